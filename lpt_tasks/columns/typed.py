@@ -1,0 +1,33 @@
+"""A column as the numerical code sees it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ..arrays import Bools, Floats, Ints
+
+Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported"]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One float64 per row, possibly read-only. NaN is missing, and no value is infinite.
+
+    A category's values are codes 0, 1, ... into `labels`, which are sorted, so that row order decides nothing.
+    Booleans, dates and times are numbers. A number is the user's value unless float64 cannot hold the differences
+    between values; then a constant was subtracted first.
+    """
+
+    name: str
+    values: Floats
+    labels: tuple[str, ...] | None = None
+    reason: str = ""  # in plain words, why the column is treated as it is
+    skip: Skip | None = None  # why an automatic screen leaves it out
+
+    @property
+    def is_category(self) -> bool:
+        return self.labels is not None
+
+    def take(self, rows: Ints | Bools) -> Column:
+        return replace(self, values=self.values[rows])

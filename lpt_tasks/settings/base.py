@@ -1,0 +1,51 @@
+"""The base model, which turns a validation failure into one clear sentence."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from ..errors import InputError, nearest, unknown
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+
+def _one_or_many(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_many)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True, allow_inf_nan=False
+    )
+
+    @classmethod
+    def checked(cls, /, **values: Any) -> Self:
+        """Validate `values`, or raise an `InputError` that names the setting, what is allowed and what came."""
+        try:
+            return cls(**values)
+        except ValidationError as failure:
+            raise cls._explain(failure.errors()) from None
+
+    @classmethod
+    def _explain(cls, errors: list[ErrorDetails]) -> InputError:
+        first = errors[0]
+        if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
+            return cause
+        name, received = str(first["loc"][0]), first["input"]
+        if first["type"] == "extra_forbidden":
+            return unknown("setting", name, cls.model_fields)
+        if first["type"] == "missing" and len(first["loc"]) == 1:
+            return InputError(f"The setting {name!r} is required.")
+        # A union of types fails once for each member.
+        demands = [error["msg"].removeprefix("Input should be ") for error in errors if error["loc"][:1] == (name,)]
+        allowed = " or ".join(dict.fromkeys(demand.split(", unable to")[0] for demand in demands))
+        choices = re.findall(r"'([^']+)'", allowed)
+        hint = f"; the nearest is {nearest(received, choices)!r}" if isinstance(received, str) and choices[1:] else ""
+        return InputError(f"The setting {name!r} must be {allowed}, not {received!r:.80}{hint}.")

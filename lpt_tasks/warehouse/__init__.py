@@ -1,0 +1,1 @@
+"""The only code that opens DuckDB or a user's file."""

@@ -1,0 +1,1 @@
+"""Numbered migrations of the `lpt` schema. Installed as `lpt_sql`."""
