@@ -1,0 +1,1 @@
+"""Stored results as plain words and as one HTML page."""

@@ -1,0 +1,108 @@
+"""Findings and changes in plain words. The text is unescaped: whoever shows it must treat it as text.
+
+A row is a mapping with the columns of `lpt.results`, `lpt.edges` or `lpt.changes`. No sentence here claims that two
+columns are independent, which no test can show.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Row = Mapping[str, Any]
+
+# Cohen's conventions for a correlation, with a word for what falls below them.
+_STRENGTHS = ((0.5, "strong"), (0.3, "moderate"), (0.1, "weak"), (0.0, "very weak"))
+_SHAPES = {
+    "curved": "{x} and {y} are related along a curve",
+    "spread": "The spread of one of {x} and {y} changes with the other",
+    "varying": "{x} and {y} are related in a direction that varies",
+    "categories": "{x} and {y} are related: the pattern differs between categories",
+}
+STATUS_WORDS = {
+    "constant": "a column has only one value",
+    "too_few_rows": "too few rows were usable",
+    "duplicate": "one column is a copy of the other",
+    "determined": "the given columns determine one of the two",
+    "failed": "the test raised an error",
+}
+NOT_SIGNIFICANT = "No evidence of a relation, which does not prove that there is none"
+_MOST_NAMES = 4  # a longer list would bury the rest of the sentence
+
+
+def format_p(p: float | None) -> str:
+    if p is None:
+        return "–"
+    return f"{p:.2g}" if p >= 0.001 else f"{p:.1e}".replace("e-0", "e-")
+
+
+def format_effect(effect: float | None, shape: str | None) -> str:
+    """An effect, with a sign only where the sign has a meaning."""
+    if effect is None:
+        return "–"
+    size = f"{abs(effect):.{2 if abs(effect) >= 0.095 else 3}f}"
+    return ("−" if effect < 0 else "+") + size if shape == "linear" else size
+
+
+def strength(effect: float) -> str:
+    return next((word for least, word in _STRENGTHS if abs(effect) >= least), "unmeasured")
+
+
+def join_names(names: Sequence[str]) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} other columns"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def describe_finding(row: Row) -> str:
+    """One sentence on a row of `lpt.results`, significant or not."""
+    x, y = row["x"], row["y"]
+    if row["status"] != "ok":
+        return f"{x} and {y} could not be tested{_context(row)}: {STATUS_WORDS.get(row['status'], row['status'])}."
+    if not row["significant"]:
+        return f"No evidence that {x} and {y} are related{_context(row)}; that does not prove that they are not."
+    size = "" if row["effect"] is None else f" The effect is {_sized(row['effect'], row['shape'])}."
+    return f"{relation(row)}{_context(row)}.{size}"
+
+
+def relation(row: Row) -> str:
+    """How the two columns of a finding go together, as a clause."""
+    x, y = row["x"], row["y"]
+    if row["shape"] == "linear" and row["effect"]:
+        return f"Higher {x} goes with {'higher' if row['effect'] > 0 else 'lower'} {y}"
+    return _SHAPES.get(row["shape"], "{x} and {y} are related").format(x=x, y=y)
+
+
+def describe_change(row: Row) -> str:
+    """What changed, with both effects, and whether the effect itself moved."""
+    before = format_effect(row["previous_effect"], row["previous_shape"])
+    after = format_effect(row["effect"], row["shape"])
+    effects = f"effect {after}" if row["previous_effect"] is None else f"effect {before} → {after}"
+    return f"{change_headline(row)} ({effects}). {change_verdict(row)}"
+
+
+def change_headline(row: Row) -> str:
+    subject = f"The {'edge' if row['kind'] == 'skeleton' else 'relation'} between {row['x']} and {row['y']}"
+    verb = {"appeared": "appeared", "vanished": "is no longer detected", "changed_sign": "changed sign"}[row["change"]]
+    return f"{subject} {verb}{_context(row)}"
+
+
+def change_verdict(row: Row) -> str:
+    if row["previous_p_value"] is None:
+        return "The run before has no test of it, so it may not be new in the data."
+    if row["effect_differs"] is None:
+        return "The effects have no standard errors, so they cannot be compared."
+    if row["effect_differs"]:
+        return "The effect really differs between the two runs."
+    if row["change"] == "changed_sign":
+        return "The two effects are within sampling error of each other."
+    return "The two effects are within sampling error of each other: the p-value may only have crossed the line."
+
+
+def _sized(effect: float, shape: str | None) -> str:
+    return f"{strength(effect)} ({format_effect(effect, shape)})"
+
+
+def _context(row: Row) -> str:
+    segment = "" if row.get("segment") is None else f" in segment {row['segment']}"
+    return segment + (f", after accounting for {join_names(row['given'])}" if row.get("given") else "")

@@ -1,0 +1,51 @@
+"""Records on their way to the database.
+
+Each record is written here first, and removed once the database has it, so a locked database or a killed process loses
+nothing. Format 1 is a zip file with `run.json` (the format, and the row of `runs`) and one Parquet file for each table.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import polars as pl
+
+from .atomic import replacing, sweep_drafts
+from .record import RUN_TABLES, Record
+
+FORMAT = 1
+
+
+class UnreadableRecordError(RuntimeError):
+    """A kept file is damaged, or a newer program wrote it."""
+
+
+def keep(folder: Path, record: Record) -> Path:
+    target = folder / f"{record.row['run_id']}.{record.row['status']}.zip"
+    with replacing(target) as draft, zipfile.ZipFile(draft, "w") as archive:
+        archive.writestr("run.json", json.dumps({"format": FORMAT, "run": record.row}))
+        for table, rows in record.tables.items():
+            parquet = io.BytesIO()
+            rows.write_parquet(parquet, compression="lz4", statistics=False)
+            archive.writestr(f"{table}.parquet", parquet.getvalue())
+    sweep_drafts(folder)
+    return target
+
+
+def waiting(folder: Path) -> list[Path]:
+    return sorted(folder.glob("*.zip"))
+
+
+def load(path: Path) -> Record:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            header = json.loads(archive.read("run.json"))
+            if header["format"] > FORMAT:
+                raise UnreadableRecordError(f"{path} was written by a newer version of adaptive-lpt")
+            present = [table for table in RUN_TABLES if f"{table}.parquet" in archive.namelist()]
+            return Record(header["run"], {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in present})
+    except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        raise UnreadableRecordError(f"{path} cannot be read ({error})") from error

@@ -1,0 +1,42 @@
+"""The folder beside a store, for what must be written while the database itself may be locked."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+
+def file_name(text: str) -> str:
+    """A file name that stands for any text, also where file names ignore case."""
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
+
+
+class Sidecar:
+    def __init__(self, store: str | os.PathLike[str]) -> None:
+        # Resolved, so that every way of naming the store leads to the same locks.
+        self.store = Path(store).expanduser().resolve()
+        self.folder = self.store.with_name(self.store.name + ".lpt")
+        self.kept = self.folder / "kept"
+
+    def checkpoints(self, job: str) -> Path:
+        return self.folder / "checkpoints" / file_name(job)
+
+    def creation_lock(self) -> BaseFileLock:
+        return self._lock("creation")
+
+    def job_lock(self, job: str) -> BaseFileLock:
+        return self._lock(file_name(job))
+
+    def is_running(self, job: str) -> bool:
+        """Whether anyone holds the job's lock. The system releases it when its holder dies, however that happens."""
+        try:
+            with self.job_lock(job).acquire(blocking=False):
+                return False
+        except Timeout:
+            return True
+
+    def _lock(self, name: str) -> BaseFileLock:
+        return FileLock(self.folder / "locks" / f"{name}.lock", thread_local=False)

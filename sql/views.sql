@@ -1,0 +1,90 @@
+-- Runs after the migrations, at every write, so that the views also work in a file that has been renamed.
+-- Only syntax that DuckDB 1.0 knows. Before 1.2, a name without `lpt.` would find a user's table of that name.
+
+CREATE OR REPLACE VIEW latest_runs AS
+SELECT *
+FROM lpt.runs
+WHERE status = 'completed'
+QUALIFY row_number() OVER (PARTITION BY job, kind ORDER BY started_at DESC, run_id DESC) = 1;
+
+CREATE OR REPLACE VIEW latest_results AS
+SELECT run.job, run.kind, run.started_at, result.*
+FROM lpt.latest_runs AS run
+JOIN lpt.results AS result ON result.run_id = run.run_id;
+
+CREATE OR REPLACE VIEW latest_edges AS
+SELECT run.job, run.started_at, edge.*
+FROM lpt.latest_runs AS run
+JOIN lpt.edges AS edge ON edge.run_id = run.run_id;
+
+-- `pair` and `given` are sorted, so that they identify a triple whichever way round it was asked.
+-- `significant` is NULL where the data gave no answer: a test that could not run, or an edge set by the user.
+CREATE OR REPLACE VIEW history AS
+SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)] AS pair,
+       list_sort(given) AS given, segment, n, effect, effect_se, shape, p_value, p_adjusted,
+       CASE WHEN result.status = 'ok' THEN significant END AS significant,
+       CAST(NULL AS BOOLEAN) AS present, result.status, warnings
+FROM lpt.runs AS run
+JOIN lpt.results AS result ON result.run_id = run.run_id
+WHERE run.status = 'completed' AND run.kind = 'screen'
+UNION ALL
+SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)],
+       NULL, NULL, NULL, effect, effect_se, shape, p_value, p_adjusted,
+       CASE WHEN edge.status IN ('ok', 'corrected') THEN present END,
+       present, edge.status, warnings
+FROM lpt.runs AS run
+JOIN lpt.edges AS edge ON edge.run_id = run.run_id
+WHERE run.status = 'completed';
+
+CREATE OR REPLACE VIEW changes AS
+WITH compared_runs AS (
+    SELECT run_id, lag(run_id) OVER by_time AS previous_run_id, lag(started_at) OVER by_time AS previous_started_at
+    FROM lpt.runs
+    WHERE status = 'completed'
+    WINDOW by_time AS (PARTITION BY job, kind ORDER BY started_at, run_id)
+    QUALIFY lead(run_id) OVER by_time IS NULL AND previous_run_id IS NOT NULL
+), latest AS (
+    SELECT history.*, previous_run_id, previous_started_at
+    FROM lpt.history JOIN compared_runs ON history.run_id = compared_runs.run_id
+    WHERE significant IS NOT NULL
+), previous AS (
+    SELECT history.*
+    FROM lpt.history JOIN compared_runs ON history.run_id = compared_runs.previous_run_id
+), compared AS (
+    SELECT
+        latest.job, latest.kind, latest.x, latest.y, latest.given, latest.segment,
+        CASE
+            WHEN latest.significant AND NOT coalesce(previous.present, previous.significant, false) THEN 'appeared'
+            WHEN previous.significant AND NOT latest.significant THEN 'vanished'
+            WHEN previous.significant AND latest.shape = 'linear' AND previous.shape = 'linear'
+                 AND sign(latest.effect) * sign(previous.effect) < 0 THEN 'changed_sign'
+        END AS change,
+        -- Only a linear effect has a sign, so any other is compared by size.
+        CASE
+            WHEN latest.shape = 'linear' AND previous.shape = 'linear' THEN latest.effect - previous.effect
+            ELSE abs(latest.effect) - abs(previous.effect)
+        END / nullif(sqrt(latest.effect_se * latest.effect_se + previous.effect_se * previous.effect_se), 0) AS effect_z,
+        latest.effect, previous.effect AS previous_effect,
+        latest.effect_se, previous.effect_se AS previous_effect_se,
+        latest.shape, previous.shape AS previous_shape,
+        latest.p_value, previous.p_value AS previous_p_value,
+        latest.p_adjusted, previous.p_adjusted AS previous_p_adjusted,
+        latest.n, previous.n AS previous_n,
+        previous.status AS previous_status,
+        latest.warnings, previous.warnings AS previous_warnings,
+        latest.run_id, latest.previous_run_id,
+        latest.started_at, latest.previous_started_at
+    FROM latest
+    LEFT JOIN previous
+        ON previous.run_id = latest.previous_run_id
+        AND least(previous.x, previous.y) = least(latest.x, latest.y)
+        AND greatest(previous.x, previous.y) = greatest(latest.x, latest.y)
+        AND previous.given IS NOT DISTINCT FROM latest.given
+        AND previous.segment IS NOT DISTINCT FROM latest.segment
+)
+-- 2.576 is the two-sided 1% point. These rows were picked for having changed, which makes 5% too easy to reach.
+SELECT job, kind, x, y, given, segment, change,
+       CASE WHEN NOT isnan(effect_z) THEN abs(effect_z) > 2.576 END AS effect_differs,
+       * EXCLUDE (job, kind, x, y, given, segment, change)
+FROM compared
+WHERE change IS NOT NULL;
