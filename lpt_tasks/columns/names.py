@@ -1,0 +1,104 @@
+"""From the names and globs that users type to the columns that they mean."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+
+from ..errors import InputError, unknown
+
+
+def resolve(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
+    """The columns that `patterns` mean, each once, in the order asked for.
+
+    A pattern is an exact name, else a name in another case, else a list with commas, else a glob.
+    """
+    found: list[str] = []
+    for item in _items(patterns, available):
+        if not (names := _matches(item, available)):
+            raise InputError(f"No column matches {item!r}.") if "*" in item else unknown("column", item, available)
+        found += names
+    return list(dict.fromkeys(found))
+
+
+def resolve_one(name: str, available: Sequence[str], kind: str = "column") -> str:
+    """The one column, or other `kind` of thing, that is called `name`."""
+    spellings = _spellings(name, available)
+    if len(spellings) > 1:
+        raise InputError(f"The {kind} {name!r} could be {' or '.join(map(repr, spellings))}; spell it exactly.")
+    if not spellings:
+        raise unknown(kind, name, available)
+    return spellings[0]
+
+
+def is_glob(pattern: str, available: Sequence[str]) -> bool:
+    """Whether `pattern`, or an item of it, picks columns by wildcard and not by name."""
+    return any(_has_wildcard(item) and not _spellings(item, available) for item in _items(pattern, available))
+
+
+def named_in(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
+    """The columns that `patterns` pick by name and not by wildcard."""
+    return resolve([item for item in _items(patterns, available) if _spellings(item, available)], available)
+
+
+def matching(patterns: Iterable[str], available: Sequence[str]) -> set[str]:
+    """Like `resolve`, for when `available` is only a part of the table: a pattern may match nothing."""
+    return {name for item in _items(patterns, available) for name in _matches(item, available)}
+
+
+def distinct_names(names: Iterable[str | None]) -> list[str]:
+    """A header's names, trimmed, with blanks called column1, column2, ... and repeats numbered."""
+    given = [" ".join((name or "").split()) for name in names]
+    taken, result = set(given), dict[str, None]()
+    for position, name in enumerate(given, start=1):
+        stem = candidate = name or f"column{position}"
+        copy = 0
+        while candidate in result or (candidate != name and candidate in taken):
+            copy += 1
+            candidate = f"{stem}_{copy}"
+        result[candidate] = None
+    return list(result)
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip()).casefold()
+
+
+def _has_wildcard(pattern: str) -> bool:
+    return any(sign in pattern for sign in "*?[")
+
+
+def _spellings(name: str, available: Sequence[str]) -> list[str]:
+    for exact in (name, name.strip()):
+        if exact in available:
+            return [exact]
+    folded = _fold(name)
+    return [candidate for candidate in available if _fold(candidate) == folded]
+
+
+def _matches(item: str, available: Sequence[str]) -> list[str]:
+    if _spellings(item, available):
+        return [resolve_one(item, available)]
+    if not _has_wildcard(item):
+        return []
+    exact = [name for name in available if fnmatchcase(name, item)]
+    return exact or [name for name in available if fnmatchcase(_fold(name), _fold(item))]
+
+
+def _items(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
+    """Split at commas, but keep together the longest run of pieces that is a column's name."""
+    items = []
+    with_commas = [name for name in available if "," in name]
+    widest = 1 + max((name.count(",") for name in with_commas), default=0)
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        pieces = pattern.split(",")
+        while pieces:
+            runs = range(min(widest, len(pieces)), 1, -1)
+            length = next((run for run in runs if _spellings(",".join(pieces[:run]), with_commas)), 1)
+            item, pieces = ",".join(pieces[:length]), pieces[length:]
+            if item in available:
+                items.append(item)
+            elif item.strip():
+                items.append(item.strip())
+    return items
