@@ -1,0 +1,133 @@
+"""Simulated annealing on the sum of bin diameters, at fixed bin sizes (the paper's section 5.3)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..jit import kernel
+from .equal_size import blocks, equal_size_bins
+
+# Blocks are annealed one by one, so time is linear in the rows. At this size a block stays in the processor's cache.
+BLOCK_ROWS = 4096
+# A sweep offers every row one swap. Four times as many sweeps take about 1% more off the total diameter.
+SWEEPS = 240
+# A swap costs as much as its bins have rows, so bins larger than this get fewer sweeps.
+FULL_EFFORT_SIZE = 16
+# Temperatures of the first and last sweep, as shares of the mean diameter. Hotter than this melts the k-d start.
+HOT, COLD = 0.06, 0.004
+# Partners come from a row's nearest neighbours: enough to reach past its own bin, and no more than this.
+MAX_NEIGHBOURS = 48
+
+
+@kernel
+def _farthest(points: Floats, members: Ints, start: int, stop: int, skip: int, row: int) -> tuple[float, int]:
+    """The largest squared distance from `row` to the slots from `start` to `stop` but `skip`, and its slot."""
+    best, where = 0.0, skip
+    for slot in range(start, stop):
+        total = 0.0
+        for axis in range(points.shape[1]):
+            total += (points[members[slot], axis] - points[row, axis]) ** 2
+        if slot != skip and total > best:
+            best, where = total, slot
+    return best, where
+
+
+@kernel
+def _diameter(points: Floats, members: Ints, start: int, stop: int, skip: int) -> tuple[float, int, int]:
+    """The diameter of the slots from `start` to `stop` but `skip`, and the two slots that are that far apart."""
+    best, first, second = 0.0, start, start
+    for slot in range(start + 1, stop):
+        if slot != skip:
+            total, other = _farthest(points, members, start, slot, skip, members[slot])
+            if total > best:
+                best, first, second = total, other, slot
+    return math.sqrt(best), first, second
+
+
+@kernel
+def _measure(points: Floats, members: Ints, size: int, diameters: Floats, ends: Ints) -> None:
+    for k in range(len(diameters)):
+        stop = min((k + 1) * size, len(members))
+        diameters[k], ends[k, 0], ends[k, 1] = _diameter(points, members, k * size, stop, -1)
+
+
+@kernel
+def _sweep(
+    points: Floats, members: Ints, size: int, diameters: Floats, ends: Ints, partners: Ints, allowances: Floats
+) -> None:
+    """Swap each row with its partner if that adds less than its allowance to the total diameter.
+
+    Bin k is members[k * size : (k + 1) * size], and ends[k] are the slots that span its diameter.
+    """
+    n = len(members)
+    slots, bins = np.empty(n, np.int64), np.empty(n, np.int64)
+    for k in range(len(diameters)):
+        for slot in range(k * size, min((k + 1) * size, n)):
+            slots[members[slot]], bins[members[slot]] = slot, k
+    for row in range(n):
+        partner = partners[row]
+        a, b, i, j = bins[row], bins[partner], slots[row], slots[partner]
+        if a == b:
+            continue
+        limit = diameters[a] + diameters[b] + allowances[row]
+        a_start, a_stop, b_start, b_stop = a * size, min((a + 1) * size, n), b * size, min((b + 1) * size, n)
+        a_reach, a_far = _farthest(points, members, a_start, a_stop, i, partner)
+        b_reach, b_far = _farthest(points, members, b_start, b_stop, j, row)
+        new_a, new_b = (math.sqrt(a_reach), i, a_far), (math.sqrt(b_reach), j, b_far)
+        # A bin shrinks only when one of its two ends leaves. That case takes size² steps, so it is checked last.
+        a_shrinks, b_shrinks = i == ends[a, 0] or i == ends[a, 1], j == ends[b, 0] or j == ends[b, 1]
+        if not a_shrinks and diameters[a] > new_a[0]:
+            new_a = (diameters[a], ends[a, 0], ends[a, 1])
+        if not b_shrinks and diameters[b] > new_b[0]:
+            new_b = (diameters[b], ends[b, 0], ends[b, 1])
+        if new_a[0] + new_b[0] >= limit:
+            continue
+        if a_shrinks:
+            rest = _diameter(points, members, a_start, a_stop, i)
+            new_a = rest if rest[0] > new_a[0] else new_a
+        if b_shrinks:
+            rest = _diameter(points, members, b_start, b_stop, j)
+            new_b = rest if rest[0] > new_b[0] else new_b
+        if new_a[0] + new_b[0] < limit:
+            members[i], members[j], slots[row], slots[partner], bins[row], bins[partner] = partner, row, j, i, b, a
+            diameters[a], ends[a, 0], ends[a, 1] = new_a
+            diameters[b], ends[b, 0], ends[b, 1] = new_b
+
+
+def _anneal_block(points: Floats, size: int, rng: np.random.Generator) -> Ints:
+    """The rows, bin after bin. Never worse than the k-d bins that it starts from."""
+    from scipy.spatial import KDTree
+
+    n = len(points)
+    members = np.argsort(equal_size_bins(points, np.zeros(n, np.int64), size), kind="stable")
+    diameters, ends = np.empty(math.ceil(n / size)), np.empty((math.ceil(n / size), 2), np.int64)
+    _measure(points, members, size, diameters, ends)
+    best, least = members.copy(), diameters.sum()
+    if least == 0:
+        return best
+    reach = min(size + 4, MAX_NEIGHBOURS, n - 1)
+    neighbours = np.asarray(KDTree(points).query(points, range(2, reach + 2))[1]).ravel()
+    offsets = np.arange(n) * reach
+    sweeps = math.ceil(SWEEPS * min(1, FULL_EFFORT_SIZE / size))
+    for temperature in np.linspace(HOT, COLD, sweeps) * diameters.mean():
+        # Metropolis: a rise d is accepted with chance exp(-d / temperature).
+        partners = neighbours[offsets + rng.integers(reach, size=n)]
+        _sweep(points, members, size, diameters, ends, partners, rng.exponential(temperature, n))
+        if (total := diameters.sum()) < least:
+            best, least = members.copy(), total
+    return best
+
+
+def annealed_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:
+    """Bins with the sizes of `equal_size_bins`, and a smaller total diameter."""
+    if points.shape[1] < 2:  # on a line, no swap improves on sorting
+        return equal_size_bins(points, strata, size)
+    labels, used = np.empty(len(points), np.int64), 0
+    for rows in blocks(points, strata, size * max(BLOCK_ROWS // size, 16)):
+        members = rows[_anneal_block(points[rows], size, rng)] if len(rows) > size else rows
+        labels[members] = used + np.arange(len(rows)) // size
+        used += math.ceil(len(rows) / size)
+    return labels

@@ -1,0 +1,91 @@
+"""From the columns of Z and the settings to bins."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..columns.typed import Column
+from ..seeds import stream
+from ..settings.analysis import BinSettings, MethodSettings
+from .anneal import annealed_bins
+from .equal_size import equal_size_bins
+from .grid import grid_by_occupancy, grid_by_width
+from .kmeans import kmeans_bins
+from .labels import LEFT_OUT, read_labels, refine, tidy
+from .scaling import scaled
+
+# Bins of m rows keep sqrt(1 - 1/m) of the oracle's signal, 87% at 4, while the bias from Z grows with their width.
+DEFAULT_BIN_SIZE = 4
+
+# (points, strata, bin size, generator) -> labels
+Binning = Callable[[Floats, Ints, int, np.random.Generator], Ints]
+
+
+def _adaptive(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:
+    from .adaptive import adaptive_bins
+
+    return adaptive_bins(points, strata, size, rng) if points.shape[1] else strata
+
+
+# Each binning, and what scale "auto" means for it. Ranks resist outliers, but hide the gaps that k-means looks for,
+# and would make a fixed grid adaptive.
+_BINNINGS: dict[str, tuple[Binning, str]] = {
+    "auto": (_adaptive, "rank"),
+    "sorted": (equal_size_bins, "rank"),
+    "anneal": (annealed_bins, "rank"),
+    "kmeans": (kmeans_bins, "standard"),
+    "grid": (grid_by_occupancy, "standard"),
+}
+
+
+def bin_rows(z: Sequence[Column], n: int, settings: BinSettings) -> Ints:
+    """A label from 0 for each of `n` complete rows, or -1 for a row that would be alone in its bin."""
+    name = settings.binning_name
+    if n == 0:
+        return np.empty(0, np.int64)
+    z = sorted(z, key=lambda column: column.name)
+    strata = refine(np.zeros(n, np.int64), (column.values for column in z if column.is_category))
+    numbers = np.array([column.values for column in z if not column.is_category]).reshape(-1, n).T
+    if name == "labels":
+        own = read_labels(settings.binning, n)
+        return tidy(np.where(own == LEFT_OUT, LEFT_OUT, refine(strata, [own])))
+    if name == "exact":
+        return tidy(refine(strata, numbers.T))
+    if settings.bin_width is not None:
+        points = numbers if settings.scale in ("auto", "none") else scaled(_varying(numbers), settings.scale)
+        return tidy(grid_by_width(points, strata, settings.bin_width))
+    binning, usual_scale = _BINNINGS[name]
+    scale = usual_scale if settings.scale == "auto" else settings.scale
+    return _bin_in_order(binning, numbers, scale, strata, _bin_size(settings), stream(settings.seed, "bins"))
+
+
+def split_bins(labels: Ints, z: Floats, size: int, rng: np.random.Generator) -> Ints:
+    """Cut every bin into bins of at most `size` rows that are close in `z`."""
+    if np.bincount(labels + 1).max(initial=0) <= size:
+        return labels
+    return tidy(np.where(labels == LEFT_OUT, LEFT_OUT, _bin_in_order(equal_size_bins, z, "rank", labels, size, rng)))
+
+
+def _varying(numbers: Floats) -> Floats:
+    return numbers[:, (numbers != numbers[0]).any(axis=0)]
+
+
+def _bin_size(settings: BinSettings) -> int:
+    if settings.bin_size != "auto":
+        return settings.bin_size
+    return 2 if isinstance(settings, MethodSettings) and settings.statistic == "betting" else DEFAULT_BIN_SIZE
+
+
+def _bin_in_order(
+    binning: Binning, numbers: Floats, scale: str, strata: Ints, size: int, rng: np.random.Generator
+) -> Ints:
+    """Run `binning` on the rows sorted by stratum and point, with ties shuffled: their given order decides nothing."""
+    n = len(strata)
+    points = scaled(_varying(numbers), scale)
+    order = np.argsort(refine(strata, points.T) * n + rng.permutation(n))
+    labels = np.empty(n, np.int64)
+    labels[order] = binning(points[order], strata[order], min(size, n), rng)
+    return tidy(labels)

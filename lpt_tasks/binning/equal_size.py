@@ -1,0 +1,73 @@
+"""Bins of equal size: runs of the sorted values, or with several columns the leaves of a k-d tree."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..jit import kernel
+from .labels import boundaries
+
+
+@kernel
+def _widest_axis(points: Floats, rows: Ints) -> int:
+    best, widest = 0, -1.0
+    for axis in range(points.shape[1]):
+        low = high = points[rows[0], axis]
+        for row in rows:
+            low, high = min(low, points[row, axis]), max(high, points[row, axis])
+        if high - low > widest:
+            best, widest = axis, high - low
+    return best
+
+
+@kernel
+def _move_smallest_first(values: Floats, rows: Ints, count: int) -> None:
+    """Quickselect. Equal values rank by row, so keys are distinct and a tie is never cut at random."""
+    low, high = 0, len(rows) - 1
+    while low < high:
+        # A pivot from a scrambled position, because sorted and cyclic input is common.
+        pivot_row = rows[low + (low * 40503 + high * 30011) % 1000003 * (high - low) // 1000003]
+        pivot, left, right = (values[pivot_row], pivot_row), low, high
+        while left <= right:
+            while (values[rows[left]], rows[left]) < pivot:
+                left += 1
+            while (values[rows[right]], rows[right]) > pivot:
+                right -= 1
+            if left <= right:
+                rows[left], rows[right] = rows[right], rows[left]
+                left, right = left + 1, right - 1
+        if right < count:
+            low = left
+        if count < left:
+            high = right
+
+
+@kernel
+def _split_into_leaves(points: Floats, rows: Ints, edges: Ints, size: int) -> None:
+    cells = [(edges[k], edges[k + 1]) for k in range(len(edges) - 1)]
+    while cells:
+        start, stop = cells.pop()
+        if stop - start > size:
+            count = (stop - start + size - 1) // size // 2 * size
+            _move_smallest_first(points[:, _widest_axis(points, rows[start:stop])], rows[start:stop], count)
+            cells.append((start, start + count))
+            cells.append((start + count, stop))
+
+
+def equal_size_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator | None = None) -> Ints:
+    """Bins of `size` rows, from rows sorted by stratum and then by point. A stratum's last bin holds what remains."""
+    edges = boundaries(strata)
+    rows = np.arange(len(points))
+    labels = np.cumsum((rows - np.repeat(edges[:-1], np.diff(edges))) % size == 0) - 1
+    if points.shape[1] > 1:
+        _split_into_leaves(points, rows, edges, size)
+        labels[rows] = labels.copy()
+    return labels
+
+
+def blocks(points: Floats, strata: Ints, size: int) -> list[Ints]:
+    """The rows of each bin of `equal_size_bins`, in rising order: pieces on which a slower binning can work."""
+    labels = equal_size_bins(points, strata, size)
+    rows = np.argsort(labels, kind="stable")
+    return np.split(rows, boundaries(labels[rows])[1:-1])

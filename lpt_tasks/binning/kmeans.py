@@ -1,0 +1,55 @@
+"""K-means bins, in which a row that would be alone joins the nearest cluster."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .equal_size import blocks
+from .labels import boundaries, refine
+
+# K-means takes rows × clusters steps, so larger problems are cut into k-d blocks of about this many clusters.
+BLOCK_CLUSTERS = 256
+
+
+def _cluster(points: Floats, counts: Ints, size: int, rng: np.random.Generator) -> Ints:
+    """Cluster distinct points, which stand for `counts` rows each."""
+    from sklearn.cluster import KMeans
+
+    # The rows of a tie stay together, so a large tie is worth one cluster and no more.
+    clusters = int(np.minimum(counts, size).sum()) // size
+    # scikit-learn expands |a - b|², which tells points apart only to about 1e-8 of the block's extent.
+    points = points - points.min(axis=0)
+    points = np.round(points / (points.max() or 1), 7)
+    clusters = min(clusters, len(np.unique(points, axis=0)))
+    if clusters < 2:
+        return np.zeros(len(points), np.int64)
+    model = KMeans(clusters, n_init=1, random_state=int(rng.integers(2**32))).fit(points, sample_weight=counts)
+    labels = model.labels_.astype(np.int64)
+    filled = np.bincount(labels, counts, clusters) >= 2
+    if (alone := ~filled[labels]).any():
+        labels[alone] = np.where(filled, model.transform(points[alone]), np.inf).argmin(axis=1)
+    return np.asarray(labels)
+
+
+def kmeans_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:
+    """About `size` rows to a bin, from rows sorted by stratum and then by point."""
+    if not points.shape[1]:
+        return strata
+    import sklearn.cluster  # noqa: F401 (the thread limit reaches only libraries that are already loaded)
+    from threadpoolctl import threadpool_limits
+
+    ties = boundaries(refine(strata, points.T))
+    points, strata, counts = points[ties[:-1]], strata[ties[:-1]], np.diff(ties)
+    labels, edges = np.empty(len(points), np.int64), boundaries(strata)
+    with threadpool_limits(1, "openmp"):  # the order of sums, and so the clusters, would vary with the threads
+        for start, stop in pairwise(edges):
+            pieces, used = math.ceil((stop - start) / (BLOCK_CLUSTERS * size)), start
+            for block in blocks(points[start:stop], strata[start:stop], math.ceil((stop - start) / pieces)):
+                rows = start + block
+                labels[rows] = used + _cluster(points[rows], counts[rows], size, rng)
+                used += len(rows)
+    return np.repeat(labels, counts)

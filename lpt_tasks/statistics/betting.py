@@ -1,0 +1,55 @@
+"""Betting on pairs (the paper's section 2.2.2), and other terms that change sign when a pair is swapped."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from .covariance import products
+from .layout import Layout
+from .statistic import Statistic
+
+
+def sign_flips(layout: Layout, x_scores: Floats, y_scores: Floats) -> Statistic:
+    """The sum over pairs of x_score × y_score, where a swap changes the sign. Scores have a row for each pair."""
+    x = np.stack([x_scores, -x_scores], axis=1).reshape(len(layout.rows), -1)
+    y = np.stack([y_scores, -y_scores], axis=1).reshape(len(layout.rows), -1)
+    return Statistic(layout, x, y / 2, products, bilinear=True)
+
+
+def sign_bets(layout: Layout, x: Floats, y: Floats) -> Statistic:
+    """Bet that the larger X goes with the larger Y. With several columns, the sum of each pair's squared winnings."""
+    first, second = layout.rows[::2], layout.rows[1::2]
+    x_signs, y_signs = ((side[first] > side[second]) * 1.0 - (side[first] < side[second]) for side in (x, y))
+    return sign_flips(layout, x_signs, y_signs)
+
+
+def own_bets(layout: Layout, x: Floats, y: Floats, bet: Callable[..., Any]) -> Statistic:
+    """The winnings of `bet(x1, x2, y1, y2)`, whose symmetry is checked on every pair."""
+    x, y = (side[:, 0] if side.shape[1] == 1 else side for side in (x, y))
+    winnings = np.empty((len(layout.sizes), 1))
+    for pair, (i, j) in enumerate(layout.rows.reshape(-1, 2)):
+        orders = ((i, j, i, j), (j, i, j, i), (j, i, i, j), (i, j, j, i))
+        placed = [_place(bet, x[a].copy(), x[b].copy(), y[c].copy(), y[d].copy()) for a, b, c, d in orders]
+        if not placed[0] == placed[1] == -placed[2] == -placed[3]:
+            raise InputError(
+                "The bet must keep its value when both X and Y are swapped and change its sign when one is, so that "
+                f"a tie gives 0, but for x = {x[i]}, {x[j]} and y = {y[i]}, {y[j]} it gave {placed[0]}, then "
+                f"{placed[1]} with both swapped, {placed[2]} with X swapped and {placed[3]} with Y swapped."
+            )
+        winnings[pair] = placed[0]
+    return sign_flips(layout, np.ones_like(winnings), winnings)
+
+
+def _place(bet: Callable[..., Any], *values: Any) -> int:
+    try:
+        result = np.asarray(bet(*values))
+    except TypeError as error:
+        raise InputError(f"The bet could not be called as bet(x1, x2, y1, y2): {error}.") from error
+    if result.size != 1 or result.item() not in (-1, 0, 1):
+        raise InputError(f"The bet must return -1, 0 or 1, not {result.tolist()!r:.80}.")
+    return int(result.item())

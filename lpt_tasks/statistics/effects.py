@@ -1,0 +1,46 @@
+"""Effect sizes on the scale of a correlation, each with a standard error that assumes roughly normal data."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .layout import Layout
+from .statistic import Null, Statistic
+
+
+def correlation(statistic: Statistic) -> tuple[float, float]:
+    """The correlation within bins, which are weighted as in the covariance statistic."""
+    r, sizes = min(max(statistic.observed / statistic.bound, -1), 1), statistic.layout.sizes
+    return r, (1 - r * r) * float(np.sqrt(((sizes - 1) / sizes**2).sum()) / ((sizes - 1) / sizes).sum())
+
+
+def from_winnings(statistic: Statistic) -> tuple[float, float]:
+    """The normal correlation sin(πτ / 2) that gives these winnings, where τ is Kendall's tau-b over the pairs."""
+    if not statistic.bound:
+        return 0.0, 1.0
+    tau = min(max(statistic.observed / statistic.bound, -1), 1)
+    tau_se = math.sqrt((1 - tau * tau) / len(statistic.layout.sizes))
+    return math.sin(math.pi * tau / 2), math.pi / 2 * math.cos(math.pi * tau / 2) * tau_se
+
+
+def excess(statistic: Statistic, null: Null) -> tuple[float, float]:
+    """For an unsigned statistic, which grows like ρ²: the root of its share of the way from chance to perfection."""
+    room = statistic.bound - null.mean
+    if min(room, null.sd) <= statistic.tolerance:
+        return 0.0, 1.0
+    share = min(max((statistic.observed - null.mean) / room, 0), 1)
+    # Near 0 the permutation spread sets the error. Under dependence it is too small, and a correlation's takes over.
+    near_zero = math.sqrt(share + null.sd / room) - math.sqrt(share)
+    return math.sqrt(share), min(max(near_zero, (1 - share) * _plain_se(statistic.layout)), 1)
+
+
+def from_score(observed: float, null: Null, layout: Layout) -> tuple[float, float]:
+    """For a statistic of unknown form: the correlation that would lie as many standard deviations from chance."""
+    se = _plain_se(layout)
+    return (min(abs(observed - null.mean) / null.sd * se, 1) if null.sd else 0.0), se
+
+
+def _plain_se(layout: Layout) -> float:
+    return 1 / math.sqrt(len(layout.rows) - len(layout.sizes))

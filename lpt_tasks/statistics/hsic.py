@@ -1,0 +1,80 @@
+"""Within-bin HSIC with the kernel exp(-|u - v|² / 2) on the raw values (the paper's section 5.3)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..jit import kernel
+from .layout import Layout
+from .statistic import Statistic
+
+# Two kernel matrices of this many rows take 256 MB, and 999 permutations of them about ten seconds.
+LARGEST_BIN = 4000
+# Where the bins are ours to choose, they are cut so that rows × bin size stays near this: a few seconds of work.
+COMFORTABLE_ENTRIES = 10**7
+# Below 2⁻⁴⁰ the kernel is 1 - d²/2 to every digit, so smaller differences can be scaled up before d² underflows.
+SMALLEST_EXPONENT = -40
+# Differences are held below this power of two, so that they stay finite. At that size the kernel is 0 anyway.
+LARGEST_EXPONENT = 1000
+
+
+def comfortable_size(rows: int) -> int:
+    return min(max(COMFORTABLE_ENTRIES // rows, 16), LARGEST_BIN)
+
+
+@kernel
+def _fill_gram(points: Floats, gram: Floats) -> None:
+    """The kernel matrix less 1. Centring removes the constant, and without it small differences keep their digits."""
+    for i in range(len(points)):
+        gram[i, i] = 0.0
+        for j in range(i):
+            squared = 0.0
+            for axis in range(points.shape[1]):
+                squared += (points[i, axis] - points[j, axis]) ** 2
+            gram[i, j] = gram[j, i] = math.expm1(-squared / 2)
+
+
+@kernel
+def traces(x: Floats, y: Floats, orders: Ints) -> Floats:
+    """For each bin and order: tr(HKH HLH) / size², which is the sum of K[order[i], order[j]] (HLH)[i, j] / size²."""
+    bins, size, count = orders.shape
+    sums = np.zeros((bins, 1, count))
+    x_gram, y_gram, means = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    for k in range(bins):
+        _fill_gram(x[k], x_gram)
+        _fill_gram(y[k], y_gram)
+        for i in range(size):
+            means[i] = y_gram[i].sum() / size
+        grand, total = means.sum() / size, sums[k, 0]
+        for i in range(1, size):
+            own = orders[k, i]
+            # The diagonal of x_gram is 0 and the rest counts twice. Two columns at a time halve the traffic on `total`.
+            for j in range(0, i, 2):
+                u = (y_gram[i, j] - means[i] - means[j] + grand) * 2 / size**2
+                v = (y_gram[i, j + 1] - means[i] - means[j + 1] + grand) * 2 / size**2
+                first, second = orders[k, j], orders[k, j + 1]
+                for b in range(count):
+                    total[b] += u * x_gram[own[b], first[b]] + v * x_gram[own[b], second[b]]
+    return sums
+
+
+def _prepare(layout: Layout, values: Floats) -> tuple[Floats, int]:
+    differences, exponents = layout.differences(values)
+    largest = int(exponents[differences.any(axis=0)].max(initial=-1074))
+    lifted = max(SMALLEST_EXPONENT - largest, 0)
+    return np.ldexp(differences, np.minimum(exponents + lifted, LARGEST_EXPONENT)), -2 * lifted
+
+
+def hsic(layout: Layout, x: Floats, y: Floats) -> Statistic:
+    """The sum of the bins' HSIC."""
+    if (largest := int(layout.sizes[-1])) > LARGEST_BIN:
+        raise InputError(
+            f"The statistic 'hsic' takes bins of up to {LARGEST_BIN:,} rows, and one has {largest:,}; "
+            "use binning 'auto' or 'sorted', which cut large bins."
+        )
+    (x, x_exponent), (y, y_exponent) = _prepare(layout, x), _prepare(layout, y)
+    return Statistic(layout, x, y, traces, exponent=x_exponent + y_exponent)

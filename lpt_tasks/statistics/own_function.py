@@ -1,0 +1,114 @@
+"""The permutation distribution of a statistic that the user wrote."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..settings.analysis import MethodSettings
+from .layout import Layout
+from .shuffles import all_orders, random_orders
+from .statistic import Null, extreme_range
+
+# Each permutation is a call in Python: "auto" enumerates this many (or `permutations`), and "exact" this many.
+QUICK_GROUP, LARGEST_GROUP = 5040, 4_000_000
+# A function that one order in two would change passes this many checks once in 65,000 times.
+SYMMETRY_CHECKS = 16
+# Reordered sums round differently: by this share of their size, or in single precision by this share of their spread.
+ROUNDING_OF_SIZE, ROUNDING_OF_SPREAD = 1e-12, 1e-4
+_SIGNATURES = "f(x, y), f(x, y, z), f(x, y, bins) or f(x, y, z, bins)"
+
+
+class OwnFunction:
+    """The user's function, bound to the rows that are in a bin. They keep their given order."""
+
+    def __init__(self, function: Callable[..., Any], x: Floats, y: Floats, z: Floats, labels: Ints) -> None:
+        rows = np.sort(Layout(labels).rows)
+        bins = np.unique(labels[rows], return_inverse=True)[1]
+        self.layout, self.function = Layout(bins), function
+        self.x, self.y, z = (side[rows, 0] if side.shape[1] == 1 else side[rows] for side in (x, y, z))
+        self.extras = [{"z": z, "bins": bins}[name] for name in _extra_arguments(function)]
+        self.same = np.arange(len(rows))
+        self.observed = self._call(self.same, self.same)
+
+    def null(self, settings: MethodSettings, rng: np.random.Generator) -> Null:
+        if settings.method == "moments":
+            raise InputError("The method 'moments' needs a named statistic; use 'monte-carlo' for a function.")
+        rounding = self._check_symmetry(rng)
+        log_group = sum(tile.count * math.lgamma(tile.size + 1) for tile in self.layout.tiles)
+        limit = {"auto": max(QUICK_GROUP, settings.permutations), "exact": LARGEST_GROUP}.get(settings.method, 0)
+        listed = log_group <= math.log(min(limit, LARGEST_GROUP) + 0.5)
+        if settings.method == "exact" and not listed:
+            raise InputError(
+                f"The method 'exact' calls a function on up to {LARGEST_GROUP:,} permutations, and these bins have "
+                f"about 1e{log_group / math.log(10):.0f}; use 'monte-carlo'."
+            )
+        drawn = 0 if listed else settings.permutations
+        orders = self._all_orders() if listed else itertools.chain([self.same], self._random_orders(drawn, rng))
+        values = np.fromiter((self._call(order, self.same) for order in orders), float)
+        # The mean takes in the observed value like any other, so distances from it are exchangeable too.
+        mean, unit = float(values.mean()), float(np.abs(values).max()) or 1.0
+        low, high = extreme_range(self.observed, settings.alternative, ROUNDING_OF_SIZE * unit + 2 * rounding, mean)
+        p_value = float(np.mean((values <= low) | (values >= high)))
+        return Null(p_value, "exact" if listed else "monte-carlo", mean, float((values / unit).std()) * unit, drawn)
+
+    def _call(self, x_order: Ints, y_order: Ints) -> float:
+        # Every argument is a copy, so the function may change it.
+        result = np.asarray(self.function(self.x[x_order], self.y[y_order], *(a.copy() for a in self.extras)))
+        if result.size != 1 or result.dtype.kind not in "biuf" or not math.isfinite(result.item()):
+            raise InputError(f"The statistic must return one finite number, not {result.tolist()!r:.80}.")
+        return float(result.item())
+
+    def _check_symmetry(self, rng: np.random.Generator) -> float:
+        """The most that reordering X and Y together changes the value, which must be no more than rounding."""
+        orders = self._random_orders(SYMMETRY_CHECKS, rng)
+        together, apart = np.array([(self._call(order, order), self._call(order, self.same)) for order in orders]).T
+        worst = float(together[np.abs(together - self.observed).argmax()])
+        change = abs(worst - self.observed)
+        if change > ROUNDING_OF_SIZE * abs(self.observed) + ROUNDING_OF_SPREAD * np.abs(apart - self.observed).max():
+            raise InputError(
+                "The statistic is not bin-symmetric: reordering the rows of X and Y together within bins changed it "
+                f"from {self.observed:.10g} to {worst:.10g}, but it may depend only on which pairs each bin holds."
+            )
+        return change
+
+    def _order(self, within_bins: list[Ints]) -> Ints:
+        """The order of all rows, from an array of shape (bins, rows) for each tile."""
+        firsts = (tile.start + tile.size * np.arange(tile.count)[:, None] for tile in self.layout.tiles)
+        places = np.concatenate([(first + part).ravel() for first, part in zip(firsts, within_bins, strict=True)])
+        order = np.empty_like(self.same)
+        order[self.layout.rows] = self.layout.rows[places]
+        return order
+
+    def _random_orders(self, count: int, rng: np.random.Generator) -> Iterator[Ints]:
+        for _ in range(count):
+            yield self._order([random_orders(tile.count, tile.size, 1, rng)[:, :, 0] for tile in self.layout.tiles])
+
+    def _all_orders(self) -> Iterator[Ints]:
+        tiles = self.layout.tiles
+        choices = [itertools.product(range(math.factorial(tile.size)), repeat=tile.count) for tile in tiles]
+        for picks in itertools.product(*choices):
+            yield self._order([all_orders(tile.size).T[list(pick)] for tile, pick in zip(tiles, picks, strict=True)])
+
+
+def _extra_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
+    """What the function takes after x and y."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # compiled functions may not say
+        return ()
+    positional = [p for p in signature.parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    wanted = [p.name for p in positional[2:] if p.default is p.empty or p.name == "z"]
+    extras = ("bins",) if wanted in (["bins"], ["labels"]) else ("z", "bins")[: len(wanted)]
+    try:
+        signature.bind("x", "y", *extras)
+    except TypeError:
+        raise InputError(f"The statistic must be a function {_SIGNATURES}, not f{signature}.") from None
+    return extras
