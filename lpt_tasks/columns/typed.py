@@ -7,7 +7,7 @@ from typing import Literal
 
 from ..arrays import Bools, Floats, Ints
 
-Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported"]
+Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported", "ambiguous"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,8 +15,8 @@ class Column:
     """One float64 per row, possibly read-only. NaN is missing, and no value is infinite.
 
     A category's values are codes 0, 1, ... into `labels`, which are sorted, so that row order decides nothing.
-    Booleans, dates and times are numbers. A number is the user's value unless float64 cannot hold the differences
-    between values; then a constant was subtracted first.
+    Booleans are 0 and 1; dates and times are seconds. A number is the user's value unless float64 cannot hold the
+    differences between values; then a constant was subtracted first.
     """
 
     name: str
@@ -31,3 +31,12 @@ class Column:
 
     def take(self, rows: Ints | Bools) -> Column:
         return replace(self, values=self.values[rows])
+
+
+class UnreadableError(Exception):
+    """A column has no values that can be trusted. The reason completes "The column holds ..."."""
+
+    def __init__(self, skip: Literal["unsupported", "ambiguous"], reason: str) -> None:
+        super().__init__(reason)
+        self.skip: Skip = skip
+        self.reason = reason

@@ -1,0 +1,130 @@
+"""From a Polars frame to typed columns, and the account of how each is treated."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ..errors import InputError
+from ..settings.reading import ColumnSettings
+from .categories import from_codes, from_labels
+from .exact import from_integers
+from .keys import key_reason
+from .missing import missing_numbers
+from .names import matching, resolve
+from .text import as_declared_labels, from_text
+from .typed import Column, UnreadableError
+
+_DECIMALS = {"ms": 3, "us": 6, "ns": 9}
+_DAY = 86_400.0
+_DECLARED = "declared categorical"
+
+
+def to_columns(
+    frame: pl.DataFrame, names: Sequence[str], settings: ColumnSettings, *, named: Collection[str] = ()
+) -> dict[str, Column]:
+    """Type the columns `names`. One that cannot be read raises if it is `named`, and otherwise has `skip` set.
+
+    The frame may be a part of the table, so the settings may name columns that it lacks: see `check_declared`.
+    """
+    categorical, numeric = (matching(patterns, frame.columns) for patterns in (settings.categorical, settings.numeric))
+    return {
+        name: to_column(
+            name, frame[name], settings, categorical=name in categorical, numeric=name in numeric, named=name in named
+        )
+        for name in names
+    }
+
+
+def check_declared(settings: ColumnSettings, available: Sequence[str]) -> None:
+    """Refuse settings that name a column which the whole table lacks, or that contradict each other."""
+    categorical = resolve(settings.categorical, available)
+    if both := [name for name in resolve(settings.numeric, available) if name in categorical]:
+        raise InputError(f"The column {both[0]!r} cannot be both categorical and numeric.")
+
+
+def to_column(
+    name: str, series: pl.Series, settings: ColumnSettings, *, categorical: bool, numeric: bool, named: bool
+) -> Column:
+    """Type one column."""
+    try:
+        column = _declared_category(name, series, settings) if categorical else _read(name, series, settings, numeric)
+    except UnreadableError as problem:
+        if named:
+            raise InputError(f"The column {name!r} holds {problem.reason}.") from None
+        return Column(name, np.broadcast_to(np.nan, len(series)), reason=problem.reason, skip=problem.skip)
+    return finished(column, settings, numeric=numeric)
+
+
+def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False) -> Column:
+    """`column` with NaN for all that is missing, and `skip` set if it is empty, constant or a key."""
+    values = column.values
+    if settings.missing and column.reason.startswith("numbers"):
+        values = np.where(np.isin(values, missing_numbers(settings.missing)), np.nan, values)
+    low, high = float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
+    if low == -np.inf or high == np.inf:
+        return finished(replace(column, values=np.where(np.isinf(values), np.nan, values)), settings, numeric=numeric)
+    if values is not column.values:
+        column = replace(column, values=values)
+    if low > high:
+        return replace(column, skip="empty", reason="no values")
+    if low == high:
+        return replace(column, skip="constant", reason="only one value")
+    if column.reason == "numbers" and not numeric and (why := key_reason(column.name, values, low, high)):
+        return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
+    return column
+
+
+def describe(frame: pl.DataFrame, settings: ColumnSettings) -> pl.DataFrame:
+    """A row per column: how a screen treats it (number, category or skipped), and why."""
+    check_declared(settings, frame.columns)
+    rows = []
+    for name, column in to_columns(frame, frame.columns, settings).items():
+        treatment = "skipped" if column.skip else "category" if column.is_category else "number"
+        present = column.values[~np.isnan(column.values)]
+        counts = (len(frame) - len(present), len(np.unique(present)))
+        rows.append(
+            (name, treatment, *((None, None) if column.skip in ("unsupported", "ambiguous") else counts), column.reason)
+        )
+    schema = {
+        "column": pl.String,
+        "treated_as": pl.String,
+        "missing": pl.Int64,
+        "distinct": pl.Int64,
+        "reason": pl.String,
+    }
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _read(name: str, series: pl.Series, settings: ColumnSettings, numeric: bool) -> Column:
+    dtype = series.dtype
+    if dtype.is_float() or dtype == pl.Null:
+        return Column(name, (series if dtype == pl.Float64 else series.cast(pl.Float64)).to_numpy(), reason="numbers")
+    if dtype.is_integer():
+        return Column(name, from_integers(series), reason="numbers")
+    if isinstance(dtype, pl.Decimal):
+        return Column(name, from_integers(series.to_physical(), dtype.scale), reason="numbers")
+    if dtype == pl.Boolean:
+        return Column(name, series.cast(pl.Float64).to_numpy(), reason="true or false")
+    if dtype == pl.Date:
+        return Column(name, from_integers(series.to_physical()) * _DAY, reason="dates or times")
+    if dtype.is_temporal():
+        decimals = _DECIMALS[getattr(dtype, "time_unit", "ns")]
+        return Column(name, from_integers(series.to_physical(), decimals), reason="dates or times")
+    if dtype in (pl.Categorical, pl.Enum) and not numeric:
+        return from_labels(name, as_declared_labels(series.cast(pl.String), settings), declared=dtype == pl.Enum)
+    if dtype in (pl.String, pl.Categorical, pl.Enum):
+        return from_text(name, series.cast(pl.String), settings, numeric=numeric)
+    kind = "lists or records" if dtype.is_nested() else "binary data or objects"
+    raise UnreadableError("unsupported", f"{kind}, which cannot be tested")
+
+
+def _declared_category(name: str, series: pl.Series, settings: ColumnSettings) -> Column:
+    if series.dtype.is_float() or series.dtype == pl.Duration:
+        return from_codes(finished(_read(name, series, settings, True), settings), _DECLARED)
+    if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object) or isinstance(series.dtype, pl.BaseExtension):
+        return _read(name, series, settings, False)
+    return from_labels(name, as_declared_labels(series.cast(pl.String), settings), _DECLARED, declared=True)

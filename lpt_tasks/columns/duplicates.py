@@ -1,0 +1,82 @@
+"""Noticing rows that were copied, as a careless join or a double load copies them.
+
+Equal rows are normal in a table of flags and small counts, so two signs are looked for that discreteness cannot give:
+
+- Rows that are equal by chance come with many more that differ in just one column. Copies do not.
+- For independent rows from any distribution, the numbers f_k of rows that occur k times are a Poisson mixture, so
+  k! f_k is log-convex in k. Loading a table twice puts a spike at f_2 that breaks this.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ..arrays import Ints
+from .typed import Column
+
+_MANY = 0.05  # of the rows: fewer copies hardly move a p-value
+_FEWEST_DISTINCT = 30  # fewer are the cells of a design, not copied observations
+_NEAR_MISSES = 0.1  # of the repeats: below this, chance is no explanation
+_PROBES = 6  # columns left out in turn; each costs a sort
+_SPIKE = 3.0  # how far, as a ratio, log-convexity must fail to be more than noise
+
+
+def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
+    """A warning if many rows are copies of others. Identifiers are ignored, because copies often get new ones."""
+    columns = sorted((column for column in columns if column.skip is None), key=lambda column: column.name)
+    if len(columns) < 2:
+        return None
+    rows = len(columns[0].values)
+    keys = np.zeros(rows, dtype=np.uint64)
+    for index, column in enumerate(columns):
+        keys += _hashes(column, index)
+        # More columns only tell more rows apart, so most tables are cleared by their first few.
+        if index & (index + 1) == 0 and rows - len(_counts(keys)) < _MANY * rows:
+            return None
+    # Rows with hardly any values are equal for want of data.
+    has_data = sum((~np.isnan(column.values) for column in columns), np.zeros(rows, dtype=int)) > len(columns) / 2
+    counts = _counts(keys[has_data])
+    repeats = int(counts.sum()) - len(counts)
+    if repeats < _MANY * rows or len(counts) < _FEWEST_DISTINCT:
+        return None
+    if not _has_spike(counts) and _has_near_misses(columns, keys, has_data, counts):
+        return None
+    return (
+        f"{repeats:,} of {rows:,} rows ({repeats / rows:.0%}) repeat another row. "
+        "If they are copies and not separate observations, p-values are too small."
+    )
+
+
+def _hashes(column: Column, salt: int) -> NDArray[np.uint64]:
+    hashes: NDArray[np.uint64] = pl.Series(column.values).hash(seed=salt).to_numpy()
+    return hashes * np.uint64(2 * salt + 1)
+
+
+def _counts(keys: NDArray[np.uint64]) -> Ints:
+    return np.unique(keys, return_counts=True)[1]
+
+
+def _has_spike(counts: Ints) -> bool:
+    """Whether some k has f_k² > (k + 1) / k · f_(k-1) f_(k+1) by a wide margin, with every count's noise against it."""
+    f = np.append(np.bincount(counts), 0).astype(float)
+    k = np.arange(2, len(f) - 1)
+    low, high = np.maximum(np.sqrt(f) - 1.5, 0) ** 2, (np.sqrt(f) + 1.5) ** 2  # three Poisson deviations
+    return bool(np.any(low[k] ** 2 > _SPIKE * (k + 1) / k * high[k - 1] * high[k + 1]))
+
+
+def _has_near_misses(
+    columns: Sequence[Column], keys: NDArray[np.uint64], rows: NDArray[np.bool_], counts: Ints
+) -> bool:
+    """Whether leaving out one column makes many more rows equal."""
+    # The columns with the most values are the least likely to follow from the others.
+    variety = [pl.Series(column.values).n_unique() for column in columns]
+    repeats = min(int(counts.sum()) - len(counts), len(counts))
+    for index in sorted(range(len(columns)), key=variety.__getitem__, reverse=True)[:_PROBES]:
+        merged = len(counts) - len(_counts((keys - _hashes(columns[index], index))[rows]))
+        if merged > _NEAR_MISSES * repeats:
+            return True
+    return False

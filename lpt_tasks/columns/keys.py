@@ -1,0 +1,43 @@
+"""Which columns of whole numbers only say which row is which.
+
+Being unique is not enough: prices and timestamps often are. A key either counts the rows or is named as one.
+"""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..arrays import Floats
+
+_KEY_WORDS = {"id", "key", "pk", "sk", "fk", "idx", "uid", "rowid", "ident", "identifier"}
+# "order_no" and "zip_code" are keys if they never repeat, but "number_of_visits" is a count.
+_LAST_WORDS = {"no", "nr", "nbr", "num", "number", "code", "serial"}
+_ROW_NAMES = {"index", "row", "unnamed 0", "column 1"}
+# One row a year counts the rows too, but it measures time.
+_SCALES = r"(year|yr|quarter|month|week|day|hour|minute|second)s?|date|time|timestamp|ts|epoch|period|age|rank"
+_FEWEST_ROWS = 20  # fewer can be consecutive by chance
+_DENSE = 0.9  # the share of its range that a counter fills, after some rows were deleted
+
+
+def key_reason(name: str, values: Floats, low: float, high: float) -> str | None:
+    """Why the numbers, which run from `low` to `high`, are an identifier, if they are."""
+    if not (low.is_integer() and high.is_integer()):
+        return None
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+    is_key = words[-1] in _KEY_WORDS or words[0] == "id"
+    could_be_key = is_key or words[-1] in _LAST_WORDS or " ".join(words) in _ROW_NAMES
+    span = high - low + 1
+    could_count = len(values) <= span <= len(values) / _DENSE
+    if not (could_be_key or could_count):
+        return None
+    present = values[~np.isnan(values)]
+    if len(present) < _FEWEST_ROWS or (present != np.rint(present)).any():
+        return None
+    distinct = len(np.unique(present))
+    if could_count and distinct == len(values) and not any(re.fullmatch(_SCALES, word) for word in words):
+        return "a row counter"
+    if (is_key and distinct > len(present) / 2) or (could_be_key and distinct == len(present)):
+        return f"a key, by its name: {distinct:,} different values in {len(present):,} rows"
+    return None

@@ -1,0 +1,54 @@
+"""The words that mean "no value"."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable
+
+import polars as pl
+
+_ALWAYS = (
+    *("NA", "na", "N/A", "n/a", "N/a", "N.A.", "n.a.", "#N/A", "#NV", "<NA>", "?"),
+    *("NULL", "null", "Null", "(null)", "\\N", "NaN", "nan", "NAN", "NaT"),
+)
+_DASHES = ("-", "--", "---", "–", "—", "−")
+# Among numbers only: a full stop (SAS, Stata), a spreadsheet's error, and an accountant's empty amount.
+_AMONG_NUMBERS = r"^(\.{1,3}|#[A-Z/0]+[!?]|-nan|\p{Sc}\s*-|-\s*\p{Sc})$"
+
+
+def trimmed(text: pl.Series, missing: Iterable[str]) -> pl.Series:
+    """The text without stray spaces, and null where it is blank or one of the user's `missing` words."""
+    text = text.str.strip_chars()
+    return nullify(text, text.is_in(["", *_words(missing)]))
+
+
+def without_markers(text: pl.Series) -> pl.Series:
+    """Null in place of NA, N/A, a dash and their like. A dash beside a plus sign is a level."""
+    return nullify(text, text.is_in(_ALWAYS if (text == "+").any() else _ALWAYS + _DASHES))
+
+
+def without_number_markers(text: pl.Series) -> pl.Series:
+    """Null in place of what means missing in a column of numbers, but could be a label elsewhere."""
+    return nullify(text, text.str.contains(_AMONG_NUMBERS))
+
+
+def missing_numbers(missing: Iterable[str]) -> list[float]:
+    """Those of the user's `missing` words that are numbers, such as -999."""
+    numbers = []
+    for word in _words(missing):
+        with contextlib.suppress(ValueError):
+            numbers.append(float(word))
+    return numbers
+
+
+def nullify(series: pl.Series, where: pl.Series) -> pl.Series:
+    """`series` with null wherever `where` is true."""
+    return (
+        pl.select(pl.when(~where.fill_null(False)).then(series).alias(series.name)).to_series()
+        if where.any()
+        else series
+    )
+
+
+def _words(missing: Iterable[str]) -> list[str]:
+    return [word.strip() for item in missing for word in item.split(",")]
