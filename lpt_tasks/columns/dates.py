@@ -42,7 +42,10 @@ _MOMENT = rf"^(?<day>.*?)(?:(?:^|t|,?\s+(?:at\s+)?)(?<minus>-)?{_CLOCK})?$"
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _FIELD = r"[0-9]{1,4}|\p{L}{3,10}"
 _FIELDS = rf"^(?<a>{_FIELD})(?<gap>[-/.,\s]+)(?<b>{_FIELD})(?:[-/.,\s]+(?<c>[0-9]{{1,4}})\.?)?$"
-_SPAN = r"^(?:(?<years>-?[0-9]{1,5}) years?\s*)?(?:(?<months>-?[0-9]{1,5}) mon(?:th)?s?\s*)?(?:(?<days>-?[0-9]{1,7}) days?)?$"
+_SPAN = (
+    r"^(?:(?<years>-?[0-9]{1,5}) years?\s*)?(?:(?<months>-?[0-9]{1,5}) mon(?:th)?s?\s*)?"
+    r"(?:(?<days>-?[0-9]{1,7}) days?)?$"
+)
 _SPAN_DAYS = {"years": 365.25, "months": 30, "days": 1}  # as DuckDB counts an interval
 _PIVOT = 69  # as in POSIX: the two-digit years 69 to 99 are in the 1900s
 
@@ -97,7 +100,7 @@ def _calendar_days(text: pl.Series, order: Order | None) -> pl.Series:
             choices = " or ".join(f"--date-order {name}" for name in fitting)
             raise UnreadableError(
                 "ambiguous",
-                f"dates such as {text.filter(differs).min()!r}, whose day and month cannot be told apart; use {choices}",
+                f"dates such as {text.filter(differs).min()!r}, whose order of day and month is unclear; use {choices}",
             )
     return first
 

@@ -15,7 +15,7 @@ def resolve(patterns: str | Iterable[str], available: Sequence[str]) -> list[str
     A pattern is an exact name, else a name in another case, else a list with commas, else a glob.
     """
     found: list[str] = []
-    for item in _items(patterns, available):
+    for item in split_names(patterns, available):
         if not (names := _matches(item, available)):
             raise InputError(f"No column matches {item!r}.") if "*" in item else unknown("column", item, available)
         found += names
@@ -34,17 +34,17 @@ def resolve_one(name: str, available: Sequence[str], kind: str = "column") -> st
 
 def is_glob(pattern: str, available: Sequence[str]) -> bool:
     """Whether `pattern`, or an item of it, picks columns by wildcard and not by name."""
-    return any(_has_wildcard(item) and not _spellings(item, available) for item in _items(pattern, available))
+    return any(_has_wildcard(item) and not _spellings(item, available) for item in split_names(pattern, available))
 
 
 def named_in(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
     """The columns that `patterns` pick by name and not by wildcard."""
-    return resolve([item for item in _items(patterns, available) if _spellings(item, available)], available)
+    return resolve([item for item in split_names(patterns, available) if _spellings(item, available)], available)
 
 
 def matching(patterns: Iterable[str], available: Sequence[str]) -> set[str]:
     """Like `resolve`, for when `available` is only a part of the table: a pattern may match nothing."""
-    return {name for item in _items(patterns, available) for name in _matches(item, available)}
+    return {name for item in split_names(patterns, available) for name in _matches(item, available)}
 
 
 def distinct_names(names: Iterable[str | None]) -> list[str]:
@@ -86,7 +86,7 @@ def _matches(item: str, available: Sequence[str]) -> list[str]:
     return exact or [name for name in available if fnmatchcase(_fold(name), _fold(item))]
 
 
-def _items(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
+def split_names(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
     """Split at commas, but keep together the longest run of pieces that is a column's name."""
     items = []
     with_commas = [name for name in available if "," in name]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from typing import Literal
 
 import polars as pl
@@ -23,6 +25,13 @@ _NUMERAL = (
 # Where zeros are trimmed, one decimal in ten is shorter than three digits, and hardly any is whole. So whole
 # numbers beside this many three-digit groups show a thousands separator.
 _GROUPS_AS_PROOF = 10
+_NOT_A_GROUP = "[0-9][.,]([0-9]{1,2}|[0-9]{4,})([^0-9]|$)"
+_AMOUNT = re.compile(r"[-+(−$€£\s]*([0-9]+|[0-9]{1,3}([.,'\s][0-9]{3})+)([.,][0-9]+)?(e[-+]?[0-9]+)?[)%€\s]*", re.I)
+# A mark is decimal after a lone zero or before other than three digits, and the other mark is if it comes twice.
+_PROOFS: dict[Mark, re.Pattern[str]] = {
+    ".": re.compile(r"\D*0\.\d+\D*|.*\d\.(\d{1,2}|\d{4,})\D*|.*,\d{3},.*"),
+    ",": re.compile(r"\D*0,\d+\D*|.*\d,(\d{1,2}|\d{4,})\D*|.*\.\d{3}\..*"),
+}
 
 
 def plain_numerals(text: pl.Series, decimal: Mark | None) -> pl.Series:
@@ -42,18 +51,20 @@ def plain_numerals(text: pl.Series, decimal: Mark | None) -> pl.Series:
     return text.replace_strict(distinct, numerals.set(infinite, "inf"), default=None, return_dtype=pl.String)
 
 
-def proven_mark(text: pl.Series) -> Mark | None:
-    """The decimal mark, if the column is mostly numbers that can be read with only one."""
-    body = _split(text.drop_nulls())["body"].drop_nulls()
-    dots, commas = (_digits(body, mark).count() for mark in (".", ","))
-    if dots == commas or max(dots, commas) < 0.9 * text.count():  # leaves room for words that mean missing
-        return None
-    return "." if dots > commas else ","
+def proven_mark(cells: Sequence[str]) -> Mark | None:
+    """The decimal mark, if some cells of a column are mostly numbers and only one mark can read them."""
+    numbers = [cell for cell in cells if any(map(str.isdigit, cell))]
+    for mark, proof in _PROOFS.items():
+        if any(map(proof.fullmatch, numbers)) and all(map(_AMOUNT.fullmatch, numbers)):
+            return mark
+    return None
 
 
 def mark_matters(text: pl.Series) -> bool:
     """Whether the values can be read with either decimal mark, as different numbers."""
-    body = _split(text.drop_nulls())["body"]
+    if text.str.contains(_NOT_A_GROUP).any() or not text.str.contains("[0-9][.,][0-9]{3}").any():
+        return False
+    body = _split(text.drop_nulls().unique())["body"]
     dots, commas = _digits(body, "."), _digits(body, ",")
     return dots.count() == commas.count() and not dots.equals(commas)
 

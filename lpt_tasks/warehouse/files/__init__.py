@@ -1,0 +1,1 @@
+"""Data files: recognising them, and reading each format as a table."""
