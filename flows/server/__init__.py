@@ -1,0 +1,1 @@
+"""The embedded Prefect server, for users who have configured none."""

@@ -1,0 +1,159 @@
+"""Settings of the commands. A job is a screen or a skeleton search, with where it reads, writes and runs."""
+
+from __future__ import annotations
+
+import hashlib
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from ..errors import InputError
+from .analysis import MethodSettings, ScreenSettings, SkeletonSettings
+from .base import Names, Settings
+from .reading import ColumnSettings, SourceSettings
+
+DEFAULT_STORE = "lpt-results.duckdb"
+_LONGEST_DERIVED_NAME = 80  # fits a line of the terminal and a menu of the report
+
+
+class WaitSettings(Settings):
+    wait: float = Field(60, ge=0, le=86_400, description="Seconds to wait for a database that another program holds.")
+
+
+class FormatSettings(Settings):
+    format: Literal["table", "csv", "json"] = Field("table", description="The form of the standard output.")
+
+
+class RunSettings(WaitSettings):
+    name: str | None = Field(
+        None, min_length=1, description="The job's name. Each run is compared with the last one of the same name."
+    )
+    into: str | None = Field(
+        None,
+        min_length=1,
+        description=f"The DuckDB file for the results. By default, the source, or {DEFAULT_STORE} for a data file.",
+    )
+    direct: bool = Field(False, description="Run the same steps without Prefect.")
+    dask: str | None = Field(None, description="Run the tests on Dask: 'local', or the address of a scheduler.")
+    dry_run: bool = Field(False, description="Print the plan, with its estimated time and memory, and stop.")
+    top: int = Field(20, ge=1, description="How many findings the summary shows.")
+    fail_on: Literal["new", "any"] | None = Field(None, description="Exit with 3 on a new finding, or on any finding.")
+    report: str | None = Field(None, min_length=1, description="An HTML report to refresh after the run.")
+    publish: str | None = Field(None, min_length=1, description="A folder of Parquet snapshots to refresh likewise.")
+    keep: int | None = Field(None, ge=2, description="After the run, keep only this many completed runs of the job.")
+    cron: str | None = Field(None, description="When `lpt serve` runs the job, such as '0 2 * * *'.")
+    timezone: str | None = Field(None, description="The time zone of cron, such as Europe/Paris. By default, UTC.")
+
+    @model_validator(mode="after")
+    def _dask_needs_the_flow(self) -> Self:
+        if self.direct and self.dask is not None:
+            raise InputError("Give 'direct' or 'dask', not both: Dask runs the tasks of the Prefect flow.")
+        return self
+
+
+class _Job(RunSettings, SourceSettings):
+    kind: ClassVar[Literal["screen", "skeleton"]]
+    _folder: Path = PrivateAttr(Path())
+
+    def kept_in(self, folder: Path) -> Self:
+        """This job, as read from a file in `folder`."""
+        job = self.model_copy()
+        job._folder = folder
+        return job
+
+    @property
+    def default_store(self) -> Path:
+        """Where the results of a data file go without `into`."""
+        return self._folder / DEFAULT_STORE
+
+    def _question(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def job_name(self) -> str:
+        """The name given, or one made of the table and the question, so that only like runs are compared."""
+        if self.name is not None:
+            return self.name
+        subject = self.table or Path(self.source).name
+        if self.query is not None:
+            subject += f" query {_digest(self.query)}"
+        name = f"{subject}: {question}" if (question := self._question()) else subject
+        return name if len(name) <= _LONGEST_DERIVED_NAME else f"{name[: _LONGEST_DERIVED_NAME - 10]}… {_digest(name)}"
+
+
+class ScreenJob(FormatSettings, _Job, ScreenSettings):
+    kind = "screen"
+    triples: str | None = Field(None, description="A table of tests to run, with the columns x, y and given.")
+
+    @model_validator(mode="after")
+    def _one_source_of_triples(self) -> Self:
+        if self.triples is not None and (self.x or self.y or self.given):
+            raise InputError("Give 'triples' or 'x', 'y' and 'given', not both: each triple has its own columns.")
+        return self
+
+    def _question(self) -> str:
+        parts = [
+            self.triples,
+            " vs ".join(",".join(side) for side in (self.x, self.y) if side),
+            self.given and f"given {','.join(self.given)}",
+            self.by and f"by {self.by}",
+        ]
+        return " ".join(part for part in parts if part)
+
+
+class SkeletonJob(_Job, SkeletonSettings):
+    kind = "skeleton"
+    format: Literal["table", "csv", "json", "dot", "graphml"] = Field(
+        "table", description="The form of the standard output."
+    )
+
+    @field_validator("max_depth", mode="before")
+    @classmethod
+    def _none_as_a_word(cls, value: Any) -> Any:
+        return None if value == "none" else value  # neither a flag nor TOML can say None
+
+    def _question(self) -> str:
+        return f"skeleton of {','.join(self.columns)}" if self.columns else "skeleton"
+
+
+Job = ScreenJob | SkeletonJob
+
+
+class SingleTestOptions(FormatSettings, WaitSettings, SourceSettings, MethodSettings):
+    x: Names = Field(description="The column, or columns, to test.")
+    y: Names = Field(description="The column, or columns, to test it against.")
+    given: Names = Field((), description="The columns to account for.")
+
+
+class ColumnsOptions(FormatSettings, WaitSettings, ColumnSettings, SourceSettings):
+    pass
+
+
+class StoreOptions(WaitSettings):
+    source: str = Field(DEFAULT_STORE, description="The DuckDB file that holds the results.")
+    name: str | None = Field(None, description="Only this job. By default, every job.")
+
+
+class ReportOptions(StoreOptions):
+    out: str | None = Field(
+        None, min_length=1, description="The HTML file to write. By default, lpt-report.html, unless publishing."
+    )
+    publish: str | None = Field(None, min_length=1, description="A folder for Parquet snapshots of the views.")
+
+
+class PruneOptions(StoreOptions):
+    keep: int = Field(ge=1, description="How many of each job's latest completed runs to keep.")
+
+
+class ServeOptions(Settings):
+    jobs: Names = Field(description="Job files, each with a cron schedule.")
+
+
+class DemoOptions(Settings):
+    into: str = Field("lpt-demo.duckdb", min_length=1, description="The DuckDB file to create.")
+    direct: bool = Field(False, description="Run the same steps without Prefect.")
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
