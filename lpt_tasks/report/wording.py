@@ -26,7 +26,18 @@ STATUS_WORDS = {
     "determined": "the given columns determine one of the two",
     "failed": "the test raised an error",
 }
-NOT_SIGNIFICANT = "No evidence of a relation, which does not prove that there is none"
+_EDGE_STATUSES = {
+    "untested": "The edge between {pair} stays because a test could not be run.",
+    "required": "The edge between {pair} is required by the settings.",
+    "forbidden": "The edge between {pair} is forbidden by the settings, and was not tested.",
+    "corrected": "No edge between {pair}: the evidence did not survive the correction for multiple testing.",
+}
+_ORIENTATIONS = {
+    "->": "Points from {x} to {y}, if nothing unmeasured drives both",
+    "<-": "Points from {y} to {x}, if nothing unmeasured drives both",
+    "--": "The data do not settle its direction",
+    "conflict": "The tests disagree about its direction",
+}
 _MOST_NAMES = 4  # a longer list would bury the rest of the sentence
 
 
@@ -58,11 +69,11 @@ def describe_finding(row: Row) -> str:
     """One sentence on a row of `lpt.results`, significant or not."""
     x, y = row["x"], row["y"]
     if row["status"] != "ok":
-        return f"{x} and {y} could not be tested{_context(row)}: {STATUS_WORDS.get(row['status'], row['status'])}."
+        return f"{x} and {y} could not be tested{context(row)}: {STATUS_WORDS.get(row['status'], row['status'])}."
     if not row["significant"]:
-        return f"No evidence that {x} and {y} are related{_context(row)}; that does not prove that they are not."
+        return f"No evidence that {x} and {y} are related{context(row)}; that does not prove that they are not."
     size = "" if row["effect"] is None else f" The effect is {_sized(row['effect'], row['shape'])}."
-    return f"{relation(row)}{_context(row)}.{size}"
+    return f"{relation(row)}{context(row)}.{size}"
 
 
 def relation(row: Row) -> str:
@@ -73,18 +84,34 @@ def relation(row: Row) -> str:
     return _SHAPES.get(row["shape"], "{x} and {y} are related").format(x=x, y=y)
 
 
+def describe_edge(row: Row) -> str:
+    """One sentence on a row of `lpt.edges`, present or not."""
+    pair = f"{row['x']} and {row['y']}"
+    if row["status"] in _EDGE_STATUSES:
+        return _EDGE_STATUSES[row["status"]].format(pair=pair)
+    if row["present"]:
+        return f"{relation(row)}, and no set of columns that was tried explains it."
+    given = f" after accounting for {join_names(row['separating_set'])}" if row["separating_set"] else ""
+    return f"No edge between {pair}: no evidence of a relation{given}."
+
+
+def describe_orientation(row: Row) -> str:
+    """What the search says of an edge's direction; nothing if it was not asked."""
+    return _ORIENTATIONS.get(row["orientation"], "").format(x=row["x"], y=row["y"])
+
+
 def describe_change(row: Row) -> str:
     """What changed, with both effects, and whether the effect itself moved."""
     before = format_effect(row["previous_effect"], row["previous_shape"])
     after = format_effect(row["effect"], row["shape"])
     effects = f"effect {after}" if row["previous_effect"] is None else f"effect {before} → {after}"
-    return f"{change_headline(row)} ({effects}). {change_verdict(row)}"
+    return f"{change_headline(row)}{context(row)} ({effects}). {change_verdict(row)}"
 
 
 def change_headline(row: Row) -> str:
     subject = f"The {'edge' if row['kind'] == 'skeleton' else 'relation'} between {row['x']} and {row['y']}"
     verb = {"appeared": "appeared", "vanished": "is no longer detected", "changed_sign": "changed sign"}[row["change"]]
-    return f"{subject} {verb}{_context(row)}"
+    return f"{subject} {verb}"
 
 
 def change_verdict(row: Row) -> str:
@@ -103,6 +130,7 @@ def _sized(effect: float, shape: str | None) -> str:
     return f"{strength(effect)} ({format_effect(effect, shape)})"
 
 
-def _context(row: Row) -> str:
+def context(row: Row) -> str:
+    """The segment and the given columns, to follow a clause."""
     segment = "" if row.get("segment") is None else f" in segment {row['segment']}"
     return segment + (f", after accounting for {join_names(row['given'])}" if row.get("given") else "")

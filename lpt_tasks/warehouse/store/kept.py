@@ -39,6 +39,11 @@ def waiting(folder: Path) -> list[Path]:
     return sorted(folder.glob("*.zip"))
 
 
+def runs_waiting(folder: Path) -> int:
+    """How many runs have ended without the database knowing."""
+    return len({path.name.split(".")[0] for path in waiting(folder) if not path.name.endswith(".running.zip")})
+
+
 def load(path: Path) -> Record:
     try:
         with zipfile.ZipFile(path) as archive:

@@ -13,7 +13,7 @@ import polars as pl
 from ...errors import InputError
 from ...outcome import Findings
 from ..connection import LockedError, connect
-from . import kept, writes
+from . import kept, reads, writes
 from .atomic import replacing
 from .faults import StoreError, cause
 from .record import Record, Run
@@ -28,9 +28,6 @@ _log = logging.getLogger(__name__)
 # Before the work, a lock is worth only a short wait: nothing is lost by going on, and it may be gone by the end.
 _BRIEF_WAIT_SECONDS = 5.0
 _FAULTS = (OSError, duckdb.Error)
-CHANGE_ORDER = """
-    coalesce(effect_differs::INTEGER, 0.5) DESC, greatest(abs(effect), abs(previous_effect)) DESC, x, y, given, segment
-"""
 
 
 class Store:
@@ -103,11 +100,7 @@ class Store:
     def changes(self, job: str, kind: str | None = None) -> pl.DataFrame:
         """The job's rows of `lpt.changes`: real differences first, then the largest."""
         with self.reading() as session:
-            return session.frame(
-                f"FROM {{lpt}}.changes WHERE job = $job AND kind = coalesce($kind, kind) ORDER BY {CHANGE_ORDER}",
-                job=job,
-                kind=kind,
-            )
+            return reads.changes(session, job, kind)
 
     def prune(self, job: str | None, keep: int) -> int:
         """Delete the runs that are older than the last `keep` completed ones of their job, and count them."""

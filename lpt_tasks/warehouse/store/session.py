@@ -41,9 +41,12 @@ class Session:
         return pl.DataFrame(self.connection.sql(self._qualified(query), params=values or None))
 
     def append(self, table: str, run_id: str, rows: pl.DataFrame) -> None:
-        self.connection.register("lpt_incoming", _ArrowStream(rows))
+        self.offer(rows)
         self.rows(f"INSERT INTO {{lpt}}.{table} BY NAME SELECT $id AS run_id, * FROM temp.lpt_incoming", id=run_id)
-        self.connection.unregister("lpt_incoming")
+
+    def offer(self, rows: pl.DataFrame) -> None:
+        """Let queries read `rows` as `temp.lpt_incoming`."""
+        self.connection.register("lpt_incoming", _ArrowStream(rows))
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

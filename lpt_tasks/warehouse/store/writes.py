@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import logging
 
-from ...errors import unknown
 from ..connection import quote
-from . import kept
+from . import kept, reads
 from .record import RUN_TABLES, STATUSES, Record, Run
 from .session import Session
 from .sidecar import Sidecar
@@ -57,9 +56,7 @@ def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
 
 def prune(session: Session, job: str | None, keep: int) -> int:
     """Delete each ended run that has at least `keep` completed runs of its job and kind after it."""
-    jobs = [name for (name,) in session.rows("SELECT DISTINCT job FROM {lpt}.runs")]
-    if job is not None and job not in jobs:
-        raise unknown("job", job, jobs)
+    reads.jobs(session, job)
     old = session.rows(
         """
         SELECT run_id FROM {lpt}.runs

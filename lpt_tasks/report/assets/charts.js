@@ -1,0 +1,177 @@
+// The plots with axes: profiles, histories, changes and the histogram.
+
+const Z_95 = 1.96;
+const LETTER = 6.4; // pixels, in the 11 px font of the axes
+
+// Drawn at its true width, so that text keeps its size on any screen.
+function chart(label, height, draw) {
+  const picture = svg("svg", { height, width: "100%", role: "img", "aria-label": label });
+  const frame = html("div.chart", picture);
+  new ResizeObserver(() => frame.clientWidth && replace(picture, draw(frame.clientWidth))).observe(frame);
+  return frame;
+}
+
+function scale([low, high], [from, to]) {
+  return (value) => from + ((value - low) / (high - low)) * (to - from);
+}
+
+function extent(values, padding = 0.06) {
+  const known = values.filter((value) => value != null);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  const room = (high - low) * padding || Math.abs(high) / 2 || 1;
+  return [low - room, high + room];
+}
+
+// About `wanted` round values within a domain, as [value, label].
+function ticks([low, high], wanted, smallest = 0) {
+  const rough = Math.max((high - low) / wanted, smallest);
+  const unit = 10 ** Math.floor(Math.log10(rough));
+  const step = unit * [1, 2, 5, 10].find((factor) => factor * unit >= rough * 0.8);
+  const first = Math.ceil(low / step);
+  const largest = Math.max(Math.abs(low), Math.abs(high));
+  const notation = largest >= 1e15 || largest < 1e-4 ? "scientific" : step >= 1000 && largest >= 1e4 ? "compact" : "standard";
+  const format = new Intl.NumberFormat("en-US", { notation, maximumSignificantDigits: 7, useGrouping: false });
+  const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step || 0);
+  return values.map((value) => [value, format.format(value).replace("-", "−")]);
+}
+
+// Axes for a plot of this size. Returns the two scales and what to draw.
+function axes({ width, height, across, up, acrossTicks, upTicks = ticks(up, 4), acrossTitle, upTitle }) {
+  const left = 24 + LETTER * Math.max(2, ...upTicks.map(([, text]) => text.length));
+  const [right, bottom] = [width - 10, height - 36];
+  const [x, y] = [scale(across, [left, right]), scale(up, [bottom, 6])];
+  const title = (text, room, place) => svg("text.title", place, clipped(text ?? "", room / LETTER), svg("title", text));
+  const drawing = [
+    upTicks.map(([value, text]) => [
+      svg(value === 0 ? "line.zero" : "line.guide", { x1: left, x2: right, y1: y(value), y2: y(value) }),
+      svg("text.end", { x: left - 5, y: y(value) + 4 }, text),
+    ]),
+    acrossTicks.map(([value, text]) => svg("text", { x: x(value), y: bottom + 15 }, text)),
+    title(acrossTitle, right - left + 20, { x: (left + right) / 2, y: height - 4 }),
+    title(upTitle, height - 10, { transform: `translate(10 ${(height - 16) / 2}) rotate(-90)` }),
+  ];
+  return { x, y, drawing };
+}
+
+const path = (points) => points.map(([x, y], index) => `${index ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
+const everyNth = (items, most) => items.filter((_, index) => (items.length - 1 - index) % Math.ceil(items.length / most) === 0);
+const tone = (estimate) => (!estimate.signed ? "unsigned" : estimate.effect < 0 ? "negative" : "positive");
+const interval = ({ effect, se, signed }) =>
+  [-1, 1].map((side) => Math.max(signed ? -Infinity : 0, effect + side * Z_95 * (se ?? 0)));
+
+// The mean of one column in bins of the other, with the middle half of the values behind it.
+function profileChart({ horizontal, vertical, points }, colour, height) {
+  return chart(`${vertical} against ${horizontal}`, height, (width) => {
+    const levels = points.some((point) => point.label != null);
+    const across = extent(points.map((point) => point.position), levels ? 0.6 / points.length : 0.06);
+    const named = everyNth(points, Math.max(2, Math.floor(width / 30)));
+    const room = Math.max(3, Math.floor((width - 50) / named.length / LETTER));
+    const acrossTicks = levels
+      ? named.map((point) => [point.position, clipped(point.label ?? "", room)])
+      : ticks(across, Math.max(2, width / 75));
+    const up = extent(points.flatMap((point) => [point.low, point.mean, point.high]));
+    const { x, y, drawing } = axes({ width, height, across, up, acrossTicks, acrossTitle: horizontal, upTitle: vertical });
+    const line = (name) => points.map((point) => [x(point.position), y(point[name] ?? point.mean)]);
+    const [lows, means, highs] = [line("low"), line("mean"), line("high")];
+    const hint = (point) =>
+      `${point.label ?? +point.position.toPrecision(4)}: mean ${+point.mean.toPrecision(4)} in ${counted(point.n, "row")}`;
+    return [
+      drawing,
+      svg(
+        `g.${colour}`,
+        levels
+          ? points.map((_, index) => svg("path.range", { d: path([lows[index], highs[index]]) }))
+          : [svg("path.band", { d: path([...lows, ...highs.reverse()]) }), svg("path.trend", { d: path(means) })],
+        means.map(([cx, cy], index) => svg("circle.dot", { cx, cy, r: levels ? 3.5 : 2.5 }, svg("title", hint(points[index])))),
+      ),
+    ];
+  });
+}
+
+// An effect in each completed run, with its 95% interval. A run without an answer leaves a gap.
+function historyChart(history, runs) {
+  const height = 210;
+  const points = history.map((entry, at) => {
+    const [effect, se, signed, effectText, pText, significant] = entry ?? [];
+    return { at, effect, se, signed, significant, hint: `${moment(runs[at].started)}: effect ${effectText}, p = ${pText}` };
+  });
+  const known = points.filter((point) => point.effect != null);
+  const repeatsDays = new Set(runs.map((run) => day(run.started))).size < runs.length;
+  const label = (time) => (repeatsDays ? `${day(time)} ${time.slice(11, 16)}` : day(time));
+  return chart("The effect in each run", height, (width) => {
+    const named = everyNth(points, Math.max(2, Math.floor(width / (repeatsDays ? 120 : 75))));
+    const margin = Math.max(0.5, (runs.length * 35) / width);
+    const { x, y, drawing } = axes({
+      width,
+      height,
+      across: [-margin, runs.length - 1 + margin],
+      up: extent([0, ...known.flatMap(interval)]),
+      acrossTicks: named.map(({ at }) => [at, label(runs[at].started)]),
+      acrossTitle: "Run (UTC)",
+      upTitle: "Effect",
+    });
+    // A signed effect and an unsigned one are different measures, so no line joins them.
+    const joined = known.filter(({ at, signed }) => points[at - 1]?.effect != null && points[at - 1].signed === signed);
+    return [
+      drawing,
+      joined.map(({ at, effect }) => svg("path.link", { d: path([[x(at - 1), y(points[at - 1].effect)], [x(at), y(effect)]]) })),
+      known.map((point) =>
+        svg(
+          `g.${point.significant ? tone(point) : "neutral"}`,
+          svg("title", point.hint),
+          svg("path.whisker", { d: path(interval(point).map((end) => [x(point.at), y(end)])) }),
+          svg(point.significant ? "circle.dot" : "circle.ring", { cx: x(point.at), cy: y(point.effect), r: 4 }),
+        ),
+      ),
+    ];
+  });
+}
+
+// The effect before (above) and now (below), on a scale that all of a job's changes share.
+function changeChart({ before, after }, domain) {
+  return chart(`Effect ${before.effect_text} before, and ${after.effect_text} now`, 40, (width) => {
+    const x = scale(domain, [4, width - 4]);
+    const mark = (estimate, y, colour) =>
+      estimate.effect != null &&
+      svg(
+        `g.${colour}`,
+        svg("path.whisker", { d: path(interval(estimate).map((end) => [x(end), y])) }),
+        svg("circle.dot", { cx: x(estimate.effect), cy: y, r: 3.5 }),
+      );
+    return [
+      [10, 30].map((y) => svg("line.guide", { x1: 0, x2: width, y1: y, y2: y })),
+      svg("line.zero", { x1: x(0), x2: x(0), y1: 0, y2: 40 }, svg("title", "No effect")),
+      mark(before, 10, "neutral"),
+      mark(after, 30, tone(after)),
+    ];
+  });
+}
+
+function histogramChart(bars) {
+  const height = 210;
+  return chart("Histogram of p-values", height, (width) => {
+    const up = [0, Math.max(...bars.map(([tests]) => tests)) * 1.05];
+    const { x, y, drawing } = axes({
+      width,
+      height,
+      across: [0, 1],
+      up,
+      acrossTicks: ticks([0, 1], 5),
+      upTicks: ticks(up, 4, 1),
+      acrossTitle: "P-value, before correction",
+      upTitle: "Tests",
+    });
+    const step = 1 / bars.length;
+    const even = y(bars.reduce((sum, [tests]) => sum + tests, 0) * step);
+    const bar = (kind, at, size) =>
+      svg(`rect.bar.${kind}`, { x: x(at * step) + 1, width: x(step) - x(0) - 2, y: y(size), height: y(0) - y(size) });
+    return [
+      drawing,
+      bars.map(([tests, findings], at) => {
+        const hint = `p from ${(at * step).toFixed(2)}: ${counted(tests, "test")}, ${count(findings)} significant`;
+        return svg("g", svg("title", hint), bar("neutral", at, tests), bar("accent", at, findings));
+      }),
+      svg("line.even", { x1: x(0), x2: x(1), y1: even, y2: even }),
+    ];
+  });
+}

@@ -1,0 +1,123 @@
+// One test or edge: as a card, in a dialog, and over time.
+
+const TONES = [["positive", "Rise together"], ["negative", "One rises, one falls"], ["unsigned", "Related, with no one direction"]];
+const STAGES = { before: "Before accounting", after: "After accounting" };
+
+const setting = (row) =>
+  [row.segment != null && `segment ${row.segment}`, row.given?.length && `given ${row.given.join(", ")}`].filter(Boolean).join(", ");
+const title = (row) => [`${row.x} and ${row.y}`, setting(row)].filter(Boolean).join(", ");
+
+function profiles(row, height) {
+  const stages = Object.keys(STAGES).filter((stage) => row.profile?.[stage]);
+  const shown = row.given?.length ? stages : stages.slice(0, 1); // with nothing given, there is no before and after
+  const figure = (stage) =>
+    html(
+      "figure",
+      row.given?.length > 0 && html("figcaption", STAGES[stage]),
+      profileChart(row.profile[stage], stage === shown.at(-1) ? tone(row) : "neutral", height),
+    );
+  return shown.length > 0 && html("div.profiles", shown.map(figure));
+}
+
+const effectFigure = (row) => html(`div.figure.${tone(row)}`, html("strong", row.effect_text), html("span", row.strength));
+
+function findingCard(job, row) {
+  const evidence =
+    job.kind === "screen"
+      ? [`adjusted p = ${row.adjusted_text}`, counted(row.n, "row")]
+      : [`largest p = ${row.p_text}`, row.stability != null && `in ${percent(row.stability)} of half-samples`];
+  return html(
+    "article.card.finding",
+    html(
+      "header",
+      html(
+        "div",
+        html("h3", html("button.link", { onclick: () => openDetail(job, row) }, row.headline)),
+        html("p.muted", capitalised([row.context, ...evidence].filter(Boolean).join(" · "))),
+      ),
+      effectFigure(row),
+    ),
+    profiles(row, 160),
+    warningList(row.warnings),
+  );
+}
+
+function findingsSection(job) {
+  const found = job.rows.filter((row) => row.significant);
+  const grid = html("div.grid");
+  const { findings, tested, untested } = job.counts;
+  const nothing = tested
+    ? `No significant result in ${counted(tested, job.kind === "screen" ? "test" : "pair")}. That does not prove that no columns are related.`
+    : "No test could be run, so this run says nothing about the data.";
+  const explanation = [
+    "An effect is on the scale of a correlation, from 0 to 1 in size. It shows association, not cause.",
+    found.some((row) => row.profile) && "Plots show the mean, and the middle half of the values.",
+    found.length < findings && `Showing the top ${count(found.length)} of ${count(findings)}.`,
+  ];
+  return section(
+    "findings",
+    "Strongest findings",
+    found.length > 0 && explanation.filter(Boolean).join(" "),
+    found.length
+      ? [grid, growing(grid, found, 4, (row) => findingCard(job, row))]
+      : empty(tested && untested ? `${nothing} Another ${count(untested)} could not be tested.` : nothing),
+  );
+}
+
+function historyFigure(job, row) {
+  return [
+    historyChart(row.history, job.completed),
+    legend(["filled", "Significant"], ["hollow", "Not significant"], ["stick", "95% interval"]),
+  ];
+}
+
+function historySection(job) {
+  const changed = job.changes.slice(0, 50).map((change) => job.rows[change.row]);
+  const rows = [...new Set([...changed, ...job.rows.filter((row) => row.significant)])].filter((row) => row?.history);
+  if (job.completed.length < 2 || !rows.length) return null;
+  const holder = html("div");
+  const choice = picker("Finding", rows.map(title), (index) => replace(holder, historyFigure(job, rows[index])));
+  const explanation = `One finding's effect in the last ${job.completed.length} completed runs.`;
+  return section("history", "History", explanation, html("div.card", html("div.controls", choice), holder));
+}
+
+function measurements(job, row) {
+  const [low, high] = interval(row).map((end) => end.toFixed(3).replace("-", "−"));
+  const particular =
+    job.kind === "screen"
+      ? [
+          ["Given", row.given?.join(", ") || "nothing"],
+          ["Rows used", count(row.n)],
+          row.method && ["P-value from", row.permutations ? counted(row.permutations, "permutation") : row.method],
+          row.bins > 0 && ["Bins", count(row.bins)],
+        ]
+      : [["Separating set", separatingSet(row)], row.stability != null && ["Stability", percent(row.stability)]];
+  return facts([
+    row.effect != null && ["Effect", row.effect_text],
+    row.effect != null && row.se != null && ["95% interval", `${low} to ${high}`],
+    row.p_value != null && [job.kind === "screen" ? "P-value" : "Largest p-value", row.p_text],
+    row.p_adjusted != null && ["Adjusted p-value", row.adjusted_text],
+    ...particular,
+  ]);
+}
+
+const separatingSet = (row) => (row.separating_set == null ? "none" : row.separating_set.join(", ") || "the empty set");
+
+function openDetail(job, row) {
+  const dialog = document.getElementById("detail");
+  replace(
+    dialog,
+    html(
+      "div.sheet",
+      html(
+        "header",
+        html("div", html("h2", row.headline), html("p.muted", capitalised(row.context))),
+        html("button", { onclick: () => dialog.close() }, "Close"),
+      ),
+      warningList(row.warnings),
+      measurements(job, row),
+      profiles(row, 210),
+      row.history && job.completed.length > 1 && [html("h3", "History"), historyFigure(job, row)],
+    ),
+  ).showModal();
+}

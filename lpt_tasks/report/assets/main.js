@@ -1,0 +1,112 @@
+// The frame of the page, and a job's sections in order.
+
+const content = JSON.parse(document.getElementById("content").textContent);
+const DAY = 24 * 3600 * 1000;
+const MOST_OPEN_NOTES = 2; // more would push the changes off the first screen
+
+const address = (job) => `#${encodeURIComponent(job.name)}/${job.kind}`;
+const goTo = (id) => () => document.getElementById(id)?.scrollIntoView();
+
+function jobTab(job, current) {
+  const notable = job.counts.changes - job.counts.borderline;
+  const namesake = content.jobs.some((other) => other !== job && other.name === job.name);
+  return html(
+    "a.tab",
+    { href: address(job), "aria-current": job === current && "page", title: job.name },
+    clipped(job.name, 32) + (namesake ? ` (${job.kind})` : ""),
+    isBroken(job) ? badge("failed", lastEnded(job).status) : notable > 0 && badge("found", counted(notable, "change")),
+  );
+}
+
+function masthead(current) {
+  const age = Math.floor((Date.now() - new Date(content.written)) / DAY);
+  return [
+    html(
+      "div.brand",
+      html("strong", "adaptive-lpt"),
+      html("span.muted", `${content.store} · written ${moment(content.written)}`),
+      age >= 2 && badge("skipped", `${age} days ago`),
+    ),
+    content.jobs.length > 1 && html("nav.tabs", { "aria-label": "Jobs" }, content.jobs.map((job) => jobTab(job, current))),
+  ];
+}
+
+function tiles(job) {
+  const { counts } = job;
+  const tile = (onclick, number, name, detail, alarming) =>
+    html(alarming ? "button.card.tile.alarming" : "button.card.tile", { onclick }, html("strong", count(number)), name, html("span.muted", detail));
+  const notable = counts.changes - counts.borderline;
+  const screen = job.kind === "screen";
+  return html(
+    "div.tiles",
+    job.completed.length > 1
+      ? tile(goTo("changes"), notable, notable === 1 ? "change" : "changes", `and ${count(counts.borderline)} borderline`)
+      : tile(goTo("changes"), null, "changes", "no earlier run"),
+    screen
+      ? tile(goTo("findings"), counts.tested ? counts.findings : null, "significant", `of ${counted(counts.tested, "test")}`)
+      : tile(goTo("skeleton"), counts.present, counts.present === 1 ? "edge" : "edges", `among ${counted(counts.columns, "column")}`),
+    tile(() => showFiltered("Significant, with warnings"), counts.warned, "with warnings", screen ? "among the significant" : "among the edges"),
+    tile(() => showFiltered("Not tested"), counts.untested, "not tested", counts.failed ? `${count(counts.failed)} raised an error` : `of ${counted(counts.rows, "pair")}`, counts.failed),
+  );
+}
+
+function notes(run) {
+  const list = html("ul.plain", run.notes.map((note) => html("li", note)));
+  const summary = html("summary", `${counted(run.notes.length, "note")} on this run`);
+  return run.notes.length > 0 && html("details.notes", { open: run.notes.length <= MOST_OPEN_NOTES }, summary, list);
+}
+
+function histogramSection(job) {
+  if (!job.counts.tested) return null;
+  return section(
+    "p-values",
+    "P-values",
+    "Unrelated pairs spread evenly. Related ones pile up on the left.",
+    html(
+      "div.card",
+      histogramChart(job.histogram),
+      legend(["accent", "Significant after correction"], ["neutral", "Not significant"], ["dashed", "Expected if no pair were related"]),
+    ),
+  );
+}
+
+function jobPage(job) {
+  const run = job.completed.at(-1);
+  const parts = job.kind === "screen" ? [findingsSection, tableSection, heatMapSection, historySection, histogramSection] : [graphSection, findingsSection, tableSection, historySection];
+  const sections = [...(run ? [changesSection, ...parts] : []), runsSection].map((part) => part(job)).filter(Boolean);
+  const small = sections.filter((part) => ["history", "p-values"].includes(part.id));
+  const about = [
+    `${job.kind === "screen" ? "Screen" : "Skeleton search"} of ${clipped((run ?? job.runs[0]).source, 110)}`,
+    run?.row_count != null && `${run.sample ? "a sample of " : ""}${counted(run.row_count, "row")}`,
+    run && moment(run.started),
+  ];
+  return [
+    html("h1", job.name),
+    html("p.muted", about.filter(Boolean).join(" · ")),
+    runNotices(job),
+    run && [tiles(job), notes(run)],
+    run && html("nav.sections", { "aria-label": "Sections" }, sections.map((part) => html("button.link", { onclick: goTo(part.id) }, part.firstChild.textContent))),
+    sections.filter((part) => !small.includes(part)).slice(0, -1),
+    small.length > 0 && html("div.side-by-side", small),
+    sections.at(-1),
+  ];
+}
+
+function show() {
+  const newest = [...content.jobs].sort((a, b) => b.runs[0].started.localeCompare(a.runs[0].started))[0];
+  const job = content.jobs.find((candidate) => address(candidate) === location.hash) ?? newest;
+  document.title = job ? `${job.name} · adaptive-lpt` : "adaptive-lpt";
+  document.getElementById("detail").close();
+  replace(document.getElementById("top"), masthead(job));
+  replace(
+    document.getElementById("job"),
+    content.waiting > 0 &&
+      html("div.notice", `Missing from this page: ${counted(content.waiting, "run")} that ended while the database could not be written. The next run will try to store what was kept.`),
+    job ? jobPage(job) : empty("No run has been recorded yet."),
+    html("footer.muted", `A result that is not significant is no proof that two columns are unrelated. Made by adaptive-lpt ${content.version}.`),
+  );
+}
+
+document.getElementById("detail").addEventListener("click", ({ target, currentTarget }) => target === currentTarget && target.close());
+addEventListener("hashchange", show);
+show();

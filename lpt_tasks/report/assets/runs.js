@@ -1,0 +1,56 @@
+// The run log, and the notice that a job's last run has no results.
+
+const RUN_ENDS = { failed: "failed", crashed: "was cut short", running: "had not finished when this page was written" };
+
+function duration(seconds) {
+  if (seconds == null) return "–";
+  return seconds < 100 ? `${seconds} s` : seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+// A run that is still going does not hide a failure just before it.
+const lastEnded = (job) => job.runs.find((run) => run.status !== "running") ?? job.runs[0];
+const isBroken = (job) => ["failed", "crashed"].includes(lastEnded(job).status);
+
+function runNotices(job) {
+  const shown = job.completed.at(-1);
+  const instead = shown ? `The results below are from the last completed run, of ${moment(shown.started)}.` : "This job has no results yet.";
+  return [...new Set([job.runs[0], lastEnded(job)])]
+    .filter((run) => run.status !== "completed")
+    .map((run) =>
+      html(
+        run.status === "running" ? "div.notice" : "div.notice.bad",
+        { role: "alert" },
+        html("strong", `The run of ${moment(run.started)} ${RUN_ENDS[run.status] ?? run.status}.`),
+        run.error && html("p.error", run.error),
+        html("p", instead),
+      ),
+    );
+}
+
+function runLine(run) {
+  const about = [["Run", run.run_id], ["Source", run.source], ["Version", run.version], ...Object.entries(run.settings)];
+  return html(
+    "tr",
+    html("td.time", moment(run.started)),
+    html("td", badge(run.status in RUN_ENDS ? run.status : "completed", capitalised(run.status))),
+    [duration(run.seconds), count(run.row_count), count(run.tests), count(run.findings)].map((text) => html("td.number", text)),
+    html(
+      "td.wide",
+      run.error && html("p.error", run.error),
+      html("details", html("summary", "Settings and notes"), run.notes.map((note) => html("p", note)), facts(about)),
+    ),
+  );
+}
+
+function runsSection(job) {
+  const body = html("tbody");
+  const numbers = ["Took", "Rows", "Tests", job.kind === "screen" ? "Findings" : "Edges"];
+  const head = html("tr", html("th", "Started"), html("th", "Status"), numbers.map((name) => html("th.number", name)), html("th", "Details"));
+  const more = growing(body, job.runs, 7, runLine);
+  return section(
+    "runs",
+    "Run log",
+    job.runs.length < job.counts.runs && `Showing the last ${job.runs.length} of ${count(job.counts.runs)} runs. All are in the table lpt.runs.`,
+    html("div.card", html("div.scroller", html("table.rows", html("thead", head), body)), more),
+  );
+}

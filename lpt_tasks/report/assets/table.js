@@ -1,0 +1,117 @@
+// The sortable, searchable table of tests or edges.
+
+const PAGE_ROWS = 12;
+
+function outcome(job, row) {
+  if (row.significant) return ["found", job.kind === "screen" ? "Related" : "Edge"];
+  if (row.tested) return ["quiet", job.kind === "screen" ? "No evidence" : "No edge"];
+  return [row.status === "failed" ? "failed" : "skipped", capitalised(String(row.status).replaceAll("_", " "))];
+}
+
+function effectCell(row) {
+  const style = { width: `${Math.min(1, Math.abs(row.effect ?? 0)) * 100}%` };
+  return [row.effect_text, html(`span.meter.${row.significant ? tone(row) : "neutral"}`, html("span", { style }))];
+}
+
+// Each column has a value to sort by, and optionally something else to show.
+function tableColumns(job) {
+  const any = (name) => job.rows.some((row) => row[name] != null);
+  const screen = job.kind === "screen";
+  const arrows = { "->": "X → Y", "<-": "X ← Y", "--": "unsettled", conflict: "conflict" };
+  const open = (row) => html("button.link", row.x); // for the keyboard: its click reaches the row
+  const verdict = (row) => [badge(...outcome(job, row)), row.warnings.length > 0 && html("span.caution", { title: row.warnings.join("\n") }, "!")];
+  return [
+    { name: "X", value: (row) => row.x, show: open },
+    { name: "Y", value: (row) => row.y },
+    any("segment") && { name: "Segment", value: (row) => row.segment },
+    { name: "Effect", value: (row) => row.effect && Math.abs(row.effect), show: effectCell, number: true, first: -1 },
+    { name: "Result", value: (row) => outcome(job, row)[1], show: verdict },
+    { name: screen ? "P-value" : "Largest p", value: (row) => row.p_value, show: (row) => row.p_text, number: true },
+    any("p_adjusted") && { name: "Adjusted p", value: (row) => row.p_adjusted, show: (row) => row.adjusted_text, number: true },
+    { name: "Shape", value: (row) => (row.significant ? row.shape : null) },
+    screen && { name: "Given", value: (row) => row.given?.join(", ") || null },
+    screen && { name: "Rows", value: (row) => row.n, show: (row) => count(row.n), number: true },
+    !screen && { name: "Separating set", value: separatingSet },
+    any("orientation") && { name: "Direction", value: (row) => arrows[row.orientation] },
+    any("stability") && { name: "Stability", value: (row) => row.stability, show: (row) => percent(row.stability), number: true },
+  ].filter(Boolean);
+}
+
+const FILTERS = [
+  ["All results", () => true],
+  ["Significant", (row) => row.significant],
+  ["Significant, with warnings", (row) => row.significant && row.warnings.length > 0],
+  ["Not tested", (row) => !row.tested],
+];
+
+function showFiltered(name) {
+  const filter = document.getElementById("filter");
+  if (!filter) return;
+  filter.value = name;
+  filter.dispatchEvent(new Event("change"));
+  document.getElementById("results").scrollIntoView();
+}
+
+function sortedBy(rows, column, direction) {
+  const collator = new Intl.Collator("en", { numeric: true });
+  return [...rows].sort((first, second) => {
+    const [a, b] = [column.value(first), column.value(second)];
+    if (a == null || b == null) return (a == null) - (b == null);
+    return direction * (column.number ? a - b : collator.compare(a, b));
+  });
+}
+
+function tableSection(job) {
+  if (!job.rows.length) return null;
+  const columns = tableColumns(job);
+  const state = { words: [], filter: 0, column: null, direction: 1, page: 0 };
+  const partial = job.rows.length < job.counts.rows;
+  const [body, place] = [html("tbody"), html("span.muted", { role: "status" })];
+  const turn = (label, by) => html("button", { onclick: () => update({ page: state.page + by }) }, label);
+  const [back, forward] = [turn("Previous", -1), turn("Next", 1)];
+  const cell = (tag, column) => (column.number ? `${tag}.number` : tag);
+  const headings = columns.map((column) => {
+    const sort = () => update({ column, direction: state.column === column ? -state.direction : (column.first ?? 1) });
+    return html(cell("th", column), { scope: "col" }, html("button.link", { onclick: sort }, column.name));
+  });
+
+  function update(changes) {
+    Object.assign(state, { page: 0 }, changes);
+    const matches = (text) => state.words.every((word) => text.toLowerCase().includes(word));
+    const searched = (row) => [row.x, row.y, row.segment, row.given, row.status, row.warnings].flat().join("\n");
+    let rows = job.rows.filter((row) => FILTERS[state.filter][1](row) && matches(searched(row)));
+    if (state.column) rows = sortedBy(rows, state.column, state.direction);
+    const [from, to] = [state.page * PAGE_ROWS, Math.min(rows.length, (state.page + 1) * PAGE_ROWS)];
+    const line = (row) =>
+      html("tr", { onclick: () => openDetail(job, row) }, columns.map((column) => html(cell("td", column), (column.show ?? column.value)(row) ?? "–")));
+    replace(body, rows.slice(from, to).map(line));
+    const none = partial ? "No match among the rows on this page. The database has more." : "No match.";
+    place.textContent = rows.length ? `${count(from + 1)}–${count(to)} of ${count(rows.length)}` : none;
+    [back.disabled, forward.disabled] = [from === 0, to >= rows.length];
+    const order = state.direction > 0 ? "ascending" : "descending";
+    headings.forEach((heading, at) => heading.setAttribute("aria-sort", columns[at] === state.column ? order : "none"));
+  }
+
+  const search = html("input", {
+    type: "search",
+    placeholder: "Search names and warnings",
+    "aria-label": "Search",
+    oninput: () => update({ words: search.value.toLowerCase().split(/\s+/) }),
+  });
+  const filter = picker("Filter", FILTERS.map(([name]) => name), (index) => update({ filter: index }));
+  filter.id = "filter";
+  const view = job.kind === "screen" ? "lpt.latest_results" : "lpt.latest_edges";
+  return section(
+    "results",
+    "Results",
+    partial
+      ? `Showing ${count(job.rows.length)} of ${count(job.counts.rows)}: the top ones, and those named elsewhere on this page. All are in the view ${view}.`
+      : "Choose a row for its details.",
+    html(
+      "div.card",
+      html("div.controls", search, filter),
+      html("div.scroller", html("table.rows.clickable", html("thead", html("tr", headings)), body)),
+      html("div.controls.pager", place, back, forward),
+    ),
+  );
+}

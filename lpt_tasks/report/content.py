@@ -1,0 +1,170 @@
+"""A job's selection as the JSON values that the page's scripts draw. All wording of results is done here."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import polars as pl
+
+from . import wording
+from .layout import place_nodes
+from .selection import Selection
+from .wording import Row, format_effect, format_p
+
+Json = dict[str, Any]
+
+MOST_RUNS = 60
+MOST_DRAWN_EDGES = 150  # past this a picture is a hairball
+_LONGEST_TEXT = 2000  # of an error or a setting, which can be a whole query or traceback
+_DIGITS = 4
+
+
+def job_content(selection: Selection) -> Json:
+    """Tests and edges are listed once, in `rows`. Everything else points to them by position."""
+    rows = _dicts(selection.rows)
+    position = {row["key"]: index for index, row in enumerate(rows)}
+    describe = _test if selection.kind == "screen" else _edge
+    profiles, histories = _profiles(selection.profiles), _histories(selection)
+    return {
+        "name": selection.job,
+        "kind": selection.kind,
+        "counts": selection.counts | {"runs": selection.runs.height},
+        "runs": [_run(run) for run in selection.runs.head(MOST_RUNS).to_dicts()],
+        "completed": [_run(run) for run in selection.history_runs.to_dicts()],
+        "rows": [
+            _measures(row) | describe(row) | {"profile": profiles.get(row["key"]), "history": histories.get(row["key"])}
+            for row in rows
+        ],
+        "changes": [_change(row) | {"row": position.get(row["key"])} for row in _dicts(selection.changes)],
+        "unchecked": [f"{row['x']} and {row['y']}{wording.context(row)}" for row in selection.unchecked.to_dicts()],
+        "heat_maps": [[position[key] for key in tests["key"]] for tests in selection.heat_maps],
+        "histogram": selection.histogram.rows(),
+        "graph": _graph(rows) if selection.kind == "skeleton" else None,
+    }
+
+
+def _dicts(frame: pl.DataFrame) -> list[Json]:
+    """JSON has neither NaN nor infinity."""
+    floats = pl.col(pl.Float64)
+    return frame.with_columns(pl.when(floats.is_finite()).then(floats)).to_dicts()
+
+
+def _estimate(row: Row, prefix: str = "") -> Json:
+    effect, error, shape = (row[prefix + name] for name in ("effect", "effect_se", "shape"))
+    return {
+        "effect": None if effect is None else round(effect if shape == "linear" else abs(effect), _DIGITS),
+        "se": None if error is None else round(error, _DIGITS),
+        "signed": shape == "linear",
+        "effect_text": format_effect(effect, shape),
+        "p_text": format_p(row[prefix + "p_value"]),
+    }
+
+
+def _measures(row: Row) -> Json:
+    plain = (
+        "x",
+        "y",
+        "given",
+        "segment",
+        "tested",
+        "significant",
+        "present",
+        "status",
+        "shape",
+        "p_value",
+        "p_adjusted",
+    )
+    return {
+        **{name: row[name] for name in plain},
+        **_estimate(row),
+        "adjusted_text": format_p(row["p_adjusted"]),
+        "strength": wording.strength(row["effect"]) if row["significant"] and row["effect"] is not None else None,
+        "warnings": row["warnings"] or [],
+    }
+
+
+def _test(row: Row) -> Json:
+    headline = wording.relation(row) if row["significant"] else wording.describe_finding(row)
+    return {
+        "headline": headline,
+        "context": wording.context(row).strip(", ") if row["significant"] else "",
+        **{name: row[name] for name in ("n", "method", "bins", "permutations")},
+    }
+
+
+def _edge(row: Row) -> Json:
+    return {
+        "headline": wording.relation(row) if row["significant"] else wording.describe_edge(row),
+        "context": wording.describe_orientation(row),
+        **{name: row[name] for name in ("separating_set", "orientation", "stability")},
+    }
+
+
+def _change(row: Row) -> Json:
+    return {
+        "change": row["change"],
+        "differs": row["effect_differs"],
+        "headline": wording.change_headline(row),
+        "context": wording.context(row).strip(", "),
+        "verdict": wording.change_verdict(row),
+        "before": _estimate(row, "previous_"),
+        "after": _estimate(row),
+        "warnings": [
+            *(row["warnings"] or []),
+            *(
+                f"In the run before: {old}"
+                for old in row["previous_warnings"] or []
+                if old not in (row["warnings"] or [])
+            ),
+        ],
+    }
+
+
+def _run(run: Row) -> Json:
+    finished = run["finished_at"]
+    settings = {name: value for name, value in json.loads(run["settings"]).items() if value not in (None, [], {})}
+    return {
+        **{name: run[name] for name in ("run_id", "status", "row_count", "sample", "tests", "findings", "version")},
+        "started": run["started_at"].isoformat(timespec="seconds") + "Z",
+        "seconds": None if finished is None else round((finished - run["started_at"]).total_seconds(), 1),
+        "source": _shortened(run["source"]),
+        "error": _shortened(run["error"] or ""),
+        "notes": run["notes"] or [],
+        "settings": {name: _shortened(_setting(value)) for name, value in settings.items()},
+    }
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return ", ".join(value)
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
+
+
+def _profiles(profiles: pl.DataFrame) -> dict[str, Json]:
+    plots: dict[str, Json] = {}
+    for point in _dicts(profiles.sort("position")):
+        if point["position"] is not None and point["mean"] is not None:
+            titles = {"horizontal": point["horizontal"], "vertical": point["vertical"], "points": []}
+            plot = plots.setdefault(point["key"], {}).setdefault(point["stage"], titles)
+            plot["points"].append({name: point[name] for name in ("position", "label", "n", "mean", "low", "high")})
+    return plots
+
+
+def _histories(selection: Selection) -> dict[str, list[list[Any] | None]]:
+    """For each triple, an entry for each completed run. They are lists and not objects, because there are many."""
+    order = {run_id: index for index, run_id in enumerate(selection.history_runs["run_id"])}
+    courses: dict[str, list[list[Any] | None]] = {}
+    for row in _dicts(selection.history.filter(pl.col("significant").is_not_null())):
+        course = courses.setdefault(row["key"], [None] * len(order))
+        course[order[row["run_id"]]] = [*_estimate(row).values(), row["significant"]]
+    return courses
+
+
+def _graph(rows: list[Json]) -> Json:
+    drawn = [index for index, row in enumerate(rows) if row["present"]][:MOST_DRAWN_EDGES]
+    return {"edges": drawn, "nodes": place_nodes([(rows[index]["x"], rows[index]["y"]) for index in drawn])}

@@ -1,0 +1,145 @@
+"""What the page shows of a job: a few thousand rows, chosen from up to millions, and counts over all of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..warehouse.store import reads
+from ..warehouse.store.session import Session
+
+# These keep a job's part of the page near a megabyte, and each picture legible.
+MOST_ROWS = 1000
+MOST_UNTESTED = 100
+MOST_CHANGES = 200
+MOST_HISTORIES = 300
+HISTORY_RUNS = 30
+HEAT_MAP_COLUMNS = 24
+HEAT_MAPS = 12
+HISTOGRAM_BARS = 20
+
+# A triple's identity, whichever way round it was asked, as in the view `lpt.changes`.
+_KEY = pl.struct(
+    first=pl.min_horizontal("x", "y"),
+    second=pl.max_horizontal("x", "y"),
+    given=pl.col("given").list.sort(),
+    segment="segment",
+).struct.json_encode()
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Frames of triples have a `key`. Tests and edges alike have `tested` and `significant`, and come strongest first."""
+
+    job: str
+    kind: str
+    runs: pl.DataFrame
+    history_runs: pl.DataFrame  # the last completed ones, oldest first
+    counts: dict[str, int]
+    rows: pl.DataFrame
+    changes: pl.DataFrame
+    unchecked: pl.DataFrame  # findings of the run before, on which this run has no answer
+    heat_maps: list[pl.DataFrame]
+    histogram: pl.DataFrame
+    profiles: pl.DataFrame
+    history: pl.DataFrame
+
+
+def select(session: Session, job: str, kind: str) -> Selection:
+    runs = reads.runs(session, job, kind)
+    completed = runs.filter(status="completed").head(HISTORY_RUNS)
+    latest, previous, *_ = [*completed["run_id"], None, None]
+    every = _ranked(_tests(session, latest) if kind == "screen" else _edges(session, latest))
+    changes = reads.changes(session, job, kind).with_columns(key=_KEY)
+    unchecked = reads.findings_of_run(session, previous).with_columns(key=_KEY)
+    unchecked = unchecked.join(every.filter("tested"), on="key", how="anti").sort("key")
+    profiles = reads.rows_of_run(session, "profiles", latest).with_columns(key=_KEY)
+    heat_maps = _heat_maps(every) if kind == "screen" else []
+
+    followed = [every.head(MOST_HISTORIES), changes.head(MOST_CHANGES)]
+    untested = every.filter(~pl.col("tested")).sort(pl.col("status") != "failed", maintain_order=True)
+    shown = [*followed, every.head(MOST_ROWS), untested.head(MOST_UNTESTED), *heat_maps]
+    return Selection(
+        job=job,
+        kind=kind,
+        runs=runs,
+        history_runs=completed.reverse(),
+        counts=_counts(every, changes, unchecked),
+        rows=_among(every, shown),
+        changes=changes.head(MOST_CHANGES),
+        unchecked=unchecked.head(MOST_UNTESTED),
+        heat_maps=heat_maps,
+        histogram=_histogram(every),
+        profiles=profiles,
+        history=reads.history(session, completed["run_id"].to_list(), _among(every, followed)).with_columns(key=_KEY),
+    )
+
+
+def _tests(session: Session, run_id: str | None) -> pl.DataFrame:
+    tested = pl.col("status").eq_missing("ok")
+    significant = tested & pl.col("significant").fill_null(False)
+    rows = reads.rows_of_run(session, "results", run_id)
+    return rows.with_columns(tested=tested, significant=significant, present=significant)
+
+
+def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
+    tested = pl.col("status").is_in(["ok", "corrected"])
+    return reads.rows_of_run(session, "edges", run_id).with_columns(
+        tested=tested,
+        significant=tested & pl.col("present"),
+        given=pl.lit(None, pl.List(pl.String)),
+        segment=pl.lit(None, pl.String),
+    )
+
+
+def _ranked(rows: pl.DataFrame) -> pl.DataFrame:
+    """Findings by the size of their effect, then the rest by their p-value."""
+    strength = pl.when("significant").then(pl.col("effect").abs().fill_nan(None))
+    return rows.with_columns(key=_KEY).sort(
+        ~pl.col("significant"), ~pl.col("present"), -strength, "p_value", "key", nulls_last=True
+    )
+
+
+def _among(rows: pl.DataFrame, parts: list[pl.DataFrame]) -> pl.DataFrame:
+    return rows.join(pl.concat(part.select("key") for part in parts), on="key", how="semi", maintain_order="left")
+
+
+def _counts(every: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame) -> dict[str, int]:
+    of_rows = every.select(
+        rows=pl.len(),
+        tested=pl.col("tested").sum(),
+        findings=pl.col("significant").sum(),
+        present=pl.col("present").sum(),
+        untested=(~pl.col("tested") & ~pl.col("status").is_in(["required", "forbidden"])).sum(),
+        failed=(pl.col("status") == "failed").sum(),
+        warned=(pl.col("significant") & (pl.col("warnings").list.len() > 0)).sum(),
+        conflicts=(pl.col("orientation") == "conflict").sum() if "orientation" in every.columns else 0,
+        columns=pl.col("x").append(pl.col("y")).n_unique(),
+        groups=pl.struct("given", "segment").n_unique(),
+    )
+    of_changes = changes.select(
+        changes=pl.len(), real=pl.col("effect_differs").sum(), borderline=(~pl.col("effect_differs")).sum()
+    )
+    return of_rows.row(0, named=True) | of_changes.row(0, named=True) | {"unchecked": unchecked.height}
+
+
+def _heat_maps(every: pl.DataFrame) -> list[pl.DataFrame]:
+    """For the segments and conditioning sets with the strongest results, the tests among their strongest columns."""
+    grouped = every.with_columns(group=pl.struct(pl.col("given").list.sort(), "segment"))
+    leaders = grouped.select(pl.col("group").unique(maintain_order=True).head(HEAT_MAPS))
+    maps = []
+    for tests in grouped.join(leaders, on="group", how="semi", maintain_order="left").partition_by("group"):
+        # The first m² pairs always name more than m columns.
+        pairs = tests.head(HEAT_MAP_COLUMNS**2).select("x", "y").rows()
+        names = list(dict.fromkeys(name for pair in pairs for name in pair))[:HEAT_MAP_COLUMNS]
+        maps.append(tests.filter(pl.col("x").is_in(names), pl.col("y").is_in(names)))
+    return maps
+
+
+def _histogram(every: pl.DataFrame) -> pl.DataFrame:
+    bar = (pl.col("p_value") * HISTOGRAM_BARS).floor().clip(0, HISTOGRAM_BARS - 1).cast(pl.Int64)
+    with_p = every.filter("tested", pl.col("p_value").is_finite())
+    counted = with_p.group_by(bar=bar).agg(tests=pl.len(), findings=pl.col("significant").sum())
+    bars = pl.DataFrame({"bar": range(HISTOGRAM_BARS)})
+    return bars.join(counted, on="bar", how="left", maintain_order="left").fill_null(0).drop("bar")
