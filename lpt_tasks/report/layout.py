@@ -16,7 +16,7 @@ _LONGEST_LABEL = 22
 _EDGE_LENGTH = np.array([150.0, 100.0])  # labels are wide, and so are screens
 _GAP = 26.0  # between labels: room for an arrowhead
 _CLEARANCE = 9.0  # between a label and an edge that is not its own
-_ROUNDS = 300  # of nudging; a sparse graph settles in a few dozen, and a dense one never does
+_ROUNDS = 200  # of moving nodes; a sparse graph settles in a few dozen, and a dense one never does
 
 
 def place_nodes(edges: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
@@ -27,7 +27,7 @@ def place_nodes(edges: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
     ends = np.array(sorted(sorted((names.index(x), names.index(y))) for x, y in edges))
     labels = [name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…" for name in names]
     sizes = np.array([(_width(label), NODE_HEIGHT) for label in labels])
-    centres = _spread(len(names), ends) * _EDGE_LENGTH
+    centres: Floats = _spread(len(names), ends) * _EDGE_LENGTH
     for _ in range(_ROUNDS):
         move = _apart(centres, sizes) + _off_edges(centres, sizes, ends)
         if not move.any():
@@ -48,20 +48,25 @@ def _width(label: str) -> float:
 
 
 def _spread(count: int, ends: Ints) -> Floats:
-    """Kamada–Kawai positions with edges of about unit length, turned so that the long side lies flat."""
-    import networkx as nx
-
-    graph: nx.Graph[int] = nx.empty_graph(count)
-    graph.add_edges_from(ends.tolist())
-    steps = nx.floyd_warshall_numpy(graph)
+    """Positions whose distances follow those in the graph, with edges of about unit length and the long side flat."""
+    steps = np.where(np.eye(count), 0, np.inf)
+    steps[ends[:, 0], ends[:, 1]] = steps[ends[:, 1], ends[:, 0]] = 1
+    for via in range(count):
+        steps = np.minimum(steps, steps[:, [via]] + steps[[via]])
     steps[np.isinf(steps)] = max(2.0, 0.75 * steps[np.isfinite(steps)].max())  # separate parts sit side by side
     # Classical scaling is a start that seldom ends in a tangle. The jitter parts nodes that it puts in one place.
     centring = np.eye(count) - 1 / count
     values, vectors = np.linalg.eigh(-centring @ steps**2 @ centring / 2)
-    start = vectors[:, -2:] * np.sqrt(np.abs(values[-2:])) + np.random.default_rng(0).normal(0, 0.1, (count, 2))
-    distances = {node: dict(enumerate(row)) for node, row in enumerate(steps.tolist())}
-    placed = nx.kamada_kawai_layout(graph, dist=distances, pos=dict(enumerate(start.tolist())))
-    points = np.array([placed[node] for node in range(count)])
+    points = vectors[:, -2:] * np.sqrt(np.abs(values[-2:])) + np.random.default_rng(0).normal(0, 0.1, (count, 2))
+    # Stress majorisation: each node moves towards the weighted mean of where the others would have it.
+    weights = (1 - np.eye(count)) / np.maximum(steps, 1) ** 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    for _ in range(_ROUNDS):
+        offset = points[:, None] - points[None]
+        stretch = steps / (np.hypot(offset[..., 0], offset[..., 1]) + 1e-9)
+        wanted = weights @ points + np.einsum("ij,ijk->ik", weights * stretch, offset)
+        points += 0.8 * (wanted - points)  # a full step can swing for ever between two places
+    points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     lengths = np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1)
     crowding = max(1.0, np.sqrt(len(ends) / count))  # more edges to a node need more room

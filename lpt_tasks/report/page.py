@@ -12,7 +12,7 @@ from string import Template
 
 from ..errors import InputError
 from ..warehouse.store import kept, reads
-from ..warehouse.store.atomic import replacing
+from ..warehouse.store.atomic import replacing, sweep_drafts
 from ..warehouse.store.faults import StoreError, cause
 from ..warehouse.store.record import program_version, utc_now
 from ..warehouse.store.runs import Store
@@ -35,7 +35,7 @@ _SCRIPTS = (
 
 def write_report(store: Store, out: str | os.PathLike[str], job: str | None = None) -> None:
     """Write the page for one job, or for all, in place of `out`. A reader sees the old page or the new one."""
-    target = Path(out).resolve()
+    target = Path(out).expanduser().resolve()
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report would replace {target}, which is not an HTML file.")
     with store.reading() as session:
@@ -54,6 +54,7 @@ def write_report(store: Store, out: str | os.PathLike[str], job: str | None = No
             draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
     except OSError as error:
         raise StoreError(f"The report could not be written to {target}: {cause(error)}.") from error
+    sweep_drafts(target.parent)
 
 
 def _page(content: dict[str, object]) -> str:

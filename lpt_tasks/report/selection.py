@@ -30,7 +30,7 @@ _KEY = pl.struct(
 
 @dataclass(frozen=True)
 class Selection:
-    """Frames of triples have a `key`. Tests and edges alike have `tested` and `significant`, and come strongest first."""
+    """Frames of triples have a `key`. Tests and edges both have `tested` and `significant`, strongest first."""
 
     job: str
     kind: str

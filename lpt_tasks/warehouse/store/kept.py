@@ -49,8 +49,8 @@ def load(path: Path) -> Record:
         with zipfile.ZipFile(path) as archive:
             header = json.loads(archive.read("run.json"))
             if header["format"] > FORMAT:
-                raise UnreadableRecordError(f"{path} was written by a newer version of adaptive-lpt")
+                raise UnreadableRecordError("a newer version of adaptive-lpt wrote it")
             present = [table for table in RUN_TABLES if f"{table}.parquet" in archive.namelist()]
             return Record(header["run"], {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in present})
     except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
-        raise UnreadableRecordError(f"{path} cannot be read ({error})") from error
+        raise UnreadableRecordError(f"it cannot be read ({error})") from error

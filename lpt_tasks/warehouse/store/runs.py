@@ -69,7 +69,10 @@ class Store:
                 with suppress(LockedError):
                     self._catch_up(run, self._brief_wait)
             except InputError:
-                file.unlink()
+                file.unlink(missing_ok=True)
+                raise
+            except _FAULTS as error:
+                kept.keep(self.sidecar.kept, Record.failed(run, cause(error)))
                 raise
 
     def finish(self, run: Run, findings: Findings) -> None:
@@ -86,7 +89,7 @@ class Store:
                 f"{why} The results are kept in {file}, and the next run will store them.", kept=True
             ) from error
         if file.exists():
-            raise StoreError(f"The results were not stored, because {file} could not be read back.")
+            raise StoreError(f"The database did not accept the results, which stay in {file}.")
 
     def fail(self, run: Run, error: str) -> None:
         """Record `run` as failed, unless it has its results. Never raises: that would hide the error in hand."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import logging
 
-from ..connection import quote
+import duckdb
+
+from ..connection import first_line, quote
 from . import kept, reads
 from .record import RUN_TABLES, STATUSES, Record, Run
 from .session import Session
@@ -19,12 +21,12 @@ def store_kept(session: Session, sidecar: Sidecar) -> None:
     """Move the records kept on disk into the database. A file goes only after its commit, and a repeat is ignored."""
     for path in kept.waiting(sidecar.kept):
         try:
-            record = kept.load(path)
-        except kept.UnreadableRecordError as error:
-            _log.warning("%s, so it was left where it is.", error)
-            continue
-        _store(session, record)
-        path.unlink(missing_ok=True)
+            _store(session, kept.load(path))
+        except (kept.UnreadableRecordError, duckdb.ProgrammingError, duckdb.DataError, duckdb.IntegrityError) as error:
+            # The fault is in this one record, which must not stop every later run.
+            _log.warning("%s was not stored, and stays where it is: %s.", path, first_line(error))
+        else:
+            path.unlink(missing_ok=True)
 
 
 def _store(session: Session, record: Record) -> None:

@@ -8,7 +8,7 @@ import pytest
 
 from lpt_tasks.warehouse.store import kept
 from lpt_tasks.warehouse.store.runs import Store, StoreError
-from tests.warehouse.store.made_up import complete, fail, findings, new_run, query, result
+from tests.warehouse.store.made_up import complete, fail, findings, new_run, profile, query, result
 from tests.warehouse.store.processes import dashboard, started
 
 COUNTS = """
@@ -67,8 +67,15 @@ def test_a_kept_file_that_cannot_be_read_is_reported_and_stops_no_run(used, capl
     complete(used, findings(result()))
     assert query(used, COUNTS) == [("completed", 1)] * 2
     assert kept.waiting(used.sidecar.kept) == [damaged, newer]
-    assert "damaged.zip cannot be read" in caplog.text
-    assert "newer.zip was written by a newer version" in caplog.text
+    assert "damaged.zip was not stored, and stays where it is: it cannot be read" in caplog.text
+    assert "newer.zip was not stored, and stays where it is: a newer version" in caplog.text
+
+
+def test_results_that_the_database_refuses_leave_no_rows_and_stop_no_later_run(used):
+    with pytest.raises(StoreError, match="did not accept"):
+        complete(used, findings(result(), profiles=profile(x=None)))
+    complete(used, findings(result()))
+    assert query(used, COUNTS) == [("completed", 1), ("crashed", 0), ("completed", 1)]
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,7 @@ def test_a_new_migration_is_applied_once_and_a_broken_one_not_at_all(store, monk
     complete(store, findings(result()))
     assert query(store, "SELECT list(version ORDER BY version) FROM lpt.schema_version") == [([*known, LATEST + 1],)]
     assert query(store, "FROM lpt.extra") == []
+    assert query(store, "SELECT status FROM lpt.runs ORDER BY started_at")[1] == ("failed",)
 
 
 def test_a_newer_schema_is_refused_untouched(store):

@@ -1,0 +1,174 @@
+"""The page in a real browser. Every test also asserts that it logs nothing and loads nothing."""
+
+import shutil
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from lpt_tasks.report.page import write_report
+from lpt_tasks.warehouse.store.runs import Store
+from tests.warehouse.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested
+
+HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
+FLAGS = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
+    --disable-sync"""
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+JOBS = (
+    "sales/screen",
+    "graph/skeleton",
+    "wide/screen",
+    "broken/screen",
+    "quiet/screen",
+    quote(HOSTILE, safe="'()!") + "/screen",
+)
+
+pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs Chromium on PATH")
+
+
+def fill(store):
+    steady = [result("price", "units", -0.6, warnings=["Few rows are usable."]), result("price", "rain", 0.01, 0.7)]
+    before = [result("ads", "units", 0.01, 0.7), result("rain", "units", 0.08, 0.01), result("ads", "price")]
+    after = [result("units", "ads", 0.3), result("rain", "units", 0.06, 0.04), untested("ads", "price")]
+    complete(store, findings(*steady, *before), "sales")
+    complete(store, findings(*steady, *after, profiles=profile("price", "units")), "sales")
+    fail(store, "There is no table 'sales'.", "sales")
+    fail(store, "The disk is full.", "broken")
+    edges = [
+        edge("a", "b", orientation="<-", stability=0.6),
+        edge("b", "c", orientation="conflict", stability=1.0),
+        edge("c", HOSTILE, status="untested", effect=None, p_value=None),
+        edge("a", "c", present=False, separating_set=["b"]),
+        edge("a", HOSTILE, present=False),
+    ]
+    complete(store, findings(edges=edges), "graph")
+    complete(store, many_findings(60), "wide")
+    complete(store, findings(result(effect=0.01, p=0.7)), "quiet")
+    named = {"given": [HOSTILE], "segment": HOSTILE}
+    for effect in (0.4, -0.4):
+        rows = result(HOSTILE, effect=effect, warnings=[HOSTILE], **named), result(segment="plain")
+        complete(store, findings(*rows, profiles=profile(HOSTILE, label=HOSTILE, **named), notes=(HOSTILE,)), HOSTILE)
+    fail(store, HOSTILE, HOSTILE)
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory):
+    store = Store(tmp_path_factory.mktemp("report") / "warehouse.duckdb")
+    fill(store)
+    out = store.path.with_name("report.html")
+    write_report(store, out)
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=BROWSER, args=FLAGS.split()).new_page()
+        events = []
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda what: events.append(what))
+        page.on("request", lambda request: request.url.startswith(out.as_uri()) or events.append(request))
+        yield page, out.as_uri(), events
+
+
+@pytest.fixture
+def visit(tab):
+    page, address, events = tab
+
+    def go(job, width=1280):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.goto(f"{address}#{job}")
+        page.reload()
+        return page
+
+    events.clear()
+    yield go
+    assert events == []
+
+
+def test_the_page_opens_with_the_failure_the_changes_and_the_findings(visit):
+    page = visit("sales/screen")
+    expect(page.get_by_role("alert")).to_contain_text("failed.There is no table 'sales'.The results below are from")
+    assert page.locator("section h2").all_inner_texts()[:2] == ["What changed", "Strongest findings"]
+    expect(page.locator(".change:visible")).to_contain_text(["units and ads appeared"])
+    expect(page.locator(".change:visible .values")).to_have_text("before+0.010p = 0.7now+0.30p = 1.0e-6")
+    page.get_by_text("1 borderline change").click()
+    expect(page.get_by_text("may only have crossed the line")).to_be_visible()
+    page.get_by_text("1 earlier finding that this run").click()
+    expect(page.locator("#changes .plain")).to_have_text("ads and price, after accounting for z")
+    strongest = page.locator(".finding").first
+    expect(strongest).to_contain_text("Higher price goes with lower units")
+    expect(strongest).to_contain_text("Few rows are usable.")
+    expect(strongest.locator("circle")).to_have_count(8)
+    expect(page.locator("#runs .badge")).to_have_text(["Failed", "Completed", "Completed"])
+
+
+def test_the_table_sorts_searches_filters_and_opens_details(visit):
+    page = visit("sales/screen")
+    effects = page.locator("#results td:nth-child(3)")
+    for order in (["−0.60", "+0.30", "+0.060", "+0.010", "–"], ["+0.010", "+0.060", "+0.30", "−0.60", "–"]):
+        page.locator("#results th").get_by_text("Effect").click()
+        expect(effects).to_have_text(order)
+    page.locator(".tile", has_text="not tested").click()
+    expect(page.locator("#results .badge")).to_have_text(["Failed"])
+    page.get_by_label("Filter").select_option("All results")
+    page.get_by_label("Search").fill("RAIN units")
+    expect(effects).to_have_text(["+0.060"])
+    effects.click()
+    expect(page.locator("dialog h2")).to_contain_text("No evidence that rain and units are related")
+    expect(page.locator("dialog .dot, dialog .ring")).to_have_class(["dot", "ring"])
+    page.get_by_text("Close").click()
+    expect(page.locator("dialog")).to_be_hidden()
+
+
+def test_the_heat_map_history_and_histogram_show_the_results(visit):
+    page = visit("sales/screen")
+    assert sorted(filter(None, page.locator(".cell").all_inner_texts())) == [".30", ".30", "×", "×", "−.60", "−.60"]
+    page.get_by_label("Finding", exact=True).select_option("price and units, given z")
+    expect(page.locator("#history .negative .dot")).to_have_count(2)
+    expect(page.locator("#p-values g > title").first).to_have_text("p from 0.00: 3 tests, 2 significant")
+    page.locator(".cell", has_text=".30").first.click()
+    expect(page.locator("dialog h2")).to_have_text("Higher units goes with higher ads")
+
+
+def test_a_long_table_says_that_it_shows_the_top_and_turns_pages(visit):
+    page = visit("sales/screen")
+    page.get_by_role("link", name="wide").click()
+    expect(page.locator("#results .explanation")).to_contain_text("of 1,770: the top ones")
+    page.get_by_text("Next").click()
+    expect(page.get_by_role("status")).to_contain_text("13–24 of")
+    page.locator("#findings .more").click()
+    expect(page.locator(".finding")).to_have_count(16)
+
+
+def test_the_skeleton_shows_direction_conflict_stability_and_untested_edges(visit):
+    page = visit("graph/skeleton")
+    expect(page.locator(".edge")).to_have_class(["edge positive unstable", "edge positive conflict", "edge untested"])
+    expect(page.locator(".edge text")).to_have_text(["60%", "?"])
+    arrow, a, b = (page.locator(part).bounding_box()["x"] for part in (".arrow", ".node >> nth=1", ".node >> nth=2"))
+    assert abs(arrow - a) < abs(arrow - b)
+    page.locator(".node").nth(1).click()
+    expect(page.locator(".edge.dimmed")).to_have_count(2)
+    expect(page.locator("#results td:nth-child(7)")).to_have_text(["none", "none", "none", "the empty set", "b"])
+    page.locator(".edge .flag").click(force=True)
+    expect(page.locator("dialog")).to_contain_text("The tests disagree about its direction")
+
+
+def test_a_job_that_only_failed_is_not_shown_as_having_no_findings(visit):
+    page = visit("broken/screen")
+    expect(page.get_by_role("alert")).to_contain_text("The disk is full.This job has no results yet.")
+    expect(page.locator("section h2, .tile")).to_have_text(["Run log"])
+    expect(visit("quiet/screen").locator("#findings")).to_contain_text("does not prove")
+
+
+def test_hostile_names_stay_text(visit):
+    page = visit(JOBS[-1])
+    page.get_by_label("Heat map").select_option(index=1)
+    page.locator(".change button").click()
+    for place in ("h1", ".error", ".notes li", ".warnings li", "#results td", "dialog h2", "dialog circle title"):
+        expect(page.locator(place).first).to_contain_text(HOSTILE)
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_every_job_fits_a_phone_and_calls_nothing_independent(visit, job):
+    page = visit(job, width=360)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    text = page.locator("main").text_content()
+    assert [word for word in ("independent", "undefined", "NaN", "null", "[object") if word in text] == []
+    assert "independent" not in page.content()

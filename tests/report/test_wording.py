@@ -1,0 +1,75 @@
+import pytest
+
+from lpt_tasks.report import wording
+from tests.warehouse.store.made_up import edge, result, untested
+
+GIVEN = ", after accounting for z"
+
+
+@pytest.mark.parametrize(
+    ("row", "sentence"),
+    [
+        (result(), f"Higher a goes with higher b{GIVEN}. The effect is moderate (+0.40)."),
+        (result(effect=-0.6, given=[]), "Higher a goes with lower b. The effect is strong (−0.60)."),
+        (
+            result("{y}", effect=0.04, shape="curved", segment="north"),
+            f"{{y}} and b are related along a curve in segment north{GIVEN}. The effect is very weak (0.040).",
+        ),
+        (result(effect=None, shape="any"), f"a and b are related{GIVEN}."),
+        (result(p=0.5), f"No evidence that a and b are related{GIVEN}; that does not prove that they are not."),
+        (untested(), f"a and b could not be tested{GIVEN}: the test raised an error."),
+    ],
+)
+def test_a_result_is_put_in_plain_words(row, sentence):
+    assert wording.describe_finding(row) == sentence
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (edge(), "no set of columns that was tried explains it"),
+        (edge(present=False), "no evidence of a relation."),
+        (edge(present=False, separating_set=["u", "v"]), "no evidence of a relation after accounting for u and v"),
+        (edge(status="untested"), "could not be run"),
+        (edge(present=False, status="forbidden"), "was not tested"),
+    ],
+)
+def test_an_edge_says_why_it_is_there_or_not(row, words):
+    assert words in wording.describe_edge(row)
+
+
+@pytest.mark.parametrize(
+    ("differences", "words"),
+    [
+        ({}, f"is no longer detected{GIVEN} (effect +0.30 → +0.010). The effect really differs"),
+        ({"effect_differs": False}, "may only have crossed the line"),
+        ({"effect_differs": None}, "cannot be compared"),
+        (
+            {"kind": "skeleton", "given": None, "change": "changed_sign"},
+            "The edge between a and b changed sign (effect",
+        ),
+        (
+            {"change": "appeared", "previous_effect": None, "previous_p_value": None},
+            "(effect +0.010). The run before has no",
+        ),
+    ],
+)
+def test_a_change_says_whether_the_effect_moved(differences, words):
+    row = result(effect=0.01, kind="screen", change="vanished", effect_differs=True)
+    row |= {"previous_effect": 0.3, "previous_shape": "linear", "previous_p_value": 1e-9}
+    assert words in wording.describe_change(row | differences)
+
+
+def test_small_p_values_are_never_shown_as_zero():
+    assert [wording.format_p(p) for p in (1, 0.0512, 0.00042, 1e-300, None)] == [
+        "1",
+        "0.051",
+        "4.2e-4",
+        "1.0e-300",
+        "–",
+    ]
+
+
+def test_a_long_list_of_names_is_cut_short_and_counted():
+    assert wording.join_names(list("abcd")) == "a, b, c and d"
+    assert wording.join_names(list("abcdef")) == "a, b, c and 3 other columns"
