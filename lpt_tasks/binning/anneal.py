@@ -12,12 +12,13 @@ from .equal_size import blocks, equal_size_bins
 
 # Blocks are annealed one by one, so time is linear in the rows. At this size a block stays in the processor's cache.
 BLOCK_ROWS = 4096
-# A sweep offers every row one swap. Four times as many sweeps take about 1% more off the total diameter.
-SWEEPS = 240
+# A sweep offers every row one swap. Twice as many sweeps take only about 1% more off the total diameter.
+SWEEPS = 120
 # A swap costs as much as its bins have rows, so bins larger than this get fewer sweeps.
 FULL_EFFORT_SIZE = 16
-# Temperatures of the first and last sweep, as shares of the mean diameter. Hotter than this melts the k-d start.
-HOT, COLD = 0.06, 0.004
+# Temperatures of the first and last sweep, in units of mean diameter / (size + 1)². Hotter than this melts the k-d
+# start, and large bins melt sooner, because most of their swaps are free.
+HOT, COLD = 3.0, 0.2
 # Partners come from a row's nearest neighbours: enough to reach past its own bin, and no more than this.
 MAX_NEIGHBOURS = 48
 
@@ -112,7 +113,7 @@ def _anneal_block(points: Floats, size: int, rng: np.random.Generator) -> Ints:
     neighbours = np.asarray(KDTree(points).query(points, range(2, reach + 2))[1]).ravel()
     offsets = np.arange(n) * reach
     sweeps = math.ceil(SWEEPS * min(1, FULL_EFFORT_SIZE / size))
-    for temperature in np.linspace(HOT, COLD, sweeps) * diameters.mean():
+    for temperature in np.linspace(HOT, COLD, sweeps) * diameters.mean() / (size + 1) ** 2:
         # Metropolis: a rise d is accepted with chance exp(-d / temperature).
         partners = neighbours[offsets + rng.integers(reach, size=n)]
         _sweep(points, members, size, diameters, ends, partners, rng.exponential(temperature, n))

@@ -30,14 +30,14 @@ def _adaptive(points: Floats, strata: Ints, size: int, rng: np.random.Generator)
     return adaptive_bins(points, strata, size, rng) if points.shape[1] else strata
 
 
-# Each binning, and what scale "auto" means for it. Ranks resist outliers, but hide the gaps that k-means looks for,
-# and would make a fixed grid adaptive.
+# Each binning, and what scale "auto" means for it. Ranks would hide the gaps that k-means looks for, and make a
+# fixed grid adaptive. A standard deviation would let one outlier flatten its column, which the bins would then ignore.
 _BINNINGS: dict[str, tuple[Binning, str]] = {
     "auto": (_adaptive, "rank"),
     "sorted": (equal_size_bins, "rank"),
     "anneal": (annealed_bins, "rank"),
-    "kmeans": (kmeans_bins, "standard"),
-    "grid": (grid_by_occupancy, "standard"),
+    "kmeans": (kmeans_bins, "robust"),
+    "grid": (grid_by_occupancy, "robust"),
 }
 
 

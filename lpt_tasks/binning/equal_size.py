@@ -59,7 +59,7 @@ def equal_size_bins(points: Floats, strata: Ints, size: int, rng: np.random.Gene
     """Bins of `size` rows, from rows sorted by stratum and then by point. A stratum's last bin holds what remains."""
     edges = boundaries(strata)
     rows = np.arange(len(points))
-    labels = np.cumsum((rows - np.repeat(edges[:-1], np.diff(edges))) % size == 0) - 1
+    labels: Ints = np.cumsum((rows - np.repeat(edges[:-1], np.diff(edges))) % size == 0) - 1
     if points.shape[1] > 1:
         _split_into_leaves(points, rows, edges, size)
         labels[rows] = labels.copy()

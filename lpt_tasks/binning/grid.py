@@ -11,29 +11,31 @@ from .labels import refine
 # Past this many cells from zero, z / width keeps too few digits to say where in a cell a value lies.
 FAR_CELLS = 2.0**32
 # The search for a width halves a range of this many powers of two, this many times: to about 0.02%.
-OCTAVES, HALVINGS = 64, 18
+OCTAVES, HALVINGS = 900, 22
 
 
 def grid_by_width(points: Floats, strata: Ints, width: float) -> Ints:
     """Cells [k * width, (k + 1) * width) along every axis."""
     with np.errstate(over="ignore"):
-        low = points.min(axis=0)
-        cells = np.where(np.abs(low) < FAR_CELLS * width, points, points - low + low % width) / width
+        nearest = points[np.abs(points).argmin(axis=0), np.arange(points.shape[1])]
+        cells = np.where(np.abs(nearest) < FAR_CELLS * width, points, points - nearest + nearest % width) / width
     if not np.isfinite(cells).all():
         raise InputError(f"The setting 'bin_width' is too small for the values of Z: {width!r}.")
     return refine(strata, np.floor(cells).T)
 
 
 def grid_by_occupancy(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:
-    """The grid whose occupied cells hold as nearly as possible `size` rows on average. No point is negative."""
+    """The grid whose occupied cells hold as nearly as possible `size` rows on average."""
     best, wanted = strata, len(points) / size
     if not points.size:
         return best
-    high = np.log2(points.max()) + 1
+    high = np.log2(np.abs(points).max()) + 1
     low = high - OCTAVES
     for _ in range(HALVINGS):
         middle = (low + high) / 2
         cells = grid_by_width(points, strata, 2**middle)
         best = min(best, cells, key=lambda labels: abs(labels.max() + 1 - wanted))
+        if abs(best.max() + 1 - wanted) <= 0.5:
+            break
         low, high = (middle, high) if cells.max() + 1 > wanted else (low, middle)
     return best

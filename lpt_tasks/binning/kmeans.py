@@ -1,4 +1,4 @@
-"""K-means bins, in which a row that would be alone joins the nearest cluster."""
+"""K-means bins, in which a row that would be alone joins its nearest neighbour's cluster."""
 
 from __future__ import annotations
 
@@ -13,26 +13,32 @@ from .labels import boundaries, refine
 
 # K-means takes rows × clusters steps, so larger problems are cut into k-d blocks of about this many clusters.
 BLOCK_CLUSTERS = 256
+# scikit-learn expands |a - b|², which tells points apart only to about 1e-8 of their extent.
+DIGITS = 6
 
 
 def _cluster(points: Floats, counts: Ints, size: int, rng: np.random.Generator) -> Ints:
     """Cluster distinct points, which stand for `counts` rows each."""
+    from scipy.spatial import KDTree
     from sklearn.cluster import KMeans
 
     # The rows of a tie stay together, so a large tie is worth one cluster and no more.
-    clusters = int(np.minimum(counts, size).sum()) // size
-    # scikit-learn expands |a - b|², which tells points apart only to about 1e-8 of the block's extent.
-    points = points - points.min(axis=0)
-    points = np.round(points / (points.max() or 1), 7)
-    clusters = min(clusters, len(np.unique(points, axis=0)))
-    if clusters < 2:
+    wanted = int(np.minimum(counts, size).sum()) // size
+    if wanted < 2:
         return np.zeros(len(points), np.int64)
-    model = KMeans(clusters, n_init=1, random_state=int(rng.integers(2**32))).fit(points, sample_weight=counts)
-    labels = model.labels_.astype(np.int64)
-    filled = np.bincount(labels, counts, clusters) >= 2
-    if (alone := ~filled[labels]).any():
-        labels[alone] = np.where(filled, model.transform(points[alone]), np.inf).argmin(axis=1)
-    return np.asarray(labels)
+    centred = points - np.median(points, axis=0)
+    blurred = np.round(centred / np.abs(centred).max(), DIGITS)
+    clusters = min(wanted, len(np.unique(blurred, axis=0)))
+    model = KMeans(clusters, n_init=1, random_state=int(rng.integers(2**32))).fit(blurred, sample_weight=counts)
+    labels: Ints = model.labels_.astype(np.int64)
+    # Beside an outlier, distinct points blur into one. A cluster that holds such points is clustered again by itself.
+    for label in np.flatnonzero(np.bincount(labels) >= 2 * size):
+        rows = np.flatnonzero(labels == label)
+        if len(np.unique(blurred[rows], axis=0)) < len(rows) < len(points):
+            labels[rows] = labels.max() + 1 + _cluster(points[rows], counts[rows], size, rng)
+    if (alone := np.bincount(labels, counts)[labels] < 2).any():
+        labels[alone] = labels[~alone][KDTree(blurred[~alone]).query(blurred[alone])[1]]
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def kmeans_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:

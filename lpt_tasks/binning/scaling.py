@@ -6,6 +6,9 @@ import numpy as np
 
 from ..arrays import Floats
 
+# The reciprocal of anything smaller would overflow.
+SMALLEST_SPREAD = 1e-300
+
 
 def mid_ranks(values: Floats) -> Floats:
     """Ranks in (0, 1). Tied values share the middle of theirs."""
@@ -16,8 +19,9 @@ def mid_ranks(values: Floats) -> Floats:
 def scaled(numbers: Floats, scale: str) -> Floats:
     """The points to bin, from columns that are not constant.
 
-    "none" keeps the ratios of all distances. The columns come back in an order that depends on neither their given
-    order nor their units, because the first of several equally wide axes is the one that gets split.
+    "none" keeps the ratios of all distances. "robust" divides by the median distance from the median, which no
+    outlier can inflate. The columns come back in an order that depends on neither their given order nor their units,
+    because the first of several equally wide axes is the one that gets split.
     """
     if not numbers.size:
         return numbers
@@ -25,11 +29,18 @@ def scaled(numbers: Floats, scale: str) -> Floats:
     order = np.argsort(ranks.sum(axis=1) ** 2 @ ranks, kind="stable")
     if scale == "rank":
         return np.ascontiguousarray(ranks[:, order])
-    # Halved, so that no difference overflows; shifted, so that 1e15 + small keeps its digits; and brought near 1 by
-    # a power of two, which is exact, so that no square of 1e-300 underflows.
-    points = numbers[:, order] / 2
-    points -= points.min(axis=0)
-    points = np.ldexp(points, -np.frexp(points.max(axis=0 if scale == "standard" else None))[1])
+    # Halved, so that no difference overflows, and shifted by the median, so that 1e15 + small keeps its digits.
+    points: Floats = numbers[:, order] / 2
+    points -= np.quantile(points, 0.5, axis=0, method="lower")
+    if scale == "none":
+        return _near_one(points, None)
+    points = _near_one(points, 0)
     if scale == "standard":
-        points /= np.sort(points, axis=0).std(axis=0)  # sorted, so that row order cannot change the rounding
-    return np.ascontiguousarray(points)
+        return np.asarray(points / np.sort(points, axis=0).std(axis=0))  # sorted: row order cannot change the rounding
+    distances = [np.median(np.abs(column[column != 0])) for column in points.T]
+    return _near_one(points / np.maximum(distances, SMALLEST_SPREAD), None)
+
+
+def _near_one(points: Floats, axis: int | None) -> Floats:
+    """Divided by a power of two, which is exact, so that no square of 1e-300 underflows."""
+    return np.ascontiguousarray(np.ldexp(points, -np.frexp(np.abs(points).max(axis=axis))[1]))
