@@ -16,15 +16,16 @@ from .statistic import Null, Statistic, extreme_range
 
 @dataclass(frozen=True)
 class Effort:
-    """When to give up: the most values held at once, and the most values handled in all."""
+    """When to give up."""
 
-    values: int
-    work: int
+    values: int  # the most held at once
+    work: int  # the most handled in all
+    patience: int  # when this many sums all differ, the data are taken to be continuous: no later sums will merge
 
 
 # "auto" wastes at most some tens of milliseconds on a distribution that is out of reach. "exact" may take a minute.
-QUICK = Effort(values=2**16, work=2**20)
-THOROUGH = Effort(values=2**22, work=2**29)
+QUICK = Effort(values=2**16, work=2**20, patience=2**9)
+THOROUGH = Effort(values=2**22, work=2**29, patience=2**20)
 # The Python around one bin takes as long as sorting this many values.
 WORK_PER_BIN = 2000
 # Values merge only when far closer than the tolerance for ties, so that no chain of merges drifts past it.
@@ -48,7 +49,7 @@ def exact(statistic: Statistic, alternative: str, effort: Effort) -> Null | None
     except _OutOfReach:
         return None
     first, second = statistic.value(first), statistic.value(second)
-    if statistic.width > 1:
+    if statistic.width > 1:  # then `first` is the single value 0, and `second` is no longer sorted
         first, first_chances, second, second_chances = second, second_chances, first, first_chances
     # Meet in the middle: `second` is sorted. Each tail is summed from its far end, so small chances keep their digits.
     below = np.concatenate(([0], np.cumsum(second_chances)))[np.searchsorted(second, low - first, "right")]
@@ -86,6 +87,7 @@ def _two_parts(statistic: Statistic, effort: Effort) -> tuple[Distribution, Dist
     work = WORK_PER_BIN * len(statistic.layout.sizes)
     if work > effort.work:
         raise _OutOfReach
+    too_many_bins = len(statistic.layout.sizes) > 2 * math.log2(effort.values)  # if each at least doubles the values
     full, growing = nothing, nothing
     for values, chances in _bin_distributions(statistic, effort):
         work += values.size
@@ -99,6 +101,8 @@ def _two_parts(statistic: Statistic, effort: Effort) -> tuple[Distribution, Dist
             raise _OutOfReach
         sums = (values[:, :, None] + growing[0][:, None, :]).reshape(statistic.width, -1)
         growing = _merged(sums, np.outer(chances, growing[1]).ravel(), statistic)
+        if too_many_bins and growing[0].size == sums.size >= effort.patience:
+            raise _OutOfReach
     return full, growing
 
 

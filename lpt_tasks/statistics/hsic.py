@@ -44,6 +44,7 @@ def traces(x: Floats, y: Floats, orders: Ints) -> Floats:
     bins, size, count = orders.shape
     sums = np.zeros((bins, 1, count))
     x_gram, y_gram, means = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    flat, offsets = x_gram.ravel(), np.empty(count, np.uint32)
     for k in range(bins):
         _fill_gram(x[k], x_gram)
         _fill_gram(y[k], y_gram)
@@ -51,14 +52,15 @@ def traces(x: Floats, y: Floats, orders: Ints) -> Floats:
             means[i] = y_gram[i].sum() / size
         grand, total = means.sum() / size, sums[k, 0]
         for i in range(1, size):
-            own = orders[k, i]
+            for b in range(count):
+                offsets[b] = orders[k, i, b] * size
             # The diagonal of x_gram is 0 and the rest counts twice. Two columns at a time halve the traffic on `total`.
             for j in range(0, i, 2):
                 u = (y_gram[i, j] - means[i] - means[j] + grand) * 2 / size**2
                 v = (y_gram[i, j + 1] - means[i] - means[j + 1] + grand) * 2 / size**2
                 first, second = orders[k, j], orders[k, j + 1]
                 for b in range(count):
-                    total[b] += u * x_gram[own[b], first[b]] + v * x_gram[own[b], second[b]]
+                    total[b] += u * flat[offsets[b] + first[b]] + v * flat[offsets[b] + second[b]]
     return sums
 
 

@@ -42,9 +42,17 @@ class Layout:
         keys = np.sort(places[labels[rows]] * len(labels) + rows)
         self.rows: Ints = keys[np.count_nonzero(sizes == 1) :] % max(len(labels), 1)
         self.sizes: Ints = sizes[ranked][sizes[ranked] >= 2]
-        distinct, counts = np.unique(self.sizes, return_counts=True)
-        starts = np.cumsum(distinct * counts) - distinct * counts
-        self.tiles = [Tile(int(a), int(b), int(c)) for a, b, c in zip(starts, counts, distinct, strict=True)]
+        self.starts: Ints = np.cumsum(self.sizes) - self.sizes
+        distinct, firsts, counts = np.unique(self.sizes, return_index=True, return_counts=True)
+        self.tiles = [Tile(*shape) for shape in np.column_stack((self.starts[firsts], counts, distinct)).tolist()]
+
+    def sums(self, arranged: Floats) -> Floats:
+        """The sum over each bin."""
+        return np.add.reduceat(arranged, self.starts)
+
+    def spread(self, of_bins: Floats) -> Floats:
+        """Each bin's value, once for each of its rows."""
+        return np.repeat(of_bins, self.sizes, axis=0)
 
     def differences(self, values: Floats) -> tuple[Floats, Ints]:
         """Arranged values less the first of their bin, and for each column the power of two that was divided out.
@@ -52,16 +60,13 @@ class Layout:
         Each column's largest difference comes to lie in [0.5, 1), so that products neither overflow nor underflow.
         """
         halves = np.asarray(values[self.rows], np.float64) / 2  # the difference of two halves cannot overflow
-        for tile in self.tiles:
-            tile.of(halves)[:] -= tile.of(halves)[:, :1].copy()
+        halves -= self.spread(halves[self.starts])
         exponents = np.frexp(np.abs(halves).max(axis=0))[1]
         return np.ascontiguousarray(np.ldexp(halves, -exponents)), exponents + 1
 
     def centred(self, values: Floats) -> tuple[Floats, Ints]:
         """Like `differences`, but less each bin's mean and over the root of its size: products sum to covariances."""
         result, exponents = self.differences(values)
-        for tile in self.tiles:
-            bins = tile.of(result)
-            bins -= bins.mean(axis=1, keepdims=True)
-            bins /= np.sqrt(tile.size)
+        result -= self.spread(self.sums(result) / self.sizes[:, None])
+        result /= self.spread(np.sqrt(self.sizes[:, None]))
         return result, exponents

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -44,13 +45,10 @@ def _upper_tail(score: float, skew: float) -> float:
 
 def _linear(statistic: Statistic) -> Floats:
     """Of the sum of x[order[i]] y[i] in a bin of m: 0, Σx² Σy² / (m - 1) and m Σx³ Σy³ / ((m - 1)(m - 2))."""
-    cumulants = np.zeros(3)
-    for tile in statistic.layout.tiles:
-        x, y, m = tile.of(statistic.x)[:, :, 0], tile.of(statistic.y)[:, :, 0], tile.size
-        cumulants[1] += (x * x).sum(axis=1) @ (y * y).sum(axis=1) / (m - 1)
-        if m > 2:
-            cumulants[2] += (x * x * x).sum(axis=1) @ (y * y * y).sum(axis=1) * m / ((m - 1) * (m - 2))
-    return cumulants
+    x, y, sums, m = statistic.x[:, 0], statistic.y[:, 0], statistic.layout.sums, statistic.layout.sizes
+    variances = sums(x * x) * sums(y * y) / (m - 1)
+    thirds = sums(x * x * x) * sums(y * y * y) * m / (m - 1) / np.maximum(m - 2, 1)  # the cubes of a pair cancel
+    return np.array([0, variances.sum(), thirds.sum()])
 
 
 def _squared_length(statistic: Statistic) -> Floats:
@@ -74,7 +72,7 @@ def _bin_by_bin(statistic: Statistic, rng: np.random.Generator) -> Floats:
         if tile.size <= LARGEST_ENUMERATED:
             orders = all_orders(tile.size)
             pieces = tile.pieces(statistic.bins_at_once(*orders.shape))
-            batches = iter(statistic.terms(piece, repeated(orders, piece.count)) for piece in pieces)
+            batches: Iterable[Floats] = (statistic.terms(piece, repeated(orders, piece.count)) for piece in pieces)
         else:
             batches = statistic.random_terms(tile, SAMPLED_ORDERS, rng)
         for terms in batches:

@@ -93,9 +93,9 @@ class OwnFunction:
 
     def _all_orders(self) -> Iterator[Ints]:
         tiles = self.layout.tiles
-        choices = [itertools.product(range(math.factorial(tile.size)), repeat=tile.count) for tile in tiles]
-        for picks in itertools.product(*choices):
-            yield self._order([all_orders(tile.size).T[list(pick)] for tile, pick in zip(tiles, picks, strict=True)])
+        for choice in itertools.product(*(range(math.factorial(size)) for size in self.layout.sizes)):
+            picks = iter(choice)
+            yield self._order([all_orders(tile.size).T[list(itertools.islice(picks, tile.count))] for tile in tiles])
 
 
 def _extra_arguments(function: Callable[..., Any]) -> tuple[str, ...]:

@@ -79,7 +79,7 @@ def _obstacle(layout: Layout, x: Floats, y: Floats) -> str | None:
     arranged = [side[layout.rows] for side in (x, y)]
     if any((side == side[0]).all() for side in arranged):
         return "constant"
-    if any(all((tile.of(side) == tile.of(side)[:, :1]).all() for tile in layout.tiles) for side in arranged):
+    if any((side == layout.spread(side[layout.starts])).all() for side in arranged):
         return "determined"
     return None
 

@@ -64,20 +64,25 @@ class Statistic:
             parts = [self.terms(piece, random_orders(piece.count, piece.size, part, rng)) for part in counts]
             yield parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
-    def _unpermuted(self, x: Floats, y: Floats) -> Iterator[Floats]:
+    def _unpermuted(self, x: Floats, y: Floats) -> Floats:
+        """The sum of the terms as the rows stand, of shape (width, 1)."""
+        if self.bilinear:
+            return (x.T @ y if self.width > 1 else np.sum(x * y, keepdims=True)).reshape(-1, 1)
+        total = np.zeros((1, 1))
         for tile in self.layout.tiles:
             for piece in tile.pieces(TILE_ENTRIES // (x.shape[1] * y.shape[1])):
                 same = repeated(np.arange(piece.size)[:, None], piece.count)
-                yield self.term(piece.of(x), piece.of(y), same).sum(axis=0)
+                total += self.term(piece.of(x), piece.of(y), same).sum()
+        return total
 
     @cached_property
     def observed(self) -> float:
-        return float(self.value(np.asarray(sum(self._unpermuted(self.x, self.y))))[0])
+        return float(self.value(self._unpermuted(self.x, self.y))[0])
 
     @cached_property
     def bound(self) -> float:
         """The root of T(x, x) T(y, y), which is the value under a perfect relation."""
-        lengths = [np.linalg.norm(sum(self._unpermuted(side, side))) for side in (self.x, self.y)]
+        lengths = [np.linalg.norm(self._unpermuted(side, side)) for side in (self.x, self.y)]
         product = float(lengths[0] * lengths[1])
         return product if self.width > 1 else product**0.5
 
