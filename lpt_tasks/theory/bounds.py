@@ -1,0 +1,95 @@
+"""Finite-sample bounds on the Type I error, given Z (the paper's Theorems 1 and 2, and appendix A.1)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat
+
+from ..arrays import Floats
+from ..binning.labels import LEFT_OUT, read_labels
+from ..errors import InputError
+from ..settings.base import Settings
+from ..statistics.covariance import concentration
+from ..statistics.layout import Layout
+from .inputs import read_numbers
+
+# A diameter takes size² steps. Past this size the diagonal of the bin's bounding box, which is no less, stands in.
+LARGEST_MEASURED = 1000
+
+
+class _Assumptions(Settings):
+    smoothness: NonNegativeFloat | tuple[NonNegativeFloat, NonNegativeFloat]
+    metric: Literal["tv", "hellinger"]
+    alpha: float = Field(gt=0, lt=1)
+    epsilon: NonNegativeFloat | None
+
+
+@dataclass(frozen=True)
+class TypeOneBounds:
+    """Bounds on P(p ≤ alpha | Z) under the null. They hold together, and 1 means that a bound says nothing."""
+
+    general: float  # Theorem 1, for any bin-symmetric statistic: α + δ
+    linear: float | None  # Theorem 2, for a sum over bins: α + 2 sqrt(ε δ); None without ε
+    hellinger: float  # appendix A.1, for any bin-symmetric statistic
+    delta: float  # δ
+
+
+def type_one_bounds(
+    z: Any,
+    bins: Any,
+    smoothness: float | tuple[float, float],
+    *,
+    metric: Literal["tv", "hellinger"] = "tv",
+    alpha: float = 0.05,
+    epsilon: float | None = None,
+) -> TypeOneBounds:
+    """Bound the Type I error of a test in `bins`, a label for each row of `z`.
+
+    The assumption: from one z to another, the distributions of X and of Y move by at most `smoothness` times the
+    Euclidean distance, in total variation or in Hellinger distance (`metric`). A pair gives X's and Y's constants.
+
+    >>> round(type_one_bounds([0.0, 0.1, 0.5, 0.6], [0, 0, 1, 1], smoothness=1).general, 2)
+    0.13
+    """
+    assumed = _Assumptions.checked(smoothness=smoothness, metric=metric, alpha=alpha, epsilon=epsilon)
+    (points,), complete = read_numbers(z=z)
+    layout = Layout(np.where(complete, read_labels(bins, len(points)), LEFT_OUT))
+    points = points.reshape(len(points), -1)[layout.rows]
+    diameters = np.concatenate([np.empty(0), *(_diameters(tile.of(points)) for tile in layout.tiles)])
+    distances = np.minimum(np.outer(diameters, np.broadcast_to(assumed.smoothness, 2)), 1)  # X's and Y's in each bin
+    # H² ≤ TV ≤ H sqrt(2 - H²) turns an assumption on one distance into one on the other.
+    tv = distances if metric == "tv" else distances * np.sqrt(2 - distances**2)
+    squared_hellinger = distances if metric == "tv" else distances**2
+    delta = 4 * float((layout.sizes - 1) @ tv.prod(axis=1))
+    return TypeOneBounds(
+        general=min(assumed.alpha + delta, 1),
+        linear=None if assumed.epsilon is None else min(assumed.alpha + 2 * math.sqrt(assumed.epsilon * delta), 1),
+        hellinger=min(assumed.alpha + math.sqrt(8 * layout.sizes @ squared_hellinger.prod(axis=1)), 1),
+        delta=delta,
+    )
+
+
+def epsilon(x: Any, y: Any, bins: Any) -> float:
+    """Estimate Theorem 2's ε for the covariance statistic: max range of a bin's term / sqrt(Σ variances).
+
+    The theorem has the expectation of this ratio given Z. For K bets without ties, ε is 2 / sqrt(K).
+    """
+    (x, y), complete = read_numbers(x=x, y=y)
+    found = concentration(x, y, np.where(complete, read_labels(bins, len(x)), LEFT_OUT))
+    if math.isinf(found):
+        raise InputError("There is no bin in which both x and y vary, so epsilon is undefined.")
+    return found
+
+
+def _diameters(bins: Floats) -> Floats:
+    """Of bins given as (bins, rows, columns). `hypot` neither overflows nor underflows."""
+    if bins.shape[2] == 1 or bins.shape[1] > LARGEST_MEASURED:
+        return np.asarray(np.hypot.reduce(np.ptp(bins, axis=1), axis=1))
+    longest = np.zeros(len(bins))
+    for row in range(1, bins.shape[1]):
+        longest = np.maximum(longest, np.hypot.reduce(bins[:, :row] - bins[:, row, None], axis=2).max(axis=1))
+    return longest

@@ -1,0 +1,101 @@
+"""Tests for a user who knows the log-likelihood ratio, log p(x, y | z) - log p(x | z) - log p(y | z).
+
+`llr(x, y, z)` takes arrays with a row for each observation, and returns a number for each row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+
+from ..arrays import Floats
+from ..binning.choose import split_bins
+from ..binning.labels import LEFT_OUT
+from ..binning.public import make_bins
+from ..errors import InputError
+from ..outcome import CITestResult
+from ..seeds import stream
+from ..settings.analysis import MethodSettings
+from ..statistics.betting import sign_flips
+from ..statistics.effects import from_score
+from ..statistics.layout import Layout
+from ..statistics.paper_test import permutation_null, result
+from ..statistics.statistic import TIE_SHARE
+from .inputs import read_numbers
+
+LogRatio = Callable[[Floats, Floats, Floats], Any]
+
+
+def oracle_test(
+    x: Any,
+    y: Any,
+    z: Any,
+    llr: LogRatio,
+    sample_null: Callable[[Floats, np.random.Generator], tuple[Any, Any]],
+    *,
+    draws: int = 999,
+    seed: int = 0,
+) -> CITestResult:
+    """The Neyman–Pearson test (the paper's section 4.1), which rejects when Σ llr(x, y, z) is large.
+
+    `sample_null(z, rng)` returns an X and a Y for each row, drawn independently from their true distributions given
+    Z. The p-value is (1 + b) / (1 + draws), where b of the draws give a sum that is at least as large.
+    """
+    if not isinstance(draws, int | np.integer) or draws < 1:
+        raise InputError(f"The setting 'draws' must be a whole number of at least 1, not {draws!r}.")
+    rng = stream(MethodSettings.checked(seed=seed).seed, "oracle")
+    arrays, complete = read_numbers(x=x, y=y, z=z)
+    x, y, z = (array[complete] for array in arrays)
+    if not len(x):
+        return CITestResult(n=0, status="too_few_rows")
+    terms = _ratios(llr, x, y, z)
+    observed, tolerance = float(terms.sum()), TIE_SHARE * np.abs(terms[np.isfinite(terms)]).sum()
+    extreme = sum(bool(_ratios(llr, *sample_null(z, rng), z).sum() >= observed - tolerance) for _ in range(draws))
+    p_value = (1 + extreme) / (1 + int(draws))
+    return CITestResult(n=len(x), p_value=p_value, statistic=observed, method="monte-carlo", permutations=int(draws))
+
+
+def pairwise_test(
+    x: Any,
+    y: Any,
+    z: Any,
+    llr: LogRatio,
+    *,
+    binning: Any = "sorted",
+    method: Literal["auto", "exact", "monte-carlo", "moments"] = "auto",
+    permutations: int = 999,
+    seed: int = 0,
+) -> CITestResult:
+    """The permutation test on pairs of the paper's section 4.2.1. A wrong `llr` costs power, not validity.
+
+    A pair's term is llr(x₁, y₁) + llr(x₂, y₂) - llr(x₁, y₂) - llr(x₂, y₁). The paper takes it at either row's z; here
+    it is the mean over both, so that row order decides nothing. The test rejects when the sum is large.
+    """
+    settings = MethodSettings.checked(
+        statistic="betting", method=method, alternative="greater", permutations=permutations, seed=seed
+    )
+    (x, y, z), complete = read_numbers(x=x, y=y, z=z)
+    rng, points = stream(seed, "pairwise"), np.where(complete[:, None], z.reshape(len(z), -1), np.nan)
+    labels = make_bins(points, binning=binning, bin_size=2, seed=seed)
+    rows = np.flatnonzero(labels != LEFT_OUT)
+    layout = Layout(split_bins(labels[rows], points[rows], 2, rng))
+    if not layout.tiles:
+        return CITestResult(n=0, status="too_few_rows")
+    i, j = rows[layout.rows].reshape(-1, 2).T
+    signed = ((i, i, 1), (j, j, 1), (i, j, -1), (j, i, -1))
+    with np.errstate(invalid="ignore"):
+        terms = np.sum([sign * _ratios(llr, x[a], y[b], z[c]) for a, b, sign in signed for c in (i, j)], axis=0) / 2
+    if not np.isfinite(terms).all():
+        raise InputError("The pairwise statistic needs a finite log-likelihood ratio for every pairing; clip it.")
+    statistic = sign_flips(layout, np.ones((len(i), 1)), terms[:, None])
+    null = permutation_null(statistic, settings, rng)
+    return result(layout, statistic.observed, null, from_score(max(statistic.observed, null.mean), null, layout))
+
+
+def _ratios(llr: LogRatio, x: Floats, y: Floats, z: Floats) -> Floats:
+    values = np.asarray(llr(x, y, z), float)
+    if values.size != len(z) or not (values < np.inf).all():
+        raise InputError(f"The log-likelihood ratio must give one number below infinity for each of {len(z):,} rows.")
+    return values.ravel()

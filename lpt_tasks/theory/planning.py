@@ -1,0 +1,103 @@
+"""Large-sample power in the linear confounder model (the paper's section 4.3 and appendices A.2 and A.3).
+
+X = f(Z) + β₁U + ε₁ and Y = g(Z) + β₂U + ε₂, and `correlation` is that of X and Y given Z. Every function takes:
+
+statistic     "covariance" (the default), "betting" or "oracle"
+bin_size      rows in a bin of the covariance statistic, 4 by default
+kurtosis      E[U⁴] for the covariance statistic, 3 by default; the other two assume a normal model
+alpha         the level, 0.05 by default
+alternative   "two-sided" (the default), "greater" or "less"
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..errors import InputError
+from ..settings.base import Settings
+
+NORMAL_KURTOSIS = 3
+# A search for rows stops here, where floats still count in ones.
+MAX_ROWS = 2**52
+# Correlations are searched on a grid of this many steps, so they are right to twelve digits.
+CORRELATION_STEPS = 10**12
+
+
+class Design(Settings):
+    statistic: Literal["covariance", "betting", "oracle"] = "covariance"
+    bin_size: int = Field(4, ge=2, le=MAX_ROWS)
+    kurtosis: float = Field(NORMAL_KURTOSIS, ge=1)
+    alpha: float = Field(0.05, gt=1e-300, lt=0.5)
+    alternative: Literal["two-sided", "greater", "less"] = "two-sided"
+    rows: int = Field(MAX_ROWS, ge=2, le=MAX_ROWS)
+    correlation: float = Field(0, gt=-1, lt=1)
+    power: float | None = Field(None, lt=1)
+
+    @model_validator(mode="after")
+    def _can_be_answered(self) -> Self:
+        if self.statistic != "covariance" and self.kurtosis != NORMAL_KURTOSIS:
+            raise InputError(f"The power of {self.statistic!r} is known only for a normal model, whose kurtosis is 3.")
+        if self.power is not None and self.power <= self.alpha:
+            raise InputError(f"The setting 'power' must be greater than alpha, {self.alpha}, not {self.power}.")
+        return self
+
+    def power_at(self, rows: int, rho: float) -> float:
+        """Φ(Φ⁻¹(α) × spread + SNR), where spread is the null's standard deviation over the alternative's."""
+        spread = 1.0
+        if self.statistic == "oracle":
+            snr = math.sqrt(rows) * rho / (1 - rho**2)
+        elif self.statistic == "betting":
+            edge = math.asin(rho) / math.pi  # a bet wins with chance 1/2 + edge
+            spread = 1 / math.sqrt(1 - 4 * edge**2)
+            snr = 2 * math.sqrt(rows // 2) * edge * spread
+        else:
+            m = min(self.bin_size, rows)
+            variance = 1 + rho**2 * (self.kurtosis - 2 - (self.kurtosis - 3) / m)
+            snr = math.sqrt(rows * (m - 1) / m / variance) * rho
+        signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[self.alternative]
+        threshold = NormalDist().inv_cdf(self.alpha / len(signs)) * spread
+        return sum(math.erfc(-(threshold + sign * snr) / math.sqrt(2)) / 2 for sign in signs)
+
+
+def power(rows: int, correlation: float, **design: Any) -> float:
+    """The chance of a rejection. For bins of m rows it is Φ(Φ⁻¹(α) + ρ sqrt(n (1 - 1/m) / (1 + ρ²))), one-sided.
+
+    >>> round(power(1000, 0.1, bin_size=6), 3)
+    0.819
+    """
+    checked = Design.checked(rows=rows, correlation=correlation, **design)
+    return checked.power_at(checked.rows, checked.correlation)
+
+
+def required_rows(correlation: float, power: float = 0.8, **design: Any) -> int | None:
+    """The fewest rows that reach `power`, or None if no number does.
+
+    >>> required_rows(0.1, statistic="oracle")
+    770
+    """
+    checked = Design.checked(correlation=correlation, power=power, **design)
+    return _first(lambda rows: checked.power_at(rows, checked.correlation) >= power, 2, MAX_ROWS)
+
+
+def smallest_correlation(rows: int, power: float = 0.8, **design: Any) -> float | None:
+    """The correlation nearest to 0 that reaches `power`, or None if none does. It is negative for "less".
+
+    >>> round(smallest_correlation(1000, statistic="betting"), 3)
+    0.195
+    """
+    checked = Design.checked(rows=rows, power=power, **design)
+    step = (-1 if checked.alternative == "less" else 1) / CORRELATION_STEPS
+    steps = _first(lambda k: checked.power_at(checked.rows, k * step) >= power, 1, CORRELATION_STEPS - 1)
+    return None if steps is None else steps * step
+
+
+def _first(holds: Callable[[int], bool], low: int, high: int) -> int | None:
+    """By bisection, the least number from `low` to `high` from which on `holds` is true."""
+    found = low + bisect_left(range(low, high + 1), True, key=holds)
+    return found if found <= high else None
