@@ -1,0 +1,1 @@
+"""The simulations of the paper's section 5, and their figures."""
