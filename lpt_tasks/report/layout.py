@@ -29,12 +29,12 @@ def place_nodes(edges: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
     sizes = np.array([(_width(label), NODE_HEIGHT) for label in labels])
     centres: Floats = _spread(len(names), ends) * _EDGE_LENGTH
     for _ in range(_ROUNDS):
-        move = _apart(centres, sizes) + _off_edges(centres, sizes, ends)
+        move: Floats = _apart(centres, sizes) + _off_edges(centres, sizes, ends)
         if not move.any():
             break
         centres += move
     while (move := _apart(centres, sizes, gap=2)).any():  # in a dense graph, legible labels come first
-        centres = (centres + move) * 1.02
+        centres += move + 0.02 * centres
     centres -= (centres - sizes / 2).min(axis=0)
     return [
         {"name": name, "label": label, "x": round(x), "y": round(y), "width": width, "height": height}
