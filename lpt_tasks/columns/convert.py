@@ -16,7 +16,7 @@ from .keys import key_reason
 from .missing import missing_numbers
 from .names import matching, resolve
 from .text import as_declared_labels, from_text
-from .typed import Column, UnreadableError
+from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
 
 _DECIMALS = {"ms": 3, "us": 6, "ns": 9}
 _DAY = 86_400.0
@@ -50,6 +50,7 @@ def to_column(
     name: str, series: pl.Series, settings: ColumnSettings, *, categorical: bool, numeric: bool, named: bool
 ) -> Column:
     """Type one column."""
+    series = series.alias("value")  # Polars takes some names, such as *, for patterns
     try:
         column = _declared_category(name, series, settings) if categorical else _read(name, series, settings, numeric)
     except UnreadableError as problem:
@@ -62,7 +63,7 @@ def to_column(
 def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False) -> Column:
     """`column` with NaN for all that is missing, and `skip` set if it is empty, constant or a key."""
     values = column.values
-    if settings.missing and column.reason.startswith("numbers"):
+    if settings.missing and column.reason.startswith(NUMBERS):
         values = np.where(np.isin(values, missing_numbers(settings.missing)), np.nan, values)
     low, high = float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
     if low == -np.inf or high == np.inf:
@@ -73,7 +74,7 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
         return replace(column, skip="empty", reason="no values")
     if low == high:
         return replace(column, skip="constant", reason="only one value")
-    if column.reason == "numbers" and not numeric and (why := key_reason(column.name, values, low, high)):
+    if column.reason == NUMBERS and not numeric and (why := key_reason(column.name, values, low, high)):
         return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
     return column
 
@@ -102,18 +103,18 @@ def describe(frame: pl.DataFrame, settings: ColumnSettings) -> pl.DataFrame:
 def _read(name: str, series: pl.Series, settings: ColumnSettings, numeric: bool) -> Column:
     dtype = series.dtype
     if dtype.is_float() or dtype == pl.Null:
-        return Column(name, (series if dtype == pl.Float64 else series.cast(pl.Float64)).to_numpy(), reason="numbers")
+        return Column(name, (series if dtype == pl.Float64 else series.cast(pl.Float64)).to_numpy(), reason=NUMBERS)
     if dtype.is_integer():
-        return Column(name, from_integers(series), reason="numbers")
+        return Column(name, from_integers(series), reason=NUMBERS)
     if isinstance(dtype, pl.Decimal):
-        return Column(name, from_integers(series.to_physical(), dtype.scale), reason="numbers")
+        return Column(name, from_integers(series.to_physical(), dtype.scale), reason=NUMBERS)
     if dtype == pl.Boolean:
-        return Column(name, series.cast(pl.Float64).to_numpy(), reason="true or false")
+        return Column(name, series.cast(pl.Float64).to_numpy(), reason=TRUTH)
     if dtype == pl.Date:
-        return Column(name, from_integers(series.to_physical()) * _DAY, reason="dates or times")
+        return Column(name, from_integers(series.to_physical()) * _DAY, reason=MOMENTS)
     if dtype.is_temporal():
         decimals = _DECIMALS[getattr(dtype, "time_unit", "ns")]
-        return Column(name, from_integers(series.to_physical(), decimals), reason="dates or times")
+        return Column(name, from_integers(series.to_physical(), decimals), reason=MOMENTS)
     if dtype in (pl.Categorical, pl.Enum) and not numeric:
         return from_labels(name, as_declared_labels(series.cast(pl.String), settings), declared=dtype == pl.Enum)
     if dtype in (pl.String, pl.Categorical, pl.Enum):

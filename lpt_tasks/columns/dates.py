@@ -39,6 +39,8 @@ _CLOCK = (
     r"\s*(?:(?<half>[ap])\.?m\.?)?\s*(?:z|utc|gmt)?(?:(?<side>[-+])(?<zone_hour>[0-9]{2}):?(?<zone_minute>[0-9]{2})?)?"
 )
 _MOMENT = rf"^(?<day>.*?)(?:(?:^|t|,?\s+(?:at\s+)?)(?<minus>-)?{_CLOCK})?$"
+# A quick first sieve: some digits, with separators and at most a few words.
+_COULD_BE = r"^[\p{L}.,\s]{0,24}[-0-9][-+:/.,\s\p{L}0-9]{2,48}$"
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _FIELD = r"[0-9]{1,4}|\p{L}{3,10}"
 _FIELDS = rf"^(?<a>{_FIELD})(?<gap>[-/.,\s]+)(?<b>{_FIELD})(?:[-/.,\s]+(?<c>[0-9]{{1,4}})\.?)?$"
@@ -53,6 +55,7 @@ _PIVOT = 69  # as in POSIX: the two-digit years 69 to 99 are in the 1900s
 def microseconds(text: pl.Series, order: Order | None) -> pl.Series:
     """Each date (since 1970, UTC), time of day or duration, or null. `order` settles a doubtful date."""
     distinct = text.drop_nulls().unique()
+    distinct = distinct.filter(distinct.str.contains(_COULD_BE))
     tidy = distinct.str.to_lowercase().str.replace(_WEEKDAY, "").str.replace(r" (days?) \+", " $1 ")
     parts = tidy.str.extract_groups(_MOMENT).struct.unnest()
     days = parts["day"].drop_nulls().unique()
@@ -90,8 +93,8 @@ def _calendar_days(text: pl.Series, order: Order | None) -> pl.Series:
     # Two-digit years come first only in dates with dashes, unless nothing else fits or the user says so.
     best = max(reading.count() for reading in readings.values())
     fitting = [name for name, reading in readings.items() if reading.count() == best]
-    if order in fitting:
-        return readings[str(order)]
+    if order is not None:
+        return readings[order if order in fitting else fitting[0]]
     if len(fitting) > 1 and not (fields["gap"] == "-").all():
         fitting = [name for name in fitting if name != "ymd"]
     first = readings[fitting[0]]

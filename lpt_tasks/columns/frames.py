@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..settings.reading import ColumnSettings
 from .convert import finished, to_column
 from .names import matching
-from .typed import Column
+from .typed import NUMBERS, Column
 
 _NULL_TYPES = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 
@@ -43,9 +43,7 @@ def as_columns(data: Any, role: str, settings: ColumnSettings) -> list[Column]:
         return []
     declared = settings.categorical or settings.numeric
     if type(data) is np.ndarray and data.dtype == np.float64 and data.ndim in (1, 2) and not declared:
-        return [
-            finished(Column(name, values, reason="numbers"), settings) for name, values in _array_columns(data, role)
-        ]
+        return [finished(Column(name, values, reason=NUMBERS), settings) for name, values in _array_columns(data, role)]
     columns = [(name, _as_series(values)) for name, values in _named_columns(data, role)]
     _check_lengths((series for _, series in columns), role)
     names = [role, *(name for name, _ in columns)]
@@ -178,7 +176,8 @@ def _from_objects(items: list[Any]) -> pl.Series:
     if all(issubclass(kind, numbers.Real | np.bool_) for kind in kinds) and not any(
         isinstance(item, numbers.Integral) and abs(int(item)) > 2**53 for item in (items if kinds != {float} else ())
     ):
-        return pl.Series(np.array(items, dtype=np.float64))
+        values = pl.Series(np.array(items, dtype=np.float64), nan_to_null=True)
+        return values.cast(pl.Boolean) if kinds == {bool} else values
     if any(issubclass(kind, list | tuple | set | dict | np.ndarray) for kind in kinds):
         return pl.Series([None] * len(items), dtype=pl.List(pl.Null))
     if any(issubclass(kind, bytes | bytearray | complex) for kind in kinds):

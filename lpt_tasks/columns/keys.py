@@ -18,6 +18,7 @@ _ROW_NAMES = {"index", "row", "unnamed 0", "column 1"}
 # One row a year counts the rows too, but it measures time.
 _SCALES = r"(year|yr|quarter|month|week|day|hour|minute|second)s?|date|time|timestamp|ts|epoch|period|age|rank"
 _FEWEST_ROWS = 20  # fewer can be consecutive by chance
+_MOST_CODES = 100  # a key with no more values, such as a region's, is often worth testing
 _DENSE = 0.9  # the share of its range that a counter fills, after some rows were deleted
 
 
@@ -29,15 +30,17 @@ def key_reason(name: str, values: Floats, low: float, high: float) -> str | None
     is_key = words[-1] in _KEY_WORDS or words[0] == "id"
     could_be_key = is_key or words[-1] in _LAST_WORDS or " ".join(words) in _ROW_NAMES
     span = high - low + 1
-    could_count = len(values) <= span <= len(values) / _DENSE
+    could_count = _FEWEST_ROWS <= len(values) <= span <= len(values) / _DENSE
     if not (could_be_key or could_count):
         return None
     present = values[~np.isnan(values)]
-    if len(present) < _FEWEST_ROWS or (present != np.rint(present)).any():
+    if (present != np.rint(present)).any():
         return None
     distinct = len(np.unique(present))
     if could_count and distinct == len(values) and not any(re.fullmatch(_SCALES, word) for word in words):
         return "a row counter"
-    if (is_key and distinct > len(present) / 2) or (could_be_key and distinct == len(present)):
+    if (is_key and distinct > min(len(present) / 2, _MOST_CODES)) or (
+        could_be_key and distinct == len(present) >= _FEWEST_ROWS
+    ):
         return f"a key, by its name: {distinct:,} different values in {len(present):,} rows"
     return None

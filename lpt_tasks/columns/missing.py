@@ -11,6 +11,7 @@ _ALWAYS = (
     *("NA", "na", "N/A", "n/a", "N/a", "N.A.", "n.a.", "#N/A", "#NV", "<NA>", "?"),
     *("NULL", "null", "Null", "(null)", "\\N", "NaN", "nan", "NAN", "NaT"),
 )
+_PADDING = " \t\r\n\x00\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _DASHES = ("-", "--", "---", "–", "—", "−")
 # Among numbers only: a full stop (SAS, Stata), a spreadsheet's error, and an accountant's empty amount.
 _AMONG_NUMBERS = r"^(\.{1,3}|#[A-Z/0]+[!?]|-nan|\p{Sc}\s*-|-\s*\p{Sc})$"
@@ -18,7 +19,7 @@ _AMONG_NUMBERS = r"^(\.{1,3}|#[A-Z/0]+[!?]|-nan|\p{Sc}\s*-|-\s*\p{Sc})$"
 
 def trimmed(text: pl.Series, missing: Iterable[str]) -> pl.Series:
     """The text without stray spaces, and null where it is blank or one of the user's `missing` words."""
-    text = text.str.strip_chars()
+    text = text.str.strip_chars(_PADDING)
     return nullify(text, text.is_in(["", *_words(missing)]))
 
 

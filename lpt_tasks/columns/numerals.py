@@ -18,6 +18,7 @@ _CURRENCY = (
 # A unit is a sign, a word after a space, or a usual abbreviation: 12A is a seat and 3rd a label.
 _UNIT = r"(?:\s*(?:[%‰\p{Sc}]|°[CF]?|[kmµ]?g|[kcm]m|ml|ms|lbs?|kWh|[KMG]B)|\s+\p{L}[\p{L}/²³]{0,7}\.?)"
 _BODY = r"(?:[0-9](?:[0-9.,'’\s]*[0-9])?\.?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
+_LOOKALIKES = {"−": "-", "–": "-"} | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,-+%"}  # full width
 _NUMERAL = (
     rf"^(?<before>[-+(]?)\s*(?<currency>{_CURRENCY})?\s*(?<between>[-+(]?)"
     rf"(?<body>{_BODY})(?<after>[-)]?)(?<unit>{_UNIT})?(?<last>\)?)$"
@@ -76,7 +77,7 @@ def _could_be_grouped(plain: pl.Series) -> bool:
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
-    return text.str.replace_all("[−–]", "-").str.extract_groups(_NUMERAL).struct.unnest()
+    return text.str.replace_many(_LOOKALIKES).str.extract_groups(_NUMERAL).struct.unnest()
 
 
 def _digits(body: pl.Series, mark: Mark) -> pl.Series:
@@ -115,6 +116,7 @@ def _choose_mark(body: pl.Series, decimal: Mark | None) -> Mark:
 def _apply_units(numerals: pl.Series, parts: pl.DataFrame) -> pl.Series:
     """Keep the numbers that share the commonest unit, so that dollars never mix with euros, or 5% with 5."""
     unit = parts.select(pl.concat_str("currency", "unit", ignore_nulls=True).str.strip_chars()).to_series()
+    unit = unit.str.replace(r"^(\p{L}{3,})s$", "$1")  # 1 star, 2 stars
     used = unit.filter(numerals.is_not_null())
     if not (named := used.filter(used != "")).len():
         return numerals

@@ -6,18 +6,18 @@ import polars as pl
 
 from ..settings.reading import ColumnSettings
 from .categories import from_labels
-from .dates import microseconds
+from .dates import Order, microseconds
 from .exact import from_integers, from_numerals
 from .missing import trimmed, without_markers, without_number_markers
-from .numerals import plain_numerals
-from .typed import Column, UnreadableError
+from .numerals import Mark, plain_numerals
+from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
 
 _YES_NO = (("true", "false"), ("yes", "no"), ("t", "f"), ("y", "n"), ("wahr", "falsch"), ("vrai", "faux"))
-_TRUTH = [{yes: 1.0, no: 0.0} for yes, no in _YES_NO]
+_TRUTH_VALUES = [{yes: 1.0, no: 0.0} for yes, no in _YES_NO]
 _NESTED = r'(?s)^(\[\s*([-0-9"\'\[{].*)?\]|\{\s*(["\'].*)?\})$'
 _INTERVAL = r"^\[[^,]+,[^,]+\]$"
-# More distinct numbers than anyone would use as labels, so a column of them is a measurement.
-_MANY_NUMBERS = 20
+_SEVERAL_NUMBERS = 5  # fewer, in a minority of the rows, are labels such as 1, 2 and "other"
+_MANY_NUMBERS = 20  # more than anyone would use as labels such as 1st, 2nd or 3+
 # 12 kg beside 900 g, <0.5, ~40, 1.2M.
 _NEARLY_NUMBER = r"^[<>≤≥~≈=']*\s*[-+]?\p{Sc}?[0-9][0-9.,]*\s*[\p{L}\p{Sc}%*+]{0,8}$"
 
@@ -36,22 +36,21 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
         raise UnreadableError("unsupported", "lists or records, which cannot be tested")
 
     values = without_number_markers(text)
-    numerals = plain_numerals(values, settings.decimal)
-    if numerals.count() == values.count():
-        return Column(name, from_numerals(numerals), reason="numbers")
-    moments = microseconds(values, settings.date_order)
-    is_date = moments.count() > numerals.count()
-    kind, parsed = ("dates or times", moments) if is_date else ("numbers", numerals)
+    try:
+        kind, parsed = _parse(values, settings.decimal, settings.date_order)
+    except UnreadableError:
+        # A doubt about a few values does not matter if, read either way, they are only some labels among others.
+        if numeric or _is_measurement(values, _parse(values, ".", "dmy")[1]):
+            raise
+        return from_labels(name, text)
     strays = values.filter(parsed.is_null()).drop_nulls()
     if len(strays) and not numeric:
-        _refuse_mixture(kind, values, strays)
+        _refuse_mixture(kind, values, parsed, strays)
         return from_labels(name, text)
-    if not parsed.count():
-        raise UnreadableError(
-            "ambiguous", f"no numbers, only text such as {_examples(strays)}; leave it out of --numeric"
-        )
-    reason = kind + (f"; {len(strays):,} other values count as missing" if len(strays) else "")
-    return Column(name, from_integers(moments, 6) if is_date else from_numerals(numerals), reason=reason)
+    if len(strays) and not parsed.count():
+        raise UnreadableError("ambiguous", f"no numbers, only text ({_examples(strays)}); leave it out of --numeric")
+    reason = kind + (f"; other values count as missing ({_examples(strays)})" if len(strays) else "")
+    return Column(name, from_integers(parsed, 6) if kind == MOMENTS else from_numerals(parsed), reason=reason)
 
 
 def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
@@ -60,24 +59,39 @@ def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
     codes = without_markers(text)
     if codes.cast(pl.Float64, strict=False).count() < codes.count():
         return text
-    return codes
+    return codes.str.replace(r"^(-?[0-9]+)\.0$", "$1")  # as pandas writes integers beside missing values
+
+
+def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tuple[str, pl.Series]:
+    """Numerals or microseconds, whichever more of the values are. The others are null."""
+    numerals = plain_numerals(values, decimal)
+    if numerals.count() > values.count() / 2:
+        return NUMBERS, numerals
+    moments = microseconds(values, order)
+    return (MOMENTS, moments) if moments.count() > numerals.count() else (NUMBERS, numerals)
+
+
+def _is_measurement(values: pl.Series, parsed: pl.Series) -> bool:
+    """Whether most of the rows could be parsed, or most of the distinct values."""
+    if parsed.count() >= values.count() / 2:
+        return True
+    return parsed.drop_nulls().n_unique() > max(values.drop_nulls().n_unique() / 2, _SEVERAL_NUMBERS)
 
 
 def _from_truth(name: str, text: pl.Series) -> Column | None:
     folded = text.str.to_lowercase()
     words = set(folded.drop_nulls().unique())
-    truth = next((truth for truth in _TRUTH if words <= truth.keys()), None)
+    truth = next((truth for truth in _TRUTH_VALUES if words <= truth.keys()), None)
     if truth is None:
         return None
     values = folded.replace_strict(truth, default=None, return_dtype=pl.Float64)
-    return Column(name, values.to_numpy(), reason="true or false")
+    return Column(name, values.to_numpy(), reason=TRUTH)
 
 
-def _refuse_mixture(kind: str, values: pl.Series, strays: pl.Series) -> None:
+def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, strays: pl.Series) -> None:
     """Raise if the column is more likely a measurement with some words in it than a set of labels."""
     distinct = values.drop_nulls().unique()
-    parsed = len(distinct) - strays.n_unique()
-    if len(strays) <= values.count() / 2 or parsed > max(len(distinct) / 2, _MANY_NUMBERS / 4):
+    if _is_measurement(values, parsed):
         other = "1 other value" if len(strays) == 1 else f"{len(strays):,} other values"
         problem = f"{kind} and {other} ({_examples(strays)}); use --numeric or --missing to count those as missing, or"
     elif distinct.str.contains(_NEARLY_NUMBER).sum() > max(len(distinct) / 2, _MANY_NUMBERS):

@@ -9,6 +9,11 @@ from ..arrays import Bools, Floats, Ints
 
 Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported", "ambiguous"]
 
+# The reasons of columns that need no further comment.
+NUMBERS = "numbers"
+MOMENTS = "dates or times"
+TRUTH = "true or false"
+
 
 @dataclass(frozen=True, eq=False)
 class Column:

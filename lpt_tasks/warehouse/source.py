@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -70,17 +71,16 @@ class Source:
             raise InputError(f"The table of triples {table!r} needs the columns x, y and given, and lacks {absent[0]}.")
         if not rows:
             raise InputError(f"The table of triples {table!r} has no rows.")
+        places = [header.index(name) for name in ("x", "y", "given")]
+        split = cache(lambda items: tuple(split_names(items, self.columns)))  # many rows share a conditioning set
         triples = []
         for number, row in enumerate(rows, start=1):
-            x, y, given = (row[header.index(name)] for name in ("x", "y", "given"))
+            x, y, given = (row[place] for place in places)
             if x in (None, "") or y in (None, ""):
                 raise InputError(f"Row {number} of the table of triples {table!r} lacks x or y.")
-            triples.append((str(x), str(y), self._given(given)))
+            items = given if isinstance(given, list) else [given]
+            triples.append((str(x), str(y), split(tuple(str(item) for item in items if item is not None))))
         return triples
-
-    def _given(self, given: object) -> tuple[str, ...]:
-        items = given if isinstance(given, list) else [given]
-        return tuple(split_names([str(item) for item in items if item is not None], self.columns))
 
     def _pick(self, rows: int) -> Ints | None:
         """The same positions whatever the format, so that a file and its table give the same sample."""

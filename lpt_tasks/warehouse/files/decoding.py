@@ -37,8 +37,18 @@ _CODE_PAGES = [
     "big5",
 ]
 _CLEARLY_BETTER = 0.1  # in the detector's measure of garbling, from 0 to 1
+_MIXED = "utf-8 or cp1252"  # as when a program appends to another's file
+_MOSTLY = 3  # a code page's bytes form UTF-8 by chance for well under two thirds of its letters
 _CHUNK = 1 << 20
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    fault = cast(UnicodeDecodeError, error)
+    return fault.object[fault.start : fault.end].decode("cp1252", errors="replace"), fault.end
+
+
+codecs.register_error(_MIXED, _as_cp1252)
 
 
 def first_bytes(path: Path) -> bytes:
@@ -54,8 +64,13 @@ def choose_encoding(path: Path, stated: str | None) -> tuple[str, list[str]]:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if len(_CONTROL.findall(start.decode(encoding or "latin-1", errors="replace"))) > len(start) / 100:
         raise InputError(f"{str(path)!r} holds binary data, not a table that can be read.")
+    if encoding == "utf-8" and start.startswith(codecs.BOM_UTF8):
+        return _MIXED, []
     if encoding is not None or (sample := _beyond_utf8(path)) is None:
         return encoding or "utf-8", []
+    text = sample.decode(errors="replace")
+    if len(text) - len(text.encode("ascii", "ignore")) > _MOSTLY * text.count("\ufffd"):
+        return _MIXED, [f"{path.name} is UTF-8 with some stray bytes, which were read as cp1252."]
     encoding = _code_page(sample)
     return encoding, [f"{path.name} is not UTF-8 and was read as {encoding}; if names look wrong, use --encoding."]
 
@@ -65,7 +80,8 @@ def text_lines(path: Path, encoding: str) -> Iterator[IO[str]]:
     """The open file, without its byte-order mark, and with every line ending as a line feed."""
     with _binary(path) as file:
         try:
-            yield io.TextIOWrapper(file, encoding="utf-8-sig" if encoding == "utf-8" else encoding)
+            codec = "utf-8-sig" if encoding in ("utf-8", _MIXED) else encoding
+            yield io.TextIOWrapper(file, encoding=codec, errors=_MIXED if encoding == _MIXED else "strict")
         except UnicodeError:
             raise InputError(
                 f"{str(path)!r} is not valid {encoding} text; name its encoding with --encoding."

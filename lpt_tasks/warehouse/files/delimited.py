@@ -6,7 +6,7 @@ import csv
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from pathlib import Path
 
 import polars as pl
@@ -123,12 +123,15 @@ class DelimitedFile:
         """The row that starts at an irregular line, or None if it is a comment or the header again."""
         if line.startswith("#") and line.count(self._delimiter) < self._width - 1:
             return None
-        ended: list[bool] = []
-        lines = chain([line.lstrip("\ufeff")], following, iter(lambda: ended.append(True), None))
-        row = [cell.strip() for cell in next(csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True))]
         where = f"Line {number:,} of {str(self._path)!r}"
-        if ended:
-            raise InputError(f"{where} opens a quotation mark that is never closed.")
+        lines, again = tee(chain([line.lstrip("\ufeff")], following, ["\n"]))
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+        row = [cell.strip() for cell in next(reader)]
+        if reader.line_num > 1:  # a stray quotation mark must not swallow the rows after it
+            try:
+                next(csv.reader(again, delimiter=self._delimiter, skipinitialspace=True, strict=True))
+            except csv.Error:
+                raise InputError(f"{where} opens a quotation mark that is not closed at the end of a value.") from None
         if any(row[self._width :]):
             raise InputError(
                 f"{where} has {len(row)} fields but the header has {self._width}; put values that contain "

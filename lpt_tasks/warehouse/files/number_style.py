@@ -26,17 +26,18 @@ def settle_marks(frame: pl.DataFrame, mark: Mark | None) -> pl.DataFrame:
         return frame
     columns = frame.to_dict()
     for name, series in columns.items():
-        if series.dtype == pl.String and mark_matters(text := series.str.strip_chars()):
+        if series.dtype == pl.String and mark_matters(text := series.alias("text").str.strip_chars()):
             numerals = plain_numerals(text, mark)
             # A fourth decimal takes the doubt out of 1.234.
-            columns[name] = numerals.str.replace(r"(\.[0-9]{3})$", "${1}0").fill_null(series)
+            columns[name] = numerals.str.replace(r"(\.[0-9]{3})$", "${1}0").fill_null(text)
     return pl.DataFrame(columns)
 
 
 def as_floats(frame: pl.DataFrame) -> pl.DataFrame:
     """Turn the columns that are plainly measurements into floats, which take a quarter of the memory of text."""
     columns = frame.to_dict()
-    for name, text in columns.items():
+    for name, series in columns.items():
+        text = series.alias("text")
         probe = text.head(_PROBE)
         if probe.str.contains(r"\.([0-9]{1,2}|[0-9]{4,})$").any() and probe.n_unique() > _PROBE / 2:
             values = text.cast(pl.Float64, strict=False)

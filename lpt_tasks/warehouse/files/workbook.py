@@ -15,6 +15,7 @@ from ...settings.reading import SourceSettings
 from ..connection import first_line
 from ..table import Pick
 from .layout import HEAD_ROWS, TAIL_ROWS, count_footer, find_header, layout_notes, named_columns
+from .number_style import file_mark, settle_marks
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -42,6 +43,7 @@ class Worksheet:
         self.rows = len(body) - len(footer)
         self._rows = body["row"].head(self.rows)
         self.notes = layout_notes(path.name, head[: max(at, 0)], footer)
+        self._mark = file_mark(head[at + 1 :])
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
         positions = pick(self.rows)
@@ -49,9 +51,11 @@ class Worksheet:
         with self._book() as book:
             text, numbers = self._cells(book, "string"), self._cells(book, "float")
         places = {name: self._positions[name] for name in names}
-        return pl.DataFrame(
-            {name: _merged(text[:, i].gather(rows), numbers[:, i].gather(rows)) for name, i in places.items()}
-        )
+        cells = {name: text[:, i].gather(rows) for name, i in places.items()}
+        if self._mark == ",":  # no cell that holds a number prints a comma, so these were typed as text
+            cells = settle_marks(pl.DataFrame(cells), ",").to_dict()
+        merged = {name: _merged(cells[name].alias("text"), numbers[:, i].gather(rows)) for name, i in places.items()}
+        return pl.DataFrame(merged)
 
     def _cells(self, book: ExcelReader, kind: Literal["string", "float"]) -> pl.DataFrame:
         return pl.DataFrame(book.load_sheet(self._sheet, header_row=None, skip_rows=0, dtypes=kind))
@@ -85,9 +89,10 @@ def _merged(text: pl.Series, numbers: pl.Series) -> pl.Series:
     """A column as numbers if all its cells are, and otherwise as text with the numbers at full precision."""
     shown = text.cast(pl.Float64, strict=False)
     is_number = shown.is_not_null() & numbers.is_not_null() & ~text.str.contains(_TYPED_AS_TEXT)
-    if is_number.sum() == text.count():
+    is_same = (shown - numbers).abs() <= _TEXT_ROUNDING
+    if (is_number & is_same).sum() == text.count():
         return numbers
     if text.str.starts_with(_DAY_ZERO).all():
         return text.str.strip_prefix(_DAY_ZERO)
-    was_rounded = is_number & (shown != numbers) & ((shown - numbers).abs() <= _TEXT_ROUNDING)
+    was_rounded = is_number & is_same & (shown != numbers)
     return numbers.cast(pl.String).zip_with(was_rounded.fill_null(False), text)
