@@ -19,8 +19,8 @@ from ..arrays import Ints
 from .typed import Column
 
 _MANY = 0.05  # of the rows: fewer copies hardly move a p-value
-_FEWEST_DISTINCT = 30  # fewer are the cells of a design, not copied observations
-_NEAR_MISSES = 0.1  # of the repeats: below this, chance is no explanation
+_FEWEST_COPIED = 20  # fewer different rows that repeat are defaults, such as all zeros, or the cells of a design
+_NEAR_MISSES = 0.25  # of the repeats: below this, chance is no explanation
 _PROBES = 6  # columns left out in turn; each costs a sort
 _SPIKE = 3.0  # how far, as a ratio, log-convexity must fail to be more than noise
 
@@ -41,7 +41,7 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
     has_data = sum((~np.isnan(column.values) for column in columns), np.zeros(rows, dtype=int)) > len(columns) / 2
     counts = _counts(keys[has_data])
     repeats = int(counts.sum()) - len(counts)
-    if repeats < _MANY * rows or len(counts) < _FEWEST_DISTINCT:
+    if repeats < _MANY * rows or np.count_nonzero(counts > 1) < _FEWEST_COPIED:
         return None
     if not _has_spike(counts) and _has_near_misses(columns, keys, has_data, counts):
         return None
@@ -71,12 +71,10 @@ def _has_spike(counts: Ints) -> bool:
 def _has_near_misses(
     columns: Sequence[Column], keys: NDArray[np.uint64], rows: NDArray[np.bool_], counts: Ints
 ) -> bool:
-    """Whether leaving out one column makes many more rows equal."""
+    """Whether many rows differ from another in just one column."""
     # The columns with the most values are the least likely to follow from the others.
     variety = [pl.Series(column.values).n_unique() for column in columns]
+    probes = sorted(range(len(columns)), key=variety.__getitem__, reverse=True)[:_PROBES]
+    merged = [len(counts) - len(_counts((keys - _hashes(columns[index], index))[rows])) for index in probes]
     repeats = min(int(counts.sum()) - len(counts), len(counts))
-    for index in sorted(range(len(columns)), key=variety.__getitem__, reverse=True)[:_PROBES]:
-        merged = len(counts) - len(_counts((keys - _hashes(columns[index], index))[rows]))
-        if merged > _NEAR_MISSES * repeats:
-            return True
-    return False
+    return sum(merged) * len(columns) / len(probes) > _NEAR_MISSES * repeats

@@ -16,6 +16,7 @@ _YES_NO = (("true", "false"), ("yes", "no"), ("t", "f"), ("y", "n"), ("wahr", "f
 _TRUTH_VALUES = [{yes: 1.0, no: 0.0} for yes, no in _YES_NO]
 _NESTED = r'(?s)^(\[\s*([-0-9"\'\[{].*)?\]|\{\s*(["\'].*)?\})$'
 _INTERVAL = r"^\[[^,]+,[^,]+\]$"
+_PROBE = 2000  # rows: enough that none parsing rules out a column of numbers or dates
 _SEVERAL_NUMBERS = 5  # fewer, in a minority of the rows, are labels such as 1, 2 and "other"
 _MANY_NUMBERS = 20  # more than anyone would use as labels such as 1st, 2nd or 3+
 # 12 kg beside 900 g, <0.5, ~40, 1.2M.
@@ -36,6 +37,8 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
         raise UnreadableError("unsupported", "lists or records, which cannot be tested")
 
     values = without_number_markers(text)
+    if not numeric and _is_plainly_words(values):
+        return from_labels(name, text)
     try:
         kind, parsed = _parse(values, settings.decimal, settings.date_order)
     except UnreadableError:
@@ -69,6 +72,15 @@ def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tupl
         return NUMBERS, numerals
     moments = microseconds(values, order)
     return (MOMENTS, moments) if moments.count() > numerals.count() else (NUMBERS, numerals)
+
+
+def _is_plainly_words(values: pl.Series) -> bool:
+    """Whether a long column is keys or prose, going by rows from all through it. Parsing every one takes seconds."""
+    if values.count() < 10 * _PROBE:
+        return False
+    probe = values.drop_nulls().gather_every(values.count() // _PROBE)
+    is_varied = probe.n_unique() > len(probe) / 2
+    return is_varied and not _parse(probe, ".", "dmy")[1].count() and not probe.str.contains(_NEARLY_NUMBER).any()
 
 
 def _is_measurement(values: pl.Series, parsed: pl.Series) -> bool:

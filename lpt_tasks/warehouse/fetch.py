@@ -11,7 +11,7 @@ from ..arrays import Ints
 from .connection import quote
 
 # What to select for the types that Polars lacks or would misread. Infinite dates are missing.
-_FINITE = "CASE WHEN isfinite({0}) THEN {0} END"
+_FINITE = "CASE WHEN {0} NOT IN ('infinity', '-infinity') THEN {0} END"
 _AS_TEXT = "{0}::VARCHAR"
 _SELECT = {
     "date": _FINITE,

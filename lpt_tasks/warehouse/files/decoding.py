@@ -38,7 +38,7 @@ _CODE_PAGES = [
 ]
 _CLEARLY_BETTER = 0.1  # in the detector's measure of garbling, from 0 to 1
 _MIXED = "utf-8 or cp1252"  # as when a program appends to another's file
-_MOSTLY = 3  # a code page's bytes form UTF-8 by chance for well under two thirds of its letters
+_MOSTLY = 2  # letters for each undecodable one: a code page's bytes form UTF-8 by chance well under half the time
 _CHUNK = 1 << 20
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
@@ -69,7 +69,7 @@ def choose_encoding(path: Path, stated: str | None) -> tuple[str, list[str]]:
     if encoding is not None or (sample := _beyond_utf8(path)) is None:
         return encoding or "utf-8", []
     text = sample.decode(errors="replace")
-    if len(text) - len(text.encode("ascii", "ignore")) > _MOSTLY * text.count("\ufffd"):
+    if len(text) - len(text.encode("ascii", "ignore")) >= _MOSTLY * text.count("\ufffd"):
         return _MIXED, [f"{path.name} is UTF-8 with some stray bytes, which were read as cp1252."]
     encoding = _code_page(sample)
     return encoding, [f"{path.name} is not UTF-8 and was read as {encoding}; if names look wrong, use --encoding."]

@@ -111,7 +111,7 @@ class DelimitedFile:
         with text_lines(self._path, self._encoding) as file:
             numbered = islice(enumerate(file, start=1), self._skipped, None)
             for number, line in numbered:
-                if not has_content(line):
+                if not has_content(line) and not line.count('"') % 2:
                     continue
                 is_regular = is_well_quoted(line) if '"' in line else line.count(delimiter) == gaps
                 if is_regular and delimiter != " " and not line.startswith((name, f'"{name}"', "\ufeff")):

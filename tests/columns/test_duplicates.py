@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from lpt_tasks.columns.duplicates import duplicated_rows_note
+from lpt_tasks.columns.typed import Column
+
+
+def note(table):
+    return duplicated_rows_note([Column(f"c{i}", column) for i, column in enumerate(np.asarray(table, float).T)])
+
+
+def chain_of_flags(rng, rows, columns):
+    """Each flag usually copies the one before, so equal rows are far commoner than under independence."""
+    return np.cumsum(rng.random((rows, columns)) < 0.05, axis=1) % 2
+
+
+def mostly_blank(rng):
+    return np.where(rng.random((2000, 1)) < 0.3, np.nan, rng.normal(size=(2000, 4)))
+
+
+def test_a_table_loaded_twice_is_counted_whatever_its_keys():
+    table = np.tile(np.random.default_rng(0).normal(size=(500, 3)), (2, 1))
+    columns = [Column(f"c{i}", column) for i, column in enumerate(table.T)]
+    key = Column("id", np.arange(1000.0), skip="identifier")
+    assert duplicated_rows_note([key, *columns]).startswith("500 of 1,000 rows (50%) repeat another row.")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda rng: rng.normal(size=(500, 5)).round(1)[rng.integers(500, size=2000)],
+        lambda rng: np.tile(rng.integers(5, size=(1000, 5)), (2, 1)),
+        lambda rng: np.tile(chain_of_flags(rng, 2000, 30), (3, 1)),
+    ],
+    ids=["a join that fans out", "small counts twice", "flags three times"],
+)
+def test_copies_are_noticed(make):
+    assert "repeat another row" in note(make(np.random.default_rng(1)))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda rng: rng.normal(size=(2000, 3)),
+        lambda rng: rng.normal(size=(5000, 2)).round(1),
+        lambda rng: rng.integers(2, size=(2000, 3)),
+        lambda rng: rng.integers(5, size=(5000, 5)),
+        lambda rng: rng.poisson(3, size=(50_000, 3)),
+        lambda rng: chain_of_flags(rng, 5000, 30),
+        lambda rng: rng.normal(size=(2000, 3)) * (rng.random((2000, 3)) < 0.3),
+        lambda rng: rng.normal(size=(2000, 3)) * (rng.random((2000, 1)) < 0.5),
+        mostly_blank,
+    ],
+    ids=["continuous", "rounded", "flags", "ratings", "counts", "chain", "zeros", "all zero", "blank rows"],
+)
+def test_rows_that_are_equal_by_chance_raise_no_warning(make):
+    assert [note(make(np.random.default_rng(seed))) for seed in range(5)] == [None] * 5
