@@ -1,6 +1,6 @@
 """Conditional independence tests by local permutation in adaptive bins.
 
-The names in `__all__` are the public interface. Every submodule is private.
+The names in `__all__` are public, and so are those of the modules `theory` and `adapters`. All else is private.
 """
 
 from __future__ import annotations
@@ -9,12 +9,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .binning.public import make_bins
+    from .causal.public import Skeleton, skeleton
     from .errors import InputError
+    from .outcome import CITestResult
+    from .screening.public import screen
+    from .single import ci_test
 
-__all__ = ["InputError"]
+__all__ = ["CITestResult", "InputError", "Skeleton", "ci_test", "make_bins", "screen", "skeleton"]
 
 # Imported on first use, so that the command line starts without NumPy, Polars or Numba.
-_HOMES = {"InputError": "errors"}
+_HOMES = {
+    "CITestResult": "outcome",
+    "InputError": "errors",
+    "Skeleton": "causal.public",
+    "ci_test": "single",
+    "make_bins": "binning.public",
+    "screen": "screening.public",
+    "skeleton": "causal.public",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
+
+import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 
@@ -45,3 +48,11 @@ class UnreadableError(Exception):
         super().__init__(reason)
         self.skip: Skip = skip
         self.reason = reason
+
+
+def complete_rows(columns: Iterable[Column], rows: Ints) -> Ints:
+    """Those of `rows` in which every column has a value."""
+    for column in columns:
+        if (missing := np.isnan(column.values)).any():
+            rows = rows[~missing[rows]]
+    return rows

@@ -37,6 +37,18 @@ class BinSettings(Settings):
         """The name of the binning, or "labels" for the user's own."""
         return self.binning if isinstance(self.binning, str) else "labels"
 
+    def for_table(self, rows: int) -> Self:
+        """With the user's labels, if any, checked and turned into codes."""
+        if self.binning_name != "labels":
+            return self
+        from ..binning.labels import read_labels
+
+        return self.model_copy(update={"binning": read_labels(self.binning, rows)})
+
+    def on_rows(self, rows: Any) -> Self:
+        """With those codes cut to `rows`."""
+        return self.model_copy(update={"binning": self.binning[rows]}) if self.binning_name == "labels" else self
+
     @model_validator(mode="after")
     def _width_needs_grid(self) -> Self:
         if self.bin_width is not None and self.binning_name != "grid":

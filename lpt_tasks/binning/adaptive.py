@@ -1,0 +1,121 @@
+"""The default bins: rows with equal Z form a bin of their own, and a k-d tree groups the rest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..jit import kernel
+from .labels import boundaries, refine, tidy
+
+
+@kernel
+def _widest_axis(points: Floats, order: Ints, low: int, high: int) -> int:
+    best, best_spread = -1, 0.0
+    for axis in range(points.shape[0]):
+        first, total, squares = points[axis, order[low]], 0.0, 0.0
+        for i in range(low, high):
+            offset = points[axis, order[i]] - first
+            total += offset
+            squares += offset * offset
+        spread = squares - total * total / (high - low)
+        if spread > best_spread:
+            best, best_spread = axis, spread
+    return best
+
+
+@kernel
+def _cut(values: Floats, weights: Floats, order: Ints, low: int, high: int, target: float, margin: int) -> int:
+    """Partition `order[low:high]` so that about `target` weight lies before the returned position.
+
+    Equal values stay on one side, unless that leaves the other with fewer than `margin` points.
+    """
+    first, last, before = low, high, 0.0
+    while True:
+        pivot = values[order[(first + last) // 2]]
+        less, i, greater, below, equal = first, first, last, 0.0, 0.0
+        while i < greater:
+            point = order[i]
+            if values[point] < pivot:
+                order[i], order[less] = order[less], point
+                below += weights[point]
+                less += 1
+                i += 1
+            elif values[point] > pivot:
+                greater -= 1
+                order[i], order[greater] = order[greater], point
+            else:
+                equal += weights[point]
+                i += 1
+        if before + below > target and less > first:
+            last = less
+        elif before + below + equal < target and greater < last:
+            first, before = greater, before + below + equal
+        else:
+            break
+    left_fits, right_fits = low + margin <= less <= high - margin, low + margin <= greater <= high - margin
+    if left_fits and (not right_fits or target - before - below <= equal / 2):
+        return less
+    return greater if right_fits else (low + high) // 2
+
+
+@kernel
+def kd_leaves(points: Floats, weights: Floats, starts: Ints, size: float, leaves: int) -> Ints:
+    """A label for each column of `points`, from halving each range of `starts` along its widest axis.
+
+    With `size` above 0 a leaf has about that weight. Otherwise a range gets up to `leaves` leaves, a power of two,
+    and the leading bits of a label name its ancestors.
+    """
+    order, labels = np.arange(points.shape[1]), np.empty(points.shape[1], np.int64)
+    stack = [(starts[s], starts[s + 1], 0, leaves) for s in range(len(starts) - 1)]
+    margin = max(2, int(size / 3)) if size > 0 else 1
+    while stack:
+        low, high, label, parts = stack.pop()
+        weight = 0.0
+        for i in range(low, high):
+            weight += weights[order[i]]
+        if size > 0:
+            label, parts = low, int(weight / size + 0.5)
+        axis = _widest_axis(points, order, low, high) if parts > 1 and high - low >= 2 * margin else -1
+        if axis < 0:
+            for i in range(low, high):
+                labels[order[i]] = label
+            continue
+        half = parts // 2
+        cut = _cut(points[axis], weights, order, low, high, weight * half / parts, margin)
+        stack.append((low, cut, label, half))
+        stack.append((cut, high, label + half, half))
+    return labels
+
+
+def tie_groups(points: Floats, strata: Ints) -> Ints:
+    """Equal labels for equal rows, numbered in the order of (stratum, point), which no row order can change."""
+    labels = strata.astype(np.int64)
+    for values in points.T:
+        labels = refine(labels, [values])
+        if labels.max() + 1 == len(labels):
+            break
+    return labels
+
+
+def bins_around_ties(points: Floats, strata: Ints, groups: Ints, bin_size: int) -> Ints:
+    """`adaptive_bins`, for known tie groups. Labels have gaps, and a row alone in its stratum has one to itself."""
+    counts = np.bincount(groups)
+    row_of = np.empty(len(counts), np.int64)
+    row_of[groups] = np.arange(len(groups))
+    untied = row_of[counts == 1]
+    labels = groups.astype(np.int64) + len(untied)
+    if len(untied):
+        columns = np.ascontiguousarray(points[untied].T, dtype=np.float64)
+        labels[untied] = kd_leaves(columns, np.ones(len(untied)), boundaries(strata[untied]), float(bin_size), 0)
+    return labels
+
+
+def adaptive_bins(points: Floats, strata: Ints, bin_size: int, rng: np.random.Generator) -> Ints:
+    """A label per row of `points`, or -1 for a row with no partner. No bin crosses a stratum or splits a tie.
+
+    The bins are a function of the set of points alone, so `rng` is not drawn from.
+    """
+    if not len(strata):
+        return np.empty(0, np.int64)
+    return tidy(bins_around_ties(points, strata, tie_groups(points, strata), bin_size))

@@ -1,0 +1,145 @@
+"""The default test for any pairs of columns given one Z, whatever rows they miss."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Ints
+from ..binning.choose import bin_rows
+from ..cautions import sentences
+from ..columns.typed import Column, complete_rows
+from ..records import Records, blank
+from ..seeds import stream
+from ..settings.analysis import MethodSettings
+from .coverage import Coverage
+from .design import Design
+from .evidence import SHAPES
+from .features import Features, features_of
+from .pairs import Tile
+
+_FEWEST_ROWS = 4
+# A column with values in this share of the rows is fitted once, for all its pairs. A sparser one is fitted anew on
+# the rows that it shares with each partner, in bins made for those rows.
+_DENSE = 0.7
+
+
+@dataclass(frozen=True)
+class Block:
+    """Columns, and the features of those that are dense. `slots` maps the former to the latter, or to -1."""
+
+    columns: Sequence[Column]
+    slots: Ints
+    features: Features | None
+
+    @property
+    def nbytes(self) -> int:
+        return self.features.nbytes if self.features else 0
+
+
+class Conditioned:
+    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings) -> None:
+        """Only `rows` of the table are used, and of those only the ones where Z is complete."""
+        self.z, self.settings = sorted(z, key=lambda column: column.name), settings
+        self.rows = rows = complete_rows(z, rows)
+        self.design: Design | None = None
+        if len(rows) < _FEWEST_ROWS:
+            return
+        z = [column.take(rows) for column in self.z]
+        usual = settings.binning_name == "auto" and settings.scale == "auto"
+        design = Design(
+            z,
+            len(rows),
+            bin_size=None if settings.bin_size == "auto" else settings.bin_size,
+            labels=None if usual else bin_rows(z, len(rows), settings.on_rows(rows)),
+            adjust=settings.adjust is not False,
+        )
+        if design.n >= _FEWEST_ROWS:
+            self.design, self.coverage, self.positions = design, Coverage(design, design.everywhere), rows[design.rows]
+
+    @property
+    def nbytes(self) -> int:
+        return self.design.nbytes if self.design else 0
+
+    def block(self, columns: Sequence[Column]) -> Block:
+        if self.design is None:
+            return Block(columns, np.full(len(columns), -1), None)
+        arranged = [column.take(self.positions) for column in columns]
+        dense = np.array([np.isnan(column.values).mean() <= 1 - _DENSE for column in arranged])
+        kept = [column for column, keep in zip(arranged, dense, strict=True) if keep]
+        features = features_of(self.design, kept, self.coverage) if kept else None
+        return Block(columns, np.where(dense, np.cumsum(dense) - 1, -1), features)
+
+    def test(self, x: Block, y: Block, left: Ints, right: Ints, budget: int) -> Records:
+        """Test `x.columns[left[i]]` against `y.columns[right[i]]`, for each i."""
+        if self.design is None:
+            records = blank(len(left), "too_few_rows")
+            records["n"] = [len(complete_rows([x.columns[i], y.columns[j]], self.rows)) for i, j in zip(left, right)]
+            return records
+        records = blank(len(left), "ok")
+        apart = (x.slots[left] < 0) | (y.slots[right] < 0)
+        if len(shared := np.flatnonzero(~apart)):
+            records[shared], apart[shared] = self._test_dense(x, y, left[shared], right[shared], budget)
+        if apart.any():
+            records[apart] = self._test_apart(x, y, left[apart], right[apart], budget)
+        for i in np.flatnonzero(~(np.abs(records["effect"]) < 0.5) & (records["status"] != "constant")):
+            if _same(x.columns[left[i]], y.columns[right[i]], self.rows):
+                records[i] = blank(1, "duplicate", records["n"][i])[0]
+        return records
+
+    def _test_dense(self, x: Block, y: Block, left: Ints, right: Ints, budget: int) -> tuple[Records, Ints]:
+        design, settings = self.design, self.settings
+        assert design is not None and x.features is not None and y.features is not None
+        names = [column.name for column in self.z]
+        tile = Tile(design, x.features, y.features, x.slots[left], y.slots[right])
+        found = tile.test(
+            settings, budget, lambda i: stream(settings.seed, x.columns[left[i]].name, y.columns[right[i]].name, names)
+        )
+        records = blank(len(left), "ok")
+        for name in ("p_value", "statistic", "effect", "effect_se", "permutations"):
+            records[name] = getattr(found, name)
+        records["bins"], records["shape"] = len(design.sizes), np.array(SHAPES, object)[found.shape]
+        records["method"] = np.array(["moments", "monte-carlo"], object)[np.sign(found.permutations)]
+        records["warnings"] = np.fromiter(map(sentences, found.warnings.tolist()), object, len(left))
+        records[np.isnan(found.p_value)] = blank(1, "determined")
+        statuses = np.array(x.features.status)[tile.left], np.array(y.features.status)[tile.right]
+        for status in ("determined", "constant"):
+            records[(statuses[0] == status) | (statuses[1] == status)] = blank(1, status)
+        records["n"] = found.n
+        if design.n < len(self.rows):  # count the rows that found no partner too
+            alone = np.delete(self.rows, design.rows)
+            x_has, y_has = (np.array([~np.isnan(c.values[alone]) for c in b.columns], np.float32) for b in (x, y))
+            records["n"] += (x_has @ y_has.T)[left, right].astype(np.int64)
+        return records, found.misaligned
+
+    def _test_apart(self, x: Block, y: Block, left: Ints, right: Ints, budget: int) -> Records:
+        """Pairs with the same common rows share a design."""
+        groups: dict[bytes, list[int]] = defaultdict(list)
+        x_has, y_has = ([np.packbits(~np.isnan(c.values[self.rows])) for c in block.columns] for block in (x, y))
+        for pair, (i, j) in enumerate(zip(left, right, strict=True)):
+            groups[hashlib.sha256(x_has[i] & y_has[j]).digest()].append(pair)
+        records = blank(len(left), "ok")
+        for pairs in groups.values():
+            common = complete_rows([x.columns[left[pairs[0]]], y.columns[right[pairs[0]]]], self.rows)
+            narrower = Conditioned(self.z, common, self.settings)
+            (xs, i), (ys, j) = (np.unique(side[pairs], return_inverse=True) for side in (left, right))
+            blocks = narrower.block([x.columns[c] for c in xs]), narrower.block([y.columns[c] for c in ys])
+            records[pairs] = narrower.test(*blocks, i, j, budget)
+        return records
+
+
+def _same(x: Column, y: Column, rows: Ints) -> bool:
+    """Whether two columns are equal, or are categories that group the rows alike, wherever both have a value."""
+    for some in (rows[:: 1 + len(rows) // 200], rows):
+        some = complete_rows([x, y], some)
+        a, b = x.values[some], y.values[some]
+        if x.is_category and y.is_category:
+            if not len(np.unique(a)) == len(np.unique(b)) == len(np.unique(a * (b.max(initial=0) + 1) + b)):
+                return False
+        elif not np.array_equal(a, b):
+            return False
+    return len(some) >= _FEWEST_ROWS

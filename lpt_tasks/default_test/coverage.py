@@ -1,0 +1,42 @@
+"""The rows of a design in which one column has a value, and the regressions on just those rows."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from .basis import Basis
+from .design import Design
+from .ridge import Ridge
+
+
+class Coverage:
+    def __init__(self, design: Design, mask: Floats) -> None:
+        """`mask` is 1 where the column has a value and 0 elsewhere."""
+        self.design, self.mask = design, mask
+        self.complete = mask is design.everywhere
+        self.rows = design.n if self.complete else int(np.count_nonzero(mask))
+        self.ridge = None if design.basis is None else self._ridge(design.basis)
+
+    @cached_property
+    def fine_ridge(self) -> Ridge:
+        return self._ridge(self.design.fine_basis)
+
+    @cached_property
+    def sampled_counts(self) -> Floats:
+        """Rows per bucket of each axis, among those that the first scan looks at."""
+        axes = self.design.axes
+        return axes.count(axes.sampled_codes, self.mask[:: axes.stride])
+
+    @cached_property
+    def counts(self) -> Floats:
+        axes = self.design.axes
+        return self.sampled_counts if axes.stride == 1 else axes.count(axes.codes, self.mask)
+
+    def centre(self, values: Floats) -> int:
+        return self.design.cells.centre(values, self.mask)
+
+    def _ridge(self, basis: Basis) -> Ridge:
+        return Ridge(basis, basis.gram if self.complete else basis.gram_without(self.mask == 0))

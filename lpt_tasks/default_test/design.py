@@ -1,0 +1,158 @@
+"""Everything that depends on Z alone, computed once for all the tests given that Z."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..binning.adaptive import kd_leaves
+from ..binning.labels import boundaries
+from ..columns.typed import Column
+from ..jit import kernel
+from .axes import Axes
+from .basis import Basis
+from .cells import Cells
+from .confounders import Confounders
+from .cumulants import bin_weights
+from .scores import standardised
+
+REGIONS = 32
+_NEIGHBOURS = 3
+# Neighbours are sought among this many rows on each side, which bounds the work in a user's large bins.
+_REACH = 40
+# A tie group this large, such as a spike at zero, gets a mean of its own and cannot bend the smooth fit.
+_SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
+# Serial correlation is measured on at most this many pairs of consecutive rows.
+_SERIAL_PAIRS = 20_000
+
+
+class Design:
+    """The usable rows, sorted by region and bin, with what is needed to adjust a column for Z."""
+
+    def __init__(
+        self,
+        z: Sequence[Column],
+        n: int,
+        *,
+        bin_size: int | None = None,
+        labels: Ints | None = None,
+        adjust: bool = True,
+    ) -> None:
+        """`z` has `n` complete rows. `labels` replaces the default bins; -1 leaves a row out."""
+        confounders = Confounders.of(z, n)
+        groups = confounders.tie_groups()
+        if labels is None:
+            labels = confounders.bins(groups, bin_size)
+        else:  # no bin may cross a stratum
+            labels = np.where(
+                labels < 0, -1 - np.arange(n), labels * (confounders.strata.max() + 1) + confounders.strata
+            )
+            labels = np.unique(labels, return_inverse=True)[1]
+        self.table_rows = n
+        self.rows, self.starts, self.regions = _arrange(confounders, labels)
+        self.n = len(self.rows)
+        self.sizes = np.diff(self.starts)
+        self.bins = Cells(self.starts, np.arange(len(self.sizes)))
+        self.weights = bin_weights(self.sizes)
+        self.everywhere = np.ones(self.n, np.float32)
+        self.z = confounders.take(self.rows)
+        self.basis: Basis | None = None
+        self.cells = self.bins
+        self.adjusted = adjust
+        if not self.n:
+            return
+        ordered, first = groups[self.rows], self.starts[:-1]
+        tied = np.minimum.reduceat(ordered, first) == np.maximum.reduceat(ordered, first)
+        self.tied = tied
+        self.untied_share = float(self.sizes[~tied].sum() / self.n)
+        if adjust and not tied.all():
+            spike = tied & (self.sizes >= max(_SPIKE_ROWS, _SPIKE_SHARE * self.n))
+            cell = np.where(spike, -1 - np.arange(len(first)), self.z.strata[first])
+            self.cells = Cells(self.starts, np.unique(cell, return_inverse=True)[1])
+            self.basis = Basis(self.z, self.cells, self.bins, fine=False)
+
+    @cached_property
+    def fine_basis(self) -> Basis:
+        """A larger basis, for the columns that the usual one does not fit."""
+        return Basis(self.z, self.cells, self.bins, fine=True)
+
+    @cached_property
+    def axes(self) -> Axes:
+        return Axes(self.z)
+
+    @cached_property
+    def neighbours(self) -> Ints:
+        """For each row, its nearest rows in the same bin. In a bin of ties a row lists itself."""
+        return _nearest(np.ascontiguousarray(self.z.points.T), self.starts, self.tied)
+
+    @cached_property
+    def consecutive(self) -> tuple[Ints, Ints]:
+        """The positions here of rows that follow each other in the table."""
+        position = np.full(self.table_rows, -1)
+        position[self.rows] = np.arange(self.n)
+        position = position[position >= 0]
+        step = 1 + self.n // _SERIAL_PAIRS
+        return position[:-1:step].copy(), position[1::step].copy()
+
+    @property
+    def nbytes(self) -> int:
+        bases = (self.basis, self.__dict__.get("fine_basis"))
+        return self.n * (64 + 24 * len(self.z.points)) + sum(basis.matrix.nbytes for basis in bases if basis)
+
+
+def _arrange(z: Confounders, labels: Ints) -> tuple[Ints, Ints, Ints]:
+    """The rows in order, the first row of each bin, and the first bin of each region."""
+    sizes = np.bincount(labels)
+    kept = np.flatnonzero(sizes > 1)
+    if not len(kept):
+        return kept, np.zeros(1, np.int64), np.zeros(REGIONS + 1, np.int64)
+    axes = [*z.points[z.free], *(standardised(codes.astype(np.float64)) for codes in z.factors)]
+    centres = np.array([np.bincount(labels, axis)[kept] / sizes[kept] for axis in axes]).reshape(len(axes), len(kept))
+    # Rounding keeps sums that differ in the last place from telling equal centres apart.
+    region = kd_leaves(centres.round(9), sizes[kept].astype(np.float64), np.array([0, len(kept)]), 0.0, REGIONS)
+    by_region = np.argsort(region, kind="stable")
+    rank = np.full(len(sizes), len(kept))
+    rank[kept[by_region]] = np.arange(len(kept))
+    position = rank[labels]
+    rows = _counting_order(position, len(kept) + 1)[: sizes[kept].sum()]
+    return rows, boundaries(position[rows]), np.searchsorted(region[by_region], np.arange(REGIONS + 1))
+
+
+@kernel
+def _counting_order(keys: Ints, count: int) -> Ints:
+    """A stable argsort of keys below `count`."""
+    slots, order = np.zeros(count + 1, np.int64), np.empty(len(keys), np.int64)
+    for key in keys:
+        slots[key + 1] += 1
+    for key in range(count):
+        slots[key + 1] += slots[key]
+    for i, key in enumerate(keys):
+        order[slots[key]] = i
+        slots[key] += 1
+    return order
+
+
+@kernel
+def _nearest(points: Floats, starts: Ints, tied: Ints) -> Ints:
+    nearest, distances = np.empty((len(points), _NEIGHBOURS), np.int32), np.empty(_NEIGHBOURS)
+    for k in range(len(starts) - 1):
+        for i in range(starts[k], starts[k + 1]):
+            for slot in range(_NEIGHBOURS):
+                nearest[i, slot], distances[slot] = i, np.inf
+            if tied[k] or starts[k + 1] - starts[k] <= _NEIGHBOURS + 1:
+                continue
+            for j in range(max(starts[k], i - _REACH), min(starts[k + 1], i + _REACH)):
+                distance = 0.0
+                for axis in range(points.shape[1]):
+                    distance += (points[i, axis] - points[j, axis]) ** 2
+                slot = _NEIGHBOURS - 1
+                if j == i or distance >= distances[slot]:
+                    continue
+                while slot > 0 and distance < distances[slot - 1]:
+                    nearest[i, slot], distances[slot] = nearest[i, slot - 1], distances[slot - 1]
+                    slot -= 1
+                nearest[i, slot], distances[slot] = j, distance
+    return nearest

@@ -1,0 +1,154 @@
+"""Columns as features that are centred in every bin, ready to be multiplied with those of any other column.
+
+A number gives its residual and the residual's size. A flag gives its residual, and a category that of each indicator.
+Each is a function of one column and Z, so under the null it is independent of any other column's, given Z.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..columns.typed import Column
+from ..jit import kernel
+from .adjust import Adjusted, Targets
+from .coverage import Coverage
+from .cumulants import power_sums
+from .design import Design
+from .targets import Prepared, prepare
+
+_CLIP = 4.0  # standard deviations
+_LARGEST_SIZE = 2.8  # the same, for the residual that is squared
+
+
+@dataclass(frozen=True)
+class Features:
+    """The features of a block of columns. Those of column c are rows `first[c]` to `first[c + 1]`."""
+
+    values: Floats  # (features, n)
+    first: Ints
+    sized: Bools  # whether a column's last feature is a size
+    sums: Floats  # power sums, by feature and bin
+    freedom: Floats  # by feature: what the fits took from inside the bins
+    variance: Floats  # (columns, n): the modelled variance of each row, and 0 where it is missing
+    masks: Floats | None  # (columns, n), if any value is missing
+    serial: Floats  # by column: the correlation of consecutive rows' residuals
+    status: list[str]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (self.values, self.sums, self.variance, self.masks) if array is not None)
+
+
+def features_of(design: Design, columns: Sequence[Column], complete: Coverage) -> Features:
+    prepared = prepare(design, columns, complete)
+    usable = [item.status == "ok" for item in prepared]
+    sized = np.array([ok and item.is_number for ok, item in zip(usable, prepared, strict=True)])
+    counts = [len(item.parts) + item.is_number if ok else 1 for ok, item in zip(usable, prepared, strict=True)]
+    first = np.concatenate(([0], np.cumsum(counts)))
+    values, freedom = np.zeros((first[-1], design.n), np.float32), np.zeros(first[-1])
+    variance = np.zeros((len(columns), design.n), np.float32)
+    numbers = np.flatnonzero(sized)
+    for c, (residual, size) in zip(numbers, _shapes(design, [prepared[c] for c in numbers], variance, numbers)):
+        values[first[c]], values[first[c] + 1] = residual.residual, size.residual
+        freedom[first[c] : first[c] + 2] = residual.freedom, size.freedom
+    for c in np.flatnonzero(np.array(usable) & ~sized):
+        for f, part in enumerate(prepared[c].parts, first[c]):
+            values[f], freedom[f] = part.residual, part.freedom
+            chance = np.clip(part.fitted, 0, 1)
+            variance[c] += chance * (1 - chance)
+        variance[c] = (variance[c] + 0.05 * variance[c].mean()) * prepared[c].coverage.mask
+    for c, item in enumerate(prepared):
+        for row in values[first[c] : first[c + 1]]:
+            design.bins.centre(row, item.coverage.mask)
+    sums = power_sums(values, design.starts)
+    inside = np.add.reduceat(sums[0].sum(axis=1), first[:-1])
+    status = ["determined" if item.status == "ok" and s < 1e-9 else item.status for item, s in zip(prepared, inside)]
+    missing = not all(item.coverage.complete for item in prepared)
+    masks = np.array([item.coverage.mask for item in prepared]) if missing else None
+    serial = np.array([_serial(values[f], *design.consecutive) for f in first[:-1]])
+    return Features(values, first, sized, sums, freedom, variance, masks, serial, status)
+
+
+def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: Ints) -> list[tuple[Adjusted, Adjusted]]:
+    """Each number's residual, evened out in scale and clipped, and its square, both adjusted for Z again."""
+    if not numbers:
+        return []
+    means = [item.parts[0] for item in numbers]
+    coverages = [item.coverage for item in numbers]
+    guides = [[mean.fitted, *mean.indices] for mean in means]
+    sizes = np.empty((len(numbers), design.n), np.float32)
+    for row, mean in zip(sizes, means, strict=True):
+        _absolute(mean.residual, row)
+    scales = Targets(design, sizes, coverages).adjust(range(len(numbers)), guides, cautious=True)
+    shapes = np.empty((2 * len(numbers), design.n), np.float32)
+    for c, (item, mean, scale) in enumerate(zip(numbers, means, scales, strict=True)):
+        # Where a column sits at one value its residuals are pure misfit, and must not be scaled up.
+        floor = 0.5 + 2 * item.atom
+        leverage = np.zeros(0, np.float32) if mean.leverage is None else mean.leverage
+        _even_out(
+            mean.residual,
+            scale.fitted,
+            item.coverage.mask,
+            leverage,
+            floor,
+            shapes[2 * c : 2 * c + 2],
+            variance[slots[c]],
+        )
+    targets = Targets(design, shapes, [coverage for coverage in coverages for _ in range(2)])
+    again = targets.adjust(range(len(shapes)), [g for own in guides for g in (None, own)])
+    for mean, scale, residual, size in zip(means, scales, again[::2], again[1::2], strict=True):
+        residual.freedom = max(residual.freedom, mean.freedom)
+        size.freedom = max(size.freedom, scale.freedom)
+    return list(zip(again[::2], again[1::2], strict=True))
+
+
+@kernel
+def _absolute(residual: Floats, out: Floats) -> None:
+    total = 0.0
+    for i in range(len(residual)):
+        total += residual[i] * residual[i]
+    scale = np.float32(1 / np.sqrt(total / len(residual) + 1e-30))
+    for i in range(len(residual)):
+        out[i] = min(abs(residual[i]) * scale, np.float32(1.5 * _CLIP))
+
+
+@kernel
+def _even_out(
+    residual: Floats, scale: Floats, mask: Floats, leverage: Floats, floor: float, out: Floats, variance: Floats
+) -> None:
+    """Write the scaled, clipped residual and its square to `out`, and the variance that remains to `variance`."""
+    rows, total = 0.0, 0.0
+    for i in range(len(residual)):
+        rows += mask[i]
+        total += scale[i] * mask[i]
+    least, tiny = np.float32(floor * total / rows), np.float32(0.15 * total / rows)
+    even, size = out[0], out[1]
+    total = 0.0
+    for i in range(len(residual)):
+        weight = np.float32(1) / max(scale[i], least)
+        even[i] = residual[i] * weight
+        variance[i] = (max(scale[i], tiny) * weight) ** 2 * mask[i]
+        total += even[i] * even[i]
+    unit, clip, largest = np.float32(np.sqrt(rows / (total + 1e-30))), np.float32(_CLIP), np.float32(_LARGEST_SIZE**2)
+    for i in range(len(residual)):
+        even[i] = max(min(even[i] * unit, clip), -clip)
+        size[i] = min(even[i] * even[i], largest)
+    if len(leverage):
+        # A row that the fit leans on has a small residual in every column, which would look like shared spread.
+        mean = leverage.mean()
+        for i in range(len(residual)):
+            size[i] += (leverage[i] - mean) / (1 - mean) * mask[i]
+
+
+@kernel
+def _serial(values: Floats, before: Ints, after: Ints) -> float:
+    products, squares = 0.0, 1e-30
+    for i in range(len(before)):
+        a, b = values[before[i]], values[after[i]]
+        products += a * b
+        squares += (a * a + b * b) / 2
+    return products / squares

@@ -1,0 +1,159 @@
+"""The default test for many pairs at once: a few matrix products between two blocks of features."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..cautions import Caution
+from ..outcome import SMALLEST_P
+from ..settings.analysis import MethodSettings
+from . import evidence
+from .cumulants import by_region, cumulants
+from .design import Design
+from .diagnostics import diagnose
+from .evidence import ENERGY, FEATURE_X, FEATURE_Y, LUMPINESS, P_VALUE, SCORE, SHAPE, weigh_all
+from .features import Features
+from .permute import permutation_p_value
+
+_DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
+# Past this excess kurtosis, or under this many degrees of freedom, a few coincidences decide the statistic.
+_LUMPY, _FEW = 0.8, 20
+# A p-value by moments above this would not be small by permutation either.
+_UNREMARKABLE = 0.25
+
+
+@dataclass
+class PairResults:
+    """One entry per pair. `p_value` is NaN where the bins leave nothing to compare."""
+
+    n: Ints
+    p_value: Floats
+    statistic: Floats
+    effect: Floats
+    effect_se: Floats
+    shape: Ints
+    permutations: Ints  # 0 for a p-value from moments
+    warnings: Ints  # bits of `Caution`
+    misaligned: Bools  # the columns miss different rows, in a way that calls for a fit to their common rows
+
+
+class Tile:
+    """The cross-products of two blocks, for the pairs (`left[i]`, `right[i]`) of their columns."""
+
+    def __init__(self, design: Design, x: Features, y: Features, left: Ints, right: Ints) -> None:
+        self.design, self.x, self.y, self.left, self.right = design, x, y, left, right
+        self.products = np.ascontiguousarray(by_region(x.values, y.values, design.starts[design.regions]))
+        self.cumulants = np.stack(cumulants(x.sums, y.sums, design.weights, design.regions), axis=2)
+        x_masks, y_masks = (design.everywhere[None] if f.masks is None else f.masks for f in (x, y))
+        shape = (len(x.status), len(y.status))
+        self.rows = np.broadcast_to(np.rint(x_masks @ y_masks.T), shape)[left, right].astype(np.int64)
+        self.freedom = np.maximum(self.rows * (1 - len(design.sizes) / design.n), 1)
+        self.spans = np.column_stack(
+            [f.first[c + 1 if k else c] - (f.first[c] + f.sized[c] if k == 2 else 0) for f, c in ((x, left), (y, right)) for k in range(3)]
+        )  # fmt: skip
+        self.scales = self._scales()
+        self.misaligned = self._misaligned(x_masks, y_masks)
+
+    def _scales(self) -> Floats:
+        """Permutations understate a product's variance in two known ways; this undoes both, by feature.
+
+        Fits to the same rows leave both residuals in the same subspace, and rows of one bin can be noisy together.
+        """
+        design, x, y = self.design, self.x, self.y
+        x_means, y_means = (np.add.reduceat(f.variance, design.starts[:-1], axis=1) for f in (x, y))
+        together = (x.variance @ y.variance.T + 1e-20) / (
+            (x_means / design.sizes.astype(np.float32)) @ y_means.T + 1e-20
+        )
+        together = np.repeat(np.repeat(np.maximum(together, 1), np.diff(x.first), 0), np.diff(y.first), 1)
+        freedom = design.n - len(design.sizes)
+        taken = np.minimum(np.minimum.outer(x.freedom, y.freedom) / freedom, 0.9)
+        return np.asarray(np.sqrt((1 - taken) / together))
+
+    def _misaligned(self, x_masks: Floats, y_masks: Floats) -> Bools:
+        """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""
+        x, y = self.x, self.y
+        if x.masks is None or y.masks is None:
+            return np.zeros(len(self.left), bool)
+        x_shift = np.abs(x.values @ y_masks.T) / np.sqrt(x.sums[0].sum(axis=1, keepdims=True) + 1e-20)
+        y_shift = np.abs(y.values @ x_masks.T) / np.sqrt(y.sums[0].sum(axis=1, keepdims=True) + 1e-20)
+        x_shift, y_shift = np.maximum.reduceat(x_shift, x.first[:-1]), np.maximum.reduceat(y_shift, y.first[:-1])
+        bias = x_shift[self.left, self.right] * y_shift[self.right, self.left] / np.sqrt(np.maximum(self.rows, 1))
+        return np.asarray(bias > 0.1)
+
+    def test(self, settings: MethodSettings, budget: int, stream: Callable[[int], np.random.Generator]) -> PairResults:
+        """`stream(i)` is the generator for pair i, and `budget` the most permutations for any pair."""
+        direction = _DIRECTIONS[settings.alternative]
+        mains = self.spans[:, [2, 5]]
+        # Indicators sum to a constant, which ties their terms together a little even if nothing else does.
+        overlaps = np.column_stack(((mains / np.maximum(mains - 1, 1)).prod(axis=1), np.zeros(len(mains))))
+        found = weigh_all(self.products, self.cumulants, self.scales, self.spans, direction, overlaps)
+        again = np.flatnonzero((mains.max(axis=1) > 1) & (found[:, P_VALUE] < 0.5))
+        for i in again:
+            overlaps[i] = self._overlap(i)
+        found[again] = weigh_all(
+            self.products, self.cumulants, self.scales, self.spans[again], direction, overlaps[again]
+        )
+        p, permutations = found[:, P_VALUE].copy(), np.zeros(len(found), np.int64)
+        if settings.method == "monte-carlo":
+            permute = np.isfinite(p)
+        else:
+            lumpy = (found[:, LUMPINESS] > _LUMPY) | (self.freedom < _FEW)
+            permute = lumpy & (p < _UNREMARKABLE) & (settings.method == "auto") & (mains.prod(axis=1) <= 16)
+        for i in np.flatnonzero(permute & ~self.misaligned):
+            signed = direction if mains[i].max() == 1 else 0
+            by_permutation, drawn = self._permute(i, signed, overlaps[i], p[i], budget, stream(int(i)))
+            # Beyond what the permutations can resolve, the moments' exponential tail is the safe continuation.
+            if settings.method != "auto" or by_permutation > 1.5 / (budget + 1) or p[i] > by_permutation:
+                p[i], permutations[i] = by_permutation, drawn
+        a, b = self.spans[:, 0] + found[:, FEATURE_X].astype(int), self.spans[:, 3] + found[:, FEATURE_Y].astype(int)
+        effect = self._effects(found, a, b)
+        se = (1 - np.minimum(effect**2, 0.99)) / np.sqrt(self.freedom) / self.scales[self.spans[:, 0], self.spans[:, 3]]
+        shape = found[:, SHAPE].astype(np.int64)
+        warnings = diagnose(self, a, b) | Caution.UNSIGNED * ((mains.max(axis=1) > 1) & (direction != 0))
+        p = np.clip(p, SMALLEST_P, 1)
+        return PairResults(self.rows, p, found[:, SCORE], effect, se, shape, permutations, warnings, self.misaligned)
+
+    def _effects(self, found: Floats, a: Ints, b: Ints) -> Floats:
+        """The correlation of the features that carried the evidence, or its like for a sum of squares."""
+        x_rows, y_rows = (
+            self.design.n if f.masks is None else f.masks.sum(axis=1)[c] for f, c in ((self.x, self.left), (self.y, self.right))
+        )  # fmt: skip
+        squares = self.x.sums[0].sum(axis=1)[a] / x_rows * (self.y.sums[0].sum(axis=1)[b] / y_rows)
+        correlation = self.products.sum(axis=2)[a, b] / np.maximum(self.rows * np.sqrt(squares), 1e-20)
+        # As in Cramér's V.
+        mains = self.spans[:, [2, 5]]
+        most = np.maximum(mains.min(axis=1) - 1, 1) * (mains / np.maximum(mains - 1, 1)).prod(axis=1)
+        shape = found[:, SHAPE]
+        pooled = np.sqrt(found[:, ENERGY] / self.freedom / np.where(shape == evidence.CATEGORIES, most, 1))
+        effect = np.select(
+            [shape == evidence.LINEAR, shape < evidence.VARYING], [correlation, abs(correlation)], pooled
+        )
+        return np.asarray(np.clip(effect, -1, 1), np.float64)
+
+    def _overlap(self, i: int) -> tuple[float, float]:
+        """The scale and shift of the chi-squared law that matches three cumulants of a sum of correlated squares."""
+        a, _, x_mains, b, _, y_mains = self.spans[i]
+        x = self.design.bins.cross_products(self.x.values[a : a + x_mains])
+        y = self.design.bins.cross_products(self.y.values[b : b + y_mains])
+        covariance = ((x.T * self.design.weights[0]) @ y).reshape(x_mains, x_mains, y_mains, y_mains)
+        covariance = covariance.transpose(0, 2, 1, 3).reshape(x_mains * y_mains, -1)
+        live = covariance.diagonal() > 1e-12
+        sd = np.sqrt(covariance.diagonal()[live])
+        correlation = covariance[np.ix_(live, live)] / np.outer(sd, sd)
+        second, third = float(np.square(correlation).sum()), float((correlation @ correlation * correlation).sum())
+        return third / second, max(1 - second**2 / third / len(sd), 0.0)
+
+    def _permute(
+        self, i: int, direction: int, overlap: Floats, observed: float, budget: int, rng: np.random.Generator
+    ) -> tuple[float, int]:
+        a, a_end, x_mains, b, b_end, y_mains = self.spans[i]
+        x, y = np.ascontiguousarray(self.x.values[a:a_end].T), np.ascontiguousarray(self.y.values[b:b_end].T)
+        moments, design = np.ascontiguousarray(self.cumulants[a:a_end, b:b_end]), self.design
+        mains = np.array([x_mains, y_mains])
+        return permutation_p_value(
+            x, y, design.starts, design.regions, moments, mains, direction, overlap, observed, budget, rng
+        )

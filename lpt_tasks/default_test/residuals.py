@@ -1,0 +1,29 @@
+"""Columns adjusted for Z, in the table's row order, for plots and for named statistics with `adjust=True`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..columns.typed import Column
+from ..settings.analysis import MethodSettings
+from .conditioned import Conditioned
+from .targets import prepare
+
+
+def residuals(columns: Sequence[Column], z: Sequence[Column]) -> list[Floats]:
+    """For each complete column, (rows, parts) at unit variance. A row without a partner, or all of a column that Z
+    determines, gets 0.
+    """
+    n = len(columns[0].values)
+    given = Conditioned(z, np.arange(n), MethodSettings())
+    if given.design is None:
+        return [np.zeros((n, 1)) for _ in columns]
+    out = []
+    for item in prepare(given.design, [column.take(given.positions) for column in columns], given.coverage):
+        out.append(np.zeros((n, max(len(item.parts), 1))))
+        for j, part in enumerate(item.parts if item.status == "ok" else []):
+            out[-1][given.positions, j] = part.residual / max(float(part.residual.std()), 1e-30)
+    return out

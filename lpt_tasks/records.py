@@ -1,0 +1,29 @@
+"""Many results as one NumPy array, which is how batches hold them before they become a table."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .outcome import CITestResult
+
+Records: TypeAlias = NDArray[np.void]
+_TYPES = {"int": np.int64, "float | None": np.float64}
+RECORD = np.dtype([(field.name, _TYPES.get(str(field.type), object)) for field in fields(CITestResult)])
+
+
+def to_record(result: CITestResult) -> Records:
+    return np.array(tuple(getattr(result, field.name) for field in fields(result)), RECORD)
+
+
+def blank(count: int, status: str, n: int = 0) -> Records:
+    """`count` results without a p-value."""
+    return np.repeat(to_record(CITestResult(n=n, status=status)), count)
+
+
+def to_result(record: Any) -> CITestResult:
+    values = [None if value != value else value for value in record.item()]
+    return CITestResult(**{field.name: value for field, value in zip(fields(CITestResult), values, strict=True)})

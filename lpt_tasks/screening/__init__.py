@@ -1,0 +1,1 @@
+"""Many tests on one table: what to test, in which batches, and the corrected result."""

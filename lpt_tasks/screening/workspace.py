@@ -1,0 +1,104 @@
+"""The data and settings of one study. A worker needs nothing else to run a batch."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import version
+
+import numpy as np
+import polars as pl
+
+from ..arrays import Ints
+from ..blas import one_blas_thread
+from ..columns.typed import Column
+from ..errors import InputError
+from ..outcome import TEST_SCHEMA, CITestResult
+from ..records import Records, to_record
+from ..settings.analysis import MethodSettings
+from .batches import Batch, Unit
+from .budget import Estimate
+from .cache import Cache
+
+__all__ = ["Batch", "Runner", "Workspace"]
+
+
+class Workspace:
+    """Picklable and safe to share between threads."""
+
+    def __init__(
+        self, columns: Mapping[str, Column], subsets: Mapping[str, Ints], settings: MethodSettings, cost: Estimate
+    ) -> None:
+        self.columns, self.subsets, self.rows, self.workers = columns, subsets, cost.rows, cost.workers
+        # Only the settings of a test travel to workers and enter the fingerprint.
+        own = {name: getattr(settings, name) for name in MethodSettings.model_fields}
+        self.settings = MethodSettings.model_construct(**own).for_table(cost.rows)
+        self.cache = Cache(cost.cache)
+
+    def rows_of(self, subset: str | None) -> Ints:
+        return np.arange(self.rows) if subset is None else self.subsets[subset]
+
+    def run(self, batch: Batch) -> pl.DataFrame:
+        """A row per test. A test that raises is recorded as failed."""
+        with one_blas_thread():
+            records = [self._guarded(unit, batch.permutations) for unit in batch.units]
+        return _table(batch.units, np.concatenate(records))
+
+    def fingerprint(self) -> str:
+        """A hash of everything that decides the result of a batch with a given key."""
+        digest = hashlib.sha256(ascii((version("adaptive-lpt"), self.settings, sorted(self.subsets))).encode())
+        for name, column in sorted(self.columns.items()):
+            digest.update(ascii((name, column.labels)).encode())
+            digest.update(np.ascontiguousarray(column.values).data)
+        for _, rows in sorted(self.subsets.items()):
+            digest.update(np.append(rows, -1).data)
+        return digest.hexdigest()
+
+    def _guarded(self, unit: Unit, permutations: int) -> Records:
+        try:
+            return self._test(unit, permutations)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            if len(unit.x) == len(unit.y) == 1:
+                failure = CITestResult(n=0, status="failed", warnings=(f"{type(error).__name__}: {error}",))
+                return to_record(failure).reshape(1)
+            return np.concatenate([self._guarded(unit.alone(i), permutations) for i in range(len(unit.left))])
+
+    def _test(self, unit: Unit, permutations: int) -> Records:
+        z, rows, settings = [self.columns[name] for name in unit.given], self.rows_of(unit.subset), self.settings
+        x, y = [self.columns[name] for name in unit.x], [self.columns[name] for name in unit.y]
+        cache, key = self.cache if unit.shared else Cache(2**62), (unit.subset, unit.given)
+        if settings.statistic != "auto":
+            from ..named_test import Binned
+
+            binned = cache.get(key, lambda: Binned(z, rows, settings))
+            results = (binned.test([x[i]], [y[j]], permutations) for i, j in zip(unit.left, unit.right, strict=True))
+            return np.stack([to_record(result) for result in results])
+        from ..default_test.conditioned import Conditioned
+
+        given = cache.get(key, lambda: Conditioned(z, rows, settings))
+        first = cache.get((key, unit.x), lambda: given.block(x))
+        second = first if unit.y == unit.x else cache.get((key, unit.y), lambda: given.block(y))
+        return given.test(first, second, unit.left, unit.right, permutations)
+
+
+Runner = Callable[[Workspace, Sequence[Batch]], list[pl.DataFrame]]
+
+
+def _table(units: Sequence[Unit], records: Records) -> pl.DataFrame:
+    of_unit = np.repeat(np.arange(len(units)), [len(unit.left) for unit in units])
+    distinct: dict[tuple[str, ...], int] = {}
+    warnings = [distinct.setdefault(sentences, len(distinct)) for sentences in records["warnings"]]
+    columns = {
+        "x": pl.Series([unit.x[i] for unit in units for i in unit.left.tolist()]),
+        "y": pl.Series([unit.y[j] for unit in units for j in unit.right.tolist()]),
+        "given": pl.Series([list(unit.given) for unit in units], dtype=pl.List(pl.String)).gather(of_unit),
+        "segment": pl.Series([unit.subset for unit in units], dtype=pl.String).gather(of_unit),
+        "warnings": pl.Series([list(sentences) for sentences in distinct], dtype=pl.List(pl.String)).gather(warnings),
+    }
+    for name, dtype in TEST_SCHEMA.items():
+        if name not in columns:
+            values = records[name].tolist() if dtype == pl.String else records[name].copy()
+            columns[name] = pl.Series(values, dtype=dtype, nan_to_null=True)
+    return pl.DataFrame({name: columns[name] for name in TEST_SCHEMA})

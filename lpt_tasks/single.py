@@ -1,0 +1,102 @@
+"""One conditional independence test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from .blas import one_blas_thread
+from .columns.duplicates import duplicated_rows_note
+from .columns.frames import as_columns
+from .columns.typed import Column, complete_rows
+from .errors import InputError
+from .limits import check_given
+from .outcome import SMALLEST_P, CITestResult
+from .records import to_result
+from .settings.analysis import MethodSettings
+
+
+def ci_test(
+    x: Any,
+    y: Any,
+    z: Any = None,
+    *,
+    statistic: str | Callable[..., Any] = "auto",
+    binning: Any = "auto",
+    bin_size: int | Literal["auto"] = "auto",
+    adjust: bool | Literal["auto"] = "auto",
+    method: Literal["auto", "exact", "monte-carlo", "moments"] = "auto",
+    alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+    permutations: int = 999,
+    seed: int = 0,
+    **settings: Any,
+) -> CITestResult:
+    """Test whether `x` is still related to `y` once `z` is accounted for.
+
+    Rows that are alike in `z` form bins, and the p-value is the chance of a statistic as large when `x` is permuted
+    within them. Rows must be independent observations. Those with a missing value are left out. Each of `x`, `y` and
+    `z` is an array, a list, or a Polars or pandas object, with one column or several.
+
+    The default statistic adjusts both columns for `z`, and finds linear, U-shaped, spread and sign-varying
+    dependence. A named one is the plain local permutation test. Further settings are `bin_width`, `scale`, `bet`,
+    `categorical`, `numeric`, `missing`, `decimal` and `date_order`. A bad setting raises `InputError`.
+
+    >>> z, a, b = np.random.default_rng(0).standard_normal((3, 500))
+    >>> ci_test(z + a, z + b).p_value < 0.001 < ci_test(z + a, z + b, z).p_value
+    True
+    """
+    checked = MethodSettings.checked(
+        statistic=statistic,
+        binning=binning,
+        bin_size=bin_size,
+        adjust=adjust,
+        method=method,
+        alternative=alternative,
+        permutations=permutations,
+        seed=seed,
+        **settings,
+    )
+    return run_single(as_columns(x, "x", checked), as_columns(y, "y", checked), as_columns(z, "z", checked), checked)
+
+
+def run_single(x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], settings: MethodSettings) -> CITestResult:
+    if not x or not y:
+        raise InputError(f"The test needs at least one column in {'y' if x else 'x'}.")
+    n = len(x[0].values)
+    for role, columns in (("y", y), ("z", z)):
+        if columns and len(columns[0].values) != n:
+            raise InputError(f"x has {n:,} rows, but {role} has {len(columns[0].values):,}.")
+    check_given(len(z))
+    settings, rows = settings.for_table(n), complete_rows([*x, *y, *z], np.arange(n))
+    with one_blas_thread():
+        if settings.statistic == "auto":
+            result = _default(x, y, z, rows, settings)
+        else:
+            from .named_test import Binned
+
+            result = Binned(z, rows, settings).test(x, y, settings.permutations)
+    if result.status == "ok" and (copies := duplicated_rows_note([*x, *y, *z])):
+        return replace(result, warnings=(*result.warnings, copies))
+    return result
+
+
+def _default(
+    x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], rows: Any, settings: MethodSettings
+) -> CITestResult:
+    """Every column of x against every column of y, joined by a Cauchy combination."""
+    from .default_test.conditioned import Conditioned
+    from .default_test.tails import from_cauchy, to_cauchy
+
+    given = Conditioned(z, rows, settings)
+    block = given.block([*x, *y])
+    left, right = np.divmod(np.arange(len(x) * len(y)), len(y))
+    records = given.test(block, block, left, len(x) + right, settings.permutations)
+    tested = records[records["status"] == "ok"]
+    if len(records) == 1 or not len(tested) or (records["status"] == "duplicate").any():
+        return to_result(records[np.argmax(records["status"] == "duplicate")])
+    strongest = to_result(tested[np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))[0]])
+    p_value = from_cauchy(float(np.mean([to_cauchy(p) for p in tested["p_value"]])))
+    return replace(strongest, p_value=max(p_value, SMALLEST_P))
