@@ -20,6 +20,7 @@ from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
 
 _DECIMALS = {"ms": 3, "us": 6, "ns": 9}
 _DAY = 86_400.0
+_YEAR_10000 = 8030 * 365.25 * _DAY  # Polars cannot print dates that are far beyond it
 _DECLARED = "declared categorical"
 
 
@@ -124,8 +125,9 @@ def _read(name: str, series: pl.Series, settings: ColumnSettings, numeric: bool)
 
 
 def _declared_category(name: str, series: pl.Series, settings: ColumnSettings) -> Column:
-    if series.dtype.is_float() or series.dtype == pl.Duration:
-        return from_codes(finished(_read(name, series, settings, True), settings), _DECLARED)
-    if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object) or isinstance(series.dtype, pl.BaseExtension):
-        return _read(name, series, settings, False)
+    if series.dtype not in (pl.String, pl.Categorical, pl.Enum):
+        numbers = finished(_read(name, series, settings, numeric=True), settings, numeric=True)
+        is_unprintable = series.dtype.is_temporal() and (np.abs(numbers.values) > _YEAR_10000).any()
+        if series.dtype.is_float() or series.dtype == pl.Duration or is_unprintable:
+            return from_codes(numbers, _DECLARED)
     return from_labels(name, as_declared_labels(series.cast(pl.String), settings), _DECLARED, declared=True)

@@ -22,6 +22,7 @@ _MANY = 0.05  # of the rows: fewer copies hardly move a p-value
 _FEWEST_COPIED = 20  # fewer different rows that repeat are defaults, such as all zeros, or the cells of a design
 _NEAR_MISSES = 0.25  # of the repeats: below this, chance is no explanation
 _PROBES = 6  # columns left out in turn; each costs a sort
+_MOST_LOADS = 5  # rows that all occur more often are the cells of a balanced design
 _SPIKE = 3.0  # how far, as a ratio, log-convexity must fail to be more than noise
 
 
@@ -63,7 +64,7 @@ def _counts(keys: NDArray[np.uint64]) -> Ints:
 def _has_spike(counts: Ints) -> bool:
     """Whether some k has f_k² > (k + 1) / k · f_(k-1) f_(k+1) by a wide margin, with every count's noise against it."""
     f = np.append(np.bincount(counts), 0).astype(float)
-    k = np.arange(2, len(f) - 1)
+    k = np.arange(2, min(len(f) - 1, _MOST_LOADS + 1))
     low, high = np.maximum(np.sqrt(f) - 1.5, 0) ** 2, (np.sqrt(f) + 1.5) ** 2  # three Poisson deviations
     return bool(np.any(low[k] ** 2 > _SPIKE * (k + 1) / k * high[k - 1] * high[k + 1]))
 

@@ -54,4 +54,5 @@ def from_numerals(numerals: pl.Series) -> Floats:
 
 
 def _is_tight(distinct: Floats, middle: float) -> bool:
-    return bool(np.mean(np.abs(distinct - middle) < _TIGHT * abs(middle)) > 0.5)
+    """Whether most values are very close to `middle`. They are halved so that no difference overflows."""
+    return bool(np.mean(np.abs(distinct / 2 - middle / 2) < _TIGHT * abs(middle) / 2) > 0.5)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -156,6 +157,8 @@ def _from_numpy(array: NDArray[Any]) -> pl.Series:
     if isinstance(array, np.ma.MaskedArray):
         return _from_numpy(array.data).clone().scatter(np.flatnonzero(np.ma.getmaskarray(array)), None)
     kind = array.dtype.kind
+    if kind == "f" and array.itemsize > 8:  # a long double's extra digits are kept as text
+        return pl.Series(array.astype(str))
     if kind == "f":
         return pl.Series(array.astype(np.float64, copy=False))
     if kind in "biu":
@@ -173,6 +176,8 @@ def _from_objects(items: list[Any]) -> pl.Series:
     kinds = set(map(type, items))
     if nulls := {kind for kind in kinds if kind.__name__ in _NULL_TYPES}:
         items, kinds = [None if type(item) in nulls else item for item in items], kinds - nulls
+    if np.timedelta64 in kinds:
+        return _from_numpy(np.array(items, dtype="timedelta64[us]"))
     if all(issubclass(kind, numbers.Real | np.bool_) for kind in kinds) and not any(
         isinstance(item, numbers.Integral) and abs(int(item)) > 2**53 for item in (items if kinds != {float} else ())
     ):
@@ -182,10 +187,14 @@ def _from_objects(items: list[Any]) -> pl.Series:
         return pl.Series([None] * len(items), dtype=pl.List(pl.Null))
     if any(issubclass(kind, bytes | bytearray | complex) for kind in kinds):
         return pl.Series([None] * len(items), dtype=pl.Binary)
-    return pl.Series(items if kinds == {str} else [_as_text(item) for item in items], dtype=pl.String)
+    return pl.Series([_as_text(item) for item in items], dtype=pl.String)
 
 
 def _as_text(item: Any) -> str | None:
+    if isinstance(item, str):
+        return str(item) if item.isascii() else item.encode(errors="backslashreplace").decode()  # lone surrogates
     if item is None or item != item:
         return None
+    if isinstance(item, Decimal) and item.as_tuple().exponent == -3:
+        return f"{item}0"  # or 1.200 could be twelve hundred
     return repr(item.total_seconds()) if isinstance(item, datetime.timedelta) else str(item)

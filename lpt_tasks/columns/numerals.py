@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from .typed import UnreadableError
@@ -26,6 +27,7 @@ _NUMERAL = (
 # Where zeros are trimmed, one decimal in ten is shorter than three digits, and hardly any is whole. So whole
 # numbers beside this many three-digit groups show a thousands separator.
 _GROUPS_AS_PROOF = 10
+_DWARFED = 10  # times: decimals are seldom this much smaller than the whole numbers beside them
 _NOT_A_GROUP = "[0-9][.,]([0-9]{1,2}|[0-9]{4,})([^0-9]|$)"
 _AMOUNT = re.compile(r"[-+(−$€£\s]*([0-9]+|[0-9]{1,3}([.,'\s][0-9]{3})+)([.,][0-9]+)?(e[-+]?[0-9]+)?[)%€\s]*", re.I)
 # A mark is decimal after a lone zero or before other than three digits, and the other mark is if it comes twice.
@@ -103,8 +105,13 @@ def _choose_mark(body: pl.Series, decimal: Mark | None) -> Mark:
         if not (bare != 0).any():  # the two readings differ by a factor, which no test depends on
             return "."
         looks_grouped = len(marked) >= _GROUPS_AS_PROOF or marked.str.ends_with("0").any()
-        # With a dot for the decimal mark, 1,234 is grouped and 1.234 is not.
-        if looks_grouped != uses_dot.all():
+        if uses_dot.all():  # the usual decimal mark, unless 1.234 stands among values such as 950
+            is_dwarfed = np.median(bare.abs().drop_nulls()) > _DWARFED * np.median(
+                dots.filter(differs).cast(pl.Float64)
+            )
+            if not (looks_grouped or is_dwarfed):
+                return "."
+        elif looks_grouped:
             return "."
     raise UnreadableError(
         "ambiguous",

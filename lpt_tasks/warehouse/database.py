@@ -101,7 +101,7 @@ class DatabaseTable:
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         statements = connection.extract_statements(self._query or "")
         if len(statements) != 1 or statements[0].type != duckdb.StatementType.SELECT:
-            raise InputError("The query must be a single SELECT: it may not change anything.")
+            raise InputError("The query must be a single SELECT.")
         connection.execute(f"CREATE TEMP VIEW {_QUERY_VIEW} AS {statements[0].query}")
         return f"temp.{_QUERY_VIEW}"
 

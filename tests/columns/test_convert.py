@@ -73,6 +73,11 @@ def test_codes_can_be_declared_categorical(codes):
     assert (column.labels, contents(column)) == (("10", "2"), ["10", "2", None, "10"])
 
 
+def test_dates_can_be_declared_categorical_however_remote():
+    assert typed([date(2025, 1, 2), date(2025, 1, 1)], categorical="c").labels == ("2025-01-01", "2025-01-02")
+    assert typed(pl.Series([2**31 - 2, 0]).cast(pl.Date), categorical="c").values.tolist() == [1, 0]
+
+
 @pytest.mark.parametrize("dtype", [pl.Categorical, pl.Enum(["2", "unused", "1"])])
 def test_categorical_types_are_categories_of_the_levels_in_use(dtype):
     column = typed(pl.Series(["2", "1", None], dtype=dtype))

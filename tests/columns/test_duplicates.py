@@ -50,8 +50,9 @@ def test_copies_are_noticed(make):
         lambda rng: rng.normal(size=(2000, 3)) * (rng.random((2000, 3)) < 0.3),
         lambda rng: rng.normal(size=(2000, 3)) * (rng.random((2000, 1)) < 0.5),
         mostly_blank,
+        lambda rng: np.indices((12, 24, 30)).reshape(3, -1).T[:, :2],
     ],
-    ids=["continuous", "rounded", "flags", "ratings", "counts", "chain", "zeros", "all zero", "blank rows"],
+    ids=["continuous", "rounded", "flags", "ratings", "counts", "chain", "zeros", "all zero", "blank rows", "design"],
 )
 def test_rows_that_are_equal_by_chance_raise_no_warning(make):
     assert [note(make(np.random.default_rng(seed))) for seed in range(5)] == [None] * 5

@@ -32,7 +32,9 @@ def read(data, settings=PLAIN):
         np.array(["1", "NA", "3"]),
         np.array([b"1", b"", b"3"]),
         np.ma.array([1, 2, 3], mask=[0, 1, 0]),
+        np.array([1, np.nan, 3], dtype=np.longdouble),
         [1, None, 3],
+        [np.timedelta64(1, "s"), None, np.timedelta64(3000, "ms")],
         (Decimal(1), pd.NA, "3"),
         [timedelta(seconds=1), pd.NaT, timedelta(seconds=3)],
         np.array([1, "NaT", 3], dtype="datetime64[s]"),
@@ -55,6 +57,14 @@ def test_nan_among_labels_is_missing(make):
 
 def test_python_integers_beyond_float64_keep_their_differences():
     assert np.diff(read([10**30, 10**30 + 1, 10**30 + 3])["z"]).tolist() == [1, 2]
+
+
+def test_decimal_objects_are_never_in_doubt():
+    assert read([Decimal("1.200"), Decimal(950)]) == {"z": [1.2, 950]}
+
+
+def test_text_that_is_not_valid_unicode_is_still_a_label():
+    assert read(["a", "\udc80"]) == {"z": ["a", "\\udc80"]}
 
 
 def test_columns_keep_their_names_or_take_their_role():

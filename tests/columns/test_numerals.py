@@ -38,7 +38,9 @@ def test_amounts_survive_any_national_style(cents, style):
     assert contents(typed(text)) == [amount / 100 for amount in cents]
 
 
-@pytest.mark.parametrize(("text", "point", "comma"), [("1,234", 1234, 1.234), ("1.200", 1.2, 1200)])
+@pytest.mark.parametrize(
+    ("text", "point", "comma"), [("1,234", 1234, 1.234), ("1.200", 1.2, 1200), ("1.234", 1.234, 1234)]
+)
 def test_a_mark_that_could_be_either_needs_the_option(text, point, comma):
     with pytest.raises(InputError, match=f"'c'.*'{text}'.*--decimal"):
         typed([text, "950"], named=True)

@@ -100,6 +100,14 @@ def test_a_query_can_neither_write_nor_read_files(tmp_path, query):
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
+def test_a_view_over_a_file_is_read_as_a_table_but_not_through_a_query(tmp_path):
+    (tmp_path / "other.csv").write_text("a,b\n1,2\n3,4\n")
+    path = database(tmp_path / "a.duckdb", f"CREATE VIEW v AS FROM '{tmp_path}/other.csv'")
+    assert table_of(path)["a"] == [1, 3]
+    with pytest.raises(InputError, match="not files"):
+        opened(path, query="FROM v")
+
+
 def test_a_query_keeps_its_own_order_and_may_end_in_a_semicolon_or_comment(shop):
     assert table_of(shop, query="SELECT a FROM t ORDER BY a DESC; -- newest first") == {"a": [3, 1]}
 

@@ -134,6 +134,13 @@ def test_files_of_one_glob_must_share_their_columns(tmp_path):
         opened(tmp_path / "*.csv")
 
 
+def test_partition_folders_become_columns(tmp_path):
+    pl.DataFrame({"year": [2024, 2025], "a": [1, 2]}).write_parquet(tmp_path, partition_by="year")
+    for part in tmp_path.glob("*/*.parquet"):
+        pl.read_parquet(part).drop("year").write_parquet(part.with_suffix(".pq"))
+    assert table_of(tmp_path / "**" / "*.pq") == {"a": [1, 2], "year": [2024, 2025]}
+
+
 def test_json_records_may_differ_in_keys_and_types(tmp_path):
     lines = ['{"a": 1, "n": {"k": 1}}', '{"b": 1000000000000000.01, "a": "2"}', '{"a": null, "b": 1000000000000000.02}']
     (tmp_path / "a.jsonl").write_text("\r\n".join(lines), encoding="utf-16")

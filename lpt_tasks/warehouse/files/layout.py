@@ -16,6 +16,7 @@ Row: TypeAlias = Sequence[str]  # trimmed cells; an empty one is ""
 HEAD_ROWS = 200  # enough to get past any title, and to see what a usual row is like
 TAIL_ROWS = 30  # and more than any footnotes take
 
+_YEARS = range(1900, 2100)
 _VALUE = re.compile(r"[-+(−]?[$€£]?\s?[.,]?[0-9][-0-9.,:/'\s]*([eET][-+0-9:.Z]+)?[%)€]?")
 _BLANK = re.compile(r"(?i)|na|n/a|nan|null|-")
 _TOTAL = re.compile(
@@ -34,7 +35,7 @@ def find_header(rows: Sequence[Row], name: str, stated: int | None) -> int:
     wide = _wide_rows(rows)
     header = wide[0]
     for row, below in pairwise(wide[1:TAIL_ROWS]):
-        if _is_words(rows[row]) and _values(rows[below]) and _outranks(rows, row, header):
+        if _is_words(rows[row]) and _outranks(rows, row, header, below):
             return row
         if _is_data(rows[row], rows[below]) and _filled(rows[row]) > 2:  # two cells can be "Year, 2025" in a title
             break
@@ -82,11 +83,12 @@ def _wide_rows(rows: Sequence[Row]) -> list[int]:
     return [i for i in wide if not _is_comment(rows, i)] or used
 
 
-def _outranks(rows: Sequence[Row], row: int, first: int) -> bool:
+def _outranks(rows: Sequence[Row], row: int, first: int, below: int) -> bool:
     """Whether a row of words is more like a header than the `first` wide row, which may be a title or a grouping."""
     is_apart = not all(map(any, rows[first:row]))
-    is_remark = bool(_values(rows[first])) or rows[first][0].endswith(":")
-    return _filled(rows[row]) > _filled(rows[first]) or (is_apart and is_remark)
+    is_remark = rows[first][0].endswith(":") or (bool(_values(rows[first])) and _filled(rows[first]) <= 2)
+    is_fuller = _filled(rows[row]) > _filled(rows[first])
+    return (is_fuller and bool(_values(rows[below]))) or (is_apart and is_remark)
 
 
 def _filled(row: Row) -> int:
@@ -117,8 +119,10 @@ def _is_data(row: Row, below: Row) -> bool:
         return False
     whole = [int(cell) for cell in values.values() if cell.isdecimal() and len(cell) < 5]
     steps = {after - before for before, after in pairwise(whole)}
-    counts_up = len(whole) == len(values) and (steps == {1} or (len(steps) == 1 and len(whole) > 2 and min(steps) > 0))
-    return not counts_up
+    if len(whole) < len(values) or not steps or min(steps) <= 0:
+        return True
+    is_regular = steps == {1} or (len(steps) == 1 and len(whole) > 2)
+    return not (is_regular or all(number in _YEARS for number in whole))
 
 
 def _is_footnote(row: Row, usual: Row) -> bool:

@@ -74,6 +74,7 @@ def test_what_was_assumed_or_left_out_is_noted(saved, style, note):
     ("encoding", "words"),
     [
         ("cp1251", ["город", "Москва", "Нижний Новгород"]),
+        ("cp1253", ["πόλη", "Αθήνα", "Θεσσαλονίκη"]),
         ("cp932", ["都市の名前", "とうきょう", "大阪です"]),
         ("cp1252", ["coût €", "São Paulo", "Århus"]),
     ],
@@ -108,6 +109,8 @@ def test_one_column_settles_the_decimal_mark_for_the_file(saved, text, table):
         ('"a","b"\n"r1",5,7\n"r2",6,8\n', {"column1": ["r1", "r2"], "a": [5, 6], "b": [7, 8]}),
         ("a,a\n1,2\n3,4\n", {"a": [1, 3], "a_1": [2, 4]}),
         ("k,2024,2025\nu,5,7\nv,6,8\n", {"k": ["u", "v"], "2024": [5, 6], "2025": [7, 8]}),
+        ("k,2019,2024\nu,5,7\nv,6,8\n", {"k": ["u", "v"], "2019": [5, 6], "2024": [7, 8]}),
+        ("Year,2025\n\nk,a\nu,x\nv,y\n", {"k": ["u", "v"], "a": ["x", "y"]}),
         ("#,a\n1,5\n2,6\n", {"#": [1, 2], "a": [5, 6]}),
         ("k,a\nTotal,5\nTotal,6\n", {"k": ["Total", "Total"], "a": [5, 6]}),
         ("k,a\nu,5\nv,\n", {"k": ["u", "v"], "a": [5, None]}),
