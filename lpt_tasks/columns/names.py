@@ -32,11 +32,6 @@ def resolve_one(name: str, available: Sequence[str], kind: str = "column") -> st
     return spellings[0]
 
 
-def is_glob(pattern: str, available: Sequence[str]) -> bool:
-    """Whether `pattern`, or an item of it, picks columns by wildcard and not by name."""
-    return any(_has_wildcard(item) and not _spellings(item, available) for item in split_names(pattern, available))
-
-
 def named_in(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
     """The columns that `patterns` pick by name and not by wildcard."""
     return resolve([item for item in split_names(patterns, available) if _spellings(item, available)], available)

@@ -1,6 +1,6 @@
 import pytest
 
-from lpt_tasks.columns.names import distinct_names, is_glob, matching, named_in, resolve, resolve_one
+from lpt_tasks.columns.names import distinct_names, matching, named_in, resolve, resolve_one
 from lpt_tasks.errors import InputError
 
 NAMES = ["Price", "price, net", "a", "A", "size [cm]", "x1", "x2", 'say "hi"', "t.v", "Größe", "温度", "caf\u00e9"]
@@ -36,8 +36,6 @@ def test_a_name_that_fits_two_cases_is_refused():
 
 
 def test_a_name_with_brackets_is_not_a_glob():
-    assert not is_glob("size [cm]", NAMES)
-    assert is_glob("a,x*", NAMES)
     assert named_in(["a,x*", "SIZE [CM]"], NAMES) == ["a", "size [cm]"]
 
 
