@@ -66,6 +66,7 @@ def show(sections: Iterable[Section]) -> None:
         for line in section.lines:
             prose(line)
         if section.table and section.table.rows:
+            console.print()
             for segments in console.render_lines(
                 Padding(_grid(section.table.filled()), (0, 0, 0, 2), expand=False), pad=False
             ):
@@ -73,6 +74,7 @@ def show(sections: Iterable[Section]) -> None:
         for line in section.bullets:
             prose(line, bullet="  • ")
         if section.footer:
+            console.print()
             prose(section.footer, "dim", "  ")
 
 

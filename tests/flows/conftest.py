@@ -37,6 +37,12 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def small_batches(monkeypatch):
+    """Several batches, although the table is tiny."""
+    monkeypatch.setattr("lpt_tasks.screening.batches._BATCH", 0)
+
+
 @pytest.fixture
 def lpt(capsys):
     """Run a command line in this process, and require the exit code `exits`."""
@@ -64,7 +70,8 @@ def prefect_server(private_prefect):
     eager = {
         "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
-        "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS": "20",
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     }
     start = ("-m", "prefect", "server", "start", "--no-ui", "--host", "127.0.0.1", "--port", port)
@@ -92,7 +99,6 @@ def api(prefect_server, monkeypatch):
     def ask(what, **body):
         return prefect_server.post(f"/{what}/filter", json=body, timeout=60).raise_for_status().json()
 
-    ask.client = prefect_server
     url = str(prefect_server.base_url).rstrip("/")
     monkeypatch.setenv("PREFECT_API_URL", url)
     with temporary_settings({PREFECT_API_URL: url}):

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 
 ROWS = 400
-# Each has a conditioning set of its own, and so a batch of its own.
+# Each has a conditioning set of its own, and so can be a batch of its own.
 TRIPLES = [("a", "b", given) for given in (["z"], ["noise"], ["site"], ["z", "noise"], ["z", "site"], [])]
 
 

@@ -1,0 +1,192 @@
+"""A run in plain words, for the terminal and for Prefect's artifact."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from lpt_tasks.causal.export import edge_list
+from lpt_tasks.report import wording
+from lpt_tasks.report.wording import Row, format_effect, format_p, join_names
+from lpt_tasks.settings.jobs import Job, ScreenJob
+
+from .document import Section, Table
+from .text import count, duration
+
+if TYPE_CHECKING:
+    from ..plan import Plan
+    from ..steps import Outcome
+
+_CORRECTIONS = {
+    "bh": "On average, at most {alpha} of such findings are chance (Benjamini–Hochberg).",
+    "by": "On average, at most {alpha} of such findings are chance (Benjamini–Yekutieli).",
+    "holm": "The risk of even one chance finding is at most {alpha} (Holm).",
+    "bonferroni": "The risk of even one chance finding is at most {alpha} (Bonferroni).",
+    "none": "Without a correction, about {alpha} of unrelated pairs show up here by chance.",
+}
+_SCALE = "Effects are on the scale of a correlation: 0 is none and 1 is perfect."
+_ARROWS = " An arrow is a cause only if the table holds every common cause."
+
+
+def summarise(outcome: Outcome) -> list[Section]:
+    job, run, results = outcome.plan.job, outcome.run, outcome.findings.results
+    facts = f"{_rows(outcome.plan)} · {count(results.height, 'test')} · {duration(outcome.seconds)}"
+    body = _screen(outcome, job) if isinstance(job, ScreenJob) else _skeleton(outcome)
+    sections = [Section(run.job, [facts]), *body, *_untested(results), *_changes(outcome.changes, job.top)]
+    if outcome.findings.notes:
+        sections.append(Section("Notes", bullets=outcome.findings.notes))
+    return [*sections, Section(lines=whereabouts(outcome))]
+
+
+def whereabouts(outcome: Outcome) -> list[str]:
+    table = "results" if outcome.findings.edges is None else "edges"
+    stored = f"Stored in {short_path(outcome.plan.store.path)}, table lpt.{table}, as run {outcome.run.run_id}."
+    return [stored, *outcome.written]
+
+
+def plan_facts(plan: Plan) -> dict[str, str]:
+    job, cost = plan.job, plan.estimate
+    return {
+        "Job": f"{job.job_name} ({job.kind})",
+        "Source": plan.source.description,
+        "Reads": f"{_rows(plan)}, {count(len(plan.request.columns), 'column')}",
+        "Tests": f"at most {cost.tests:,}" + ("" if isinstance(job, ScreenJob) else " at depth 0; more go deeper"),
+        "Estimated time": f"about {duration(cost.seconds)}",
+        "Estimated memory": f"about {cost.gigabytes:.2f} GB, of a budget of {cost.budget:.1f} GB",
+        "Results go to": short_path(plan.store.path),
+    }
+
+
+def short_path(path: Path) -> str:
+    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
+
+
+def _rows(plan: Plan) -> str:
+    return count(plan.source.rows, "row") + (" (a seeded sample)" if plan.source.rows == plan.job.sample else "")
+
+
+def _screen(outcome: Outcome, job: ScreenJob) -> Iterator[Section]:
+    tested, found = outcome.findings.results.filter(status="ok"), outcome.found
+    if tested.is_empty():
+        yield Section("No test could be run, so nothing is known about these columns.", style="red")
+        return
+    one_set = tested["given"].n_unique() == 1
+    given = tested["given"][0].to_list() if one_set else []
+    context = f" after accounting for {join_names(given)}" if given else ""
+    unit = "pair" if one_set and job.by is None else "test"
+    if found.height:
+        rows = found.head(job.top).to_dicts()
+        marks, warnings = _footnotes(rows)
+        cells = [_finding(rank, row, marks[rank - 1], one_set) for rank, row in enumerate(rows, 1)]
+        headers = ["", "Finding", "Given", job.by or "", "Effect", "Strength", "Adjusted p", "Rows", "Warning"]
+        yield Section(
+            f"{found.height:,} of {count(tested.height, unit)} {'shows' if found.height == 1 else 'show'} a relation"
+            + context,
+            table=Table(headers, cells, numbers=("", "Effect", "Adjusted p", "Rows")),
+            footer=f"{_more(found.height, job.top)}{_SCALE} {_correction(job)}",
+            style="green",
+        )
+        yield from warnings
+    if (rest := tested.filter(~pl.col("significant"))).height:
+        which = f"the other {count(rest.height, unit)}" if found.height else f"{count(rest.height, unit)}{context}"
+        names = f" ({join_names([_pair(row) for row in rest.to_dicts()])})" if rest.height <= 4 else ""
+        yield Section(f"No evidence of a relation in {which}", [f"That does not prove that there is none{names}."])
+
+
+def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
+    return [
+        str(rank),
+        wording.relation(row),
+        "" if one_set else ", ".join(row["given"]) or "nothing",
+        row["segment"] or "",
+        *_effect(row),
+        format_p(row["p_adjusted"]),
+        f"{row['n']:,}",
+        mark,
+    ]
+
+
+def _effect(row: Row) -> tuple[str, str]:
+    effect = row["effect"]
+    return format_effect(effect, row["shape"]), "" if effect is None else wording.strength(effect)
+
+
+def _skeleton(outcome: Outcome) -> Iterator[Section]:
+    edges, job = outcome.found, outcome.plan.job
+    assert outcome.findings.edges is not None
+    pairs, oriented = outcome.findings.edges.height, edges["orientation"].is_not_null().any()
+    rows = edges.to_dicts()
+    marks, warnings = _footnotes(rows)
+    headers = ["Edge", "Effect", "Strength", "Largest p", "Stability", "Warning"]
+    cells = [
+        [
+            edge,
+            *_effect(row),
+            format_p(row["p_value"]),
+            "" if row["stability"] is None else f"{row['stability']:.0%}",
+            mark,
+        ]
+        for edge, row, mark in zip(edge_list(edges), rows, marks, strict=True)
+    ]
+    yield Section(
+        f"{count(edges.height, 'edge')} among {count(pairs, 'pair')}",
+        table=Table(headers, cells, numbers=("Effect", "Largest p", "Stability")),
+        footer=f"An edge joins two columns that stayed related, at level {job.alpha:g}, whichever others were accounted"
+        f" for. A missing edge does not prove that there is no direct link. {_SCALE}{_ARROWS * oriented}",
+        style="green",
+    )
+    yield from warnings
+
+
+def _footnotes(rows: Sequence[Row]) -> tuple[list[str], list[Section]]:
+    """Each row's marks, and the section that spells out each distinct warning once."""
+    numbers: dict[str, int] = {}
+    marks = [
+        "".join(f"[{numbers.setdefault(warning, len(numbers) + 1)}]" for warning in row["warnings"] or ())
+        for row in rows
+    ]
+    bullets = [f"[{number}] {warning}" for warning, number in numbers.items()]
+    return marks, [Section("Warnings", bullets=bullets, style="yellow")] if bullets else []
+
+
+def _untested(results: pl.DataFrame) -> Iterator[Section]:
+    untested = results.filter(pl.col("status") != "ok")
+    bullets = []
+    for (status,), group in untested.group_by("status", maintain_order=True):
+        first = group.row(0, named=True)
+        reason = wording.STATUS_WORDS.get(str(status), str(status))
+        detail = f" {' '.join(first['warnings'])}" if status == "failed" else ""
+        others = f" and {group.height - 1:,} more" if group.height > 1 else ""
+        bullets.append(f"{_pair(first)}{others}: {reason}.{detail}")
+    if bullets:
+        yield Section(f"{count(untested.height, 'test')} could not be run", bullets=bullets, style="yellow")
+
+
+def _changes(changes: pl.DataFrame | None, top: int) -> Iterator[Section]:
+    if changes is None:
+        return
+    if changes.is_empty():
+        yield Section(lines=["No finding appeared, vanished or changed sign since the last run."])
+        return
+    yield Section(
+        f"{count(changes.height, 'change')} since the last run",
+        bullets=[wording.describe_change(row) for row in changes.head(top).to_dicts()],
+        footer=_more(changes.height, top).strip(),
+        style="cyan",
+    )
+
+
+def _pair(row: Row) -> str:
+    return f"{row['x']} with {row['y']}" + ("" if row["segment"] is None else f" in {row['segment']}")
+
+
+def _more(total: int, top: int) -> str:
+    return f"These are the largest {top:,} of {total:,}; --top shows more. " if total > top else ""
+
+
+def _correction(job: Job) -> str:
+    return _CORRECTIONS[job.correction].format(alpha=f"{job.alpha * 100:g}%")

@@ -1,0 +1,19 @@
+import re
+
+from tests.flows.tables import query, sales, snapshot, statuses, write_table
+
+
+def test_the_demo_shows_a_relation_that_the_confounder_explains_and_can_be_repeated(lpt):
+    for _ in range(2):
+        out = lpt("demo --direct").out
+    x, y = re.search(r"The clearest case: higher (\w+) goes with \w+ (\w+),", out).groups()
+    verdicts = f"SELECT given, significant FROM lpt.latest_results WHERE (x, y) = ('{x}', '{y}') ORDER BY given"
+    assert query("lpt-demo.duckdb", verdicts) == [([], True), (["cultivar"], False)]
+    assert statuses("lpt-demo.duckdb") == ["completed"] * 4
+
+
+def test_the_demo_leaves_a_users_own_wine_table_alone(lpt, tmp_path):
+    write_table("lpt-demo.duckdb", sales(), "wine")
+    before = snapshot(tmp_path)
+    assert "--into" in lpt("demo --direct", exits=2).err
+    assert snapshot(tmp_path) == before

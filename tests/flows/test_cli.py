@@ -1,0 +1,76 @@
+import pytest
+
+from lpt_flows.cli import COMMANDS
+from tests.flows.processes import python
+from tests.flows.tables import snapshot
+
+LOADED = """
+import sys
+from lpt_flows.cli import main
+code = main(sys.argv[1:])
+print(code, *sorted({"numpy", "polars", "prefect", "pydantic", "rich", "duckdb"} & set(sys.modules)))
+"""
+
+
+def test_help_lists_every_command_without_importing_a_library():
+    *text, last = python("-c", LOADED, "--help").stdout.splitlines()
+    assert last == "0"
+    assert set(COMMANDS) <= {line.split()[0] for line in text if line.startswith("  ")}
+
+
+def test_bad_input_is_refused_before_prefect_is_imported(shop):
+    code, *loaded = python("-c", LOADED, "screen", shop, "--table", "sales", "--given", "zz").stdout.split()
+    assert code == "2"
+    assert "prefect" not in loaded
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_has_help(lpt, command):
+    assert lpt(f"{command} --help").out.startswith(f"usage: lpt {command}")
+
+
+def test_version(lpt):
+    assert lpt("--version").out.startswith("lpt 0.")
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("sceen", "'screen'"),
+        ("screen", "file to read"),
+        ("screen shoop.duckdb --table sales", "shoop.duckdb"),
+        ("screen shop.duckdb --table sale", "sales"),
+        ("screen shop.duckdb --table sales --given nois", "'noise'"),
+        ("screen shop.duckdb --table sales --givn z", "'--given'"),
+        ("screen shop.duckdb --table sales --given z a", "commas"),
+        ("screen shop.duckdb --table sales --alpha", "expected one argument"),
+        ("screen shop.duckdb --table sales --alpha 2", "'alpha'"),
+        ("screen shop.duckdb --table sales --correction hlom", "'holm'"),
+        ("screen shop.duckdb --table sales --query 'SELECT 1'", "not both"),
+        ("screen shop.duckdb --query 'DELETE FROM sales'", "query"),
+        ("screen shop.duckdb --table sales --triples questions --x a", "not both"),
+        ("screen shop.duckdb --table sales --into nowhere/results.duckdb", "nowhere"),
+        ("screen shop.duckdb --table sales --report shop.duckdb", ".html"),
+        ("screen shop.duckdb --table sales --publish shop.duckdb", "folder"),
+        ("screen shop.duckdb --table sales --memory 0.000001", "--sample"),
+        ("screen shop.duckdb --table sales --dask cluster", "'local'"),
+        ("screen shop.duckdb --table sales --dask local --direct", "not both"),
+        ("screen --config job.toml", "job.toml"),
+        ("skeleton shop.duckdb --table sales --forbidden a", "pair"),
+        ("skeleton shop.duckdb --table sales --required a,nois", "'noise'"),
+        ("test shop.duckdb --table sales --x a", "'y'"),
+        ("test shop.duckdb --table sales --x a --y b --given a", "more than one"),
+        ("test shop.duckdb --table sales --x a --y b --categorical sit", "'site'"),
+        ("report shop.duckdb", "no runs"),
+        ("report", "lpt-results.duckdb"),
+        ("prune shop.duckdb", "'keep'"),
+        ("serve", "'jobs'"),
+        ("demo --into shop.duckdb", "--into"),
+    ],
+)
+def test_a_mistake_exits_2_with_one_sentence_and_writes_nothing(lpt, shop, tmp_path, line, said):
+    before = snapshot(tmp_path)
+    answer = lpt(line, exits=2)
+    assert said in answer.err
+    assert (answer.out, answer.err.count("\n")) == ("", 1)
+    assert snapshot(tmp_path) == before

@@ -1,0 +1,122 @@
+import json
+import shlex
+
+import pytest
+
+from lpt_tasks.errors import InputError
+from lpt_tasks.screening.workspace import Workspace
+from lpt_tasks.warehouse.connection import LockedError
+from tests.flows.processes import free_port, until
+from tests.flows.tables import TRIPLES, query, results, sales, statuses, write_table
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+SCREEN = "screen shop.duckdb --table sales"
+JOB = {"source": "shop.duckdb", "table": "sales", "x": "a", "y": "b", "given": "z", "wait": 0.1}
+
+
+def flow_runs(api, name):
+    return api("flow_runs", flow_runs={"name": {"any_": [name]}}, sort="START_TIME_ASC")
+
+
+def artifacts(api, run):
+    return api("artifacts", artifacts={"flow_run_id": {"any_": [run["id"]]}})
+
+
+def failing(monkeypatch, owner, name, errors):
+    """Make a method raise each of `errors` once, and count its calls."""
+    calls, original = [], getattr(owner, name)
+
+    def method(*arguments):
+        calls.append(arguments)
+        if errors:
+            raise errors.pop()
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, name, method)
+    return calls
+
+
+def test_the_flow_runs_batches_as_tasks_and_agrees_with_direct(lpt, shop, api):
+    answer = lpt(f"{SCREEN} --triples questions --name in-flow")
+    lpt(f"{SCREEN} --triples questions --name direct --direct --workers 1")
+    assert results(shop, "in-flow") == results(shop, "direct") != []
+    assert answer.err == ""
+    [run] = flow_runs(api, "in-flow")
+    assert run["state_type"] == "COMPLETED"
+    done = {"flow_run_id": {"any_": [run["id"]]}, "state": {"type": {"any_": ["COMPLETED"]}}}
+    assert until(lambda: len(api("task_runs", task_runs=done)) >= len(TRIPLES))
+
+
+def test_a_skeleton_flow_agrees_with_direct(lpt, shop, api):
+    line = "skeleton shop.duckdb --table sales --format json"
+    assert json.loads(lpt(line).out) == json.loads(lpt(f"{line} --direct").out) != []
+
+
+def test_each_run_leaves_an_artifact_and_only_new_findings_emit_an_event(lpt, shop, api):
+    name = "Q1/{sales} <b>&"
+    for link in (1, 1, -1):
+        write_table(shop, sales(link).rename({"a": "<img src=x>"}))
+        lpt(f"{SCREEN} --x '<img src=x>' --y b --given z --name {shlex.quote(name)}")
+    texts = [artifact["data"] for run in flow_runs(api, name) for artifact in artifacts(api, run)]
+    assert ["goes with higher b" in text for text in texts] == [True, True, False]
+    assert all("&lt;img src=x&gt;" in text and "<" not in text for text in texts)
+
+    run_ids = [run_id for (run_id,) in query(shop, "SELECT run_id FROM lpt.runs ORDER BY started_at")]
+
+    def announced():
+        events = api("events", filter={"event": {"name": ["lpt.findings.new"]}, "order": "ASC"})["events"]
+        return {event["payload"]["run_id"]: event["payload"] for event in events if event["payload"]["job"] == name}
+
+    until(lambda: run_ids[2] in announced())
+    assert list(announced()) == [run_ids[0], run_ids[2]]
+    assert announced()[run_ids[2]]["findings"][0]["change"] == "changed_sign"
+
+
+def test_input_found_bad_on_reading_starts_no_flow_run(lpt, api, tmp_path):
+    (tmp_path / "days.csv").write_text("day,a\n" + "".join(f"0{1 + i % 9}/0{1 + i % 7}/2025,{i}\n" for i in range(60)))
+    assert "--date-order" in lpt("screen days.csv --x day --y a --name never", exits=2).err
+    assert flow_runs(api, "never") == []
+    assert [path.name for path in tmp_path.iterdir()] == ["days.csv"]
+
+
+def test_a_batch_is_retried_after_a_transient_fault_but_not_after_a_bug(lpt, shop, api, monkeypatch):
+    errors = [ConnectionResetError()]
+    calls = failing(monkeypatch, Workspace, "run", errors)
+    lpt(f"{SCREEN} --x a --y b --name flaky")
+    assert len(calls) == 2
+    errors += [ZeroDivisionError("oops")] * 3
+    assert "oops" in lpt(f"{SCREEN} --x a --y b --name flaky", exits=1).err
+    assert len(calls) == 3
+    assert statuses(shop) == ["completed", "failed"]
+    assert [run["state_type"] for run in flow_runs(api, "flaky")] == ["COMPLETED", "FAILED"]
+
+
+def test_a_deployed_run_retries_a_locked_source_but_not_bad_input(shop, api, monkeypatch):
+    from lpt_flows import flow
+
+    calls = failing(monkeypatch, flow, "make_plan", [LockedError("locked")] * 2)
+    run_id = flow.run_job(settings=JOB)
+    assert len(calls) == 3
+    with pytest.raises(InputError, match="no column 'gone'"):
+        flow.run_job(settings=JOB | {"given": "gone"})
+    assert len(calls) == 4
+    [completed, failed] = query(shop, "SELECT run_id, status, error FROM lpt.runs ORDER BY started_at")
+    assert completed == (run_id, "completed", None)
+    assert (failed[1], "'gone'" in failed[2]) == ("failed", True)
+
+
+def test_fail_on_shows_in_the_flows_state_and_the_exit_code(lpt, shop, api):
+    lpt(f"{SCREEN} --x a --y b --fail-on any --name alarm", exits=3)
+    assert [run["state_name"] for run in flow_runs(api, "alarm")] == ["Findings"]
+    assert statuses(shop) == ["completed"]
+
+
+def test_a_configured_server_that_is_down_gets_one_sentence(lpt, shop, monkeypatch):
+    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    url = f"http://127.0.0.1:{free_port()}/api"
+    with temporary_settings({PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 0}):  # as a profile would set it
+        answer = lpt(f"{SCREEN} --x a --y b", exits=1)
+    assert (url in answer.err, "--direct" in answer.err, answer.err.count("\n")) == (True, True, 1)
+    assert statuses(shop) == ["failed"]
