@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..jit import kernel
-from .equal_size import blocks, equal_size_bins
+from .equal_size import blocks, equal_size_bins, short_remainders, sorted_bins
+from .labels import LEFT_OUT
 
 # Blocks are annealed one by one, so time is linear in the rows. At this size a block stays in the processor's cache.
 BLOCK_ROWS = 4096
@@ -123,12 +124,12 @@ def _anneal_block(points: Floats, size: int, rng: np.random.Generator) -> Ints:
 
 
 def annealed_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:
-    """Bins with the sizes of `equal_size_bins`, and a smaller total diameter."""
+    """Bins with the sizes of `sorted_bins`, and a smaller total diameter."""
     if points.shape[1] < 2:  # on a line, no swap improves on sorting
-        return equal_size_bins(points, strata, size)
+        return sorted_bins(points, strata, size, rng)
     labels, used = np.empty(len(points), np.int64), 0
     for rows in blocks(points, strata, size * max(BLOCK_ROWS // size, 16)):
         members = rows[_anneal_block(points[rows], size, rng)] if len(rows) > size else rows
         labels[members] = used + np.arange(len(rows)) // size
         used += math.ceil(len(rows) / size)
-    return labels
+    return np.where(short_remainders(labels, strata, size), LEFT_OUT, labels)

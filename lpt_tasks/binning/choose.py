@@ -11,7 +11,7 @@ from ..columns.typed import Column
 from ..seeds import stream
 from ..settings.analysis import BinSettings, MethodSettings
 from .anneal import annealed_bins
-from .equal_size import equal_size_bins
+from .equal_size import roughly_equal_bins, sorted_bins
 from .grid import grid_by_occupancy, grid_by_width
 from .kmeans import kmeans_bins
 from .labels import LEFT_OUT, read_labels, refine, tidy
@@ -34,7 +34,7 @@ def _adaptive(points: Floats, strata: Ints, size: int, rng: np.random.Generator)
 # fixed grid adaptive. A standard deviation would let one outlier flatten its column, which the bins would then ignore.
 _BINNINGS: dict[str, tuple[Binning, str]] = {
     "auto": (_adaptive, "rank"),
-    "sorted": (equal_size_bins, "rank"),
+    "sorted": (sorted_bins, "rank"),
     "anneal": (annealed_bins, "rank"),
     "kmeans": (kmeans_bins, "robust"),
     "grid": (grid_by_occupancy, "robust"),
@@ -42,7 +42,7 @@ _BINNINGS: dict[str, tuple[Binning, str]] = {
 
 
 def bin_rows(z: Sequence[Column], n: int, settings: BinSettings) -> Ints:
-    """A label from 0 for each of `n` complete rows, or -1 for a row that would be alone in its bin."""
+    """A label from 0 for each of `n` complete rows, or -1 for a row that is left out."""
     name = settings.binning_name
     if n == 0:
         return np.empty(0, np.int64)
@@ -63,10 +63,11 @@ def bin_rows(z: Sequence[Column], n: int, settings: BinSettings) -> Ints:
 
 
 def split_bins(labels: Ints, z: Floats, size: int, rng: np.random.Generator) -> Ints:
-    """Cut every bin into bins of at most `size` rows that are close in `z`."""
+    """Cut every bin into bins of about `size` rows that are close in `z`. Pairs are exactly pairs."""
     if np.bincount(labels + 1).max(initial=0) <= size:
         return labels
-    return tidy(np.where(labels == LEFT_OUT, LEFT_OUT, _bin_in_order(equal_size_bins, z, "rank", labels, size, rng)))
+    finer = _bin_in_order(roughly_equal_bins, z, "rank", labels, size, rng)
+    return tidy(np.where(labels == LEFT_OUT, LEFT_OUT, finer))
 
 
 def _varying(numbers: Floats) -> Floats:

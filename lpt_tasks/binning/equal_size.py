@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..jit import kernel
-from .labels import boundaries
+from .labels import LEFT_OUT, boundaries
 
 
 @kernel
@@ -55,7 +55,7 @@ def _split_into_leaves(points: Floats, rows: Ints, edges: Ints, size: int) -> No
             cells.append((start + count, stop))
 
 
-def equal_size_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator | None = None) -> Ints:
+def equal_size_bins(points: Floats, strata: Ints, size: int) -> Ints:
     """Bins of `size` rows, from rows sorted by stratum and then by point. A stratum's last bin holds what remains."""
     edges = boundaries(strata)
     rows = np.arange(len(points))
@@ -64,6 +64,26 @@ def equal_size_bins(points: Floats, strata: Ints, size: int, rng: np.random.Gene
         _split_into_leaves(points, rows, edges, size)
         labels[rows] = labels.copy()
     return labels
+
+
+def short_remainders(labels: Ints, strata: Ints, size: int) -> Bools:
+    """The rows of a last bin that is under half the size of the others in its stratum.
+
+    The paper's statistics weigh all bins alike, so such a bin would add far more noise than signal.
+    """
+    return np.asarray((2 * np.bincount(labels)[labels] < size) & (np.bincount(strata + 1)[strata + 1] > size))
+
+
+def sorted_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:
+    """Equal bins. As in the paper, a short remainder is left out."""
+    labels = equal_size_bins(points, strata, size)
+    return np.where(short_remainders(labels, strata, size), LEFT_OUT, labels)
+
+
+def roughly_equal_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:
+    """Equal bins, but a short remainder joins the bin beside it."""
+    labels = equal_size_bins(points, strata, size)
+    return np.asarray(labels - short_remainders(labels, strata, size))
 
 
 def blocks(points: Floats, strata: Ints, size: int) -> list[Ints]:

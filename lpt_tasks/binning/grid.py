@@ -34,7 +34,8 @@ def grid_by_occupancy(points: Floats, strata: Ints, size: int, rng: np.random.Ge
     for _ in range(HALVINGS):
         middle = (low + high) / 2
         cells = grid_by_width(points, strata, 2**middle)
-        best = min(best, cells, key=lambda labels: abs(labels.max() + 1 - wanted))
+        # By ratio: with many columns no width fits, and cells that are too fine are safe where a single one is not.
+        best = min(best, cells, key=lambda labels: abs(np.log((labels.max() + 1) / wanted)))
         if abs(best.max() + 1 - wanted) <= 0.5:
             break
         low, high = (middle, high) if cells.max() + 1 > wanted else (low, middle)

@@ -32,7 +32,7 @@ def make_bins(
 ) -> Ints:
     """Group rows whose `z` is alike, and return a label from 0 for each row.
 
-    A row gets -1, and takes no part in a test, when its `z` is missing or it would be alone in its bin. Rows that
+    A row gets -1, and takes no part in a test, when its `z` is missing or no bin has room for it. Rows that
     differ in a categorical column never share a bin. `binning` is "auto", "sorted", "anneal", "kmeans", "grid",
     "exact", or one label per row. Settings for columns, such as `categorical`, are those of `ci_test`.
 

@@ -12,10 +12,12 @@ from ..jit import kernel
 from .layout import Layout
 from .statistic import Statistic
 
-# Two kernel matrices of this many rows take 256 MB, and 999 permutations of them about ten seconds.
+# Two kernel matrices of this many rows take 256 MB, and 999 permutations of them about a minute.
 LARGEST_BIN = 4000
 # Where the bins are ours to choose, they are cut so that rows × bin size stays near this: a few seconds of work.
 COMFORTABLE_ENTRIES = 10**7
+# Nor are they larger than this, past which the matrices leave the cache, or cut smaller than this.
+LARGEST_COMFORTABLE, SMALLEST_CUT = 1000, 16
 # Below 2⁻⁴⁰ the kernel is 1 - d²/2 to every digit, so smaller differences can be scaled up before d² underflows.
 SMALLEST_EXPONENT = -40
 # Differences are held below this power of two, so that they stay finite. At that size the kernel is 0 anyway.
@@ -23,7 +25,7 @@ LARGEST_EXPONENT = 1000
 
 
 def comfortable_size(rows: int) -> int:
-    return min(max(COMFORTABLE_ENTRIES // rows, 16), LARGEST_BIN)
+    return min(max(COMFORTABLE_ENTRIES // rows, SMALLEST_CUT), LARGEST_COMFORTABLE)
 
 
 @kernel

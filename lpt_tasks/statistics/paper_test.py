@@ -99,8 +99,8 @@ def permutation_null(statistic: Statistic, settings: MethodSettings, rng: np.ran
         if settings.method == "exact":
             sizes = statistic.layout.sizes
             raise InputError(
-                f"The method 'exact' cannot list the permutation distribution of {len(sizes):,} bins of up to "
-                f"{sizes[-1]:,} rows; use 'auto' or 'monte-carlo'."
+                f"The method 'exact' cannot list the permutation distribution of {sizes.sum():,} rows in bins of up "
+                f"to {sizes[-1]:,}; use 'auto' or 'monte-carlo'."
             )
     return monte_carlo(statistic, alternative, settings.permutations, rng)
 

@@ -16,7 +16,7 @@ def total_diameter(z, labels):
     return sum(diameter(z[labels == k]) for k in range(labels.max() + 1))
 
 
-@pytest.mark.parametrize(("n", "size", "left_out"), [(20, 2, 0), (21, 2, 1), (23, 4, 0), (25, 4, 1), (3, 8, 0)])
+@pytest.mark.parametrize(("n", "size", "left_out"), [(20, 2, 0), (21, 2, 1), (23, 4, 0), (27, 8, 3), (3, 8, 0)])
 def test_sorted_bins_are_runs_of_the_order_statistics(n, size, left_out):
     z = np.random.default_rng(n).normal(size=n)
     expected = np.arange(n) // size
@@ -117,3 +117,7 @@ def test_one_outlier_does_not_make_the_bins_ignore_its_column(binning, outlier):
     labels = make_bins(np.vstack([z, [[outlier, 0.5]]]), binning=binning)[:-1]
     # A hundred cells on the unit square are 0.1 wide. Bins that ignore a column span about 0.6 of it.
     assert np.mean([np.ptp(z[labels == k], axis=0) for k in set(labels) - {-1}], axis=0).max() < 0.15
+
+
+def test_a_grid_on_too_many_columns_leaves_rows_out_and_does_not_ignore_z():
+    assert (make_bins(np.random.default_rng(7).normal(size=(500, 30)), binning="grid") == -1).all()

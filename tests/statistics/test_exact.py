@@ -94,5 +94,5 @@ def test_a_p_value_never_underflows_to_zero():
 def test_a_distribution_out_of_reach_is_refused_or_sampled():
     x, y = np.random.default_rng(7).normal(size=(2, 60))
     assert run(x, y, np.arange(60) // 6, statistic="covariance").method == "monte-carlo"
-    with pytest.raises(InputError, match="5 bins of up to 12 rows; use 'auto' or 'monte-carlo'"):
+    with pytest.raises(InputError, match="60 rows in bins of up to 12; use 'auto' or 'monte-carlo'"):
         run(x, y, np.arange(60) // 12, statistic="covariance", method="exact")

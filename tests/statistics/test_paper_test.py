@@ -149,6 +149,11 @@ def test_one_bin_of_100000_rows_runs_in_bounded_memory(name):
     assert peak < 50e6
 
 
+def test_hsic_cuts_default_bins_without_losing_rows_or_leaving_a_small_one():
+    result = run(*sample("hsic", sizes=[2010]), statistic="hsic", binning="auto", permutations=1)
+    assert (result.n, result.bins) == (2010, 2)
+
+
 def test_hsic_refuses_a_huge_bin_that_the_user_chose():
     with pytest.raises(InputError, match=r"one has 5,000; use binning 'auto' or 'sorted'"):
         run(*sample("hsic", sizes=[5000]), statistic="hsic")
