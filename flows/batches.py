@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -15,26 +17,42 @@ from lpt_tasks.warehouse.store.faults import StoreError
 from .output.progress import Progress
 
 if TYPE_CHECKING:
+    from prefect.futures import PrefectFuture
+
     from lpt_tasks.causal.study import SkeletonStudy
     from lpt_tasks.screening.study import ScreenStudy
     from lpt_tasks.screening.workspace import Batch, Workspace
 
     Study = ScreenStudy | SkeletonStudy
     Work = Callable[[Batch], pl.DataFrame]
-    # Gives each batch's results in turn, as soon as it has them.
-    Execute = Callable[[Sequence[Batch]], Iterable[pl.DataFrame]]
+    Submit = Callable[[Batch], Future[pl.DataFrame] | PrefectFuture[pl.DataFrame]]
 
 
-def in_threads(work: Work, workers: int, batches: Sequence[Batch]) -> Iterator[pl.DataFrame]:
-    with ThreadPoolExecutor(workers) as pool:
-        yield from pool.map(work, batches)
+@contextmanager
+def in_threads(work: Work, workers: int) -> Iterator[Submit]:
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield lambda batch: pool.submit(work, batch)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def as_finished(submit: Submit, batches: Sequence[Batch]) -> Iterator[tuple[Batch, pl.DataFrame]]:
+    """Start `batches` in order, and give each with its results as it ends, so that a slow one holds none back."""
+    ended: SimpleQueue[int] = SimpleQueue()
+    futures = [submit(batch) for batch in batches]
+    for index, future in enumerate(futures):
+        future.add_done_callback(partial(lambda index, _: ended.put(index), index))
+    for _ in futures:
+        index = ended.get()
+        yield batches[index], futures[index].result()
 
 
 class ResumingRunner:
     """A study's runner that saves each finished batch, and never repeats one that an earlier run saved."""
 
-    def __init__(self, execute: Execute, checkpoints: Checkpoints, progress: Progress) -> None:
-        self._execute, self._checkpoints, self._progress = execute, checkpoints, progress
+    def __init__(self, submit: Submit, checkpoints: Checkpoints, progress: Progress) -> None:
+        self._submit, self._checkpoints, self._progress = submit, checkpoints, progress
         self._saving = True
 
     def __call__(self, _: Workspace, batches: Sequence[Batch]) -> list[pl.DataFrame]:
@@ -43,7 +61,7 @@ class ResumingRunner:
         if done:
             self._progress.say(f"Resuming: {len(done):,} of {len(batches):,} batches were finished by an earlier run.")
         self._progress.stage("Testing", total=sum(batch.size for batch in remaining))
-        for batch, frame in zip(remaining, self._execute(remaining), strict=True):
+        for batch, frame in as_finished(self._submit, remaining):
             done[batch.key] = frame
             self._save(batch, frame)
             self._progress.advance(batch.size)
@@ -75,6 +93,7 @@ def head_start(study: Study, until: Callable[[], bool]) -> Work:
         return done[batch.key]
 
     if not until():
-        with suppress(_TimeUp, Exception):  # an error will come again in the run, which records it
-            study.run(lambda _, batches: list(in_threads(early, workspace.workers, batches)))
+        # An error will come again in the run, which records it.
+        with suppress(_TimeUp, Exception), in_threads(early, workspace.workers) as submit:
+            study.run(lambda _, batches: [future.result() for future in list(map(submit, batches))])
     return lambda batch: done.pop(batch.key) if batch.key in done else workspace.run(batch)

@@ -5,6 +5,8 @@ Nothing heavy is imported until a subcommand is chosen, which keeps `lpt --help`
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -43,6 +45,8 @@ Exit codes: 0 done, 1 failed, 2 bad input, 3 findings (only with --fail-on)."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours: skip the last collection, a long walk through Numba and Prefect
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # files get UTF-8 whatever the locale; a terminal shows what it can
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:

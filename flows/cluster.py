@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 
 from distributed import Client, Worker, WorkerPlugin, get_worker
 from prefect.settings import get_current_settings
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from .faults import RunError
 
@@ -105,4 +105,4 @@ def shipped(workspace: Workspace, client: Client, label: str) -> Iterator[Remote
     finally:
         for name in starts:
             with suppress(ValueError, OSError):  # never registered, or the scheduler is gone
-                client.unregister_worker_plugin(name)
+                client.unregister_worker_plugin(name)  # type: ignore[no-untyped-call]

@@ -44,7 +44,7 @@ def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
     description, _, documented = (inspect.getdoc(command) or "").partition("Parameters\n----------\n")
     parameters, types = inspect.signature(command).parameters, get_type_hints(command)
     keywords = all(parameter.kind is parameter.KEYWORD_ONLY for parameter in parameters.values())
-    model = _model_of(parameters.values(), types, documented) if keywords else types[next(iter(parameters))]
+    model: Any = _model_of(parameters.values(), types, documented) if keywords else types[next(iter(parameters))]
     parser = _parser(command.__name__, description, model)
     try:
         parsed, strays = parser.parse_known_args(arguments)

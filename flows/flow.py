@@ -1,6 +1,6 @@
 """The Prefect flow. `run_job` is the entry point for deployments."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ import polars as pl
 from prefect import Task, flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
+from prefect.futures import PrefectFuture
 from prefect.runtime import flow_run
 from prefect.states import Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
@@ -19,7 +20,7 @@ from lpt_tasks.settings.jobs import Job
 from lpt_tasks.warehouse.store.sidecar import file_name
 
 from .announce import announce
-from .faults import RunError, is_transient
+from .faults import RunError, explain, is_transient
 from .handover import Handover, handed_over
 from .job_file import read_job
 from .output.progress import Progress
@@ -64,7 +65,10 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None) -
     """Run the screen or skeleton search in the job file `config`, with `settings` on top, and return the run's id."""
     ready = handed_over() or _prepare(read_job(config, settings or {}))
     outcome = ready.outcome = run_study(ready.plan, ready.study, _tasks(ready), ready.progress)
-    announce(outcome)
+    try:
+        announce(outcome)
+    except Exception as error:
+        outcome.problem = f"The results are stored, but Prefect did not get the artifact or the event. {explain(error)}"
     get_run_logger().info(
         plain(f"{outcome.found.height:,} found, {outcome.new.height:,} new. {whereabouts(outcome)[0]}")
     )
@@ -88,21 +92,17 @@ def _prepare(job: Job) -> Handover:
 
 
 @contextmanager
-def _tasks(ready: Handover) -> Iterator[Callable[[Sequence[Batch]], Iterator[pl.DataFrame]]]:
+def _tasks(ready: Handover) -> Iterator[Callable[[Batch], PrefectFuture[pl.DataFrame]]]:
     """Run each batch as a task, in threads or on Dask."""
     workspace = ready.study.workspace
+    runner: TaskRunner[Any]
     with ExitStack() as stack:
         if ready.plan.job.dask is None:
             runner, work = stack.enter_context(ThreadPoolTaskRunner(workspace.workers)), ready.work
         else:
             ready.progress.stage("Sending the data to Dask")
             runner, work = _on_dask(ready.plan, workspace, stack)
-
-        def execute(batches: Sequence[Batch]) -> Iterator[pl.DataFrame]:
-            futures = [runner.submit(_run_batch, {"key": batch.key, "work": partial(work, batch)}) for batch in batches]
-            return (future.result() for future in futures)
-
-        yield execute
+        yield lambda batch: runner.submit(_run_batch, {"key": batch.key[:8], "work": partial(work, batch)})
 
 
 def _on_dask(plan: Plan, workspace: Workspace, stack: ExitStack) -> tuple[TaskRunner[Any], Callable[..., pl.DataFrame]]:

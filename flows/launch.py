@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import logging
 import os
+import signal
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from functools import partial
+from contextlib import ExitStack, contextmanager
 
 from lpt_tasks.errors import InputError
 from lpt_tasks.settings.jobs import Job
@@ -21,7 +22,7 @@ from .steps import Outcome, record_early_failure, run_study
 
 def launch(jobs: Sequence[Job]) -> list[Outcome]:
     """Run `jobs` in turn. They are all direct, or else share one Prefect server."""
-    with terminal_progress() as progress:
+    with terminal_progress() as progress, _interruptible():
         progress.stage("Reading the table")
         plans = [_plan(job) for job in jobs]
         if jobs[0].direct:
@@ -37,6 +38,21 @@ def launch(jobs: Sequence[Job]) -> list[Outcome]:
                 with _recorded(jobs[0]):
                     server.connect()
                 return [_run_as_flow(ready) for ready in loaded]
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """A kernel cannot be interrupted, so Ctrl-C waits for it. A second one kills, which loses nothing either."""
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        os.write(2, b"\nStopping after the tests under way. Ctrl-C again stops at once.\n")
+        raise KeyboardInterrupt
+
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+            restore.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, stop))
+        yield
 
 
 @contextmanager
@@ -63,8 +79,7 @@ def _load(plan: Plan, progress: Progress) -> Handover:
 
 
 def _run_directly(ready: Handover) -> Outcome:
-    threads = partial(in_threads, ready.work, ready.study.workspace.workers)
-    return run_study(ready.plan, ready.study, nullcontext(threads), ready.progress)
+    return run_study(ready.plan, ready.study, in_threads(ready.work, ready.study.workspace.workers), ready.progress)
 
 
 def _run_as_flow(ready: Handover) -> Outcome:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -25,7 +24,7 @@ from .plan import Plan
 from .refresh import refresh
 
 if TYPE_CHECKING:
-    from .batches import Execute, Study
+    from .batches import Study, Submit
 
 
 @dataclass
@@ -35,7 +34,6 @@ class Outcome:
     plan: Plan
     run: Run
     findings: Findings
-    seconds: float
     changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with
     written: list[str] = field(default_factory=list)
     problem: str | None = None  # what went wrong after the results were stored
@@ -57,22 +55,21 @@ class Outcome:
         return {None: 0, "new": self.new.height, "any": self.found.height}[self.plan.job.fail_on]
 
 
-def run_study(plan: Plan, study: Study, executor: AbstractContextManager[Execute], progress: Progress) -> Outcome:
+def run_study(plan: Plan, study: Study, executor: AbstractContextManager[Submit], progress: Progress) -> Outcome:
     job, store = plan.job, plan.store
     with store.job_lock(job.job_name, lambda: progress.say("Waiting for another run of this job to finish.")):
-        started = time.monotonic()
         run = _new_run(job, plan.source.description, plan.source.rows)
         store.begin(run)
         with _recording_failure(job, store, run):
             checkpoints = Checkpoints(store.path, run.job, study.workspace.fingerprint())
-            with executor as execute:
-                findings = study.run(ResumingRunner(execute, checkpoints, progress))
+            with executor as submit:
+                findings = study.run(ResumingRunner(submit, checkpoints, progress))
             _require_an_answer(findings.results)
             findings = replace(findings, notes=(*plan.source.notes, *findings.notes))
             progress.stage("Storing the results")
             store.finish(run, findings)
         checkpoints.clear()
-        outcome = Outcome(plan, run, findings, time.monotonic() - started)
+        outcome = Outcome(plan, run, findings)
         try:
             _follow_up(outcome, progress)
         except (InputError, StoreError, OSError) as error:
@@ -82,7 +79,7 @@ def run_study(plan: Plan, study: Study, executor: AbstractContextManager[Execute
 
 def record_early_failure(job: Job, error: BaseException) -> None:
     """Record a run that could not read its table, so that the dashboard does not show old results as current."""
-    for place in [job.into] if job.into else [job.source, job.default_store]:
+    for place in [job.into] if job.into else [job.source, str(job.default_store)]:
         store = Store(place, wait=job.wait)
         with suppress(InputError, StoreError):
             if job.into or Path(place).expanduser().is_file():

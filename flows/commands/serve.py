@@ -75,6 +75,7 @@ def _deployment(file: str, job: Job) -> RunnerDeployment:
         run_job,
         name=slug(job.job_name),
         schedule=schedule,
+        paused=False,  # the last `lpt serve` paused it on stopping
         parameters={"config": file},
         # A run that falls due during another is skipped, so that a slow job or a long outage builds no queue.
         concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW),

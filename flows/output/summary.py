@@ -34,7 +34,7 @@ _ARROWS = " An arrow is a cause only if the table holds every common cause."
 
 def summarise(outcome: Outcome) -> list[Section]:
     job, run, results = outcome.plan.job, outcome.run, outcome.findings.results
-    facts = f"{_rows(outcome.plan)} · {count(results.height, 'test')} · {duration(outcome.seconds)}"
+    facts = f"{_rows(outcome.plan)} · {count(results.height, 'test')}"
     body = _screen(outcome, job) if isinstance(job, ScreenJob) else _skeleton(outcome)
     sections = [Section(run.job, [facts]), *body, *_untested(results), *_changes(outcome.changes, job.top)]
     if outcome.findings.notes:

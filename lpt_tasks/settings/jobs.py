@@ -53,7 +53,6 @@ class RunSettings(WaitSettings):
 
 
 class _Job(RunSettings, SourceSettings):
-    kind: ClassVar[Literal["screen", "skeleton"]]
     _folder: Path = PrivateAttr(Path())
 
     def kept_in(self, folder: Path) -> Self:
@@ -83,7 +82,7 @@ class _Job(RunSettings, SourceSettings):
 
 
 class ScreenJob(FormatSettings, _Job, ScreenSettings):
-    kind = "screen"
+    kind: ClassVar[Literal["screen"]] = "screen"
     triples: str | None = Field(None, description="A table of tests to run, with the columns x, y and given.")
 
     @model_validator(mode="after")
@@ -103,7 +102,7 @@ class ScreenJob(FormatSettings, _Job, ScreenSettings):
 
 
 class SkeletonJob(_Job, SkeletonSettings):
-    kind = "skeleton"
+    kind: ClassVar[Literal["skeleton"]] = "skeleton"
     format: Literal["table", "csv", "json", "dot", "graphml"] = Field(
         "table", description="The form of the standard output."
     )

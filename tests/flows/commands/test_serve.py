@@ -43,9 +43,10 @@ def deployment(api, name):
     return api("deployments", deployments={"name": {"any_": [name]}})[0]
 
 
-def test_serve_runs_a_job_on_its_schedule_and_pauses_it_when_stopped(api, examples):
+def test_serve_runs_a_job_on_its_schedule_which_is_paused_only_while_serve_is_stopped(api, examples):
     hasten((examples / "weekly-skeleton.toml").rename(examples / "served.toml"), "0 3 * * 1")
-    with running(*LPT, "serve", "jobs/served.toml", env=os.environ | EAGER) as serving:
+    serve = (*LPT, "serve", "jobs/served.toml")
+    with running(*serve, env=os.environ | EAGER) as serving:
         scheduled_run(api, "served")
         serving.send_signal(signal.SIGTERM)
         assert serving.wait(PATIENCE) == 0
@@ -54,6 +55,11 @@ def test_serve_runs_a_job_on_its_schedule_and_pauses_it_when_stopped(api, exampl
     assert served["paused"]
     assert query(examples / "lpt-demo.duckdb", "SELECT count(*) FROM lpt.latest_edges WHERE job = 'served'") == [(91,)]
     assert (examples / "dashboard.html").exists()
+    job = examples / "served.toml"
+    job.write_text(job.read_text().replace(OFTEN, "0 0 1 1 *"))
+    with running(*serve):
+        until(lambda: deployment(api, "served")["schedules"][0]["schedule"]["cron"] != OFTEN)
+        assert not deployment(api, "served")["paused"]
 
 
 def test_a_worker_runs_the_example_deployment_on_its_schedule(api, examples):
