@@ -113,7 +113,7 @@ def _counts(every: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame)
         present=pl.col("present").sum(),
         untested=(~pl.col("tested") & ~pl.col("status").is_in(["required", "forbidden"])).sum(),
         failed=(pl.col("status") == "failed").sum(),
-        warned=(pl.col("significant") & (pl.col("warnings").list.len() > 0)).sum(),
+        warned=(pl.col("present") & (pl.col("warnings").list.len() > 0)).sum(),
         conflicts=(pl.col("orientation") == "conflict").sum() if "orientation" in every.columns else 0,
         columns=pl.col("x").append(pl.col("y")).n_unique(),
         groups=pl.struct("given", "segment").n_unique(),

@@ -15,8 +15,8 @@ Row = Mapping[str, Any]
 _STRENGTHS = ((0.5, "strong"), (0.3, "moderate"), (0.1, "weak"), (0.0, "very weak"))
 _SHAPES = {
     "curved": "{x} and {y} are related along a curve",
-    "spread": "The spread of one of {x} and {y} changes with the other",
-    "varying": "{x} and {y} are related in a direction that varies",
+    "spread": "{x} and {y} are related: one is more variable at some values of the other",
+    "varying": "{x} and {y} are related, differently in different parts of the data",
     "categories": "{x} and {y} are related: the pattern differs between categories",
 }
 STATUS_WORDS = {

@@ -118,7 +118,8 @@ def test_the_table_sorts_searches_filters_and_opens_details(visit):
 
 def test_the_heat_map_history_and_histogram_show_the_results(visit):
     page = visit("sales/screen")
-    assert sorted(filter(None, page.locator(".cell").all_inner_texts())) == [".30", ".30", "×", "×", "−.60", "−.60"]
+    assert sorted(filter(None, page.locator(".cell").all_inner_texts())) == [".30", "×", "−.60", "−.60"]
+    expect(page.locator(".heat [scope=row]")).to_have_text(["price", "units"])  # each was tested against all others
     page.get_by_label("Finding", exact=True).select_option("price and units, given z")
     expect(page.locator("#history .negative .dot")).to_have_count(2)
     expect(page.locator("#p-values g > title").first).to_have_text("p from 0.00: 3 tests, 2 significant")

@@ -48,7 +48,7 @@ function axes({ width, height, across, up, acrossTicks, upTicks = ticks(up, 4), 
     ]),
     acrossTicks.map(([value, text]) => svg("text", { x: x(value), y: bottom + 15 }, text)),
     title(acrossTitle, right - left + 20, { x: (left + right) / 2, y: height - 4 }),
-    title(upTitle, height - 10, { transform: `translate(10 ${(height - 16) / 2}) rotate(-90)` }),
+    title(upTitle, height + 10, { transform: `translate(10 ${(height - 20) / 2}) rotate(-90)` }),
   ];
   return { x, y, drawing };
 }

@@ -1,6 +1,6 @@
 // One test or edge: as a card, in a dialog, and over time.
 
-const TONES = [["positive", "Rise together"], ["negative", "One rises, one falls"], ["unsigned", "Related, with no one direction"]];
+const TONES = [["positive", "Rise together"], ["negative", "One rises, one falls"], ["unsigned", "Related in another way"]];
 const STAGES = { before: "Before accounting", after: "After accounting" };
 
 const setting = (row) =>
@@ -33,7 +33,8 @@ function findingCard(job, row) {
       html(
         "div",
         html("h3", html("button.link", { onclick: () => openDetail(job, row) }, row.headline)),
-        html("p.muted", capitalised([row.context, ...evidence].filter(Boolean).join(" · "))),
+        html("p.muted", capitalised(row.context)),
+        html("p.muted", capitalised(evidence.filter(Boolean).join(" · "))),
       ),
       effectFigure(row),
     ),

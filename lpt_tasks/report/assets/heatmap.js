@@ -27,7 +27,11 @@ function heatMap(job, tests) {
   const strength = (x, y) => (byPair.get(pair(x, y))?.significant ? Math.abs(byPair.get(pair(x, y)).effect) : 0);
   let [down, across] = ["x", "y"].map((side) => [...new Set(tests.map((row) => row[side]))]);
   if (down.some((name) => across.includes(name))) {
-    down = across = relatedOrder([...new Set([...down, ...across])], strength);
+    across = relatedOrder([...new Set([...down, ...across])], strength);
+    // When a few columns were tested against all the others, those few are enough as rows.
+    const hubs = across.filter((x) => across.every((y) => x === y || byPair.has(pair(x, y))));
+    const few = hubs.length < across.length && tests.every((row) => hubs.includes(row.x) || hubs.includes(row.y));
+    [down, across] = few ? [hubs, [...new Set([...hubs, ...across])]] : [across, across];
   } else if (down.length > across.length) {
     [down, across] = [across, down];
   }

@@ -45,7 +45,7 @@ function tiles(job) {
     screen
       ? tile(goTo("findings"), counts.tested ? counts.findings : null, "significant", `of ${counted(counts.tested, "test")}`)
       : tile(goTo("skeleton"), counts.present, counts.present === 1 ? "edge" : "edges", `among ${counted(counts.columns, "column")}`),
-    tile(() => showFiltered("Significant, with warnings"), counts.warned, "with warnings", screen ? "among the significant" : "among the edges"),
+    tile(() => showFiltered("Findings with warnings"), counts.warned, "with warnings", screen ? "among the significant" : "among the edges"),
     tile(() => showFiltered("Not tested"), counts.untested, "not tested", counts.failed ? `${count(counts.failed)} raised an error` : `of ${counted(counts.rows, "pair")}`, counts.failed),
   );
 }

@@ -40,7 +40,7 @@ function tableColumns(job) {
 const FILTERS = [
   ["All results", () => true],
   ["Significant", (row) => row.significant],
-  ["Significant, with warnings", (row) => row.significant && row.warnings.length > 0],
+  ["Findings with warnings", (row) => row.present && row.warnings.length > 0],
   ["Not tested", (row) => !row.tested],
 ];
 
