@@ -124,6 +124,8 @@ HARD_MODELS: dict[str, Model] = {
     "maximum-d4": partial(shared, 4, lambda z: 3 * z.max(1)),
     "waves-d2": partial(shared, 2, lambda z: 2 * np.sin(6 * z[:, 0]) + z[:, 1]),
     "waves-oblique-d4": partial(shared, 4, lambda z: 2 * np.sin(2 * index(z))),
+    "ripples-d2": partial(shared, 2, lambda z: 2 * np.sin(4 * z[:, 0] * z[:, 1])),
+    "checkerboard-d2": partial(shared, 2, lambda z: 3 * (np.floor(z).sum(1) % 2)),
     "triple-product-d3": partial(shared, 3, lambda z: 1.5 * z.prod(1)),
     "wide-d12": partial(shared, 12, lambda z: 2 * index(z) + np.abs(z[:, 0]) + z[:, 1] * z[:, 2]),
     "wide-d25": partial(shared, 25, lambda z: 2 * index(z) + np.sin(2 * z[:, 0])),

@@ -11,12 +11,16 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .coverage import Coverage
 from .design import Design
-from .model import UNDERSMOOTHING, Regression
-from .refine import Search, looks_rough, worth_fitting
-from .ridge import Ridge
+from .model import Regression
+from .refine import Aim, Search, as_index, looks_rough, worth_fitting
+from .ridge import Ridge, Room
 
 # Below this many degrees of freedom per root of the rows, uneven leverage cannot bias a test.
 _LEVERAGE_MATTERS = 1.0
+# A smooth fit that needs this many degrees of freedom per root of the rows is strained, and a search may do better.
+_STRAINED = 1.6
+# A fit that keeps this share of its basis has run out of functions.
+_SATURATED = 0.7
 
 
 @dataclass
@@ -26,6 +30,7 @@ class Adjusted:
     freedom: float = 0.0  # taken from inside the bins
     leverage: Floats | None = None
     indices: list[Floats] = field(default_factory=list)  # directions in Z that were learned
+    trust: Floats | None = None  # 0 for the rows that may lie on the wrong side of a jump, else 1
 
 
 class Targets:
@@ -49,58 +54,68 @@ class Targets:
         ridge = self.coverages[i].ridge
         if ridge is None or self.products is None:
             return self.squares[i] / max(self.freedom[i], 1)
-        return ridge.choose(self.products[i] @ ridge.rotation, self.squares[i], self.freedom[i])[1]
+        return ridge.choose(self.products[i] @ ridge.rotation, self.squares[i], Room.of(self.freedom[i]))[1]
 
-    def adjust(
-        self, chosen: Sequence[int], guides: Sequence[Sequence[Floats] | None], *, cautious: bool = False
-    ) -> list[Adjusted]:
-        """Fit the `chosen` targets. One with `guides` of None gets the smooth fit only.
+    def adjust(self, chosen: Sequence[int], aims: Sequence[Aim | None], *, cautious: bool = False) -> list[Adjusted]:
+        """Fit the `chosen` targets. One whose aim is None gets the smooth fit only.
 
         A `cautious` fit is for use as a weight: smooth, where the others aim at no bias.
         """
         design = self.design
         if design.basis is None or self.products is None:
             return [Adjusted(self.centred[i], self.values[i] - self.centred[i]) for i in chosen]
-        plans = []
-        for i in chosen:
-            assert (ridge := self.coverages[i].ridge) is not None
+        plans, rooms = [], {}
+        for i, aim in zip(chosen, aims, strict=True):
+            rooms[i] = room = self._room(i, aim)
+            ridge = self.coverages[i].ridge
+            assert ridge is not None
             coordinates = self.products[i] @ ridge.rotation
-            penalty, _ = ridge.choose(coordinates, self.squares[i], self.freedom[i], 2.0 if cautious else 1.0)
-            shrinkage = ridge.undersmoothed(penalty * (1 if cautious else UNDERSMOOTHING), self.freedom[i])
+            penalty, _ = ridge.choose(coordinates, self.squares[i], room, 2.0 if cautious else 1.0)
+            shrinkage = ridge.shrinkage(penalty) if cautious else ridge.undersmoothed(penalty, room)
             plans.append((ridge, coordinates, shrinkage))
         residuals = np.array([-r.coefficients(kept * c) for r, c, kept in plans]) @ design.basis.matrix.T
         results = []
-        for i, residual, own, (ridge, coordinates, shrinkage) in zip(chosen, residuals, guides, plans, strict=True):
+        for i, residual, aim, (ridge, coordinates, shrinkage) in zip(chosen, residuals, aims, plans, strict=True):
             coverage = self.coverages[i]
             residual += self.centred[i]
             coverage.centre(residual)
             result = Adjusted(residual, self.values[i] - residual, ridge.freedom_taken(shrinkage))
-            if own is not None and self.squares[i] > 0:
+            if aim is not None and self.squares[i] > 0:
                 axes = design.axes
-                linear = (ridge.to_slopes @ coordinates).astype(np.float32) @ axes.sampled_points
-                sampled = [np.ascontiguousarray(index[:: axes.stride]) for index in (result.fitted, *own)]
-                if looks_rough(coverage, residual, [*sampled, linear]) or _bins_differ(coverage, residual):
-                    result, ridge, shrinkage = self._refined(i, ridge, own)
+                indices = [as_index(result.fitted[:: axes.stride], math.sqrt(self.squares[i] / design.n))]
+                indices += [np.ascontiguousarray(guide[:: axes.stride]) for guide in aim.guides]
+                indices.append((ridge.to_slopes @ coordinates).astype(np.float32) @ axes.sampled_points)
+                strained = result.freedom > _STRAINED * math.sqrt(coverage.rows)
+                if strained or looks_rough(coverage, residual, indices, aim.skewed) or _bins_differ(coverage, residual):
+                    result, ridge, shrinkage = self._refined(i, ridge, rooms[i], aim, strained)
                 for codes in axes.repeated:
                     _remove_value_means(result, codes, coverage, ridge, shrinkage)
-            if result.freedom > _LEVERAGE_MATTERS * math.sqrt(coverage.rows):
+            if aim is not None and result.freedom > _LEVERAGE_MATTERS * math.sqrt(coverage.rows):
                 result.leverage = ridge.leverage(shrinkage)
             results.append(result)
         return results
 
-    def _refined(self, i: int, ridge: Ridge, guides: Sequence[Floats]) -> tuple[Adjusted, Ridge, Floats]:
+    def _room(self, i: int, aim: Aim | None) -> Room:
+        """Cross-validation alone would let a fit chase each of a few events, and take them for a function of Z."""
+        if aim is None or not aim.skewed:
+            return Room.of(self.freedom[i])
+        squares = np.square(self.centred[i])
+        return Room.of(self.freedom[i], 2 + self.squares[i] ** 2 / (float(squares @ squares) + 1e-30))
+
+    def _refined(self, i: int, ridge: Ridge, room: Room, aim: Aim, strained: bool) -> tuple[Adjusted, Ridge, Floats]:
         coverage, target = self.coverages[i], self.centred[i]
-        search = Search(Regression(coverage, ridge, target, self.freedom[i]), self.values[i] - target, guides)
+        search = Search(Regression(coverage, ridge, target, room), self.values[i] - target, aim, eager=strained)
         fit = search.run()
-        if _bins_differ(coverage, fit.residual) or fit.shrinkage.mean() > 0.75:
-            regression = Regression(coverage, coverage.fine_ridge, target, self.freedom[i])
-            finer = regression.fit(regression.terms(fit.terms.values), fit.penalty)
-            if finer.gain_over(fit) > worth_fitting(coverage.rows) / 2:
+        saturated = fit.shrinkage.mean() > _SATURATED and len(fit.shrinkage) < coverage.rows / 2.5
+        if saturated or _bins_differ(coverage, fit.residual):
+            regression = Regression(coverage, coverage.fine_ridge, target, room)
+            finer = regression.fit(regression.terms(fit.terms.values, fit.terms.borrowed), fit.penalty)
+            if finer.gain_over(fit) > 0:
                 search.fit = finer
                 fit = search.run()
         ridge = fit.regression.ridge
-        freedom = ridge.freedom_taken(fit.shrinkage) + len(fit.slopes) * _inside_share(ridge)
-        adjusted = Adjusted(fit.residual, self.values[i] - fit.residual, freedom, indices=search.indices[-2:])
+        freedom = ridge.freedom_taken(fit.shrinkage) + fit.terms.freedom * _inside_share(ridge)
+        adjusted = Adjusted(fit.residual, self.values[i] - fit.residual, freedom, None, search.indices[-2:], search.trust)
         return adjusted, ridge, fit.shrinkage
 
 

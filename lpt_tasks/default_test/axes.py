@@ -40,10 +40,19 @@ class Axes:
 
     @staticmethod
     def count(codes: Ints, mask: Floats) -> Floats:
-        return np.array([np.bincount(row, mask, minlength=BUCKETS) for row in codes])
+        return _count(codes, mask)
 
     def values(self, axis: int) -> Floats:
         return np.asarray(self.directions[axis] @ self.points)
+
+
+@kernel
+def _count(codes: Ints, mask: Floats) -> Floats:
+    counts = np.zeros((len(codes), BUCKETS))
+    for axis in range(len(codes)):
+        for i in range(len(mask)):
+            counts[axis, codes[axis, i]] += mask[i]
+    return counts
 
 
 @kernel
@@ -64,10 +73,11 @@ def bucketed(values: Floats) -> Ints:
 
 
 @kernel
-def scan(codes: Ints, counts: Floats, residual: Floats) -> Floats:
+def scan(codes: Ints, counts: Floats, residual: Floats, skewed: bool) -> Floats:
     """For each axis, the evidence of a step and of waves in the residuals, in units of their variance.
 
     Columns: the step's score, its bucket, its half-width; the waves' score, their number of pieces.
+    If the noise is `skewed`, a few large residuals are no evidence.
     """
     found = np.zeros((len(codes), 5))
     total = 0.0
@@ -96,7 +106,7 @@ def scan(codes: Ints, counts: Floats, residual: Floats) -> Floats:
                 step = (sums[high] - sums[b]) / right - (sums[b] - sums[low]) / left
                 between = step * step * left * right / (left + right)
                 # Noise is the larger of the average and the local variance, the step itself set aside.
-                local = (variances[high] - variances[low] - between) / max(left + right - 1, 1.0)
+                local = (variances[high] - variances[low] - (0.0 if skewed else between)) / max(left + right - 1, 1.0)
                 score = between / max(average, local)
                 if score > found[axis, 0]:
                     found[axis, 0], found[axis, 1], found[axis, 2] = score, b, width

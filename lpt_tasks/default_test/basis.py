@@ -15,6 +15,8 @@ from .cells import Cells
 from .confounders import Confounders
 
 _CHUNK = 2048  # rows that are built at once, so that they stay in the cache
+# Up to these numbers of rows, Gram matrices are cheap enough in double precision.
+_PRECISE_ROWS, _PRECISE_FINE_ROWS = 1000, 50_000
 # The most entries in the fine basis (1 GB).
 FINE_ENTRIES = 250_000_000
 
@@ -42,7 +44,10 @@ class Basis:
             rows = slice(start, start + _CHUNK)
             self.matrix[rows] = np.concatenate([family.evaluate(rows) for family in families]).T
         cells.centre_columns(self.matrix)
-        self.gram = gram(self.matrix)
+        # Rounding must never make the Gram matrix too small in any direction. `jitter` on its diagonal sees to that.
+        self.precise = n <= (_PRECISE_FINE_ROWS if fine else _PRECISE_ROWS)
+        self.jitter = 1e-7 if self.precise else max(2e-5 * math.sqrt(400 / n), 1e-6)
+        self.gram = self._gram(self.matrix)
         # Bins are centred anyway, so only the part of a fit that varies inside them costs degrees of freedom.
         sample = slice(None, None, 1 + bins.count // 2000)
         means = bins.sums(self.matrix)[sample] / np.sqrt(np.diff(bins.starts)[sample, None])
@@ -55,16 +60,14 @@ class Basis:
         sums = Cells(np.arange(len(rows) + 1), cell).sums(rows)
         left = np.bincount(of_rows)[: len(sums)] - np.bincount(cell)
         sums /= np.sqrt(np.maximum(left, 1))[:, None]
-        return np.asarray(self.gram - gram(rows) - sums.T @ sums)
+        return np.asarray(self.gram - self._gram(rows) - sums.T @ sums)
 
-
-def gram(matrix: Floats) -> Floats:
-    """Products in single precision, summed in double."""
-    total = np.zeros((matrix.shape[1],) * 2)
-    for start in range(0, len(matrix), 4 * _CHUNK):
-        chunk = matrix[start : start + 4 * _CHUNK]
-        total += chunk.T @ chunk
-    return total
+    def _gram(self, matrix: Floats) -> Floats:
+        total = np.zeros((matrix.shape[1],) * 2)
+        for start in range(0, len(matrix), _CHUNK):
+            chunk = matrix[start : start + _CHUNK].astype(np.float64 if self.precise else np.float32, copy=False)
+            total += chunk.T @ chunk
+        return total
 
 
 def _families(z: Confounders, fine: bool) -> Iterator[_Family]:

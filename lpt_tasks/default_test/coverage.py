@@ -25,10 +25,14 @@ class Coverage:
         return self._ridge(self.design.fine_basis)
 
     @cached_property
+    def sampled_mask(self) -> Floats:
+        return np.ascontiguousarray(self.mask[:: self.design.axes.stride])
+
+    @cached_property
     def sampled_counts(self) -> Floats:
         """Rows per bucket of each axis, among those that the first scan looks at."""
         axes = self.design.axes
-        return axes.count(axes.sampled_codes, self.mask[:: axes.stride])
+        return axes.count(axes.sampled_codes, self.sampled_mask)
 
     @cached_property
     def counts(self) -> Floats:

@@ -11,6 +11,8 @@ from ..cautions import Caution, few_bins, few_rows, serially_correlated
 from ..jit import kernel
 
 if TYPE_CHECKING:
+    from .design import Design
+    from .features import Features
     from .pairs import Tile
 
 _NEIGHBOUR_SCORE = 2.4
@@ -27,16 +29,15 @@ def diagnose(tile: Tile, a: Ints, b: Ints) -> Ints:
         x_sums, y_sums = x.sums[0].astype(np.float64), y.sums[0] * weights
         variance, squares = (x_sums @ y_sums.T)[a, b], (x_sums**2 @ (y_sums.astype(np.float64) ** 2).T)[a, b]
         bits |= Caution.CONCENTRATED * few_bins(variance, squares, len(weights))
-        bits |= Caution.CONFOUNDED * (np.abs(neighbour_scores(tile)[a, b]) > _NEIGHBOUR_SCORE)
+        bits |= Caution.CONFOUNDED * (tile.neighbours[a, b] > _NEIGHBOUR_SCORE)
     return np.asarray(bits, np.int64)
 
 
-def neighbour_scores(tile: Tile) -> Floats:
+def neighbour_scores(design: Design, x: Features, y: Features) -> Floats:
     """By pair of features, the correlation of x's residual with y's at the nearest rows, as a standard score."""
-    design, x, y = tile.design, tile.x, tile.y
     nearby = _around(y.values, design.neighbours, design.starts)
     spread = np.add.reduceat(np.square(nearby), design.starts[:-1], axis=1)
-    return np.asarray(x.values @ nearby.T * tile.scales / np.sqrt((x.sums[0] * design.weights[0]) @ spread.T + 1e-20))
+    return np.asarray(x.values @ nearby.T / np.sqrt((x.sums[0] * design.weights[0]) @ spread.T + 1e-20))
 
 
 @kernel

@@ -25,23 +25,30 @@ P_VALUE, SHAPE, SCORE, FEATURE_X, FEATURE_Y, ENERGY, LUMPINESS = range(7)
 
 
 @kernel
-def _regional(products: Floats, cumulants: Floats, scale: float, pieces: int) -> tuple[float, float, int]:
-    """Over `pieces` regions: the sum of squared normal deviates, that of squared scores, and the regions in use."""
-    total, raw, used, width = 0.0, 0.0, 0, REGIONS // pieces
+def _regional(products: Floats, cumulants: Floats, scale: float, pieces: int) -> tuple[float, float, float]:
+    """Over `pieces` regions: the sum of squared normal deviates, that of squared scores, and their expected sum."""
+    total, raw, used, width = 0.0, 0.0, 0.0, REGIONS // pieces
     for start in range(0, REGIONS, width):
-        t, second, third, fourth = 0.0, 0.0, 0.0, 0.0
-        for r in range(start, start + width):
-            t += products[r]
-            second += cumulants[0, r]
-            third += cumulants[1, r]
-            fourth += cumulants[2, r]
+        t, second, third, fourth, least = _totals(products, cumulants, start, start + width)
         if second > 1e-12:
             sd = math.sqrt(second)
-            z = t * scale / sd
-            total += deviate(z, third / (second * sd), fourth / (second * second), False) ** 2
-            raw += z * z
-            used += 1
+            z, share = t * scale / sd, second / max(second, least)
+            total += share * deviate(z, third / (second * sd), fourth / (second * second), False) ** 2
+            raw += share * z * z
+            used += share
     return total, raw, used
+
+
+@kernel
+def _totals(products: Floats, cumulants: Floats, start: int, end: int) -> tuple[float, float, float, float, float]:
+    t, second, third, fourth, least = 0.0, 0.0, 0.0, 0.0, 0.0
+    for r in range(start, end):
+        t += products[r]
+        second += cumulants[0, r]
+        third += cumulants[1, r]
+        fourth += cumulants[2, r]
+        least += cumulants[3, r]
+    return t, second, third, fourth, least
 
 
 @kernel
@@ -50,7 +57,8 @@ def weigh(
 ) -> None:
     """Combine the parts for one pair of columns.
 
-    `products` is (x features, y features, regions) and `cumulants` (x features, y features, 3, regions). `scales`
+    `products` is (x features, y features, regions) and `cumulants` (x features, y features, 4, regions): the second,
+    third and fourth cumulants, and the least variance that is believed. `scales`
     shrinks each product to the variance that permutations give it. The first `mains` features of each column are
     residuals, and any other a size. `overlap` holds the scale and the shift, per term, that make a sum of squares over
     categories chi-squared. `direction` is 1 or -1 for a one-sided test of the linear part alone, else 0.
@@ -63,16 +71,11 @@ def weigh(
     squares, raw_squares, terms, lumpiness = 0.0, 0.0, 0, 0.0
     for a in range(products.shape[0]):
         for b in range(products.shape[1]):
-            t, second, third, fourth = 0.0, 0.0, 0.0, 0.0
-            for r in range(REGIONS):
-                t += products[a, b, r]
-                second += cumulants[a, b, 0, r]
-                third += cumulants[a, b, 1, r]
-                fourth += cumulants[a, b, 2, r]
+            t, second, third, fourth, least = _totals(products[a, b], cumulants[a, b], 0, REGIONS)
             main = a < mains[0] and b < mains[1]
             if second <= 1e-12 or (direction != 0 and not main):
                 continue
-            z, skewness, kurtosis = t * scales[a, b] / math.sqrt(second), third / second**1.5, fourth / second**2
+            z, skewness, kurtosis = t * scales[a, b] / math.sqrt(max(second, least)), third / second**1.5, fourth / second**2
             if direction == 0:
                 p = upper_tail(abs(z), skewness, kurtosis) + upper_tail(abs(z), -skewness, kurtosis)
             else:
@@ -95,12 +98,12 @@ def weigh(
             total, weights = total + cauchy, weights + weight
             if cauchy > best[shape, 0] or (cauchy == best[shape, 0] and z * z > best[shape, 4]):
                 best[shape, 0], best[shape, 1], best[shape, 2], best[shape, 3], best[shape, 4] = cauchy, z, a, b, z * z
-            coarser = 1
+            coarser = 1.0
             for pieces in _DIVISIONS:
                 if not main or direction != 0:
                     break
                 chi_squared, raw, used = _regional(products[a, b], cumulants[a, b], scales[a, b], pieces)
-                if used <= coarser:
+                if used < coarser + 0.5:
                     continue
                 coarser, weight = used, _REGIONAL / cells
                 cauchy = weight * to_cauchy(chi_squared_tail(chi_squared, used))

@@ -18,6 +18,7 @@ from .adjust import Adjusted, Targets
 from .coverage import Coverage
 from .cumulants import power_sums
 from .design import Design
+from .refine import Aim, as_index
 from .targets import Prepared, prepare
 
 _CLIP = 4.0  # standard deviations
@@ -33,10 +34,17 @@ class Features:
     sized: Bools  # whether a column's last feature is a size
     sums: Floats  # power sums, by feature and bin
     freedom: Floats  # by feature: what the fits took from inside the bins
-    variance: Floats  # (columns, n): the modelled variance of each row, and 0 where it is missing
+    variance: Floats  # (residuals, n): the modelled variance of each row, and 0 where it is missing
+    modelled: Ints  # by feature, its row of `variance`: a size has that of its residual
     masks: Floats | None  # (columns, n), if any value is missing
     serial: Floats  # by column: the correlation of consecutive rows' residuals
+    rows: Ints  # by column
     status: list[str]
+
+    @property
+    def spans(self) -> Ints:
+        """By column: its first feature, the end of its features, and how many are residuals."""
+        return np.column_stack((self.first[:-1], self.first[1:], np.diff(self.first) - self.sized))
 
     @property
     def nbytes(self) -> int:
@@ -50,27 +58,30 @@ def features_of(design: Design, columns: Sequence[Column], complete: Coverage) -
     counts = [len(item.parts) + item.is_number if ok else 1 for ok, item in zip(usable, prepared, strict=True)]
     first = np.concatenate(([0], np.cumsum(counts)))
     values, freedom = np.zeros((first[-1], design.n), np.float32), np.zeros(first[-1])
-    variance = np.zeros((len(columns), design.n), np.float32)
     numbers = np.flatnonzero(sized)
-    for c, (residual, size) in zip(numbers, _shapes(design, [prepared[c] for c in numbers], variance, numbers)):
+    modelled = np.cumsum(~np.isin(np.arange(first[-1]), first[numbers] + 1)) - 1
+    variance = np.zeros((modelled[-1] + 1, design.n), np.float32)
+    shapes = _shapes(design, [prepared[c] for c in numbers], variance, modelled[first[numbers]])
+    for c, (residual, size) in zip(numbers, shapes, strict=True):
         values[first[c]], values[first[c] + 1] = residual.residual, size.residual
         freedom[first[c] : first[c] + 2] = residual.freedom, size.freedom
     for c in np.flatnonzero(np.array(usable) & ~sized):
         for f, part in enumerate(prepared[c].parts, first[c]):
             values[f], freedom[f] = part.residual, part.freedom
             chance = np.clip(part.fitted, 0, 1)
-            variance[c] += chance * (1 - chance)
-        variance[c] = (variance[c] + 0.05 * variance[c].mean()) * prepared[c].coverage.mask
+            spread = chance * (1 - chance)
+            variance[modelled[f]] = (spread + 0.05 * spread.mean()) * prepared[c].coverage.mask
     for c, item in enumerate(prepared):
         for row in values[first[c] : first[c + 1]]:
             design.bins.centre(row, item.coverage.mask)
     sums = power_sums(values, design.starts)
     inside = np.add.reduceat(sums[0].sum(axis=1), first[:-1])
-    status = ["determined" if item.status == "ok" and s < 1e-9 else item.status for item, s in zip(prepared, inside)]
+    status = ["determined" if item.status == "ok" and s < 1e-9 else item.status for item, s in zip(prepared, inside, strict=True)]
     missing = not all(item.coverage.complete for item in prepared)
     masks = np.array([item.coverage.mask for item in prepared]) if missing else None
+    rows = np.array([item.coverage.rows for item in prepared])
     serial = np.array([_serial(values[f], *design.consecutive) for f in first[:-1]])
-    return Features(values, first, sized, sums, freedom, variance, masks, serial, status)
+    return Features(values, first, sized, sums, freedom, variance, modelled, masks, serial, rows, status)
 
 
 def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: Ints) -> list[tuple[Adjusted, Adjusted]]:
@@ -79,11 +90,11 @@ def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: In
         return []
     means = [item.parts[0] for item in numbers]
     coverages = [item.coverage for item in numbers]
-    guides = [[mean.fitted, *mean.indices] for mean in means]
+    aims = [Aim([as_index(mean.fitted, _spread(mean)), *mean.indices], skewed=True) for mean in means]
     sizes = np.empty((len(numbers), design.n), np.float32)
     for row, mean in zip(sizes, means, strict=True):
         _absolute(mean.residual, row)
-    scales = Targets(design, sizes, coverages).adjust(range(len(numbers)), guides, cautious=True)
+    scales = Targets(design, sizes, coverages).adjust(range(len(numbers)), aims, cautious=True)
     shapes = np.empty((2 * len(numbers), design.n), np.float32)
     for c, (item, mean, scale) in enumerate(zip(numbers, means, scales, strict=True)):
         # Where a column sits at one value its residuals are pure misfit, and must not be scaled up.
@@ -99,11 +110,20 @@ def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: In
             variance[slots[c]],
         )
     targets = Targets(design, shapes, [coverage for coverage in coverages for _ in range(2)])
-    again = targets.adjust(range(len(shapes)), [g for own in guides for g in (None, own)])
-    for mean, scale, residual, size in zip(means, scales, again[::2], again[1::2], strict=True):
+    # Once the scale is even, the size needs a scan of its own only where the shape of the noise changes with Z.
+    uneven = [item.atom > 0.02 or scale.freedom > 2 * len(design.z.points) for item, scale in zip(numbers, scales, strict=True)]
+    again = targets.adjust(range(len(shapes)), [a for aim, u in zip(aims, uneven, strict=True) for a in (None, aim if u else None)])
+    for slot, mean, scale, residual, size in zip(slots, means, scales, again[::2], again[1::2], strict=True):
+        if mean.trust is not None:
+            for values in (residual.residual, size.residual, variance[slot]):
+                values *= mean.trust
         residual.freedom = max(residual.freedom, mean.freedom)
         size.freedom = max(size.freedom, scale.freedom)
     return list(zip(again[::2], again[1::2], strict=True))
+
+
+def _spread(mean: Adjusted) -> float:
+    return float(np.sqrt(mean.residual @ mean.residual / len(mean.residual)))
 
 
 @kernel

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats
 from .coverage import Coverage
-from .ridge import MOST_FREEDOM, Ridge
-
-# The penalty that predicts best leaves a bias that X and Y share. A smaller one trades it for degrees of freedom.
-UNDERSMOOTHING = 0.2
+from .ridge import Ridge, Room
 
 
 @dataclass(frozen=True)
@@ -22,23 +19,29 @@ class Terms:
 
     values: Floats  # (terms, n)
     coordinates: Floats
+    borrowed: float = 0.0  # degrees of freedom of earlier fits to the same target, from which terms were made
+
+    @property
+    def freedom(self) -> float:
+        return len(self.values) + self.borrowed
 
     def __add__(self, other: Terms) -> Terms:
-        return Terms(np.concatenate((self.values, other.values)), np.concatenate((self.coordinates, other.coordinates)))
+        values, coordinates = np.vstack((self.values, other.values)), np.vstack((self.coordinates, other.coordinates))
+        return Terms(values, coordinates, max(self.borrowed, other.borrowed))
 
 
 class Regression:
     """A centred target and a ridge. Any number of fits, with different terms, share them."""
 
-    def __init__(self, coverage: Coverage, ridge: Ridge, target: Floats, freedom: int) -> None:
-        self.coverage, self.ridge, self.target, self.freedom = coverage, ridge, target, freedom
+    def __init__(self, coverage: Coverage, ridge: Ridge, target: Floats, room: Room) -> None:
+        self.coverage, self.ridge, self.target, self.room = coverage, ridge, target, room
         self.coordinates = ridge.coordinates(target)
 
-    def terms(self, values: Floats) -> Terms:
+    def terms(self, values: Floats, borrowed: float = 0.0) -> Terms:
         values = np.array(values, np.float32, ndmin=2)
         for row in values:
             self.coverage.centre(row)
-        return Terms(values, self.ridge.coordinates(values))
+        return Terms(values, self.ridge.coordinates(values), borrowed)
 
     def plain(self) -> Fit:
         return self.fit(Terms(np.empty((0, len(self.target)), np.float32), np.empty((0, len(self.coordinates)))), 1.0)
@@ -54,9 +57,9 @@ class Regression:
             slopes = np.linalg.solve(gram - shrunk @ terms.coordinates.T, cross - shrunk @ self.coordinates)
             rest = self.target - slopes.astype(np.float32) @ terms.values
             coordinates = self.coordinates - slopes @ terms.coordinates
-            penalty, error = ridge.choose(coordinates, float(rest @ rest), max(self.freedom - count, 1))
-        error *= self.freedom / max(self.freedom - count, 1)
-        if count > MOST_FREEDOM * self.freedom / 2 or not math.isfinite(error):
+            penalty, error = ridge.choose(coordinates, float(rest @ rest), self.room.less(terms.freedom))
+        error *= self.room.freedom / self.room.less(terms.freedom).freedom
+        if count > max(self.room.most / 2, 1) or terms.freedom > max(self.room.most, 1) or not math.isfinite(error):
             error = math.inf
         return Fit(self, terms, slopes, rest, coordinates, penalty, error + 1e-30)
 
@@ -74,13 +77,23 @@ class Fit:
     def with_terms(self, values: Floats) -> Fit:
         return self.regression.fit(self.terms + self.regression.terms(values), self.penalty)
 
+    def lending(self) -> Fit:
+        """This fit, as the base for terms that are made from its own fitted values. They inherit its freedom."""
+        borrowed = self.terms.borrowed + float(self.shrinkage.sum())
+        return replace(self, terms=replace(self.terms, borrowed=borrowed))
+
     def gain_over(self, other: Fit) -> float:
         """The fall in the cross-validated sum of squares, in units of the error variance."""
-        return self.regression.freedom * math.log(other.error / self.error) if self.error < math.inf else -math.inf
+        return self.regression.room.freedom * math.log(other.error / self.error) if self.error < math.inf else -math.inf
+
+    def support_against(self, other: Fit) -> float:
+        """The squared score of the change from `other`, with each row's own variance. One outlier gives 1 at most."""
+        terms = other.residual * (other.residual - self.residual)
+        return float(terms.sum()) ** 2 / (float(terms @ terms) + 1e-30)
 
     @cached_property
     def shrinkage(self) -> Floats:
-        return self.regression.ridge.undersmoothed(self.penalty * UNDERSMOOTHING, self.regression.freedom)
+        return self.regression.ridge.undersmoothed(self.penalty, self.regression.room.less(self.terms.freedom))
 
     @cached_property
     def residual(self) -> Floats:

@@ -14,7 +14,7 @@ from ..settings.analysis import MethodSettings
 from . import evidence
 from .cumulants import by_region, cumulants
 from .design import Design
-from .diagnostics import diagnose
+from .diagnostics import diagnose, neighbour_scores
 from .evidence import ENERGY, FEATURE_X, FEATURE_Y, LUMPINESS, P_VALUE, SCORE, SHAPE, weigh_all
 from .features import Features
 from .permute import permutation_p_value
@@ -24,6 +24,11 @@ _DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 _LUMPY, _FEW = 0.8, 20
 # A p-value by moments above this would not be small by permutation either.
 _UNREMARKABLE = 0.25
+# Where a column hardly varies, as a flag that is never set there, its residuals are the errors of its fit, and those
+# of two columns can agree. So no variance is believed to be under this share of what evenly spread noise would give.
+_LEAST_VARIANCE = 0.3
+# A score is lowered by this many times the excess of its neighbours' score, which noise seldom takes past the slack.
+_DISCOUNT, _SLACK = 1.5, 1.5
 
 
 @dataclass
@@ -47,18 +52,20 @@ class Tile:
     def __init__(self, design: Design, x: Features, y: Features, left: Ints, right: Ints) -> None:
         self.design, self.x, self.y, self.left, self.right = design, x, y, left, right
         self.products = np.ascontiguousarray(by_region(x.values, y.values, design.starts[design.regions]))
-        self.cumulants = np.stack(cumulants(x.sums, y.sums, design.weights, design.regions), axis=2)
+        self.squares = x.sums[0].sum(axis=1), y.sums[0].sum(axis=1)
+        shares = np.diff(design.starts[design.regions]) / design.n
+        least = np.outer(*self.squares)[:, :, None] * (_LEAST_VARIANCE * design.untied_share / design.n * shares).astype(np.float32)
+        self.cumulants = np.stack((*cumulants(x.sums, y.sums, design.weights, design.regions), least), axis=2)
         x_masks, y_masks = (design.everywhere[None] if f.masks is None else f.masks for f in (x, y))
         shape = (len(x.status), len(y.status))
         self.rows = np.broadcast_to(np.rint(x_masks @ y_masks.T), shape)[left, right].astype(np.int64)
         self.freedom = np.maximum(self.rows * (1 - len(design.sizes) / design.n), 1)
-        self.spans = np.column_stack(
-            [f.first[c + 1 if k else c] - (f.first[c] + f.sized[c] if k == 2 else 0) for f, c in ((x, left), (y, right)) for k in range(3)]
-        )  # fmt: skip
-        self.scales = self._scales()
+        self.spans = np.hstack((x.spans[left], y.spans[right]))
+        self.precision = self._precision()
+        self.neighbours, self.scales = self._discounted()
         self.misaligned = self._misaligned(x_masks, y_masks)
 
-    def _scales(self) -> Floats:
+    def _precision(self) -> Floats:
         """Permutations understate a product's variance in two known ways; this undoes both, by feature.
 
         Fits to the same rows leave both residuals in the same subspace, and rows of one bin can be noisy together.
@@ -68,18 +75,30 @@ class Tile:
         together = (x.variance @ y.variance.T + 1e-20) / (
             (x_means / design.sizes.astype(np.float32)) @ y_means.T + 1e-20
         )
-        together = np.repeat(np.repeat(np.maximum(together, 1), np.diff(x.first), 0), np.diff(y.first), 1)
+        together = np.maximum(together, 1)[x.modelled][:, y.modelled]
         freedom = design.n - len(design.sizes)
         taken = np.minimum(np.minimum.outer(x.freedom, y.freedom) / freedom, 0.9)
         return np.asarray(np.sqrt((1 - taken) / together))
+
+    def _discounted(self) -> tuple[Floats, Floats]:
+        """The neighbours' scores, positive where they have the product's sign, and scales that discount for them.
+
+        Dependence ties a row's X to its own Y only. What Z still explains ties it to its neighbours' Y as well.
+        """
+        if not self.design.untied_share:
+            return np.zeros_like(self.precision), self.precision
+        scores = self.products.sum(axis=2) * self.precision / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
+        neighbours = neighbour_scores(self.design, self.x, self.y) * self.precision * np.sign(scores)
+        size = np.maximum(np.abs(scores), _SLACK)
+        return neighbours, self.precision * np.maximum(size - _DISCOUNT * np.maximum(neighbours - _SLACK, 0), _SLACK) / size
 
     def _misaligned(self, x_masks: Floats, y_masks: Floats) -> Bools:
         """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""
         x, y = self.x, self.y
         if x.masks is None or y.masks is None:
             return np.zeros(len(self.left), bool)
-        x_shift = np.abs(x.values @ y_masks.T) / np.sqrt(x.sums[0].sum(axis=1, keepdims=True) + 1e-20)
-        y_shift = np.abs(y.values @ x_masks.T) / np.sqrt(y.sums[0].sum(axis=1, keepdims=True) + 1e-20)
+        x_shift = np.abs(x.values @ y_masks.T) / np.sqrt(self.squares[0][:, None] + 1e-20)
+        y_shift = np.abs(y.values @ x_masks.T) / np.sqrt(self.squares[1][:, None] + 1e-20)
         x_shift, y_shift = np.maximum.reduceat(x_shift, x.first[:-1]), np.maximum.reduceat(y_shift, y.first[:-1])
         bias = x_shift[self.left, self.right] * y_shift[self.right, self.left] / np.sqrt(np.maximum(self.rows, 1))
         return np.asarray(bias > 0.1)
@@ -111,7 +130,7 @@ class Tile:
                 p[i], permutations[i] = by_permutation, drawn
         a, b = self.spans[:, 0] + found[:, FEATURE_X].astype(int), self.spans[:, 3] + found[:, FEATURE_Y].astype(int)
         effect = self._effects(found, a, b)
-        se = (1 - np.minimum(effect**2, 0.99)) / np.sqrt(self.freedom) / self.scales[self.spans[:, 0], self.spans[:, 3]]
+        se = (1 - np.minimum(effect**2, 0.99)) / np.sqrt(self.freedom) / self.precision[self.spans[:, 0], self.spans[:, 3]]
         shape = found[:, SHAPE].astype(np.int64)
         warnings = diagnose(self, a, b) | Caution.UNSIGNED * ((mains.max(axis=1) > 1) & (direction != 0))
         p = np.clip(p, SMALLEST_P, 1)
@@ -119,10 +138,8 @@ class Tile:
 
     def _effects(self, found: Floats, a: Ints, b: Ints) -> Floats:
         """The correlation of the features that carried the evidence, or its like for a sum of squares."""
-        x_rows, y_rows = (
-            self.design.n if f.masks is None else f.masks.sum(axis=1)[c] for f, c in ((self.x, self.left), (self.y, self.right))
-        )  # fmt: skip
-        squares = self.x.sums[0].sum(axis=1)[a] / x_rows * (self.y.sums[0].sum(axis=1)[b] / y_rows)
+        x_rows, y_rows = self.x.rows[self.left], self.y.rows[self.right]
+        squares = self.squares[0][a] / x_rows * (self.squares[1][b] / y_rows)
         correlation = self.products.sum(axis=2)[a, b] / np.maximum(self.rows * np.sqrt(squares), 1e-20)
         # As in Cramér's V.
         mains = self.spans[:, [2, 5]]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +12,27 @@ from ..arrays import Floats
 from ..jit import kernel
 from .basis import Basis
 
-# The Gram matrix comes from single-precision products. This much on its diagonal outweighs their errors.
-_JITTER = 4e-7
 _PENALTIES = np.geomspace(1e5, 1e-8, 40)
 # No fit may take more than this share of the degrees of freedom.
-MOST_FREEDOM = 0.6
+_MOST_FREEDOM = 0.6
+# The squared bias that a fit may keep, in error variances per root of the rows. If X and Y share all of it, it
+# shifts their score by as much.
+_TOLERATED_BIAS = 0.04
+
+
+class Room(NamedTuple):
+    """The degrees of freedom that a target has, and how many of them a fit may take."""
+
+    freedom: float
+    most: float
+
+    @classmethod
+    def of(cls, freedom: float, informative: float = math.inf) -> Room:
+        """`informative` counts the rows that carry the target's variance, such as those where a rare flag is set."""
+        return cls(max(float(freedom), 1.0), _MOST_FREEDOM * min(freedom, informative))
+
+    def less(self, taken: float) -> Room:
+        return Room(max(self.freedom - taken, 1.0), self.most - taken)
 
 
 class Ridge:
@@ -22,7 +40,7 @@ class Ridge:
 
     def __init__(self, basis: Basis, gram: Floats) -> None:
         self.basis = basis
-        gram = gram + np.diag(_JITTER * basis.gram.diagonal() + 1e-9)
+        gram = gram + np.diag(basis.jitter * basis.gram.diagonal() + 1e-9)
         values, vectors = np.linalg.eigh(gram * np.outer(basis.prior, basis.prior))
         keep = values > max(1e-13 * values[-1], 1e-8)
         self.spectrum = values[keep]
@@ -39,21 +57,22 @@ class Ridge:
     def coefficients(self, coordinates: Floats) -> Floats:
         return (self.rotation @ coordinates).astype(np.float32)
 
-    def choose(self, coordinates: Floats, squares: float, freedom: float, cost: float = 1.0) -> tuple[float, float]:
+    def choose(self, coordinates: Floats, squares: float, room: Room, cost: float = 1.0) -> tuple[float, float]:
         """The penalty with the best generalised cross-validation score, and that score: a variance of errors.
 
         `squares` is the target's sum of squares. Each fitted degree of freedom counts `cost` times.
         """
-        return _choose(self.spectrum, coordinates, squares, float(freedom), cost)
+        return _choose(self.spectrum, coordinates, squares, *room, cost)
 
     def shrinkage(self, penalty: float) -> Floats:
         return self.spectrum / (self.spectrum + penalty)
 
-    def undersmoothed(self, penalty: float, freedom: float) -> Floats:
-        """The shrinkage at `penalty`, or at the next larger one that leaves enough degrees of freedom."""
-        while (shrinkage := self.shrinkage(penalty)).sum() > MOST_FREEDOM * max(freedom, 1):
-            penalty *= 2
-        return shrinkage
+    def undersmoothed(self, penalty: float, room: Room) -> Floats:
+        """The shrinkage for a fit whose bias is too small to matter, given the `penalty` that predicts best.
+
+        That penalty leaves a bias which X and Y may share. A smaller one trades it for degrees of freedom.
+        """
+        return self.shrinkage(_undersmoothed(self.spectrum, self.inside_bins, penalty, *room))
 
     def freedom_taken(self, shrinkage: Floats) -> float:
         """By how many degrees of freedom the fit lowers the squares of pure noise inside the bins."""
@@ -69,7 +88,22 @@ class Ridge:
 
 
 @kernel
-def _choose(spectrum: Floats, coordinates: Floats, squares: float, freedom: float, cost: float) -> tuple[float, float]:
+def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: float, most: float) -> float:
+    penalty = best
+    for _ in range(12):
+        bias, used = 0.0, 0.0
+        for j in range(len(spectrum)):
+            # The best penalty implies a signal of d / best in each direction, of which a share is shrunk away.
+            bias += inside_bins[j] * spectrum[j] / best * (penalty / (spectrum[j] + penalty)) ** 2
+            used += spectrum[j] / (spectrum[j] + penalty / 2)
+        if bias < _TOLERATED_BIAS * np.sqrt(freedom) or used > most:
+            break
+        penalty /= 2
+    return penalty
+
+
+@kernel
+def _choose(spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float) -> tuple[float, float]:
     best_penalty, best_score = 1e30, squares / max(freedom, 1.0)
     for penalty in _PENALTIES:
         explained, used = 0.0, 0.0
@@ -77,7 +111,7 @@ def _choose(spectrum: Floats, coordinates: Floats, squares: float, freedom: floa
             kept = spectrum[j] / (spectrum[j] + penalty)
             explained += coordinates[j] ** 2 * kept * (2 - kept)
             used += kept
-        if used * cost > MOST_FREEDOM * freedom:
+        if used * cost > most:
             break
         score = max(squares - explained, 1e-7 * squares) * freedom / (freedom - cost * used) ** 2
         if score < best_score:

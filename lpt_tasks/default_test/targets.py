@@ -13,10 +13,14 @@ from ..columns.typed import Column
 from .adjust import Adjusted, Targets
 from .coverage import Coverage
 from .design import Design
+from .refine import Aim
 from .scores import Margin
 
-# A category gets an indicator for at most this many groups of levels, each expected to hold a few rows.
-MOST_GROUPS, _ROWS_PER_GROUP = 24, 8
+# A category gets an indicator for at most this many groups of levels, and so few that a group, and a cell of
+# two categories' table, can expect a few rows.
+MOST_GROUPS, _ROWS_PER_GROUP, _ROWS_PER_CELL = 24, 8, 4
+# A number with this share of its rows at one value has residuals as skewed as a flag's.
+_LARGE_ATOM = 0.5
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
 _EXACTLY_LINEAR, _NEARLY_LINEAR, _DETERMINED = 1e-13, 1e-3, 3e-5
 
@@ -28,7 +32,7 @@ class Prepared:
     coverage: Coverage
     status: str = "ok"
     is_number: bool = False  # else every part is 0 or 1
-    atom: float = 0.0
+    atom: float = 1.0  # the share of rows at its most common value; 1 for indicators
     parts: list[Adjusted] = field(default_factory=list)
 
 
@@ -62,8 +66,9 @@ def prepare(design: Design, columns: Sequence[Column], complete: Coverage) -> li
             unit = np.nan_to_num(margin.unit(columns[c].values))
             targets.replace(i, _less_linear_part(unit if i == owners.index(c) else stacked[i], prepared[c].coverage))
         chosen.append(i)
+    aims = [Aim(skewed=prepared[owners[i]].atom > _LARGE_ATOM) for i in chosen]
     left = dict.fromkeys(owners, 0.0)
-    for i, part in zip(chosen, targets.adjust(chosen, [()] * len(chosen)), strict=True):
+    for i, part in zip(chosen, targets.adjust(chosen, aims), strict=True):
         prepared[owners[i]].parts.append(part)
         spread = np.var(stacked[i], where=prepared[owners[i]].coverage.mask > 0) if targets.squares[i] < 1e-6 else 0
         if targets.squares[i] > 1e-10 * spread * design.n and targets.squares[i] > 0:
@@ -82,7 +87,7 @@ def _indicators(values: Floats, missing: Floats, margin: Margin) -> list[Floats]
     counts = np.bincount(codes)
     counts[0] = 0
     by_size = np.argsort(-counts, kind="stable")[: margin.distinct]
-    groups = int(np.clip(counts.sum() // _ROWS_PER_GROUP, 3, MOST_GROUPS))
+    groups = int(np.clip(math.sqrt(counts.sum() / _ROWS_PER_CELL), 4, MOST_GROUPS))
     own = min(int(np.count_nonzero(counts >= _ROWS_PER_GROUP / 2)), groups)
     if own < margin.distinct:
         own = min(own, groups // 2)

@@ -8,12 +8,15 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats, Ints
+from .axes import scan
 from .model import Fit
 from .scores import standardised
 
+_MOST_STAIRS = 40
 _STEPS = 12  # of Gauss-Newton, which can double a jump's sharpness in each
-_MOST_QUADRATIC = 4  # numbers in Z, for a boundary that is curved
+_SHARP = 0.06  # the mean logistic slope under which a step counts as a jump
+_MOST_QUADRATIC = 4  # numbers in Z whose products may bend a boundary
 
 
 @dataclass(frozen=True)
@@ -24,29 +27,51 @@ class Proposal:
     searched: float  # the gain that the search behind it could find in pure noise
     side: Floats | None = None  # of a jump: its two sides may differ in other ways too
     index: Floats | None = None  # a direction that was learned
+    distance: Floats | None = None  # from the jump
 
 
-def locate_step(values: Floats, residual: Floats, window: Bools) -> float:
-    """The threshold in `window` at which the residuals' mean changes most."""
-    inside = values[window]
-    order = np.argsort(inside)
-    inside, sums = inside[order], np.cumsum(residual[window][order], dtype=np.float64)
-    left = np.arange(1, len(inside))
-    # No weights: they would favour the window's ends, and the ripple of a smooth fit peaks exactly at the jump.
-    change = np.abs(sums[:-1] - sums[-1] * left / len(inside)) * (inside[1:] > inside[:-1])
-    return float(inside[np.argmax(change)])
+def locate_step(values: Floats, residual: Floats, codes: Ints, found: Floats) -> float:
+    """The threshold, near the step that a scan has `found`, at which the residuals' mean changes most."""
+    _, bucket, width, _, _ = found
+    window = (codes >= bucket - width - 2) & (codes < bucket + width + 2) & (residual != 0)
+    if np.count_nonzero(window) < 2:
+        return float(values.mean())
+    return best_split(values[window], residual[window])
+
+
+def best_split(values: Floats, residual: Floats) -> float:
+    order = np.argsort(values)
+    values, sums = values[order], np.cumsum(residual[order], dtype=np.float64)
+    # No weights: they would favour the ends, and the ripple of a smooth fit peaks exactly at the jump.
+    change = np.abs(sums[:-1] - sums[-1] * np.arange(1, len(values)) / len(values)) * (values[1:] > values[:-1])
+    return float(values[np.argmax(change)])
 
 
 def steps(fit: Fit, values: Floats, threshold: float, within: Floats | None, points: Floats) -> Iterator[Proposal]:
     """A jump at `threshold`: in level, in its product with `within`, and in every slope."""
     side = (values > threshold).astype(np.float32)
+    distance = values - threshold
     if within is None:
-        yield Proposal(fit.with_terms(side), 8, side)
-        yield Proposal(fit.with_terms(np.array([side, side * (values - threshold)])), 10, side)
+        yield Proposal(fit.with_terms(side), 8, side, distance=distance)
+        yield Proposal(fit.with_terms(np.array([side, side * distance])), 10, side, distance=distance)
     else:
-        yield Proposal(fit.with_terms(np.array([side, side * within])), 12, side * within)
+        yield Proposal(fit.with_terms(np.array([side, side * within])), 12, side * within, distance=distance)
     if len(points) <= 10:
-        yield Proposal(fit.with_terms(np.vstack((side, side * points))), 14, side)
+        yield Proposal(fit.with_terms(np.vstack((side, side * points))), 14, side, distance=distance)
+
+
+def staircase(fit: Fit, values: Floats, codes: Ints, counts: Floats) -> Proposal:
+    """Several jumps along one axis. One by one, none of them might beat a curve that blurs them all."""
+    best = trial = fit
+    distance = kept = np.full(len(values), np.inf, np.float32)
+    for _ in range(_MOST_STAIRS):
+        threshold = locate_step(values, trial.residual, codes, scan(codes[None], counts[None], trial.residual, False)[0])
+        trial, distance = trial.with_terms(values > threshold), np.minimum(distance, np.abs(values - threshold))
+        if trial.gain_over(best) > 0:
+            best, kept = trial, distance
+        elif len(trial.slopes) > len(best.slopes) + 2:
+            break
+    return Proposal(best, 6 + 2 * (len(best.slopes) - len(fit.slopes)), distance=kept)
 
 
 def tents(values: Floats, pieces: int) -> tuple[Floats, Floats, Floats]:
@@ -66,12 +91,10 @@ def curve(fit: Fit, values: Floats, pieces: int) -> Proposal:
     return Proposal(fit.with_terms(tents(values, pieces)[0]), 6)
 
 
-def directions(points: Floats, curved: bool) -> Floats:
-    """The functions of Z of which a learned index is a combination."""
-    pairs = list(combinations_with_replacement(range(len(points)), 2)) if curved else []
-    if len(points) > _MOST_QUADRATIC:
-        pairs = []
-    return np.vstack((points, *(points[i] * points[j] for i, j in pairs)))
+def quadratics(points: Floats) -> Floats:
+    """The numbers with their products, or with their squares if they are many. These span curved boundaries."""
+    pairs = combinations_with_replacement(range(len(points)), 2)
+    return np.vstack((points, *(points[i] * points[j] for i, j in pairs if i == j or len(points) <= _MOST_QUADRATIC)))
 
 
 def turned_curve(fit: Fit, start: Floats, pieces: int, span: Floats) -> Proposal:
@@ -97,7 +120,7 @@ def turned_curve(fit: Fit, start: Floats, pieces: int, span: Floats) -> Proposal
 
 def turned_step(fit: Fit, start: Floats, threshold: float, span: Floats) -> Proposal:
     """A logistic step, whose boundary and sharpness Gauss-Newton learns within `span`."""
-    index = (start - threshold) * np.float32(5 / start.std())
+    index = (start - threshold) * np.float32(5 / (start.std() + 1e-20))
     span = np.vstack((np.ones_like(start), standardised(start), span))
     best, failures = None, 0
     for _ in range(_STEPS):
@@ -105,7 +128,7 @@ def turned_step(fit: Fit, start: Floats, threshold: float, span: Floats) -> Prop
         zone = side * (1 - side)
         trial = fit.with_terms(np.vstack((side, zone * span)))
         if best is None or trial.gain_over(best.fit) > 0.5:
-            best, failures = Proposal(trial, 10, side, index), 0
+            best, failures = Proposal(trial, 10, side, index, index if zone.mean() < _SHARP else None), 0
         elif (failures := failures + 1) > 2:
             break
         height, *turn = trial.slopes[len(fit.slopes) :]
