@@ -9,14 +9,17 @@ import logging
 import pickle
 import threading
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
-from distributed import Client, Worker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
+
+from lpt_tasks.warehouse.connection import first_line
 
 from .faults import RunError
 
@@ -76,7 +79,10 @@ def dask_runner(address: str, workers: int, wait: float) -> Iterator[DaskTaskRun
             runner.client.wait_for_workers(1, timeout=max(wait, 1))
         except OSError:  # timeouts too
             raise RunError(f"No Dask scheduler with a worker answered at {address} in {wait:g} seconds.") from None
-        yield runner
+        try:
+            yield runner
+        except (CancelledError, KilledWorker) as error:
+            raise RunError(f"Dask lost a batch ({first_line(error)}); the next run resumes from the rest.") from error
 
 
 def _require_reachable_api(address: str) -> None:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from ..errors import InputError
 from .analysis import MethodSettings, ScreenSettings, SkeletonSettings
@@ -15,6 +15,15 @@ from .reading import ColumnSettings, SourceSettings
 
 DEFAULT_STORE = "lpt-results.duckdb"
 _LONGEST_DERIVED_NAME = 80  # fits a line of the terminal and a menu of the report
+
+
+def _filled(value: str, field: ValidationInfo) -> str:
+    if not value.strip():  # as an unset shell variable gives
+        raise InputError(f"The setting {field.field_name!r} is empty.")
+    return value
+
+
+Text = Annotated[str, AfterValidator(_filled)]
 
 
 class WaitSettings(Settings):
@@ -26,12 +35,11 @@ class FormatSettings(Settings):
 
 
 class RunSettings(WaitSettings):
-    name: str | None = Field(
-        None, min_length=1, description="The job's name. Each run is compared with the last one of the same name."
+    name: Text | None = Field(
+        None, description="The job's name. Each run is compared with the last one of the same name."
     )
-    into: str | None = Field(
+    into: Text | None = Field(
         None,
-        min_length=1,
         description=f"The DuckDB file for the results. By default, the source, or {DEFAULT_STORE} for a data file.",
     )
     direct: bool = Field(False, description="Run the same steps without Prefect.")
@@ -39,8 +47,8 @@ class RunSettings(WaitSettings):
     dry_run: bool = Field(False, description="Print the plan, with its estimated time and memory, and stop.")
     top: int = Field(20, ge=1, description="How many findings the summary shows.")
     fail_on: Literal["new", "any"] | None = Field(None, description="Exit with 3 on a new finding, or on any finding.")
-    report: str | None = Field(None, min_length=1, description="An HTML report to refresh after the run.")
-    publish: str | None = Field(None, min_length=1, description="A folder of Parquet snapshots to refresh likewise.")
+    report: Text | None = Field(None, description="An HTML report to refresh after the run.")
+    publish: Text | None = Field(None, description="A folder of Parquet snapshots to refresh likewise.")
     keep: int | None = Field(None, ge=2, description="After the run, keep only this many completed runs of the job.")
     cron: str | None = Field(None, description="When `lpt serve` runs the job, such as '0 2 * * *'.")
     timezone: str | None = Field(None, description="The time zone of cron, such as Europe/Paris. By default, UTC.")
@@ -131,14 +139,14 @@ class ColumnsOptions(FormatSettings, WaitSettings, ColumnSettings, SourceSetting
 
 class StoreOptions(WaitSettings):
     source: str = Field(DEFAULT_STORE, description="The DuckDB file that holds the results.")
-    name: str | None = Field(None, description="Only this job. By default, every job.")
+    name: Text | None = Field(None, description="Only this job. By default, every job.")
 
 
 class ReportOptions(StoreOptions):
-    out: str | None = Field(
-        None, min_length=1, description="The HTML file to write. By default, lpt-report.html, unless publishing."
+    out: Text | None = Field(
+        None, description="The HTML file to write. By default, lpt-report.html, unless publishing."
     )
-    publish: str | None = Field(None, min_length=1, description="A folder for Parquet snapshots of the views.")
+    publish: Text | None = Field(None, description="A folder for Parquet snapshots of the views.")
 
 
 class PruneOptions(StoreOptions):
@@ -150,7 +158,7 @@ class ServeOptions(Settings):
 
 
 class DemoOptions(Settings):
-    into: str = Field("lpt-demo.duckdb", min_length=1, description="The DuckDB file to create.")
+    into: Text = Field("lpt-demo.duckdb", description="The DuckDB file to create.")
     direct: bool = Field(False, description="Run the same steps without Prefect.")
 
 

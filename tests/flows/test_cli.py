@@ -55,6 +55,7 @@ def test_version(lpt):
         ("screen shop.duckdb --table sales --memory 0.000001", "--sample"),
         ("screen shop.duckdb --table sales --dask cluster", "'local'"),
         ("screen shop.duckdb --table sales --dask local --direct", "not both"),
+        ("screen shop.duckdb --table sales --into ''", "'into' is empty"),
         ("screen --config job.toml", "job.toml"),
         ("skeleton shop.duckdb --table sales --forbidden a", "pair"),
         ("skeleton shop.duckdb --table sales --required a,nois", "'noise'"),
