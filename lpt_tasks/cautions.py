@@ -26,7 +26,7 @@ _SENTENCES = {
     Caution.CONCENTRATED: "A few bins carry most of the variance, so the result rests on a handful of rows.",
     Caution.SERIAL: (
         "Both columns are serially correlated in row order. If that order is time or place, "
-        "the rows are not independent and the p-value is too small."
+        "neighbouring rows repeat each other's evidence and the p-value is too small."
     ),
     Caution.FEW_ROWS: "Few rows were usable, so the test could easily miss a dependence.",
     Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",

@@ -4,33 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
+from .adjusted import Adjusted
 from .coverage import Coverage
 from .design import Design
-from .model import Regression
+from .model import Fit, Regression
 from .refine import Aim, Search, as_index, looks_rough, worth_fitting
 from .ridge import Ridge, Room
+from .value_means import less_value_means
 
-# Below this many degrees of freedom per root of the rows, uneven leverage cannot bias a test.
-_LEVERAGE_MATTERS = 1.0
 # A smooth fit that needs this many degrees of freedom per root of the rows is strained, and a search may do better.
 _STRAINED = 1.6
 # A fit that keeps this share of its basis has run out of functions.
 _SATURATED = 0.7
-
-
-@dataclass
-class Adjusted:
-    residual: Floats
-    fitted: Floats
-    freedom: float = 0.0  # taken from inside the bins
-    leverage: Floats | None = None
-    indices: list[Floats] = field(default_factory=list)  # directions in Z that were learned
-    trust: Floats | None = None  # 0 for the rows that may lie on the wrong side of a jump, else 1
 
 
 class Targets:
@@ -76,24 +65,48 @@ class Targets:
         residuals = np.array([-r.coefficients(kept * c) for r, c, kept in plans]) @ design.basis.matrix.T
         results = []
         for i, residual, aim, (ridge, coordinates, shrinkage) in zip(chosen, residuals, aims, plans, strict=True):
-            coverage = self.coverages[i]
             residual += self.centred[i]
-            coverage.centre(residual)
-            result = Adjusted(residual, self.values[i] - residual, ridge.freedom_taken(shrinkage))
+            self.coverages[i].centre(residual)
+            result = Adjusted(residual, self.values[i] - residual, ridge, shrinkage)
+            result.freedom = result.complexity = ridge.freedom_taken(shrinkage)
             if aim is not None and self.squares[i] > 0:
-                axes = design.axes
-                indices = [as_index(result.fitted[:: axes.stride], math.sqrt(self.squares[i] / design.n))]
-                indices += [np.ascontiguousarray(guide[:: axes.stride]) for guide in aim.guides]
-                indices.append((ridge.to_slopes @ coordinates).astype(np.float32) @ axes.sampled_points)
-                strained = result.freedom > _STRAINED * math.sqrt(coverage.rows)
-                if strained or looks_rough(coverage, residual, indices, aim.skewed) or _bins_differ(coverage, residual):
-                    result, ridge, shrinkage = self._refined(i, ridge, rooms[i], aim, strained)
-                for codes in axes.repeated:
-                    _remove_value_means(result, codes, coverage, ridge, shrinkage)
-            if aim is not None and result.freedom > _LEVERAGE_MATTERS * math.sqrt(coverage.rows):
-                result.leverage = ridge.leverage(shrinkage)
+                result = self._improved(i, result, ridge.to_slopes @ coordinates, rooms[i], aim)
             results.append(result)
         return results
+
+    def _improved(self, i: int, smooth: Adjusted, slopes: Floats, room: Room, aim: Aim) -> Adjusted:
+        """The smooth fit if its residuals look like noise, else the result of a search."""
+        coverage, axes = self.coverages[i], self.design.axes
+        indices = [as_index(smooth.fitted[:: axes.stride], math.sqrt(self.squares[i] / self.design.n))]
+        indices += [np.ascontiguousarray(guide[:: axes.stride]) for guide in aim.guides]
+        indices.append(slopes.astype(np.float32) @ axes.sampled_points)
+        result = less_value_means(smooth, coverage)
+        strained = result is smooth and smooth.freedom > _STRAINED * math.sqrt(coverage.rows)
+        rough = strained or looks_rough(coverage, result.residual, indices, aim.skewed)
+        if not rough and (aim.skewed or not _bins_differ(coverage, result.residual)):
+            return result
+        assert coverage.ridge is not None
+        offset = self.values[i] - self.centred[i]
+        search = Search(Regression(coverage, coverage.ridge, self.centred[i], room), offset, aim, eager=strained)
+        plain, fit = search.fit, search.run()
+        # Terms made from fitted values can hide that the basis behind them had run out.
+        if not aim.skewed and (
+            _saturated(plain if fit.terms.borrowed else fit) or _bins_differ(coverage, fit.residual)
+        ):
+            regression = Regression(coverage, coverage.fine_ridge, self.centred[i], room)
+            finer = Search(regression, offset, aim, eager=True)
+            if not fit.terms.borrowed:
+                finer.resume(search, regression.fit(regression.terms(fit.terms.values), fit.penalty))
+            if finer.fit.gain_over(plain if fit.terms.borrowed else fit) > 0 and finer.run().gain_over(fit) > 0:
+                search, fit = finer, finer.fit
+        ridge = fit.regression.ridge
+        result = Adjusted(
+            fit.residual, self.values[i] - fit.residual, ridge, fit.shrinkage, search.indices[-2:], search.trust
+        )
+        result.freedom = result.complexity = ridge.freedom_taken(fit.shrinkage) + fit.terms.freedom * _inside_share(
+            ridge
+        )
+        return less_value_means(result, coverage)
 
     def _room(self, i: int, aim: Aim | None) -> Room:
         """Cross-validation alone would let a fit chase each of a few events, and take them for a function of Z."""
@@ -102,21 +115,9 @@ class Targets:
         squares = np.square(self.centred[i])
         return Room.of(self.freedom[i], 2 + self.squares[i] ** 2 / (float(squares @ squares) + 1e-30))
 
-    def _refined(self, i: int, ridge: Ridge, room: Room, aim: Aim, strained: bool) -> tuple[Adjusted, Ridge, Floats]:
-        coverage, target = self.coverages[i], self.centred[i]
-        search = Search(Regression(coverage, ridge, target, room), self.values[i] - target, aim, eager=strained)
-        fit = search.run()
-        saturated = fit.shrinkage.mean() > _SATURATED and len(fit.shrinkage) < coverage.rows / 2.5
-        if saturated or _bins_differ(coverage, fit.residual):
-            regression = Regression(coverage, coverage.fine_ridge, target, room)
-            finer = regression.fit(regression.terms(fit.terms.values, fit.terms.borrowed), fit.penalty)
-            if finer.gain_over(fit) > 0:
-                search.fit = finer
-                fit = search.run()
-        ridge = fit.regression.ridge
-        freedom = ridge.freedom_taken(fit.shrinkage) + fit.terms.freedom * _inside_share(ridge)
-        adjusted = Adjusted(fit.residual, self.values[i] - fit.residual, freedom, None, search.indices[-2:], search.trust)
-        return adjusted, ridge, fit.shrinkage
+
+def _saturated(fit: Fit) -> bool:
+    return bool(fit.shrinkage.mean() > _SATURATED and len(fit.shrinkage) < fit.regression.room.freedom / 2.5)
 
 
 def _inside_share(ridge: Ridge) -> float:
@@ -129,24 +130,3 @@ def _bins_differ(coverage: Coverage, residual: Floats) -> bool:
     design = coverage.design
     excess, groups = design.bins.excess(residual, coverage.mask)
     return excess + design.cells.count > max(2 * math.sqrt(2 * groups), 4 * worth_fitting(coverage.rows))
-
-
-def _remove_value_means(result: Adjusted, codes: Ints, coverage: Coverage, ridge: Ridge, shrinkage: Floats) -> None:
-    """Give each value of one number an effect of its own, if they differ. A price by route is of this kind."""
-    residual = result.residual
-    counts = np.bincount(codes, coverage.mask)
-    groups = np.count_nonzero(counts)
-    counts = np.maximum(counts, 1)
-    sums, squares = np.bincount(codes, residual), np.bincount(codes, residual * residual)
-    between = sums @ (sums / counts)
-    noise = np.maximum(squares / counts, (squares.sum() - between) / max(coverage.rows - groups, 1)) + 1e-30
-    if sums @ (sums / counts / noise) - groups < max(1.5 * math.sqrt(2 * groups), worth_fitting(coverage.rows)):
-        return
-    whole = result.fitted + residual
-    for turn in range(3):  # backfitting
-        if turn:
-            residual = residual - ridge.basis.matrix @ ridge.coefficients(shrinkage * ridge.coordinates(residual))
-        residual = residual - (np.bincount(codes, residual * coverage.mask) / counts).astype(np.float32)[codes]
-        coverage.centre(residual)
-    result.residual, result.fitted = residual, whole - residual
-    result.freedom += groups * coverage.design.untied_share

@@ -33,10 +33,6 @@ class Axes:
         self.stride = max(1, int(np.sqrt(n) / _SAMPLE_PER_ROOT))
         self.sampled_codes = np.ascontiguousarray(self.codes[:, :: self.stride])
         self.sampled_points = np.ascontiguousarray(self.points[:, :: self.stride])
-        # A number whose values repeat can have an effect of its own for each value.
-        self.repeated: list[Ints] = [
-            np.unique(z.points[j], return_inverse=True)[1] for j in z.free if z.values[j] <= 0.6 * n
-        ]
 
     @staticmethod
     def count(codes: Ints, mask: Floats) -> Floats:

@@ -67,7 +67,8 @@ class Design:
         ordered, first = groups[self.rows], self.starts[:-1]
         tied = np.minimum.reduceat(ordered, first) == np.maximum.reduceat(ordered, first)
         self.tied = tied
-        self.untied_share = float(self.sizes[~tied].sum() / self.n)
+        self.groups, self.untied_rows = ordered, np.repeat(~tied, self.sizes)
+        self.untied_share = float(self.untied_rows.mean())
         if adjust and not tied.all():
             spike = tied & (self.sizes >= max(_SPIKE_ROWS, _SPIKE_SHARE * self.n))
             cell = np.where(spike, -1 - np.arange(len(first)), self.z.strata[first])
@@ -82,6 +83,13 @@ class Design:
     @cached_property
     def axes(self) -> Axes:
         return Axes(self.z)
+
+    @cached_property
+    def repeated(self) -> list[Ints]:
+        """Codes for the values of each number that often repeats, and then for the rows that are tied in all of Z."""
+        z = self.z
+        codes = [np.unique(z.points[j], return_inverse=True)[1] for j in z.free if z.values[j] <= 0.9 * self.n]
+        return [*codes, self.groups] if self.untied_share < 0.98 and len(z.free) + len(z.factors) > 1 else codes
 
     @cached_property
     def neighbours(self) -> Ints:

@@ -29,7 +29,7 @@ def diagnose(tile: Tile, a: Ints, b: Ints) -> Ints:
         x_sums, y_sums = x.sums[0].astype(np.float64), y.sums[0] * weights
         variance, squares = (x_sums @ y_sums.T)[a, b], (x_sums**2 @ (y_sums.astype(np.float64) ** 2).T)[a, b]
         bits |= Caution.CONCENTRATED * few_bins(variance, squares, len(weights))
-        bits |= Caution.CONFOUNDED * (tile.neighbours[a, b] > _NEIGHBOUR_SCORE)
+        bits |= Caution.CONFOUNDED * ((tile.neighbours[a, b] > _NEIGHBOUR_SCORE) | (tile.strain[a, b] > 1))
     return np.asarray(bits, np.int64)
 
 

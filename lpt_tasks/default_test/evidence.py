@@ -75,7 +75,11 @@ def weigh(
             main = a < mains[0] and b < mains[1]
             if second <= 1e-12 or (direction != 0 and not main):
                 continue
-            z, skewness, kurtosis = t * scales[a, b] / math.sqrt(max(second, least)), third / second**1.5, fourth / second**2
+            z, skewness, kurtosis = (
+                t * scales[a, b] / math.sqrt(max(second, least)),
+                third / second**1.5,
+                fourth / second**2,
+            )
             if direction == 0:
                 p = upper_tail(abs(z), skewness, kurtosis) + upper_tail(abs(z), -skewness, kurtosis)
             else:

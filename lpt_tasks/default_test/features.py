@@ -14,7 +14,8 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..columns.typed import Column
 from ..jit import kernel
-from .adjust import Adjusted, Targets
+from .adjust import Targets
+from .adjusted import Adjusted
 from .coverage import Coverage
 from .cumulants import power_sums
 from .design import Design
@@ -34,6 +35,7 @@ class Features:
     sized: Bools  # whether a column's last feature is a size
     sums: Floats  # power sums, by feature and bin
     freedom: Floats  # by feature: what the fits took from inside the bins
+    complexity: Floats  # by feature: the part of that which went into following Z's shape
     variance: Floats  # (residuals, n): the modelled variance of each row, and 0 where it is missing
     modelled: Ints  # by feature, its row of `variance`: a size has that of its residual
     masks: Floats | None  # (columns, n), if any value is missing
@@ -58,30 +60,37 @@ def features_of(design: Design, columns: Sequence[Column], complete: Coverage) -
     counts = [len(item.parts) + item.is_number if ok else 1 for ok, item in zip(usable, prepared, strict=True)]
     first = np.concatenate(([0], np.cumsum(counts)))
     values, freedom = np.zeros((first[-1], design.n), np.float32), np.zeros(first[-1])
-    numbers = np.flatnonzero(sized)
+    complexity, numbers = np.zeros(first[-1]), np.flatnonzero(sized)
     modelled = np.cumsum(~np.isin(np.arange(first[-1]), first[numbers] + 1)) - 1
     variance = np.zeros((modelled[-1] + 1, design.n), np.float32)
     shapes = _shapes(design, [prepared[c] for c in numbers], variance, modelled[first[numbers]])
     for c, (residual, size) in zip(numbers, shapes, strict=True):
         values[first[c]], values[first[c] + 1] = residual.residual, size.residual
         freedom[first[c] : first[c] + 2] = residual.freedom, size.freedom
+        complexity[first[c] : first[c] + 2] = prepared[c].parts[0].complexity
     for c in np.flatnonzero(np.array(usable) & ~sized):
         for f, part in enumerate(prepared[c].parts, first[c]):
-            values[f], freedom[f] = part.residual, part.freedom
+            values[f], freedom[f], complexity[f] = part.residual, part.freedom, part.complexity
             chance = np.clip(part.fitted, 0, 1)
             spread = chance * (1 - chance)
             variance[modelled[f]] = (spread + 0.05 * spread.mean()) * prepared[c].coverage.mask
+            if part.trust is not None:
+                values[f] *= part.trust
+                variance[modelled[f]] *= part.trust
     for c, item in enumerate(prepared):
         for row in values[first[c] : first[c + 1]]:
             design.bins.centre(row, item.coverage.mask)
     sums = power_sums(values, design.starts)
     inside = np.add.reduceat(sums[0].sum(axis=1), first[:-1])
-    status = ["determined" if item.status == "ok" and s < 1e-9 else item.status for item, s in zip(prepared, inside, strict=True)]
+    status = [
+        "determined" if item.status == "ok" and s < 1e-9 else item.status
+        for item, s in zip(prepared, inside, strict=True)
+    ]
     missing = not all(item.coverage.complete for item in prepared)
     masks = np.array([item.coverage.mask for item in prepared]) if missing else None
     rows = np.array([item.coverage.rows for item in prepared])
     serial = np.array([_serial(values[f], *design.consecutive) for f in first[:-1]])
-    return Features(values, first, sized, sums, freedom, variance, modelled, masks, serial, rows, status)
+    return Features(values, first, sized, sums, freedom, complexity, variance, modelled, masks, serial, rows, status)
 
 
 def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: Ints) -> list[tuple[Adjusted, Adjusted]]:
@@ -99,7 +108,7 @@ def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: In
     for c, (item, mean, scale) in enumerate(zip(numbers, means, scales, strict=True)):
         # Where a column sits at one value its residuals are pure misfit, and must not be scaled up.
         floor = 0.5 + 2 * item.atom
-        leverage = np.zeros(0, np.float32) if mean.leverage is None else mean.leverage
+        leverage = mean.leverage()
         _even_out(
             mean.residual,
             scale.fitted,
@@ -111,8 +120,13 @@ def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: In
         )
     targets = Targets(design, shapes, [coverage for coverage in coverages for _ in range(2)])
     # Once the scale is even, the size needs a scan of its own only where the shape of the noise changes with Z.
-    uneven = [item.atom > 0.02 or scale.freedom > 2 * len(design.z.points) for item, scale in zip(numbers, scales, strict=True)]
-    again = targets.adjust(range(len(shapes)), [a for aim, u in zip(aims, uneven, strict=True) for a in (None, aim if u else None)])
+    uneven = [
+        item.atom > 0.02 or scale.freedom > 2 * len(design.z.points)
+        for item, scale in zip(numbers, scales, strict=True)
+    ]
+    again = targets.adjust(
+        range(len(shapes)), [a for aim, u in zip(aims, uneven, strict=True) for a in (None, aim if u else None)]
+    )
     for slot, mean, scale, residual, size in zip(slots, means, scales, again[::2], again[1::2], strict=True):
         if mean.trust is not None:
             for values in (residual.residual, size.residual, variance[slot]):

@@ -29,6 +29,9 @@ _UNREMARKABLE = 0.25
 _LEAST_VARIANCE = 0.3
 # A score is lowered by this many times the excess of its neighbours' score, which noise seldom takes past the slack.
 _DISCOUNT, _SLACK = 1.5, 1.5
+# Fits of models that the test can follow stay under this many degrees of freedom per root of the rows, for up to four
+# numbers in Z. As both near it, a score is lowered by about the bias that simulations showed there.
+_AFFORDABLE, _STRAIN_DISCOUNT = 2.8, 3.5
 
 
 @dataclass
@@ -54,7 +57,9 @@ class Tile:
         self.products = np.ascontiguousarray(by_region(x.values, y.values, design.starts[design.regions]))
         self.squares = x.sums[0].sum(axis=1), y.sums[0].sum(axis=1)
         shares = np.diff(design.starts[design.regions]) / design.n
-        least = np.outer(*self.squares)[:, :, None] * (_LEAST_VARIANCE * design.untied_share / design.n * shares).astype(np.float32)
+        least = np.outer(*self.squares)[:, :, None] * (
+            _LEAST_VARIANCE * design.untied_share / design.n * shares
+        ).astype(np.float32)
         self.cumulants = np.stack((*cumulants(x.sums, y.sums, design.weights, design.regions), least), axis=2)
         x_masks, y_masks = (design.everywhere[None] if f.masks is None else f.masks for f in (x, y))
         shape = (len(x.status), len(y.status))
@@ -62,7 +67,7 @@ class Tile:
         self.freedom = np.maximum(self.rows * (1 - len(design.sizes) / design.n), 1)
         self.spans = np.hstack((x.spans[left], y.spans[right]))
         self.precision = self._precision()
-        self.neighbours, self.scales = self._discounted()
+        self.neighbours, self.strain, self.scales = self._discounted()
         self.misaligned = self._misaligned(x_masks, y_masks)
 
     def _precision(self) -> Floats:
@@ -80,17 +85,22 @@ class Tile:
         taken = np.minimum(np.minimum.outer(x.freedom, y.freedom) / freedom, 0.9)
         return np.asarray(np.sqrt((1 - taken) / together))
 
-    def _discounted(self) -> tuple[Floats, Floats]:
-        """The neighbours' scores, positive where they have the product's sign, and scales that discount for them.
+    def _discounted(self) -> tuple[Floats, Floats, Floats]:
+        """Two signs that Z still explains both features, and the scales that discount a score for them.
 
-        Dependence ties a row's X to its own Y only. What Z still explains ties it to its neighbours' Y as well.
+        Dependence ties a row's X to its own Y only, while Z ties it to its neighbours' Y as well. And fits that
+        need very many degrees of freedom have seldom finished following Z.
         """
-        if not self.design.untied_share:
-            return np.zeros_like(self.precision), self.precision
+        design, x, y = self.design, self.x, self.y
+        if not design.untied_share:
+            return np.zeros_like(self.precision), np.zeros_like(self.precision), self.precision
         scores = self.products.sum(axis=2) * self.precision / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
-        neighbours = neighbour_scores(self.design, self.x, self.y) * self.precision * np.sign(scores)
+        neighbours = neighbour_scores(design, x, y) * self.precision * np.sign(scores)
+        affordable = _AFFORDABLE * np.sqrt(design.n) * max(1, len(design.z.points) / 4)
+        strain = np.minimum.outer(x.complexity, y.complexity) / affordable
+        discount = _DISCOUNT * np.maximum(neighbours - _SLACK, 0) + np.clip(_STRAIN_DISCOUNT * (strain - 0.7), 0, 2.5)
         size = np.maximum(np.abs(scores), _SLACK)
-        return neighbours, self.precision * np.maximum(size - _DISCOUNT * np.maximum(neighbours - _SLACK, 0), _SLACK) / size
+        return neighbours, strain, self.precision * np.maximum(size - discount, _SLACK) / size
 
     def _misaligned(self, x_masks: Floats, y_masks: Floats) -> Bools:
         """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""
@@ -130,7 +140,11 @@ class Tile:
                 p[i], permutations[i] = by_permutation, drawn
         a, b = self.spans[:, 0] + found[:, FEATURE_X].astype(int), self.spans[:, 3] + found[:, FEATURE_Y].astype(int)
         effect = self._effects(found, a, b)
-        se = (1 - np.minimum(effect**2, 0.99)) / np.sqrt(self.freedom) / self.precision[self.spans[:, 0], self.spans[:, 3]]
+        se = (
+            (1 - np.minimum(effect**2, 0.99))
+            / np.sqrt(self.freedom)
+            / self.precision[self.spans[:, 0], self.spans[:, 3]]
+        )
         shape = found[:, SHAPE].astype(np.int64)
         warnings = diagnose(self, a, b) | Caution.UNSIGNED * ((mains.max(axis=1) > 1) & (direction != 0))
         p = np.clip(p, SMALLEST_P, 1)

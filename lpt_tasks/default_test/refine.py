@@ -72,7 +72,9 @@ def looks_rough(coverage: Coverage, residual: Floats, indices: Sequence[Floats],
     if _strength(scan(own, axes.count(own, coverage.sampled_mask), sample, skewed), 0, floor).max() > 1:
         return True
     if skewed:
-        return bool(_strength(scan(axes.sampled_codes[: axes.plain], counts, sample, True), axes.plain, floor).max() > 1)
+        return bool(
+            _strength(scan(axes.sampled_codes[: axes.plain], counts, sample, True), axes.plain, floor).max() > 1
+        )
     weighted = sample * standardised(indices[0])
     return bool(
         _strength(scan(axes.sampled_codes, counts, sample, False), axes.plain, floor).max() > 1
@@ -99,6 +101,10 @@ class Search:
         self.sides: list[Floats] = []
         self.trust: Floats | None = None
 
+    def resume(self, other: Search, fit: Fit) -> None:
+        """Go on from what `other` found, with `fit` holding its terms on this search's basis."""
+        self.fit, self.indices, self.sides, self.trust = fit, [*other.indices], [*other.sides], other.trust
+
     def run(self) -> Fit:
         spent: set[tuple[int, int]] = set()
         failures, least = 0, worth_fitting(self.coverage.rows) / 2
@@ -106,8 +112,8 @@ class Search:
             best = max(self._openings(), key=lambda p: p.fit.gain_over(self.fit) - p.searched)
             if self._accepts(best, least):
                 self._add(best)
-        for _ in range(_ROUNDS):
-            if failures >= _FAILURES or self.fit.error < 1e-6 * self.spread**2:
+        for _ in range(_ROUNDS // 6 if self.skewed else _ROUNDS):
+            if failures >= (1 if self.skewed else _FAILURES) or self.fit.error < 1e-6 * self.spread**2:
                 break
             if not (leads := [lead for lead in self._leads() if lead.name not in spent]):
                 break
@@ -170,7 +176,9 @@ class Search:
             found = scan(codes, counts, weighted, self.skewed or group == 1)
             strength = _strength(found, axes.plain, floor)
             for i in np.flatnonzero(strength > self.bar):
-                yield _Lead(strength[i], (group, i), codes[i], found[i], axes.values(i), i < axes.plain, within, group == 1)
+                yield _Lead(
+                    strength[i], (group, i), codes[i], found[i], axes.values(i), i < axes.plain, within, group == 1
+                )
 
     def _proposals(self, lead: _Lead) -> Iterator[Proposal]:
         fit, points, values = self.fit.lending() if lead.fitted else self.fit, self.axes.points, lead.values

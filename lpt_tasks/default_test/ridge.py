@@ -103,7 +103,9 @@ def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: 
 
 
 @kernel
-def _choose(spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float) -> tuple[float, float]:
+def _choose(
+    spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float
+) -> tuple[float, float]:
     best_penalty, best_score = 1e30, squares / max(freedom, 1.0)
     for penalty in _PENALTIES:
         explained, used = 0.0, 0.0

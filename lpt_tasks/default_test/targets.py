@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..columns.typed import Column
-from .adjust import Adjusted, Targets
+from .adjust import Targets
+from .adjusted import Adjusted
 from .coverage import Coverage
 from .design import Design
 from .refine import Aim

@@ -65,7 +65,9 @@ def staircase(fit: Fit, values: Floats, codes: Ints, counts: Floats) -> Proposal
     best = trial = fit
     distance = kept = np.full(len(values), np.inf, np.float32)
     for _ in range(_MOST_STAIRS):
-        threshold = locate_step(values, trial.residual, codes, scan(codes[None], counts[None], trial.residual, False)[0])
+        threshold = locate_step(
+            values, trial.residual, codes, scan(codes[None], counts[None], trial.residual, False)[0]
+        )
         trial, distance = trial.with_terms(values > threshold), np.minimum(distance, np.abs(values - threshold))
         if trial.gain_over(best) > 0:
             best, kept = trial, distance
