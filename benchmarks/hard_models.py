@@ -23,9 +23,7 @@ def shared(d: int, f: Callable[[np.ndarray], np.ndarray], n: int, rng: Rng, depe
     return f(z) + a, f(z) + b, z
 
 
-def transformed(
-    d: int, change: Callable[[np.ndarray], np.ndarray], f: Callable[[np.ndarray], np.ndarray]
-) -> Model:
+def transformed(d: int, change: Callable[[np.ndarray], np.ndarray], f: Callable[[np.ndarray], np.ndarray]) -> Model:
     """Z is `change` of normal columns, and X and Y share `f` of it."""
 
     def model(n: int, rng: Rng, dependent: bool) -> Sample:

@@ -19,9 +19,14 @@ def to_record(result: CITestResult) -> Records:
     return np.array(tuple(getattr(result, field.name) for field in fields(result)), RECORD)
 
 
+_BLANK = to_record(CITestResult(n=0))
+
+
 def blank(count: int, status: str, n: int = 0) -> Records:
     """`count` results without a p-value."""
-    return np.repeat(to_record(CITestResult(n=n, status=status)), count)
+    records = np.repeat(_BLANK, count)
+    records["status"], records["n"] = status, n
+    return records
 
 
 def to_result(record: Any) -> CITestResult:

@@ -32,6 +32,8 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
     if len(columns) < 2:
         return None
     rows = len(columns[0].values)
+    if any(_hardly_repeats(column) for column in columns[:3]):
+        return None
     keys = np.zeros(rows, dtype=np.uint64)
     for index, column in enumerate(columns):
         keys += _hashes(column, index)
@@ -50,6 +52,12 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
         f"{repeats:,} of {rows:,} rows ({repeats / rows:.0%}) repeat another row. "
         "If they are copies and not separate observations, p-values are too small."
     )
+
+
+def _hardly_repeats(column: Column) -> bool:
+    """A quick way out for the usual table, in which one column alone tells nearly all rows apart."""
+    ordered = np.sort(column.values)
+    return bool(np.count_nonzero(ordered[1:] > ordered[:-1]) > (1 - _MANY) * len(ordered))
 
 
 def _hashes(column: Column, salt: int) -> NDArray[np.uint64]:

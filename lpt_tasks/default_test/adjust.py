@@ -12,7 +12,7 @@ from .adjusted import Adjusted
 from .coverage import Coverage
 from .design import Design
 from .model import Fit, Regression
-from .refine import Aim, Search, as_index, looks_rough, worth_fitting
+from .refine import Aim, Search, as_index, looks_rough
 from .ridge import Ridge, Room
 from .value_means import less_value_means
 
@@ -20,6 +20,8 @@ from .value_means import less_value_means
 _STRAINED = 1.6
 # A fit that keeps this share of its basis has run out of functions.
 _SATURATED = 0.7
+# With more rows than this every fit keeps its basis, and the bins' means show well enough what it misses.
+_SATURATION_ROWS = 8000
 
 
 class Targets:
@@ -30,7 +32,7 @@ class Targets:
         self.centred = values.copy()
         self.freedom = [coverage.centre(row) for coverage, row in zip(coverages, self.centred, strict=True)]
         self.squares = [float(row @ row) for row in self.centred]
-        self.products = None if design.basis is None else self.centred @ design.basis.matrix
+        self.products = None if design.basis is None else design.basis.products(self.centred)
 
     def replace(self, i: int, values: Floats) -> None:
         other = Targets(self.design, values[None], [self.coverages[i]])
@@ -62,7 +64,7 @@ class Targets:
             penalty, _ = ridge.choose(coordinates, self.squares[i], room, 2.0 if cautious else 1.0)
             shrinkage = ridge.shrinkage(penalty) if cautious else ridge.undersmoothed(penalty, room)
             plans.append((ridge, coordinates, shrinkage))
-        residuals = np.array([-r.coefficients(kept * c) for r, c, kept in plans]) @ design.basis.matrix.T
+        residuals = design.basis.combinations(np.array([-r.coefficients(kept * c) for r, c, kept in plans]))
         results = []
         for i, residual, aim, (ridge, coordinates, shrinkage) in zip(chosen, residuals, aims, plans, strict=True):
             residual += self.centred[i]
@@ -77,9 +79,12 @@ class Targets:
     def _improved(self, i: int, smooth: Adjusted, slopes: Floats, room: Room, aim: Aim) -> Adjusted:
         """The smooth fit if its residuals look like noise, else the result of a search."""
         coverage, axes = self.coverages[i], self.design.axes
-        indices = [as_index(smooth.fitted[:: axes.stride], math.sqrt(self.squares[i] / self.design.n))]
-        indices += [np.ascontiguousarray(guide[:: axes.stride]) for guide in aim.guides]
-        indices.append(slopes.astype(np.float32) @ axes.sampled_points)
+
+        def indices(stride: int) -> list[Floats]:
+            fitted = as_index(smooth.fitted[::stride], math.sqrt(self.squares[i] / self.design.n))
+            guides = [np.ascontiguousarray(guide[::stride]) for guide in aim.guides]
+            return [fitted, *guides, slopes.astype(np.float32) @ np.ascontiguousarray(axes.points[:, ::stride])]
+
         result = less_value_means(smooth, coverage)
         strained = result is smooth and smooth.freedom > _STRAINED * math.sqrt(coverage.rows)
         rough = strained or looks_rough(coverage, result.residual, indices, aim.skewed)
@@ -103,8 +108,8 @@ class Targets:
         result = Adjusted(
             fit.residual, self.values[i] - fit.residual, ridge, fit.shrinkage, search.indices[-2:], search.trust
         )
-        result.freedom = result.complexity = ridge.freedom_taken(fit.shrinkage) + fit.terms.freedom * _inside_share(
-            ridge
+        result.freedom = result.complexity = (
+            ridge.freedom_taken(fit.shrinkage) + fit.terms.freedom * ridge.rough_inside_bins
         )
         return less_value_means(result, coverage)
 
@@ -117,16 +122,12 @@ class Targets:
 
 
 def _saturated(fit: Fit) -> bool:
-    return bool(fit.shrinkage.mean() > _SATURATED and len(fit.shrinkage) < fit.regression.room.freedom / 2.5)
-
-
-def _inside_share(ridge: Ridge) -> float:
-    """How much of a rough function of Z varies inside the bins."""
-    return float(ridge.inside_bins[: max(1, len(ridge.inside_bins) // 3)].mean())
+    rows = fit.regression.room.freedom
+    return bool(fit.shrinkage.mean() > _SATURATED and 2.5 * len(fit.shrinkage) < rows < _SATURATION_ROWS)
 
 
 def _bins_differ(coverage: Coverage, residual: Floats) -> bool:
     """Whether the residuals' means differ between bins by more than noise explains."""
     design = coverage.design
     excess, groups = design.bins.excess(residual, coverage.mask)
-    return excess + design.cells.count > max(2 * math.sqrt(2 * groups), 4 * worth_fitting(coverage.rows))
+    return excess + design.cells.count > max(3 * math.sqrt(2 * groups), 3 * coverage.harmless)

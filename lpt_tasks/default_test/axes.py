@@ -11,6 +11,7 @@ from ..jit import kernel
 from .confounders import Confounders
 
 BUCKETS = 128
+_WIDEST = 16  # buckets on each side of a step
 # Sums and differences of two numbers are scanned too, where Z has at most this many.
 _MOST_PAIRED = 4
 # A misfit biases a test once its sum of squares nears sqrt(n). This many times sqrt(n) rows are enough to see that.
@@ -32,7 +33,6 @@ class Axes:
         n = self.points.shape[1]
         self.stride = max(1, int(np.sqrt(n) / _SAMPLE_PER_ROOT))
         self.sampled_codes = np.ascontiguousarray(self.codes[:, :: self.stride])
-        self.sampled_points = np.ascontiguousarray(self.points[:, :: self.stride])
 
     @staticmethod
     def count(codes: Ints, mask: Floats) -> Floats:
@@ -75,45 +75,54 @@ def scan(codes: Ints, counts: Floats, residual: Floats, skewed: bool) -> Floats:
     Columns: the step's score, its bucket, its half-width; the waves' score, their number of pieces.
     If the noise is `skewed`, a few large residuals are no evidence.
     """
-    found = np.zeros((len(codes), 5))
-    total = 0.0
-    for i in range(len(residual)):
-        total += residual[i] * residual[i]
-    sums, variances = np.zeros(BUCKETS + 1), np.zeros(BUCKETS + 1)
-    pairs = np.empty((BUCKETS, 2), np.float32)
+    found, pairs = np.zeros((len(codes), 5)), np.empty((BUCKETS, 2), np.float32)
+    # Running totals of rows, residuals and squares, which go on level past both ends so that windows need no bounds.
+    totals, scores = np.zeros((3, BUCKETS + 2 * _WIDEST + 1), np.float32), np.empty(BUCKETS, np.float32)
+    rows, sums, squares = totals[0], totals[1], totals[2]
+    removed = np.float32(0 if skewed else 1)
     for axis in range(len(codes)):
         pairs[:] = 0.0
         row = codes[axis]
         for i in range(len(residual)):
-            pairs[row[i], 0] += residual[i]
-            pairs[row[i], 1] += residual[i] * residual[i]
-        rows = np.zeros(BUCKETS + 1)
-        for b in range(BUCKETS):
-            sums[b + 1] = sums[b] + pairs[b, 0]
-            variances[b + 1] = variances[b] + pairs[b, 1]
-            rows[b + 1] = rows[b] + counts[axis, b]
-        average = total / max(rows[BUCKETS], 1.0) + 1e-30
-        for width in (1, 2, 4, 8, 16):
-            for b in range(1, BUCKETS):
-                low, high = max(b - width, 0), min(b + width, BUCKETS)
-                left, right = rows[b] - rows[low], rows[high] - rows[b]
-                if left == 0 or right == 0:
-                    continue
-                step = (sums[high] - sums[b]) / right - (sums[b] - sums[low]) / left
-                between = step * step * left * right / (left + right)
-                # Noise is the larger of the average and the local variance, the step itself set aside.
-                local = (variances[high] - variances[low] - (0.0 if skewed else between)) / max(left + right - 1, 1.0)
-                score = between / max(average, local)
-                if score > found[axis, 0]:
-                    found[axis, 0], found[axis, 1], found[axis, 2] = score, b, width
+            bucket, value = row[i], residual[i]
+            pairs[bucket, 0] += value
+            pairs[bucket, 1] += value * value
+        for b in range(BUCKETS + _WIDEST):
+            inside = b < BUCKETS
+            rows[_WIDEST + b + 1] = rows[_WIDEST + b] + (counts[axis, b] if inside else 0)
+            sums[_WIDEST + b + 1] = sums[_WIDEST + b] + (pairs[b, 0] if inside else 0)
+            squares[_WIDEST + b + 1] = squares[_WIDEST + b] + (pairs[b, 1] if inside else 0)
+        average = np.float32(squares[-1] / max(rows[-1], 1) + 1e-30)
+        for width in (1, 2, 4, 8, _WIDEST):
+            _step_scores(totals, width, average, removed, scores)
+            for b in range(BUCKETS):
+                if scores[b] > found[axis, 0]:
+                    found[axis, 0], found[axis, 1], found[axis, 2] = scores[b], b, width
             excess, pieces = 0.0, 0
-            for b in range(0, BUCKETS, width):
+            for b in range(_WIDEST, _WIDEST + BUCKETS, width):
                 size = rows[b + width] - rows[b]
                 if size > 0:
-                    noise = max(average * size, variances[b + width] - variances[b])
-                    excess += (sums[b + width] - sums[b]) ** 2 / noise - 1
+                    excess += (sums[b + width] - sums[b]) ** 2 / max(
+                        average * size, squares[b + width] - squares[b]
+                    ) - 1
                     pieces += 1
             score = excess - 1.5 * np.sqrt(2.0 * pieces)
             if score > found[axis, 3]:
                 found[axis, 3], found[axis, 4] = score, BUCKETS // width
     return found
+
+
+@kernel
+def _step_scores(totals: Floats, width: int, average: float, removed: float, scores: Floats) -> None:
+    """The squared score for a step between the `width` buckets on each side of every boundary."""
+    low, high, one = _WIDEST - width, _WIDEST + width, np.float32(1)
+    rows, rows_before, rows_after = totals[0, _WIDEST:], totals[0, low:], totals[0, high:]
+    sums, sums_before, sums_after = totals[1, _WIDEST:], totals[1, low:], totals[1, high:]
+    squares_before, squares_after = totals[2, low:], totals[2, high:]
+    for b in range(BUCKETS):
+        left, right = rows[b] - rows_before[b], rows_after[b] - rows[b]
+        step = (sums_after[b] - sums[b]) * left - (sums[b] - sums_before[b]) * right
+        between = step * step / max(left * right * (left + right), one)
+        # Noise is the larger of the average and the local variance, with the step itself `removed` from the latter.
+        local = (squares_after[b] - squares_before[b] - removed * between) / max(left + right - one, one)
+        scores[b] = between / max(average, local) if left * right > 0 else np.float32(0)

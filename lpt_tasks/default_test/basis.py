@@ -15,6 +15,10 @@ from .cells import Cells
 from .confounders import Confounders
 
 _CHUNK = 2048  # rows that are built at once, so that they stay in the cache
+# Bumps in all axes are spread over squeezed coordinates, which puts more of them where the rows are.
+# With more rows the tails matter more, and the squeeze eases.
+_SQUEEZE = 3
+_FEW_ENTRIES = 12_000
 # Up to these numbers of rows, Gram matrices are cheap enough in double precision.
 _PRECISE_ROWS, _PRECISE_FINE_ROWS = 1000, 50_000
 # The most entries in the fine basis (1 GB).
@@ -49,9 +53,31 @@ class Basis:
         self.jitter = 1e-7 if self.precise else max(2e-5 * math.sqrt(400 / n), 1e-6)
         self.gram = self._gram(self.matrix)
         # Bins are centred anyway, so only the part of a fit that varies inside them costs degrees of freedom.
-        sample = slice(None, None, 1 + bins.count // 2000)
+        sample = slice(None, None, 1 + bins.count // 500)
         means = bins.sums(self.matrix)[sample] / np.sqrt(np.diff(bins.starts)[sample, None])
-        self.between_bins = means.T @ means * (bins.count / len(means))
+        self.bin_means = (means * math.sqrt(bins.count / len(means))).astype(np.float32)
+
+    def products(self, targets: Floats) -> Floats:
+        """`targets @ matrix`. For a few rows, the packing that a matrix product starts with costs more than it saves."""
+        few = len(targets) * len(self.matrix) <= _FEW_ENTRIES
+        return (
+            np.array([row @ self.matrix for row in targets]).reshape(-1, len(self.prior))
+            if few
+            else targets @ self.matrix
+        )
+
+    def combinations(self, coefficients: Floats) -> Floats:
+        """`coefficients @ matrix.T`, skipping the rows that are all zero."""
+        out = np.zeros((len(coefficients), len(self.matrix)), np.float32)
+        used = np.flatnonzero(coefficients.any(axis=1))
+        if len(used) * len(self.matrix) <= _FEW_ENTRIES:
+            for row in used:
+                np.matmul(self.matrix, coefficients[row], out=out[row])
+        elif len(used) == len(out):
+            np.matmul(coefficients, self.matrix.T, out=out)
+        else:
+            out[used] = coefficients[used] @ self.matrix.T
+        return out
 
     def gram_without(self, missing: Bools) -> Floats:
         """The Gram matrix of the other rows, centred anew. Costs time in proportion to the missing rows."""
@@ -85,8 +111,9 @@ def _families(z: Confounders, fine: bool) -> Iterator[_Family]:
     for j in z.free:
         yield _bumps(points[j], min(int(bumps), z.values[j]))
     if d > 1:
+        squeeze = np.float32(_SQUEEZE * growth**3)
         most = min(n / 2, 500, FINE_ENTRIES / n - 250) if fine else 0
-        yield _radial(points, int(min(max(most, 48 * growth), n / 2)))
+        yield _radial(points / np.sqrt(1 + np.square(points) / squeeze), int(min(max(most, 40 * growth**1.15), n / 2)))
     if z.factors:
         yield from _slopes_by_level(z, points[z.free], limit=min(n // 5, 240 if fine else 120))
 

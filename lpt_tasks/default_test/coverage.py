@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,9 @@ from ..arrays import Floats
 from .basis import Basis
 from .design import Design
 from .ridge import Ridge
+
+# A misfit of this many error variances per root of the rows, if both columns share it, shifts their score by as much.
+_TOLERATED_SHIFT = 0.2
 
 
 class Coverage:
@@ -38,6 +42,16 @@ class Coverage:
     def counts(self) -> Floats:
         axes = self.design.axes
         return self.sampled_counts if axes.stride == 1 else axes.count(axes.codes, self.mask)
+
+    @property
+    def worth(self) -> float:
+        """The misfit, in error variances, that is worth fitting."""
+        return _TOLERATED_SHIFT * math.sqrt(self.rows)
+
+    @property
+    def harmless(self) -> float:
+        """The same for a misfit without jumps, of which centring in small bins removes most."""
+        return self.worth / (self.ridge.rough_inside_bins if self.ridge else 1)
 
     def centre(self, values: Floats) -> int:
         return self.design.cells.centre(values, self.mask)

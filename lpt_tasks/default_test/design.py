@@ -17,12 +17,10 @@ from .basis import Basis
 from .cells import Cells
 from .confounders import Confounders
 from .cumulants import bin_weights
+from .neighbours import nearest_in_bins
 from .scores import standardised
 
 REGIONS = 32
-_NEIGHBOURS = 3
-# Neighbours are sought among this many rows on each side, which bounds the work in a user's large bins.
-_REACH = 40
 # A tie group this large, such as a spike at zero, gets a mean of its own and cannot bend the smooth fit.
 _SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
 # Serial correlation is measured on at most this many pairs of consecutive rows.
@@ -94,7 +92,7 @@ class Design:
     @cached_property
     def neighbours(self) -> Ints:
         """For each row, its nearest rows in the same bin. In a bin of ties a row lists itself."""
-        return _nearest(np.ascontiguousarray(self.z.points.T), self.starts, self.tied)
+        return nearest_in_bins(self.z.points.astype(np.float32), self.starts, self.tied)
 
     @cached_property
     def consecutive(self) -> tuple[Ints, Ints]:
@@ -141,26 +139,3 @@ def _counting_order(keys: Ints, count: int) -> Ints:
         order[slots[key]] = i
         slots[key] += 1
     return order
-
-
-@kernel
-def _nearest(points: Floats, starts: Ints, tied: Ints) -> Ints:
-    nearest, distances = np.empty((len(points), _NEIGHBOURS), np.int32), np.empty(_NEIGHBOURS)
-    for k in range(len(starts) - 1):
-        for i in range(starts[k], starts[k + 1]):
-            for slot in range(_NEIGHBOURS):
-                nearest[i, slot], distances[slot] = i, np.inf
-            if tied[k] or starts[k + 1] - starts[k] <= _NEIGHBOURS + 1:
-                continue
-            for j in range(max(starts[k], i - _REACH), min(starts[k + 1], i + _REACH)):
-                distance = 0.0
-                for axis in range(points.shape[1]):
-                    distance += (points[i, axis] - points[j, axis]) ** 2
-                slot = _NEIGHBOURS - 1
-                if j == i or distance >= distances[slot]:
-                    continue
-                while slot > 0 and distance < distances[slot - 1]:
-                    nearest[i, slot], distances[slot] = nearest[i, slot - 1], distances[slot - 1]
-                    slot -= 1
-                nearest[i, slot], distances[slot] = j, distance
-    return nearest

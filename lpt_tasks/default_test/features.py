@@ -19,9 +19,12 @@ from .adjusted import Adjusted
 from .coverage import Coverage
 from .cumulants import power_sums
 from .design import Design
+from .neighbours import neighbour_sums
 from .refine import Aim, as_index
 from .targets import Prepared, prepare
 
+_SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.002  # shares of the rows
+_SURELY_EVEN = 8000  # rows, from which a scale that looks constant is near enough to it
 _CLIP = 4.0  # standard deviations
 _LARGEST_SIZE = 2.8  # the same, for the residual that is squared
 
@@ -31,6 +34,8 @@ class Features:
     """The features of a block of columns. Those of column c are rows `first[c]` to `first[c + 1]`."""
 
     values: Floats  # (features, n)
+    nearby: Floats  # the same, summed over each row's neighbours; empty where all bins are exact
+    nearby_squares: Floats  # by feature and bin
     first: Ints
     sized: Bools  # whether a column's last feature is a size
     sums: Floats  # power sums, by feature and bin
@@ -50,7 +55,11 @@ class Features:
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (self.values, self.sums, self.variance, self.masks) if array is not None)
+        return sum(
+            array.nbytes
+            for array in (self.values, self.nearby, self.sums, self.variance, self.masks)
+            if array is not None
+        )
 
 
 def features_of(design: Design, columns: Sequence[Column], complete: Coverage) -> Features:
@@ -89,8 +98,26 @@ def features_of(design: Design, columns: Sequence[Column], complete: Coverage) -
     missing = not all(item.coverage.complete for item in prepared)
     masks = np.array([item.coverage.mask for item in prepared]) if missing else None
     rows = np.array([item.coverage.rows for item in prepared])
+    nearby, nearby_squares = (
+        neighbour_sums(values, design.neighbours, design.starts) if design.untied_share else (values[:0],) * 2
+    )
     serial = np.array([_serial(values[f], *design.consecutive) for f in first[:-1]])
-    return Features(values, first, sized, sums, freedom, complexity, variance, modelled, masks, serial, rows, status)
+    return Features(
+        values,
+        nearby,
+        nearby_squares,
+        first,
+        sized,
+        sums,
+        freedom,
+        complexity,
+        variance,
+        modelled,
+        masks,
+        serial,
+        rows,
+        status,
+    )
 
 
 def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: Ints) -> list[tuple[Adjusted, Adjusted]]:
@@ -118,15 +145,19 @@ def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: In
             shapes[2 * c : 2 * c + 2],
             variance[slots[c]],
         )
-    targets = Targets(design, shapes, [coverage for coverage in coverages for _ in range(2)])
-    # Once the scale is even, the size needs a scan of its own only where the shape of the noise changes with Z.
-    uneven = [
-        item.atom > 0.02 or scale.freedom > 2 * len(design.z.points)
-        for item, scale in zip(numbers, scales, strict=True)
-    ]
-    again = targets.adjust(
-        range(len(shapes)), [a for aim, u in zip(aims, uneven, strict=True) for a in (None, aim if u else None)]
-    )
+    # Scaling and clipping can bring back a mean that depends on Z, but only where the noise itself depends on it.
+    again = [Adjusted(row, row) for row in shapes]
+    refits: dict[int, Aim | None] = {}
+    for c, (item, scale, aim) in enumerate(zip(numbers, scales, aims, strict=True)):
+        uneven = item.atom > _SMALL_ATOM or scale.freedom > 2 * len(design.z.points)
+        if uneven or scale.freedom or np.count_nonzero(np.abs(shapes[2 * c]) == _CLIP) > _FEW_CLIPPED * design.n:
+            refits[2 * c] = None
+        if 2 * c in refits or design.n < _SURELY_EVEN:
+            refits[2 * c + 1] = aim if uneven else None
+    if refits:
+        targets = Targets(design, shapes[list(refits)], [coverages[row // 2] for row in refits])
+        for row, adjusted in zip(refits, targets.adjust(range(len(refits)), list(refits.values())), strict=True):
+            again[row] = adjusted
     for slot, mean, scale, residual, size in zip(slots, means, scales, again[::2], again[1::2], strict=True):
         if mean.trust is not None:
             for values in (residual.residual, size.residual, variance[slot]):

@@ -37,10 +37,14 @@ class Regression:
         self.coverage, self.ridge, self.target, self.room = coverage, ridge, target, room
         self.coordinates = ridge.coordinates(target)
 
-    def terms(self, values: Floats, borrowed: float = 0.0) -> Terms:
+    def centred(self, values: Floats) -> Floats:
         values = np.array(values, np.float32, ndmin=2)
         for row in values:
             self.coverage.centre(row)
+        return values
+
+    def terms(self, values: Floats, borrowed: float = 0.0) -> Terms:
+        values = self.centred(values)
         return Terms(values, self.ridge.coordinates(values), borrowed)
 
     def plain(self) -> Fit:

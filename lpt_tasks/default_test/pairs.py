@@ -14,7 +14,7 @@ from ..settings.analysis import MethodSettings
 from . import evidence
 from .cumulants import by_region, cumulants
 from .design import Design
-from .diagnostics import diagnose, neighbour_scores
+from .diagnostics import diagnose
 from .evidence import ENERGY, FEATURE_X, FEATURE_Y, LUMPINESS, P_VALUE, SCORE, SHAPE, weigh_all
 from .features import Features
 from .permute import permutation_p_value
@@ -30,8 +30,9 @@ _LEAST_VARIANCE = 0.3
 # A score is lowered by this many times the excess of its neighbours' score, which noise seldom takes past the slack.
 _DISCOUNT, _SLACK = 1.5, 1.5
 # Fits of models that the test can follow stay under this many degrees of freedom per root of the rows, for up to four
-# numbers in Z. As both near it, a score is lowered by about the bias that simulations showed there.
-_AFFORDABLE, _STRAIN_DISCOUNT = 2.8, 3.5
+# numbers in Z. Simulations show a bias in proportion to the share that both fits use, which is allowed for as extra
+# variance; near the limit it grows faster, and is taken off the score.
+_AFFORDABLE, _STRAIN_BIAS, _STRAIN_DISCOUNT = 2.8, 0.65, 3.5
 
 
 @dataclass
@@ -95,12 +96,18 @@ class Tile:
         if not design.untied_share:
             return np.zeros_like(self.precision), np.zeros_like(self.precision), self.precision
         scores = self.products.sum(axis=2) * self.precision / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
-        neighbours = neighbour_scores(design, x, y) * self.precision * np.sign(scores)
+        neighbours = self._neighbour_scores() * self.precision * np.sign(scores)
         affordable = _AFFORDABLE * np.sqrt(design.n) * max(1, len(design.z.points) / 4)
         strain = np.minimum.outer(x.complexity, y.complexity) / affordable
         discount = _DISCOUNT * np.maximum(neighbours - _SLACK, 0) + np.clip(_STRAIN_DISCOUNT * (strain - 0.7), 0, 2.5)
         size = np.maximum(np.abs(scores), _SLACK)
-        return neighbours, strain, self.precision * np.maximum(size - discount, _SLACK) / size
+        allowance = np.sqrt(1 + np.square(_STRAIN_BIAS * np.minimum(strain, 0.7)))
+        return neighbours, strain, self.precision * np.maximum(size - discount, _SLACK) / size / allowance
+
+    def _neighbour_scores(self) -> Floats:
+        """By pair of features, the correlation of x's with y's at the nearest rows, as a standard score."""
+        variance = (self.x.sums[0] * self.design.weights[0]) @ self.y.nearby_squares.T
+        return np.asarray(self.x.values @ self.y.nearby.T / np.sqrt(variance + 1e-20))
 
     def _misaligned(self, x_masks: Floats, y_masks: Floats) -> Bools:
         """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..jit import kernel
 from . import terms
 from .axes import Axes, bucketed, scan
 from .coverage import Coverage
@@ -39,11 +40,6 @@ def as_index(fitted: Floats, spread: float) -> Floats:
     return np.rint(fitted * np.float32(1000 / max(spread, 1e-20)))
 
 
-def worth_fitting(rows: int) -> float:
-    """The misfit, in error variances, that would shift a test's score by 0.2 if both columns shared it."""
-    return 0.2 * math.sqrt(rows)
-
-
 @dataclass(frozen=True)
 class _Lead:
     """A place where the residuals look least like noise."""
@@ -58,28 +54,38 @@ class _Lead:
     fitted: bool = False  # whether the values, or what they are taken within, come from the fit itself
 
 
-def _strength(found: Floats, plain: int, floor: float) -> Floats:
-    bar = np.where(np.arange(len(found)) < plain, max(_NOISE_PLAIN, floor), max(_NOISE_OTHER, floor))
-    return np.maximum(found[:, 0] / bar, found[:, 3] / max(_NOISE_WAVES, 2 * floor))
+@kernel
+def _strength(found: Floats, plain: int, worth: float, harmless: float, stride: int) -> Floats:
+    """How far the rows of a scan exceed what noise reaches and what is worth fitting. The first are `plain` axes."""
+    # With more rows a missed term does less harm, so fewer false leads need be followed.
+    patience, strength = min(max(worth / 6, 1.0), 1.4), np.empty(len(found))
+    for axis in range(len(found)):
+        bar = max(patience * (_NOISE_PLAIN if axis < plain else _NOISE_OTHER), worth / stride)
+        strength[axis] = max(found[axis, 0] / bar, found[axis, 3] / max(patience * _NOISE_WAVES, harmless / stride))
+    return strength
 
 
-def looks_rough(coverage: Coverage, residual: Floats, indices: Sequence[Floats], skewed: bool) -> bool:
-    """A quick scan of a sample. `indices` are sampled already, and the first is the fitted value."""
+def looks_rough(coverage: Coverage, residual: Floats, indices: Callable[[int], list[Floats]], skewed: bool) -> bool:
+    """A quick scan of a sample, confirmed on all rows. `indices(stride)` starts with the fitted values."""
     axes = coverage.design.axes
-    sample = np.ascontiguousarray(residual[:: axes.stride])
-    floor = worth_fitting(coverage.rows) / axes.stride
-    own, counts = np.array([bucketed(index) for index in indices]), coverage.sampled_counts
-    if _strength(scan(own, axes.count(own, coverage.sampled_mask), sample, skewed), 0, floor).max() > 1:
-        return True
-    if skewed:
-        return bool(
-            _strength(scan(axes.sampled_codes[: axes.plain], counts, sample, True), axes.plain, floor).max() > 1
-        )
-    weighted = sample * standardised(indices[0])
-    return bool(
-        _strength(scan(axes.sampled_codes, counts, sample, False), axes.plain, floor).max() > 1
-        or _strength(scan(axes.sampled_codes[: axes.plain], counts, weighted, True), axes.plain, floor).max() > 1
-    )
+
+    def stands_out(codes: Ints, counts: Floats, values: Floats, lopsided: bool, likely: int) -> bool:
+        found = scan(codes, counts, values, lopsided)
+        return max(_strength(found, likely, coverage.worth, coverage.harmless, stride)) > 1
+
+    for stride in sorted({axes.stride, 1}, reverse=True):
+        sampled = stride == axes.stride
+        codes, mask = (axes.sampled_codes, coverage.sampled_mask) if sampled else (axes.codes, coverage.mask)
+        counts, plain = coverage.sampled_counts if sampled else coverage.counts, codes[: axes.plain]
+        values, along = np.ascontiguousarray(residual[::stride]), indices(stride)
+        own = np.array([bucketed(index) for index in along])
+        if not (
+            stands_out(own, axes.count(own, mask), values, skewed, 0)
+            or stands_out(plain if skewed else codes, counts, values, skewed, axes.plain)
+            or (not skewed and stands_out(plain, counts, values * standardised(along[0]), True, axes.plain))
+        ):
+            return False
+    return True
 
 
 class Search:
@@ -94,7 +100,7 @@ class Search:
         self.whole, self.spread = regression.target + offset, float(regression.target.std())
         slopes = regression.ridge.to_slopes @ regression.coordinates
         self.curved = terms.quadratics(self.axes.points)
-        bends = regression.terms(self.curved).values
+        bends = regression.centred(self.curved)
         bend = np.linalg.lstsq((bends @ bends.T).astype(np.float64), bends @ regression.target, rcond=1e-5)[0]
         self.known = [slopes.astype(np.float32) @ self.axes.points, bend.astype(np.float32) @ self.curved, *aim.guides]
         self.indices: list[Floats] = []
@@ -107,7 +113,7 @@ class Search:
 
     def run(self) -> Fit:
         spent: set[tuple[int, int]] = set()
-        failures, least = 0, worth_fitting(self.coverage.rows) / 2
+        failures, least = 0, self.coverage.worth / 2
         if self.bar < 1 and len(self.axes.points) > 1:
             best = max(self._openings(), key=lambda p: p.fit.gain_over(self.fit) - p.searched)
             if self._accepts(best, least):
@@ -163,18 +169,18 @@ class Search:
 
     def _leads(self) -> Iterator[_Lead]:
         axes, residual, counts = self.axes, self.fit.residual, self.coverage.counts
-        floor = worth_fitting(self.coverage.rows)
+        limits = self.coverage.worth, self.coverage.harmless
         fitted = standardised(as_index(self.whole - residual, self.spread))
         indices = [fitted, *self.known, *self.indices[-2:]]
         own = np.array([bucketed(index) for index in indices])
         found = scan(own, axes.count(own, self.coverage.mask), residual, self.skewed)
-        for i in np.flatnonzero((strength := _strength(found, 0, floor)) > self.bar):
+        for i in np.flatnonzero((strength := _strength(found, 0, *limits, 1)) > self.bar):
             yield _Lead(strength[i], (-1, i), own[i], found[i], indices[i], False, fitted=i == 0)
         for group, within in enumerate([None, fitted, *self.sides[-3:]]):
             codes = axes.codes if within is None else axes.codes[: axes.plain]
             weighted = residual if within is None else residual * standardised(within)
             found = scan(codes, counts, weighted, self.skewed or group == 1)
-            strength = _strength(found, axes.plain, floor)
+            strength = _strength(found, axes.plain, *limits, 1)
             for i in np.flatnonzero(strength > self.bar):
                 yield _Lead(
                     strength[i], (group, i), codes[i], found[i], axes.values(i), i < axes.plain, within, group == 1

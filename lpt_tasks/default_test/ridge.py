@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..jit import kernel
 from .basis import Basis
 
+_NO_FIT = 1e30
 _PENALTIES = np.geomspace(1e5, 1e-8, 40)
 # No fit may take more than this share of the degrees of freedom.
 _MOST_FREEDOM = 0.6
@@ -45,14 +46,18 @@ class Ridge:
         keep = values > max(1e-13 * values[-1], 1e-8)
         self.spectrum = values[keep]
         self.rotation = basis.prior[:, None] * vectors[:, keep] / np.sqrt(self.spectrum)
-        between = np.einsum("ij,ij->j", self.rotation, basis.between_bins @ self.rotation)
+        between = np.square(basis.bin_means @ self.rotation.astype(np.float32)).sum(axis=0)
         self.inside_bins = np.clip(1 - between, 0, 1)
+        # The same for a function that is too rough for the basis.
+        self.rough_inside_bins = max(float(self.inside_bins[: 1 + len(between) // 3].mean()), 0.02)
         # From coordinates to the slopes of a plain linear regression on the first columns of the basis.
         d = basis.linear
         self.to_slopes = np.linalg.solve(gram[:d, :d], gram[:d] @ self.rotation)
 
     def coordinates(self, targets: Floats) -> Floats:
-        return np.asarray((targets @ self.basis.matrix) @ self.rotation)
+        return np.asarray(
+            (self.basis.products(targets) if targets.ndim > 1 else targets @ self.basis.matrix) @ self.rotation
+        )
 
     def coefficients(self, coordinates: Floats) -> Floats:
         return (self.rotation @ coordinates).astype(np.float32)
@@ -65,7 +70,7 @@ class Ridge:
         return _choose(self.spectrum, coordinates, squares, *room, cost)
 
     def shrinkage(self, penalty: float) -> Floats:
-        return self.spectrum / (self.spectrum + penalty)
+        return self.spectrum / (self.spectrum + penalty) * (penalty < _NO_FIT)
 
     def undersmoothed(self, penalty: float, room: Room) -> Floats:
         """The shrinkage for a fit whose bias is too small to matter, given the `penalty` that predicts best.
@@ -106,7 +111,7 @@ def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: 
 def _choose(
     spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float
 ) -> tuple[float, float]:
-    best_penalty, best_score = 1e30, squares / max(freedom, 1.0)
+    best_penalty, best_score = _NO_FIT, squares / max(freedom, 1.0)
     for penalty in _PENALTIES:
         explained, used = 0.0, 0.0
         for j in range(len(spectrum)):

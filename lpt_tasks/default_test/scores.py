@@ -13,6 +13,8 @@ from ..jit import kernel
 
 # Normal scores are interpolated between these quantiles. That needs no argsort, and is smoother than ranks.
 _KNOT_LEVELS = np.concatenate(([0.0], ndtr(np.linspace(-3.6, 3.6, 25)), [1.0]))
+_NORMAL = 0.997
+_SAMPLE = 8000
 # A smooth rescaling serves as a coordinate when its quantiles correlate this well with normal scores.
 _SMOOTH_ENOUGH = 0.93
 
@@ -32,24 +34,20 @@ class Margin:
     @classmethod
     def of(cls, values: Floats) -> Margin:
         """`values` may hold NaN, and must hold a number."""
-        ordered = np.sort(values)
-        ordered = ordered[: np.searchsorted(ordered, np.nan)]
-        n = len(ordered)
-        knots = np.unique(ordered[(_KNOT_LEVELS * (n - 1) + 0.5).astype(np.int64)])
-        below, up_to = np.searchsorted(ordered, knots, "left"), np.searchsorted(ordered, knots, "right")
-        edges = np.concatenate(([0], (up_to[:-1] + below[1:]) / 2, [n]))
+        knots, levels, shares, (centre, half_range, distinct, atom) = _summarise(np.sort(values), _KNOT_LEVELS)
         # A power of two rescales without rounding, and keeps squares of 1e-300 and 1e300 in range.
-        centre = float(ordered[n // 2])
-        exponent = math.frexp(max(ordered[-1] / 2 - centre / 2, centre / 2 - ordered[0] / 2))[1]
-        return cls(
-            centre=centre,
-            exponent=exponent,
-            knots=np.ldexp(knots, -exponent) - math.ldexp(centre, -exponent),
-            scores=ndtri((below + up_to) / (2 * n)),
-            shares=(edges[1:] - edges[:-1]) / n,
-            distinct=1 + int(np.count_nonzero(ordered[1:] != ordered[:-1])),
-            atom=float((up_to - below).max() / n),
-        )
+        exponent = math.frexp(half_range)[1]
+        knots = np.ldexp(knots, -exponent) - math.ldexp(centre, -exponent)
+        return cls(centre, exponent, knots, ndtri(levels), shares, distinct, atom)
+
+    @classmethod
+    def of_sample(cls, values: Floats) -> Margin:
+        """From evenly spaced rows and the extremes, which is enough for a column with many values."""
+        if len(values) >= 2 * _SAMPLE:
+            sample = np.append(values[:: len(values) // _SAMPLE], (np.fmin.reduce(values), np.fmax.reduce(values)))
+            if (margin := cls.of(sample)).distinct > _SAMPLE // 8:
+                return margin
+        return cls.of(values)
 
     def unit(self, values: Floats) -> Floats:
         if abs(self.exponent) > 1000:  # 2**-exponent may not be a float
@@ -59,6 +57,15 @@ class Margin:
     def normal_scores(self, unit: Floats) -> Floats:
         """Scores for values on the unit scale. NaN stays NaN."""
         return _interpolate(unit, self.knots, self.scores)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether normal scores would change next to nothing."""
+        return self._normality(self.knots) > _NORMAL and self.knots[-1] - self.knots[0] < 12 * self._spread
+
+    @property
+    def _spread(self) -> float:
+        return float(self.shares @ (self.knots * self.scores))
 
     def log_slope(self) -> float:
         """The mean log slope of `normal_scores`: the Jacobian that makes fits on the two scales comparable."""
@@ -86,6 +93,30 @@ class Margin:
     def _normality(self, knots: Floats) -> float:
         a, b = knots - self.shares @ knots, self.scores - self.shares @ self.scores
         return float(self.shares @ (a * b) / math.sqrt(max((self.shares @ a**2) * (self.shares @ b**2), 1e-300)))
+
+
+@kernel
+def _summarise(ordered: Floats, wanted: Floats) -> tuple[Floats, Floats, Floats, tuple[float, float, int, float]]:
+    """Distinct quantiles with their mid-ranks and shares; the median, half the range about it, and counts of ties."""
+    n = np.searchsorted(ordered, np.nan)
+    knots, below, up_to, count = np.empty(len(wanted)), np.empty(len(wanted)), np.empty(len(wanted)), 0
+    for level in wanted:
+        value = ordered[int(level * (n - 1) + 0.5)]
+        if not count or value > knots[count - 1]:
+            knots[count], below[count] = value, np.searchsorted(ordered, value)
+            up_to[count] = np.searchsorted(ordered, value, side="right")
+            count += 1
+    levels, shares, atom, edge = np.empty(count), np.empty(count), 0.0, 0.0
+    for k in range(count):
+        following = (up_to[k] + below[k + 1]) / 2 if k + 1 < count else n
+        levels[k], shares[k], edge = (below[k] + up_to[k]) / (2 * n), (following - edge) / n, following
+        atom = max(atom, (up_to[k] - below[k]) / n)
+    distinct, later = 1, ordered[1:n]
+    for i in range(n - 1):
+        distinct += later[i] != ordered[i]
+    centre = ordered[n // 2]
+    half_range = max(ordered[n - 1] / 2 - centre / 2, centre / 2 - ordered[0] / 2)
+    return knots[:count], levels, shares, (centre, half_range, distinct, atom)
 
 
 @kernel

@@ -44,7 +44,7 @@ def prepare(design: Design, columns: Sequence[Column], complete: Coverage) -> li
         missing = np.isnan(values)
         item = Prepared(Coverage(design, (~missing).astype(np.float32)) if missing.any() else complete)
         prepared.append(item)
-        margin = Margin.of(values) if item.coverage.rows else None
+        margin = (Margin.of if column.is_category else Margin.of_sample)(values) if item.coverage.rows else None
         if margin is None or margin.distinct == 1:
             item.status, rows = "constant", []
         elif column.is_category or margin.distinct == 2:
@@ -52,7 +52,7 @@ def prepare(design: Design, columns: Sequence[Column], complete: Coverage) -> li
         else:
             item.is_number, item.atom, margins[c] = True, margin.atom, margin
             unit = margin.unit(values)
-            rows = [unit, margin.normal_scores(unit)]
+            rows = [unit] if margin.is_normal else [unit, margin.normal_scores(unit)]
         candidates.append([np.where(missing, 0, row) if not item.coverage.complete else row for row in rows])
     owners = [c for c, rows in enumerate(candidates) for _ in rows]
     if not owners:
@@ -62,7 +62,7 @@ def prepare(design: Design, columns: Sequence[Column], complete: Coverage) -> li
     targets = Targets(design, stacked, [prepared[c].coverage for c in owners])
     chosen = [i for i, c in enumerate(owners) if c not in margins]
     for c, margin in margins.items():
-        i = _better_scale(targets, owners.index(c), margin)
+        i = owners.index(c) if owners.count(c) == 1 else _better_scale(targets, owners.index(c), margin)
         if targets.error(i) * targets.freedom[i] < _NEARLY_LINEAR * targets.squares[i]:
             unit = np.nan_to_num(margin.unit(columns[c].values))
             targets.replace(i, _less_linear_part(unit if i == owners.index(c) else stacked[i], prepared[c].coverage))

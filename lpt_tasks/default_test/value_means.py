@@ -11,7 +11,6 @@ from ..arrays import Floats, Ints
 from ..jit import kernel
 from .adjusted import Adjusted
 from .coverage import Coverage
-from .refine import worth_fitting
 
 _BACKFITS = 2
 _SCORE = 2.5  # of the likeness of rows with one value, past which it is not noise
@@ -26,7 +25,7 @@ def less_value_means(result: Adjusted, coverage: Coverage) -> Adjusted:
     assert ridge is not None and shrinkage is not None
     for codes in design.repeated:
         score, correlation = _likeness(result.residual, coverage.mask, codes)
-        if score < _SCORE or correlation * coverage.rows < worth_fitting(coverage.rows):
+        if score < _SCORE or correlation * coverage.rows < coverage.worth:
             continue
         counts = np.bincount(codes, coverage.mask)
         residual = result.residual

@@ -1,0 +1,71 @@
+"""Each row's nearest rows in its bin. What Z still explains is shared with them; real dependence is not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..jit import kernel
+
+# Neighbours are sought in pieces of at most this many rows, which bounds the work in a user's large bins.
+_PIECE = 64
+_FAR = 2**31 - 1
+
+
+@kernel
+def nearest_in_bins(points: Floats, starts: Ints, tied: Bools) -> Ints:
+    """Three neighbours for each column of `points`. In a bin of ties, or one too small, a row lists itself."""
+    nearest = np.empty((points.shape[1], 3), np.uint32)
+    squares, minima = np.empty(_PIECE, np.float32), np.empty((3, _PIECE), np.int32)
+    first, second, third = minima[0], minima[1], minima[2]
+    keys = squares.view(np.int32)
+    for k in range(len(starts) - 1):
+        pieces = (starts[k + 1] - starts[k] - 1) // _PIECE + 1
+        for piece in range(pieces):
+            low = starts[k] + (starts[k + 1] - starts[k]) * piece // pieces
+            size = starts[k] + (starts[k + 1] - starts[k]) * (piece + 1) // pieces - low
+            if tied[k] or size <= 4:
+                for i in range(low, low + size):
+                    nearest[i] = i
+                continue
+            first[:], second[:], third[:] = _FAR, _FAR, _FAR
+            for j in range(size):
+                squares[:] = 0
+                for axis in range(len(points)):
+                    along = points[axis, low : low + size]
+                    for i in range(size):
+                        squares[i] += (along[i] - along[j]) * (along[i] - along[j])
+                keys[j] = _FAR
+                # Positive floats sort as their bits do. With the row's number in the last six, three running minima
+                # find the neighbours without a branch.
+                for i in range(_PIECE):
+                    key = np.int32(keys[i] & -_PIECE | j)
+                    first[i], key = min(first[i], key), max(first[i], key)
+                    second[i], key = min(second[i], key), max(second[i], key)
+                    third[i] = min(third[i], key)
+            for i in range(size):
+                nearest[low + i, 0] = low + first[i] % _PIECE
+                nearest[low + i, 1] = low + second[i] % _PIECE
+                nearest[low + i, 2] = low + third[i] % _PIECE
+    return nearest
+
+
+@kernel
+def neighbour_sums(features: Floats, nearest: Ints, starts: Ints) -> tuple[Floats, Floats]:
+    """The sum over each row's neighbours, and its centred squares by bin.
+
+    Centring ties a row's value to its neighbours' by -1 / (m - 1). That much of its own is added back.
+    """
+    out, squares = np.zeros(features.shape, np.float32), np.zeros((len(features), len(starts) - 1), np.float32)
+    for f in range(len(features)):
+        values, sums = features[f], out[f]
+        for k in range(len(starts) - 1):
+            low, high = np.uint64(starts[k]), np.uint64(starts[k + 1])
+            if nearest[low, 0] == low:
+                continue
+            own, total, square = np.float32(3 / (starts[k + 1] - starts[k] - 1)), np.float32(0), np.float32(0)
+            for i in range(low, high):
+                value = values[nearest[i, 0]] + values[nearest[i, 1]] + values[nearest[i, 2]] + own * values[i]
+                sums[i], total, square = value, total + value, square + value * value
+            squares[f, k] = square - total * total / (high - low)
+    return out, squares
