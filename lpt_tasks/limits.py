@@ -8,6 +8,8 @@ MAX_COLUMNS = 5_000
 MAX_TESTS = 5_000_000
 MAX_GIVEN = 50
 MAX_SEGMENTS = 10_000
+# Not a refusal: the default test pools the levels of a category into at most this many groups.
+MOST_GROUPS = 24
 
 
 def _check(count: int, limit: int, what: str, way_out: str) -> None:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .blas import one_blas_thread
+from .columns.convert import check_declared
 from .columns.duplicates import duplicated_rows_note
 from .columns.frames import as_columns
 from .columns.typed import Column, complete_rows
@@ -59,7 +60,10 @@ def ci_test(
         seed=seed,
         **settings,
     )
-    return run_single(as_columns(x, "x", checked), as_columns(y, "y", checked), as_columns(z, "z", checked), checked)
+    xs, ys, zs = as_columns(x, "x", checked), as_columns(y, "y", checked), as_columns(z, "z", checked)
+    if checked.categorical or checked.numeric:
+        check_declared(checked, list(dict.fromkeys(["x", "y", "z", *(column.name for column in (*xs, *ys, *zs))])))
+    return run_single(xs, ys, zs, checked)
 
 
 def run_single(x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], settings: MethodSettings) -> CITestResult:
@@ -68,7 +72,8 @@ def run_single(x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], se
     n = len(x[0].values)
     for role, columns in (("y", y), ("z", z)):
         if columns and len(columns[0].values) != n:
-            raise InputError(f"x has {n:,} rows, but {role} has {len(columns[0].values):,}.")
+            hint = "; put columns side by side, as np.column_stack does" if len(columns) == n else ""
+            raise InputError(f"x has {n:,} rows, but {role} has {len(columns[0].values):,}{hint}.")
     check_given(len(z))
     settings, rows = settings.for_table(n), complete_rows([*x, *y, *z], np.arange(n))
     with one_blas_thread():

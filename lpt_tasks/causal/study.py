@@ -14,7 +14,7 @@ import polars as pl
 from .. import correction
 from ..errors import InputError
 from ..outcome import EDGE_SCHEMA, TEST_SCHEMA, Findings
-from ..screening.batches import Family, make_batches
+from ..screening.batches import Family
 from ..screening.budget import estimate
 from ..screening.request import Request, Triple
 from ..screening.table import Table
@@ -46,7 +46,7 @@ class SkeletonStudy:
             f"half {i}": np.sort(stream(settings.seed, "half", i).permutation(n)[: n // 2]).astype(np.int32)
             for i in range(settings.subsamples)
         }
-        self.workspace = Workspace(table.columns, halves, settings, estimate(request, n, settings))
+        self.workspace = Workspace(table.columns, halves, settings, estimate(request, n, settings, table.widths))
         self.pairs = list(combinations(self.names, 2))
         # A connected graph has about as many edges as columns, which sets the level under a correction.
         level = correction.threshold(len(self.names) // 2, len(self.pairs), settings.correction, settings.alpha)
@@ -91,10 +91,9 @@ class SkeletonStudy:
 
     def _search(self, runner: Runner, subset: str | None) -> tuple[Adjacencies, Any, pl.DataFrame]:
         settings, tables = self.settings, [pl.DataFrame(schema=TEST_SCHEMA)]
-        permuted = settings.statistic != "auto" or settings.method == "monte-carlo"
 
         def test(triples: Sequence[Triple]) -> list[float | None]:
-            batches = make_batches(Family.listing(triples, subset), self.workspace.rows, self.budget, permuted)
+            batches = self.workspace.batches(Family.listing(triples, subset), self.budget)
             tables.append(pl.concat(runner(self.workspace, batches)))
             self.workspace.cache.clear()
             p = {(x, y, tuple(given)): p for x, y, given, p in tables[-1]["x", "y", "given", "p_value"].iter_rows()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -176,6 +177,9 @@ def _from_objects(items: list[Any]) -> pl.Series:
     kinds = set(map(type, items))
     if nulls := {kind for kind in kinds if kind.__name__ in _NULL_TYPES}:
         items, kinds = [None if type(item) in nulls else item for item in items], kinds - nulls
+    if kinds == {str}:
+        with suppress(UnicodeError, TypeError):  # lone surrogates take the slow way below
+            return pl.Series(items, dtype=pl.String)
     if np.timedelta64 in kinds:
         return _from_numpy(np.array(items, dtype="timedelta64[us]"))
     if all(issubclass(kind, numbers.Real | np.bool_) for kind in kinds) and not any(

@@ -32,10 +32,6 @@ class Cells:
         """By how many variances the runs' means exceed what noise would give, and the number of runs with rows."""
         return _excess(values, mask, self.starts)
 
-    def cross_products(self, features: Floats) -> Floats:
-        """For each run, the flattened matrix of the sums of products of `features`."""
-        return _cross_products(features, self.starts).reshape(len(self.of_run), -1)
-
     def sums(self, matrix: Floats) -> Floats:
         """The sum of the rows of `matrix` in each cell."""
         return _sums(matrix, self.starts, self.of_run, self.count)
@@ -83,20 +79,6 @@ def _excess(values: Floats, mask: Floats, starts: Ints) -> tuple[float, int]:
             rows += size
             runs += 1
     return between * rows / squares, runs
-
-
-@kernel
-def _cross_products(features: Floats, starts: Ints) -> Floats:
-    products = np.empty((len(starts) - 1, len(features), len(features)), np.float32)
-    for k in range(len(starts) - 1):
-        for a in range(len(features)):
-            for b in range(a + 1):
-                first, second = features[a, starts[k] : starts[k + 1]], features[b, starts[k] : starts[k + 1]]
-                total = np.float32(0)
-                for i in range(len(first)):
-                    total += first[i] * second[i]
-                products[k, a, b] = products[k, b, a] = total
-    return products
 
 
 @kernel

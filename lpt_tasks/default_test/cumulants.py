@@ -48,6 +48,21 @@ def power_sums(features: Floats, starts: Ints) -> Floats:
     return sums
 
 
+@kernel
+def cross_products(features: Floats, starts: Ints) -> Floats:
+    """For each bin, the flattened matrix of the sums of products of `features`."""
+    count = len(features)
+    products, row = np.zeros((len(starts) - 1, count, count), np.float32), np.empty(count, np.float32)
+    for k in range(len(starts) - 1):
+        for i in range(starts[k], starts[k + 1]):
+            for a in range(count):
+                row[a] = features[a, i]
+            for a in range(count):
+                for b in range(count):
+                    products[k, a, b] += row[a] * row[b]
+    return products.reshape(len(starts) - 1, count * count)
+
+
 def by_region(left: Floats, right: Floats, bounds: Ints) -> Floats:
     """`left @ right.T` over each range of columns: (left, right, ranges)."""
     if len(left) * len(right) <= 16:

@@ -21,7 +21,8 @@ LINEAR, CURVED, SPREAD, VARYING, CATEGORIES = range(5)
 _MAIN, _MIXED, _SIZES, _REGIONAL = 0.62, 0.085, 0.03, 0.06
 _DIVISIONS = (4, 16, 32)
 # What `weigh` writes.
-P_VALUE, SHAPE, SCORE, FEATURE_X, FEATURE_Y, ENERGY, LUMPINESS = range(7)
+FIELDS = 7
+P_VALUE, SHAPE, SCORE, FEATURE_X, FEATURE_Y, ENERGY, LUMPINESS = range(FIELDS)
 
 
 @kernel
@@ -144,11 +145,11 @@ def weigh_all(
     products: Floats, cumulants: Floats, scales: Floats, spans: Ints, direction: int, overlaps: Floats
 ) -> Floats:
     """`weigh` for many pairs. A row of `spans` is x's first feature, its end and its mains, then the same of y."""
-    out = np.zeros((len(spans), 7))
+    out = np.zeros((len(spans), FIELDS))
     mains = np.empty(2, np.int64)
     for i in range(len(spans)):
         a, a_end, mains[0], b, b_end, mains[1] = spans[i]
         signed = direction if mains[0] * mains[1] == 1 else 0
         x, y = slice(a, a_end), slice(b, b_end)
-        weigh(products[x, y], cumulants[x, y], scales[x, y], mains, signed, overlaps[i], out[i])
+        weigh(products[x, y].copy(), cumulants[x, y].copy(), scales[x, y].copy(), mains, signed, overlaps[i], out[i])
     return out

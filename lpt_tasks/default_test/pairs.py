@@ -12,18 +12,19 @@ from ..cautions import Caution
 from ..outcome import SMALLEST_P
 from ..settings.analysis import MethodSettings
 from . import evidence
-from .cumulants import by_region, cumulants
+from .cumulants import by_region, cross_products, cumulants
 from .design import Design
 from .diagnostics import diagnose
 from .evidence import ENERGY, FEATURE_X, FEATURE_Y, LUMPINESS, P_VALUE, SCORE, SHAPE, weigh_all
 from .features import Features
-from .permute import permutation_p_value
+from .permute import busy_bins, permutation_p_value
 
 _DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 # Past this excess kurtosis, or under this many degrees of freedom, a few coincidences decide the statistic.
 _LUMPY, _FEW = 0.8, 20
 # A p-value by moments above this would not be small by permutation either.
-_UNREMARKABLE = 0.25
+_UNREMARKABLE = 0.1
+_BEYOND_DOUBT, _BINS_AT_ONCE = 1e-200, 4096
 # Where a column hardly varies, as a flag that is never set there, its residuals are the errors of its fit, and those
 # of two columns can agree. So no variance is believed to be under this share of what evenly spread noise would give.
 _LEAST_VARIANCE = 0.3
@@ -127,7 +128,9 @@ class Tile:
         # Indicators sum to a constant, which ties their terms together a little even if nothing else does.
         overlaps = np.column_stack(((mains / np.maximum(mains - 1, 1)).prod(axis=1), np.zeros(len(mains))))
         found = weigh_all(self.products, self.cumulants, self.scales, self.spans, direction, overlaps)
-        again = np.flatnonzero((mains.max(axis=1) > 1) & (found[:, P_VALUE] < 0.5))
+        again = np.flatnonzero(
+            (mains.max(axis=1) > 1) & (found[:, P_VALUE] < 0.5) & (found[:, P_VALUE] > _BEYOND_DOUBT)
+        )
         for i in again:
             overlaps[i] = self._overlap(i)
         found[again] = weigh_all(
@@ -175,9 +178,12 @@ class Tile:
     def _overlap(self, i: int) -> tuple[float, float]:
         """The scale and shift of the chi-squared law that matches three cumulants of a sum of correlated squares."""
         a, _, x_mains, b, _, y_mains = self.spans[i]
-        x = self.design.bins.cross_products(self.x.values[a : a + x_mains])
-        y = self.design.bins.cross_products(self.y.values[b : b + y_mains])
-        covariance = ((x.T * self.design.weights[0]) @ y).reshape(x_mains, x_mains, y_mains, y_mains)
+        design, covariance = self.design, np.zeros((x_mains, x_mains, y_mains, y_mains), np.float32)
+        for first in range(0, len(design.sizes), _BINS_AT_ONCE):
+            starts = design.starts[first : first + _BINS_AT_ONCE + 1]
+            x = cross_products(self.x.values[a : a + x_mains], starts)
+            y = cross_products(self.y.values[b : b + y_mains], starts)
+            covariance += ((x.T * design.weights[0, first : first + _BINS_AT_ONCE]) @ y).reshape(covariance.shape)
         covariance = covariance.transpose(0, 2, 1, 3).reshape(x_mains * y_mains, -1)
         live = covariance.diagonal() > 1e-12
         sd = np.sqrt(covariance.diagonal()[live])
@@ -189,9 +195,14 @@ class Tile:
         self, i: int, direction: int, overlap: Floats, observed: float, budget: int, rng: np.random.Generator
     ) -> tuple[float, int]:
         a, a_end, x_mains, b, b_end, y_mains = self.spans[i]
-        x, y = np.ascontiguousarray(self.x.values[a:a_end].T), np.ascontiguousarray(self.y.values[b:b_end].T)
-        moments, design = np.ascontiguousarray(self.cumulants[a:a_end, b:b_end]), self.design
-        mains = np.array([x_mains, y_mains])
+        design, x, y = self.design, slice(a, a_end), slice(b, b_end)
+        bins = busy_bins(self.x.sums[0, x].sum(axis=0) * self.y.sums[0, y].sum(axis=0) * design.weights[0])
+        regions = np.searchsorted(design.regions, bins, side="right") - 1
         return permutation_p_value(
-            x, y, design.starts, design.regions, moments, mains, direction, overlap, observed, budget, rng
+            (self.x.values[x], self.y.values[y]),
+            np.column_stack((design.starts[bins], design.starts[bins + 1], regions)),
+            (self.products[x, y].copy(), self.cumulants[x, y].copy(), observed),
+            (np.array([x_mains, y_mains]), direction, overlap),
+            budget,
+            np.uint64(rng.bit_generator.random_raw()),
         )

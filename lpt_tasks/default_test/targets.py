@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..columns.typed import Column
+from ..limits import MOST_GROUPS
 from .adjust import Targets
 from .adjusted import Adjusted
 from .coverage import Coverage
@@ -17,9 +18,8 @@ from .design import Design
 from .refine import Aim
 from .scores import Margin
 
-# A category gets an indicator for at most this many groups of levels, and so few that a group, and a cell of
-# two categories' table, can expect a few rows.
-MOST_GROUPS, _ROWS_PER_GROUP, _ROWS_PER_CELL = 24, 8, 4
+# A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
+_ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.

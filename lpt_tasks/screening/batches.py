@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
+from ..binning.labels import boundaries
 from .budget import block_size
 from .request import Triple
 
@@ -84,37 +85,41 @@ class Batch:
         return digest.hexdigest()[:32]
 
 
-def make_batches(families: Iterable[Family], rows: int, permutations: int, permuted: bool) -> list[Batch]:
-    """`permuted` says that every test will draw permutations, which then dominate the cost."""
+def make_batches(
+    families: Iterable[Family], widths: Mapping[str, int], rows: int, permutations: int, permuted: bool
+) -> list[Batch]:
+    """`widths` counts each column in numbers. `permuted` says that every test will draw permutations."""
     batches: list[Batch] = []
     units: list[Unit] = []
-    cost, each_test = 0.0, permuted * (_COLUMN + _PERMUTED_ROW * rows * permutations)
+    cost = 0.0
     for family in families:
-        for unit in _units(family, block_size(rows), max(1, int(_BATCH / each_test)) if permuted else len(family.left)):
+        width = np.array([widths[name] for name in family.names])
+        costs = permuted * (_COLUMN + _PERMUTED_ROW * rows * permutations * width[family.left] * width[family.right])
+        for unit, permuting in _units(family, _cut(width, block_size(rows)), costs):
             units.append(unit)
             # A unit of a large family may have to wait for another's fits, so it is a batch by itself.
-            cost += _BATCH if unit.shared else (2 + len(unit.x)) * (_COLUMN + _COLUMN_ROW * rows)
-            cost += each_test * len(unit.left)
+            cost += permuting + (_BATCH if unit.shared else (2 + width.sum()) * (_COLUMN + _COLUMN_ROW * rows))
             if cost >= _BATCH:
                 batches.append(Batch(tuple(units), permutations))
                 units, cost = [], 0.0
     return [*batches, Batch(tuple(units), permutations)] if units else batches
 
 
-def _units(family: Family, size: int, most: int) -> Iterator[Unit]:
-    names = family.names
-    count = -(-len(names) // size)
-    size = -(-len(names) // count)
-    tile = family.left // size * count + family.right // size
+def _cut(costs: Floats | Ints, most: float) -> Ints:
+    """The bounds of the fewest runs of about equal cost, each near `most` or under."""
+    total = costs.sum()
+    return boundaries((np.cumsum(costs) - costs) * np.ceil(total / most) // (total or 1))
+
+
+def _units(family: Family, bounds: Ints, costs: Floats) -> Iterator[tuple[Unit, float]]:
+    """The tests between each two blocks, in runs whose permutations cost about one batch, with that cost."""
+    count, block = len(bounds) - 1, np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    tile = block[family.left] * count + block[family.right]
     order = np.argsort(tile, kind="stable")
-    tiles, starts = np.unique(tile[order], return_index=True)
-    pairs = {divmod(int(t), count): part for t, part in zip(tiles, np.split(order, starts[1:]), strict=True)}
+    pairs = {divmod(int(tile[part[0]]), count): part for part in np.split(order, boundaries(tile[order])[1:-1])}
     # Blocks meet themselves first, a few at a time, so that workers fit different blocks and few are needed at once.
     for i, j in sorted(pairs, key=lambda ij: (max(ij) // 8, ij[0] != ij[1], ij)):
-        x, y = tuple(names[i * size : (i + 1) * size]), tuple(names[j * size : (j + 1) * size])
-        for start in range(0, len(pairs[i, j]), most):
-            chosen = pairs[i, j][start : start + most]
-            shared = len(chosen) < len(family.left)
-            yield Unit(
-                family.given, family.subset, x, y, family.left[chosen] % size, family.right[chosen] % size, shared
-            )
+        x, y = (tuple(family.names[bounds[k] : bounds[k + 1]]) for k in (i, j))
+        for chosen in np.split(pairs[i, j], _cut(costs[pairs[i, j]], _BATCH)[1:-1]):
+            left, right = family.left[chosen] - bounds[i], family.right[chosen] - bounds[j]
+            yield Unit(family.given, family.subset, x, y, left, right, len(chosen) < len(tile)), costs[chosen].sum()

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import psutil
 
+from ..columns.typed import Column
 from ..errors import InputError
+from ..limits import MOST_GROUPS
 from ..settings.analysis import SkeletonSettings, StudySettings
 from .request import Request
 
@@ -39,12 +42,22 @@ def block_size(rows: int) -> int:
     return max(4, min(64, 2_500_000 // max(rows, 1)), min(10, 10_000_000 // max(rows, 1)))
 
 
-def estimate(request: Request, rows: int, settings: StudySettings) -> Estimate:
-    """The likely cost, or an `InputError` if the job cannot keep to its memory budget."""
+def width(column: Column) -> int:
+    """How many numbers take as much room as this column. A number has two features, and a category one a group."""
+    return max(1, min(len(column.labels or ()), MOST_GROUPS) // 2)
+
+
+def estimate(request: Request, rows: int, settings: StudySettings, widths: Sequence[int] = ()) -> Estimate:
+    """The likely cost, or an `InputError` if the job cannot keep to its memory budget.
+
+    Until the `widths` of the columns are known, all are taken for numbers.
+    """
     budget = settings.memory * GIGABYTE if settings.memory else _DEFAULT_SHARE * _machine_memory()
-    columns, block = len(request.columns), min(block_size(rows), len(request.columns))
+    columns = len(request.columns)
+    wide = sum(widths) or columns
+    block = min(block_size(rows) + max(widths, default=1) - 1, wide)
     sets = len({given for *_, given in request.triples}) if request.triples else 1
-    fits = min(columns * sets, 2 * request.tests)
+    fits = min(wide * sets, 2 * request.tests)
     if isinstance(settings, SkeletonSettings):
         repeats = 1 + settings.subsamples / 2
         sets, fits = int(5 * columns * repeats), int(_SKELETON_FITS * columns**2 * repeats)
@@ -59,13 +72,13 @@ def estimate(request: Request, rows: int, settings: StudySettings) -> Estimate:
         )
     workers = min(settings.workers or _cores(), int((budget - held) // each_worker))
     spare = budget - held - workers * each_worker
-    cache = min(spare, rows * columns * _FEATURES * 2 + 2 * design) + design * (sets == 1)
+    cache = min(spare, rows * wide * _FEATURES * 2 + 2 * design) + design * (sets == 1)
     seconds = sets * (_EACH_Z + rows * _ROW_Z) + request.tests * (_EACH_PAIR + rows * _ROW_PAIR)
     if settings.statistic == "auto":
         seconds += fits * (_EACH_COLUMN + rows * _ROW_COLUMN)
     if settings.statistic != "auto" or settings.method == "monte-carlo":
         seconds += request.tests * rows * settings.permutations * _ROW_PERMUTATION
-    used = held + workers * each_worker + min(spare, rows * max(columns - 2 * workers * block, 0) * _FEATURES)
+    used = held + workers * each_worker + min(spare, rows * max(wide - 2 * workers * block, 0) * _FEATURES)
     seconds /= min(workers, _cores())
     return Estimate(request.tests, rows, seconds, used / GIGABYTE, budget / GIGABYTE, workers, int(cache))
 

@@ -12,7 +12,7 @@ from ..arrays import Bools, Ints
 from ..errors import InputError
 from ..outcome import RESULT_SCHEMA, Findings
 from ..settings.analysis import ScreenSettings
-from .batches import Family, make_batches
+from .batches import Family
 from .budget import estimate
 from .profiles import profiles
 from .request import Request, count_pairs
@@ -38,7 +38,7 @@ class ScreenStudy:
             raise InputError(f"The given column {empty[0]!r} has no values, so no row could be used.")
         if not (tests := len(request.triples or ()) or count_pairs(x, y)):
             raise table.too_few()
-        cost = estimate(replace(request, tests=tests * max(len(segments), 1)), frame.height, settings)
+        cost = estimate(replace(request, tests=tests * max(len(segments), 1)), frame.height, settings, table.widths)
         self.workspace = Workspace(table.columns, segments, settings, cost)
         subsets: list[str | None] = [*segments] or [None]
         if request.triples:
@@ -49,8 +49,7 @@ class ScreenStudy:
     def run(self, runner: Runner, *, plots: bool = True) -> Findings:
         settings, notes = self.settings, self.table.notes
         budget = settings.permutations
-        permuted = settings.statistic != "auto" or settings.method == "monte-carlo"
-        results = self._run(runner, self.families, budget, permuted)
+        results = pl.concat(runner(self.workspace, self.workspace.batches(self.families, budget)))
         while (unresolved := self._unresolved(results, budget)).any() and budget < settings.max_permutations:
             budget = min(10 * budget + 9, settings.max_permutations)
             families = [
@@ -58,7 +57,8 @@ class ScreenStudy:
                 for (segment,), tests in results.filter(unresolved).group_by("segment", maintain_order=True)
                 for family in Family.listing(((x, y, tuple(z)) for x, y, z in tests["x", "y", "given"].rows()), segment)
             ]
-            results = pl.concat([results.filter(~unresolved), self._run(runner, families, budget, True)])
+            again = runner(self.workspace, self.workspace.batches(families, budget, permuted=True))
+            results = pl.concat([results.filter(~unresolved), *again])
         self.workspace.cache.clear()
         p_adjusted = pl.Series(
             correction.adjusted(results["p_value"].to_numpy(), settings.correction), nan_to_null=True
@@ -74,10 +74,6 @@ class ScreenStudy:
             results = with_warning(results, pl.col("status") == "ok", self.table.copies)
         results = ranked(results)
         return Findings(results, profiles=profiles(self.workspace, results) if plots else None, notes=tuple(notes))
-
-    def _run(self, runner: Runner, families: list[Family], budget: int, permuted: bool) -> pl.DataFrame:
-        rows = max(map(len, self.workspace.subsets.values()), default=self.workspace.rows)
-        return pl.concat(runner(self.workspace, make_batches(families, rows, budget, permuted)))
 
     def _unresolved(self, results: pl.DataFrame, budget: int) -> Bools:
         """The Monte Carlo tests whose p-value may be held above the level of a discovery by the budget alone."""

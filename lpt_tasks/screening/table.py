@@ -11,6 +11,7 @@ from ..columns.duplicates import duplicated_rows_note
 from ..columns.typed import Column
 from ..errors import InputError
 from ..settings.analysis import StudySettings
+from .budget import width
 from .request import Request
 
 
@@ -31,6 +32,10 @@ class Table:
         skipped = {name: column.reason for name, column in typed.items() if column.skip and name not in request.named}
         columns = {name: column for name, column in typed.items() if name not in skipped}
         return cls(columns, skipped, duplicated_rows_note(list(columns.values())))
+
+    @property
+    def widths(self) -> list[int]:
+        return [width(column) for column in self.columns.values()]
 
     @property
     def notes(self) -> list[str]:

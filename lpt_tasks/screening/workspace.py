@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
-from importlib.metadata import version
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -16,8 +16,8 @@ from ..errors import InputError
 from ..outcome import TEST_SCHEMA, CITestResult
 from ..records import Records, to_record
 from ..settings.analysis import MethodSettings
-from .batches import Batch, Unit
-from .budget import Estimate
+from .batches import Batch, Family, Unit, make_batches
+from .budget import Estimate, width
 from .cache import Cache
 
 __all__ = ["Batch", "Runner", "Workspace"]
@@ -35,6 +35,12 @@ class Workspace:
         self.settings = MethodSettings.model_construct(**own).for_table(cost.rows)
         self.cache = Cache(cost.cache)
 
+    def batches(self, families: Iterable[Family], permutations: int, *, permuted: bool = False) -> list[Batch]:
+        """`permuted` says that even the default test will draw permutations."""
+        permuted = permuted or self.settings.statistic != "auto" or self.settings.method == "monte-carlo"
+        widths = {name: width(column) for name, column in self.columns.items()}
+        return make_batches(families, widths, self.rows, permutations, permuted)
+
     def rows_of(self, subset: str | None) -> Ints:
         return np.arange(self.rows) if subset is None else self.subsets[subset]
 
@@ -46,7 +52,7 @@ class Workspace:
 
     def fingerprint(self) -> str:
         """A hash of everything that decides the result of a batch with a given key."""
-        digest = hashlib.sha256(ascii((version("adaptive-lpt"), self.settings, sorted(self.subsets))).encode())
+        digest = hashlib.sha256(ascii((_code_hash(), self.settings, sorted(self.subsets))).encode())
         for name, column in sorted(self.columns.items()):
             digest.update(ascii((name, column.labels)).encode())
             digest.update(np.ascontiguousarray(column.values).data)
@@ -84,6 +90,12 @@ class Workspace:
 
 
 Runner = Callable[[Workspace, Sequence[Batch]], list[pl.DataFrame]]
+
+
+def _code_hash() -> str:
+    """Results of another version of the code are never resumed, whatever its version number says."""
+    files = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def _table(units: Sequence[Unit], records: Records) -> pl.DataFrame:

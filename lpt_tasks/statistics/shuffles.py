@@ -19,7 +19,7 @@ OUTCOMES_PER_DRAW = 2**24
 
 
 @kernel
-def _draw(key: np.uint64, index: int) -> np.uint64:
+def draw(key: np.uint64, index: int) -> np.uint64:
     """Output number `index` of the SplitMix64 generator (Steele, Lea and Flood) that starts at `key`."""
     bits = key + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -39,7 +39,7 @@ def _insert(orders: Ints, key: np.uint64) -> None:
             outcomes *= i + 1
             if outcomes > OUTCOMES_PER_DRAW:
                 for b in range(count):
-                    fractions[b] = _draw(key, drawn + b)
+                    fractions[b] = draw(key, drawn + b)
                 outcomes, drawn = i + 1, drawn + count
             ranks = orders[k, i]
             for b in range(count):
@@ -59,7 +59,7 @@ def _fisher_yates(orders: Ints, key: np.uint64) -> None:
     for k in range(bins):
         for b in range(count):
             for i in range(size):
-                fraction = np.int64(_draw(key, (k * count + b) * size + i) >> np.uint64(11)) * 2.0**-53
+                fraction = np.int64(draw(key, (k * count + b) * size + i) >> np.uint64(11)) * 2.0**-53
                 j = min(int(fraction * (i + 1)), i)
                 order[i] = order[j]
                 order[j] = i
