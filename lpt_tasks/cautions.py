@@ -28,7 +28,7 @@ _SENTENCES = {
         "Both columns are serially correlated in row order. If that order is time or place, "
         "neighbouring rows repeat each other's evidence and the p-value is too small."
     ),
-    Caution.FEW_ROWS: "Few rows were usable, so the test could easily miss a dependence.",
+    Caution.FEW_ROWS: "Few rows were usable, so the test could miss a dependence, or part of what the given columns explain.",
     Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",
 }
 
@@ -44,9 +44,11 @@ def serially_correlated(x: Floats | float, y: Floats | float, rows: Ints | int) 
     return np.asarray(real & (x * y > 0.05))
 
 
-def few_rows(usable: Ints | int, complete: Ints | int) -> Bools:
-    """Under 30 rows, or under half of those with values: the others had no row like them to be compared with."""
-    return np.asarray((usable < 30) | (2 * usable < complete))
+def few_rows(usable: Ints | int, complete: Ints | int, axes: int = 0) -> Bools:
+    """Under 30 rows, or 20 for each of the `axes` of Z that must be fitted; or under half of the rows with values,
+    because the others had no row like them to be compared with.
+    """
+    return np.asarray((usable < max(30, 20 * axes)) | (2 * usable < complete))
 
 
 def few_bins(variance: Floats, squares: Floats, bins: int) -> Bools:

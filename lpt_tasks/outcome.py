@@ -33,57 +33,57 @@ class CITestResult:
 
 TEST_SCHEMA = pl.Schema(
     {
-        "x": pl.String,
-        "y": pl.String,
+        "x": pl.String(),
+        "y": pl.String(),
         "given": pl.List(pl.String),
-        "segment": pl.String,
-        "n": pl.Int64,
-        "statistic": pl.Float64,
-        "effect": pl.Float64,
-        "effect_se": pl.Float64,
-        "shape": pl.String,
-        "p_value": pl.Float64,
-        "status": pl.String,
-        "method": pl.String,
+        "segment": pl.String(),
+        "n": pl.Int64(),
+        "statistic": pl.Float64(),
+        "effect": pl.Float64(),
+        "effect_se": pl.Float64(),
+        "shape": pl.String(),
+        "p_value": pl.Float64(),
+        "status": pl.String(),
+        "method": pl.String(),
         "warnings": pl.List(pl.String),
-        "bins": pl.Int64,
-        "permutations": pl.Int64,
+        "bins": pl.Int64(),
+        "permutations": pl.Int64(),
     }
 )
-RESULT_SCHEMA = pl.Schema({**TEST_SCHEMA, "p_adjusted": pl.Float64, "significant": pl.Boolean})
+RESULT_SCHEMA = pl.Schema({**TEST_SCHEMA, "p_adjusted": pl.Float64(), "significant": pl.Boolean()})
 EDGE_SCHEMA = pl.Schema(
     {
-        "x": pl.String,
-        "y": pl.String,
-        "present": pl.Boolean,
-        "p_value": pl.Float64,  # the largest over the pair's tests
-        "p_adjusted": pl.Float64,
-        "effect": pl.Float64,  # of the test with that p-value, like the next two
-        "effect_se": pl.Float64,
-        "shape": pl.String,
+        "x": pl.String(),
+        "y": pl.String(),
+        "present": pl.Boolean(),
+        "p_value": pl.Float64(),  # the largest over the pair's tests
+        "p_adjusted": pl.Float64(),
+        "effect": pl.Float64(),  # of the test with that p-value, like the next two
+        "effect_se": pl.Float64(),
+        "shape": pl.String(),
         "separating_set": pl.List(pl.String),  # null: none was found; empty: the empty set
-        "orientation": pl.String,  # "->", "<-", "--" or "conflict"; null unless present and oriented
-        "stability": pl.Float64,
-        "status": pl.String,  # "ok", "untested", "required", "forbidden" or "corrected"
+        "orientation": pl.String(),  # "->", "<-", "--" or "conflict"; null unless present and oriented
+        "stability": pl.Float64(),
+        "status": pl.String(),  # "ok", "untested", "required", "forbidden" or "corrected"
         "warnings": pl.List(pl.String),
     }
 )
 # Y against quantile bins (or levels) of X, before and after accounting for Z.
 PROFILE_SCHEMA = pl.Schema(
     {
-        "x": pl.String,
-        "y": pl.String,
+        "x": pl.String(),
+        "y": pl.String(),
         "given": pl.List(pl.String),
-        "segment": pl.String,
-        "stage": pl.String,  # "before" or "after"
-        "horizontal": pl.String,  # axis titles
-        "vertical": pl.String,
-        "position": pl.Float64,
-        "label": pl.String,  # the level, where the horizontal column is a category
-        "n": pl.Int64,
-        "mean": pl.Float64,
-        "low": pl.Float64,  # quartiles
-        "high": pl.Float64,
+        "segment": pl.String(),
+        "stage": pl.String(),  # "before" or "after"
+        "horizontal": pl.String(),  # axis titles
+        "vertical": pl.String(),
+        "position": pl.Float64(),
+        "label": pl.String(),  # the level, where the horizontal column is a category
+        "n": pl.Int64(),
+        "mean": pl.Float64(),
+        "low": pl.Float64(),  # quartiles
+        "high": pl.Float64(),
     }
 )
 

@@ -30,5 +30,5 @@ def blank(count: int, status: str, n: int = 0) -> Records:
 
 
 def to_result(record: Any) -> CITestResult:
-    values = [None if value != value else value for value in record.item()]
+    values: list[Any] = [None if value != value else value for value in record.item()]
     return CITestResult(**{field.name: value for field, value in zip(fields(CITestResult), values, strict=True)})

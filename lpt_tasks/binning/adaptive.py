@@ -90,7 +90,7 @@ def kd_leaves(points: Floats, weights: Floats, starts: Ints, size: float, leaves
 
 def tie_groups(points: Floats, strata: Ints) -> Ints:
     """Equal labels for equal rows, numbered in the order of (stratum, point), which no row order can change."""
-    labels = strata.astype(np.int64)
+    labels = strata
     for values in points.T:
         labels = refine(labels, [values])
         if labels.max() + 1 == len(labels):

@@ -14,7 +14,8 @@ def redundancy_notes(tests: pl.DataFrame) -> list[str]:
     twins = marginal.filter((pl.col("status") == "duplicate") | (pl.col("effect").abs() > _NEARLY_ONE))["x", "y"].rows()
     notes = [f"The columns {x!r} and {y!r} hold the same information; leave one out." for x, y in sorted(twins)]
     twinned = {frozenset(twin) for twin in twins}
-    blocked, cleared = defaultdict(list), defaultdict(set)
+    blocked: dict[tuple[str, ...], list[tuple[str, str]]] = defaultdict(list)
+    cleared: dict[tuple[str, ...], set[str]] = defaultdict(set)
     for x, y, given, status in tests.filter(pl.col("given").list.len() > 0)["x", "y", "given", "status"].iter_rows():
         if status == "determined":
             blocked[tuple(given)].append((x, y))

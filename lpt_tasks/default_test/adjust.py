@@ -13,7 +13,7 @@ from .coverage import Coverage
 from .design import Design
 from .model import Fit, Regression
 from .refine import Aim, Search, as_index, looks_rough
-from .ridge import Ridge, Room
+from .ridge import Room
 from .value_means import less_value_means
 
 # A smooth fit that needs this many degrees of freedom per root of the rows is strained, and a search may do better.
@@ -47,30 +47,36 @@ class Targets:
             return self.squares[i] / max(self.freedom[i], 1)
         return ridge.choose(self.products[i] @ ridge.rotation, self.squares[i], Room.of(self.freedom[i]))[1]
 
-    def adjust(self, chosen: Sequence[int], aims: Sequence[Aim | None], *, cautious: bool = False) -> list[Adjusted]:
+    def adjust(
+        self, chosen: Sequence[int], aims: Sequence[Aim | None], *, cautious: bool = False, optional: bool = False
+    ) -> list[Adjusted]:
         """Fit the `chosen` targets. One whose aim is None gets the smooth fit only.
 
-        A `cautious` fit is for use as a weight: smooth, where the others aim at no bias.
+        A `cautious` fit is for use as a weight: smooth, where the others aim at no bias. An `optional` one may
+        leave a target as it is.
         """
         design = self.design
         if design.basis is None or self.products is None:
             return [Adjusted(self.centred[i], self.values[i] - self.centred[i]) for i in chosen]
-        plans, rooms = [], {}
+        plans, rooms, complexity = [], {}, {}
         for i, aim in zip(chosen, aims, strict=True):
             rooms[i] = room = self._room(i, aim)
             ridge = self.coverages[i].ridge
             assert ridge is not None
             coordinates = self.products[i] @ ridge.rotation
-            penalty, _ = ridge.choose(coordinates, self.squares[i], room, 2.0 if cautious else 1.0)
-            shrinkage = ridge.shrinkage(penalty) if cautious else ridge.undersmoothed(penalty, room)
-            plans.append((ridge, coordinates, shrinkage))
+            penalty, _ = ridge.choose(coordinates, self.squares[i], room, cost=1.0 + cautious, optional=optional)
+            needed = ridge.shrinkage(penalty) if cautious else ridge.undersmoothed(penalty, room)
+            complexity[i] = ridge.freedom_taken(needed)
+            plans.append(
+                (ridge, coordinates, needed if optional else ridge.undersmoothed(penalty, room, thorough=True))
+            )
         residuals = design.basis.combinations(np.array([-r.coefficients(kept * c) for r, c, kept in plans]))
         results = []
         for i, residual, aim, (ridge, coordinates, shrinkage) in zip(chosen, residuals, aims, plans, strict=True):
             residual += self.centred[i]
             self.coverages[i].centre(residual)
             result = Adjusted(residual, self.values[i] - residual, ridge, shrinkage)
-            result.freedom = result.complexity = ridge.freedom_taken(shrinkage)
+            result.freedom, result.complexity = ridge.freedom_taken(shrinkage), complexity[i]
             if aim is not None and self.squares[i] > 0:
                 result = self._improved(i, result, ridge.to_slopes @ coordinates, rooms[i], aim)
             results.append(result)
@@ -86,7 +92,7 @@ class Targets:
             return [fitted, *guides, slopes.astype(np.float32) @ np.ascontiguousarray(axes.points[:, ::stride])]
 
         result = less_value_means(smooth, coverage)
-        strained = result is smooth and smooth.freedom > _STRAINED * math.sqrt(coverage.rows)
+        strained = result is smooth and smooth.complexity > _STRAINED * math.sqrt(coverage.rows)
         rough = strained or looks_rough(coverage, result.residual, indices, aim.skewed)
         if not rough and (aim.skewed or not _bins_differ(coverage, result.residual)):
             return result

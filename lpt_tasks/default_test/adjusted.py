@@ -23,7 +23,7 @@ class Adjusted:
     indices: list[Floats] = field(default_factory=list)  # directions in Z that were learned
     trust: Floats | None = None  # 0 for the rows that may lie on the wrong side of a jump, else 1
     freedom: float = 0.0  # taken from inside the bins
-    complexity: float = 0.0  # the same, less the means of repeated values, which are exact
+    complexity: float = 0.0  # the part of that which following Z's shape called for
 
     def leverage(self) -> Floats:
         """The share of each row's noise that the fit took, or nothing where that is too small to matter."""

@@ -64,7 +64,7 @@ def bucketed(values: Floats) -> Ints:
     for i in range(len(values)):
         v = (values[i] - mean) * scale
         position = np.float32(BUCKETS / 2) * (np.float32(1) + v / np.sqrt(np.float32(1.5) + v * v))
-        codes[i] = np.uint8(min(max(np.int32(position), 0), BUCKETS - 1))
+        codes[i] = min(max(int(position), 0), BUCKETS - 1)
     return codes
 
 
@@ -113,7 +113,7 @@ def scan(codes: Ints, counts: Floats, residual: Floats, skewed: bool) -> Floats:
 
 
 @kernel
-def _step_scores(totals: Floats, width: int, average: float, removed: float, scores: Floats) -> None:
+def _step_scores(totals: Floats, width: int, average: np.float32, removed: np.float32, scores: Floats) -> None:
     """The squared score for a step between the `width` buckets on each side of every boundary."""
     low, high, one = _WIDEST - width, _WIDEST + width, np.float32(1)
     rows, rows_before, rows_after = totals[0, _WIDEST:], totals[0, low:], totals[0, high:]

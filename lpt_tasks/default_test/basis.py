@@ -18,7 +18,8 @@ _CHUNK = 2048  # rows that are built at once, so that they stay in the cache
 # Bumps in all axes are spread over squeezed coordinates, which puts more of them where the rows are.
 # With more rows the tails matter more, and the squeeze eases.
 _SQUEEZE = 3
-_FEW_ENTRIES = 12_000
+_UNSHRUNK = 300.0  # a prior so wide that no penalty touches the linear terms
+_FEW_ENTRIES = 12_000  # of targets, up to which they are multiplied one at a time
 # Up to these numbers of rows, Gram matrices are cheap enough in double precision.
 _PRECISE_ROWS, _PRECISE_FINE_ROWS = 1000, 50_000
 # The most entries in the fine basis (1 GB).
@@ -58,7 +59,7 @@ class Basis:
         self.bin_means = (means * math.sqrt(bins.count / len(means))).astype(np.float32)
 
     def products(self, targets: Floats) -> Floats:
-        """`targets @ matrix`. For a few rows, the packing that a matrix product starts with costs more than it saves."""
+        """`targets @ matrix`. For a few rows, a matrix product's packing costs more than it saves."""
         few = len(targets) * len(self.matrix) <= _FEW_ENTRIES
         return (
             np.array([row @ self.matrix for row in targets]).reshape(-1, len(self.prior))
@@ -91,7 +92,9 @@ class Basis:
     def _gram(self, matrix: Floats) -> Floats:
         total = np.zeros((matrix.shape[1],) * 2)
         for start in range(0, len(matrix), _CHUNK):
-            chunk = matrix[start : start + _CHUNK].astype(np.float64 if self.precise else np.float32, copy=False)
+            chunk = matrix[start : start + _CHUNK]
+            if self.precise:
+                chunk = chunk.astype(np.float64)
             total += chunk.T @ chunk
         return total
 
@@ -101,7 +104,7 @@ def _families(z: Confounders, fine: bool) -> Iterator[_Family]:
     points, raw = z.points.astype(np.float32), z.raw.astype(np.float32)
     rescaled = [j for j in range(d) if not np.array_equal(points[j], raw[j])]
     growth = max(n / 500, 0.1) ** 0.2
-    yield _Family(d, 30.0, lambda rows: points[:, rows])
+    yield _Family(d, _UNSHRUNK, lambda rows: points[:, rows])
     yield _Family(len(rescaled), 3.0, lambda rows: raw[rescaled, rows])
     yield _products(points, 2, 0.5, limit=min(n // 3, 350))
     yield _products(points, 3, 0.08, limit=min(n // 6, 300) if fine else min(n // 12, 56))
@@ -111,9 +114,11 @@ def _families(z: Confounders, fine: bool) -> Iterator[_Family]:
     for j in z.free:
         yield _bumps(points[j], min(int(bumps), z.values[j]))
     if d > 1:
-        squeeze = np.float32(_SQUEEZE * growth**3)
+        squeeze = _SQUEEZE * growth**3
         most = min(n / 2, 500, FINE_ENTRIES / n - 250) if fine else 0
-        yield _radial(points / np.sqrt(1 + np.square(points) / squeeze), int(min(max(most, 40 * growth**1.15), n / 2)))
+        yield _radial(
+            z.points / np.sqrt(1 + np.square(z.points) / squeeze), int(min(max(most, 40 * growth**1.15), n / 2))
+        )
     if z.factors:
         yield from _slopes_by_level(z, points[z.free], limit=min(n // 5, 240 if fine else 120))
 
@@ -144,10 +149,11 @@ def _bumps(values: Floats, count: int) -> _Family:
 def _radial(points: Floats, count: int) -> _Family:
     """Gaussian bumps in all axes at once, around centres that cover the data evenly."""
     # Rows of one bin come in the table's order, so a sample is drawn by value.
-    key = np.abs(np.linspace(997, 1409, len(points), dtype=np.float32) @ points) % 1
+    key = np.abs(np.linspace(997, 1409, len(points)) @ points) % 1
     share = 6 * count / len(key)
     candidates = points[:, key < share] if share < 0.5 and (key < share).sum() >= count else points
     centres, radius = _spread_out(np.ascontiguousarray(candidates, dtype=np.float64), count)
+    points = points.astype(np.float32)
     scale = np.float32(1 / max(2.2 * radius, 0.1))
     scaled = (centres * scale).astype(np.float32)
     offsets = np.square(scaled).sum(axis=1, keepdims=True)

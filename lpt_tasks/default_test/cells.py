@@ -74,9 +74,9 @@ def _excess(values: Floats, mask: Floats, starts: Ints) -> tuple[float, int]:
             square += run[i] * run[i]
             size += present[i]
         if size > 0:
-            between += (total * total - square) / size
-            squares += square
-            rows += size
+            between += float((total * total - square) / size)
+            squares += float(square)
+            rows += float(size)
             runs += 1
     return between * rows / squares, runs
 

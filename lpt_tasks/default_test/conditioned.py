@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Bools, Ints
 from ..binning.choose import bin_rows
 from ..cautions import sentences
 from ..columns.typed import Column, complete_rows
@@ -78,7 +78,9 @@ class Conditioned:
         """Test `x.columns[left[i]]` against `y.columns[right[i]]`, for each i."""
         if self.design is None:
             records = blank(len(left), "too_few_rows")
-            records["n"] = [len(complete_rows([x.columns[i], y.columns[j]], self.rows)) for i, j in zip(left, right)]
+            records["n"] = [
+                len(complete_rows([x.columns[i], y.columns[j]], self.rows)) for i, j in zip(left, right, strict=True)
+            ]
             return records
         records = blank(len(left), "ok")
         apart = (x.slots[left] < 0) | (y.slots[right] < 0)
@@ -91,7 +93,7 @@ class Conditioned:
                 records[i] = blank(1, "duplicate", records["n"][i])[0]
         return records
 
-    def _test_dense(self, x: Block, y: Block, left: Ints, right: Ints, budget: int) -> tuple[Records, Ints]:
+    def _test_dense(self, x: Block, y: Block, left: Ints, right: Ints, budget: int) -> tuple[Records, Bools]:
         design, settings = self.design, self.settings
         assert design is not None and x.features is not None and y.features is not None
         names = [column.name for column in self.z]

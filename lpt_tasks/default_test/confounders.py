@@ -34,7 +34,7 @@ class Confounders:
         """`z` is complete. Its constant columns are left out, so that they change nothing."""
         factors = [_codes(column.values) for column in z if column.is_category]
         factors = [codes for codes in factors if codes.any()]
-        strata = np.zeros(n, np.int64)
+        strata: Ints = np.zeros(n, np.int64)
         for codes in factors:
             strata = _cross(strata, codes)
         margins = [(Margin.of(column.values), column.values) for column in z if not column.is_category]
@@ -74,7 +74,7 @@ def _codes(values: Floats | Ints) -> Ints:
     """0, 1, ... in the order of the values."""
     low, span = values.min(), float(values.max()) - float(values.min())
     if span <= 4 * len(values) and ((whole := (values - low).astype(np.int64)) == values - low).all():
-        return (np.cumsum(np.bincount(whole) > 0) - 1)[whole]
+        return np.asarray((np.cumsum(np.bincount(whole) > 0) - 1)[whole])
     return np.unique(values, return_inverse=True)[1]
 
 

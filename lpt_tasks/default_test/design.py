@@ -82,11 +82,27 @@ class Design:
     def axes(self) -> Axes:
         return Axes(self.z)
 
+    def has_bands(self, values: Floats, distinct: int) -> bool:
+        """Whether each of the `distinct` values takes up one interval of some number of Z, as an age band does."""
+        for order, axis in self._sorted:
+            present = ~np.isnan(ordered := values[order])
+            changes = np.diff(ordered[present]) != 0
+            if np.count_nonzero(changes) == distinct - 1 and np.diff(axis[present])[changes].all():
+                return True
+        return False
+
+    @cached_property
+    def _sorted(self) -> list[tuple[Ints, Floats]]:
+        orders = [(np.argsort(self.z.points[j]), self.z.points[j]) for j in self.z.free]
+        return [(order, axis[order]) for order, axis in orders]
+
     @cached_property
     def repeated(self) -> list[Ints]:
         """Codes for the values of each number that often repeats, and then for the rows that are tied in all of Z."""
         z = self.z
-        codes = [np.unique(z.points[j], return_inverse=True)[1] for j in z.free if z.values[j] <= 0.9 * self.n]
+        codes: list[Ints] = [
+            np.unique(z.points[j], return_inverse=True)[1] for j in z.free if z.values[j] <= 0.9 * self.n
+        ]
         return [*codes, self.groups] if self.untied_share < 0.98 and len(z.free) + len(z.factors) > 1 else codes
 
     @cached_property

@@ -18,13 +18,15 @@ _NEIGHBOUR_SCORE = 2.4
 def diagnose(tile: Tile, a: Ints, b: Ints) -> Ints:
     """The cautions of each pair, whose evidence came from the features `a` and `b`."""
     design, x, y = tile.design, tile.x, tile.y
-    complete = tile.rows * design.table_rows / design.n
-    bits = Caution.FEW_ROWS * few_rows(tile.rows, complete)
+    complete = tile.rows * design.table_rows // design.n
+    bits = Caution.FEW_ROWS * few_rows(tile.rows, complete, len(design.z.free) if design.untied_share else 0)
     bits |= Caution.SERIAL * serially_correlated(x.serial[tile.left], y.serial[tile.right], tile.rows)
     if design.untied_share > 0:  # else the bins are exact, and nothing of Z is left in them
         weights = design.weights[0]
         x_sums, y_sums = x.sums[0].astype(np.float64), y.sums[0] * weights
         variance, squares = (x_sums @ y_sums.T)[a, b], (x_sums**2 @ (y_sums.astype(np.float64) ** 2).T)[a, b]
         bits |= Caution.CONCENTRATED * few_bins(variance, squares, len(weights))
-        bits |= Caution.CONFOUNDED * ((tile.neighbours[a, b] > _NEIGHBOUR_SCORE) | (tile.strain[a, b] > 1))
+        bits |= Caution.CONFOUNDED * (
+            (tile.allowances.neighbours[a, b] > _NEIGHBOUR_SCORE) | (tile.allowances.strain[a, b] > 1)
+        )
     return np.asarray(bits, np.int64)

@@ -73,11 +73,11 @@ def features_of(design: Design, columns: Sequence[Column], complete: Coverage) -
     modelled = np.cumsum(~np.isin(np.arange(first[-1]), first[numbers] + 1)) - 1
     variance = np.zeros((modelled[-1] + 1, design.n), np.float32)
     shapes = _shapes(design, [prepared[c] for c in numbers], variance, modelled[first[numbers]])
-    for c, (residual, size) in zip(numbers, shapes, strict=True):
+    for c, (residual, size) in zip(numbers.tolist(), shapes, strict=True):
         values[first[c]], values[first[c] + 1] = residual.residual, size.residual
         freedom[first[c] : first[c] + 2] = residual.freedom, size.freedom
         complexity[first[c] : first[c] + 2] = prepared[c].parts[0].complexity
-    for c in np.flatnonzero(np.array(usable) & ~sized):
+    for c in np.flatnonzero(np.array(usable) & ~sized).tolist():
         for f, part in enumerate(prepared[c].parts, first[c]):
             values[f], freedom[f], complexity[f] = part.residual, part.freedom, part.complexity
             chance = np.clip(part.fitted, 0, 1)
@@ -130,7 +130,7 @@ def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: In
     sizes = np.empty((len(numbers), design.n), np.float32)
     for row, mean in zip(sizes, means, strict=True):
         _absolute(mean.residual, row)
-    scales = Targets(design, sizes, coverages).adjust(range(len(numbers)), aims, cautious=True)
+    scales = Targets(design, sizes, coverages).adjust(range(len(numbers)), aims, cautious=True, optional=True)
     shapes = np.empty((2 * len(numbers), design.n), np.float32)
     for c, (item, mean, scale) in enumerate(zip(numbers, means, scales, strict=True)):
         # Where a column sits at one value its residuals are pure misfit, and must not be scaled up.
@@ -156,8 +156,10 @@ def _shapes(design: Design, numbers: list[Prepared], variance: Floats, slots: In
             refits[2 * c + 1] = aim if uneven else None
     if refits:
         targets = Targets(design, shapes[list(refits)], [coverages[row // 2] for row in refits])
-        for row, adjusted in zip(refits, targets.adjust(range(len(refits)), list(refits.values())), strict=True):
-            again[row] = adjusted
+        for place, adjusted in zip(
+            refits, targets.adjust(range(len(refits)), list(refits.values()), optional=True), strict=True
+        ):
+            again[place] = adjusted
     for slot, mean, scale, residual, size in zip(slots, means, scales, again[::2], again[1::2], strict=True):
         if mean.trust is not None:
             for values in (residual.residual, size.residual, variance[slot]):

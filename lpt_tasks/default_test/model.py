@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from .coverage import Coverage
 from .ridge import Ridge, Room
 
@@ -37,15 +37,15 @@ class Regression:
         self.coverage, self.ridge, self.target, self.room = coverage, ridge, target, room
         self.coordinates = ridge.coordinates(target)
 
-    def centred(self, values: Floats) -> Floats:
-        values = np.array(values, np.float32, ndmin=2)
-        for row in values:
+    def centred(self, values: Floats | Bools) -> Floats:
+        rows = np.array(values, np.float32, ndmin=2)
+        for row in rows:
             self.coverage.centre(row)
-        return values
+        return rows
 
-    def terms(self, values: Floats, borrowed: float = 0.0) -> Terms:
-        values = self.centred(values)
-        return Terms(values, self.ridge.coordinates(values), borrowed)
+    def terms(self, values: Floats | Bools, borrowed: float = 0.0) -> Terms:
+        rows = self.centred(values)
+        return Terms(rows, self.ridge.coordinates(rows), borrowed)
 
     def plain(self) -> Fit:
         return self.fit(Terms(np.empty((0, len(self.target)), np.float32), np.empty((0, len(self.coordinates)))), 1.0)
@@ -78,7 +78,7 @@ class Fit:
     penalty: float
     error: float  # the cross-validated variance of the errors
 
-    def with_terms(self, values: Floats) -> Fit:
+    def with_terms(self, values: Floats | Bools) -> Fit:
         return self.regression.fit(self.terms + self.regression.terms(values), self.penalty)
 
     def lending(self) -> Fit:

@@ -12,6 +12,7 @@ from ..cautions import Caution
 from ..outcome import SMALLEST_P
 from ..settings.analysis import MethodSettings
 from . import evidence
+from .allowances import Allowances
 from .cumulants import by_region, cross_products, cumulants
 from .design import Design
 from .diagnostics import diagnose
@@ -24,16 +25,11 @@ _DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 _LUMPY, _FEW = 0.8, 20
 # A p-value by moments above this would not be small by permutation either.
 _UNREMARKABLE = 0.1
-_BEYOND_DOUBT, _BINS_AT_ONCE = 1e-200, 4096
+_BEYOND_DOUBT = 1e-200  # no correlation between the terms of a sum could make such a p-value large
+_BINS_AT_ONCE = 4096  # bounds the memory for two categories
 # Where a column hardly varies, as a flag that is never set there, its residuals are the errors of its fit, and those
 # of two columns can agree. So no variance is believed to be under this share of what evenly spread noise would give.
 _LEAST_VARIANCE = 0.3
-# A score is lowered by this many times the excess of its neighbours' score, which noise seldom takes past the slack.
-_DISCOUNT, _SLACK = 1.5, 1.5
-# Fits of models that the test can follow stay under this many degrees of freedom per root of the rows, for up to four
-# numbers in Z. Simulations show a bias in proportion to the share that both fits use, which is allowed for as extra
-# variance; near the limit it grows faster, and is taken off the score.
-_AFFORDABLE, _STRAIN_BIAS, _STRAIN_DISCOUNT = 2.8, 0.65, 3.5
 
 
 @dataclass
@@ -68,47 +64,9 @@ class Tile:
         self.rows = np.broadcast_to(np.rint(x_masks @ y_masks.T), shape)[left, right].astype(np.int64)
         self.freedom = np.maximum(self.rows * (1 - len(design.sizes) / design.n), 1)
         self.spans = np.hstack((x.spans[left], y.spans[right]))
-        self.precision = self._precision()
-        self.neighbours, self.strain, self.scales = self._discounted()
+        scores = self.products.sum(axis=2) / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
+        self.allowances = Allowances.of(design, x, y, scores)
         self.misaligned = self._misaligned(x_masks, y_masks)
-
-    def _precision(self) -> Floats:
-        """Permutations understate a product's variance in two known ways; this undoes both, by feature.
-
-        Fits to the same rows leave both residuals in the same subspace, and rows of one bin can be noisy together.
-        """
-        design, x, y = self.design, self.x, self.y
-        x_means, y_means = (np.add.reduceat(f.variance, design.starts[:-1], axis=1) for f in (x, y))
-        together = (x.variance @ y.variance.T + 1e-20) / (
-            (x_means / design.sizes.astype(np.float32)) @ y_means.T + 1e-20
-        )
-        together = np.maximum(together, 1)[x.modelled][:, y.modelled]
-        freedom = design.n - len(design.sizes)
-        taken = np.minimum(np.minimum.outer(x.freedom, y.freedom) / freedom, 0.9)
-        return np.asarray(np.sqrt((1 - taken) / together))
-
-    def _discounted(self) -> tuple[Floats, Floats, Floats]:
-        """Two signs that Z still explains both features, and the scales that discount a score for them.
-
-        Dependence ties a row's X to its own Y only, while Z ties it to its neighbours' Y as well. And fits that
-        need very many degrees of freedom have seldom finished following Z.
-        """
-        design, x, y = self.design, self.x, self.y
-        if not design.untied_share:
-            return np.zeros_like(self.precision), np.zeros_like(self.precision), self.precision
-        scores = self.products.sum(axis=2) * self.precision / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
-        neighbours = self._neighbour_scores() * self.precision * np.sign(scores)
-        affordable = _AFFORDABLE * np.sqrt(design.n) * max(1, len(design.z.points) / 4)
-        strain = np.minimum.outer(x.complexity, y.complexity) / affordable
-        discount = _DISCOUNT * np.maximum(neighbours - _SLACK, 0) + np.clip(_STRAIN_DISCOUNT * (strain - 0.7), 0, 2.5)
-        size = np.maximum(np.abs(scores), _SLACK)
-        allowance = np.sqrt(1 + np.square(_STRAIN_BIAS * np.minimum(strain, 0.7)))
-        return neighbours, strain, self.precision * np.maximum(size - discount, _SLACK) / size / allowance
-
-    def _neighbour_scores(self) -> Floats:
-        """By pair of features, the correlation of x's with y's at the nearest rows, as a standard score."""
-        variance = (self.x.sums[0] * self.design.weights[0]) @ self.y.nearby_squares.T
-        return np.asarray(self.x.values @ self.y.nearby.T / np.sqrt(variance + 1e-20))
 
     def _misaligned(self, x_masks: Floats, y_masks: Floats) -> Bools:
         """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""
@@ -127,14 +85,14 @@ class Tile:
         mains = self.spans[:, [2, 5]]
         # Indicators sum to a constant, which ties their terms together a little even if nothing else does.
         overlaps = np.column_stack(((mains / np.maximum(mains - 1, 1)).prod(axis=1), np.zeros(len(mains))))
-        found = weigh_all(self.products, self.cumulants, self.scales, self.spans, direction, overlaps)
+        found = weigh_all(self.products, self.cumulants, self.allowances.scales, self.spans, direction, overlaps)
         again = np.flatnonzero(
             (mains.max(axis=1) > 1) & (found[:, P_VALUE] < 0.5) & (found[:, P_VALUE] > _BEYOND_DOUBT)
         )
-        for i in again:
+        for i in again.tolist():
             overlaps[i] = self._overlap(i)
         found[again] = weigh_all(
-            self.products, self.cumulants, self.scales, self.spans[again], direction, overlaps[again]
+            self.products, self.cumulants, self.allowances.scales, self.spans[again], direction, overlaps[again]
         )
         p, permutations = found[:, P_VALUE].copy(), np.zeros(len(found), np.int64)
         if settings.method == "monte-carlo":
@@ -142,9 +100,9 @@ class Tile:
         else:
             lumpy = (found[:, LUMPINESS] > _LUMPY) | (self.freedom < _FEW)
             permute = lumpy & (p < _UNREMARKABLE) & (settings.method == "auto") & (mains.prod(axis=1) <= 16)
-        for i in np.flatnonzero(permute & ~self.misaligned):
+        for i in np.flatnonzero(permute & ~self.misaligned).tolist():
             signed = direction if mains[i].max() == 1 else 0
-            by_permutation, drawn = self._permute(i, signed, overlaps[i], p[i], budget, stream(int(i)))
+            by_permutation, drawn = self._permute(i, signed, overlaps[i], p[i], budget, stream(i))
             # Beyond what the permutations can resolve, the moments' exponential tail is the safe continuation.
             if settings.method != "auto" or by_permutation > 1.5 / (budget + 1) or p[i] > by_permutation:
                 p[i], permutations[i] = by_permutation, drawn
@@ -153,7 +111,7 @@ class Tile:
         se = (
             (1 - np.minimum(effect**2, 0.99))
             / np.sqrt(self.freedom)
-            / self.precision[self.spans[:, 0], self.spans[:, 3]]
+            / self.allowances.precision[self.spans[:, 0], self.spans[:, 3]]
         )
         shape = found[:, SHAPE].astype(np.int64)
         warnings = diagnose(self, a, b) | Caution.UNSIGNED * ((mains.max(axis=1) > 1) & (direction != 0))

@@ -37,7 +37,7 @@ class Aim:
 
 def as_index(fitted: Floats, spread: float) -> Floats:
     """Fitted values, rounded. Their last digits carry the row's own value, which a search would gladly find."""
-    return np.rint(fitted * np.float32(1000 / max(spread, 1e-20)))
+    return np.asarray(np.rint(fitted * np.float32(1000 / max(spread, 1e-20))))
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def looks_rough(coverage: Coverage, residual: Floats, indices: Callable[[int], l
 
     def stands_out(codes: Ints, counts: Floats, values: Floats, lopsided: bool, likely: int) -> bool:
         found = scan(codes, counts, values, lopsided)
-        return max(_strength(found, likely, coverage.worth, coverage.harmless, stride)) > 1
+        return bool(max(_strength(found, likely, coverage.worth, coverage.harmless, stride)) > 1)
 
     for stride in sorted({axes.stride, 1}, reverse=True):
         sampled = stride == axes.stride
@@ -174,14 +174,14 @@ class Search:
         indices = [fitted, *self.known, *self.indices[-2:]]
         own = np.array([bucketed(index) for index in indices])
         found = scan(own, axes.count(own, self.coverage.mask), residual, self.skewed)
-        for i in np.flatnonzero((strength := _strength(found, 0, *limits, 1)) > self.bar):
+        for i in np.flatnonzero((strength := _strength(found, 0, *limits, 1)) > self.bar).tolist():
             yield _Lead(strength[i], (-1, i), own[i], found[i], indices[i], False, fitted=i == 0)
         for group, within in enumerate([None, fitted, *self.sides[-3:]]):
             codes = axes.codes if within is None else axes.codes[: axes.plain]
             weighted = residual if within is None else residual * standardised(within)
             found = scan(codes, counts, weighted, self.skewed or group == 1)
             strength = _strength(found, axes.plain, *limits, 1)
-            for i in np.flatnonzero(strength > self.bar):
+            for i in np.flatnonzero(strength > self.bar).tolist():
                 yield _Lead(
                     strength[i], (group, i), codes[i], found[i], axes.values(i), i < axes.plain, within, group == 1
                 )

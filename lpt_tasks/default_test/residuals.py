@@ -18,10 +18,10 @@ def residuals(columns: Sequence[Column], z: Sequence[Column]) -> list[Floats]:
     determines, gets 0.
     """
     n = len(columns[0].values)
-    given = Conditioned(z, np.arange(n), MethodSettings())
+    given = Conditioned(z, np.arange(n), MethodSettings.checked())
     if given.design is None:
         return [np.zeros((n, 1)) for _ in columns]
-    out = []
+    out: list[Floats] = []
     for item in prepare(given.design, [column.take(given.positions) for column in columns], given.coverage):
         out.append(np.zeros((n, max(len(item.parts), 1))))
         for j, part in enumerate(item.parts if item.status == "ok" else []):

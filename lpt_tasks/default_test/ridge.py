@@ -13,12 +13,13 @@ from ..jit import kernel
 from .basis import Basis
 
 _NO_FIT = 1e30
-_PENALTIES = np.geomspace(1e5, 1e-8, 40)
+_PENALTIES = np.geomspace(100, 1e-11, 40)  # per row
 # No fit may take more than this share of the degrees of freedom.
 _MOST_FREEDOM = 0.6
 # The squared bias that a fit may keep, in error variances per root of the rows. If X and Y share all of it, it
 # shifts their score by as much.
 _TOLERATED_BIAS = 0.04
+_PLENTY = 500  # rows, past which a thorough fit tolerates less
 
 
 class Room(NamedTuple):
@@ -60,24 +61,29 @@ class Ridge:
         )
 
     def coefficients(self, coordinates: Floats) -> Floats:
-        return (self.rotation @ coordinates).astype(np.float32)
+        return np.asarray(self.rotation @ coordinates, np.float32)
 
-    def choose(self, coordinates: Floats, squares: float, room: Room, cost: float = 1.0) -> tuple[float, float]:
+    def choose(
+        self, coordinates: Floats, squares: float, room: Room, *, cost: float = 1.0, optional: bool = False
+    ) -> tuple[float, float]:
         """The penalty with the best generalised cross-validation score, and that score: a variance of errors.
 
-        `squares` is the target's sum of squares. Each fitted degree of freedom counts `cost` times.
+        `squares` is the target's sum of squares. Each fitted degree of freedom counts `cost` times. The linear terms
+        are always fitted if there is room, unless the whole fit is `optional`.
         """
-        return _choose(self.spectrum, coordinates, squares, *room, cost)
+        return _choose(self.spectrum, coordinates, squares, *room, cost, optional)
 
     def shrinkage(self, penalty: float) -> Floats:
-        return self.spectrum / (self.spectrum + penalty) * (penalty < _NO_FIT)
+        return np.asarray(self.spectrum / (self.spectrum + penalty) * (penalty < _NO_FIT))
 
-    def undersmoothed(self, penalty: float, room: Room) -> Floats:
+    def undersmoothed(self, penalty: float, room: Room, *, thorough: bool = False) -> Floats:
         """The shrinkage for a fit whose bias is too small to matter, given the `penalty` that predicts best.
 
         That penalty leaves a bias which X and Y may share. A smaller one trades it for degrees of freedom.
+        The more rows, the cheaper those are, and a `thorough` fit takes advantage of that.
         """
-        return self.shrinkage(_undersmoothed(self.spectrum, self.inside_bins, penalty, *room))
+        tolerated = _TOLERATED_BIAS * (min(_PLENTY / room.freedom, 1) ** 2 if thorough else 1)
+        return self.shrinkage(_undersmoothed(self.spectrum, self.inside_bins, penalty, tolerated, *room))
 
     def freedom_taken(self, shrinkage: Floats) -> float:
         """By how many degrees of freedom the fit lowers the squares of pure noise inside the bins."""
@@ -93,7 +99,9 @@ class Ridge:
 
 
 @kernel
-def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: float, most: float) -> float:
+def _undersmoothed(
+    spectrum: Floats, inside_bins: Floats, best: float, tolerated: float, freedom: float, most: float
+) -> float:
     penalty = best
     for _ in range(12):
         bias, used = 0.0, 0.0
@@ -101,7 +109,7 @@ def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: 
             # The best penalty implies a signal of d / best in each direction, of which a share is shrunk away.
             bias += inside_bins[j] * spectrum[j] / best * (penalty / (spectrum[j] + penalty)) ** 2
             used += spectrum[j] / (spectrum[j] + penalty / 2)
-        if bias < _TOLERATED_BIAS * np.sqrt(freedom) or used > most:
+        if bias < tolerated * np.sqrt(freedom) or used > most:
             break
         penalty /= 2
     return penalty
@@ -109,10 +117,10 @@ def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: 
 
 @kernel
 def _choose(
-    spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float
+    spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float, optional: bool
 ) -> tuple[float, float]:
     best_penalty, best_score = _NO_FIT, squares / max(freedom, 1.0)
-    for penalty in _PENALTIES:
+    for step, penalty in enumerate(_PENALTIES * freedom):
         explained, used = 0.0, 0.0
         for j in range(len(spectrum)):
             kept = spectrum[j] / (spectrum[j] + penalty)
@@ -121,6 +129,6 @@ def _choose(
         if used * cost > most:
             break
         score = max(squares - explained, 1e-7 * squares) * freedom / (freedom - cost * used) ** 2
-        if score < best_score:
+        if score < best_score or not (step or optional):
             best_penalty, best_score = penalty, score
     return best_penalty, best_score

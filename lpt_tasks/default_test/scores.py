@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,7 +83,7 @@ class Margin:
             return unit
         zero = math.ldexp(self.centre, -self.exponent)
         spread = max(float(self.shares @ np.minimum(np.abs(self.knots), np.median(np.abs(self.knots)))), 1e-100)
-        maps = [lambda v: v, lambda v: np.arcsinh(v / spread)]
+        maps: list[Callable[[Floats], Floats]] = [lambda v: v, lambda v: np.arcsinh(v / spread)]
         if self.knots[0] + zero > 0:
             maps.append(lambda v: np.log(v + zero))
         normality = [self._normality(rescale(self.knots)) for rescale in maps]
@@ -92,7 +93,7 @@ class Margin:
 
     def _normality(self, knots: Floats) -> float:
         a, b = knots - self.shares @ knots, self.scores - self.shares @ self.scores
-        return float(self.shares @ (a * b) / math.sqrt(max((self.shares @ a**2) * (self.shares @ b**2), 1e-300)))
+        return float(self.shares @ (a * b) / math.sqrt(float(self.shares @ a**2 * (self.shares @ b**2)) + 1e-300))
 
 
 @kernel
@@ -108,7 +109,7 @@ def _summarise(ordered: Floats, wanted: Floats) -> tuple[Floats, Floats, Floats,
             count += 1
     levels, shares, atom, edge = np.empty(count), np.empty(count), 0.0, 0.0
     for k in range(count):
-        following = (up_to[k] + below[k + 1]) / 2 if k + 1 < count else n
+        following = (up_to[k] + below[k + 1]) / 2 if k + 1 < count else float(n)
         levels[k], shares[k], edge = (below[k] + up_to[k]) / (2 * n), (following - edge) / n, following
         atom = max(atom, (up_to[k] - below[k]) / n)
     distinct, later = 1, ordered[1:n]
@@ -138,4 +139,4 @@ def _interpolate(values: Floats, knots: Floats, scores: Floats) -> Floats:
 
 def standardised(values: Floats) -> Floats:
     centred = values - values.sum() / len(values)
-    return centred / max(math.sqrt(centred @ centred / len(values)), 1e-30)
+    return np.asarray(centred / max(math.sqrt(centred @ centred / len(values)), 1e-30))

@@ -40,8 +40,9 @@ def deviate(z: float, skewness: float, kurtosis: float, refined: bool) -> float:
 def upper_tail(z: float, skewness: float, kurtosis: float) -> float:
     """P(T >= z), for a T with mean 0, variance 1 and these higher cumulants."""
     # A sum of rare coincidences moves in steps of about its skewness. Half a step is the continuity correction.
-    step = max(abs(skewness), math.sqrt(max(kurtosis, 0.0)))
-    z -= 0.5 * step * min(1.0, step)
+    # A large kurtosis tells of steps too, but a small one is what any smooth product has.
+    step = max(abs(skewness), min(math.sqrt(max(kurtosis, 0.0)), kurtosis))
+    z -= step / 2
     return 0.5 * math.erfc(deviate(z, skewness, kurtosis, step < 1.5) / math.sqrt(2))
 
 

@@ -20,6 +20,7 @@ from .scores import Margin
 
 # A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
+_MOST_BANDS = 2000
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
@@ -47,6 +48,12 @@ def prepare(design: Design, columns: Sequence[Column], complete: Coverage) -> li
         margin = (Margin.of if column.is_category else Margin.of_sample)(values) if item.coverage.rows else None
         if margin is None or margin.distinct == 1:
             item.status, rows = "constant", []
+        elif (
+            design.untied_share
+            and _ROWS_PER_CELL * margin.distinct < min(item.coverage.rows, _MOST_BANDS)
+            and design.has_bands(values, margin.distinct)
+        ):
+            item.status, rows = "determined", []
         elif column.is_category or margin.distinct == 2:
             rows = _indicators(values, missing, margin)
         else:

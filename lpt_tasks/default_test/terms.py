@@ -49,7 +49,7 @@ def best_split(values: Floats, residual: Floats) -> float:
 
 def steps(fit: Fit, values: Floats, threshold: float, within: Floats | None, points: Floats) -> Iterator[Proposal]:
     """A jump at `threshold`: in level, in its product with `within`, and in every slope."""
-    side = (values > threshold).astype(np.float32)
+    side: Floats = (values > threshold).astype(np.float32)
     distance = values - threshold
     if within is None:
         yield Proposal(fit.with_terms(side), 8, side, distance=distance)
@@ -76,7 +76,7 @@ def staircase(fit: Fit, values: Floats, codes: Ints, counts: Floats) -> Proposal
     return Proposal(best, 6 + 2 * (len(best.slopes) - len(fit.slopes)), distance=kept)
 
 
-def tents(values: Floats, pieces: int) -> tuple[Floats, Floats, Floats]:
+def tents(values: Floats, pieces: int) -> tuple[Floats, Ints, Floats]:
     """A basis of the piecewise linear functions, and each row's piece, and the knots."""
     sample = np.sort(values[:: 1 + len(values) // 4000])
     quantiles = sample[np.linspace(len(sample) // 200, len(sample) - 1 - len(sample) // 200, pieces + 1).astype(int)]

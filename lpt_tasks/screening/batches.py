@@ -108,7 +108,7 @@ def make_batches(
 def _cut(costs: Floats | Ints, most: float) -> Ints:
     """The bounds of the fewest runs of about equal cost, each near `most` or under."""
     total = costs.sum()
-    return boundaries((np.cumsum(costs) - costs) * np.ceil(total / most) // (total or 1))
+    return boundaries((np.cumsum(costs) - costs) * np.ceil(total / max(most, 1)) // (total or 1))
 
 
 def _units(family: Family, bounds: Ints, costs: Floats) -> Iterator[tuple[Unit, float]]:

@@ -43,7 +43,7 @@ def screen_request(
     by = None if settings.by is None else resolve_one(settings.by, available)
     if triples is not None:
         return _listed(settings, available, triples, by)
-    given = [name for name in resolve(settings.given, available) if name != by]
+    given = [name for name in resolve(settings.given, sorted(available)) if name != by]
     limits.check_given(len(given))
     named = named_in([*(settings.x or ()), *(settings.y or ())], available)
     if clash := [name for name in named if name in given or name == by]:

@@ -1,0 +1,60 @@
+"""What a raw cross-product must be scaled by before it is compared with its permutation distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from .design import Design
+from .features import Features
+
+# A score is lowered by this many times the excess of its neighbours' score, which noise seldom takes past the slack.
+_DISCOUNT, _SLACK = 1.5, 1.5
+# Fits of models that the test can follow stay under this many degrees of freedom per root of the rows, for up to four
+# numbers in Z. The share of it that both fits use is their strain.
+_AFFORDABLE = 2.8
+# Simulations show a bias in proportion to the strain, which is allowed for as extra variance. Past the knee it grows
+# faster, and is taken off the score.
+_STRAIN_BIAS, _KNEE, _STRAIN_DISCOUNT, _MOST_DISCOUNT = 0.65, 0.7, 3.5, 2.5
+
+
+@dataclass(frozen=True)
+class Allowances:
+    """Each has an entry for every pair of features."""
+
+    precision: Floats  # the permutations' standard deviation over the true one
+    scales: Floats  # the same, less the discounts for what Z may still explain
+    neighbours: Floats  # the score of x against y at the nearest rows; positive if it has the product's sign
+    strain: Floats
+
+    @classmethod
+    def of(cls, design: Design, x: Features, y: Features, scores: Floats) -> Allowances:
+        """`scores` are the products over their standard deviations under permutation."""
+        precision = _precision(design, x, y)
+        if not design.untied_share:  # exact bins leave nothing of Z
+            return cls(precision, precision, np.zeros_like(precision), np.zeros_like(precision))
+        # Dependence ties a row's X to its own Y only, while Z ties it to its neighbours' Y as well.
+        variance = (x.sums[0] * design.weights[0]) @ y.nearby_squares.T
+        neighbours = x.values @ y.nearby.T / np.sqrt(variance + 1e-20) * precision * np.sign(scores)
+        affordable = _AFFORDABLE * np.sqrt(design.n) * max(1, len(design.z.points) / 4)
+        strain = np.minimum.outer(x.complexity, y.complexity) / affordable
+        discount = _DISCOUNT * np.maximum(neighbours - _SLACK, 0)
+        discount += np.clip(_STRAIN_DISCOUNT * (strain - _KNEE), 0, _MOST_DISCOUNT)
+        size = np.maximum(np.abs(scores) * precision, _SLACK)
+        kept = np.maximum(size - discount, _SLACK) / size / np.hypot(1, _STRAIN_BIAS * np.minimum(strain, _KNEE))
+        return cls(precision, precision * kept, neighbours, strain)
+
+
+def _precision(design: Design, x: Features, y: Features) -> Floats:
+    """Permutations understate a product's variance in two known ways.
+
+    Fits to the same rows leave both residuals in one subspace. And a row can be noisy, or missing, in both columns,
+    which the modelled variances show.
+    """
+    x_sums, y_sums = (np.add.reduceat(f.variance, design.starts[:-1], axis=1) for f in (x, y))
+    permuted = (x_sums / design.sizes.astype(np.float32)) @ y_sums.T
+    together = np.maximum((x.variance @ y.variance.T + 1e-20) / (permuted + 1e-20), 1)[x.modelled][:, y.modelled]
+    taken = np.minimum(np.minimum.outer(x.freedom, y.freedom) / (design.n - len(design.sizes)), 0.9)
+    return np.asarray(np.sqrt((1 - taken) / together))

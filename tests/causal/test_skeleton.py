@@ -1,0 +1,96 @@
+import io
+
+import networkx as nx
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from benchmarks.dags import f1, random_dag
+from lpt_tasks import InputError, skeleton
+
+EDGES = {("a", "c"), ("b", "c"), ("c", "d")}
+
+
+@pytest.fixture
+def frame():
+    """a -> c <- b, c -> d; b is a label, and a has gaps."""
+    rng = np.random.default_rng(0)
+    a, e, f = rng.standard_normal((3, 1500))
+    b = rng.integers(3, size=1500)
+    c = a + np.array([1, -1, 0])[b] + e
+    return pl.DataFrame(
+        {"a": np.where(rng.random(1500) < 0.1, np.nan, a), "b": np.array(list("pqr"))[b], "c": c, "d": np.abs(c) + f}
+    )
+
+
+def edges(result):
+    return set(result.edges["x", "y"].rows())
+
+
+def row(result, x, y):
+    return result.pairs.filter(x=x, y=y).row(0, named=True)
+
+
+def test_mixed_columns_give_the_graph_with_its_separating_sets(frame):
+    result = skeleton(frame, alpha=0.001, orient=True, subsamples=3)
+    assert sorted(str(result).splitlines()) == ["a -> c", "b -> c", "c -> d"]
+    assert [row(result, *pair)["separating_set"] for pair in ("ab", "ad", "ac")] == [[], ["c"], None]
+    assert result.edges["stability"].to_list() == [1, 1, 1] and row(result, "a", "d")["stability"] == 0
+    assert row(result, "a", "c")["p_value"] == result.tests.filter(x="a", y="c")["p_value"].max()
+
+
+def test_nonlinear_graphs_are_recovered_in_any_column_order_and_with_any_workers():
+    columns, true = random_dag(12, 2000, np.random.default_rng(0))
+    result = skeleton(columns, workers=1, max_depth=None)
+    assert f1(edges(result), true) >= 0.9
+    reordered = skeleton(dict(reversed(columns.items())), workers=2, max_depth=None)
+    assert_frame_equal(reordered.pairs, result.pairs, check_exact=True)
+
+
+def test_background_knowledge_is_obeyed(frame):
+    result = skeleton(frame, alpha=0.001, forbidden=[("C", "a")], required=[("a", "b")], tiers=["d", "c"], orient=True)
+    assert [row(result, *pair)["status"] for pair in ("ac", "ab")] == ["forbidden", "required"]
+    assert row(result, "c", "d")["orientation"] == "<-" and result.tests.filter(x="a", y="c").is_empty()
+
+
+def test_the_correction_removes_edges_that_are_chance():
+    noise = pl.DataFrame(np.random.default_rng(0).standard_normal((300, 25)))
+    plain, corrected = (skeleton(noise, alpha=0.05, max_depth=None, correction=c) for c in ("none", "by"))
+    assert len(plain.edges) > 3 and corrected.edges.is_empty()
+    dropped = corrected.pairs.filter(status="corrected")
+    assert set(dropped["x", "y"].rows()) == edges(plain) and dropped["separating_set"].is_null().all()
+
+
+def test_redundant_columns_are_named_and_remove_no_edge(frame):
+    with pytest.warns(UserWarning, match="'c' and 'twin' hold the same information"):
+        result = skeleton(frame.with_columns(twin="c"), alpha=0.001)
+    assert (
+        edges(result) >= EDGES and row(result, "c", "twin")["status"] == row(result, "c", "d")["status"] == "untested"
+    )
+    assert "could not be run" in row(result, "c", "d")["warnings"][-1]
+    with pytest.warns(UserWarning, match="is determined by"):
+        skeleton(frame.with_columns(total=pl.col("c") + pl.col("d")))
+
+
+def test_exports_hold_the_graph_and_keep_names_as_text(frame):
+    odd = 'c "quoted" <b> \\'
+    plain, oriented = (skeleton(frame.rename({"c": odd}), alpha=0.001, orient=orient) for orient in (False, True))
+    assert not plain.to_networkx().is_directed() and plain.to_networkx().degree[odd] == 3
+    graph = nx.read_graphml(io.BytesIO(oriented.to_graphml().encode()))
+    assert set(graph.edges) == set(oriented.to_networkx().edges) == {("a", odd), ("b", odd), (odd, "d")}
+    assert '  "a" -> "c \\"quoted\\" <b> \\\\";' in oriented.to_dot().splitlines() and " -- " in plain.to_dot()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"forbidden": [("a", "cc")]}, "the nearest is 'c'"),
+        ({"forbidden": [("a", "b")], "required": [("b", "a")]}, "both forbidden and required"),
+        ({"tiers": [["a"], ["a", "b"]]}, "more than one tier"),
+        ({"columns": "a"}, "at least two columns"),
+    ],
+)
+def test_bad_settings_name_their_cause(frame, settings, message):
+    with pytest.raises(InputError, match=message):
+        skeleton(frame, **settings)

@@ -1,0 +1,82 @@
+"""Size, power and far tails. The benchmarks measure the same with many more trials."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks import far_tails
+from benchmarks.scenarios import SCENARIOS
+from benchmarks.size_power import rates, samples
+from lpt_tasks import ci_test, screen
+from tests.binomial import at_least, at_most, close_to
+
+HARD = [
+    "jump-d3",
+    "jump-oblique-d3",
+    "staircase-d2",
+    "near-exact-curved-d2",
+    "half-zeros-d2",
+    "rounded-d3",
+    "cauchy-d2",
+    "sharp-flags-d3",
+    "censored-d3",
+    "missing-d2",
+    "many-groups",
+    "integer-codes",
+    "two-labels-d2",
+    "wide-d12",
+]
+
+
+@pytest.mark.parametrize(("names", "trials"), [(list(SCENARIOS), 50), (HARD, 30)], ids=["standard", "hard"])
+def test_true_nulls_are_rejected_at_the_level_and_seldom_warned_of(names, trials):
+    found = np.array([rates("ours", samples(name, 500, trials, False, seed)) for seed, name in enumerate(names)])
+    assert found[:, 0].max() <= at_most(0.05, trials), dict(zip(names, found[:, 0], strict=True))
+    assert (found.mean(axis=0) <= at_most(0.05, trials * len(names))).all()
+
+
+def test_every_kind_of_dependence_is_found():
+    power = [rates("ours", samples(name, 500, 20, True, seed))[0] for seed, name in enumerate(SCENARIOS)]
+    assert min(power) >= at_least(0.8, 20) and np.mean(power) >= at_least(0.85, 20 * len(power))
+
+
+def test_numbers_that_are_really_labels_do_not_mislead():
+    """Each value of Z has an effect of its own, and half of the rows have a value to themselves."""
+
+    def sample(rng):
+        code = rng.integers(700, size=500)
+        effect = 2 * rng.standard_normal(700)[code]
+        return effect + rng.standard_normal(500), effect + rng.standard_normal(500), code
+
+    assert rates("ours", map(sample, np.random.default_rng(0).spawn(100)))[0] <= at_most(0.05, 100)
+
+
+@pytest.mark.parametrize("kind", ["Cauchy", "flags, 1% set", "zero-inflated counts"])
+def test_far_tails_hold(kind):
+    runs = [screen(far_tails.table([kind], 100, 2000, rng), given="z*") for rng in np.random.default_rng(0).spawn(3)]
+    p = pl.concat(runs)["p_value"].to_numpy()
+    for level in (1e-2, 1e-3, 1e-4):
+        assert np.mean(p <= level) <= at_most(level, len(p))
+
+
+@pytest.mark.parametrize("key", [lambda x, y: x, lambda x, y: y, lambda x, y: x + y], ids=["x", "y", "sum"])
+@pytest.mark.parametrize("name", ["linear-d3-linear", "rounded-d3", "constant-z", "counts-d2-linear"])
+def test_sorting_the_table_changes_no_p_value(name, key):
+    for x, y, z in samples(name, 500, 3, False):
+        order = np.argsort(key(x, y))
+        assert ci_test(x[order], y[order], z[order]).p_value == pytest.approx(ci_test(x, y, z).p_value, rel=0.02)
+
+
+def test_monte_carlo_p_values_are_uniform_and_agree_with_moments():
+    data = list(samples("linear-d1-linear", 120, 150, False))
+    drawn = [ci_test(*sample, method="monte-carlo") for sample in data]
+    p = np.array([result.p_value for result in drawn])
+    assert {result.method for result in drawn} == {"monte-carlo"} and close_to(np.mean(p <= 0.2), 0.2, 150)
+    assert np.corrcoef(p, [ci_test(*sample, method="moments").p_value for sample in data])[0, 1] > 0.95
+
+
+def test_rare_coincidences_get_the_hypergeometric_p_value():
+    x, y = np.zeros((2, 2000))
+    x[:20], y[18:38] = 1, 1  # two in common: P(at least 2) = 0.0161
+    result = ci_test(x, y, permutations=9999)
+    assert result.method == "monte-carlo" and result.p_value == pytest.approx(0.0161, rel=0.7)

@@ -1,0 +1,30 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from lpt_tasks.adapters import causal_learn_test, pgmpy_test
+
+
+@pytest.fixture
+def chain():
+    """a - b - c, where b is U-shaped in a, which a linear test misses."""
+    a, b, c = np.random.default_rng(0).standard_normal((3, 1000))
+    return pd.DataFrame({"a": a, "b": a**2 + b, "c": a**2 + b + c})
+
+
+def test_causal_learn_searches_with_our_test(chain):
+    from causallearn.search.ConstraintBased.PC import pc
+
+    graph = pc(chain.to_numpy(), alpha=0.001, indep_test=causal_learn_test(), show_progress=False).G.graph
+    assert (graph != 0).astype(int).tolist() == [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+
+
+def test_pgmpy_searches_with_our_test(chain):
+    from pgmpy.causal_discovery import PC
+
+    found = PC(ci_test=pgmpy_test(chain), significance_level=0.001, show_progress=False).fit(chain)
+    assert {frozenset(edge) for edge in found.causal_graph_.edges} == {frozenset("ab"), frozenset("bc")}
+
+
+def test_a_test_that_cannot_be_run_keeps_the_edge(chain):
+    assert not pgmpy_test(chain.assign(twin=chain["b"]))("a", "b", ["twin"], significance_level=0.01)
