@@ -28,7 +28,9 @@ _SENTENCES = {
         "Both columns are serially correlated in row order. If that order is time or place, "
         "neighbouring rows repeat each other's evidence and the p-value is too small."
     ),
-    Caution.FEW_ROWS: "Few rows were usable, so the test could miss a dependence, or part of what the given columns explain.",
+    Caution.FEW_ROWS: (
+        "Few rows were usable, so the test could miss a dependence, or part of what the given columns explain."
+    ),
     Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",
 }
 

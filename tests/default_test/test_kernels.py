@@ -1,6 +1,6 @@
 """Each kernel against a plain twin."""
 
-from itertools import permutations, product
+from itertools import pairwise, permutations, product
 
 import numpy as np
 import pytest
@@ -27,7 +27,7 @@ def centred(rng, starts, rows=1):
 def test_cumulants_are_those_of_every_permutation(sizes):
     starts = np.cumsum([0, *sizes])
     a, b = centred(np.random.default_rng(0), starts, 2).astype(float)
-    each = [[b[i:j] @ order for order in permutations(a[i:j])] for i, j in zip(starts, starts[1:], strict=False)]
+    each = [[b[i:j] @ order for order in permutations(a[i:j])] for i, j in pairwise(starts)]
     t = np.array([sum(choice) for choice in product(*each)])
     sums = [cumulants.power_sums(v[None].astype(np.float32), starts) for v in (a, b)]
     found = cumulants.cumulants(*sums, cumulants.bin_weights(np.array(sizes)), np.array([0, len(sizes)]))
