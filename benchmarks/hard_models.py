@@ -113,6 +113,8 @@ HARD_MODELS: dict[str, Model] = {
     "jump-d8": partial(shared, 8, lambda z: 4.0 * (z[:, 0] > 0.3) + index(z)),
     "jump-oblique-d3": partial(shared, 3, lambda z: 3.0 * (index(z) > 0.3)),
     "jump-corner-d3": partial(shared, 3, lambda z: 4.0 * ((z[:, 0] > 0) & (z[:, 1] > -0.4))),
+    "jump-xor-d3": partial(shared, 3, lambda z: 2 * np.sign(z[:, 0]) * np.sign(z[:, 1] - 0.3)),
+    "jump-tree-d4": partial(shared, 4, lambda z: np.where(z[:, 0] > 0, 3 * (z[:, 1] > 0.5), -2.0 - 2 * (z[:, 2] < 0))),
     "jump-disc-d2": partial(shared, 2, lambda z: 3.0 * ((z**2).sum(1) < 1.2)),
     "jump-in-slope-d2": partial(shared, 2, lambda z: 3.0 * z[:, 1] * (z[:, 0] > 0.3)),
     "jump-in-scale-d2": outcome(2, lambda z, e: z[:, 1] + e * np.where(z[:, 0] > 0.3, 4, 1)),

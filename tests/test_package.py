@@ -23,7 +23,7 @@ def test_the_wheel_holds_every_file_and_runs_beside_a_users_own_flows(tmp_path):
 
     (work / "flows").mkdir(parents=True)
     (work / "flows" / "__init__.py").write_text("raise RuntimeError('not ours')")
-    (work / "table.csv").write_text("price\n1.5\n2.5\n")
+    (work / "table.csv").write_text("price,count\n1.5,1\n2.5,4\n")
     program = "import lpt_flows.cli as cli; print(cli.__file__); cli.main(['columns', 'table.csv'])"
     environment = {**os.environ, "PYTHONPATH": str(site)}
     done = subprocess.run(

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
+from ..limits import FINE_BASIS_ROWS
 from .adjusted import Adjusted
 from .coverage import Coverage
 from .design import Design
@@ -101,9 +102,8 @@ class Targets:
         search = Search(Regression(coverage, coverage.ridge, self.centred[i], room), offset, aim, eager=strained)
         plain, fit = search.fit, search.run()
         # Terms made from fitted values can hide that the basis behind them had run out.
-        if not aim.skewed and (
-            _saturated(plain if fit.terms.borrowed else fit) or _bins_differ(coverage, fit.residual)
-        ):
+        affordable = not aim.skewed and self.design.n <= FINE_BASIS_ROWS
+        if affordable and (_saturated(plain if fit.terms.borrowed else fit) or _bins_differ(coverage, fit.residual)):
             regression = Regression(coverage, coverage.fine_ridge, self.centred[i], room)
             finer = Search(regression, offset, aim, eager=True)
             if not fit.terms.borrowed:

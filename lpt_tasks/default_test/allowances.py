@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from . import thin
 from .design import Design
 from .features import Features
 
@@ -35,9 +36,7 @@ class Allowances:
         precision = _precision(design, x, y)
         if not design.untied_share:  # exact bins leave nothing of Z
             return cls(precision, precision, np.zeros_like(precision), np.zeros_like(precision))
-        # Dependence ties a row's X to its own Y only, while Z ties it to its neighbours' Y as well.
-        variance = (x.sums[0] * design.weights[0]) @ y.nearby_squares.T
-        neighbours = x.values @ y.nearby.T / np.sqrt(variance + 1e-20) * precision * np.sign(scores)
+        neighbours = _neighbour_scores(design, x, y) * precision * np.sign(scores)
         affordable = _AFFORDABLE * np.sqrt(design.n) * max(1, len(design.z.points) / 4)
         strain = np.minimum.outer(x.complexity, y.complexity) / affordable
         discount = _DISCOUNT * np.maximum(neighbours - _SLACK, 0)
@@ -47,14 +46,24 @@ class Allowances:
         return cls(precision, precision * kept, neighbours, strain)
 
 
+def _neighbour_scores(design: Design, x: Features, y: Features) -> Floats:
+    """Dependence ties a row's X to its own Y only, while Z ties it to its neighbours' Y as well. 0 for sizes."""
+    x_squares, y_squares = (f.sums[0, f.is_residual] * design.weights[0] for f in (x, y))
+    variance = (x_squares @ y.nearby_squares.T + x.nearby_squares @ y_squares.T) / 2
+    scores = np.zeros((len(x.values), len(y.values)))
+    scores[np.ix_(x.is_residual, y.is_residual)] = thin.inner(y.nearby, x.values).T[x.is_residual] / np.sqrt(
+        variance + 1e-20
+    )
+    return scores
+
+
 def _precision(design: Design, x: Features, y: Features) -> Floats:
     """Permutations understate a product's variance in two known ways.
 
     Fits to the same rows leave both residuals in one subspace. And a row can be noisy, or missing, in both columns,
     which the modelled variances show.
     """
-    x_sums, y_sums = (np.add.reduceat(f.variance, design.starts[:-1], axis=1) for f in (x, y))
-    permuted = (x_sums / design.sizes.astype(np.float32)) @ y_sums.T
-    together = np.maximum((x.variance @ y.variance.T + 1e-20) / (permuted + 1e-20), 1)[x.modelled][:, y.modelled]
+    permuted = (x.variance_sums / design.sample[1].astype(np.float32)) @ y.variance_sums.T
+    together = np.maximum((x.variance @ y.variance.T + 1e-20) / (permuted + 1e-20), 1)[x.residual_of][:, y.residual_of]
     taken = np.minimum(np.minimum.outer(x.freedom, y.freedom) / (design.n - len(design.sizes)), 0.9)
     return np.asarray(np.sqrt((1 - taken) / together))

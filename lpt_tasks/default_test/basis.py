@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..jit import kernel
+from . import thin
 from .cells import Cells
 from .confounders import Confounders
 
@@ -19,11 +20,9 @@ _CHUNK = 2048  # rows that are built at once, so that they stay in the cache
 # With more rows the tails matter more, and the squeeze eases.
 _SQUEEZE = 3
 _UNSHRUNK = 300.0  # a prior so wide that no penalty touches the linear terms
-_FEW_ENTRIES = 12_000  # of targets, up to which they are multiplied one at a time
 # Up to these numbers of rows, Gram matrices are cheap enough in double precision.
 _PRECISE_ROWS, _PRECISE_FINE_ROWS = 1000, 50_000
-# The most entries in the fine basis (1 GB).
-FINE_ENTRIES = 250_000_000
+_FULL_GROWTH = 200  # the basis grows with the rows up to this many times 500; after that the bins are small enough
 
 
 @dataclass(frozen=True)
@@ -59,26 +58,13 @@ class Basis:
         self.bin_means = (means * math.sqrt(bins.count / len(means))).astype(np.float32)
 
     def products(self, targets: Floats) -> Floats:
-        """`targets @ matrix`. For a few rows, a matrix product's packing costs more than it saves."""
-        few = len(targets) * len(self.matrix) <= _FEW_ENTRIES
-        return (
-            np.array([row @ self.matrix for row in targets]).reshape(-1, len(self.prior))
-            if few
-            else targets @ self.matrix
-        )
+        return thin.inner(targets, self.matrix.T)
 
-    def combinations(self, coefficients: Floats) -> Floats:
-        """`coefficients @ matrix.T`, skipping the rows that are all zero."""
-        out = np.zeros((len(coefficients), len(self.matrix)), np.float32)
-        used = np.flatnonzero(coefficients.any(axis=1))
-        if len(used) * len(self.matrix) <= _FEW_ENTRIES:
-            for row in used:
-                np.matmul(self.matrix, coefficients[row], out=out[row])
-        elif len(used) == len(out):
-            np.matmul(coefficients, self.matrix.T, out=out)
-        else:
-            out[used] = coefficients[used] @ self.matrix.T
-        return out
+    def combinations(self, coefficients: Floats) -> list[Floats]:
+        """A function for each row of `coefficients`. Many are all zero, and cost nothing."""
+        used = coefficients.any(axis=1)
+        functions = iter(thin.outer(coefficients[used], self.matrix.T))
+        return [next(functions) if use else np.zeros(len(self.matrix), np.float32) for use in used]
 
     def gram_without(self, missing: Bools) -> Floats:
         """The Gram matrix of the other rows, centred anew. Costs time in proportion to the missing rows."""
@@ -103,7 +89,7 @@ def _families(z: Confounders, fine: bool) -> Iterator[_Family]:
     d, n = z.points.shape
     points, raw = z.points.astype(np.float32), z.raw.astype(np.float32)
     rescaled = [j for j in range(d) if not np.array_equal(points[j], raw[j])]
-    growth = max(n / 500, 0.1) ** 0.2
+    growth = min(max(n / 500, 0.1), _FULL_GROWTH) ** 0.2
     yield _Family(d, _UNSHRUNK, lambda rows: points[:, rows])
     yield _Family(len(rescaled), 3.0, lambda rows: raw[rescaled, rows])
     yield _products(points, 2, 0.5, limit=min(n // 3, 350))
@@ -115,7 +101,7 @@ def _families(z: Confounders, fine: bool) -> Iterator[_Family]:
         yield _bumps(points[j], min(int(bumps), z.values[j]))
     if d > 1:
         squeeze = _SQUEEZE * growth**3
-        most = min(n / 2, 500, FINE_ENTRIES / n - 250) if fine else 0
+        most = min(n / 2, 500) if fine else 0
         yield _radial(
             z.points / np.sqrt(1 + np.square(z.points) / squeeze), int(min(max(most, 40 * growth**1.15), n / 2))
         )

@@ -19,7 +19,7 @@ from ..settings.analysis import MethodSettings
 from .coverage import Coverage
 from .design import Design
 from .evidence import SHAPES
-from .features import Features, features_of
+from .features import Features
 from .pairs import Tile
 
 _FEWEST_ROWS = 4
@@ -68,10 +68,9 @@ class Conditioned:
     def block(self, columns: Sequence[Column]) -> Block:
         if self.design is None:
             return Block(columns, np.full(len(columns), -1), None)
-        arranged = [column.take(self.positions) for column in columns]
-        dense = np.array([np.isnan(column.values).mean() <= 1 - _DENSE for column in arranged])
-        kept = [column for column, keep in zip(arranged, dense, strict=True) if keep]
-        features = features_of(self.design, kept, self.coverage) if kept else None
+        dense = np.array([len(complete_rows([column], self.positions)) >= _DENSE * self.design.n for column in columns])
+        kept = (column.take(self.positions) for column, keep in zip(columns, dense, strict=True) if keep)
+        features = Features(self.design, kept, self.coverage) if dense.any() else None
         return Block(columns, np.where(dense, np.cumsum(dense) - 1, -1), features)
 
     def test(self, x: Block, y: Block, left: Ints, right: Ints, budget: int) -> Records:

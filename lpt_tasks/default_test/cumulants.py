@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..jit import kernel
+from . import thin
 
 
 def bin_weights(sizes: Ints) -> Floats:
@@ -70,7 +71,7 @@ def by_region(left: Floats, right: Floats, bounds: Ints) -> Floats:
     products = np.zeros((len(bounds) - 1, len(left), len(right)), np.float32)
     for region in np.flatnonzero(np.diff(bounds)):
         columns = slice(bounds[region], bounds[region + 1])
-        np.matmul(left[:, columns], right[:, columns].T, out=products[region])
+        products[region] = thin.inner(left[:, columns], right[:, columns])
     return products.transpose(1, 2, 0)
 
 

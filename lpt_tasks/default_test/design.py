@@ -25,6 +25,7 @@ REGIONS = 32
 _SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
 # Serial correlation is measured on at most this many pairs of consecutive rows.
 _SERIAL_PAIRS = 20_000
+_SAMPLE_ROWS = 100_000
 
 
 class Design:
@@ -109,6 +110,14 @@ class Design:
     def neighbours(self) -> Ints:
         """For each row, its nearest rows in the same bin. In a bin of ties a row lists itself."""
         return nearest_in_bins(self.z.points.astype(np.float32), self.starts, self.tied)
+
+    @cached_property
+    def sample(self) -> tuple[Ints | slice, Ints]:
+        """The rows and sizes of evenly spaced bins, for sums that need not be exact. All, unless they are many."""
+        stride = self.n // _SAMPLE_ROWS if self.sizes.max() < _SAMPLE_ROWS / 100 else 1
+        if stride < 2:
+            return slice(None), self.sizes
+        return np.flatnonzero(np.repeat(np.arange(len(self.sizes)) % stride == 0, self.sizes)), self.sizes[::stride]
 
     @cached_property
     def consecutive(self) -> tuple[Ints, Ints]:

@@ -26,7 +26,6 @@ def diagnose(tile: Tile, a: Ints, b: Ints) -> Ints:
         x_sums, y_sums = x.sums[0].astype(np.float64), y.sums[0] * weights
         variance, squares = (x_sums @ y_sums.T)[a, b], (x_sums**2 @ (y_sums.astype(np.float64) ** 2).T)[a, b]
         bits |= Caution.CONCENTRATED * few_bins(variance, squares, len(weights))
-        bits |= Caution.CONFOUNDED * (
-            (tile.allowances.neighbours[a, b] > _NEIGHBOUR_SCORE) | (tile.allowances.strain[a, b] > 1)
-        )
+        neighbours = tile.allowances.neighbours[a - ~x.is_residual[a], b - ~y.is_residual[b]]  # a size's residual
+        bits |= Caution.CONFOUNDED * ((neighbours > _NEIGHBOUR_SCORE) | (tile.allowances.strain[a, b] > 1))
     return np.asarray(bits, np.int64)

@@ -51,21 +51,29 @@ def nearest_in_bins(points: Floats, starts: Ints, tied: Bools) -> Ints:
 
 
 @kernel
-def neighbour_sums(features: Floats, nearest: Ints, starts: Ints) -> tuple[Floats, Floats]:
-    """The sum over each row's neighbours, and its centred squares by bin.
+def neighbour_sums(features: Floats, chosen: Ints, nearest: Ints, starts: Ints) -> tuple[Floats, Floats]:
+    """For the `chosen` features, the sum over each row's neighbours and the rows that have it as one, and the centred
+    squares of that by bin.
 
-    Centring ties a row's value to its neighbours' by -1 / (m - 1). That much of its own is added back.
+    Centring ties a row's value to any other's by -1 / (m - 1). That much of its own is added back for each.
     """
-    out, squares = np.zeros(features.shape, np.float32), np.zeros((len(features), len(starts) - 1), np.float32)
-    for f in range(len(features)):
-        values, sums = features[f], out[f]
+    out = np.zeros((len(chosen), features.shape[1]), np.float32)
+    squares = np.zeros((len(chosen), len(starts) - 1), np.float32)
+    for f, feature in enumerate(chosen):
+        values, sums = features[feature], out[f]
         for k in range(len(starts) - 1):
             low, high = np.uint64(starts[k]), np.uint64(starts[k + 1])
             if nearest[low, 0] == low:
                 continue
-            own, total, square = np.float32(3 / (starts[k + 1] - starts[k] - 1)), np.float32(0), np.float32(0)
+            own, total, square = np.float32(1 / (starts[k + 1] - starts[k] - 1)), 0.0, 0.0
             for i in range(low, high):
-                value = values[nearest[i, 0]] + values[nearest[i, 1]] + values[nearest[i, 2]] + own * values[i]
-                sums[i], total, square = value, total + value, square + value * value
+                around = np.float32(0)
+                for slot in range(3):
+                    j = nearest[i, slot]
+                    around += values[j] + own * values[i]
+                    sums[j] += values[i] + own * values[j]
+                sums[i] += around
+            for i in range(low, high):
+                total, square = total + sums[i], square + sums[i] * sums[i]
             squares[f, k] = square - total * total / (high - low)
     return out, squares

@@ -11,7 +11,7 @@ from ..arrays import Bools, Floats, Ints
 from ..cautions import Caution
 from ..outcome import SMALLEST_P
 from ..settings.analysis import MethodSettings
-from . import evidence
+from . import evidence, thin
 from .allowances import Allowances
 from .cumulants import by_region, cross_products, cumulants
 from .design import Design
@@ -53,28 +53,28 @@ class Tile:
     def __init__(self, design: Design, x: Features, y: Features, left: Ints, right: Ints) -> None:
         self.design, self.x, self.y, self.left, self.right = design, x, y, left, right
         self.products = np.ascontiguousarray(by_region(x.values, y.values, design.starts[design.regions]))
-        self.squares = x.sums[0].sum(axis=1), y.sums[0].sum(axis=1)
         shares = np.diff(design.starts[design.regions]) / design.n
-        least = np.outer(*self.squares)[:, :, None] * (
+        least = np.outer(x.squares, y.squares)[:, :, None] * (
             _LEAST_VARIANCE * design.untied_share / design.n * shares
         ).astype(np.float32)
         self.cumulants = np.stack((*cumulants(x.sums, y.sums, design.weights, design.regions), least), axis=2)
-        x_masks, y_masks = (design.everywhere[None] if f.masks is None else f.masks for f in (x, y))
-        shape = (len(x.status), len(y.status))
-        self.rows = np.broadcast_to(np.rint(x_masks @ y_masks.T), shape)[left, right].astype(np.int64)
+        if x.masks is None or y.masks is None:
+            self.rows = np.minimum(x.rows[left], y.rows[right])
+        else:
+            self.rows = np.rint(thin.inner(x.masks, y.masks)[left, right]).astype(np.int64)
         self.freedom = np.maximum(self.rows * (1 - len(design.sizes) / design.n), 1)
         self.spans = np.hstack((x.spans[left], y.spans[right]))
         scores = self.products.sum(axis=2) / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
         self.allowances = Allowances.of(design, x, y, scores)
-        self.misaligned = self._misaligned(x_masks, y_masks)
+        self.misaligned = self._misaligned()
 
-    def _misaligned(self, x_masks: Floats, y_masks: Floats) -> Bools:
+    def _misaligned(self) -> Bools:
         """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""
         x, y = self.x, self.y
         if x.masks is None or y.masks is None:
             return np.zeros(len(self.left), bool)
-        x_shift = np.abs(x.values @ y_masks.T) / np.sqrt(self.squares[0][:, None] + 1e-20)
-        y_shift = np.abs(y.values @ x_masks.T) / np.sqrt(self.squares[1][:, None] + 1e-20)
+        x_shift = np.abs(thin.inner(x.values, y.masks)) / np.sqrt(x.squares[:, None] + 1e-20)
+        y_shift = np.abs(thin.inner(y.values, x.masks)) / np.sqrt(y.squares[:, None] + 1e-20)
         x_shift, y_shift = np.maximum.reduceat(x_shift, x.first[:-1]), np.maximum.reduceat(y_shift, y.first[:-1])
         bias = x_shift[self.left, self.right] * y_shift[self.right, self.left] / np.sqrt(np.maximum(self.rows, 1))
         return np.asarray(bias > 0.1)
@@ -121,7 +121,7 @@ class Tile:
     def _effects(self, found: Floats, a: Ints, b: Ints) -> Floats:
         """The correlation of the features that carried the evidence, or its like for a sum of squares."""
         x_rows, y_rows = self.x.rows[self.left], self.y.rows[self.right]
-        squares = self.squares[0][a] / x_rows * (self.squares[1][b] / y_rows)
+        squares = self.x.squares[a] / x_rows * (self.y.squares[b] / y_rows)
         correlation = self.products.sum(axis=2)[a, b] / np.maximum(self.rows * np.sqrt(squares), 1e-20)
         # As in Cramér's V.
         mains = self.spans[:, [2, 5]]

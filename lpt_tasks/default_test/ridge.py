@@ -50,7 +50,8 @@ class Ridge:
         between = np.square(basis.bin_means @ self.rotation.astype(np.float32)).sum(axis=0)
         self.inside_bins = np.clip(1 - between, 0, 1)
         # The same for a function that is too rough for the basis.
-        self.rough_inside_bins = max(float(self.inside_bins[: 1 + len(between) // 3].mean()), 0.02)
+        middle = self.inside_bins[len(between) // 3 : 2 * len(between) // 3 + 1]
+        self.rough_inside_bins = max(float(middle.mean()), 0.02)
         # From coordinates to the slopes of a plain linear regression on the first columns of the basis.
         d = basis.linear
         self.to_slopes = np.linalg.solve(gram[:d, :d], gram[:d] @ self.rotation)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,11 +20,13 @@ from .scores import Margin
 
 # A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
-_MOST_BANDS = 2000
+_MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are checked for being bands of Z
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
-_EXACTLY_LINEAR, _NEARLY_LINEAR, _DETERMINED = 1e-13, 1e-3, 3e-5
+_EXACTLY_LINEAR, _DETERMINED = 1e-13, 3e-5
+# Under these shares of its variance within cells, and of its whole square, single precision would blur the rest.
+_NEARLY_LINEAR, _ROUNDING = 1e-3, 1e-8
 
 
 @dataclass
@@ -38,53 +40,65 @@ class Prepared:
     parts: list[Adjusted] = field(default_factory=list)
 
 
-def prepare(design: Design, columns: Sequence[Column], complete: Coverage) -> list[Prepared]:
-    prepared, candidates, margins = [], [], {}
+def prepare(design: Design, columns: Iterable[Column], complete: Coverage) -> list[Prepared]:
+    """The columns' rows are in the order of the design. Each is held only while its candidates are made."""
+    prepared: list[Prepared] = []
+    owners: list[int] = []
+    candidates: list[Floats] = []
+    numbers: dict[int, tuple[Margin, Column]] = {}
     for c, column in enumerate(columns):
-        values = column.values
-        missing = np.isnan(values)
+        missing = np.isnan(column.values)
         item = Prepared(Coverage(design, (~missing).astype(np.float32)) if missing.any() else complete)
+        margin = (Margin.of if column.is_category else Margin.of_sample)(column.values) if item.coverage.rows else None
         prepared.append(item)
-        margin = (Margin.of if column.is_category else Margin.of_sample)(values) if item.coverage.rows else None
         if margin is None or margin.distinct == 1:
-            item.status, rows = "constant", []
-        elif (
-            design.untied_share
-            and _ROWS_PER_CELL * margin.distinct < min(item.coverage.rows, _MOST_BANDS)
-            and design.has_bands(values, margin.distinct)
-        ):
-            item.status, rows = "determined", []
-        elif column.is_category or margin.distinct == 2:
-            rows = _indicators(values, missing, margin)
+            item.status = "constant"
+        elif _is_banding(design, column, margin, item.coverage.rows):
+            item.status = "determined"
         else:
-            item.is_number, item.atom, margins[c] = True, margin.atom, margin
-            unit = margin.unit(values)
-            rows = [unit] if margin.is_normal else [unit, margin.normal_scores(unit)]
-        candidates.append([np.where(missing, 0, row) if not item.coverage.complete else row for row in rows])
-    owners = [c for c, rows in enumerate(candidates) for _ in rows]
+            item.is_number = not column.is_category and margin.distinct > 2
+            if item.is_number:
+                item.atom, numbers[c] = margin.atom, (margin, column)
+            for row in (
+                _scales(column.values, margin) if item.is_number else _indicators(column.values, missing, margin)
+            ):
+                owners.append(c)
+                candidates.append((row if item.coverage.complete else np.where(missing, 0, row)).astype(np.float32))
     if not owners:
         return prepared
-    stacked = np.array([row for rows in candidates for row in rows], np.float32)
+    stacked = np.array(candidates)
     del candidates
     targets = Targets(design, stacked, [prepared[c].coverage for c in owners])
-    chosen = [i for i, c in enumerate(owners) if c not in margins]
-    for c, margin in margins.items():
-        i = owners.index(c) if owners.count(c) == 1 else _better_scale(targets, owners.index(c), margin)
-        if targets.error(i) * targets.freedom[i] < _NEARLY_LINEAR * targets.squares[i]:
-            unit = np.nan_to_num(margin.unit(columns[c].values))
-            targets.replace(i, _less_linear_part(unit if i == owners.index(c) else stacked[i], prepared[c].coverage))
-        chosen.append(i)
+    chosen = [i for i, c in enumerate(owners) if c not in numbers]
+    chosen += [_best_target(targets, owners.index(c), *numbers.pop(c)) for c in list(numbers)]
     aims = [Aim(skewed=prepared[owners[i]].atom > _LARGE_ATOM) for i in chosen]
-    left = dict.fromkeys(owners, 0.0)
+    for c in set(owners):
+        prepared[c].status = "determined"
     for i, part in zip(chosen, targets.adjust(chosen, aims), strict=True):
         prepared[owners[i]].parts.append(part)
-        spread = np.var(stacked[i], where=prepared[owners[i]].coverage.mask > 0) if targets.squares[i] < 1e-6 else 0
-        if targets.squares[i] > 1e-10 * spread * design.n and targets.squares[i] > 0:
-            left[owners[i]] = max(left[owners[i]], float(part.residual @ part.residual) / targets.squares[i])
-    for c, share in left.items():
-        if share < _DETERMINED:
-            prepared[c].status = "determined"
+        if part.residual @ part.residual > _DETERMINED * targets.squares[i]:
+            prepared[owners[i]].status = "ok"
     return prepared
+
+
+def _is_banding(design: Design, column: Column, margin: Margin, rows: int) -> bool:
+    few = _ROWS_PER_CELL * margin.distinct < min(rows, _MOST_BANDED_ROWS)
+    return bool(few and design.untied_share and design.has_bands(column.values, margin.distinct))
+
+
+def _scales(values: Floats, margin: Margin) -> list[Floats]:
+    unit = margin.unit(values)
+    return [unit] if margin.is_normal else [unit, margin.normal_scores(unit)]
+
+
+def _best_target(targets: Targets, raw: int, margin: Margin, column: Column) -> int:
+    """The row of a number's better scale. If Z explains nearly all of it, that row is first made precise."""
+    best = raw if margin.is_normal else _better_scale(targets, raw, margin)
+    whole = float(targets.values[best] @ targets.values[best])
+    if targets.error(best) * targets.freedom[best] < max(_NEARLY_LINEAR * targets.squares[best], _ROUNDING * whole):
+        values = np.nan_to_num(_scales(column.values, margin)[best - raw])
+        targets.replace(best, _less_linear_part(values, targets.coverages[best]))
+    return best
 
 
 def _indicators(values: Floats, missing: Floats, margin: Margin) -> list[Floats]:
@@ -123,6 +137,6 @@ def _less_linear_part(values: Floats, coverage: Coverage) -> Floats:
     table -= np.array([(np.bincount(cell, row) / np.maximum(np.bincount(cell), 1))[cell] for row in table])
     rest = table[0] - np.linalg.lstsq(table[1:].T, table[0], rcond=1e-9)[0] @ table[1:]
     out = np.zeros(design.n, np.float32)
-    if rest @ rest > _EXACTLY_LINEAR * (table[0] @ table[0]):
+    if rest @ rest > _EXACTLY_LINEAR * (table[0] @ table[0] + _EXACTLY_LINEAR * (values @ values)):
         out[present] = rest / rest.std()
     return out

@@ -10,15 +10,15 @@ import psutil
 
 from ..columns.typed import Column
 from ..errors import InputError
-from ..limits import MOST_GROUPS
+from ..limits import FINE_BASIS_ROWS, MOST_GROUPS
 from ..settings.analysis import SkeletonSettings, StudySettings
 from .request import Request
 
 GIGABYTE = 1e9
 _DEFAULT_SHARE = 0.6  # of the machine's memory
-# Bytes, as measured: the interpreter with its libraries; a result; and for each row, the bins and basis of one Z,
-# one column's finished features, and one column while it is being fitted.
-_FIXED, _RESULT, _DESIGN, _FEATURES, _WORKING = 3e8, 450, 1100, 18, 70
+# Bytes, as measured: the interpreter with its libraries; a result; and for each row, one column's finished features,
+# one column while it is being fitted, and the larger basis that a rough column calls for.
+_FIXED, _RESULT, _FEATURES, _WORKING, _FINE_BASIS = 4e8, 450, 17, 55, 3000
 # Seconds on one core, as measured: for each row, one Z, one column, one pair and one permutation; and fixed costs.
 _ROW_Z, _ROW_COLUMN, _ROW_PAIR, _ROW_PERMUTATION = 1.5e-6, 1.3e-7, 3e-10, 2e-9
 _EACH_Z, _EACH_COLUMN, _EACH_PAIR = 3e-3, 1e-3, 1e-5
@@ -61,7 +61,7 @@ def estimate(request: Request, rows: int, settings: StudySettings, widths: Seque
     if isinstance(settings, SkeletonSettings):
         repeats = 1 + settings.subsamples / 2
         sets, fits = int(5 * columns * repeats), int(_SKELETON_FITS * columns**2 * repeats)
-    design = rows * _DESIGN
+    design = rows * _design_bytes(_largest_given(request, settings), rows)
     held = _FIXED + 8 * rows * columns + _RESULT * request.tests + design * (sets == 1)
     each_worker = rows * block * (_WORKING + 2 * _FEATURES) + design * (sets > 1)
     if held + each_worker > budget:
@@ -81,6 +81,17 @@ def estimate(request: Request, rows: int, settings: StudySettings, widths: Seque
     used = held + workers * each_worker + min(spare, rows * max(wide - 2 * workers * block, 0) * _FEATURES)
     seconds /= min(workers, _cores())
     return Estimate(request.tests, rows, seconds, used / GIGABYTE, budget / GIGABYTE, workers, int(cache))
+
+
+def _largest_given(request: Request, settings: StudySettings) -> int:
+    if isinstance(settings, SkeletonSettings):
+        return min(len(request.columns) - 2, 5 if settings.max_depth is None else settings.max_depth)
+    return max((len(given) for *_, given in request.triples or ()), default=len(request.given))
+
+
+def _design_bytes(given: int, rows: int) -> int:
+    """For each row: its bin and neighbours, and four bytes for each function of the basis."""
+    return 150 + (given > 0) * (4 * min(130 + 35 * given, 900) + _FINE_BASIS * (rows <= FINE_BASIS_ROWS))
 
 
 def _cores() -> int:

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from lpt_tasks.columns.typed import Column
-from lpt_tasks.default_test import axes, cumulants, tails
+from lpt_tasks.default_test import axes, cumulants, tails, thin
 from lpt_tasks.default_test.cells import Cells
 from lpt_tasks.default_test.coverage import Coverage
 from lpt_tasks.default_test.design import Design
@@ -42,6 +42,14 @@ def test_products_by_region_and_by_bin(rows):
     expected = np.array([part @ part.T for part in np.split(values, bounds[1:-1], axis=1)])
     np.testing.assert_allclose(cumulants.by_region(values, values, bounds).transpose(2, 0, 1), expected, atol=1e-5)
     np.testing.assert_allclose(cumulants.cross_products(values, bounds).reshape(expected.shape), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("rows", "n"), [(0, 50), (1, 7), (10, 5003), (60, 999)])
+def test_thin_products(rows, n):
+    rng = np.random.default_rng(0)
+    few, long = rng.standard_normal((rows, n), np.float32), rng.standard_normal((n, 40), np.float32).T
+    np.testing.assert_allclose(thin.inner(few, long), few @ long.T, atol=1e-3)
+    np.testing.assert_allclose(thin.outer(few @ long.T, long), few @ long.T @ long, atol=1e-2)
 
 
 @pytest.mark.parametrize(("a", "b"), [(8, 0), (10, 4), (30, -12)])
@@ -82,8 +90,9 @@ def test_neighbours_are_the_nearest_rows_of_the_bin():
     distances[:20, 20:] = distances[20:, :20] = np.inf
     nearest = nearest_in_bins(points, starts, np.zeros(2, bool))
     assert np.array_equal(nearest, np.argsort(distances, axis=1)[:, 1:4])
-    expected = values[0, nearest].sum(axis=1) + 3 * values[0] / np.repeat([19, 29], [20, 30])
-    sums, squares = neighbour_sums(values, nearest, starts)
+    links = np.eye(50)[nearest].sum(axis=1)
+    expected = (links + links.T) @ values[0] + (links + links.T).sum(axis=1) * values[0] / np.repeat([19, 29], [20, 30])
+    sums, squares = neighbour_sums(values, np.array([0]), nearest, starts)
     np.testing.assert_allclose(sums[0], expected, atol=1e-5)
     np.testing.assert_allclose(squares[0], [20 * expected[:20].var(), 30 * expected[20:].var()], rtol=1e-4)
 

@@ -64,7 +64,7 @@ def test_workers_column_order_and_memory_change_nothing(monkeypatch, settings):
     frame = far_tails.table(list(far_tails.KINDS), 14, 600, np.random.default_rng(0), planted=2)
     expected = screen(frame, given="z*", workers=1, **settings)
     assert_frame_equal(screen(frame[:, ::-1], given="z*", workers=3, **settings), expected, check_exact=True)
-    assert_frame_equal(screen(frame, given="z*", memory=0.3065, **settings), expected, check_exact=True)
+    assert_frame_equal(screen(frame, given="z*", memory=0.4035, **settings), expected, check_exact=True)
 
 
 def test_missing_values_drop_rows_test_by_test(frame):

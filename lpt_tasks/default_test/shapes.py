@@ -1,0 +1,122 @@
+"""From a column's residuals to its features: what is multiplied with another column's."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..jit import kernel
+from .adjust import Targets
+from .adjusted import Adjusted
+from .design import Design
+from .refine import Aim, as_index
+from .targets import Prepared
+
+_CLIP = 4.0  # standard deviations
+_LARGEST_SIZE = 2.8  # the same, for the residual that is squared
+_SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.002  # shares of the rows
+_SURELY_EVEN = 8000  # rows, from which a scale that looks constant is near enough to it
+
+
+@dataclass
+class Feature:
+    values: Floats
+    freedom: float = 0.0
+    complexity: float = 0.0
+    variance: Floats | None = None  # as modelled for each row, and 0 where it is missing; None for a size
+
+    def set_aside(self, trust: Floats | None) -> None:
+        for values in (self.values, self.variance):
+            if trust is not None and values is not None:
+                values *= trust
+
+
+def of_indicator(part: Adjusted, mask: Floats) -> Feature:
+    chance = np.clip(part.fitted, 0, 1)
+    spread = chance * (1 - chance)
+    # A fitted chance of 0 is never quite true.
+    feature = Feature(part.residual, part.freedom, part.complexity, (spread + 0.05 * spread.mean()) * mask)
+    feature.set_aside(part.trust)
+    return feature
+
+
+def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
+    """Each number's residual, evened out in scale and clipped, and its square."""
+    aims = [_aim(item.parts[0]) for item in numbers]
+    sizes = np.empty((len(numbers), design.n), np.float32)
+    for row, item in zip(sizes, numbers, strict=True):
+        _absolute(item.parts[0].residual, row)
+    scales = Targets(design, sizes, [item.coverage for item in numbers]).adjust(
+        range(len(numbers)), aims, cautious=True, optional=True
+    )
+    del sizes
+    features, refits = [], []
+    for item, aim in zip(numbers, aims, strict=True):
+        mean, scale, made = item.parts[0], scales.pop(0), np.empty((3, design.n), np.float32)
+        # Where a column sits at one value its residuals are pure misfit, and must not be scaled up.
+        floor = 0.5 + 2 * item.atom
+        _even_out(mean.residual, scale.fitted, item.coverage.mask, mean.leverage(), floor, made)
+        residual = Feature(made[0], mean.freedom, mean.complexity, made[2])
+        features.append([residual, size := Feature(made[1], scale.freedom, mean.complexity)])
+        # Scaling and clipping can bring back a mean that depends on Z, but only where the noise itself depends on it.
+        uneven = item.atom > _SMALL_ATOM or scale.freedom > 2 * len(design.z.points)
+        changed = uneven or scale.freedom or np.count_nonzero(np.abs(made[0]) == _CLIP) > _FEW_CLIPPED * design.n
+        if changed:
+            refits.append((residual, item.coverage, None))
+        if changed or design.n < _SURELY_EVEN:
+            refits.append((size, item.coverage, aim if uneven else None))
+    if refits:
+        again, coverages, wanted = zip(*refits, strict=True)
+        targets = Targets(design, np.array([feature.values for feature in again]), coverages)
+        for feature, adjusted in zip(again, targets.adjust(range(len(again)), wanted, optional=True), strict=True):
+            feature.values[:], feature.freedom = adjusted.residual, max(feature.freedom, adjusted.freedom)
+            feature.set_aside(adjusted.trust)
+    for item, pair in zip(numbers, features, strict=True):
+        for feature in pair:
+            feature.set_aside(item.parts[0].trust)
+    return features
+
+
+def _aim(mean: Adjusted) -> Aim:
+    """The noise is likeliest to change along the mean."""
+    spread = math.sqrt(mean.residual @ mean.residual / len(mean.residual))
+    return Aim([as_index(mean.fitted, spread), *mean.indices], skewed=True)
+
+
+@kernel
+def _absolute(residual: Floats, out: Floats) -> None:
+    total = 0.0
+    for i in range(len(residual)):
+        total += residual[i] * residual[i]
+    scale = np.float32(1 / np.sqrt(total / len(residual) + 1e-30))
+    for i in range(len(residual)):
+        out[i] = min(abs(residual[i]) * scale, np.float32(1.5 * _CLIP))
+
+
+@kernel
+def _even_out(residual: Floats, scale: Floats, mask: Floats, leverage: Floats, floor: float, out: Floats) -> None:
+    """Write the scaled, clipped residual, its square, and the variance that remains, to the rows of `out`."""
+    rows, total = 0.0, 0.0
+    for i in range(len(residual)):
+        rows += mask[i]
+        total += scale[i] * mask[i]
+    least, tiny = np.float32(floor * total / rows), np.float32(0.15 * total / rows)
+    even, size, variance = out[0], out[1], out[2]
+    total = 0.0
+    for i in range(len(residual)):
+        weight = np.float32(1) / max(scale[i], least)
+        even[i] = residual[i] * weight
+        variance[i] = (max(scale[i], tiny) * weight) ** 2 * mask[i]
+        total += even[i] * even[i]
+    unit, clip, largest = np.float32(np.sqrt(rows / (total + 1e-30))), np.float32(_CLIP), np.float32(_LARGEST_SIZE**2)
+    for i in range(len(residual)):
+        even[i] = max(min(even[i] * unit, clip), -clip)
+        size[i] = min(even[i] * even[i], largest)
+    if len(leverage):
+        # A row that the fit leans on has a small residual in every column, which would look like shared spread.
+        mean = leverage.mean()
+        for i in range(len(residual)):
+            size[i] += (leverage[i] - mean) / (1 - mean) * mask[i]
