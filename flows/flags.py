@@ -21,6 +21,7 @@ from lpt_tasks.settings.reading import SourceSettings
 from .job_file import read_job
 
 _POSITIONAL = {"source": "?", "jobs": "*"}
+_FILES = (*_POSITIONAL, "config", "into", "report", "publish", "out")
 _LIBRARY_ONLY = ("bet",)  # a function cannot be typed
 # The heading for the fields that each model adds, in the order of the help. Any others come first.
 _HEADINGS = {
@@ -53,12 +54,22 @@ def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
     if strays:
         raise _stray(strays[0], model)
     values = {name: value for name, value in vars(parsed).items() if value not in (None, [])}
+    values = {name: value if name in _FILES else _as_utf8(value) for name, value in values.items()}
     if issubclass(model, SourceSettings) and not {"source", "config"} & set(values):
         parser.error("name the DuckDB or data file to read")
     if issubclass(model, Job):
+        if (source := values.get("source", "")).lower().endswith(".toml"):
+            raise InputError(f"{source!r} is a job file: run it with `{parser.prog} --config {source}`.")
         return command(read_job(values.pop("config", None), values, model.kind)) or 0
     settings = model.checked(**values)
     return (command(**dict(settings)) if keywords else command(settings)) or 0
+
+
+def _as_utf8(value: Any) -> Any:
+    """The names that an ASCII locale could not decode. Paths must stay as they came, to be found again."""
+    if isinstance(value, list):
+        return [_as_utf8(item) for item in value]
+    return value.encode(errors="surrogateescape").decode(errors="surrogateescape") if isinstance(value, str) else value
 
 
 def _model_of(parameters: Iterable[inspect.Parameter], types: dict[str, Any], documented: str) -> type[Settings]:

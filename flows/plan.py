@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lpt_tasks.columns.convert import check_declared
@@ -11,7 +12,7 @@ from lpt_tasks.errors import InputError
 from lpt_tasks.screening.budget import Estimate, estimate
 from lpt_tasks.screening.request import Request, screen_request, skeleton_request
 from lpt_tasks.settings.jobs import Job, ScreenJob
-from lpt_tasks.warehouse.files.formats import find_files
+from lpt_tasks.warehouse.files.formats import find_files, named_format
 from lpt_tasks.warehouse.source import Source, open_source
 from lpt_tasks.warehouse.store.runs import Store
 
@@ -46,6 +47,7 @@ class Plan:
 
 def make_plan(job: Job) -> Plan:
     _check_dask(job)
+    _check_into(job)
     check_outputs(job.report, job.publish)
     source = open_source(job, seed=job.seed, wait=job.wait)
     check_declared(job, source.columns)
@@ -58,6 +60,13 @@ def make_plan(job: Job) -> Plan:
     store = Store(job.into or (find_files(job.source)[0] if source.is_database else job.default_store), wait=job.wait)
     store.check()
     return Plan(job, source, store, request, cost)
+
+
+def _check_into(job: Job) -> None:
+    if job.into is not None and named_format(Path(job.into)) not in (None, "DuckDB"):
+        raise InputError(
+            f"The setting 'into' names a DuckDB file, not {job.into!r}; for text, redirect --format csv or json."
+        )
 
 
 def _check_dask(job: Job) -> None:

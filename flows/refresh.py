@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from lpt_tasks.errors import InputError
+from lpt_tasks.warehouse.store.publish import check_replaceable, publish
 from lpt_tasks.warehouse.store.runs import Store
 
 
@@ -17,14 +18,13 @@ def check_outputs(report: str | None, snapshots: str | None) -> None:
         _check_folder(file.parent)
     if snapshots is not None:
         _check_folder(Path(snapshots).expanduser())
+        check_replaceable(snapshots)
 
 
 def refresh(store: Store, report: str | None, snapshots: str | None, job: str | None = None) -> list[str]:
     """Write what was asked for, and say where."""
     written = []
     if snapshots is not None:
-        from lpt_tasks.warehouse.store.publish import publish
-
         publish(store, Path(snapshots).expanduser())
         written.append(f"Snapshots: {snapshots}")
     if report is not None:

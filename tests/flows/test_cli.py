@@ -1,8 +1,11 @@
+import json
+import os
+
 import pytest
 
 from lpt_flows.cli import COMMANDS
-from tests.flows.processes import python
-from tests.flows.tables import snapshot
+from tests.flows.processes import LPT, python
+from tests.flows.tables import sales, snapshot
 
 LOADED = """
 import sys
@@ -56,7 +59,9 @@ def test_version(lpt):
         ("screen shop.duckdb --table sales --dask cluster", "'local'"),
         ("screen shop.duckdb --table sales --dask local --direct", "not both"),
         ("screen shop.duckdb --table sales --into ''", "'into' is empty"),
+        ("screen shop.duckdb --table sales --into results.csv", "--format csv"),
         ("screen --config job.toml", "job.toml"),
+        ("screen job.toml", "lpt screen --config job.toml"),
         ("skeleton shop.duckdb --table sales --forbidden a", "pair"),
         ("skeleton shop.duckdb --table sales --required a,nois", "'noise'"),
         ("test shop.duckdb --table sales --x a", "'y'"),
@@ -75,3 +80,17 @@ def test_a_mistake_exits_2_with_one_sentence_and_writes_nothing(lpt, shop, tmp_p
     assert said in answer.err
     assert (answer.out, answer.err.count("\n")) == ("", 1)
     assert snapshot(tmp_path) == before
+
+
+def test_publishing_over_the_source_is_refused_before_the_run(lpt, tmp_path):
+    sales().write_parquet(tmp_path / "history.parquet")
+    before = snapshot(tmp_path)
+    assert "history.parquet" in lpt("screen history.parquet --publish . --direct", exits=2).err
+    assert snapshot(tmp_path) == before
+
+
+def test_names_in_any_script_can_be_typed_in_an_ascii_locale(tmp_path):
+    sales().rename({"a": "größe"}).write_csv(source := tmp_path / "sales.csv")
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    answer = python(*LPT, "test", source, "--x", "größe", "--y", "b", "--format", "json", env=ascii_only)
+    assert json.loads(answer.stdout)["x"] == "größe"

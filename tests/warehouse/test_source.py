@@ -134,6 +134,12 @@ def test_files_of_one_glob_must_share_their_columns(tmp_path):
         opened(tmp_path / "*.csv")
 
 
+def test_a_glob_works_below_a_folder_with_brackets_in_its_name(tmp_path):
+    (folder := tmp_path / "sales [old]").mkdir()
+    (folder / "1.csv").write_text("a,b\n1,2\n3,4\n")
+    assert table_of(folder / "*.csv") == {"a": [1, 3], "b": [2, 4]}
+
+
 def test_partition_folders_become_columns(tmp_path):
     pl.DataFrame({"year": [2024, 2025], "a": [1, 2]}).write_parquet(tmp_path, partition_by="year")
     for part in tmp_path.glob("*/*.parquet"):

@@ -62,7 +62,10 @@ def find_files(source: str) -> list[Path]:
         if not path.is_file():
             raise InputError(f"{source!r} is not a regular file; save the data to a file first.")
         return [path.absolute()]
-    matches = sorted(Path(match).absolute() for match in glob.glob(str(path), recursive=True))  # noqa: PTH207
+    # A folder that exists is meant literally, even with brackets in its name.
+    root = next((folder for folder in path.parents if os.path.isdir(folder)), Path())  # noqa: PTH112
+    found = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    matches = sorted((root / match).absolute() for match in found)
     if files := [match for match in matches if match.is_file()]:
         return files
     if "*" in source:
@@ -71,6 +74,12 @@ def find_files(source: str) -> list[Path]:
     raise InputError(
         f"There is no file {source!r}" + (f"; the nearest is {str(path.parent / best)!r}." if best else ".")
     )
+
+
+def named_format(path: Path) -> Format | None:
+    """The format that the file's ending announces."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
 
 
 def format_of(paths: list[Path]) -> Format:
@@ -91,8 +100,7 @@ def open_files(paths: list[Path], kind: Format, settings: SourceSettings) -> Tab
 
 
 def _format_of(path: Path) -> Format:
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    claimed = next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
+    claimed = named_format(path)
     if claimed == "DuckDB" and path.stat().st_size:
         # DuckDB checks it. Closing a file of our own would drop any lock that this process has on it.
         return claimed

@@ -47,3 +47,12 @@ def test_only_abandoned_drafts_are_swept_from_the_folder(store, folder):
 def test_a_file_in_place_of_the_folder_is_refused(store, folder):
     with pytest.raises(InputError, match="needs a folder"):
         publish(store, folder / "runs.parquet")
+
+
+@pytest.mark.parametrize("write", [pl.DataFrame({"run_id": [1]}).write_parquet, lambda file: file.write_text("a,b")])
+def test_a_users_file_with_the_name_of_a_view_is_never_replaced(store, folder, write):
+    write(folder / "history.parquet")
+    before = {file: file.read_bytes() for file in folder.iterdir()}
+    with pytest.raises(InputError, match=r"history\.parquet.*another folder"):
+        publish(store, folder)
+    assert {file: file.read_bytes() for file in folder.iterdir()} == before
