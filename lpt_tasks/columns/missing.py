@@ -20,6 +20,8 @@ _AMONG_NUMBERS = r"^(\.{1,3}|#[A-Z/0]+[!?]|-nan|\p{Sc}\s*-|-\s*\p{Sc})$"
 def trimmed(text: pl.Series, missing: Iterable[str]) -> pl.Series:
     """The text without stray spaces, and null where it is blank or one of the user's `missing` words."""
     text = text.str.strip_chars(_PADDING)
+    if text.str.starts_with('="').any():  # as exports write values that a spreadsheet must not reformat
+        text = text.str.replace(r'^="([^"]*)"$', "$1")
     return nullify(text, text.is_in(["", *_words(missing)]))
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -62,7 +64,7 @@ class Source:
         return self.table.read(names, self._pick) if names else pl.DataFrame()
 
     def read_triples(self, table: str) -> list[Triple]:
-        """The tests listed in a table with the columns x, y and given (a list, text with commas, or null)."""
+        """The tests listed in a table with the columns x, y and given (a list, JSON, text with commas, or null)."""
         if not isinstance(self.table, DatabaseTable):
             raise InputError(f"The table of triples {table!r} must be in the source, and that is not a DuckDB file.")
         header, rows = self.table.read_whole(table)
@@ -78,7 +80,7 @@ class Source:
             x, y, given = (row[place] for place in places)
             if x in (None, "") or y in (None, ""):
                 raise InputError(f"Row {number} of the table of triples {table!r} lacks x or y.")
-            items = given if isinstance(given, list) else [given]
+            items = given if isinstance(given, list) else [given] if given in self.columns else _listed(given)
             triples.append((str(x), str(y), split(tuple(str(item) for item in items if item is not None))))
         return triples
 
@@ -87,6 +89,14 @@ class Source:
         if self.sample is None or self.sample >= rows:
             return None
         return np.sort(stream(self.seed, "sample").choice(rows, self.sample, replace=False, shuffle=False))
+
+
+def _listed(value: object) -> list[object]:
+    """The items of a JSON array, as our CSV export writes `given`, or else the value alone."""
+    if isinstance(value, str) and value.lstrip().startswith("["):
+        with suppress(ValueError):
+            return list(json.loads(value))
+    return [value]
 
 
 def open_source(settings: SourceSettings, *, seed: int = 0, wait: float = 60) -> Source:

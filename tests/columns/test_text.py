@@ -67,6 +67,11 @@ def test_na_is_a_label_of_a_declared_category_unless_the_rest_are_numbers():
     assert contents(typed(["1.0", "NA", "2"], categorical="c")) == ["1", None, "2"]
 
 
+def test_values_wrapped_for_a_spreadsheet_are_unwrapped():
+    assert contents(typed(['="12.5"', '="7"', '=""'])) == [12.5, 7, None]
+    assert contents(typed(['="00501"', '="10001"'])) == ["00501", "10001"]
+
+
 def test_leading_zeros_mark_codes():
     assert contents(typed(["00501", "10001", "501"])) == ["00501", "10001", "501"]
     assert contents(typed(["00501", "10001"], numeric="c")) == [501, 10001]

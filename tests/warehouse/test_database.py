@@ -21,6 +21,7 @@ def shop(tmp_path_factory):
         CREATE TABLE big AS SELECT range AS i, hash(range) % 5000 AS g, random() AS v FROM range(300000);
         CREATE TABLE listed AS FROM (VALUES ('a', 'b', ['c', 'd']), ('a', 'c', []), ('b', 'c', NULL)) v(X, Y, Given);
         CREATE TABLE spelled AS FROM (VALUES ('a', 'b', 'c, d'), ('a', 'c', ''), ('b', 'c', NULL)) v(x, y, given);
+        CREATE TABLE exported AS SELECT x, y, to_json(given)::TEXT AS given FROM listed;
         """,
     )
 
@@ -133,7 +134,7 @@ def test_a_sample_has_its_size_after_rows_were_deleted(tmp_path):
     assert opened(path, sample=999).rows == 50
 
 
-@pytest.mark.parametrize("table", ["listed", "spelled"])
+@pytest.mark.parametrize("table", ["listed", "spelled", "exported"])
 def test_triples_give_their_conditioning_set_as_a_list_text_or_null(shop, table):
     assert opened(shop, table="t").read_triples(table) == [("a", "b", ("c", "d")), ("a", "c", ()), ("b", "c", ())]
 
