@@ -104,4 +104,4 @@ def _open(file: Path, read_only: bool) -> duckdb.DuckDBPyConnection | None:
 
 
 def _locked(file: Path, wait: float) -> LockedError:
-    return LockedError(f"The database {str(file)!r} was still locked by another program after {wait:g} seconds.")
+    return LockedError(f"The database {str(file)!r} was still locked by another program after {wait:g} s.")
