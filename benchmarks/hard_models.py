@@ -58,6 +58,12 @@ def zero_inflated(z: np.ndarray, e: np.ndarray) -> np.ndarray:
     return np.asarray(stats.poisson.ppf(u, np.exp(1 + 0.7 * index(z))))
 
 
+def territory(z: np.ndarray, e: np.ndarray) -> np.ndarray:
+    """The cell of a 4 by 4 map in which Z lies, but in a tenth of the rows a label that the noise picks."""
+    cell, u = (4 * special.ndtr(z)).astype(int) @ [4, 1], special.ndtr(e)
+    return np.array(list("abcdefghijklmnop"))[np.where(u < 0.1, (160 * u).astype(int), cell)]
+
+
 def no_z(n: int, rng: Rng, dependent: bool) -> Sample:
     a, b = noise("linear", n, rng, dependent)
     return np.exp(a), b, np.empty((n, 0))
@@ -114,6 +120,9 @@ HARD_MODELS: dict[str, Model] = {
     "jump-oblique-d3": partial(shared, 3, lambda z: 3.0 * (index(z) > 0.3)),
     "jump-corner-d3": partial(shared, 3, lambda z: 4.0 * ((z[:, 0] > 0) & (z[:, 1] > -0.4))),
     "jump-xor-d3": partial(shared, 3, lambda z: 2 * np.sign(z[:, 0]) * np.sign(z[:, 1] - 0.3)),
+    "jump-xor-d6": partial(shared, 6, lambda z: 1.5 * np.sign(z[:, :2]).prod(1)),
+    "jump-parity-d3": partial(shared, 3, lambda z: 1.5 * np.sign(z).prod(1)),
+    "jump-from-zero-d3": outcome(3, lambda z, e: (z[:, 0] > 0.5) * (5 + z[:, 1] + e)),
     "jump-tree-d4": partial(shared, 4, lambda z: np.where(z[:, 0] > 0, 3 * (z[:, 1] > 0.5), -2.0 - 2 * (z[:, 2] < 0))),
     "jump-disc-d2": partial(shared, 2, lambda z: 3.0 * ((z**2).sum(1) < 1.2)),
     "jump-in-slope-d2": partial(shared, 2, lambda z: 3.0 * z[:, 1] * (z[:, 0] > 0.3)),
@@ -138,6 +147,8 @@ HARD_MODELS: dict[str, Model] = {
     "collinear-d4": transformed(4, lambda z: z[:, :1] + 0.05 * z, lambda z: 20 * (z[:, 0] - z[:, 1])),
     "skewed-z-d2": transformed(2, lambda z: np.exp(1.5 * z), lambda z: z[:, 0] + 2 * z[:, 1]),
     "ratio-d2": transformed(2, lambda z: np.exp(0.6 * z), lambda z: 3 * z[:, 0] / z[:, 1]),
+    "pole-d2": transformed(2, special.ndtr, lambda z: z[:, 0] / z[:, 1]),
+    "product-scale-d4": outcome(4, lambda z, e: z[:, 0] * z[:, 1] * e),
     "cauchy-d2": outcome(2, cauchy),
     "rare-flags-d2": outcome(2, rare_flag),
     "sharp-flags-d3": outcome(3, lambda z, e: (4 * index(z) + e > 1).astype(float)),
@@ -149,4 +160,5 @@ HARD_MODELS: dict[str, Model] = {
     "crossed-groups": crossed_groups,
     "integer-codes": codes,
     "two-labels-d2": two_labels,
+    "territories-d2": outcome(2, territory),
 }

@@ -97,6 +97,18 @@ def test_hundreds_of_levels_are_pooled_and_still_found():
     assert ci_test(names, noise + rng.standard_normal(600)[level]).p_value < 1e-6 < ci_test(names, noise).p_value
 
 
+def test_rows_beside_a_spike_in_z_are_used(normal):
+    a, b, z, _ = normal
+    refund = np.where(z > 1.8, z, 0)  # in 4% of the rows
+    assert ci_test(a * (refund > 0), (a + 0.3 * b) * (refund > 0), refund).p_value < 1e-4
+
+
+def test_neither_the_places_of_z_nor_swapping_x_and_y_matters(normal):
+    z = np.random.default_rng(1).integers(5, size=(N, 6))
+    x, y = 2 * z[:, :3].min(axis=1) + normal[:2]
+    assert ci_test(x, y, z).p_value == pytest.approx(ci_test(y, x, z[:, ::-1]).p_value, rel=1e-3)
+
+
 def test_tests_that_cannot_be_run_say_why(normal):
     a, b, z, w = normal
     group = np.array(list("abc"))[np.digitize(z, [-1, 1])]
@@ -105,6 +117,9 @@ def test_tests_that_cannot_be_run_say_why(normal):
         ("too_few_rows", a[:3], b[:3], z[:3]),
         ("too_few_rows", a, b, [f"id{i}" for i in range(N)]),
         ("duplicate", a, a, z),
+        ("duplicate", a, 32 - 1.8 * a, z),
+        ("duplicate", a > 0, np.where(a > 0, "no", "yes"), z),
+        ("determined", np.round(10 * (z + w)), np.round(10 * (z + w)) + b, np.c_[z, w]),
         ("duplicate", group, np.char.upper(group), w),
         *(("determined", f, b, np.c_[z, w]) for f in (z, 3 * z - w, z * w, np.exp(z), np.sin(z), z > 0.3)),
         ("determined", group == "a", b, group),

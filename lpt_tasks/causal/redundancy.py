@@ -21,6 +21,7 @@ def redundancy_notes(tests: pl.DataFrame) -> list[str]:
             blocked[tuple(given)].append((x, y))
         elif status == "ok":
             cleared[tuple(given)] |= {x, y}
+    effects = {frozenset((x, y)): abs(effect or 0) for x, y, effect in marginal["x", "y", "effect"].iter_rows()}
     explained: set[str] = set()
     for given in sorted(blocked, key=lambda given: (len(given), given)):
         # The culprit is the column that every blocked test shares and that no test could be run with.
@@ -32,9 +33,11 @@ def redundancy_notes(tests: pl.DataFrame) -> list[str]:
         counts = Counter(name for pair in pairs for name in pair if name not in cleared[given])
         if counts:
             culprits = sorted(name for name, count in counts.items() if count == max(counts.values()))
-            explained.update(culprits if len(culprits) == 1 else ())
+            # Where that leaves several, it is the one most closely tied to the given columns.
+            culprit = max(culprits, key=lambda name: max(effects.get(frozenset((name, z)), 0) for z in given))
+            explained.add(culprit)
             notes.append(
-                f"The column {' or '.join(map(repr, culprits))} is determined by {', '.join(map(repr, given))}, "
+                f"The column {culprit!r} is determined by {', '.join(map(repr, given))}, "
                 "so the edges around it are uncertain."
             )
     return notes

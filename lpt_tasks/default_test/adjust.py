@@ -13,8 +13,9 @@ from .adjusted import Adjusted
 from .coverage import Coverage
 from .design import Design
 from .model import Fit, Regression
-from .refine import Aim, Search, as_index, looks_rough
+from .refine import Search
 from .ridge import Room
+from .roughness import Aim, as_index, looks_rough
 from .value_means import less_value_means
 
 # A smooth fit that needs this many degrees of freedom per root of the rows is strained, and a search may do better.

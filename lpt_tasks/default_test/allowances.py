@@ -18,7 +18,9 @@ _DISCOUNT, _SLACK = 1.5, 1.5
 _AFFORDABLE = 2.8
 # Simulations show a bias in proportion to the strain, which is allowed for as extra variance. Past the knee it grows
 # faster, and is taken off the score.
-_STRAIN_BIAS, _KNEE, _STRAIN_DISCOUNT, _MOST_DISCOUNT = 0.65, 0.7, 3.5, 2.5
+_STRAIN_BIAS, _KNEE, _STRAIN_DISCOUNT, _MOST_DISCOUNT = 0.65, 0.7, 3.5, 4.0
+# A scale is harder to fit than a mean. Where Z moves both, this share of what was found may have been missed.
+_UNSEEN_SCALE = 0.2
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Allowances:
         strain = np.minimum.outer(x.complexity, y.complexity) / affordable
         discount = _DISCOUNT * np.maximum(neighbours - _SLACK, 0)
         discount += np.clip(_STRAIN_DISCOUNT * (strain - _KNEE), 0, _MOST_DISCOUNT)
+        explained = np.sqrt(np.outer(np.maximum(x.explained, 0), np.maximum(y.explained, 0)))
+        discount += _UNSEEN_SCALE * explained * np.sqrt(design.n * design.untied_share)
         size = np.maximum(np.abs(scores) * precision, _SLACK)
         kept = np.maximum(size - discount, _SLACK) / size / np.hypot(1, _STRAIN_BIAS * np.minimum(strain, _KNEE))
         return cls(precision, precision * kept, neighbours, strain)

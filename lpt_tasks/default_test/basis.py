@@ -22,7 +22,8 @@ _SQUEEZE = 3
 _UNSHRUNK = 300.0  # a prior so wide that no penalty touches the linear terms
 # Up to these numbers of rows, Gram matrices are cheap enough in double precision.
 _PRECISE_ROWS, _PRECISE_FINE_ROWS = 1000, 50_000
-_FULL_GROWTH = 200  # the basis grows with the rows up to this many times 500; after that the bins are small enough
+# The basis grows with the rows up to this many. Then it shrinks slowly, as ever smaller bins do more of its work.
+_LARGEST_AT = 100_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Basis:
         """A function for each row of `coefficients`. Many are all zero, and cost nothing."""
         used = coefficients.any(axis=1)
         functions = iter(thin.outer(coefficients[used], self.matrix.T))
-        return [next(functions) if use else np.zeros(len(self.matrix), np.float32) for use in used]
+        return [next(functions) if use else np.zeros(len(self.matrix), np.float32) for use in np.asarray(used)]
 
     def gram_without(self, missing: Bools) -> Floats:
         """The Gram matrix of the other rows, centred anew. Costs time in proportion to the missing rows."""
@@ -89,9 +90,11 @@ def _families(z: Confounders, fine: bool) -> Iterator[_Family]:
     d, n = z.points.shape
     points, raw = z.points.astype(np.float32), z.raw.astype(np.float32)
     rescaled = [j for j in range(d) if not np.array_equal(points[j], raw[j])]
-    growth = min(max(n / 500, 0.1), _FULL_GROWTH) ** 0.2
+    growth = max(min(n, _LARGEST_AT * math.sqrt(_LARGEST_AT / n)) / 500, 0.1) ** 0.2
     yield _Family(d, _UNSHRUNK, lambda rows: points[:, rows])
     yield _Family(len(rescaled), 3.0, lambda rows: raw[rescaled, rows])
+    logs = z.logs.astype(np.float32)
+    yield _Family(len(logs), 3.0, lambda rows: logs[:, rows])
     yield _products(points, 2, 0.5, limit=min(n // 3, 350))
     yield _products(points, 3, 0.08, limit=min(n // 6, 300) if fine else min(n // 12, 56))
     if rescaled:

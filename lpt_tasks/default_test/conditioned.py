@@ -21,8 +21,10 @@ from .design import Design
 from .evidence import SHAPES
 from .features import Features
 from .pairs import Tile
+from .scores import Margin, standardised
 
 _FEWEST_ROWS = 4
+_ROUNDING = 1e-9  # standard deviations, within which a rescaled copy agrees with its column
 # A column with values in this share of the rows is fitted once, for all its pairs. A sparser one is fitted anew on
 # the rows that it shares with each partner, in bins made for those rows.
 _DENSE = 0.7
@@ -134,13 +136,18 @@ class Conditioned:
 
 
 def _same(x: Column, y: Column, rows: Ints) -> bool:
-    """Whether two columns are equal, or are categories that group the rows alike, wherever both have a value."""
+    """Whether one column is the other in other units or under other labels, wherever both have a value."""
     for some in (rows[:: 1 + len(rows) // 200], rows):
         some = complete_rows([x, y], some)
         a, b = x.values[some], y.values[some]
-        if x.is_category and y.is_category:
-            if not len(np.unique(a)) == len(np.unique(b)) == len(np.unique(a * (b.max(initial=0) + 1) + b)):
+        if len(some) < _FEWEST_ROWS:
+            continue
+        if x.is_category or y.is_category:
+            a, b = np.unique(a, return_inverse=True)[1], np.unique(b, return_inverse=True)[1]
+            if not a.max() == b.max() == len(np.unique(a * (b.max() + 1) + b)) - 1:
                 return False
-        elif not np.array_equal(a, b):
-            return False
-    return len(some) >= _FEWEST_ROWS
+        else:
+            a, b = (standardised(Margin.of(values).unit(values)) for values in (a, b))
+            if min(np.abs(a - b).max(), np.abs(a + b).max()) > _ROUNDING:
+                return False
+    return len(some) >= _FEWEST_ROWS and len(np.unique(a)) <= (len(a) / 2 if x.is_category or y.is_category else len(a))

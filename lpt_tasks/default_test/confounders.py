@@ -24,6 +24,7 @@ _BIN_SIZES = (12, 12, 20, 28)
 class Confounders:
     raw: Floats  # (numbers, n), standardised
     points: Floats  # the same, rescaled to be nearer to normal
+    logs: Floats  # of the positive numbers that come near 0, where a ratio would have a pole
     values: list[int]  # how many distinct values each number has
     free: list[int]  # the numbers that vary within strata
     factors: list[Ints]  # codes of the categories, and of the numbers that stratify
@@ -33,12 +34,13 @@ class Confounders:
     def of(cls, z: Sequence[Column], n: int) -> Confounders:
         """`z` is complete. Its constant columns are left out, so that they change nothing."""
         factors = [_codes(column.values) for column in z if column.is_category]
-        factors = [codes for codes in factors if codes.any()]
+        # Columns are put in an order of their own, so that neither their names nor their places matter.
+        factors = sorted((codes for codes in factors if codes.any()), key=lambda codes: np.bincount(codes).tolist())
         strata: Ints = np.zeros(n, np.int64)
         for codes in factors:
             strata = _cross(strata, codes)
         margins = [(Margin.of(column.values), column.values) for column in z if not column.is_category]
-        margins = sorted((pair for pair in margins if pair[0].distinct > 1), key=lambda pair: pair[0].distinct)
+        margins = sorted((pair for pair in margins if pair[0].distinct > 1), key=lambda pair: pair[0].signature)
         raw, points, free = np.empty((len(margins), n)), np.empty((len(margins), n)), []
         for j, (margin, values) in enumerate(margins):
             unit = margin.unit(values)
@@ -48,26 +50,43 @@ class Confounders:
             if margin.distinct * _ROWS_PER_STRATUM <= n:
                 codes = _codes(values)
                 finer = _cross(strata, codes)
-                if finer.max() + 1 <= max(n / _ROWS_PER_STRATUM, strata.max() + 1):
+                if finer.max() == strata.max() or (_ROWS_PER_STRATUM * (finer.max() + 1) <= n and _few_alone(finer)):
                     strata = finer
                     factors.append(codes)
                     continue
             free.append(j)
-        return cls(raw, points, [margin.distinct for margin, _ in margins], free, factors, strata)
+        logs = [standardised(np.log(values)) for margin, values in margins if margin.nears_zero]
+        return cls(
+            raw,
+            points,
+            np.array(logs).reshape(-1, n),
+            [margin.distinct for margin, _ in margins],
+            free,
+            factors,
+            strata,
+        )
 
     def take(self, rows: Ints) -> Confounders:
         raw, points = self.raw.take(rows, axis=1), self.points.take(rows, axis=1)
-        return Confounders(raw, points, self.values, self.free, [f[rows] for f in self.factors], self.strata[rows])
+        return Confounders(
+            raw, points, self.logs[:, rows], self.values, self.free, [f[rows] for f in self.factors], self.strata[rows]
+        )
 
     def tie_groups(self) -> Ints:
         return tie_groups(self.points[self.free].T, self.strata)
 
     def bins(self, groups: Ints, bin_size: int | None) -> Ints:
         """A label per row. A row that is left out has a label to itself."""
-        if np.count_nonzero(np.bincount(groups) == 1) <= _NEGLIGIBLE_UNTIED * len(groups):
+        if _few_alone(groups):
             return groups
         size = bin_size or _BIN_SIZES[min(len(self.free), len(_BIN_SIZES) - 1)]
         return bins_around_ties(self.points[self.free].T, self.strata, groups, size)
+
+
+def _few_alone(groups: Ints) -> bool:
+    """Whether the rows without a partner are the thin tail of a lattice, and not the spread beside a spike."""
+    sizes = np.bincount(groups)
+    return bool(np.count_nonzero(sizes == 1) <= min(_NEGLIGIBLE_UNTIED * len(groups), len(sizes) / 2))
 
 
 def _codes(values: Floats | Ints) -> Ints:

@@ -34,7 +34,9 @@ class Features:
         self.residual_of = np.cumsum(self.is_residual) - 1  # a feature's row in what is kept for residuals only
         residuals = np.add.reduceat(self.is_residual, self.first[:-1], dtype=np.int64)
         self.spans = np.column_stack((self.first[:-1], self.first[1:], residuals))
-        self.freedom, self.complexity = np.array([(feature.freedom, feature.complexity) for feature in every]).T
+        self.freedom, self.complexity, self.explained = np.array(
+            [(f.freedom, f.complexity, f.explained) for f in every]
+        ).T
         self.rows = np.array([coverage.rows for coverage in coverages])
         self.masks = None if self.rows.min() == design.n else np.array([coverage.mask for coverage in coverages])
         self.values: Floats = np.array([feature.values for feature in every])

@@ -36,6 +36,7 @@ class Regression:
     def __init__(self, coverage: Coverage, ridge: Ridge, target: Floats, room: Room) -> None:
         self.coverage, self.ridge, self.target, self.room = coverage, ridge, target, room
         self.coordinates = ridge.coordinates(target)
+        self.fits = 0  # so far, as a measure of work
 
     def centred(self, values: Floats | Bools) -> Floats:
         rows = np.array(values, np.float32, ndmin=2)
@@ -53,6 +54,7 @@ class Regression:
     def fit(self, terms: Terms, penalty: float) -> Fit:
         """Solve for the terms and the basis jointly, alternating with the choice of penalty from `penalty`."""
         ridge, count = self.ridge, len(terms.values)
+        self.fits += 1
         gram = (terms.values @ terms.values.T).astype(np.float64)
         gram.flat[:: count + 1] += 2e-6 * gram.diagonal() + 1e-9  # single-precision products
         cross = terms.values @ self.target

@@ -1,43 +1,32 @@
-"""Scan a column's residuals for structure in Z, and add terms until none is left."""
+"""Add terms to a column's fit until its residuals show no structure in Z."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..jit import kernel
 from . import terms
 from .axes import Axes, bucketed, scan
-from .coverage import Coverage
 from .model import Fit, Regression
+from .roughness import Aim, as_index, lead_strength
 from .scores import standardised
 from .terms import Proposal
 
 _ROUNDS, _FAILURES = 24, 3
+# Bounds on the work: terms in a fit; and fits in a search, of which a small table can afford more.
+_MOST_TERMS, _FITS, _FITTED_ROWS = 110, 100, 500_000
+_MOST_CROSSED = 8
+# Names of leads. A curve in the fit's own values is followed last: it blurs whatever a plainer term would get exactly.
+_OWN_FIT, _QUADRATIC = (-1, 0), (-1, 2)
 # Rows that are set aside around a jump, per root of the rows: along an axis, and along a learned boundary.
 _BAND, _LEARNED_BAND = 0.4, 1.6
-# Scores that pure noise seldom reaches. A plain axis gets the lower bar, as its terms are likely and cheap to try.
-_NOISE_PLAIN, _NOISE_OTHER, _NOISE_WAVES = 15.0, 20.0, 10.0
 # After a gain this clear the column is known to be rough. A term fitted to noise then costs less than one missed,
 # so every bar is lowered by this factor.
 _CLEAR_GAIN, _EAGERNESS = 25.0, 0.4
-
-
-@dataclass(frozen=True)
-class Aim:
-    """What is known of a target beforehand."""
-
-    guides: Sequence[Floats] = ()  # functions of Z along which to look, beside its own fit
-    skewed: bool = False  # whether its noise is far from symmetric, as that of a flag or a size is
-
-
-def as_index(fitted: Floats, spread: float) -> Floats:
-    """Fitted values, rounded. Their last digits carry the row's own value, which a search would gladly find."""
-    return np.asarray(np.rint(fitted * np.float32(1000 / max(spread, 1e-20))))
 
 
 @dataclass(frozen=True)
@@ -54,47 +43,14 @@ class _Lead:
     fitted: bool = False  # whether the values, or what they are taken within, come from the fit itself
 
 
-@kernel
-def _strength(found: Floats, plain: int, worth: float, harmless: float, stride: int) -> Floats:
-    """How far the rows of a scan exceed what noise reaches and what is worth fitting. The first are `plain` axes."""
-    # With more rows a missed term does less harm, so fewer false leads need be followed.
-    patience, strength = min(max(worth / 6, 1.0), 1.4), np.empty(len(found))
-    for axis in range(len(found)):
-        bar = max(patience * (_NOISE_PLAIN if axis < plain else _NOISE_OTHER), worth / stride)
-        strength[axis] = max(found[axis, 0] / bar, found[axis, 3] / max(patience * _NOISE_WAVES, harmless / stride))
-    return strength
-
-
-def looks_rough(coverage: Coverage, residual: Floats, indices: Callable[[int], list[Floats]], skewed: bool) -> bool:
-    """A quick scan of a sample, confirmed on all rows. `indices(stride)` starts with the fitted values."""
-    axes = coverage.design.axes
-
-    def stands_out(codes: Ints, counts: Floats, values: Floats, lopsided: bool, likely: int) -> bool:
-        found = scan(codes, counts, values, lopsided)
-        return bool(max(_strength(found, likely, coverage.worth, coverage.harmless, stride)) > 1)
-
-    for stride in sorted({axes.stride, 1}, reverse=True):
-        sampled = stride == axes.stride
-        codes, mask = (axes.sampled_codes, coverage.sampled_mask) if sampled else (axes.codes, coverage.mask)
-        counts, plain = coverage.sampled_counts if sampled else coverage.counts, codes[: axes.plain]
-        values, along = np.ascontiguousarray(residual[::stride]), indices(stride)
-        own = np.array([bucketed(index) for index in along])
-        if not (
-            stands_out(own, axes.count(own, mask), values, skewed, 0)
-            or stands_out(plain if skewed else codes, counts, values, skewed, axes.plain)
-            or (not skewed and stands_out(plain, counts, values * standardised(along[0]), True, axes.plain))
-        ):
-            return False
-    return True
-
-
 class Search:
     """Greedy additions to one fit. `indices` gathers the directions that turned out to matter."""
 
     def __init__(self, regression: Regression, offset: Floats, aim: Aim, *, eager: bool) -> None:
         """`offset` is what centring took from the target. An `eager` search expects the column to be rough."""
         self.skewed, self.bar = aim.skewed, _EAGERNESS if eager else 1.0
-        self.fit = regression.plain()
+        self.fit = self.plain = regression.plain()
+        self.cuts: dict[int, list[Floats]] = {}  # by axis, the rows' distances from each jump
         self.coverage = regression.coverage
         self.axes: Axes = self.coverage.design.axes
         self.whole, self.spread = regression.target + offset, float(regression.target.std())
@@ -118,19 +74,37 @@ class Search:
             best = max(self._openings(), key=lambda p: p.fit.gain_over(self.fit) - p.searched)
             if self._accepts(best, least):
                 self._add(best)
-        for _ in range(_ROUNDS // 6 if self.skewed else _ROUNDS):
-            if failures >= (1 if self.skewed else _FAILURES) or self.fit.error < 1e-6 * self.spread**2:
+        for _ in range(_ROUNDS):
+            # Skewed noise throws up false leads all the time, so there the first is the last, until one proves real.
+            if failures >= (1 if self.skewed and self.bar == 1 else _FAILURES) or self._finished():
                 break
             if not (leads := [lead for lead in self._leads() if lead.name not in spent]):
                 break
-            lead = max(leads, key=lambda lead: lead.strength)
+            lead = max(leads, key=lambda lead: (lead.name != _OWN_FIT, lead.strength))
             best = max(self._proposals(lead), key=lambda p: p.fit.gain_over(self.fit) - p.searched)
             if self._accepts(best, least):
                 self._add(best)
+                if lead.plain and best.side is not None and best.distance is not None:
+                    self._tabulate(lead.name[1], best.distance)
             else:
                 spent.add(lead.name)
                 failures += 1
         return self.fit
+
+    def _finished(self) -> bool:
+        spent = (
+            self.fit.regression.fits > _FITS + _FITTED_ROWS / self.coverage.rows or len(self.fit.slopes) > _MOST_TERMS
+        )
+        return spent or self.fit.error < 1e-6 * self.spread**2
+
+    def _tabulate(self, axis: int, distance: Floats) -> None:
+        """Jumps along several axes may be the borders of a lookup table, which is simpler than the terms so far."""
+        self.cuts.setdefault(axis, []).append(distance)
+        self.sides.insert(-1, (distance > 0).astype(np.float32))
+        if len(self.cuts) > 1:
+            table = terms.table(self.plain, [cut for cuts in self.cuts.values() for cut in cuts])
+            if table and table.fit.gain_over(self.fit) > 0:
+                self.fit = table.fit
 
     def _openings(self) -> Iterator[Proposal]:
         """A strained smooth fit is often a curve or a jump in one index, which it hides from the scan."""
@@ -142,14 +116,15 @@ class Search:
 
     def _add(self, proposal: Proposal) -> None:
         clear = proposal.fit.gain_over(self.fit) > _CLEAR_GAIN
+        clear = clear and (not self.skewed or proposal.fit.support_against(self.fit) > _CLEAR_GAIN)
         self.fit = proposal.fit
-        if clear and not self.skewed:
+        if clear:
             self.bar = _EAGERNESS
         if proposal.index is not None:
             self.indices.append(proposal.index)
         if proposal.side is not None:
             self.sides.append(proposal.side)
-        if proposal.distance is not None and clear and not self.skewed:
+        if proposal.distance is not None and clear:
             # One row on the wrong side of a jump is an outlier in both columns, so its closest rows are set aside.
             band = (_BAND if proposal.index is None else _LEARNED_BAND) * math.sqrt(self.coverage.rows)
             near = np.abs(proposal.distance) * (1 + 1e9 * (1 - self.coverage.mask))
@@ -165,7 +140,9 @@ class Search:
         if proposal.fit.gain_over(self.fit) < needed:
             return False
         exact = proposal.fit.error < 1e-4 * self.spread**2 and len(proposal.fit.slopes) <= 2
-        return not self.skewed or proposal.fit.support_against(self.fit) > (2 if exact else proposal.searched)
+        return not self.skewed or proposal.fit.support_against(self.fit) > (
+            2 if exact else self.bar * proposal.searched
+        )
 
     def _leads(self) -> Iterator[_Lead]:
         axes, residual, counts = self.axes, self.fit.residual, self.coverage.counts
@@ -174,13 +151,15 @@ class Search:
         indices = [fitted, *self.known, *self.indices[-2:]]
         own = np.array([bucketed(index) for index in indices])
         found = scan(own, axes.count(own, self.coverage.mask), residual, self.skewed)
-        for i in np.flatnonzero((strength := _strength(found, 0, *limits, 1)) > self.bar).tolist():
+        for i in np.flatnonzero((strength := lead_strength(found, 0, *limits, 1)) > self.bar).tolist():
             yield _Lead(strength[i], (-1, i), own[i], found[i], indices[i], False, fitted=i == 0)
-        for group, within in enumerate([None, fitted, *self.sides[-3:]]):
+        # A jump in a slope has no mean to show, so a rough column is scanned within each number too.
+        numbers = list(axes.points[:_MOST_CROSSED]) if self.bar < 1 and len(axes.points) > 1 else []
+        for group, within in [(0, None), (1, fitted), *enumerate(numbers, 2), *list(enumerate(self.sides, 100))[-4:]]:
             codes = axes.codes if within is None else axes.codes[: axes.plain]
             weighted = residual if within is None else residual * standardised(within)
-            found = scan(codes, counts, weighted, self.skewed or group == 1)
-            strength = _strength(found, axes.plain, *limits, 1)
+            found = scan(codes, counts, weighted, self.skewed or 0 < group < 100)
+            strength = lead_strength(found, axes.plain, *limits, 1)
             for i in np.flatnonzero(strength > self.bar).tolist():
                 yield _Lead(
                     strength[i], (group, i), codes[i], found[i], axes.values(i), i < axes.plain, within, group == 1
@@ -200,6 +179,6 @@ class Search:
                 yield terms.staircase(fit, values, lead.codes, self.coverage.counts[lead.name[1]])
             return
         # Along the fitted values or the best quadratic, the lead may be a curved boundary.
-        span = self.curved if lead.name in ((-1, 0), (-1, 2)) else points
+        span = self.curved if lead.name in (_OWN_FIT, _QUADRATIC) else points
         yield terms.turned_curve(fit, values, self._pieces, span)
         yield terms.turned_step(fit, values, threshold, span)

@@ -31,15 +31,16 @@ class Margin:
     shares: Floats  # the share of rows that each knot stands for
     distinct: int
     atom: float  # the largest share of rows with one value
+    step: float  # the smallest gap between two values, on the unit scale
 
     @classmethod
     def of(cls, values: Floats) -> Margin:
         """`values` may hold NaN, and must hold a number."""
-        knots, levels, shares, (centre, half_range, distinct, atom) = _summarise(np.sort(values), _KNOT_LEVELS)
+        knots, levels, shares, (centre, half_range, distinct, atom, step) = _summarise(np.sort(values), _KNOT_LEVELS)
         # A power of two rescales without rounding, and keeps squares of 1e-300 and 1e300 in range.
         exponent = math.frexp(half_range)[1]
         knots = np.ldexp(knots, -exponent) - math.ldexp(centre, -exponent)
-        return cls(centre, exponent, knots, ndtri(levels), shares, distinct, atom)
+        return cls(centre, exponent, knots, ndtri(levels), shares, distinct, atom, math.ldexp(step, -exponent))
 
     @classmethod
     def of_sample(cls, values: Floats) -> Margin:
@@ -58,6 +59,17 @@ class Margin:
     def normal_scores(self, unit: Floats) -> Floats:
         """Scores for values on the unit scale. NaN stays NaN."""
         return _interpolate(unit, self.knots, self.scores)
+
+    @property
+    def signature(self) -> tuple[int, list[float], list[float]]:
+        """A key that orders columns by their number of values, and then by their distribution."""
+        return self.distinct, self.knots.tolist(), self.shares.tolist()
+
+    @property
+    def nears_zero(self) -> bool:
+        """Whether the values are positive, and the least is far below the median."""
+        median = math.ldexp(self.centre, -self.exponent)
+        return bool(0 < self.knots[0] + median < median / 10)
 
     @property
     def is_normal(self) -> bool:
@@ -97,7 +109,9 @@ class Margin:
 
 
 @kernel
-def _summarise(ordered: Floats, wanted: Floats) -> tuple[Floats, Floats, Floats, tuple[float, float, int, float]]:
+def _summarise(
+    ordered: Floats, wanted: Floats
+) -> tuple[Floats, Floats, Floats, tuple[float, float, int, float, float]]:
     """Distinct quantiles with their mid-ranks and shares; the median, half the range about it, and counts of ties."""
     n = np.searchsorted(ordered, np.nan)
     knots, below, up_to, count = np.empty(len(wanted)), np.empty(len(wanted)), np.empty(len(wanted)), 0
@@ -112,12 +126,13 @@ def _summarise(ordered: Floats, wanted: Floats) -> tuple[Floats, Floats, Floats,
         following = (up_to[k] + below[k + 1]) / 2 if k + 1 < count else float(n)
         levels[k], shares[k], edge = (below[k] + up_to[k]) / (2 * n), (following - edge) / n, following
         atom = max(atom, (up_to[k] - below[k]) / n)
-    distinct, later = 1, ordered[1:n]
+    distinct, later, step = 1, ordered[1:n], 1e308
     for i in range(n - 1):
-        distinct += later[i] != ordered[i]
+        if later[i] != ordered[i]:
+            distinct, step = distinct + 1, min(step, later[i] - ordered[i])
     centre = ordered[n // 2]
     half_range = max(ordered[n - 1] / 2 - centre / 2, centre / 2 - ordered[0] / 2)
-    return knots[:count], levels, shares, (centre, half_range, distinct, atom)
+    return knots[:count], levels, shares, (centre, half_range, distinct, atom, step if distinct > 1 else 0.0)
 
 
 @kernel

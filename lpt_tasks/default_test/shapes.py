@@ -11,13 +11,15 @@ from ..arrays import Floats
 from ..jit import kernel
 from .adjust import Targets
 from .adjusted import Adjusted
+from .coverage import Coverage
 from .design import Design
-from .refine import Aim, as_index
+from .roughness import Aim, as_index
 from .targets import Prepared
 
 _CLIP = 4.0  # standard deviations
 _LARGEST_SIZE = 2.8  # the same, for the residual that is squared
 _SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.002  # shares of the rows
+_RARITY = 0.75  # how fast a fit's degrees of freedom weigh more as a level gets rare; set by simulation
 _SURELY_EVEN = 8000  # rows, from which a scale that looks constant is near enough to it
 
 
@@ -27,6 +29,7 @@ class Feature:
     freedom: float = 0.0
     complexity: float = 0.0
     variance: Floats | None = None  # as modelled for each row, and 0 where it is missing; None for a size
+    explained: float = 0.0  # for a size, the share of its variance that Z was found to explain
 
     def set_aside(self, trust: Floats | None) -> None:
         for values in (self.values, self.variance):
@@ -38,7 +41,10 @@ def of_indicator(part: Adjusted, mask: Floats) -> Feature:
     chance = np.clip(part.fitted, 0, 1)
     spread = chance * (1 - chance)
     # A fitted chance of 0 is never quite true.
-    feature = Feature(part.residual, part.freedom, part.complexity, (spread + 0.05 * spread.mean()) * mask)
+    # A rare level has only its own few rows to pay for a fit with.
+    share = float(np.clip(chance @ mask / mask.sum(), 1e-3, 1 - 1e-3))
+    complexity = part.complexity / (4 * share * (1 - share)) ** _RARITY
+    feature = Feature(part.residual, part.freedom, complexity, (spread + 0.05 * spread.mean()) * mask)
     feature.set_aside(part.trust)
     return feature
 
@@ -53,7 +59,8 @@ def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
         range(len(numbers)), aims, cautious=True, optional=True
     )
     del sizes
-    features, refits = [], []
+    features = []
+    refits: list[tuple[Feature, Coverage, Aim | None]] = []
     for item, aim in zip(numbers, aims, strict=True):
         mean, scale, made = item.parts[0], scales.pop(0), np.empty((3, design.n), np.float32)
         # Where a column sits at one value its residuals are pure misfit, and must not be scaled up.
@@ -61,6 +68,9 @@ def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
         _even_out(mean.residual, scale.fitted, item.coverage.mask, mean.leverage(), floor, made)
         residual = Feature(made[0], mean.freedom, mean.complexity, made[2])
         features.append([residual, size := Feature(made[1], scale.freedom, mean.complexity)])
+        if scale.freedom:
+            present = item.coverage.mask > 0
+            size.explained = 1 - float(scale.residual[present].var() / (scale.residual + scale.fitted)[present].var())
         # Scaling and clipping can bring back a mean that depends on Z, but only where the noise itself depends on it.
         uneven = item.atom > _SMALL_ATOM or scale.freedom > 2 * len(design.z.points)
         changed = uneven or scale.freedom or np.count_nonzero(np.abs(made[0]) == _CLIP) > _FEW_CLIPPED * design.n

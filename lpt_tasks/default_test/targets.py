@@ -15,8 +15,8 @@ from .adjust import Targets
 from .adjusted import Adjusted
 from .coverage import Coverage
 from .design import Design
-from .refine import Aim
-from .scores import Margin
+from .roughness import Aim
+from .scores import Margin, standardised
 
 # A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
@@ -25,6 +25,8 @@ _MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are check
 _LARGE_ATOM = 0.5
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
 _EXACTLY_LINEAR, _DETERMINED = 1e-13, 3e-5
+# A column whose linear fit is never off by more than this share of a step between its values is that fit, rounded.
+_ROUNDED = 0.58
 # Under these shares of its variance within cells, and of its whole square, single precision would blur the rest.
 _NEARLY_LINEAR, _ROUNDING = 1e-3, 1e-8
 
@@ -94,10 +96,17 @@ def _scales(values: Floats, margin: Margin) -> list[Floats]:
 def _best_target(targets: Targets, raw: int, margin: Margin, column: Column) -> int:
     """The row of a number's better scale. If Z explains nearly all of it, that row is first made precise."""
     best = raw if margin.is_normal else _better_scale(targets, raw, margin)
+    if targets.error(raw) < margin.step**2 / 9:  # rounding alone has a variance of a twelfth of that
+        rest = _linear_residual(np.nan_to_num(margin.unit(column.values)), targets.coverages[raw])
+        if np.abs(rest).max() < _ROUNDED * margin.step:
+            targets.replace(raw, np.zeros(len(rest), np.float32))
+            return raw
     whole = float(targets.values[best] @ targets.values[best])
     if targets.error(best) * targets.freedom[best] < max(_NEARLY_LINEAR * targets.squares[best], _ROUNDING * whole):
         values = np.nan_to_num(_scales(column.values, margin)[best - raw])
-        targets.replace(best, _less_linear_part(values, targets.coverages[best]))
+        rest = _linear_residual(values, targets.coverages[best])
+        exact = rest @ rest <= _EXACTLY_LINEAR * (targets.squares[best] + _EXACTLY_LINEAR * whole)
+        targets.replace(best, (0 * rest if exact else standardised(rest)).astype(np.float32))
     return best
 
 
@@ -128,15 +137,13 @@ def _better_scale(targets: Targets, raw: int, margin: Margin) -> int:
     return raw + (rows * (log_ratio / 2 + margin.log_slope()) > len(margin.knots))
 
 
-def _less_linear_part(values: Floats, coverage: Coverage) -> Floats:
-    """What a linear fit in double precision leaves, at unit scale. Single precision would lose it."""
+def _linear_residual(values: Floats, coverage: Coverage) -> Floats:
+    """What a linear fit in double precision leaves. Single precision would lose it."""
     design = coverage.design
     present = coverage.mask > 0
     cell = design.cells.of_rows()[present]
-    table = np.vstack((values, design.z.raw, design.z.points))[:, present]
+    table = np.vstack((values, design.z.raw, design.z.points, design.z.logs))[:, present]
     table -= np.array([(np.bincount(cell, row) / np.maximum(np.bincount(cell), 1))[cell] for row in table])
-    rest = table[0] - np.linalg.lstsq(table[1:].T, table[0], rcond=1e-9)[0] @ table[1:]
-    out = np.zeros(design.n, np.float32)
-    if rest @ rest > _EXACTLY_LINEAR * (table[0] @ table[0] + _EXACTLY_LINEAR * (values @ values)):
-        out[present] = rest / rest.std()
-    return out
+    rest = np.zeros(design.n)
+    rest[present] = table[0] - np.linalg.lstsq(table[1:].T, table[0], rcond=1e-9)[0] @ table[1:]
+    return rest

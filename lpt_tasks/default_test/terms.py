@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -13,7 +13,7 @@ from .axes import scan
 from .model import Fit
 from .scores import standardised
 
-_MOST_STAIRS = 40
+_MOST_STAIRS, _MOST_CELLS = 40, 64
 _STEPS = 12  # of Gauss-Newton, which can double a jump's sharpness in each
 _SHARP = 0.06  # the mean logistic slope under which a step counts as a jump
 _MOST_QUADRATIC = 4  # numbers in Z whose products may bend a boundary
@@ -74,6 +74,14 @@ def staircase(fit: Fit, values: Floats, codes: Ints, counts: Floats) -> Proposal
         elif len(trial.slopes) > len(best.slopes) + 2:
             break
     return Proposal(best, 6 + 2 * (len(best.slopes) - len(fit.slopes)), distance=kept)
+
+
+def table(plain: Fit, cuts: Sequence[Floats]) -> Proposal | None:
+    """A level for each cell between several jumps, given by each row's signed distance from them."""
+    cells = np.unique(2 ** np.arange(len(cuts)) @ (np.array(cuts) > 0), return_inverse=True)[1]
+    if cells.max() >= _MOST_CELLS:
+        return None
+    return Proposal(plain.with_terms(cells == np.arange(1, cells.max() + 1)[:, None]), 0)
 
 
 def tents(values: Floats, pieces: int) -> tuple[Floats, Ints, Floats]:

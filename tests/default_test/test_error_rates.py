@@ -13,6 +13,9 @@ from tests.binomial import at_least, at_most, close_to
 HARD = [
     "jump-d3",
     "jump-oblique-d3",
+    "jump-xor-d6",
+    "jump-from-zero-d3",
+    "product-scale-d4",
     "staircase-d2",
     "near-exact-curved-d2",
     "half-zeros-d2",
@@ -32,7 +35,7 @@ HARD = [
 def test_true_nulls_are_rejected_at_the_level_and_seldom_warned_of(names, trials):
     found = np.array([rates("ours", samples(name, 500, trials, False, seed)) for seed, name in enumerate(names)])
     assert found[:, 0].max() <= at_most(0.05, trials), dict(zip(names, found[:, 0], strict=True))
-    assert (found.mean(axis=0) <= at_most(0.05, trials * len(names))).all()
+    assert (found.mean(axis=0) <= at_most(0.05, trials * len(names))).all(), found
 
 
 def test_every_kind_of_dependence_is_found():
