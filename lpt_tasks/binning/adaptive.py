@@ -19,7 +19,7 @@ def _widest_axis(points: Floats, order: Ints, low: int, high: int) -> int:
             total += offset
             squares += offset * offset
         spread = squares - total * total / (high - low)
-        if spread > best_spread:
+        if spread > best_spread * (1 + 1e-7):  # standardised axes start out equal, and rounding must not choose
             best, best_spread = axis, spread
     return best
 

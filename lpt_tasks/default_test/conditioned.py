@@ -143,8 +143,7 @@ def _same(x: Column, y: Column, rows: Ints) -> bool:
         if len(some) < _FEWEST_ROWS:
             continue
         if x.is_category or y.is_category:
-            a, b = np.unique(a, return_inverse=True)[1], np.unique(b, return_inverse=True)[1]
-            if not a.max() == b.max() == len(np.unique(a * (b.max() + 1) + b)) - 1:
+            if not len(np.unique(a)) == len(np.unique(b)) == len(np.unique(a + 1j * b)):
                 return False
         else:
             a, b = (standardised(Margin.of(values).unit(values)) for values in (a, b))

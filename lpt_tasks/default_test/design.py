@@ -26,6 +26,7 @@ _SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
 # Serial correlation is measured on at most this many pairs of consecutive rows.
 _SERIAL_PAIRS = 20_000
 _SAMPLE_ROWS = 100_000
+_VALUES_PER_BAND = 3  # on average; with fewer, any column would look like bands
 
 
 class Design:
@@ -88,8 +89,10 @@ class Design:
         for order, axis in self._sorted:
             present = ~np.isnan(ordered := values[order])
             changes = np.diff(ordered[present]) != 0
-            if np.count_nonzero(changes) == distinct - 1 and np.diff(axis[present])[changes].all():
-                return True
+            if np.count_nonzero(changes) == distinct - 1:
+                moves = np.diff(axis[present]) != 0
+                if moves[changes].all() and np.count_nonzero(moves) > _VALUES_PER_BAND * distinct:
+                    return True
         return False
 
     @cached_property
