@@ -35,6 +35,7 @@ def test(options: SingleTestOptions) -> None:
 
 def _run(options: SingleTestOptions) -> dict[str, Any]:
     from lpt_tasks.columns.convert import check_declared, to_columns
+    from lpt_tasks.columns.text import padded_code_notes
     from lpt_tasks.warehouse.source import open_source
 
     source = open_source(options, seed=options.seed, wait=options.wait)
@@ -48,7 +49,7 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
     if len(given) > MAX_GIVEN:
         raise InputError(f"A test takes at most {MAX_GIVEN} given columns, not {len(given):,}.")
     columns = to_columns(source.read(names), names, options, named=names)
-    tell(*source.notes)
+    tell(*source.notes, *padded_code_notes(columns.values()))
 
     from lpt_tasks.single import run_single
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from ..settings.reading import ColumnSettings
@@ -21,6 +23,10 @@ _SEVERAL_NUMBERS = 5  # fewer, in a minority of the rows, are labels such as 1, 
 _MANY_NUMBERS = 20  # more than anyone would use as labels such as 1st, 2nd or 3+
 # 12 kg beside 900 g, <0.5, ~40, 1.2M.
 _NEARLY_NUMBER = r"^[<>≤≥~≈=']*\s*[-+]?\p{Sc}?[0-9][0-9.,]*\s*[\p{L}\p{Sc}%*+]{0,8}$"
+# 3k, $3M, '12: these are hardly ever labels, so several are enough.
+_DISGUISED_NUMBER = r"^('[-+]?[0-9][0-9.,]*|[-+]?\p{Sc}?[0-9][0-9.,]*\s*([kKMB]|bn))$"
+_CLOCK_DIGITS = 2  # minutes, hours, days and months are padded to this; postal and product codes are longer
+_PADDED = "codes with leading zeros (--numeric reads them as numbers)"
 
 
 def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: bool) -> Column:
@@ -31,8 +37,8 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
             return truth
         if not numeric:
             return from_labels(name, text)
-    if not numeric and text.str.contains("^0[0-9]+$").any() and text.str.contains("^[0-9]+$").all():
-        return from_labels(name, text, "codes with leading zeros (--numeric reads them as numbers)")
+    if not numeric and _is_padded_code(text):
+        return from_labels(name, text, _PADDED)
     if text.str.contains(_NESTED).all() and not text.str.contains(_INTERVAL).all():
         raise UnreadableError("unsupported", "lists or records, which cannot be tested")
 
@@ -63,6 +69,21 @@ def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
     if codes.cast(pl.Float64, strict=False).count() < codes.count():
         return text
     return codes.str.replace(r"^(-?[0-9]+)\.0$", "$1")  # as pandas writes integers beside missing values
+
+
+def padded_code_notes(columns: Iterable[Column]) -> list[str]:
+    """A note on each column of digits that was taken for labels without the user's say."""
+    return [
+        f"The column {column.name!r} has leading zeros, so its digits were read as {len(column.labels):,} unordered "
+        "labels. Name it in --numeric if they are quantities, or in --categorical if they are codes."
+        for column in columns
+        if column.labels and column.reason.startswith(_PADDED)
+    ]
+
+
+def _is_padded_code(text: pl.Series) -> bool:
+    is_padded = text.str.contains("^0[0-9]+$").any() and text.str.contains("^[0-9]+$").all()
+    return is_padded and (text.str.len_bytes() > _CLOCK_DIGITS).any()
 
 
 def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tuple[str, pl.Series]:
@@ -108,6 +129,8 @@ def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, strays: pl.
         problem = f"{kind} and {other} ({_examples(strays)}); use --numeric or --missing to count those as missing, or"
     elif distinct.str.contains(_NEARLY_NUMBER).sum() > max(len(distinct) / 2, _MANY_NUMBERS):
         problem = f"numbers with differing units or signs ({_examples(strays)}); convert them to one unit, or use"
+    elif distinct.str.contains(_DISGUISED_NUMBER).sum() > max(len(distinct) / 2, _SEVERAL_NUMBERS):
+        problem = f"numbers with a letter or an apostrophe ({_examples(strays)}); write them as plain numbers, or use"
     else:
         return
     raise UnreadableError("ambiguous", f"{problem} --categorical if all are labels")

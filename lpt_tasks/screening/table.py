@@ -8,6 +8,7 @@ import polars as pl
 
 from ..columns.convert import to_columns
 from ..columns.duplicates import duplicated_rows_note
+from ..columns.text import padded_code_notes
 from ..columns.typed import Column
 from ..errors import InputError
 from ..settings.analysis import StudySettings
@@ -40,7 +41,7 @@ class Table:
     @property
     def notes(self) -> list[str]:
         skipped = [f"Skipped the column {name!r}: {reason}." for name, reason in self.skipped.items()]
-        return [*skipped, *([self.copies] if self.copies else [])]
+        return [*skipped, *padded_code_notes(self.columns.values()), *([self.copies] if self.copies else [])]
 
     def too_few(self) -> InputError:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(self.skipped.items())[:3])

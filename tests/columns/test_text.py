@@ -28,6 +28,7 @@ def test_the_categorical_option_keeps_the_words():
         ["not measured"] * 70 + [f"{i}.5" for i in range(30)],
         [f"{i}.{i}{'KM'[i % 2]}" for i in range(30)] * 5,
         [f"<{i}" for i in range(30)] * 5,
+        *([form.format(i) for i in range(6)] * 5 for form in ("{}k", "${}M", "'{}")),
     ],
 )
 def test_a_measurement_never_turns_into_categories(text):
@@ -45,6 +46,8 @@ def test_a_column_without_numbers_cannot_be_declared_numeric():
         ["18-24", "25-34", "65+"],
         ["1st", "2nd", "3rd"],
         ["Q1", "Q2"],
+        ["5K", "10K", "21K"],
+        [f"{row}{seat}" for row in range(1, 4) for seat in "ABC"],
         ["1.2.10", "1.2.11"],
         ["[0, 5]", "[5, 9]"],
         ["None", "Some"],
@@ -70,6 +73,10 @@ def test_na_is_a_label_of_a_declared_category_unless_the_rest_are_numbers():
 def test_values_wrapped_for_a_spreadsheet_are_unwrapped():
     assert contents(typed(['="12.5"', '="7"', '=""'])) == [12.5, 7, None]
     assert contents(typed(['="00501"', '="10001"'])) == ["00501", "10001"]
+
+
+def test_two_padded_digits_are_numbers():
+    assert contents(typed(["00", "07", "NA", "59"])) == [0, 7, None, 59]
 
 
 def test_leading_zeros_mark_codes():
