@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -78,11 +79,21 @@ class _Job(RunSettings, SourceSettings):
         raise NotImplementedError
 
     @property
+    def _stores_in_source(self) -> bool:
+        """For a source with tables: a database holds its own results by default, and a workbook never does."""
+        if self.into is None:
+            return Path(self.source).suffix.lower() not in (".xlsx", ".xlsm")
+        into, source = (os.path.realpath(os.path.expanduser(path)) for path in (self.into, self.source))  # noqa: PTH111
+        return into == source
+
+    @property
     def job_name(self) -> str:
         """The name given, or one made of the table and the question, so that only like runs are compared."""
         if self.name is not None:
             return self.name
-        subject = self.table or Path(self.source).name
+        subject = Path(self.source).name
+        if self.table:  # a shared store may get tables of one name from several files
+            subject = self.table if self._stores_in_source else f"{subject} {self.table}"
         if self.query is not None:
             subject += f" query {_digest(self.query)}"
         name = f"{subject}: {question}" if (question := self._question()) else subject

@@ -63,3 +63,17 @@ def test_a_job_without_a_name_is_called_after_its_question():
     assert name(table="sales", y="b", given=["z", "c"], by="site") == "sales: b given z,c by site"
     assert name(query="SELECT 1") != name(query="SELECT 2")
     assert name(given="z" * 200) != name(given="z" * 201)
+
+
+@pytest.mark.parametrize(
+    ("source", "into", "name"),
+    [
+        ("eu.duckdb", None, "t"),
+        ("eu.duckdb", "./eu.duckdb", "t"),
+        ("eu.duckdb", "shared.duckdb", "eu.duckdb t"),
+        ("folder/us.duckdb", "shared.duckdb", "us.duckdb t"),
+        ("eu.xlsx", None, "eu.xlsx t"),
+    ],
+)
+def test_the_default_name_has_the_source_when_results_go_to_another_file(source, into, name):
+    assert read_job(None, {"source": source, "table": "t"} | ({"into": into} if into else {})).job_name == name
