@@ -15,6 +15,7 @@ from prefect.states import Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from lpt_tasks.errors import InputError
+from lpt_tasks.report.wording import NOTHING_TESTED
 from lpt_tasks.screening.workspace import Batch, Workspace
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.warehouse.store.sidecar import file_name
@@ -69,9 +70,11 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None) -
         announce(outcome)
     except Exception as error:
         outcome.problem = f"The results are stored, but Prefect did not get the artifact or the event. {explain(error)}"
-    get_run_logger().info(
-        plain(f"{outcome.found.height:,} found, {outcome.new.height:,} new. {whereabouts(outcome)[0]}")
-    )
+    log, stored = get_run_logger(), plain(whereabouts(outcome)[0])
+    if outcome.tested_nothing:
+        log.warning(f"{NOTHING_TESTED} {stored}")
+    else:
+        log.info(f"{outcome.found.height:,} found, {outcome.new.height:,} new. {stored}")
     if outcome.problem:
         raise RunError(outcome.problem)
     if outcome.alarms:

@@ -52,14 +52,17 @@ def _print_plan(job: Job) -> None:
 def _print_outcome(outcome: Outcome) -> None:
     from .output.document import show
     from .output.export import export, write
-    from .output.summary import summarise, whereabouts
+    from .output.summary import sql_name, summarise, whereabouts
 
     form, findings = outcome.plan.job.format, outcome.findings
     if form == "table":
         show(summarise(outcome))
+        if outcome.tested_nothing:  # a scheduler may keep only the standard error
+            tell("lpt: no test could be run.")
         return
     if failed := findings.results.filter(status="failed").height:
-        tell(f"{count(failed, 'test')} failed; the column warnings of lpt.results says why.")
+        stored = sql_name(outcome.plan.store.path, "results")
+        tell(f"{count(failed, 'test')} failed; the column warnings of {stored} says why.")
     tell(*findings.notes, *whereabouts(outcome))
     table = findings.results if findings.edges is None else findings.edges
     if form in ("csv", "json"):

@@ -12,6 +12,7 @@ import polars as pl
 
 from lpt_tasks.errors import InputError
 from lpt_tasks.outcome import Findings
+from lpt_tasks.report.wording import NOTHING_TESTED
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.warehouse.store.checkpoints import Checkpoints
 from lpt_tasks.warehouse.store.faults import StoreError
@@ -35,6 +36,7 @@ class Outcome:
     run: Run
     findings: Findings
     changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with
+    missed: pl.DataFrame = field(default_factory=pl.DataFrame)  # new in earlier runs that could not announce it
     written: list[str] = field(default_factory=list)
     problem: str | None = None  # what went wrong after the results were stored
 
@@ -46,13 +48,21 @@ class Outcome:
 
     @property
     def new(self) -> pl.DataFrame:
-        """The findings that appeared or changed sign. In a job's first run, all of them."""
-        return self.found if self.changes is None else self.changes.filter(pl.col("change") != "vanished")
+        """The findings that appeared or changed sign. In a job's first run, all of them. Then those `missed`."""
+        own = self.found if self.changes is None else self.changes.filter(pl.col("change") != "vanished")
+        if self.missed.is_empty():
+            return own
+        both = pl.concat([own, self.missed], how="diagonal_relaxed")
+        return both.unique(["x", "y", "given", "segment"], keep="first", maintain_order=True)
+
+    @property
+    def tested_nothing(self) -> bool:
+        return NOTHING_TESTED in self.findings.notes
 
     @property
     def alarms(self) -> int:
         """How many findings the job's `fail_on` objects to."""
-        return {None: 0, "new": self.new.height, "any": self.found.height}[self.plan.job.fail_on]
+        return {None: 0, "new": self.new.height, "any": self.found.height or self.missed.height}[self.plan.job.fail_on]
 
 
 def run_study(plan: Plan, study: Study, executor: AbstractContextManager[Submit], progress: Progress) -> Outcome:
@@ -65,7 +75,7 @@ def run_study(plan: Plan, study: Study, executor: AbstractContextManager[Submit]
             with executor as submit:
                 findings = study.run(ResumingRunner(submit, checkpoints, progress))
             _require_an_answer(findings.results)
-            findings = replace(findings, notes=(*plan.source.notes, *findings.notes))
+            findings = replace(findings, notes=(*_untested_note(findings), *plan.source.notes, *findings.notes))
             progress.stage("Storing the results")
             store.finish(run, findings)
         checkpoints.clear()
@@ -118,6 +128,11 @@ def _require_an_answer(results: pl.DataFrame) -> None:
         raise RunError(f"No test finished: {failed.height:,} failed. {' '.join(failed['warnings'][0])}")
 
 
+def _untested_note(findings: Findings) -> list[str]:
+    """A screen whose tests all have a status in place of an answer is complete, but must not pass for a quiet one."""
+    return [NOTHING_TESTED] if findings.edges is None and not (findings.results["status"] == "ok").any() else []
+
+
 def _follow_up(outcome: Outcome, progress: Progress) -> None:
     job, store, run = outcome.plan.job, outcome.plan.store, outcome.run
     with store.reading() as session:
@@ -129,6 +144,7 @@ def _follow_up(outcome: Outcome, progress: Progress) -> None:
         )
     if earlier:
         outcome.changes = store.changes(run.job, run.kind)
+    outcome.missed = store.take_unannounced(run)
     if job.keep is not None:
         store.prune(run.job, job.keep)
     if job.report or job.publish:

@@ -36,16 +36,23 @@ def summarise(outcome: Outcome) -> list[Section]:
     job, run, results = outcome.plan.job, outcome.run, outcome.findings.results
     facts = f"{_rows(outcome.plan)} · {count(results.height, 'test')}"
     body = _screen(outcome, job) if isinstance(job, ScreenJob) else _skeleton(outcome)
-    sections = [Section(run.job, [facts]), *body, *_untested(results), *_changes(outcome.changes, job.top)]
-    if outcome.findings.notes:
-        sections.append(Section("Notes", bullets=outcome.findings.notes))
+    changes = _changes(None if outcome.tested_nothing else outcome.changes, job.top)
+    sections = [Section(run.job, [facts]), *body, *_untested(results), *_missed(outcome.missed, job.top), *changes]
+    said = [text for section in sections for text in (section.heading, *section.bullets)]
+    if notes := [note for note in outcome.findings.notes if not any(text.endswith(note) for text in said)]:
+        sections.append(Section("Notes", bullets=notes))
     return [*sections, Section(lines=whereabouts(outcome))]
 
 
 def whereabouts(outcome: Outcome) -> list[str]:
-    table = "results" if outcome.findings.edges is None else "edges"
-    stored = f"Stored in {short_path(outcome.plan.store.path)}, table lpt.{table}, as run {outcome.run.run_id}."
+    table = sql_name(outcome.plan.store.path, "results" if outcome.findings.edges is None else "edges")
+    stored = f"Stored in {short_path(outcome.plan.store.path)}, table {table}, as run {outcome.run.run_id}."
     return [stored, *outcome.written]
+
+
+def sql_name(store: Path, table: str) -> str:
+    """DuckDB names a database after its file, up to the first dot, and finds lpt.results ambiguous if that is lpt."""
+    return f"lpt.lpt.{table}" if store.name.lower().partition(".")[0] == "lpt" else f"lpt.{table}"
 
 
 def plan_facts(plan: Plan) -> dict[str, str]:
@@ -72,7 +79,7 @@ def _rows(plan: Plan) -> str:
 def _screen(outcome: Outcome, job: ScreenJob) -> Iterator[Section]:
     tested, found = outcome.findings.results.filter(status="ok"), outcome.found
     if tested.is_empty():
-        yield Section("No test could be run, so nothing is known about these columns.", style="red")
+        yield Section(wording.NOTHING_TESTED, style="red")
         return
     one_set = tested["given"].n_unique() == 1
     given = tested["given"][0].to_list() if one_set else []
@@ -164,6 +171,16 @@ def _untested(results: pl.DataFrame) -> Iterator[Section]:
         bullets.append(f"{_pair(first)}{others}: {reason}.{detail}")
     if bullets:
         yield Section(f"{count(untested.height, 'test')} could not be run", bullets=bullets, style="yellow")
+
+
+def _missed(missed: pl.DataFrame, top: int) -> Iterator[Section]:
+    if missed.height:
+        yield Section(
+            f"{count(missed.height, 'new finding')} from results that were stored late",
+            bullets=[f"Run {row['run_id']}: {wording.describe_finding(row)}" for row in missed.head(top).to_dicts()],
+            footer=f"These are the first {top:,}; all are in the view lpt.history." * (missed.height > top),
+            style="cyan",
+        )
 
 
 def _changes(changes: pl.DataFrame | None, top: int) -> Iterator[Section]:

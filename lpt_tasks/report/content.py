@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from ..settings.jobs import RunSettings
 from . import wording
 from .layout import place_nodes
 from .selection import Selection
@@ -18,6 +19,7 @@ MOST_RUNS = 60
 MOST_DRAWN_EDGES = 150  # past this a picture is a hairball
 _LONGEST_TEXT = 2000  # of an error or a setting, which can be a whole query or traceback
 _DIGITS = 4
+_INCIDENTAL = {*RunSettings.model_fields, "format", "workers", "memory"}  # the settings that cannot change a result
 
 
 def job_content(selection: Selection) -> Json:
@@ -132,6 +134,7 @@ def _run(run: Row) -> Json:
         "error": _shortened(run["error"] or ""),
         "notes": run["notes"] or [],
         "settings": {name: _shortened(_setting(value)) for name, value in settings.items()},
+        "decisive": [name for name in settings if name not in _INCIDENTAL],
     }
 
 

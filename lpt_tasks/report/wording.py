@@ -26,6 +26,7 @@ STATUS_WORDS = {
     "determined": "the given columns determine one of the two",
     "failed": "the test raised an error",
 }
+NOTHING_TESTED = "No test could be run, so nothing is known about these columns."
 _EDGE_STATUSES = {
     "untested": "The edge between {pair} stays because a test could not be run.",
     "required": "The edge between {pair} is required by the settings.",
@@ -39,11 +40,14 @@ _ORIENTATIONS = {
     "conflict": "The tests disagree about its direction",
 }
 _MOST_NAMES = 4  # a longer list would bury the rest of the sentence
+_SMALLEST_SHOWN = 1e-200  # p-values have a floor not far below, which a correction multiplies
 
 
 def format_p(p: float | None) -> str:
     if p is None:
         return "–"
+    if p < _SMALLEST_SHOWN:
+        return f"< {_SMALLEST_SHOWN:g}"
     return f"{p:.2g}" if p >= 0.001 else f"{p:.1e}".replace("e-0", "e-")
 
 

@@ -45,6 +45,8 @@ class Settings(BaseModel):
             return InputError(f"The setting {name!r} is required.")
         # A union of types fails once for each member.
         demands = [error["msg"].removeprefix("Input should be ") for error in errors if error["loc"][:1] == (name,)]
+        if isinstance(received, str) and demands[1:]:  # a mistyped name, perhaps where no function can be given
+            demands = [demand for demand in demands if demand != "callable"]
         allowed = " or ".join(dict.fromkeys(demand.split(", unable to")[0] for demand in demands))
         choices = re.findall(r"'([^']+)'", allowed)
         hint = f"; the nearest is {nearest(received, choices)!r}" if isinstance(received, str) and choices[1:] else ""

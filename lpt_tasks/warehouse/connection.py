@@ -53,6 +53,14 @@ def first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0].rstrip(".!: ")
 
 
+def check_folder_name(file: Path) -> None:
+    """DuckDB takes a path with ? for a URL, and would put its log in a folder that does not exist."""
+    if name := next((part for part in file.parent.parts[1:] if "?" in part), None):
+        raise InputError(
+            f"DuckDB cannot write under the folder {name!r}; take the ? out of its name, or change --into."
+        )
+
+
 @contextmanager
 def connect(path: str | os.PathLike[str], *, read_only: bool, wait: float) -> Iterator[duckdb.DuckDBPyConnection]:
     """Hold the database for the length of the block, after waiting up to `wait` seconds for others to let go."""
@@ -87,6 +95,8 @@ def _open(file: Path, read_only: bool) -> duckdb.DuckDBPyConnection | None:
         raise InputError(f"{str(file)!r} is a folder, not a DuckDB database.")
     if not file.parent.is_dir():
         raise InputError(f"There is no folder {str(file.parent)!r}.")
+    if not read_only:
+        check_folder_name(file)
     if read_only and not file.exists():
         raise InputError(f"There is no file {str(file)!r}.")
     try:

@@ -6,7 +6,7 @@ import pytest
 from lpt_tasks.errors import InputError
 from lpt_tasks.screening.workspace import Workspace
 from lpt_tasks.warehouse.connection import LockedError
-from tests.flows.processes import free_port, until
+from tests.flows.processes import free_port, holding, until
 from tests.flows.tables import TRIPLES, query, results, sales, statuses, write_table
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -51,6 +51,16 @@ def test_the_flow_runs_batches_as_tasks_and_agrees_with_direct(lpt, shop, api):
 def test_a_skeleton_flow_agrees_with_direct(lpt, shop, api):
     line = "skeleton shop.duckdb --table sales --format json"
     assert json.loads(lpt(line).out) == json.loads(lpt(f"{line} --direct").out) != []
+
+
+def test_findings_that_were_stored_late_emit_an_event_from_the_next_run(lpt, shop, api, prefect_server):
+    line = f"{SCREEN} --x a --y b --given z --name late --wait 0"
+    with holding(shop, read_only=True):
+        lpt(f"{line} --direct", exits=1)
+    lpt(f"{line} --fail-on new", exits=3)
+    wanted = {"filter": {"resource": {"id": ["lpt.job.late"]}}}
+    [event] = until(lambda: prefect_server.post("/events/filter", json=wanted).json()["events"])
+    assert [(row["x"], row["y"], row["change"]) for row in event["payload"]["findings"]] == [("a", "b", "appeared")]
 
 
 def test_each_run_leaves_an_artifact_and_only_new_findings_emit_an_event(lpt, shop, api):

@@ -171,3 +171,20 @@ def test_a_full_disk_gives_one_sentence_and_spares_the_earlier_run(lpt, shop):
     assert "disk is full" in answer.stderr
     assert "Traceback" not in answer.stderr
     assert statuses(shop) == ["completed"]
+
+
+@pytest.mark.parametrize("command", ["screen --x a --y b --given z", "skeleton --columns a,b,z"])
+@pytest.mark.parametrize(("before", "late", "exits"), [([], [1], 3), ([0], [1, 1], 3), ([1], [-1], 3), ([1], [1], 0)])
+def test_what_was_new_in_a_run_stored_late_is_announced_once(lpt, shop, command, before, late, exits):
+    line = f"{command} shop.duckdb --table sales --direct --wait 0"
+    for link in before:
+        write_table(shop, sales(2 * link))
+        lpt(line)
+    write_table(shop, sales(2 * late[0]))
+    with holding(shop, read_only=True):
+        for _ in late:
+            lpt(line, exits=1)
+    lpt(f"{line} --name other")  # stores them, but they are not its news
+    out = lpt(f"{line} --fail-on new --keep 2", exits=exits).out
+    assert ("stored late" in out) == bool(exits)
+    assert "stored late" not in lpt(f"{line} --fail-on new").out

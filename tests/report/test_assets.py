@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from lpt_tasks.report.page import write_report
-from lpt_tasks.warehouse.store.runs import Store
+from lpt_tasks.warehouse.store.runs import Run, Store
 from tests.warehouse.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
@@ -20,6 +20,7 @@ JOBS = (
     "wide/screen",
     "broken/screen",
     "quiet/screen",
+    "blind/screen",
     quote(HOSTILE, safe="'()!") + "/screen",
 )
 
@@ -44,6 +45,10 @@ def fill(store):
     complete(store, findings(edges=edges), "graph")
     complete(store, many_findings(60), "wide")
     complete(store, findings(result(effect=0.01, p=0.7)), "quiet")
+    for _ in range(2):
+        complete(store, findings(untested(status="too_few_rows")), "blind")
+    for effect, settings in ((0.4, {"format": "csv", "top": 5, "seed": 1}), (-0.4, {"format": "json", "seed": 2})):
+        store.finish(Run.new("tuned", "screen", "sales", settings=settings), findings(result(effect=effect, p=1e-300)))
     named = {"given": [HOSTILE], "segment": HOSTILE}
     for effect in (0.4, -0.4):
         rows = result(HOSTILE, effect=effect, warnings=[HOSTILE], **named), result(segment="plain")
@@ -155,6 +160,20 @@ def test_a_job_that_only_failed_is_not_shown_as_having_no_findings(visit):
     expect(page.get_by_role("alert")).to_contain_text("The disk is full.This job has no results yet.")
     expect(page.locator("section h2, .tile")).to_have_text(["Run log"])
     expect(visit("quiet/screen").locator("#findings")).to_contain_text("does not prove")
+
+
+def test_a_screen_that_tested_nothing_says_so_first(visit):
+    page = visit("blind/screen")
+    expect(page.get_by_role("alert")).to_contain_text("No test could be run")
+    expect(page.locator(".tab[aria-current] .badge")).to_have_text("nothing tested")
+    expect(page.locator(".tile").first).to_have_text("–changesnothing tested")
+
+
+def test_a_change_names_only_settings_that_matter_and_bounds_a_p_value_at_the_floor(visit):
+    page = visit("tuned/screen")
+    expect(page.locator("#changes .explanation")).to_contain_text("Also changed between them: seed.")
+    expect(page.locator(".change .values")).to_have_text("before+0.40p < 1e-200now−0.40p < 1e-200")
+    expect(page.locator(".finding")).to_contain_text("Adjusted p < 1e-200")
 
 
 def test_hostile_names_stay_text(visit):

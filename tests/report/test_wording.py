@@ -61,11 +61,12 @@ def test_a_change_says_whether_the_effect_moved(differences, words):
 
 
 def test_small_p_values_are_never_shown_as_zero():
-    assert [wording.format_p(p) for p in (1, 0.0512, 0.00042, 1e-300, None)] == [
+    assert [wording.format_p(p) for p in (1, 0.0512, 0.00042, 1e-150, 1.4e-299, None)] == [
         "1",
         "0.051",
         "4.2e-4",
-        "1.0e-300",
+        "1.0e-150",
+        "< 1e-200",
         "–",
     ]
 

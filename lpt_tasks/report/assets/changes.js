@@ -6,7 +6,7 @@ function changeItem(job, change, domain) {
   const line = (when, { effect_text, p_text, effect }) => [
     html("span.muted", when),
     html("strong", effect_text),
-    html("span.muted", effect == null && p_text === "–" ? "no test" : `p = ${p_text}`),
+    html("span.muted", effect == null && p_text === "–" ? "no test" : pIs(p_text)),
   ];
   return html(
     "li.change",
@@ -32,7 +32,7 @@ function changeList(job, changes, total) {
 
 // Two runs can differ because they were asked different things.
 function settingsNotice(before, after) {
-  const names = [...new Set([...Object.keys(before.settings), ...Object.keys(after.settings)])];
+  const names = [...new Set([...before.decisive, ...after.decisive])];
   const changed = names.filter((name) => before.settings[name] !== after.settings[name]);
   if (before.version !== after.version) changed.push("the version of adaptive-lpt");
   return changed.length > 0 && `Also changed between them: ${changed.join(", ")}.`;
@@ -46,7 +46,8 @@ function changesSection(job) {
   const { changes, borderline, unchecked } = job.counts;
   const [slight, notable] = [true, false].map((wanted) => job.changes.filter((change) => (change.differs === false) === wanted));
   const fold = (summary, ...body) => html("details", html("summary", summary), body);
-  const calm = changes ? "No change is larger than sampling error." : "Nothing that was tested appeared, vanished or changed sign.";
+  const unchanged = testedNothing(job) ? "Nothing could be tested, so nothing can be compared." : "Nothing that was tested appeared, vanished or changed sign.";
+  const calm = changes ? "No change is larger than sampling error." : unchanged;
   const rows = before.row_count !== after.row_count && `Rows: ${count(before.row_count)} then, ${count(after.row_count)} now.`;
   return section(
     "changes",

@@ -24,8 +24,8 @@ const effectFigure = (row) => html(`div.figure.${tone(row)}`, html("strong", row
 function findingCard(job, row) {
   const evidence =
     job.kind === "screen"
-      ? [`adjusted p = ${row.adjusted_text}`, counted(row.n, "row")]
-      : [`largest p = ${row.p_text}`, row.stability != null && `in ${percent(row.stability)} of half-samples`];
+      ? [`adjusted ${pIs(row.adjusted_text)}`, counted(row.n, "row")]
+      : [`largest ${pIs(row.p_text)}`, row.stability != null && `in ${percent(row.stability)} of half-samples`];
   return html(
     "article.card.finding",
     html(

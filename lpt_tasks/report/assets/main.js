@@ -9,12 +9,13 @@ const goTo = (id) => () => document.getElementById(id)?.scrollIntoView();
 
 function jobTab(job, current) {
   const notable = job.counts.changes - job.counts.borderline;
+  const fault = isBroken(job) ? lastEnded(job).status : testedNothing(job) && "nothing tested";
   const namesake = content.jobs.some((other) => other !== job && other.name === job.name);
   return html(
     "a.tab",
     { href: address(job), "aria-current": job === current && "page", title: job.name },
     clipped(job.name, 32) + (namesake ? ` (${job.kind})` : ""),
-    isBroken(job) ? badge("failed", lastEnded(job).status) : notable > 0 && badge("found", counted(notable, "change")),
+    fault ? badge("failed", fault) : notable > 0 && badge("found", counted(notable, "change")),
   );
 }
 
@@ -39,14 +40,14 @@ function tiles(job) {
   const screen = job.kind === "screen";
   return html(
     "div.tiles",
-    job.completed.length > 1
+    job.completed.length > 1 && !testedNothing(job)
       ? tile(goTo("changes"), notable, notable === 1 ? "change" : "changes", `and ${count(counts.borderline)} borderline`)
-      : tile(goTo("changes"), null, "changes", "no earlier run"),
+      : tile(goTo("changes"), null, "changes", testedNothing(job) ? "nothing tested" : "no earlier run"),
     screen
       ? tile(goTo("findings"), counts.tested ? counts.findings : null, "significant", `of ${counted(counts.tested, "test")}`)
       : tile(goTo("skeleton"), counts.present, counts.present === 1 ? "edge" : "edges", `among ${counted(counts.columns, "column")}`),
     tile(() => showFiltered("Findings with warnings"), counts.warned, "with warnings", screen ? "among the significant" : "among the edges"),
-    tile(() => showFiltered("Not tested"), counts.untested, "not tested", counts.failed ? `${count(counts.failed)} raised an error` : `of ${counted(counts.rows, "pair")}`, counts.failed),
+    tile(() => showFiltered("Not tested"), counts.untested, "not tested", counts.failed ? `${count(counts.failed)} raised an error` : `of ${counted(counts.rows, "pair")}`, counts.failed || testedNothing(job)),
   );
 }
 
@@ -84,6 +85,7 @@ function jobPage(job) {
     html("h1", job.name),
     html("p.muted", about.filter(Boolean).join(" · ")),
     runNotices(job),
+    untestedNotice(job),
     run && [tiles(job), notes(run)],
     run && html("nav.sections", { "aria-label": "Sections" }, sections.map((part) => html("button.link", { onclick: goTo(part.id) }, part.firstChild.textContent))),
     sections.filter((part) => !small.includes(part)).slice(0, -1),

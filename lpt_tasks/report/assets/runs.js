@@ -1,4 +1,4 @@
-// The run log, and the notice that a job's last run has no results.
+// The run log, and the notice that a job's last run has no results or tested nothing.
 
 const RUN_ENDS = { failed: "failed", crashed: "was cut short", running: "had not finished when this page was written" };
 
@@ -10,6 +10,12 @@ function duration(seconds) {
 // A run that is still going does not hide a failure just before it.
 const lastEnded = (job) => job.runs.find((run) => run.status !== "running") ?? job.runs[0];
 const isBroken = (job) => ["failed", "crashed"].includes(lastEnded(job).status);
+const testedNothing = (job) => job.kind === "screen" && job.completed.length > 0 && !job.counts.tested;
+
+function untestedNotice(job) {
+  const why = html("p", "This is not a run without findings. The table of results gives each test's reason.");
+  return testedNothing(job) && html("div.notice.bad", { role: "alert" }, html("strong", "No test could be run in the last completed run."), why);
+}
 
 function runNotices(job) {
   const shown = job.completed.at(-1);

@@ -48,6 +48,32 @@ def changes(session: Session, job: str, kind: str | None) -> pl.DataFrame:
     )
 
 
+def new_findings(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
+    """What appeared or changed sign in each of these runs, as `lpt.changes` had it while that run was the latest."""
+    return session.frame(
+        """
+        WITH compared AS (
+            SELECT run_id, lag(run_id) OVER (PARTITION BY job, kind ORDER BY started_at, run_id) AS previous_run_id
+            FROM {lpt}.runs WHERE status = 'completed'
+            QUALIFY list_contains($ids::VARCHAR[], run_id)
+        )
+        SELECT late.* EXCLUDE (pair), CASE
+            WHEN NOT coalesce(previous.present, previous.significant, false) THEN 'appeared'
+            WHEN previous.significant AND late.shape = 'linear' AND previous.shape = 'linear'
+                AND sign(late.effect) * sign(previous.effect) < 0 THEN 'changed_sign'
+        END AS change
+        FROM compared
+        JOIN {lpt}.history AS late ON late.run_id = compared.run_id AND late.significant
+        LEFT JOIN (FROM {lpt}.history WHERE run_id IN (SELECT previous_run_id FROM compared)) AS previous
+            ON previous.run_id = compared.previous_run_id AND previous.pair = late.pair
+            AND previous.given IS NOT DISTINCT FROM late.given AND previous.segment IS NOT DISTINCT FROM late.segment
+        WHERE change IS NOT NULL
+        ORDER BY late.started_at DESC, abs(late.effect) DESC, late.x, late.y, late.given, late.segment
+        """,
+        ids=list(run_ids),
+    )
+
+
 def history(session: Session, run_ids: Sequence[str], triples: pl.DataFrame) -> pl.DataFrame:
     """The rows of `lpt.history` in these runs, for the `x`, `y`, `given` and `segment` in `triples`."""
     session.offer(triples.select("x", "y", "given", "segment"))

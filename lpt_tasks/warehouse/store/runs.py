@@ -12,7 +12,7 @@ import polars as pl
 
 from ...errors import InputError
 from ...outcome import Findings
-from ..connection import LockedError, connect
+from ..connection import LockedError, check_folder_name, connect
 from . import kept, reads, writes
 from .atomic import replacing
 from .faults import StoreError, cause
@@ -42,6 +42,7 @@ class Store:
         """Raise `InputError` if results could not be stored here. Writes nothing."""
         if not self.path.parent.is_dir():
             raise InputError(f"There is no folder {self.path.parent} for the results; create it, or change --into.")
+        check_folder_name(self.path)
         folder = self.sidecar.folder if self.sidecar.folder.exists() else self.path.parent
         for place in (self.path, self.path.parent, folder):
             # os.access tells root that anything is writable, but a file without write bits is still meant read-only.
@@ -78,6 +79,9 @@ class Store:
     def finish(self, run: Run, findings: Findings) -> None:
         """Store the findings in one transaction, or raise a `StoreError` that says what became of them."""
         with self._explaining("The results could not be stored or kept on disk"):
+            marks = self.sidecar.unannounced(run.job, run.kind)
+            marks.mkdir(parents=True, exist_ok=True)
+            (marks / run.run_id).touch()
             file = kept.keep(self.sidecar.kept, Record.completed(run, findings))
         try:
             self._catch_up(run, self.wait)
@@ -104,6 +108,18 @@ class Store:
         """The job's rows of `lpt.changes`: real differences first, then the largest."""
         with self.reading() as session:
             return reads.changes(session, job, kind)
+
+    def take_unannounced(self, run: Run) -> pl.DataFrame:
+        """What was new in the job's earlier runs that ended before they could say so. Each is handed out once.
+
+        The caller announces them with the findings of `run`. They wait for it even if another job stored them.
+        """
+        marks = list(self.sidecar.unannounced(run.job, run.kind).glob("*"))
+        with self.reading() as session:
+            missed = reads.new_findings(session, [mark.name for mark in marks if mark.name != run.run_id])
+        for mark in marks:
+            mark.unlink(missing_ok=True)
+        return missed
 
     def prune(self, job: str | None, keep: int) -> int:
         """Delete the runs that are older than the last `keep` completed ones of their job, and count them."""

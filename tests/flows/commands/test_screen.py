@@ -130,3 +130,41 @@ def test_report_and_prune_work_on_stored_runs(lpt, shop, tmp_path):
     assert "'other'" in lpt("prune shop.duckdb --keep 1 --name othr", exits=2).err
     assert lpt("prune shop.duckdb --keep 1").out == "Deleted 1 run.\n"
     assert sorted(query(shop, "SELECT job FROM lpt.runs")) == [("job",), ("other",)]
+
+
+def test_a_screen_that_tested_nothing_completes_but_never_reads_as_no_findings(lpt, shop):
+    write_table(shop, sales().with_columns(flat=1))
+    line = "screen shop.duckdb --table sales --x a --y flat --direct --fail-on any"
+    assert "No test could be run" in lpt(f"{line} --format json").err
+    answer = lpt(line)
+    assert answer.out.count("No test could be run") == 1
+    assert "No finding" not in answer.out
+    assert "no test could be run" in answer.err
+    stored = query(
+        shop, "SELECT runs.status, results.status, notes[1][:20] FROM lpt.runs JOIN lpt.results USING (run_id)"
+    )
+    assert stored == [("completed", "constant", "No test could be run")] * 2
+
+
+@pytest.mark.parametrize("file", ["lpt.duckdb", "LPT.v2.duckdb", "lpt-2.duckdb"])
+def test_the_closing_line_names_a_table_that_sql_finds(lpt, shop, file):
+    table = lpt(f"{ONE_PAIR} --into {file}").out.rpartition(", table ")[2].partition(",")[0]
+    assert query(file, f"SELECT count(*) FROM {table}") == [(1,)]
+
+
+def test_a_question_mark_in_the_folder_of_the_results_is_bad_input(lpt, shop, tmp_path):
+    (folder := tmp_path / "why?").mkdir()
+    for line in (ONE_PAIR, "demo --direct"):
+        assert "take the ? out" in lpt(f"{line} --into why?/results.duckdb", exits=2).err
+    assert list(folder.iterdir()) == []
+
+
+def test_a_mistyped_statistic_is_offered_only_names(lpt, shop):
+    assert "or 'hsic', not 'hsci'" in lpt(f"{ONE_PAIR} --statistic hsci", exits=2).err
+
+
+@pytest.mark.parametrize("y", ["b", "noise"])
+def test_duplicated_rows_are_mentioned_once_with_or_without_findings(lpt, shop, y):
+    write_table(shop, sales().vstack(sales()))
+    out = lpt(f"screen shop.duckdb --table sales --direct --x a --y {y} --given z --alpha 1e-6").out
+    assert out.count("repeat another row") == 1
