@@ -24,6 +24,7 @@ from .pairs import Tile
 from .scores import Margin, standardised
 
 _FEWEST_ROWS = 4
+_COPY_LINEAR, _COPY_OTHER = 0.97, 0.3  # effects from which a pair is checked for being one column twice
 _ROUNDING = 1e-9  # standard deviations, within which a rescaled copy agrees with its column
 # A column with values in this share of the rows is fitted once, for all its pairs. A sparser one is fitted anew on
 # the rows that it shares with each partner, in bins made for those rows.
@@ -89,7 +90,8 @@ class Conditioned:
             records[shared], apart[shared] = self._test_dense(x, y, left[shared], right[shared], budget)
         if apart.any():
             records[apart] = self._test_apart(x, y, left[apart], right[apart], budget)
-        for i in np.flatnonzero(~(np.abs(records["effect"]) < 0.5) & (records["status"] != "constant")):
+        distinct = np.abs(records["effect"]) < np.where(records["shape"] == "linear", _COPY_LINEAR, _COPY_OTHER)
+        for i in np.flatnonzero(~distinct & (records["status"] != "constant")):
             if _same(x.columns[left[i]], y.columns[right[i]], self.rows):
                 records[i] = blank(1, "duplicate", records["n"][i])[0]
         return records
@@ -138,7 +140,7 @@ class Conditioned:
 def _same(x: Column, y: Column, rows: Ints) -> bool:
     """Whether one column is the other in other units or under other labels, wherever both have a value."""
     for some in (rows[:: 1 + len(rows) // 200], rows):
-        some = complete_rows([x, y], some)
+        some = some[~(np.isnan(x.values[some]) | np.isnan(y.values[some]))]
         a, b = x.values[some], y.values[some]
         if len(some) < _FEWEST_ROWS:
             continue

@@ -39,7 +39,7 @@ class Estimate:
 
 def block_size(rows: int) -> int:
     """Columns that are fitted together. It depends on the rows alone, so that no result depends on the machine."""
-    return max(4, min(64, 2_500_000 // max(rows, 1)), min(10, 10_000_000 // max(rows, 1)))
+    return max(4, min(64, 2_500_000 // max(rows, 1)), min(10, 8_000_000 // max(rows, 1)))
 
 
 def width(column: Column) -> int:
