@@ -17,4 +17,7 @@ def as_numbers(column: np.ndarray) -> np.ndarray:
 def peer_p_value(name: str, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> float:
     data = np.column_stack([as_numbers(column) for column in (x, y, *z.T)])
     data = data[np.isfinite(data).all(1)]
-    return float(CIT(data, name)(0, 1, list(range(2, data.shape[1]))))
+    try:
+        return float(CIT(data, name)(0, 1, list(range(2, data.shape[1]))))
+    except (np.linalg.LinAlgError, ValueError):  # a constant column: no answer, so no rejection
+        return 1.0

@@ -65,14 +65,9 @@ def stored(frame: pl.DataFrame, path: Path) -> Path:
 
 
 def show(work: str, ours: float, against: str = "", theirs: float | None = None) -> None:
-    ratio = (
-        ""
-        if theirs is None
-        else f"{theirs:,.3g} s | {ours / theirs:.2g}"
-        if ours > theirs
-        else f"{theirs:,.4g} s | 1/{theirs / ours:,.1f}"
-    )
-    print(f"| {work} | {ours:.3g} s | {against} | {ratio or ' | '} |", flush=True)
+    beside = " | " if theirs is None else f"{theirs:,.4g} s | {max(ours / theirs, theirs / ours):,.1f}×"
+    faster = "" if theirs is None else " faster" if ours < theirs else " as long"
+    print(f"| {work} | {ours:.3g} s | {against} | {beside}{faster} |", flush=True)
 
 
 def single(_: Path) -> None:
@@ -85,7 +80,7 @@ def single(_: Path) -> None:
 def screens(_: Path) -> None:
     frame, gaps = table(100_000, 100), table(100_000, 100, missing=0.05)
     z, values = frame[:, :3].to_numpy(), np.ascontiguousarray(frame[:, 3:].to_numpy().T)
-    two, one = (seconds(lambda w=workers: screen(frame, given="z*", workers=w)) for workers in (2, 1))
+    two, one = (seconds(lambda w=workers: screen(frame, given="z*", workers=w), 5) for workers in (2, 1))
     label = "Screen, 100 × 100,000 (4,950 tests)"
     show(label, two, "RCIT, test by test", 4950 * seconds(lambda: peer_p_value("rcit", values[0], values[1], z)))
     show(label, two, "An argsort per column and a Gram matrix", seconds(lambda: (values.argsort(), values @ values.T)))
@@ -126,8 +121,8 @@ def flows(folder: Path) -> None:
     show("Flow, embedded server", seconds(lambda: command(*job), 2), "`--direct`", direct)
     with Server() as server:
         server.start()
-        server.connect()
-        show("Flow, running server", seconds(lambda: command(*job)), "`--direct`", direct)
+        environment = {**os.environ, "PREFECT_API_URL": server.connect()}
+        show("Flow, running server", seconds(lambda: command(*job, environment=environment)), "`--direct`", direct)
 
 
 PARTS = {part.__name__: part for part in (single, screens, large, start_up, flows)}

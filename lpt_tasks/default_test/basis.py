@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from ..jit import kernel
 from . import thin
 from .cells import Cells
 from .confounders import Confounders
+
+T = TypeVar("T")
 
 _CHUNK = 2048  # rows that are built at once, so that they stay in the cache
 # Bumps in all axes are spread over squeezed coordinates, which puts more of them where the rows are.
@@ -38,21 +42,23 @@ class _Family:
 class Basis:
     """`matrix` has a column per function, centred in each cell. The first `linear` are Z's coordinates."""
 
-    def __init__(self, z: Confounders, cells: Cells, bins: Cells, *, fine: bool) -> None:
+    def __init__(self, z: Confounders, cells: Cells, bins: Cells, *, fine: bool, threads: int = 1) -> None:
         n = z.points.shape[1]
         families = [family for family in _families(z, fine) if family.size]
         self.cells = cells
         self.linear = len(z.points)
         self.prior = np.repeat([family.prior for family in families], [family.size for family in families])
         self.matrix = np.empty((n, len(self.prior)), np.float32)
-        for start in range(0, n, _CHUNK):
-            rows = slice(start, start + _CHUNK)
+
+        def fill(rows: slice) -> None:
             self.matrix[rows] = np.concatenate([family.evaluate(rows) for family in families]).T
+
+        _by_chunks(fill, n, threads)
         cells.centre_columns(self.matrix)
         # Rounding must never make the Gram matrix too small in any direction. `jitter` on its diagonal sees to that.
         self.precise = n <= (_PRECISE_FINE_ROWS if fine else _PRECISE_ROWS)
         self.jitter = 1e-7 if self.precise else max(2e-5 * math.sqrt(400 / n), 1e-6)
-        self.gram = self._gram(self.matrix)
+        self.gram = self._gram(self.matrix, threads)
         # Bins are centred anyway, so only the part of a fit that varies inside them costs degrees of freedom.
         sample = slice(None, None, 1 + bins.count // 500)
         means = bins.sums(self.matrix)[sample] / np.sqrt(np.diff(bins.starts)[sample, None])
@@ -76,14 +82,20 @@ class Basis:
         sums /= np.sqrt(np.maximum(left, 1))[:, None]
         return np.asarray(self.gram - self._gram(rows) - sums.T @ sums)
 
-    def _gram(self, matrix: Floats) -> Floats:
-        total = np.zeros((matrix.shape[1],) * 2)
-        for start in range(0, len(matrix), _CHUNK):
-            chunk = matrix[start : start + _CHUNK]
-            if self.precise:
-                chunk = chunk.astype(np.float64)
-            total += chunk.T @ chunk
-        return total
+    def _gram(self, matrix: Floats, threads: int = 1) -> Floats:
+        def product(rows: slice) -> Floats:
+            chunk = matrix[rows].astype(np.float64) if self.precise else matrix[rows]
+            return np.asarray(chunk.T @ chunk)
+
+        return sum(_by_chunks(product, len(matrix), threads), np.zeros((matrix.shape[1],) * 2))
+
+
+def _by_chunks(work: Callable[[slice], T], n: int, threads: int) -> list[T]:
+    chunks = [slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)]
+    if threads == 1 or len(chunks) < 2 * threads:
+        return [work(rows) for rows in chunks]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, chunks))
 
 
 def _families(z: Confounders, fine: bool) -> Iterator[_Family]:

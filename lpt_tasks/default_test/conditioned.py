@@ -45,8 +45,11 @@ class Block:
 
 
 class Conditioned:
-    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings) -> None:
-        """Only `rows` of the table are used, and of those only the ones where Z is complete."""
+    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
+        """Only `rows` of the table are used, and of those only the ones where Z is complete.
+
+        `threads` counts the workers that wait for this design, whose cores it may as well use.
+        """
         self.z, self.settings = sorted(z, key=lambda column: column.name), settings
         self.rows = rows = complete_rows(z, rows)
         self.design: Design | None = None
@@ -60,6 +63,7 @@ class Conditioned:
             bin_size=None if settings.bin_size == "auto" else settings.bin_size,
             labels=None if usual else bin_rows(z, len(rows), settings.on_rows(rows)),
             adjust=settings.adjust is not False,
+            threads=threads,
         )
         if design.n >= _FEWEST_ROWS:
             self.design, self.coverage, self.positions = design, Coverage(design, design.everywhere), rows[design.rows]

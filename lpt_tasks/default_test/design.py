@@ -40,6 +40,7 @@ class Design:
         bin_size: int | None = None,
         labels: Ints | None = None,
         adjust: bool = True,
+        threads: int = 1,
     ) -> None:
         """`z` has `n` complete rows. `labels` replaces the default bins; -1 leaves a row out."""
         confounders = Confounders.of(z, n)
@@ -73,7 +74,7 @@ class Design:
             spike = tied & (self.sizes >= max(_SPIKE_ROWS, _SPIKE_SHARE * self.n))
             cell = np.where(spike, -1 - np.arange(len(first)), self.z.strata[first])
             self.cells = Cells(self.starts, np.unique(cell, return_inverse=True)[1])
-            self.basis = Basis(self.z, self.cells, self.bins, fine=False)
+            self.basis = Basis(self.z, self.cells, self.bins, fine=False, threads=threads)
 
     @cached_property
     def fine_basis(self) -> Basis:

@@ -83,7 +83,7 @@ class Workspace:
             return np.stack([to_record(result) for result in results])
         from ..default_test.conditioned import Conditioned
 
-        given = cache.get(key, lambda: Conditioned(z, rows, settings))
+        given = cache.get(key, lambda: Conditioned(z, rows, settings, self.workers if unit.shared else 1))
         first = cache.get((key, unit.x), lambda: given.block(x))
         second = first if unit.y == unit.x else cache.get((key, unit.y), lambda: given.block(y))
         return given.test(first, second, unit.left, unit.right, permutations)
