@@ -19,7 +19,8 @@ from .roughness import Aim, as_index, looks_rough
 from .value_means import less_value_means
 
 # A smooth fit that needs this many degrees of freedom per root of the rows is strained, and a search may do better.
-_STRAINED = 1.6
+# With few rows the scan is too weak to see what such a fit hides, so the search starts sooner.
+_STRAINED, _STRAINED_IF_FEW, _FEW_ROWS = 1.6, 1.2, 1000
 # A fit that keeps this share of its basis has run out of functions.
 _SATURATED = 0.7
 # With more rows than this every fit keeps its basis, and the bins' means show well enough what it misses.
@@ -94,7 +95,8 @@ class Targets:
             return [fitted, *guides, slopes.astype(np.float32) @ np.ascontiguousarray(axes.points[:, ::stride])]
 
         result = less_value_means(smooth, coverage)
-        strained = result is smooth and smooth.complexity > _STRAINED * math.sqrt(coverage.rows)
+        bar = _STRAINED_IF_FEW if coverage.rows < _FEW_ROWS else _STRAINED
+        strained = result is smooth and smooth.complexity > bar * math.sqrt(coverage.rows)
         rough = strained or looks_rough(coverage, result.residual, indices, aim.skewed)
         if not rough and (aim.skewed or not _bins_differ(coverage, result.residual)):
             return result
