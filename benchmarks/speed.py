@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -33,6 +34,11 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turn(*works: Callable[[], object], repeats: int) -> list[float]:
+    """The best time of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    return list(np.min([[seconds(work, 1) for work in works] for _ in range(repeats)], axis=0))
 
 
 def command(*arguments: object, environment: dict[str, str] | None = None) -> float:
@@ -72,15 +78,15 @@ def show(work: str, ours: float, against: str = "", theirs: float | None = None)
 
 def single(_: Path) -> None:
     data = [s for name, (_, d, _) in SCENARIOS.items() if d == 3 for s in samples(name, 2000, 15, False)]
-    ours = seconds(lambda: [ci_test(*sample) for sample in data], 4) / len(data)
-    rcit = seconds(lambda: [peer_p_value("rcit", *sample) for sample in data]) / len(data)
+    times = [in_turn(partial(ci_test, *s), partial(peer_p_value, "rcit", *s), repeats=3) for s in data]
+    ours, rcit = np.mean(times, axis=0)
     show("One test, n = 2,000, three confounders", ours, "RCIT", rcit)
 
 
 def screens(_: Path) -> None:
     frame, gaps = table(100_000, 100), table(100_000, 100, missing=0.05)
     z, values = frame[:, :3].to_numpy(), np.ascontiguousarray(frame[:, 3:].to_numpy().T)
-    two, one = (seconds(lambda w=workers: screen(frame, given="z*", workers=w), 5) for workers in (2, 1))
+    two, one = in_turn(*(partial(screen, frame, given="z*", workers=workers) for workers in (2, 1)), repeats=8)
     label = "Screen, 100 × 100,000 (4,950 tests)"
     show(label, two, "RCIT, test by test", 4950 * seconds(lambda: peer_p_value("rcit", values[0], values[1], z)))
     show(label, two, "An argsort per column and a Gram matrix", seconds(lambda: (values.argsort(), values @ values.T)))
