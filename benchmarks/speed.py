@@ -128,7 +128,10 @@ def flows(folder: Path) -> None:
     with Server() as server:
         server.start()
         environment = {**os.environ, "PREFECT_API_URL": server.connect()}
-        show("Flow, running server", seconds(lambda: command(*job, environment=environment)), "`--direct`", direct)
+        flow, direct = in_turn(
+            lambda: command(*job, environment=environment), lambda: command(*job, "--direct"), repeats=3
+        )
+        show("Flow, running server", flow, "`--direct`", direct)
 
 
 PARTS = {part.__name__: part for part in (single, screens, large, start_up, flows)}
