@@ -143,16 +143,18 @@ class Conditioned:
 
 def _same(x: Column, y: Column, rows: Ints) -> bool:
     """Whether one column is the other in other units or under other labels, wherever both have a value."""
+    labelled = x.is_category or y.is_category
     for some in (rows[:: 1 + len(rows) // 200], rows):
         some = some[~(np.isnan(x.values[some]) | np.isnan(y.values[some]))]
         a, b = x.values[some], y.values[some]
         if len(some) < _FEWEST_ROWS:
             continue
-        if x.is_category or y.is_category:
+        if labelled:
             if not len(np.unique(a)) == len(np.unique(b)) == len(np.unique(a + 1j * b)):
                 return False
         else:
             a, b = (standardised(Margin.of(values).unit(values)) for values in (a, b))
             if min(np.abs(a - b).max(), np.abs(a + b).max()) > _ROUNDING:
                 return False
-    return len(some) >= _FEWEST_ROWS and len(np.unique(a)) <= (len(a) / 2 if x.is_category or y.is_category else len(a))
+    # Labels that hardly repeat match one for one by chance.
+    return len(some) >= _FEWEST_ROWS and not (labelled and 2 * len(np.unique(a)) > len(a))

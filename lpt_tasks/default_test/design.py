@@ -62,7 +62,6 @@ class Design:
         self.z = confounders.take(self.rows)
         self.basis: Basis | None = None
         self.cells = self.bins
-        self.adjusted = adjust
         if not self.n:
             return
         ordered, first = groups[self.rows], self.starts[:-1]

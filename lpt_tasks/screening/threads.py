@@ -7,10 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
-from ..blas import one_blas_thread
 from .workspace import Batch, Workspace
-
-__all__ = ["one_blas_thread", "run_in_threads"]
 
 
 def run_in_threads(workspace: Workspace, batches: Sequence[Batch]) -> list[pl.DataFrame]:
