@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from lpt_tasks import ci_test, make_bins
-from lpt_tasks.experiments.trials import annulus_points
+from lpt_tasks.theory.experiments.trials import annulus_points
 
 BIN_SIZE, PERMUTATIONS, ANNULI = 8, 999, 20
 Row = tuple[str, str, str, str, str, bool]

@@ -116,7 +116,7 @@ def start_up(folder: Path) -> None:
 
 
 def flows(folder: Path) -> None:
-    from lpt_flows.server.embedded import Server
+    from lpt_flows.servers.embedded import Server
 
     job = ("screen", stored(table(100_000, 100), folder / "flow.duckdb"), "--given", "z*")
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 
+from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
-from lpt_tasks.warehouse.store.sidecar import file_name
+from lpt_tasks.report.document import to_markdown
+from lpt_tasks.report.outcome import Outcome
+from lpt_tasks.report.summary import summarise, whereabouts
+from lpt_tasks.report.text import plain
+from lpt_tasks.report.wording import NOTHING_TESTED
+from lpt_tasks.store.sidecar import file_name
 
-from .output.document import to_markdown
-from .output.summary import summarise
-from .output.text import plain
-from .steps import Outcome
+from .pipeline.faults import explain
 
 NEW_FINDINGS = "lpt.findings.new"
 _EVENT_ROWS = 20  # an event is for a notification; the warehouse has the rest
@@ -26,6 +29,18 @@ def slug(name: str) -> str:
 
 
 def announce(outcome: Outcome) -> None:
+    try:
+        _artifact_and_event(outcome)
+    except Exception as error:
+        outcome.problem = f"The results are stored, but Prefect did not get the artifact or the event. {explain(error)}"
+    log, stored = get_run_logger(), plain(whereabouts(outcome)[0])
+    if outcome.tested_nothing:
+        log.warning(f"{NOTHING_TESTED} {stored}")
+    else:
+        log.info(f"{outcome.found.height:,} found, {outcome.new.height:,} new. {stored}")
+
+
+def _artifact_and_event(outcome: Outcome) -> None:
     run, new = outcome.run, outcome.new
     create_markdown_artifact(to_markdown(summarise(outcome)), key=f"lpt-{slug(run.job)}")
     if new.height:

@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .binning.public import make_bins
-    from .causal.public import Skeleton, skeleton
-    from .errors import InputError
-    from .outcome import CITestResult
-    from .screening.public import screen
-    from .single import ci_test
+    from .citests.single import ci_test
+    from .core.errors import InputError
+    from .core.results import CITestResult
+    from .studies.screen.public import screen
+    from .studies.skeleton.public import Skeleton, skeleton
 
 __all__ = ["CITestResult", "InputError", "Skeleton", "ci_test", "make_bins", "screen", "skeleton"]
 
 # Imported on first use, so that the command line starts without NumPy, Polars or Numba.
 _HOMES = {
-    "CITestResult": "outcome",
-    "InputError": "errors",
-    "Skeleton": "causal.public",
-    "ci_test": "single",
+    "CITestResult": "core.results",
+    "InputError": "core.errors",
+    "Skeleton": "studies.skeleton.public",
+    "ci_test": "citests.single",
     "make_bins": "binning.public",
-    "screen": "screening.public",
-    "skeleton": "causal.public",
+    "screen": "studies.screen.public",
+    "skeleton": "studies.skeleton.public",
 }
 
 

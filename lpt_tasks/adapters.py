@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .citests.single import run_single
 from .columns.convert import check_declared, to_columns
 from .columns.frames import as_frame
-from .errors import unknown
+from .core.errors import unknown
 from .settings.analysis import MethodSettings
-from .single import run_single
 
 __all__ = ["causal_learn_test", "pgmpy_test"]
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import kernel
+from ..core.arrays import Floats, Ints
+from ..core.jit import kernel
 from .labels import boundaries, refine, tidy
 
 

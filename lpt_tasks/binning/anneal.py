@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import kernel
+from ..core.arrays import Floats, Ints
+from ..core.jit import kernel
 from .equal_size import blocks, equal_size_bins, short_remainders, sorted_bins
 from .labels import LEFT_OUT
 

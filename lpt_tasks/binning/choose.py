@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..columns.typed import Column
-from ..seeds import stream
+from ..core.arrays import Floats, Ints
+from ..core.seeds import stream
 from ..settings.analysis import BinSettings, MethodSettings
 from .anneal import annealed_bins
 from .equal_size import roughly_equal_bins, sorted_bins
@@ -20,6 +21,7 @@ from .scaling import scaled
 # Bins of m rows keep sqrt(1 - 1/m) of the oracle's signal, 87% at 4, while the bias from Z grows with their width.
 DEFAULT_BIN_SIZE = 4
 
+S = TypeVar("S", bound=BinSettings)
 # (points, strata, bin size, generator) -> labels
 Binning = Callable[[Floats, Ints, int, np.random.Generator], Ints]
 
@@ -60,6 +62,20 @@ def bin_rows(z: Sequence[Column], n: int, settings: BinSettings) -> Ints:
     binning, usual_scale = _BINNINGS[name]
     scale = usual_scale if settings.scale == "auto" else settings.scale
     return _bin_in_order(binning, numbers, scale, strata, _bin_size(settings), stream(settings.seed, "bins"))
+
+
+def with_coded_labels(settings: S, n: int) -> S:
+    """`settings` with the user's labels, if any, checked and turned into codes for `n` rows."""
+    if settings.binning_name != "labels":
+        return settings
+    return settings.model_copy(update={"binning": read_labels(settings.binning, n)})
+
+
+def on_rows(settings: S, rows: Ints) -> S:
+    """`settings` with those codes cut to `rows`."""
+    if settings.binning_name != "labels":
+        return settings
+    return settings.model_copy(update={"binning": settings.binning[rows]})
 
 
 def split_bins(labels: Ints, z: Floats, size: int, rng: np.random.Generator) -> Ints:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..jit import kernel
+from ..core.arrays import Bools, Floats, Ints
+from ..core.jit import kernel
 from .labels import LEFT_OUT, boundaries
 
 

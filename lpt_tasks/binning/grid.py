@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
 from .labels import refine
 
 # Past this many cells from zero, z / width keeps too few digits to say where in a cell a value lies.

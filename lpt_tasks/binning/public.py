@@ -7,13 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Ints
 from ..columns.frames import as_columns
-from ..errors import InputError
+from ..columns.typed import complete_rows
+from ..core.arrays import Ints
+from ..core.errors import InputError
 from ..settings.analysis import BinSettings
 from ..settings.reading import ColumnSettings
-from .choose import bin_rows
-from .labels import LEFT_OUT, read_labels
+from .choose import bin_rows, on_rows, with_coded_labels
+from .labels import LEFT_OUT
 
 
 class _Settings(BinSettings, ColumnSettings):
@@ -46,11 +47,6 @@ def make_bins(
     if not columns and (z is None or not hasattr(z, "__len__")):
         raise InputError("Bins are made from z, which has no columns.")
     n = len(columns[0].values) if columns else len(z)
-    complete = np.ones(n, bool)
-    for column in columns:
-        complete &= ~np.isnan(column.values)
-    if settings.binning_name == "labels":
-        settings = settings.model_copy(update={"binning": read_labels(binning, n)[complete]})
-    labels = np.full(n, LEFT_OUT)
-    labels[complete] = bin_rows([column.take(complete) for column in columns], int(complete.sum()), settings)
+    rows, labels = complete_rows(columns, np.arange(n)), np.full(n, LEFT_OUT)
+    labels[rows] = bin_rows([c.take(rows) for c in columns], len(rows), on_rows(with_coded_labels(settings, n), rows))
     return labels

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 # The reciprocal of anything smaller would overflow.
 SMALLEST_SPREAD = 1e-300

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
 from .categories import from_codes, from_labels
 from .exact import from_integers

@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..arrays import Ints
+from ..core.arrays import Ints
 from .typed import Column
 
 _MANY = 0.05  # of the rows: fewer copies hardly move a p-value

@@ -7,7 +7,7 @@ from decimal import Context, Decimal
 import numpy as np
 import polars as pl
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 _EXACT = 2.0**53  # float64 holds every integer up to here
 _SAFE_DIGITS = 15  # and keeps any two numerals of this many digits apart

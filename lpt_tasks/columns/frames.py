@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
 from .convert import finished, to_column
 from .names import matching

@@ -9,7 +9,7 @@ import re
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 _KEY_WORDS = {"id", "key", "pk", "sk", "fk", "idx", "uid", "rowid", "ident", "identifier"}
 # "order_no" and "zip_code" are keys if they never repeat, but "number_of_visits" is a count.

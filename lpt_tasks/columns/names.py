@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
-from ..errors import InputError, unknown
+from ..core.errors import InputError, unknown
 
 
 def resolve(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 
 Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported", "ambiguous"]
 

@@ -1,1 +1,1 @@
-"""Stored results as plain words and as one HTML page."""
+"""Results as plain words, and as one HTML page."""

@@ -10,12 +10,12 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
-from ..errors import InputError
-from ..warehouse.store import kept, reads
-from ..warehouse.store.atomic import replacing, sweep_drafts
-from ..warehouse.store.faults import StoreError, cause
-from ..warehouse.store.record import program_version, utc_now
-from ..warehouse.store.runs import Store
+from ..core.errors import InputError
+from ..store import kept, reads
+from ..store.atomic import replacing, sweep_drafts
+from ..store.faults import StoreError, cause
+from ..store.record import program_version, utc_now
+from ..store.runs import Store
 from .content import job_content
 from .selection import select
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..warehouse.store import reads
-from ..warehouse.store.session import Session
+from ..store import reads
+from ..store.session import Session
 
 # These keep a job's part of the page near a megabyte, and each picture legible.
 MOST_ROWS = 1000

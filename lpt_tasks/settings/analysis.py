@@ -1,4 +1,4 @@
-"""Settings for one test, a screen and a skeleton search."""
+"""Settings for binning, for one test, and for any study."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..errors import InputError, unknown
-from .base import Names, Settings
+from ..core.errors import InputError, unknown
+from .base import Settings
 from .reading import ColumnSettings
 
 BINNINGS = ("auto", "sorted", "anneal", "kmeans", "grid", "exact")
@@ -36,18 +36,6 @@ class BinSettings(Settings):
     def binning_name(self) -> str:
         """The name of the binning, or "labels" for the user's own."""
         return self.binning if isinstance(self.binning, str) else "labels"
-
-    def for_table(self, rows: int) -> Self:
-        """With the user's labels, if any, checked and turned into codes."""
-        if self.binning_name != "labels":
-            return self
-        from ..binning.labels import read_labels
-
-        return self.model_copy(update={"binning": read_labels(self.binning, rows)})
-
-    def on_rows(self, rows: Any) -> Self:
-        """With those codes cut to `rows`."""
-        return self.model_copy(update={"binning": self.binning[rows]}) if self.binning_name == "labels" else self
 
     @model_validator(mode="after")
     def _width_needs_grid(self) -> Self:
@@ -85,24 +73,3 @@ class StudySettings(MethodSettings):
     )
     workers: int | None = Field(None, ge=1, le=1024, description="Threads to use. By default, one for each core.")
     memory: float | None = Field(None, gt=0, description="The memory budget in GB. By default, 60% of the machine's.")
-
-
-class ScreenSettings(StudySettings):
-    x: Names | None = Field(None, description="Columns or globs to test. By default, every usable column.")
-    y: Names | None = Field(None, description="Columns or globs to test them against. By default, every usable column.")
-    given: Names = Field((), description="The columns to account for.")
-    by: str | None = Field(None, description="Screen each value of this column by itself, as one corrected family.")
-    correction: Correction = Field("bh", description="The correction for multiple testing.")
-    alpha: float = Field(0.05, gt=0, lt=1, description="The level for adjusted p-values.")
-
-
-class SkeletonSettings(StudySettings):
-    columns: Names | None = Field(None, description="Columns or globs to search. By default, every usable column.")
-    alpha: float = Field(0.01, gt=0, lt=1, description="An edge goes when a p-value exceeds this level.")
-    max_depth: int | None = Field(3, ge=0, description="The size of the largest conditioning set.")
-    forbidden: Pairs = Field((), description="Pairs that cannot be edges, and are never tested.")
-    required: Pairs = Field((), description="Pairs that stay edges whatever the tests say.")
-    tiers: tuple[Names, ...] = Field((), description="Groups of columns in time order: later cannot cause earlier.")
-    correction: Correction = Field("none", description="The correction of each edge's largest p-value.")
-    subsamples: int = Field(0, ge=0, le=1000, description="Half-samples from which to measure each edge's stability.")
-    orient: bool = Field(False, description="Orient edges by colliders and Meek's rules.")

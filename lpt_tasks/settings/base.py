@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from ..errors import InputError, nearest, unknown
+from ..core.errors import InputError, nearest, unknown
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails

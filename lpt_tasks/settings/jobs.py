@@ -1,4 +1,4 @@
-"""Settings of the commands. A job is a screen or a skeleton search, with where it reads, writes and runs."""
+"""Settings of jobs and of the other commands."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
-from ..errors import InputError
-from .analysis import MethodSettings, ScreenSettings, SkeletonSettings
+from ..core.errors import InputError
+from .analysis import MethodSettings, StudySettings
 from .base import Names, Settings
 from .reading import ColumnSettings, SourceSettings
 
@@ -61,19 +61,32 @@ class RunSettings(WaitSettings):
         return self
 
 
-class _Job(RunSettings, SourceSettings):
-    _folder: Path = PrivateAttr(Path())
+class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
+    """A study, with where it reads, writes and runs."""
 
-    def kept_in(self, folder: Path) -> Self:
-        """This job, as read from a file in `folder`."""
+    kind: ClassVar[str]
+    _file: Path | None = PrivateAttr(None)
+
+    def kept_in(self, file: Path) -> Self:
+        """This job, as read from `file`."""
         job = self.model_copy()
-        job._folder = folder
+        job._file = file
         return job
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The arguments that make the flow run this job."""
+        settings = {"kind": self.kind, **self.model_dump(mode="json", exclude_unset=True)}
+        return {"config": self._file and str(self._file), "settings": settings}
 
     @property
     def default_store(self) -> Path:
         """Where the results of a data file go without `into`."""
-        return self._folder / DEFAULT_STORE
+        return (self._file.parent if self._file else Path()) / DEFAULT_STORE
+
+    @property
+    def table_of_triples(self) -> str | None:
+        return None
 
     def _question(self) -> str:
         raise NotImplementedError
@@ -98,44 +111,6 @@ class _Job(RunSettings, SourceSettings):
             subject += f" query {_digest(self.query)}"
         name = f"{subject}: {question}" if (question := self._question()) else subject
         return name if len(name) <= _LONGEST_DERIVED_NAME else f"{name[: _LONGEST_DERIVED_NAME - 10]}… {_digest(name)}"
-
-
-class ScreenJob(FormatSettings, _Job, ScreenSettings):
-    kind: ClassVar[Literal["screen"]] = "screen"
-    triples: str | None = Field(None, description="A table of tests to run, with the columns x, y and given.")
-
-    @model_validator(mode="after")
-    def _one_source_of_triples(self) -> Self:
-        if self.triples is not None and (self.x or self.y or self.given):
-            raise InputError("Give 'triples' or 'x', 'y' and 'given', not both: each triple has its own columns.")
-        return self
-
-    def _question(self) -> str:
-        parts = [
-            self.triples,
-            " vs ".join(",".join(side) for side in (self.x, self.y) if side),
-            self.given and f"given {','.join(self.given)}",
-            self.by and f"by {self.by}",
-        ]
-        return " ".join(part for part in parts if part)
-
-
-class SkeletonJob(_Job, SkeletonSettings):
-    kind: ClassVar[Literal["skeleton"]] = "skeleton"
-    format: Literal["table", "csv", "json", "dot", "graphml"] = Field(
-        "table", description="The form of the standard output."
-    )
-
-    @field_validator("max_depth", mode="before")
-    @classmethod
-    def _none_as_a_word(cls, value: Any) -> Any:
-        return None if value == "none" else value  # neither a flag nor TOML can say None
-
-    def _question(self) -> str:
-        return f"skeleton of {','.join(self.columns)}" if self.columns else "skeleton"
-
-
-Job = ScreenJob | SkeletonJob
 
 
 class SingleTestOptions(FormatSettings, WaitSettings, SourceSettings, MethodSettings):

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .base import Names, Settings
 
 

@@ -1,1 +1,1 @@
-"""From bins, X and Y to one of the paper's statistics and its permutation distribution."""
+"""The paper's statistics."""

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..nulls.layout import Layout
+from ..nulls.statistic import Statistic
 from .covariance import products
-from .layout import Layout
-from .statistic import Statistic
 
 
 def sign_flips(layout: Layout, x_scores: Floats, y_scores: Floats) -> Statistic:

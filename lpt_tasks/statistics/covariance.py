@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import kernel
-from .layout import Layout
-from .statistic import TILE_ENTRIES, Statistic
+from ..core.arrays import Floats, Ints
+from ..core.jit import kernel
+from ..nulls.layout import Layout
+from ..nulls.statistic import TILE_ENTRIES, Statistic
 
 
 @kernel

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from .layout import Layout
-from .statistic import Null, Statistic
+from ..nulls.layout import Layout
+from ..nulls.statistic import Null, Statistic
 
 
 def correlation(statistic: Statistic) -> tuple[float, float]:

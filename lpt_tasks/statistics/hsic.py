@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..jit import kernel
-from .layout import Layout
-from .statistic import Statistic
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from ..core.jit import kernel
+from ..nulls.layout import Layout
+from ..nulls.statistic import Statistic
 
 # Two kernel matrices of this many rows take 256 MB, and 999 permutations of them about a minute.
 LARGEST_BIN = 4000

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from ..nulls.layout import Layout
+from ..nulls.shuffles import all_orders, random_orders
+from ..nulls.statistic import Null, extreme_range
 from ..settings.analysis import MethodSettings
-from .layout import Layout
-from .shuffles import all_orders, random_orders
-from .statistic import Null, extreme_range
 
 # Each permutation is a call in Python: "auto" enumerates this many (or `permutations`), and "exact" this many.
 QUICK_GROUP, LARGEST_GROUP = 5040, 4_000_000

@@ -8,21 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..binning.choose import split_bins
-from ..errors import InputError
-from ..outcome import SMALLEST_P, CITestResult
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from ..core.results import SMALLEST_P, CITestResult
+from ..nulls.exact import QUICK, THOROUGH, exact
+from ..nulls.layout import Layout
+from ..nulls.moments import moments
+from ..nulls.monte_carlo import check_work, monte_carlo
+from ..nulls.statistic import Null, Statistic
 from ..settings.analysis import MethodSettings
 from . import effects
 from .betting import own_bets, sign_bets
 from .covariance import abs_covariance, concentration, covariance
-from .exact import QUICK, THOROUGH, exact
 from .hsic import comfortable_size, hsic
-from .layout import Layout
-from .moments import moments
-from .monte_carlo import check_work, monte_carlo
 from .own_function import OwnFunction
-from .statistic import Null, Statistic
 
 __all__ = ["concentration", "paper_test"]
 

@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
-from ..arrays import Floats
 from ..binning.labels import LEFT_OUT, read_labels
-from ..errors import InputError
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..nulls.layout import Layout
 from ..settings.base import Settings
 from ..statistics.covariance import concentration
-from ..statistics.layout import Layout
 from .inputs import read_numbers
 
 # A diameter takes size² steps. Past this size the diagonal of the bin's bounding box, which is no less, stands in.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..errors import InputError
+from ..core.arrays import Bools, Floats
+from ..core.errors import InputError
 
 
 def read_numbers(**named: Any) -> tuple[list[Floats], Bools]:

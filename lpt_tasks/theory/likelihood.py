@@ -10,19 +10,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Floats
 from ..binning.choose import split_bins
 from ..binning.labels import LEFT_OUT
 from ..binning.public import make_bins
-from ..errors import InputError
-from ..outcome import CITestResult
-from ..seeds import stream
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.results import CITestResult
+from ..core.seeds import stream
+from ..nulls.layout import Layout
+from ..nulls.statistic import TIE_SHARE
 from ..settings.analysis import MethodSettings
 from ..statistics.betting import sign_flips
 from ..statistics.effects import from_score
-from ..statistics.layout import Layout
 from ..statistics.paper_test import permutation_null, result
-from ..statistics.statistic import TIE_SHARE
 from .inputs import read_numbers
 
 LogRatio = Callable[[Floats, Floats, Floats], Any]

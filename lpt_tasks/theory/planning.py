@@ -19,7 +19,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..settings.base import Settings
 
 NORMAL_KURTOSIS = 3

@@ -32,3 +32,16 @@ def test_the_leading_bits_of_a_leaf_name_its_ancestors():
     points = np.random.default_rng(0).standard_normal((2, 256))
     fine, coarse = (kd_leaves(points, np.ones(256), np.array([0, 256]), 0.0, leaves) for leaves in (32, 4))
     assert np.array_equal(fine // 8, coarse) and set(np.bincount(fine)) == {8}
+
+
+def test_the_k_d_kernel_equals_its_plain_twin():
+    points = np.random.default_rng(0).standard_normal((3, 256))
+
+    def leaves(rows):
+        if len(rows) == 8:
+            return [sorted(rows)]
+        rows = rows[np.argsort(points[points[:, rows].var(axis=1).argmax(), rows])]
+        return leaves(rows[: len(rows) // 2]) + leaves(rows[len(rows) // 2 :])
+
+    labels = kd_leaves(points, np.ones(256), np.array([0, 256]), 0.0, 32)
+    assert [np.flatnonzero(labels == leaf).tolist() for leaf in range(32)] == leaves(np.arange(256))

@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 from lpt_tasks.binning import anneal
 from lpt_tasks.binning.equal_size import equal_size_bins
 from lpt_tasks.binning.public import make_bins
-from lpt_tasks.experiments.trials import annulus_points
+from lpt_tasks.theory.experiments.trials import annulus_points
 
 
 def diameter(points):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lpt_tasks.binning.public import make_bins
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 
 SIZED = ["auto", "sorted", "anneal", "kmeans", "grid"]
 sized = pytest.mark.parametrize("binning", SIZED)

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from lpt_tasks.columns.convert import check_declared, describe, to_columns
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from lpt_tasks.settings.reading import ColumnSettings
 from tests.columns.one_column import contents, typed
 

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from tests.columns.one_column import contents, typed
 
 

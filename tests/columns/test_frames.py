@@ -11,7 +11,7 @@ import pytest
 
 from lpt_tasks.columns.convert import to_columns
 from lpt_tasks.columns.frames import as_columns, as_frame
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from lpt_tasks.settings.reading import ColumnSettings
 from tests.columns.one_column import contents
 

@@ -1,7 +1,7 @@
 import pytest
 
 from lpt_tasks.columns.names import distinct_names, matching, named_in, resolve, resolve_one
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 
 NAMES = ["Price", "price, net", "a", "A", "size [cm]", "x1", "x2", 'say "hi"', "t.v", "Größe", "温度", "caf\u00e9"]
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from tests.columns.one_column import contents, typed
 
 

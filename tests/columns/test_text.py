@@ -1,6 +1,6 @@
 import pytest
 
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from tests.columns.one_column import contents, typed
 
 MIXED = ["1.5", "refused", "2", "3", "4"]

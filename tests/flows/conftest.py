@@ -40,7 +40,7 @@ def own_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     """Several batches, although the table is tiny."""
-    monkeypatch.setattr("lpt_tasks.screening.batches._BATCH", 0)
+    monkeypatch.setattr("lpt_tasks.engine.batches._BATCH", 0)
 
 
 @pytest.fixture

@@ -3,9 +3,10 @@ import shlex
 
 import pytest
 
-from lpt_tasks.errors import InputError
-from lpt_tasks.screening.workspace import Workspace
-from lpt_tasks.warehouse.connection import LockedError
+from lpt_flows.pipeline.plan import Plan
+from lpt_tasks.citests.default.test import DefaultTest
+from lpt_tasks.core.errors import InputError, LockedError
+from lpt_tasks.engine.workspace import Workspace
 from tests.flows.processes import free_port, holding, until
 from tests.flows.tables import TRIPLES, query, results, sales, statuses, write_table
 
@@ -45,7 +46,11 @@ def test_the_flow_runs_batches_as_tasks_and_agrees_with_direct(lpt, shop, api):
     [run] = flow_runs(api, "in-flow")
     assert run["state_type"] == "COMPLETED"
     done = {"flow_run_id": {"any_": [run["id"]]}, "state": {"type": {"any_": ["COMPLETED"]}}}
-    assert until(lambda: len(api("task_runs", task_runs=done)) >= len(TRIPLES))
+    until(lambda: len(api("task_runs", task_runs=done)) == len(TRIPLES) + 5)
+    names = {task["name"] for task in api("task_runs", task_runs=done)}
+    batches = {f"test a vs b given {', '.join(sorted(given)) or 'nothing'}" for *_, given in TRIPLES}
+    assert batches <= names
+    assert {name[:-4] for name in names - batches} == {"plan", "read-table", "correct", "store-results", "publish"}
 
 
 def test_a_skeleton_flow_agrees_with_direct(lpt, shop, api):
@@ -83,21 +88,22 @@ def test_each_run_leaves_an_artifact_and_only_new_findings_emit_an_event(lpt, sh
     assert announced()[run_ids[2]]["findings"][0]["change"] == "changed_sign"
 
 
-def test_input_found_bad_on_reading_starts_no_flow_run(lpt, api, tmp_path):
+def test_input_found_bad_on_reading_fails_the_flow_run_and_writes_nothing(lpt, api, tmp_path):
     (tmp_path / "days.csv").write_text("day,a\n" + "".join(f"0{1 + i % 9}/0{1 + i % 7}/2025,{i}\n" for i in range(60)))
     assert "--date-order" in lpt("screen days.csv --x day --y a --name never", exits=2).err
-    assert flow_runs(api, "never") == []
+    assert [run["state_type"] for run in flow_runs(api, "never")] == ["FAILED"]
     assert [path.name for path in tmp_path.iterdir()] == ["days.csv"]
 
 
 def test_a_batch_is_retried_after_a_transient_fault_but_not_after_a_bug(lpt, shop, api, monkeypatch):
     errors = [ConnectionResetError()]
-    calls = failing(monkeypatch, Workspace, "run", errors)
+    calls = failing(monkeypatch, DefaultTest, "pairs", errors)
     lpt(f"{SCREEN} --x a --y b --name flaky")
     assert len(calls) == 2
-    errors += [ZeroDivisionError("oops")] * 3
+    assert query(shop, "SELECT status FROM lpt.results") == [("ok",)]
+    calls = failing(monkeypatch, Workspace, "run", [ZeroDivisionError("oops")] * 3)
     assert "oops" in lpt(f"{SCREEN} --x a --y b --name flaky", exits=1).err
-    assert len(calls) == 3
+    assert len(calls) == 1
     assert statuses(shop) == ["completed", "failed"]
     assert [run["state_type"] for run in flow_runs(api, "flaky")] == ["COMPLETED", "FAILED"]
 
@@ -105,7 +111,7 @@ def test_a_batch_is_retried_after_a_transient_fault_but_not_after_a_bug(lpt, sho
 def test_a_deployed_run_retries_a_locked_source_but_not_bad_input(shop, api, monkeypatch):
     from lpt_flows import flow
 
-    calls = failing(monkeypatch, flow, "make_plan", [LockedError("locked")] * 2)
+    calls = failing(monkeypatch, Plan, "__init__", [LockedError("locked")] * 2)
     run_id = flow.run_job(settings=JOB)
     assert len(calls) == 3
     with pytest.raises(InputError, match="no column 'gone'"):

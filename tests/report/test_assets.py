@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from lpt_tasks.report.page import write_report
-from lpt_tasks.warehouse.store.runs import Run, Store
-from tests.warehouse.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested
+from lpt_tasks.store.runs import Run, Store
+from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
 FLAGS = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update

@@ -3,11 +3,11 @@ import re
 
 import pytest
 
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from lpt_tasks.report.page import write_report
-from lpt_tasks.warehouse.store.runs import Store, StoreError
-from tests.warehouse.store.made_up import complete, execute, findings, many_findings, result, untested
-from tests.warehouse.store.processes import dashboard
+from lpt_tasks.store.runs import Store, StoreError
+from tests.store.made_up import complete, execute, findings, many_findings, result, untested
+from tests.store.processes import dashboard
 
 
 @pytest.fixture

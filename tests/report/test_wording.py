@@ -1,7 +1,7 @@
 import pytest
 
 from lpt_tasks.report import wording
-from tests.warehouse.store.made_up import edge, result, untested
+from tests.store.made_up import edge, result, untested
 
 GIVEN = ", after accounting for z"
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from tests.binomial import close_to
 from tests.statistics.reference import betting, covariance, run, scattered_labels
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from lpt_tasks.statistics.paper_test import concentration
 from tests.binomial import at_most
 from tests.statistics.reference import STATISTICS, all_values, bins_of, covariance, run, scattered_labels

@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist
 
 from lpt_tasks import theory
 from lpt_tasks.binning.public import make_bins
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from tests.binomial import at_most
 from tests.statistics.reference import bins_of, run
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from lpt_tasks import theory
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from tests.binomial import at_most, close_to
 
 RHO = 0.1

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from lpt_tasks import theory
-from lpt_tasks.errors import InputError
+from lpt_tasks.core.errors import InputError
 from tests.binomial import close_to
 from tests.statistics.reference import run
 

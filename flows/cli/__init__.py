@@ -1,0 +1,90 @@
+"""The `lpt` command: finds the subcommand, and turns what it raises into a message and an exit code.
+
+Nothing heavy is imported until a subcommand is chosen, which keeps `lpt --help` instant.
+"""
+
+from __future__ import annotations
+
+import atexit
+import gc
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from lpt_tasks.core.errors import InputError, unknown
+from lpt_tasks.report.text import tell
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+# Each is the function of that name in the module of that name under commands/.
+COMMANDS = {
+    "demo": "See it work on a real table, with no set-up",
+    "screen": "Test many pairs of columns, and store the results",
+    "test": "Test one pair of columns",
+    "skeleton": "Find which columns are directly connected",
+    "columns": "Show how each column will be treated, and why",
+    "report": "Write the HTML dashboard, or Parquet snapshots",
+    "serve": "Run job files on their schedules",
+    "prune": "Delete old runs",
+    "power": "Work out power, required rows or the smallest detectable correlation",
+    "reproduce": "Rerun the paper's experiments",
+}
+_HELP = """\
+usage: lpt COMMAND [options]
+
+Is X still related to Y once Z is accounted for?
+
+commands:
+{commands}
+
+Try `lpt demo`. `lpt COMMAND --help` lists a command's options, and `lpt --version` gives the version.
+Exit codes: 0 done, 1 failed, 2 bad input, 3 findings (only with --fail-on)."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours: skip the last collection, a long walk through Numba and Prefect
+        atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # files get UTF-8 whatever the locale; a terminal shows what it can
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+    try:
+        code = _dispatch(*(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+    except InputError as error:
+        return _refuse(str(error), BAD_INPUT)
+    except KeyboardInterrupt:
+        return _refuse("Interrupted.", INTERRUPTED)
+    except BrokenPipeError:  # `lpt ... | head`: silence the flush at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except Exception as error:
+        from ..pipeline.faults import explain, is_expected
+
+        if not is_expected(error):
+            import traceback
+
+            tell(*traceback.format_exc().splitlines())
+        return _refuse(explain(error), FAILED)
+    return code
+
+
+def _dispatch(name: str = "--help", *arguments: str) -> int:
+    if name in ("-h", "--help", "help"):
+        print(_HELP.format(commands="\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())))
+        return 0
+    if name == "--version":
+        from importlib.metadata import version
+
+        print(f"lpt {version('adaptive-lpt')}")
+        return 0
+    if name not in COMMANDS:
+        raise unknown("command", name, COMMANDS)
+    from .flags import call
+
+    return call(getattr(import_module(f".commands.{name}", __package__), name), arguments)
+
+
+def _refuse(message: str, code: int) -> int:
+    tell(f"lpt: {message}")
+    return code

@@ -1,0 +1,29 @@
+"""`lpt columns`"""
+
+from lpt_tasks.settings.jobs import ColumnsOptions
+
+
+def columns(options: ColumnsOptions) -> None:
+    """Show how each column of a table will be treated, and why."""
+    from lpt_tasks.columns.convert import describe
+    from lpt_tasks.report.document import Grid, Section
+    from lpt_tasks.report.text import count, tell
+    from lpt_tasks.sources.choose import open_source
+
+    from ..export import export
+    from ..terminal import show
+
+    source = open_source(options, wait=options.wait)
+    described = describe(source.read(source.columns), options)
+    tell(*source.notes)
+    if options.format != "table":
+        export(described, options.format)
+        return
+    headers = {name.replace("_", " ").capitalize(): kind for name, kind in described.schema.items()}
+    cells = [[_cell(value) for value in row] for row in described.rows()]
+    table = Grid(list(headers), cells, numbers=[header for header, kind in headers.items() if kind.is_numeric()])
+    show([Section(source.description, [f"{count(source.rows, 'row')} · {count(described.height, 'column')}"], table)])
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:,}" if type(value) is int else str(value)

@@ -1,0 +1,18 @@
+"""`lpt report`"""
+
+from lpt_tasks.report.text import plain
+from lpt_tasks.settings.jobs import ReportOptions
+
+_DEFAULT_REPORT = "lpt-report.html"
+
+
+def report(options: ReportOptions) -> None:
+    """Write the dashboard as one HTML file that works offline, or publish the views as Parquet files."""
+    from lpt_tasks.store.runs import Store
+
+    from ...pipeline.refresh import check_outputs, refresh
+
+    out = options.out or (None if options.publish else _DEFAULT_REPORT)
+    check_outputs(out, options.publish)
+    for line in refresh(Store(options.source, wait=options.wait), out, options.publish, options.name):
+        print(plain(line))

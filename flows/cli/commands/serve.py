@@ -1,0 +1,83 @@
+"""`lpt serve`"""
+
+from __future__ import annotations
+
+import zoneinfo
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lpt_tasks.core.errors import InputError, unknown
+from lpt_tasks.report.text import tell
+from lpt_tasks.settings.jobs import Job, ServeOptions
+
+from ...pipeline.job_file import read_job
+
+if TYPE_CHECKING:
+    from prefect.deployments.runner import RunnerDeployment
+
+
+def serve(options: ServeOptions) -> None:
+    """Run screens and skeleton searches on the cron schedule in each job file, until stopped.
+
+    A job file is read again at each run. Only a change to its name or schedule needs a restart.
+    """
+    from ...servers.embedded import Server
+
+    jobs = {str(Path(file).expanduser().absolute()): _checked(file) for file in options.jobs}
+    names = [job.job_name for job in jobs.values()]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two job files have the name {repeated[0]!r}; give each a 'name' of its own.")
+    with Server(scheduler=True) as server:
+        deployments = [_deployment(file, job) for file, job in jobs.items()]
+        server.start()
+        url = server.connect()
+        for job in jobs.values():
+            tell(f"Serving {job.job_name!r} at {job.cron!r}, {job.timezone or 'UTC'}.")
+        tell(f"Prefect's web interface is at {server.interface(url)}. Ctrl-C stops.")
+
+        import prefect
+
+        prefect.serve(*deployments, print_starting_message=False)
+
+
+def _checked(file: str) -> Job:
+    """The job, if it could run now. A mistake is better found now than at two in the morning."""
+    from ...pipeline.plan import Plan
+
+    try:
+        job = read_job(file, {})
+        if job.cron is None:
+            raise InputError('There is no schedule; add one such as cron = "0 2 * * *".')
+        if job.dry_run:
+            raise InputError("A job with 'dry_run' would never do anything.")
+        if job.timezone is not None and job.timezone not in (zones := zoneinfo.available_timezones()):
+            raise unknown("time zone", job.timezone, zones)
+        Plan(job)
+    except InputError as error:
+        raise InputError(str(error) if repr(file) in str(error) else f"{file}: {error}") from None
+    return job
+
+
+def _deployment(file: str, job: Job) -> RunnerDeployment:
+    from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+    from prefect.deployments.runner import RunnerDeployment
+    from prefect.schedules import Cron
+    from prefect.types.entrypoint import EntrypointType
+
+    from ...announce import slug
+    from ...flow import run_job
+
+    try:
+        schedule = Cron(str(job.cron), timezone=job.timezone or "UTC")
+    except ValueError:
+        raise InputError(f"{file}: {job.cron!r} is not a cron schedule, such as '0 2 * * *' for 02:00 daily.") from None
+    return RunnerDeployment.from_flow(
+        run_job,
+        name=slug(job.job_name),
+        schedule=schedule,
+        paused=False,  # the last `lpt serve` paused it on stopping
+        parameters={"config": file},
+        # A run that falls due during another is skipped, so that a slow job or a long outage builds no queue.
+        concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW),
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )

@@ -1,0 +1,77 @@
+"""`lpt test`"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from typing import Any
+
+from lpt_tasks.columns.names import resolve
+from lpt_tasks.core.errors import InputError
+from lpt_tasks.core.limits import check_given
+from lpt_tasks.report.text import tell
+from lpt_tasks.settings.jobs import SingleTestOptions
+
+_LEVEL = 0.05  # only words the answer: the p-value is printed beside it
+
+
+def test(options: SingleTestOptions) -> None:
+    """Test whether X is still related to Y after accounting for the given columns. Nothing is stored."""
+    import polars as pl
+
+    from lpt_tasks.core.results import TEST_SCHEMA
+
+    from ..export import export, write
+
+    row = _run(options)
+    if options.format == "json":
+        write(json.dumps(row) + "\n")
+    elif options.format == "csv":
+        export(pl.DataFrame([row], schema={name: kind for name, kind in TEST_SCHEMA.items() if name in row}), "csv")
+    else:
+        _describe(row)
+
+
+def _run(options: SingleTestOptions) -> dict[str, Any]:
+    from lpt_tasks.columns.convert import check_declared, to_columns
+    from lpt_tasks.columns.text import padded_code_notes
+    from lpt_tasks.sources.choose import open_source
+
+    source = open_source(options, seed=options.seed, wait=options.wait)
+    check_declared(options, source.columns)
+    x, y, given = (resolve(patterns, source.columns) for patterns in (options.x, options.y, options.given))
+    names = [*x, *y, *given]
+    if not (x and y):
+        raise InputError("A test needs a column for --x and one for --y.")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"The column {repeated[0]!r} is in more than one of --x, --y and --given.")
+    check_given(len(given))
+    columns = to_columns(source.read(names), names, options, named=names)
+    tell(*source.notes, *padded_code_notes(columns.values()))
+
+    from lpt_tasks.citests.single import run_single
+
+    xs, ys, zs = ([columns[name] for name in side] for side in (x, y, given))
+    return {"x": ", ".join(x), "y": ", ".join(y), "given": given, **dataclasses.asdict(run_single(xs, ys, zs, options))}
+
+
+def _describe(row: dict[str, Any]) -> None:
+    from lpt_tasks.report.document import Section
+    from lpt_tasks.report.wording import describe_finding, format_effect, format_p
+
+    from ..terminal import show
+
+    tested = row["status"] == "ok"
+    facts = {"Rows used": f"{row['n']:,}"}
+    if tested:
+        error = "" if row["effect_se"] is None else f" (standard error {row['effect_se']:.2g})"
+        permutations = f", {row['permutations']:,} permutations" if row["permutations"] else ""
+        facts = {
+            "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= _LEVEL else 'above'} {_LEVEL})",
+            "Effect": format_effect(row["effect"], row["shape"]) + error,
+            **facts,
+            "Method": f"{row['method']}, {row['bins']:,} bins{permutations}",
+        }
+    answer = describe_finding({**row, "significant": tested and row["p_value"] <= _LEVEL})
+    warnings = [Section("Warnings", bullets=row["warnings"], style="yellow")] if row["warnings"] else []
+    show([Section(answer, [f"  {label:<11}{fact}" for label, fact in facts.items()]), *warnings])

@@ -1,0 +1,34 @@
+"""Tables as CSV and JSON on the standard output."""
+
+from __future__ import annotations
+
+import sys
+
+import polars as pl
+
+from lpt_tasks.report.text import plain
+
+# A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+_SLICE_ROWS = 50_000  # bounds the text held in memory
+
+
+def export(frame: pl.DataFrame, form: str) -> None:
+    """Write `frame` as "csv", with lists in JSON, or as "json", an array of rows."""
+    if form == "json":
+        write(frame.write_json() + "\n")
+        return
+    lists = [name for name, kind in frame.schema.items() if kind == pl.List]
+    frame = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"), *map(_as_json, lists))
+    for start in range(0, frame.height or 1, _SLICE_ROWS):
+        write(frame.slice(start, _SLICE_ROWS).write_csv(include_header=not start))
+
+
+def write(text: str) -> None:
+    """A file gets names exactly as they are, and a terminal gets them harmless."""
+    sys.stdout.write("\n".join(map(plain, text.split("\n"))) if sys.stdout.isatty() else text)
+
+
+def _as_json(name: str) -> pl.Expr:
+    encoded = pl.struct(v=pl.col(name)).struct.json_encode().str.strip_prefix('{"v":').str.strip_suffix("}")
+    return pl.when(pl.col(name).is_not_null()).then(encoded).alias(name)

@@ -1,0 +1,144 @@
+"""Flags made from the fields of a settings model, so that a new field is a new flag."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import inspect
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Literal, NoReturn, get_args, get_origin, get_type_hints
+
+from pydantic import Field, create_model
+from pydantic.fields import FieldInfo
+
+from lpt_tasks.core.errors import InputError, unknown
+from lpt_tasks.settings.analysis import Pairs
+from lpt_tasks.settings.base import Settings
+from lpt_tasks.settings.jobs import Job
+from lpt_tasks.settings.reading import SourceSettings
+
+from ..pipeline.job_file import read_job
+
+_POSITIONAL = {"source": "?", "jobs": "*"}
+_FILES = (*_POSITIONAL, "config", "into", "report", "publish", "out")
+_LIBRARY_ONLY = ("bet",)  # a function cannot be typed
+# The heading for the fields that each model adds, in the order of the help. Any others come first.
+_HEADINGS = {
+    "SourceSettings": "the table",
+    "ColumnSettings": "its columns",
+    "RunSettings": "the run",
+    "WaitSettings": "the run",
+    "StudySettings": "the run",
+    "MethodSettings": "the method",
+    "BinSettings": "the method",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}; see `{self.prog} --help`.")
+
+
+def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
+    """Run `command` on what `arguments` give. It takes one settings model, or keywords that its docstring lists."""
+    description, _, documented = (inspect.getdoc(command) or "").partition("Parameters\n----------\n")
+    parameters, types = inspect.signature(command).parameters, get_type_hints(command)
+    keywords = all(parameter.kind is parameter.KEYWORD_ONLY for parameter in parameters.values())
+    model: Any = _model_of(parameters.values(), types, documented) if keywords else types[next(iter(parameters))]
+    parser = _parser(command.__name__, description, model)
+    try:
+        parsed, strays = parser.parse_known_args(arguments)
+    except SystemExit:  # the help was printed
+        return 0
+    if strays:
+        raise _stray(strays[0], model)
+    values = {name: value for name, value in vars(parsed).items() if value not in (None, [])}
+    values = {name: value if name in _FILES else _as_utf8(value) for name, value in values.items()}
+    if issubclass(model, SourceSettings) and not {"source", "config"} & set(values):
+        parser.error("name the DuckDB or data file to read")
+    if issubclass(model, Job):
+        if (source := values.get("source", "")).lower().endswith(".toml"):
+            raise InputError(f"{source!r} is a job file: run it with `{parser.prog} --config {source}`.")
+        return command(read_job(values.pop("config", None), values, model.kind)) or 0
+    settings = model.checked(**values)
+    return (command(**dict(settings)) if keywords else command(settings)) or 0
+
+
+def _as_utf8(value: Any) -> Any:
+    """The names that an ASCII locale could not decode. Paths must stay as they came, to be found again."""
+    if isinstance(value, list):
+        return [_as_utf8(item) for item in value]
+    return value.encode(errors="surrogateescape").decode(errors="surrogateescape") if isinstance(value, str) else value
+
+
+def _model_of(parameters: Iterable[inspect.Parameter], types: dict[str, Any], documented: str) -> type[Settings]:
+    meanings = {name: " ".join(text.split()) for name, text in re.findall(r"^(\w+)\n((?: +.*\n?)+)", documented, re.M)}
+    fields: dict[str, Any] = {
+        each.name: (types[each.name], Field(each.default, description=meanings.get(each.name))) for each in parameters
+    }
+    return create_model("Options", __base__=Settings, **fields)
+
+
+def _parser(command: str, description: str, model: type[Settings]) -> _Parser:
+    operands = "".join(f" {name.upper()}" for name in _POSITIONAL if name in model.model_fields)
+    parser = _Parser(
+        prog=f"lpt {command}",
+        usage=f"%(prog)s{operands} [options]",
+        description=description,
+        allow_abbrev=False,  # an abbreviation would stop working when a flag is added
+    )
+    if issubclass(model, Job):
+        parser.add_argument("--config", metavar="JOB.toml", help="A job file. Flags override its keys.")
+    groups = {heading: parser.add_argument_group(heading) for heading in dict.fromkeys(_HEADINGS.values())}
+    for name, field in model.model_fields.items():
+        if name in _POSITIONAL:
+            parser.add_argument(name, nargs=_POSITIONAL[name], metavar=name.upper(), help=_help(field))
+        elif name not in _LIBRARY_ONLY:
+            owner = next(base for base in model.__mro__ if name in inspect.get_annotations(base))
+            group = groups.get(_HEADINGS.get(owner.__name__, ""), parser)
+            group.add_argument(_flag(name), dest=name, help=_help(field), **_form(field.annotation))
+    return parser
+
+
+def _form(annotation: Any) -> dict[str, Any]:
+    """How a flag takes its value. Values stay text: the model converts and checks them."""
+    if annotation is bool:
+        return {"action": argparse.BooleanOptionalAction}
+    if annotation == Pairs:
+        return {"action": "append", "type": _pair, "metavar": "A,B"}
+    parts = list(_parts(annotation))
+    if any(get_origin(part) is tuple for part in parts):
+        return {"action": "append", "metavar": "A,B,..."}
+    words = [str(word) for part in parts if get_origin(part) is Literal for word in get_args(part)]
+    words += [word for kind, word in ((bool, "true|false"), (int, "N"), (float, "NUMBER")) if kind in parts]
+    return {"metavar": "|".join(words) or "TEXT"}
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+def _pair(text: str) -> list[str]:
+    names = next(csv.reader([text], skipinitialspace=True), [])
+    if len(names) != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a pair such as A,B (put a name with a comma in quotes)")
+    return names
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _help(field: FieldInfo) -> str:
+    silent = field.is_required() or field.default in (None, ()) or field.annotation is bool
+    return f"{field.description or ''}{'' if silent else f' Default: {field.default}.'}".replace("%", "%%")
+
+
+def _stray(argument: str, model: type[Settings]) -> InputError:
+    if not argument.startswith("-"):
+        return InputError(f"The argument {argument!r} belongs to no flag; join a list with commas, and quote a glob.")
+    flags = [_flag(name) for name in model.model_fields if name not in (*_POSITIONAL, *_LIBRARY_ONLY)]
+    return unknown("flag", argument.partition("=")[0], [*flags, "--config" if issubclass(model, Job) else "--help"])

@@ -1,0 +1,79 @@
+"""Run a job from the command line, directly or as a flow."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from lpt_tasks.report.outcome import Outcome
+from lpt_tasks.settings.jobs import Job
+
+from ..pipeline.direct import run_directly
+from ..pipeline.plan import Plan
+from ..pipeline.progress import terminal_progress
+from ..pipeline.recording import recording_early_failure
+from ..servers.embedded import Server
+
+
+def launch(jobs: Sequence[Job]) -> list[Outcome]:
+    """Run `jobs` in turn. They are all direct, or else share one Prefect server."""
+    with _interruptible(), ExitStack() as stack:
+        with terminal_progress() as progress:
+            if jobs[0].direct:
+                return [run_directly(job, progress) for job in jobs]
+            progress.stage("Starting Prefect")
+            with recording_early_failure(jobs[0]):
+                for job in jobs:
+                    Plan(job)  # only a check, so that a mistyped name is refused without waiting for a server
+                (server := stack.enter_context(Server())).start()
+                stack.enter_context(_quiet_prefect())
+                server.connect()
+        return [_run_as_flow(job) for job in jobs]
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """A kernel cannot be interrupted, so Ctrl-C waits for it. A second one kills, which loses nothing either."""
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        os.write(2, b"\nStopping after the tests under way. Ctrl-C again stops at once.\n")
+        raise KeyboardInterrupt
+
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+            restore.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, stop))
+        yield
+
+
+def _run_as_flow(job: Job) -> Outcome:
+    from ..flow import run_job
+
+    result: Outcome | BaseException = run_job(**job.parameters, attended=True, return_state=True).result(
+        raise_on_failure=False
+    )
+    if isinstance(result, BaseException):
+        raise result
+    return result
+
+
+@contextmanager
+def _quiet_prefect() -> Iterator[None]:
+    """Keep Prefect's log, which still reaches its server, out of the terminal unless the user set its level."""
+    from .. import flow  # noqa: F401  # sets up Prefect's logging, and is better imported before the server is ready
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return "PREFECT_LOGGING_LEVEL" in os.environ or not record.name.startswith("prefect")
+
+    handlers = [handler for handler in logging.getLogger().handlers if handler.name == "console"]
+    for handler in handlers:
+        handler.addFilter(from_elsewhere)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(from_elsewhere)

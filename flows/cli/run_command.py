@@ -1,0 +1,84 @@
+"""What `lpt screen` and `lpt skeleton` share: the dry run, the output and the exit code."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from lpt_tasks.report.text import count, duration, tell
+from lpt_tasks.settings.jobs import Job
+
+if TYPE_CHECKING:
+    from lpt_tasks.report.outcome import Outcome
+
+FINDINGS = 3
+
+
+def run_command(job: Job) -> int:
+    from ..pipeline.faults import RunError
+    from .launch import launch
+
+    if job.dry_run:
+        _print_plan(job)
+        return 0
+    [outcome] = launch([job])
+    _print_outcome(outcome)
+    if outcome.problem:
+        raise RunError(outcome.problem)
+    if outcome.alarms:
+        found = count(outcome.alarms, "new finding" if job.fail_on == "new" else "finding")
+        tell(f"lpt: {found}, so --fail-on {job.fail_on} exits with {FINDINGS}.")
+        return FINDINGS
+    return 0
+
+
+def _print_plan(job: Job) -> None:
+    import polars as pl
+
+    from lpt_tasks.report.document import Section
+    from lpt_tasks.report.summary import describe_rows, short_path
+
+    from ..pipeline.plan import Plan
+    from .export import export
+    from .terminal import show
+
+    plan = Plan(job)
+    if job.format in ("csv", "json"):
+        figures = {name: getattr(plan.estimate, name) for name in ("tests", "rows", "seconds", "gigabytes", "budget")}
+        export(pl.DataFrame([{"job": job.job_name, **figures}]), job.format)
+        return
+    cost = plan.estimate
+    facts = {
+        "Job": f"{job.job_name} ({job.kind})",
+        "Source": plan.source.description,
+        "Reads": f"{describe_rows(plan.source.rows, job)}, {count(len(plan.request.columns), 'column')}",
+        "Tests": plan.request.describe_tests.format(cost.tests),
+        "Estimated time": f"about {duration(cost.seconds)}",
+        "Estimated memory": f"about {cost.gigabytes:.2f} GB, of a budget of {cost.budget:.1f} GB",
+        "Results go to": short_path(plan.store.path),
+    }
+    lines = [f"  {label:<18}{fact}" for label, fact in facts.items()]
+    show([Section("The plan (nothing was run or written)", lines)])
+
+
+def _print_outcome(outcome: Outcome) -> None:
+    from lpt_tasks.report.summary import sql_name, summarise, whereabouts
+
+    from .export import export, write
+    from .terminal import show
+
+    form, findings = outcome.job.format, outcome.findings
+    if form == "table":
+        show(summarise(outcome))
+        if outcome.tested_nothing:  # a scheduler may keep only the standard error
+            tell("lpt: no test could be run.")
+        return
+    if failed := findings.results.filter(status="failed").height:
+        stored = sql_name(outcome.store, "results")
+        tell(f"{count(failed, 'test')} failed; the column warnings of {stored} says why.")
+    tell(*findings.notes, *whereabouts(outcome))
+    if form in ("csv", "json"):
+        export(findings.rows, form)
+    else:
+        from lpt_tasks.studies.skeleton.export import to_dot, to_graphml
+
+        write((to_dot if form == "dot" else to_graphml)(findings.rows).rstrip("\n") + "\n")

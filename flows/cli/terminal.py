@@ -1,0 +1,62 @@
+"""Sections on a terminal. Their text is never read as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from lpt_tasks.report.document import Grid, Section
+from lpt_tasks.report.text import plain
+
+_PIPE_WIDTH = 10_000  # a file or a pipe gets whole lines, for grep
+_PROSE_WIDTH = 110  # longer lines are tiring to read
+
+
+def show(sections: Iterable[Section]) -> None:
+    console = Console()
+    if not console.is_terminal:
+        console.width = _PIPE_WIDTH
+
+    def put(line: Text) -> None:
+        line.rstrip()
+        console.print(line, soft_wrap=True)
+
+    def prose(text: str, style: str = "", bullet: str = "") -> None:
+        for line in Text(plain(text), style).wrap(console, width - len(bullet)):
+            put(Text(bullet) + line)
+            bullet = " " * len(bullet)
+
+    width = min(console.width, _PROSE_WIDTH) if console.is_terminal else console.width
+    for position, section in enumerate(sections):
+        if position:
+            console.print()
+        if section.heading:
+            prose(section.heading, f"bold {section.style}")
+        for line in section.lines:
+            prose(line)
+        if section.table and section.table.rows:
+            console.print()
+            for segments in console.render_lines(
+                Padding(_grid(section.table.filled()), (0, 0, 0, 2), expand=False), pad=False
+            ):
+                put(Text.assemble(*((segment.text, segment.style or "") for segment in segments)))
+        for line in section.bullets:
+            prose(line, bullet="  • ")
+        if section.footer:
+            console.print()
+            prose(section.footer, "dim", "  ")
+
+
+def _grid(table: Grid) -> RichTable:
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="dim")
+    for header in table.headers:
+        is_number = header in table.numbers
+        grid.add_column(Text(header), justify="right" if is_number else "left", overflow="fold", no_wrap=is_number)
+    for row in table.rows:
+        grid.add_row(*(Text(plain(cell)) for cell in row))
+    return grid

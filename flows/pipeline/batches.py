@@ -1,0 +1,58 @@
+"""A study's batches, saved as they finish and resumed from there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from queue import SimpleQueue
+from typing import Any
+
+import polars as pl
+
+from lpt_tasks.engine.batches import Batch
+from lpt_tasks.store.checkpoints import Checkpoints
+from lpt_tasks.store.faults import StoreError
+
+from .progress import Progress
+
+Submit = Callable[[Batch], Any]  # starts a batch, and gives the future of its results: Python's or Prefect's
+
+
+def as_finished(submit: Submit, batches: Sequence[Batch]) -> Iterator[tuple[Batch, pl.DataFrame]]:
+    """Start `batches` in order, and give each with its results as it ends, so that a slow one holds none back."""
+    ended: SimpleQueue[int] = SimpleQueue()
+    futures = [submit(batch) for batch in batches]
+    for index, future in enumerate(futures):
+        future.add_done_callback(partial(lambda index, _: ended.put(index), index))
+    for _ in futures:
+        index = ended.get()
+        yield batches[index], futures[index].result()
+
+
+class ResumingRunner:
+    """A study's runner that saves each finished batch, and never repeats one that an earlier run saved."""
+
+    def __init__(self, submit: Submit, checkpoints: Checkpoints, progress: Progress) -> None:
+        self._submit, self._checkpoints, self._progress = submit, checkpoints, progress
+        self._saving = True
+
+    def __call__(self, batches: Sequence[Batch]) -> list[pl.DataFrame]:
+        done = {batch.key: frame for batch in batches if (frame := self._checkpoints.get(batch.key)) is not None}
+        remaining = [batch for batch in batches if batch.key not in done]
+        if done:
+            self._progress.say(f"Resuming: {len(done):,} of {len(batches):,} batches were finished by an earlier run.")
+        self._progress.stage("Testing", total=sum(batch.size for batch in remaining))
+        for batch, frame in as_finished(self._submit, remaining):
+            done[batch.key] = frame
+            self._save(batch, frame)
+            self._progress.advance(batch.size)
+        return [done[batch.key] for batch in batches]
+
+    def _save(self, batch: Batch, frame: pl.DataFrame) -> None:
+        if not self._saving or (frame["status"] == "failed").any():  # a test that failed deserves another try
+            return
+        try:
+            self._checkpoints.put(batch.key, frame)
+        except StoreError as error:
+            self._saving = False
+            self._progress.say(f"{error} The run goes on, but could not be resumed.")

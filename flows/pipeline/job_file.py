@@ -1,0 +1,107 @@
+"""Job files: TOML whose keys are the flags of `lpt screen` or `lpt skeleton`."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lpt_tasks.core.errors import InputError, unknown
+from lpt_tasks.settings.jobs import Job
+from lpt_tasks.studies.kinds import KINDS
+
+_PATHS = ("source", "into", "report", "publish")
+# Settings that exclude each other: overriding one drops the others from the file.
+_RIVALS = {
+    "table": ("query",),
+    "query": ("table",),
+    "direct": ("dask",),
+    "dask": ("direct",),
+    "triples": ("x", "y", "given"),
+}
+# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_job(config: str | None, overrides: Mapping[str, Any], kind: str | None = None) -> Job:
+    """The job in the file `config`, if there is one, with `overrides` on top. `kind` is the kind it has to be."""
+    file = None if config is None else Path(config).expanduser()
+    values = {} if file is None else _read(file)
+    for key, value in overrides.items():
+        for rival in _RIVALS.get(key, ()) if value else ():
+            values.pop(rival, None)
+    values.update(overrides)
+    stated = values.pop("kind", kind or "screen")
+    if not isinstance(stated, str) or stated not in KINDS:
+        raise unknown("kind of job", str(stated), KINDS)
+    if kind not in (None, stated):
+        raise InputError(f"The job in {config!r} is a {stated}: run it with `lpt {stated}`.")
+    _refuse_unknown_keys(values, stated)
+    job = KINDS[stated].checked(**values)
+    return job if file is None else job.kept_in(file.absolute())
+
+
+def _refuse_unknown_keys(values: Mapping[str, Any], kind: str) -> None:
+    valid = KINDS[kind].model_fields
+    for key, value in values.items():
+        if isinstance(value, dict):
+            raise InputError(f"A job file has no sections: remove the line [{key}] and keep the keys below it.")
+        if key in valid:
+            continue
+        for other, model in KINDS.items():
+            if key in model.model_fields:
+                raise InputError(f'The setting {key!r} is for a {other} (kind = "{other}"), and this job is a {kind}.')
+        raise unknown("setting", key, [*valid, "kind"])
+
+
+def _read(file: Path) -> dict[str, Any]:
+    text = _text(file)
+    try:
+        written = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"The job file {str(file)!r} is not valid TOML: {error}{_advice(text, error)}.") from None
+    values = {key.replace("-", "_"): value for key, value in written.items()}
+    if len(values) < len(written):
+        raise InputError(f"The job file {str(file)!r} sets a key twice, once with '-' and once with '_'.")
+    for key in _PATHS:
+        if isinstance(path := values.get(key), str) and path:
+            values[key] = str(file.absolute().parent / Path(path).expanduser())
+    return {"name": file.stem, **values}
+
+
+def _text(file: Path) -> str:
+    try:
+        content = file.read_bytes()
+    except FileNotFoundError:
+        raise unknown("job file", str(file), map(str, file.parent.glob("*.toml"))) from None
+    except OSError as error:
+        raise InputError(f"The job file {str(file)!r} cannot be read: {error.strerror}.") from None
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"The job file {str(file)!r} is not UTF-8 text: save it as UTF-8.")
+    return re.sub(r"\r*\n|\r", "\n", text)
+
+
+def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """The way out of the slips that editors and Windows paths cause."""
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if "\\" in line:
+        return "; put a path with backslashes in single quotes"
+    if re.search("[“”‘’]", line):
+        return "; use straight quotes"
+    if "\N{NO-BREAK SPACE}" in line:
+        return "; the line has a no-break space"
+    return "; text needs quotes" if "Invalid value" in str(error) else ""

@@ -1,0 +1,49 @@
+"""The plan of a run. Making it refuses bad input, and writes nothing."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from lpt_tasks.core.errors import InputError
+from lpt_tasks.engine.cost import estimate
+from lpt_tasks.settings.jobs import Job
+from lpt_tasks.sources.choose import open_source
+from lpt_tasks.sources.files.formats import named_format
+from lpt_tasks.sources.triples import read_triples
+from lpt_tasks.store.runs import Store
+from lpt_tasks.studies.kinds import study_of
+
+from .refresh import check_outputs
+
+
+class Plan:
+    """What a job will read, test and write, worked out before any row is read."""
+
+    def __init__(self, job: Job) -> None:
+        _check_dask(job)
+        _check_into(job)
+        check_outputs(job.report, job.publish)
+        self.job = job
+        self.source = source = open_source(job, seed=job.seed, wait=job.wait)
+        triples = None if job.table_of_triples is None else read_triples(source, job.table_of_triples)
+        self.request = study_of(job).request(job, source.columns, triples)
+        self.estimate = estimate(self.request.work, source.rows, job)
+        self.store = Store(job.into or source.store or job.default_store, wait=job.wait)
+        self.store.check()
+
+
+def _check_into(job: Job) -> None:
+    if job.into is not None and named_format(Path(job.into)) not in (None, "DuckDB"):
+        raise InputError(
+            f"The setting 'into' names a DuckDB file, not {job.into!r}; for text, redirect --format csv or json."
+        )
+
+
+def _check_dask(job: Job) -> None:
+    if job.dask is None:
+        return
+    if find_spec("prefect_dask") is None:
+        raise InputError("The setting 'dask' needs the extra of that name: install adaptive-lpt[dask].")
+    if job.dask != "local" and not job.dask.rpartition(":")[2].isdigit():
+        raise InputError(f"The setting 'dask' must be 'local' or an address such as tcp://host:8786, not {job.dask!r}.")

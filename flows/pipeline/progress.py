@@ -1,0 +1,56 @@
+"""Progress: a bar on a terminal, and elsewhere only the messages worth keeping in a log."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+from lpt_tasks.report.text import plain, tell
+
+
+class Progress:
+    def __init__(self, write: Callable[[str], object]) -> None:
+        self._write = write
+
+    def say(self, message: str) -> None:
+        self._write(plain(message))
+
+    def stage(self, description: str, total: int | None = None) -> None:
+        """Start a stage, of `total` tests if that is known."""
+
+    def advance(self, tests: int) -> None:
+        """Count finished tests."""
+
+
+class _Bar(Progress):
+    def __init__(self, display: bars.Progress) -> None:
+        super().__init__(lambda message: display.console.print(message, markup=False, emoji=False, highlight=False))
+        self._display = display
+        self._task = display.add_task("", total=None)
+
+    def stage(self, description: str, total: int | None = None) -> None:
+        self._display.remove_task(self._task)
+        self._task = self._display.add_task(description, total=total)
+
+    def advance(self, tests: int) -> None:
+        self._display.advance(self._task, tests)
+
+
+@contextmanager
+def terminal_progress() -> Iterator[Progress]:
+    console = Console(stderr=True)
+    if not console.is_interactive:
+        yield Progress(tell)
+        return
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TaskProgressColumn("{task.completed:,.0f} of {task.total:,.0f} tests"),
+        bars.TimeRemainingColumn(),
+    )
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as display:
+        yield _Bar(display)

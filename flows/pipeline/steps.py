@@ -1,0 +1,71 @@
+"""The steps of a run, in order."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from lpt_tasks.core.errors import InputError
+from lpt_tasks.core.results import Findings
+from lpt_tasks.report.outcome import Outcome
+from lpt_tasks.report.wording import NOTHING_TESTED
+from lpt_tasks.settings.jobs import Job
+from lpt_tasks.store.checkpoints import Checkpoints
+from lpt_tasks.store.faults import StoreError
+from lpt_tasks.store.record import Run
+from lpt_tasks.studies.interface import Study
+from lpt_tasks.studies.kinds import study_of
+
+from .batches import ResumingRunner, Submit
+from .faults import RunError, explain
+from .plan import Plan
+from .progress import Progress
+from .refresh import refresh
+
+
+def make_plan(job: Job) -> Plan:
+    return Plan(job)
+
+
+def read_table(plan: Plan, progress: Progress) -> Study[Any]:
+    """Read the columns that the job needs, and type them."""
+    progress.stage("Reading the table")
+    return study_of(plan.job)(plan.source.read(plan.request.columns), plan.request, plan.job)
+
+
+def run_batches(plan: Plan, study: Study[Any], submit: Submit, progress: Progress) -> Any:
+    """Submit the batches that no earlier run has finished, and return the study's evidence."""
+    checkpoints = Checkpoints(plan.store.path, plan.job.job_name, study.workspace.fingerprint())
+    return study.gather(ResumingRunner(submit, checkpoints, progress))
+
+
+def correct(plan: Plan, study: Study[Any], evidence: Any) -> Findings:
+    """The findings, corrected for multiple testing. A run without an answer must not pass for a quiet one."""
+    findings = study.findings(evidence, plots=True)
+    answered, failed = (findings.results["status"] == "ok").any(), findings.results.filter(status="failed")
+    if failed.height and not answered:
+        raise RunError(f"No test finished: {failed.height:,} failed. {' '.join(failed['warnings'][0])}")
+    untested = [NOTHING_TESTED] if findings.edges is None and not answered else []
+    return replace(findings, notes=(*untested, *plan.source.notes, *findings.notes))
+
+
+def store_results(plan: Plan, run: Run, findings: Findings, progress: Progress) -> Outcome:
+    progress.stage("Storing the results")
+    plan.store.finish(run, findings)
+    Checkpoints.clear(plan.store.path, run.job)
+    return Outcome(plan.job, plan.store.path, run, findings)
+
+
+def publish(plan: Plan, outcome: Outcome, progress: Progress) -> None:
+    """Compare the run with the one before, prune, and write the report and snapshots. A fault goes into `outcome`."""
+    job, store, run = plan.job, plan.store, outcome.run
+    try:
+        outcome.changes = store.changes(run.job, run.kind) if store.has_other_runs(run) else None
+        outcome.missed = store.take_unannounced(run)
+        if job.keep is not None:
+            store.prune(run.job, job.keep)
+        if job.report or job.publish:
+            progress.stage("Writing the report")
+            outcome.written = refresh(store, job.report, job.publish)
+    except (InputError, StoreError, OSError) as error:
+        outcome.problem = f"The results are stored, but a later step failed. {explain(error)}"

@@ -1,1 +1,0 @@
-"""The embedded Prefect server, for users who have configured none."""

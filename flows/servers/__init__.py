@@ -1,0 +1,1 @@
+"""What a flow runs on: an embedded Prefect server, and Dask."""

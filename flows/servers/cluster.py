@@ -1,0 +1,115 @@
+"""Batches on Dask. The data reaches each worker once, as a plugin that the scheduler also gives to late joiners.
+
+Scattered data would not do: Dask drops idle replicas, and cannot rebuild the last one when its worker dies.
+"""
+
+from __future__ import annotations
+
+import logging
+import pickle
+import threading
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
+from prefect.settings import get_current_settings
+from prefect_dask.task_runners import DaskTaskRunner
+
+from lpt_tasks.core.errors import first_line
+
+from ..pipeline.faults import RunError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from lpt_tasks.engine.batches import Batch
+    from lpt_tasks.engine.workspace import Workspace
+
+_PART_BYTES = 2**28  # Dask cannot carry 2 GB in one message
+_LOCAL_CLUSTER = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},  # its health pages, on any free port
+    "memory_limit": 0,  # the job has its own budget, and Dask cannot spill a workspace
+    "silence_logs": logging.ERROR,
+}
+
+
+class _Part(WorkerPlugin):
+    """A slice of the pickled workspace. On a worker, the first part ends up holding the workspace itself."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+        self.workspace: Workspace | None = None
+
+    def setup(self, worker: Worker) -> None:
+        self.unpacking = threading.Lock()
+
+
+@dataclass(frozen=True)
+class RemoteWorkspace:
+    """What a task carries in place of the data: the names of the parts."""
+
+    parts: tuple[str, ...]
+
+    def run(self, batch: Batch) -> pl.DataFrame:
+        parts: list[Any] = [get_worker().plugins[name] for name in self.parts]
+        with parts[0].unpacking:
+            if parts[0].workspace is None:
+                parts[0].workspace = pickle.loads(b"".join(part.content for part in parts))
+                for part in parts:
+                    part.content = b""
+        workspace: Workspace = parts[0].workspace
+        return workspace.run(batch)
+
+
+@contextmanager
+def dask_runner(address: str, workers: int, wait: float) -> Iterator[DaskTaskRunner]:
+    """A connected task runner, for the scheduler at `address` or for "local" worker processes."""
+    if address == "local":
+        runner = DaskTaskRunner(cluster_kwargs={"n_workers": workers, **_LOCAL_CLUSTER})
+    else:
+        _require_reachable_api(address)
+        runner = DaskTaskRunner(address=address, client_kwargs={"timeout": max(wait, 1)})
+    with runner:
+        try:
+            runner.client.wait_for_workers(1, timeout=max(wait, 1))
+        except OSError:  # timeouts too
+            raise RunError(f"No Dask scheduler with a worker answered at {address} in {wait:g} seconds.") from None
+        try:
+            yield runner
+        except (CancelledError, KilledWorker) as error:
+            raise RunError(f"Dask lost a batch ({first_line(error)}); the next run resumes from the rest.") from error
+
+
+def _require_reachable_api(address: str) -> None:
+    api = get_current_settings().api.url or ""
+    if _is_loopback(api) and not _is_loopback(address):
+        raise RunError(
+            f"Dask workers on other machines cannot reach Prefect at {api}; set PREFECT_API_URL to a server they can."
+        )
+
+
+def _is_loopback(address: str) -> bool:
+    host = urlsplit(address if "://" in address else f"//{address}").hostname or ""
+    return host in ("localhost", "::1") or host.startswith("127.")
+
+
+@contextmanager
+def shipped(workspace: Workspace, client: Client, label: str) -> Iterator[RemoteWorkspace]:
+    """Keep `workspace` on every worker. Parts that a killed run left under the same `label` are replaced."""
+    content = pickle.dumps(workspace, pickle.HIGHEST_PROTOCOL)
+    starts = {f"lpt-{label}-{index}": start for index, start in enumerate(range(0, len(content), _PART_BYTES))}
+    try:
+        for name, start in starts.items():
+            client.register_plugin(_Part(content[start : start + _PART_BYTES]), name=name)
+        del content
+        yield RemoteWorkspace(tuple(starts))
+    finally:
+        for name in starts:
+            with suppress(ValueError, OSError):  # never registered, or the scheduler is gone
+                client.unregister_worker_plugin(name)  # type: ignore[no-untyped-call]

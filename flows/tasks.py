@@ -1,0 +1,64 @@
+"""The steps of a run as Prefect tasks, and where its batches run."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import polars as pl
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from lpt_tasks.engine.batches import Batch
+from lpt_tasks.engine.workspace import Workspace
+from lpt_tasks.report.text import plain
+from lpt_tasks.store.sidecar import file_name
+
+from .pipeline import steps
+from .pipeline.batches import Submit
+from .pipeline.faults import is_transient
+from .pipeline.plan import Plan
+from .pipeline.progress import Progress
+
+
+def _deserves_retry(_: Task[..., Any], __: TaskRun, state: State) -> bool:
+    return is_transient(state.result(raise_on_failure=False, _sync=True))  # type: ignore[call-overload]
+
+
+def _batch_name(parameters: dict[str, Any]) -> str:
+    return plain(f"test {parameters['batch']}")
+
+
+# Hashing or persisting a task's data would cost more than most tasks do.
+_task = partial(task, cache_policy=NO_CACHE, persist_result=False, retry_condition_fn=_deserves_retry)
+
+make_plan = _task(name="plan")(steps.make_plan)
+read_table = _task(name="read-table")(steps.read_table)
+correct = _task(name="correct")(steps.correct)
+store_results = _task(name="store-results")(steps.store_results)
+publish = _task(name="publish")(steps.publish)
+
+
+@_task(name="test-batch", task_run_name=_batch_name, retries=2, retry_delay_seconds=[1, 5])
+def test_batch(workspace: Workspace, batch: Batch) -> pl.DataFrame:
+    return workspace.run(batch)
+
+
+@contextmanager
+def batch_runner(plan: Plan, workspace: Workspace, progress: Progress) -> Iterator[Submit]:
+    """Submit `test_batch` to threads, or to Dask. The job chooses, so the flow cannot have a fixed task runner."""
+    runner: TaskRunner[Any]
+    data: object  # the workspace, or what stands for it on Dask
+    with ExitStack() as stack:
+        if plan.job.dask is None:
+            runner, data = stack.enter_context(ThreadPoolTaskRunner(workspace.workers)), workspace
+        else:
+            from .servers.cluster import dask_runner, shipped
+
+            progress.stage("Sending the data to Dask")
+            runner = dask = stack.enter_context(dask_runner(plan.job.dask, workspace.workers, plan.job.wait))
+            label = file_name(f"{plan.store.path} {plan.job.job_name}")
+            data = stack.enter_context(shipped(workspace, dask.client, label))
+        yield lambda batch: runner.submit(test_batch, {"workspace": data, "batch": batch})

@@ -1,0 +1,1 @@
+"""What depends on Z alone: strata, bins and a basis of smooth functions."""

@@ -1,0 +1,200 @@
+"""Smooth functions of Z, shared by every column that is adjusted for it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import TypeVar
+
+import numpy as np
+
+from ...core import thin
+from ...core.arrays import Bools, Floats, Ints
+from ...core.jit import kernel
+from ...core.threads import in_threads
+from .cells import Cells
+from .confounders import Confounders
+
+T = TypeVar("T")
+
+_CHUNK = 2048  # rows that are built at once, so that they stay in the cache
+# Bumps in all axes are spread over squeezed coordinates, which puts more of them where the rows are.
+# With more rows the tails matter more, and the squeeze eases.
+_SQUEEZE = 3
+_UNSHRUNK = 300.0  # a prior so wide that no penalty touches the linear terms
+# Up to these numbers of rows, Gram matrices are cheap enough in double precision.
+_PRECISE_ROWS, _PRECISE_FINE_ROWS = 1000, 50_000
+# The basis grows with the rows up to this many. Then it shrinks slowly, as ever smaller bins do more of its work.
+_LARGEST_AT = 100_000
+
+
+@dataclass(frozen=True)
+class _Family:
+    """Functions of one kind. `prior` is their scale in the ridge penalty: a larger one is shrunk less."""
+
+    size: int
+    prior: float
+    evaluate: Callable[[slice], Floats]  # (size, rows)
+
+
+class Basis:
+    """`matrix` has a column per function, centred in each cell. The first `linear` are Z's coordinates."""
+
+    def __init__(self, z: Confounders, cells: Cells, bins: Cells, *, fine: bool, threads: int = 1) -> None:
+        n = z.points.shape[1]
+        families = [family for family in _families(z, fine) if family.size]
+        self.cells = cells
+        self.linear = len(z.points)
+        self.prior = np.repeat([family.prior for family in families], [family.size for family in families])
+        self.matrix = np.empty((n, len(self.prior)), np.float32)
+
+        def fill(rows: slice) -> None:
+            self.matrix[rows] = np.concatenate([family.evaluate(rows) for family in families]).T
+
+        _by_chunks(fill, n, threads)
+        cells.centre_columns(self.matrix)
+        # Rounding must never make the Gram matrix too small in any direction. `jitter` on its diagonal sees to that.
+        self.precise = n <= (_PRECISE_FINE_ROWS if fine else _PRECISE_ROWS)
+        self.jitter = 1e-7 if self.precise else max(2e-5 * math.sqrt(400 / n), 1e-6)
+        self.gram = self._gram(self.matrix, threads)
+        # Bins are centred anyway, so only the part of a fit that varies inside them costs degrees of freedom.
+        sample = slice(None, None, 1 + bins.count // 500)
+        means = bins.sums(self.matrix)[sample] / np.sqrt(np.diff(bins.starts)[sample, None])
+        self.bin_means = (means * math.sqrt(bins.count / len(means))).astype(np.float32)
+
+    def products(self, targets: Floats) -> Floats:
+        return thin.inner(targets, self.matrix.T)
+
+    def combinations(self, coefficients: Floats) -> list[Floats]:
+        """A function for each row of `coefficients`. Many are all zero, and cost nothing."""
+        used = coefficients.any(axis=1)
+        functions = iter(thin.outer(coefficients[used], self.matrix.T))
+        return [next(functions) if use else np.zeros(len(self.matrix), np.float32) for use in np.asarray(used)]
+
+    def gram_without(self, missing: Bools) -> Floats:
+        """The Gram matrix of the other rows, centred anew. Costs time in proportion to the missing rows."""
+        of_rows = self.cells.of_rows()
+        rows, cell = self.matrix[missing], of_rows[missing]
+        sums = Cells(np.arange(len(rows) + 1), cell).sums(rows)
+        left = np.bincount(of_rows)[: len(sums)] - np.bincount(cell)
+        sums /= np.sqrt(np.maximum(left, 1))[:, None]
+        return np.asarray(self.gram - self._gram(rows) - sums.T @ sums)
+
+    def _gram(self, matrix: Floats, threads: int = 1) -> Floats:
+        def product(rows: slice) -> Floats:
+            chunk = matrix[rows].astype(np.float64) if self.precise else matrix[rows]
+            return np.asarray(chunk.T @ chunk)
+
+        return sum(_by_chunks(product, len(matrix), threads), np.zeros((matrix.shape[1],) * 2))
+
+
+def _by_chunks(work: Callable[[slice], T], n: int, threads: int) -> list[T]:
+    chunks = [slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)]
+    return in_threads(work, chunks, threads if len(chunks) >= 2 * threads else 1)
+
+
+def _families(z: Confounders, fine: bool) -> Iterator[_Family]:
+    d, n = z.points.shape
+    points, raw = z.points.astype(np.float32), z.raw.astype(np.float32)
+    rescaled = [j for j in range(d) if not np.array_equal(points[j], raw[j])]
+    growth = max(min(n, _LARGEST_AT * math.sqrt(_LARGEST_AT / n)) / 500, 0.1) ** 0.2
+    yield _Family(d, _UNSHRUNK, lambda rows: points[:, rows])
+    yield _Family(len(rescaled), 3.0, lambda rows: raw[rescaled, rows])
+    logs = z.logs.astype(np.float32)
+    yield _Family(len(logs), 3.0, lambda rows: logs[:, rows])
+    yield _products(points, 2, 0.5, limit=min(n // 3, 350))
+    yield _products(points, 3, 0.08, limit=min(n // 6, 300) if fine else min(n // 12, 56))
+    if rescaled:
+        yield _products(raw, 2, 0.1, limit=21)
+    bumps = min(8 * growth * (1.5 if fine else 1), max(4, (n if fine else n / 2) / len(z.free)), 400 / len(z.free))
+    for j in z.free:
+        yield _bumps(points[j], min(int(bumps), z.values[j]))
+    if d > 1:
+        squeeze = _SQUEEZE * growth**3
+        most = min(n / 2, 500) if fine else 0
+        yield _radial(
+            z.points / np.sqrt(1 + np.square(z.points) / squeeze), int(min(max(most, 40 * growth**1.15), n / 2))
+        )
+    if z.factors:
+        yield from _slopes_by_level(z, points[z.free], limit=min(n // 5, 240 if fine else 120))
+
+
+def _products(points: Floats, degree: int, prior: float, limit: int) -> _Family:
+    """All monomials of one degree; if there are more than `limit`, only the pure powers."""
+    d = len(points)
+    if math.comb(d + degree - 1, degree) <= limit:
+        factors = np.array(list(combinations_with_replacement(range(d), degree)))
+    else:
+        factors = np.repeat(np.arange(d if d <= limit else 0), degree).reshape(-1, degree)
+    return _Family(len(factors), prior, lambda rows: points[:, rows][factors.T].prod(axis=0))
+
+
+def _gaussian(exponent: Floats) -> Floats:
+    # The floor avoids subnormal numbers, on which matrix products crawl.
+    return np.exp(np.maximum(exponent, np.float32(-20), out=exponent), out=exponent)
+
+
+def _bumps(values: Floats, count: int) -> _Family:
+    """Gaussian bumps along one axis, as wide as they are far apart."""
+    low, high = max(values.min(), -3.2), min(values.max(), 3.2)
+    width = np.float32(max(high - low, 0.1) / max(count - 1, 1) * 1.4)
+    centres = (np.linspace(low, high, count, dtype=np.float32) / width)[:, None]
+    return _Family(count, 1.5, lambda rows: _gaussian(-np.square(values[rows] / width - centres)))
+
+
+def _radial(points: Floats, count: int) -> _Family:
+    """Gaussian bumps in all axes at once, around centres that cover the data evenly."""
+    # Rows of one bin come in the table's order, so a sample is drawn by value.
+    key = np.abs(np.linspace(997, 1409, len(points)) @ points) % 1
+    share = 6 * count / len(key)
+    candidates = points[:, key < share] if share < 0.5 and (key < share).sum() >= count else points
+    centres, radius = _spread_out(np.ascontiguousarray(candidates, dtype=np.float64), count)
+    points = points.astype(np.float32)
+    scale = np.float32(1 / max(2.2 * radius, 0.1))
+    scaled = (centres * scale).astype(np.float32)
+    offsets = np.square(scaled).sum(axis=1, keepdims=True)
+
+    def evaluate(rows: slice) -> Floats:
+        chunk = points[:, rows] * scale
+        return _gaussian(2 * scaled @ chunk - offsets - np.square(chunk).sum(axis=0))
+
+    return _Family(len(centres), 1.0, evaluate)
+
+
+@kernel
+def _spread_out(points: Floats, count: int) -> tuple[Floats, float]:
+    """Farthest-point sampling. Returns the centres, and the distance of the farthest point from any."""
+    d, n = points.shape
+    centres, nearest, distance = np.zeros((count, d)), np.full(n, np.inf), np.empty(n)
+    farthest = 0
+    for c in range(count):
+        distance[:] = 0.0
+        for axis in range(d):
+            centre = points[axis, farthest] if c else 0.0
+            centres[c, axis] = centre
+            for i in range(n):
+                distance[i] += (points[axis, i] - centre) ** 2
+        for i in range(n):
+            nearest[i] = min(nearest[i], distance[i])
+        farthest = int(np.argmax(nearest))
+    return centres, math.sqrt(nearest[farthest])
+
+
+def _slopes_by_level(z: Confounders, free: Floats, limit: int) -> Iterator[_Family]:
+    """Slopes of their own for the largest strata, then curvatures, while `limit` allows."""
+    groupings = [*z.factors, z.strata] if len(z.factors) > 1 else z.factors
+    for power, prior in ((1, 0.7), (2, 0.2)):
+        for codes in groupings:
+            counts = np.bincount(codes)
+            levels = np.argsort(-counts, kind="stable")[: min(limit // len(free), np.count_nonzero(counts >= 6))]
+            limit -= len(levels) * len(free)
+            yield _by_level(codes, levels, free**power, prior)
+
+
+def _by_level(codes: Ints, levels: Ints, functions: Floats, prior: float) -> _Family:
+    size = len(levels) * len(functions)
+    return _Family(
+        size, prior, lambda rows: ((codes[rows] == levels[:, None])[:, None] * functions[:, rows]).reshape(size, -1)
+    )

@@ -1,0 +1,183 @@
+"""Everything that depends on Z alone, computed once for all the tests given that Z."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...binning.adaptive import kd_leaves
+from ...binning.choose import bin_rows, on_rows
+from ...binning.labels import boundaries
+from ...columns.typed import Column
+from ...core.arrays import Floats, Ints
+from ...core.jit import kernel
+from ...nulls.cumulants import bin_weights
+from ...settings.analysis import MethodSettings
+from .axes import Axes
+from .basis import Basis
+from .cells import Cells
+from .confounders import Confounders
+from .neighbours import nearest_in_bins
+from .scores import standardised
+
+REGIONS = 32
+FEWEST_ROWS = 4
+# A tie group this large, such as a spike at zero, gets a mean of its own and cannot bend the smooth fit.
+_SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
+# Serial correlation is measured on at most this many pairs of consecutive rows.
+_SERIAL_PAIRS = 20_000
+_SAMPLE_ROWS = 100_000
+_VALUES_PER_BAND = 3  # on average; with fewer, any column would look like bands
+
+
+class Design:
+    """The usable rows, sorted by region and bin, with what is needed to adjust a column for Z."""
+
+    def __init__(
+        self,
+        z: Sequence[Column],
+        n: int,
+        *,
+        bin_size: int | None = None,
+        labels: Ints | None = None,
+        adjust: bool = True,
+        threads: int = 1,
+    ) -> None:
+        """`z` has `n` complete rows. `labels` replaces the default bins; -1 leaves a row out."""
+        confounders = Confounders.of(z, n)
+        groups = confounders.tie_groups()
+        if labels is None:
+            labels = confounders.bins(groups, bin_size)
+        else:  # no bin may cross a stratum
+            labels = np.where(
+                labels < 0, -1 - np.arange(n), labels * (confounders.strata.max() + 1) + confounders.strata
+            )
+            labels = np.unique(labels, return_inverse=True)[1]
+        self.table_rows = n
+        self.rows, self.starts, self.regions = _arrange(confounders, labels)
+        self.n = len(self.rows)
+        self.sizes = np.diff(self.starts)
+        self.bins = Cells(self.starts, np.arange(len(self.sizes)))
+        self.weights = bin_weights(self.sizes)
+        self.everywhere = np.ones(self.n, np.float32)
+        self.z = confounders.take(self.rows)
+        self.basis: Basis | None = None
+        self.cells = self.bins
+        if not self.n:
+            return
+        ordered, first = groups[self.rows], self.starts[:-1]
+        tied = np.minimum.reduceat(ordered, first) == np.maximum.reduceat(ordered, first)
+        self.tied = tied
+        self.groups, self.untied_rows = ordered, np.repeat(~tied, self.sizes)
+        self.untied_share = float(self.untied_rows.mean())
+        if adjust and not tied.all():
+            spike = tied & (self.sizes >= max(_SPIKE_ROWS, _SPIKE_SHARE * self.n))
+            cell = np.where(spike, -1 - np.arange(len(first)), self.z.strata[first])
+            self.cells = Cells(self.starts, np.unique(cell, return_inverse=True)[1])
+            self.basis = Basis(self.z, self.cells, self.bins, fine=False, threads=threads)
+
+    @cached_property
+    def fine_basis(self) -> Basis:
+        """A larger basis, for the columns that the usual one does not fit."""
+        return Basis(self.z, self.cells, self.bins, fine=True)
+
+    @cached_property
+    def axes(self) -> Axes:
+        return Axes(self.z)
+
+    def has_bands(self, values: Floats, distinct: int) -> bool:
+        """Whether each of the `distinct` values takes up one interval of some number of Z, as an age band does."""
+        for order, axis in self._sorted:
+            present = ~np.isnan(ordered := values[order])
+            changes = np.diff(ordered[present]) != 0
+            if np.count_nonzero(changes) == distinct - 1:
+                moves = np.diff(axis[present]) != 0
+                if moves[changes].all() and np.count_nonzero(moves) > _VALUES_PER_BAND * distinct:
+                    return True
+        return False
+
+    @cached_property
+    def _sorted(self) -> list[tuple[Ints, Floats]]:
+        orders = [(np.argsort(self.z.points[j]), self.z.points[j]) for j in self.z.free]
+        return [(order, axis[order]) for order, axis in orders]
+
+    @cached_property
+    def repeated(self) -> list[Ints]:
+        """Codes for the values of each number that often repeats, and then for the rows that are tied in all of Z."""
+        z = self.z
+        codes: list[Ints] = [
+            np.unique(z.points[j], return_inverse=True)[1] for j in z.free if z.values[j] <= 0.9 * self.n
+        ]
+        return [*codes, self.groups] if self.untied_share < 0.98 and len(z.free) + len(z.factors) > 1 else codes
+
+    @cached_property
+    def neighbours(self) -> Ints:
+        """For each row, its nearest rows in the same bin. In a bin of ties a row lists itself."""
+        return nearest_in_bins(self.z.points.astype(np.float32), self.starts, self.tied)
+
+    @cached_property
+    def sample(self) -> tuple[Ints | slice, Ints]:
+        """The rows and sizes of evenly spaced bins, for sums that need not be exact. All, unless they are many."""
+        stride = self.n // _SAMPLE_ROWS if self.sizes.max() < _SAMPLE_ROWS / 100 else 1
+        if stride < 2:
+            return slice(None), self.sizes
+        return np.flatnonzero(np.repeat(np.arange(len(self.sizes)) % stride == 0, self.sizes)), self.sizes[::stride]
+
+    @cached_property
+    def consecutive(self) -> tuple[Ints, Ints]:
+        """The positions here of rows that follow each other in the table."""
+        position = np.full(self.table_rows, -1)
+        position[self.rows] = np.arange(self.n)
+        position = position[position >= 0]
+        step = 1 + self.n // _SERIAL_PAIRS
+        return position[:-1:step].copy(), position[1::step].copy()
+
+    @property
+    def nbytes(self) -> int:
+        bases = (self.basis, self.__dict__.get("fine_basis"))
+        return self.n * (64 + 24 * len(self.z.points)) + sum(basis.matrix.nbytes for basis in bases if basis)
+
+
+def design_for(z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> Design | None:
+    """The design on `rows`, in which Z is complete, or None if too few of them share a bin."""
+    if len(rows) < FEWEST_ROWS:
+        return None
+    z, usual = [column.take(rows) for column in z], settings.binning_name == "auto" and settings.scale == "auto"
+    size = None if settings.bin_size == "auto" else settings.bin_size
+    labels = None if usual else bin_rows(z, len(rows), on_rows(settings, rows))
+    design = Design(z, len(rows), bin_size=size, labels=labels, adjust=settings.adjust is not False, threads=threads)
+    return design if design.n >= FEWEST_ROWS else None
+
+
+def _arrange(z: Confounders, labels: Ints) -> tuple[Ints, Ints, Ints]:
+    """The rows in order, the first row of each bin, and the first bin of each region."""
+    sizes = np.bincount(labels)
+    kept = np.flatnonzero(sizes > 1)
+    if not len(kept):
+        return kept, np.zeros(1, np.int64), np.zeros(REGIONS + 1, np.int64)
+    axes = [*z.points[z.free], *(standardised(codes.astype(np.float64)) for codes in z.factors)]
+    centres = np.array([np.bincount(labels, axis)[kept] / sizes[kept] for axis in axes]).reshape(len(axes), len(kept))
+    # Rounding keeps sums that differ in the last place from telling equal centres apart.
+    region = kd_leaves(centres.round(9), sizes[kept].astype(np.float64), np.array([0, len(kept)]), 0.0, REGIONS)
+    by_region = np.argsort(region, kind="stable")
+    rank = np.full(len(sizes), len(kept))
+    rank[kept[by_region]] = np.arange(len(kept))
+    position = rank[labels]
+    rows = _counting_order(position, len(kept) + 1)[: sizes[kept].sum()]
+    return rows, boundaries(position[rows]), np.searchsorted(region[by_region], np.arange(REGIONS + 1))
+
+
+@kernel
+def _counting_order(keys: Ints, count: int) -> Ints:
+    """A stable argsort of keys below `count`."""
+    slots, order = np.zeros(count + 1, np.int64), np.empty(len(keys), np.int64)
+    for key in keys:
+        slots[key + 1] += 1
+    for key in range(count):
+        slots[key + 1] += slots[key]
+    for i, key in enumerate(keys):
+        order[slots[key]] = i
+        slots[key] += 1
+    return order

@@ -1,0 +1,79 @@
+"""Each row's nearest rows in its bin. What Z still explains is shared with them; real dependence is not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.jit import kernel
+
+# Neighbours are sought in pieces of at most this many rows, which bounds the work in a user's large bins.
+_PIECE = 64
+_FAR = 2**31 - 1
+
+
+@kernel
+def nearest_in_bins(points: Floats, starts: Ints, tied: Bools) -> Ints:
+    """Three neighbours for each column of `points`. In a bin of ties, or one too small, a row lists itself."""
+    nearest = np.empty((points.shape[1], 3), np.uint32)
+    squares, minima = np.empty(_PIECE, np.float32), np.empty((3, _PIECE), np.int32)
+    first, second, third = minima[0], minima[1], minima[2]
+    keys = squares.view(np.int32)
+    for k in range(len(starts) - 1):
+        pieces = (starts[k + 1] - starts[k] - 1) // _PIECE + 1
+        for piece in range(pieces):
+            low = starts[k] + (starts[k + 1] - starts[k]) * piece // pieces
+            size = starts[k] + (starts[k + 1] - starts[k]) * (piece + 1) // pieces - low
+            if tied[k] or size <= 4:
+                for i in range(low, low + size):
+                    nearest[i] = i
+                continue
+            first[:], second[:], third[:] = _FAR, _FAR, _FAR
+            for j in range(size):
+                squares[:] = 0
+                for axis in range(len(points)):
+                    along = points[axis, low : low + size]
+                    for i in range(size):
+                        squares[i] += (along[i] - along[j]) * (along[i] - along[j])
+                keys[j] = _FAR
+                # Positive floats sort as their bits do. With the row's number in the last six, three running minima
+                # find the neighbours without a branch.
+                for i in range(_PIECE):
+                    key = np.int32(keys[i] & -_PIECE | j)
+                    first[i], key = min(first[i], key), max(first[i], key)
+                    second[i], key = min(second[i], key), max(second[i], key)
+                    third[i] = min(third[i], key)
+            for i in range(size):
+                nearest[low + i, 0] = low + first[i] % _PIECE
+                nearest[low + i, 1] = low + second[i] % _PIECE
+                nearest[low + i, 2] = low + third[i] % _PIECE
+    return nearest
+
+
+@kernel
+def neighbour_sums(features: Floats, chosen: Ints, nearest: Ints, starts: Ints) -> tuple[Floats, Floats]:
+    """For the `chosen` features, the sum over each row's neighbours and the rows that have it as one, and the centred
+    squares of that by bin.
+
+    Centring ties a row's value to any other's by -1 / (m - 1). That much of its own is added back for each.
+    """
+    out = np.zeros((len(chosen), features.shape[1]), np.float32)
+    squares = np.zeros((len(chosen), len(starts) - 1), np.float32)
+    for f, feature in enumerate(chosen):
+        values, sums = features[feature], out[f]
+        for k in range(len(starts) - 1):
+            low, high = np.uint64(starts[k]), np.uint64(starts[k + 1])
+            if nearest[low, 0] == low:
+                continue
+            own, total, square = np.float32(1 / (starts[k + 1] - starts[k] - 1)), 0.0, 0.0
+            for i in range(low, high):
+                around = np.float32(0)
+                for slot in range(3):
+                    j = nearest[i, slot]
+                    around += values[j] + own * values[i]
+                    sums[j] += values[i] + own * values[j]
+                sums[i] += around
+            for i in range(low, high):
+                total, square = total + sums[i], square + sums[i] * sums[i]
+            squares[f, k] = square - total * total / (high - low)
+    return out, squares

@@ -1,0 +1,157 @@
+"""Monotone rescalings of one column: to unit scale, to normal scores, and to a coordinate for Z."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ...core.arrays import Floats
+from ...core.jit import kernel
+
+# Normal scores are interpolated between these quantiles. That needs no argsort, and is smoother than ranks.
+_KNOT_LEVELS = np.concatenate(([0.0], ndtr(np.linspace(-3.6, 3.6, 25)), [1.0]))
+_NORMAL = 0.997
+_SAMPLE = 8000
+# A smooth rescaling serves as a coordinate when its quantiles correlate this well with normal scores.
+_SMOOTH_ENOUGH = 0.93
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The distribution of one column, from its sorted values."""
+
+    centre: float
+    exponent: int  # (value - centre) / 2**exponent lies within [-2, 2]
+    knots: Floats  # distinct quantiles, on that unit scale
+    scores: Floats  # their normal scores
+    shares: Floats  # the share of rows that each knot stands for
+    distinct: int
+    atom: float  # the largest share of rows with one value
+    step: float  # the smallest gap between two values, on the unit scale
+
+    @classmethod
+    def of(cls, values: Floats) -> Margin:
+        """`values` may hold NaN, and must hold a number."""
+        knots, levels, shares, (centre, half_range, distinct, atom, step) = _summarise(np.sort(values), _KNOT_LEVELS)
+        # A power of two rescales without rounding, and keeps squares of 1e-300 and 1e300 in range.
+        exponent = math.frexp(half_range)[1]
+        knots = np.ldexp(knots, -exponent) - math.ldexp(centre, -exponent)
+        return cls(centre, exponent, knots, ndtri(levels), shares, distinct, atom, math.ldexp(step, -exponent))
+
+    @classmethod
+    def of_sample(cls, values: Floats) -> Margin:
+        """From evenly spaced rows and the extremes, which is enough for a column with many values."""
+        if len(values) >= 2 * _SAMPLE:
+            sample = np.append(values[:: len(values) // _SAMPLE], (np.fmin.reduce(values), np.fmax.reduce(values)))
+            if (margin := cls.of(sample)).distinct > _SAMPLE // 8:
+                return margin
+        return cls.of(values)
+
+    def unit(self, values: Floats) -> Floats:
+        if abs(self.exponent) > 1000:  # 2**-exponent may not be a float
+            return np.ldexp(values, -self.exponent) - math.ldexp(self.centre, -self.exponent)
+        return values * 2.0**-self.exponent - self.centre * 2.0**-self.exponent
+
+    def normal_scores(self, unit: Floats) -> Floats:
+        """Scores for values on the unit scale. NaN stays NaN."""
+        return _interpolate(unit, self.knots, self.scores)
+
+    @property
+    def signature(self) -> tuple[int, list[float], list[float]]:
+        """A key that orders columns by their number of values, and then by their distribution."""
+        return self.distinct, self.knots.tolist(), self.shares.tolist()
+
+    @property
+    def nears_zero(self) -> bool:
+        """Whether the values are positive, and the least is far below the median."""
+        median = math.ldexp(self.centre, -self.exponent)
+        return bool(0 < self.knots[0] + median < median / 10)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether normal scores would change next to nothing."""
+        return self._normality(self.knots) > _NORMAL and self.knots[-1] - self.knots[0] < 12 * self._spread
+
+    @property
+    def _spread(self) -> float:
+        return float(self.shares @ (self.knots * self.scores))
+
+    def log_slope(self) -> float:
+        """The mean log slope of `normal_scores`: the Jacobian that makes fits on the two scales comparable."""
+        slopes = np.log(np.diff(self.scores)) - np.log(np.maximum(np.diff(self.knots), 1e-300))
+        at_knots = np.concatenate((slopes[:1], (slopes[1:] + slopes[:-1]) / 2, slopes[-1:]))
+        return float(self.shares @ at_knots)
+
+    def coordinate(self, unit: Floats) -> Floats:
+        """The values as they are, their logarithm or their arcsinh, whichever is nearest to normal; else scores.
+
+        A function that is smooth in the values stays smooth in the first three, but takes kinks from scores.
+        """
+        if self._normality(self.knots) > _SMOOTH_ENOUGH + 0.03 or self.distinct <= 3:
+            return unit
+        zero = math.ldexp(self.centre, -self.exponent)
+        spread = max(float(self.shares @ np.minimum(np.abs(self.knots), np.median(np.abs(self.knots)))), 1e-100)
+        maps: list[Callable[[Floats], Floats]] = [lambda v: v, lambda v: np.arcsinh(v / spread)]
+        if self.knots[0] + zero > 0:
+            maps.append(lambda v: np.log(v + zero))
+        normality = [self._normality(rescale(self.knots)) for rescale in maps]
+        if max(normality) < _SMOOTH_ENOUGH:
+            return self.normal_scores(unit)
+        return np.asarray(maps[int(np.argmax(normality))](unit))
+
+    def _normality(self, knots: Floats) -> float:
+        a, b = knots - self.shares @ knots, self.scores - self.shares @ self.scores
+        return float(self.shares @ (a * b) / math.sqrt(float(self.shares @ a**2 * (self.shares @ b**2)) + 1e-300))
+
+
+@kernel
+def _summarise(
+    ordered: Floats, wanted: Floats
+) -> tuple[Floats, Floats, Floats, tuple[float, float, int, float, float]]:
+    """Distinct quantiles with their mid-ranks and shares; the median, half the range about it, and counts of ties."""
+    n = np.searchsorted(ordered, np.nan)
+    knots, below, up_to, count = np.empty(len(wanted)), np.empty(len(wanted)), np.empty(len(wanted)), 0
+    for level in wanted:
+        value = ordered[int(level * (n - 1) + 0.5)]
+        if not count or value > knots[count - 1]:
+            knots[count], below[count] = value, np.searchsorted(ordered, value)
+            up_to[count] = np.searchsorted(ordered, value, side="right")
+            count += 1
+    levels, shares, atom, edge = np.empty(count), np.empty(count), 0.0, 0.0
+    for k in range(count):
+        following = (up_to[k] + below[k + 1]) / 2 if k + 1 < count else float(n)
+        levels[k], shares[k], edge = (below[k] + up_to[k]) / (2 * n), (following - edge) / n, following
+        atom = max(atom, (up_to[k] - below[k]) / n)
+    distinct, later, step = 1, ordered[1:n], 1e308
+    for i in range(n - 1):
+        if later[i] != ordered[i]:
+            distinct, step = distinct + 1, min(step, later[i] - ordered[i])
+    centre = ordered[n // 2]
+    half_range = max(ordered[n - 1] / 2 - centre / 2, centre / 2 - ordered[0] / 2)
+    return knots[:count], levels, shares, (centre, half_range, distinct, atom, step if distinct > 1 else 0.0)
+
+
+@kernel
+def _interpolate(values: Floats, knots: Floats, scores: Floats) -> Floats:
+    # A sum of ramps has no branches, so it vectorises; it runs in pieces that stay in the cache.
+    out = np.empty(len(values))
+    for start in range(0, len(values), 1024):
+        piece, total = values[start : start + 1024], out[start : start + 1024]
+        for i in range(len(piece)):
+            total[i] = scores[0] + 0.0 * piece[i]
+        for k in range(len(knots) - 1):
+            low, high = knots[k], knots[k + 1]
+            slope = (scores[k + 1] - scores[k]) / max(high - low, 1e-300)
+            for i in range(len(piece)):
+                value = piece[i] if piece[i] > low else low
+                total[i] += slope * ((value if value < high else high) - low)
+    return out
+
+
+def standardised(values: Floats) -> Floats:
+    centred = values - values.sum() / len(values)
+    return np.asarray(centred / max(math.sqrt(centred @ centred / len(values)), 1e-30))

@@ -1,0 +1,1 @@
+"""Ridge regression on the basis, and a stepwise search for what it misses."""

@@ -1,0 +1,135 @@
+"""Ridge regression on a basis, for one pattern of missing rows, with the penalty chosen per target."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.jit import kernel
+from ..design.basis import Basis
+
+_NO_FIT = 1e30
+_PENALTIES = np.geomspace(100, 1e-11, 40)  # per row
+# No fit may take more than this share of the degrees of freedom.
+_MOST_FREEDOM = 0.6
+# The squared bias that a fit may keep, in error variances per root of the rows. If X and Y share all of it, it
+# shifts their score by as much.
+_TOLERATED_BIAS = 0.04
+_PLENTY = 500  # rows, past which a thorough fit tolerates less
+
+
+class DegreesOfFreedom(NamedTuple):
+    """The degrees of freedom that a target has, and how many of them a fit may take."""
+
+    freedom: float
+    most: float
+
+    @classmethod
+    def of(cls, freedom: float, informative: float = math.inf) -> DegreesOfFreedom:
+        """`informative` counts the rows that carry the target's variance, such as those where a rare flag is set."""
+        return cls(max(float(freedom), 1.0), _MOST_FREEDOM * min(freedom, informative))
+
+    def less(self, taken: float) -> DegreesOfFreedom:
+        return DegreesOfFreedom(max(self.freedom - taken, 1.0), self.most - taken)
+
+
+class Ridge:
+    """In the eigenvectors of the Gram matrix, a ridge fit multiplies each coordinate by `d / (d + penalty)`."""
+
+    def __init__(self, basis: Basis, gram: Floats) -> None:
+        self.basis = basis
+        gram = gram + np.diag(basis.jitter * basis.gram.diagonal() + 1e-9)
+        values, vectors = np.linalg.eigh(gram * np.outer(basis.prior, basis.prior))
+        keep = values > max(1e-13 * values[-1], 1e-8)
+        self.spectrum = values[keep]
+        self.rotation = basis.prior[:, None] * vectors[:, keep] / np.sqrt(self.spectrum)
+        between = np.square(basis.bin_means @ self.rotation.astype(np.float32)).sum(axis=0)
+        self.inside_bins = np.clip(1 - between, 0, 1)
+        # The same for a function that is too rough for the basis.
+        middle = self.inside_bins[len(between) // 3 : 2 * len(between) // 3 + 1]
+        self.rough_inside_bins = max(float(middle.mean()), 0.02)
+        # From coordinates to the slopes of a plain linear regression on the first columns of the basis.
+        d = basis.linear
+        self.to_slopes = np.linalg.solve(gram[:d, :d], gram[:d] @ self.rotation)
+
+    def coordinates(self, targets: Floats) -> Floats:
+        return np.asarray(
+            (self.basis.products(targets) if targets.ndim > 1 else targets @ self.basis.matrix) @ self.rotation
+        )
+
+    def coefficients(self, coordinates: Floats) -> Floats:
+        return np.asarray(self.rotation @ coordinates, np.float32)
+
+    def choose(
+        self, coordinates: Floats, squares: float, df: DegreesOfFreedom, *, cost: float = 1.0, optional: bool = False
+    ) -> tuple[float, float]:
+        """The penalty with the best generalised cross-validation score, and that score: a variance of errors.
+
+        `squares` is the target's sum of squares. Each fitted degree of freedom counts `cost` times. The linear terms
+        are always fitted if there is room, unless the whole fit is `optional`.
+        """
+        return _choose(self.spectrum, coordinates, squares, *df, cost, optional)
+
+    def shrinkage(self, penalty: float) -> Floats:
+        return np.asarray(self.spectrum / (self.spectrum + penalty) * (penalty < _NO_FIT))
+
+    def undersmoothed(self, penalty: float, df: DegreesOfFreedom, *, thorough: bool = False) -> Floats:
+        """The shrinkage for a fit whose bias is too small to matter, given the `penalty` that predicts best.
+
+        That penalty leaves a bias which X and Y may share. A smaller one trades it for degrees of freedom.
+        The more rows, the cheaper those are, and a `thorough` fit takes advantage of that.
+        """
+        tolerated = _TOLERATED_BIAS * (min(_PLENTY / df.freedom, 1) ** 2 if thorough else 1)
+        return self.shrinkage(_undersmoothed(self.spectrum, self.inside_bins, penalty, tolerated, *df))
+
+    def freedom_taken(self, shrinkage: Floats) -> float:
+        """By how many degrees of freedom the fit lowers the squares of pure noise inside the bins."""
+        return float(self.inside_bins @ (shrinkage * (2 - shrinkage)))
+
+    def leverage(self, shrinkage: Floats) -> Floats:
+        """The same loss, row by row."""
+        return self._squared_vectors @ (shrinkage * (2 - shrinkage)).astype(np.float32)
+
+    @cached_property
+    def _squared_vectors(self) -> Floats:
+        return np.asarray(np.square(self.basis.matrix @ self.rotation.astype(np.float32)))
+
+
+@kernel
+def _undersmoothed(
+    spectrum: Floats, inside_bins: Floats, best: float, tolerated: float, freedom: float, most: float
+) -> float:
+    penalty = best
+    for _ in range(12):
+        bias, used = 0.0, 0.0
+        for j in range(len(spectrum)):
+            # The best penalty implies a signal of d / best in each direction, of which a share is shrunk away.
+            bias += inside_bins[j] * spectrum[j] / best * (penalty / (spectrum[j] + penalty)) ** 2
+            used += spectrum[j] / (spectrum[j] + penalty / 2)
+        if bias < tolerated * np.sqrt(freedom) or used > most:
+            break
+        penalty /= 2
+    return penalty
+
+
+@kernel
+def _choose(
+    spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float, optional: bool
+) -> tuple[float, float]:
+    best_penalty, best_score = _NO_FIT, squares / max(freedom, 1.0)
+    for step, penalty in enumerate(_PENALTIES * freedom):
+        explained, used = 0.0, 0.0
+        for j in range(len(spectrum)):
+            kept = spectrum[j] / (spectrum[j] + penalty)
+            explained += coordinates[j] ** 2 * kept * (2 - kept)
+            used += kept
+        if used * cost > most:
+            break
+        score = max(squares - explained, 1e-7 * squares) * freedom / (freedom - cost * used) ** 2
+        if score < best_score or not (step or optional):
+            best_penalty, best_score = penalty, score
+    return best_penalty, best_score

@@ -1,0 +1,30 @@
+"""Columns adjusted for Z, in the table's row order, for plots and for named statistics with `adjust=True`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..columns.typed import Column
+from ..core.arrays import Floats
+from ..settings.analysis import MethodSettings
+from .design.design import design_for
+from .regression.observed import Observed
+from .targets import prepare
+
+
+def residuals(columns: Sequence[Column], z: Sequence[Column]) -> list[Floats]:
+    """For each complete column, (rows, parts) at unit variance. A row without a partner, or all of a column that Z
+    determines, gets 0.
+    """
+    n = len(columns[0].values)
+    design = design_for(z, np.arange(n), MethodSettings.checked())
+    if design is None:
+        return [np.zeros((n, 1)) for _ in columns]
+    out: list[Floats] = []
+    for item in prepare(design, [column.take(design.rows) for column in columns], Observed(design, design.everywhere)):
+        out.append(np.zeros((n, max(len(item.parts), 1))))
+        for j, part in enumerate(item.parts if item.status == "ok" else []):
+            out[-1][design.rows, j] = part.residual / max(float(part.residual.std()), 1e-30)
+    return out

@@ -1,0 +1,149 @@
+"""The first step for a column: the numbers that stand for it, and their residuals given Z."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..columns.typed import Column
+from ..core.arrays import Floats
+from ..core.limits import MOST_GROUPS
+from .adjust import Targets
+from .adjusted import Adjusted
+from .design.design import Design
+from .design.scores import Margin, standardised
+from .regression.observed import Observed
+from .regression.roughness import Hints
+
+# A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
+_ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
+_MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are checked for being bands of Z
+# A number with this share of its rows at one value has residuals as skewed as a flag's.
+_LARGE_ATOM = 0.5
+# Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
+_EXACTLY_LINEAR, _DETERMINED = 1e-13, 3e-5
+# A column whose linear fit is never off by more than this share of a step between its values is that fit, rounded.
+_ROUNDED = 0.58
+# Under these shares of its variance within cells, and of its whole square, single precision would blur the rest.
+_NEARLY_LINEAR, _ROUNDING = 1e-3, 1e-8
+
+
+@dataclass
+class Prepared:
+    """A column on the rows of a design. `parts` is one target for a number or a flag, or a category's indicators."""
+
+    observed: Observed
+    status: str = "ok"
+    is_number: bool = False  # else every part is 0 or 1
+    atom: float = 1.0  # the share of rows at its most common value; 1 for indicators
+    parts: list[Adjusted] = field(default_factory=list)
+
+
+def prepare(design: Design, columns: Iterable[Column], complete: Observed) -> list[Prepared]:
+    """The columns' rows are in the order of the design. Each is held only while its candidates are made."""
+    prepared: list[Prepared] = []
+    owners: list[int] = []
+    candidates: list[Floats] = []
+    numbers: dict[int, tuple[Margin, Column]] = {}
+    for c, column in enumerate(columns):
+        missing = np.isnan(column.values)
+        item = Prepared(Observed(design, (~missing).astype(np.float32)) if missing.any() else complete)
+        margin = (Margin.of if column.is_category else Margin.of_sample)(column.values) if item.observed.rows else None
+        prepared.append(item)
+        if margin is None or margin.distinct == 1:
+            item.status = "constant"
+        elif _is_banding(design, column, margin, item.observed.rows):
+            item.status = "determined"
+        else:
+            item.is_number = not column.is_category and margin.distinct > 2
+            if item.is_number:
+                item.atom, numbers[c] = margin.atom, (margin, column)
+            for row in (
+                _scales(column.values, margin) if item.is_number else _indicators(column.values, missing, margin)
+            ):
+                owners.append(c)
+                candidates.append((row if item.observed.complete else np.where(missing, 0, row)).astype(np.float32))
+    if not owners:
+        return prepared
+    stacked = np.array(candidates)
+    del candidates
+    targets = Targets(design, stacked, [prepared[c].observed for c in owners])
+    chosen = [i for i, c in enumerate(owners) if c not in numbers]
+    chosen += [_best_target(targets, owners.index(c), *numbers.pop(c)) for c in list(numbers)]
+    all_hints = [Hints(skewed=prepared[owners[i]].atom > _LARGE_ATOM) for i in chosen]
+    for c in set(owners):
+        prepared[c].status = "determined"
+    for i, part in zip(chosen, targets.adjust(chosen, all_hints), strict=True):
+        prepared[owners[i]].parts.append(part)
+        if part.residual @ part.residual > _DETERMINED * targets.squares[i]:
+            prepared[owners[i]].status = "ok"
+    return prepared
+
+
+def _is_banding(design: Design, column: Column, margin: Margin, rows: int) -> bool:
+    few = _ROWS_PER_CELL * margin.distinct < min(rows, _MOST_BANDED_ROWS)
+    return bool(few and design.untied_share and design.has_bands(column.values, margin.distinct))
+
+
+def _scales(values: Floats, margin: Margin) -> list[Floats]:
+    unit = margin.unit(values)
+    return [unit] if margin.is_normal else [unit, margin.normal_scores(unit)]
+
+
+def _best_target(targets: Targets, raw: int, margin: Margin, column: Column) -> int:
+    """The row of a number's better scale. If Z explains nearly all of it, that row is first made precise."""
+    best = raw if margin.is_normal else _better_scale(targets, raw, margin)
+    if targets.error(raw) < margin.step**2 / 9:  # rounding alone has a variance of a twelfth of that
+        rest = _linear_residual(np.nan_to_num(margin.unit(column.values)), targets.patterns[raw])
+        if np.abs(rest).max() < _ROUNDED * margin.step:
+            targets.replace(raw, np.zeros(len(rest), np.float32))
+            return raw
+    whole = float(targets.values[best] @ targets.values[best])
+    if targets.error(best) * targets.freedom[best] < max(_NEARLY_LINEAR * targets.squares[best], _ROUNDING * whole):
+        values = np.nan_to_num(_scales(column.values, margin)[best - raw])
+        rest = _linear_residual(values, targets.patterns[best])
+        exact = rest @ rest <= _EXACTLY_LINEAR * (targets.squares[best] + _EXACTLY_LINEAR * whole)
+        targets.replace(best, (0 * rest if exact else standardised(rest)).astype(np.float32))
+    return best
+
+
+def _indicators(values: Floats, missing: Floats, margin: Margin) -> list[Floats]:
+    """One for a flag. A category's common levels get one each, and the others are dealt out among the rest."""
+    if margin.distinct == 2:
+        return [values == np.nanmax(values)]
+    codes = np.where(missing, 0, values + 1).astype(np.int64)
+    counts = np.bincount(codes)
+    counts[0] = 0
+    by_size = np.argsort(-counts, kind="stable")[: margin.distinct]
+    groups = int(np.clip(math.sqrt(counts.sum() / _ROWS_PER_CELL), 4, MOST_GROUPS))
+    own = min(int(np.count_nonzero(counts >= _ROWS_PER_GROUP / 2)), groups)
+    if own < margin.distinct:
+        own = min(own, groups // 2)
+    pools = int(np.clip(counts[by_size[own:]].sum() // _ROWS_PER_GROUP, 1 if own else 3, max(groups - own, 1)))
+    rank = np.arange(margin.distinct)
+    group = np.full(len(counts), -1)
+    group[by_size] = np.where(rank < own, rank, own + (rank - own) % pools)
+    return list(group[codes] == np.arange(group.max() + 1)[:, None])
+
+
+def _better_scale(targets: Targets, raw: int, margin: Margin) -> int:
+    """The raw values or, in the next row, their normal scores: whichever is likelier as a fit plus normal noise."""
+    rows = targets.patterns[raw].rows
+    log_ratio = math.log(targets.error(raw) + 1e-300) - math.log(targets.error(raw + 1) + 1e-300)
+    # The scores have a free parameter at each knot, so they must win by that much.
+    return raw + (rows * (log_ratio / 2 + margin.log_slope()) > len(margin.knots))
+
+
+def _linear_residual(values: Floats, observed: Observed) -> Floats:
+    """What a linear fit in double precision leaves. Single precision would lose it."""
+    design = observed.design
+    present = observed.mask > 0
+    cell = design.cells.of_rows()[present]
+    table = np.vstack((values, design.z.raw, design.z.points, design.z.logs))[:, present]
+    table -= np.array([(np.bincount(cell, row) / np.maximum(np.bincount(cell), 1))[cell] for row in table])
+    rest = np.zeros(design.n)
+    rest[present] = table[0] - np.linalg.lstsq(table[1:].T, table[0], rcond=1e-9)[0] @ table[1:]
+    return rest

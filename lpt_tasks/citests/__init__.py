@@ -1,0 +1,1 @@
+"""The paper's test and the default test, behind one interface."""

@@ -1,0 +1,58 @@
+"""The warnings that a result can carry, in plain words, and the thresholds that every test shares."""
+
+from __future__ import annotations
+
+import enum
+import math
+from functools import cache
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+
+
+class Caution(enum.IntFlag):
+    CONFOUNDED = enum.auto()
+    CONCENTRATED = enum.auto()
+    SERIAL = enum.auto()
+    FEW_ROWS = enum.auto()
+    UNSIGNED = enum.auto()
+
+
+_SENTENCES = {
+    Caution.CONFOUNDED: (
+        "The given columns still explain part of both columns inside the bins, so the p-value may be too small."
+    ),
+    Caution.CONCENTRATED: "A few bins carry most of the variance, so the result rests on a handful of rows.",
+    Caution.SERIAL: (
+        "Both columns are serially correlated in row order. If that order is time or place, "
+        "neighbouring rows repeat each other's evidence and the p-value is too small."
+    ),
+    Caution.FEW_ROWS: (
+        "Few rows were usable, so the test could miss a dependence, or part of what the given columns explain."
+    ),
+    Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",
+}
+
+
+@cache
+def sentences(bits: int) -> tuple[str, ...]:
+    return tuple(sentence for caution, sentence in _SENTENCES.items() if bits & caution)
+
+
+def serially_correlated(x: Floats | float, y: Floats | float, rows: Ints | int) -> Bools:
+    """Whether lag-one correlations are both real, and would inflate the variance, by 1 + 2xy, by a tenth or more."""
+    real = np.minimum(np.abs(x), np.abs(y)) > 2.5 / np.sqrt(np.maximum(rows, 1))
+    return np.asarray(real & (x * y > 0.05))
+
+
+def few_rows(usable: Ints | int, complete: Ints | int, axes: int = 0) -> Bools:
+    """Under 30 rows, or 20 for each of the `axes` of Z that must be fitted; or under half of the rows with values,
+    because the others had no row like them to be compared with.
+    """
+    return np.asarray((usable < max(30, 20 * axes)) | (2 * usable < complete))
+
+
+def few_bins(variance: Floats, squares: Floats, bins: int) -> Bools:
+    """Whether the sum of the bins' variances, and of their squares, say that about three of many bins carry it."""
+    return np.asarray(variance**2 < min(3.0, math.sqrt(bins) / 2) * squares)

@@ -1,0 +1,168 @@
+"""The default test for many pairs at once: a few matrix products between two blocks of features."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...adjustment.design.design import Design
+from ...core import thin
+from ...core.arrays import Bools, Floats, Ints
+from ...core.results import SMALLEST_P
+from ...nulls.cumulants import by_region, cross_products, cumulants
+from ...settings.analysis import MethodSettings
+from ..cautions import Caution
+from . import evidence
+from .allowances import Allowances
+from .diagnostics import diagnose
+from .evidence import ENERGY, FEATURE_X, FEATURE_Y, LUMPINESS, P_VALUE, SCORE, SHAPE, weigh_all
+from .features import Features
+from .permute import busy_bins, permutation_p_value
+
+_DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
+# Past this excess kurtosis, or under this many degrees of freedom, a few coincidences decide the statistic.
+_LUMPY, _FEW = 0.8, 20
+# A p-value by moments above this would not be small by permutation either.
+_UNREMARKABLE = 0.1
+_BEYOND_DOUBT = 1e-200  # no correlation between the terms of a sum could make such a p-value large
+_BINS_AT_ONCE = 4096  # bounds the memory for two categories
+# Where a column hardly varies, as a flag that is never set there, its residuals are the errors of its fit, and those
+# of two columns can agree. So no variance is believed to be under this share of what evenly spread noise would give.
+_LEAST_VARIANCE = 0.3
+
+
+@dataclass
+class PairResults:
+    """One entry per pair. `p_value` is NaN where the bins leave nothing to compare."""
+
+    n: Ints
+    p_value: Floats
+    statistic: Floats
+    effect: Floats
+    effect_se: Floats
+    shape: Ints
+    permutations: Ints  # 0 for a p-value from moments
+    warnings: Ints  # bits of `Caution`
+    misaligned: Bools  # the columns miss different rows, in a way that calls for a fit to their common rows
+
+
+class Tile:
+    """The cross-products of two blocks, for the pairs (`left[i]`, `right[i]`) of their columns."""
+
+    def __init__(self, design: Design, x: Features, y: Features, left: Ints, right: Ints) -> None:
+        self.design, self.x, self.y, self.left, self.right = design, x, y, left, right
+        self.products = np.ascontiguousarray(by_region(x.values, y.values, design.starts[design.regions]))
+        shares = np.diff(design.starts[design.regions]) / design.n
+        least = np.outer(x.squares, y.squares)[:, :, None] * (
+            _LEAST_VARIANCE * design.untied_share / design.n * shares
+        ).astype(np.float32)
+        self.cumulants = np.stack((*cumulants(x.sums, y.sums, design.weights, design.regions), least), axis=2)
+        if x.masks is None or y.masks is None:
+            self.rows = np.minimum(x.rows[left], y.rows[right])
+        else:
+            self.rows = np.rint(thin.inner(x.masks, y.masks)[left, right]).astype(np.int64)
+        self.freedom = np.maximum(self.rows * (1 - len(design.sizes) / design.n), 1)
+        self.spans = np.hstack((x.spans[left], y.spans[right]))
+        scores = self.products.sum(axis=2) / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
+        self.allowances = Allowances.of(design, x, y, scores)
+        self.misaligned = self._misaligned()
+
+    def _misaligned(self) -> Bools:
+        """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""
+        x, y = self.x, self.y
+        if x.masks is None or y.masks is None:
+            return np.zeros(len(self.left), bool)
+        x_shift = np.abs(thin.inner(x.values, y.masks)) / np.sqrt(x.squares[:, None] + 1e-20)
+        y_shift = np.abs(thin.inner(y.values, x.masks)) / np.sqrt(y.squares[:, None] + 1e-20)
+        x_shift, y_shift = np.maximum.reduceat(x_shift, x.first[:-1]), np.maximum.reduceat(y_shift, y.first[:-1])
+        bias = x_shift[self.left, self.right] * y_shift[self.right, self.left] / np.sqrt(np.maximum(self.rows, 1))
+        return np.asarray(bias > 0.1)
+
+    def test(self, settings: MethodSettings, budget: int, stream: Callable[[int], np.random.Generator]) -> PairResults:
+        """`stream(i)` is the generator for pair i, and `budget` the most permutations for any pair."""
+        direction = _DIRECTIONS[settings.alternative]
+        mains = self.spans[:, [2, 5]]
+        # Indicators sum to a constant, which ties their terms together a little even if nothing else does.
+        overlaps = np.column_stack(((mains / np.maximum(mains - 1, 1)).prod(axis=1), np.zeros(len(mains))))
+        found = weigh_all(self.products, self.cumulants, self.allowances.scales, self.spans, direction, overlaps)
+        again = np.flatnonzero(
+            (mains.max(axis=1) > 1) & (found[:, P_VALUE] < 0.5) & (found[:, P_VALUE] > _BEYOND_DOUBT)
+        )
+        for i in again.tolist():
+            overlaps[i] = self._overlap(i)
+        found[again] = weigh_all(
+            self.products, self.cumulants, self.allowances.scales, self.spans[again], direction, overlaps[again]
+        )
+        p, permutations = found[:, P_VALUE].copy(), np.zeros(len(found), np.int64)
+        if settings.method == "monte-carlo":
+            permute = np.isfinite(p)
+        else:
+            lumpy = (found[:, LUMPINESS] > _LUMPY) | (self.freedom < _FEW)
+            permute = lumpy & (p < _UNREMARKABLE) & (settings.method == "auto") & (mains.prod(axis=1) <= 16)
+        for i in np.flatnonzero(permute & ~self.misaligned).tolist():
+            signed = direction if mains[i].max() == 1 else 0
+            by_permutation, drawn = self._permute(i, signed, overlaps[i], p[i], budget, stream(i))
+            # Beyond what the permutations can resolve, the moments' exponential tail is the safe continuation.
+            if settings.method != "auto" or by_permutation > 1.5 / (budget + 1) or p[i] > by_permutation:
+                p[i], permutations[i] = by_permutation, drawn
+        a, b = self.spans[:, 0] + found[:, FEATURE_X].astype(int), self.spans[:, 3] + found[:, FEATURE_Y].astype(int)
+        effect = self._effects(found, a, b)
+        se = (
+            (1 - np.minimum(effect**2, 0.99))
+            / np.sqrt(self.freedom)
+            / self.allowances.precision[self.spans[:, 0], self.spans[:, 3]]
+        )
+        shape = found[:, SHAPE].astype(np.int64)
+        warnings = diagnose(self.design, self.x, self.y, a, b, self.rows, self.allowances)
+        warnings |= Caution.UNSIGNED * ((mains.max(axis=1) > 1) & (direction != 0))
+        p = np.clip(p, SMALLEST_P, 1)
+        return PairResults(self.rows, p, found[:, SCORE], effect, se, shape, permutations, warnings, self.misaligned)
+
+    def _effects(self, found: Floats, a: Ints, b: Ints) -> Floats:
+        """The correlation of the features that carried the evidence, or its like for a sum of squares."""
+        x_rows, y_rows = self.x.rows[self.left], self.y.rows[self.right]
+        squares = self.x.squares[a] / x_rows * (self.y.squares[b] / y_rows)
+        correlation = self.products.sum(axis=2)[a, b] / np.maximum(self.rows * np.sqrt(squares), 1e-20)
+        # As in Cramér's V.
+        mains = self.spans[:, [2, 5]]
+        most = np.maximum(mains.min(axis=1) - 1, 1) * (mains / np.maximum(mains - 1, 1)).prod(axis=1)
+        shape = found[:, SHAPE]
+        pooled = np.sqrt(found[:, ENERGY] / self.freedom / np.where(shape == evidence.CATEGORIES, most, 1))
+        effect = np.select(
+            [shape == evidence.LINEAR, shape < evidence.VARYING], [correlation, abs(correlation)], pooled
+        )
+        return np.asarray(np.clip(effect, -1, 1), np.float64)
+
+    def _overlap(self, i: int) -> tuple[float, float]:
+        """The scale and shift of the chi-squared law that matches three cumulants of a sum of correlated squares."""
+        a, _, x_mains, b, _, y_mains = self.spans[i]
+        design, covariance = self.design, np.zeros((x_mains, x_mains, y_mains, y_mains), np.float32)
+        for first in range(0, len(design.sizes), _BINS_AT_ONCE):
+            starts = design.starts[first : first + _BINS_AT_ONCE + 1]
+            x = cross_products(self.x.values[a : a + x_mains], starts)
+            y = cross_products(self.y.values[b : b + y_mains], starts)
+            covariance += ((x.T * design.weights[0, first : first + _BINS_AT_ONCE]) @ y).reshape(covariance.shape)
+        covariance = covariance.transpose(0, 2, 1, 3).reshape(x_mains * y_mains, -1)
+        live = covariance.diagonal() > 1e-12
+        sd = np.sqrt(covariance.diagonal()[live])
+        correlation = covariance[np.ix_(live, live)] / np.outer(sd, sd)
+        second, third = float(np.square(correlation).sum()), float((correlation @ correlation * correlation).sum())
+        return third / second, max(1 - second**2 / third / len(sd), 0.0)
+
+    def _permute(
+        self, i: int, direction: int, overlap: Floats, observed: float, budget: int, rng: np.random.Generator
+    ) -> tuple[float, int]:
+        a, a_end, x_mains, b, b_end, y_mains = self.spans[i]
+        design, x, y = self.design, slice(a, a_end), slice(b, b_end)
+        bins = busy_bins(self.x.sums[0, x].sum(axis=0) * self.y.sums[0, y].sum(axis=0) * design.weights[0])
+        regions = np.searchsorted(design.regions, bins, side="right") - 1
+        return permutation_p_value(
+            (self.x.values[x], self.y.values[y]),
+            np.column_stack((design.starts[bins], design.starts[bins + 1], regions)),
+            (self.products[x, y].copy(), self.cumulants[x, y].copy(), observed),
+            (np.array([x_mains, y_mains]), direction, overlap),
+            budget,
+            np.uint64(rng.bit_generator.random_raw()),
+        )

@@ -1,0 +1,53 @@
+"""What every conditional independence test can do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from ..columns.typed import Column, complete_rows
+from ..core.arrays import Ints
+from ..core.results import CITestResult
+from ..settings.analysis import MethodSettings
+from .records import Records
+
+Block = TypeVar("Block")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Seconds on one core, as measured."""
+
+    given: float  # for each Z
+    column: float  # for each column, given a Z
+    pair: float
+    permutation: float  # for each permutation of a pair
+    permutes: bool  # whether every pair draws permutations
+
+
+class CITest(ABC, Generic[Block]):
+    """A test that is bound to one Z, and answers for any pairs of columns."""
+
+    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
+        """Only those of `rows` are used in which Z is complete. `threads` counts the workers that wait for this."""
+        self.z, self.settings = sorted(z, key=lambda column: column.name), settings
+        self.rows = complete_rows(z, rows)
+        self.nbytes = 0
+
+    @staticmethod
+    @abstractmethod
+    def cost(rows: int, settings: MethodSettings) -> Cost: ...
+
+    @abstractmethod
+    def prepare(self, columns: Sequence[Column]) -> Block:
+        """The work on each column by itself. A block that is worth keeping says its size in `nbytes`."""
+
+    @abstractmethod
+    def pairs(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
+        """Test the column `left[i]` of `x` against the column `right[i]` of `y`, for each i."""
+
+    @abstractmethod
+    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> CITestResult:
+        """One test of all the columns of `x` against all those of `y`."""

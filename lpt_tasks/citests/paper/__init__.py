@@ -1,0 +1,1 @@
+"""The paper's test: a named statistic on raw values, permuted within bins."""

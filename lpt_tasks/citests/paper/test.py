@@ -1,0 +1,124 @@
+"""The paper's test on typed columns: drop incomplete rows, bin, test, and add the warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...binning.choose import bin_rows, on_rows
+from ...columns.typed import Column, complete_rows
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError
+from ...core.results import CITestResult
+from ...core.seeds import stream
+from ...settings.analysis import MethodSettings
+from ...statistics.paper_test import paper_test
+from ..cautions import Caution, few_bins, few_rows, sentences, serially_correlated
+from ..interface import CITest, Cost
+from ..records import Records, to_record
+
+# Indicators of more levels than this would make the paper's statistics too large to permute.
+_MOST_LEVELS = 1000
+# The warnings look at about this many rows, in whole bins.
+_DIAGNOSED_ROWS = 20_000
+_TREND_SCORE = 2.4
+
+
+class PaperTest(CITest[Sequence[Column]]):
+    """Its bins are shared by the pairs that miss no further rows."""
+
+    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
+        super().__init__(z, rows, settings)
+        self.here = [column.take(self.rows) for column in self.z]
+        self.labels = bin_rows(self.here, len(self.rows), on_rows(settings, self.rows))
+        self.nbytes = self.labels.nbytes * (2 + len(z))
+
+    @staticmethod
+    def cost(rows: int, settings: MethodSettings) -> Cost:
+        return Cost(3e-3 + 1.5e-6 * rows, 0.0, 1.5e-3, 2e-9 * rows, permutes=True)
+
+    def prepare(self, columns: Sequence[Column]) -> Sequence[Column]:
+        return columns
+
+    def pairs(self, x: Sequence[Column], y: Sequence[Column], left: Ints, right: Ints, permutations: int) -> Records:
+        return np.stack([to_record(self.joint([x[i]], [y[j]], permutations)) for i, j in zip(left, right, strict=True)])
+
+    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> CITestResult:
+        settings, rows = self.settings, complete_rows([*x, *y], self.rows)
+        if len(rows) < len(self.rows):
+            return PaperTest(self.z, rows, settings).joint(x, y, permutations)
+        if len(rows) < 2:
+            return CITestResult(n=len(rows), status="too_few_rows")
+        x, y = [column.take(rows) for column in x], [column.take(rows) for column in y]
+        if settings.adjust is True:
+            from ...adjustment.residuals import residuals
+
+            adjusted = residuals([*x, *y], self.here)
+            first, second = np.hstack(adjusted[: len(x)]), np.hstack(adjusted[len(x) :])
+        else:
+            as_codes = callable(settings.statistic) or settings.bet is not None
+            first, second = _matrix(x, as_codes), _matrix(y, as_codes)
+        z = np.array([column.values for column in self.here]).reshape(-1, len(rows)).T
+        rng = stream(settings.seed, *([column.name for column in side] for side in (x, y, self.z)))
+        settings = settings.model_copy(update={"permutations": permutations})
+        result = paper_test(first, second, z, self.labels, settings, rng)
+        if result.status != "ok":
+            return result
+        return replace(
+            result, warnings=result.warnings + sentences(_diagnose(first[:, 0], second[:, 0], z, self.labels))
+        )
+
+
+def _matrix(columns: Sequence[Column], as_codes: bool) -> Floats:
+    parts: list[Floats] = []
+    for column in columns:
+        levels = np.unique(column.values) if column.is_category and not as_codes else ()
+        if len(levels) > _MOST_LEVELS:
+            raise InputError(
+                f"The column {column.name!r} has {len(levels):,} levels, and a named statistic takes at most "
+                f"{_MOST_LEVELS:,}; use the statistic 'auto'."
+            )
+        if len(levels) > 1:  # of two indicators, one says it all and has a sign
+            parts += [column.values == level for level in levels[len(levels) == 2 :]]
+        else:
+            parts.append(column.values)
+    return np.array(parts, np.float64).T
+
+
+def _diagnose(x: Floats, y: Floats, z: Floats, labels: Ints) -> int:
+    usable = labels >= 0
+    bits = Caution.FEW_ROWS * few_rows(int(usable.sum()), len(labels))
+    x, y, z, labels = _unit(x[usable]), _unit(y[usable]), z[usable], labels[usable]
+    sizes = np.bincount(labels)
+    x, y = (values - (np.bincount(labels, values) / sizes)[labels] for values in (x, y))
+    lags = [float(values[1:] @ values[:-1] / (values @ values + 1e-300)) for values in (x, y)]
+    bits |= Caution.SERIAL * serially_correlated(lags[0], lags[1], len(x))
+    variance = np.bincount(labels, x * x) * np.bincount(labels, y * y) / (sizes - 1)
+    bits |= Caution.CONCENTRATED * few_bins(variance.sum(), variance @ variance, len(sizes))
+    rows = np.flatnonzero(labels % (1 + len(x) // _DIAGNOSED_ROWS) == 0)
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    return int(bits | Caution.CONFOUNDED * (abs(_trend(x[rows], y[rows], z[rows], labels[rows])) > _TREND_SCORE))
+
+
+def _unit(values: Floats) -> Floats:
+    centred = values / 2 - values[0] / 2
+    return np.asarray(centred / (np.abs(centred).max() or 1.0))
+
+
+def _trend(x: Floats, y: Floats, z: Floats, labels: Ints) -> float:
+    """The score for rows of a bin differing more alike in X and Y the further apart they are in Z.
+
+    Real dependence is the same at every distance. What Z still explains vanishes with it. Rows come sorted by bin.
+    """
+    first = np.flatnonzero(labels[1:] == labels[:-1])
+    distance = np.zeros(len(first))
+    for axis in z.T:
+        distance += np.diff(np.argsort(np.argsort(axis)))[first] ** 2.0 * (np.diff(axis)[first] != 0)
+    if len(first) < 10 or not distance.any():
+        return 0.0
+    products = (np.diff(x) * np.diff(y))[first]
+    distance = np.minimum(np.sqrt(distance), np.quantile(np.sqrt(distance), 0.98))
+    terms = np.bincount(labels[first], (products - products.mean()) * (distance - distance.mean()))
+    return float(terms.sum() / np.sqrt(terms @ terms + 1e-300))

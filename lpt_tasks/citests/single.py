@@ -1,0 +1,84 @@
+"""One conditional independence test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ..binning.choose import with_coded_labels
+from ..columns.convert import check_declared
+from ..columns.duplicates import duplicated_rows_note
+from ..columns.frames import as_columns
+from ..columns.typed import Column, complete_rows
+from ..core.errors import InputError
+from ..core.limits import check_given
+from ..core.results import CITestResult
+from ..core.threads import one_blas_thread
+from ..settings.analysis import MethodSettings
+from .choose import chosen_test
+
+
+def ci_test(
+    x: Any,
+    y: Any,
+    z: Any = None,
+    *,
+    statistic: str | Callable[..., Any] = "auto",
+    binning: Any = "auto",
+    bin_size: int | Literal["auto"] = "auto",
+    adjust: bool | Literal["auto"] = "auto",
+    method: Literal["auto", "exact", "monte-carlo", "moments"] = "auto",
+    alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+    permutations: int = 999,
+    seed: int = 0,
+    **settings: Any,
+) -> CITestResult:
+    """Test whether `x` is still related to `y` once `z` is accounted for.
+
+    Rows that are alike in `z` form bins, and the p-value is the chance of a statistic as large when `x` is permuted
+    within them. Rows must be independent observations. Those with a missing value are left out. Each of `x`, `y` and
+    `z` is an array, a list, or a Polars or pandas object, with one column or several.
+
+    The default statistic adjusts both columns for `z`, and finds linear, U-shaped, spread and sign-varying
+    dependence. A named one is the plain local permutation test. Further settings are `bin_width`, `scale`, `bet`,
+    `categorical`, `numeric`, `missing`, `decimal` and `date_order`. A bad setting raises `InputError`.
+
+    >>> z, a, b = np.random.default_rng(0).standard_normal((3, 500))
+    >>> ci_test(z + a, z + b).p_value < 0.001 < ci_test(z + a, z + b, z).p_value
+    True
+    """
+    checked = MethodSettings.checked(
+        statistic=statistic,
+        binning=binning,
+        bin_size=bin_size,
+        adjust=adjust,
+        method=method,
+        alternative=alternative,
+        permutations=permutations,
+        seed=seed,
+        **settings,
+    )
+    xs, ys, zs = as_columns(x, "x", checked), as_columns(y, "y", checked), as_columns(z, "z", checked)
+    if checked.categorical or checked.numeric:
+        check_declared(checked, list(dict.fromkeys(["x", "y", "z", *(column.name for column in (*xs, *ys, *zs))])))
+    return run_single(xs, ys, zs, checked)
+
+
+def run_single(x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], settings: MethodSettings) -> CITestResult:
+    if not x or not y:
+        raise InputError(f"The test needs at least one column in {'y' if x else 'x'}.")
+    n = len(x[0].values)
+    for role, columns in (("y", y), ("z", z)):
+        if columns and len(columns[0].values) != n:
+            hint = "; put columns side by side, as np.column_stack does" if len(columns) == n else ""
+            raise InputError(f"x has {n:,} rows, but {role} has {len(columns[0].values):,}{hint}.")
+    check_given(len(z))
+    rows = complete_rows([*x, *y], np.arange(n))
+    with one_blas_thread():
+        result = chosen_test(settings)(z, rows, with_coded_labels(settings, n)).joint(x, y, settings.permutations)
+    if result.status == "ok" and (copies := duplicated_rows_note([*x, *y, *z])):
+        return replace(result, warnings=(*result.warnings, copies))
+    return result

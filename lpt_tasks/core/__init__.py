@@ -1,0 +1,1 @@
+"""What every other folder needs: errors, limits, seeds, threads and the result record."""

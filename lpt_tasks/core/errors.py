@@ -1,0 +1,33 @@
+"""Errors that are no bug, and their wording."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data or a setting cannot be used. The message is one sentence that names the cause."""
+
+
+class LockedError(RuntimeError):
+    """Someone else held the database for longer than we would wait."""
+
+
+def nearest(name: str, valid: Iterable[str]) -> str | None:
+    """The valid name that is spelled most like `name`, if there are any."""
+    by_folded = {candidate.casefold(): candidate for candidate in valid}
+    matches = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0)
+    return by_folded[matches[0]] if matches else None
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
+    """The error for a `kind` of thing (column, table, setting) that does not exist."""
+    best = nearest(name, valid)
+    hint = "" if best is None else f"; the nearest is {best!r}"
+    return InputError(f"There is no {kind} {name!r}{hint}.")
+
+
+def first_line(error: Exception) -> str:
+    """A library's message without the excerpt and the advice that follow it."""
+    return str(error).strip().partition("\n")[0].rstrip(".!: ")

@@ -1,0 +1,108 @@
+"""What a test returns, alone and as a row of a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import polars as pl
+
+# P-values stop here, a little above the smallest normal float, so that none underflows to 0.
+SMALLEST_P = 1e-300
+Triple = tuple[str, str, tuple[str, ...]]  # x, y and the given columns
+
+
+@dataclass(frozen=True, kw_only=True)
+class CITestResult:
+    """The answer of one conditional independence test.
+
+    `status` is "ok", or the reason why there is no p-value. `effect` is on the scale of a correlation, and has a
+    sign only when `shape` is "linear". `method` is "exact", "monte-carlo" or "moments". `n` counts the rows used.
+    """
+
+    n: int
+    status: str = "ok"
+    p_value: float | None = None
+    statistic: float | None = None
+    effect: float | None = None
+    effect_se: float | None = None
+    shape: str | None = None
+    method: str | None = None
+    bins: int = 0
+    permutations: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+TEST_SCHEMA = pl.Schema(
+    {
+        "x": pl.String(),
+        "y": pl.String(),
+        "given": pl.List(pl.String),
+        "segment": pl.String(),
+        "n": pl.Int64(),
+        "statistic": pl.Float64(),
+        "effect": pl.Float64(),
+        "effect_se": pl.Float64(),
+        "shape": pl.String(),
+        "p_value": pl.Float64(),
+        "status": pl.String(),
+        "method": pl.String(),
+        "warnings": pl.List(pl.String),
+        "bins": pl.Int64(),
+        "permutations": pl.Int64(),
+    }
+)
+RESULT_SCHEMA = pl.Schema({**TEST_SCHEMA, "p_adjusted": pl.Float64(), "significant": pl.Boolean()})
+EDGE_SCHEMA = pl.Schema(
+    {
+        "x": pl.String(),
+        "y": pl.String(),
+        "present": pl.Boolean(),
+        "p_value": pl.Float64(),  # the largest over the pair's tests
+        "p_adjusted": pl.Float64(),
+        "effect": pl.Float64(),  # of the test with that p-value, like the next two
+        "effect_se": pl.Float64(),
+        "shape": pl.String(),
+        "separating_set": pl.List(pl.String),  # null: none was found; empty: the empty set
+        "orientation": pl.String(),  # "->", "<-", "--" or "conflict"; null unless present and oriented
+        "stability": pl.Float64(),
+        "status": pl.String(),  # "ok", "untested", "required", "forbidden" or "corrected"
+        "warnings": pl.List(pl.String),
+    }
+)
+# Y against quantile bins (or levels) of X, before and after accounting for Z.
+PROFILE_SCHEMA = pl.Schema(
+    {
+        "x": pl.String(),
+        "y": pl.String(),
+        "given": pl.List(pl.String),
+        "segment": pl.String(),
+        "stage": pl.String(),  # "before" or "after"
+        "horizontal": pl.String(),  # axis titles
+        "vertical": pl.String(),
+        "position": pl.Float64(),
+        "label": pl.String(),  # the level, where the horizontal column is a category
+        "n": pl.Int64(),
+        "mean": pl.Float64(),
+        "low": pl.Float64(),  # quartiles
+        "high": pl.Float64(),
+    }
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Everything that a screen or a skeleton search produced."""
+
+    results: pl.DataFrame  # RESULT_SCHEMA, strongest first
+    edges: pl.DataFrame | None = None  # EDGE_SCHEMA
+    profiles: pl.DataFrame | None = None  # PROFILE_SCHEMA
+    notes: tuple[str, ...] = ()  # about the whole run: skipped columns, duplicated rows, a budget that ran out
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        """The answers: the edges if there are any, and else the tests."""
+        return self.results if self.edges is None else self.edges
+
+    @property
+    def found(self) -> pl.DataFrame:
+        return self.rows.filter("significant" if self.edges is None else "present")

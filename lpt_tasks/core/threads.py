@@ -1,0 +1,66 @@
+"""The count of cores, the thread pool, and the limit on BLAS that goes with it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# The limit holds for the whole process, so the first thread to enter sets it and the last to leave restores it.
+_lock, _holders, _limit = threading.Lock(), 0, ExitStack()
+
+
+def cores() -> int:
+    """The cores that this process may use, within its affinity and a container's CPU quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+@contextmanager
+def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
+    """Work that has not started is dropped on leaving, so that an error or Ctrl-C ends the block soon."""
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_threads(work: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
+    if workers == 1 or len(items) <= 1:
+        return [work(item) for item in items]
+    with thread_pool(workers) as pool:
+        return list(pool.map(work, items))
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import numpy  # noqa: F401 - loads the BLAS that is to be found
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """So that our own threads do not oversubscribe the cores, and sums do not depend on their number."""
+    global _holders
+    with _lock:
+        if not _holders:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _limit.close()

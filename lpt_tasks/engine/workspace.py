@@ -1,0 +1,110 @@
+"""The data and settings of one study. A worker needs nothing else to run a batch."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ..binning.choose import with_coded_labels
+from ..citests.choose import chosen_test
+from ..citests.records import Records, to_record
+from ..columns.typed import Column
+from ..core.arrays import Ints
+from ..core.errors import InputError
+from ..core.results import TEST_SCHEMA, CITestResult
+from ..core.threads import one_blas_thread
+from ..settings.analysis import MethodSettings
+from .batches import Batch, Family, Unit, make_batches
+from .cache import Cache
+from .cost import Estimate, width
+
+
+class Workspace:
+    """Picklable and safe to share between threads."""
+
+    def __init__(
+        self, columns: Mapping[str, Column], subsets: Mapping[str, Ints], settings: MethodSettings, cost: Estimate
+    ) -> None:
+        self.columns, self.subsets, self.rows, self.workers = columns, subsets, cost.rows, cost.workers
+        # Only the settings of a test travel to workers and enter the fingerprint.
+        own = {name: getattr(settings, name) for name in MethodSettings.model_fields}
+        self.settings = with_coded_labels(MethodSettings.model_construct(**own), cost.rows)
+        self.cache = Cache(cost.cache)
+
+    def batches(self, families: Iterable[Family], permutations: int, *, permuted: bool = False) -> list[Batch]:
+        """`permuted` says that even the default test will draw permutations."""
+        cost = chosen_test(self.settings).cost(self.rows, self.settings)
+        widths = {name: width(column) for name, column in self.columns.items()}
+        return make_batches(
+            families, widths, self.rows, permutations, replace(cost, permutes=permuted or cost.permutes)
+        )
+
+    def rows_of(self, subset: str | None) -> Ints:
+        return np.arange(self.rows) if subset is None else self.subsets[subset]
+
+    def run(self, batch: Batch) -> pl.DataFrame:
+        """A row per test. A test that raises is recorded as failed."""
+        with one_blas_thread():
+            records = [self._guarded(unit, batch.permutations) for unit in batch.units]
+        return _table(batch.units, np.concatenate(records))
+
+    def fingerprint(self) -> str:
+        """A hash of everything that decides the result of a batch with a given key."""
+        digest = hashlib.sha256(ascii((_code_hash(), sorted(self.subsets))).encode())
+        for _, value in self.settings:  # the printed form of an array leaves most of it out
+            digest.update(value.tobytes() if isinstance(value, np.ndarray) else ascii((value,)).encode())
+        for name, column in sorted(self.columns.items()):
+            digest.update(ascii((name, column.labels)).encode())
+            digest.update(np.ascontiguousarray(column.values).data)
+        for _, rows in sorted(self.subsets.items()):
+            digest.update(np.append(rows, -1).data)
+        return digest.hexdigest()
+
+    def _guarded(self, unit: Unit, permutations: int) -> Records:
+        try:
+            return self._test(unit, permutations)
+        except (InputError, MemoryError, OSError):  # none is the fault of one test, and the last may pass
+            raise
+        except Exception as error:
+            if len(unit.x) == len(unit.y) == 1:
+                failure = CITestResult(n=0, status="failed", warnings=(f"{type(error).__name__}: {error}",))
+                return to_record(failure).reshape(1)
+            return np.concatenate([self._guarded(unit.alone(i), permutations) for i in range(len(unit.left))])
+
+    def _test(self, unit: Unit, permutations: int) -> Records:
+        z, rows, settings = [self.columns[name] for name in unit.given], self.rows_of(unit.subset), self.settings
+        x, y = [self.columns[name] for name in unit.x], [self.columns[name] for name in unit.y]
+        cache, key = self.cache if unit.shared else Cache(2**62), (unit.subset, unit.given)
+        test = cache.get(key, lambda: chosen_test(settings)(z, rows, settings, self.workers if unit.shared else 1))
+        first = cache.get((key, unit.x), lambda: test.prepare(x))
+        second = first if unit.y == unit.x else cache.get((key, unit.y), lambda: test.prepare(y))
+        return test.pairs(first, second, unit.left, unit.right, permutations)
+
+
+def _code_hash() -> str:
+    """Results of another version of the code are never resumed, whatever its version number says."""
+    files = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _table(units: Sequence[Unit], records: Records) -> pl.DataFrame:
+    of_unit = np.repeat(np.arange(len(units)), [len(unit.left) for unit in units])
+    distinct: dict[tuple[str, ...], int] = {}
+    warnings = [distinct.setdefault(sentences, len(distinct)) for sentences in records["warnings"]]
+    columns = {
+        "x": pl.Series([unit.x[i] for unit in units for i in unit.left.tolist()]),
+        "y": pl.Series([unit.y[j] for unit in units for j in unit.right.tolist()]),
+        "given": pl.Series([list(unit.given) for unit in units], dtype=pl.List(pl.String)).gather(of_unit),
+        "segment": pl.Series([unit.subset for unit in units], dtype=pl.String).gather(of_unit),
+        "warnings": pl.Series([list(sentences) for sentences in distinct], dtype=pl.List(pl.String)).gather(warnings),
+    }
+    for name, dtype in TEST_SCHEMA.items():
+        if name not in columns:
+            values = records[name].tolist() if dtype == pl.String else records[name].copy()
+            columns[name] = pl.Series(values, dtype=dtype, nan_to_null=True)
+    return pl.DataFrame({name: columns[name] for name in TEST_SCHEMA})

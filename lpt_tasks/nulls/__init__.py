@@ -1,0 +1,1 @@
+"""From a statistic's null distribution to a p-value."""

@@ -1,0 +1,72 @@
+"""Rows arranged so that bins of one size form a regular array."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Tile:
+    """`count` consecutive bins of `size` rows, from row `start` of a layout."""
+
+    start: int
+    count: int
+    size: int
+
+    def of(self, values: Floats) -> Floats:
+        """A view of shape (bins, rows, columns)."""
+        return values[self.start : self.start + self.count * self.size].reshape(self.count, self.size, -1)
+
+    def pieces(self, count: int) -> Iterator[Tile]:
+        """The same bins, at most `count` (and at least one) at a time."""
+        count = max(count, 1)
+        for first in range(0, self.count, count):
+            yield Tile(self.start + first * self.size, min(count, self.count - first), self.size)
+
+
+class Layout:
+    """The bins of two or more rows, smallest first. `values[layout.rows]` lists them one after another."""
+
+    def __init__(self, labels: Ints) -> None:
+        rows = np.flatnonzero(labels >= 0)
+        sizes = np.bincount(labels[rows])
+        ranked = np.argsort(sizes, kind="stable")
+        places = np.empty_like(ranked)
+        places[ranked] = np.arange(len(ranked))
+        # Sorting one integer key is several times quicker than a stable argsort.
+        keys = np.sort(places[labels[rows]] * len(labels) + rows)
+        self.rows: Ints = keys[np.count_nonzero(sizes == 1) :] % max(len(labels), 1)
+        self.sizes: Ints = sizes[ranked][sizes[ranked] >= 2]
+        self.starts: Ints = np.cumsum(self.sizes) - self.sizes
+        distinct, firsts, counts = np.unique(self.sizes, return_index=True, return_counts=True)
+        self.tiles = [Tile(*shape) for shape in np.column_stack((self.starts[firsts], counts, distinct)).tolist()]
+
+    def sums(self, arranged: Floats) -> Floats:
+        """The sum over each bin."""
+        return np.add.reduceat(arranged, self.starts)
+
+    def spread(self, of_bins: Floats) -> Floats:
+        """Each bin's value, once for each of its rows."""
+        return np.repeat(of_bins, self.sizes, axis=0)
+
+    def differences(self, values: Floats) -> tuple[Floats, Ints]:
+        """Arranged values less the first of their bin, and for each column the power of two that was divided out.
+
+        Each column's largest difference comes to lie in [0.5, 1), so that products neither overflow nor underflow.
+        """
+        halves = np.asarray(values[self.rows], np.float64) / 2  # the difference of two halves cannot overflow
+        halves -= self.spread(halves[self.starts])
+        exponents = np.frexp(np.abs(halves).max(axis=0))[1]
+        return np.ascontiguousarray(np.ldexp(halves, -exponents)), exponents + 1
+
+    def centred(self, values: Floats) -> tuple[Floats, Ints]:
+        """Like `differences`, but less each bin's mean and over the root of its size: products sum to covariances."""
+        result, exponents = self.differences(values)
+        result -= self.spread(self.sums(result) / self.sizes[:, None])
+        result /= self.spread(np.sqrt(self.sizes[:, None]))
+        return result, exponents

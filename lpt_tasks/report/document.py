@@ -1,0 +1,54 @@
+"""A few sections of text and tables, for a terminal or as Markdown. Their text is never read as markup."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from .text import plain
+
+# What Markdown would act on. An underscore inside a word is harmless, and the last two would make links.
+_MARKDOWN = re.compile(r"[\\`*\[\]|~#!$]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[-+=]")
+
+
+@dataclass(frozen=True)
+class Grid:
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numbers: Sequence[str] = ()  # the headers of the columns to align right
+
+    def filled(self) -> Grid:
+        """Without the columns that are blank in every row."""
+        kept = [index for index in range(len(self.headers)) if any(row[index] for row in self.rows)]
+        return Grid([self.headers[i] for i in kept], [[row[i] for i in kept] for row in self.rows], self.numbers)
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str = ""
+    lines: Sequence[str] = ()
+    table: Grid | None = None
+    bullets: Sequence[str] = ()
+    footer: str = ""
+    style: str = ""  # Rich's, for the heading
+
+
+def to_markdown(sections: Iterable[Section]) -> str:
+    blocks = []
+    for section in sections:
+        blocks.append(section.heading and f"### {_escaped(section.heading)}")
+        blocks += map(_escaped, section.lines)
+        if section.table and section.table.rows:
+            table = section.table.filled()
+            rule = ["--:" if header in table.numbers else ":--" for header in table.headers]
+            rows = [map(_escaped, table.headers), rule, *(map(_escaped, row) for row in table.rows)]
+            blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
+        blocks.append("\n".join(f"- {_escaped(line)}" for line in section.bullets))
+        blocks.append(_escaped(section.footer))
+    return "\n\n".join(filter(None, blocks))
+
+
+def _escaped(text: str) -> str:
+    return html.escape(_MARKDOWN.sub(r"\\\g<0>", plain(text)), quote=False)

@@ -1,0 +1,39 @@
+"""A run whose results are stored, with what is new in it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import polars as pl
+
+from ..core.results import Findings
+from ..settings.jobs import Job
+from ..store.record import Run
+from .wording import NOTHING_TESTED
+
+
+class Outcome:  # not a dataclass, whose fields Prefect would search for futures
+    def __init__(self, job: Job, store: Path, run: Run, findings: Findings) -> None:
+        self.job, self.store, self.run, self.findings, self.found = job, store, run, findings, findings.found
+        self.changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with
+        self.missed = pl.DataFrame()  # new in earlier runs that could not announce it
+        self.written: list[str] = []
+        self.problem: str | None = None  # what went wrong after the results were stored
+
+    @property
+    def new(self) -> pl.DataFrame:
+        """The findings that appeared or changed sign. In a job's first run, all of them. Then those `missed`."""
+        own = self.found if self.changes is None else self.changes.filter(pl.col("change") != "vanished")
+        if self.missed.is_empty():
+            return own
+        both = pl.concat([own, self.missed], how="diagonal_relaxed")
+        return both.unique(["x", "y", "given", "segment"], keep="first", maintain_order=True)
+
+    @property
+    def tested_nothing(self) -> bool:
+        return NOTHING_TESTED in self.findings.notes
+
+    @property
+    def alarms(self) -> int:
+        """How many findings the job's `fail_on` objects to."""
+        return {None: 0, "new": self.new.height, "any": self.found.height or self.missed.height}[self.job.fail_on]

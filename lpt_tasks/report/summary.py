@@ -1,0 +1,202 @@
+"""A run in plain words, for the terminal and for Prefect's artifact."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from ..settings.jobs import Job
+from ..studies.skeleton.export import edge_list
+from . import wording
+from .document import Grid, Section
+from .outcome import Outcome
+from .text import count
+from .wording import Row, format_effect, format_p, join_names
+
+_CORRECTIONS = {
+    "bh": "On average, at most {alpha} of such findings are chance (Benjamini–Hochberg).",
+    "by": "On average, at most {alpha} of such findings are chance (Benjamini–Yekutieli).",
+    "holm": "The risk of even one chance finding is at most {alpha} (Holm).",
+    "bonferroni": "The risk of even one chance finding is at most {alpha} (Bonferroni).",
+    "none": "Without a correction, about {alpha} of unrelated pairs show up here by chance.",
+}
+_SCALE = "Effects are on the scale of a correlation: 0 is none and 1 is perfect."
+_ARROWS = " An arrow is a cause only if the table holds every common cause."
+
+
+def summarise(outcome: Outcome) -> list[Section]:
+    job, run, results = outcome.job, outcome.run, outcome.findings.results
+    facts = f"{describe_rows(run.rows or 0, job)} · {count(results.height, 'test')}"
+    body = _tests(outcome) if outcome.findings.edges is None else _edges(outcome)
+    changes = _changes(None if outcome.tested_nothing else outcome.changes, job.top)
+    sections = [Section(run.job, [facts]), *body, *_untested(results), *_missed(outcome.missed, job.top), *changes]
+    said = [text for section in sections for text in (section.heading, *section.bullets)]
+    if notes := [note for note in outcome.findings.notes if not any(text.endswith(note) for text in said)]:
+        sections.append(Section("Notes", bullets=notes))
+    return [*sections, Section(lines=whereabouts(outcome))]
+
+
+def whereabouts(outcome: Outcome) -> list[str]:
+    table = sql_name(outcome.store, "results" if outcome.findings.edges is None else "edges")
+    stored = f"Stored in {short_path(outcome.store)}, table {table}, as run {outcome.run.run_id}."
+    return [stored, *outcome.written]
+
+
+def sql_name(store: Path, table: str) -> str:
+    """DuckDB names a database after its file, up to the first dot, and finds lpt.results ambiguous if that is lpt."""
+    return f"lpt.lpt.{table}" if store.name.lower().partition(".")[0] == "lpt" else f"lpt.{table}"
+
+
+def short_path(path: Path) -> str:
+    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
+
+
+def describe_rows(rows: int, job: Job) -> str:
+    return count(rows, "row") + (" (a seeded sample)" if rows == job.sample else "")
+
+
+def _tests(outcome: Outcome) -> Iterator[Section]:
+    job, settings = outcome.job, outcome.run.settings
+    tested, found = outcome.findings.results.filter(status="ok"), outcome.found
+    if tested.is_empty():
+        yield Section(wording.NOTHING_TESTED, style="red")
+        return
+    one_set = tested["given"].n_unique() == 1
+    given = tested["given"][0].to_list() if one_set else []
+    context = f" after accounting for {join_names(given)}" if given else ""
+    unit = "pair" if one_set and "by" not in settings else "test"
+    if found.height:
+        rows = found.head(job.top).to_dicts()
+        marks, warnings = _footnotes(rows)
+        cells = [_finding(rank, row, marks[rank - 1], one_set) for rank, row in enumerate(rows, 1)]
+        headers = [
+            "",
+            "Finding",
+            "Given",
+            settings.get("by", ""),
+            "Effect",
+            "Strength",
+            "Adjusted p",
+            "Rows",
+            "Warning",
+        ]
+        yield Section(
+            f"{found.height:,} of {count(tested.height, unit)} {'shows' if found.height == 1 else 'show'} a relation"
+            + context,
+            table=Grid(headers, cells, numbers=("", "Effect", "Adjusted p", "Rows")),
+            footer=f"{_more(found.height, job.top)}{_SCALE} {_correction(settings)}",
+            style="green",
+        )
+        yield from warnings
+    if (rest := tested.filter(~pl.col("significant"))).height:
+        which = f"the other {count(rest.height, unit)}" if found.height else f"{count(rest.height, unit)}{context}"
+        names = f" ({join_names([_pair(row) for row in rest.to_dicts()])})" if rest.height <= 4 else ""
+        yield Section(f"No evidence of a relation in {which}", [f"That does not prove that there is none{names}."])
+
+
+def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
+    return [
+        str(rank),
+        wording.relation(row),
+        "" if one_set else ", ".join(row["given"]) or "nothing",
+        row["segment"] or "",
+        *_effect(row),
+        format_p(row["p_adjusted"]),
+        f"{row['n']:,}",
+        mark,
+    ]
+
+
+def _effect(row: Row) -> tuple[str, str]:
+    effect = row["effect"]
+    return format_effect(effect, row["shape"]), "" if effect is None else wording.strength(effect)
+
+
+def _edges(outcome: Outcome) -> Iterator[Section]:
+    edges, alpha = outcome.found, outcome.run.settings["alpha"]
+    assert outcome.findings.edges is not None
+    pairs, oriented = outcome.findings.edges.height, edges["orientation"].is_not_null().any()
+    rows = edges.to_dicts()
+    marks, warnings = _footnotes(rows)
+    headers = ["Edge", "Effect", "Strength", "Largest p", "Stability", "Warning"]
+    cells = [
+        [
+            edge,
+            *_effect(row),
+            format_p(row["p_value"]),
+            "" if row["stability"] is None else f"{row['stability']:.0%}",
+            mark,
+        ]
+        for edge, row, mark in zip(edge_list(edges), rows, marks, strict=True)
+    ]
+    yield Section(
+        f"{count(edges.height, 'edge')} among {count(pairs, 'pair')}",
+        table=Grid(headers, cells, numbers=("Effect", "Largest p", "Stability")),
+        footer=f"An edge joins two columns that stayed related, at level {alpha:g}, whichever others were accounted"
+        f" for. A missing edge does not prove that there is no direct link. {_SCALE}{_ARROWS * oriented}",
+        style="green",
+    )
+    yield from warnings
+
+
+def _footnotes(rows: Sequence[Row]) -> tuple[list[str], list[Section]]:
+    """Each row's marks, and the section that spells out each distinct warning once."""
+    numbers: dict[str, int] = {}
+    marks = [
+        "".join(f"[{numbers.setdefault(warning, len(numbers) + 1)}]" for warning in row["warnings"] or ())
+        for row in rows
+    ]
+    bullets = [f"[{number}] {warning}" for warning, number in numbers.items()]
+    return marks, [Section("Warnings", bullets=bullets, style="yellow")] if bullets else []
+
+
+def _untested(results: pl.DataFrame) -> Iterator[Section]:
+    untested = results.filter(pl.col("status") != "ok")
+    bullets = []
+    for (status,), group in untested.group_by("status", maintain_order=True):
+        first = group.row(0, named=True)
+        reason = wording.STATUS_WORDS.get(str(status), str(status))
+        detail = f" {' '.join(first['warnings'])}" if status == "failed" else ""
+        others = f" and {group.height - 1:,} more" if group.height > 1 else ""
+        bullets.append(f"{_pair(first)}{others}: {reason}.{detail}")
+    if bullets:
+        yield Section(f"{count(untested.height, 'test')} could not be run", bullets=bullets, style="yellow")
+
+
+def _missed(missed: pl.DataFrame, top: int) -> Iterator[Section]:
+    if missed.height:
+        yield Section(
+            f"{count(missed.height, 'new finding')} from results that were stored late",
+            bullets=[f"Run {row['run_id']}: {wording.describe_finding(row)}" for row in missed.head(top).to_dicts()],
+            footer=f"These are the first {top:,}; all are in the view lpt.history." * (missed.height > top),
+            style="cyan",
+        )
+
+
+def _changes(changes: pl.DataFrame | None, top: int) -> Iterator[Section]:
+    if changes is None:
+        return
+    if changes.is_empty():
+        yield Section(lines=["No finding appeared, vanished or changed sign since the last run."])
+        return
+    yield Section(
+        f"{count(changes.height, 'change')} since the last run",
+        bullets=[wording.describe_change(row) for row in changes.head(top).to_dicts()],
+        footer=_more(changes.height, top).strip(),
+        style="cyan",
+    )
+
+
+def _pair(row: Row) -> str:
+    return f"{row['x']} with {row['y']}" + ("" if row["segment"] is None else f" in {row['segment']}")
+
+
+def _more(total: int, top: int) -> str:
+    return f"These are the largest {top:,} of {total:,}; --top shows more. " if total > top else ""
+
+
+def _correction(settings: Row) -> str:
+    return _CORRECTIONS[settings["correction"]].format(alpha=f"{settings['alpha'] * 100:g}%")

@@ -1,1 +1,0 @@
-"""Many tests on one table: what to test, in which batches, and the corrected result."""

@@ -1,0 +1,1 @@
+"""From a database or a file to a Polars frame."""

@@ -1,0 +1,108 @@
+"""Short-lived DuckDB connections that wait for a lock and never reach for the network."""
+
+from __future__ import annotations
+
+import os
+import random
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from ..core.errors import InputError, LockedError, first_line
+
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,  # or a table's name could find a Python variable
+    "storage_compatibility_version": "v1.0.0",  # many dashboards embed DuckDB 1.x
+}
+# What DuckDB says when another process has the file (on Unix, then Windows), or other code in this process.
+_BUSY = (
+    "Could not set lock",
+    "already open in",
+    "used by another process",
+    "different configuration",
+    "handle conflict",
+)
+_RETRY_SECONDS = 0.1  # short enough to slip in between another job's transactions
+
+# Connections in one process share a database and its settings, so threads take turns.
+_turns: dict[Path, threading.Lock] = {}
+
+
+def quote(identifier: str) -> str:
+    """`identifier` as a name in SQL."""
+    return '"' + identifier.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """`text` as a string in SQL."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def check_folder_name(file: Path) -> None:
+    """DuckDB takes a path with ? for a URL, and would put its log in a folder that does not exist."""
+    if name := next((part for part in file.parent.parts[1:] if "?" in part), None):
+        raise InputError(
+            f"DuckDB cannot write under the folder {name!r}; take the ? out of its name, or change --into."
+        )
+
+
+@contextmanager
+def connect(path: str | os.PathLike[str], *, read_only: bool, wait: float) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Hold the database for the length of the block, after waiting up to `wait` seconds for others to let go."""
+    file = Path(path).resolve()
+    deadline = time.monotonic() + wait
+    turn = _turns.setdefault(file, threading.Lock())
+    if not turn.acquire(timeout=min(max(wait, 0), threading.TIMEOUT_MAX)):
+        raise _locked(file, wait)
+    try:
+        while (connection := _open(file, read_only)) is None:
+            if time.monotonic() >= deadline:
+                raise _locked(file, wait)
+            time.sleep(_RETRY_SECONDS * random.SystemRandom().uniform(0.5, 1.5))  # keeps waiting jobs out of step
+        with connection:
+            connection.execute("SET enable_progress_bar = false")
+            yield connection
+    finally:
+        turn.release()
+
+
+@contextmanager
+def in_memory() -> Iterator[duckdb.DuckDBPyConnection]:
+    """A connection with no database, for reading data files."""
+    with duckdb.connect(config=_CONFIG) as connection:
+        connection.execute("SET enable_progress_bar = false")
+        yield connection
+
+
+def _open(file: Path, read_only: bool) -> duckdb.DuckDBPyConnection | None:
+    """A connection, or None while the file is busy."""
+    if file.is_dir():
+        raise InputError(f"{str(file)!r} is a folder, not a DuckDB database.")
+    if not file.parent.is_dir():
+        raise InputError(f"There is no folder {str(file.parent)!r}.")
+    if not read_only:
+        check_folder_name(file)
+    if read_only and not file.exists():
+        raise InputError(f"There is no file {str(file)!r}.")
+    try:
+        # Without the prefix, DuckDB opens a CSV file as a database in memory, and what is written there is lost.
+        return duckdb.connect(f"duckdb:{file}", read_only=read_only, config=_CONFIG)
+    except duckdb.Error as error:
+        message = str(error)
+        if any(sign in message for sign in _BUSY):
+            return None
+        if "not a valid DuckDB database" in message:
+            raise InputError(f"{str(file)!r} is not a DuckDB database.") from None
+        if read_only or "Permission denied" in message or "Read-only file system" in message:
+            raise InputError(f"The database {str(file)!r} cannot be opened: {first_line(error)}.") from None
+        raise
+
+
+def _locked(file: Path, wait: float) -> LockedError:
+    return LockedError(f"The database {str(file)!r} was still locked by another program after {wait:g} s.")

@@ -1,0 +1,76 @@
+"""From a DuckDB relation of any types to a Polars frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import duckdb
+import polars as pl
+
+from ..core.arrays import Ints
+from .connection import quote
+
+# What to select for the types that Polars lacks or would misread. Infinite dates are missing.
+_FINITE = "CASE WHEN {0} NOT IN ('infinity', '-infinity') THEN {0} END"
+_AS_TEXT = "{0}::VARCHAR"
+_SELECT = {
+    "date": _FINITE,
+    "interval": "(epoch({0}) * 1e6)::HUGEINT",
+    "time": "CASE WHEN {0} = TIME '24:00:00' THEN TIME '23:59:59.999999' ELSE {0} END",
+    **dict.fromkeys(("uhugeint", "bignum", "uuid", "union", "variant"), _AS_TEXT),
+    # These are never tested, so only their kind is fetched.
+    **dict.fromkeys(("list", "array", "struct", "map", "tuple"), "NULL::BOOLEAN[]"),
+    **dict.fromkeys(("blob", "bit", "geometry"), "NULL::BLOB"),
+}
+_POSITION = quote("lpt position")
+_BLOCK_CELLS = 4_000_000  # 32 MB of doubles: small beside a large table, yet worth a scan
+
+
+def column_types(connection: duckdb.DuckDBPyConnection, relation: str) -> dict[str, str]:
+    """The name and the kind of type of each column of `relation`, which is SQL that can follow FROM."""
+    result = connection.sql(f"FROM {relation}")
+    return {name: kind.id for name, kind in zip(result.columns, result.types, strict=True)}
+
+
+def count_rows(connection: duckdb.DuckDBPyConnection, relation: str) -> int:
+    return int(connection.sql(f"SELECT count(*) FROM {relation}").fetchall()[0][0])
+
+
+def choose_rows(connection: duckdb.DuckDBPyConnection, relation: str, positions: Ints, *, by_id: bool = False) -> str:
+    """SQL for the rows of `relation` at `positions`, in order. With `by_id`, a row's position is its rowid."""
+    position = "rowid" if by_id else "row_number() OVER () - 1"
+    # As text, because passing an array as a parameter imports pandas and pyarrow.
+    listed = pl.Series(positions).cast(pl.String).str.join(",").item()
+    connection.execute(f"CREATE TEMP TABLE {_POSITION} AS SELECT unnest(string_split('{listed}', ','))::BIGINT")
+    numbered = f"SELECT *, {position} AS {_POSITION} FROM {relation}"
+    return f"(FROM ({numbered}) WHERE {_POSITION} IN (FROM temp.{_POSITION}) ORDER BY {_POSITION})"
+
+
+def scan_block(rows: int) -> int:
+    """The columns to fetch at a time from storage that is cheap to scan again."""
+    return max(1, _BLOCK_CELLS // max(rows, 1))
+
+
+def fetch(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], block: int) -> pl.DataFrame:
+    """The columns `names`, each in one piece of memory, from a scan for every `block` of them.
+
+    Rows arrive in chunks, and joining those takes a second copy: of one block, not of the table.
+    """
+    kinds = column_types(connection, relation)
+    columns: list[pl.Series] = []
+    for start in range(0, len(names), block):
+        part = names[start : start + block]
+        selected = ", ".join(f"{_selection(name, kinds[name])} AS c{i}" for i, name in enumerate(part))
+        chunks = pl.DataFrame(connection.sql(f"SELECT {selected} FROM {relation}")).rechunk()
+        columns += [_restored(series, kinds[name]) for name, series in zip(part, chunks, strict=True)]
+    return pl.DataFrame(dict(zip(names, columns, strict=True)))
+
+
+def _selection(name: str, kind: str) -> str:
+    return (_FINITE if kind.startswith("timestamp") else _SELECT.get(kind, "{0}")).format(quote(name))
+
+
+def _restored(series: pl.Series, kind: str) -> pl.Series:
+    if kind == "interval":
+        return series.to_physical().cast(pl.Int64, strict=False).cast(pl.Duration("us"))
+    return series.to_physical() if kind == "hugeint" else series  # it arrives as a decimal with too few digits

@@ -1,0 +1,163 @@
+"""CSV and its relatives. Lines are checked and tidied one by one, and Polars splits them in batches."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, tee
+from pathlib import Path
+
+import polars as pl
+
+from ...core.errors import InputError
+from ...settings.reading import SourceSettings
+from .decoding import choose_encoding, text_lines
+from .layout import HEAD_ROWS, TAIL_ROWS, count_footer, find_header, layout_notes, named_columns
+from .number_style import as_floats, file_mark, settle_marks
+from .reader import Pick
+from .stacked import stack
+
+_DELIMITERS = "\t;|,"  # in a tie the rarer sign wins, because commas are also decimal marks
+_BATCH_CELLS = 2_000_000  # some 40 MB of text at a time
+_LONGEST_FIELD = 2**31 - 1
+
+
+class DelimitedFile:
+    def __init__(self, path: Path, settings: SourceSettings) -> None:
+        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
+        self._path = path
+        self._encoding, self.notes = choose_encoding(path, settings.encoding)
+        with text_lines(path, self._encoding) as file:
+            head = list(islice(file, HEAD_ROWS + (settings.header_row or 0)))
+        self._delimiter = settings.delimiter or _find_delimiter(head[max((settings.header_row or 0) - 1, 0) :])
+        above, body = self._read_header(head, settings.header_row)
+
+        self.rows, self._short_lines = 0, set[int]()
+        tail: deque[str] = deque(maxlen=TAIL_ROWS)
+        for line in self._lines():
+            self.rows += 1
+            tail.append(line)
+        last = list(self._split(tail))
+        footer = last[len(last) - count_footer(last) :]
+        self.rows -= len(footer)
+        self.notes += layout_notes(path.name, above, footer)
+        footnotes = sum(len(row) - row.count("") == 1 for row in footer)  # these are short lines too
+        if short := sorted(self._short_lines)[: max(len(self._short_lines) - footnotes, 0)]:
+            self.notes.append(
+                f"{len(short):,} of the lines of {path.name} (first line {short[0]:,}) have fewer fields than the "
+                "header; their last columns count as missing."
+            )
+        self._mark = file_mark(body)
+
+    def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
+        positions, size = pick(self.rows), max(_BATCH_CELLS // self._width, 1000)
+        lines: Iterator[str] = islice(self._lines(), self.rows)
+        if positions is not None:
+            wanted = set(positions.tolist())
+            lines = (line for position, line in enumerate(lines) if position in wanted)
+        batches = []
+        while batch := list(islice(lines, size)):
+            frame = self._parse(batch, names)
+            batches.append(as_floats(frame) if self.rows > size else frame)
+        if not batches:
+            return pl.DataFrame(schema=dict.fromkeys(names, pl.String))
+        return settle_marks(stack(batches), self._mark)
+
+    def _parse(self, lines: list[str], names: Sequence[str]) -> pl.DataFrame:
+        keys = [f"c{i}" for i in range(self._width)]
+        wanted = {keys[self._positions[name]]: name for name in names}
+        text = "".join([self._delimiter.join(keys), "\n", *lines]).encode()
+        frame = pl.read_csv(text, separator=self._delimiter, infer_schema=False, columns=list(wanted))
+        return pl.DataFrame({name: frame[key] for key, name in wanted.items()})
+
+    def _read_header(self, head: list[str], header_row: int | None) -> tuple[list[list[str]], list[list[str]]]:
+        """Find the columns and the line where the data starts. Return the rows above the header, and some below."""
+        reader = csv.reader(head, delimiter=self._delimiter, skipinitialspace=True)
+        rows: list[list[str]] = []  # one for each line: a row is at its last line
+        for row in reader:
+            rows += [[]] * (reader.line_num - len(rows) - 1)
+            rows.append([] if _stated_delimiter(head[len(rows)]) else [cell.strip() for cell in row])
+        at = find_header(rows, str(self._path), header_row)
+        body = [row for row in rows[at + 1 :] if any(row)]
+        header = rows[at] if at >= 0 else [""] * max(map(len, body))
+        self._header, self._skipped = header, at + 1
+        is_longer = body and all(len(row) == len(header) + 1 for row in body) and any(row[-1] for row in body)
+        if is_longer and all(line.startswith('"') for line in head[at:]):
+            header = ["", *header]  # R writes no name over its row names
+        self._width = len(header)
+        has_values = [any(any(row[i : i + 1]) for row in body) for i in range(self._width)]
+        self._positions = named_columns(header, has_values)
+        self.columns = list(self._positions)
+        if len(self.columns) < 2:
+            raise InputError(
+                f"{str(self._path)!r} has only one column, so it is not a table to test; "
+                "if it has more, name the sign between them with --delimiter."
+            )
+        return rows[: max(at, 0)], body
+
+    def _split(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        return ([cell.strip() for cell in row] for row in csv.reader(lines, delimiter=self._delimiter))
+
+    def _lines(self) -> Iterator[str]:
+        """Each row of data as well-formed CSV with the header's number of fields."""
+        delimiter, gaps = self._delimiter, self._width - 1
+        sign = re.escape(delimiter)
+        field = rf'(?:"(?:[^"]++|"")*+"|[^"{sign}]*+)'
+        is_well_quoted = re.compile(rf"{field}(?:{sign}{field}){{{gaps}}}\n?").fullmatch
+        has_content = re.compile(rf'[^\s"\x1a{sign}]').search
+        name = next((cell for cell in self._header if cell), "\n\n")
+        with text_lines(self._path, self._encoding) as file:
+            numbered = islice(enumerate(file, start=1), self._skipped, None)
+            for number, line in numbered:
+                if not has_content(line) and not line.count('"') % 2:
+                    continue
+                is_regular = is_well_quoted(line) if '"' in line else line.count(delimiter) == gaps
+                if is_regular and delimiter != " " and not line.startswith((name, f'"{name}"', "\ufeff")):
+                    yield line
+                elif (tidy := self._tidied(number, line, (more for _, more in numbered))) is not None:
+                    yield tidy
+
+    def _tidied(self, number: int, line: str, following: Iterator[str]) -> str | None:
+        """The row that starts at an irregular line, or None if it is a comment or the header again."""
+        if line.startswith("#") and line.count(self._delimiter) < self._width - 1:
+            return None
+        where = f"Line {number:,} of {str(self._path)!r}"
+        lines, again = tee(chain([line.lstrip("\ufeff")], following, ["\n"]))
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+        row = [cell.strip() for cell in next(reader)]
+        if reader.line_num > 1:  # a stray quotation mark must not swallow the rows after it
+            try:
+                next(csv.reader(again, delimiter=self._delimiter, skipinitialspace=True, strict=True))
+            except csv.Error:
+                raise InputError(f"{where} opens a quotation mark that is not closed at the end of a value.") from None
+        if any(row[self._width :]):
+            raise InputError(
+                f"{where} has {len(row)} fields but the header has {self._width}; put values that contain "
+                f"{self._delimiter!r} in quotes, or use --delimiter or --header-row."
+            )
+        if row == self._header or not any(row):
+            return None
+        if len(row) < self._width:
+            self._short_lines.add(number)
+        cells = (row + [""] * self._width)[: self._width]
+        return self._delimiter.join('"' + cell.replace('"', '""') + '"' if cell else "" for cell in cells) + "\n"
+
+
+def _stated_delimiter(line: str) -> str | None:
+    """The sign in Excel's line "sep=;"."""
+    stated = re.fullmatch(r'"?sep=(.)"?\n?', line)
+    return stated[1] if stated else None
+
+
+def _find_delimiter(head: list[str]) -> str:
+    """The sign that splits the most lines into the same number of fields."""
+    if head and (stated := _stated_delimiter(head[0])):
+        return stated
+
+    def agreement(delimiter: str) -> int:
+        widths = Counter(map(len, csv.reader(head, delimiter=delimiter, skipinitialspace=True)))
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    return max(_DELIMITERS, key=agreement)

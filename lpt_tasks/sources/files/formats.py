@@ -1,0 +1,120 @@
+"""Finding a source's files, and telling what they really are."""
+
+from __future__ import annotations
+
+import glob
+import os
+from pathlib import Path
+from typing import Literal
+
+from ...core.errors import InputError, nearest
+from ...settings.reading import SourceSettings
+from .decoding import first_bytes
+
+Format = Literal["DuckDB", "Parquet", "xlsx", "CSV", "JSON Lines"]
+
+_OPTIONS: dict[str, tuple[Format, ...]] = {
+    "table": ("DuckDB", "xlsx"),
+    "query": ("DuckDB",),
+    "encoding": ("CSV", "JSON Lines"),
+    "delimiter": ("CSV",),
+    "header_row": ("CSV", "xlsx"),
+}
+_SUFFIXES: dict[Format, tuple[str, ...]] = {
+    "DuckDB": (".duckdb", ".ddb", ".db"),
+    "Parquet": (".parquet", ".pq", ".parq"),
+    "xlsx": (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+    "CSV": (".csv", ".tsv", ".tab", ".psv"),
+    "JSON Lines": (".jsonl", ".ndjson", ".json"),
+}
+_SIGNATURES: dict[bytes, Format] = {b"PAR1": "Parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xlsx"}
+_FOREIGN = {
+    b"sqlite format 3": "an SQLite database",
+    b"%pdf": "a PDF document",
+    b"<!doctype": "a web page",
+    b"<html": "a web page",
+    b"<?xml": "an XML document",
+    b"arrow1": "an Arrow file",
+    b"\x89png": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"version https://git-lfs": "a Git LFS pointer",
+}
+_CONTENTS: dict[Format, str] = {
+    "CSV": "plain text",
+    "xlsx": "a workbook or another archive",
+    "DuckDB": "a DuckDB database",
+}
+
+
+def find_files(source: str) -> list[Path]:
+    """The file that `source` names, or those that it matches as a glob, in order of name."""
+    if "://" in source:
+        raise InputError(f"The source {source!r} is not a local file; download it first.")
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises for a name such as ~$book.xlsx)
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+        raise InputError(f"{source!r} is a folder; name a file, or a glob such as {str(path / '*.parquet')!r}.")
+    if os.path.lexists(path):
+        if not path.is_file():
+            raise InputError(f"{source!r} is not a regular file; save the data to a file first.")
+        return [path.absolute()]
+    # A folder that exists is meant literally, even with brackets in its name.
+    root = next((folder for folder in path.parents if os.path.isdir(folder)), Path())  # noqa: PTH112
+    found = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    matches = sorted((root / match).absolute() for match in found)
+    if files := [match for match in matches if match.is_file()]:
+        return files
+    if "*" in source:
+        raise InputError(f"No file matches {source!r}.")
+    best = nearest(path.name, glob.glob("*.*", root_dir=path.parent))  # noqa: PTH207
+    raise InputError(
+        f"There is no file {source!r}" + (f"; the nearest is {str(path.parent / best)!r}." if best else ".")
+    )
+
+
+def named_format(path: Path) -> Format | None:
+    """The format that the file's ending announces."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
+
+
+def format_of(paths: list[Path]) -> Format:
+    """The one format of all the files."""
+    kind, *others = map(_format_of, paths)
+    for path, other in zip(paths[1:], others, strict=True):
+        if other != kind or kind == "DuckDB":
+            raise InputError(f"{str(paths[0])!r} ({kind}) and {str(path)!r} ({other}) cannot be read as one table.")
+    return kind
+
+
+def check_options(settings: SourceSettings, kind: Format) -> None:
+    for option, formats in _OPTIONS.items():
+        if getattr(settings, option) is not None and kind not in formats:
+            raise InputError(
+                f"The setting {option!r} is for {' and '.join(formats)} files, but {settings.source!r} is {kind}."
+            )
+
+
+def _format_of(path: Path) -> Format:
+    claimed = named_format(path)
+    if claimed == "DuckDB" and path.stat().st_size:
+        # DuckDB checks it. Closing a file of our own would drop any lock that this process has on it.
+        return claimed
+    start = first_bytes(path)
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not text:
+        raise InputError(f"The file {str(path)!r} is empty.")
+    for signature, what in _FOREIGN.items():
+        if start.lower().startswith(signature) or text.lower().startswith(signature):
+            raise InputError(f"{str(path)!r} is {what}, not a DuckDB, CSV, Parquet, JSON Lines or xlsx file.")
+    actual = _by_content(start, text)
+    if claimed is not None and claimed != actual:
+        raise InputError(f"{str(path)!r} is named as {claimed} but holds {_CONTENTS.get(actual, actual)}.")
+    return actual
+
+
+def _by_content(start: bytes, text: bytes) -> Format:
+    if start[8:12] == b"DUCK" and b"\0" in start[12:20]:
+        return "DuckDB"
+    if start[:4] in _SIGNATURES and not start[:8].decode("latin-1").isprintable():
+        return _SIGNATURES[start[:4]]
+    return "JSON Lines" if b"".join(text[:200].split()).lstrip(b"[").startswith((b'{"', b"{}")) else "CSV"

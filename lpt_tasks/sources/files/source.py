@@ -1,0 +1,44 @@
+"""Data files of one format, as one table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from ...settings.reading import SourceSettings
+from ..interface import Source
+from .delimited import DelimitedFile
+from .formats import Format, check_options, find_files, format_of
+from .json_lines import JsonLinesFile
+from .parquet import ParquetFiles
+from .reader import Reader
+from .stacked import Stacked
+from .workbook import Worksheet
+
+_READERS: dict[Format, Callable[[Path, SourceSettings], Reader]] = {
+    "CSV": DelimitedFile,
+    "JSON Lines": JsonLinesFile,
+    "xlsx": Worksheet,
+}
+
+
+class FileSource(Source):
+    def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
+        super().__init__(settings, seed=seed, wait=wait)
+        paths = find_files(settings.source)
+        check_options(settings, kind := format_of(paths))
+        self._reader: Reader = (
+            ParquetFiles(paths) if kind == "Parquet" else Stacked({p: _READERS[kind](p, settings) for p in paths})
+        )
+        self.columns, self.all_rows, self.notes = self._reader.columns, self._reader.rows, self._reader.notes
+        self.subject = repr(settings.source)
+        self.description = f"{settings.source}: {settings.table}" if settings.table else settings.source
+
+    @staticmethod
+    def opens(source: str) -> bool:
+        return True
+
+    def fetch(self, names: Sequence[str]) -> pl.DataFrame:
+        return self._reader.read(names, self.pick)

@@ -1,0 +1,40 @@
+"""Tests that are listed in a table."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from functools import cache
+
+from ..columns.names import split_names
+from ..core.errors import InputError
+from ..core.results import Triple
+from .interface import Source
+
+
+def read_triples(source: Source, table: str) -> list[Triple]:
+    """The tests listed in a table with the columns x, y and given (a list, JSON, text with commas, or null)."""
+    header, rows = source.read_other(table)
+    header = [name.strip().casefold() for name in header]
+    if absent := [name for name in ("x", "y", "given") if name not in header]:
+        raise InputError(f"The table of triples {table!r} needs the columns x, y and given, and lacks {absent[0]}.")
+    if not rows:
+        raise InputError(f"The table of triples {table!r} has no rows.")
+    places = [header.index(name) for name in ("x", "y", "given")]
+    split = cache(lambda items: tuple(split_names(items, source.columns)))  # many rows share a conditioning set
+    triples = []
+    for number, row in enumerate(rows, start=1):
+        x, y, given = (row[place] for place in places)
+        if x in (None, "") or y in (None, ""):
+            raise InputError(f"Row {number} of the table of triples {table!r} lacks x or y.")
+        items = given if isinstance(given, list) else [given] if given in source.columns else _listed(given)
+        triples.append((str(x), str(y), split(tuple(str(item) for item in items if item is not None))))
+    return triples
+
+
+def _listed(value: object) -> list[object]:
+    """The items of a JSON array, as our CSV export writes `given`, or else the value alone."""
+    if isinstance(value, str) and value.lstrip().startswith("["):
+        with suppress(ValueError):
+            return list(json.loads(value))
+    return [value]

@@ -1,0 +1,27 @@
+"""The error for a store that cannot be written or read just now."""
+
+from __future__ import annotations
+
+import errno
+import os
+
+from ..core.errors import first_line
+
+_DISK_FULL = tuple(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
+
+
+class StoreError(RuntimeError):
+    """The store is locked, or its disk is full or failing. `kept` says whether the results wait safely on disk."""
+
+    def __init__(self, message: str, kept: bool = False) -> None:
+        super().__init__(message)
+        self.kept = kept
+
+
+def cause(error: Exception) -> str:
+    """Why a write failed, as a clause. DuckDB and Polars pass on the system's message but not its number."""
+    text = str(error)
+    for message in _DISK_FULL:
+        if message in text:
+            return f"the disk is full ({message})"
+    return first_line(error) or type(error).__name__

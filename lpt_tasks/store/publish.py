@@ -1,0 +1,58 @@
+"""Parquet snapshots of the views, for dashboards that must never hold the database's lock."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from ..core.errors import InputError
+from ..sources.connection import literal
+from .atomic import replacing, sweep_drafts
+from .faults import StoreError, cause
+from .runs import Store
+
+PUBLISHED = ("runs", "latest_results", "latest_edges", "changes", "history")
+_MARK = "adaptive_lpt_view"  # a key in the Parquet footer, which tells a snapshot from a user's file of the same name
+
+
+def check_replaceable(folder: str | os.PathLike[str]) -> None:
+    """Raise `InputError` if publishing in `folder` would replace anything but earlier snapshots."""
+    for file in _files(folder).values():
+        if os.path.lexists(file) and not _is_snapshot(file):
+            raise InputError(f"Publishing would replace {str(file)!r}, which is no snapshot; choose another folder.")
+
+
+def publish(store: Store, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write `NAME.parquet` for each published view. No file is replaced until all have been written."""
+    files = _files(folder)
+    if Path(folder).is_file():
+        raise InputError(f"{folder} is a file, but publishing needs a folder.")
+    check_replaceable(folder)
+    # The files are renamed while the database is held, so that an older snapshot never replaces a newer one.
+    with store.reading() as session:
+        try:
+            with ExitStack() as renames:
+                for name, file in files.items():
+                    draft = literal(str(renames.enter_context(replacing(file))))
+                    options = f"FORMAT parquet, KV_METADATA {{{_MARK}: '{name}'}}"
+                    session.connection.execute(f"COPY (FROM {session.schema}.{name}) TO {draft} ({options})")
+        except (OSError, duckdb.Error) as error:
+            raise StoreError(f"The views could not be published in {folder}: {cause(error)}.") from error
+    sweep_drafts(files["runs"].parent)
+    return list(files.values())
+
+
+def _files(folder: str | os.PathLike[str]) -> dict[str, Path]:
+    return {name: Path(folder).expanduser().absolute() / f"{name}.parquet" for name in PUBLISHED}
+
+
+def _is_snapshot(file: Path) -> bool:
+    try:
+        with file.open("rb") as content:  # Polars would take a path with brackets for a glob
+            return _MARK in pl.read_parquet_metadata(content)
+    except (OSError, pl.exceptions.PolarsError):
+        return False

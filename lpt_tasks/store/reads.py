@@ -1,0 +1,92 @@
+"""The queries that the summary and the report ask of the store."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import polars as pl
+
+from ..core.errors import unknown
+from .session import Session
+
+
+def jobs(session: Session, only: str | None = None) -> list[tuple[str, str]]:
+    """Each job with its kind, by name. Raises `InputError` if there is no job called `only`."""
+    every = session.rows("SELECT DISTINCT job, kind FROM {lpt}.runs ORDER BY lower(job), job, kind")
+    chosen = [(job, kind) for job, kind in every if only in (None, job)]
+    if only is not None and not chosen:
+        raise unknown("job", only, [job for job, _ in every])
+    return chosen
+
+
+def runs(session: Session, job: str, kind: str) -> pl.DataFrame:
+    """The job's runs, newest first."""
+    query = "FROM {lpt}.runs WHERE job = $job AND kind = $kind ORDER BY started_at DESC, run_id DESC"
+    return session.frame(query, job=job, kind=kind)
+
+
+def rows_of_run(session: Session, table: Literal["results", "edges", "profiles"], run_id: str | None) -> pl.DataFrame:
+    return session.frame(f"SELECT * EXCLUDE (run_id) FROM {{lpt}}.{table} WHERE run_id = $id", id=run_id)
+
+
+def findings_of_run(session: Session, run_id: str | None) -> pl.DataFrame:
+    return session.frame("SELECT x, y, given, segment FROM {lpt}.history WHERE run_id = $id AND significant", id=run_id)
+
+
+def changes(session: Session, job: str, kind: str | None) -> pl.DataFrame:
+    """Real differences first, those within sampling error last, and otherwise the largest effects first."""
+    return session.frame(
+        """
+        FROM {lpt}.changes
+        WHERE job = $job AND kind = coalesce($kind, kind)
+        ORDER BY coalesce(effect_differs::INTEGER, 0.5) DESC, greatest(abs(effect), abs(previous_effect)) DESC,
+            x, y, given, segment
+        """,
+        job=job,
+        kind=kind,
+    )
+
+
+def new_findings(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
+    """What appeared or changed sign in each of these runs, as `lpt.changes` had it while that run was the latest."""
+    return session.frame(
+        """
+        WITH compared AS (
+            SELECT run_id, lag(run_id) OVER (PARTITION BY job, kind ORDER BY started_at, run_id) AS previous_run_id
+            FROM {lpt}.runs WHERE status = 'completed'
+            QUALIFY list_contains($ids::VARCHAR[], run_id)
+        )
+        SELECT late.* EXCLUDE (pair), CASE
+            WHEN NOT coalesce(previous.present, previous.significant, false) THEN 'appeared'
+            WHEN previous.significant AND late.shape = 'linear' AND previous.shape = 'linear'
+                AND sign(late.effect) * sign(previous.effect) < 0 THEN 'changed_sign'
+        END AS change
+        FROM compared
+        JOIN {lpt}.history AS late ON late.run_id = compared.run_id AND late.significant
+        LEFT JOIN (FROM {lpt}.history WHERE run_id IN (SELECT previous_run_id FROM compared)) AS previous
+            ON previous.run_id = compared.previous_run_id AND previous.pair = late.pair
+            AND previous.given IS NOT DISTINCT FROM late.given AND previous.segment IS NOT DISTINCT FROM late.segment
+        WHERE change IS NOT NULL
+        ORDER BY late.started_at DESC, abs(late.effect) DESC, late.x, late.y, late.given, late.segment
+        """,
+        ids=list(run_ids),
+    )
+
+
+def history(session: Session, run_ids: Sequence[str], triples: pl.DataFrame) -> pl.DataFrame:
+    """The rows of `lpt.history` in these runs, for the `x`, `y`, `given` and `segment` in `triples`."""
+    session.offer(triples.select("x", "y", "given", "segment"))
+    return session.frame(
+        """
+        SELECT run_id, x, y, given, segment, effect, effect_se, shape, p_value, significant
+        FROM {lpt}.history AS past
+        SEMI JOIN temp.lpt_incoming AS wanted
+            ON least(past.x, past.y) = least(wanted.x, wanted.y)
+            AND greatest(past.x, past.y) = greatest(wanted.x, wanted.y)
+            AND past.given IS NOT DISTINCT FROM list_sort(wanted.given)
+            AND past.segment IS NOT DISTINCT FROM wanted.segment
+        WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))
+        """,
+        ids=list(run_ids),
+    )

@@ -1,0 +1,117 @@
+"""A run, and what is recorded about it at its start and its end."""
+
+from __future__ import annotations
+
+import json
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any, Self
+
+import polars as pl
+
+from ..core.results import Findings
+
+# A run's status only moves to the right, whatever the order in which its records reach the database.
+STATUSES = ("running", "crashed", "failed", "completed")
+RUN_TABLES = ("results", "edges", "profiles")
+
+
+def utc_now() -> datetime:
+    """The time as the tables hold it: UTC, without a zone."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def program_version() -> str:
+    return metadata.version("adaptive-lpt")
+
+
+@dataclass(kw_only=True)
+class Run:
+    """One run of a job. `rows` may be filled in after the run has begun."""
+
+    run_id: str
+    job: str
+    kind: str
+    source: str
+    rows: int | None
+    sample: int | None
+    settings: Mapping[str, Any]
+    seed: int
+    started_at: datetime
+
+    @classmethod
+    def new(
+        cls,
+        job: str,
+        kind: str,
+        source: str,
+        rows: int | None = None,
+        sample: int | None = None,
+        settings: Mapping[str, Any] | None = None,
+        seed: int = 0,
+    ) -> Self:
+        """A run that starts now. Make it while holding the job's lock: runs are compared in the order of starting."""
+        now = utc_now()
+        return cls(
+            run_id=f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(4)}",
+            job=job,
+            kind=kind,
+            source=source,
+            rows=rows,
+            sample=sample,
+            settings=settings or {},
+            seed=seed,
+            started_at=now,
+        )
+
+
+@dataclass(frozen=True)
+class Record:
+    """A row of `runs`, as JSON values, and the run's rows for the other tables, by table."""
+
+    row: dict[str, Any]
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+
+    @classmethod
+    def running(cls, run: Run) -> Self:
+        return cls(_row(run, "running"))
+
+    @classmethod
+    def failed(cls, run: Run, error: str) -> Self:
+        return cls(_row(run, "failed") | {"finished_at": utc_now().isoformat(), "error": _storable(error)})
+
+    @classmethod
+    def completed(cls, run: Run, findings: Findings) -> Self:
+        outcome = {
+            "finished_at": utc_now().isoformat(),
+            "notes": [_storable(note) for note in findings.notes],
+            "tests": findings.results.height,
+            "findings": findings.found.height,
+        }
+        frames = {table: getattr(findings, table) for table in RUN_TABLES}
+        return cls(_row(run, "completed") | outcome, {name: rows for name, rows in frames.items() if rows is not None})
+
+
+def _row(run: Run, status: str) -> dict[str, Any]:
+    started_at = run.started_at.astimezone(UTC) if run.started_at.tzinfo else run.started_at
+    return {
+        "run_id": run.run_id,
+        "job": _storable(run.job),
+        "kind": run.kind,
+        "status": status,
+        "started_at": started_at.replace(tzinfo=None).isoformat(),
+        "source": _storable(run.source),
+        "row_count": run.rows,
+        "sample": run.sample,
+        "settings": _storable(json.dumps(dict(run.settings), default=str, ensure_ascii=False)),
+        "seed": run.seed,
+        "version": program_version(),
+    }
+
+
+def _storable(text: str) -> str:
+    """A path that is not UTF-8 reaches Python with lone surrogates, which DuckDB refuses."""
+    return text.encode(errors="replace").decode()

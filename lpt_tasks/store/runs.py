@@ -1,0 +1,188 @@
+"""The store of runs. It holds the database only for the moments in which it reads or writes."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import duckdb
+import polars as pl
+
+from ..core.errors import InputError, LockedError
+from ..core.results import Findings
+from ..sources.connection import check_folder_name, connect
+from . import kept, reads, writes
+from .atomic import replacing
+from .faults import StoreError, cause
+from .record import Record, Run
+from .schema import migrate, stored_version
+from .session import Session
+from .sidecar import Sidecar
+
+__all__ = ["Run", "Store", "StoreError"]
+
+_log = logging.getLogger(__name__)
+
+# Before the work, a lock is worth only a short wait: nothing is lost by going on, and it may be gone by the end.
+_BRIEF_WAIT_SECONDS = 5.0
+_FAULTS = (OSError, duckdb.Error)
+
+
+class Store:
+    """Call `begin`, then `finish` or `fail`, all inside `job_lock`. Repeating any of them does no harm."""
+
+    def __init__(self, path: str | os.PathLike[str], *, wait: float = 60) -> None:
+        self.sidecar = Sidecar(path)
+        self.path = self.sidecar.store
+        self.wait = wait
+
+    def check(self) -> None:
+        """Raise `InputError` if results could not be stored here. Writes nothing."""
+        if not self.path.parent.is_dir():
+            raise InputError(f"There is no folder {self.path.parent} for the results; create it, or change --into.")
+        check_folder_name(self.path)
+        folder = self.sidecar.folder if self.sidecar.folder.exists() else self.path.parent
+        for place in (self.path, self.path.parent, folder):
+            # os.access tells root that anything is writable, but a file without write bits is still meant read-only.
+            if place.exists() and not (os.access(place, os.W_OK) and place.stat().st_mode & 0o222):
+                raise InputError(f"{place} is read-only; store the results in another file with --into.")
+        if self.path.exists():
+            with suppress(LockedError), connect(self.path, read_only=True, wait=self._brief_wait) as connection:
+                stored_version(Session(connection), self.path)
+
+    @contextmanager
+    def job_lock(self, job: str, on_wait: Callable[[], object] | None = None) -> Iterator[None]:
+        """Wait until no other run of `job` is under way, calling `on_wait` first if one is."""
+        with self._explaining("The job could not be locked"):
+            if on_wait is not None and self.sidecar.is_running(job):
+                on_wait()
+            held = self.sidecar.job_lock(job).acquire()
+        with held:
+            yield
+
+    def begin(self, run: Run) -> None:
+        """Record `run` as running. If the database is locked, the record waits on disk and the run can go on."""
+        with self._explaining("The run could not be recorded"):
+            file = kept.keep(self.sidecar.kept, Record.running(run))
+            try:
+                with suppress(LockedError):
+                    self._catch_up(run, self._brief_wait)
+            except InputError:
+                file.unlink(missing_ok=True)
+                raise
+            except _FAULTS as error:
+                kept.keep(self.sidecar.kept, Record.failed(run, cause(error)))
+                raise
+
+    def finish(self, run: Run, findings: Findings) -> None:
+        """Store the findings in one transaction, or raise a `StoreError` that says what became of them."""
+        with self._explaining("The results could not be stored or kept on disk"):
+            marks = self.sidecar.unannounced(run.job, run.kind)
+            marks.mkdir(parents=True, exist_ok=True)
+            (marks / run.run_id).touch()
+            file = kept.keep(self.sidecar.kept, Record.completed(run, findings))
+        try:
+            self._catch_up(run, self.wait)
+        except (LockedError, InputError, *_FAULTS) as error:
+            if not file.exists():
+                return  # committed: by another job meanwhile, or by us before a later step failed
+            why = str(error) if isinstance(error, LockedError | InputError) else self._fault("Writing failed", error)
+            raise StoreError(
+                f"{why} The results are kept in {file}, and the next run will store them.", kept=True
+            ) from error
+        if file.exists():
+            raise StoreError(f"The database did not accept the results, which stay in {file}.")
+
+    def fail(self, run: Run, error: str) -> None:
+        """Record `run` as failed, unless it has its results. Never raises: that would hide the error in hand."""
+        try:
+            kept.keep(self.sidecar.kept, Record.failed(run, error))
+            with suppress(LockedError):
+                self._catch_up(run, self._brief_wait)
+        except (InputError, *_FAULTS) as fault:
+            _log.warning(self._fault("The failure could not be recorded", fault))
+
+    def changes(self, job: str, kind: str | None = None) -> pl.DataFrame:
+        """The job's rows of `lpt.changes`: real differences first, then the largest."""
+        with self.reading() as session:
+            return reads.changes(session, job, kind)
+
+    def has_other_runs(self, run: Run) -> bool:
+        """Whether the job has another completed run."""
+        with self.reading() as session:
+            others = reads.runs(session, run.job, run.kind).filter(pl.col("run_id") != run.run_id)
+        return "completed" in others["status"]
+
+    def take_unannounced(self, run: Run) -> pl.DataFrame:
+        """What was new in the job's earlier runs that ended before they could say so. Each is handed out once.
+
+        The caller announces them with the findings of `run`. They wait for it even if another job stored them.
+        """
+        marks = list(self.sidecar.unannounced(run.job, run.kind).glob("*"))
+        with self.reading() as session:
+            missed = reads.new_findings(session, [mark.name for mark in marks if mark.name != run.run_id])
+        for mark in marks:
+            mark.unlink(missing_ok=True)
+        return missed
+
+    def prune(self, job: str | None, keep: int) -> int:
+        """Delete the runs that are older than the last `keep` completed ones of their job, and count them."""
+        if keep < 1:
+            raise InputError(f"The setting 'keep' must be at least 1, not {keep}.")
+        with self.reading():
+            pass  # refuses a file that has no runs, where writing would create a schema
+        self.check()
+        with self._explaining("Old runs could not be deleted"), self._writing(self.wait) as session:
+            return writes.prune(session, job, keep)
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        """A read-only session on a store that has runs."""
+        with (
+            self._explaining("The results could not be read"),
+            connect(self.path, read_only=True, wait=self.wait) as connection,
+        ):
+            session = Session(connection)
+            if not stored_version(session, self.path):
+                raise InputError(f"There are no runs in {self.path}; name the file that holds the results.")
+            yield session
+
+    @contextmanager
+    def _writing(self, wait: float) -> Iterator[Session]:
+        """A session on a store that has the current schema and every record that was waiting on disk."""
+        self._create()
+        with connect(self.path, read_only=False, wait=wait) as connection:
+            session = Session(connection)
+            migrate(session, self.path)
+            writes.store_kept(session, self.sidecar)
+            yield session
+
+    def _catch_up(self, run: Run, wait: float) -> None:
+        with self._writing(wait) as session:
+            writes.mark_crashed(session, self.sidecar, run)
+
+    def _create(self) -> None:
+        # DuckDB writes a new file's headers in steps, and refuses for ever a file that was cut short among them.
+        with self.sidecar.creation_lock():
+            if not self.path.exists():
+                self.path.with_name(self.path.name + ".wal").unlink(missing_ok=True)  # the log of a deleted database
+                with replacing(self.path) as draft, connect(draft, read_only=False, wait=0):
+                    pass
+
+    @contextmanager
+    def _explaining(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except LockedError as error:
+            raise StoreError(str(error)) from error
+        except _FAULTS as error:
+            raise StoreError(self._fault(what, error)) from error
+
+    def _fault(self, what: str, error: Exception) -> str:
+        return f"{what} ({self.path}): {cause(error)}."
+
+    @property
+    def _brief_wait(self) -> float:
+        return min(self.wait, _BRIEF_WAIT_SECONDS)

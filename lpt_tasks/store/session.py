@@ -1,0 +1,63 @@
+"""An open store: a connection on which our tables can be named without doubt."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from ..sources.connection import quote
+
+
+class _ArrowStream:
+    """A frame with only its Arrow stream showing. Given the frame itself, DuckDB would ask for pyarrow."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self._frame = frame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._frame.__arrow_c_stream__(requested_schema)
+
+
+class Session:
+    """In a query, `{lpt}` stands for our schema, and `$name` for a keyword argument.
+
+    Plain `lpt.runs` is ambiguous in a file named lpt.duckdb, and plain `runs` could find a user's table.
+    """
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+        [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
+        self.catalog: str = catalog
+        self.schema = f"{quote(catalog)}.lpt"
+
+    def rows(self, query: str, /, **values: object) -> list[tuple[Any, ...]]:
+        return self.connection.execute(self._qualified(query), values).fetchall()
+
+    def frame(self, query: str, /, **values: object) -> pl.DataFrame:
+        return pl.DataFrame(self.connection.sql(self._qualified(query), params=values or None))
+
+    def append(self, table: str, run_id: str, rows: pl.DataFrame) -> None:
+        self.offer(rows)
+        self.rows(f"INSERT INTO {{lpt}}.{table} BY NAME SELECT $id AS run_id, * FROM temp.lpt_incoming", id=run_id)
+
+    def offer(self, rows: pl.DataFrame) -> None:
+        """Let queries read `rows` as `temp.lpt_incoming`."""
+        self.connection.register("lpt_incoming", _ArrowStream(rows))
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.connection.begin()
+        try:
+            yield
+        except BaseException:
+            with suppress(duckdb.Error):  # the first error says more than a failed rollback
+                self.connection.rollback()
+            raise
+        self.connection.commit()
+
+    def _qualified(self, query: str) -> str:
+        return query.replace("{lpt}", self.schema)

@@ -1,0 +1,80 @@
+"""Every statement that changes the rows of the store."""
+
+from __future__ import annotations
+
+import logging
+
+import duckdb
+
+from ..core.errors import first_line
+from ..sources.connection import quote
+from . import kept, reads
+from .record import RUN_TABLES, STATUSES, Record, Run
+from .session import Session
+from .sidecar import Sidecar
+
+_log = logging.getLogger(__name__)
+
+_CRASH = "The process ended before the run finished: it was killed, or its machine stopped."
+
+
+def store_kept(session: Session, sidecar: Sidecar) -> None:
+    """Move the records kept on disk into the database. A file goes only after its commit, and a repeat is ignored."""
+    for path in kept.waiting(sidecar.kept):
+        try:
+            _store(session, kept.load(path))
+        except (kept.UnreadableRecordError, duckdb.ProgrammingError, duckdb.DataError, duckdb.IntegrityError) as error:
+            # The fault is in this one record, which must not stop every later run.
+            _log.warning("%s was not stored, and stays where it is: %s.", path, first_line(error))
+        else:
+            path.unlink(missing_ok=True)
+
+
+def _store(session: Session, record: Record) -> None:
+    row, run_id = record.row, record.row["run_id"]
+    stored = session.rows("SELECT status FROM {lpt}.runs WHERE run_id = $id", id=run_id)
+    if any(STATUSES.index(status) >= STATUSES.index(row["status"]) for (status,) in stored):
+        return
+    names = ", ".join(map(quote, row))
+    values = {f"v{index}": value for index, value in enumerate(row.values())}
+    with session.transaction():
+        session.rows("DELETE FROM {lpt}.runs WHERE run_id = $id", id=run_id)
+        session.rows(f"INSERT INTO {{lpt}}.runs ({names}) VALUES ({', '.join(f'${key}' for key in values)})", **values)
+        for table, rows in record.tables.items():
+            session.append(table, run_id, rows)
+
+
+def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
+    """Mark the runs that will never finish: the caller's predecessors, and those of a job whose lock is free."""
+    for run_id, job, earlier in session.rows(
+        "SELECT run_id, job, started_at < (SELECT min(started_at) FROM {lpt}.runs WHERE run_id = $id) "
+        "FROM {lpt}.runs WHERE status = 'running'",
+        id=caller.run_id,
+    ):
+        if earlier if job == caller.job else not sidecar.is_running(job):
+            session.rows(
+                "UPDATE {lpt}.runs SET status = 'crashed', error = $why WHERE run_id = $id", why=_CRASH, id=run_id
+            )
+
+
+def prune(session: Session, job: str | None, keep: int) -> int:
+    """Delete each ended run that has at least `keep` completed runs of its job and kind after it."""
+    reads.jobs(session, job)
+    old = session.rows(
+        """
+        SELECT run_id FROM {lpt}.runs
+        WHERE status <> 'running' AND job = coalesce($job, job)
+        QUALIFY count(*) FILTER (status = 'completed') OVER (
+            PARTITION BY job, kind ORDER BY started_at, run_id ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING
+        ) >= $keep
+        """,
+        job=job,
+        keep=keep,
+    )
+    with session.transaction():
+        for table in (*RUN_TABLES, "runs"):
+            session.rows(
+                f"DELETE FROM {{lpt}}.{table} WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))",
+                ids=[run_id for (run_id,) in old],
+            )
+    return len(old)

@@ -1,0 +1,56 @@
+"""What every study can do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import polars as pl
+
+from ..core.results import Findings, Triple
+from ..core.threads import in_threads
+from ..engine.batches import Batch
+from ..engine.workspace import Workspace
+from .request import Request
+
+Evidence = TypeVar("Evidence")
+# Yields the batches of one round, and is sent their results, on which the next round may depend.
+Rounds: TypeAlias = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
+
+
+class Study(ABC, Generic[Evidence]):
+    workspace: Workspace
+
+    @abstractmethod
+    def __init__(self, frame: pl.DataFrame, request: Request, settings: Any) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def request(settings: Any, available: Sequence[str], triples: Sequence[Triple] | None = None) -> Request:
+        """What the study needs of a table with these columns, before any row is read."""
+
+    @abstractmethod
+    def rounds(self) -> Rounds[Evidence]: ...
+
+    @abstractmethod
+    def findings(self, evidence: Evidence, *, plots: bool = False) -> Findings:
+        """Correct for multiple testing, and say what was found."""
+
+    def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> Evidence:
+        """Have `run` do the batches of every round."""
+        rounds = self.rounds()
+        try:
+            batches = next(rounds)
+            while True:
+                batches = rounds.send(run(batches))
+        except StopIteration as end:
+            evidence: Evidence = end.value
+            return evidence
+        finally:
+            self.workspace.cache.clear()
+
+    def run(self, *, plots: bool = False) -> Findings:
+        """The whole study, in threads of this process."""
+        evidence = self.gather(lambda batches: in_threads(self.workspace.run, batches, self.workspace.workers))
+        return self.findings(evidence, plots=plots)

@@ -1,0 +1,1 @@
+"""Many pairs of columns, corrected as one family."""

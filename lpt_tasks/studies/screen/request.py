@@ -1,0 +1,66 @@
+"""The columns and tests that a screen's settings ask for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+from ...columns.convert import check_declared
+from ...columns.names import named_in, resolve, resolve_one
+from ...core import limits
+from ...core.errors import InputError
+from ...core.results import Triple
+from ...engine.cost import Workload
+from ..request import Request, count_pairs
+from .settings import ScreenSettings
+
+
+def screen_request(
+    settings: ScreenSettings, available: Sequence[str], triples: Sequence[Triple] | None = None
+) -> Request:
+    check_declared(settings, available)
+    by = None if settings.by is None else resolve_one(settings.by, available)
+    if triples is not None:
+        return _listed(settings, available, triples, by)
+    given = [name for name in resolve(settings.given, sorted(available)) if name != by]
+    limits.check_given(len(given))
+    named = named_in([*(settings.x or ()), *(settings.y or ())], available)
+    if clash := [name for name in named if name in given or name == by]:
+        raise InputError(f"The column {clash[0]!r} cannot be both tested and {'by' if clash[0] == by else 'given'}.")
+    x, y = (
+        sorted(set(available if side is None else resolve(side, available)) - {*given, by})
+        for side in (settings.x, settings.y)
+    )
+    if not count_pairs(x, y):
+        raise InputError("There is no pair of different columns to test.")
+    needed = {*x, *y, *given, by}
+    columns = [name for name in available if name in needed]
+    return Request(
+        columns=columns,
+        work=Workload(len(columns), count_pairs(x, y), 1, len(given), 1),
+        named=frozenset([*named, *named_in(settings.given, available)]),
+        x=x,
+        y=y,
+        given=given,
+        by=by,
+    )
+
+
+def _listed(settings: ScreenSettings, available: Sequence[str], triples: Sequence[Triple], by: str | None) -> Request:
+    if settings.x is not None or settings.y is not None or settings.given:
+        raise InputError("A table of triples takes the place of 'x', 'y' and 'given'; use one or the other.")
+    if not triples:
+        raise InputError("The table of triples has no rows.")
+    column = cache(lambda name: resolve_one(name, available))
+    distinct: dict[tuple[frozenset[str], frozenset[str]], Triple] = {}
+    for x, y, given in sorted((column(x), column(y), tuple(sorted({column(z) for z in zs}))) for x, y, zs in triples):
+        limits.check_given(len(given))
+        if x == y or x in given or y in given:
+            raise InputError(f"The triple of {x!r} and {y!r} given {list(given)} names a column twice.")
+        distinct.setdefault((frozenset((x, y)), frozenset(given)), (x, y, given))
+    named = frozenset(name for x, y, given in distinct.values() for name in (x, y, *given))
+    columns = [name for name in available if name in named or name == by]
+    sets = {given for _, given in distinct}
+    fits = min(len(sets), 2 * len(distinct) / len(columns))
+    work = Workload(len(columns), len(distinct), len(sets), max(map(len, sets)), fits)
+    return Request(columns=columns, work=work, named=named, by=by, triples=list(distinct.values()))

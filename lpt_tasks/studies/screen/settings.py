@@ -1,0 +1,45 @@
+"""The settings of a screen."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from ...core.errors import InputError
+from ...settings.analysis import Correction, StudySettings
+from ...settings.base import Names
+from ...settings.jobs import Job
+
+
+class ScreenSettings(StudySettings):
+    x: Names | None = Field(None, description="Columns or globs to test. By default, every usable column.")
+    y: Names | None = Field(None, description="Columns or globs to test them against. By default, every usable column.")
+    given: Names = Field((), description="The columns to account for.")
+    by: str | None = Field(None, description="Screen each value of this column by itself, as one corrected family.")
+    correction: Correction = Field("bh", description="The correction for multiple testing.")
+    alpha: float = Field(0.05, gt=0, lt=1, description="The level for adjusted p-values.")
+
+
+class ScreenJob(Job, ScreenSettings):
+    kind: ClassVar[str] = "screen"
+    triples: str | None = Field(None, description="A table of tests to run, with the columns x, y and given.")
+
+    @property
+    def table_of_triples(self) -> str | None:
+        return self.triples
+
+    @model_validator(mode="after")
+    def _one_source_of_triples(self) -> Self:
+        if self.triples is not None and (self.x or self.y or self.given):
+            raise InputError("Give 'triples' or 'x', 'y' and 'given', not both: each triple has its own columns.")
+        return self
+
+    def _question(self) -> str:
+        parts = [
+            self.triples,
+            " vs ".join(",".join(side) for side in (self.x, self.y) if side),
+            self.given and f"given {','.join(self.given)}",
+            self.by and f"by {self.by}",
+        ]
+        return " ".join(part for part in parts if part)

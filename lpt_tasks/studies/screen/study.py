@@ -1,0 +1,111 @@
+"""A screen: plan the tests, run them, spend more permutations where they could matter, and correct."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ...core import limits
+from ...core.arrays import Bools, Ints
+from ...core.errors import InputError
+from ...core.results import RESULT_SCHEMA, Findings
+from ...engine.batches import Family
+from ...engine.cost import estimate
+from ...engine.workspace import Workspace
+from .. import correction
+from ..interface import Rounds, Study
+from ..request import Request, count_pairs
+from ..table import Table, with_warning
+from .profiles import profiles
+from .request import screen_request
+from .settings import ScreenSettings
+
+MISSING_SEGMENT = "(missing)"
+# With fewer exceedances than this, a Monte Carlo p-value may be far above the true one.
+_UNRESOLVED = 10
+# Permutations are enough once the smallest possible p-value is this many times below the level it must reach.
+_HEADROOM = 5
+
+
+class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
+    request = staticmethod(screen_request)
+
+    def __init__(self, frame: pl.DataFrame, request: Request, settings: ScreenSettings) -> None:
+        self.settings = settings
+        self.table = table = Table.of(frame, request, settings)
+        segments = {} if request.by is None else _segments(frame[request.by])
+        x, y, given = (
+            [name for name in side if name in table.columns] for side in (request.x, request.y, request.given)
+        )
+        if empty := [name for name in given if table.columns[name].skip == "empty"]:
+            raise InputError(f"The given column {empty[0]!r} has no values, so no row could be used.")
+        if not (tests := len(request.triples or ()) or count_pairs(x, y)):
+            raise table.too_few()
+        limits.check_tests(tests := tests * max(len(segments), 1))
+        cost = estimate(replace(request.work, tests=tests), frame.height, settings, table.widths)
+        self.workspace = Workspace(table.columns, segments, settings, cost)
+        subsets: list[str | None] = [*segments] or [None]
+        if request.triples:
+            self.families = [family for subset in subsets for family in Family.listing(request.triples, subset)]
+        else:
+            self.families = [Family.crossing(x, y, given, subset) for subset in subsets]
+
+    def rounds(self) -> Rounds[tuple[pl.DataFrame, int]]:
+        settings, budget = self.settings, self.settings.permutations
+        results = pl.concat((yield self.workspace.batches(self.families, budget)))
+        while (unresolved := self._unresolved(results, budget)).any() and budget < settings.max_permutations:
+            budget = min(10 * budget + 9, settings.max_permutations)
+            families = [
+                family
+                for (segment,), tests in results.filter(unresolved).group_by("segment", maintain_order=True)
+                for family in Family.listing(((x, y, tuple(z)) for x, y, z in tests["x", "y", "given"].rows()), segment)
+            ]
+            again = yield self.workspace.batches(families, budget, permuted=True)
+            results = pl.concat([results.filter(~unresolved), *again])
+        return results, budget
+
+    def findings(self, evidence: tuple[pl.DataFrame, int], *, plots: bool = False) -> Findings:
+        (results, budget), settings, notes = evidence, self.settings, self.table.notes
+        p_adjusted = pl.Series(
+            correction.adjusted(results["p_value"].to_numpy(), settings.correction), nan_to_null=True
+        )
+        results = results.with_columns(
+            p_adjusted=p_adjusted, significant=(p_adjusted <= settings.alpha).fill_null(False)
+        )
+        if (starved := pl.Series(self._unresolved(results, budget)) & ~results["significant"]).any():
+            way_out = f"{budget:,} permutations may be too few for a discovery; raise max_permutations."
+            results = with_warning(results, starved, way_out)
+            notes.append(f"For {starved.sum():,} promising tests, {way_out}")
+        if self.table.copies:
+            results = with_warning(results, pl.col("status") == "ok", self.table.copies)
+        results = ranked(results)
+        return Findings(results, profiles=profiles(self.workspace, results) if plots else None, notes=tuple(notes))
+
+    def _unresolved(self, results: pl.DataFrame, budget: int) -> Bools:
+        """The Monte Carlo tests whose p-value may be held above the level of a discovery by the budget alone."""
+        settings, p = self.settings, results["p_value"].to_numpy()
+        promising = (results["permutations"].to_numpy() == budget) & (p * (budget + 1) <= _UNRESOLVED)
+        if not promising.any():
+            return np.asarray(promising)
+        hopeful = correction.adjusted(np.where(promising, 0, p), settings.correction)
+        discoveries, tests = int((hopeful <= settings.alpha).sum()), int((~np.isnan(p)).sum())
+        level = correction.threshold(discoveries, tests, settings.correction, settings.alpha)
+        return np.asarray(promising & (level * (budget + 1) < _HEADROOM))
+
+
+def ranked(results: pl.DataFrame) -> pl.DataFrame:
+    """Findings first, by effect size, since on a large table their p-values are all tiny. Then the rest by p-value."""
+    strength = pl.when("significant").then(-pl.col("effect").abs())
+    order = [~pl.col("significant"), strength, "p_value", "x", "y", pl.col("given").list.join("\0"), "segment"]
+    return results.sort(order, nulls_last=True).select(RESULT_SCHEMA.names())
+
+
+def _segments(column: pl.Series) -> dict[str, Ints]:
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
+        raise InputError(f"The column {column.name!r} holds {column.dtype}, whose values cannot name segments.")
+    limits.check_segments(column.n_unique())
+    text = column.dt.to_string("polars") if column.dtype == pl.Duration else column.cast(pl.String)
+    groups = text.fill_null(MISSING_SEGMENT).to_frame("segment").with_row_index().group_by("segment").agg("index")
+    return {name: rows.to_numpy().astype(np.int64) for name, rows in zip(*groups.sort("segment"), strict=True)}

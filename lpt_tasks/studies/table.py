@@ -1,0 +1,53 @@
+"""The typed columns that a study will use, and notes on the ones that it leaves out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..columns.convert import to_columns
+from ..columns.duplicates import duplicated_rows_note
+from ..columns.text import padded_code_notes
+from ..columns.typed import Column
+from ..core.errors import InputError
+from ..engine.cost import width
+from ..settings.analysis import StudySettings
+from .request import Request
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, Column]
+    skipped: dict[str, str]  # the reason, by name
+    copies: str | None  # the warning on duplicated rows
+
+    @classmethod
+    def of(cls, frame: pl.DataFrame, request: Request, settings: StudySettings) -> Table:
+        if frame.height < 2:
+            raise InputError(
+                f"The table has {'only one row' if frame.height else 'no rows'}, so nothing can be tested."
+            )
+        names = sorted(name for name in request.columns if name != request.by or name in request.named)
+        typed = to_columns(frame, names, settings, named=request.named)
+        skipped = {name: column.reason for name, column in typed.items() if column.skip and name not in request.named}
+        columns = {name: column for name, column in typed.items() if name not in skipped}
+        return cls(columns, skipped, duplicated_rows_note(list(columns.values())))
+
+    @property
+    def widths(self) -> list[int]:
+        return [width(column) for column in self.columns.values()]
+
+    @property
+    def notes(self) -> list[str]:
+        skipped = [f"Skipped the column {name!r}: {reason}." for name, reason in self.skipped.items()]
+        return [*skipped, *padded_code_notes(self.columns.values()), *([self.copies] if self.copies else [])]
+
+    def too_few(self) -> InputError:
+        reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(self.skipped.items())[:3])
+        return InputError(f"There is no pair of usable columns to test ({reasons}).")
+
+
+def with_warning(results: pl.DataFrame, where: pl.Expr | pl.Series, sentence: str) -> pl.DataFrame:
+    longer = pl.concat_list("warnings", pl.lit(sentence))
+    return results.with_columns(warnings=pl.when(where).then(longer).otherwise("warnings"))

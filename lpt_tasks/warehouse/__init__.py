@@ -1,1 +1,0 @@
-"""The only code that opens DuckDB or a user's file."""

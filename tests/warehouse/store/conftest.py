@@ -1,8 +1,0 @@
-import pytest
-
-from lpt_tasks.warehouse.store.runs import Store
-
-
-@pytest.fixture
-def store(tmp_path):
-    return Store(tmp_path / "warehouse.duckdb")
