@@ -26,10 +26,11 @@ def launch(jobs: Sequence[Job]) -> list[Outcome]:
             if jobs[0].direct:
                 return [run_directly(job, progress) for job in jobs]
             progress.stage("Starting Prefect")
+            server = stack.enter_context(Server())
             with recording_early_failure(jobs[0]):
                 for job in jobs:
                     Plan(job)  # only a check, so that a mistyped name is refused without waiting for a server
-                (server := stack.enter_context(Server())).start()
+                server.start()
                 stack.enter_context(_quiet_prefect())
                 server.connect()
         return [_run_as_flow(job) for job in jobs]
