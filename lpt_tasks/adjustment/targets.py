@@ -7,22 +7,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..columns.typed import Column
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.limits import MOST_GROUPS
 from .adjust import Targets
-from .adjusted import Adjusted
 from .design.design import Design
 from .design.scores import Margin, standardised
+from .regression.fit import Fit
 from .regression.observed import Observed
-from .regression.roughness import Hints
+from .regression.rules import Hints
 
 # A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
 _MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are checked for being bands of Z
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
+_TAIL_SCORES, _TAIL_ROWS = np.array([-2.1, -0.7, 0, 0.7, 2.1]), 4000  # where tails are measured, and on how many rows
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
 _EXACTLY_LINEAR, _DETERMINED = 1e-13, 3e-5
 # A column whose linear fit is never off by more than this share of a step between its values is that fit, rounded.
@@ -39,7 +41,9 @@ class Prepared:
     status: str = "ok"
     is_number: bool = False  # else every part is 0 or 1
     atom: float = 1.0  # the share of rows at its most common value; 1 for indicators
-    parts: list[Adjusted] = field(default_factory=list)
+    levels: Ints | None = None  # the codes of a category whose levels had to share indicators
+    tails: float = 0.0  # for a number, how long the shorter tail of its noise is, where a normal one has 1
+    parts: list[Fit] = field(default_factory=list)
 
 
 def prepare(design: Design, columns: Iterable[Column], complete: Observed) -> list[Prepared]:
@@ -61,9 +65,10 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed) -> li
             item.is_number = not column.is_category and margin.distinct > 2
             if item.is_number:
                 item.atom, numbers[c] = margin.atom, (margin, column)
-            for row in (
-                _scales(column.values, margin) if item.is_number else _indicators(column.values, missing, margin)
-            ):
+            rows = _scales(column.values, margin) if item.is_number else _indicators(column.values, missing, margin)
+            if column.is_category and 1 < len(rows) < margin.distinct:
+                item.levels = np.nan_to_num(column.values).astype(np.int32)
+            for row in rows:
                 owners.append(c)
                 candidates.append((row if item.observed.complete else np.where(missing, 0, row)).astype(np.float32))
     if not owners:
@@ -72,15 +77,29 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed) -> li
     del candidates
     targets = Targets(design, stacked, [prepared[c].observed for c in owners])
     chosen = [i for i, c in enumerate(owners) if c not in numbers]
-    chosen += [_best_target(targets, owners.index(c), *numbers.pop(c)) for c in list(numbers)]
+    chosen += [_best_target(targets, owners.index(c), *number) for c, number in numbers.items()]
+    margins = {c: margin for c, (margin, _) in numbers.items()}
+    numbers.clear()
     all_hints = [Hints(skewed=prepared[owners[i]].atom > _LARGE_ATOM) for i in chosen]
     for c in set(owners):
         prepared[c].status = "determined"
     for i, part in zip(chosen, targets.adjust(chosen, all_hints), strict=True):
         prepared[owners[i]].parts.append(part)
+        if margin := margins.get(owners[i]):  # normal scores hide the tails, which then show in the values themselves
+            noise = part.residual[:: 1 + design.n // _TAIL_ROWS]
+            prepared[owners[i]].tails = _tails(np.sort(noise[(noise != 0) & (i == owners.index(owners[i]))]), margin)
         if part.residual @ part.residual > _DETERMINED * targets.squares[i]:
             prepared[owners[i]].status = "ok"
     return prepared
+
+
+def _tails(ordered: Floats, margin: Margin) -> float:
+    if not len(ordered):
+        quantiles = np.interp(_TAIL_SCORES, margin.scores, margin.knots)
+    else:
+        quantiles = ordered[(ndtr(_TAIL_SCORES) * len(ordered)).astype(int)]
+    least, low, middle, high, most = quantiles.tolist()
+    return float(max(min(most - middle, middle - least) / (high - low + 1e-30) * 2 / 3, 1e-9))
 
 
 def _is_banding(design: Design, column: Column, margin: Margin, rows: int) -> bool:

@@ -98,17 +98,20 @@ def tie_groups(points: Floats, strata: Ints) -> Ints:
     return labels
 
 
-def bins_around_ties(points: Floats, strata: Ints, groups: Ints, bin_size: int) -> Ints:
-    """`adaptive_bins`, for known tie groups. Labels have gaps, and a row alone in its stratum has one to itself."""
+def bins_around_ties(points: Floats, strata: Ints, groups: Ints, bin_size: int, least: int = 2) -> Ints:
+    """`adaptive_bins`, for known tie groups, of which those under `least` rows share bins with their neighbours.
+
+    Labels have gaps, and a row alone in its stratum has one to itself.
+    """
     counts = np.bincount(groups)
     row_of = np.empty(len(counts), np.int64)
     row_of[groups] = np.arange(len(groups))
-    untied = row_of[counts == 1]
-    labels = groups.astype(np.int64) + len(untied)
-    if len(untied):
-        columns = np.ascontiguousarray(points[untied].T, dtype=np.float64)
-        labels[untied] = kd_leaves(columns, np.ones(len(untied)), boundaries(strata[untied]), float(bin_size), 0)
-    return labels
+    small = counts < least
+    rows, labels = row_of[small], np.arange(len(counts)) + np.count_nonzero(small)
+    if len(rows):
+        columns = np.ascontiguousarray(points[rows].T, dtype=np.float64)
+        labels[small] = kd_leaves(columns, counts[small] * 1.0, boundaries(strata[rows]), float(bin_size), 0)
+    return np.asarray(labels[groups])
 
 
 def adaptive_bins(points: Floats, strata: Ints, bin_size: int, rng: np.random.Generator) -> Ints:

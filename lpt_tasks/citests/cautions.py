@@ -17,11 +17,13 @@ class Caution(enum.IntFlag):
     SERIAL = enum.auto()
     FEW_ROWS = enum.auto()
     UNSIGNED = enum.auto()
+    TIED = enum.auto()
 
 
 _SENTENCES = {
     Caution.CONFOUNDED: (
-        "The given columns still explain part of both columns inside the bins, so the p-value may be too small."
+        "The given columns still explain part of both columns inside the bins, so a weak relation cannot be told "
+        "from what they cause, and the p-value may mislead."
     ),
     Caution.CONCENTRATED: "A few bins carry most of the variance, so the result rests on a handful of rows.",
     Caution.SERIAL: (
@@ -30,6 +32,10 @@ _SENTENCES = {
     ),
     Caution.FEW_ROWS: (
         "Few rows were usable, so the test could miss a dependence, or part of what the given columns explain."
+    ),
+    Caution.TIED: (
+        "Many rows share exact values of the given columns, and small effects of those values could explain a relation "
+        "this weak. If the values name something, such as a route or a product, declare them categorical."
     ),
     Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",
 }

@@ -16,9 +16,11 @@ _PROSE_LEVELS = 100  # but a survey's fixed answers can be, and there are fewer 
 
 def from_labels(name: str, text: pl.Series, reason: str = "labels", *, declared: bool = False) -> Column:
     """A category with sorted labels. One that the user `declared` is never taken for an identifier."""
-    text = text if text.str.len_bytes().equals(text.str.len_chars()) else text.str.normalize("NFC")
-    labels = text.drop_nulls().unique().sort()
-    codes = text.cast(pl.Enum(labels)).to_physical().cast(pl.Float64).to_numpy()
+    labels = text.unique().drop_nulls().sort()
+    if len(labels) > _PROSE_LEVELS or not all(map(str.isascii, labels.to_list())):
+        text = text if labels.str.len_bytes().equals(labels.str.len_chars()) else text.str.normalize("NFC")
+        labels = text.unique().drop_nulls().sort()
+    codes = text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.float64)
     skip, why = (None, None) if declared else _not_a_category(labels, text.count())
     if why and reason != "labels":
         why = f"{reason}, {why}"

@@ -15,6 +15,7 @@ from .exact import from_integers
 from .keys import key_reason
 from .missing import missing_numbers
 from .names import matching, resolve
+from .rounding import is_rounding
 from .text import as_declared_labels, from_text
 from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
 
@@ -75,6 +76,8 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
         return replace(column, skip="empty", reason="no values")
     if low == high:
         return replace(column, skip="constant", reason="only one value")
+    if is_rounding(values, low, high):
+        return replace(column, values=values * 0 + high, skip="constant", reason="only one value, but for rounding")
     if column.reason == NUMBERS and not numeric and (why := key_reason(column.name, values, low, high)):
         return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
     return column

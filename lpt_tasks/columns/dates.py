@@ -41,6 +41,7 @@ _CLOCK = (
 _MOMENT = rf"^(?<day>.*?)(?:(?:^|t|,?\s+(?:at\s+)?)(?<minus>-)?{_CLOCK})?$"
 # A quick first sieve: some digits, with separators and at most a few words.
 _COULD_BE = r"^[\p{L}.,\s]{0,24}[-0-9][-+:/.,\s\p{L}0-9]{2,48}$"
+_ENOUGH = r"(?i)[0-9][^0-9]+[0-9]|[0-9]{4}|day|mon|year"  # one small number makes no date
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _FIELD = r"[0-9]{1,4}|\p{L}{3,10}"
 _FIELDS = rf"^(?<a>{_FIELD})(?<gap>[-/.,\s]+)(?<b>{_FIELD})(?:[-/.,\s]+(?<c>[0-9]{{1,4}})\.?)?$"
@@ -55,7 +56,9 @@ _PIVOT = 69  # as in POSIX: the two-digit years 69 to 99 are in the 1900s
 def microseconds(text: pl.Series, order: Order | None) -> pl.Series:
     """Each date (since 1970, UTC), time of day or duration, or null. `order` settles a doubtful date."""
     distinct = text.drop_nulls().unique()
-    distinct = distinct.filter(distinct.str.contains(_COULD_BE))
+    distinct = distinct.filter(distinct.str.contains(_COULD_BE) & distinct.str.contains(_ENOUGH))
+    if distinct.is_empty():
+        return pl.Series(dtype=pl.Int64).extend_constant(None, len(text))
     tidy = distinct.str.to_lowercase().str.replace(_WEEKDAY, "").str.replace(r" (days?) \+", " $1 ")
     parts = tidy.str.extract_groups(_MOMENT).struct.unnest()
     days = parts["day"].drop_nulls().unique()

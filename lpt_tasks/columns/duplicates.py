@@ -12,7 +12,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from ..core.arrays import Ints
@@ -61,8 +60,10 @@ def _hardly_repeats(column: Column) -> bool:
 
 
 def _hashes(column: Column, salt: int) -> NDArray[np.uint64]:
-    hashes: NDArray[np.uint64] = pl.Series(column.values).hash(seed=salt).to_numpy()
-    return hashes * np.uint64(2 * salt + 1)
+    bits = np.where(np.isnan(column.values), np.inf, column.values + 0.0).view(np.uint64) + np.uint64(salt)
+    for _ in range(2):  # as SplitMix64 mixes
+        bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.asarray(bits ^ bits >> np.uint64(31))
 
 
 def _counts(keys: NDArray[np.uint64]) -> Ints:
@@ -82,7 +83,7 @@ def _has_near_misses(
 ) -> bool:
     """Whether many rows differ from another in just one column."""
     # The columns with the most values are the least likely to follow from the others.
-    variety = [pl.Series(column.values).n_unique() for column in columns]
+    variety = [len(np.unique(column.values)) for column in columns]
     probes = sorted(range(len(columns)), key=variety.__getitem__, reverse=True)[:_PROBES]
     merged = [len(counts) - len(_counts((keys - _hashes(columns[index], index))[rows])) for index in probes]
     repeats = min(int(counts.sum()) - len(counts), len(counts))

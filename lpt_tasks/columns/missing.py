@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-_ALWAYS = (
+MARKERS = (
     *("NA", "na", "N/A", "n/a", "N/a", "N.A.", "n.a.", "#N/A", "#NV", "<NA>", "?"),
     *("NULL", "null", "Null", "(null)", "\\N", "NaN", "nan", "NAN", "NaT"),
 )
@@ -27,7 +27,7 @@ def trimmed(text: pl.Series, missing: Iterable[str]) -> pl.Series:
 
 def without_markers(text: pl.Series) -> pl.Series:
     """Null in place of NA, N/A, a dash and their like. A dash beside a plus sign is a level."""
-    return nullify(text, text.is_in(_ALWAYS if (text == "+").any() else _ALWAYS + _DASHES))
+    return nullify(text, text.is_in(MARKERS if (text == "+").any() else MARKERS + _DASHES))
 
 
 def without_number_markers(text: pl.Series) -> pl.Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 import polars as pl
@@ -10,7 +11,7 @@ from ..settings.reading import ColumnSettings
 from .categories import from_labels
 from .dates import Order, microseconds
 from .exact import from_integers, from_numerals
-from .missing import trimmed, without_markers, without_number_markers
+from .missing import MARKERS, trimmed, without_markers, without_number_markers
 from .numerals import Mark, plain_numerals
 from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
 
@@ -18,6 +19,9 @@ _YES_NO = (("true", "false"), ("yes", "no"), ("t", "f"), ("y", "n"), ("wahr", "f
 _TRUTH_VALUES = [{yes: 1.0, no: 0.0} for yes, no in _YES_NO]
 _NESTED = r'(?s)^(\[\s*([-0-9"\'\[{].*)?\]|\{\s*(["\'].*)?\})$'
 _INTERVAL = r"^\[[^,]+,[^,]+\]$"
+# Words without a digit, a code that starts with a letter, or a numbered answer such as "2. Married".
+_WORDS = re.compile(r"[A-Za-z]([-A-Za-z_&/.,' ]*[A-Za-z.]|[A-Za-z0-9_]*)|[0-9]\. [-<>=A-Za-z /]*[A-Za-z]")
+_FEW_LABELS = 100
 _PROBE = 2000  # rows: enough that none parsing rules out a column of numbers or dates
 _SEVERAL_NUMBERS = 5  # fewer, in a minority of the rows, are labels such as 1, 2 and "other"
 _MANY_NUMBERS = 20  # more than anyone would use as labels such as 1st, 2nd or 3+
@@ -31,6 +35,8 @@ _PADDED = "codes with leading zeros (--numeric reads them as numbers)"
 
 def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: bool) -> Column:
     """Understand text. With `numeric`, it holds numbers or dates, and whatever else is in it is missing."""
+    if not (numeric or settings.missing) and _is_few_words(raw):
+        return from_labels(name, raw)
     text = without_markers(trimmed(raw, settings.missing))
     if not text.str.contains("[0-9]").any():
         if (truth := _from_truth(name, text)) is not None:
@@ -79,6 +85,15 @@ def padded_code_notes(columns: Iterable[Column]) -> list[str]:
         for column in columns
         if column.labels and column.reason.startswith(_PADDED)
     ]
+
+
+def _is_few_words(raw: pl.Series) -> bool:
+    """A quick way out for the usual category, whose few labels need no tidying and cannot be anything else."""
+    if len(labels := raw.head(_PROBE).unique()) > _FEW_LABELS:
+        return False
+    words = [word for word in (labels if len(raw) <= _PROBE else raw.unique()).to_list() if word is not None]
+    plain = all(_WORDS.fullmatch(word) and word not in MARKERS for word in words)
+    return plain and not any({word.lower() for word in words} <= truth.keys() for truth in _TRUTH_VALUES)
 
 
 def _is_padded_code(text: pl.Series) -> bool:

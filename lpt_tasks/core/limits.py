@@ -10,8 +10,6 @@ MAX_GIVEN = 50
 MAX_SEGMENTS = 10_000
 # Not a refusal: the default test pools the levels of a category into at most this many groups.
 MOST_GROUPS = 24
-# Nor this: past so many rows, the default test does without its larger basis, which takes about 3 kB a row.
-FINE_BASIS_ROWS = 300_000
 
 
 def _check(count: int, limit: int, what: str, way_out: str) -> None:

@@ -16,7 +16,9 @@ class CITestResult:
     """The answer of one conditional independence test.
 
     `status` is "ok", or the reason why there is no p-value. `effect` is on the scale of a correlation, and has a
-    sign only when `shape` is "linear". `method` is "exact", "monte-carlo" or "moments". `n` counts the rows used.
+    sign only when `shape` is "linear". `method` is "exact", "monte-carlo" or "moments".
+    `n` counts the complete rows, and `n_used` those that took part. `response` names the column that is U-shaped in
+    the other, or whose spread changes with it.
     """
 
     n: int
@@ -30,9 +32,11 @@ class CITestResult:
     bins: int = 0
     permutations: int = 0
     warnings: tuple[str, ...] = ()
+    n_used: int = 0
+    response: str | None = None
 
 
-TEST_SCHEMA = pl.Schema(
+_FIRST = pl.Schema(
     {
         "x": pl.String(),
         "y": pl.String(),
@@ -51,7 +55,9 @@ TEST_SCHEMA = pl.Schema(
         "permutations": pl.Int64(),
     }
 )
-RESULT_SCHEMA = pl.Schema({**TEST_SCHEMA, "p_adjusted": pl.Float64(), "significant": pl.Boolean()})
+_LATER = pl.Schema({"n_used": pl.Int64(), "response": pl.String()})  # a released column keeps its place
+TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
+RESULT_SCHEMA = pl.Schema({**_FIRST, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER})
 EDGE_SCHEMA = pl.Schema(
     {
         "x": pl.String(),
@@ -67,6 +73,7 @@ EDGE_SCHEMA = pl.Schema(
         "stability": pl.Float64(),
         "status": pl.String(),  # "ok", "untested", "required", "forbidden" or "corrected"
         "warnings": pl.List(pl.String),
+        "response": pl.String(),
     }
 )
 # Y against quantile bins (or levels) of X, before and after accounting for Z.

@@ -10,15 +10,15 @@ import psutil
 from ..citests.choose import chosen_test
 from ..columns.typed import Column
 from ..core.errors import InputError
-from ..core.limits import FINE_BASIS_ROWS, MOST_GROUPS
+from ..core.limits import MOST_GROUPS
 from ..core.threads import cores
 from ..settings.analysis import StudySettings
 
 GIGABYTE = 1e9
 _DEFAULT_SHARE = 0.6  # of the machine's memory
 # Bytes, as measured: the interpreter with its libraries; a result; and for each row, one column's finished features,
-# one column while it is being fitted, and the larger basis that a rough column calls for.
-_FIXED, _RESULT, _FEATURES, _WORKING, _FINE_BASIS = 4e8, 450, 17, 55, 3000
+# and one column while it is being fitted.
+_FIXED, _RESULT, _FEATURES, _WORKING = 4e8, 450, 17, 55
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
     columns, sets = work.columns, work.sets
     wide = sum(widths) or columns
     block = min(block_size(rows) + max(widths, default=1) - 1, wide)
-    design = rows * _design_bytes(work.largest_set, rows)
+    design = rows * _design_bytes(work.largest_set)
     held = _FIXED + 8 * rows * columns + _RESULT * work.tests + design * (sets == 1)
     each_worker = rows * block * (_WORKING + 2 * _FEATURES) + design * (sets > 1)
     if held + each_worker > budget:
@@ -82,9 +82,9 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
     return Estimate(work.tests, rows, seconds, used / GIGABYTE, budget / GIGABYTE, workers, int(cache))
 
 
-def _design_bytes(given: int, rows: int) -> int:
+def _design_bytes(given: int) -> int:
     """For each row: its bin and neighbours, and four bytes for each function of the basis."""
-    return 150 + (given > 0) * (4 * min(130 + 35 * given, 900) + _FINE_BASIS * (rows <= FINE_BASIS_ROWS))
+    return 150 + (given > 0) * 4 * min(130 + 35 * given, 900)
 
 
 def _machine_memory() -> float:

@@ -91,6 +91,7 @@ def _test(row: Row) -> Json:
     return {
         "headline": headline,
         "context": wording.context(row).strip(", ") if row["significant"] else "",
+        "rows_text": "" if row["n"] is None else wording.rows_used(row),
         **{name: row[name] for name in ("n", "method", "bins", "permutations")},
     }
 

@@ -105,7 +105,7 @@ def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
         row["segment"] or "",
         *_effect(row),
         format_p(row["p_adjusted"]),
-        f"{row['n']:,}",
+        wording.rows_used(row),
         mark,
     ]
 

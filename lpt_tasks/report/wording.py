@@ -63,6 +63,11 @@ def strength(effect: float) -> str:
     return next((word for least, word in _STRENGTHS if abs(effect) >= least), "unmeasured")
 
 
+def rows_used(row: Row) -> str:
+    """The rows of a test, and how many of them took part if not all did."""
+    return f"{row['n']:,}" if row.get("n_used") in (None, 0, row["n"]) else f"{row['n_used']:,} of {row['n']:,}"
+
+
 def join_names(names: Sequence[str]) -> str:
     if len(names) > _MOST_NAMES:
         names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} other columns"]
@@ -85,6 +90,13 @@ def relation(row: Row) -> str:
     x, y = row["x"], row["y"]
     if row["shape"] == "linear" and row["effect"]:
         return f"Higher {x} goes with {'higher' if row['effect'] > 0 else 'lower'} {y}"
+    if response := row.get("response"):
+        other = x if response == y else y
+        if row["shape"] == "spread":
+            return f"How much {response} varies depends on {other}"
+        bend = row.get("statistic")
+        form = "U-shaped or arched" if bend is None else "U-shaped" if bend > 0 else "arched (an upside-down U)"
+        return f"{response} is {form} in {other}"
     return _SHAPES.get(row["shape"], "{x} and {y} are related").format(x=x, y=y)
 
 

@@ -1,15 +1,18 @@
 """Each kernel against a plain twin."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from lpt_tasks.adjustment.design import axes
+from lpt_tasks.adjustment.design import scan
 from lpt_tasks.adjustment.design.basis import _spread_out
 from lpt_tasks.adjustment.design.cells import Cells
 from lpt_tasks.adjustment.design.design import Design, _counting_order
 from lpt_tasks.adjustment.design.neighbours import nearest_in_bins, neighbour_sums
 from lpt_tasks.adjustment.design.scores import Margin
+from lpt_tasks.adjustment.regression.groups import intraclass
 from lpt_tasks.adjustment.regression.observed import Observed
 from lpt_tasks.adjustment.regression.ridge import DegreesOfFreedom
 from lpt_tasks.columns.typed import Column
@@ -46,21 +49,56 @@ def test_neighbours_are_the_nearest_rows_of_the_bin():
     np.testing.assert_allclose(squares[0], [20 * expected[:20].var(), 30 * expected[20:].var()], rtol=1e-4)
 
 
-def test_the_scan_finds_the_best_step():
+def test_the_scan_finds_the_best_step_in_each_part_of_each_axis():
     rng = np.random.default_rng(0)
-    codes = axes.bucketed(rng.standard_normal(3000).astype(np.float32))
-    residual = (rng.standard_normal(3000) + np.where(codes < 70, -0.4, 0.4)).astype(np.float32)
+    values, parents = rng.standard_normal((2, 2, 3000), np.float32)
+    codes, residual = scan.bucketed(values), (rng.standard_normal(3000) + 0.4 * np.sign(values[0])).astype(np.float32)
+    v = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
+    assert np.mean(codes == (64 * (1 + v / np.sqrt(1.5 + v * v))).astype(int)) > 0.999
 
-    def score(b, width):
-        left, right = (residual[(codes >= low) & (codes < low + width)] for low in np.array([b - width, b]))
-        if not len(left) or not len(right):
-            return 0
-        local = (left @ left + right @ right) / (len(left) + len(right) - 1)
-        return (right.mean() - left.mean()) ** 2 / (1 / len(left) + 1 / len(right)) / max(local, np.mean(residual**2))
+    def score(parent, row, b, width):
+        sides = [(row >= low) & (row < low + width) for low in np.array([b - width, b])]
+        (s0, w0), (s1, w1) = (((parent * residual)[side].sum(), (parent**2)[side].sum()) for side in sides)
+        return (s1 / w1 - s0 / w0) ** 2 / (1 / w0 + 1 / w1) if min(w0, w1) > 1e-4 * parent @ parent else 0
 
-    expected = max((score(b, width), b, width) for b in range(axes.BUCKETS) for width in (1, 2, 4, 8, 16))
-    counts = axes.Axes.count(codes[None], np.ones(3000, np.float32))
-    np.testing.assert_allclose(axes.scan(codes[None], counts, residual, True)[0, :3], expected, rtol=1e-3)
+    found, _ = scan.scan(codes, parents, residual, np.ones(3000, np.float32))
+    for p, axis in product(range(2), repeat=2):
+        row = codes[axis].astype(int)
+        best = [(b in row) * max(score(parents[p], row, b, width) for width in (2, 8, 32)) for b in range(128)]
+        np.testing.assert_allclose(found[p, axis], np.reshape(best, (4, 32)).max(axis=1), rtol=2e-2)
+
+
+def test_the_threshold_of_a_clean_jump_lies_between_its_two_rows():
+    values = np.random.default_rng(0).standard_normal((1, 2000), np.float32)
+    codes, above = scan.bucketed(values)[0], values[0] > 0.3
+    found = scan.threshold(values[0], codes, above.astype(np.float32), codes[above].min())
+    assert np.array_equal(values[0] > found, above)
+
+
+def test_forward_selection_is_greedy_least_squares():
+    rng = np.random.default_rng(0)
+    terms, chosen = rng.standard_normal((12, 200)).cumsum(axis=0), []
+    target = terms[2] - terms[7] + rng.standard_normal(200)
+
+    def rest(rows):
+        return np.linalg.lstsq(terms[rows].T, target)[1][0] if rows else target @ target
+
+    while True:
+        best = min(set(range(12)) - set(chosen), key=lambda k: rest([*chosen, k]))
+        if rest(chosen) - rest([*chosen, best]) <= 9:
+            break
+        chosen.append(best)
+    assert scan.select(terms @ terms.T, terms @ target, np.full(12, 1e-6), 9.0, 12).tolist() == chosen != []
+
+
+def test_the_intraclass_correlation_is_that_of_pairs_in_a_group():
+    rng = np.random.default_rng(0)
+    codes = np.repeat(np.arange(100), 3)
+    residual = rng.standard_normal(100)[codes] + rng.standard_normal(300)
+    products = np.outer(residual, residual)[(codes == codes[:, None]) & ~np.eye(300, dtype=bool)]
+    score, share, _ = intraclass(residual, np.ones(300), codes)
+    assert score == pytest.approx(products.sum() / np.sqrt(2 * products @ products))
+    assert share == pytest.approx(products.mean() / np.mean(residual**2))
 
 
 def test_normal_scores_follow_the_ranks_and_keep_ties_and_gaps():

@@ -183,3 +183,43 @@ def test_any_mix_of_columns_gives_a_p_value_or_a_status(seed, n, kinds):
         assert 0 < result.p_value <= 1 and abs(result.effect) <= 1 and result.n <= n
     else:
         assert result.p_value is None
+
+
+@pytest.mark.parametrize("stores", [20, 200, 1000])
+def test_many_levels_do_not_dilute_an_effect(stores):
+    rng = np.random.default_rng(0)
+    store, (z, noise) = rng.integers(stores, size=10_000), rng.standard_normal((2, 10_000))
+    names, level = np.char.add("s", store.astype(str)), rng.standard_normal(stores)[store]
+    assert ci_test(names, np.char.add("r", (store % 5).astype(str))).effect > 0.98
+    assert ci_test(names, z + level + 0.3 * noise, z).effect == pytest.approx(
+        np.corrcoef(level, level + 0.3 * noise)[0, 1], abs=0.05
+    )
+    assert ci_test(names, 0.2 * level + noise).p_value < 1e-6 < ci_test(names, noise).p_value
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+def test_a_sum_of_shares_is_constant(kind):
+    a, b, c = np.random.default_rng(0).dirichlet([1, 1, 1], N).T.astype(kind)
+    assert len(set(a + b + c)) > 1
+    assert ci_test(a + b + c, a).status == ci_test(100 * a + 100 * b + 100 * c, a).status == "constant"
+    assert ci_test(a, b, a + b + c) == ci_test(a, b)
+
+
+def test_a_sum_of_shares_less_one_is_constant_and_small_whole_steps_on_a_large_number_are_not():
+    a, b, c = np.random.default_rng(0).dirichlet([1, 1, 1], N).T
+    assert ci_test(a + b + c - 1, a).status == "constant"
+    assert ci_test(1e15 + (a > 0.3), a).p_value < 1e-20
+
+
+def test_the_data_and_not_the_order_say_which_column_responds(normal):
+    a, b, *_ = normal
+    for shape, made in (("curved", b + a**2), ("spread", b * np.exp(a / 2))):
+        cause, response = pl.Series("cause", a), pl.Series("response", made)
+        found = {(result.shape, result.response) for result in (ci_test(cause, response), ci_test(response, cause))}
+        assert found == {(shape, "response")}
+
+
+def test_rows_without_a_partner_are_not_counted_as_used(normal):
+    a, b, *_ = normal
+    result = ci_test(a, b, [f"id{max(i, 400) if i >= 400 else i // 2}" for i in range(N)])
+    assert (result.n, result.n_used) == (N, 400) and "Few rows" in result.warnings[0]

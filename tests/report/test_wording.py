@@ -1,6 +1,7 @@
 import pytest
 
 from lpt_tasks.report import wording
+from lpt_tasks.report.wording import relation
 from tests.store.made_up import edge, result, untested
 
 GIVEN = ", after accounting for z"
@@ -74,3 +75,16 @@ def test_small_p_values_are_never_shown_as_zero():
 def test_a_long_list_of_names_is_cut_short_and_counted():
     assert wording.join_names(list("abcd")) == "a, b, c and d"
     assert wording.join_names(list("abcdef")) == "a, b, c and 3 other columns"
+
+
+@pytest.mark.parametrize(
+    ("shape", "statistic", "said"),
+    [
+        ("curved", 9, "b is U-shaped in a"),
+        ("curved", -9, "b is arched"),
+        ("spread", 9, "How much b varies depends on a"),
+    ],
+)
+def test_the_column_that_responds_is_named_whichever_comes_first(shape, statistic, said):
+    for x, y in ("ab", "ba"):
+        assert relation({"x": x, "y": y, "shape": shape, "statistic": statistic, "response": "b"}).startswith(said)

@@ -57,12 +57,12 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
 
 def _describe(row: dict[str, Any]) -> None:
     from lpt_tasks.report.document import Section
-    from lpt_tasks.report.wording import describe_finding, format_effect, format_p
+    from lpt_tasks.report.wording import describe_finding, format_effect, format_p, rows_used
 
     from ..terminal import show
 
     tested = row["status"] == "ok"
-    facts = {"Rows used": f"{row['n']:,}"}
+    facts = {"Rows used": rows_used(row)}
     if tested:
         error = "" if row["effect_se"] is None else f" (standard error {row['effect_se']:.2g})"
         permutations = f", {row['permutations']:,} permutations" if row["permutations"] else ""

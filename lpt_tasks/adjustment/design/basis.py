@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement
 from typing import TypeVar
 
@@ -15,7 +16,7 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.jit import kernel
 from ...core.threads import in_threads
 from .cells import Cells
-from .confounders import Confounders
+from .confounders import Confounders, cross
 
 T = TypeVar("T")
 
@@ -24,10 +25,11 @@ _CHUNK = 2048  # rows that are built at once, so that they stay in the cache
 # With more rows the tails matter more, and the squeeze eases.
 _SQUEEZE = 3
 _UNSHRUNK = 300.0  # a prior so wide that no penalty touches the linear terms
-# Up to these numbers of rows, Gram matrices are cheap enough in double precision.
-_PRECISE_ROWS, _PRECISE_FINE_ROWS = 1000, 50_000
+# Up to this number of rows, Gram matrices are cheap enough in double precision.
+_PRECISE_ROWS = 1000
 # The basis grows with the rows up to this many. Then it shrinks slowly, as ever smaller bins do more of its work.
 _LARGEST_AT = 100_000
+_ROWS_PER_CELL = 10  # from which crossed factors get a level and slopes for each cell
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,19 @@ class _Family:
     size: int
     prior: float
     evaluate: Callable[[slice], Floats]  # (size, rows)
+    approximate: bool = True  # whether they only approximate a shape, or state it, as a level's indicator does
 
 
 class Basis:
     """`matrix` has a column per function, centred in each cell. The first `linear` are Z's coordinates."""
 
-    def __init__(self, z: Confounders, cells: Cells, bins: Cells, *, fine: bool, threads: int = 1) -> None:
+    def __init__(self, z: Confounders, cells: Cells, bins: Cells, threads: int = 1) -> None:
         n = z.points.shape[1]
-        families = [family for family in _families(z, fine) if family.size]
+        families = [family for family in _families(z) if family.size]
         self.cells = cells
         self.linear = len(z.points)
         self.prior = np.repeat([family.prior for family in families], [family.size for family in families])
+        self.approximate = np.repeat([family.approximate for family in families], [family.size for family in families])
         self.matrix = np.empty((n, len(self.prior)), np.float32)
 
         def fill(rows: slice) -> None:
@@ -56,7 +60,7 @@ class Basis:
         _by_chunks(fill, n, threads)
         cells.centre_columns(self.matrix)
         # Rounding must never make the Gram matrix too small in any direction. `jitter` on its diagonal sees to that.
-        self.precise = n <= (_PRECISE_FINE_ROWS if fine else _PRECISE_ROWS)
+        self.precise = n <= _PRECISE_ROWS
         self.jitter = 1e-7 if self.precise else max(2e-5 * math.sqrt(400 / n), 1e-6)
         self.gram = self._gram(self.matrix, threads)
         # Bins are centred anyway, so only the part of a fit that varies inside them costs degrees of freedom.
@@ -95,30 +99,31 @@ def _by_chunks(work: Callable[[slice], T], n: int, threads: int) -> list[T]:
     return in_threads(work, chunks, threads if len(chunks) >= 2 * threads else 1)
 
 
-def _families(z: Confounders, fine: bool) -> Iterator[_Family]:
+def _families(z: Confounders) -> Iterator[_Family]:
     d, n = z.points.shape
     points, raw = z.points.astype(np.float32), z.raw.astype(np.float32)
     rescaled = [j for j in range(d) if not np.array_equal(points[j], raw[j])]
     growth = max(min(n, _LARGEST_AT * math.sqrt(_LARGEST_AT / n)) / 500, 0.1) ** 0.2
-    yield _Family(d, _UNSHRUNK, lambda rows: points[:, rows])
+    yield _Family(d, _UNSHRUNK, lambda rows: points[:, rows], False)
     yield _Family(len(rescaled), 3.0, lambda rows: raw[rescaled, rows])
     logs = z.logs.astype(np.float32)
     yield _Family(len(logs), 3.0, lambda rows: logs[:, rows])
     yield _products(points, 2, 0.5, limit=min(n // 3, 350))
-    yield _products(points, 3, 0.08, limit=min(n // 6, 300) if fine else min(n // 12, 56))
+    yield _products(points, 3, 0.08, limit=min(n // 12, 56))
     if rescaled:
         yield _products(raw, 2, 0.1, limit=21)
-    bumps = min(8 * growth * (1.5 if fine else 1), max(4, (n if fine else n / 2) / len(z.free)), 400 / len(z.free))
     for j in z.free:
-        yield _bumps(points[j], min(int(bumps), z.values[j]))
-    if d > 1:
-        squeeze = _SQUEEZE * growth**3
-        most = min(n / 2, 500) if fine else 0
-        yield _radial(
-            z.points / np.sqrt(1 + np.square(z.points) / squeeze), int(min(max(most, 40 * growth**1.15), n / 2))
-        )
-    if z.factors:
-        yield from _slopes_by_level(z, points[z.free], limit=min(n // 5, 240 if fine else 120))
+        yield _bumps(points[j], int(min(8 * growth, z.values[j], max(4, min(n / 2, 64) / len(z.free)))))
+    if d > 1 and z.free:
+        squeezed = z.points / np.sqrt(1 + np.square(z.points) / (_SQUEEZE * growth**3))
+        yield _radial(squeezed, int(min(40 * growth**1.15, n / 2)))
+    ones, cells = np.ones((1, n), np.float32), reduce(cross, z.additive, z.strata)
+    crossed = [cells] if len(z.factors) + len(z.additive) > 1 and _ROWS_PER_CELL * cells.max() < n else []
+    yield from _by_levels(z.additive, ones, 3.0, limit=min(n // 3, 300))
+    if z.additive:
+        yield from _by_levels(crossed, ones, 1.0, limit=60)
+    if z.free:
+        yield from _by_levels([*z.factors, *z.additive, *crossed], points[z.free], 0.7, limit=min(n // 5, 120))
 
 
 def _products(points: Floats, degree: int, prior: float, limit: int) -> _Family:
@@ -182,19 +187,21 @@ def _spread_out(points: Floats, count: int) -> tuple[Floats, float]:
     return centres, math.sqrt(nearest[farthest])
 
 
-def _slopes_by_level(z: Confounders, free: Floats, limit: int) -> Iterator[_Family]:
-    """Slopes of their own for the largest strata, then curvatures, while `limit` allows."""
-    groupings = [*z.factors, z.strata] if len(z.factors) > 1 else z.factors
-    for power, prior in ((1, 0.7), (2, 0.2)):
-        for codes in groupings:
-            counts = np.bincount(codes)
-            levels = np.argsort(-counts, kind="stable")[: min(limit // len(free), np.count_nonzero(counts >= 6))]
-            limit -= len(levels) * len(free)
-            yield _by_level(codes, levels, free**power, prior)
+def _by_levels(factors: list[Ints], functions: Floats, prior: float, limit: int) -> Iterator[_Family]:
+    """The `functions` within each of the largest levels, while `limit` allows. Factors with few levels go first."""
+    for codes in sorted(factors, key=lambda codes: int(codes.max())):
+        counts = np.bincount(codes)
+        filled = np.count_nonzero(counts > len(functions))
+        levels = np.argsort(-counts, kind="stable")[: min(limit // len(functions), filled)]
+        limit -= len(levels) * len(functions)
+        yield _by_level(codes, levels, functions, prior)
 
 
 def _by_level(codes: Ints, levels: Ints, functions: Floats, prior: float) -> _Family:
     size = len(levels) * len(functions)
     return _Family(
-        size, prior, lambda rows: ((codes[rows] == levels[:, None])[:, None] * functions[:, rows]).reshape(size, -1)
+        size,
+        prior,
+        lambda rows: ((codes[rows] == levels[:, None])[:, None] * functions[:, rows]).reshape(size, -1),
+        False,
     )

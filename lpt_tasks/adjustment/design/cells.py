@@ -28,10 +28,6 @@ class Cells:
         """
         return _centre(values, mask, self.starts, self.of_run, self.count)
 
-    def excess(self, values: Floats, mask: Floats) -> tuple[float, int]:
-        """By how many variances the runs' means exceed what noise would give, and the number of runs with rows."""
-        return _excess(values, mask, self.starts)
-
     def sums(self, matrix: Floats) -> Floats:
         """The sum of the rows of `matrix` in each cell."""
         return _sums(matrix, self.starts, self.of_run, self.count)
@@ -61,24 +57,6 @@ def _centre(values: Floats, mask: Floats, starts: Ints, of_run: Ints, count: int
     for size in sizes:
         freedom += max(size - 1, 0.0)
     return int(freedom)
-
-
-@kernel
-def _excess(values: Floats, mask: Floats, starts: Ints) -> tuple[float, int]:
-    between, squares, rows, runs = 0.0, 1e-30, 0.0, 0
-    for k in range(len(starts) - 1):
-        run, present = values[starts[k] : starts[k + 1]], mask[starts[k] : starts[k + 1]]
-        total, square, size = np.float32(0), np.float32(0), np.float32(0)
-        for i in range(len(run)):
-            total += run[i]
-            square += run[i] * run[i]
-            size += present[i]
-        if size > 0:
-            between += float((total * total - square) / size)
-            squares += float(square)
-            rows += float(size)
-            runs += 1
-    return between * rows / squares, runs
 
 
 @kernel

@@ -1,9 +1,11 @@
-"""Z as the default test sees it: strata, coordinates and bins."""
+"""Z as the default test sees it: strata, coordinates, and groups of rows that share a value."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -12,12 +14,16 @@ from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from .scores import Margin, standardised
 
-# A number with few values becomes a stratifier while strata keep this many rows on average. Each costs one row.
-_ROWS_PER_STRATUM = 12
-# Where nearly every row has an exact partner, the rest add little power and all of the bias.
-_NEGLIGIBLE_UNTIED = 0.05
+# Columns are crossed into strata while those keep this many rows on average. Each stratum costs one row.
+_ROWS_PER_STRATUM = 30
+# Z is a lattice if its untied rows are at most these shares of the rows and of the distinct values. They are then
+# its thin tail, and add little power but all of the bias. Beside a spike, they are nearly all the values.
+_UNTIED_ROWS, _UNTIED_VALUES = 0.15, 0.6
 # Rows per bin, by the number of axes. Small bins remove more of Z, but only in few dimensions, and cost a row each.
-_BIN_SIZES = (12, 12, 20, 28)
+_BIN_SIZES = (16, 16, 24, 40)
+# Tied rows form a bin of their own if they are this many, or if under this share of all rows is untied.
+_OWN_BIN, _MOSTLY_TIED = 8, 0.4
+_MOST_PAIRS = 15  # of factors, whose cells may have effects of their own
 
 
 @dataclass(frozen=True)
@@ -27,69 +33,88 @@ class Confounders:
     logs: Floats  # of the positive numbers that come near 0, where a ratio would have a pole
     values: list[int]  # how many distinct values each number has
     free: list[int]  # the numbers that vary within strata
-    factors: list[Ints]  # codes of the categories, and of the numbers that stratify
+    factors: list[Ints]  # codes of the columns that stratify
+    additive: list[Ints]  # codes of the categories for which the strata had no room
     strata: Ints
+    ties: Ints  # equal for the rows that agree in all of Z
 
     @classmethod
     def of(cls, z: Sequence[Column], n: int) -> Confounders:
         """`z` is complete. Its constant columns are left out, so that they change nothing."""
-        factors = [_codes(column.values) for column in z if column.is_category]
         # Columns are put in an order of their own, so that neither their names nor their places matter.
-        factors = sorted((codes for codes in factors if codes.any()), key=lambda codes: np.bincount(codes).tolist())
-        strata: Ints = np.zeros(n, np.int64)
-        for codes in factors:
-            strata = _cross(strata, codes)
+        categories = [codes for column in z if column.is_category and (codes := _by_frequency(column.values)).any()]
+        categories.sort(key=lambda codes: (-codes.max(), np.bincount(codes).tolist()))
         margins = [(Margin.of(column.values), column.values) for column in z if not column.is_category]
         margins = sorted((pair for pair in margins if pair[0].distinct > 1), key=lambda pair: pair[0].signature)
+        strata: Ints = np.zeros(n, np.int64)
+        factors, additive = list[Ints](), []
+
+        def stratifies(codes: Ints, always: bool = False) -> bool:
+            nonlocal strata
+            finer = cross(strata, codes)
+            if fits := always or finer.max() == strata.max() or _ROWS_PER_STRATUM * (finer.max() + 1) <= n:
+                strata = finer
+                factors.append(codes)
+            return bool(fits)
+
+        for codes in categories:  # the one with the most levels would cost as many rows in a regression
+            if not stratifies(codes, always=not factors):
+                additive.append(codes)
         raw, points, free = np.empty((len(margins), n)), np.empty((len(margins), n)), []
         for j, (margin, values) in enumerate(margins):
             unit = margin.unit(values)
-            coordinate = margin.coordinate(unit)
+            coordinate = margin.coordinate(unit, n)
             raw[j] = standardised(unit)
             points[j] = raw[j] if coordinate is unit else standardised(coordinate)
-            if margin.distinct * _ROWS_PER_STRATUM <= n:
-                codes = _codes(values)
-                finer = _cross(strata, codes)
-                if finer.max() == strata.max() or (_ROWS_PER_STRATUM * (finer.max() + 1) <= n and _few_alone(finer)):
-                    strata = finer
-                    factors.append(codes)
-                    continue
-            free.append(j)
-        logs = [standardised(np.log(values)) for margin, values in margins if margin.nears_zero]
-        return cls(
-            raw,
-            points,
-            np.array(logs).reshape(-1, n),
-            [margin.distinct for margin, _ in margins],
-            free,
-            factors,
-            strata,
-        )
+            few = margin.distinct * _ROWS_PER_STRATUM <= n and is_lattice(codes := as_codes(values))
+            if not (few and stratifies(codes)):
+                free.append(j)
+        logs = np.array([standardised(np.log(values)) for margin, values in margins if margin.nears_zero])
+        ties = tie_groups(np.array([*additive, *raw[free]]).reshape(-1, n).T, strata)
+        distinct = [margin.distinct for margin, _ in margins]
+        return cls(raw, points, logs.reshape(-1, n), distinct, free, factors, additive, strata, ties)
 
     def take(self, rows: Ints) -> Confounders:
-        raw, points = self.raw.take(rows, axis=1), self.points.take(rows, axis=1)
+        raw, points, logs = (part.take(rows, axis=1) for part in (self.raw, self.points, self.logs))
+        factors, additive = ([codes[rows] for codes in part] for part in (self.factors, self.additive))
         return Confounders(
-            raw, points, self.logs[:, rows], self.values, self.free, [f[rows] for f in self.factors], self.strata[rows]
+            raw, points, logs, self.values, self.free, factors, additive, self.strata[rows], self.ties[rows]
         )
 
-    def tie_groups(self) -> Ints:
-        return tie_groups(self.points[self.free].T, self.strata)
+    @property
+    def axes(self) -> Floats:
+        """Coordinates for whatever varies within strata."""
+        ranks = (standardised(codes.astype(np.float64)) for codes in self.additive)
+        return np.array([*self.points[self.free], *ranks]).reshape(-1, len(self.strata))
 
-    def bins(self, groups: Ints, bin_size: int | None) -> Ints:
+    def bins(self, bin_size: int | None) -> Ints:
         """A label per row. A row that is left out has a label to itself."""
-        if _few_alone(groups):
-            return groups
-        size = bin_size or _BIN_SIZES[min(len(self.free), len(_BIN_SIZES) - 1)]
-        return bins_around_ties(self.points[self.free].T, self.strata, groups, size)
+        if is_lattice(self.ties):
+            return self.ties
+        size = bin_size or _BIN_SIZES[min(len(self.free) + len(self.additive), len(_BIN_SIZES) - 1)]
+        mostly_tied = np.count_nonzero(np.bincount(self.ties) == 1) < _MOSTLY_TIED * len(self.ties)
+        return bins_around_ties(self.axes.T, self.strata, self.ties, size, 2 if mostly_tied else _OWN_BIN)
+
+    def groupings(self) -> Ints:
+        """Ways in which rows share a value that may have an effect of its own, as a distance has if it names a route.
+
+        All of Z together counts only if it is a grid that the rows could fill. Elsewhere its ties are near copies.
+        """
+        n = len(self.strata)
+        numbers = [as_codes(self.raw[j]) for j in self.free if self.values[j] <= 0.9 * n]
+        factors = [codes for codes in (self.strata, *self.additive) if codes.any()]
+        pairs = [cross(a, b) for a, b in list(combinations(factors, 2))[:_MOST_PAIRS] if a.max() * b.max() <= n]
+        sides = [*(self.values[j] for j in self.free), *(int(codes.max()) + 1 for codes in factors)]
+        whole = [self.ties] if len(sides) > 1 and math.prod(sides) <= 5 * n else []
+        return np.array([*self.additive, *numbers, *pairs, *whole], np.int32).reshape(-1, n)
 
 
-def _few_alone(groups: Ints) -> bool:
-    """Whether the rows without a partner are the thin tail of a lattice, and not the spread beside a spike."""
-    sizes = np.bincount(groups)
-    return bool(np.count_nonzero(sizes == 1) <= min(_NEGLIGIBLE_UNTIED * len(groups), len(sizes) / 2))
+def is_lattice(ties: Ints) -> bool:
+    sizes = np.bincount(ties)
+    return bool(np.count_nonzero(sizes == 1) <= min(_UNTIED_ROWS * len(ties), _UNTIED_VALUES * len(sizes)))
 
 
-def _codes(values: Floats | Ints) -> Ints:
+def as_codes(values: Floats | Ints) -> Ints:
     """0, 1, ... in the order of the values."""
     low, span = values.min(), float(values.max()) - float(values.min())
     if span <= 4 * len(values) and ((whole := (values - low).astype(np.int64)) == values - low).all():
@@ -97,5 +122,10 @@ def _codes(values: Floats | Ints) -> Ints:
     return np.unique(values, return_inverse=True)[1]
 
 
-def _cross(first: Ints, second: Ints) -> Ints:
-    return _codes(first * (int(second.max()) + 1) + second)
+def cross(first: Ints, second: Ints) -> Ints:
+    return as_codes(first * (int(second.max()) + 1) + second)
+
+
+def _by_frequency(values: Floats) -> Ints:
+    codes = as_codes(values)
+    return np.asarray(np.argsort(np.argsort(-np.bincount(codes), kind="stable"))[codes])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -15,11 +16,11 @@ from ...core.arrays import Floats, Ints
 from ...core.jit import kernel
 from ...nulls.cumulants import bin_weights
 from ...settings.analysis import MethodSettings
-from .axes import Axes
 from .basis import Basis
 from .cells import Cells
 from .confounders import Confounders
 from .neighbours import nearest_in_bins
+from .scan import bucketed
 from .scores import standardised
 
 REGIONS = 32
@@ -29,6 +30,8 @@ _SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
 # Serial correlation is measured on at most this many pairs of consecutive rows.
 _SERIAL_PAIRS = 20_000
 _SAMPLE_ROWS = 100_000
+# A misfit biases a test once its sum of squares nears √n. This many times √n rows are enough to see that.
+_SCANNED_PER_ROOT = 50
 _VALUES_PER_BAND = 3  # on average; with fewer, any column would look like bands
 
 
@@ -47,9 +50,8 @@ class Design:
     ) -> None:
         """`z` has `n` complete rows. `labels` replaces the default bins; -1 leaves a row out."""
         confounders = Confounders.of(z, n)
-        groups = confounders.tie_groups()
         if labels is None:
-            labels = confounders.bins(groups, bin_size)
+            labels = confounders.bins(bin_size)
         else:  # no bin may cross a stratum
             labels = np.where(
                 labels < 0, -1 - np.arange(n), labels * (confounders.strata.max() + 1) + confounders.strata
@@ -67,25 +69,43 @@ class Design:
         self.cells = self.bins
         if not self.n:
             return
-        ordered, first = groups[self.rows], self.starts[:-1]
+        ordered, first = self.z.ties, self.starts[:-1]
         tied = np.minimum.reduceat(ordered, first) == np.maximum.reduceat(ordered, first)
         self.tied = tied
-        self.groups, self.untied_rows = ordered, np.repeat(~tied, self.sizes)
+        self.untied_rows = np.repeat(~tied, self.sizes)
         self.untied_share = float(self.untied_rows.mean())
+        self.hidden_ties = float(np.mean(self.untied_rows & (np.bincount(ordered)[ordered] > 1)))  # in wider bins
         if adjust and not tied.all():
             spike = tied & (self.sizes >= max(_SPIKE_ROWS, _SPIKE_SHARE * self.n))
             cell = np.where(spike, -1 - np.arange(len(first)), self.z.strata[first])
             self.cells = Cells(self.starts, np.unique(cell, return_inverse=True)[1])
-            self.basis = Basis(self.z, self.cells, self.bins, fine=False, threads=threads)
+            self.basis = Basis(self.z, self.cells, self.bins, threads)
 
     @cached_property
-    def fine_basis(self) -> Basis:
-        """A larger basis, for the columns that the usual one does not fit."""
-        return Basis(self.z, self.cells, self.bins, fine=True)
+    def axes(self) -> Floats:
+        return self.z.axes.astype(np.float32)
 
     @cached_property
-    def axes(self) -> Axes:
-        return Axes(self.z)
+    def points(self) -> Floats:
+        return self.z.points.astype(np.float32)
+
+    @cached_property
+    def moderators(self) -> list[Floats]:
+        """What a split may interact with: the axes, and the commonest level of each factor."""
+        levels = (standardised((codes == np.bincount(codes).argmax()).astype(np.float32)) for codes in self.z.factors)
+        return [*self.axes, *levels]
+
+    @cached_property
+    def scanned(self) -> Ints | slice:
+        return self.sample(_SCANNED_PER_ROOT * math.sqrt(self.n))[0]
+
+    @cached_property
+    def buckets(self) -> Ints:
+        return bucketed(np.ascontiguousarray(self.axes[:, self.scanned]))
+
+    @cached_property
+    def groupings(self) -> Ints:
+        return self.z.groupings()
 
     def has_bands(self, values: Floats, distinct: int) -> bool:
         """Whether each of the `distinct` values takes up one interval of some number of Z, as an age band does."""
@@ -104,26 +124,20 @@ class Design:
         return [(order, axis[order]) for order, axis in orders]
 
     @cached_property
-    def repeated(self) -> list[Ints]:
-        """Codes for the values of each number that often repeats, and then for the rows that are tied in all of Z."""
-        z = self.z
-        codes: list[Ints] = [
-            np.unique(z.points[j], return_inverse=True)[1] for j in z.free if z.values[j] <= 0.9 * self.n
-        ]
-        return [*codes, self.groups] if self.untied_share < 0.98 and len(z.free) + len(z.factors) > 1 else codes
-
-    @cached_property
     def neighbours(self) -> Ints:
         """For each row, its nearest rows in the same bin. In a bin of ties a row lists itself."""
-        return nearest_in_bins(self.z.points.astype(np.float32), self.starts, self.tied)
+        return nearest_in_bins(self.axes, self.starts, self.tied)
 
-    @cached_property
-    def sample(self) -> tuple[Ints | slice, Ints]:
+    def sample(self, most: float) -> tuple[Ints | slice, Ints]:
         """The rows and sizes of evenly spaced bins, for sums that need not be exact. All, unless they are many."""
-        stride = self.n // _SAMPLE_ROWS if self.sizes.max() < _SAMPLE_ROWS / 100 else 1
+        stride = int(self.n // most) if self.sizes.max() < most / 20 else 1
         if stride < 2:
             return slice(None), self.sizes
         return np.flatnonzero(np.repeat(np.arange(len(self.sizes)) % stride == 0, self.sizes)), self.sizes[::stride]
+
+    @cached_property
+    def variance_sample(self) -> tuple[Ints | slice, Ints]:
+        return self.sample(_SAMPLE_ROWS)
 
     @cached_property
     def consecutive(self) -> tuple[Ints, Ints]:
@@ -132,23 +146,27 @@ class Design:
         position[self.rows] = np.arange(self.n)
         position = position[position >= 0]
         step = 1 + self.n // _SERIAL_PAIRS
-        return position[:-1:step].copy(), position[1::step].copy()
+        before, after, of_row = position[:-1:step], position[1::step], self.bins.of_rows()
+        apart = (of_row[before] != of_row[after]) | (self.sizes[of_row[before]] >= _SPIKE_ROWS)
+        return before[apart], after[apart]  # centring makes the rows of a small bin disagree
 
     @property
     def nbytes(self) -> int:
-        bases = (self.basis, self.__dict__.get("fine_basis"))
-        return self.n * (64 + 24 * len(self.z.points)) + sum(basis.matrix.nbytes for basis in bases if basis)
+        return self.n * (64 + 32 * len(self.z.points)) + (self.basis.matrix.nbytes if self.basis else 0)
 
 
 def design_for(z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> Design | None:
-    """The design on `rows`, in which Z is complete, or None if too few of them share a bin."""
+    """The design on `rows`, in which Z is complete, or None if they are too few to share bins and fit Z."""
     if len(rows) < FEWEST_ROWS:
         return None
     z, usual = [column.take(rows) for column in z], settings.binning_name == "auto" and settings.scale == "auto"
     size = None if settings.bin_size == "auto" else settings.bin_size
     labels = None if usual else bin_rows(z, len(rows), on_rows(settings, rows))
     design = Design(z, len(rows), bin_size=size, labels=labels, adjust=settings.adjust is not False, threads=threads)
-    return design if design.n >= FEWEST_ROWS else None
+    unshrunk = (
+        len(design.z.free) + sum(int(codes.max(initial=0)) for codes in design.z.additive) / 2 if design.basis else 0
+    )
+    return design if design.n >= FEWEST_ROWS and 2 * unshrunk + 1 < design.n - len(design.sizes) else None
 
 
 def _arrange(z: Confounders, labels: Ints) -> tuple[Ints, Ints, Ints]:
@@ -157,7 +175,7 @@ def _arrange(z: Confounders, labels: Ints) -> tuple[Ints, Ints, Ints]:
     kept = np.flatnonzero(sizes > 1)
     if not len(kept):
         return kept, np.zeros(1, np.int64), np.zeros(REGIONS + 1, np.int64)
-    axes = [*z.points[z.free], *(standardised(codes.astype(np.float64)) for codes in z.factors)]
+    axes = [*z.axes, *(standardised(codes.astype(np.float64)) for codes in z.factors)]
     centres = np.array([np.bincount(labels, axis)[kept] / sizes[kept] for axis in axes]).reshape(len(axes), len(kept))
     # Rounding keeps sums that differ in the last place from telling equal centres apart.
     region = kd_leaves(centres.round(9), sizes[kept].astype(np.float64), np.array([0, len(kept)]), 0.0, REGIONS)

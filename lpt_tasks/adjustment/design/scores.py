@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...columns.rounding import is_rounding
 from ...core.arrays import Floats
 from ...core.jit import kernel
 
@@ -37,6 +38,7 @@ class Margin:
     def of(cls, values: Floats) -> Margin:
         """`values` may hold NaN, and must hold a number."""
         knots, levels, shares, (centre, half_range, distinct, atom, step) = _summarise(np.sort(values), _KNOT_LEVELS)
+        distinct = 1 if is_rounding(values, knots[0], knots[-1]) else distinct
         # A power of two rescales without rounding, and keeps squares of 1e-300 and 1e300 in range.
         exponent = math.frexp(half_range)[1]
         knots = np.ldexp(knots, -exponent) - math.ldexp(centre, -exponent)
@@ -86,12 +88,12 @@ class Margin:
         at_knots = np.concatenate((slopes[:1], (slopes[1:] + slopes[:-1]) / 2, slopes[-1:]))
         return float(self.shares @ at_knots)
 
-    def coordinate(self, unit: Floats) -> Floats:
+    def coordinate(self, unit: Floats, n: int) -> Floats:
         """The values as they are, their logarithm or their arcsinh, whichever is nearest to normal; else scores.
 
         A function that is smooth in the values stays smooth in the first three, but takes kinks from scores.
         """
-        if self._normality(self.knots) > _SMOOTH_ENOUGH + 0.03 or self.distinct <= 3:
+        if self._normality(self.knots) > _SMOOTH_ENOUGH + 0.03 - 3 / n or self.distinct <= 3:
             return unit
         zero = math.ldexp(self.centre, -self.exponent)
         spread = max(float(self.shares @ np.minimum(np.abs(self.knots), np.median(np.abs(self.knots)))), 1e-100)

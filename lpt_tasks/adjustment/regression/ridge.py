@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +14,10 @@ from ..design.basis import Basis
 _NO_FIT = 1e30
 _PENALTIES = np.geomspace(100, 1e-11, 40)  # per row
 # No fit may take more than this share of the degrees of freedom.
-_MOST_FREEDOM = 0.6
+MOST_FREEDOM = 0.6
 # The squared bias that a fit may keep, in error variances per root of the rows. If X and Y share all of it, it
 # shifts their score by as much.
 _TOLERATED_BIAS = 0.04
-_PLENTY = 500  # rows, past which a thorough fit tolerates less
 
 
 class DegreesOfFreedom(NamedTuple):
@@ -31,7 +29,7 @@ class DegreesOfFreedom(NamedTuple):
     @classmethod
     def of(cls, freedom: float, informative: float = math.inf) -> DegreesOfFreedom:
         """`informative` counts the rows that carry the target's variance, such as those where a rare flag is set."""
-        return cls(max(float(freedom), 1.0), _MOST_FREEDOM * min(freedom, informative))
+        return cls(max(float(freedom), 1.0), MOST_FREEDOM * min(freedom, informative))
 
     def less(self, taken: float) -> DegreesOfFreedom:
         return DegreesOfFreedom(max(self.freedom - taken, 1.0), self.most - taken)
@@ -49,12 +47,10 @@ class Ridge:
         self.rotation = basis.prior[:, None] * vectors[:, keep] / np.sqrt(self.spectrum)
         between = np.square(basis.bin_means @ self.rotation.astype(np.float32)).sum(axis=0)
         self.inside_bins = np.clip(1 - between, 0, 1)
-        # The same for a function that is too rough for the basis.
-        middle = self.inside_bins[len(between) // 3 : 2 * len(between) // 3 + 1]
-        self.rough_inside_bins = max(float(middle.mean()), 0.02)
+        self._approximate = self.inside_bins * (basis.approximate @ np.square(vectors[:, keep]))
         # From coordinates to the slopes of a plain linear regression on the first columns of the basis.
         d = basis.linear
-        self.to_slopes = np.linalg.solve(gram[:d, :d], gram[:d] @ self.rotation)
+        self.to_slopes = np.linalg.solve(gram[:d, :d], gram[:d] @ self.rotation).astype(np.float32)
 
     def coordinates(self, targets: Floats) -> Floats:
         return np.asarray(
@@ -77,32 +73,28 @@ class Ridge:
     def shrinkage(self, penalty: float) -> Floats:
         return np.asarray(self.spectrum / (self.spectrum + penalty) * (penalty < _NO_FIT))
 
-    def undersmoothed(self, penalty: float, df: DegreesOfFreedom, *, thorough: bool = False) -> Floats:
+    def penalty_for(self, freedom: float) -> float:
+        """The penalty that keeps about this many degrees of freedom."""
+        return float(self.spectrum[-int(freedom) - 1]) if freedom < len(self.spectrum) - 1 else 0.0
+
+    def undersmoothed(self, penalty: float, df: DegreesOfFreedom) -> Floats:
         """The shrinkage for a fit whose bias is too small to matter, given the `penalty` that predicts best.
 
         That penalty leaves a bias which X and Y may share. A smaller one trades it for degrees of freedom.
-        The more rows, the cheaper those are, and a `thorough` fit takes advantage of that.
         """
-        tolerated = _TOLERATED_BIAS * (min(_PLENTY / df.freedom, 1) ** 2 if thorough else 1)
-        return self.shrinkage(_undersmoothed(self.spectrum, self.inside_bins, penalty, tolerated, *df))
+        return self.shrinkage(_undersmoothed(self.spectrum, self.inside_bins, penalty, *df))
 
     def freedom_taken(self, shrinkage: Floats) -> float:
         """By how many degrees of freedom the fit lowers the squares of pure noise inside the bins."""
         return float(self.inside_bins @ (shrinkage * (2 - shrinkage)))
 
-    def leverage(self, shrinkage: Floats) -> Floats:
-        """The same loss, row by row."""
-        return self._squared_vectors @ (shrinkage * (2 - shrinkage)).astype(np.float32)
-
-    @cached_property
-    def _squared_vectors(self) -> Floats:
-        return np.asarray(np.square(self.basis.matrix @ self.rotation.astype(np.float32)))
+    def complexity(self, shrinkage: Floats) -> float:
+        """The part of those that went into approximating a curved shape."""
+        return float(self._approximate @ (shrinkage * (2 - shrinkage)))
 
 
 @kernel
-def _undersmoothed(
-    spectrum: Floats, inside_bins: Floats, best: float, tolerated: float, freedom: float, most: float
-) -> float:
+def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: float, most: float) -> float:
     penalty = best
     for _ in range(12):
         bias, used = 0.0, 0.0
@@ -110,7 +102,7 @@ def _undersmoothed(
             # The best penalty implies a signal of d / best in each direction, of which a share is shrunk away.
             bias += inside_bins[j] * spectrum[j] / best * (penalty / (spectrum[j] + penalty)) ** 2
             used += spectrum[j] / (spectrum[j] + penalty / 2)
-        if bias < tolerated * np.sqrt(freedom) or used > most:
+        if bias < _TOLERATED_BIAS * np.sqrt(freedom) or used > most:
             break
         penalty /= 2
     return penalty

@@ -16,9 +16,9 @@ from ...nulls.tails import chi_squared_tail, deviate, from_cauchy, to_cauchy, up
 
 SHAPES = ("linear", "curved", "spread", "varying", "categories")
 LINEAR, CURVED, SPREAD, VARYING, CATEGORIES = range(5)
-# Weights of residual x residual, size x residual (each way), size x size, and of each division into regions.
+# Weights of residual x residual, square x residual (each way), square x square, and of each division into regions.
 # Most real dependence is monotone, and a test of that shape loses little power at this weight.
-_MAIN, _MIXED, _SIZES, _REGIONAL = 0.62, 0.085, 0.03, 0.06
+_MAIN, _MIXED, _SQUARES, _REGIONAL = 0.62, 0.085, 0.03, 0.06
 _DIVISIONS = (4, 16, 32)
 # What `weigh` writes.
 FIELDS = 7
@@ -59,10 +59,10 @@ def weigh(
     """Combine the parts for one pair of columns.
 
     `products` is (x features, y features, regions) and `cumulants` (x features, y features, 4, regions): the second,
-    third and fourth cumulants, and the least variance that is believed. `scales`
-    shrinks each product to the variance that permutations give it. The first `mains` features of each column are
-    residuals, and any other a size. `overlap` holds the scale and the shift, per term, that make a sum of squares over
-    categories chi-squared. `direction` is 1 or -1 for a one-sided test of the linear part alone, else 0.
+    third and fourth cumulants, and the least variance that is believed. `scales` shrinks each product to the variance
+    that permutations give it. The first `mains` features of each column are residuals, and any other a square.
+    `overlap` holds the scale and the shift, per term, that make a sum of squares over categories chi-squared.
+    `direction` is 1 or -1 for a one-sided test of the linear part alone, else 0.
     """
     cells = mains[0] * mains[1]
     total, weights = 0.0, 0.0
@@ -92,11 +92,11 @@ def weigh(
                 terms += 1
                 lumpiness += max(abs(kurtosis), 2 * skewness * skewness)
             elif a < mains[0]:
-                weight, shape = _MIXED / mains[0], SPREAD
+                weight, shape = _MIXED / mains[0], CURVED
             elif b < mains[1]:
-                weight, shape = _MIXED / mains[1], CURVED if mains[1] == 1 else SPREAD
+                weight, shape = _MIXED / mains[1], CURVED
             else:
-                weight, shape = _SIZES, SPREAD
+                weight, shape = _SQUARES, SPREAD
             if direction != 0:
                 out[P_VALUE] = p
             cauchy = weight * to_cauchy(p)

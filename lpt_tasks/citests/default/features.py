@@ -1,6 +1,6 @@
 """Columns as features that are centred in every bin, ready to be multiplied with those of any other column.
 
-A number gives its residual and the residual's size. A flag gives its residual, and a category that of each indicator.
+A number gives its residual and the residual's square. A flag gives its residual, and a category that of each indicator.
 Each is a function of one column and Z, so under the null it is independent of any other column's, given Z.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from ...adjustment.design.design import Design
 from ...adjustment.design.neighbours import neighbour_sums
 from ...adjustment.regression.observed import Observed
-from ...adjustment.targets import prepare
+from ...adjustment.targets import Prepared, prepare
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.jit import kernel
@@ -27,20 +27,26 @@ class Features:
 
     def __init__(self, design: Design, columns: Iterable[Column], complete: Observed) -> None:
         """The columns' rows are in the order of the design."""
-        made, patterns, self.status = _made(design, columns, complete)
+        prepared = prepare(design, columns, complete)
+        patterns, self.status = [item.observed for item in prepared], [item.status for item in prepared]
+        self.levels, self.tails = [item.levels for item in prepared], np.array([item.tails for item in prepared])
+        made = _made(design, prepared)
+        del prepared
         every = [feature for features in made for feature in features]
         self.first = np.cumsum([0, *map(len, made)])
-        self.is_residual = np.array([feature.variance is not None for feature in every])  # else a size
+        self.is_residual = np.array([feature.variance is not None for feature in every])  # else a square
         self.residual_of = np.cumsum(self.is_residual) - 1  # a feature's row in what is kept for residuals only
         residuals = np.add.reduceat(self.is_residual, self.first[:-1], dtype=np.int64)
         self.spans = np.column_stack((self.first[:-1], self.first[1:], residuals))
-        self.freedom, self.complexity, self.explained = np.array(
-            [(f.freedom, f.complexity, f.explained) for f in every]
-        ).T
+        self.freedom, self.complexity, self.misfit = np.array([(f.freedom, f.complexity, f.misfit) for f in every]).T
         self.rows = np.array([observed.rows for observed in patterns])
         self.masks = None if self.rows.min() == design.n else np.array([observed.mask for observed in patterns])
+        self.used = self.masks  # those, less the rows that were set aside
+        if any(features[0].used is not None for features in made):
+            kept = (True if features[0].used is None else features[0].used for features in made)
+            self.used = np.array([observed.mask * rows for observed, rows in zip(patterns, kept, strict=True)])
         self.values: Floats = np.array([feature.values for feature in every])
-        rows, sizes = design.sample
+        rows, sizes = design.variance_sample
         self.variance: Floats = np.array([feature.variance[rows] for feature in every if feature.variance is not None])
         del made, every
         for observed, (first, end, _) in zip(patterns, self.spans, strict=True):
@@ -63,10 +69,7 @@ class Features:
         return sum(array.nbytes for array in vars(self).values() if isinstance(array, np.ndarray))
 
 
-def _made(
-    design: Design, columns: Iterable[Column], complete: Observed
-) -> tuple[list[list[Feature]], list[Observed], list[str]]:
-    prepared = prepare(design, columns, complete)
+def _made(design: Design, prepared: list[Prepared]) -> list[list[Feature]]:
     numbers = [item for item in prepared if item.status == "ok" and item.is_number]
     of_numbers = iter(shapes.of_numbers(design, numbers) if numbers else ())
     made = []
@@ -77,7 +80,7 @@ def _made(
             made.append(next(of_numbers))
         else:
             made.append([shapes.of_indicator(part, item.observed.mask) for part in item.parts])
-    return made, [item.observed for item in prepared], [item.status for item in prepared]
+    return made
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from ...core import thin
 from ...core.arrays import Bools, Floats, Ints
 from ...core.results import SMALLEST_P
 from ...nulls.cumulants import by_region, cross_products, cumulants
+from ...nulls.tails import from_cauchy, to_cauchy
 from ...settings.analysis import MethodSettings
 from ..cautions import Caution
 from . import evidence
@@ -19,6 +21,7 @@ from .allowances import Allowances
 from .diagnostics import diagnose
 from .evidence import ENERGY, FEATURE_X, FEATURE_Y, LUMPINESS, P_VALUE, SCORE, SHAPE, weigh_all
 from .features import Features
+from .levels import WEIGHT, by_level
 from .permute import busy_bins, permutation_p_value
 
 _DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
@@ -38,11 +41,13 @@ class PairResults:
     """One entry per pair. `p_value` is NaN where the bins leave nothing to compare."""
 
     n: Ints
+    n_used: Ints
     p_value: Floats
     statistic: Floats
     effect: Floats
     effect_se: Floats
     shape: Ints
+    response: Ints  # 0 or 1 where X or Y is the one that is curved or changes its spread, else -1
     permutations: Ints  # 0 for a p-value from moments
     warnings: Ints  # bits of `Caution`
     misaligned: Bools  # the columns miss different rows, in a way that calls for a fit to their common rows
@@ -59,15 +64,19 @@ class Tile:
             _LEAST_VARIANCE * design.untied_share / design.n * shares
         ).astype(np.float32)
         self.cumulants = np.stack((*cumulants(x.sums, y.sums, design.weights, design.regions), least), axis=2)
-        if x.masks is None or y.masks is None:
-            self.rows = np.minimum(x.rows[left], y.rows[right])
-        else:
-            self.rows = np.rint(thin.inner(x.masks, y.masks)[left, right]).astype(np.int64)
+        self.rows = self._common(x.masks, y.masks)
         self.freedom = np.maximum(self.rows * (1 - len(design.sizes) / design.n), 1)
         self.spans = np.hstack((x.spans[left], y.spans[right]))
         scores = self.products.sum(axis=2) / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
         self.allowances = Allowances.of(design, x, y, scores)
         self.misaligned = self._misaligned()
+
+    def _common(self, x: Floats | None, y: Floats | None) -> Ints:
+        """For each pair, the rows in both masks. None stands for masks that hold every row."""
+        if x is not None and y is not None:
+            return np.rint(thin.inner(x, y)[self.left, self.right]).astype(np.int64)
+        masks, columns = (y, self.right) if x is None else (x, self.left)
+        return np.full(len(columns), self.design.n) if masks is None else np.count_nonzero(masks, axis=1)[columns]
 
     def _misaligned(self) -> Bools:
         """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""
@@ -114,11 +123,46 @@ class Tile:
             / np.sqrt(self.freedom)
             / self.allowances.precision[self.spans[:, 0], self.spans[:, 3]]
         )
-        shape = found[:, SHAPE].astype(np.int64)
-        warnings = diagnose(self.design, self.x, self.y, a, b, self.rows, self.allowances)
+        shape, response = self._described(found[:, SHAPE].astype(np.int64), effect, a, b)
+        x_pooled, y_pooled = (np.array([codes is not None for codes in side.levels]) for side in (self.x, self.y))
+        for i in np.flatnonzero((x_pooled[self.left] | y_pooled[self.right]) & np.isfinite(p)).tolist():
+            p_levels, ratio = self._by_level(i)
+            if p_levels < _UNREMARKABLE / 2 and ratio > effect[i]:
+                effect[i], shape[i], response[i] = ratio, evidence.CATEGORIES, -1
+            p[i] = from_cauchy((1 - WEIGHT) * to_cauchy(p[i]) + WEIGHT * to_cauchy(p_levels))
+        used = (
+            self.rows
+            if self.x.used is self.x.masks and self.y.used is self.y.masks
+            else self._common(self.x.used, self.y.used)
+        )
+        warnings = diagnose(self.design, self.x, self.y, a, b, self.rows, shape == evidence.VARYING, self.allowances)
         warnings |= Caution.UNSIGNED * ((mains.max(axis=1) > 1) & (direction != 0))
-        p = np.clip(p, SMALLEST_P, 1)
-        return PairResults(self.rows, p, found[:, SCORE], effect, se, shape, permutations, warnings, self.misaligned)
+        p, score = np.clip(p, SMALLEST_P, 1), found[:, SCORE]
+        return PairResults(
+            self.rows, used, p, score, effect, se, shape, response, permutations, warnings, self.misaligned
+        )
+
+    def _described(self, shape: Ints, effect: Floats, a: Ints, b: Ints) -> tuple[Ints, Ints]:
+        """The shapes, and which side responds where one's residual goes with the other's square.
+
+        That is a U-shape of the first in the second, and also a spread of the second that changes with the first.
+        Only a changing spread makes both of the second's tails heavy, so the data decide, and not the order.
+        """
+        mixed, squared = shape == evidence.CURVED, self.x.is_residual[a].astype(np.int64)
+        tails = np.where(squared, self.y.tails[self.right], self.x.tails[self.left])
+        numbers = (self.x.tails[self.left] > 0) & (self.y.tails[self.right] > 0)
+        spread = mixed & (~numbers | (tails > 1 + effect**2))
+        return np.where(spread, evidence.SPREAD, shape), np.select([spread, mixed], [squared, 1 - squared], -1)
+
+    def _by_level(self, i: int) -> tuple[float, float]:
+        axes = self.design.axes if self.design.untied_share else self.design.axes[:0]
+        found, sides = [], ((self.x, self.left[i]), (self.y, self.right[i]))
+        mask = math.prod((side.masks[c] for side, c in sides if side.masks is not None), start=self.design.everywhere)
+        for (side, c), (other, d) in (sides, sides[::-1]):
+            if (levels := side.levels[c]) is not None:
+                first, _, mains = other.spans[d]
+                found.append(by_level(levels, mask, other.values[first : first + mains], axes))
+        return min(min(p for p, _ in found) * len(found), 1), max(ratio for _, ratio in found)
 
     def _effects(self, found: Floats, a: Ints, b: Ints) -> Floats:
         """The correlation of the features that carried the evidence, or its like for a sum of squares."""

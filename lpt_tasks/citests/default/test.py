@@ -18,7 +18,7 @@ from ...core.results import SMALLEST_P, CITestResult
 from ...core.seeds import stream
 from ...nulls.tails import from_cauchy, to_cauchy
 from ...settings.analysis import MethodSettings
-from ..cautions import sentences
+from ..cautions import Caution, few_rows, sentences
 from ..interface import CITest, Cost
 from ..records import Records, blank, to_result
 from .evidence import SHAPES
@@ -102,11 +102,12 @@ class DefaultTest(CITest[Block]):
             lambda i: stream(settings.seed, x.columns[left[i]].name, y.columns[right[i]].name, names),
         )
         records = blank(len(left), "ok")
-        for name in ("p_value", "statistic", "effect", "effect_se", "permutations"):
+        for name in ("p_value", "statistic", "effect", "effect_se", "permutations", "n_used"):
             records[name] = getattr(found, name)
         records["bins"], records["shape"] = len(design.sizes), np.array(SHAPES, object)[found.shape]
         records["method"] = np.array(["moments", "monte-carlo"], object)[np.sign(found.permutations)]
-        records["warnings"] = np.fromiter(map(sentences, found.warnings.tolist()), object, len(left))
+        for i in np.flatnonzero(found.response >= 0).tolist():
+            records["response"][i] = (y.columns[right[i]] if found.response[i] else x.columns[left[i]]).name
         records[np.isnan(found.p_value)] = blank(1, "determined")
         statuses = np.array(x.features.status)[tile.left], np.array(y.features.status)[tile.right]
         for status in ("determined", "constant"):
@@ -116,6 +117,9 @@ class DefaultTest(CITest[Block]):
             alone = np.delete(self.rows, design.rows)
             x_has, y_has = (np.array([~np.isnan(c.values[alone]) for c in b.columns], np.float32) for b in (x, y))
             records["n"] += (x_has @ y_has.T)[left, right].astype(np.int64)
+        few = few_rows(found.n_used, records["n"], len(design.z.free) if design.untied_share else 0)
+        bits = (found.warnings | Caution.FEW_ROWS * few) * (records["status"] == "ok")
+        records["warnings"] = np.fromiter(map(sentences, bits.tolist()), object, len(left))
         return records, found.misaligned
 
     def _test_apart(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:

@@ -24,7 +24,7 @@ const effectFigure = (row) => html(`div.figure.${tone(row)}`, html("strong", row
 function findingCard(job, row) {
   const evidence =
     job.kind === "screen"
-      ? [`adjusted ${pIs(row.adjusted_text)}`, counted(row.n, "row")]
+      ? [`adjusted ${pIs(row.adjusted_text)}`, `${row.rows_text} rows`]
       : [`largest ${pIs(row.p_text)}`, row.stability != null && `in ${percent(row.stability)} of half-samples`];
   return html(
     "article.card.finding",
@@ -88,7 +88,7 @@ function measurements(job, row) {
     job.kind === "screen"
       ? [
           ["Given", row.given?.join(", ") || "nothing"],
-          ["Rows used", count(row.n)],
+          ["Rows used", row.rows_text],
           row.method && ["P-value from", row.permutations ? counted(row.permutations, "permutation") : row.method],
           row.bins > 0 && ["Bins", count(row.bins)],
         ]

@@ -30,7 +30,7 @@ function tableColumns(job) {
     any("p_adjusted") && { name: "Adjusted p", value: (row) => row.p_adjusted, show: (row) => row.adjusted_text, number: true },
     { name: "Shape", value: (row) => (row.significant ? row.shape : null) },
     screen && { name: "Given", value: (row) => row.given?.join(", ") || null },
-    screen && { name: "Rows", value: (row) => row.n, show: (row) => count(row.n), number: true },
+    screen && { name: "Rows", value: (row) => row.n, show: (row) => row.rows_text, number: true },
     !screen && { name: "Separating set", value: separatingSet },
     any("orientation") && { name: "Direction", value: (row) => arrows[row.orientation] },
     any("stability") && { name: "Stability", value: (row) => row.stability, show: (row) => percent(row.stability), number: true },

@@ -15,7 +15,7 @@ from ...columns.convert import check_declared
 from ...columns.names import named_in, resolve
 from ...core.arrays import Floats
 from ...core.errors import InputError
-from ...core.results import EDGE_SCHEMA, TEST_SCHEMA, Findings, Triple
+from ...core.results import EDGE_SCHEMA, RESULT_SCHEMA, TEST_SCHEMA, Findings, Triple
 from ...core.seeds import stream
 from ...engine.batches import Family
 from ...engine.cost import Workload, estimate
@@ -115,7 +115,7 @@ class SkeletonStudy(Study[Searches]):
         significant = (pl.col("p_value") <= settings.alpha).fill_null(False)
         results = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64), significant=significant)
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
-        return Findings(results, edges, notes=tuple(notes))
+        return Findings(results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes))
 
     def _search(self, subset: str | None) -> Rounds[tuple[Adjacencies, pl.DataFrame]]:
         questions = search(self.names, self.settings.alpha, self.settings.max_depth, self.known)
@@ -150,7 +150,7 @@ class SkeletonStudy(Study[Searches]):
         else:
             status = "ok" if present or edge in graph.separators else "corrected"
         return {
-            **{name: test.get(name) for name in ("p_value", "effect", "effect_se", "shape")},
+            **{name: test.get(name) for name in ("p_value", "effect", "effect_se", "shape", "response")},
             "x": edge[0],
             "y": edge[1],
             "present": present,

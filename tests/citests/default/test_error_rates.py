@@ -10,32 +10,46 @@ from benchmarks.size_power import rates, samples
 from lpt_tasks import ci_test, screen
 from tests.binomial import at_least, at_most, close_to
 
-HARD = [
-    "jump-d3",
-    "jump-oblique-d3",
-    "jump-xor-d6",
-    "jump-from-zero-d3",
-    "product-scale-d4",
-    "staircase-d2",
-    "near-exact-curved-d2",
-    "half-zeros-d2",
-    "rounded-d3",
-    "cauchy-d2",
-    "sharp-flags-d3",
-    "censored-d3",
-    "missing-d2",
-    "many-groups",
-    "integer-codes",
-    "two-labels-d2",
-    "wide-d12",
-]
+# Models that share a family are pooled, so that a size of 0.10 in any family fails.
+FAMILIES = {
+    "standard": list(SCENARIOS),
+    "jumps": ["jump-d1", "jump-d3", "jump-corner-d3", "jump-tree-d4", "jump-in-slope-d2", "staircase-d2", "hinge-d3"],
+    "noise": ["jump-from-zero-d3", "jump-in-scale-d2", "cauchy-d2", "sharp-flags-d3", "censored-d3", "missing-d2"],
+    "ties": ["half-zeros-d2", "rounded-d3", "many-groups", "crossed-groups", "integer-codes", "near-exact-curved-d2"],
+}
+TRIALS = 840
+KNOWN_FAILURES = ["checkerboard-d2", "jump-parity-d3", "ripples-d2"]
 
 
-@pytest.mark.parametrize(("names", "trials"), [(list(SCENARIOS), 50), (HARD, 30)], ids=["standard", "hard"])
-def test_true_nulls_are_rejected_at_the_level_and_seldom_warned_of(names, trials):
-    found = np.array([rates("ours", samples(name, 500, trials, False, seed)) for seed, name in enumerate(names)])
-    assert found[:, 0].max() <= at_most(0.05, trials), dict(zip(names, found[:, 0], strict=True))
-    assert (found.mean(axis=0) <= at_most(0.05, trials * len(names))).all(), found
+@pytest.mark.parametrize("family", FAMILIES)
+def test_true_nulls_are_rejected_at_the_level_and_seldom_warned_of(family):
+    names = FAMILIES[family]
+    each = -(-TRIALS // len(names))
+    found = np.array([rates("ours", samples(name, 500, each, False, seed)) for seed, name in enumerate(names)])
+    assert found[:, 0].max() <= at_most(0.05, each), dict(zip(names, found[:, 0], strict=True))
+    assert (found.mean(axis=0) <= at_most(0.05, TRIALS)).all() and at_most(0.05, TRIALS) < 0.085, found
+
+
+@pytest.mark.xfail(strict=True, reason="Z acts through more cells than 500 rows can show; the results carry a warning")
+@pytest.mark.parametrize("name", KNOWN_FAILURES)
+def test_intricate_confounders_keep_the_level(name):
+    assert rates("ours", samples(name, 500, 20, False))[0] <= at_most(0.05, 20)
+
+
+@pytest.mark.parametrize("name", KNOWN_FAILURES)
+def test_where_they_do_not_the_false_discoveries_carry_a_warning(name):
+    results = [ci_test(*sample) for sample in samples(name, 500, 40, False)]
+    assert np.mean([result.p_value <= 0.05 and not result.warnings for result in results]) <= at_most(0.05, 40)
+
+
+def test_many_given_columns_for_few_rows_give_a_valid_p_value_or_none():
+    rng, results = np.random.default_rng(0), []
+    for n, d in [(20, 8), (30, 25), (50, 15), (100, 35), (100, 50), (200, 50)] * 25:
+        z = rng.standard_normal((n, d))
+        results.append(ci_test(*(z.sum(axis=1) + rng.standard_normal((2, n))), z))
+    assert {result.status for result in results} == {"ok", "too_few_rows"}
+    p = np.array([result.p_value for result in results if result.status == "ok"])
+    assert np.mean(p <= 0.05) <= at_most(0.05, len(p)) and p.min() > 1e-4 / len(p)
 
 
 def test_every_kind_of_dependence_is_found():

@@ -1,0 +1,32 @@
+"""A category with too many levels for an indicator each, seen level by level.
+
+Levels that share an indicator dilute each other. So the other column's residuals are also compared within the levels
+themselves, by their intraclass correlation.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...adjustment.regression.groups import intraclass
+from ...core.arrays import Floats, Ints
+from ...nulls.tails import chi_squared_tail, from_cauchy, to_cauchy
+
+WEIGHT = 0.3  # of this p-value, beside that of the indicators
+
+
+def by_level(levels: Ints, mask: Floats, residuals: Floats, axes: Floats) -> tuple[float, float]:
+    """A p-value, and the correlation ratio: the root of the share of the residuals' variance between levels.
+
+    The levels are not adjusted for Z here, so the correlation must exceed that of Z's own `axes` within them.
+    """
+    found = np.array([intraclass(residual * mask, mask, levels) for residual in residuals])
+    margin = max([0.0, *(intraclass(axis * mask, mask, levels)[1] for axis in axes)])
+    deviates = []
+    for score, share, groups in found:
+        excess = score * (1 - margin / share) if share > margin else min(score, 0)
+        deviates.append(to_cauchy(chi_squared_tail(groups + excess * math.sqrt(2 * groups), groups)))
+    share = np.average(found[:, 1], weights=np.square(residuals).sum(axis=1) + 1e-30)
+    return from_cauchy(float(np.mean(deviates))), math.sqrt(min(max(share, 0), 1))
