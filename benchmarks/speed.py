@@ -91,6 +91,17 @@ def screens(_: Path) -> None:
     show(label, two, "RCIT, test by test", 4950 * seconds(lambda: peer_p_value("rcit", values[0], values[1], z)))
     show(label, two, "An argsort per column and a Gram matrix", seconds(lambda: (values.argsort(), values @ values.T)))
     show(label, two, "One worker", one)
+    keyed = frame.with_columns(unit=np.random.default_rng(0).integers(2000, size=100_000), time=np.arange(100_000))
+    options = {
+        "none": {"independent": True},
+        "looked for": {},
+        "cluster": {"cluster": "unit"},
+        "time": {"time": "time"},
+    }
+    works = (partial(screen, keyed, x="c*", y="c*", given="z*", workers=2, **option) for option in options.values())
+    plain, *times = in_turn(*works, repeats=3)
+    for name, taken in zip(list(options)[1:], times, strict=True):
+        show(f"The same, with a key and a time: {name}", taken, "`independent`", plain)
     show("The same, 5% missing in every column", seconds(lambda: screen(gaps, given="z*", workers=2)), "Complete", two)
 
 

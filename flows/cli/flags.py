@@ -27,6 +27,7 @@ _LIBRARY_ONLY = ("bet",)  # a function cannot be typed
 _HEADINGS = {
     "SourceSettings": "the table",
     "ColumnSettings": "its columns",
+    "RowSettings": "its columns",
     "RunSettings": "the run",
     "WaitSettings": "the run",
     "StudySettings": "the run",

@@ -50,7 +50,7 @@ def _print_plan(job: Job) -> None:
     facts = {
         "Job": f"{job.job_name} ({job.kind})",
         "Source": plan.source.description,
-        "Reads": f"{describe_rows(plan.source.rows, job)}, {count(len(plan.request.columns), 'column')}",
+        "Reads": f"{describe_rows(plan.source.rows, job)}, {count(len(plan.columns), 'column')}",
         "Tests": plan.request.describe_tests.format(cost.tests),
         "Estimated time": f"about {duration(cost.seconds)}",
         "Estimated memory": f"about {cost.gigabytes:.2f} GB, of a budget of {cost.budget:.1f} GB",

@@ -20,6 +20,9 @@ _RIVALS = {
     "query": ("table",),
     "direct": ("dask",),
     "dask": ("direct",),
+    "independent": ("cluster", "time"),
+    "cluster": ("independent",),
+    "time": ("independent",),
     "triples": ("x", "y", "given"),
 }
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.

@@ -30,7 +30,7 @@ def make_plan(job: Job) -> Plan:
 def read_table(plan: Plan, progress: Progress) -> Study[Any]:
     """Read the columns that the job needs, and type them."""
     progress.stage("Reading the table")
-    return study_of(plan.job)(plan.source.read(plan.request.columns), plan.request, plan.job)
+    return study_of(plan.job)(plan.source.read(plan.columns), plan.request, plan.job)
 
 
 def run_batches(plan: Plan, study: Study[Any], submit: Submit, progress: Progress) -> Any:

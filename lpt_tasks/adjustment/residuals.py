@@ -19,7 +19,7 @@ def residuals(columns: Sequence[Column], z: Sequence[Column]) -> list[Floats]:
     determines, gets 0.
     """
     n = len(columns[0].values)
-    design = design_for(z, np.arange(n), MethodSettings.checked())
+    design = design_for(z, n, MethodSettings.checked())
     if design is None:
         return [np.zeros((n, 1)) for _ in columns]
     out: list[Floats] = []

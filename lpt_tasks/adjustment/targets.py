@@ -18,6 +18,7 @@ from .design.scores import Margin, standardised
 from .regression.fit import Fit
 from .regression.observed import Observed
 from .regression.rules import Hints
+from .units.past import Past
 
 # A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
@@ -46,8 +47,11 @@ class Prepared:
     parts: list[Fit] = field(default_factory=list)
 
 
-def prepare(design: Design, columns: Iterable[Column], complete: Observed) -> list[Prepared]:
-    """The columns' rows are in the order of the design. Each is held only while its candidates are made."""
+def prepare(design: Design, columns: Iterable[Column], complete: Observed, past: Past | None = None) -> list[Prepared]:
+    """The columns' rows are in the order of the design. Each is held only while its candidates are made.
+
+    With a `past`, only what is new in a column is fitted.
+    """
     prepared: list[Prepared] = []
     owners: list[int] = []
     candidates: list[Floats] = []
@@ -75,9 +79,16 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed) -> li
         return prepared
     stacked = np.array(candidates)
     del candidates
+    known = [
+        past.predicted(row, prepared[c].observed.mask, design.rows)
+        for row, c in zip(stacked, owners, strict=True)
+        if past
+    ]
+    for row, predicted in zip(stacked, known, strict=False):
+        row -= predicted
     targets = Targets(design, stacked, [prepared[c].observed for c in owners])
     chosen = [i for i, c in enumerate(owners) if c not in numbers]
-    chosen += [_best_target(targets, owners.index(c), *number) for c, number in numbers.items()]
+    chosen += [_best_target(targets, owners.index(c), *number, exactly=not past) for c, number in numbers.items()]
     margins = {c: margin for c, (margin, _) in numbers.items()}
     numbers.clear()
     all_hints = [Hints(skewed=prepared[owners[i]].atom > _LARGE_ATOM) for i in chosen]
@@ -85,6 +96,8 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed) -> li
         prepared[c].status = "determined"
     for i, part in zip(chosen, targets.adjust(chosen, all_hints), strict=True):
         prepared[owners[i]].parts.append(part)
+        if known and owners[i] not in margins:
+            part.fitted = part.fitted + known[i]  # the chance of a level
         if margin := margins.get(owners[i]):  # normal scores hide the tails, which then show in the values themselves
             noise = part.residual[:: 1 + design.n // _TAIL_ROWS]
             prepared[owners[i]].tails = _tails(np.sort(noise[(noise != 0) & (i == owners.index(owners[i]))]), margin)
@@ -112,9 +125,11 @@ def _scales(values: Floats, margin: Margin) -> list[Floats]:
     return [unit] if margin.is_normal else [unit, margin.normal_scores(unit)]
 
 
-def _best_target(targets: Targets, raw: int, margin: Margin, column: Column) -> int:
+def _best_target(targets: Targets, raw: int, margin: Margin, column: Column, exactly: bool) -> int:
     """The row of a number's better scale. If Z explains nearly all of it, that row is first made precise."""
     best = raw if margin.is_normal else _better_scale(targets, raw, margin)
+    if not exactly:
+        return best
     if targets.error(raw) < margin.step**2 / 9:  # rounding alone has a variance of a twelfth of that
         rest = _linear_residual(np.nan_to_num(margin.unit(column.values)), targets.patterns[raw])
         if np.abs(rest).max() < _ROUNDED * margin.step:

@@ -28,7 +28,8 @@ _SENTENCES = {
     Caution.CONCENTRATED: "A few bins carry most of the variance, so the result rests on a handful of rows.",
     Caution.SERIAL: (
         "Both columns are serially correlated in row order. If that order is time or place, "
-        "neighbouring rows repeat each other's evidence and the p-value is too small."
+        "neighbouring rows repeat each other's evidence and the p-value is too small. Name the column that orders "
+        "them in --time, or the one that groups them in --cluster."
     ),
     Caution.FEW_ROWS: (
         "Few rows were usable, so the test could miss a dependence, or part of what the given columns explain."

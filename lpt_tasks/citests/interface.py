@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from ..columns.structure import INDEPENDENT, Dependence
 from ..columns.typed import Column, complete_rows
 from ..core.arrays import Ints
 from ..core.results import CITestResult
@@ -30,11 +31,18 @@ class Cost:
 class CITest(ABC, Generic[Block]):
     """A test that is bound to one Z, and answers for any pairs of columns."""
 
-    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
+    def __init__(
+        self,
+        z: Sequence[Column],
+        rows: Ints,
+        settings: MethodSettings,
+        dependence: Dependence = INDEPENDENT,
+        threads: int = 1,
+    ) -> None:
         """Only those of `rows` are used in which Z is complete. `threads` counts the workers that wait for this."""
         self.z, self.settings = sorted(z, key=lambda column: column.name), settings
         self.rows = complete_rows(z, rows)
-        self.nbytes = 0
+        self.dependence, self.nbytes = dependence, 0
 
     @staticmethod
     @abstractmethod

@@ -11,7 +11,8 @@ import numpy as np
 from ..binning.choose import with_coded_labels
 from ..columns.convert import check_declared
 from ..columns.duplicates import duplicated_rows_note
-from ..columns.frames import as_columns
+from ..columns.frames import as_columns, as_series
+from ..columns.structure import INDEPENDENT, Dependence, Structure, declared
 from ..columns.typed import Column, complete_rows
 from ..core.errors import InputError
 from ..core.limits import check_given
@@ -26,6 +27,8 @@ def ci_test(
     y: Any,
     z: Any = None,
     *,
+    cluster: Any = None,
+    time: Any = None,
     statistic: str | Callable[..., Any] = "auto",
     binning: Any = "auto",
     bin_size: int | Literal["auto"] = "auto",
@@ -39,8 +42,11 @@ def ci_test(
     """Test whether `x` is still related to `y` once `z` is accounted for.
 
     Rows that are alike in `z` form bins, and the p-value is the chance of a statistic as large when `x` is permuted
-    within them. Rows must be independent observations. Those with a missing value are left out. Each of `x`, `y` and
-    `z` is an array, a list, or a Polars or pandas object, with one column or several.
+    within them. Rows with a missing value are left out. Each of `x`, `y` and `z` is an array, a list, or a Polars
+    or pandas object, with one column or several.
+
+    Rows must be independent observations, unless `cluster` gives one or two columns whose equal values mark rows that
+    belong together, or `time` a column that orders them.
 
     The default statistic adjusts both columns for `z`, and finds linear, U-shaped, spread and sign-varying
     dependence. A named one is the plain local permutation test. Further settings are `bin_width`, `scale`, `bet`,
@@ -64,10 +70,16 @@ def ci_test(
     xs, ys, zs = as_columns(x, "x", checked), as_columns(y, "y", checked), as_columns(z, "z", checked)
     if checked.categorical or checked.numeric:
         check_declared(checked, list(dict.fromkeys(["x", "y", "z", *(column.name for column in (*xs, *ys, *zs))])))
-    return run_single(xs, ys, zs, checked)
+    return run_single(xs, ys, zs, checked, declared(as_series(cluster, "cluster"), as_series(time, "time"), checked))
 
 
-def run_single(x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], settings: MethodSettings) -> CITestResult:
+def run_single(
+    x: Sequence[Column],
+    y: Sequence[Column],
+    z: Sequence[Column],
+    settings: MethodSettings,
+    dependence: Dependence = INDEPENDENT,
+) -> CITestResult:
     if not x or not y:
         raise InputError(f"The test needs at least one column in {'y' if x else 'x'}.")
     n = len(x[0].values)
@@ -75,10 +87,16 @@ def run_single(x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], se
         if columns and len(columns[0].values) != n:
             hint = "; put columns side by side, as np.column_stack does" if len(columns) == n else ""
             raise InputError(f"x has {n:,} rows, but {role} has {len(columns[0].values):,}{hint}.")
+    for key in (structure := dependence.declared or Structure()).keys:
+        if len(key.codes) != n:
+            raise InputError(f"x has {n:,} rows, but {key.name} has {len(key.codes):,}.")
     check_given(len(z))
     rows = complete_rows([*x, *y], np.arange(n))
     with one_blas_thread():
-        result = chosen_test(settings)(z, rows, with_coded_labels(settings, n)).joint(x, y, settings.permutations)
-    if result.status == "ok" and (copies := duplicated_rows_note([*x, *y, *z])):
-        return replace(result, warnings=(*result.warnings, copies))
-    return result
+        result = chosen_test(settings)(z, rows, with_coded_labels(settings, n), dependence).joint(
+            x, y, settings.permutations
+        )
+    if result.status != "ok":
+        return result
+    copies = None if structure.clusters else duplicated_rows_note([*x, *y, *z])
+    return replace(result, warnings=(*result.warnings, *structure.notes, *([copies] if copies else [])))

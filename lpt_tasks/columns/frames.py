@@ -63,6 +63,11 @@ def as_columns(data: Any, role: str, settings: ColumnSettings) -> list[Column]:
     ]
 
 
+def as_series(data: Any, role: str) -> list[pl.Series]:
+    """The columns of `data` as they are, under their names or the `role`."""
+    return [] if data is None else [_as_series(values).alias(name) for name, values in _named_columns(data, role)]
+
+
 def _check_lengths(columns: Iterable[pl.Series], what: str) -> None:
     if len(lengths := {len(series) for series in columns}) > 1:
         raise InputError(f"The columns of {what} differ in length, from {min(lengths):,} to {max(lengths):,} rows.")

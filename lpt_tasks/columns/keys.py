@@ -1,4 +1,4 @@
-"""Which columns of whole numbers only say which row is which.
+"""Which columns of whole numbers only say which row is which, and what a name says of a column.
 
 Being unique is not enough: prices and timestamps often are. A key either counts the rows or is named as one.
 """
@@ -17,16 +17,39 @@ _LAST_WORDS = {"no", "nr", "nbr", "num", "number", "code", "serial"}
 _ROW_NAMES = {"index", "row", "unnamed 0", "column 1"}
 # One row a year counts the rows too, but it measures time.
 _SCALES = r"(year|yr|quarter|month|week|day|hour|minute|second)s?|date|time|timestamp|ts|epoch|period|age|rank"
+_UNITS = {
+    *("account", "batch", "class", "client", "clinic", "cluster", "company", "country", "county", "customer", "device"),
+    *("entity", "family", "firm", "group", "hospital", "household", "machine", "participant", "patient", "person"),
+    *("school", "sensor", "session", "shop", "site", "state", "station", "store", "student", "subject", "unit", "user"),
+}
+# Names of time, and the largest value of those that recur.
+_TIMES = dict.fromkeys(("t", "time", "ts", "epoch", "step", "period", "wave", "yr"), 0)
+_TIMES |= {"quarter": 4, "month": 12, "week": 53, "day": 31, "hour": 24, "minute": 60}
 _FEWEST_ROWS = 20  # fewer can be consecutive by chance
 _MOST_CODES = 100  # a key with no more values, such as a region's, is often worth testing
 _DENSE = 0.9  # the share of its range that a counter fills, after some rows were deleted
+
+
+def name_words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+
+
+def names_a_unit(name: str) -> bool:
+    words = name_words(name)
+    return words[-1] in _KEY_WORDS | _UNITS or words[0] == "id" or (words[0] in _UNITS and words[-1] in _LAST_WORDS)
+
+
+def names_time(name: str, largest: float) -> bool:
+    """Whether numbers of this name, up to `largest`, count time. An hour under 25 is a time of day, which recurs."""
+    words = name_words(name)
+    return words[-1] in ("date", "timestamp", "year") or (len(words) == 1 and largest > _TIMES.get(words[0], np.inf))
 
 
 def key_reason(name: str, values: Floats, low: float, high: float) -> str | None:
     """Why the numbers, which run from `low` to `high`, are an identifier, if they are."""
     if not (low.is_integer() and high.is_integer()):
         return None
-    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+    words = name_words(name)
     is_key = words[-1] in _KEY_WORDS or words[0] == "id"
     could_be_key = is_key or words[-1] in _LAST_WORDS or " ".join(words) in _ROW_NAMES
     span = high - low + 1

@@ -18,7 +18,8 @@ class CITestResult:
     `status` is "ok", or the reason why there is no p-value. `effect` is on the scale of a correlation, and has a
     sign only when `shape` is "linear". `method` is "exact", "monte-carlo" or "moments".
     `n` counts the complete rows, and `n_used` those that took part. `response` names the column that is U-shaped in
-    the other, or whose spread changes with it.
+    the other, or whose spread changes with it. `structure` says which keys or time were allowed for, and `units`
+    counts the clusters, times or rows behind the result.
     """
 
     n: int
@@ -34,6 +35,8 @@ class CITestResult:
     warnings: tuple[str, ...] = ()
     n_used: int = 0
     response: str | None = None
+    units: int = 0
+    structure: str | None = None
 
 
 _FIRST = pl.Schema(
@@ -55,7 +58,8 @@ _FIRST = pl.Schema(
         "permutations": pl.Int64(),
     }
 )
-_LATER = pl.Schema({"n_used": pl.Int64(), "response": pl.String()})  # a released column keeps its place
+# A released column keeps its place, so later ones come last.
+_LATER = pl.Schema({"n_used": pl.Int64(), "response": pl.String(), "units": pl.Int64(), "structure": pl.String()})
 TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
 RESULT_SCHEMA = pl.Schema({**_FIRST, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER})
 EDGE_SCHEMA = pl.Schema(
@@ -74,6 +78,8 @@ EDGE_SCHEMA = pl.Schema(
         "status": pl.String(),  # "ok", "untested", "required", "forbidden" or "corrected"
         "warnings": pl.List(pl.String),
         "response": pl.String(),
+        "units": pl.Int64(),
+        "structure": pl.String(),
     }
 )
 # Y against quantile bins (or levels) of X, before and after accounting for Z.

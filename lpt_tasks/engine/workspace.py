@@ -13,6 +13,7 @@ import polars as pl
 from ..binning.choose import with_coded_labels
 from ..citests.choose import chosen_test
 from ..citests.records import Records, to_record
+from ..columns.structure import Dependence
 from ..columns.typed import Column
 from ..core.arrays import Ints
 from ..core.errors import InputError
@@ -28,13 +29,18 @@ class Workspace:
     """Picklable and safe to share between threads."""
 
     def __init__(
-        self, columns: Mapping[str, Column], subsets: Mapping[str, Ints], settings: MethodSettings, cost: Estimate
+        self,
+        columns: Mapping[str, Column],
+        subsets: Mapping[str, Ints],
+        settings: MethodSettings,
+        cost: Estimate,
+        dependence: Dependence,
     ) -> None:
         self.columns, self.subsets, self.rows, self.workers = columns, subsets, cost.rows, cost.workers
         # Only the settings of a test travel to workers and enter the fingerprint.
         own = {name: getattr(settings, name) for name in MethodSettings.model_fields}
         self.settings = with_coded_labels(MethodSettings.model_construct(**own), cost.rows)
-        self.cache = Cache(cost.cache)
+        self.dependence, self.cache = dependence, Cache(cost.cache)
 
     def batches(self, families: Iterable[Family], permutations: int, *, permuted: bool = False) -> list[Batch]:
         """`permuted` says that even the default test will draw permutations."""
@@ -61,6 +67,9 @@ class Workspace:
         for name, column in sorted(self.columns.items()):
             digest.update(ascii((name, column.labels)).encode())
             digest.update(np.ascontiguousarray(column.values).data)
+        declared = self.dependence.declared
+        for key in declared.keys if declared else self.dependence.candidates:
+            digest.update(ascii((str(declared), key.name, key.is_time)).encode() + key.codes.tobytes())
         for _, rows in sorted(self.subsets.items()):
             digest.update(np.append(rows, -1).data)
         return digest.hexdigest()
@@ -80,7 +89,9 @@ class Workspace:
         z, rows, settings = [self.columns[name] for name in unit.given], self.rows_of(unit.subset), self.settings
         x, y = [self.columns[name] for name in unit.x], [self.columns[name] for name in unit.y]
         cache, key = self.cache if unit.shared else Cache(2**62), (unit.subset, unit.given)
-        test = cache.get(key, lambda: chosen_test(settings)(z, rows, settings, self.workers if unit.shared else 1))
+        test = cache.get(
+            key, lambda: chosen_test(settings)(z, rows, settings, self.dependence, self.workers if unit.shared else 1)
+        )
         first = cache.get((key, unit.x), lambda: test.prepare(x))
         second = first if unit.y == unit.x else cache.get((key, unit.y), lambda: test.prepare(y))
         return test.pairs(first, second, unit.left, unit.right, permutations)

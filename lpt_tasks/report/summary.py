@@ -86,15 +86,26 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
         yield Section(
             f"{found.height:,} of {count(tested.height, unit)} {'shows' if found.height == 1 else 'show'} a relation"
             + context,
-            table=Grid(headers, cells, numbers=("", "Effect", "Adjusted p", "Rows")),
+            table=Grid(headers, cells, numbers=("", "Effect", "Adjusted p")),
             footer=f"{_more(found.height, job.top)}{_SCALE} {_correction(settings)}",
             style="green",
         )
         yield from warnings
+    yield from _structures(tested)
     if (rest := tested.filter(~pl.col("significant"))).height:
         which = f"the other {count(rest.height, unit)}" if found.height else f"{count(rest.height, unit)}{context}"
         names = f" ({join_names([_pair(row) for row in rest.to_dicts()])})" if rest.height <= 4 else ""
         yield Section(f"No evidence of a relation in {which}", [f"That does not prove that there is none{names}."])
+
+
+def _structures(tested: pl.DataFrame) -> Iterator[Section]:
+    counts = (
+        tested.drop_nulls("structure").group_by("structure").len().sort("len", "structure", descending=[True, False])
+    )
+    if counts.height:
+        bullets = [f"{structure}: {count(tests, 'test')}" for structure, tests in counts.head(5).rows()]
+        footer = "Rows that share a key, or are near in time, repeat each other's evidence, and count for less."
+        yield Section("Allowed for rows that are not independent", bullets=bullets, footer=footer)
 
 
 def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
@@ -121,13 +132,14 @@ def _edges(outcome: Outcome) -> Iterator[Section]:
     pairs, oriented = outcome.findings.edges.height, edges["orientation"].is_not_null().any()
     rows = edges.to_dicts()
     marks, warnings = _footnotes(rows)
-    headers = ["Edge", "Effect", "Strength", "Largest p", "Stability", "Warning"]
+    headers = ["Edge", "Effect", "Strength", "Largest p", "Stability", "Allows for", "Warning"]
     cells = [
         [
             edge,
             *_effect(row),
             format_p(row["p_value"]),
             "" if row["stability"] is None else f"{row['stability']:.0%}",
+            wording.units(row),
             mark,
         ]
         for edge, row, mark in zip(edge_list(edges), rows, marks, strict=True)

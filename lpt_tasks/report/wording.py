@@ -6,6 +6,7 @@ columns are independent, which no test can show.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ _SHAPES = {
 STATUS_WORDS = {
     "constant": "a column has only one value",
     "too_few_rows": "too few rows were usable",
+    "too_few_units": "the rows come from too few clusters or times",
     "duplicate": "one column is a copy of the other",
     "determined": "the given columns determine one of the two",
     "failed": "the test raised an error",
@@ -64,8 +66,17 @@ def strength(effect: float) -> str:
 
 
 def rows_used(row: Row) -> str:
-    """The rows of a test, and how many of them took part if not all did."""
-    return f"{row['n']:,}" if row.get("n_used") in (None, 0, row["n"]) else f"{row['n_used']:,} of {row['n']:,}"
+    """The rows of a test, how many of them took part if not all did, and the units that they come from."""
+    rows = f"{row['n']:,}" if row.get("n_used") in (None, 0, row["n"]) else f"{row['n_used']:,} of {row['n']:,}"
+    return f"{rows} rows, {units(row)}" if row.get("structure") else f"{rows} rows"
+
+
+def units(row: Row) -> str:
+    """The independent units of a test that allowed for keys or time, such as "61 units by date"."""
+    if not (structure := row.get("structure")):
+        return ""
+    names = " and ".join(re.split(r"(?:^|; )(?:cluster|time) ", structure)[1:])
+    return f"{row['units']:,} {'times' if structure.startswith('time ') else 'units'} by {names}"
 
 
 def join_names(names: Sequence[str]) -> str:

@@ -10,9 +10,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from ..core.errors import InputError
-from .analysis import MethodSettings, StudySettings
+from .analysis import StudySettings, TableSettings
 from .base import Names, Settings
-from .reading import ColumnSettings, SourceSettings
+from .reading import RowSettings, SourceSettings
 
 DEFAULT_STORE = "lpt-results.duckdb"
 _LONGEST_DERIVED_NAME = 80  # fits a line of the terminal and a menu of the report
@@ -113,13 +113,13 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
         return name if len(name) <= _LONGEST_DERIVED_NAME else f"{name[: _LONGEST_DERIVED_NAME - 10]}… {_digest(name)}"
 
 
-class SingleTestOptions(FormatSettings, WaitSettings, SourceSettings, MethodSettings):
+class SingleTestOptions(FormatSettings, WaitSettings, SourceSettings, TableSettings):
     x: Names = Field(description="The column, or columns, to test.")
     y: Names = Field(description="The column, or columns, to test it against.")
     given: Names = Field((), description="The columns to account for.")
 
 
-class ColumnsOptions(FormatSettings, WaitSettings, ColumnSettings, SourceSettings):
+class ColumnsOptions(FormatSettings, WaitSettings, RowSettings, SourceSettings):
     pass
 
 

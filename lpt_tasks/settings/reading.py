@@ -30,6 +30,18 @@ class ColumnSettings(Settings):
         return [str(item) if isinstance(item, int | float) else item for item in values]
 
 
+class RowSettings(ColumnSettings):
+    cluster: Names = Field((), description="One or two columns. Rows that share a value of one are not independent.")
+    time: str | None = Field(
+        None, description="The column that orders the rows, of which near ones are not independent."
+    )
+
+    @field_validator("cluster", mode="before")
+    @classmethod
+    def _none_is_none(cls, value: Any) -> Any:
+        return () if value is None else value
+
+
 class SourceSettings(Settings):
     source: str = Field(description="A DuckDB file, or a CSV, TSV, Parquet, JSON Lines or xlsx file.")
     table: str | None = Field(None, description="The table or view of a DuckDB file, or the sheet of a workbook.")

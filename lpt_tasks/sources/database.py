@@ -14,7 +14,7 @@ from ..columns.names import resolve_one
 from ..core.errors import InputError, first_line
 from ..settings.reading import SourceSettings
 from .connection import connect, literal, quote
-from .fetch import choose_rows, column_types, count_rows, fetch, scan_block
+from .fetch import choose_rows, column_types, count_rows, fetch, measures, scan_block
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
 
@@ -51,6 +51,7 @@ class DuckDBSource(Source):
             self.relation = find_relation(connection, settings.table, self._path) if self._query is None else None
             relation = self._prepare(connection)
             self.columns, self.all_rows = list(column_types(connection, relation)), count_rows(connection, relation)
+            self.measures = measures(connection, relation)
         part = self.relation.label if self.relation else " ".join((self._query or "").split())
         self.subject = f"The table {part!r}" if self.relation else "The result of the query"
         self.description = f"{settings.source}: {part}"

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import duckdb
 import polars as pl
 
+from ..columns.structure import measures_in
 from ..core.arrays import Ints
 from .connection import quote
 
@@ -30,6 +31,15 @@ def column_types(connection: duckdb.DuckDBPyConnection, relation: str) -> dict[s
     """The name and the kind of type of each column of `relation`, which is SQL that can follow FROM."""
     result = connection.sql(f"FROM {relation}")
     return {name: kind.id for name, kind in zip(result.columns, result.types, strict=True)}
+
+
+def measures(connection: duckdb.DuckDBPyConnection, relation: str) -> list[str]:
+    """The columns that hold fractions in their first rows."""
+    names = [
+        name for name, kind in column_types(connection, relation).items() if kind in ("float", "double", "decimal")
+    ]
+    first = fetch(connection, f"(FROM {relation} LIMIT 200)", names, max(len(names), 1))
+    return measures_in(pl.DataFrame({name: first[name].cast(pl.Float64) for name in names}))
 
 
 def count_rows(connection: duckdb.DuckDBPyConnection, relation: str) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,7 @@ class Source(ABC):
     description: str  # for users and for the store, so without secrets
     subject: str  # how a sentence about it starts
     notes: Sequence[str] = ()  # what was assumed or left out in reading, as plain sentences
+    measures: Collection[str] = ()  # columns that are known to hold fractions, and so are no keys
     store: Path | None = None  # where its results go by default, if it can hold them
 
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:

@@ -111,6 +111,7 @@ def result(
     return CITestResult(
         n=len(layout.rows),
         n_used=len(layout.rows),
+        units=len(layout.rows),
         p_value=min(max(null.p_value, SMALLEST_P), 1.0),
         statistic=value,
         effect=effect[0] if linear else abs(effect[0]),

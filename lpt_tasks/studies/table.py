@@ -8,6 +8,7 @@ import polars as pl
 
 from ..columns.convert import to_columns
 from ..columns.duplicates import duplicated_rows_note
+from ..columns.structure import Dependence, candidates, declared_in
 from ..columns.text import padded_code_notes
 from ..columns.typed import Column
 from ..core.errors import InputError
@@ -21,6 +22,7 @@ class Table:
     columns: dict[str, Column]
     skipped: dict[str, str]  # the reason, by name
     copies: str | None  # the warning on duplicated rows
+    dependence: Dependence
 
     @classmethod
     def of(cls, frame: pl.DataFrame, request: Request, settings: StudySettings) -> Table:
@@ -32,7 +34,9 @@ class Table:
         typed = to_columns(frame, names, settings, named=request.named)
         skipped = {name: column.reason for name, column in typed.items() if column.skip and name not in request.named}
         columns = {name: column for name, column in typed.items() if name not in skipped}
-        return cls(columns, skipped, duplicated_rows_note(list(columns.values())))
+        dependence = candidates(frame, settings) if settings.detects else declared_in(frame, settings)
+        copies = None if settings.cluster else duplicated_rows_note(list(columns.values()))
+        return cls(columns, skipped, copies, dependence)
 
     @property
     def widths(self) -> list[int]:
@@ -41,6 +45,7 @@ class Table:
     @property
     def notes(self) -> list[str]:
         skipped = [f"Skipped the column {name!r}: {reason}." for name, reason in self.skipped.items()]
+        skipped += self.dependence.declared.notes if self.dependence.declared else []
         return [*skipped, *padded_code_notes(self.columns.values()), *([self.copies] if self.copies else [])]
 
     def too_few(self) -> InputError:

@@ -5,7 +5,10 @@ from lpt_tasks.settings.jobs import ColumnsOptions
 
 def columns(options: ColumnsOptions) -> None:
     """Show how each column of a table will be treated, and why."""
+    import polars as pl
+
     from lpt_tasks.columns.convert import describe
+    from lpt_tasks.columns.structure import candidates, declared_in
     from lpt_tasks.report.document import Grid, Section
     from lpt_tasks.report.text import count, tell
     from lpt_tasks.sources.choose import open_source
@@ -14,7 +17,15 @@ def columns(options: ColumnsOptions) -> None:
     from ..terminal import show
 
     source = open_source(options, wait=options.wait)
-    described = describe(source.read(source.columns), options)
+    frame = source.read(source.columns)
+    structure = declared_in(frame, options).declared
+    roles = {
+        key.name: "time" if key.is_time else "key"
+        for key in (structure.keys if structure else candidates(frame, options).candidates)
+    }
+    described = describe(frame, options).with_columns(
+        role=pl.Series([roles.get(name) for name in frame.columns], dtype=pl.String)
+    )
     tell(*source.notes)
     if options.format != "table":
         export(described, options.format)

@@ -34,8 +34,10 @@ def test(options: SingleTestOptions) -> None:
 
 def _run(options: SingleTestOptions) -> dict[str, Any]:
     from lpt_tasks.columns.convert import check_declared, to_columns
+    from lpt_tasks.columns.structure import declared_in, structure_columns
     from lpt_tasks.columns.text import padded_code_notes
     from lpt_tasks.sources.choose import open_source
+    from lpt_tasks.studies.request import untested_keys_removed
 
     source = open_source(options, seed=options.seed, wait=options.wait)
     check_declared(options, source.columns)
@@ -46,13 +48,17 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"The column {repeated[0]!r} is in more than one of --x, --y and --given.")
     check_given(len(given))
-    columns = to_columns(source.read(names), names, options, named=names)
+    keys = [name for side in structure_columns(options, source.columns) for name in side]
+    untested_keys_removed([*x, *y], names, options, source.columns)
+    frame = source.read([*names, *keys])
+    columns = to_columns(frame, names, options, named=names)
     tell(*source.notes, *padded_code_notes(columns.values()))
 
     from lpt_tasks.citests.single import run_single
 
     xs, ys, zs = ([columns[name] for name in side] for side in (x, y, given))
-    return {"x": ", ".join(x), "y": ", ".join(y), "given": given, **dataclasses.asdict(run_single(xs, ys, zs, options))}
+    result = run_single(xs, ys, zs, options, declared_in(frame, options))
+    return {"x": ", ".join(x), "y": ", ".join(y), "given": given, **dataclasses.asdict(result)}
 
 
 def _describe(row: dict[str, Any]) -> None:

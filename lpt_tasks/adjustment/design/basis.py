@@ -94,6 +94,12 @@ class Basis:
         return sum(_by_chunks(product, len(matrix), threads), np.zeros((matrix.shape[1],) * 2))
 
 
+def smooth_functions(z: Confounders) -> Floats:
+    """The basis as rows, each times its prior scale, for a fit that brings weights of its own."""
+    families = [family for family in _families(z) if family.size] if z.free or z.additive else []
+    return np.vstack([z.points[:0], *(family.prior * family.evaluate(slice(None)) for family in families)])
+
+
 def _by_chunks(work: Callable[[slice], T], n: int, threads: int) -> list[T]:
     chunks = [slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)]
     return in_threads(work, chunks, threads if len(chunks) >= 2 * threads else 1)

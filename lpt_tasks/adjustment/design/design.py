@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...binning.adaptive import kd_leaves
-from ...binning.choose import bin_rows, on_rows
+from ...binning.choose import bin_rows
 from ...binning.labels import boundaries
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
@@ -155,14 +155,14 @@ class Design:
         return self.n * (64 + 32 * len(self.z.points)) + (self.basis.matrix.nbytes if self.basis else 0)
 
 
-def design_for(z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> Design | None:
-    """The design on `rows`, in which Z is complete, or None if they are too few to share bins and fit Z."""
-    if len(rows) < FEWEST_ROWS:
+def design_for(z: Sequence[Column], n: int, settings: MethodSettings, threads: int = 1) -> Design | None:
+    """The design on `n` complete rows, or None if they are too few to share bins and fit Z."""
+    if n < FEWEST_ROWS:
         return None
-    z, usual = [column.take(rows) for column in z], settings.binning_name == "auto" and settings.scale == "auto"
+    usual = settings.binning_name == "auto" and settings.scale == "auto"
     size = None if settings.bin_size == "auto" else settings.bin_size
-    labels = None if usual else bin_rows(z, len(rows), on_rows(settings, rows))
-    design = Design(z, len(rows), bin_size=size, labels=labels, adjust=settings.adjust is not False, threads=threads)
+    labels = None if usual else bin_rows(z, n, settings)
+    design = Design(z, n, bin_size=size, labels=labels, adjust=settings.adjust is not False, threads=threads)
     unshrunk = (
         len(design.z.free) + sum(int(codes.max(initial=0)) for codes in design.z.additive) / 2 if design.basis else 0
     )

@@ -68,7 +68,7 @@ class Ridge:
         `squares` is the target's sum of squares. Each fitted degree of freedom counts `cost` times. The linear terms
         are always fitted if there is room, unless the whole fit is `optional`.
         """
-        return _choose(self.spectrum, coordinates, squares, *df, cost, optional)
+        return best_penalty(self.spectrum, coordinates, squares, *df, cost, optional)
 
     def shrinkage(self, penalty: float) -> Floats:
         return np.asarray(self.spectrum / (self.spectrum + penalty) * (penalty < _NO_FIT))
@@ -109,7 +109,7 @@ def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: 
 
 
 @kernel
-def _choose(
+def best_penalty(
     spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float, optional: bool
 ) -> tuple[float, float]:
     best_penalty, best_score = _NO_FIT, squares / max(freedom, 1.0)

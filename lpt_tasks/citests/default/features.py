@@ -14,6 +14,7 @@ from ...adjustment.design.design import Design
 from ...adjustment.design.neighbours import neighbour_sums
 from ...adjustment.regression.observed import Observed
 from ...adjustment.targets import Prepared, prepare
+from ...adjustment.units.past import Past
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.jit import kernel
@@ -25,9 +26,9 @@ from .shapes import Feature
 class Features:
     """The features of a block of columns. Those of column c are rows `first[c]` to `first[c + 1]` of `values`."""
 
-    def __init__(self, design: Design, columns: Iterable[Column], complete: Observed) -> None:
+    def __init__(self, design: Design, columns: Iterable[Column], complete: Observed, past: Past | None = None) -> None:
         """The columns' rows are in the order of the design."""
-        prepared = prepare(design, columns, complete)
+        prepared = prepare(design, columns, complete, past)
         patterns, self.status = [item.observed for item in prepared], [item.status for item in prepared]
         self.levels, self.tails = [item.levels for item in prepared], np.array([item.tails for item in prepared])
         made = _made(design, prepared)

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from ...adjustment.design.design import Design
-from ...core import thin
 from ...core.arrays import Bools, Floats, Ints
 from ...core.results import SMALLEST_P
 from ...nulls.cumulants import by_region, cross_products, cumulants
@@ -20,11 +17,12 @@ from . import evidence
 from .allowances import Allowances
 from .diagnostics import diagnose
 from .evidence import ENERGY, FEATURE_X, FEATURE_Y, LUMPINESS, P_VALUE, SCORE, SHAPE, weigh_all
-from .features import Features
 from .levels import WEIGHT, by_level
+from .overlap import Overlap
 from .permute import busy_bins, permutation_p_value
+from .results import PairResults, described
 
-_DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
+DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 # Past this excess kurtosis, or under this many degrees of freedom, a few coincidences decide the statistic.
 _LUMPY, _FEW = 0.8, 20
 # A p-value by moments above this would not be small by permutation either.
@@ -36,27 +34,12 @@ _BINS_AT_ONCE = 4096  # bounds the memory for two categories
 _LEAST_VARIANCE = 0.3
 
 
-@dataclass
-class PairResults:
-    """One entry per pair. `p_value` is NaN where the bins leave nothing to compare."""
-
-    n: Ints
-    n_used: Ints
-    p_value: Floats
-    statistic: Floats
-    effect: Floats
-    effect_se: Floats
-    shape: Ints
-    response: Ints  # 0 or 1 where X or Y is the one that is curved or changes its spread, else -1
-    permutations: Ints  # 0 for a p-value from moments
-    warnings: Ints  # bits of `Caution`
-    misaligned: Bools  # the columns miss different rows, in a way that calls for a fit to their common rows
-
-
 class Tile:
     """The cross-products of two blocks, for the pairs (`left[i]`, `right[i]`) of their columns."""
 
-    def __init__(self, design: Design, x: Features, y: Features, left: Ints, right: Ints) -> None:
+    def __init__(self, overlap: Overlap) -> None:
+        self.overlap, self.rows, self.misaligned = overlap, overlap.rows, overlap.misaligned
+        design, x, y, left, right = overlap.design, overlap.x, overlap.y, overlap.left, overlap.right
         self.design, self.x, self.y, self.left, self.right = design, x, y, left, right
         self.products = np.ascontiguousarray(by_region(x.values, y.values, design.starts[design.regions]))
         shares = np.diff(design.starts[design.regions]) / design.n
@@ -64,43 +47,28 @@ class Tile:
             _LEAST_VARIANCE * design.untied_share / design.n * shares
         ).astype(np.float32)
         self.cumulants = np.stack((*cumulants(x.sums, y.sums, design.weights, design.regions), least), axis=2)
-        self.rows = self._common(x.masks, y.masks)
         self.freedom = np.maximum(self.rows * (1 - len(design.sizes) / design.n), 1)
         self.spans = np.hstack((x.spans[left], y.spans[right]))
         scores = self.products.sum(axis=2) / np.sqrt(self.cumulants[:, :, 0].sum(axis=2) + 1e-20)
         self.allowances = Allowances.of(design, x, y, scores)
-        self.misaligned = self._misaligned()
 
-    def _common(self, x: Floats | None, y: Floats | None) -> Ints:
-        """For each pair, the rows in both masks. None stands for masks that hold every row."""
-        if x is not None and y is not None:
-            return np.rint(thin.inner(x, y)[self.left, self.right]).astype(np.int64)
-        masks, columns = (y, self.right) if x is None else (x, self.left)
-        return np.full(len(columns), self.design.n) if masks is None else np.count_nonzero(masks, axis=1)[columns]
+    def test(
+        self, settings: MethodSettings, budget: int, stream: Callable[[int], np.random.Generator], wanted: Bools
+    ) -> PairResults:
+        """`stream(i)` is the generator for pair i, and `budget` the most permutations for any pair.
 
-    def _misaligned(self) -> Bools:
-        """Whether both columns' residuals have a mean on their common rows that could pass for dependence."""
-        x, y = self.x, self.y
-        if x.masks is None or y.masks is None:
-            return np.zeros(len(self.left), bool)
-        x_shift = np.abs(thin.inner(x.values, y.masks)) / np.sqrt(x.squares[:, None] + 1e-20)
-        y_shift = np.abs(thin.inner(y.values, x.masks)) / np.sqrt(y.squares[:, None] + 1e-20)
-        x_shift, y_shift = np.maximum.reduceat(x_shift, x.first[:-1]), np.maximum.reduceat(y_shift, y.first[:-1])
-        bias = x_shift[self.left, self.right] * y_shift[self.right, self.left] / np.sqrt(np.maximum(self.rows, 1))
-        return np.asarray(bias > 0.1)
-
-    def test(self, settings: MethodSettings, budget: int, stream: Callable[[int], np.random.Generator]) -> PairResults:
-        """`stream(i)` is the generator for pair i, and `budget` the most permutations for any pair."""
-        direction = _DIRECTIONS[settings.alternative]
+        Only the `wanted` pairs get the steps that go pair by pair.
+        """
+        direction = DIRECTIONS[settings.alternative]
         mains = self.spans[:, [2, 5]]
         # Indicators sum to a constant, which ties their terms together a little even if nothing else does.
         overlaps = np.column_stack(((mains / np.maximum(mains - 1, 1)).prod(axis=1), np.zeros(len(mains))))
         found = weigh_all(self.products, self.cumulants, self.allowances.scales, self.spans, direction, overlaps)
         again = np.flatnonzero(
-            (mains.max(axis=1) > 1) & (found[:, P_VALUE] < 0.5) & (found[:, P_VALUE] > _BEYOND_DOUBT)
+            wanted & (mains.max(axis=1) > 1) & (found[:, P_VALUE] < 0.5) & (found[:, P_VALUE] > _BEYOND_DOUBT)
         )
         for i in again.tolist():
-            overlaps[i] = self._overlap(i)
+            overlaps[i] = self._chi_squared(i)
         found[again] = weigh_all(
             self.products, self.cumulants, self.allowances.scales, self.spans[again], direction, overlaps[again]
         )
@@ -110,7 +78,7 @@ class Tile:
         else:
             lumpy = (found[:, LUMPINESS] > _LUMPY) | (self.freedom < _FEW)
             permute = lumpy & (p < _UNREMARKABLE) & (settings.method == "auto") & (mains.prod(axis=1) <= 16)
-        for i in np.flatnonzero(permute & ~self.misaligned).tolist():
+        for i in np.flatnonzero(wanted & permute & ~self.misaligned).tolist():
             signed = direction if mains[i].max() == 1 else 0
             by_permutation, drawn = self._permute(i, signed, overlaps[i], p[i], budget, stream(i))
             # Beyond what the permutations can resolve, the moments' exponential tail is the safe continuation.
@@ -123,36 +91,19 @@ class Tile:
             / np.sqrt(self.freedom)
             / self.allowances.precision[self.spans[:, 0], self.spans[:, 3]]
         )
-        shape, response = self._described(found[:, SHAPE].astype(np.int64), effect, a, b)
+        shape, response = described(self.x, self.y, self.left, self.right, found[:, SHAPE].astype(np.int64), effect, a)
         x_pooled, y_pooled = (np.array([codes is not None for codes in side.levels]) for side in (self.x, self.y))
-        for i in np.flatnonzero((x_pooled[self.left] | y_pooled[self.right]) & np.isfinite(p)).tolist():
+        for i in np.flatnonzero(wanted & (x_pooled[self.left] | y_pooled[self.right]) & np.isfinite(p)).tolist():
             p_levels, ratio = self._by_level(i)
             if p_levels < _UNREMARKABLE / 2 and ratio > effect[i]:
                 effect[i], shape[i], response[i] = ratio, evidence.CATEGORIES, -1
             p[i] = from_cauchy((1 - WEIGHT) * to_cauchy(p[i]) + WEIGHT * to_cauchy(p_levels))
-        used = (
-            self.rows
-            if self.x.used is self.x.masks and self.y.used is self.y.masks
-            else self._common(self.x.used, self.y.used)
-        )
         warnings = diagnose(self.design, self.x, self.y, a, b, self.rows, shape == evidence.VARYING, self.allowances)
         warnings |= Caution.UNSIGNED * ((mains.max(axis=1) > 1) & (direction != 0))
         p, score = np.clip(p, SMALLEST_P, 1), found[:, SCORE]
         return PairResults(
-            self.rows, used, p, score, effect, se, shape, response, permutations, warnings, self.misaligned
+            self.overlap, p, score, effect, se, shape, response, permutations, warnings, self.overlap.used
         )
-
-    def _described(self, shape: Ints, effect: Floats, a: Ints, b: Ints) -> tuple[Ints, Ints]:
-        """The shapes, and which side responds where one's residual goes with the other's square.
-
-        That is a U-shape of the first in the second, and also a spread of the second that changes with the first.
-        Only a changing spread makes both of the second's tails heavy, so the data decide, and not the order.
-        """
-        mixed, squared = shape == evidence.CURVED, self.x.is_residual[a].astype(np.int64)
-        tails = np.where(squared, self.y.tails[self.right], self.x.tails[self.left])
-        numbers = (self.x.tails[self.left] > 0) & (self.y.tails[self.right] > 0)
-        spread = mixed & (~numbers | (tails > 1 + effect**2))
-        return np.where(spread, evidence.SPREAD, shape), np.select([spread, mixed], [squared, 1 - squared], -1)
 
     def _by_level(self, i: int) -> tuple[float, float]:
         axes = self.design.axes if self.design.untied_share else self.design.axes[:0]
@@ -179,7 +130,7 @@ class Tile:
         )
         return np.asarray(np.clip(effect, -1, 1), np.float64)
 
-    def _overlap(self, i: int) -> tuple[float, float]:
+    def _chi_squared(self, i: int) -> tuple[float, float]:
         """The scale and shift of the chi-squared law that matches three cumulants of a sum of correlated squares."""
         a, _, x_mains, b, _, y_mains = self.spans[i]
         design, covariance = self.design, np.zeros((x_mains, x_mains, y_mains, y_mains), np.float32)

@@ -5,15 +5,16 @@ from __future__ import annotations
 import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...adjustment.design.design import FEWEST_ROWS, design_for
-from ...adjustment.design.scores import Margin, standardised
+from ...adjustment.design.design import Design, design_for
 from ...adjustment.regression.observed import Observed
+from ...binning.choose import on_rows
+from ...columns.structure import FEWEST_UNITS, INDEPENDENT, Dependence, Structure
 from ...columns.typed import Column, complete_rows
-from ...core.arrays import Bools, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.results import SMALLEST_P, CITestResult
 from ...core.seeds import stream
 from ...nulls.tails import from_cauchy, to_cauchy
@@ -21,37 +22,73 @@ from ...settings.analysis import MethodSettings
 from ..cautions import Caution, few_rows, sentences
 from ..interface import CITest, Cost
 from ..records import Records, blank, to_result
+from .copies import COPY_LINEAR, COPY_OTHER, are_copies
 from .evidence import SHAPES
 from .features import Features
-from .pairs import Tile
+from .overlap import Overlap
+from .pairs import DIRECTIONS, Tile
+from .results import PairResults
+from .units.detect import Detector
+from .units.features import UnitFeatures
+from .units.layout import UnitLayout
+from .units.pairs import Flips, test_units
 
-_COPY_LINEAR, _COPY_OTHER = 0.97, 0.3  # effects from which a pair is checked for being one column twice
-_ROUNDING = 1e-9  # standard deviations, within which a rescaled copy agrees with its column
 # A column with values in this share of the rows is fitted once, for all its pairs. A sparser one is fitted anew on
 # the rows that it shares with each partner, in bins made for those rows.
 _DENSE = 0.7
 
 
-@dataclass(frozen=True)
+@dataclass
 class Block:
     """Columns, and the features of those that are dense. `slots` maps the former to the latter, or to -1."""
 
     columns: Sequence[Column]
     slots: Ints
-    features: Features | None
+    features: Features | None = None
+    units: UnitFeatures | None = None  # under a declared structure
+    likeness: Floats | None = None  # along each key that may matter
+    under: dict[Structure, Block] = field(default_factory=dict)  # the same columns, under the structures found
 
     @property
     def nbytes(self) -> int:
-        return self.features.nbytes if self.features else 0
+        return self.features.nbytes * (1 if self.units is None and self.likeness is None else 2) if self.features else 0
 
 
 class DefaultTest(CITest[Block]):
-    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
-        super().__init__(z, rows, settings)
-        self.design = design = design_for(self.z, self.rows, settings, threads)
-        if design:
-            self.complete, self.positions = Observed(design, design.everywhere), self.rows[design.rows]
-            self.nbytes = design.nbytes
+    def __init__(
+        self,
+        z: Sequence[Column],
+        rows: Ints,
+        settings: MethodSettings,
+        dependence: Dependence = INDEPENDENT,
+        threads: int = 1,
+        plain: DefaultTest | None = None,
+    ) -> None:
+        """`plain` is the same test without a structure, whose work this one shares where it can."""
+        super().__init__(z, rows, settings, dependence)
+        self.layout = layout = (
+            UnitLayout(dependence.declared, self.z, self.rows) if dependence.declared and len(self.rows) else None
+        )
+        self._under: dict[Structure, DefaultTest] = {}
+        here, own = [column.take(self.rows) for column in self.z], on_rows(settings, self.rows)
+        self.shares_fit = bool(plain and layout and not layout.past and len(layout.row_z) == len(here))
+        self.design: Design | None = (
+            plain.design
+            if plain and self.shares_fit
+            else design_for(layout.row_z if layout else here, len(self.rows), own, threads)
+        )
+        if design := self.design:
+            self.complete: Observed = (
+                plain.complete if plain and self.shares_fit else Observed(design, design.everywhere)
+            )
+            self.positions, self.nbytes = self.rows[design.rows], design.nbytes
+            self.detector = Detector(dependence.candidates, self.z, self.positions) if dependence.candidates else None
+            self.flips = layout and Flips(layout, design)
+            # Inside a unit, the slope on one given column can depend on another that is constant there.
+            whole = (
+                design_for(layout.z, len(self.rows), own) if layout and 0 < len(layout.row_z) < len(layout.z) else None
+            )
+            self.whole = Observed(whole, whole.everywhere) if whole else None
 
     @staticmethod
     def cost(rows: int, settings: MethodSettings) -> Cost:
@@ -64,13 +101,24 @@ class DefaultTest(CITest[Block]):
         left, right = np.divmod(np.arange(len(x) * len(y)), len(y))
         return _combined(self.pairs(adjusted, adjusted, left, len(x) + right, permutations))
 
-    def prepare(self, columns: Sequence[Column]) -> Block:
-        if self.design is None:
-            return Block(columns, np.full(len(columns), -1), None)
-        dense = np.array([len(complete_rows([column], self.positions)) >= _DENSE * self.design.n for column in columns])
-        kept = (column.take(self.positions) for column, keep in zip(columns, dense, strict=True) if keep)
-        features = Features(self.design, kept, self.complete) if dense.any() else None
-        return Block(columns, np.where(dense, np.cumsum(dense) - 1, -1), features)
+    def prepare(self, columns: Sequence[Column], fitted: Features | None = None) -> Block:
+        if (design := self.design) is None:
+            return Block(columns, np.full(len(columns), -1))
+        dense = np.array([len(complete_rows([column], self.positions)) >= _DENSE * design.n for column in columns])
+        block = Block(columns, np.where(dense, np.cumsum(dense) - 1, -1))
+        if not (kept := [column for column, keep in zip(columns, dense, strict=True) if keep]):
+            return block
+        block.features = fitted or self._features(kept, self.complete)
+        if self.layout:
+            whole = (self.whole.design, self._features(kept, self.whole)) if self.whole else None
+            block.units = UnitFeatures(self.layout, design, block.features, whole)
+        elif self.detector:
+            block.likeness = self.detector.likeness(block.features, kept)
+        return block
+
+    def _features(self, columns: Sequence[Column], complete: Observed) -> Features:
+        positions, past = self.rows[complete.design.rows], self.layout.past if self.layout else None
+        return Features(complete.design, (column.take(positions) for column in columns), complete, past)
 
     def pairs(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
         if self.design is None:
@@ -85,42 +133,82 @@ class DefaultTest(CITest[Block]):
             records[shared], apart[shared] = self._test_dense(x, y, left[shared], right[shared], permutations)
         if apart.any():
             records[apart] = self._test_apart(x, y, left[apart], right[apart], permutations)
-        distinct = np.abs(records["effect"]) < np.where(records["shape"] == "linear", _COPY_LINEAR, _COPY_OTHER)
+        distinct = np.abs(records["effect"]) < np.where(records["shape"] == "linear", COPY_LINEAR, COPY_OTHER)
         for i in np.flatnonzero(~distinct & (records["status"] != "constant")):
-            if _same(x.columns[left[i]], y.columns[right[i]], self.rows):
+            if are_copies(x.columns[left[i]], y.columns[right[i]], self.rows):
                 records[i] = blank(1, "duplicate", records["n"][i])[0]
         return records
 
     def _test_dense(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> tuple[Records, Bools]:
-        design, settings = self.design, self.settings
+        design, settings, layout = self.design, self.settings, self.layout
         assert design is not None and x.features is not None and y.features is not None
-        names = [column.name for column in self.z]
-        tile = Tile(design, x.features, y.features, x.slots[left], y.slots[right])
-        found = tile.test(
-            settings,
-            permutations,
-            lambda i: stream(settings.seed, x.columns[left[i]].name, y.columns[right[i]].name, names),
-        )
+        overlap = Overlap(design, x.features, y.features, x.slots[left], y.slots[right])
+        needs: dict[Structure, list[int]] = {}
+        if self.detector and x.likeness is not None and y.likeness is not None:
+            needs = self.detector.structures(x.likeness[overlap.left], y.likeness[overlap.right])
+            if absorbed := self.detector.absorbed:
+                lost = np.array(x.features.status)[overlap.left], np.array(y.features.status)[overlap.right]
+                pairs = np.flatnonzero((lost[0] == "determined") | (lost[1] == "determined")).tolist()
+                needs |= {absorbed: [*needs.get(absorbed, ()), *pairs]} if pairs else {}
+        if layout and self.flips and x.units and y.units:
+            found = test_units(layout, self.flips, overlap, x.units, y.units, DIRECTIONS[settings.alternative])
+        else:
+            names, wanted = [column.name for column in self.z], np.ones(len(left), bool)
+            wanted[[i for pairs in needs.values() for i in pairs]] = False
+            found = Tile(overlap).test(
+                settings,
+                permutations,
+                lambda i: stream(settings.seed, x.columns[left[i]].name, y.columns[right[i]].name, names),
+                wanted,
+            )
+        records = self._records(found, x, y, left, right)
+        for structure, pairs in needs.items():
+            test, (first, second) = self._given(structure, x, y)
+            records[pairs] = test.pairs(first, second, left[pairs], right[pairs], permutations)
+        return records, overlap.misaligned
+
+    def _given(self, structure: Structure, *blocks: Block) -> tuple[DefaultTest, list[Block]]:
+        """This test and the blocks, under a structure that was detected."""
+        if not (test := self._under.get(structure)):
+            test = self._under[structure] = DefaultTest(
+                self.z, self.rows, self.settings, Dependence(structure), plain=self
+            )
+        prepared = []
+        for block in blocks:
+            if not (under := block.under.get(structure)):
+                under = test.prepare(block.columns, block.features if test.shares_fit else None)
+                block.under = {structure: under}  # the last alone, which bounds the memory
+            prepared.append(under)
+        return test, prepared
+
+    def _records(self, found: PairResults, x: Block, y: Block, left: Ints, right: Ints) -> Records:
+        overlap, design, layout = found.overlap, found.overlap.design, self.layout
         records = blank(len(left), "ok")
-        for name in ("p_value", "statistic", "effect", "effect_se", "permutations", "n_used"):
+        for name in ("p_value", "statistic", "effect", "effect_se", "permutations", "units"):
             records[name] = getattr(found, name)
-        records["bins"], records["shape"] = len(design.sizes), np.array(SHAPES, object)[found.shape]
+        records["n_used"], records["bins"] = overlap.used, len(design.sizes)
+        records["shape"] = np.array(SHAPES, object)[found.shape]
         records["method"] = np.array(["moments", "monte-carlo"], object)[np.sign(found.permutations)]
         for i in np.flatnonzero(found.response >= 0).tolist():
             records["response"][i] = (y.columns[right[i]] if found.response[i] else x.columns[left[i]]).name
         records[np.isnan(found.p_value)] = blank(1, "determined")
-        statuses = np.array(x.features.status)[tile.left], np.array(y.features.status)[tile.right]
+        if layout:
+            records[found.units < FEWEST_UNITS] = blank(1, "too_few_units")
+        x_status, y_status = (x.units or overlap.x).status, (y.units or overlap.y).status
+        statuses = np.array(x_status)[overlap.left], np.array(y_status)[overlap.right]
         for status in ("determined", "constant"):
             records[(statuses[0] == status) | (statuses[1] == status)] = blank(1, status)
-        records["n"] = found.n
+        if layout:
+            records["structure"], records["units"] = layout.name, layout.count if layout.past else found.units
+        records["n"] = overlap.rows
         if design.n < len(self.rows):  # count the rows that found no partner too
             alone = np.delete(self.rows, design.rows)
             x_has, y_has = (np.array([~np.isnan(c.values[alone]) for c in b.columns], np.float32) for b in (x, y))
             records["n"] += (x_has @ y_has.T)[left, right].astype(np.int64)
-        few = few_rows(found.n_used, records["n"], len(design.z.free) if design.untied_share else 0)
+        few = few_rows(overlap.used, records["n"], len(design.z.free) if design.untied_share else 0)
         bits = (found.warnings | Caution.FEW_ROWS * few) * (records["status"] == "ok")
         records["warnings"] = np.fromiter(map(sentences, bits.tolist()), object, len(left))
-        return records, found.misaligned
+        return records
 
     def _test_apart(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
         """Pairs with the same common rows share a design."""
@@ -131,7 +219,7 @@ class DefaultTest(CITest[Block]):
         records = blank(len(left), "ok")
         for pairs in groups.values():
             common = complete_rows([x.columns[left[pairs[0]]], y.columns[right[pairs[0]]]], self.rows)
-            narrower = DefaultTest(self.z, common, self.settings)
+            narrower = DefaultTest(self.z, common, self.settings, self.dependence)
             (xs, i), (ys, j) = (np.unique(side[pairs], return_inverse=True) for side in (left, right))
             blocks = narrower.prepare([x.columns[c] for c in xs]), narrower.prepare([y.columns[c] for c in ys])
             records[pairs] = narrower.pairs(*blocks, i, j, permutations)
@@ -146,22 +234,3 @@ def _combined(records: Records) -> CITestResult:
     strongest = to_result(tested[np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))[0]])
     p_value = from_cauchy(float(np.mean([to_cauchy(p) for p in tested["p_value"]])))
     return replace(strongest, p_value=max(p_value, SMALLEST_P))
-
-
-def _same(x: Column, y: Column, rows: Ints) -> bool:
-    """Whether one column is the other in other units or under other labels, wherever both have a value."""
-    labelled = x.is_category or y.is_category
-    for some in (rows[:: 1 + len(rows) // 200], rows):
-        some = some[~(np.isnan(x.values[some]) | np.isnan(y.values[some]))]
-        a, b = x.values[some], y.values[some]
-        if len(some) < FEWEST_ROWS:
-            continue
-        if labelled:
-            if not len(np.unique(a)) == len(np.unique(b)) == len(np.unique(a + 1j * b)):
-                return False
-        else:
-            a, b = (standardised(Margin.of(values).unit(values)) for values in (a, b))
-            if min(np.abs(a - b).max(), np.abs(a + b).max()) > _ROUNDING:
-                return False
-    # Labels that hardly repeat match one for one by chance.
-    return len(some) >= FEWEST_ROWS and not (labelled and 2 * len(np.unique(a)) > len(a))

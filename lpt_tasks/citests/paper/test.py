@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...binning.choose import bin_rows, on_rows
+from ...columns.structure import INDEPENDENT, Dependence
 from ...columns.typed import Column, complete_rows
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.results import CITestResult
 from ...core.seeds import stream
-from ...settings.analysis import MethodSettings
+from ...settings.analysis import SINGLE_ROWS, MethodSettings
 from ...statistics.paper_test import paper_test
 from ..cautions import Caution, few_bins, few_rows, sentences, serially_correlated
 from ..interface import CITest, Cost
@@ -29,8 +30,17 @@ _TREND_SCORE = 2.4
 class PaperTest(CITest[Sequence[Column]]):
     """Its bins are shared by the pairs that miss no further rows."""
 
-    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
+    def __init__(
+        self,
+        z: Sequence[Column],
+        rows: Ints,
+        settings: MethodSettings,
+        dependence: Dependence = INDEPENDENT,
+        threads: int = 1,
+    ) -> None:
         super().__init__(z, rows, settings)
+        if dependence.declared:
+            raise InputError(SINGLE_ROWS)
         self.here = [column.take(self.rows) for column in self.z]
         self.labels = bin_rows(self.here, len(self.rows), on_rows(settings, self.rows))
         self.nbytes = self.labels.nbytes * (2 + len(z))

@@ -24,7 +24,7 @@ const effectFigure = (row) => html(`div.figure.${tone(row)}`, html("strong", row
 function findingCard(job, row) {
   const evidence =
     job.kind === "screen"
-      ? [`adjusted ${pIs(row.adjusted_text)}`, `${row.rows_text} rows`]
+      ? [`adjusted ${pIs(row.adjusted_text)}`, row.rows_text]
       : [`largest ${pIs(row.p_text)}`, row.stability != null && `in ${percent(row.stability)} of half-samples`];
   return html(
     "article.card.finding",

@@ -15,7 +15,7 @@ from ...core.errors import InputError
 from ...settings.reading import SourceSettings
 from .decoding import choose_encoding, text_lines
 from .layout import HEAD_ROWS, TAIL_ROWS, count_footer, find_header, layout_notes, named_columns
-from .number_style import as_floats, file_mark, settle_marks
+from .number_style import as_floats, file_mark, settle_marks, with_fractions
 from .reader import Pick
 from .stacked import stack
 
@@ -49,7 +49,7 @@ class DelimitedFile:
                 f"{len(short):,} of the lines of {path.name} (first line {short[0]:,}) have fewer fields than the "
                 "header; their last columns count as missing."
             )
-        self._mark = file_mark(body)
+        self._mark, self.measures = file_mark(body), with_fractions(body, self._positions)
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
         positions, size = pick(self.rows), max(_BATCH_CELLS // self._width, 1000)

@@ -29,6 +29,7 @@ class JsonLinesFile:
             keys.update(record)
         self._keys = {key if key.strip() in keys else key.strip(): key for key in keys}
         self.columns = list(self._keys)
+        self.measures = [name for name, key in self._keys.items() if isinstance(keys[key], float) and keys[key] % 1 > 0]
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
         positions = pick(self.rows)

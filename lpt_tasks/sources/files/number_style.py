@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 
 import polars as pl
@@ -10,6 +11,7 @@ import polars as pl
 from ...columns.numerals import Mark, mark_matters, plain_numerals, proven_mark
 from .layout import Row
 
+_FRACTION = re.compile(r"-?[0-9]*[.,]([0-9]?|[0-9]{3,})[1-9](e[-+]?[0-9]+)?")
 _PROBE = 1000  # rows that show whether a column is a measurement
 _SAFE_SIZE = 1e9  # past this, rounding could blur the values, so the text is kept
 
@@ -18,6 +20,11 @@ def file_mark(rows: Sequence[Row]) -> Mark | None:
     """The decimal mark of a file, if some of its columns prove one and none the other."""
     marks = {proven_mark(cells) for cells in zip_longest(*rows, fillvalue="")} - {None}
     return marks.pop() if len(marks) == 1 else None
+
+
+def with_fractions(rows: Sequence[Row], positions: Mapping[str, int]) -> list[str]:
+    """The columns in which some of `rows` have a plain number with a fraction."""
+    return [name for name, i in positions.items() if any(_FRACTION.fullmatch(row[i]) for row in rows if i < len(row))]
 
 
 def settle_marks(frame: pl.DataFrame, mark: Mark | None) -> pl.DataFrame:

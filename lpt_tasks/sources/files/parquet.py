@@ -12,7 +12,7 @@ import polars as pl
 
 from ...core.errors import InputError, first_line
 from ..connection import in_memory, literal
-from ..fetch import choose_rows, column_types, count_rows, fetch, scan_block
+from ..fetch import choose_rows, column_types, count_rows, fetch, measures, scan_block
 from .reader import Pick
 
 
@@ -26,6 +26,7 @@ class ParquetFiles:
         self.notes: list[str] = []
         with self._reading() as connection:
             self.columns = list(column_types(connection, self._relation))
+            self.measures = measures(connection, self._relation)
             self.rows = count_rows(connection, self._relation)
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:

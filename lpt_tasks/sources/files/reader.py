@@ -15,6 +15,7 @@ Pick: TypeAlias = Callable[[int], Ints | None]
 
 class Reader(Protocol):
     columns: list[str]
+    measures: list[str]  # those that are known to hold fractions
     rows: int
     notes: list[str]  # what was assumed or left out in reading, as plain sentences
 

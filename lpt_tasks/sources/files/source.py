@@ -33,6 +33,7 @@ class FileSource(Source):
             ParquetFiles(paths) if kind == "Parquet" else Stacked({p: _READERS[kind](p, settings) for p in paths})
         )
         self.columns, self.all_rows, self.notes = self._reader.columns, self._reader.rows, self._reader.notes
+        self.measures = self._reader.measures
         self.subject = repr(settings.source)
         self.description = f"{settings.source}: {settings.table}" if settings.table else settings.source
 

@@ -14,7 +14,7 @@ from .reader import Pick, Reader
 class Stacked:
     def __init__(self, tables: dict[Path, Reader]) -> None:
         first, *_ = tables
-        self.columns = tables[first].columns
+        self.columns, self.measures = tables[first].columns, tables[first].measures
         self._tables = list(tables.values())
         self.rows = sum(table.rows for table in self._tables)
         self.notes = [note for table in self._tables for note in table.notes]

@@ -13,7 +13,7 @@ from ...columns.names import resolve_one
 from ...core.errors import InputError, first_line
 from ...settings.reading import SourceSettings
 from .layout import HEAD_ROWS, TAIL_ROWS, count_footer, find_header, layout_notes, named_columns
-from .number_style import file_mark, settle_marks
+from .number_style import file_mark, settle_marks, with_fractions
 from .reader import Pick
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Worksheet:
         self.rows = len(body) - len(footer)
         self._rows = body["row"].head(self.rows)
         self.notes = layout_notes(path.name, head[: max(at, 0)], footer)
-        self._mark = file_mark(head[at + 1 :])
+        self._mark, self.measures = file_mark(head[at + 1 :]), with_fractions(head[at + 1 :], self._positions)
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
         positions = pick(self.rows)

@@ -11,7 +11,7 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.results import Triple
 from ...engine.cost import Workload
-from ..request import Request, count_pairs
+from ..request import Request, count_pairs, untested_keys_removed
 from .settings import ScreenSettings
 
 
@@ -28,7 +28,12 @@ def screen_request(
     if clash := [name for name in named if name in given or name == by]:
         raise InputError(f"The column {clash[0]!r} cannot be both tested and {'by' if clash[0] == by else 'given'}.")
     x, y = (
-        sorted(set(available if side is None else resolve(side, available)) - {*given, by})
+        untested_keys_removed(
+            sorted(set(available if side is None else resolve(side, available)) - {*given, by}),
+            named,
+            settings,
+            available,
+        )
         for side in (settings.x, settings.y)
     )
     if not count_pairs(x, y):
@@ -58,6 +63,8 @@ def _listed(settings: ScreenSettings, available: Sequence[str], triples: Sequenc
         if x == y or x in given or y in given:
             raise InputError(f"The triple of {x!r} and {y!r} given {list(given)} names a column twice.")
         distinct.setdefault((frozenset((x, y)), frozenset(given)), (x, y, given))
+    tested = [name for pair, _ in distinct for name in pair]
+    untested_keys_removed(sorted(set(tested)), set(tested), settings, available)
     named = frozenset(name for x, y, given in distinct.values() for name in (x, y, *given))
     columns = [name for name in available if name in named or name == by]
     sets = {given for _, given in distinct}

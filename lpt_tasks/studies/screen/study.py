@@ -45,7 +45,7 @@ class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
             raise table.too_few()
         limits.check_tests(tests := tests * max(len(segments), 1))
         cost = estimate(replace(request.work, tests=tests), frame.height, settings, table.widths)
-        self.workspace = Workspace(table.columns, segments, settings, cost)
+        self.workspace = Workspace(table.columns, segments, settings, cost, table.dependence)
         subsets: list[str | None] = [*segments] or [None]
         if request.triples:
             self.families = [family for subset in subsets for family in Family.listing(request.triples, subset)]
@@ -79,7 +79,9 @@ class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
             results = with_warning(results, starved, way_out)
             notes.append(f"For {starved.sum():,} promising tests, {way_out}")
         if self.table.copies:
-            results = with_warning(results, pl.col("status") == "ok", self.table.copies)
+            results = with_warning(
+                results, (pl.col("status") == "ok") & pl.col("structure").is_null(), self.table.copies
+            )
         results = ranked(results)
         return Findings(results, profiles=profiles(self.workspace, results) if plots else None, notes=tuple(notes))
 

@@ -13,7 +13,8 @@ import polars as pl
 
 from ...columns.convert import check_declared
 from ...columns.names import named_in, resolve
-from ...core.arrays import Floats
+from ...columns.structure import Dependence
+from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.results import EDGE_SCHEMA, RESULT_SCHEMA, TEST_SCHEMA, Findings, Triple
 from ...core.seeds import stream
@@ -22,7 +23,7 @@ from ...engine.cost import Workload, estimate
 from ...engine.workspace import Workspace
 from .. import correction
 from ..interface import Rounds, Study
-from ..request import Request, count_pairs
+from ..request import Request, count_pairs, untested_keys_removed
 from ..table import Table
 from .knowledge import Knowledge, Pair
 from .orient import orient
@@ -51,10 +52,12 @@ class SkeletonStudy(Study[Searches]):
             )
         n = frame.height
         halves = {
-            f"half {i}": np.sort(stream(settings.seed, "half", i).permutation(n)[: n // 2]).astype(np.int32)
+            f"half {i}": _half(table.dependence, n, stream(settings.seed, "half", i))
             for i in range(settings.subsamples)
         }
-        self.workspace = Workspace(table.columns, halves, settings, estimate(request.work, n, settings, table.widths))
+        self.workspace = Workspace(
+            table.columns, halves, settings, estimate(request.work, n, settings, table.widths), table.dependence
+        )
         self.pairs = list(combinations(self.names, 2))
         # A connected graph has about as many edges as columns, which sets the level under a correction.
         level = correction.threshold(len(self.names) // 2, len(self.pairs), settings.correction, settings.alpha)
@@ -65,12 +68,13 @@ class SkeletonStudy(Study[Searches]):
     def request(settings: SkeletonSettings, available: Sequence[str], _: Sequence[Triple] | None = None) -> Request:
         check_declared(settings, available)
         columns = list(available) if settings.columns is None else resolve(settings.columns, available)
+        named = frozenset(named_in(settings.columns or (), available))
+        columns = untested_keys_removed(columns, named, settings, available)
         if (count := len(columns)) < 2:
             raise InputError("A skeleton needs at least two columns.")
         Knowledge.of(settings, columns)  # refuses unknown names before any data is read
         size, depth = count * (1 + settings.subsamples / 2), 5 if settings.max_depth is None else settings.max_depth
         work = Workload(count, count_pairs(columns, columns), int(5 * size), min(count - 2, depth), _FITS * size)
-        named = frozenset(named_in(settings.columns or (), available))
         return Request(
             columns=columns, work=work, named=named, describe_tests="at most {:,} at depth 0; more go deeper"
         )
@@ -150,7 +154,10 @@ class SkeletonStudy(Study[Searches]):
         else:
             status = "ok" if present or edge in graph.separators else "corrected"
         return {
-            **{name: test.get(name) for name in ("p_value", "effect", "effect_se", "shape", "response")},
+            **{
+                name: test.get(name)
+                for name in ("p_value", "effect", "effect_se", "shape", "response", "units", "structure")
+            },
             "x": edge[0],
             "y": edge[1],
             "present": present,
@@ -158,3 +165,16 @@ class SkeletonStudy(Study[Searches]):
             "status": status,
             "warnings": [*warnings, self.table.copies] if self.table.copies and present else warnings,
         }
+
+
+def _half(dependence: Dependence, n: int, rng: np.random.Generator) -> Ints:
+    """Half of the rows, of the clusters, or of the time in one stretch."""
+    keys = dependence.declared.keys if dependence.declared else ()
+    units = keys[0].codes if keys else np.arange(n)
+    count = int(units.max()) + 1
+    chosen = (
+        np.arange(count // 2) + rng.integers(count - count // 2 + 1)
+        if keys and keys[0].is_time
+        else rng.permutation(count)[: count // 2]
+    )
+    return np.flatnonzero(np.isin(units, chosen)).astype(np.int32)
