@@ -51,6 +51,8 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
             outcome = tasks.store_results(plan, run, findings, progress)
             tasks.publish(plan, outcome, progress)
     announce(outcome)
+    if not attended:  # else the command has still to print it
+        outcome.news.delivered()
     if outcome.problem:
         return Failed(message=outcome.problem, data=outcome if attended else RunError(outcome.problem))
     if outcome.alarms:

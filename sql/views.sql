@@ -88,3 +88,9 @@ SELECT job, kind, x, y, given, segment, change,
        * EXCLUDE (job, kind, x, y, given, segment, change)
 FROM compared
 WHERE change IS NOT NULL;
+
+CREATE OR REPLACE VIEW real_changes AS
+SELECT run.job, run.kind, run.started_at, comparison.*
+FROM lpt.runs AS run
+JOIN lpt.comparisons AS comparison ON comparison.run_id = run.run_id
+WHERE comparison.change IS NOT NULL;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING
 
 from lpt_tasks.report.text import count, duration, tell
@@ -22,10 +23,13 @@ def run_command(job: Job) -> int:
         return 0
     [outcome] = launch([job])
     _print_outcome(outcome)
+    sys.stdout.flush()
+    if not (outcome.problem and outcome.alarms):  # an exit code that cannot say both leaves the alarm to the next run
+        outcome.news.delivered()
     if outcome.problem:
         raise RunError(outcome.problem)
     if outcome.alarms:
-        found = count(outcome.alarms, "new finding" if job.fail_on == "new" else "finding")
+        found = count(outcome.alarms, {"changed": "real change", "new": "new finding"}.get(str(job.fail_on), "finding"))
         tell(f"lpt: {found}, so --fail-on {job.fail_on} exits with {FINDINGS}.")
         return FINDINGS
     return 0
@@ -61,7 +65,7 @@ def _print_plan(job: Job) -> None:
 
 
 def _print_outcome(outcome: Outcome) -> None:
-    from lpt_tasks.report.summary import sql_name, summarise, whereabouts
+    from lpt_tasks.report.summary import change_sentences, sql_name, summarise, whereabouts
 
     from .export import export, write
     from .terminal import show
@@ -75,6 +79,7 @@ def _print_outcome(outcome: Outcome) -> None:
     if failed := findings.results.filter(status="failed").height:
         stored = sql_name(outcome.store, "results")
         tell(f"{count(failed, 'test')} failed; the column warnings of {stored} says why.")
+    tell(*change_sentences(outcome.news.changed, outcome.run.run_id, outcome.job.top))
     tell(*findings.notes, *whereabouts(outcome))
     if form in ("csv", "json"):
         export(findings.rows, form)

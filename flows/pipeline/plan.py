@@ -15,6 +15,7 @@ from lpt_tasks.sources.triples import read_triples
 from lpt_tasks.store.runs import Store
 from lpt_tasks.studies.kinds import study_of
 
+from .notify import check_addresses
 from .refresh import check_outputs
 
 
@@ -25,6 +26,7 @@ class Plan:
         _check_dask(job)
         _check_into(job)
         check_outputs(job.report, job.publish)
+        check_addresses(job.notify)
         self.job = job
         self.source = source = open_source(job, seed=job.seed, wait=job.wait)
         triples = None if job.table_of_triples is None else read_triples(source, job.table_of_triples)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from lpt_tasks.core.errors import InputError
@@ -50,7 +51,8 @@ def recording_early_failure(job: Job, *, bad_input: bool = False) -> Iterator[No
 
 def _new_run(job: Job, source: str, rows: int | None) -> Run:
     settings = job.model_dump(mode="json", exclude_none=True)
-    return Run.new(job.job_name, job.kind, source, rows=rows, sample=job.sample, settings=settings, seed=job.seed)
+    run = Run.new(job.job_name, job.kind, source, rows=rows, sample=job.sample, settings=settings, seed=job.seed)
+    return replace(run, question=job.question)
 
 
 def _record_failure(job: Job, store: Store, run: Run, error: BaseException) -> None:

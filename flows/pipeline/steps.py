@@ -10,6 +10,7 @@ from lpt_tasks.core.results import Findings
 from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.wording import NOTHING_TESTED
 from lpt_tasks.settings.jobs import Job
+from lpt_tasks.store import reads
 from lpt_tasks.store.checkpoints import Checkpoints
 from lpt_tasks.store.faults import StoreError
 from lpt_tasks.store.record import Run
@@ -18,6 +19,7 @@ from lpt_tasks.studies.kinds import study_of
 
 from .batches import ResumingRunner, Submit
 from .faults import RunError, explain
+from .notify import send_alarms
 from .plan import Plan
 from .progress import Progress
 from .refresh import refresh
@@ -51,17 +53,20 @@ def correct(plan: Plan, study: Study[Any], evidence: Any) -> Findings:
 
 def store_results(plan: Plan, run: Run, findings: Findings, progress: Progress) -> Outcome:
     progress.stage("Storing the results")
-    plan.store.finish(run, findings)
+    plan.store.finish(run, findings, plan.job.notify)
     Checkpoints.clear(plan.store.path, run.job)
     return Outcome(plan.job, plan.store.path, run, findings)
 
 
 def publish(plan: Plan, outcome: Outcome, progress: Progress) -> None:
-    """Compare the run with the one before, prune, and write the report and snapshots. A fault goes into `outcome`."""
+    """Read what changed, send the alarms, prune, and write the report and snapshots."""
     job, store, run = plan.job, plan.store, outcome.run
     try:
-        outcome.changes = store.changes(run.job, run.kind) if store.has_other_runs(run) else None
-        outcome.missed = store.take_unannounced(run)
+        with store.reading() as session:
+            runs = reads.runs(session, run.job, run.kind).filter(status="completed")
+            outcome.changes = reads.changes(session, run.job, run.kind) if runs.height > 1 else None
+        outcome.new_baseline, outcome.news = runs.filter(run_id=run.run_id)["new_baseline"][0], store.unannounced(run)
+        outcome.problem = send_alarms(outcome, store)
         if job.keep is not None:
             store.prune(run.job, job.keep)
         if job.report or job.publish:

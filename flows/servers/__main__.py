@@ -10,11 +10,38 @@ import gc
 import os
 import socket
 import sys
-import threading
+import time
+from typing import Any
 
-# Events reach the database through an in-memory queue, which needs a moment to empty before the server stops.
-_SETTLE_SECONDS = 0.3
+# Events pass through in-memory queues, and set off automations. The server stops when all have been quiet this long,
+# or at the latest after the second time.
+_SETTLE_SECONDS, _PATIENCE_SECONDS = 0.3, 60
 _SHUTDOWN_SECONDS = 10
+
+
+class _Consumers:
+    """Knows whether any of Prefect's consumers is at work on a message. Stopping would cancel it."""
+
+    def __init__(self) -> None:
+        from prefect.server.utilities.messaging.memory import Subscription
+
+        self._busy: set[asyncio.Task[Any] | None] = set()
+        self._last, get = time.monotonic(), Subscription.get
+
+        async def watched(subscription: Subscription) -> Any:
+            self._busy.discard(asyncio.current_task())
+            message = await get(subscription)
+            self._busy.add(asyncio.current_task())
+            self._last = time.monotonic()
+            return message
+
+        Subscription.get = watched  # type: ignore[method-assign,assignment]
+
+    async def settle(self) -> None:
+        self._last = start = time.monotonic()
+        while (now := time.monotonic()) < min(self._last + _SETTLE_SECONDS, start + _PATIENCE_SECONDS):
+            self._last = now if any(task and not task.done() for task in self._busy) else self._last
+            await asyncio.sleep(0.02)
 
 
 async def _serve(*, scheduler: bool) -> None:
@@ -27,6 +54,7 @@ async def _serve(*, scheduler: bool) -> None:
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
+    consumers = _Consumers()
     app = create_app(ephemeral=not scheduler)
     gc.freeze()
     gc.enable()
@@ -39,18 +67,16 @@ async def _serve(*, scheduler: bool) -> None:
         while not (server.started or serving.done()):
             await asyncio.sleep(0.02)
     if server.started:
-        stop = threading.Timer(_SETTLE_SECONDS, setattr, (server, "should_exit", True))
-        threading.Thread(target=_when_input_closes, args=(stop,), daemon=True).start()
         os.write(sys.stdout.fileno(), f"{url}\n".encode())
+        await asyncio.wait(
+            [serving, asyncio.ensure_future(asyncio.to_thread(sys.stdin.read))], return_when="FIRST_COMPLETED"
+        )
+        await consumers.settle()
+        server.should_exit = True
     await serving
-
-
-def _when_input_closes(stop: threading.Timer) -> None:
-    sys.stdin.read()
-    stop.start()
+    os._exit(0)  # tearing down Prefect's modules takes a second, and the parent is waiting
 
 
 if __name__ == "__main__":
     gc.disable()  # start-up only builds objects that stay
     asyncio.run(_serve(scheduler="--scheduler" in sys.argv))
-    os._exit(0)  # tearing down Prefect's modules takes a second, and the parent is waiting

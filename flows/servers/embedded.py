@@ -14,7 +14,7 @@ from typing import IO
 from ..pipeline.faults import RunError
 
 _START_SECONDS = 300  # a first start migrates Prefect's database, perhaps after waiting for another one that does
-_STOP_SECONDS = 20
+_STOP_SECONDS = 75  # it first waits up to a minute for automations
 _FLUSH_SECONDS = 10
 _LEAN = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",

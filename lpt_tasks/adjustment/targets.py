@@ -43,6 +43,7 @@ class Prepared:
     is_number: bool = False  # else every part is 0 or 1
     atom: float = 1.0  # the share of rows at its most common value; 1 for indicators
     levels: Ints | None = None  # the codes of a category whose levels had to share indicators
+    anchor: tuple[int, str] = (0, "")  # a category's first level that is not rare: its indicator, and its label
     tails: float = 0.0  # for a number, how long the shorter tail of its noise is, where a normal one has 1
     parts: list[Fit] = field(default_factory=list)
 
@@ -72,6 +73,12 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed, past:
             rows = _scales(column.values, margin) if item.is_number else _indicators(column.values, missing, margin)
             if column.is_category and 1 < len(rows) < margin.distinct:
                 item.levels = np.nan_to_num(column.values).astype(np.int32)
+            elif column.labels and len(rows) > 1:
+                counts = np.array([np.count_nonzero(row) for row in rows])
+                common = np.flatnonzero(2 * len(rows) * counts >= counts.sum()).tolist()
+                item.anchor = min(
+                    ((k, column.labels[int(column.values[rows[k].argmax()])]) for k in common), key=lambda k: k[1]
+                )
             for row in rows:
                 owners.append(c)
                 candidates.append((row if item.observed.complete else np.where(missing, 0, row)).astype(np.float32))

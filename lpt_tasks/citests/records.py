@@ -8,15 +8,32 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.results import CITestResult
+from ..core.results import PARTS, CITestResult
 
 Records: TypeAlias = NDArray[np.void]
 _TYPES = {"int": np.int64, "float | None": np.float64}
-RECORD = np.dtype([(field.name, _TYPES.get(str(field.type), object)) for field in fields(CITestResult)])
+_PUBLIC = [(field.name, _TYPES.get(str(field.type), object)) for field in fields(CITestResult)]
+RECORD = np.dtype([*_PUBLIC, ("parts", np.float32, (2, len(PARTS))), ("form", object), ("anchor", object)])
+_Z_95 = 1.96
 
 
 def to_record(result: CITestResult) -> Records:
-    return np.array(tuple(getattr(result, field.name) for field in fields(result)), RECORD)
+    """Its one effect is its only part."""
+    parts = np.full((2, len(PARTS)), np.nan)
+    parts[:, 0 if result.shape == "linear" else -1] = result.effect, result.effect_se
+    return np.array((*(getattr(result, field.name) for field in fields(result)), parts, "", ""), RECORD)
+
+
+def add_intervals(records: Records) -> Records:
+    """In place. They are symmetric on Fisher's scale, and stop at 0 for an effect without a sign."""
+    effect = np.clip(records["effect"], -0.999999, 0.999999)
+    centre, half = (
+        np.arctanh(effect),
+        _Z_95 * records["effect_se"] / np.maximum(1 - effect**2, _Z_95 * records["effect_se"]),
+    )
+    records["effect_low"] = np.maximum(np.tanh(centre - half), np.where(records["shape"] == "linear", -1, 0))
+    records["effect_high"] = np.maximum(np.tanh(centre + half), records["effect"])
+    return records
 
 
 _BLANK = to_record(CITestResult(n=0))
@@ -30,5 +47,5 @@ def blank(count: int, status: str, n: int = 0) -> Records:
 
 
 def to_result(record: Any) -> CITestResult:
-    values: list[Any] = [None if value != value else value for value in record.item()]
+    values: list[Any] = [None if value != value else value for value in record.item()[: len(_PUBLIC)]]
     return CITestResult(**{field.name: value for field, value in zip(fields(CITestResult), values, strict=True)})

@@ -20,6 +20,7 @@ from ..core.results import CITestResult
 from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
 from .choose import chosen_test
+from .records import add_intervals, to_record, to_result
 
 
 def ci_test(
@@ -98,5 +99,6 @@ def run_single(
         )
     if result.status != "ok":
         return result
+    result = to_result(add_intervals(to_record(result).reshape(1))[0])
     copies = None if structure.clusters else duplicated_rows_note([*x, *y, *z])
     return replace(result, warnings=(*result.warnings, *structure.notes, *([copies] if copies else [])))

@@ -21,7 +21,6 @@ FEWEST_UNITS = 6  # flipping the signs of five cannot give a p-value under 0.06
 _FEWEST_LABELS = 20
 _MOST_CANDIDATES = 40  # columns that are read only to be looked at
 _PROBE = 200  # rows that show whether text holds dates
-_EARLIEST = 3e7  # seconds. Times of day and durations are nearer to 0 than a year.
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,9 +120,10 @@ def _candidate(series: pl.Series, settings: ColumnSettings) -> Key | None:
         return None
     probe = _typed(series.drop_nulls().gather_every(1 + series.count() // _PROBE), settings)
     if probe.reason == MOMENTS or (probe.reason == NUMBERS and names_time(name, np.inf)):
-        values = _typed(series, settings).values
-        largest = np.fmax.reduce(np.abs(values), initial=0)
-        is_time = largest > _EARLIEST if probe.reason == MOMENTS else names_time(name, largest)
+        values = (column := _typed(series, settings)).values
+        is_time = column.holds_dates or (
+            probe.reason == NUMBERS and names_time(name, np.fmax.reduce(values, initial=0))
+        )
         return _coded(name, pl.Series(values, nan_to_null=True), is_time=True) if is_time else None
     if not FEWEST_UNITS <= distinct <= 0.9 * len(series) or probe.skip == "free_text":
         return None

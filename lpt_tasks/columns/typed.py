@@ -37,6 +37,11 @@ class Column:
     def is_category(self) -> bool:
         return self.labels is not None
 
+    @property
+    def holds_dates(self) -> bool:
+        """Times of day and durations are seconds too, but nearer to 0 than a year."""
+        return self.reason.startswith(MOMENTS) and bool(np.fmax.reduce(np.abs(self.values), initial=0) > 3e7)
+
     def take(self, rows: Ints | Bools) -> Column:
         return replace(self, values=self.values[rows])
 

@@ -8,6 +8,8 @@ import polars as pl
 
 # P-values stop here, a little above the smallest normal float, so that none underflows to 0.
 SMALLEST_P = 1e-300
+# Raise this when effects come out differently on the same data, so that jobs start a new baseline and do not alarm.
+EFFECTS_VERSION = 2
 Triple = tuple[str, str, tuple[str, ...]]  # x, y and the given columns
 
 
@@ -19,7 +21,7 @@ class CITestResult:
     sign only when `shape` is "linear". `method` is "exact", "monte-carlo" or "moments".
     `n` counts the complete rows, and `n_used` those that took part. `response` names the column that is U-shaped in
     the other, or whose spread changes with it. `structure` says which keys or time were allowed for, and `units`
-    counts the clusters, times or rows behind the result.
+    counts the clusters, times or rows behind the result. `effect_low` and `effect_high` bound a 95% interval.
     """
 
     n: int
@@ -37,8 +39,14 @@ class CITestResult:
     response: str | None = None
     units: int = 0
     structure: str | None = None
+    effect_low: float | None = None
+    effect_high: float | None = None
 
 
+# What a test measures of each shape, whichever it reports. The second and third are X's square with Y, and the reverse.
+PARTS = ("linear", "curved", "curved", "spread", "varying", "categories")
+SIGNED_PARTS = 4
+_INTERVAL = {"effect_low": pl.Float64(), "effect_high": pl.Float64()}
 _FIRST = pl.Schema(
     {
         "x": pl.String(),
@@ -59,8 +67,14 @@ _FIRST = pl.Schema(
     }
 )
 # A released column keeps its place, so later ones come last.
-_LATER = pl.Schema({"n_used": pl.Int64(), "response": pl.String(), "units": pl.Int64(), "structure": pl.String()})
+_LATER = pl.Schema(
+    {"n_used": pl.Int64(), "response": pl.String(), "units": pl.Int64(), "structure": pl.String(), **_INTERVAL}
+)
 TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
+# `parts` are effects and then their standard errors. They compare only within one `form`, and the first of a category
+# only for one `anchor`, the level that it stands for.
+PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "form": pl.String(), "anchor": pl.String()})
+BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA})
 RESULT_SCHEMA = pl.Schema({**_FIRST, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER})
 EDGE_SCHEMA = pl.Schema(
     {
@@ -80,6 +94,7 @@ EDGE_SCHEMA = pl.Schema(
         "response": pl.String(),
         "units": pl.Int64(),
         "structure": pl.String(),
+        **_INTERVAL,
     }
 )
 # Y against quantile bins (or levels) of X, before and after accounting for Z.
@@ -98,6 +113,7 @@ PROFILE_SCHEMA = pl.Schema(
         "mean": pl.Float64(),
         "low": pl.Float64(),  # quartiles
         "high": pl.Float64(),
+        "dates": pl.String(),  # the axes that hold seconds since 1970: "horizontal", "vertical", both, or null
     }
 )
 
@@ -110,6 +126,9 @@ class Findings:
     edges: pl.DataFrame | None = None  # EDGE_SCHEMA
     profiles: pl.DataFrame | None = None  # PROFILE_SCHEMA
     notes: tuple[str, ...] = ()  # about the whole run: skipped columns, duplicated rows, a budget that ran out
+    # For the test of change: each test's parts, and for each column its state and how many rows differ from the rest.
+    parts: pl.DataFrame | None = None
+    columns: pl.DataFrame | None = None
 
     @property
     def rows(self) -> pl.DataFrame:

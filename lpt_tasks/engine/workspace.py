@@ -12,12 +12,12 @@ import polars as pl
 
 from ..binning.choose import with_coded_labels
 from ..citests.choose import chosen_test
-from ..citests.records import Records, to_record
+from ..citests.records import Records, add_intervals, to_record
 from ..columns.structure import Dependence
 from ..columns.typed import Column
 from ..core.arrays import Ints
 from ..core.errors import InputError
-from ..core.results import TEST_SCHEMA, CITestResult
+from ..core.results import BATCH_SCHEMA, CITestResult
 from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
 from .batches import Batch, Family, Unit, make_batches
@@ -57,7 +57,7 @@ class Workspace:
         """A row per test. A test that raises is recorded as failed."""
         with one_blas_thread():
             records = [self._guarded(unit, batch.permutations) for unit in batch.units]
-        return _table(batch.units, np.concatenate(records))
+        return _table(batch.units, add_intervals(np.concatenate(records)))
 
     def fingerprint(self) -> str:
         """A hash of everything that decides the result of a batch with a given key."""
@@ -112,10 +112,11 @@ def _table(units: Sequence[Unit], records: Records) -> pl.DataFrame:
         "y": pl.Series([unit.y[j] for unit in units for j in unit.right.tolist()]),
         "given": pl.Series([list(unit.given) for unit in units], dtype=pl.List(pl.String)).gather(of_unit),
         "segment": pl.Series([unit.subset for unit in units], dtype=pl.String).gather(of_unit),
+        "parts": pl.Series(records["parts"].reshape(len(records), -1).copy()),
         "warnings": pl.Series([list(sentences) for sentences in distinct], dtype=pl.List(pl.String)).gather(warnings),
     }
-    for name, dtype in TEST_SCHEMA.items():
+    for name, dtype in BATCH_SCHEMA.items():
         if name not in columns:
             values = records[name].tolist() if dtype == pl.String else records[name].copy()
             columns[name] = pl.Series(values, dtype=dtype, nan_to_null=True)
-    return pl.DataFrame({name: columns[name] for name in TEST_SCHEMA})
+    return pl.DataFrame({name: columns[name] for name in BATCH_SCHEMA})

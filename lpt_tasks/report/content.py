@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any
 
 import polars as pl
@@ -39,6 +40,9 @@ def job_content(selection: Selection) -> Json:
             for row in rows
         ],
         "changes": [_change(row) | {"row": position.get(row["key"])} for row in _dicts(selection.changes)],
+        "real_changes": [
+            _real_change(row) | {"row": position.get(row["key"])} for row in _dicts(selection.real_changes)
+        ],
         "unchecked": [f"{row['x']} and {row['y']}{wording.context(row)}" for row in selection.unchecked.to_dicts()],
         "heat_maps": [[position[key] for key in tests["key"]] for tests in selection.heat_maps],
         "histogram": selection.histogram.rows(),
@@ -80,6 +84,7 @@ def _measures(row: Row) -> Json:
     return {
         **{name: row[name] for name in plain},
         **_estimate(row),
+        "bounds": row.get("effect_high") and [round(row[name], _DIGITS) for name in ("effect_low", "effect_high")],
         "adjusted_text": format_p(row["p_adjusted"]),
         "strength": wording.strength(row["effect"]) if row["significant"] and row["effect"] is not None else None,
         "warnings": row["warnings"] or [],
@@ -124,6 +129,22 @@ def _change(row: Row) -> Json:
     }
 
 
+def _real_change(row: Row) -> Json:
+    shape = "linear" if row["shape"] == "level" or row["change"] == "turned" else row["shape"]
+    sides = {"before": ("baseline", "baseline_se"), "after": ("effect", "effect_se")}
+    return {
+        **{name: row[name] for name in ("change", "run_id", "baseline_runs")},
+        "headline": wording.real_change_headline(row),
+        "context": wording.context(row).strip(", "),
+        **{
+            side: _estimate(
+                {"effect": row[effect], "effect_se": row[error], "shape": shape, "p_value": row["p_adjusted"]}
+            )
+            for side, (effect, error) in sides.items()
+        },
+    }
+
+
 def _run(run: Row) -> Json:
     finished = run["finished_at"]
     settings = {name: value for name, value in json.loads(run["settings"]).items() if value not in (None, [], {})}
@@ -134,6 +155,8 @@ def _run(run: Row) -> Json:
         "source": _shortened(run["source"]),
         "error": _shortened(run["error"] or ""),
         "notes": run["notes"] or [],
+        "new_baseline": run.get("new_baseline"),
+        "compared": run.get("question") is not None and run.get("new_baseline") is None,
         "settings": {name: _shortened(_setting(value)) for name, value in settings.items()},
         "decisive": [name for name in settings if name not in _INCIDENTAL],
     }
@@ -153,7 +176,12 @@ def _profiles(profiles: pl.DataFrame) -> dict[str, Json]:
     plots: dict[str, Json] = {}
     for point in _dicts(profiles.sort("position")):
         if point["position"] is not None and point["mean"] is not None:
-            titles = {"horizontal": point["horizontal"], "vertical": point["vertical"], "points": []}
+            titles = {
+                "horizontal": point["horizontal"],
+                "vertical": point["vertical"],
+                "dates": point.get("dates") or "",
+                "points": [],
+            }
             plot = plots.setdefault(point["key"], {}).setdefault(point["stage"], titles)
             plot["points"].append({name: point[name] for name in ("position", "label", "n", "mean", "low", "high")})
     return plots
@@ -162,11 +190,25 @@ def _profiles(profiles: pl.DataFrame) -> dict[str, Json]:
 def _histories(selection: Selection) -> dict[str, list[list[Any] | None]]:
     """For each triple, an entry for each completed run. They are lists and not objects, because there are many."""
     order = {run_id: index for index, run_id in enumerate(selection.history_runs["run_id"])}
+    bands = {(row["key"], row["run_id"]): row for row in _dicts(selection.bands)}
     courses: dict[str, list[list[Any] | None]] = {}
     for row in _dicts(selection.history.filter(pl.col("significant").is_not_null())):
         course = courses.setdefault(row["key"], [None] * len(order))
-        course[order[row["run_id"]]] = [*_estimate(row).values(), row["significant"]]
+        band = bands.get((row["key"], row["run_id"]))
+        course[order[row["run_id"]]] = [*_estimate(row).values(), row["significant"], band and _band(band, row)]
     return courses
+
+
+def _band(comparison: Row, test: Row) -> list[float] | None:
+    """Where 95% of effects would lie if nothing had changed, if the baseline is of the shape that the test reports."""
+    bent = ("curved", "spread")
+    if comparison["baseline"] is None or not (
+        comparison["shape"] == test["shape"] or {comparison["shape"], test["shape"]} <= {*bent}
+    ):
+        return None
+    centre = comparison["baseline"] if test["shape"] == "linear" else abs(comparison["baseline"])
+    half = 1.96 * comparison["baseline_se"] * math.sqrt(1 + min(comparison["baseline_runs"], 10))
+    return [round(centre - half, _DIGITS), round(centre + half, _DIGITS)]
 
 
 def _graph(rows: list[Json]) -> Json:

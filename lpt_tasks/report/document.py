@@ -38,17 +38,17 @@ class Section:
 def to_markdown(sections: Iterable[Section]) -> str:
     blocks = []
     for section in sections:
-        blocks.append(section.heading and f"### {_escaped(section.heading)}")
-        blocks += map(_escaped, section.lines)
+        blocks.append(section.heading and f"### {escaped(section.heading)}")
+        blocks += map(escaped, section.lines)
         if section.table and section.table.rows:
             table = section.table.filled()
             rule = ["--:" if header in table.numbers else ":--" for header in table.headers]
-            rows = [map(_escaped, table.headers), rule, *(map(_escaped, row) for row in table.rows)]
+            rows = [map(escaped, table.headers), rule, *(map(escaped, row) for row in table.rows)]
             blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
-        blocks.append("\n".join(f"- {_escaped(line)}" for line in section.bullets))
-        blocks.append(_escaped(section.footer))
+        blocks.append("\n".join(f"- {escaped(line)}" for line in section.bullets))
+        blocks.append(escaped(section.footer))
     return "\n\n".join(filter(None, blocks))
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     return html.escape(_MARKDOWN.sub(r"\\\g<0>", plain(text)), quote=False)

@@ -9,6 +9,7 @@ import polars as pl
 from ..core.results import Findings
 from ..settings.jobs import Job
 from ..store.record import Run
+from ..store.runs import News
 from .wording import NOTHING_TESTED
 
 
@@ -16,17 +17,23 @@ class Outcome:  # not a dataclass, whose fields Prefect would search for futures
     def __init__(self, job: Job, store: Path, run: Run, findings: Findings) -> None:
         self.job, self.store, self.run, self.findings, self.found = job, store, run, findings, findings.found
         self.changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with
-        self.missed = pl.DataFrame()  # new in earlier runs that could not announce it
+        self.news = News(pl.DataFrame(), pl.DataFrame(), ())
+        self.new_baseline: str | None = None  # why the run was compared with no other
         self.written: list[str] = []
         self.problem: str | None = None  # what went wrong after the results were stored
 
     @property
+    def own_new(self) -> pl.DataFrame:
+        """The findings that appeared or changed sign. In a job's first run, all of them."""
+        return self.found if self.changes is None else self.changes.filter(pl.col("change") != "vanished")
+
+    @property
     def new(self) -> pl.DataFrame:
-        """The findings that appeared or changed sign. In a job's first run, all of them. Then those `missed`."""
-        own = self.found if self.changes is None else self.changes.filter(pl.col("change") != "vanished")
-        if self.missed.is_empty():
+        """Those, and then the ones of earlier runs that could not announce them."""
+        own = self.own_new
+        if self.news.missed.is_empty():
             return own
-        both = pl.concat([own, self.missed], how="diagonal_relaxed")
+        both = pl.concat([own, self.news.missed], how="diagonal_relaxed")
         return both.unique(["x", "y", "given", "segment"], keep="first", maintain_order=True)
 
     @property
@@ -35,5 +42,10 @@ class Outcome:  # not a dataclass, whose fields Prefect would search for futures
 
     @property
     def alarms(self) -> int:
-        """How many findings the job's `fail_on` objects to."""
-        return {None: 0, "new": self.new.height, "any": self.found.height or self.missed.height}[self.job.fail_on]
+        """How many changes or findings the job's `fail_on` objects to."""
+        return {
+            None: 0,
+            "changed": self.news.changed.height,
+            "new": self.new.height,
+            "any": self.found.height or self.news.missed.height,
+        }[self.job.fail_on]

@@ -29,6 +29,7 @@ _SCRIPTS = (
     "changes.js",
     "table.js",
     "runs.js",
+    "overview.js",
     "main.js",
 )
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ..store import reads
+from ..store.baseline.effects import TRIPLE
 from ..store.session import Session
 
 # These keep a job's part of the page near a megabyte, and each picture legible.
@@ -18,14 +19,6 @@ HISTORY_RUNS = 30
 HEAT_MAP_COLUMNS = 24
 HEAT_MAPS = 12
 HISTOGRAM_BARS = 20
-
-# A triple's identity, whichever way round it was asked, as in the view `lpt.changes`.
-_KEY = pl.struct(
-    first=pl.min_horizontal("x", "y"),
-    second=pl.max_horizontal("x", "y"),
-    given=pl.col("given").list.sort(),
-    segment="segment",
-).struct.json_encode()
 
 
 @dataclass(frozen=True)
@@ -44,6 +37,8 @@ class Selection:
     histogram: pl.DataFrame
     profiles: pl.DataFrame
     history: pl.DataFrame
+    real_changes: pl.DataFrame  # in those runs
+    bands: pl.DataFrame
 
 
 def select(session: Session, job: str, kind: str) -> Selection:
@@ -51,13 +46,16 @@ def select(session: Session, job: str, kind: str) -> Selection:
     completed = runs.filter(status="completed").head(HISTORY_RUNS)
     latest, previous, *_ = [*completed["run_id"], None, None]
     every = _ranked(_tests(session, latest) if kind == "screen" else _edges(session, latest))
-    changes = reads.changes(session, job, kind).with_columns(key=_KEY)
-    unchecked = reads.findings_of_run(session, previous).with_columns(key=_KEY)
+    changes = reads.changes(session, job, kind).with_columns(key=TRIPLE)
+    unchecked = reads.findings_of_run(session, previous).with_columns(key=TRIPLE)
     unchecked = unchecked.join(every.filter("tested"), on="key", how="anti").sort("key")
-    profiles = reads.rows_of_run(session, "profiles", latest).with_columns(key=_KEY)
+    profiles = reads.rows_of_run(session, "profiles", latest).with_columns(key=TRIPLE)
     heat_maps = _heat_maps(every) if kind == "screen" else []
 
-    followed = [every.head(MOST_HISTORIES), changes.head(MOST_CHANGES)]
+    run_ids = completed["run_id"].to_list()
+    real = reads.real_changes(session, run_ids)
+    real = real.with_columns(real.with_columns(pl.when(kind == "screen").then("given")).select(key=TRIPLE))
+    followed = [every.head(MOST_HISTORIES), changes.head(MOST_CHANGES), real.head(MOST_CHANGES)]
     untested = every.filter(~pl.col("tested")).sort(pl.col("status") != "failed", maintain_order=True)
     shown = [*followed, every.head(MOST_ROWS), untested.head(MOST_UNTESTED), *heat_maps]
     return Selection(
@@ -65,14 +63,17 @@ def select(session: Session, job: str, kind: str) -> Selection:
         kind=kind,
         runs=runs,
         history_runs=completed.reverse(),
-        counts=_counts(every, changes, unchecked),
+        counts=_counts(every, changes, unchecked)
+        | {"changed": real.filter(pl.col("run_id").eq_missing(latest)).height},
         rows=_among(every, shown),
         changes=changes.head(MOST_CHANGES),
         unchecked=unchecked.head(MOST_UNTESTED),
         heat_maps=heat_maps,
         histogram=_histogram(every),
         profiles=profiles,
-        history=reads.history(session, completed["run_id"].to_list(), _among(every, followed)).with_columns(key=_KEY),
+        history=reads.history(session, run_ids, _among(every, followed)).with_columns(key=TRIPLE),
+        real_changes=real.head(MOST_CHANGES),
+        bands=reads.bands(session, run_ids).with_columns(key=TRIPLE),
     )
 
 
@@ -96,7 +97,7 @@ def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
 def _ranked(rows: pl.DataFrame) -> pl.DataFrame:
     """Findings by the size of their effect, then the rest by their p-value."""
     strength = pl.when("significant").then(pl.col("effect").abs().fill_nan(None))
-    return rows.with_columns(key=_KEY).sort(
+    return rows.with_columns(key=TRIPLE).sort(
         ~pl.col("significant"), ~pl.col("present"), -strength, "p_value", "key", nulls_last=True
     )
 
@@ -118,10 +119,7 @@ def _counts(every: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame)
         columns=pl.col("x").append(pl.col("y")).n_unique(),
         groups=pl.struct("given", "segment").n_unique(),
     )
-    of_changes = changes.select(
-        changes=pl.len(), real=pl.col("effect_differs").sum(), borderline=(~pl.col("effect_differs")).sum()
-    )
-    return of_rows.row(0, named=True) | of_changes.row(0, named=True) | {"unchecked": unchecked.height}
+    return of_rows.row(0, named=True) | {"changes": changes.height, "unchecked": unchecked.height}
 
 
 def _heat_maps(every: pl.DataFrame) -> list[pl.DataFrame]:

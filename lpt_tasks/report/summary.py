@@ -32,11 +32,39 @@ def summarise(outcome: Outcome) -> list[Section]:
     facts = f"{describe_rows(run.rows or 0, job)} · {count(results.height, 'test')}"
     body = _tests(outcome) if outcome.findings.edges is None else _edges(outcome)
     changes = _changes(None if outcome.tested_nothing else outcome.changes, job.top)
-    sections = [Section(run.job, [facts]), *body, *_untested(results), *_missed(outcome.missed, job.top), *changes]
+    sections = [
+        Section(run.job, [facts]),
+        *_real_changes(outcome),
+        *body,
+        *_untested(results),
+        *_missed(outcome.news.missed, job.top),
+        *changes,
+    ]
     said = [text for section in sections for text in (section.heading, *section.bullets)]
     if notes := [note for note in outcome.findings.notes if not any(text.endswith(note) for text in said)]:
         sections.append(Section("Notes", bullets=notes))
     return [*sections, Section(lines=whereabouts(outcome))]
+
+
+def _real_changes(outcome: Outcome) -> Iterator[Section]:
+    changed, job = outcome.news.changed, outcome.job
+    if changed.height:
+        risk = f"The risk that a run without any change shows one here is about {job.change_alpha * 100:g}% or less."
+        bullets = change_sentences(changed, outcome.run.run_id, job.top)
+        yield Section(count(changed.height, "real change"), bullets=bullets, footer=risk, style="red")
+    if outcome.new_baseline and outcome.changes is not None:
+        yield Section(lines=[f"This run starts a new baseline, and was not tested for change. {outcome.new_baseline}"])
+    elif outcome.changes is not None and changed.is_empty() and not outcome.tested_nothing:
+        yield Section(lines=["No change from the earlier runs goes beyond chance."])
+
+
+def change_sentences(changed: pl.DataFrame, run_id: str, top: int) -> list[str]:
+    """Those of earlier runs than `run_id` say so."""
+    sentences = [
+        ("" if row["run_id"] == run_id else f"Late, from run {row['run_id']}: ") + wording.describe_real_change(row)
+        for row in changed.head(top).to_dicts()
+    ]
+    return [*sentences, *[f"{changed.height - top:,} more are in the view lpt.real_changes."] * (changed.height > top)]
 
 
 def whereabouts(outcome: Outcome) -> list[str]:
@@ -67,6 +95,7 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
     one_set = tested["given"].n_unique() == 1
     given = tested["given"][0].to_list() if one_set else []
     context = f" after accounting for {join_names(given)}" if given else ""
+    least = f" larger than {settings['min_effect']:g}" if settings.get("min_effect") else ""
     unit = "pair" if one_set and "by" not in settings else "test"
     if found.height:
         rows = found.head(job.top).to_dicts()
@@ -84,8 +113,8 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
             "Warning",
         ]
         yield Section(
-            f"{found.height:,} of {count(tested.height, unit)} {'shows' if found.height == 1 else 'show'} a relation"
-            + context,
+            f"{found.height:,} of {count(tested.height, unit)} {'shows' if found.height == 1 else 'show'} "
+            f"a relation{least}{context}",
             table=Grid(headers, cells, numbers=("", "Effect", "Adjusted p")),
             footer=f"{_more(found.height, job.top)}{_SCALE} {_correction(settings)}",
             style="green",
@@ -95,7 +124,15 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
     if (rest := tested.filter(~pl.col("significant"))).height:
         which = f"the other {count(rest.height, unit)}" if found.height else f"{count(rest.height, unit)}{context}"
         names = f" ({join_names([_pair(row) for row in rest.to_dicts()])})" if rest.height <= 4 else ""
-        yield Section(f"No evidence of a relation in {which}", [f"That does not prove that there is none{names}."])
+        most = rest.select(pl.max_horizontal(pl.col("effect_low", "effect_high").abs()))[:, 0].drop_nulls().sort()
+        bounds = (
+            f" It could typically have missed an effect of {most[len(most) // 2]:.2f}, and at most {most[-1]:.2f}."
+            if len(most)
+            else ""
+        )
+        yield Section(
+            f"No evidence of a relation{least} in {which}", [f"That does not prove that there is none{names}.{bounds}"]
+        )
 
 
 def _structures(tested: pl.DataFrame) -> Iterator[Section]:
@@ -104,7 +141,7 @@ def _structures(tested: pl.DataFrame) -> Iterator[Section]:
     )
     if counts.height:
         bullets = [f"{structure}: {count(tests, 'test')}" for structure, tests in counts.head(5).rows()]
-        footer = "Rows that share a key, or are near in time, repeat each other's evidence, and count for less."
+        footer = "Rows that share a key, or are near in time, repeat each other's evidence."
         yield Section("Allowed for rows that are not independent", bullets=bullets, footer=footer)
 
 
@@ -195,10 +232,9 @@ def _changes(changes: pl.DataFrame | None, top: int) -> Iterator[Section]:
         yield Section(lines=["No finding appeared, vanished or changed sign since the last run."])
         return
     yield Section(
-        f"{count(changes.height, 'change')} since the last run",
+        f"{count(changes.height, 'finding')} came, went or changed sign since the last run, perhaps by chance",
         bullets=[wording.describe_change(row) for row in changes.head(top).to_dicts()],
         footer=_more(changes.height, top).strip(),
-        style="cyan",
     )
 
 

@@ -41,6 +41,21 @@ _ORIENTATIONS = {
     "--": "The data do not settle its direction",
     "conflict": "The tests disagree about its direction",
 }
+_REAL_CHANGES = {
+    "appeared": "appeared",
+    "vanished": "faded until it cannot be told from none",
+    "strengthened": "grew stronger",
+    "weakened": "grew weaker",
+    "turned": "turned round",
+}
+_COLUMN_CHANGES = {
+    "constant": "now has only one value",
+    "empty": "is now empty",
+    "missing": "is missing",
+    "unreadable": "can no longer be read",
+    "returned": "has values that vary again",
+}
+_PARTS = {"curved": "curved ", "spread": "spread-to-spread ", "varying": "locally varying "}
 _MOST_NAMES = 4  # a longer list would bury the rest of the sentence
 _SMALLEST_SHOWN = 1e-200  # p-values have a floor not far below, which a correction multiplies
 
@@ -91,7 +106,8 @@ def describe_finding(row: Row) -> str:
     if row["status"] != "ok":
         return f"{x} and {y} could not be tested{context(row)}: {STATUS_WORDS.get(row['status'], row['status'])}."
     if not row["significant"]:
-        return f"No evidence that {x} and {y} are related{context(row)}; that does not prove that they are not."
+        bound = "" if (most := missable(row)) is None else f" An effect of up to {most:.2f} could have been missed."
+        return f"No evidence that {x} and {y} are related{context(row)}; that does not prove that they are not.{bound}"
     size = "" if row["effect"] is None else f" The effect is {_sized(row['effect'], row['shape'])}."
     return f"{relation(row)}{context(row)}.{size}"
 
@@ -135,6 +151,29 @@ def describe_change(row: Row) -> str:
     return f"{change_headline(row)}{context(row)} ({effects}). {change_verdict(row)}"
 
 
+def real_change_headline(row: Row) -> str:
+    """A row of `lpt.real_changes`, as a clause."""
+    if row["y"] is None:
+        return f"The column {row['x']} {_COLUMN_CHANGES[row['change']]}"
+    return (
+        f"The {_PARTS.get(row['shape'], '')}relation between {row['x']} and {row['y']} {_REAL_CHANGES[row['change']]}"
+    )
+
+
+def describe_real_change(row: Row) -> str:
+    if row["y"] is None:
+        return f"{real_change_headline(row)}."
+    shape = "linear" if row["shape"] == "level" or row["change"] == "turned" else row["shape"]
+    before, after = (format_effect(row[name], shape) for name in ("baseline", "effect"))
+    runs = "the run before" if row["baseline_runs"] == 1 else f"the {row['baseline_runs']:,} runs before"
+    return f"{real_change_headline(row)}{context(row)}: its effect is {after}, and was {before} in {runs}."
+
+
+def missable(row: Row) -> float | None:
+    """The largest effect that the data of a test leave plausible."""
+    return None if row.get("effect_high") is None else max(abs(row["effect_low"]), abs(row["effect_high"]))
+
+
 def change_headline(row: Row) -> str:
     subject = f"The {'edge' if row['kind'] == 'skeleton' else 'relation'} between {row['x']} and {row['y']}"
     verb = {"appeared": "appeared", "vanished": "is no longer detected", "changed_sign": "changed sign"}[row["change"]]
@@ -147,7 +186,7 @@ def change_verdict(row: Row) -> str:
     if row["effect_differs"] is None:
         return "The effects have no standard errors, so they cannot be compared."
     if row["effect_differs"]:
-        return "The effect really differs between the two runs."
+        return "The two effects are far apart, but in one of many pairs that can be chance."
     if row["change"] == "changed_sign":
         return "The two effects are within sampling error of each other."
     return "The two effects are within sampling error of each other: the p-value may only have crossed the line."

@@ -13,6 +13,7 @@ from ..core.errors import InputError
 from .analysis import StudySettings, TableSettings
 from .base import Names, Settings
 from .reading import RowSettings, SourceSettings
+from .secrets import Addresses
 
 DEFAULT_STORE = "lpt-results.duckdb"
 _LONGEST_DERIVED_NAME = 80  # fits a line of the terminal and a menu of the report
@@ -47,7 +48,11 @@ class RunSettings(WaitSettings):
     dask: str | None = Field(None, description="Run the tests on Dask: 'local', or the address of a scheduler.")
     dry_run: bool = Field(False, description="Print the plan, with its estimated time and memory, and stop.")
     top: int = Field(20, ge=1, description="How many findings the summary shows.")
-    fail_on: Literal["new", "any"] | None = Field(None, description="Exit with 3 on a new finding, or on any finding.")
+    fail_on: Literal["changed", "new", "any"] | None = Field(
+        None, description="Exit with 3 on a real change, on a finding that the last run lacked, or on any finding."
+    )
+    change_alpha: float = Field(0.01, gt=0, lt=1, description="The chance of a false alarm of change in one run.")
+    notify: Addresses = Field((), description="Where to send alarms: variables that hold URLs, or block:TYPE/NAME.")
     report: Text | None = Field(None, description="An HTML report to refresh after the run.")
     publish: Text | None = Field(None, description="A folder of Parquet snapshots to refresh likewise.")
     keep: int | None = Field(None, ge=2, description="After the run, keep only this many completed runs of the job.")
@@ -78,6 +83,17 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
         """The arguments that make the flow run this job."""
         settings = {"kind": self.kind, **self.model_dump(mode="json", exclude_unset=True)}
         return {"config": self._file and str(self._file), "settings": settings}
+
+    @property
+    def question(self) -> dict[str, Any]:
+        """The settings that decide what an effect means. Only runs that agree in them are compared."""
+        names = {*TableSettings.model_fields, "sample", "independent", "by"} - {
+            "seed",
+            "permutations",
+            "method",
+            "alternative",
+        }
+        return self.model_dump(mode="json", include=names, exclude_defaults=True)
 
     @property
     def default_store(self) -> Path:

@@ -1,7 +1,7 @@
 """Records on their way to the database.
 
 Each record is written here first, and removed once the database has it, so a locked database or a killed process loses
-nothing. Format 1 is a zip file with `run.json` (the format, and the row of `runs`) and one Parquet file for each table.
+nothing. It is a zip file with `run.json` (the format, and the row of `runs`) and one Parquet file for each table.
 """
 
 from __future__ import annotations
@@ -9,14 +9,15 @@ from __future__ import annotations
 import io
 import json
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
 from .atomic import replacing, sweep_drafts
-from .record import RUN_TABLES, Record
+from .record import RECORD_TABLES, Record
 
-FORMAT = 1
+FORMAT = 2
 
 
 class UnreadableRecordError(RuntimeError):
@@ -36,7 +37,14 @@ def keep(folder: Path, record: Record) -> Path:
 
 
 def waiting(folder: Path) -> list[Path]:
-    return sorted(folder.glob("*.zip"))
+    return sorted(folder.glob("*.zip"), key=_written)
+
+
+def _written(path: Path) -> tuple[int, str]:
+    """Each run is compared with those before it, so they are stored in order."""
+    with suppress(OSError):  # another job has just stored it
+        return path.stat().st_mtime_ns, path.name
+    return 0, path.name
 
 
 def runs_waiting(folder: Path) -> int:
@@ -50,7 +58,7 @@ def load(path: Path) -> Record:
             header = json.loads(archive.read("run.json"))
             if header["format"] > FORMAT:
                 raise UnreadableRecordError("a newer version of adaptive-lpt wrote it")
-            present = [table for table in RUN_TABLES if f"{table}.parquet" in archive.namelist()]
+            present = [table for table in RECORD_TABLES if f"{table}.parquet" in archive.namelist()]
             return Record(header["run"], {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in present})
     except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise UnreadableRecordError(f"it cannot be read ({error})") from error

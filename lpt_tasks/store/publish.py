@@ -15,7 +15,7 @@ from .atomic import replacing, sweep_drafts
 from .faults import StoreError, cause
 from .runs import Store
 
-PUBLISHED = ("runs", "latest_results", "latest_edges", "changes", "history")
+PUBLISHED = ("runs", "latest_results", "latest_edges", "changes", "history", "real_changes")
 _MARK = "adaptive_lpt_view"  # a key in the Parquet footer, which tells a snapshot from a user's file of the same name
 
 
@@ -34,6 +34,8 @@ def publish(store: Store, folder: str | os.PathLike[str]) -> list[Path]:
     check_replaceable(folder)
     # The files are renamed while the database is held, so that an older snapshot never replaces a newer one.
     with store.reading() as session:
+        if session.version == 1:
+            del files["real_changes"]
         try:
             with ExitStack() as renames:
                 for name, file in files.items():

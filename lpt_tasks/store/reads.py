@@ -90,3 +90,29 @@ def history(session: Session, run_ids: Sequence[str], triples: pl.DataFrame) -> 
         """,
         ids=list(run_ids),
     )
+
+
+def real_changes(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
+    """Newest first; columns before pairs, and then the clearest."""
+    order = "started_at DESC, y IS NOT NULL, p_value, abs(effect - baseline) DESC, x, y, given, segment"
+    return _compared(
+        session, f"FROM {{lpt}}.real_changes WHERE list_contains($ids::VARCHAR[], run_id) ORDER BY {order}", run_ids
+    )
+
+
+def bands(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
+    """The comparisons in these runs, for the triples that `history` was last asked for."""
+    query = """
+        FROM {lpt}.comparisons AS past SEMI JOIN temp.lpt_incoming AS wanted
+            ON least(past.x, past.y) = least(wanted.x, wanted.y)
+            AND greatest(past.x, past.y) = greatest(wanted.x, wanted.y)
+        WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))
+    """
+    return _compared(session, query, run_ids)
+
+
+def _compared(session: Session, query: str, run_ids: Sequence[str]) -> pl.DataFrame:
+    if session.version == 1:  # which made no comparisons
+        names = dict.fromkeys(("run_id", "x", "y", "segment", "change", "shape"), pl.String)
+        return pl.DataFrame(schema={**names, "given": pl.List(pl.String)})
+    return session.frame(query, ids=list(run_ids))

@@ -12,11 +12,12 @@ from typing import Any, Self
 
 import polars as pl
 
-from ..core.results import Findings
+from ..core.results import EFFECTS_VERSION, Findings
 
 # A run's status only moves to the right, whatever the order in which its records reach the database.
 STATUSES = ("running", "crashed", "failed", "completed")
 RUN_TABLES = ("results", "edges", "profiles")
+RECORD_TABLES = (*RUN_TABLES, "parts", "columns")  # the last two only feed the baseline
 
 
 def utc_now() -> datetime:
@@ -41,6 +42,7 @@ class Run:
     settings: Mapping[str, Any]
     seed: int
     started_at: datetime
+    question: Mapping[str, Any] = field(default_factory=dict)  # what must stay the same for runs to be compared
 
     @classmethod
     def new(
@@ -89,9 +91,10 @@ class Record:
             "finished_at": utc_now().isoformat(),
             "notes": [_storable(note) for note in findings.notes],
             "tests": findings.results.height,
+            "question": _storable(json.dumps({"effects": EFFECTS_VERSION, **run.question}, ensure_ascii=False)),
             "findings": findings.found.height,
         }
-        frames = {table: getattr(findings, table) for table in RUN_TABLES}
+        frames = {table: getattr(findings, table) for table in RECORD_TABLES}
         return cls(_row(run, "completed") | outcome, {name: rows for name, rows in frames.items() if rows is not None})
 
 

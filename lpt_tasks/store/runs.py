@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 import duckdb
 import polars as pl
@@ -21,13 +23,24 @@ from .schema import migrate, stored_version
 from .session import Session
 from .sidecar import Sidecar
 
-__all__ = ["Run", "Store", "StoreError"]
+__all__ = ["News", "Run", "Store", "StoreError"]
 
 _log = logging.getLogger(__name__)
 
 # Before the work, a lock is worth only a short wait: nothing is lost by going on, and it may be gone by the end.
 _BRIEF_WAIT_SECONDS = 5.0
 _FAULTS = (OSError, duckdb.Error)
+
+
+@dataclass(frozen=True)
+class News:
+    changed: pl.DataFrame  # rows of `lpt.real_changes`
+    missed: pl.DataFrame  # findings that were new in earlier runs
+    marks: Sequence[Path]
+
+    def delivered(self) -> None:
+        for mark in self.marks:
+            mark.unlink(missing_ok=True)
 
 
 class Store:
@@ -76,12 +89,16 @@ class Store:
                 kept.keep(self.sidecar.kept, Record.failed(run, cause(error)))
                 raise
 
-    def finish(self, run: Run, findings: Findings) -> None:
-        """Store the findings in one transaction, or raise a `StoreError` that says what became of them."""
+    def finish(self, run: Run, findings: Findings, addresses: Sequence[str] = ()) -> None:
+        """Store the findings in one transaction, or raise a `StoreError` that says what became of them.
+
+        The run is first marked as unannounced, for the summary and each address, so that no kill can lose an alarm.
+        """
         with self._explaining("The results could not be stored or kept on disk"):
-            marks = self.sidecar.unannounced(run.job, run.kind)
-            marks.mkdir(parents=True, exist_ok=True)
-            (marks / run.run_id).touch()
+            for address in ("", *addresses):
+                marks = self.sidecar.unannounced(run.job, run.kind, address)
+                marks.mkdir(parents=True, exist_ok=True)
+                (marks / run.run_id).touch()
             file = kept.keep(self.sidecar.kept, Record.completed(run, findings))
         try:
             self._catch_up(run, self.wait)
@@ -109,23 +126,13 @@ class Store:
         with self.reading() as session:
             return reads.changes(session, job, kind)
 
-    def has_other_runs(self, run: Run) -> bool:
-        """Whether the job has another completed run."""
+    def unannounced(self, run: Run, address: str = "") -> News:
+        """What `address`, or else the summary, has not told of this run and of earlier ones that ended too soon."""
+        marks = list(self.sidecar.unannounced(run.job, run.kind, address).glob("*"))
+        ids = [mark.name for mark in marks]
         with self.reading() as session:
-            others = reads.runs(session, run.job, run.kind).filter(pl.col("run_id") != run.run_id)
-        return "completed" in others["status"]
-
-    def take_unannounced(self, run: Run) -> pl.DataFrame:
-        """What was new in the job's earlier runs that ended before they could say so. Each is handed out once.
-
-        The caller announces them with the findings of `run`. They wait for it even if another job stored them.
-        """
-        marks = list(self.sidecar.unannounced(run.job, run.kind).glob("*"))
-        with self.reading() as session:
-            missed = reads.new_findings(session, [mark.name for mark in marks if mark.name != run.run_id])
-        for mark in marks:
-            mark.unlink(missing_ok=True)
-        return missed
+            late = reads.new_findings(session, [run_id for run_id in ids if run_id != run.run_id])
+            return News(reads.real_changes(session, ids), late, marks)
 
     def prune(self, job: str | None, keep: int) -> int:
         """Delete the runs that are older than the last `keep` completed ones of their job, and count them."""
@@ -135,7 +142,12 @@ class Store:
             pass  # refuses a file that has no runs, where writing would create a schema
         self.check()
         with self._explaining("Old runs could not be deleted"), self._writing(self.wait) as session:
-            return writes.prune(session, job, keep)
+            return writes.prune(session, job, keep, self._with_alarms(session))
+
+    def _with_alarms(self, session: Session) -> set[str]:
+        """The runs whose changes someone has still to be told of."""
+        marked = [mark.name for mark in self.sidecar.folder.glob("unannounced/*/*")]
+        return set(reads.real_changes(session, marked)["run_id"])
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
@@ -145,7 +157,8 @@ class Store:
             connect(self.path, read_only=True, wait=self.wait) as connection,
         ):
             session = Session(connection)
-            if not stored_version(session, self.path):
+            session.version = stored_version(session, self.path)
+            if not session.version:
                 raise InputError(f"There are no runs in {self.path}; name the file that holds the results.")
             yield session
 

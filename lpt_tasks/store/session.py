@@ -32,6 +32,7 @@ class Session:
         self.connection = connection
         [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
         self.catalog: str = catalog
+        self.version: int | None = None  # of a store that is only read, which may be an earlier release's
         self.schema = f"{quote(catalog)}.lpt"
 
     def rows(self, query: str, /, **values: object) -> list[tuple[Any, ...]]:

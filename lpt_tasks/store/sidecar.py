@@ -24,9 +24,9 @@ class Sidecar:
     def checkpoints(self, job: str) -> Path:
         return self.folder / "checkpoints" / file_name(job)
 
-    def unannounced(self, job: str, kind: str) -> Path:
-        """Holds an empty file, named by its id, for each run whose new findings nobody has been told of."""
-        return self.folder / "unannounced" / file_name(f"{kind} {job}")
+    def unannounced(self, job: str, kind: str, address: str = "") -> Path:
+        """Holds an empty file, named by its id, for each run of which `address`, or else the summary, has not told."""
+        return self.folder / "unannounced" / file_name(f"{kind} {job}" + (address and f"\0{address}"))
 
     def creation_lock(self) -> BaseFileLock:
         return self._lock("creation")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Collection
 
 import duckdb
 
 from ..core.errors import first_line
 from ..sources.connection import quote
 from . import kept, reads
+from .baseline.update import update_baseline
 from .record import RUN_TABLES, STATUSES, Record, Run
 from .session import Session
 from .sidecar import Sidecar
@@ -40,8 +42,10 @@ def _store(session: Session, record: Record) -> None:
     with session.transaction():
         session.rows("DELETE FROM {lpt}.runs WHERE run_id = $id", id=run_id)
         session.rows(f"INSERT INTO {{lpt}}.runs ({names}) VALUES ({', '.join(f'${key}' for key in values)})", **values)
-        for table, rows in record.tables.items():
-            session.append(table, run_id, rows)
+        for table in set(RUN_TABLES) & set(record.tables):
+            session.append(table, run_id, record.tables[table])
+        if row["status"] == "completed":
+            update_baseline(session, record)
 
 
 def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
@@ -57,7 +61,7 @@ def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
             )
 
 
-def prune(session: Session, job: str | None, keep: int) -> int:
+def prune(session: Session, job: str | None, keep: int, spared: Collection[str]) -> int:
     """Delete each ended run that has at least `keep` completed runs of its job and kind after it."""
     reads.jobs(session, job)
     old = session.rows(
@@ -71,8 +75,9 @@ def prune(session: Session, job: str | None, keep: int) -> int:
         job=job,
         keep=keep,
     )
+    old = [row for row in old if row[0] not in spared]
     with session.transaction():
-        for table in (*RUN_TABLES, "runs"):
+        for table in (*RUN_TABLES, "comparisons", "runs"):
             session.rows(
                 f"DELETE FROM {{lpt}}.{table} WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))",
                 ids=[run_id for (run_id,) in old],

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ..columns.convert import to_columns
@@ -12,6 +14,7 @@ from ..columns.structure import Dependence, candidates, declared_in
 from ..columns.text import padded_code_notes
 from ..columns.typed import Column
 from ..core.errors import InputError
+from ..core.results import PART_SCHEMA
 from ..engine.cost import width
 from ..settings.analysis import StudySettings
 from .request import Request
@@ -23,6 +26,7 @@ class Table:
     skipped: dict[str, str]  # the reason, by name
     copies: str | None  # the warning on duplicated rows
     dependence: Dependence
+    states: list[tuple[str, str, int, int]]
 
     @classmethod
     def of(cls, frame: pl.DataFrame, request: Request, settings: StudySettings) -> Table:
@@ -36,7 +40,7 @@ class Table:
         columns = {name: column for name, column in typed.items() if name not in skipped}
         dependence = candidates(frame, settings) if settings.detects else declared_in(frame, settings)
         copies = None if settings.cluster else duplicated_rows_note(list(columns.values()))
-        return cls(columns, skipped, copies, dependence)
+        return cls(columns, skipped, copies, dependence, [_state(column) for column in typed.values()])
 
     @property
     def widths(self) -> list[int]:
@@ -48,9 +52,32 @@ class Table:
         skipped += self.dependence.declared.notes if self.dependence.declared else []
         return [*skipped, *padded_code_notes(self.columns.values()), *([self.copies] if self.copies else [])]
 
+    def parts(self, results: pl.DataFrame) -> dict[str, Any]:
+        """What the test of change needs, as fields of `Findings`."""
+        tests = results.filter(status="ok").select("x", "y", "given", "segment", "shape", "units", *PART_SCHEMA)
+        return {
+            "parts": tests,
+            "columns": pl.DataFrame(self.states, ["name", "state", "varying", "rows"], orient="row"),
+        }
+
     def too_few(self) -> InputError:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(self.skipped.items())[:3])
         return InputError(f"There is no pair of usable columns to test ({reasons}).")
+
+
+def _state(column: Column) -> tuple[str, str, int, int]:
+    """The name, whether it has values that differ, and how many of some rows would have to go for it to have none."""
+    values = column.values[:: 1 + len(column.values) // 5000]
+    state = (
+        column.skip if column.skip in ("constant", "empty") else "unreadable" if column.skip == "ambiguous" else "ok"
+    )
+    present = np.sort(values[~np.isnan(values)])
+    return (
+        column.name,
+        state,
+        int(np.count_nonzero(present != present[len(present) // 2])) if len(present) else 0,
+        len(values),
+    )
 
 
 def with_warning(results: pl.DataFrame, where: pl.Expr | pl.Series, sentence: str) -> pl.DataFrame:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.outcome import Outcome
 
+_NIGHTS, _NIGHTLY = 6, ("alcohol", "ash", "flavanoids", "hue", "magnesium", "total_phenols")
 _SHOWN = 5  # the whole demo fits on a screen or two
 _INTRODUCTION = (
     "178 Italian wines, made from three grape varieties (cultivars), each with 13 chemical measurements. The data are"
@@ -38,10 +39,57 @@ def demo(options: DemoOptions) -> None:
             ScreenJob.checked(**shared, direct=options.direct, name="wine given cultivar", given=CONFOUNDER),
         ]
     )
+    for outcome in (before, after):
+        outcome.news.delivered()
+    nights = _nights(options)
     file = shlex.quote(options.into)
-    steps = [f"  lpt report {file}", f"  lpt skeleton {file} --table {TABLE} --direct", "  lpt screen --help"]
+    steps = [f"  lpt skeleton {file} --table {TABLE} --direct", "  lpt screen --help"]
     introduction = Section("Is X still related to Y once Z is accounted for?", _INTRODUCTION)
-    show([introduction, *summarise(before), *summarise(after), _lesson(before, after), Section("Next", steps)])
+    show([introduction, *summarise(before), *summarise(after), _lesson(before, after), nights, Section("Next", steps)])
+
+
+def _nights(options: DemoOptions) -> Section:
+    """Run a nightly job on samples of the wines, with a relation planted on the last night, and write the dashboard."""
+    from lpt_tasks.report.document import Section
+    from lpt_tasks.report.wording import describe_real_change
+    from lpt_tasks.store import reads
+    from lpt_tasks.store.demo import CONFOUNDER, TABLE
+    from lpt_tasks.store.runs import Store
+
+    from ...pipeline.refresh import refresh
+    from ..launch import launch
+
+    store, name = Store(options.into), "wine nightly (with a planted change)"
+    hue = f"hue - avg(hue) OVER (PARTITION BY {CONFOUNDER})"
+    planted = f"SELECT * REPLACE (magnesium + 150 * ({hue}) AS magnesium) FROM {TABLE}"
+    job = {
+        "source": options.into,
+        "name": name,
+        "x": _NIGHTLY,
+        "y": _NIGHTLY,
+        "given": CONFOUNDER,
+        "sample": 150,
+        "direct": True,
+    }
+    with store.reading() as session:
+        done = reads.runs(session, name, "screen").filter(status="completed").height
+    sources = [*[{"table": TABLE}] * (_NIGHTS - 1), {"query": planted}]
+    for night, source in list(enumerate(sources))[done:]:
+        launch([ScreenJob.checked(**job, **source, seed=night)])[0].news.delivered()
+    with store.reading() as session:
+        changes = reads.real_changes(session, reads.runs(session, name, "screen")["run_id"].to_list())
+    lines = [
+        f"A job then screened {_NIGHTS} samples of the wines, as it would on {_NIGHTS} nights. For the last,"
+        " the demo planted a change: it made magnesium follow hue. These are all the alarms that it raised:"
+    ]
+    [written] = refresh(store, str(Path(options.into).with_suffix(".html")), None)
+    return Section(
+        "Watching for change",
+        lines,
+        bullets=[*map(describe_real_change, changes.to_dicts())],
+        footer=written,
+        style="cyan",
+    )
 
 
 def _lesson(before: Outcome, after: Outcome) -> Section:

@@ -70,7 +70,9 @@ def _describe(row: dict[str, Any]) -> None:
     tested = row["status"] == "ok"
     facts = {"Rows used": rows_used(row)}
     if tested:
-        error = "" if row["effect_se"] is None else f" (standard error {row['effect_se']:.2g})"
+        error = (
+            "" if row["effect_se"] is None else f" (95% interval {row['effect_low']:.2f} to {row['effect_high']:.2f})"
+        )
         permutations = f", {row['permutations']:,} permutations" if row["permutations"] else ""
         facts = {
             "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= _LEVEL else 'above'} {_LEVEL})",

@@ -17,8 +17,8 @@ from ...nulls.tails import chi_squared_tail, from_cauchy, to_cauchy
 WEIGHT = 0.3  # of this p-value, beside that of the indicators
 
 
-def by_level(levels: Ints, mask: Floats, residuals: Floats, axes: Floats) -> tuple[float, float]:
-    """A p-value, and the correlation ratio: the root of the share of the residuals' variance between levels.
+def by_level(levels: Ints, mask: Floats, residuals: Floats, axes: Floats) -> tuple[float, float, float]:
+    """A p-value, the correlation ratio (the root of the variance's share between levels), and the levels behind it.
 
     The levels are not adjusted for Z here, so the correlation must exceed that of Z's own `axes` within them.
     """
@@ -29,4 +29,4 @@ def by_level(levels: Ints, mask: Floats, residuals: Floats, axes: Floats) -> tup
         excess = score * (1 - margin / share) if share > margin else min(score, 0)
         deviates.append(to_cauchy(chi_squared_tail(groups + excess * math.sqrt(2 * groups), groups)))
     share = np.average(found[:, 1], weights=np.square(residuals).sum(axis=1) + 1e-30)
-    return from_cauchy(float(np.mean(deviates))), math.sqrt(min(max(share, 0), 1))
+    return from_cauchy(float(np.mean(deviates))), math.sqrt(min(max(share, 0), 1)), float(found[:, 2].max())

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...adjustment.design.design import REGIONS
 from ...core.arrays import Bools, Floats, Ints
-from ...core.results import SMALLEST_P
+from ...core.results import SIGNED_PARTS, SMALLEST_P
 from ...nulls.cumulants import by_region, cross_products, cumulants
 from ...nulls.tails import from_cauchy, to_cauchy
 from ...settings.analysis import MethodSettings
@@ -16,6 +17,7 @@ from ..cautions import Caution
 from . import evidence
 from .allowances import Allowances
 from .diagnostics import diagnose
+from .effects import magnitude, parts_of, sandwich_variance
 from .evidence import ENERGY, FEATURE_X, FEATURE_Y, LUMPINESS, P_VALUE, SCORE, SHAPE, weigh_all
 from .levels import WEIGHT, by_level
 from .overlap import Overlap
@@ -28,6 +30,7 @@ _LUMPY, _FEW = 0.8, 20
 # A p-value by moments above this would not be small by permutation either.
 _UNREMARKABLE = 0.1
 _BEYOND_DOUBT = 1e-200  # no correlation between the terms of a sum could make such a p-value large
+_COARSE = 4  # regions, few enough to be much the same in another sample
 _BINS_AT_ONCE = 4096  # bounds the memory for two categories
 # Where a column hardly varies, as a flag that is never set there, its residuals are the errors of its fit, and those
 # of two columns can agree. So no variance is believed to be under this share of what evenly spread noise would give.
@@ -85,27 +88,32 @@ class Tile:
             if settings.method != "auto" or by_permutation > 1.5 / (budget + 1) or p[i] > by_permutation:
                 p[i], permutations[i] = by_permutation, drawn
         a, b = self.spans[:, 0] + found[:, FEATURE_X].astype(int), self.spans[:, 3] + found[:, FEATURE_Y].astype(int)
-        effect = self._effects(found, a, b)
-        se = (
-            (1 - np.minimum(effect**2, 0.99))
-            / np.sqrt(self.freedom)
-            / self.allowances.precision[self.spans[:, 0], self.spans[:, 3]]
+        shape: Ints = found[:, SHAPE].astype(np.int64)
+        (r, error, parts), scale = self._effects(), self._scale()
+        effect, se = np.clip(r[a, b] * scale, -1, 1), error[a, b] * np.sqrt(scale)
+        parts[:, 0, :SIGNED_PARTS] *= scale[:, None]
+        varying = magnitude(found[:, ENERGY] / self.freedom, (4 * found[:, ENERGY] + 2 * REGIONS) / self.freedom**2)
+        effect, se = np.select(
+            [shape == evidence.CATEGORIES, shape == evidence.VARYING], [parts[:, :, -1].T, varying], [effect, se]
         )
-        shape, response = described(self.x, self.y, self.left, self.right, found[:, SHAPE].astype(np.int64), effect, a)
+        effect = np.where(shape == evidence.LINEAR, effect, np.abs(effect))
+        shape, response = described(self.x, self.y, self.left, self.right, shape, effect, a)
         x_pooled, y_pooled = (np.array([codes is not None for codes in side.levels]) for side in (self.x, self.y))
         for i in np.flatnonzero(wanted & (x_pooled[self.left] | y_pooled[self.right]) & np.isfinite(p)).tolist():
-            p_levels, ratio = self._by_level(i)
+            p_levels, ratio, groups = self._by_level(i)
+            variance = 8 * ratio**2 * (1 - ratio**2) ** 2 / self.freedom[i] + 2 * groups / self.freedom[i] ** 2
+            parts[i], parts[i, :, -1] = np.nan, magnitude(ratio**2, variance)
             if p_levels < _UNREMARKABLE / 2 and ratio > effect[i]:
-                effect[i], shape[i], response[i] = ratio, evidence.CATEGORIES, -1
+                (effect[i], se[i]), shape[i], response[i] = parts[i, :, -1], evidence.CATEGORIES, -1
             p[i] = from_cauchy((1 - WEIGHT) * to_cauchy(p[i]) + WEIGHT * to_cauchy(p_levels))
         warnings = diagnose(self.design, self.x, self.y, a, b, self.rows, shape == evidence.VARYING, self.allowances)
         warnings |= Caution.UNSIGNED * ((mains.max(axis=1) > 1) & (direction != 0))
         p, score = np.clip(p, SMALLEST_P, 1), found[:, SCORE]
         return PairResults(
-            self.overlap, p, score, effect, se, shape, response, permutations, warnings, self.overlap.used
+            self.overlap, p, score, effect, se, shape, response, permutations, warnings, self.overlap.used, parts
         )
 
-    def _by_level(self, i: int) -> tuple[float, float]:
+    def _by_level(self, i: int) -> tuple[float, float, float]:
         axes = self.design.axes if self.design.untied_share else self.design.axes[:0]
         found, sides = [], ((self.x, self.left[i]), (self.y, self.right[i]))
         mask = math.prod((side.masks[c] for side, c in sides if side.masks is not None), start=self.design.everywhere)
@@ -113,22 +121,29 @@ class Tile:
             if (levels := side.levels[c]) is not None:
                 first, _, mains = other.spans[d]
                 found.append(by_level(levels, mask, other.values[first : first + mains], axes))
-        return min(min(p for p, _ in found) * len(found), 1), max(ratio for _, ratio in found)
+        return min(min(p for p, *_ in found) * len(found), 1), *max(result[1:] for result in found)
 
-    def _effects(self, found: Floats, a: Ints, b: Ints) -> Floats:
-        """The correlation of the features that carried the evidence, or its like for a sum of squares."""
-        x_rows, y_rows = self.x.rows[self.left], self.y.rows[self.right]
-        squares = self.x.squares[a] / x_rows * (self.y.squares[b] / y_rows)
-        correlation = self.products.sum(axis=2)[a, b] / np.maximum(self.rows * np.sqrt(squares), 1e-20)
-        # As in Cramér's V.
-        mains = self.spans[:, [2, 5]]
-        most = np.maximum(mains.min(axis=1) - 1, 1) * (mains / np.maximum(mains - 1, 1)).prod(axis=1)
-        shape = found[:, SHAPE]
-        pooled = np.sqrt(found[:, ENERGY] / self.freedom / np.where(shape == evidence.CATEGORIES, most, 1))
-        effect = np.select(
-            [shape == evidence.LINEAR, shape < evidence.VARYING], [correlation, abs(correlation)], pooled
+    def _effects(self) -> tuple[Floats, Floats, Floats]:
+        """The features' correlations, their standard errors, and each pair's parts."""
+        design, norms = self.design, np.sqrt(np.outer(self.x.squares, self.y.squares), dtype=np.float64) + 1e-20
+        products, variances = (
+            v.reshape(*norms.shape, _COARSE, -1).sum(axis=3).transpose(2, 0, 1)
+            for v in (self.products, self.cumulants[:, :, 0])
         )
-        return np.asarray(np.clip(effect, -1, 1), np.float64)
+        r, permuted = np.clip(products.sum(axis=0) / norms, -1, 1), variances.sum(axis=0) / norms**2
+        robust = sandwich_variance(self.overlap, r) / (design.n - len(design.sizes))
+        # A sample can lack the coincidences of two rare flags, which the permutations count on all the same.
+        error = np.sqrt(np.maximum(robust, np.square(1 - r * r) * permuted)) / self.allowances.precision
+        shares = np.maximum(np.diff(design.starts[design.regions[:: REGIONS // _COARSE]]) / design.n, 1e-9)
+        # A region's products, less its share of their sum by the variance that it holds.
+        held = variances / (variances.sum(axis=0) + 1e-20)
+        regional = r + (products / norms - held * r) / shares[:, None, None]
+        spread = np.maximum(error, np.sqrt(permuted)) * np.sqrt(held) / shares[:, None, None]
+        return r, error, parts_of(self.overlap, r, error, regional, spread, shares)
+
+    def _scale(self) -> Floats:
+        """From a correlation over all rows, with 0 for what is missing, to that on the rows which both columns have."""
+        return np.asarray(np.sqrt(self.x.rows[self.left] * self.y.rows[self.right]) / np.maximum(self.rows, 1))
 
     def _chi_squared(self, i: int) -> tuple[float, float]:
         """The scale and shift of the chi-squared law that matches three cumulants of a sum of correlated squares."""

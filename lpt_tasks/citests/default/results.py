@@ -26,6 +26,7 @@ class PairResults:
     permutations: Ints  # 0 for a p-value from moments
     warnings: Ints  # bits of `Caution`
     units: Ints
+    parts: Floats  # see `parts_of`
 
 
 def described(

@@ -184,13 +184,19 @@ class DefaultTest(CITest[Block]):
     def _records(self, found: PairResults, x: Block, y: Block, left: Ints, right: Ints) -> Records:
         overlap, design, layout = found.overlap, found.overlap.design, self.layout
         records = blank(len(left), "ok")
-        for name in ("p_value", "statistic", "effect", "effect_se", "permutations", "units"):
+        for name in ("p_value", "statistic", "effect", "effect_se", "permutations", "units", "parts"):
             records[name] = getattr(found, name)
         records["n_used"], records["bins"] = overlap.used, len(design.sizes)
         records["shape"] = np.array(SHAPES, object)[found.shape]
         records["method"] = np.array(["moments", "monte-carlo"], object)[np.sign(found.permutations)]
         for i in np.flatnonzero(found.response >= 0).tolist():
             records["response"][i] = (y.columns[right[i]] if found.response[i] else x.columns[left[i]]).name
+        records["form"] = "whitened" if layout and layout.past else ""
+        for side, columns in ((overlap.x, overlap.left), (overlap.y, overlap.right)):
+            names = np.array(["many" if codes is not None else "" for codes in side.levels], object)
+            records["form"] += names[columns]
+        x_anchor, y_anchor = (np.array([label for _, label in side.anchors], object) for side in (overlap.x, overlap.y))
+        records["anchor"] = x_anchor[overlap.left] + y_anchor[overlap.right]
         records[np.isnan(found.p_value)] = blank(1, "determined")
         if layout:
             records[found.units < FEWEST_UNITS] = blank(1, "too_few_units")

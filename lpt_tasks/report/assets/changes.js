@@ -1,6 +1,28 @@
-// What differs between a job's last two completed runs.
+// A job's real changes, and then what merely differs between its last two completed runs.
 
 const CHANGES = { appeared: "Appeared", vanished: "Vanished", changed_sign: "Changed sign" };
+
+function realChangeItem(job, change, domain) {
+  const row = job.rows[change.row];
+  const run = job.completed.find(({ run_id }) => run_id === change.run_id);
+  const line = (when, { effect_text }, remark) => [html("span.muted", when), html("strong", effect_text), html("span.muted", remark)];
+  return html(
+    "li.change.real",
+    badge("found", capitalised(change.change)),
+    html(
+      "div.story",
+      html("h3", row ? html("button.link", { onclick: () => openDetail(job, row) }, change.headline) : change.headline),
+      html("p.muted", change.context && `${capitalised(change.context)}. `, `In the run of ${moment(run.started)}.`),
+      row && warningList(row.warnings),
+    ),
+    change.after.effect != null &&
+      html(
+        "div.comparison",
+        html("div.values", line("baseline", change.before, counted(change.baseline_runs, "run")), line("then", change.after, pIs(change.after.p_text))),
+        changeChart(change, domain),
+      ),
+  );
+}
 
 function changeItem(job, change, domain) {
   const line = (when, { effect_text, p_text, effect }) => [
@@ -21,12 +43,12 @@ function changeItem(job, change, domain) {
   );
 }
 
-function changeList(job, changes, total) {
-  const estimates = job.changes.flatMap(({ before, after }) => [before, after]).filter(({ effect }) => effect != null);
+function changeList(job, changes, total, view = "changes", item = changeItem) {
+  const estimates = changes.flatMap(({ before, after }) => [before, after]).filter(({ effect }) => effect != null);
   const domain = extent([0, ...estimates.flatMap(interval)]);
   const list = html("ul.changes");
-  const more = growing(list, changes, 4, (change) => changeItem(job, change, domain));
-  const rest = changes.length < total && html("p.muted", `Showing the top ${count(changes.length)} of ${count(total)}. All are in the view lpt.changes.`);
+  const more = growing(list, changes, 4, (change) => item(job, change, domain));
+  const rest = changes.length < total && html("p.muted", `Showing the top ${count(changes.length)} of ${count(total)}. All are in the view lpt.${view}.`);
   return [list, more, rest];
 }
 
@@ -43,21 +65,22 @@ function changesSection(job) {
     return section("changes", "What changed", "", empty("There is no earlier completed run to compare with."));
   }
   const [before, after] = job.completed.slice(-2);
-  const { changes, borderline, unchecked } = job.counts;
-  const [slight, notable] = [true, false].map((wanted) => job.changes.filter((change) => (change.differs === false) === wanted));
+  const { changes, changed, unchecked } = job.counts;
+  const [latest, earlier] = [true, false].map((wanted) => job.real_changes.filter((change) => (change.run_id === after.run_id) === wanted));
   const fold = (summary, ...body) => html("details", html("summary", summary), body);
-  const unchanged = testedNothing(job) ? "Nothing could be tested, so nothing can be compared." : "Nothing that was tested appeared, vanished or changed sign.";
-  const calm = changes ? "No change is larger than sampling error." : unchanged;
+  const untested = `This run was not tested for change. ${after.new_baseline ? `It starts a new baseline. ${after.new_baseline}` : ""}`;
+  const calm = testedNothing(job) ? "Nothing could be tested, so nothing can be compared." : after.compared ? "No change goes beyond chance." : untested;
   const rows = before.row_count !== after.row_count && `Rows: ${count(before.row_count)} then, ${count(after.row_count)} now.`;
   return section(
     "changes",
     "What changed",
-    [`Compared with the run of ${moment(before.started)}.`, rows, settingsNotice(before, after)].filter(Boolean).join(" "),
+    [`Each effect is tested against its runs since it last changed. The run before was of ${moment(before.started)}.`, rows, settingsNotice(before, after)].filter(Boolean).join(" "),
     html(
       "div.card",
-      notable.length ? changeList(job, notable, changes - borderline) : html("p", calm),
-      borderline > 0 &&
-        fold(`${counted(borderline, "borderline change")}, within sampling error`, changeList(job, slight, borderline)),
+      latest.length ? changeList(job, latest, changed, "real_changes", realChangeItem) : html("p", calm),
+      earlier.length > 0 && fold(`${counted(earlier.length, "change")} in earlier runs`, changeList(job, earlier, 0, "real_changes", realChangeItem)),
+      changes > 0 &&
+        fold(`${counted(changes, "finding")} came, went or changed sign since the run before, which chance alone can cause`, changeList(job, job.changes, changes)),
       unchecked > 0 &&
         fold(
           `${counted(unchecked, "earlier finding")} that this run did not or could not test`,

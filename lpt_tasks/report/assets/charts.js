@@ -35,6 +35,19 @@ function ticks([low, high], wanted, smallest = 0) {
   return values.map((value) => [value, format.format(value).replace("-", "−")]);
 }
 
+// The same for seconds since 1970, as years, months, days or times.
+function dateTicks([low, high], wanted) {
+  const hours = (high - low) / 3600 / wanted;
+  const months = hours > 480 && ([1, 2, 3, 6, 12, 24, 60, 120, 240].find((step) => step * 730 >= hours) ?? 600);
+  const step = 3600 * ([1 / 60, 0.25, 1, 3, 6, 12, 24, 48, 168, 336].find((each) => each >= hours) ?? 336);
+  const start = new Date(low * 1000);
+  const first = Math.floor((start.getUTCFullYear() * 12 + start.getUTCMonth()) / months) * months;
+  const at = (index) => (months ? Date.UTC(2000, first - 24_000 + index * months) / 1000 : (Math.floor(low / step) + index) * step);
+  const parts = months >= 12 ? { year: "numeric" } : months ? { month: "short", year: "numeric" } : step >= 86_400 ? { day: "numeric", month: "short" } : { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+  const values = Array.from({ length: Math.ceil(2 * wanted) + 2 }, (_, index) => at(index)).filter((value) => value >= low && value <= high);
+  return values.map((value) => [value, new Date(value * 1000).toLocaleString("en-GB", { ...parts, timeZone: "UTC" })]);
+}
+
 // Axes for a plot of this size. Returns the two scales and what to draw.
 function axes({ width, height, across, up, acrossTicks, upTicks = ticks(up, 4), acrossTitle, upTitle }) {
   const left = 24 + LETTER * Math.max(2, ...upTicks.map(([, text]) => text.length));
@@ -60,7 +73,7 @@ const interval = ({ effect, se, signed }) =>
   [-1, 1].map((side) => Math.max(signed ? -Infinity : 0, effect + side * Z_95 * (se ?? 0)));
 
 // The mean of one column in bins of the other, with the middle half of the values behind it.
-function profileChart({ horizontal, vertical, points }, colour, height) {
+function profileChart({ horizontal, vertical, dates, points }, colour, height) {
   return chart(`${vertical} against ${horizontal}`, height, (width) => {
     const levels = points.some((point) => point.label != null);
     const across = extent(points.map((point) => point.position), levels ? 0.6 / points.length : 0.06);
@@ -68,13 +81,15 @@ function profileChart({ horizontal, vertical, points }, colour, height) {
     const room = Math.max(3, Math.floor((width - 50) / named.length / LETTER));
     const acrossTicks = levels
       ? named.map((point) => [point.position, clipped(point.label ?? "", room)])
-      : ticks(across, Math.max(2, width / 75));
+      : (dates.includes("horizontal") ? dateTicks : ticks)(across, Math.max(2, width / 75));
     const up = extent(points.flatMap((point) => [point.low, point.mean, point.high]));
-    const { x, y, drawing } = axes({ width, height, across, up, acrossTicks, acrossTitle: horizontal, upTitle: vertical });
+    const upTicks = (dates.includes("vertical") ? dateTicks : ticks)(up, 4);
+    const shown = (value, axis) => (dates.includes(axis) ? new Date(value * 1000).toISOString().slice(0, 10) : +value.toPrecision(4));
+    const { x, y, drawing } = axes({ width, height, across, up, acrossTicks, upTicks, acrossTitle: horizontal, upTitle: vertical });
     const line = (name) => points.map((point) => [x(point.position), y(point[name] ?? point.mean)]);
     const [lows, means, highs] = [line("low"), line("mean"), line("high")];
     const hint = (point) =>
-      `${point.label ?? +point.position.toPrecision(4)}: mean ${+point.mean.toPrecision(4)} in ${counted(point.n, "row")}`;
+      `${point.label ?? shown(point.position, "horizontal")}: mean ${shown(point.mean, "vertical")} in ${counted(point.n, "row")}`;
     return [
       drawing,
       svg(
@@ -92,8 +107,8 @@ function profileChart({ horizontal, vertical, points }, colour, height) {
 function historyChart(history, runs) {
   const height = 210;
   const points = history.map((entry, at) => {
-    const [effect, se, signed, effectText, pText, significant] = entry ?? [];
-    return { at, effect, se, signed, significant, hint: `${moment(runs[at].started)}: effect ${effectText}, p = ${pText}` };
+    const [effect, se, signed, effectText, pText, significant, band] = entry ?? [];
+    return { at, effect, se, signed, significant, band, hint: `${moment(runs[at].started)}: effect ${effectText}, p = ${pText}` };
   });
   const known = points.filter((point) => point.effect != null);
   const repeatsDays = new Set(runs.map((run) => day(run.started))).size < runs.length;
@@ -105,7 +120,7 @@ function historyChart(history, runs) {
       width,
       height,
       across: [-margin, runs.length - 1 + margin],
-      up: extent([0, ...known.flatMap(interval)]),
+      up: extent([0, ...known.flatMap(interval), ...known.flatMap(({ band }) => band ?? [])]),
       acrossTicks: named.map(({ at }) => [at, label(runs[at].started)]),
       acrossTitle: "Run (UTC)",
       upTitle: "Effect",
@@ -114,6 +129,7 @@ function historyChart(history, runs) {
     const joined = known.filter(({ at, signed }) => points[at - 1]?.effect != null && points[at - 1].signed === signed);
     return [
       drawing,
+      known.map(({ at, band }) => band && svg("g.neutral", svg("rect.band", { x: x(at - 0.5), width: x(1) - x(0), y: y(band[1]), height: y(band[0]) - y(band[1]) }))),
       joined.map(({ at, effect }) => svg("path.link", { d: path([[x(at - 1), y(points[at - 1].effect)], [x(at), y(effect)]]) })),
       known.map((point) =>
         svg(

@@ -68,12 +68,12 @@ function findingsSection(job) {
 function historyFigure(job, row) {
   return [
     historyChart(row.history, job.completed),
-    legend(["filled", "Significant"], ["hollow", "Not significant"], ["stick", "95% interval"]),
+    legend(["filled", "Significant"], ["hollow", "Not significant"], ["stick", "95% interval"], ["neutral", "Usual range, by the baseline"]),
   ];
 }
 
 function historySection(job) {
-  const changed = job.changes.slice(0, 50).map((change) => job.rows[change.row]);
+  const changed = [...job.real_changes, ...job.changes].slice(0, 50).map((change) => job.rows[change.row]);
   const rows = [...new Set([...changed, ...job.rows.filter((row) => row.significant)])].filter((row) => row?.history);
   if (job.completed.length < 2 || !rows.length) return null;
   const holder = html("div");
@@ -83,7 +83,7 @@ function historySection(job) {
 }
 
 function measurements(job, row) {
-  const [low, high] = interval(row).map((end) => end.toFixed(3).replace("-", "−"));
+  const [low, high] = (row.bounds || interval(row)).map((end) => end.toFixed(3).replace("-", "−"));
   const particular =
     job.kind === "screen"
       ? [

@@ -7,9 +7,10 @@ const MOST_OPEN_NOTES = 2; // more would push the changes off the first screen
 const address = (job) => `#${encodeURIComponent(job.name)}/${job.kind}`;
 const goTo = (id) => () => document.getElementById(id)?.scrollIntoView();
 
+const faultOf = (job) => (isBroken(job) ? lastEnded(job).status : testedNothing(job) && "nothing tested");
+
 function jobTab(job, current) {
-  const notable = job.counts.changes - job.counts.borderline;
-  const fault = isBroken(job) ? lastEnded(job).status : testedNothing(job) && "nothing tested";
+  const [notable, fault] = [job.counts.changed, faultOf(job)];
   const namesake = content.jobs.some((other) => other !== job && other.name === job.name);
   return html(
     "a.tab",
@@ -28,7 +29,7 @@ function masthead(current) {
       html("span.muted", `${content.store} · written ${moment(content.written)}`),
       age >= 2 && badge("skipped", `${age} days ago`),
     ),
-    content.jobs.length > 1 && html("nav.tabs", { "aria-label": "Jobs" }, content.jobs.map((job) => jobTab(job, current))),
+    content.jobs.length > 1 && html("nav.tabs", { "aria-label": "Jobs" }, html("a.tab", { href: "#", "aria-current": !current && "page" }, "All jobs"), content.jobs.map((job) => jobTab(job, current))),
   ];
 }
 
@@ -36,13 +37,13 @@ function tiles(job) {
   const { counts } = job;
   const tile = (onclick, number, name, detail, alarming) =>
     html(alarming ? "button.card.tile.alarming" : "button.card.tile", { onclick }, html("strong", count(number)), name, html("span.muted", detail));
-  const notable = counts.changes - counts.borderline;
+  const notable = counts.changed;
   const screen = job.kind === "screen";
   return html(
     "div.tiles",
-    job.completed.length > 1 && !testedNothing(job)
-      ? tile(goTo("changes"), notable, notable === 1 ? "change" : "changes", `and ${count(counts.borderline)} borderline`)
-      : tile(goTo("changes"), null, "changes", testedNothing(job) ? "nothing tested" : "no earlier run"),
+    notable || (job.completed.at(-1).compared && !testedNothing(job))
+      ? tile(goTo("changes"), notable, notable === 1 ? "real change" : "real changes", "in the last run", notable)
+      : tile(goTo("changes"), null, "changes", testedNothing(job) ? "nothing tested" : "no baseline yet"),
     screen
       ? tile(goTo("findings"), counts.tested ? counts.findings : null, "significant", `of ${counted(counts.tested, "test")}`)
       : tile(goTo("skeleton"), counts.present, counts.present === 1 ? "edge" : "edges", `among ${counted(counts.columns, "column")}`),
@@ -95,8 +96,7 @@ function jobPage(job) {
 }
 
 function show() {
-  const newest = [...content.jobs].sort((a, b) => b.runs[0].started.localeCompare(a.runs[0].started))[0];
-  const job = content.jobs.find((candidate) => address(candidate) === location.hash) ?? newest;
+  const job = content.jobs.length === 1 ? content.jobs[0] : content.jobs.find((candidate) => address(candidate) === location.hash);
   document.title = job ? `${job.name} · adaptive-lpt` : "adaptive-lpt";
   document.getElementById("detail").close();
   replace(document.getElementById("top"), masthead(job));
@@ -104,7 +104,7 @@ function show() {
     document.getElementById("job"),
     content.waiting > 0 &&
       html("div.notice", `Missing from this page: ${counted(content.waiting, "run")} that ended while the database could not be written. The next run will try to store what was kept.`),
-    job ? jobPage(job) : empty("No run has been recorded yet."),
+    job ? jobPage(job) : content.jobs.length ? overview() : empty("No run has been recorded yet."),
     html("footer.muted", `A result that is not significant is no proof that two columns are unrelated. Made by adaptive-lpt ${content.version}.`),
   );
 }

@@ -57,13 +57,25 @@ def _profile(x: Column, y: Column, z: list[Column]) -> Iterator[tuple[Any, ...]]
 
 def _points(stage: str, x: Column, y: Column) -> Iterator[tuple[Any, ...]]:
     groups = _groups(x)
+    dates = " ".join(axis for axis, column in (("horizontal", x), ("vertical", y)) if column.holds_dates)
     counts = np.bincount(groups)
     common = np.sort(np.argsort(-counts, kind="stable")[:_POINTS])
     for place, group in enumerate(common[counts[common] >= _FEWEST_ROWS]):
         values: Floats = y.values[groups == group]
         position, label = (place, x.labels[group]) if x.labels else (x.values[groups == group].mean(), None)
         low, high = np.quantile(values, [0.25, 0.75])
-        yield stage, x.name, y.name, float(position), label, len(values), float(values.mean()), float(low), float(high)
+        yield (
+            stage,
+            x.name,
+            y.name,
+            float(position),
+            label,
+            len(values),
+            float(values.mean()),
+            float(low),
+            float(high),
+            dates or None,
+        )
 
 
 def _groups(x: Column) -> Ints:

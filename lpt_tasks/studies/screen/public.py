@@ -34,7 +34,8 @@ def screen(
     `triples` instead lists `(x, y, given)` test by test. The result has a row per test, findings first and by effect
     size. Columns that were skipped are named in a `UserWarning`.
 
-    Further settings are those of `ci_test`, and `by`, `max_permutations`, `workers` and `memory`.
+    Further settings are those of `ci_test`, with `cluster` and `time` as names, and `independent`, `by`,
+    `min_effect`, `max_permutations`, `workers` and `memory`.
 
     >>> import numpy as np
     >>> z, a, b = np.random.default_rng(0).standard_normal((3, 500))

@@ -19,6 +19,7 @@ class ScreenSettings(StudySettings):
     by: str | None = Field(None, description="Screen each value of this column by itself, as one corrected family.")
     correction: Correction = Field("bh", description="The correction for multiple testing.")
     alpha: float = Field(0.05, gt=0, lt=1, description="The level for adjusted p-values.")
+    min_effect: float | None = Field(None, ge=0, lt=1, description="Findings must be shown to exceed this effect size.")
 
 
 class ScreenJob(Job, ScreenSettings):

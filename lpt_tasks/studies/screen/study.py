@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtr
 
 from ...core import limits
 from ...core.arrays import Bools, Ints
 from ...core.errors import InputError
-from ...core.results import RESULT_SCHEMA, Findings
+from ...core.results import RESULT_SCHEMA, SIGNED_PARTS, Findings
 from ...engine.batches import Family
 from ...engine.cost import estimate
 from ...engine.workspace import Workspace
@@ -68,13 +69,16 @@ class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
 
     def findings(self, evidence: tuple[pl.DataFrame, int], *, plots: bool = False) -> Findings:
         (results, budget), settings, notes = evidence, self.settings, self.table.notes
+        unresolved = pl.Series(self._unresolved(results, budget))
+        if settings.min_effect:
+            results = results.with_columns(p_value=_beyond(results, settings.min_effect))
         p_adjusted = pl.Series(
             correction.adjusted(results["p_value"].to_numpy(), settings.correction), nan_to_null=True
         )
         results = results.with_columns(
             p_adjusted=p_adjusted, significant=(p_adjusted <= settings.alpha).fill_null(False)
         )
-        if (starved := pl.Series(self._unresolved(results, budget)) & ~results["significant"]).any():
+        if (starved := unresolved & ~results["significant"]).any():
             way_out = f"{budget:,} permutations may be too few for a discovery; raise max_permutations."
             results = with_warning(results, starved, way_out)
             notes.append(f"For {starved.sum():,} promising tests, {way_out}")
@@ -82,8 +86,10 @@ class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
             results = with_warning(
                 results, (pl.col("status") == "ok") & pl.col("structure").is_null(), self.table.copies
             )
-        results = ranked(results)
-        return Findings(results, profiles=profiles(self.workspace, results) if plots else None, notes=tuple(notes))
+        parts, results = self.table.parts(results), ranked(results)
+        return Findings(
+            results, profiles=profiles(self.workspace, results) if plots else None, notes=tuple(notes), **parts
+        )
 
     def _unresolved(self, results: pl.DataFrame, budget: int) -> Bools:
         """The Monte Carlo tests whose p-value may be held above the level of a discovery by the budget alone."""
@@ -95,6 +101,16 @@ class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
         discoveries, tests = int((hopeful <= settings.alpha).sum()), int((~np.isnan(p)).sum())
         level = correction.threshold(discoveries, tests, settings.correction, settings.alpha)
         return np.asarray(promising & (level * (budget + 1) < _HEADROOM))
+
+
+def _beyond(results: pl.DataFrame, least: float) -> pl.Series:
+    """P-values for the null that the effect is at most `least` in size, on Fisher's scale."""
+    size, error = np.minimum(results["effect"].abs().to_numpy(), 0.999999), results["effect_se"].to_numpy()
+    error = np.maximum(error / (1 - size**2), 1e-12)
+    p = sum(ndtr((bound - np.arctanh(size)) / error) for bound in np.arctanh([least, -least]))
+    # Another shape than the plain one was picked for being the largest.
+    p = p * np.where(results["shape"].is_in(["curved", "spread", "varying"]).fill_null(False), SIGNED_PARTS, 1)
+    return pl.Series(np.minimum(np.maximum(p, results["p_value"].to_numpy()), 1), nan_to_null=True)
 
 
 def ranked(results: pl.DataFrame) -> pl.DataFrame:

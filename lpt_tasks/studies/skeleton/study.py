@@ -16,7 +16,7 @@ from ...columns.names import named_in, resolve
 from ...columns.structure import Dependence
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
-from ...core.results import EDGE_SCHEMA, RESULT_SCHEMA, TEST_SCHEMA, Findings, Triple
+from ...core.results import BATCH_SCHEMA, EDGE_SCHEMA, RESULT_SCHEMA, TEST_SCHEMA, Findings, Triple
 from ...core.seeds import stream
 from ...engine.batches import Family
 from ...engine.cost import Workload, estimate
@@ -119,11 +119,11 @@ class SkeletonStudy(Study[Searches]):
         significant = (pl.col("p_value") <= settings.alpha).fill_null(False)
         results = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64), significant=significant)
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
-        return Findings(results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes))
+        return Findings(results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), **self.table.parts(results))
 
     def _search(self, subset: str | None) -> Rounds[tuple[Adjacencies, pl.DataFrame]]:
         questions = search(self.names, self.settings.alpha, self.settings.max_depth, self.known)
-        tables, answers = [pl.DataFrame(schema=TEST_SCHEMA)], None
+        tables, answers = [pl.DataFrame(schema=BATCH_SCHEMA)], None
         while True:
             try:
                 triples = next(questions) if answers is None else questions.send(answers)
@@ -156,7 +156,17 @@ class SkeletonStudy(Study[Searches]):
         return {
             **{
                 name: test.get(name)
-                for name in ("p_value", "effect", "effect_se", "shape", "response", "units", "structure")
+                for name in (
+                    "p_value",
+                    "effect",
+                    "effect_se",
+                    "shape",
+                    "response",
+                    "units",
+                    "structure",
+                    "effect_low",
+                    "effect_high",
+                )
             },
             "x": edge[0],
             "y": edge[1],

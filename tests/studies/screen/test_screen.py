@@ -5,7 +5,7 @@ from polars.testing import assert_frame_equal
 
 from benchmarks import far_tails
 from lpt_tasks import InputError, ci_test, screen
-from tests.binomial import at_most
+from tests.binomial import at_least, at_most
 
 N = 800
 
@@ -157,3 +157,13 @@ def test_bad_input_names_its_cause(frame, rows, settings, message):
 def test_jobs_past_the_limits_are_refused(columns, message):
     with pytest.raises(InputError, match=message):
         screen(pl.DataFrame(np.zeros((3, columns))))
+
+
+def test_min_effect_is_tested_and_not_filtered():
+    """At the bound, half of the estimates lie beyond it."""
+    x, *noise = np.random.default_rng(0).standard_normal((301, 2000))
+    table = {"x": x, "large": x + noise[0], **{f"y{i}": 0.2 * x + 0.96**0.5 * e for i, e in enumerate(noise[1:])}}
+    results = screen(table, x="x", min_effect=0.2, correction="none")
+    assert results["y"][0] == "large" and results["significant"][1:].mean() <= at_most(0.05, 299)
+    covered = (results["effect_low"] < 0.2) & (results["effect_high"] > 0.2)
+    assert at_least(0.95, 299) <= covered[1:].mean() < 1 and screen(table, x="x")["significant"].all()

@@ -17,6 +17,7 @@ from ...cautions import Caution
 from .. import evidence
 from ..allowances import Allowances
 from ..diagnostics import diagnose
+from ..effects import by_pair, parts_of
 from ..overlap import Overlap
 from ..results import PairResults, described
 from .features import UnitFeatures
@@ -125,10 +126,7 @@ def test_units(
     evidence_of = weights * _cauchy(p_values[0])
     varying = regional * np.tensordot(flips.shares, _cauchy(p_values[1:]), 1)
 
-    def by_pair(values: Floats) -> Floats:
-        return np.add.reduceat(np.add.reduceat(values, fx.first[:-1]), fy.first[:-1], axis=1)[left, right]
-
-    total, weight = by_pair(evidence_of + varying), by_pair(weights + regional)
+    total, weight = by_pair(overlap, evidence_of + varying), by_pair(overlap, weights + regional)
     mains = np.column_stack((fx.spans[left, 2], fy.spans[right, 2]))
     labelled = mains.max(axis=1) > 1
     for i in np.flatnonzero(labelled & (weight > 0)).tolist():
@@ -142,40 +140,28 @@ def test_units(
     p = np.where(weight > 0, np.arctan2(1, total / np.maximum(weight, 1e-30)) / np.pi, np.nan)
 
     # The shape is that of the largest squared correlation beyond chance, among the parts that show any evidence.
-    r, chance = found.correlation, np.square(found.error)
-    a, b = fx.first[left].copy(), fy.first[right].copy()
-    most = np.maximum(mains.min(axis=1) - 1, 1) * (mains / np.maximum(mains - 1, 1)).prod(axis=1)
-    pooled = np.sqrt(np.maximum(by_pair((cells > 0) * (r * r - chance)), 0) / most)
-    effect = np.where(labelled, pooled, r[a, b])
+    r, (a, b) = found.correlation, (fx.first[left], fy.first[right])
+    shares = np.maximum(flips.shares, 1e-9)
+    local = found.sums[1:] / (np.sqrt(np.outer(x.squares, y.squares)) + 1e-20) / shares[:, None, None]
+    parts = parts_of(overlap, r, found.error, local, np.abs(local) / np.maximum(np.abs(found.scores[1:]), 1e-9), shares)
+    effect, error = np.where(labelled, parts[:, :, -1].T, [r[a, b], found.error[a, b]])
     shape = np.where(labelled, evidence.CATEGORIES, evidence.LINEAR)
-    score, error, plain_p = scores[0][a, b], found.error[a, b], np.where(labelled, p, p_values[0][a, b])
-    norms = np.sqrt(np.outer(x.squares, y.squares)) + 1e-20
-    local = np.tensordot(
-        1 / np.maximum(flips.shares, 1e-9),
-        np.square(found.sums[1:] / norms) * (1 - 1 / np.maximum(np.square(scores[1:]), 1e-9)),
-        1,
-    )
-    for i in np.flatnonzero(p <= 0.05).tolist():
+    score, plain_p = scores[0][a, b], np.where(labelled, p, p_values[0][a, b])
+    for i in np.flatnonzero((p <= 0.05) & (labelled | (direction == 0))).tolist():
         block = slice(*fx.spans[left[i], :2]), slice(*fy.spans[right[i], :2])
         others = np.where((cells[block] == 0) & (p_values[0][block] <= 0.01), np.abs(r[block]), 0)
         f, g = np.unravel_index(others.argmax(), others.shape)
-        turning = float(np.sqrt(max((local[block] * (cells[block] > 0)).sum(), 0) / most[i]))
-        plain = abs(effect[i]) * (plain_p[i] <= 0.05)
-        if varying[block].sum() > 5 * _REGIONAL and turning > max(others[f, g], np.sqrt(3) * abs(effect[i])):
-            shape[i], effect[i] = evidence.VARYING, turning
-        elif others[f, g] > plain:
+        if varying[block].sum() > 5 * _REGIONAL and parts[i, 0, -2] > max(others[f, g], np.sqrt(2) * abs(effect[i])):
+            shape[i], (effect[i], error[i]) = evidence.VARYING, parts[i, :, -2]
+        elif others[f, g] > abs(effect[i]) * (plain_p[i] <= 0.05):
             a[i], b[i] = a[i] + f, b[i] + g
             shape[i] = evidence.CURVED if mixed[a[i], b[i]] else evidence.SPREAD
             effect[i], score[i], error[i] = others[f, g], scores[0][a[i], b[i]], found.error[a[i], b[i]]
+    pooled = [np.array([codes is not None for codes in side.levels]) for side in (fx, fy)]
+    parts[pooled[0][left] | pooled[1][right]] = np.nan  # which levels share an indicator differs from run to run
     if direction:
         one_sided = np.where(direction * scores[0] > 0, p_values[0] / 2, 1 - p_values[0] / 2)
-        first = fx.first[left], fy.first[right]
-        signed = ~labelled & np.isfinite(p)
-        p, effect, shape = (
-            np.where(signed, one_sided[first], p),
-            np.where(signed, r[first], effect),
-            np.where(signed, evidence.LINEAR, shape),
-        )
+        p = np.where(~labelled & np.isfinite(p), one_sided[a, b], p)
     shape, response = described(fx, fy, left, right, shape, effect, a)
     warnings = diagnose(design, fx, fy, a, b, overlap.rows, shape == evidence.VARYING, allowances) * (p <= 0.1)
     warnings = warnings & Caution.CONFOUNDED | Caution.UNSIGNED * (labelled & (direction != 0))
@@ -191,6 +177,7 @@ def test_units(
         0 * units,
         warnings,
         units,
+        parts,
     )
 
 

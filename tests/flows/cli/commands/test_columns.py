@@ -12,7 +12,9 @@ def test_every_column_is_shown_with_its_reason(lpt):
     frame = sales().with_columns(flat=1)
     frame.write_parquet("sales.parquet")
     expected = describe(frame, ColumnSettings())
-    assert json.loads(lpt("columns sales.parquet --format json").out) == [row | {"role": None} for row in expected.to_dicts()]
+    assert json.loads(lpt("columns sales.parquet --format json").out) == [
+        row | {"role": None} for row in expected.to_dicts()
+    ]
     lines = lpt("columns sales.parquet").out.splitlines()[-frame.width :]
     assert [line.split()[0] for line in lines] == frame.columns
     assert all(reason in line for reason, line in zip(expected["reason"], lines, strict=True))

@@ -7,9 +7,12 @@ def test_the_demo_shows_a_relation_that_the_confounder_explains_and_can_be_repea
     for _ in range(2):
         out = lpt("demo --direct").out
     x, y = re.search(r"The clearest case: higher (\w+) goes with \w+ (\w+),", out).groups()
-    verdicts = f"SELECT given, significant FROM lpt.latest_results WHERE (x, y) = ('{x}', '{y}') ORDER BY given"
+    wanted = f"(x, y) = ('{x}', '{y}') AND job NOT LIKE '%night%'"
+    verdicts = f"SELECT given, significant FROM lpt.latest_results WHERE {wanted} ORDER BY given"
     assert query("lpt-demo.duckdb", verdicts) == [([], True), (["cultivar"], False)]
-    assert statuses("lpt-demo.duckdb") == ["completed"] * 4
+    assert statuses("lpt-demo.duckdb") == ["completed"] * 10
+    assert query("lpt-demo.duckdb", "SELECT x, y, change FROM lpt.real_changes") == [("hue", "magnesium", "appeared")]
+    assert "planted" in out and "lpt-demo.html" in out
 
 
 def test_the_demo_leaves_a_users_own_wine_table_alone(lpt, tmp_path):
