@@ -58,6 +58,14 @@ def policy(count: int, rng: Rng, dependent: bool) -> Table:
     }
 
 
+def panel(count: int, steps: int, rng: Rng, dependent: bool) -> Table:
+    """Each column has a drifting walk that all units share, a shock for each period, and a walk in each unit."""
+    shared = rng.standard_normal((2, 1, steps)).cumsum(axis=2) + np.arange(steps) + rng.standard_normal((2, 1, steps))
+    own = _pair(count * steps, dependent * 5 / np.sqrt(count + 25), rng).reshape(2, count, steps).cumsum(axis=2)
+    (x, y), (unit, time) = (shared + own).reshape(2, -1), np.divmod(np.arange(count * steps), steps)
+    return {"x": x, "y": y, "z": rng.standard_normal(len(x)), "unit": unit, "time": time}
+
+
 def series(
     memory: float, rng: Rng, dependent: bool, shape: Callable[[np.ndarray], np.ndarray] = lambda z: z, steps: int = 500
 ) -> Table:
@@ -84,6 +92,7 @@ MODELS: dict[str, Callable[[Rng, bool], Table]] = {
     "50 clusters, X and Z constant in each": partial(clusters, 50, z_share=1, x_noise=0),
     "40 × 40 crossed clusters": crossed,
     **{f"policy in a panel of {count}": partial(policy, count) for count in (10, 50)},
+    **{f"drifting panel, {n} × {steps}": partial(panel, n, steps) for n, steps in ((100, 7), (50, 14), (20, 60))},
     **{f"series, memory {memory}": partial(series, memory) for memory in (0, 0.9, 0.99, 1)},
     "series, memory 0.7, curved in Z": partial(series, 0.7, shape=lambda z: 2 * np.abs(z)),
     "series with seasons and a trend": seasons,

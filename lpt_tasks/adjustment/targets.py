@@ -19,6 +19,7 @@ from .regression.fit import Fit
 from .regression.observed import Observed
 from .regression.rules import Hints
 from .units.past import Past
+from .units.periods import Periods
 
 # A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
@@ -48,7 +49,9 @@ class Prepared:
     parts: list[Fit] = field(default_factory=list)
 
 
-def prepare(design: Design, columns: Iterable[Column], complete: Observed, past: Past | None = None) -> list[Prepared]:
+def prepare(
+    design: Design, columns: Iterable[Column], complete: Observed, past: Past | Periods | None = None
+) -> list[Prepared]:
     """The columns' rows are in the order of the design. Each is held only while its candidates are made.
 
     With a `past`, only what is new in a column is fitted.

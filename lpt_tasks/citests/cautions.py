@@ -18,6 +18,7 @@ class Caution(enum.IntFlag):
     FEW_ROWS = enum.auto()
     UNSIGNED = enum.auto()
     TIED = enum.auto()
+    SEASONAL = enum.auto()
 
 
 _SENTENCES = {
@@ -37,6 +38,10 @@ _SENTENCES = {
     Caution.TIED: (
         "Many rows share exact values of the given columns, and small effects of those values could explain a relation "
         "this weak. If the values name something, such as a route or a product, declare them categorical."
+    ),
+    Caution.SEASONAL: (
+        "Both columns rise and fall in a cycle of the same length, which alone could explain the relation. "
+        "Give the season too, such as the month or the hour."
     ),
     Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",
 }

@@ -21,6 +21,7 @@ _UNITS = {
     *("account", "batch", "class", "client", "clinic", "cluster", "company", "country", "county", "customer", "device"),
     *("entity", "family", "firm", "group", "hospital", "household", "machine", "participant", "patient", "person"),
     *("school", "sensor", "session", "shop", "site", "state", "station", "store", "student", "subject", "unit", "user"),
+    *("fips", "nr", "postcode", "zip", "zipcode"),
 }
 # Names of time, and the largest value of those that recur.
 _TIMES = dict.fromkeys(("t", "time", "ts", "epoch", "step", "period", "wave", "yr"), 0)

@@ -18,11 +18,11 @@ def is_rounding(values: Floats, low: float, high: float) -> bool:
     if largest < _RESIDUE and low <= 0 <= high and largest > _RESIDUE**2:
         steps = values[~np.isnan(values)] / 2.0 ** math.ceil(math.log2(largest / _STEPS))
         return bool((steps == np.rint(steps)).all())
-    if high / 2 - low / 2 > _STEPS * 2.0**-25 * largest:
+    if high / 2 - low / 2 >= min(
+        _STEPS * 2.0**-25 * largest, 0.5
+    ):  # a difference of 1 is meant, however large the values
         return False
     present = values[~np.isnan(values)]
-    if high - low >= 1 and (present == np.rint(present)).all():  # whole numbers are exact
-        return False
     with np.errstate(over="ignore"):
         is_single = bool((present.astype(np.float32) == present).all())
     return is_single or high - low <= _STEPS * math.ulp(largest)

@@ -90,9 +90,10 @@ def test_the_page_opens_with_the_failure_the_changes_and_the_findings(visit):
     page = visit("sales/screen")
     expect(page.get_by_role("alert")).to_contain_text("failed.There is no table 'sales'.The results below are from")
     assert page.locator("section h2").all_inner_texts()[:2] == ["What changed", "Strongest findings"]
-    expect(page.locator(".change:visible")).to_contain_text(["units and ads appeared"])
-    expect(page.locator(".change:visible .values")).to_have_text("before+0.010p = 0.7now+0.30p = 1.0e-6")
-    page.get_by_text("1 borderline change").click()
+    expect(page.locator(".change:visible")).to_have_count(0)
+    page.get_by_text("2 findings came, went or changed sign").click()
+    expect(page.locator(".change:visible").first).to_contain_text("units and ads appeared")
+    expect(page.locator(".change .values").first).to_have_text("before+0.010p = 0.7now+0.30p = 1.0e-6")
     expect(page.get_by_text("may only have crossed the line")).to_be_visible()
     page.get_by_text("1 earlier finding that this run").click()
     expect(page.locator("#changes .plain")).to_have_text("ads and price, after accounting for z")
@@ -179,6 +180,7 @@ def test_a_change_names_only_settings_that_matter_and_bounds_a_p_value_at_the_fl
 def test_hostile_names_stay_text(visit):
     page = visit(JOBS[-1])
     page.get_by_label("Heat map").select_option(index=1)
+    page.get_by_text("came, went or changed sign").click()
     page.locator(".change button").click()
     for place in ("h1", ".error", ".notes li", ".warnings li", "#results td", "dialog h2", "dialog circle title"):
         expect(page.locator(place).first).to_contain_text(HOSTILE)

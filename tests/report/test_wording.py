@@ -42,7 +42,7 @@ def test_an_edge_says_why_it_is_there_or_not(row, words):
 @pytest.mark.parametrize(
     ("differences", "words"),
     [
-        ({}, f"is no longer detected{GIVEN} (effect +0.30 → +0.010). The effect really differs"),
+        ({}, f"is no longer detected{GIVEN} (effect +0.30 → +0.010). The two effects are far apart, but"),
         ({"effect_differs": False}, "may only have crossed the line"),
         ({"effect_differs": None}, "cannot be compared"),
         (

@@ -15,6 +15,7 @@ from ...adjustment.design.neighbours import neighbour_sums
 from ...adjustment.regression.observed import Observed
 from ...adjustment.targets import Prepared, prepare
 from ...adjustment.units.past import Past
+from ...adjustment.units.periods import Periods
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.jit import kernel
@@ -26,7 +27,9 @@ from .shapes import Feature
 class Features:
     """The features of a block of columns. Those of column c are rows `first[c]` to `first[c + 1]` of `values`."""
 
-    def __init__(self, design: Design, columns: Iterable[Column], complete: Observed, past: Past | None = None) -> None:
+    def __init__(
+        self, design: Design, columns: Iterable[Column], complete: Observed, past: Past | Periods | None = None
+    ) -> None:
         """The columns' rows are in the order of the design."""
         prepared = prepare(design, columns, complete, past)
         patterns, self.status = [item.observed for item in prepared], [item.status for item in prepared]

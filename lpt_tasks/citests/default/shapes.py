@@ -20,6 +20,7 @@ _SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.016  # shares of the rows; normal noise has 
 # A scale is harder to fit than a mean: this share of what was found may have been missed.
 _UNSEEN_SCALE = 0.2
 _LEAST_WEIGHT = 0.3
+_CHANCES = 10
 _SURELY_EVEN = 8000  # rows, from which a scale that looks constant is near enough to it
 
 
@@ -44,7 +45,11 @@ def of_indicator(part: Fit, mask: Floats) -> Feature:
     chance = np.clip(part.fitted, 0, 1)
     spread = chance * (1 - chance)
     # A fitted chance of 0 is never quite true.
-    feature = Feature(part.residual, part.freedom, part.complexity, (spread + 0.05 * spread.mean()) * mask)
+    spread = (spread + 0.05 * spread.mean()) * mask
+    # A smooth fit blurs a sharp boundary. The residuals at each level of the chance say where the noise really is.
+    level, prior = (chance * _CHANCES).astype(np.int64), _CHANCES * spread.mean() + 1e-30
+    ratio = (np.bincount(level, np.square(part.residual)) + prior) / (np.bincount(level, spread) + prior)
+    feature = Feature(part.residual, part.freedom, part.complexity, spread * ratio.astype(np.float32)[level])
     feature.weigh(part)
     return feature
 

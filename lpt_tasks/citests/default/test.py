@@ -12,7 +12,7 @@ import numpy as np
 from ...adjustment.design.design import Design, design_for
 from ...adjustment.regression.observed import Observed
 from ...binning.choose import on_rows
-from ...columns.structure import FEWEST_UNITS, INDEPENDENT, Dependence, Structure
+from ...columns.structure import FEWEST_UNITS, INDEPENDENT, Dependence, Key, Structure
 from ...columns.typed import Column, complete_rows
 from ...core.arrays import Bools, Floats, Ints
 from ...core.results import SMALLEST_P, CITestResult
@@ -32,6 +32,7 @@ from .units.detect import Detector
 from .units.features import UnitFeatures
 from .units.layout import UnitLayout
 from .units.pairs import Flips, test_units
+from .units.within import FEW_UNITS, stronger
 
 # A column with values in this share of the rows is fitted once, for all its pairs. A sparser one is fitted anew on
 # the rows that it shares with each partner, in bins made for those rows.
@@ -70,8 +71,11 @@ class DefaultTest(CITest[Block]):
             UnitLayout(dependence.declared, self.z, self.rows) if dependence.declared and len(self.rows) else None
         )
         self._under: dict[Structure, DefaultTest] = {}
+        self._within: dict[Key, DefaultTest] = {}
         here, own = [column.take(self.rows) for column in self.z], on_rows(settings, self.rows)
-        self.shares_fit = bool(plain and layout and not layout.past and len(layout.row_z) == len(here))
+        self.shares_fit = bool(
+            plain and layout and not (layout.past or layout.periods) and len(layout.row_z) == len(here)
+        )
         self.design: Design | None = (
             plain.design
             if plain and self.shares_fit
@@ -117,7 +121,10 @@ class DefaultTest(CITest[Block]):
         return block
 
     def _features(self, columns: Sequence[Column], complete: Observed) -> Features:
-        positions, past = self.rows[complete.design.rows], self.layout.past if self.layout else None
+        positions, past = (
+            self.rows[complete.design.rows],
+            (self.layout.past or self.layout.periods) if self.layout else None,
+        )
         return Features(complete.design, (column.take(positions) for column in columns), complete, past)
 
     def pairs(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
@@ -165,7 +172,32 @@ class DefaultTest(CITest[Block]):
         for structure, pairs in needs.items():
             test, (first, second) = self._given(structure, x, y)
             records[pairs] = test.pairs(first, second, left[pairs], right[pairs], permutations)
+            if key := self._few_units(structure):
+                inside = self._test_within(key, x, y, left[pairs], right[pairs], permutations)
+                records[pairs] = stronger(records[pairs], inside, key.name)
         return records, overlap.misaligned
+
+    def _few_units(self, structure: Structure) -> Key | None:
+        """The key with the fewest units, if they are few and it is not given already."""
+        given = {column.name for column in self.z if column.is_category}
+        counts = {key: np.count_nonzero(np.bincount(key.codes[self.rows])) for key in structure.clusters}
+        few = [key for key, count in counts.items() if count < FEW_UNITS and key.name not in given]
+        return min(few, key=counts.__getitem__, default=None)
+
+    def _test_within(self, key: Key, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
+        if not (test := self._within.get(key)):
+            z = [*self.z, Column(key.name, key.codes * 1.0, labels=())]
+            # The key stays a candidate only beside a time, along which its units may follow their own past.
+            timed = any(other.is_time and other is not key for other in self.dependence.candidates)
+            others = tuple(other for other in self.dependence.candidates if timed or other is not key)
+            test = self._within[key] = DefaultTest(z, self.rows, self.settings, Dependence(candidates=others))
+        return test._test_some(x, y, left, right, permutations)
+
+    def _test_some(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
+        """Pairs of columns from blocks that another test prepared."""
+        (xs, i), (ys, j) = (np.unique(side, return_inverse=True) for side in (left, right))
+        blocks = self.prepare([x.columns[c] for c in xs]), self.prepare([y.columns[c] for c in ys])
+        return self.pairs(*blocks, i, j, permutations)
 
     def _given(self, structure: Structure, *blocks: Block) -> tuple[DefaultTest, list[Block]]:
         """This test and the blocks, under a structure that was detected."""
@@ -226,9 +258,7 @@ class DefaultTest(CITest[Block]):
         for pairs in groups.values():
             common = complete_rows([x.columns[left[pairs[0]]], y.columns[right[pairs[0]]]], self.rows)
             narrower = DefaultTest(self.z, common, self.settings, self.dependence)
-            (xs, i), (ys, j) = (np.unique(side[pairs], return_inverse=True) for side in (left, right))
-            blocks = narrower.prepare([x.columns[c] for c in xs]), narrower.prepare([y.columns[c] for c in ys])
-            records[pairs] = narrower.pairs(*blocks, i, j, permutations)
+            records[pairs] = narrower._test_some(x, y, left[pairs], right[pairs], permutations)
         return records
 
 

@@ -19,8 +19,9 @@ from ..features import Features
 _SCORE = 2.0  # of a likeness, past which it counts
 # A key is allowed for if it inflates a pair's variance by the first share, and a second key if by the second.
 _MATTERS, _ALSO_MATTERS = 0.05, 0.3
+_NESTED = 1.25  # values of a key that a label may span on average
 _FEATURES = 4  # of a category, the commonest levels
-_FEWEST_STEPS = 15  # of a time by itself. A few years are a property of the rows, like a few regions.
+_FEWEST_STEPS = 15  # of a series. Fewer times are clusters, or a panel's periods.
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,11 @@ class Detector:
         self._rows, codes = rows, {key: as_codes(key.codes[rows]) for key in candidates}
         self._codes, self._signs = codes, list[_Sign]()
         for key, groups in codes.items():
-            if (count := groups.max() + 1) >= (_FEWEST_STEPS if key.is_time else FEWEST_UNITS):
+            if (count := groups.max() + 1) >= FEWEST_UNITS:
                 self._signs += [_Sign(key, False, groups)] * int(count < len(rows))
-                self._signs += [_Sign(key, True, groups, np.arange(count - 1))] * key.is_time
+                self._signs += [_Sign(key, True, groups, np.arange(count - 1))] * int(
+                    key.is_time and count >= _FEWEST_STEPS
+                )
         # A unit's series can follow its own past, even where the unit's mean is given.
         for (unit, units), (time, times) in product(codes.items(), repeat=2):
             if time.is_time and not unit.is_time and units.max() + 1 >= FEWEST_UNITS:
@@ -92,13 +95,14 @@ class Detector:
         return found
 
     def _is_column(self, key: Key, column: Column) -> bool:
-        """Whether the key is the column itself, under any name. Its levels would then have no second unit."""
+        """Whether the column tells the key, as a postcode tells the town. The key's effects are then its own."""
         if key.name == column.name or not column.labels:
             return key.name == column.name
         groups = self._codes[key]
-        if not 0.8 * groups.max() <= len(column.labels) <= 2 * groups.max() + 2:
+        if len(column.labels) < 0.8 * groups.max():
             return False
-        return bool(cross(groups, as_codes(np.nan_to_num(column.values[self._rows]))).max() <= 1.05 * groups.max())
+        labels = as_codes(np.nan_to_num(column.values[self._rows]))
+        return bool(0.8 * groups.max() <= labels.max() and cross(groups, labels).max() <= _NESTED * labels.max())
 
     def structures(self, x: Floats, y: Floats) -> dict[Structure, list[int]]:
         """The pairs that need each structure, from the likeness of their two columns."""
@@ -115,13 +119,15 @@ class Detector:
             total[sign.key] = total.get(sign.key, 1) * (1 + extra)
             timed |= {sign.key} if sign.as_time and extra > _MATTERS else set()
         first, *others = sorted(total, key=lambda key: -total[key])
-        # A second key must add to the first, and not show only because the two go together.
+        # A second key must add to the first, and not show only because the two go together. But a trend hides units.
         also = [
             key
             for key in others
-            if total[key] > max(1 + _ALSO_MATTERS, total[first] / 4) and not (key.is_time and first.is_time)
+            if total[key] > max(1 + _ALSO_MATTERS, total[first] / 4 * (not first.is_time))
+            and not (key.is_time and first.is_time)
         ]
         chosen = sorted([first, *also[:1]], key=lambda key: key.name)
+        timed |= {key for key in chosen if key.is_time and len(chosen) > 1 and self._codes[key].max() < _FEWEST_STEPS}
         return Structure(
             tuple(key for key in chosen if key not in timed), next((key for key in chosen if key in timed), None)
         )

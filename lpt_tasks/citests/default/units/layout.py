@@ -9,6 +9,7 @@ import numpy as np
 from ....adjustment.design.confounders import as_codes, cross
 from ....adjustment.units.between import Between, is_constant_within
 from ....adjustment.units.past import Past
+from ....adjustment.units.periods import FEWEST_PERIODS, Periods
 from ....columns.structure import Structure
 from ....columns.typed import Column
 from ....core.arrays import Ints
@@ -18,7 +19,6 @@ _PANEL_UNITS = 8
 # Stretches of T steps: this many times T^(2/3), as in Lazarus, Lewis, Stock and Watson (2018) but more since the series
 # are whitened, and at least so many.
 _STRETCHES, _FEWEST_STRETCHES = 0.6, 20
-_FEWEST_TIMES = 8  # in a panel, for shocks that hit all units at once to be measured
 
 
 class UnitLayout:
@@ -34,12 +34,13 @@ class UnitLayout:
             (as_codes(key.codes[rows]) for key in structure.clusters), key=lambda codes: int(codes.max())
         )
         self.past: Past | None = None
+        self.periods: Periods | None = None  # of a panel
         self.level: Ints | None = self.flips[0] if self.flips else None
         if structure.time:
             self._add_time(as_codes(structure.time.codes[rows]))
         if len(self.flips) == 2 and cross(*self.flips).max() == max(codes.max() for codes in self.flips):
             self.flips = [min(self.flips, key=lambda codes: int(codes.max()))]  # one lies within the other
-        if self.level is not None and self.level.max() + 1 == len(rows):
+        if self.level is not None and self.level.max() + 1 == len(rows) and self.periods is None:
             self.level = None
         level = self.level
         above = [column for column in self.z if level is not None and is_constant_within(column.values, level)]
@@ -51,7 +52,9 @@ class UnitLayout:
         self.times = steps = int(times.max()) + 1
         stretches = times * min(steps, max(int(_STRETCHES * steps ** (2 / 3)), _FEWEST_STRETCHES)) // steps
         if self.flips and self.flips[0].max() + 1 >= _PANEL_UNITS:
-            self.flips = [*self.flips, stretches][: 2 if steps >= _FEWEST_TIMES else len(self.flips)]
+            self.periods = Periods(times)
+            self.z = [*self.z, *self.periods.shared_z(self.z)]
+            self.flips = [*self.flips, stretches][: 2 if steps >= FEWEST_PERIODS else len(self.flips)]
             return
         series = cross(self.flips[0], self.flips[-1]) if self.flips else np.zeros(len(times), np.int64)
         self.past = Past(series, times, self.z)

@@ -25,6 +25,9 @@ from .layout import UnitLayout
 
 # Weights of the parts, as for independent rows. Few units can show little but a monotone relation, which gets more.
 _MAIN, _MIXED, _SQUARES, _REGIONAL = 0.78, 0.06, 0.02, 0.08
+# In a balanced design every unit's sum is zero but for rounding. The variance is at least this share of the usual one.
+_BALANCED = 1e-4
+_SHARED_CYCLE = 4.0  # times that cycles of the same length inflate the variance
 _PER_AXIS = 3.0  # degrees of freedom that a curve in one number takes
 _POOLED_UNITS = 25  # at which the variance under permutation and that under flips count the same
 
@@ -72,7 +75,8 @@ def _scores(layout: UnitLayout, flips: Flips, x: UnitFeatures, y: UnitFeatures) 
         squares = m[XX] / xs**2 + 2 * m[XY] / (xs * ys) + m[YY] / ys**2
         return np.asarray(m[SS] / (xs * ys) - r * (m[SX] / xs + m[SY] / ys) / np.sqrt(xs * ys) + r * r / 4 * squares)
 
-    variances = [np.concatenate((moments[SS][None], squares)) + 1e-30 for _, squares, moments in parts]
+    least = _BALANCED * xs * ys / len(x.values)
+    variances = [np.concatenate((moments[SS][None], squares)) + least for _, squares, moments in parts]
     errors = [spread(moments) for *_, moments in parts]
     x_units, y_units = (np.repeat(side.units, np.diff(side.plain.first), axis=0) for side in (x, y))
     counts = np.minimum(x_units.T[:, :, None], y_units.T[:, None]).astype(np.float64)
@@ -84,7 +88,7 @@ def _scores(layout: UnitLayout, flips: Flips, x: UnitFeatures, y: UnitFeatures) 
         (x_squares, x_shares), (y_squares, y_shares) = x.means, y.means
         permuted = np.outer(x_squares.sum(axis=1), y_squares.sum(axis=1)) * (x_shares @ y_shares.T)
         pooled = 1 / (1 + (counts[0] / _POOLED_UNITS) ** 2)
-        variance[0] = np.maximum(variance[0] - pooled * (x_squares @ y_squares.T), 0) + pooled * permuted + 1e-30
+        variance[0] = np.maximum(variance[0] - pooled * (x_squares @ y_squares.T), 0) + pooled * permuted + least
         taken = taken + pooled * permuted / variance[0]
     # Units that the fit to Z took in whole still hold their differences inside.
     lost = np.where(taken > 0.9 * counts[0], 0, np.maximum(taken - 1, 0) / np.maximum(counts[0] - 1, 1))
@@ -115,12 +119,13 @@ def test_units(
     p_values = two_sided(scores, found.units)
     x_mains, y_mains = (np.repeat(side.spans[:, 2], np.diff(side.first)) for side in (fx, fy))
     x_share, y_share = np.where(fx.is_residual, 1 / x_mains, 0), np.where(fy.is_residual, 1 / y_mains, 0)
-    cells, live = np.outer(x_share, y_share), found.sums[0] != 0
+    cells, live = np.outer(x_share, y_share), np.outer(x.squares > 0, y.squares > 0)
     mixed = np.outer(x_share, ~fy.is_residual) + np.outer(~fx.is_residual, y_share)
+    # In a panel, two spreads grow together with time alone.
     weights = live * (
         _MAIN * cells * np.where(cells < 1, 1 / 3, 1)
         + _MIXED * mixed
-        + _SQUARES * np.outer(~fx.is_residual, ~fy.is_residual)
+        + _SQUARES * (not layout.periods) * np.outer(~fx.is_residual, ~fy.is_residual)
     )
     regional = live * _REGIONAL * cells * (flips.shares.max() < 0.9)
     evidence_of = weights * _cauchy(p_values[0])
@@ -165,6 +170,9 @@ def test_units(
     shape, response = described(fx, fy, left, right, shape, effect, a)
     warnings = diagnose(design, fx, fy, a, b, overlap.rows, shape == evidence.VARYING, allowances) * (p <= 0.1)
     warnings = warnings & Caution.CONFOUNDED | Caution.UNSIGNED * (labelled & (direction != 0))
+    if x.cycles is not None and y.cycles is not None:
+        shared = (x.cycles @ y.cycles.T)[left, right] / x.cycles.shape[1]
+        warnings |= Caution.SEASONAL * ((shared > _SHARED_CYCLE) & (p <= 0.1))
     units = np.minimum(x.units[left], y.units[right]).min(axis=1)
     return PairResults(
         overlap,
@@ -186,7 +194,8 @@ def _sum_of_squares(x: Floats, y: Floats, flips: Flips, scores: Floats, units: f
     if (observed := float(np.square(scores).sum())) <= np.count_nonzero(scores):
         return 0.7
     sums = by_group(np.ascontiguousarray(x), np.ascontiguousarray(y), flips.groupings[0])
-    sums /= np.linalg.norm(sums, axis=0) + 1e-20
+    least = _BALANCED * np.outer(np.square(x).sum(axis=0), np.square(y).sum(axis=0)).ravel() / len(x)
+    sums /= np.sqrt(np.square(sums).sum(axis=0) + least) + 1e-20
     own = np.square(sums).sum(axis=1)
     gram = sums @ sums.T if len(sums) < sums.shape[1] else sums.T @ sums
     # A unit's product with itself is the same under every flip, so it adds to the mean alone.

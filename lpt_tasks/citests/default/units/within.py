@@ -1,0 +1,27 @@
+"""A second look inside the units of a detected key, where they are too few for flips to give a small p-value."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...records import Records
+
+FEW_UNITS = 40
+_SHARE = 0.02  # of the level, that the test inside the units gets
+
+
+def stronger(across: Records, inside: Records, key: str) -> Records:
+    """Bonferroni's combination of the test that flips units and the one that is given `key`.
+
+    The second counts only if it has no warning. It gives the effect too, where the first alone shows nothing.
+    """
+    p_inside = np.where([not warnings for warnings in inside["warnings"]], inside["p_value"] / _SHARE, np.nan)
+    records, wins = across.copy(), (p_inside <= 0.05) & ~(across["p_value"] <= 0.05)
+    records[wins] = inside[wins]
+    records["structure"][wins] = [
+        "; ".join(filter(None, (f"within {key}", rest))) for rest in inside["structure"][wins]
+    ]
+    records["form"][wins] += "within"
+    p_values = np.minimum(np.fmin(across["p_value"] / (1 - _SHARE), p_inside), 1)
+    records["p_value"] = np.where(records["status"] == "ok", p_values, np.nan)
+    return records
