@@ -39,6 +39,10 @@ TABLES = {
     },
 }
 _ROWS, _COLUMNS, _QUIET = 1000, 20, 5
+NO_BASELINES = pl.DataFrame(
+    schema={"triple": pl.String, "form": pl.String, "anchor": pl.String, "pooled": pl.List(pl.Float32)}
+    | {"weight": pl.Float64, "runs": pl.Int64, "checksum": pl.Float64, "idle": pl.Int64}
+)
 
 
 def _table(name: str, given: str, key: str | None) -> pd.DataFrame:
@@ -57,10 +61,7 @@ def screened(night: pd.DataFrame, given: str, key: str | None) -> Findings:
 
 def alarms(nights: Iterable[Findings]) -> Iterator[pl.DataFrame]:
     """Each night's changes, as a job would find them."""
-    schema = {"triple": pl.String, "form": pl.String, "anchor": pl.String, "pooled": pl.List(pl.Float32)}
-    baselines = pl.DataFrame(
-        schema=schema | {"weight": pl.Float64, "runs": pl.Int64, "checksum": pl.Float64, "idle": pl.Int64}
-    )
+    baselines = NO_BASELINES
     for night in nights:
         comparison = Comparison(night.parts, baselines)
         rows = comparison.rows(int(comparison.compared.sum()), 0.01)

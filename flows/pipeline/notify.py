@@ -88,7 +88,9 @@ def _service(url: str) -> Any:
     logging.getLogger("apprise").disabled = True  # it logs addresses
     service = Apprise()
     # Apprise knows the web addresses of Slack, Teams and others. Any other gets the message as JSON.
-    return service if service.add(url) or service.add(re.sub("^http", "json", url)) else None
+    place, mark, query = re.sub("^http", "json", url).partition("?")
+    as_json = place + mark + re.sub(r"(^|&)(?=.)", r"\1-", query)  # it passes on the keys that start with a dash
+    return service if service.add(url) or (url.startswith("http") and service.add(as_json)) else None
 
 
 def _block(name: str) -> Any:

@@ -15,6 +15,7 @@ _TYPES = {"int": np.int64, "float | None": np.float64}
 _PUBLIC = [(field.name, _TYPES.get(str(field.type), object)) for field in fields(CITestResult)]
 RECORD = np.dtype([*_PUBLIC, ("parts", np.float32, (2, len(PARTS))), ("form", object), ("anchor", object)])
 _Z_95 = 1.96
+_ADAPTING = 0.5  # on real tables a strong effect varies more than its standard error says, since the fit adapts too
 
 
 def to_record(result: CITestResult) -> Records:
@@ -31,6 +32,7 @@ def add_intervals(records: Records) -> Records:
         np.arctanh(effect),
         _Z_95 * records["effect_se"] / np.maximum(1 - effect**2, _Z_95 * records["effect_se"]),
     )
+    half *= 1 + _ADAPTING * np.abs(effect)
     records["effect_low"] = np.maximum(np.tanh(centre - half), np.where(records["shape"] == "linear", -1, 0))
     records["effect_high"] = np.maximum(np.tanh(centre + half), records["effect"])
     return records

@@ -55,7 +55,7 @@ def _real_changes(outcome: Outcome) -> Iterator[Section]:
     if outcome.new_baseline and outcome.changes is not None:
         yield Section(lines=[f"This run starts a new baseline, and was not tested for change. {outcome.new_baseline}"])
     elif outcome.changes is not None and changed.is_empty() and not outcome.tested_nothing:
-        yield Section(lines=["No change from the earlier runs goes beyond chance."])
+        yield Section(lines=["No change goes beyond chance, in the tests that earlier runs had too."])
 
 
 def change_sentences(changed: pl.DataFrame, run_id: str, top: int) -> list[str]:

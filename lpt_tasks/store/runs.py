@@ -95,10 +95,7 @@ class Store:
         The run is first marked as unannounced, for the summary and each address, so that no kill can lose an alarm.
         """
         with self._explaining("The results could not be stored or kept on disk"):
-            for address in ("", *addresses):
-                marks = self.sidecar.unannounced(run.job, run.kind, address)
-                marks.mkdir(parents=True, exist_ok=True)
-                (marks / run.run_id).touch()
+            self.sidecar.mark_unannounced(run.job, run.kind, run.run_id, addresses)
             file = kept.keep(self.sidecar.kept, Record.completed(run, findings))
         try:
             self._catch_up(run, self.wait)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import os
+import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
@@ -26,7 +28,20 @@ class Sidecar:
 
     def unannounced(self, job: str, kind: str, address: str = "") -> Path:
         """Holds an empty file, named by its id, for each run of which `address`, or else the summary, has not told."""
-        return self.folder / "unannounced" / file_name(f"{kind} {job}" + (address and f"\0{address}"))
+        return self.folder / "unannounced" / (file_name(f"{kind} {job}") + (address and f"-{file_name(address)}"))
+
+    def mark_unannounced(self, job: str, kind: str, run_id: str, addresses: Sequence[str]) -> None:
+        """For the summary and each address. What a replaced address was never told, the new ones will be."""
+        own, *folders = (self.unannounced(job, kind, address) for address in ("", *addresses))
+        replaced = [old for old in own.parent.glob(f"{own.name}-*") if folders and old not in folders]
+        inherited = [mark.name for old in replaced for mark in old.iterdir()]
+        for folder in (own, *folders):
+            names = [run_id] if folder == own or folder.exists() else [run_id, *inherited]
+            folder.mkdir(parents=True, exist_ok=True)
+            for name in names:
+                (folder / name).touch()
+        for old in replaced:
+            shutil.rmtree(old)
 
     def creation_lock(self) -> BaseFileLock:
         return self._lock("creation")

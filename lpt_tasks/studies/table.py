@@ -66,18 +66,12 @@ class Table:
 
 
 def _state(column: Column) -> tuple[str, str, int, int]:
-    """The name, whether it has values that differ, and how many of some rows would have to go for it to have none."""
-    values = column.values[:: 1 + len(column.values) // 5000]
-    state = (
-        column.skip if column.skip in ("constant", "empty") else "unreadable" if column.skip == "ambiguous" else "ok"
-    )
-    present = np.sort(values[~np.isnan(values)])
-    return (
-        column.name,
-        state,
-        int(np.count_nonzero(present != present[len(present) // 2])) if len(present) else 0,
-        len(values),
-    )
+    """The name, whether it has values that differ, and how many of its rows would have to go for it to have none."""
+    state = column.skip if column.skip in ("constant", "empty") else "unreadable" if column.skip else "ok"
+    present = column.values[~np.isnan(column.values)]
+    some = np.sort(present[:: 1 + len(present) // 1000])
+    varying = int(np.count_nonzero(present != some[len(some) // 2])) if len(some) else 0
+    return column.name, "ok" if column.skip == "identifier" else state, varying, len(column.values)
 
 
 def with_warning(results: pl.DataFrame, where: pl.Expr | pl.Series, sentence: str) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """The page in a real browser. Every test also asserts that it logs nothing and loads nothing."""
 
+import re
 import shutil
 from urllib.parse import quote
 
@@ -8,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from lpt_tasks.report.page import write_report
 from lpt_tasks.store.runs import Run, Store
-from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested
+from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested, with_parts
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
 FLAGS = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
@@ -20,6 +21,8 @@ JOBS = (
     "wide/screen",
     "broken/screen",
     "quiet/screen",
+    "watched/screen",
+    "",
     "blind/screen",
     quote(HOSTILE, safe="'()!") + "/screen",
 )
@@ -49,6 +52,9 @@ def fill(store):
         complete(store, findings(untested(status="too_few_rows")), "blind")
     for effect, settings in ((0.4, {"format": "csv", "top": 5, "seed": 1}), (-0.4, {"format": "json", "seed": 2})):
         store.finish(Run.new("tuned", "screen", "sales", settings=settings), findings(result(effect=effect, p=1e-300)))
+    days = [point | {"position": 1.7e9 + 4e6 * point["position"], "dates": "horizontal"} for point in profile()]
+    for effect in (0.21, 0.19, 0.2, 0.7):
+        complete(store, with_parts(findings(result(effect=effect), profiles=days)), "watched")
     named = {"given": [HOSTILE], "segment": HOSTILE}
     for effect in (0.4, -0.4):
         rows = result(HOSTILE, effect=effect, warnings=[HOSTILE], **named), result(segment="plain")
@@ -102,6 +108,17 @@ def test_the_page_opens_with_the_failure_the_changes_and_the_findings(visit):
     expect(strongest).to_contain_text("Few rows are usable.")
     expect(strongest.locator("circle")).to_have_count(8)
     expect(page.locator("#runs .badge")).to_have_text(["Failed", "Completed", "Completed"])
+
+
+def test_several_jobs_open_on_an_overview_that_leads_to_the_real_change(visit):
+    page = visit("")
+    line = page.locator("#overview tr", has_text="watched")
+    expect(line).to_contain_text(re.compile("1 change.*minutes? ago.*between a and b grew stronger"))
+    expect(page.locator("#overview tr", has_text="broken")).to_contain_text("None yet")
+    line.get_by_role("link").click()
+    expect(page.locator(".change.real .values")).to_contain_text("baseline+0.203 runsthen+0.70")
+    expect(page.locator("#history rect.band")).to_have_count(3)
+    expect(page.locator(".finding svg").first).to_contain_text(re.compile("202[34]"))
 
 
 def test_the_table_sorts_searches_filters_and_opens_details(visit):

@@ -1,9 +1,12 @@
 """Findings and runs with chosen values, for the tests of the store and the report."""
 
+from dataclasses import replace
+
 import duckdb
 import polars as pl
 
-from lpt_tasks.core.results import EDGE_SCHEMA, PROFILE_SCHEMA, RESULT_SCHEMA, Findings
+from lpt_tasks.core.results import EDGE_SCHEMA, PART_SCHEMA, PARTS, PROFILE_SCHEMA, RESULT_SCHEMA, Findings
+from lpt_tasks.store.baseline.columns import SCHEMA
 from lpt_tasks.store.runs import Run
 
 
@@ -41,6 +44,14 @@ def findings(*results, edges=None, profiles=None, notes=()):
         profiles=None if profiles is None else pl.DataFrame(profiles, schema=PROFILE_SCHEMA),
         notes=notes,
     )
+
+
+def with_parts(found):
+    """Ready for the test of change, with each effect as its only part."""
+    blank = [pl.lit(float("nan"), pl.Float64)] * (len(PARTS) - 1)
+    parts = pl.concat_arr("effect", *blank, "effect_se", *blank).cast(PART_SCHEMA["parts"])
+    rows = found.results.select("x", "y", "given", "segment", "shape", units="n", parts=parts)
+    return replace(found, parts=rows.with_columns(form=pl.lit(""), anchor=pl.lit("")), columns=SCHEMA.to_frame())
 
 
 def many_findings(columns, shift=0):

@@ -26,6 +26,7 @@ TRIPLE = pl.struct(
     given=pl.col("given").list.sort(),
     segment="segment",
 ).struct.json_encode()  # whichever way round it was asked
+_ITS_PAIR = pl.col("triple").str.json_decode(pl.Struct({"first": pl.String, "second": pl.String})).struct.json_encode()
 
 
 class Comparison:
@@ -106,8 +107,8 @@ class Comparison:
             baseline_runs="runs",
         )
 
-    def pooled(self, changed: pl.Series) -> pl.DataFrame:
-        """The baselines after this run. One that `changed` starts again from it."""
+    def pooled(self, changed: pl.Series, whole_pairs: bool = False) -> pl.DataFrame:
+        """The baselines after this run. One that `changed` starts again, and with `whole_pairs` all of its pair's."""
         checksum = np.nansum(self.now, axis=(1, 2))
         again = (self.tests["checksum"].to_numpy() == checksum) & self.compared  # the same rows tell nothing new
         weight = np.where((changed.to_numpy() | ~self.compared)[:, None], 0, self.weight)
@@ -132,6 +133,8 @@ class Comparison:
             idle=pl.lit(0, pl.Int64),
         )
         idle = self.baselines.join(fresh, on="triple", how="anti").with_columns(pl.col("idle") + 1)
+        if whole_pairs:
+            idle = idle.filter(~_ITS_PAIR.is_in(fresh.filter(changed).select(_ITS_PAIR).to_series().implode()))
         return pl.concat([fresh, idle.filter(pl.col("idle") <= _MOST_IDLE)], how="vertical_relaxed")
 
 

@@ -13,6 +13,7 @@ from .columns import compare_columns
 from .effects import Comparison
 
 _OF_JOB = "job = $job AND kind = $kind"
+_CHOICE = ("x", "y", "given", "columns", "triples", "query")  # the settings that pick the columns
 _PAIR = pl.min_horizontal("x", "y").alias("first"), pl.max_horizontal("x", "y").alias("second")
 
 
@@ -21,8 +22,8 @@ def update_baseline(session: Session, record: Record) -> None:
     row, tables = record.row, record.tables
     job = {"job": row["job"], "kind": row["kind"]}
     earlier = session.rows(
-        f"SELECT run_id, question FROM {{lpt}}.runs WHERE {_OF_JOB} AND status = 'completed' AND run_id <> $id "
-        "ORDER BY started_at DESC LIMIT 1",
+        f"SELECT run_id, question, settings FROM {{lpt}}.runs WHERE {_OF_JOB} AND status = 'completed' "
+        "AND run_id <> $id ORDER BY started_at DESC LIMIT 1",
         id=row["run_id"],
         **job,
     )
@@ -35,12 +36,11 @@ def update_baseline(session: Session, record: Record) -> None:
         session.rows(f"DELETE FROM {{lpt}}.{table} WHERE {_OF_JOB}", **job)
     if "parts" not in tables:  # kept on disk by a release without baselines
         return
-    alpha, comparison = (
-        json.loads(row["settings"]).get("change_alpha", 0.01),
-        Comparison(tables["parts"], before["baselines"]),
-    )
+    settings, last = json.loads(row["settings"]), json.loads(earlier[0][2] or "{}") if earlier else {}
+    same_choice = not settings.get("triples") and all(settings.get(key) == last.get(key) for key in _CHOICE)
+    alpha, comparison = settings.get("change_alpha", 0.01), Comparison(tables["parts"], before["baselines"])
     tests = int(comparison.compared.sum()) + before["baseline_columns"].height
-    columns, states = compare_columns(tables["columns"], before["baseline_columns"], alpha / max(tests, 1))
+    columns, states = compare_columns(tables["columns"], before["baseline_columns"], alpha / max(tests, 1), same_choice)
     rows = comparison.rows(tests, alpha)
     changed = rows["change"].is_not_null()
     if "edges" in tables:
@@ -55,7 +55,10 @@ def update_baseline(session: Session, record: Record) -> None:
     session.append(
         "comparisons", row["run_id"], pl.concat([rows.drop_nulls("p_value"), lost_rows], how="diagonal_relaxed")
     )
-    for table, state in (("baselines", comparison.pooled(changed)), ("baseline_columns", states)):
+    for table, state in (
+        ("baselines", comparison.pooled(changed, whole_pairs="edges" in tables)),
+        ("baseline_columns", states),
+    ):
         session.offer(state)
         session.rows(
             f"INSERT INTO {{lpt}}.{table} BY NAME SELECT $job AS job, $kind AS kind, * FROM temp.lpt_incoming", **job
