@@ -6,7 +6,7 @@ correlation, and the correlation of what a line plus a forest, fitted on other r
 
 from __future__ import annotations
 
-import sys
+import argparse
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -87,6 +87,10 @@ def verdicts(found: Iterator[Relation]) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    table = verdicts(relations(TABLES[sys.argv[1] if sys.argv[1:] else "held-out"], 18))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", choices=TABLES, default="held-out")
+    parser.add_argument("--each", type=int, default=18)
+    args = parser.parse_args()
+    table = verdicts(relations(TABLES[args.tables], args.each))
     print(table[~(table.found & table.sized)].to_string())
     print(f"{len(table)} relations: found {table.found.mean():.2f}, sized {table.sized.mean():.2f}")

@@ -17,9 +17,9 @@ _LAST_WORDS = {"no", "nr", "nbr", "num", "number", "code", "serial"}
 _ROW_NAMES = {"index", "row", "unnamed 0", "column 1"}
 # One row a year counts the rows too, but it measures time.
 _SCALES = r"(year|yr|quarter|month|week|day|hour|minute|second)s?|date|time|timestamp|ts|epoch|period|age|rank"
-_UNITS = {
-    *("account", "batch", "class", "client", "clinic", "cluster", "company", "country", "county", "customer", "device"),
-    *("entity", "family", "firm", "group", "hospital", "household", "machine", "participant", "patient", "person"),
+_UNITS = {  # "class" and "group" are not here: they mostly name a kind of thing
+    *("account", "batch", "client", "clinic", "cluster", "company", "country", "county", "customer", "device"),
+    *("entity", "family", "firm", "hospital", "household", "machine", "participant", "patient", "person"),
     *("school", "sensor", "session", "shop", "site", "state", "station", "store", "student", "subject", "unit", "user"),
     *("fips", "nr", "postcode", "zip", "zipcode"),
 }

@@ -32,7 +32,7 @@ from .units.detect import Detector
 from .units.features import UnitFeatures
 from .units.layout import UnitLayout
 from .units.pairs import Flips, test_units
-from .units.within import FEW_UNITS, stronger
+from .units.within import FEW_UNITS, stronger, worth_looking
 
 # A column with values in this share of the rows is fitted once, for all its pairs. A sparser one is fitted anew on
 # the rows that it shares with each partner, in bins made for those rows.
@@ -71,7 +71,8 @@ class DefaultTest(CITest[Block]):
             UnitLayout(dependence.declared, self.z, self.rows) if dependence.declared and len(self.rows) else None
         )
         self._under: dict[Structure, DefaultTest] = {}
-        self._within: dict[Key, DefaultTest] = {}
+        self._looks_within = True  # one level deep
+        self._within: dict[tuple[Key, ...], DefaultTest] = {}
         here, own = [column.take(self.rows) for column in self.z], on_rows(settings, self.rows)
         self.shares_fit = bool(
             plain and layout and not (layout.past or layout.periods) and len(layout.row_z) == len(here)
@@ -172,25 +173,29 @@ class DefaultTest(CITest[Block]):
         for structure, pairs in needs.items():
             test, (first, second) = self._given(structure, x, y)
             records[pairs] = test.pairs(first, second, left[pairs], right[pairs], permutations)
-            if key := self._few_units(structure):
-                inside = self._test_within(key, x, y, left[pairs], right[pairs], permutations)
-                records[pairs] = stronger(records[pairs], inside, key.name)
+            if self._looks_within and (keys := self._few_units(structure)):
+                inside, looks = blank(len(pairs), "ok"), worth_looking(records[pairs], found.p_value[pairs])
+                if len(some := np.array(pairs)[looks]):
+                    inside[looks] = self._test_within(keys, x, y, left[some], right[some], permutations)
+                records[pairs] = stronger(records[pairs], inside, ", ".join(key.name for key in keys))
         return records, overlap.misaligned
 
-    def _few_units(self, structure: Structure) -> Key | None:
-        """The key with the fewest units, if they are few and it is not given already."""
+    def _few_units(self, structure: Structure) -> tuple[Key, ...]:
+        """The keys with few units that are not given already."""
         given = {column.name for column in self.z if column.is_category}
-        counts = {key: np.count_nonzero(np.bincount(key.codes[self.rows])) for key in structure.clusters}
-        few = [key for key, count in counts.items() if count < FEW_UNITS and key.name not in given]
-        return min(few, key=counts.__getitem__, default=None)
+        keys = (key for key in structure.clusters if key.name not in given)
+        return tuple(key for key in keys if np.count_nonzero(np.bincount(key.codes[self.rows])) < FEW_UNITS)
 
-    def _test_within(self, key: Key, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
-        if not (test := self._within.get(key)):
-            z = [*self.z, Column(key.name, key.codes * 1.0, labels=())]
-            # The key stays a candidate only beside a time, along which its units may follow their own past.
-            timed = any(other.is_time and other is not key for other in self.dependence.candidates)
-            others = tuple(other for other in self.dependence.candidates if timed or other is not key)
-            test = self._within[key] = DefaultTest(z, self.rows, self.settings, Dependence(candidates=others))
+    def _test_within(
+        self, keys: tuple[Key, ...], x: Block, y: Block, left: Ints, right: Ints, permutations: int
+    ) -> Records:
+        if not (test := self._within.get(keys)):
+            z = [*self.z, *(Column(key.name, key.codes * 1.0, labels=()) for key in keys)]
+            # A key stays a candidate only beside a time, along which its units may follow their own past.
+            timed = any(other.is_time and other not in keys for other in self.dependence.candidates)
+            others = tuple(other for other in self.dependence.candidates if timed or other not in keys)
+            test = self._within[keys] = DefaultTest(z, self.rows, self.settings, Dependence(candidates=others))
+            test._looks_within = False
         return test._test_some(x, y, left, right, permutations)
 
     def _test_some(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:

@@ -4,19 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....core.arrays import Bools, Floats
 from ...records import Records
 
 FEW_UNITS = 40
+_SETTLED = 1e-5
 _SHARE = 0.02  # of the level, that the test inside the units gets
+
+
+def worth_looking(across: Records, plain: Floats) -> Bools:
+    """The pairs that would be clear if rows were independent, by their `plain` p-value, but flips leave in doubt."""
+    return np.asarray((plain < _SHARE / 20) & ~(across["p_value"] < _SETTLED))
 
 
 def stronger(across: Records, inside: Records, key: str) -> Records:
     """Bonferroni's combination of the test that flips units and the one that is given `key`.
 
-    The second counts only if it has no warning. It gives the effect too, where the first alone shows nothing.
+    The second brings its warnings where it decides, and the effect too where the first alone shows nothing.
     """
-    p_inside = np.where([not warnings for warnings in inside["warnings"]], inside["p_value"] / _SHARE, np.nan)
+    p_inside = inside["p_value"] / _SHARE
     records, wins = across.copy(), (p_inside <= 0.05) & ~(across["p_value"] <= 0.05)
+    for i in np.flatnonzero(p_inside < across["p_value"]).tolist():
+        records["warnings"][i] = tuple(dict.fromkeys((*across["warnings"][i], *inside["warnings"][i])))
     records[wins] = inside[wins]
     records["structure"][wins] = [
         "; ".join(filter(None, (f"within {key}", rest))) for rest in inside["structure"][wins]

@@ -158,7 +158,7 @@ def test_one_large_unit_does_not_hide_a_plain_relation(rows):
 
 
 def test_a_detected_key_with_few_units_does_not_hide_what_holds_inside_them():
-    found = screen(data("ggplot2", "mpg").drop(columns="rownames"), x=["cty", "displ"], y=["hwy", "cyl"])
+    found = screen(data("ggplot2", "mpg").rename(columns={"class": "site"}), x=["cty", "displ"], y=["hwy", "cyl"])
     assert found["significant"].all() and found["p_value"].max() < 2.0**-6 / 10  # seven classes alone give 1/64
 
 
@@ -172,3 +172,8 @@ def test_a_cycle_in_both_series_is_warned_of_unless_it_is_given():
     x, y = np.sin(time * np.pi / 6) ** 3 + 2 * (time % 12 == 3) + 0.3 * rng.standard_normal((2, 300))
     assert "cycle" in ci_test(x, y, time=time).warnings[0]
     assert ci_test(x, y + x, (time % 12).astype(str), time=time).warnings == ()
+
+
+def test_kinds_of_house_taken_for_clusters_do_not_hide_that_basements_add_value():
+    found = screen(data("openintro", "ames"), x="price", y="Total.Bsmt.SF", given=["area", "Year.Built", "Lot.Area"])
+    assert found["p_value"][0] < 1e-4 and found["effect"][0] > 0.2
