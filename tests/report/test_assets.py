@@ -116,7 +116,7 @@ def test_several_jobs_open_on_an_overview_that_leads_to_the_real_change(visit):
     expect(line).to_contain_text(re.compile("1 change.*minutes? ago.*between a and b grew stronger"))
     expect(page.locator("#overview tr", has_text="broken")).to_contain_text("None yet")
     line.get_by_role("link").click()
-    expect(page.locator(".change.real .values")).to_contain_text("baseline+0.203 runsthen+0.70")
+    expect(page.locator(".change.real .values")).to_contain_text("usual+0.203 runsafter+0.70")
     expect(page.locator("#history rect.band")).to_have_count(3)
     expect(page.locator(".finding svg").first).to_contain_text(re.compile("202[34]"))
 

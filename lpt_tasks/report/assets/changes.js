@@ -18,7 +18,7 @@ function realChangeItem(job, change, domain) {
     change.after.effect != null &&
       html(
         "div.comparison",
-        html("div.values", line("baseline", change.before, counted(change.baseline_runs, "run")), line("then", change.after, pIs(change.after.p_text))),
+        html("div.values", line("usual", change.before, counted(change.baseline_runs, "run")), line("after", change.after, pIs(change.after.p_text))),
         changeChart(change, domain),
       ),
   );
