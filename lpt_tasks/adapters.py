@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,28 +19,39 @@ from .settings.analysis import MethodSettings
 __all__ = ["causal_learn_test", "pgmpy_test"]
 
 
-def _bound(data: Any, settings: MethodSettings, cluster: Any, time: Any) -> Callable[[Any, Any, Iterable[Any]], float]:
-    """P-values by column name. A test that cannot be run gives 0, so that it never removes an edge."""
-    frame = as_frame(data)
-    check_declared(settings, frame.columns)
+class _Bound:
+    """Tests by column name. One that cannot be run gives a p-value of 0, so that it never removes an edge."""
 
-    def series(value: Any, role: str) -> list[pl.Series]:
-        names = [value] if isinstance(value, str) else value
-        if isinstance(names, list | tuple) and len(names) <= 2 and all(isinstance(name, str) for name in names):
-            return [frame[resolve_one(name, frame.columns)] for name in names]
-        return as_series(value, role)
+    def __init__(self, data: Any, settings: MethodSettings, cluster: Any, time: Any) -> None:
+        frame = as_frame(data)
+        check_declared(settings, frame.columns)
 
-    dependence = declared(series(cluster, "cluster"), series(time, "time"), settings)
-    columns = to_columns(frame, frame.columns, settings, named=frame.columns)
+        def series(value: Any, role: str) -> list[pl.Series]:
+            names = [value] if isinstance(value, str) else value
+            if isinstance(names, list | tuple) and len(names) <= 2 and all(isinstance(name, str) for name in names):
+                return [frame[resolve_one(name, frame.columns)] for name in names]
+            return as_series(value, role)
 
-    @cache
-    def p_value(x: str, y: str, *given: str) -> float:
-        if missing := [name for name in (x, y, *given) if name not in columns]:
-            raise unknown("column", missing[0], columns)
-        z = [columns[name] for name in given]
-        return run_single([columns[x]], [columns[y]], z, settings, dependence).p_value or 0.0
+        self._dependence = declared(series(cluster, "cluster"), series(time, "time"), settings)
+        self._columns = to_columns(frame, frame.columns, settings, named=frame.columns)
+        self._settings, self._known = settings, dict[tuple[str, ...], tuple[float, float]]()
 
-    return lambda x, y, given: p_value(*sorted((str(x), str(y))), *sorted(map(str, given)))
+    def run_test(self, X: Any, Y: Any, Z: Iterable[Any] = ()) -> tuple[float, float]:
+        """The size of the effect, and the p-value."""
+        names = (*sorted((str(X), str(Y))), *sorted(map(str, Z)))
+        if missing := [name for name in names if name not in self._columns]:
+            raise unknown("column", missing[0], self._columns)
+        if names not in self._known:
+            x, y, *z = (self._columns[name] for name in names)
+            result = run_single([x], [y], z, self._settings, self._dependence)
+            self._known[names] = (abs(result.effect or 0.0), result.p_value) if result.p_value else (1.0, 0.0)
+        return self._known[names]
+
+
+class _ForPgmpy(_Bound):
+    def __call__(self, X: Any, Y: Any, Z: Iterable[Any] = (), significance_level: float = 0.01, **_: Any) -> bool:
+        self.effect_size_, self.p_value_ = found = self.run_test(X, Y, Z)
+        return found[1] > significance_level
 
 
 def pgmpy_test(data: Any, *, cluster: Any = None, time: Any = None, **settings: Any) -> Callable[..., bool]:
@@ -49,12 +59,7 @@ def pgmpy_test(data: Any, *, cluster: Any = None, time: Any = None, **settings: 
 
     Settings are those of `ci_test`. `cluster` and `time` may also name columns of `data`.
     """
-    p_value = _bound(data, MethodSettings.checked(**settings), cluster, time)
-
-    def separated(X: Any, Y: Any, Z: Iterable[Any] = (), significance_level: float = 0.01, **_: Any) -> bool:
-        return p_value(X, Y, Z) > significance_level
-
-    return separated
+    return _ForPgmpy(data, MethodSettings.checked(**settings), cluster, time)
 
 
 def causal_learn_test(
@@ -64,21 +69,32 @@ def causal_learn_test(
 
     `categorical` gives the positions of the columns that hold codes. Settings are those of `ci_test`.
     """
-    from causallearn.utils.cit import CIT_Base, register_ci_test
+    from causallearn.utils.cit import register_ci_test
 
     checked = MethodSettings.checked(categorical=[str(position) for position in categorical], **settings)
+    test = _for_causal_learn(checked, cluster, time)
+    register_ci_test(test.name, test)
+    return str(test.name)
+
+
+def _for_causal_learn(settings: MethodSettings, cluster: Any, time: Any) -> Any:
+    from causallearn.utils.cit import CIT_Base
 
     class Test(CIT_Base):  # type: ignore[misc]
         def __init__(self, data: Any, **options: Any) -> None:
             super().__init__(data, **options)
-            self.method = name
-            self._p_value = _bound(
-                {str(i): column for i, column in enumerate(np.asarray(data).T)}, checked, cluster, time
-            )
+            self.method = self.name
+            self._bound = _Bound({str(i): v for i, v in enumerate(np.asarray(data).T)}, settings, cluster, time)
 
         def __call__(self, X: int, Y: int, condition_set: Iterable[int] | None = None) -> float:
-            return self._p_value(X, Y, () if condition_set is None else condition_set)
+            return self._bound.run_test(X, Y, () if condition_set is None else condition_set)[1]
 
-    name = f"adaptive-lpt-{id(Test):x}"  # a name for each registration, so that none replaces another's settings
-    register_ci_test(name, Test)
-    return name
+        def __reduce__(self) -> tuple[Any, ...]:  # a search's result holds its test
+            return _restored, (self.data, settings, cluster, time)
+
+    Test.name = f"adaptive-lpt-{id(Test):x}"  # a name for each registration, so that none replaces another's settings
+    return Test
+
+
+def _restored(data: Any, settings: MethodSettings, cluster: Any, time: Any) -> Any:
+    return _for_causal_learn(settings, cluster, time)(data)

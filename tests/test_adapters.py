@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,3 +30,21 @@ def test_pgmpy_searches_with_our_test(chain):
 
 def test_a_test_that_cannot_be_run_keeps_the_edge(chain):
     assert not pgmpy_test(chain.assign(twin=chain["b"]))("a", "b", ["twin"], significance_level=0.01)
+
+
+@pytest.mark.parametrize("options", [{"orient_rule": "pvalue"}, {"orient_rule": "effect"}, {"n_jobs": 2}])
+def test_pgmpy_orients_a_collider_by_any_rule_and_in_parallel(options):
+    from pgmpy.causal_discovery import PC
+
+    a, b, noise = np.random.default_rng(0).standard_normal((3, 1000))
+    table = pd.DataFrame({"a": a, "b": b, "c": a + b + noise})
+    found = PC(ci_test=pgmpy_test(table), significance_level=0.001, show_progress=False, **options).fit(table)
+    assert set(found.causal_graph_.edges) == {("a", "c"), ("b", "c")}
+
+
+def test_a_result_of_causal_learn_can_be_pickled(chain):
+    from causallearn.search.ConstraintBased.PC import pc
+
+    found = pc(chain.to_numpy(), 0.001, causal_learn_test(), show_progress=False)
+    again = pickle.loads(pickle.dumps(found))
+    assert (again.G.graph == found.G.graph).all() and again.test(0, 2, [1]) == found.test(0, 2, [1])

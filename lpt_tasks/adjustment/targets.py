@@ -31,6 +31,7 @@ _TAIL_SCORES, _TAIL_ROWS = np.array([-2.1, -0.7, 0, 0.7, 2.1]), 4000  # where ta
 _EXACTLY_LINEAR, _DETERMINED = 1e-13, 3e-5
 # A column whose linear fit is never off by more than this share of a step between its values is that fit, rounded.
 _ROUNDED = 0.58
+_ALL_BUT_ROUNDING = 1e-4
 # Under these shares of its variance within cells, and of its whole square, single precision would blur the rest.
 _NEARLY_LINEAR, _ROUNDING = 1e-3, 1e-8
 
@@ -140,9 +141,13 @@ def _best_target(targets: Targets, raw: int, margin: Margin, column: Column, exa
     best = raw if margin.is_normal else _better_scale(targets, raw, margin)
     if not exactly:
         return best
-    if targets.error(raw) < margin.step**2 / 9:  # rounding alone has a variance of a twelfth of that
+    # Shares that were each rounded miss their sum by the roundings of all. Whole numbers are taken to be exact.
+    error, terms = targets.error(raw), 1
+    if error * targets.freedom[raw] < _ALL_BUT_ROUNDING * targets.squares[raw] and (column.values % 1 > 0).any():
+        terms += len(targets.design.z.points)
+    if error < terms * margin.step**2 / 9:  # rounding alone has a variance of a twelfth of that
         rest = _linear_residual(np.nan_to_num(margin.unit(column.values)), targets.patterns[raw])
-        if np.abs(rest).max() < _ROUNDED * margin.step:
+        if np.abs(rest).max() < terms * _ROUNDED * margin.step:
             targets.replace(raw, np.zeros(len(rest), np.float32))
             return raw
     whole = float(targets.values[best] @ targets.values[best])

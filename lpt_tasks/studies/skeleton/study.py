@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
 
 from ...columns.convert import check_declared
 from ...columns.names import named_in, resolve
@@ -33,6 +34,7 @@ from .settings import SkeletonSettings
 
 # The smallest possible Monte Carlo p-value must be this many times below the level that an edge has to reach.
 _HEADROOM = 2
+_SURE = 2.0  # standard errors past the level, at which a test would hardly miss an effect
 # A search fits each column about this many times, for each column that there is, if the graph is sparse.
 _FITS = 2.5
 # The graph and the tests on all rows, and then on each half-sample.
@@ -131,7 +133,8 @@ class SkeletonStudy(Study[Searches]):
                 return end.value, pl.concat(tables)
             tables.append(pl.concat((yield self.workspace.batches(Family.listing(triples, subset), self.budget))))
             self.workspace.cache.clear()
-            p = {(x, y, tuple(given)): p for x, y, given, p in tables[-1]["x", "y", "given", "p_value"].iter_rows()}
+            verdicts = _without_weak_tests(tables[-1], tables[1], self.settings.alpha)
+            p = {(x, y, tuple(given)): p for x, y, given, p in verdicts.iter_rows()}
             answers = [p[triple] for triple in triples]
 
     def _correct(self, graph: Adjacencies) -> Floats:
@@ -150,7 +153,8 @@ class SkeletonStudy(Study[Searches]):
             status = "required" if present else "forbidden"
         elif present and edge in graph.not_run:
             status = "untested"
-            warnings.append(f"{graph.not_run[edge]:,} of its tests could not be run, and might have removed this edge.")
+            lost = f"{graph.not_run[edge]:,} of its tests could not be run, or had too few rows,"
+            warnings.append(f"{lost} and might have removed this edge.")
         else:
             status = "ok" if present or edge in graph.separators else "corrected"
         return {
@@ -175,6 +179,14 @@ class SkeletonStudy(Study[Searches]):
             "status": status,
             "warnings": [*warnings, self.table.copies] if self.table.copies and present else warnings,
         }
+
+
+def _without_weak_tests(tests: pl.DataFrame, plain: pl.DataFrame, alpha: float) -> pl.DataFrame:
+    """The p-values, but none where gaps in the given columns left too few rows to see the pair's `plain` effect."""
+    both = tests.join(plain.select("x", "y", all_rows="n", size=pl.col("effect").abs()), ["x", "y"], how="left")
+    blind = pl.col("size") * pl.col("n").sqrt() < _SURE - float(ndtri(alpha / 2))
+    weak = (2 * pl.col("n") < pl.col("all_rows")) & blind & (pl.col("p_value") > alpha)
+    return both.select("x", "y", "given", pl.when(~weak.fill_null(False)).then("p_value"))
 
 
 def _half(dependence: Dependence, n: int, rng: np.random.Generator) -> Ints:

@@ -94,3 +94,17 @@ def test_exports_hold_the_graph_and_keep_names_as_text(frame):
 def test_bad_settings_name_their_cause(frame, settings, message):
     with pytest.raises(InputError, match=message):
         skeleton(frame, **settings)
+
+
+def test_a_test_too_weak_to_see_a_relation_does_not_remove_it():
+    for rng in np.random.default_rng(0).spawn(8):
+        x, y, w = rng.standard_normal((3, 2000))
+        edges = skeleton({"x": x, "y": y + 0.5 * x, "w": np.where(np.arange(2000) < 25, w + 3 * x, np.nan)}).edges
+        assert edges.filter(x="x", y="y")["present"].item()
+
+
+def test_a_column_that_others_determine_but_for_rounding_separates_nothing():
+    rng = np.random.default_rng(0)
+    a, b, c = (100 * rng.dirichlet([3, 3, 3], 1000)).round(2).T
+    edges = skeleton({"a": a, "b": b, "c": c, "y": a + 6 * rng.standard_normal(1000)}).edges
+    assert edges.filter(x="a", y="y")["present"].item()
