@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
 from .categories import from_codes, from_labels
@@ -66,7 +67,7 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
     """`column` with NaN for all that is missing, and `skip` set if it is empty, constant or a key."""
     values = column.values
     if settings.missing and column.reason.startswith(NUMBERS):
-        values = np.where(np.isin(values, missing_numbers(settings.missing)), np.nan, values)
+        values = np.where(_is_marker(values, missing_numbers(settings.missing)), np.nan, values)
     low, high = float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
     if low == -np.inf or high == np.inf:
         return finished(replace(column, values=np.where(np.isinf(values), np.nan, values)), settings, numeric=numeric)
@@ -81,6 +82,16 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
     if column.reason == NUMBERS and not numeric and (why := key_reason(column.name, values, low, high)):
         return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
     return column
+
+
+def _is_marker(values: Floats, markers: list[float]) -> Bools:
+    """32-bit floats, widened on the way here, hold a marker only as nearly as they can."""
+    found, present = np.isin(values, markers), values[np.isfinite(values)]
+    if markers and ((present != np.rint(present)) | (np.abs(present) > 2.0**63)).any():  # else they may be integers
+        with np.errstate(over="ignore"):
+            if (present.astype(np.float32) == present).all():
+                found |= np.isin(values, np.array(markers, np.float32))
+    return found
 
 
 def describe(frame: pl.DataFrame, settings: ColumnSettings) -> pl.DataFrame:

@@ -149,6 +149,8 @@ def _from_pandas(values: Any) -> pl.Series:
         return _from_numpy(np.asarray(values))
     if getattr(dtype, "tz", None) is not None:
         return _from_numpy(values.to_numpy(dtype=f"datetime64[{dtype.unit}]"))
+    if dtype.name.startswith("period"):
+        return _from_numpy(np.asarray(getattr(values, "array", values).to_timestamp()))
     if dtype.name == "category":
         coded = getattr(values, "array", values)
         labels = pl.Series([str(label) for label in coded.categories], dtype=pl.String)

@@ -144,3 +144,9 @@ def test_describe_says_how_each_column_is_treated_and_why():
         ("c", "skipped", 0, 1, "only one value"),
         ("d", "skipped", None, None, "lists or records, which cannot be tested"),
     ]
+
+
+@pytest.mark.parametrize("marker", ["-999.9", "1e20", "-3.4e38"])
+def test_a_declared_marker_is_missing_among_32_bit_floats(marker):
+    assert contents(typed(pl.Series([1.0, float(marker), 2.0], dtype=pl.Float32), missing=[marker])) == [1, None, 2]
+    assert contents(typed([1, 100_000_000], missing=["99999999"])) == [1, 100_000_000]

@@ -129,3 +129,10 @@ print(as_frame(frame).rows())
 """
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert printed.strip() == "[('a', None, True), (None, 'u', None)]"
+
+
+@pytest.mark.parametrize("frequency", ["Q", "W", "M", "Y", "h"])
+def test_periods_are_dates(frequency):
+    periods = pd.Series(pd.period_range("2001-01-01", periods=40, freq=frequency)).shift()
+    series = as_frame(pd.DataFrame({"when": periods}))["when"]
+    assert series.to_list() == [None, *(period.start_time for period in periods[1:])]

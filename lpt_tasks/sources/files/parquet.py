@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ import duckdb
 import polars as pl
 
 from ...core.errors import InputError, first_line
-from ..connection import in_memory, literal
+from ..connection import in_memory, literal, quote
 from ..fetch import choose_rows, column_types, count_rows, fetch, measures, scan_block
 from .reader import Pick
 
@@ -25,6 +26,15 @@ class ParquetFiles:
         self._relation = f"read_parquet([{files}], {options})"
         self.notes: list[str] = []
         with self._reading() as connection:
+            # A folder above all the files, such as y=old, must not replace their own column y.
+            above = {part.split("=")[0].casefold() for part in Path(os.path.commonpath(paths)).parts if "=" in part}
+            if above and len(paths) > 1:
+                plain = f"read_parquet([{files}], union_by_name = true, hive_partitioning = false)"
+                if own := ", ".join(
+                    quote(name) for name in column_types(connection, plain) if name.casefold() in above
+                ):
+                    rest = f"SELECT * EXCLUDE ({own}) FROM {self._relation}"
+                    self._relation = f"(FROM ({rest}) POSITIONAL JOIN (SELECT {own} FROM {plain}))"
             self.columns = list(column_types(connection, self._relation))
             self.measures = measures(connection, self._relation)
             self.rows = count_rows(connection, self._relation)
