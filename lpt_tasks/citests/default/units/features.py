@@ -87,10 +87,6 @@ class UnitFeatures:
         shift, factor = ((rest - scale * own) * roots).astype(np.float32), (scale * roots).astype(np.float32)
         return np.asarray((inside * factor[level] + shift[level]) * mask)
 
-    @property
-    def nbytes(self) -> int:
-        return self.values.nbytes
-
 
 def _within_share(weights: Floats) -> Floats:
     """Factors that keep each unit under twice the mean weight, or a small share. A flip cannot confirm itself."""
