@@ -1,6 +1,7 @@
-"""The skeleton search's F1 and speed, beside causal-learn's PC. Prints a Markdown table.
+"""The skeleton search's F1 and speed, beside its peers. Prints a Markdown table.
 
-`--data DIR` adds public data sets with known graphs, which docs/skeleton.md names.
+`--data DIR` adds public data sets with known graphs, which docs/skeleton.md names. The peers FLOP and PCMCI+ need
+the packages `flopsearch` and `tigramite`.
 """
 
 from __future__ import annotations
@@ -8,7 +9,8 @@ from __future__ import annotations
 import argparse
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,62 +19,112 @@ import polars as pl
 
 from lpt_tasks import skeleton
 
-from .dags import f1, random_dag
+from . import dags, series
 
-ALPHA = 0.01
-# Data, true edges, the peers to run, and our settings.
-FILES: list[tuple[str, str, tuple[str, ...], dict[str, Any]]] = [
-    ("sachs_obs.csv", "sachs_edges_17.csv", ("fisherz", "rcit"), {}),
-    ("sim_linear_10.csv", "sim_10_edges.csv", ("fisherz",), {}),
-    ("sim_alarm.csv", "sim_alarm_edges.csv", ("chisq",), {"categorical": "*"}),
+ALPHA, LAGS = 0.01, 3
+# Data, true edges, the test for PC, and our settings.
+FILES: list[tuple[str, str, str, dict[str, Any]]] = [
+    ("light_tunnel.csv", "light_tunnel_edges.csv", "fisherz", {}),
+    ("sachs_obs.csv", "sachs_edges_17.csv", "rcit", {}),
+    ("sim_linear_10.csv", "sim_10_edges.csv", "fisherz", {}),
+    ("sim_alarm.csv", "sim_alarm_edges.csv", "chisq", {"categorical": "*"}),
 ]
-Case = tuple[pl.DataFrame, Iterable[Iterable[str]]]
+# From bnlearn's repository, as pgmpy ships them. The search was tuned on the first five, among others.
+NETWORKS = ("child", "insurance", "hepar2", "ecoli70", "magic-niab", "win95pts", "hailfinder", "magic-irri")
+Case = tuple[pl.DataFrame, Any]  # a table and its true edges
+Search = Callable[[pl.DataFrame], Any]
 
 
-def peer_edges(frame: pl.DataFrame, test: str) -> list[tuple[str, str]]:
+def ours(frame: pl.DataFrame, **settings: Any) -> Any:
+    edges = skeleton(frame, alpha=ALPHA, **settings).edges
+    return edges.select("x", "y", *["lag"] * ("lags" in settings)).rows()
+
+
+def pc(frame: pl.DataFrame, test: str) -> Any:
     from causallearn.utils.cit import CIT
     from causallearn.utils.PCUtils.SkeletonDiscovery import skeleton_discovery
 
     data = frame.to_numpy().astype(float)
     np.random.seed(0)  # noqa: NPY002 - RCIT draws its features from the global generator
-    graph = skeleton_discovery(data, ALPHA, CIT(data, test), stable=True, show_progress=False).G.graph
-    return [(frame.columns[i], frame.columns[j]) for i, j in zip(*np.nonzero(graph), strict=True)]
+    return _named(skeleton_discovery(data, ALPHA, CIT(data, test), stable=True, show_progress=False).G.graph, frame)
 
 
-def measure(label: str, cases: list[Case], peers: Iterable[str], **settings: Any) -> None:
-    for test in ("ours", *peers):
-        start, scores = time.perf_counter(), []
-        for frame, true in cases:
-            if test == "ours":
-                scores.append(f1(skeleton(frame, alpha=ALPHA, **settings).edges["x", "y"].rows(), true))
-            else:
-                scores.append(f1(peer_edges(frame, test), true))
-        print(
-            f"| {label} | {test} | {np.mean(scores):.3f} | {(time.perf_counter() - start) / len(cases):.2f} |",
-            flush=True,
-        )
+def flop(frame: pl.DataFrame) -> Any:
+    import flopsearch
+
+    data = frame.to_numpy().astype(float)
+    return _named(flopsearch.flop((data - data.mean(0)) / data.std(0), 2.0, restarts=20), frame)
 
 
-def random_cases(nodes: int, n: int, count: int) -> list[Case]:
-    graphs = (random_dag(nodes, n, np.random.default_rng(seed)) for seed in range(count))
-    return [(pl.DataFrame(columns), edges) for columns, edges in graphs]
+def pcmci_plus(frame: pl.DataFrame) -> Any:
+    from tigramite.data_processing import DataFrame
+    from tigramite.independence_tests.parcorr import ParCorr
+    from tigramite.pcmci import PCMCI
+
+    frame = frame.drop("time")
+    graph = PCMCI(DataFrame(frame.to_numpy()), ParCorr()).run_pcmciplus(tau_max=LAGS, pc_alpha=ALPHA)["graph"]
+    return [(frame.columns[i], frame.columns[j], int(lag)) for i, j, lag in np.argwhere(graph != "")]
+
+
+def _named(matrix: np.ndarray, frame: pl.DataFrame) -> Any:
+    return [(frame.columns[i], frame.columns[j]) for i, j in np.argwhere(matrix)]
+
+
+def network(name: str, seed: int) -> tuple[Case, bool]:
+    """5,000 rows of the network, and whether they are categories."""
+    from pgmpy.utils import get_example_model
+
+    model = get_example_model(name)
+    discrete = "Gaussian" not in type(model).__name__
+    table = model.simulate(5000, seed=seed, **{"show_progress": False} if discrete else {})
+    table = table.loc[:, table.nunique() > 1]
+    columns = {c: table[c].astype("category").cat.codes if discrete else table[c] for c in sorted(table)}
+    return (pl.DataFrame({c: v.to_numpy() for c, v in columns.items()}), list(model.edges)), discrete
+
+
+def problems(seed: int, data: Path | None) -> Iterator[tuple[str, Callable[[], tuple[list[Case], dict[str, Search]]]]]:
+    def drawn(count: int, draw: Any) -> list[Case]:
+        return [(pl.DataFrame(table), true) for table, true in map(draw, np.random.default_rng(seed).spawn(count))]
+
+    def searches(test: str | None, **settings: Any) -> dict[str, Search]:
+        own = {"ours": partial(ours, **settings), "ours, pc": partial(ours, search="pc", **settings), "FLOP": flop}
+        return own | ({f"PC, {test}": partial(pc, test=test)} if test else {})
+
+    def stored(file: str, edges: str, test: str, settings: Any) -> Any:
+        assert data
+        case = pl.read_csv(data / file, infer_schema_length=None), pl.read_csv(data / edges).rows()
+        return [case], searches(test, **settings)
+
+    def sampled(name: str) -> Any:
+        case, discrete = network(name, seed)
+        return [case], searches(None, **{"categorical": "*"} if discrete else {})
+
+    yield from ((file[0], partial(stored, *file)) for file in (FILES if data else ()))
+    yield "nonlinear 15", lambda: (drawn(10, partial(dags.random_dag, 15, 2000)), searches("fisherz"))
+    yield "nonlinear 100", lambda: (drawn(1, partial(dags.random_dag, 100, 5000)), searches(None))
+    lagged = {"ours": partial(ours, time="time", lags=LAGS), "PCMCI+": pcmci_plus}
+    yield "series", lambda: (drawn(10, partial(series.random_system, 8, 1000, LAGS)), lagged)
+    yield from ((name, partial(sampled, name)) for name in NETWORKS)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
-    parser.add_argument("--no-peers", action="store_true")
-    parser.add_argument("--no-large", action="store_true")
+    parser.add_argument("--seed", type=int, default=0, help="The search was tuned on seeds from 100.")
+    parser.add_argument("--only", nargs="*", help="Names of data, or their beginnings.")
+    parser.add_argument("--searches", nargs="*", help="Such as ours and FLOP. By default, all.")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    skeleton(random_cases(8, 500, 1)[0][0])  # loads the kernels
-    print("| Data | Test | F1 | Seconds |\n|---|---|---|---|")
-    measure("15 nodes, n = 2,000, 10 graphs", random_cases(15, 2000, 10), () if args.no_peers else ("fisherz", "rcit"))
-    for data, edges, peers, settings in FILES if args.data else ():
-        case = pl.read_csv(args.data / data, infer_schema_length=None), pl.read_csv(args.data / edges).rows()
-        measure(data, [case], () if args.no_peers else peers, **settings)
-    if not args.no_large:
-        measure("100 nodes, n = 5,000", random_cases(100, 5000, 1), ())
+    skeleton(dags.random_dag(8, 500, np.random.default_rng(0))[0])  # loads the kernels
+    print("| Data | Search | F1 | Seconds |\n|---|---|---|---|")
+    for label, make in problems(args.seed, args.data):
+        if args.only and not label.startswith(tuple(args.only)):
+            continue
+        (cases, searches), score = make(), series.f1 if label == "series" else dags.f1
+        for name in [name for name in searches if not args.searches or name in args.searches]:
+            start, scores = time.perf_counter(), [score(searches[name](table), true) for table, true in cases]
+            seconds = (time.perf_counter() - start) / len(cases)
+            print(f"| {label} | {name} | {np.mean(scores):.3f} | {seconds:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
--- Columns go at the end, so that a query that counts on their places keeps working. Older rows hold NULL in them.
+-- Columns go at the end, so that a query that counts on their places keeps working. Older rows hold NULL in them,
+-- or the default.
 
 ALTER TABLE results ADD COLUMN n_used BIGINT;
 ALTER TABLE results ADD COLUMN response VARCHAR;
@@ -12,6 +13,7 @@ ALTER TABLE results ADD COLUMN effect_low DOUBLE;
 ALTER TABLE results ADD COLUMN effect_high DOUBLE;
 ALTER TABLE edges ADD COLUMN effect_low DOUBLE;
 ALTER TABLE edges ADD COLUMN effect_high DOUBLE;
+ALTER TABLE edges ADD COLUMN lag BIGINT DEFAULT 0;
 ALTER TABLE profiles ADD COLUMN dates VARCHAR;
 ALTER TABLE runs ADD COLUMN question JSON;
 ALTER TABLE runs ADD COLUMN new_baseline VARCHAR;

@@ -18,6 +18,7 @@ FROM lpt.latest_runs AS run
 JOIN lpt.edges AS edge ON edge.run_id = run.run_id;
 
 -- `pair` and `given` are sorted, so that they identify a triple whichever way round it was asked.
+-- The `x` of a lagged edge is named as in its tests, such as rain[t-2].
 -- `significant` is NULL where the data gave no answer: a test that could not run, or an edge set by the user.
 CREATE OR REPLACE VIEW history AS
 SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)] AS pair,
@@ -33,7 +34,9 @@ SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greate
        CASE WHEN edge.status IN ('ok', 'corrected') THEN present END,
        present, edge.status, warnings
 FROM lpt.runs AS run
-JOIN lpt.edges AS edge ON edge.run_id = run.run_id
+JOIN (
+    SELECT * REPLACE (CASE WHEN lag > 0 THEN concat(x, '[t-', lag, ']') ELSE x END AS x) FROM lpt.edges
+) AS edge ON edge.run_id = run.run_id
 WHERE run.status = 'completed';
 
 CREATE OR REPLACE VIEW changes AS

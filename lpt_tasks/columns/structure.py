@@ -157,11 +157,15 @@ def _key(series: pl.Series, settings: ColumnSettings) -> Key:
     return _coded(series.name, pl.Series(column.values, nan_to_null=True))
 
 
-def _time(series: pl.Series, settings: ColumnSettings) -> Key:
+def time_column(series: pl.Series, settings: ColumnSettings) -> Column:
     if (column := _typed(series, settings, named=True)).is_category:
         label = "".join((column.labels or ())[:1])[:40]
         raise InputError(f"The time column {series.name!r} must hold dates or numbers, not labels such as {label!r}.")
-    return _coded(series.name, pl.Series(column.values, nan_to_null=True), is_time=True)
+    return column
+
+
+def _time(series: pl.Series, settings: ColumnSettings) -> Key:
+    return _coded(series.name, pl.Series(time_column(series, settings).values, nan_to_null=True), is_time=True)
 
 
 def _coded(name: str, values: pl.Series, is_time: bool = False) -> Key:

@@ -13,6 +13,11 @@ EFFECTS_VERSION = 2
 Triple = tuple[str, str, tuple[str, ...]]  # x, y and the given columns
 
 
+def lagged_name(name: str, lag: int) -> str:
+    """What tests call a column's value `lag` steps earlier."""
+    return f"{name}[t-{lag}]" if lag else name
+
+
 @dataclass(frozen=True, kw_only=True)
 class CITestResult:
     """The answer of one conditional independence test.
@@ -95,8 +100,11 @@ EDGE_SCHEMA = pl.Schema(
         "units": pl.Int64(),
         "structure": pl.String(),
         **_INTERVAL,
+        "lag": pl.Int64(),  # the edge runs from x, this many steps earlier, to y
     }
 )
+# The `x` of an edge as its tests call it. The view `history` has the same formula.
+LAGGED_X = pl.when(pl.col("lag") > 0).then(pl.format("{}[t-{}]", "x", "lag")).otherwise("x").alias("x")
 # Y against quantile bins (or levels) of X, before and after accounting for Z.
 PROFILE_SCHEMA = pl.Schema(
     {
@@ -129,6 +137,7 @@ class Findings:
     # For the test of change: each test's parts, and for each column its state and how many rows differ from the rest.
     parts: pl.DataFrame | None = None
     columns: pl.DataFrame | None = None
+    finished: bool = True  # False if a time limit ended the study
 
     @property
     def rows(self) -> pl.DataFrame:

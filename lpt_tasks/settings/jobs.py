@@ -87,7 +87,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     @property
     def question(self) -> dict[str, Any]:
         """The settings that decide what an effect means. Only runs that agree in them are compared."""
-        names = {*TableSettings.model_fields, "sample", "independent", "by"} - {
+        names = {*TableSettings.model_fields, "sample", "independent", "by", "lags"} - {
             "seed",
             "permutations",
             "method",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import polars as pl
 
@@ -21,6 +21,7 @@ Rounds: TypeAlias = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
 
 class Study(ABC, Generic[Evidence]):
     workspace: Workspace
+    timed: ClassVar[bool] = False  # whether its cost depends on what the tests find, so that only a rehearsal tells it
 
     @abstractmethod
     def __init__(self, frame: pl.DataFrame, request: Request, settings: Any) -> None: ...
@@ -36,6 +37,10 @@ class Study(ABC, Generic[Evidence]):
     @abstractmethod
     def findings(self, evidence: Evidence, *, plots: bool = False) -> Findings:
         """Correct for multiple testing, and say what was found."""
+
+    def rehearse(self) -> list[Batch]:
+        """Batches much like those that all its rounds will have, if it is `timed`."""
+        return []
 
     def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> Evidence:
         """Have `run` do the batches of every round."""

@@ -21,6 +21,7 @@ class Knowledge:
     forbidden: frozenset[Pair] = frozenset()
     required: frozenset[Pair] = frozenset()
     tier: dict[str, int] = field(default_factory=dict)
+    past: frozenset[str] = frozenset()  # earlier steps, which come before every other column
 
     @classmethod
     def of(cls, settings: SkeletonSettings, columns: Sequence[str]) -> Knowledge:
@@ -42,4 +43,6 @@ class Knowledge:
 
     def later(self, a: str, b: str) -> bool:
         """Whether `a` is known to come after `b`, so that it cannot cause it."""
+        if b in self.past:
+            return a not in self.past
         return a in self.tier and b in self.tier and self.tier[a] > self.tier[b]

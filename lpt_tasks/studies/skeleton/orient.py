@@ -5,13 +5,14 @@ from __future__ import annotations
 from itertools import combinations
 
 from .knowledge import Knowledge, Pair, pair
-from .search import Adjacencies
+from .graph import Graph
 
 Arrows = set[tuple[str, str]]
 
 
-def orient(graph: Adjacencies, known: Knowledge) -> dict[Pair, str]:
+def orient(graph: Graph) -> dict[Pair, str]:
     """For each edge "->", "<-", "--" or "conflict". Each step adds all its arrows at once, so no order matters."""
+    known = graph.known
     arrows = {(a, b) for a in graph.neighbours for b in graph.neighbours[a] if known.later(b, a)}
     colliders, passages = _triples(graph)
     arrows |= {(a, b) for a, b in colliders if not known.later(a, b)}
@@ -24,7 +25,7 @@ def orient(graph: Adjacencies, known: Knowledge) -> dict[Pair, str]:
     }
 
 
-def _triples(graph: Adjacencies) -> tuple[Arrows, set[tuple[str, str, str]]]:
+def _triples(graph: Graph) -> tuple[Arrows, set[tuple[str, str, str]]]:
     """The arrows into colliders, and the paths a - b - c that are known not to collide at b.
 
     The sets that separated a and c vote. A tie, or no such set, leaves the path undecided.
@@ -33,7 +34,7 @@ def _triples(graph: Adjacencies) -> tuple[Arrows, set[tuple[str, str, str]]]:
     passages = set()
     for b, others in graph.neighbours.items():
         for a, c in combinations(sorted(others), 2):
-            sets = graph.separators.get((a, c), [])
+            sets = graph.separators((a, c))
             votes = 2 * sum(b in given for given in sets) - len(sets)
             if votes < 0:
                 colliders |= {(a, b), (c, b)}
@@ -46,7 +47,7 @@ def _sound(arrows: Arrows) -> Arrows:
     return {(a, b) for a, b in arrows if (b, a) not in arrows}
 
 
-def _implied(graph: Adjacencies, arrows: Arrows, passages: set[tuple[str, str, str]]) -> Arrows:
+def _implied(graph: Graph, arrows: Arrows, passages: set[tuple[str, str, str]]) -> Arrows:
     near, sound = graph.neighbours, _sound(arrows)
 
     def open_edge(a: str, b: str) -> bool:

@@ -11,7 +11,7 @@ import polars as pl
 
 from ...columns.frames import as_frame
 from . import export
-from .settings import SkeletonSettings
+from .settings import PC_DEPTH, SkeletonSettings
 from .study import SkeletonStudy
 
 if TYPE_CHECKING:
@@ -45,18 +45,26 @@ class Skeleton:
         return "\n".join(export.edge_list(self.pairs)) or "No edges remain."
 
 
+class _Unset(int):
+    """PC's depth, told apart from the same number written by the caller, which limits either search."""
+
+
+_UNSET = _Unset(PC_DEPTH)
+
+
 def skeleton(
     frame: Any,
     *,
     alpha: float = 0.01,
-    max_depth: int | None = 3,
+    max_depth: int | None = _UNSET,
     categorical: str | Sequence[str] = (),
     **settings: Any,
 ) -> Skeleton:
-    """Find the pairs of columns that stay related given every set of their neighbours, by PC-stable.
+    """Find the pairs of columns that stay related when others are accounted for.
 
-    Further settings are those of `ci_test`, and `columns`, `forbidden`, `required`, `tiers`, `correction`,
-    `subsamples`, `orient`, `max_permutations`, `workers` and `memory`.
+    Unless it is set, `max_depth` is 3 for `search="pc"` and 12 for the default search. Further settings are those of
+    `ci_test`, and `target`, `lags`, `time_limit`, `columns`, `forbidden`, `required`, `tiers`, `correction`,
+    `subsamples`, `orient`, `independent`, `max_permutations`, `workers` and `memory`.
 
     >>> import numpy as np
     >>> a, b, c = np.random.default_rng(0).standard_normal((3, 500))
@@ -64,7 +72,8 @@ def skeleton(
     a -> sum
     b -> sum
     """
-    checked = SkeletonSettings.checked(alpha=alpha, max_depth=max_depth, categorical=categorical, **settings)
+    depth = {} if max_depth is _UNSET else {"max_depth": max_depth}
+    checked = SkeletonSettings.checked(alpha=alpha, categorical=categorical, **depth, **settings)
     table = as_frame(frame)
     findings = SkeletonStudy(table, SkeletonStudy.request(checked, table.columns), checked).run()
     assert findings.edges is not None

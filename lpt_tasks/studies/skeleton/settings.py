@@ -2,25 +2,53 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from ...core.errors import InputError
 from ...settings.analysis import Correction, Pairs, StudySettings
 from ...settings.base import Names
 from ...settings.jobs import Job
 
 
+# PC's tests grow exponentially with the depth, and those of the guided search do not.
+PC_DEPTH, _GUIDED_DEPTH = 3, 12
+
+
 class SkeletonSettings(StudySettings):
     columns: Names | None = Field(None, description="Columns or globs to search. By default, every usable column.")
     alpha: float = Field(0.01, gt=0, lt=1, description="An edge goes when a p-value exceeds this level.")
-    max_depth: int | None = Field(3, ge=0, description="The size of the largest conditioning set.")
+    search: Literal["auto", "pc"] = Field("auto", description="Tests that a score guides, or plain PC-stable.")
+    max_depth: int | None = Field(
+        PC_DEPTH, ge=0, description=f"The size of the largest conditioning set. Unless set, {_GUIDED_DEPTH} for search auto."
+    )
+    target: str | None = Field(None, description="Find only the neighbours of this column.")
+    lags: int = Field(0, ge=0, le=1000, description="Also look for edges from this many earlier steps of time.")
+    time_limit: float | None = Field(None, gt=0, description="Seconds after which the search stops with what it knows.")
     forbidden: Pairs = Field((), description="Pairs that cannot be edges, and are never tested.")
     required: Pairs = Field((), description="Pairs that stay edges whatever the tests say.")
     tiers: tuple[Names, ...] = Field((), description="Groups of columns in time order: later cannot cause earlier.")
-    correction: Correction = Field("none", description="The correction of each edge's largest p-value.")
+    correction: Correction = Field("none", description="The correction of each edge's largest p-value. Unless set, bh with target or lags.")
     subsamples: int = Field(0, ge=0, le=1000, description="Half-samples from which to measure each edge's stability.")
     orient: bool = Field(False, description="Orient edges by colliders and Meek's rules.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_search(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """Most pairs of a target or of lags are no edges, so without a correction chance would name many."""
+        defaults: dict[str, Any] = {} if values.get("search") == "pc" else {"max_depth": _GUIDED_DEPTH}
+        if values.get("target") is not None or values.get("lags") not in (None, 0, "0"):
+            defaults["correction"] = "bh"
+        return defaults | values
+
+    @model_validator(mode="after")
+    def _lags_need_time(self) -> Self:
+        if self.lags and self.time is None:
+            raise InputError("The setting 'lags' needs 'time', the column that orders the rows.")
+        if self.lags and not isinstance(self.binning, str):
+            raise InputError("The setting 'lags' needs a named binning, since it reorders the rows.")
+        return self
 
 
 class SkeletonJob(Job, SkeletonSettings):
@@ -35,4 +63,10 @@ class SkeletonJob(Job, SkeletonSettings):
         return None if value == "none" else value  # neither a flag nor TOML can say None
 
     def _question(self) -> str:
-        return f"skeleton of {','.join(self.columns)}" if self.columns else "skeleton"
+        parts = [
+            "skeleton",
+            self.columns and f"of {','.join(self.columns)}",
+            self.target and f"around {self.target}",
+            self.lags and f"with {self.lags} lags",
+        ]
+        return " ".join(part for part in parts if part)

@@ -1,0 +1,27 @@
+"""A limit on time, kept by handing out batches a few at a time."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+
+from .batches import Batch
+
+
+class Deadline:
+    def __init__(self, seconds: float | None) -> None:
+        self._end = math.inf if seconds is None else time.monotonic() + seconds
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() >= self._end
+
+    def slices(self, batches: Sequence[Batch], workers: int) -> Iterator[Sequence[Batch]]:
+        """Each is to be run before the next is asked for, and is sized to take a third of the time left, at most."""
+        size = len(batches) if self._end == math.inf else workers
+        while batches and not self.passed:
+            start = time.monotonic()
+            yield batches[:size]
+            batches, now = batches[size:], time.monotonic()
+            size = max(workers, int(size * min(4, (self._end - now) / 3 / (now - start + 1e-9))))

@@ -1,0 +1,56 @@
+"""How long batches will take, from a model of their work and the time that a few of their tests really take."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from ..citests.choose import chosen_test
+from ..core.threads import cores
+from .batches import Batch, Unit
+from .cost import width
+from .workspace import Workspace
+
+_PLAIN = 0.15  # the work for a Z or a column when nothing is given, as a share
+_TIMED, _PATIENCE = 12, 2.5  # units, and the seconds after which no more of them are timed
+_WARM_UP_ROWS = 300
+
+
+def work(workspace: Workspace, batches: Iterable[Batch]) -> float:
+    """In seconds of one core, on a table that is easy to fit."""
+    return sum(_work(workspace, unit, batch.permutations) for batch in batches for unit in batch.units)
+
+
+def seconds_for(workspace: Workspace, batches: Sequence[Batch]) -> float:
+    """Units are timed that lie evenly through the work, so each stands for an equal share of it."""
+    units = [(unit, batch.permutations) for batch in batches for unit in batch.units]
+    if not units:
+        return 0.0
+    works = np.array([_work(workspace, *each) for each in units])
+    places = (0.5 + np.arange(_TIMED) * (5**0.5 - 1) / 2) % 1  # however few of these are used, they are spread out
+    chosen = np.searchsorted(np.cumsum(works), places * works.sum()).tolist()
+    small = copy(workspace)  # loads the kernels, which must not be timed
+    small.subsets = {"few": np.arange(min(workspace.rows, _WARM_UP_ROWS))}
+    small.run(Batch([replace(units[i][0], subset="few", shared=False) for i in chosen], 99))
+    ratios, start = {}, time.perf_counter()
+    for count, i in enumerate(chosen):
+        if count > 2 and time.perf_counter() - start > _PATIENCE:
+            break
+        if i not in ratios:
+            (unit, permutations), before = units[i], time.perf_counter()
+            workspace.run(Batch([replace(unit, shared=False)], permutations))
+            ratios[i] = (time.perf_counter() - before) / works[i]
+    ratio = np.mean([ratios[i] for i in chosen if i in ratios])
+    return float(ratio * works.sum() / min(workspace.workers, cores()))
+
+
+def _work(workspace: Workspace, unit: Unit, permutations: int) -> float:
+    rows = workspace.rows if unit.subset is None else len(workspace.subsets[unit.subset])
+    cost = chosen_test(workspace.settings).cost(rows, workspace.settings)
+    columns = sum(width(workspace.columns[name]) for name in {*unit.x, *unit.y})
+    fitting = (cost.given + columns * cost.column) * (1 + len(unit.given) / 2 if unit.given else _PLAIN)
+    return fitting + len(unit.left) * (cost.pair + cost.permutes * permutations * cost.permutation)

@@ -1,0 +1,114 @@
+"""An order of the columns in which each is best explained by earlier ones.
+
+Each column in turn moves to its best place, as in BOSS (Andrews et al., 2023). Local optima are left by shaking the
+order and searching again, as in FLOP (Wienöbst et al., 2025).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from ..knowledge import Knowledge, Pair, pair
+from .additive import additive_parents
+from .sketch import UNRELATED, Sketch
+from .tables import Tables
+
+_CANDIDATES = 16  # for each column, beside those that predict it best together
+_SCREENED = 40  # candidates that one selection looks at
+_SHAKES = 40
+_MOST_FITS = 12_000  # no shake begins after this many selections, which bounds the work on a dense graph
+# In units of log(n). A parent that is unrelated to its child when taken alone needs effects that cancel, which is rare.
+_HIDDEN = 4.0
+_TIE = 1e-3
+
+
+def blanket(sketch: Sketch, child: int, pool: Sequence[int]) -> list[int]:
+    """The columns of `pool` that predict `child` best together, however many it holds."""
+    names, chosen, best = sketch.names, list[int](), -np.inf
+    while True:
+        given = [names[c] for c in chosen]
+        rest = sorted(set(pool) - set(chosen))
+        if len(rest) > _SCREENED:
+            rest = sorted(rest, key=lambda c: -sketch.relation(names[c], names[child], given))[:_SCREENED]
+        looked_at = np.array(sorted(chosen + rest), np.int64)
+        gain, parents = additive_parents(sketch, child, looked_at, np.zeros(len(looked_at)))
+        if gain <= best + _TIE:
+            return chosen
+        best, chosen = gain, parents
+
+
+def best_order(
+    sketch: Sketch, children: Collection[str], known: Knowledge, unrelated: Collection[Pair], rng: np.random.Generator, hurry: Callable[[], bool]
+) -> dict[str, list[str]]:
+    """The parents of each of `children`, in the order found. Any other column comes before them all.
+
+    `unrelated` pairs showed no relation by themselves. The search ends early once `hurry` says so.
+    """
+    names = sketch.names
+    movable = [c for c, name in enumerate(names) if name in children]
+    candidates = _candidates(sketch, movable, known)
+    fixed = frozenset(range(len(names))) - set(movable)
+
+    tables = Tables(sketch.codes)
+
+    @cache
+    def fit(child: int, earlier: frozenset[int]) -> tuple[float, list[int]]:
+        allowed = [k for k in sorted(earlier) if not known.later(names[k], names[child])]
+        choose = tables.parents if {child, *candidates[child]} <= tables.codes.keys() else partial(additive_parents, sketch)
+        return choose(child, np.array(allowed, np.int64), np.array([_HIDDEN * (pair(names[child], names[k]) in unrelated) for k in allowed], np.float64))
+
+    def moved(order: list[int], column: int) -> list[int]:
+        """Only passing a candidate changes any gain, and only the gains of the two."""
+        others, near = [c for c in order if c != column], candidates[column]
+        earlier, passed, totals = set(fixed), 0.0, {}
+        own = fit(column, near & fixed)[0]
+        for place, other in enumerate([*others, -1]):
+            totals[place] = own + passed
+            if other in near:
+                before = candidates[other] & earlier
+                passed += fit(other, before)[0] - fit(other, before | {column})[0]
+                own = fit(column, near & (earlier | {other}))[0]
+            earlier.add(other)
+        now = order.index(column)
+        place = max(totals, key=totals.__getitem__)
+        place = place if totals[place] > totals[now] + _TIE else now
+        return [*others[:place], column, *others[place:]]
+
+    def fits(order: list[int]) -> list[tuple[float, list[int]]]:
+        place = {c: i for i, c in enumerate(order)}
+        return [fit(c, frozenset(k for k in candidates[c] if place.get(k, -1) < place[c])) for c in order]
+
+    def climbed(order: list[int], unsure: set[int]) -> tuple[float, list[int]]:
+        while unsure and not hurry():
+            column = min(unsure)
+            unsure.remove(column)
+            if (better := moved(order, column)) != order:
+                order, unsure = better, unsure | candidates[column] - fixed
+        return sum(gain for gain, _ in fits(order)), order
+
+    best, order = climbed(list(movable), set(movable))
+    for _ in range(_SHAKES):
+        if fit.cache_info().currsize > _MOST_FITS:
+            break
+        shaken, unsure = order.copy(), set[int]()
+        for i, j in rng.integers(len(order), size=(max(2, round(np.log(len(order)))), 2)).tolist():
+            shaken[i], shaken[j] = shaken[j], shaken[i]
+            unsure |= {shaken[i], shaken[j], *candidates[shaken[i]], *candidates[shaken[j]]}
+        total, shaken = climbed(shaken, unsure - fixed)
+        if total > best - _TIE:
+            best, order = total, shaken
+    return {names[c]: [names[k] for k in parents] for c, (_, parents) in zip(order, fits(order), strict=True)}
+
+
+def _candidates(sketch: Sketch, movable: Sequence[int], known: Knowledge) -> dict[int, frozenset[int]]:
+    names, near = sketch.names, {c: set[int]() for c in movable}
+    for c in movable:
+        pool = [k for k, name in enumerate(names) if k != c and pair(name, names[c]) not in known.forbidden]
+        strength = {k: sketch.relation(names[k], names[c], ()) for k in pool}
+        for k in {*blanket(sketch, c, pool), *[k for k in sorted(pool, key=lambda k: -strength[k])[:_CANDIDATES] if strength[k] > UNRELATED]}:
+            near[c].add(k)
+            near.get(k, set()).add(c)
+    return {c: frozenset(others) for c, others in near.items()}

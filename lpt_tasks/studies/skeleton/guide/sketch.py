@@ -1,0 +1,165 @@
+"""The covariances of a few functions of each column, from which any relation is judged without reading a row."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy.special import ndtri
+
+from ....columns.typed import Column
+from ....core.arrays import Floats, Ints
+from ....core.jit import kernel
+
+UNRELATED = 2.33  # the largest `relation` that looks like chance, at the level 0.01
+_CURVES = 4  # polynomials in a number's rank, beside the number itself
+_LEVELS = 12  # of a category, the commonest that get an indicator
+_LONG_TAILS = 12.0  # past this kurtosis a few rows would decide a fit, and normal scores stand in for the values
+_NOISE = 1e-5  # added to every variance, so that a copy or a sum of other columns leaves something to divide by
+_KNOTS = 30  # quantiles between which a slope is measured
+_FEW_VALUES = 6  # a number with no more can be tabulated like a category
+_NEARLY_NORMAL = 0.02  # in nats per row
+_CHUNK = 4096  # rows that are multiplied at once
+
+
+class Sketch:
+    """Column c has the features `starts[c]` to `starts[c + 1]`, of which the first `mains[c]` stand for its value.
+
+    `scales[c]` lists the features that can stand for it where it is explained, each with a handicap in nats per row.
+    """
+
+    def __init__(self, columns: Mapping[str, Column], rows: Ints) -> None:
+        self.names = sorted(columns)
+        self.index = {name: c for c, name in enumerate(self.names)}
+        self.rows = len(rows)
+        features = [_features(columns[name].take(rows)) for name in self.names]
+        self.starts = np.cumsum([0, *(len(each.terms) for each in features)])
+        self.mains = np.array([each.mains for each in features])
+        self.codes = {c: each.codes for c, each in enumerate(features) if each.codes is not None}
+        blocks, self.scales = [each.terms for each in features], list[list[tuple[Ints, float]]]()
+        for first, each in zip(self.starts, features, strict=False):
+            self.scales.append([(first + np.arange(each.mains), each.negentropy)])
+            if each.scores is not None:
+                self.scales[-1].append((np.array([sum(map(len, blocks))]), 0.0))
+                blocks.append(each.scores)
+        self.covariance = _NOISE * np.eye(sum(map(len, blocks)))
+        for start in range(0, self.rows, _CHUNK):
+            chunk = np.vstack([values[:, start : start + _CHUNK] for values in blocks], dtype=np.float64)
+            self.covariance += chunk @ chunk.T / self.rows
+        self._entropy = lru_cache(maxsize=200_000)(self._log_determinant)
+
+    def width(self, name: str) -> int:
+        c = self.index[name]
+        return int(self.starts[c + 1] - self.starts[c])
+
+    def _information(self, a: str, b: str, given: Iterable[str]) -> float:
+        rest, entropy = frozenset(given), self._entropy
+        return max(entropy(rest | {a}) + entropy(rest | {b}) - entropy(rest) - entropy(rest | {a, b}), 0.0)
+
+    def effect(self, a: str, b: str, given: Iterable[str]) -> float:
+        """The size of the relation, on the scale of a correlation, less what chance would give."""
+        return math.sqrt(-math.expm1(min(self.width(a) * self.width(b) / self.rows - self._information(a, b, given), 0)))
+
+    def relation(self, a: str, b: str, given: Iterable[str]) -> float:
+        """Wilks's statistic of `a` against `b`, as a normal deviate (Wilson and Hilferty)."""
+        terms = max(self.width(a) * self.width(b), 1)
+        spread = 2 / (9 * terms)
+        return (math.cbrt(self.rows * self._information(a, b, given) / terms) - 1 + spread) / math.sqrt(spread)
+
+    def strongest(self, name: str, pool: Collection[str], most: int) -> list[str]:
+        """At most so many of `pool`, chosen one by one for how much they add in predicting `name`."""
+        chosen, rest = list[str](), sorted(pool)
+        if len(rest) <= most:
+            return rest
+        while len(chosen) < most:
+            chosen.append(max(rest, key=lambda other: self.relation(other, name, chosen)))
+            rest.remove(chosen[-1])
+        return chosen
+
+    def _log_determinant(self, names: frozenset[str]) -> float:
+        return log_determinant(self.covariance, features_of(self.starts, np.array(sorted(map(self.index.__getitem__, names)), np.int64)))
+
+
+class _Features(NamedTuple):
+    terms: Floats  # uncorrelated, with variance 1, and 0 where a value is missing
+    mains: int
+    codes: Ints | None = None  # if it has few values; rare ones share a code, and missing ones have the last
+    scores: Floats | None = None  # a number's normal scores, unless it is about normal itself
+    negentropy: float = 0.0  # what a normal law loses on it
+
+
+def _features(column: Column) -> _Features:
+    present = ~np.isnan(column.values)
+    levels, codes, counts = np.unique(column.values[present], return_inverse=True, return_counts=True)
+    if len(levels) < 2:
+        return _Features(np.zeros((0, len(present)), np.float32), 0)
+    shares = counts / counts.sum()
+
+    def by_row(functions: Floats) -> Floats:
+        kept = _orthonormal(functions, shares)
+        features = np.zeros((len(kept), len(present)), np.float32)
+        features[:, present] = kept[:, codes]
+        return features
+
+    table = None
+    if column.is_category or len(levels) <= _FEW_VALUES:
+        common = np.argsort(-counts, kind="stable")[: min(len(levels) - 1, _LEVELS)]
+        of_level, table = np.full(len(levels), len(common)), np.full(len(present), len(common) + 1, np.uint8)
+        of_level[common] = np.arange(len(common))
+        table[present] = of_level[codes]
+    if column.is_category:
+        terms = by_row((np.arange(len(levels)) == common[:, None]) * 1.0)
+        return _Features(terms, len(terms), table)
+    ranks = np.cumsum(shares) - shares / 2
+    values, scores = (_orthonormal(v[None] / np.abs(v).max(), shares)[0] for v in (levels - levels[0], ndtri(ranks)))
+    if shares @ values**4 > _LONG_TAILS:
+        values = scores
+    terms = by_row(np.vstack((values, legvander(2 * ranks - 1, _CURVES).T[1:])))
+    # The mean log slope of the scores against the values is the Jacobian that makes their likelihoods comparable.
+    knots = np.unique(np.searchsorted(ranks, np.linspace(0, 1, _KNOTS)).clip(max=len(ranks) - 1))
+    slopes = np.diff(scores[knots]) / np.maximum(np.diff(values[knots]), 1e-12)
+    negentropy = float(np.diff(ranks[knots]) @ np.log(slopes))
+    return _Features(terms, 1, table, *((by_row(scores[None]), negentropy) if negentropy > _NEARLY_NORMAL else ()))
+
+
+def _orthonormal(functions: Floats, shares: Floats) -> Floats:
+    """Gram and Schmidt's basis of the centred functions, without those that earlier ones nearly span."""
+    kept: list[Floats] = []
+    for function in functions:
+        rest = function - shares @ function
+        variance = shares @ rest**2
+        for other in kept:
+            rest -= (shares @ (rest * other)) * other
+        if (left := shares @ rest**2) > 1e-3 * variance:
+            kept.append(rest / math.sqrt(left))
+    return np.array(kept)
+
+
+@kernel
+def features_of(starts: Ints, columns: Ints) -> Ints:
+    features, at = np.empty((starts[columns + 1] - starts[columns]).sum(), np.int64), 0
+    for c in columns:
+        for feature in range(starts[c], starts[c + 1]):
+            features[at] = feature
+            at += 1
+    return features
+
+
+@kernel
+def log_determinant(matrix: Floats, chosen: Ints) -> float:
+    """Of the `chosen` rows and columns, by Cholesky's method. They must be definite, of either sign."""
+    size, total = len(chosen), 0.0
+    sign = -1.0 if size and matrix[chosen[0], chosen[0]] < 0 else 1.0
+    lower = np.empty((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            rest = sign * matrix[chosen[i], chosen[j]]
+            for k in range(j):
+                rest -= lower[i, k] * lower[j, k]
+            lower[i, j] = rest / lower[j, j] if j < i else math.sqrt(max(rest, 1e-12))
+        total += 2 * math.log(lower[i, i])
+    return total

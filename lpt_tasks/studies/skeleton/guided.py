@@ -1,0 +1,130 @@
+"""The default search. A score proposes each column's parents, and tests decide every pair.
+
+PC tries subsets until one separates, and on real tables some subset does so by chance or through a near copy. Here a
+pair is tested alone, and given the parents of its later column. A proposed edge that is clear then stays. The others
+get further tests, given the sets under which the sketch shows least of them.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from .graph import Given, Graph, Questions
+from .guide.sketch import UNRELATED, Sketch
+from .knowledge import Pair, pair
+
+Parents = Mapping[str, Sequence[str]]  # in the order of the columns; one that is missing comes before them all
+Candidates = list[tuple[float, Given]]  # sets, each with the relation that the sketch shows given it
+
+_FAINT = 0.1  # an effect that a slightly wrong model of the parents could leave
+NEAR_COPY = 0.995  # given a column this like one of its ends, a pair has too little left to show its relation
+_ROUNDS = 10  # of further tests
+# Further tests are limited to this many for each column, and beyond those to this many rows in all.
+_TESTS_PER_COLUMN, _ROWS = 2, 1_000_000
+_AS_GOOD = 1.25  # sets that leave no more than this multiple of the least relation are taken to be as good
+_MOST_GIVEN = 20  # of a target's other neighbours
+
+
+def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: int) -> Questions:
+    """`propose` is called once every pair has been tested alone."""
+    graph.held |= set(graph.open)
+    yield [(*edge, ()) for edge in graph.open]
+    parents = propose()
+    proposed = {pair(a, b) for b in parents for a in parents[b]}
+    ordered = len(parents) > 1  # else a "parent" may be only another parent of a child
+    for edge in sorted(graph.held - proposed if ordered else graph.held):
+        graph.release(edge)
+
+    place, sets, choices = {name: i for i, name in enumerate(parents)}, {}, {}
+    for edge in graph.open:
+        a, b = sorted(edge, key=lambda name: place.get(name, -1))
+        others = [c for c in parents[b] if c != a]
+        graph.cut_short |= len(others) > graph.depth
+        if edge in proposed or (ordered and len(others) <= graph.depth):
+            sets[edge] = tuple(sorted(sketch.strongest(b, others, graph.depth)))
+        else:
+            choices[edge] = _best(_candidates(sketch, edge, others, graph.depth))
+    sets |= _shared(choices)
+    yield [(*edge, given) for edge, given in sorted(sets.items()) if given]
+
+    for edge in sorted(graph.held):
+        p_value, effect = graph.answers[edge][sets[edge]]
+        if (p_value or 1) <= graph.beyond_doubt and abs(effect) >= _FAINT:
+            graph.settled.add(edge)
+        else:
+            graph.release(edge)
+    yield from _further_tests(graph, sketch, _TESTS_PER_COLUMN * len(parents) + _ROWS // rows)
+    graph.settled |= set(graph.edges)
+
+
+def given_the_others(graph: Graph, sketch: Sketch, target: str) -> Questions:
+    """Test each neighbour of `target` given the others, and drop the weakest until all of them still show."""
+    while True:
+        members = sorted(graph.neighbours[target])
+        graph.shown = {
+            pair(c, target): tuple(sorted(sketch.strongest(target, set(members) - {c}, _MOST_GIVEN)))
+            for c in members
+            if pair(c, target) not in graph.known.required
+        }
+        graph.held |= set(graph.shown)
+        graph.settled -= set(graph.shown)
+        yield [(*edge, given) for edge, given in graph.shown.items() if given not in graph.answers[edge]]
+        graph.settled |= set(graph.shown)
+        p_values = {edge: graph.answers[edge][given].p_value or 0 for edge, given in graph.shown.items()}
+        if max(p_values.values(), default=0) <= graph.alpha:
+            return
+        graph.release(max(p_values, key=p_values.__getitem__))
+
+
+def _further_tests(graph: Graph, sketch: Sketch, budget: int) -> Questions:
+    for _ in range(_ROUNDS):
+        hopes = {edge: hope for edge in graph.open if budget and (hope := _next_set(graph, sketch, edge))}
+        if not (chosen := sorted(hopes, key=lambda edge: (hopes[edge], edge))[: (budget + 1) // 2]):
+            return
+        budget -= len(chosen)
+        yield [(*edge, hopes[edge][1]) for edge in sorted(chosen)]
+
+
+def _next_set(graph: Graph, sketch: Sketch, edge: Pair) -> tuple[float, Given] | None:
+    """The untried set with the best hope of separating the pair, if there is any hope."""
+    tried, p_values = graph.answers[edge], graph.p_values(edge)
+    pool = {c for end in edge for c in graph.pool(edge, end)}
+    pool = {c for c in pool if all(graph.plain_effect(pair(c, end)) < NEAR_COPY for end in edge)}
+    nearest = max(p_values, key=p_values.__getitem__, default=())
+    doubtful = any(abs(tried[given].effect) < _FAINT or p > graph.beyond_doubt for given, p in p_values.items())
+    found: Candidates = []
+    if doubtful and len(tried) % 2:  # every other try stays close to the set that came nearest
+        steps = [{*nearest} ^ {c} for c in pool | {*nearest}] + [{*nearest, c} - {d} for c in pool for d in nearest]
+        near = {tuple(sorted(step)) for step in steps if len(step) <= graph.depth} - set(tried)
+        found = [(sketch.relation(*edge, given), given) for given in near]
+    found = found or [each for each in _candidates(sketch, edge, pool, graph.depth) if each[1] not in tried]
+    if not found:
+        return None
+    left, given = min(found)
+    halves = 2 * sketch.effect(*edge, given) < min(sketch.effect(*edge, each) for each in tried)
+    return (left, given) if doubtful or halves or left < UNRELATED else None
+
+
+def _candidates(sketch: Sketch, edge: Pair, pool: Collection[str], depth: int) -> Candidates:
+    """The sets that a greedy search for a separator meets, until a step gains little."""
+    met: Candidates = []
+    least, chosen = float("inf"), tuple[str, ...]()
+    for _ in range(min(depth, len(pool))):
+        step = [tuple(sorted((*chosen, c))) for c in pool if c not in chosen]
+        met += (left := [(sketch.relation(*edge, given), given) for given in step])
+        if min(left)[0] > least - 0.5:
+            break
+        least, chosen = min(left)
+    return met
+
+
+def _best(sets: Candidates) -> list[Given]:
+    least = min((left for left, _ in sets), default=0.0)
+    return [given for left, given in sets if left <= max(least + 1, _AS_GOOD * least)] or [()]
+
+
+def _shared(choices: Mapping[Pair, Sequence[Given]]) -> dict[Pair, Given]:
+    """For each pair, that of its sets which suits the most pairs, since tests given one set share their work."""
+    uses = Counter(given for sets in choices.values() for given in sets)
+    return {edge: min(sets, key=lambda given: (-uses[given], len(given), given)) for edge, sets in choices.items()}

@@ -1,0 +1,145 @@
+"""The tests of one search: from its questions to batches, and from their results to answers in its graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtr, ndtri
+
+from ...core.results import BATCH_SCHEMA, Triple
+from ...core.seeds import stream
+from ...core.threads import one_blas_thread
+from ...engine.batches import Batch, Family
+from ...engine.deadline import Deadline
+from ...engine.workspace import Workspace
+from ..interface import Rounds
+from .graph import Answer, Graph, Questions
+from .guide.order import best_order
+from .guide.sketch import Sketch
+from .guided import Parents, guided
+from .pc import pc_stable
+from .scope import Scope
+from .settings import SkeletonSettings
+
+TRIAL_ROWS = 5_000
+_SKETCH_ROWS = 20_000
+_CLEAR = 0.09  # an effect in the sketch that a trial's rows are likely to show beyond doubt
+_SURE = 2.0  # standard errors past the level, at which a test would hardly miss an effect
+_MOST_REHEARSED = 100_000  # tests; a rehearsal of more would itself be a long wait
+
+
+def trial_of(subset: str | None) -> str:
+    """The name of the few rows on which a clear relation is looked for first."""
+    return f"trial of {subset or 'all'}"
+
+
+class Inquiry:
+    """A search on all rows, or on the `subset` of that name."""
+
+    def __init__(
+        self,
+        scope: Scope,
+        settings: SkeletonSettings,
+        workspace: Workspace,
+        subset: str | None,
+        permutations: int,
+        deadline: Deadline,
+    ) -> None:
+        self.scope, self.settings, self.workspace, self.subset = scope, settings, workspace, subset
+        self.permutations, self.deadline = permutations, deadline
+        self.graph, self.tests = self._new_graph(), pl.DataFrame(schema=BATCH_SCHEMA)
+        self.finished = True
+        self._answers: dict[Triple, Answer] = {}
+        self._parents: Parents | None = None
+
+    @cached_property
+    def sketch(self) -> Sketch:
+        rows = self.workspace.rows_of(self.subset)
+        with one_blas_thread():
+            return Sketch(self.scope.columns, np.sort(stream(self.settings.seed, "sketch").permutation(rows)[:_SKETCH_ROWS]))
+
+    def questions(self, graph: Graph) -> Questions:
+        if self.settings.search == "pc":
+            return pc_stable(graph)
+        return guided(graph, self.sketch, lambda: self._propose(graph), len(self.workspace.rows_of(self.subset)))
+
+    def ask(self, questions: Questions) -> Rounds[None]:
+        """Answer round after round, until there are no more or the time is up."""
+        for triples in questions:
+            asked = [self._in_full(triple) for triple in triples]
+            new = sorted(set(asked) - self._answers.keys())
+            trials = yield from self._run(self._clear(new), trial_of(self.subset))
+            self._keep(trials.filter(pl.col("p_value") <= self.graph.beyond_doubt))
+            self._keep((yield from self._run([triple for triple in new if triple not in self._answers], self.subset)))
+            for triple, in_full in zip(triples, asked, strict=True):
+                if in_full in self._answers:
+                    self.graph.record(triple, self._answers[in_full])
+                else:
+                    self.finished = False
+            if not self.finished:
+                return
+
+    def rehearse(self) -> list[Batch]:
+        """The batches that the search would run if the sketch's answers were the tests'."""
+        graph, batches, count = self._new_graph(), list[Batch](), 0
+        for triples in self.questions(graph):
+            asked = sorted(set(map(self._in_full, triples)))
+            clear = self._clear(asked)
+            batches += self._batches(clear, trial_of(self.subset)) + self._batches({*asked} - {*clear}, self.subset)
+            if (count := count + sum(bool(given) for *_, given in triples)) > _MOST_REHEARSED:
+                break
+            for triple in triples:
+                p_value = max(float(ndtr(-self.sketch.relation(*self._in_full(triple)))), 1e-300)
+                graph.record(triple, Answer(p_value, self.sketch.effect(*self._in_full(triple))))
+        return batches
+
+    def _new_graph(self) -> Graph:
+        return Graph(self.scope.pairs, self.settings.alpha, self.settings.max_depth, self.scope.known)
+
+    def _propose(self, graph: Graph) -> Parents:
+        if self._parents is not None:
+            return self._parents
+        unrelated = {edge for edge in graph.answers if graph.p_values(edge).get((), 0) > graph.alpha}
+        rng, scope = stream(self.settings.seed, "order"), self.scope
+        parents = best_order(self.sketch, scope.children, scope.known, unrelated, rng, lambda: self.deadline.passed)
+        if graph is self.graph:  # a rehearsal must not decide the search
+            self._parents = parents
+        return parents
+
+    def _in_full(self, triple: Triple) -> Triple:
+        a, b, given = triple
+        return a, b, self.scope.with_past((a, b), given)
+
+    def _clear(self, triples: Iterable[Triple]) -> list[Triple]:
+        """Those worth a trial. A target's neighbours are few, and their effects are the answer, so they get all rows."""
+        if trial_of(self.subset) not in self.workspace.subsets or self.graph.shown:
+            return []
+        return [triple for triple in triples if triple[2] and self.sketch.effect(*triple) > _CLEAR]
+
+    def _batches(self, triples: Iterable[Triple], subset: str | None) -> list[Batch]:
+        return self.workspace.batches(Family.listing(triples, subset), self.permutations)
+
+    def _run(self, triples: Sequence[Triple], subset: str | None) -> Rounds[pl.DataFrame]:
+        tables = [self.tests.clear()]
+        for batches in self.deadline.slices(self._batches(triples, subset), self.workspace.workers):
+            tables += yield batches
+        self.workspace.cache.clear()
+        return pl.concat(tables)
+
+    def _keep(self, tests: pl.DataFrame) -> None:
+        tests = tests.with_columns(segment=pl.lit(self.subset, pl.String))
+        plain = self.tests.unique(["x", "y"], keep="first", maintain_order=True)
+        self.tests = pl.concat([self.tests, tests])
+        for x, y, given, p_value, effect in _without_weak_tests(tests, plain, self.settings.alpha).iter_rows():
+            self._answers[x, y, tuple(given)] = Answer(p_value, effect or 0.0)
+
+
+def _without_weak_tests(tests: pl.DataFrame, plain: pl.DataFrame, alpha: float) -> pl.DataFrame:
+    """The p-values, but none where gaps in the given columns left too few rows to see the pair's `plain` effect."""
+    both = tests.join(plain.select("x", "y", all_rows="n", size=pl.col("effect").abs()), ["x", "y"], how="left")
+    blind = pl.col("size") * pl.col("n").sqrt() < _SURE - float(ndtri(alpha / 2))
+    weak = (2 * pl.col("n") < pl.col("all_rows")) & blind & (pl.col("p_value") > alpha)
+    return both.select("x", "y", "given", pl.when(~weak.fill_null(False)).then("p_value"), "effect")

@@ -1,0 +1,87 @@
+"""A table of series as one row for each step, with the steps before it beside it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...columns.structure import INDEPENDENT, Dependence, Structure
+from ...columns.typed import Column
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError
+from ...core.results import lagged_name
+
+_DAY = 86_400
+_FEWEST_ROWS = 10
+# From this many series, tests flip whole series. From this many steps, a series is centred on its own mean, whose
+# error is then too small to bias the effect of its past (Nickell, 1981).
+_MANY_SERIES, _LONG_SERIES = 20, 30
+# Times are on a grid if this share of their gaps is within this share of a step of a whole number of steps.
+_ON_GRID, _SLACK = 0.9, 0.2
+
+
+class Lagged:
+    """`origin` gives the column and the lag behind each name. Rows that lack an earlier step are left out."""
+
+    def __init__(self, columns: dict[str, Column], structure: Structure, time: Column, lags: int) -> None:
+        self.notes: list[str] = []
+        keys = np.column_stack([key.codes for key in structure.clusters] or [np.zeros(len(time.values))])
+        series = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        known = ~np.isnan(time.values)
+        for key in structure.clusters:
+            known &= (key.codes < key.codes.max()) | (not key.missing)
+        if not known.all():
+            self.notes.append(f"{(~known).sum():,} rows have no time or no series, and were left out.")
+        rows = np.flatnonzero(known)
+        steps = self._steps(time.take(rows))
+        order = np.lexsort((steps, series[rows]))
+        rows, steps = rows[order], steps[order]
+        series = series[rows]
+        if ((np.diff(steps) == 0) & (np.diff(series) == 0)).any():
+            raise InputError(
+                f"Several rows of one series have the same {time.name!r}, so 'lags' cannot tell which came before; "
+                "name the column that tells the series apart in 'cluster', or keep one row for each time."
+            )
+        now = lags + np.flatnonzero((steps[lags:] - steps[:-lags] == lags) & (series[lags:] == series[:-lags]))
+        if len(now) < _FEWEST_ROWS:
+            raise InputError(f"Only {len(now)} rows have all {lags} earlier steps of {time.name!r}; lower 'lags'.")
+        count = len(np.unique(series))
+        if (lost := len(rows) - len(now) - lags * count) > 0:
+            self.notes.append(f"{lost:,} rows follow a gap in {time.name!r}, and serve only as the past of later ones.")
+        centred = count > 1 and (count < _MANY_SERIES or len(rows) >= _LONG_SERIES * count)
+        self.rows, self.columns = len(now), dict[str, Column]()
+        self.origin: dict[str, tuple[str, int]] = {}
+        for name, column in columns.items():
+            values = column.values[rows]
+            values = _centred(values, series) if centred and _is_measure(column) else values
+            for lag in range(lags + 1):
+                if (label := lagged_name(name, lag)) in self.origin:
+                    raise InputError(f"The column {label!r} has the name that 'lags' gives to an earlier step; rename it.")
+                self.origin[label], self.columns[label] = (name, lag), replace(column, name=label, values=values[now - lag])
+        clusters = tuple(replace(key, codes=key.codes[rows[now]], missing=0) for key in structure.clusters)
+        self.dependence = Dependence(Structure(clusters)) if count >= _MANY_SERIES else INDEPENDENT
+
+    def _steps(self, time: Column) -> Ints:
+        """Each row's step. A time that no row has is a gap, unless it is a weekend and none of those has rows."""
+        times, of_row = np.unique(time.values, return_inverse=True)
+        gaps = np.diff(times)
+        if not len(gaps):
+            return of_row
+        if time.holds_dates and _SLACK > abs(np.median(gaps) / _DAY - 1):
+            days = np.rint(times / _DAY - (times[0] / _DAY) % 1).astype("datetime64[D]")
+            gaps = np.busday_count(days[:-1], days[1:]) * 1.0 if np.is_busday(days).all() else gaps
+        gaps = gaps / np.quantile(gaps, 0.25, method="lower")
+        if np.mean((np.abs(gaps - np.rint(gaps)) < _SLACK) & (gaps > 0.5)) < _ON_GRID:
+            self.notes.append(f"The values of {time.name!r} are unevenly spaced, so a step is from each to the next.")
+            return of_row
+        return np.asarray(np.cumsum([0, *np.maximum(np.rint(gaps), 1)]).astype(np.int64)[of_row])
+
+
+def _is_measure(column: Column) -> bool:
+    return not column.is_category and len(np.unique(column.values[~np.isnan(column.values)])) > 2
+
+
+def _centred(values: Floats, series: Ints) -> Floats:
+    counts = np.bincount(series, ~np.isnan(values))
+    return np.asarray(values - (np.bincount(series, np.nan_to_num(values)) / np.maximum(counts, 1))[series])

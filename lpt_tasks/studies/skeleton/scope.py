@@ -1,0 +1,57 @@
+"""What a search looks at: its columns, with their earlier steps if there are lags, and the pairs among them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import polars as pl
+
+from ...columns.names import resolve_one
+from ...columns.structure import time_column
+from ...core import limits
+from ...core.errors import InputError
+from ...core.results import lagged_name
+from ..request import Request
+from ..table import Table
+from .graph import Given
+from .knowledge import Knowledge, Pair, pair
+from .lags import Lagged
+from .settings import SkeletonSettings
+
+
+class Scope:
+    def __init__(self, frame: pl.DataFrame, table: Table, request: Request, settings: SkeletonSettings) -> None:
+        self.known = known = Knowledge.of(settings, request.columns)
+        self.target = None if settings.target is None else resolve_one(settings.target, request.columns)
+        if len(table.columns) < 2:
+            raise table.too_few()
+        if lost := sorted({name for edge in known.required for name in edge} & set(table.skipped)):
+            raise InputError(f"A required edge needs the column {lost[0]!r}, which is skipped: {table.skipped[lost[0]]}.")
+        if self.target is not None and (column := table.columns[self.target]).skip in ("constant", "empty"):
+            raise InputError(f"The target {self.target!r} is {column.skip}, so nothing can tell anything about it.")
+        self.columns, self.dependence, self.rows = table.columns, table.dependence, frame.height
+        self.origin, self.lags, self.notes = {name: (name, 0) for name in table.columns}, settings.lags, table.notes
+        if self.lags:
+            structure = table.dependence.declared
+            assert structure and structure.time
+            lagged = Lagged(table.columns, structure, time_column(frame[structure.time.name], settings), self.lags)
+            self.columns, self.dependence, self.rows = lagged.columns, lagged.dependence, lagged.rows
+            self.origin = lagged.origin
+            self.notes = [note for note in self.notes if note not in structure.notes] + lagged.notes
+            earlier = {
+                pair(lagged_name(a, lag), b)
+                for edge in known.forbidden
+                for a, b in (edge, edge[::-1])
+                for lag in range(1, self.lags + 1)
+            }
+            past = frozenset(name for name, (_, lag) in self.origin.items() if lag)
+            self.known = replace(known, forbidden=known.forbidden | earlier, past=past)
+        self.children = sorted(table.columns) if self.target is None else [self.target]
+        self.pairs = sorted({pair(a, b) for b in self.children for a in self.columns if a != b})
+        limits.check_tests(len(self.pairs))
+
+    def with_past(self, edge: Pair, given: Given) -> Given:
+        """`given`, and with lags the step before each present end, without which rows repeat each other's evidence."""
+        if not self.lags:
+            return given
+        return tuple(sorted({*given, *(lagged_name(end, 1) for end in edge if end not in self.known.past)} - {*edge}))
