@@ -48,3 +48,12 @@ def test_a_result_of_causal_learn_can_be_pickled(chain):
     found = pc(chain.to_numpy(), 0.001, causal_learn_test(), show_progress=False)
     again = pickle.loads(pickle.dumps(found))
     assert (again.G.graph == found.G.graph).all() and again.test(0, 2, [1]) == found.test(0, 2, [1])
+
+
+def test_fci_marks_a_hidden_confounder_with_two_arrowheads():
+    from causallearn.search.ConstraintBased.FCI import fci
+
+    a, d, hidden, b, c = np.random.default_rng(0).standard_normal((5, 2000))
+    table = np.column_stack([a, b + a + hidden, c + d + np.abs(2 * hidden), d])
+    found = fci(table, causal_learn_test(), alpha=0.001, show_progress=False, node_names=list("abcd"))[1]
+    assert sorted(map(str, found)) == ["a o-> b", "b <-> c", "d o-> c"]

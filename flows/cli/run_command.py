@@ -41,16 +41,17 @@ def _print_plan(job: Job) -> None:
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.summary import describe_rows, short_path
 
+    from ..pipeline.forecast import forecast
     from ..pipeline.plan import Plan
     from .export import export
     from .terminal import show
 
     plan = Plan(job)
+    cost = forecast(plan)
     if job.format in ("csv", "json"):
-        figures = {name: getattr(plan.estimate, name) for name in ("tests", "rows", "seconds", "gigabytes", "budget")}
+        figures = {name: getattr(cost, name) for name in ("tests", "rows", "seconds", "gigabytes", "budget")}
         export(pl.DataFrame([{"job": job.job_name, **figures}]), job.format)
         return
-    cost = plan.estimate
     facts = {
         "Job": f"{job.job_name} ({job.kind})",
         "Source": plan.source.description,
@@ -61,7 +62,7 @@ def _print_plan(job: Job) -> None:
         "Results go to": short_path(plan.store.path),
     }
     lines = [f"  {label:<18}{fact}" for label, fact in facts.items()]
-    show([Section("The plan (nothing was run or written)", lines)])
+    show([Section("The plan (nothing was written)", lines)])
 
 
 def _print_outcome(outcome: Outcome) -> None:

@@ -13,6 +13,7 @@ from lpt_tasks.engine.batches import Batch
 from lpt_tasks.store.checkpoints import Checkpoints
 from lpt_tasks.store.faults import StoreError
 
+from .pace import Pace
 from .progress import Progress
 
 Submit = Callable[[Batch], Any]  # starts a batch, and gives the future of its results: Python's or Prefect's
@@ -32,20 +33,22 @@ def as_finished(submit: Submit, batches: Sequence[Batch]) -> Iterator[tuple[Batc
 class ResumingRunner:
     """A study's runner that saves each finished batch, and never repeats one that an earlier run saved."""
 
-    def __init__(self, submit: Submit, checkpoints: Checkpoints, progress: Progress) -> None:
-        self._submit, self._checkpoints, self._progress = submit, checkpoints, progress
-        self._saving = True
+    def __init__(self, submit: Submit, checkpoints: Checkpoints, progress: Progress, pace: Pace) -> None:
+        self._submit, self._checkpoints, self._progress, self._pace = submit, checkpoints, progress, pace
+        self._saving, self._resumed = True, False
 
     def __call__(self, batches: Sequence[Batch]) -> list[pl.DataFrame]:
         done = {batch.key: frame for batch in batches if (frame := self._checkpoints.get(batch.key)) is not None}
         remaining = [batch for batch in batches if batch.key not in done]
-        if done:
+        if done and not self._resumed:
+            self._resumed = True
             self._progress.say(f"Resuming: {len(done):,} of {len(batches):,} batches were finished by an earlier run.")
         self._progress.stage("Testing", total=sum(batch.size for batch in remaining))
+        self._pace.start(batches, remaining)
         for batch, frame in as_finished(self._submit, remaining):
             done[batch.key] = frame
             self._save(batch, frame)
-            self._progress.advance(batch.size)
+            self._progress.advance(batch.size, self._pace.left_after(batch))
         return [done[batch.key] for batch in batches]
 
     def _save(self, batch: Batch, frame: pl.DataFrame) -> None:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich import progress as bars
 from rich.console import Console
 
-from lpt_tasks.report.text import plain, tell
+from lpt_tasks.report.text import duration, plain, tell
+
+_QUIET = 30.0  # seconds between two lines on the time left, in a log
 
 
 class Progress:
     def __init__(self, write: Callable[[str], object]) -> None:
-        self._write = write
+        self._write, self._last = write, time.monotonic()
 
     def say(self, message: str) -> None:
         self._write(plain(message))
@@ -21,22 +24,25 @@ class Progress:
     def stage(self, description: str, total: int | None = None) -> None:
         """Start a stage, of `total` tests if that is known."""
 
-    def advance(self, tests: int) -> None:
-        """Count finished tests."""
+    def advance(self, tests: int, left: float | None = None) -> None:
+        """Count finished tests, and the seconds that are `left`."""
+        if left is not None and time.monotonic() - self._last > _QUIET:
+            self._last = time.monotonic()
+            self.say(f"Testing: about {duration(left)} left.")
 
 
 class _Bar(Progress):
     def __init__(self, display: bars.Progress) -> None:
         super().__init__(lambda message: display.console.print(message, markup=False, emoji=False, highlight=False))
         self._display = display
-        self._task = display.add_task("", total=None)
+        self._task = display.add_task("", total=None, left="")
 
     def stage(self, description: str, total: int | None = None) -> None:
         self._display.remove_task(self._task)
-        self._task = self._display.add_task(description, total=total)
+        self._task = self._display.add_task(description, total=total, left="")
 
-    def advance(self, tests: int) -> None:
-        self._display.advance(self._task, tests)
+    def advance(self, tests: int, left: float | None = None) -> None:
+        self._display.update(self._task, advance=tests, left="" if left is None else f"about {duration(left)} left")
 
 
 @contextmanager
@@ -50,7 +56,7 @@ def terminal_progress() -> Iterator[Progress]:
         bars.TextColumn("{task.description}"),
         bars.BarColumn(),
         bars.TaskProgressColumn("{task.completed:,.0f} of {task.total:,.0f} tests"),
-        bars.TimeRemainingColumn(),
+        bars.TextColumn("{task.fields[left]}"),
     )
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as display:
         yield _Bar(display)

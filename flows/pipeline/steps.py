@@ -20,6 +20,7 @@ from lpt_tasks.studies.kinds import study_of
 from .batches import ResumingRunner, Submit
 from .faults import RunError, explain
 from .notify import send_alarms
+from .pace import Pace
 from .plan import Plan
 from .progress import Progress
 from .refresh import refresh
@@ -38,7 +39,7 @@ def read_table(plan: Plan, progress: Progress) -> Study[Any]:
 def run_batches(plan: Plan, study: Study[Any], submit: Submit, progress: Progress) -> Any:
     """Submit the batches that no earlier run has finished, and return the study's evidence."""
     checkpoints = Checkpoints(plan.store.path, plan.job.job_name, study.workspace.fingerprint())
-    return study.gather(ResumingRunner(submit, checkpoints, progress))
+    return study.gather(ResumingRunner(submit, checkpoints, progress, Pace(study)))
 
 
 def correct(plan: Plan, study: Study[Any], evidence: Any) -> Findings:
@@ -54,7 +55,8 @@ def correct(plan: Plan, study: Study[Any], evidence: Any) -> Findings:
 def store_results(plan: Plan, run: Run, findings: Findings, progress: Progress) -> Outcome:
     progress.stage("Storing the results")
     plan.store.finish(run, findings, plan.job.notify)
-    Checkpoints.clear(plan.store.path, run.job)
+    if findings.finished:  # else the next run goes on from here
+        Checkpoints.clear(plan.store.path, run.job)
     return Outcome(plan.job, plan.store.path, run, findings)
 
 

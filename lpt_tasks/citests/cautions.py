@@ -45,6 +45,7 @@ _SENTENCES = {
     ),
     Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",
 }
+SERIAL = _SENTENCES[Caution.SERIAL]
 
 
 @cache

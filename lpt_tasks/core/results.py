@@ -137,6 +137,7 @@ class Findings:
     # For the test of change: each test's parts, and for each column its state and how many rows differ from the rest.
     parts: pl.DataFrame | None = None
     columns: pl.DataFrame | None = None
+    target: str | None = None  # the column whose neighbours were sought
     finished: bool = True  # False if a time limit ended the study
 
     @property

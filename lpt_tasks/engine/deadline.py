@@ -14,8 +14,12 @@ class Deadline:
         self._end = math.inf if seconds is None else time.monotonic() + seconds
 
     @property
+    def left(self) -> float:
+        return max(self._end - time.monotonic(), 0.0)
+
+    @property
     def passed(self) -> bool:
-        return time.monotonic() >= self._end
+        return not self.left
 
     def slices(self, batches: Sequence[Batch], workers: int) -> Iterator[Sequence[Batch]]:
         """Each is to be run before the next is asked for, and is sized to take a third of the time left, at most."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -20,17 +20,18 @@ _TIMED, _PATIENCE = 12, 2.5  # units, and the seconds after which no more of the
 _WARM_UP_ROWS = 300
 
 
-def work(workspace: Workspace, batches: Iterable[Batch]) -> float:
-    """In seconds of one core, on a table that is easy to fit."""
-    return sum(_work(workspace, unit, batch.permutations) for batch in batches for unit in batch.units)
+def work(workspace: Workspace, batches: Sequence[Batch]) -> list[float]:
+    """Of each batch, in seconds of one core on a table that is easy to fit."""
+    fitted = set[object]()
+    return [sum(_work(workspace, unit, batch.permutations, fitted) for unit in batch.units) for batch in batches]
 
 
 def seconds_for(workspace: Workspace, batches: Sequence[Batch]) -> float:
     """Units are timed that lie evenly through the work, so each stands for an equal share of it."""
-    units = [(unit, batch.permutations) for batch in batches for unit in batch.units]
+    units, fitted = [(unit, batch.permutations) for batch in batches for unit in batch.units], set[object]()
     if not units:
         return 0.0
-    works = np.array([_work(workspace, *each) for each in units])
+    works = np.array([_work(workspace, *each, fitted) for each in units])
     places = (0.5 + np.arange(_TIMED) * (5**0.5 - 1) / 2) % 1  # however few of these are used, they are spread out
     chosen = np.searchsorted(np.cumsum(works), places * works.sum()).tolist()
     small = copy(workspace)  # loads the kernels, which must not be timed
@@ -43,14 +44,18 @@ def seconds_for(workspace: Workspace, batches: Sequence[Batch]) -> float:
         if i not in ratios:
             (unit, permutations), before = units[i], time.perf_counter()
             workspace.run(Batch([replace(unit, shared=False)], permutations))
-            ratios[i] = (time.perf_counter() - before) / works[i]
+            ratios[i] = (time.perf_counter() - before) / _work(workspace, unit, permutations, set())
     ratio = np.mean([ratios[i] for i in chosen if i in ratios])
     return float(ratio * works.sum() / min(workspace.workers, cores()))
 
 
-def _work(workspace: Workspace, unit: Unit, permutations: int) -> float:
+def _work(workspace: Workspace, unit: Unit, permutations: int, fitted: set[object]) -> float:
+    """Without the fits that it shares with earlier units, which are in `fitted`."""
     rows = workspace.rows if unit.subset is None else len(workspace.subsets[unit.subset])
-    cost = chosen_test(workspace.settings).cost(rows, workspace.settings)
-    columns = sum(width(workspace.columns[name]) for name in {*unit.x, *unit.y})
-    fitting = (cost.given + columns * cost.column) * (1 + len(unit.given) / 2 if unit.given else _PLAIN)
+    cost, fitting = chosen_test(workspace.settings).cost(rows, workspace.settings), 0.0
+    for block in {(), unit.x, unit.y}:
+        if not unit.shared or (unit.subset, unit.given, block) not in fitted:
+            fitted.add((unit.subset, unit.given, block))
+            fitting += cost.column * sum(width(workspace.columns[name]) for name in block) if block else cost.given
+    fitting *= 1 + len(unit.given) / 2 if unit.given else _PLAIN
     return fitting + len(unit.left) * (cost.pair + cost.permutes * permutations * cost.permutation)

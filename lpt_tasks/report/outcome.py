@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..core.results import Findings
+from ..core.results import LAGGED_X, Findings
 from ..settings.jobs import Job
 from ..store.record import Run
 from ..store.runs import News
@@ -15,7 +15,8 @@ from .wording import NOTHING_TESTED
 
 class Outcome:  # not a dataclass, whose fields Prefect would search for futures
     def __init__(self, job: Job, store: Path, run: Run, findings: Findings) -> None:
-        self.job, self.store, self.run, self.findings, self.found = job, store, run, findings, findings.found
+        self.job, self.store, self.run, self.findings = job, store, run, findings
+        self.found = findings.found if findings.edges is None else findings.found.with_columns(LAGGED_X)
         self.changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with
         self.news = News(pl.DataFrame(), pl.DataFrame(), ())
         self.new_baseline: str | None = None  # why the run was compared with no other

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from ..core.results import LAGGED_X
 from ..store import reads
 from ..store.baseline.effects import TRIPLE
 from ..store.session import Session
@@ -86,7 +87,9 @@ def _tests(session: Session, run_id: str | None) -> pl.DataFrame:
 
 def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
     tested = pl.col("status").is_in(["ok", "corrected"])
-    return reads.rows_of_run(session, "edges", run_id).with_columns(
+    edges = reads.rows_of_run(session, "edges", run_id)
+    return edges.with_columns(
+        *[LAGGED_X] * ("lag" in edges.columns),  # which the first format lacks
         tested=tested,
         significant=tested & pl.col("present"),
         given=pl.lit(None, pl.List(pl.String)),

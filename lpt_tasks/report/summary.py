@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import polars as pl
 
 from ..settings.jobs import Job
-from ..studies.skeleton.export import edge_list
 from . import wording
+from .cells import SCALE, effect_cells, footnotes
 from .document import Grid, Section
+from .edges import edge_sections
 from .outcome import Outcome
 from .text import count
-from .wording import Row, format_effect, format_p, join_names
+from .wording import Row, format_p, join_names
 
 _CORRECTIONS = {
     "bh": "On average, at most {alpha} of such findings are chance (Benjamini–Hochberg).",
@@ -23,14 +24,12 @@ _CORRECTIONS = {
     "bonferroni": "The risk of even one chance finding is at most {alpha} (Bonferroni).",
     "none": "Without a correction, about {alpha} of unrelated pairs show up here by chance.",
 }
-_SCALE = "Effects are on the scale of a correlation: 0 is none and 1 is perfect."
-_ARROWS = " An arrow is a cause only if the table holds every common cause."
 
 
 def summarise(outcome: Outcome) -> list[Section]:
     job, run, results = outcome.job, outcome.run, outcome.findings.results
     facts = f"{describe_rows(run.rows or 0, job)} · {count(results.height, 'test')}"
-    body = _tests(outcome) if outcome.findings.edges is None else _edges(outcome)
+    body = _tests(outcome) if outcome.findings.edges is None else edge_sections(outcome)
     changes = _changes(None if outcome.tested_nothing else outcome.changes, job.top)
     sections = [
         Section(run.job, [facts]),
@@ -99,7 +98,7 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
     unit = "pair" if one_set and "by" not in settings else "test"
     if found.height:
         rows = found.head(job.top).to_dicts()
-        marks, warnings = _footnotes(rows)
+        marks, warnings = footnotes(rows)
         cells = [_finding(rank, row, marks[rank - 1], one_set) for rank, row in enumerate(rows, 1)]
         headers = [
             "",
@@ -116,7 +115,7 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
             f"{found.height:,} of {count(tested.height, unit)} {'shows' if found.height == 1 else 'show'} "
             f"a relation{least}{context}",
             table=Grid(headers, cells, numbers=("", "Effect", "Adjusted p")),
-            footer=f"{_more(found.height, job.top)}{_SCALE} {_correction(settings)}",
+            footer=f"{_more(found.height, job.top)}{SCALE} {_correction(settings)}",
             style="green",
         )
         yield from warnings
@@ -151,55 +150,11 @@ def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
         wording.relation(row),
         "" if one_set else ", ".join(row["given"]) or "nothing",
         row["segment"] or "",
-        *_effect(row),
+        *effect_cells(row),
         format_p(row["p_adjusted"]),
         wording.rows_used(row),
         mark,
     ]
-
-
-def _effect(row: Row) -> tuple[str, str]:
-    effect = row["effect"]
-    return format_effect(effect, row["shape"]), "" if effect is None else wording.strength(effect)
-
-
-def _edges(outcome: Outcome) -> Iterator[Section]:
-    edges, alpha = outcome.found, outcome.run.settings["alpha"]
-    assert outcome.findings.edges is not None
-    pairs, oriented = outcome.findings.edges.height, edges["orientation"].is_not_null().any()
-    rows = edges.to_dicts()
-    marks, warnings = _footnotes(rows)
-    headers = ["Edge", "Effect", "Strength", "Largest p", "Stability", "Allows for", "Warning"]
-    cells = [
-        [
-            edge,
-            *_effect(row),
-            format_p(row["p_value"]),
-            "" if row["stability"] is None else f"{row['stability']:.0%}",
-            wording.units(row),
-            mark,
-        ]
-        for edge, row, mark in zip(edge_list(edges), rows, marks, strict=True)
-    ]
-    yield Section(
-        f"{count(edges.height, 'edge')} among {count(pairs, 'pair')}",
-        table=Grid(headers, cells, numbers=("Effect", "Largest p", "Stability")),
-        footer=f"An edge joins two columns that stayed related, at level {alpha:g}, whichever others were accounted"
-        f" for. A missing edge does not prove that there is no direct link. {_SCALE}{_ARROWS * oriented}",
-        style="green",
-    )
-    yield from warnings
-
-
-def _footnotes(rows: Sequence[Row]) -> tuple[list[str], list[Section]]:
-    """Each row's marks, and the section that spells out each distinct warning once."""
-    numbers: dict[str, int] = {}
-    marks = [
-        "".join(f"[{numbers.setdefault(warning, len(numbers) + 1)}]" for warning in row["warnings"] or ())
-        for row in rows
-    ]
-    bullets = [f"[{number}] {warning}" for warning, number in numbers.items()]
-    return marks, [Section("Warnings", bullets=bullets, style="yellow")] if bullets else []
 
 
 def _untested(results: pl.DataFrame) -> Iterator[Section]:

@@ -11,6 +11,7 @@ import polars as pl
 from ..core.results import Findings, Triple
 from ..core.threads import in_threads
 from ..engine.batches import Batch
+from ..engine.deadline import Deadline
 from ..engine.workspace import Workspace
 from .request import Request
 
@@ -21,6 +22,7 @@ Rounds: TypeAlias = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
 
 class Study(ABC, Generic[Evidence]):
     workspace: Workspace
+    deadline = Deadline(None)
     timed: ClassVar[bool] = False  # whether its cost depends on what the tests find, so that only a rehearsal tells it
 
     @abstractmethod

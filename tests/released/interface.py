@@ -70,7 +70,7 @@ def store():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         TABLE.write_csv("t.csv")
         for kind in ("screen", "skeleton"):
-            printed(kind, "t.csv", "--direct")
+            printed(kind, "t.csv", "--direct", *["--search", "pc"] * (kind == "skeleton"))  # the search of format 1
         with duckdb.connect(Path("lpt-results.duckdb"), read_only=True) as connection:
             keys = "SELECT 'key ' || kind || ' ' || key || ' = ' || value FROM lpt.runs, json_each(settings)"
             columns = (

@@ -7,13 +7,14 @@ from typing import Any
 
 import polars as pl
 
+from ...core.results import LAGGED_X
 from ..record import Record
 from ..session import Session
 from .columns import compare_columns
 from .effects import Comparison
 
 _OF_JOB = "job = $job AND kind = $kind"
-_CHOICE = ("x", "y", "given", "columns", "triples", "query")  # the settings that pick the columns
+_CHOICE = ("x", "y", "given", "columns", "triples", "query", "target")  # the settings that pick the columns
 _PAIR = pl.min_horizontal("x", "y").alias("first"), pl.max_horizontal("x", "y").alias("second")
 
 
@@ -45,9 +46,9 @@ def update_baseline(session: Session, record: Record) -> None:
     changed = rows["change"].is_not_null()
     if "edges" in tables:
         was = session.frame(
-            "SELECT x, y FROM {lpt}.edges WHERE run_id = $id AND present", id=earlier[0][0] if earlier else ""
+            "SELECT x, y, lag FROM {lpt}.edges WHERE run_id = $id AND present", id=earlier[0][0] if earlier else ""
         )
-        rows, changed = _of_edges(rows, pl.concat([was, tables["edges"].filter("present").select("x", "y")]))
+        rows, changed = _of_edges(rows, pl.concat([was, tables["edges"].filter("present")], how="diagonal"))
     lost = [(name, change, p, min(p * tests, 1)) for name, change, p in columns]
     lost_rows = pl.DataFrame(
         lost, {"x": pl.String, "change": pl.String, "p_value": pl.Float64, "p_adjusted": pl.Float64}, orient="row"
@@ -72,7 +73,8 @@ def _of_edges(rows: pl.DataFrame, edges: pl.DataFrame) -> tuple[pl.DataFrame, pl
     """
     changed = rows.select(pl.col("change").is_not_null().any().over(*_PAIR)).to_series()
     clearest = rows.drop_nulls("change").sort("p_value", pl.col("given").list.len()).unique(["x", "y"], keep="first")
-    return clearest.join(edges, on=["x", "y"], how="semi"), changed
+    pairs = edges.with_columns(LAGGED_X).select(_PAIR)
+    return clearest.join(pairs, left_on=["x", "y"], right_on=["first", "second"], how="semi"), changed
 
 
 def _why_not_comparable(before: str | None, now: str | None) -> str | None:

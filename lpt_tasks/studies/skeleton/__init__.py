@@ -1,1 +1,1 @@
-"""Causal skeleton search: PC-stable on the same test, and what can be done with its graph."""
+"""Causal skeleton search: two searches on the same test, and what can be done with its graph."""

@@ -17,7 +17,8 @@ from .inquiry import Inquiry
 from .knowledge import Pair
 from .orient import orient
 
-OUT_OF_TIME = "The time limit was reached before the tests of this pair, which might have removed its edge."
+_OUT_OF_TIME = "The time limit was reached before the tests of this pair, which might have removed its edge."
+IS_UNDECIDED = pl.col("warnings").list.contains(_OUT_OF_TIME)
 _BY_CHANCE = "Among this many pairs, chance alone could give an edge with such a p-value."
 _FROM_TEST = ("effect", "effect_se", "shape", "response", "units", "structure", "effect_low", "effect_high")
 
@@ -64,8 +65,9 @@ def edge_table(inquiry: Inquiry, halves: Sequence[Graph], copies: str | None) ->
             }
         )
     strength = pl.when("present").then(-pl.col("effect").abs())
-    late = pl.col("warnings").list.contains(OUT_OF_TIME)
-    return pl.DataFrame(rows, EDGE_SCHEMA).sort(~pl.col("present"), late, strength, "x", "y", "lag", nulls_last=True)
+    return pl.DataFrame(rows, EDGE_SCHEMA).sort(
+        ~pl.col("present"), IS_UNDECIDED, strength, "x", "y", "lag", nulls_last=True
+    )
 
 
 def _reported_tests(inquiry: Inquiry) -> dict[Pair, dict[str, Any]]:
@@ -85,9 +87,11 @@ def _status(graph: Graph, edge: Pair) -> tuple[str, list[str]]:
     if not graph.has(edge):
         return "ok" if graph.separators(edge) else "corrected", []
     if edge not in graph.settled:
-        return "untested", [OUT_OF_TIME]
+        return "untested", [_OUT_OF_TIME]
     if lost := len(graph.answers[edge]) - len(graph.p_values(edge)):
-        return "untested", [f"{lost:,} of its tests could not be run, or had too few rows, and might have removed this edge."]
+        return "untested", [
+            f"{lost:,} of its tests could not be run, or had too few rows, and might have removed this edge."
+        ]
     if graph.p_values(edge).get((), 0) > graph.alpha:
         return "ok", ["The two columns show no relation by themselves, only once others are accounted for."]
     return "ok", []

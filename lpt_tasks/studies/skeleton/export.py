@@ -19,10 +19,20 @@ def _nodes(pairs: pl.DataFrame) -> list[str]:
     return sorted({*pairs["x"], *pairs["y"]})
 
 
+def _has_lags(pairs: pl.DataFrame) -> bool:
+    return bool((pairs["lag"] > 0).any())
+
+
+def _is_directed(pairs: pl.DataFrame) -> bool:
+    return _has_lags(pairs) or bool(pairs["orientation"].is_not_null().any())
+
+
 def _edges(pairs: pl.DataFrame) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
     """Tail, head, mark ("->", "--" or "conflict") and attributes."""
+    lagged = _has_lags(pairs)
     for row in pairs.filter("present").iter_rows(named=True):
         attributes = {name: row[name] for name in _ATTRIBUTES if row[name] is not None}
+        attributes |= {"lag": row["lag"]} if lagged else {}
         if row["orientation"] == "<-":
             yield row["y"], row["x"], "->", attributes
         else:
@@ -32,7 +42,8 @@ def _edges(pairs: pl.DataFrame) -> Iterator[tuple[str, str, str, dict[str, Any]]
 def edge_list(pairs: pl.DataFrame) -> list[str]:
     lines = []
     for a, b, mark, attributes in _edges(pairs):
-        remarks = ["conflicting directions"] * (mark == "conflict") + [attributes["status"]] * (
+        remarks = [f"lag {lag}"] if (lag := attributes.get("lag")) else []
+        remarks += ["conflicting directions"] * (mark == "conflict") + [attributes["status"]] * (
             attributes["status"] != "ok"
         )
         lines.append(
@@ -42,10 +53,11 @@ def edge_list(pairs: pl.DataFrame) -> list[str]:
 
 
 def to_networkx(pairs: pl.DataFrame) -> nx.Graph[str]:
-    """A Graph or, once oriented, a DiGraph in which an edge without a direction goes both ways."""
     import networkx as nx
 
-    graph: nx.Graph[str] = nx.DiGraph() if pairs["orientation"].is_not_null().any() else nx.Graph()
+    graph: nx.Graph[str] = (
+        nx.MultiDiGraph() if _has_lags(pairs) else nx.DiGraph() if _is_directed(pairs) else nx.Graph()
+    )
     graph.add_nodes_from(_nodes(pairs))
     for a, b, mark, attributes in _edges(pairs):
         graph.add_edges_from([(a, b)] if mark == "->" else [(a, b), (b, a)], orientation=mark, **attributes)
@@ -63,10 +75,11 @@ def to_dot(pairs: pl.DataFrame) -> str:
     def quoted(name: str) -> str:
         return '"' + name.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
 
-    oriented = pairs["orientation"].is_not_null().any()
+    oriented = _is_directed(pairs)
     styles = {"->": [], "--": ["dir=none"] if oriented else [], "conflict": ["dir=both", "color=red"]}
     lines = [f"  {quoted(name)};" for name in _nodes(pairs)]
     for a, b, mark, attributes in _edges(pairs):
-        style = ", ".join(styles[mark] + ["style=dashed"] * (attributes["status"] == "untested"))
+        label = [f'label="lag {lag}"'] if (lag := attributes.get("lag")) else []
+        style = ", ".join(styles[mark] + label + ["style=dashed"] * (attributes["status"] == "untested"))
         lines.append(f"  {quoted(a)} {'->' if oriented else '--'} {quoted(b)}{f' [{style}]' if style else ''};")
     return "\n".join([f"{'digraph' if oriented else 'graph'} skeleton {{", *lines, "}", ""])

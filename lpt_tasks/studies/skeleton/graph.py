@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from ...core.limits import MAX_GIVEN
@@ -12,7 +12,8 @@ from .knowledge import Knowledge, Pair
 
 Given = tuple[str, ...]
 # A search yields rounds of triples. Their answers are recorded in its graph before it is asked for the next round.
-Questions: TypeAlias = Iterator[Sequence[Triple]]
+# If time runs out in a round, the search is closed.
+Questions: TypeAlias = Generator[Sequence[Triple], None, None]
 
 
 class Answer(NamedTuple):
@@ -58,9 +59,9 @@ class Graph:
         if (answer.p_value or 0) > self.alpha and (a, b) not in self.held:
             self.remove((a, b))
 
-    def release(self, edge: Pair) -> None:
-        self.held.discard(edge)
-        if self.separators(edge):
+    def release(self, *edges: Pair) -> None:
+        self.held -= set(edges)
+        for edge in filter(self.separators, edges):
             self.remove(edge)
 
     def remove(self, edge: Pair) -> None:
@@ -69,10 +70,6 @@ class Graph:
 
     def p_values(self, edge: Pair) -> dict[Given, float]:
         return {given: p for given, (p, _) in self.answers.get(edge, {}).items() if p is not None}
-
-    def plain_effect(self, edge: Pair) -> float:
-        """The size of the pair's relation with nothing given, or 0 if that is not known."""
-        return abs(self.answers.get(edge, {}).get((), Answer(None)).effect)
 
     def separators(self, edge: Pair) -> list[Given]:
         """The sets given which the pair showed no relation, unless they were overruled."""

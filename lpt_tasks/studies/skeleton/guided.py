@@ -18,44 +18,70 @@ Parents = Mapping[str, Sequence[str]]  # in the order of the columns; one that i
 Candidates = list[tuple[float, Given]]  # sets, each with the relation that the sketch shows given it
 
 _FAINT = 0.1  # an effect that a slightly wrong model of the parents could leave
-NEAR_COPY = 0.995  # given a column this like one of its ends, a pair has too little left to show its relation
 _ROUNDS = 10  # of further tests
-# Further tests are limited to this many for each column, and beyond those to this many rows in all.
-_TESTS_PER_COLUMN, _ROWS = 2, 1_000_000
+# For each column that has an open edge, further tests may read this many rows, in at least 1 and at most 20 tests.
+_ROWS, _MOST_TESTS = 70_000, 20
 _AS_GOOD = 1.25  # sets that leave no more than this multiple of the least relation are taken to be as good
-_MOST_GIVEN = 20  # of a target's other neighbours
 
 
 def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: int) -> Questions:
     """`propose` is called once every pair has been tested alone."""
     graph.held |= set(graph.open)
-    yield [(*edge, ()) for edge in graph.open]
+    try:
+        yield [(*edge, ()) for edge in graph.open]
+    except GeneratorExit:
+        graph.release(*graph.held)
+        raise
     parents = propose()
-    proposed = {pair(a, b) for b in parents for a in parents[b]}
     ordered = len(parents) > 1  # else a "parent" may be only another parent of a child
-    for edge in sorted(graph.held - proposed if ordered else graph.held):
-        graph.release(edge)
+    graph.release(*graph.held - {pair(a, b) for b in parents for a in parents[b] if ordered})
+    sets = (_given_parents if ordered else _around_one)(graph, sketch, parents)
+    try:
+        yield [(*edge, given) for edge, given in sorted(sets.items()) if given]
+    finally:
+        for edge in [edge for edge in graph.held if sets[edge] in graph.answers[edge]]:
+            p_value, effect = graph.answers[edge][sets[edge]]
+            if (p_value or 1) <= graph.beyond_doubt and abs(effect) >= _FAINT:
+                graph.settled.add(edge)
+            else:
+                graph.release(edge)
+    budget = len({name for edge in graph.open for name in edge}) * min(max(_ROWS // rows, 1), _MOST_TESTS)
+    yield from _further_tests(graph, sketch, budget, ordered)
+    graph.settled |= set(graph.edges)
 
+
+def _given_parents(graph: Graph, sketch: Sketch, parents: Parents) -> dict[Pair, Given]:
     place, sets, choices = {name: i for i, name in enumerate(parents)}, {}, {}
     for edge in graph.open:
         a, b = sorted(edge, key=lambda name: place.get(name, -1))
         others = [c for c in parents[b] if c != a]
         graph.cut_short |= len(others) > graph.depth
-        if edge in proposed or (ordered and len(others) <= graph.depth):
+        if a in parents[b] or len(others) <= graph.depth:
             sets[edge] = tuple(sorted(sketch.strongest(b, others, graph.depth)))
         else:
             choices[edge] = _best(_candidates(sketch, edge, others, graph.depth))
-    sets |= _shared(choices)
-    yield [(*edge, given) for edge, given in sorted(sets.items()) if given]
+    return sets | _shared(choices)
 
-    for edge in sorted(graph.held):
-        p_value, effect = graph.answers[edge][sets[edge]]
-        if (p_value or 1) <= graph.beyond_doubt and abs(effect) >= _FAINT:
-            graph.settled.add(edge)
-        else:
-            graph.release(edge)
-    yield from _further_tests(graph, sketch, _TESTS_PER_COLUMN * len(parents) + _ROWS // rows)
-    graph.settled |= set(graph.edges)
+
+def _around_one(graph: Graph, sketch: Sketch, parents: Parents) -> dict[Pair, Given]:
+    """The few of a target's predictors that explain another column, if any do. `given_the_others` judges the rest."""
+    [predictors], choices = parents.values(), {}
+    for edge in graph.open:
+        sets = _candidates(sketch, edge, _unlike(sketch, edge, predictors), graph.depth)
+        choices[edge] = _best([each for each in sets if _explains(graph, sketch, edge, *each)])
+    return _shared(choices)
+
+
+def _explains(graph: Graph, sketch: Sketch, edge: Pair, left: float, given: Given) -> bool:
+    """Whether the sketch shows no relation given the set, or under half of what any test so far was to see."""
+    return left < UNRELATED or 2 * sketch.effect(*edge, given) < min(
+        sketch.effect(*edge, each) for each in graph.answers[edge]
+    )
+
+
+def _unlike(sketch: Sketch, edge: Pair, pool: Collection[str]) -> list[str]:
+    """Given a near copy of one of its ends, a pair has too little left to show its relation."""
+    return [c for c in sorted(pool) if not any(c == end or sketch.are_copies(c, end) for end in edge)]
 
 
 def given_the_others(graph: Graph, sketch: Sketch, target: str) -> Questions:
@@ -63,7 +89,7 @@ def given_the_others(graph: Graph, sketch: Sketch, target: str) -> Questions:
     while True:
         members = sorted(graph.neighbours[target])
         graph.shown = {
-            pair(c, target): tuple(sorted(sketch.strongest(target, set(members) - {c}, _MOST_GIVEN)))
+            pair(c, target): tuple(sorted(sketch.strongest(target, _unlike(sketch, (c, target), members), graph.depth)))
             for c in members
             if pair(c, target) not in graph.known.required
         }
@@ -74,25 +100,32 @@ def given_the_others(graph: Graph, sketch: Sketch, target: str) -> Questions:
         p_values = {edge: graph.answers[edge][given].p_value or 0 for edge, given in graph.shown.items()}
         if max(p_values.values(), default=0) <= graph.alpha:
             return
-        graph.release(max(p_values, key=p_values.__getitem__))
+        gone = set[str]()
+        for edge in sorted(p_values, key=lambda edge: -p_values[edge]):
+            # Two near copies each explain the other, so the second goes now only if it shows nothing without the first.
+            needless = not gone or sketch.relation(*edge, {*graph.shown[edge]} - gone) < UNRELATED
+            if p_values[edge] > graph.alpha and needless:
+                graph.release(edge)
+                gone |= {*edge} - {target}
 
 
-def _further_tests(graph: Graph, sketch: Sketch, budget: int) -> Questions:
+def _further_tests(graph: Graph, sketch: Sketch, budget: int, doubting: bool) -> Questions:
     for _ in range(_ROUNDS):
-        hopes = {edge: hope for edge in graph.open if budget and (hope := _next_set(graph, sketch, edge))}
+        hopes = {edge: hope for edge in graph.open if budget and (hope := _next_set(graph, sketch, edge, doubting))}
         if not (chosen := sorted(hopes, key=lambda edge: (hopes[edge], edge))[: (budget + 1) // 2]):
             return
         budget -= len(chosen)
         yield [(*edge, hopes[edge][1]) for edge in sorted(chosen)]
 
 
-def _next_set(graph: Graph, sketch: Sketch, edge: Pair) -> tuple[float, Given] | None:
-    """The untried set with the best hope of separating the pair, if there is any hope."""
+def _next_set(graph: Graph, sketch: Sketch, edge: Pair, doubting: bool) -> tuple[float, Given] | None:
+    """The untried set most likely to separate the pair. If `doubting`, a faint edge gets one however unlikely."""
     tried, p_values = graph.answers[edge], graph.p_values(edge)
-    pool = {c for end in edge for c in graph.pool(edge, end)}
-    pool = {c for c in pool if all(graph.plain_effect(pair(c, end)) < NEAR_COPY for end in edge)}
+    pool = set(_unlike(sketch, edge, {c for end in edge for c in graph.pool(edge, end)}))
     nearest = max(p_values, key=p_values.__getitem__, default=())
-    doubtful = any(abs(tried[given].effect) < _FAINT or p > graph.beyond_doubt for given, p in p_values.items())
+    doubtful = doubting and any(
+        abs(tried[given].effect) < _FAINT or p > graph.beyond_doubt for given, p in p_values.items()
+    )
     found: Candidates = []
     if doubtful and len(tried) % 2:  # every other try stays close to the set that came nearest
         steps = [{*nearest} ^ {c} for c in pool | {*nearest}] + [{*nearest, c} - {d} for c in pool for d in nearest]
@@ -102,8 +135,7 @@ def _next_set(graph: Graph, sketch: Sketch, edge: Pair) -> tuple[float, Given] |
     if not found:
         return None
     left, given = min(found)
-    halves = 2 * sketch.effect(*edge, given) < min(sketch.effect(*edge, each) for each in tried)
-    return (left, given) if doubtful or halves or left < UNRELATED else None
+    return (left, given) if doubtful or _explains(graph, sketch, edge, left, given) else None
 
 
 def _candidates(sketch: Sketch, edge: Pair, pool: Collection[str], depth: int) -> Candidates:

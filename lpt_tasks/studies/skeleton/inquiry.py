@@ -24,16 +24,17 @@ from .pc import pc_stable
 from .scope import Scope
 from .settings import SkeletonSettings
 
-TRIAL_ROWS = 5_000
+# A clear relation is first looked for on this many rows; on the second number where its effect is the answer.
+TRIAL_ROWS = 5_000, 20_000
 _SKETCH_ROWS = 20_000
-_CLEAR = 0.09  # an effect in the sketch that a trial's rows are likely to show beyond doubt
+_CLEAR = 6.4  # standard errors of a trial. It is likely to show beyond doubt an effect that is so large in the sketch.
 _SURE = 2.0  # standard errors past the level, at which a test would hardly miss an effect
+_REAL_TRIALS = 10
 _MOST_REHEARSED = 100_000  # tests; a rehearsal of more would itself be a long wait
 
 
-def trial_of(subset: str | None) -> str:
-    """The name of the few rows on which a clear relation is looked for first."""
-    return f"trial of {subset or 'all'}"
+def trial_of(subset: str | None, rows: int) -> str:
+    return f"{rows} of {subset or 'all'}"
 
 
 class Inquiry:
@@ -59,7 +60,9 @@ class Inquiry:
     def sketch(self) -> Sketch:
         rows = self.workspace.rows_of(self.subset)
         with one_blas_thread():
-            return Sketch(self.scope.columns, np.sort(stream(self.settings.seed, "sketch").permutation(rows)[:_SKETCH_ROWS]))
+            return Sketch(
+                self.scope.columns, np.sort(stream(self.settings.seed, "sketch").permutation(rows)[:_SKETCH_ROWS])
+            )
 
     def questions(self, graph: Graph) -> Questions:
         if self.settings.search == "pc":
@@ -71,7 +74,7 @@ class Inquiry:
         for triples in questions:
             asked = [self._in_full(triple) for triple in triples]
             new = sorted(set(asked) - self._answers.keys())
-            trials = yield from self._run(self._clear(new), trial_of(self.subset))
+            trials = yield from self._run(*self._trial(new))
             self._keep(trials.filter(pl.col("p_value") <= self.graph.beyond_doubt))
             self._keep((yield from self._run([triple for triple in new if triple not in self._answers], self.subset)))
             for triple, in_full in zip(triples, asked, strict=True):
@@ -80,15 +83,21 @@ class Inquiry:
                 else:
                     self.finished = False
             if not self.finished:
-                return
+                questions.close()
 
     def rehearse(self) -> list[Batch]:
         """The batches that the search would run if the sketch's answers were the tests'."""
         graph, batches, count = self._new_graph(), list[Batch](), 0
+        share: float | None = None  # of the trials that are enough
         for triples in self.questions(graph):
             asked = sorted(set(map(self._in_full, triples)))
-            clear = self._clear(asked)
-            batches += self._batches(clear, trial_of(self.subset)) + self._batches({*asked} - {*clear}, self.subset)
+            clear, trial = self._trial(asked)
+            if clear and share is None:  # the sketch takes its own misfit for a relation, so a few trials are run
+                few = self._batches(clear[:: -(-len(clear) // _REAL_TRIALS)], trial)
+                p_values = pl.concat(map(self.workspace.run, few))["p_value"].fill_null(1).to_numpy()
+                share = float(np.mean(p_values <= graph.beyond_doubt))
+            enough = clear[: round(len(clear) * (share or 0))]
+            batches += self._batches(clear, trial) + self._batches({*asked} - {*enough}, self.subset)
             if (count := count + sum(bool(given) for *_, given in triples)) > _MOST_REHEARSED:
                 break
             for triple in triples:
@@ -113,11 +122,12 @@ class Inquiry:
         a, b, given = triple
         return a, b, self.scope.with_past((a, b), given)
 
-    def _clear(self, triples: Iterable[Triple]) -> list[Triple]:
-        """Those worth a trial. A target's neighbours are few, and their effects are the answer, so they get all rows."""
-        if trial_of(self.subset) not in self.workspace.subsets or self.graph.shown:
-            return []
-        return [triple for triple in triples if triple[2] and self.sketch.effect(*triple) > _CLEAR]
+    def _trial(self, triples: Iterable[Triple]) -> tuple[list[Triple], str]:
+        """Those that are worth a trial, and the name of its rows."""
+        rows = TRIAL_ROWS[bool(self.graph.shown)]
+        if (name := trial_of(self.subset, rows)) not in self.workspace.subsets:
+            return [], name
+        return [triple for triple in triples if triple[2] and self.sketch.effect(*triple) > _CLEAR / rows**0.5], name
 
     def _batches(self, triples: Iterable[Triple], subset: str | None) -> list[Batch]:
         return self.workspace.batches(Family.listing(triples, subset), self.permutations)
@@ -131,6 +141,7 @@ class Inquiry:
 
     def _keep(self, tests: pl.DataFrame) -> None:
         tests = tests.with_columns(segment=pl.lit(self.subset, pl.String))
+        tests = self.scope.reworded(tests)
         plain = self.tests.unique(["x", "y"], keep="first", maintain_order=True)
         self.tests = pl.concat([self.tests, tests])
         for x, y, given, p_value, effect in _without_weak_tests(tests, plain, self.settings.alpha).iter_rows():

@@ -26,7 +26,7 @@ class Lagged:
 
     def __init__(self, columns: dict[str, Column], structure: Structure, time: Column, lags: int) -> None:
         self.notes: list[str] = []
-        keys = np.column_stack([key.codes for key in structure.clusters] or [np.zeros(len(time.values))])
+        keys = np.column_stack([key.codes for key in structure.clusters] or [np.zeros(len(time.values), np.int64)])
         series = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         known = ~np.isnan(time.values)
         for key in structure.clusters:
@@ -57,8 +57,13 @@ class Lagged:
             values = _centred(values, series) if centred and _is_measure(column) else values
             for lag in range(lags + 1):
                 if (label := lagged_name(name, lag)) in self.origin:
-                    raise InputError(f"The column {label!r} has the name that 'lags' gives to an earlier step; rename it.")
-                self.origin[label], self.columns[label] = (name, lag), replace(column, name=label, values=values[now - lag])
+                    raise InputError(
+                        f"The column {label!r} has the name that 'lags' gives to an earlier step; rename it."
+                    )
+                self.origin[label], self.columns[label] = (
+                    (name, lag),
+                    replace(column, name=label, values=values[now - lag]),
+                )
         clusters = tuple(replace(key, codes=key.codes[rows[now]], missing=0) for key in structure.clusters)
         self.dependence = Dependence(Structure(clusters)) if count >= _MANY_SERIES else INDEPENDENT
 
@@ -68,7 +73,7 @@ class Lagged:
         gaps = np.diff(times)
         if not len(gaps):
             return of_row
-        if time.holds_dates and _SLACK > abs(np.median(gaps) / _DAY - 1):
+        if time.holds_dates and abs(np.median(gaps) / _DAY - 1) < _SLACK:
             days = np.rint(times / _DAY - (times[0] / _DAY) % 1).astype("datetime64[D]")
             gaps = np.busday_count(days[:-1], days[1:]) * 1.0 if np.is_busday(days).all() else gaps
         gaps = gaps / np.quantile(gaps, 0.25, method="lower")

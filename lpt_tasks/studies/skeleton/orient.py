@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from itertools import combinations
 
-from .knowledge import Knowledge, Pair, pair
 from .graph import Graph
+from .knowledge import Pair, pair
 
 Arrows = set[tuple[str, str]]
 

@@ -8,12 +8,15 @@ from itertools import combinations, count
 from ...core.errors import InputError
 from ...core.limits import MAX_TESTS
 from .graph import Graph, Questions
+from .knowledge import Pair
 
 
 def pc_stable(graph: Graph) -> Questions:
     """Every test of a depth is chosen before any is run, so neither column order nor scheduling can matter."""
     for depth in count():
-        pools = {edge: [graph.pool(edge, end) for end in edge] if depth else [[]] for edge in graph.open}
+        pools: dict[Pair, list[list[str]]] = {
+            edge: [graph.pool(edge, end) for end in edge] if depth else [[]] for edge in graph.open
+        }
         graph.settled |= {edge for edge, both in pools.items() if max(map(len, both)) < depth}
         size = sum(math.comb(len(pool), depth) for both in pools.values() for pool in both)
         if not size or depth > graph.depth:

@@ -32,7 +32,10 @@ class Skeleton:
         return self.pairs.filter("present")
 
     def to_networkx(self) -> nx.Graph[str]:
-        """A Graph or, once oriented, a DiGraph in which an edge without a direction goes both ways."""
+        """A Graph or, once oriented, a DiGraph in which an edge without a direction goes both ways.
+
+        With lags it is a MultiDiGraph, whose edges have a `lag`.
+        """
         return export.to_networkx(self.pairs)
 
     def to_dot(self) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from ...citests.cautions import SERIAL
 from ...columns.names import resolve_one
 from ...columns.structure import time_column
 from ...core import limits
@@ -18,6 +19,11 @@ from .knowledge import Knowledge, Pair, pair
 from .lags import Lagged
 from .settings import SkeletonSettings
 
+_MORE_LAGS = (
+    "Both columns follow their past further back than this test allowed for, so its p-value may be too small. "
+    "Try more lags, or the columns' changes from step to step."
+)
+
 
 class Scope:
     def __init__(self, frame: pl.DataFrame, table: Table, request: Request, settings: SkeletonSettings) -> None:
@@ -26,7 +32,9 @@ class Scope:
         if len(table.columns) < 2:
             raise table.too_few()
         if lost := sorted({name for edge in known.required for name in edge} & set(table.skipped)):
-            raise InputError(f"A required edge needs the column {lost[0]!r}, which is skipped: {table.skipped[lost[0]]}.")
+            raise InputError(
+                f"A required edge needs the column {lost[0]!r}, which is skipped: {table.skipped[lost[0]]}."
+            )
         if self.target is not None and (column := table.columns[self.target]).skip in ("constant", "empty"):
             raise InputError(f"The target {self.target!r} is {column.skip}, so nothing can tell anything about it.")
         self.columns, self.dependence, self.rows = table.columns, table.dependence, frame.height
@@ -55,3 +63,13 @@ class Scope:
         if not self.lags:
             return given
         return tuple(sorted({*given, *(lagged_name(end, 1) for end in edge if end not in self.known.past)} - {*edge}))
+
+    def reworded(self, tests: pl.DataFrame) -> pl.DataFrame:
+        """With lags, the advice to name the time is wrong, and a column's likeness to its own past is no fault."""
+        if not self.lags:
+            return tests
+        series = {name: origin for name, (origin, _) in self.origin.items()}
+        own = pl.col("x").replace(series) == pl.col("y").replace(series)
+        others = pl.col("warnings").list.filter(pl.element() != SERIAL)
+        advised = pl.col("warnings").list.eval(pl.element().replace(SERIAL, _MORE_LAGS))
+        return tests.with_columns(warnings=pl.when(own).then(others).otherwise(advised))

@@ -11,7 +11,6 @@ from ...settings.analysis import Correction, Pairs, StudySettings
 from ...settings.base import Names
 from ...settings.jobs import Job
 
-
 # PC's tests grow exponentially with the depth, and those of the guided search do not.
 PC_DEPTH, _GUIDED_DEPTH = 3, 12
 
@@ -21,7 +20,9 @@ class SkeletonSettings(StudySettings):
     alpha: float = Field(0.01, gt=0, lt=1, description="An edge goes when a p-value exceeds this level.")
     search: Literal["auto", "pc"] = Field("auto", description="Tests that a score guides, or plain PC-stable.")
     max_depth: int | None = Field(
-        PC_DEPTH, ge=0, description=f"The size of the largest conditioning set. Unless set, {_GUIDED_DEPTH} for search auto."
+        PC_DEPTH,
+        ge=0,
+        description=f"The size of the largest conditioning set. Unless set, {_GUIDED_DEPTH} for search auto.",
     )
     target: str | None = Field(None, description="Find only the neighbours of this column.")
     lags: int = Field(0, ge=0, le=1000, description="Also look for edges from this many earlier steps of time.")
@@ -29,7 +30,9 @@ class SkeletonSettings(StudySettings):
     forbidden: Pairs = Field((), description="Pairs that cannot be edges, and are never tested.")
     required: Pairs = Field((), description="Pairs that stay edges whatever the tests say.")
     tiers: tuple[Names, ...] = Field((), description="Groups of columns in time order: later cannot cause earlier.")
-    correction: Correction = Field("none", description="The correction of each edge's largest p-value. Unless set, bh with target or lags.")
+    correction: Correction = Field(
+        "none", description="The correction of each edge's largest p-value. Unless set, bh with target or lags."
+    )
     subsamples: int = Field(0, ge=0, le=1000, description="Half-samples from which to measure each edge's stability.")
     orient: bool = Field(False, description="Orient edges by colliders and Meek's rules.")
 
@@ -67,6 +70,6 @@ class SkeletonJob(Job, SkeletonSettings):
             "skeleton",
             self.columns and f"of {','.join(self.columns)}",
             self.target and f"around {self.target}",
-            self.lags and f"with {self.lags} lags",
+            self.lags and f"to lag {self.lags}",
         ]
         return " ".join(part for part in parts if part)

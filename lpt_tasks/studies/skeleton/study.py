@@ -24,7 +24,7 @@ from .. import correction
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs, untested_keys_removed
 from ..table import Table
-from .edges import OUT_OF_TIME, correct, edge_table
+from .edges import IS_UNDECIDED, correct, edge_table
 from .guided import given_the_others
 from .inquiry import TRIAL_ROWS, Inquiry, trial_of
 from .knowledge import Knowledge
@@ -37,14 +37,14 @@ _HEADROOM = 2
 # A search fits each column about this many times, for each column that there is, if the graph is sparse.
 _FITS = 2.5
 _USUAL_SET = 5  # given columns, for the estimate of memory
-_WORTH_A_TRIAL = 3 * TRIAL_ROWS
+_WORTH_A_TRIAL = 3  # times its rows, which the table must have
 
 
 class SkeletonStudy(Study[list[Inquiry]]):
     timed = True
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: SkeletonSettings) -> None:
-        self.settings, deadline = settings, Deadline(settings.time_limit)
+        self.settings, self.deadline = settings, Deadline(settings.time_limit)
         self.table = Table.of(frame, request, settings)
         self.scope = scope = Scope(frame, self.table, request, settings)
         every = np.arange(scope.rows, dtype=np.int32)
@@ -53,18 +53,21 @@ class SkeletonStudy(Study[list[Inquiry]]):
             for i in range(settings.subsamples)
         }
         trials = {
-            trial_of(name): _part(scope.dependence, rows, TRIAL_ROWS / len(rows), stream(settings.seed, "trial"))
-            for name, rows in {None: every, **halves}.items()
-            if settings.search == "auto" and len(rows) > _WORTH_A_TRIAL and isinstance(settings.binning, str)
+            trial_of(name, size): _part(scope.dependence, rows, size / len(rows), stream(settings.seed, "trial"))
+            for name, rows in [(None, every), *halves.items()]
+            for size in TRIAL_ROWS
+            if settings.search == "auto" and len(rows) > _WORTH_A_TRIAL * size and isinstance(settings.binning, str)
         }
         cost = estimate(request.work, scope.rows, settings, [width(column) for column in scope.columns.values()])
         self.workspace = Workspace(scope.columns, halves | trials, settings, cost, scope.dependence)
         # A connected graph has about as many edges as columns, which sets the level under a correction.
-        level = correction.threshold(max(len(scope.children) // 2, 1), len(scope.pairs), settings.correction, settings.alpha)
+        level = correction.threshold(
+            max(len(scope.children) // 2, 1), len(scope.pairs), settings.correction, settings.alpha
+        )
         self.budget = max(settings.permutations, min(math.ceil(_HEADROOM / level), settings.max_permutations))
         self.starved = (self.budget + 1) * level < 1
         self.inquiries = [
-            Inquiry(scope, settings, self.workspace, subset, self.budget, deadline) for subset in (None, *halves)
+            Inquiry(scope, settings, self.workspace, subset, self.budget, self.deadline) for subset in (None, *halves)
         ]
 
     @staticmethod
@@ -82,7 +85,9 @@ class SkeletonStudy(Study[list[Inquiry]]):
         tests = count_pairs(children, columns) + len(children) * len(columns) * settings.lags
         largest = min(count - 2, _USUAL_SET if depth is None else min(depth, _USUAL_SET))
         work = Workload(count, tests, int(5 * size), largest, _FITS * size)
-        return Request(columns=columns, work=work, named=named, describe_tests="at most {:,} at depth 0; more go deeper")
+        return Request(
+            columns=columns, work=work, named=named, describe_tests="at most {:,} at depth 0; more go deeper"
+        )
 
     def rehearse(self) -> list[Batch]:
         """A half-sample is about half the work."""
@@ -103,8 +108,8 @@ class SkeletonStudy(Study[list[Inquiry]]):
     def findings(self, evidence: list[Inquiry], *, plots: bool = False) -> Findings:
         settings, (whole, *halves) = self.settings, evidence
         tests, edges = whole.tests, edge_table(whole, [half.graph for half in halves], self.table.copies)
-        notes = self.scope.notes + redundancy_notes(tests)
-        if late := edges.filter(pl.col("warnings").list.contains(OUT_OF_TIME)).height:
+        notes = self.scope.notes + redundancy_notes(whole)
+        if late := edges.filter(IS_UNDECIDED).height:
             notes.append(
                 f"The time limit of {settings.time_limit:g} s ended the search. {late:,} pairs are undecided: they "
                 "are kept as edges, with the status untested."
@@ -112,15 +117,19 @@ class SkeletonStudy(Study[list[Inquiry]]):
         elif len(halves) < settings.subsamples:
             notes.append(f"The time limit left room for {len(halves)} of the {settings.subsamples} half-samples.")
         if whole.graph.cut_short:
-            notes.append(f"The search stopped at depth {settings.max_depth}. A larger max_depth could remove more edges.")
+            notes.append(
+                f"The search stopped at depth {settings.max_depth}. A larger max_depth could remove more edges."
+            )
         if self.starved and (tests["method"] == "monte-carlo").any():
             notes.append(f"{self.budget:,} permutations may be too few to keep an edge; raise max_permutations.")
         # Single tests are not corrected: an edge is, by its largest p-value.
         significant = (pl.col("p_value") <= settings.alpha).fill_null(False)
         results = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64), significant=significant)
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
-        findings = Findings(results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), **self.table.parts(results))
-        return replace(findings, finished=all(inquiry.finished for inquiry in self.inquiries))
+        findings = Findings(
+            results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), **self.table.parts(results)
+        )
+        return replace(findings, target=self.scope.target, finished=all(inquiry.finished for inquiry in self.inquiries))
 
 
 def _part(dependence: Dependence, rows: Ints, share: float, rng: np.random.Generator) -> Ints:
@@ -129,5 +138,7 @@ def _part(dependence: Dependence, rows: Ints, share: float, rng: np.random.Gener
     units = np.unique(keys[0].codes[rows] if keys else rows, return_inverse=True)[1]
     count = int(units.max()) + 1
     size = max(int(count * share), 1)
-    chosen = np.arange(size) + rng.integers(count - size + 1) if keys and keys[0].is_time else rng.permutation(count)[:size]
+    chosen = (
+        np.arange(size) + rng.integers(count - size + 1) if keys and keys[0].is_time else rng.permutation(count)[:size]
+    )
     return rows[np.isin(units, chosen)]

@@ -12,24 +12,23 @@ from .sketch import Sketch, features_of, log_determinant
 
 # In units of BIC's log(n): the price of a term's first coefficient, and of each further one.
 _FIRST, _FURTHER = 2.0, 1.0
-MOST_PARENTS = 12
 
 
-def additive_parents(sketch: Sketch, child: int, candidates: Ints, extra: Floats) -> tuple[float, list[int]]:
-    """The gain in twice the log likelihood, less the penalty, and the parents that give it.
+def additive_parents(sketch: Sketch, child: int, candidates: Ints, extra: Floats, most: int) -> tuple[float, list[int]]:
+    """The gain in twice the log likelihood, less the penalty, and at `most` so many parents that give it.
 
     Each candidate has an `extra` price, in units of log(n).
     """
     price, fits = math.log(sketch.rows) / sketch.rows, []
     for response, handicap in sketch.scales[child]:
-        gain, chosen = _select(sketch.covariance, sketch.starts, sketch.mains, response, candidates, extra, price)
+        gain, chosen = _select(sketch.covariance, sketch.starts, sketch.mains, response, candidates, extra, price, most)
         fits.append(((gain - 2 * handicap) * sketch.rows, candidates[chosen].tolist()))
     return max(fits, key=lambda fit: fit[0])
 
 
 @kernel
 def _select(
-    covariance: Floats, starts: Ints, mains: Ints, child: Ints, candidates: Ints, extra: Floats, price: float
+    covariance: Floats, starts: Ints, mains: Ints, child: Ints, candidates: Ints, extra: Floats, price: float, most: int
 ) -> tuple[float, Bools]:
     """A candidate has two terms: its mains, and its curves, which come only with those.
 
@@ -43,9 +42,9 @@ def _select(
     widths = starts[candidates + 1] - starts[candidates]
     first = np.cumsum(widths) - widths
     held, total = np.zeros(len(candidates), np.int64), 0.0  # how many of each candidate's features are chosen
-    for _ in range(8 * MOST_PARENTS):
+    for _ in range(8 * most):
         best, which, new = 1e-9, -1, 0
-        room = np.count_nonzero(held) < MOST_PARENTS
+        room = np.count_nonzero(held) < most
         for k in range(len(candidates)):
             for size in (0, mains[candidates[k]], widths[k]):
                 if size == held[k] or not (room or held[k]):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from functools import cache, partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -18,14 +19,15 @@ from .tables import Tables
 
 _CANDIDATES = 16  # for each column, beside those that predict it best together
 _SCREENED = 40  # candidates that one selection looks at
+_MOST_PARENTS, _MOST_AROUND_ONE = 12, 40  # a lone column is explained by its children too, and by their parents
 _SHAKES = 40
 _MOST_FITS = 12_000  # no shake begins after this many selections, which bounds the work on a dense graph
 # In units of log(n). A parent that is unrelated to its child when taken alone needs effects that cancel, which is rare.
-_HIDDEN = 4.0
+_HIDDEN = 10.0
 _TIE = 1e-3
 
 
-def blanket(sketch: Sketch, child: int, pool: Sequence[int]) -> list[int]:
+def _blanket(sketch: Sketch, child: int, pool: Sequence[int], most: int) -> list[int]:
     """The columns of `pool` that predict `child` best together, however many it holds."""
     names, chosen, best = sketch.names, list[int](), -np.inf
     while True:
@@ -34,14 +36,19 @@ def blanket(sketch: Sketch, child: int, pool: Sequence[int]) -> list[int]:
         if len(rest) > _SCREENED:
             rest = sorted(rest, key=lambda c: -sketch.relation(names[c], names[child], given))[:_SCREENED]
         looked_at = np.array(sorted(chosen + rest), np.int64)
-        gain, parents = additive_parents(sketch, child, looked_at, np.zeros(len(looked_at)))
+        gain, parents = additive_parents(sketch, child, looked_at, np.zeros(len(looked_at)), most)
         if gain <= best + _TIE:
             return chosen
         best, chosen = gain, parents
 
 
 def best_order(
-    sketch: Sketch, children: Collection[str], known: Knowledge, unrelated: Collection[Pair], rng: np.random.Generator, hurry: Callable[[], bool]
+    sketch: Sketch,
+    children: Collection[str],
+    known: Knowledge,
+    unrelated: Collection[Pair],
+    rng: np.random.Generator,
+    hurry: Callable[[], bool],
 ) -> dict[str, list[str]]:
     """The parents of each of `children`, in the order found. Any other column comes before them all.
 
@@ -49,7 +56,11 @@ def best_order(
     """
     names = sketch.names
     movable = [c for c, name in enumerate(names) if name in children]
-    candidates = _candidates(sketch, movable, known)
+    most = _MOST_PARENTS if len(movable) > 1 else _MOST_AROUND_ONE
+    candidates, additive = (
+        _candidates(sketch, movable, known, most, hurry),
+        partial(additive_parents, sketch, most=most),
+    )
     fixed = frozenset(range(len(names))) - set(movable)
 
     tables = Tables(sketch.codes)
@@ -57,8 +68,12 @@ def best_order(
     @cache
     def fit(child: int, earlier: frozenset[int]) -> tuple[float, list[int]]:
         allowed = [k for k in sorted(earlier) if not known.later(names[k], names[child])]
-        choose = tables.parents if {child, *candidates[child]} <= tables.codes.keys() else partial(additive_parents, sketch)
-        return choose(child, np.array(allowed, np.int64), np.array([_HIDDEN * (pair(names[child], names[k]) in unrelated) for k in allowed], np.float64))
+        choose = tables.parents if {child, *candidates[child]} <= tables.codes.keys() else additive
+        return choose(
+            child,
+            np.array(allowed, np.int64),
+            np.array([_HIDDEN * (pair(names[child], names[k]) in unrelated) for k in allowed], np.float64),
+        )
 
     def moved(order: list[int], column: int) -> list[int]:
         """Only passing a candidate changes any gain, and only the gains of the two."""
@@ -103,12 +118,17 @@ def best_order(
     return {names[c]: [names[k] for k in parents] for c, (_, parents) in zip(order, fits(order), strict=True)}
 
 
-def _candidates(sketch: Sketch, movable: Sequence[int], known: Knowledge) -> dict[int, frozenset[int]]:
+def _candidates(
+    sketch: Sketch, movable: Sequence[int], known: Knowledge, most: int, hurry: Callable[[], bool]
+) -> dict[int, frozenset[int]]:
     names, near = sketch.names, {c: set[int]() for c in movable}
-    for c in movable:
+    for c in takewhile(lambda _: not hurry(), movable):
         pool = [k for k, name in enumerate(names) if k != c and pair(name, names[c]) not in known.forbidden]
         strength = {k: sketch.relation(names[k], names[c], ()) for k in pool}
-        for k in {*blanket(sketch, c, pool), *[k for k in sorted(pool, key=lambda k: -strength[k])[:_CANDIDATES] if strength[k] > UNRELATED]}:
+        for k in {
+            *_blanket(sketch, c, pool, most),
+            *[k for k in sorted(pool, key=lambda k: -strength[k])[:_CANDIDATES] if strength[k] > UNRELATED],
+        }:
             near[c].add(k)
             near.get(k, set()).add(c)
     return {c: frozenset(others) for c, others in near.items()}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ _NOISE = 1e-5  # added to every variance, so that a copy or a sum of other colum
 _KNOTS = 30  # quantiles between which a slope is measured
 _FEW_VALUES = 6  # a number with no more can be tabulated like a category
 _NEARLY_NORMAL = 0.02  # in nats per row
+_COPY = 0.995  # a correlation
 _CHUNK = 4096  # rows that are multiplied at once
 
 
@@ -62,13 +63,27 @@ class Sketch:
 
     def effect(self, a: str, b: str, given: Iterable[str]) -> float:
         """The size of the relation, on the scale of a correlation, less what chance would give."""
-        return math.sqrt(-math.expm1(min(self.width(a) * self.width(b) / self.rows - self._information(a, b, given), 0)))
+        return math.sqrt(
+            -math.expm1(min(self.width(a) * self.width(b) / self.rows - self._information(a, b, given), 0))
+        )
 
     def relation(self, a: str, b: str, given: Iterable[str]) -> float:
         """Wilks's statistic of `a` against `b`, as a normal deviate (Wilson and Hilferty)."""
         terms = max(self.width(a) * self.width(b), 1)
         spread = 2 / (9 * terms)
         return (math.cbrt(self.rows * self._information(a, b, given) / terms) - 1 + spread) / math.sqrt(spread)
+
+    def unexplained(self, name: str, given: Iterable[str]) -> float:
+        """The share of the column's variance that is left given the others. Of a category, its geometric mean."""
+        c, rest = self.index[name], self._features(given)
+        both = np.concatenate((rest, self.starts[c] + np.arange(self.mains[c])))
+        return math.exp(
+            (log_determinant(self.covariance, both) - log_determinant(self.covariance, rest)) / max(self.mains[c], 1)
+        )
+
+    def are_copies(self, a: str, b: str) -> bool:
+        """Whether each nearly determines the other."""
+        return self.effect(a, b, ()) > _COPY and max(self.unexplained(a, [b]), self.unexplained(b, [a])) < 1 - _COPY**2
 
     def strongest(self, name: str, pool: Collection[str], most: int) -> list[str]:
         """At most so many of `pool`, chosen one by one for how much they add in predicting `name`."""
@@ -81,7 +96,10 @@ class Sketch:
         return chosen
 
     def _log_determinant(self, names: frozenset[str]) -> float:
-        return log_determinant(self.covariance, features_of(self.starts, np.array(sorted(map(self.index.__getitem__, names)), np.int64)))
+        return log_determinant(self.covariance, self._features(names))
+
+    def _features(self, names: Iterable[str]) -> Ints:
+        return features_of(self.starts, np.array(sorted(map(self.index.__getitem__, names)), np.int64))
 
 
 class _Features(NamedTuple):

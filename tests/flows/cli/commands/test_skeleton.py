@@ -1,7 +1,13 @@
 import json
+from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
+import numpy as np
+import polars as pl
 
+from lpt_tasks.engine import timing
+from lpt_tasks.engine.workspace import Workspace
 from tests.flows.tables import query
 
 SKELETON = "skeleton shop.duckdb --table sales --columns z,a,b,c --direct"
@@ -31,3 +37,38 @@ def test_the_options_reach_the_search(lpt, shop):
     assert (edges["c", "z"]["orientation"], edges["c", "z"]["stability"]) == ("<-", 1)
     assert query(shop, "SELECT max(len(given)) FROM lpt.results") == [(1,)]
     assert "z -> c" in lpt(f"{SKELETON} {options}").out
+
+
+def test_a_target_is_summarised_with_what_explains_the_rest(lpt, shop):
+    out = lpt(f"{SKELETON} --target c").out
+    assert "1 of 3 columns tells something about c that the rest do not" in out and "a and b: explained by z" in out
+
+
+def test_lags_reach_the_summary_the_views_the_alarms_and_the_report(lpt, shop):
+    def run(slope):
+        rain, river = np.random.default_rng(0).standard_normal((2, 1000))
+        pl.DataFrame({"day": range(1000), "rain": rain, "dam": river + slope * np.roll(rain, 2)}).write_csv("w.csv")
+        return lpt("skeleton w.csv --time day --lags 2 --direct --into shop.duckdb --report r.html").out
+
+    assert "rain -> dam  (lag 2)" in run(1)
+    assert query(shop, "SELECT x, y, lag FROM lpt.latest_edges WHERE present") == [("rain", "dam", 2)]
+    assert "rain[t-2]" in Path("r.html").read_text() and "No change goes beyond chance" in run(1)
+    assert "1 real change" in run(-1)
+    assert query(shop, "SELECT x, y, change FROM lpt.changes") == [("rain[t-2]", "dam", "changed_sign")]
+
+
+def test_a_search_out_of_time_is_stored_as_unfinished(lpt, shop):
+    lpt(SKELETON)
+    assert "6 of 6 pairs are undecided" in lpt(f"{SKELETON} --time-limit 1e-9").out
+    assert query(shop, "SELECT DISTINCT status, present FROM lpt.latest_edges") == [("untested", True)]
+    assert query(shop, "FROM lpt.changes") == query(shop, "FROM lpt.real_changes") == []
+
+
+def test_a_dry_run_times_real_tests_and_writes_nothing(lpt, shop, monkeypatch):
+    """On a clock on which a call of the workspace takes 100 s."""
+    now, run = [0], Workspace.run
+    monkeypatch.setattr(Workspace, "run", lambda *given: now.append(now[-1] + 100) or run(*given))
+    monkeypatch.setattr(timing, "time", SimpleNamespace(perf_counter=lambda: now[-1]))
+    assert json.loads(lpt(f"{SKELETON} --dry-run --format json").out)[0]["seconds"] > 50
+    assert json.loads(lpt(f"{SKELETON} --dry-run --format json --time-limit 20").out)[0]["seconds"] < 21
+    assert query(shop, "FROM duckdb_tables() WHERE schema_name = 'lpt'") == []

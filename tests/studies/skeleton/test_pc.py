@@ -1,4 +1,4 @@
-"""The search and the orientation, with d-separation in place of a test."""
+"""PC-stable and the orientation, with d-separation in place of a test."""
 
 from itertools import combinations, product
 
@@ -7,9 +7,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lpt_tasks.studies.skeleton.graph import Answer, Graph
 from lpt_tasks.studies.skeleton.knowledge import Knowledge, pair
 from lpt_tasks.studies.skeleton.orient import orient
-from lpt_tasks.studies.skeleton.search import search
+from lpt_tasks.studies.skeleton.pc import pc_stable
 
 
 def random_dag(seed, nodes):
@@ -21,13 +22,12 @@ def random_dag(seed, nodes):
     return dag
 
 
-def answered(oracle, *arguments):
-    questions, answers = search(*arguments), None
-    try:
-        while True:
-            answers = oracle(questions.send(answers))
-    except StopIteration as end:
-        return end.value
+def answered(oracle, names, alpha, depth, known):
+    graph = Graph(combinations(sorted(names), 2), alpha, depth, known)
+    for triples in pc_stable(graph):
+        for triple, p_value in zip(triples, oracle(triples), strict=True):
+            graph.record(triple, Answer(p_value))
+    return graph
 
 
 def run(dag, known=None, depth=None, asked=None):
@@ -59,7 +59,7 @@ def colliders(dag):
 def test_an_oracle_recovers_the_cpdag_and_no_test_is_repeated(seed, nodes, tiers):
     dag, asked = random_dag(seed, nodes), []
     known = Knowledge(tier={name: i // 3 for i, name in enumerate(nx.topological_sort(dag))} if tiers else {})
-    assert orient(run(dag, known, asked=asked), known) == cpdag(dag, known)
+    assert orient(run(dag, known, asked=asked)) == cpdag(dag, known)
     assert len(asked) == len(set(asked))
 
 
@@ -74,7 +74,7 @@ def test_the_depth_limits_the_conditioning_sets():
     diamond = nx.DiGraph(["ab", "ac", "bd", "cd"])
     shallow, deep = run(diamond, depth=1), run(diamond, depth=2)
     assert ("a", "d") in shallow.edges and shallow.cut_short
-    assert deep.separators["a", "d"] == [("b", "c")] and not deep.cut_short
+    assert deep.separators(("a", "d")) == [("b", "c")] and not deep.cut_short
 
 
 def test_a_hidden_confounder_shows_as_a_conflict():
@@ -82,4 +82,4 @@ def test_a_hidden_confounder_shows_as_a_conflict():
     graph = answered(
         lambda ts: [float(nx.is_d_separator(dag, x, y, set(z))) for x, y, z in ts], "abcd", 0.01, None, Knowledge()
     )
-    assert orient(graph, Knowledge()) == {("a", "b"): "->", ("b", "c"): "conflict", ("c", "d"): "<-"}
+    assert orient(graph) == {("a", "b"): "->", ("b", "c"): "conflict", ("c", "d"): "<-"}

@@ -1,0 +1,40 @@
+"""The time that a study has left, from the pace of its batches so far."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from lpt_tasks.engine.batches import Batch
+from lpt_tasks.engine.timing import work
+from lpt_tasks.studies.interface import Study
+
+_SETTLED = 3.0  # seconds of testing before the pace means anything
+
+
+class Pace:
+    def __init__(self, study: Study[Any]) -> None:
+        self._study, self._pending = study, dict[str, float]()
+        self._rounds, self._asked, self._done, self._seconds, self._last = 0, 0.0, 0.0, 0.0, 0.0
+
+    def start(self, batches: Sequence[Batch], remaining: Sequence[Batch]) -> None:
+        """Begin a round, of whose `batches` only those `remaining` are run."""
+        works = dict(zip((batch.key for batch in batches), work(self._study.workspace, batches), strict=True))
+        self._pending = {batch.key: works[batch.key] for batch in remaining}
+        self._rounds, self._asked, self._last = self._rounds + 1, self._asked + sum(works.values()), time.monotonic()
+
+    def left_after(self, batch: Batch) -> float | None:
+        """Seconds, once they can be told. Later rounds count from the second on, when a rehearsal is cheap."""
+        now = time.monotonic()
+        self._done += self._pending.pop(batch.key, 0.0)
+        self._seconds, self._last = self._seconds + now - self._last, now
+        if self._seconds < _SETTLED or not self._done:
+            return None
+        later = max(self._expected - self._asked, 0) if self._rounds > 1 else 0
+        return min((sum(self._pending.values()) + later) * self._seconds / self._done, self._study.deadline.left)
+
+    @cached_property
+    def _expected(self) -> float:
+        return sum(work(self._study.workspace, self._study.rehearse()))

@@ -1,0 +1,86 @@
+import io
+
+import networkx as nx
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from scipy.stats import binom
+
+from benchmarks.series import f1, random_system
+from lpt_tasks import InputError, skeleton
+
+LINKS = {("rain", "rain", 1), ("river", "river", 1), ("rain", "river", 2)}
+
+
+def weather(steps, rng):
+    rain, river = rng.standard_normal((2, steps + 20))
+    for t in range(2, steps + 20):
+        rain[t] += 0.6 * rain[t - 1]
+        river[t] += 0.7 * river[t - 1] + 0.6 * rain[t - 2]
+    return pl.DataFrame({"day": np.arange(steps), "rain": rain[20:], "river": river[20:]})
+
+
+def links(table, **settings):
+    return set(skeleton(table, time="day", lags=3, alpha=0.001, **settings).edges["x", "y", "lag"].rows())
+
+
+@pytest.mark.parametrize("search", ["auto", "pc"])
+def test_lagged_edges_point_forward_whatever_the_order_of_rows(search):
+    table = weather(800, np.random.default_rng(0))
+    result, shuffled = (
+        skeleton(rows, time="day", lags=3, alpha=0.001, search=search)
+        for rows in (table, table.sample(800, shuffle=True, seed=0))
+    )
+    assert set(result.edges["x", "y", "lag"].rows()) == LINKS and set(result.edges["orientation"]) == {"->"}
+    assert_frame_equal(result.pairs, shuffled.pairs)
+    assert not any("--time" in warning for warnings in result.tests["warnings"] for warning in warnings)
+
+
+def test_nonlinear_systems_are_recovered():
+    systems = [random_system(8, 1000, 3, rng) for rng in np.random.default_rng(7).spawn(3)]
+    scores = [f1(skeleton(table, time="time", lags=3).edges["x", "y", "lag"].rows(), true) for table, true in systems]
+    assert np.mean(scores) > 0.9
+
+
+def test_unrelated_random_walks_seldom_get_an_edge():
+    pairs = false = 0
+    for rng in np.random.default_rng(0).spawn(10):
+        table = pl.DataFrame(rng.standard_normal((300, 4)).cumsum(0)).with_row_index("day")
+        between = skeleton(table, time="day", lags=2, correction="none").pairs.filter(pl.col("x") != pl.col("y"))
+        pairs, false = pairs + between.height, false + between["present"].sum()
+    assert false <= binom.isf(0.001, pairs, 0.01)
+
+
+@pytest.mark.parametrize(("count", "steps"), [(200, 8), (4, 200)])
+def test_many_series_are_pooled_and_never_run_into_each_other(count, steps):
+    rngs = np.random.default_rng(0).spawn(count)
+    table = pl.concat(weather(steps, rng).with_columns(site=pl.lit(f"s{i}")) for i, rng in enumerate(rngs))
+    assert links(table, cluster="site") == LINKS
+    assert skeleton(table, time="day", cluster="site", lags=3).tests["n"].max() == count * (steps - 3)
+    with pytest.raises(InputError, match="name the column that tells the series apart"):
+        links(table.drop("site"))
+
+
+def test_a_missing_time_is_a_gap_but_a_weekend_is_not():
+    table = weather(900, np.random.default_rng(0))
+    with pytest.warns(UserWarning, match="follow a gap in 'day'"):
+        assert links(table.filter(pl.col("day") % 9 > 0)) == LINKS
+    working = table.with_columns(day=np.busday_offset("2024-01-01", np.arange(900)))
+    assert skeleton(working, time="day", lags=3).tests["n"].max() == 897
+
+
+def test_a_target_can_have_lags_and_the_exports_show_them():
+    result = skeleton(weather(800, np.random.default_rng(0)), time="day", lags=3, alpha=0.001, target="river")
+    assert sorted(str(result).splitlines()) == ["rain -> river  (lag 2)", "river -> river  (lag 1)"]
+    assert '"rain" -> "river" [label="lag 2"];' in result.to_dot()
+    for graph in (result.to_networkx(), nx.read_graphml(io.BytesIO(result.to_graphml().encode()))):
+        assert set(graph.edges(data="lag")) == {("rain", "river", 2), ("river", "river", 1)}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"), [({"lags": 1}, "needs 'time'"), ({"lags": 45, "time": "day"}, "lower 'lags'")]
+)
+def test_bad_settings_name_their_cause(settings, message):
+    with pytest.raises(InputError, match=message):
+        skeleton(weather(50, np.random.default_rng(0)), **settings)
