@@ -26,7 +26,7 @@ _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
 _MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are checked for being bands of Z
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
-_TAIL_SCORES, _TAIL_ROWS = np.array([-2.1, -0.7, 0, 0.7, 2.1]), 4000  # where tails are measured, and on how many rows
+_TAIL_SCORES = np.array([-2.1, -0.7, 0, 0.7, 2.1])  # where tails are measured
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
 _EXACTLY_LINEAR, _DETERMINED = 1e-13, 3e-5
 # A column whose linear fit is never off by more than this share of a step between its values is that fit, rounded.
@@ -64,7 +64,7 @@ def prepare(
     for c, column in enumerate(columns):
         missing = np.isnan(column.values)
         item = Prepared(Observed(design, (~missing).astype(np.float32)) if missing.any() else complete)
-        margin = (Margin.of if column.is_category else Margin.of_sample)(column.values) if item.observed.rows else None
+        margin = Margin.of(column.values) if item.observed.rows else None
         prepared.append(item)
         if margin is None or margin.distinct == 1:
             item.status = "constant"
@@ -110,7 +110,7 @@ def prepare(
         if known and owners[i] not in margins:
             part.fitted = part.fitted + known[i]  # the chance of a level
         if margin := margins.get(owners[i]):  # normal scores hide the tails, which then show in the values themselves
-            noise = part.residual[:: 1 + design.n // _TAIL_ROWS]
+            noise = part.residual
             prepared[owners[i]].tails = _tails(np.sort(noise[(noise != 0) & (i == owners.index(owners[i]))]), margin)
         if part.residual @ part.residual > _DETERMINED * targets.squares[i]:
             prepared[owners[i]].status = "ok"

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Ints
+from .hashes import hashes
 from .typed import Column
 
 _MANY = 0.05  # of the rows: fewer copies hardly move a p-value
@@ -35,7 +36,7 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
         return None
     keys = np.zeros(rows, dtype=np.uint64)
     for index, column in enumerate(columns):
-        keys += _hashes(column, index)
+        keys += hashes(column, index)
         # More columns only tell more rows apart, so most tables are cleared by their first few.
         if index & (index + 1) == 0 and rows - len(_counts(keys)) < _MANY * rows:
             return None
@@ -59,13 +60,6 @@ def _hardly_repeats(column: Column) -> bool:
     return bool(np.count_nonzero(ordered[1:] > ordered[:-1]) > (1 - _MANY) * len(ordered))
 
 
-def _hashes(column: Column, salt: int) -> NDArray[np.uint64]:
-    bits = np.where(np.isnan(column.values), np.inf, column.values + 0.0).view(np.uint64) + np.uint64(salt)
-    for _ in range(2):  # as SplitMix64 mixes
-        bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    return np.asarray(bits ^ bits >> np.uint64(31))
-
-
 def _counts(keys: NDArray[np.uint64]) -> Ints:
     return np.unique(keys, return_counts=True)[1]
 
@@ -85,6 +79,6 @@ def _has_near_misses(
     # The columns with the most values are the least likely to follow from the others.
     variety = [len(np.unique(column.values)) for column in columns]
     probes = sorted(range(len(columns)), key=variety.__getitem__, reverse=True)[:_PROBES]
-    merged = [len(counts) - len(_counts((keys - _hashes(columns[index], index))[rows])) for index in probes]
+    merged = [len(counts) - len(_counts((keys - hashes(columns[index], index))[rows])) for index in probes]
     repeats = min(int(counts.sum()) - len(counts), len(counts))
     return sum(merged) * len(columns) / len(probes) > _NEAR_MISSES * repeats

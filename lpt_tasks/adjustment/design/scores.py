@@ -16,7 +16,6 @@ from ...core.jit import kernel
 # Normal scores are interpolated between these quantiles. That needs no argsort, and is smoother than ranks.
 _KNOT_LEVELS = np.concatenate(([0.0], ndtr(np.linspace(-3.6, 3.6, 25)), [1.0]))
 _NORMAL = 0.997
-_SAMPLE = 8000
 # A smooth rescaling serves as a coordinate when its quantiles correlate this well with normal scores.
 _SMOOTH_ENOUGH = 0.93
 
@@ -43,15 +42,6 @@ class Margin:
         exponent = math.frexp(half_range)[1]
         knots = np.ldexp(knots, -exponent) - math.ldexp(centre, -exponent)
         return cls(centre, exponent, knots, ndtri(levels), shares, distinct, atom, math.ldexp(step, -exponent))
-
-    @classmethod
-    def of_sample(cls, values: Floats) -> Margin:
-        """From evenly spaced rows and the extremes, which is enough for a column with many values."""
-        if len(values) >= 2 * _SAMPLE:
-            sample = np.append(values[:: len(values) // _SAMPLE], (np.fmin.reduce(values), np.fmax.reduce(values)))
-            if (margin := cls.of(sample)).distinct > _SAMPLE // 8:
-                return margin
-        return cls.of(values)
 
     def unit(self, values: Floats) -> Floats:
         if abs(self.exponent) > 1000:  # 2**-exponent may not be a float

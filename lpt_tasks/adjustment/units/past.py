@@ -83,4 +83,4 @@ class Past:
 
 
 def _unit(values: Floats) -> Floats:
-    return standardised(Margin.of_sample(values).unit(values))
+    return standardised(Margin.of(values).unit(values))

@@ -48,6 +48,6 @@ class Periods:
 
 def _numbers(column: Column) -> list[Floats]:
     if not column.is_category:
-        return [Margin.of_sample(column.values).unit(column.values)]
+        return [Margin.of(column.values).unit(column.values)]
     counts = np.bincount(codes := as_codes(column.values))
     return [(codes == level) * 1.0 for level in np.argsort(-counts, kind="stable")[: min(len(counts) - 1, _LEVELS)]]

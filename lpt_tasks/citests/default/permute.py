@@ -24,17 +24,29 @@ def busy_bins(variances: Floats) -> Ints:
 
 
 @kernel
+def _by_value(features: Floats, bounds: Ints) -> Ints:
+    """The rows, sorted within each bin by a blend of their features, so that no draw depends on how they arrived."""
+    order = np.arange(features.shape[1])
+    for low, high, _ in bounds:
+        blend = np.zeros(high - low)
+        for a in range(len(features)):
+            blend += features[a, low:high] / np.sqrt(a + np.pi)
+        order[low:high] = low + np.argsort(blend)
+    return order
+
+
+@kernel
 def _unusual_rows(y: Floats, bounds: Ints) -> tuple[Ints, Floats, Ints]:
-    """The rows of y, and their values less the bin's most usual, where those are not 0; and where each bin ends.
+    """The rows of y, and their values less the bin's middle one, where those are not 0; and where each bin ends.
 
     X sums to 0 in a bin, so the shift changes no product, and a flag in a large bin needs only its few set rows.
     """
     most = (bounds[:, 1] - bounds[:, 0]).sum()
     rows, values, ends = np.empty(most, np.int64), np.empty((most, len(y))), np.empty(len(bounds), np.int64)
-    count = 0
+    count, order = 0, _by_value(y, bounds)
     for k, (low, high, _) in enumerate(bounds):
-        usual = low + np.argmin(np.abs(y[0, low:high]))
-        for i in range(low, high):
+        usual = order[(low + high) // 2]
+        for i in order[low:high]:
             rows[count], differs = i, False
             for b in range(len(y)):
                 values[count, b] = y[b, i] - y[b, usual]
@@ -60,7 +72,7 @@ def permutation_p_value(
     """
     (x, y), (products, cumulants, p_value), (mains, direction, overlap) = features, observed, parts
     rows, values, ends = _unusual_rows(y, bounds)
-    order, out, scales = np.arange(x.shape[1]), np.zeros(FIELDS), np.ones(products.shape[:2])
+    order, out, scales = _by_value(x, bounds), np.zeros(FIELDS), np.ones(products.shape[:2])
     resting, shuffled = products.astype(np.float64), products.copy()
     exceedances, draws, total = 0, 0, np.zeros(products.shape)
     for drawn in range(most + 1):  # the first pass takes the observed products of these bins out

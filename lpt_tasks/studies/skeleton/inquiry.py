@@ -58,7 +58,7 @@ class Inquiry:
 
     @cached_property
     def sketch(self) -> Sketch:
-        rows = self.workspace.rows_of(self.subset)
+        rows = self.scope.order[np.isin(self.scope.order, self.workspace.rows_of(self.subset))]
         with one_blas_thread():
             return Sketch(
                 self.scope.columns, np.sort(stream(self.settings.seed, "sketch").permutation(rows)[:_SKETCH_ROWS])

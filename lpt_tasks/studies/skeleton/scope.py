@@ -7,6 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from ...citests.cautions import SERIAL
+from ...columns.hashes import order_by_content
 from ...columns.names import resolve_one
 from ...columns.structure import time_column
 from ...core import limits
@@ -54,6 +55,7 @@ class Scope:
             }
             past = frozenset(name for name, (_, lag) in self.origin.items() if lag)
             self.known = replace(known, forbidden=known.forbidden | earlier, past=past)
+        self.order = order_by_content(self.columns)
         self.children = sorted(table.columns) if self.target is None else [self.target]
         self.pairs = sorted({pair(a, b) for b in self.children for a in self.columns if a != b})
         limits.check_tests(len(self.pairs))

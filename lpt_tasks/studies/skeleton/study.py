@@ -11,7 +11,6 @@ import polars as pl
 
 from ...columns.convert import check_declared
 from ...columns.names import named_in, resolve, resolve_one
-from ...columns.structure import Dependence
 from ...core.arrays import Ints
 from ...core.errors import InputError
 from ...core.results import RESULT_SCHEMA, Findings, Triple
@@ -49,11 +48,10 @@ class SkeletonStudy(Study[list[Inquiry]]):
         self.scope = scope = Scope(frame, self.table, request, settings)
         every = np.arange(scope.rows, dtype=np.int32)
         halves = {
-            f"half {i}": _part(scope.dependence, every, 0.5, stream(settings.seed, "half", i))
-            for i in range(settings.subsamples)
+            f"half {i}": _part(scope, every, 0.5, stream(settings.seed, "half", i)) for i in range(settings.subsamples)
         }
         trials = {
-            trial_of(name, size): _part(scope.dependence, rows, size / len(rows), stream(settings.seed, "trial"))
+            trial_of(name, size): _part(scope, rows, size / len(rows), stream(settings.seed, "trial"))
             for name, rows in [(None, every), *halves.items()]
             for size in TRIAL_ROWS
             if settings.search == "auto" and len(rows) > _WORTH_A_TRIAL * size and isinstance(settings.binning, str)
@@ -132,10 +130,10 @@ class SkeletonStudy(Study[list[Inquiry]]):
         return replace(findings, target=self.scope.target, finished=all(inquiry.finished for inquiry in self.inquiries))
 
 
-def _part(dependence: Dependence, rows: Ints, share: float, rng: np.random.Generator) -> Ints:
+def _part(scope: Scope, rows: Ints, share: float, rng: np.random.Generator) -> Ints:
     """A share of the `rows`, of their clusters, or of their time in one stretch."""
-    keys = dependence.declared.keys if dependence.declared else ()
-    units = np.unique(keys[0].codes[rows] if keys else rows, return_inverse=True)[1]
+    keys = scope.dependence.declared.keys if scope.dependence.declared else ()
+    units = np.unique(keys[0].codes[rows] if keys else np.argsort(scope.order)[rows], return_inverse=True)[1]
     count = int(units.max()) + 1
     size = max(int(count * share), 1)
     chosen = (

@@ -167,3 +167,13 @@ def test_min_effect_is_tested_and_not_filtered():
     assert results["y"][0] == "large" and results["significant"][1:].mean() <= at_most(0.05, 299)
     covered = (results["effect_low"] < 0.2) & (results["effect_high"] > 0.2)
     assert at_least(0.95, 299) <= covered[1:].mean() < 1 and screen(table, x="x")["significant"].all()
+
+
+@pytest.mark.parametrize(("rows", "method"), [(60, "monte-carlo"), (50_000, "auto")])
+def test_the_order_of_rows_changes_only_rounding(rows, method):
+    z, a, b, c = np.random.default_rng(0).standard_normal((4, rows))
+    table = pl.DataFrame(
+        {"z": z, "a": np.exp(a + z), "b": b + z, "flag": c > 1, "label": np.where(b * c > 0, "p", "q")}
+    )
+    first, second = (screen(t, given="z", method=method).sort("x", "y") for t in (table, table.reverse()))
+    assert first["p_value"].to_list() == pytest.approx(second["p_value"].to_list(), rel=1e-3)

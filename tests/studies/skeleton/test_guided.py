@@ -1,6 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from benchmarks.dags import random_dag
 from lpt_tasks import InputError, skeleton
@@ -34,7 +35,7 @@ def test_a_column_with_many_parents_is_explained_unless_the_depth_is_limited():
 
 def test_in_a_long_table_few_rows_may_keep_an_edge_but_only_all_remove_one():
     a, b, c, d = np.random.default_rng(0).standard_normal((4, 20_000))
-    result = skeleton({"a": a, "b": a + b, "c": 2 * a + b + c, "d": 2 * a + b + c + d}, alpha=0.001)
+    result = skeleton({"a": a, "b": a + b, "c": 3 * a + 2 * b + c, "d": 3 * a + 2 * b + c + d}, alpha=0.001)
     short = result.tests.filter(pl.col("n") < 20_000)
     assert edges(result) == {("a", "b"), ("a", "c"), ("b", "c"), ("c", "d")}
     assert short.height and short["significant"].all()
@@ -87,3 +88,10 @@ def test_two_copies_among_a_targets_neighbours_do_not_explain_each_other_away(ar
 def test_a_target_that_cannot_be_explained_is_refused(around):
     with pytest.raises(InputError, match="The target 'one' is constant"):
         skeleton(around | {"one": np.ones(3000)}, target="one")
+
+
+def test_the_order_of_rows_decides_neither_trials_nor_half_samples():
+    table = pl.DataFrame(random_dag(8, 24_000, np.random.default_rng(3))[0])
+    first, second = (skeleton(rows, subsamples=1) for rows in (table, table.reverse()))
+    assert first.tests["n"].n_unique() == 2
+    assert_frame_equal(first.pairs, second.pairs, rel_tol=1e-2, abs_tol=1e-5)
