@@ -34,3 +34,12 @@ deployments:
     schedules:
       - cron: "0 3 * * 1"
         timezone: UTC
+
+  - <<: *job
+    name: warehouse-screen
+    parameters:
+      config: "{{ $LPT_JOBS }}/warehouse-screen.toml"
+    schedules:
+      - cron: "0 4 * * *"
+        timezone: UTC
+        active: false # until WAREHOUSE_URL and ALARM_URL are set

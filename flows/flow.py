@@ -1,15 +1,17 @@
 """The Prefect flow. `run_job` is the entry point for deployments."""
 
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import Any
 
-from prefect import flow, get_run_logger
+from prefect import Flow, get_run_logger
 from prefect.runtime import flow_run
 from prefect.states import Failed
 from prefect.utilities.annotations import quote
 
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.report.text import plain
+from lpt_tasks.settings.addresses import concealed
 
 from . import tasks
 from .announce import announce
@@ -28,7 +30,20 @@ def _run_name() -> str:
     return flow_run.name or "lpt"
 
 
-@flow(name="lpt", flow_run_name=_run_name, retries=0, persist_result=False)
+class _DiscreetFlow(Flow[..., Any]):
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """What the server records of a call. The run itself gets the parameters as they were given."""
+        shown = super().serialize_parameters(parameters)
+        if isinstance(settings := shown.get("settings"), dict):
+            shown["settings"] = {key: concealed(v) if isinstance(v, str) else v for key, v in settings.items()}
+        return shown
+
+
+def _as_flow(function: Callable[..., Any]) -> Any:
+    return _DiscreetFlow(function, name="lpt", flow_run_name=_run_name, retries=0, persist_result=False)
+
+
+@_as_flow
 def run_job(config: str | None = None, settings: dict[str, Any] | None = None, attended: bool = False) -> Any:
     """Run the screen or skeleton search in the job file `config`, with `settings` on top, and return the run's id.
 

@@ -1,4 +1,28 @@
+import pytest
 from hypothesis import settings
+
+from tests import databases
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if databases.POSTGRES is None:
+        pytest.skip("PostgreSQL is not installed (Debian's package postgresql)")
+    with databases.serving(databases.Postgres) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mariadb():
+    if databases.MARIADB is None:
+        pytest.skip("MariaDB is not installed (Debian's package mariadb-server)")
+    with databases.serving(databases.MariaDB) as server:
+        yield server
+
+
+@pytest.fixture(params=["postgres", "mariadb"])
+def server(request):
+    return request.getfixturevalue(request.param)

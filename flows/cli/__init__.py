@@ -25,7 +25,7 @@ COMMANDS = {
     "test": "Test one pair of columns",
     "skeleton": "Find which columns are directly connected",
     "columns": "Show how each column will be treated, and why",
-    "report": "Write the HTML dashboard, or Parquet snapshots",
+    "report": "Write the HTML dashboard, or publish to Parquet or PostgreSQL",
     "serve": "Run job files on their schedules",
     "prune": "Delete old runs",
     "power": "Work out power, required rows or the smallest detectable correlation",
@@ -79,7 +79,7 @@ def _dispatch(name: str = "--help", *arguments: str) -> int:
         print(f"lpt {version('adaptive-lpt')}")
         return 0
     if name not in COMMANDS:
-        raise unknown("command", name, COMMANDS)
+        raise unknown("command", name.partition("://")[0], COMMANDS)  # the rest of a URL may hold a password
     from .flags import call
 
     return call(getattr(import_module(f".commands.{name}", __package__), name), arguments)

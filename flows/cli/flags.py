@@ -13,6 +13,7 @@ from pydantic import Field, create_model
 from pydantic.fields import FieldInfo
 
 from lpt_tasks.core.errors import InputError, unknown
+from lpt_tasks.settings.addresses import concealed
 from lpt_tasks.settings.analysis import Pairs
 from lpt_tasks.settings.base import Settings
 from lpt_tasks.settings.jobs import Job
@@ -140,6 +141,8 @@ def _help(field: FieldInfo) -> str:
 
 def _stray(argument: str, model: type[Settings]) -> InputError:
     if not argument.startswith("-"):
-        return InputError(f"The argument {argument!r} belongs to no flag; join a list with commas, and quote a glob.")
+        return InputError(
+            f"The argument {concealed(argument)!r} belongs to no flag; join a list with commas, and quote a glob."
+        )
     flags = [_flag(name) for name in model.model_fields if name not in (*_POSITIONAL, *_LIBRARY_ONLY)]
     return unknown("flag", argument.partition("=")[0], [*flags, "--config" if issubclass(model, Job) else "--help"])

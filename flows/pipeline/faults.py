@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lpt_tasks.core.errors import InputError, LockedError
+from lpt_tasks.core.errors import AbsentError, InputError, LockedError, UnreachableError
 from lpt_tasks.store.faults import StoreError, cause
 
 
@@ -11,8 +11,8 @@ class RunError(RuntimeError):
 
 
 def is_transient(error: BaseException) -> bool:
-    """A lock passes and a network share comes back. Bad input and bugs would only fail again."""
-    return isinstance(error, LockedError | StoreError | OSError)
+    """A lock passes and a server or a network share comes back. Bad input and bugs would only fail again."""
+    return isinstance(error, LockedError | UnreachableError | AbsentError | StoreError | OSError)
 
 
 def is_expected(error: BaseException) -> bool:
@@ -22,7 +22,7 @@ def is_expected(error: BaseException) -> bool:
 
 def explain(error: BaseException) -> str:
     """One line for the terminal and for the `error` column of `lpt.runs`."""
-    if isinstance(error, InputError | RunError | LockedError | StoreError):
+    if isinstance(error, InputError | RunError | LockedError | UnreachableError | StoreError):
         return str(error)
     if isinstance(error, MemoryError):
         return "The machine ran out of memory; lower --memory or use --sample."

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from lpt_tasks.core.errors import InputError, unknown
+from lpt_tasks.settings.addresses import is_address, without_sqlite_scheme
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.studies.kinds import KINDS
 
@@ -75,7 +76,7 @@ def _read(file: Path) -> dict[str, Any]:
     if len(values) < len(written):
         raise InputError(f"The job file {str(file)!r} sets a key twice, once with '-' and once with '_'.")
     for key in _PATHS:
-        if isinstance(path := values.get(key), str) and path:
+        if isinstance(path := values.get(key), str) and (path := without_sqlite_scheme(path)) and not is_address(path):
             values[key] = str(file.absolute().parent / Path(path).expanduser())
     return {"name": file.stem, **values}
 

@@ -18,6 +18,8 @@ from lpt_tasks.report.wording import describe_finding
 from lpt_tasks.settings.secrets import BLOCK, revealed
 from lpt_tasks.store.runs import News, Store
 
+from .blocks import load_block
+
 _MOST_SENTENCES = 10
 
 
@@ -60,7 +62,7 @@ def _message(outcome: Outcome, news: News) -> tuple[str, list[str]] | None:
 
 def _sent(address: str, title: str, lines: list[str]) -> bool:
     try:
-        target = _block(address.removeprefix(BLOCK)) if address.startswith(BLOCK) else revealed(address)
+        target = load_block(address) if address.startswith(BLOCK) else revealed(address)
         if not isinstance(target, str):
             with target.raise_on_failure():
                 target.notify(_inert(lines, markup=True), _inert([title], markup=True), _sync=True)
@@ -91,12 +93,3 @@ def _service(url: str) -> Any:
     place, mark, query = re.sub("^http", "json", url).partition("?")
     as_json = place + mark + re.sub(r"(^|&)(?=.)", r"\1-", query)  # it passes on the keys that start with a dash
     return service if service.add(url) or (url.startswith("http") and service.add(as_json)) else None
-
-
-def _block(name: str) -> Any:
-    """A notification block, or the URL in a Secret block."""
-    from prefect.blocks.core import Block
-    from prefect.blocks.system import Secret
-
-    block: Any = Block.load(name, _sync=True)  # type: ignore[call-arg]
-    return str(block.get()) if isinstance(block, Secret) else block

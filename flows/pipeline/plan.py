@@ -15,6 +15,7 @@ from lpt_tasks.sources.triples import read_triples
 from lpt_tasks.store.runs import Store
 from lpt_tasks.studies.kinds import study_of
 
+from .blocks import load_secrets
 from .notify import check_addresses
 from .refresh import check_outputs
 
@@ -25,6 +26,7 @@ class Plan:
     def __init__(self, job: Job) -> None:
         _check_dask(job)
         _check_into(job)
+        load_secrets(job.source, job.publish)
         check_outputs(job.report, job.publish)
         check_addresses(job.notify)
         self.job = job

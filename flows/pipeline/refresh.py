@@ -1,37 +1,46 @@
-"""The report and the Parquet snapshots, written from the store."""
+"""The report and the published views, written from the store."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 
-from lpt_tasks.core.errors import InputError
+from lpt_tasks.core.errors import InputError, UnreachableError
+from lpt_tasks.settings.addresses import is_address
+from lpt_tasks.store import postgres
 from lpt_tasks.store.publish import check_replaceable, publish
 from lpt_tasks.store.runs import Store
 
 
-def check_outputs(report: str | None, snapshots: str | None) -> None:
+def check_outputs(report: str | None, outlet: str | None) -> None:
     """Refuse places that cannot be written, or where writing would replace the user's data."""
     if report is not None:
         file = Path(report).expanduser()
         if file.is_dir() or file.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"The report must be a file whose name ends in .html, not {report!r}.")
         _check_folder(file.parent)
-    if snapshots is not None:
-        _check_folder(Path(snapshots).expanduser())
-        check_replaceable(snapshots)
+    if outlet is not None and is_address(outlet):
+        with suppress(UnreachableError):  # the run goes on, and its results wait in the store
+            postgres.check_replaceable(outlet)
+    elif outlet is not None:
+        _check_folder(Path(outlet).expanduser())
+        check_replaceable(outlet)
 
 
-def refresh(store: Store, report: str | None, snapshots: str | None, job: str | None = None) -> list[str]:
+def refresh(store: Store, report: str | None, outlet: str | None, job: str | None = None) -> list[str]:
     """Write what was asked for, and say where."""
     written = []
-    if snapshots is not None:
-        publish(store, Path(snapshots).expanduser())
-        written.append(f"Snapshots: {snapshots}")
+    if outlet is not None and not is_address(outlet):
+        publish(store, Path(outlet).expanduser())
+        written.append(f"Snapshots: {outlet}")
     if report is not None:
         from lpt_tasks.report.page import write_report
 
         write_report(store, Path(report).expanduser(), job)
         written.append(f"Report: {report}")
+    if outlet is not None and is_address(outlet):  # last, so that a server that is down holds nothing else back
+        postgres.publish(store, outlet)
+        written.append(f"Published: {outlet}, schema lpt")
     return written
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from lpt_tasks.core.errors import InputError
+from lpt_tasks.core.errors import InputError, UnreachableError
 from lpt_tasks.core.results import Findings
 from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.wording import NOTHING_TESTED
@@ -74,5 +74,9 @@ def publish(plan: Plan, outcome: Outcome, progress: Progress) -> None:
         if job.report or job.publish:
             progress.stage("Writing the report")
             outcome.written = refresh(store, job.report, job.publish)
+    except UnreachableError as error:
+        outcome.problem = (
+            f"{outcome.problem or ''} The results are stored, and the next run publishes them. {error}".strip()
+        )
     except (InputError, StoreError, OSError) as error:
         outcome.problem = f"The results are stored, but a later step failed. {explain(error)}"

@@ -20,6 +20,7 @@ FEWEST_UNITS = 6  # flipping the signs of five cannot give a p-value under 0.06
 # Labels with fewer levels are taken for a property of a row, such as a region, and not for a sampled unit.
 _FEWEST_LABELS = 20
 _MOST_CANDIDATES = 40  # columns that are read only to be looked at
+_LONGEST_KEY = 150  # characters, on average
 _PROBE = 200  # rows that show whether text holds dates
 
 
@@ -102,8 +103,17 @@ def worth_a_look(names: Sequence[str], measures: Collection[str]) -> list[str]:
 
 
 def measures_in(frame: pl.DataFrame) -> list[str]:
-    heads = {name: frame[name].head(_PROBE).to_numpy() for name, kind in frame.schema.items() if kind.is_float()}
-    return [name for name, values in heads.items() if (values - np.floor(np.nan_to_num(values)) > 0).any()]
+    """The columns whose first rows show that they are no keys: they hold fractions, or long text."""
+    return [series.name for series in frame.head(_PROBE) if _is_measure(series)]
+
+
+def _is_measure(series: pl.Series) -> bool:
+    if series.dtype == pl.String:
+        return bool(series.str.len_chars().sum() > _LONGEST_KEY * series.count())
+    if not (series.dtype.is_float() or series.dtype.is_decimal()):
+        return False
+    values = series.cast(pl.Float64).to_numpy()
+    return bool((values - np.floor(np.nan_to_num(values)) > 0).any())
 
 
 def candidates(frame: pl.DataFrame, settings: ColumnSettings) -> Dependence:

@@ -10,6 +10,14 @@ class InputError(ValueError):
     """The data or a setting cannot be used. The message is one sentence that names the cause."""
 
 
+class AbsentError(InputError):
+    """A file or folder is not there. It may be mistyped, or on a share that will come back."""
+
+
+class UnreachableError(RuntimeError):
+    """A server refused or dropped the connection, which may pass."""
+
+
 class LockedError(RuntimeError):
     """Someone else held the database for longer than we would wait."""
 

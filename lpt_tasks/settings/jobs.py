@@ -10,6 +10,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from ..core.errors import InputError
+from ..core.signatures import is_sqlite
+from .addresses import LocalPath, Place, is_address
 from .analysis import StudySettings, TableSettings
 from .base import Names, Settings
 from .reading import RowSettings, SourceSettings
@@ -26,6 +28,8 @@ def _filled(value: str, field: ValidationInfo) -> str:
 
 
 Text = Annotated[str, AfterValidator(_filled)]
+File = Annotated[LocalPath, AfterValidator(_filled)]
+Outlet = Annotated[Place, AfterValidator(_filled)]
 
 
 class WaitSettings(Settings):
@@ -40,9 +44,9 @@ class RunSettings(WaitSettings):
     name: Text | None = Field(
         None, description="The job's name. Each run is compared with the last one of the same name."
     )
-    into: Text | None = Field(
+    into: File | None = Field(
         None,
-        description=f"The DuckDB file for the results. By default, the source, or {DEFAULT_STORE} for a data file.",
+        description=f"The DuckDB file for the results. By default, a DuckDB source, and else {DEFAULT_STORE}.",
     )
     direct: bool = Field(False, description="Run the same steps without Prefect.")
     dask: str | None = Field(None, description="Run the tests on Dask: 'local', or the address of a scheduler.")
@@ -53,8 +57,8 @@ class RunSettings(WaitSettings):
     )
     change_alpha: float = Field(0.01, gt=0, lt=1, description="The chance of a false alarm of change in one run.")
     notify: Addresses = Field((), description="Where to send alarms: variables that hold URLs, or block:TYPE/NAME.")
-    report: Text | None = Field(None, description="An HTML report to refresh after the run.")
-    publish: Text | None = Field(None, description="A folder of Parquet snapshots to refresh likewise.")
+    report: File | None = Field(None, description="An HTML report to refresh after the run.")
+    publish: Outlet | None = Field(None, description="A folder for Parquet, or a PostgreSQL URL, to refresh likewise.")
     keep: int | None = Field(None, ge=2, description="After the run, keep only this many completed runs of the job.")
     cron: str | None = Field(None, description="When `lpt serve` runs the job, such as '0 2 * * *'.")
     timezone: str | None = Field(None, description="The time zone of cron, such as Europe/Paris. By default, UTC.")
@@ -97,7 +101,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
 
     @property
     def default_store(self) -> Path:
-        """Where the results of a data file go without `into`."""
+        """Where the results of any source but DuckDB go without `into`."""
         return (self._file.parent if self._file else Path()) / DEFAULT_STORE
 
     @property
@@ -109,7 +113,9 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
 
     @property
     def _stores_in_source(self) -> bool:
-        """For a source with tables: a database holds its own results by default, and a workbook never does."""
+        """For a source with tables: a DuckDB file holds its own results by default, and no other does."""
+        if is_address(self.source) or is_sqlite(self.source):
+            return False
         if self.into is None:
             return Path(self.source).suffix.lower() not in (".xlsx", ".xlsm")
         into, source = (os.path.realpath(os.path.expanduser(path)) for path in (self.into, self.source))  # noqa: PTH111
@@ -120,7 +126,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
         """The name given, or one made of the table and the question, so that only like runs are compared."""
         if self.name is not None:
             return self.name
-        subject = Path(self.source).name
+        subject = Path(self.source.partition("?")[0] if is_address(self.source) else self.source).name
         if self.table:  # a shared store may get tables of one name from several files
             subject = self.table if self._stores_in_source else f"{subject} {self.table}"
         if self.query is not None:
@@ -140,15 +146,17 @@ class ColumnsOptions(FormatSettings, WaitSettings, RowSettings, SourceSettings):
 
 
 class StoreOptions(WaitSettings):
-    source: str = Field(DEFAULT_STORE, description="The DuckDB file that holds the results.")
+    source: LocalPath = Field(DEFAULT_STORE, description="The DuckDB file that holds the results.")
     name: Text | None = Field(None, description="Only this job. By default, every job.")
 
 
 class ReportOptions(StoreOptions):
-    out: Text | None = Field(
+    out: File | None = Field(
         None, description="The HTML file to write. By default, lpt-report.html, unless publishing."
     )
-    publish: Text | None = Field(None, description="A folder for Parquet snapshots of the views.")
+    publish: Outlet | None = Field(
+        None, description="A folder for Parquet snapshots of the views, or a PostgreSQL URL."
+    )
 
 
 class PruneOptions(StoreOptions):

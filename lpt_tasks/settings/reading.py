@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ..core.errors import InputError
+from .addresses import Place
 from .base import Names, Settings
 
 
@@ -43,8 +44,8 @@ class RowSettings(ColumnSettings):
 
 
 class SourceSettings(Settings):
-    source: str = Field(description="A DuckDB file, or a CSV, TSV, Parquet, JSON Lines or xlsx file.")
-    table: str | None = Field(None, description="The table or view of a DuckDB file, or the sheet of a workbook.")
+    source: Place = Field(description="A DuckDB, SQLite or data file, a Parquet or Delta folder, or a database's URL.")
+    table: str | None = Field(None, description="The table or view of a database, or the sheet of a workbook.")
     query: str | None = Field(None, description="A SELECT to read in place of a table.")
     sample: int | None = Field(None, ge=1, description="Use a seeded sample of this many rows.")
     encoding: str | None = Field(None, description="The encoding of a text file, such as cp1250. By default, detected.")

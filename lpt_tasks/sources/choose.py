@@ -5,10 +5,22 @@ from __future__ import annotations
 from ..core.errors import InputError
 from ..settings.reading import SourceSettings
 from .database import DuckDBSource
+from .delta import DeltaSource
 from .files.source import FileSource
 from .interface import Source
+from .sql.alchemy import AlchemySource
+from .sql.postgres import PostgresSource
+from .sql.sqlite import SQLiteSource
 
-_SOURCES: tuple[type[Source], ...] = (DuckDBSource, FileSource)  # the first that opens a source gets it
+# The first that opens a source gets it.
+_SOURCES: tuple[type[Source], ...] = (
+    PostgresSource,
+    AlchemySource,
+    SQLiteSource,
+    DeltaSource,
+    DuckDBSource,
+    FileSource,
+)
 
 
 def open_source(settings: SourceSettings, *, seed: int = 0, wait: float = 60) -> Source:

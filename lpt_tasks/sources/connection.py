@@ -12,7 +12,7 @@ from pathlib import Path
 
 import duckdb
 
-from ..core.errors import InputError, LockedError, first_line
+from ..core.errors import AbsentError, InputError, LockedError, first_line
 
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
@@ -85,11 +85,11 @@ def _open(file: Path, read_only: bool) -> duckdb.DuckDBPyConnection | None:
     if file.is_dir():
         raise InputError(f"{str(file)!r} is a folder, not a DuckDB database.")
     if not file.parent.is_dir():
-        raise InputError(f"There is no folder {str(file.parent)!r}.")
+        raise AbsentError(f"There is no folder {str(file.parent)!r}.")
     if not read_only:
         check_folder_name(file)
     if read_only and not file.exists():
-        raise InputError(f"There is no file {str(file)!r}.")
+        raise AbsentError(f"There is no file {str(file)!r}.")
     try:
         # Without the prefix, DuckDB opens a CSV file as a database in memory, and what is written there is lost.
         return duckdb.connect(f"duckdb:{file}", read_only=read_only, config=_CONFIG)

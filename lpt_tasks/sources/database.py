@@ -4,41 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
-from ..columns.names import resolve_one
 from ..core.errors import InputError, first_line
 from ..settings.reading import SourceSettings
 from .connection import connect, literal, quote
 from .fetch import choose_rows, column_types, count_rows, fetch, measures, scan_block
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
+from .relations import Relation, choose_relation
 
-_OUR_SCHEMA = "lpt"
 _QUERY_VIEW = quote("lpt query")
 _SCAN_MB, _SCAN_MB_PER_THREAD = 128, 32  # a plain scan needs no cache, but DuckDB would fill one with the whole table
-_SHOWN = 8  # names in a message
-
-
-@dataclass(frozen=True)
-class Relation:
-    catalog: str
-    schema: str
-    name: str
-    is_view: bool
-
-    @property
-    def sql(self) -> str:
-        # With the catalog, because in a file named like a schema "schema.table" is ambiguous.
-        return ".".join(map(quote, (self.catalog, self.schema, self.name)))
-
-    @property
-    def label(self) -> str:
-        return self.name if self.schema == "main" else f"{self.schema}.{self.name}"
 
 
 class DuckDBSource(Source):
@@ -79,7 +59,7 @@ class DuckDBSource(Source):
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
         with self._reading() as connection:
             connection.execute("SET threads = 1")
-            result = connection.sql(f"FROM {find_relation(connection, table, self._path).sql}")
+            result = connection.sql(f"FROM {_sql(find_relation(connection, table, self._path))}")
             return result.columns, pl.DataFrame(result).rows()
 
     @contextmanager
@@ -104,7 +84,7 @@ class DuckDBSource(Source):
             connection.execute("SET threads = 1")
             self._seed_random(connection)
         if self.relation is not None:
-            return self.relation.sql
+            return _sql(self.relation)
         # Read-only mode stops writes to the database; these stop COPY, ATTACH, read_csv and URLs.
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         statements = connection.extract_statements(self._query or "")
@@ -118,39 +98,16 @@ class DuckDBSource(Source):
 
 
 def find_relation(connection: duckdb.DuckDBPyConnection, table: str | None, path: Path) -> Relation:
-    """The table or view that `table` names, with or without its schema; or the only one of the user's."""
     listed = connection.sql(
-        "SELECT table_catalog, table_schema, table_name, table_type = 'VIEW' FROM system.information_schema.tables "
-        "WHERE table_catalog = current_database() ORDER BY ALL"
+        "SELECT table_catalog, table_schema, table_name, table_type = 'VIEW', table_schema = 'main' "
+        "FROM system.information_schema.tables WHERE table_catalog = current_database() ORDER BY ALL"
     )
-    relations = [Relation(*row) for row in listed.fetchall()]
-    theirs = [relation for relation in relations if relation.schema != _OUR_SCHEMA]
-    if table is None and len(theirs) == 1:
-        return theirs[0]
-    if not (relations if table is not None else theirs):
-        raise InputError(f"The database {str(path)!r} has no table of data.")
-    if table is None:
-        raise InputError(f"The database {str(path)!r} has several tables; choose with --table: {_listing(theirs)}.")
-    for candidates in _spellings(relations, table):
-        if len(candidates) > 1:
-            raise InputError(f"The table {table!r} could be any of {_listing(candidates)}; add its schema.")
-        if candidates:
-            return candidates[0]
-    by_label = {relation.label: relation for relation in relations}
-    return by_label[resolve_one(table, list(by_label), "table")]
+    return choose_relation([Relation(*row) for row in listed.fetchall()], table, str(path))
 
 
-def _spellings(relations: list[Relation], table: str) -> Iterator[list[Relation]]:
-    """The relations that `table` could mean, by ever looser readings."""
-    for wanted in (table.casefold(), table.casefold().replace('"', "")):
-        yield [r for r in relations if wanted == r.label.casefold()]
-        for parts in (2, 3, 1):
-            yield [r for r in relations if wanted == ".".join((r.catalog, r.schema, r.name)[-parts:]).casefold()]
-
-
-def _listing(relations: list[Relation]) -> str:
-    more = f" and {len(relations) - _SHOWN} more" if len(relations) > _SHOWN else ""
-    return ", ".join(repr(relation.label) for relation in relations[:_SHOWN]) + more
+def _sql(relation: Relation) -> str:
+    """With the catalog, because in a file named like a schema "schema.table" is ambiguous."""
+    return ".".join(map(quote, (relation.catalog, relation.schema, relation.name)))
 
 
 def _has_plain_row_ids(connection: duckdb.DuckDBPyConnection, relation: str, rows: int) -> bool:

@@ -42,7 +42,7 @@ class Source(ABC):
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
         """The column names and rows of another, small table in the same place."""
-        raise InputError(f"The table of triples {table!r} must be in the source, and that is not a DuckDB file.")
+        raise InputError(f"The table of triples {table!r} must be in the source, and that is not a database.")
 
     @property
     def rows(self) -> int:

@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from ..core.errors import InputError, LockedError
+from ..core.errors import AbsentError, InputError, LockedError
 from ..core.results import Findings
 from ..sources.connection import check_folder_name, connect
 from . import kept, reads, writes
@@ -54,7 +54,7 @@ class Store:
     def check(self) -> None:
         """Raise `InputError` if results could not be stored here. Writes nothing."""
         if not self.path.parent.is_dir():
-            raise InputError(f"There is no folder {self.path.parent} for the results; create it, or change --into.")
+            raise AbsentError(f"There is no folder {self.path.parent} for the results; create it, or change --into.")
         check_folder_name(self.path)
         folder = self.sidecar.folder if self.sidecar.folder.exists() else self.path.parent
         for place in (self.path, self.path.parent, folder):

@@ -1,6 +1,9 @@
 import os
 import shlex
 import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import httpx
@@ -9,7 +12,7 @@ import pytest
 
 from lpt_flows.cli import main
 from tests.flows.processes import free_port, running, until
-from tests.flows.tables import TRIPLES, sales, write_table
+from tests.flows.tables import SECRET, TRIPLES, sales, write_table
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -103,3 +106,28 @@ def api(prefect_server, monkeypatch):
     monkeypatch.setenv("PREFECT_API_URL", url)
     with temporary_settings({PREFECT_API_URL: url}):
         yield ask
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    """A webhook on loopback, whose address is in HOOK."""
+    state = SimpleNamespace(messages=[], path=None, status=200, delay=0)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+            time.sleep(state.delay)
+            state.path = self.path
+            state.messages += [body] * (state.status == 200)
+            self.send_response(state.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        state.url = f"http://127.0.0.1:{server.server_port}/{SECRET}"
+        monkeypatch.setenv("HOOK", state.url)
+        yield state
+        server.shutdown()

@@ -5,6 +5,7 @@ import numpy as np
 import polars as pl
 
 ROWS = 400
+SECRET = "s3cr3t-t0ken"  # in the address of the webhook
 # Each has a conditioning set of its own, and so can be a batch of its own.
 TRIPLES = [("a", "b", given) for given in (["z"], ["noise"], ["site"], ["z", "noise"], ["z", "site"], [])]
 

@@ -136,3 +136,20 @@ def test_a_configured_server_that_is_down_gets_one_sentence(lpt, shop, monkeypat
         answer = lpt(f"{SCREEN} --x a --y b", exits=1)
     assert (url in answer.err, "--direct" in answer.err, answer.err.count("\n")) == (True, True, 1)
     assert statuses(shop) == ["failed"]
+
+
+def test_a_deployed_run_waits_for_a_share_to_be_mounted(api, monkeypatch, tmp_path):
+    from lpt_flows.flow import run_job
+
+    tries, plan = [], Plan.__init__
+
+    def mounted_at_the_third_try(*arguments):
+        tries.append(arguments)
+        if len(tries) == 3:
+            (tmp_path / "share").mkdir()
+            write_table("share/shop.duckdb", sales())
+        plan(*arguments)
+
+    monkeypatch.setattr(Plan, "__init__", mounted_at_the_third_try)
+    run_job(settings=JOB | {"source": "share/shop.duckdb"})
+    assert len(tries) == 3 and statuses("share/shop.duckdb") == ["completed"]

@@ -2,6 +2,8 @@
 
 from lpt_tasks.settings.jobs import ColumnsOptions
 
+from ...pipeline.blocks import load_secrets
+
 
 def columns(options: ColumnsOptions) -> None:
     """Show how each column of a table will be treated, and why."""
@@ -16,6 +18,7 @@ def columns(options: ColumnsOptions) -> None:
     from ..export import export
     from ..terminal import show
 
+    load_secrets(options.source)
     source = open_source(options, wait=options.wait)
     frame = source.read(source.columns)
     structure = declared_in(frame, options).declared

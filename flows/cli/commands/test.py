@@ -12,6 +12,8 @@ from lpt_tasks.core.limits import check_given
 from lpt_tasks.report.text import tell
 from lpt_tasks.settings.jobs import SingleTestOptions
 
+from ...pipeline.blocks import load_secrets
+
 _LEVEL = 0.05  # only words the answer: the p-value is printed beside it
 
 
@@ -39,6 +41,7 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
     from lpt_tasks.sources.choose import open_source
     from lpt_tasks.studies.request import untested_keys_removed
 
+    load_secrets(options.source)
     source = open_source(options, seed=options.seed, wait=options.wait)
     check_declared(options, source.columns)
     x, y, given = (resolve(patterns, source.columns) for patterns in (options.x, options.y, options.given))

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 from pathlib import Path
 from typing import Literal
 
-from ...core.errors import InputError, nearest
+from ...core.errors import AbsentError, InputError, nearest
 from ...settings.reading import SourceSettings
 from .decoding import first_bytes
 
-Format = Literal["DuckDB", "Parquet", "xlsx", "CSV", "JSON Lines"]
+Format = Literal["DuckDB", "Parquet", "xlsx", "CSV", "JSON Lines", "database", "Delta"]
 
 _OPTIONS: dict[str, tuple[Format, ...]] = {
-    "table": ("DuckDB", "xlsx"),
-    "query": ("DuckDB",),
+    "table": ("DuckDB", "xlsx", "database"),
+    "query": ("DuckDB", "database"),
     "encoding": ("CSV", "JSON Lines"),
     "delimiter": ("CSV",),
     "header_row": ("CSV", "xlsx"),
@@ -47,12 +48,12 @@ _CONTENTS: dict[Format, str] = {
 
 
 def find_files(source: str) -> list[Path]:
-    """The file that `source` names, or those that it matches as a glob, in order of name."""
+    """The file that `source` names, those that it matches as a glob, or a folder's Parquet files, in order of name."""
     if "://" in source:
         raise InputError(f"The source {source!r} is not a local file; download it first.")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises for a name such as ~$book.xlsx)
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-        raise InputError(f"{source!r} is a folder; name a file, or a glob such as {str(path / '*.parquet')!r}.")
+        return _parquet_files(path.absolute(), source)
     if os.path.lexists(path):
         if not path.is_file():
             raise InputError(f"{source!r} is not a regular file; save the data to a file first.")
@@ -64,11 +65,34 @@ def find_files(source: str) -> list[Path]:
     if files := [match for match in matches if match.is_file()]:
         return files
     if "*" in source:
-        raise InputError(f"No file matches {source!r}.")
+        raise AbsentError(f"No file matches {source!r}.")
     best = nearest(path.name, glob.glob("*.*", root_dir=path.parent))  # noqa: PTH207
-    raise InputError(
+    raise AbsentError(
         f"There is no file {source!r}" + (f"; the nearest is {str(path.parent / best)!r}." if best else ".")
     )
+
+
+def _parquet_files(folder: Path, source: str) -> list[Path]:
+    """Names that start with _ or a dot are a writer's own, as Spark and Hive have it."""
+    walked = os.walk(folder, onerror=_raise, followlinks=True)
+    every = sorted(Path(root, name) for root, _, names in walked for name in names)
+    if logs := [file for file in every if file.parent.name == "_delta_log" or file.name.endswith(".metadata.json")]:
+        raise InputError(
+            f"{source!r} holds a Delta or Iceberg table, {str(logs[0].parent.parent)!r}, whose files include deleted "
+            "rows; name a Delta table's own folder."
+        )
+    shown = [
+        file for file in every if not any(re.match(r"[._][^=]*$", part) for part in file.relative_to(folder).parts)
+    ]
+    kinds = {file: named_format(file) or (first_bytes(file).startswith(b"PAR1") and "Parquet") for file in shown}
+    if {*kinds.values()} - {False, "DuckDB"} == {"Parquet"}:  # the results may be stored beside them
+        return [file for file in shown if kinds[file] == "Parquet"]
+    advice = f"name a file, or a glob such as {str(Path(source, '*.csv'))!r}"
+    raise (InputError if every else AbsentError)(f"{source!r} is a folder, but not one of Parquet files; {advice}.")
+
+
+def _raise(error: OSError) -> None:
+    raise error  # or a folder that cannot be listed would be left out in silence
 
 
 def named_format(path: Path) -> Format | None:
@@ -89,8 +113,9 @@ def format_of(paths: list[Path]) -> Format:
 def check_options(settings: SourceSettings, kind: Format) -> None:
     for option, formats in _OPTIONS.items():
         if getattr(settings, option) is not None and kind not in formats:
+            users = " and ".join(f"{each} files" if each != "database" else "other databases" for each in formats)
             raise InputError(
-                f"The setting {option!r} is for {' and '.join(formats)} files, but {settings.source!r} is {kind}."
+                f"The setting {option!r} is for {users}, but {settings.source!r} is {'a ' * (kind == 'database')}{kind}."
             )
 
 

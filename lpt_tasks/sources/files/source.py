@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -29,8 +30,11 @@ class FileSource(Source):
         super().__init__(settings, seed=seed, wait=wait)
         paths = find_files(settings.source)
         check_options(settings, kind := format_of(paths))
+        folder = Path(os.path.expanduser(settings.source)).absolute()  # noqa: PTH111
         self._reader: Reader = (
-            ParquetFiles(paths) if kind == "Parquet" else Stacked({p: _READERS[kind](p, settings) for p in paths})
+            ParquetFiles(paths, folder if folder in paths[0].parents else None)
+            if kind == "Parquet"
+            else Stacked({p: _READERS[kind](p, settings) for p in paths})
         )
         self.columns, self.all_rows, self.notes = self._reader.columns, self._reader.rows, self._reader.notes
         self.measures = self._reader.measures

@@ -4,10 +4,7 @@ import email
 import json
 import signal
 import threading
-import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import StreamRequestHandler, ThreadingTCPServer
-from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -19,11 +16,10 @@ from lpt_tasks.store.baseline.columns import SCHEMA, compare_columns
 from lpt_tasks.store.baseline.effects import Comparison
 from tests.flows.pipeline.test_steps import DOOMED, posix_only
 from tests.flows.processes import LPT, python, until
-from tests.flows.tables import query, snapshot, write_table
+from tests.flows.tables import SECRET, query, snapshot, write_table
 from tests.store.made_up import findings, result, with_parts
 
 JOB = "screen shop.duckdb --table sales --given z --name job --direct --fail-on changed"
-SECRET = "s3cr3t-t0ken"
 HOSTILE = "<!channel> @here [x](y) <b>"
 
 
@@ -35,31 +31,6 @@ def night(seed, link=0.2, rows=1000, **replaced):
 
 def changes():
     return query("shop.duckdb", "SELECT x, y, change FROM lpt.real_changes ORDER BY started_at")
-
-
-@pytest.fixture
-def receiver(monkeypatch):
-    """A webhook on loopback, whose address is in HOOK."""
-    state = SimpleNamespace(messages=[], path=None, status=200, delay=0)
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"])).decode()
-            time.sleep(state.delay)
-            state.path = self.path
-            state.messages += [body] * (state.status == 200)
-            self.send_response(state.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        state.url = f"http://127.0.0.1:{server.server_port}/{SECRET}"
-        monkeypatch.setenv("HOOK", state.url)
-        yield state
-        server.shutdown()
 
 
 def test_random_parts_of_one_real_table_raise_no_alarm(lpt):

@@ -1,6 +1,8 @@
 import polars as pl
+import pytest
 
 from lpt_tasks.sources.files.parquet import ParquetFiles
+from tests.sources.sources import opened
 
 
 def test_a_folder_above_all_files_does_not_replace_their_column(tmp_path):
@@ -12,3 +14,21 @@ def test_a_folder_above_all_files_does_not_replace_their_column(tmp_path):
     rows = [(0, 0.5, 2024), (10, 10.5, 2024), (1, 1.5, 2025), (11, 11.5, 2025)]
     assert files.read(names, lambda _: None).rows() == rows
     assert files.read(names, lambda _: pl.Series([1, 2]).to_numpy()).rows() == rows[1:3]
+
+
+def test_a_folder_is_read_with_its_partitions_and_without_its_writers_files(tmp_path):
+    table = pl.DataFrame({"n": range(6), "site": ["a b/c", None, "007"] * 2, "year": 2025})
+    table.to_pandas().to_parquet(folder := tmp_path / "n=old" / "env=prod", partition_cols=["year", "site"])
+    (folder / "_SUCCESS").touch()
+    (folder / "_temporary").mkdir()
+    table.write_parquet(folder / "_temporary" / "part.parquet")
+    assert (source := opened(folder)).columns == table.columns
+    assert source.read(table.columns).sort("n").equals(table)
+
+
+@pytest.mark.parametrize("files", [1, 2])
+def test_names_that_differ_only_in_case_stay_apart(tmp_path, files):
+    table = pl.DataFrame({"t": [1, 2], "T": [3, 4], "T_1": [5, 6]})
+    for i in range(files):
+        table.write_parquet(tmp_path / f"{i}.parquet")
+    assert opened(tmp_path / "*.parquet").read(["T", "t", "T_1"]).equals(pl.concat([table] * files)["T", "t", "T_1"])

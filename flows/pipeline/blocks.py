@@ -1,0 +1,32 @@
+"""Secrets that are kept in Prefect's blocks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from lpt_tasks.core.errors import InputError, UnreachableError, first_line
+from lpt_tasks.settings.addresses import blocks_in, remember_block
+from lpt_tasks.settings.secrets import BLOCK
+
+
+def load_block(reference: str) -> Any:
+    """A block, or the text in a Secret block."""
+    from prefect.blocks.core import Block
+    from prefect.blocks.system import Secret
+
+    block: Any = Block.load(reference.removeprefix(BLOCK), _sync=True)  # type: ignore[call-arg]
+    return str(block.get()) if isinstance(block, Secret) else block
+
+
+def load_secrets(*addresses: str | None) -> None:
+    """Fetch the blocks that these settings refer to."""
+    for reference in [name for address in addresses for name in blocks_in(address or "")]:
+        try:
+            secret = load_block(reference)
+        except (ValueError, KeyError):
+            secret = None
+        except Exception as error:
+            raise UnreachableError(f"Prefect did not give {reference}: {first_line(error)}.") from None
+        if not isinstance(secret, str):
+            raise InputError(f"Prefect has no Secret block {reference.removeprefix(BLOCK)!r}.")
+        remember_block(reference, secret)

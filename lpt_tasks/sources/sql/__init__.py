@@ -1,0 +1,1 @@
+"""Databases other than DuckDB, which are read through their own SQL."""

@@ -1,0 +1,165 @@
+"""Any database that SQLAlchemy has a driver for."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from ...core.errors import InputError, UnreachableError
+from ...settings.addresses import Address, is_address
+from ...settings.reading import SourceSettings
+from ..relations import Relation
+from .query import WRITES
+from .session import Session
+from .source import SQLSource
+
+if TYPE_CHECKING:
+    import sqlalchemy
+
+_FILES = ("http", "https", "ftp", "sftp", "file", "s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "hdfs")
+_MYSQL = ("mysql", "mariadb")
+# How a transaction is kept from writing. In any other database it is only never committed.
+_READ_ONLY = {
+    **dict.fromkeys(_MYSQL, ("SET time_zone = '+00:00'", "START TRANSACTION READ ONLY")),
+    **dict.fromkeys(("postgresql", "redshift", "cockroachdb", "oracle"), ("SET TRANSACTION READ ONLY",)),
+    "sqlite": ("PRAGMA query_only = true",),
+}
+_SYSTEM_SCHEMAS = ("information_schema", "performance_schema", "mysql", "sys", "pg_catalog")
+_REFUSALS = ("denied", "authentication", "password", "login failed", "unknown database", "does not exist")
+_PASSING = ("lost connection", "gone away", "was killed", "shutdown", "interrupted", "lock wait", "deadlock")
+
+
+class _Session(Session):
+    def __init__(self, connection: sqlalchemy.Connection) -> None:
+        from sqlalchemy import inspect
+
+        self._connection, self._inspector = connection, inspect(connection)
+        self._cursor: Any = None
+
+    def run(self, sql: str) -> Any:
+        result = self._connection.exec_driver_sql(
+            sql, execution_options={"stream_results": True, "no_parameters": True}
+        )
+        self._cursor = result.cursor
+        description = [(name,) for name in result.keys()]  # noqa: SIM118 (it is no dictionary)
+        return SimpleNamespace(description=description, fetchall=result.fetchall, fetchmany=result.fetchmany)
+
+    def abandon(self) -> None:
+        """Drop the connection without reading the rest of a result, which PyMySQL would try, and complain of."""
+        if hasattr(result := getattr(self._cursor, "_result", None), "unbuffered_active"):
+            result.unbuffered_active = False  # type: ignore[union-attr]
+        self._connection.invalidate()
+
+    def quote(self, name: str) -> str:
+        preparer = self._connection.dialect.identifier_preparer
+        start, end = preparer.initial_quote, preparer.final_quote  # its own quoting doubles a % as well
+        return name if preparer.quote(name) == name else start + name.replace(end, 2 * end) + end
+
+    def relations(self, table: str | None) -> list[Relation]:
+        """Other schemas than the default one are slow to list, so they are looked at only for a name with a dot."""
+        inspector, own = self._inspector, self._inspector.default_schema_name
+        schemas = inspector.get_schema_names() if "." in (table or "") or own is None else [own]
+        return [
+            Relation("", schema, name, is_view, schema == own)
+            for schema in schemas
+            if schema.lower() not in _SYSTEM_SCHEMAS
+            for is_view, names in ((False, inspector.get_table_names), (True, inspector.get_view_names))
+            for name in names(schema)
+        ]
+
+    def key_of(self, relation: Relation) -> list[str]:
+        with suppress(NotImplementedError):
+            return self._inspector.get_pk_constraint(relation.name, relation.schema)["constrained_columns"]
+        return []
+
+    def labels_of(self, relation: Relation) -> list[str]:
+        from sqlalchemy import Enum
+
+        with warnings.catch_warnings(action="ignore"):  # of types that it does not know
+            columns = self._inspector.get_columns(relation.name, relation.schema)
+        return [column["name"] for column in columns if isinstance(column["type"], Enum)]
+
+    def numbered(self, rows: str, key: str) -> tuple[str, str]:
+        if key or self._connection.dialect.name not in _MYSQL:
+            return super().numbered(rows, key)
+        return "@lpt_place := @lpt_place + 1", f"{rows}, (SELECT @lpt_place := 0) zero"  # its window would shuffle them
+
+    def first(self, select: str, rows: int) -> str:
+        if self._connection.dialect.name == "mssql":
+            return select.replace("SELECT", f"SELECT TOP {rows}", 1)
+        return (
+            f"{select} FETCH FIRST {rows} ROWS ONLY"
+            if self._connection.dialect.name == "oracle"
+            else super().first(select, rows)
+        )
+
+
+class AlchemySource(SQLSource):
+    def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
+        self._address = Address(settings.source)
+        self.backslashes = self._address.scheme.startswith(_MYSQL)
+        super().__init__(settings, seed=seed, wait=wait)
+
+    @staticmethod
+    def opens(source: str) -> bool:
+        return is_address(source) and Address(source).scheme not in _FILES
+
+    @contextmanager
+    def session(self) -> Iterator[Session]:
+        from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+
+        shown, engine = self._address.shown, self._engine()
+        with ExitStack() as stack:
+            try:
+                connection = stack.enter_context(engine.connect())
+            except Exception as error:  # drivers raise what they like for a bad option
+                why = self._cause(error)
+                if not isinstance(error, DBAPIError | OSError) or any(sign in why.lower() for sign in _REFUSALS):
+                    raise InputError(f"The database refused {shown}: {why}.") from None
+                raise UnreachableError(f"The database did not answer at {shown}: {why}.") from None
+            try:
+                for statement in _READ_ONLY.get(engine.dialect.name, ()):
+                    connection.exec_driver_sql(statement)
+                session = _Session(connection)
+                try:
+                    yield session
+                except BaseException:
+                    session.abandon()
+                    raise
+            except SQLAlchemyError as error:
+                why, doing = self._cause(error), "Reading the table" if self.settings.query is None else "The query"
+                if getattr(error, "connection_invalidated", False) or any(sign in why.lower() for sign in _PASSING):
+                    raise UnreachableError(f"{doing} was cut off at {shown}: {why}.") from None
+                raise InputError(
+                    WRITES if "read only" in why.lower().replace("-", " ") else f"{doing} failed: {why}."
+                ) from None
+
+    def _engine(self) -> sqlalchemy.Engine:
+        from sqlalchemy import NullPool, create_engine, make_url
+        from sqlalchemy.exc import ArgumentError, NoSuchModuleError
+
+        scheme = self._address.scheme
+        try:
+            url = make_url(self._address.url)
+            if scheme in _MYSQL and not find_spec("MySQLdb"):
+                url = url.set(drivername=f"{scheme}+pymysql")
+            if scheme.startswith(_MYSQL) and url.password is None:
+                url = url.set(password=os.environ.get("MYSQL_PWD"))
+            return create_engine(url, poolclass=NullPool)
+        except ImportError as error:
+            raise InputError(f"A {scheme}:// URL needs the driver {error.name!r}, which is not installed.") from None
+        except NoSuchModuleError:
+            raise InputError(f"A {scheme}:// URL needs its SQLAlchemy driver, and none is installed.") from None
+        except (ArgumentError, ValueError):
+            raise InputError(f"{self._address.shown} is not a URL of the form scheme://user@host:port/name.") from None
+
+    def _cause(self, error: Exception) -> str:
+        original = getattr(error, "orig", None) or error
+        return (
+            self._address.scrubbed(str(original.args[-1] if original.args else original)) or "the connection was lost"
+        )

@@ -1,0 +1,118 @@
+"""PostgreSQL, whose rows arrive as Arrow batches. Each type becomes what its twin in DuckDB does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import polars as pl
+
+from ...settings.addresses import Address, is_address
+from ..connection import literal
+from ..relations import Relation
+from . import adbc
+from .session import Session
+from .source import SQLSource
+from .values import decimals
+
+_FINITE = "CASE WHEN isfinite({0}) THEN {0} END"
+_TIME = "CASE WHEN {0}::time = '24:00' THEN '23:59:59.999999' ELSE {0}::time END"
+# What to select, by a type's name or else its category. Any other is read as text.
+_SELECT = {
+    **dict.fromkeys(("bool", "int2", "int4", "int8", "float4", "float8"), "{0}"),
+    **dict.fromkeys(("date", "timestamp", "timestamptz"), _FINITE),
+    **dict.fromkeys(("time", "timetz"), _TIME),
+    "interval": "CASE WHEN isfinite({0}) THEN (extract(epoch FROM {0}) * 1e6)::int8 END",
+    "money": "{0}::numeric::text",
+    # These are never tested, so only their kind is fetched: arrays, records, ranges, bits and geometries.
+    **dict.fromkeys(("A", "C", "P", "R", "hstore", "vector"), "NULL::bool[]"),
+    **dict.fromkeys(("bytea", "V", "G", "geometry", "geography"), "NULL::bytea"),
+}
+_RESTORE: dict[str, Callable[[pl.Series], pl.Series]] = {
+    "numeric": decimals,
+    "money": decimals,
+    "interval": lambda series: series.cast(pl.Duration("us")),
+    "E": lambda series: series.cast(pl.Categorical),
+}
+_RELATIONS = """
+    SELECT current_database()::text, nspname::text, relname::text, relkind = 'v', pg_table_is_visible(c.oid),
+        relispartition
+    FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname !~ '^pg_' AND nspname <> 'information_schema'
+    ORDER BY 2, 3
+"""
+
+
+class _Session(Session):
+    def __init__(self, cursor: Any) -> None:
+        self._cursor, self._kinds = cursor, dict[str, str]()
+
+    def run(self, sql: str) -> Any:
+        self._cursor.execute(sql)
+        return self._cursor
+
+    def relations(self, table: str | None) -> list[Relation]:
+        return [Relation(*row) for *row, is_part in self.run(_RELATIONS).fetchall() if table or not is_part]
+
+    def key_of(self, relation: Relation) -> list[str]:
+        listed = self.run(
+            "SELECT attname::text FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY(indkey) "
+            f"WHERE indisprimary AND indrelid = {literal(self.name_of(relation))}::regclass "
+            "ORDER BY array_position(indkey::int2[], attnum)"
+        )
+        return [name for (name,) in listed.fetchall()]
+
+    def columns(self, rows: str) -> tuple[str, dict[str, str]]:
+        """They go by position, since a join can repeat a name."""
+        names = self._cursor.adbc_execute_schema(f"SELECT * FROM {rows} q").names
+        aliases = [f"a{i}" for i in range(len(names))]
+        if not aliases:
+            return f"{rows} q", {}
+        rows = f"{rows} q({', '.join(aliases)})"
+        types = ", ".join(f"pg_typeof(COALESCE({alias}, NULL))" for alias in aliases)  # of a domain, its base
+        kinds = self.run(
+            "SELECT typname::text, typcategory::text "
+            f"FROM (SELECT 1) one LEFT JOIN (SELECT * FROM {rows} LIMIT 0) none ON true, "
+            f"unnest(ARRAY[{types}]) WITH ORDINALITY listed(type, place) JOIN pg_type ON oid = type ORDER BY place"
+        )
+        columns: dict[str, str] = {}
+        for name, alias, (kind, category) in zip(names, aliases, kinds.fetchall(), strict=True):
+            kind = kind if kind in _SELECT or kind in _RESTORE else category
+            while name in columns:
+                name += "_1"
+            columns[name] = _SELECT.get(kind, "{0}::text").format(alias)
+            self._kinds[columns[name]] = kind
+        return rows, columns
+
+    def among(self, numbers: str) -> str:
+        return f"IN (SELECT unnest('{{{numbers}}}'::int8[]))"
+
+    def batches(self, select: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        restorers = [_RESTORE.get(self._kinds[column], lambda series: series) for column in columns]
+        for batch in self.run(select).fetch_record_batch():
+            yield pl.DataFrame(
+                [restore(series) for restore, series in zip(restorers, pl.DataFrame(batch), strict=True)]
+            )
+
+
+class PostgresSource(SQLSource):
+    @staticmethod
+    def opens(source: str) -> bool:
+        """A URL that names another driver goes to that one, unless ours is there."""
+        if not is_address(source) or not adbc.is_postgres(address := Address(source)):
+            return False
+        return "+" not in address.scheme or adbc.is_installed()
+
+    @contextmanager
+    def session(self) -> Iterator[Session]:
+        doing = "Reading the table" if self.settings.query is None else "The query"
+        with adbc.transaction(Address(self.settings.source), doing, self.wait, read_only=True) as cursor:
+            # So that the order of rows, the rounding of sums and random() repeat.
+            cursor.execute(
+                "SELECT set_config(name, value, true) FROM pg_settings JOIN (VALUES ('synchronize_seqscans', 'off'), "
+                "('max_parallel_workers_per_gather', '0'), ('standard_conforming_strings', 'on')) v(name, value) "
+                f"USING (name) UNION ALL SELECT setseed({self.seed % 2**31 / 2**31})::text"
+            )
+            cursor.fetchall()
+            yield _Session(cursor)

@@ -1,0 +1,55 @@
+"""A SQLite file."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from ...core.errors import InputError, LockedError, first_line
+from ...core.signatures import is_sqlite
+from ..relations import Relation
+from .session import Session
+from .source import SQLSource
+
+_STEPS = 100_000  # of a query, between two chances for Ctrl-C
+
+
+class _Session(Session):
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def run(self, sql: str) -> sqlite3.Cursor:
+        return self._connection.execute(sql)
+
+    def relations(self, table: str | None) -> list[Relation]:
+        listed = "SELECT name, type FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'"
+        return [Relation("", "main", name, kind == "view", True) for name, kind in sorted(self.run(listed))]
+
+
+class SQLiteSource(SQLSource):
+    @staticmethod
+    def opens(source: str) -> bool:
+        return is_sqlite(source)
+
+    @contextmanager
+    def session(self) -> Iterator[Session]:
+        name = self.settings.source
+        uri = f"{Path(name).expanduser().absolute().as_uri()}?mode=ro"
+        try:
+            with closing(sqlite3.connect(uri, self.wait, uri=True, isolation_level=None)) as connection:
+                connection.text_factory = lambda text: text.decode(errors="backslashreplace")
+                connection.set_progress_handler(lambda: 0, _STEPS)
+                connection.execute("BEGIN")
+                yield _Session(connection)
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code == sqlite3.SQLITE_INTERRUPT:
+                raise KeyboardInterrupt from None
+            if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+                raise LockedError(
+                    f"The database {name!r} was still locked by another program after {self.wait:g} s."
+                ) from None
+            what = f"Reading {name!r}" if self.settings.query is None else "The query"
+            raise InputError(f"{what} failed: {first_line(error)}.") from None
