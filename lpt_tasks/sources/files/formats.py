@@ -114,9 +114,8 @@ def check_options(settings: SourceSettings, kind: Format) -> None:
     for option, formats in _OPTIONS.items():
         if getattr(settings, option) is not None and kind not in formats:
             users = " and ".join(f"{each} files" if each != "database" else "other databases" for each in formats)
-            raise InputError(
-                f"The setting {option!r} is for {users}, but {settings.source!r} is {'a ' * (kind == 'database')}{kind}."
-            )
+            actual = "a database" if kind == "database" else kind
+            raise InputError(f"The setting {option!r} is for {users}, but {settings.source!r} is {actual}.")
 
 
 def _format_of(path: Path) -> Format:
