@@ -1,7 +1,8 @@
 # Deployments for a work pool whose workers have adaptive-lpt installed. From this folder:
 #
-#   prefect worker start --pool lpt --type process    # creates the pool; leave it running
+#   prefect worker start --pool lpt --type process --run-once     # creates the pool, and ends
 #   LPT_JOBS="$PWD/jobs" prefect deploy --all
+#   prefect worker start --pool lpt
 #
 # A worker runs in a temporary folder, so LPT_JOBS is the absolute path of the job files, as the worker sees them.
 # The schedules here take the place of `cron` in those files.

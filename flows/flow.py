@@ -59,7 +59,7 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
         with recording_early_failure(job, bad_input=not attended):
             plan = tasks.make_plan.with_options(**patience)(job)
             study = tasks.read_table.with_options(**patience)(plan, progress)
-        with recorded_run(plan, progress) as run:
+        with recorded_run(plan, progress, bad_input=not attended) as run:
             with tasks.batch_runner(plan, study.workspace, progress) as submit:
                 evidence = run_batches(plan, study, submit, progress)
             findings = tasks.correct(plan, study, quote(evidence))

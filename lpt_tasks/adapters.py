@@ -11,6 +11,7 @@ import polars as pl
 from .citests.single import run_single
 from .columns.convert import check_declared, to_columns
 from .columns.frames import as_frame, as_series
+from .columns.labels import own_labels, with_names
 from .columns.names import resolve_one
 from .columns.structure import declared
 from .core.errors import unknown
@@ -59,7 +60,16 @@ def pgmpy_test(data: Any, *, cluster: Any = None, time: Any = None, **settings: 
 
     Settings are those of `ci_test`. `cluster` and `time` may also name columns of `data`.
     """
-    return _ForPgmpy(data, MethodSettings.checked(**settings), cluster, time)
+    labels, keys = own_labels(data), {"cluster": cluster, "time": time}
+    keys |= with_names(
+        {
+            role: key
+            for role, key in keys.items()
+            if not hasattr(key, "__len__") or len(key) <= 2 or (isinstance(key, tuple) and key in labels)
+        },
+        labels,
+    )
+    return _ForPgmpy(data, MethodSettings.checked(**with_names(settings, labels)), **keys)
 
 
 def causal_learn_test(

@@ -13,7 +13,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from lpt_tasks.core.errors import InputError, unknown
+from lpt_tasks.core.errors import InputError, is_interrupt, unknown
 from lpt_tasks.report.text import tell
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         code = _dispatch(*(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
     except InputError as error:
-        return _refuse(str(error), BAD_INPUT)
+        return _refuse("Interrupted.", INTERRUPTED) if is_interrupt(error) else _refuse(str(error), BAD_INPUT)
     except KeyboardInterrupt:
         return _refuse("Interrupted.", INTERRUPTED)
     except BrokenPipeError:  # `lpt ... | head`: silence the flush at exit
@@ -61,6 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         from ..pipeline.faults import explain, is_expected
 
+        if is_interrupt(error):
+            return _refuse("Interrupted.", INTERRUPTED)
         if not is_expected(error):
             import traceback
 

@@ -64,11 +64,11 @@ def _run_as_flow(job: Job) -> Outcome:
 
 @contextmanager
 def _quiet_prefect() -> Iterator[None]:
-    """Keep Prefect's log, which still reaches its server, out of the terminal unless the user set its level."""
+    """Keep the logs of Dask and Prefect, whose server still gets it, off the terminal unless the user set a level."""
     from .. import flow  # noqa: F401  # sets up Prefect's logging, and is better imported before the server is ready
 
     def from_elsewhere(record: logging.LogRecord) -> bool:
-        return "PREFECT_LOGGING_LEVEL" in os.environ or not record.name.startswith("prefect")
+        return "PREFECT_LOGGING_LEVEL" in os.environ or not record.name.startswith(("prefect", "distributed", "dask"))
 
     handlers = [handler for handler in logging.getLogger().handlers if handler.name == "console"]
     for handler in handlers:

@@ -19,15 +19,20 @@ from .refresh import refresh
 
 
 @contextmanager
-def recorded_run(plan: Plan, progress: Progress) -> Iterator[Run]:
-    """Hold the job's lock, and record a run. It has failed if the block raises before its results are safe."""
+def recorded_run(plan: Plan, progress: Progress, *, bad_input: bool = False) -> Iterator[Run]:
+    """Hold the job's lock, and record a run. It has failed if the block raises before its results are safe.
+
+    Bad input leaves no record unless `bad_input` asks for one: whoever typed it sees the message.
+    """
     job, store = plan.job, plan.store
     with store.job_lock(job.job_name, lambda: progress.say("Waiting for another run of this job to finish.")):
         store.begin(run := _new_run(job, plan.source.description, plan.source.rows))
         try:
             yield run
         except BaseException as error:
-            if not (isinstance(error, StoreError) and error.kept):
+            if isinstance(error, InputError) and not bad_input:
+                store.forget(run, str(error))
+            elif not (isinstance(error, StoreError) and error.kept):
                 _record_failure(job, store, run, error)
             raise
 

@@ -1,6 +1,7 @@
 """The embedded server's process. It prints its address when it is ready, and stops when its input closes.
 
-The input closes however the parent ends, so even `kill -9` leaves no server behind.
+The input closes however the parent ends, so even `kill -9` leaves no server behind. Signals do not stop it: systemd
+sends them to every process at once, and the parent needs the server to wind up.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import asyncio
 import gc
 import os
+import signal
 import socket
 import sys
 import time
@@ -61,6 +63,7 @@ async def _serve(*, scheduler: bool) -> None:
     if not sys.stdin.readline():  # nothing is written until the parent has accepted its input
         return
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=_SHUTDOWN_SECONDS))
+    server.handle_exit = lambda sig, frame: None  # type: ignore[method-assign]
     # Two servers that migrate one fresh database both fail.
     with FileLock(get_current_settings().home / "lpt-server.lock"):
         serving = asyncio.create_task(server.serve([listener]))
@@ -78,5 +81,7 @@ async def _serve(*, scheduler: bool) -> None:
 
 
 if __name__ == "__main__":
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, signal.SIG_IGN)
     gc.disable()  # start-up only builds objects that stay
     asyncio.run(_serve(scheduler="--scheduler" in sys.argv))

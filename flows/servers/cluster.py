@@ -6,12 +6,14 @@ Scattered data would not do: Dask drops idle replicas, and cannot rebuild the la
 from __future__ import annotations
 
 import logging
+import os
 import pickle
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
@@ -71,7 +73,8 @@ class RemoteWorkspace:
 def dask_runner(address: str, workers: int, wait: float) -> Iterator[DaskTaskRunner]:
     """A connected task runner, for the scheduler at `address` or for "local" worker processes."""
     if address == "local":
-        runner = DaskTaskRunner(cluster_kwargs={"n_workers": workers, **_LOCAL_CLUSTER})
+        quiet = {} if "PREFECT_LOGGING_LEVEL" in os.environ else {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+        runner = DaskTaskRunner(cluster_kwargs={"n_workers": workers, "env": quiet, **_LOCAL_CLUSTER})
     else:
         _require_reachable_api(address)
         runner = DaskTaskRunner(address=address, client_kwargs={"timeout": max(wait, 1)})
@@ -80,10 +83,33 @@ def dask_runner(address: str, workers: int, wait: float) -> Iterator[DaskTaskRun
             runner.client.wait_for_workers(1, timeout=max(wait, 1))
         except OSError:  # timeouts too
             raise RunError(f"No Dask scheduler with a worker answered at {address} in {wait:g} seconds.") from None
+        if address != "local":
+            _require_our_package(runner.client, address)
         try:
             yield runner
         except (CancelledError, KilledWorker) as error:
             raise RunError(f"Dask lost a batch ({first_line(error)}); the next run resumes from the rest.") from error
+
+
+def _require_our_package(client: Client, address: str) -> None:
+    """The scheduler unpacks what it passes on, so it needs the package as the workers do."""
+    ours = version("adaptive-lpt")
+
+    def ask() -> str:  # a local function travels by value, so they can run it without the package
+        from importlib import metadata
+
+        try:
+            return metadata.version("adaptive-lpt")
+        except ImportError:
+            return "none"
+
+    for who, run in (("scheduler", client.run_on_scheduler), ("workers", client.run)):
+        answer = run(ask)
+        if theirs := set(answer.values() if isinstance(answer, dict) else [answer]) - {ours}:
+            raise RunError(
+                f"The Dask {who} at {address} must have adaptive-lpt {ours} with its 'dask' extra, "
+                f"as this machine has; found {', '.join(sorted(theirs))}."
+            )
 
 
 def _require_reachable_api(address: str) -> None:

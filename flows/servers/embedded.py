@@ -19,6 +19,8 @@ _FLUSH_SECONDS = 10
 _LEAN = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_DATABASE_TIMEOUT": "60",  # jobs that run together share one SQLite file
+    # In memory, the lease that frees a deployment's slot would die with the server, and the slot stay taken for good.
+    "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem",
 }
 
 

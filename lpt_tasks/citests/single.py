@@ -12,6 +12,8 @@ from ..binning.choose import with_coded_labels
 from ..columns.convert import check_declared
 from ..columns.duplicates import duplicated_rows_note
 from ..columns.frames import as_columns, as_series
+from ..columns.labels import own_labels, with_names
+from ..columns.markers import marker_warnings
 from ..columns.structure import INDEPENDENT, Dependence, Structure, declared
 from ..columns.typed import Column, complete_rows
 from ..core.errors import InputError
@@ -57,6 +59,12 @@ def ci_test(
     >>> ci_test(z + a, z + b).p_value < 0.001 < ci_test(z + a, z + b, z).p_value
     True
     """
+    if settings:
+        labels = own_labels(x, "x") | own_labels(y, "y") | own_labels(z, "z")
+        for role, data in (("x", x), ("y", y), ("z", z)):
+            if hasattr(data, "iloc") and data.ndim == 1 and not isinstance(data.name, str | None):
+                labels[data.name] = role
+        settings = with_names(settings, labels)
     checked = MethodSettings.checked(
         statistic=statistic,
         binning=binning,
@@ -101,4 +109,5 @@ def run_single(
         return result
     result = to_result(add_intervals(to_record(result).reshape(1))[0])
     copies = None if structure.clusters else duplicated_rows_note([*x, *y, *z])
-    return replace(result, warnings=(*result.warnings, *structure.notes, *([copies] if copies else [])))
+    markers = marker_warnings([*x, *y, *z]).values()
+    return replace(result, warnings=(*result.warnings, *structure.notes, *markers, *([copies] if copies else [])))

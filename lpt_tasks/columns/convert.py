@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
 from .categories import from_codes, from_labels
 from .exact import from_integers
 from .keys import key_reason
-from .missing import missing_numbers
+from .markers import is_declared, undeclared, without_declared
 from .names import matching, resolve
 from .rounding import is_rounding
 from .text import as_declared_labels, from_text
@@ -53,7 +52,7 @@ def to_column(
     name: str, series: pl.Series, settings: ColumnSettings, *, categorical: bool, numeric: bool, named: bool
 ) -> Column:
     """Type one column."""
-    series = series.alias("value")  # Polars takes some names, such as *, for patterns
+    series = without_declared(series.alias("value"), settings)  # Polars takes some names, such as *, for patterns
     try:
         column = _declared_category(name, series, settings) if categorical else _read(name, series, settings, numeric)
     except UnreadableError as problem:
@@ -67,7 +66,7 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
     """`column` with NaN for all that is missing, and `skip` set if it is empty, constant or a key."""
     values = column.values
     if settings.missing and column.reason.startswith(NUMBERS):
-        values = np.where(_is_marker(values, missing_numbers(settings.missing)), np.nan, values)
+        values = np.where(is_declared(values, settings.missing), np.nan, values)
     low, high = float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
     if low == -np.inf or high == np.inf:
         return finished(replace(column, values=np.where(np.isinf(values), np.nan, values)), settings, numeric=numeric)
@@ -81,17 +80,8 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
         return replace(column, values=values * 0 + high, skip="constant", reason="only one value, but for rounding")
     if column.reason == NUMBERS and not numeric and (why := key_reason(column.name, values, low, high)):
         return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
-    return column
-
-
-def _is_marker(values: Floats, markers: list[float]) -> Bools:
-    """32-bit floats, widened on the way here, hold a marker only as nearly as they can."""
-    found, present = np.isin(values, markers), values[np.isfinite(values)]
-    if markers and ((present != np.rint(present)) | (np.abs(present) > 2.0**63)).any():  # else they may be integers
-        with np.errstate(over="ignore"):
-            if (present.astype(np.float32) == present).all():
-                found |= np.isin(values, np.array(markers, np.float32))
-    return found
+    markers = undeclared(column, low, high) if column.reason.startswith((NUMBERS, MOMENTS)) else ()
+    return replace(column, markers=markers) if markers else column
 
 
 def describe(frame: pl.DataFrame, settings: ColumnSettings) -> pl.DataFrame:
@@ -102,8 +92,11 @@ def describe(frame: pl.DataFrame, settings: ColumnSettings) -> pl.DataFrame:
         treatment = "skipped" if column.skip else "category" if column.is_category else "number"
         present = column.values[~np.isnan(column.values)]
         counts = (len(frame) - len(present), len(np.unique(present)))
+        reason = column.reason + (
+            f"; {', '.join(column.markers)} may mean missing (--missing)" if column.markers else ""
+        )
         rows.append(
-            (name, treatment, *((None, None) if column.skip in ("unsupported", "ambiguous") else counts), column.reason)
+            (name, treatment, *((None, None) if column.skip in ("unsupported", "ambiguous") else counts), reason)
         )
     schema = {
         "column": pl.String,

@@ -21,6 +21,7 @@ from .typed import Column
 _MANY = 0.05  # of the rows: fewer copies hardly move a p-value
 _FEWEST_COPIED = 20  # fewer different rows that repeat are defaults, such as all zeros, or the cells of a design
 _NEAR_MISSES = 0.25  # of the repeats: below this, chance is no explanation
+_EXPLAINED = 0.4  # of the pairs of equal rows
 _PROBES = 6  # columns left out in turn; each costs a sort
 _MOST_LOADS = 5  # rows that all occur more often are the cells of a balanced design
 _SPIKE = 3.0  # how far, as a ratio, log-convexity must fail to be more than noise
@@ -46,7 +47,9 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
     repeats = int(counts.sum()) - len(counts)
     if repeats < _MANY * rows or np.count_nonzero(counts > 1) < _FEWEST_COPIED:
         return None
-    if not _has_spike(counts) and _has_near_misses(columns, keys, has_data, counts):
+    if not _has_spike(counts) and (
+        _has_near_misses(columns, keys, has_data, counts) or _is_chance_among_few(columns, keys, has_data)
+    ):
         return None
     return (
         f"{repeats:,} of {rows:,} rows ({repeats / rows:.0%}) repeat another row. "
@@ -82,3 +85,32 @@ def _has_near_misses(
     merged = [len(counts) - len(_counts((keys - hashes(columns[index], index))[rows])) for index in probes]
     repeats = min(int(counts.sum()) - len(counts), len(counts))
     return sum(merged) * len(columns) / len(probes) > _NEAR_MISSES * repeats
+
+
+def _is_chance_among_few(columns: Sequence[Column], keys: NDArray[np.uint64], rows: NDArray[np.bool_]) -> bool:
+    """The same question, without the columns that follow from others: beside a total, no row differs in just one.
+
+    If two rows agree in a column with probability q, each pair that differs only there comes with q / (1 - q) that
+    are equal.
+    """
+    _, first, counts = np.unique(keys[rows], return_index=True, return_counts=True)
+    distinct = np.flatnonzero(rows)[first]
+    parts = sorted(
+        (hashes(column.take(distinct), i) for i, column in enumerate(columns)), key=lambda h: len(_counts(h))
+    )
+    needed, key, told_apart = [], np.zeros(len(distinct), np.uint64), 1
+    for part in parts:
+        if told_apart < len(distinct) and (now := len(_counts(key + part))) > told_apart:
+            needed.append(part)
+            key, told_apart = key + part, now
+    equal = _pairs(counts)
+    for part in needed[-_PROBES:]:
+        q = _pairs(_counts(part)) / _pairs(np.array([len(distinct)]))
+        near = _pairs(np.bincount(np.unique(key - part, return_inverse=True)[1], counts)) - equal
+        if near * q > _EXPLAINED * equal * (1 - q):
+            return True
+    return False
+
+
+def _pairs(counts: NDArray[np.number]) -> float:
+    return float(np.sum(counts * (counts - 1.0)) / 2)

@@ -22,7 +22,7 @@ def trimmed(text: pl.Series, missing: Iterable[str]) -> pl.Series:
     text = text.str.strip_chars(_PADDING)
     if text.str.starts_with('="').any():  # as exports write values that a spreadsheet must not reformat
         text = text.str.replace(r'^="([^"]*)"$', "$1")
-    return nullify(text, text.is_in(["", *_words(missing)]))
+    return nullify(text, text.is_in(["", *missing_words(missing)]))
 
 
 def without_markers(text: pl.Series) -> pl.Series:
@@ -38,7 +38,7 @@ def without_number_markers(text: pl.Series) -> pl.Series:
 def missing_numbers(missing: Iterable[str]) -> list[float]:
     """Those of the user's `missing` words that are numbers, such as -999."""
     numbers = []
-    for word in _words(missing):
+    for word in missing_words(missing):
         with contextlib.suppress(ValueError):
             numbers.append(float(word))
     return numbers
@@ -53,5 +53,5 @@ def nullify(series: pl.Series, where: pl.Series) -> pl.Series:
     )
 
 
-def _words(missing: Iterable[str]) -> list[str]:
+def missing_words(missing: Iterable[str]) -> list[str]:
     return [word.strip() for item in missing for word in item.split(",")]

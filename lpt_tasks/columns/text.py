@@ -11,7 +11,8 @@ from ..settings.reading import ColumnSettings
 from .categories import from_labels
 from .dates import Order, microseconds
 from .exact import from_integers, from_numerals
-from .missing import MARKERS, trimmed, without_markers, without_number_markers
+from .markers import without_declared
+from .missing import MARKERS, missing_numbers, nullify, trimmed, without_markers, without_number_markers
 from .numerals import Mark, plain_numerals
 from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
 
@@ -22,6 +23,7 @@ _INTERVAL = r"^\[[^,]+,[^,]+\]$"
 # Words without a digit, a code that starts with a letter, or a numbered answer such as "2. Married".
 _WORDS = re.compile(r"[A-Za-z]([-A-Za-z_&/.,' ]*[A-Za-z.]|[A-Za-z0-9_]*)|[0-9]\. [-<>=A-Za-z /]*[A-Za-z]")
 _FEW_LABELS = 100
+_HEADING_ROWS = 3
 _PROBE = 2000  # rows: enough that none parsing rules out a column of numbers or dates
 _SEVERAL_NUMBERS = 5  # fewer, in a minority of the rows, are labels such as 1, 2 and "other"
 _MANY_NUMBERS = 20  # more than anyone would use as labels such as 1st, 2nd or 3+
@@ -65,7 +67,11 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
     if len(strays) and not parsed.count():
         raise UnreadableError("ambiguous", f"no numbers, only text ({_examples(strays)}); leave it out of --numeric")
     reason = kind + (f"; other values count as missing ({_examples(strays)})" if len(strays) else "")
-    return Column(name, from_integers(parsed, 6) if kind == MOMENTS else from_numerals(parsed), reason=reason)
+    if kind != MOMENTS:
+        return Column(name, from_numerals(parsed), reason=reason)
+    return Column(
+        name, from_integers(without_declared(parsed.cast(pl.Datetime), settings).to_physical(), 6), reason=reason
+    )
 
 
 def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
@@ -74,7 +80,10 @@ def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
     codes = without_markers(text)
     if codes.cast(pl.Float64, strict=False).count() < codes.count():
         return text
-    return codes.str.replace(r"^(-?[0-9]+)\.0$", "$1")  # as pandas writes integers beside missing values
+    is_marker = codes.str.contains(".", literal=True) & codes.cast(pl.Float64).is_in(missing_numbers(settings.missing))
+    return nullify(codes, is_marker).str.replace(
+        r"^(-?[0-9]+)\.0$", "$1"
+    )  # as pandas writes integers beside missing values
 
 
 def padded_code_notes(columns: Iterable[Column]) -> list[str]:
@@ -139,6 +148,7 @@ def _from_truth(name: str, text: pl.Series) -> Column | None:
 def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, strays: pl.Series) -> None:
     """Raise if the column is more likely a measurement with some words in it than a set of labels."""
     distinct = values.drop_nulls().unique()
+    is_heading = len(strays) == (parsed.is_null() & values.is_not_null()).head(_HEADING_ROWS).sum()
     if _is_measurement(values, parsed):
         other = "1 other value" if len(strays) == 1 else f"{len(strays):,} other values"
         problem = f"{kind} and {other} ({_examples(strays)}); use --numeric or --missing to count those as missing, or"
@@ -148,7 +158,8 @@ def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, strays: pl.
         problem = f"numbers with a letter or an apostrophe ({_examples(strays)}); write them as plain numbers, or use"
     else:
         return
-    raise UnreadableError("ambiguous", f"{problem} --categorical if all are labels")
+    header = "; if a file's names take two rows, --header-row names the lower one" if is_heading else ""
+    raise UnreadableError("ambiguous", f"{problem} --categorical if all are labels{header}")
 
 
 def _examples(values: pl.Series) -> str:

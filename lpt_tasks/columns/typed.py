@@ -32,6 +32,7 @@ class Column:
     labels: tuple[str, ...] | None = None
     reason: str = ""  # in plain words, why the column is treated as it is
     skip: Skip | None = None  # why an automatic screen leaves it out
+    markers: tuple[str, ...] = ()  # values that seem to mean missing, although the user has not said so
 
     @property
     def is_category(self) -> bool:

@@ -39,3 +39,10 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
 def first_line(error: Exception) -> str:
     """A library's message without the excerpt and the advice that follow it."""
     return str(error).strip().partition("\n")[0].rstrip(".!: ")
+
+
+def is_interrupt(error: BaseException | None) -> bool:
+    """Whether Ctrl-C is behind `error`. Compiled libraries may catch it, and raise one of their own."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

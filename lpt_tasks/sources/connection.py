@@ -28,6 +28,7 @@ _BUSY = (
     "different configuration",
     "handle conflict",
 )
+_INTERRUPTED = "Query interrupted"  # DuckDB catches Ctrl-C, and raises a RuntimeError that says this
 _RETRY_SECONDS = 0.1  # short enough to slip in between another job's transactions
 
 # Connections in one process share a database and its settings, so threads take turns.
@@ -65,8 +66,7 @@ def connect(path: str | os.PathLike[str], *, read_only: bool, wait: float) -> It
             if time.monotonic() >= deadline:
                 raise _locked(file, wait)
             time.sleep(_RETRY_SECONDS * random.SystemRandom().uniform(0.5, 1.5))  # keeps waiting jobs out of step
-        with connection:
-            connection.execute("SET enable_progress_bar = false")
+        with _using(connection):
             yield connection
     finally:
         turn.release()
@@ -75,9 +75,21 @@ def connect(path: str | os.PathLike[str], *, read_only: bool, wait: float) -> It
 @contextmanager
 def in_memory() -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection with no database, for reading data files."""
-    with duckdb.connect(config=_CONFIG) as connection:
-        connection.execute("SET enable_progress_bar = false")
+    with _using(connection := duckdb.connect(config=_CONFIG)):
         yield connection
+
+
+@contextmanager
+def _using(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    with connection:
+        try:
+            connection.execute("SET enable_progress_bar = false")
+            yield
+        except Exception as error:
+            if not (isinstance(error, duckdb.InterruptException) or str(error).endswith(_INTERRUPTED)):
+                raise
+            connection.interrupt()  # or closing waits for the query
+            raise KeyboardInterrupt from None
 
 
 def _open(file: Path, read_only: bool) -> duckdb.DuckDBPyConnection | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -18,6 +18,8 @@ from .interface import Source
 from .relations import Relation, choose_relation
 
 _QUERY_VIEW = quote("lpt query")
+# A PIVOT that finds its columns in the data is several statements to DuckDB, and no view can hold it.
+_HOLDERS = {duckdb.StatementType.SELECT: "VIEW", duckdb.StatementType.MULTI: "TABLE"}
 _SCAN_MB, _SCAN_MB_PER_THREAD = 128, 32  # a plain scan needs no cache, but DuckDB would fill one with the whole table
 
 
@@ -88,10 +90,11 @@ class DuckDBSource(Source):
         # Read-only mode stops writes to the database; these stop COPY, ATTACH, read_csv and URLs.
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         statements = connection.extract_statements(self._query or "")
-        if len(statements) != 1 or statements[0].type != duckdb.StatementType.SELECT:
-            raise InputError("The query must be a single SELECT.")
-        connection.execute(f"CREATE TEMP VIEW {_QUERY_VIEW} AS {statements[0].query}")
-        return f"temp.{_QUERY_VIEW}"
+        if len(statements) == 1 and (holder := _HOLDERS.get(statements[0].type)):
+            with suppress(duckdb.ParserException):  # only a query can follow AS
+                connection.execute(f"CREATE TEMP {holder} {_QUERY_VIEW} AS {self._query}")
+                return f"temp.{_QUERY_VIEW}"
+        raise InputError("The query must be a single SELECT.")
 
     def _seed_random(self, connection: duckdb.DuckDBPyConnection) -> None:
         connection.execute(f"SELECT setseed({self.seed % 2**31 / 2**31})").fetchall()

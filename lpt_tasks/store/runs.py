@@ -44,7 +44,7 @@ class News:
 
 
 class Store:
-    """Call `begin`, then `finish` or `fail`, all inside `job_lock`. Repeating any of them does no harm."""
+    """Call `begin`, then `finish`, `fail` or `forget`, all inside `job_lock`. Repeating any of them does no harm."""
 
     def __init__(self, path: str | os.PathLike[str], *, wait: float = 60) -> None:
         self.sidecar = Sidecar(path)
@@ -117,6 +117,14 @@ class Store:
                 self._catch_up(run, self._brief_wait)
         except (InputError, *_FAULTS) as fault:
             _log.warning(self._fault("The failure could not be recorded", fault))
+
+    def forget(self, run: Run, error: str) -> None:
+        """Take back `begin`. If the database cannot be written now, the run fails with `error` instead."""
+        try:
+            with self._writing(self._brief_wait) as session:
+                writes.forget(session, run)
+        except (LockedError, InputError, *_FAULTS):
+            self.fail(run, error)
 
     def changes(self, job: str, kind: str | None = None) -> pl.DataFrame:
         """The job's rows of `lpt.changes`: real differences first, then the largest."""

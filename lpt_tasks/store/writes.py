@@ -48,6 +48,10 @@ def _store(session: Session, record: Record) -> None:
             update_baseline(session, record)
 
 
+def forget(session: Session, run: Run) -> None:
+    session.rows("DELETE FROM {lpt}.runs WHERE run_id = $id AND status = 'running'", id=run.run_id)
+
+
 def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
     """Mark the runs that will never finish: the caller's predecessors, and those of a job whose lock is free."""
     for run_id, job, earlier in session.rows(

@@ -10,6 +10,7 @@ import polars as pl
 
 from ..columns.convert import to_columns
 from ..columns.duplicates import duplicated_rows_note
+from ..columns.markers import marker_warnings
 from ..columns.structure import Dependence, candidates, declared_in
 from ..columns.text import padded_code_notes
 from ..columns.typed import Column
@@ -50,7 +51,14 @@ class Table:
     def notes(self) -> list[str]:
         skipped = [f"Skipped the column {name!r}: {reason}." for name, reason in self.skipped.items()]
         skipped += self.dependence.declared.notes if self.dependence.declared else []
+        skipped += marker_warnings(self.columns.values()).values()
         return [*skipped, *padded_code_notes(self.columns.values()), *([self.copies] if self.copies else [])]
+
+    def with_marker_warnings(self, rows: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
+        """Warn on the tests or edges of a column that seems to have undeclared markers."""
+        for name, sentence in marker_warnings(self.columns.values()).items():
+            rows = with_warning(rows, where & ((pl.col("x") == name) | (pl.col("y") == name)), sentence)
+        return rows
 
     def parts(self, results: pl.DataFrame) -> dict[str, Any]:
         """What the test of change needs, as fields of `Findings`."""

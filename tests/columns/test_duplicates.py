@@ -56,3 +56,18 @@ def test_copies_are_noticed(make):
 )
 def test_rows_that_are_equal_by_chance_raise_no_warning(make):
     assert [note(make(np.random.default_rng(seed))) for seed in range(5)] == [None] * 5
+
+
+@pytest.mark.parametrize("rows", [100, 500, 3000])
+@pytest.mark.parametrize(
+    "derive", [lambda r: [r.sum(1)], lambda r: [r.mean(1), r.max(1), r.sum(1) > 9], lambda r: list(2 * r.T)]
+)
+def test_columns_that_follow_from_others_make_no_copies(rows, derive):
+    for seed in range(5):
+        ratings = np.random.default_rng(seed).integers(1, 6, (rows, 3))
+        assert note(np.column_stack([ratings, *derive(ratings)])) is None
+
+
+def test_copies_are_noticed_beside_a_total():
+    ratings = np.random.default_rng(0).integers(1, 6, (500, 7))[np.random.default_rng(1).integers(500, size=1500)]
+    assert "repeat another row" in note(np.column_stack([ratings, ratings.sum(1)]))

@@ -91,6 +91,9 @@ def test_the_file_is_free_between_calls_and_a_later_change_is_seen(tmp_path):
         "FROM '{folder}/other.csv'",
         "FROM glob('{folder}/*')",
         "SET enable_external_access = true",
+        "CREATE TABLE u AS PIVOT t ON a USING first(a)",
+        "COPY (PIVOT t ON a USING first(a)) TO '{folder}/out.csv'",
+        "PIVOT t ON a USING first(a); DROP TABLE t",
     ],
 )
 def test_a_query_can_neither_write_nor_read_files(tmp_path, query):
@@ -100,6 +103,15 @@ def test_a_query_can_neither_write_nor_read_files(tmp_path, query):
     with pytest.raises(InputError, match="query"):
         table_of(path, query=query.format(folder=tmp_path))
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    "form", ["SELECT * FROM ({}) ORDER BY id;", "{} ORDER BY id -- wide", "WITH w AS ({}) FROM w ORDER BY id"]
+)
+def test_a_pivot_is_a_query(tmp_path, form):
+    rows = "(1, 'p', 5), (1, 'q', 6), (2, 'p', 7), (2, 'q', 9)"
+    path = database(tmp_path / "a.duckdb", f"CREATE TABLE t AS FROM (VALUES {rows}) AS v(id, k, v)")
+    assert table_of(path, query=form.format("PIVOT t ON k USING first(v)")) == {"id": [1, 2], "p": [5, 7], "q": [6, 9]}
 
 
 def test_a_view_over_a_file_is_read_as_a_table_but_not_through_a_query(tmp_path):

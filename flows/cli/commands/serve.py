@@ -15,6 +15,8 @@ from ...pipeline.job_file import read_job
 if TYPE_CHECKING:
     from prefect.deployments.runner import RunnerDeployment
 
+    from ...pipeline.plan import Plan
+
 
 def serve(options: ServeOptions) -> None:
     """Run screens and skeleton searches on the cron schedule in each job file, until stopped.
@@ -23,7 +25,8 @@ def serve(options: ServeOptions) -> None:
     """
     from ...servers.embedded import Server
 
-    jobs = {str(Path(file).expanduser().absolute()): _checked(file) for file in options.jobs}
+    plans = {str(Path(file).expanduser().absolute()): _checked(file) for file in options.jobs}
+    jobs = {file: plan.job for file, plan in plans.items()}
     names = [job.job_name for job in jobs.values()]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two job files have the name {repeated[0]!r}; give each a 'name' of its own.")
@@ -31,17 +34,20 @@ def serve(options: ServeOptions) -> None:
         deployments = [_deployment(file, job) for file, job in jobs.items()]
         server.start()
         url = server.connect()
+
+        from ...servers.schedules import free_slot, run_until_stopped
+
+        for plan, deployment in zip(plans.values(), deployments, strict=True):
+            if not plan.store.sidecar.is_running(plan.job.job_name) and free_slot(deployment):
+                tell(f"The last run of {plan.job.job_name!r} was killed. The next one resumes it.")
         for job in jobs.values():
             tell(f"Serving {job.job_name!r} at {job.cron!r}, {job.timezone or 'UTC'}.")
         tell(f"Prefect's web interface is at {server.interface(url)}. Ctrl-C stops.")
-
-        import prefect
-
-        prefect.serve(*deployments, print_starting_message=False)
+        run_until_stopped(deployments)
 
 
-def _checked(file: str) -> Job:
-    """The job, if it could run now. A mistake is better found now than at two in the morning."""
+def _checked(file: str) -> Plan:
+    """The job's plan, if it could run now. A mistake is better found now than at two in the morning."""
     from ...pipeline.plan import Plan
 
     try:
@@ -52,10 +58,9 @@ def _checked(file: str) -> Job:
             raise InputError("A job with 'dry_run' would never do anything.")
         if job.timezone is not None and job.timezone not in (zones := zoneinfo.available_timezones()):
             raise unknown("time zone", job.timezone, zones)
-        Plan(job)
+        return Plan(job)
     except InputError as error:
         raise InputError(str(error) if repr(file) in str(error) else f"{file}: {error}") from None
-    return job
 
 
 def _deployment(file: str, job: Job) -> RunnerDeployment:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import codecs
-import gzip
 import io
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
 from ...core.errors import InputError
+from .archives import unpacked
 
 # UTF-32 comes first because its mark starts with that of UTF-16.
 _MARKS = {
@@ -52,7 +51,7 @@ codecs.register_error(_MIXED, _as_cp1252)
 
 
 def first_bytes(path: Path) -> bytes:
-    with _binary(path) as file:
+    with unpacked(path) as file:
         return file.read(4096)
 
 
@@ -78,7 +77,7 @@ def choose_encoding(path: Path, stated: str | None) -> tuple[str, list[str]]:
 @contextmanager
 def text_lines(path: Path, encoding: str) -> Iterator[IO[str]]:
     """The open file, without its byte-order mark, and with every line ending as a line feed."""
-    with _binary(path) as file:
+    with unpacked(path) as file:
         try:
             codec = "utf-8-sig" if encoding in ("utf-8", _MIXED) else encoding
             yield io.TextIOWrapper(file, encoding=codec, errors=_MIXED if encoding == _MIXED else "strict")
@@ -88,19 +87,10 @@ def text_lines(path: Path, encoding: str) -> Iterator[IO[str]]:
             ) from None
 
 
-@contextmanager
-def _binary(path: Path) -> Iterator[IO[bytes]]:
-    try:
-        with path.open("rb") as file:
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if file.peek(2).startswith(b"\x1f\x8b") else file
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{str(path)!r} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
-
-
 def _beyond_utf8(path: Path) -> bytes | None:
     """Some lines that show the file's code page, or None if all of it is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    with _binary(path) as file:
+    with unpacked(path) as file:
         while chunk := file.read(_CHUNK) + file.readline(_CHUNK):
             try:
                 decoder.decode(chunk, final=not cast(io.BufferedReader, file).peek(1))

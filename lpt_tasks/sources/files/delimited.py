@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import csv
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, tee
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from ...core.errors import InputError
 from ...settings.reading import SourceSettings
 from .decoding import choose_encoding, text_lines
-from .layout import HEAD_ROWS, TAIL_ROWS, count_footer, find_header, layout_notes, named_columns
-from .number_style import as_floats, file_mark, settle_marks, with_fractions
+from .layout import HEAD_ROWS, TAIL_ROWS, count_footnotes, find_header, layout_notes, named_columns, numeric_positions
+from .number_style import as_floats, as_numbers, file_mark, settle_marks, with_fractions
 from .reader import Pick
 from .stacked import stack
+from .summaries import Summaries, could_be_total, find_summaries, label_pattern, labels_in
 
 _DELIMITERS = "\t;|,"  # in a tie the rarer sign wins, because commas are also decimal marks
 _BATCH_CELLS = 2_000_000  # some 40 MB of text at a time
+_SURVEY_ROWS = 10_000
+_CHECKED_CELLS = 5_000_000  # in a long file, the first few columns of numbers show whether a row is a total
 _LONGEST_FIELD = 2**31 - 1
 
 
@@ -34,26 +38,30 @@ class DelimitedFile:
         self._delimiter = settings.delimiter or _find_delimiter(head[max((settings.header_row or 0) - 1, 0) :])
         above, body = self._read_header(head, settings.header_row)
 
-        self.rows, self._short_lines = 0, set[int]()
-        tail: deque[str] = deque(maxlen=TAIL_ROWS)
-        for line in self._lines():
-            self.rows += 1
-            tail.append(line)
+        self._mark, self.measures = file_mark(body), with_fractions(body, self._positions)
+        self.rows, self._short_lines, self._left_out = 0, set[int](), np.zeros(0, np.int64)
+        labels, tail = self._survey()
         last = list(self._split(tail))
-        footer = last[len(last) - count_footer(last) :]
+        footer = last[len(last) - count_footnotes(last) :]
         self.rows -= len(footer)
-        self.notes += layout_notes(path.name, above, footer)
+        summaries = self._summaries(labels.filter(pl.col("row") < self.rows), body, tail[: len(tail) - len(footer)])
+        self.notes += layout_notes(path.name, above, summaries, self.rows, footer)
+        self._left_out = np.array(list(summaries.rows), np.int64)
+        self.rows -= len(self._left_out)
         footnotes = sum(len(row) - row.count("") == 1 for row in footer)  # these are short lines too
         if short := sorted(self._short_lines)[: max(len(self._short_lines) - footnotes, 0)]:
             self.notes.append(
                 f"{len(short):,} of the lines of {path.name} (first line {short[0]:,}) have fewer fields than the "
                 "header; their last columns count as missing."
             )
-        self._mark, self.measures = file_mark(body), with_fractions(body, self._positions)
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
         positions, size = pick(self.rows), max(_BATCH_CELLS // self._width, 1000)
-        lines: Iterator[str] = islice(self._lines(), self.rows)
+        lines: Iterator[str] = islice(self._lines(), self.rows + len(self._left_out))
+        if len(self._left_out):
+            positions = np.delete(np.arange(self.rows + len(self._left_out)), self._left_out)[
+                slice(None) if positions is None else positions
+            ]
         if positions is not None:
             wanted = set(positions.tolist())
             lines = (line for position, line in enumerate(lines) if position in wanted)
@@ -64,6 +72,31 @@ class DelimitedFile:
         if not batches:
             return pl.DataFrame(schema=dict.fromkeys(names, pl.String))
         return settle_marks(stack(batches), self._mark)
+
+    def _survey(self) -> tuple[pl.DataFrame, list[str]]:
+        """Count the rows. Return the cells that could name a summary, and the last lines."""
+        lines, pattern, tail = self._lines(), label_pattern(self._delimiter), list[str]()
+        labels = [labels_in(self._parse([], self.columns), [])]
+        while batch := list(islice(lines, _SURVEY_ROWS)):
+            if found := pl.Series(batch).str.contains(pattern).arg_true().to_list():
+                cells = self._parse([batch[i] for i in found], self.columns)
+                labels.append(labels_in(cells, [self.rows + i for i in found]))
+            self.rows, tail = self.rows + len(batch), (tail + batch[-TAIL_ROWS:])[-TAIL_ROWS:]
+        return pl.concat(labels), tail
+
+    def _summaries(self, labels: pl.DataFrame, body: list[list[str]], tail: list[str]) -> Summaries:
+        """The sums take another pass over the file, which a long one gets only if there are signs of a summary."""
+        numeric = numeric_positions(body)
+        names = [name for name, i in self._positions.items() if i in numeric][
+            : max(_CHECKED_CELLS // (self.rows + 1), 3)
+        ]
+        if self.rows > _SURVEY_ROWS and labels.is_empty():
+            ends = [*islice(self._lines(), HEAD_ROWS), *tail]
+            some = as_numbers(self._parse(ends, names), self._mark, len(ends))
+            if not could_be_total(some[[0, -1]], some[1:-1]):
+                return Summaries({}, [])
+        cells = self.read(names, lambda _: None) if names else pl.DataFrame()
+        return find_summaries(labels, as_numbers(cells, self._mark, self.rows))
 
     def _parse(self, lines: list[str], names: Sequence[str]) -> pl.DataFrame:
         keys = [f"c{i}" for i in range(self._width)]

@@ -10,12 +10,13 @@ from typing import Literal
 
 from ...core.errors import AbsentError, InputError, nearest
 from ...settings.reading import SourceSettings
+from .archives import ENDINGS
 from .decoding import first_bytes
 
 Format = Literal["DuckDB", "Parquet", "xlsx", "CSV", "JSON Lines", "database", "Delta"]
 
 _OPTIONS: dict[str, tuple[Format, ...]] = {
-    "table": ("DuckDB", "xlsx", "database"),
+    "table": ("DuckDB", "xlsx", "JSON Lines", "database"),
     "query": ("DuckDB", "database"),
     "encoding": ("CSV", "JSON Lines"),
     "delimiter": ("CSV",),
@@ -97,7 +98,7 @@ def _raise(error: OSError) -> None:
 
 def named_format(path: Path) -> Format | None:
     """The format that the file's ending announces."""
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    suffix = Path(path.stem if path.suffix.lower() in ENDINGS else path.name).suffix.lower()
     return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
 
 
@@ -131,9 +132,16 @@ def _format_of(path: Path) -> Format:
         if start.lower().startswith(signature) or text.lower().startswith(signature):
             raise InputError(f"{str(path)!r} is {what}, not a DuckDB, CSV, Parquet, JSON Lines or xlsx file.")
     actual = _by_content(start, text)
+    if actual not in ("CSV", "JSON Lines") and path.suffix.lower() in ENDINGS and not _starts_with(path, start):
+        raise InputError(f"{str(path)!r} is a packed {actual} file; unpack it first.")
     if claimed is not None and claimed != actual:
         raise InputError(f"{str(path)!r} is named as {claimed} but holds {_CONTENTS.get(actual, actual)}.")
     return actual
+
+
+def _starts_with(path: Path, start: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(start)) == start
 
 
 def _by_content(start: bytes, text: bytes) -> Format:

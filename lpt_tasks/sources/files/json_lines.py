@@ -1,4 +1,4 @@
-"""JSON Lines, and a JSON list of records."""
+"""JSON Lines, a JSON list of records, and a JSON object that holds a table."""
 
 from __future__ import annotations
 
@@ -14,8 +14,10 @@ from ...columns.frames import as_frame
 from ...core.errors import InputError
 from ...settings.reading import SourceSettings
 from .decoding import choose_encoding, text_lines
+from .json_documents import Records, table_in
 from .reader import Pick
 
+_PADDING = "\ufeff\x1a \t\n"
 _LONG_WHOLE = 13  # digits before the point that leave a float little room for the fraction, so the text is kept
 
 
@@ -23,6 +25,7 @@ class JsonLinesFile:
     def __init__(self, path: Path, settings: SourceSettings) -> None:
         self._path = path
         self._encoding, self.notes = choose_encoding(path, settings.encoding)
+        self._held = self._read_document(settings)
         self.rows, keys = 0, dict[str, Any]()
         for record in self._records():
             self.rows += 1
@@ -41,10 +44,32 @@ class JsonLinesFile:
                     values.append(record.get(self._keys[name]))
         return as_frame(columns)
 
+    def _read_document(self, settings: SourceSettings) -> Records | None:
+        """The records, unless the file can be read line by line."""
+        with text_lines(self._path, self._encoding) as file:
+            lines = ((number, line) for number, line in enumerate(file, start=1) if line.strip(_PADDING))
+            (number, first), (_, second) = next(lines, (1, "")), next(lines, (0, ""))
+            is_one = first.lstrip(_PADDING).startswith("{") and not (second and self._is_lines(first, second))
+            document = self._parse((first + second + file.read()).strip(_PADDING), number) if is_one else None
+        alone = Path(settings.source).name == self._path.name
+        if document is not None and (found := table_in(document, self._path.name, settings.table, alone=alone)):
+            self.notes += filter(None, found[1:])
+            return found[0]
+        if settings.table is not None:
+            raise InputError(f"{str(self._path)!r} holds just one table; leave out --table.")
+        return None if document is None else [document]
+
+    @staticmethod
+    def _is_lines(first: str, second: str) -> bool:
+        return first.count("{") == first.count("}") or (first.rstrip().endswith("}") and second.lstrip()[0] == "{")
+
     def _records(self) -> Iterator[dict[str, Any]]:
+        if self._held is not None:
+            yield from self._held
+            return
         with text_lines(self._path, self._encoding) as file:
             for number, line in enumerate(file, start=1):
-                if not (text := line.strip("\ufeff\x1a \t\n")):
+                if not (text := line.strip(_PADDING)):
                     continue
                 is_list = text.startswith("[")
                 parsed = self._parse("".join(chain([line], file)) if is_list else text, number)

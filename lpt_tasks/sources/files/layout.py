@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import TypeAlias
 
 from ...columns.names import distinct_names
 from ...core.errors import InputError
+from .summaries import Summaries, is_label
 
 Row: TypeAlias = Sequence[str]  # trimmed cells; an empty one is ""
 
@@ -19,9 +21,6 @@ TAIL_ROWS = 30  # and more than any footnotes take
 _YEARS = range(1900, 2100)
 _VALUE = re.compile(r"[-+(−]?[$€£]?\s?[.,]?[0-9][-0-9.,:/'\s]*([eET][-+0-9:.Z]+)?[%)€]?")
 _BLANK = re.compile(r"(?i)|na|n/a|nan|null|-")
-_TOTAL = re.compile(
-    r"(?i)((grand )?totals?|sum|summe|gesamt(summe|ergebnis)?|insgesamt|totale|totaal|total général)\s*:?"
-)
 
 
 def find_header(rows: Sequence[Row], name: str, stated: int | None) -> int:
@@ -53,25 +52,46 @@ def named_columns(header: Row, has_values: Sequence[bool]) -> dict[str, int]:
     return dict(zip(distinct_names(header[i] for i in used), used, strict=True))
 
 
-def count_footer(rows: Sequence[Row]) -> int:
-    """How many of a table's last non-empty `rows` are footnotes or a row of totals."""
+def count_footnotes(rows: Sequence[Row]) -> int:
+    """How many of a table's last non-empty `rows` are footnotes."""
     count = 0
     while count < len(rows) - 1 and _is_footnote(rows[-1 - count], max(rows, key=_filled)):
         count += 1
-    labels = [next(cell for cell in row if cell) for row in rows[: len(rows) - count]]
-    # If other rows say "Total" too, it is a level of a category.
-    is_total = [bool(_TOTAL.fullmatch(label)) for label in labels]
-    return count + (is_total[-1:] == [True] and sum(is_total) == 1)
+    return count
 
 
-def layout_notes(name: str, above: Sequence[Row], below: Sequence[Row]) -> list[str]:
-    """Sentences on the rows that were left out."""
-    notes = []
-    for place, rows in (("above the header", [row for row in above if any(row)]), ("below the data", below)):
-        if rows:
-            text = next(cell for cell in rows[0] if cell)[:40]
-            notes.append(f"Left out {len(rows)} row{'s' * (len(rows) > 1)} {place} of {name}, starting {text!r}.")
-    return notes
+def numeric_positions(rows: Sequence[Row]) -> list[int]:
+    """The columns in which most of the filled cells of `rows` look like numbers."""
+    numbers = Counter(i for row in rows for i in _values(row))
+    filled = Counter(i for row in rows for i, cell in enumerate(row) if not _BLANK.fullmatch(cell))
+    return sorted(i for i in numbers if 2 * numbers[i] > filled[i])
+
+
+def layout_notes(name: str, above: Sequence[Row], summaries: Summaries, rows: int, below: Sequence[Row]) -> list[str]:
+    """Sentences on what was left out, where the `rows` of the table include the `summaries`."""
+    inside, last = dict(summaries.rows), list[str]()
+    while (rows := rows - 1) in inside:
+        last.insert(0, inside.pop(rows))
+    places = {
+        "row{s} above the header": [_first_cell(row) for row in above if any(row)],
+        "summary row{s} among the data": list(inside.values()),
+        "row{s} below the data": last + [_first_cell(row) for row in below],
+    }
+    notes = [
+        f"Left out {len(texts):,} {place.format(s='s' * (len(texts) > 1))} of {name}, "
+        + (f"starting {texts[0][:40]!r}." if texts[0] else "starting with the sums of its columns.")
+        for place, texts in places.items()
+        if texts
+    ]
+    return notes + [
+        f"Rows of {name} that say {label[:40]!r} were kept, as they are not sums of the rows beside them. "
+        "If they summarise other rows, remove them: they distort every test."
+        for label in summaries.doubtful[:1]
+    ]
+
+
+def _first_cell(row: Row) -> str:
+    return next(cell for cell in row if cell)
 
 
 def _wide_rows(rows: Sequence[Row]) -> list[int]:
@@ -84,11 +104,15 @@ def _wide_rows(rows: Sequence[Row]) -> list[int]:
 
 
 def _outranks(rows: Sequence[Row], row: int, first: int, below: int) -> bool:
-    """Whether a row of words is more like a header than the `first` wide row, which may be a title or a grouping."""
+    """Whether a row of words is more like a header than the `first` wide row, a title, groups or totals."""
     is_apart = not all(map(any, rows[first:row]))
     is_remark = rows[first][0].endswith(":") or (bool(_values(rows[first])) and _filled(rows[first]) <= 2)
     is_fuller = _filled(rows[row]) > _filled(rows[first])
-    return (is_fuller and bool(_values(rows[below]))) or (is_apart and is_remark)
+    names, upper = ([cell for cell in rows[i] if cell] for i in (row, first))
+    is_grouping = len(set(upper)) < len(upper) and len(set(names)) == len(names) >= len(upper)
+    is_grouping = is_grouping and row == first + 1
+    is_totals = bool(_values(rows[first])) and any(map(is_label, upper)) and len(names) >= len(upper)
+    return ((is_fuller or is_grouping or is_totals) and bool(_values(rows[below]))) or (is_apart and is_remark)
 
 
 def _filled(row: Row) -> int:

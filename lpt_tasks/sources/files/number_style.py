@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import zip_longest
 
+import numpy as np
 import polars as pl
 
 from ...columns.numerals import Mark, mark_matters, plain_numerals, proven_mark
+from ...columns.typed import UnreadableError
+from ...core.arrays import Floats
 from .layout import Row
 
 _FRACTION = re.compile(r"-?[0-9]*[.,]([0-9]?|[0-9]{3,})[1-9](e[-+]?[0-9]+)?")
@@ -51,3 +55,15 @@ def as_floats(frame: pl.DataFrame) -> pl.DataFrame:
             if values.null_count() == text.null_count() and not (values.abs() > _SAFE_SIZE).any():
                 columns[name] = values
     return pl.DataFrame(columns)
+
+
+def as_numbers(frame: pl.DataFrame, mark: Mark | None, rows: int) -> Floats:
+    """Cells as a matrix, roughly, with NaN for whatever is not a finite number."""
+    values = np.full((rows, frame.width), np.nan)
+    for i, series in enumerate(frame):
+        with suppress(UnreadableError):
+            numerals = (
+                plain_numerals(series.alias("text").str.strip_chars(), mark) if series.dtype == pl.String else series
+            )
+            values[:, i] = numerals.cast(pl.Float64, strict=False).to_numpy()
+    return np.where(np.abs(values) < 1e100, values, np.nan)

@@ -7,14 +7,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 import polars as pl
 
 from ...columns.names import resolve_one
 from ...core.errors import InputError, first_line
 from ...settings.reading import SourceSettings
-from .layout import HEAD_ROWS, TAIL_ROWS, count_footer, find_header, layout_notes, named_columns
-from .number_style import file_mark, settle_marks, with_fractions
+from .layout import HEAD_ROWS, TAIL_ROWS, count_footnotes, find_header, layout_notes, named_columns, numeric_positions
+from .number_style import as_numbers, file_mark, settle_marks, with_fractions
 from .reader import Pick
+from .summaries import find_summaries, labels_in
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -38,11 +40,13 @@ class Worksheet:
         self._positions = named_columns(header, [(body[key] != "").any() for key in cells.columns])
         self.columns = list(self._positions)
         last = body.drop("row").tail(TAIL_ROWS).rows()
-        footer = last[len(last) - count_footer(last) :]
-        self.rows = len(body) - len(footer)
-        self._rows = body["row"].head(self.rows)
-        self.notes = layout_notes(path.name, head[: max(at, 0)], footer)
+        footer = last[len(last) - count_footnotes(last) :]
         self._mark, self.measures = file_mark(head[at + 1 :]), with_fractions(head[at + 1 :], self._positions)
+        data = body.drop("row").head(rows := len(body) - len(footer))
+        numbers = as_numbers(data[:, numeric_positions(head[at + 1 :])], self._mark, rows)
+        summaries = find_summaries(labels_in(data, range(rows)), numbers)
+        self._rows = pl.Series(np.delete(body["row"].head(rows).to_numpy(), list(summaries.rows)))
+        self.rows, self.notes = len(self._rows), layout_notes(path.name, head[: max(at, 0)], summaries, rows, footer)
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
         positions = pick(self.rows)
@@ -54,9 +58,13 @@ class Worksheet:
         if self._mark == ",":  # no cell that holds a number prints a comma, so these were typed as text
             cells = settle_marks(pl.DataFrame(cells), ",").to_dict()
         merged = {name: _merged(cells[name].alias("text"), numbers[:, i].gather(rows)) for name, i in places.items()}
+        if long := [name for name in names if _is_long_duration(cells[name])]:
+            with self._book() as book:
+                durations = self._cells(book, "duration")
+            merged |= {name: durations[:, places[name]].gather(rows) for name in long}
         return pl.DataFrame(merged)
 
-    def _cells(self, book: ExcelReader, kind: Literal["string", "float"]) -> pl.DataFrame:
+    def _cells(self, book: ExcelReader, kind: Literal["string", "float", "duration"]) -> pl.DataFrame:
         return pl.DataFrame(book.load_sheet(self._sheet, header_row=None, skip_rows=0, dtypes=kind))
 
     def _choose_sheet(self, book: ExcelReader, name: str | None) -> str:
@@ -64,7 +72,9 @@ class Worksheet:
             return resolve_one(name, book.sheet_names, "sheet")
         if len(book.sheet_names) == 1:
             return book.sheet_names[0]
-        sheets = (book.load_sheet(name, header_row=None, n_rows=HEAD_ROWS) for name in book.sheet_names)
+        sheets = (
+            book.load_sheet(name, header_row=None, n_rows=HEAD_ROWS, dtypes="string") for name in book.sheet_names
+        )
         tables = [sheet.name for sheet in sheets if sheet.visible == "visible" and min(sheet.width, sheet.height) > 1]
         if len(tables) > 1:
             raise InputError(
@@ -82,6 +92,14 @@ class Worksheet:
             raise InputError(
                 f"{str(self._path)!r} is not a workbook that can be read, or has a password: {first_line(error)}."
             ) from None
+
+
+def _is_long_duration(text: pl.Series) -> bool:
+    """As text, the reader shows 36:00 as noon on the first day of 1900."""
+    is_early = text.str.contains(r"^(1899|190[0-9])-[0-9-]{5} [0-9:.]+$")
+    return (
+        is_early.all() and text.str.contains("^1899|^1900-0[1-3]").any() and not text.str.starts_with(_DAY_ZERO).all()
+    )
 
 
 def _merged(text: pl.Series, numbers: pl.Series) -> pl.Series:

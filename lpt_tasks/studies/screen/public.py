@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from ...columns.frames import as_frame
+from ...columns.labels import own_labels, with_names
 from ...core.errors import InputError
 from ...core.results import Triple
 from ...settings.analysis import Correction
@@ -43,7 +44,9 @@ def screen(
     ['w', 'w']
     """
     given = () if given is None else given
-    checked = ScreenSettings.checked(x=x, y=y, given=given, correction=correction, alpha=alpha, **settings)
+    named = with_names({"x": x, "y": y, "given": given, "triples": triples, **settings}, own_labels(frame))
+    triples = named.pop("triples")
+    checked = ScreenSettings.checked(correction=correction, alpha=alpha, **named)
     table = as_frame(frame)
     request = screen_request(checked, table.columns, None if triples is None else _as_triples(triples))
     findings = ScreenStudy(table, request, checked).run()

@@ -82,6 +82,7 @@ class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
             way_out = f"{budget:,} permutations may be too few for a discovery; raise max_permutations."
             results = with_warning(results, starved, way_out)
             notes.append(f"For {starved.sum():,} promising tests, {way_out}")
+        results = self.table.with_marker_warnings(results, pl.col("status") == "ok")
         if self.table.copies:
             results = with_warning(
                 results, (pl.col("status") == "ok") & pl.col("structure").is_null(), self.table.copies

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from ...columns.frames import as_frame
+from ...columns.labels import own_labels, with_names
 from . import export
 from .settings import PC_DEPTH, SkeletonSettings
 from .study import SkeletonStudy
@@ -76,7 +77,8 @@ def skeleton(
     b -> sum
     """
     depth = {} if max_depth is _UNSET else {"max_depth": max_depth}
-    checked = SkeletonSettings.checked(alpha=alpha, categorical=categorical, **depth, **settings)
+    named = with_names({"categorical": categorical, **settings}, own_labels(frame))
+    checked = SkeletonSettings.checked(alpha=alpha, **depth, **named)
     table = as_frame(frame)
     findings = SkeletonStudy(table, SkeletonStudy.request(checked, table.columns), checked).run()
     assert findings.edges is not None

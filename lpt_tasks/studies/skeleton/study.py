@@ -106,6 +106,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
     def findings(self, evidence: list[Inquiry], *, plots: bool = False) -> Findings:
         settings, (whole, *halves) = self.settings, evidence
         tests, edges = whole.tests, edge_table(whole, [half.graph for half in halves], self.table.copies)
+        edges = self.table.with_marker_warnings(edges, pl.col("present"))
         notes = self.scope.notes + redundancy_notes(whole)
         if late := edges.filter(IS_UNDECIDED).height:
             notes.append(

@@ -6,11 +6,12 @@ import sys
 from contextlib import ExitStack
 
 import polars as pl
+import psutil
 import pytest
 
 from lpt_tasks.engine.workspace import Workspace
 from lpt_tasks.store.runs import Store
-from tests.flows.processes import LPT, PATIENCE, holding, python, running
+from tests.flows.processes import LPT, PATIENCE, holding, python, running, until
 from tests.flows.tables import TRIPLES, query, results, sales, statuses, write_table
 
 SCREEN = "screen shop.duckdb --table sales --triples questions --direct --workers 1 --name job"
@@ -144,6 +145,24 @@ def test_a_failed_run_is_recorded_and_never_shown_as_no_findings(lpt, shop, monk
     assert (status, said in recorded) == ("failed", True)
     if code == 1:
         assert pl.read_parquet("snapshots/runs.parquet")["status"].to_list() == ["failed"]
+
+
+def test_a_setting_that_proves_unusable_once_the_bins_exist_leaves_no_run(lpt, shop):
+    lpt(SCREEN)
+    assert "bin" in lpt(f"{SCREEN} --statistic covariance --binning grid --bin-width 1e-320", exits=2).err
+    assert statuses(shop) == ["completed"]
+
+
+def test_ctrl_c_during_a_query_exits_130_without_a_traceback(shop):
+    slow = "SELECT a, b FROM sales WHERE a < (SELECT sum(hash(range) % 7) FROM range(1000000000000))"
+    with running(*LPT, "screen", shop, "--query", slow, "--direct", stderr=subprocess.PIPE) as command:
+        process = psutil.Process(command.pid)
+        until(lambda: any(file.path == str(shop) for file in process.open_files()))
+        before = sum(process.cpu_times()[:2])
+        until(lambda: sum(process.cpu_times()[:2]) > before + 2)
+        command.send_signal(signal.SIGINT)
+        said = command.communicate(timeout=PATIENCE)[1]
+    assert (command.returncode, "Traceback" in said) == (130, False)
 
 
 def test_a_test_that_raises_is_listed_and_a_run_of_only_such_tests_fails(lpt, shop, monkeypatch):

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.flows.processes import PATIENCE, free_port, running
+from tests.flows.processes import LPT, PATIENCE, free_port, python, running
 from tests.flows.tables import results, statuses
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -67,6 +67,26 @@ def test_a_local_cluster_reassembles_data_sent_in_parts(lpt, shop, api, monkeypa
     lpt(f"{SCREEN} --name cluster --dask local --workers 1")
     lpt(f"{SCREEN} --name local --direct")
     assert results(shop, "cluster") == results(shop, "local") != []
+
+
+def test_a_local_cluster_keeps_its_log_off_the_terminal(shop, api):
+    done = python(*LPT, *f"{SCREEN} --dask local --workers 1".split())
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_scheduler_without_our_package_gets_one_sentence(lpt, shop, api, tmp_path):
+    (tmp_path / "without.py").write_text(
+        "import importlib.metadata as m, sys\nfind = m.distribution\n"
+        "m.distribution = lambda name, find=find: find('absent' if name == 'adaptive-lpt' else name)\n"
+        "sys.modules['lpt_flows'] = sys.modules['lpt_tasks'] = None"
+    )
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    with (
+        running("-m", "dask", "scheduler", "--port", port, *QUIET, "--preload", "without.py"),
+        running("-m", "dask", "worker", address, *QUIET, "--no-nanny"),
+    ):
+        said = lpt(f"{SCREEN} --dask {address} --wait {PATIENCE}", exits=1).err
+    assert said.startswith(f"lpt: The Dask scheduler at {address} must have adaptive-lpt") and said.count("\n") == 1
 
 
 def test_a_scheduler_that_is_down_is_a_recorded_failure(lpt, shop, api):

@@ -1,9 +1,10 @@
 from datetime import date, time
 
 import pytest
+import xlsxwriter
 
 from lpt_tasks.core.errors import InputError
-from tests.sources.sources import opened, table_of, write_sheets
+from tests.sources.sources import opened, table_of, typed_columns, write_sheets
 
 ROWS = [["a", "b"], [1, 2], [3, 4]]
 
@@ -51,3 +52,21 @@ def test_one_of_several_sheets_is_chosen_as_a_table(tmp_path):
 def test_a_sheet_without_data_is_refused(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
         opened(write_sheets(tmp_path / "a.xlsx", data=rows))
+
+
+@pytest.mark.parametrize("hours", [[6, 36, 1680, 0.5], [30, 50, 70, 90]])
+def test_durations_over_a_day_are_read_beside_an_empty_sheet(tmp_path, hours):
+    with xlsxwriter.Workbook(path := tmp_path / "a.xlsx") as book:
+        book.add_worksheet("empty")
+        sheet = book.add_worksheet("shifts")
+        sheet.write_column(0, 0, ["worked"])
+        sheet.write_column(1, 0, [hour / 24 for hour in hours], book.add_format({"num_format": "[h]:mm"}))
+        sheet.write_column(0, 1, ["pay", 5, 8, 6, 1])
+    assert table_of(path) == {"worked": [hour * 3600 for hour in hours], "pay": [5, 8, 6, 1]}
+
+
+def test_a_second_row_of_names_is_refused_with_the_option_that_settles_it(tmp_path):
+    path = write_sheets(
+        tmp_path / "a.xlsx", data=[["Sales", "Quality"], ["units", "score"], *([i, i / 7] for i in range(30))]
+    )
+    assert "--header-row" in typed_columns(path)["Sales"].reason

@@ -1,0 +1,36 @@
+"""From a frame's own labels, which may be integers or tuples, to the names that its columns have here."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+_NAMING = (
+    *("x", "y", "given", "triples", "by", "columns", "target", "forbidden", "required", "tiers"),
+    *("cluster", "time", "categorical", "numeric"),
+)
+
+
+def own_labels(frame: Any, prefix: str = "") -> dict[Any, str]:
+    """The name of each column whose label is not text."""
+    labels = (
+        frame if isinstance(frame, Mapping) else frame.columns if hasattr(frame, "iloc") and frame.ndim == 2 else ()
+    )
+    return {label: f"{prefix}{label}" for label in labels if not isinstance(label, str)}
+
+
+def with_names(settings: Mapping[str, Any], labels: Mapping[Any, str]) -> dict[str, Any]:
+    """`settings`, with names in place of the `labels` wherever they name columns."""
+    return {key: _named(value, labels) if labels and key in _NAMING else value for key, value in settings.items()}
+
+
+def _named(value: Any, labels: Mapping[Any, str]) -> Any:
+    with suppress(KeyError, TypeError):
+        return labels[value]
+    if isinstance(value, numbers.Number):
+        return str(value)  # to be refused as an unknown column
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_named(item, labels) for item in value]
+    return value
