@@ -147,4 +147,7 @@ class Findings:
 
     @property
     def found(self) -> pl.DataFrame:
-        return self.rows.filter("significant" if self.edges is None else "present")
+        """Pairs that an unfinished search has not decided are no findings."""
+        if self.edges is None:
+            return self.results.filter("significant")
+        return self.edges.filter("present", (pl.col("status") != "untested") | self.finished)

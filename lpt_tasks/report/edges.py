@@ -65,7 +65,11 @@ def _around(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int) -> 
             ],
             footer="All are stored, with what explains them in separating_set." * (explained.height > min(top, 4)),
         )
-    if rest := separated.filter(pl.col("status") != "forbidden").height - explained.height:
+    if weak := separated.filter(status="corrected")["other"].to_list():
+        yield Section(
+            lines=[f"{join_names(weak)}: what is left of the relation could be chance among so many columns."]
+        )
+    if rest := separated.filter(status="ok").height - explained.height:
         yield Section(
             lines=[
                 f"{count(rest, 'column')} showed no clear relation to {target} at all. "

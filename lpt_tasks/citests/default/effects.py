@@ -46,7 +46,8 @@ def parts_of(overlap: Overlap, r: Floats, se: Floats, regional: Floats, regional
     choices = (a + x_anchor[overlap.left], x_mains > 0), (a_end - 1, a_end - a > x_mains)
     for i, (f, x_has) in enumerate(choices):
         for j, (g, y_has) in enumerate(((b + y_anchor[overlap.right], y_mains > 0), (b_end - 1, b_end - b > y_mains))):
-            parts[:, :, i + 2 * j] = np.where(x_has & y_has, [r[f, g], se[f, g]], np.nan).T
+            has = x_has & y_has
+            parts[has, :, i + 2 * j] = np.transpose([r[f[has], g[has]], se[f[has], g[has]]])
     cells, chance = np.outer(x.is_residual, y.is_residual), np.square(se)
     # As in Cramér's V. Indicators sum to a constant, so their squares count each thing a little more than once.
     again = x_mains / np.maximum(x_mains - 1, 1) * y_mains / np.maximum(y_mains - 1, 1)

@@ -34,7 +34,7 @@ class Features:
         prepared = prepare(design, columns, complete, past)
         patterns, self.status = [item.observed for item in prepared], [item.status for item in prepared]
         self.levels, self.tails = [item.levels for item in prepared], np.array([item.tails for item in prepared])
-        self.anchors = [item.anchor for item in prepared]
+        self.anchors = [item.anchor if item.status == "ok" else (0, item.anchor[1]) for item in prepared]
         made = _made(design, prepared)
         del prepared
         every = [feature for features in made for feature in features]

@@ -19,7 +19,12 @@ from .orient import orient
 
 _OUT_OF_TIME = "The time limit was reached before the tests of this pair, which might have removed its edge."
 IS_UNDECIDED = pl.col("warnings").list.contains(_OUT_OF_TIME)
+_SHORT = "In short series that were centred, a negative relation to the own past can come from the centring."
 _BY_CHANCE = "Among this many pairs, chance alone could give an edge with such a p-value."
+_RESTORED = (
+    "These columns are plainly related, but several hold the same information and each explains the others away. "
+    "This pair is the strongest; the direct link may be another."
+)
 _FROM_TEST = ("effect", "effect_se", "shape", "response", "units", "structure", "effect_low", "effect_high")
 
 
@@ -48,6 +53,7 @@ def edge_table(inquiry: Inquiry, halves: Sequence[Graph], copies: str | None) ->
         status, warnings = _status(graph, edge)
         warnings += [_BY_CHANCE] * (present and by_chance.get(edge, 0) > settings.alpha)
         (x, lag), (y, _) = sorted((scope.origin[end] for end in edge), key=lambda origin: -origin[1])
+        warnings += [_SHORT] * (present and x == y and x in scope.biased and (test.get("effect") or 0) < 0)
         rows.append(
             {name: test.get(name) for name in _FROM_TEST}
             | {
@@ -88,6 +94,8 @@ def _status(graph: Graph, edge: Pair) -> tuple[str, list[str]]:
         return "ok" if graph.separators(edge) else "corrected", []
     if edge not in graph.settled:
         return "untested", [_OUT_OF_TIME]
+    if edge in graph.restored:
+        return "untested", [_RESTORED]
     if lost := len(graph.answers[edge]) - len(graph.p_values(edge)):
         return "untested", [
             f"{lost:,} of its tests could not be run, or had too few rows, and might have removed this edge."

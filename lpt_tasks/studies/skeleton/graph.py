@@ -34,6 +34,7 @@ class Graph:
                 self.neighbours[b].add(a)
         self.held: set[Pair] = set()  # edges that a large p-value does not remove
         self.settled: set[Pair] = set(known.required)  # edges of which the search has no more to ask
+        self.restored: set[Pair] = set()  # edges that were put back, because their removal contradicted a test
         self.shown: dict[Pair, Given] = {}  # the test whose effect an edge reports, if not the deciding one
         self.cut_short = False  # whether a larger depth had tests left to run
 
@@ -68,6 +69,13 @@ class Graph:
         self.neighbours[edge[0]].discard(edge[1])
         self.neighbours[edge[1]].discard(edge[0])
 
+    def restore(self, edge: Pair) -> None:
+        """Put an edge back, and overrule the tests that removed it."""
+        self.held.add(edge)
+        self.settled.add(edge)
+        self.neighbours[edge[0]].add(edge[1])
+        self.neighbours[edge[1]].add(edge[0])
+
     def p_values(self, edge: Pair) -> dict[Given, float]:
         return {given: p for given, (p, _) in self.answers.get(edge, {}).items() if p is not None}
 
@@ -89,6 +97,7 @@ class Graph:
 
     def pool(self, edge: Pair, end: str) -> list[str]:
         """The neighbours of one end that could separate the pair. What comes after both ends causes neither."""
-        a, b = edge
-        later = self.known.later
-        return sorted(c for c in self.neighbours[end] if c not in edge and not (later(c, a) and later(c, b)))
+        return sorted(c for c in self.neighbours[end] if c not in edge and not self.comes_after(c, edge))
+
+    def comes_after(self, name: str, edge: Pair) -> bool:
+        return all(self.known.later(name, end) for end in edge)

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 
+from ...core.results import Triple
 from .graph import Given, Graph, Questions
 from .guide.sketch import UNRELATED, Sketch
 from .knowledge import Pair, pair
@@ -38,15 +39,21 @@ def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: i
     sets = (_given_parents if ordered else _around_one)(graph, sketch, parents)
     try:
         yield [(*edge, given) for edge, given in sorted(sets.items()) if given]
-    finally:
-        for edge in [edge for edge in graph.held if sets[edge] in graph.answers[edge]]:
-            p_value, effect = graph.answers[edge][sets[edge]]
-            if (p_value or 1) <= graph.beyond_doubt and abs(effect) >= _FAINT:
-                graph.settled.add(edge)
-            else:
-                graph.release(edge)
+    except GeneratorExit:
+        graph.release(*graph.held)
+        raise
+    for edge in sorted(graph.held):
+        p_value, effect = graph.answers[edge][sets[edge]]
+        if (p_value or 1) <= graph.beyond_doubt and abs(effect) >= _FAINT:
+            graph.settled.add(edge)
+        else:
+            graph.release(edge)
     budget = len({name for edge in graph.open for name in edge}) * min(max(_ROWS // rows, 1), _MOST_TESTS)
     yield from _further_tests(graph, sketch, budget, ordered)
+    if ordered and (doubts := _second_opinions(graph, sketch, parents)):
+        graph.settled -= {(a, b) for a, b, _ in doubts}
+        yield doubts
+        graph.release(*{(a, b) for a, b, given in doubts if graph.p_values((a, b)).get(given, 0) > graph.alpha})
     graph.settled |= set(graph.edges)
 
 
@@ -59,15 +66,16 @@ def _given_parents(graph: Graph, sketch: Sketch, parents: Parents) -> dict[Pair,
         if a in parents[b] or len(others) <= graph.depth:
             sets[edge] = tuple(sorted(sketch.strongest(b, others, graph.depth)))
         else:
-            choices[edge] = _best(_candidates(sketch, edge, others, graph.depth))
+            choices[edge] = _best(candidates(sketch, edge, others, graph.depth))
     return sets | _shared(choices)
 
 
 def _around_one(graph: Graph, sketch: Sketch, parents: Parents) -> dict[Pair, Given]:
-    """The few of a target's predictors that explain another column, if any do. `given_the_others` judges the rest."""
+    """The few of a target's predictors that explain another column, if any do. A last step judges the rest."""
     [predictors], choices = parents.values(), {}
+    graph.cut_short |= not graph.depth and len(graph.open) > 1
     for edge in graph.open:
-        sets = _candidates(sketch, edge, _unlike(sketch, edge, predictors), graph.depth)
+        sets = candidates(sketch, edge, usable(graph, sketch, edge, predictors), graph.depth)
         choices[edge] = _best([each for each in sets if _explains(graph, sketch, edge, *each)])
     return _shared(choices)
 
@@ -79,34 +87,39 @@ def _explains(graph: Graph, sketch: Sketch, edge: Pair, left: float, given: Give
     )
 
 
-def _unlike(sketch: Sketch, edge: Pair, pool: Collection[str]) -> list[str]:
-    """Given a near copy of one of its ends, a pair has too little left to show its relation."""
-    return [c for c in sorted(pool) if not any(c == end or sketch.are_copies(c, end) for end in edge)]
+def usable(graph: Graph, sketch: Sketch, edge: Pair, pool: Collection[str]) -> list[str]:
+    """Those of `pool` that a pair may be given. Given a near copy of an end, it has too little left to show."""
+    return [
+        c
+        for c in sorted(pool)
+        if not graph.comes_after(c, edge) and not any(c == end or sketch.are_copies(c, end) for end in edge)
+    ]
 
 
-def given_the_others(graph: Graph, sketch: Sketch, target: str) -> Questions:
-    """Test each neighbour of `target` given the others, and drop the weakest until all of them still show."""
-    while True:
-        members = sorted(graph.neighbours[target])
-        graph.shown = {
-            pair(c, target): tuple(sorted(sketch.strongest(target, _unlike(sketch, (c, target), members), graph.depth)))
-            for c in members
-            if pair(c, target) not in graph.known.required
-        }
-        graph.held |= set(graph.shown)
-        graph.settled -= set(graph.shown)
-        yield [(*edge, given) for edge, given in graph.shown.items() if given not in graph.answers[edge]]
-        graph.settled |= set(graph.shown)
-        p_values = {edge: graph.answers[edge][given].p_value or 0 for edge, given in graph.shown.items()}
-        if max(p_values.values(), default=0) <= graph.alpha:
-            return
-        gone = set[str]()
-        for edge in sorted(p_values, key=lambda edge: -p_values[edge]):
-            # Two near copies each explain the other, so the second goes now only if it shows nothing without the first.
-            needless = not gone or sketch.relation(*edge, {*graph.shown[edge]} - gone) < UNRELATED
-            if p_values[edge] > graph.alpha and needless:
-                graph.release(edge)
-                gone |= {*edge} - {target}
+def _neighbours(graph: Graph, sketch: Sketch, edge: Pair) -> list[str]:
+    return usable(graph, sketch, edge, {c for end in edge for c in graph.neighbours[end]})
+
+
+def _second_opinions(graph: Graph, sketch: Sketch, parents: Parents) -> list[Triple]:
+    """Tests of edges beside which the score is not to be trusted.
+
+    It cannot compare a category's place in the order with a number's, and it misses what two causes do only together.
+    Either way a common cause may be missing from the parents.
+    """
+    proposed, triples = {pair(a, b) for b in parents for a in parents[b]}, list[Triple]()
+    coded = {sketch.names[c] for c in sketch.codes}
+    for edge in sorted({*graph.edges} & proposed - graph.known.required):
+        pool, tried = _neighbours(graph, sketch, edge), graph.answers[edge]
+        used = set[str]().union(*tried)
+        sets = set[Given]()
+        if {*pool} & coded - used and not {*edge} <= coded:
+            left, given = min(candidates(sketch, edge, pool, graph.depth), default=(0.0, ()))
+            sets |= {given} if {*given} & coded - used and _explains(graph, sketch, edge, left, given) else set()
+        unseen = [c for c in pool if all(graph.has(side := pair(c, end)) and side not in proposed for end in edge)]
+        if {*unseen} - used and len(given := tuple(sorted({*unseen, *max(tried, key=len)}))) <= graph.depth:
+            sets.add(given)
+        triples += [(*edge, given) for given in sorted(sets) if given not in tried]
+    return triples
 
 
 def _further_tests(graph: Graph, sketch: Sketch, budget: int, doubting: bool) -> Questions:
@@ -121,7 +134,7 @@ def _further_tests(graph: Graph, sketch: Sketch, budget: int, doubting: bool) ->
 def _next_set(graph: Graph, sketch: Sketch, edge: Pair, doubting: bool) -> tuple[float, Given] | None:
     """The untried set most likely to separate the pair. If `doubting`, a faint edge gets one however unlikely."""
     tried, p_values = graph.answers[edge], graph.p_values(edge)
-    pool = set(_unlike(sketch, edge, {c for end in edge for c in graph.pool(edge, end)}))
+    pool = set(_neighbours(graph, sketch, edge))
     nearest = max(p_values, key=p_values.__getitem__, default=())
     doubtful = doubting and any(
         abs(tried[given].effect) < _FAINT or p > graph.beyond_doubt for given, p in p_values.items()
@@ -131,14 +144,14 @@ def _next_set(graph: Graph, sketch: Sketch, edge: Pair, doubting: bool) -> tuple
         steps = [{*nearest} ^ {c} for c in pool | {*nearest}] + [{*nearest, c} - {d} for c in pool for d in nearest]
         near = {tuple(sorted(step)) for step in steps if len(step) <= graph.depth} - set(tried)
         found = [(sketch.relation(*edge, given), given) for given in near]
-    found = found or [each for each in _candidates(sketch, edge, pool, graph.depth) if each[1] not in tried]
+    found = found or [each for each in candidates(sketch, edge, pool, graph.depth) if each[1] not in tried]
     if not found:
         return None
     left, given = min(found)
     return (left, given) if doubtful or _explains(graph, sketch, edge, left, given) else None
 
 
-def _candidates(sketch: Sketch, edge: Pair, pool: Collection[str], depth: int) -> Candidates:
+def candidates(sketch: Sketch, edge: Pair, pool: Collection[str], depth: int) -> Candidates:
     """The sets that a greedy search for a separator meets, until a step gains little."""
     met: Candidates = []
     least, chosen = float("inf"), tuple[str, ...]()

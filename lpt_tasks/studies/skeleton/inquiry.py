@@ -20,6 +20,7 @@ from .graph import Answer, Graph, Questions
 from .guide.order import best_order
 from .guide.sketch import Sketch
 from .guided import Parents, guided
+from .knowledge import pair
 from .pc import pc_stable
 from .scope import Scope
 from .settings import SkeletonSettings
@@ -52,7 +53,7 @@ class Inquiry:
         self.scope, self.settings, self.workspace, self.subset = scope, settings, workspace, subset
         self.permutations, self.deadline = permutations, deadline
         self.graph, self.tests = self._new_graph(), pl.DataFrame(schema=BATCH_SCHEMA)
-        self.finished = True
+        self.finished, self.hurried = True, False
         self._answers: dict[Triple, Answer] = {}
         self._parents: Parents | None = None
 
@@ -72,6 +73,10 @@ class Inquiry:
     def ask(self, questions: Questions) -> Rounds[None]:
         """Answer round after round, until there are no more or the time is up."""
         for triples in questions:
+            if self.hurried:  # an order that was cut short proposes nothing
+                self.finished = False
+                questions.close()
+                return
             asked = [self._in_full(triple) for triple in triples]
             new = sorted(set(asked) - self._answers.keys())
             trials = yield from self._run(*self._trial(new))
@@ -115,7 +120,7 @@ class Inquiry:
         rng, scope = stream(self.settings.seed, "order"), self.scope
         parents = best_order(self.sketch, scope.children, scope.known, unrelated, rng, lambda: self.deadline.passed)
         if graph is self.graph:  # a rehearsal must not decide the search
-            self._parents = parents
+            self._parents, self.hurried = parents, self.deadline.passed
         return parents
 
     def _in_full(self, triple: Triple) -> Triple:
@@ -149,8 +154,18 @@ class Inquiry:
 
 
 def _without_weak_tests(tests: pl.DataFrame, plain: pl.DataFrame, alpha: float) -> pl.DataFrame:
-    """The p-values, but none where gaps in the given columns left too few rows to see the pair's `plain` effect."""
+    """The p-values, but none where gaps in the given columns left too few rows to see the pair's `plain` effect.
+
+    A given column that is much like one of the pair also takes most of that effect with it.
+    """
     both = tests.join(plain.select("x", "y", all_rows="n", size=pl.col("effect").abs()), ["x", "y"], how="left")
-    blind = pl.col("size") * pl.col("n").sqrt() < _SURE - float(ndtri(alpha / 2))
-    weak = (2 * pl.col("n") < pl.col("all_rows")) & blind & (pl.col("p_value") > alpha)
-    return both.select("x", "y", "given", pl.when(~weak.fill_null(False)).then("p_value"), "effect")
+    thinned = both.select((2 * pl.col("n") < pl.col("all_rows")) & (pl.col("p_value") > alpha)).to_series()
+    weak = np.zeros(len(both), bool)
+    if thinned.any():
+        sizes = {pair(x, y): abs(effect or 0) for x, y, effect in plain["x", "y", "effect"].iter_rows()}
+        for i in thinned.arg_true():
+            x, y, given, n, size = both["x", "y", "given", "n", "size"].row(i)
+            free = 1 - max((sizes.get(pair(c, end), 0) for c in given for end in (x, y)), default=0) ** 2
+            left = (size or 0) ** 2 * free  # of the effect's square, if the pair is linked directly
+            weak[i] = n * left / max(1 - (size or 0) ** 2 + left, 1e-12) < (_SURE - float(ndtri(alpha / 2))) ** 2
+    return both.select("x", "y", "given", pl.when(pl.Series(~weak)).then("p_value"), "effect")

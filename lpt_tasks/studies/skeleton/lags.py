@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from ...columns.structure import INDEPENDENT, Dependence, Structure
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.results import lagged_name
+from .calendar import calendar_columns, has_levels, window
 
 _DAY = 86_400
 _FEWEST_ROWS = 10
@@ -49,12 +51,17 @@ class Lagged:
         count = len(np.unique(series))
         if (lost := len(rows) - len(now) - lags * count) > 0:
             self.notes.append(f"{lost:,} rows follow a gap in {time.name!r}, and serve only as the past of later ones.")
-        centred = count > 1 and (count < _MANY_SERIES or len(rows) >= _LONG_SERIES * count)
-        self.rows, self.columns = len(now), dict[str, Column]()
+        columns = {name: column.take(rows) for name, column in columns.items()}
+        if count > 1 and (fixed := [name for name, column in columns.items() if _is_fixed(column.values, series)]):
+            self.notes += [f"Skipped the column {name!r}: it never changes within a series." for name in fixed]
+            columns = {name: column for name, column in columns.items() if name not in fixed}
+        if not columns:
+            raise InputError("No column changes within a series, so 'lags' has nothing to search.")
+        self.rows, self.columns, self.biased = len(now), dict[str, Column](), set[str]()
         self.origin: dict[str, tuple[str, int]] = {}
+        self.always = self._shared(columns, series, steps, now, lags, time.name, structure)
         for name, column in columns.items():
-            values = column.values[rows]
-            values = _centred(values, series) if centred and _is_measure(column) else values
+            values = column.values
             for lag in range(lags + 1):
                 if (label := lagged_name(name, lag)) in self.origin:
                     raise InputError(
@@ -67,13 +74,36 @@ class Lagged:
         clusters = tuple(replace(key, codes=key.codes[rows[now]], missing=0) for key in structure.clusters)
         self.dependence = Dependence(Structure(clusters)) if count >= _MANY_SERIES else INDEPENDENT
 
+    def _shared(
+        self, columns: dict[str, Column], series: Ints, steps: Ints, now: Ints, lags: int, time: str, rows: Structure
+    ) -> list[Column]:
+        """Centre the `columns` in place where series have levels, and return the columns that every test is given."""
+        count, always = len(np.unique(series)), list[Column]()
+        are_few = count < _MANY_SERIES
+        for name, column in columns.items() if count > 1 else ():
+            are_long = are_few or len(series) >= _LONG_SERIES * count
+            if not (are_long or has_levels(window(column, now, lags), series[now], len(columns))):
+                continue
+            if _is_measure(column):
+                columns[name] = replace(column, values=_centred(column.values, series))
+                self.biased |= {name} if len(series) < _LONG_SERIES * count else set()
+            elif not always:
+                codes = np.unique(series[now], return_inverse=True)[1]
+                label = " and ".join(key.name for key in rows.clusters)
+                always.append(Column(label, codes * 1.0, tuple(f"{i:09}" for i in range(codes.max() + 1))))
+        if calendar := calendar_columns([window(column, now, lags) for column in columns.values()], steps[now], time):
+            names = " and ".join(repr(column.name) for column in calendar)
+            self.notes.append(f"Some columns have a trend or a season, so every test is also given {names}.")
+        return always + calendar
+
     def _steps(self, time: Column) -> Ints:
         """Each row's step. A time that no row has is a gap, unless it is a weekend and none of those has rows."""
         times, of_row = np.unique(time.values, return_inverse=True)
+        times, are_dates = (times, True) if time.holds_dates else _from_digits(times)
         gaps = np.diff(times)
         if not len(gaps):
             return of_row
-        if time.holds_dates and abs(np.median(gaps) / _DAY - 1) < _SLACK:
+        if are_dates and abs(np.median(gaps) / _DAY - 1) < _SLACK:
             days = np.rint(times / _DAY - (times[0] / _DAY) % 1).astype("datetime64[D]")
             gaps = np.busday_count(days[:-1], days[1:]) * 1.0 if np.is_busday(days).all() else gaps
         gaps = gaps / np.quantile(gaps, 0.25, method="lower")
@@ -81,6 +111,21 @@ class Lagged:
             self.notes.append(f"The values of {time.name!r} are unevenly spaced, so a step is from each to the next.")
             return of_row
         return np.asarray(np.cumsum([0, *np.maximum(np.rint(gaps), 1)]).astype(np.int64)[of_row])
+
+
+def _from_digits(times: Floats) -> tuple[Floats, bool]:
+    """Seconds in place of numbers such as 202504 and 20250423, and whether they were."""
+    for low, scale, day in ((1e5, 100, 1), (1e7, 1, 0)):
+        if (times % 1 == 0).all() and 1.5 * low < times[0] and times[-1] < 2.2 * low:
+            text = pl.Series(times * scale + day).cast(pl.Int64).cast(pl.String)
+            if not (dates := text.str.to_date("%Y%m%d", strict=False)).null_count():
+                return dates.to_physical().to_numpy() * float(_DAY), True
+    return times, False
+
+
+def _is_fixed(values: Floats, series: Ints) -> bool:
+    present = ~np.isnan(values)
+    return not ((np.diff(values[present]) != 0) & (np.diff(series[present]) == 0)).any()
 
 
 def _is_measure(column: Column) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import chain
 
 import polars as pl
 
@@ -30,7 +31,7 @@ class Scope:
     def __init__(self, frame: pl.DataFrame, table: Table, request: Request, settings: SkeletonSettings) -> None:
         self.known = known = Knowledge.of(settings, request.columns)
         self.target = None if settings.target is None else resolve_one(settings.target, request.columns)
-        if len(table.columns) < 2:
+        if len(table.columns) < 2 - bool(settings.lags):
             raise table.too_few()
         if lost := sorted({name for edge in known.required for name in edge} & set(table.skipped)):
             raise InputError(
@@ -40,12 +41,19 @@ class Scope:
             raise InputError(f"The target {self.target!r} is {column.skip}, so nothing can tell anything about it.")
         self.columns, self.dependence, self.rows = table.columns, table.dependence, frame.height
         self.origin, self.lags, self.notes = {name: (name, 0) for name in table.columns}, settings.lags, table.notes
+        self.always, self.biased = tuple[str, ...](), set[str]()
+        if self.target is not None and column.is_category and column.skip:
+            raise InputError(f"The target {self.target!r} holds {column.reason}, so nothing can be learned about it.")
         if self.lags:
             structure = table.dependence.declared
             assert structure and structure.time
             lagged = Lagged(table.columns, structure, time_column(frame[structure.time.name], settings), self.lags)
             self.columns, self.dependence, self.rows = lagged.columns, lagged.dependence, lagged.rows
-            self.origin = lagged.origin
+            self.origin, self.biased = lagged.origin, lagged.biased
+            self.always = tuple(column.name for column in lagged.always)
+            self.columns |= {column.name: column for column in lagged.always}
+            if lost := sorted({self.target or "", *chain(*known.required)} & table.columns.keys() - self.origin.keys()):
+                raise InputError(f"The column {lost[0]!r} never changes within a series, so it can have no edge.")
             self.notes = [note for note in self.notes if note not in structure.notes] + lagged.notes
             earlier = {
                 pair(lagged_name(a, lag), b)
@@ -56,15 +64,19 @@ class Scope:
             past = frozenset(name for name, (_, lag) in self.origin.items() if lag)
             self.known = replace(known, forbidden=known.forbidden | earlier, past=past)
         self.order = order_by_content(self.columns)
-        self.children = sorted(table.columns) if self.target is None else [self.target]
-        self.pairs = sorted({pair(a, b) for b in self.children for a in self.columns if a != b})
+        self.children = sorted(table.columns.keys() & self.origin.keys()) if self.target is None else [self.target]
+        self.pairs = sorted({pair(a, b) for b in self.children for a in self.origin if a != b})
         limits.check_tests(len(self.pairs))
 
     def with_past(self, edge: Pair, given: Given) -> Given:
         """`given`, and with lags the step before each present end, without which rows repeat each other's evidence."""
         if not self.lags:
             return given
-        return tuple(sorted({*given, *(lagged_name(end, 1) for end in edge if end not in self.known.past)} - {*edge}))
+        return tuple(
+            sorted(
+                {*given, *self.always, *(lagged_name(end, 1) for end in edge if end not in self.known.past)} - {*edge}
+            )
+        )
 
     def reworded(self, tests: pl.DataFrame) -> pl.DataFrame:
         """With lags, the advice to name the time is wrong, and a column's likeness to its own past is no fault."""

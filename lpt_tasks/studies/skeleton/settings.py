@@ -22,7 +22,7 @@ class SkeletonSettings(StudySettings):
     max_depth: int | None = Field(
         PC_DEPTH,
         ge=0,
-        description=f"The size of the largest conditioning set. Unless set, {_GUIDED_DEPTH} for search auto.",
+        description=f"The largest conditioning set. Unless set, {_GUIDED_DEPTH}, or {PC_DEPTH} for search pc.",
     )
     target: str | None = Field(None, description="Find only the neighbours of this column.")
     lags: int = Field(0, ge=0, le=1000, description="Also look for edges from this many earlier steps of time.")
@@ -31,7 +31,8 @@ class SkeletonSettings(StudySettings):
     required: Pairs = Field((), description="Pairs that stay edges whatever the tests say.")
     tiers: tuple[Names, ...] = Field((), description="Groups of columns in time order: later cannot cause earlier.")
     correction: Correction = Field(
-        "none", description="The correction of each edge's largest p-value. Unless set, bh with target or lags."
+        "none",
+        description="The correction of each edge's largest p-value. Unless set, none, or bh with target or lags.",
     )
     subsamples: int = Field(0, ge=0, le=1000, description="Half-samples from which to measure each edge's stability.")
     orient: bool = Field(False, description="Orient edges by colliders and Meek's rules.")

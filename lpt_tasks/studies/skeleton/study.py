@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -23,13 +24,14 @@ from .. import correction
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs, untested_keys_removed
 from ..table import Table
+from .bridges import restore_bridges
 from .edges import IS_UNDECIDED, correct, edge_table
-from .guided import given_the_others
 from .inquiry import TRIAL_ROWS, Inquiry, trial_of
 from .knowledge import Knowledge
 from .redundancy import redundancy_notes
 from .scope import Scope
 from .settings import SkeletonSettings
+from .target import settle_neighbours
 
 # The smallest possible Monte Carlo p-value must be this many times below the level that an edge has to reach.
 _HEADROOM = 2
@@ -75,7 +77,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
         columns = list(available) if settings.columns is None else resolve(settings.columns, available)
         named = frozenset([*named_in(settings.columns or (), available), *target])
         columns = untested_keys_removed(list(dict.fromkeys([*columns, *target])), named, settings, available)
-        if len(columns) < 2:
+        if len(columns) < 2 - bool(settings.lags):
             raise InputError("A skeleton needs at least two columns.")
         Knowledge.of(settings, columns)  # refuses unknown names before any data is read
         count, children = len(columns) * (1 + settings.lags), target or columns
@@ -95,10 +97,12 @@ class SkeletonStudy(Study[list[Inquiry]]):
     def rounds(self) -> Rounds[list[Inquiry]]:
         for inquiry in self.inquiries:
             yield from inquiry.ask(inquiry.questions(inquiry.graph))
-            correct(inquiry.graph, self.settings.correction)
-            if self.scope.target is not None and inquiry.finished:
-                yield from inquiry.ask(given_the_others(inquiry.graph, inquiry.sketch, self.scope.target))
-                correct(inquiry.graph, self.settings.correction)
+            corrected = partial(correct, inquiry.graph, self.settings.correction)
+            corrected()
+            if self.scope.target is None:
+                restore_bridges(inquiry.graph, self.scope.origin)
+            elif inquiry.finished:
+                yield from inquiry.ask(settle_neighbours(inquiry.graph, inquiry.sketch, self.scope.target, corrected))
             if not inquiry.finished:
                 break
         return self.inquiries[:1] + [half for half in self.inquiries[1:] if half.finished and not half.tests.is_empty()]
@@ -112,6 +116,8 @@ class SkeletonStudy(Study[list[Inquiry]]):
             notes.append(
                 f"The time limit of {settings.time_limit:g} s ended the search. {late:,} pairs are undecided: they "
                 "are kept as edges, with the status untested."
+                + " The guide's model took all the time, and is not kept: a next run needs a longer limit."
+                * whole.hurried
             )
         elif len(halves) < settings.subsamples:
             notes.append(f"The time limit left room for {len(halves)} of the {settings.subsamples} half-samples.")

@@ -6,6 +6,7 @@ from polars.testing import assert_frame_equal
 from benchmarks.dags import random_dag
 from lpt_tasks import InputError, skeleton
 from lpt_tasks.engine.deadline import Deadline
+from lpt_tasks.studies.skeleton.inquiry import Inquiry
 
 
 def edges(result):
@@ -95,3 +96,72 @@ def test_the_order_of_rows_decides_neither_trials_nor_half_samples():
     first, second = (skeleton(rows, subsamples=1) for rows in (table, table.reverse()))
     assert first.tests["n"].n_unique() == 2
     assert_frame_equal(first.pairs, second.pairs, rel_tol=1e-2, abs_tol=1e-5)
+
+
+@pytest.mark.parametrize("levels", [2, 5, 8])
+def test_a_category_explains_the_numbers_that_it_causes(levels):
+    false = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        code = rng.integers(levels, size=2000)
+        x, y = rng.normal(size=levels)[code] + rng.normal(size=(2, 2000))
+        false += ("x", "y") in edges(skeleton({"c": [f"k{i}" for i in code], "x": x, "y": y}, alpha=0.001))
+    assert false <= 1  # two of eight at this level: under 1 in 30,000
+
+
+def test_two_causes_that_act_only_together_explain_their_effects():
+    a, b, u, v = np.random.default_rng(0).normal(size=(4, 3000))
+    assert ("x", "y") not in edges(skeleton({"a": a, "b": b, "x": a * b + u, "y": a * b + v}, alpha=0.001))
+
+
+@pytest.mark.parametrize("search", ["auto", "pc"])
+def test_of_two_measures_of_a_targets_cause_one_is_named(search):
+    for seed in range(8):
+        cause, u, v, w, *noise = np.random.default_rng(seed).normal(size=(24, 1000))
+        table = {"m1": cause + u / 7, "m2": cause + v / 7, "y": cause + w} | {f"n{i}": v for i, v in enumerate(noise)}
+        assert edges(skeleton(table, target="y", search=search)) & {("m1", "y"), ("m2", "y")}
+
+
+@pytest.mark.parametrize("search", ["auto", "pc"])
+def test_a_target_is_not_tested_given_a_later_tier(search):
+    x, u, v = np.random.default_rng(0).normal(size=(3, 2000))
+    table = {"x": x, "m": x + u, "y": x + u + v}
+    assert ("x", "y") in edges(skeleton(table, target="y", tiers=[["x", "y"], ["m"]], search=search))
+
+
+def test_a_plain_relation_is_never_left_without_a_path():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        a, b, c = rng.dirichlet([3] * 3, 1000).T * 100
+        table = {"a": a.round(), "b": b.round(), "c": c.round(), "y": a + 6 * rng.normal(size=1000)}
+        found = skeleton(table, search="pc").edges.filter(y="y")
+        assert found["x"].to_list() == ["a"]
+        assert found["status"][0] == "ok" or "explains the others away" in found["warnings"][0][-1]
+
+
+def test_a_near_copy_with_many_gaps_removes_no_edge():
+    x, u, v, e = np.random.default_rng(0).normal(size=(4, 2000))
+    w = np.where(np.arange(2000) < 300, x + 0.3 * u, np.nan)
+    table = {"x": x, "w": w, "y": 0.5 * x + v, "z": 0.5 * x + v + e}
+    assert ("x", "y") in edges(skeleton(table, search="pc"))
+
+
+def test_an_order_that_the_time_limit_cut_short_decides_no_edge(monkeypatch):
+    z, *noise = np.random.default_rng(0).normal(size=(6, 1000))
+    propose = Inquiry._propose
+
+    def late(self, graph):
+        monkeypatch.setattr(Deadline, "left", 0.0)
+        return propose(self, graph)
+
+    monkeypatch.setattr(Inquiry, "_propose", late)
+    with pytest.warns(UserWarning, match="longer limit"):
+        found = skeleton({"z": z} | {f"a{i}": z + u for i, u in enumerate(noise)}, time_limit=1000)
+    assert set(found.edges["status"]) == {"untested"}
+
+
+def test_a_species_is_told_by_its_petals():
+    from sklearn.datasets import load_iris
+
+    table = load_iris(as_frame=True).frame
+    assert skeleton(table, target="target", categorical="target").edges["x"][0].startswith("petal")

@@ -84,3 +84,52 @@ def test_a_target_can_have_lags_and_the_exports_show_them():
 def test_bad_settings_name_their_cause(settings, message):
     with pytest.raises(InputError, match=message):
         skeleton(weather(50, np.random.default_rng(0)), **settings)
+
+
+STEPS = np.arange(700)
+
+
+@pytest.mark.parametrize(
+    "shared",
+    [0.01 * STEPS, 2 * np.sin(2 * np.pi * STEPS / 12), 3.0 * (STEPS % 7 == 0), 2 * np.sin(STEPS / 40) + STEPS % 2],
+    ids=["trend", "season", "sundays", "slow and fast"],
+)
+def test_a_trend_or_season_that_series_share_is_no_edge_and_hides_none(shared):
+    a, b, c = np.random.default_rng(0).normal(size=(3, 700))
+    with pytest.warns(UserWarning, match="also given 'day"):
+        found = links({"day": STEPS, "a": shared + a, "b": shared + b, "c": shared + c + np.roll(a, 2) / 2})
+    assert found == {("a", "c", 2)}
+
+
+def panel(count, steps, rng):
+    return {"shop": np.repeat(np.arange(count), steps), "day": np.tile(np.arange(steps), count)}, np.repeat(
+        rng.normal(size=count), steps
+    )
+
+
+@pytest.mark.parametrize(("count", "steps"), [(8, 100), (100, 10)])
+def test_levels_that_flags_share_give_no_edge_between_them(count, steps):
+    keys, level = panel(count, steps, rng := np.random.default_rng(0))
+    a, b = 2 * level + rng.normal(size=(2, len(level))) > 0
+    assert {(x, y) for x, y, _ in links(keys | {"a": a, "b": b}, cluster="shop") if x != y} == set()
+
+
+def test_levels_of_short_series_give_no_edge_without_a_warning():
+    keys, level = panel(100, 8, rng := np.random.default_rng(0))
+    a, b = level + rng.normal(size=(2, 800))
+    with pytest.warns(UserWarning, match="'size': it never changes"):
+        found = skeleton(keys | {"a": a, "b": b, "size": level}, time="day", cluster="shop", lags=2, alpha=0.001)
+    assert [
+        row for row in found.edges["x", "y", "warnings"].rows() if row[0] != row[1] or "centring" not in row[2][-1]
+    ] == []
+
+
+def test_one_series_with_months_as_digits_has_no_gaps():
+    months = [100 * year + month for year in range(1970, 2020) for month in range(1, 13)]
+    table = weather(600, np.random.default_rng(0)).select("rain", day=pl.Series(months))
+    found = skeleton(table, time="day", lags=2, alpha=0.001)
+    assert (found.edges["x", "y", "lag"].rows(), found.tests["n"].max(), found.warnings) == (
+        [("rain", "rain", 1)],
+        598,
+        (),
+    )
