@@ -11,7 +11,7 @@ from prefect.utilities.annotations import quote
 
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.report.text import plain
-from lpt_tasks.settings.addresses import concealed
+from lpt_tasks.settings.passwords import concealed
 
 from . import tasks
 from .announce import announce

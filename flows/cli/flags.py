@@ -13,10 +13,10 @@ from pydantic import Field, create_model
 from pydantic.fields import FieldInfo
 
 from lpt_tasks.core.errors import InputError, unknown
-from lpt_tasks.settings.addresses import concealed
 from lpt_tasks.settings.analysis import Pairs
 from lpt_tasks.settings.base import Settings
 from lpt_tasks.settings.jobs import Job
+from lpt_tasks.settings.passwords import concealed
 from lpt_tasks.settings.reading import SourceSettings
 
 from ..pipeline.job_file import read_job
@@ -136,6 +136,7 @@ def _flag(name: str) -> str:
 
 def _help(field: FieldInfo) -> str:
     silent = field.is_required() or field.default in (None, ()) or field.annotation is bool
+    silent = silent or "Unless set" in (field.description or "")
     return f"{field.description or ''}{'' if silent else f' Default: {field.default}.'}".replace("%", "%%")
 
 

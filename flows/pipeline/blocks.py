@@ -6,7 +6,7 @@ from typing import Any
 
 from lpt_tasks.core.errors import InputError, UnreachableError, first_line
 from lpt_tasks.settings.addresses import blocks_in, remember_block
-from lpt_tasks.settings.secrets import BLOCK
+from lpt_tasks.settings.passwords import BLOCK
 
 
 def load_block(reference: str) -> Any:

@@ -15,7 +15,8 @@ from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.summary import change_sentences
 from lpt_tasks.report.text import count, plain
 from lpt_tasks.report.wording import describe_finding
-from lpt_tasks.settings.secrets import BLOCK, revealed
+from lpt_tasks.settings.passwords import BLOCK
+from lpt_tasks.settings.secrets import revealed
 from lpt_tasks.store.runs import News, Store
 
 from .blocks import load_block

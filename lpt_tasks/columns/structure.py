@@ -145,7 +145,7 @@ def _candidate(series: pl.Series, settings: ColumnSettings) -> Key | None:
         return _key(series, settings)
     # Units are numbered from 0 or 1 without gaps, and unlike counts do not thin out towards the top.
     values = _typed(series, settings).values
-    low, high = np.nanmin(values), np.nanmax(values)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     numbered = (
         low in (0, 1) and high - low < distinct and np.nanmean(values) > 0.4 * high and distinct >= _FEWEST_LABELS
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from ..core.errors import InputError, nearest, unknown
+from .passwords import concealed
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
@@ -50,4 +51,4 @@ class Settings(BaseModel):
         allowed = " or ".join(dict.fromkeys(demand.split(", unable to")[0] for demand in demands))
         choices = re.findall(r"'([^']+)'", allowed)
         hint = f"; the nearest is {nearest(received, choices)!r}" if isinstance(received, str) and choices[1:] else ""
-        return InputError(f"The setting {name!r} must be {allowed}, not {received!r:.80}{hint}.")
+        return InputError(f"The setting {name!r} must be {allowed}, not {concealed(repr(received)):.80}{hint}.")

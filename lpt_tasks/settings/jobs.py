@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_v
 
 from ..core.errors import InputError
 from ..core.signatures import is_sqlite
-from .addresses import LocalPath, Place, is_address
+from .addresses import Destination, LocalPath, is_address
 from .analysis import StudySettings, TableSettings
 from .base import Names, Settings
 from .reading import RowSettings, SourceSettings
@@ -29,7 +29,7 @@ def _filled(value: str, field: ValidationInfo) -> str:
 
 Text = Annotated[str, AfterValidator(_filled)]
 File = Annotated[LocalPath, AfterValidator(_filled)]
-Outlet = Annotated[Place, AfterValidator(_filled)]
+Outlet = Annotated[Destination, AfterValidator(_filled)]
 
 
 class WaitSettings(Settings):

@@ -11,8 +11,8 @@ from pydantic import AfterValidator
 
 from ..core.errors import InputError
 from .base import Names
+from .passwords import BLOCK
 
-BLOCK = "block:"
 _VARIABLE = re.compile(r"(?:env:|\$)?(\w+)|\$\{(\w+)\}")
 
 

@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..settings.addresses import Address
 from ..sources.connection import quote
 from ..sources.sql import adbc
+from .atomic import replacing
 from .publish import PUBLISHED
 from .runs import Store
 from .session import Session
@@ -40,6 +41,7 @@ def publish(store: Store, url: str) -> None:
         for name in names:
             _prepare(cursor, name, columns[name], existing.get(name))
         jobs, runs = _array(tables["runs"]["job"].unique()), tables["runs"].filter(status="completed")["run_id"]
+        _claim(cursor, store, url, tables["runs"])
         for name, rows in tables.items():
             cursor.execute(f"DELETE FROM lpt.{name} WHERE job = ANY({jobs})")
             _append(cursor, name, rows)
@@ -51,6 +53,20 @@ def publish(store: Store, url: str) -> None:
             with store.reading() as session:
                 rows = session.frame("FROM {lpt}.history WHERE run_id = $id", id=run_id)
             _append(cursor, "history", rows)
+
+
+def _claim(cursor: Any, store: Store, url: str, runs: pl.DataFrame) -> None:
+    """Refuse to replace a job's rows if all of its published runs are another store's."""
+    file = store.sidecar.published(url)
+    ours = {*runs["run_id"], *(file.read_text().split() if file.exists() else ())}
+    listed = _rows(cursor, f"SELECT job, run_id FROM lpt.runs WHERE job = ANY({_array(runs['job'].unique())})")
+    if foreign := sorted({job for job, _ in listed} - {job for job, run_id in listed if run_id in ours}):
+        raise InputError(
+            f"{url} holds runs of the job {foreign[0]!r} from another store, which publishing would erase; use that "
+            "store, another --name, or delete the job's rows from lpt.runs there."
+        )
+    with replacing(file) as draft:
+        draft.write_text("\n".join(sorted({*runs["run_id"], *(run_id for _, run_id in listed)})))
 
 
 def _address(url: str) -> Address:

@@ -43,6 +43,10 @@ class Sidecar:
         for old in replaced:
             shutil.rmtree(old)
 
+    def published(self, url: str) -> Path:
+        """Lists the ids of the runs that were sent to a database, which may have been pruned here since."""
+        return self.folder / "published" / file_name(url)
+
     def creation_lock(self) -> BaseFileLock:
         return self._lock("creation")
 

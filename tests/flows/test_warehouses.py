@@ -97,6 +97,15 @@ def test_readers_never_see_half_a_run_and_a_failure_changes_nothing(lpt, shop, p
     assert [*seen, postgres.sql(name, counts)] == [before] * 7
 
 
+def test_another_stores_history_is_never_erased_but_pruned_runs_go(lpt, shop, postgres):
+    url = postgres.url(name := postgres.new_database())
+    for publishing_to in (["--publish", url], [], ["--publish", url]):
+        lpt(f"{SCREEN} --into a.duckdb --keep 2", *publishing_to)
+    assert "from another store" in lpt(f"{SCREEN} --into b.duckdb --publish", url, exits=1).err
+    assert {*postgres.sql(name, "SELECT run_id FROM lpt.runs")} == {*query("a.duckdb", "SELECT run_id FROM lpt.runs")}
+    assert "postgresql://" in lpt(f"{SCREEN} --publish sqlite:///out.db", exits=2).err
+
+
 def test_a_table_of_the_users_is_never_replaced(lpt, shop, postgres):
     postgres.sql(name := postgres.new_database(), "CREATE SCHEMA lpt", "CREATE TABLE lpt.changes AS SELECT 1")
     assert "would replace lpt.changes" in lpt(SCREEN, "--publish", postgres.url(name), exits=2).err

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lpt_tasks import InputError
-from lpt_tasks.settings.addresses import Address, concealed
+from lpt_tasks.settings.addresses import Address
+from lpt_tasks.settings.passwords import concealed
 from lpt_tasks.settings.reading import SourceSettings
 
 
@@ -59,3 +60,27 @@ def test_any_password_reaches_the_driver_whole(password):
 def test_a_secret_that_is_not_there_is_named(url, said):
     with pytest.raises(InputError, match=said):
         address(url)
+
+
+@pytest.mark.parametrize(
+    "options", ["", "?ssl-mode=REQUIRED", "?sslmode", "?a.b=1", "?&sslmode=require", "?user=me@corp"]
+)
+@pytest.mark.parametrize("password", ["Secret", "12?x=Secret", "a@b?c=Secret"])
+def test_a_password_is_hidden_whatever_options_follow(password, options):
+    assert concealed(f"mysql://u:{password}@db:1/shop{options}") == f"mysql://u:***@db:1/shop{options}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "host=db port=1 password=Secret",
+        " postgresql://u:Secret@db/shop",
+        '"postgresql://u:Secret@db/shop"',
+        "postgresql:/u:Secret@db/shop",
+        ["postgresql://u:Secret@db/shop"],
+    ],
+)
+def test_what_is_nearly_a_url_is_refused_without_its_password(text):
+    with pytest.raises(InputError) as refusal:
+        SourceSettings.checked(source=text)
+    assert "Secret" not in str(refusal.value) + concealed(str(text))

@@ -17,8 +17,9 @@ def test_a_delta_table_is_read_as_of_its_latest_version(tmp_path):
     assert opened(tmp_path / "t").read(["n", "Site"]).sort("n").equals(TABLE.head(60))
     first, second = (opened(tmp_path / "t", sample=10).read(["n"]) for _ in range(2))
     assert first.equals(second) and first.n_unique() == 10
-    with pytest.raises(InputError, match="whose files include deleted rows"):
-        opened(tmp_path)
+    for inside in (tmp_path, tmp_path / "t/**/*.parquet", next((tmp_path / "t").glob("Site=*"))):
+        with pytest.raises(InputError, match="whose files include deleted rows"):
+            opened(inside)
     for file in (tmp_path / "t").rglob("*.parquet"):
         file.unlink()
     with pytest.raises(InputError, match="cannot be read"):

@@ -54,7 +54,7 @@ def find_files(source: str) -> list[Path]:
         raise InputError(f"The source {source!r} is not a local file; download it first.")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises for a name such as ~$book.xlsx)
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-        return _parquet_files(path.absolute(), source)
+        return _outside_delta(_parquet_files(path.absolute(), source), source)
     if os.path.lexists(path):
         if not path.is_file():
             raise InputError(f"{source!r} is not a regular file; save the data to a file first.")
@@ -64,7 +64,7 @@ def find_files(source: str) -> list[Path]:
     found = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
     matches = sorted((root / match).absolute() for match in found)
     if files := [match for match in matches if match.is_file()]:
-        return files
+        return _outside_delta(files, source)
     if "*" in source:
         raise AbsentError(f"No file matches {source!r}.")
     best = nearest(path.name, glob.glob("*.*", root_dir=path.parent))  # noqa: PTH207
@@ -90,6 +90,18 @@ def _parquet_files(folder: Path, source: str) -> list[Path]:
         return [file for file in shown if kinds[file] == "Parquet"]
     advice = f"name a file, or a glob such as {str(Path(source, '*.csv'))!r}"
     raise (InputError if every else AbsentError)(f"{source!r} is a folder, but not one of Parquet files; {advice}.")
+
+
+def _outside_delta(files: list[Path], source: str) -> list[Path]:
+    """A Delta table keeps the files that it has replaced, and only its log knows which."""
+    for folder in sorted({folder for file in files if named_format(file) == "Parquet" for folder in file.parents}):
+        logs = [*folder.glob("_delta_log/[0-9]*")] if os.path.isdir(folder / "_delta_log") else []  # noqa: PTH112
+        if any("checkpoint" in log.name or b'"remove"' in log.read_bytes() for log in logs):
+            raise InputError(
+                f"{source!r} is part of the Delta table {str(folder)!r}, whose files include deleted rows; name that "
+                "folder."
+            )
+    return files
 
 
 def _raise(error: OSError) -> None:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import unquote
 
 import duckdb
 import polars as pl
@@ -17,6 +18,9 @@ from ..connection import in_memory, literal, quote
 from ..fetch import choose_rows, column_types, count_rows, fetch, measures, scan_block
 from .reader import Pick
 
+_OPTIONS = "union_by_name = true, hive_partitioning = false"
+_NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
+
 
 class ParquetFiles:
     def __init__(self, paths: list[Path], folder: Path | None = None) -> None:
@@ -24,14 +28,17 @@ class ParquetFiles:
         self._first, self.notes = paths[0], list[str]()
         root = folder or Path(os.path.commonpath(paths))
         files = ", ".join(literal(glob.escape(str(path))) for path in paths)
-        self._relation = f"read_parquet([{files}], union_by_name = true, hive_partitioning = false)"
+        self._relation = f"read_parquet([{files}], {_OPTIONS})"
         with self._reading() as connection:
             own = list(column_types(connection, self._relation))
             if len(paths) > 1 and (partly := _partly_present(connection, files, own)):
                 self.notes.append(f"Only some of the files have the column {partly!r}. It is missing in the others.")
-            keys = {part.split("=")[0] for path in paths for part in path.relative_to(root).parent.parts if "=" in part}
+            folders = [_partition(path.relative_to(root)) for path in paths]
+            keys = {key for folder in folders for key in folder}
             if added := sorted(key for key in keys if key.casefold() not in map(str.casefold, own)):
-                self._relation = _with_partitions(connection, files, self._relation, own, added)
+                self._relation = _with_partitions(
+                    files, own, {key: [f.get(key) for f in folders] for key in added}, paths
+                )
             self._stored = dict(zip(self._true_names(own), own, strict=True))
             self._stored |= {name: name for name in column_types(connection, self._relation) if name not in own}
             self.columns, fractions = list(self._stored), measures(connection, self._relation)
@@ -70,17 +77,24 @@ class ParquetFiles:
                 ) from None
 
 
-def _with_partitions(
-    connection: duckdb.DuckDBPyConnection, files: str, plain: str, own: list[str], added: list[str]
-) -> str:
-    """The files' `own` columns, which no folder may replace, and those `added` by folders."""
-    hive = f"read_parquet([{files}], union_by_name = true, hive_partitioning = true)"
-    keys = ", ".join(map(quote, added))
-    if len(column_types(connection, hive)) == len(own) + len(added) and not any(
-        f"{name}=".casefold() in files.casefold() for name in own
-    ):
-        return hive
-    return f"(FROM {plain} POSITIONAL JOIN (SELECT {keys} FROM {hive}))"
+def _partition(path: Path) -> dict[str, str | None]:
+    """DuckDB would also take keys from the folders above the source."""
+    parts = (map(unquote, part.split("=", 1)) for part in path.parent.parts if "=" in part[1:])
+    return {key: None if value in _NO_VALUE else value for key, value in parts}
+
+
+def _with_partitions(files: str, own: list[str], added: dict[str, list[str | None]], paths: list[Path]) -> str:
+    """The files' `own` columns, and those `added` by folders, each with a value for each file."""
+    place, options = "file_index + 1", ""
+    if "file_index" in map(str.casefold, own):  # which then hides DuckDB's
+        place = f'list_position([{", ".join(literal(str(path)) for path in paths)}], "lpt file")'
+        options = ", filename = 'lpt file'"
+    columns = list(map(quote, own))
+    for key, values in added.items():
+        kind = "BIGINT" if all(re.fullmatch("0|-?[1-9][0-9]{0,17}", value or "0") for value in values) else "VARCHAR"
+        listed = ", ".join("NULL" if value is None else literal(value) for value in values)
+        columns.append(f"([{listed}]::{kind}[])[({place})::BIGINT] AS {quote(key)}")
+    return f"(SELECT {', '.join(columns)} FROM read_parquet([{files}], {_OPTIONS}{options}))"
 
 
 def _partly_present(connection: duckdb.DuckDBPyConnection, files: str, own: list[str]) -> str | None:

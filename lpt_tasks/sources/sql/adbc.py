@@ -20,6 +20,8 @@ _REFUSALS = re.compile(
 )
 # The classes of SQLSTATE for a lost connection, a conflict, a lack of resources, a lock, and a shutdown or timeout.
 _PASSING = ("08", "40", "53", "55P03", "57", "58")
+# An error among the rows has no code either. The server calls the end of a connection FATAL.
+_BAD_DATA = re.compile(r"ERROR:\s+(?!\s|canceling|deadlock|out of|could not (?:serialize|write|read|extend))")
 _READ_ONLY = "25006"
 _DRIVERS_WORDS = re.compile(
     r"^.*?(?:ERROR|FATAL):\s+|^.*connection to server .*? failed: |^.*\[libpq\] (?:Failed to [^:]*: )?"
@@ -64,7 +66,8 @@ def transaction(address: Address, doing: str, wait: float, *, read_only: bool) -
         state, why = getattr(error, "sqlstate", None), _cause(address, error)
         if state == _READ_ONLY and read_only:
             raise InputError(WRITES) from None
-        if state.startswith(_PASSING) if state else isinstance(error, dbapi.OperationalError | OSError):
+        is_cut = isinstance(error, dbapi.OperationalError | OSError) and not _BAD_DATA.search(str(error))
+        if state.startswith(_PASSING) if state else is_cut:
             raise UnreachableError(f"{doing} was cut off at {address.shown}: {why}.") from None
         raise InputError(f"{doing} failed: {why}.") from None
     finally:

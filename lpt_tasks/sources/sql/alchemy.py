@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from types import SimpleNamespace
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 
 _FILES = ("http", "https", "ftp", "sftp", "file", "s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "hdfs")
 _MYSQL = ("mysql", "mariadb")
+_FLOAT, _BIT = 4, 16  # MySQL's codes of types
 # How a transaction is kept from writing. In any other database it is only never committed.
 _READ_ONLY = {
-    **dict.fromkeys(_MYSQL, ("SET time_zone = '+00:00'", "START TRANSACTION READ ONLY")),
+    **dict.fromkeys(_MYSQL, ("START TRANSACTION READ ONLY",)),
     **dict.fromkeys(("postgresql", "redshift", "cockroachdb", "oracle"), ("SET TRANSACTION READ ONLY",)),
     "sqlite": ("PRAGMA query_only = true",),
 }
@@ -46,7 +47,8 @@ class _Session(Session):
             sql, execution_options={"stream_results": True, "no_parameters": True}
         )
         self._cursor = result.cursor
-        description = [(name,) for name in result.keys()]  # noqa: SIM118 (it is no dictionary)
+        kinds = (column[1:] for column in result.cursor.description)
+        description = [(name, *kind) for name, kind in zip(result.keys(), kinds, strict=True)]
         return SimpleNamespace(description=description, fetchall=result.fetchall, fetchmany=result.fetchmany)
 
     def abandon(self) -> None:
@@ -84,9 +86,17 @@ class _Session(Session):
             columns = self._inspector.get_columns(relation.name, relation.schema)
         return [column["name"] for column in columns if isinstance(column["type"], Enum)]
 
-    def numbered(self, rows: str, key: str) -> tuple[str, str]:
+    def exact(self, column: str, description: Sequence[Any]) -> str:
+        """MySQL sends a FLOAT rounded to six digits, and a BIT(1) as a byte."""
+        if self._connection.dialect.name not in _MYSQL:
+            return column
+        is_flag = description[1] == _BIT and description[3] == 1
+        return f"({column} + 0e0)" if description[1] == _FLOAT or is_flag else column
+
+    def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
         if key or self._connection.dialect.name not in _MYSQL:
-            return super().numbered(rows, key)
+            return super().numbered(rows, key, is_table)
+        rows += " USE INDEX ()" * is_table  # an index has an order of its own
         return "@lpt_place := @lpt_place + 1", f"{rows}, (SELECT @lpt_place := 0) zero"  # its window would shuffle them
 
     def first(self, select: str, rows: int) -> str:
@@ -123,6 +133,8 @@ class AlchemySource(SQLSource):
                     raise InputError(f"The database refused {shown}: {why}.") from None
                 raise UnreachableError(f"The database did not answer at {shown}: {why}.") from None
             try:
+                if engine.dialect.name in _MYSQL and self.settings.query is None:  # a query keeps the user's zone
+                    connection.exec_driver_sql("SET time_zone = '+00:00'")
                 for statement in _READ_ONLY.get(engine.dialect.name, ()):
                     connection.exec_driver_sql(statement)
                 session = _Session(connection)

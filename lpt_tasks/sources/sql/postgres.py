@@ -55,6 +55,15 @@ class _Session(Session):
     def relations(self, table: str | None) -> list[Relation]:
         return [Relation(*row) for *row, is_part in self.run(_RELATIONS).fetchall() if table or not is_part]
 
+    def readable(self, relation: Relation) -> str:
+        name = self.name_of(relation)
+        listed = self.run(
+            "SELECT attname::text, has_column_privilege(attrelid, attnum, 'SELECT') FROM pg_attribute "
+            f"WHERE attrelid = {literal(name)}::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum"
+        ).fetchall()
+        allowed = [self.quote(column) for column, is_allowed in listed if is_allowed]
+        return f"(SELECT {', '.join(allowed)} FROM {name})" if 0 < len(allowed) < len(listed) else name
+
     def key_of(self, relation: Relation) -> list[str]:
         listed = self.run(
             "SELECT attname::text FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY(indkey) "
@@ -84,6 +93,11 @@ class _Session(Session):
             columns[name] = _SELECT.get(kind, "{0}::text").format(alias)
             self._kinds[columns[name]] = kind
         return rows, columns
+
+    def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
+        if is_table and not key:
+            self.run("SET LOCAL enable_indexonlyscan = off")  # an index has an order of its own
+        return super().numbered(rows, key, is_table)
 
     def among(self, numbers: str) -> str:
         return f"IN (SELECT unnest('{{{numbers}}}'::int8[]))"

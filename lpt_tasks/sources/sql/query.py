@@ -8,7 +8,7 @@ from ...core.errors import InputError
 
 NOT_A_SELECT = "The query must be a single SELECT."
 WRITES = "The query must only read, and this one writes."
-_QUOTED = r"""'(?:{escape}[^'])*'|"[^"]*"|`[^`]*`|(\$\w*\$).*?\1"""
+_QUOTED = r"""\b[eE]'(?:\\.|[^'\\])*'|\[[\w ]+\]|'(?:{escape}[^'])*'|"[^"]*"|`[^`]*`|(\$\w*\$).*?\1"""
 _COMMENT = r"--[^\n]*|/\*(?!M?!).*?\*/"
 _WRITING = re.compile(r"\b(?:insert\s+into|delete\s+from|merge\s+into|update\s+\S+(?:\s+\w+){0,2}\s+set|into)\b", re.I)
 
@@ -19,7 +19,7 @@ def as_subquery(query: str, *, backslashes: bool = False) -> str:
     With `backslashes`, one escapes the next character in a string.
     """
     parts = re.compile(_QUOTED.format(escape=r"\\.|" * backslashes) + "|" + _COMMENT, re.S)
-    bare = parts.sub(lambda found: ("_" if found[0][0] in "'\"`$" else " ") * len(found[0]), query).rstrip("; \t\r\n")
+    bare = parts.sub(lambda found: (" " if found[0][0] in "-/" else "_") * len(found[0]), query).rstrip("; \t\r\n")
     if ";" in bare or not re.match(r"[\s(]*(?:select|with|values|table)\b", bare, re.I):
         raise InputError(NOT_A_SELECT)
     if _WRITING.search(bare):

@@ -32,6 +32,10 @@ class Session(ABC):
     def name_of(self, relation: Relation) -> str:
         return ".".join(map(self.quote, filter(None, (relation.schema, relation.name))))
 
+    def readable(self, relation: Relation) -> str:
+        """Its name, or a query in brackets for those of its columns that we may read."""
+        return self.name_of(relation)
+
     def key_of(self, relation: Relation) -> list[str]:
         """The columns of its primary key."""
         return []
@@ -43,14 +47,18 @@ class Session(ABC):
     def columns(self, rows: str) -> tuple[str, dict[str, str]]:
         """For a table's name or a query in brackets: what can follow FROM, and each column's name with its SQL."""
         described = self.run(f"SELECT * FROM {rows} q WHERE 1 = 0")
-        names = [column[0] for column in described.description]
+        columns = {column[0]: self.exact(f"q.{self.quote(column[0])}", column) for column in described.description}
         described.fetchall()
-        return f"{rows} q", {name: f"q.{self.quote(name)}" for name in names}
+        return f"{rows} q", columns
+
+    def exact(self, column: str, description: Sequence[Any]) -> str:
+        """The SQL under which a column arrives with its whole value."""
+        return column
 
     def first(self, select: str, rows: int) -> str:
         return f"{select} LIMIT {rows}"
 
-    def numbered(self, rows: str, key: str) -> tuple[str, str]:
+    def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
         """The SQL for a row's place from 1, in the order of the `key` or else as stored; and what follows FROM."""
         return f"ROW_NUMBER() OVER (ORDER BY {key or '(SELECT 0)'})", rows
 

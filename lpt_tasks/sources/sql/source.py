@@ -32,7 +32,7 @@ class SQLSource(Source):
         query = None if settings.query is None else as_subquery(settings.query, backslashes=self.backslashes)
         with self.session() as session:
             self._relation = None if query else self._find(session, settings.table)
-            self._rows = session.name_of(self._relation) if self._relation else str(query)
+            self._rows = session.readable(self._relation) if self._relation else str(query)
             rows, columns = session.columns(self._rows)
             self.columns, self.all_rows = list(columns), _count(session, rows)
         part = self._relation.label if self._relation else " ".join(str(settings.query).split())
@@ -72,8 +72,9 @@ class SQLSource(Source):
         """A sample is chosen in the database, by the rows' places in the order of the primary key, or as stored."""
         if self.settings.sample is None or (positions := self.pick(_count(session, rows))) is None:
             return [_select(wanted, rows)]
-        key = ", ".join(columns[name] for name in session.key_of(self._relation)) if self._relation else ""
-        number, rows = session.numbered(rows, key)
+        names = session.key_of(self._relation) if self._relation else []
+        key = ", ".join(columns[name] for name in names) if {*names} <= columns.keys() else ""
+        number, rows = session.numbered(rows, key, bool(self._relation and not self._relation.is_view))
         numbered = _select([*wanted, number], rows)
         kept, place = ", ".join(f"c{i}" for i in range(len(wanted))), f"c{len(wanted)}"
         parts = (positions[start : start + _MOST_POSITIONS] + 1 for start in range(0, len(positions), _MOST_POSITIONS))

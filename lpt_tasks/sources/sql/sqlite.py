@@ -27,6 +27,9 @@ class _Session(Session):
         listed = "SELECT name, type FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'"
         return [Relation("", "main", name, kind == "view", True) for name, kind in sorted(self.run(listed))]
 
+    def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
+        return super().numbered(rows + " NOT INDEXED" * is_table, key, is_table)  # an index has an order of its own
+
 
 class SQLiteSource(SQLSource):
     @staticmethod

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
@@ -13,6 +14,7 @@ import polars as pl
 
 _DIGITS = 38  # that a decimal holds
 _BINARY = "<binary>"  # stands for a value that is never tested
+_THREE_DECIMALS = r"\.[0-9]{3}$"  # a float gets a fourth, or among text 1.125 could be read as 1125
 _NO_DATE = "0000-00-00"  # MySQL's
 
 
@@ -68,7 +70,7 @@ def _text(value: object) -> str:
         return json.dumps(value, default=str)
     if isinstance(value, bytes):
         return _BINARY
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return re.sub(_THREE_DECIMALS, r"\g<0>0", str(value).removesuffix(".0")) if isinstance(value, float) else str(value)
 
 
 def _alike(first: pl.Series, second: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -90,4 +92,5 @@ def _alike(first: pl.Series, second: pl.Series) -> tuple[pl.Series, pl.Series]:
 def _as_text(series: pl.Series) -> pl.Series:
     if series.dtype.is_nested():
         return pl.repeat(_BINARY, len(series), eager=True)
-    return series.cast(pl.String).str.strip_suffix(".0") if series.dtype.is_float() else series.cast(pl.String)
+    text = series.cast(pl.String)
+    return text.str.strip_suffix(".0").str.replace(_THREE_DECIMALS, "${0}0") if series.dtype.is_float() else text

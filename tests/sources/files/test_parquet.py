@@ -32,3 +32,12 @@ def test_names_that_differ_only_in_case_stay_apart(tmp_path, files):
     for i in range(files):
         table.write_parquet(tmp_path / f"{i}.parquet")
     assert opened(tmp_path / "*.parquet").read(["T", "t", "T_1"]).equals(pl.concat([table] * files)["T", "t", "T_1"])
+
+
+@pytest.mark.parametrize("own", ["x", "file_index"])
+def test_partitions_come_only_from_folders_within_the_source_at_any_depth(tmp_path, own):
+    for i, place in enumerate(["day=1/my%20key=a", "day=2"]):
+        (folder := tmp_path / "day=0" / "export" / place).mkdir(parents=True)
+        pl.DataFrame({own: [i + 5]}).write_parquet(folder / "f.parquet")
+    source = opened(tmp_path / "day=0" / "export")
+    assert source.read(source.columns).to_dict(as_series=False) == {own: [5, 6], "day": [1, 2], "my key": ["a", None]}

@@ -147,3 +147,28 @@ def test_a_sqlite_file_is_sampled_never_written_and_waited_for(tmp_path):
         connection.execute("BEGIN EXCLUSIVE")
         with pytest.raises(LockedError):
             open_source(SourceSettings(source=path), wait=0)
+
+
+def test_an_index_does_not_change_a_sample(server, shop):
+    before = opened(server.url(shop), sample=50).read(["column_0"])
+    server.sql(shop, "CREATE INDEX by_value ON t (column_0)")
+    assert opened(server.url(shop), sample=50).read(["column_0"]).equals(before)
+
+
+def test_nor_does_one_in_sqlite(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "a.db")) as connection, connection:
+        connection.execute("CREATE TABLE t (x, padding TEXT)")
+        connection.executemany("INSERT INTO t VALUES (?, 'p')", TABLE["column_0",].rows())
+        connection.execute("CREATE INDEX by_value ON t (x)")
+    source = opened(path, sample=50)
+    assert source.read(["x"])["x"].equals(source.read(["x", "padding"])["x"])
+
+
+def test_postgres_tells_bad_data_from_a_lost_connection_and_reads_the_columns_it_may(postgres):
+    postgres.load(name := postgres.new_database(), "t", TABLE)
+    with pytest.raises(InputError, match="division by zero"):
+        opened(postgres.url(name), query="SELECT n, 1 / (n - 15000) AS y, E'it\\'s; ok' AS s FROM t").read(["n", "y"])
+    postgres.sql(name, "CREATE ROLE narrow LOGIN PASSWORD 'p'")
+    postgres.sql(name, "GRANT SELECT (n, column_1) ON t TO narrow")
+    source = opened(postgres.url(name, "p", "narrow"))
+    assert source.read(source.columns).equals(TABLE["column_1", "n"])

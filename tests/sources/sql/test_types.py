@@ -111,3 +111,20 @@ def test_sqlite_mixed_types_are_read_as_text_is_however_they_fall_into_batches(t
     )
     assert treated(tmp_path / "a.db") == treated(f"sqlite:///{tmp_path}/a.db") == twin
     assert twin["marked"][2] == [1, 2.5, None, 4]
+
+
+def test_mariadb_floats_keep_every_digit_and_a_bit_is_a_flag(mariadb):
+    name = mariadb.new_database()
+    mariadb.sql(name, "CREATE TABLE t (f FLOAT, b BIT(1))")
+    mariadb.sql(name, "INSERT INTO t VALUES (1234567, 1), (1234568, 0)")
+    for settings in ({}, {"query": "SELECT * FROM t"}):
+        assert table_of(mariadb.url(name), **settings) == {"f": [1234567, 1234568], "b": [1, 0]}
+
+
+@pytest.mark.parametrize("batch", [1, 1000])
+def test_a_sqlite_float_among_text_is_never_read_as_thousands(tmp_path, monkeypatch, batch):
+    monkeypatch.setattr("lpt_tasks.sources.sql.session._BATCH_CELLS", batch)
+    with closing(sqlite3.connect(tmp_path / "a.db")) as connection, connection:
+        connection.execute("CREATE TABLE t (e REAL)")
+        connection.executemany("INSERT INTO t VALUES (?)", [(1.125,), (2.375,), (950,), ("",)])
+    assert table_of(tmp_path / "a.db") == {"e": [1.125, 2.375, 950, None]}
