@@ -53,7 +53,8 @@ def flop(frame: pl.DataFrame) -> Any:
     import flopsearch
 
     data = frame.to_numpy().astype(float)
-    return _named(flopsearch.flop((data - data.mean(0)) / data.std(0), 2.0, restarts=20), frame)
+    noise = 1e-4 * np.random.default_rng(0).standard_normal(data.shape)  # it fails on columns that are exact sums
+    return _named(flopsearch.flop((data - data.mean(0)) / data.std(0) + noise, 2.0, restarts=20), frame)
 
 
 def pcmci_plus(frame: pl.DataFrame) -> Any:

@@ -48,8 +48,7 @@ def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: i
             graph.settled.add(edge)
         else:
             graph.release(edge)
-    budget = len({name for edge in graph.open for name in edge}) * min(max(_ROWS // rows, 1), _MOST_TESTS)
-    yield from _further_tests(graph, sketch, budget, ordered)
+    yield from _further_tests(graph, sketch, min(max(_ROWS // rows, 1), _MOST_TESTS), ordered)
     if ordered and (doubts := _second_opinions(graph, sketch, parents)):
         graph.settled -= {(a, b) for a, b, _ in doubts}
         yield doubts
@@ -101,14 +100,14 @@ def _neighbours(graph: Graph, sketch: Sketch, edge: Pair) -> list[str]:
 
 
 def _second_opinions(graph: Graph, sketch: Sketch, parents: Parents) -> list[Triple]:
-    """Tests of edges beside which the score is not to be trusted.
+    """Tests of those edges that were settled at once, and beside which the score is not to be trusted.
 
     It cannot compare a category's place in the order with a number's, and it misses what two causes do only together.
     Either way a common cause may be missing from the parents.
     """
     proposed, triples = {pair(a, b) for b in parents for a in parents[b]}, list[Triple]()
     coded = {sketch.names[c] for c in sketch.codes}
-    for edge in sorted({*graph.edges} & proposed - graph.known.required):
+    for edge in sorted(graph.held):
         pool, tried = _neighbours(graph, sketch, edge), graph.answers[edge]
         used = set[str]().union(*tried)
         sets = set[Given]()
@@ -122,13 +121,16 @@ def _second_opinions(graph: Graph, sketch: Sketch, parents: Parents) -> list[Tri
     return triples
 
 
-def _further_tests(graph: Graph, sketch: Sketch, budget: int, doubting: bool) -> Questions:
+def _further_tests(graph: Graph, sketch: Sketch, each: int, doubting: bool) -> Questions:
+    """`each` tests for every column that has an open edge. Where that is one, a round in vain ends the doubting."""
+    budget = each * len({name for edge in graph.open for name in edge})
     for _ in range(_ROUNDS):
         hopes = {edge: hope for edge in graph.open if budget and (hope := _next_set(graph, sketch, edge, doubting))}
         if not (chosen := sorted(hopes, key=lambda edge: (hopes[edge], edge))[: (budget + 1) // 2]):
             return
         budget -= len(chosen)
         yield [(*edge, hopes[edge][1]) for edge in sorted(chosen)]
+        doubting &= each > 1 or not all(map(graph.has, chosen))
 
 
 def _next_set(graph: Graph, sketch: Sketch, edge: Pair, doubting: bool) -> tuple[float, Given] | None:

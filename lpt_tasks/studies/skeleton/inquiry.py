@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr, ndtri
 
+from ...columns.structure import INDEPENDENT
 from ...core.results import BATCH_SCHEMA, Triple
 from ...core.seeds import stream
-from ...core.threads import one_blas_thread
+from ...core.threads import in_threads, one_blas_thread
 from ...engine.batches import Batch, Family
 from ...engine.deadline import Deadline
 from ...engine.workspace import Workspace
@@ -20,7 +21,7 @@ from .graph import Answer, Graph, Questions
 from .guide.order import best_order
 from .guide.sketch import Sketch
 from .guided import Parents, guided
-from .knowledge import pair
+from .knowledge import Pair, pair
 from .pc import pc_stable
 from .scope import Scope
 from .settings import SkeletonSettings
@@ -31,6 +32,7 @@ _SKETCH_ROWS = 20_000
 _CLEAR = 6.4  # standard errors of a trial. It is likely to show beyond doubt an effect that is so large in the sketch.
 _SURE = 2.0  # standard errors past the level, at which a test would hardly miss an effect
 _REAL_TRIALS = 10
+_MOST_REAL_CELLS = 2_000_000
 _MOST_REHEARSED = 100_000  # tests; a rehearsal of more would itself be a long wait
 
 
@@ -56,6 +58,7 @@ class Inquiry:
         self.finished, self.hurried = True, False
         self._answers: dict[Triple, Answer] = {}
         self._parents: Parents | None = None
+        self._rows = len(workspace.rows_of(subset))
 
     @cached_property
     def sketch(self) -> Sketch:
@@ -65,10 +68,19 @@ class Inquiry:
                 self.scope.columns, np.sort(stream(self.settings.seed, "sketch").permutation(rows)[:_SKETCH_ROWS])
             )
 
+    @cached_property
+    def _plain(self) -> pl.DataFrame:
+        """For a rehearsal, each pair's first test if clusters or time may matter, which the sketch cannot see."""
+        scope, tables = self.scope, [self.tests.clear()]
+        if scope.dependence != INDEPENDENT and self._rows * len(scope.columns) <= _MOST_REAL_CELLS:
+            triples = [self._in_full((*edge, ())) for edge in self._new_graph().open]
+            tables += in_threads(self.workspace.run, self._batches(triples, self.subset), self.workspace.workers)
+        return pl.concat(tables)
+
     def questions(self, graph: Graph) -> Questions:
         if self.settings.search == "pc":
             return pc_stable(graph)
-        return guided(graph, self.sketch, lambda: self._propose(graph), len(self.workspace.rows_of(self.subset)))
+        return guided(graph, self.sketch, lambda: self._propose(graph), self._rows)
 
     def ask(self, questions: Questions) -> Rounds[None]:
         """Answer round after round, until there are no more or the time is up."""
@@ -80,7 +92,7 @@ class Inquiry:
             asked = [self._in_full(triple) for triple in triples]
             new = sorted(set(asked) - self._answers.keys())
             trials = yield from self._run(*self._trial(new))
-            self._keep(trials.filter(pl.col("p_value") <= self.graph.beyond_doubt))
+            self._keep(self._enough(trials))
             self._keep((yield from self._run([triple for triple in new if triple not in self._answers], self.subset)))
             for triple, in_full in zip(triples, asked, strict=True):
                 if in_full in self._answers:
@@ -93,6 +105,7 @@ class Inquiry:
     def rehearse(self) -> list[Batch]:
         """The batches that the search would run if the sketch's answers were the tests'."""
         graph, batches, count = self._new_graph(), list[Batch](), 0
+        real = {(x, y, tuple(given)): p for x, y, given, p in self._plain["x", "y", "given", "p_value"].iter_rows()}
         share: float | None = None  # of the trials that are enough
         for triples in self.questions(graph):
             asked = sorted(set(map(self._in_full, triples)))
@@ -106,8 +119,9 @@ class Inquiry:
             if (count := count + sum(bool(given) for *_, given in triples)) > _MOST_REHEARSED:
                 break
             for triple in triples:
-                p_value = max(float(ndtr(-self.sketch.relation(*self._in_full(triple)))), 1e-300)
-                graph.record(triple, Answer(p_value, self.sketch.effect(*self._in_full(triple))))
+                in_full = self._in_full(triple)
+                p_value = real.get(in_full) or max(float(ndtr(-self.sketch.relation(*in_full))), 1e-300)
+                graph.record(triple, Answer(p_value, self.sketch.effect(*in_full)))
         return batches
 
     def _new_graph(self) -> Graph:
@@ -118,10 +132,19 @@ class Inquiry:
             return self._parents
         unrelated = {edge for edge in graph.answers if graph.p_values(edge).get((), 0) > graph.alpha}
         rng, scope = stream(self.settings.seed, "order"), self.scope
-        parents = best_order(self.sketch, scope.children, scope.known, unrelated, rng, lambda: self.deadline.passed)
+        inflation = _inflation(self.tests if graph is self.graph else self._plain, self.sketch.rows / self._rows)
+        parents = best_order(
+            self.sketch, scope.children, scope.known, unrelated, inflation, rng, lambda: self.deadline.passed
+        )
         if graph is self.graph:  # a rehearsal must not decide the search
             self._parents, self.hurried = parents, self.deadline.passed
         return parents
+
+    def _enough(self, trials: pl.DataFrame) -> pl.DataFrame:
+        """Those beyond doubt, and those of pairs unrelated on all rows, which only a clear effect brings back."""
+        graph = self.graph
+        apart = [graph.p_values(edge).get((), 0) > graph.alpha for edge in trials["x", "y"].rows()]
+        return trials.filter((pl.col("p_value") <= graph.beyond_doubt) | pl.Series(apart, dtype=pl.Boolean))
 
     def _in_full(self, triple: Triple) -> Triple:
         a, b, given = triple
@@ -151,6 +174,16 @@ class Inquiry:
         self.tests = pl.concat([self.tests, tests])
         for x, y, given, p_value, effect in _without_weak_tests(tests, plain, self.settings.alpha).iter_rows():
             self._answers[x, y, tuple(given)] = Answer(p_value, effect or 0.0)
+
+
+def _inflation(tests: pl.DataFrame, share: float) -> dict[Pair, float]:
+    """For each effect that allowed for clusters or time, its variance as a multiple of that on independent rows.
+
+    It is for a `share` of the rows, in which each cluster is so much smaller.
+    """
+    ratio = (share * (pl.col("n") * pl.col("effect_se") ** 2 - 1) + 1).clip(1)
+    rows = tests.filter(pl.col("structure").is_not_null()).select("x", "y", ratio).drop_nulls()
+    return {pair(x, y): times for x, y, times in rows.iter_rows()}
 
 
 def _without_weak_tests(tests: pl.DataFrame, plain: pl.DataFrame, alpha: float) -> pl.DataFrame:

@@ -177,3 +177,10 @@ def test_the_order_of_rows_changes_only_rounding(rows, method):
     )
     first, second = (screen(t, given="z", method=method).sort("x", "y") for t in (table, table.reverse()))
     assert first["p_value"].to_list() == pytest.approx(second["p_value"].to_list(), rel=1e-3)
+
+
+def test_a_category_that_two_given_ones_determine_fails_no_test():
+    rng = np.random.default_rng(0)
+    u, v = rng.integers(3, size=(2, 1000))
+    table = {"u": u, "v": v, "sum": np.array(list("abcde"))[u + v], "y": rng.normal(size=1000)}
+    assert screen(table, x="y", y="sum", given=["u", "v"])["status"].to_list() == ["determined"]

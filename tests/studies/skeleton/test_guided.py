@@ -165,3 +165,11 @@ def test_a_species_is_told_by_its_petals():
 
     table = load_iris(as_frame=True).frame
     assert skeleton(table, target="target", categorical="target").edges["x"][0].startswith("petal")
+
+
+def test_columns_of_a_few_days_are_not_each_others_parents_by_chance():
+    rng = np.random.default_rng(0)
+    day = rng.integers(60, size=6000)
+    table = {f"w{i}": values[day] for i, values in enumerate(rng.normal(size=(10, 60)))}
+    found = skeleton(table | {"day": day}, cluster="day", alpha=0.001)
+    assert (found.edges.height <= 1, found.tests.height <= 50) == (True, True)  # 45 pairs; two edges: 1 in 1,000

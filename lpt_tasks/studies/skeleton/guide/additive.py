@@ -11,7 +11,7 @@ from ....core.jit import kernel
 from .sketch import Sketch, features_of, log_determinant
 
 # In units of BIC's log(n): the price of a term's first coefficient, and of each further one.
-_FIRST, _FURTHER = 2.0, 1.0
+FIRST_PRICE, _FURTHER_PRICE = 2.0, 1.0
 
 
 def additive_parents(sketch: Sketch, child: int, candidates: Ints, extra: Floats, most: int) -> tuple[float, list[int]]:
@@ -64,7 +64,7 @@ def _select(
 
 @kernel
 def _penalty(coefficients: int, extra: float) -> float:
-    return extra + _FIRST + _FURTHER * (coefficients - 1) if coefficients else 0.0
+    return extra + FIRST_PRICE + _FURTHER_PRICE * (coefficients - 1) if coefficients else 0.0
 
 
 @kernel

@@ -6,14 +6,14 @@ order and searching again, as in FLOP (Wienöbst et al., 2025).
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, partial
 from itertools import takewhile
 
 import numpy as np
 
 from ..knowledge import Knowledge, Pair, pair
-from .additive import additive_parents
+from .additive import FIRST_PRICE, additive_parents
 from .sketch import UNRELATED, Sketch
 from .tables import Tables
 
@@ -47,12 +47,14 @@ def best_order(
     children: Collection[str],
     known: Knowledge,
     unrelated: Collection[Pair],
+    inflation: Mapping[Pair, float],
     rng: np.random.Generator,
     hurry: Callable[[], bool],
 ) -> dict[str, list[str]]:
     """The parents of each of `children`, in the order found. Any other column comes before them all.
 
-    `unrelated` pairs showed no relation by themselves. The search ends early once `hurry` says so.
+    `unrelated` pairs showed no relation by themselves. Where rows repeat each other's evidence on a pair, its price
+    grows by the `inflation` of its variance. The search ends early once `hurry` says so.
     """
     names = sketch.names
     movable = [c for c, name in enumerate(names) if name in children]
@@ -65,6 +67,9 @@ def best_order(
 
     tables = Tables(sketch.codes)
 
+    def extra(edge: Pair) -> float:
+        return (FIRST_PRICE + _HIDDEN * (edge in unrelated)) * inflation.get(edge, 1) - FIRST_PRICE
+
     @cache
     def fit(child: int, earlier: frozenset[int]) -> tuple[float, list[int]]:
         allowed = [k for k in sorted(earlier) if not known.later(names[k], names[child])]
@@ -72,7 +77,7 @@ def best_order(
         return choose(
             child,
             np.array(allowed, np.int64),
-            np.array([_HIDDEN * (pair(names[child], names[k]) in unrelated) for k in allowed], np.float64),
+            np.array([extra(pair(names[child], names[k])) for k in allowed], np.float64),
         )
 
     def moved(order: list[int], column: int) -> list[int]:
