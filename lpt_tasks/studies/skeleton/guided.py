@@ -12,13 +12,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from ...core.results import Triple
 from .graph import Given, Graph, Questions
+from .guide.order import predictors
 from .guide.sketch import UNRELATED, Sketch
 from .knowledge import Pair, pair
 
 Parents = Mapping[str, Sequence[str]]  # in the order of the columns; one that is missing comes before them all
 Candidates = list[tuple[float, Given]]  # sets, each with the relation that the sketch shows given it
 
-_FAINT = 0.1  # an effect that a slightly wrong model of the parents could leave
+FAINT = 0.1  # an effect that a slightly wrong model of the parents could leave
 _ROUNDS = 10  # of further tests
 # For each column that has an open edge, further tests may read this many rows, in at least 1 and at most 20 tests.
 _ROWS, _MOST_TESTS = 70_000, 20
@@ -44,11 +45,15 @@ def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: i
         raise
     for edge in sorted(graph.held):
         p_value, effect = graph.answers[edge][sets[edge]]
-        if (p_value or 1) <= graph.beyond_doubt and abs(effect) >= _FAINT:
+        if (p_value or 1) <= graph.beyond_doubt and abs(effect) >= FAINT:
             graph.settled.add(edge)
         else:
             graph.release(edge)
-    yield from _further_tests(graph, sketch, min(max(_ROWS // rows, 1), _MOST_TESTS), ordered)
+    each = min(max(_ROWS // rows, 1), _MOST_TESTS)
+    if ordered:
+        yield from _further_tests(graph, sketch, each, doubting=True)
+    else:
+        yield from _from_both_ends(graph, sketch, next(iter(parents)), each)
     if ordered and (doubts := _second_opinions(graph, sketch, parents)):
         graph.settled -= {(a, b) for a, b, _ in doubts}
         yield doubts
@@ -71,10 +76,10 @@ def _given_parents(graph: Graph, sketch: Sketch, parents: Parents) -> dict[Pair,
 
 def _around_one(graph: Graph, sketch: Sketch, parents: Parents) -> dict[Pair, Given]:
     """The few of a target's predictors that explain another column, if any do. A last step judges the rest."""
-    [predictors], choices = parents.values(), {}
+    [chosen], choices = parents.values(), {}
     graph.cut_short |= not graph.depth and len(graph.open) > 1
     for edge in graph.open:
-        sets = candidates(sketch, edge, usable(graph, sketch, edge, predictors), graph.depth)
+        sets = candidates(sketch, edge, usable(graph, sketch, edge, chosen), graph.depth)
         choices[edge] = _best([each for each in sets if _explains(graph, sketch, edge, *each)])
     return _shared(choices)
 
@@ -121,7 +126,29 @@ def _second_opinions(graph: Graph, sketch: Sketch, parents: Parents) -> list[Tri
     return triples
 
 
-def _further_tests(graph: Graph, sketch: Sketch, each: int, doubting: bool) -> Questions:
+def _from_both_ends(graph: Graph, sketch: Sketch, target: str, each: int) -> Questions:
+    """Further tests around one column. What separates a consequence of its neighbours may be no neighbour of its own.
+
+    So a column is also tested given its own predictors: all of them if the target is not one, or else a few.
+    """
+    hopes = {edge: _next_set(graph, sketch, edge, doubting=False) for edge in graph.open}
+    yield [(*edge, hope[1]) for edge, hope in hopes.items() if hope and hope[0] < UNRELATED]
+    triples = []
+    for edge in graph.open:
+        [other] = {*edge} - {target}
+        own = predictors(sketch, other)
+        pool = usable(graph, sketch, edge, own)
+        if target not in own:
+            triples.append((*edge, tuple(sorted(sketch.strongest(other, pool, graph.depth)))))
+        elif (best := min(candidates(sketch, edge, pool, graph.depth), default=None)) and _explains(
+            graph, sketch, edge, *best
+        ):
+            triples.append((*edge, best[1]))
+    yield [(a, b, given) for a, b, given in triples if given not in graph.answers[a, b]]
+    yield from _further_tests(graph, sketch, each, doubting=False)
+
+
+def _further_tests(graph: Graph, sketch: Sketch, each: int, *, doubting: bool) -> Questions:
     """`each` tests for every column that has an open edge. Where that is one, a round in vain ends the doubting."""
     budget = each * len({name for edge in graph.open for name in edge})
     for _ in range(_ROUNDS):
@@ -139,7 +166,7 @@ def _next_set(graph: Graph, sketch: Sketch, edge: Pair, doubting: bool) -> tuple
     pool = set(_neighbours(graph, sketch, edge))
     nearest = max(p_values, key=p_values.__getitem__, default=())
     doubtful = doubting and any(
-        abs(tried[given].effect) < _FAINT or p > graph.beyond_doubt for given, p in p_values.items()
+        abs(tried[given].effect) < FAINT or p > graph.beyond_doubt for given, p in p_values.items()
     )
     found: Candidates = []
     if doubtful and len(tried) % 2:  # every other try stays close to the set that came nearest

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from .graph import Graph, Questions
 from .guide.sketch import UNRELATED, Sketch
-from .guided import candidates, usable
+from .guided import FAINT, candidates, usable
 from .knowledge import Pair, pair
 
 _RETURNS = 10  # dropped columns that may come back, one at a time
@@ -34,16 +34,19 @@ def _unexplained(graph: Graph, sketch: Sketch, target: str, returned: set[Pair])
     Two measures of one thing each explain the other, and one of them must stay.
     """
     members = graph.neighbours[target]
-    dropped = [
-        edge
-        for edge in graph.answers.keys() - returned
-        if not graph.has(edge)
-        and graph.p_values(edge).get((), 1) <= graph.beyond_doubt
-        and not {*(graph.deciding(edge) or ())} <= members
-    ]
+    reasons = {
+        name: graph.separators(edge) or [graph.deciding(edge) or ()]
+        for edge in graph.answers
+        for name in {*edge} - {target, *members}
+    }
+    # What remains went because of columns that, in the end, went because of it.
+    while sound := [name for name, sets in reasons.items() if any(reasons.keys().isdisjoint(given) for given in sets)]:
+        reasons = {name: sets for name, sets in reasons.items() if name not in sound}
+    edges = {pair(name, target) for name in reasons} - returned
+    dropped = [edge for edge in edges if graph.p_values(edge).get((), 1) <= graph.beyond_doubt]
     for edge in sorted(dropped, key=lambda edge: (-abs(graph.answers[edge][()].effect), edge)):
         sets = candidates(sketch, edge, usable(graph, sketch, edge, members), graph.depth)
-        if all(left > -ndtri(graph.beyond_doubt) for left, _ in sets):
+        if all(left > -ndtri(graph.beyond_doubt) and sketch.effect(*edge, given) >= FAINT for left, given in sets):
             return edge
     return None
 

@@ -173,3 +173,11 @@ def test_columns_of_a_few_days_are_not_each_others_parents_by_chance():
     table = {f"w{i}": values[day] for i, values in enumerate(rng.normal(size=(10, 60)))}
     found = skeleton(table | {"day": day}, cluster="day", alpha=0.001)
     assert (found.edges.height <= 1, found.tests.height <= 50) == (True, True)  # 45 pairs; two edges: 1 in 1,000
+
+
+def test_a_consequence_of_a_neighbour_is_separated_by_its_own_causes():
+    """Given `child` alone, `y` tells something about `other`, and so about `grandchild`."""
+    y, other, u, v = np.random.default_rng(0).normal(size=(4, 5000))
+    child = y + other + u
+    table = {"y": y, "other": other, "child": child, "grandchild": child + other + v}
+    assert edges(skeleton(table, target="y", alpha=0.001)) == {("child", "y")}

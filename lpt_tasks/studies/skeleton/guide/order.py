@@ -42,6 +42,13 @@ def _blanket(sketch: Sketch, child: int, pool: Sequence[int], most: int) -> list
         best, chosen = gain, parents
 
 
+def predictors(sketch: Sketch, name: str) -> list[str]:
+    """The columns that predict one best together."""
+    child = sketch.index[name]
+    pool = [c for c in range(len(sketch.names)) if c != child]
+    return [sketch.names[c] for c in _blanket(sketch, child, pool, _MOST_PARENTS)]
+
+
 def best_order(
     sketch: Sketch,
     children: Collection[str],
