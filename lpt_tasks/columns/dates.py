@@ -60,12 +60,25 @@ def microseconds(text: pl.Series, order: Order | None) -> pl.Series:
     if distinct.is_empty():
         return pl.Series(dtype=pl.Int64).extend_constant(None, len(text))
     tidy = distinct.str.to_lowercase().str.replace(_WEEKDAY, "").str.replace(r" (days?) \+", " $1 ")
-    parts = tidy.str.extract_groups(_MOMENT).struct.unnest()
+    parts = _first_days(tidy).str.extract_groups(_MOMENT).struct.unnest()
     days = parts["day"].drop_nulls().unique()
     since = _calendar_days(days, order).cast(pl.Float64).fill_null(_span_days(days))
     start = parts["day"].replace_strict(days, (since * _DAY).cast(pl.Int64), default=None, return_dtype=pl.Int64)
     result = start * _MICRO + parts.select(_clock()).to_series()
     return text.replace_strict(distinct, result, default=None, return_dtype=pl.Int64)
+
+
+def _first_days(text: pl.Series) -> pl.Series:
+    """The first day of quarters and weeks: 2025q2, q2 2025, 2025-w17 and 2025-04-21/2025-04-27."""
+    if not text.str.contains("[qw/]").any():
+        return text
+    text = text.str.replace(r"^([0-9]{4}-[0-9]{2}-[0-9]{2})/[0-9]{4}-[0-9]{2}-[0-9]{2}$", "$1")
+    for quarter in range(1, 5):
+        text = text.str.replace(
+            rf"^(?:([0-9]{{4}})[- ]?q{quarter}|q{quarter}[-/ ]([0-9]{{4}}))$", f"${{1}}${{2}}-{3 * quarter - 2}-1"
+        )
+    weeks = (text.str.extract(r"^([0-9]{4}-w[0-9]{2})$") + "-1").str.to_date("%G-w%V-%u", strict=False)
+    return weeks.cast(pl.String).fill_null(text)
 
 
 def _number(name: str) -> pl.Expr:

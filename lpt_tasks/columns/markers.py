@@ -33,9 +33,9 @@ _ODD_DAYS = (
     "9999-12-31",
 )
 _DATES = {(datetime.date.fromisoformat(day) - datetime.date(1970, 1, 1)).days: day for day in _ODD_DAYS}
-_LARGE = 30_000  # from here on lie the limits of integer types, and fill values such as 1e20
 _MOST_MARKERS = 3  # surveys use 997, 998 and 999 together
-_VERY_FAR, _SEVERAL_VALUES = 10, 10
+_VERY_FAR = 6  # times the range of the other values
+_ZONES = 14 * 3600  # seconds by which a local midnight can differ from that of UTC
 
 
 def without_declared(series: pl.Series, settings: ColumnSettings) -> pl.Series:
@@ -65,14 +65,18 @@ def _span(word: str, dtype: pl.DataType, settings: ColumnSettings) -> tuple[int,
                 return (moment // (_DAY * 10**6),) * 2 if re.search("[0-9]{4}", word) else None
             unit = _PER_SECOND[getattr(dtype, "time_unit", "ns")]
             start, length = moment * unit // 10**6, unit * (1 if ":" in word or dtype != pl.Datetime else _DAY)
-            return start, start + length - 1
+            slack = _ZONES * unit if dtype == pl.Datetime and moment // (_DAY * 10**6) in _DATES else 0
+            return start - slack, start + length - 1 + slack * (length > unit)
     return None
 
 
 def is_declared(values: Floats, missing: Iterable[str]) -> Bools:
     """Narrow floats, widened on the way here, hold a marker only as nearly as they can."""
     markers, present = missing_numbers(missing), values[np.isfinite(values)]
-    found = np.isin(values, markers)
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = np.isin(
+            values, [*markers, *(float(near) for near in np.array(markers, np.float32) if 0 < near % 1 < 1)]
+        )
     if markers and ((present != np.rint(present)) | (np.abs(present) > 2.0**63)).any():  # else they may be integers
         with np.errstate(over="ignore"):
             for narrow in (np.float32, np.float16):
@@ -85,7 +89,7 @@ def undeclared(column: Column, low: float, high: float) -> tuple[str, ...]:
     """The values at either end of a column that look like markers, as `missing` would name them."""
     found: list[str] = []
     for end, other, side in ((low, high, -1), (high, low, 1)):
-        if _spelled(end, column) or (not column.reason.startswith(MOMENTS) and not 0 <= end < _LARGE):
+        if _spelled(end, column) or not column.reason.startswith(MOMENTS):
             is_marked_twice = _spelled(other, column) and abs(other) > 9
             found += _far_out(column.take(column.values != other) if is_marked_twice else column, end, side)
     return tuple(found)
@@ -103,12 +107,15 @@ def _far_out(column: Column, end: float, side: int) -> list[str]:
     values = column.values
     count, words = int(np.count_nonzero(values == end)), list[str]()
     if (word := _spelled(end, column)) is None:  # any other value must repeat, and be very far from a measurement
-        if count < 3 or len(rest := np.unique(values[side * values < side * end])) < _SEVERAL_VALUES:
+        if count < 3 or not len(rest := values[side * values < side * end]):
             return []
-        gap = min(abs(end - rest[0]), abs(end - rest[-1]))
-        return [f"{end:.7g}" if np.float32(end) == end and end % 1 else f"{end:.15g}"] * bool(
-            gap > _VERY_FAR * np.ptp(rest)
-        )
+        least, most = rest.min(), rest.max()
+        if (
+            min(abs(end - least), abs(end - most)) <= _VERY_FAR * (most - least)
+            or not ((least < rest) & (rest < most)).any()
+        ):
+            return []
+        return [f"{end:.7g}" if np.float32(end) == end and end % 1 else f"{end:.15g}"]
     while word is not None and len(words) < _MOST_MARKERS:
         words.append(word)
         if not len(values := values[side * values < side * end]) or (span := np.ptp(values)) == 0:

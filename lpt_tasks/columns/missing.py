@@ -22,7 +22,9 @@ def trimmed(text: pl.Series, missing: Iterable[str]) -> pl.Series:
     text = text.str.strip_chars(_PADDING)
     if text.str.starts_with('="').any():  # as exports write values that a spreadsheet must not reformat
         text = text.str.replace(r'^="([^"]*)"$', "$1")
-    return nullify(text, text.is_in(["", *missing_words(missing)]))
+    return nullify(
+        text, text.is_in(["", *(word + sign for word in missing_words(missing) for sign in ("", "%", " %"))])
+    )
 
 
 def without_markers(text: pl.Series) -> pl.Series:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..core.arrays import Ints
+from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings, RowSettings
 from .convert import to_column
@@ -132,7 +132,9 @@ def _candidate(series: pl.Series, settings: ColumnSettings) -> Key | None:
     if probe.reason == MOMENTS or (probe.reason == NUMBERS and names_time(name, np.inf)):
         values = (column := _typed(series, settings)).values
         is_time = column.holds_dates or (
-            probe.reason == NUMBERS and names_time(name, np.fmax.reduce(values, initial=0))
+            probe.reason == NUMBERS
+            and names_time(name, np.fmax.reduce(values, initial=0))
+            and not _is_sum(name, values)
         )
         return _coded(name, pl.Series(values, nan_to_null=True), is_time=True) if is_time else None
     if not FEWEST_UNITS <= distinct <= 0.9 * len(series) or probe.skip == "free_text":
@@ -150,6 +152,11 @@ def _candidate(series: pl.Series, settings: ColumnSettings) -> Key | None:
         low in (0, 1) and high - low < distinct and np.nanmean(values) > 0.4 * high and distinct >= _FEWEST_LABELS
     )
     return _key(series, settings) if numbered and not _is_scale(name) else None
+
+
+def _is_sum(name: str, values: Floats) -> bool:
+    """A t is also a total or a temperature. Those thin out at both ends, and times fill their range."""
+    return name.casefold() == "t" and 2 * np.histogram(values[~np.isnan(values)], 3)[0][1] > np.sum(~np.isnan(values))
 
 
 def _is_scale(name: str) -> bool:

@@ -68,3 +68,8 @@ def test_two_digit_years_with_dashes_could_come_first():
 @pytest.mark.parametrize("text", [["25/04/2025", "04/25/2025"], ["2025-02-30", "2025-02-03", "2025-02-04"]])
 def test_contradictory_or_impossible_dates_are_not_guessed(text):
     assert typed(text).skip == "ambiguous"
+
+
+@pytest.mark.parametrize("text", ["2025Q2", "2025-Q2", "Q2 2025", "2025-04-01/2025-04-07"])
+def test_a_quarter_or_week_is_its_first_day(text):
+    assert typed([text, "2025-W01"]).values.tolist() == typed(["2025-04-01", "2024-12-30"]).values.tolist()

@@ -136,3 +136,10 @@ def test_periods_are_dates(frequency):
     periods = pd.Series(pd.period_range("2001-01-01", periods=40, freq=frequency)).shift()
     series = as_frame(pd.DataFrame({"when": periods}))["when"]
     assert series.to_list() == [None, *(period.start_time for period in periods[1:])]
+
+
+@pytest.mark.parametrize("frequency", ["Q", "W"])
+def test_periods_are_times_however_they_are_passed(frequency):
+    periods = pd.period_range("2000", periods=8, freq=frequency)
+    routes = (pd.Series(periods), periods, list(periods), periods.astype(str))
+    assert len({tuple(as_columns(route, "x", ColumnSettings())[0].values) for route in routes}) == 1

@@ -19,6 +19,9 @@ MOMENTS = [dt.datetime(2025, 1, 5, 10, 0, 0), dt.datetime(2025, 1, 5, 10, 0, 7)]
     [
         (pl.Series([1.5, 2.25, -999.9], dtype=pl.Float32), "-999.9"),
         (pl.Series(np.array([1.5, 2.25, -999.9], np.float16).astype(float)), "-999.9"),
+        (pl.Series([0.1, 0.7, float(np.float32(-999.9))]), "-999.9"),
+        (pl.Series(["5%", "7%", "-999%"]), "-999"),
+        (pl.Series([*MOMENTS, dt.datetime(1900, 1, 1)]).dt.replace_time_zone("Asia/Tokyo"), "1900-01-01"),
         (pl.Series([10**18 + 1, 10**18 + 2, -999]), "-999"),
         (pl.Series([10**18 + 1, 10**18 + 2, 10**18]), "1e18"),
         (pl.Series([1, 2, 255], dtype=pl.UInt8), "-1,255.0"),
@@ -59,6 +62,8 @@ NORMAL, INCOME = RNG.normal(20, 5, 200).tolist(), RNG.lognormal(10, 1, 200).toli
         (with_markers(INCOME, -99.0), ("-99",)),
         (with_markers([1, 2, 3, 4, 5] * 9, 98, 99), ("99", "98")),
         (with_markers(DAYS * 9, dt.date(9999, 12, 31)), ("9999-12-31",)),
+        (with_markers([1, 2, 3, 4, 5] * 9, -1000), ("-1000",)),
+        (with_markers(NORMAL, 255.0), ("255",)),
         (NORMAL, ()),
         (list(range(1, 100)) * 3, ()),
         (list(range(-9, 10)) * 3, ()),

@@ -19,7 +19,7 @@ from .layout import HEAD_ROWS, TAIL_ROWS, count_footnotes, find_header, layout_n
 from .number_style import as_floats, as_numbers, file_mark, settle_marks, with_fractions
 from .reader import Pick
 from .stacked import stack
-from .summaries import Summaries, could_be_total, find_summaries, label_pattern, labels_in
+from .summaries import KEY_COLUMNS, Summaries, could_have_totals, find_summaries, label_pattern, labels_in
 
 _DELIMITERS = "\t;|,"  # in a tie the rarer sign wins, because commas are also decimal marks
 _BATCH_CELLS = 2_000_000  # some 40 MB of text at a time
@@ -86,17 +86,16 @@ class DelimitedFile:
 
     def _summaries(self, labels: pl.DataFrame, body: list[list[str]], tail: list[str]) -> Summaries:
         """The sums take another pass over the file, which a long one gets only if there are signs of a summary."""
-        numeric = numeric_positions(body)
-        names = [name for name, i in self._positions.items() if i in numeric][
-            : max(_CHECKED_CELLS // (self.rows + 1), 3)
-        ]
+        numeric, most = numeric_positions(body), max(_CHECKED_CELLS // (self.rows + 1), 3)
+        names = [name for name, i in self._positions.items() if i in numeric][:most]
         if self.rows > _SURVEY_ROWS and labels.is_empty():
-            ends = [*islice(self._lines(), HEAD_ROWS), *tail]
-            some = as_numbers(self._parse(ends, names), self._mark, len(ends))
-            if not could_be_total(some[[0, -1]], some[1:-1]):
+            ends = [*islice(self._lines(), HEAD_ROWS)], tail
+            if not could_have_totals(*(as_numbers(self._parse(end, names), self._mark, len(end)) for end in ends)):
                 return Summaries({}, [])
-        cells = self.read(names, lambda _: None) if names else pl.DataFrame()
-        return find_summaries(labels, as_numbers(cells, self._mark, self.rows))
+        others = [name for name, i in self._positions.items() if i not in numeric][: min(most, KEY_COLUMNS)]
+        cells = self.read(names + others, lambda _: None)
+        numbers, words = (pl.DataFrame([cells[name] for name in part]) for part in (names, others))
+        return find_summaries(labels, as_numbers(numbers, self._mark, self.rows), words)
 
     def _parse(self, lines: list[str], names: Sequence[str]) -> pl.DataFrame:
         keys = [f"c{i}" for i in range(self._width)]

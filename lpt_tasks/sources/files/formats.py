@@ -161,4 +161,5 @@ def _by_content(start: bytes, text: bytes) -> Format:
         return "DuckDB"
     if start[:4] in _SIGNATURES and not start[:8].decode("latin-1").isprintable():
         return _SIGNATURES[start[:4]]
-    return "JSON Lines" if b"".join(text[:200].split()).lstrip(b"[").startswith((b'{"', b"{}")) else "CSV"
+    is_json = re.match(rb'\[*\{["}]|\[\[(?:[-"0-9]|null|true|false)', b"".join(text[:200].split()))
+    return "JSON Lines" if is_json else "CSV"

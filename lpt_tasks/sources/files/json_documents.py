@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import repeat
 from typing import Any
 
 from ...columns.names import distinct_names, resolve_one
@@ -27,6 +29,9 @@ def table_in(document: dict[str, Any], name: str, key: str | None, *, alone: boo
         raise InputError(f"{name!r} holds several tables; choose with --table: {', '.join(map(repr, choices[:10]))}.")
     else:
         chosen = choices[0]
+    if isinstance(schema := document.get("schema"), dict) and "pandas_version" in schema:
+        index = schema.get("primaryKey") or ()
+        tables[chosen] = [{key: value for key, value in row.items() if key not in index} for row in tables[chosen]]
     return tables[chosen], f"Read the table under {chosen!r} in {name}." if chosen else ""
 
 
@@ -35,10 +40,18 @@ def _tables(node: Any, path: str, depth: int) -> dict[str, Records]:
         return {path: node} if node and all(isinstance(item, dict) for item in node) else {}
     if not isinstance(node, dict) or not node or not depth:
         return {}
-    if records := _split(node) or _by_column(node) or _by_label(node):
+    if not _holds_records(node, depth) and (records := _split(node) or _by_column(node) or _by_label(node)):
         return {path: records}
     inner = (_tables(value, f"{path}.{key}" if path else key, depth - 1) for key, value in node.items())
     return {place: records for tables in inner for place, records in tables.items()}
+
+
+def _holds_records(node: Any, depth: int) -> bool:
+    """Whether a list of records lies under one of the usual keys, here or further in."""
+    if not isinstance(node, dict) or not depth:
+        return False
+    lists = (node[key] for key in _USUAL_KEYS if isinstance(node.get(key), list))
+    return any(map(_tables, lists, repeat(""), repeat(1))) or any(_holds_records(v, depth - 1) for v in node.values())
 
 
 def _split(node: dict[str, Any]) -> Records | None:
@@ -68,7 +81,10 @@ def _by_label(node: dict[str, Any]) -> Records | None:
     inner = list({key: None for value in node.values() for key in value})
     if 2 * sum(map(len, node.values())) <= len(node) * len(inner):  # sections with different keys, not a table
         return None
-    if (_is_count(list(node)), len(node)) > (_is_count(inner), len(inner)):
+    # By default the outer keys name the columns. They are the rows' only if they look far more like an index.
+    if not _are_numbers(inner) and (
+        list(node)[:2] == ["0", "1"] or len(node) > (1 if _are_numbers(node) else 4) * len(inner)
+    ):
         return list(node.values())
     return [{name: values.get(label) for name, values in node.items()} for label in inner]
 
@@ -77,6 +93,5 @@ def _is_flat(values: list[Any]) -> bool:
     return not any(isinstance(value, dict) for value in values)
 
 
-def _is_count(keys: list[str]) -> bool:
-    """Whether these are the labels that pandas gives rows."""
-    return set(keys) == set(map(str, range(len(keys))))
+def _are_numbers(keys: Iterable[str]) -> bool:
+    return all(key.lstrip("-").isdecimal() for key in keys)

@@ -74,6 +74,8 @@ class JsonLinesFile:
                 is_list = text.startswith("[")
                 parsed = self._parse("".join(chain([line], file)) if is_list else text, number)
                 for record in parsed if is_list else [parsed]:
+                    if is_list and isinstance(record, list):  # a row of values without names
+                        record = {f"column{i}": value for i, value in enumerate(record, start=1)}
                     if not isinstance(record, dict):
                         raise InputError(
                             f"Line {number:,} of {str(self._path)!r} is not a JSON object with named values."

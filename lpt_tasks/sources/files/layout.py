@@ -18,6 +18,7 @@ Row: TypeAlias = Sequence[str]  # trimmed cells; an empty one is ""
 HEAD_ROWS = 200  # enough to get past any title, and to see what a usual row is like
 TAIL_ROWS = 30  # and more than any footnotes take
 
+_HEADER_ROWS = 4
 _YEARS = range(1900, 2100)
 _VALUE = re.compile(r"[-+(−]?[$€£]?\s?[.,]?[0-9][-0-9.,:/'\s]*([eET][-+0-9:.Z]+)?[%)€]?")
 _BLANK = re.compile(r"(?i)|na|n/a|nan|null|-")
@@ -80,6 +81,7 @@ def layout_notes(name: str, above: Sequence[Row], summaries: Summaries, rows: in
     notes = [
         f"Left out {len(texts):,} {place.format(s='s' * (len(texts) > 1))} of {name}, "
         + (f"starting {texts[0][:40]!r}." if texts[0] else "starting with the sums of its columns.")
+        + " If the names are in another row, use --header-row." * place.endswith("header")
         for place, texts in places.items()
         if texts
     ]
@@ -109,8 +111,8 @@ def _outranks(rows: Sequence[Row], row: int, first: int, below: int) -> bool:
     is_remark = rows[first][0].endswith(":") or (bool(_values(rows[first])) and _filled(rows[first]) <= 2)
     is_fuller = _filled(rows[row]) > _filled(rows[first])
     names, upper = ([cell for cell in rows[i] if cell] for i in (row, first))
-    is_grouping = len(set(upper)) < len(upper) and len(set(names)) == len(names) >= len(upper)
-    is_grouping = is_grouping and row == first + 1
+    is_grouping = len(set(upper)) < len(upper) <= len(names) and len(set(names)) >= len(set(upper))
+    is_grouping = is_grouping and row - first < _HEADER_ROWS and all(map(_is_words, rows[first:row]))
     is_totals = bool(_values(rows[first])) and any(map(is_label, upper)) and len(names) >= len(upper)
     return ((is_fuller or is_grouping or is_totals) and bool(_values(rows[below]))) or (is_apart and is_remark)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,7 +26,7 @@ _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
 class ParquetFiles:
     def __init__(self, paths: list[Path], folder: Path | None = None) -> None:
         """Folders such as year=2025 become columns if they tell files apart, or lie within the source's `folder`."""
-        self._first, self.notes = paths[0], list[str]()
+        self._paths, self._first, self.notes = paths, paths[0], list[str]()
         root = folder or Path(os.path.commonpath(paths))
         files = ", ".join(literal(glob.escape(str(path))) for path in paths)
         self._relation = f"read_parquet([{files}], {_OPTIONS})"
@@ -58,8 +59,12 @@ class ParquetFiles:
         """DuckDB ignores case, and so renames the second of `t` and `T`."""
         if not any(re.search(r"_\d+$", name) for name in own):
             return own
-        with self._first.open("rb") as content:
-            written = list(pl.read_parquet_schema(content))
+        written, *others = map(_written_names, self._paths)
+        if len(spellings := set(map(_alike, (written, *others)))) > 1:
+            raise InputError(
+                f"The files have columns that differ only in case, such as {max(spellings, key=len)[0]!r}, and not all "
+                "in the same order; rename one, or read the files singly."
+            )
         true = [*written, *own[len(written) :]]
         return true if len({name.casefold() for name in written}) < len(written) and len({*true}) == len(own) else own
 
@@ -75,6 +80,17 @@ class ParquetFiles:
                 raise InputError(
                     f"The Parquet data at {str(self._first)!r} cannot be read: {first_line(error)}."
                 ) from None
+
+
+def _written_names(path: Path) -> list[str]:
+    with path.open("rb") as content:
+        return list(pl.read_parquet_schema(content))
+
+
+def _alike(names: list[str]) -> tuple[str, ...]:
+    """Those that differ from another only in case."""
+    counts = Counter(map(str.casefold, names))
+    return tuple(name for name in names if counts[name.casefold()] > 1)
 
 
 def _partition(path: Path) -> dict[str, str | None]:

@@ -6,26 +6,30 @@ numbers bear the label out, or if it has a plain label, stands at the top or bot
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from ...core.arrays import Bools, Floats, Ints
-
-_Statistic = Callable[[Floats], object]
+from . import sums
 
 
 @dataclass(frozen=True)
 class _Kind:
     words: str
-    statistics: tuple[_Statistic, ...]
+    statistics: tuple[sums.Statistic, ...]
     is_plain: bool = False  # at the top or bottom, the word is proof enough
 
 
-_ADDING: tuple[_Statistic, ...] = (np.sum, np.mean)
-_SPREAD: tuple[_Statistic, ...] = (np.std, np.var, lambda v: np.std(v, ddof=1), lambda v: np.var(v, ddof=1))
+_ADDING: tuple[sums.Statistic, ...] = (np.sum, np.mean)
+_SPREAD: tuple[sums.Statistic, ...] = (
+    np.std,
+    np.var,
+    lambda v: np.std(v, ddof=len(v) > 1),
+    lambda v: np.var(v, ddof=len(v) > 1),
+)
 _CERTAIN = _Kind("sub[- ]?totals?|grand totals?|zwischensumme|gesamtergebnis|sous-total|total général", _ADDING, True)
 _KINDS = (
     _CERTAIN,
@@ -43,14 +47,15 @@ _KINDS = (
 )
 _WORDS = "|".join(kind.words for kind in _KINDS)
 _PROBES, _MOSTLY = 40, 0.8  # how many rows with one label are checked, and what share must add up
-_FEWEST_WEAK = 3  # rows among the data with a word such as Max, since one or two can fit it by chance
-_FEWEST_TERMS = 5  # in an unlabelled total: 1, 2, 3 is no sum
+_FEW = 3  # rows. More with one label are a category, unless their numbers show otherwise.
+KEY_COLUMNS = 6  # the first columns of text, in which empty labels are looked for
+_BLANK = _Kind("", _ADDING)  # SQL leaves the labels of a roll-up empty
 
 
 def label_pattern(delimiter: str = "") -> str:
     """Finds a cell that starts or ends with a summary's word, by itself or in a line of cells."""
     edge = rf'["\x{{{ord(delimiter):x}}}]' if delimiter else "$^"
-    return rf"(?i)(?:^|{edge})[\s*=]*(?:{_WORDS})(?:[\s:.*(]|{edge}|$)|\s(?:{_WORDS})[\s:.*]*(?:{edge}|$)"
+    return rf"(?i)(?:^|{edge})[\s*=]*(?:{_WORDS})(?:[-\s:.*(_]|{edge}|$)|[-\s(_](?:{_WORDS})[\s:.*)]*(?:{edge}|$)"
 
 
 def is_label(cell: str) -> bool:
@@ -72,10 +77,12 @@ def labels_in(cells: pl.DataFrame, positions: Sequence[int]) -> pl.DataFrame:
     return long.filter(pl.col("label").str.contains(label_pattern())).with_columns(pl.col("label").str.strip_chars())
 
 
-def find_summaries(labels: pl.DataFrame, values: Floats) -> Summaries:
-    """`labels` are from `labels_in`, and `values` has a row of numbers for each row of the table."""
+def find_summaries(labels: pl.DataFrame, values: Floats, words: pl.DataFrame) -> Summaries:
+    """`labels` are from `labels_in`. `values` has the table's numbers, and `words` some of its other columns."""
     rows = len(values)
-    groups = sorted((group for group in _groups(labels) if len(group.rows) <= rows * 0.6), key=lambda g: -len(g.rows))
+    blanks = ((column.cast(pl.String).fill_null("") == "").arg_true().to_numpy().astype(np.int64) for column in words)
+    every = [*_groups(labels), *(_Group(_BLANK, False, blank, [""] * len(blank)) for blank in blanks)]
+    groups = sorted((group for group in every if 0 < len(group.rows) <= rows * 0.6), key=lambda g: -len(g.rows))
     doubtful = []
     while True:  # a label of ordinary rows hides them from the sums of the others, so the largest is settled first
         aside = np.zeros(rows, bool)
@@ -85,16 +92,21 @@ def find_summaries(labels: pl.DataFrame, values: Floats) -> Summaries:
             break
         groups.remove(failed)
         doubtful += [failed.labels[0]] * (failed.is_plain and np.sum in failed.kind.statistics)
-    found = {int(row): label for group in groups for row, label in zip(group.rows, group.labels, strict=True)}
-    for side in (-1, 0):
-        if len(data := np.flatnonzero(~aside)) and _is_bare_total(values[data[side]], values[np.delete(data, side)]):
-            aside[data[side]], found[int(data[side])] = True, ""
+    found = {
+        int(row): label
+        for group in sorted(groups, key=lambda g: g.kind is not _BLANK)
+        for row, label in zip(group.rows, group.labels, strict=True)
+    }
+    data = np.flatnonzero(~aside)
+    found |= dict.fromkeys(_beyond(groups, values, data) or _unlabelled(values, data), "")
     return Summaries(dict(sorted(found.items())), doubtful)
 
 
-def could_be_total(edges: Floats, sample: Floats) -> bool:
-    """Whether one of the table's first and last rows is larger than all of a `sample` of the rest, in some column."""
-    return bool((np.abs(edges) > 3 * np.fmax.reduce(np.abs(sample), axis=0, initial=0)).any())
+def could_have_totals(head: Floats, tail: Floats) -> bool:
+    """Whether a long table's first and last rows show signs of summaries without a label."""
+    near = sums.NEAR_END
+    ends, rest = np.vstack((head[:near], tail[-near:])), np.vstack((head[near:], tail[:-near]))
+    return bool(sums.stand_out(ends, rest, 3).any() or sums.closing_rows(head) or sums.closing_rows(tail[::-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +122,9 @@ class _Group:
 def _groups(labels: pl.DataFrame) -> Iterator[_Group]:
     kind, is_whole = pl.lit(None, pl.Int64), pl.lit(False)
     for index, each in reversed(list(enumerate(_KINDS))):
-        found = pl.col("label").str.contains(rf"(?i)^[\s*=]*(?:{each.words})(?:[\s:.*(]|$)|\s(?:{each.words})[:.*]*$")
+        found = pl.col("label").str.contains(
+            rf"(?i)^[\s*=]*(?:{each.words})(?:[-\s:.*(_]|$)|[-\s(_](?:{each.words})[:.*)]*$"
+        )
         whole = pl.col("label").str.contains(rf"(?i)^[\s*=]*(?:{each.words})(?: ?\(.*\)| [0-9]{{4}})?[\s:.*]*$")
         kind, is_whole = pl.when(found).then(index).otherwise(kind), pl.when(found).then(whole).otherwise(is_whole)
     known = labels.with_columns(kind=kind, whole=is_whole).drop_nulls("kind").sort("column", "row")
@@ -122,72 +136,50 @@ def _groups(labels: pl.DataFrame) -> Iterator[_Group]:
 def _is_summary(group: _Group, groups: Sequence[_Group], aside: Bools, values: Floats) -> bool:
     if not len(data := np.flatnonzero(~aside)):
         return False
-    is_outside = (group.rows < data[0]) | (group.rows > data[-1])
-    if group.is_plain and (group.kind is _CERTAIN or is_outside.all()):
+    own, rest = values[group.rows], values[data]
+    if np.sum in group.kind.statistics and sums.roll_up(own, rest):
         return True
-    # Beyond a total, nothing is data.
-    plain = np.concatenate([other.rows for other in groups if other.is_plain] or [data[:0]])
-    if (
-        (group.rows < plain[plain < data[0]].max(initial=-1))
-        | (group.rows > plain[plain > data[-1]].min(initial=len(aside)))
-    ).all():
-        return True
-    if not (group.kind.is_plain or is_outside.all() or len(group.rows) >= _FEWEST_WEAK):
+    if group.kind is _BLANK:
         return False
-    probes = group.rows[np.unique(np.linspace(0, len(group.rows) - 1, _PROBES).astype(int))]
-    statistics, misses = group.kind.statistics, 0
+    is_outside = ((group.rows < data[0]) | (group.rows > data[-1])).all() and len(own) <= _FEW
+    if group.is_plain and (
+        is_outside or (group.kind is _CERTAIN and (len(own) <= _FEW or not np.nan_to_num(own).any()))
+    ):
+        return True
+    if is_outside and group.kind.is_plain and sums.stand_out(own, rest, 2).any():
+        return True
+    plain = np.concatenate([other.rows for other in groups if other.is_plain and len(other.rows) <= _FEW] or [data[:0]])
+    top, bottom = plain[plain < data[0]].max(initial=-1), plain[plain > data[-1]].min(initial=len(aside))
+    if is_outside and ((group.rows < top) | (group.rows > bottom)).all():  # beyond a total, nothing is data
+        return True
+    if not (group.kind.is_plain or is_outside or len(own) >= _FEW):  # one or two can fit such a word by chance
+        return False
+    probes = group.rows[np.unique(np.linspace(0, len(own) - 1, _PROBES).astype(int))]
+    statistics, usual, misses = group.kind.statistics, rest[:: 1 + len(rest) // 1000], 0
     for row in probes:
-        misses += not any(_sums_up(values[row], values[block], statistics) for block in _blocks(int(row), data))
+        misses += not any(sums.sums_up(values[row], values[b], statistics, usual) for b in sums.blocks(int(row), data))
         if misses > (1 - _MOSTLY) * len(probes):
             return False
     return True
 
 
-def _blocks(row: int, data: Ints) -> Iterator[Ints]:
-    """The rows that `row` could summarise: those above or below it as far as a summary of its rank, or all."""
-    at = int(np.searchsorted(data, row))
-    for side in (data[:at][::-1], data[at:]):
-        if len(side):
-            gaps = np.abs(np.diff(side)) - 1  # a region's total follows that of its last city
-            for depth in sorted({1, abs(row - int(side[0]))}):
-                yield side[: np.append(np.flatnonzero(gaps >= depth), len(side))[0] + 1]
-    yield data
+def _unlabelled(values: Floats, data: Ints) -> list[int]:
+    """Those of the `data` that are subtotals or a total, with whatever stands beyond that."""
+    for rows in (data, data[::-1]):
+        if closing := sums.closing_rows(values[rows]):
+            return [*rows[closing].tolist()]
+        for end in range(len(rows) - 1, max(len(rows) - sums.NEAR_END, 0), -1):
+            if sums.is_total(values[rows[end]], values[rows[:end]]):
+                return [*rows[end:].tolist()]
+    return []
 
 
-def _sums_up(row: Floats, block: Floats, statistics: Sequence[_Statistic]) -> bool:
-    """Whether half of the row's numbers are statistics of their columns, or one is a sum that cannot be chance."""
-    verdicts = []
-    for value, column in zip(row, block.T, strict=True):
-        if np.isnan(value) or not len(column := column[~np.isnan(column)]):
-            continue
-        if np.sum in statistics and abs(value) >= 100 and _is_large_sum(value, column, 2):
-            return True
-        if (column == value).all() and (len(column) > 1 or value == 0):  # such as the year, which a total repeats
-            continue
-        usable = statistics if len(column) > 1 or statistics != _SPREAD else ()
-        verdicts.append(any(_agrees(value, float(each(column)), 1) for each in usable))  # type: ignore[arg-type]
-    is_ordinary = statistics in ((np.min,), (np.max,))  # every column has a row that holds its extreme
-    return (1 if is_ordinary else 2) * sum(verdicts) >= len(verdicts) > 0
-
-
-def _is_bare_total(row: Floats, block: Floats) -> bool:
-    """Whether a row without a known label holds sums, and nothing that is neither a sum nor an ordinary value."""
-    sums, others = 0, 0
-    for value, column in zip(row, block.T, strict=True):
-        if not np.isnan(value) and len(column := column[~np.isnan(column)]):
-            is_sum = _is_large_sum(value, column, _FEWEST_TERMS)
-            sums, others = sums + is_sum, others + (not is_sum and not column.min() <= value <= column.max())
-    return sums > others
-
-
-def _is_large_sum(value: float, column: Floats, terms: int) -> bool:
-    """A sum of several values that is plainly none of them."""
-    is_beyond = abs(value) > 1.1 * np.abs(column).max() and np.count_nonzero(column) >= terms
-    return bool(is_beyond) and _agrees(value, float(column.sum()), len(column))
-
-
-def _agrees(shown: float, exact: float, terms: int) -> bool:
-    """Up to the rounding of `shown`, and of the `terms` that it was made from. A small whole number must be exact."""
-    decimals = next((count for count in range(10) if round(shown, count) == shown), 10)
-    rounding = 10.0**-decimals / 2 * (1 + (terms - 1) ** 0.5)
-    return bool(abs(shown - exact) <= min(rounding, abs(exact) * (0.05 if decimals else 0.002)) + 1e-9 * abs(exact))
+def _beyond(groups: Sequence[_Group], values: Floats, data: Ints) -> list[int]:
+    """The few rows, such as a budget or a date, that follow a summary of everything above it."""
+    for group in groups:
+        above, below = data[data < group.rows[0]], data[data > group.rows[0]]
+        if len(group.rows) == 1 and 0 < len(below) < sums.NEAR_END <= len(above):
+            row, block = values[group.rows[0]], values[above]
+            if sums.sums_up(row, block, group.kind.statistics, block):
+                return [*below.tolist()]
+    return []

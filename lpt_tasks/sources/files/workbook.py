@@ -16,7 +16,7 @@ from ...settings.reading import SourceSettings
 from .layout import HEAD_ROWS, TAIL_ROWS, count_footnotes, find_header, layout_notes, named_columns, numeric_positions
 from .number_style import as_numbers, file_mark, settle_marks, with_fractions
 from .reader import Pick
-from .summaries import find_summaries, labels_in
+from .summaries import KEY_COLUMNS, find_summaries, labels_in
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -43,8 +43,9 @@ class Worksheet:
         footer = last[len(last) - count_footnotes(last) :]
         self._mark, self.measures = file_mark(head[at + 1 :]), with_fractions(head[at + 1 :], self._positions)
         data = body.drop("row").head(rows := len(body) - len(footer))
-        numbers = as_numbers(data[:, numeric_positions(head[at + 1 :])], self._mark, rows)
-        summaries = find_summaries(labels_in(data, range(rows)), numbers)
+        numeric = numeric_positions(head[at + 1 :])
+        words = data[:, [i for i in self._positions.values() if i not in numeric][:KEY_COLUMNS]]
+        summaries = find_summaries(labels_in(data, range(rows)), as_numbers(data[:, numeric], self._mark, rows), words)
         self._rows = pl.Series(np.delete(body["row"].head(rows).to_numpy(), list(summaries.rows)))
         self.rows, self.notes = len(self._rows), layout_notes(path.name, head[: max(at, 0)], summaries, rows, footer)
 

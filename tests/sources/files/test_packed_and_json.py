@@ -53,8 +53,10 @@ def test_an_archive_without_one_text_table_says_what_it_holds(tmp_path, members,
         {"count": 3, "links": [{"rel": "next"}, {"rel": "last"}], "results": RECORDS},
         {"response": {"status": "ok", "orders": RECORDS}, "meta": {"page": 1}},
         TABLE,
+        {"request": {"page": 1, "data": None}, "response": {"page": 1, "data": RECORDS}},
+        {"ids": [1, 2, 3], "data": RECORDS},
     ],
-    ids=["data", "beside others", "nested", "by column"],
+    ids=["data", "beside others", "nested", "by column", "like a table", "like columns"],
 )
 def test_the_table_in_a_json_object_is_found(tmp_path, document, indent):
     (tmp_path / "t.json").write_text(json.dumps(document, indent=indent))
@@ -63,7 +65,7 @@ def test_the_table_in_a_json_object_is_found(tmp_path, document, indent):
 
 @pytest.mark.parametrize("orient", ["columns", "index", "split", "table", "records"])
 def test_each_layout_of_pandas_is_read(tmp_path, orient):
-    pd.DataFrame(TABLE).to_json(tmp_path / "t.json", orient=orient, **({"index": False} if orient == "table" else {}))
+    pd.DataFrame(TABLE).to_json(tmp_path / "t.json", orient=orient)
     assert table_of(tmp_path / "t.json") == TABLE
 
 
@@ -71,6 +73,21 @@ def test_a_filtered_pandas_frame_keeps_its_rows_as_rows(tmp_path):
     frame = pd.DataFrame({"a": range(20), "b": range(0, 40, 2)})[3::2]
     frame.to_json(tmp_path / "t.json")
     assert table_of(tmp_path / "t.json") == frame.to_dict("list")
+
+
+@pytest.mark.parametrize("index", [[1, 2, 3], ["r", "s", "t"]])
+@pytest.mark.parametrize("names", [list("abcdef"), list(range(6))])
+def test_a_wide_pandas_frame_is_not_transposed(tmp_path, index, names):
+    if isinstance(index[0], str) and isinstance(names[0], int):
+        names = [2020 + name for name in names][:3]
+    frame = pd.DataFrame([range(i, i + len(names)) for i in (0, 10, 30)], index, names)
+    frame.to_json(tmp_path / "t.json")
+    assert table_of(tmp_path / "t.json") == frame.rename(columns=str).to_dict("list")
+
+
+def test_rows_without_names_get_numbered_columns(tmp_path):
+    (tmp_path / "t.json").write_text("[[1, 5], [2, 9]]")
+    assert table_of(tmp_path / "t.json") == {"column1": [1, 2], "column2": [5, 9]}
 
 
 def test_one_of_several_tables_is_chosen_by_name(tmp_path):

@@ -1,6 +1,7 @@
 import polars as pl
 import pytest
 
+from lpt_tasks import InputError
 from lpt_tasks.sources.files.parquet import ParquetFiles
 from tests.sources.sources import opened
 
@@ -41,3 +42,11 @@ def test_partitions_come_only_from_folders_within_the_source_at_any_depth(tmp_pa
         pl.DataFrame({own: [i + 5]}).write_parquet(folder / "f.parquet")
     source = opened(tmp_path / "day=0" / "export")
     assert source.read(source.columns).to_dict(as_series=False) == {own: [5, 6], "day": [1, 2], "my key": ["a", None]}
+
+
+def test_such_names_in_another_order_are_refused_rather_than_swapped(tmp_path):
+    table = pl.DataFrame({"t": [1, 2], "T": [3, 4]})
+    table.write_parquet(tmp_path / "1.parquet")
+    table["T", "t"].write_parquet(tmp_path / "2.parquet")
+    with pytest.raises(InputError, match="differ only in case"):
+        opened(tmp_path)

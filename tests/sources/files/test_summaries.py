@@ -42,6 +42,14 @@ REPORTS = {
     "without a label": [*DATA, summary("", DATA)],
     "with an unknown label": [summary("Yhteensä", DATA), *DATA],
     "all shops": [*DATA, summary("All shops", DATA)],
+    "in brackets": in_blocks(DATA, 6, "{} (total)"),
+    "under their groups' names": [*in_blocks(DATA, 6, "{}"), summary("company", DATA)],
+    "over their groups' names": in_blocks(DATA, 6, "{}", above=True),
+    "of a roll-up": [*DATA, *in_blocks(DATA, 6, "")[6::7], summary("", DATA)],
+    "of a roll-up in order": [*in_blocks(DATA, 6, ""), summary("", DATA)],
+    "followed by others": [*DATA, summary("Mean", DATA, np.mean), summary("SD", DATA, np.std), [900, "Budget", 5]],
+    "unlabelled and followed": [*DATA, summary("", DATA), summary("", DATA, np.mean)],
+    "of more than is shown": [*DATA, [9000, "Total sales", 7000]],
     "in German": [*DATA, summary("Summe", DATA), summary("Mittelwert", DATA, np.mean)],
 }
 
@@ -69,10 +77,10 @@ def test_summary_rows_are_left_out_with_a_note(saved, report):
     assert sum(int(note.split()[2]) for note in opened(path).notes) == len(REPORTS[report]) - len(DATA)
 
 
-@pytest.mark.parametrize("above", [summary("Total", DATA), ["Sales", "Sales", "Quality"]], ids=["totals", "groups"])
+@pytest.mark.parametrize("above", [[summary("Total", DATA)], [["Sales", "Sales", "Quality"]], [[*"AAA"], [*"BBC"]]])
 def test_a_full_row_above_the_names_is_not_the_header(saved, above):
-    assert table_of(path := saved([above, HEADER, *DATA])) == columns(DATA)
-    assert "1 row above the header" in opened(path).notes[0]
+    assert table_of(path := saved([*above, HEADER, *DATA])) == columns(DATA)
+    assert "above the header" in opened(path).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -83,6 +91,20 @@ def test_ordinary_rows_with_such_a_word_stay_and_hide_no_total(saved, label, pla
     rows = [[units, label if i in places else shop, price] for i, (units, shop, price) in enumerate(DATA)]
     assert (table_of(path := saved([HEADER, *rows])), opened(path).notes) == (columns(rows), [])
     assert table_of(saved([HEADER, *rows, summary("Total", rows)])) == columns(rows)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize(
+    "labels", ["Partial,Total", "Average,Good,Poor", "Partial,Subtotal,Total", "15 min,1 hour,Pro Max"]
+)
+def test_a_category_with_such_a_word_stays(saved, labels, shuffled):
+    rng = np.random.default_rng(0)
+    shops = np.repeat(labels.split(","), 100)
+    rows = [
+        [int(rng.random() < 0.05), shop, int(rng.random() < 0.95)]
+        for shop in (rng.permutation(shops) if shuffled else shops).tolist()
+    ]
+    assert table_of(saved([HEADER, *rows])) == columns(rows)
 
 
 def test_a_max_who_is_the_latest_so_far_in_a_sorted_table_stays(saved):

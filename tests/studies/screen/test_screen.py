@@ -184,3 +184,9 @@ def test_a_category_that_two_given_ones_determine_fails_no_test():
     u, v = rng.integers(3, size=(2, 1000))
     table = {"u": u, "v": v, "sum": np.array(list("abcde"))[u + v], "y": rng.normal(size=1000)}
     assert screen(table, x="y", y="sum", given=["u", "v"])["status"].to_list() == ["determined"]
+
+
+def test_a_total_called_t_is_not_taken_for_the_time():
+    ratings = np.random.default_rng(0).integers(1, 11, (3, 2000))
+    found = screen({"a": ratings[0], "b": ratings[1], "c": ratings[2], "t": ratings.sum(0)}, x="a", y="b")
+    assert (found["structure"][0], found["p_value"][0] > 0.001) == (None, True)
