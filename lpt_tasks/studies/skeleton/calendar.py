@@ -14,7 +14,7 @@ from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 
 _LEVEL = 0.001  # for all columns together
-_WAVES = 8  # cosines that make up a trend
+_WAVES = 8  # half cycles in the fastest part of a trend
 _PERIODS = (*range(2, 32), 48, 52, 52.18, 60, 96, 168, 260.9, 288, 365, 365.25, 1440, 8766)  # in steps
 _PHASES = 31  # a longer season is cut into this many parts
 _FEWEST_CYCLES, _MOST_SEASONS = 3, 2
@@ -31,12 +31,14 @@ def window(column: Column, now: Ints, lags: int) -> Floats:
     return np.asarray(values[now[:, None] - np.arange(lags + 1)] / (np.abs(values).max() or 1))
 
 
-def calendar_columns(windows: Sequence[Floats], steps: Ints, name: str) -> list[Column]:
-    """The time itself if some column has a trend, and the phase of each season that one has."""
+def calendar_columns(windows: Sequence[Floats], steps: Ints, name: str, *, jumps: bool) -> list[Column]:
+    """The time itself if some column has a trend or `jumps`, and the phase of each season that one has."""
     level, ranks = _LEVEL / len(windows), np.unique(steps, return_inverse=True)[1]
-    waves = np.cos(np.pi * np.outer((ranks + 0.5) / (ranks.max() + 1), np.arange(1, _WAVES + 1)))
+    place = (ranks[:, None] + 0.5) / (ranks.max() + 1)
+    # Cosines are flat at both ends, where growth is not.
+    waves = np.column_stack([(2 * place - 1) ** np.arange(1, 5), np.cos(np.pi * place * np.arange(3, _WAVES + 1))])
     waves = waves[:, : min(ranks.max(), len(steps) // 10)]
-    has_trend = any(_adds(each, terms) < level for each in windows for terms in (waves[:, :1], waves))
+    has_trend = jumps or any(_adds(each, waves[:, :terms]) < level for each in windows for terms in (1, 4, None))
     found = [Column(name, steps * 1.0)] * has_trend
     left = [_residual(each[:, 0], np.column_stack([each[:, 1:], *[waves] * has_trend])) for each in windows]
     periods = [period for period in _PERIODS if _FEWEST_CYCLES * period <= np.ptp(steps) + 1]

@@ -12,10 +12,13 @@ from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.results import lagged_name
+from ...core.threads import one_blas_thread
 from .calendar import calendar_columns, has_levels, window
+from .trends import Trend, has_memory
 
 _DAY = 86_400
 _FEWEST_ROWS = 10
+_NOISE = 1e-20  # the share of its variance that rounding leaves of a column that is all trend
 # From this many series, tests flip whole series. From this many steps, a series is centred on its own mean, whose
 # error is then too small to bias the effect of its past (Nickell, 1981).
 _MANY_SERIES, _LONG_SERIES = 20, 30
@@ -59,7 +62,10 @@ class Lagged:
             raise InputError("No column changes within a series, so 'lags' has nothing to search.")
         self.rows, self.columns, self.biased = len(now), dict[str, Column](), set[str]()
         self.origin: dict[str, tuple[str, int]] = {}
-        self.always = self._shared(columns, series, steps, now, lags, time.name, structure)
+        self.with_memory = set[str]()
+        self.always = self._levels(columns, series, now, lags, structure)
+        with one_blas_thread():
+            self.always += self._calendar(columns, steps, now, lags, time.name)
         for name, column in columns.items():
             values = column.values
             for lag in range(lags + 1):
@@ -74,9 +80,7 @@ class Lagged:
         clusters = tuple(replace(key, codes=key.codes[rows[now]], missing=0) for key in structure.clusters)
         self.dependence = Dependence(Structure(clusters)) if count >= _MANY_SERIES else INDEPENDENT
 
-    def _shared(
-        self, columns: dict[str, Column], series: Ints, steps: Ints, now: Ints, lags: int, time: str, rows: Structure
-    ) -> list[Column]:
+    def _levels(self, columns: dict[str, Column], series: Ints, now: Ints, lags: int, rows: Structure) -> list[Column]:
         """Centre the `columns` in place where series have levels, and return the columns that every test is given."""
         count, always = len(np.unique(series)), list[Column]()
         are_few = count < _MANY_SERIES
@@ -91,10 +95,25 @@ class Lagged:
                 codes = np.unique(series[now], return_inverse=True)[1]
                 label = " and ".join(key.name for key in rows.clusters)
                 always.append(Column(label, codes * 1.0, tuple(f"{i:09}" for i in range(codes.max() + 1))))
-        if calendar := calendar_columns([window(column, now, lags) for column in columns.values()], steps[now], time):
+        return always
+
+    def _calendar(self, columns: dict[str, Column], steps: Ints, now: Ints, lags: int, time: str) -> list[Column]:
+        """Take its trend from each of the `columns` that is mostly trend, and return those that every test is given."""
+        windows = {name: window(columns[name], now, lags) for name in sorted(columns)}
+        measures = [name for name in windows if _is_measure(columns[name])]
+        trend = Trend([windows[name] for name in measures], steps[now], int(steps.max())) if measures else None
+        calendar = calendar_columns(list(windows.values()), steps[now], time, jumps=bool(trend and trend.jumps))
+        if trend and any(column.name == time for column in calendar):
+            for name in measures:
+                left = trend.removed(values := columns[name].values, steps)
+                if (share := np.nanvar(left) / np.nanvar(values)) > _NOISE and has_memory(left, now):
+                    self.with_memory.add(name)
+                if _NOISE < share < 0.5:
+                    columns[name] = replace(columns[name], values=left)
+        if calendar:
             names = " and ".join(repr(column.name) for column in calendar)
-            self.notes.append(f"Some columns have a trend or a season, so every test is also given {names}.")
-        return always + calendar
+            self.notes.append(f"Some columns have a trend or a season, so the tests are also given {names}.")
+        return calendar
 
     def _steps(self, time: Column) -> Ints:
         """Each row's step. A time that no row has is a gap, unless it is a weekend and none of those has rows."""

@@ -5,6 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from scipy.signal import lfilter
 from scipy.stats import binom
 
 from benchmarks.series import f1, random_system
@@ -99,6 +100,37 @@ def test_a_trend_or_season_that_series_share_is_no_edge_and_hides_none(shared):
     with pytest.warns(UserWarning, match="also given 'day"):
         found = links({"day": STEPS, "a": shared + a, "b": shared + b, "c": shared + c + np.roll(a, 2) / 2})
     assert found == {("a", "c", 2)}
+
+
+SHORT = np.arange(200) / 200
+
+
+@pytest.mark.filterwarnings("ignore:Some columns have a trend")
+@pytest.mark.parametrize(
+    "shared",
+    [30 * SHORT, 5 * np.exp(3 * SHORT), 10 * np.sin(7 * SHORT), 10.0 * (SHORT > 0.4), 8.0 * (abs(SHORT - 0.5) < 0.05)],
+    ids=["line", "growth", "wave", "jump", "episode"],
+)
+def test_short_series_keep_their_memory_beside_a_trend(shared):
+    true, false, runs = {("slow", "slow", 1), ("walk", "walk", 1)}, 0, 3
+    for rng in np.random.default_rng(0).spawn(runs):
+        a, b, c, d = rng.normal(size=(4, 200))
+        table = {"slow": shared + lfilter([1], [1, -0.9], a), "walk": b.cumsum(), "c": shared + c, "d": shared + d}
+        found = links({"day": np.arange(200), **table})
+        assert true <= found
+        false += len(found - true)
+    assert false <= binom.isf(0.001, runs * 52, 0.001)
+
+
+@pytest.mark.filterwarnings("ignore:Some columns have a trend")
+def test_counts_and_spreads_that_grow_are_not_taken_for_memory():
+    rng, place = np.random.default_rng(0), STEPS / 700
+    table = {
+        "counts": rng.poisson(0.1 + 30 * place**3),
+        "rare": (rng.random(700) < 0.05 + 0.3 * place) * rng.exponential(size=700),
+        "sales": np.exp(4 * place + 0.2 * rng.normal(size=700)),
+    }
+    assert links({"day": STEPS, **table}) == set()
 
 
 def panel(count, steps, rng):

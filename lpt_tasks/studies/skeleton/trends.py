@@ -1,0 +1,74 @@
+"""A curve through time, with jumps, that is as detailed as the series need once their own last steps are known.
+
+A test that is merely given the time cannot tell a trend from a series' memory: it follows both as closely as it can.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import orth
+
+from ...core.arrays import Floats, Ints
+
+_PIECES = (1, 2, 4, 8, 16, 32)  # cubic ones
+_STEPS_A_PIECE = 12
+_MOST_JUMPS = 3
+_JUMP_PRICE = 4  # in terms of a BIC, since its place and its series were chosen too
+_MOST_ROWS = 20_000
+_CLEAR = 2.6  # standard errors
+
+
+class Trend:
+    """`windows` hold each series at the `steps`, then its earlier steps. All steps run from 0 to `last`."""
+
+    def __init__(self, windows: Sequence[Floats], steps: Ints, last: int) -> None:
+        rows = np.argsort(steps, kind="stable")[:: -(-len(steps) // _MOST_ROWS)]
+        windows, steps = [each[rows] for each in windows], steps[rows]
+        self._last, self.jumps = last, list[int]()
+        sizes = np.array([size for size in _PIECES if size == 1 or size * _STEPS_A_PIECE <= len(np.unique(steps))])
+        price = np.log(len(steps))
+        while True:
+            # For each size and series: the misfit, that with the best further jump, and its step.
+            fits = np.array([_misfits(windows, orth(self._terms(steps, size)), steps) for size in sizes])
+            without, within = (fits[:, :, i] + price * sizes[:, None] for i in (0, 1))
+            gains = without.min(axis=0) - within.min(axis=0)
+            if len(self.jumps) == _MOST_JUMPS or gains.max() < _JUMP_PRICE * price:
+                break
+            self.jumps.append(int(fits[within[:, gains.argmax()].argmin(), gains.argmax(), 2]))
+        self._pieces = int(sizes[without.argmin(axis=0).max()])
+
+    def removed(self, values: Floats, steps: Ints) -> Floats:
+        times, of_row = np.unique(steps, return_inverse=True)
+        counts, terms = np.bincount(of_row, ~np.isnan(values)), self._terms(times, self._pieces)
+        weights, sums = np.sqrt(counts), np.bincount(of_row, np.nan_to_num(values))
+        fit = np.linalg.lstsq(terms * weights[:, None], sums / np.maximum(weights, 1), rcond=None)[0]
+        return np.asarray(values - (terms @ fit)[of_row])
+
+    def _terms(self, steps: Ints, pieces: int) -> Floats:
+        knots = np.pad(np.linspace(0, self._last, pieces + 1), 3, mode="edge")
+        curve = BSpline.design_matrix(steps * 1.0, knots, 3).toarray()
+        return np.column_stack([curve, steps[:, None] >= np.array(self.jumps, np.int64)])
+
+
+def has_memory(values: Floats, now: Ints) -> bool:
+    """Whether values without a trend are clearly like those of the step before, however their spread changes."""
+    products = np.nan_to_num(values[now] * values[now - 1])
+    return bool(products.sum() > _CLEAR * np.sqrt(np.sum((products - products.mean()) ** 2)))
+
+
+def _misfits(windows: Sequence[Floats], curve: Floats, steps: Ints) -> list[tuple[float, float, int]]:
+    """`curve` is orthonormal, and the rows are in the order of their `steps`."""
+    ends, found = np.flatnonzero(np.diff(steps, append=steps[-1] + 1)), []
+    free = ends + 1 - np.sum(np.cumsum(curve, axis=0)[ends] ** 2, axis=1)  # of each jump, beside the curve
+    for own in windows:
+        own = own - curve @ (curve.T @ own)
+        past = orth(own[:, 1:])
+        left = own[:, 0] - past @ (past.T @ own[:, 0])
+        room = free - np.sum(np.cumsum(past, axis=0)[ends] ** 2, axis=1)
+        gains = np.cumsum(left)[ends] ** 2 / np.maximum(room, 1e-6)
+        without, within = len(left) * np.log(np.maximum(left @ left - np.array([0, gains.max()]), 1e-12))
+        found.append((float(without), float(within), int(steps[ends[gains.argmax()]]) + 1))
+    return found
