@@ -16,6 +16,7 @@ from .outcome import Outcome
 from .text import count
 from .wording import Row, format_p, join_names
 
+_WITHOUT_ANSWER = (pl.col("status") == "untested") & pl.col("p_value").is_null()
 _ARROWS = " An arrow is a cause only if the table holds every common cause."
 _LAGS = " Lag 2 means that the first column, two steps earlier, tells something about the second."
 
@@ -23,19 +24,29 @@ _LAGS = " Lag 2 means that the first column, two steps earlier, tells something 
 def edge_sections(outcome: Outcome) -> Iterator[Section]:
     pairs, settings = outcome.findings.rows, outcome.run.settings
     undecided = pairs.filter(IS_UNDECIDED).height
-    edges = pairs.filter("present", ~IS_UNDECIDED)
+    kept = pairs.filter("present", ~IS_UNDECIDED)
+    edges, unknown = kept.filter(~_WITHOUT_ANSWER), kept.filter(_WITHOUT_ANSWER)
     if undecided:
         yield Section(
             f"The search is unfinished: {undecided:,} of {count(pairs.height, 'pair')} are undecided", style="yellow"
         )
+    if unknown.height:
+        ends = unknown.select(name=pl.concat_list("x", "y").list.unique())["name"].explode().value_counts()
+        name, times = ends.sort("count", "name", descending=[True, False]).row(0)
+        yield Section(
+            f"Nothing is known of {count(unknown.height, 'pair')}, for which no test could be run",
+            lines=[f"The column {name} is in {times:,} of them."],
+            footer="Each is stored as an edge with the status untested, and is not listed below.",
+            style="yellow",
+        )
     if (target := outcome.findings.target) is not None:
         yield from _around(target, pairs, edges, outcome.job.top)
         return
-    if undecided == pairs.height:
+    if not (decided := pairs.height - undecided - unknown.height):
         return
     remarks = _ARROWS * edges["orientation"].is_not_null().any() + _LAGS * bool(settings.get("lags"))
     yield from _table(
-        f"{count(edges.height, 'edge')} among {count(pairs.height - undecided, 'pair')}",
+        f"{count(edges.height, 'edge')} among {count(decided, 'pair')}",
         ("Edge", edge_list(edges)),
         edges.to_dicts(),
         f"An edge joins two columns that stayed related, at level {settings['alpha']:g}, when others were accounted"

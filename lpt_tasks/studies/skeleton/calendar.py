@@ -17,6 +17,7 @@ _LEVEL = 0.001  # for all columns together
 _WAVES = 8  # half cycles in the fastest part of a trend
 _PERIODS = (*range(2, 32), 48, 52, 52.18, 60, 96, 168, 260.9, 288, 365, 365.25, 1440, 8766)  # in steps
 _PHASES = 31  # a longer season is cut into this many parts
+_FEWEST_A_TIME = 10  # rows
 _FEWEST_CYCLES, _MOST_SEASONS = 3, 2
 
 
@@ -34,9 +35,9 @@ def window(column: Column, now: Ints, lags: int) -> Floats:
 def calendar_columns(windows: Sequence[Floats], steps: Ints, name: str, *, jumps: bool) -> list[Column]:
     """The time itself if some column has a trend or `jumps`, and the phase of each season that one has."""
     level, ranks = _LEVEL / len(windows), np.unique(steps, return_inverse=True)[1]
-    place = (ranks[:, None] + 0.5) / (ranks.max() + 1)
+    place, line = (ranks[:, None] + 0.5) / (ranks.max() + 1), 2 * steps[:, None] / steps.max() - 1
     # Cosines are flat at both ends, where growth is not.
-    waves = np.column_stack([(2 * place - 1) ** np.arange(1, 5), np.cos(np.pi * place * np.arange(3, _WAVES + 1))])
+    waves = np.column_stack([line ** np.arange(1, 5), np.cos(np.pi * place * np.arange(3, _WAVES + 1))])
     waves = waves[:, : min(ranks.max(), len(steps) // 10)]
     has_trend = jumps or any(_adds(each, waves[:, :terms]) < level for each in windows for terms in (1, 4, None))
     found = [Column(name, steps * 1.0)] * has_trend
@@ -53,8 +54,14 @@ def calendar_columns(windows: Sequence[Floats], steps: Ints, name: str, *, jumps
     return found
 
 
-def has_levels(own: Floats, series: Ints, count: int) -> bool:
-    """Whether the steps before a window tell something that the window does not, as a series' own level would."""
+def has_levels(own: Floats, series: Ints, times: Ints, count: int) -> bool:
+    """Whether the steps before a window tell something that the window does not, as a series' own level would.
+
+    What the series share at one time is left out, if they have their `times` in common.
+    """
+    times = np.unique(times, return_inverse=True)[1]
+    if len(times) >= _FEWEST_A_TIME * (times.max() + 1):
+        own = np.column_stack([each - _means(each, times) for each in own.T])
     oldest, first = own[:, -1], np.searchsorted(series, series)
     before = np.cumsum(oldest) - oldest
     steps = np.arange(len(series)) - first

@@ -63,7 +63,7 @@ class Lagged:
         self.rows, self.columns, self.biased = len(now), dict[str, Column](), set[str]()
         self.origin: dict[str, tuple[str, int]] = {}
         self.with_memory = set[str]()
-        self.always = self._levels(columns, series, now, lags, structure)
+        self.always = self._levels(columns, series, steps, now, lags, structure)
         with one_blas_thread():
             self.always += self._calendar(columns, steps, now, lags, time.name)
         for name, column in columns.items():
@@ -80,13 +80,15 @@ class Lagged:
         clusters = tuple(replace(key, codes=key.codes[rows[now]], missing=0) for key in structure.clusters)
         self.dependence = Dependence(Structure(clusters)) if count >= _MANY_SERIES else INDEPENDENT
 
-    def _levels(self, columns: dict[str, Column], series: Ints, now: Ints, lags: int, rows: Structure) -> list[Column]:
+    def _levels(
+        self, columns: dict[str, Column], series: Ints, steps: Ints, now: Ints, lags: int, rows: Structure
+    ) -> list[Column]:
         """Centre the `columns` in place where series have levels, and return the columns that every test is given."""
         count, always = len(np.unique(series)), list[Column]()
         are_few = count < _MANY_SERIES
         for name, column in columns.items() if count > 1 else ():
             are_long = are_few or len(series) >= _LONG_SERIES * count
-            if not (are_long or has_levels(window(column, now, lags), series[now], len(columns))):
+            if not (are_long or has_levels(window(column, now, lags), series[now], steps[now], len(columns))):
                 continue
             if _is_measure(column):
                 columns[name] = replace(column, values=_centred(column.values, series))
@@ -105,7 +107,8 @@ class Lagged:
         calendar = calendar_columns(list(windows.values()), steps[now], time, jumps=bool(trend and trend.jumps))
         if trend and any(column.name == time for column in calendar):
             for name in measures:
-                left = trend.removed(values := columns[name].values, steps)
+                values = columns[name].values / (np.nanmax(np.abs(columns[name].values)))
+                left = trend.removed(values, steps)
                 if (share := np.nanvar(left) / np.nanvar(values)) > _NOISE and has_memory(left, now):
                     self.with_memory.add(name)
                 if _NOISE < share < 0.5:

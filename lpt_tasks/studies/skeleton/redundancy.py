@@ -22,11 +22,13 @@ def redundancy_notes(inquiry: Inquiry) -> list[str]:
         for x, y in sorted(twins)
         if not {x, y} & scope.known.past
     ]
-    named = {name for pair in twins for name in pair}
+    named, blamed = {name for pair in twins for name in pair}, set[str]()
     blocked = tests.filter(status="determined").sort(pl.col("given").list.len(), "x", "y", maintain_order=True)
     for x, y, given in blocked["x", "y", "given"].iter_rows():
+        if any(scope.origin[end][0] in blamed for end in (x, y)):
+            continue
         if (culprit := min(x, y, key=lambda name: inquiry.sketch.unexplained(name, given))) not in named:
-            named.add(culprit)
+            blamed.add(scope.origin[culprit][0])
             notes.append(
                 f"The column {culprit!r} is determined by {', '.join(map(repr, given))}, "
                 "so the edges around it are uncertain."

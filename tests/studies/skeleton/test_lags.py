@@ -165,3 +165,16 @@ def test_one_series_with_months_as_digits_has_no_gaps():
         598,
         (),
     )
+
+
+@pytest.mark.filterwarnings("ignore:Some columns have a trend")
+@pytest.mark.parametrize(
+    ("days", "shops"), [(np.arange(8), 400), (np.r_[0:200, 5000:5200], 1)], ids=["short panel", "long pause"]
+)
+def test_a_trend_is_neither_a_level_nor_memory(days, shops):
+    day = np.tile(days, shops)
+    a, b, c = np.random.default_rng(0).normal(size=(3, len(day))) + 20 * day / day.max()
+    table = {"day": day, "a": a, "b": b, "c": c * 1e150}
+    if shops > 1:
+        table["shop"] = np.repeat(np.arange(shops), len(days))
+    assert links(table, cluster="shop" if shops > 1 else None) == set()

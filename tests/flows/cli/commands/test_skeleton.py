@@ -72,3 +72,14 @@ def test_a_dry_run_times_real_tests_and_writes_nothing(lpt, shop, monkeypatch):
     assert json.loads(lpt(f"{SKELETON} --dry-run --format json").out)[0]["seconds"] > 50
     assert json.loads(lpt(f"{SKELETON} --dry-run --format json --time-limit 20").out)[0]["seconds"] < 21
     assert query(shop, "FROM duckdb_tables() WHERE schema_name = 'lpt'") == []
+
+
+def test_pairs_without_any_answer_are_not_printed_as_edges(lpt, tmp_path):
+    day, (a, b) = np.arange(200), np.random.default_rng(0).normal(size=(2, 200))
+    table = {"day": day, "launched": day >= 150, "visits": day / 10 + a, "sales": day / 10 + a + b}
+    pl.DataFrame(table).write_csv(tmp_path / "days.csv")
+    out = lpt(f"skeleton {tmp_path}/days.csv --time day --lags 1 --direct --into {tmp_path}/out.duckdb").out
+    assert "Nothing is known of 7 pairs" in out
+    assert "launched is in 7 of them" in out
+    assert "1 edge among 5 pairs" in out
+    assert out.count("is determined by") == out.count("'launched' is determined by") == 1
