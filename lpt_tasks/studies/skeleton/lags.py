@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.results import lagged_name
 from ...core.threads import one_blas_thread
 from .calendar import calendar_columns, has_levels, window
-from .trends import Trend, has_memory
+from .trends import Trend, stretches
 
 _DAY = 86_400
 _FEWEST_ROWS = 10
@@ -62,7 +62,7 @@ class Lagged:
             raise InputError("No column changes within a series, so 'lags' has nothing to search.")
         self.rows, self.columns, self.biased = len(now), dict[str, Column](), set[str]()
         self.origin: dict[str, tuple[str, int]] = {}
-        self.with_memory = set[str]()
+        self.stretches: Column | None = None
         self.always = self._levels(columns, series, steps, now, lags, structure)
         with one_blas_thread():
             self.always += self._calendar(columns, steps, now, lags, time.name)
@@ -104,14 +104,14 @@ class Lagged:
         windows = {name: window(columns[name], now, lags) for name in sorted(columns)}
         measures = [name for name in windows if _is_measure(columns[name])]
         trend = Trend([windows[name] for name in measures], steps[now], int(steps.max())) if measures else None
-        calendar = calendar_columns(list(windows.values()), steps[now], time, jumps=bool(trend and trend.jumps))
-        if trend and any(column.name == time for column in calendar):
+        jumps = trend.jumps if trend else []
+        calendar = calendar_columns(list(windows.values()), steps[now], time, jumps=bool(jumps))
+        if any(column.name == time for column in calendar):
+            self.stretches = Column(f"{time} (in stretches)", stretches(steps[now], jumps))
             for name in measures:
-                values = columns[name].values / (np.nanmax(np.abs(columns[name].values)))
-                left = trend.removed(values, steps)
-                if (share := np.nanvar(left) / np.nanvar(values)) > _NOISE and has_memory(left, now):
-                    self.with_memory.add(name)
-                if _NOISE < share < 0.5:
+                assert trend
+                values = columns[name].values / np.nanmax(np.abs(columns[name].values))
+                if _NOISE < np.nanvar(left := trend.removed(values, steps)) / np.nanvar(values) < 0.5:
                     columns[name] = replace(columns[name], values=left)
         if calendar:
             names = " and ".join(repr(column.name) for column in calendar)

@@ -42,7 +42,7 @@ class Scope:
         self.columns, self.dependence, self.rows = table.columns, table.dependence, frame.height
         self.origin, self.lags, self.notes = {name: (name, 0) for name in table.columns}, settings.lags, table.notes
         self.always, self.biased = tuple[str, ...](), set[str]()
-        self._spared: dict[Pair, str] = {}  # what a pair is not given, of `always`
+        self._across_steps: dict[str, str] = {}  # what stands in for one of `always` in a lagged pair
         if self.target is not None and column.is_category and column.skip:
             raise InputError(f"The target {self.target!r} holds {column.reason}, so nothing can be learned about it.")
         if self.lags:
@@ -52,7 +52,8 @@ class Scope:
             self.columns, self.dependence, self.rows = lagged.columns, lagged.dependence, lagged.rows
             self.origin, self.biased = lagged.origin, lagged.biased
             self.always = tuple(column.name for column in lagged.always)
-            self._spared = {pair(name, lagged_name(name, 1)): structure.time.name for name in lagged.with_memory}
+            if coarse := lagged.stretches:
+                self.columns[coarse.name], self._across_steps[structure.time.name] = coarse, coarse.name
             self.columns |= {column.name: column for column in lagged.always}
             if lost := sorted({self.target or "", *chain(*known.required)} & table.columns.keys() - self.origin.keys()):
                 raise InputError(f"The column {lost[0]!r} never changes within a series, so it can have no edge.")
@@ -74,7 +75,7 @@ class Scope:
         """`given`, and with lags the step before each present end, without which rows repeat each other's evidence."""
         if not self.lags:
             return given
-        always = {*self.always} - {self._spared.get(pair(*edge))}
+        always = [self._across_steps.get(name, name) if {*edge} & self.known.past else name for name in self.always]
         return tuple(
             sorted({*given, *always, *(lagged_name(end, 1) for end in edge if end not in self.known.past)} - {*edge})
         )

@@ -18,7 +18,7 @@ _STEPS_A_PIECE = 12
 _MOST_JUMPS = 3
 _JUMP_PRICE = 4  # in terms of a BIC, since its place and its series were chosen too
 _MOST_ROWS = 20_000
-_CLEAR = 2.6  # standard errors
+_STRETCH = 2  # rows, in square roots of their number
 
 
 class Trend:
@@ -53,10 +53,15 @@ class Trend:
         return np.column_stack([curve, steps[:, None] >= np.array(self.jumps, np.int64)])
 
 
-def has_memory(values: Floats, now: Ints) -> bool:
-    """Whether values without a trend are clearly like those of the step before, however their spread changes."""
-    products = np.nan_to_num(values[now] * values[now - 1])
-    return bool(products.sum() > _CLEAR * np.sqrt(np.sum((products - products.mean()) ** 2)))
+def stretches(steps: Ints, jumps: Sequence[int]) -> Floats:
+    """A coarse time, for the tests of lagged pairs.
+
+    Among m neighbouring rows, a column and its own past show a correlation of -1/m even if they are unrelated, and so
+    in part does the past of what goes with it. In a stretch that is well under the test's standard error.
+    """
+    times, ranks = np.unique(steps, return_inverse=True)
+    count = min(round(np.sqrt(len(steps)) / _STRETCH), len(times))
+    return np.asarray(ranks * count // len(times) + np.searchsorted(sorted(jumps), steps, "right"), np.float64)
 
 
 def _misfits(windows: Sequence[Floats], curve: Floats, steps: Ints) -> list[tuple[float, float, int]]:

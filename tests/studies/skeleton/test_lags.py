@@ -178,3 +178,13 @@ def test_a_trend_is_neither_a_level_nor_memory(days, shops):
     if shops > 1:
         table["shop"] = np.repeat(np.arange(shops), len(days))
     assert links(table, cluster="shop" if shops > 1 else None) == set()
+
+
+@pytest.mark.filterwarnings("ignore:Some columns have a trend")
+@pytest.mark.parametrize("rise", [1, 20])
+def test_a_long_series_with_a_trend_gets_no_negative_memory(rise):
+    day = np.arange(20_000)
+    noise = np.random.default_rng(0).normal(size=len(day))
+    assert links({"day": day, "a": rise * (day / day.max()) ** 2 + noise}) == set()
+    flags = {"high": noise + day / day.max() > 0.5, "low": noise + day / day.max() > 0}
+    assert links({"day": day, **flags}) == {("high", "low", 0)}
