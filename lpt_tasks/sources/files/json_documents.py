@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import repeat
 from typing import Any
 
 from ...columns.names import distinct_names, resolve_one
@@ -37,7 +36,7 @@ def table_in(document: dict[str, Any], name: str, key: str | None, *, alone: boo
 
 def _tables(node: Any, path: str, depth: int) -> dict[str, Records]:
     if isinstance(node, list):
-        return {path: node} if node and all(isinstance(item, dict) for item in node) else {}
+        return {path: node} if _is_records(node) else {}
     if not isinstance(node, dict) or not node or not depth:
         return {}
     if not _holds_records(node, depth) and (records := _split(node) or _by_column(node) or _by_label(node)):
@@ -50,8 +49,12 @@ def _holds_records(node: Any, depth: int) -> bool:
     """Whether a list of records lies under one of the usual keys, here or further in."""
     if not isinstance(node, dict) or not depth:
         return False
-    lists = (node[key] for key in _USUAL_KEYS if isinstance(node.get(key), list))
-    return any(map(_tables, lists, repeat(""), repeat(1))) or any(_holds_records(v, depth - 1) for v in node.values())
+    is_here = any(_is_records(node.get(key)) for key in _USUAL_KEYS)
+    return is_here or any(_holds_records(value, depth - 1) for value in node.values())
+
+
+def _is_records(node: Any) -> bool:
+    return isinstance(node, list) and bool(node) and all(isinstance(item, dict) for item in node)
 
 
 def _split(node: dict[str, Any]) -> Records | None:

@@ -26,7 +26,7 @@ _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
 class ParquetFiles:
     def __init__(self, paths: list[Path], folder: Path | None = None) -> None:
         """Folders such as year=2025 become columns if they tell files apart, or lie within the source's `folder`."""
-        self._paths, self._first, self.notes = paths, paths[0], list[str]()
+        self._paths, self.notes = paths, list[str]()
         root = folder or Path(os.path.commonpath(paths))
         files = ", ".join(literal(glob.escape(str(path))) for path in paths)
         self._relation = f"read_parquet([{files}], {_OPTIONS})"
@@ -57,7 +57,8 @@ class ParquetFiles:
 
     def _true_names(self, own: list[str]) -> list[str]:
         """DuckDB ignores case, and so renames the second of `t` and `T`."""
-        if not any(re.search(r"_\d+$", name) for name in own):
+        folded = {name.casefold() for name in own}
+        if not any((numbered := re.fullmatch(r"(?s)(.*)_\d+", name)) and numbered[1] in folded for name in folded):
             return own
         written, *others = map(_written_names, self._paths)
         if len(spellings := set(map(_alike, (written, *others)))) > 1:
@@ -66,7 +67,7 @@ class ParquetFiles:
                 "in the same order; rename one, or read the files singly."
             )
         true = [*written, *own[len(written) :]]
-        return true if len({name.casefold() for name in written}) < len(written) and len({*true}) == len(own) else own
+        return true if _alike(written) and len({*true}) == len(own) else own
 
     @contextmanager
     def _reading(self) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -78,7 +79,7 @@ class ParquetFiles:
                 raise
             except (duckdb.Error, pl.exceptions.ComputeError) as error:
                 raise InputError(
-                    f"The Parquet data at {str(self._first)!r} cannot be read: {first_line(error)}."
+                    f"The Parquet data at {str(self._paths[0])!r} cannot be read: {first_line(error)}."
                 ) from None
 
 
