@@ -50,7 +50,7 @@ def calendar_columns(windows: Sequence[Floats], steps: Ints, name: str, *, jumps
             break
         labels = tuple(f"{i:02}" for i in range(int(period))) if period <= _PHASES else None
         found.append(Column(f"{name} (cycle of {period:g})", steps % period * 1.0, labels))
-        left = [each - _means(each, parts[period]) for each in left]
+        left = [centred(each, parts[period]) for each in left]
     return found
 
 
@@ -61,7 +61,7 @@ def has_levels(own: Floats, series: Ints, times: Ints, count: int) -> bool:
     """
     times = np.unique(times, return_inverse=True)[1]
     if len(times) >= _FEWEST_A_TIME * (times.max() + 1):
-        own = np.column_stack([each - _means(each, times) for each in own.T])
+        own = np.column_stack([centred(each, times) for each in own.T])
     oldest, first = own[:, -1], np.searchsorted(series, series)
     before = np.cumsum(oldest) - oldest
     steps = np.arange(len(series)) - first
@@ -84,13 +84,15 @@ def _adds(own: Floats, terms: Floats) -> float:
     return _f_test(float(without), float(within), terms.shape[1], free)[0]
 
 
-def _means(values: Floats, codes: Ints) -> Floats:
-    return np.asarray((np.bincount(codes, values) / np.maximum(np.bincount(codes), 1))[codes])
+def centred(values: Floats, codes: Ints) -> Floats:
+    """Each value less the mean of those with its code."""
+    counts = np.bincount(codes, ~np.isnan(values))
+    return np.asarray(values - (np.bincount(codes, np.nan_to_num(values)) / np.maximum(counts, 1))[codes])
 
 
 def _differs(values: Floats, codes: Ints) -> tuple[float, float]:
     groups = int(np.count_nonzero(np.bincount(codes)))
-    within = float(np.sum((values - _means(values, codes)) ** 2))
+    within = float(np.sum(centred(values, codes) ** 2))
     return _f_test(float(values @ values), within, max(groups - 1, 1), max(len(values) - groups, 1))
 
 

@@ -52,12 +52,12 @@ def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: i
     each = min(max(_ROWS // rows, 1), _MOST_TESTS)
     if ordered:
         yield from _further_tests(graph, sketch, each, doubting=True)
+        if doubts := _second_opinions(graph, sketch, parents):
+            graph.settled -= {(a, b) for a, b, _ in doubts}
+            yield doubts
+            graph.release(*{(a, b) for a, b, given in doubts if graph.p_values((a, b)).get(given, 0) > graph.alpha})
     else:
         yield from _from_both_ends(graph, sketch, next(iter(parents)), each)
-    if ordered and (doubts := _second_opinions(graph, sketch, parents)):
-        graph.settled -= {(a, b) for a, b, _ in doubts}
-        yield doubts
-        graph.release(*{(a, b) for a, b, given in doubts if graph.p_values((a, b)).get(given, 0) > graph.alpha})
     graph.settled |= set(graph.edges)
 
 

@@ -13,7 +13,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.results import lagged_name
 from ...core.threads import one_blas_thread
-from .calendar import calendar_columns, has_levels, window
+from .calendar import calendar_columns, centred, has_levels, window
 from .trends import Trend, stretches
 
 _DAY = 86_400
@@ -91,7 +91,7 @@ class Lagged:
             if not (are_long or has_levels(window(column, now, lags), series[now], steps[now], len(columns))):
                 continue
             if _is_measure(column):
-                columns[name] = replace(column, values=_centred(column.values, series))
+                columns[name] = replace(column, values=centred(column.values, series))
                 self.biased |= {name} if len(series) < _LONG_SERIES * count else set()
             elif not always:
                 codes = np.unique(series[now], return_inverse=True)[1]
@@ -103,16 +103,13 @@ class Lagged:
         """Take its trend from each of the `columns` that is mostly trend, and return those that every test is given."""
         windows = {name: window(columns[name], now, lags) for name in sorted(columns)}
         measures = [name for name in windows if _is_measure(columns[name])]
-        trend = Trend([windows[name] for name in measures], steps[now], int(steps.max())) if measures else None
+        trend = Trend([windows[name] for name in measures], steps, now) if measures else None
         jumps = trend.jumps if trend else []
         calendar = calendar_columns(list(windows.values()), steps[now], time, jumps=bool(jumps))
         if any(column.name == time for column in calendar):
             self.stretches = Column(f"{time} (in stretches)", stretches(steps[now], jumps))
-            for name in measures:
-                assert trend
-                values = columns[name].values / np.nanmax(np.abs(columns[name].values))
-                if _NOISE < np.nanvar(left := trend.removed(values, steps)) / np.nanvar(values) < 0.5:
-                    columns[name] = replace(columns[name], values=left)
+            if trend:
+                columns |= {name: _without_trend(columns[name], trend) for name in measures}
         if calendar:
             names = " and ".join(repr(column.name) for column in calendar)
             self.notes.append(f"Some columns have a trend or a season, so the tests are also given {names}.")
@@ -150,10 +147,12 @@ def _is_fixed(values: Floats, series: Ints) -> bool:
     return not ((np.diff(values[present]) != 0) & (np.diff(series[present]) == 0)).any()
 
 
+def _without_trend(column: Column, trend: Trend) -> Column:
+    """The column as it is, unless it is mostly trend."""
+    values = column.values / np.nanmax(np.abs(column.values))
+    left = trend.removed(values)
+    return replace(column, values=left) if _NOISE < np.nanvar(left) / np.nanvar(values) < 0.5 else column
+
+
 def _is_measure(column: Column) -> bool:
     return not column.is_category and len(np.unique(column.values[~np.isnan(column.values)])) > 2
-
-
-def _centred(values: Floats, series: Ints) -> Floats:
-    counts = np.bincount(series, ~np.isnan(values))
-    return np.asarray(values - (np.bincount(series, np.nan_to_num(values)) / np.maximum(counts, 1))[series])

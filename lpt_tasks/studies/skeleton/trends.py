@@ -6,9 +6,9 @@ A test that is merely given the time cannot tell a trend from a series' memory: 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import BSpline
 from scipy.linalg import orth
 
 from ...core.arrays import Floats, Ints
@@ -22,12 +22,13 @@ _STRETCH = 2  # rows, in square roots of their number
 
 
 class Trend:
-    """`windows` hold each series at the `steps`, then its earlier steps. All steps run from 0 to `last`."""
+    """`windows` hold each series at the rows `now` of `steps`, then its earlier steps."""
 
-    def __init__(self, windows: Sequence[Floats], steps: Ints, last: int) -> None:
-        rows = np.argsort(steps, kind="stable")[:: -(-len(steps) // _MOST_ROWS)]
-        windows, steps = [each[rows] for each in windows], steps[rows]
-        self._last, self.jumps = last, list[int]()
+    def __init__(self, windows: Sequence[Floats], steps: Ints, now: Ints) -> None:
+        self._times, self._of_row = np.unique(steps, return_inverse=True)
+        rows = np.argsort(steps[now], kind="stable")[:: -(-len(now) // _MOST_ROWS)]
+        windows, steps = [each[rows] for each in windows], steps[now[rows]]
+        self.jumps = list[int]()
         sizes = np.array([size for size in _PIECES if size == 1 or size * _STEPS_A_PIECE <= len(np.unique(steps))])
         price = np.log(len(steps))
         while True:
@@ -40,15 +41,20 @@ class Trend:
             self.jumps.append(int(fits[within[:, gains.argmax()].argmin(), gains.argmax(), 2]))
         self._pieces = int(sizes[without.argmin(axis=0).max()])
 
-    def removed(self, values: Floats, steps: Ints) -> Floats:
-        times, of_row = np.unique(steps, return_inverse=True)
-        counts, terms = np.bincount(of_row, ~np.isnan(values)), self._terms(times, self._pieces)
-        weights, sums = np.sqrt(counts), np.bincount(of_row, np.nan_to_num(values))
-        fit = np.linalg.lstsq(terms * weights[:, None], sums / np.maximum(weights, 1), rcond=None)[0]
-        return np.asarray(values - (terms @ fit)[of_row])
+    def removed(self, values: Floats) -> Floats:
+        weights = np.sqrt(np.bincount(self._of_row, ~np.isnan(values)))
+        sums = np.bincount(self._of_row, np.nan_to_num(values))
+        fit = np.linalg.lstsq(self._chosen * weights[:, None], sums / np.maximum(weights, 1), rcond=None)[0]
+        return np.asarray(values - (self._chosen @ fit)[self._of_row])
+
+    @cached_property
+    def _chosen(self) -> Floats:
+        return self._terms(self._times, self._pieces)
 
     def _terms(self, steps: Ints, pieces: int) -> Floats:
-        knots = np.pad(np.linspace(0, self._last, pieces + 1), 3, mode="edge")
+        from scipy.interpolate import BSpline  # slow to import, and every run imports this module
+
+        knots = np.pad(np.linspace(0, self._times[-1], pieces + 1), 3, mode="edge")
         curve = BSpline.design_matrix(steps * 1.0, knots, 3).toarray()
         return np.column_stack([curve, steps[:, None] >= np.array(self.jumps, np.int64)])
 
