@@ -81,7 +81,7 @@ def test_pairs_without_any_answer_are_not_printed_as_edges(lpt, tmp_path):
     out = lpt(f"skeleton {tmp_path}/days.csv --time day --lags 1 --direct --into {tmp_path}/out.duckdb").out
     assert "Nothing is known of 2 pairs" in out
     assert "launched is in 2 of them" in out
-    assert " among 10 pairs" in out
+    assert "2 edges among 10 pairs" in out
     assert "sales -- visits" in out
     assert "launched --" not in out
     assert out.count("is determined by") == out.count("'launched' is determined by") == 1
