@@ -127,6 +127,7 @@ HARD_MODELS: dict[str, Model] = {
     "jump-disc-d2": partial(shared, 2, lambda z: 3.0 * ((z**2).sum(1) < 1.2)),
     "jump-in-slope-d2": partial(shared, 2, lambda z: 3.0 * z[:, 1] * (z[:, 0] > 0.3)),
     "jump-in-scale-d2": outcome(2, lambda z, e: z[:, 1] + e * np.where(z[:, 0] > 0.3, 4, 1)),
+    "two-thresholds-d2": transformed(2, special.ndtr, lambda z: 2.0 * (z[:, 0] > 0.3) + 1.5 * (z.sum(1) > 1)),
     "staircase-d2": partial(shared, 2, lambda z: 2 * np.floor(1.5 * z[:, 0]) + z[:, 1]),
     "sawtooth-d2": partial(shared, 2, lambda z: 3 * (z[:, 0] % 1) + z[:, 1]),
     "hinge-d3": partial(shared, 3, lambda z: 4 * np.maximum(index(z) - 0.5, 0)),

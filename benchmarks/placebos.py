@@ -161,15 +161,22 @@ CONTROLS = {
 }
 
 
+def _needed(case: Placebo, table: pd.DataFrame) -> pd.DataFrame:
+    return table[list(dict.fromkeys(["placebo", case.y, *case.given, *case.structure.values()]))].dropna()
+
+
+def our_p_values(case: Placebo, table: pd.DataFrame) -> list[float]:
+    """With the structure declared, and with it left to be found."""
+    table, question = _needed(case, table), {"x": "placebo", "y": case.y, "given": list(case.given)}
+    return [screen(table, **question, **options)["p_value"].fill_null(1)[0] for options in (case.structure, {})]
+
+
 def p_values(case: Placebo, table: pd.DataFrame) -> tuple[float, float, float]:
-    """Ours with the structure declared, and left to be found; and a regression with clustered or HAC errors."""
+    """Ours, and that of a regression with clustered or HAC errors."""
     import statsmodels.api as sm
 
-    table = table[list(dict.fromkeys(["placebo", case.y, *case.given, *case.structure.values()]))].dropna()
-    question = {"x": "placebo", "y": case.y, "given": list(case.given)}
-    declared, found = (
-        screen(table, **question, **options)["p_value"].fill_null(1)[0] for options in (case.structure, {})
-    )
+    table = _needed(case, table)
+    declared, found = our_p_values(case, table)
     effects = dict.fromkeys(set(case.given) & set(case.structure.values()), str)
     regressors = pd.get_dummies(table[["placebo", *case.given]].astype(effects), drop_first=True).astype(float)
     regressors = regressors[sorted(regressors, key=lambda name: not name.startswith("placebo"))].assign(one=1.0)

@@ -64,10 +64,11 @@ def triples(tables: Sequence[tuple[str, str]], each: int, rows: int, seed: int =
 
 
 def rates(triple: Triple, trials: int, rng: np.random.Generator) -> tuple[float, float]:
-    """The shares of trials with p <= 0.05, under the null and under dependence. Each trial is a column of a screen."""
+    """The shares of trials with a finding, under the null and under dependence. Each trial is a column of a screen."""
     draws = {f"y{dependent}{i:03}": triple.y(rng, bool(dependent)) for dependent in (0, 1) for i in range(trials)}
     table = {"x": triple.x, **draws, **{f"z{name}": triple.z[name] for name in triple.z}}
-    found = screen(table, x="x", y="y*", given="z*", numeric=["x"]).sort("y")["p_value"].fill_null(1).to_numpy() <= 0.05
+    results = screen(table, x="x", y="y*", given="z*", numeric=["x"], correction="none")
+    found = results.sort("y")["significant"].to_numpy()
     return found[:trials].mean(), found[trials:].mean()
 
 

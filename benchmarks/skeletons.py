@@ -108,6 +108,10 @@ def problems(seed: int, data: Path | None) -> Iterator[tuple[str, Callable[[], t
     yield from ((name, partial(sampled, name)) for name in NETWORKS)
 
 
+def score(label: str, found: Any, true: Any) -> float:
+    return (series.f1 if label == "series" else dags.f1)(found, true)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
@@ -121,9 +125,9 @@ def main() -> None:
     for label, make in problems(args.seed, args.data):
         if args.only and not label.startswith(tuple(args.only)):
             continue
-        (cases, searches), score = make(), series.f1 if label == "series" else dags.f1
+        cases, searches = make()
         for name in [name for name in searches if not args.searches or name in args.searches]:
-            start, scores = time.perf_counter(), [score(searches[name](table), true) for table, true in cases]
+            start, scores = time.perf_counter(), [score(label, searches[name](table), true) for table, true in cases]
             seconds = (time.perf_counter() - start) / len(cases)
             print(f"| {label} | {name} | {np.mean(scores):.3f} | {seconds:.1f} |", flush=True)
 

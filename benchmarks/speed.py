@@ -24,6 +24,11 @@ from .scenarios import SCENARIOS
 from .size_power import samples
 
 LPT = [sys.executable, "-m", "lpt_flows"]
+_REPORT_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -42,14 +47,13 @@ def in_turn(*works: Callable[[], object], repeats: int) -> list[float]:
 
 
 def command(*arguments: object, environment: dict[str, str] | None = None) -> float:
-    """Run `lpt`, and return its peak memory in GB."""
-    process = subprocess.Popen(
-        [*LPT, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"lpt {arguments} failed")
-    return usage.ru_maxrss * 1024 / 1e9
+    """Run `lpt`, and return its peak memory in GB.
+
+    A small process starts it and reports the peak, since a child's peak includes the size of its parent at the start.
+    """
+    launcher = [sys.executable, "-c", _REPORT_PEAK, *LPT, *map(str, arguments)]
+    kilobytes = subprocess.run(launcher, capture_output=True, check=True, env=environment).stdout
+    return int(kilobytes) * 1024 / 1e9
 
 
 def table(rows: int, columns: int, missing: float = 0) -> pl.DataFrame:
