@@ -66,7 +66,7 @@ def check(table: pd.DataFrame) -> Counter[str]:
         x, y = pair
         size = abs(correlations[x][y])
         if size >= _PLAIN_CORRELATION and size * np.sqrt(len(numbers[[x, y]].dropna())) >= _PLAIN_SCORE:
-            shown = row.get("verdict") == "structure" and abs(row["raw_effect"]) >= size / 2
+            shown = row["verdict"] == "structure" and abs(row["raw_effect"]) >= size / 2
             counts["plain"] += 1
             counts["found"] += row["significant"]
             counts["hidden"] += not (row["significant"] or shown)

@@ -82,9 +82,8 @@ def verdicts(found: Iterator[Relation]) -> pd.DataFrame:
         result = ci_test(relation.x, relation.y, relation.z)
         p, effect = (1.0, 0.0) if result.p_value is None else (result.p_value, result.effect)
         sized = abs(effect) >= abs(relation.correlation) / 2
-        verdict = getattr(result, "verdict", None)
-        is_found = p <= 1e-3 and verdict != "doubtful"
-        rows.append((relation.name[:80], relation.correlation, effect, p, verdict, is_found, sized))
+        is_found = p <= 1e-3 and result.verdict != "doubtful"
+        rows.append((relation.name[:80], relation.correlation, effect, p, result.verdict, is_found, sized))
     return pd.DataFrame(rows, columns=["triple", "reference", "effect", "p", "verdict", "found", "sized"])
 
 

@@ -186,7 +186,9 @@ def flights_screen(_: Options) -> Iterator[Figure]:
     yield Figure("Flights: seconds over the dry run's", real.seconds / foreseen.seconds, least=0.33, most=3)
     yield Figure("Flights: GB over the dry run's", real.gigabytes / foreseen.gigabytes, least=0.33, most=3)
     if real.gigabytes < 2:  # else ten times the rows would not fit an ordinary machine
-        yield Figure("Flights: ten times the rows, times as long", flights.measure(10)[0].seconds / real.seconds, most=8)
+        yield Figure(
+            "Flights: ten times the rows, times as long", flights.measure(10)[0].seconds / real.seconds, most=8
+        )
 
 
 # The longest come first, so that the cores finish together.

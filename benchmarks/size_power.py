@@ -42,8 +42,7 @@ def rates(test: str, data: Iterable[Sample]) -> tuple[float, float]:
         from lpt_tasks import ci_test
 
         results = [ci_test(*sample) for sample in data]
-        small = [r.p_value is not None and r.p_value <= ALPHA for r in results]
-        rejected = [is_small and getattr(r, "verdict", None) != "doubtful" for is_small, r in zip(small, results, strict=True)]
+        rejected = [result.verdict in ("related", "reversed") for result in results]
         return float(np.mean(rejected)), float(np.mean([bool(r.warnings) for r in results]))
     from .peers import peer_p_value
 

@@ -13,9 +13,9 @@ from .columns.convert import check_declared, to_columns
 from .columns.frames import as_frame, as_series
 from .columns.labels import own_labels, with_names
 from .columns.names import resolve_one
-from .columns.structure import declared
 from .core.errors import unknown
 from .settings.analysis import MethodSettings
+from .structure.declared import declared
 
 __all__ = ["causal_learn_test", "pgmpy_test"]
 
@@ -44,7 +44,7 @@ class _Bound:
             raise unknown("column", missing[0], self._columns)
         if names not in self._known:
             x, y, *z = (self._columns[name] for name in names)
-            result = run_single([x], [y], z, self._settings, self._dependence)
+            result = run_single([x], [y], z, self._settings, self._dependence, with_raw=False)
             self._known[names] = (abs(result.effect or 0.0), result.p_value) if result.p_value else (1.0, 0.0)
         return self._known[names]
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from importlib.util import find_spec
 from pathlib import Path
 
-from lpt_tasks.columns.structure import structure_columns, worth_a_look
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.engine.cost import estimate
 from lpt_tasks.settings.jobs import Job
@@ -13,6 +12,7 @@ from lpt_tasks.sources.choose import open_source
 from lpt_tasks.sources.files.formats import named_format
 from lpt_tasks.sources.triples import read_triples
 from lpt_tasks.store.runs import Store
+from lpt_tasks.structure.rows import columns_to_read
 from lpt_tasks.studies.kinds import study_of
 
 from .blocks import load_secrets
@@ -33,9 +33,7 @@ class Plan:
         self.source = source = open_source(job, seed=job.seed, wait=job.wait)
         triples = None if job.table_of_triples is None else read_triples(source, job.table_of_triples)
         self.request = study_of(job).request(job, source.columns, triples)
-        clusters, time = structure_columns(job, source.columns)
-        keys = worth_a_look(source.columns, source.measures) if job.detects else [*clusters, *time]
-        self.columns = list(dict.fromkeys([*self.request.columns, *keys]))  # to read
+        self.columns = columns_to_read(self.request.columns, job, source)
         self.estimate = estimate(self.request.work, source.rows, job)
         self.store = Store(job.into or source.store or job.default_store, wait=job.wait)
         self.store.check()

@@ -11,8 +11,9 @@ from .design.design import Design
 from .regression.fit import Fit
 from .regression.groups import remove_group_effects
 from .regression.observed import Observed
+from .regression.partial import PartialRidge
 from .regression.ridge import DegreesOfFreedom
-from .regression.rules import Hints, Regression
+from .regression.stepwise import Hints, with_terms
 
 
 class Targets:
@@ -53,7 +54,7 @@ class Targets:
         """
         design = self.design
         if design.basis is None or self.products is None:
-            return [Fit(self.centred[i], self.values[i] - self.centred[i]) for i in chosen]
+            return [Fit(self.centred[i], self.values[i]) for i in chosen]
         plans = []
         for i, hints in zip(chosen, all_hints, strict=True):
             df, ridge = self._df(i, hints), self.patterns[i].ridge
@@ -67,11 +68,9 @@ class Targets:
         for i, residual, hints, (ridge, coordinates, kept, df) in zip(chosen, residuals, all_hints, plans, strict=True):
             residual += self.centred[i]
             self.patterns[i].centre(residual)
-            fit = Fit(
-                residual, self.values[i] - residual, ridge, kept, ridge.freedom_taken(kept), ridge.complexity(kept)
-            )
+            fit = Fit(residual, self.values[i], ridge, kept, ridge.freedom_taken(kept), ridge.complexity(kept))
             if hints is not None and self.squares[i] > 0:
-                fit = Regression(self.patterns[i], ridge, self.centred[i], coordinates, df).improved(fit, hints)
+                fit = with_terms(PartialRidge.smooth(self.patterns[i], self.centred[i], coordinates, df), fit, hints)
                 remove_group_effects(fit, self.patterns[i])
             fits.append(fit)
         return fits

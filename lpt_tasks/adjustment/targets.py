@@ -17,9 +17,8 @@ from .design.design import Design
 from .design.scores import Margin, standardised
 from .regression.fit import Fit
 from .regression.observed import Observed
-from .regression.rules import Hints
+from .regression.stepwise import Hints
 from .units.past import Past
-from .units.periods import Periods
 
 # A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
@@ -50,9 +49,7 @@ class Prepared:
     parts: list[Fit] = field(default_factory=list)
 
 
-def prepare(
-    design: Design, columns: Iterable[Column], complete: Observed, past: Past | Periods | None = None
-) -> list[Prepared]:
+def prepare(design: Design, columns: Iterable[Column], complete: Observed, past: Past | None = None) -> list[Prepared]:
     """The columns' rows are in the order of the design. Each is held only while its candidates are made.
 
     With a `past`, only what is new in a column is fitted.
@@ -85,16 +82,14 @@ def prepare(
                 )
             for row in rows:
                 owners.append(c)
-                candidates.append((row if item.observed.complete else np.where(missing, 0, row)).astype(np.float32))
+                whole = row if item.observed.complete or not item.is_number else np.where(missing, 0, row)
+                candidates.append(whole.astype(np.float32) if item.is_number else whole)
     if not owners:
         return prepared
-    stacked = np.array(candidates)
+    stacked = np.array(candidates, np.float32)
     del candidates
-    known = [
-        past.predicted(row, prepared[c].observed.mask, design.rows)
-        for row, c in zip(stacked, owners, strict=True)
-        if past
-    ]
+    steps = past.steps[design.rows] if past else design.rows
+    known = [past.predicted(stacked[i], prepared[c].observed.mask, steps) for i, c in enumerate(owners) if past]
     for row, predicted in zip(stacked, known, strict=False):
         row -= predicted
     targets = Targets(design, stacked, [prepared[c].observed for c in owners])
@@ -108,7 +103,7 @@ def prepare(
     for i, part in zip(chosen, targets.adjust(chosen, all_hints), strict=True):
         prepared[owners[i]].parts.append(part)
         if known and owners[i] not in margins:
-            part.fitted = part.fitted + known[i]  # the chance of a level
+            part.target = part.target + known[i]  # so that the fitted value is the chance of a level
         if margin := margins.get(owners[i]):  # normal scores hide the tails, which then show in the values themselves
             noise = part.residual
             prepared[owners[i]].tails = _tails(np.sort(noise[(noise != 0) & (i == owners.index(owners[i]))]), margin)

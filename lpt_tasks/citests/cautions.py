@@ -40,8 +40,8 @@ _SENTENCES = {
         "this weak. If the values name something, such as a route or a product, declare them categorical."
     ),
     Caution.SEASONAL: (
-        "Both columns rise and fall in a cycle of the same length, which alone could explain the relation. "
-        "Give the season too, such as the month or the hour."
+        "Both columns rise and fall in a cycle of the same length. That season was taken out of both, "
+        "since it alone could make them go together."
     ),
     Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",
 }

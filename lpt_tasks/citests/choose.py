@@ -10,6 +10,8 @@ from .interface import CITest
 
 # By statistic. Any other statistic is the paper's. Each is imported on first use, since it loads its kernels.
 _TESTS = {"auto": "default.test:DefaultTest", "named": "paper.test:PaperTest"}
+# For the effect with nothing accounted for. A named statistic has none, since it would have to permute all over again.
+RAW_SETTINGS = MethodSettings.model_construct(method="moments")
 
 
 def chosen_test(settings: MethodSettings) -> type[CITest[Any]]:

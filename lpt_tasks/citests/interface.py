@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from ..columns.structure import INDEPENDENT, Dependence
 from ..columns.typed import Column, complete_rows
 from ..core.arrays import Ints
-from ..core.results import CITestResult
 from ..settings.analysis import MethodSettings
+from ..structure.model import INDEPENDENT, Dependence
 from .records import Records
 
 Block = TypeVar("Block")
@@ -57,5 +56,5 @@ class CITest(ABC, Generic[Block]):
         """Test the column `left[i]` of `x` against the column `right[i]` of `y`, for each i."""
 
     @abstractmethod
-    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> CITestResult:
-        """One test of all the columns of `x` against all those of `y`."""
+    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> Records:
+        """One record, for the test of all the columns of `x` against all those of `y`."""

@@ -13,7 +13,10 @@ from ..core.results import PARTS, CITestResult
 Records: TypeAlias = NDArray[np.void]
 _TYPES = {"int": np.int64, "float | None": np.float64}
 _PUBLIC = [(field.name, _TYPES.get(str(field.type), object)) for field in fields(CITestResult)]
-RECORD = np.dtype([*_PUBLIC, ("parts", np.float32, (2, len(PARTS))), ("form", object), ("anchor", object)])
+_MONITORED = [("parts", np.float32, (2, len(PARTS))), ("form", object), ("anchor", object)]
+_GROUNDS = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
+RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_GROUNDS])
+NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}  # and the fields they come from
 _Z_95 = 1.96
 _ADAPTING = 0.5  # on real tables a strong effect varies more than its standard error says, since the fit adapts too
 
@@ -22,7 +25,9 @@ def to_record(result: CITestResult) -> Records:
     """Its one effect is its only part."""
     parts = np.full((2, len(PARTS)), np.nan)
     parts[:, 0 if result.shape == "linear" else -1] = result.effect, result.effect_se
-    return np.array((*(getattr(result, field.name) for field in fields(result)), parts, "", ""), RECORD)
+    return np.array(
+        (*(getattr(result, field.name) for field in fields(result)), parts, "", "", np.nan, None, False), RECORD
+    )
 
 
 def add_intervals(records: Records) -> Records:

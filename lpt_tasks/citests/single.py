@@ -14,15 +14,17 @@ from ..columns.duplicates import duplicated_rows_note
 from ..columns.frames import as_columns, as_series
 from ..columns.labels import own_labels, with_names
 from ..columns.markers import marker_warnings
-from ..columns.structure import INDEPENDENT, Dependence, Structure, declared
 from ..columns.typed import Column, complete_rows
 from ..core.errors import InputError
 from ..core.limits import check_given
 from ..core.results import CITestResult
 from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
-from .choose import chosen_test
-from .records import add_intervals, to_record, to_result
+from ..structure.declared import declared
+from ..structure.model import INDEPENDENT, Dependence, Structure
+from .choose import RAW_SETTINGS, chosen_test
+from .records import add_intervals, blank, to_result
+from .verdicts import LEVEL, Raw, verdicts
 
 
 def ci_test(
@@ -88,7 +90,10 @@ def run_single(
     z: Sequence[Column],
     settings: MethodSettings,
     dependence: Dependence = INDEPENDENT,
+    *,
+    with_raw: bool = True,
 ) -> CITestResult:
+    """Without `with_raw`, no second test finds the effect with nothing accounted for."""
     if not x or not y:
         raise InputError(f"The test needs at least one column in {'y' if x else 'x'}.")
     n = len(x[0].values)
@@ -102,12 +107,22 @@ def run_single(
     check_given(len(z))
     rows = complete_rows([*x, *y], np.arange(n))
     with one_blas_thread():
-        result = chosen_test(settings)(z, rows, with_coded_labels(settings, n), dependence).joint(
+        record = chosen_test(settings)(z, rows, with_coded_labels(settings, n), dependence).joint(
             x, y, settings.permutations
         )
+        unadjusted = blank(1, "untested") if z else record
+        if z and with_raw and settings.statistic == "auto":
+            unadjusted = chosen_test(RAW_SETTINGS)([], rows, RAW_SETTINGS).joint(x, y, settings.permutations)
+    raw = Raw.of(unadjusted)
+    record["verdict"] = verdicts(record, raw, record["p_value"] <= LEVEL, lambda p_values: p_values <= LEVEL)
+    record["raw_effect"] = raw.effect
+    result = to_result(add_intervals(record)[0])
     if result.status != "ok":
         return result
-    result = to_result(add_intervals(to_record(result).reshape(1))[0])
-    copies = None if structure.clusters else duplicated_rows_note([*x, *y, *z])
+    copies = (
+        None
+        if structure.clusters or (result.structure and dependence.candidates)
+        else duplicated_rows_note([*x, *y, *z])
+    )
     markers = marker_warnings([*x, *y, *z]).values()
     return replace(result, warnings=(*result.warnings, *structure.notes, *markers, *([copies] if copies else [])))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -84,14 +84,13 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
     return replace(column, markers=markers) if markers else column
 
 
-def describe(frame: pl.DataFrame, settings: ColumnSettings) -> pl.DataFrame:
+def describe(columns: Mapping[str, Column]) -> pl.DataFrame:
     """A row per column: how a screen treats it (number, category or skipped), and why."""
-    check_declared(settings, frame.columns)
     rows = []
-    for name, column in to_columns(frame, frame.columns, settings).items():
+    for name, column in columns.items():
         treatment = "skipped" if column.skip else "category" if column.is_category else "number"
         present = column.values[~np.isnan(column.values)]
-        counts = (len(frame) - len(present), len(np.unique(present)))
+        counts = (len(column.values) - len(present), len(np.unique(present)))
         reason = column.reason + (
             f"; {', '.join(column.markers)} may mean missing (--missing)" if column.markers else ""
         )

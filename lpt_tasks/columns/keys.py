@@ -23,15 +23,12 @@ _UNITS = {  # "class" and "group" are not here: they mostly name a kind of thing
     *("school", "sensor", "session", "shop", "site", "state", "station", "store", "student", "subject", "unit", "user"),
     *("fips", "nr", "postcode", "zip", "zipcode"),
 }
-# A name that ends in a unit or a year is an amount if these come before: "years_at_company", "visits_last_year".
+# A name that ends in a unit is an amount if these come before, as in "years_at_company".
 _AMOUNTS = re.compile(
     r"\b((year|month|week|day|hour|minute|second|mile|time)s|(time|day|week|month|number|num|no) (at|in|of|on|to|with)"
     r"|age|tenure|distance|dist|km|count|total|avg|mean|pct|percent|share|per|since)\b"
-    r"|. (last|this|next|past|prior|prev|previous) year$"
 )
-# Names of time, and the largest value of those that recur.
-_TIMES = dict.fromkeys(("t", "time", "ts", "epoch", "step", "period", "wave", "yr"), 0)
-_TIMES |= {"quarter": 4, "month": 12, "week": 53, "day": 31, "hour": 24, "minute": 60}
+_TIMES = {"time", "timestamp", "ts", "epoch", "date", "datetime"}
 _FEWEST_ROWS = 20  # fewer can be consecutive by chance
 _MOST_CODES = 100  # a key with no more values, such as a region's, is often worth testing
 _DENSE = 0.9  # the share of its range that a counter fills, after some rows were deleted
@@ -48,12 +45,9 @@ def names_a_unit(name: str) -> bool:
     return (words[-1] in _UNITS or (words[0] in _UNITS and words[-1] in _LAST_WORDS)) and not _is_amount(words)
 
 
-def names_time(name: str, largest: float) -> bool:
-    """Whether numbers of this name, up to `largest`, count time. An hour under 25 is a time of day, which recurs."""
+def names_time(name: str) -> bool:
     words = name_words(name)
-    if words[-1] == "year":
-        return not _is_amount(words)
-    return words[-1] in ("date", "timestamp") or (len(words) == 1 and largest > _TIMES.get(words[0], np.inf))
+    return words[-1] in _TIMES and (len(words) == 1 or words[-1] != "time")  # a "waiting time" is an amount
 
 
 def _is_amount(words: list[str]) -> bool:

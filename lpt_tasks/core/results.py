@@ -9,7 +9,7 @@ import polars as pl
 # P-values stop here, a little above the smallest normal float, so that none underflows to 0.
 SMALLEST_P = 1e-300
 # Raise this when effects come out differently on the same data, so that jobs start a new baseline and do not alarm.
-EFFECTS_VERSION = 2
+EFFECTS_VERSION = 3
 Triple = tuple[str, str, tuple[str, ...]]  # x, y and the given columns
 
 
@@ -27,6 +27,10 @@ class CITestResult:
     `n` counts the complete rows, and `n_used` those that took part. `response` names the column that is U-shaped in
     the other, or whose spread changes with it. `structure` says which keys or time were allowed for, and `units`
     counts the clusters, times or rows behind the result. `effect_low` and `effect_high` bound a 95% interval.
+
+    `raw_effect` is the effect with nothing accounted for. `naive_effect` is that given Z with rows taken as
+    independent, where keys or time were allowed for. `verdict` is "related", "reversed", "explained", "structure",
+    "doubtful" or "no_evidence", at the level 0.05. Only the first two are findings.
     """
 
     n: int
@@ -46,6 +50,9 @@ class CITestResult:
     structure: str | None = None
     effect_low: float | None = None
     effect_high: float | None = None
+    raw_effect: float | None = None
+    naive_effect: float | None = None
+    verdict: str | None = None
 
 
 # What a test measures of each shape, whichever it reports. The second and third are X's square with Y, and the reverse.
@@ -73,13 +80,24 @@ _FIRST = pl.Schema(
 )
 # A released column keeps its place, so later ones come last.
 _LATER = pl.Schema(
-    {"n_used": pl.Int64(), "response": pl.String(), "units": pl.Int64(), "structure": pl.String(), **_INTERVAL}
+    {
+        "n_used": pl.Int64(),
+        "response": pl.String(),
+        "units": pl.Int64(),
+        "structure": pl.String(),
+        **_INTERVAL,
+        "raw_effect": pl.Float64(),
+        "naive_effect": pl.Float64(),
+        "verdict": pl.String(),
+    }
 )
 TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
 # `parts` are effects and then their standard errors. They compare only within one `form`, and the first of a category
 # only for one `anchor`, the level that it stands for.
 PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "form": pl.String(), "anchor": pl.String()})
-BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA})
+# What a verdict rests on: the p-value and shape with rows taken as independent, and whether the fit to Z falls short.
+_GROUNDS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
+BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_GROUNDS})
 RESULT_SCHEMA = pl.Schema({**_FIRST, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER})
 EDGE_SCHEMA = pl.Schema(
     {

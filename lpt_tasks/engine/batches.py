@@ -28,6 +28,7 @@ class Family:
     names: Sequence[str]  # sorted
     left: Ints
     right: Ints
+    raw: bool = False  # whether these tests only find the effect with nothing accounted for
 
     @classmethod
     def crossing(cls, x: Sequence[str], y: Sequence[str], given: Sequence[str], subset: str | None) -> Family:
@@ -60,6 +61,7 @@ class Unit:
     left: Ints
     right: Ints
     shared: bool  # whether other units have the same bins, so that those are worth keeping
+    raw: bool = False
 
     def alone(self, i: int) -> Unit:
         first = np.zeros(1, np.int64)
@@ -86,7 +88,7 @@ class Batch:  # not a dataclass, whose fields Prefect would search for futures
     def key(self) -> str:
         digest = hashlib.sha256(str(self.permutations).encode())
         for unit in self.units:
-            digest.update(ascii((unit.given, unit.subset, unit.x, unit.y, len(unit.left))).encode())
+            digest.update(ascii((unit.given, unit.subset, unit.x, unit.y, len(unit.left), unit.raw)).encode())
             digest.update(np.array([unit.left, unit.right], np.int64).tobytes())
         return digest.hexdigest()[:32]
 
@@ -133,4 +135,5 @@ def _units(family: Family, bounds: Ints, costs: Floats) -> Iterator[tuple[Unit, 
         x, y = (tuple(family.names[bounds[k] : bounds[k + 1]]) for k in (i, j))
         for chosen in np.split(pairs[i, j], _cut(costs[pairs[i, j]], _BATCH)[1:-1]):
             left, right = family.left[chosen] - bounds[i], family.right[chosen] - bounds[j]
-            yield Unit(family.given, family.subset, x, y, left, right, len(chosen) < len(tile)), costs[chosen].sum()
+            shared = len(chosen) < len(tile)
+            yield Unit(family.given, family.subset, x, y, left, right, shared, family.raw), costs[chosen].sum()

@@ -11,15 +11,15 @@ import numpy as np
 import polars as pl
 
 from ..binning.choose import with_coded_labels
-from ..citests.choose import chosen_test
+from ..citests.choose import RAW_SETTINGS, chosen_test
 from ..citests.records import Records, add_intervals, to_record
-from ..columns.structure import Dependence
 from ..columns.typed import Column
 from ..core.arrays import Ints
 from ..core.errors import InputError
 from ..core.results import BATCH_SCHEMA, CITestResult
 from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
+from ..structure.model import INDEPENDENT, Dependence
 from .batches import Batch, Family, Unit, make_batches
 from .cache import Cache
 from .cost import Estimate, width
@@ -70,6 +70,7 @@ class Workspace:
         declared = self.dependence.declared
         for key in declared.keys if declared else self.dependence.candidates:
             digest.update(ascii((str(declared), key.name, key.is_time)).encode() + key.codes.tobytes())
+            digest.update(b"" if key.steps is None else key.steps.tobytes())
         for _, rows in sorted(self.subsets.items()):
             digest.update(np.append(rows, -1).data)
         return digest.hexdigest()
@@ -86,12 +87,12 @@ class Workspace:
             return np.concatenate([self._guarded(unit.alone(i), permutations) for i in range(len(unit.left))])
 
     def _test(self, unit: Unit, permutations: int) -> Records:
-        z, rows, settings = [self.columns[name] for name in unit.given], self.rows_of(unit.subset), self.settings
+        z, rows = [self.columns[name] for name in unit.given], self.rows_of(unit.subset)
         x, y = [self.columns[name] for name in unit.x], [self.columns[name] for name in unit.y]
-        cache, key = self.cache if unit.shared else Cache(2**62), (unit.subset, unit.given)
-        test = cache.get(
-            key, lambda: chosen_test(settings)(z, rows, settings, self.dependence, self.workers if unit.shared else 1)
-        )
+        settings, dependence = (RAW_SETTINGS, INDEPENDENT) if unit.raw else (self.settings, self.dependence)
+        cache, key = self.cache if unit.shared else Cache(2**62), (unit.subset, unit.given, unit.raw)
+        threads = self.workers if unit.shared else 1
+        test = cache.get(key, lambda: chosen_test(settings)(z, rows, settings, dependence, threads))
         first = cache.get((key, unit.x), lambda: test.prepare(x))
         second = first if unit.y == unit.x else cache.get((key, unit.y), lambda: test.prepare(y))
         return test.pairs(first, second, unit.left, unit.right, permutations)

@@ -50,18 +50,19 @@ def power_sums(features: Floats, starts: Ints) -> Floats:
 
 
 @kernel
-def cross_products(features: Floats, starts: Ints) -> Floats:
-    """For each bin, the flattened matrix of the sums of products of `features`."""
+def cross_products(features: Floats, starts: Ints, bins: Ints) -> Floats:
+    """For each of the `bins`, the flattened matrix of the sums of products of `features`."""
     count = len(features)
-    products, row = np.zeros((len(starts) - 1, count, count), np.float32), np.empty(count, np.float32)
-    for k in range(len(starts) - 1):
-        for i in range(starts[k], starts[k + 1]):
-            for a in range(count):
-                row[a] = features[a, i]
-            for a in range(count):
-                for b in range(count):
-                    products[k, a, b] += row[a] * row[b]
-    return products.reshape(len(starts) - 1, count * count)
+    products = np.zeros((len(bins), count, count), np.float32)
+    for slot, k in enumerate(bins):
+        for a in range(count):
+            first = features[a, starts[k] : starts[k + 1]]
+            for b in range(a + 1):
+                second, total = features[b, starts[k] : starts[k + 1]], np.float32(0)
+                for i in range(len(first)):
+                    total += first[i] * second[i]
+                products[slot, a, b] = products[slot, b, a] = total
+    return products.reshape(len(bins), count * count)
 
 
 def by_region(left: Floats, right: Floats, bounds: Ints) -> Floats:

@@ -71,22 +71,13 @@ class MethodSettings(BinSettings, ColumnSettings):
 class TableSettings(MethodSettings, RowSettings):
     """For tests on the named columns of a table."""
 
+    independent: bool = Field(False, description="Take the rows for independent, and do not look for keys or time.")
+
     @model_validator(mode="after")
     def _units_need_the_default(self) -> Self:
         if (self.cluster or self.time) and self.statistic != "auto":
             raise InputError(SINGLE_ROWS)
         return self
-
-
-class StudySettings(TableSettings):
-    """What a screen and a skeleton search share."""
-
-    independent: bool = Field(False, description="Take the rows for independent, and do not look for keys or time.")
-    max_permutations: int = Field(
-        1_000_000, ge=1, le=10**9, description="The most permutations spent on a test that could be a discovery."
-    )
-    workers: int | None = Field(None, ge=1, le=1024, description="Threads to use. By default, one for each core.")
-    memory: float | None = Field(None, gt=0, description="The memory budget in GB. By default, 60% of the machine's.")
 
     @model_validator(mode="after")
     def _independent_or_not(self) -> Self:
@@ -98,3 +89,13 @@ class StudySettings(TableSettings):
     def detects(self) -> bool:
         """Whether keys and time are looked for."""
         return not (self.independent or self.cluster or self.time) and self.statistic == "auto"
+
+
+class StudySettings(TableSettings):
+    """What a screen and a skeleton search share."""
+
+    max_permutations: int = Field(
+        1_000_000, ge=1, le=10**9, description="The most permutations spent on a test that could be a discovery."
+    )
+    workers: int | None = Field(None, ge=1, le=1024, description="Threads to use. By default, one for each core.")
+    memory: float | None = Field(None, gt=0, description="The memory budget in GB. By default, 60% of the machine's.")

@@ -91,7 +91,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     @property
     def question(self) -> dict[str, Any]:
         """The settings that decide what an effect means. Only runs that agree in them are compared."""
-        names = {*TableSettings.model_fields, "sample", "independent", "by", "lags"} - {
+        names = {*TableSettings.model_fields, "sample", "by", "lags"} - {
             "seed",
             "permutations",
             "method",

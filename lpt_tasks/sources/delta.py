@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..columns.structure import measures_in
+from ..columns.measures import measures_in, prose_in
 from ..core.errors import InputError, first_line
 from ..settings.reading import SourceSettings
 from .files.formats import check_options
@@ -34,7 +34,7 @@ class DeltaSource(Source):
         with self._reading():
             self._table = pl.scan_delta(DeltaTable(Path(settings.source).expanduser().absolute()))
             head = self._table.head(_PROBE).collect()
-            self.columns, self.measures = head.columns, measures_in(head)
+            self.columns, self.measures, self.prose = head.columns, measures_in(head), prose_in(head)
             self.all_rows = self._table.select(pl.len()).collect().item()
 
     @staticmethod

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import duckdb
 import polars as pl
 
-from ..columns.structure import measures_in
+from ..columns.measures import measures_in
 from ..core.arrays import Ints
 from .connection import quote
 

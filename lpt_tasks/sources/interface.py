@@ -25,6 +25,7 @@ class Source(ABC):
     subject: str  # how a sentence about it starts
     notes: Sequence[str] = ()  # what was assumed or left out in reading, as plain sentences
     measures: Collection[str] = ()  # columns that are known to hold fractions, and so are no keys
+    prose: Collection[str] = ()  # columns that are known to hold long text
     store: Path | None = None  # where its results go by default, if it can hold them
 
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from ..columns.structure import structure_columns
 from ..core import limits
 from ..core.errors import InputError
 from ..core.results import Triple
 from ..engine.cost import Workload
 from ..settings.reading import RowSettings
+from ..structure.declared import structure_columns
 
 
 @dataclass(frozen=True, kw_only=True)

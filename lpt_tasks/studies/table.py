@@ -11,13 +11,14 @@ import polars as pl
 from ..columns.convert import to_columns
 from ..columns.duplicates import duplicated_rows_note
 from ..columns.markers import marker_warnings
-from ..columns.structure import Dependence, candidates, declared_in
 from ..columns.text import padded_code_notes
 from ..columns.typed import Column
 from ..core.errors import InputError
 from ..core.results import PART_SCHEMA
 from ..engine.cost import width
 from ..settings.analysis import StudySettings
+from ..structure.model import Dependence
+from ..structure.rows import read_structure
 from .request import Request
 
 
@@ -36,10 +37,9 @@ class Table:
                 f"The table has {'only one row' if frame.height else 'no rows'}, so nothing can be tested."
             )
         names = sorted(name for name in request.columns if name != request.by or name in request.named)
-        typed = to_columns(frame, names, settings, named=request.named)
+        typed, dependence, _ = read_structure(frame, to_columns(frame, names, settings, named=request.named), settings)
         skipped = {name: column.reason for name, column in typed.items() if column.skip and name not in request.named}
         columns = {name: column for name, column in typed.items() if name not in skipped}
-        dependence = candidates(frame, settings) if settings.detects else declared_in(frame, settings)
         copies = None if settings.cluster else duplicated_rows_note(list(columns.values()))
         return cls(columns, skipped, copies, dependence, [_state(column) for column in typed.values()])
 

@@ -9,11 +9,13 @@ def columns(options: ColumnsOptions) -> None:
     """Show how each column of a table will be treated, and why."""
     import polars as pl
 
-    from lpt_tasks.columns.convert import describe
-    from lpt_tasks.columns.structure import candidates, declared_in
+    from lpt_tasks.columns.convert import check_declared, describe, to_columns
     from lpt_tasks.report.document import Grid, Section
     from lpt_tasks.report.text import count, tell
+    from lpt_tasks.settings.analysis import TableSettings
+    from lpt_tasks.settings.reading import RowSettings
     from lpt_tasks.sources.choose import open_source
+    from lpt_tasks.structure.rows import read_structure
 
     from ..export import export
     from ..terminal import show
@@ -21,12 +23,10 @@ def columns(options: ColumnsOptions) -> None:
     load_secrets(options.source)
     source = open_source(options, wait=options.wait)
     frame = source.read(source.columns)
-    structure = declared_in(frame, options).declared
-    roles = {
-        key.name: "time" if key.is_time else "key"
-        for key in (structure.keys if structure else candidates(frame, options).candidates)
-    }
-    described = describe(frame, options).with_columns(
+    check_declared(options, frame.columns)
+    settings = TableSettings.model_construct(**{name: getattr(options, name) for name in RowSettings.model_fields})
+    typed, _, roles = read_structure(frame, to_columns(frame, frame.columns, options), settings)
+    described = describe(typed).with_columns(
         role=pl.Series([roles.get(name) for name in frame.columns], dtype=pl.String)
     )
     tell(*source.notes)

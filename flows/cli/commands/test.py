@@ -36,9 +36,9 @@ def test(options: SingleTestOptions) -> None:
 
 def _run(options: SingleTestOptions) -> dict[str, Any]:
     from lpt_tasks.columns.convert import check_declared, to_columns
-    from lpt_tasks.columns.structure import declared_in, structure_columns
     from lpt_tasks.columns.text import padded_code_notes
     from lpt_tasks.sources.choose import open_source
+    from lpt_tasks.structure.rows import columns_to_read, read_structure
     from lpt_tasks.studies.request import untested_keys_removed
 
     load_secrets(options.source)
@@ -51,16 +51,15 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"The column {repeated[0]!r} is in more than one of --x, --y and --given.")
     check_given(len(given))
-    keys = [name for side in structure_columns(options, source.columns) for name in side]
     untested_keys_removed([*x, *y], names, options, source.columns)
-    frame = source.read([*names, *keys])
-    columns = to_columns(frame, names, options, named=names)
+    frame = source.read(columns_to_read(names, options, source))
+    columns, dependence, _ = read_structure(frame, to_columns(frame, names, options, named=names), options)
     tell(*source.notes, *padded_code_notes(columns.values()))
 
     from lpt_tasks.citests.single import run_single
 
     xs, ys, zs = ([columns[name] for name in side] for side in (x, y, given))
-    result = run_single(xs, ys, zs, options, declared_in(frame, options))
+    result = run_single(xs, ys, zs, options, dependence)
     return {"x": ", ".join(x), "y": ", ".join(y), "given": given, **dataclasses.asdict(result)}
 
 

@@ -7,16 +7,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations_with_replacement
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...core import thin
 from ...core.arrays import Bools, Floats, Ints
+from ...core.codes import cross
 from ...core.jit import kernel
 from ...core.threads import in_threads
 from .cells import Cells
-from .confounders import Confounders, cross
+from .confounders import Confounders
 
 T = TypeVar("T")
 
@@ -42,22 +43,22 @@ class _Family:
     approximate: bool = True  # whether they only approximate a shape, or state it, as a level's indicator does
 
 
+class _Terms(NamedTuple):
+    """What the ridge penalty needs to know of the functions."""
+
+    linear: int
+    prior: Floats
+    approximate: Bools
+
+
 class Basis:
     """`matrix` has a column per function, centred in each cell. The first `linear` are Z's coordinates."""
 
-    def __init__(self, z: Confounders, cells: Cells, bins: Cells, threads: int = 1) -> None:
-        n = z.points.shape[1]
-        families = [family for family in _families(z) if family.size]
-        self.cells = cells
-        self.linear = len(z.points)
-        self.prior = np.repeat([family.prior for family in families], [family.size for family in families])
-        self.approximate = np.repeat([family.approximate for family in families], [family.size for family in families])
-        self.matrix = np.empty((n, len(self.prior)), np.float32)
-
-        def fill(rows: slice) -> None:
-            self.matrix[rows] = np.concatenate([family.evaluate(rows) for family in families]).T
-
-        _by_chunks(fill, n, threads)
+    def __init__(self, matrix: Floats, terms: _Terms, cells: Cells, bins: Cells, threads: int = 1) -> None:
+        """`matrix` is centred in place."""
+        n = len(matrix)
+        self.matrix, self.cells, self._terms = matrix, cells, terms
+        self.linear, self.prior, self.approximate = terms
         cells.centre_columns(self.matrix)
         # Rounding must never make the Gram matrix too small in any direction. `jitter` on its diagonal sees to that.
         self.precise = n <= _PRECISE_ROWS
@@ -67,6 +68,24 @@ class Basis:
         sample = slice(None, None, 1 + bins.count // 500)
         means = bins.sums(self.matrix)[sample] / np.sqrt(np.diff(bins.starts)[sample, None])
         self.bin_means = (means * math.sqrt(bins.count / len(means))).astype(np.float32)
+
+    @classmethod
+    def of(cls, z: Confounders, cells: Cells, bins: Cells, threads: int = 1) -> Basis:
+        families = [family for family in _families(z) if family.size]
+        sizes = [family.size for family in families]
+        matrix = np.empty((len(z.strata), sum(sizes)), np.float32)
+
+        def fill(rows: slice) -> None:
+            matrix[rows] = np.concatenate([family.evaluate(rows) for family in families]).T
+
+        _by_chunks(fill, len(matrix), threads)
+        prior = np.repeat([family.prior for family in families], sizes)
+        approximate = np.repeat([family.approximate for family in families], sizes)
+        return cls(matrix, _Terms(len(z.points), prior, approximate), cells, bins, threads)
+
+    def take(self, rows: Ints, cells: Cells, bins: Cells) -> Basis:
+        """The same functions on some of the rows, which have these `cells` and `bins`."""
+        return Basis(self.matrix[rows], self._terms, cells, bins)
 
     def products(self, targets: Floats) -> Floats:
         return thin.inner(targets, self.matrix.T)

@@ -12,6 +12,7 @@ import numpy as np
 from ...binning.adaptive import bins_around_ties, tie_groups
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
+from ...core.codes import as_codes, cross
 from .scores import Margin, standardised
 
 # Columns are crossed into strata while those keep this many rows on average. Each stratum costs one row.
@@ -112,18 +113,6 @@ class Confounders:
 def is_lattice(ties: Ints) -> bool:
     sizes = np.bincount(ties)
     return bool(np.count_nonzero(sizes == 1) <= min(_UNTIED_ROWS * len(ties), _UNTIED_VALUES * len(sizes)))
-
-
-def as_codes(values: Floats | Ints) -> Ints:
-    """0, 1, ... in the order of the values."""
-    low, span = values.min(), float(values.max()) - float(values.min())
-    if span <= 4 * len(values) and ((whole := (values - low).astype(np.int64)) == values - low).all():
-        return np.asarray((np.cumsum(np.bincount(whole) > 0) - 1)[whole])
-    return np.unique(values, return_inverse=True)[1]
-
-
-def cross(first: Ints, second: Ints) -> Ints:
-    return as_codes(first * (int(second.max()) + 1) + second)
 
 
 def _by_frequency(values: Floats) -> Ints:

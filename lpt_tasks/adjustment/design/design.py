@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...binning.choose import bin_rows
 from ...binning.labels import boundaries
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
+from ...core.codes import as_codes
 from ...core.jit import kernel
 from ...nulls.cumulants import bin_weights
 from ...settings.analysis import MethodSettings
@@ -31,8 +33,19 @@ _SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
 _SERIAL_PAIRS = 20_000
 _SAMPLE_ROWS = 100_000
 # A misfit biases a test once its sum of squares nears √n. This many times √n rows are enough to see that.
-_SCANNED_PER_ROOT = 50
+_LEARNING_PER_ROOT = 50
 _VALUES_PER_BAND = 3  # on average; with fewer, any column would look like bands
+
+
+@dataclass(frozen=True)
+class FitRows:
+    """Those `rows` of a design on which a regression runs, with their cells, bins and basis."""
+
+    rows: Ints | slice
+    cells: Cells
+    bins: Cells
+    basis: Basis | None
+    everywhere: Floats  # a mask that holds each of them
 
 
 class Design:
@@ -79,7 +92,7 @@ class Design:
             spike = tied & (self.sizes >= max(_SPIKE_ROWS, _SPIKE_SHARE * self.n))
             cell = np.where(spike, -1 - np.arange(len(first)), self.z.strata[first])
             self.cells = Cells(self.starts, np.unique(cell, return_inverse=True)[1])
-            self.basis = Basis(self.z, self.cells, self.bins, threads)
+            self.basis = Basis.of(self.z, self.cells, self.bins, threads)
 
     @cached_property
     def axes(self) -> Floats:
@@ -90,18 +103,28 @@ class Design:
         return self.z.points.astype(np.float32)
 
     @cached_property
-    def moderators(self) -> list[Floats]:
-        """What a split may interact with: the axes, and the commonest level of each factor."""
-        levels = (standardised((codes == np.bincount(codes).argmax()).astype(np.float32)) for codes in self.z.factors)
-        return [*self.axes, *levels]
+    def factor_flags(self) -> list[Floats]:
+        """For each factor, a standardised flag of its commonest level."""
+        return [standardised((codes == np.bincount(codes).argmax()).astype(np.float32)) for codes in self.z.factors]
 
     @cached_property
-    def scanned(self) -> Ints | slice:
-        return self.sample(_SCANNED_PER_ROOT * math.sqrt(self.n))[0]
+    def whole(self) -> FitRows:
+        return FitRows(slice(None), self.cells, self.bins, self.basis, self.everywhere)
+
+    @cached_property
+    def learning(self) -> FitRows:
+        """The rows on which jumps and kinks are sought: whole bins, evenly spread over Z."""
+        rows, sizes = self.sample(_LEARNING_PER_ROOT * math.sqrt(self.n))
+        if isinstance(rows, slice) or self.basis is None:
+            return self.whole
+        starts = np.append(0, np.cumsum(sizes))
+        bins = Cells(starts, np.arange(len(sizes)))
+        cells = Cells(starts, as_codes(self.cells.of_rows()[rows[starts[:-1]]]))
+        return FitRows(rows, cells, bins, self.basis.take(rows, cells, bins), np.ones(len(rows), np.float32))
 
     @cached_property
     def buckets(self) -> Ints:
-        return bucketed(np.ascontiguousarray(self.axes[:, self.scanned]))
+        return bucketed(np.ascontiguousarray(self.axes[:, self.learning.rows]))
 
     @cached_property
     def groupings(self) -> Ints:

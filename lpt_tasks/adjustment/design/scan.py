@@ -64,16 +64,21 @@ def scan(codes: Ints, parents: Floats, residual: Floats, variance: Floats) -> tu
 
 
 @kernel
-def threshold(values: Floats, codes: Ints, weighted: Floats, bucket: int) -> float:
-    """The value near the start of `bucket` above which the mean of `weighted` changes most."""
-    below = bucket - 1
-    while below > 0 and not (codes == below).any():
-        below -= 1
-    rows = np.flatnonzero((codes >= below - 2) & (codes < bucket + 3))
+def threshold(values: Floats, codes: Ints, residual: Floats, parent: Floats, bucket: int) -> float:
+    """The value near the start of `bucket` above which the mean of parent × residual changes most."""
+    below = 0  # the last bucket before it that has rows
+    for code in codes:
+        below = max(below, np.int64(code) if code < bucket else 0)
+    rows, count = np.empty(len(codes) + 1, np.int64), 0
+    for i in range(len(codes)):
+        rows[count] = i
+        count += (codes[i] >= below - 2) & (codes[i] < bucket + 3)
+    rows = rows[:count]
     rows = rows[np.argsort(values[rows])]
-    mean, total, best, found = weighted[rows].mean(), 0.0, -1.0, values[rows[0]]
+    weighted = residual[rows] * parent[rows]
+    mean, total, best, found = weighted.mean(), 0.0, -1.0, values[rows[0]]
     for i in range(len(rows) - 1):
-        total += weighted[rows[i]] - mean
+        total += weighted[i] - mean
         if values[rows[i + 1]] > values[rows[i]] and abs(total) > best:
             best, found = abs(total), (values[rows[i]] + values[rows[i + 1]]) / 2
     return float(found)

@@ -11,13 +11,17 @@ from .ridge import Ridge
 @dataclass
 class Fit:
     residual: Floats
-    fitted: Floats
+    target: Floats
     ridge: Ridge | None = None
     shrinkage: Floats | None = None
     freedom: float = 0.0  # taken from inside the bins
     complexity: float = 0.0  # the part of that which following Z's shape called for
     weights: Floats | None = None  # under 1 for the rows whose fit is in doubt
     misfit: float = 0.0  # the share of the weighted residuals' variance that Z is known still to explain
+
+    @property
+    def fitted(self) -> Floats:
+        return self.target - self.residual
 
     def weigh(self, weights: Floats) -> None:
         self.weights = weights if self.weights is None else self.weights * weights

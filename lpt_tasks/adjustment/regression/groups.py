@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from ...core.jit import kernel
+from ...structure.intraclass import intraclass
 from .fit import Fit
 from .observed import Observed
 
@@ -36,36 +33,13 @@ def remove_group_effects(fit: Fit, observed: Observed) -> None:
         left = (1 - pull) ** 4  # of the variance of a group's mean
         effects = share * left / (1 - share)
         variance = 1 - (1 - left) / counts + effects
-        fit.fitted = fit.fitted + fit.residual - residual
+        fitted = fit.target - residual
         # A mean takes more from a small group, which would otherwise look quiet in both columns.
         weights = np.sqrt(variance).astype(np.float32)[codes]
         fit.residual = residual / np.maximum(weights, np.float32(0.05))
+        fit.target = fitted + fit.residual
         fit.weigh(weights)
         untied = np.bincount(codes, mask * design.untied_rows)
         fit.misfit = max(fit.misfit, float(untied @ effects / (counts @ variance)))
         taken = untied * (counts > 1) * (1 - left) ** 2 * variance**2 / counts
         fit.freedom += float(taken.sum() * observed.rows / (counts @ variance**2))
-
-
-@kernel
-def intraclass(residual: Floats, mask: Floats, codes: Ints) -> tuple[float, float, float]:
-    """The score and the size of the correlation between the residuals of two rows with the same code.
-
-    Last comes the effective number of groups behind it.
-    """
-    table = np.zeros((codes.max() + 1, 4))
-    for i, code in enumerate(codes):
-        square = residual[i] * residual[i]
-        table[code, 0] += mask[i]
-        table[code, 1] += residual[i]
-        table[code, 2] += square
-        table[code, 3] += square * square
-    products, variance, own, spread, own_squares = 0.0, 1e-60, 1e-30, 0.0, 1e-60
-    for count, total, squares, fourths in table:
-        if count > 1:
-            products += (total * total - squares) / count
-            variance += 2 * max(squares * squares - fourths, 0.0) / count**2
-            own += squares * (count - 1) / count
-            spread += squares / count * (count - 1) / count
-            own_squares += (squares / count) ** 2 * (count - 1) / count
-    return products / math.sqrt(variance), products / own, max(spread**2 / own_squares, 1.0)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ..design.design import Design
+from ..design.design import Design, FitRows
 from .ridge import Ridge
 
 # A misfit of this many error variances per root of the rows, if both columns share it, shifts their score by as much.
@@ -15,14 +16,23 @@ _TOLERATED_SHIFT = 0.2
 
 
 class Observed:
-    def __init__(self, design: Design, mask: Floats) -> None:
-        """`mask` is 1 where the column has a value and 0 elsewhere."""
-        self.design, self.mask = design, mask
-        self.complete = mask is design.everywhere
-        self.rows = design.n if self.complete else int(np.count_nonzero(mask))
+    def __init__(self, design: Design, mask: Floats, among: FitRows | None = None) -> None:
+        """`mask` is 1 where the column has a value and 0 elsewhere. It covers the rows `among`, by default all."""
+        self.design, self.mask, self.among = design, mask, among or design.whole
+        self.complete = mask is self.among.everywhere
+        self.rows = len(mask) if self.complete else int(np.count_nonzero(mask))
         self.ridge = None
-        if basis := design.basis:
+        if basis := self.among.basis:
             self.ridge = Ridge(basis, basis.gram if self.complete else basis.gram_without(mask == 0))
+
+    @cached_property
+    def learning(self) -> Observed | None:
+        """The same column on the design's learning rows, or None if those are all of its rows."""
+        sample = self.design.learning
+        if sample is self.among:
+            return None
+        mask = sample.everywhere if self.complete else self.mask[sample.rows]
+        return Observed(self.design, mask, sample) if mask.any() else None
 
     @property
     def worth(self) -> float:
@@ -30,4 +40,4 @@ class Observed:
         return _TOLERATED_SHIFT * math.sqrt(self.rows)
 
     def centre(self, values: Floats) -> int:
-        return self.design.cells.centre(values, self.mask)
+        return self.among.cells.centre(values, self.mask)

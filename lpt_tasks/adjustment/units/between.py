@@ -12,15 +12,11 @@ import numpy as np
 
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
+from ...core.codes import count_of
+from ...structure.intraclass import group_sums
 from ..design.basis import smooth_functions
 from ..design.confounders import Confounders
 from ..regression.ridge import DegreesOfFreedom, best_penalty
-
-
-def is_constant_within(values: Floats, units: Ints) -> bool:
-    some = np.empty(units.max() + 1)
-    some[units] = values
-    return bool((some[units] == values).all())
 
 
 class Between:
@@ -31,24 +27,31 @@ class Between:
         confounders = Confounders.of([column.take(row) for column in z], len(row))
         self.strata, self.functions = confounders.strata, smooth_functions(confounders)
 
-    def residuals(self, means: Floats, weights: Floats) -> tuple[Floats, float]:
-        """What a weighted ridge regression leaves of the `means`, and the degrees of freedom that it took."""
-        weights = weights / weights.mean()
-        totals = np.bincount(self.strata, weights)
-        table = np.vstack((means, self.functions))
-        table -= np.array([np.bincount(self.strata, row * weights) / np.maximum(totals, 1e-30) for row in table])[
-            :, self.strata
-        ]
-        rest, functions, taken = table[0], table[1:], float(np.count_nonzero(totals))
-        if not len(functions):
-            return rest, taken
-        spectrum, vectors = np.linalg.eigh((functions * weights) @ functions.T)
-        keep = spectrum > max(1e-12 * spectrum[-1], 1e-8)
-        spectrum, rotation = spectrum[keep], vectors[:, keep] / np.sqrt(spectrum[keep])
-        coordinates, df = (
-            functions @ (weights * rest) @ rotation,
-            DegreesOfFreedom.of(np.count_nonzero(weights) - taken),
-        )
-        penalty, _ = best_penalty(spectrum, coordinates, float(weights @ rest**2), *df, 1.4, False)
-        kept = spectrum / (spectrum + penalty / 2)  # less bias than predicts best
-        return rest - rotation @ (kept * coordinates) @ functions, taken + float(kept @ (2 - kept))
+    def residuals(self, means: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """What a weighted ridge regression leaves of each row of `means`, and the degrees of freedom that it took."""
+        weights = weights / (weights.mean(axis=1, keepdims=True) + 1e-300)
+        rests, taken = self._centred(means, weights)
+        for k in range(len(means) if len(self.functions) else 0):
+            functions = self._centred(self.functions, np.broadcast_to(weights[k], self.functions.shape))[0]
+            rests[k], taken[k] = _ridge(rests[k], functions, weights[k], taken[k])
+        return rests, taken
+
+    def _centred(self, table: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Each row less its weighted mean in each stratum, and the number of strata that have weight."""
+        rows, count = np.arange(len(table)), count_of(self.strata)
+        totals = group_sums(np.ascontiguousarray(weights), rows, self.strata, count)
+        means = group_sums(table * weights, rows, self.strata, count) / np.maximum(totals, 1e-300)
+        return table - means[:, self.strata], np.count_nonzero(totals, axis=1) * 1.0
+
+
+def _ridge(rest: Floats, functions: Floats, weights: Floats, taken: float) -> tuple[Floats, float]:
+    spectrum, vectors = np.linalg.eigh((functions * weights) @ functions.T)
+    keep = spectrum > max(1e-12 * spectrum[-1], 1e-8)
+    spectrum, rotation = spectrum[keep], vectors[:, keep] / np.sqrt(spectrum[keep])
+    coordinates, df = (
+        functions @ (weights * rest) @ rotation,
+        DegreesOfFreedom.of(np.count_nonzero(weights) - taken),
+    )
+    penalty, _ = best_penalty(spectrum, coordinates, float(weights @ rest**2), *df, 1.4, False)
+    kept = spectrum / (spectrum + penalty / 2)  # less bias than predicts best
+    return rest - rotation @ (kept * coordinates) @ functions, taken + float(kept @ (2 - kept))

@@ -1,4 +1,4 @@
-"""Taking from a series what its own past, and the past of Z, predict."""
+"""Taking from a series what its trend, its seasons, its own past and the past of Z predict."""
 
 from __future__ import annotations
 
@@ -8,20 +8,29 @@ import numpy as np
 
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
-from ..design.confounders import as_codes, cross
+from ...core.codes import as_codes, cross, is_constant_within
+from ...structure.intraclass import intraclass
+from ...structure.seasons import phases
+from ...structure.trends import curve
 from ..design.scores import Margin, standardised
 
 _LAGS, _Z_LAGS = 4, 2
 _STEPS_PER_LAG = 8  # of a short series, which gets fewer lags
-_FITTED_STEPS = 5000  # enough for a dozen coefficients
+_FITTED_STEPS = 5000  # enough for a few dozen coefficients
 _PERSISTENT = 0.9  # a correlation with its own past from which Z's change is a better coordinate than that past
+_MOVING = 0.03  # of a given column's variance lies between steps, if it moves with time
+_LARGE_STEP = 4  # rows, on average. The mean of a smaller step holds much of each row's own Z.
+_LEVELS = 3  # of a given category, the commonest
 
 
 class Past:
     """The steps of one or more series. Rows of one series at one time are a step, whose value is their mean."""
 
-    def __init__(self, series: Ints, times: Ints, z: Sequence[Column]) -> None:
-        self.steps = cross(series, times)
+    def __init__(
+        self, series: Ints, times: Ints, z: Sequence[Column], cycles: Sequence[float] = (), *, whole: bool = False
+    ) -> None:
+        """`times` are places on the clock's grid. With `whole`, steps are too few to predict, so all counts as known."""
+        self.steps, self._whole = cross(series, as_codes(times)), whole
         self.sizes = np.bincount(self.steps)
         count = len(self.sizes)
         self._row = np.empty(count, np.int64)
@@ -30,57 +39,96 @@ class Past:
         self._before = [np.arange(count) - self._continues]  # a first step stands in for its own past
         for _ in range(max(1, min(_LAGS, count // _STEPS_PER_LAG)) - 1):
             self._before.append(self._before[0][self._before[-1]])
-        self._z = z
-        self._numbers = [self._means(_unit(column.values)) for column in z if not column.is_category]
         self._fitted = np.flatnonzero(self._continues)[:: 1 + count // _FITTED_STEPS]
+        self._is_small = len(series) < _LARGE_STEP * count
+        self._z = list(z) if self._is_small else [column for column in z if self._moves(column)]
+        self._numbers = [self._means(values) for column in self._z for values in self._as_numbers(column)]
         lagged = [number[before] for before in self._before[:_Z_LAGS] for number in self._numbers]
-        self._lagged = np.array(lagged if count > _STEPS_PER_LAG * len(lagged) else [], np.float32).reshape(-1, count)
+        lagged = lagged if count > _STEPS_PER_LAG * len(lagged) else []
+        self._known = np.array([*lagged, *_calendar(times[self._row] - times.min(), cycles)], np.float32)
+        self.spent = sum(min(cycle, phases(times, cycle).max() + 1) - 1 for cycle in cycles) / count
         # Bends in Z are fitted beside the lags, which would otherwise stand in for them in every column alike.
         recent = [number[steps] for number in self._numbers for steps in (self._fitted, self._before[0][self._fitted])]
         bends = [np.abs(number - knot) for number in recent for knot in (-1, 0, 1)]
         present = [np.ones(len(self._fitted)), *recent[::2], *(bends if count > _STEPS_PER_LAG * len(bends) else ())]
         self._present = np.array(present)
 
-    def lagged_z(self) -> list[Column]:
-        """Z a step earlier. A column less its own past holds that too, in whatever shape it depends on Z."""
+    @property
+    def comes_first(self) -> bool:
+        """Whether the past must be taken out before Z is. Otherwise it can be taken from the residuals."""
+        return self._is_small or bool(self._z)
+
+    def further_z(self) -> list[Column]:
+        """What a column less its past holds of Z, in whatever shape: Z a step earlier, or the step's whole mean."""
+        count = len(self.sizes)
+        if not self._is_small and any(self._names_the_step(column) for column in self._z):
+            return []
+        if self._whole:
+            return [Column("", number[self.steps]) for number in self._numbers]
         before, columns = self._before[0], []
         for number in self._numbers:
             change = (number - number[before]).round(9)
             change[~self._continues] = np.median(change)
             values = change if change.var() < 2 * (1 - _PERSISTENT) * number.var() else number[before]
             columns.append(Column("", values[self.steps]))
-        if self.sizes.max() == 1:
+        if count == len(self.steps):
             rows = self._row[before[self.steps]]
             columns += [column.take(rows) for column in self._z if column.is_category]
         # What follows from the present, as the hour before does from the hour, needs no column.
-        return [column for column in columns if not any(self._follows(column, now) for now in self._z)]
+        return [column for column in columns if not any(_follows(column, now) for now in self._z)]
 
-    def _follows(self, past: Column, now: Column) -> bool:
-        codes = as_codes(now.values[:_FITTED_STEPS])
-        return bool(
-            cross(codes, as_codes(past.values[:_FITTED_STEPS])).max() <= min(1.2 * codes.max() + 1, len(codes) / 4)
-        )
-
-    def predicted(self, values: Floats, mask: Floats, rows: Ints) -> Floats:
-        """What the past predicts of `values`, which stand at `rows` and count where `mask` is 1."""
-        steps, count = self.steps[rows], len(self.sizes)
+    def predicted(self, values: Floats, mask: Floats, steps: Ints) -> Floats:
+        """What is predicted of `values`, which stand at these `steps` and count where `mask` is 1."""
+        count = len(self.sizes)
         sizes = np.bincount(steps, mask, count)
         means = (np.bincount(steps, values * mask, count) / np.maximum(sizes, 1)).astype(np.float32)
+        return np.asarray(self.predicted_means(means, sizes)[steps] * mask)
+
+    def predicted_means(self, means: Floats, sizes: Floats) -> Floats:
+        """The same for each step, from the `means` of so many rows."""
+        if self._whole:
+            return means
         if not sizes.all():  # the last value seen carries over a gap
-            means = means[np.maximum.accumulate(np.where(sizes > 0, np.arange(count), np.argmax(sizes > 0)))]
-        seen = sizes[self._fitted] > 0
-        fitted = self._fitted[seen]
-        past = np.vstack(([means[before[fitted]] for before in self._before], self._lagged[:, fitted]))
-        design = np.vstack((past, self._present[:, seen]))
-        slopes = np.linalg.lstsq(design @ design.T, design @ means[fitted], rcond=1e-10)[0].astype(np.float32)
-        predicted = slopes[len(self._before) : len(past)] @ self._lagged
+            means = means[np.maximum.accumulate(np.where(sizes > 0, np.arange(len(sizes)), np.argmax(sizes > 0)))]
+        fitted = self._fitted
+        past = np.vstack(([means[before[fitted]] for before in self._before], self._known[:, fitted]))
+        design = np.vstack((past, self._present))
+        weighted = design * sizes[fitted]
+        slopes = np.linalg.lstsq(weighted @ design.T, weighted @ means[fitted], rcond=1e-10)[0].astype(np.float32)
+        predicted = slopes[len(self._before) : len(past)] @ self._known
         for slope, before in zip(slopes, self._before, strict=False):
             predicted += slope * means[before]
-        return np.asarray(predicted[steps] * mask)
+        return np.asarray(predicted)
+
+    def _moves(self, column: Column) -> bool:
+        everywhere = np.ones(len(self.steps), np.float32)
+        numbers = (values.astype(np.float32) for values in self._as_numbers(column))
+        return any(intraclass(values, everywhere, self.steps)[1] > _MOVING for values in numbers)
+
+    def _names_the_step(self, column: Column) -> bool:
+        return is_constant_within(column.values, self.steps) and 2 * len(np.unique(column.values)) > len(self.sizes)
+
+    def _as_numbers(self, column: Column) -> list[Floats]:
+        """A category counts by its levels' shares in a step, which a small step does not have."""
+        if not column.is_category:
+            return [standardised(Margin.of(column.values).unit(column.values))]
+        if self._is_small:
+            return []
+        counts = np.bincount(codes := as_codes(column.values))
+        commonest = np.argsort(-counts, kind="stable")[: min(len(counts) - 1, _LEVELS)]
+        return [standardised((codes == level) * 1.0) for level in commonest]
 
     def _means(self, values: Floats) -> Floats:
         return np.bincount(self.steps, values) / self.sizes
 
 
-def _unit(values: Floats) -> Floats:
-    return standardised(Margin.of(values).unit(values))
+def _calendar(times: Ints, cycles: Sequence[float]) -> list[Floats]:
+    """A straight trend, and a centred flag for each phase of each season."""
+    flags = [phase == k for phase in (phases(times, cycle) for cycle in cycles) for k in range(1, phase.max() + 1)]
+    return [curve(times, pieces=0)[:, 1], *(flag - flag.mean() for flag in flags)]
+
+
+def _follows(past: Column, now: Column) -> bool:
+    codes = as_codes(now.values[:_FITTED_STEPS])
+    together = cross(codes, as_codes(past.values[:_FITTED_STEPS]))
+    return bool(together.max() <= min(1.2 * codes.max() + 1, len(codes) / 4))

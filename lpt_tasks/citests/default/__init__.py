@@ -1,1 +1,5 @@
-"""The default test, `statistic="auto"`. `test.py` shows it from end to end, and docs/method.md explains it."""
+"""The default test: a local permutation test on columns that are adjusted for Z. See docs/method.md.
+
+It has five steps, each a folder: `plan`, `adjust`, `score`, `null` and `describe`. `question.py` runs them for one
+question, and `test.py` sorts pairs into questions.
+"""

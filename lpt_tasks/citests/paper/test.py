@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...binning.choose import bin_rows, on_rows
-from ...columns.structure import INDEPENDENT, Dependence
 from ...columns.typed import Column, complete_rows
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
@@ -16,6 +15,7 @@ from ...core.results import CITestResult
 from ...core.seeds import stream
 from ...settings.analysis import SINGLE_ROWS, MethodSettings
 from ...statistics.paper_test import paper_test
+from ...structure.model import INDEPENDENT, Dependence
 from ..cautions import Caution, few_bins, few_rows, sentences, serially_correlated
 from ..interface import CITest, Cost
 from ..records import Records, to_record
@@ -53,12 +53,15 @@ class PaperTest(CITest[Sequence[Column]]):
         return columns
 
     def pairs(self, x: Sequence[Column], y: Sequence[Column], left: Ints, right: Ints, permutations: int) -> Records:
-        return np.stack([to_record(self.joint([x[i]], [y[j]], permutations)) for i, j in zip(left, right, strict=True)])
+        return np.concatenate([self.joint([x[i]], [y[j]], permutations) for i, j in zip(left, right, strict=True)])
 
-    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> CITestResult:
+    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> Records:
+        return to_record(self._result(x, y, permutations)).reshape(1)
+
+    def _result(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> CITestResult:
         settings, rows = self.settings, complete_rows([*x, *y], self.rows)
         if len(rows) < len(self.rows):
-            return PaperTest(self.z, rows, settings).joint(x, y, permutations)
+            return PaperTest(self.z, rows, settings)._result(x, y, permutations)
         if len(rows) < 2:
             return CITestResult(n=len(rows), status="too_few_rows")
         x, y = [column.take(rows) for column in x], [column.take(rows) for column in y]

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import polars as pl
 
-from ...columns.structure import measures_in
+from ...columns.measures import measures_in, prose_in
 from ...core.errors import InputError
 from ...settings.reading import SourceSettings
 from ..files.formats import check_options
@@ -44,11 +44,19 @@ class SQLSource(Source):
         """A connection, whose driver's errors leave the block as ours."""
 
     @cached_property
-    def measures(self) -> list[str]:  # type: ignore[override]
+    def _head(self) -> pl.DataFrame:
         with self.session() as session:
             rows, columns = session.columns(self._rows)
             head = session.batches(session.first(_select([*columns.values()], rows), _PROBE), [*columns.values()])
-            return measures_in(_frame(head, [*columns])) if columns else []
+            return _frame(head, [*columns]) if columns else pl.DataFrame()
+
+    @property
+    def measures(self) -> list[str]:  # type: ignore[override]
+        return measures_in(self._head)
+
+    @property
+    def prose(self) -> list[str]:  # type: ignore[override]
+        return prose_in(self._head)
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
         with self.session() as session:

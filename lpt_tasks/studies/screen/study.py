@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
 from ...core import limits
-from ...core.arrays import Bools, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError
 from ...core.results import RESULT_SCHEMA, SIGNED_PARTS, Findings
-from ...engine.batches import Family
+from ...engine.batches import Batch, Family
 from ...engine.cost import estimate
 from ...engine.workspace import Workspace
 from .. import correction
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs
 from ..table import Table, with_warning
+from ..verdicts import given_nothing, with_verdicts
 from .profiles import profiles
 from .request import screen_request
 from .settings import ScreenSettings
@@ -30,7 +31,14 @@ _UNRESOLVED = 10
 _HEADROOM = 5
 
 
-class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
+@dataclass(frozen=True)
+class Tests:
+    results: pl.DataFrame
+    unadjusted: pl.DataFrame  # the same pairs, given nothing
+    permutations: int  # the most that a test was allowed
+
+
+class ScreenStudy(Study[Tests]):
     request = staticmethod(screen_request)
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: ScreenSettings) -> None:
@@ -52,10 +60,22 @@ class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
             self.families = [family for subset in subsets for family in Family.listing(request.triples, subset)]
         else:
             self.families = [Family.crossing(x, y, given, subset) for subset in subsets]
+        self.raw_families: list[Family] = []
+        if settings.statistic == "auto" and any(family.given for family in self.families):
+            pairs = {(a, b, ()) for a, b, _ in request.triples or ()}
+            for subset in subsets:
+                families = Family.listing(pairs, subset) if pairs else [Family.crossing(x, y, (), subset)]
+                self.raw_families += [replace(family, raw=True) for family in families]
 
-    def rounds(self) -> Rounds[tuple[pl.DataFrame, int]]:
+    def rehearse(self) -> list[Batch]:
+        return [*self._batches(self.families), *self._batches(self.raw_families)]
+
+    def _batches(self, families: list[Family]) -> list[Batch]:
+        return self.workspace.batches(families, self.settings.permutations)
+
+    def rounds(self) -> Rounds[Tests]:
         settings, budget = self.settings, self.settings.permutations
-        results = pl.concat((yield self.workspace.batches(self.families, budget)))
+        results = pl.concat((yield self._batches(self.families)))
         while (unresolved := self._unresolved(results, budget)).any() and budget < settings.max_permutations:
             budget = min(10 * budget + 9, settings.max_permutations)
             families = [
@@ -65,19 +85,22 @@ class ScreenStudy(Study[tuple[pl.DataFrame, int]]):
             ]
             again = yield self.workspace.batches(families, budget, permuted=True)
             results = pl.concat([results.filter(~unresolved), *again])
-        return results, budget
+        if not self.raw_families:
+            return Tests(results, given_nothing(results), budget)
+        self.workspace.cache.clear()
+        return Tests(results, pl.concat((yield self._batches(self.raw_families))), budget)
 
-    def findings(self, evidence: tuple[pl.DataFrame, int], *, plots: bool = False) -> Findings:
-        (results, budget), settings, notes = evidence, self.settings, self.table.notes
+    def findings(self, evidence: Tests, *, plots: bool = False) -> Findings:
+        results, budget, settings, notes = evidence.results, evidence.permutations, self.settings, self.table.notes
         unresolved = pl.Series(self._unresolved(results, budget))
-        if settings.min_effect:
-            results = results.with_columns(p_value=_beyond(results, settings.min_effect))
-        p_adjusted = pl.Series(
-            correction.adjusted(results["p_value"].to_numpy(), settings.correction), nan_to_null=True
-        )
-        results = results.with_columns(
-            p_adjusted=p_adjusted, significant=(p_adjusted <= settings.alpha).fill_null(False)
-        )
+
+        def passes(p_values: Floats) -> Bools:
+            return np.asarray(correction.adjusted(p_values, settings.correction) <= settings.alpha)
+
+        p_values = _beyond(results, settings.min_effect) if settings.min_effect else results["p_value"]
+        results = with_verdicts(results, evidence.unadjusted, passes(p_values.to_numpy()), passes)
+        p_adjusted = pl.Series(correction.adjusted(p_values.to_numpy(), settings.correction), nan_to_null=True)
+        results = results.with_columns(p_value=p_values, p_adjusted=p_adjusted)
         if (starved := unresolved & ~results["significant"]).any():
             way_out = f"{budget:,} permutations may be too few for a discovery; raise max_permutations."
             results = with_warning(results, starved, way_out)

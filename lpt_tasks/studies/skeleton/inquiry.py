@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr, ndtri
 
-from ...columns.structure import INDEPENDENT
 from ...core.results import BATCH_SCHEMA, Triple
 from ...core.seeds import stream
 from ...core.threads import in_threads, one_blas_thread
 from ...engine.batches import Batch, Family
 from ...engine.deadline import Deadline
 from ...engine.workspace import Workspace
+from ...structure.model import INDEPENDENT
 from ..interface import Rounds
 from .graph import Answer, Graph, Questions
 from .guide.order import best_order

@@ -5,25 +5,23 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
-from ...columns.structure import INDEPENDENT, Dependence, Structure
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.results import lagged_name
 from ...core.threads import one_blas_thread
-from .calendar import calendar_columns, centred, has_levels, window
-from .trends import Trend, stretches
+from ...structure.model import INDEPENDENT, Dependence, Structure
+from ...structure.series import centred, window
+from ...structure.steps import steps_of
+from ...structure.trends import Trend, stretches
+from .calendar import calendar_columns, has_levels
 
-_DAY = 86_400
 _FEWEST_ROWS = 10
 _NOISE = 1e-20  # the share of its variance that rounding leaves of a column that is all trend
 # From this many series, tests flip whole series. From this many steps, a series is centred on its own mean, whose
 # error is then too small to bias the effect of its past (Nickell, 1981).
 _MANY_SERIES, _LONG_SERIES = 20, 30
-# Times are on a grid if this share of their gaps is within this share of a step of a whole number of steps.
-_ON_GRID, _SLACK = 0.9, 0.2
 
 
 class Lagged:
@@ -116,30 +114,11 @@ class Lagged:
         return calendar
 
     def _steps(self, time: Column) -> Ints:
-        """Each row's step. A time that no row has is a gap, unless it is a weekend and none of those has rows."""
         times, of_row = np.unique(time.values, return_inverse=True)
-        times, are_dates = (times, True) if time.holds_dates else _from_digits(times)
-        gaps = np.diff(times)
-        if not len(gaps):
-            return of_row
-        if are_dates and abs(np.median(gaps) / _DAY - 1) < _SLACK:
-            days = np.rint(times / _DAY - (times[0] / _DAY) % 1).astype("datetime64[D]")
-            gaps = np.busday_count(days[:-1], days[1:]) * 1.0 if np.is_busday(days).all() else gaps
-        gaps = gaps / np.quantile(gaps, 0.25, method="lower")
-        if np.mean((np.abs(gaps - np.rint(gaps)) < _SLACK) & (gaps > 0.5)) < _ON_GRID:
+        steps, on_grid = steps_of(times, time.holds_dates)
+        if not on_grid:
             self.notes.append(f"The values of {time.name!r} are unevenly spaced, so a step is from each to the next.")
-            return of_row
-        return np.asarray(np.cumsum([0, *np.maximum(np.rint(gaps), 1)]).astype(np.int64)[of_row])
-
-
-def _from_digits(times: Floats) -> tuple[Floats, bool]:
-    """Seconds in place of numbers such as 202504 and 20250423, and whether they were."""
-    for low, scale, day in ((1e5, 100, 1), (1e7, 1, 0)):
-        if (times % 1 == 0).all() and 1.5 * low < times[0] and times[-1] < 2.2 * low:
-            text = pl.Series(times * scale + day).cast(pl.Int64).cast(pl.String)
-            if not (dates := text.str.to_date("%Y%m%d", strict=False)).null_count():
-                return dates.to_physical().to_numpy() * float(_DAY), True
-    return times, False
+        return steps[of_row]
 
 
 def _is_fixed(values: Floats, series: Ints) -> bool:

@@ -10,10 +10,10 @@ import polars as pl
 from ...citests.cautions import SERIAL
 from ...columns.hashes import order_by_content
 from ...columns.names import resolve_one
-from ...columns.structure import time_column
 from ...core import limits
 from ...core.errors import InputError
 from ...core.results import lagged_name
+from ...structure.declared import time_column
 from ..request import Request
 from ..table import Table
 from .graph import Given

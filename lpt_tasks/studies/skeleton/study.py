@@ -12,7 +12,7 @@ import polars as pl
 
 from ...columns.convert import check_declared
 from ...columns.names import named_in, resolve, resolve_one
-from ...core.arrays import Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError
 from ...core.results import RESULT_SCHEMA, Findings, Triple
 from ...core.seeds import stream
@@ -24,6 +24,7 @@ from .. import correction
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs, untested_keys_removed
 from ..table import Table
+from ..verdicts import given_nothing, with_verdicts
 from .bridges import restore_bridges
 from .edges import IS_UNDECIDED, correct, edge_table
 from .inquiry import TRIAL_ROWS, Inquiry, trial_of
@@ -127,9 +128,13 @@ class SkeletonStudy(Study[list[Inquiry]]):
             )
         if self.starved and (tests["method"] == "monte-carlo").any():
             notes.append(f"{self.budget:,} permutations may be too few to keep an edge; raise max_permutations.")
+
         # Single tests are not corrected: an edge is, by its largest p-value.
-        significant = (pl.col("p_value") <= settings.alpha).fill_null(False)
-        results = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64), significant=significant)
+        def passes(p_values: Floats) -> Bools:
+            return np.asarray(p_values <= settings.alpha)
+
+        results = with_verdicts(tests, given_nothing(tests), passes(tests["p_value"].to_numpy()), passes)
+        results = results.with_columns(p_adjusted=pl.lit(None, pl.Float64))
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
         findings = Findings(
             results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), **self.table.parts(results)

@@ -1,0 +1,99 @@
+"""A ridge regression on the basis, together with a few terms that are not penalised."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core import thin
+from ...core.arrays import Floats, Ints
+from .observed import Observed
+from .ridge import DegreesOfFreedom, Ridge
+from .terms import Term
+
+TERM_COST = 3.0  # degrees of freedom, for a coefficient and the choice of its split
+_STIFF = 1.0  # degrees of freedom per root of the rows. A more flexible smooth fit would hide a jump from the scan.
+
+
+@dataclass(frozen=True)
+class TermSums:
+    """Terms on the rows of a regression, and the sums from which it is solved."""
+
+    terms: list[Term]
+    values: Floats  # centred, with a row for each term
+    coordinates: Floats  # in the ridge's eigenvectors
+    gram: Floats
+    products: Floats  # with the target
+
+    def take(self, chosen: Ints) -> TermSums:
+        terms, gram = [self.terms[k] for k in chosen], self.gram[chosen][:, chosen]
+        return TermSums(terms, self.values[chosen], self.coordinates[chosen], gram, self.products[chosen])
+
+
+@dataclass(frozen=True)
+class PartialRidge:
+    """The fit of one centred `target`. `error` is the cross-validated variance of its errors."""
+
+    observed: Observed
+    ridge: Ridge
+    target: Floats
+    coordinates: Floats
+    squares: float
+    df: DegreesOfFreedom
+    sums: TermSums
+    penalty: float
+    error: float
+
+    @classmethod
+    def smooth(cls, observed: Observed, target: Floats, coordinates: Floats, df: DegreesOfFreedom) -> PartialRidge:
+        """The fit without terms."""
+        ridge, squares = observed.ridge, float(target @ target)
+        assert ridge is not None
+        none = TermSums([], target[None][:0], coordinates[None][:0], np.zeros((0, 0)), np.zeros(0))
+        return cls(observed, ridge, target, coordinates, squares, df, none, *ridge.choose(coordinates, squares, df))
+
+    @property
+    def stiff_penalty(self) -> float:
+        stiffest = self.ridge.penalty_for(self.ridge.basis.linear + _STIFF * math.sqrt(self.observed.rows))
+        return max(self.penalty, stiffest)
+
+    def sums_with(self, terms: Sequence[Term], values: Floats) -> TermSums:
+        """The sums of its own terms and of further ones, whose `values` are centred in place."""
+        for row in values:
+            self.observed.centre(row)
+        every = np.concatenate((self.sums.values, values))
+        coordinates = np.concatenate((self.sums.coordinates, self.ridge.coordinates(values)))
+        gram, products = thin.inner(every, every).astype(np.float64), (every @ self.target).astype(np.float64)
+        return TermSums([*self.sums.terms, *terms], every, coordinates, gram, products)
+
+    def solved(self, sums: TermSums) -> PartialRidge:
+        """The fit with these terms in place of its own. The slopes and the penalty are found in turn."""
+        fit, df = replace(self, sums=sums), self.df.less(TERM_COST * len(sums.terms))
+        penalty = self.stiff_penalty
+        for _ in range(2):
+            slopes = fit.slopes(self.ridge.shrinkage(penalty))
+            squares = max(self.squares - slopes @ (2 * sums.products - sums.gram @ slopes), 1e-7 * self.squares)
+            penalty, error = self.ridge.choose(self.coordinates - slopes @ sums.coordinates, squares, df)
+        return replace(fit, penalty=penalty, error=error * self.df.freedom / df.freedom)
+
+    def beats(self, other: PartialRidge) -> bool:
+        return self.error < other.error * (1 - 1 / self.df.less(TERM_COST * len(self.sums.terms)).freedom)
+
+    def slopes(self, shrinkage: Floats) -> Floats:
+        """The coefficients of the terms."""
+        sums = self.sums
+        if not sums.terms:
+            return np.zeros(0)
+        shrunk = sums.coordinates * shrinkage
+        gram = sums.gram + np.diag(2e-6 * sums.gram.diagonal() + 1e-9)  # the sums are in single precision
+        return np.linalg.solve(gram - shrunk @ sums.coordinates.T, sums.products - shrunk @ self.coordinates)
+
+    def residual(self, shrinkage: Floats) -> Floats:
+        slopes = self.slopes(shrinkage)
+        smooth = self.ridge.coefficients(shrinkage * (self.coordinates - slopes @ self.sums.coordinates))
+        residual: Floats = self.target - slopes.astype(np.float32) @ self.sums.values - self.ridge.basis.matrix @ smooth
+        self.observed.centre(residual)
+        return residual

@@ -1,0 +1,158 @@
+"""The search for terms. They are chosen on the design's learning rows, and then fitted once to all rows.
+
+Each round scans the residuals for splits, and selects terms from those splits and from the terms so far.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ..design.scan import bucketed, scan, select, threshold
+from .fit import Fit
+from .partial import TERM_COST, PartialRidge
+from .ridge import DegreesOfFreedom
+from .terms import BUMP_WIDTH, Term
+
+# Squared scores: one that noise seldom reaches anywhere in a scan, and one that makes a term in a rough column.
+_ROUGH, _TERM = 16.0, 6.0
+_ROUNDS, _SPLITS, _PARENTS, _MOST_TERMS = 6, 10, 8, 48  # bounds on the work
+# A few terms can state a shape. Further ones only approximate it, and each misses about this many error variances.
+_EXACT_TERMS, _TERM_MISFIT = 3, 1.5
+_BUMP_PLACES = BUMP_WIDTH * np.arange(-11, 12)
+# One row on the wrong side of a jump is an outlier in both columns. So where a jump is this many standard deviations
+# high, the nearest rows are set aside: this many per root of the rows along an axis, and along a learned direction.
+_HIGH_JUMP, _BAND, _LEARNED_BAND = 1.5, 0.4, 1.6
+_STEPS_PER_DEVIATION = 1000  # to which a learned direction is rounded
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known of a target beforehand."""
+
+    guides: Sequence[Floats] = ()  # functions of Z along which to look, beside its own linear fit
+    skewed: bool = False  # whether its noise is far from symmetric, as that of a flag or a square is
+
+
+@dataclass(frozen=True)
+class _Axes:
+    """Where terms may split. `values` holds Z's own axes, then the learned directions, then flags of its factors."""
+
+    values: list[Floats]
+    own: int
+    buckets: Ints  # of the axes and the directions, on the learning rows
+
+    @property
+    def moderators(self) -> list[int]:
+        """The axes that a split may interact with."""
+        return [*range(self.own), *range(len(self.buckets), len(self.values))][:_PARENTS]
+
+
+def with_terms(start: PartialRidge, smooth: Fit, hints: Hints) -> Fit:
+    """The `smooth` fit itself, unless terms predict better. `start` is the same regression, still without terms."""
+    axes, sample = _axes(start, hints), start.observed.learning
+    if sample is None:
+        best = _search(start, axes, smooth.residual, hints, share=1.0)
+    else:
+        rows, share = sample.among.rows, sample.rows / start.observed.rows
+        target = start.target[rows]
+        df = DegreesOfFreedom(max(sample.centre(target), 1), share * start.df.most)
+        assert sample.ridge is not None
+        learner = PartialRidge.smooth(sample, target, sample.ridge.coordinates(target), df)
+        sampled = replace(axes, values=[axis[rows] for axis in axes.values])
+        terms = _search(learner, sampled, smooth.residual[rows], hints, share).sums.terms
+        if not terms:
+            return smooth
+        best = start.solved(start.sums_with(terms, np.array([term.values(axes.values) for term in terms])))
+    return _as_fit(best, smooth, axes) if best.error < start.error else smooth
+
+
+def _axes(start: PartialRidge, hints: Hints) -> _Axes:
+    design, directions = start.observed.design, [*hints.guides]
+    if len(design.axes) > 1:  # a closer fit than the linear one would hand its noise to a term that pays nothing
+        directions.append(start.ridge.to_slopes @ start.coordinates.astype(np.float32) @ design.points)
+    noise, buckets = math.sqrt(start.error), design.buckets
+    for k, direction in enumerate(directions):
+        # The last digits of a fitted value carry the row's own value, which a search would gladly find.
+        spread = max(math.sqrt(float(direction.var())), 1e-3 * noise + 1e-20)
+        directions[k] = np.rint(direction * np.float32(_STEPS_PER_DEVIATION / spread)) / _STEPS_PER_DEVIATION
+        buckets = np.concatenate((buckets, bucketed(directions[k][design.learning.rows][None])))
+    return _Axes([*design.axes, *directions, *design.factor_flags], len(design.axes), buckets)
+
+
+def _search(fit: PartialRidge, axes: _Axes, residual: Floats, hints: Hints, share: float) -> PartialRidge:
+    """`fit` has this `share` of the rows, and so sees that share of any misfit. `residual` is of the smooth fit."""
+    worth = fit.observed.worth * math.sqrt(share)
+    if fit.penalty < fit.stiff_penalty:
+        residual = fit.residual(fit.ridge.shrinkage(fit.stiff_penalty))
+    bar = max(_ROUGH, worth)
+    for round_ in range(2 if hints.skewed else _ROUNDS):
+        if round_:
+            residual, bar = fit.residual(fit.ridge.shrinkage(fit.stiff_penalty)), max(1.5 * _TERM, worth / 2)
+        if share < 1:  # with this many rows, the bins remove most of a smooth misfit anyway
+            fit.observed.among.bins.centre(residual, fit.observed.mask)
+        terms, values = _proposals(fit, axes, residual, bar)
+        if not terms or not (better := _selected(fit, terms, values)).beats(fit):
+            break
+        fit = better
+    return fit
+
+
+def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> tuple[list[Term], Floats]:
+    """A step and a hinge at each of the best splits, if any split reaches `bar`. Also returns their values."""
+    mask, chosen = fit.observed.mask, fit.sums.terms
+    sides = [Term("side", term.axis, term.at) for term in chosen if term.form == "step"][:_PARENTS]
+    parents: list[Term | None] = [None, *(Term("slope", axis) for axis in axes.moderators), *sides, *chosen[:_PARENTS]]
+    factors = np.array([np.ones_like(mask) if parent is None else parent.values(axes.values) for parent in parents])
+    means, earlier = np.zeros(len(parents)), slice(len(parents) - len(chosen[:_PARENTS]), None)
+    means[earlier] = factors[earlier] @ mask / fit.observed.rows
+    factors[earlier] -= means[earlier, None].astype(np.float32)
+    # Half of a row's variance is its own square, and half the mean square.
+    variance = (residual * residual + residual @ residual / np.float32(fit.observed.rows)) * mask / 2
+    scores, buckets = scan(axes.buckets, factors, residual, variance)
+    if scores.max() < bar:
+        return [], factors[:0]
+    scores[0] *= 1.5  # a plain split is likelier than any one interaction
+    terms, values = list[Term](), list[Floats]()
+    best = np.argsort(-scores, axis=None)[:_SPLITS]
+    for p, axis, part in np.transpose(np.unravel_index(best[scores.flat[best] >= _TERM], scores.shape)).tolist():
+        at = threshold(axes.values[axis], axes.buckets[axis], residual, factors[p], buckets[p, axis, part])
+        split = [Term(form, axis, at, parents[p], means[p]) for form in ("step", "hinge", "slope")[: 3 if p else 2]]
+        distance = split[0].distance(axes.values)
+        terms += split
+        values += [term.own(distance) * factors[p] for term in split]
+    second_best = np.sort(scores[0, : axes.own], axis=1)[:, 1]
+    if not chosen and second_best.max() > _ROUGH:  # rough in most parts of an axis, as a wave is
+        bumps = [Term("bump", int(second_best.argmax()), at) for at in _BUMP_PLACES]
+        terms += bumps
+        values += [bump.values(axes.values) for bump in bumps]
+    return terms, np.array(values)
+
+
+def _selected(fit: PartialRidge, terms: list[Term], values: Floats) -> PartialRidge:
+    """The fit with the best of its own terms and the proposed ones, by forward selection beside a stiff ridge."""
+    sums = fit.sums_with(terms, values)
+    shrunk = sums.coordinates * fit.ridge.shrinkage(fit.stiff_penalty)
+    gram, products = sums.gram - shrunk @ sums.coordinates.T, sums.products - shrunk @ fit.coordinates
+    most = int(min(_MOST_TERMS, fit.df.most / TERM_COST + 1))
+    return fit.solved(sums.take(select(gram, products, 1e-4 * sums.gram.diagonal() + 1e-6, _TERM * fit.error, most)))
+
+
+def _as_fit(best: PartialRidge, smooth: Fit, axes: _Axes) -> Fit:
+    ridge, observed, count = best.ridge, best.observed, len(best.sums.terms)
+    shrinkage = ridge.undersmoothed(best.penalty, best.df.less(count))
+    fit = Fit(best.residual(shrinkage), smooth.target, ridge, shrinkage, ridge.freedom_taken(shrinkage) + count)
+    fit.complexity = ridge.complexity(shrinkage) + count
+    fit.misfit = _TERM_MISFIT * max(count - _EXACT_TERMS, 0) / observed.rows
+    for term, slope in zip(best.sums.terms, best.slopes(shrinkage), strict=True):
+        if term.form != "step":
+            continue
+        if abs(slope) * np.abs(term.factor(axes.values)).mean() > _HIGH_JUMP * math.sqrt(best.error):
+            band = int((_BAND if term.axis < axes.own else _LEARNED_BAND) * math.sqrt(observed.rows))
+            near = np.abs(term.distance(axes.values)) * (1 + 1e9 * (1 - observed.mask))
+            fit.weigh((near >= np.partition(near, band)[band]).astype(np.float32))
+    return fit

@@ -1,0 +1,50 @@
+"""Terms for what the smooth basis misses: jumps, kinks and their interactions, as in Friedman's MARS."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...core.arrays import Floats
+
+BUMP_WIDTH = 0.25  # in standard deviations. Bumps follow a season or another wave.
+
+
+@dataclass(frozen=True)
+class Term:
+    """A function of the distance from the place `at` on one axis, times an optional `parent` less its mean.
+
+    A term is a formula and holds no rows, so it can be chosen on a sample and applied to a whole table.
+    """
+
+    form: Literal["step", "hinge", "slope", "side", "bump"]
+    axis: int
+    at: float = 0.0
+    parent: Term | None = None
+    parent_mean: float = 0.0
+
+    def distance(self, axes: Sequence[Floats]) -> Floats:
+        return axes[self.axis] - np.float32(self.at)
+
+    def factor(self, axes: Sequence[Floats]) -> Floats | np.float32:
+        return np.float32(1) if self.parent is None else self.parent.values(axes) - np.float32(self.parent_mean)
+
+    def values(self, axes: Sequence[Floats]) -> Floats:
+        return np.asarray(self.own(self.distance(axes)) * self.factor(axes), np.float32)
+
+    def own(self, distance: Floats) -> Floats:
+        """The term without its parent."""
+        match self.form:
+            case "step":
+                return (distance > 0).astype(np.float32)
+            case "hinge":
+                return np.maximum(distance, np.float32(0))
+            case "side":
+                return np.sign(distance)
+            case "bump":  # the floor avoids subnormal numbers, on which matrix products crawl
+                return np.exp(-np.minimum(np.square(distance / np.float32(BUMP_WIDTH)), np.float32(20)))
+            case "slope":
+                return distance

@@ -1,0 +1,1 @@
+"""Step 2: each column given Z, as residual features."""

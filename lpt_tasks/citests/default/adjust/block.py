@@ -1,0 +1,69 @@
+"""A block of columns, with everything about them that all their pairs share."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ....columns.typed import Column, complete_rows
+from ....core.arrays import Ints
+from ....structure.model import Key
+from ..plan.calendar import Rhythm, rhythm_of
+from ..plan.detect import Detector
+from ..plan.plans import Plan
+from .features import Features
+from .units import take_differences_from
+
+# A column with values in this share of the rows is fitted once, for all its pairs. A sparser one is fitted anew on
+# the rows that it shares with each partner, in bins made for those rows.
+_DENSE = 0.7
+_DETECTED_FEATURES = 4  # of a category, the commonest levels
+
+
+class Block:
+    """`features` are those of the dense columns, and `slots` gives each column's place among them, or -1."""
+
+    def __init__(self, columns: Sequence[Column], plan: Plan | None, detector: Detector | None) -> None:
+        self.columns, self._plan = columns, plan
+        is_dense = [bool(plan and len(complete_rows([c], plan.positions)) >= _DENSE * plan.design.n) for c in columns]
+        dense = [column for column, keep in zip(columns, is_dense, strict=True) if keep]
+        self.slots = np.where(is_dense, np.cumsum(is_dense) - 1, -1)
+        self.features = features = Features(plan, dense) if plan and dense else None
+        self.correlations = np.array(
+            [
+                detector.correlations(column, features.values[features.of(c)][:_DETECTED_FEATURES], features.masks[c])
+                for c, column in enumerate(dense)
+                if detector and features
+            ]
+        )
+        self._rhythms: dict[tuple[int, Key], Rhythm] = {}
+        self._second: tuple[Hashable, Ints, Features] | None = None  # the last alone, which bounds the memory
+
+    @property
+    def nbytes(self) -> int:
+        return self.features.nbytes if self.features else 0
+
+    def rhythm(self, slot: int, clock: Key) -> Rhythm:
+        if (slot, clock) not in self._rhythms:
+            assert self.features is not None and self._plan is not None
+            column, residual = self.features.columns[slot], self.features.values[self.features.first[slot]]
+            self._rhythms[slot, clock] = rhythm_of(column, residual, clock, self._plan.positions)
+        return self._rhythms[slot, clock]
+
+    def adjusted(self, plan: Plan, slots: Ints, also: Ints) -> tuple[Features, Ints]:
+        """Features under `plan`, and where the columns in `slots` are among them.
+
+        If that takes a second fit, only these columns are fitted, and those that are `also` about to be asked for.
+        """
+        assert self.features is not None
+        if plan.units is None or (fit := plan.units.fit) is None:
+            return self.features, slots
+        second = self._second
+        if second is None or second[0] != fit or not np.isin(slots, second[1]).all():
+            fitted = np.union1d(np.union1d(slots, also), second[1] if second and second[0] == fit else slots)
+            features = Features(plan, [self.features.columns[slot] for slot in fitted])
+            if plan.units.withheld and plan.units.row_z and plan.units.level is not None:
+                take_differences_from(self.features, fitted, features, plan.units.level)
+            self._second = second = fit, fitted, features
+        return second[2], np.searchsorted(second[1], slots)

@@ -1,0 +1,118 @@
+"""Columns as features that are centred in every bin, ready to be multiplied with those of any other column.
+
+A number gives its residual and the residual's square. A flag gives its residual, and a category that of each indicator.
+Each is a function of one column and Z, so under the null it is independent of any other column's, given Z.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ....adjustment.design.design import Design
+from ....adjustment.design.neighbours import neighbour_sums
+from ....adjustment.targets import Prepared, prepare
+from ....columns.typed import Column
+from ....core.arrays import Floats
+from ....nulls.cumulants import cross_products, power_sums
+from ..plan.plans import Plan
+from . import shapes
+from .row_order import RowOrder
+from .shapes import Feature
+
+_COVARIANCE_BINS = 512  # evenly spread ones stand for all, which bounds the memory for a category
+
+
+class Features:
+    """The features of a block of columns. Those of column c are rows `first[c]` to `first[c + 1]` of `values`.
+
+    The first `residuals[c]` of them are residuals, and any other is a square.
+    """
+
+    def __init__(self, plan: Plan, columns: Sequence[Column]) -> None:
+        self.design = design = plan.design
+        self.columns = columns
+        prepared = prepare(design, (column.take(plan.positions) for column in columns), plan.complete, plan.past)
+        self.status = np.array([item.status for item in prepared], object)
+        self.levels, self.tails = [item.levels for item in prepared], np.array([item.tails for item in prepared])
+        self.anchors = [item.anchor if item.status == "ok" else (0, item.anchor[1]) for item in prepared]
+        self.rows = np.array([item.observed.rows for item in prepared])
+        self.masks = [item.observed.mask for item in prepared]  # 1 where the column has a value
+        made = _made(design, prepared)
+        del prepared
+        every = [feature for features in made for feature in features]
+        self.first = np.cumsum([0, *map(len, made)])
+        self.column_of = np.repeat(np.arange(len(made)), np.diff(self.first))
+        self.is_residual = np.array([feature.is_residual for feature in every])
+        self.residuals = np.add.reduceat(self.is_residual, self.first[:-1], dtype=np.int64)
+        self.freedom, self.complexity, self.misfit = np.array([(f.freedom, f.complexity, f.misfit) for f in every]).T
+        # The masks, less the rows that were set aside.
+        self.used = [m if f[0].used is None else m * f[0].used for m, f in zip(self.masks, made, strict=True)]
+        self._keep_variances(every)
+        self.values: Floats = np.array([feature.values for feature in every])
+        del made, every
+        for row, c in zip(self.values, self.column_of, strict=True):
+            design.bins.centre(row, self.masks[c])
+        self.sums = power_sums(self.values, design.starts)
+        self.squares: Floats = self.sums[0].sum(axis=1, dtype=np.float64)
+        self.status[(self.status == "ok") & (np.add.reduceat(self.squares, self.first[:-1]) < 1e-9)] = "determined"
+        self.nearby, self.nearby_squares = self.values[:0], self.values[:0]
+        if design.untied_share:
+            self.nearby, self.nearby_squares = neighbour_sums(
+                self.values, np.flatnonzero(self.is_residual), design.neighbours, design.starts
+            )
+        self._covariances: dict[int, Floats] = {}
+
+    def _keep_variances(self, features: Sequence[Feature]) -> None:
+        """Each residual's modelled variance on a sample of the bins. A square has that of its residual.
+
+        Without a fit, nothing is modelled but which rows are missing, so all features of a column share its mask.
+        """
+        rows, sizes = self.design.variance_sample
+        if self.design.basis is None:
+            self.variance_of, variances = self.column_of, self.masks
+        else:
+            self.variance_of = np.cumsum(self.is_residual) - 1
+            variances = [feature.variance for feature in features if feature.variance is not None]
+        self.variance: Floats = np.array([variance[rows] for variance in variances])
+        self.variance_sums: Floats = np.add.reduceat(self.variance, np.cumsum(sizes) - sizes, axis=1)
+
+    def of(self, column: int) -> slice:
+        return slice(self.first[column], self.first[column + 1])
+
+    def residuals_of(self, column: int) -> slice:
+        return slice(self.first[column], self.first[column] + self.residuals[column])
+
+    def covariances(self, column: int) -> Floats:
+        """For each of some bins, the sums of products of the column's residuals, flattened and weighted."""
+        if column not in self._covariances:
+            design = self.design
+            bins = np.arange(0, len(design.sizes), 1 + len(design.sizes) // _COVARIANCE_BINS)
+            products = cross_products(self.values[self.residuals_of(column)], design.starts, bins)
+            self._covariances[column] = products * np.sqrt(design.weights[0, bins, None])
+        return self._covariances[column]
+
+    @cached_property
+    def row_order(self) -> RowOrder:
+        return RowOrder.of(self.design, self.values, self.first[:-1])
+
+    @property
+    def nbytes(self) -> int:
+        masks = {id(mask): mask.nbytes for mask in (*self.masks, *self.used)}
+        return sum(array.nbytes for array in vars(self).values() if isinstance(array, np.ndarray)) + sum(masks.values())
+
+
+def _made(design: Design, prepared: list[Prepared]) -> list[list[Feature]]:
+    numbers = [item for item in prepared if item.status == "ok" and item.is_number]
+    of_numbers = iter(shapes.of_numbers(design, numbers) if numbers else ())
+    made = []
+    for item in prepared:
+        if item.status != "ok":
+            made.append([Feature(np.zeros(design.n, np.float32), variance=np.zeros(design.n, np.float32))])
+        elif item.is_number:
+            made.append(next(of_numbers))
+        else:
+            made.append([shapes.of_indicator(part, item.observed.mask) for part in item.parts])
+    return made

@@ -1,0 +1,145 @@
+"""From a column's residuals to its features: what is multiplied with another column's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....adjustment.adjust import Targets
+from ....adjustment.design.design import Design
+from ....adjustment.regression.fit import Fit
+from ....adjustment.regression.observed import Observed
+from ....adjustment.regression.stepwise import Hints
+from ....adjustment.targets import Prepared
+from ....core.arrays import Bools, Floats
+from ....core.jit import kernel
+
+_CLIP = 2.5  # standard deviations, which cost normal data 1% of their efficiency
+_SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.016  # shares of the rows; normal noise has 0.012 clipped
+# A scale is harder to fit than a mean: this share of what was found may have been missed.
+_UNSEEN_SCALE = 0.2
+_LEAST_WEIGHT = 0.3
+_CHANCES = 10
+_SURELY_EVEN = 8000  # rows, from which a scale that looks constant is near enough to it
+
+
+@dataclass
+class Feature:
+    values: Floats
+    freedom: float = 0.0
+    complexity: float = 0.0
+    variance: Floats | None = None  # of a residual, as modelled for each row; 0 where it is missing
+    is_residual: bool = True  # else a square
+    misfit: float = 0.0  # the share of its variance that Z may still explain
+    used: Bools | None = None  # the rows that kept a weight worth the name, if some did not
+
+    def weigh(self, fit: Fit) -> None:
+        self.misfit = max(self.misfit, fit.misfit)
+        if fit.weights is not None:
+            self.used = (fit.weights > _LEAST_WEIGHT) & (True if self.used is None else self.used)
+            self.values *= fit.weights
+            self.variance = None if self.variance is None else self.variance * fit.weights**2
+
+
+def of_indicator(part: Fit, mask: Floats) -> Feature:
+    variance = None if part.ridge is None else _indicator_variance(part.target, part.residual, mask)
+    feature = Feature(part.residual, part.freedom, part.complexity, variance)
+    feature.weigh(part)
+    return feature
+
+
+@kernel
+def _indicator_variance(target: Floats, residual: Floats, mask: Floats) -> Floats:
+    """p (1 - p) for the fitted chance p, rescaled in each tenth of that chance to the squared residuals there.
+
+    A smooth fit blurs a sharp boundary, and the residuals say where the noise really is.
+    """
+    variance, level, total = np.empty_like(target), np.empty(len(target), np.uint8), 0.0
+    for i in range(len(target)):
+        chance = min(max(target[i] - residual[i], np.float32(0)), np.float32(1))
+        variance[i], level[i] = chance * (1 - chance), np.uint8(chance * _CHANCES)
+        total += variance[i]
+    floor = np.float32(0.05 * total / len(target))  # a fitted chance of 0 is never quite true
+    sums = np.zeros((_CHANCES + 1, 2))
+    for i in range(len(target)):
+        variance[i] = (variance[i] + floor) * mask[i]
+        sums[level[i], 0] += residual[i] * residual[i]
+        sums[level[i], 1] += variance[i]
+    prior = _CHANCES * sums[:, 1].sum() / len(target) + 1e-30
+    ratio = ((sums[:, 0] + prior) / (sums[:, 1] + prior)).astype(np.float32)
+    for i in range(len(target)):
+        variance[i] *= ratio[level[i]]
+    return variance
+
+
+def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
+    """Each number's residual, evened out in scale and clipped, and its square."""
+    absolute = np.empty((len(numbers), design.n), np.float32)
+    for row, item in zip(absolute, numbers, strict=True):
+        _absolute(item.parts[0].residual, row)
+    scales = Targets(design, absolute, [item.observed for item in numbers]).adjust(
+        range(len(numbers)), [None] * len(numbers), cautious=True, optional=True
+    )
+    del absolute
+    features = []
+    refits: list[tuple[Feature, Observed, Hints | None]] = []
+    for item in numbers:
+        mean, scale, made = item.parts[0], scales.pop(0), np.empty((3, design.n), np.float32)
+        # Noisy rows are scaled down. Quiet ones are not scaled up: their residuals may be pure misfit.
+        floor = 1 + 2 * item.atom
+        _even_out(mean.residual, scale.fitted, item.observed.mask, floor, made)
+        residual = Feature(made[0], mean.freedom, mean.complexity, made[2])
+        features.append([residual, square := Feature(made[1], scale.freedom, mean.complexity, is_residual=False)])
+        if scale.freedom:
+            present = item.observed.mask > 0
+            unexplained = float(scale.residual[present].var() / scale.target[present].var())
+            square.misfit = _UNSEEN_SCALE * max(1 - unexplained, 0) * design.untied_share
+        # Scaling and clipping can bring back a mean that depends on Z, but only where the noise itself depends on it.
+        uneven = item.atom > _SMALL_ATOM or scale.freedom > 2 * len(design.z.points)
+        changed = uneven or scale.freedom or np.count_nonzero(np.abs(made[0]) == _CLIP) > _FEW_CLIPPED * design.n
+        if changed:
+            refits.append((residual, item.observed, None))
+        if changed or design.n < _SURELY_EVEN:
+            refits.append((square, item.observed, Hints([mean.fitted], skewed=True) if uneven else None))
+    if refits:
+        again, patterns, wanted = zip(*refits, strict=True)
+        targets = Targets(design, np.array([feature.values for feature in again]), patterns)
+        for feature, adjusted in zip(again, targets.adjust(range(len(again)), wanted, optional=True), strict=True):
+            feature.values[:], feature.freedom = adjusted.residual, max(feature.freedom, adjusted.freedom)
+            feature.weigh(adjusted)
+    for item, pair in zip(numbers, features, strict=True):
+        for feature in pair:
+            feature.weigh(item.parts[0])
+    return features
+
+
+@kernel
+def _absolute(residual: Floats, out: Floats) -> None:
+    total = 0.0
+    for i in range(len(residual)):
+        total += residual[i] * residual[i]
+    scale = np.float32(1 / np.sqrt(total / len(residual) + 1e-30))
+    for i in range(len(residual)):
+        out[i] = min(abs(residual[i]) * scale, np.float32(2 * _CLIP))
+
+
+@kernel
+def _even_out(residual: Floats, scale: Floats, mask: Floats, floor: float, out: Floats) -> None:
+    """Write the scaled, clipped residual, its square, and the variance that remains, to the rows of `out`."""
+    rows, total = 0.0, 0.0
+    for i in range(len(residual)):
+        rows += mask[i]
+        total += scale[i] * mask[i]
+    least, tiny = np.float32(floor * total / rows), np.float32(0.15 * total / rows)
+    even, square, variance = out[0], out[1], out[2]
+    total = 0.0
+    for i in range(len(residual)):
+        weight = np.float32(1) / max(scale[i], least)
+        even[i] = residual[i] * weight
+        variance[i] = (max(scale[i], tiny) * weight) ** 2 * mask[i]
+        total += even[i] * even[i]
+    unit, clip = np.float32(np.sqrt(rows / (total + 1e-30))), np.float32(_CLIP)
+    for i in range(len(residual)):
+        even[i] = max(min(even[i] * unit, clip), -clip)
+        square[i] = even[i] * even[i]

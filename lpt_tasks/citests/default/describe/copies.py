@@ -1,0 +1,43 @@
+"""Noticing that two columns are one column twice."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ....adjustment.design.design import FEWEST_ROWS
+from ....adjustment.design.scores import Margin, standardised
+from ....columns.typed import Column
+from ....core.arrays import Ints
+from ...records import Records, blank
+
+_LINEAR, _OTHER = 0.97, 0.3  # effects from which a pair is checked for being one column twice
+_ROUNDING = 1e-9  # standard deviations, within which a rescaled copy agrees with its column
+
+
+def mark_copies(records: Records, columns: Callable[[int], tuple[Column, Column]], rows: Ints) -> None:
+    """In place, give the status `duplicate` to each pair i whose `columns(i)` are copies."""
+    is_distinct = np.abs(records["effect"]) < np.where(records["shape"] == "linear", _LINEAR, _OTHER)
+    for i in np.flatnonzero(~is_distinct & (records["status"] != "constant")).tolist():
+        if are_copies(*columns(i), rows):
+            records[i] = blank(1, "duplicate", records["n"][i])[0]
+
+
+def are_copies(x: Column, y: Column, rows: Ints) -> bool:
+    """Whether one column is the other in other units or under other labels, wherever both have a value."""
+    labelled = x.is_category or y.is_category
+    for some in (rows[:: 1 + len(rows) // 200], rows):
+        some = some[~(np.isnan(x.values[some]) | np.isnan(y.values[some]))]
+        a, b = x.values[some], y.values[some]
+        if len(some) < FEWEST_ROWS:
+            continue
+        if labelled:
+            if not len(np.unique(a)) == len(np.unique(b)) == len(np.unique(a + 1j * b)):
+                return False
+        else:
+            a, b = (standardised(Margin.of(values).unit(values)) for values in (a, b))
+            if min(np.abs(a - b).max(), np.abs(a + b).max()) > _ROUNDING:
+                return False
+    # Labels that hardly repeat match one for one by chance.
+    return len(some) >= FEWEST_ROWS and not (labelled and 2 * len(np.unique(a)) > len(a))

@@ -1,0 +1,52 @@
+"""What a sum of products must be scaled by before it is compared with its null distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.arrays import Floats
+from ..adjust.features import Features
+from ..score.products import Products
+from ..score.terms import Terms
+
+# A score is lowered by this many times the excess of its neighbours' score, which noise seldom takes past the slack.
+_DISCOUNT, _SLACK = 1.5, 1.5
+# A shape that takes more degrees of freedom per root of the rows than this is not followed closely. Simulations show
+# a bias of about one in the score for each further one.
+_AFFORDABLE = 2.0
+# No allowance exceeds this correlation. Neighbours also agree where rows are near copies, or follow each other in time.
+_MOST = 0.12
+
+
+@dataclass(frozen=True)
+class Allowances:
+    """Each has an entry for every term."""
+
+    precision: Floats  # the permutations' standard deviation over the true one
+    scores: Floats  # as on independent rows, before the bias is taken off, and without their sign
+    neighbours: Floats  # the score of x against y at the nearest rows; positive if it has the product's sign
+    bias: Floats  # how much of the score Z may still explain
+    kept: Floats  # the share of the score that is left without it
+
+    @classmethod
+    def of(cls, terms: Terms, products: Products, scores: Floats) -> Allowances:
+        """`scores` are the sums of products over their standard deviations under permutation."""
+        x, y, a, b, design = terms.x, terms.y, terms.a, terms.b, terms.x.design
+        # Fits to the same rows leave both residuals in one subspace, which permutations do not respect.
+        taken = np.minimum(np.minimum(x.freedom[a], y.freedom[b]) / (design.n - len(design.sizes)), 0.9)
+        precision = np.sqrt((1 - taken) / products.noisy_in_both[a, b])
+        neighbours = products.with_neighbours[a, b] * precision * np.sign(scores)
+        # By Cauchy and Schwarz, the bias in a correlation is at most the product of the two misfits' roots.
+        bias = np.sqrt(_misfit(x)[a] * _misfit(y)[b] * design.n) * bool(design.untied_share)
+        bias += _DISCOUNT * np.maximum(neighbours - _SLACK, 0)
+        scores = np.abs(scores) * precision
+        kept = np.maximum(scores - np.minimum(bias, _MOST * np.sqrt(design.n)), _SLACK) / np.maximum(scores, _SLACK)
+        return cls(precision, scores, neighbours, bias, kept)
+
+
+def _misfit(features: Features) -> Floats:
+    design = features.design
+    affordable = _AFFORDABLE * np.sqrt(design.n) * max(1, len(design.z.points) / 4)
+    return np.asarray(features.misfit + np.clip(features.complexity - affordable, 0, 2 * affordable) / design.n)

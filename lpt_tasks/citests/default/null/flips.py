@@ -1,0 +1,195 @@
+"""The null for rows that depend on each other: the sign of each unit's sum of products is flipped."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ....core.arrays import Bools, Floats, Ints
+from ....core.results import SMALLEST_P
+from ....nulls.sign_flips import sum_of_squares, sum_of_squares_law, two_sided
+from ....structure.intraclass import intraclass
+from ..adjust.units import UnitFeatures, unit_features
+from ..parts import BOTH_SQUARED, PLAIN, SUM_OF_SQUARES, VARYING, WEIGHTS
+from ..plan.plans import Plan
+from ..plan.units import Units
+from ..score.by_unit import sums_by_unit
+from ..score.products import Products
+from ..score.terms import Terms
+from .allowances import Allowances
+from .interface import Correlations, Effort, Evidence, coarse_bounds
+
+# More units than this are flipped in bundles, which is as valid, costs next to no power, and bounds the memory.
+_MOST_UNITS = 1024
+_SUMS_AT_ONCE = 500_000  # units times terms
+# In a balanced design every unit's sum is zero but for rounding. The variance is at least this share of the usual one.
+_BALANCED = 1e-4
+_PER_AXIS = 3.0  # degrees of freedom that a curve in one number takes
+_POOLED_UNITS = 25  # at which the variance under permutation and that under flips count the same
+_ONE_REGION = 0.9  # of the rows in one region leave no room for a sign to vary
+
+
+@dataclass(frozen=True)
+class _Spread:
+    """How the sums of some terms vary between the units of one grouping. The last axis is the terms."""
+
+    sums: Floats  # over all units: on all rows, and then in each region
+    squares: Floats  # of the units' sums, likewise
+    influence: Floats  # the sum of the squared influences of the units on the correlation
+
+
+def flip_units(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Evidence:
+    """No permutations are drawn, so all pairs are treated as `final`."""
+    design, units, count = plan.design, plan.units, len(terms.left)
+    assert units is not None
+    features, a, b = _features(plan, terms)
+    bounds, norms = coarse_bounds(plan), np.sqrt(features.squares[a] * features.squares[b]) + 1e-20
+    groupings = [flip[design.rows] % _MOST_UNITS for flip in units.flips]
+    spreads, laws = zip(*(_spread(terms, features, a, b, codes, bounds) for codes in groupings), strict=True)
+    sums, r = spreads[0].sums, spreads[0].sums[0] / norms
+    variance, freedom, error = _variance(plan, units, features, a, b, spreads, groupings[0], bounds)
+    allowances = Allowances.of(terms, products, r * np.sqrt(design.n))
+    scores, shares = sums / np.sqrt(variance) * allowances.kept, np.diff(bounds) / design.n
+    # In a panel, two spreads grow together with time alone.
+    is_live = (features.squares[a] * features.squares[b] > 0) & ~(units.is_panel & (terms.part == BOTH_SQUARED))
+    p_values = _p_values(terms, scores, freedom, is_live, shares, laws[0], effort.direction)
+    regional = sums[1:] / norms / np.maximum(shares, 1e-9)[:, None]
+    regional_error = np.sqrt(variance[1:]) / norms / np.maximum(shares, 1e-9)[:, None]
+    first = terms.first[:-1]
+    return Evidence(
+        scores[0],
+        Correlations(r, error, regional, regional_error, shares),
+        allowances,
+        p_values,
+        units=np.minimum(features.units[a[first]], features.units[b[first]]).min(axis=1),
+        varying=np.full((2, count), np.nan),
+        levels=np.full((2, count), np.nan),
+        permuted=np.full(count, np.nan),
+        permutations=np.zeros(count, np.int64),
+        is_emptied=terms.over_cells(is_live * 1.0) == 0,
+    )
+
+
+def _features(plan: Plan, terms: Terms) -> tuple[UnitFeatures, Ints, Ints]:
+    """The features that the terms need, and each term's two among them."""
+    if terms.x is terms.y:
+        needed, places = np.unique(np.append(terms.a, terms.b), return_inverse=True)
+        return unit_features(plan, [(terms.x, needed)]), places[: len(terms.a)], places[len(terms.a) :]
+    (xs, a), (ys, b) = (np.unique(side, return_inverse=True) for side in (terms.a, terms.b))
+    return unit_features(plan, [(terms.x, xs), (terms.y, ys)]), a, len(xs) + b
+
+
+def _spread(
+    terms: Terms, features: UnitFeatures, a: Ints, b: Ints, units: Ints, bounds: Ints
+) -> tuple[_Spread, Floats]:
+    """Also returns, for each pair of several cells, the law of their sum of squares under flips."""
+    is_wider = np.diff(terms.x.first)[terms.left] > np.diff(terms.y.first)[terms.right]
+    narrow, wide = np.where(is_wider[terms.pair], [b, a], [a, b])
+    batch = terms.first[:-1] * (int(units.max()) + 1) // _SUMS_AT_ONCE
+    pieces, laws, cells = [], np.full((len(terms.left), 3), np.nan), terms.cells
+    for pairs in np.split(np.arange(len(batch)), np.flatnonzero(np.diff(batch)) + 1):
+        low, high = terms.first[pairs[0]], terms.first[pairs[-1] + 1]
+        sums, squares = sums_by_unit(features.values, narrow[low:high], wide[low:high], units, bounds)
+        whole, own_a, own_b = sums.sum(axis=0), a[low:high], b[low:high]
+        norms = np.sqrt(features.squares[own_a] * features.squares[own_b]) + 1e-20
+        total, shares = whole.sum(axis=0, dtype=np.float64), squares / (features.squares + 1e-20).astype(np.float32)
+        influence = whole - (total / 2).astype(np.float32) * (shares[:, own_a] + shares[:, own_b])
+        pieces.append(
+            _Spread(
+                np.vstack((total, sums.sum(axis=1))),
+                np.vstack((np.einsum("ut,ut->t", whole, whole), np.einsum("rut,rut->rt", sums, sums))),
+                np.einsum("ut,ut->t", influence, influence) / norms**2,
+            )
+        )
+        least, variances = _BALANCED * norms**2 / len(units), pieces[-1].squares[0]
+        excess = np.where(terms.part[low:high] == PLAIN, total**2 / (variances + least) - (variances > 0), 0)
+        is_promising = np.add.reduceat(excess, terms.first[pairs] - low) > 0
+        for i in pairs[(cells[pairs] > 1) & is_promising].tolist():
+            own = np.flatnonzero(terms.part[terms.first[i] : terms.first[i + 1]] == PLAIN) + terms.first[i] - low
+            laws[i] = sum_of_squares_law(whole[:, own] / np.sqrt(variances[own] + least[own]).astype(np.float32))
+    joined = (np.concatenate([getattr(piece, field.name) for piece in pieces], axis=-1) for field in fields(_Spread))
+    return _Spread(*joined), laws
+
+
+def _variance(
+    plan: Plan,
+    units: Units,
+    features: UnitFeatures,
+    a: Ints,
+    b: Ints,
+    spreads: tuple[_Spread, ...],
+    first_grouping: Ints,
+    bounds: Ints,
+) -> tuple[Floats, Floats, Floats]:
+    """The variance of each sum and the number of units behind it, and the standard error of each correlation."""
+    independent = features.squares[a] * features.squares[b] / plan.design.n + 1e-30  # the variance if rows were so
+    counts = np.minimum(features.units[a], features.units[b]).T.astype(np.float64)
+    in_regions = [np.count_nonzero(np.bincount(part)) for part in np.split(first_grouping, bounds[1:-1])]
+    freedom = np.minimum(counts[0], np.array([_MOST_UNITS, *in_regions])[:, None])
+    variance, error = spreads[0].squares + _BALANCED * independent, spreads[0].influence
+    taken = np.ones(len(a))
+    if not units.is_series:
+        taken = np.minimum(features.taken[a], features.taken[b]) + _taken_by_rows(plan, units.flips[0])
+    if features.mean_squares.size:
+        # A few products say little about their variance. Permuting the units' means, as if they were alike, says more.
+        squares, shares = features.mean_squares, features.expected_shares
+        totals = squares.sum(axis=1)
+        observed, permuted = (squares @ squares.T)[a, b], totals[a] * totals[b] * (shares @ shares.T)[a, b]
+        pooled = 1 / (1 + (counts[0] / _POOLED_UNITS) ** 2)
+        variance[0] = np.maximum(variance[0] - pooled * observed, 0) + pooled * permuted + _BALANCED * independent
+        taken = taken + pooled * permuted / variance[0]
+    # Units that the fit to Z took in whole still hold their differences inside.
+    lost = np.where(taken > 0.9 * counts[0], 0, np.maximum(taken - 1, 0) / np.maximum(counts[0] - 1, 1))
+    variance, freedom = variance / (1 - lost), freedom - lost * (freedom - 1)
+    if units.past:
+        variance = variance / (1 - min(units.past.spent, 0.5))
+    if len(spreads) > 1:  # Cameron, Gelbach and Miller (2011), with Satterthwaite's degrees of freedom
+        other, count = spreads[1], np.clip(counts[1], 2, _MOST_UNITS)
+        shares = np.append(1, np.diff(bounds) / plan.design.n)[:, None]
+        further = np.maximum((other.squares - other.sums**2 / count) * count / (count - 1) - shares * independent, 0)
+        together = (variance + further) ** 2 / (variance**2 / np.maximum(freedom, 1) + further**2 / count)
+        variance, freedom = variance + further, np.minimum(freedom, together)
+        r = other.sums[0] / np.sqrt(independent * plan.design.n)
+        error = error + np.maximum(other.influence - np.square(1 - r * r) / plan.design.n, 0)
+    return variance, freedom, np.sqrt(error * freedom[0] / np.maximum(freedom[0] - 2, 1) / (1 - lost))
+
+
+def _taken_by_rows(plan: Plan, units: Ints) -> float:
+    """Z that differs between units lets a fit to the rows take degrees of freedom from the units."""
+    design = plan.design
+    axes = design.axes if design.untied_share else design.points
+    shares = [intraclass(axis - axis.mean(), design.everywhere, units[design.rows])[1] for axis in axes]
+    return _PER_AXIS * sum(share**2 for share in shares if 0 < share < 1 - 1e-3)
+
+
+def _p_values(
+    terms: Terms, scores: Floats, freedom: Floats, is_live: Bools, shares: Floats, laws: Floats, direction: int
+) -> Floats:
+    """Each part is the Cauchy combination of its terms. Regions share their units, so they are combined likewise."""
+    p_values, each = np.full((len(terms.left), len(WEIGHTS)), np.nan), two_sided(scores[0], freedom[0])
+    with np.errstate(invalid="ignore"):
+        deviates = terms.by_part(is_live * _to_cauchy(each)) / terms.by_part(is_live)
+    cells = is_live & (terms.part == PLAIN)
+    counts, first = terms.over_cells(cells * 1.0), terms.first[:-1]
+    together = sum_of_squares(terms.over_cells(scores[0] ** 2), laws, np.minimum.reduceat(freedom[0], first))
+    weight = np.where(counts > 1, SUM_OF_SQUARES, 0)
+    deviates[:, PLAIN] = weight * _to_cauchy(together) + (1 - weight) * deviates[:, PLAIN]
+    p_values[:, : BOTH_SQUARED + 1] = _from_cauchy(deviates)
+    if shares.max() < _ONE_REGION:
+        regional = np.zeros(len(each))
+        regional[cells] = shares @ _to_cauchy(two_sided(scores[1:, cells], freedom[1:, cells]))
+        p_values[counts > 0, VARYING] = _from_cauchy(terms.over_cells(regional)[counts > 0] / counts[counts > 0])
+    if direction:
+        signed = (terms.cells == 1) & (counts > 0)
+        p_values[signed] = np.nan
+        p_values[signed, PLAIN] = np.where(direction * scores[0] > 0, each / 2, 1 - each / 2)[first[signed]]
+    return p_values
+
+
+def _to_cauchy(p: Floats) -> Floats:
+    return np.asarray(1 / np.tan(np.pi * np.clip(p, SMALLEST_P, 0.9)))
+
+
+def _from_cauchy(deviates: Floats) -> Floats:
+    return np.asarray(np.arctan2(1, deviates) / np.pi)

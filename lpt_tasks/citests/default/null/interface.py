@@ -1,0 +1,73 @@
+"""What both nulls are asked, and what both answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ....core.arrays import Bools, Floats, Ints
+from ....settings.analysis import MethodSettings
+from ..plan.plans import Plan
+from ..score.products import Products
+from ..score.terms import Terms
+from .allowances import Allowances
+
+COARSE = 4  # regions of Z, few enough to be much the same in another sample
+_DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How p-values are to be found."""
+
+    settings: MethodSettings
+    permutations: int  # the most that any pair may draw
+    stream: Callable[[str, str], np.random.Generator]  # the generator for the columns of these names
+
+    @property
+    def direction(self) -> int:
+        """1 or -1 for a one-sided test, which has the plain part alone; else 0."""
+        return _DIRECTIONS[self.settings.alternative]
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """Of each term, with standard errors: on all rows, and in each of the coarse regions."""
+
+    overall: Floats
+    error: Floats
+    regional: Floats
+    regional_error: Floats
+    shares: Floats  # of the rows, in each region
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The first three fields have an entry for each term, and the others one for each pair."""
+
+    scores: Floats  # the sum of products over its standard deviation under the null
+    correlations: Correlations
+    allowances: Allowances
+    p_values: Floats  # (pairs, parts), and NaN for a part that a pair lacks
+    units: Ints
+    # The squared effect and its variance, for the two parts that are not made of single terms. NaN where the
+    # correlations are all that is known.
+    varying: Floats
+    levels: Floats
+    permuted: Floats  # the combined p-value where permutations gave it, and else NaN
+    permutations: Ints
+    is_emptied: Bools  # whether allowing for the structure left nothing of one of the columns
+
+
+class Null(Protocol):
+    def __call__(self, plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Evidence:
+        """A p-value for each part of each pair. Only the `final` ones are worth drawing permutations for."""
+
+
+def coarse_bounds(plan: Plan) -> Ints:
+    """The first row of each coarse region, and the end of the last."""
+    design = plan.design
+    return np.asarray(design.starts[design.regions[:: (len(design.regions) - 1) // COARSE]])

@@ -1,0 +1,30 @@
+"""A category with too many levels for an indicator each, seen level by level.
+
+Levels that share an indicator dilute each other. So the other column's residuals are also compared within the levels
+themselves, by their intraclass correlation.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ....core.arrays import Floats, Ints
+from ....nulls.tails import chi_squared_tail, from_cauchy, to_cauchy
+from ....structure.intraclass import intraclass
+
+
+def by_level(levels: Ints, mask: Floats, residuals: Floats, axes: Floats) -> tuple[float, float, float]:
+    """A p-value, the correlation ratio (the root of the variance's share between levels), and the levels behind it.
+
+    The levels are not adjusted for Z here, so the correlation must exceed that of Z's own `axes` within them.
+    """
+    found = np.array([intraclass(residual, mask, levels) for residual in residuals])
+    margin = max([0.0, *(intraclass(axis, mask, levels)[1] for axis in axes)])
+    deviates = []
+    for score, share, groups in found:
+        excess = score * (1 - margin / share) if share > margin else min(score, 0)
+        deviates.append(to_cauchy(chi_squared_tail(groups + excess * math.sqrt(2 * groups), groups)))
+    share = np.average(found[:, 1], weights=np.einsum("fi,fi->f", residuals, residuals) + 1e-30)
+    return from_cauchy(float(np.mean(deviates))), math.sqrt(min(max(share, 0), 1)), float(found[:, 2].max())

@@ -1,0 +1,117 @@
+"""Each part's p-value under permutation, from the first four cumulants of its sums of products."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ....adjustment.design.design import REGIONS
+from ....core.arrays import Floats, Ints
+from ....core.jit import kernel
+from ....nulls.tails import chi_squared_tail, deviate, from_cauchy, to_cauchy, upper_tail
+from ..parts import BOTH_SQUARED, PLAIN, SUM_OF_SQUARES, VARYING, WEIGHTS
+
+_DIVISIONS = (4, 16, 32)  # the numbers of regions between which a sign may vary
+
+
+@kernel
+def _totals(products: Floats, cumulants: Floats, start: int, end: int) -> tuple[float, float, float, float, float]:
+    total, second, third, fourth, least = 0.0, 0.0, 0.0, 0.0, 0.0
+    for r in range(start, end):
+        total += products[r]
+        second += cumulants[0, r]
+        third += cumulants[1, r]
+        fourth += cumulants[2, r]
+        least += cumulants[3, r]
+    return total, second, third, fourth, least
+
+
+@kernel
+def _regional(products: Floats, cumulants: Floats, scale: float, pieces: int) -> tuple[float, float, float]:
+    """Over `pieces` regions: the sum of squared normal deviates, that of squared scores, and their expected sum."""
+    deviates, scores, expected, width = 0.0, 0.0, 0.0, REGIONS // pieces
+    for start in range(0, REGIONS, width):
+        total, second, third, fourth, least = _totals(products, cumulants, start, start + width)
+        if second > 1e-12:
+            sd = math.sqrt(second)
+            z, share = total * scale / sd, second / max(second, least)
+            deviates += share * deviate(z, third / (second * sd), fourth / (second * second), False) ** 2
+            scores += share * z * z
+            expected += share
+    return deviates, scores, expected
+
+
+@kernel
+def _varying(products: Floats, cumulants: Floats, scale: float) -> tuple[float, int, float]:
+    """For one term: the sum of the divisions' Cauchy deviates, their number, and the best one's excess of squares."""
+    total, count, best, excess, coarser = 0.0, 0, -np.inf, 0.0, 1.0
+    for pieces in _DIVISIONS:
+        deviates, scores, expected = _regional(products, cumulants, scale, pieces)
+        if expected >= coarser + 0.5:  # else Z has no room for more regions
+            cauchy = to_cauchy(chi_squared_tail(deviates, expected))
+            total, count, coarser = total + cauchy, count + 1, expected
+            if cauchy >= best:
+                best, excess = cauchy, scores - expected
+    return total, count, excess
+
+
+@kernel
+def part_p_values(
+    products: Floats, cumulants: Floats, scales: Floats, parts: Ints, direction: int, law: Floats, out: Floats
+) -> tuple[Floats, float, float]:
+    """Write the p-value of each part of one pair to `out`.
+
+    `products` is (terms, regions), and `cumulants` (terms, 4, regions): the second, third and fourth cumulants, and the
+    least variance that is believed. `scales` shrinks each sum to the variance that permutations give it. `law` holds
+    the scale and the shift, per cell, that make the sum of the cells' squares chi-squared.
+
+    Returns the terms' scores; the varying part's excess of squared scores; and how far the cells are from normal.
+    """
+    totals, counts, scores = np.zeros(len(WEIGHTS)), np.zeros(len(WEIGHTS)), np.zeros(len(parts))
+    squares, kurtoses, excess, p = 0.0, 0.0, 0.0, np.nan
+    for t, part in enumerate(parts):
+        total, second, third, fourth, least = _totals(products[t], cumulants[t], 0, REGIONS)
+        if second <= 1e-12 or (direction != 0 and part != PLAIN):
+            continue
+        z = scores[t] = total * scales[t] / math.sqrt(max(second, least))
+        skewness, kurtosis = third / second**1.5, fourth / second**2
+        if direction == 0:
+            p = upper_tail(abs(z), skewness, kurtosis) + upper_tail(abs(z), -skewness, kurtosis)
+        else:
+            p = upper_tail(direction * z, direction * skewness, kurtosis)
+        totals[part] += to_cauchy(p)
+        counts[part] += 1
+        if part == PLAIN:
+            squares += deviate(z, skewness, kurtosis, False) ** 2
+            kurtoses += max(abs(kurtosis), 2 * skewness * skewness)
+        if part == PLAIN and direction == 0:
+            cauchy, divisions, own_excess = _varying(products[t], cumulants[t], scales[t])
+            totals[VARYING] += cauchy
+            counts[VARYING] += divisions
+            excess = max(excess, own_excess)
+    for part in range(len(out)):
+        out[part] = from_cauchy(totals[part] / counts[part]) if counts[part] else np.nan
+    cells = counts[PLAIN]
+    if cells > 1:
+        together = chi_squared_tail(max(squares - cells * law[1], 0.0) / law[0], cells * (1 - law[1]) / law[0])
+        out[PLAIN] = from_cauchy(SUM_OF_SQUARES * to_cauchy(together) + (1 - SUM_OF_SQUARES) * totals[PLAIN] / cells)
+    elif counts[: BOTH_SQUARED + 1].sum() == 1 and cells:  # a p-value near 1 keeps its digits
+        out[PLAIN] = min(p, 1.0)
+    return scores, excess, kurtoses / max(cells, 1)
+
+
+@kernel
+def all_part_p_values(
+    products: Floats, cumulants: Floats, scales: Floats, parts: Ints, first: Ints, directions: Ints, laws: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """`part_p_values` for many pairs, of which pair i has the terms from `first[i]` to `first[i + 1]`."""
+    count = len(directions)
+    p_values, scores = np.empty((count, len(WEIGHTS))), np.empty(len(parts))
+    excesses, kurtoses = np.empty(count), np.empty(count)
+    for i in range(count):
+        own = slice(first[i], first[i + 1])
+        scores[own], excesses[i], kurtoses[i] = part_p_values(
+            products[own], cumulants[own], scales[own], parts[own], directions[i], laws[i], p_values[i]
+        )
+    return p_values, scores, excesses, kurtoses

@@ -1,0 +1,107 @@
+"""The p-value of the combined statistic by permutation, for when its moments are too few to describe it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....core.arrays import Floats, Ints
+from ....core.jit import kernel
+from ....nulls.shuffles import draw
+from ..parts import WEIGHTS, combined
+from .moments import part_p_values
+
+# Besag and Clifford's rule stops at this many exceedances, which gives any p-value a relative error of about 20%.
+_EXCEEDANCES = 25
+_NEAR_TIE = 1e-4  # relative; the products are in single precision
+# Bins with this share of the variance are permuted. The rest stay as observed, which keeps the test valid, since
+# no permutation changes a bin's variance, and with rare events leaves few rows to shuffle.
+_PERMUTED_SHARE = 0.98
+
+
+def busy_bins(variances: Floats) -> Ints:
+    order = np.argsort(-variances, kind="stable")
+    total = np.cumsum(variances[order], dtype=np.float64)
+    return np.sort(order[: np.searchsorted(total, _PERMUTED_SHARE * total[-1]) + 1])
+
+
+@kernel
+def _by_value(features: Floats, bounds: Ints) -> Ints:
+    """The rows, sorted within each bin by a blend of their features, so that no draw depends on how they arrived."""
+    order = np.arange(features.shape[1])
+    for low, high, _ in bounds:
+        blend = np.zeros(high - low)
+        for a in range(len(features)):
+            blend += features[a, low:high] / np.sqrt(a + np.pi)
+        order[low:high] = low + np.argsort(blend)
+    return order
+
+
+@kernel
+def _unusual_rows(y: Floats, bounds: Ints) -> tuple[Ints, Floats, Ints]:
+    """The rows of y, and their values less the bin's middle one, where those are not 0; and where each bin ends.
+
+    X sums to 0 in a bin, so the shift changes no product, and a flag in a large bin needs only its few set rows.
+    """
+    most = (bounds[:, 1] - bounds[:, 0]).sum()
+    rows, values, ends = np.empty(most, np.int64), np.empty((most, len(y))), np.empty(len(bounds), np.int64)
+    count, order = 0, _by_value(y, bounds)
+    for k, (low, high, _) in enumerate(bounds):
+        usual = order[(low + high) // 2]
+        for i in order[low:high]:
+            rows[count], differs = i, False
+            for b in range(len(y)):
+                values[count, b] = y[b, i] - y[b, usual]
+                differs |= values[count, b] != 0
+            count += differs
+        ends[k] = count
+    return rows[:count], values[:count], ends
+
+
+@kernel
+def permutation_p_value(
+    features: tuple[Floats, Floats],
+    bounds: Ints,
+    observed: tuple[Floats, Floats, float],
+    parts: tuple[Ints, int, Floats],
+    most: int,
+    key: np.uint64,
+) -> tuple[float, int]:
+    """How often a shuffle of x within bins gives as small a p-value by moments. Also returns the number drawn.
+
+    A row of `bounds` is a bin's first row, its end and its region. `observed` holds the products, their cumulants and
+    the p-value, and `parts` the further arguments of `part_p_values`.
+    """
+    (x, y), (products, cumulants, p_value), (part_of_term, direction, law) = features, observed, parts
+    rows, values, ends = _unusual_rows(y, bounds)
+    order, out, scales = _by_value(x, bounds), np.zeros(len(WEIGHTS)), np.ones(len(products))
+    resting, shuffled = products.astype(np.float64), products.copy()
+    exceedances, draws, total = 0, 0, np.zeros(products.shape)
+    for drawn in range(most + 1):  # the first pass takes the observed products of these bins out
+        total[:] = 0.0
+        for k, (low, high, region) in enumerate(bounds):
+            first = ends[k - 1] if k else 0
+            for slot in range(ends[k] - first):
+                row = rows[first + slot]
+                if drawn:
+                    draws += 1
+                    j = (
+                        low
+                        + slot
+                        + np.int64((draw(key, draws) >> np.uint64(32)) * np.uint64(high - low - slot) >> np.uint64(32))
+                    )
+                    row = order[j]
+                    order[j], order[low + slot] = order[low + slot], row
+                for a in range(len(x)):
+                    for b in range(len(y)):
+                        total[a * len(y) + b, region] += x[a, row] * values[first + slot, b]
+        if not drawn:
+            resting -= total
+            continue
+        flat, rest, moved = shuffled.ravel(), resting.ravel(), total.ravel()
+        for i in range(len(flat)):
+            flat[i] = rest[i] + moved[i]
+        part_p_values(shuffled, cumulants, scales, part_of_term, direction, law, out)
+        exceedances += combined(out) <= p_value * (1 + _NEAR_TIE)
+        if exceedances == _EXCEEDANCES:
+            return _EXCEEDANCES / drawn, drawn
+    return (1 + exceedances) / (1 + most), most

@@ -1,0 +1,153 @@
+"""The null for independent rows: X is permuted within each bin."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ....adjustment.design.design import REGIONS
+from ....core.arrays import Bools, Floats, Ints
+from ....nulls.cumulants import cumulants
+from ..parts import LEVELS, combine
+from ..plan.plans import Plan
+from ..score.products import Products
+from ..score.terms import Terms
+from .allowances import Allowances
+from .interface import COARSE, Correlations, Effort, Evidence, coarse_bounds
+from .levels import by_level
+from .moments import all_part_p_values
+from .monte_carlo import busy_bins, permutation_p_value
+from .sandwich import sandwich_variance
+
+# Past this excess kurtosis, or under this many degrees of freedom, a few coincidences decide the statistic.
+_HEAVY_TAILS, _FEW = 0.8, 20
+_MOST_PERMUTED_CELLS = 16
+# A p-value by moments above the first would not be small by permutation either. One that is the second times the
+# smallest that permutations can give would be at their floor.
+_UNREMARKABLE, _BEYOND_REACH = 0.1, 1e-3
+# Where a column hardly varies, as a flag that is never set there, its residuals are the errors of its fit, and those
+# of two columns can agree. So no variance is believed to be under this share of what evenly spread noise would give.
+_LEAST_VARIANCE = 0.3
+
+
+def permute_within_bins(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Evidence:
+    design, count = plan.design, len(terms.left)
+    sums, moments = products.by_region[terms.a, terms.b], _cumulants(plan, terms)
+    variances = moments[:, 0].sum(axis=1, dtype=np.float64)
+    allowances = Allowances.of(terms, products, sums.sum(axis=1) / np.sqrt(variances + 1e-20))
+    scales, directions = allowances.precision * allowances.kept, np.where(terms.cells == 1, effort.direction, 0)
+    laws = _laws(terms, np.square(allowances.scores))
+    p_values, scores, excess, kurtosis = all_part_p_values(
+        sums, moments, scales, terms.part, terms.first, directions, laws
+    )
+    freedom = np.maximum(products.rows[terms.left, terms.right] * (1 - len(design.sizes) / design.n), 1)
+    permuted, drawn, by_moments = np.full(count, np.nan), np.zeros(count, np.int64), combine(p_values)
+    for i in np.flatnonzero(final & _needs_permutations(terms, effort, by_moments, kurtosis, freedom)).tolist():
+        own = slice(terms.first[i], terms.first[i + 1])
+        observed, parts = (sums[own], moments[own], by_moments[i]), (terms.part[own], directions[i], laws[i])
+        p, used = _permute(plan, terms, i, observed, parts, effort)
+        # Beyond what the permutations can resolve, the moments' exponential tail is the safe continuation.
+        if effort.settings.method != "auto" or p > 1.5 / (effort.permutations + 1) or by_moments[i] > p:
+            permuted[i], drawn[i] = p, used
+    levels = np.full((2, count), np.nan)
+    for i in np.flatnonzero(terms.is_pooled & np.isfinite(by_moments)).tolist():
+        p_values[i, LEVELS], ratio, groups = _by_level(plan, terms, i)
+        levels[:, i] = ratio**2, 8 * ratio**2 * (1 - ratio**2) ** 2 / freedom[i] + 2 * groups / freedom[i] ** 2
+    return Evidence(
+        scores,
+        _correlations(plan, terms, sums, moments[:, 0], allowances),
+        allowances,
+        p_values,
+        units=products.used[terms.left, terms.right],
+        varying=np.array([excess / freedom, (4 * excess + 2 * REGIONS) / freedom**2]),
+        levels=levels,
+        permuted=permuted,
+        permutations=drawn,
+        is_emptied=np.zeros(count, bool),
+    )
+
+
+def _cumulants(plan: Plan, terms: Terms) -> Floats:
+    """As `part_p_values` takes them."""
+    design, x, y = plan.design, terms.x, terms.y
+    moments = np.empty((len(terms.a), 4, REGIONS), np.float32)
+    for k, values in enumerate(cumulants(x.sums, y.sums, design.weights, design.regions)):
+        moments[:, k] = values[terms.a, terms.b]
+    even = x.squares[terms.a] * y.squares[terms.b] / design.n
+    moments[:, 3] = np.outer(
+        _LEAST_VARIANCE * design.untied_share * even, np.diff(design.starts[design.regions]) / design.n
+    )
+    return moments
+
+
+def _laws(terms: Terms, squared_scores: Floats) -> Floats:
+    """For each pair, the scale and shift of the chi-squared law that matches three cumulants of its sum of squares."""
+    x, y = terms.x, terms.y
+    levels = np.array([x.residuals[terms.left], y.residuals[terms.right]])
+    # Indicators sum to a constant, which ties their terms together a little even if nothing else does.
+    laws = np.column_stack(((levels / np.maximum(levels - 1, 1)).prod(axis=0), np.zeros(len(terms.left))))
+    live = terms.over_cells(squared_scores > 0)
+    for i in np.flatnonzero((terms.cells > 1) & (terms.over_cells(squared_scores) > live)).tolist():
+        height, width = levels[:, i]
+        covariance = x.covariances(terms.left[i]).T @ y.covariances(terms.right[i])
+        covariance = covariance.reshape(height, height, width, width).transpose(0, 2, 1, 3).reshape(height * width, -1)
+        variances = covariance.diagonal()
+        if not (count := np.count_nonzero(variances > 1e-12)):
+            continue
+        scale = (variances > 1e-12) / np.sqrt(np.maximum(variances, np.float32(1e-12)))
+        correlation = covariance * scale * scale[:, None]
+        second, third = np.vdot(correlation, correlation), np.vdot(correlation @ correlation.T, correlation)
+        laws[i] = third / second, max(1 - float(second) ** 2 / third / count, 0.0)
+    return laws
+
+
+def _needs_permutations(terms: Terms, effort: Effort, p_values: Floats, kurtosis: Floats, freedom: Floats) -> Bools:
+    if effort.settings.method != "auto":
+        return np.asarray(np.isfinite(p_values) & (effort.settings.method == "monte-carlo"))
+    is_open = (p_values < _UNREMARKABLE) & (p_values > _BEYOND_REACH / (effort.permutations + 1))
+    return np.asarray(is_open & ((kurtosis > _HEAVY_TAILS) | (freedom < _FEW)) & (terms.cells <= _MOST_PERMUTED_CELLS))
+
+
+def _permute(
+    plan: Plan,
+    terms: Terms,
+    i: int,
+    observed: tuple[Floats, Floats, float],
+    parts: tuple[Ints, int, Floats],
+    effort: Effort,
+) -> tuple[float, int]:
+    design, x, y, left, right = plan.design, terms.x, terms.y, terms.left[i], terms.right[i]
+    bins = busy_bins(x.sums[0, x.of(left)].sum(axis=0) * y.sums[0, y.of(right)].sum(axis=0) * design.weights[0])
+    regions = np.searchsorted(design.regions, bins, side="right") - 1
+    bounds = np.column_stack((design.starts[bins], design.starts[bins + 1], regions))
+    key = np.uint64(effort.stream(x.columns[left].name, y.columns[right].name).bit_generator.random_raw())
+    features = x.values[x.of(left)], y.values[y.of(right)]
+    return permutation_p_value(features, bounds, observed, parts, effort.permutations, key)
+
+
+def _by_level(plan: Plan, terms: Terms, i: int) -> tuple[float, float, float]:
+    """`by_level` for whichever of the pair's columns has pooled levels, or the better of the two."""
+    design, sides = plan.design, ((terms.x, terms.left[i]), (terms.y, terms.right[i]))
+    axes = design.axes if design.untied_share else design.axes[:0]
+    mask, found = math.prod(side.masks[c] for side, c in sides), []
+    for (side, c), (other, d) in (sides, sides[::-1]):
+        if (levels := side.levels[c]) is not None:
+            found.append(by_level(levels, np.asarray(mask), other.values[other.residuals_of(d)], axes))
+    return min(min(p for p, *_ in found) * len(found), 1), *max(result[1:] for result in found)
+
+
+def _correlations(plan: Plan, terms: Terms, sums: Floats, variances: Floats, allowances: Allowances) -> Correlations:
+    """`sums` and their `variances` under permutation are (terms, regions)."""
+    design = plan.design
+    norms = np.sqrt(terms.x.squares[terms.a] * terms.y.squares[terms.b]) + 1e-20
+    sums, variances = (each.reshape(len(norms), COARSE, -1).sum(axis=2).T for each in (sums, variances))
+    r, permuted = np.clip(sums.sum(axis=0) / norms, -1, 1), variances.sum(axis=0) / norms**2
+    robust = sandwich_variance(terms, r) / (design.n - len(design.sizes))
+    # A sample can lack the coincidences of two rare flags, which the permutations count on all the same.
+    error = np.sqrt(np.maximum(robust, np.square(1 - r * r) * permuted)) / allowances.precision
+    shares = np.maximum(np.diff(coarse_bounds(plan)) / design.n, 1e-9)[:, None]
+    # A region's products, less its share of their sum by the variance that it holds.
+    held = variances / (variances.sum(axis=0) + 1e-20)
+    regional = r + (sums / norms - held * r) / shares
+    return Correlations(r, error, regional, np.maximum(error, np.sqrt(permuted)) * np.sqrt(held) / shares, shares[:, 0])

@@ -1,0 +1,38 @@
+"""The variance of a correlation between independent rows, whatever their tails."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ....core import thin
+from ....core.arrays import Floats
+from ..score.terms import Terms
+
+_SAMPLE_PER_ROOT = 20  # rows from which fourth moments are taken
+_CHUNK = 4096  # rows whose powers are made at once
+
+
+def sandwich_variance(terms: Terms, r: Floats) -> Floats:
+    """The mean square of a row's influence on each term's correlation `r`.
+
+    For standardised x and y, that influence is xy - r (x² + y²) / 2.
+    """
+    design = terms.x.design
+    rows = design.sample(_SAMPLE_PER_ROOT * math.sqrt(design.n))[0]
+    xs, ys = terms.x.values[:, rows], terms.y.values[:, rows]
+    n = xs.shape[1]
+    x_scale, y_scale = (1 / np.sqrt(np.einsum("fi,fi->f", v, v) / n + np.float32(1e-20))[:, None] for v in (xs, ys))
+    x_fourths, y_fourths = np.zeros(len(xs)), np.zeros(len(ys))
+    squares, mixed = np.zeros((2, len(xs), len(ys)))
+    for start in range(0, n, _CHUNK):
+        x, y = xs[:, start : start + _CHUNK] * x_scale, ys[:, start : start + _CHUNK] * y_scale
+        x2, y2 = x * x, y * y
+        x_fourths += np.einsum("fi,fi->f", x2, x2)
+        y_fourths += np.einsum("fi,fi->f", y2, y2)
+        squares += thin.inner(x2, y2)
+        mixed += thin.inner(x2 * x, y) + thin.inner(x, y2 * y)
+    a, b = terms.a, terms.b
+    total = squares[a, b] * (1 + r * r / 2) - r * mixed[a, b] + r * r / 4 * (x_fourths[a] + y_fourths[b])
+    return np.asarray(np.maximum(total, 0) / n)

@@ -1,0 +1,62 @@
+"""The plans for one Z on one set of rows: that for independent rows, and one for each structure that is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....adjustment.design.design import Design, design_for
+from ....adjustment.regression.observed import Observed
+from ....adjustment.units.past import Past
+from ....binning.choose import on_rows
+from ....columns.typed import Column
+from ....core.arrays import Ints
+from ....settings.analysis import MethodSettings
+from ....structure.model import Structure
+from .units import Units, arrange
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that is settled before any tested column is looked at."""
+
+    design: Design
+    complete: Observed  # the regression for a column without gaps
+    positions: Ints  # the table's row for each row of the design
+    alone: Ints  # the table's rows that found no partner in a bin
+    units: Units | None = None  # None where rows are taken as independent
+
+    @property
+    def past(self) -> Past | None:
+        """What is taken from each column before it is fitted."""
+        return self.units.past if self.units and self.units.fit is not None else None
+
+
+class Plans:
+    """`plain` is None if the rows are too few for any test."""
+
+    def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
+        self.z, self.rows, self._settings, self._threads = z, rows, on_rows(settings, rows), threads
+        self.plain = self._planned([column.take(rows) for column in z])
+        self._by_structure: dict[Structure, Plan | None] = {}
+        self._by_fit: dict[Hashable, Plan | None] = {}
+
+    def under(self, structure: Structure) -> Plan | None:
+        """Most structures change only the variance, and so keep the bins and the fit of the plain plan."""
+        if structure not in self._by_structure:
+            units, plan = arrange(structure, self.z, self.rows), self.plain
+            if units.withheld or len(units.row_z) > len(self.z):
+                if units.fit not in self._by_fit:
+                    self._by_fit[units.fit] = self._planned(units.row_z)
+                plan = self._by_fit[units.fit]
+            self._by_structure[structure] = plan and replace(plan, units=units)
+        return self._by_structure[structure]
+
+    def _planned(self, z: Sequence[Column]) -> Plan | None:
+        design = design_for(z, len(self.rows), self._settings, self._threads)
+        if design is None:
+            return None
+        alone = np.delete(self.rows, design.rows) if design.n < len(self.rows) else self.rows[:0]
+        return Plan(design, Observed(design, design.everywhere), self.rows[design.rows], alone)

@@ -1,0 +1,54 @@
+"""A second look inside the units of a detected key, where they are too few for flips to give a small p-value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....columns.typed import Column
+from ....core.arrays import Bools, Ints
+from ....structure.model import Key, Structure
+from ...records import NAIVE, Records
+
+_FEW_UNITS = 40
+_SETTLED = 1e-5
+_SHARE = 0.02  # of the level, that the test inside the units gets
+
+
+def keys_with_few_units(structure: Structure, z: Sequence[Column], rows: Ints) -> tuple[Key, ...]:
+    """Those that are not given already."""
+    given = {column.name for column in z if column.is_category}
+    keys = (key for key in structure.clusters if key.name not in given)
+    return tuple(key for key in keys if np.count_nonzero(np.bincount(key.codes[rows])) < _FEW_UNITS)
+
+
+def still_candidates(candidates: Sequence[Key], given: Sequence[Key]) -> tuple[Key, ...]:
+    """A key that is given matters only beside a time, along which its units may follow their own past."""
+    has_time = any(key.is_time and key not in given for key in candidates)
+    return tuple(key for key in candidates if has_time or key not in given)
+
+
+def worth_looking(across: Records) -> Bools:
+    """The pairs that would be clear if rows were independent, but that flips leave in doubt."""
+    return np.asarray((across["naive_p_value"] < _SHARE / 20) & ~(across["p_value"] < _SETTLED))
+
+
+def stronger(across: Records, inside: Records, keys: Sequence[Key]) -> Records:
+    """Bonferroni's combination of the test that flips units and the one that is given their `keys`.
+
+    The second brings its warnings where it decides, and the effect too where the first alone shows nothing.
+    """
+    p_inside = np.where(inside["doubtful"], np.nan, inside["p_value"] / _SHARE)
+    records, wins = across.copy(), (p_inside <= 0.05) & ~(across["p_value"] <= 0.05)
+    for i in np.flatnonzero(p_inside < across["p_value"]).tolist():
+        records["warnings"][i] = tuple(dict.fromkeys((*across["warnings"][i], *inside["warnings"][i])))
+    records[wins] = inside[wins]
+    names = [f"within {key.name}" for key in keys]
+    records["structure"][wins] = ["; ".join(filter(None, (*names, rest))) for rest in inside["structure"][wins]]
+    records["form"][wins] += "within"
+    for name in NAIVE:
+        records[name] = across[name]
+    p_values = np.minimum(np.fmin(across["p_value"] / (1 - _SHARE), p_inside), 1)
+    records["p_value"] = np.where(records["status"] == "ok", p_values, np.nan)
+    return records

@@ -1,0 +1,64 @@
+"""The terms of some pairs of columns. A term is the product of one feature of X with one feature of Y."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.arrays import Bools, Floats, Ints
+from ..adjust.features import Features
+from ..parts import BOTH_SQUARED, PLAIN
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Pair i tests the column `left[i]` of `x` against the column `right[i]` of `y`.
+
+    Its terms are those from `first[i]` to `first[i + 1]`, in the order of X's feature `a` and then Y's feature `b`.
+    """
+
+    x: Features
+    y: Features
+    left: Ints
+    right: Ints
+    first: Ints
+    pair: Ints
+    a: Ints
+    b: Ints
+    part: Ints
+
+    @classmethod
+    def of(cls, x: Features, y: Features, left: Ints, right: Ints) -> Terms:
+        heights, widths = np.diff(x.first)[left], np.diff(y.first)[right]
+        first = np.append(0, np.cumsum(heights * widths))
+        pair = np.repeat(np.arange(len(left)), heights * widths)
+        row, column = np.divmod(np.arange(first[-1]) - first[pair], widths[pair])
+        a, b = x.first[left][pair] + row, y.first[right][pair] + column
+        return cls(x, y, left, right, first, pair, a, b, ~x.is_residual[a] + 2 * ~y.is_residual[b])
+
+    @property
+    def cells(self) -> Ints:
+        """For each pair, the number of its terms between residuals."""
+        return np.asarray(self.x.residuals[self.left] * self.y.residuals[self.right])
+
+    @property
+    def is_pooled(self) -> Bools:
+        """The pairs with a category whose levels had to share indicators."""
+        x, y = (np.array([codes is not None for codes in side.levels]) for side in (self.x, self.y))
+        return np.asarray(x[self.left] | y[self.right])
+
+    def by_part(self, values: Floats | Bools) -> Floats:
+        """The sums of the terms' `values`, as (pairs, the four parts that are made of terms)."""
+        parts = BOTH_SQUARED + 1
+        return np.bincount(self.pair * parts + self.part, values, len(self.left) * parts).reshape(-1, parts)
+
+    def over_cells(self, values: Floats) -> Floats:
+        """For each pair, the sum of `values` over its terms between residuals."""
+        return np.bincount(self.pair, np.where(self.part == PLAIN, values, 0), len(self.left))
+
+    def largest(self, values: Floats) -> Ints:
+        """The term with the largest of `values` in each part of each pair, or -1 for a part without terms."""
+        best, order = np.full((len(self.left), BOTH_SQUARED + 1), -1), np.argsort(values, kind="stable")
+        best[self.pair[order], self.part[order]] = order
+        return best

@@ -1,0 +1,27 @@
+"""Columns that can be no key, known from their first rows, so that a source need not fetch them to find out."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+_LONGEST_KEY = 150  # characters, on average
+_PROBE = 200  # rows
+
+
+def measures_in(frame: pl.DataFrame) -> list[str]:
+    """The columns that hold fractions."""
+    return [series.name for series in frame.head(_PROBE) if _has_fractions(series)]
+
+
+def prose_in(frame: pl.DataFrame) -> list[str]:
+    """The columns that hold long text."""
+    texts = (series for series in frame.head(_PROBE) if series.dtype == pl.String)
+    return [series.name for series in texts if series.str.len_chars().sum() > _LONGEST_KEY * series.count()]
+
+
+def _has_fractions(series: pl.Series) -> bool:
+    if not (series.dtype.is_float() or series.dtype.is_decimal()):
+        return False
+    values = series.cast(pl.Float64).to_numpy()
+    return bool((values - np.floor(np.nan_to_num(values)) > 0).any())

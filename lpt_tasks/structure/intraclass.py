@@ -1,0 +1,69 @@
+"""How alike the rows of a group are."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.jit import kernel
+
+
+@kernel
+def intraclass(values: Floats, mask: Floats, codes: Ints) -> tuple[float, float, float]:
+    """The score and the size of the correlation between the centred `values` of two rows with the same code.
+
+    Last comes the effective number of groups behind it. Only the rows where `mask` is 1 count.
+    """
+    table = np.zeros((codes.max() + 1, 4))
+    for i in range(len(codes)):
+        code, value = np.uint32(codes[i]), values[i] * mask[i]
+        square = value * value
+        table[code, 0] += mask[i]
+        table[code, 1] += value
+        table[code, 2] += square
+        table[code, 3] += square * square
+    products, variance, own, spread, own_squares = 0.0, 1e-60, 1e-30, 0.0, 1e-60
+    for code in range(len(table)):
+        count, total, squares, fourths = table[code, 0], table[code, 1], table[code, 2], table[code, 3]
+        if count > 1:
+            products += (total * total - squares) / count
+            variance += 2 * max(squares * squares - fourths, 0.0) / count**2
+            own += squares * (count - 1) / count
+            spread += squares / count * (count - 1) / count
+            own_squares += (squares / count) ** 2 * (count - 1) / count
+    return products / math.sqrt(variance), products / own, max(spread**2 / own_squares, 1.0)
+
+
+@kernel
+def group_sums(values: Floats, chosen: Ints, codes: Ints, groups: int) -> Floats:
+    """For each of the `chosen` rows of `values`, its sum in each group."""
+    sums = np.zeros((len(chosen), groups))
+    for k in range(len(chosen)):
+        row, total = values[chosen[k]], sums[k]
+        for i in range(len(codes)):
+            total[np.uint32(codes[i])] += row[i]
+    return sums
+
+
+@kernel
+def serial_correlation(values: Floats, mask: Floats, steps: Ints, before: Ints) -> tuple[float, float]:
+    """The score and the size of the correlation between the centred `values` of each step in `before` and the next.
+
+    A step stands for its rows by their sum over the root of their number, which has the same variance for all.
+    """
+    table = np.zeros((steps.max() + 1, 2), np.float32)
+    for i in range(len(steps)):
+        step = np.uint32(steps[i])
+        table[step, 0] += values[i]
+        table[step, 1] += mask[i]
+    sums, squares = np.empty(len(table), np.float32), 1e-30
+    for step in range(len(table)):
+        sums[step] = table[step, 0] / np.sqrt(max(table[step, 1], np.float32(1)))
+        squares += sums[step] * sums[step]
+    total, variance = 0.0, 1e-30
+    for step in before:
+        product = sums[step] * sums[step + 1]
+        total, variance = total + product, variance + product * product
+    return total / math.sqrt(variance), total / len(before) / (squares / len(sums))

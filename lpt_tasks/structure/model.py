@@ -1,0 +1,89 @@
+"""What a test knows of its rows: the keys that they share, and the clock that orders them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..columns.typed import Column
+from ..core.arrays import Floats, Ints
+from ..core.codes import as_codes
+from .steps import steps_of
+
+FEWEST_UNITS = 6  # flipping the signs of five cannot give a p-value under 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """A code for each row, in the order of the values. Rows without a value share the last code.
+
+    A clock also has `steps`: for each code, its place on the clock's grid, in which a gap counts as steps too.
+    """
+
+    name: str
+    codes: Ints
+    steps: Ints | None = None
+    missing: int = 0
+
+    @classmethod
+    def of(cls, column: Column) -> Key:
+        return cls(column.name, _codes(column.values), missing=int(np.isnan(column.values).sum()))
+
+    @classmethod
+    def clock(cls, column: Column) -> Key:
+        key = cls.of(column)
+        times = np.empty(key.codes.max(initial=-1) + 1)
+        times[key.codes] = column.values
+        steps, _ = steps_of(times[~np.isnan(times)], column.holds_dates)
+        return cls(key.name, key.codes, np.append(steps, steps.max(initial=-1) + 1)[: len(times)], key.missing)
+
+    @property
+    def is_time(self) -> bool:
+        return self.steps is not None
+
+
+def _codes(values: Floats) -> Ints:
+    present, codes = ~np.isnan(values), np.zeros(len(values), np.int32)
+    if present.any():
+        codes[present] = as_codes(values[present])
+        codes[~present] = codes.max() + 1
+    return codes
+
+
+@dataclass(frozen=True)
+class Structure:
+    """`cycles` are the lengths, in steps of `time`, of the seasons that are allowed for."""
+
+    clusters: tuple[Key, ...] = ()
+    time: Key | None = None
+    cycles: tuple[float, ...] = ()
+
+    @property
+    def keys(self) -> tuple[Key, ...]:
+        return (*self.clusters, *([self.time] if self.time else []))
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            f"{key.missing:,} of the rows have no {key.name!r}. They were kept, and count as one more value of it."
+            for key in self.keys
+            if key.missing
+        ]
+
+    def __str__(self) -> str:
+        parts = [f"cluster {key.name}" for key in self.clusters]
+        if self.time:
+            parts.append(f"time {self.time.name}")
+        return "; ".join(parts)
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """What a test is told about its rows: a structure that holds for every pair, or keys to look at pair by pair."""
+
+    declared: Structure | None = None
+    candidates: tuple[Key, ...] = ()
+
+
+INDEPENDENT = Dependence()

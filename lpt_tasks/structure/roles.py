@@ -1,0 +1,186 @@
+"""Which columns of a table are keys, and which are clocks.
+
+Values decide. A name only breaks a tie that the values leave, so that renaming a table hardly ever changes a finding.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from ..columns.convert import to_column, to_columns
+from ..columns.keys import names_a_unit, names_time
+from ..columns.measures import measures_in, prose_in
+from ..columns.typed import MOMENTS, TRUTH, Column
+from ..core.codes import count_of, cross, is_constant_within
+from ..settings.reading import ColumnSettings
+from .declared import label_column
+from .model import FEWEST_UNITS, Key
+from .profile import Profile
+from .witnesses import Witnesses
+
+# A `group` is a number whose equal values mark rows that belong together, but which may be an amount too, as a county's
+# population is. It is allowed for as a `key` is, and is still tested as an amount.
+Role = Literal["key", "group", "time"]
+
+# A column with fewer values is a property of a row, such as a region, unless more shows it to name sampled units.
+_MANY_VALUES = 20
+_FEWEST_STEPS = 15  # of a clock that shows only in how other columns wander along it
+_MOST_WHOLE, _MOST_MEASURES = 40, 12  # columns that are read only to be looked at
+_STRONG, _FIXED = 0.2, 0.9  # shares of another column's variance that lie between neighbouring values
+_EXPECTED_CLASHES, _CLASHES = 10, 0.02  # pairs of rows that chance would give one unit and time; the share tolerated
+
+
+@dataclass(frozen=True)
+class Roles:
+    keys: tuple[Key, ...]  # in the order of their names, the clocks among them
+    of: dict[str, Role]
+
+
+def worth_a_look(names: Sequence[str], measures: Collection[str], prose: Collection[str]) -> list[str]:
+    """The columns from which roles are judged, whatever is tested: the first ones, unless names point to later ones.
+
+    `measures` are known to hold fractions, and `prose` long text.
+    """
+    ranked = sorted((name for name in names if name not in prose), key=lambda name: not _is_telling(name))
+    whole, fractions = [name for name in ranked if name not in measures], [name for name in ranked if name in measures]
+    return [*whole[:_MOST_WHOLE], *fractions[:_MOST_MEASURES]]
+
+
+def _is_telling(name: str) -> bool:
+    return names_a_unit(name) or names_time(name)
+
+
+def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: ColumnSettings) -> Roles:
+    """`typed` holds those columns of `frame` that have been typed already."""
+    names = sorted(worth_a_look(frame.columns, measures_in(frame), prose_in(frame)))
+    columns = {**to_columns(frame, [name for name in names if name not in typed], settings), **typed}
+    profiles = [profile for name in names if (profile := _profile(frame[name], columns[name], settings))]
+    witnesses = Witnesses([columns[name] for name in names if not columns[name].skip])
+    has_dates = any(profile.column.holds_dates for profile in profiles)
+    roles: dict[str, Role] = {}
+    for profile in profiles:
+        if _is_clock(profile, witnesses, has_dates):
+            roles[profile.name] = "time"
+        elif role := _key_role(profile, witnesses):
+            roles[profile.name] = role
+    roles |= _panel_roles(profiles, roles, witnesses)
+    chosen = _without_twins([profile for profile in profiles if profile.name in roles], roles)
+    keys = (Key.clock(each.column) if roles[each.name] == "time" else each.key for each in chosen)
+    return Roles(tuple(keys), {each.name: roles[each.name] for each in chosen})
+
+
+def _profile(series: pl.Series, column: Column, settings: ColumnSettings) -> Profile | None:
+    """None for a column that can be neither a key nor a clock."""
+    if column.skip == "ambiguous" and series.dtype == pl.String:  # such as families 1 to 204, and one "136A"
+        return _mixed_profile(series, settings)
+    is_duration = column.reason.startswith(MOMENTS) and not column.holds_dates
+    if column.skip not in (None, "identifier") or column.reason == TRUTH or is_duration:
+        return None
+    profile = Profile(column, Key.of(column))
+    return profile if len(profile.counts) >= 3 else None
+
+
+def _mixed_profile(series: pl.Series, settings: ColumnSettings) -> Profile | None:
+    """Numbers with some other text among them. Each other label is given a number of its own, after the largest."""
+    numbers = to_column(series.name, series, settings, categorical=False, numeric=True, named=False)
+    if numbers.skip:
+        return None
+    labels, values = label_column(series, settings).values, numbers.values.copy()
+    strays = np.isnan(values) & ~np.isnan(labels)
+    values[strays] = np.nanmax(values) + 1 + np.unique(labels[strays], return_inverse=True)[1]
+    column = Column(series.name, values, reason=numbers.reason)
+    return Profile(column, Key.of(column))
+
+
+def _is_clock(profile: Profile, witnesses: Witnesses, has_dates: bool) -> bool:
+    if profile.column.is_category:
+        return False
+    if profile.reads_as_dates:
+        return True
+    if profile.thins_out:
+        return False
+    if profile.reads_as_years:
+        return True
+    if not profile.fills_a_grid:  # uneven times cannot be told from an amount that is spread evenly
+        return not profile.repeats and names_time(profile.name)
+    if not profile.repeats:  # a counter, which may only number the rows of a sorted table
+        return not has_dates and witnesses.form_series(profile.key)
+    is_long = len(profile.counts) >= _FEWEST_STEPS
+    return is_long and profile.is_even and witnesses.wanders(profile.key)
+
+
+def _key_role(profile: Profile, witnesses: Witnesses) -> Role | None:
+    if len(profile.counts) < FEWEST_UNITS or not profile.repeats:
+        return None
+    is_named = names_a_unit(profile.name)
+    if len(profile.counts) < _MANY_VALUES and not (profile.is_balanced or is_named):
+        return None
+    if profile.column.is_category:
+        return "key"
+    if not profile.is_whole:
+        return None
+    variation = witnesses.variation(profile.key)
+    is_spread = profile.is_numbering and not profile.thins_out
+    if is_named and not (profile.thins_out and profile.is_numbering and variation.between and not variation.is_rough):
+        return "key"
+    if not variation.is_rough:  # other columns follow it smoothly, or not at all
+        return "group" if is_spread and profile.values[0] in (0, 1) and not variation.between else None
+    if is_spread:
+        return "key"
+    least = _STRONG if profile.is_even or profile.is_numbering else _FIXED
+    return "group" if variation.roughest >= least and np.median(profile.counts) >= 2 else None
+
+
+def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witnesses: Witnesses) -> dict[str, Role]:
+    """Where each value of one column meets each value of another once at most, they are a panel's unit and time."""
+    found: dict[str, Role] = {}
+    repeated = [profile for profile in profiles if profile.repeats]
+    times = [each for each in repeated if known.get(each.name) == "time" or _could_count_time(each)]
+    for unit in repeated:
+        if known.get(unit.name) == "time" or len(unit.counts) < FEWEST_UNITS:
+            continue
+        largest = np.flatnonzero(unit.key.codes == unit.counts.argmax())
+        for time in times:
+            if time is unit or len(np.unique(time.key.codes[largest])) < 0.9 * len(largest) or not _crosses(unit, time):
+                continue
+            if known.get(time.name) != "time" and not _is_rougher(unit, time, witnesses):
+                continue
+            found[time.name] = "time"
+            found[unit.name] = known.get(unit.name, "key" if unit.column.is_category or unit.is_numbering else "group")
+    return found
+
+
+def _could_count_time(profile: Profile) -> bool:
+    return not profile.column.is_category and (profile.fills_a_grid or profile.reads_as_years)
+
+
+def _crosses(unit: Profile, time: Profile) -> bool:
+    rows = len(unit.key.codes)
+    expected = float(unit.counts @ (unit.counts - 1.0)) * float(time.counts @ (time.counts - 1.0)) / (2 * rows**2)
+    clashes = rows - count_of(cross(unit.key.codes, time.key.codes))
+    return expected >= _EXPECTED_CLASHES and clashes <= _CLASHES * min(expected, rows)
+
+
+def _is_rougher(unit: Profile, time: Profile, witnesses: Witnesses) -> bool:
+    """Whether other columns jump from unit to unit, and more than they do from time to time."""
+    across = witnesses.variation(time.key)
+    if unit.column.is_category:
+        return not across.is_rough or time.reads_as_years
+    own = witnesses.variation(unit.key)
+    return time.reads_as_years or (own.is_rough and own.rough > across.rough)
+
+
+def _without_twins(profiles: Sequence[Profile], roles: Mapping[str, Role]) -> list[Profile]:
+    """Leave out a `group` that splits the rows as another column does, such as a state's area beside the state."""
+    kept: list[Profile] = []
+    for profile in sorted(profiles, key=lambda each: roles[each.name] == "group"):
+        twins = (other for other in kept if len(profile.counts) <= len(other.counts) <= 1.25 * len(profile.counts))
+        is_twin = any(is_constant_within(profile.key.codes, other.key.codes) for other in twins)
+        if roles[profile.name] != "group" or not is_twin:
+            kept.append(profile)
+    return sorted(kept, key=lambda each: each.name)

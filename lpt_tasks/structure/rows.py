@@ -1,0 +1,51 @@
+"""What the settings and the values of a table say about its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Protocol
+
+import polars as pl
+
+from ..columns.categories import from_codes
+from ..columns.names import matching
+from ..columns.typed import NUMBERS, Column
+from ..settings.analysis import TableSettings
+from .declared import declared_in, structure_columns
+from .model import Dependence
+from .roles import Role, find_roles, worth_a_look
+
+_NUMBERED = "numbers that name units (--numeric reads them as amounts)"
+
+
+class Described(Protocol):
+    """What a source knows of its columns before it reads them."""
+
+    columns: list[str]
+    measures: Collection[str]
+    prose: Collection[str]
+
+
+def columns_to_read(needed: Collection[str], settings: TableSettings, source: Described) -> list[str]:
+    """Those `needed`, and those that show how rows depend on each other, in the table's order."""
+    clusters, time = structure_columns(settings, source.columns)
+    looked_at = worth_a_look(source.columns, source.measures, source.prose) if settings.detects else ()
+    wanted = {*needed, *clusters, *time, *looked_at}
+    return [name for name in source.columns if name in wanted]
+
+
+def read_structure(
+    frame: pl.DataFrame, typed: Mapping[str, Column], settings: TableSettings
+) -> tuple[dict[str, Column], Dependence, dict[str, Role]]:
+    """The `typed` columns, with labels in place of numbers that are keys; the dependence; and each column's role."""
+    if not settings.detects:
+        dependence = declared_in(frame, settings)
+        keys = dependence.declared.keys if dependence.declared else ()
+        return dict(typed), dependence, {key.name: "time" if key.is_time else "key" for key in keys}
+    roles, columns = find_roles(frame, typed, settings), dict(typed)
+    amounts = matching(settings.numeric, frame.columns)
+    for name, column in typed.items():
+        is_number = column.reason.startswith(NUMBERS) and not column.skip
+        if roles.of.get(name) == "key" and is_number and name not in amounts:
+            columns[name] = from_codes(column, _NUMBERED)
+    return columns, Dependence(candidates=roles.keys), roles.of
