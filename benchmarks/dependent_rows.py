@@ -14,6 +14,7 @@ from scipy import signal, stats
 from lpt_tasks import screen
 
 from .scenarios import Rng
+from .size_power import undoubted_p_value
 
 Table = dict[str, np.ndarray]  # x, y, the given columns z*, and `unit`, `other_id` or `time`
 
@@ -106,9 +107,8 @@ def p_value(table: Table, declared: bool) -> float:
         "time": "time" if "time" in table else None,
     }
     options = keys if declared else {}
-    return screen(table, x="x", y="y", given="z*", numeric=["z1"] * ("z1" in table), workers=1, **options)[
-        "p_value"
-    ].fill_null(1)[0]
+    found = screen(table, x="x", y="y", given="z*", numeric=["z1"] * ("z1" in table), workers=1, **options)
+    return undoubted_p_value(found)
 
 
 def on_means(table: Table) -> float:

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+import polars as pl
 from threadpoolctl import threadpool_limits
 
 from . import real_nulls
@@ -34,6 +35,12 @@ def samples(name: str, n: int, trials: int, dependent: bool, seed: int = 0) -> I
             yield model(n, d, kind, rng, dependent)
         else:
             yield HARD_MODELS[name](n, rng, dependent)
+
+
+def undoubted_p_value(results: pl.DataFrame) -> float:
+    """That of a screen's only test, or 1 if no level could make it a finding."""
+    p_value, verdict = results["p_value", "verdict"].row(0)
+    return 1.0 if p_value is None or verdict == "doubtful" else p_value
 
 
 def rates(test: str, data: Iterable[Sample]) -> tuple[float, float]:

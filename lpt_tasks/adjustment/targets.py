@@ -25,6 +25,7 @@ _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
 _MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are checked for being bands of Z
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
+_QUARTILE_ROWS = 20_000
 _TAIL_SCORES = np.array([-2.1, -0.7, 0, 0.7, 2.1])  # where tails are measured
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
 _EXACTLY_LINEAR, _DETERMINED = 1e-13, 3e-5
@@ -46,6 +47,7 @@ class Prepared:
     levels: Ints | None = None  # the codes of a category whose levels had to share indicators
     anchor: tuple[int, str] = (0, "")  # a category's first level that is not rare: its indicator, and its label
     tails: float = 0.0  # for a number, how long the shorter tail of its noise is, where a normal one has 1
+    left: float = 1.0  # for a number, the quartile range of its residuals over that of its values
     parts: list[Fit] = field(default_factory=list)
 
 
@@ -105,11 +107,20 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed, past:
         if known and owners[i] not in margins:
             part.target = part.target + known[i]  # so that the fitted value is the chance of a level
         if margin := margins.get(owners[i]):  # normal scores hide the tails, which then show in the values themselves
-            noise = part.residual
+            noise, some = part.residual, slice(None, None, 1 + design.n // _QUARTILE_ROWS)
+            present = prepared[owners[i]].observed.mask[some] > 0
+            if spread := _range(part.target[some][present]):
+                prepared[owners[i]].left = _range(noise[some][present]) / spread
             prepared[owners[i]].tails = _tails(np.sort(noise[(noise != 0) & (i == owners.index(owners[i]))]), margin)
         if part.residual @ part.residual > _DETERMINED * targets.squares[i]:
             prepared[owners[i]].status = "ok"
     return prepared
+
+
+def _range(values: Floats) -> float:
+    """Between the quartiles."""
+    ordered = np.sort(values)
+    return float(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4]) if len(ordered) else 0.0
 
 
 def _tails(ordered: Floats, margin: Margin) -> float:

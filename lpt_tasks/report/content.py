@@ -12,6 +12,7 @@ from ..settings.jobs import RunSettings
 from . import wording
 from .layout import place_nodes
 from .selection import Selection
+from .verdicts import ADVICE, HEADINGS, SET_APART
 from .wording import Row, format_effect, format_p
 
 Json = dict[str, Any]
@@ -38,6 +39,15 @@ def job_content(selection: Selection) -> Json:
         "rows": [
             _measures(row) | describe(row) | {"profile": profiles.get(row["key"]), "history": histories.get(row["key"])}
             for row in rows
+        ],
+        "set_apart": [
+            {
+                "verdict": verdict,
+                "heading": HEADINGS[verdict],
+                "advice": ADVICE[verdict],
+                "rows": [position[key] for key in selection.set_apart.filter(verdict=verdict)["key"]],
+            }
+            for verdict in SET_APART
         ],
         "changes": [_change(row) | {"row": position.get(row["key"])} for row in _dicts(selection.changes)],
         "real_changes": [
@@ -93,9 +103,14 @@ def _measures(row: Row) -> Json:
 
 def _test(row: Row) -> Json:
     headline = wording.relation(row) if row["significant"] else wording.describe_finding(row)
+    remarks = wording.reversal_remark(row), wording.structure_remark(row)
     return {
         "headline": headline,
         "context": wording.context(row).strip(", ") if row["significant"] else "",
+        "remarks": [text for text in remarks if text and row["significant"]],
+        "verdict": row["verdict"],
+        "raw_text": None if row["raw_effect"] is None else wording.format_size(row["raw_effect"]),
+        "naive_text": None if row["naive_effect"] is None else wording.format_size(row["naive_effect"]),
         "rows_text": "" if row["n"] is None else wording.rows_used(row),
         **{name: row[name] for name in ("n", "method", "bins", "permutations")},
     }

@@ -14,6 +14,7 @@ from .cells import SCALE, effect_cells, footnotes
 from .document import Grid, Section
 from .outcome import Outcome
 from .text import count
+from .verdicts import set_apart
 from .wording import Row, format_p, join_names
 
 _WITHOUT_ANSWER = (pl.col("status") == "untested") & pl.col("p_value").is_null()
@@ -52,6 +53,9 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
         f"An edge joins two columns that stayed related, at level {settings['alpha']:g}, when others were accounted"
         f" for. A missing edge does not prove that there is no direct link. {SCALE}{remarks}",
     )
+    absent = pairs.filter(~pl.col("present"), lag=0).select("x", "y", given="separating_set")
+    separating = outcome.findings.results.join(absent, ["x", "y", "given"], "semi", maintain_order="left")
+    yield from set_apart(separating.filter(pl.col("given").list.len() == 0), outcome.job.top, ("structure",))
 
 
 def _around(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int) -> Iterator[Section]:

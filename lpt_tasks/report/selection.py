@@ -10,10 +10,12 @@ from ..core.results import LAGGED_X
 from ..store import reads
 from ..store.baseline.effects import TRIPLE
 from ..store.session import Session
+from .verdicts import SET_APART, SIZE
 
 # These keep a job's part of the page near a megabyte, and each picture legible.
 MOST_ROWS = 1000
 MOST_UNTESTED = 100
+MOST_SET_APART = 50  # of each verdict
 MOST_CHANGES = 200
 MOST_HISTORIES = 300
 HISTORY_RUNS = 30
@@ -32,6 +34,7 @@ class Selection:
     history_runs: pl.DataFrame  # the last completed ones, oldest first
     counts: dict[str, int]
     rows: pl.DataFrame
+    set_apart: pl.DataFrame  # the largest of each verdict that is neither a finding nor no evidence
     changes: pl.DataFrame
     unchecked: pl.DataFrame  # findings of the run before, on which this run has no answer
     heat_maps: list[pl.DataFrame]
@@ -58,7 +61,9 @@ def select(session: Session, job: str, kind: str) -> Selection:
     real = real.with_columns(real.with_columns(pl.when(kind == "screen").then("given")).select(key=TRIPLE))
     followed = [every.head(MOST_HISTORIES), changes.head(MOST_CHANGES), real.head(MOST_CHANGES)]
     untested = every.filter(~pl.col("tested")).sort(pl.col("status") != "failed", maintain_order=True)
-    shown = [*followed, every.head(MOST_ROWS), untested.head(MOST_UNTESTED), *heat_maps]
+    apart = every.filter(pl.col("verdict").is_in(SET_APART)).sort(SIZE, descending=True, maintain_order=True)
+    apart = apart.group_by("verdict", maintain_order=True).head(MOST_SET_APART)
+    shown = [*followed, apart, every.head(MOST_ROWS), untested.head(MOST_UNTESTED), *heat_maps]
     return Selection(
         job=job,
         kind=kind,
@@ -67,6 +72,7 @@ def select(session: Session, job: str, kind: str) -> Selection:
         counts=_counts(every, changes, unchecked)
         | {"changed": real.filter(pl.col("run_id").eq_missing(latest)).height},
         rows=_among(every, shown),
+        set_apart=apart,
         changes=changes.head(MOST_CHANGES),
         unchecked=unchecked.head(MOST_UNTESTED),
         heat_maps=heat_maps,
@@ -99,6 +105,9 @@ def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
 
 def _ranked(rows: pl.DataFrame) -> pl.DataFrame:
     """Findings by the size of their effect, then the rest by their p-value."""
+    if "verdict" not in rows.columns:  # edges have none, and nor has a store in an earlier format
+        unknown = pl.lit(None, pl.Float64)
+        rows = rows.with_columns(verdict=pl.lit(None, pl.String), raw_effect=unknown, naive_effect=unknown)
     strength = pl.when("significant").then(pl.col("effect").abs().fill_nan(None))
     return rows.with_columns(key=TRIPLE).sort(
         ~pl.col("significant"), ~pl.col("present"), -strength, "p_value", "key", nulls_last=True
@@ -121,6 +130,7 @@ def _counts(every: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame)
         conflicts=(pl.col("orientation") == "conflict").sum() if "orientation" in every.columns else 0,
         columns=pl.col("x").append(pl.col("y")).n_unique(),
         groups=pl.struct("given", "segment").n_unique(),
+        **{verdict: (pl.col("verdict") == verdict).sum() for verdict in SET_APART},
     )
     return of_rows.row(0, named=True) | {"changes": changes.height, "unchecked": unchecked.height}
 

@@ -15,6 +15,7 @@ from .document import Grid, Section
 from .edges import edge_sections
 from .outcome import Outcome
 from .text import count
+from .verdicts import SET_APART, set_apart
 from .wording import Row, format_p, join_names
 
 _CORRECTIONS = {
@@ -90,6 +91,7 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
     tested, found = outcome.findings.results.filter(status="ok"), outcome.found
     if tested.is_empty():
         yield Section(wording.NOTHING_TESTED, style="red")
+        yield from set_apart(outcome.findings.results, job.top)
         return
     one_set = tested["given"].n_unique() == 1
     given = tested["given"][0].to_list() if one_set else []
@@ -119,9 +121,15 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
             style="green",
         )
         yield from warnings
+        yield from _remarks(rows)
+    yield from set_apart(outcome.findings.results, job.top)
     yield from _structures(tested)
-    if (rest := tested.filter(~pl.col("significant"))).height:
-        which = f"the other {count(rest.height, unit)}" if found.height else f"{count(rest.height, unit)}{context}"
+    if (rest := tested.filter(~pl.col("significant"), ~pl.col("verdict").is_in(SET_APART).fill_null(False))).height:
+        which = (
+            f"the other {count(rest.height, unit)}"
+            if rest.height < tested.height
+            else f"{count(rest.height, unit)}{context}"
+        )
         names = f" ({join_names([_pair(row) for row in rest.to_dicts()])})" if rest.height <= 4 else ""
         most = rest.select(pl.max_horizontal(pl.col("effect_low", "effect_high").abs()))[:, 0].drop_nulls().sort()
         bounds = (
@@ -132,6 +140,13 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
         yield Section(
             f"No evidence of a relation{least} in {which}", [f"That does not prove that there is none{names}.{bounds}"]
         )
+
+
+def _remarks(findings: list[Row]) -> Iterator[Section]:
+    """On the findings that read differently from a plain plot of their two columns."""
+    remarks = (remark(row) for row in findings for remark in (wording.reversal_remark, wording.structure_remark))
+    if bullets := [remark for remark in remarks if remark]:
+        yield Section("Where a plain plot of the two columns would look different", bullets=bullets)
 
 
 def _structures(tested: pl.DataFrame) -> Iterator[Section]:
@@ -158,7 +173,7 @@ def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
 
 
 def _untested(results: pl.DataFrame) -> Iterator[Section]:
-    untested = results.filter(pl.col("status") != "ok")
+    untested = results.filter(pl.col("status") != "ok", pl.col("verdict").is_null())
     bullets = []
     for (status,), group in untested.group_by("status", maintain_order=True):
         first = group.row(0, named=True)

@@ -56,6 +56,7 @@ _COLUMN_CHANGES = {
     "returned": "has values that vary again",
 }
 _PARTS = {"curved": "curved ", "spread": "spread-to-spread ", "varying": "locally varying "}
+_NOTICEABLE = 0.1  # a smaller difference between two effects is not worth a sentence
 _MOST_NAMES = 4  # a longer list would bury the rest of the sentence
 _SMALLEST_SHOWN = 1e-200  # p-values have a floor not far below, which a correction multiplies
 
@@ -86,12 +87,50 @@ def rows_used(row: Row) -> str:
     return f"{rows} rows, {units(row)}" if row.get("structure") else f"{rows} rows"
 
 
+def _allowed_for(structure: str) -> dict[str, list[str]]:
+    """The columns that a `structure` names, under the words cluster, time and within."""
+    _, *parts = re.split(r"(?:^|; )(cluster|time|within) ", structure)
+    return {
+        word: [name for kind, name in zip(parts[::2], parts[1::2], strict=True) if kind == word] for word in parts[::2]
+    }
+
+
 def units(row: Row) -> str:
     """The independent units of a test that allowed for keys or time, such as "61 units by date"."""
-    if not (structure := row.get("structure")):
+    named = _allowed_for(row.get("structure") or "")
+    keys, within = [*named.get("cluster", ()), *named.get("time", ())], named.get("within")
+    counted = keys and f"{row['units']:,} {'units' if 'cluster' in named else 'times'} by {' and '.join(keys)}"
+    return ", ".join(filter(None, (counted, within and f"within each {' and '.join(within)}")))
+
+
+def _why_not_a_finding(row: Row) -> str:
+    """What the keys or the time of a test with the verdict `structure` leave open."""
+    named, many = _allowed_for(row["structure"]), f"{row['units']:,} " if row["status"] == "ok" else "the "
+    if "cluster" not in named:
+        time = named["time"][0]
+        return f"{many}steps of {time} cannot tell that from a shared drift or season"
+    keys, times = " or ".join(named["cluster"]), "".join(f", or near in {time}," for time in named.get("time", ()))
+    return f"rows with the same {keys}{times} are alike, and {many}groups cannot tell that from chance"
+
+
+def structure_remark(row: Row) -> str:
+    """For a finding whose effect keys or time turned round, doubled or halved: a sentence that says so."""
+    naive, effect = row.get("naive_effect"), row["effect"]
+    if naive is None or effect is None or abs(naive - effect) < max(_NOTICEABLE, max(abs(naive), abs(effect)) / 2):
         return ""
-    names = " and ".join(re.split(r"(?:^|; )(?:cluster|time) ", structure)[1:])
-    return f"{row['units']:,} {'times' if structure.startswith('time ') else 'units'} by {names}"
+    named = _allowed_for(row["structure"])
+    asked = [f"inside each {name}" for name in named.get("within", ())]
+    asked += [f"in what is new at each step of {name}" for name in named.get("time", ())]
+    how = " and ".join(asked) or f"with each {' and '.join(named['cluster'])} counted as one group"
+    return (
+        f"The effect between {row['x']} and {row['y']} is {format_effect(effect, row['shape'])} {how}. "
+        f"Over all rows as they stand, it is {format_size(naive)}."
+    )
+
+
+def format_size(effect: float) -> str:
+    """An effect whose shape is not known. Only a linear one can be negative."""
+    return format_effect(effect, "linear" if effect < 0 else None)
 
 
 def join_names(names: Sequence[str]) -> str:
@@ -102,14 +141,36 @@ def join_names(names: Sequence[str]) -> str:
 
 def describe_finding(row: Row) -> str:
     """One sentence on a row of `lpt.results`, significant or not."""
-    x, y = row["x"], row["y"]
+    x, y, verdict = row["x"], row["y"], row.get("verdict")
+    if verdict == "structure":
+        return f"{x} and {y} go together ({format_size(row['naive_effect'])}){context(row)}, but {_why_not_a_finding(row)}."
+    if verdict == "doubtful":
+        return (
+            f"{x} and {y} seem related ({format_size(row['effect'])}){context(row)}, but the fit to the given columns "
+            "falls short by enough to explain that."
+        )
+    if verdict == "explained":
+        segment = context({"segment": row.get("segment")})
+        return (
+            f"{x} and {y} go together ({format_size(row['raw_effect'])}){segment}, but no evidence of that is left "
+            f"after accounting for {join_names(row['given'])}."
+        )
     if row["status"] != "ok":
         return f"{x} and {y} could not be tested{context(row)}: {STATUS_WORDS.get(row['status'], row['status'])}."
     if not row["significant"]:
         bound = "" if (most := missable(row)) is None else f" An effect of up to {most:.2f} could have been missed."
         return f"No evidence that {x} and {y} are related{context(row)}; that does not prove that they are not.{bound}"
     size = "" if row["effect"] is None else f" The effect is {_sized(row['effect'], row['shape'])}."
-    return f"{relation(row)}{context(row)}.{size}"
+    remarks = filter(None, (reversal_remark(row), structure_remark(row)))
+    return " ".join([f"{relation(row)}{context(row)}.{size}", *remarks])
+
+
+def reversal_remark(row: Row) -> str:
+    """For a finding with the verdict `reversed`, unless keys or time alone turned it."""
+    if row.get("verdict") != "reversed" or not row.get("given"):
+        return ""
+    raw = format_effect(row["raw_effect"], "linear")
+    return f"With nothing accounted for, {row['x']} and {row['y']} go the other way ({raw})."
 
 
 def relation(row: Row) -> str:

@@ -15,7 +15,7 @@ from .steps import from_digits, steps_of
 _YEARS = 1700, 2100
 _EPOCH_SECONDS = 9e8, 2.2e9  # from 1998 to 2039
 _FILLED = 0.75  # the share of its grid that a clock or a numbering uses, at least
-_EVEN = 0.75  # the effective number of values over their number, from which they are used about equally often
+_EVEN = 0.75  # the evenness from which values are used about equally often
 _END, _THIN = 0.1, 0.035  # an amount has under this second share of its rows in this first share of its range
 _MOSTLY = 0.9
 
@@ -60,11 +60,15 @@ class Profile:
         """Whether the values are whole numbers in a row, with few left out."""
         return bool(self.is_whole and len(self.values) >= _FILLED * (self.values[-1] - self.values[0] + 1))
 
+    @cached_property
+    def evenness(self) -> float:
+        """The effective number of values over their number: 1 if all are used equally often."""
+        return float(self.counts.sum()) ** 2 / float(self.counts @ (self.counts * 1.0)) / len(self.counts)
+
     @property
     def is_even(self) -> bool:
         """Whether the values are used about equally often, and more than once."""
-        total, squares = float(self.counts.sum()), float(self.counts @ (self.counts * 1.0))
-        return total**2 / squares >= _EVEN * len(self.counts) and np.median(self.counts) >= 2
+        return bool(self.evenness >= _EVEN and np.median(self.counts) >= 2)
 
     @property
     def is_balanced(self) -> bool:

@@ -31,6 +31,8 @@ Role = Literal["key", "group", "time"]
 _MANY_VALUES = 20
 _FEWEST_STEPS = 15  # of a clock that shows only in how other columns wander along it
 _MOST_WHOLE, _MOST_MEASURES = 40, 12  # columns that are read only to be looked at
+_EVEN_YEARS = 0.5
+_PARTS_OF_A_YEAR = (4, 12, 52, 53)
 _STRONG, _FIXED = 0.2, 0.9  # shares of another column's variance that lie between neighbouring values
 _EXPECTED_CLASHES, _CLASHES = 10, 0.02  # pairs of rows that chance would give one unit and time; the share tolerated
 
@@ -61,17 +63,25 @@ def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colum
     columns = {**to_columns(frame, [name for name in names if name not in typed], settings), **typed}
     profiles = [profile for name in names if (profile := _profile(frame[name], columns[name], settings))]
     witnesses = Witnesses([columns[name] for name in names if not columns[name].skip])
-    has_dates = any(profile.column.holds_dates for profile in profiles)
     roles: dict[str, Role] = {}
+    if split := _split_date(profiles, witnesses):
+        whole, parts = split
+        roles |= dict.fromkeys((whole.name, *parts), "time")
+        profiles = [whole, *(profile for profile in profiles if profile.name not in parts)]
     for profile in profiles:
-        if _is_clock(profile, witnesses, has_dates):
+        if profile.name in roles or _is_clock(profile, witnesses):
             roles[profile.name] = "time"
         elif role := _key_role(profile, witnesses):
             roles[profile.name] = role
     roles |= _panel_roles(profiles, roles, witnesses)
+    with_role = [profile for profile in profiles if profile.name in roles]
+    for profile in profiles:
+        if profile.name not in roles and _counts_steps(profile, with_role, witnesses):
+            roles[profile.name] = "time"
     chosen = _without_twins([profile for profile in profiles if profile.name in roles], roles)
     keys = (Key.clock(each.column) if roles[each.name] == "time" else each.key for each in chosen)
-    return Roles(tuple(keys), {each.name: roles[each.name] for each in chosen})
+    kept = {each.name for each in chosen}
+    return Roles(tuple(keys), {name: role for name, role in roles.items() if role != "group" or name in kept})
 
 
 def _profile(series: pl.Series, column: Column, settings: ColumnSettings) -> Profile | None:
@@ -97,21 +107,49 @@ def _mixed_profile(series: pl.Series, settings: ColumnSettings) -> Profile | Non
     return Profile(column, Key.of(column))
 
 
-def _is_clock(profile: Profile, witnesses: Witnesses, has_dates: bool) -> bool:
+def _split_date(profiles: Sequence[Profile], witnesses: Witnesses) -> tuple[Profile, tuple[str, str]] | None:
+    """One clock from a year and its quarter, month or week, if the table has such a pair, and the two names."""
+    numbers = [profile for profile in profiles if not profile.column.is_category]
+    if any(profile.column.holds_dates for profile in numbers):
+        return None
+    parts = [each for each in numbers if each.values[0] == 1 and each.values[-1] in _PARTS_OF_A_YEAR and each.is_even]
+    for year in (each for each in numbers if each.is_whole and _holds_years(each)):
+        for part in sorted(parts, key=lambda each: -each.values[-1]):
+            if part.is_numbering and witnesses.continue_along(year.key, part.key):
+                steps = year.column.values * part.values[-1] + part.column.values
+                whole = Column(f"{year.name} and {part.name}", steps - np.nanmin(steps))
+                return Profile(whole, Key.of(whole)), (year.name, part.name)
+    return None
+
+
+def _holds_years(profile: Profile) -> bool:
+    """Years of birth or of building thin out or heap up, and are amounts."""
+    return profile.reads_as_years and not profile.thins_out and profile.evenness >= _EVEN_YEARS
+
+
+def _is_clock(profile: Profile, witnesses: Witnesses) -> bool:
     if profile.column.is_category:
         return False
-    if profile.reads_as_dates:
+    if profile.reads_as_dates or _holds_years(profile):
         return True
     if profile.thins_out:
         return False
-    if profile.reads_as_years:
-        return True
     if not profile.fills_a_grid:  # uneven times cannot be told from an amount that is spread evenly
         return not profile.repeats and names_time(profile.name)
-    if not profile.repeats:  # a counter, which may only number the rows of a sorted table
-        return not has_dates and witnesses.form_series(profile.key)
-    is_long = len(profile.counts) >= _FEWEST_STEPS
-    return is_long and profile.is_even and witnesses.wanders(profile.key)
+    return len(profile.counts) >= _FEWEST_STEPS and profile.is_even and witnesses.wanders(profile.key)
+
+
+def _counts_steps(profile: Profile, with_role: Sequence[Profile], witnesses: Witnesses) -> bool:
+    """Whether a counter orders a series, and does not only number the rows of a table that is laid out by a key."""
+    if profile.column.is_category or profile.repeats or not profile.fills_a_grid:
+        return False
+    order = np.argsort(profile.key.codes, kind="stable")
+    for other in with_role:
+        is_laid_out = 2 * np.count_nonzero(np.diff(other.key.codes[order])) < len(order)
+        is_coarse_clock = not other.column.is_category and other.reads_as_years
+        if other.column.holds_dates or (is_laid_out and not is_coarse_clock):
+            return False
+    return witnesses.form_series(profile.key)
 
 
 def _key_role(profile: Profile, witnesses: Witnesses) -> Role | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..columns.typed import Column
 from ..core.arrays import Floats, Ints
+from ..core.codes import count_of
 from ..core.jit import kernel
 from .model import Key
 from .series import centred
@@ -22,6 +23,7 @@ _FULL_WEIGHT = 4  # rows at which a group counts half as much as a very large on
 _CONSTANT = 1e-4  # of its variance, which a witness that is constant in each group has within them
 _SERIAL = 0.3  # the correlation from one step to the next that makes a series
 _SORTED = 0.97  # of a sorted column's changes go the same way
+_CONTINUES = 0.8  # the mean square of a step within a year, over that of a step between years
 _WANDER = 0.1  # of the variance between times, which a smooth curve leaves of a series that wanders
 
 
@@ -44,8 +46,8 @@ class Witnesses:
     def __init__(self, columns: Sequence[Column]) -> None:
         self._values = {column.name: values for column in columns if (values := _scaled(column)) is not None}
 
-    def _others(self, name: str) -> list[Floats]:
-        return [values for other, values in self._values.items() if other != name]
+    def _others(self, *names: str) -> list[Floats]:
+        return [values for other, values in self._values.items() if other not in names]
 
     def variation(self, key: Key) -> Variation:
         sizes = np.bincount(key.codes)
@@ -68,6 +70,21 @@ class Witnesses:
             if rest.var() > _WANDER * means.var() and _is_serial(rest):
                 return True
         return False
+
+    def continue_along(self, year: Key, part: Key) -> bool:
+        """Whether witnesses change less from one `part` of a year to the next than from year to year in one part.
+
+        Months do so, once their own means are taken out. Twelve firms that are numbered like months do not.
+        """
+        shape = count_of(year.codes), count_of(part.codes)
+        cells = year.codes * shape[1] + part.codes
+        sizes, along, across = np.bincount(cells, minlength=math.prod(shape)), 0.0, 0.0
+        for values in self._others(year.name, part.name):
+            means = (np.bincount(cells, values, len(sizes)) / np.where(sizes, sizes, np.nan)).reshape(shape)
+            means -= np.nanmean(means, axis=0)
+            steps = np.diff(means.ravel()), np.diff(means, axis=0)
+            along, across = along + np.nanmean(steps[0] ** 2), across + np.nanmean(steps[1] ** 2)
+        return along < _CONTINUES * across
 
     def form_series(self, key: Key) -> bool:
         """Whether the rows, in the key's order, follow each other in a way that sorting the table does not explain."""

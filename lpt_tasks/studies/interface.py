@@ -23,7 +23,7 @@ Rounds: TypeAlias = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
 class Study(ABC, Generic[Evidence]):
     workspace: Workspace
     deadline = Deadline(None)
-    timed: ClassVar[bool] = False  # whether its cost depends on what the tests find, so that only a rehearsal tells it
+    needs_all_rows: ClassVar[bool] = False  # whether a rehearsal on a sample would ask other tests
 
     @abstractmethod
     def __init__(self, frame: pl.DataFrame, request: Request, settings: Any) -> None: ...
@@ -40,9 +40,9 @@ class Study(ABC, Generic[Evidence]):
     def findings(self, evidence: Evidence, *, plots: bool = False) -> Findings:
         """Correct for multiple testing, and say what was found."""
 
+    @abstractmethod
     def rehearse(self) -> list[Batch]:
-        """Batches much like those that all its rounds will have, if it is `timed`."""
-        return []
+        """Batches much like those that all its rounds will have."""
 
     def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> Evidence:
         """Have `run` do the batches of every round."""

@@ -123,8 +123,13 @@ class Design:
         return FitRows(rows, cells, bins, self.basis.take(rows, cells, bins), np.ones(len(rows), np.float32))
 
     @cached_property
+    def learning_axes(self) -> Floats:
+        """The axes and the factors' flags, on the learning rows."""
+        return np.array([axis[self.learning.rows] for axis in (*self.axes, *self.factor_flags)])
+
+    @cached_property
     def buckets(self) -> Ints:
-        return bucketed(np.ascontiguousarray(self.axes[:, self.learning.rows]))
+        return bucketed(self.learning_axes[: len(self.axes)])
 
     @cached_property
     def groupings(self) -> Ints:

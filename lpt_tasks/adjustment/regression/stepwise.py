@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats
+from ..design.design import Design
 from ..design.scan import bucketed, scan, select, threshold
 from .fit import Fit
 from .partial import TERM_COST, PartialRidge
@@ -26,7 +27,7 @@ _EXACT_TERMS, _TERM_MISFIT = 3, 1.5
 _BUMP_PLACES = BUMP_WIDTH * np.arange(-11, 12)
 # One row on the wrong side of a jump is an outlier in both columns. So where a jump is this many standard deviations
 # high, the nearest rows are set aside: this many per root of the rows along an axis, and along a learned direction.
-_HIGH_JUMP, _BAND, _LEARNED_BAND = 1.5, 0.4, 1.6
+_HIGH_JUMP, _BAND, _LEARNED_BAND = 1.2, 0.4, 1.6
 _STEPS_PER_DEVIATION = 1000  # to which a learned direction is rounded
 
 
@@ -38,23 +39,43 @@ class Hints:
     skewed: bool = False  # whether its noise is far from symmetric, as that of a flag or a square is
 
 
-@dataclass(frozen=True)
 class _Axes:
-    """Where terms may split. `values` holds Z's own axes, then the learned directions, then flags of its factors."""
+    """Where terms may lie: Z's own axes, then flags of its factors, then the directions that were learned."""
 
-    values: list[Floats]
-    own: int
-    buckets: Ints  # of the axes and the directions, on the learning rows
+    def __init__(self, design: Design, noise: float) -> None:
+        self._design, self._noise = design, noise
+        self.own = len(design.axes)
+        self.values = [*design.axes, *design.factor_flags]
+        self.learning = [*design.learning_axes]  # the same, on the learning rows
+        self.moderators = list(range(len(self.values)))[:_PARENTS]  # the axes that a split may interact with
+        self.scanned, self.buckets = list(range(self.own)), design.buckets  # the axes that are split
 
-    @property
-    def moderators(self) -> list[int]:
-        """The axes that a split may interact with."""
-        return [*range(self.own), *range(len(self.buckets), len(self.values))][:_PARENTS]
+    def add(self, direction: Floats) -> None:
+        # The last digits of a fitted value carry the row's own value, which a search would gladly find.
+        spread = max(math.sqrt(float(direction.var())), 1e-3 * self._noise + 1e-20)
+        self.scanned.append(len(self.values))
+        self.values.append(np.rint(direction * np.float32(_STEPS_PER_DEVIATION / spread)) / _STEPS_PER_DEVIATION)
+        self.learning.append(self.values[-1][self._design.learning.rows])
+        self.buckets = np.concatenate((self.buckets, bucketed(self.learning[-1][None])))
+
+    def learn(self, fit: PartialRidge) -> None:
+        """Add the direction in which the target rises, apart from its plain splits of single axes.
+
+        A closer fit than a linear one would hand its noise to a term that pays nothing for it.
+        """
+        if self.own > 1:
+            is_plain = [term.parent is None and term.form == "step" and term.axis < self.own for term in fit.sums.terms]
+            slopes = fit.slopes(fit.ridge.shrinkage(fit.stiff_penalty)) * is_plain
+            coordinates = (fit.coordinates - slopes @ fit.sums.coordinates).astype(np.float32)
+            self.add(fit.ridge.to_slopes @ coordinates @ self._design.points)
 
 
 def with_terms(start: PartialRidge, smooth: Fit, hints: Hints) -> Fit:
     """The `smooth` fit itself, unless terms predict better. `start` is the same regression, still without terms."""
-    axes, sample = _axes(start, hints), start.observed.learning
+    axes, sample = _Axes(start.observed.design, math.sqrt(start.error)), start.observed.learning
+    for guide in hints.guides:
+        axes.add(guide)
+    axes.learn(start)
     if sample is None:
         best = _search(start, axes, smooth.residual, hints, share=1.0)
     else:
@@ -63,25 +84,11 @@ def with_terms(start: PartialRidge, smooth: Fit, hints: Hints) -> Fit:
         df = DegreesOfFreedom(max(sample.centre(target), 1), share * start.df.most)
         assert sample.ridge is not None
         learner = PartialRidge.smooth(sample, target, sample.ridge.coordinates(target), df)
-        sampled = replace(axes, values=[axis[rows] for axis in axes.values])
-        terms = _search(learner, sampled, smooth.residual[rows], hints, share).sums.terms
+        terms = _search(learner, axes, smooth.residual[rows], hints, share).sums.terms
         if not terms:
             return smooth
         best = start.solved(start.sums_with(terms, np.array([term.values(axes.values) for term in terms])))
     return _as_fit(best, smooth, axes) if best.error < start.error else smooth
-
-
-def _axes(start: PartialRidge, hints: Hints) -> _Axes:
-    design, directions = start.observed.design, [*hints.guides]
-    if len(design.axes) > 1:  # a closer fit than the linear one would hand its noise to a term that pays nothing
-        directions.append(start.ridge.to_slopes @ start.coordinates.astype(np.float32) @ design.points)
-    noise, buckets = math.sqrt(start.error), design.buckets
-    for k, direction in enumerate(directions):
-        # The last digits of a fitted value carry the row's own value, which a search would gladly find.
-        spread = max(math.sqrt(float(direction.var())), 1e-3 * noise + 1e-20)
-        directions[k] = np.rint(direction * np.float32(_STEPS_PER_DEVIATION / spread)) / _STEPS_PER_DEVIATION
-        buckets = np.concatenate((buckets, bucketed(directions[k][design.learning.rows][None])))
-    return _Axes([*design.axes, *directions, *design.factor_flags], len(design.axes), buckets)
 
 
 def _search(fit: PartialRidge, axes: _Axes, residual: Floats, hints: Hints, share: float) -> PartialRidge:
@@ -93,6 +100,8 @@ def _search(fit: PartialRidge, axes: _Axes, residual: Floats, hints: Hints, shar
     for round_ in range(2 if hints.skewed else _ROUNDS):
         if round_:
             residual, bar = fit.residual(fit.ridge.shrinkage(fit.stiff_penalty)), max(1.5 * _TERM, worth / 2)
+        if round_ == 1 and not hints.skewed:  # the first steps had bent the direction of any further one
+            axes.learn(fit)
         if share < 1:  # with this many rows, the bins remove most of a smooth misfit anyway
             fit.observed.among.bins.centre(residual, fit.observed.mask)
         terms, values = _proposals(fit, axes, residual, bar)
@@ -107,7 +116,7 @@ def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> 
     mask, chosen = fit.observed.mask, fit.sums.terms
     sides = [Term("side", term.axis, term.at) for term in chosen if term.form == "step"][:_PARENTS]
     parents: list[Term | None] = [None, *(Term("slope", axis) for axis in axes.moderators), *sides, *chosen[:_PARENTS]]
-    factors = np.array([np.ones_like(mask) if parent is None else parent.values(axes.values) for parent in parents])
+    factors = np.array([np.ones_like(mask) if parent is None else parent.values(axes.learning) for parent in parents])
     means, earlier = np.zeros(len(parents)), slice(len(parents) - len(chosen[:_PARENTS]), None)
     means[earlier] = factors[earlier] @ mask / fit.observed.rows
     factors[earlier] -= means[earlier, None].astype(np.float32)
@@ -119,17 +128,18 @@ def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> 
     scores[0] *= 1.5  # a plain split is likelier than any one interaction
     terms, values = list[Term](), list[Floats]()
     best = np.argsort(-scores, axis=None)[:_SPLITS]
-    for p, axis, part in np.transpose(np.unravel_index(best[scores.flat[best] >= _TERM], scores.shape)).tolist():
-        at = threshold(axes.values[axis], axes.buckets[axis], residual, factors[p], buckets[p, axis, part])
+    for p, k, part in np.transpose(np.unravel_index(best[scores.flat[best] >= _TERM], scores.shape)).tolist():
+        axis = axes.scanned[k]
+        at = threshold(axes.learning[axis], axes.buckets[k], residual, factors[p], buckets[p, k, part])
         split = [Term(form, axis, at, parents[p], means[p]) for form in ("step", "hinge", "slope")[: 3 if p else 2]]
-        distance = split[0].distance(axes.values)
+        distance = split[0].distance(axes.learning)
         terms += split
         values += [term.own(distance) * factors[p] for term in split]
     second_best = np.sort(scores[0, : axes.own], axis=1)[:, 1]
     if not chosen and second_best.max() > _ROUGH:  # rough in most parts of an axis, as a wave is
         bumps = [Term("bump", int(second_best.argmax()), at) for at in _BUMP_PLACES]
         terms += bumps
-        values += [bump.values(axes.values) for bump in bumps]
+        values += [bump.values(axes.learning) for bump in bumps]
     return terms, np.array(values)
 
 

@@ -21,6 +21,8 @@ function profiles(row, height) {
 
 const effectFigure = (row) => html(`div.figure.${tone(row)}`, html("strong", row.effect_text), html("span", row.strength));
 
+const remarks = (row) => (row.remarks ?? []).map((remark) => html("p", remark));
+
 function findingCard(job, row) {
   const evidence =
     job.kind === "screen"
@@ -38,6 +40,7 @@ function findingCard(job, row) {
       ),
       effectFigure(row),
     ),
+    remarks(row),
     profiles(row, 160),
     warningList(row.warnings),
   );
@@ -63,6 +66,18 @@ function findingsSection(job) {
       ? [grid, growing(grid, found, 4, (row) => findingCard(job, row))]
       : empty(tested && untested ? `${nothing} Another ${count(untested)} could not be tested.` : nothing),
   );
+}
+
+// Results that are no findings, but are more than no evidence.
+function setApartSection(job) {
+  const card = ({ verdict, heading, advice, rows }) => {
+    const list = html("ul.plain");
+    const line = (row) => html("li", html("button.link", { onclick: () => openDetail(job, row) }, row.headline));
+    const more = growing(list, rows.map((index) => job.rows[index]), 3, line);
+    return html("div.card", html("h3", `${heading}: ${counted(job.counts[verdict], "test")}`), advice && html("p.muted", advice), list, more);
+  };
+  const cards = job.set_apart.filter(({ rows }) => rows.length).map(card);
+  return cards.length ? section("set-apart", "Set apart", "These pairs go together in some way, but are not findings.", html("div.grid", cards)) : null;
 }
 
 function historyFigure(job, row) {
@@ -96,6 +111,8 @@ function measurements(job, row) {
   return facts([
     row.effect != null && ["Effect", row.effect_text],
     row.effect != null && row.se != null && ["95% interval", `${low} to ${high}`],
+    row.raw_text && row.raw_text !== row.effect_text.replace("+", "") && ["With nothing accounted for", row.raw_text],
+    row.naive_text && ["With rows taken as independent", row.naive_text],
     row.p_value != null && [job.kind === "screen" ? "P-value" : "Largest p-value", row.p_text],
     row.p_adjusted != null && ["Adjusted p-value", row.adjusted_text],
     ...particular,
@@ -115,6 +132,7 @@ function openDetail(job, row) {
         html("div", html("h2", row.headline), html("p.muted", capitalised(row.context))),
         html("button", { onclick: () => dialog.close() }, "Close"),
       ),
+      remarks(row),
       warningList(row.warnings),
       measurements(job, row),
       profiles(row, 210),

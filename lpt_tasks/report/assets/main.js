@@ -74,7 +74,7 @@ function histogramSection(job) {
 
 function jobPage(job) {
   const run = job.completed.at(-1);
-  const parts = job.kind === "screen" ? [findingsSection, tableSection, heatMapSection, historySection, histogramSection] : [graphSection, findingsSection, tableSection, historySection];
+  const parts = job.kind === "screen" ? [findingsSection, setApartSection, tableSection, heatMapSection, historySection, histogramSection] : [graphSection, findingsSection, tableSection, historySection];
   const sections = [...(run ? [changesSection, ...parts] : []), runsSection].map((part) => part(job)).filter(Boolean);
   const small = sections.filter((part) => ["history", "p-values"].includes(part.id));
   const about = [

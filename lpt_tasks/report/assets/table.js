@@ -2,7 +2,15 @@
 
 const PAGE_ROWS = 12;
 
+const VERDICTS = {
+  reversed: ["found", "Reversed"],
+  structure: ["skipped", "Keys or time"],
+  doubtful: ["skipped", "Doubtful"],
+  explained: ["quiet", "Explained"],
+};
+
 function outcome(job, row) {
+  if (row.verdict in VERDICTS) return VERDICTS[row.verdict];
   if (row.significant) return ["found", job.kind === "screen" ? "Related" : "Edge"];
   if (row.tested) return ["quiet", job.kind === "screen" ? "No evidence" : "No edge"];
   return [row.status === "failed" ? "failed" : "skipped", capitalised(String(row.status).replaceAll("_", " "))];

@@ -43,7 +43,7 @@ _WORTH_A_TRIAL = 3  # times its rows, which the table must have
 
 
 class SkeletonStudy(Study[list[Inquiry]]):
-    timed = True
+    needs_all_rows = True
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: SkeletonSettings) -> None:
         self.settings, self.deadline = settings, Deadline(settings.time_limit)

@@ -38,6 +38,7 @@ class Features:
         self.status = np.array([item.status for item in prepared], object)
         self.levels, self.tails = [item.levels for item in prepared], np.array([item.tails for item in prepared])
         self.anchors = [item.anchor if item.status == "ok" else (0, item.anchor[1]) for item in prepared]
+        self.left = np.array([item.left for item in prepared])
         self.rows = np.array([item.observed.rows for item in prepared])
         self.masks = [item.observed.mask for item in prepared]  # 1 where the column has a value
         made = _made(design, prepared)

@@ -7,41 +7,59 @@ import numpy as np
 from ....core.arrays import Bools, Floats, Ints
 from ...cautions import Caution, few_bins, few_rows
 from ..null.interface import Evidence
-from ..parts import VARYING
+from ..parts import PLAIN, VARYING
 from ..plan.plans import Plan
 from ..score.products import Products
 from ..score.terms import Terms
 from .effects import Effects
 
-# Z shows in the neighbours at this score, or at the lower one if both columns have this intricate a shape in it, in
-# degrees of freedom per root of the rows.
-_NEIGHBOUR_SCORE, _INTRICATE_SCORE, _INTRICATE = 2.4, 0.8, 0.55
-_NOTABLE = 1.7  # a score under this is no finding, whatever its bias
-_DOUBT = 3  # a score beyond this many times its suspected bias, and one, is not explained by it
+# A fit is intricate from this many degrees of freedom per root of the rows, for each two axes of Z. Each further one
+# leaves about this much bias in a score. Both are from simulations, like the next three.
+_INTRICATE, _BIAS_PER_INTRICACY = 0.5, 2.0
+# Z shows in the neighbours from the first score, or from the second if both fits are intricate. Neighbours see only
+# part of a misfit, so each further point of their score stands for the third number in the pair's own.
+_CLEAR_NEIGHBOURS, _FAINT_NEIGHBOURS, _BIAS_PER_NEIGHBOURS = 2.2, 0.6, 3.0
+_FINDING = 2.2  # the score that a finding needs
+# Misfits in a few regions look like a sign that varies. That matters from this intricacy, unless the plain part has
+# this p-value or the effect is larger than any that simulations of misfits gave.
+_ROUGH, _PLAIN_P, _LARGE_EFFECT = 0.35, 0.002, 0.4
 # Effects of single values of Z, too small to be seen in this share of tied rows, can give this large a correlation.
-_TIED_SHARE, _VALUE_EFFECT = 0.1, 0.15
+# They are likely to, where Z explains all but this share of both columns' spread.
+_TIED_SHARE, _VALUE_EFFECT, _LITTLE_LEFT = 0.1, 0.16, 0.2
 # The order of the rows matters if it would inflate the variance this many times, and leave a score under this.
 _INFLATION, _CLEAR = 1.5, 2.5
 _SMALL_P = 0.05
-LOG = None
 
 
 def fit_falls_short(plan: Plan, terms: Terms, products: Products, evidence: Evidence, effects: Effects) -> Bools:
-    """Whether what Z still explains of both columns could give all of a pair's score."""
-    design, x, y, term = plan.design, terms.x, terms.y, effects.term
+    """Whether what Z still explains of both columns could make a finding of a pair that is not related."""
+    design, x, y, allowances = plan.design, terms.x, terms.y, evidence.allowances
     if not design.untied_share:  # the bins are exact, and nothing of Z is left in them
-        return np.zeros(len(term), bool)
-    a, b, allowances = terms.a[term], terms.b[term], evidence.allowances
-    root = np.sqrt(np.maximum(products.rows[terms.left, terms.right], 1))
-    residuals = term - ~y.is_residual[b] - ~x.is_residual[a] * np.diff(y.first)[terms.right]  # in place of squares
-    neighbours, score, bias = allowances.neighbours[residuals], allowances.scores[term], allowances.bias[term]
-    intricacy = np.minimum(x.complexity[a], y.complexity[b]) / root
-    if LOG is not None:
-        LOG.append(locals())
-    suspect = (neighbours > np.where(intricacy > _INTRICATE, _INTRICATE_SCORE, _NEIGHBOUR_SCORE)) | (bias > 1)
-    suspect |= intricacy > 4 * _INTRICATE
-    doubt = score < np.maximum(_DOUBT * (1 + neighbours + intricacy), bias + _DOUBT)
-    return np.asarray((suspect & doubt & (score > _NOTABLE)) | ((effects.part == VARYING) & (intricacy > _INTRICATE)))
+        return np.zeros(len(terms.left), bool)
+    # Two categories have a score for all their cells together, and their neighbours one in the same direction.
+    squares = terms.over_cells(allowances.scores**2)
+    score = np.maximum(np.sqrt(np.maximum(squares - terms.cells + 1, 0)), allowances.scores[effects.term])
+    neighbours = terms.over_cells(allowances.scores * allowances.neighbours) / np.sqrt(squares + 1e-20)
+    x_freedom, y_freedom = (np.maximum.reduceat(side.complexity, side.first[:-1]) for side in (x, y))
+    intricacy = np.minimum(x_freedom[terms.left], y_freedom[terms.right]) / max(1, len(design.axes) / 2)
+    intricacy /= np.sqrt(np.maximum(products.rows[terms.left, terms.right], 1))
+    bias = suspected_bias(neighbours, intricacy)
+    is_small, plain_p = np.abs(effects.effect) < _LARGE_EFFECT, evidence.p_values[:, PLAIN]
+    only_varies = (plain_p > _PLAIN_P) & (evidence.p_values[:, VARYING] < plain_p) & (intricacy > _ROUGH) & is_small
+    little_left = np.maximum(x.left[terms.left], y.left[terms.right]) < _LITTLE_LEFT
+    by_values = little_left & _could_be_effects_of_values(plan, effects)
+    return np.asarray(((bias > 0) & (score - bias < _FINDING)) | only_varies | by_values)
+
+
+def suspected_bias(neighbours: Floats, intricacy: Floats) -> Floats:
+    """How much of a score may come from misfits, given the score at the nearest rows and the fits' intricacy."""
+    shows = (neighbours > _CLEAR_NEIGHBOURS) | (intricacy > _INTRICATE)
+    seen = _BIAS_PER_NEIGHBOURS * np.maximum(neighbours - _FAINT_NEIGHBOURS, 0) * shows
+    return np.asarray(seen + _BIAS_PER_INTRICACY * np.maximum(intricacy - _INTRICATE, 0))
+
+
+def _could_be_effects_of_values(plan: Plan, effects: Effects) -> Bools:
+    return np.asarray((plan.design.hidden_ties > _TIED_SHARE) & (np.abs(effects.effect) < _VALUE_EFFECT))
 
 
 def cautions(plan: Plan, terms: Terms, products: Products, evidence: Evidence, effects: Effects, p: Floats) -> Ints:
@@ -59,8 +77,7 @@ def cautions(plan: Plan, terms: Terms, products: Products, evidence: Evidence, e
         a, b = terms.a[term], terms.b[term]
         variance, squares = (x_sums @ y_sums.T)[a, b], (x_sums**2 @ (y_sums**2).T)[a, b]
         bits |= Caution.CONCENTRATED * few_bins(variance, squares, len(design.sizes))
-        if design.hidden_ties > _TIED_SHARE:
-            bits |= Caution.TIED * ((score > _NOTABLE) & (score < _VALUE_EFFECT * np.sqrt(rows)))
+        bits |= Caution.TIED * ((p <= _SMALL_P) & _could_be_effects_of_values(plan, effects))
     return bits
 
 

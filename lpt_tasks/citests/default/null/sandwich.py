@@ -11,6 +11,7 @@ from ....core.arrays import Floats
 from ..score.terms import Terms
 
 _SAMPLE_PER_ROOT = 20  # rows from which fourth moments are taken
+_MOST_ROWS = 60_000
 _CHUNK = 4096  # rows whose powers are made at once
 
 
@@ -21,7 +22,9 @@ def sandwich_variance(terms: Terms, r: Floats) -> Floats:
     """
     design = terms.x.design
     rows = design.sample(_SAMPLE_PER_ROOT * math.sqrt(design.n))[0]
-    xs, ys = terms.x.values[:, rows], terms.y.values[:, rows]
+    if isinstance(rows, slice):  # the bins are too large to be sampled whole
+        rows = slice(None, None, 1 + design.n // _MOST_ROWS)
+    xs, ys = (np.ascontiguousarray(side.values[:, rows]) for side in (terms.x, terms.y))
     n = xs.shape[1]
     x_scale, y_scale = (1 / np.sqrt(np.einsum("fi,fi->f", v, v) / n + np.float32(1e-20))[:, None] for v in (xs, ys))
     x_fourths, y_fourths = np.zeros(len(xs)), np.zeros(len(ys))

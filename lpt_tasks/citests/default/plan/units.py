@@ -75,7 +75,11 @@ def arrange(structure: Structure, z: Sequence[Column], rows: Ints) -> Units:
     if level is None or count_of(level) == len(rows):
         return Units(structure, flips, None, None, past, is_panel, [*given, *further], False, times)
     above = [column for column in (*given, *further) if is_constant_within(column.values, level)]
-    withheld = above if _name_the_units(above, level) else [column for column in further if column in above]
+    names = {column.name for column in z}
+    is_given = any(key.name in names and is_constant_within(key.codes[rows], level) for key in structure.clusters)
+    withheld = (
+        above if not is_given and _name_the_units(above, level) else [column for column in further if column in above]
+    )
     row_z = [
         column for column in (*given, *further) if column not in withheld or (column.is_category and not column.name)
     ]

@@ -1,0 +1,43 @@
+"""The results that are no findings, but are more than no evidence, each kind in a section of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from . import wording
+from .document import Section
+from .text import count
+
+SET_APART = ("structure", "doubtful", "explained")
+# The size by which each kind is ranked.
+SIZE = pl.when(pl.col("verdict") == "structure").then("naive_effect")
+SIZE = SIZE.when(pl.col("verdict") == "explained").then("raw_effect").otherwise("effect").abs()
+_FINDINGS_PER_SENTENCE = 3  # of each kind, so that they do not bury the findings
+HEADINGS = {
+    "structure": "Related, but no more than keys or time could give by chance",
+    "doubtful": "Doubtful, since the given columns may still explain the relation",
+    "explained": "Explained by the given columns",
+}
+ADVICE = {
+    "structure": "These are not findings. If each row is an observation of its own, run again with --independent.",
+    "doubtful": "These are not findings. More rows, or a given column that states the pattern, would settle them.",
+    "explained": "",
+}
+
+
+def set_apart(results: pl.DataFrame, top: int, kinds: tuple[str, ...] = SET_APART) -> Iterator[Section]:
+    for verdict in kinds:
+        rows = results.filter(verdict=verdict).sort(SIZE, descending=True, maintain_order=True)
+        if rows.height:
+            shown = rows.head(-(-top // _FINDINGS_PER_SENTENCE))
+            more = f"{rows.height - shown.height:,} more are stored with the verdict {verdict}. " * (
+                shown.height < rows.height
+            )
+            yield Section(
+                f"{HEADINGS[verdict]}: {count(rows.height, 'test')}",
+                bullets=[wording.describe_finding(row) for row in shown.to_dicts()],
+                footer=(more + ADVICE[verdict]).strip(),
+                style="" if verdict == "explained" else "yellow",
+            )
