@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, stacked
 from .design.design import Design
 from .regression.fit import Fit
 from .regression.groups import remove_group_effects
@@ -17,17 +17,20 @@ from .regression.stepwise import Hints, with_terms
 
 
 class Targets:
-    """Rows of `values`, centred and projected on the basis. Each is 0 outside its observed."""
+    """Each of `values`, centred and projected on the basis. Each is 0 outside its observed rows."""
 
-    def __init__(self, design: Design, values: Floats, patterns: Sequence[Observed]) -> None:
-        self.design, self.values, self.patterns = design, values, patterns
-        self.centred = values.copy()
+    def __init__(
+        self, design: Design, values: Sequence[Floats], patterns: Sequence[Observed], new: Floats | None = None
+    ) -> None:
+        """`new` holds the part of each value that is to be fitted, if not all of it. It is centred in place."""
+        self.design, self.values, self.patterns = design, list(values), patterns
+        self.centred = stacked(values) if new is None else new
         self.freedom = [observed.centre(row) for observed, row in zip(patterns, self.centred, strict=True)]
         self.squares = [float(row @ row) for row in self.centred]
         self.products = None if design.basis is None else design.basis.products(self.centred)
 
     def replace(self, i: int, values: Floats) -> None:
-        other = Targets(self.design, values[None], [self.patterns[i]])
+        other = Targets(self.design, [values], [self.patterns[i]])
         self.values[i], self.centred[i], self.squares[i] = values, other.centred[0], other.squares[0]
         if self.products is not None and other.products is not None:
             self.products[i] = other.products[0]
@@ -70,7 +73,10 @@ class Targets:
             self.patterns[i].centre(residual)
             fit = Fit(residual, self.values[i], ridge, kept, ridge.freedom_taken(kept), ridge.complexity(kept))
             if hints is not None and self.squares[i] > 0:
-                fit = with_terms(PartialRidge.smooth(self.patterns[i], self.centred[i], coordinates, df), fit, hints)
+                if hints.terms:
+                    fit = with_terms(
+                        PartialRidge.smooth(self.patterns[i], self.centred[i], coordinates, df), fit, hints
+                    )
                 remove_group_effects(fit, self.patterns[i])
             fits.append(fit)
         return fits

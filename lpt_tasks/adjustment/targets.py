@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from ..columns.typed import Column
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, stacked
 from ..core.limits import MOST_GROUPS
 from .adjust import Targets
 from .design.design import Design
@@ -22,9 +22,11 @@ from .units.past import Past
 
 # A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
+_MOST_POOLED_GROUPS = 16  # where levels must share indicators anyway. More would add little to the test of levels.
 _MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are checked for being bands of Z
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
+_RARE_LEVEL = 0.1  # a level with a smaller share of the rows is not searched for jumps
 _QUARTILE_ROWS = 20_000
 _TAIL_SCORES = np.array([-2.1, -0.7, 0, 0.7, 2.1])  # where tails are measured
 # Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
@@ -51,75 +53,84 @@ class Prepared:
     parts: list[Fit] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class _Candidates:
+    """The targets that may stand for one column: a number on one or two scales, or indicators."""
+
+    column: Column
+    margin: Margin
+    rows: list[Floats]
+
+
 def prepare(design: Design, columns: Iterable[Column], complete: Observed, past: Past | None = None) -> list[Prepared]:
-    """The columns' rows are in the order of the design. Each is held only while its candidates are made.
-
-    With a `past`, only what is new in a column is fitted.
-    """
-    prepared: list[Prepared] = []
-    owners: list[int] = []
-    candidates: list[Floats] = []
-    numbers: dict[int, tuple[Margin, Column]] = {}
-    for c, column in enumerate(columns):
-        missing = np.isnan(column.values)
-        item = Prepared(Observed(design, (~missing).astype(np.float32)) if missing.any() else complete)
-        margin = Margin.of(column.values) if item.observed.rows else None
-        prepared.append(item)
-        if margin is None or margin.distinct == 1:
-            item.status = "constant"
-        elif _is_banding(design, column, margin, item.observed.rows):
-            item.status = "determined"
+    """The columns' rows are in the order of the design. With a `past`, only what is new in a column is fitted."""
+    looked_at = [_look_at(design, column, complete) for column in columns]
+    fitted = [(item, candidates) for item, candidates in looked_at if candidates]
+    if not fitted:
+        return [item for item, _ in looked_at]
+    values = [row for _, candidates in fitted for row in candidates.rows]
+    patterns = [item.observed for item, candidates in fitted for _ in candidates.rows]
+    new = stacked(values)
+    if past:
+        past.take_out(new, [observed.mask for observed in patterns], design.rows)
+    firsts = np.cumsum([0, *(len(candidates.rows) for _, candidates in fitted)]).tolist()
+    targets, chosen, hints = Targets(design, values, patterns, new), list[int](), list[Hints]()
+    for (item, candidates), first in zip(fitted, firsts, strict=False):
+        if item.is_number:
+            chosen.append(_best_target(targets, first, candidates.margin, candidates.column, exactly=not past))
+            hints.append(Hints(skewed=item.atom > _LARGE_ATOM))
         else:
-            item.is_number = not column.is_category and margin.distinct > 2
-            if item.is_number:
-                item.atom, numbers[c] = margin.atom, (margin, column)
-            rows = _scales(column.values, margin) if item.is_number else _indicators(column.values, missing, margin)
-            if column.is_category and 1 < len(rows) < margin.distinct:
-                item.levels = np.nan_to_num(column.values).astype(np.int32)
-            elif column.labels and len(rows) > 1:
-                counts = np.array([np.count_nonzero(row) for row in rows])
-                common = np.flatnonzero(2 * len(rows) * counts >= counts.sum()).tolist()
-                item.anchor = min(
-                    ((k, column.labels[int(column.values[rows[k].argmax()])]) for k in common), key=lambda k: k[1]
-                )
-            for row in rows:
-                owners.append(c)
-                whole = row if item.observed.complete or not item.is_number else np.where(missing, 0, row)
-                candidates.append(whole.astype(np.float32) if item.is_number else whole)
-    if not owners:
-        return prepared
-    stacked = np.array(candidates, np.float32)
-    del candidates
-    steps = past.steps[design.rows] if past else design.rows
-    known = [past.predicted(stacked[i], prepared[c].observed.mask, steps) for i, c in enumerate(owners) if past]
-    for row, predicted in zip(stacked, known, strict=False):
-        row -= predicted
-    targets = Targets(design, stacked, [prepared[c].observed for c in owners])
-    chosen = [i for i, c in enumerate(owners) if c not in numbers]
-    chosen += [_best_target(targets, owners.index(c), *number, exactly=not past) for c, number in numbers.items()]
-    margins = {c: margin for c, (margin, _) in numbers.items()}
-    numbers.clear()
-    all_hints = [Hints(skewed=prepared[owners[i]].atom > _LARGE_ATOM) for i in chosen]
-    for c in set(owners):
-        prepared[c].status = "determined"
-    for i, part in zip(chosen, targets.adjust(chosen, all_hints), strict=True):
-        prepared[owners[i]].parts.append(part)
-        if known and owners[i] not in margins:
-            part.target = part.target + known[i]  # so that the fitted value is the chance of a level
-        if margin := margins.get(owners[i]):  # normal scores hide the tails, which then show in the values themselves
-            noise, some = part.residual, slice(None, None, 1 + design.n // _QUARTILE_ROWS)
-            present = prepared[owners[i]].observed.mask[some] > 0
-            if spread := _range(part.target[some][present]):
-                prepared[owners[i]].left = _range(noise[some][present]) / spread
-            prepared[owners[i]].tails = _tails(np.sort(noise[(noise != 0) & (i == owners.index(owners[i]))]), margin)
-        if part.residual @ part.residual > _DETERMINED * targets.squares[i]:
-            prepared[owners[i]].status = "ok"
-    return prepared
+            chosen += range(first, first + len(candidates.rows))
+            least = _RARE_LEVEL * item.observed.rows * (len(candidates.rows) > 1)
+            hints += [Hints(skewed=True, terms=bool(np.count_nonzero(row) >= least)) for row in candidates.rows]
+    fits = iter(zip(chosen, targets.adjust(chosen, hints), strict=True))
+    for (item, candidates), first in zip(fitted, firsts, strict=False):
+        own = [next(fits) for _ in range(1 if item.is_number else len(candidates.rows))]
+        item.parts = [fit for _, fit in own]
+        if not any(fit.residual @ fit.residual > _DETERMINED * targets.squares[i] for i, fit in own):
+            item.status = "determined"
+        if item.is_number:
+            _measure_noise(item, candidates.margin, is_raw=own[0][0] == first)
+    return [item for item, _ in looked_at]
 
 
-def _range(values: Floats) -> float:
+def _look_at(design: Design, column: Column, complete: Observed) -> tuple[Prepared, _Candidates | None]:
+    """What can be said of a column before it is fitted, and its targets unless there is nothing to fit."""
+    missing = np.isnan(column.values)
+    item = Prepared(Observed(design, (~missing).astype(np.float32)) if missing.any() else complete)
+    margin = Margin.of(column.values) if item.observed.rows else None
+    if margin is None or margin.distinct == 1:
+        return replace(item, status="constant"), None
+    if _is_banding(design, column, margin, item.observed.rows):
+        return replace(item, status="determined"), None
+    if not column.is_category and margin.distinct > 2:
+        scales = [row.astype(np.float32) for row in _scales(column.values, margin)]
+        for row in scales:
+            row[missing] = 0
+        return replace(item, is_number=True, atom=margin.atom), _Candidates(column, margin, scales)
+    rows = _indicators(column.values, missing, margin)
+    if 1 < len(rows) < margin.distinct:
+        item.levels = np.nan_to_num(column.values).astype(np.int32)
+    elif column.labels and len(rows) > 1:
+        counts = np.array([np.count_nonzero(row) for row in rows])
+        common = np.flatnonzero(2 * len(rows) * counts >= counts.sum()).tolist()
+        label, level = min((column.labels[int(column.values[rows[k].argmax()])], k) for k in common)
+        item.anchor = level, label
+    return item, _Candidates(column, margin, rows)
+
+
+def _measure_noise(item: Prepared, margin: Margin, *, is_raw: bool) -> None:
+    """Normal scores hide the tails of a number's noise, which then show in the values themselves."""
+    fit, some = item.parts[0], slice(None, None, 1 + len(item.observed.mask) // _QUARTILE_ROWS)
+    present = item.observed.mask[some] > 0
+    noise = np.sort(fit.residual[some][present])
+    if spread := _range(np.sort(fit.target[some][present])):
+        item.left = _range(noise) / spread
+    item.tails = _tails(noise[noise != 0] if is_raw else noise[:0], margin)
+
+
+def _range(ordered: Floats) -> float:
     """Between the quartiles."""
-    ordered = np.sort(values)
     return float(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4]) if len(ordered) else 0.0
 
 
@@ -176,12 +187,13 @@ def _indicators(values: Floats, missing: Floats, margin: Margin) -> list[Floats]
     groups = int(np.clip(math.sqrt(counts.sum() / _ROWS_PER_CELL), 4, MOST_GROUPS))
     own = min(int(np.count_nonzero(counts >= _ROWS_PER_GROUP / 2)), groups)
     if own < margin.distinct:
+        groups = min(groups, _MOST_POOLED_GROUPS)
         own = min(own, groups // 2)
     pools = int(np.clip(counts[by_size[own:]].sum() // _ROWS_PER_GROUP, 1 if own else 3, max(groups - own, 1)))
     rank = np.arange(margin.distinct)
     group = np.full(len(counts), -1)
     group[by_size] = np.where(rank < own, rank, own + (rank - own) % pools)
-    return list(group[codes] == np.arange(group.max() + 1)[:, None])
+    return list(group.astype(np.int8)[codes] == np.arange(group.max() + 1, dtype=np.int8)[:, None])
 
 
 def _better_scale(targets: Targets, raw: int, margin: Margin) -> int:

@@ -37,17 +37,6 @@ def intraclass(values: Floats, mask: Floats, codes: Ints) -> tuple[float, float,
 
 
 @kernel
-def group_sums(values: Floats, chosen: Ints, codes: Ints, groups: int) -> Floats:
-    """For each of the `chosen` rows of `values`, its sum in each group."""
-    sums = np.zeros((len(chosen), groups))
-    for k in range(len(chosen)):
-        row, total = values[chosen[k]], sums[k]
-        for i in range(len(codes)):
-            total[np.uint32(codes[i])] += row[i]
-    return sums
-
-
-@kernel
 def serial_correlation(values: Floats, mask: Floats, steps: Ints, before: Ints) -> tuple[float, float]:
     """The score and the size of the correlation between the centred `values` of each step in `before` and the next.
 

@@ -31,6 +31,7 @@ Role = Literal["key", "group", "time"]
 _MANY_VALUES = 20
 _FEWEST_STEPS = 15  # of a clock that shows only in how other columns wander along it
 _MOST_WHOLE, _MOST_MEASURES = 40, 12  # columns that are read only to be looked at
+_NEARLY_TWIN = 1.25  # units for each value of an amount that belongs to them
 _EVEN_YEARS = 0.5
 _PARTS_OF_A_YEAR = (4, 12, 52, 53)
 _STRONG, _FIXED = 0.2, 0.9  # shares of another column's variance that lie between neighbouring values
@@ -186,7 +187,7 @@ def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witness
         for time in times:
             if time is unit or len(np.unique(time.key.codes[largest])) < 0.9 * len(largest) or not _crosses(unit, time):
                 continue
-            if known.get(time.name) != "time" and not _is_rougher(unit, time, witnesses):
+            if known.get(time.name) != "time" and not _orders(time, unit, witnesses):
                 continue
             found[time.name] = "time"
             found[unit.name] = known.get(unit.name, "key" if unit.column.is_category or unit.is_numbering else "group")
@@ -204,21 +205,21 @@ def _crosses(unit: Profile, time: Profile) -> bool:
     return expected >= _EXPECTED_CLASHES and clashes <= _CLASHES * min(expected, rows)
 
 
-def _is_rougher(unit: Profile, time: Profile, witnesses: Witnesses) -> bool:
-    """Whether other columns jump from unit to unit, and more than they do from time to time."""
-    across = witnesses.variation(time.key)
-    if unit.column.is_category:
-        return not across.is_rough or time.reads_as_years
-    own = witnesses.variation(unit.key)
-    return time.reads_as_years or (own.is_rough and own.rough > across.rough)
+def _orders(time: Profile, unit: Profile, witnesses: Witnesses) -> bool:
+    """Whether a unit's rows follow each other along `time`, far more than one time's rows do along `unit`."""
+    if time.reads_as_years:
+        return True
+    along = witnesses.follow(time.key, within=unit.key)
+    return along > 0 and (unit.column.is_category or along > 2 * witnesses.follow(unit.key, within=time.key))
 
 
 def _without_twins(profiles: Sequence[Profile], roles: Mapping[str, Role]) -> list[Profile]:
-    """Leave out a `group` that splits the rows as another column does, such as a state's area beside the state."""
+    """Of keys that split the rows alike, such as a state, its code and its area, keep the one most like a name."""
     kept: list[Profile] = []
-    for profile in sorted(profiles, key=lambda each: roles[each.name] == "group"):
-        twins = (other for other in kept if len(profile.counts) <= len(other.counts) <= 1.25 * len(profile.counts))
+    for profile in sorted(profiles, key=lambda each: (roles[each.name] == "group", not each.column.is_category)):
+        most = len(profile.counts) * (_NEARLY_TWIN if roles[profile.name] == "group" else 1)
+        twins = (other for other in kept if len(profile.counts) <= len(other.counts) <= most)
         is_twin = any(is_constant_within(profile.key.codes, other.key.codes) for other in twins)
-        if roles[profile.name] != "group" or not is_twin:
+        if roles[profile.name] == "time" or not is_twin:
             kept.append(profile)
     return sorted(kept, key=lambda each: each.name)

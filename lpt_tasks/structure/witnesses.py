@@ -10,7 +10,7 @@ import numpy as np
 
 from ..columns.typed import Column
 from ..core.arrays import Floats, Ints
-from ..core.codes import count_of
+from ..core.codes import count_of, is_constant_within
 from ..core.jit import kernel
 from .model import Key
 from .series import centred
@@ -70,6 +70,21 @@ class Witnesses:
             if rest.var() > _WANDER * means.var() and _is_serial(rest):
                 return True
         return False
+
+    def follow(self, key: Key, within: Key) -> float:
+        """The largest correlation of a witness from one value of `key` to the next, inside the groups of `within`.
+
+        It is 0 if it could be chance.
+        """
+        order = np.lexsort((key.codes, within.codes))
+        groups, largest = within.codes[order], 0.0
+        continues = np.flatnonzero(np.diff(groups) == 0)
+        chance = -1 / max(len(order) / count_of(groups) - 1, 1)  # what centring in a group gives to unrelated rows
+        for values in self._others(key.name, within.name):
+            rest = centred(values[order], groups)
+            if rest.var() > _CONSTANT and not is_constant_within(values, key.codes):
+                largest = max(largest, float(np.mean(rest[continues] * rest[continues + 1]) / rest.var()) - chance)
+        return largest if largest > _SCORE / math.sqrt(max(len(continues), 1)) else 0.0
 
     def continue_along(self, year: Key, part: Key) -> bool:
         """Whether witnesses change less from one `part` of a year to the next than from year to year in one part.

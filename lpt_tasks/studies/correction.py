@@ -18,9 +18,10 @@ def adjusted(p_values: Floats, correction: Correction) -> Floats:
         order = np.argsort(p)
         out[np.flatnonzero(tested)[order]] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
     elif correction != "none" and len(p):
-        from scipy.stats import false_discovery_control
-
-        out[tested] = false_discovery_control(p, method=correction)
+        # The step-up rule is written out here, since importing scipy.stats would add half a second to every run.
+        order = np.argsort(p)[::-1]
+        steps = p[order] * len(p) / np.arange(len(p), 0, -1) * _penalty(len(p), correction)
+        out[np.flatnonzero(tested)[order]] = np.minimum(np.minimum.accumulate(steps), 1)
     return out
 
 
@@ -30,5 +31,9 @@ def threshold(discoveries: int, tests: int, correction: Correction, alpha: float
         return alpha
     if correction in ("holm", "bonferroni"):
         return alpha / tests
-    harmonic = float((1 / np.arange(1, tests + 1)).sum()) if correction == "by" else 1.0
-    return alpha * discoveries / tests / harmonic
+    return alpha * discoveries / tests / _penalty(tests, correction)
+
+
+def _penalty(tests: int, correction: Correction) -> float:
+    """What Benjamini and Yekutieli pay for any dependence between the tests."""
+    return float((1 / np.arange(1, tests + 1)).sum()) if correction == "by" else 1.0

@@ -30,6 +30,7 @@ _UNSHRUNK = 300.0  # a prior so wide that no penalty touches the linear terms
 _PRECISE_ROWS = 1000
 # The basis grows with the rows up to this many. Then it shrinks slowly, as ever smaller bins do more of its work.
 _LARGEST_AT = 100_000
+_MOST_ROWS = 0.5  # of the rows must lie in the levels that get slopes of their own, or none get any
 _ROWS_PER_CELL = 10  # from which crossed factors get a level and slopes for each cell
 
 
@@ -218,8 +219,9 @@ def _by_levels(factors: list[Ints], functions: Floats, prior: float, limit: int)
         counts = np.bincount(codes)
         filled = np.count_nonzero(counts > len(functions))
         levels = np.argsort(-counts, kind="stable")[: min(limit // len(functions), filled)]
-        limit -= len(levels) * len(functions)
-        yield _by_level(codes, levels, functions, prior)
+        if len(functions) == 1 or counts[levels].sum() >= _MOST_ROWS * len(codes):
+            limit -= len(levels) * len(functions)
+            yield _by_level(codes, levels, functions, prior)
 
 
 def _by_level(codes: Ints, levels: Ints, functions: Floats, prior: float) -> _Family:

@@ -16,6 +16,7 @@ class Fit:
     shrinkage: Floats | None = None
     freedom: float = 0.0  # taken from inside the bins
     complexity: float = 0.0  # the part of that which following Z's shape called for
+    terms: int = 0  # jumps and kinks
     weights: Floats | None = None  # under 1 for the rows whose fit is in doubt
     misfit: float = 0.0  # the share of the weighted residuals' variance that Z is known still to explain
 

@@ -37,6 +37,7 @@ class Hints:
 
     guides: Sequence[Floats] = ()  # functions of Z along which to look, beside its own linear fit
     skewed: bool = False  # whether its noise is far from symmetric, as that of a flag or a square is
+    terms: bool = True  # whether jumps and kinks are worth looking for
 
 
 class _Axes:
@@ -156,7 +157,7 @@ def _as_fit(best: PartialRidge, smooth: Fit, axes: _Axes) -> Fit:
     ridge, observed, count = best.ridge, best.observed, len(best.sums.terms)
     shrinkage = ridge.undersmoothed(best.penalty, best.df.less(count))
     fit = Fit(best.residual(shrinkage), smooth.target, ridge, shrinkage, ridge.freedom_taken(shrinkage) + count)
-    fit.complexity = ridge.complexity(shrinkage) + count
+    fit.complexity, fit.terms = ridge.complexity(shrinkage) + count, count
     fit.misfit = _TERM_MISFIT * max(count - _EXACT_TERMS, 0) / observed.rows
     for term, slope in zip(best.sums.terms, best.slopes(shrinkage), strict=True):
         if term.form != "step":

@@ -13,7 +13,7 @@ import numpy as np
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.codes import count_of
-from ...structure.intraclass import group_sums
+from ...structure.groups import group_sums
 from ..design.basis import smooth_functions
 from ..design.confounders import Confounders
 from ..regression.ridge import DegreesOfFreedom, best_penalty

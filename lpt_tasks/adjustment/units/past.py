@@ -9,6 +9,7 @@ import numpy as np
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.codes import as_codes, cross, is_constant_within
+from ...structure.groups import group_sizes, group_sums
 from ...structure.intraclass import intraclass
 from ...structure.seasons import phases
 from ...structure.trends import curve
@@ -30,7 +31,7 @@ class Past:
         self, series: Ints, times: Ints, z: Sequence[Column], cycles: Sequence[float] = (), *, whole: bool = False
     ) -> None:
         """`times` are places on the clock's grid. With `whole`, steps are too few to predict, so all counts as known."""
-        self.steps, self._whole = cross(series, as_codes(times)), whole
+        self.steps, self._whole = cross(series, as_codes(times)).astype(np.int32), whole
         self.sizes = np.bincount(self.steps)
         count = len(self.sizes)
         self._row = np.empty(count, np.int64)
@@ -53,11 +54,6 @@ class Past:
         present = [np.ones(len(self._fitted)), *recent[::2], *(bends if count > _STEPS_PER_LAG * len(bends) else ())]
         self._present = np.array(present)
 
-    @property
-    def comes_first(self) -> bool:
-        """Whether the past must be taken out before Z is. Otherwise it can be taken from the residuals."""
-        return self._is_small or bool(self._z)
-
     def further_z(self) -> list[Column]:
         """What a column less its past holds of Z, in whatever shape: Z a step earlier, or the step's whole mean."""
         count = len(self.sizes)
@@ -77,15 +73,18 @@ class Past:
         # What follows from the present, as the hour before does from the hour, needs no column.
         return [column for column in columns if not any(_follows(column, now) for now in self._z)]
 
-    def predicted(self, values: Floats, mask: Floats, steps: Ints) -> Floats:
-        """What is predicted of `values`, which stand at these `steps` and count where `mask` is 1."""
-        count = len(self.sizes)
-        sizes = np.bincount(steps, mask, count)
-        means = (np.bincount(steps, values * mask, count) / np.maximum(sizes, 1)).astype(np.float32)
-        return np.asarray(self.predicted_means(means, sizes)[steps] * mask)
+    def take_out(self, values: Floats, masks: Sequence[Floats], rows: Ints) -> None:
+        """In place, subtract from each row of `values` what is predicted of it.
 
-    def predicted_means(self, means: Floats, sizes: Floats) -> Floats:
-        """The same for each step, from the `means` of so many rows."""
+        The columns of `values` stand for these `rows`, and are 0 where their row's mask is.
+        """
+        steps, count = self.steps[rows], len(self.sizes)
+        sizes = group_sizes(masks, steps, count)
+        means = group_sums(values, np.arange(len(values)), steps, count) / np.maximum(sizes, 1)
+        for row, mask, own, counts in zip(values, masks, means.astype(np.float32), sizes, strict=True):
+            row -= self._predicted_means(own, counts).take(steps) * mask
+
+    def _predicted_means(self, means: Floats, sizes: Floats) -> Floats:
         if self._whole:
             return means
         if not sizes.all():  # the last value seen carries over a gap

@@ -13,7 +13,7 @@ from ...core.arrays import Bools, Ints
 from ...settings.analysis import MethodSettings
 from ...structure.model import Dependence, Structure
 from ..records import NAIVE, Records, blank
-from .adjust.block import Block
+from .adjust.block import Block, worth_fitting
 from .describe.results import describe
 from .null.flips import flip_units
 from .null.interface import Effort, Null
@@ -69,6 +69,18 @@ class Question:
     def block(self, columns: Sequence[Column]) -> Block:
         return Block(columns, self.plans.plain, self.detector)
 
+    def inside(self, pairs: Pairs) -> Pairs:
+        """As `again`, but the adjusted columns are kept with their block, for its pairs with other blocks."""
+        sides = []
+        for block, chosen in ((pairs.x, pairs.left), (pairs.y, pairs.right)):
+            known = block.inside
+            if known is None or known[0] is not self or not np.isin(chosen, known[1]).all():
+                both = np.append(pairs.left, pairs.right) if pairs.x is pairs.y else chosen
+                needed = worth_fitting(both, len(block.columns))
+                block.inside = known = self, needed, self.block([block.columns[c] for c in needed])
+            sides.append((known[2], np.searchsorted(known[1], chosen)))
+        return Pairs(sides[0][0], sides[1][0], sides[0][1], sides[1][1])
+
     def again(self, pairs: Pairs) -> Pairs:
         """The same pairs, from another question's blocks, with their columns adjusted for this one."""
         if pairs.x is pairs.y:
@@ -101,7 +113,7 @@ def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
         own_y, right = (
             (own_x, pairs.y.adjusted(first, right, right)[1]) if same else pairs.y.adjusted(first, right, right)
         )
-        own_products, start = products if own_x is x else products_of(own_x, own_y), 0
+        own_products, start = products if own_x is x else products_of(own_x, own_y, summed=False), 0
         for plan, chosen in by_plan:
             assert plan is not None
             own = slice(start, start := start + len(chosen))

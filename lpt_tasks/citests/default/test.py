@@ -102,7 +102,7 @@ class DefaultTest(CITest[Block]):
             inside, looked = blank(len(chosen), "ok"), within.worth_looking(records[chosen])
             if looked.any():
                 given = self._given(question, keys)
-                inside[looked] = self._asked(given, given.again(pairs.take(chosen[looked])), effort).records
+                inside[looked] = self._asked(given, given.inside(pairs.take(chosen[looked])), effort).records
             records[chosen] = within.stronger(records[chosen], inside, keys)
         return records
 

@@ -21,6 +21,12 @@ _DENSE = 0.7
 _DETECTED_FEATURES = 4  # of a category, the commonest levels
 
 
+def worth_fitting(needed: Ints, count: int) -> Ints:
+    """Of `count` columns, those `needed`; or all if that is most of them, since other pairs will then need the rest."""
+    needed = np.unique(needed)
+    return np.arange(count) if 2 * len(needed) > count else needed
+
+
 class Block:
     """`features` are those of the dense columns, and `slots` gives each column's place among them, or -1."""
 
@@ -38,7 +44,9 @@ class Block:
             ]
         )
         self._rhythms: dict[tuple[int, Key], Rhythm] = {}
-        self._second: tuple[Hashable, Ints, Features] | None = None  # the last alone, which bounds the memory
+        # The widest second fit, and the last block for another question. Keeping no more bounds the memory.
+        self._second: tuple[Hashable, Ints, Features] | None = None
+        self.inside: tuple[Hashable, Ints, Block] | None = None
 
     @property
     def nbytes(self) -> int:
@@ -61,9 +69,11 @@ class Block:
             return self.features, slots
         second = self._second
         if second is None or second[0] != fit or not np.isin(slots, second[1]).all():
-            fitted = np.union1d(np.union1d(slots, also), second[1] if second and second[0] == fit else slots)
+            fitted = worth_fitting(np.append(slots, also), len(self.features.columns))
             features = Features(plan, [self.features.columns[slot] for slot in fitted])
             if plan.units.withheld and plan.units.row_z and plan.units.level is not None:
                 take_differences_from(self.features, fitted, features, plan.units.level)
-            self._second = second = fit, fitted, features
+            if second is None or len(features.values) >= len(second[2].values):
+                self._second = fit, fitted, features
+            second = fit, fitted, features
         return second[2], np.searchsorted(second[1], slots)

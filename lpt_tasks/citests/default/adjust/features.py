@@ -49,6 +49,7 @@ class Features:
         self.is_residual = np.array([feature.is_residual for feature in every])
         self.residuals = np.add.reduceat(self.is_residual, self.first[:-1], dtype=np.int64)
         self.freedom, self.complexity, self.misfit = np.array([(f.freedom, f.complexity, f.misfit) for f in every]).T
+        self.terms = np.array([max(feature.terms for feature in features) for features in made])
         # The masks, less the rows that were set aside.
         self.used = [m if f[0].used is None else m * f[0].used for m, f in zip(self.masks, made, strict=True)]
         self._keep_variances(every)

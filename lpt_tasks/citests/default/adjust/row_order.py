@@ -9,7 +9,7 @@ import numpy as np
 from ....adjustment.design.design import Design
 from ....core.arrays import Floats, Ints
 from ....core.jit import kernel
-from ....structure.intraclass import group_sums
+from ....structure.groups import group_sums
 
 _STRETCHES = 16  # of the table, which show a slow drift that noise hides from one row to the next
 _CLEAR = 2.5  # standard errors of a correlation; and times the variance between stretches that chance gives
@@ -27,7 +27,7 @@ class RowOrder:
         """From the `chosen` rows of `values`."""
         before, after = design.consecutive
         next_row = np.array([_correlation(values[f], before, after) for f in chosen])
-        stretches = design.rows * _STRETCHES // design.table_rows
+        stretches = (design.rows * _STRETCHES // design.table_rows).astype(np.int32)
         sizes = np.maximum(np.bincount(stretches, minlength=_STRETCHES), 1)
         between = (np.square(group_sums(values, chosen, stretches, _STRETCHES)) / sizes).sum(axis=1)
         share = between / np.array([float(values[f] @ values[f]) + 1e-30 for f in chosen])

@@ -31,11 +31,12 @@ class Feature:
     complexity: float = 0.0
     variance: Floats | None = None  # of a residual, as modelled for each row; 0 where it is missing
     is_residual: bool = True  # else a square
+    terms: int = 0  # of its fit
     misfit: float = 0.0  # the share of its variance that Z may still explain
     used: Bools | None = None  # the rows that kept a weight worth the name, if some did not
 
     def weigh(self, fit: Fit) -> None:
-        self.misfit = max(self.misfit, fit.misfit)
+        self.misfit, self.terms = max(self.misfit, fit.misfit), max(self.terms, fit.terms)
         if fit.weights is not None:
             self.used = (fit.weights > _LEAST_WEIGHT) & (True if self.used is None else self.used)
             self.values *= fit.weights
@@ -43,32 +44,32 @@ class Feature:
 
 
 def of_indicator(part: Fit, mask: Floats) -> Feature:
-    variance = None if part.ridge is None else _indicator_variance(part.target, part.residual, mask)
+    variance = None if part.ridge is None else _indicator_variance(part.fitted, part.residual, mask)
     feature = Feature(part.residual, part.freedom, part.complexity, variance)
     feature.weigh(part)
     return feature
 
 
 @kernel
-def _indicator_variance(target: Floats, residual: Floats, mask: Floats) -> Floats:
+def _indicator_variance(fitted: Floats, residual: Floats, mask: Floats) -> Floats:
     """p (1 - p) for the fitted chance p, rescaled in each tenth of that chance to the squared residuals there.
 
     A smooth fit blurs a sharp boundary, and the residuals say where the noise really is.
     """
-    variance, level, total = np.empty_like(target), np.empty(len(target), np.uint8), 0.0
-    for i in range(len(target)):
-        chance = min(max(target[i] - residual[i], np.float32(0)), np.float32(1))
+    variance, level, total = np.empty_like(fitted), np.empty(len(fitted), np.uint8), 0.0
+    for i in range(len(fitted)):
+        chance = min(max(fitted[i], np.float32(0)), np.float32(1))
         variance[i], level[i] = chance * (1 - chance), np.uint8(chance * _CHANCES)
         total += variance[i]
-    floor = np.float32(0.05 * total / len(target))  # a fitted chance of 0 is never quite true
+    floor = np.float32(0.05 * total / len(fitted))  # a fitted chance of 0 is never quite true
     sums = np.zeros((_CHANCES + 1, 2))
-    for i in range(len(target)):
+    for i in range(len(fitted)):
         variance[i] = (variance[i] + floor) * mask[i]
         sums[level[i], 0] += residual[i] * residual[i]
         sums[level[i], 1] += variance[i]
-    prior = _CHANCES * sums[:, 1].sum() / len(target) + 1e-30
+    prior = _CHANCES * sums[:, 1].sum() / len(fitted) + 1e-30
     ratio = ((sums[:, 0] + prior) / (sums[:, 1] + prior)).astype(np.float32)
-    for i in range(len(target)):
+    for i in range(len(fitted)):
         variance[i] *= ratio[level[i]]
     return variance
 
@@ -78,7 +79,7 @@ def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
     absolute = np.empty((len(numbers), design.n), np.float32)
     for row, item in zip(absolute, numbers, strict=True):
         _absolute(item.parts[0].residual, row)
-    scales = Targets(design, absolute, [item.observed for item in numbers]).adjust(
+    scales = Targets(design, list(absolute), [item.observed for item in numbers]).adjust(
         range(len(numbers)), [None] * len(numbers), cautious=True, optional=True
     )
     del absolute
@@ -104,7 +105,7 @@ def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
             refits.append((square, item.observed, Hints([mean.fitted], skewed=True) if uneven else None))
     if refits:
         again, patterns, wanted = zip(*refits, strict=True)
-        targets = Targets(design, np.array([feature.values for feature in again]), patterns)
+        targets = Targets(design, [feature.values for feature in again], patterns)
         for feature, adjusted in zip(again, targets.adjust(range(len(again)), wanted, optional=True), strict=True):
             feature.values[:], feature.freedom = adjusted.residual, max(feature.freedom, adjusted.freedom)
             feature.weigh(adjusted)

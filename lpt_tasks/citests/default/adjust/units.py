@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ....core.arrays import Floats, Ints
 from ....core.codes import count_of
 from ....core.jit import kernel
-from ....structure.intraclass import group_sums, intraclass
+from ....structure.groups import group_sizes, group_sums
 from ..plan.plans import Plan
-from ..plan.units import Units
 from .features import Features
 
 _FEW_UNITS = 200
@@ -21,9 +21,16 @@ _NOTHING_LEFT = 1e-4  # of a feature's variance
 
 @dataclass(frozen=True)
 class UnitFeatures:
-    """Each array has a row for each of the features that were asked for."""
+    """Some features of one or two blocks, one block after the other. Each array has a row for each feature.
 
-    values: Floats
+    In its `level`, a row's value is multiplied by a factor and shifted. That keeps the differences inside the level,
+    adjusts the level's mean, and weighs it so that no large unit drowns the rest.
+    """
+
+    sides: list[tuple[Features, Ints]]
+    level: Ints  # of each row of the design
+    factors: Floats
+    shifts: Floats
     squares: Floats
     units: Ints  # in each grouping, those in which the feature's column has a value
     taken: Floats  # degrees of freedom among the units
@@ -31,65 +38,66 @@ class UnitFeatures:
     mean_squares: Floats
     expected_shares: Floats
 
+    def table(self, chosen: Ints, low: int, high: int) -> Floats:
+        """The `chosen` features as the columns of a table, on the design's rows from `low` to `high`."""
+        table, sources = np.empty((high - low, len(chosen)), np.float32), self._sources
+        for slot, f in enumerate(chosen.tolist()):
+            values, mask = sources[f]
+            _write(values[low:high], mask[low:high], self.level[low:high], self.factors[f], self.shifts[f], table, slot)
+        return table
 
-def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeatures:
-    """The chosen features of each side, one side after the other."""
-    design, units = plan.design, plan.units
-    assert units is not None
-    values = np.empty((sum(len(chosen) for _, chosen in sides), design.n), np.float32)
-    masks = [features.masks[c] for features, chosen in sides for c in features.column_of[chosen]]
-    for row, source in zip(values, (features.values[f] for features, chosen in sides for f in chosen), strict=True):
-        row[:] = source
-    if units.past and (units.is_panel or not plan.past):
-        steps = units.past.steps[design.rows]
-        sizes = _sizes(masks, steps, len(units.past.sizes))
-        means = group_sums(values, np.arange(len(values)), steps, sizes.shape[1]) / np.maximum(sizes, 1)
-        for row, mask, own, counts in zip(values, masks, means.astype(np.float32), sizes, strict=True):
-            _rescale(row, mask, steps, np.ones_like(own), -units.past.predicted_means(own, counts))
-    taken, mean_squares, shares = np.zeros(len(values)), np.zeros((len(values), 0)), np.zeros((len(values), 0))
-    if units.level is not None:
-        taken, mean_squares, shares = _weigh_units(units, units.level[design.rows], values, masks)
-    squares = np.einsum("fi,fi->f", values, values).astype(np.float64)
-    is_empty = squares < _NOTHING_LEFT * np.concatenate([features.squares[chosen] for features, chosen in sides])
-    values[is_empty], squares[is_empty] = 0, 0
-    counts = [np.count_nonzero(_sizes(masks, flip[design.rows], count_of(flip)), axis=1) for flip in units.flips]
-    return UnitFeatures(values, squares, np.transpose(counts), taken, mean_squares, shares)
-
-
-def _sizes(masks: list[Floats], groups: Ints, count: int) -> Floats:
-    """For each mask, its rows in each group. Most masks are one and the same."""
-    distinct = {id(mask): mask for mask in masks}
-    sizes = {key: group_sums(mask[None], np.zeros(1, np.int64), groups, count)[0] for key, mask in distinct.items()}
-    return np.array([sizes[id(mask)] for mask in masks])
-
-
-def _weigh_units(units: Units, level: Ints, values: Floats, masks: list[Floats]) -> tuple[Floats, Floats, Floats]:
-    """In place: the differences inside each unit, plus its adjusted mean, weighted so that no large unit drowns the
-    rest. Returns the last three fields of `UnitFeatures`.
-    """
-    assert units.between is not None
-    sizes = _sizes(masks, level, len(units.between.strata))
-    means = group_sums(values, np.arange(len(values)), level, sizes.shape[1]) / np.maximum(sizes, 1)
-    within = [intraclass(row, mask, level)[1] for row, mask in zip(values, masks, strict=True)]
-    share = np.maximum(within, 0)[:, None]
-    weights = 1 / (1 + np.maximum(sizes - 1, 0) * share**2)  # the best, for two columns like this one
-    weights *= _caps(sizes * weights)
-    rest, taken = units.between.residuals(means, sizes * weights + 1e-30 * (sizes > 0))
-    roots = np.sqrt(weights / weights.mean(axis=1, keepdims=True))
-    factors, shifts = roots.astype(np.float32), ((rest - means) * roots).astype(np.float32)
-    for row, mask, factor, shift in zip(values, masks, factors, shifts, strict=True):
-        _rescale(row, mask, level, factor, shift)
-    if units.is_series or sizes.shape[1] >= _FEW_UNITS:
-        return taken, sizes[:, :0], sizes[:, :0]
-    expected = weights * (1 + (sizes - 1) * share) * (sizes > 0)
-    return taken, sizes * np.square(rest * roots), expected / (expected.sum(axis=1, keepdims=True) + 1e-30)
+    @cached_property
+    def _sources(self) -> list[tuple[Floats, Floats]]:
+        return [(side.values[f], side.masks[side.column_of[f]]) for side, chosen in self.sides for f in chosen]
 
 
 @kernel
-def _rescale(values: Floats, mask: Floats, groups: Ints, factors: Floats, shifts: Floats) -> None:
+def _write(values: Floats, mask: Floats, level: Ints, factors: Floats, shifts: Floats, out: Floats, slot: int) -> None:
     for i in range(len(values)):
-        group = np.uint32(groups[i])
-        values[i] = (values[i] * factors[group] + shifts[group]) * mask[i]
+        group = np.uint32(level[i])
+        out[i, slot] = (values[i] * factors[group] + shifts[group]) * mask[i]
+
+
+def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeatures:
+    design, units = plan.design, plan.units
+    assert units is not None
+    masks = [features.masks[c] for features, chosen in sides for c in features.column_of[chosen]]
+    counts = np.transpose([np.count_nonzero(group_sizes(masks, flip, count_of(flip)), axis=1) for flip in plan.flips])
+    before = np.concatenate([features.squares[chosen] for features, chosen in sides])
+    if units.level is None or units.between is None:
+        ones, none = np.ones((len(masks), 1), np.float32), np.zeros((len(masks), 0))
+        return UnitFeatures(sides, np.zeros(design.n, np.int32), ones, 0 * ones, before, counts, 0 * before, none, none)
+    level = units.level[design.rows]
+    sizes = group_sizes(masks, level, len(units.between.strata))
+    sums, squares = (
+        np.concatenate(
+            [group_sums(features.values, chosen, level, sizes.shape[1], power) for features, chosen in sides]
+        )
+        for power in (1, 2)
+    )
+    means, share = sums / np.maximum(sizes, 1), _intraclass(sums, squares, sizes)
+    weights = 1 / (1 + np.maximum(sizes - 1, 0) * share**2)  # the best, for two columns like this one
+    weights *= _caps(sizes * weights)
+    rest, taken = units.between.residuals(means, sizes * weights + 1e-30 * (sizes > 0))
+    weights /= weights.mean(axis=1, keepdims=True)
+    mean_squares = weights * sizes * rest**2
+    after = (weights * (squares - sums * means) + mean_squares).sum(axis=1)
+    is_left = after > _NOTHING_LEFT * before
+    roots = np.sqrt(weights) * is_left[:, None]
+    factors, shifts = roots.astype(np.float32), ((rest - means) * roots).astype(np.float32)
+    expected = weights * (1 + (sizes - 1) * share) * (sizes > 0)
+    expected /= expected.sum(axis=1, keepdims=True) + 1e-30
+    few = slice(0 if units.is_series or sizes.shape[1] >= _FEW_UNITS else None)
+    return UnitFeatures(
+        sides, level, factors, shifts, after * is_left, counts, taken, mean_squares[:, few], expected[:, few]
+    )
+
+
+def _intraclass(sums: Floats, squares: Floats, sizes: Floats) -> Floats:
+    """For each feature, the products of two rows of one level, over what they would be if those rows were copies."""
+    sizes = np.maximum(sizes, 1)
+    copies = (squares * (sizes - 1) / sizes).sum(axis=1, keepdims=True)
+    return np.asarray(np.maximum(((sums**2 - squares) / sizes).sum(axis=1, keepdims=True) / (copies + 1e-30), 0))
 
 
 @kernel

@@ -11,12 +11,11 @@ from ..adjust.features import Features
 from ..score.products import Products
 from ..score.terms import Terms
 
-# A score is lowered by this many times the excess of its neighbours' score, which noise seldom takes past the slack.
-_DISCOUNT, _SLACK = 1.5, 1.5
+_UNTOUCHED = 1.5  # a score under this is left as it is
 # A shape that takes more degrees of freedom per root of the rows than this is not followed closely. Simulations show
 # a bias of about one in the score for each further one.
 _AFFORDABLE = 2.0
-# No allowance exceeds this correlation. Neighbours also agree where rows are near copies, or follow each other in time.
+# No allowance exceeds this correlation.
 _MOST = 0.12
 
 
@@ -27,8 +26,7 @@ class Allowances:
     precision: Floats  # the permutations' standard deviation over the true one
     scores: Floats  # as on independent rows, before the bias is taken off, and without their sign
     neighbours: Floats  # the score of x against y at the nearest rows; positive if it has the product's sign
-    bias: Floats  # how much of the score Z may still explain
-    kept: Floats  # the share of the score that is left without it
+    kept: Floats  # the share of the score that is left without the bias
 
     @classmethod
     def of(cls, terms: Terms, products: Products, scores: Floats) -> Allowances:
@@ -40,10 +38,11 @@ class Allowances:
         neighbours = products.with_neighbours[a, b] * precision * np.sign(scores)
         # By Cauchy and Schwarz, the bias in a correlation is at most the product of the two misfits' roots.
         bias = np.sqrt(_misfit(x)[a] * _misfit(y)[b] * design.n) * bool(design.untied_share)
-        bias += _DISCOUNT * np.maximum(neighbours - _SLACK, 0)
         scores = np.abs(scores) * precision
-        kept = np.maximum(scores - np.minimum(bias, _MOST * np.sqrt(design.n)), _SLACK) / np.maximum(scores, _SLACK)
-        return cls(precision, scores, neighbours, bias, kept)
+        kept = np.maximum(scores - np.minimum(bias, _MOST * np.sqrt(design.n)), _UNTOUCHED) / np.maximum(
+            scores, _UNTOUCHED
+        )
+        return cls(precision, scores, neighbours, kept)
 
 
 def _misfit(features: Features) -> Floats:

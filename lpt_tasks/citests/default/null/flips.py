@@ -45,7 +45,7 @@ def flip_units(plan: Plan, terms: Terms, products: Products, effort: Effort, fin
     assert units is not None
     features, a, b = _features(plan, terms)
     bounds, norms = coarse_bounds(plan), np.sqrt(features.squares[a] * features.squares[b]) + 1e-20
-    groupings = [flip[design.rows] % _MOST_UNITS for flip in units.flips]
+    groupings = [flip % _MOST_UNITS for flip in plan.flips]
     spreads, laws = zip(*(_spread(terms, features, a, b, codes, bounds) for codes in groupings), strict=True)
     sums, r = spreads[0].sums, spreads[0].sums[0] / norms
     variance, freedom, error = _variance(plan, units, features, a, b, spreads, groupings[0], bounds)
@@ -90,7 +90,7 @@ def _spread(
     pieces, laws, cells = [], np.full((len(terms.left), 3), np.nan), terms.cells
     for pairs in np.split(np.arange(len(batch)), np.flatnonzero(np.diff(batch)) + 1):
         low, high = terms.first[pairs[0]], terms.first[pairs[-1] + 1]
-        sums, squares = sums_by_unit(features.values, narrow[low:high], wide[low:high], units, bounds)
+        sums, squares = sums_by_unit(features, narrow[low:high], wide[low:high], units, bounds)
         whole, own_a, own_b = sums.sum(axis=0), a[low:high], b[low:high]
         norms = np.sqrt(features.squares[own_a] * features.squares[own_b]) + 1e-20
         total, shares = whole.sum(axis=0, dtype=np.float64), squares / (features.squares + 1e-20).astype(np.float32)
@@ -130,7 +130,9 @@ def _variance(
     variance, error = spreads[0].squares + _BALANCED * independent, spreads[0].influence
     taken = np.ones(len(a))
     if not units.is_series:
-        taken = np.minimum(features.taken[a], features.taken[b]) + _taken_by_rows(plan, units.flips[0])
+        taken = np.minimum(features.taken[a], features.taken[b]) + _taken_by_rows(
+            plan, units.flips[0][plan.design.rows]
+        )
     if features.mean_squares.size:
         # A few products say little about their variance. Permuting the units' means, as if they were alike, says more.
         squares, shares = features.mean_squares, features.expected_shares
@@ -159,7 +161,7 @@ def _taken_by_rows(plan: Plan, units: Ints) -> float:
     """Z that differs between units lets a fit to the rows take degrees of freedom from the units."""
     design = plan.design
     axes = design.axes if design.untied_share else design.points
-    shares = [intraclass(axis - axis.mean(), design.everywhere, units[design.rows])[1] for axis in axes]
+    shares = [intraclass(axis - axis.mean(), design.everywhere, units)[1] for axis in axes]
     return _PER_AXIS * sum(share**2 for share in shares if 0 < share < 1 - 1e-3)
 
 

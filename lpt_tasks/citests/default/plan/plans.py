@@ -15,7 +15,7 @@ from ....columns.typed import Column
 from ....core.arrays import Ints
 from ....settings.analysis import MethodSettings
 from ....structure.model import Structure
-from .units import Units, arrange
+from .units import Arranger, Units
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,12 @@ class Plan:
     @property
     def past(self) -> Past | None:
         """What is taken from each column before it is fitted."""
-        return self.units.past if self.units and self.units.fit is not None else None
+        return self.units.past if self.units else None
+
+    @property
+    def flips(self) -> list[Ints]:
+        """The groupings whose signs are flipped, for the rows of the design."""
+        return [flip[self.design.rows] for flip in self.units.flips] if self.units else []
 
 
 class Plans:
@@ -39,14 +44,15 @@ class Plans:
 
     def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
         self.z, self.rows, self._settings, self._threads = z, rows, on_rows(settings, rows), threads
-        self.plain = self._planned([column.take(rows) for column in z])
+        self._arranger = Arranger(z, rows)
+        self.plain = self._planned(self._arranger.given)
         self._by_structure: dict[Structure, Plan | None] = {}
         self._by_fit: dict[Hashable, Plan | None] = {}
 
     def under(self, structure: Structure) -> Plan | None:
         """Most structures change only the variance, and so keep the bins and the fit of the plain plan."""
         if structure not in self._by_structure:
-            units, plan = arrange(structure, self.z, self.rows), self.plain
+            units, plan = self._arranger.arrange(structure), self.plain
             if units.withheld or len(units.row_z) > len(self.z):
                 if units.fit not in self._by_fit:
                     self._by_fit[units.fit] = self._planned(units.row_z)

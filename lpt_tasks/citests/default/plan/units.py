@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ....adjustment.units.past import Past
 from ....columns.typed import Column
 from ....core.arrays import Ints
 from ....core.codes import as_codes, count_of, cross, is_constant_within
-from ....structure.model import Structure
+from ....structure.model import Key, Structure
 
 # With this many series, each is a unit. Fewer are whitened one by one, and stretches of time are the units.
 _PANEL_UNITS = 8
@@ -22,6 +22,8 @@ _FEWEST_PERIODS = 12  # of a panel, for the series that its units share to count
 # are whitened, and at least so many.
 _STRETCHES, _FEWEST_STRETCHES = 0.6, 20
 _UNITS_PER_VALUE = 4  # given numbers whose values each cover fewer units than this pass for the units' names
+
+_Timed = tuple[Past, list[Column], list[Column]]  # with the Z that it calls for, and a level for each of a few series
 
 
 @dataclass(frozen=True)
@@ -45,52 +47,60 @@ class Units:
     @property
     def fit(self) -> Hashable:
         """Equal for the structures under which columns are fitted alike, and None if they need no fit of their own."""
-        structure = self.structure
-        if self.withheld or (self.is_series and structure.clusters):
-            return structure
-        if self.past and self.past.comes_first:
-            return structure.time, structure.cycles, self.is_panel
-        return None
+        if self.withheld:
+            return self.structure
+        return self.past and (self.past, len(self.row_z))
 
 
-def arrange(structure: Structure, z: Sequence[Column], rows: Ints) -> Units:
-    given = [column.take(rows) for column in z]
-    flips = sorted((as_codes(key.codes[rows]) for key in structure.clusters), key=count_of)
-    level, past, further, times = flips[0] if flips else None, None, list[Column](), 0
-    is_panel = bool(structure.time and flips and count_of(flips[0]) >= _PANEL_UNITS)
-    if structure.time:
-        assert structure.time.steps is not None
-        steps = structure.time.steps[structure.time.codes[rows]]
-        stretches, times = _stretches(as_codes(steps))
-        series = cross(flips[0], flips[-1]) if flips and not is_panel else np.zeros(len(rows), np.int64)
-        past = Past(series, steps, given, structure.cycles, whole=is_panel and times < _FEWEST_PERIODS)
-        further = past.further_z()
-        if not is_panel:
-            further += [Column("", series * 1.0, labels=())] * bool(flips)  # each series has a level of its own
-            flips, level = [stretches], past.steps
-        elif times >= _FEWEST_PERIODS:
-            flips = [*flips, stretches][:2]
-    if len(flips) == 2 and count_of(cross(*flips)) == max(map(count_of, flips)):
-        flips = [min(flips, key=count_of)]  # one lies within the other
-    if level is None or count_of(level) == len(rows):
-        return Units(structure, flips, None, None, past, is_panel, [*given, *further], False, times)
-    above = [column for column in (*given, *further) if is_constant_within(column.values, level)]
-    names = {column.name for column in z}
-    is_given = any(key.name in names and is_constant_within(key.codes[rows], level) for key in structure.clusters)
-    withheld = (
-        above if not is_given and _name_the_units(above, level) else [column for column in further if column in above]
-    )
-    row_z = [
-        column for column in (*given, *further) if column not in withheld or (column.is_category and not column.name)
-    ]
-    is_withheld = any(column in withheld for column in given)
-    return Units(structure, flips, level, Between(above, level), past, is_panel, row_z, is_withheld, times)
+class Arranger:
+    """Arranges the units of any structure, for one Z on one set of rows. Structures share what they can."""
+
+    def __init__(self, z: Sequence[Column], rows: Ints) -> None:
+        self._rows, self.given = rows, [column.take(rows) for column in z]
+        self._codes = cache(lambda key: as_codes(key.codes[rows]).astype(np.int32))
+        self._stretches = cache(lambda time: _stretches(self._codes(time)))
+        self._past = cache(self._new_past)
+
+    def _new_past(self, time: Key, series: tuple[Key, ...], cycles: tuple[float, ...], whole: bool) -> _Timed:
+        assert time.steps is not None
+        codes = reduce(cross, map(self._codes, series), np.zeros(len(self._rows), np.int64))
+        past = Past(codes, time.steps[time.codes[self._rows]], self.given, cycles, whole=whole)
+        own_levels = [Column("", codes * 1.0, labels=())] if series else []
+        return past, past.further_z(), own_levels
+
+    def arrange(self, structure: Structure) -> Units:
+        flips = sorted(map(self._codes, structure.clusters), key=count_of)
+        level, past, times = flips[0] if flips else None, None, 0
+        further, own_levels = list[Column](), list[Column]()
+        is_panel = bool(structure.time and flips and count_of(flips[0]) >= _PANEL_UNITS)
+        if structure.time:
+            stretches, times = self._stretches(structure.time), count_of(self._codes(structure.time))
+            series, is_short = () if is_panel else structure.clusters, times < _FEWEST_PERIODS
+            past, further, own_levels = self._past(structure.time, series, structure.cycles, is_panel and is_short)
+            if not is_panel:
+                flips, level = [stretches], past.steps
+            elif not is_short:
+                flips = [*flips, stretches][:2]
+        if len(flips) == 2 and (is_constant_within(*flips) or is_constant_within(*flips[::-1])):
+            flips = [min(flips, key=count_of)]  # one lies within the other
+        every = [*self.given, *further, *own_levels]
+        if level is None or count_of(level) == len(level):
+            return Units(structure, flips, None, None, past, is_panel, every, False, times)
+        above = [column for column in every if is_constant_within(column.values, level)]
+        # A key that is given itself is meant to explain its units.
+        names = {column.name for column in self.given}
+        is_given = any(key.name in names and self._codes(key) is level for key in structure.clusters)
+        withheld = not is_given and _name_the_units([column for column in above if column in self.given], level)
+        apart = [column for column in (*further, *(self.given if withheld else ())) if column in above]
+        row_z = [column for column in every if column not in apart]
+        return Units(structure, flips, level, Between(above, level), past, is_panel, row_z, withheld, times)
 
 
-def _stretches(times: Ints) -> tuple[Ints, int]:
-    """Each row's stretch of time, and the number of times."""
+def _stretches(times: Ints) -> Ints:
+    """Each row's stretch of time."""
     count = count_of(times)
-    return times * min(count, max(int(_STRETCHES * count ** (2 / 3)), _FEWEST_STRETCHES)) // count, count
+    stretches = min(count, max(int(_STRETCHES * count ** (2 / 3)), _FEWEST_STRETCHES))
+    return (times.astype(np.int64) * stretches // count).astype(np.int32)
 
 
 def _name_the_units(columns: Sequence[Column], units: Ints) -> bool:
@@ -98,5 +108,5 @@ def _name_the_units(columns: Sequence[Column], units: Ints) -> bool:
 
     A given label is meant to do that. A given number, such as a store's size, is not.
     """
-    numbers = [as_codes(column.values) for column in columns if column.name and not column.is_category]
+    numbers = [as_codes(column.values) for column in columns if not column.is_category]
     return bool(numbers) and _UNITS_PER_VALUE * count_of(reduce(cross, numbers)) > count_of(units)

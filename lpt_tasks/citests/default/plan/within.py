@@ -8,6 +8,7 @@ import numpy as np
 
 from ....columns.typed import Column
 from ....core.arrays import Bools, Ints
+from ....core.codes import is_constant_within
 from ....structure.model import Key, Structure
 from ...records import NAIVE, Records
 
@@ -17,9 +18,9 @@ _SHARE = 0.02  # of the level, that the test inside the units gets
 
 
 def keys_with_few_units(structure: Structure, z: Sequence[Column], rows: Ints) -> tuple[Key, ...]:
-    """Those that are not given already."""
-    given = {column.name for column in z if column.is_category}
-    keys = (key for key in structure.clusters if key.name not in given)
+    """Those that no given label tells already."""
+    labels = [column.values[rows].astype(np.int64) for column in z if column.is_category]
+    keys = (key for key in structure.clusters if not any(is_constant_within(key.codes[rows], each) for each in labels))
     return tuple(key for key in keys if np.count_nonzero(np.bincount(key.codes[rows])) < _FEW_UNITS)
 
 

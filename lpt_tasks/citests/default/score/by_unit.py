@@ -2,46 +2,47 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from ....core.arrays import Floats, Ints
 from ....core.jit import kernel
+from ..adjust.units import UnitFeatures
 
-_CHUNK = 128  # rows that are transposed at once, so that they stay in the cache
+_VALUES_AT_ONCE = 150_000  # in a block of rows, so that it stays in the cache
 
 
-def sums_by_unit(values: Floats, a: Ints, b: Ints, units: Ints, bounds: Ints) -> tuple[Floats, Floats]:
-    """The sums of `values[a] * values[b]` as (regions, units, terms), and of `values²` as (units, features).
+def sums_by_unit(features: UnitFeatures, a: Ints, b: Ints, units: Ints, bounds: Ints) -> tuple[Floats, Floats]:
+    """The sums of the products of features `a` and `b` as (regions, units, terms), and of squares as (units, features).
 
-    Region r holds the columns of `values` from `bounds[r]` to `bounds[r + 1]`.
+    Region r holds the rows from `bounds[r]` to `bounds[r + 1]`.
     """
+    needed, places = np.unique(np.append(a, b), return_inverse=True)
     # The kernel is quickest on long runs of terms with one first feature and consecutive second ones.
     order = np.lexsort((b, a))
-    a, b = a[order], b[order]
+    a, b = places[: len(a)][order], places[len(a) :][order]
     starts = np.flatnonzero(np.append(True, (np.diff(a) != 0) | (np.diff(b) != 1)))
     runs = np.column_stack((a[starts], b[starts], starts, np.diff(starts, append=len(a)))).astype(np.uint32)
-    sums = np.zeros((len(bounds) - 1, units.max() + 1, len(a)), np.float32)
-    squares = np.zeros((len(sums), units.max() + 1, len(values)), np.float32)
-    for region in range(len(sums)):
-        _add(values, runs, units, bounds[region], bounds[region + 1], sums[region], squares[region])
-    return sums.take(np.argsort(order), axis=2), squares.sum(axis=0)
+    count, block = int(units.max()) + 1, max(_VALUES_AT_ONCE // len(needed), 2048)
+    sums, squares = np.zeros((len(bounds) - 1, count, len(a)), np.float32), np.zeros((count, len(features.squares)))
+    for region, (first, end) in enumerate(pairwise(bounds.tolist())):
+        own_squares = np.zeros((count, len(needed)), np.float32)
+        for low in range(first, end, block):
+            high = min(low + block, end)
+            _add(features.table(needed, low, high), runs, units[low:high], sums[region], own_squares)
+        squares[:, needed] += own_squares
+    return sums.take(np.argsort(order), axis=2), squares.astype(np.float32)
 
 
 @kernel
-def _add(values: Floats, runs: Ints, units: Ints, low: int, high: int, sums: Floats, squares: Floats) -> None:
+def _add(table: Floats, runs: Ints, units: Ints, sums: Floats, squares: Floats) -> None:
     """A row of `runs` is a first feature, the first of some consecutive second ones, their first term and number."""
-    chunk = np.empty((_CHUNK, len(values)), np.float32)
-    for start in range(low, high, _CHUNK):
-        size = min(_CHUNK, high - start)
-        for f in range(len(values)):
-            source = values[f, start : start + size]
-            for i in range(size):
-                chunk[i, f] = source[i]
-        for i in range(size):
-            row, total, square = chunk[i], sums[units[start + i]], squares[units[start + i]]
-            for f in range(len(row)):
-                square[f] += row[f] * row[f]
-            for k in range(len(runs)):
-                factor, second, term = row[runs[k, 0]], np.uint64(runs[k, 1]), np.uint64(runs[k, 2])
-                for j in range(np.uint64(runs[k, 3])):
-                    total[term + j] += factor * row[second + j]
+    for i in range(len(table)):
+        row, total, square = table[i], sums[units[i]], squares[units[i]]
+        for f in range(len(row)):
+            square[f] += row[f] * row[f]
+        for k in range(len(runs)):
+            factor, second, term = row[runs[k, 0]], np.uint64(runs[k, 1]), np.uint64(runs[k, 2])
+            for j in range(np.uint64(runs[k, 3])):
+                total[term + j] += factor * row[second + j]

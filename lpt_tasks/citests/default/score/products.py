@@ -26,18 +26,19 @@ class Products:
     misaligned: Bools  # whether the pair needs a fit to its common rows
 
 
-def products_of(x: Features, y: Features) -> Products:
+def products_of(x: Features, y: Features, *, summed: bool = True) -> Products:
+    """Unless they are to be `summed` by region, the products themselves are left to be summed by unit."""
     design = x.design
     x_masks, y_masks = _distinct(x.masks), _distinct(y.masks)
     rows = _common(x_masks, y_masks)
     is_all_used = all(used is mask for side in (x, y) for used, mask in zip(side.used, side.masks, strict=True))
     return Products(
-        np.ascontiguousarray(by_region(x.values, y.values, design.starts[design.regions])),
+        by_region(x.values, y.values, design.starts[design.regions]) if summed else np.zeros(0),
         _with_neighbours(x, y),
         _noisy_in_both(x, y),
         rows,
         rows if is_all_used else _common(_distinct(x.used), _distinct(y.used)),
-        _misaligned(x, y, x_masks, y_masks, rows),
+        _misaligned(x, y, x_masks, y_masks, rows) if summed else np.zeros(rows.shape, bool),
     )
 
 

@@ -1,0 +1,35 @@
+"""Sums over groups of rows, for many features at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.jit import kernel
+
+# Rows take turns among this many sums, since adding to one sum again and again waits for each addition to end.
+_LANES = 4
+
+
+@kernel
+def group_sums(values: Floats, chosen: Ints, codes: Ints, groups: int, power: int = 1) -> Floats:
+    """For each of the `chosen` rows of `values`, the sum in each group of its values, or for `power` 2 their squares."""
+    lanes = _LANES if 50 * groups < len(codes) else 1
+    sums, partial = np.zeros((len(chosen), groups)), np.empty(groups * lanes)
+    for k in range(len(chosen)):
+        row = values[chosen[k]]
+        partial[:] = 0
+        for i in range(len(codes)):
+            partial[np.uint64(codes[i] * lanes + (i & (lanes - 1)))] += row[i] if power == 1 else row[i] * row[i]
+        for slot in range(len(partial)):
+            sums[k, slot // lanes] += partial[slot]
+    return sums
+
+
+def group_sizes(masks: Sequence[Floats], codes: Ints, groups: int) -> Floats:
+    """For each mask, its rows in each group. Most masks are one and the same, and are counted once."""
+    distinct, first = {id(mask): mask for mask in masks}, np.zeros(1, np.int64)
+    sizes = {key: group_sums(mask[None], first, codes, groups)[0] for key, mask in distinct.items()}
+    return np.array([sizes[id(mask)] for mask in masks])
