@@ -22,6 +22,8 @@ from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
 from ..structure.declared import declared
 from ..structure.model import INDEPENDENT, Dependence, Structure
+from ..structure.witnesses import Witnesses
+from .cautions import SERIAL
 from .choose import RAW_SETTINGS, chosen_test
 from .records import add_intervals, blank, to_result
 from .verdicts import LEVEL, Raw, verdicts
@@ -107,22 +109,25 @@ def run_single(
     check_given(len(z))
     rows = complete_rows([*x, *y], np.arange(n))
     with one_blas_thread():
-        record = chosen_test(settings)(z, rows, with_coded_labels(settings, n), dependence).joint(
-            x, y, settings.permutations
-        )
+        test = chosen_test(settings)(z, rows, with_coded_labels(settings, n), dependence)
+        record = test.joint(x, y, settings.permutations)
         unadjusted = blank(1, "untested") if z else record
         if z and with_raw and settings.statistic == "auto":
-            unadjusted = chosen_test(RAW_SETTINGS)([], rows, RAW_SETTINGS).joint(x, y, settings.permutations)
+            unadjusted = chosen_test(RAW_SETTINGS)([], test.rows, RAW_SETTINGS).joint(x, y, settings.permutations)
     raw = Raw.of(unadjusted)
     record["verdict"] = verdicts(record, raw, record["p_value"] <= LEVEL, lambda p_values: p_values <= LEVEL)
     record["raw_effect"] = raw.effect
     result = to_result(add_intervals(record)[0])
     if result.status != "ok":
         return result
-    copies = (
-        None
-        if structure.clusters or (result.structure and dependence.candidates)
-        else duplicated_rows_note([*x, *y, *z])
-    )
-    markers = marker_warnings([*x, *y, *z]).values()
-    return replace(result, warnings=(*result.warnings, *structure.notes, *markers, *([copies] if copies else [])))
+    return replace(result, warnings=(*_warnings(result, [*x, *y, *z], settings), *structure.notes))
+
+
+def _warnings(result: CITestResult, columns: Sequence[Column], settings: MethodSettings) -> list[str]:
+    """The test's own, and those on its columns."""
+    warnings = [*result.warnings, *marker_warnings(columns).values()]
+    if settings.statistic == "auto" and SERIAL in warnings and Witnesses(columns).are_merely_sorted():
+        warnings.remove(SERIAL)
+    if not result.structure and (copies := duplicated_rows_note(columns)):
+        warnings.append(copies)
+    return warnings

@@ -28,7 +28,7 @@ class Family:
     names: Sequence[str]  # sorted
     left: Ints
     right: Ints
-    raw: bool = False  # whether these tests only find the effect with nothing accounted for
+    raw: bool = False  # whether nothing is accounted for, so that `given` only says which rows are complete
 
     @classmethod
     def crossing(cls, x: Sequence[str], y: Sequence[str], given: Sequence[str], subset: str | None) -> Family:
@@ -77,7 +77,8 @@ class Batch:  # not a dataclass, whose fields Prefect would search for futures
         x = {unit.x[i] for unit in self.units for i in unit.left.tolist()}
         y = {unit.y[j] for unit in self.units for j in unit.right.tolist()}
         sets, subsets = {unit.given for unit in self.units}, {unit.subset for unit in self.units} - {None}
-        given = f"{len(sets):,} sets" if len(sets) > 1 else _span(*sets) or "nothing"
+        given = f"{len(sets):,} sets" if len(sets) > 1 else _span(*sets)
+        given = "nothing" if self.units[0].raw or not given else given
         return f"{_span(x)} vs {_span(y)} given {given}" + (f" in {_span(map(str, subsets))}" if subsets else "")
 
     @property

@@ -13,7 +13,7 @@ import polars as pl
 from ..binning.choose import with_coded_labels
 from ..citests.choose import RAW_SETTINGS, chosen_test
 from ..citests.records import Records, add_intervals, to_record
-from ..columns.typed import Column
+from ..columns.typed import Column, complete_rows
 from ..core.arrays import Ints
 from ..core.errors import InputError
 from ..core.results import BATCH_SCHEMA, CITestResult
@@ -89,7 +89,9 @@ class Workspace:
     def _test(self, unit: Unit, permutations: int) -> Records:
         z, rows = [self.columns[name] for name in unit.given], self.rows_of(unit.subset)
         x, y = [self.columns[name] for name in unit.x], [self.columns[name] for name in unit.y]
-        settings, dependence = (RAW_SETTINGS, INDEPENDENT) if unit.raw else (self.settings, self.dependence)
+        settings, dependence = self.settings, self.dependence
+        if unit.raw:
+            z, rows, settings, dependence = [], complete_rows(z, rows), RAW_SETTINGS, INDEPENDENT
         cache, key = self.cache if unit.shared else Cache(2**62), (unit.subset, unit.given, unit.raw)
         threads = self.workers if unit.shared else 1
         test = cache.get(key, lambda: chosen_test(settings)(z, rows, settings, dependence, threads))

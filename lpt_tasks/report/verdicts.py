@@ -15,13 +15,14 @@ SET_APART = ("structure", "doubtful", "explained")
 SIZE = pl.when(pl.col("verdict") == "structure").then("naive_effect")
 SIZE = SIZE.when(pl.col("verdict") == "explained").then("raw_effect").otherwise("effect").abs()
 _FINDINGS_PER_SENTENCE = 3  # of each kind, so that they do not bury the findings
+_WAY_OUT = " If each row is an observation of its own, run again with --independent."
 HEADINGS = {
     "structure": "Related, but no more than keys or time could give by chance",
     "doubtful": "Doubtful, since the given columns may still explain the relation",
     "explained": "Explained by the given columns",
 }
 ADVICE = {
-    "structure": "These are not findings. If each row is an observation of its own, run again with --independent.",
+    "structure": "These are not findings: the table may hold too few groups or steps to tell.",
     "doubtful": "These are not findings. More rows, or a given column that states the pattern, would settle them.",
     "explained": "",
 }
@@ -38,6 +39,6 @@ def set_apart(results: pl.DataFrame, top: int, kinds: tuple[str, ...] = SET_APAR
             yield Section(
                 f"{HEADINGS[verdict]}: {count(rows.height, 'test')}",
                 bullets=[wording.describe_finding(row) for row in shown.to_dicts()],
-                footer=(more + ADVICE[verdict]).strip(),
+                footer=(more + ADVICE[verdict] + _WAY_OUT * (verdict == "structure")).strip(),
                 style="" if verdict == "explained" else "yellow",
             )

@@ -60,6 +60,11 @@ class Profile:
         """Whether the values are whole numbers in a row, with few left out."""
         return bool(self.is_whole and len(self.values) >= _FILLED * (self.values[-1] - self.values[0] + 1))
 
+    @property
+    def starts_a_count(self) -> bool:
+        """Whether the least value is 0, 1, or one like 1001, as that of an age or a size is not."""
+        return bool(self.values[0] % 100 in (0, 1) and self.values[0] >= 0)
+
     @cached_property
     def evenness(self) -> float:
         """The effective number of values over their number: 1 if all are used equally often."""

@@ -31,7 +31,7 @@ Role = Literal["key", "group", "time"]
 _MANY_VALUES = 20
 _FEWEST_STEPS = 15  # of a clock that shows only in how other columns wander along it
 _MOST_WHOLE, _MOST_MEASURES = 40, 12  # columns that are read only to be looked at
-_NEARLY_TWIN = 1.25  # units for each value of an amount that belongs to them
+_GROUP_ROWS = 4  # with fewer, equal amounts are coincidences or copies
 _EVEN_YEARS = 0.5
 _PARTS_OF_A_YEAR = (4, 12, 52, 53)
 _STRONG, _FIXED = 0.2, 0.9  # shares of another column's variance that lie between neighbouring values
@@ -70,10 +70,12 @@ def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colum
         roles |= dict.fromkeys((whole.name, *parts), "time")
         profiles = [whole, *(profile for profile in profiles if profile.name not in parts)]
     for profile in profiles:
-        if profile.name in roles or _is_clock(profile, witnesses):
+        if profile.name in roles or _is_clock(profile):
             roles[profile.name] = "time"
         elif role := _key_role(profile, witnesses):
             roles[profile.name] = role
+        if roles.get(profile.name, "group") == "group" and _counts_periods(profile, witnesses):
+            roles[profile.name] = "time"
     roles |= _panel_roles(profiles, roles, witnesses)
     with_role = [profile for profile in profiles if profile.name in roles]
     for profile in profiles:
@@ -128,16 +130,19 @@ def _holds_years(profile: Profile) -> bool:
     return profile.reads_as_years and not profile.thins_out and profile.evenness >= _EVEN_YEARS
 
 
-def _is_clock(profile: Profile, witnesses: Witnesses) -> bool:
+def _is_clock(profile: Profile) -> bool:
+    """Whether the values themselves read as times. Uneven ones cannot be told from an amount but by their name."""
     if profile.column.is_category:
         return False
-    if profile.reads_as_dates or _holds_years(profile):
-        return True
-    if profile.thins_out:
+    is_uneven_time = names_time(profile.name) and not (profile.repeats or profile.thins_out or profile.fills_a_grid)
+    return profile.reads_as_dates or _holds_years(profile) or is_uneven_time
+
+
+def _counts_periods(profile: Profile, witnesses: Witnesses) -> bool:
+    """Whether numbers on a grid, each with about as many rows, order series."""
+    if profile.column.is_category or len(profile.counts) < _FEWEST_STEPS or not profile.is_even or profile.thins_out:
         return False
-    if not profile.fills_a_grid:  # uneven times cannot be told from an amount that is spread evenly
-        return not profile.repeats and names_time(profile.name)
-    return len(profile.counts) >= _FEWEST_STEPS and profile.is_even and witnesses.wanders(profile.key)
+    return profile.fills_a_grid and witnesses.wanders(profile.key)
 
 
 def _counts_steps(profile: Profile, with_role: Sequence[Profile], witnesses: Witnesses) -> bool:
@@ -168,11 +173,12 @@ def _key_role(profile: Profile, witnesses: Witnesses) -> Role | None:
     if is_named and not (profile.thins_out and profile.is_numbering and variation.between and not variation.is_rough):
         return "key"
     if not variation.is_rough:  # other columns follow it smoothly, or not at all
-        return "group" if is_spread and profile.values[0] in (0, 1) and not variation.between else None
+        return "group" if is_spread and profile.starts_a_count and not variation.between else None
     if is_spread:
-        return "key"
-    least = _STRONG if profile.is_even or profile.is_numbering else _FIXED
-    return "group" if variation.roughest >= least and np.median(profile.counts) >= 2 else None
+        return "key" if profile.starts_a_count else "group"
+    is_even = profile.is_even and not profile.thins_out
+    least = _STRONG if is_even or profile.is_numbering else _FIXED
+    return "group" if variation.roughest >= least and (is_even or np.median(profile.counts) >= _GROUP_ROWS) else None
 
 
 def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witnesses: Witnesses) -> dict[str, Role]:
@@ -190,12 +196,19 @@ def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witness
             if known.get(time.name) != "time" and not _orders(time, unit, witnesses):
                 continue
             found[time.name] = "time"
-            found[unit.name] = known.get(unit.name, "key" if unit.column.is_category or unit.is_numbering else "group")
+            found[unit.name] = known.get(unit.name) or _panel_unit_role(unit, time)
     return found
 
 
+def _panel_unit_role(unit: Profile, time: Profile) -> Role:
+    """Numbers that other columns follow smoothly from year to year can be an amount, such as a rank or an age."""
+    is_numbered = unit.is_numbering and unit.starts_a_count and not time.reads_as_years
+    return "key" if unit.column.is_category or is_numbered else "group"
+
+
 def _could_count_time(profile: Profile) -> bool:
-    return not profile.column.is_category and (profile.fills_a_grid or profile.reads_as_years)
+    is_number = not (profile.column.is_category or names_a_unit(profile.name))
+    return is_number and (profile.fills_a_grid or profile.reads_as_years)
 
 
 def _crosses(unit: Profile, time: Profile) -> bool:
@@ -214,11 +227,12 @@ def _orders(time: Profile, unit: Profile, witnesses: Witnesses) -> bool:
 
 
 def _without_twins(profiles: Sequence[Profile], roles: Mapping[str, Role]) -> list[Profile]:
-    """Of keys that split the rows alike, such as a state, its code and its area, keep the one most like a name."""
+    """Leave out a key that splits the rows as another does, and an amount that belongs to another key's units."""
     kept: list[Profile] = []
     for profile in sorted(profiles, key=lambda each: (roles[each.name] == "group", not each.column.is_category)):
-        most = len(profile.counts) * (_NEARLY_TWIN if roles[profile.name] == "group" else 1)
-        twins = (other for other in kept if len(profile.counts) <= len(other.counts) <= most)
+        is_amount = roles[profile.name] == "group" and not profile.is_numbering
+        twins = (other for other in kept if roles[other.name] != "time" and len(profile.counts) <= len(other.counts))
+        twins = (other for other in twins if is_amount or len(profile.counts) == len(other.counts))
         is_twin = any(is_constant_within(profile.key.codes, other.key.codes) for other in twins)
         if roles[profile.name] == "time" or not is_twin:
             kept.append(profile)

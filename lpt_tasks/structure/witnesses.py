@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -21,10 +22,11 @@ _TAIL = 0.03  # of its values at each end are clipped, so that no outlier passes
 _SCORE = 4.0  # standard errors, past which a difference is not chance for any of the witnesses
 _FULL_WEIGHT = 4  # rows at which a group counts half as much as a very large one
 _CONSTANT = 1e-4  # of its variance, which a witness that is constant in each group has within them
-_SERIAL = 0.3  # the correlation from one step to the next that makes a series
+_SERIAL, _PLAINLY_SERIAL = 0.3, 0.6  # correlations from one step to the next that make a series
 _SORTED = 0.97  # of a sorted column's changes go the same way
 _CONTINUES = 0.8  # the mean square of a step within a year, over that of a step between years
-_WANDER = 0.1  # of the variance between times, which a smooth curve leaves of a series that wanders
+_WANDER = 0.015  # of a witness's variance
+_STEPS_A_PIECE, _MOST_PIECES = 15, 8  # of the curve that an amount's effects follow, and a series does not
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,12 @@ class Witnesses:
     def wanders(self, key: Key) -> bool:
         """Whether some witness's means follow each other from value to value, beyond a smooth curve."""
         sizes = np.bincount(key.codes)
-        smooth = curve(np.arange(len(sizes)), pieces=1)
+        smooth = curve(np.arange(len(sizes)), pieces=min(max(len(sizes) // _STEPS_A_PIECE, 1), _MOST_PIECES))
         for values in self._others(key.name):
             means = np.bincount(key.codes, values) / sizes
             rest = means - smooth @ np.linalg.lstsq(smooth, means, rcond=None)[0]
-            if rest.var() > _WANDER * means.var() and _is_serial(rest):
+            changes = np.count_nonzero(np.abs(np.diff(means)) > _CONSTANT)  # few, where units are numbered by a label
+            if 2 * changes > len(means) and rest.var() * _serial(rest) > _WANDER and _serial(rest) > _SERIAL:
                 return True
         return False
 
@@ -104,20 +107,29 @@ class Witnesses:
     def form_series(self, key: Key) -> bool:
         """Whether the rows, in the key's order, follow each other in a way that sorting the table does not explain."""
         order = np.argsort(key.codes, kind="stable")
-        ordered = [values[order] for values in self._others(key.name)]
-        is_sorted = [_is_sorted(values) for values in ordered]
-        sorters = [values for values, keep in zip(ordered, is_sorted, strict=True) if keep]
-        groups = [_runs(values) for values in sorters if 2 * len(np.unique(values)) <= len(values)]
-        if len(sorters) - len(groups) > 1:  # a table is sorted by one amount at most, so these are trends
-            return True
-        terms = np.column_stack([np.ones(len(order)), *sorters, *(values**2 for values in sorters)])
-        for values in (values for values, skip in zip(ordered, is_sorted, strict=True) if not skip):
-            rest = values - terms @ np.linalg.solve(terms.T @ terms + 1e-6 * np.eye(terms.shape[1]), values @ terms)
-            for codes in groups:
-                rest = centred(rest, codes)
-            if rest.var() > _CONSTANT and _is_serial(rest):
-                return True
+        return _form_series([values[order] for values in self._others(key.name)])
+
+    def are_merely_sorted(self) -> bool:
+        """Whether the table is sorted by some of its columns, and its rows do not follow each other beyond that."""
+        return any(map(_is_sorted, self._others())) and not _form_series(self._others())
+
+
+def _form_series(ordered: Sequence[Floats]) -> bool:
+    """Whether a third of the columns are serially correlated, or two plainly, once the sorted ones are accounted for."""
+    sorters = [values for values in ordered if _is_sorted(values)]
+    others = [values for values in ordered if not any(values is sorter for sorter in sorters)]
+    groups = [_runs(values) for values in sorters if 2 * len(np.unique(values)) <= len(values)]
+    if len(sorters) - len(groups) > 1:  # a table is sorted by one amount at most, so these are trends
+        return True
+    if not others:
         return False
+    terms = np.column_stack([np.ones(len(others[0])), *sorters, *(values**2 for values in sorters)])
+    gram, correlations = terms.T @ terms + 1e-6 * np.eye(terms.shape[1]), []
+    for values in others:
+        rest = reduce(centred, groups, values - terms @ np.linalg.solve(gram, values @ terms))
+        correlations.append(_serial(rest) if rest.var() > _CONSTANT else 0.0)
+    found = np.array(correlations)
+    return bool(3 * np.count_nonzero(found > _SERIAL) >= len(found) or np.count_nonzero(found > _PLAINLY_SERIAL) >= 2)
 
 
 def _scaled(column: Column) -> Floats | None:
@@ -169,9 +181,10 @@ def _variances(values: Floats, codes: Ints, sizes: Ints) -> tuple[float, float, 
     return between, rough, within / weights
 
 
-def _is_serial(values: Floats) -> bool:
+def _serial(values: Floats) -> float:
+    """The correlation of each value with the next, or 0 if it could be chance."""
     correlation = float(values[1:] @ values[:-1]) / (float(values @ values) + 1e-30)
-    return correlation > max(_SERIAL, (_SCORE - 1) / math.sqrt(len(values)))
+    return correlation if correlation > (_SCORE - 1) / math.sqrt(len(values)) else 0.0
 
 
 def _is_sorted(values: Floats) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ..citests.cautions import SERIAL
 from ..columns.convert import to_columns
 from ..columns.duplicates import duplicated_rows_note
 from ..columns.markers import marker_warnings
@@ -19,7 +20,10 @@ from ..engine.cost import width
 from ..settings.analysis import StudySettings
 from ..structure.model import Dependence
 from ..structure.rows import read_structure
+from ..structure.witnesses import Witnesses
 from .request import Request
+
+_MOST_WITNESSES = 100
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,16 @@ class Table:
         for name, sentence in marker_warnings(self.columns.values()).items():
             rows = with_warning(rows, where & ((pl.col("x") == name) | (pl.col("y") == name)), sentence)
         return rows
+
+    def without_needless_warnings(self, tests: pl.DataFrame) -> pl.DataFrame:
+        """Without the warning on the order of rows, if the table is merely sorted or the test is of a key itself."""
+        if not tests["warnings"].list.contains(SERIAL).any():
+            return tests
+        keys = [key.name for key in self.dependence.candidates]
+        is_needless = pl.col("x").is_in(keys) | pl.col("y").is_in(keys)
+        is_needless |= Witnesses([*self.columns.values()][:_MOST_WITNESSES]).are_merely_sorted()
+        others = pl.col("warnings").list.filter(pl.element() != SERIAL)
+        return tests.with_columns(warnings=pl.when(is_needless).then(others).otherwise("warnings"))
 
     def parts(self, results: pl.DataFrame) -> dict[str, Any]:
         """What the test of change needs, as fields of `Findings`."""

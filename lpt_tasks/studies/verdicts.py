@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import polars as pl
 
 from ..citests.verdicts import FINDINGS, Raw, verdicts
 from ..core.arrays import Bools, Floats
 
-_PAIR = ["x", "y", "segment"]
+_TRIPLE = ["x", "y", "given", "segment"]
 
 
 def given_nothing(tests: pl.DataFrame) -> pl.DataFrame:
@@ -17,15 +17,20 @@ def given_nothing(tests: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_verdicts(
-    tests: pl.DataFrame, unadjusted: pl.DataFrame, is_small: Bools, passes: Callable[[Floats], Bools]
+    tests: pl.DataFrame,
+    unadjusted: pl.DataFrame,
+    is_small: Bools,
+    passes: Callable[[Floats], Bools],
+    with_gaps: Collection[str] = (),
 ) -> pl.DataFrame:
-    """`tests` with `raw_effect`, `verdict` and `significant`. `unadjusted` holds tests of its pairs given nothing.
+    """`tests` with `raw_effect`, `verdict` and `significant`. `is_small` and `passes` are as for `verdicts`.
 
-    The last two arguments are those of `verdicts`.
+    `unadjusted` holds tests of the same pairs with nothing accounted for. Their `given` names only the columns
+    `with_gaps`, which chose their rows.
     """
-    of_pairs = tests.select(_PAIR).join(
-        unadjusted.unique(_PAIR), _PAIR, "left", nulls_equal=True, maintain_order="left"
-    )
+    gaps = pl.col("given").list.filter(pl.element().is_in(list(with_gaps)))
+    wanted = tests.select(_TRIPLE).with_columns(gaps)
+    of_pairs = wanted.join(unadjusted.unique(_TRIPLE), _TRIPLE, "left", nulls_equal=True, maintain_order="left")
     raw = Raw.of(of_pairs)
     verdict = pl.Series(verdicts(tests, raw, is_small, passes).tolist(), dtype=pl.String)
     return tests.with_columns(

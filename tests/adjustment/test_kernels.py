@@ -12,7 +12,6 @@ from lpt_tasks.adjustment.design.cells import Cells
 from lpt_tasks.adjustment.design.design import Design, _counting_order
 from lpt_tasks.adjustment.design.neighbours import nearest_in_bins, neighbour_sums
 from lpt_tasks.adjustment.design.scores import Margin
-from lpt_tasks.adjustment.regression.groups import intraclass
 from lpt_tasks.adjustment.regression.observed import Observed
 from lpt_tasks.adjustment.regression.ridge import DegreesOfFreedom
 from lpt_tasks.columns.typed import Column
@@ -71,7 +70,7 @@ def test_the_scan_finds_the_best_step_in_each_part_of_each_axis():
 def test_the_threshold_of_a_clean_jump_lies_between_its_two_rows():
     values = np.random.default_rng(0).standard_normal((1, 2000), np.float32)
     codes, above = scan.bucketed(values)[0], values[0] > 0.3
-    found = scan.threshold(values[0], codes, above.astype(np.float32), codes[above].min())
+    found = scan.threshold(values[0], codes, above.astype(np.float32), np.ones(2000, np.float32), codes[above].min())
     assert np.array_equal(values[0] > found, above)
 
 
@@ -89,16 +88,6 @@ def test_forward_selection_is_greedy_least_squares():
             break
         chosen.append(best)
     assert scan.select(terms @ terms.T, terms @ target, np.full(12, 1e-6), 9.0, 12).tolist() == chosen != []
-
-
-def test_the_intraclass_correlation_is_that_of_pairs_in_a_group():
-    rng = np.random.default_rng(0)
-    codes = np.repeat(np.arange(100), 3)
-    residual = rng.standard_normal(100)[codes] + rng.standard_normal(300)
-    products = np.outer(residual, residual)[(codes == codes[:, None]) & ~np.eye(300, dtype=bool)]
-    score, share, _ = intraclass(residual, np.ones(300), codes)
-    assert score == pytest.approx(products.sum() / np.sqrt(2 * products @ products))
-    assert share == pytest.approx(products.mean() / np.mean(residual**2))
 
 
 def test_normal_scores_follow_the_ranks_and_keep_ties_and_gaps():

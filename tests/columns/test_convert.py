@@ -138,7 +138,7 @@ def test_declarations_are_checked_against_the_whole_table():
 
 def test_describe_says_how_each_column_is_treated_and_why():
     frame = pl.DataFrame({"a": [1.5, None, 2.0], "b": ["u", "v", "u"], "c": [1, 1, 1], "d": [[1], [2], [3]]})
-    assert describe(frame, ColumnSettings()).rows() == [
+    assert describe(to_columns(frame, frame.columns, ColumnSettings())).rows() == [
         ("a", "number", 1, 2, "numbers"),
         ("b", "category", 0, 2, "labels, 2 levels"),
         ("c", "skipped", 0, 1, "only one value"),

@@ -33,4 +33,5 @@ def test_products_by_region_and_by_bin(rows):
     values = np.random.default_rng(0).standard_normal((rows, 40)).astype(np.float32)
     expected = np.array([part @ part.T for part in np.split(values, bounds[1:-1], axis=1)])
     np.testing.assert_allclose(cumulants.by_region(values, values, bounds).transpose(2, 0, 1), expected, atol=1e-5)
-    np.testing.assert_allclose(cumulants.cross_products(values, bounds).reshape(expected.shape), expected, atol=1e-5)
+    found = cumulants.cross_products(values, bounds, np.array([0, 1, 3])).reshape(3, rows, rows)
+    np.testing.assert_allclose(found, expected[[0, 1, 3]], atol=1e-5)

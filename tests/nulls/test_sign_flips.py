@@ -1,4 +1,4 @@
-"""Each kernel against a plain twin."""
+"""Each tail against that of every flip."""
 
 from itertools import product
 
@@ -6,34 +6,26 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lpt_tasks.nulls.sign_flips import REGIONS, by_group, group_sums, two_sided
+from lpt_tasks.nulls.sign_flips import sum_of_squares, sum_of_squares_law, two_sided
 
-
-def test_sums_by_group_and_region():
-    rng = np.random.default_rng(0)
-    x, y = rng.standard_normal((301, 3), np.float32), rng.standard_normal((301, 5), np.float32)
-    groups, regions = rng.integers(7, size=301), rng.integers(REGIONS, size=301)
-    order = np.lexsort((regions, groups))
-    cells = np.array(
-        [[x[rows].T @ y[rows] for r in range(REGIONS) for rows in [(groups == g) & (regions == r)]] for g in range(7)]
-    )
-    s = cells.sum(axis=1)
-    a, b = (np.array([np.square(side[groups == g]).sum(axis=0) for g in range(7)]) for side in (x, y))
-    a, b = np.broadcast_to(a[:, :, None], s.shape), np.broadcast_to(b[:, None], s.shape)
-    expected = (
-        cells.sum(axis=0),
-        np.square(cells).sum(axis=0),
-        np.sum([s * s, s * a, s * b, a * a, a * b, b * b], axis=1),
-    )
-    for found, wanted in zip(group_sums(x, y, order, groups[order], regions[order]), expected, strict=True):
-        np.testing.assert_allclose(found, wanted, rtol=1e-4, atol=1e-3)
-    np.testing.assert_allclose(by_group(x, y, groups), s.reshape(7, -1), atol=1e-4)
+SIGNS = np.array(list(product([-1, 1], repeat=14)))
 
 
 def test_the_tail_is_students_and_near_that_of_every_flip():
     sums = np.random.default_rng(0).standard_normal(14) + 0.5
     p = two_sided(sums.sum() / np.linalg.norm(sums), np.array(14.0))
     assert p == pytest.approx(stats.ttest_1samp(sums, 0).pvalue)
-    flipped = np.abs(np.array(list(product([-1, 1], repeat=14))) @ sums)
-    assert p == pytest.approx(np.mean(flipped >= abs(sums.sum())), rel=0.15)
+    assert p == pytest.approx(np.mean(np.abs(SIGNS @ sums) >= abs(sums.sum())), rel=0.15)
     assert two_sided(np.sqrt(8.0), np.array(8.0)) == 2**-7
+
+
+@pytest.mark.parametrize("cells", [4, 20])
+def test_the_law_of_a_sum_of_squares_has_its_first_three_cumulants(cells):
+    rng = np.random.default_rng(0)
+    sums = rng.standard_normal((14, cells)) + rng.standard_normal((14, 1))
+    every = np.square(SIGNS @ sums).sum(axis=1)
+    mean, scale, freedom = law = sum_of_squares_law(sums)
+    assert (mean, 2 * scale**2 * freedom) == pytest.approx((every.mean(), every.var()))
+    assert 8 * scale**3 * freedom == pytest.approx(stats.moment(every, 3))
+    p = sum_of_squares(np.quantile(every, [0.95]), np.array([law]), np.array([14]))
+    assert p == pytest.approx(0.05, rel=0.2)

@@ -88,3 +88,32 @@ def test_a_long_list_of_names_is_cut_short_and_counted():
 def test_the_column_that_responds_is_named_whichever_comes_first(shape, statistic, said):
     for x, y in ("ab", "ba"):
         assert relation({"x": x, "y": y, "shape": shape, "statistic": statistic, "response": "b"}).startswith(said)
+
+
+@pytest.mark.parametrize(
+    ("structure", "expected"),
+    [
+        ("cluster store", "40 units by store"),
+        ("time day", "40 times by day"),
+        ("cluster store; time day", "40 units by store and day"),
+        ("within school", "within each school"),
+        ("within school; cluster pupil", "40 units by pupil, within each school"),
+    ],
+)
+def test_units_name_their_columns(structure, expected):
+    assert wording.units({"structure": structure, "units": 40}) == expected
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ({"verdict": "structure", "naive_effect": 0.5}, "go together (0.50), after accounting for z, but rows with"),
+        ({"verdict": "explained", "raw_effect": -0.5}, "go together (−0.50), but no evidence of that is left"),
+        ({"verdict": "doubtful"}, "falls short by enough to explain that"),
+        ({"verdict": "reversed", "raw_effect": -0.5, "significant": True}, "go the other way (−0.50)"),
+        ({"verdict": "related", "naive_effect": 0.9, "significant": True}, "as they stand, it is 0.90"),
+    ],
+)
+def test_a_sentence_says_what_changed_the_answer(fields, expected):
+    row = result(significant=False, structure="cluster store", units=40) | fields
+    assert expected in wording.describe_finding(row)

@@ -20,7 +20,7 @@ def freeze():
     with tempfile.TemporaryDirectory() as folder:
         store = Store(Path(folder) / "warehouse.duckdb")
         complete(store, findings(result(effect=0.01, p=0.7)))
-        complete(store, findings(result(), profiles=profile(), notes=("A note.",)))
+        complete(store, findings(result(raw_effect=0.5, verdict="related"), profiles=profile(), notes=("A note.",)))
         complete(store, findings(result(), edges=[edge(), edge("c", present=False)]), job="graph")
         fail(store, "An error.")
         kept.keep(store.sidecar.kept, Record.completed(new_run("kept"), findings(result(effect=-0.3))))

@@ -112,7 +112,7 @@ function measurements(job, row) {
     row.effect != null && ["Effect", row.effect_text],
     row.effect != null && row.se != null && ["95% interval", `${low} to ${high}`],
     row.raw_text && row.raw_text !== row.effect_text.replace("+", "") && ["With nothing accounted for", row.raw_text],
-    row.naive_text && ["With rows taken as independent", row.naive_text],
+    row.naive_text && ["With each row counted on its own", row.naive_text],
     row.p_value != null && [job.kind === "screen" ? "P-value" : "Largest p-value", row.p_text],
     row.p_adjusted != null && ["Adjusted p-value", row.adjusted_text],
     ...particular,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,12 +61,19 @@ class ScreenStudy(Study[Tests]):
             self.families = [family for subset in subsets for family in Family.listing(request.triples, subset)]
         else:
             self.families = [Family.crossing(x, y, given, subset) for subset in subsets]
+        # Each pair is also tested with nothing accounted for, on the rows that the gaps in its given columns leave.
         self.raw_families: list[Family] = []
+        self.with_gaps = {name for name, column in table.columns.items() if np.isnan(column.values).any()}
         if settings.statistic == "auto" and any(family.given for family in self.families):
-            pairs = {(a, b, ()) for a, b, _ in request.triples or ()}
+            triples = {(a, b, self._gaps(z)) for a, b, z in request.triples or ()}
             for subset in subsets:
-                families = Family.listing(pairs, subset) if pairs else [Family.crossing(x, y, (), subset)]
-                self.raw_families += [replace(family, raw=True) for family in families]
+                every = (
+                    Family.listing(triples, subset) if triples else [Family.crossing(x, y, self._gaps(given), subset)]
+                )
+                self.raw_families += [replace(family, raw=True) for family in every]
+
+    def _gaps(self, given: Sequence[str]) -> tuple[str, ...]:
+        return tuple(name for name in given if name in self.with_gaps)
 
     def rehearse(self) -> list[Batch]:
         return [*self._batches(self.families), *self._batches(self.raw_families)]
@@ -98,13 +106,16 @@ class ScreenStudy(Study[Tests]):
             return np.asarray(correction.adjusted(p_values, settings.correction) <= settings.alpha)
 
         p_values = _beyond(results, settings.min_effect) if settings.min_effect else results["p_value"]
-        results = with_verdicts(results, evidence.unadjusted, passes(p_values.to_numpy()), passes)
+        gaps = self.with_gaps if self.raw_families else set()
+        results = with_verdicts(results, evidence.unadjusted, passes(p_values.to_numpy()), passes, gaps)
         p_adjusted = pl.Series(correction.adjusted(p_values.to_numpy(), settings.correction), nan_to_null=True)
         results = results.with_columns(p_value=p_values, p_adjusted=p_adjusted)
         if (starved := unresolved & ~results["significant"]).any():
             way_out = f"{budget:,} permutations may be too few for a discovery; raise max_permutations."
             results = with_warning(results, starved, way_out)
             notes.append(f"For {starved.sum():,} promising tests, {way_out}")
+        if settings.statistic == "auto":
+            results = self.table.without_needless_warnings(results)
         results = self.table.with_marker_warnings(results, pl.col("status") == "ok")
         if self.table.copies:
             results = with_warning(

@@ -112,6 +112,8 @@ class SkeletonStudy(Study[list[Inquiry]]):
         settings, (whole, *halves) = self.settings, evidence
         tests, edges = whole.tests, edge_table(whole, [half.graph for half in halves], self.table.copies)
         edges = self.table.with_marker_warnings(edges, pl.col("present"))
+        if settings.statistic == "auto" and not settings.lags:
+            tests, edges = map(self.table.without_needless_warnings, (tests, edges))
         notes = self.scope.notes + redundancy_notes(whole)
         if late := edges.filter(IS_UNDECIDED).height:
             notes.append(

@@ -18,7 +18,7 @@ FAMILIES = {
     "ties": ["half-zeros-d2", "rounded-d3", "many-groups", "crossed-groups", "integer-codes", "near-exact-curved-d2"],
 }
 TRIALS = 840
-KNOWN_FAILURES = ["checkerboard-d2", "jump-parity-d3", "ripples-d2"]
+INTRICATE = ["checkerboard-d2", "jump-parity-d3", "ripples-d2", "jump-disc-d2", "maximum-d4", "territories-d2"]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -30,16 +30,18 @@ def test_true_nulls_are_rejected_at_the_level_and_seldom_warned_of(family):
     assert (found.mean(axis=0) <= at_most(0.05, TRIALS)).all() and at_most(0.05, TRIALS) < 0.085, found
 
 
-@pytest.mark.xfail(strict=True, reason="Z acts through more cells than 500 rows can show; the results carry a warning")
-@pytest.mark.parametrize("name", KNOWN_FAILURES)
-def test_intricate_confounders_keep_the_level(name):
-    assert rates("ours", samples(name, 500, 20, False))[0] <= at_most(0.05, 20)
+def test_confounders_that_the_fit_cannot_follow_make_results_doubtful_and_seldom_findings():
+    each = 100
+    found = {name: [ci_test(*sample) for sample in samples(name, 500, each, False)] for name in INTRICATE}
+    sizes = {name: np.mean([r.verdict in ("related", "reversed") for r in results]) for name, results in found.items()}
+    assert max(sizes.values()) <= at_most(0.08, each), sizes
+    assert np.mean([*sizes.values()]) <= at_most(0.05, each * len(sizes)) < 0.09, sizes
+    doubtful = [result for results in found.values() for result in results if result.verdict == "doubtful"]
+    assert len(doubtful) > 2 * each and all(result.p_value <= 0.05 and result.warnings for result in doubtful)
 
 
-@pytest.mark.parametrize("name", KNOWN_FAILURES)
-def test_where_they_do_not_the_false_discoveries_carry_a_warning(name):
-    results = [ci_test(*sample) for sample in samples(name, 500, 40, False)]
-    assert np.mean([result.p_value <= 0.05 and not result.warnings for result in results]) <= at_most(0.05, 40)
+def test_two_thresholds_of_which_one_lies_on_a_sum_keep_the_level():
+    assert rates("ours", samples("two-thresholds-d2", 1000, 500, False))[0] <= at_most(0.06, 500) < 0.11
 
 
 def test_many_given_columns_for_few_rows_give_a_valid_p_value_or_none():
@@ -53,8 +55,10 @@ def test_many_given_columns_for_few_rows_give_a_valid_p_value_or_none():
 
 
 def test_every_kind_of_dependence_is_found():
-    power = [rates("ours", samples(name, 500, 20, True, seed))[0] for seed, name in enumerate(SCENARIOS)]
-    assert min(power) >= at_least(0.8, 20) and np.mean(power) >= at_least(0.85, 20 * len(power))
+    each = 120
+    power = [rates("ours", samples(name, 500, each, True, seed))[0] for seed, name in enumerate(SCENARIOS)]
+    assert min(power) >= at_least(0.75, each) > 0.59, dict(zip(SCENARIOS, power, strict=True))
+    assert np.mean(power) >= at_least(0.89, each * len(power)) > 0.86
 
 
 def test_numbers_that_are_really_labels_do_not_mislead():
@@ -95,5 +99,8 @@ def test_monte_carlo_p_values_are_uniform_and_agree_with_moments():
 def test_rare_coincidences_get_the_hypergeometric_p_value():
     x, y = np.zeros((2, 2000))
     x[:20], y[18:38] = 1, 1  # two in common: P(at least 2) = 0.0161
-    result = ci_test(x, y, permutations=9999)
-    assert result.method == "monte-carlo" and result.p_value == pytest.approx(0.0161, rel=0.7)
+    results = [ci_test(x, y, permutations=9999, seed=seed) for seed in range(100)]
+    assert {result.method for result in results} == {"monte-carlo"}
+    # Each run stops at its 25th exceedance, so together they are 2,500 successes in all their draws.
+    draws = sum(result.permutations for result in results)
+    assert close_to(2500 / draws, 0.0161, draws) and at_most(0.0161, draws) < 1.08 * 0.0161

@@ -48,16 +48,7 @@ def test_a_skewed_amount_given_two_whole_numbers():
     assert np.mean([ci_test(*sample).p_value <= 0.05 for sample in drawn]) <= at_most(0.05, 800)
 
 
-@pytest.fixture(scope="module")
-def scheduled():
+def test_effects_of_single_values_are_doubtful_and_no_findings():
     name = "arr_time, dep_time given sched_dep_time sched_arr_time"
-    return [result for sample in samples(name, 2000, 30, False) if (result := ci_test(*sample)).p_value <= 0.05]
-
-
-@pytest.mark.xfail(strict=True, reason="Each pair of scheduled times has an effect too small for a sample to show")
-def test_effects_of_single_values_keep_the_level(scheduled):
-    assert len(scheduled) / 30 <= at_most(0.05, 30)
-
-
-def test_and_their_false_discoveries_carry_a_warning(scheduled):
-    assert np.mean([bool(result.warnings) for result in scheduled]) >= 0.9
+    verdicts = [ci_test(*sample).verdict for sample in samples(name, 2000, 100, False)]
+    assert np.isin(verdicts, ["related", "reversed"]).mean() <= at_most(0.05, 100) and "doubtful" in verdicts

@@ -27,13 +27,30 @@ def test_strong_real_dependence_is_not_taken_for_confounding():
     assert share(Caution.CONFOUNDED, data) <= at_most(0.02, 60)
 
 
-@pytest.mark.parametrize("statistic", ["auto", "covariance"])
-def test_serial_correlation_is_reported_only_when_both_columns_have_it(statistic):
+def test_a_named_statistic_reports_serial_correlation_only_when_both_columns_have_it():
     noise = np.random.default_rng(0).standard_normal((20, 3, 500))
-    series = lfilter([1], [1, -0.6], noise)
-    assert share(Caution.SERIAL, zip(series[:, 0], series[:, 1], noise[:, 2], strict=True), statistic=statistic) == 1
-    one = zip(series[:, 0], noise[:, 1], noise[:, 2], strict=True)
-    assert share(Caution.SERIAL, one, statistic=statistic) <= at_most(0.01, 20)
+    series, named = lfilter([1], [1, -0.6], noise), {"statistic": "covariance"}
+    assert share(Caution.SERIAL, zip(series[:, 0], series[:, 1], noise[:, 2], strict=True), **named) == 1
+    assert share(Caution.SERIAL, zip(series[:, 0], noise[:, 1], noise[:, 2], strict=True), **named) <= at_most(0.01, 20)
+
+
+@pytest.mark.parametrize(("memory", "noise"), [(0.6, 0), (0.95, 0), (1, 0), (1, 10)])
+def test_findings_that_the_order_of_rows_gave_are_warned_of(memory, noise):
+    rng = np.random.default_rng(0)
+    series = lfilter([1], [1, -memory], rng.standard_normal((300, 2, 500))) + noise * rng.standard_normal((300, 2, 500))
+    results = [ci_test(*pair) for pair in series]
+    found = [result for result in results if result.p_value <= 0.05]
+    assert len(found) > at_most(0.05, 300) * 300
+    assert sum(not result.warnings for result in found) / 300 <= at_most(0.05, 300)
+
+
+def test_the_order_of_rows_is_not_warned_of_where_it_cannot_matter():
+    rng, tables = np.random.default_rng(0), []
+    for x, noise in rng.standard_normal((60, 2, 500)):
+        x.sort()  # a table that is merely sorted
+        walks = lfilter([1], [1, -0.6], rng.standard_normal((2, 500)))
+        tables += [(x, 0.5 * x + noise), (walks[0], walks[0] + walks[1]), (walks[0], noise)]
+    assert share(Caution.SERIAL, tables) <= at_most(0.005, len(tables))
 
 
 @pytest.mark.parametrize("statistic", ["auto", "covariance"])

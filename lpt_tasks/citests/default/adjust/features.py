@@ -15,7 +15,7 @@ from ....adjustment.design.design import Design
 from ....adjustment.design.neighbours import neighbour_sums
 from ....adjustment.targets import Prepared, prepare
 from ....columns.typed import Column
-from ....core.arrays import Floats
+from ....core.arrays import Floats, stacked
 from ....nulls.cumulants import cross_products, power_sums
 from ..plan.plans import Plan
 from . import shapes
@@ -53,7 +53,7 @@ class Features:
         # The masks, less the rows that were set aside.
         self.used = [m if f[0].used is None else m * f[0].used for m, f in zip(self.masks, made, strict=True)]
         self._keep_variances(every)
-        self.values: Floats = np.array([feature.values for feature in every])
+        self.values: Floats = stacked([feature.values for feature in every])
         del made, every
         for row, c in zip(self.values, self.column_of, strict=True):
             design.bins.centre(row, self.masks[c])

@@ -12,6 +12,7 @@ from ....core.jit import kernel
 from ....structure.groups import group_sums
 
 _STRETCHES = 16  # of the table, which show a slow drift that noise hides from one row to the next
+_SERIES = 0.06  # the product of two correlations with the next row. Under it, a drift is only a sorted table.
 _CLEAR = 2.5  # standard errors of a correlation; and times the variance between stretches that chance gives
 
 
@@ -41,7 +42,7 @@ class RowOrder:
         """For pairs of columns, how many times the order would inflate the variance of a sum of products."""
         both = np.clip(self.next_row[left] * other.next_row[right], 0, 0.999)
         drift = rows / _STRETCHES * self.same_stretch[left] * other.same_stretch[right]
-        return np.asarray(np.maximum((1 + both) / (1 - both), 1 + drift))
+        return np.asarray(np.maximum((1 + both) / (1 - both), 1 + drift * (both > _SERIES)))
 
 
 @kernel

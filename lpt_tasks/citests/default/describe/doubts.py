@@ -31,7 +31,7 @@ _PLAIN_P, _LARGE_EFFECT = 0.002, 0.4
 # They are likely to, where Z explains all but this share of both columns' spread.
 _TIED_SHARE, _VALUE_EFFECT, _LITTLE_LEFT = 0.1, 0.16, 0.2
 # The order of the rows matters if it would inflate the variance this many times, and leave a score under this.
-_INFLATION, _CLEAR = 1.5, 2.5
+_INFLATION, _CLEAR = 1.5, 4.0
 _SMALL_P = 0.05
 
 

@@ -46,7 +46,7 @@ def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -
     merit = np.abs(sizes[0])
     # A sign varies only if most of the evidence is lost in the sum over regions.
     lost = merit[:, VARYING] ** 2 > 2 * terms.over_cells(np.maximum(r**2 - error**2, 0))
-    merit[:, VARYING] *= lost / np.sqrt(2)
+    merit[:, VARYING] *= lost
     shows = (evidence.p_values <= _PART_SHOWS) & (p_values <= _FINDING)[:, None]
     shows[:, PLAIN] = True
     part = np.where(shows, merit, -1).argmax(axis=1)

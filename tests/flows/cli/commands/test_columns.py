@@ -3,7 +3,7 @@ import json
 import polars as pl
 import pytest
 
-from lpt_tasks.columns.convert import describe
+from lpt_tasks.columns.convert import describe, to_columns
 from lpt_tasks.settings.reading import ColumnSettings
 from tests.flows.tables import sales
 
@@ -11,7 +11,7 @@ from tests.flows.tables import sales
 def test_every_column_is_shown_with_its_reason(lpt):
     frame = sales().with_columns(flat=1)
     frame.write_parquet("sales.parquet")
-    expected = describe(frame, ColumnSettings())
+    expected = describe(to_columns(frame, frame.columns, ColumnSettings()))
     assert json.loads(lpt("columns sales.parquet --format json").out) == [
         row | {"role": None} for row in expected.to_dicts()
     ]

@@ -30,3 +30,18 @@ def test_keys_outside_x_and_y_are_found_shown_and_stored(lpt, visits):
     assert "2,000 rows, 61 units by day" in lpt(f"test {visits} --x a --y b --cluster day").out
     roles = {row["column"]: row["role"] for row in json.loads(lpt(f"columns {visits} --format json").out)}
     assert roles == {"a": None, "b": None, "day": "time", "shop": "key"}
+
+
+def test_one_test_finds_the_keys_that_a_screen_does_and_both_say_what_they_changed(lpt):
+    rng = np.random.default_rng(0)
+    unit = rng.integers(25, size=5000)
+    a, b = rng.standard_normal((2, 25))
+    b = 0.25 * a + b - a * (a @ b) / (a @ a)  # a correlation that 25 units cannot confirm
+    noise = rng.standard_normal((2, 5000))
+    pl.DataFrame({"k": unit, "a": a[unit] + noise[0], "b": b[unit] + noise[1]}).write_csv("units.csv")
+    single = json.loads(lpt("test units.csv --x a --y b --format json").out)
+    [screened] = json.loads(lpt("screen units.csv --x a --y b --direct --format json").out)
+    assert single["verdict"] == screened["verdict"] == "structure" and single["p_value"] == screened["p_value"]
+    for command in ("test", "screen --direct"):
+        assert "rows with the same k are alike" in " ".join(lpt(f"{command} units.csv --x a --y b").out.split())
+    assert json.loads(lpt("test units.csv --x a --y b --independent --format json").out)["verdict"] == "related"

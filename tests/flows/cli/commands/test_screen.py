@@ -79,15 +79,17 @@ def test_a_sample_is_seeded_and_recorded(lpt, shop):
     assert results(shop, "one") == results(shop, "again") != results(shop, "other")
 
 
-def test_a_dry_run_and_a_job_that_cannot_fit_read_no_rows(lpt, shop, tmp_path, monkeypatch):
-    monkeypatch.setattr(Source, "read", lambda *_: pytest.fail("the table was read"))
+def test_a_dry_run_reads_only_a_sample_and_a_job_that_cannot_fit_reads_no_rows(lpt, shop, tmp_path, monkeypatch):
+    read, heights = Source.read, []
+    monkeypatch.setattr(Source, "read", lambda *given: heights.append((frame := read(*given)).height) or frame)
+    monkeypatch.setattr("lpt_flows.pipeline.forecast._REHEARSED_ROWS", 100)
     before = snapshot(tmp_path)
     out = lpt(f"{SCREEN} --given z --dry-run").out
     assert all(fact in out for fact in ("at most 10", f"{ROWS} rows", "Estimated time", "Estimated memory"))
     [plan] = json.loads(lpt(f"{SCREEN} --given z --dry-run --format json").out)
     assert (plan["tests"], plan["rows"]) == (10, ROWS)
     lpt(f"{SCREEN} --memory 0.000001", exits=2)
-    assert snapshot(tmp_path) == before
+    assert snapshot(tmp_path) == before and heights == [100, 100]
 
 
 def test_fail_on_new_fires_when_a_relation_appears_or_changes_sign(lpt, shop):
