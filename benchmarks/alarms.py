@@ -20,8 +20,8 @@ from lpt_tasks.store.baseline.effects import Comparison
 from lpt_tasks.studies.screen.settings import ScreenSettings
 from lpt_tasks.studies.screen.study import ScreenStudy
 
-from .real_tables import load
-from .scenarios import Rng
+from .inputs.real_tables import load
+from .inputs.scenarios import Rng
 
 # Each table's given column, and the key by which its rows cluster.
 TABLES = {

@@ -13,7 +13,7 @@ from scipy import signal, stats
 
 from lpt_tasks import screen
 
-from .scenarios import Rng
+from .inputs.scenarios import Rng
 from .size_power import undoubted_p_value
 
 Table = dict[str, np.ndarray]  # x, y, the given columns z*, and `unit`, `other_id` or `time`

@@ -11,8 +11,8 @@ from scipy import special
 
 from lpt_tasks import screen
 
-from .hard_models import cauchy, zero_inflated
-from .scenarios import Rng, index
+from .inputs.hard_models import cauchy, zero_inflated
+from .inputs.scenarios import Rng, index
 
 # Each makes a column from Z and normal noise. All columns of a kind share their dependence on Z.
 KINDS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {

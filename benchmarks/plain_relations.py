@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .real_tables import GIVEN, LEAST_UNEXPLAINED, TABLES, forest_fit, is_looked_up, load
+from .inputs.real_tables import GIVEN, LEAST_UNEXPLAINED, TABLES, forest_fit, is_looked_up, load
 
 _LEAST_CORRELATION = 0.2
 _LEAST_SCORE = 7.0

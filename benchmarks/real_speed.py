@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .real_tables import load
+from .inputs.real_tables import load
 
 SCREENS = [
     ("ggplot2", "diamonds", ["x", "y", "z"]),

@@ -17,8 +17,8 @@ import pandas as pd
 
 from lpt_tasks import ci_test, screen
 
-from .peers import peer_p_value
-from .real_tables import GIVEN, LEAST_UNEXPLAINED, TABLES, forest_fit, is_looked_up, load
+from .inputs.peers import peer_p_value
+from .inputs.real_tables import GIVEN, LEAST_UNEXPLAINED, TABLES, forest_fit, is_looked_up, load
 from .speed import in_turn
 
 _ORACLE_SCORE = 4.0

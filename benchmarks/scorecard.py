@@ -37,7 +37,7 @@ from . import (
     skeletons,
     speed,
 )
-from .real_tables import TABLES
+from .inputs.real_tables import TABLES
 
 
 @dataclass(frozen=True)

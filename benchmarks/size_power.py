@@ -14,9 +14,9 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from . import real_nulls
-from .hard_models import HARD_MODELS
-from .scenarios import SCENARIOS, Sample
+from .inputs import real_nulls
+from .inputs.hard_models import HARD_MODELS
+from .inputs.scenarios import SCENARIOS, Sample
 
 ALPHA = 0.05
 REAL = {f"{x}, {y} given {' '.join(given)}": (x, y, given) for x, y, given in real_nulls.FLIGHTS}
@@ -51,7 +51,7 @@ def rates(test: str, data: Iterable[Sample]) -> tuple[float, float]:
         results = [ci_test(*sample) for sample in data]
         rejected = [result.verdict in ("related", "reversed") for result in results]
         return float(np.mean(rejected)), float(np.mean([bool(r.warnings) for r in results]))
-    from .peers import peer_p_value
+    from .inputs.peers import peer_p_value
 
     np.random.seed(0)  # noqa: NPY002 - RCIT draws its features from the global generator
     return float(np.mean([peer_p_value(test, *sample) <= ALPHA for sample in data])), np.nan

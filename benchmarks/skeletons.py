@@ -19,7 +19,7 @@ import polars as pl
 
 from lpt_tasks import skeleton
 
-from . import dags, series
+from .inputs import dags, series
 
 ALPHA, LAGS = 0.01, 3
 # Data, true edges, the test for PC, and our settings.

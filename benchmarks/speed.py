@@ -19,8 +19,8 @@ import psutil
 
 from lpt_tasks import ci_test, screen
 
-from .peers import peer_p_value
-from .scenarios import SCENARIOS
+from .inputs.peers import peer_p_value
+from .inputs.scenarios import SCENARIOS
 from .size_power import samples
 
 LPT = [sys.executable, "-m", "lpt_flows"]

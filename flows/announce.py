@@ -15,8 +15,8 @@ from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.summary import summarise, whereabouts
 from lpt_tasks.report.text import plain
 from lpt_tasks.report.wording import NOTHING_TESTED, describe_real_change
+from lpt_tasks.store.disk.sidecar import file_name
 from lpt_tasks.store.runs import News
-from lpt_tasks.store.sidecar import file_name
 
 from .pipeline.faults import explain
 

@@ -17,9 +17,9 @@ from . import tasks
 from .announce import announce
 from .pipeline.faults import RunError
 from .pipeline.job_file import read_job
-from .pipeline.progress import Progress, terminal_progress
 from .pipeline.recording import recorded_run, recording_early_failure
 from .pipeline.steps import run_batches
+from .pipeline.timing.progress import Progress, terminal_progress
 
 _READ_PAUSES = (0.25, 0.5, 1.0)  # before each new try, in units of the job's `wait`
 

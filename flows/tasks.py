@@ -14,13 +14,13 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from lpt_tasks.engine.batches import Batch
 from lpt_tasks.engine.workspace import Workspace
 from lpt_tasks.report.text import plain
-from lpt_tasks.store.sidecar import file_name
+from lpt_tasks.store.disk.sidecar import file_name
 
 from .pipeline import steps
 from .pipeline.batches import Submit
 from .pipeline.faults import is_transient
 from .pipeline.plan import Plan
-from .pipeline.progress import Progress
+from .pipeline.timing.progress import Progress
 
 
 def _deserves_retry(_: Task[..., Any], __: TaskRun, state: State) -> bool:

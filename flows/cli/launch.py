@@ -14,8 +14,8 @@ from lpt_tasks.settings.jobs import Job
 
 from ..pipeline.direct import run_directly
 from ..pipeline.plan import Plan
-from ..pipeline.progress import terminal_progress
 from ..pipeline.recording import recording_early_failure
+from ..pipeline.timing.progress import terminal_progress
 from ..servers.embedded import Server
 
 

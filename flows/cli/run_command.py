@@ -41,8 +41,8 @@ def _print_plan(job: Job) -> None:
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.summary import describe_rows, short_path
 
-    from ..pipeline.forecast import forecast
     from ..pipeline.plan import Plan
+    from ..pipeline.timing.forecast import forecast
     from .export import export
     from .terminal import show
 
@@ -85,6 +85,6 @@ def _print_outcome(outcome: Outcome) -> None:
     if form in ("csv", "json"):
         export(findings.rows, form)
     else:
-        from lpt_tasks.studies.skeleton.export import to_dot, to_graphml
+        from lpt_tasks.studies.skeleton.output.export import to_dot, to_graphml
 
         write((to_dot if form == "dot" else to_graphml)(findings.rows).rstrip("\n") + "\n")

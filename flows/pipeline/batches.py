@@ -10,11 +10,11 @@ from typing import Any
 import polars as pl
 
 from lpt_tasks.engine.batches import Batch
-from lpt_tasks.store.checkpoints import Checkpoints
+from lpt_tasks.store.disk.checkpoints import Checkpoints
 from lpt_tasks.store.faults import StoreError
 
-from .pace import Pace
-from .progress import Progress
+from .timing.pace import Pace
+from .timing.progress import Progress
 
 Submit = Callable[[Batch], Any]  # starts a batch, and gives the future of its results: Python's or Prefect's
 

@@ -7,8 +7,8 @@ from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.settings.jobs import Job
 
 from . import steps
-from .progress import Progress
 from .recording import recorded_run, recording_early_failure
+from .timing.progress import Progress
 
 
 def run_directly(job: Job, progress: Progress) -> Outcome:

@@ -14,8 +14,8 @@ from lpt_tasks.store.runs import Run, Store
 
 from .faults import explain
 from .plan import Plan
-from .progress import Progress
 from .refresh import refresh
+from .timing.progress import Progress
 
 
 @contextmanager

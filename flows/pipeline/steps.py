@@ -11,7 +11,7 @@ from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.wording import NOTHING_TESTED
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.store import reads
-from lpt_tasks.store.checkpoints import Checkpoints
+from lpt_tasks.store.disk.checkpoints import Checkpoints
 from lpt_tasks.store.faults import StoreError
 from lpt_tasks.store.record import Run
 from lpt_tasks.studies.interface import Study
@@ -20,10 +20,10 @@ from lpt_tasks.studies.kinds import study_of
 from .batches import ResumingRunner, Submit
 from .faults import RunError, explain
 from .notify import send_alarms
-from .pace import Pace
 from .plan import Plan
-from .progress import Progress
 from .refresh import refresh
+from .timing.pace import Pace
+from .timing.progress import Progress
 
 
 def make_plan(job: Job) -> Plan:

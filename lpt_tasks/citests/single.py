@@ -13,7 +13,7 @@ from ..columns.convert import check_declared
 from ..columns.duplicates import duplicated_rows_note
 from ..columns.frames import as_columns, as_series
 from ..columns.labels import own_labels, with_names
-from ..columns.markers import marker_warnings
+from ..columns.parsing.markers import marker_warnings
 from ..columns.typed import Column, complete_rows
 from ..core.errors import InputError
 from ..core.limits import check_given
@@ -22,7 +22,7 @@ from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
 from ..structure.declared import declared
 from ..structure.model import INDEPENDENT, Dependence, Structure
-from ..structure.witnesses import Witnesses
+from ..structure.roles.witnesses import Witnesses
 from .cautions import SERIAL
 from .choose import RAW_SETTINGS, chosen_test
 from .records import add_intervals, blank, to_result

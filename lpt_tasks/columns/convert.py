@@ -10,13 +10,13 @@ import polars as pl
 
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
-from .categories import from_codes, from_labels
-from .exact import from_integers
 from .keys import key_reason
-from .markers import is_declared, undeclared, without_declared
 from .names import matching, resolve
+from .parsing.categories import from_codes, from_labels
+from .parsing.exact import from_integers
+from .parsing.markers import is_declared, undeclared, without_declared
+from .parsing.text import as_declared_labels, from_text
 from .rounding import is_rounding
-from .text import as_declared_labels, from_text
 from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
 
 _DECIMALS = {"ms": 3, "us": 6, "ns": 9}

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from ..core.results import LAGGED_X
-from ..studies.skeleton.edges import IS_UNDECIDED
-from ..studies.skeleton.export import edge_list
+from ..studies.skeleton.output.edges import IS_UNDECIDED
+from ..studies.skeleton.output.export import edge_list
 from . import wording
 from .cells import SCALE, effect_cells, footnotes
 from .document import Grid, Section

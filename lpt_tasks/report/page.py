@@ -11,8 +11,9 @@ from pathlib import Path
 from string import Template
 
 from ..core.errors import InputError
-from ..store import kept, reads
-from ..store.atomic import replacing, sweep_drafts
+from ..store import reads
+from ..store.disk import kept
+from ..store.disk.atomic import replacing, sweep_drafts
 from ..store.faults import StoreError, cause
 from ..store.record import program_version, utc_now
 from ..store.runs import Store

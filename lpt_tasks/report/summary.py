@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -142,7 +142,7 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
         )
 
 
-def _remarks(findings: list[Row]) -> Iterator[Section]:
+def _remarks(findings: Sequence[Row]) -> Iterator[Section]:
     """On the findings that read differently from a plain plot of their two columns."""
     remarks = (remark(row) for row in findings for remark in (wording.reversal_remark, wording.structure_remark))
     if bullets := [remark for remark in remarks if remark]:

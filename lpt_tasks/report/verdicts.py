@@ -12,8 +12,9 @@ from .text import count
 
 SET_APART = ("structure", "doubtful", "explained")
 # The size by which each kind is ranked.
-SIZE = pl.when(pl.col("verdict") == "structure").then("naive_effect")
-SIZE = SIZE.when(pl.col("verdict") == "explained").then("raw_effect").otherwise("effect").abs()
+SIZE = (
+    pl.when(verdict="structure").then("naive_effect").when(verdict="explained").then("raw_effect").otherwise("effect")
+).abs()
 _FINDINGS_PER_SENTENCE = 3  # of each kind, so that they do not bury the findings
 _WAY_OUT = " If each row is an observation of its own, run again with --independent."
 HEADINGS = {

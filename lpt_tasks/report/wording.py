@@ -99,8 +99,12 @@ def units(row: Row) -> str:
     """The independent units of a test that allowed for keys or time, such as "61 units by date"."""
     named = _allowed_for(row.get("structure") or "")
     keys, within = [*named.get("cluster", ()), *named.get("time", ())], named.get("within")
-    counted = keys and f"{row['units']:,} {'units' if 'cluster' in named else 'times'} by {' and '.join(keys)}"
-    return ", ".join(filter(None, (counted, within and f"within each {' and '.join(within)}")))
+    phrases = []
+    if keys:
+        phrases.append(f"{row['units']:,} {'units' if 'cluster' in named else 'times'} by {' and '.join(keys)}")
+    if within:
+        phrases.append(f"within each {' and '.join(within)}")
+    return ", ".join(phrases)
 
 
 def _why_not_a_finding(row: Row) -> str:
@@ -143,7 +147,8 @@ def describe_finding(row: Row) -> str:
     """One sentence on a row of `lpt.results`, significant or not."""
     x, y, verdict = row["x"], row["y"], row.get("verdict")
     if verdict == "structure":
-        return f"{x} and {y} go together ({format_size(row['naive_effect'])}){context(row)}, but {_why_not_a_finding(row)}."
+        size = format_size(row["naive_effect"])
+        return f"{x} and {y} go together ({size}){context(row)}, but {_why_not_a_finding(row)}."
     if verdict == "doubtful":
         return (
             f"{x} and {y} seem related ({format_size(row['effect'])}){context(row)}, but the fit to the given columns "

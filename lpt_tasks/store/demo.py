@@ -9,7 +9,7 @@ from sklearn.datasets import load_wine
 
 from ..core.errors import InputError
 from ..sources.connection import connect, quote
-from .atomic import replacing
+from .disk.atomic import replacing
 from .runs import Store
 
 TABLE, CONFOUNDER = "wine", "cultivar"

@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..settings.addresses import Address
 from ..sources.connection import quote
 from ..sources.sql import adbc
-from .atomic import replacing
+from .disk.atomic import replacing
 from .publish import PUBLISHED
 from .runs import Store
 from .session import Session

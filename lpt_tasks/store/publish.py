@@ -11,7 +11,7 @@ import polars as pl
 
 from ..core.errors import InputError
 from ..sources.connection import literal
-from .atomic import replacing, sweep_drafts
+from .disk.atomic import replacing, sweep_drafts
 from .faults import StoreError, cause
 from .runs import Store
 

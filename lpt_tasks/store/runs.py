@@ -15,13 +15,14 @@ import polars as pl
 from ..core.errors import AbsentError, InputError, LockedError
 from ..core.results import Findings
 from ..sources.connection import check_folder_name, connect
-from . import kept, reads, writes
-from .atomic import replacing
+from . import reads, writes
+from .disk import kept
+from .disk.atomic import replacing
+from .disk.sidecar import Sidecar
 from .faults import StoreError, cause
 from .record import Record, Run
 from .schema import migrate, stored_version
 from .session import Session
-from .sidecar import Sidecar
 
 __all__ = ["News", "Run", "Store", "StoreError"]
 

@@ -9,11 +9,12 @@ import duckdb
 
 from ..core.errors import first_line
 from ..sources.connection import quote
-from . import kept, reads
+from . import reads
 from .baseline.update import update_baseline
+from .disk import kept
+from .disk.sidecar import Sidecar
 from .record import RUN_TABLES, STATUSES, Record, Run
 from .session import Session
-from .sidecar import Sidecar
 
 _log = logging.getLogger(__name__)
 

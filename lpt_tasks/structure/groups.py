@@ -15,7 +15,7 @@ _LANES = 4
 
 @kernel
 def group_sums(values: Floats, chosen: Ints, codes: Ints, groups: int, power: int = 1) -> Floats:
-    """For each of the `chosen` rows of `values`, the sum in each group of its values, or for `power` 2 their squares."""
+    """For each of the `chosen` rows of `values`, the sum in each group of its values to the `power` 1 or 2."""
     lanes = _LANES if 50 * groups < len(codes) else 1
     sums, partial = np.zeros((len(chosen), groups)), np.empty(groups * lanes)
     for k in range(len(chosen)):

@@ -18,12 +18,12 @@ def intraclass(values: Floats, mask: Floats, codes: Ints) -> tuple[float, float,
     """
     table = np.zeros((codes.max() + 1, 4))
     for i in range(len(codes)):
-        code, value = np.uint32(codes[i]), values[i] * mask[i]
+        group, value = np.uint32(codes[i]), values[i] * mask[i]
         square = value * value
-        table[code, 0] += mask[i]
-        table[code, 1] += value
-        table[code, 2] += square
-        table[code, 3] += square * square
+        table[group, 0] += mask[i]
+        table[group, 1] += value
+        table[group, 2] += square
+        table[group, 3] += square * square
     products, variance, own, spread, own_squares = 0.0, 1e-60, 1e-30, 0.0, 1e-60
     for code in range(len(table)):
         count, total, squares, fourths = table[code, 0], table[code, 1], table[code, 2], table[code, 3]
@@ -44,9 +44,9 @@ def serial_correlation(values: Floats, mask: Floats, steps: Ints, before: Ints) 
     """
     table = np.zeros((steps.max() + 1, 2), np.float32)
     for i in range(len(steps)):
-        step = np.uint32(steps[i])
-        table[step, 0] += values[i]
-        table[step, 1] += mask[i]
+        own = np.uint32(steps[i])
+        table[own, 0] += values[i]
+        table[own, 1] += mask[i]
     sums, squares = np.empty(len(table), np.float32), 1e-30
     for step in range(len(table)):
         sums[step] = table[step, 0] / np.sqrt(max(table[step, 1], np.float32(1)))

@@ -9,7 +9,7 @@ import numpy as np
 from ..columns.typed import Column
 from ..core.arrays import Floats, Ints
 from ..core.codes import as_codes
-from .steps import steps_of
+from .clock.steps import steps_of
 
 FEWEST_UNITS = 6  # flipping the signs of five cannot give a p-value under 0.06
 

@@ -7,13 +7,13 @@ from typing import Protocol
 
 import polars as pl
 
-from ..columns.categories import from_codes
 from ..columns.names import matching
+from ..columns.parsing.categories import from_codes
 from ..columns.typed import NUMBERS, Column
 from ..settings.analysis import TableSettings
 from .declared import declared_in, structure_columns
 from .model import Dependence
-from .roles import Role, find_roles, worth_a_look
+from .roles.find import Role, find_roles, worth_a_look
 
 _NUMBERED = "numbers that name units (--numeric reads them as amounts)"
 

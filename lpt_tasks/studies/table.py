@@ -11,16 +11,16 @@ import polars as pl
 from ..citests.cautions import SERIAL
 from ..columns.convert import to_columns
 from ..columns.duplicates import duplicated_rows_note
-from ..columns.markers import marker_warnings
-from ..columns.text import padded_code_notes
+from ..columns.parsing.markers import marker_warnings
+from ..columns.parsing.text import padded_code_notes
 from ..columns.typed import Column
 from ..core.errors import InputError
 from ..core.results import PART_SCHEMA
 from ..engine.cost import width
 from ..settings.analysis import StudySettings
 from ..structure.model import Dependence
+from ..structure.roles.witnesses import Witnesses
 from ..structure.rows import read_structure
-from ..structure.witnesses import Witnesses
 from .request import Request
 
 _MOST_WITNESSES = 100

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from lpt_tasks.store import kept
+from lpt_tasks.store.disk import kept
 from lpt_tasks.store.record import Record
 from lpt_tasks.store.runs import Store
 from lpt_tasks.store.schema import migrations

@@ -1,7 +1,7 @@
 import pytest
 from polars.testing import assert_frame_equal
 
-from lpt_tasks.store.checkpoints import Checkpoints
+from lpt_tasks.store.disk.checkpoints import Checkpoints
 from lpt_tasks.store.faults import StoreError
 from tests.store.made_up import findings, result, untested
 

@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from lpt_tasks.store import kept
+from lpt_tasks.store.disk import kept
 from lpt_tasks.store.runs import Store, StoreError
 from tests.store.made_up import complete, fail, findings, new_run, profile, query, result
 from tests.store.processes import dashboard, started

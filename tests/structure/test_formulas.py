@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lpt_tasks.structure.carried import measured_at
+from lpt_tasks.structure.clock.carried import measured_at
+from lpt_tasks.structure.clock.seasons import _differs, find_seasons, shared_seasons
+from lpt_tasks.structure.clock.series import p_value_of_terms
+from lpt_tasks.structure.clock.trends import curve, trend_terms
 from lpt_tasks.structure.groups import group_sizes, group_sums
 from lpt_tasks.structure.intraclass import intraclass, serial_correlation
-from lpt_tasks.structure.seasons import _differs, find_seasons, shared_seasons
-from lpt_tasks.structure.series import p_value_of_terms
-from lpt_tasks.structure.trends import curve, trend_terms
-from lpt_tasks.structure.witnesses import _variances
+from lpt_tasks.structure.roles.witnesses import _variances
 from tests.binomial import at_most
 
 

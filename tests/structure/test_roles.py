@@ -9,7 +9,7 @@ from benchmarks import census
 from lpt_tasks import screen
 from lpt_tasks.columns.frames import as_frame
 from lpt_tasks.settings.reading import ColumnSettings
-from lpt_tasks.structure.roles import find_roles
+from lpt_tasks.structure.roles.find import find_roles
 
 pytestmark = pytest.mark.filterwarnings("ignore:Skipped the column")
 

@@ -35,7 +35,7 @@ def reproduce(options: ReproduceOptions) -> None:
     from lpt_tasks.theory.experiments.rates import rejection_rates
     from lpt_tasks.theory.experiments.trials import EXPERIMENTS
 
-    from ...pipeline.progress import terminal_progress
+    from ...pipeline.timing.progress import terminal_progress
     from ..export import export
     from ..terminal import show
 

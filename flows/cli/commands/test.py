@@ -14,8 +14,6 @@ from lpt_tasks.settings.jobs import SingleTestOptions
 
 from ...pipeline.blocks import load_secrets
 
-_LEVEL = 0.05  # only words the answer: the p-value is printed beside it
-
 
 def test(options: SingleTestOptions) -> None:
     """Test whether X is still related to Y after accounting for the given columns. Nothing is stored."""
@@ -36,7 +34,7 @@ def test(options: SingleTestOptions) -> None:
 
 def _run(options: SingleTestOptions) -> dict[str, Any]:
     from lpt_tasks.columns.convert import check_declared, to_columns
-    from lpt_tasks.columns.text import padded_code_notes
+    from lpt_tasks.columns.parsing.text import padded_code_notes
     from lpt_tasks.sources.choose import open_source
     from lpt_tasks.structure.rows import columns_to_read, read_structure
     from lpt_tasks.studies.request import untested_keys_removed
@@ -64,6 +62,7 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
 
 
 def _describe(row: dict[str, Any]) -> None:
+    from lpt_tasks.citests.verdicts import FINDINGS, LEVEL
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.wording import describe_finding, format_effect, format_p, rows_used
 
@@ -77,11 +76,11 @@ def _describe(row: dict[str, Any]) -> None:
         )
         permutations = f", {row['permutations']:,} permutations" if row["permutations"] else ""
         facts = {
-            "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= _LEVEL else 'above'} {_LEVEL})",
+            "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= LEVEL else 'above'} {LEVEL})",
             "Effect": format_effect(row["effect"], row["shape"]) + error,
             **facts,
             "Method": f"{row['method']}, {row['bins']:,} bins{permutations}",
         }
-    answer = describe_finding({**row, "significant": tested and row["p_value"] <= _LEVEL})
+    answer = describe_finding({**row, "significant": row["verdict"] in FINDINGS})
     warnings = [Section("Warnings", bullets=row["warnings"], style="yellow")] if row["warnings"] else []
     show([Section(answer, [f"  {label:<11}{fact}" for label, fact in facts.items()]), *warnings])

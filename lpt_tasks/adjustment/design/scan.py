@@ -68,7 +68,7 @@ def threshold(values: Floats, codes: Ints, residual: Floats, parent: Floats, buc
     """The value near the start of `bucket` above which the mean of parent × residual changes most."""
     below = 0  # the last bucket before it that has rows
     for code in codes:
-        below = max(below, np.int64(code) if code < bucket else 0)
+        below = max(below, int(code) if code < bucket else 0)
     rows, count = np.empty(len(codes) + 1, np.int64), 0
     for i in range(len(codes)):
         rows[count] = i

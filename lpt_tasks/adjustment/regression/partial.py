@@ -75,7 +75,7 @@ class PartialRidge:
         penalty = self.stiff_penalty
         for _ in range(2):
             slopes = fit.slopes(self.ridge.shrinkage(penalty))
-            squares = max(self.squares - slopes @ (2 * sums.products - sums.gram @ slopes), 1e-7 * self.squares)
+            squares = max(self.squares - float(slopes @ (2 * sums.products - sums.gram @ slopes)), 1e-7 * self.squares)
             penalty, error = self.ridge.choose(self.coordinates - slopes @ sums.coordinates, squares, df)
         return replace(fit, penalty=penalty, error=error * self.df.freedom / df.freedom)
 

@@ -17,13 +17,14 @@ from ..design.scan import bucketed, scan, select, threshold
 from .fit import Fit
 from .partial import TERM_COST, PartialRidge
 from .ridge import DegreesOfFreedom
-from .terms import BUMP_WIDTH, Term
+from .terms import BUMP_WIDTH, Form, Term
 
 # Squared scores: one that noise seldom reaches anywhere in a scan, and one that makes a term in a rough column.
 _ROUGH, _TERM = 16.0, 6.0
 _ROUNDS, _SPLITS, _PARENTS, _MOST_TERMS = 6, 10, 8, 48  # bounds on the work
 # A few terms can state a shape. Further ones only approximate it, and each misses about this many error variances.
 _EXACT_TERMS, _TERM_MISFIT = 3, 1.5
+_FORMS: tuple[Form, ...] = ("step", "hinge", "slope")  # a slope without a parent is in the basis already
 _BUMP_PLACES = BUMP_WIDTH * np.arange(-11, 12)
 # One row on the wrong side of a jump is an outlier in both columns. So where a jump is this many standard deviations
 # high, the nearest rows are set aside: this many per root of the rows along an axis, and along a learned direction.
@@ -132,7 +133,7 @@ def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> 
     for p, k, part in np.transpose(np.unravel_index(best[scores.flat[best] >= _TERM], scores.shape)).tolist():
         axis = axes.scanned[k]
         at = threshold(axes.learning[axis], axes.buckets[k], residual, factors[p], buckets[p, k, part])
-        split = [Term(form, axis, at, parents[p], means[p]) for form in ("step", "hinge", "slope")[: 3 if p else 2]]
+        split = [Term(form, axis, at, parents[p], means[p]) for form in _FORMS[: 3 if p else 2]]
         distance = split[0].distance(axes.learning)
         terms += split
         values += [term.own(distance) * factors[p] for term in split]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 
+Form = Literal["step", "hinge", "slope", "side", "bump"]
 BUMP_WIDTH = 0.25  # in standard deviations. Bumps follow a season or another wave.
 
 
@@ -20,7 +21,7 @@ class Term:
     A term is a formula and holds no rows, so it can be chosen on a sample and applied to a whole table.
     """
 
-    form: Literal["step", "hinge", "slope", "side", "bump"]
+    form: Form
     axis: int
     at: float = 0.0
     parent: Term | None = None
@@ -45,6 +46,6 @@ class Term:
             case "side":
                 return np.sign(distance)
             case "bump":  # the floor avoids subnormal numbers, on which matrix products crawl
-                return np.exp(-np.minimum(np.square(distance / np.float32(BUMP_WIDTH)), np.float32(20)))
+                return np.asarray(np.exp(-np.minimum(np.square(distance / np.float32(BUMP_WIDTH)), np.float32(20))))
             case "slope":
                 return distance

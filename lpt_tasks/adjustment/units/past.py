@@ -9,16 +9,15 @@ import numpy as np
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 from ...core.codes import as_codes, cross, is_constant_within
+from ...structure.clock.seasons import phases
+from ...structure.clock.trends import curve
 from ...structure.groups import group_sizes, group_sums
 from ...structure.intraclass import intraclass
-from ...structure.seasons import phases
-from ...structure.trends import curve
 from ..design.scores import Margin, standardised
 
 _LAGS, _Z_LAGS = 4, 2
 _STEPS_PER_LAG = 8  # of a short series, which gets fewer lags
 _FITTED_STEPS = 5000  # enough for a few dozen coefficients
-_PERSISTENT = 0.9  # a correlation with its own past from which Z's change is a better coordinate than that past
 _MOVING = 0.03  # of a given column's variance lies between steps, if it moves with time
 _LARGE_STEP = 4  # rows, on average. The mean of a smaller step holds much of each row's own Z.
 _LEVELS = 3  # of a given category, the commonest
@@ -30,7 +29,7 @@ class Past:
     def __init__(
         self, series: Ints, times: Ints, z: Sequence[Column], cycles: Sequence[float] = (), *, whole: bool = False
     ) -> None:
-        """`times` are places on the clock's grid. With `whole`, steps are too few to predict, so all counts as known."""
+        """`times` are places on the clock's grid. With `whole`, the whole mean of each step is taken out."""
         self.steps, self._whole = cross(series, as_codes(times)).astype(np.int32), whole
         self.sizes = np.bincount(self.steps)
         count = len(self.sizes)
@@ -61,12 +60,8 @@ class Past:
             return []
         if self._whole:
             return [Column("", number[self.steps]) for number in self._numbers]
-        before, columns = self._before[0], []
-        for number in self._numbers:
-            change = (number - number[before]).round(9)
-            change[~self._continues] = np.median(change)
-            values = change if change.var() < 2 * (1 - _PERSISTENT) * number.var() else number[before]
-            columns.append(Column("", values[self.steps]))
+        before = self._before[0]
+        columns = [Column("", number[before[self.steps]]) for number in self._numbers]
         if count == len(self.steps):
             rows = self._row[before[self.steps]]
             columns += [column.take(rows) for column in self._z if column.is_category]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...columns.typed import Column
+from ...columns.typed import Column, complete_rows
 from ...core.arrays import Bools, Ints
 from ...settings.analysis import MethodSettings
 from ...structure.model import Dependence, Structure
@@ -23,6 +23,8 @@ from .plan.detect import Detector
 from .plan.plans import Plan, Plans
 from .score.products import Products, products_of
 from .score.terms import Terms
+
+_Planned = tuple[Plan | None, list[int]]  # a plan, unless rows are too few for one, and its pairs
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Pairs:
 class Answers:
     records: Records
     structures: list[Structure | None]  # what each pair allowed for
-    misaligned: Bools  # the pairs whose record is void, since they need a fit to their common rows
+    is_void: Bools  # the pairs that have no answer here, since they need a fit to their common rows
 
 
 class Question:
@@ -94,36 +96,54 @@ class Question:
 
 
 def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
-    """Test pairs of dense columns as if rows were independent, and again where a structure matters."""
-    plain, x, y = question.plans.plain, pairs.x.features, pairs.y.features
-    assert plain is not None and x is not None and y is not None
-    products, structures = products_of(x, y), _structures(question, pairs)
-    misaligned = products.misaligned[pairs.slots]
-    is_final = ~misaligned & np.array([structure is None for structure in structures])
-    records = _tested(plain, Terms.of(x, y, *pairs.slots), products, effort, is_final)
-    naive = records.copy()
-    for by_plan in _by_fit(question, structures, ~misaligned):
-        every = [i for _, chosen in by_plan for i in chosen]
-        first, (left, right) = by_plan[0][0], pairs.take(every).slots
-        if first is None:
-            records[every] = blank(1, "too_few_rows")
-            continue
-        same = pairs.x is pairs.y
-        own_x, left = pairs.x.adjusted(first, left, also=right if same else left)
-        own_y, right = (
-            (own_x, pairs.y.adjusted(first, right, right)[1]) if same else pairs.y.adjusted(first, right, right)
-        )
-        own_products, start = products if own_x is x else products_of(own_x, own_y, summed=False), 0
-        for plan, chosen in by_plan:
-            assert plan is not None
-            own = slice(start, start := start + len(chosen))
-            terms = Terms.of(own_x, own_y, left[own], right[own])
-            records[chosen] = _tested(plan, terms, own_products, effort, np.ones(len(chosen), bool))
-    is_allowed_for = ~is_final & ~misaligned
-    for name, source in NAIVE.items():
-        records[name][is_allowed_for] = naive[source][is_allowed_for]
-    records["n"] = naive["n"]
-    return Answers(records, structures, misaligned)
+    """Test each pair as if rows were independent, and again under a structure where one matters."""
+    records, plain = blank(len(pairs), "too_few_rows"), question.plans.plain
+    structures: list[Structure | None] = [None] * len(pairs)
+    if plain is None:
+        records["n"] = [len(complete_rows(pairs.columns(i), question.rows)) for i in range(len(pairs))]
+        return Answers(records, structures, np.zeros(len(pairs), bool))
+    is_void, x, y = np.minimum(*pairs.slots) < 0, pairs.x.features, pairs.y.features
+    if x is None or y is None:
+        return Answers(records, structures, is_void)
+    products = products_of(x, y)
+    is_void |= products.misaligned[pairs.slots]
+    if not len(kept := np.flatnonzero(~is_void)):
+        return Answers(records, structures, is_void)
+    by_structure = defaultdict[Structure, list[int]](list)
+    for i, structure in zip(kept.tolist(), _structures(question, pairs.take(kept)), strict=True):
+        if structure:
+            structures[i] = structure
+            by_structure[structure].append(i)
+    is_final = np.array([structures[i] is None for i in kept])
+    records[kept] = _tested(plain, Terms.of(x, y, *pairs.take(kept).slots), products, effort, is_final)
+    for sharing in _by_fit(question, by_structure):
+        chosen = [i for _, own in sharing for i in own]
+        allowed = _under_structures(sharing, pairs, products, effort)
+        allowed["structure"] = [str(structures[i]) for i in chosen]
+        for name, source in (*NAIVE.items(), ("n", "n")):
+            allowed[name] = records[source][chosen]
+        records[chosen] = allowed
+    return Answers(records, structures, is_void)
+
+
+def _under_structures(sharing: Sequence[_Planned], pairs: Pairs, plain: Products, effort: Effort) -> Records:
+    """The records of pairs whose plans share a fit, plan after plan. `plain` has the products of the first fit."""
+    every, first = pairs.take([i for _, chosen in sharing for i in chosen]), sharing[0][0]
+    if first is None:
+        return blank(len(every), "too_few_rows")
+    if every.x is every.y:
+        x, slots = every.x.adjusted(first, np.concatenate(every.slots))
+        y, (left, right) = x, np.split(slots, 2)
+    else:
+        (x, left), (y, right) = every.x.adjusted(first, every.slots[0]), every.y.adjusted(first, every.slots[1])
+    products = plain if x is pairs.x.features else products_of(x, y, summed=False)
+    ends, records = np.cumsum([len(chosen) for _, chosen in sharing]), []
+    for (plan, chosen), end in zip(sharing, ends.tolist(), strict=True):
+        assert plan is not None
+        own = slice(end - len(chosen), end)
+        terms = Terms.of(x, y, left[own], right[own])
+        records.append(_tested(plan, terms, products, effort, np.ones(len(chosen), bool)))
+    return np.concatenate(records)
 
 
 def _tested(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Records:
@@ -144,16 +164,10 @@ def _structures(question: Question, pairs: Pairs) -> list[Structure | None]:
     return found
 
 
-def _by_fit(
-    question: Question, structures: Sequence[Structure | None], wanted: Bools
-) -> list[list[tuple[Plan | None, list[int]]]]:
+def _by_fit(question: Question, by_structure: Mapping[Structure, list[int]]) -> list[list[_Planned]]:
     """The pairs of each structure with its plan, in groups of those that share a fit."""
-    by_structure = defaultdict[Structure, list[int]](list)
-    for i, structure in enumerate(structures):
-        if structure and wanted[i]:
-            by_structure[structure].append(i)
-    by_fit = defaultdict[object, list[tuple[Plan | None, list[int]]]](list)
+    groups = defaultdict[object, list[_Planned]](list)
     for structure, chosen in by_structure.items():
         plan = question.plans.under(structure)
-        by_fit[plan.units.fit if plan and plan.units else "no plan"].append((plan, chosen))
-    return list(by_fit.values())
+        groups[plan.units.fit if plan and plan.units else "no plan"].append((plan, chosen))
+    return list(groups.values())

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...columns.typed import Column, complete_rows
-from ...core.arrays import Ints
+from ...core.arrays import Bools, Ints
 from ...core.results import SMALLEST_P
 from ...core.seeds import stream
 from ...nulls.tails import from_cauchy, to_cauchy
@@ -22,7 +22,7 @@ from .describe.copies import mark_copies
 from .null.interface import Effort
 from .plan import within
 from .plan.calendar import measured_times
-from .question import Answers, Pairs, Question, answer
+from .question import Pairs, Question, answer
 
 
 class DefaultTest(CITest[Block]):
@@ -63,48 +63,32 @@ class DefaultTest(CITest[Block]):
     def pairs(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
         pairs, names = Pairs(x, y, left, right), [column.name for column in self.z]
         effort = Effort(self.settings, permutations, lambda a, b: stream(self.settings.seed, a, b, names))
-        answers = self._asked(self._question, pairs, effort)
-        records, apart = self._refined(self._question, pairs, answers, effort), np.flatnonzero(answers.misaligned)
+        records, is_void = self._answered(self._question, pairs, effort)
+        apart = np.flatnonzero(is_void)
         for rows, chosen in _by_common_rows(pairs.take(apart), self.rows):
             question = Question(self.z, rows, self.settings, self.dependence)
-            own = question.again(pairs.take(apart[chosen]))
-            records[apart[chosen]] = self._refined(question, own, self._asked(question, own, effort), effort)
+            records[apart[chosen]] = self._answered(question, question.again(pairs.take(apart[chosen])), effort)[0]
         mark_copies(records, pairs.columns, self.rows)
         return records
 
-    def _asked(self, question: Question, pairs: Pairs, effort: Effort) -> Answers:
-        """The answers for all pairs. Those with a sparse column are left void, like the misaligned ones."""
-        is_dense = np.minimum(*pairs.slots) >= 0
-        records, structures = blank(len(pairs), "too_few_rows"), list[Structure | None]([None] * len(pairs))
-        if question.plans.plain is None:
-            records["n"] = [len(complete_rows(pairs.columns(i), question.rows)) for i in range(len(pairs))]
-            return Answers(records, structures, np.zeros(len(pairs), bool))
-        is_void = ~is_dense
-        if is_dense.any():
-            dense = answer(question, pairs.take(is_dense), effort)
-            records[is_dense], is_void[is_dense] = dense.records, dense.misaligned
-            for i, structure, is_misaligned in zip(
-                np.flatnonzero(is_dense), dense.structures, dense.misaligned, strict=True
-            ):
-                structures[i] = None if is_misaligned else structure
-        return Answers(records, structures, is_void)
-
-    def _refined(self, question: Question, pairs: Pairs, answers: Answers, effort: Effort) -> Records:
+    def _answered(self, question: Question, pairs: Pairs, effort: Effort) -> tuple[Records, Bools]:
+        """The records on one set of rows, and which of them are void."""
+        answers = answer(question, pairs, effort)
         records = answers.records
-        for structure, rows, chosen in _carried(question, pairs, answers.structures):
+        for structure, rows, carried in _carried(question, pairs, answers.structures):
             thinned = Question(self.z, rows, self.settings, Dependence(structure))
-            own = self._asked(thinned, thinned.again(pairs.take(chosen)), effort).records
+            own = answer(thinned, thinned.again(pairs.take(carried)), effort).records
             own["status"][own["status"] == "too_few_rows"], own["structure"] = "too_few_units", str(structure)
             for name in ("n", *NAIVE):
-                own[name] = records[name][chosen]
-            records[chosen] = own
+                own[name] = records[name][carried]
+            records[carried] = own
         for keys, chosen in _with_few_units(question, answers.structures) if question.detector else ():
             inside, looked = blank(len(chosen), "ok"), within.worth_looking(records[chosen])
             if looked.any():
                 given = self._given(question, keys)
-                inside[looked] = self._asked(given, given.inside(pairs.take(chosen[looked])), effort).records
+                inside[looked] = answer(given, given.inside(pairs.take(chosen[looked])), effort).records
             records[chosen] = within.stronger(records[chosen], inside, keys)
-        return records
+        return records, answers.is_void
 
     def _given(self, question: Question, keys: tuple[Key, ...]) -> Question:
         """The question with the `keys` among the given columns."""
@@ -160,12 +144,12 @@ def _with_few_units(
 def _strongest(records: Records) -> Records:
     tested = records[records["status"] == "ok"]
     if len(records) == 1 or not len(tested) or (records["status"] == "duplicate").any():
-        return records[[np.argmax(records["status"] == "duplicate")]]
+        return np.asarray(records[[np.argmax(records["status"] == "duplicate")]])
     strongest = tested[np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))[:1]]
     naive = np.where(np.isnan(tested["naive_p_value"]), tested["p_value"], tested["naive_p_value"])
     strongest["p_value"] = _together(tested["p_value"])
     strongest["naive_p_value"] = np.where(np.isnan(strongest["naive_p_value"]), np.nan, _together(naive))
-    return strongest
+    return np.asarray(strongest)
 
 
 def _together(p_values: np.ndarray) -> float:

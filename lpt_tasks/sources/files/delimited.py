@@ -15,11 +15,19 @@ import polars as pl
 from ...core.errors import InputError
 from ...settings.reading import SourceSettings
 from .decoding import choose_encoding, text_lines
-from .layout import HEAD_ROWS, TAIL_ROWS, count_footnotes, find_header, layout_notes, named_columns, numeric_positions
-from .number_style import as_floats, as_numbers, file_mark, settle_marks, with_fractions
 from .reader import Pick
+from .sheets.layout import (
+    HEAD_ROWS,
+    TAIL_ROWS,
+    count_footnotes,
+    find_header,
+    layout_notes,
+    named_columns,
+    numeric_positions,
+)
+from .sheets.number_style import as_floats, as_numbers, file_mark, settle_marks, with_fractions
+from .sheets.summaries import KEY_COLUMNS, Summaries, could_have_totals, find_summaries, label_pattern, labels_in
 from .stacked import stack
-from .summaries import KEY_COLUMNS, Summaries, could_have_totals, find_summaries, label_pattern, labels_in
 
 _DELIMITERS = "\t;|,"  # in a tie the rarer sign wins, because commas are also decimal marks
 _BATCH_CELLS = 2_000_000  # some 40 MB of text at a time

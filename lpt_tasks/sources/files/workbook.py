@@ -13,10 +13,18 @@ import polars as pl
 from ...columns.names import resolve_one
 from ...core.errors import InputError, first_line
 from ...settings.reading import SourceSettings
-from .layout import HEAD_ROWS, TAIL_ROWS, count_footnotes, find_header, layout_notes, named_columns, numeric_positions
-from .number_style import as_numbers, file_mark, settle_marks, with_fractions
 from .reader import Pick
-from .summaries import KEY_COLUMNS, find_summaries, labels_in
+from .sheets.layout import (
+    HEAD_ROWS,
+    TAIL_ROWS,
+    count_footnotes,
+    find_header,
+    layout_notes,
+    named_columns,
+    numeric_positions,
+)
+from .sheets.number_style import as_numbers, file_mark, settle_marks, with_fractions
+from .sheets.summaries import KEY_COLUMNS, find_summaries, labels_in
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader

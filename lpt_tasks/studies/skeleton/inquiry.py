@@ -20,10 +20,10 @@ from ..interface import Rounds
 from .graph import Answer, Graph, Questions
 from .guide.order import best_order
 from .guide.sketch import Sketch
-from .guided import Parents, guided
 from .knowledge import Pair, pair
-from .pc import pc_stable
 from .scope import Scope
+from .searches.guided import Parents, guided
+from .searches.pc import pc_stable
 from .settings import SkeletonSettings
 
 # A clear relation is first looked for on this many rows; on the second number where its effect is the answer.

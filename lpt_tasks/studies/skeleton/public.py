@@ -11,7 +11,7 @@ import polars as pl
 
 from ...columns.frames import as_frame
 from ...columns.labels import own_labels, with_names
-from . import export
+from .output import export
 from .settings import PC_DEPTH, SkeletonSettings
 from .study import SkeletonStudy
 

@@ -18,7 +18,7 @@ from ..request import Request
 from ..table import Table
 from .graph import Given
 from .knowledge import Knowledge, Pair, pair
-from .lags import Lagged
+from .lagged.lags import Lagged
 from .settings import SkeletonSettings
 
 _MORE_LAGS = (

@@ -26,13 +26,13 @@ from ..request import Request, count_pairs, untested_keys_removed
 from ..table import Table
 from ..verdicts import given_nothing, with_verdicts
 from .bridges import restore_bridges
-from .edges import IS_UNDECIDED, correct, edge_table
 from .inquiry import TRIAL_ROWS, Inquiry, trial_of
 from .knowledge import Knowledge
-from .redundancy import redundancy_notes
+from .output.edges import IS_UNDECIDED, correct, edge_table
+from .output.redundancy import redundancy_notes
 from .scope import Scope
+from .searches.target import settle_neighbours
 from .settings import SkeletonSettings
-from .target import settle_neighbours
 
 # The smallest possible Monte Carlo p-value must be this many times below the level that an edge has to reach.
 _HEADROOM = 2

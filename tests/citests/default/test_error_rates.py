@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from benchmarks import far_tails
-from benchmarks.scenarios import SCENARIOS
+from benchmarks.inputs.scenarios import SCENARIOS
 from benchmarks.size_power import rates, samples
 from lpt_tasks import ci_test, screen
 from tests.binomial import at_least, at_most, close_to

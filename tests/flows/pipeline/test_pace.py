@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import numpy as np
 import polars as pl
 
-from benchmarks.dags import random_dag
-from lpt_flows.pipeline import pace, progress
+from benchmarks.inputs.dags import random_dag
+from lpt_flows.pipeline.timing import pace, progress
 from lpt_tasks.engine.timing import work
 from lpt_tasks.studies.skeleton.settings import SkeletonSettings
 from lpt_tasks.studies.skeleton.study import SkeletonStudy

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from benchmarks.dags import random_dag
+from benchmarks.inputs.dags import random_dag
 from lpt_tasks import InputError, skeleton
 from lpt_tasks.engine.deadline import Deadline
 from lpt_tasks.studies.skeleton.inquiry import Inquiry

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 from scipy.signal import lfilter
 from scipy.stats import binom
 
-from benchmarks.series import f1, random_system
+from benchmarks.inputs.series import f1, random_system
 from lpt_tasks import InputError, skeleton
 
 LINKS = {("rain", "rain", 1), ("river", "river", 1), ("rain", "river", 2)}

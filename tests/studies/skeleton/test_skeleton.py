@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import lpt_tasks
-from benchmarks.dags import f1, random_dag
+from benchmarks.inputs.dags import f1, random_dag
 from lpt_tasks import InputError
 
 EDGES = {("a", "c"), ("b", "c"), ("c", "d")}

@@ -59,17 +59,14 @@ class Block:
             self._rhythms[slot, clock] = rhythm_of(column, residual, clock, self._plan.positions)
         return self._rhythms[slot, clock]
 
-    def adjusted(self, plan: Plan, slots: Ints, also: Ints) -> tuple[Features, Ints]:
-        """Features under `plan`, and where the columns in `slots` are among them.
-
-        If that takes a second fit, only these columns are fitted, and those that are `also` about to be asked for.
-        """
+    def adjusted(self, plan: Plan, slots: Ints) -> tuple[Features, Ints]:
+        """Features under `plan`, by a second fit if it takes one, and where the columns in `slots` are among them."""
         assert self.features is not None
         if plan.units is None or (fit := plan.units.fit) is None:
             return self.features, slots
         second = self._second
         if second is None or second[0] != fit or not np.isin(slots, second[1]).all():
-            fitted = worth_fitting(np.append(slots, also), len(self.features.columns))
+            fitted = worth_fitting(slots, len(self.features.columns))
             features = Features(plan, [self.features.columns[slot] for slot in fitted])
             if plan.units.withheld and plan.units.row_z and plan.units.level is not None:
                 take_differences_from(self.features, fitted, features, plan.units.level)

@@ -17,11 +17,8 @@ from ....core.jit import kernel
 
 _CLIP = 2.5  # standard deviations, which cost normal data 1% of their efficiency
 _SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.016  # shares of the rows; normal noise has 0.012 clipped
-# A scale is harder to fit than a mean: this share of what was found may have been missed.
-_UNSEEN_SCALE = 0.2
 _LEAST_WEIGHT = 0.3
 _CHANCES = 10
-_SURELY_EVEN = 8000  # rows, from which a scale that looks constant is near enough to it
 
 
 @dataclass
@@ -92,16 +89,11 @@ def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
         _even_out(mean.residual, scale.fitted, item.observed.mask, floor, made)
         residual = Feature(made[0], mean.freedom, mean.complexity, made[2])
         features.append([residual, square := Feature(made[1], scale.freedom, mean.complexity, is_residual=False)])
-        if scale.freedom:
-            present = item.observed.mask > 0
-            unexplained = float(scale.residual[present].var() / scale.target[present].var())
-            square.misfit = _UNSEEN_SCALE * max(1 - unexplained, 0) * design.untied_share
         # Scaling and clipping can bring back a mean that depends on Z, but only where the noise itself depends on it.
         uneven = item.atom > _SMALL_ATOM or scale.freedom > 2 * len(design.z.points)
         changed = uneven or scale.freedom or np.count_nonzero(np.abs(made[0]) == _CLIP) > _FEW_CLIPPED * design.n
         if changed:
             refits.append((residual, item.observed, None))
-        if changed or design.n < _SURELY_EVEN:
             refits.append((square, item.observed, Hints([mean.fitted], skewed=True) if uneven else None))
     if refits:
         again, patterns, wanted = zip(*refits, strict=True)

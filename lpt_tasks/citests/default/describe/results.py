@@ -40,10 +40,7 @@ def describe(plan: Plan, terms: Terms, products: Products, evidence: Evidence, d
         records["anchor"] += np.array([label for _, label in side.anchors], object)[columns]
     _set_statuses(records, plan, terms, evidence)
     if units:
-        records["structure"], records["units"] = (
-            str(units.structure),
-            units.times if units.is_series else evidence.units,
-        )
+        records["units"] = units.times if units.is_series else evidence.units
     records["n"] = rows + _rows_alone(plan, terms)
     bits = cautions(plan, terms, products, evidence, effects, p_values)
     bits |= Caution.CONFOUNDED * records["doubtful"] | Caution.UNSIGNED * ((terms.cells > 1) & (direction != 0))

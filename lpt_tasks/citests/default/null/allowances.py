@@ -7,14 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Floats
-from ..adjust.features import Features
 from ..score.products import Products
 from ..score.terms import Terms
 
 _UNTOUCHED = 1.5  # a score under this is left as it is
-# A shape that takes more degrees of freedom per root of the rows than this is not followed closely. Simulations show
-# a bias of about one in the score for each further one.
-_AFFORDABLE = 2.0
 # No allowance exceeds this correlation.
 _MOST = 0.12
 
@@ -37,15 +33,9 @@ class Allowances:
         precision = np.sqrt((1 - taken) / products.noisy_in_both[a, b])
         neighbours = products.with_neighbours[a, b] * precision * np.sign(scores)
         # By Cauchy and Schwarz, the bias in a correlation is at most the product of the two misfits' roots.
-        bias = np.sqrt(_misfit(x)[a] * _misfit(y)[b] * design.n) * bool(design.untied_share)
+        bias = np.sqrt(x.misfit[a] * y.misfit[b] * design.n) * bool(design.untied_share)
         scores = np.abs(scores) * precision
         kept = np.maximum(scores - np.minimum(bias, _MOST * np.sqrt(design.n)), _UNTOUCHED) / np.maximum(
             scores, _UNTOUCHED
         )
         return cls(precision, scores, neighbours, kept)
-
-
-def _misfit(features: Features) -> Floats:
-    design = features.design
-    affordable = _AFFORDABLE * np.sqrt(design.n) * max(1, len(design.z.points) / 4)
-    return np.asarray(features.misfit + np.clip(features.complexity - affordable, 0, 2 * affordable) / design.n)

@@ -9,7 +9,6 @@ import numpy as np
 from ....core.arrays import Bools, Floats, Ints
 from ....core.results import SMALLEST_P
 from ....nulls.sign_flips import sum_of_squares, sum_of_squares_law, two_sided
-from ....structure.intraclass import intraclass
 from ..adjust.units import UnitFeatures, unit_features
 from ..parts import BOTH_SQUARED, PLAIN, SUM_OF_SQUARES, VARYING, WEIGHTS
 from ..plan.plans import Plan
@@ -25,7 +24,6 @@ _MOST_UNITS = 1024
 _SUMS_AT_ONCE = 500_000  # units times terms
 # In a balanced design every unit's sum is zero but for rounding. The variance is at least this share of the usual one.
 _BALANCED = 1e-4
-_PER_AXIS = 3.0  # degrees of freedom that a curve in one number takes
 _POOLED_UNITS = 25  # at which the variance under permutation and that under flips count the same
 _ONE_REGION = 0.9  # of the rows in one region leave no room for a sign to vary
 
@@ -67,7 +65,7 @@ def flip_units(plan: Plan, terms: Terms, products: Products, effort: Effort, fin
         levels=np.full((2, count), np.nan),
         permuted=np.full(count, np.nan),
         permutations=np.zeros(count, np.int64),
-        is_emptied=terms.over_cells(is_live * 1.0) == 0,
+        is_emptied=terms.over_cells(is_live) == 0,
     )
 
 
@@ -128,11 +126,7 @@ def _variance(
     in_regions = [np.count_nonzero(np.bincount(part)) for part in np.split(first_grouping, bounds[1:-1])]
     freedom = np.minimum(counts[0], np.array([_MOST_UNITS, *in_regions])[:, None])
     variance, error = spreads[0].squares + _BALANCED * independent, spreads[0].influence
-    taken = np.ones(len(a))
-    if not units.is_series:
-        taken = np.minimum(features.taken[a], features.taken[b]) + _taken_by_rows(
-            plan, units.flips[0][plan.design.rows]
-        )
+    taken = np.ones(len(a)) if units.is_series else np.minimum(features.taken[a], features.taken[b])
     if features.mean_squares.size:
         # A few products say little about their variance. Permuting the units' means, as if they were alike, says more.
         squares, shares = features.mean_squares, features.expected_shares
@@ -157,14 +151,6 @@ def _variance(
     return variance, freedom, np.sqrt(error * freedom[0] / np.maximum(freedom[0] - 2, 1) / (1 - lost))
 
 
-def _taken_by_rows(plan: Plan, units: Ints) -> float:
-    """Z that differs between units lets a fit to the rows take degrees of freedom from the units."""
-    design = plan.design
-    axes = design.axes if design.untied_share else design.points
-    shares = [intraclass(axis - axis.mean(), design.everywhere, units)[1] for axis in axes]
-    return _PER_AXIS * sum(share**2 for share in shares if 0 < share < 1 - 1e-3)
-
-
 def _p_values(
     terms: Terms, scores: Floats, freedom: Floats, is_live: Bools, shares: Floats, laws: Floats, direction: int
 ) -> Floats:
@@ -173,7 +159,7 @@ def _p_values(
     with np.errstate(invalid="ignore"):
         deviates = terms.by_part(is_live * _to_cauchy(each)) / terms.by_part(is_live)
     cells = is_live & (terms.part == PLAIN)
-    counts, first = terms.over_cells(cells * 1.0), terms.first[:-1]
+    counts, first = terms.over_cells(cells), terms.first[:-1]
     together = sum_of_squares(terms.over_cells(scores[0] ** 2), laws, np.minimum.reduceat(freedom[0], first))
     weight = np.where(counts > 1, SUM_OF_SQUARES, 0)
     deviates[:, PLAIN] = weight * _to_cauchy(together) + (1 - weight) * deviates[:, PLAIN]

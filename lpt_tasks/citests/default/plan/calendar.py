@@ -8,11 +8,11 @@ import numpy as np
 
 from ....columns.typed import Column
 from ....core.arrays import Floats, Ints
-from ....structure.carried import measured_at
+from ....structure.clock.carried import measured_at
+from ....structure.clock.seasons import find_seasons, shared_seasons
+from ....structure.clock.series import unexplained, window
+from ....structure.clock.trends import curve
 from ....structure.model import Key, Structure
-from ....structure.seasons import find_seasons, shared_seasons
-from ....structure.series import unexplained, window
-from ....structure.trends import curve
 
 _LAGS = 2
 _FEWEST_TIMES, _MOST_TIMES = 12, 30_000  # in which seasons are looked for. The latter holds three years of hours.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -103,7 +103,7 @@ class Detector:
         return Structure(tuple(key for key in chosen if key is not time), time)
 
 
-def _groupings(codes: dict[Key, Ints]) -> list[_Grouping]:
+def _groupings(codes: Mapping[Key, Ints]) -> list[_Grouping]:
     found, enough = [], {key: groups for key, groups in codes.items() if count_of(groups) >= FEWEST_UNITS}
     for key, groups in enough.items():
         if (count := count_of(groups)) < len(groups):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 
@@ -57,13 +57,13 @@ class Arranger:
 
     def __init__(self, z: Sequence[Column], rows: Ints) -> None:
         self._rows, self.given = rows, [column.take(rows) for column in z]
-        self._codes = cache(lambda key: as_codes(key.codes[rows]).astype(np.int32))
+        self._codes: Callable[[Key], Ints] = cache(lambda key: as_codes(key.codes[rows]).astype(np.int32))
         self._stretches = cache(lambda time: _stretches(self._codes(time)))
         self._past = cache(self._new_past)
 
     def _new_past(self, time: Key, series: tuple[Key, ...], cycles: tuple[float, ...], whole: bool) -> _Timed:
         assert time.steps is not None
-        codes = reduce(cross, map(self._codes, series), np.zeros(len(self._rows), np.int64))
+        codes = reduce(cross, map(self._codes, series)) if series else np.zeros(len(self._rows), np.int64)
         past = Past(codes, time.steps[time.codes[self._rows]], self.given, cycles, whole=whole)
         own_levels = [Column("", codes * 1.0, labels=())] if series else []
         return past, past.further_z(), own_levels

@@ -51,11 +51,12 @@ class Terms:
     def by_part(self, values: Floats | Bools) -> Floats:
         """The sums of the terms' `values`, as (pairs, the four parts that are made of terms)."""
         parts = BOTH_SQUARED + 1
-        return np.bincount(self.pair * parts + self.part, values, len(self.left) * parts).reshape(-1, parts)
+        sums = np.bincount(self.pair * parts + self.part, values, len(self.left) * parts)
+        return np.asarray(sums, np.float64).reshape(-1, parts)
 
-    def over_cells(self, values: Floats) -> Floats:
+    def over_cells(self, values: Floats | Bools) -> Floats:
         """For each pair, the sum of `values` over its terms between residuals."""
-        return np.bincount(self.pair, np.where(self.part == PLAIN, values, 0), len(self.left))
+        return self.by_part(values)[:, PLAIN]
 
     def largest(self, values: Floats) -> Ints:
         """The term with the largest of `values` in each part of each pair, or -1 for a part without terms."""

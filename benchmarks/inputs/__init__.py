@@ -1,0 +1,1 @@
+"""The models, tables and peers that benchmarks and tests share."""

@@ -1,0 +1,1 @@
+"""The speed of single parts of the product."""

@@ -1,0 +1,49 @@
+"""Labels as codes, and the text that is no category: identifiers and prose."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from ..typed import Column, Skip
+
+_UUID = r"^\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?$"
+_FEW_LEVELS = 10  # so few are a category, however short the table
+_MOST_LEVELS = 10_000  # past this they name customers or products, however long the table
+_PROSE_WORDS = 5  # labels are seldom this long on average
+_PROSE_LEVELS = 100  # but a survey's fixed answers can be, and there are fewer of those
+
+
+def from_labels(name: str, text: pl.Series, reason: str = "labels", *, declared: bool = False) -> Column:
+    """A category with sorted labels. One that the user `declared` is never taken for an identifier."""
+    labels = text.unique().drop_nulls().sort()
+    if len(labels) > _PROSE_LEVELS or not all(map(str.isascii, labels.to_list())):
+        text = text if labels.str.len_bytes().equals(labels.str.len_chars()) else text.str.normalize("NFC")
+        labels = text.unique().drop_nulls().sort()
+    codes = text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.float64)
+    skip, why = (None, None) if declared else _not_a_category(labels, text.count())
+    if why and reason != "labels":
+        why = f"{reason}, {why}"
+    return Column(name, codes, tuple(labels), why or f"{reason}, {len(labels):,} levels", skip)
+
+
+def from_codes(column: Column, reason: str) -> Column:
+    """The category whose levels are the distinct numbers of `column`."""
+    values = column.values
+    levels = np.unique(values[~np.isnan(values)])
+    names = pl.Series([repr(level).removesuffix(".0") for level in (levels + 0.0).tolist()], dtype=pl.String)
+    text = pl.Series(values + 0.0).replace_strict(pl.Series(levels + 0.0), names, default=None, return_dtype=pl.String)
+    return from_labels(column.name, text, reason, declared=True)
+
+
+def _not_a_category(labels: pl.Series, rows: int) -> tuple[Skip | None, str | None]:
+    levels = len(labels)
+    if levels and labels.str.contains(_UUID).all():
+        return "identifier", "UUIDs"
+    if levels <= _FEW_LEVELS:
+        return None, None
+    spread = f"{levels:,} different values in {rows:,} rows"
+    is_sparse = levels > min(rows / 2, _MOST_LEVELS)
+    if labels.str.count_matches(r"\S+").sum() >= _PROSE_WORDS * levels and (is_sparse or levels > _PROSE_LEVELS):
+        return "free_text", f"free text: {spread}"
+    return ("identifier", f"names or keys: {spread}") if is_sparse else (None, None)

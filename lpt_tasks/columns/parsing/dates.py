@@ -1,0 +1,156 @@
+"""Dates, times and durations as people write them, in seconds."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import polars as pl
+
+from ..typed import UnreadableError
+
+Order = Literal["dmy", "mdy", "ymd"]
+
+_DAY = 86_400
+_MICRO = 1_000_000
+# English, German, French, Spanish, Italian, Portuguese and Dutch: in full or cut short.
+_MONTH_NAMES = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"  # juin or juillet
+}
+_CLOCK = (
+    r"(?<hour>[0-9]{1,4}):(?<minute>[0-5][0-9])(?::(?<second>[0-5][0-9])(?:[.,](?<fraction>[0-9]+))?)?"
+    r"\s*(?:(?<half>[ap])\.?m\.?)?\s*(?:z|utc|gmt)?(?:(?<side>[-+])(?<zone_hour>[0-9]{2}):?(?<zone_minute>[0-9]{2})?)?"
+)
+_MOMENT = rf"^(?<day>.*?)(?:(?:^|t|,?\s+(?:at\s+)?)(?<minus>-)?{_CLOCK})?$"
+# A quick first sieve: some digits, with separators and at most a few words.
+_COULD_BE = r"^[\p{L}.,\s]{0,24}[-0-9][-+:/.,\s\p{L}0-9]{2,48}$"
+_ENOUGH = r"(?i)[0-9][^0-9]+[0-9]|[0-9]{4}|day|mon|year"  # one small number makes no date
+_WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
+_FIELD = r"[0-9]{1,4}|\p{L}{3,10}"
+_FIELDS = rf"^(?<a>{_FIELD})(?<gap>[-/.,\s]+)(?<b>{_FIELD})(?:[-/.,\s]+(?<c>[0-9]{{1,4}})\.?)?$"
+_SPAN = (
+    r"^(?:(?<years>-?[0-9]{1,5}) years?\s*)?(?:(?<months>-?[0-9]{1,5}) mon(?:th)?s?\s*)?"
+    r"(?:(?<days>-?[0-9]{1,7}) days?)?$"
+)
+_SPAN_DAYS = {"years": 365.25, "months": 30, "days": 1}  # as DuckDB counts an interval
+_PIVOT = 69  # as in POSIX: the two-digit years 69 to 99 are in the 1900s
+
+
+def microseconds(text: pl.Series, order: Order | None) -> pl.Series:
+    """Each date (since 1970, UTC), time of day or duration, or null. `order` settles a doubtful date."""
+    distinct = text.drop_nulls().unique()
+    distinct = distinct.filter(distinct.str.contains(_COULD_BE) & distinct.str.contains(_ENOUGH))
+    if distinct.is_empty():
+        return pl.Series(dtype=pl.Int64).extend_constant(None, len(text))
+    tidy = distinct.str.to_lowercase().str.replace(_WEEKDAY, "").str.replace(r" (days?) \+", " $1 ")
+    parts = _first_days(tidy).str.extract_groups(_MOMENT).struct.unnest()
+    days = parts["day"].drop_nulls().unique()
+    since = _calendar_days(days, order).cast(pl.Float64).fill_null(_span_days(days))
+    start = parts["day"].replace_strict(days, (since * _DAY).cast(pl.Int64), default=None, return_dtype=pl.Int64)
+    result = start * _MICRO + parts.select(_clock()).to_series()
+    return text.replace_strict(distinct, result, default=None, return_dtype=pl.Int64)
+
+
+def _first_days(text: pl.Series) -> pl.Series:
+    """The first day of quarters and weeks: 2025q2, q2 2025, 2025-w17 and 2025-04-21/2025-04-27."""
+    if not text.str.contains("[qw/]").any():
+        return text
+    text = text.str.replace(r"^([0-9]{4}-[0-9]{2}-[0-9]{2})/[0-9]{4}-[0-9]{2}-[0-9]{2}$", "$1")
+    for quarter in range(1, 5):
+        text = text.str.replace(
+            rf"^(?:([0-9]{{4}})[- ]?q{quarter}|q{quarter}[-/ ]([0-9]{{4}}))$", f"${{1}}${{2}}-{3 * quarter - 2}-1"
+        )
+    weeks = (text.str.extract(r"^([0-9]{4}-w[0-9]{2})$") + "-1").str.to_date("%G-w%V-%u", strict=False)
+    return weeks.cast(pl.String).fill_null(text)
+
+
+def _number(name: str) -> pl.Expr:
+    return pl.col(name).cast(pl.Int64, strict=False).fill_null(0)
+
+
+def _clock() -> pl.Expr:
+    half = pl.col("half")
+    hour = pl.when(half.is_null()).then(_number("hour")).otherwise(_number("hour") % 12 + 12 * (half == "p"))
+    zone = (_number("zone_hour") * 60 + _number("zone_minute")) * pl.when(pl.col("side") == "-").then(-1).otherwise(1)
+    fraction = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
+    total = ((hour * 60 + _number("minute") - zone) * 60 + _number("second")) * _MICRO + fraction
+    return pl.when(pl.col("minus").is_null()).then(total).otherwise(-total)
+
+
+def _span_days(text: pl.Series) -> pl.Series:
+    """The length of spans such as "1 year 2 days". No text at all is the 0 days before a time of day."""
+    length = pl.sum_horizontal(_number(unit) * days for unit, days in _SPAN_DAYS.items())
+    parts = text.str.extract_groups(_SPAN).struct.unnest()
+    return parts.select(pl.when(text.str.contains(_SPAN)).then(length)).to_series()
+
+
+def _calendar_days(text: pl.Series, order: Order | None) -> pl.Series:
+    tidy = text.str.replace(r"([0-9])(st|nd|rd|th|er)\b", "$1").str.replace_all(r"\s(of|de)\s|[年月]", " ")
+    tidy = tidy.str.strip_suffix("日").str.replace(r"^([0-9]{2})(\p{L}{3})([0-9]{2,4})$", "$1 $2 $3")
+    fields = tidy.str.extract_groups(_FIELDS).struct.unnest()
+    readings = {name: fields.select(_read_as(name)).to_series() for name in ("dmy", "mdy", "ymd")}
+    # Two-digit years come first only in dates with dashes, unless nothing else fits or the user says so.
+    best = max(reading.count() for reading in readings.values())
+    fitting = [name for name, reading in readings.items() if reading.count() == best]
+    if order is not None:
+        return readings[order if order in fitting else fitting[0]]
+    if len(fitting) > 1 and not (fields["gap"] == "-").all():
+        fitting = [name for name in fitting if name != "ymd"]
+    first = readings[fitting[0]]
+    for other in fitting[1:]:
+        if (differs := first.ne_missing(readings[other])).any():
+            choices = " or ".join(f"--date-order {name}" for name in fitting)
+            raise UnreadableError(
+                "ambiguous",
+                f"dates such as {text.filter(differs).min()!r}, whose order of day and month is unclear; use {choices}",
+            )
+    return first
+
+
+def _read_as(order: str) -> pl.Expr:
+    """Days since 1970. A month's name or a leading four-digit year overrules `order`."""
+    a, b, c = pl.col("a"), pl.col("b"), pl.col("c")
+    named_a, named_b = (field.replace_strict(_MONTHS, default=None).cast(pl.String) for field in (a, b))
+    by_order = dict(zip(order, (a, b, c), strict=True))
+    # 1.2.10 is a version, not a date.
+    is_version = (pl.col("gap") == ".") & (c.str.len_bytes() < 4) & (a.str.len_bytes() + b.str.len_bytes() < 4)
+    one = pl.lit("1")
+    return (
+        pl.when(a.str.contains("^[0-9]{4}$"))
+        .then(_date(a, named_b.fill_null(b), c.fill_null(pl.when(pl.col("gap") != ".").then(one))))
+        .when(c.is_null())
+        .then(
+            pl.when(b.str.len_bytes() == 4).then(
+                _date(b, named_a.fill_null(pl.when(pl.col("gap") != ".").then(a)), one)
+            )
+        )
+        .when(named_a.is_not_null())
+        .then(_date(c, named_a, b))
+        .when(named_b.is_not_null())
+        .then(_date(c, named_b, a))
+        .when(~is_version)
+        .then(_date(by_order["y"], by_order["m"], by_order["d"]))
+    )
+
+
+def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
+    century = pl.when(year.cast(pl.Int32, strict=False) < _PIVOT).then(pl.lit("20")).otherwise(pl.lit("19"))
+    full = pl.when(year.str.len_bytes() == 2).then(century + year).when(year.str.len_bytes() == 4).then(year)
+    return pl.concat_str(full, month, day, separator="-").str.to_date("%Y-%m-%d", strict=False).cast(pl.Int32)

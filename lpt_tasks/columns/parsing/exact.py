@@ -1,0 +1,58 @@
+"""Wide integers, decimals and long numerals as float64, without losing the differences between them."""
+
+from __future__ import annotations
+
+from decimal import Context, Decimal
+
+import numpy as np
+import polars as pl
+
+from ...core.arrays import Floats
+
+_EXACT = 2.0**53  # float64 holds every integer up to here
+_SAFE_DIGITS = 15  # and keeps any two numerals of this many digits apart
+# Values that agree in their first 20 bits have under 33 left for their differences: less than ten digits.
+_TIGHT = 2.0**-20
+
+
+def from_integers(whole: pl.Series, decimals: int = 0) -> Floats:
+    """`whole` / 10^`decimals`, less a middle value if the values are both huge and close together."""
+    values: Floats = whole.cast(pl.Float64).to_numpy()
+    if np.fmax.reduce(np.abs(values), initial=0) > _EXACT:
+        distinct = whole.drop_nulls().unique().sort()
+        middle = distinct[len(distinct) // 2]
+        if abs(middle) > _EXACT and _is_tight(distinct.cast(pl.Float64).to_numpy(), float(middle)):
+            wide = pl.Int128 if whole.dtype != pl.UInt128 else pl.UInt128
+            exact, origin = whole.cast(wide), pl.Series([middle], dtype=wide)
+            # Unsigned subtraction wraps, so take the distance in whichever direction is positive.
+            gap = (exact - origin).cast(pl.Float64).zip_with(exact >= origin, -(origin - exact).cast(pl.Float64))
+            rough = values - float(middle)
+            values = np.where(np.abs(rough) < abs(middle) / 2, gap.to_numpy(), rough)  # far values could overflow
+    return values / 10.0**decimals if decimals else values
+
+
+def from_numerals(numerals: pl.Series) -> Floats:
+    """Text such as -12.5e3 as numbers, less a middle value if rounding would blur them."""
+    values: Floats = numerals.cast(pl.Float64, strict=False).to_numpy()
+    if not (numerals.str.len_bytes() > _SAFE_DIGITS).any():
+        return values
+    whole = numerals.cast(pl.Int128, strict=False)
+    if whole.null_count() == numerals.null_count():
+        return from_integers(whole)
+    finite = np.isfinite(values)
+    distinct = np.unique(values[finite])
+    if not len(distinct) or not _is_tight(distinct, middle := float(distinct[len(distinct) // 2])):
+        return values
+    # Printed floats stay apart when read back, and are best left exactly as they were.
+    exact = [Decimal(numeral) for numeral in numerals.filter(finite)]
+    if len(set(exact)) == len(distinct):
+        return values
+    origin, context = min(exact, key=lambda value: (abs(float(value) - middle), value)), Context(prec=20)
+    shifted = np.full(len(values), np.nan)
+    shifted[finite] = [float(context.subtract(value, origin)) for value in exact]
+    return shifted
+
+
+def _is_tight(distinct: Floats, middle: float) -> bool:
+    """Whether most values are very close to `middle`. They are halved so that no difference overflows."""
+    return bool(np.mean(np.abs(distinct / 2 - middle / 2) < _TIGHT * abs(middle) / 2) > 0.5)

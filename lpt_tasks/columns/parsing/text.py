@@ -1,0 +1,168 @@
+"""What a column of text holds: numbers, dates, yes and no, or labels."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import polars as pl
+
+from ...settings.reading import ColumnSettings
+from ..typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
+from .categories import from_labels
+from .dates import Order, microseconds
+from .exact import from_integers, from_numerals
+from .markers import without_declared
+from .missing import MARKERS, missing_numbers, nullify, trimmed, without_markers, without_number_markers
+from .numerals import Mark, plain_numerals
+
+_YES_NO = (("true", "false"), ("yes", "no"), ("t", "f"), ("y", "n"), ("wahr", "falsch"), ("vrai", "faux"))
+_TRUTH_VALUES = [{yes: 1.0, no: 0.0} for yes, no in _YES_NO]
+_NESTED = r'(?s)^(\[\s*([-0-9"\'\[{].*)?\]|\{\s*(["\'].*)?\})$'
+_INTERVAL = r"^\[[^,]+,[^,]+\]$"
+# Words without a digit, a code that starts with a letter, or a numbered answer such as "2. Married".
+_WORDS = re.compile(r"[A-Za-z]([-A-Za-z_&/.,' ]*[A-Za-z.]|[A-Za-z0-9_]*)|[0-9]\. [-<>=A-Za-z /]*[A-Za-z]")
+_FEW_LABELS = 100
+_HEADING_ROWS = 3
+_PROBE = 2000  # rows: enough that none parsing rules out a column of numbers or dates
+_SEVERAL_NUMBERS = 5  # fewer, in a minority of the rows, are labels such as 1, 2 and "other"
+_MANY_NUMBERS = 20  # more than anyone would use as labels such as 1st, 2nd or 3+
+# 12 kg beside 900 g, <0.5, ~40, 1.2M.
+_NEARLY_NUMBER = r"^[<>≤≥~≈=']*\s*[-+]?\p{Sc}?[0-9][0-9.,]*\s*[\p{L}\p{Sc}%*+]{0,8}$"
+# 3k, $3M, '12: these are hardly ever labels, so several are enough.
+_DISGUISED_NUMBER = r"^('[-+]?[0-9][0-9.,]*|[-+]?\p{Sc}?[0-9][0-9.,]*\s*([kKMB]|bn))$"
+_CLOCK_DIGITS = 2  # minutes, hours, days and months are padded to this; postal and product codes are longer
+_PADDED = "codes with leading zeros (--numeric reads them as numbers)"
+
+
+def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: bool) -> Column:
+    """Understand text. With `numeric`, it holds numbers or dates, and whatever else is in it is missing."""
+    if not (numeric or settings.missing) and _is_few_words(raw):
+        return from_labels(name, raw)
+    text = without_markers(trimmed(raw, settings.missing))
+    if not text.str.contains("[0-9]").any():
+        if (truth := _from_truth(name, text)) is not None:
+            return truth
+        if not numeric:
+            return from_labels(name, text)
+    if not numeric and _is_padded_code(text):
+        return from_labels(name, text, _PADDED)
+    if text.str.contains(_NESTED).all() and not text.str.contains(_INTERVAL).all():
+        raise UnreadableError("unsupported", "lists or records, which cannot be tested")
+
+    values = without_number_markers(text)
+    if not numeric and _is_plainly_words(values):
+        return from_labels(name, text)
+    try:
+        kind, parsed = _parse(values, settings.decimal, settings.date_order)
+    except UnreadableError:
+        # A doubt about a few values does not matter if, read either way, they are only some labels among others.
+        if numeric or _is_measurement(values, _parse(values, ".", "dmy")[1]):
+            raise
+        return from_labels(name, text)
+    strays = values.filter(parsed.is_null()).drop_nulls()
+    if len(strays) and not numeric:
+        _refuse_mixture(kind, values, parsed, strays)
+        return from_labels(name, text)
+    if len(strays) and not parsed.count():
+        raise UnreadableError("ambiguous", f"no numbers, only text ({_examples(strays)}); leave it out of --numeric")
+    reason = kind + (f"; other values count as missing ({_examples(strays)})" if len(strays) else "")
+    if kind != MOMENTS:
+        return Column(name, from_numerals(parsed), reason=reason)
+    return Column(
+        name, from_integers(without_declared(parsed.cast(pl.Datetime), settings).to_physical(), 6), reason=reason
+    )
+
+
+def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
+    """The labels of a column that is known to be a category. NA is one of them, unless the rest are numbers."""
+    text = trimmed(raw, settings.missing)
+    codes = without_markers(text)
+    if codes.cast(pl.Float64, strict=False).count() < codes.count():
+        return text
+    is_marker = codes.str.contains(".", literal=True) & codes.cast(pl.Float64).is_in(missing_numbers(settings.missing))
+    return nullify(codes, is_marker).str.replace(
+        r"^(-?[0-9]+)\.0$", "$1"
+    )  # as pandas writes integers beside missing values
+
+
+def padded_code_notes(columns: Iterable[Column]) -> list[str]:
+    """A note on each column of digits that was taken for labels without the user's say."""
+    return [
+        f"The column {column.name!r} has leading zeros, so its digits were read as {len(column.labels):,} unordered "
+        "labels. Name it in --numeric if they are quantities, or in --categorical if they are codes."
+        for column in columns
+        if column.labels and column.reason.startswith(_PADDED)
+    ]
+
+
+def _is_few_words(raw: pl.Series) -> bool:
+    """A quick way out for the usual category, whose few labels need no tidying and cannot be anything else."""
+    if len(labels := raw.head(_PROBE).unique()) > _FEW_LABELS:
+        return False
+    words = [word for word in (labels if len(raw) <= _PROBE else raw.unique()).to_list() if word is not None]
+    plain = all(_WORDS.fullmatch(word) and word not in MARKERS for word in words)
+    return plain and not any({word.lower() for word in words} <= truth.keys() for truth in _TRUTH_VALUES)
+
+
+def _is_padded_code(text: pl.Series) -> bool:
+    is_padded = text.str.contains("^0[0-9]+$").any() and text.str.contains("^[0-9]+$").all()
+    return is_padded and (text.str.len_bytes() > _CLOCK_DIGITS).any()
+
+
+def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tuple[str, pl.Series]:
+    """Numerals or microseconds, whichever more of the values are. The others are null."""
+    numerals = plain_numerals(values, decimal)
+    if numerals.count() > values.count() / 2:
+        return NUMBERS, numerals
+    moments = microseconds(values, order)
+    return (MOMENTS, moments) if moments.count() > numerals.count() else (NUMBERS, numerals)
+
+
+def _is_plainly_words(values: pl.Series) -> bool:
+    """Whether a long column is keys or prose, going by rows from all through it. Parsing every one takes seconds."""
+    if values.count() < 10 * _PROBE:
+        return False
+    probe = values.drop_nulls().gather_every(values.count() // _PROBE)
+    is_varied = probe.n_unique() > len(probe) / 2
+    return is_varied and not _parse(probe, ".", "dmy")[1].count() and not probe.str.contains(_NEARLY_NUMBER).any()
+
+
+def _is_measurement(values: pl.Series, parsed: pl.Series) -> bool:
+    """Whether most of the rows could be parsed, or most of the distinct values."""
+    if parsed.count() >= values.count() / 2:
+        return True
+    return parsed.drop_nulls().n_unique() > max(values.drop_nulls().n_unique() / 2, _SEVERAL_NUMBERS)
+
+
+def _from_truth(name: str, text: pl.Series) -> Column | None:
+    folded = text.str.to_lowercase()
+    words = set(folded.drop_nulls().unique())
+    truth = next((truth for truth in _TRUTH_VALUES if words <= truth.keys()), None)
+    if truth is None:
+        return None
+    values = folded.replace_strict(truth, default=None, return_dtype=pl.Float64)
+    return Column(name, values.to_numpy(), reason=TRUTH)
+
+
+def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, strays: pl.Series) -> None:
+    """Raise if the column is more likely a measurement with some words in it than a set of labels."""
+    distinct = values.drop_nulls().unique()
+    is_heading = len(strays) == (parsed.is_null() & values.is_not_null()).head(_HEADING_ROWS).sum()
+    if _is_measurement(values, parsed):
+        other = "1 other value" if len(strays) == 1 else f"{len(strays):,} other values"
+        problem = f"{kind} and {other} ({_examples(strays)}); use --numeric or --missing to count those as missing, or"
+    elif distinct.str.contains(_NEARLY_NUMBER).sum() > max(len(distinct) / 2, _MANY_NUMBERS):
+        problem = f"numbers with differing units or signs ({_examples(strays)}); convert them to one unit, or use"
+    elif distinct.str.contains(_DISGUISED_NUMBER).sum() > max(len(distinct) / 2, _SEVERAL_NUMBERS):
+        problem = f"numbers with a letter or an apostrophe ({_examples(strays)}); write them as plain numbers, or use"
+    else:
+        return
+    header = "; if a file's names take two rows, --header-row names the lower one" if is_heading else ""
+    raise UnreadableError("ambiguous", f"{problem} --categorical if all are labels{header}")
+
+
+def _examples(values: pl.Series) -> str:
+    counts = values.alias("value").value_counts().sort(["count", "value"], descending=[True, False])
+    shown = [repr(value[:30]) for value in counts["value"].head(3)]
+    return ", ".join(shown + ["..."] * (len(counts) > 3))

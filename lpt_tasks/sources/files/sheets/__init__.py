@@ -1,0 +1,1 @@
+"""Tables that people laid out for reading: their headers, number formats and summary rows."""

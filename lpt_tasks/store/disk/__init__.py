@@ -1,0 +1,1 @@
+"""The files beside the database: locks, checkpoints, and records that wait for it."""

@@ -1,0 +1,64 @@
+"""Records on their way to the database.
+
+Each record is written here first, and removed once the database has it, so a locked database or a killed process loses
+nothing. It is a zip file with `run.json` (the format, and the row of `runs`) and one Parquet file for each table.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import polars as pl
+
+from ..record import RECORD_TABLES, Record
+from .atomic import replacing, sweep_drafts
+
+FORMAT = 2
+
+
+class UnreadableRecordError(RuntimeError):
+    """A kept file is damaged, or a newer program wrote it."""
+
+
+def keep(folder: Path, record: Record) -> Path:
+    target = folder / f"{record.row['run_id']}.{record.row['status']}.zip"
+    with replacing(target) as draft, zipfile.ZipFile(draft, "w") as archive:
+        archive.writestr("run.json", json.dumps({"format": FORMAT, "run": record.row}))
+        for table, rows in record.tables.items():
+            parquet = io.BytesIO()
+            rows.write_parquet(parquet, compression="lz4", statistics=False)
+            archive.writestr(f"{table}.parquet", parquet.getvalue())
+    sweep_drafts(folder)
+    return target
+
+
+def waiting(folder: Path) -> list[Path]:
+    return sorted(folder.glob("*.zip"), key=_written)
+
+
+def _written(path: Path) -> tuple[int, str]:
+    """Each run is compared with those before it, so they are stored in order."""
+    with suppress(OSError):  # another job has just stored it
+        return path.stat().st_mtime_ns, path.name
+    return 0, path.name
+
+
+def runs_waiting(folder: Path) -> int:
+    """How many runs have ended without the database knowing."""
+    return len({path.name.split(".")[0] for path in waiting(folder) if not path.name.endswith(".running.zip")})
+
+
+def load(path: Path) -> Record:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            header = json.loads(archive.read("run.json"))
+            if header["format"] > FORMAT:
+                raise UnreadableRecordError("a newer version of adaptive-lpt wrote it")
+            present = [table for table in RECORD_TABLES if f"{table}.parquet" in archive.namelist()]
+            return Record(header["run"], {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in present})
+    except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        raise UnreadableRecordError(f"it cannot be read ({error})") from error

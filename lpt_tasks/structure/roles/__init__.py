@@ -1,0 +1,1 @@
+"""Which columns are keys and which are clocks, judged from their values."""

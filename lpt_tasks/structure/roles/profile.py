@@ -1,0 +1,102 @@
+"""How a column's values are spread, which tells a clock or a numbering from an amount."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...columns.typed import Column
+from ...core.arrays import Floats, Ints
+from ..clock.steps import from_digits, steps_of
+from ..model import Key
+
+_YEARS = 1700, 2100
+_EPOCH_SECONDS = 9e8, 2.2e9  # from 1998 to 2039
+_FILLED = 0.75  # the share of its grid that a clock or a numbering uses, at least
+_EVEN = 0.75  # the evenness from which values are used about equally often
+_END, _THIN = 0.1, 0.035  # an amount has under this second share of its rows in this first share of its range
+_MOSTLY = 0.9
+
+
+@dataclass(frozen=True)
+class Profile:
+    column: Column
+    key: Key
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The rows with each value."""
+        counts = np.bincount(self.key.codes)
+        return counts[:-1] if self.key.missing else counts
+
+    @cached_property
+    def values(self) -> Floats:
+        """The distinct values, in order."""
+        values = np.empty(len(self.counts) + 1)
+        values[self.key.codes] = self.column.values
+        return values[:-1]
+
+    @property
+    def repeats(self) -> bool:
+        return bool(len(self.counts) <= _MOSTLY * self.counts.sum())
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return bool((self.values % 1 == 0).all())
+
+    @cached_property
+    def fills_a_grid(self) -> bool:
+        steps, on_grid = steps_of(self.values, are_dates=False)
+        return bool(on_grid and len(steps) >= _FILLED * (steps[-1] + 1))
+
+    @property
+    def is_numbering(self) -> bool:
+        """Whether the values are whole numbers in a row, with few left out."""
+        return bool(self.is_whole and len(self.values) >= _FILLED * (self.values[-1] - self.values[0] + 1))
+
+    @property
+    def starts_a_count(self) -> bool:
+        """Whether the least value is 0, 1, or one like 1001, as that of an age or a size is not."""
+        return bool(self.values[0] % 100 in (0, 1) and self.values[0] >= 0)
+
+    @cached_property
+    def evenness(self) -> float:
+        """The effective number of values over their number: 1 if all are used equally often."""
+        return float(self.counts.sum()) ** 2 / float(self.counts @ (self.counts * 1.0)) / len(self.counts)
+
+    @property
+    def is_even(self) -> bool:
+        """Whether the values are used about equally often, and more than once."""
+        return bool(self.evenness >= _EVEN and np.median(self.counts) >= 2)
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether nearly all values have exactly the same number of rows, as in a designed study."""
+        return bool(np.mean(self.counts == np.median(self.counts)) >= _MOSTLY)
+
+    @cached_property
+    def thins_out(self) -> bool:
+        """Whether rows become rare towards an end of the range, as durations and other amounts do."""
+        place = (self.values / 2 - self.values[0] / 2) / (self.values[-1] / 2 - self.values[0] / 2)
+        ends = self.counts[place <= _END].sum(), self.counts[place >= 1 - _END].sum()
+        return bool(min(ends) < _THIN * self.counts.sum())
+
+    @property
+    def reads_as_years(self) -> bool:
+        low, high = _YEARS
+        return bool(low <= self.values[0] and self.values[-1] <= high and steps_of(self.values, False)[1])
+
+    @property
+    def reads_as_dates(self) -> bool:
+        """Dates and timestamps, also as digits such as 20250423, or as seconds or milliseconds since 1970."""
+        if self.column.holds_dates or from_digits(self.values) is not None:
+            return True
+        low, high = _EPOCH_SECONDS
+        is_epoch = any(low * unit < self.values[0] and self.values[-1] < high * unit for unit in (1, 1000))
+        return is_epoch and not self.is_numbering and not self.thins_out

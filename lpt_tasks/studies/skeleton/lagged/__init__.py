@@ -1,0 +1,1 @@
+"""Series as a table of steps, for a search over lags."""

@@ -1,0 +1,1 @@
+"""From a finished graph to its edges, arrows, notes and files."""

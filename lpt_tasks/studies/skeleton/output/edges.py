@@ -1,0 +1,105 @@
+"""A search's table of pairs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ....core.results import EDGE_SCHEMA, TEST_SCHEMA
+from ....settings.analysis import Correction
+from ... import correction
+from ..graph import Graph
+from ..inquiry import Inquiry
+from ..knowledge import Pair
+from .orient import orient
+
+_OUT_OF_TIME = "The time limit was reached before the tests of this pair, which might have removed its edge."
+IS_UNDECIDED = pl.col("warnings").list.contains(_OUT_OF_TIME)
+_SHORT = "In short series that were centred, a negative relation to the own past can come from the centring."
+_BY_CHANCE = "Among this many pairs, chance alone could give an edge with such a p-value."
+_RESTORED = (
+    "These columns are plainly related, but several hold the same information and each explains the others away. "
+    "This pair is the strongest; the direct link may be another."
+)
+_FROM_TEST = ("effect", "effect_se", "shape", "response", "units", "structure", "effect_low", "effect_high")
+
+
+def adjusted(graph: Graph, method: Correction) -> dict[Pair, float]:
+    """An absent edge's largest p-value is at least that of a true null, so these can be corrected as usual."""
+    largest = {edge: p for edge in graph.answers if (p := graph.largest(edge)) is not None}
+    return dict(zip(largest, correction.adjusted(np.array([*largest.values()]), method).tolist(), strict=True))
+
+
+def correct(graph: Graph, method: Correction) -> None:
+    """Remove the edges that the correction does not support."""
+    for edge, p_value in adjusted(graph, method).items():
+        if p_value > graph.alpha and edge not in graph.held - graph.settled:
+            graph.remove(edge)
+
+
+def edge_table(inquiry: Inquiry, halves: Sequence[Graph], copies: str | None) -> pl.DataFrame:
+    """A row for each pair: the edges first, and the strongest of those first."""
+    graph, scope, settings = inquiry.graph, inquiry.scope, inquiry.settings
+    p_adjusted, by_chance = adjusted(graph, settings.correction), adjusted(graph, "bh")
+    kept = Counter(edge for half in halves for edge in half.edges)
+    marks, tests = orient(graph) if settings.orient else {}, _reported_tests(inquiry)
+    rows = []
+    for edge in scope.pairs:
+        test, present = tests.get(edge, {}), graph.has(edge)
+        status, warnings = _status(graph, edge)
+        warnings += [_BY_CHANCE] * (present and by_chance.get(edge, 0) > settings.alpha)
+        (x, lag), (y, _) = sorted((scope.origin[end] for end in edge), key=lambda origin: -origin[1])
+        warnings += [_SHORT] * (present and x == y and x in scope.biased and (test.get("effect") or 0) < 0)
+        rows.append(
+            {name: test.get(name) for name in _FROM_TEST}
+            | {
+                "x": x,
+                "y": y,
+                "lag": lag,
+                "present": present,
+                "p_value": graph.largest(edge),
+                "p_adjusted": p_adjusted.get(edge),
+                "separating_set": test["given"] if graph.separators(edge) else None,
+                "orientation": "->" if lag and present else marks.get(edge),
+                "stability": kept[edge] / len(halves) if halves else None,
+                "status": status,
+                "warnings": [*test.get("warnings", ()), *warnings, *([copies] if copies and present else [])],
+            }
+        )
+    strength = pl.when("present").then(-pl.col("effect").abs())
+    return pl.DataFrame(rows, EDGE_SCHEMA).sort(
+        ~pl.col("present"), IS_UNDECIDED, strength, "x", "y", "lag", nulls_last=True
+    )
+
+
+def _reported_tests(inquiry: Inquiry) -> dict[Pair, dict[str, Any]]:
+    graph, chosen = inquiry.graph, []
+    for edge, answers in graph.answers.items():
+        shown = graph.shown.get(edge)
+        given = shown if graph.has(edge) and shown in answers else graph.deciding(edge)
+        if given is not None:
+            chosen.append((*edge, list(inquiry.scope.with_past(edge, given))))
+    keys = pl.DataFrame(chosen, {name: TEST_SCHEMA[name] for name in ("x", "y", "given")}, orient="row")
+    return {(row["x"], row["y"]): row for row in keys.join(inquiry.tests, keys.columns).iter_rows(named=True)}
+
+
+def _status(graph: Graph, edge: Pair) -> tuple[str, list[str]]:
+    if edge in graph.known.forbidden or edge in graph.known.required:
+        return "required" if graph.has(edge) else "forbidden", []
+    if not graph.has(edge):
+        return "ok" if graph.separators(edge) else "corrected", []
+    if edge not in graph.settled:
+        return "untested", [_OUT_OF_TIME]
+    if edge in graph.restored:
+        return "untested", [_RESTORED]
+    if lost := len(graph.answers[edge]) - len(graph.p_values(edge)):
+        return "untested", [
+            f"{lost:,} of its tests could not be run, or had too few rows, and might have removed this edge."
+        ]
+    if graph.p_values(edge).get((), 0) > graph.alpha:
+        return "ok", ["The two columns show no relation by themselves, only once others are accounted for."]
+    return "ok", []
