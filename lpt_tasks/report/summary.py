@@ -132,11 +132,7 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
         )
         names = f" ({join_names([_pair(row) for row in rest.to_dicts()])})" if rest.height <= 4 else ""
         most = rest.select(pl.max_horizontal(pl.col("effect_low", "effect_high").abs()))[:, 0].drop_nulls().sort()
-        bounds = (
-            f" It could typically have missed an effect of {most[len(most) // 2]:.2f}, and at most {most[-1]:.2f}."
-            if len(most)
-            else ""
-        )
+        bounds = _missable(most)
         yield Section(
             f"No evidence of a relation{least} in {which}", [f"That does not prove that there is none{names}.{bounds}"]
         )
@@ -147,6 +143,16 @@ def _remarks(findings: Sequence[Row]) -> Iterator[Section]:
     remarks = (remark(row) for row in findings for remark in (wording.reversal_remark, wording.structure_remark))
     if bullets := [remark for remark in remarks if remark]:
         yield Section("Where a plain plot of the two columns would look different", bullets=bullets)
+
+
+def _missable(bounds: pl.Series) -> str:
+    """From the sorted bounds on the effects of the tests that found nothing."""
+    if not len(bounds):
+        return ""
+    typical, most = f"{bounds[len(bounds) // 2]:.2f}", f"{bounds[-1]:.2f}"
+    if typical == most:
+        return f" It could have missed an effect of up to {most}."
+    return f" It could typically have missed an effect of {typical}, and at most {most}."
 
 
 def _structures(tested: pl.DataFrame) -> Iterator[Section]:

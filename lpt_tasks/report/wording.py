@@ -113,14 +113,19 @@ def _why_not_a_finding(row: Row) -> str:
     if "cluster" not in named:
         time = named["time"][0]
         return f"{many}steps of {time} cannot tell that from a shared drift or season"
-    keys, times = " or ".join(named["cluster"]), "".join(f", or near in {time}," for time in named.get("time", ()))
-    return f"rows with the same {keys}{times} are alike, and {many}groups cannot tell that from chance"
+    keys = " or ".join(named["cluster"])
+    if "time" in named:
+        return f"that cannot be told from differences by {keys}, or from a drift or season along {named['time'][0]}"
+    return f"rows with the same {keys} are alike, and {many}groups cannot tell that from chance"
 
 
 def structure_remark(row: Row) -> str:
     """For a finding whose effect keys or time turned round, doubled or halved: a sentence that says so."""
     naive, effect = row.get("naive_effect"), row["effect"]
-    if naive is None or effect is None or abs(naive - effect) < max(_NOTICEABLE, max(abs(naive), abs(effect)) / 2):
+    if naive is None or effect is None:
+        return ""
+    naive = naive if row["shape"] == "linear" else abs(naive)  # other effects have no sign that could turn
+    if abs(naive - effect) < max(_NOTICEABLE, max(abs(naive), abs(effect)) / 2):
         return ""
     named = _allowed_for(row["structure"])
     asked = [f"inside each {name}" for name in named.get("within", ())]

@@ -18,13 +18,15 @@ FEWEST_UNITS = 6  # flipping the signs of five cannot give a p-value under 0.06
 class Key:
     """A code for each row, in the order of the values. Rows without a value share the last code.
 
-    A clock also has `steps`: for each code, its place on the clock's grid, in which a gap counts as steps too.
+    A clock also has `steps`: for each code, its place on the clock's grid, in which a gap counts as steps too. Its
+    `aliases` are the columns that tell the same time, as a year does a date's.
     """
 
     name: str
     codes: Ints
     steps: Ints | None = None
     missing: int = 0
+    aliases: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, column: Column) -> Key:

@@ -9,7 +9,7 @@ from typing import Any
 from lpt_tasks.columns.names import resolve
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.core.limits import check_given
-from lpt_tasks.report.text import tell
+from lpt_tasks.report.text import count, tell
 from lpt_tasks.settings.jobs import SingleTestOptions
 
 from ...pipeline.blocks import load_secrets
@@ -79,7 +79,7 @@ def _describe(row: dict[str, Any]) -> None:
             "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= LEVEL else 'above'} {LEVEL})",
             "Effect": format_effect(row["effect"], row["shape"]) + error,
             **facts,
-            "Method": f"{row['method']}, {row['bins']:,} bins{permutations}",
+            "Method": f"{row['method']}, {count(row['bins'], 'bin')}{permutations}",
         }
     answer = describe_finding({**row, "significant": row["verdict"] in FINDINGS})
     warnings = [Section("Warnings", bullets=row["warnings"], style="yellow")] if row["warnings"] else []

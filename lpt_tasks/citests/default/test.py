@@ -21,8 +21,8 @@ from .adjust.block import Block
 from .describe.copies import mark_copies
 from .null.interface import Effort
 from .plan import within
-from .plan.calendar import measured_times
-from .question import Pairs, Question, answer
+from .plan.calendar import rows_with_news
+from .question import Answers, Pairs, Question, answer
 
 
 class DefaultTest(CITest[Block]):
@@ -73,22 +73,28 @@ class DefaultTest(CITest[Block]):
 
     def _answered(self, question: Question, pairs: Pairs, effort: Effort) -> tuple[Records, Bools]:
         """The records on one set of rows, and which of them are void."""
-        answers = answer(question, pairs, effort)
+        answers = self._at_times_with_news(question, pairs, effort)
         records = answers.records
-        for structure, rows, carried in _carried(question, pairs, answers.structures):
-            thinned = Question(self.z, rows, self.settings, Dependence(structure))
-            own = answer(thinned, thinned.again(pairs.take(carried)), effort).records
-            own["status"][own["status"] == "too_few_rows"], own["structure"] = "too_few_units", str(structure)
-            for name in ("n", *NAIVE):
-                own[name] = records[name][carried]
-            records[carried] = own
         for keys, chosen in _with_few_units(question, answers.structures) if question.detector else ():
             inside, looked = blank(len(chosen), "ok"), within.worth_looking(records[chosen])
             if looked.any():
                 given = self._given(question, keys)
-                inside[looked] = answer(given, given.inside(pairs.take(chosen[looked])), effort).records
+                inside[looked] = self._at_times_with_news(
+                    given, given.inside(pairs.take(chosen[looked])), effort
+                ).records
             records[chosen] = within.stronger(records[chosen], inside, keys)
         return records, answers.is_void
+
+    def _at_times_with_news(self, question: Question, pairs: Pairs, effort: Effort) -> Answers:
+        answers = answer(question, pairs, effort)
+        for structure, rows, carried in _carried(question, pairs, answers.structures):
+            thinned = Question(question.z, rows, self.settings, Dependence(structure))
+            own = answer(thinned, thinned.again(pairs.take(carried)), effort).records
+            own["status"][own["status"] == "too_few_rows"], own["structure"] = "too_few_units", str(structure)
+            for name in ("n", *NAIVE):
+                own[name] = answers.records[name][carried]
+            answers.records[carried] = own
+        return answers
 
     def _given(self, question: Question, keys: tuple[Key, ...]) -> Question:
         """The question with the `keys` among the given columns."""
@@ -120,14 +126,12 @@ def _carried(
     """The pairs whose columns are both carried forward, grouped by their structure and the rows with news."""
     groups, (left, right) = defaultdict[tuple[Structure, bytes], list[int]](list), pairs.slots
     for i, structure in enumerate(structures):
-        if structure and (clock := structure.time):
-            times = measured_times(pairs.x.rhythm(left[i], clock), pairs.y.rhythm(right[i], clock))
-            if times is not None:
-                groups[structure, times.astype(np.int64).tobytes()].append(i)
+        if structure and structure.time:
+            rows = rows_with_news(pairs.x.measured(left[i], structure), pairs.y.measured(right[i], structure))
+            if rows is not None:
+                groups[structure, rows.astype(np.int64).tobytes()].append(i)
     for (structure, packed), chosen in groups.items():
-        assert structure.time is not None
-        is_measured = np.isin(structure.time.codes[question.rows], np.frombuffer(packed, np.int64))
-        yield structure, question.rows[is_measured], chosen
+        yield structure, np.frombuffer(packed, np.int64).copy(), chosen
 
 
 def _with_few_units(

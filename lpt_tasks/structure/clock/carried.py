@@ -1,4 +1,4 @@
-"""Series that were measured less often than the table has times, and were carried forward or interpolated."""
+"""Series that were measured less often than the table has times: carried forward, interpolated or summed up."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 
 _MOST_MEASURED = 0.5  # of the times
-_BEND_ENERGY = 0.8  # the share of an interpolated series' bending that lies at its measurements
+_ROUNDED_BEND = 0.75  # in squared last digits. Rounding gives a straight line's second differences a variance of 1/2.
+_MOST_RESTARTS = 0.25  # of the times
 _LARGEST_ATOM = 0.5  # a series that rests at one value more often, as rainfall does at 0, is not carried forward
 _ROUNDING = 1e-9  # of the range
 
@@ -15,21 +16,28 @@ _ROUNDING = 1e-9  # of the range
 def measured_at(series: Floats, steps: Ints) -> Ints | None:
     """The positions at which `series` was measured, or None if it seems to have been measured at all of them.
 
-    A carried value changes only at a measurement, and an interpolated one changes its slope only there.
+    A carried value changes only at a measurement, and an interpolated one changes its slope only there. A running
+    total, such as the sales of the month to date, is complete only just before it starts again.
     """
     values, counts = np.unique(series, return_counts=True)
     if len(values) < 3 or counts.max() > _LARGEST_ATOM * len(series):
         return None
     noise, changes = _ROUNDING * np.ptp(values), np.diff(series)
+    falls = np.flatnonzero(changes < -noise)
+    if 2 <= len(falls) <= _MOST_RESTARTS * len(series) and (series[falls + 1] < 0.75 * series[falls]).all():
+        return falls
     jumps = np.flatnonzero(np.abs(changes) > noise)
     if len(jumps) <= _MOST_MEASURED * len(series):
         return np.append(0, jumps + 1)
     # Rounding each value to its last digit moves a second difference by up to two of those digits.
     gaps = np.diff(values)
     digit = gaps[gaps > noise].min()
-    for bends in (np.diff(changes), np.diff(changes / np.diff(steps))):  # interpolated by row, or by time
+    for bends in (
+        np.diff(changes),
+        np.diff(changes / np.maximum(np.diff(steps), 1)),
+    ):  # interpolated by row, or by time
         large = np.abs(bends) > 2.01 * digit + noise
-        energy = float(bends[large] @ bends[large])
-        if np.count_nonzero(large) <= _MOST_MEASURED * len(series) / 2 and energy > _BEND_ENERGY * (bends @ bends):
+        is_rare = 0 < np.count_nonzero(large) <= _MOST_MEASURED * len(series) and not large.all()
+        if is_rare and np.mean(bends[~large] ** 2) <= _ROUNDED_BEND * digit**2:
             return np.concatenate(([0], np.flatnonzero(large) + 1, [len(series) - 1]))
     return None

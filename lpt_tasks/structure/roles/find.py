@@ -6,7 +6,7 @@ Values decide. A name only breaks a tie that the values leave, so that renaming 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ from ...settings.reading import ColumnSettings
 from ..declared import label_column
 from ..model import FEWEST_UNITS, Key
 from .profile import Profile
+from .split_dates import split_date
 from .witnesses import Witnesses
 
 # A `group` is a number whose equal values mark rows that belong together, but which may be an amount too, as a county's
@@ -32,8 +33,7 @@ _MANY_VALUES = 20
 _FEWEST_STEPS = 15  # of a clock that shows only in how other columns wander along it
 _MOST_WHOLE, _MOST_MEASURES = 40, 12  # columns that are read only to be looked at
 _GROUP_ROWS = 4  # with fewer, equal amounts are coincidences or copies
-_EVEN_YEARS = 0.5
-_PARTS_OF_A_YEAR = (4, 12, 52, 53)
+_SAME_CLOCK = 0.8  # the rank correlation of two times that tell the same thing, as of ordering and of shipping
 _STRONG, _FIXED = 0.2, 0.9  # shares of another column's variance that lie between neighbouring values
 _EXPECTED_CLASHES, _CLASHES = 10, 0.02  # pairs of rows that chance would give one unit and time; the share tolerated
 
@@ -62,13 +62,14 @@ def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colum
     """`typed` holds those columns of `frame` that have been typed already."""
     names = sorted(worth_a_look(frame.columns, measures_in(frame), prose_in(frame)))
     columns = {**to_columns(frame, [name for name in names if name not in typed], settings), **typed}
-    profiles = [profile for name in names if (profile := _profile(frame[name], columns[name], settings))]
+    every = [profile for name in names if (profile := _profile(frame[name], columns[name], settings))]
     witnesses = Witnesses([columns[name] for name in names if not columns[name].skip])
     roles: dict[str, Role] = {}
-    if split := _split_date(profiles, witnesses):
-        whole, parts = split
-        roles |= dict.fromkeys((whole.name, *parts), "time")
-        profiles = [whole, *(profile for profile in profiles if profile.name not in parts)]
+    whole, parts = split_date(every, witnesses) or (None, [])
+    if whole:
+        roles |= dict.fromkeys((whole.name, *(part.name for part in parts)), "time")
+        every = [whole, *(profile for profile in every if profile.name not in roles)]
+    profiles = [profile for profile in every if len(profile.counts) > 2]  # two values can only name a panel's units
     for profile in profiles:
         if profile.name in roles or _is_clock(profile):
             roles[profile.name] = "time"
@@ -76,13 +77,14 @@ def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colum
             roles[profile.name] = role
         if roles.get(profile.name, "group") == "group" and _counts_periods(profile, witnesses):
             roles[profile.name] = "time"
-    roles |= _panel_roles(profiles, roles, witnesses)
+    roles |= _panel_roles(every, roles, witnesses)
     with_role = [profile for profile in profiles if profile.name in roles]
     for profile in profiles:
         if profile.name not in roles and _counts_steps(profile, with_role, witnesses):
             roles[profile.name] = "time"
-    chosen = _without_twins([profile for profile in profiles if profile.name in roles], roles)
-    keys = (Key.clock(each.column) if roles[each.name] == "time" else each.key for each in chosen)
+    chosen = _without_twins([profile for profile in every if profile.name in roles], roles)
+    others = [*profiles, *(part for part in parts if part.holds_years)]
+    keys = (_clock(each, others, roles) if roles[each.name] == "time" else each.key for each in chosen)
     kept = {each.name for each in chosen}
     return Roles(tuple(keys), {name: role for name, role in roles.items() if role != "group" or name in kept})
 
@@ -95,7 +97,18 @@ def _profile(series: pl.Series, column: Column, settings: ColumnSettings) -> Pro
     if column.skip not in (None, "identifier") or column.reason == TRUTH or is_duration:
         return None
     profile = Profile(column, Key.of(column))
-    return profile if len(profile.counts) >= 3 else None
+    return profile if len(profile.counts) >= 2 else None
+
+
+def _clock(time: Profile, others: Sequence[Profile], roles: Mapping[str, Role]) -> Key:
+    """With the other columns that tell the same time: clocks that go with it, and counters of its steps."""
+
+    def tells_it(other: Profile) -> bool:
+        if roles.get(other.name) == "time" or other.reads_as_years:
+            return bool(abs(np.corrcoef(other.key.codes, time.key.codes)[0, 1]) >= _SAME_CLOCK)
+        return np.array_equal(other.key.codes, time.key.codes) and other.fills_a_grid
+
+    return replace(Key.clock(time.column), aliases=tuple(each.name for each in others if tells_it(each)))
 
 
 def _mixed_profile(series: pl.Series, settings: ColumnSettings) -> Profile | None:
@@ -110,32 +123,12 @@ def _mixed_profile(series: pl.Series, settings: ColumnSettings) -> Profile | Non
     return Profile(column, Key.of(column))
 
 
-def _split_date(profiles: Sequence[Profile], witnesses: Witnesses) -> tuple[Profile, tuple[str, str]] | None:
-    """One clock from a year and its quarter, month or week, if the table has such a pair, and the two names."""
-    numbers = [profile for profile in profiles if not profile.column.is_category]
-    if any(profile.column.holds_dates for profile in numbers):
-        return None
-    parts = [each for each in numbers if each.values[0] == 1 and each.values[-1] in _PARTS_OF_A_YEAR and each.is_even]
-    for year in (each for each in numbers if each.is_whole and _holds_years(each)):
-        for part in sorted(parts, key=lambda each: -each.values[-1]):
-            if part.is_numbering and witnesses.continue_along(year.key, part.key):
-                steps = year.column.values * part.values[-1] + part.column.values
-                whole = Column(f"{year.name} and {part.name}", steps - np.nanmin(steps))
-                return Profile(whole, Key.of(whole)), (year.name, part.name)
-    return None
-
-
-def _holds_years(profile: Profile) -> bool:
-    """Years of birth or of building thin out or heap up, and are amounts."""
-    return profile.reads_as_years and not profile.thins_out and profile.evenness >= _EVEN_YEARS
-
-
 def _is_clock(profile: Profile) -> bool:
     """Whether the values themselves read as times. Uneven ones cannot be told from an amount but by their name."""
     if profile.column.is_category:
         return False
     is_uneven_time = names_time(profile.name) and not (profile.repeats or profile.thins_out or profile.fills_a_grid)
-    return profile.reads_as_dates or _holds_years(profile) or is_uneven_time
+    return profile.reads_as_dates or profile.holds_years or is_uneven_time
 
 
 def _counts_periods(profile: Profile, witnesses: Witnesses) -> bool:
@@ -186,11 +179,14 @@ def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witness
     found: dict[str, Role] = {}
     repeated = [profile for profile in profiles if profile.repeats]
     times = [each for each in repeated if known.get(each.name) == "time" or _could_count_time(each)]
+    times = [each for each in times if len(each.counts) > 2]
     for unit in repeated:
-        if known.get(unit.name) == "time" or len(unit.counts) < FEWEST_UNITS:
+        if known.get(unit.name) == "time" or not (unit.column.is_category or unit.is_whole):
             continue
         largest = np.flatnonzero(unit.key.codes == unit.counts.argmax())
-        for time in times:
+        # Few units cannot be flipped. They matter only as series, along a time that has shown itself to be one.
+        clocks = [each for each in times if known.get(each.name) == "time" and len(each.counts) >= _FEWEST_STEPS]
+        for time in times if len(unit.counts) >= FEWEST_UNITS else clocks:
             if time is unit or len(np.unique(time.key.codes[largest])) < 0.9 * len(largest) or not _crosses(unit, time):
                 continue
             if known.get(time.name) != "time" and not _orders(time, unit, witnesses):
@@ -203,7 +199,7 @@ def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witness
 def _panel_unit_role(unit: Profile, time: Profile) -> Role:
     """Numbers that other columns follow smoothly from year to year can be an amount, such as a rank or an age."""
     is_numbered = unit.is_numbering and unit.starts_a_count and not time.reads_as_years
-    return "key" if unit.column.is_category or is_numbered else "group"
+    return "key" if unit.column.is_category or (is_numbered and len(unit.counts) >= FEWEST_UNITS) else "group"
 
 
 def _could_count_time(profile: Profile) -> bool:

@@ -18,6 +18,7 @@ _FILLED = 0.75  # the share of its grid that a clock or a numbering uses, at lea
 _EVEN = 0.75  # the evenness from which values are used about equally often
 _END, _THIN = 0.1, 0.035  # an amount has under this second share of its rows in this first share of its range
 _MOSTLY = 0.9
+_EVEN_YEARS = 0.5
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,11 @@ class Profile:
     def reads_as_years(self) -> bool:
         low, high = _YEARS
         return bool(low <= self.values[0] and self.values[-1] <= high and steps_of(self.values, False)[1])
+
+    @property
+    def holds_years(self) -> bool:
+        """Years of birth or of building thin out or heap up, and are amounts."""
+        return self.reads_as_years and not self.thins_out and self.evenness >= _EVEN_YEARS
 
     @property
     def reads_as_dates(self) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....columns.typed import Column, complete_rows
 from ....core.arrays import Ints
-from ....structure.model import Key
-from ..plan.calendar import Rhythm, rhythm_of
+from ....structure.model import Key, Structure
+from ..plan.calendar import Rhythm, UnitSeries, rhythm_of
 from ..plan.detect import Detector
 from ..plan.plans import Plan
 from .features import Features
@@ -44,6 +44,8 @@ class Block:
             ]
         )
         self._rhythms: dict[tuple[int, Key], Rhythm] = {}
+        self._series: dict[Structure, UnitSeries] = {}
+        self._measured: dict[tuple[int, Structure], Ints | None] = {}
         # The widest second fit, and the last block for another question. Keeping no more bounds the memory.
         self._second: tuple[Hashable, Ints, Features] | None = None
         self.inside: tuple[Hashable, Ints, Block] | None = None
@@ -58,6 +60,17 @@ class Block:
             column, residual = self.features.columns[slot], self.features.values[self.features.first[slot]]
             self._rhythms[slot, clock] = rhythm_of(column, residual, clock, self._plan.positions)
         return self._rhythms[slot, clock]
+
+    def measured(self, slot: int, structure: Structure) -> Ints | None:
+        """The rows at which a column was measured, in each unit or else in all at once. None stands for every row."""
+        assert self.features is not None and self._plan is not None and structure.time is not None
+        panel = Structure(structure.clusters, structure.time)
+        if panel.clusters and (slot, panel) not in self._measured:
+            if panel not in self._series:
+                self._series[panel] = UnitSeries(panel, self._plan.positions)
+            self._measured[slot, panel] = self._series[panel].measured(self.features.columns[slot])
+        in_units = self._measured.get((slot, panel))
+        return self.rhythm(slot, structure.time).measured if in_units is None else in_units
 
     def adjusted(self, plan: Plan, slots: Ints) -> tuple[Features, Ints]:
         """Features under `plan`, by a second fit if it takes one, and where the columns in `slots` are among them."""

@@ -1,0 +1,78 @@
+"""One clock from a date that a table holds in several columns, such as a year, a month and a day."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from ...columns.typed import Column
+from ...core.arrays import Floats
+from ..clock.steps import from_digits
+from ..model import Key
+from .profile import Profile
+from .witnesses import Witnesses
+
+_PARTS_OF_A_YEAR = (4, 12, 52, 53)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_LEAP_YEAR = 2000  # stands in where a table names no year
+_SHORT_MONTHS = (2, 4, 6, 9, 11)
+_DAYS_USED = 0.75  # of the days between the first date and the last, which unrelated numbers would not fill
+
+_Split = tuple[Profile, list[Profile]]
+
+
+def split_date(profiles: Sequence[Profile], witnesses: Witnesses) -> _Split | None:
+    """The clock and its parts, from the coarsest to the finest. None if the table has dates, or no such parts."""
+    if any(profile.column.holds_dates for profile in profiles):
+        return None
+    numbers = [each for each in map(_with_numbered_months, profiles) if not each.column.is_category and each.is_whole]
+    years, counted = [each for each in numbers if each.holds_years], [each for each in numbers if each.is_numbering]
+    return _by_day(years, counted) or _by_part_of_a_year(years, counted, witnesses)
+
+
+def _with_numbered_months(profile: Profile) -> Profile:
+    labels = profile.column.labels or ()
+    short = [str(label)[:3].lower() for label in labels[: len(_MONTHS) + 1]]
+    if len(short) < 3 or len(set(short) & set(_MONTHS)) < len(labels):
+        return profile
+    numbers = np.array([*(_MONTHS.index(name) + 1 for name in short), np.nan])
+    return _profile(profile.name, numbers[np.nan_to_num(profile.column.values, nan=-1).astype(np.int64)])
+
+
+def _by_day(years: Sequence[Profile], counted: Sequence[Profile]) -> _Split | None:
+    """Months and days show themselves, since the short months have no day 31."""
+    months = [each for each in counted if each.values[0] >= 1 and each.values[-1] <= len(_MONTHS)]
+    days = [each for each in counted if each.values[0] == 1 and each.values[-1] == 31 and each.is_even]
+    for month, day, year in product(months, days, years or [None]):
+        digits = (year.column.values if year else _LEAP_YEAR) * 10_000 + month.column.values * 100 + day.column.values
+        if np.isin(month.values, _SHORT_MONTHS).any() and _are_days_in_a_row(digits):
+            return _joined([*([year] if year else []), month, day], digits)
+    return None
+
+
+def _are_days_in_a_row(digits: Floats) -> bool:
+    distinct = np.unique(digits[~np.isnan(digits)])
+    seconds = from_digits(distinct) if len(distinct) else None
+    weekdays = 0 if seconds is None else np.ptp(seconds) / 86_400 * 5 / 7
+    return seconds is not None and len(seconds) >= _DAYS_USED * weekdays
+
+
+def _by_part_of_a_year(years: Sequence[Profile], counted: Sequence[Profile], witnesses: Witnesses) -> _Split | None:
+    parts = [each for each in counted if each.values[0] == 1 and each.values[-1] in _PARTS_OF_A_YEAR and each.is_even]
+    for year, part in product(years, sorted(parts, key=lambda each: -each.values[-1])):
+        if witnesses.continue_along(year.key, part.key):
+            steps = year.column.values * part.values[-1] + part.column.values
+            return _joined([year, part], steps - np.nanmin(steps))
+    return None
+
+
+def _joined(parts: list[Profile], values: Floats) -> _Split:
+    *coarser, finest = (part.name for part in parts)
+    return _profile(f"{', '.join(coarser)} and {finest}", values), parts
+
+
+def _profile(name: str, values: Floats) -> Profile:
+    column = Column(name, values)
+    return Profile(column, Key.of(column))
