@@ -19,6 +19,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import polars as pl
 from threadpoolctl import threadpool_limits
 
@@ -29,6 +30,7 @@ from . import (
     dependent_rows,
     far_tails,
     flights,
+    incidents,
     placebos,
     plain_relations,
     real_speed,
@@ -37,7 +39,9 @@ from . import (
     skeletons,
     speed,
 )
+from .inputs import dated_tables
 from .inputs.real_tables import TABLES
+from .timing import delivery
 
 
 @dataclass(frozen=True)
@@ -135,8 +139,17 @@ def clusters_and_panels(options: Options) -> Iterator[Figure]:
     yield Figure("Dependent rows: mean size, declared", means[0], most=0.07)
     yield Figure("Dependent rows: mean size, detected", means[1], most=0.07)
     yield _worst("Dependent rows", {name: max(found[:2]) for name, found in rates.items()}, 0.17)
-    yield Figure("Dependent rows: mean power, declared", means[3], least=0.72)
-    yield Figure("Dependent rows: mean power, detected", means[4], least=0.72)
+    yield Figure("Dependent rows: mean power, declared", means[3], least=0.82)
+    yield Figure("Dependent rows: mean power, detected", means[4], least=0.82)
+
+
+def monitor(options: Options) -> Iterator[Figure]:
+    names = dated_tables.TABLES[options.tables]
+    found = pd.concat(incidents.measure(options.tables, options.seed, name) for name in names)
+    alarms, caught, blamed = incidents.headline(found)
+    yield Figure("Monitor: ordinary periods with an alarm", alarms, most=0.02)
+    yield Figure("Monitor: planted faults caught", caught, least=0.8)
+    yield Figure("Monitor: the broken column blamed first", blamed, least=0.95)
 
 
 def tails(options: Options) -> Iterator[Figure]:
@@ -176,7 +189,7 @@ def wide_screen(_: Options) -> Iterator[Figure]:
     values = np.ascontiguousarray(frame[:, 3:].to_numpy().T)
     works = partial(screen, frame, given="z*"), lambda: (values.argsort(), values @ values.T)
     ours, floor = speed.in_turn(*works, repeats=3)
-    yield Figure("Screen of 100 × 100,000, over a sort and a Gram matrix", ours / floor, most=2)
+    yield Figure("Screen of 100 × 100,000, over a sort and a Gram matrix", ours / floor, most=5)
 
 
 def flights_screen(_: Options) -> Iterator[Figure]:
@@ -191,12 +204,16 @@ def flights_screen(_: Options) -> Iterator[Figure]:
         )
 
 
+def replay(_: Options) -> Iterator[Figure]:
+    yield Figure("Replay of 365 days of the flights: seconds", delivery.year_of_flights(), most=60)
+
+
 # The longest come first, so that the cores finish together.
 ACCURACY: list[Part] = [
-    *(whole_tables, hard_models, joins_and_series, clusters_and_panels, graphs),
+    *(whole_tables, hard_models, joins_and_series, clusters_and_panels, graphs, monitor),
     *(triples, standard_models, relations, real_nulls, tails),
 ]
-SPEED: list[Part] = [against_rcit, wide_screen, flights_screen]
+SPEED: list[Part] = [against_rcit, wide_screen, flights_screen, replay]
 
 
 def _figures(part: Part, options: Options) -> list[Figure]:

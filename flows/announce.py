@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import polars as pl
 from prefect import get_run_logger
@@ -16,11 +17,10 @@ from lpt_tasks.report.summary import summarise, whereabouts
 from lpt_tasks.report.text import plain
 from lpt_tasks.report.wording import NOTHING_TESTED, describe_real_change
 from lpt_tasks.store.disk.sidecar import file_name
-from lpt_tasks.store.runs import News
 
 from .pipeline.faults import explain
 
-CHANGED_FINDINGS, NEW_FINDINGS = "lpt.findings.changed", "lpt.findings.new"
+CHANGED_FINDINGS, NEW_FINDINGS, INCIDENTS = "lpt.findings.changed", "lpt.findings.new", "lpt.incidents"
 _EVENT_ROWS = 20  # an event is for a notification; the warehouse has the rest
 _EVENT_COLUMNS = ("x", "y", "given", "segment", "change", "effect", "shape", "p_value", "p_adjusted")
 
@@ -39,11 +39,12 @@ def announce(outcome: Outcome) -> None:
             "sentence", [describe_real_change(row) for row in changed.head(_EVENT_ROWS).to_dicts()], pl.String
         )
         _emit(CHANGED_FINDINGS, outcome, changed, "baseline", sentences)
+        _emit(INCIDENTS, outcome, outcome.news.incidents, "suspect", "kind", "state", "sentence")
         _emit(NEW_FINDINGS, outcome, outcome.new)
         EventsWorker.instance().wait_until_empty()
     except Exception as error:
         outcome.problem = f"The results are stored, but Prefect did not get the artifact or the event. {explain(error)}"
-        outcome.news = News(changed, outcome.news.missed, ())  # still to be told, by the next run
+        outcome.news = replace(outcome.news, marks=())  # still to be told, by the next run
     log, stored = get_run_logger(), plain(whereabouts(outcome)[0])
     if outcome.tested_nothing:
         log.warning(f"{NOTHING_TESTED} {stored}")

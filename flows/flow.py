@@ -12,11 +12,13 @@ from prefect.utilities.annotations import quote
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.report.text import plain
 from lpt_tasks.settings.passwords import concealed
+from lpt_tasks.sources.timeline import Timeline
 
 from . import tasks
 from .announce import announce
 from .pipeline.faults import RunError
 from .pipeline.job_file import read_job
+from .pipeline.periods.screening import screen_periods
 from .pipeline.recording import recorded_run, recording_early_failure
 from .pipeline.steps import run_batches
 from .pipeline.timing.progress import Progress, terminal_progress
@@ -47,6 +49,8 @@ def _as_flow(function: Callable[..., Any]) -> Any:
 def run_job(config: str | None = None, settings: dict[str, Any] | None = None, attended: bool = False) -> Any:
     """Run the screen or skeleton search in the job file `config`, with `settings` on top, and return the run's id.
 
+    With `every`, that is the run of the last period, or None if no period was due.
+
     `attended` is for the command line, where a person waits: progress goes to the terminal, reading is tried once,
     bad input leaves no record, and the result is the whole outcome.
     """
@@ -58,12 +62,16 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
     with terminal_progress() if attended else nullcontext(Progress(get_run_logger().info)) as progress:
         with recording_early_failure(job, bad_input=not attended):
             plan = tasks.make_plan.with_options(**patience)(job)
-            study = tasks.read_table.with_options(**patience)(plan, progress)
+            work = (tasks.read_timeline if plan.periodic else tasks.read_table).with_options(**patience)(plan, progress)
         with recorded_run(plan, progress, bad_input=not attended) as run:
-            with tasks.batch_runner(plan, study.workspace, progress) as submit:
-                evidence = run_batches(plan, study, submit, progress)
-            findings = tasks.correct(plan, study, quote(evidence))
-            outcome = tasks.store_results(plan, run, findings, progress)
+            if isinstance(work, Timeline):
+                with tasks.period_runner(plan) as submit_period:
+                    outcome = screen_periods(plan, work, run, submit_period, progress)
+            else:
+                with tasks.batch_runner(plan, work.workspace, progress) as submit:
+                    evidence = run_batches(plan, work, submit, progress)
+                findings = tasks.correct(plan, work, quote(evidence))
+                outcome = tasks.store_results(plan, run, findings, progress)
             tasks.publish(plan, outcome, progress)
     announce(outcome)
     if not attended:  # else the command has still to print it
@@ -73,4 +81,4 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
     if outcome.alarms:
         message = f"fail_on is {job.fail_on!r}: {outcome.alarms:,} found."
         return Failed(name="Findings", message=message, data=outcome if attended else None)
-    return outcome if attended else run.run_id
+    return outcome if attended else outcome.run.run_id if outcome.runs else None

@@ -1,14 +1,15 @@
 -- Runs after the migrations, at every write, so that the views also work in a file that has been renamed.
 -- Only syntax that DuckDB 1.0 knows. Before 1.2, a name without `lpt.` would find a user's table of that name.
 
+-- Runs of periods are in the order of their periods, and one that had nothing to test is passed over.
 CREATE OR REPLACE VIEW latest_runs AS
 SELECT *
 FROM lpt.runs
-WHERE status = 'completed'
-QUALIFY row_number() OVER (PARTITION BY job, kind ORDER BY started_at DESC, run_id DESC) = 1;
+WHERE status = 'completed' AND (period IS NULL OR tests > 0)
+QUALIFY row_number() OVER (PARTITION BY job, kind ORDER BY coalesce(period, started_at) DESC, run_id DESC) = 1;
 
 CREATE OR REPLACE VIEW latest_results AS
-SELECT run.job, run.kind, run.started_at, result.*
+SELECT run.job, run.kind, run.started_at, result.*, run.period
 FROM lpt.latest_runs AS run
 JOIN lpt.results AS result ON result.run_id = run.run_id;
 
@@ -24,7 +25,7 @@ CREATE OR REPLACE VIEW history AS
 SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)] AS pair,
        list_sort(given) AS given, segment, n, effect, effect_se, shape, p_value, p_adjusted,
        CASE WHEN result.status = 'ok' THEN significant END AS significant,
-       CAST(NULL AS BOOLEAN) AS present, result.status, warnings
+       CAST(NULL AS BOOLEAN) AS present, result.status, warnings, run.period
 FROM lpt.runs AS run
 JOIN lpt.results AS result ON result.run_id = run.run_id
 WHERE run.status = 'completed' AND run.kind = 'screen'
@@ -32,7 +33,7 @@ UNION ALL
 SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)],
        NULL, NULL, NULL, effect, effect_se, shape, p_value, p_adjusted,
        CASE WHEN edge.status IN ('ok', 'corrected') THEN present END,
-       present, edge.status, warnings
+       present, edge.status, warnings, run.period
 FROM lpt.runs AS run
 JOIN (
     SELECT * REPLACE (CASE WHEN lag > 0 THEN concat(x, '[t-', lag, ']') ELSE x END AS x) FROM lpt.edges
@@ -43,8 +44,8 @@ CREATE OR REPLACE VIEW changes AS
 WITH compared_runs AS (
     SELECT run_id, lag(run_id) OVER by_time AS previous_run_id, lag(started_at) OVER by_time AS previous_started_at
     FROM lpt.runs
-    WHERE status = 'completed'
-    WINDOW by_time AS (PARTITION BY job, kind ORDER BY started_at, run_id)
+    WHERE status = 'completed' AND (period IS NULL OR tests > 0)
+    WINDOW by_time AS (PARTITION BY job, kind ORDER BY coalesce(period, started_at), run_id)
     QUALIFY lead(run_id) OVER by_time IS NULL AND previous_run_id IS NOT NULL
 ), latest AS (
     SELECT history.*, previous_run_id, previous_started_at
@@ -76,7 +77,7 @@ WITH compared_runs AS (
         previous.status AS previous_status,
         latest.warnings, previous.warnings AS previous_warnings,
         latest.run_id, latest.previous_run_id,
-        latest.started_at, latest.previous_started_at
+        latest.started_at, latest.previous_started_at, latest.period
     FROM latest
     LEFT JOIN previous
         ON previous.run_id = latest.previous_run_id
@@ -93,7 +94,27 @@ FROM compared
 WHERE change IS NOT NULL;
 
 CREATE OR REPLACE VIEW real_changes AS
-SELECT run.job, run.kind, run.started_at, comparison.*
+SELECT run.job, run.kind, run.started_at, comparison.*, run.period
 FROM lpt.runs AS run
 JOIN lpt.comparisons AS comparison ON comparison.run_id = run.run_id
 WHERE comparison.change IS NOT NULL;
+
+-- An incident has one row, in the run in which it began. `ended_at` is the period, or else the start, of the run in
+-- which it was over, settled as the new normal, or was superseded by another incident of the same suspect.
+CREATE OR REPLACE VIEW incidents AS
+SELECT run_id, job, period, rank, suspect, kind, segment, sentence, started_at,
+       CASE WHEN next_state IS NULL THEN 'open' WHEN next_state = 'new' THEN 'superseded' ELSE next_state END AS state,
+       ended_at
+FROM (
+    SELECT log.*, run.job, run.period, run.started_at,
+           lead(log.state) OVER by_time AS next_state,
+           lead(coalesce(run.period, run.started_at)) OVER by_time AS ended_at
+    FROM lpt.runs AS run
+    JOIN lpt.incident_log AS log ON log.run_id = run.run_id
+    WHERE log.state <> 'ongoing'
+    WINDOW by_time AS (
+        PARTITION BY run.job, run.kind, log.suspect, CASE WHEN log.suspect IS NULL THEN log.segment END
+        ORDER BY coalesce(run.period, run.started_at)
+    )
+) AS logged
+WHERE logged.state = 'new';

@@ -29,7 +29,7 @@ def run_command(job: Job) -> int:
     if outcome.problem:
         raise RunError(outcome.problem)
     if outcome.alarms:
-        found = count(outcome.alarms, {"changed": "real change", "new": "new finding"}.get(str(job.fail_on), "finding"))
+        found = count(outcome.alarms, {"changed": "incident", "new": "new finding"}.get(str(job.fail_on), "finding"))
         tell(f"lpt: {found}, so --fail-on {job.fail_on} exits with {FINDINGS}.")
         return FINDINGS
     return 0
@@ -41,8 +41,8 @@ def _print_plan(job: Job) -> None:
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.summary import describe_rows, short_path
 
+    from ..pipeline.forecast import forecast
     from ..pipeline.plan import Plan
-    from ..pipeline.timing.forecast import forecast
     from .export import export
     from .terminal import show
 
@@ -55,7 +55,7 @@ def _print_plan(job: Job) -> None:
     facts = {
         "Job": f"{job.job_name} ({job.kind})",
         "Source": plan.source.description,
-        "Reads": f"{describe_rows(plan.source.rows, job)}, {count(len(plan.columns), 'column')}",
+        "Reads": f"{describe_rows(cost.rows, job)}, {count(len(plan.columns), 'column')}",
         "Tests": plan.request.describe_tests.format(cost.tests),
         "Estimated time": f"about {duration(cost.seconds)}",
         "Estimated memory": f"about {cost.gigabytes:.2f} GB, of a budget of {cost.budget:.1f} GB",
@@ -66,7 +66,8 @@ def _print_plan(job: Job) -> None:
 
 
 def _print_outcome(outcome: Outcome) -> None:
-    from lpt_tasks.report.summary import change_sentences, sql_name, summarise, whereabouts
+    from lpt_tasks.report.incidents import incident_sections
+    from lpt_tasks.report.summary import sql_name, summarise, whereabouts
 
     from .export import export, write
     from .terminal import show
@@ -80,7 +81,7 @@ def _print_outcome(outcome: Outcome) -> None:
     if failed := findings.results.filter(status="failed").height:
         stored = sql_name(outcome.store, "results")
         tell(f"{count(failed, 'test')} failed; the column warnings of {stored} says why.")
-    tell(*change_sentences(outcome.news.changed, outcome.run.run_id, outcome.job.top))
+    tell(*(sentence for section in incident_sections(outcome) for sentence in section.bullets))
     tell(*findings.notes, *whereabouts(outcome))
     if form in ("csv", "json"):
         export(findings.rows, form)

@@ -1,4 +1,4 @@
-"""Alarms as messages, through Apprise or a Prefect block. Their addresses are secrets, and are never shown."""
+"""Sending a message, through Apprise or a Prefect block. Their addresses are secrets, and are never shown."""
 
 from __future__ import annotations
 
@@ -7,21 +7,15 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import polars as pl
-
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.report.document import escaped
-from lpt_tasks.report.outcome import Outcome
-from lpt_tasks.report.summary import change_sentences
-from lpt_tasks.report.text import count, plain
-from lpt_tasks.report.wording import describe_finding
+from lpt_tasks.report.text import plain
 from lpt_tasks.settings.passwords import BLOCK
 from lpt_tasks.settings.secrets import revealed
-from lpt_tasks.store.runs import News, Store
 
 from .blocks import load_block
 
-_MOST_SENTENCES = 10
+_LONGEST_TITLE, _LONGEST_LINE, _LONGEST_BODY = 200, 600, 1550  # Discord takes 2,000 characters in all
 
 
 def check_addresses(addresses: Sequence[str]) -> None:
@@ -30,38 +24,9 @@ def check_addresses(addresses: Sequence[str]) -> None:
             raise InputError(f"The address in {address} is not a URL that can be notified; see the manual on alarms.")
 
 
-def send_alarms(outcome: Outcome, store: Store) -> str | None:
-    """Tell each address what it has not been told. Returns a sentence if one could not be reached."""
-    failed = []
-    for address in outcome.job.notify:
-        news = store.unannounced(outcome.run, address)
-        if (message := _message(outcome, news)) is None or _sent(address, *message):
-            news.delivered()
-        else:
-            failed.append(address)
-    return (
-        f"The results are stored, but the alarm did not reach {', '.join(failed)}; the next run sends it again."
-        if failed
-        else None
-    )
-
-
-def _message(outcome: Outcome, news: News) -> tuple[str, list[str]] | None:
-    """Real changes, and also the findings that the job's `fail_on` objects to."""
-    run, wanted = outcome.run, outcome.job.fail_on
-    lines = change_sentences(news.changed, run.run_id, _MOST_SENTENCES)
-    counts = [count(news.changed.height, "real change")] if lines else []
-    if wanted in ("new", "any"):
-        found = pl.concat([outcome.own_new if wanted == "new" else outcome.found, news.missed], how="diagonal_relaxed")
-        lines += [
-            describe_finding({**row, "status": "ok", "significant": True})
-            for row in found.head(_MOST_SENTENCES).to_dicts()
-        ]
-        counts += [count(found.height, "new finding" if wanted == "new" else "finding")] if found.height else []
-    return (f"{run.job}: {' and '.join(counts)}", [*lines, f"Run {run.run_id}."]) if lines else None
-
-
-def _sent(address: str, title: str, lines: list[str]) -> bool:
+def sent(address: str, title: str, lines: Sequence[str], footer: str) -> bool:
+    """Whether the address took the message, which is cut to a length that every service accepts."""
+    title, lines = _clipped(title, _LONGEST_TITLE), [*_fitting(lines), footer]
     try:
         target = load_block(address) if address.startswith(BLOCK) else revealed(address)
         if not isinstance(target, str):
@@ -79,6 +44,23 @@ def _sent(address: str, title: str, lines: list[str]) -> bool:
         return False
 
 
+def _fitting(lines: Sequence[str]) -> list[str]:
+    kept = list[str]()
+    for line in (_clipped(line, _LONGEST_LINE) for line in lines):
+        if kept and len(_inert([*kept, line], markup=True)) > _LONGEST_BODY:
+            return [*kept, f"{len(lines) - len(kept):,} more are in the dashboard, and in the views of the schema lpt."]
+        kept.append(line)
+    return kept
+
+
+def _clipped(text: str, most: int) -> str:
+    """So that it has at most so many characters once it is escaped."""
+    length = min(len(text), most)
+    while len(_inert([text[:length]], markup=True)) > most:
+        length = length * 9 // 10
+    return text if length == len(text) else f"{text[:length]}…"
+
+
 def _inert(lines: list[str], markup: bool) -> str:
     """Users' text, with nothing in it that a chat would take for markup or a mention."""
     text = "\n\n".join(map(escaped if markup else plain, lines))
@@ -86,10 +68,11 @@ def _inert(lines: list[str], markup: bool) -> str:
 
 
 def _service(url: str) -> Any:
-    from apprise import Apprise
+    from apprise import Apprise, AppriseAsset
 
     logging.getLogger("apprise").disabled = True  # it logs addresses
-    service = Apprise()
+    # A redirect turns the POST into a GET, whose success would pass for a delivery.
+    service = Apprise(asset=AppriseAsset(http_redirects=False))
     # Apprise knows the web addresses of Slack, Teams and others. Any other gets the message as JSON.
     place, mark, query = re.sub("^http", "json", url).partition("?")
     as_json = place + mark + re.sub(r"(^|&)(?=.)", r"\1-", query)  # it passes on the keys that start with a dash

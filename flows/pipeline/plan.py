@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib.util import find_spec
 from pathlib import Path
 
+from lpt_tasks.columns.names import resolve_one
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.engine.cost import estimate
 from lpt_tasks.settings.jobs import Job
@@ -14,10 +15,13 @@ from lpt_tasks.sources.triples import read_triples
 from lpt_tasks.store.runs import Store
 from lpt_tasks.structure.rows import columns_to_read
 from lpt_tasks.studies.kinds import study_of
+from lpt_tasks.studies.screen.settings import ScreenJob
 
 from .blocks import load_secrets
 from .notify import check_addresses
 from .refresh import check_outputs
+
+_A_PERIOD = 1000  # rows
 
 
 class Plan:
@@ -33,8 +37,11 @@ class Plan:
         self.source = source = open_source(job, seed=job.seed, wait=job.wait)
         triples = None if job.table_of_triples is None else read_triples(source, job.table_of_triples)
         self.request = study_of(job).request(job, source.columns, triples)
+        self.periodic = job if isinstance(job, ScreenJob) and job.every else None
+        self.time = None if job.time is None else resolve_one(job.time, source.columns)
         self.columns = columns_to_read(self.request.columns, job, source)
-        self.estimate = estimate(self.request.work, source.rows, job)
+        # A period's memory is checked when its rows are known.
+        self.estimate = estimate(self.request.work, min(source.rows, _A_PERIOD) if self.periodic else source.rows, job)
         self.store = Store(job.into or source.store or job.default_store, wait=job.wait)
         self.store.check()
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.settings.jobs import Job
+from lpt_tasks.sources.database import DuckDBSource
 from lpt_tasks.store.faults import StoreError
 from lpt_tasks.store.runs import Run, Store
 
 from .faults import explain
+from .messages import send_failure
 from .plan import Plan
 from .refresh import refresh
 from .timing.progress import Progress
@@ -22,15 +23,19 @@ from .timing.progress import Progress
 def recorded_run(plan: Plan, progress: Progress, *, bad_input: bool = False) -> Iterator[Run]:
     """Hold the job's lock, and record a run. It has failed if the block raises before its results are safe.
 
-    Bad input leaves no record unless `bad_input` asks for one: whoever typed it sees the message.
+    Bad input leaves no record where someone has just typed it, and sees the message. That is so unless `bad_input` asks
+    for a record, the job has `notify`, or it has run before.
     """
     job, store = plan.job, plan.store
-    with store.job_lock(job.job_name, lambda: progress.say("Waiting for another run of this job to finish.")):
-        store.begin(run := _new_run(job, plan.source.description, plan.source.rows))
+    with (
+        _telling_of_failure(job),
+        store.job_lock(job.job_name, lambda: progress.say("Waiting for another run of this job to finish.")),
+    ):
+        store.begin(run := new_run(job, plan.source.description, plan.source.rows))
         try:
             yield run
         except BaseException as error:
-            if isinstance(error, InputError) and not bad_input:
+            if isinstance(error, InputError) and not (bad_input or _is_watched(job, store)):
                 store.forget(run, str(error))
             elif not (isinstance(error, StoreError) and error.kept):
                 _record_failure(job, store, run, error)
@@ -40,21 +45,47 @@ def recorded_run(plan: Plan, progress: Progress, *, bad_input: bool = False) -> 
 @contextmanager
 def recording_early_failure(job: Job, *, bad_input: bool = False) -> Iterator[None]:
     """Record a run that could not start, so that the dashboard does not show old results as current."""
+    with _telling_of_failure(job):
+        try:
+            yield
+        except Exception as error:
+            store = _store_of(job)
+            with suppress(InputError, StoreError):
+                # A DuckDB source that is gone must not be replaced by an empty one.
+                can_hold = store.path.is_file() or job.into or (job.notify and store.path != Store(job.source).path)
+                if can_hold and (bad_input or not isinstance(error, InputError) or _is_watched(job, store)):
+                    store.check()
+                    with store.job_lock(job.job_name):
+                        _record_failure(job, store, new_run(job, job.source, None), error)
+            raise
+
+
+@contextmanager
+def _telling_of_failure(job: Job) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        places = [job.into] if job.into else [job.source, str(job.default_store)]
-        for place in places if bad_input or not isinstance(error, InputError) else ():
-            with suppress(InputError, StoreError):
-                if job.into or Path(place).expanduser().is_file():
-                    (store := Store(place, wait=job.wait)).check()
-                    with store.job_lock(job.job_name):
-                        _record_failure(job, store, _new_run(job, job.source, None), error)
-                    break
+        if job.notify:
+            send_failure(job, _store_of(job).sidecar, explain(error))
         raise
 
 
-def _new_run(job: Job, source: str, rows: int | None) -> Run:
+def _store_of(job: Job) -> Store:
+    """Where the results go, as far as that can be told without opening the source."""
+    if job.into:
+        return Store(job.into, wait=job.wait)
+    with suppress(InputError, OSError, ValueError):
+        own = Store(job.source, wait=job.wait)
+        if own.sidecar.folder.is_dir() or (own.path.is_file() and DuckDBSource.opens(job.source)):
+            return own
+    return Store(job.default_store, wait=job.wait)
+
+
+def _is_watched(job: Job, store: Store) -> bool:
+    return bool(job.notify) or store.has_run(job.job_name)
+
+
+def new_run(job: Job, source: str, rows: int | None) -> Run:
     settings = job.model_dump(mode="json", exclude_none=True)
     run = Run.new(job.job_name, job.kind, source, rows=rows, sample=job.sample, settings=settings, seed=job.seed)
     return replace(run, question=job.question)

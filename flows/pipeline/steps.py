@@ -19,7 +19,7 @@ from lpt_tasks.studies.kinds import study_of
 
 from .batches import ResumingRunner, Submit
 from .faults import RunError, explain
-from .notify import send_alarms
+from .messages import send_alarms
 from .plan import Plan
 from .refresh import refresh
 from .timing.pace import Pace
@@ -43,8 +43,12 @@ def run_batches(plan: Plan, study: Study[Any], submit: Submit, progress: Progres
 
 
 def correct(plan: Plan, study: Study[Any], evidence: Any) -> Findings:
-    """The findings, corrected for multiple testing. A run without an answer must not pass for a quiet one."""
-    findings = study.findings(evidence, plots=True)
+    """The findings, corrected for multiple testing."""
+    return checked(plan, study.findings(evidence, plots=True, monitored=True))
+
+
+def checked(plan: Plan, findings: Findings) -> Findings:
+    """With the source's notes. A run without an answer must not pass for a quiet one."""
     answered, failed = (findings.results["status"] == "ok").any(), findings.results.filter(status="failed")
     if failed.height and not answered:
         raise RunError(f"No test finished: {failed.height:,} failed. {' '.join(failed['warnings'][0])}")
@@ -67,9 +71,12 @@ def publish(plan: Plan, outcome: Outcome, progress: Progress) -> None:
         with store.reading() as session:
             runs = reads.runs(session, run.job, run.kind).filter(status="completed")
             outcome.changes = reads.changes(session, run.job, run.kind) if runs.height > 1 else None
-        outcome.new_baseline, outcome.news = runs.filter(run_id=run.run_id)["new_baseline"][0], store.unannounced(run)
+            outcome.log = reads.incident_log(session, [each.run_id for each in outcome.runs])
+            outcome.baseline_runs = reads.baseline_runs(session, run.job, run.kind)
+        outcome.new_baseline = next(iter(runs.filter(run_id=run.run_id)["new_baseline"]), None)
+        outcome.news = store.unannounced(run)
         outcome.problem = send_alarms(outcome, store)
-        if job.keep is not None:
+        if job.keep is not None and runs.height:
             store.prune(run.job, job.keep)
         if job.report or job.publish:
             progress.stage("Writing the report")

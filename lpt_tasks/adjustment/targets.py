@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -47,7 +47,7 @@ class Prepared:
     is_number: bool = False  # else every part is 0 or 1
     atom: float = 1.0  # the share of rows at its most common value; 1 for indicators
     levels: Ints | None = None  # the codes of a category whose levels had to share indicators
-    anchor: tuple[int, str] = (0, "")  # a category's first level that is not rare: its indicator, and its label
+    own_levels: Sequence[int] = ()  # for each indicator of a label, the code of its one level, or -1 if it has several
     tails: float = 0.0  # for a number, how long the shorter tail of its noise is, where a normal one has 1
     left: float = 1.0  # for a number, the quartile range of its residuals over that of its values
     parts: list[Fit] = field(default_factory=list)
@@ -111,12 +111,13 @@ def _look_at(design: Design, column: Column, complete: Observed) -> tuple[Prepar
     rows = _indicators(column.values, missing, margin)
     if 1 < len(rows) < margin.distinct:
         item.levels = np.nan_to_num(column.values).astype(np.int32)
-    elif column.labels and len(rows) > 1:
-        counts = np.array([np.count_nonzero(row) for row in rows])
-        common = np.flatnonzero(2 * len(rows) * counts >= counts.sum()).tolist()
-        label, level = min((column.labels[int(column.values[rows[k].argmax()])], k) for k in common)
-        item.anchor = level, label
+    if column.labels:
+        item.own_levels = [_only_level(column.values[row > 0]) for row in rows]
     return item, _Candidates(column, margin, rows)
+
+
+def _only_level(codes: Floats) -> int:
+    return int(codes[0]) if len(codes) >= _ROWS_PER_GROUP / 2 and (codes == codes[0]).all() else -1
 
 
 def _measure_noise(item: Prepared, margin: Margin, *, is_raw: bool) -> None:

@@ -13,7 +13,9 @@ from ..core.results import PARTS, CITestResult
 Records: TypeAlias = NDArray[np.void]
 _TYPES = {"int": np.int64, "float | None": np.float64}
 _PUBLIC = [(field.name, _TYPES.get(str(field.type), object)) for field in fields(CITestResult)]
-_MONITORED = [("parts", np.float32, (2, len(PARTS))), ("form", object), ("anchor", object)]
+_MONITORED = [("parts", np.float32, (2, len(PARTS))), ("cells", object)]
+MONITORED = ("parts", "cells")
+NO_CELLS = np.zeros(0, np.float32)
 _GROUNDS = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
 RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_GROUNDS])
 NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}  # and the fields they come from
@@ -26,7 +28,7 @@ def to_record(result: CITestResult) -> Records:
     parts = np.full((2, len(PARTS)), np.nan)
     parts[:, 0 if result.shape == "linear" else -1] = result.effect, result.effect_se
     return np.array(
-        (*(getattr(result, field.name) for field in fields(result)), parts, "", "", np.nan, None, False), RECORD
+        (*(getattr(result, field.name) for field in fields(result)), parts, NO_CELLS, np.nan, None, False), RECORD
     )
 
 

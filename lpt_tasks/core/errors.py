@@ -14,6 +14,10 @@ class AbsentError(InputError):
     """A file or folder is not there. It may be mistyped, or on a share that will come back."""
 
 
+class UntestableError(InputError):
+    """These rows leave nothing to test. Of one period among many, that is a fact to record and no mistake."""
+
+
 class UnreachableError(RuntimeError):
     """A server refused or dropped the connection, which may pass."""
 

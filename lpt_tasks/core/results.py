@@ -92,9 +92,9 @@ _LATER = pl.Schema(
     }
 )
 TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
-# `parts` are effects and then their standard errors. They compare only within one `form`, and the first of a category
-# only for one `anchor`, the level that it stands for.
-PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "form": pl.String(), "anchor": pl.String()})
+# For the monitor. `parts` are effects and then their standard errors. A pair with a label has `cells` instead: four
+# numbers for each pair of levels, which are their two codes (-1 for a number), their effect and its standard error.
+PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells": pl.List(pl.Float32)})
 # What a verdict rests on: the p-value and shape with rows taken as independent, and whether the fit to Z falls short.
 _GROUNDS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
 BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_GROUNDS})
@@ -152,9 +152,7 @@ class Findings:
     edges: pl.DataFrame | None = None  # EDGE_SCHEMA
     profiles: pl.DataFrame | None = None  # PROFILE_SCHEMA
     notes: tuple[str, ...] = ()  # about the whole run: skipped columns, duplicated rows, a budget that ran out
-    # For the test of change: each test's parts, and for each column its state and how many rows differ from the rest.
-    parts: pl.DataFrame | None = None
-    columns: pl.DataFrame | None = None
+    readings: pl.DataFrame | None = None  # what the monitor compares between runs
     target: str | None = None  # the column whose neighbours were sought
     finished: bool = True  # False if a time limit ended the study
 

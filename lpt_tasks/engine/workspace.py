@@ -106,6 +106,13 @@ def _code_hash() -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
+def _lists(arrays: np.ndarray) -> pl.Series:
+    """Most of the `arrays` are empty."""
+    is_filled = np.fromiter(map(len, arrays), bool, len(arrays))
+    filled = pl.Series([[], *(each.tolist() for each in arrays[is_filled])], dtype=pl.List(pl.Float32))
+    return filled.gather(np.cumsum(is_filled) * is_filled)
+
+
 def _table(units: Sequence[Unit], records: Records) -> pl.DataFrame:
     of_unit = np.repeat(np.arange(len(units)), [len(unit.left) for unit in units])
     distinct: dict[tuple[str, ...], int] = {}
@@ -116,6 +123,7 @@ def _table(units: Sequence[Unit], records: Records) -> pl.DataFrame:
         "given": pl.Series([list(unit.given) for unit in units], dtype=pl.List(pl.String)).gather(of_unit),
         "segment": pl.Series([unit.subset for unit in units], dtype=pl.String).gather(of_unit),
         "parts": pl.Series(records["parts"].reshape(len(records), -1).copy()),
+        "cells": _lists(records["cells"]),
         "warnings": pl.Series([list(sentences) for sentences in distinct], dtype=pl.List(pl.String)).gather(warnings),
     }
     for name, dtype in BATCH_SCHEMA.items():

@@ -12,6 +12,7 @@ from ..settings.jobs import RunSettings
 from . import wording
 from .layout import place_nodes
 from .selection import Selection
+from .timeline import label_of, timeline
 from .verdicts import ADVICE, HEADINGS, SET_APART
 from .wording import Row, format_effect, format_p
 
@@ -55,6 +56,7 @@ def job_content(selection: Selection) -> Json:
         ],
         "unchecked": [f"{row['x']} and {row['y']}{wording.context(row)}" for row in selection.unchecked.to_dicts()],
         "heat_maps": [[position[key] for key in tests["key"]] for tests in selection.heat_maps],
+        "timeline": timeline(selection.timeline, selection.incident_log),
         "histogram": selection.histogram.rows(),
         "graph": _graph(rows) if selection.kind == "skeleton" else None,
     }
@@ -166,6 +168,8 @@ def _run(run: Row) -> Json:
     return {
         **{name: run[name] for name in ("run_id", "status", "row_count", "sample", "tests", "findings", "version")},
         "started": run["started_at"].isoformat(timespec="seconds") + "Z",
+        "period": run["period"] and run["period"].isoformat(timespec="seconds") + "Z",
+        "label": label_of(run),
         "seconds": None if finished is None else round((finished - run["started_at"]).total_seconds(), 1),
         "source": _shortened(run["source"]),
         "error": _shortened(run["error"] or ""),
@@ -221,6 +225,11 @@ def _band(comparison: Row, test: Row) -> list[float] | None:
         comparison["shape"] == test["shape"] or {comparison["shape"], test["shape"]} <= {*bent}
     ):
         return None
+    if comparison.get("usual_low") is not None:
+        ends = comparison["usual_low"], comparison["usual_high"]
+        is_turned = test["shape"] != "linear" and comparison["baseline"] < 0
+        return sorted(round(-end if is_turned else end, _DIGITS) for end in ends)
+    # A run that was stored before format 4 has only the standard error of its baseline.
     centre = comparison["baseline"] if test["shape"] == "linear" else abs(comparison["baseline"])
     half = 1.96 * comparison["baseline_se"] * math.sqrt(1 + min(comparison["baseline_runs"], 10))
     return [round(centre - half, _DIGITS), round(centre + half, _DIGITS)]

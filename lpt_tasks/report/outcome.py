@@ -2,31 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from ..core.results import LAGGED_X, Findings
+from ..monitor.periods import Calendar
 from ..settings.jobs import Job
 from ..store.record import Run
 from ..store.runs import News
 from .wording import NOTHING_TESTED
 
 
+@dataclass(frozen=True)
+class Periods:
+    """What one call of a job with `every` did."""
+
+    calendar: Calendar
+    runs: Sequence[Run]  # one for each period that it screened
+    staleness: str | None
+    is_stale_news: bool
+
+
 class Outcome:  # not a dataclass, whose fields Prefect would search for futures
-    def __init__(self, job: Job, store: Path, run: Run, findings: Findings) -> None:
-        self.job, self.store, self.run, self.findings = job, store, run, findings
+    """With `periods`, the run and the findings are those of the last period that had tests."""
+
+    def __init__(self, job: Job, store: Path, run: Run, findings: Findings, periods: Periods | None = None) -> None:
+        self.job, self.store, self.run, self.findings, self.periods = job, store, run, findings, periods
+        self.runs = [run] if periods is None else periods.runs
         self.found = findings.found if findings.edges is None else findings.found.with_columns(LAGGED_X)
         self.changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with
-        self.news = News(pl.DataFrame(), pl.DataFrame(), ())
+        self.news = News()
+        self.log: pl.DataFrame | None = None  # what its runs said of each incident, news or not
+        self.baseline_runs = 0
         self.new_baseline: str | None = None  # why the run was compared with no other
         self.written: list[str] = []
         self.problem: str | None = None  # what went wrong after the results were stored
 
     @property
+    def own_found(self) -> pl.DataFrame:
+        """The findings, unless they are of replayed history."""
+        return self.found.clear() if self.run.is_replayed else self.found
+
+    @property
     def own_new(self) -> pl.DataFrame:
         """The findings that appeared or changed sign. In a job's first run, all of them."""
-        return self.found if self.changes is None else self.changes.filter(pl.col("change") != "vanished")
+        if self.changes is None or self.run.is_replayed:
+            return self.own_found
+        return self.changes.filter(pl.col("change") != "vanished", run_id=self.run.run_id)
 
     @property
     def new(self) -> pl.DataFrame:
@@ -43,10 +68,10 @@ class Outcome:  # not a dataclass, whose fields Prefect would search for futures
 
     @property
     def alarms(self) -> int:
-        """How many changes or findings the job's `fail_on` objects to."""
+        """How many incidents or findings the job's `fail_on` objects to."""
         return {
             None: 0,
-            "changed": self.news.changed.height,
+            "changed": self.news.opened,
             "new": self.new.height,
-            "any": self.found.height or self.news.missed.height,
+            "any": self.own_found.height or self.news.missed.height,
         }[self.job.fail_on]

@@ -28,6 +28,7 @@ _SCRIPTS = (
     "graph.js",
     "finding.js",
     "changes.js",
+    "timeline.js",
     "table.js",
     "runs.js",
     "overview.js",

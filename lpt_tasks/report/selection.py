@@ -8,7 +8,6 @@ import polars as pl
 
 from ..core.results import LAGGED_X
 from ..store import reads
-from ..store.baseline.effects import TRIPLE
 from ..store.session import Session
 from .verdicts import SET_APART, SIZE
 
@@ -22,6 +21,14 @@ HISTORY_RUNS = 30
 HEAT_MAP_COLUMNS = 24
 HEAT_MAPS = 12
 HISTOGRAM_BARS = 20
+TIMELINE_RUNS = 90
+
+TRIPLE = pl.struct(
+    first=pl.min_horizontal("x", "y"),
+    second=pl.max_horizontal("x", "y"),
+    given=pl.col("given").list.sort(),
+    segment="segment",
+).struct.json_encode()  # whichever way round it was asked
 
 
 @dataclass(frozen=True)
@@ -43,11 +50,15 @@ class Selection:
     history: pl.DataFrame
     real_changes: pl.DataFrame  # in those runs
     bands: pl.DataFrame
+    timeline: pl.DataFrame  # completed runs, oldest first, with the periods that had no rows
+    incident_log: pl.DataFrame
 
 
 def select(session: Session, job: str, kind: str) -> Selection:
     runs = reads.runs(session, job, kind)
-    completed = runs.filter(status="completed").head(HISTORY_RUNS)
+    in_time = runs.filter(status="completed").sort(pl.coalesce("period", "started_at"), "run_id", descending=True)
+    timeline = in_time.head(TIMELINE_RUNS).reverse()
+    completed = in_time.filter(pl.col("period").is_null() | (pl.col("tests") > 0)).head(HISTORY_RUNS)
     latest, previous, *_ = [*completed["run_id"], None, None]
     every = _ranked(_tests(session, latest) if kind == "screen" else _edges(session, latest))
     changes = reads.changes(session, job, kind).with_columns(key=TRIPLE)
@@ -81,6 +92,8 @@ def select(session: Session, job: str, kind: str) -> Selection:
         history=reads.history(session, run_ids, _among(every, followed)).with_columns(key=TRIPLE),
         real_changes=real.head(MOST_CHANGES),
         bands=reads.bands(session, run_ids).with_columns(key=TRIPLE),
+        timeline=timeline,
+        incident_log=reads.incident_log(session, timeline["run_id"].to_list()),
     )
 
 

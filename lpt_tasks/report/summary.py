@@ -13,7 +13,8 @@ from . import wording
 from .cells import SCALE, effect_cells, footnotes
 from .document import Grid, Section
 from .edges import edge_sections
-from .outcome import Outcome
+from .incidents import incident_sections
+from .outcome import Outcome, Periods
 from .text import count
 from .verdicts import SET_APART, set_apart
 from .wording import Row, format_p, join_names
@@ -30,15 +31,16 @@ _CORRECTIONS = {
 def summarise(outcome: Outcome) -> list[Section]:
     job, run, results = outcome.job, outcome.run, outcome.findings.results
     facts = f"{describe_rows(run.rows or 0, job)} · {count(results.height, 'test')}"
-    body = _tests(outcome) if outcome.findings.edges is None else edge_sections(outcome)
-    changes = _changes(None if outcome.tested_nothing else outcome.changes, job.top)
+    body = [*(_tests(outcome) if outcome.findings.edges is None else edge_sections(outcome)), *_untested(results)]
+    if (periods := outcome.periods) is not None:
+        last = [Section(f"{periods.calendar.when(run.period)}", [facts]), *body] if run.period else []
+        facts, body = _screened(periods), last
     sections = [
         Section(run.job, [facts]),
-        *_real_changes(outcome),
+        *incident_sections(outcome),
         *body,
-        *_untested(results),
-        *_missed(outcome.news.missed, job.top),
-        *changes,
+        *(_missed(outcome.news.missed, job.top) if periods is None or job.fail_on in ("new", "any") else ()),
+        *(_changes(outcome.changes, job.top) if job.fail_on == "new" and not outcome.tested_nothing else ()),
     ]
     said = [text for section in sections for text in (section.heading, *section.bullets)]
     if notes := [note for note in outcome.findings.notes if not any(text.endswith(note) for text in said)]:
@@ -46,30 +48,20 @@ def summarise(outcome: Outcome) -> list[Section]:
     return [*sections, Section(lines=whereabouts(outcome))]
 
 
-def _real_changes(outcome: Outcome) -> Iterator[Section]:
-    changed, job = outcome.news.changed, outcome.job
-    if changed.height:
-        risk = f"The risk that a run without any change shows one here is about {job.change_alpha * 100:g}% or less."
-        bullets = change_sentences(changed, outcome.run.run_id, job.top)
-        yield Section(count(changed.height, "real change"), bullets=bullets, footer=risk, style="red")
-    if outcome.new_baseline and outcome.changes is not None:
-        yield Section(lines=[f"This run starts a new baseline, and was not tested for change. {outcome.new_baseline}"])
-    elif outcome.changes is not None and changed.is_empty() and not outcome.tested_nothing:
-        yield Section(lines=["No change goes beyond chance, in the tests that earlier runs had too."])
-
-
-def change_sentences(changed: pl.DataFrame, run_id: str, top: int) -> list[str]:
-    """Those of earlier runs than `run_id` say so."""
-    sentences = [
-        ("" if row["run_id"] == run_id else f"Late, from run {row['run_id']}: ") + wording.describe_real_change(row)
-        for row in changed.head(top).to_dicts()
-    ]
-    return [*sentences, *[f"{changed.height - top:,} more are in the view lpt.real_changes."] * (changed.height > top)]
+def _screened(periods: Periods) -> str:
+    calendar, starts = periods.calendar, [run.period for run in periods.runs if run.period]
+    if not starts:
+        return f"There is no complete {calendar.every} that is new, or whose number of rows has changed."
+    span = " to ".join(dict.fromkeys(map(calendar.label, (starts[0], starts[-1]))))
+    return f"{count(len(starts), calendar.every)} screened: {span}"
 
 
 def whereabouts(outcome: Outcome) -> list[str]:
     table = sql_name(outcome.store, "results" if outcome.findings.edges is None else "edges")
     stored = f"Stored in {short_path(outcome.store)}, table {table}, as run {outcome.run.run_id}."
+    if outcome.periods is not None:
+        incidents = sql_name(outcome.store, "incidents")
+        stored = f"Each period is a run in {short_path(outcome.store)}. See {incidents} and {table}."
     return [stored, *outcome.written]
 
 

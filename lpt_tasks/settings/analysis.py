@@ -75,20 +75,25 @@ class TableSettings(MethodSettings, RowSettings):
 
     @model_validator(mode="after")
     def _units_need_the_default(self) -> Self:
-        if (self.cluster or self.time) and self.statistic != "auto":
+        if self.declares_rows and self.statistic != "auto":
             raise InputError(SINGLE_ROWS)
         return self
 
     @model_validator(mode="after")
     def _independent_or_not(self) -> Self:
-        if self.independent and (self.cluster or self.time):
+        if self.independent and self.declares_rows:
             raise InputError("Give 'independent', or 'cluster' and 'time', not both.")
         return self
 
     @property
+    def declares_rows(self) -> bool:
+        """Whether the settings say how rows depend on each other."""
+        return bool(self.cluster or self.time)
+
+    @property
     def detects(self) -> bool:
         """Whether keys and time are looked for."""
-        return not (self.independent or self.cluster or self.time) and self.statistic == "auto"
+        return not (self.independent or self.declares_rows) and self.statistic == "auto"
 
 
 class StudySettings(TableSettings):

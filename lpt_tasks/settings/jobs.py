@@ -53,15 +53,18 @@ class RunSettings(WaitSettings):
     dry_run: bool = Field(False, description="Print the plan, with its estimated time and memory, and stop.")
     top: int = Field(20, ge=1, description="How many findings the summary shows.")
     fail_on: Literal["changed", "new", "any"] | None = Field(
-        None, description="Exit with 3 on a real change, on a finding that the last run lacked, or on any finding."
+        None, description="Exit with 3 on a new incident, on a finding that the last run lacked, or on any finding."
     )
     change_alpha: float = Field(0.01, gt=0, lt=1, description="The chance of a false alarm of change in one run.")
+    min_change: float = Field(0.15, ge=0, le=2, description="The smallest move of an effect that raises an alarm.")
     notify: Addresses = Field((), description="Where to send alarms: variables that hold URLs, or block:TYPE/NAME.")
     report: File | None = Field(None, description="An HTML report to refresh after the run.")
     publish: Outlet | None = Field(None, description="A folder for Parquet, or a PostgreSQL URL, to refresh likewise.")
     keep: int | None = Field(None, ge=2, description="After the run, keep only this many completed runs of the job.")
     cron: str | None = Field(None, description="When `lpt serve` runs the job, such as '0 2 * * *'.")
-    timezone: str | None = Field(None, description="The time zone of cron, such as Europe/Paris. By default, UTC.")
+    timezone: str | None = Field(
+        None, description="The zone of cron and periods, such as Europe/Paris. By default, UTC."
+    )
 
     @model_validator(mode="after")
     def _dask_needs_the_flow(self) -> Self:

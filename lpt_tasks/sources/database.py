@@ -12,7 +12,7 @@ import polars as pl
 from ..core.errors import InputError, first_line
 from ..settings.reading import SourceSettings
 from .connection import connect, literal, quote
-from .fetch import choose_rows, column_types, count_rows, fetch, measures, scan_block
+from .fetch import choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
 from .relations import Relation, choose_relation
@@ -48,6 +48,8 @@ class DuckDBSource(Source):
             present = column_types(connection, relation)
             if gone := [name for name in names if name not in present]:
                 raise InputError(f"The column {gone[0]!r} is no longer in {str(self._path)!r}.")
+            if self.window is not None:
+                return fetch(connection, within(relation, self.window), names, len(names))
             is_stored = self.relation is not None and not self.relation.is_view
             rows = count_rows(connection, relation) if is_stored or self.pick(self.all_rows) is not None else 0
             if (positions := self.pick(rows)) is not None:
@@ -57,6 +59,10 @@ class DuckDBSource(Source):
             elif is_stored:
                 return _scan(connection, relation, names, rows)
             return fetch(connection, relation, names, len(names))
+
+    def extremes(self, name: str) -> pl.Series:
+        with self._reading() as connection:
+            return extremes(connection, within(self._prepare(connection), self.window), name)
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
         with self._reading() as connection:

@@ -42,11 +42,21 @@ class DeltaSource(Source):
         return os.path.isdir(Path(os.path.expanduser(source), "_delta_log"))  # noqa: PTH111, PTH112
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
-        rows = self._table.select(pl.nth([self.columns.index(name) for name in names]))
+        rows = self._within().select(pl.nth([self.columns.index(name) for name in names]))
         if (positions := self.pick(self.all_rows)) is not None:
             rows = rows.with_row_index(_PLACE).filter(pl.col(_PLACE).is_in(pl.Series(positions).implode())).drop(_PLACE)
         with self._reading():
             return rows.collect().rechunk()
+
+    def extremes(self, name: str) -> pl.Series:
+        column = pl.nth(self.columns.index(name))
+        with self._reading():
+            return self._within().select(column.min().append(column.max())).collect().to_series()
+
+    def _within(self) -> pl.LazyFrame:
+        if self.window is None:
+            return self._table
+        return self._table.filter(self.window.condition(pl.nth(self.columns.index(self.window.column))))
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

@@ -10,6 +10,7 @@ import polars as pl
 from ..columns.measures import measures_in
 from ..core.arrays import Ints
 from .connection import quote
+from .window import Window
 
 # What to select for the types that Polars lacks or would misread. Infinite dates are missing.
 _FINITE = "CASE WHEN {0} NOT IN ('infinity', '-infinity') THEN {0} END"
@@ -44,6 +45,16 @@ def measures(connection: duckdb.DuckDBPyConnection, relation: str) -> list[str]:
 
 def count_rows(connection: duckdb.DuckDBPyConnection, relation: str) -> int:
     return int(connection.sql(f"SELECT count(*) FROM {relation}").fetchall()[0][0])
+
+
+def within(relation: str, window: Window | None, column: str | None = None) -> str:
+    """SQL for the rows of `relation` in `window`. `column` is the name of its time, if DuckDB knows another."""
+    return relation if window is None else f"(FROM {relation} WHERE {window.sql(quote(column or window.column))})"
+
+
+def extremes(connection: duckdb.DuckDBPyConnection, relation: str, name: str) -> pl.Series:
+    value = _selection(name, column_types(connection, relation)[name])
+    return pl.DataFrame(connection.sql(f"SELECT unnest([min({value}), max({value})]) FROM {relation}")).to_series()
 
 
 def choose_rows(connection: duckdb.DuckDBPyConnection, relation: str, positions: Ints, *, by_id: bool = False) -> str:

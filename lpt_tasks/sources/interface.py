@@ -14,6 +14,7 @@ from ..core.arrays import Ints
 from ..core.errors import InputError
 from ..core.seeds import stream
 from ..settings.reading import SourceSettings
+from .window import Window
 
 
 class Source(ABC):
@@ -27,6 +28,7 @@ class Source(ABC):
     measures: Collection[str] = ()  # columns that are known to hold fractions, and so are no keys
     prose: Collection[str] = ()  # columns that are known to hold long text
     store: Path | None = None  # where its results go by default, if it can hold them
+    window: Window | None = None  # the only rows to fetch, for a source that has `extremes`
 
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         """Find and check the table, waiting up to `wait` seconds if it is locked."""
@@ -40,6 +42,10 @@ class Source(ABC):
     @abstractmethod
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
         """These columns, in a repeatable row order, and only the rows that `pick` chooses."""
+
+    def extremes(self, name: str) -> pl.Series | None:
+        """A column's least and greatest value. None if the source cannot work them out, or filter, without reading."""
+        return None
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
         """The column names and rows of another, small table in the same place."""
@@ -56,6 +62,10 @@ class Source(ABC):
 
     def pick(self, rows: int) -> Ints | None:
         """The sample's positions, or None for all. A file and its table give the same sample."""
-        if (sample := self.settings.sample) is None or sample >= rows:
-            return None
-        return np.sort(stream(self.seed, "sample").choice(rows, sample, replace=False, shuffle=False))
+        return sample_of(rows, self.settings.sample, self.seed)
+
+
+def sample_of(rows: int, sample: int | None, seed: int) -> Ints | None:
+    if sample is None or sample >= rows:
+        return None
+    return np.sort(stream(seed, "sample").choice(rows, sample, replace=False, shuffle=False))

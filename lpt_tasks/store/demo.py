@@ -1,42 +1,75 @@
-"""The demo's database: the UCI wine data, as shipped with scikit-learn."""
+"""The demo's database: the UCI wine data, as shipped with scikit-learn, and simulated deliveries."""
 
 from __future__ import annotations
 
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import polars as pl
 from sklearn.datasets import load_wine
 
 from ..core.errors import InputError
 from ..sources.connection import connect, quote
 from .disk.atomic import replacing
 from .runs import Store
+from .session import Session
 
 TABLE, CONFOUNDER = "wine", "cultivar"
+DATED_TABLE, TIME, BROKEN = "deliveries", "delivered_on", "minutes"
+_FIRST_DAY, _DAYS, _BROKEN_DAYS = date(2025, 9, 15), 42, (37, 38)
 
 
-def write_wines(file: Path) -> list[str]:
-    """Create the file unless an earlier demo did, and name the measurements."""
+def write_tables(file: Path) -> list[str]:
+    """Create the file unless an earlier demo did, and name the measurements of the wines."""
     wine = load_wine()
     names = ["od280_od315" if "/" in name else name for name in wine.feature_names]
     rows = [(*values, "ABC"[kind]) for values, kind in zip(wine.data.tolist(), wine.target, strict=True)]
     if file.exists():
         if not _holds_only(file, rows):
             raise InputError(f"{str(file)!r} exists and is not from an earlier demo; name a new file with --into.")
-        return names
+    else:
+        _write_wines(file, names, rows)
+    with connect(file, read_only=False, wait=60) as connection:
+        Session(connection).offer(deliveries())
+        connection.execute(f"CREATE TABLE IF NOT EXISTS {DATED_TABLE} AS FROM temp.lpt_incoming")
+    return names
+
+
+def deliveries() -> pl.DataFrame:
+    """Six weeks in which traffic and volume differ by day. On two days, the minutes belong to other deliveries."""
+    rng, days = np.random.default_rng(0), []
+    for k in range(_DAYS):
+        day = _FIRST_DAY + timedelta(k)
+        rows = rng.poisson(300 if day.weekday() > 4 else 600)
+        distance, parcels, is_bike = rng.gamma(3, 2, rows), 1 + rng.poisson(2, rows), rng.random(rows) < 0.3
+        minutes = (5 + 2 * distance * (1 + is_bike) + 2 * parcels) * rng.lognormal(0, rng.uniform(0.15, 0.35), rows)
+        columns = {
+            "vehicle": np.where(is_bike, "bike", "van"),
+            "distance_km": distance.round(1),
+            "parcels": parcels,
+            "fee": (2 + 0.5 * distance + 0.8 * parcels + rng.normal(0, 0.8, rows)).round(2),
+            BROKEN: (rng.permutation(minutes) if k in _BROKEN_DAYS else minutes).round(1),
+        }
+        days.append(pl.DataFrame(columns).with_columns(pl.lit(day).alias(TIME)))
+    return pl.concat(days)
+
+
+def _write_wines(file: Path, names: list[str], rows: list[tuple[Any, ...]]) -> None:
     Store(file).check()
     with replacing(file) as draft, connect(draft, read_only=False, wait=0) as connection:
         columns = ", ".join(f"{quote(name)} DOUBLE" for name in names)
         connection.execute(f"CREATE TABLE {TABLE} ({columns}, {CONFOUNDER} VARCHAR)")
         lists = [list(column) for column in zip(*rows, strict=True)]
         connection.execute(f"INSERT INTO {TABLE} SELECT {', '.join('unnest(?)' for _ in lists)}", lists)
-    return names
 
 
 def _holds_only(file: Path, rows: list[tuple[Any, ...]]) -> bool:
     try:
         with connect(file, read_only=True, wait=60) as connection:
             tables = connection.execute("SELECT table_name FROM duckdb_tables() WHERE schema_name <> 'lpt'").fetchall()
-            return tables == [(TABLE,)] and connection.execute(f"FROM {TABLE} LIMIT 1000").fetchall() == rows
+            is_ours = {name for (name,) in tables} - {DATED_TABLE} == {TABLE}
+            return is_ours and connection.execute(f"FROM {TABLE} LIMIT 1000").fetchall() == rows
     except InputError:
         return False

@@ -10,8 +10,9 @@ from ..core.errors import InputError
 from ..settings.addresses import Address
 from ..sources.connection import quote
 from ..sources.sql import adbc
+from ..sources.sql.watchdog import watched
 from .disk.atomic import replacing
-from .publish import PUBLISHED
+from .publish import PUBLISHED, published_from
 from .runs import Store
 from .session import Session
 
@@ -23,17 +24,25 @@ _CHECK_SECONDS = 5
 
 def check_replaceable(url: str) -> None:
     """Raise `InputError` if the server refuses us, or if publishing would replace anything but our own rows."""
+    watched(lambda: _check(url), lambda: _check(url), url, _CHECK_SECONDS)
+
+
+def _check(url: str) -> None:
     with adbc.transaction(_address(url), "Publishing", _CHECK_SECONDS, read_only=True) as cursor:
         _ours(cursor)
 
 
 def publish(store: Store, url: str) -> None:
     """Only the rows of the store's own jobs are replaced, so that several stores can publish in one place."""
+    watched(lambda: _publish(store, url), lambda: _check(url), url, store.wait)
+
+
+def _publish(store: Store, url: str) -> None:
     with adbc.transaction(_address(url), "Publishing", store.wait, read_only=False) as cursor:
         _rows(cursor, f"SELECT pg_advisory_xact_lock({_TURN})::text")
         existing = _ours(cursor)
         with store.reading() as session:
-            names = [name for name in PUBLISHED if session.version != 1 or name != "real_changes"]
+            names = published_from(session)
             columns = {name: _columns(session, name) for name in names}
             tables = {name: session.frame(f"FROM {{lpt}}.{name}") for name in names if name != "history"}
         if not _rows(cursor, "SELECT 1 FROM pg_namespace WHERE nspname = 'lpt'"):  # creating needs a right of its own

@@ -14,8 +14,10 @@ from ..sources.connection import literal
 from .disk.atomic import replacing, sweep_drafts
 from .faults import StoreError, cause
 from .runs import Store
+from .session import Session
 
-PUBLISHED = ("runs", "latest_results", "latest_edges", "changes", "history", "real_changes")
+PUBLISHED = ("runs", "latest_results", "latest_edges", "changes", "history", "real_changes", "incidents")
+_SINCE = {"real_changes": 2, "incidents": 4}  # the first version of the schema that has each
 _MARK = "adaptive_lpt_view"  # a key in the Parquet footer, which tells a snapshot from a user's file of the same name
 
 
@@ -34,8 +36,7 @@ def publish(store: Store, folder: str | os.PathLike[str]) -> list[Path]:
     check_replaceable(folder)
     # The files are renamed while the database is held, so that an older snapshot never replaces a newer one.
     with store.reading() as session:
-        if session.version == 1:
-            del files["real_changes"]
+        files = {name: files[name] for name in published_from(session)}
         try:
             with ExitStack() as renames:
                 for name, file in files.items():
@@ -46,6 +47,10 @@ def publish(store: Store, folder: str | os.PathLike[str]) -> list[Path]:
             raise StoreError(f"The views could not be published in {folder}: {cause(error)}.") from error
     sweep_drafts(files["runs"].parent)
     return list(files.values())
+
+
+def published_from(session: Session) -> list[str]:
+    return [name for name in PUBLISHED if (session.version or 0) >= _SINCE.get(name, 1)]
 
 
 def _files(folder: str | os.PathLike[str]) -> dict[str, Path]:

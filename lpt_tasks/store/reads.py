@@ -10,6 +10,8 @@ import polars as pl
 from ..core.errors import unknown
 from .session import Session
 
+_INCIDENTS_SINCE = 4  # the version of the schema
+
 
 def jobs(session: Session, only: str | None = None) -> list[tuple[str, str]]:
     """Each job with its kind, by name. Raises `InputError` if there is no job called `only`."""
@@ -21,9 +23,10 @@ def jobs(session: Session, only: str | None = None) -> list[tuple[str, str]]:
 
 
 def runs(session: Session, job: str, kind: str) -> pl.DataFrame:
-    """The job's runs, newest first."""
+    """The job's runs, the last to start first."""
     query = "FROM {lpt}.runs WHERE job = $job AND kind = $kind ORDER BY started_at DESC, run_id DESC"
-    return session.frame(query, job=job, kind=kind)
+    found = session.frame(query, job=job, kind=kind)
+    return found if "period" in found.columns else found.with_columns(period=pl.lit(None, pl.Datetime("us")))
 
 
 def rows_of_run(session: Session, table: Literal["results", "edges", "profiles"], run_id: str | None) -> pl.DataFrame:
@@ -53,8 +56,9 @@ def new_findings(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
     return session.frame(
         """
         WITH compared AS (
-            SELECT run_id, lag(run_id) OVER (PARTITION BY job, kind ORDER BY started_at, run_id) AS previous_run_id
-            FROM {lpt}.runs WHERE status = 'completed'
+            SELECT run_id, lag(run_id) OVER (PARTITION BY job, kind ORDER BY coalesce(period, started_at), run_id)
+                AS previous_run_id
+            FROM {lpt}.runs WHERE status = 'completed' AND (period IS NULL OR tests > 0)
             QUALIFY list_contains($ids::VARCHAR[], run_id)
         )
         SELECT late.* EXCLUDE (pair), CASE
@@ -98,6 +102,24 @@ def real_changes(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
     return _compared(
         session, f"FROM {{lpt}}.real_changes WHERE list_contains($ids::VARCHAR[], run_id) ORDER BY {order}", run_ids
     )
+
+
+def incident_log(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
+    """What these runs said of each incident: the oldest run first, and in a run the likeliest suspect."""
+    if session.version is not None and session.version < _INCIDENTS_SINCE:
+        texts = dict.fromkeys(("run_id", "suspect", "kind", "segment", "state", "sentence", "plots"), pl.String)
+        return pl.DataFrame(schema={**texts, "is_news": pl.Boolean})
+    return session.frame(
+        "SELECT log.* FROM {lpt}.incident_log AS log JOIN {lpt}.runs AS run ON run.run_id = log.run_id "
+        "WHERE log.run_id IN (SELECT unnest($ids::VARCHAR[])) ORDER BY coalesce(period, started_at), rank",
+        ids=list(run_ids),
+    )
+
+
+def baseline_runs(session: Session, job: str, kind: str) -> int:
+    """How many runs the job's next baseline rests on."""
+    query = "SELECT count(*) FROM {lpt}.readings WHERE job = $job AND kind = $kind"
+    return int(session.rows(query, job=job, kind=kind)[0][0])
 
 
 def bands(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:

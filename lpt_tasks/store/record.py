@@ -17,7 +17,7 @@ from ..core.results import EFFECTS_VERSION, Findings
 # A run's status only moves to the right, whatever the order in which its records reach the database.
 STATUSES = ("running", "crashed", "failed", "completed")
 RUN_TABLES = ("results", "edges", "profiles")
-RECORD_TABLES = (*RUN_TABLES, "parts", "columns")  # the last two only feed the baseline
+RECORD_TABLES = (*RUN_TABLES, "readings")
 
 
 def utc_now() -> datetime:
@@ -43,6 +43,12 @@ class Run:
     seed: int
     started_at: datetime
     question: Mapping[str, Any] = field(default_factory=dict)  # what must stay the same for runs to be compared
+    period: datetime | None = None  # the start of the period that it covers
+    is_replayed: bool = False  # whether that was history when the job first ran, of which nobody is told
+
+    @property
+    def stored_question(self) -> str:
+        return _storable(json.dumps({"effects": EFFECTS_VERSION, **self.question}, ensure_ascii=False))
 
     @classmethod
     def new(
@@ -76,6 +82,7 @@ class Record:
 
     row: dict[str, Any]
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    is_replayed: bool = False
 
     @classmethod
     def running(cls, run: Run) -> Self:
@@ -91,11 +98,12 @@ class Record:
             "finished_at": utc_now().isoformat(),
             "notes": [_storable(note) for note in findings.notes],
             "tests": findings.results.height,
-            "question": _storable(json.dumps({"effects": EFFECTS_VERSION, **run.question}, ensure_ascii=False)),
+            "question": run.stored_question,
             "findings": findings.found.height,
         }
         frames = {table: getattr(findings, table) for table in RECORD_TABLES}
-        return cls(_row(run, "completed") | outcome, {name: rows for name, rows in frames.items() if rows is not None})
+        tables = {name: rows for name, rows in frames.items() if rows is not None}
+        return cls(_row(run, "completed") | outcome, tables, run.is_replayed)
 
 
 def _row(run: Run, status: str) -> dict[str, Any]:
@@ -112,6 +120,7 @@ def _row(run: Run, status: str) -> dict[str, Any]:
         "settings": _storable(json.dumps(dict(run.settings), default=str, ensure_ascii=False)),
         "seed": run.seed,
         "version": program_version(),
+        "period": run.period and run.period.isoformat(),
     }
 
 

@@ -6,7 +6,8 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 import duckdb
@@ -20,8 +21,9 @@ from .disk import kept
 from .disk.atomic import replacing
 from .disk.sidecar import Sidecar
 from .faults import StoreError, cause
+from .monitoring.history import History
 from .record import Record, Run
-from .schema import migrate, stored_version
+from .schema import migrate, migrations, stored_version
 from .session import Session
 
 __all__ = ["News", "Run", "Store", "StoreError"]
@@ -35,9 +37,16 @@ _FAULTS = (OSError, duckdb.Error)
 
 @dataclass(frozen=True)
 class News:
-    changed: pl.DataFrame  # rows of `lpt.real_changes`
-    missed: pl.DataFrame  # findings that were new in earlier runs
-    marks: Sequence[Path]
+    """What runs have found that someone has still to be told of."""
+
+    changed: pl.DataFrame = field(default_factory=pl.DataFrame)  # rows of `lpt.real_changes`
+    missed: pl.DataFrame = field(default_factory=pl.DataFrame)  # findings that were new in earlier runs
+    incidents: pl.DataFrame = field(default_factory=pl.DataFrame)  # that began or ended, oldest first
+    marks: Sequence[Path] = ()
+
+    @property
+    def opened(self) -> int:
+        return self.incidents.filter(state="new").height if self.incidents.height else 0
 
     def delivered(self) -> None:
         for mark in self.marks:
@@ -95,11 +104,17 @@ class Store:
 
         The run is first marked as unannounced, for the summary and each address, so that no kill can lose an alarm.
         """
+        self.finish_all(run, [(run, findings)], addresses)
+
+    def finish_all(self, caller: Run, runs: Sequence[tuple[Run, Findings]], addresses: Sequence[str]) -> None:
+        """As `finish`, for the periods that `caller` has screened, in their order and with the database opened once."""
         with self._explaining("The results could not be stored or kept on disk"):
-            self.sidecar.mark_unannounced(run.job, run.kind, run.run_id, addresses)
-            file = kept.keep(self.sidecar.kept, Record.completed(run, findings))
+            for run, findings in runs:
+                if not run.is_replayed:
+                    self.sidecar.mark_unannounced(run.job, run.kind, run.run_id, addresses)
+                file = kept.keep(self.sidecar.kept, Record.completed(run, findings))
         try:
-            self._catch_up(run, self.wait)
+            self._catch_up(caller, self.wait)
         except (LockedError, InputError, *_FAULTS) as error:
             if not file.exists():
                 return  # committed: by another job meanwhile, or by us before a later step failed
@@ -138,7 +153,34 @@ class Store:
         ids = [mark.name for mark in marks]
         with self.reading() as session:
             late = reads.new_findings(session, [run_id for run_id in ids if run_id != run.run_id])
-            return News(reads.real_changes(session, ids), late, marks)
+            incidents = reads.incident_log(session, ids).filter("is_news")
+            changed = reads.real_changes(session, ids)
+            return News(changed.filter(pl.col("run_id").is_in(incidents["run_id"].implode())), late, incidents, marks)
+
+    def periods_done(self, run: Run) -> dict[datetime, int]:
+        """The rows of each of the last periods that were screened with the question of `run`. Writes nothing."""
+        if not self.path.exists():
+            return {}
+        with (
+            self._explaining("The results could not be read"),
+            connect(self.path, read_only=True, wait=self.wait) as db,
+        ):
+            is_current = stored_version(session := Session(db), self.path) == max(migrations())
+            return History(session, run.job, run.kind, run.stored_question).row_counts() if is_current else {}
+
+    def catch_up(self, run: Run) -> None:
+        """Store the records that wait on disk."""
+        with self._explaining("The results that were kept on disk could not be stored"):
+            if kept.runs_waiting(self.sidecar.kept):
+                self._catch_up(run, self.wait)
+
+    def has_run(self, job: str) -> bool:
+        with suppress(InputError, StoreError), Store(self.path, wait=self._brief_wait).reading() as session:
+            return any(
+                not reads.runs(session, *each).filter(status="completed").is_empty()
+                for each in reads.jobs(session, job)
+            )
+        return False
 
     def prune(self, job: str | None, keep: int) -> int:
         """Delete the runs that are older than the last `keep` completed ones of their job, and count them."""
@@ -153,7 +195,7 @@ class Store:
     def _with_alarms(self, session: Session) -> set[str]:
         """The runs whose changes someone has still to be told of."""
         marked = [mark.name for mark in self.sidecar.folder.glob("unannounced/*/*")]
-        return set(reads.real_changes(session, marked)["run_id"])
+        return set(reads.incident_log(session, marked).filter("is_news")["run_id"])
 
     @contextmanager
     def reading(self) -> Iterator[Session]:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import duckdb
 
 from ..core.errors import first_line
+from ..monitor.history import Mark
 from ..sources.connection import quote
 from . import reads
-from .baseline.update import update_baseline
 from .disk import kept
 from .disk.sidecar import Sidecar
+from .monitoring.update import update_monitor
 from .record import RUN_TABLES, STATUSES, Record, Run
 from .session import Session
 
@@ -25,7 +26,7 @@ def store_kept(session: Session, sidecar: Sidecar) -> None:
     """Move the records kept on disk into the database. A file goes only after its commit, and a repeat is ignored."""
     for path in kept.waiting(sidecar.kept):
         try:
-            _store(session, kept.load(path))
+            _store(session, sidecar, kept.load(path))
         except (kept.UnreadableRecordError, duckdb.ProgrammingError, duckdb.DataError, duckdb.IntegrityError) as error:
             # The fault is in this one record, which must not stop every later run.
             _log.warning("%s was not stored, and stays where it is: %s.", path, first_line(error))
@@ -33,7 +34,7 @@ def store_kept(session: Session, sidecar: Sidecar) -> None:
             path.unlink(missing_ok=True)
 
 
-def _store(session: Session, record: Record) -> None:
+def _store(session: Session, sidecar: Sidecar, record: Record) -> None:
     row, run_id = record.row, record.row["run_id"]
     stored = session.rows("SELECT status FROM {lpt}.runs WHERE run_id = $id", id=run_id)
     if any(STATUSES.index(status) >= STATUSES.index(row["status"]) for (status,) in stored):
@@ -41,12 +42,35 @@ def _store(session: Session, record: Record) -> None:
     names = ", ".join(map(quote, row))
     values = {f"v{index}": value for index, value in enumerate(row.values())}
     with session.transaction():
-        session.rows("DELETE FROM {lpt}.runs WHERE run_id = $id", id=run_id)
+        if stored:
+            session.rows("DELETE FROM {lpt}.runs WHERE run_id = $id", id=run_id)
+        told = _replace_period(session, sidecar, record) if row.get("period") else []
         session.rows(f"INSERT INTO {{lpt}}.runs ({names}) VALUES ({', '.join(f'${key}' for key in values)})", **values)
         for table in set(RUN_TABLES) & set(record.tables):
             session.append(table, run_id, record.tables[table])
         if row["status"] == "completed":
-            update_baseline(session, record)
+            update_monitor(session, record, told)
+
+
+def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[Mark]:
+    """Delete the earlier run of the record's period, if there is one, and return the incidents that it told of."""
+    same = {name: record.row[name] for name in ("job", "kind", "period", "question")}
+    old = session.rows(
+        "SELECT run_id FROM {lpt}.runs WHERE job = $job AND kind = $kind AND period = $period::TIMESTAMP "
+        "AND question::VARCHAR = $question",
+        **same,
+    )
+    if not (run_ids := [run_id for (run_id,) in old]):
+        return []
+    logged = reads.incident_log(session, [each for each in run_ids if not sidecar.is_unannounced(each)])
+    _delete(session, run_ids)
+    fields = logged.select("suspect", "segment", "kind", "state", "replayed").rows()
+    return [Mark(suspect, segment, kind, state, 1, "", replayed) for suspect, segment, kind, state, replayed in fields]
+
+
+def _delete(session: Session, run_ids: Sequence[str]) -> None:
+    for table in (*RUN_TABLES, "comparisons", "incident_log", "runs"):
+        session.rows(f"DELETE FROM {{lpt}}.{table} WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))", ids=run_ids)
 
 
 def forget(session: Session, run: Run) -> None:
@@ -74,7 +98,8 @@ def prune(session: Session, job: str | None, keep: int, spared: Collection[str])
         SELECT run_id FROM {lpt}.runs
         WHERE status <> 'running' AND job = coalesce($job, job)
         QUALIFY count(*) FILTER (status = 'completed') OVER (
-            PARTITION BY job, kind ORDER BY started_at, run_id ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING
+            PARTITION BY job, kind ORDER BY coalesce(period, started_at), run_id
+            ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING
         ) >= $keep
         """,
         job=job,
@@ -82,9 +107,5 @@ def prune(session: Session, job: str | None, keep: int, spared: Collection[str])
     )
     old = [row for row in old if row[0] not in spared]
     with session.transaction():
-        for table in (*RUN_TABLES, "comparisons", "runs"):
-            session.rows(
-                f"DELETE FROM {{lpt}}.{table} WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))",
-                ids=[run_id for (run_id,) in old],
-            )
+        _delete(session, [run_id for (run_id,) in old])
     return len(old)

@@ -9,7 +9,7 @@ import polars as pl
 from ..columns.convert import to_column
 from ..columns.names import resolve, resolve_one
 from ..columns.typed import Column
-from ..core.errors import InputError
+from ..core.errors import InputError, UntestableError
 from ..settings.reading import ColumnSettings, RowSettings
 from .model import INDEPENDENT, Dependence, Key, Structure
 
@@ -21,7 +21,7 @@ def declared(clusters: Sequence[pl.Series], time: Sequence[pl.Series], settings:
     keys += [Key.clock(time_column(series, settings)) for series in time]
     for key in keys:
         if key.codes.max(initial=0) <= bool(key.missing):
-            raise InputError(f"The column {key.name!r} has fewer than two values, so it cannot tell rows apart.")
+            raise UntestableError(f"The column {key.name!r} has fewer than two values, so it cannot tell rows apart.")
     return Dependence(Structure(tuple(keys[: len(clusters)]), keys[-1] if time else None)) if keys else INDEPENDENT
 
 

@@ -37,8 +37,8 @@ class Study(ABC, Generic[Evidence]):
     def rounds(self) -> Rounds[Evidence]: ...
 
     @abstractmethod
-    def findings(self, evidence: Evidence, *, plots: bool = False) -> Findings:
-        """Correct for multiple testing, and say what was found."""
+    def findings(self, evidence: Evidence, *, plots: bool = False, monitored: bool = False) -> Findings:
+        """Correct for multiple testing, and say what was found. With `monitored`, the findings have readings."""
 
     @abstractmethod
     def rehearse(self) -> list[Batch]:
@@ -57,7 +57,7 @@ class Study(ABC, Generic[Evidence]):
         finally:
             self.workspace.cache.clear()
 
-    def run(self, *, plots: bool = False) -> Findings:
+    def run(self, *, plots: bool = False, monitored: bool = False) -> Findings:
         """The whole study, in threads of this process."""
         evidence = self.gather(lambda batches: in_threads(self.workspace.run, batches, self.workspace.workers))
-        return self.findings(evidence, plots=plots)
+        return self.findings(evidence, plots=plots, monitored=monitored)

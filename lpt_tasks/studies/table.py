@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import polars as pl
 
 from ..citests.cautions import SERIAL
@@ -14,8 +12,7 @@ from ..columns.duplicates import duplicated_rows_note
 from ..columns.parsing.markers import marker_warnings
 from ..columns.parsing.text import padded_code_notes
 from ..columns.typed import Column
-from ..core.errors import InputError
-from ..core.results import PART_SCHEMA
+from ..core.errors import InputError, UntestableError
 from ..engine.cost import width
 from ..settings.analysis import StudySettings
 from ..structure.model import Dependence
@@ -32,12 +29,12 @@ class Table:
     skipped: dict[str, str]  # the reason, by name
     copies: str | None  # the warning on duplicated rows
     dependence: Dependence
-    states: list[tuple[str, str, int, int]]
+    typed: dict[str, Column]  # the skipped ones too
 
     @classmethod
     def of(cls, frame: pl.DataFrame, request: Request, settings: StudySettings) -> Table:
         if frame.height < 2:
-            raise InputError(
+            raise UntestableError(
                 f"The table has {'only one row' if frame.height else 'no rows'}, so nothing can be tested."
             )
         names = sorted(name for name in request.columns if name != request.by or name in request.named)
@@ -45,7 +42,7 @@ class Table:
         skipped = {name: column.reason for name, column in typed.items() if column.skip and name not in request.named}
         columns = {name: column for name, column in typed.items() if name not in skipped}
         copies = None if settings.cluster else duplicated_rows_note(list(columns.values()))
-        return cls(columns, skipped, copies, dependence, [_state(column) for column in typed.values()])
+        return cls(columns, skipped, copies, dependence, typed)
 
     @property
     def widths(self) -> list[int]:
@@ -74,26 +71,9 @@ class Table:
         others = pl.col("warnings").list.filter(pl.element() != SERIAL)
         return tests.with_columns(warnings=pl.when(is_needless).then(others).otherwise("warnings"))
 
-    def parts(self, results: pl.DataFrame) -> dict[str, Any]:
-        """What the test of change needs, as fields of `Findings`."""
-        tests = results.filter(status="ok").select("x", "y", "given", "segment", "shape", "units", *PART_SCHEMA)
-        return {
-            "parts": tests,
-            "columns": pl.DataFrame(self.states, ["name", "state", "varying", "rows"], orient="row"),
-        }
-
     def too_few(self) -> InputError:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(self.skipped.items())[:3])
-        return InputError(f"There is no pair of usable columns to test ({reasons}).")
-
-
-def _state(column: Column) -> tuple[str, str, int, int]:
-    """The name, whether it has values that differ, and how many of its rows would have to go for it to have none."""
-    state = column.skip if column.skip in ("constant", "empty") else "unreadable" if column.skip else "ok"
-    present = column.values[~np.isnan(column.values)]
-    some = np.sort(present[:: 1 + len(present) // 1000])
-    varying = int(np.count_nonzero(present != some[len(some) // 2])) if len(some) else 0
-    return column.name, "ok" if column.skip == "identifier" else state, varying, len(column.values)
+        return UntestableError(f"There is no pair of usable columns to test ({reasons}).")
 
 
 def with_warning(results: pl.DataFrame, where: pl.Expr | pl.Series, sentence: str) -> pl.DataFrame:

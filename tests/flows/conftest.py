@@ -120,6 +120,11 @@ def receiver(monkeypatch):
             state.path = self.path
             state.messages += [body] * (state.status == 200)
             self.send_response(state.status)
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+
+        def do_GET(self):  # where a client that follows a redirect ends up
+            self.send_response(200)
             self.end_headers()
 
         def log_message(self, *_):

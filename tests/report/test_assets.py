@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from lpt_tasks.report.page import write_report
 from lpt_tasks.store.runs import Run, Store
-from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested, with_parts
+from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested, with_readings
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
 FLAGS = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
@@ -54,7 +54,7 @@ def fill(store):
         store.finish(Run.new("tuned", "screen", "sales", settings=settings), findings(result(effect=effect, p=1e-300)))
     days = [point | {"position": 1.7e9 + 4e6 * point["position"], "dates": "horizontal"} for point in profile()]
     for effect in (0.21, 0.19, 0.2, 0.7):
-        complete(store, with_parts(findings(result(effect=effect), profiles=days)), "watched")
+        complete(store, with_readings(findings(result(effect=effect), profiles=days)), "watched")
     named = {"given": [HOSTILE], "segment": HOSTILE}
     for effect in (0.4, -0.4):
         rows = result(HOSTILE, effect=effect, warnings=[HOSTILE], **named), result(segment="plain")
@@ -95,7 +95,7 @@ def visit(tab):
 def test_the_page_opens_with_the_failure_the_changes_and_the_findings(visit):
     page = visit("sales/screen")
     expect(page.get_by_role("alert")).to_contain_text("failed.There is no table 'sales'.The results below are from")
-    assert page.locator("section h2").all_inner_texts()[:2] == ["What changed", "Strongest findings"]
+    assert page.locator("section h2").all_inner_texts()[:3] == ["Timeline", "What changed", "Strongest findings"]
     expect(page.locator(".change:visible")).to_have_count(0)
     page.get_by_text("2 findings came, went or changed sign").click()
     expect(page.locator(".change:visible").first).to_contain_text("units and ads appeared")
@@ -113,12 +113,22 @@ def test_the_page_opens_with_the_failure_the_changes_and_the_findings(visit):
 def test_several_jobs_open_on_an_overview_that_leads_to_the_real_change(visit):
     page = visit("")
     line = page.locator("#overview tr", has_text="watched")
-    expect(line).to_contain_text(re.compile("1 change.*minutes? ago.*between a and b grew stronger"))
+    expect(line).to_contain_text(re.compile("1 open incident.*minutes? ago.*of a to b grew stronger"))
     expect(page.locator("#overview tr", has_text="broken")).to_contain_text("None yet")
     line.get_by_role("link").click()
     expect(page.locator(".change.real .values")).to_contain_text("usual+0.203 runsafter+0.70")
     expect(page.locator("#history rect.band")).to_have_count(3)
     expect(page.locator(".finding svg").first).to_contain_text(re.compile("202[34]"))
+
+
+def test_a_job_opens_on_its_timeline_where_an_incident_leads_to_its_relations(visit):
+    page = visit("watched/screen")
+    expect(page.locator("main section").first).to_have_id("timeline")
+    expect(page.locator(".step")).to_have_count(4)
+    page.locator(".step.broken").click()
+    expect(page.locator("#detail")).to_contain_text("(0.20 usually, 0.70 now)")
+    expect(page.locator("#detail rect.band")).to_have_count(1)
+    expect(page.locator("#detail circle")).to_have_count(4)
 
 
 def test_the_table_sorts_searches_filters_and_opens_details(visit):

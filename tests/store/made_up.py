@@ -5,8 +5,8 @@ from dataclasses import replace
 import duckdb
 import polars as pl
 
-from lpt_tasks.core.results import EDGE_SCHEMA, PART_SCHEMA, PARTS, PROFILE_SCHEMA, RESULT_SCHEMA, Findings
-from lpt_tasks.store.baseline.columns import SCHEMA
+from lpt_tasks.core.results import EDGE_SCHEMA, PROFILE_SCHEMA, RESULT_SCHEMA, Findings
+from lpt_tasks.monitor.readings import ROWS, SCHEMA
 from lpt_tasks.store.runs import Run
 
 
@@ -46,12 +46,11 @@ def findings(*results, edges=None, profiles=None, notes=()):
     )
 
 
-def with_parts(found):
-    """Ready for the test of change, with each effect as its only part."""
-    blank = [pl.lit(float("nan"), pl.Float64)] * (len(PARTS) - 1)
-    parts = pl.concat_arr("effect", *blank, "effect_se", *blank).cast(PART_SCHEMA["parts"])
-    rows = found.results.select("x", "y", "given", "segment", "shape", units="n", parts=parts)
-    return replace(found, parts=rows.with_columns(form=pl.lit(""), anchor=pl.lit("")), columns=SCHEMA.to_frame())
+def with_readings(found):
+    """Ready for the monitor, with each effect as the only reading of its test."""
+    tests = found.results.select("x", "y", "given", "segment", part=pl.lit("linear"), value="effect", error="effect_se")
+    rows = pl.DataFrame([{"part": ROWS, "value": 1000}], SCHEMA)
+    return replace(found, readings=pl.concat([rows, tests], how="diagonal"))
 
 
 def many_findings(columns, shift=0):

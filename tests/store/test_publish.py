@@ -22,7 +22,15 @@ def test_snapshots_are_replaced_while_a_reader_keeps_the_old_one(store, folder):
         publish(store, folder)
         assert pl.read_parquet(reader.read())["effect"].to_list() == [0.4]
     heights = {file.stem: pl.read_parquet(file).height for file in folder.iterdir()}
-    assert heights == {"runs": 2, "latest_results": 1, "latest_edges": 0, "changes": 1, "history": 2, "real_changes": 0}
+    assert heights == {
+        "runs": 2,
+        "latest_results": 1,
+        "latest_edges": 0,
+        "changes": 1,
+        "history": 2,
+        "real_changes": 0,
+        "incidents": 0,
+    }
     assert pl.read_parquet(folder / "latest_results.parquet")["effect"].to_list() == [-0.4]
 
 

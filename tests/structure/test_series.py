@@ -1,4 +1,4 @@
-"""Unrelated series in the forms that tables give them. Taken as independent rows, nearly all pairs would be findings."""
+"""Unrelated series in the forms that tables give them. As independent rows, nearly all pairs would be findings."""
 
 import numpy as np
 import pandas as pd

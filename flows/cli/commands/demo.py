@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.outcome import Outcome
 
-_NIGHTS, _NIGHTLY = 6, ("alcohol", "ash", "flavanoids", "hue", "magnesium", "total_phenols")
 _SHOWN = 5  # the whole demo fits on a screen or two
 _INTRODUCTION = (
     "178 Italian wines, made from three grape varieties (cultivars), each with 13 chemical measurements. The data are"
@@ -23,15 +22,15 @@ _INTRODUCTION = (
 
 
 def demo(options: DemoOptions) -> None:
-    """Load a real table into a new DuckDB file, and show a relation that goes once a confounder is accounted for."""
+    """Show a confounder in a real table, and a monitor that names the broken column of a simulated one."""
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.summary import summarise
-    from lpt_tasks.store.demo import CONFOUNDER, TABLE, write_wines
+    from lpt_tasks.store.demo import CONFOUNDER, TABLE, write_tables
 
     from ..launch import launch
     from ..terminal import show
 
-    measurements = write_wines(Path(options.into).expanduser())
+    measurements = write_tables(Path(options.into).expanduser())
     shared = {"source": options.into, "table": TABLE, "x": measurements, "y": measurements, "top": _SHOWN}
     before, after = launch(
         [
@@ -41,55 +40,36 @@ def demo(options: DemoOptions) -> None:
     )
     for outcome in (before, after):
         outcome.news.delivered()
-    nights = _nights(options)
+    watch = _watch(options)
     file = shlex.quote(options.into)
     steps = [f"  lpt skeleton {file} --table {TABLE} --direct", "  lpt screen --help"]
     introduction = Section("Is X still related to Y once Z is accounted for?", _INTRODUCTION)
-    show([introduction, *summarise(before), *summarise(after), _lesson(before, after), nights, Section("Next", steps)])
+    show([introduction, *summarise(before), *summarise(after), _lesson(before, after), watch, Section("Next", steps)])
 
 
-def _nights(options: DemoOptions) -> Section:
-    """Run a nightly job on samples of the wines, with a relation planted on the last night, and write the dashboard."""
+def _watch(options: DemoOptions) -> Section:
+    """Replay the simulated deliveries day by day, and write the dashboard."""
     from lpt_tasks.report.document import Section
-    from lpt_tasks.report.wording import describe_real_change
     from lpt_tasks.store import reads
-    from lpt_tasks.store.demo import CONFOUNDER, TABLE
+    from lpt_tasks.store.demo import BROKEN, DATED_TABLE, TIME
     from lpt_tasks.store.runs import Store
 
     from ...pipeline.refresh import refresh
     from ..launch import launch
 
-    store, name = Store(options.into), "wine nightly (with a planted change)"
-    hue = f"hue - avg(hue) OVER (PARTITION BY {CONFOUNDER})"
-    planted = f"SELECT * REPLACE (magnesium + 150 * ({hue}) AS magnesium) FROM {TABLE}"
-    job = {
-        "source": options.into,
-        "name": name,
-        "x": _NIGHTLY,
-        "y": _NIGHTLY,
-        "given": CONFOUNDER,
-        "sample": 150,
-        "direct": True,
-    }
+    store, name = Store(options.into), "deliveries (simulated, with a planted fault)"
+    launch([ScreenJob.checked(source=options.into, table=DATED_TABLE, name=name, time=TIME, every="day", direct=True)])
     with store.reading() as session:
-        done = reads.runs(session, name, "screen").filter(status="completed").height
-    sources = [*[{"table": TABLE}] * (_NIGHTS - 1), {"query": planted}]
-    for night, source in list(enumerate(sources))[done:]:
-        launch([ScreenJob.checked(**job, **source, seed=night)])[0].news.delivered()
-    with store.reading() as session:
-        changes = reads.real_changes(session, reads.runs(session, name, "screen")["run_id"].to_list())
+        log = reads.incident_log(session, reads.runs(session, name, "screen")["run_id"].to_list())
     lines = [
-        f"A job then screened {_NIGHTS} samples of the wines, as it would on {_NIGHTS} nights. For the last,"
-        " the demo planted a change: it made magnesium follow hue. These are all the alarms that it raised:"
+        f"The table {DATED_TABLE} is simulated, and has a planted fault: on two days, the column {BROKEN} was joined to"
+        " the wrong rows. Its distribution is the same as ever. This command replays the table day by day:",
+        f"  lpt screen {shlex.quote(options.into)} --table {DATED_TABLE} --time {TIME} --every day",
+        "This is all that it has to say of the six weeks:",
     ]
     [written] = refresh(store, str(Path(options.into).with_suffix(".html")), None)
-    return Section(
-        "Watching for change",
-        lines,
-        bullets=[*map(describe_real_change, changes.to_dicts())],
-        footer=written,
-        style="cyan",
-    )
+    sentences = [row["sentence"] for row in log.to_dicts() if row["state"] != "ongoing"]
+    return Section("Watching a table through time", lines, bullets=sentences, footer=written, style="cyan")
 
 
 def _lesson(before: Outcome, after: Outcome) -> Section:

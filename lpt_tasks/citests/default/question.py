@@ -12,7 +12,7 @@ from ...columns.typed import Column, complete_rows
 from ...core.arrays import Bools, Ints
 from ...settings.analysis import MethodSettings
 from ...structure.model import Dependence, Structure
-from ..records import NAIVE, Records, blank
+from ..records import MONITORED, NAIVE, Records, blank
 from .adjust.block import Block, worth_fitting
 from .describe.results import describe
 from .null.flips import flip_units
@@ -122,6 +122,9 @@ def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
         allowed["structure"] = [str(structures[i]) for i in chosen]
         for name, source in (*NAIVE.items(), ("n", "n")):
             allowed[name] = records[source][chosen]
+        # What is detected can differ from run to run, so a monitor follows the effects that do not depend on it.
+        for name in MONITORED if question.detector else ():
+            allowed[name] = records[name][chosen]
         records[chosen] = allowed
     return Answers(records, structures, is_void)
 

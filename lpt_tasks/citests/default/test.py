@@ -16,7 +16,7 @@ from ...nulls.tails import from_cauchy, to_cauchy
 from ...settings.analysis import MethodSettings
 from ...structure.model import INDEPENDENT, Dependence, Key, Structure
 from ..interface import CITest, Cost
-from ..records import NAIVE, Records, blank
+from ..records import MONITORED, NAIVE, Records, blank
 from .adjust.block import Block
 from .describe.copies import mark_copies
 from .null.interface import Effort
@@ -91,7 +91,7 @@ class DefaultTest(CITest[Block]):
             thinned = Question(question.z, rows, self.settings, Dependence(structure))
             own = answer(thinned, thinned.again(pairs.take(carried)), effort).records
             own["status"][own["status"] == "too_few_rows"], own["structure"] = "too_few_units", str(structure)
-            for name in ("n", *NAIVE):
+            for name in ("n", *NAIVE, *MONITORED):
                 own[name] = answers.records[name][carried]
             answers.records[carried] = own
         return answers

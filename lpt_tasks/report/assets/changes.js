@@ -12,7 +12,7 @@ function realChangeItem(job, change, domain) {
     html(
       "div.story",
       html("h3", row ? html("button.link", { onclick: () => openDetail(job, row) }, change.headline) : change.headline),
-      html("p.muted", change.context && `${capitalised(change.context)}. `, `In the run of ${moment(run.started)}.`),
+      html("p.muted", change.context && `${capitalised(change.context)}. `, `In the run of ${run.label}.`),
       row && warningList(row.warnings),
     ),
     change.after.effect != null &&
@@ -69,12 +69,12 @@ function changesSection(job) {
   const [latest, earlier] = [true, false].map((wanted) => job.real_changes.filter((change) => (change.run_id === after.run_id) === wanted));
   const fold = (summary, ...body) => html("details", html("summary", summary), body);
   const untested = `This run was not tested for change. ${after.new_baseline ? `It starts a new baseline. ${after.new_baseline}` : ""}`;
-  const calm = testedNothing(job) ? "Nothing could be tested, so nothing can be compared." : after.compared ? "No change goes beyond chance." : untested;
+  const calm = testedNothing(job) ? "Nothing could be tested, so nothing can be compared." : after.compared ? "No relation moved further than it usually does." : untested;
   const rows = before.row_count !== after.row_count && `Rows: ${count(before.row_count)} then, ${count(after.row_count)} now.`;
   return section(
     "changes",
     "What changed",
-    [`Each effect is tested against its runs since it last changed. The run before was of ${moment(before.started)}.`, rows, settingsNotice(before, after)].filter(Boolean).join(" "),
+    [`Each effect is set against how far it usually moves. The run before was of ${before.label}.`, rows, settingsNotice(before, after)].filter(Boolean).join(" "),
     html(
       "div.card",
       latest.length ? changeList(job, latest, changed, "real_changes", realChangeItem) : html("p", calm),

@@ -108,10 +108,10 @@ function historyChart(history, runs) {
   const height = 210;
   const points = history.map((entry, at) => {
     const [effect, se, signed, effectText, pText, significant, band] = entry ?? [];
-    return { at, effect, se, signed, significant, band, hint: `${moment(runs[at].started)}: effect ${effectText}, p = ${pText}` };
+    return { at, effect, se, signed, significant, band, hint: `${runs[at].label}: effect ${effectText}, p = ${pText}` };
   });
   const known = points.filter((point) => point.effect != null);
-  const repeatsDays = new Set(runs.map((run) => day(run.started))).size < runs.length;
+  const repeatsDays = new Set(runs.map((run) => (run.period ?? run.started).slice(0, 10))).size < runs.length;
   const label = (time) => (repeatsDays ? `${day(time)} ${time.slice(11, 16)}` : day(time));
   return chart("The effect in each run", height, (width) => {
     const named = everyNth(points, Math.max(2, Math.floor(width / (repeatsDays ? 120 : 75))));
@@ -121,8 +121,8 @@ function historyChart(history, runs) {
       height,
       across: [-margin, runs.length - 1 + margin],
       up: extent([0, ...known.flatMap(interval), ...known.flatMap(({ band }) => band ?? [])]),
-      acrossTicks: named.map(({ at }) => [at, label(runs[at].started)]),
-      acrossTitle: "Run (UTC)",
+      acrossTicks: named.map(({ at }) => [at, label(runs[at].period ?? runs[at].started)]),
+      acrossTitle: runs.at(-1).period ? "Period" : "Run (UTC)",
       upTitle: "Effect",
     });
     // A signed effect and an unsigned one are different measures, so no line joins them.

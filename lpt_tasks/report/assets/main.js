@@ -9,14 +9,23 @@ const goTo = (id) => () => document.getElementById(id)?.scrollIntoView();
 
 const faultOf = (job) => (isBroken(job) ? lastEnded(job).status : testedNothing(job) && "nothing tested");
 
+const openIncidents = (job) => job.timeline.incidents.filter(({ state }) => state === "open");
+
+// A store from before there were incidents has only real changes.
+function alarmsOf(job) {
+  const incidents = openIncidents(job).map(({ sentence }) => sentence);
+  if (incidents.length) return { number: incidents.length, noun: "open incident", headlines: incidents };
+  return { number: job.timeline.incidents.length ? 0 : job.counts.changed, noun: "change", headlines: job.real_changes.map(({ headline }) => headline) };
+}
+
 function jobTab(job, current) {
-  const [notable, fault] = [job.counts.changed, faultOf(job)];
+  const [{ number, noun }, fault] = [alarmsOf(job), faultOf(job)];
   const namesake = content.jobs.some((other) => other !== job && other.name === job.name);
   return html(
     "a.tab",
     { href: address(job), "aria-current": job === current && "page", title: job.name },
     clipped(job.name, 32) + (namesake ? ` (${job.kind})` : ""),
-    fault ? badge("failed", fault) : notable > 0 && badge("found", counted(notable, "change")),
+    fault ? badge("failed", fault) : number > 0 && badge("found", counted(number, noun)),
   );
 }
 
@@ -37,11 +46,13 @@ function tiles(job) {
   const { counts } = job;
   const tile = (onclick, number, name, detail, alarming) =>
     html(alarming ? "button.card.tile.alarming" : "button.card.tile", { onclick }, html("strong", count(number)), name, html("span.muted", detail));
-  const notable = counts.changed;
+  const [notable, open] = [counts.changed, openIncidents(job).length];
   const screen = job.kind === "screen";
   return html(
     "div.tiles",
-    notable || (job.completed.at(-1).compared && !testedNothing(job))
+    job.timeline.incidents.length
+      ? tile(goTo("timeline"), open, open === 1 ? "open incident" : "open incidents", `of ${count(job.timeline.incidents.length)} on the timeline`, open)
+      : notable || (job.completed.at(-1).compared && !testedNothing(job))
       ? tile(goTo("changes"), notable, notable === 1 ? "real change" : "real changes", "in the last run", notable)
       : tile(goTo("changes"), null, "changes", testedNothing(job) ? "nothing tested" : "no baseline yet"),
     screen
@@ -75,12 +86,12 @@ function histogramSection(job) {
 function jobPage(job) {
   const run = job.completed.at(-1);
   const parts = job.kind === "screen" ? [findingsSection, setApartSection, tableSection, heatMapSection, historySection, histogramSection] : [graphSection, findingsSection, tableSection, historySection];
-  const sections = [...(run ? [changesSection, ...parts] : []), runsSection].map((part) => part(job)).filter(Boolean);
+  const sections = [timelineSection, ...(run ? [changesSection, ...parts] : []), runsSection].map((part) => part(job)).filter(Boolean);
   const small = sections.filter((part) => ["history", "p-values"].includes(part.id));
   const about = [
     `${job.kind === "screen" ? "Screen" : "Skeleton search"} of ${clipped((run ?? job.runs[0]).source, 110)}`,
     run?.row_count != null && `${run.sample ? "a sample of " : ""}${counted(run.row_count, "row")}`,
-    run && moment(run.started),
+    run && run.label,
   ];
   return [
     html("h1", job.name),

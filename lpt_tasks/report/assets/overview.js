@@ -7,13 +7,13 @@ function age(time) {
 }
 
 function overviewLine(job) {
-  const [run, fault, { changed }] = [job.completed.at(-1), faultOf(job), job.counts];
-  const headlines = job.real_changes.slice(0, Math.min(changed, 3)).map((change) => html("p", change.headline));
-  const quiet = !run ? "–" : run.compared ? "None beyond chance" : "No baseline yet";
+  const [run, fault, { number: changed, noun, headlines: every }] = [job.completed.at(-1), faultOf(job), alarmsOf(job)];
+  const headlines = every.slice(0, Math.min(changed, 3)).map((headline) => html("p", headline));
+  const quiet = !run ? "–" : run.compared ? "None" : "No baseline yet";
   return html(
     "tr",
     html("td", html("a", { href: address(job) }, clipped(job.name, 60)), html("p.muted", capitalised(job.kind))),
-    html("td", fault ? badge("failed", capitalised(fault)) : changed ? badge("found", counted(changed, "change")) : badge(job.runs[0].status, capitalised(job.runs[0].status))),
+    html("td", fault ? badge("failed", capitalised(fault)) : changed ? badge("found", counted(changed, noun)) : badge(job.runs[0].status, capitalised(job.runs[0].status))),
     html("td.time", run ? [age(run.started), html("p.muted", moment(run.started))] : "None yet"),
     html("td.number", count(run?.findings)),
     html("td.wide", changed ? [headlines, changed > 3 && html("p.muted", `and ${count(changed - 3)} more`)] : html("span.muted", quiet)),
@@ -21,8 +21,8 @@ function overviewLine(job) {
 }
 
 function overview() {
-  const urgency = (job) => (faultOf(job) ? 2 : Number(job.counts.changed > 0));
+  const urgency = (job) => (faultOf(job) ? 2 : Number(alarmsOf(job).number > 0));
   const jobs = [...content.jobs].sort((a, b) => urgency(b) - urgency(a));
-  const head = html("tr", ["Job", "State", "Results"].map((name) => html("th", name)), html("th.number", "Findings"), html("th", "Real changes in the last run"));
+  const head = html("tr", ["Job", "State", "Results"].map((name) => html("th", name)), html("th.number", "Findings"), html("th", "Open incidents"));
   return [html("h1", "All jobs"), html("section", { id: "overview" }, html("div.card.scroller", html("table.rows", html("thead", head), html("tbody", jobs.map(overviewLine)))))];
 }

@@ -37,7 +37,7 @@ function runLine(run) {
   const about = [["Run", run.run_id], ["Source", run.source], ["Version", run.version], ...Object.entries(run.settings)];
   return html(
     "tr",
-    html("td.time", moment(run.started)),
+    html("td.time", moment(run.started), run.period && html("p.muted", `for ${run.label}`)),
     html("td", badge(run.status in RUN_ENDS ? run.status : "completed", capitalised(run.status))),
     [duration(run.seconds), count(run.row_count), count(run.tests), count(run.findings)].map((text) => html("td.number", text)),
     html(

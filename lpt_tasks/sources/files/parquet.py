@@ -16,7 +16,8 @@ import polars as pl
 
 from ...core.errors import InputError, first_line
 from ..connection import in_memory, literal, quote
-from ..fetch import choose_rows, column_types, count_rows, fetch, measures, scan_block
+from ..fetch import choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
+from ..window import Window
 from .reader import Pick
 
 _OPTIONS = "union_by_name = true, hive_partitioning = false"
@@ -46,14 +47,23 @@ class ParquetFiles:
             self.measures = [name for name in self.columns if self._stored[name] in fractions]
             self.rows = count_rows(connection, self._relation)
 
-    def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
+    def read(self, names: Sequence[str], pick: Pick, window: Window | None = None) -> pl.DataFrame:
         stored = [self._stored[name] for name in names]
         with self._reading() as connection:
-            if (positions := pick(self.rows)) is None:
+            if window is not None:
+                frame = fetch(connection, self._within(window), stored, len(names))
+            elif (positions := pick(self.rows)) is None:
                 frame = fetch(connection, self._relation, stored, scan_block(self.rows))
             else:
                 frame = fetch(connection, choose_rows(connection, self._relation, positions), stored, len(names))
         return pl.DataFrame(dict(zip(names, frame, strict=True)))
+
+    def extremes(self, name: str, window: Window | None) -> pl.Series:
+        with self._reading() as connection:
+            return extremes(connection, self._within(window), self._stored[name])
+
+    def _within(self, window: Window | None) -> str:
+        return within(self._relation, window, self._stored[window.column] if window else None)
 
     def _true_names(self, own: list[str]) -> list[str]:
         """DuckDB ignores case, and so renames the second of `t` and `T`."""

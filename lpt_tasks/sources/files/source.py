@@ -46,4 +46,9 @@ class FileSource(Source):
         return True
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
+        if isinstance(self._reader, ParquetFiles):
+            return self._reader.read(names, self.pick, self.window)
         return self._reader.read(names, self.pick)
+
+    def extremes(self, name: str) -> pl.Series | None:
+        return self._reader.extremes(name, self.window) if isinstance(self._reader, ParquetFiles) else None

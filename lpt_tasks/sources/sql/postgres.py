@@ -46,7 +46,7 @@ _RELATIONS = """
 
 class _Session(Session):
     def __init__(self, cursor: Any) -> None:
-        self._cursor, self._kinds = cursor, dict[str, str]()
+        self._cursor, self._kinds, self._aliases = cursor, dict[str, str](), dict[str, str]()
 
     def run(self, sql: str) -> Any:
         self._cursor.execute(sql)
@@ -92,7 +92,11 @@ class _Session(Session):
                 name += "_1"
             columns[name] = _SELECT.get(kind, "{0}::text").format(alias)
             self._kinds[columns[name]] = kind
+            self._aliases[columns[name]] = alias
         return rows, columns
+
+    def stored(self, column: str) -> str:
+        return self._aliases[column]
 
     def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
         if is_table and not key:

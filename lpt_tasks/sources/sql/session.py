@@ -55,6 +55,10 @@ class Session(ABC):
         """The SQL under which a column arrives with its whole value."""
         return column
 
+    def stored(self, column: str) -> str:
+        """From the SQL that `columns` gave for a column, that of the column itself, which an index can serve."""
+        return column
+
     def first(self, select: str, rows: int) -> str:
         return f"{select} LIMIT {rows}"
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
+from typing import TypeVar
 
 import polars as pl
 
 from ...columns.measures import measures_in, prose_in
 from ...core.errors import InputError
+from ...settings.addresses import is_address
 from ...settings.reading import SourceSettings
 from ..files.formats import check_options
 from ..interface import Source
@@ -18,6 +20,10 @@ from ..relations import Relation, choose_relation
 from .query import as_subquery
 from .session import Session
 from .values import joined
+from .watchdog import watched
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 _PROBE = 200  # rows that show which columns are no keys, and so need not be fetched
 _MOST_POSITIONS = 500_000  # in one statement, whose length servers limit
@@ -30,11 +36,7 @@ class SQLSource(Source):
         super().__init__(settings, seed=seed, wait=wait)
         check_options(settings, "database")
         query = None if settings.query is None else as_subquery(settings.query, backslashes=self.backslashes)
-        with self.session() as session:
-            self._relation = None if query else self._find(session, settings.table)
-            self._rows = session.readable(self._relation) if self._relation else str(query)
-            rows, columns = session.columns(self._rows)
-            self.columns, self.all_rows = list(columns), _count(session, rows)
+        self._using(lambda session: self._describe(session, query))
         part = self._relation.label if self._relation else " ".join(str(settings.query).split())
         self.subject = f"The table {part!r}" if self._relation else "The result of the query"
         self.description = f"{settings.source}: {part}"
@@ -43,12 +45,31 @@ class SQLSource(Source):
     def session(self) -> AbstractContextManager[Session]:
         """A connection, whose driver's errors leave the block as ours."""
 
+    def _using(self, work: Callable[[Session], T]) -> T:
+        """The result of `work` in a session of its own. A server that stops answering ends it with an error."""
+
+        def run(work: Callable[[Session], R]) -> R:
+            with self.session() as session:
+                return work(session)
+
+        if not is_address(self.settings.source):
+            return run(work)
+        return watched(lambda: run(work), lambda: run(lambda _: None), self.settings.source, self.wait)
+
+    def _describe(self, session: Session, query: str | None) -> None:
+        self._relation = None if query else self._find(session, self.settings.table)
+        self._rows = session.readable(self._relation) if self._relation else str(query)
+        rows, columns = session.columns(self._rows)
+        self.columns, self.all_rows = list(columns), _count(session, rows)
+
     @cached_property
     def _head(self) -> pl.DataFrame:
-        with self.session() as session:
+        def head(session: Session) -> pl.DataFrame:
             rows, columns = session.columns(self._rows)
-            head = session.batches(session.first(_select([*columns.values()], rows), _PROBE), [*columns.values()])
-            return _frame(head, [*columns]) if columns else pl.DataFrame()
+            first = session.batches(session.first(_select([*columns.values()], rows), _PROBE), [*columns.values()])
+            return _frame(first, [*columns]) if columns else pl.DataFrame()
+
+        return self._using(head)
 
     @property
     def measures(self) -> list[str]:  # type: ignore[override]
@@ -59,19 +80,38 @@ class SQLSource(Source):
         return prose_in(self._head)
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
-        with self.session() as session:
-            rows, columns = session.columns(self._rows)
-            if gone := [name for name in names if name not in columns]:
-                raise InputError(f"The column {gone[0]!r} is no longer in {self.settings.source!r}.")
+        def fetch(session: Session) -> pl.DataFrame:
+            rows, columns = self._within(session, names)
             selects = self._selects(session, rows, columns, wanted := [columns[name] for name in names])
             frame = _frame((batch for select in selects for batch in session.batches(select, wanted)), names)
             labels = {*session.labels_of(self._relation)} & {*names} if self._relation else set()
-        return frame.with_columns(frame[name].cast(pl.Categorical) for name in labels)
+            return frame.with_columns(frame[name].cast(pl.Categorical) for name in labels)
+
+        return self._using(fetch)
+
+    def extremes(self, name: str) -> pl.Series:
+        def extremes(session: Session) -> pl.Series:
+            rows, columns = self._within(session, [name])
+            select = _select([f"{end}({columns[name]})" for end in ("min", "max")], rows)
+            return pl.concat(_frame(session.batches(select, [columns[name]] * 2), ["min", "max"]).get_columns())
+
+        return self._using(extremes)
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
-        with self.session() as session:
+        def read(session: Session) -> tuple[list[str], list[tuple[object, ...]]]:
             cursor = session.run(f"SELECT * FROM {session.name_of(self._find(session, table))}")
             return [column[0] for column in cursor.description], [tuple(row) for row in cursor.fetchall()]
+
+        return self._using(read)
+
+    def _within(self, session: Session, needed: Sequence[str]) -> tuple[str, dict[str, str]]:
+        """What can follow FROM, with the window's condition if there is one; and each column's SQL."""
+        rows, columns = session.columns(self._rows)
+        if gone := [name for name in needed if name not in columns]:
+            raise InputError(f"The column {gone[0]!r} is no longer in {self.settings.source!r}.")
+        if self.window is not None:
+            rows += f" WHERE {self.window.sql(session.stored(columns[self.window.column]))}"
+        return rows, columns
 
     def _find(self, session: Session, table: str | None) -> Relation:
         return choose_relation(session.relations(table), table, self.settings.source)

@@ -17,7 +17,7 @@ import polars as pl
 from ..record import RECORD_TABLES, Record
 from .atomic import replacing, sweep_drafts
 
-FORMAT = 2
+FORMAT = 3
 
 
 class UnreadableRecordError(RuntimeError):
@@ -27,7 +27,7 @@ class UnreadableRecordError(RuntimeError):
 def keep(folder: Path, record: Record) -> Path:
     target = folder / f"{record.row['run_id']}.{record.row['status']}.zip"
     with replacing(target) as draft, zipfile.ZipFile(draft, "w") as archive:
-        archive.writestr("run.json", json.dumps({"format": FORMAT, "run": record.row}))
+        archive.writestr("run.json", json.dumps({"format": FORMAT, "run": record.row, "replayed": record.is_replayed}))
         for table, rows in record.tables.items():
             parquet = io.BytesIO()
             rows.write_parquet(parquet, compression="lz4", statistics=False)
@@ -59,6 +59,7 @@ def load(path: Path) -> Record:
             if header["format"] > FORMAT:
                 raise UnreadableRecordError("a newer version of adaptive-lpt wrote it")
             present = [table for table in RECORD_TABLES if f"{table}.parquet" in archive.namelist()]
-            return Record(header["run"], {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in present})
+            tables = {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in present}
+            return Record(header["run"], tables, header.get("replayed", False))
     except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise UnreadableRecordError(f"it cannot be read ({error})") from error

@@ -43,6 +43,17 @@ class Sidecar:
         for old in replaced:
             shutil.rmtree(old)
 
+    def is_unannounced(self, run_id: str) -> bool:
+        return any(self.folder.glob(f"unannounced/*/{run_id}"))
+
+    def troubles(self, job: str, kind: str, address: str) -> Path:
+        """Lists the failure or the staleness that `address` has been told of, and not yet of its end."""
+        return self.folder / "troubles" / f"{file_name(f'{kind} {job}')}-{file_name(address)}"
+
+    def replay_end(self, job: str) -> Path:
+        """Holds the last period of the job's replay, so that a replay that is cut short goes on as one."""
+        return self.folder / "replays" / file_name(job)
+
     def published(self, url: str) -> Path:
         """Lists the ids of the runs that were sent to a database, which may have been pruned here since."""
         return self.folder / "published" / file_name(url)

@@ -45,7 +45,8 @@ def _by_day(years: Sequence[Profile], counted: Sequence[Profile]) -> _Split | No
     """Months and days show themselves, since the short months have no day 31."""
     months = [each for each in counted if each.values[0] >= 1 and each.values[-1] <= len(_MONTHS)]
     days = [each for each in counted if each.values[0] == 1 and each.values[-1] == 31 and each.is_even]
-    for month, day, year in product(months, days, years or [None]):
+    any_years: Sequence[Profile | None] = years
+    for month, day, year in product(months, days, any_years or [None]):
         digits = (year.column.values if year else _LEAP_YEAR) * 10_000 + month.column.values * 100 + day.column.values
         if np.isin(month.values, _SHORT_MONTHS).any() and _are_days_in_a_row(digits):
             return _joined([*([year] if year else []), month, day], digits)
@@ -56,7 +57,7 @@ def _are_days_in_a_row(digits: Floats) -> bool:
     distinct = np.unique(digits[~np.isnan(digits)])
     seconds = from_digits(distinct) if len(distinct) else None
     weekdays = 0 if seconds is None else np.ptp(seconds) / 86_400 * 5 / 7
-    return seconds is not None and len(seconds) >= _DAYS_USED * weekdays
+    return seconds is not None and bool(len(seconds) >= _DAYS_USED * weekdays)
 
 
 def _by_part_of_a_year(years: Sequence[Profile], counted: Sequence[Profile], witnesses: Witnesses) -> _Split | None:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import Field, model_validator
 
-from ...core.errors import InputError
+from ...core.errors import InputError, unknown
 from ...settings.analysis import Correction, StudySettings
 from ...settings.base import Names
 from ...settings.jobs import Job
@@ -25,6 +26,29 @@ class ScreenSettings(StudySettings):
 class ScreenJob(Job, ScreenSettings):
     kind: ClassVar[str] = "screen"
     triples: str | None = Field(None, description="A table of tests to run, with the columns x, y and given.")
+    every: Literal["hour", "day", "week", "month", "quarter", "year"] | None = Field(
+        None, description="Cut the table by its time column, and screen each complete period that is not yet done."
+    )
+    history: int = Field(60, ge=1, le=10_000, description="The past periods that a first run with 'every' replays.")
+
+    @property
+    def declares_rows(self) -> bool:
+        """With `every`, the time only cuts the periods."""
+        return bool(self.cluster) if self.every else super().declares_rows
+
+    @property
+    def question(self) -> dict[str, Any]:
+        return super().question | ({"every": self.every, "timezone": self.timezone or "UTC"} if self.every else {})
+
+    @model_validator(mode="after")
+    def _periods_need_a_time(self) -> Self:
+        if self.every is None and "history" in self.model_fields_set:
+            raise InputError("The setting 'history' needs 'every', such as --every day.")
+        if self.every is not None and self.time is None:
+            raise InputError("The setting 'every' needs 'time', the column that puts each row in a period.")
+        if self.every is not None and self.timezone is not None and self.timezone not in available_timezones():
+            raise unknown("time zone", self.timezone, available_timezones())
+        return self
 
     @property
     def table_of_triples(self) -> str | None:
@@ -42,5 +66,6 @@ class ScreenJob(Job, ScreenSettings):
             " vs ".join(",".join(side) for side in (self.x, self.y) if side),
             self.given and f"given {','.join(self.given)}",
             self.by and f"by {self.by}",
+            self.every and f"every {self.every}",
         ]
         return " ".join(part for part in parts if part)

@@ -11,11 +11,12 @@ from scipy.special import ndtr
 
 from ...core import limits
 from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import InputError
+from ...core.errors import InputError, UntestableError
 from ...core.results import RESULT_SCHEMA, SIGNED_PARTS, Findings
 from ...engine.batches import Batch, Family
 from ...engine.cost import estimate
 from ...engine.workspace import Workspace
+from ...monitor.readings import readings_of
 from .. import correction
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs
@@ -50,7 +51,7 @@ class ScreenStudy(Study[Tests]):
             [name for name in side if name in table.columns] for side in (request.x, request.y, request.given)
         )
         if empty := [name for name in given if table.columns[name].skip == "empty"]:
-            raise InputError(f"The given column {empty[0]!r} has no values, so no row could be used.")
+            raise UntestableError(f"The given column {empty[0]!r} has no values, so no row could be used.")
         if not (tests := len(request.triples or ()) or count_pairs(x, y)):
             raise table.too_few()
         limits.check_tests(tests := tests * max(len(segments), 1))
@@ -98,7 +99,7 @@ class ScreenStudy(Study[Tests]):
         self.workspace.cache.clear()
         return Tests(results, pl.concat((yield self._batches(self.raw_families))), budget)
 
-    def findings(self, evidence: Tests, *, plots: bool = False) -> Findings:
+    def findings(self, evidence: Tests, *, plots: bool = False, monitored: bool = False) -> Findings:
         results, budget, settings, notes = evidence.results, evidence.permutations, self.settings, self.table.notes
         unresolved = pl.Series(self._unresolved(results, budget))
 
@@ -121,10 +122,13 @@ class ScreenStudy(Study[Tests]):
             results = with_warning(
                 results, (pl.col("status") == "ok") & pl.col("structure").is_null(), self.table.copies
             )
-        parts, results = self.table.parts(results), ranked(results)
-        return Findings(
-            results, profiles=profiles(self.workspace, results) if plots else None, notes=tuple(notes), **parts
-        )
+        workspace, readings = self.workspace, None
+        if monitored:
+            rows = {name: len(workspace.rows_of(name)) for name in (None, *workspace.subsets)}
+            readings = readings_of(results, self.table.typed, rows, self.table.columns)
+        results = ranked(results)
+        plotted = profiles(workspace, results) if plots else None
+        return Findings(results, profiles=plotted, notes=tuple(notes), readings=readings)
 
     def _unresolved(self, results: pl.DataFrame, budget: int) -> Bools:
         """The Monte Carlo tests whose p-value may be held above the level of a discovery by the budget alone."""

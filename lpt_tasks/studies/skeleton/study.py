@@ -20,6 +20,7 @@ from ...engine.batches import Batch
 from ...engine.cost import Workload, estimate, width
 from ...engine.deadline import Deadline
 from ...engine.workspace import Workspace
+from ...monitor.readings import readings_of
 from .. import correction
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs, untested_keys_removed
@@ -108,7 +109,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
                 break
         return self.inquiries[:1] + [half for half in self.inquiries[1:] if half.finished and not half.tests.is_empty()]
 
-    def findings(self, evidence: list[Inquiry], *, plots: bool = False) -> Findings:
+    def findings(self, evidence: list[Inquiry], *, plots: bool = False, monitored: bool = False) -> Findings:
         settings, (whole, *halves) = self.settings, evidence
         tests, edges = whole.tests, edge_table(whole, [half.graph for half in halves], self.table.copies)
         edges = self.table.with_marker_warnings(edges, pl.col("present"))
@@ -138,9 +139,9 @@ class SkeletonStudy(Study[list[Inquiry]]):
         results = with_verdicts(tests, given_nothing(tests), passes(tests["p_value"].to_numpy()), passes)
         results = results.with_columns(p_adjusted=pl.lit(None, pl.Float64))
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
-        findings = Findings(
-            results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), **self.table.parts(results)
-        )
+        rows: dict[str | None, int] = {None: self.scope.rows}
+        readings = readings_of(results, self.table.typed, rows, self.scope.columns) if monitored else None
+        findings = Findings(results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), readings=readings)
         return replace(findings, target=self.scope.target, finished=all(inquiry.finished for inquiry in self.inquiries))
 
 

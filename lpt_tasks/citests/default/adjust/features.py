@@ -37,7 +37,7 @@ class Features:
         prepared = prepare(design, (column.take(plan.positions) for column in columns), plan.complete, plan.past)
         self.status = np.array([item.status for item in prepared], object)
         self.levels, self.tails = [item.levels for item in prepared], np.array([item.tails for item in prepared])
-        self.anchors = [item.anchor if item.status == "ok" else (0, item.anchor[1]) for item in prepared]
+        self.own_levels = [item.own_levels if item.status == "ok" else () for item in prepared]
         self.left = np.array([item.left for item in prepared])
         self.rows = np.array([item.observed.rows for item in prepared])
         self.masks = [item.observed.mask for item in prepared]  # 1 where the column has a value

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....core.results import PARTS, SIGNED_PARTS
 from ..null.interface import Evidence
 from ..parts import BOTH_SQUARED, LEVELS, PLAIN, VARYING, X_SQUARED, Y_SQUARED
 from ..score.terms import Terms
+from .monitored import cells_of, parts_of
 
 _FINDING, _PART_SHOWS = 0.05, 0.01  # p-values of a pair and of a part, at which the part may name the pair's shape
 
@@ -26,7 +26,8 @@ class Effects:
     statistic: Floats
     shape: Floats  # names
     response: Ints  # 0 or 1 where X or Y is the one that is curved or changes its spread, else -1
-    monitored: Floats  # (pairs, effect and error, `PARTS`): every shape, whichever is reported
+    parts: Floats  # for the monitor, like the next
+    cells: Floats
 
 
 def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -> Effects:
@@ -58,8 +59,8 @@ def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -
         evidence.scores[term],
     )
     shape, response = _named(terms, part, effect)
-    monitored = _monitored(terms, r, error, between_regions, table, magnitude(*evidence.levels))
-    return Effects(part, term, effect, sizes[1, pairs, part], statistic, shape, response, monitored)
+    monitored = parts_of(terms, r, error, between_regions, magnitude(*evidence.levels)), cells_of(terms, r, error)
+    return Effects(part, term, effect, sizes[1, pairs, part], statistic, shape, response, *monitored)
 
 
 def magnitude(square: Floats, variance: Floats) -> Floats:
@@ -103,18 +104,3 @@ def _named(terms: Terms, part: Ints, effect: Floats) -> tuple[Floats, Ints]:
     shape = np.array(["linear", "curved", "curved", "spread", "varying", "categories"], object)[part]
     shape[is_spread], shape[(part == PLAIN) & (terms.cells > 1)] = "spread", "categories"
     return shape, np.select([is_spread, is_mixed], [squared, 1 - squared], -1)
-
-
-def _monitored(terms: Terms, r: Floats, error: Floats, varying: Floats, table: Floats, levels: Floats) -> Floats:
-    """A category has a signed effect for its anchor level only. Pooled levels differ from run to run, and have none."""
-    x, y = terms.x, terms.y
-    x_anchor, y_anchor = (side.first[:-1] + [level for level, _ in side.anchors] for side in (x, y))
-    is_kept = np.isin(terms.a, x_anchor) | ~x.is_residual[terms.a]
-    is_kept &= np.isin(terms.b, y_anchor) | ~y.is_residual[terms.b]
-    parts = np.full((len(terms.left), 2, len(PARTS)), np.nan)
-    parts[terms.pair[is_kept], :, terms.part[is_kept]] = np.transpose([r[is_kept], error[is_kept]])
-    parts[:, :, SIGNED_PARTS], parts[:, :, -1] = varying.T, np.where(terms.cells > 1, table, np.nan).T
-    pooled = terms.is_pooled
-    parts[pooled] = np.nan
-    parts[pooled, :, -1] = levels.T[pooled]
-    return parts

@@ -26,7 +26,8 @@ def describe(plan: Plan, terms: Terms, products: Products, evidence: Evidence, d
     rows, p_values = products.rows[left, right], _combined(evidence)
     effects = effects_of(terms, evidence, p_values, rows)
     records = blank(len(left), "ok")
-    records["p_value"], records["statistic"], records["parts"] = p_values, effects.statistic, effects.monitored
+    records["p_value"], records["statistic"] = p_values, effects.statistic
+    records["parts"], records["cells"] = effects.parts, effects.cells
     records["effect"], records["effect_se"], records["shape"] = effects.effect, effects.error, effects.shape
     records["permutations"], records["n_used"] = evidence.permutations, products.used[left, right]
     records["method"] = np.array(["moments", "monte-carlo"], object)[np.sign(evidence.permutations)]
@@ -34,10 +35,6 @@ def describe(plan: Plan, terms: Terms, products: Products, evidence: Evidence, d
     records["doubtful"] = fit_falls_short(plan, terms, products, evidence, effects) & (p_values <= _NOTABLE_P)
     for i in np.flatnonzero(effects.response >= 0).tolist():
         records["response"][i] = (y.columns[right[i]] if effects.response[i] else x.columns[left[i]]).name
-    records["form"] = "whitened" if units and units.is_series else ""
-    for side, columns in ((x, left), (y, right)):
-        records["form"] += np.array(["" if codes is None else "many" for codes in side.levels], object)[columns]
-        records["anchor"] += np.array([label for _, label in side.anchors], object)[columns]
     _set_statuses(records, plan, terms, evidence)
     if units:
         records["units"] = units.times if units.is_series else evidence.units

@@ -10,7 +10,7 @@ from ....columns.typed import Column
 from ....core.arrays import Bools, Ints
 from ....core.codes import is_constant_within
 from ....structure.model import Key, Structure
-from ...records import NAIVE, Records
+from ...records import MONITORED, NAIVE, Records
 
 _FEW_UNITS = 40
 _SETTLED = 1e-5
@@ -47,8 +47,7 @@ def stronger(across: Records, inside: Records, keys: Sequence[Key]) -> Records:
     records[wins] = inside[wins]
     names = [f"within {key.name}" for key in keys]
     records["structure"][wins] = ["; ".join(filter(None, (*names, rest))) for rest in inside["structure"][wins]]
-    records["form"][wins] += "within"
-    for name in NAIVE:
+    for name in (*NAIVE, *MONITORED):
         records[name] = across[name]
     p_values = np.minimum(np.fmin(across["p_value"] / (1 - _SHARE), p_inside), 1)
     records["p_value"] = np.where(records["status"] == "ok", p_values, np.nan)

@@ -7,11 +7,13 @@ def test_the_demo_shows_a_relation_that_the_confounder_explains_and_can_be_repea
     for _ in range(2):
         out = lpt("demo --direct").out
     x, y = re.search(r"The clearest case: higher (\w+) goes with \w+ (\w+),", out).groups()
-    wanted = f"(x, y) = ('{x}', '{y}') AND job NOT LIKE '%night%'"
+    wanted = f"(x, y) = ('{x}', '{y}') AND job LIKE 'wine%'"
     verdicts = f"SELECT given, significant FROM lpt.latest_results WHERE {wanted} ORDER BY given"
     assert query("lpt-demo.duckdb", verdicts) == [([], True), (["cultivar"], False)]
-    assert statuses("lpt-demo.duckdb") == ["completed"] * 10
-    assert query("lpt-demo.duckdb", "SELECT x, y, change FROM lpt.real_changes") == [("hue", "magnesium", "appeared")]
+    assert statuses("lpt-demo.duckdb") == ["completed"] * (4 + 42)
+    assert query("lpt-demo.duckdb", "SELECT suspect, period::DATE::TEXT, state FROM lpt.incidents") == [
+        ("minutes", "2025-10-22", "over")
+    ]
     assert "planted" in out and "lpt-demo.html" in out
 
 

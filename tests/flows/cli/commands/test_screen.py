@@ -82,7 +82,7 @@ def test_a_sample_is_seeded_and_recorded(lpt, shop):
 def test_a_dry_run_reads_only_a_sample_and_a_job_that_cannot_fit_reads_no_rows(lpt, shop, tmp_path, monkeypatch):
     read, heights = Source.read, []
     monkeypatch.setattr(Source, "read", lambda *given: heights.append((frame := read(*given)).height) or frame)
-    monkeypatch.setattr("lpt_flows.pipeline.timing.forecast._REHEARSED_ROWS", 100)
+    monkeypatch.setattr("lpt_flows.pipeline.forecast._REHEARSED_ROWS", 100)
     before = snapshot(tmp_path)
     out = lpt(f"{SCREEN} --given z --dry-run").out
     assert all(fact in out for fact in ("at most 10", f"{ROWS} rows", "Estimated time", "Estimated memory"))

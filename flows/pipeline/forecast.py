@@ -6,19 +6,27 @@ import os
 import time
 from copy import copy
 from dataclasses import replace
+from timeit import timeit
 
 import psutil
 
 from lpt_tasks.engine.cost import Estimate, estimate, width
 from lpt_tasks.engine.timing import seconds_for
+from lpt_tasks.store.record import utc_now
 from lpt_tasks.studies.kinds import study_of
+from lpt_tasks.studies.screen.period import PeriodScreen
 
-from ..plan import Plan
+from .periods.backlog import Backlog
+from .periods.screening import read_timeline
+from .plan import Plan
+from .recording import new_run
+from .timing.progress import Progress
 
 _REHEARSED_ROWS, _REHEARSED_VALUES = 20_000, 5_000_000  # at most
 # Seconds, as measured: to fetch one value, to store one result, for the store and the summary whatever their size, and
 # to start Prefect without a server or with one.
 _VALUE, _RESULT, _STORE, _EMBEDDED_FLOW, _FLOW = 2e-8, 1.5e-5, 0.5, 6.0, 2.5
+_PERIOD = 0.06  # seconds to judge and store one
 
 
 def forecast(plan: Plan) -> Estimate:
@@ -26,6 +34,8 @@ def forecast(plan: Plan) -> Estimate:
 
     A screen is timed on a sample of the rows. A search needs them all, since what it finds decides what it asks.
     """
+    if plan.periodic:
+        return _of_periods(plan)
     job, source, kind, work = plan.job, copy(plan.source), study_of(plan.job), plan.request.work
     if not kind.needs_all_rows and isinstance(job.binning, str):
         most = min(_REHEARSED_ROWS, max(_REHEARSED_VALUES // len(plan.columns), 2000))
@@ -40,6 +50,26 @@ def forecast(plan: Plan) -> Estimate:
     unread = (plan.source.rows - frame.height) * frame.width
     seconds = start_up + _VALUE * unread + typing * plan.source.rows / frame.height
     seconds += min(testing * whole.seconds / sample.seconds, limit) + _STORE + _RESULT * work.tests
-    if not job.direct:
-        seconds += _FLOW if os.environ.get("PREFECT_API_URL") else _EMBEDDED_FLOW
-    return replace(whole, seconds=seconds)
+    return replace(whole, seconds=seconds + _prefect(plan))
+
+
+def _of_periods(plan: Plan) -> Estimate:
+    """Of the periods that are due, from the time that a sample of the largest takes."""
+    assert plan.periodic is not None
+    job, timeline = plan.periodic, read_timeline(plan, Progress(lambda _: None))
+    done = plan.store.periods_done(new_run(job, plan.source.description, None))
+    due = Backlog.of(timeline, done, job.history, utc_now()).rows
+    rows = [min(count, job.sample or count) for count in due.values()]
+    whole, seconds = estimate(plan.request.work, max([2, *rows]), job), _STORE + _prefect(plan)
+    if due:
+        [frame] = timeline.read(plan.columns, [max(due, key=due.__getitem__)])
+        screen = PeriodScreen("", frame.head(min(max(rows), _REHEARSED_ROWS)), plan.request, job, plots=False)
+        screen.run()  # which loads the kernels
+        taken = timeit(screen.run, number=1)
+        seconds += sum(taken * max(count / _REHEARSED_ROWS, 1) + _PERIOD for count in rows)
+    seconds += time.time() - psutil.Process().create_time()
+    return replace(whole, tests=whole.tests * len(due), rows=sum(rows), seconds=seconds)
+
+
+def _prefect(plan: Plan) -> float:
+    return 0 if plan.job.direct else _FLOW if os.environ.get("PREFECT_API_URL") else _EMBEDDED_FLOW

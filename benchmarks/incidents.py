@@ -1,0 +1,88 @@
+"""Real tables replayed in their true order: false alarms, planted faults that are caught, and who is blamed.
+
+After twelve periods, each is judged twice against the same history: as it was, and with one column broken.
+"""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from lpt_tasks.columns.frames import as_frame
+from lpt_tasks.monitor.effects import Limits
+from lpt_tasks.monitor.history import MOST_PERIODS, Period
+from lpt_tasks.monitor.judge import Occasion, judge
+from lpt_tasks.studies.screen.settings import ScreenSettings
+from lpt_tasks.studies.screen.study import ScreenStudy
+
+from .inputs.dated_tables import FAULTS, TABLES, periods_of, related_columns
+
+_UNSCORED = 12
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The readings of one period, and of the same with a `fault` in `column`."""
+
+    ordinary: pl.DataFrame
+    fault: str = ""
+    column: str = ""
+    broken: pl.DataFrame | None = None
+
+
+def readings(rows: pd.DataFrame) -> pl.DataFrame:
+    frame, settings = as_frame(rows), ScreenSettings.checked(workers=1)
+    return ScreenStudy(frame, ScreenStudy.request(settings, frame.columns), settings).run(monitored=True).readings
+
+
+def trials(periods: list[pd.DataFrame], seed: int) -> Iterator[Trial]:
+    rng, columns = np.random.default_rng(seed), related_columns(periods)
+    yield from (Trial(readings(rows)) for rows in periods[:_UNSCORED])
+    for k, rows in enumerate(periods[_UNSCORED:]):
+        fault, column = list(FAULTS)[k % len(FAULTS)], str(rng.choice(columns))
+        yield Trial(readings(rows), fault, column, readings(rows.assign(**{column: FAULTS[fault](rows, column, rng)})))
+
+
+def outcomes(name: str, stream: Sequence[Trial]) -> Iterator[tuple[str, str, bool, bool]]:
+    """The table, the fault or "none", whether it alarmed (for a fault, of its column), and whether that came first."""
+    history = list[Period]()
+    for k, trial in enumerate(stream):
+        occasion = Occasion(f"In period {k}", k % 7 if name.endswith("by day") else 0, False, Limits())
+        ordinary = judge(trial.ordinary, history, occasion)
+        if trial.broken is not None:
+            suspects = judge(trial.broken, history, occasion).suspects
+            yield name, trial.fault, trial.column in suspects, suspects[:1] == [trial.column]
+            yield name, "none", bool(ordinary.suspects), False
+        history = [*history, ordinary.period][-MOST_PERIODS:]
+
+
+def measure(kind: str, seed: int, name: str) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore"):
+        stream = list(trials(periods_of(kind, name), seed))
+    return pd.DataFrame(outcomes(name, stream), columns=["table", "fault", "alarmed", "blamed_first"])
+
+
+def headline(found: pd.DataFrame) -> tuple[float, float, float]:
+    """The shares of ordinary periods with an alarm, of faults caught, and of those whose column is blamed first."""
+    ordinary, faults = found[found["fault"] == "none"], found[found["fault"] != "none"]
+    return ordinary["alarmed"].mean(), faults["alarmed"].mean(), faults[faults["alarmed"]]["blamed_first"].mean()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", choices=TABLES, default="held-out", help="Tune on the first kind only.")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        every = pd.concat(pool.map(partial(measure, args.tables, args.seed), TABLES[args.tables]))
+    print(every.pivot_table("alarmed", "table", "fault", margins=True).round(2).to_string())
+    print("False alarms {:.3f}, faults caught {:.3f}, blamed first {:.3f}".format(*headline(every)))

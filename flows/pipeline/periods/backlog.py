@@ -1,0 +1,57 @@
+"""The periods that a run has to screen, and whether the table has fallen behind."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+
+from lpt_tasks.monitor.history import MOST_PERIODS
+from lpt_tasks.monitor.periods import Calendar
+from lpt_tasks.sources.timeline import Timeline
+
+_STRETCH_PERIODS, _STRETCH_ROWS = 32, 1_000_000  # that are fetched and stored together, at most
+
+
+@dataclass(frozen=True)
+class Backlog:
+    calendar: Calendar
+    rows: dict[datetime, int]  # of each period to screen, oldest first
+    newest: datetime | None = None  # the last period with rows, if later ones should have had some
+    is_far_behind: bool = False
+
+    @classmethod
+    def of(cls, timeline: Timeline, done: Mapping[datetime, int], history: int, now: datetime) -> Backlog:
+        """`done` has the rows that the last periods had when they were screened."""
+        calendar = timeline.calendar
+        last_complete = calendar.after(current := calendar.start(now), -1)
+        if (span := timeline.span(current)) is None or span[0] == current:
+            return cls(calendar, {})
+        oldest, newest = span
+        end = max([min(newest, last_complete), *done])
+        counts = timeline.counts(min(done) if done else max(oldest, calendar.after(end, 1 - history)), end)
+        # A table that drops its oldest rows has not changed what was found in them.
+        expired = {start for start, rows in counts.items() if start <= oldest and rows < done.get(start, 0)}
+        rows = {start: count for start, count in counts.items() if count != done.get(start) and start not in expired}
+        missing = list(islice(calendar.between(calendar.after(newest), last_complete), MOST_PERIODS + 1))
+        busy = {calendar.phase(start) for start, count in counts.items() if count}
+        is_stale = len(missing) > MOST_PERIODS or any(calendar.phase(start) in busy for start in missing)
+        return cls(calendar, rows, newest if is_stale else None, len(missing) > MOST_PERIODS)
+
+    @property
+    def staleness(self) -> str | None:
+        return f"The table has no rows after {self.calendar.label(self.newest)}." if self.newest else None
+
+    def stretches(self) -> Iterator[list[datetime]]:
+        """The periods in consecutive runs, each small enough to hold in memory at once."""
+        stretch, held = list[datetime](), 0
+        for start, rows in self.rows.items():
+            is_full = len(stretch) == _STRETCH_PERIODS or held + rows > _STRETCH_ROWS
+            if stretch and (is_full or self.calendar.after(stretch[-1]) != start):
+                yield stretch
+                stretch, held = [], 0
+            stretch.append(start)
+            held += rows
+        if stretch:
+            yield stretch

@@ -1,0 +1,57 @@
+"""The effects that a monitor follows from run to run: every shape of a pair, whichever one its result reports."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....core.arrays import Bools, Floats
+from ....core.results import PARTS, SIGNED_PARTS
+from ...records import NO_CELLS
+from ..adjust.features import Features
+from ..score.terms import Terms
+
+_MOST_LEVELS = 8  # of a label, the commonest
+
+
+def parts_of(terms: Terms, r: Floats, error: Floats, varying: Floats, levels: Floats) -> Floats:
+    """As (pairs, effect and error, `PARTS`). A pair with a label has cells instead, and a part for pooled levels."""
+    is_labelled, pooled = _is_labelled(terms), terms.is_pooled
+    parts, kept = np.full((len(terms.left), 2, len(PARTS)), np.nan), ~is_labelled[terms.pair]
+    parts[terms.pair[kept], :, terms.part[kept]] = np.transpose([r[kept], error[kept]])
+    parts[~is_labelled, :, SIGNED_PARTS] = varying.T[~is_labelled]
+    parts[pooled, :, -1] = levels.T[pooled]
+    return parts
+
+
+def cells_of(terms: Terms, r: Floats, error: Floats) -> Floats:
+    """For each pair with a label, a flat array of: X's level or -1, Y's level or -1, their effect, and its error."""
+    cells = np.empty(len(terms.left), object)
+    cells.fill(NO_CELLS)
+    if not len(labelled := np.flatnonzero(_is_labelled(terms))):
+        return cells
+    x, y = _levels(terms.x), _levels(terms.y)
+    for i in labelled.tolist():
+        (a, x_levels, x_signs), (b, y_levels, y_signs) = x[terms.left[i]], y[terms.right[i]]
+        width = terms.y.first[terms.right[i] + 1] - terms.y.first[terms.right[i]]
+        own = terms.first[i] + a[:, None] * width + b
+        columns = np.broadcast_arrays(x_levels[:, None], y_levels, r[own] * x_signs[:, None] * y_signs, error[own])
+        cells[i] = np.stack(columns, axis=-1, dtype=np.float32, casting="unsafe").ravel()
+    return cells
+
+
+def _is_labelled(terms: Terms) -> Bools:
+    x, y = (np.array([column.is_category for column in side.columns]) for side in (terms.x, terms.y))
+    return np.asarray(x[terms.left] | y[terms.right])
+
+
+def _levels(features: Features) -> list[np.ndarray]:
+    """For each column, three rows: a feature, the level that it stands for, and the sign with which it does."""
+    found = []
+    for column, levels in zip(features.columns, features.own_levels, strict=True):
+        own = [(k, level, 1) for k, level in enumerate(levels[:_MOST_LEVELS]) if level >= 0]
+        if not column.is_category:
+            own = [(0, -1, 1)]
+        elif len(levels) == 1 and len(column.labels or ()) == 2:  # one indicator stands for both levels
+            own += [(0, 1 - level, -1) for _, level, _ in own]
+        found.append(np.array(own, np.int64).reshape(-1, 3).T)
+    return found

@@ -1,0 +1,75 @@
+"""From the readings that moved to the few columns that explain them all."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from .readings import NULLS, OWN, ROWS, USABLE
+
+_HARDLY_ANY = 30  # rows
+_NOISE = 1.5  # a score up to this says nothing against a column
+_LARGEST_SCORE = 10.0  # so that several relations that moved count for more than one that moved far
+_INTACT = 0.35  # of its strength counts for a column, where a clear relation of it did not move
+_OWN_VALUES, _ALREADY_OPEN = 4.0, 4.0  # what counts against a column whose values moved, or that was blamed last time
+
+
+@dataclass(frozen=True)
+class Suspect:
+    column: str | None  # None for the number of rows
+    segment: str | None
+    moved: pl.DataFrame  # the readings that it explains, clearest first
+    looks_usual: bool = True  # whether its own values do
+    rival: str | None = None  # the other column of its only pair, if nothing tells the two apart
+
+
+def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> Iterator[Suspect]:
+    """`judged` holds the readings with their `score`, `strength` and `is_moved`. The likeliest suspect comes first."""
+    moved = judged.filter("is_moved").sort(pl.col("score").abs(), descending=True, maintain_order=True)
+    # Where hardly any rows are left, that explains why columns are constant and tests give no answer.
+    for segment in moved.filter(pl.col("value") < _HARDLY_ANY, part=ROWS)["segment"]:
+        moved = moved.filter((pl.col("part") == ROWS) | (pl.col("segment").ne_missing(segment) & (segment is not None)))
+    changed_values = set(moved.filter(part=OWN)["x"])
+    left = moved.filter(pl.col("y").is_not_null())
+    # A column that is gone, constant or largely empty explains whatever became of its relations.
+    for (column,), own in moved.filter(pl.col("part").is_in([USABLE, NULLS])).group_by("x", maintain_order=True):
+        yield Suspect(column, None, own.sort(pl.col("part") != USABLE), looks_usual=False)
+        left = left.filter(~_names(column))
+    pairs = _evidence(judged) if left.height else {}
+    while left.height:
+        blame = {column: sum(pairs[column].values()) for column in sorted({*left["x"], *left["y"]})}
+        for column in blame:
+            blame[column] += _OWN_VALUES * (column in changed_values) + _ALREADY_OPEN * (column in already_open)
+        column = max(blame, key=blame.__getitem__)
+        own, left = left.filter(_names(column)), left.filter(~_names(column))
+        others, segments = {*own["x"], *own["y"]} - {column}, own["segment"].unique()
+        rival = next((other for other in others if len(others) == 1 and blame[column] - blame[other] < _NOISE), None)
+        yield Suspect(column, segments[0] if len(segments) == 1 else None, own, column not in changed_values, rival)
+        for evidence in pairs.values():
+            evidence.pop(column, None)
+    rows = moved.filter(part=ROWS)
+    if (whole := rows.filter(pl.col("segment").is_null())).height:  # which explains the rows of its segments too
+        rows = whole
+    yield from (Suspect(None, row["segment"][0], row) for row in rows.iter_slices(1))
+
+
+def _names(column: str) -> pl.Expr:
+    return (pl.col("x") == column) | (pl.col("y") == column)
+
+
+def _evidence(judged: pl.DataFrame) -> dict[str, dict[str, float]]:
+    """For each column and each of its partners, how much their relation says against the column, or for it."""
+    is_steady = pl.col("part").is_in(["linear", "categories"]) | pl.col("is_moved")
+    by_pair = (
+        judged.filter(pl.col("y").is_not_null(), is_steady)
+        .group_by("x", "y")
+        .agg(pl.col("score").abs().max().clip(0, _LARGEST_SCORE), pl.col("strength").max().clip(0, _LARGEST_SCORE))
+    )
+    evidence = defaultdict[str, dict[str, float]](dict)
+    for x, y, score, strength in by_pair.iter_rows():
+        intact = _INTACT * max(strength - 2 * score - _NOISE, 0)
+        evidence[x][y] = evidence[y][x] = max(score - _NOISE, 0) - intact
+    return evidence

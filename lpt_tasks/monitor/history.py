@@ -1,0 +1,72 @@
+"""A job's earlier readings. The baseline is worked out from these each time, and has no state of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.arrays import Floats
+
+MOST_PERIODS = 56  # eight of each weekday
+# An incident is `new` in its first period and then `ongoing`, until it is `over` or has `settled` as the new normal.
+State = Literal["new", "ongoing", "over", "settled"]
+
+
+@dataclass(frozen=True)
+class Mark:
+    """What later periods need to know of an incident."""
+
+    suspect: str | None  # None for the number of rows
+    segment: str | None
+    kind: str
+    state: State
+    periods: int  # that it has lasted
+    since: str  # the name of its first period
+    is_replayed: bool = False  # whether that was
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in ("new", "ongoing")
+
+
+@dataclass(frozen=True)
+class Period:
+    """The readings of one run, in the order of their keys."""
+
+    name: str  # as sentences call it, such as "On 22 October 2013"
+    phase: int  # its weekday or its hour, if those may have levels of their own
+    is_replayed: bool
+    keys: NDArray[np.uint64]
+    values: Floats
+    errors: Floats
+    columns: Sequence[str]
+    segments: Sequence[str]
+    marks: Sequence[Mark] = field(default_factory=tuple)
+
+
+def aligned(history: Sequence[Period], keys: NDArray[np.uint64]) -> tuple[Floats, Floats]:
+    """The values and the errors of these readings as (periods, readings), with NaN where a period lacks one."""
+    values, errors = np.full((2, len(history), len(keys)), np.nan)
+    for k, period in enumerate(history):
+        places = np.minimum(np.searchsorted(period.keys, keys), len(period.keys) - 1)
+        found = period.keys[places] == keys
+        values[k, found], errors[k, found] = period.values[places[found]], period.errors[places[found]]
+    return values, errors
+
+
+def median(values: Floats) -> Floats:
+    """Along the first axis, without NaN. NumPy's own warns of empty columns, and is slow on short ones."""
+    ordered, count = np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0)
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)
+    middle = (np.take_along_axis(ordered, np.maximum(k, 0)[None], 0)[0] for k in ((count - 1) // 2, count // 2))
+    return np.asarray(sum(middle) / 2)
+
+
+def mean(values: Floats) -> Floats:
+    """Along the first axis, without NaN, and 0 where all are NaN."""
+    return np.asarray(np.nansum(values, axis=0) / np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1))

@@ -1,0 +1,82 @@
+"""The calendar that cuts a table into periods.
+
+A period is known by its start on the job's own clock, without a zone. An hour is known by its start in UTC, since a
+local clock repeats one hour each autumn.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+_LENGTHS = {"hour": timedelta(hours=1), "day": timedelta(days=1), "week": timedelta(weeks=1)}
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_UNITS = {"day": "1d", "week": "1w", "month": "1mo", "quarter": "1q", "year": "1y"}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    every: str
+    zone: str = "UTC"
+
+    def starts(self, moments: pl.Series, *, are_dates: bool = False) -> pl.Series:
+        """The period of each moment, which is in UTC. A date is a day of the calendar, whatever the zone."""
+        if self.every == "hour":
+            offset = (datetime.now(ZoneInfo(self.zone)).utcoffset() or timedelta()) % _LENGTHS["hour"]
+            return (moments + offset).dt.truncate("1h") - offset
+        if not are_dates:
+            moments = moments.dt.replace_time_zone("UTC").dt.convert_time_zone(self.zone).dt.replace_time_zone(None)
+        return moments.dt.truncate(_UNITS[self.every])
+
+    def start(self, moment: datetime, *, is_date: bool = False) -> datetime:
+        start: datetime = self.starts(pl.Series([moment]), are_dates=is_date)[0]
+        return start
+
+    def after(self, start: datetime, periods: int = 1) -> datetime:
+        if self.every in _LENGTHS:
+            return start + periods * _LENGTHS[self.every]
+        year, month = divmod(12 * start.year + start.month - 1 + periods * _MONTHS[self.every], 12)
+        return start.replace(year=max(year, 1), month=month + 1)
+
+    def between(self, first: datetime, last: datetime) -> Iterator[datetime]:
+        """The periods from `first` to `last`, with both."""
+        while first <= last:
+            yield first
+            first = self.after(first)
+
+    def in_utc(self, start: datetime) -> datetime:
+        if self.every == "hour":
+            return start
+        return start.replace(tzinfo=ZoneInfo(self.zone)).astimezone(UTC).replace(tzinfo=None)
+
+    def phase(self, start: datetime) -> int:
+        """The place of a period in its shortest cycle. Periods in the same place may have a level of their own."""
+        places = {"hour": self._local(start).hour, "day": start.weekday(), "month": start.month, "quarter": start.month}
+        return places.get(self.every, 0)
+
+    def label(self, start: datetime) -> str:
+        """Such as "22 October 2013" or "the week of 21 October 2013"."""
+        local = self._local(start)
+        return {
+            "hour": f"the hour from {local:%H:%M} on {day_of(local)}",
+            "day": day_of(local),
+            "week": f"the week of {day_of(local)}",
+            "month": f"{local:%B} {local.year}",
+            "quarter": f"quarter {(local.month + 2) // 3} of {local.year}",
+            "year": str(local.year),
+        }[self.every]
+
+    def when(self, start: datetime) -> str:
+        """How a sentence about the period starts."""
+        return f"{'On' if self.every == 'day' else 'In'} {self.label(start)}"
+
+    def _local(self, start: datetime) -> datetime:
+        return start.replace(tzinfo=UTC).astimezone(ZoneInfo(self.zone)) if self.every == "hour" else start
+
+
+def day_of(moment: datetime) -> str:
+    return f"{moment.day} {moment:%B} {moment.year}"

@@ -1,0 +1,133 @@
+"""What a run measures for the monitor: a number and its standard error for each of many questions."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ..columns.typed import Column
+from ..core.results import PARTS
+
+SCHEMA = pl.Schema(
+    {
+        "x": pl.String(),  # null for the table or a segment
+        "y": pl.String(),  # null for a reading of one column
+        "given": pl.List(pl.String),
+        "segment": pl.String(),
+        "part": pl.String(),
+        "x_level": pl.String(),  # for a label, the level that the reading is of
+        "y_level": pl.String(),
+        "value": pl.Float64(),
+        "error": pl.Float64(),
+        "state": pl.String(),  # why a column or a test gives no answer
+    }
+)
+# Effects of pairs. A level's is that of its indicator, so it keeps its meaning whatever other levels come and go.
+EFFECTS = ("linear", "x_squared", "y_squared", "spread", "varying", "categories")
+SHAPES = dict(zip(EFFECTS, PARTS, strict=True))
+IS_OF_A_LEVEL = pl.col("x_level").is_not_null() | pl.col("y_level").is_not_null()
+# Whether a test has an answer; the rows of the table or of a segment; and for a column, whether it can be tested, how
+# many of its rows differ from its commonest value, its share of nulls, and numbers that describe its own values.
+ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS, OWN = "answered", "rows", "usable", "varying rows", "nulls", "own"
+_MANY_TESTS = 20_000  # from which only the plain effects are kept
+_LEVELS = 8  # of a label, whose shares describe it
+_PROBE = 20_000  # rows from which a column is described
+
+
+def readings_of(
+    tests: pl.DataFrame, columns: Mapping[str, Column], rows: Mapping[str | None, int], tested: Mapping[str, Column]
+) -> pl.DataFrame:
+    """`rows` counts those of the table, under None, and of each segment. `tested` has the columns that tests name."""
+    own: list[tuple[Any, ...]] = [
+        (None, None, None, segment, ROWS, None, None, count, None, None) for segment, count in rows.items()
+    ]
+    own += [
+        (name, None, None, None, part, level, None, value, error, state)
+        for name, column in columns.items()
+        for part, level, value, error, state in _of_column(column)
+    ]
+    frames = [pl.DataFrame(own, SCHEMA, orient="row"), *(_of_tests(tests, tested) if tests.height else ())]
+    return pl.concat(frames, how="diagonal_relaxed").select(SCHEMA.names()).cast(SCHEMA)
+
+
+def _of_column(column: Column) -> Iterator[tuple[str, str | None, float, float | None, str | None]]:
+    state = column.skip if column.skip in (None, "constant", "empty") else "unreadable"
+    state = None if column.skip in ("identifier", "free_text") else state  # which few rows cannot tell from the rest
+    yield USABLE, None, float(state is None), None, state
+    present = column.values[~np.isnan(column.values)]
+    if state == "unreadable":
+        return
+    yield NULLS, None, 1 - len(present) / len(column.values), None, None
+    if column.skip:
+        return
+    some = np.sort(present[:: 1 + len(present) // _PROBE])
+    low, middle, high = (float(some[len(some) * k // 4]) for k in (1, 2, 3))
+    yield VARYING_ROWS, None, float(np.count_nonzero(present != middle)), None, None
+    if column.labels is None:
+        spread = high / 2 - low / 2 or some[-1] / 2 - some[0] / 2
+        yield OWN, "middle", float(some[len(some) // 20 : len(some) - len(some) // 20].mean()), spread, None
+        yield OWN, "spread", high / 2 - low / 2, spread, None
+        return
+    counts = np.bincount(some.astype(np.int64))
+    for code in np.argsort(-counts, kind="stable")[:_LEVELS].tolist():
+        yield OWN, f"share of {column.labels[code]}", counts[code] / len(some), 0.25, None
+
+
+def _of_tests(tests: pl.DataFrame, columns: Mapping[str, Column]) -> Iterator[pl.DataFrame]:
+    parts = tests["parts"].to_numpy().astype(np.float64).reshape(tests.height, 2, len(PARTS))
+    triples, has_cells = tests.select("x", "y", pl.col("given").list.sort(), "segment"), tests["cells"].list.len() > 0
+    is_answered = pl.Series(np.isfinite(parts[:, 0]).sum(axis=1) > 0) | has_cells | (tests["status"] == "ok")
+    yield _in_order(triples.with_columns(part=pl.lit(ANSWERED), value=is_answered * 1.0, state=tests["status"]))
+    for k, part in enumerate(EFFECTS):
+        if tests.height < _MANY_TESTS or part in ("linear", "categories"):
+            rows = triples.with_columns(part=pl.lit(part), value=parts[:, 0, k], error=parts[:, 1, k])
+            levels = {f"{side}_level": _last_label(side, columns) for side in "xy" if part == "linear"}
+            yield _in_order(rows.filter(pl.col("value").is_finite()).with_columns(**levels))
+    if has_cells.any():
+        cells = tests["cells"].filter(has_cells).explode().to_numpy().astype(np.float64).reshape(-1, 4)
+        rows = triples[np.repeat(np.arange(tests.height), tests["cells"].list.len().to_numpy() // 4)]
+        labels: dict[str, Any] = {
+            f"{side}_level": pl.Series(
+                [_label(columns[name], code) for name, code in zip(rows[side], cells[:, k].tolist(), strict=True)],
+                dtype=pl.String,
+            )
+            for k, side in enumerate("xy")
+        }
+        yield _in_order(rows.with_columns(part=pl.lit("linear"), value=cells[:, 2], error=cells[:, 3], **labels))
+
+
+def _last_label(side: str, columns: Mapping[str, Column]) -> pl.Expr:
+    """A named statistic has no cells. Its sign for a label with two levels is that of the second."""
+    last = {name: column.labels[-1] for name, column in columns.items() if column.labels}
+    return pl.col(side).replace_strict(last, default=None, return_dtype=pl.String)
+
+
+def _label(column: Column, code: float) -> str | None:
+    return column.labels[int(code)] if column.labels and code >= 0 else None
+
+
+def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """With the two columns in the order of their names, so that it does not matter which way round they were asked."""
+    swaps = [("x", "y"), *[("x_level", "y_level")] * ("x_level" in rows.columns)]
+    is_turned = pl.col("x") > pl.col("y")
+    turned = (pl.when(is_turned).then(b).otherwise(a).alias(a) for pair in swaps for a, b in (pair, pair[::-1]))
+    mirrored = pl.col("part").replace({"x_squared": "y_squared", "y_squared": "x_squared"})
+    return rows.with_columns(*turned, part=pl.when(is_turned).then(mirrored).otherwise("part"))
+
+
+def keys_of(readings: pl.DataFrame) -> NDArray[np.uint64]:
+    """A number for each reading's question. Stored runs hold these, so the formula must never change."""
+    keys = np.zeros(readings.height, np.uint64)
+    named = readings.select("x", "y", pl.col("given").list.join("\0"), "segment", "part", "x_level", "y_level")
+    for texts in named:
+        distinct = texts.drop_nulls().unique()
+        digests = (hashlib.sha256(text.encode(errors="replace")).digest()[:8] for text in distinct)
+        hashes = np.frombuffer(bytes(8) + b"".join(digests), "<u8")
+        places = (texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64) + 1).fill_null(0).to_numpy()
+        keys = (keys ^ keys >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9) + hashes[places]
+    return keys

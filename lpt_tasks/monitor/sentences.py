@@ -1,0 +1,120 @@
+"""Incidents in plain words. The text is unescaped: whoever shows it must treat it as text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .blame import Suspect
+from .history import Mark
+from .readings import ANSWERED, NULLS, ROWS, USABLE
+
+Row = Mapping[str, Any]
+_CLEAR = 2.5  # standard deviations, within which an effect cannot be told from none
+_WEAK = 0.1  # an effect that is usually smaller counts as no relation
+_FADED = 0.3  # of its usual size, under which a relation counts as lost
+_RELATIONS = {
+    "vanished": "{column} lost its {shape}relation to {other}",
+    "appeared": "{column} gained a {shape}relation to {other}",
+    "turned": "the {shape}relation of {column} to {other} turned round",
+    "weakened": "the {shape}relation of {column} to {other} grew weaker",
+    "strengthened": "the {shape}relation of {column} to {other} grew stronger",
+}
+_SHAPES = {"x_squared": "curved ", "y_squared": "curved ", "spread": "spread-to-spread ", "varying": "locally varying "}
+COLUMN_STATES = {
+    "constant": "{column} had only one value",
+    "empty": "{column} was empty",
+    "missing": "{column} was missing from the table",
+    "unreadable": "{column} could not be read as before",
+}
+_TESTS = {
+    "duplicate": "{column} was a copy of {other}",
+    "determined": "the given columns determined {column} or {other}, so their relation could not be tested",
+}
+
+
+def change_of(reading: Row) -> str:
+    """One word for how a reading moved."""
+    if reading["part"] in (ROWS, NULLS):
+        return str(reading["part"])
+    if reading["part"] in (USABLE, ANSWERED):
+        return str(reading["state"] if reading["part"] == USABLE else "untested")
+    usual, now = reading["usual"], reading["value"]
+    was = abs(usual) > max(_CLEAR * (reading["error"] or 0) / reading["periods"] ** 0.5, _WEAK)
+    is_now = abs(now) > max(_CLEAR * (reading["error"] or 0), _FADED * abs(usual))
+    if abs(now) > abs(usual) and not was:
+        return "appeared"
+    if not is_now:
+        return "vanished"
+    return "turned" if usual * now < 0 else "strengthened" if abs(now) > abs(usual) else "weakened"
+
+
+def leading(suspect: Suspect) -> Row:
+    """The reading that its sentence is about: a test that stopped, or else the plain effect that moved furthest."""
+    rows = suspect.moved.to_dicts()
+    if rows[0]["y"] is None:
+        return rows[0]
+    return max(
+        rows, key=lambda row: (row["part"] == ANSWERED, row["part"] == "linear", abs(row["value"] - row["usual"]))
+    )
+
+
+def opening(suspect: Suspect, when: str) -> str:
+    reading, column = leading(suspect), suspect.column
+    where = "" if suspect.segment is None else f" in segment {suspect.segment}"
+    start, usual, now = f"{when}{where}, ", reading["usual"], reading["value"]
+    if reading["part"] == ROWS:
+        rows = {0: "were no rows", 1: "was only one row"}.get(round(now), f"were {now:,.0f} rows")
+        return f"{start}there {rows}, where {usual:,.0f} are usual."
+    if reading["part"] == NULLS:
+        return f"{start}{column} was missing in {now:.0%} of the rows, where {max(usual, 0):.0%} is usual."
+    if reading["part"] == USABLE:
+        return f"{start}{COLUMN_STATES[reading['state']].format(column=column)}."
+    other = reading["y" if reading["x"] == column else "x"]
+    if reading["part"] == ANSWERED:
+        clause = _TESTS.get(reading["state"], "the test of {column} against {other} gave no answer")
+        text = clause.format(column=column, other=other)
+    else:
+        clause = _RELATIONS[change_of(reading)].format(
+            column=column, other=other, shape=_SHAPES.get(reading["part"], "")
+        )
+        text = f"{clause} ({levels(reading)}{_effect(usual)} usually, {_effect(now)} now)"
+    if others := sorted({*suspect.moved["x"], *suspect.moved["y"]} - {column, other}):
+        text += (
+            f". Its relation to {others[0]}" if len(others) == 1 else f". Its relations to {len(others)} more columns"
+        )
+        text += " changed too"
+    if suspect.rival:
+        return f"{start}{text}. Either column may be the cause."
+    return f"{start}{text}. Its own values {'look as usual' if suspect.looks_usual else 'have changed too'}."
+
+
+def levels(reading: Row) -> str:
+    """The levels that an effect is of, to stand before it."""
+    named = [f"{reading[side]} = {reading[f'{side}_level']}" for side in "xy" if reading[f"{side}_level"] is not None]
+    return f"for {' and '.join(named)}: " if named else ""
+
+
+def sequel(mark: Mark, when: str) -> str:
+    """What became of an incident in a later period."""
+    subject = _subject(mark)
+    began = f"The incident began {mark.since[0].lower()}{mark.since[1:]}"
+    if mark.state == "over":
+        return f"{when}, {subject} was back to normal. {began}."
+    if mark.state == "settled":
+        return f"{when}, the change in {subject} had lasted so long that it is now the new normal. {began}."
+    return f"{when}, {subject} was still not as usual. {began}."
+
+
+def mended(mark: Mark, when: str) -> str:
+    """For an incident that is gone now that its period has been done again."""
+    return f"{when}, {_subject(mark)} is as usual after all, now that the rows of that period have changed."
+
+
+def _subject(mark: Mark) -> str:
+    subject = "the number of rows" if mark.suspect is None else mark.suspect
+    return subject if mark.segment is None else f"{subject} in segment {mark.segment}"
+
+
+def _effect(value: float) -> str:
+    return f"{round(value, 2) + 0.0:.2f}".replace("-", "−")

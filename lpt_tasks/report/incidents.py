@@ -1,0 +1,80 @@
+"""The part of a summary that says what the monitor saw."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from ..monitor.effects import LEARNING
+from .document import Section
+from .outcome import Outcome
+from .text import count
+
+
+def news_sentences(incidents: pl.DataFrame, outcome: Outcome) -> list[str]:
+    """In the order of time. Those that an earlier run could not announce say so."""
+    own = {run.run_id for run in outcome.runs}
+    return [
+        ("" if row["run_id"] in own else f"Late, from run {row['run_id']}: ") + row["sentence"]
+        for row in incidents.to_dicts()
+    ]
+
+
+def incident_sections(outcome: Outcome) -> Iterator[Section]:
+    if outcome.log is None:
+        return
+    news, log, top = outcome.news.incidents, outcome.log, outcome.job.top
+    if replayed := [run.run_id for run in outcome.runs if run.is_replayed]:
+        yield _replay(
+            log.filter(pl.col("run_id").is_in(replayed), pl.col("state") != "ongoing"), len(replayed), outcome
+        )
+    if (opened := news.filter(state="new")).height:
+        yield Section(count(opened.height, "incident"), bullets=_few(news_sentences(opened, outcome), top), style="red")
+    if (ended := news.filter(pl.col("state") != "new")).height:
+        yield Section(f"{count(ended.height, 'incident')} ended", bullets=_few(news_sentences(ended, outcome), top))
+    last = log.filter(pl.col("run_id").is_in([run.run_id for run in outcome.runs[-1:]]), ~pl.col("is_news"))
+    if (still := last.filter(pl.col("state").is_in(["ongoing"] if replayed else ["new", "ongoing"]))).height:
+        yield Section("Still open", bullets=_few(still["sentence"].to_list(), top), style="yellow")
+    if outcome.periods and outcome.periods.staleness:
+        yield Section(lines=[outcome.periods.staleness])
+    if lines := list(_state(outcome, is_quiet=not (opened.height or still.height or replayed))):
+        yield Section(lines=[" ".join(lines)])
+
+
+def _replay(log: pl.DataFrame, periods: int, outcome: Outcome) -> Section:
+    assert outcome.periods is not None
+    replayed, opened = count(periods, outcome.periods.calendar.every), log.filter(state="new").height
+    if not opened:
+        return Section(lines=[f"In the {replayed} replayed, nothing would have raised an alarm."])
+    return Section(
+        f"In the {replayed} replayed, {count(opened, 'incident')} would have raised an alarm",
+        bullets=_few(log["sentence"].to_list(), outcome.job.top),
+        footer="This is history, so no message was sent.",
+        style="red",
+    )
+
+
+def _state(outcome: Outcome, *, is_quiet: bool) -> Iterator[str]:
+    """What the silence of a job means."""
+    if not outcome.runs or (outcome.changes is None and outcome.periods is None):  # a first run may be the only one
+        return
+    if outcome.new_baseline and outcome.periods is None:
+        yield f"This run starts a new baseline, and was not tested for change. {outcome.new_baseline}"
+        return
+    if is_quiet and not outcome.tested_nothing:
+        yield "No incident: nothing moved further than it usually does."
+    if outcome.baseline_runs <= LEARNING:
+        unit = outcome.periods.calendar.every if outcome.periods else "run"
+        yield (
+            f"The job is still learning what is usual ({outcome.baseline_runs} of {count(LEARNING, unit)}), "
+            "so only gross changes raise an alarm."
+        )
+
+
+def _few(sentences: Sequence[str], top: int) -> list[str]:
+    """The last ones, which matter most."""
+    return [
+        *[f"{len(sentences) - top:,} earlier ones are in the view lpt.incidents."] * (len(sentences) > top),
+        *sentences[-top:],
+    ]

@@ -1,0 +1,48 @@
+"""A job's periods or runs with their incidents, as the JSON values that the page draws."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import polars as pl
+
+from ..monitor.effects import LEARNING
+from ..monitor.periods import Calendar, day_of
+from .wording import Row
+
+
+def timeline(runs: pl.DataFrame, log: pl.DataFrame) -> dict[str, Any]:
+    """`runs` are completed ones, oldest first, and `log` is what they said of incidents."""
+    incidents, steps = list[dict[str, Any]](), []
+    open_now: dict[tuple[str | None, str | None], int] = {}
+    by_run, rows = log.partition_by("run_id", as_dict=True), runs.to_dicts()
+    for run in rows:
+        began = None
+        for said in by_run.get((run["run_id"],), log.clear()).to_dicts():
+            subject = said["suspect"], None if said["suspect"] else said["segment"]
+            if said["state"] != "ongoing" and (earlier := open_now.pop(subject, None)) is not None:
+                ending = (
+                    {"state": "superseded"}
+                    if said["state"] == "new"
+                    else {"state": said["state"], "ending": said["sentence"]}
+                )
+                incidents[earlier] |= ending
+            if said["state"] == "new":
+                open_now[subject], began = len(incidents), len(incidents) if began is None else began
+                plots = json.loads(said["plots"] or "[]")
+                incidents.append(
+                    {"suspect": said["suspect"], "sentence": said["sentence"], "state": "open", "plots": plots}
+                )
+        shown = next(iter(open_now.values()), None) if began is None else began
+        steps.append({"label": label_of(run), "rows": run["row_count"], "incident": shown, "began": began is not None})
+    since = max((k for k, run in enumerate(rows) if run.get("new_baseline")), default=-LEARNING)
+    unit = json.loads(rows[-1]["settings"]).get("every", "run") if rows else "run"
+    return {"steps": steps, "incidents": incidents, "unit": unit, "learning": len(rows) - since <= LEARNING}
+
+
+def label_of(run: Row) -> str:
+    if run["period"] is None:
+        return f"{day_of(run['started_at'])}, {run['started_at']:%H:%M} UTC"
+    settings = json.loads(run["settings"])
+    return Calendar(settings["every"], settings.get("timezone", "UTC")).label(run["period"])

@@ -1,0 +1,102 @@
+"""A source's rows, period by period."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from ..columns.convert import to_column
+from ..columns.typed import MOMENTS
+from ..core.errors import InputError
+from ..monitor.periods import Calendar
+from ..settings.reading import ColumnSettings
+from ..structure.clock.steps import from_digits
+from .interface import Source
+from .window import Window, can_filter
+
+_EPOCH_SECONDS = 1e8, 5e9  # from 1973 to 2128
+_EARLIEST = datetime(1000, 1, 3)
+
+
+class Timeline:
+    """A source that can filter is asked only for the rows of the periods in hand. Any other is read once, whole."""
+
+    def __init__(self, source: Source, column: str, calendar: Calendar, settings: ColumnSettings) -> None:
+        self._source, self._column, self.calendar, self._settings = copy(source), column, calendar, settings
+        self._source.settings = source.settings.model_copy(update={"sample": None})
+        extremes = self._source.extremes(column)
+        self._filters = extremes is not None and can_filter(extremes)
+        self._times = extremes if extremes is not None and self._filters else self._source.read([column])[column]
+        self._are_dates = self._moments(self._times)[1]
+        self._whole: tuple[pl.DataFrame, pl.Series] | None = None
+        if self._are_dates and calendar.every == "hour":
+            raise InputError(f"The time column {column!r} holds dates without hours; use --every day.")
+
+    def span(self, last: datetime) -> tuple[datetime, datetime] | None:
+        """The first and the last period with rows, of those up to `last`."""
+        starts = self._starts(self._times)
+        if self._filters and (starts > last).any():
+            starts = self._starts(self._within(_EARLIEST, last).extremes(self._column))
+        starts = starts.filter(starts <= last).sort()
+        return (starts[0], starts[-1]) if len(starts) else None
+
+    def counts(self, first: datetime, last: datetime) -> dict[datetime, int]:
+        """The rows of each period from `first` to `last`."""
+        times = self._within(first, last).read([self._column])[self._column] if self._filters else self._times
+        found = dict(self._starts(times).value_counts(name=f"{self._column} rows").rows())
+        return {start: found.get(start, 0) for start in self.calendar.between(first, last)}
+
+    def read(self, names: Sequence[str], periods: Sequence[datetime]) -> list[pl.DataFrame]:
+        """The columns `names`, which include the time, for each of these consecutive periods."""
+        if self._filters:
+            frame = self._within(periods[0], periods[-1]).read(names)
+            starts = self._starts(frame[self._column])
+        else:
+            self._whole = self._whole or (whole := self._source.read(names), self._starts(whole[self._column]))
+            frame, starts = self._whole
+        return [frame.filter(starts == start) for start in periods]
+
+    def _within(self, first: datetime, last: datetime) -> Source:
+        bounds = [first, self.calendar.after(last)]
+        start, end = bounds if self._are_dates else map(self.calendar.in_utc, bounds)
+        source = copy(self._source)
+        source.window = Window(self._column, self._times.dtype, start, end)
+        return source
+
+    def _starts(self, times: pl.Series | None) -> pl.Series:
+        if times is None or times.null_count() == len(times):
+            return pl.Series([None] * (0 if times is None else len(times)), dtype=pl.Datetime("us"))
+        return self.calendar.starts(self._moments(times)[0], are_dates=self._are_dates)
+
+    def _moments(self, times: pl.Series) -> tuple[pl.Series, bool]:
+        """In UTC, and whether they are dates without a time of day."""
+        if times.null_count() == len(times):
+            raise InputError(f"The time column {self._column!r} has no values.")
+        if times.dtype in (pl.Date, pl.Datetime):
+            in_utc = times.dt.convert_time_zone("UTC") if getattr(times.dtype, "time_zone", None) else times
+            moments = in_utc.cast(pl.Datetime("us")) if times.dtype == pl.Date else in_utc.dt.replace_time_zone(None)
+            return moments.cast(pl.Datetime("us")), times.dtype == pl.Date
+        seconds, are_dates = self._seconds(times)
+        microseconds = pl.Series(np.rint(seconds * 1e6), nan_to_null=True).cast(pl.Int64)
+        return microseconds.cast(pl.Datetime("us")), are_dates
+
+    def _seconds(self, times: pl.Series) -> tuple[np.ndarray, bool]:
+        """Since 1970, from dates as text, as digits such as 20250423, as years, or as seconds or milliseconds."""
+        column = to_column(self._column, times, self._settings, categorical=False, numeric=False, named=True)
+        values, present = column.values, ~np.isnan(column.values)
+        if times.dtype == pl.String and (column.reason.startswith(MOMENTS) or self._filters):
+            return values, not times.str.contains(":", literal=True).any()
+        distinct = np.unique(values[present])
+        if len(distinct) and not column.is_category:
+            are_years = self.calendar.every == "year" and distinct[-1] < 10_000
+            if (days := from_digits(distinct * 100 + 1 if are_years else distinct)) is not None:
+                return np.where(present, np.interp(values, distinct, days), np.nan), True
+            for unit in (1, 1000):
+                if _EPOCH_SECONDS[0] < distinct[0] / unit and distinct[-1] / unit < _EPOCH_SECONDS[1]:
+                    return values / unit, False
+        example = str(times.drop_nulls()[0])[:40]
+        raise InputError(f"To be cut into periods, the column {self._column!r} must hold dates, not {example!r}.")

@@ -1,0 +1,53 @@
+"""A stretch of time, as a filter that a source can apply."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import polars as pl
+
+_TEXT_MARGIN = timedelta(days=1)  # text can name any zone, and is compared letter by letter
+
+
+@dataclass(frozen=True)
+class Window:
+    """The rows whose `column` is at least `start` and under `end`. Text lets a day more through on each side."""
+
+    column: str
+    dtype: pl.DataType
+    start: datetime
+    end: datetime
+
+    def sql(self, column: str) -> str:
+        """The condition on `column`, which is SQL. Every database reads the quoted bounds as the column's own type."""
+        start, end = self._spelled()
+        return f"{column} >= '{start}' AND {column} < '{end}'"
+
+    def condition(self, column: pl.Expr) -> pl.Expr:
+        if self.dtype == pl.String:
+            first, last = self._spelled()
+            return column.is_between(pl.lit(first), pl.lit(last), closed="left")
+        zone = UTC if self._has_zone else None
+        start, end = (bound.replace(tzinfo=zone) for bound in (self.start, self.end))
+        moments = column.dt.convert_time_zone("UTC") if zone else column
+        return moments.cast(pl.Datetime("us", zone and "UTC")).is_between(start, end, closed="left")
+
+    @property
+    def _has_zone(self) -> bool:
+        return getattr(self.dtype, "time_zone", None) is not None
+
+    def _spelled(self) -> tuple[str, str]:
+        if self.dtype == pl.String:
+            return (self.start - _TEXT_MARGIN).date().isoformat(), (self.end + 2 * _TEXT_MARGIN).date().isoformat()
+        if self.dtype == pl.Date:
+            return self.start.date().isoformat(), self.end.date().isoformat()
+        zone = "+00:00" * self._has_zone
+        return self.start.isoformat(" ", "seconds") + zone, self.end.isoformat(" ", "seconds") + zone
+
+
+def can_filter(extremes: pl.Series) -> bool:
+    """From a column's least and greatest value: whether its order in the source is the order of time."""
+    if extremes.dtype == pl.String:
+        return bool(extremes.str.contains(r"^\d{4}-\d\d-\d\d").fill_null(False).all())
+    return extremes.dtype in (pl.Date, pl.Datetime)

@@ -1,0 +1,1 @@
+"""What the store keeps for the monitor: each job's history, its incidents, and its comparisons."""

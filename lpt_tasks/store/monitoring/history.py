@@ -1,0 +1,77 @@
+"""The readings of a job's last runs. They outlast `keep`, and hold only numbers and the names of columns."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ...monitor.history import MOST_PERIODS, Mark, Period
+from ..session import Session
+
+_OF_JOB = "job = $job AND kind = $kind"
+_MOST_READINGS, _FEWEST_PERIODS = 10_000_000, 10  # a job with very many tests remembers fewer periods
+_KEY, _NUMBER = "<u8", "<f4"
+
+
+@dataclass(frozen=True)
+class History:
+    """Of one job, for as long as it asks one question."""
+
+    session: Session
+    job: str
+    kind: str
+    question: str
+
+    def row_counts(self) -> dict[datetime, int]:
+        """For each period that is remembered."""
+        query = f"SELECT moment, row_count FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question"
+        return dict(self.session.rows(query, **self._names))
+
+    def before(self, moment: datetime) -> list[Period]:
+        """Oldest first."""
+        rows = self.session.rows(
+            f'SELECT about, keys, "values", errors FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question '
+            "AND moment < $moment ORDER BY moment",
+            moment=moment,
+            **self._names,
+        )
+        return [_period(*row) for row in rows]
+
+    def add(self, run_id: str, moment: datetime, rows: int, period: Period) -> None:
+        """It replaces the readings of the same moment, those that are too old, and those of any other question."""
+        most = min(MOST_PERIODS, max(_MOST_READINGS // len(period.keys), _FEWEST_PERIODS))
+        self.session.rows(
+            f"DELETE FROM {{lpt}}.readings WHERE {_OF_JOB} AND (question <> $question OR moment = $moment OR moment IN "
+            f"(SELECT moment FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question AND moment <> $moment "
+            f"ORDER BY moment DESC OFFSET {most - 1}))",
+            moment=moment,
+            **self._names,
+        )
+        about = {name: getattr(period, name) for name in ("name", "phase", "is_replayed", "columns", "segments")}
+        with np.errstate(over="ignore"):
+            values, errors = (numbers.astype(_NUMBER).tobytes() for numbers in (period.values, period.errors))
+        self.session.rows(
+            "INSERT INTO {lpt}.readings VALUES ($job, $kind, $question, $id, $moment, $rows, $about, $keys, $v, $e)",
+            id=run_id,
+            moment=moment,
+            rows=rows,
+            about=json.dumps(about | {"marks": [asdict(mark) for mark in period.marks]}),
+            keys=period.keys.astype(_KEY).tobytes(),
+            v=values,
+            e=errors,
+            **self._names,
+        )
+
+    @property
+    def _names(self) -> dict[str, str]:
+        return {"job": self.job, "kind": self.kind, "question": self.question}
+
+
+def _period(about: str, keys: bytes, values: bytes, errors: bytes) -> Period:
+    fields = json.loads(about)
+    fields["marks"] = [Mark(**mark) for mark in fields["marks"]]
+    fields |= {"values": np.frombuffer(values, _NUMBER), "errors": np.frombuffer(errors, _NUMBER)}
+    return Period(**fields, keys=np.frombuffer(keys, _KEY))
