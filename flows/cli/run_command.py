@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import time
 from typing import TYPE_CHECKING
 
 from lpt_tasks.report.text import count, duration, tell
@@ -15,11 +16,12 @@ FINDINGS = 3
 
 
 def run_command(job: Job) -> int:
+    began = time.perf_counter()
     from ..pipeline.faults import RunError
     from .launch import launch
 
     if job.dry_run:
-        _print_plan(job)
+        _print_plan(job, began)
         return 0
     [outcome] = launch([job])
     _print_outcome(outcome)
@@ -35,7 +37,7 @@ def run_command(job: Job) -> int:
     return 0
 
 
-def _print_plan(job: Job) -> None:
+def _print_plan(job: Job, began: float) -> None:
     import polars as pl
 
     from lpt_tasks.report.document import Section
@@ -47,7 +49,7 @@ def _print_plan(job: Job) -> None:
     from .terminal import show
 
     plan = Plan(job)
-    cost = forecast(plan)
+    cost = forecast(plan, began)
     if job.format in ("csv", "json"):
         figures = {name: getattr(cost, name) for name in ("tests", "rows", "seconds", "gigabytes", "budget")}
         export(pl.DataFrame([{"job": job.job_name, **figures}]), job.format)

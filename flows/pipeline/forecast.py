@@ -8,8 +8,6 @@ from copy import copy
 from dataclasses import replace
 from timeit import timeit
 
-import psutil
-
 from lpt_tasks.engine.cost import Estimate, estimate, width
 from lpt_tasks.engine.timing import seconds_for
 from lpt_tasks.store.record import utc_now
@@ -29,19 +27,20 @@ _VALUE, _RESULT, _STORE, _EMBEDDED_FLOW, _FLOW = 2e-8, 1.5e-5, 0.5, 6.0, 2.5
 _PERIOD = 0.06  # seconds to judge and store one
 
 
-def forecast(plan: Plan) -> Estimate:
+def forecast(plan: Plan, began: float) -> Estimate:
     """The time of the whole command. Tests are timed, since keys, labels and jumps in Z decide what they cost.
 
     A screen is timed on a sample of the rows. A search needs them all, since what it finds decides what it asks.
+    The command `began` at this reading of `time.perf_counter`, before it loaded its libraries.
     """
     if plan.periodic:
-        return _of_periods(plan)
+        return _of_periods(plan, began)
     job, source, kind, work = plan.job, copy(plan.source), study_of(plan.job), plan.request.work
     if not kind.needs_all_rows and isinstance(job.binning, str):
         most = min(_REHEARSED_ROWS, max(_REHEARSED_VALUES // len(plan.columns), 2000))
         source.settings = job.model_copy(update={"sample": min(source.rows, most)})
     frame = source.read(plan.columns)
-    start_up, start = time.time() - psutil.Process().create_time(), time.perf_counter()
+    start_up, start = time.perf_counter() - began, time.perf_counter()
     study = kind(frame, plan.request, job)
     typing, limit, batches = time.perf_counter() - start, study.deadline.left, study.rehearse()
     testing = time.perf_counter() - start - typing + seconds_for(study.workspace, batches)
@@ -53,7 +52,7 @@ def forecast(plan: Plan) -> Estimate:
     return replace(whole, seconds=seconds + _prefect(plan))
 
 
-def _of_periods(plan: Plan) -> Estimate:
+def _of_periods(plan: Plan, began: float) -> Estimate:
     """Of the periods that are due, from the time that a sample of the largest takes."""
     assert plan.periodic is not None
     job, timeline = plan.periodic, read_timeline(plan, Progress(lambda _: None))
@@ -67,7 +66,7 @@ def _of_periods(plan: Plan) -> Estimate:
         screen.run()  # which loads the kernels
         taken = timeit(screen.run, number=1)
         seconds += sum(taken * max(count / _REHEARSED_ROWS, 1) + _PERIOD for count in rows)
-    seconds += time.time() - psutil.Process().create_time()
+    seconds += time.perf_counter() - began
     return replace(whole, tests=whole.tests * len(due), rows=sum(rows), seconds=seconds)
 
 

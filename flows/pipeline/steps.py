@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import polars as pl
+
 from lpt_tasks.core.errors import InputError, UnreachableError
 from lpt_tasks.core.results import Findings
 from lpt_tasks.report.outcome import Outcome
@@ -73,7 +75,8 @@ def publish(plan: Plan, outcome: Outcome, progress: Progress) -> None:
             outcome.changes = reads.changes(session, run.job, run.kind) if runs.height > 1 else None
             outcome.log = reads.incident_log(session, [each.run_id for each in outcome.runs])
             outcome.baseline_runs = reads.baseline_runs(session, run.job, run.kind)
-        outcome.new_baseline = next(iter(runs.filter(run_id=run.run_id)["new_baseline"]), None)
+        own = runs.filter(pl.col("run_id").is_in([each.run_id for each in outcome.runs]))
+        outcome.new_baseline = next(iter(own["new_baseline"].drop_nulls()), None) if runs.height > own.height else None
         outcome.news = store.unannounced(run)
         outcome.problem = send_alarms(outcome, store)
         if job.keep is not None and runs.height:

@@ -12,7 +12,7 @@ from .history import mean, median
 _RECENT = 5  # periods that show where a drift has led
 _OUTLYING = 8.0  # robust standard deviations, past which an earlier period counts as no further out
 _FEWEST_OF_A_PHASE = 2
-_CLEAR_PHASES = 2.5  # the F ratio from which weekdays have levels of their own
+_CLEAR_PHASES = 4.0  # the F ratio from which weekdays have levels of their own
 _PRIOR_PERIODS = 4  # the weight, in periods, of what the other effects say about one effect's variance
 _UNKNOWN_SPREAD = 0.05  # between periods, on Fisher's scale, until a job's own periods tell
 _SHARED_FLOOR = 0.1  # the variance between periods grows in proportion to this plus the squared effect

@@ -10,7 +10,6 @@ import polars as pl
 
 from .readings import NULLS, OWN, ROWS, USABLE
 
-_HARDLY_ANY = 30  # rows
 _NOISE = 1.5  # a score up to this says nothing against a column
 _LARGEST_SCORE = 10.0  # so that several relations that moved count for more than one that moved far
 _INTACT = 0.35  # of its strength counts for a column, where a clear relation of it did not move
@@ -29,9 +28,6 @@ class Suspect:
 def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> Iterator[Suspect]:
     """`judged` holds the readings with their `score`, `strength` and `is_moved`. The likeliest suspect comes first."""
     moved = judged.filter("is_moved").sort(pl.col("score").abs(), descending=True, maintain_order=True)
-    # Where hardly any rows are left, that explains why columns are constant and tests give no answer.
-    for segment in moved.filter(pl.col("value") < _HARDLY_ANY, part=ROWS)["segment"]:
-        moved = moved.filter((pl.col("part") == ROWS) | (pl.col("segment").ne_missing(segment) & (segment is not None)))
     changed_values = set(moved.filter(part=OWN)["x"])
     left = moved.filter(pl.col("y").is_not_null())
     # A column that is gone, constant or largely empty explains whatever became of its relations.

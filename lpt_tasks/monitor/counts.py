@@ -68,7 +68,7 @@ def _rests_by_chance(readings: pl.DataFrame, usual: Floats) -> Bools:
         own = listed.filter(part=part).drop_nulls(key)
         return pl.col(name).replace_strict(own[key], own["usual"], default=default, return_dtype=pl.Float64)
 
-    whole = listed.filter(pl.col("segment").is_null(), part=ROWS)["usual"].sum() or 1.0
+    whole = listed.filter(pl.col("segment").is_null(), part=ROWS)["usual"].to_numpy().sum() or 1.0
     # The rows that vary in one column, of those in the segment in which the other has a value.
     varying = (
         of(side, VARYING_ROWS, np.inf) * (1 - of(other, NULLS, 0)) * of("segment", ROWS, whole) / whole

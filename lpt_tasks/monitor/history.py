@@ -46,6 +46,11 @@ class Period:
     columns: Sequence[str]
     segments: Sequence[str]
     marks: Sequence[Mark] = field(default_factory=tuple)
+    is_rewritten: bool = False  # whether its rows have changed since these readings, which were ordinary, were taken
+
+    @property
+    def was_ordinary(self) -> bool:
+        return self.is_rewritten or all(mark.state == "over" for mark in self.marks)
 
 
 def aligned(history: Sequence[Period], keys: NDArray[np.uint64]) -> tuple[Floats, Floats]:

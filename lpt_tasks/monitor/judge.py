@@ -51,6 +51,7 @@ class Occasion:
     is_replayed: bool
     limits: Limits
     expects_same_columns: bool = True  # False if the job now asks for other columns, so that none is missing
+    first: Period | None = None  # the period as it was first judged, if it was ordinary and is now done again
 
 
 def judge(
@@ -59,6 +60,7 @@ def judge(
     """`history` is oldest first. If `watched` is given, only the readings that it holds for can raise an alarm."""
     columns = readings.filter(part=USABLE)["x"].to_list()
     segments = readings.filter(part=ROWS)["segment"].drop_nulls().to_list()
+    measured = {*readings["x"].unique(), *readings["y"].unique()}
     readings = pl.concat([readings, _absent(readings, history, occasion)])
     keys = keys_of(readings)
     earlier, errors = aligned(history, keys)
@@ -78,7 +80,7 @@ def judge(
             incidents.append(_opened(suspect, history, earlier, occasion))
     for mark in before.values():
         # A period without rows, or without the column, says nothing of whether its relations are back.
-        is_over = mark.suspect is None or mark.suspect in columns or not occasion.expects_same_columns
+        is_over = mark.suspect in (None, *measured) or not occasion.expects_same_columns
         ended = replace(mark, state="over" if is_over else "ongoing")
         incidents.append(Incident(ended, sentences.sequel(ended, occasion.name)))
     order = np.argsort(keys)
@@ -88,7 +90,9 @@ def judge(
     columns += [mark.suspect for mark in marks if mark.is_open and mark.suspect and mark.suspect not in columns]
     segments += [mark.segment for mark in marks if mark.is_open and mark.segment and mark.segment not in segments]
     own = occasion.name, occasion.phase, occasion.is_replayed, keys[order], values, own_errors, columns, segments, marks
-    return Judgement(Period(*own), judged, incidents)
+    # The first readings stay in the baseline, or a table that is rebuilt wrongly would agree with its own new past.
+    period = replace(occasion.first, marks=marks, is_rewritten=True) if occasion.first else Period(*own)
+    return Judgement(period, judged, incidents)
 
 
 def _absent(readings: pl.DataFrame, history: Sequence[Period], occasion: Occasion) -> pl.DataFrame:
@@ -115,7 +119,7 @@ def _without_incidents(readings: pl.DataFrame, history: Sequence[Period], earlie
     """
     usual = earlier.copy()
     for k, period in enumerate(history):
-        for mark in (mark for mark in period.marks if mark.state != "over"):
+        for mark in (mark for mark in period.marks if mark.state != "over" and not period.is_rewritten):
             own = _touched(readings, mark)
             usual[k, own] = np.nan
             if mark.state == "settled":
@@ -174,6 +178,8 @@ def _is_the_cycle(
 
 def _goes_on(suspect: Suspect, last_values: Floats, last: Period, occasion: Occasion) -> bool:
     """Whether an open incident only continues. One that was only replayed, or has taken another turn, is news again."""
+    if last.is_rewritten:
+        return True
     if last.is_replayed and not occasion.is_replayed:
         return False
     reading = sentences.leading(suspect)
@@ -186,7 +192,7 @@ def _goes_on(suspect: Suspect, last_values: Floats, last: Period, occasion: Occa
 
 
 def _continued(last: Mark, history: int, occasion: Occasion) -> Incident:
-    periods = last.periods + 1
+    periods = last.periods + (occasion.first is None)  # rewriting the past does not make a change last
     enough = min(max(history - last.periods, _FEWEST_TO_SETTLE), _MOST_TO_SETTLE)
     mark = replace(last, state="settled" if periods >= enough else "ongoing", periods=periods)
     return Incident(mark, sentences.sequel(mark, occasion.name))

@@ -35,6 +35,7 @@ IS_OF_A_LEVEL = pl.col("x_level").is_not_null() | pl.col("y_level").is_not_null(
 # many of its rows differ from its commonest value, its share of nulls, and numbers that describe its own values.
 ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS, OWN = "answered", "rows", "usable", "varying rows", "nulls", "own"
 _MANY_TESTS = 20_000  # from which only the plain effects are kept
+_HARDLY_ANY = 25  # rows
 _LEVELS = 8  # of a label, whose shares describe it
 _PROBE = 20_000  # rows from which a column is described
 
@@ -52,7 +53,11 @@ def readings_of(
         for part, level, value, error, state in _of_column(column)
     ]
     frames = [pl.DataFrame(own, SCHEMA, orient="row"), *(_of_tests(tests, tested) if tests.height else ())]
-    return pl.concat(frames, how="diagonal_relaxed").select(SCHEMA.names()).cast(SCHEMA)
+    # Among hardly any rows, it is no news that a column is constant or that a test gives no answer.
+    scant = [segment for segment, count in rows.items() if count < _HARDLY_ANY]
+    is_scant = pl.col("segment").is_in([name for name in scant if name is not None]).fill_null(False) | (None in scant)
+    every = pl.concat(frames, how="diagonal_relaxed").select(SCHEMA.names()).cast(SCHEMA)
+    return every.filter(pl.col("part").is_in([ROWS, *EFFECTS]) | ~is_scant)
 
 
 def _of_column(column: Column) -> Iterator[tuple[str, str | None, float, float | None, str | None]]:

@@ -62,6 +62,8 @@ def _state(outcome: Outcome, *, is_quiet: bool) -> Iterator[str]:
     if outcome.new_baseline and outcome.periods is None:
         yield f"This run starts a new baseline, and was not tested for change. {outcome.new_baseline}"
         return
+    if outcome.new_baseline:
+        yield f"The history was replayed to start a new baseline. {outcome.new_baseline}"
     if is_quiet and not outcome.tested_nothing:
         yield "No incident: nothing moved further than it usually does."
     if outcome.baseline_runs <= LEARNING:

@@ -25,7 +25,7 @@ HEADINGS = {
 ADVICE = {
     "structure": "These are not findings: the table may hold too few groups or steps to tell.",
     "doubtful": "These are not findings. More rows, or a given column that states the pattern, would settle them.",
-    "explained": "",
+    "explained": "No evidence of a relation is left, which does not prove that there is none.",
 }
 
 

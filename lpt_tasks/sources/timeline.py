@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -19,6 +19,7 @@ from .interface import Source
 from .window import Window, can_filter
 
 _EPOCH_SECONDS = 1e8, 5e9  # from 1973 to 2128
+_PROBED = timedelta(days=4)
 _EARLIEST = datetime(1000, 1, 3)
 
 
@@ -32,9 +33,20 @@ class Timeline:
         self._filters = extremes is not None and can_filter(extremes)
         self._times = extremes if extremes is not None and self._filters else self._source.read([column])[column]
         self._are_dates = self._moments(self._times)[1]
+        if self._times.dtype == pl.Datetime and not getattr(self._times.dtype, "time_zone", None):
+            self._are_dates = calendar.every != "hour" and self._are_all_midnights()
         self._whole: tuple[pl.DataFrame, pl.Series] | None = None
         if self._are_dates and calendar.every == "hour":
             raise InputError(f"The time column {column!r} holds dates without hours; use --every day.")
+
+    def _are_all_midnights(self) -> bool:
+        """As pandas writes dates. Of a source that can filter, the last days stand for all."""
+        times = self._times
+        if self._filters and (times == times.dt.truncate("1d")).all():
+            source = copy(self._source)
+            source.window = Window(self._column, times.dtype, times[-1] - _PROBED, times[-1])
+            times = source.read([self._column])[self._column]
+        return bool(times.null_count() == len(times) or (times == times.dt.truncate("1d")).all())
 
     def span(self, last: datetime) -> tuple[datetime, datetime] | None:
         """The first and the last period with rows, of those up to `last`."""
@@ -96,7 +108,7 @@ class Timeline:
             if (days := from_digits(distinct * 100 + 1 if are_years else distinct)) is not None:
                 return np.where(present, np.interp(values, distinct, days), np.nan), True
             for unit in (1, 1000):
-                if _EPOCH_SECONDS[0] < distinct[0] / unit and distinct[-1] / unit < _EPOCH_SECONDS[1]:
-                    return values / unit, False
+                if _EPOCH_SECONDS[0] < np.nanmedian(values) / unit < _EPOCH_SECONDS[1]:
+                    return np.where(np.abs(values / unit) < _EPOCH_SECONDS[1], values / unit, np.nan), False
         example = str(times.drop_nulls()[0])[:40]
         raise InputError(f"To be cut into periods, the column {self._column!r} must hold dates, not {example!r}.")

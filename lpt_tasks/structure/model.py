@@ -86,6 +86,7 @@ class Dependence:
 
     declared: Structure | None = None
     candidates: tuple[Key, ...] = ()
+    is_merely_sorted: bool = False  # by one of the columns that were looked at, which need not be a tested one
 
 
 INDEPENDENT = Dependence()

@@ -48,4 +48,4 @@ def read_structure(
         is_number = column.reason.startswith(NUMBERS) and not column.skip
         if roles.of.get(name) == "key" and is_number and name not in amounts:
             columns[name] = from_codes(column, _NUMBERED)
-    return columns, Dependence(candidates=roles.keys), roles.of
+    return columns, Dependence(None, roles.keys, roles.is_merely_sorted), roles.of

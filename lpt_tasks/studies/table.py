@@ -67,7 +67,8 @@ class Table:
             return tests
         keys = [key.name for key in self.dependence.candidates]
         is_needless = pl.col("x").is_in(keys) | pl.col("y").is_in(keys)
-        is_needless |= Witnesses([*self.columns.values()][:_MOST_WITNESSES]).are_merely_sorted()
+        tested = [*self.columns.values()][:_MOST_WITNESSES]
+        is_needless |= self.dependence.is_merely_sorted or Witnesses(tested).are_merely_sorted()
         others = pl.col("warnings").list.filter(pl.element() != SERIAL)
         return tests.with_columns(warnings=pl.when(is_needless).then(others).otherwise("warnings"))
 

@@ -46,7 +46,7 @@ def test_the_flow_runs_batches_as_tasks_and_agrees_with_direct(lpt, shop, api):
     [run] = flow_runs(api, "in-flow")
     assert run["state_type"] == "COMPLETED"
     done = {"flow_run_id": {"any_": [run["id"]]}, "state": {"type": {"any_": ["COMPLETED"]}}}
-    until(lambda: len(api("task_runs", task_runs=done)) == len(TRIPLES) + 5)
+    until(lambda: len(api("task_runs", task_runs=done)) == len(TRIPLES) + 6)  # one is for the raw effect
     names = {task["name"] for task in api("task_runs", task_runs=done)}
     batches = {f"test a vs b given {', '.join(sorted(given)) or 'nothing'}" for *_, given in TRIPLES}
     assert batches <= names

@@ -94,7 +94,7 @@ def test_readers_never_see_half_a_run_and_a_failure_changes_nothing(lpt, shop, p
 
     monkeypatch.setattr(publishing, "_append", watched)
     assert "the next run publishes them" in lpt(SCREEN, "--publish", url, exits=1).err
-    assert [*seen, postgres.sql(name, counts)] == [before] * 7
+    assert [*seen, postgres.sql(name, counts)] == [before] * (len(PUBLISHED) + 1)
 
 
 def test_another_stores_history_is_never_erased_but_pruned_runs_go(lpt, shop, postgres):

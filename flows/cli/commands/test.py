@@ -64,7 +64,7 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
 def _describe(row: dict[str, Any]) -> None:
     from lpt_tasks.citests.verdicts import FINDINGS, LEVEL
     from lpt_tasks.report.document import Section
-    from lpt_tasks.report.wording import describe_finding, format_effect, format_p, rows_used
+    from lpt_tasks.report.wording import describe_finding, format_effect, format_p, format_size, rows_used
 
     from ..terminal import show
 
@@ -82,5 +82,10 @@ def _describe(row: dict[str, Any]) -> None:
             "Method": f"{row['method']}, {count(row['bins'], 'bin')}{permutations}",
         }
     answer = describe_finding({**row, "significant": row["verdict"] in FINDINGS})
+    if row["verdict"] == "explained":  # alone, it has room for the effect that could have been missed
+        together = (
+            f"With nothing accounted for, {row['x']} and {row['y']} go together ({format_size(row['raw_effect'])})."
+        )
+        answer = f"{together} {describe_finding({**row, 'significant': False, 'verdict': None})}"
     warnings = [Section("Warnings", bullets=row["warnings"], style="yellow")] if row["warnings"] else []
     show([Section(answer, [f"  {label:<11}{fact}" for label, fact in facts.items()]), *warnings])

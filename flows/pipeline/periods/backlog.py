@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,6 +12,7 @@ from lpt_tasks.monitor.history import MOST_PERIODS
 from lpt_tasks.monitor.periods import Calendar
 from lpt_tasks.sources.timeline import Timeline
 
+_BUSY = 5  # rows. A period that usually has fewer is often empty by chance.
 _STRETCH_PERIODS, _STRETCH_ROWS = 32, 1_000_000  # that are fetched and stored together, at most
 
 
@@ -35,7 +37,10 @@ class Backlog:
         expired = {start for start, rows in counts.items() if start <= oldest and rows < done.get(start, 0)}
         rows = {start: count for start, count in counts.items() if count != done.get(start) and start not in expired}
         missing = list(islice(calendar.between(calendar.after(newest), last_complete), MOST_PERIODS + 1))
-        busy = {calendar.phase(start) for start, count in counts.items() if count}
+        votes = Counter[int]()
+        for start, count in counts.items():
+            votes[calendar.phase(start)] += 1 if count >= _BUSY else -1
+        busy = +votes  # the weekdays or hours that have rows more often than not
         is_stale = len(missing) > MOST_PERIODS or any(calendar.phase(start) in busy for start in missing)
         return cls(calendar, rows, newest if is_stale else None, len(missing) > MOST_PERIODS)
 

@@ -30,15 +30,17 @@ class History:
         query = f"SELECT moment, row_count FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question"
         return dict(self.session.rows(query, **self._names))
 
-    def before(self, moment: datetime) -> list[Period]:
-        """Oldest first."""
+    def until(self, moment: datetime) -> tuple[list[Period], Period | None]:
+        """The periods before `moment`, oldest first, and the one at it if there is one."""
         rows = self.session.rows(
-            f'SELECT about, keys, "values", errors FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question '
-            "AND moment < $moment ORDER BY moment",
+            f'SELECT moment, about, keys, "values", errors FROM {{lpt}}.readings WHERE {_OF_JOB} '
+            "AND question = $question AND moment <= $moment ORDER BY moment",
             moment=moment,
             **self._names,
         )
-        return [_period(*row) for row in rows]
+        periods = {row[0]: _period(*row[1:]) for row in rows}
+        own = periods.pop(moment, None)
+        return list(periods.values()), own
 
     def add(self, run_id: str, moment: datetime, rows: int, period: Period) -> None:
         """It replaces the readings of the same moment, those that are too old, and those of any other question."""
@@ -50,7 +52,10 @@ class History:
             moment=moment,
             **self._names,
         )
-        about = {name: getattr(period, name) for name in ("name", "phase", "is_replayed", "columns", "segments")}
+        about = {
+            name: getattr(period, name)
+            for name in ("name", "phase", "is_replayed", "columns", "segments", "is_rewritten")
+        }
         with np.errstate(over="ignore"):
             values, errors = (numbers.astype(_NUMBER).tobytes() for numbers in (period.values, period.errors))
         self.session.rows(

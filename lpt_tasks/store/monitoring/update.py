@@ -54,16 +54,19 @@ def update_monitor(session: Session, record: Record, told: Collection[Mark] = ()
     same_choice = not settings.get("triples") and all(settings.get(key) == last.get(key) for key in _CHOICE)
     history = History(session, row["job"], row["kind"], row["question"])
     moment = datetime.fromisoformat(row.get("period") or row["started_at"])
+    before, first = history.until(moment)
     occasion = _occasion(moment, settings, record.is_replayed, same_choice)
+    occasion = replace(occasion, first=first if first and first.was_ordinary else None)
     watched = (
         _of_edges(session, record.tables["edges"], earlier and earlier[0][0]) if "edges" in record.tables else None
     )
-    judgement = judge(readings, history.before(moment), occasion, watched)
+    judgement = judge(readings, before, occasion, watched)
     rows = readings.filter(pl.col("segment").is_null(), part=ROWS)["value"].sum()
     history.add(run_id, moment, int(rows), judgement.period)
     compared = comparisons(judgement)
     session.append("comparisons", run_id, compared if watched is None else compared.drop_nulls("change"))
-    if log := _log(judgement.incidents, told, occasion):
+    is_last = not told or max(history.row_counts()) == moment
+    if log := _log(judgement.incidents, told, occasion, is_last):
         session.append("incident_log", run_id, pl.DataFrame(log, _LOG, orient="row").with_row_index("rank", 1))
 
 
@@ -75,10 +78,15 @@ def _occasion(moment: datetime, settings: dict[str, Any], is_replayed: bool, sam
     return Occasion(calendar.when(moment), calendar.phase(moment), is_replayed, limits, same_choice)
 
 
-def _log(incidents: Sequence[Incident], told: Collection[Mark], occasion: Occasion) -> list[tuple[Any, ...]]:
-    """New incidents come first. A period that is done again says only what differs from the first time."""
+def _log(
+    incidents: Sequence[Incident], told: Collection[Mark], occasion: Occasion, is_last: bool
+) -> list[tuple[Any, ...]]:
+    """New incidents come first. A period that is done again says only what differs from the first time.
+
+    It tells of an incident that is gone only if it `is_last`, since a later period has otherwise done so.
+    """
     subjects = {(incident.mark.suspect, incident.mark.segment) for incident in incidents}
-    gone = [mark for mark in told if mark.state == "new" and (mark.suspect, mark.segment) not in subjects]
+    gone = [mark for mark in told if is_last and mark.state == "new" and (mark.suspect, mark.segment) not in subjects]
     ended = [Incident(replace(mark, state="over"), mended(mark, occasion.name)) for mark in gone]
     said, rows = {(mark.suspect, mark.segment, mark.state) for mark in told}, []
     for incident in sorted([*incidents, *ended], key=lambda each: each.mark.state != "new"):

@@ -42,6 +42,7 @@ _EXPECTED_CLASHES, _CLASHES = 10, 0.02  # pairs of rows that chance would give o
 class Roles:
     keys: tuple[Key, ...]  # in the order of their names, the clocks among them
     of: dict[str, Role]
+    is_merely_sorted: bool
 
 
 def worth_a_look(names: Sequence[str], measures: Collection[str], prose: Collection[str]) -> list[str]:
@@ -86,7 +87,8 @@ def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colum
     others = [*profiles, *(part for part in parts if part.holds_years)]
     keys = (_clock(each, others, roles) if roles[each.name] == "time" else each.key for each in chosen)
     kept = {each.name for each in chosen}
-    return Roles(tuple(keys), {name: role for name, role in roles.items() if role != "group" or name in kept})
+    roles = {name: role for name, role in roles.items() if role != "group" or name in kept}
+    return Roles(tuple(keys), roles, witnesses.are_merely_sorted())
 
 
 def _profile(series: pl.Series, column: Column, settings: ColumnSettings) -> Profile | None:

@@ -78,6 +78,21 @@ def test_a_period_whose_rows_have_changed_is_done_again_and_its_incident_is_not_
     assert "c lost" in began and "c is as usual after all" in ended and incidents() == []
 
 
+def test_a_table_that_is_rebuilt_wrongly_is_one_incident_that_stays_open(lpt, receiver):
+    table(14)
+    lpt(line := f"{JOB} --notify HOOK")
+    table(15, broken=range(15), rows=ROWS + 3)
+    lpt(line, exits=3)
+    [message] = texts(receiver)
+    assert message.startswith("job: 1 incident |") and incidents() == [(1, 1, "c", "vanished", "open")]
+
+
+def test_a_few_rows_on_a_day_that_usually_has_none_are_no_incident(lpt):
+    write_table("shop.duckdb", pl.concat(day(k)[: ROWS if k % 7 < 5 else k // 10] for k in range(29)))
+    lpt(JOB)
+    assert incidents() == []
+
+
 def test_rows_that_expire_leave_their_periods_as_they_were(lpt):
     frame = table(6)
     lpt(JOB)
@@ -154,11 +169,18 @@ def test_every_source_is_cut_at_midnight_in_the_jobs_zone(lpt, kind):
     assert stored() == [(29, 230), (30, 230), (31, 240), (32, 20)]  # summer time began on day 30
 
 
-@pytest.mark.parametrize("spelling", [pl.col("at").dt.date(), pl.col("at").dt.strftime("%Y%m%d").cast(pl.Int64)])
+@pytest.mark.parametrize(
+    "spelling",
+    [pl.col("at").dt.date(), pl.col("at").dt.strftime("%Y%m%d").cast(pl.Int64), pl.col("at").dt.truncate("1d")],
+)
 def test_a_date_is_the_same_day_in_every_zone(lpt, spelling):
     write_table("shop.duckdb", pl.concat(map(day, range(2))).with_columns(spelling))
     lpt(f"{JOB} --timezone America/New_York")
     assert stored() == [(0, ROWS), (1, ROWS)]
+
+
+def test_dates_cannot_be_cut_into_hours(lpt):
+    write_table("shop.duckdb", day(0).with_columns(pl.col("at").dt.date()))
     assert "dates without hours" in lpt(JOB.replace("every day", "every hour"), exits=2).err
 
 

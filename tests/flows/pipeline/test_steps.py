@@ -48,7 +48,7 @@ def batches_run(monkeypatch):
 def test_a_killed_run_leaves_nothing_partial_and_the_next_resumes_it(lpt, shop, batches_run):
     lpt(SCREEN)
     whole, every_batch = results(shop, "job"), len(batches_run)
-    kill_after("checkpoints:Checkpoints", "put", 2)
+    kill_after("disk.checkpoints:Checkpoints", "put", 2)
     assert statuses(shop) == ["completed", "running"]
     assert query(shop, "SELECT count(*) FROM lpt.results") == [(len(TRIPLES),)]
     assert query(shop, "FROM sales") == sales().rows()
@@ -64,7 +64,7 @@ def test_a_killed_run_leaves_nothing_partial_and_the_next_resumes_it(lpt, shop, 
 @posix_only
 @pytest.mark.parametrize("change", ["one value", "a setting"])
 def test_a_run_is_not_resumed_after_a_change(lpt, shop, change):
-    kill_after("checkpoints:Checkpoints", "put", 2)
+    kill_after("disk.checkpoints:Checkpoints", "put", 2)
     if change == "one value":
         write_table(shop, sales().with_columns(sales()["b"].scatter(217, 0.0)))
     assert "Resuming" not in lpt(SCREEN + " --seed 1" * (change == "a setting")).err
@@ -147,10 +147,13 @@ def test_a_failed_run_is_recorded_and_never_shown_as_no_findings(lpt, shop, monk
         assert pl.read_parquet("snapshots/runs.parquet")["status"].to_list() == ["failed"]
 
 
-def test_a_setting_that_proves_unusable_once_the_bins_exist_leaves_no_run(lpt, shop):
+def test_a_setting_that_proves_unusable_once_the_bins_exist_is_recorded_only_for_a_job_that_has_run(lpt, shop):
+    unusable = f"{SCREEN} --statistic covariance --binning grid --bin-width 1e-320"
+    assert "bin" in lpt(unusable, exits=2).err
+    assert statuses(shop) == []
     lpt(SCREEN)
-    assert "bin" in lpt(f"{SCREEN} --statistic covariance --binning grid --bin-width 1e-320", exits=2).err
-    assert statuses(shop) == ["completed"]
+    lpt(unusable, exits=2)
+    assert statuses(shop) == ["completed", "failed"]
 
 
 def test_ctrl_c_during_a_query_exits_130_without_a_traceback(shop):

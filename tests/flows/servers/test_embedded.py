@@ -40,7 +40,7 @@ def test_two_jobs_start_together_on_a_fresh_home_offline_beside_a_users_flows_fo
         ]
         assert [(job.communicate(timeout=PATIENCE)[1], job.returncode) for job in jobs] == [("", 0)] * 2
     assert not (tmp_path / "calls").exists()
-    assert statuses("lpt-demo.duckdb") == ["completed"] * 8
+    assert statuses("lpt-demo.duckdb") == ["completed"] * (2 + 42)
     lpt(f"{screen} --name direct --direct")
     assert results(shop, "flow") == results(shop, "direct") != []
     with closing(sqlite3.connect(tmp_path / "home/prefect.db")) as prefect:

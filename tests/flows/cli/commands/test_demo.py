@@ -14,7 +14,7 @@ def test_the_demo_shows_a_relation_that_the_confounder_explains_and_can_be_repea
     assert query("lpt-demo.duckdb", "SELECT suspect, period::DATE::TEXT, state FROM lpt.incidents") == [
         ("minutes", "2025-10-22", "over")
     ]
-    assert "planted" in out and "lpt-demo.html" in out
+    assert "planted" in out and "lpt-demo.html" in out and "serially" not in out
 
 
 def test_the_demo_leaves_a_users_own_wine_table_alone(lpt, tmp_path):
