@@ -53,7 +53,10 @@ def trials(periods: list[pd.DataFrame], seed: int) -> Iterator[Trial]:
 
 
 def outcomes(name: str, stream: Sequence[Trial]) -> Iterator[tuple[str, str, bool, bool]]:
-    """The table, the fault or "none", whether it alarmed (for a fault, of its column), and whether that came first."""
+    """The table, the fault or "none", whether it alarmed (for a fault, of its column), and whether that came first.
+
+    The fault "none, relations" leaves out the alarms about rows, nulls and empty columns, which tell of plain facts.
+    """
     history = list[Period]()
     for k, trial in enumerate(stream):
         occasion = Occasion(f"In period {k}", k % 7 if name.endswith("by day") else 0, False, Limits())
@@ -62,6 +65,8 @@ def outcomes(name: str, stream: Sequence[Trial]) -> Iterator[tuple[str, str, boo
             suspects = judge(trial.broken, history, occasion).suspects
             yield name, trial.fault, trial.column in suspects, suspects[:1] == [trial.column]
             yield name, "none", bool(ordinary.suspects), False
+            kinds = {incident.mark.kind for incident in ordinary.incidents if incident.mark.state == "new"}
+            yield name, "none, relations", bool(kinds - {"rows", "nulls", "empty"}), False
         history = [*history, ordinary.period][-MOST_PERIODS:]
 
 
@@ -73,7 +78,7 @@ def measure(kind: str, seed: int, name: str) -> pd.DataFrame:
 
 def headline(found: pd.DataFrame) -> tuple[float, float, float]:
     """The shares of ordinary periods with an alarm, of faults caught, and of those whose column is blamed first."""
-    ordinary, faults = found[found["fault"] == "none"], found[found["fault"] != "none"]
+    ordinary, faults = found[found["fault"] == "none"], found[found["fault"].isin(FAULTS)]
     return ordinary["alarmed"].mean(), faults["alarmed"].mean(), faults[faults["alarmed"]]["blamed_first"].mean()
 
 

@@ -148,6 +148,8 @@ def monitor(options: Options) -> Iterator[Figure]:
     found = pd.concat(incidents.measure(options.tables, options.seed, name) for name in names)
     alarms, caught, blamed = incidents.headline(found)
     yield Figure("Monitor: ordinary periods with an alarm", alarms, most=0.02)
+    about_relations = found[found["fault"] == "none, relations"]["alarmed"].mean()
+    yield Figure("Monitor: the same, about relations alone", about_relations, most=0.02)
     yield Figure("Monitor: planted faults caught", caught, least=0.8)
     yield Figure("Monitor: the broken column blamed first", blamed, least=0.95)
 

@@ -123,7 +123,7 @@ def test_a_magnitude_is_a_root_with_the_error_of_the_delta_method():
 
 def test_faint_neighbours_count_as_bias_only_where_the_fits_are_rough():
     bias = suspected_bias(np.array([1.5, 1.5, 3, 0]), np.array([0, 0, 0, 1.5]), np.array([False, True, False, True]))
-    assert bias == pytest.approx([0, 3 * (1.5 - 0.5), 3 * (3 - 0.5), 2 * (1.5 - 0.5)])
+    assert bias == pytest.approx([0, 2 * (1.5 - 0.5), 2 * (3 - 0.5), 3 * (1.5 - 0.5)])
 
 
 @pytest.mark.parametrize("keys", [1, 2])

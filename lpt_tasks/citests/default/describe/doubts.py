@@ -18,10 +18,10 @@ from .effects import Effects
 _STRAINED = 0.5
 # The intricacy of strained fits is in degrees of freedom per root of the rows, for each two axes of Z. Each point of
 # it past the first number leaves the second as bias. Fits are rough from the third, or with so many terms.
-_AFFORDABLE, _BIAS_PER_INTRICACY, _ROUGH, _ROUGH_TERMS = 0.5, 2.0, 0.65, 3
+_AFFORDABLE, _BIAS_PER_INTRICACY, _ROUGH, _ROUGH_TERMS = 0.5, 3.0, 0.65, 3
 # Z shows in the neighbours from the first score, or from the second if both fits are rough. Neighbours see only part
 # of a misfit, so each further point of their score stands for the third number in the pair's own.
-_CLEAR_NEIGHBOURS, _FAINT_NEIGHBOURS, _BIAS_PER_NEIGHBOUR = 2.4, 0.5, 3.0
+_CLEAR_NEIGHBOURS, _FAINT_NEIGHBOURS, _BIAS_PER_NEIGHBOUR = 2.4, 0.5, 2.0
 _SAME_UNIT = 0.2  # of the neighbours in a row's own unit make them alike whatever Z explains
 _FINDING = 2.2  # the score that a finding needs
 # Misfits of rough fits in a few regions look like a sign that varies, unless the plain part has this p-value or the
