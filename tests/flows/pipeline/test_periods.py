@@ -179,6 +179,20 @@ def test_a_date_is_the_same_day_in_every_zone(lpt, spelling):
     assert stored() == [(0, ROWS), (1, ROWS)]
 
 
+@pytest.mark.parametrize(
+    ("kind", "time_type"), [("postgres", "timestamp"), ("postgres", "timestamptz"), ("mariadb", "datetime")]
+)
+def test_a_server_cuts_the_periods_itself(lpt, request, monkeypatch, kind, time_type):
+    server, zone = request.getfixturevalue(kind), "+00" * (time_type == "timestamptz")
+    rows = pl.concat(day(k, rows=240) for k in range(29, 32)).select("at", "a", "b").rows()
+    values = ", ".join(f"('{at}{zone}', {a}, {b})" for at, a, b in rows)
+    create = f"CREATE TABLE sales (at {time_type}, a double precision, b double precision)"
+    server.sql(database := server.new_database(), create, f"INSERT INTO sales VALUES {values}")
+    monkeypatch.setenv("URL", server.url(database))
+    lpt(f"screen ${{URL}} {EVERY} --timezone Europe/Paris --history 3")
+    assert stored() == [(30, 230), (31, 240), (32, 20)]
+
+
 def test_dates_cannot_be_cut_into_hours(lpt):
     write_table("shop.duckdb", day(0).with_columns(pl.col("at").dt.date()))
     assert "dates without hours" in lpt(JOB.replace("every day", "every hour"), exits=2).err

@@ -53,7 +53,7 @@ def test_lags_reach_the_summary_the_views_the_alarms_and_the_report(lpt, shop):
     assert "rain -> dam  (lag 2)" in run(1)
     assert query(shop, "SELECT x, y, lag FROM lpt.latest_edges WHERE present") == [("rain", "dam", 2)]
     assert "rain[t-2]" in Path("r.html").read_text() and "No incident" in run(1)
-    assert "1 real change" in run(-1)
+    assert "1 incident" in run(-1)
     assert query(shop, "SELECT x, y, change FROM lpt.changes") == [("rain[t-2]", "dam", "changed_sign")]
 
 
