@@ -26,7 +26,7 @@ class Mark:
     state: State
     periods: int  # that it has lasted
     since: str  # the name of its first period
-    is_replayed: bool = False  # whether that was
+    is_replayed: bool = False  # whether its first period was replayed history, so that nobody was told of it
 
     @property
     def is_open(self) -> bool:

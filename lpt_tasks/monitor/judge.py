@@ -89,9 +89,21 @@ def judge(
     # Something that is gone is remembered for as long as its incident is open.
     columns += [mark.suspect for mark in marks if mark.is_open and mark.suspect and mark.suspect not in columns]
     segments += [mark.segment for mark in marks if mark.is_open and mark.segment and mark.segment not in segments]
-    own = occasion.name, occasion.phase, occasion.is_replayed, keys[order], values, own_errors, columns, segments, marks
-    # The first readings stay in the baseline, or a table that is rebuilt wrongly would agree with its own new past.
-    period = replace(occasion.first, marks=marks, is_rewritten=True) if occasion.first else Period(*own)
+    if occasion.first:
+        # The first readings stay in the baseline, or a table that is rebuilt wrongly would agree with its own new past.
+        period = replace(occasion.first, marks=marks, is_rewritten=True)
+    else:
+        period = Period(
+            occasion.name,
+            occasion.phase,
+            occasion.is_replayed,
+            keys[order],
+            values,
+            own_errors,
+            columns,
+            segments,
+            marks,
+        )
     return Judgement(period, judged, incidents)
 
 

@@ -6,9 +6,10 @@ local clock repeats one hour each autumn.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -22,6 +23,11 @@ _UNITS = {"day": "1d", "week": "1w", "month": "1mo", "quarter": "1q", "year": "1
 class Calendar:
     every: str
     zone: str = "UTC"
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Calendar:
+        """From the settings that are stored with a run of a period."""
+        return cls(settings["every"], settings.get("timezone", cls.zone))
 
     def starts(self, moments: pl.Series, *, are_dates: bool = False) -> pl.Series:
         """The period of each moment, which is in UTC. A date is a day of the calendar, whatever the zone."""

@@ -44,5 +44,4 @@ def timeline(runs: pl.DataFrame, log: pl.DataFrame) -> dict[str, Any]:
 def label_of(run: Row) -> str:
     if run["period"] is None:
         return f"{day_of(run['started_at'])}, {run['started_at']:%H:%M} UTC"
-    settings = json.loads(run["settings"])
-    return Calendar(settings["every"], settings.get("timezone", "UTC")).label(run["period"])
+    return Calendar.of(json.loads(run["settings"])).label(run["period"])

@@ -43,9 +43,7 @@ class Timeline:
         """As pandas writes dates. Of a source that can filter, the last days stand for all."""
         times = self._times
         if self._filters and (times == times.dt.truncate("1d")).all():
-            source = copy(self._source)
-            source.window = Window(self._column, times.dtype, times[-1] - _PROBED, times[-1])
-            times = source.read([self._column])[self._column]
+            times = self._between(times[-1] - _PROBED, times[-1]).read([self._column])[self._column]
         return bool(times.null_count() == len(times) or (times == times.dt.truncate("1d")).all())
 
     def span(self, last: datetime) -> tuple[datetime, datetime] | None:
@@ -73,8 +71,13 @@ class Timeline:
         return [frame.filter(starts == start) for start in periods]
 
     def _within(self, first: datetime, last: datetime) -> Source:
+        """The source with only the rows of the periods from `first` to `last`."""
         bounds = [first, self.calendar.after(last)]
         start, end = bounds if self._are_dates else map(self.calendar.in_utc, bounds)
+        return self._between(start, end)
+
+    def _between(self, start: datetime, end: datetime) -> Source:
+        """The source with only the rows from the moment `start` to just before `end`."""
         source = copy(self._source)
         source.window = Window(self._column, self._times.dtype, start, end)
         return source

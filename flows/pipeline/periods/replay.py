@@ -16,10 +16,9 @@ class Replay:
     end: datetime = datetime.min  # its last period
     is_of_an_archive: bool = False  # whether the table had stopped growing long before
 
-    def save(self, file: Path) -> Replay:
+    def save(self, file: Path) -> None:
         with replacing(file) as draft:
             draft.write_text(json.dumps({"end": self.end.isoformat(), "archive": self.is_of_an_archive}))
-        return self
 
     @classmethod
     def load(cls, file: Path) -> Replay:

@@ -37,13 +37,16 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
     store.catch_up(run)
     done = store.periods_done(run)
     backlog = Backlog.of(timeline, done, plan.periodic.history, utc_now())
-    replay = Replay.load(file) if done else Replay(max(backlog.rows, default=datetime.min), backlog.is_far_behind)
-    if not done:
+    if done:
+        replay = Replay.load(file)
+    else:
+        replay = Replay(max(backlog.rows, default=datetime.min), backlog.is_far_behind)
         replay.save(file)
+    last_with_rows = max(backlog.rows, key=lambda start: (backlog.rows[start] > 0, start), default=datetime.min)
     runs, shown = list[Run](), (run, Findings(RESULT_SCHEMA.to_frame()))
     for stretch in backlog.stretches():
         progress.stage(f"Screening {timeline.calendar.label(stretch[0])} ({len(runs) + 1:,} of {len(backlog.rows):,})")
-        screens = period_screens(plan, timeline, stretch, max(backlog.rows, key=lambda k: (backlog.rows[k] > 0, k)))
+        screens = _screens(plan, timeline, stretch, last_with_rows)
         futures, finished = [submit(screen) for screen in screens], []
         for start, screen, future in zip(stretch, screens, futures, strict=True):
             is_replayed = start <= replay.end and start not in done
@@ -59,7 +62,7 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
     return Outcome(plan.job, store.path, *shown, periods)
 
 
-def period_screens(plan: Plan, timeline: Timeline, stretch: Sequence[datetime], last: datetime) -> list[PeriodScreen]:
+def _screens(plan: Plan, timeline: Timeline, stretch: Sequence[datetime], last: datetime) -> list[PeriodScreen]:
     """Several periods share the cores among them. The `last` one with rows is the one that the dashboard plots."""
     assert plan.periodic is not None
     job = plan.periodic

@@ -57,9 +57,8 @@ def update_monitor(session: Session, record: Record, told: Collection[Mark] = ()
     before, first = history.until(moment)
     occasion = _occasion(moment, settings, record.is_replayed, same_choice)
     occasion = replace(occasion, first=first if first and first.was_ordinary else None)
-    watched = (
-        _of_edges(session, record.tables["edges"], earlier and earlier[0][0]) if "edges" in record.tables else None
-    )
+    previous_run = earlier[0][0] if earlier else ""
+    watched = _of_edges(session, record.tables["edges"], previous_run) if "edges" in record.tables else None
     judgement = judge(readings, before, occasion, watched)
     rows = readings.filter(pl.col("segment").is_null(), part=ROWS)["value"].sum()
     history.add(run_id, moment, int(rows), judgement.period)
@@ -74,7 +73,7 @@ def _occasion(moment: datetime, settings: dict[str, Any], is_replayed: bool, sam
     limits = Limits(**{name: settings[key] for name, key in Limits.SETTINGS.items() if key in settings})
     if "every" not in settings:
         return Occasion(f"In the run of {day_of(moment)}", moment.weekday(), is_replayed, limits, same_choice)
-    calendar = Calendar(settings["every"], settings.get("timezone", "UTC"))
+    calendar = Calendar.of(settings)
     return Occasion(calendar.when(moment), calendar.phase(moment), is_replayed, limits, same_choice)
 
 
@@ -102,9 +101,9 @@ def _log(
     return rows
 
 
-def _of_edges(session: Session, edges: pl.DataFrame, previous_run: object) -> pl.Expr:
+def _of_edges(session: Session, edges: pl.DataFrame, previous_run: str) -> pl.Expr:
     """The readings of columns, and of pairs that are or were edges. Other pairs change only through those."""
-    was = session.frame("SELECT x, y, lag FROM {lpt}.edges WHERE run_id = $id AND present", id=previous_run or "")
+    was = session.frame("SELECT x, y, lag FROM {lpt}.edges WHERE run_id = $id AND present", id=previous_run)
     pair = pl.concat_str(pl.min_horizontal("x", "y"), pl.max_horizontal("x", "y"), separator="\0")
     pairs = pl.concat([was, edges.filter("present")], how="diagonal").with_columns(LAGGED_X).select(pair)
     return pl.col("y").is_null() | pair.is_in(pairs.to_series().implode())
