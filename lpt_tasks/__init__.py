@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from .citests.single import ci_test
     from .core.errors import InputError
     from .core.results import CITestResult
+    from .studies.explain.public import explain
     from .studies.screen.public import screen
     from .studies.skeleton.public import Skeleton, skeleton
 
-__all__ = ["CITestResult", "InputError", "Skeleton", "ci_test", "make_bins", "screen", "skeleton"]
+__all__ = ["CITestResult", "InputError", "Skeleton", "ci_test", "explain", "make_bins", "screen", "skeleton"]
 
 # Imported on first use, so that the command line starts without NumPy, Polars or Numba.
 _HOMES = {
@@ -24,6 +25,7 @@ _HOMES = {
     "InputError": "core.errors",
     "Skeleton": "studies.skeleton.public",
     "ci_test": "citests.single",
+    "explain": "studies.explain.public",
     "make_bins": "binning.public",
     "screen": "studies.screen.public",
     "skeleton": "studies.skeleton.public",

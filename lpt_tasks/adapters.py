@@ -44,7 +44,7 @@ class _Bound:
             raise unknown("column", missing[0], self._columns)
         if names not in self._known:
             x, y, *z = (self._columns[name] for name in names)
-            result = run_single([x], [y], z, self._settings, self._dependence, with_raw=False)
+            result = run_single([x], [y], z, self._settings, self._dependence, described=False)
             self._known[names] = (abs(result.effect or 0.0), result.p_value) if result.p_value else (1.0, 0.0)
         return self._known[names]
 

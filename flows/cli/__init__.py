@@ -23,6 +23,7 @@ COMMANDS = {
     "demo": "See it work on a real table, with no set-up",
     "screen": "Test many pairs of columns, and store the results",
     "test": "Test one pair of columns",
+    "explain": "Find which other columns account for the relation of one pair",
     "skeleton": "Find which columns are directly connected",
     "columns": "Show how each column will be treated, and why",
     "report": "Write the HTML dashboard, or publish to Parquet or PostgreSQL",

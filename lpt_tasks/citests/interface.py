@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 from ..columns.typed import Column, complete_rows
 from ..core.arrays import Ints
+from ..estimates.pair import Wanted
 from ..settings.analysis import MethodSettings
 from ..structure.model import INDEPENDENT, Dependence
 from .records import Records
@@ -52,9 +53,13 @@ class CITest(ABC, Generic[Block]):
         """The work on each column by itself. A block that is worth keeping says its size in `nbytes`."""
 
     @abstractmethod
-    def pairs(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
-        """Test the column `left[i]` of `x` against the column `right[i]` of `y`, for each i."""
+    def pairs(
+        self, x: Block, y: Block, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
+    ) -> Records:
+        """Test the column `left[i]` of `x` against the column `right[i]` of `y`, for each i. Estimate if `wanted`."""
 
     @abstractmethod
-    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> Records:
+    def joint(
+        self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
+    ) -> Records:
         """One record, for the test of all the columns of `x` against all those of `y`."""

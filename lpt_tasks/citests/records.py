@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.results import PARTS, CITestResult
+from ..core.results import PARTS, WORDING_SCHEMA, CITestResult
+from ..estimates.pair import Estimate
 
 Records: TypeAlias = NDArray[np.void]
 _TYPES = {"int": np.int64, "float | None": np.float64}
@@ -17,7 +19,8 @@ _MONITORED = [("parts", np.float32, (2, len(PARTS))), ("cells", object)]
 MONITORED = ("parts", "cells")
 NO_CELLS = np.zeros(0, np.float32)
 _GROUNDS = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
-RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_GROUNDS])
+_WORDING = [(name, kind.to_python() if kind.is_numeric() else object) for name, kind in WORDING_SCHEMA.items()]
+RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_GROUNDS, *_WORDING])
 NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}  # and the fields they come from
 _Z_95 = 1.96
 _ADAPTING = 0.5  # on real tables a strong effect varies more than its standard error says, since the fit adapts too
@@ -27,9 +30,16 @@ def to_record(result: CITestResult) -> Records:
     """Its one effect is its only part."""
     parts = np.full((2, len(PARTS)), np.nan)
     parts[:, 0 if result.shape == "linear" else -1] = result.effect, result.effect_se
-    return np.array(
-        (*(getattr(result, field.name) for field in fields(result)), parts, NO_CELLS, np.nan, None, False), RECORD
-    )
+    public = (getattr(result, field.name) for field in fields(result))
+    wording = (None if kind is object else 0 for _, kind in _WORDING)
+    return np.array((*public, parts, NO_CELLS, np.nan, None, False, *wording), RECORD)
+
+
+def set_estimates(records: Records, estimates: Mapping[int, Estimate]) -> None:
+    """In place, for the records at these positions."""
+    places = list(estimates)
+    for name, values in zip(Estimate._fields, zip(*estimates.values(), strict=True), strict=False):
+        records[name][places] = values
 
 
 def add_intervals(records: Records) -> Records:
@@ -55,6 +65,11 @@ def blank(count: int, status: str, n: int = 0) -> Records:
     return records
 
 
-def to_result(record: Any) -> CITestResult:
-    values: list[Any] = [None if value != value else value for value in record.item()[: len(_PUBLIC)]]
-    return CITestResult(**{field.name: value for field, value in zip(fields(CITestResult), values, strict=True)})
+def as_row(record: Any) -> dict[str, Any]:
+    """The fields of one record, with None for NaN."""
+    values = (None if isinstance(value, float) and value != value else value for value in record.item())
+    return dict(zip(record.dtype.names, values, strict=True))
+
+
+def to_result(row: Mapping[str, Any]) -> CITestResult:
+    return CITestResult(**{name: row[name] for name, _ in _PUBLIC})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..binning.choose import with_coded_labels
 from ..columns.convert import check_declared
+from ..columns.counts import counts_in, ungrouped
 from ..columns.duplicates import duplicated_rows_note
 from ..columns.frames import as_columns, as_series
 from ..columns.labels import own_labels, with_names
@@ -19,13 +20,16 @@ from ..core.errors import InputError
 from ..core.limits import check_given
 from ..core.results import CITestResult
 from ..core.threads import one_blas_thread
+from ..estimates.pair import Wanted
+from ..estimates.sentences import sentence
 from ..settings.analysis import MethodSettings
 from ..structure.declared import declared
 from ..structure.model import INDEPENDENT, Dependence, Structure
 from ..structure.roles.witnesses import Witnesses
 from .cautions import SERIAL
 from .choose import RAW_SETTINGS, chosen_test
-from .records import add_intervals, blank, to_result
+from .findings import Teller
+from .records import add_intervals, as_row, blank, to_result
 from .verdicts import LEVEL, Raw, verdicts
 
 
@@ -36,6 +40,7 @@ def ci_test(
     *,
     cluster: Any = None,
     time: Any = None,
+    count: Any = None,
     statistic: str | Callable[..., Any] = "auto",
     binning: Any = "auto",
     bin_size: int | Literal["auto"] = "auto",
@@ -53,7 +58,8 @@ def ci_test(
     or pandas object, with one column or several.
 
     Rows must be independent observations, unless `cluster` gives one or two columns whose equal values mark rows that
-    belong together, or `time` a column that orders them.
+    belong together, or `time` a column that orders them. In a grouped table, `count` says how many rows each row
+    stands for.
 
     The default statistic adjusts both columns for `z`, and finds linear, U-shaped, spread and sign-varying
     dependence. A named one is the plain local permutation test. Further settings are `bin_width`, `scale`, `bet`,
@@ -83,7 +89,32 @@ def ci_test(
     xs, ys, zs = as_columns(x, "x", checked), as_columns(y, "y", checked), as_columns(z, "z", checked)
     if checked.categorical or checked.numeric:
         check_declared(checked, list(dict.fromkeys(["x", "y", "z", *(column.name for column in (*xs, *ys, *zs))])))
-    return run_single(xs, ys, zs, checked, declared(as_series(cluster, "cluster"), as_series(time, "time"), checked))
+    keys = as_series(cluster, "cluster"), as_series(time, "time")
+    if count is None:
+        return run_single(xs, ys, zs, checked, declared(*keys, checked))
+    _check_lengths(
+        xs, ys, zs, {series.name: len(series) for series in (*keys[0], *keys[1], *as_series(count, "count"))}
+    )
+    if len(columns := as_series(count, "count")) != 1:
+        raise InputError("The setting 'count' takes one column.")
+    rows, counts, notes = ungrouped(counts_in(columns[0], checked), can_weigh=statistic == "auto")
+    xs, ys, zs = ([column.take(rows) for column in side] for side in (xs, ys, zs))
+    dependence = declared([series[rows] for series in keys[0]], [series[rows] for series in keys[1]], checked)
+    result = run_single(xs, ys, zs, checked, replace(dependence, counts=counts, is_grouped=True))
+    return replace(result, warnings=(*result.warnings, *notes))
+
+
+def _check_lengths(x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], others: Mapping[str, int]) -> None:
+    if not x or not y:
+        raise InputError(f"The test needs at least one column in {'y' if x else 'x'}.")
+    n = len(x[0].values)
+    for role, columns in (("y", y), ("z", z)):
+        if columns and len(columns[0].values) != n:
+            hint = "; put columns side by side, as np.column_stack does" if len(columns) == n else ""
+            raise InputError(f"x has {n:,} rows, but {role} has {len(columns[0].values):,}{hint}.")
+    for name, length in others.items():
+        if length != n:
+            raise InputError(f"x has {n:,} rows, but {name} has {length:,}.")
 
 
 def run_single(
@@ -93,39 +124,50 @@ def run_single(
     settings: MethodSettings,
     dependence: Dependence = INDEPENDENT,
     *,
-    with_raw: bool = True,
+    described: bool = True,
+    closely: bool = False,
 ) -> CITestResult:
-    """Without `with_raw`, no second test finds the effect with nothing accounted for."""
-    if not x or not y:
-        raise InputError(f"The test needs at least one column in {'y' if x else 'x'}.")
+    """Unless it is to be `described`, the result has no raw effect and no estimate.
+
+    With `closely`, even a plain finding is searched for a bend.
+    """
+    structure = dependence.declared or Structure()
+    _check_lengths(x, y, z, {key.name: len(key.codes) for key in structure.keys})
     n = len(x[0].values)
-    for role, columns in (("y", y), ("z", z)):
-        if columns and len(columns[0].values) != n:
-            hint = "; put columns side by side, as np.column_stack does" if len(columns) == n else ""
-            raise InputError(f"x has {n:,} rows, but {role} has {len(columns[0].values):,}{hint}.")
-    for key in (structure := dependence.declared or Structure()).keys:
-        if len(key.codes) != n:
-            raise InputError(f"x has {n:,} rows, but {key.name} has {len(key.codes):,}.")
     check_given(len(z))
     rows = complete_rows([*x, *y], np.arange(n))
     with one_blas_thread():
-        test = chosen_test(settings)(z, rows, with_coded_labels(settings, n), dependence)
-        record = test.joint(x, y, settings.permutations)
+        test = chosen_test(settings, dependence)(z, rows, with_coded_labels(settings, n), dependence)
+        record = test.joint(x, y, settings.permutations, Wanted() if described else None)
         unadjusted = blank(1, "untested") if z else record
-        if z and with_raw and settings.statistic == "auto":
-            unadjusted = chosen_test(RAW_SETTINGS)([], test.rows, RAW_SETTINGS).joint(x, y, settings.permutations)
+        if z and described and settings.statistic == "auto":
+            raw_test = chosen_test(RAW_SETTINGS, dependence)([], test.rows, RAW_SETTINGS, dependence.without_structure)
+            unadjusted = raw_test.joint(x, y, settings.permutations)
     raw = Raw.of(unadjusted)
     record["verdict"] = verdicts(record, raw, record["p_value"] <= LEVEL, lambda p_values: p_values <= LEVEL)
     record["raw_effect"] = raw.effect
-    result = to_result(add_intervals(record)[0])
+    row = as_row(add_intervals(record)[0])
+    if row["estimate"] is not None:
+        row |= {"x": row["predictor"], "y": row["outcome_column"], "given": [column.name for column in z]}
+        columns = {column.name: column for column in (*x, *y, *z)}
+        if len(columns) < len(x) + len(y) + len(z):  # their names do not tell them apart
+            row["sentence"] = sentence(row)
+        else:
+            with one_blas_thread():
+                row |= Teller(columns, rows, dependence, settings.seed).told(row, closely=closely).fields
+    result = to_result(row)
     if result.status != "ok":
         return result
-    return replace(result, warnings=(*_warnings(result, [*x, *y, *z], settings), *structure.notes))
+    return replace(result, warnings=(*_warnings(result, [*x, *y, *z], settings, dependence), *structure.notes))
 
 
-def _warnings(result: CITestResult, columns: Sequence[Column], settings: MethodSettings) -> list[str]:
+def _warnings(
+    result: CITestResult, columns: Sequence[Column], settings: MethodSettings, dependence: Dependence
+) -> list[str]:
     """The test's own, and those on its columns."""
     warnings = [*result.warnings, *marker_warnings(columns).values()]
+    if dependence.is_grouped:  # its rows are meant to repeat, and those of one group stand together
+        return [warning for warning in warnings if warning != SERIAL]
     if settings.statistic == "auto" and SERIAL in warnings and Witnesses(columns).are_merely_sorted():
         warnings.remove(SERIAL)
     if not result.structure and (copies := duplicated_rows_note(columns)):

@@ -9,7 +9,7 @@ from typing import Any
 
 _NAMING = (
     *("x", "y", "given", "triples", "by", "columns", "target", "forbidden", "required", "tiers"),
-    *("cluster", "time", "categorical", "numeric"),
+    *("cluster", "time", "count", "categorical", "numeric"),
 )
 
 

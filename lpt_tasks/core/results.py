@@ -31,6 +31,10 @@ class CITestResult:
     `raw_effect` is the effect with nothing accounted for. `naive_effect` is that given Z with rows taken as
     independent, where keys or time were allowed for. `verdict` is "related", "reversed", "explained", "structure",
     "doubtful" or "no_evidence", at the level 0.05. Only the first two are findings.
+
+    `estimate` is the difference in the `outcome`, in its own units and given Z, for the `contrast`. `estimate_low` and
+    `estimate_high` bound its 95% interval, and `raw_estimate` is the same difference without Z. `sentence` says in
+    plain words what a finding shows, or what Z has explained.
     """
 
     n: int
@@ -53,12 +57,25 @@ class CITestResult:
     raw_effect: float | None = None
     naive_effect: float | None = None
     verdict: str | None = None
+    estimate: float | None = None
+    estimate_low: float | None = None
+    estimate_high: float | None = None
+    raw_estimate: float | None = None
+    outcome: str | None = None
+    contrast: str | None = None
+    sentence: str | None = None
 
 
 # What a test measures of each shape, whichever it reports. The second and third are X's square with Y, and the reverse.
 PARTS = ("linear", "curved", "curved", "spread", "varying", "categories")
 SIGNED_PARTS = 4
 _INTERVAL = {"effect_low": pl.Float64(), "effect_high": pl.Float64()}
+ESTIMATE_SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(("estimate", "estimate_low", "estimate_high", "raw_estimate"), pl.Float64()),
+        **dict.fromkeys(("outcome", "contrast", "sentence"), pl.String()),
+    }
+)
 _FIRST = pl.Schema(
     {
         "x": pl.String(),
@@ -89,6 +106,7 @@ _LATER = pl.Schema(
         "raw_effect": pl.Float64(),
         "naive_effect": pl.Float64(),
         "verdict": pl.String(),
+        **ESTIMATE_SCHEMA,
     }
 )
 TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
@@ -97,7 +115,17 @@ TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
 PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells": pl.List(pl.Float32)})
 # What a verdict rests on: the p-value and shape with rows taken as independent, and whether the fit to Z falls short.
 _GROUNDS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
-BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_GROUNDS})
+# What a sentence needs to know of an estimate.
+WORDING_SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(
+            ("predictor", "outcome_column", "outcome_level", "outcome_unit", "compared", "reference"), pl.String()
+        ),
+        "reference_mean": pl.Float64(),
+        **dict.fromkeys(("among", "turn"), pl.Int64()),
+    }
+)
+BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_GROUNDS, **WORDING_SCHEMA})
 RESULT_SCHEMA = pl.Schema({**_FIRST, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER})
 EDGE_SCHEMA = pl.Schema(
     {
@@ -119,6 +147,7 @@ EDGE_SCHEMA = pl.Schema(
         "structure": pl.String(),
         **_INTERVAL,
         "lag": pl.Int64(),  # the edge runs from x, this many steps earlier, to y
+        **ESTIMATE_SCHEMA,
     }
 )
 # The `x` of an edge as its tests call it. The view `history` has the same formula.
@@ -130,23 +159,41 @@ PROFILE_SCHEMA = pl.Schema(
         "y": pl.String(),
         "given": pl.List(pl.String),
         "segment": pl.String(),
-        "stage": pl.String(),  # "before" or "after"
+        "stage": pl.String(),  # "before", "after", or "where" for the estimate in each group of a given column
         "horizontal": pl.String(),  # axis titles
         "vertical": pl.String(),
         "position": pl.Float64(),
         "label": pl.String(),  # the level, where the horizontal column is a category
         "n": pl.Int64(),
         "mean": pl.Float64(),
-        "low": pl.Float64(),  # quartiles
+        "low": pl.Float64(),
         "high": pl.Float64(),
         "dates": pl.String(),  # the axes that hold seconds since 1970: "horizontal", "vertical", both, or null
+        "bounds": pl.String(),  # what `low` and `high` are: "quartiles", or a 95% "interval" for a share or an estimate
+    }
+)
+# How much of the estimate for one pair each other column accounts for.
+EXPLANATION_SCHEMA = pl.Schema(
+    {
+        "column": pl.String(),
+        "rank": pl.Int64(),
+        "share": pl.Float64(),  # of the estimate that the column takes away by itself
+        "estimate": pl.Float64(),  # given the column
+        "step": pl.Int64(),  # its place in the small set that together explains most, or null
+        "estimate_left": pl.Float64(),  # given the set up to this step
+        "left_low": pl.Float64(),
+        "left_high": pl.Float64(),
+        "estimate_before": pl.Float64(),  # given none of the columns
+        "outcome": pl.String(),
+        "contrast": pl.String(),
+        "remark": pl.String(),
     }
 )
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Everything that a screen or a skeleton search produced."""
+    """Everything that a study produced."""
 
     results: pl.DataFrame  # RESULT_SCHEMA, strongest first
     edges: pl.DataFrame | None = None  # EDGE_SCHEMA
@@ -154,12 +201,13 @@ class Findings:
     notes: tuple[str, ...] = ()  # about the whole run: skipped columns, duplicated rows, a budget that ran out
     readings: pl.DataFrame | None = None  # what the monitor compares between runs
     target: str | None = None  # the column whose neighbours were sought
+    explanations: pl.DataFrame | None = None  # EXPLANATION_SCHEMA
     finished: bool = True  # False if a time limit ended the study
 
     @property
     def rows(self) -> pl.DataFrame:
-        """The answers: the edges if there are any, and else the tests."""
-        return self.results if self.edges is None else self.edges
+        """The answers: the edges or the explanations if there are any, and else the tests."""
+        return next(rows for rows in (self.edges, self.explanations, self.results) if rows is not None)
 
     @property
     def found(self) -> pl.DataFrame:

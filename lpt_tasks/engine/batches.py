@@ -14,6 +14,7 @@ from ..binning.labels import boundaries
 from ..citests.interface import Cost
 from ..core.arrays import Floats, Ints
 from ..core.results import Triple
+from ..estimates.pair import Wanted
 from .cost import block_size
 
 _BATCH = 0.3  # seconds of work that are worth a task and a checkpoint
@@ -29,6 +30,7 @@ class Family:
     left: Ints
     right: Ints
     raw: bool = False  # whether nothing is accounted for, so that `given` only says which rows are complete
+    wanted: Wanted | None = None  # its estimates
 
     @classmethod
     def crossing(cls, x: Sequence[str], y: Sequence[str], given: Sequence[str], subset: str | None) -> Family:
@@ -62,6 +64,7 @@ class Unit:
     right: Ints
     shared: bool  # whether other units have the same bins, so that those are worth keeping
     raw: bool = False
+    wanted: Wanted | None = None
 
     def alone(self, i: int) -> Unit:
         first = np.zeros(1, np.int64)
@@ -89,7 +92,9 @@ class Batch:  # not a dataclass, whose fields Prefect would search for futures
     def key(self) -> str:
         digest = hashlib.sha256(str(self.permutations).encode())
         for unit in self.units:
-            digest.update(ascii((unit.given, unit.subset, unit.x, unit.y, len(unit.left), unit.raw)).encode())
+            digest.update(
+                ascii((unit.given, unit.subset, unit.x, unit.y, len(unit.left), unit.raw, unit.wanted)).encode()
+            )
             digest.update(np.array([unit.left, unit.right], np.int64).tobytes())
         return digest.hexdigest()[:32]
 
@@ -137,4 +142,7 @@ def _units(family: Family, bounds: Ints, costs: Floats) -> Iterator[tuple[Unit, 
         for chosen in np.split(pairs[i, j], _cut(costs[pairs[i, j]], _BATCH)[1:-1]):
             left, right = family.left[chosen] - bounds[i], family.right[chosen] - bounds[j]
             shared = len(chosen) < len(tile)
-            yield Unit(family.given, family.subset, x, y, left, right, shared, family.raw), costs[chosen].sum()
+            yield (
+                Unit(family.given, family.subset, x, y, left, right, shared, family.raw, family.wanted),
+                costs[chosen].sum(),
+            )

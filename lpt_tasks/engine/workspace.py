@@ -19,7 +19,7 @@ from ..core.errors import InputError
 from ..core.results import BATCH_SCHEMA, CITestResult
 from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
-from ..structure.model import INDEPENDENT, Dependence
+from ..structure.model import Dependence
 from .batches import Batch, Family, Unit, make_batches
 from .cache import Cache
 from .cost import Estimate, width
@@ -67,7 +67,8 @@ class Workspace:
         for name, column in sorted(self.columns.items()):
             digest.update(ascii((name, column.labels)).encode())
             digest.update(np.ascontiguousarray(column.values).data)
-        declared = self.dependence.declared
+        declared, counts = self.dependence.declared, self.dependence.counts
+        digest.update(b"" if counts is None else counts.tobytes())
         for key in declared.keys if declared else self.dependence.candidates:
             digest.update(ascii((str(declared), key.name, key.is_time)).encode() + key.codes.tobytes())
             digest.update(b"" if key.steps is None else key.steps.tobytes())
@@ -91,13 +92,13 @@ class Workspace:
         x, y = [self.columns[name] for name in unit.x], [self.columns[name] for name in unit.y]
         settings, dependence = self.settings, self.dependence
         if unit.raw:
-            z, rows, settings, dependence = [], complete_rows(z, rows), RAW_SETTINGS, INDEPENDENT
+            z, rows, settings, dependence = [], complete_rows(z, rows), RAW_SETTINGS, dependence.without_structure
         cache, key = self.cache if unit.shared else Cache(2**62), (unit.subset, unit.given, unit.raw)
         threads = self.workers if unit.shared else 1
-        test = cache.get(key, lambda: chosen_test(settings)(z, rows, settings, dependence, threads))
+        test = cache.get(key, lambda: chosen_test(settings, dependence)(z, rows, settings, dependence, threads))
         first = cache.get((key, unit.x), lambda: test.prepare(x))
         second = first if unit.y == unit.x else cache.get((key, unit.y), lambda: test.prepare(y))
-        return test.pairs(first, second, unit.left, unit.right, permutations)
+        return test.pairs(first, second, unit.left, unit.right, permutations, unit.wanted)
 
 
 def _code_hash() -> str:

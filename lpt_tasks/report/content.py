@@ -10,6 +10,7 @@ import polars as pl
 
 from ..settings.jobs import RunSettings
 from . import wording
+from .explanations import explanation_content
 from .layout import place_nodes
 from .selection import Selection
 from .timeline import label_of, timeline
@@ -29,7 +30,7 @@ def job_content(selection: Selection) -> Json:
     """Tests and edges are listed once, in `rows`. Everything else points to them by position."""
     rows = _dicts(selection.rows)
     position = {row["key"]: index for index, row in enumerate(rows)}
-    describe = _test if selection.kind == "screen" else _edge
+    describe = _edge if selection.kind == "skeleton" else _test
     profiles, histories = _profiles(selection.profiles), _histories(selection)
     return {
         "name": selection.job,
@@ -59,6 +60,9 @@ def job_content(selection: Selection) -> Json:
         "timeline": timeline(selection.timeline, selection.incident_log),
         "histogram": selection.histogram.rows(),
         "graph": _graph(rows) if selection.kind == "skeleton" else None,
+        "explanation": None
+        if selection.explanations is None
+        else explanation_content(selection.rows, selection.explanations),
     }
 
 
@@ -98,8 +102,9 @@ def _measures(row: Row) -> Json:
         **_estimate(row),
         "bounds": row.get("effect_high") and [round(row[name], _DIGITS) for name in ("effect_low", "effect_high")],
         "adjusted_text": format_p(row["p_adjusted"]),
-        "strength": wording.strength(row["effect"]) if row["significant"] and row["effect"] is not None else None,
         "warnings": row["warnings"] or [],
+        "estimate_text": wording.format_estimate(row),
+        "raw_estimate_text": wording.format_like_estimate(row, row["raw_estimate"]) if row.get("outcome") else "",
     }
 
 
@@ -199,6 +204,7 @@ def _profiles(profiles: pl.DataFrame) -> dict[str, Json]:
                 "horizontal": point["horizontal"],
                 "vertical": point["vertical"],
                 "dates": point.get("dates") or "",
+                "bounds": point.get("bounds") or "quartiles",
                 "points": [],
             }
             plot = plots.setdefault(point["key"], {}).setdefault(point["stage"], titles)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from ..core.results import LAGGED_X
+from ..estimates.sentences import join_names
 from ..studies.skeleton.output.edges import IS_UNDECIDED
 from ..studies.skeleton.output.export import edge_list
 from . import wording
@@ -15,7 +16,7 @@ from .document import Grid, Section
 from .outcome import Outcome
 from .text import count
 from .verdicts import set_apart
-from .wording import Row, format_p, join_names
+from .wording import Row, format_p
 
 _WITHOUT_ANSWER = (pl.col("status") == "untested") & pl.col("p_value").is_null()
 _ARROWS = " An arrow is a cause only if the table holds every common cause."

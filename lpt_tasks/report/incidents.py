@@ -22,7 +22,7 @@ def news_sentences(incidents: pl.DataFrame, outcome: Outcome) -> list[str]:
 
 
 def incident_sections(outcome: Outcome) -> Iterator[Section]:
-    if outcome.log is None:
+    if outcome.log is None or outcome.findings.explanations is not None:
         return
     news, log, top = outcome.news.incidents, outcome.log, outcome.job.top
     if replayed := [run.run_id for run in outcome.runs if run.is_replayed]:

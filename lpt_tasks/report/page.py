@@ -27,6 +27,7 @@ _SCRIPTS = (
     "heatmap.js",
     "graph.js",
     "finding.js",
+    "explanation.js",
     "changes.js",
     "timeline.js",
     "table.js",

@@ -52,6 +52,7 @@ class Selection:
     bands: pl.DataFrame
     timeline: pl.DataFrame  # completed runs, oldest first, with the periods that had no rows
     incident_log: pl.DataFrame
+    explanations: pl.DataFrame | None
 
 
 def select(session: Session, job: str, kind: str) -> Selection:
@@ -60,7 +61,7 @@ def select(session: Session, job: str, kind: str) -> Selection:
     timeline = in_time.head(TIMELINE_RUNS).reverse()
     completed = in_time.filter(pl.col("period").is_null() | (pl.col("tests") > 0)).head(HISTORY_RUNS)
     latest, previous, *_ = [*completed["run_id"], None, None]
-    every = _ranked(_tests(session, latest) if kind == "screen" else _edges(session, latest))
+    every = _ranked(_edges(session, latest) if kind == "skeleton" else _tests(session, latest))
     changes = reads.changes(session, job, kind).with_columns(key=TRIPLE)
     unchecked = reads.findings_of_run(session, previous).with_columns(key=TRIPLE)
     unchecked = unchecked.join(every.filter("tested"), on="key", how="anti").sort("key")
@@ -94,6 +95,7 @@ def select(session: Session, job: str, kind: str) -> Selection:
         bands=reads.bands(session, run_ids).with_columns(key=TRIPLE),
         timeline=timeline,
         incident_log=reads.incident_log(session, timeline["run_id"].to_list()),
+        explanations=reads.explanations(session, latest) if kind == "explain" else None,
     )
 
 

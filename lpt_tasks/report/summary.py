@@ -8,17 +8,21 @@ from pathlib import Path
 
 import polars as pl
 
+from ..columns.counts import LOOKS_LIKE_COUNTS
+from ..estimates.sentences import join_names
 from ..settings.jobs import Job
 from . import wording
-from .cells import SCALE, effect_cells, footnotes
+from .cells import SCALE, footnotes
 from .document import Grid, Section
 from .edges import edge_sections
+from .explanations import explanation_sections
 from .incidents import incident_sections
 from .outcome import Outcome, Periods
 from .text import count
 from .verdicts import SET_APART, set_apart
-from .wording import Row, format_p, join_names
+from .wording import Row, format_p
 
+_BRACKETS = "Brackets hold 95% intervals. A relation does not show a cause. "
 _CORRECTIONS = {
     "bh": "On average, at most {alpha} of such findings are chance (Benjamini–Hochberg).",
     "by": "On average, at most {alpha} of such findings are chance (Benjamini–Yekutieli).",
@@ -31,12 +35,16 @@ _CORRECTIONS = {
 def summarise(outcome: Outcome) -> list[Section]:
     job, run, results = outcome.job, outcome.run, outcome.findings.results
     facts = f"{describe_rows(run.rows or 0, job)} · {count(results.height, 'test')}"
-    body = [*(_tests(outcome) if outcome.findings.edges is None else edge_sections(outcome)), *_untested(results)]
+    if outcome.findings.explanations is not None:
+        body = list(explanation_sections(results, outcome.findings.explanations, job.top))
+    else:
+        body = [*(_tests(outcome) if outcome.findings.edges is None else edge_sections(outcome)), *_untested(results)]
     if (periods := outcome.periods) is not None:
         last = [Section(f"{periods.calendar.when(run.period)}", [facts]), *body] if run.period else []
         facts, body = _screened(periods), last
     sections = [
         Section(run.job, [facts]),
+        *(Section(note, style="yellow") for note in outcome.findings.notes if note.startswith(LOOKS_LIKE_COUNTS)),
         *incident_sections(outcome),
         *body,
         *(_missed(outcome.news.missed, job.top) if periods is None or job.fail_on in ("new", "any") else ()),
@@ -57,7 +65,7 @@ def _screened(periods: Periods) -> str:
 
 
 def whereabouts(outcome: Outcome) -> list[str]:
-    table = sql_name(outcome.store, "results" if outcome.findings.edges is None else "edges")
+    table = sql_name(outcome.store, {"skeleton": "edges", "explain": "explanations"}.get(outcome.job.kind, "results"))
     stored = f"Stored in {short_path(outcome.store)}, table {table}, as run {outcome.run.run_id}."
     if outcome.periods is not None:
         incidents = sql_name(outcome.store, "incidents")
@@ -75,7 +83,8 @@ def short_path(path: Path) -> str:
 
 
 def describe_rows(rows: int, job: Job) -> str:
-    return count(rows, "row") + (" (a seeded sample)" if rows == job.sample else "")
+    counted = f", each counted {job.count} times" if job.count else ""
+    return count(rows, "row") + (" (a seeded sample)" if rows == job.sample else "") + counted
 
 
 def _tests(outcome: Outcome) -> Iterator[Section]:
@@ -100,7 +109,6 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
             "Given",
             settings.get("by", ""),
             "Effect",
-            "Strength",
             "Adjusted p",
             "Rows",
             "Warning",
@@ -109,10 +117,11 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
             f"{found.height:,} of {count(tested.height, unit)} {'shows' if found.height == 1 else 'show'} "
             f"a relation{least}{context}",
             table=Grid(headers, cells, numbers=("", "Effect", "Adjusted p")),
-            footer=f"{_more(found.height, job.top)}{SCALE} {_correction(settings)}",
+            footer=f"{_more(found.height, job.top)}{_BRACKETS}{SCALE} {_correction(settings)}",
             style="green",
         )
         yield from warnings
+        yield from _reversed(found, job.top)
         yield from _remarks(rows)
     yield from set_apart(outcome.findings.results, job.top)
     yield from _structures(tested)
@@ -130,10 +139,22 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
         )
 
 
+def _reversed(found: pl.DataFrame, top: int) -> Iterator[Section]:
+    """Those beyond the table too, since each would mislead whoever looks at its two columns alone."""
+    turned = found.filter(pl.col("given").list.len() > 0, verdict="reversed")
+    if turned.height:
+        rows = turned.head(top).to_dicts()
+        yield Section(
+            f"Reversed by the given columns: {count(turned.height, 'finding')}",
+            bullets=[wording.describe_reversal(row) for row in rows],
+            footer=_more(turned.height, top).strip(),
+            style="yellow",
+        )
+
+
 def _remarks(findings: Sequence[Row]) -> Iterator[Section]:
     """On the findings that read differently from a plain plot of their two columns."""
-    remarks = (remark(row) for row in findings for remark in (wording.reversal_remark, wording.structure_remark))
-    if bullets := [remark for remark in remarks if remark]:
+    if bullets := [remark for row in findings if (remark := wording.structure_remark(row))]:
         yield Section("Where a plain plot of the two columns would look different", bullets=bullets)
 
 
@@ -163,7 +184,7 @@ def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
         wording.relation(row),
         "" if one_set else ", ".join(row["given"]) or "nothing",
         row["segment"] or "",
-        *effect_cells(row),
+        wording.format_effect(row["effect"], row["shape"]),
         format_p(row["p_adjusted"]),
         wording.rows_used(row),
         mark,

@@ -6,9 +6,12 @@ columns are independent, which no test can show.
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
+
+from ..estimates.numbers import decimals_for, rounded
+from ..estimates.sentences import join_names
+from ..structure.model import allowed_for
 
 Row = Mapping[str, Any]
 
@@ -57,7 +60,6 @@ _COLUMN_CHANGES = {
 }
 _PARTS = {"curved": "curved ", "spread": "spread-to-spread ", "varying": "locally varying "}
 _NOTICEABLE = 0.1  # a smaller difference between two effects is not worth a sentence
-_MOST_NAMES = 4  # a longer list would bury the rest of the sentence
 _SMALLEST_SHOWN = 1e-200  # p-values have a floor not far below, which a correction multiplies
 
 
@@ -87,17 +89,9 @@ def rows_used(row: Row) -> str:
     return f"{rows} rows, {units(row)}" if row.get("structure") else f"{rows} rows"
 
 
-def _allowed_for(structure: str) -> dict[str, list[str]]:
-    """The columns that a `structure` names, under the words cluster, time and within."""
-    _, *parts = re.split(r"(?:^|; )(cluster|time|within) ", structure)
-    return {
-        word: [name for kind, name in zip(parts[::2], parts[1::2], strict=True) if kind == word] for word in parts[::2]
-    }
-
-
 def units(row: Row) -> str:
     """The independent units of a test that allowed for keys or time, such as "61 units by date"."""
-    named = _allowed_for(row.get("structure") or "")
+    named = allowed_for(row.get("structure"))
     keys, within = [*named.get("cluster", ()), *named.get("time", ())], named.get("within")
     phrases = []
     if keys:
@@ -109,7 +103,7 @@ def units(row: Row) -> str:
 
 def _why_not_a_finding(row: Row) -> str:
     """What the keys or the time of a test with the verdict `structure` leave open."""
-    named, many = _allowed_for(row["structure"]), f"{row['units']:,} " if row["status"] == "ok" else "the "
+    named, many = allowed_for(row["structure"]), f"{row['units']:,} " if row["status"] == "ok" else "the "
     if "cluster" not in named:
         time = named["time"][0]
         return f"{many}steps of {time} cannot tell that from a shared drift or season"
@@ -127,7 +121,7 @@ def structure_remark(row: Row) -> str:
     naive = naive if row["shape"] == "linear" else abs(naive)  # other effects have no sign that could turn
     if abs(naive - effect) < max(_NOTICEABLE, max(abs(naive), abs(effect)) / 2):
         return ""
-    named = _allowed_for(row["structure"])
+    named = allowed_for(row["structure"])
     asked = [f"inside each {name}" for name in named.get("within", ())]
     asked += [f"in what is new at each step of {name}" for name in named.get("time", ())]
     how = " and ".join(asked) or f"with each {' and '.join(named['cluster'])} counted as one group"
@@ -142,12 +136,6 @@ def format_size(effect: float) -> str:
     return format_effect(effect, "linear" if effect < 0 else None)
 
 
-def join_names(names: Sequence[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} other columns"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
 def describe_finding(row: Row) -> str:
     """One sentence on a row of `lpt.results`, significant or not."""
     x, y, verdict = row["x"], row["y"], row.get("verdict")
@@ -159,6 +147,8 @@ def describe_finding(row: Row) -> str:
             f"{x} and {y} seem related ({format_size(row['effect'])}){context(row)}, but the fit to the given columns "
             "falls short by enough to explain that."
         )
+    if verdict == "explained" and row.get("sentence"):
+        return ("" if row.get("segment") is None else f"In segment {row['segment']}: ") + str(row["sentence"])
     if verdict == "explained":
         segment = context({"segment": row.get("segment")})
         return (
@@ -170,32 +160,66 @@ def describe_finding(row: Row) -> str:
     if not row["significant"]:
         bound = "" if (most := missable(row)) is None else f" An effect of up to {most:.2f} could have been missed."
         return f"No evidence that {x} and {y} are related{context(row)}; that does not prove that they are not.{bound}"
+    if row.get("sentence"):
+        setting = context(row).strip(", ")
+        lead = f"{setting[0].upper()}{setting[1:]}: " if setting else ""
+        return " ".join(filter(None, (lead + row["sentence"], structure_remark(row))))
     size = "" if row["effect"] is None else f" The effect is {_sized(row['effect'], row['shape'])}."
     remarks = filter(None, (reversal_remark(row), structure_remark(row)))
     return " ".join([f"{relation(row)}{context(row)}.{size}", *remarks])
 
 
 def reversal_remark(row: Row) -> str:
-    """For a finding with the verdict `reversed`, unless keys or time alone turned it."""
-    if row.get("verdict") != "reversed" or not row.get("given"):
+    """For a finding with the verdict `reversed`, unless its sentence tells that, or keys or time alone turned it."""
+    if row.get("verdict") != "reversed" or not row.get("given") or row.get("sentence"):
         return ""
     raw = format_effect(row["raw_effect"], "linear")
     return f"With nothing accounted for, {row['x']} and {row['y']} go the other way ({raw})."
 
 
+def describe_reversal(row: Row) -> str:
+    """A finding with the verdict `reversed`, in short."""
+    pair = f"{row['x']} and {row['y']}{context({'segment': row.get('segment')})}"
+    if row.get("estimate") is None or row["estimate"] * row["raw_estimate"] >= 0:
+        before, after = (format_effect(row[name], "linear") for name in ("raw_effect", "effect"))
+        pair += ": the effect is"
+    else:
+        before, after = (format_like_estimate(row, row[name]) for name in ("raw_estimate", "estimate"))
+        pair += f": the difference in {row['outcome']}, {row['contrast']}, is"
+    return f"{pair} {before} with nothing accounted for, and {after} at the same {join_names(row['given'])}."
+
+
 def relation(row: Row) -> str:
-    """How the two columns of a finding go together, as a clause."""
+    """How the two columns of a finding go together. Without a sentence, all that its shape and sign can tell."""
     x, y = row["x"], row["y"]
+    if row.get("sentence"):
+        return str(row["sentence"]).removesuffix(".")
     if row["shape"] == "linear" and row["effect"]:
-        return f"Higher {x} goes with {'higher' if row['effect'] > 0 else 'lower'} {y}"
+        return f"{x} and {y} are {'positively' if row['effect'] > 0 else 'negatively'} related"
     if response := row.get("response"):
         other = x if response == y else y
         if row["shape"] == "spread":
             return f"How much {response} varies depends on {other}"
-        bend = row.get("statistic")
-        form = "U-shaped or arched" if bend is None else "U-shaped" if bend > 0 else "arched (an upside-down U)"
-        return f"{response} is {form} in {other}"
+        return f"{response} follows {other} along a curve"
     return _SHAPES.get(row["shape"], "{x} and {y} are related").format(x=x, y=y)
+
+
+def format_estimate(row: Row) -> str:
+    """Such as "−1.57 (95% interval −1.76 to −1.38) in Gas, After against Before". Empty without an estimate."""
+    if row.get("estimate") is None:
+        return ""
+    estimate, low, high = (
+        format_like_estimate(row, row[name]) for name in ("estimate", "estimate_low", "estimate_high")
+    )
+    return f"{estimate} (95% interval {low} to {high}) in {row['outcome']}, {row['contrast']}"
+
+
+def format_like_estimate(row: Row, value: float) -> str:
+    """In points if the outcome is the share of a label's level."""
+    is_share = any(row["outcome"].startswith(f"{row[side]} = ") for side in "xy")
+    factor, unit = (100, " points") if is_share else (1, "")
+    half = (row["estimate_high"] - row["estimate_low"]) / 2
+    return rounded(factor * value, decimals_for(factor * row["estimate"], factor * half)) + unit
 
 
 def describe_edge(row: Row) -> str:
@@ -204,7 +228,7 @@ def describe_edge(row: Row) -> str:
     if row["status"] in _EDGE_STATUSES:
         return _EDGE_STATUSES[row["status"]].format(pair=pair)
     if row["present"]:
-        return f"{relation(row)}, and no set of columns that was tried explains it."
+        return f"{relation(row)}. No set of columns that was tried explains it."
     given = f" after accounting for {join_names(row['separating_set'])}" if row["separating_set"] else ""
     return f"No edge between {pair}: no evidence of a relation{given}."
 

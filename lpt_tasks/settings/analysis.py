@@ -72,6 +72,9 @@ class TableSettings(MethodSettings, RowSettings):
     """For tests on the named columns of a table."""
 
     independent: bool = Field(False, description="Take the rows for independent, and do not look for keys or time.")
+    count: str | None = Field(
+        None, description="In a grouped table, the column that says how many rows each stands for."
+    )
 
     @model_validator(mode="after")
     def _units_need_the_default(self) -> Self:

@@ -141,7 +141,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
 class SingleTestOptions(FormatSettings, WaitSettings, SourceSettings, TableSettings):
     x: Names = Field(description="The column, or columns, to test.")
     y: Names = Field(description="The column, or columns, to test it against.")
-    given: Names = Field((), description="The columns to account for.")
+    given: Names = Field((), description="The columns to account for. '*' means all the others.")
 
 
 class ColumnsOptions(FormatSettings, WaitSettings, RowSettings, SourceSettings):

@@ -46,7 +46,7 @@ class RowSettings(ColumnSettings):
 class SourceSettings(Settings):
     source: Place = Field(description="A DuckDB, SQLite or data file, a Parquet or Delta folder, or a database's URL.")
     table: str | None = Field(None, description="The table or view of a database, or the sheet of a workbook.")
-    query: str | None = Field(None, description="A SELECT to read in place of a table.")
+    query: str | None = Field(None, description="A SELECT to read in place of a table. On a file, select FROM data.")
     sample: int | None = Field(None, ge=1, description="Use a seeded sample of this many rows.")
     encoding: str | None = Field(None, description="The encoding of a text file, such as cp1250. By default, detected.")
     delimiter: str | None = Field(None, description="The character between fields, or tab. By default, detected.")

@@ -8,6 +8,7 @@ from .database import DuckDBSource
 from .delta import DeltaSource
 from .files.source import FileSource
 from .interface import Source
+from .queried import QueriedSource
 from .sql.alchemy import AlchemySource
 from .sql.postgres import PostgresSource
 from .sql.sqlite import SQLiteSource
@@ -24,7 +25,12 @@ _SOURCES: tuple[type[Source], ...] = (
 
 
 def open_source(settings: SourceSettings, *, seed: int = 0, wait: float = 60) -> Source:
-    source = next(kind for kind in _SOURCES if kind.opens(settings.source))(settings, seed=seed, wait=wait)
+    kind = next(kind for kind in _SOURCES if kind.opens(settings.source))
+    source: Source
+    if settings.query is not None and kind in (DeltaSource, FileSource):
+        source = QueriedSource(kind, settings, seed=seed, wait=wait)
+    else:
+        source = kind(settings, seed=seed, wait=wait)
     if source.all_rows < 2:
         rows = "only one row" if source.all_rows else "no rows"
         raise InputError(f"{source.subject} has {rows}, so there is nothing to test.")

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
+import polars as pl
 
 from ..core.errors import AbsentError, InputError, LockedError, first_line
 
@@ -33,6 +34,16 @@ _RETRY_SECONDS = 0.1  # short enough to slip in between another job's transactio
 
 # Connections in one process share a database and its settings, so threads take turns.
 _turns: dict[Path, threading.Lock] = {}
+
+
+class ArrowStream:
+    """A frame with only its Arrow stream showing. Given the frame itself, DuckDB would ask for pyarrow."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self._frame = frame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._frame.__arrow_c_stream__(requested_schema)
 
 
 def quote(identifier: str) -> str:

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
-from ..core.errors import InputError, first_line
+from ..core.errors import InputError
 from ..settings.reading import SourceSettings
 from .connection import connect, literal, quote
 from .fetch import choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
+from .queries import as_view, explaining, seed_random
 from .relations import Relation, choose_relation
 
-_QUERY_VIEW = quote("lpt query")
-# A PIVOT that finds its columns in the data is several statements to DuckDB, and no view can hold it.
-_HOLDERS = {duckdb.StatementType.SELECT: "VIEW", duckdb.StatementType.MULTI: "TABLE"}
 _SCAN_MB, _SCAN_MB_PER_THREAD = 128, 32  # a plain scan needs no cache, but DuckDB would fill one with the whole table
 
 
@@ -55,7 +53,7 @@ class DuckDBSource(Source):
             if (positions := self.pick(rows)) is not None:
                 has_row_ids = is_stored and _has_plain_row_ids(connection, relation, rows)
                 relation = choose_rows(connection, relation, positions, by_id=has_row_ids)
-                self._seed_random(connection)
+                seed_random(connection, self.seed)
             elif is_stored:
                 return _scan(connection, relation, names, rows)
             return fetch(connection, relation, names, len(names))
@@ -72,38 +70,17 @@ class DuckDBSource(Source):
 
     @contextmanager
     def _reading(self) -> Iterator[duckdb.DuckDBPyConnection]:
-        with connect(self._path, read_only=True, wait=self.wait) as connection:
-            try:
-                yield connection
-            except (duckdb.OutOfMemoryException, duckdb.InterruptException):
-                raise
-            except duckdb.PermissionException:
-                raise InputError(
-                    "A query may read only the tables of its database, not files or the network."
-                ) from None
-            except (duckdb.Error, pl.exceptions.ComputeError) as error:
-                what = "The query" if self._query is not None else f"Reading {str(self._path)!r}"
-                raise InputError(f"{what} failed: {_with_suggestion(error)}.") from None
+        what = "The query" if self._query is not None else f"Reading {str(self._path)!r}"
+        with connect(self._path, read_only=True, wait=self.wait) as connection, explaining(what):
+            yield connection
 
     def _prepare(self, connection: duckdb.DuckDBPyConnection) -> str:
         """Set the connection up, and return SQL for the rows."""
         if self.relation is None or self.relation.is_view:
             # On several threads, the order of groups and joins and the rounding of sums vary from run to run.
             connection.execute("SET threads = 1")
-            self._seed_random(connection)
-        if self.relation is not None:
-            return _sql(self.relation)
-        # Read-only mode stops writes to the database; these stop COPY, ATTACH, read_csv and URLs.
-        connection.execute("SET enable_external_access = false; SET lock_configuration = true")
-        statements = connection.extract_statements(self._query or "")
-        if len(statements) == 1 and (holder := _HOLDERS.get(statements[0].type)):
-            with suppress(duckdb.ParserException):  # only a query can follow AS
-                connection.execute(f"CREATE TEMP {holder} {_QUERY_VIEW} AS {self._query}")
-                return f"temp.{_QUERY_VIEW}"
-        raise InputError("The query must be a single SELECT.")
-
-    def _seed_random(self, connection: duckdb.DuckDBPyConnection) -> None:
-        connection.execute(f"SELECT setseed({self.seed % 2**31 / 2**31})").fetchall()
+            seed_random(connection, self.seed)
+        return as_view(connection, self._query or "") if self.relation is None else _sql(self.relation)
 
 
 def find_relation(connection: duckdb.DuckDBPyConnection, table: str | None, path: Path) -> Relation:
@@ -138,9 +115,3 @@ def _scan(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[
         finally:
             connection.execute("RESET memory_limit")
     return fetch(connection, relation, names, block)
-
-
-def _with_suggestion(error: Exception) -> str:
-    """DuckDB's first line, and its nearest valid name if it offers one."""
-    hints = [line for line in str(error).splitlines() if line.startswith(("Did you mean", "Candidate bindings"))]
-    return first_line(error) + "".join(f" ({hint.strip()})" for hint in hints[:1])

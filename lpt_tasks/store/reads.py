@@ -33,6 +33,12 @@ def rows_of_run(session: Session, table: Literal["results", "edges", "profiles"]
     return session.frame(f"SELECT * EXCLUDE (run_id) FROM {{lpt}}.{table} WHERE run_id = $id", id=run_id)
 
 
+def explanations(session: Session, run_id: str | None) -> pl.DataFrame:
+    return session.frame(
+        "SELECT * EXCLUDE (run_id) FROM {lpt}.explanations WHERE run_id = $id ORDER BY rank", id=run_id
+    )
+
+
 def findings_of_run(session: Session, run_id: str | None) -> pl.DataFrame:
     return session.frame("SELECT x, y, given, segment FROM {lpt}.history WHERE run_id = $id AND significant", id=run_id)
 

@@ -9,17 +9,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from ..sources.connection import quote
-
-
-class _ArrowStream:
-    """A frame with only its Arrow stream showing. Given the frame itself, DuckDB would ask for pyarrow."""
-
-    def __init__(self, frame: pl.DataFrame) -> None:
-        self._frame = frame
-
-    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self._frame.__arrow_c_stream__(requested_schema)
+from ..sources.connection import ArrowStream, quote
 
 
 class Session:
@@ -47,7 +37,7 @@ class Session:
 
     def offer(self, rows: pl.DataFrame) -> None:
         """Let queries read `rows` as `temp.lpt_incoming`."""
-        self.connection.register("lpt_incoming", _ArrowStream(rows))
+        self.connection.register("lpt_incoming", ArrowStream(rows))
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -44,6 +45,10 @@ class Key:
     def is_time(self) -> bool:
         return self.steps is not None
 
+    def as_column(self) -> Column:
+        """A label, for a test that is given the key."""
+        return Column(self.name, self.codes * 1.0, labels=())
+
 
 def _codes(values: Floats) -> Ints:
     present, codes = ~np.isnan(values), np.zeros(len(values), np.int32)
@@ -80,6 +85,14 @@ class Structure:
         return "; ".join(parts)
 
 
+def allowed_for(structure: str | None) -> dict[str, list[str]]:
+    """The columns that a result's `structure` names, under the words cluster, time and within."""
+    _, *parts = re.split(r"(?:^|; )(cluster|time|within) ", structure or "")
+    return {
+        word: [name for kind, name in zip(parts[::2], parts[1::2], strict=True) if kind == word] for word in parts[::2]
+    }
+
+
 @dataclass(frozen=True)
 class Dependence:
     """What a test is told about its rows: a structure that holds for every pair, or keys to look at pair by pair."""
@@ -87,6 +100,12 @@ class Dependence:
     declared: Structure | None = None
     candidates: tuple[Key, ...] = ()
     is_merely_sorted: bool = False  # by one of the columns that were looked at, which need not be a tested one
+    is_grouped: bool = field(default=False, compare=False)  # whether the table came with a count for each row
+    counts: Ints | None = field(default=None, compare=False)  # those counts, if the rows were too many to write out
+
+    @property
+    def without_structure(self) -> Dependence:
+        return Dependence(counts=self.counts)
 
 
 INDEPENDENT = Dependence()

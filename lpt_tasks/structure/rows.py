@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
 import polars as pl
 
-from ..columns.names import matching
+from ..columns.names import matching, resolve_one
 from ..columns.parsing.categories import from_codes
 from ..columns.typed import NUMBERS, Column
 from ..settings.analysis import TableSettings
@@ -30,8 +30,12 @@ def columns_to_read(needed: Collection[str], settings: TableSettings, source: De
     """Those `needed`, and those that show how rows depend on each other, in the table's order."""
     clusters, time = structure_columns(settings, source.columns)
     looked_at = worth_a_look(source.columns, source.measures, source.prose) if settings.detects else ()
-    wanted = {*needed, *clusters, *time, *looked_at}
+    wanted = {*needed, *clusters, *time, *looked_at, *count_column(settings, source.columns)}
     return [name for name in source.columns if name in wanted]
+
+
+def count_column(settings: TableSettings, available: Sequence[str]) -> list[str]:
+    return [] if settings.count is None else [resolve_one(settings.count, available)]
 
 
 def read_structure(

@@ -6,13 +6,14 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from ..settings.jobs import Job
+from .explain.settings import ExplainJob
 from .screen.settings import ScreenJob
 from .skeleton.settings import SkeletonJob
 
 if TYPE_CHECKING:
     from .interface import Study
 
-KINDS: dict[str, type[Job]] = {"screen": ScreenJob, "skeleton": SkeletonJob}
+KINDS: dict[str, type[Job]] = {"screen": ScreenJob, "skeleton": SkeletonJob, "explain": ExplainJob}
 
 
 def study_of(job: Job) -> type[Study[Any]]:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from ..citests.cautions import SERIAL
 from ..columns.convert import to_columns
+from ..columns.counts import counts_hint
 from ..columns.duplicates import duplicated_rows_note
 from ..columns.parsing.markers import marker_warnings
 from ..columns.parsing.text import padded_code_notes
 from ..columns.typed import Column
 from ..core.errors import InputError, UntestableError
 from ..engine.cost import width
-from ..settings.analysis import StudySettings
+from ..settings.analysis import TableSettings
 from ..structure.model import Dependence
 from ..structure.roles.witnesses import Witnesses
 from ..structure.rows import read_structure
+from .counts import Ungrouped
 from .request import Request
 
 _MOST_WITNESSES = 100
@@ -30,9 +32,12 @@ class Table:
     copies: str | None  # the warning on duplicated rows
     dependence: Dependence
     typed: dict[str, Column]  # the skipped ones too
+    hint: str | None  # that the table looks like counts
+    remarks: tuple[str, ...]  # on how its counts were used
 
     @classmethod
-    def of(cls, frame: pl.DataFrame, request: Request, settings: StudySettings) -> Table:
+    def of(cls, rows: Ungrouped, request: Request, settings: TableSettings) -> Table:
+        frame = rows.frame
         if frame.height < 2:
             raise UntestableError(
                 f"The table has {'only one row' if frame.height else 'no rows'}, so nothing can be tested."
@@ -41,19 +46,27 @@ class Table:
         typed, dependence, _ = read_structure(frame, to_columns(frame, names, settings, named=request.named), settings)
         skipped = {name: column.reason for name, column in typed.items() if column.skip and name not in request.named}
         columns = {name: column for name, column in typed.items() if name not in skipped}
-        copies = None if settings.cluster else duplicated_rows_note(list(columns.values()))
-        return cls(columns, skipped, copies, dependence, typed)
+        copies = None if settings.cluster or settings.count else duplicated_rows_note(list(columns.values()))
+        dependence = replace(dependence, counts=rows.counts, is_grouped=settings.count is not None)
+        hint = None if settings.count else counts_hint(frame, typed, settings)
+        return cls(columns, skipped, copies, dependence, typed, hint, rows.notes)
 
     @property
     def widths(self) -> list[int]:
         return [width(column) for column in self.columns.values()]
 
     @property
-    def notes(self) -> list[str]:
+    def notes_on_columns(self) -> list[str]:
         skipped = [f"Skipped the column {name!r}: {reason}." for name, reason in self.skipped.items()]
-        skipped += self.dependence.declared.notes if self.dependence.declared else []
-        skipped += marker_warnings(self.columns.values()).values()
-        return [*skipped, *padded_code_notes(self.columns.values()), *([self.copies] if self.copies else [])]
+        return [*skipped, *padded_code_notes(self.columns.values())]
+
+    @property
+    def notes(self) -> list[str]:
+        on_keys = self.dependence.declared.notes if self.dependence.declared else []
+        markers = marker_warnings(self.columns.values()).values()
+        return [
+            note for note in (self.hint, *self.remarks, *self.notes_on_columns, *on_keys, *markers, self.copies) if note
+        ]
 
     def with_marker_warnings(self, rows: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
         """Warn on the tests or edges of a column that seems to have undeclared markers."""
@@ -68,7 +81,9 @@ class Table:
         keys = [key.name for key in self.dependence.candidates]
         is_needless = pl.col("x").is_in(keys) | pl.col("y").is_in(keys)
         tested = [*self.columns.values()][:_MOST_WITNESSES]
-        is_needless |= self.dependence.is_merely_sorted or Witnesses(tested).are_merely_sorted()
+        is_needless |= (
+            self.dependence.is_grouped or self.dependence.is_merely_sorted or Witnesses(tested).are_merely_sorted()
+        )
         others = pl.col("warnings").list.filter(pl.element() != SERIAL)
         return tests.with_columns(warnings=pl.when(is_needless).then(others).otherwise("warnings"))
 

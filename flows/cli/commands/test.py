@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
-from lpt_tasks.columns.names import resolve
+from lpt_tasks.columns.names import named_in, resolve
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.core.limits import check_given
 from lpt_tasks.report.text import count, tell
 from lpt_tasks.settings.jobs import SingleTestOptions
 
 from ...pipeline.blocks import load_secrets
+
+if TYPE_CHECKING:
+    from lpt_tasks.studies.request import Request
 
 
 def test(options: SingleTestOptions) -> None:
@@ -33,38 +37,61 @@ def test(options: SingleTestOptions) -> None:
 
 
 def _run(options: SingleTestOptions) -> dict[str, Any]:
-    from lpt_tasks.columns.convert import check_declared, to_columns
-    from lpt_tasks.columns.parsing.text import padded_code_notes
+    from lpt_tasks.columns.convert import check_declared
     from lpt_tasks.sources.choose import open_source
-    from lpt_tasks.structure.rows import columns_to_read, read_structure
-    from lpt_tasks.studies.request import untested_keys_removed
+    from lpt_tasks.structure.rows import columns_to_read
+    from lpt_tasks.studies.counts import Ungrouped
+    from lpt_tasks.studies.table import Table
 
     load_secrets(options.source)
     source = open_source(options, seed=options.seed, wait=options.wait)
     check_declared(options, source.columns)
-    x, y, given = (resolve(patterns, source.columns) for patterns in (options.x, options.y, options.given))
+    request = _request(options, source.columns)
+    frame = source.read(columns_to_read(request.columns, options, source))
+    table = Table.of(Ungrouped.of(frame, options, can_weigh=True), request, options)
+    tell(*source.notes, *table.notes_on_columns)
+
+    from lpt_tasks.citests.single import run_single
+
+    given = [name for name in request.given if name in table.columns]
+    xs, ys, zs = ([table.columns[name] for name in side] for side in (request.x, request.y, given))
+    result = run_single(xs, ys, zs, options, table.dependence, closely=True)
+    row = {"x": ", ".join(request.x), "y": ", ".join(request.y), "given": given, **dataclasses.asdict(result)}
+    return row | {"warnings": (*filter(None, (table.hint, *table.remarks)), *result.warnings)}
+
+
+def _request(options: SingleTestOptions, available: Sequence[str]) -> Request:
+    from lpt_tasks.engine.cost import Workload
+    from lpt_tasks.studies.request import Request, given_columns, means_all_others, untested_keys_removed
+
+    x, y = (resolve(patterns, available) for patterns in (options.x, options.y))
+    given, rest = given_columns(options, options.given, available), list[str]()
+    if means_all_others(options.given, available):
+        others = untested_keys_removed(given, (), options, available)
+        given = named_in(options.given, available)
+        rest = [name for name in others if name not in (*x, *y, *given)]
     names = [*x, *y, *given]
     if not (x and y):
         raise InputError("A test needs a column for --x and one for --y.")
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"The column {repeated[0]!r} is in more than one of --x, --y and --given.")
-    check_given(len(given))
-    untested_keys_removed([*x, *y], names, options, source.columns)
-    frame = source.read(columns_to_read(names, options, source))
-    columns, dependence, _ = read_structure(frame, to_columns(frame, names, options, named=names), options)
-    tell(*source.notes, *padded_code_notes(columns.values()))
-
-    from lpt_tasks.citests.single import run_single
-
-    xs, ys, zs = ([columns[name] for name in side] for side in (x, y, given))
-    result = run_single(xs, ys, zs, options, dependence)
-    return {"x": ", ".join(x), "y": ", ".join(y), "given": given, **dataclasses.asdict(result)}
+    check_given(len(given) + len(rest))
+    untested_keys_removed([*x, *y], names, options, available)
+    work = Workload(len(names) + len(rest), 1, 1, len(given) + len(rest), 1)
+    return Request(columns=[*names, *rest], work=work, named=frozenset(names), x=x, y=y, given=[*given, *rest])
 
 
 def _describe(row: dict[str, Any]) -> None:
     from lpt_tasks.citests.verdicts import FINDINGS, LEVEL
     from lpt_tasks.report.document import Section
-    from lpt_tasks.report.wording import describe_finding, format_effect, format_p, format_size, rows_used
+    from lpt_tasks.report.wording import (
+        describe_finding,
+        format_effect,
+        format_estimate,
+        format_p,
+        format_size,
+        rows_used,
+    )
 
     from ..terminal import show
 
@@ -78,11 +105,14 @@ def _describe(row: dict[str, Any]) -> None:
         facts = {
             "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= LEVEL else 'above'} {LEVEL})",
             "Effect": format_effect(row["effect"], row["shape"]) + error,
+            **({"Estimate": format_estimate(row)} if row["estimate"] is not None else {}),
             **facts,
             "Method": f"{row['method']}, {count(row['bins'], 'bin')}{permutations}",
         }
     answer = describe_finding({**row, "significant": row["verdict"] in FINDINGS})
-    if row["verdict"] == "explained":  # alone, it has room for the effect that could have been missed
+    if (
+        row["verdict"] == "explained" and not row["sentence"]
+    ):  # alone, it has room for the effect that could have been missed
         together = (
             f"With nothing accounted for, {row['x']} and {row['y']} go together ({format_size(row['raw_effect'])})."
         )

@@ -10,10 +10,12 @@ import numpy as np
 
 from ...columns.typed import Column, complete_rows
 from ...core.arrays import Bools, Ints
+from ...estimates.pair import Wanted
 from ...settings.analysis import MethodSettings
 from ...structure.model import Dependence, Structure
-from ..records import MONITORED, NAIVE, Records, blank
+from ..records import MONITORED, NAIVE, Records, blank, set_estimates
 from .adjust.block import Block, worth_fitting
+from .describe.estimates import estimates_under
 from .describe.results import describe
 from .null.flips import flip_units
 from .null.interface import Effort, Null
@@ -126,7 +128,21 @@ def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
         for name in MONITORED if question.detector else ():
             allowed[name] = records[name][chosen]
         records[chosen] = allowed
-    return Answers(records, structures, is_void)
+    answers = Answers(records, structures, is_void)
+    if effort.wanted:
+        _add_estimates(answers, question.plans, pairs, effort.wanted)
+    return answers
+
+
+def _add_estimates(answers: Answers, plans: Plans, pairs: Pairs, wanted: Wanted) -> None:
+    records, (left, right) = answers.records, (side.tolist() for side in pairs.slots)
+    by_structure = defaultdict[Structure | None, dict[int, tuple[int, int]]](dict)
+    for i in np.flatnonzero(records["p_value"] <= wanted.largest_p).tolist():
+        by_structure[answers.structures[i]][i] = left[i], right[i]
+    for structure, slots in by_structure.items():
+        plan = plans.under(structure) if structure else plans.plain
+        assert plan is not None
+        set_estimates(records, estimates_under(plan, plans, (pairs.x, pairs.y), slots, records, wanted))
 
 
 def _under_structures(sharing: Sequence[_Planned], pairs: Pairs, plain: Products, effort: Effort) -> Records:

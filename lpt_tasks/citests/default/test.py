@@ -12,6 +12,7 @@ from ...columns.typed import Column, complete_rows
 from ...core.arrays import Bools, Ints
 from ...core.results import SMALLEST_P
 from ...core.seeds import stream
+from ...estimates.pair import Wanted
 from ...nulls.tails import from_cauchy, to_cauchy
 from ...settings.analysis import MethodSettings
 from ...structure.model import INDEPENDENT, Dependence, Key, Structure
@@ -54,15 +55,19 @@ class DefaultTest(CITest[Block]):
     def prepare(self, columns: Sequence[Column]) -> Block:
         return self._question.block(columns)
 
-    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> Records:
+    def joint(
+        self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
+    ) -> Records:
         """The strongest pair of an X and a Y, with the Cauchy combination of all pairs' p-values."""
         block = self.prepare([*x, *y])
         left, right = np.divmod(np.arange(len(x) * len(y)), len(y))
-        return _strongest(self.pairs(block, block, left, len(x) + right, permutations))
+        return strongest(self.pairs(block, block, left, len(x) + right, permutations, wanted))
 
-    def pairs(self, x: Block, y: Block, left: Ints, right: Ints, permutations: int) -> Records:
+    def pairs(
+        self, x: Block, y: Block, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
+    ) -> Records:
         pairs, names = Pairs(x, y, left, right), [column.name for column in self.z]
-        effort = Effort(self.settings, permutations, lambda a, b: stream(self.settings.seed, a, b, names))
+        effort = Effort(self.settings, permutations, lambda a, b: stream(self.settings.seed, a, b, names), wanted)
         records, is_void = self._answered(self._question, pairs, effort)
         apart = np.flatnonzero(is_void)
         for rows, chosen in _by_common_rows(pairs.take(apart), self.rows):
@@ -100,7 +105,7 @@ class DefaultTest(CITest[Block]):
         """The question with the `keys` among the given columns."""
         if question is self._question and (known := self._inside.get(keys)):
             return known
-        z = [*self.z, *(Column(key.name, key.codes * 1.0, labels=()) for key in keys)]
+        z = [*self.z, *(key.as_column() for key in keys)]
         others = Dependence(candidates=within.still_candidates(self.dependence.candidates, keys))
         given = Question(z, question.rows, self.settings, others)
         if question is self._question:
@@ -145,15 +150,16 @@ def _with_few_units(
     return ((keys, np.array(chosen)) for keys, chosen in groups.items())
 
 
-def _strongest(records: Records) -> Records:
+def strongest(records: Records) -> Records:
+    """The strongest of the records, with the Cauchy combination of all their p-values."""
     tested = records[records["status"] == "ok"]
     if len(records) == 1 or not len(tested) or (records["status"] == "duplicate").any():
         return np.asarray(records[[np.argmax(records["status"] == "duplicate")]])
-    strongest = tested[np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))[:1]]
+    best = tested[np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))[:1]]
     naive = np.where(np.isnan(tested["naive_p_value"]), tested["p_value"], tested["naive_p_value"])
-    strongest["p_value"] = _together(tested["p_value"])
-    strongest["naive_p_value"] = np.where(np.isnan(strongest["naive_p_value"]), np.nan, _together(naive))
-    return np.asarray(strongest)
+    best["p_value"] = _together(tested["p_value"])
+    best["naive_p_value"] = np.where(np.isnan(best["naive_p_value"]), np.nan, _together(naive))
+    return np.asarray(best)
 
 
 def _together(p_values: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.results import CITestResult
 from ...core.seeds import stream
+from ...estimates.pair import Wanted
 from ...settings.analysis import SINGLE_ROWS, MethodSettings
 from ...statistics.paper_test import paper_test
 from ...structure.model import INDEPENDENT, Dependence
@@ -28,7 +29,7 @@ _TREND_SCORE = 2.4
 
 
 class PaperTest(CITest[Sequence[Column]]):
-    """Its bins are shared by the pairs that miss no further rows."""
+    """Its bins are shared by the pairs that miss no further rows. It makes no estimates."""
 
     def __init__(
         self,
@@ -52,10 +53,20 @@ class PaperTest(CITest[Sequence[Column]]):
     def prepare(self, columns: Sequence[Column]) -> Sequence[Column]:
         return columns
 
-    def pairs(self, x: Sequence[Column], y: Sequence[Column], left: Ints, right: Ints, permutations: int) -> Records:
+    def pairs(
+        self,
+        x: Sequence[Column],
+        y: Sequence[Column],
+        left: Ints,
+        right: Ints,
+        permutations: int,
+        wanted: Wanted | None = None,
+    ) -> Records:
         return np.concatenate([self.joint([x[i]], [y[j]], permutations) for i, j in zip(left, right, strict=True)])
 
-    def joint(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> Records:
+    def joint(
+        self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
+    ) -> Records:
         return to_record(self._result(x, y, permutations)).reshape(1)
 
     def _result(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> CITestResult:

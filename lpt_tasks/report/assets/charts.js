@@ -72,22 +72,27 @@ const tone = (estimate) => (!estimate.signed ? "unsigned" : estimate.effect < 0 
 const interval = ({ effect, se, signed }) =>
   [-1, 1].map((side) => Math.max(signed ? -Infinity : 0, effect + side * Z_95 * (se ?? 0)));
 
-// The mean of one column in bins of the other, with the middle half of the values behind it.
-function profileChart({ horizontal, vertical, dates, points }, colour, height) {
+// The outcome's mean in bands of a number, or as a bar for each level. `others` are points that share its vertical axis.
+function profileChart({ horizontal, vertical, dates, bounds, points }, colour, height, others = []) {
   return chart(`${vertical} against ${horizontal}`, height, (width) => {
     const levels = points.some((point) => point.label != null);
-    const across = extent(points.map((point) => point.position), levels ? 0.6 / points.length : 0.06);
+    const across = extent(points.map((point) => point.position), levels ? 0.6 / Math.max(points.length - 1, 1) : 0.06);
     const named = everyNth(points, Math.max(2, Math.floor(width / 30)));
     const room = Math.max(3, Math.floor((width - 50) / named.length / LETTER));
     const acrossTicks = levels
       ? named.map((point) => [point.position, clipped(point.label ?? "", room)])
       : (dates.includes("horizontal") ? dateTicks : ticks)(across, Math.max(2, width / 75));
-    const up = extent(points.flatMap((point) => [point.low, point.mean, point.high]));
-    const upTicks = (dates.includes("vertical") ? dateTicks : ticks)(up, 4);
+    const hasBars = levels && !dates.includes("vertical"); // a date has no zero for a bar to stand on
+    const up = extent([hasBars ? 0 : null, ...[...points, ...others].flatMap((point) => [point.low, point.mean, point.high])]);
+    const isShare = bounds === "interval" && vertical.startsWith("share with ");
+    const plainTicks = (dates.includes("vertical") ? dateTicks : ticks)(up, 4);
+    const upTicks = isShare ? plainTicks.map(([value]) => [value, `${+(100 * value).toPrecision(6)}%`]) : plainTicks;
     const shown = (value, axis) => (dates.includes(axis) ? new Date(value * 1000).toISOString().slice(0, 10) : +value.toPrecision(4));
     const { x, y, drawing } = axes({ width, height, across, up, acrossTicks, upTicks, acrossTitle: horizontal, upTitle: vertical });
     const line = (name) => points.map((point) => [x(point.position), y(point[name] ?? point.mean)]);
     const [lows, means, highs] = [line("low"), line("mean"), line("high")];
+    const barWidth = Math.min(60, 0.7 * (x(1) - x(0)));
+    const bar = ([centre, top]) => svg("rect.level", { x: centre - barWidth / 2, width: barWidth, y: Math.min(top, y(0)), height: Math.abs(top - y(0)) });
     const hint = (point) =>
       `${point.label ?? shown(point.position, "horizontal")}: mean ${shown(point.mean, "vertical")} in ${counted(point.n, "row")}`;
     return [
@@ -95,7 +100,7 @@ function profileChart({ horizontal, vertical, dates, points }, colour, height) {
       svg(
         `g.${colour}`,
         levels
-          ? points.map((_, index) => svg("path.range", { d: path([lows[index], highs[index]]) }))
+          ? points.map((_, index) => [hasBars && bar(means[index]), svg("path.whisker", { d: path([lows[index], highs[index]]) })])
           : [svg("path.band", { d: path([...lows, ...highs.reverse()]) }), svg("path.trend", { d: path(means) })],
         means.map(([cx, cy], index) => svg("circle.dot", { cx, cy, r: levels ? 3.5 : 2.5 }, svg("title", hint(points[index])))),
       ),

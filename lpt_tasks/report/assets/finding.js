@@ -1,7 +1,7 @@
 // One test or edge: as a card, in a dialog, and over time.
 
 const TONES = [["positive", "Rise together"], ["negative", "One rises, one falls"], ["unsigned", "Related in another way"]];
-const STAGES = { before: "Before accounting", after: "After accounting" };
+const STAGES = { before: "Before accounting", after: "After accounting", where: "Where it is strongest" };
 
 const setting = (row) =>
   [row.segment != null && `segment ${row.segment}`, row.given?.length && `given ${row.given.join(", ")}`].filter(Boolean).join(", ");
@@ -9,23 +9,24 @@ const title = (row) => [`${row.x} and ${row.y}`, setting(row)].filter(Boolean).j
 
 function profiles(row, height) {
   const stages = Object.keys(STAGES).filter((stage) => row.profile?.[stage]);
-  const shown = row.given?.length ? stages : stages.slice(0, 1); // with nothing given, there is no before and after
+  const shown = row.given?.length ? stages : stages.filter((stage) => stage !== "after"); // there is no before and after
+  const alike = shown.filter((stage) => stage !== "where" && row.profile[stage].vertical === row.profile.before?.vertical);
   const figure = (stage) =>
     html(
       "figure",
-      row.given?.length > 0 && html("figcaption", STAGES[stage]),
-      profileChart(row.profile[stage], stage === shown.at(-1) ? tone(row) : "neutral", height),
+      shown.length > 1 && html("figcaption", STAGES[stage]),
+      profileChart(row.profile[stage], stage === "before" && shown.length > 1 ? "neutral" : tone(row), height, alike.includes(stage) ? alike.flatMap((each) => row.profile[each].points) : []),
     );
   return shown.length > 0 && html("div.profiles", shown.map(figure));
 }
 
-const effectFigure = (row) => html(`div.figure.${tone(row)}`, html("strong", row.effect_text), html("span", row.strength));
+const effectFigure = (row) => html(`div.figure.${tone(row)}`, html("strong", row.effect_text), html("span", "effect"));
 
 const remarks = (row) => (row.remarks ?? []).map((remark) => html("p", remark));
 
 function findingCard(job, row) {
   const evidence =
-    job.kind === "screen"
+    job.kind !== "skeleton"
       ? [`adjusted ${pIs(row.adjusted_text)}`, row.rows_text]
       : [`largest ${pIs(row.p_text)}`, row.stability != null && `in ${percent(row.stability)} of half-samples`];
   return html(
@@ -51,11 +52,11 @@ function findingsSection(job) {
   const grid = html("div.grid");
   const { findings, tested, untested } = job.counts;
   const nothing = tested
-    ? `No significant result in ${counted(tested, job.kind === "screen" ? "test" : "pair")}. That does not prove that no columns are related.`
+    ? `No significant result in ${counted(tested, job.kind !== "skeleton" ? "test" : "pair")}. That does not prove that no columns are related.`
     : "No test could be run, so this run says nothing about the data.";
   const explanation = [
     "An effect is on the scale of a correlation, from 0 to 1 in size. It shows association, not cause.",
-    found.some((row) => row.profile) && "Plots show the mean, and the middle half of the values.",
+    found.some((row) => row.profile) && "Plots show a share with its 95% interval, and a mean with the middle half of the values.",
     found.length < findings && `Showing the top ${count(found.length)} of ${count(findings)}.`,
   ];
   return section(
@@ -100,7 +101,7 @@ function historySection(job) {
 function measurements(job, row) {
   const [low, high] = (row.bounds || interval(row)).map((end) => end.toFixed(3).replace("-", "−"));
   const particular =
-    job.kind === "screen"
+    job.kind !== "skeleton"
       ? [
           ["Given", row.given?.join(", ") || "nothing"],
           ["Rows used", row.rows_text],
@@ -109,11 +110,13 @@ function measurements(job, row) {
         ]
       : [["Separating set", separatingSet(row)], row.stability != null && ["Stability", percent(row.stability)]];
   return facts([
+    row.estimate_text && ["Estimate", row.estimate_text],
+    row.estimate_text && row.given?.length > 0 && ["The estimate with nothing accounted for", row.raw_estimate_text],
     row.effect != null && ["Effect", row.effect_text],
     row.effect != null && row.se != null && ["95% interval", `${low} to ${high}`],
     row.raw_text && row.raw_text !== row.effect_text.replace("+", "") && ["With nothing accounted for", row.raw_text],
     row.naive_text && ["With each row counted on its own", row.naive_text],
-    row.p_value != null && [job.kind === "screen" ? "P-value" : "Largest p-value", row.p_text],
+    row.p_value != null && [job.kind !== "skeleton" ? "P-value" : "Largest p-value", row.p_text],
     row.p_adjusted != null && ["Adjusted p-value", row.adjusted_text],
     ...particular,
   ]);

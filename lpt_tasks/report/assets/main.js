@@ -2,6 +2,7 @@
 
 const content = JSON.parse(document.getElementById("content").textContent);
 const DAY = 24 * 3600 * 1000;
+const STUDIES = { screen: "Screen", skeleton: "Skeleton search", explain: "Explanation" };
 const MOST_OPEN_NOTES = 2; // more would push the changes off the first screen
 
 const address = (job) => `#${encodeURIComponent(job.name)}/${job.kind}`;
@@ -47,7 +48,7 @@ function tiles(job) {
   const tile = (onclick, number, name, detail, alarming) =>
     html(alarming ? "button.card.tile.alarming" : "button.card.tile", { onclick }, html("strong", count(number)), name, html("span.muted", detail));
   const [notable, open] = [counts.changed, openIncidents(job).length];
-  const screen = job.kind === "screen";
+  const screen = job.kind !== "skeleton";
   return html(
     "div.tiles",
     job.timeline.incidents.length
@@ -85,11 +86,15 @@ function histogramSection(job) {
 
 function jobPage(job) {
   const run = job.completed.at(-1);
-  const parts = job.kind === "screen" ? [findingsSection, setApartSection, tableSection, heatMapSection, historySection, histogramSection] : [graphSection, findingsSection, tableSection, historySection];
-  const sections = [timelineSection, ...(run ? [changesSection, ...parts] : []), runsSection].map((part) => part(job)).filter(Boolean);
+  const parts = {
+    screen: [changesSection, findingsSection, setApartSection, tableSection, heatMapSection, historySection, histogramSection],
+    skeleton: [changesSection, graphSection, findingsSection, tableSection, historySection],
+    explain: [explanationSection, tableSection],
+  }[job.kind];
+  const sections = [...(job.kind === "explain" ? [] : [timelineSection]), ...(run ? parts : []), runsSection].map((part) => part(job)).filter(Boolean);
   const small = sections.filter((part) => ["history", "p-values"].includes(part.id));
   const about = [
-    `${job.kind === "screen" ? "Screen" : "Skeleton search"} of ${clipped((run ?? job.runs[0]).source, 110)}`,
+    `${STUDIES[job.kind]} of ${clipped((run ?? job.runs[0]).source, 110)}`,
     run?.row_count != null && `${run.sample ? "a sample of " : ""}${counted(run.row_count, "row")}`,
     run && run.label,
   ];
@@ -98,7 +103,7 @@ function jobPage(job) {
     html("p.muted", about.filter(Boolean).join(" · ")),
     runNotices(job),
     untestedNotice(job),
-    run && [tiles(job), notes(run)],
+    run && [job.kind !== "explain" && tiles(job), notes(run)],
     run && html("nav.sections", { "aria-label": "Sections" }, sections.map((part) => html("button.link", { onclick: goTo(part.id) }, part.firstChild.textContent))),
     sections.filter((part) => !small.includes(part)).slice(0, -1),
     small.length > 0 && html("div.side-by-side", small),

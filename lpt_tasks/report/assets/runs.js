@@ -10,7 +10,7 @@ function duration(seconds) {
 // A run that is still going does not hide a failure just before it.
 const lastEnded = (job) => job.runs.find((run) => run.status !== "running") ?? job.runs[0];
 const isBroken = (job) => ["failed", "crashed"].includes(lastEnded(job).status);
-const testedNothing = (job) => job.kind === "screen" && job.completed.length > 0 && !job.counts.tested;
+const testedNothing = (job) => job.kind !== "skeleton" && job.completed.length > 0 && !job.counts.tested;
 
 function untestedNotice(job) {
   const why = html("p", "This is not a run without findings. The table of results gives each test's reason.");
@@ -50,7 +50,7 @@ function runLine(run) {
 
 function runsSection(job) {
   const body = html("tbody");
-  const numbers = ["Took", "Rows", "Tests", job.kind === "screen" ? "Findings" : "Edges"];
+  const numbers = ["Took", "Rows", "Tests", job.kind !== "skeleton" ? "Findings" : "Edges"];
   const head = html("tr", html("th", "Started"), html("th", "Status"), numbers.map((name) => html("th.number", name)), html("th", "Details"));
   const more = growing(body, job.runs, 7, runLine);
   return section(

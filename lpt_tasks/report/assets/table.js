@@ -11,8 +11,8 @@ const VERDICTS = {
 
 function outcome(job, row) {
   if (row.verdict in VERDICTS) return VERDICTS[row.verdict];
-  if (row.significant) return ["found", job.kind === "screen" ? "Related" : "Edge"];
-  if (row.tested) return ["quiet", job.kind === "screen" ? "No evidence" : "No edge"];
+  if (row.significant) return ["found", job.kind !== "skeleton" ? "Related" : "Edge"];
+  if (row.tested) return ["quiet", job.kind !== "skeleton" ? "No evidence" : "No edge"];
   return [row.status === "failed" ? "failed" : "skipped", capitalised(String(row.status).replaceAll("_", " "))];
 }
 
@@ -24,7 +24,7 @@ function effectCell(row) {
 // Each column has a value to sort by, and optionally something else to show.
 function tableColumns(job) {
   const any = (name) => job.rows.some((row) => row[name] != null);
-  const screen = job.kind === "screen";
+  const screen = job.kind !== "skeleton";
   const arrows = { "->": "X → Y", "<-": "X ← Y", "--": "unsettled", conflict: "conflict" };
   const open = (row) => html("button.link", row.x); // for the keyboard: its click reaches the row
   const verdict = (row) => [badge(...outcome(job, row)), row.warnings.length > 0 && html("span.caution", { title: row.warnings.join("\n") }, "!")];
@@ -108,7 +108,7 @@ function tableSection(job) {
   });
   const filter = picker("Filter", FILTERS.map(([name]) => name), (index) => update({ filter: index }));
   filter.id = "filter";
-  const view = job.kind === "screen" ? "lpt.latest_results" : "lpt.latest_edges";
+  const view = job.kind !== "skeleton" ? "lpt.latest_results" : "lpt.latest_edges";
   return section(
     "results",
     "Results",

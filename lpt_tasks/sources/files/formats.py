@@ -17,7 +17,6 @@ Format = Literal["DuckDB", "Parquet", "xlsx", "CSV", "JSON Lines", "database", "
 
 _OPTIONS: dict[str, tuple[Format, ...]] = {
     "table": ("DuckDB", "xlsx", "JSON Lines", "database"),
-    "query": ("DuckDB", "database"),
     "encoding": ("CSV", "JSON Lines"),
     "delimiter": ("CSV",),
     "header_row": ("CSV", "xlsx"),

@@ -6,10 +6,14 @@ import numpy as np
 import polars as pl
 
 from ...core.arrays import Floats, Ints
+from ...core.codes import count_of
 
 _DAY = 86_400
 # Times are on a grid if this share of their gaps is within this share of a step of a whole number of steps.
 _ON_GRID, _SLACK = 0.9, 0.2
+# Stretches of T steps: this many times T^(2/3), as in Lazarus, Lewis, Stock and Watson (2018) but more since the series
+# are whitened, and at least so many.
+_STRETCHES, _FEWEST_STRETCHES = 0.6, 20
 
 
 def steps_of(times: Floats, are_dates: bool) -> tuple[Ints, bool]:
@@ -40,3 +44,10 @@ def from_digits(times: Floats) -> Floats | None:
             if not (dates := text.str.to_date("%Y%m%d", strict=False)).null_count():
                 return np.asarray(dates.to_physical().to_numpy() * float(_DAY))
     return None
+
+
+def stretches_of(times: Ints) -> Ints:
+    """Each row's stretch of time, from the code of its time."""
+    count = count_of(times)
+    stretches = min(count, max(int(_STRETCHES * count ** (2 / 3)), _FEWEST_STRETCHES))
+    return (times.astype(np.int64) * stretches // count).astype(np.int32)

@@ -11,7 +11,8 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.results import Triple
 from ...engine.cost import Workload
-from ..request import Request, count_pairs, untested_keys_removed
+from ...structure.rows import count_column
+from ..request import Request, count_pairs, given_columns, means_all_others, untested_keys_removed
 from .settings import ScreenSettings
 
 
@@ -20,11 +21,17 @@ def screen_request(
 ) -> Request:
     check_declared(settings, available)
     by = None if settings.by is None else resolve_one(settings.by, available)
+    if by in count_column(settings, available):
+        raise InputError(f"The column {by!r} cannot be both by and count.")
     if triples is not None:
         return _listed(settings, available, triples, by)
-    given = [name for name in resolve(settings.given, sorted(available)) if name != by]
-    limits.check_given(len(given))
-    named = named_in([*(settings.x or ()), *(settings.y or ())], available)
+    given = [name for name in given_columns(settings, settings.given, sorted(available)) if name != by]
+    named, rest = named_in([*(settings.x or ()), *(settings.y or ())], available), list[str]()
+    if given_the_rest := means_all_others(settings.given, available):
+        by_name = named_in(settings.given, available)
+        rest = [name for name in untested_keys_removed(given, (), settings, available) if name not in by_name]
+        given = [name for name in given if name in by_name]
+    limits.check_given(largest := len(given) + max(len(rest) - 2, 0))
     if clash := [name for name in named if name in given or name == by]:
         raise InputError(f"The column {clash[0]!r} cannot be both tested and {'by' if clash[0] == by else 'given'}.")
     x, y = (
@@ -38,15 +45,17 @@ def screen_request(
     )
     if not count_pairs(x, y):
         raise InputError("There is no pair of different columns to test.")
-    needed = {*x, *y, *given, by}
+    needed = {*x, *y, *given, *rest, by}
+    sets = count_pairs(x, y) if given_the_rest else 1
     columns = [name for name in available if name in needed]
     return Request(
         columns=columns,
-        work=Workload(len(columns), count_pairs(x, y), 1, len(given), 1),
+        work=Workload(len(columns), count_pairs(x, y), sets, largest, max(2 * sets / len(columns), 1)),
         named=frozenset([*named, *named_in(settings.given, available)]),
         x=x,
         y=y,
-        given=given,
+        given=sorted([*given, *rest]),
+        given_the_rest=given_the_rest,
         by=by,
     )
 
@@ -65,6 +74,8 @@ def _listed(settings: ScreenSettings, available: Sequence[str], triples: Sequenc
         distinct.setdefault((frozenset((x, y)), frozenset(given)), (x, y, given))
     tested = [name for pair, _ in distinct for name in pair]
     untested_keys_removed(sorted(set(tested)), set(tested), settings, available)
+    if counts := {*count_column(settings, available)} & {name for _, given in distinct for name in given}:
+        raise InputError(f"The column {counts.pop()!r} is the count, and so cannot be given.")
     named = frozenset(name for x, y, given in distinct.values() for name in (x, y, *given))
     columns = [name for name in available if name in named or name == by]
     sets = {given for _, given in distinct}

@@ -16,7 +16,7 @@ from ...settings.jobs import Job
 class ScreenSettings(StudySettings):
     x: Names | None = Field(None, description="Columns or globs to test. By default, every usable column.")
     y: Names | None = Field(None, description="Columns or globs to test them against. By default, every usable column.")
-    given: Names = Field((), description="The columns to account for.")
+    given: Names = Field((), description="The columns to account for. '*' means all the others.")
     by: str | None = Field(None, description="Screen each value of this column by itself, as one corrected family.")
     correction: Correction = Field("bh", description="The correction for multiple testing.")
     alpha: float = Field(0.05, gt=0, lt=1, description="The level for adjusted p-values.")

@@ -12,17 +12,19 @@ from scipy.special import ndtr
 from ...core import limits
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError, UntestableError
-from ...core.results import RESULT_SCHEMA, SIGNED_PARTS, Findings
+from ...core.results import RESULT_SCHEMA, SIGNED_PARTS, Findings, Triple
 from ...engine.batches import Batch, Family
 from ...engine.cost import estimate
 from ...engine.workspace import Workspace
+from ...estimates.pair import Wanted
 from ...monitor.readings import readings_of
 from .. import correction
+from ..counts import Ungrouped
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs
+from ..sentences import LOOKED_AT, with_sentences
 from ..table import Table, with_warning
 from ..verdicts import given_nothing, with_verdicts
-from .profiles import profiles
 from .request import screen_request
 from .settings import ScreenSettings
 
@@ -31,6 +33,8 @@ MISSING_SEGMENT = "(missing)"
 _UNRESOLVED = 10
 # Permutations are enough once the smallest possible p-value is this many times below the level it must reach.
 _HEADROOM = 5
+# In a screen of more tests than this, only those that could be findings get an estimate.
+_ALL_ESTIMATED = 2000
 
 
 @dataclass(frozen=True)
@@ -45,28 +49,33 @@ class ScreenStudy(Study[Tests]):
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: ScreenSettings) -> None:
         self.settings = settings
-        self.table = table = Table.of(frame, request, settings)
+        ungrouped = Ungrouped.of(frame, settings, can_weigh=True)
+        self.table, frame = Table.of(ungrouped, request, settings), ungrouped.frame
+        table = self.table
         segments = {} if request.by is None else _segments(frame[request.by])
         x, y, given = (
             [name for name in side if name in table.columns] for side in (request.x, request.y, request.given)
         )
         if empty := [name for name in given if table.columns[name].skip == "empty"]:
             raise UntestableError(f"The given column {empty[0]!r} has no values, so no row could be used.")
-        if not (tests := len(request.triples or ()) or count_pairs(x, y)):
+        listed = _given_the_rest(x, y, given) if request.given_the_rest else request.triples
+        if not (tests := len(listed or ()) or count_pairs(x, y)):
             raise table.too_few()
         limits.check_tests(tests := tests * max(len(segments), 1))
         cost = estimate(replace(request.work, tests=tests), frame.height, settings, table.widths)
         self.workspace = Workspace(table.columns, segments, settings, cost, table.dependence)
         subsets: list[str | None] = [*segments] or [None]
-        if request.triples:
-            self.families = [family for subset in subsets for family in Family.listing(request.triples, subset)]
+        if listed:
+            self.families = [family for subset in subsets for family in Family.listing(listed, subset)]
         else:
             self.families = [Family.crossing(x, y, given, subset) for subset in subsets]
+        outcome_is_y = settings.y is not None or bool(request.triples)
+        self.wanted = Wanted(outcome_is_y, settings.alpha if tests > _ALL_ESTIMATED else 1.0)
         # Each pair is also tested with nothing accounted for, on the rows that the gaps in its given columns leave.
         self.raw_families: list[Family] = []
         self.with_gaps = {name for name, column in table.columns.items() if np.isnan(column.values).any()}
         if settings.statistic == "auto" and any(family.given for family in self.families):
-            triples = {(a, b, self._gaps(z)) for a, b, z in request.triples or ()}
+            triples = {(a, b, self._gaps(z)) for a, b, z in listed or ()}
             for subset in subsets:
                 every = (
                     Family.listing(triples, subset) if triples else [Family.crossing(x, y, self._gaps(given), subset)]
@@ -79,8 +88,10 @@ class ScreenStudy(Study[Tests]):
     def rehearse(self) -> list[Batch]:
         return [*self._batches(self.families), *self._batches(self.raw_families)]
 
-    def _batches(self, families: list[Family]) -> list[Batch]:
-        return self.workspace.batches(families, self.settings.permutations)
+    def _batches(self, families: list[Family], budget: int | None = None) -> list[Batch]:
+        """With a `budget`, even the default test draws so many permutations."""
+        families = [family if family.raw else replace(family, wanted=self.wanted) for family in families]
+        return self.workspace.batches(families, budget or self.settings.permutations, permuted=budget is not None)
 
     def rounds(self) -> Rounds[Tests]:
         settings, budget = self.settings, self.settings.permutations
@@ -92,7 +103,7 @@ class ScreenStudy(Study[Tests]):
                 for (segment,), tests in results.filter(unresolved).group_by("segment", maintain_order=True)
                 for family in Family.listing(((x, y, tuple(z)) for x, y, z in tests["x", "y", "given"].rows()), segment)
             ]
-            again = yield self.workspace.batches(families, budget, permuted=True)
+            again = yield self._batches(families, budget)
             results = pl.concat([results.filter(~unresolved), *again])
         if not self.raw_families:
             return Tests(results, given_nothing(results), budget)
@@ -122,13 +133,16 @@ class ScreenStudy(Study[Tests]):
             results = with_warning(
                 results, (pl.col("status") == "ok") & pl.col("structure").is_null(), self.table.copies
             )
+        if self.table.hint:
+            results = with_warning(results, pl.col("status") == "ok", self.table.hint)
         workspace, readings = self.workspace, None
         if monitored:
             rows = {name: len(workspace.rows_of(name)) for name in (None, *workspace.subsets)}
             readings = readings_of(results, self.table.typed, rows, self.table.columns)
-        results = ranked(results)
-        plotted = profiles(workspace, results) if plots else None
-        return Findings(results, profiles=plotted, notes=tuple(notes), readings=readings)
+        most = max(LOOKED_AT, getattr(settings, "top", 0))
+        results, points = with_sentences(ranked(results), workspace, plots=plots, most=most)
+        results = results.select(RESULT_SCHEMA.names())
+        return Findings(results, profiles=points if plots else None, notes=tuple(notes), readings=readings)
 
     def _unresolved(self, results: pl.DataFrame, budget: int) -> Bools:
         """The Monte Carlo tests whose p-value may be held above the level of a discovery by the budget alone."""
@@ -140,6 +154,12 @@ class ScreenStudy(Study[Tests]):
         discoveries, tests = int((hopeful <= settings.alpha).sum()), int((~np.isnan(p)).sum())
         level = correction.threshold(discoveries, tests, settings.correction, settings.alpha)
         return np.asarray(promising & (level * (budget + 1) < _HEADROOM))
+
+
+def _given_the_rest(x: Sequence[str], y: Sequence[str], given: Sequence[str]) -> list[Triple]:
+    family = Family.crossing(x, y, (), None)
+    pairs = [(family.names[i], family.names[j]) for i, j in zip(family.left, family.right, strict=True)]
+    return [(*pair, tuple(name for name in given if name not in pair)) for pair in pairs]
 
 
 def _beyond(results: pl.DataFrame, least: float) -> pl.Series:
@@ -156,7 +176,7 @@ def ranked(results: pl.DataFrame) -> pl.DataFrame:
     """Findings first, by effect size, since on a large table their p-values are all tiny. Then the rest by p-value."""
     strength = pl.when("significant").then(-pl.col("effect").abs())
     order = [~pl.col("significant"), strength, "p_value", "x", "y", pl.col("given").list.join("\0"), "segment"]
-    return results.sort(order, nulls_last=True).select(RESULT_SCHEMA.names())
+    return results.sort(order, nulls_last=True)
 
 
 def _segments(column: pl.Series) -> dict[str, Ints]:

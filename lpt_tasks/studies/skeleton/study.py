@@ -22,6 +22,7 @@ from ...engine.deadline import Deadline
 from ...engine.workspace import Workspace
 from ...monitor.readings import readings_of
 from .. import correction
+from ..counts import Ungrouped
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs, untested_keys_removed
 from ..table import Table
@@ -48,8 +49,9 @@ class SkeletonStudy(Study[list[Inquiry]]):
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: SkeletonSettings) -> None:
         self.settings, self.deadline = settings, Deadline(settings.time_limit)
-        self.table = Table.of(frame, request, settings)
-        self.scope = scope = Scope(frame, self.table, request, settings)
+        ungrouped = Ungrouped.of(frame, settings, can_weigh=False)
+        self.table = Table.of(ungrouped, request, settings)
+        self.scope = scope = Scope(ungrouped.frame, self.table, request, settings)
         every = np.arange(scope.rows, dtype=np.int32)
         halves = {
             f"half {i}": _part(scope, every, 0.5, stream(settings.seed, "half", i)) for i in range(settings.subsamples)

@@ -8,6 +8,8 @@ import numpy as np
 
 from ....columns.typed import Column, complete_rows
 from ....core.arrays import Ints
+from ....estimates.residuals import Adjusted, Smoother, between_units
+from ....estimates.variables import Variable
 from ....structure.model import Key, Structure
 from ..plan.calendar import Rhythm, UnitSeries, rhythm_of
 from ..plan.detect import Detector
@@ -48,11 +50,27 @@ class Block:
         self._measured: dict[tuple[int, Structure], Ints | None] = {}
         # The widest second fit, and the last block for another question. Keeping no more bounds the memory.
         self._second: tuple[Hashable, Ints, Features] | None = None
+        self._in_own_units: dict[Hashable, list[Adjusted]] = {}  # under the plain fit, and the last other one
         self.inside: tuple[Hashable, Ints, Block] | None = None
 
     @property
     def nbytes(self) -> int:
-        return self.features.nbytes if self.features else 0
+        return self.features.nbytes * 3 // 2 if self.features else 0  # with the residuals for estimates
+
+    def in_own_units(self, plan: Plan, smoother: Smoother, rows: Ints) -> list[Adjusted]:
+        """Each dense column's residuals for an estimate. `rows` are those of the question."""
+        assert self.features is not None
+        design, units, known = smoother.design, plan.units, self._in_own_units
+        if (fit := units and units.fit) in known:
+            return known[fit]
+        positions = rows[design.rows]
+        variables = [Variable.of(column.take(positions), design.everywhere) for column in self.features.columns]
+        observed = self.features.observed if design is self.features.design else ()
+        adjusted = smoother.adjusted(variables, plan.past, observed)
+        if units and units.withheld and units.between and units.level is not None:
+            adjusted = [between_units(each, units.between, units.level[design.rows]) for each in adjusted]
+        self._in_own_units = {key: known[key] for key in known if key is None} | {fit: adjusted}
+        return adjusted
 
     def rhythm(self, slot: int, clock: Key) -> Rhythm:
         if (slot, clock) not in self._rhythms:

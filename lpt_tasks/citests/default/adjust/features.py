@@ -40,6 +40,7 @@ class Features:
         self.own_levels = [item.own_levels if item.status == "ok" else () for item in prepared]
         self.left = np.array([item.left for item in prepared])
         self.rows = np.array([item.observed.rows for item in prepared])
+        self.observed = [item.observed for item in prepared]
         self.masks = [item.observed.mask for item in prepared]  # 1 where the column has a value
         made = _made(design, prepared)
         del prepared

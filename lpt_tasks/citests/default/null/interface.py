@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
+from ....estimates.pair import Wanted
 from ....settings.analysis import MethodSettings
 from ..plan.plans import Plan
 from ..score.products import Products
@@ -21,11 +22,12 @@ _DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 
 @dataclass(frozen=True)
 class Effort:
-    """How p-values are to be found."""
+    """How p-values are to be found, and which estimates."""
 
     settings: MethodSettings
     permutations: int  # the most that any pair may draw
     stream: Callable[[str, str], np.random.Generator]  # the generator for the columns of these names
+    wanted: Wanted | None = None  # the estimates
 
     @property
     def direction(self) -> int:

@@ -13,6 +13,7 @@ from ....adjustment.units.past import Past
 from ....binning.choose import on_rows
 from ....columns.typed import Column
 from ....core.arrays import Ints
+from ....estimates.residuals import Smoother
 from ....settings.analysis import MethodSettings
 from ....structure.model import Structure
 from .units import Arranger, Units
@@ -36,7 +37,14 @@ class Plan:
     @property
     def flips(self) -> list[Ints]:
         """The groupings whose signs are flipped, for the rows of the design."""
-        return [flip[self.design.rows] for flip in self.units.flips] if self.units else []
+        return self.groupings(self.design)[0]
+
+    def groupings(self, design: Design) -> tuple[list[Ints], Ints | None]:
+        """The groupings whose signs are flipped, and each row's time if there is one, for the rows of any design."""
+        if self.units is None:
+            return [], None
+        times = self.units.time_codes
+        return [flip[design.rows] for flip in self.units.flips], None if times is None else times[design.rows]
 
 
 class Plans:
@@ -48,6 +56,7 @@ class Plans:
         self.plain = self._planned(self._arranger.given)
         self._by_structure: dict[Structure, Plan | None] = {}
         self._by_fit: dict[Hashable, Plan | None] = {}
+        self._smoothers: dict[Design, Smoother] = {}
 
     def under(self, structure: Structure) -> Plan | None:
         """Most structures change only the variance, and so keep the bins and the fit of the plain plan."""
@@ -59,6 +68,13 @@ class Plans:
                 plan = self._by_fit[units.fit]
             self._by_structure[structure] = plan and replace(plan, units=units)
         return self._by_structure[structure]
+
+    def smoother(self, plan: Plan) -> Smoother:
+        """What takes the plan's Z out of a column for an estimate."""
+        if plan.design not in self._smoothers:
+            z = plan.units.row_z if plan.units and plan.units.fit else self._arranger.given
+            self._smoothers[plan.design] = Smoother.beside(plan.design, plan.complete, z)
+        return self._smoothers[plan.design]
 
     def _planned(self, z: Sequence[Column]) -> Plan | None:
         design = design_for(z, len(self.rows), self._settings, self._threads)

@@ -13,14 +13,12 @@ from ....adjustment.units.past import Past
 from ....columns.typed import Column
 from ....core.arrays import Ints
 from ....core.codes import as_codes, count_of, cross, is_constant_within
+from ....structure.clock.steps import stretches_of
 from ....structure.model import Key, Structure
 
 # With this many series, each is a unit. Fewer are whitened one by one, and stretches of time are the units.
 _PANEL_UNITS = 8
 _FEWEST_PERIODS = 12  # of a panel, for the series that its units share to count as evidence
-# Stretches of T steps: this many times T^(2/3), as in Lazarus, Lewis, Stock and Watson (2018) but more since the series
-# are whitened, and at least so many.
-_STRETCHES, _FEWEST_STRETCHES = 0.6, 20
 _UNITS_PER_VALUE = 4  # given numbers whose values each cover fewer units than this pass for the units' names
 
 _Timed = tuple[Past, list[Column], list[Column]]  # with the Z that it calls for, and a level for each of a few series
@@ -38,7 +36,11 @@ class Units:
     is_panel: bool
     row_z: list[Column]  # what the rows are adjusted for
     withheld: bool  # whether given columns were left to `between`, since they would explain every unit
-    times: int
+    time_codes: Ints | None
+
+    @property
+    def times(self) -> int:
+        return 0 if self.time_codes is None else count_of(self.time_codes)
 
     @property
     def is_series(self) -> bool:
@@ -58,7 +60,7 @@ class Arranger:
     def __init__(self, z: Sequence[Column], rows: Ints) -> None:
         self._rows, self.given = rows, [column.take(rows) for column in z]
         self._codes: Callable[[Key], Ints] = cache(lambda key: as_codes(key.codes[rows]).astype(np.int32))
-        self._stretches = cache(lambda time: _stretches(self._codes(time)))
+        self._stretches = cache(lambda time: stretches_of(self._codes(time)))
         self._past = cache(self._new_past)
 
     def _new_past(self, time: Key, series: tuple[Key, ...], cycles: tuple[float, ...], whole: bool) -> _Timed:
@@ -70,12 +72,12 @@ class Arranger:
 
     def arrange(self, structure: Structure) -> Units:
         flips = sorted(map(self._codes, structure.clusters), key=count_of)
-        level, past, times = flips[0] if flips else None, None, 0
+        level, past, times = flips[0] if flips else None, None, None
         further, own_levels = list[Column](), list[Column]()
         is_panel = bool(structure.time and flips and count_of(flips[0]) >= _PANEL_UNITS)
         if structure.time:
-            stretches, times = self._stretches(structure.time), count_of(self._codes(structure.time))
-            series, is_short = () if is_panel else structure.clusters, times < _FEWEST_PERIODS
+            stretches, times = self._stretches(structure.time), self._codes(structure.time)
+            series, is_short = () if is_panel else structure.clusters, count_of(times) < _FEWEST_PERIODS
             past, further, own_levels = self._past(structure.time, series, structure.cycles, is_panel and is_short)
             if not is_panel:
                 flips, level = [stretches], past.steps
@@ -94,13 +96,6 @@ class Arranger:
         apart = [column for column in (*further, *(self.given if withheld else ())) if column in above]
         row_z = [column for column in every if column not in apart]
         return Units(structure, flips, level, Between(above, level), past, is_panel, row_z, withheld, times)
-
-
-def _stretches(times: Ints) -> Ints:
-    """Each row's stretch of time."""
-    count = count_of(times)
-    stretches = min(count, max(int(_STRETCHES * count ** (2 / 3)), _FEWEST_STRETCHES))
-    return (times.astype(np.int64) * stretches // count).astype(np.int32)
 
 
 def _name_the_units(columns: Sequence[Column], units: Ints) -> bool:

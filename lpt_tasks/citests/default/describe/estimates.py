@@ -1,0 +1,66 @@
+"""The estimates of a question's pairs, which allow for the same keys and time as their tests."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ....core.arrays import Ints
+from ....estimates.pair import Estimate, Regression, Wanted, common_weights, in_own_units, outcome_first, regress
+from ...records import Records
+from ..adjust.block import Block
+from ..plan.plans import Plan, Plans
+
+_NO_EVIDENCE = 0.05  # past this p-value, the levels that differ most given Z do so by chance
+# Time matters to an estimate if this share of the predictor's variance lies between its steps.
+_MOVES_WITH_TIME = 0.2
+# Past this product of two serial correlations, stretches of time are too alike to give a variance.
+_PERSISTENT = 0.5
+
+
+def estimates_under(
+    plan: Plan,
+    plans: Plans,
+    blocks: tuple[Block, Block],
+    slots: Mapping[int, tuple[int, int]],
+    records: Records,
+    wanted: Wanted,
+) -> dict[int, Estimate]:
+    """For the `records` at the places in `slots`, whose tests followed `plan`.
+
+    The values are regressed as they are where that will do. Otherwise the fit is that of the test, which takes out what
+    the past predicts, and fits the Z that names units to those units.
+    """
+    assert plans.plain is not None
+    units, found = plan.units, dict[int, Estimate]()
+    is_own_needed = bool(units and (units.withheld or units.structure.cycles))
+    fits = [plan] if is_own_needed else [plans.plain, *[plan] * bool(plan.past)]
+    for fit in fits:
+        if len(found) == len(slots):
+            break
+        smoother = plans.smoother(fit)
+        xs, ys = (block.in_own_units(fit, smoother, plans.rows) for block in blocks)
+        flips, times = plan.groupings(smoother.design)
+        for i in slots.keys() - found.keys():
+            x, y, record = xs[slots[i][0]], ys[slots[i][1]], records[i]
+            outcome, predictor = (x, y) if outcome_first(x.variable, y.variable, wanted, record["response"]) else (y, x)
+            weights = common_weights(x.variable, y.variable, smoother.design.everywhere)
+            regression = regress(predictor, outcome, weights, flips, by_raw=record["p_value"] > _NO_EVIDENCE)
+            if regression and (fit is fits[-1] or times is None or not _needs_whitening(regression, times)):
+                found[i] = in_own_units(regression, predictor.variable, outcome.variable)
+    return found
+
+
+def _needs_whitening(fit: Regression, times: Ints) -> bool:
+    """Whether the predictor and the errors both follow their past so closely that their news tell more, or more safely.
+
+    For serial correlations p and e, the variance of the slope is in proportion to (1 + pe) / (1 - pe) on the values,
+    and to (1 - e²) / (1 - p²) on what is new in them.
+    """
+    rows, *sums = fit.errors.by_time(fit.lever, times)
+    predictor, errors = (each[rows > 0] / np.sqrt(rows[rows > 0]) for each in sums)
+    if predictor @ predictor < _MOVES_WITH_TIME * float(np.square(fit.lever) @ fit.errors.weights):
+        return False
+    p, e = (float(series[1:] @ series[:-1] / (series @ series + 1e-300)) for series in (predictor, errors))
+    return p * e > _PERSISTENT or (1 - e * e) * (1 - p * e) < (1 + p * e) * (1 - p * p)

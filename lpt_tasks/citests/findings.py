@@ -1,0 +1,75 @@
+"""The sentence of a test with a verdict, from its estimate and, where that is worth it, a closer look."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..columns.counts import expansion
+from ..columns.typed import Column, complete_rows
+from ..core.arrays import Ints
+from ..core.seeds import stream
+from ..estimates.sentences import Row, sentence
+from ..estimates.shapes.look import SAMPLE, Look, Sample, Shape
+from ..estimates.shapes.plots import Point
+from ..structure.clock.steps import stretches_of
+from ..structure.model import Dependence, allowed_for
+from .verdicts import FINDINGS
+
+_PLAIN_SHAPES = ("linear", "categories")
+
+
+@dataclass(frozen=True)
+class Told:
+    fields: dict[str, Any]  # the sentence, and any field of the estimate that a turning curve replaces
+    points: Sequence[Point] = ()
+
+
+class Teller:
+    """For tests on these `rows` of a table. Findings with the same given columns share a sample and its fit."""
+
+    def __init__(self, columns: Mapping[str, Column], rows: Ints, dependence: Dependence, seed: int) -> None:
+        self._columns, self._rows, self._seed = columns, rows, seed
+        self._keys = {
+            key.name: key for key in (dependence.declared.keys if dependence.declared else dependence.candidates)
+        }
+        self._counts = dependence.counts
+        self._last: tuple[object, Sample] | None = None
+
+    def told(self, row: Row, *, closely: bool = False, plots: bool = False) -> Told:
+        """A finding gets a closer look on request, for plots, or if its estimate does not tell its shape."""
+        shape = Shape()
+        is_worth_it = row["verdict"] in FINDINGS and (closely or plots or row["shape"] not in _PLAIN_SHAPES)
+        if is_worth_it and (look := self.look(row)):
+            shape = look.shape(plots=plots)
+        replaced = shape.estimate._asdict() if shape.estimate else {}
+        return Told({**replaced, "sentence": sentence({**row, **replaced}, shape.words)}, shape.points)
+
+    def look(self, row: Row) -> Look | None:
+        """With the keys and time that the test allowed for. None if the pair has no estimate, or too few rows."""
+        if row["estimate"] is None:
+            return None
+        named, x, y = allowed_for(row["structure"]), self._columns[row["x"]], self._columns[row["y"]]
+        within = [self._keys[name] for name in named.get("within", ())]
+        z = [*(self._columns[name] for name in row["given"]), *(key.as_column() for key in within)]
+        rows = complete_rows(z, self._rows)
+        common = complete_rows([x, y], rows)
+        rows = common if 2 * len(common) < len(rows) else rows
+        key = [column.name for column in z], rows.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, Sample(z, self._some(rows))
+        if self._last[1].smoother is None:
+            return None
+        groupings = [self._keys[name].codes for name in named.get("cluster", ())]
+        groupings += [stretches_of(self._keys[name].codes) for name in named.get("time", ())]
+        predictor, outcome = (x, y) if row["outcome_column"] == y.name else (y, x)
+        look = Look(self._last[1], predictor, outcome, groupings, row)
+        return look if look.is_possible else None
+
+    def _some(self, rows: Ints) -> Ints:
+        if self._counts is not None:
+            return rows[expansion(self._counts[rows], SAMPLE)]
+        return rows if len(rows) <= SAMPLE else np.sort(stream(self._seed, "look").choice(rows, SAMPLE, replace=False))

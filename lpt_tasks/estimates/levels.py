@@ -1,0 +1,52 @@
+"""The adjusted mean of an outcome at each level of a label, or in each band of a number."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.arrays import Floats
+from .residuals import Adjusted
+from .sandwich import Errors
+
+# Indicators sum to a constant, and Z may tell some levels apart. This share of each level's rows keeps the equations
+# solvable, and pulls what the data cannot tell towards the overall mean.
+_RIDGE = 1e-5
+_COMPARABLE = 0.02  # of a level's indicator must be left given Z, or it has no rows like its own to be compared with
+_FEWEST_ROWS = 10
+
+
+class Levels:
+    """The regression of one or more outcomes on a label's indicators, on the rows that have `weights`."""
+
+    def __init__(self, label: Adjusted, weights: Floats, is_whole: bool) -> None:
+        """`is_whole` says that the weights are the label's own mask."""
+        self._label, self._weights = label, weights
+        self._weighted = label.residuals if is_whole else label.residuals * weights
+        gram = label.gram if is_whole else np.asarray(self._weighted @ label.residuals.T, np.float64)
+        self.rows = np.bincount(label.variable.places, weights, len(gram))
+        self.shares = self.rows / self.rows.sum()
+        self._inverse = np.linalg.inv(gram + np.diag(_RIDGE * self.rows + 1e-9))
+        self.information = gram.diagonal()
+        is_named = np.arange(len(gram)) < len(label.variable.levels)
+        is_named &= self.information > _COMPARABLE * self.rows * (1 - self.shares)
+        has_rows = (self.rows >= least for least in (_FEWEST_ROWS, 2, 1))
+        self.named = next((np.flatnonzero(ok) for each in has_rows if (ok := is_named & each).sum() > 1), None)
+
+    def effects(self, outcomes: Floats) -> Floats:
+        """How far each level's adjusted mean lies from the overall one, as (levels, outcomes)."""
+        coefficients = self._inverse @ (self._weighted @ outcomes.T)
+        return np.asarray(coefficients - self.shares @ coefficients)
+
+    def raw_means(self, values: Floats) -> Floats:
+        return np.bincount(self._label.variable.places, values * self._weights, len(self.rows)) / (self.rows + 1e-300)
+
+    def fitted(self, effects: Floats) -> Floats:
+        return np.asarray(effects.astype(np.float32) @ self._label.residuals)
+
+    def lever(self, contrast: Floats) -> Floats:
+        """The weight of each row's outcome in a `contrast` of the effects."""
+        return self.fitted(self._inverse @ (contrast - contrast.sum() * self.shares))
+
+    def variances(self, errors: Errors) -> Floats:
+        """Of each level's effect."""
+        return np.array([errors.variance(self.lever(row))[0] for row in np.eye(len(self.rows))])

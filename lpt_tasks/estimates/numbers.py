@@ -1,0 +1,43 @@
+"""Numbers as a reader expects them: with no more digits than their uncertainty allows."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from datetime import UTC, datetime
+
+_SMALLEST, _LARGEST = 1e-6, 1e12  # beyond these, digits give way to an exponent
+
+
+def plain_number(value: float, is_date: bool = False) -> str:
+    """A value of a column, as it would be typed. A date is held as seconds since 1970."""
+    if is_date:
+        with suppress(OverflowError, OSError, ValueError):
+            moment = datetime.fromtimestamp(round(value), UTC)
+            return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    grouping = "" if 1000 < value < 3000 else ","  # which could be a year
+    return f"{value + 0.0:{grouping}.12g}".replace("-", "−", int(value < 0))
+
+
+def decimals_for(size: float, uncertainty: float) -> int:
+    """The decimals that give `size` two digits, or three if it is known to within a tenth. Negative for hundreds."""
+    largest = max(abs(size), uncertainty)
+    if not 0 < largest < math.inf:
+        return 0
+    return 1 + (10 * uncertainty < largest) - math.floor(math.log10(largest))
+
+
+def rounded(value: float, decimals: int) -> str:
+    value = round(value, decimals) + 0.0
+    if value and not _SMALLEST < abs(value) < _LARGEST:
+        text = f"{value:.3g}"
+    else:
+        text = f"{value:,.{min(max(decimals, 0), 12)}f}"
+    return text.replace("-", "−", int(value < 0))
+
+
+def landmark(value: float, spread: float, is_date: bool = False) -> str:
+    """A place along a column whose values have this `spread`, to about a tenth of that."""
+    if is_date:
+        return plain_number(value - value % (86_400 if spread > 10 * 86_400 else 60), True)
+    return plain_number(round(value, 1 - math.floor(math.log10(3 * spread))) if spread > 0 else value)

@@ -1,0 +1,110 @@
+"""Z taken out of columns in their own units.
+
+Every column goes through the same linear smoother. The slope between two residuals is then free of the bias that two
+different smoothers would give it, in proportion to its size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..adjustment.design.design import Design
+from ..adjustment.regression.observed import Observed
+from ..adjustment.regression.ridge import MOST_FREEDOM
+from ..adjustment.units.between import Between
+from ..adjustment.units.past import Past
+from ..columns.typed import Column
+from ..core.arrays import Floats, Ints, stacked
+from .variables import Variable
+
+# The share of the degrees of freedom that curves in Z may take, and again that the bins may. Together they widen an
+# interval by at most a tenth.
+_CURVES, _BINS = 0.1, 0.08
+# If exact bins cost more than this share of the rows, a smooth fit takes their place.
+_EXACT_BINS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Adjusted:
+    """A variable with the residuals of its regressors. `spent` is the share of its rows that the fit has used up."""
+
+    variable: Variable
+    residuals: Floats
+    spent: float = 0.0
+
+    @cached_property
+    def gram(self) -> Floats:
+        return np.asarray(self.residuals @ self.residuals.T, np.float64)
+
+
+class Smoother:
+    """The rows of its results are those of `design`, in that order."""
+
+    def __init__(self, design: Design, complete: Observed | None = None) -> None:
+        self.design, self._complete = design, complete or Observed(design, design.everywhere)
+
+    @classmethod
+    def beside(cls, design: Design, complete: Observed | None, z: Sequence[Column]) -> Smoother:
+        """On a test's own `design` for `z`, unless its small bins and the rows without one would waste too many."""
+        n = design.table_rows
+        if n - design.n + len(design.sizes) * (design.basis is None) > _EXACT_BINS * n:
+            coarse = Design(z, n, labels=np.zeros(n, np.int64))
+            if coarse.basis is not None:
+                return cls(coarse)
+        return cls(design, complete)
+
+    def adjusted(
+        self, variables: Sequence[Variable], past: Past | None = None, known: Sequence[Observed] = ()
+    ) -> list[Adjusted]:
+        """With a `past`, only what is new in each is fitted. `known` has their regressions, if those are at hand."""
+        design, blocks = self.design, [variable.regressors for variable in variables]
+        patterns = known or [self._pattern(variable.mask) for variable in variables]
+        of_row = [observed for observed, block in zip(patterns, blocks, strict=True) for _ in block]
+        ends = np.cumsum([len(block) for block in blocks]).tolist()
+        table = stacked([row for block in blocks for row in block])
+        del blocks
+        if past:
+            past.take_out(table, [observed.mask for observed in of_row], design.rows)
+        left = self._take_out(table, of_row)
+        return [
+            Adjusted(variable, table[start:end], 1 - left[start] / max(of_row[start].rows, 1))
+            for variable, start, end in zip(variables, [0, *ends], ends, strict=False)
+        ]
+
+    def _pattern(self, mask: Floats) -> Observed:
+        return self._complete if mask.all() else Observed(self.design, mask)
+
+    def _take_out(self, table: Floats, patterns: Sequence[Observed]) -> list[float]:
+        """In place. Returns the degrees of freedom that each row has left."""
+        design = self.design
+        left: list[float] = [observed.centre(row) for observed, row in zip(patterns, table, strict=True)]
+        if design.basis is None:
+            return left
+        in_bins = len(design.sizes) <= _BINS * design.n
+        stated = design.basis.linear + sum(int(codes.max()) for codes in design.z.additive)
+        coefficients = design.basis.products(table)
+        for k, observed in enumerate(patterns):
+            ridge = observed.ridge
+            assert ridge is not None
+            kept = ridge.shrinkage(ridge.penalty_for(min(stated + _CURVES * left[k], MOST_FREEDOM * left[k])))
+            coefficients[k] = ridge.coefficients(kept * (coefficients[k] @ ridge.rotation))
+            left[k] = -(ridge.freedom_taken(kept) if in_bins else float(kept @ (2 - kept)))
+        cells = design.bins if in_bins else design.cells
+        for k, fitted in enumerate(design.basis.combinations(coefficients)):
+            table[k] -= fitted
+            left[k] += cells.centre(table[k], patterns[k].mask)
+        return left
+
+
+def between_units(adjusted: Adjusted, between: Between, units: Ints) -> Adjusted:
+    """Also adjusted for the Z that is constant within `units`, where the rows' own fit has left that out."""
+    mask, count = adjusted.variable.mask, len(between.strata)
+    sizes = np.bincount(units, mask, count)
+    means = np.array([np.bincount(units, row, count) for row in adjusted.residuals]) / np.maximum(sizes, 1)
+    rests, taken = between.residuals(means, np.broadcast_to(sizes, means.shape))
+    residuals = adjusted.residuals + (rests - means).astype(np.float32)[:, units] * mask
+    return Adjusted(adjusted.variable, residuals, adjusted.spent + float(taken.max() - 1) / np.count_nonzero(sizes))

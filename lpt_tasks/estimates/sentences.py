@@ -1,0 +1,174 @@
+"""An estimate in plain words. The text is unescaped: whoever shows it must treat it as text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .numbers import decimals_for, landmark, rounded
+from .pair import Estimate
+
+Row = Mapping[str, Any]
+
+_MOST_NAMES = 4  # a longer list would bury the rest of the sentence
+_NOTICEABLE = 2.0  # Z is said to change an estimate if it makes it this many times larger or smaller
+
+
+def join_names(names: Sequence[str], noun: str = "columns") -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} other {noun}"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+class Words:
+    """The pieces of a sentence on the estimate of one pair."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate, self.predictor = estimate, estimate.predictor
+        self.is_share = estimate.outcome_level is not None
+        self._factor = 100 if self.is_share else 1
+        self._unit = " points" if self.is_share else f" {estimate.outcome_unit}" if estimate.outcome_unit else ""
+        self._half = (estimate.estimate_high - estimate.estimate_low) / 2
+
+    @classmethod
+    def of(cls, row: Row) -> Words:
+        """From a test's row, which has the fields of an `Estimate`."""
+        return cls(Estimate(*(row[name] for name in Estimate._fields)))
+
+    @property
+    def subject(self) -> str:
+        name, level = self.estimate.outcome_column, self.estimate.outcome_level
+        return f"the share with {name} = {level}" if self.is_share else name
+
+    @property
+    def comparison(self) -> str:
+        compared, reference = self.estimate.compared, self.estimate.reference
+        if reference is not None:
+            return f"where {self.predictor} is {compared} than where it is {reference}"
+        is_amount = compared[0].isdigit() and not compared.endswith("years")
+        return (
+            f"for each {compared} more of {self.predictor}" if is_amount else f"for each {compared} of {self.predictor}"
+        )
+
+    def difference(self, value: float, low: float | None = None, high: float | None = None) -> str:
+        """Such as "1.6 lower (1.4 to 1.8)"."""
+        less, more = ("earlier", "later") if self.estimate.outcome_unit else ("lower", "higher")
+        decimals = self._decimals(value, self._half if low is None or high is None else (high - low) / 2)
+
+        def size(number: float) -> str:
+            return rounded(abs(number) * self._factor, decimals)
+
+        text = f"{size(value)}{self._unit} {less if value < 0 else more}"
+        if low is None or high is None:
+            return text
+        if low < 0 < high:
+            return f"{text} ({size(low)} {less} to {size(high)} {more})"
+        return f"{text} ({size(min(low, high, key=abs))} to {size(max(low, high, key=abs))})"
+
+    def mean(self, value: float, precision: float | None = None) -> str:
+        """A mean of the outcome, with enough digits to show a difference of `precision`."""
+        if self.estimate.outcome_unit:
+            return landmark(value, abs(self.estimate.estimate) * 86_400 * 30, is_date=True)
+        decimals = self._decimals(self.estimate.estimate if precision is None else precision, self._half)
+        if self.is_share:
+            return f"{rounded(100 * min(max(value, 0), 1), min(decimals, 1) if value > 0.01 else decimals)}%"
+        return rounded(value, decimals)
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the interval leaves out 0."""
+        return not self.estimate.estimate_low <= 0 <= self.estimate.estimate_high
+
+    @property
+    def with_interval(self) -> str:
+        return self.difference(*self.estimate[:3])
+
+    def statement(self) -> str:
+        """The estimate with its interval, and the means that it compares."""
+        estimate = self.estimate
+        text = f"{self.subject} is {self.with_interval} {self.comparison}"
+        if estimate.reference is None:
+            return text
+        if not estimate.outcome_unit:
+            means = (self.mean(estimate.reference_mean + step) for step in (estimate.estimate, 0))
+            text += ": {} against {}".format(*means)
+        if abs(estimate.among) > 2:
+            which = f"its {estimate.among} values" if estimate.among > 0 else f"{-estimate.among} of its common values"
+            text += f", the highest and the lowest of {which}"
+        return text
+
+    def _decimals(self, size: float, uncertainty: float) -> int:
+        return decimals_for(size * self._factor, uncertainty * self._factor)
+
+
+def capitalised(clause: str) -> str:
+    """A clause as the start of a sentence. A column's name keeps its case."""
+    return f"T{clause[1:]}" if clause.startswith("the share with ") else clause
+
+
+def sentence(row: Row, shape: str | None = None) -> str | None:
+    """What a test with its verdict and estimate shows. `shape` says more of a finding than its estimate can."""
+    if row["estimate"] is None:
+        return None
+    words, verdict = Words.of(row), row["verdict"]
+    if verdict == "explained":
+        return _explained(words, row["given"])
+    if verdict not in ("related", "reversed"):
+        return None
+    is_slope = row["shape"] in ("linear", "categories")
+    lead = shape or (words.statement() if is_slope else _unexamined(row, words))
+    remarks = (
+        _disagreement(row, words),
+        _before(words) if row["given"] and (is_slope or row["shape"] == "varying") else "",
+    )
+    return " ".join([f"{capitalised(lead)}.", *filter(None, remarks)])
+
+
+def _unexamined(row: Row, words: Words) -> str:
+    """All that the test and the estimate tell of a shape other than the plain one."""
+    x, y, response = row["x"], row["y"], row["response"]
+    other = x if response == y else y
+    if row["shape"] == "varying":
+        text = f"How {x} and {y} are related varies with the given columns"
+    elif row["shape"] == "curved":
+        text = f"{x} and {y} are related, but not along a straight line"
+    else:
+        text = f"How much {response} varies depends on {other}" if response else f"{x} and {y} are extreme together"
+    return f"{text}. On average, {words.statement()}" if words.is_clear else text
+
+
+def _explained(words: Words, given: Sequence[str]) -> str | None:
+    estimate = words.estimate
+    if not given or (
+        estimate.estimate * estimate.raw_estimate > 0 and abs(estimate.estimate) > abs(estimate.raw_estimate)
+    ):
+        return None  # what Z explained was no difference of means
+    return (
+        f"With nothing accounted for, {words.subject} is {words.difference(estimate.raw_estimate)} "
+        f"{words.comparison}. At the same {join_names(given)}, it is {words.with_interval}, which could be chance."
+    )
+
+
+def _before(words: Words) -> str:
+    """The raw estimate, where it lies outside the interval and tells another story."""
+    estimate, low, high, raw = words.estimate[:4]
+    if low <= raw <= high or (raw * estimate > 0 and 1 / _NOTICEABLE < abs(raw / estimate) < _NOTICEABLE):
+        return ""
+    turned = "the other way round: " * (raw * estimate < 0)
+    return f"With nothing accounted for, it is {turned}{words.difference(raw)}."
+
+
+def _disagreement(row: Row, words: Words) -> str:
+    """The test rests on ranks or clipped values, and the estimate on means."""
+    estimate = words.estimate
+    if row["shape"] != "linear":
+        return ""
+    direction = row["effect"] * estimate.turn
+    if direction * estimate.estimate > 0 and words.is_clear:
+        return ""
+    tendency = "higher" if direction > 0 else "lower"
+    if words.is_clear:
+        return (
+            f"The test, which discounts extreme values and large groups, finds the opposite: it tends to be {tendency}."
+        )
+    return f"The test finds that it tends to be {tendency}, but the means alone do not show that clearly."

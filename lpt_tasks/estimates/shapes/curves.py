@@ -1,0 +1,87 @@
+"""The form of a curve through the means of some bands: two straight lines that meet at one bend."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats
+
+# In squared standard errors: what a bend must gain over a straight line, since it is the best of several; and what
+# makes the change along one arm real.
+_BEND, _CHANGE = 10.0, 6.0
+_SMALL = 0.12  # of the range of the means. An arm that changes by less is flat, however many rows show it.
+_STEEPER = 3.0  # times, for two arms that go the same way to be told apart
+_WAVE = 0.3  # of the variance of the means, which two lines leave of a wave
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`before` and `after` are 1 where it rises, -1 where it falls and 0 where it is flat."""
+
+    at: float
+    before: int
+    after: int
+    steepens: bool = False
+    is_wave: bool = False
+
+    @property
+    def turns(self) -> bool:
+        return self.is_wave or self.before * self.after < 0
+
+
+def curve_through(positions: Floats, means: Floats, variances: Floats) -> Curve | None:
+    """None if a straight line will do."""
+    if len(positions) < 3:
+        return None
+    x, weights = (positions - positions[0]) / (positions[-1] - positions[0]), 1 / (variances + 1e-30)
+    straight = _fit([x], means, weights)[0]
+    bends = np.unique([*x[1:-1], *((x[1:-2] + x[2:-1]) / 2)])
+    fits = [_fit([np.minimum(x / bend, 1), np.maximum((x - bend) / (1 - bend), 0)], means, weights) for bend in bends]
+    best = int(np.argmin([fit[0] for fit in fits]))
+    (misfit, changes, change_variances), bend = fits[best], float(bends[best])
+    at = float(positions[0] + bend * (positions[-1] - positions[0]))
+    if misfit > max(_WAVE * _fit([], means, weights)[0], 3 * len(x) + _BEND) and _turns(means, variances) > 1:
+        return Curve(at, 0, 0, is_wave=True)
+    if straight - misfit < _BEND:
+        return None
+    is_real = (changes**2 > _CHANGE * change_variances) & (np.abs(changes) > _SMALL * np.ptp(means))
+    before, after = (np.sign(changes) * is_real).astype(int).tolist()
+    ratio = abs(changes[1] / (1 - bend)) / (abs(changes[0] / bend) + 1e-300)
+    if before == after and (not before or 1 / _STEEPER < ratio < _STEEPER):
+        return None
+    if before * after < 0:
+        at = _vertex(positions, before * means, weights)
+    return Curve(at, before, after, bool(ratio > 1))
+
+
+def _fit(terms: list[Floats], means: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
+    """The weighted sum of squared errors, and the terms' coefficients with their variances."""
+    design = np.array([np.ones(len(means)), *terms])
+    inverse = np.linalg.pinv((design * weights) @ design.T)
+    coefficients = inverse @ (design * weights) @ means
+    return float(weights @ (means - coefficients @ design) ** 2), coefficients[1:], inverse.diagonal()[1:]
+
+
+def _vertex(positions: Floats, means: Floats, weights: Floats) -> float:
+    """Where the means peak: at the top of a parabola through the highest band and two on each side."""
+    top = 1 + int(means[1:-1].argmax())
+    near = slice(max(top - 2, 0), top + 3)
+    width = positions[top + 1] - positions[top - 1]
+    x = (positions[near] - positions[top]) / width
+    slope, bend = _fit([x, x * x], means[near], weights[near])[1]
+    vertex = positions[top] - width * slope / (2 * bend) if bend < 0 else positions[top]
+    return float(np.clip(vertex, positions[top - 1], positions[top + 1]))
+
+
+def _turns(means: Floats, variances: Floats) -> int:
+    """How often the means change direction by more than chance, and by more than a little."""
+    moves, direction, extreme = 0, 0, 0
+    for k in range(1, len(means)):
+        change = means[k] - means[extreme]
+        if change * direction > 0:
+            extreme = k
+        elif change**2 > _BEND * (variances[k] + variances[extreme]) and abs(change) > 2 * _SMALL * np.ptp(means):
+            moves, direction, extreme = moves + 1, int(np.sign(change)), k
+    return moves - 1

@@ -1,0 +1,181 @@
+"""A closer look at findings that share one Z: what to say of their shapes, and what to plot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...adjustment.design.design import design_for
+from ...columns.typed import Column
+from ...core.arrays import Ints
+from ...settings.analysis import MethodSettings
+from ..numbers import decimals_for, landmark, rounded
+from ..pair import Estimate, common_weights, in_own_units, regress
+from ..residuals import Adjusted, Smoother
+from ..sentences import Row, Words, capitalised
+from ..variables import Variable
+from .bands import Bands
+from .curves import Curve, curve_through
+from .means import GroupMeans
+from .plots import Point, mean_points, varying_points
+from .varying import Varying, where_it_varies
+
+SAMPLE = 30_000  # rows, which are enough for a shape
+_BANDS, _SPREAD_BANDS, _ROWS_PER_BAND = 12, 4, 12
+_WIDER = 1.15  # a ratio of standard deviations that is worth its numbers
+_VERBS = {1: "rises", -1: "falls", 0: "is flat"}
+
+
+@dataclass(frozen=True)
+class Shape:
+    words: str | None = None  # in place of the estimate's statement
+    estimate: Estimate | None = None  # in place of a slope, where the curve turns
+    points: Sequence[Point] = field(default_factory=list)
+
+
+class Sample:
+    """Some `rows` of a table, in which Z is complete, ready for any pair of its columns."""
+
+    def __init__(self, z: Sequence[Column], rows: Ints) -> None:
+        given = [column.take(rows) for column in z]
+        design = design_for(given, len(rows), MethodSettings.model_construct())
+        self.z, self.smoother = z, Smoother.beside(design, None, given) if design else None
+        self.positions = rows[self.smoother.design.rows] if self.smoother else rows[:0]
+
+    def variable(self, column: Column) -> Variable:
+        assert self.smoother is not None
+        return Variable.of(column.take(self.positions), self.smoother.design.everywhere)
+
+
+class Look:
+    """One pair on a sample. `groupings` have a code for each row of the table, like the columns."""
+
+    def __init__(self, sample: Sample, predictor: Column, outcome: Column, groupings: Sequence[Ints], row: Row) -> None:
+        assert sample.smoother is not None
+        self._sample, self._smoother, self._row, self._words = sample, sample.smoother, row, Words.of(row)
+        self._groupings = [codes[sample.positions] for codes in groupings]
+        self._predictor, self._outcome = sample.variable(predictor), sample.variable(outcome)
+        if self._outcome.kind != "number" and outcome.labels:
+            self._outcome = _flag_of(self._outcome, outcome.labels.index(row["outcome_level"]))
+        self._weights = common_weights(self._predictor, self._outcome, self._smoother.design.everywhere)
+
+    @property
+    def is_possible(self) -> bool:
+        return int(np.count_nonzero(self._weights)) >= _ROWS_PER_BAND
+
+    def shape(self, *, plots: bool) -> Shape:
+        row = self._row
+        if row["shape"] == "varying":
+            found = self._varying()
+        elif row["shape"] == "spread" and row["response"]:
+            found = Shape(self._spread(*self._sides(row["response"] == self._outcome.name)))
+        else:
+            found = self._curve()
+        points = mean_points(self._means, self._words, is_adjusted=bool(row["given"])) if plots else ()
+        return replace(found, points=[*points, *found.points] if plots else [])
+
+    def varying(self, others: Sequence[Column]) -> Varying | None:
+        [predictor] = self._smoother.adjusted([self._predictor])
+        variables = map(self._sample.variable, others)
+        return where_it_varies(predictor, self._adjusted, variables, self._weights, self._groupings)
+
+    def _varying(self) -> Shape:
+        if (varying := self.varying(self._sample.z)) is None:
+            return Shape()
+        words, strongest = self._words, varying.estimates[varying.strongest]
+        is_alike = (strongest.outcome, strongest.contrast) == (words.estimate.outcome, words.estimate.contrast)
+        overall = f"it is {words.with_interval}" if is_alike else words.statement()
+        text = f"The relation of {self._row['x']} and {self._row['y']} {varying.clause()}. Overall, {overall}"
+        return Shape(text, points=list(varying_points(varying)))
+
+    @cached_property
+    def _adjusted(self) -> Adjusted:
+        return self._smoother.adjusted([self._outcome])[0]
+
+    @cached_property
+    def _means(self) -> GroupMeans:
+        return self._means_of(self._adjusted, self._predictor, _BANDS)
+
+    def _means_of(self, outcome: Adjusted, predictor: Variable, most: int) -> GroupMeans:
+        bands = Bands.of(replace(predictor, mask=self._weights), most, _ROWS_PER_BAND)
+        return GroupMeans(bands, outcome, self._smoother, self._weights, self._groupings)
+
+    def _sides(self, is_of_outcome: bool) -> tuple[Adjusted, Variable]:
+        """The column that responds, and the other."""
+        if is_of_outcome:
+            return self._adjusted, self._predictor
+        return self._smoother.adjusted([self._predictor])[0], self._outcome
+
+    def _curve(self) -> Shape:
+        """The outcome's curve comes first, even if the test saw the other column bend, or both spreads grow."""
+        words, is_curved = self._words, self._row["shape"] == "curved"
+        if self._predictor.kind != "number" or (curve := _curve_of(means := self._means)) is None:
+            return Shape(self._without_a_curve() if is_curved else None)
+        form = _form(curve, words.subject, self._predictor, means)
+        if not curve.turns:
+            return Shape(f"{form}. On average, it is {words.with_interval} {words.comparison}")
+        fit = regress(means.groups, self._adjusted, self._weights, self._groupings)
+        assert fit is not None
+        extremes = in_own_units(replace(fit, among=0), means.bands.variable, self._outcome)
+        extremes = extremes._replace(contrast=f"{words.predictor} {extremes.contrast}")
+        text = f"{form}. {capitalised(Words(extremes).statement())}"
+        return Shape(text, extremes if is_curved else None)
+
+    def _without_a_curve(self) -> str:
+        """For a pair that the test found curved, although the outcome's means are not."""
+        words, (response, other) = self._words, self._sides(is_of_outcome=False)
+        if words.is_clear:
+            return words.statement()
+        if other.kind == "number" and response.variable.kind != "label":
+            means = self._means_of(response, other, _BANDS)
+            if curve := _curve_of(means):
+                return _form(curve, response.variable.name, other, means)
+        return f"{self._row['x']} and {self._row['y']} are related, but the means show neither a slope nor a clear bend"
+
+    def _spread(self, response: Adjusted, other: Variable) -> str | None:
+        if response.variable.kind != "number" or response.variable.column.holds_dates:
+            return None
+        means = self._means_of(response, other, _SPREAD_BANDS)
+        spreads = {
+            k: float(means.noise[means.rows_of(k)].std()) * response.variable.scale for k in means.shown.tolist()
+        }
+        if not spreads or max(spreads.values()) < _WIDER * min(spreads.values()):
+            return None
+        widest, narrowest = (end(spreads, key=spreads.__getitem__) for end in (max, min))
+        levels, decimals = means.bands.variable.levels, decimals_for(spreads[narrowest], spreads[widest] / 5)
+        text = (
+            f"{response.variable.name} varies more where {other.name} is {levels[widest]} than where it is "
+            f"{levels[narrowest]}: its standard deviation is {rounded(spreads[widest], decimals)} against "
+            f"{rounded(spreads[narrowest], decimals)}"
+        )
+        return f"{text}. On average, {self._words.statement()}" if self._words.is_clear else text
+
+
+def _flag_of(label: Variable, code: int) -> Variable:
+    assert label.column.labels is not None
+    values = (label.column.values == code).astype(np.float32)
+    return Variable(label.column, "flag", values, label.mask, ("", label.column.labels[code]))
+
+
+def _curve_of(means: GroupMeans) -> Curve | None:
+    assert means.bands.positions is not None
+    shown = means.shown
+    return curve_through(means.bands.positions[shown], means.adjusted[shown], means.variances[shown])
+
+
+def _form(curve: Curve, subject: str, predictor: Variable, means: GroupMeans) -> str:
+    name, positions = predictor.name, means.bands.positions
+    assert positions is not None
+    at = landmark(curve.at, float(np.diff(positions).mean()) * 2, predictor.column.holds_dates)
+    if curve.is_wave:
+        return f"{subject} goes up and down with {name}"
+    if curve.turns:
+        form, end = ("U-shaped", "lowest") if curve.before < 0 else ("arched", "highest")
+        return f"{subject} is {form} in {name}, and {end} where that is about {at}"
+    if curve.before == curve.after:
+        pace = "steeply" if curve.steepens else "slowly"
+        return f"{subject} {_VERBS[curve.before]} with {name}, and more {pace} once that is over about {at}"
+    return f"{subject} {_VERBS[curve.before]} until {name} is about {at}, and then {_VERBS[curve.after]}"

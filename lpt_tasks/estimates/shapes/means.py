@@ -1,0 +1,44 @@
+"""An outcome's means in the groups of a predictor, before and after accounting for Z."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ..levels import Levels
+from ..residuals import Adjusted, Smoother
+from ..sandwich import Errors
+from .bands import Bands
+
+
+class GroupMeans:
+    """The `outcome` is a number or a flag. All values are on its variable's scale."""
+
+    def __init__(
+        self, bands: Bands, outcome: Adjusted, smoother: Smoother, weights: Floats, groupings: Sequence[Ints]
+    ) -> None:
+        self.bands, self.outcome, self.weights = bands, outcome, weights
+        [self.groups] = smoother.adjusted([bands.variable])
+        self.levels = levels = Levels(self.groups, weights, is_whole=False)
+        self.shown = np.zeros(0, np.int64) if levels.named is None else levels.named
+        effects = levels.effects(outcome.residuals)[:, 0]
+        self.raw = levels.raw_means(outcome.variable.values)
+        self.adjusted = levels.shares @ self.raw + effects
+        self._errors = Errors(outcome.residuals[0], levels.fitted(effects), 1.0, weights, outcome.spent, groupings)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Of the adjusted means: that of each one's effect, and of the overall mean."""
+        overall = float(np.square(self.noise) @ self.weights / self.weights.sum() ** 2)
+        return self.levels.variances(self._errors) + overall
+
+    @cached_property
+    def noise(self) -> Floats:
+        """What neither Z nor its group explains of each row."""
+        return self._errors.outcome - self._errors.fitted
+
+    def rows_of(self, group: int) -> Ints:
+        return np.flatnonzero((self.bands.variable.places == group) & (self.weights > 0))

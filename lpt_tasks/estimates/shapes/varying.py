@@ -1,0 +1,99 @@
+"""With which column a relation varies, and where it is strongest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from scipy.special import chdtrc
+
+from ...core.arrays import Floats, Ints
+from ..pair import Estimate, in_own_units, regress
+from ..residuals import Adjusted
+from ..sentences import Words
+from ..variables import Variable
+from .bands import Bands
+
+_BANDS, _FEWEST_ROWS = 4, 15
+_LEVEL = 0.05  # for all the columns that are tried together
+
+
+@dataclass(frozen=True)
+class Varying:
+    """The estimate in each group of the column `by`, and that on the rows outside the `strongest` group."""
+
+    by: str
+    estimates: dict[str, Estimate]
+    rows: dict[str, int]
+    strongest: str
+    elsewhere: Estimate | None
+
+    def clause(self) -> str:
+        words = Words(first := self.estimates[self.strongest])
+        text = (
+            f"varies with {self.by}, and is strongest where {self.by} is {self.strongest}: there, {words.subject} is "
+            f"{words.with_interval} {words.comparison}"
+        )
+        opposite = {
+            name: each
+            for name, each in self.estimates.items()
+            if _is_like(each, first) and each.estimate * first.estimate < 0 and _score(each) > 1
+        }
+        if opposite:
+            name = max(opposite, key=lambda name: _size(opposite[name]))
+            return f"{text}. Where {self.by} is {name}, it is {words.difference(*opposite[name][:3])}"
+        if self.elsewhere and _is_like(self.elsewhere, first):
+            return f"{text}. Elsewhere it is {words.difference(*self.elsewhere[:3])}"
+        return text
+
+
+def where_it_varies(
+    predictor: Adjusted, outcome: Adjusted, others: Iterable[Variable], weights: Floats, groupings: Sequence[Ints]
+) -> Varying | None:
+    """By Cochran's test, the one of the `others` between whose groups the estimate differs most clearly, if any."""
+
+    def estimate(weights: Floats) -> Estimate | None:
+        fit = regress(predictor, outcome, weights, groupings)
+        return in_own_units(fit, predictor.variable, outcome.variable) if fit else None
+
+    tried, overall = [], estimate(weights)
+    for other in others if overall else ():
+        groups = Bands.of(other, _BANDS, _FEWEST_ROWS).variable
+        inside = {name: weights * groups.mask * (groups.places == k) for k, name in enumerate(groups.levels)}
+        rows = {name: int(own.sum()) for name, own in inside.items()}
+        found = {name: each for name in inside if rows[name] >= _FEWEST_ROWS and (each := estimate(inside[name]))}
+        if len(found) > 1:
+            strongest = max(found, key=lambda name: _size(found[name]))
+            varying = Varying(other.name, found, rows, strongest, estimate(weights - inside[strongest]))
+            tried.append((_homogeneity(list(found.values())), -_score(found[strongest]), other.name, varying))
+    if not tried:
+        return None
+    p_value, _, _, best = min(tried, key=lambda each: each[:3])
+    return best if p_value * len(tried) <= _LEVEL else None
+
+
+def _half(estimate: Estimate) -> float:
+    return (estimate.estimate_high - estimate.estimate_low) / 2 + 1e-300
+
+
+def _score(estimate: Estimate) -> float:
+    """Above 1 if its interval leaves out 0."""
+    return abs(estimate.estimate) / _half(estimate)
+
+
+def _size(estimate: Estimate) -> float:
+    """Less a standard error, so that a small group is not the strongest by chance."""
+    return abs(estimate.estimate) - _half(estimate) / 2
+
+
+def _is_like(a: Estimate, b: Estimate) -> bool:
+    return (a.outcome, a.contrast) == (b.outcome, b.contrast)
+
+
+def _homogeneity(estimates: Sequence[Estimate]) -> float:
+    """The p-value of equal estimates. Where groups compare different levels, that is of any relation at all."""
+    precisions = [(1.96 / _half(each)) ** 2 for each in estimates]
+    is_common = all(_is_like(each, estimates[0]) for each in estimates)
+    mean = is_common * sum(w * each.estimate for w, each in zip(precisions, estimates, strict=True)) / sum(precisions)
+    squares = sum(w * (each.estimate - mean) ** 2 for w, each in zip(precisions, estimates, strict=True))
+    return float(chdtrc(len(estimates) - is_common, squares))

@@ -1,0 +1,110 @@
+"""An explanation in plain words: the relation, the columns that account for it, and what is left."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from ..estimates.sentences import join_names
+from ..studies.explain.conclusion import CAVEAT
+from .cells import footnotes
+from .document import Grid, Section
+from .text import count
+from .wording import Row, describe_finding, format_like_estimate
+
+_NOTICEABLE = 0.05  # a share of the estimate
+_MOST_COLUMNS = 10
+_FOOTER = "Each column is tried by itself. Over 100% turns the difference round, and under 0% widens it."
+
+
+def explanation_sections(tests: pl.DataFrame, columns: pl.DataFrame, top: int) -> Iterator[Section]:
+    """`tests` has one for each step."""
+    first, *later = steps = tests.sort(pl.col("given").list.len()).to_dicts()
+    yield Section(f"{first['x']} and {first['y']}", [_opening(first)], style="green")
+    if first["estimate"] is None:
+        return
+    yield Section(_heading(first, columns), table=_ranking(first, columns, top), footer=_FOOTER)
+    if later:
+        yield Section("Step by step", bullets=[row["sentence"] for row in later])
+    yield from footnotes(steps)[1]
+    yield Section(lines=[CAVEAT])
+
+
+def explanation_content(tests: pl.DataFrame, columns: pl.DataFrame) -> dict[str, Any] | None:
+    """For the page, which plots the estimate step by step."""
+    if columns.is_empty():
+        return None
+    first, *_ = steps = tests.sort(pl.col("given").list.len()).to_dicts()
+    names = ["At first", *(f"+ {name}" for name in _chosen(columns))]
+    ranking = _ranking(first, columns, _MOST_COLUMNS).filled() if first["estimate"] is not None else Grid((), ())
+    points = [
+        {
+            "position": k,
+            "label": name,
+            "n": row["n"],
+            "mean": row["estimate"],
+            "low": row["estimate_low"],
+            "high": row["estimate_high"],
+        }
+        for k, (name, row) in enumerate(zip(names, steps, strict=True))
+        if row["estimate"] is not None
+    ]
+    vertical = f"{first['outcome']}, {first['contrast']}"
+    return {
+        "heading": _heading(first, columns) if points else "",
+        "sentences": [_opening(first), *(row["sentence"] for row in steps[1:])],
+        "plot": {
+            "horizontal": "Accounted for",
+            "vertical": vertical,
+            "dates": "",
+            "bounds": "interval",
+            "points": points,
+        },
+        "headers": ranking.headers,
+        "rows": ranking.rows,
+        "footer": _FOOTER,
+        "caveat": CAVEAT,
+    }
+
+
+def _opening(first: Row) -> str:
+    is_told = first["estimate"] is not None and first["verdict"] not in ("structure", "doubtful")
+    return str(first["sentence"]) if is_told and not first["significant"] else describe_finding(first)
+
+
+def _chosen(columns: pl.DataFrame) -> list[str]:
+    return columns.drop_nulls("step").sort("step")["column"].to_list()
+
+
+def _heading(first: Row, columns: pl.DataFrame) -> str:
+    if not (chosen := _chosen(columns)):
+        if first["estimate_low"] <= 0 <= first["estimate_high"]:
+            return "There is no clear difference to explain"
+        return f"None of {count(columns.height, 'other column')} clearly explains that"
+    left, verb = columns.filter(step=len(chosen))["estimate_left"][0], "explain" + "s" * (len(chosen) == 1)
+    share = 1.0 if left is None or not first["estimate"] else 1 - left / first["estimate"]
+    amount = "all" if share >= 1 - _NOTICEABLE else "little" if share < _NOTICEABLE else f"{share:.0%}"
+    return f"{join_names(chosen)} {verb} {amount} of that difference"
+
+
+def _ranking(first: Row, columns: pl.DataFrame, top: int) -> Grid:
+    """Those that matter, either way. Where the first estimate could be chance, shares of it would mean nothing."""
+    is_clear = not first["estimate_low"] <= 0 <= first["estimate_high"]
+    matters = (pl.col("share").abs() >= _NOTICEABLE) | pl.col("step").is_not_null() | pl.col("remark").is_not_null()
+    shown = columns.filter(matters | (pl.col("rank") <= 3)).sort("rank")
+    widening = shown.filter(pl.col("share") < 0).tail(min(top // 4, 3))
+    shown = pl.concat([shown.head(top - widening.height), widening]).unique("rank").sort("rank")
+    rows = [
+        [
+            row["column"],
+            f"{row['share'] + 0.0:.0%}".replace("-0%", "0%").replace("-", "−")
+            if is_clear and row["share"] is not None
+            else "",
+            "" if row["estimate"] is None else format_like_estimate(first, row["estimate"]),
+            row["remark"] or "",
+        ]
+        for row in shown.to_dicts()
+    ]
+    return Grid(["Column", "Takes away", "Difference left", "Remark"], rows, numbers=("Takes away", "Difference left"))

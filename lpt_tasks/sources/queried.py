@@ -1,0 +1,118 @@
+"""A query on a data file, which DuckDB runs in memory."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import polars as pl
+
+from ..columns.convert import to_column
+from ..columns.measures import measures_in, prose_in
+from ..columns.names import matching
+from ..columns.typed import MOMENTS, TRUTH
+from ..core.errors import InputError
+from ..settings.reading import ColumnSettings, SourceSettings
+from .connection import ArrowStream, in_memory, quote
+from .fetch import column_types, fetch
+from .files.formats import find_files, format_of, named_format
+from .interface import Source
+from .queries import as_view, explaining, seed_random
+
+
+class QueriedSource(Source):
+    """Whatever the query calls its one table, that is the file. In a workbook, the name can choose a sheet."""
+
+    def __init__(self, kind: type[Source], settings: SourceSettings, *, seed: int, wait: float) -> None:
+        super().__init__(settings, seed=seed, wait=wait)
+        assert settings.query is not None
+        with in_memory() as connection, explaining("The query"):
+            connection.execute("SET threads = 1; SET enable_external_access = false")
+            seed_random(connection, seed)
+            name = _table_in(connection, settings.query, settings.source)
+            file = self._open(kind, name)
+            typed = _typed(file.read(_needed(settings.query, file.columns)), settings)
+            connection.register("lpt_file", ArrowStream(typed))
+            connection.execute(f"CREATE TEMP TABLE {quote(name)} AS FROM lpt_file")
+            relation = as_view(connection, settings.query)
+            self.columns = list(column_types(connection, relation))
+            self._result = fetch(connection, relation, self.columns, len(self.columns))
+        self.all_rows, self.notes = self._result.height, file.notes
+        self.measures, self.prose = measures_in(self._result), prose_in(self._result)
+        self.subject = "The result of the query"
+        self.description = f"{settings.source}: {' '.join(settings.query.split())}"
+
+    @staticmethod
+    def opens(source: str) -> bool:
+        return False
+
+    def fetch(self, names: Sequence[str]) -> pl.DataFrame:
+        frame, positions = pl.DataFrame([self._result[name] for name in names]), self.pick(self.all_rows)
+        return frame if positions is None else frame[positions]
+
+    def _open(self, kind: type[Source], name: str) -> Source:
+        whole = self.settings.model_copy(update={"query": None, "sample": None})
+        try:
+            return kind(whole, seed=self.seed, wait=self.wait)
+        except InputError:
+            if Path(whole.source).is_dir() or format_of(find_files(whole.source)) != "xlsx":
+                raise
+            return kind(whole.model_copy(update={"table": name}), seed=self.seed, wait=self.wait)
+
+
+def _table_in(connection: duckdb.DuckDBPyConnection, query: str, source: str) -> str:
+    """The name of the one table that the query selects from. It is parsed, and not run."""
+    [(tree,)] = connection.execute("SELECT json_serialize_sql($query)", {"query": query}).fetchall()
+    tables, own = set[str](), set[str]()
+
+    def note(node: dict[str, object]) -> dict[str, object]:
+        if node.get("type") == "BASE_TABLE":
+            tables.add(str(node["table_name"]))
+        elif isinstance(node.get("key"), str):  # the name of a common table expression
+            own.add(str(node["key"]).casefold())
+        return node
+
+    if json.loads(tree, object_hook=note)["error"]:
+        connection.extract_statements(query)  # which says what is wrong with the syntax
+        raise InputError("The query must be a single SELECT.")
+    names = sorted({name.casefold(): name for name in sorted(tables) if name.casefold() not in own}.values())
+    is_other_file = names and named_format(Path(names[0])) and Path(names[0]).name != Path(source).name
+    if len(names) != 1 or is_other_file:
+        raise InputError("A query on a file selects from that file alone, by any name, as in SELECT * FROM data.")
+    return names[0]
+
+
+def _needed(query: str, columns: Sequence[str]) -> list[str]:
+    """The columns that the query may use."""
+    text = query.casefold()
+    if re.search(r"(?:select|distinct|[,.])\s*\*|columns\s*\(|natural|(?:^|\()\s*from\b|#\d", text):
+        return list(columns)
+    return [name for name in columns if name.casefold().replace('"', '""') in text] or list(columns[:1])
+
+
+def _typed(frame: pl.DataFrame, settings: SourceSettings) -> pl.DataFrame:
+    """With numbers and dates in place of the text that holds them, read as they would be for a test."""
+    reading = settings if isinstance(settings, ColumnSettings) else ColumnSettings.checked()
+    return pl.DataFrame([_as_values(series, reading) if series.dtype == pl.String else series for series in frame])
+
+
+def _as_values(series: pl.Series, settings: ColumnSettings) -> pl.Series:
+    declared = {name: bool(matching(getattr(settings, name), [series.name])) for name in ("categorical", "numeric")}
+    column = to_column(series.name, series, settings, named=False, **declared)
+    values, is_missing = pl.Series(series.name, column.values, nan_to_null=True), pl.Series(np.isnan(column.values))
+    if column.labels is not None:
+        return series.set(is_missing, None)
+    if column.holds_dates:
+        moments = (values * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us"))
+        return moments.dt.date() if (values % 86_400 == 0).all() else moments
+    if column.reason.startswith(TRUTH):
+        return values.cast(pl.Boolean)
+    if column.skip in ("unsupported", "ambiguous") or column.reason.startswith(MOMENTS):
+        return series
+    if (exact := series.str.strip_chars().cast(pl.Int64, strict=False).set(is_missing, None)).count() == values.count():
+        return exact
+    return values

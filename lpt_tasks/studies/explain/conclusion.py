@@ -1,0 +1,31 @@
+"""The sentences of an explanation's steps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ...estimates.sentences import Row, Words, capitalised, join_names
+from ...estimates.shapes.varying import Varying
+
+CAVEAT = (
+    "Data cannot tell a confounder from a mediator. If a column influences both of the pair, accounting for it removes "
+    "a bias. If it lies on the way from one to the other, that hides part of a real effect. And if it is a consequence "
+    "of both, accounting for it can make up a relation. Only what you know of the columns can decide."
+)
+
+
+def step_sentence(test: Row, given: Sequence[str], first: Row | None = None) -> str:
+    """The estimate given these columns, and how much that is of the `first` one."""
+    lead = f"At the same {join_names(given)}, " if given else ""
+    if test["estimate"] is None:
+        return f"{lead or 'Here '}too little is left of {test['x']} and {test['y']} to compare."
+    words, is_open = Words.of(test), test["estimate_low"] <= 0 <= test["estimate_high"]
+    text = f"{lead}{words.subject} is {words.with_interval} {words.comparison}{', which could be chance' * is_open}."
+    if first is None or not first["estimate"] or is_open:
+        return capitalised(text)
+    share = test["estimate"] / first["estimate"]
+    return f"{text} " + (f"That is {share:.0%} of the first estimate." if share > 0 else "That is the other way round.")
+
+
+def what_is_left(varying: Varying) -> str:
+    return f"That difference {varying.clause()}."

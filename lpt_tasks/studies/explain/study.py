@@ -1,0 +1,169 @@
+"""An explanation: test the pair, rank the other columns, and test it again given each step of a small set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...citests.findings import Teller
+from ...citests.verdicts import LEVEL
+from ...columns.convert import check_declared
+from ...columns.names import named_in, resolve, resolve_one
+from ...core import limits
+from ...core.errors import InputError, UntestableError
+from ...core.results import EXPLANATION_SCHEMA, PROFILE_SCHEMA, RESULT_SCHEMA, Findings, Triple
+from ...core.seeds import stream
+from ...core.threads import one_blas_thread
+from ...engine.batches import Batch, Family
+from ...engine.cost import Workload, estimate
+from ...engine.workspace import Workspace
+from ...estimates.pair import Wanted
+from ...estimates.sentences import Row
+from ...estimates.shapes.plots import varying_points
+from ...estimates.shapes.varying import Varying
+from ..counts import Ungrouped
+from ..interface import Rounds, Study
+from ..request import Request, given_columns, untested_keys_removed
+from ..table import Table
+from ..verdicts import with_verdicts
+from .additive import AdditiveModel
+from .choice import ranked, small_set
+from .conclusion import step_sentence, what_is_left
+from .contrast import Contrast, without_gaps
+from .settings import ExplainSettings
+
+# The additive model takes a sample of the rows if they hold more values than this, but of at least so many rows.
+_MODELLED_VALUES, _FEWEST_MODELLED = 10_500_000, 5000
+_CLEAR = 1.5  # standard errors of a slope. Shares of a fainter one would be noise.
+_STEPS = 6  # tests, at most
+_NOT_A_SLOPE = "The test found more than a difference of means. Only that difference is explained here."
+_MODERATORS = 8  # the first of the ranked columns are asked where the rest of the relation lies
+
+
+class ExplainStudy(Study[pl.DataFrame]):
+    def __init__(self, frame: pl.DataFrame, request: Request, settings: ExplainSettings) -> None:
+        self.settings, ungrouped = settings, Ungrouped.of(frame, settings, can_weigh=False)
+        self.table = table = Table.of(ungrouped, request, settings)
+        [self.x], [self.y] = request.x, request.y
+        self.given = tuple(name for name in request.given if name in table.columns)
+        self.others = [name for name in table.columns if name not in (self.x, self.y, *self.given)]
+        if not self.others:
+            raise UntestableError(f"The table has no other usable column that could explain {self.x!r} and {self.y!r}.")
+        with one_blas_thread():
+            self._choose(ungrouped.frame.height)
+        cost = estimate(request.work, ungrouped.frame.height, settings)
+        columns = {column.name: column for step in self._steps for column in step}
+        columns |= {column.name: column for column in (self._contrast.x, self._contrast.y)}
+        self.workspace = Workspace(columns, {}, settings, cost, table.dependence)
+
+    def _choose(self, height: int) -> None:
+        """Rank the other columns, choose the small set, and settle the given columns of each step's test."""
+        columns = self.table.columns
+        given = [columns[name] for name in self.given]
+        self._contrast = contrast = Contrast.of(columns[self.x], columns[self.y], given, height)
+        rows, most = contrast.rows, max(_MODELLED_VALUES // len(columns), _FEWEST_MODELLED)
+        if len(rows) > most:
+            rows = np.sort(stream(self.settings.seed, "explain").choice(rows, most, replace=False))
+        model = AdditiveModel(*contrast.values, (columns[name] for name in (*self.given, *self.others)), rows)
+        for name in self.given:
+            model.add(name)
+        self._whole, self._candidates = model.now, ranked(model, self.others)
+        is_clear = abs(self._whole.slope) > _CLEAR * self._whole.error
+        self._chosen = small_set(model, self._candidates) if is_clear else []
+        self._steps = [given]
+        for name in self._chosen:
+            self._steps.append([*self._steps[-1], *without_gaps(columns[name], contrast.rows, columns)])
+
+    @staticmethod
+    def request(settings: ExplainSettings, available: Sequence[str], _: Sequence[Triple] | None = None) -> Request:
+        check_declared(settings, available)
+        x, y = resolve_one(settings.x, available), resolve_one(settings.y, available)
+        given, named = given_columns(settings, settings.given, available), named_in(settings.given, available)
+        if x == y or {x, y} & {*named}:
+            raise InputError(f"The column {x if x == y or x in named else y!r} is in more than one of x, y and given.")
+        given = sorted({*given} - {x, y})
+        limits.check_given(len(given) + 2 * _STEPS)
+        tried = list(available) if settings.columns is None else resolve(settings.columns, available)
+        named += named_in(settings.columns or (), available)
+        needed = {*untested_keys_removed([x, y, *tried], [x, y], settings, available), *given}
+        columns = [name for name in available if name in needed]
+        work = Workload(len(columns), _STEPS, _STEPS, len(given) + 3, 2 * _STEPS / len(columns))
+        return Request(columns=columns, work=work, named=frozenset([x, y, *named]), x=[x], y=[y], given=given)
+
+    def rehearse(self) -> list[Batch]:
+        triples = [(self.x, self.y, given) for given in self._sets]
+        families = [replace(family, wanted=Wanted()) for family in Family.listing(triples, None)]
+        return [batch for family in families for batch in self.workspace.batches([family], self.settings.permutations)]
+
+    @property
+    def _sets(self) -> list[tuple[str, ...]]:
+        return [tuple(sorted(column.name for column in step)) for step in self._steps]
+
+    def rounds(self) -> Rounds[pl.DataFrame]:
+        return pl.concat((yield self.rehearse())).sort(pl.col("given").list.len())
+
+    def findings(self, evidence: pl.DataFrame, *, plots: bool = False, monitored: bool = False) -> Findings:
+        """A job's runs are not compared, so there are no readings."""
+        before = evidence.head(1).with_columns(given=pl.lit([], pl.List(pl.String)))  # in the place of the raw test
+        tests = with_verdicts(evidence, before, evidence["p_value"].to_numpy() <= LEVEL, lambda p: p <= LEVEL)
+        tests = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
+        rows, points = self.table.without_needless_warnings(tests).to_dicts(), list[tuple[Any, ...]]()
+        with one_blas_thread():
+            told = self._teller.told(rows[0], closely=True, plots=plots)
+            points += [(self.x, self.y, rows[0]["given"], None, *point) for point in told.points]
+            is_plain = rows[0]["shape"] in ("linear", "categories") or told.fields["sentence"] is None
+            rows[0]["sentence"] = (
+                step_sentence(rows[0], self.given) if told.fields["sentence"] is None else told.fields["sentence"]
+            )
+            for step, row in enumerate(rows[1:], 1):
+                row["sentence"] = step_sentence(row, [*self.given, *self._chosen[:step]], rows[0])
+            if varying := self._where(rows[-1]):
+                rows[-1]["sentence"] = f"{rows[-1]['sentence']} {what_is_left(varying)}"
+                points += [(self.x, self.y, rows[-1]["given"], None, *point) for point in varying_points(varying)]
+        notes = [*self.table.notes, *self._contrast.notes, *[_NOT_A_SLOPE] * (not is_plain)]
+        return Findings(
+            pl.DataFrame([{name: row[name] for name in RESULT_SCHEMA} for row in rows], RESULT_SCHEMA),
+            profiles=pl.DataFrame(points, PROFILE_SCHEMA, orient="row") if plots else None,
+            notes=tuple(notes),
+            explanations=self._explanations(rows),
+        )
+
+    @property
+    def _teller(self) -> Teller:
+        workspace = self.workspace
+        return Teller(workspace.columns, workspace.rows_of(None), workspace.dependence, self.settings.seed)
+
+    def _where(self, last: Row) -> Varying | None:
+        """Where the rest of the relation lies, among the groups of the chosen columns and of the next best."""
+        look = self._teller.look(last)
+        best = [each.name for each in self._candidates if each.share is not None][:_MODERATORS]
+        names = dict.fromkeys([*self.given, *self._chosen, *best])
+        return look.varying([self.table.columns[name] for name in names]) if look else None
+
+    def _explanations(self, tests: Sequence[Row]) -> pl.DataFrame:
+        first, steps, scale = tests[0], {name: step for step, name in enumerate(self._chosen, 1)}, self._contrast.scale
+        rows = []
+        for rank, each in enumerate(self._candidates, 1):
+            test = tests[steps[each.name]] if each.name in steps else {}
+            restated = {"x": self.x, "y": self.y}.get(each.restates or "")
+            rows.append(
+                {
+                    "column": each.name,
+                    "rank": rank,
+                    "share": each.share,
+                    "estimate": None if each.slope is None else each.slope * scale,
+                    "step": steps.get(each.name),
+                    "estimate_left": test.get("estimate"),
+                    "left_low": test.get("estimate_low"),
+                    "left_high": test.get("estimate_high"),
+                    "estimate_before": first["estimate"],
+                    "outcome": first["outcome"],
+                    "contrast": first["contrast"],
+                    "remark": restated and f"It holds nearly the same information as {restated}.",
+                }
+            )
+        return pl.DataFrame(rows, EXPLANATION_SCHEMA)

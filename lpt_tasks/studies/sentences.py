@@ -1,0 +1,49 @@
+"""The sentences of a study's tests, and the plots of its strongest findings."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from ..citests.findings import Teller
+from ..core.results import ESTIMATE_SCHEMA, PROFILE_SCHEMA, WORDING_SCHEMA
+from ..core.threads import one_blas_thread
+from ..engine.workspace import Workspace
+from ..estimates.sentences import sentence
+
+LOOKED_AT = 24  # findings, the strongest
+_NEEDED = ("x", "y", "given", "segment", "effect", "shape", "response", "structure", "verdict")
+
+
+def with_sentences(
+    tests: pl.DataFrame, workspace: Workspace, *, plots: bool, most: int = LOOKED_AT
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`tests` have verdicts, and the strongest findings first. The first `most` get a closer look."""
+
+    @cache
+    def teller(segment: str | None) -> Teller:
+        return Teller(workspace.columns, workspace.rows_of(segment), workspace.dependence, workspace.settings.seed)
+
+    has_words = pl.col("estimate").is_not_null() & (pl.col("significant") | (pl.col("verdict") == "explained"))
+    rows = tests.select(*_NEEDED, *ESTIMATE_SCHEMA, *WORDING_SCHEMA, "significant").with_row_index().filter(has_words)
+    points: list[tuple[Any, ...]] = []
+    told, closest = dict[int, dict[str, Any]](), rows.head(most)
+    with one_blas_thread():
+        for row in closest.sort("segment", pl.col("given").list.join("\0"), "structure").iter_rows(named=True):
+            said = teller(row["segment"]).told(row, plots=plots)
+            told[row["index"]] = row | said.fields
+            points += [(row["x"], row["y"], row["given"], row["segment"], *point) for point in said.points]
+    columns = {name: tests[name].clone() for name in ESTIMATE_SCHEMA}
+    for name, column in columns.items() if told else ():
+        columns[name] = _with_values(column, list(told), [row[name] for row in told.values()])
+    if (rest := rows.slice(most)).height:
+        sentences = [sentence(row) for row in rest.iter_rows(named=True)]
+        columns["sentence"] = _with_values(columns["sentence"], rest["index"].to_list(), sentences)
+    return tests.with_columns(**columns), pl.DataFrame(points, PROFILE_SCHEMA, orient="row")
+
+
+def _with_values(column: pl.Series, places: list[int], values: list[Any]) -> pl.Series:
+    new = pl.DataFrame({"place": places, "value": pl.Series(values, dtype=column.dtype)}).sort("place")
+    return column.scatter(new["place"], new["value"])
