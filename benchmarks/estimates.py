@@ -21,7 +21,12 @@ from .inputs.real_tables import TABLES, load
 
 # A table, the predictor, the outcome, and the terms of a careful regression for the given columns.
 REGRESSIONS = [
-    ("causaldata/nhefs_complete", "qsmk", "wt82_71", "sex race bs(age) C(education) bs(smokeintensity) bs(smokeyrs) C(exercise) C(active) bs(wt71)"),
+    (
+        "causaldata/nhefs_complete",
+        "qsmk",
+        "wt82_71",
+        "sex race bs(age) C(education) bs(smokeintensity) bs(smokeyrs) C(exercise) C(active) bs(wt71)",
+    ),
     ("MASS/whiteside", "Insul", "Gas", "Temp"),
     ("MASS/birthwt", "smoke", "bwt", "age lwt C(race) ht ui"),
     ("wooldridge/wage1", "female", "lwage", "educ bs(exper) bs(tenure)"),
@@ -31,7 +36,7 @@ REGRESSIONS = [
     ("AER/CASchools", "english", "read", "bs(income) lunch"),
     ("carData/Prestige", "education", "prestige", "bs(income) women"),
     ("causaldata/nsw_mixtape", "treat", "re78", "age educ black hisp marr nodegree re74 re75"),
-]  # fmt: skip
+]
 # A table, the pair, the column that is known to account for it, and columns that restate one of the pair.
 CONFOUNDERS = [
     ("mosaicData/Whickham", "smoker", "outcome", {"age"}, ""),
@@ -91,7 +96,9 @@ def _trial(kind: str, table: pd.DataFrame, rng: np.random.Generator) -> tuple[bo
     y = _DIFFERENCE * x + of_y + noise
     ours = ci_test(x, y, z, **keys)
     correct = sm.OLS(y, np.column_stack((x, of_x, of_y, np.ones(n)))).fit(**options).conf_int()[0]
-    return ours.estimate_low <= _DIFFERENCE <= ours.estimate_high, (ours.estimate_high - ours.estimate_low) / np.ptp(correct)
+    return ours.estimate_low <= _DIFFERENCE <= ours.estimate_high, (ours.estimate_high - ours.estimate_low) / np.ptp(
+        correct
+    )
 
 
 def planted(tables: str, trials: int, seed: int) -> pd.DataFrame:

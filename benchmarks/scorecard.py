@@ -28,6 +28,7 @@ from lpt_tasks import screen
 from . import (
     census,
     dependent_rows,
+    estimates,
     far_tails,
     flights,
     incidents,
@@ -40,7 +41,7 @@ from . import (
     speed,
 )
 from .inputs import dated_tables
-from .inputs.real_tables import TABLES
+from .inputs.real_tables import TABLES, load
 from .timing import delivery
 
 
@@ -154,6 +155,15 @@ def monitor(options: Options) -> Iterator[Figure]:
     yield Figure("Monitor: the broken column blamed first", blamed, least=0.95)
 
 
+def differences(options: Options) -> Iterator[Figure]:
+    distance = estimates.against_regressions()["distance"].max()
+    yield Figure("Estimates: furthest from a careful regression, in its standard errors", distance, most=1)
+    planted = estimates.planted(options.tables, 300, options.seed)
+    yield Figure(f"Estimates: lowest cover ({planted['cover'].idxmin()})", planted["cover"].min(), least=0.92)
+    yield Figure("Estimates: widest interval over a correct regression's", planted["width"].max(), most=1.3)
+    yield Figure("Explain: known confounders named first", estimates.known_confounders()["is_known"].sum(), least=9)
+
+
 def tails(options: Options) -> Iterator[Figure]:
     rng, kinds = np.random.default_rng(options.seed), list(far_tails.KINDS)
     tables = (far_tails.table(some, 100, 2000, rng) for some in 3 * [kinds, *([kind] for kind in kinds[:4])])
@@ -206,6 +216,12 @@ def flights_screen(_: Options) -> Iterator[Figure]:
         )
 
 
+def estimating(_: Options) -> Iterator[Figure]:
+    yield Figure("Explain among 100 columns of 100,000 rows: seconds", estimates.explain_seconds(), most=15)
+    added = [estimates.time_added(load(*name), given=given) for *name, given in real_speed.SCREENS[2:]]
+    yield Figure("Time that estimates add to real screens: mean share", np.mean(added), most=0.25)
+
+
 def replay(_: Options) -> Iterator[Figure]:
     yield Figure("Replay of 365 days of the flights: seconds", delivery.year_of_flights(), most=60)
 
@@ -213,9 +229,9 @@ def replay(_: Options) -> Iterator[Figure]:
 # The longest come first, so that the cores finish together.
 ACCURACY: list[Part] = [
     *(whole_tables, hard_models, joins_and_series, clusters_and_panels, graphs, monitor),
-    *(triples, standard_models, relations, real_nulls, tails),
+    *(differences, triples, standard_models, relations, real_nulls, tails),
 ]
-SPEED: list[Part] = [against_rcit, wide_screen, flights_screen, replay]
+SPEED: list[Part] = [against_rcit, wide_screen, flights_screen, estimating, replay]
 
 
 def _figures(part: Part, options: Options) -> list[Figure]:

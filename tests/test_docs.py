@@ -7,7 +7,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/skeleton.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/estimates.md", "docs/skeleton.md"])
 def test_python_examples_run(page, capsys):
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)), {})
     assert capsys.readouterr().out

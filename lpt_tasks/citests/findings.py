@@ -13,13 +13,15 @@ from ..columns.typed import Column, complete_rows
 from ..core.arrays import Ints
 from ..core.seeds import stream
 from ..estimates.sentences import Row, sentence
-from ..estimates.shapes.look import SAMPLE, Look, Sample, Shape
+from ..estimates.shapes.look import Look, Sample, Shape
 from ..estimates.shapes.plots import Point
 from ..structure.clock.steps import stretches_of
 from ..structure.model import Dependence, allowed_for
 from .verdicts import FINDINGS
 
 _PLAIN_SHAPES = ("linear", "categories")
+# So many rows show the shape of an effect of at least this size. A fainter one gets the larger sample.
+_SAMPLE, _CLEAR_EFFECT, _LARGE_SAMPLE = 8000, 0.12, 60_000
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,10 @@ class Teller:
         rows = complete_rows(z, self._rows)
         common = complete_rows([x, y], rows)
         rows = common if 2 * len(common) < len(rows) else rows
-        key = [column.name for column in z], rows.tobytes()
+        size = _SAMPLE if abs(row["effect"]) >= _CLEAR_EFFECT else _LARGE_SAMPLE
+        key = [column.name for column in z], rows.tobytes(), min(size, len(rows)) if self._counts is None else size
         if self._last is None or self._last[0] != key:
-            self._last = key, Sample(z, self._some(rows))
+            self._last = key, Sample(z, self._some(rows, size))
         if self._last[1].smoother is None:
             return None
         groupings = [self._keys[name].codes for name in named.get("cluster", ())]
@@ -69,7 +72,7 @@ class Teller:
         look = Look(self._last[1], predictor, outcome, groupings, row)
         return look if look.is_possible else None
 
-    def _some(self, rows: Ints) -> Ints:
+    def _some(self, rows: Ints, size: int) -> Ints:
         if self._counts is not None:
-            return rows[expansion(self._counts[rows], SAMPLE)]
-        return rows if len(rows) <= SAMPLE else np.sort(stream(self._seed, "look").choice(rows, SAMPLE, replace=False))
+            return rows[expansion(self._counts[rows], size)]
+        return rows if len(rows) <= size else np.sort(stream(self._seed, "look").choice(rows, size, replace=False))

@@ -33,6 +33,7 @@ class Column:
     reason: str = ""  # in plain words, why the column is treated as it is
     skip: Skip | None = None  # why an automatic screen leaves it out
     markers: tuple[str, ...] = ()  # values that seem to mean missing, although the user has not said so
+    words: tuple[str, str] = ("false", "true")  # how a column of truth values spells its 0 and its 1
 
     @property
     def is_category(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core import thin
 from ..core.arrays import Floats
 from .residuals import Adjusted
 from .sandwich import Errors
@@ -18,11 +19,9 @@ _FEWEST_ROWS = 10
 class Levels:
     """The regression of one or more outcomes on a label's indicators, on the rows that have `weights`."""
 
-    def __init__(self, label: Adjusted, weights: Floats, is_whole: bool) -> None:
-        """`is_whole` says that the weights are the label's own mask."""
+    def __init__(self, label: Adjusted, weights: Floats) -> None:
         self._label, self._weights = label, weights
-        self._weighted = label.residuals if is_whole else label.residuals * weights
-        gram = label.gram if is_whole else np.asarray(self._weighted @ label.residuals.T, np.float64)
+        gram = _gram(label, weights)
         self.rows = np.bincount(label.variable.places, weights, len(gram))
         self.shares = self.rows / self.rows.sum()
         self._inverse = np.linalg.inv(gram + np.diag(_RIDGE * self.rows + 1e-9))
@@ -34,7 +33,7 @@ class Levels:
 
     def effects(self, outcomes: Floats) -> Floats:
         """How far each level's adjusted mean lies from the overall one, as (levels, outcomes)."""
-        coefficients = self._inverse @ (self._weighted @ outcomes.T)
+        coefficients = self._inverse @ thin.inner(outcomes * self._weights, self._label.residuals).T
         return np.asarray(coefficients - self.shares @ coefficients)
 
     def raw_means(self, values: Floats) -> Floats:
@@ -50,3 +49,12 @@ class Levels:
     def variances(self, errors: Errors) -> Floats:
         """Of each level's effect."""
         return np.array([errors.variance(self.lever(row))[0] for row in np.eye(len(self.rows))])
+
+
+def _gram(label: Adjusted, weights: Floats) -> Floats:
+    """Most weights are 1, so only the other rows are multiplied again."""
+    residuals, changed = label.residuals, np.flatnonzero(weights != label.variable.mask)
+    if 2 * len(changed) > len(weights):
+        return np.asarray((residuals * weights) @ residuals.T, np.float64)
+    some = residuals[:, changed]
+    return np.asarray(label.gram + (some * (weights[changed] - 1)) @ some.T)

@@ -20,11 +20,13 @@ def plain_number(value: float, is_date: bool = False) -> str:
 
 
 def decimals_for(size: float, uncertainty: float) -> int:
-    """The decimals that give `size` two digits, or three if it is known to within a tenth. Negative for hundreds."""
+    """The decimals that give `size` two digits, or up to five if its uncertainty needs them. Negative for hundreds."""
     largest = max(abs(size), uncertainty)
     if not 0 < largest < math.inf:
         return 0
-    return 1 + (10 * uncertainty < largest) - math.floor(math.log10(largest))
+    first = -math.floor(math.log10(largest))
+    needed = -math.floor(math.log10(uncertainty / 1.5)) if uncertainty > 0 else first
+    return min(max(needed, first + 1), first + 4)
 
 
 def rounded(value: float, decimals: int) -> str:

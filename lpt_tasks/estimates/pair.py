@@ -109,7 +109,7 @@ def _on_levels(
 ) -> Regression | None:
     if not weights.any():
         return None
-    levels = Levels(label, weights, weights is label.variable.mask)
+    levels = Levels(label, weights)
     if (named := levels.named) is None:
         return None
     effects, level = levels.effects(outcome.residuals), 0
@@ -156,7 +156,7 @@ def in_own_units(fit: Regression, predictor: Variable, outcome: Variable) -> Est
         compared, reference = predictor.levels[fit.compared], predictor.levels[fit.reference]
         contrast = f"{compared} against {reference}"
     half = half_width(*fit.errors.variance(fit.lever), fit.comparisons) / fit.divisor
-    name = f"{outcome.name} = {level}" if outcome.column.is_category else outcome.name
+    name = f"{outcome.name} = {level}" if outcome.has_words else outcome.name
     return Estimate(
         fit.value * scale,
         (fit.value - half) * scale,

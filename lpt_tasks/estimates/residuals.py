@@ -25,7 +25,7 @@ from .variables import Variable
 # interval by at most a tenth.
 _CURVES, _BINS = 0.1, 0.08
 # If exact bins cost more than this share of the rows, a smooth fit takes their place.
-_EXACT_BINS = 0.25
+_EXACT_BINS = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,8 @@ class Smoother:
         table = stacked([row for block in blocks for row in block])
         del blocks
         if past:
+            for row, observed in zip(table, of_row, strict=True):
+                row *= observed.mask
             past.take_out(table, [observed.mask for observed in of_row], design.rows)
         left = self._take_out(table, of_row)
         return [

@@ -20,6 +20,9 @@ _FEWEST_LEVELS, _MOST_LEVELS, _INDICATOR_VALUES = 24, 64, 8_000_000
 _CONTINUOUS = 50  # distinct values, past which no number is finer than another
 _PROBED_ROWS = 2000
 _SPANS = {"year": 365.25 * DAY, "month": 30.4375 * DAY, "week": 7 * DAY, "day": DAY, "hour": 3600.0, "minute": 60.0}
+_OUTCOME = re.compile(
+    r"(?i)outcome|result|status|target|response|success|surviv|died|death|admit|churn|default|price|wage|sales|revenue"
+)
 # Of two levels, one that is spelled like this is the reference.
 _REFERENCE = re.compile(r"(?i)0|n|f|false|no|none|not\b.*|non[- _]?\w+|never|absent|control|placebo|before|pre|off")
 
@@ -66,25 +69,32 @@ class Variable:
 
     @property
     def regressors(self) -> Floats:
-        """A row for a number or a flag, and one for each place of a label."""
+        """A row for a number or a flag, and one for each place of a label. Only rows in `mask` count."""
         if self.kind != "label":
             return self.values[None]
         places = np.arange(int(self.values.max()) + 1, dtype=np.float32)
-        return np.asarray((self.values == places[:, None]) * self.mask)
+        return np.asarray(self.values == places[:, None])
 
     @cached_property
     def places(self) -> Ints:
         return self.values.astype(np.int32)
 
     @cached_property
-    def claim(self) -> tuple[bool, bool, int]:
+    def claim(self) -> tuple[bool, bool, int, bool]:
         """Of two columns, that with the greater claim is the outcome: never a date, and a number before a label.
 
-        Among numbers it is the finer one, so that sales are told by month. Among labels it is the simpler one.
+        Among numbers it is the finer one, so that sales are told by month. Among labels it is the simpler one. A name
+        breaks a tie.
         """
-        if self.column.is_category:
-            return True, False, -len(self.levels)
-        return not self.column.holds_dates, True, min(len(np.unique(self._probe)), _CONTINUOUS)
+        is_named = bool(_OUTCOME.search(self.name))
+        if self.has_words:
+            return True, False, -len(self.levels), is_named
+        return not self.column.holds_dates, True, min(len(np.unique(self._probe)), _CONTINUOUS), is_named
+
+    @property
+    def has_words(self) -> bool:
+        """Whether its values are labels or truth values, rather than numbers."""
+        return self.column.is_category or self.column.reason == TRUTH
 
     @cached_property
     def step(self) -> tuple[float, str]:
@@ -119,7 +129,7 @@ def _flag(column: Column, mask: Floats, low: float, high: float) -> Variable:
         values = column.values == (low if is_turned else high)
         return Variable(column, "flag", values.astype(np.float32), mask, levels, is_turned=is_turned)
     dates = column.holds_dates
-    levels = ("false", "true") if column.reason == TRUTH else (plain_number(low, dates), plain_number(high, dates))
+    levels = column.words if column.reason == TRUTH else (plain_number(low, dates), plain_number(high, dates))
     return Variable(column, "flag", (column.values == high).astype(np.float32), mask, levels, low, high - low)
 
 

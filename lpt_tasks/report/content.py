@@ -99,8 +99,8 @@ def _measures(row: Row) -> Json:
     )
     return {
         **{name: row[name] for name in plain},
-        **_estimate(row),
-        "bounds": row.get("effect_high") and [round(row[name], _DIGITS) for name in ("effect_low", "effect_high")],
+        **_estimate(row if wording.is_signed(row) else {**row, "shape": None}),
+        "bounds": row.get("effect_high") and [round(end, _DIGITS) for end in wording.effect_bounds(row)],
         "adjusted_text": format_p(row["p_adjusted"]),
         "warnings": row["warnings"] or [],
         "estimate_text": wording.format_estimate(row),

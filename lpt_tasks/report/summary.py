@@ -184,7 +184,7 @@ def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
         wording.relation(row),
         "" if one_set else ", ".join(row["given"]) or "nothing",
         row["segment"] or "",
-        wording.format_effect(row["effect"], row["shape"]),
+        wording.shown_effect(row),
         format_p(row["p_adjusted"]),
         wording.rows_used(row),
         mark,

@@ -79,6 +79,21 @@ def format_effect(effect: float | None, shape: str | None) -> str:
     return ("−" if effect < 0 else "+") + size if shape == "linear" else size
 
 
+def is_signed(row: Row) -> bool:
+    """The sign of an effect between levels follows their spelling, so the estimate alone gives the direction."""
+    return row["shape"] == "linear" and " against " not in (row.get("contrast") or "")
+
+
+def shown_effect(row: Row) -> str:
+    return format_effect(row["effect"], "linear" if is_signed(row) else None)
+
+
+def effect_bounds(row: Row) -> tuple[float, float]:
+    """The interval of the effect as it is shown."""
+    low, high = row["effect_low"], row["effect_high"]
+    return (-high, -low) if row["effect"] < 0 and not is_signed(row) else (low, high)
+
+
 def strength(effect: float) -> str:
     return next((word for least, word in _STRENGTHS if abs(effect) >= least), "unmeasured")
 

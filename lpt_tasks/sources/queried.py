@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import duckdb
@@ -19,7 +20,7 @@ from ..core.errors import InputError
 from ..settings.reading import ColumnSettings, SourceSettings
 from .connection import ArrowStream, in_memory, quote
 from .fetch import column_types, fetch
-from .files.formats import find_files, format_of, named_format
+from .files.formats import named_format
 from .interface import Source
 from .queries import as_view, explaining, seed_random
 
@@ -56,12 +57,10 @@ class QueriedSource(Source):
 
     def _open(self, kind: type[Source], name: str) -> Source:
         whole = self.settings.model_copy(update={"query": None, "sample": None})
-        try:
-            return kind(whole, seed=self.seed, wait=self.wait)
-        except InputError:
-            if Path(whole.source).is_dir() or format_of(find_files(whole.source)) != "xlsx":
-                raise
-            return kind(whole.model_copy(update={"table": name}), seed=self.seed, wait=self.wait)
+        if named_format(Path(whole.source)) == "xlsx":
+            with suppress(InputError):  # no sheet has that name
+                return kind(whole.model_copy(update={"table": name}), seed=self.seed, wait=self.wait)
+        return kind(whole, seed=self.seed, wait=self.wait)
 
 
 def _table_in(connection: duckdb.DuckDBPyConnection, query: str, source: str) -> str:

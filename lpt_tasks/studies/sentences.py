@@ -31,7 +31,7 @@ def with_sentences(
     points: list[tuple[Any, ...]] = []
     told, closest = dict[int, dict[str, Any]](), rows.head(most)
     with one_blas_thread():
-        for row in closest.sort("segment", pl.col("given").list.join("\0"), "structure").iter_rows(named=True):
+        for row in closest.sort("segment", pl.col("given").list.join("\0"), "index").iter_rows(named=True):
             said = teller(row["segment"]).told(row, plots=plots)
             told[row["index"]] = row | said.fields
             points += [(row["x"], row["y"], row["given"], row["segment"], *point) for point in said.points]

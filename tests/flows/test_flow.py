@@ -74,7 +74,7 @@ def test_each_run_leaves_an_artifact_and_only_new_findings_emit_an_event(lpt, sh
         write_table(shop, sales(link).rename({"a": "<img src=x>"}))
         lpt(f"{SCREEN} --x '<img src=x>' --y b --given z --name {shlex.quote(name)}")
     texts = [artifact["data"] for run in flow_runs(api, name) for artifact in artifacts(api, run)]
-    assert ["goes with higher b" in text for text in texts] == [True, True, False]
+    assert ["for each 1 more of a" in text for text in texts] == [True, True, False]
     assert all("&lt;img src=x&gt;" in text and "<" not in text for text in texts)
 
     run_ids = [run_id for (run_id,) in query(shop, "SELECT run_id FROM lpt.runs ORDER BY started_at")]
@@ -153,3 +153,10 @@ def test_a_deployed_run_waits_for_a_share_to_be_mounted(api, monkeypatch, tmp_pa
     monkeypatch.setattr(Plan, "__init__", mounted_at_the_third_try)
     run_job(settings=JOB | {"source": "share/shop.duckdb"})
     assert len(tries) == 3 and statuses("share/shop.duckdb") == ["completed"]
+
+
+def test_an_explanation_flow_agrees_with_direct(lpt, shop, api):
+    line = "explain shop.duckdb --table sales --x a --y c --format json"
+    explained = json.loads(lpt(line).out)
+    assert explained == json.loads(lpt(f"{line} --direct").out)
+    assert explained[0]["column"] == "z"

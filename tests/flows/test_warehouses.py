@@ -42,7 +42,7 @@ def test_a_server_gives_the_results_of_duckdb_in_any_row_order(lpt, shop, server
     same_answers(lpt, [server.url(name), "--table", "sales"], "screen --triples questions", "screen --by site")
     assert {job for (job,) in query(STORE, "SELECT job FROM lpt.runs")} >= {f"{name} sales: given z"}
     assert "400 rows" in lpt("columns", server.url(name), "--query", "SELECT a, site FROM sales").out
-    assert "Higher a" in lpt("test --table sales --x a --y b", server.url(name)).out
+    assert "for each 1 more of a" in lpt("test --table sales --x a --y b", server.url(name)).out
 
 
 def test_files_and_folders_give_them_too(lpt, shop):

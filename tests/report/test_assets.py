@@ -4,11 +4,15 @@ import re
 import shutil
 from urllib.parse import quote
 
+import numpy as np
+import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from lpt_tasks.report.page import write_report
 from lpt_tasks.store.runs import Run, Store
+from lpt_tasks.studies.explain.settings import ExplainSettings
+from lpt_tasks.studies.explain.study import ExplainStudy
 from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested, with_readings
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
@@ -24,6 +28,7 @@ JOBS = (
     "watched/screen",
     "",
     "blind/screen",
+    "why/explain",
     quote(HOSTILE, safe="'()!") + "/screen",
 )
 
@@ -60,6 +65,13 @@ def fill(store):
         rows = result(HOSTILE, effect=effect, warnings=[HOSTILE], **named), result(segment="plain")
         complete(store, findings(*rows, profiles=profile(HOSTILE, label=HOSTILE, **named), notes=(HOSTILE,)), HOSTILE)
     fail(store, HOSTILE, HOSTILE)
+    heat, a, b = np.random.default_rng(0).standard_normal((3, 500))
+    frame, settings = (
+        pl.DataFrame({HOSTILE: heat, "ice": heat + a, "burns": heat + b}),
+        ExplainSettings(x="ice", y="burns"),
+    )
+    study = ExplainStudy(frame, ExplainStudy.request(settings, frame.columns), settings)
+    store.finish(Run.new("why", "explain", "beach"), study.run(plots=True))
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +116,7 @@ def test_the_page_opens_with_the_failure_the_changes_and_the_findings(visit):
     page.get_by_text("1 earlier finding that this run").click()
     expect(page.locator("#changes .plain")).to_have_text("ads and price, after accounting for z")
     strongest = page.locator(".finding").first
-    expect(strongest).to_contain_text("Higher price goes with lower units")
+    expect(strongest).to_contain_text("price and units are negatively related")
     expect(strongest).to_contain_text("Few rows are usable.")
     expect(strongest.locator("circle")).to_have_count(8)
     expect(page.locator("#runs .badge")).to_have_text(["Failed", "Completed", "Completed"])
@@ -157,7 +169,7 @@ def test_the_heat_map_history_and_histogram_show_the_results(visit):
     expect(page.locator("#history .negative .dot")).to_have_count(2)
     expect(page.locator("#p-values g > title").first).to_have_text("p from 0.00: 3 tests, 2 significant")
     page.locator(".cell", has_text=".30").first.click()
-    expect(page.locator("dialog h2")).to_have_text("Higher units goes with higher ads")
+    expect(page.locator("dialog h2")).to_have_text("units and ads are positively related")
 
 
 def test_a_long_table_says_that_it_shows_the_top_and_turns_pages(visit):
@@ -221,3 +233,10 @@ def test_every_job_fits_a_phone_and_calls_nothing_independent(visit, job):
     text = page.locator("main").text_content()
     assert [word for word in ("independent", "undefined", "NaN", "null", "[object") if word in text] == []
     assert "independent" not in page.content()
+
+
+def test_an_explanation_is_plotted_step_by_step(visit):
+    section = visit("why/explain").locator("#explanation")
+    expect(section).to_contain_text(f"{HOSTILE} explains")
+    expect(section).to_contain_text("cannot tell a confounder from a mediator")
+    expect(section.locator("rect.level")).to_have_count(2)

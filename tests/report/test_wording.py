@@ -10,8 +10,8 @@ GIVEN = ", after accounting for z"
 @pytest.mark.parametrize(
     ("row", "sentence"),
     [
-        (result(), f"Higher a goes with higher b{GIVEN}. The effect is moderate (+0.40)."),
-        (result(effect=-0.6, given=[]), "Higher a goes with lower b. The effect is strong (−0.60)."),
+        (result(), f"a and b are positively related{GIVEN}. The effect is moderate (+0.40)."),
+        (result(effect=-0.6, given=[]), "a and b are negatively related. The effect is strong (−0.60)."),
         (
             result("{y}", effect=0.04, shape="curved", segment="north"),
             f"{{y}} and b are related along a curve in segment north{GIVEN}. The effect is very weak (0.040).",
@@ -28,7 +28,7 @@ def test_a_result_is_put_in_plain_words(row, sentence):
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        (edge(), "no set of columns that was tried explains it"),
+        (edge(), "No set of columns that was tried explains it"),
         (edge(present=False), "no evidence of a relation."),
         (edge(present=False, separating_set=["u", "v"]), "no evidence of a relation after accounting for u and v"),
         (edge(status="untested"), "could not be run"),
@@ -80,8 +80,7 @@ def test_a_long_list_of_names_is_cut_short_and_counted():
 @pytest.mark.parametrize(
     ("shape", "statistic", "said"),
     [
-        ("curved", 9, "b is U-shaped in a"),
-        ("curved", -9, "b is arched"),
+        ("curved", 9, "b follows a along a curve"),
         ("spread", 9, "How much b varies depends on a"),
     ],
 )

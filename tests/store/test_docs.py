@@ -27,7 +27,7 @@ def test_the_example_queries_return_the_rows_they_promise(store):
 
 
 @pytest.mark.parametrize(
-    "table", ["runs", "results", "edges", "profiles", "comparisons", "incidents", "changes", "history"]
+    "table", ["runs", "results", "edges", "profiles", "explanations", "comparisons", "incidents", "changes", "history"]
 )
 def test_the_documented_columns_are_the_stored_ones(store, table):
     section = PAGE.split(f"\n## {table}\n")[1].split("\n## ")[0]

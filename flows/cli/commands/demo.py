@@ -88,7 +88,7 @@ def _lesson(before: Outcome, after: Outcome) -> Section:
     ]
     return Section(
         f"{gone.height} of the {before.found.height} relations disappear once the cultivar is accounted for",
-        [f"The clearest case: {relation(row).lower()}, but among wines of one cultivar there is no sign of it."],
+        [f"The clearest case is {row['x']} and {row['y']}.", row["sentence_right"] or f"{relation(row)}."],
         Grid(["Accounting for", "Effect", "Adjusted p", "Verdict"], cells, numbers=("Effect", "Adjusted p")),
         footer="The cultivar is a confounder: it moves both measurements, which makes them look connected.",
         style="cyan",

@@ -86,11 +86,12 @@ def _describe(row: dict[str, Any]) -> None:
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.wording import (
         describe_finding,
-        format_effect,
+        effect_bounds,
         format_estimate,
         format_p,
         format_size,
         rows_used,
+        shown_effect,
     )
 
     from ..terminal import show
@@ -98,13 +99,11 @@ def _describe(row: dict[str, Any]) -> None:
     tested = row["status"] == "ok"
     facts = {"Rows used": rows_used(row)}
     if tested:
-        error = (
-            "" if row["effect_se"] is None else f" (95% interval {row['effect_low']:.2f} to {row['effect_high']:.2f})"
-        )
+        error = "" if row["effect_se"] is None else " (95% interval {:.2f} to {:.2f})".format(*effect_bounds(row))
         permutations = f", {row['permutations']:,} permutations" if row["permutations"] else ""
         facts = {
             "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= LEVEL else 'above'} {LEVEL})",
-            "Effect": format_effect(row["effect"], row["shape"]) + error,
+            "Effect": shown_effect(row) + error,
             **({"Estimate": format_estimate(row)} if row["estimate"] is not None else {}),
             **facts,
             "Method": f"{row['method']}, {count(row['bins'], 'bin')}{permutations}",

@@ -142,7 +142,8 @@ def _from_truth(name: str, text: pl.Series) -> Column | None:
     if truth is None:
         return None
     values = folded.replace_strict(truth, default=None, return_dtype=pl.Float64)
-    return Column(name, values.to_numpy(), reason=TRUTH)
+    spelled = {truth[word.lower()]: word for word in text.drop_nulls().unique().sort()}
+    return Column(name, values.to_numpy(), reason=TRUTH, words=(spelled.get(0, "false"), spelled.get(1, "true")))
 
 
 def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, strays: pl.Series) -> None:

@@ -23,7 +23,6 @@ from .means import GroupMeans
 from .plots import Point, mean_points, varying_points
 from .varying import Varying, where_it_varies
 
-SAMPLE = 30_000  # rows, which are enough for a shape
 _BANDS, _SPREAD_BANDS, _ROWS_PER_BAND = 12, 4, 12
 _WIDER = 1.15  # a ratio of standard deviations that is worth its numbers
 _VERBS = {1: "rises", -1: "falls", 0: "is flat"}

@@ -22,7 +22,7 @@ class GroupMeans:
     ) -> None:
         self.bands, self.outcome, self.weights = bands, outcome, weights
         [self.groups] = smoother.adjusted([bands.variable])
-        self.levels = levels = Levels(self.groups, weights, is_whole=False)
+        self.levels = levels = Levels(self.groups, weights)
         self.shown = np.zeros(0, np.int64) if levels.named is None else levels.named
         effects = levels.effects(outcome.residuals)[:, 0]
         self.raw = levels.raw_means(outcome.variable.values)

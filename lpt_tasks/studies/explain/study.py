@@ -150,12 +150,15 @@ class ExplainStudy(Study[pl.DataFrame]):
         for rank, each in enumerate(self._candidates, 1):
             test = tests[steps[each.name]] if each.name in steps else {}
             restated = {"x": self.x, "y": self.y}.get(each.restates or "")
+            share, alone = each.share, None if each.slope is None else each.slope * scale
+            if steps.get(each.name) == 1 and test["estimate"] is not None and first["estimate"]:
+                share, alone = 1 - test["estimate"] / first["estimate"], test["estimate"]  # from the full fit
             rows.append(
                 {
                     "column": each.name,
                     "rank": rank,
-                    "share": each.share,
-                    "estimate": None if each.slope is None else each.slope * scale,
+                    "share": share,
+                    "estimate": alone,
                     "step": steps.get(each.name),
                     "estimate_left": test.get("estimate"),
                     "left_low": test.get("estimate_low"),

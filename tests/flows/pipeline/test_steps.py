@@ -175,7 +175,7 @@ def test_a_test_that_raises_is_listed_and_a_run_of_only_such_tests_fails(lpt, sh
     )
     line = "screen shop.duckdb --table sales --direct --given z --x a"
     out = lpt(f"{line} --y b,c").out
-    assert all(said in out for said in ("a goes with higher b", "1 test could not be run", "ZeroDivisionError"))
+    assert all(said in out for said in ("for each 1 more of a", "1 test could not be run", "ZeroDivisionError"))
     assert query(shop, "SELECT y, status FROM lpt.results ORDER BY y") == [("b", "ok"), ("c", "failed")]
     assert "No test finished" in lpt(f"{line} --y c", exits=1).err
     assert statuses(shop) == ["completed", "failed"]

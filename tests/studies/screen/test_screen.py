@@ -190,3 +190,16 @@ def test_a_total_called_t_is_not_taken_for_the_time():
     ratings = np.random.default_rng(0).integers(1, 11, (3, 2000))
     found = screen({"a": ratings[0], "b": ratings[1], "c": ratings[2], "t": ratings.sum(0)}, x="a", y="b")
     assert (found["structure"][0], found["p_value"][0] > 0.001) == (None, True)
+
+
+@pytest.mark.filterwarnings("ignore:Skipped the column")
+def test_a_star_gives_each_pair_all_the_other_usable_columns():
+    a, b, c = np.random.default_rng(0).standard_normal((3, 500))
+    table = {"a": a, "b": a + b, "c": a + b + c, "flat": 0 * a}
+    found = screen(table, given="*")
+    assert sorted(found["x", "y", "given", "significant"].rows()) == [
+        ("a", "b", ["c"], True),
+        ("a", "c", ["b"], False),
+        ("b", "c", ["a"], True),
+    ]
+    assert screen(table, y="c", given="*").height == 2

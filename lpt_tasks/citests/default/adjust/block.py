@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import threading
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -50,27 +51,37 @@ class Block:
         self._measured: dict[tuple[int, Structure], Ints | None] = {}
         # The widest second fit, and the last block for another question. Keeping no more bounds the memory.
         self._second: tuple[Hashable, Ints, Features] | None = None
-        self._in_own_units: dict[Hashable, list[Adjusted]] = {}  # under the plain fit, and the last other one
+        self._in_own_units: dict[int, Adjusted] = {}  # under the plain fit
+        self._lock = threading.Lock()
         self.inside: tuple[Hashable, Ints, Block] | None = None
 
     @property
     def nbytes(self) -> int:
         return self.features.nbytes * 3 // 2 if self.features else 0  # with the residuals for estimates
 
-    def in_own_units(self, plan: Plan, smoother: Smoother, rows: Ints) -> list[Adjusted]:
-        """Each dense column's residuals for an estimate. `rows` are those of the question."""
+    def in_own_units(
+        self, plan: Plan, smoother: Smoother, rows: Ints, slots: Collection[int]
+    ) -> Mapping[int, Adjusted]:
+        """The residuals for estimates, of at least the columns in `slots`. `rows` are those of the question."""
         assert self.features is not None
-        design, units, known = smoother.design, plan.units, self._in_own_units
-        if (fit := units and units.fit) in known:
-            return known[fit]
-        positions = rows[design.rows]
-        variables = [Variable.of(column.take(positions), design.everywhere) for column in self.features.columns]
-        observed = self.features.observed if design is self.features.design else ()
+        if plan.units and plan.units.fit:
+            return self._adjusted_in_own_units(plan, smoother, rows, sorted(slots))
+        with self._lock:
+            every = range(len(self.features.columns))
+            self._in_own_units = self._in_own_units or self._adjusted_in_own_units(plan, smoother, rows, every)
+        return self._in_own_units
+
+    def _adjusted_in_own_units(
+        self, plan: Plan, smoother: Smoother, rows: Ints, slots: Sequence[int]
+    ) -> dict[int, Adjusted]:
+        assert self.features is not None
+        design, units, features, positions = smoother.design, plan.units, self.features, rows[smoother.design.rows]
+        variables = [Variable.of(features.columns[slot].take(positions), design.everywhere) for slot in slots]
+        observed = [features.observed[slot] for slot in slots] if design is features.design else []
         adjusted = smoother.adjusted(variables, plan.past, observed)
         if units and units.withheld and units.between and units.level is not None:
             adjusted = [between_units(each, units.between, units.level[design.rows]) for each in adjusted]
-        self._in_own_units = {key: known[key] for key in known if key is None} | {fit: adjusted}
-        return adjusted
+        return dict(zip(slots, adjusted, strict=True))
 
     def rhythm(self, slot: int, clock: Key) -> Rhythm:
         if (slot, clock) not in self._rhythms:

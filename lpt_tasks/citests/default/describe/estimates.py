@@ -37,13 +37,19 @@ def estimates_under(
     is_own_needed = bool(units and (units.withheld or units.structure.cycles))
     fits = [plan] if is_own_needed else [plans.plain, *[plan] * bool(plan.past)]
     for fit in fits:
-        if len(found) == len(slots):
+        if not (pending := {i: pair for i, pair in slots.items() if i not in found}):
             break
-        smoother = plans.smoother(fit)
-        xs, ys = (block.in_own_units(fit, smoother, plans.rows) for block in blocks)
+        smoother, (left, right) = plans.smoother(fit), map(set, zip(*pending.values(), strict=True))
+        if blocks[0] is blocks[1]:
+            xs = ys = blocks[0].in_own_units(fit, smoother, plans.rows, left | right)
+        else:
+            xs, ys = (
+                block.in_own_units(fit, smoother, plans.rows, own)
+                for block, own in zip(blocks, (left, right), strict=True)
+            )
         flips, times = plan.groupings(smoother.design)
-        for i in slots.keys() - found.keys():
-            x, y, record = xs[slots[i][0]], ys[slots[i][1]], records[i]
+        for i, (a, b) in pending.items():
+            x, y, record = xs[a], ys[b], records[i]
             outcome, predictor = (x, y) if outcome_first(x.variable, y.variable, wanted, record["response"]) else (y, x)
             weights = common_weights(x.variable, y.variable, smoother.design.everywhere)
             regression = regress(predictor, outcome, weights, flips, by_raw=record["p_value"] > _NO_EVIDENCE)

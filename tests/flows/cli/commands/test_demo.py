@@ -6,7 +6,7 @@ from tests.flows.tables import query, sales, snapshot, statuses, write_table
 def test_the_demo_shows_a_relation_that_the_confounder_explains_and_can_be_repeated(lpt):
     for _ in range(2):
         out = lpt("demo --direct").out
-    x, y = re.search(r"The clearest case: higher (\w+) goes with \w+ (\w+),", out).groups()
+    x, y = re.search(r"The clearest case is (\w+) and (\w+)\.", out).groups()
     wanted = f"(x, y) = ('{x}', '{y}') AND job LIKE 'wine%'"
     verdicts = f"SELECT given, significant FROM lpt.latest_results WHERE {wanted} ORDER BY given"
     assert query("lpt-demo.duckdb", verdicts) == [([], True), (["cultivar"], False)]

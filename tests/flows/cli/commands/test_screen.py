@@ -16,7 +16,7 @@ ONE_PAIR = f"{SCREEN} --x a --y b --given z"
 def test_the_summary_ranks_findings_and_says_where_they_are(lpt, shop):
     write_table(shop, sales().with_columns(flat=1, d=pl.col("c") - 5 * pl.col("noise")))
     answer = lpt(f"{SCREEN} --given z")
-    assert answer.out.index("Higher d goes with lower noise") < answer.out.index("Higher a goes with higher b")
+    assert answer.out.index("more of d") < answer.out.index("more of a")
     [(run_id,)] = query(shop, "SELECT run_id FROM lpt.runs")
     assert f"Stored in shop.duckdb, table lpt.results, as run {run_id}." in answer.out
     assert "flat" in answer.out.partition("Notes")[2]
