@@ -13,7 +13,7 @@ from pydantic import Field, create_model
 from pydantic.fields import FieldInfo
 
 from lpt_tasks.core.errors import InputError, unknown
-from lpt_tasks.settings.analysis import Pairs
+from lpt_tasks.settings.analysis import Pairs, PairsOrArrows
 from lpt_tasks.settings.base import Settings
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.settings.passwords import concealed
@@ -109,6 +109,8 @@ def _form(annotation: Any) -> dict[str, Any]:
         return {"action": argparse.BooleanOptionalAction}
     if annotation == Pairs:
         return {"action": "append", "type": _pair, "metavar": "A,B"}
+    if annotation == PairsOrArrows:
+        return {"action": "append", "type": _pair_or_arrow, "metavar": "A,B|'A -> B'"}
     parts = list(_parts(annotation))
     if any(get_origin(part) is tuple for part in parts):
         return {"action": "append", "metavar": "A,B,..."}
@@ -128,6 +130,11 @@ def _pair(text: str) -> list[str]:
     if len(names) != 2:
         raise argparse.ArgumentTypeError(f"{text!r} is not a pair such as A,B (put a name with a comma in quotes)")
     return names
+
+
+def _pair_or_arrow(text: str) -> list[str] | str:
+    names = next(csv.reader([text], skipinitialspace=True), [])
+    return text if "->" in text and len(names) != 2 else _pair(text)
 
 
 def _flag(name: str) -> str:

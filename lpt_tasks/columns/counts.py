@@ -36,9 +36,9 @@ def counts_in(series: pl.Series, settings: ColumnSettings) -> Ints:
     if column.is_category or series.dtype.is_temporal():
         raise InputError(f"The count column {name!r} must hold numbers, not {str(series.drop_nulls()[0])[:40]!r}.")
     problems = {
-        "has no count": np.isnan(values),
         "is negative": values < 0,
         "is not a whole number, and weights are not counts": values % 1 > 0,
+        "has no count": np.isnan(values),
     }
     for problem, is_bad in problems.items():
         if is_bad.any():

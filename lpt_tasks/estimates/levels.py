@@ -7,13 +7,13 @@ import numpy as np
 from ..core import thin
 from ..core.arrays import Floats
 from .residuals import Adjusted
-from .sandwich import Errors
 
 # Indicators sum to a constant, and Z may tell some levels apart. This share of each level's rows keeps the equations
 # solvable, and pulls what the data cannot tell towards the overall mean.
 _RIDGE = 1e-5
 _COMPARABLE = 0.02  # of a level's indicator must be left given Z, or it has no rows like its own to be compared with
-_FEWEST_ROWS = 10
+# A level needs so many rows to be named, unless the levels that have them hold under this share of the rows.
+_FEWEST_ROWS, _COVERED = 5, 0.6
 
 
 class Levels:
@@ -28,8 +28,10 @@ class Levels:
         self.information = gram.diagonal()
         is_named = np.arange(len(gram)) < len(label.variable.levels)
         is_named &= self.information > _COMPARABLE * self.rows * (1 - self.shares)
-        has_rows = (self.rows >= least for least in (_FEWEST_ROWS, 2, 1))
-        self.named = next((np.flatnonzero(ok) for each in has_rows if (ok := is_named & each).sum() > 1), None)
+        is_common = is_named & (self.rows >= _FEWEST_ROWS)
+        is_enough = is_common.sum() > 1 and self.rows @ is_common >= _COVERED * (self.rows @ is_named)
+        named = np.flatnonzero(is_common if is_enough else is_named & (self.rows > 0))
+        self.named = named if len(named) > 1 else None
 
     def effects(self, outcomes: Floats) -> Floats:
         """How far each level's adjusted mean lies from the overall one, as (levels, outcomes)."""
@@ -45,10 +47,6 @@ class Levels:
     def lever(self, contrast: Floats) -> Floats:
         """The weight of each row's outcome in a `contrast` of the effects."""
         return self.fitted(self._inverse @ (contrast - contrast.sum() * self.shares))
-
-    def variances(self, errors: Errors) -> Floats:
-        """Of each level's effect."""
-        return np.array([errors.variance(self.lever(row))[0] for row in np.eye(len(self.rows))])
 
 
 def _gram(label: Adjusted, weights: Floats) -> Floats:

@@ -95,7 +95,9 @@ def regress(
     raws = [moments(values, _values(outcome.variable, level), weights) for level in levels]
     slopes, raw_slopes = [each[4] / each[3] for each in given], [(s[4] - s[1] * s[2] / rows) / x_spread for s in raws]
     level = max(levels, key=lambda k: abs((raw_slopes if by_raw else slopes)[k]))
-    errors = Errors(outcome.residuals[level], x, slopes[level], weights, spent, groupings)
+    errors = Errors(
+        outcome.residuals[level], x, slopes[level], weights, spent, groupings or predictor.variable.stretches
+    )
     at_zero = (raws[level][2] - slopes[level] * x_sum) / rows
     return Regression(slopes[level], raw_slopes[level], errors, x, given[0][3], level, reference_mean=at_zero)
 

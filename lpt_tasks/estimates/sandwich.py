@@ -18,6 +18,7 @@ from ..core.jit import kernel
 # Few units say little about a variance, and can give 0. It leans by this many units on that under equal errors.
 _PRIOR_UNITS = 2.0
 _MOST_LEVERAGE = 0.9
+_LEAST_FREEDOM = 2.0  # with fewer, an interval would be wider than any that the units' own slopes could give
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Errors:
             variance, freedom = variance + max(own - single, 0) if k else own, min(freedom, units - 1)
         freedom = max(freedom, 1.0)
         variance = max(variance, (freedom * variance + _PRIOR_UNITS * equal) / (freedom + _PRIOR_UNITS))
-        return variance / max(1 - self.spent, 0.05), max(freedom * (1 - self.spent), 1.0)
+        return variance / max(1 - self.spent, 0.05), max(freedom * (1 - self.spent), _LEAST_FREEDOM)
 
     def by_time(self, lever: Floats, times: Ints) -> Floats:
         """The sums at each time of the weights, the lever and the errors."""

@@ -58,11 +58,14 @@ class Words:
         def size(number: float) -> str:
             return rounded(abs(number) * self._factor, decimals)
 
-        text = f"{size(value)}{self._unit} {less if value < 0 else more}"
+        def signed(number: float, unit: str = "") -> str:
+            return "0" if size(number) == size(0) else f"{size(number)}{unit} {less if number < 0 else more}"
+
+        text = f"no {more}" if size(value) == size(0) else signed(value, self._unit)
         if low is None or high is None:
             return text
         if low < 0 < high:
-            return f"{text} ({size(low)} {less} to {size(high)} {more})"
+            return f"{text} ({signed(low)} to {signed(high)})"
         return f"{text} ({size(min(low, high, key=abs))} to {size(max(low, high, key=abs))})"
 
     def mean(self, value: float, precision: float | None = None) -> str:
@@ -92,8 +95,12 @@ class Words:
         if not estimate.outcome_unit:
             means = (self.mean(estimate.reference_mean + step) for step in (estimate.estimate, 0))
             text += ": {} against {}".format(*means)
-        if abs(estimate.among) > 2:
-            which = f"its {estimate.among} values" if estimate.among > 0 else f"{-estimate.among} of its common values"
+        if estimate.among > 2 or estimate.among < 0:
+            which = (
+                f"its {estimate.among} values"
+                if estimate.among > 0
+                else f"the {-estimate.among} values that have enough rows"
+            )
             text += f", the highest and the lowest of {which}"
         return text
 
@@ -154,13 +161,15 @@ def _before(words: Words) -> str:
     estimate, low, high, raw = words.estimate[:4]
     if low <= raw <= high or (raw * estimate > 0 and 1 / _NOTICEABLE < abs(raw / estimate) < _NOTICEABLE):
         return ""
-    turned = "the other way round: " * (raw * estimate < 0)
+    turned = "the other way round: " * (raw * estimate < 0 and words.is_clear)
     return f"With nothing accounted for, it is {turned}{words.difference(raw)}."
 
 
 def _disagreement(row: Row, words: Words) -> str:
     """The test rests on ranks or clipped values, and the estimate on means."""
     estimate = words.estimate
+    if row["shape"] == "categories" and not words.is_clear:
+        return "The test finds that the values differ, although these two alone do not show it clearly."
     if row["shape"] != "linear":
         return ""
     direction = row["effect"] * estimate.turn

@@ -12,6 +12,8 @@ import numpy as np
 
 from ..columns.typed import TRUTH, Column
 from ..core.arrays import Floats, Ints
+from ..core.codes import as_codes
+from ..structure.clock.steps import stretches_of
 from .numbers import plain_number
 
 DAY = 86_400.0
@@ -109,6 +111,13 @@ class Variable:
             return 10 * _SPANS["year"], "10 years"
         span = next((name for name, seconds in _SPANS.items() if seconds <= 1.5 * spread), "minute")
         return _SPANS[span], span
+
+    @cached_property
+    def stretches(self) -> list[Ints]:
+        """For a date, its stretches of time. Errors along a trend are alike in each, even where no test allows for it."""
+        if self.kind != "number" or not self.column.holds_dates:
+            return []
+        return [stretches_of(as_codes(np.nan_to_num(self.column.values, nan=self.centre)))]
 
     @cached_property
     def _probe(self) -> Floats:

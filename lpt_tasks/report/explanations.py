@@ -12,10 +12,11 @@ from ..studies.explain.conclusion import CAVEAT
 from .cells import footnotes
 from .document import Grid, Section
 from .text import count
-from .wording import Row, describe_finding, format_like_estimate
+from .wording import Row, describe_finding, format_like_estimate, is_share
 
 _NOTICEABLE = 0.05  # a share of the estimate
 _MOST_COLUMNS = 10
+_UNCONFIRMED = "The test itself finds no evidence of a relation."
 _FOOTER = "Each column is tried by itself. Over 100% turns the difference round, and under 0% widens it."
 
 
@@ -39,19 +40,12 @@ def explanation_content(tests: pl.DataFrame, columns: pl.DataFrame) -> dict[str,
     first, *_ = steps = tests.sort(pl.col("given").list.len()).to_dicts()
     names = ["At first", *(f"+ {name}" for name in _chosen(columns))]
     ranking = _ranking(first, columns, _MOST_COLUMNS).filled() if first["estimate"] is not None else Grid((), ())
-    points = [
-        {
-            "position": k,
-            "label": name,
-            "n": row["n"],
-            "mean": row["estimate"],
-            "low": row["estimate_low"],
-            "high": row["estimate_high"],
-        }
-        for k, (name, row) in enumerate(zip(names, steps, strict=True))
-        if row["estimate"] is not None
-    ]
-    vertical = f"{first['outcome']}, {first['contrast']}"
+    factor, points = 100 if is_share(first) else 1, []
+    for k, (name, row) in enumerate(zip(names, steps, strict=True)):
+        if row["estimate"] is not None:
+            mean, low, high = (factor * row[field] for field in ("estimate", "estimate_low", "estimate_high"))
+            points.append({"position": k, "label": name, "n": row["n"], "mean": mean, "low": low, "high": high})
+    vertical = "difference in points" if is_share(first) else f"difference in {first['outcome']}"
     return {
         "heading": _heading(first, columns) if points else "",
         "sentences": [_opening(first), *(row["sentence"] for row in steps[1:])],
@@ -70,8 +64,11 @@ def explanation_content(tests: pl.DataFrame, columns: pl.DataFrame) -> dict[str,
 
 
 def _opening(first: Row) -> str:
-    is_told = first["estimate"] is not None and first["verdict"] not in ("structure", "doubtful")
-    return str(first["sentence"]) if is_told and not first["significant"] else describe_finding(first)
+    """The difference that is to be explained, and the test's doubts about it."""
+    if first["estimate"] is None or first["significant"]:
+        return describe_finding(first)
+    doubts = describe_finding(first) if first["verdict"] in ("structure", "doubtful") else _UNCONFIRMED
+    return f"{first['sentence']} {doubts}"
 
 
 def _chosen(columns: pl.DataFrame) -> list[str]:
@@ -82,11 +79,15 @@ def _heading(first: Row, columns: pl.DataFrame) -> str:
     if not (chosen := _chosen(columns)):
         if first["estimate_low"] <= 0 <= first["estimate_high"]:
             return "There is no clear difference to explain"
-        return f"None of {count(columns.height, 'other column')} clearly explains that"
-    left, verb = columns.filter(step=len(chosen))["estimate_left"][0], "explain" + "s" * (len(chosen) == 1)
-    share = 1.0 if left is None or not first["estimate"] else 1 - left / first["estimate"]
+        return f"None of {count(columns.height, 'other column')} clearly explains the difference"
+    [last], one = columns.filter(step=len(chosen)).to_dicts(), "s" * (len(chosen) == 1)
+    share = (
+        1.0 if last["estimate_left"] is None or not first["estimate"] else 1 - last["estimate_left"] / first["estimate"]
+    )
+    if share > 1 and last["left_low"] * last["left_high"] > 0:
+        return f"{join_names(chosen)} explain{one} all of the difference, and turn{one} it round"
     amount = "all" if share >= 1 - _NOTICEABLE else "little" if share < _NOTICEABLE else f"{share:.0%}"
-    return f"{join_names(chosen)} {verb} {amount} of that difference"
+    return f"{join_names(chosen)} explain{one} {amount} of the difference"
 
 
 def _ranking(first: Row, columns: pl.DataFrame, top: int) -> Grid:

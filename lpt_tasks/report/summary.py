@@ -127,7 +127,7 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
     yield from _structures(tested)
     if (rest := tested.filter(~pl.col("significant"), ~pl.col("verdict").is_in(SET_APART).fill_null(False))).height:
         which = (
-            f"the other {count(rest.height, unit)}"
+            f"the other {count(rest.height, unit).removeprefix('1 ')}"
             if rest.height < tested.height
             else f"{count(rest.height, unit)}{context}"
         )

@@ -34,8 +34,9 @@ def set_apart(results: pl.DataFrame, top: int, kinds: tuple[str, ...] = SET_APAR
         rows = results.filter(verdict=verdict).sort(SIZE, descending=True, maintain_order=True)
         if rows.height:
             shown = rows.head(-(-top // _FINDINGS_PER_SENTENCE))
-            more = f"{rows.height - shown.height:,} more are stored with the verdict {verdict}. " * (
-                shown.height < rows.height
+            more = (
+                f"{rows.height - shown.height:,} more {'is' if rows.height == shown.height + 1 else 'are'} stored with the verdict {verdict}. "
+                * (shown.height < rows.height)
             )
             yield Section(
                 f"{HEADINGS[verdict]}: {count(rows.height, 'test')}",

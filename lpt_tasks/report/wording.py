@@ -156,7 +156,7 @@ def describe_finding(row: Row) -> str:
     x, y, verdict = row["x"], row["y"], row.get("verdict")
     if verdict == "structure":
         size = format_size(row["naive_effect"])
-        return f"{x} and {y} go together ({size}){context(row)}, but {_why_not_a_finding(row)}."
+        return f"{x} and {y} seem related ({size}){context(row)}, but {_why_not_a_finding(row)}."
     if verdict == "doubtful":
         return (
             f"{x} and {y} seem related ({format_size(row['effect'])}){context(row)}, but the fit to the given columns "
@@ -229,10 +229,13 @@ def format_estimate(row: Row) -> str:
     return f"{estimate} (95% interval {low} to {high}) in {row['outcome']}, {row['contrast']}"
 
 
+def is_share(row: Row) -> bool:
+    """Whether the outcome is the share of a label's level."""
+    return any((row["outcome"] or "").startswith(f"{row[side]} = ") for side in "xy")
+
+
 def format_like_estimate(row: Row, value: float) -> str:
-    """In points if the outcome is the share of a label's level."""
-    is_share = any(row["outcome"].startswith(f"{row[side]} = ") for side in "xy")
-    factor, unit = (100, " points") if is_share else (1, "")
+    factor, unit = (100, " points") if is_share(row) else (1, "")
     half = (row["estimate_high"] - row["estimate_low"]) / 2
     return rounded(factor * value, decimals_for(factor * row["estimate"], factor * half)) + unit
 

@@ -17,6 +17,7 @@ SINGLE_ROWS = (
 )
 Correction = Literal["bh", "by", "holm", "bonferroni", "none"]
 Pairs = tuple[tuple[str, str], ...]
+PairsOrArrows = tuple[tuple[str, str] | str, ...]
 
 
 class BinSettings(Settings):

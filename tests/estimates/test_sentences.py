@@ -109,3 +109,10 @@ def test_estimates_follow_the_units_of_the_outcome(scale):
     z, a, b = np.random.default_rng(0).standard_normal((3, 500))
     plain, scaled = (ci_test(z + a, (z + a + b) * each, z) for each in (1, scale))
     assert scaled.estimate / scale == pytest.approx(plain.estimate, rel=1e-3)
+
+
+def test_a_number_with_a_few_values_gets_its_mean_at_each_since_they_may_be_codes():
+    rng = np.random.default_rng(0)
+    diet = rng.integers(1, 4, size=3000)
+    result = ci_test(diet, np.array([0, 10, 30, 10])[diet] + rng.standard_normal(3000))
+    assert re.search(r"averages 10\.0\d* at 1, (30\.0|29\.9)\d* at 2 and", result.sentence)

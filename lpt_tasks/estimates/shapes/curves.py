@@ -13,7 +13,7 @@ from ...core.arrays import Floats
 _BEND, _CHANGE = 10.0, 6.0
 _SMALL = 0.12  # of the range of the means. An arm that changes by less is flat, however many rows show it.
 _STEEPER = 3.0  # times, for two arms that go the same way to be told apart
-_WAVE = 0.3  # of the variance of the means, which two lines leave of a wave
+_POOR = 0.25  # of the range. Two lines that clearly miss a band by more do not describe the curve.
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,20 @@ class Curve:
 
 
 def curve_through(positions: Floats, means: Floats, variances: Floats) -> Curve | None:
-    """None if a straight line will do."""
+    """None if a straight line will do, or if no simple form does."""
     if len(positions) < 3:
         return None
     x, weights = (positions - positions[0]) / (positions[-1] - positions[0]), 1 / (variances + 1e-30)
     straight = _fit([x], means, weights)[0]
     bends = np.unique([*x[1:-1], *((x[1:-2] + x[2:-1]) / 2)])
-    fits = [_fit([np.minimum(x / bend, 1), np.maximum((x - bend) / (1 - bend), 0)], means, weights) for bend in bends]
+    terms = [[np.minimum(x / bend, 1), np.maximum((x - bend) / (1 - bend), 0)] for bend in bends]
+    fits = [_fit(each, means, weights) for each in terms]
     best = int(np.argmin([fit[0] for fit in fits]))
-    (misfit, changes, change_variances), bend = fits[best], float(bends[best])
+    (misfit, changes, change_variances, fitted), bend = fits[best], float(bends[best])
     at = float(positions[0] + bend * (positions[-1] - positions[0]))
-    if misfit > max(_WAVE * _fit([], means, weights)[0], 3 * len(x) + _BEND) and _turns(means, variances) > 1:
-        return Curve(at, 0, 0, is_wave=True)
+    gaps = np.abs(means - fitted)
+    if ((gaps > _POOR * np.ptp(means)) & (gaps**2 > _BEND * variances)).any():
+        return Curve(at, 0, 0, is_wave=True) if _turns(means, variances) > 1 else None
     if straight - misfit < _BEND:
         return None
     is_real = (changes**2 > _CHANGE * change_variances) & (np.abs(changes) > _SMALL * np.ptp(means))
@@ -56,12 +58,13 @@ def curve_through(positions: Floats, means: Floats, variances: Floats) -> Curve 
     return Curve(at, before, after, bool(ratio > 1))
 
 
-def _fit(terms: list[Floats], means: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
-    """The weighted sum of squared errors, and the terms' coefficients with their variances."""
+def _fit(terms: list[Floats], means: Floats, weights: Floats) -> tuple[float, Floats, Floats, Floats]:
+    """The weighted sum of squared errors, the terms' coefficients and their variances, and the fitted means."""
     design = np.array([np.ones(len(means)), *terms])
     inverse = np.linalg.pinv((design * weights) @ design.T)
     coefficients = inverse @ (design * weights) @ means
-    return float(weights @ (means - coefficients @ design) ** 2), coefficients[1:], inverse.diagonal()[1:]
+    fitted = coefficients @ design
+    return float(weights @ (means - fitted) ** 2), coefficients[1:], inverse.diagonal()[1:], fitted
 
 
 def _vertex(positions: Floats, means: Floats, weights: Floats) -> float:

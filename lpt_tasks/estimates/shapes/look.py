@@ -24,6 +24,7 @@ from .plots import Point, mean_points, varying_points
 from .varying import Varying, where_it_varies
 
 _BANDS, _SPREAD_BANDS, _ROWS_PER_BAND = 12, 4, 12
+_LISTED = 5  # values of a number
 _WIDER = 1.15  # a ratio of standard deviations that is worth its numbers
 _VERBS = {1: "rises", -1: "falls", 0: "is flat"}
 
@@ -69,8 +70,8 @@ class Look:
         row = self._row
         if row["shape"] == "varying":
             found = self._varying()
-        elif row["shape"] == "spread" and row["response"]:
-            found = Shape(self._spread(*self._sides(row["response"] == self._outcome.name)))
+        elif row["shape"] == "spread" and row["response"] == self._outcome.name:
+            found = Shape(self._spread(self._adjusted, self._predictor))
         else:
             found = self._curve()
         points = mean_points(self._means, self._words, is_adjusted=bool(row["given"])) if plots else ()
@@ -102,16 +103,21 @@ class Look:
         bands = Bands.of(replace(predictor, mask=self._weights), most, _ROWS_PER_BAND)
         return GroupMeans(bands, outcome, self._smoother, self._weights, self._groupings)
 
-    def _sides(self, is_of_outcome: bool) -> tuple[Adjusted, Variable]:
-        """The column that responds, and the other."""
-        if is_of_outcome:
-            return self._adjusted, self._predictor
-        return self._smoother.adjusted([self._predictor])[0], self._outcome
-
     def _curve(self) -> Shape:
         """The outcome's curve comes first, even if the test saw the other column bend, or both spreads grow."""
-        words, is_curved = self._words, self._row["shape"] == "curved"
-        if self._predictor.kind != "number" or (curve := _curve_of(means := self._means)) is None:
+        words, is_curved = self._words, self._row["response"] is not None
+        if self._predictor.kind != "number":
+            return Shape(self._without_a_curve() if is_curved else None)
+        means = self._means
+        if 2 < len(means.raw) <= _LISTED and (codes := _listed(means, words)):
+            is_slope = words.is_clear or not is_curved
+            lead = (
+                f"{words.statement()}. By {words.predictor}, it"
+                if is_slope
+                else f"By {words.predictor}, {words.subject}"
+            )
+            return Shape(f"{lead} averages {codes}")
+        if (curve := _curve_of(means)) is None:
             return Shape(self._without_a_curve() if is_curved else None)
         form = _form(curve, words.subject, self._predictor, means)
         if not curve.turns:
@@ -124,10 +130,12 @@ class Look:
         return Shape(text, extremes if is_curved else None)
 
     def _without_a_curve(self) -> str:
-        """For a pair that the test found curved, although the outcome's means are not."""
-        words, (response, other) = self._words, self._sides(is_of_outcome=False)
-        if words.is_clear:
-            return words.statement()
+        """For a pair in which the test found a bend or a changing spread that is not the outcome's."""
+        if self._words.is_clear:
+            return self._words.statement()
+        [response], other = self._smoother.adjusted([self._predictor]), self._outcome
+        if self._row["shape"] == "spread" and (spread := self._spread(response, other)):
+            return spread
         if other.kind == "number" and response.variable.kind != "label":
             means = self._means_of(response, other, _BANDS)
             if curve := _curve_of(means):
@@ -157,6 +165,17 @@ def _flag_of(label: Variable, code: int) -> Variable:
     assert label.column.labels is not None
     values = (label.column.values == code).astype(np.float32)
     return Variable(label.column, "flag", values, label.mask, ("", label.column.labels[code]))
+
+
+def _listed(means: GroupMeans, words: Words) -> str | None:
+    """The mean at each value of a number that has only a few, since those may be codes rather than amounts."""
+    groups, outcome, positions = means.bands.variable, means.outcome.variable, means.bands.positions
+    assert positions is not None
+    if len(means.shown) < len(positions) or not np.isin(groups.column.values[means.weights > 0], positions).all():
+        return None
+    values = (words.mean(outcome.centre + outcome.scale * mean) for mean in means.adjusted)
+    *first, last = (f"{value} at {level}" for value, level in zip(values, groups.levels, strict=True))
+    return f"{', '.join(first)} and {last}"
 
 
 def _curve_of(means: GroupMeans) -> Curve | None:

@@ -31,9 +31,9 @@ class GroupMeans:
 
     @cached_property
     def variances(self) -> Floats:
-        """Of the adjusted means: that of each one's effect, and of the overall mean."""
-        overall = float(np.square(self.noise) @ self.weights / self.weights.sum() ** 2)
-        return self.levels.variances(self._errors) + overall
+        """Of the adjusted means, each of which is the overall mean plus an effect."""
+        levers = (self.levels.lever(row) + np.float32(1 / self.weights.sum()) for row in np.eye(len(self.raw)))
+        return np.array([self._errors.variance(lever)[0] for lever in levers])
 
     @cached_property
     def noise(self) -> Floats:

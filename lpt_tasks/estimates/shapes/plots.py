@@ -10,7 +10,7 @@ import numpy as np
 
 from ..sentences import Words
 from .means import GroupMeans
-from .varying import Varying
+from .varying import Varying, is_like
 
 _MOST_BARS = 24
 _FEWEST_ROWS = 5  # in a point, so that it is a summary and never somebody's row
@@ -82,7 +82,11 @@ def _wilson(share: float, rows: float) -> tuple[float, float]:
 
 def varying_points(varying: Varying) -> Iterator[Point]:
     first = varying.estimates[varying.strongest]
-    vertical = f"{first.outcome}, {first.contrast}"
-    alike = [(name, each) for name, each in varying.estimates.items() if f"{each.outcome}, {each.contrast}" == vertical]
+    is_share = first.outcome_level is not None
+    vertical = "difference in points" if is_share else f"difference in {first.outcome}"
+    alike = [(name, each) for name, each in varying.estimates.items() if is_like(each, first)]
     for place, (name, each) in enumerate(alike[:_MOST_BARS]):
-        yield Point("where", varying.by, vertical, float(place), name, varying.rows[name], *each[:3], None, "interval")
+        mean, low, high = np.multiply(each[:3], 100 if is_share else 1).tolist()
+        yield Point(
+            "where", varying.by, vertical, float(place), name, varying.rows[name], mean, low, high, None, "interval"
+        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy.special import chdtrc
 
@@ -37,12 +37,12 @@ class Varying:
         opposite = {
             name: each
             for name, each in self.estimates.items()
-            if _is_like(each, first) and each.estimate * first.estimate < 0 and _score(each) > 1
+            if is_like(each, first) and each.estimate * first.estimate < 0 and _score(each) > 1
         }
         if opposite:
             name = max(opposite, key=lambda name: _size(opposite[name]))
             return f"{text}. Where {self.by} is {name}, it is {words.difference(*opposite[name][:3])}"
-        if self.elsewhere and _is_like(self.elsewhere, first):
+        if self.elsewhere and is_like(self.elsewhere, first):
             return f"{text}. Elsewhere it is {words.difference(*self.elsewhere[:3])}"
         return text
 
@@ -53,7 +53,7 @@ def where_it_varies(
     """By Cochran's test, the one of the `others` between whose groups the estimate differs most clearly, if any."""
 
     def estimate(weights: Floats) -> Estimate | None:
-        fit = regress(predictor, outcome, weights, groupings)
+        fit = regress(_centred(predictor, weights), _centred(outcome, weights), weights, groupings)
         return in_own_units(fit, predictor.variable, outcome.variable) if fit else None
 
     tried, overall = [], estimate(weights)
@@ -72,6 +72,12 @@ def where_it_varies(
     return best if p_value * len(tried) <= _LEVEL else None
 
 
+def _centred(adjusted: Adjusted, weights: Floats) -> Adjusted:
+    """A group of a column that is not given has means of its own, which are no part of the relation inside it."""
+    means = adjusted.residuals @ weights / max(weights.sum(), 1)
+    return replace(adjusted, residuals=(adjusted.residuals - means[:, None]) * adjusted.variable.mask)
+
+
 def _half(estimate: Estimate) -> float:
     return (estimate.estimate_high - estimate.estimate_low) / 2 + 1e-300
 
@@ -86,14 +92,14 @@ def _size(estimate: Estimate) -> float:
     return abs(estimate.estimate) - _half(estimate) / 2
 
 
-def _is_like(a: Estimate, b: Estimate) -> bool:
+def is_like(a: Estimate, b: Estimate) -> bool:
     return (a.outcome, a.contrast) == (b.outcome, b.contrast)
 
 
 def _homogeneity(estimates: Sequence[Estimate]) -> float:
     """The p-value of equal estimates. Where groups compare different levels, that is of any relation at all."""
     precisions = [(1.96 / _half(each)) ** 2 for each in estimates]
-    is_common = all(_is_like(each, estimates[0]) for each in estimates)
+    is_common = all(is_like(each, estimates[0]) for each in estimates)
     mean = is_common * sum(w * each.estimate for w, each in zip(precisions, estimates, strict=True)) / sum(precisions)
     squares = sum(w * (each.estimate - mean) ** 2 for w, each in zip(precisions, estimates, strict=True))
     return float(chdtrc(len(estimates) - is_common, squares))

@@ -12,7 +12,7 @@ _MOST_STEPS = 5
 _WORTH_A_STEP, _LITTLE_LEFT = 0.05, 0.1  # shares of the estimate
 _CLEAR = 2.0  # standard errors of the change that chance would make
 # A column that leaves under these shares of the predictor's variance, or of the outcome's, restates that column.
-_OF_X, _OF_Y = 0.02, 0.03
+_OF_X, _OF_Y = 0.003, 0.03
 
 
 @dataclass(frozen=True)

@@ -26,4 +26,3 @@ def restore_bridges(graph: Graph, origin: Mapping[str, tuple[str, int]]) -> None
         is_plain = p_value is not None and p_value <= graph.beyond_doubt**2 and abs(effect) >= _PLAIN
         if is_plain and parts.merge(origin[a][0], origin[b][0]):
             graph.restore((a, b))
-            graph.restored.add((a, b))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence, Set
 from typing import NamedTuple, TypeAlias
 
 from ...core.limits import MAX_GIVEN
@@ -22,32 +22,59 @@ class Answer(NamedTuple):
 
 
 class Graph:
+    """A pair is an edge until a test separates it, unless the search holds it. Only these methods change that."""
+
     def __init__(self, pairs: Iterable[Pair], alpha: float, max_depth: int | None, known: Knowledge) -> None:
         self.alpha, self.known = alpha, known
         self.depth = MAX_GIVEN if max_depth is None else min(max_depth, MAX_GIVEN)
-        self.neighbours: dict[str, set[str]] = defaultdict(set)
-        self.answers: dict[Pair, dict[Given, Answer]] = {}
-        for a, b in pairs:
-            self.answers[a, b] = {}
-            if (a, b) not in known.forbidden:
-                self.neighbours[a].add(b)
-                self.neighbours[b].add(a)
-        self.held: set[Pair] = set()  # edges that a large p-value does not remove
-        self.settled: set[Pair] = set(known.required)  # edges of which the search has no more to ask
-        self.restored: set[Pair] = set()  # edges that were put back, because their removal contradicted a test
-        self.shown: dict[Pair, Given] = {}  # the test whose effect an edge reports, if not the deciding one
-        self.cut_short = False  # whether a larger depth had tests left to run
+        self._answers: dict[Pair, dict[Given, Answer]] = {edge: {} for edge in pairs}
+        self._neighbours: dict[str, set[str]] = defaultdict(set)
+        for edge in self._answers.keys() - known.forbidden:
+            self._add(edge)
+        self._held: set[Pair] = set()
+        self._settled: set[Pair] = set(known.required)
+        self._restored: set[Pair] = set()
+        self._rests_on: dict[Pair, Given] = {}
+        self._cut_short = False
+
+    @property
+    def answers(self) -> Mapping[Pair, Mapping[Given, Answer]]:
+        return self._answers
+
+    @property
+    def neighbours(self) -> Mapping[str, Set[str]]:
+        return self._neighbours
+
+    @property
+    def held(self) -> Set[Pair]:
+        """The edges that a large p-value does not remove."""
+        return self._held
+
+    @property
+    def settled(self) -> Set[Pair]:
+        """The edges of which the search has no more to ask."""
+        return self._settled
+
+    @property
+    def restored(self) -> Set[Pair]:
+        """The edges that were put back, because their removal contradicted a test."""
+        return self._restored
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether a larger depth had tests left to run."""
+        return self._cut_short
 
     @property
     def edges(self) -> list[Pair]:
-        return sorted((a, b) for a, others in self.neighbours.items() for b in others if a < b)
+        return sorted((a, b) for a, others in self._neighbours.items() for b in others if a < b)
 
     @property
     def open(self) -> list[Pair]:
-        return [edge for edge in self.edges if edge not in self.settled]
+        return [edge for edge in self.edges if edge not in self._settled]
 
     def has(self, edge: Pair) -> bool:
-        return edge[1] in self.neighbours[edge[0]]
+        return edge[1] in self._neighbours[edge[0]]
 
     @property
     def beyond_doubt(self) -> float:
@@ -56,44 +83,78 @@ class Graph:
 
     def record(self, triple: Triple, answer: Answer) -> None:
         a, b, given = triple
-        self.answers[a, b][given] = answer
-        if (answer.p_value or 0) > self.alpha and (a, b) not in self.held:
+        self._answers[a, b][given] = answer
+        if (answer.p_value or 0) > self.alpha and (a, b) not in self._held:
             self.remove((a, b))
 
+    def hold(self, *edges: Pair) -> None:
+        """Keep these edges, or put them back, whatever their tests have said or will say."""
+        self._held.update(edges)
+        for edge in edges:
+            self._add(edge)
+
     def release(self, *edges: Pair) -> None:
-        self.held -= set(edges)
+        """Let the tests of these edges count again."""
+        self._held.difference_update(edges)
         for edge in filter(self.separators, edges):
             self.remove(edge)
 
-    def remove(self, edge: Pair) -> None:
-        self.neighbours[edge[0]].discard(edge[1])
-        self.neighbours[edge[1]].discard(edge[0])
+    def rest_on(self, edge: Pair, given: Given | None) -> None:
+        """Let only the test with this set count for an edge that is held, or with None all its tests again."""
+        self._rests_on.pop(edge, None)
+        self._rests_on |= {} if given is None else {edge: given}
+
+    def settle(self, *edges: Pair) -> None:
+        self._settled.update(edges)
+
+    def reopen(self, *edges: Pair) -> None:
+        self._settled.difference_update(edges)
 
     def restore(self, edge: Pair) -> None:
-        """Put an edge back, and overrule the tests that removed it."""
-        self.held.add(edge)
-        self.settled.add(edge)
-        self.neighbours[edge[0]].add(edge[1])
-        self.neighbours[edge[1]].add(edge[0])
+        """Put an edge back for good."""
+        self.hold(edge)
+        self.settle(edge)
+        self._restored.add(edge)
+
+    def remove(self, edge: Pair) -> None:
+        self._neighbours[edge[0]].discard(edge[1])
+        self._neighbours[edge[1]].discard(edge[0])
+
+    def fits(self, size: int) -> bool:
+        """Whether a set of this size is within the depth. If not, the search has been cut short."""
+        self._cut_short |= size > self.depth
+        return size <= self.depth
+
+    def _add(self, edge: Pair) -> None:
+        self._neighbours[edge[0]].add(edge[1])
+        self._neighbours[edge[1]].add(edge[0])
 
     def p_values(self, edge: Pair) -> dict[Given, float]:
-        return {given: p for given, (p, _) in self.answers.get(edge, {}).items() if p is not None}
+        return {given: p for given, (p, _) in self._answers.get(edge, {}).items() if p is not None}
+
+    def _counted(self, edge: Pair) -> dict[Given, float]:
+        """The p-values that were not overruled."""
+        p_values = self.p_values(edge)
+        if edge not in self._held:
+            return p_values
+        if (only := self._rests_on.get(edge)) in p_values:
+            return {only: p_values[only]}
+        return {given: p for given, p in p_values.items() if p <= self.alpha}
 
     def separators(self, edge: Pair) -> list[Given]:
         """The sets given which the pair showed no relation, unless they were overruled."""
-        return [] if edge in self.held else [given for given, p in self.p_values(edge).items() if p > self.alpha]
+        return [] if edge in self._held else [given for given, p in self.p_values(edge).items() if p > self.alpha]
 
     def deciding(self, edge: Pair) -> Given | None:
         """The smallest set that separates the pair, or else the one with the largest p-value that was not overruled."""
-        p_values = self.p_values(edge)
+        p_values = self._counted(edge)
         if separators := self.separators(edge):
             return min(separators, key=lambda given: (len(given), -p_values[given]))
-        counted = [given for given, p in p_values.items() if p <= self.alpha]
-        return max(counted, key=lambda given: (p_values[given], len(given)), default=None)
+        return max(p_values, key=lambda given: (p_values[given], len(given)), default=None)
 
     def largest(self, edge: Pair) -> float | None:
         """The largest of the pair's p-values that were not overruled."""
-        return max((p for p in self.p_values(edge).values() if p <= self.alpha or edge not in self.held), default=None)
+        return max(self._counted(edge).values(), default=None)
 
     def pool(self, edge: Pair, end: str) -> list[str]:
         """The neighbours of one end that could separate the pair. What comes after both ends causes neither."""

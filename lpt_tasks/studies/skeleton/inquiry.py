@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -15,18 +16,23 @@ from ...core.threads import in_threads, one_blas_thread
 from ...engine.batches import Batch, Family
 from ...engine.deadline import Deadline
 from ...engine.workspace import Workspace
+from ...estimates.pair import Wanted
 from ...structure.model import INDEPENDENT
+from .. import correction
 from ..interface import Rounds
 from .graph import Answer, Graph, Questions
-from .guide.order import best_order
+from .guide.order import best_order, predictors
 from .guide.sketch import Sketch
 from .knowledge import Pair, pair
+from .orient import orient
 from .scope import Scope
 from .searches.guided import Parents, guided
 from .searches.pc import pc_stable
+from .searches.target import Around
 from .settings import SkeletonSettings
+from .shown import other_neighbours, outcome_of
 
-# A clear relation is first looked for on this many rows; on the second number where its effect is the answer.
+# A clear relation is first looked for on this many rows; on the second number around a target.
 TRIAL_ROWS = 5_000, 20_000
 _SKETCH_ROWS = 20_000
 _CLEAR = 6.4  # standard errors of a trial. It is likely to show beyond doubt an effect that is so large in the sketch.
@@ -34,6 +40,8 @@ _SURE = 2.0  # standard errors past the level, at which a test would hardly miss
 _REAL_TRIALS = 10
 _MOST_REAL_CELLS = 2_000_000
 _MOST_REHEARSED = 100_000  # tests; a rehearsal of more would itself be a long wait
+
+Outcomes = Mapping[Pair, str | None]
 
 
 def trial_of(subset: str | None, rows: int) -> str:
@@ -55,6 +63,7 @@ class Inquiry:
         self.scope, self.settings, self.workspace, self.subset = scope, settings, workspace, subset
         self.permutations, self.deadline = permutations, deadline
         self.graph, self.tests = self._new_graph(), pl.DataFrame(schema=BATCH_SCHEMA)
+        self.described = self.tests.clear()  # for each edge, the test that its effect comes from
         self.finished, self.hurried = True, False
         self._answers: dict[Triple, Answer] = {}
         self._parents: Parents | None = None
@@ -78,9 +87,45 @@ class Inquiry:
         return pl.concat(tables)
 
     def questions(self, graph: Graph) -> Questions:
-        if self.settings.search == "pc":
-            return pc_stable(graph)
-        return guided(graph, self.sketch, lambda: self._propose(graph), self._rows)
+        target, is_pc = self.scope.target, self.settings.search == "pc"
+        if is_pc:
+            yield from pc_stable(graph)
+        elif target is None:
+            yield from guided(graph, self.sketch, lambda: self._propose(graph), self._rows)
+        if target is not None:
+            near = graph.neighbours[target]
+            around = Around(graph, self.sketch, target, self._level, partial(self._order_among, graph))
+            yield from around.questions({*near} if is_pc else predictors(self.sketch, target, near))
+
+    def _level(self, neighbours: int) -> float:
+        return correction.threshold(neighbours, len(self.scope.pairs), self.settings.correction, self.settings.alpha)
+
+    @cached_property
+    def marks(self) -> dict[Pair, str]:
+        """The direction of each edge, once the search is over. The score orders the columns anew on its edges alone."""
+        graph, labels = self.graph, self.scope.labels
+        if self.settings.search == "pc" or self.scope.target is not None or not self.finished:
+            return orient(graph)
+        order = self._best_order(graph, self.scope.children, graph.neighbours, unrelated=(), hurry=lambda: False)
+        return orient(graph, list(order), lambda *names: len({name in labels for name in names}) == 1)
+
+    def describe(self) -> Rounds[None]:
+        """Test each edge given its other neighbours, for its effect and its estimate."""
+        graph, scope = self.graph, self.scope
+        sets = other_neighbours(graph, self.sketch, self.marks, scope.target, scope.labels)
+        outcomes = {edge: outcome_of(edge, self.marks[edge], scope.target) for edge in sets}
+        sets = {edge: given for edge, given in sets.items() if edge not in graph.known.required}
+        for _ in range(2):  # where the neighbours leave too little to see, the test that decided the edge serves
+            asked = [self._in_full((*edge, given)) for edge, given in sets.items()]
+            clear, trial = self._trial(asked)
+            tests = self._enough((yield from self._run(clear, trial, outcomes)))
+            done = set(tests["x", "y"].rows())
+            rest = yield from self._run([triple for triple in asked if triple[:2] not in done], self.subset, outcomes)
+            tests = self._as_stored(pl.concat([tests, rest.filter(pl.col("p_value") <= graph.alpha)]))
+            self.described = pl.concat([self.described, tests])
+            missing = sets.keys() - set(tests["x", "y"].rows())
+            sets = {edge: given for edge in sorted(missing) if (given := graph.deciding(edge)) is not None}
+        self.tests = pl.concat([self.tests.join(self.described, ["x", "y", "given"], "anti"), self.described])
 
     def ask(self, questions: Questions) -> Rounds[None]:
         """Answer round after round, until there are no more or the time is up."""
@@ -130,15 +175,27 @@ class Inquiry:
     def _propose(self, graph: Graph) -> Parents:
         if self._parents is not None:
             return self._parents
-        unrelated = {edge for edge in graph.answers if graph.p_values(edge).get((), 0) > graph.alpha}
-        rng, scope = stream(self.settings.seed, "order"), self.scope
-        inflation = _inflation(self.tests if graph is self.graph else self._plain, self.sketch.rows / self._rows)
-        parents = best_order(
-            self.sketch, scope.children, scope.known, unrelated, inflation, rng, lambda: self.deadline.passed
-        )
+        parents = self._best_order(graph, self.scope.children, None, _unrelated(graph), lambda: self.deadline.passed)
         if graph is self.graph:  # a rehearsal must not decide the search
             self._parents, self.hurried = parents, self.deadline.passed
         return parents
+
+    def _order_among(self, graph: Graph, names: Collection[str]) -> Parents:
+        among = {name: {*names} - {name} for name in names}
+        present = [name for name in names if name not in graph.known.past]
+        return self._best_order(graph, present, among, _unrelated(graph), lambda: self.deadline.passed)
+
+    def _best_order(
+        self,
+        graph: Graph,
+        children: Collection[str],
+        among: Mapping[str, Collection[str]] | None,
+        unrelated: Collection[Pair],
+        hurry: Callable[[], bool],
+    ) -> Parents:
+        inflation = _inflation(self.tests if graph is self.graph else self._plain, self.sketch.rows / self._rows)
+        rng = stream(self.settings.seed, "order")
+        return best_order(self.sketch, children, graph.known, unrelated, inflation, rng, hurry, among)
 
     def _enough(self, trials: pl.DataFrame) -> pl.DataFrame:
         """Those beyond doubt, and those of pairs unrelated on all rows, which only a clear effect brings back."""
@@ -151,29 +208,47 @@ class Inquiry:
         return a, b, self.scope.with_past((a, b), given)
 
     def _trial(self, triples: Iterable[Triple]) -> tuple[list[Triple], str]:
-        """Those that are worth a trial, and the name of its rows."""
-        rows = TRIAL_ROWS[bool(self.graph.shown)]
+        """Those that are worth a trial, and the name of its rows. A test given nothing is cheap on all rows."""
+        rows = TRIAL_ROWS[self.scope.target is not None]
         if (name := trial_of(self.subset, rows)) not in self.workspace.subsets:
             return [], name
         return [triple for triple in triples if triple[2] and self.sketch.effect(*triple) > _CLEAR / rows**0.5], name
 
-    def _batches(self, triples: Iterable[Triple], subset: str | None) -> list[Batch]:
-        return self.workspace.batches(Family.listing(triples, subset), self.permutations)
+    def _batches(self, triples: Iterable[Triple], subset: str | None, outcomes: Outcomes | None = None) -> list[Batch]:
+        """With `outcomes`, the tests have estimates, and an outcome is their y."""
+        if outcomes is None:
+            return self.workspace.batches(Family.listing(triples, subset), self.permutations)
+        turned = [(b, a, given) if outcomes[a, b] == a else (a, b, given) for a, b, given in triples]
+        families = [
+            replace(family, wanted=Wanted(has_outcome))
+            for has_outcome in (True, False)
+            for family in Family.listing([t for t in turned if bool(outcomes[pair(*t[:2])]) == has_outcome], subset)
+        ]
+        return self.workspace.batches(families, self.permutations)
 
-    def _run(self, triples: Sequence[Triple], subset: str | None) -> Rounds[pl.DataFrame]:
+    def _run(
+        self, triples: Sequence[Triple], subset: str | None, outcomes: Outcomes | None = None
+    ) -> Rounds[pl.DataFrame]:
         tables = [self.tests.clear()]
-        for batches in self.deadline.slices(self._batches(triples, subset), self.workspace.workers):
+        for batches in self.deadline.slices(self._batches(triples, subset, outcomes), self.workspace.workers):
             tables += yield batches
         self.workspace.cache.clear()
-        return pl.concat(tables)
+        return pl.concat(tables).with_columns(x=pl.min_horizontal("x", "y"), y=pl.max_horizontal("x", "y"))
+
+    def _as_stored(self, tests: pl.DataFrame) -> pl.DataFrame:
+        return self.scope.reworded(tests.with_columns(segment=pl.lit(self.subset, pl.String)))
 
     def _keep(self, tests: pl.DataFrame) -> None:
-        tests = tests.with_columns(segment=pl.lit(self.subset, pl.String))
-        tests = self.scope.reworded(tests)
+        tests = self._as_stored(tests)
         plain = self.tests.unique(["x", "y"], keep="first", maintain_order=True)
         self.tests = pl.concat([self.tests, tests])
         for x, y, given, p_value, effect in _without_weak_tests(tests, plain, self.settings.alpha).iter_rows():
             self._answers[x, y, tuple(given)] = Answer(p_value, effect or 0.0)
+
+
+def _unrelated(graph: Graph) -> set[Pair]:
+    """The pairs that showed no relation by themselves."""
+    return {edge for edge in graph.answers if graph.p_values(edge).get((), 0) > graph.alpha}
 
 
 def _inflation(tests: pl.DataFrame, share: float) -> dict[Pair, float]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ...columns.names import resolve, resolve_one
 from ...core.errors import InputError
+from ...core.results import lagged_name
 from .settings import SkeletonSettings
 
 Pair = tuple[str, str]
@@ -22,16 +24,16 @@ class Knowledge:
     required: frozenset[Pair] = frozenset()
     tier: dict[str, int] = field(default_factory=dict)
     past: frozenset[str] = frozenset()  # earlier steps, which come before every other column
+    forbidden_arrows: frozenset[Pair] = frozenset()  # each a cause and an effect
 
     @classmethod
     def of(cls, settings: SkeletonSettings, columns: Sequence[str]) -> Knowledge:
-        forbidden, required = (
-            frozenset(pair(resolve_one(a, columns), resolve_one(b, columns)) for a, b in pairs)
-            for pairs in (settings.forbidden, settings.required)
-        )
-        for a, b in sorted(forbidden | required):
+        required = frozenset(pair(resolve_one(a, columns), resolve_one(b, columns)) for a, b in settings.required)
+        forbidden, arrows = _forbidden(settings, columns)
+        for a, b in sorted(required | forbidden):
             if a == b:
-                raise InputError(f"An edge joins two different columns, not {a!r} and itself.")
+                own = " A column's own past needs 'lags'." * ((a, b) in forbidden)
+                raise InputError(f"An edge joins two different columns, not {a!r} and itself.{own}")
             if (a, b) in forbidden and (a, b) in required:
                 raise InputError(f"The edge between {a!r} and {b!r} cannot be both forbidden and required.")
         tier: dict[str, int] = {}
@@ -39,10 +41,46 @@ class Knowledge:
             for name in resolve(patterns, columns):
                 if tier.setdefault(name, number) != number:
                     raise InputError(f"The column {name!r} is in more than one tier.")
-        return cls(forbidden, required, tier)
+        return cls(forbidden, required, tier, forbidden_arrows=arrows)
 
     def later(self, a: str, b: str) -> bool:
         """Whether `a` is known to come after `b`, so that it cannot cause it."""
         if b in self.past:
             return a not in self.past
         return a in self.tier and b in self.tier and self.tier[a] > self.tier[b]
+
+    def allows(self, cause: str, effect: str) -> bool:
+        return not self.later(cause, effect) and (cause, effect) not in self.forbidden_arrows
+
+
+def _forbidden(settings: SkeletonSettings, columns: Sequence[str]) -> tuple[frozenset[Pair], frozenset[Pair]]:
+    """The pairs that are no edges, with those of earlier steps; and the arrows that no edge may have."""
+    pairs, arrows = set[Pair](), set[Pair]()
+    for item in settings.forbidden:
+        cause, effect = _ends(item, columns) if isinstance(item, str) else item
+        effect, (cause, lag) = resolve_one(effect, columns), _with_lag(cause, columns, settings.lags)
+        if lag:
+            pairs.add(pair(lagged_name(cause, lag), effect))
+            continue
+        for a, b in [(cause, effect), *[(effect, cause)] * (not isinstance(item, str))]:
+            pairs |= {pair(lagged_name(a, lag), b) for lag in range(1, settings.lags + 1)}
+            arrows |= {(a, b)} if a != b or not settings.lags else set()
+    return frozenset(pairs | {pair(a, b) for a, b in arrows if (b, a) in arrows}), frozenset(arrows)
+
+
+def _ends(arrow: str, columns: Sequence[str]) -> Pair:
+    """Those of "a -> b". A name can hold an arrow too."""
+    pieces = arrow.split("->")
+    splits = [("->".join(pieces[:k]).strip(), "->".join(pieces[k:]).strip()) for k in range(1, len(pieces))]
+    if not splits:
+        raise InputError(f"The setting 'forbidden' takes pairs, or arrows such as 'a -> b', and not {arrow!r}.")
+    return next((ends for ends in splits if ends[1] in columns), splits[0])
+
+
+def _with_lag(name: str, columns: Sequence[str], lags: int) -> tuple[str, int]:
+    """A column and a lag, from a name such as rain[t-2]."""
+    if name not in columns and (found := re.fullmatch(r"(.+)\[t-([1-9]\d{0,8})\]", name, re.S)):
+        if int(found[2]) > lags:
+            raise InputError(f"The forbidden {name!r} lies beyond 'lags', which is {lags}.")
+        return resolve_one(found[1], columns), int(found[2])
+    return resolve_one(name, columns), 0

@@ -58,14 +58,9 @@ class Scope:
             if lost := sorted({self.target or "", *chain(*known.required)} & table.columns.keys() - self.origin.keys()):
                 raise InputError(f"The column {lost[0]!r} never changes within a series, so it can have no edge.")
             self.notes = [note for note in self.notes if note not in structure.notes] + lagged.notes
-            earlier = {
-                pair(lagged_name(a, lag), b)
-                for edge in known.forbidden
-                for a, b in (edge, edge[::-1])
-                for lag in range(1, self.lags + 1)
-            }
             past = frozenset(name for name, (_, lag) in self.origin.items() if lag)
-            self.known = replace(known, forbidden=known.forbidden | earlier, past=past)
+            self.known = replace(known, past=past)
+        self.labels = {name for name, column in self.columns.items() if column.is_category}
         self.order = order_by_content(self.columns)
         self.children = sorted(table.columns.keys() & self.origin.keys()) if self.target is None else [self.target]
         self.pairs = sorted({pair(a, b) for b in self.children for a in self.origin if a != b})

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ...core.errors import InputError
-from ...settings.analysis import Correction, Pairs, StudySettings
+from ...settings.analysis import Correction, Pairs, PairsOrArrows, StudySettings
 from ...settings.base import Names
 from ...settings.jobs import Job
 
@@ -27,7 +27,10 @@ class SkeletonSettings(StudySettings):
     target: str | None = Field(None, description="Find only the neighbours of this column.")
     lags: int = Field(0, ge=0, le=1000, description="Also look for edges from this many earlier steps of time.")
     time_limit: float | None = Field(None, gt=0, description="Seconds after which the search stops with what it knows.")
-    forbidden: Pairs = Field((), description="Pairs that cannot be edges, and are never tested.")
+    forbidden: PairsOrArrows = Field(
+        (),
+        description="Pairs that cannot be edges, or one direction as 'A -> B'. With lags, A,A is a column's own past.",
+    )
     required: Pairs = Field((), description="Pairs that stay edges whatever the tests say.")
     tiers: tuple[Names, ...] = Field((), description="Groups of columns in time order: later cannot cause earlier.")
     correction: Correction = Field(
@@ -35,7 +38,7 @@ class SkeletonSettings(StudySettings):
         description="The correction of each edge's largest p-value. Unless set, none, or bh with target or lags.",
     )
     subsamples: int = Field(0, ge=0, le=1000, description="Half-samples from which to measure each edge's stability.")
-    orient: bool = Field(False, description="Orient edges by colliders and Meek's rules.")
+    orient: bool = Field(False, description="Give edges the directions that the data settle.")
 
     @model_validator(mode="before")
     @classmethod

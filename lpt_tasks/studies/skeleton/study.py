@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -25,6 +24,7 @@ from .. import correction
 from ..counts import Ungrouped
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs, untested_keys_removed
+from ..sentences import with_sentences
 from ..table import Table
 from ..verdicts import given_nothing, with_verdicts
 from .bridges import restore_bridges
@@ -33,7 +33,6 @@ from .knowledge import Knowledge
 from .output.edges import IS_UNDECIDED, correct, edge_table
 from .output.redundancy import redundancy_notes
 from .scope import Scope
-from .searches.target import settle_neighbours
 from .settings import SkeletonSettings
 
 # The smallest possible Monte Carlo p-value must be this many times below the level that an edge has to reach.
@@ -101,19 +100,30 @@ class SkeletonStudy(Study[list[Inquiry]]):
     def rounds(self) -> Rounds[list[Inquiry]]:
         for inquiry in self.inquiries:
             yield from inquiry.ask(inquiry.questions(inquiry.graph))
-            corrected = partial(correct, inquiry.graph, self.settings.correction)
-            corrected()
-            if self.scope.target is None:
+            if self.scope.target is None:  # a search around one has made its correction as it went
+                correct(inquiry.graph, self.settings.correction)
                 restore_bridges(inquiry.graph, self.scope.origin)
-            elif inquiry.finished:
-                yield from inquiry.ask(settle_neighbours(inquiry.graph, inquiry.sketch, self.scope.target, corrected))
+            if inquiry.finished and inquiry.subset is None:
+                yield from inquiry.describe()
             if not inquiry.finished:
                 break
         return self.inquiries[:1] + [half for half in self.inquiries[1:] if half.finished and not half.tests.is_empty()]
 
     def findings(self, evidence: list[Inquiry], *, plots: bool = False, monitored: bool = False) -> Findings:
         settings, (whole, *halves) = self.settings, evidence
-        tests, edges = whole.tests, edge_table(whole, [half.graph for half in halves], self.table.copies)
+
+        # Single tests are not corrected: an edge is, by its largest p-value.
+        def passes(p_values: Floats) -> Bools:
+            return np.asarray(p_values <= settings.alpha)
+
+        tests = with_verdicts(
+            whole.tests, given_nothing(whole.tests), passes(whole.tests["p_value"].to_numpy()), passes
+        )
+        is_described = pl.col("outcome").is_not_null()
+        tests = tests.sort(~is_described, -pl.col("effect").abs(), "x", "y", nulls_last=True)
+        tests, _ = with_sentences(tests, self.workspace, plots=False)
+        described = tests.join(whole.described, ["x", "y", "given"], "semi")
+        edges = edge_table(whole, [half.graph for half in halves], described, self.table.copies)
         edges = self.table.with_marker_warnings(edges, pl.col("present"))
         if settings.statistic == "auto" and not settings.lags:
             tests, edges = map(self.table.without_needless_warnings, (tests, edges))
@@ -133,13 +143,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
             )
         if self.starved and (tests["method"] == "monte-carlo").any():
             notes.append(f"{self.budget:,} permutations may be too few to keep an edge; raise max_permutations.")
-
-        # Single tests are not corrected: an edge is, by its largest p-value.
-        def passes(p_values: Floats) -> Bools:
-            return np.asarray(p_values <= settings.alpha)
-
-        results = with_verdicts(tests, given_nothing(tests), passes(tests["p_value"].to_numpy()), passes)
-        results = results.with_columns(p_adjusted=pl.lit(None, pl.Float64))
+        results = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
         rows: dict[str | None, int] = {None: self.scope.rows}
         readings = readings_of(results, self.table.typed, rows, self.scope.columns) if monitored else None

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from lpt_tasks.studies.skeleton.graph import Answer, Graph
 from lpt_tasks.studies.skeleton.knowledge import Knowledge, pair
-from lpt_tasks.studies.skeleton.output.orient import orient
+from lpt_tasks.studies.skeleton.orient import orient
 from lpt_tasks.studies.skeleton.searches.pc import pc_stable
 
 

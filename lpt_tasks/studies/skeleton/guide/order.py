@@ -19,7 +19,7 @@ from .tables import Tables
 
 _CANDIDATES = 16  # for each column, beside those that predict it best together
 _SCREENED = 40  # candidates that one selection looks at
-_MOST_PARENTS, _MOST_AROUND_ONE = 12, 40  # a lone column is explained by its children too, and by their parents
+_MOST_PARENTS, _MOST_AROUND_ONE = 12, 80  # a lone column is explained by its children too, and by their parents
 _SHAKES = 40
 _MOST_FITS = 12_000  # no shake begins after this many selections, which bounds the work on a dense graph
 # In units of log(n). A parent that is unrelated to its child when taken alone needs effects that cancel, which is rare.
@@ -42,11 +42,10 @@ def _blanket(sketch: Sketch, child: int, pool: Sequence[int], most: int) -> list
         best, chosen = gain, parents
 
 
-def predictors(sketch: Sketch, name: str) -> list[str]:
-    """The columns that predict one best together."""
-    child = sketch.index[name]
-    pool = [c for c in range(len(sketch.names)) if c != child]
-    return [sketch.names[c] for c in _blanket(sketch, child, pool, _MOST_PARENTS)]
+def predictors(sketch: Sketch, name: str, pool: Collection[str]) -> list[str]:
+    """Those of `pool` that predict one column best together."""
+    chosen = _blanket(sketch, sketch.index[name], sorted(sketch.index[other] for other in pool), _MOST_AROUND_ONE)
+    return [sketch.names[c] for c in chosen]
 
 
 def best_order(
@@ -57,19 +56,21 @@ def best_order(
     inflation: Mapping[Pair, float],
     rng: np.random.Generator,
     hurry: Callable[[], bool],
+    among: Mapping[str, Collection[str]] | None = None,
 ) -> dict[str, list[str]]:
     """The parents of each of `children`, in the order found. Any other column comes before them all.
 
     `unrelated` pairs showed no relation by themselves. Where rows repeat each other's evidence on a pair, its price
-    grows by the `inflation` of its variance. The search ends early once `hurry` says so.
+    grows by the `inflation` of its variance. The search ends early once `hurry` says so. With `among`, a column's
+    parents are chosen from those that it lists.
     """
     names = sketch.names
     movable = [c for c, name in enumerate(names) if name in children]
-    most = _MOST_PARENTS if len(movable) > 1 else _MOST_AROUND_ONE
-    candidates, additive = (
-        _candidates(sketch, movable, known, most, hurry),
-        partial(additive_parents, sketch, most=most),
-    )
+    additive = partial(additive_parents, sketch, most=_MOST_PARENTS)
+    if among is None:
+        candidates = _candidates(sketch, movable, known, hurry)
+    else:
+        candidates = {c: frozenset(sketch.index[name] for name in among[names[c]]) for c in movable}
     fixed = frozenset(range(len(names))) - set(movable)
 
     tables = Tables(sketch.codes)
@@ -79,7 +80,7 @@ def best_order(
 
     @cache
     def fit(child: int, earlier: frozenset[int]) -> tuple[float, list[int]]:
-        allowed = [k for k in sorted(earlier) if not known.later(names[k], names[child])]
+        allowed = [k for k in sorted(earlier) if known.allows(names[k], names[child])]
         choose = tables.parents if {child, *candidates[child]} <= tables.codes.keys() else additive
         return choose(
             child,
@@ -117,7 +118,7 @@ def best_order(
         return sum(gain for gain, _ in fits(order)), order
 
     best, order = climbed(list(movable), set(movable))
-    for _ in range(_SHAKES):
+    for _ in range(_SHAKES * (len(order) > 1)):
         if fit.cache_info().currsize > _MOST_FITS:
             break
         shaken, unsure = order.copy(), set[int]()
@@ -131,14 +132,14 @@ def best_order(
 
 
 def _candidates(
-    sketch: Sketch, movable: Sequence[int], known: Knowledge, most: int, hurry: Callable[[], bool]
+    sketch: Sketch, movable: Sequence[int], known: Knowledge, hurry: Callable[[], bool]
 ) -> dict[int, frozenset[int]]:
     names, near = sketch.names, {c: set[int]() for c in movable}
     for c in takewhile(lambda _: not hurry(), movable):
         pool = [k for k, name in enumerate(names) if k != c and pair(name, names[c]) not in known.forbidden]
         strength = {k: sketch.relation(names[k], names[c], ()) for k in pool}
         for k in {
-            *_blanket(sketch, c, pool, most),
+            *_blanket(sketch, c, pool, _MOST_PARENTS),
             *[k for k in sorted(pool, key=lambda k: -strength[k])[:_CANDIDATES] if strength[k] > UNRELATED],
         }:
             near[c].add(k)

@@ -1,4 +1,4 @@
-"""The parents of a category among categories, by the BIC of their contingency table. It sees every interaction."""
+"""The parents of a category among categories, by a Bayesian score of their table. It sees every interaction."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
+from scipy.special import gammaln
 
 from ....core.arrays import Floats, Ints
-from ....core.jit import kernel
+
+_PRIOR_ROWS = 3.0  # that the prior is worth. On simulated networks, 1 and 10 did about as well.
 
 
 class Tables:
     def __init__(self, codes: Mapping[int, Ints]) -> None:
         self.codes, self._levels = codes, {c: int(values.max()) + 1 for c, values in codes.items()}
-        self._score = cache(self._bic)
+        self._score = cache(self._bdeu)
 
     def parents(self, child: int, candidates: Ints, extra: Floats) -> tuple[float, list[int]]:
         """As `additive_parents`."""
@@ -29,7 +31,8 @@ class Tables:
             chosen = best
         return score(chosen) - score(frozenset()), sorted(chosen)
 
-    def _bic(self, child: int, parents: frozenset[int]) -> float:
+    def _bdeu(self, child: int, parents: frozenset[int]) -> float:
+        """Twice the log marginal likelihood under the prior of Heckerman, Geiger and Chickering (1995)."""
         values, levels = self.codes[child], self._levels[child]
         if (size := math.prod(self._levels[c] for c in parents)) > len(values):
             return -math.inf
@@ -37,20 +40,7 @@ class Tables:
         for c in sorted(parents):
             cells *= self._levels[c]
             cells += self.codes[c]
-        likelihood, filled = _likelihood(cells, size, values, levels)
-        return 2 * likelihood - filled * (levels - 1) * math.log(len(values))
-
-
-@kernel
-def _likelihood(cells: Ints, size: int, values: Ints, levels: int) -> tuple[float, int]:
-    """The multinomial log likelihood of `values` within `cells`, and how many cells have rows."""
-    counts, total, filled = np.zeros((size, levels), np.int32), 0.0, 0
-    for i in range(len(cells)):
-        counts[cells[i], values[i]] += 1
-    for row in counts:
-        rows = row.sum()
-        filled += rows > 0
-        for count in row:
-            if count:
-                total += count * math.log(count / rows)
-    return total, filled
+        counts = np.bincount(cells * levels + values, minlength=size * levels).reshape(size, levels)
+        rows, prior = counts.sum(axis=1), _PRIOR_ROWS / size
+        of_values = gammaln(prior / levels + counts[counts > 0]) - gammaln(prior / levels)
+        return 2 * float(of_values.sum() - (gammaln(prior + rows[rows > 0]) - gammaln(prior)).sum())

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ....core.results import EDGE_SCHEMA, TEST_SCHEMA
+from ....core.results import EDGE_SCHEMA, ESTIMATE_SCHEMA, TEST_SCHEMA
 from ....settings.analysis import Correction
 from ... import correction
 from ..graph import Graph
 from ..inquiry import Inquiry
 from ..knowledge import Pair
-from .orient import orient
 
 _OUT_OF_TIME = "The time limit was reached before the tests of this pair, which might have removed its edge."
 IS_UNDECIDED = pl.col("warnings").list.contains(_OUT_OF_TIME)
@@ -25,7 +24,17 @@ _RESTORED = (
     "These columns are plainly related, but several hold the same information and each explains the others away. "
     "This pair is the strongest; the direct link may be another."
 )
-_FROM_TEST = ("effect", "effect_se", "shape", "response", "units", "structure", "effect_low", "effect_high")
+_FROM_TEST = (
+    "effect",
+    "effect_se",
+    "shape",
+    "response",
+    "units",
+    "structure",
+    "effect_low",
+    "effect_high",
+    *ESTIMATE_SCHEMA,
+)
 
 
 def adjusted(graph: Graph, method: Correction) -> dict[Pair, float]:
@@ -41,12 +50,16 @@ def correct(graph: Graph, method: Correction) -> None:
             graph.remove(edge)
 
 
-def edge_table(inquiry: Inquiry, halves: Sequence[Graph], copies: str | None) -> pl.DataFrame:
-    """A row for each pair: the edges first, and the strongest of those first."""
+def edge_table(inquiry: Inquiry, halves: Sequence[Graph], described: pl.DataFrame, copies: str | None) -> pl.DataFrame:
+    """A row for each pair: the edges first, and the strongest of those first.
+
+    An edge takes its effect and estimate from its test in `described`, if it has one.
+    """
     graph, scope, settings = inquiry.graph, inquiry.scope, inquiry.settings
     p_adjusted, by_chance = adjusted(graph, settings.correction), adjusted(graph, "bh")
     kept = Counter(edge for half in halves for edge in half.edges)
-    marks, tests = orient(graph) if settings.orient else {}, _reported_tests(inquiry)
+    marks, tests = inquiry.marks if settings.orient else {}, _deciding_tests(inquiry)
+    tests |= {(row["x"], row["y"]): row for row in described.iter_rows(named=True)}
     rows = []
     for edge in scope.pairs:
         test, present = tests.get(edge, {}), graph.has(edge)
@@ -76,13 +89,9 @@ def edge_table(inquiry: Inquiry, halves: Sequence[Graph], copies: str | None) ->
     )
 
 
-def _reported_tests(inquiry: Inquiry) -> dict[Pair, dict[str, Any]]:
-    graph, chosen = inquiry.graph, []
-    for edge, answers in graph.answers.items():
-        shown = graph.shown.get(edge)
-        given = shown if graph.has(edge) and shown in answers else graph.deciding(edge)
-        if given is not None:
-            chosen.append((*edge, list(inquiry.scope.with_past(edge, given))))
+def _deciding_tests(inquiry: Inquiry) -> dict[Pair, dict[str, Any]]:
+    sets = {edge: inquiry.graph.deciding(edge) for edge in inquiry.graph.answers}
+    chosen = [(*edge, list(inquiry.scope.with_past(edge, given))) for edge, given in sets.items() if given is not None]
     keys = pl.DataFrame(chosen, {name: TEST_SCHEMA[name] for name in ("x", "y", "given")}, orient="row")
     return {(row["x"], row["y"]): row for row in keys.join(inquiry.tests, keys.columns).iter_rows(named=True)}
 

@@ -17,11 +17,10 @@ def pc_stable(graph: Graph) -> Questions:
         pools: dict[Pair, list[list[str]]] = {
             edge: [graph.pool(edge, end) for end in edge] if depth else [[]] for edge in graph.open
         }
-        graph.settled |= {edge for edge, both in pools.items() if max(map(len, both)) < depth}
+        graph.settle(*(edge for edge, both in pools.items() if max(map(len, both)) < depth))
         size = sum(math.comb(len(pool), depth) for both in pools.values() for pool in both)
-        if not size or depth > graph.depth:
-            graph.cut_short = size > 0
-            graph.settled |= set(pools)
+        if not size or not graph.fits(depth):
+            graph.settle(*pools)
             return
         if depth and size > MAX_TESTS:
             raise InputError(

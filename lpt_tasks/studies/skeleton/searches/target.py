@@ -1,76 +1,131 @@
-"""The last step of a search around one column: a list of neighbours of which each adds something to the others."""
+"""The search around one column: stepwise selection of its predictors, and then which of those are its neighbours.
+
+A set that lacks a true predictor lets a proxy take its place, so each column is judged given all the chosen ones. Those
+are the column's Markov blanket, which also holds the other parents of its children.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
-from scipy.special import ndtri
-
-from ..graph import Graph, Questions
+from ..graph import Given, Graph, Questions
 from ..guide.sketch import UNRELATED, Sketch
 from ..knowledge import Pair, pair
-from .guided import FAINT, candidates, usable
+from .guided import Parents
+from .sets import as_good, candidates, explains, shared, usable
 
-_RETURNS = 10  # dropped columns that may come back, one at a time
-
-
-def settle_neighbours(graph: Graph, sketch: Sketch, target: str, correct: Callable[[], None]) -> Questions:
-    """`correct` removes the edges that the correction for many tests does not support."""
-    returned = set[Pair]()
-    for rounds_left in reversed(range(_RETURNS)):
-        yield from _given_the_others(graph, sketch, target)
-        correct()
-        if not rounds_left or (edge := _unexplained(graph, sketch, target, returned)) is None:
-            return
-        returned.add(edge)
-        members = graph.neighbours[target]
-        graph.answers[edge] = {given: said for given, said in graph.answers[edge].items() if {*given} <= members}
-        graph.restore(edge)
+_MOST_STEPS = 12  # at which a column is added to those that the search starts from
 
 
-def _unexplained(graph: Graph, sketch: Sketch, target: str, returned: set[Pair]) -> Pair | None:
-    """The strongest column that went because of others that went too, and that those who stayed do not explain.
+@dataclass(frozen=True)
+class Around:
+    """`level(k)` is the p-value that each of k neighbours must reach. `order` gives parents among some columns."""
 
-    Two measures of one thing each explain the other, and one of them must stay.
-    """
-    members = graph.neighbours[target]
-    reasons = {
-        name: graph.separators(edge) or [graph.deciding(edge) or ()]
-        for edge in graph.answers
-        for name in {*edge} - {target, *members}
-    }
-    # What remains went because of columns that, in the end, went because of it.
-    while sound := [name for name, sets in reasons.items() if any(reasons.keys().isdisjoint(given) for given in sets)]:
-        reasons = {name: sets for name, sets in reasons.items() if name not in sound}
-    edges = {pair(name, target) for name in reasons} - returned
-    dropped = [edge for edge in edges if graph.p_values(edge).get((), 1) <= graph.beyond_doubt]
-    for edge in sorted(dropped, key=lambda edge: (-abs(graph.answers[edge][()].effect), edge)):
-        sets = candidates(sketch, edge, usable(graph, sketch, edge, members), graph.depth)
-        if all(left > -ndtri(graph.beyond_doubt) and sketch.effect(*edge, given) >= FAINT for left, given in sets):
-            return edge
-    return None
+    graph: Graph
+    sketch: Sketch
+    target: str
+    level: Callable[[int], float]
+    order: Callable[[Collection[str]], Parents]
 
+    def questions(self, start: Collection[str]) -> Questions:
+        """From the predictors in `start`."""
+        graph = self.graph
+        members = {name for name in self._others if name in start or self._edge(name) in graph.known.required}
+        graph.hold(*(self._edge(name) for name in members if self._edge(name) not in graph.known.required))
+        graph.reopen(*graph.held)
+        yield [(*edge, ()) for edge in graph.open]
+        yield from self._explain_the_rest(members)
+        seen = list[set[str]]()
+        while len(seen) < _MOST_STEPS:
+            yield from self._drop_the_needless(members)
+            if members in seen:
+                break
+            seen.append({*members})
+            yield from self._add_the_best(members)
+        yield from self._drop_the_needless(members)
+        yield from self._drop_other_parents(members)
+        for edge in graph.open:
+            if {*edge}.isdisjoint(members) and graph.p_values(edge):
+                graph.remove(edge)  # what is left of it falls short of the level
+        graph.settle(*graph.edges)
 
-def _given_the_others(graph: Graph, sketch: Sketch, target: str) -> Questions:
-    """Test each neighbour of `target` given the others, and drop the weakest until all of them still show."""
-    while True:
-        members = sorted(graph.neighbours[target])
-        edges = [edge for c in members if (edge := pair(c, target)) not in graph.known.required]
-        graph.shown = {
-            edge: tuple(sorted(sketch.strongest(target, usable(graph, sketch, edge, members), graph.depth)))
-            for edge in edges
-        }
-        graph.held |= set(graph.shown)
-        graph.settled -= set(graph.shown)
-        yield [(*edge, given) for edge, given in graph.shown.items() if given not in graph.answers[edge]]
-        graph.settled |= set(graph.shown)
-        p_values = {edge: graph.answers[edge][given].p_value or 0 for edge, given in graph.shown.items()}
-        if max(p_values.values(), default=0) <= graph.alpha:
-            return
-        gone = set[str]()
-        for edge in sorted(p_values, key=lambda edge: -p_values[edge]):
-            # Two near copies each explain the other, so the second goes now only if it shows nothing without the first.
-            needless = not gone or sketch.relation(*edge, {*graph.shown[edge]} - gone) < UNRELATED
-            if p_values[edge] > graph.alpha and needless:
-                graph.release(edge)
-                gone |= {*edge} - {target}
+    @property
+    def _others(self) -> list[str]:
+        edges = self.graph.answers.keys() - self.graph.known.forbidden
+        return sorted({name for edge in edges for name in edge} - {self.target})
+
+    def _edge(self, name: str) -> Pair:
+        return pair(name, self.target)
+
+    def _given(self, name: str, members: Collection[str]) -> Given:
+        """The other members. If they are too many, those that explain most of the pair, and then of the target."""
+        graph, edge = self.graph, self._edge(name)
+        pool = [other for other in sorted(members) if other != name and not graph.comes_after(other, edge)]
+        if graph.fits(len(pool)):
+            return tuple(pool)
+        _, best = min(candidates(self.sketch, edge, pool, graph.depth), default=(0.0, ()))
+        rest = self.sketch.strongest(self.target, {*pool} - {*best}, graph.depth - len(best))
+        return tuple(sorted((*best, *rest)))
+
+    def _p_value(self, name: str, given: Given) -> float | None:
+        return self.graph.answers[self._edge(name)][given].p_value
+
+    def _explain_the_rest(self, members: Collection[str]) -> Questions:
+        """Test each other column given the few members that explain it, if any do, so that the answer names those."""
+        graph, sketch, choices = self.graph, self.sketch, {}
+        for edge in (edge for edge in graph.open if edge not in graph.held):
+            sets = candidates(sketch, edge, usable(graph, sketch, edge, members), graph.depth)
+            choices[edge] = as_good([each for each in sets if explains(graph, sketch, edge, *each)])
+        yield [(*edge, given) for edge, given in shared(choices).items() if given]
+
+    def _drop_the_needless(self, members: set[str]) -> Questions:
+        """Test each member given the others, and drop the weakest until all of them still show."""
+        graph = self.graph
+        while sets := {name: self._given(name, members) for name in members if self._edge(name) in graph.held}:
+            yield [(*self._edge(name), given) for name, given in sets.items()]
+            for name, given in sets.items():
+                graph.rest_on(self._edge(name), given)
+            p_values = {name: self._p_value(name, given) for name, given in sets.items()}
+            weak = [name for name, p in p_values.items() if self._is_weak(name, sets[name], p, len(members))]
+            if not weak:
+                return
+            gone = set[str]()
+            for name in sorted(weak, key=lambda name: (-(p_values[name] or 1), name)):
+                # Two near copies each explain the other, so a second goes only if it is weak without the first.
+                if not gone or self.sketch.relation(*self._edge(name), {*sets[name]} - gone) < UNRELATED:
+                    gone.add(name)
+            members -= gone
+            graph.release(*map(self._edge, gone))
+
+    def _is_weak(self, name: str, given: Given, p_value: float | None, count: int) -> bool:
+        """A test that could not be run drops a member only if the others leave nothing of that column."""
+        if p_value is None:
+            return self.sketch.relation(*self._edge(name), given) < UNRELATED
+        return p_value > self.level(count)
+
+    def _add_the_best(self, members: set[str]) -> Questions:
+        """Of the other columns, the one that shows most clearly given the members, if it reaches the level."""
+        graph, others = self.graph, [name for name in self._others if name not in members]
+        if len(members) > graph.depth:  # no test can be given them all, so what a smaller set explained stays out
+            others = [name for name in others if graph.has(self._edge(name))]
+        sets = {name: self._given(name, members) for name in others}
+        yield [(*self._edge(name), given) for name, given in sets.items()]
+        p_value, best = min(((self._p_value(name, given) or 1, name) for name, given in sets.items()), default=(1, ""))
+        if p_value <= self.level(len(members) + 1):
+            members.add(best)
+            graph.hold(self._edge(best))
+            graph.reopen(self._edge(best))
+
+    def _drop_other_parents(self, members: set[str]) -> Questions:
+        """A member that the score does not link to the target is tested given the parents of the later of the two."""
+        graph, parents = self.graph, self.order([self.target, *members])
+        place, sets = {name: k for k, name in enumerate(parents)}, {}
+        for name in members:
+            earlier, later = sorted((name, self.target), key=lambda each: place.get(each, -1))
+            if earlier not in parents[later] and self._edge(name) in graph.held:
+                sets[name] = tuple(sorted(self.sketch.strongest(later, parents[later], graph.depth)))
+        yield [(*self._edge(name), given) for name, given in sets.items()]
+        apart = {name for name, given in sets.items() if (self._p_value(name, given) or 0) > graph.alpha}
+        members -= apart
+        graph.release(*map(self._edge, apart))

@@ -21,5 +21,8 @@ def test_the_answer_is_the_librarys_and_nothing_is_stored(lpt, shop, tmp_path):
 def test_the_answer_is_in_plain_words(lpt, shop):
     write_table(shop, sales().with_columns(flat=1))
     assert "c is 1.03 higher (0.91 to 1.14) for each 1 more of a." in lpt(f"{TEST} --x a --y c").out
-    assert "No evidence that a and c are related, after accounting for z" in lpt(f"{TEST} --x a --y c --given z").out
+    assert (
+        "At the same z, it is 0.051 higher (0.043 lower to 0.144 higher), which could be chance"
+        in lpt(f"{TEST} --x a --y c --given z").out
+    )
     assert "could not be tested" in lpt(f"{TEST} --x a --y flat").out

@@ -1,21 +1,27 @@
-"""From a skeleton to a CPDAG: tiers, then colliders, then Meek's (1995) rules."""
+"""From a skeleton to a CPDAG: what is known, then colliders, then Meek's (1995) rules."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 
-from ..graph import Graph
-from ..knowledge import Pair, pair
+from .graph import Graph
+from .knowledge import Pair, pair
 
 Arrows = set[tuple[str, str]]
 
 
-def orient(graph: Graph) -> dict[Pair, str]:
-    """For each edge "->", "<-", "--" or "conflict". Each step adds all its arrows at once, so no order matters."""
+def orient(
+    graph: Graph, order: Sequence[str] = (), is_comparable: Callable[..., bool] = lambda *_: True
+) -> dict[Pair, str]:
+    """For each edge "->", "<-", "--" or "conflict". Each step adds all its arrows at once, so no order matters.
+
+    `order` is the best order of the columns by a score, which can place those that are `is_comparable`.
+    """
     known = graph.known
-    arrows = {(a, b) for a in graph.neighbours for b in graph.neighbours[a] if known.later(b, a)}
-    colliders, passages = _triples(graph)
-    arrows |= {(a, b) for a, b in colliders if not known.later(a, b)}
+    arrows = {(a, b) for a in graph.neighbours for b in graph.neighbours[a] if not known.allows(b, a)}
+    colliders, passages = _triples(graph, {name: k for k, name in enumerate(order)}, is_comparable)
+    arrows |= {(a, b) for a, b in colliders if known.allows(a, b)}
     while implied := _implied(graph, arrows, passages):
         arrows |= implied
     cyclic = _on_cycles(_sound(arrows))
@@ -25,10 +31,13 @@ def orient(graph: Graph) -> dict[Pair, str]:
     }
 
 
-def _triples(graph: Graph) -> tuple[Arrows, set[tuple[str, str, str]]]:
+def _triples(
+    graph: Graph, place: Mapping[str, int], is_comparable: Callable[..., bool]
+) -> tuple[Arrows, set[tuple[str, str, str]]]:
     """The arrows into colliders, and the paths a - b - c that are known not to collide at b.
 
-    The sets that separated a and c vote. A tie, or no such set, leaves the path undecided.
+    A path collides if b has the last `place` of the three. Where no order can tell, the sets that separated a and c
+    vote. A tie, or no such set, leaves the path undecided.
     """
     colliders: Arrows = set()
     passages = set()
@@ -36,6 +45,8 @@ def _triples(graph: Graph) -> tuple[Arrows, set[tuple[str, str, str]]]:
         for a, c in combinations(sorted(others), 2):
             sets = graph.separators((a, c))
             votes = 2 * sum(b in given for given in sets) - len(sets)
+            if b in place and not graph.has((a, c)) and is_comparable(a, b, c):
+                votes = -1 if place[b] > max(place.get(a, -1), place.get(c, -1)) else 1
             if votes < 0:
                 colliders |= {(a, b), (c, b)}
             elif votes > 0:

@@ -1,0 +1,35 @@
+"""The test that describes each edge: the one given the edge's other neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+from .graph import Given, Graph
+from .guide.sketch import Sketch
+from .knowledge import Pair, pair
+
+
+def outcome_of(edge: Pair, mark: str | None, target: str | None) -> str | None:
+    """The end that an edge's estimate is in, if its direction or the target decides that."""
+    return target or {"->": edge[1], "<-": edge[0]}.get(mark or "")
+
+
+def other_neighbours(
+    graph: Graph, sketch: Sketch, marks: Mapping[Pair, str], target: str | None, labels: Collection[str]
+) -> dict[Pair, Given]:
+    """For each edge, the neighbours of its outcome, or of both ends if it has none.
+
+    Given a consequence, a relation can shrink or turn round, so a neighbour that an arrow points to is left out. A
+    label beside a number is kept, since the arrows between the two kinds are the least sure.
+    """
+    sets = {}
+    for edge in graph.edges:
+        outcome, pool = outcome_of(edge, marks[edge], target), set[str]()
+        for end in [outcome] if outcome else edge:
+            for other in graph.neighbours[end] - {*edge}:
+                is_consequence = outcome_of(side := pair(end, other), marks[side], None) == other
+                is_unsure = (other in labels) != (end in labels) and graph.known.allows(other, end)
+                pool |= {other} if target or not is_consequence or is_unsure else set()
+        pool = {other for other in pool if not graph.comes_after(other, edge)}
+        sets[edge] = tuple(sorted(sketch.strongest(outcome or edge[1], pool, graph.depth)))
+    return sets
