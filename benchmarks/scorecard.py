@@ -34,6 +34,7 @@ from . import (
     incidents,
     placebos,
     plain_relations,
+    predictors,
     real_speed,
     real_triples,
     size_power,
@@ -178,15 +179,32 @@ _LEAST_F1 = {
     "sim_alarm.csv": 0.96,
     "nonlinear 15": 0.97,
     "series": 0.92,
+    "danube_events.csv": 0.82,
+    "netsim": 0.8,
+    "ecoli70": 0.95,
+    "insurance": 0.85,
 }
+_FURTHEST = {"light_tunnel.csv": 22, "sim_alarm.csv": 7, "danube_events.csv": 20, "ecoli70": 10, "insurance": 24}
 
 
 def graphs(options: Options) -> Iterator[Figure]:
     for label, make in skeletons.problems(options.seed, options.data):
         if label in _LEAST_F1:
             cases, searches = make()
-            scores = [skeletons.score(label, searches["ours"](table), true) for table, true in cases]
-            yield Figure(f"Skeleton F1: {label}", np.mean(scores), least=_LEAST_F1[label])
+            found = [(searches["ours"](table), true) for table, true in cases]
+            f1 = np.mean([skeletons.score(label, *each) for each in found])
+            yield Figure(f"Skeleton F1: {label}", f1, least=_LEAST_F1[label])
+            if label in _FURTHEST:
+                yield Figure(f"Distance with arrows: {label}", skeletons.distance(*found[0]), most=_FURTHEST[label])
+
+
+def targets(options: Options) -> Iterator[Figure]:
+    for form in ("linear", "curved"):
+        false, power = predictors.rates(
+            predictors.ours, predictors.TABLES[options.tables], form == "curved", 8, options.seed
+        )
+        yield Figure(f"Predictors of a target, {form}: false share", false, most=0.04)
+        yield Figure(f"Predictors of a target, {form}: power", power, least=0.9)
 
 
 def against_rcit(_: Options) -> Iterator[Figure]:
@@ -229,7 +247,7 @@ def replay(_: Options) -> Iterator[Figure]:
 # The longest come first, so that the cores finish together.
 ACCURACY: list[Part] = [
     *(whole_tables, hard_models, joins_and_series, clusters_and_panels, graphs, monitor),
-    *(differences, triples, standard_models, relations, real_nulls, tails),
+    *(differences, targets, triples, standard_models, relations, real_nulls, tails),
 ]
 SPEED: list[Part] = [against_rcit, wide_screen, flights_screen, estimating, replay]
 

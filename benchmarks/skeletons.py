@@ -1,4 +1,4 @@
-"""The skeleton search's F1 and speed, beside its peers. Prints a Markdown table.
+"""The skeleton search's F1, its distance to the true graph with arrows, and its speed, beside its peers.
 
 `--data DIR` adds public data sets with known graphs, which docs/skeleton.md names. The peers FLOP and PCMCI+ need
 the packages `flopsearch` and `tigramite`.
@@ -19,7 +19,7 @@ import polars as pl
 
 from lpt_tasks import skeleton
 
-from .inputs import dags, series
+from .inputs import arrows, dags, series
 
 ALPHA, LAGS = 0.01, 3
 # Data, true edges, the test for PC, and our settings.
@@ -28,6 +28,7 @@ FILES: list[tuple[str, str, str, dict[str, Any]]] = [
     ("sachs_obs.csv", "sachs_edges_17.csv", "rcit", {}),
     ("sim_linear_10.csv", "sim_10_edges.csv", "fisherz", {}),
     ("sim_alarm.csv", "sim_alarm_edges.csv", "chisq", {"categorical": "*"}),
+    ("danube_events.csv", "danube_events_edges.csv", "fisherz", {}),
 ]
 # From bnlearn's repository, as pgmpy ships them. The search was tuned on the first five, among others.
 NETWORKS = ("child", "insurance", "hepar2", "ecoli70", "magic-niab", "win95pts", "hailfinder", "magic-irri")
@@ -36,8 +37,9 @@ Search = Callable[[pl.DataFrame], Any]
 
 
 def ours(frame: pl.DataFrame, **settings: Any) -> Any:
-    edges = skeleton(frame, alpha=ALPHA, **settings).edges
-    return edges.select("x", "y", *["lag"] * ("lags" in settings)).rows()
+    """The edges, each with its lag or else its orientation."""
+    edges = skeleton(frame, alpha=ALPHA, orient=True, **settings).edges
+    return edges.select("x", "y", "lag" if "lags" in settings else "orientation").rows()
 
 
 def pc(frame: pl.DataFrame, test: str) -> Any:
@@ -101,15 +103,34 @@ def problems(seed: int, data: Path | None) -> Iterator[tuple[str, Callable[[], t
         return [case], searches(None, **{"categorical": "*"} if discrete else {})
 
     yield from ((file[0], partial(stored, *file)) for file in (FILES if data else ()))
+
+    def brain_scans() -> Any:
+        assert data
+        files = sorted((data / "netsim").glob("*[0-9].csv"))
+        cases = [(pl.read_csv(file), pl.read_csv(file.with_stem(f"{file.stem}_edges")).rows()) for file in files]
+        return cases, lagged
+
+    lagged = {"ours": partial(ours, time="time", lags=LAGS), "PCMCI+": pcmci_plus}
+    yield from [("netsim", brain_scans)] if data else ()
     yield "nonlinear 15", lambda: (drawn(10, partial(dags.random_dag, 15, 2000)), searches("fisherz"))
     yield "nonlinear 100", lambda: (drawn(1, partial(dags.random_dag, 100, 5000)), searches(None))
-    lagged = {"ours": partial(ours, time="time", lags=LAGS), "PCMCI+": pcmci_plus}
     yield "series", lambda: (drawn(10, partial(series.random_system, 8, 1000, LAGS)), lagged)
     yield from ((name, partial(sampled, name)) for name in NETWORKS)
 
 
 def score(label: str, found: Any, true: Any) -> float:
-    return (series.f1 if label == "series" else dags.f1)(found, true)
+    """F1. But for the simulated series, neither the lag nor the direction of a link counts."""
+    if label == "series":
+        return series.f1(found, true)
+    return dags.f1(*([ends[:2] for ends in map(tuple, edges) if len({*ends[:2]}) > 1] for edges in (found, true)))
+
+
+def distance(found: Any, true: Any) -> float:
+    """To the true graph with its arrows, or NaN if either has none."""
+    has_arrows = all(isinstance(edge, tuple) for edge in true) and all(
+        isinstance(edge[-1], str) and edge[2:] for edge in found
+    )
+    return arrows.distance(found, true) if has_arrows else np.nan
 
 
 def main() -> None:
@@ -121,15 +142,16 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     skeleton(dags.random_dag(8, 500, np.random.default_rng(0))[0])  # loads the kernels
-    print("| Data | Search | F1 | Seconds |\n|---|---|---|---|")
+    print("| Data | Search | F1 | Distance | Seconds |\n|---|---|---|---|---|")
     for label, make in problems(args.seed, args.data):
         if args.only and not label.startswith(tuple(args.only)):
             continue
         cases, searches = make()
         for name in [name for name in searches if not args.searches or name in args.searches]:
-            start, scores = time.perf_counter(), [score(label, searches[name](table), true) for table, true in cases]
+            start, found = time.perf_counter(), [(searches[name](table), true) for table, true in cases]
             seconds = (time.perf_counter() - start) / len(cases)
-            print(f"| {label} | {name} | {np.mean(scores):.3f} | {seconds:.1f} |", flush=True)
+            f1, far = np.mean([(score(label, *each), distance(*each)) for each in found], axis=0)
+            print(f"| {label} | {name} | {f1:.3f} | {far:.0f} | {seconds:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

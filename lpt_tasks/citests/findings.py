@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..columns.counts import expansion
+from ..columns.hashes import order_by_content
 from ..columns.typed import Column, complete_rows
 from ..core.arrays import Ints
 from ..core.seeds import stream
@@ -19,6 +21,7 @@ from ..structure.clock.steps import stretches_of
 from ..structure.model import Dependence, allowed_for
 from .verdicts import FINDINGS
 
+_HASHED_COLUMNS = 8  # which are enough to tell most rows apart
 _PLAIN_SHAPES = ("linear", "categories")
 # So many rows show the shape of an effect of at least this size. A fainter one gets the larger sample.
 _SAMPLE, _CLEAR_EFFECT, _LARGE_SAMPLE = 8000, 0.12, 60_000
@@ -75,4 +78,13 @@ class Teller:
     def _some(self, rows: Ints, size: int) -> Ints:
         if self._counts is not None:
             return rows[expansion(self._counts[rows], size)]
-        return rows if len(rows) <= size else np.sort(stream(self._seed, "look").choice(rows, size, replace=False))
+        return rows if len(rows) <= size else np.sort(rows[np.argpartition(self._draws[rows], size)[:size]])
+
+    @cached_property
+    def _draws(self) -> Ints:
+        """A random number for each row, which is the same in whatever order the rows arrived."""
+        names = sorted(self._columns)[:: 1 + len(self._columns) // _HASHED_COLUMNS]
+        order = order_by_content({name: self._columns[name] for name in names})
+        draws = np.empty(len(order), np.int64)
+        draws[order] = stream(self._seed, "look").permutation(len(order))
+        return draws

@@ -112,7 +112,8 @@ def make_batches(
         for unit, permuting in _units(family, _cut(width, block_size(rows)), costs):
             units.append(unit)
             # A unit of a large family may have to wait for another's fits, so it is a batch by itself.
-            seconds += permuting + (_BATCH if unit.shared else cost.given + width.sum() * cost.column)
+            fitting = (cost.given + width.sum() * cost.column) * (1 + len(unit.given) / 2)
+            seconds += permuting + (_BATCH if unit.shared else fitting)
             if seconds >= _BATCH:
                 batches.append(Batch(units, permutations))
                 units, seconds = [], 0.0

@@ -114,7 +114,7 @@ class Variable:
 
     @cached_property
     def stretches(self) -> list[Ints]:
-        """For a date, its stretches of time. Errors along a trend are alike in each, even where no test allows for it."""
+        """For a date, its stretches of time. The errors of a trend are alike in each of those."""
         if self.kind != "number" or not self.column.holds_dates:
             return []
         return [stretches_of(as_codes(np.nan_to_num(self.column.values, nan=self.centre)))]

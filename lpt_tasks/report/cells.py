@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .document import Section
-from .wording import Row, format_effect, strength
+from .wording import Row, shown_effect, strength
 
 SCALE = "Effects are on the scale of a correlation: 0 is none and 1 is perfect."
 
 
 def effect_cells(row: Row) -> tuple[str, str]:
     effect = row["effect"]
-    return format_effect(effect, row["shape"]), "" if effect is None else strength(effect)
+    return shown_effect(row), "" if effect is None else strength(effect)
 
 
 def footnotes(rows: Sequence[Row]) -> tuple[list[str], list[Section]]:

@@ -53,6 +53,7 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
         edges.to_dicts(),
         f"An edge joins two columns that stayed related, at level {settings['alpha']:g}, when others were accounted"
         f" for. A missing edge does not prove that there is no direct link. {SCALE}{remarks}",
+        outcome.job.top,
     )
     absent = pairs.filter(~pl.col("present"), lag=0).select("x", "y", given="separating_set")
     separating = outcome.findings.results.join(absent, ["x", "y", "given"], "semi", maintain_order="left")
@@ -69,6 +70,7 @@ def _around(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int) -> 
         members.to_dicts(),
         f"Each effect is what remains once the other columns of this list are accounted for. {SCALE} "
         "They may be causes or consequences.",
+        top,
     )
     separated = pairs.filter(~pl.col("present")).with_columns(other)
     explained = separated.filter(pl.col("separating_set").list.len() > 0)
@@ -94,7 +96,7 @@ def _around(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int) -> 
         )
 
 
-def _table(heading: str, first: tuple[str, list[str]], rows: Sequence[Row], footer: str) -> Iterator[Section]:
+def _table(heading: str, first: tuple[str, list[str]], rows: Sequence[Row], footer: str, top: int) -> Iterator[Section]:
     marks, warnings = footnotes(rows)
     headers = [first[0], "Effect", "Strength", "Largest p", "Stability", "Allows for", "Warning"]
     cells = [
@@ -110,4 +112,6 @@ def _table(heading: str, first: tuple[str, list[str]], rows: Sequence[Row], foot
     ]
     table = Grid(headers, cells, numbers=("Effect", "Largest p", "Stability"))
     yield Section(heading, table=table, footer=footer, style="green")
+    if sentences := [row["sentence"] for row in rows[:top] if row.get("sentence")]:
+        yield Section("In the table's own units, each given its other neighbours", bullets=sentences)
     yield from warnings

@@ -34,10 +34,8 @@ def set_apart(results: pl.DataFrame, top: int, kinds: tuple[str, ...] = SET_APAR
         rows = results.filter(verdict=verdict).sort(SIZE, descending=True, maintain_order=True)
         if rows.height:
             shown = rows.head(-(-top // _FINDINGS_PER_SENTENCE))
-            more = (
-                f"{rows.height - shown.height:,} more {'is' if rows.height == shown.height + 1 else 'are'} stored with the verdict {verdict}. "
-                * (shown.height < rows.height)
-            )
+            left = rows.height - shown.height
+            more = f"{left:,} more {'is' if left == 1 else 'are'} stored with the verdict {verdict}. " if left else ""
             yield Section(
                 f"{HEADINGS[verdict]}: {count(rows.height, 'test')}",
                 bullets=[wording.describe_finding(row) for row in shown.to_dicts()],

@@ -44,13 +44,16 @@ def curve_through(positions: Floats, means: Floats, variances: Floats) -> Curve 
     (misfit, changes, change_variances, fitted), bend = fits[best], float(bends[best])
     at = float(positions[0] + bend * (positions[-1] - positions[0]))
     gaps = np.abs(means - fitted)
-    if ((gaps > _POOR * np.ptp(means)) & (gaps**2 > _BEND * variances)).any():
-        return Curve(at, 0, 0, is_wave=True) if _turns(means, variances) > 1 else None
+    is_poor = bool(((gaps > _POOR * np.ptp(means)) & (gaps**2 > _BEND * variances)).any())
+    if is_poor and (turns := _turns(means, variances)) != 1:
+        return Curve(at, 0, 0, is_wave=True) if turns > 1 else None
     if straight - misfit < _BEND:
         return None
     is_real = (changes**2 > _CHANGE * change_variances) & (np.abs(changes) > _SMALL * np.ptp(means))
     before, after = (np.sign(changes) * is_real).astype(int).tolist()
     ratio = abs(changes[1] / (1 - bend)) / (abs(changes[0] / bend) + 1e-300)
+    if is_poor and before * after >= 0:
+        return None
     if before == after and (not before or 1 / _STEEPER < ratio < _STEEPER):
         return None
     if before * after < 0:

@@ -6,34 +6,74 @@ import numpy as np
 import polars as pl
 
 from ...core.arrays import Floats, Ints
-from ...core.codes import count_of
+from ...core.codes import as_codes, count_of
 
 _DAY = 86_400
 # Times are on a grid if this share of their gaps is within this share of a step of a whole number of steps.
 _ON_GRID, _SLACK = 0.9, 0.2
+_ROUND_GAPS = (1, 60, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 28_800, 43_200, _DAY, 7 * _DAY)
+# A time of the week or day is closed if it has under this share of the rows of the busiest, over so many cycles. A
+# series needs about the last number of them to show a calendar of its own.
+_SELDOM, _FEWEST_CYCLES, _OWN_CYCLES = 0.1, 2, 8
 # Stretches of T steps: this many times T^(2/3), as in Lazarus, Lewis, Stock and Watson (2018) but more since the series
 # are whitened, and at least so many.
 _STRETCHES, _FEWEST_STRETCHES = 0.6, 20
 
 
-def steps_of(times: Floats, are_dates: bool) -> tuple[Ints, bool]:
-    """The step of each of the sorted, distinct `times`, and whether they lie on a grid.
+def steps_of(times: Floats, are_dates: bool, series: Ints | None = None) -> tuple[Ints, bool]:
+    """The step of each of the distinct `times`, and whether they lie on a grid. They are sorted within each `series`.
 
-    A time that no row has is a gap, unless it is a weekend and none of those has rows. Without a grid, a step is from
-    each time to the next.
+    A step is the usual gap inside a series, so series may tick on different days or seconds. A time that no row has is
+    a gap, unless the calendar is closed then, as on weekends or at night. Without a grid, a step is from each time to
+    the next.
     """
-    if len(times) < 2:
-        return np.arange(len(times)), True
-    if not are_dates and (seconds := from_digits(times)) is not None:
-        times, are_dates = seconds, True
-    gaps = np.diff(times)
-    if are_dates and abs(np.median(gaps) / _DAY - 1) < _SLACK:
-        days = np.rint(times / _DAY - (times[0] / _DAY) % 1).astype("datetime64[D]")
-        gaps = np.busday_count(days[:-1], days[1:]) * 1.0 if np.is_busday(days).all() else gaps
-    gaps = gaps / np.quantile(gaps, 0.25, method="lower")
-    if np.mean((np.abs(gaps - np.rint(gaps)) < _SLACK) & (gaps > 0.5)) < _ON_GRID or not gaps.sum() < 2**53:
-        return np.arange(len(times)), False
-    return np.append(0, np.cumsum(np.maximum(np.rint(gaps), 1))).astype(np.int64), True
+    series = np.zeros(len(times), np.int64) if series is None else series
+    if not (follows := np.diff(series) == 0).any():
+        return np.unique(times, return_inverse=True)[1], True
+    if not are_dates:
+        distinct, places = np.unique(times, return_inverse=True)
+        if (seconds := from_digits(distinct)) is not None:
+            times, are_dates = seconds[places], True
+    unit = _usual_gap(np.diff(times)[follows], are_dates)
+    gaps, first = np.diff(times) / unit, np.searchsorted(series, series)
+    on_grid = _are_whole(gaps[follows]) and bool(np.ptp(times) / unit < 2**53)
+    strides = np.maximum(np.rint(gaps), 1) * follows if on_grid else follows * 1.0
+    walked = np.append(0, np.cumsum(strides)).astype(np.int64)
+    starts = np.rint(np.minimum((times[first] - times.min()) / unit, 2**53)).astype(np.int64)
+    steps = starts + walked - walked[first]
+    for cycle in (7 * _DAY, _DAY) if on_grid and are_dates else ():
+        if (length := cycle / unit) > 1 and length % 1 == 0 and np.ptp(steps) >= _FEWEST_CYCLES * length:
+            return _while_open(steps, int(length), series), True
+    return steps, on_grid
+
+
+def _are_whole(gaps: Floats) -> bool:
+    return bool(np.mean((np.abs(gaps - np.rint(gaps)) < _SLACK) & (gaps > 0.5)) >= _ON_GRID)
+
+
+def _usual_gap(gaps: Floats, are_dates: bool) -> float:
+    """Between dates, a round one if that is near: summer time and a clock's jitter change no step."""
+    gap = float(np.quantile(gaps, 0.25, method="lower"))
+    if not are_dates:
+        return gap
+    nearest = min(_ROUND_GAPS, key=lambda each: abs(np.log(each / gap)))
+    if abs(gap / nearest - 1) <= _SLACK / 2:
+        return nearest
+    return _DAY if _DAY < gap < 7 * _DAY and not _are_whole(gaps / gap) else gap  # as on Mondays and Thursdays
+
+
+def _while_open(steps: Ints, cycle: int, series: Ints) -> Ints:
+    """`steps` without the places in the `cycle` that next to no row has. Long series may each have their own."""
+    own = as_codes(series)
+    if 2 * np.bincount(own).min() < _OWN_CYCLES * cycle:
+        own = 0 * own
+    used = np.bincount(own * cycle + steps % cycle, minlength=count_of(own) * cycle).reshape(-1, cycle)
+    is_open = used > _SELDOM * used.max(axis=1, keepdims=True)
+    before = np.cumsum(is_open, axis=1) - is_open
+    counted = steps // cycle * is_open.sum(axis=1)[own] + before[own, steps % cycle]
+    # A row at a closed time, such as one Saturday, takes a step of its own, and the later rows make room.
+    crowded = np.append(0, np.cumsum((np.diff(counted) == 0) & (np.diff(series) == 0)))
+    return np.asarray(counted + crowded - crowded[np.searchsorted(series, series)])
 
 
 def from_digits(times: Floats) -> Floats | None:

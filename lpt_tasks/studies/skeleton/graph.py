@@ -152,6 +152,11 @@ class Graph:
             return min(separators, key=lambda given: (len(given), -p_values[given]))
         return max(p_values, key=lambda given: (p_values[given], len(given)), default=None)
 
+    def widest(self, edge: Pair) -> Given | None:
+        """The largest set given which the pair showed a relation."""
+        p_values = {given: p for given, p in self.p_values(edge).items() if p <= self.alpha}
+        return max(p_values, key=lambda given: (len(given), p_values[given]), default=None)
+
     def largest(self, edge: Pair) -> float | None:
         """The largest of the pair's p-values that were not overruled."""
         return max(self._counted(edge).values(), default=None)

@@ -67,7 +67,7 @@ class Inquiry:
         self.finished, self.hurried = True, False
         self._answers: dict[Triple, Answer] = {}
         self._parents: Parents | None = None
-        self._rows = len(workspace.rows_of(subset))
+        self._rows, self._trial_rows = len(workspace.rows_of(subset)), TRIAL_ROWS[scope.target is not None]
 
     @cached_property
     def sketch(self) -> Sketch:
@@ -91,7 +91,8 @@ class Inquiry:
         if is_pc:
             yield from pc_stable(graph)
         elif target is None:
-            yield from guided(graph, self.sketch, lambda: self._propose(graph), self._rows)
+            is_corrected = bool(self.scope.lags) and self.settings.correction != "none"
+            yield from guided(graph, self.sketch, partial(self._propose, graph), self._rows, spares_weak=is_corrected)
         if target is not None:
             near = graph.neighbours[target]
             around = Around(graph, self.sketch, target, self._level, partial(self._order_among, graph))
@@ -110,22 +111,24 @@ class Inquiry:
         return orient(graph, list(order), lambda *names: len({name in labels for name in names}) == 1)
 
     def describe(self) -> Rounds[None]:
-        """Test each edge given its other neighbours, for its effect and its estimate."""
+        """Test each edge given its other neighbours, for its effect and its estimate. A long table lends a sample.
+
+        Where the neighbours leave too little to see, the largest set given which the edge showed serves.
+        """
         graph, scope = self.graph, self.scope
         sets = other_neighbours(graph, self.sketch, self.marks, scope.target, scope.labels)
         outcomes = {edge: outcome_of(edge, self.marks[edge], scope.target) for edge in sets}
         sets = {edge: given for edge, given in sets.items() if edge not in graph.known.required}
-        for _ in range(2):  # where the neighbours leave too little to see, the test that decided the edge serves
-            asked = [self._in_full((*edge, given)) for edge, given in sets.items()]
-            clear, trial = self._trial(asked)
-            tests = self._enough((yield from self._run(clear, trial, outcomes)))
-            done = set(tests["x", "y"].rows())
-            rest = yield from self._run([triple for triple in asked if triple[:2] not in done], self.subset, outcomes)
-            tests = self._as_stored(pl.concat([tests, rest.filter(pl.col("p_value") <= graph.alpha)]))
-            self.described = pl.concat([self.described, tests])
-            missing = sets.keys() - set(tests["x", "y"].rows())
-            sets = {edge: given for edge in sorted(missing) if (given := graph.deciding(edge)) is not None}
-        self.tests = pl.concat([self.tests.join(self.described, ["x", "y", "given"], "anti"), self.described])
+        trial = trial_of(self.subset, self._trial_rows)
+        subset = trial if trial in self.workspace.subsets else self.subset
+        for is_last in (False, True):
+            tests = yield from self._run(
+                [self._in_full((*edge, given)) for edge, given in sets.items()], subset, outcomes
+            )
+            tests = tests.filter(pl.col("p_value") <= (1 if is_last else graph.alpha))
+            self.described = pl.concat([self.described, self._as_stored(tests)])
+            missing = sorted(sets.keys() - set(tests["x", "y"].rows()))
+            sets = {edge: given for edge in missing if (given := graph.widest(edge)) is not None}
 
     def ask(self, questions: Questions) -> Rounds[None]:
         """Answer round after round, until there are no more or the time is up."""
@@ -209,7 +212,7 @@ class Inquiry:
 
     def _trial(self, triples: Iterable[Triple]) -> tuple[list[Triple], str]:
         """Those that are worth a trial, and the name of its rows. A test given nothing is cheap on all rows."""
-        rows = TRIAL_ROWS[self.scope.target is not None]
+        rows = self._trial_rows
         if (name := trial_of(self.subset, rows)) not in self.workspace.subsets:
             return [], name
         return [triple for triple in triples if triple[2] and self.sketch.effect(*triple) > _CLEAR / rows**0.5], name

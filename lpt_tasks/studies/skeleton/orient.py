@@ -36,8 +36,8 @@ def _triples(
 ) -> tuple[Arrows, set[tuple[str, str, str]]]:
     """The arrows into colliders, and the paths a - b - c that are known not to collide at b.
 
-    A path collides if b has the last `place` of the three. Where no order can tell, the sets that separated a and c
-    vote. A tie, or no such set, leaves the path undecided.
+    A path collides if b has the last `place` of the three. Without an order, the sets that separated a and c vote.
+    Where the score cannot compare the three, order and vote must agree. Otherwise the path is undecided.
     """
     colliders: Arrows = set()
     passages = set()
@@ -45,8 +45,9 @@ def _triples(
         for a, c in combinations(sorted(others), 2):
             sets = graph.separators((a, c))
             votes = 2 * sum(b in given for given in sets) - len(sets)
-            if b in place and not graph.has((a, c)) and is_comparable(a, b, c):
-                votes = -1 if place[b] > max(place.get(a, -1), place.get(c, -1)) else 1
+            if b in place and not graph.has((a, c)):
+                by_order = -1 if place[b] > max(place.get(a, -1), place.get(c, -1)) else 1
+                votes = by_order if is_comparable(a, b, c) or votes * by_order > 0 else 0
             if votes < 0:
                 colliders |= {(a, b), (c, b)}
             elif votes > 0:

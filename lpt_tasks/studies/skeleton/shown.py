@@ -17,7 +17,7 @@ def outcome_of(edge: Pair, mark: str | None, target: str | None) -> str | None:
 def other_neighbours(
     graph: Graph, sketch: Sketch, marks: Mapping[Pair, str], target: str | None, labels: Collection[str]
 ) -> dict[Pair, Given]:
-    """For each edge, the neighbours of its outcome, or of both ends if it has none.
+    """For each edge, the other neighbours of its two ends, or of the target.
 
     Given a consequence, a relation can shrink or turn round, so a neighbour that an arrow points to is left out. A
     label beside a number is kept, since the arrows between the two kinds are the least sure.
@@ -25,7 +25,7 @@ def other_neighbours(
     sets = {}
     for edge in graph.edges:
         outcome, pool = outcome_of(edge, marks[edge], target), set[str]()
-        for end in [outcome] if outcome else edge:
+        for end in [target] if target else edge:
             for other in graph.neighbours[end] - {*edge}:
                 is_consequence = outcome_of(side := pair(end, other), marks[side], None) == other
                 is_unsure = (other in labels) != (end in labels) and graph.known.allows(other, end)

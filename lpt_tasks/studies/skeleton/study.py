@@ -116,13 +116,15 @@ class SkeletonStudy(Study[list[Inquiry]]):
         def passes(p_values: Floats) -> Bools:
             return np.asarray(p_values <= settings.alpha)
 
-        tests = with_verdicts(
-            whole.tests, given_nothing(whole.tests), passes(whole.tests["p_value"].to_numpy()), passes
+        tests, described = (
+            with_verdicts(each, given_nothing(whole.tests), passes(each["p_value"].to_numpy()), passes)
+            for each in (whole.tests, whole.described)
         )
-        is_described = pl.col("outcome").is_not_null()
-        tests = tests.sort(~is_described, -pl.col("effect").abs(), "x", "y", nulls_last=True)
-        tests, _ = with_sentences(tests, self.workspace, plots=False)
-        described = tests.join(whole.described, ["x", "y", "given"], "semi")
+        described = described.sort(-pl.col("effect").abs(), "x", "y")
+        described, _ = with_sentences(described, self.workspace, plots=False)
+        # A test that describes an edge takes the place of the same test in the search, unless that had more rows.
+        tests = pl.concat([described, tests]).sort("n", descending=True, maintain_order=True)
+        tests = tests.unique(["x", "y", "given"], keep="first", maintain_order=True)
         edges = edge_table(whole, [half.graph for half in halves], described, self.table.copies)
         edges = self.table.with_marker_warnings(edges, pl.col("present"))
         if settings.statistic == "auto" and not settings.lags:

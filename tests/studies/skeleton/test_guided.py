@@ -80,10 +80,11 @@ def test_a_target_gets_its_neighbours_ranked_and_the_rest_explained(around, sear
     assert result.edges.filter(x="weak")["effect"].item() == pytest.approx(np.corrcoef(left)[0, 1], abs=0.04)
 
 
-def test_two_copies_among_a_targets_neighbours_do_not_explain_each_other_away(around):
+def test_of_two_copies_among_a_targets_neighbours_one_stays_and_explains_the_other(around):
     with pytest.warns(UserWarning, match="'copy' and 'weak' hold the same information") as notes:
         result = skeleton(around | {"copy": (0.17 * around["weak"]).round(3)}, target="y")
-    assert {"weak", "copy"} <= set(result.edges.filter(status="ok")["x"]) and "'y' is determined" not in str(notes[0])
+    assert len({"weak", "copy"} & set(result.edges.filter(status="ok")["x"])) == 1
+    assert "'y' is determined" not in str(notes[0])
 
 
 def test_a_target_that_cannot_be_explained_is_refused(around):
@@ -95,7 +96,7 @@ def test_the_order_of_rows_decides_neither_trials_nor_half_samples():
     table = pl.DataFrame(random_dag(8, 24_000, np.random.default_rng(3))[0])
     first, second = (skeleton(rows, subsamples=1) for rows in (table, table.reverse()))
     assert first.tests["n"].n_unique() == 2
-    assert_frame_equal(first.pairs, second.pairs, rel_tol=1e-2, abs_tol=1e-5)
+    assert_frame_equal(first.pairs.drop("sentence"), second.pairs.drop("sentence"), rel_tol=1e-2, abs_tol=1e-5)
 
 
 @pytest.mark.parametrize("levels", [2, 5, 8])

@@ -10,6 +10,7 @@ from scipy.stats import binom
 
 from benchmarks.inputs.series import f1, random_system
 from lpt_tasks import InputError, skeleton
+from tests.binomial import at_most
 
 LINKS = {("rain", "rain", 1), ("river", "river", 1), ("rain", "river", 2)}
 
@@ -26,6 +27,13 @@ def links(table, **settings):
     return set(skeleton(table, time="day", lags=3, alpha=0.001, **settings).edges["x", "y", "lag"].rows())
 
 
+def holds_over_seeds(search, true, pairs, seeds=5):
+    """Every true link is found each time, and no more false ones than the level of `links` allows among the `pairs`."""
+    found = [search(rng) for rng in np.random.default_rng(0).spawn(seeds)]
+    assert all(true <= each for each in found)
+    assert sum(len(each - true) for each in found) <= at_most(0.001, seeds * pairs) * seeds * pairs
+
+
 @pytest.mark.parametrize("search", ["auto", "pc"])
 def test_lagged_edges_point_forward_whatever_the_order_of_rows(search):
     table = weather(800, np.random.default_rng(0))
@@ -33,7 +41,8 @@ def test_lagged_edges_point_forward_whatever_the_order_of_rows(search):
         skeleton(rows, time="day", lags=3, alpha=0.001, search=search)
         for rows in (table, table.sample(800, shuffle=True, seed=0))
     )
-    assert set(result.edges["x", "y", "lag"].rows()) == LINKS and set(result.edges["orientation"]) == {"->"}
+    holds_over_seeds(lambda rng: links(weather(800, rng), search=search), LINKS, 13)
+    assert set(result.edges.filter(pl.col("lag") > 0)["orientation"]) == {"->"}
     assert_frame_equal(result.pairs, shuffled.pairs)
     assert not any("--time" in warning for warnings in result.tests["warnings"] for warning in warnings)
 
@@ -55,9 +64,13 @@ def test_unrelated_random_walks_seldom_get_an_edge():
 
 @pytest.mark.parametrize(("count", "steps"), [(200, 8), (4, 200)])
 def test_many_series_are_pooled_and_never_run_into_each_other(count, steps):
-    rngs = np.random.default_rng(0).spawn(count)
-    table = pl.concat(weather(steps, rng).with_columns(site=pl.lit(f"s{i}")) for i, rng in enumerate(rngs))
-    assert links(table, cluster="site") == LINKS
+    def sites(rng):
+        return pl.concat(
+            weather(steps, own).with_columns(site=pl.lit(f"s{i}")) for i, own in enumerate(rng.spawn(count))
+        )
+
+    holds_over_seeds(lambda rng: links(sites(rng), cluster="site"), LINKS, 13)
+    table = sites(np.random.default_rng(0))
     assert skeleton(table, time="day", cluster="site", lags=3).tests["n"].max() == count * (steps - 3)
     with pytest.raises(InputError, match="name the column that tells the series apart"):
         links(table.drop("site"))
@@ -65,8 +78,8 @@ def test_many_series_are_pooled_and_never_run_into_each_other(count, steps):
 
 def test_a_missing_time_is_a_gap_but_a_weekend_is_not():
     table = weather(900, np.random.default_rng(0))
-    with pytest.warns(UserWarning, match="follow a gap in 'day'"):
-        assert links(table.filter(pl.col("day") % 9 > 0)) == LINKS
+    with pytest.warns(UserWarning, match="99 steps of 'day' have no values"):
+        holds_over_seeds(lambda rng: links(weather(900, rng).filter(pl.col("day") % 9 > 0)), LINKS, 13)
     working = table.with_columns(day=np.busday_offset("2024-01-01", np.arange(900)))
     assert skeleton(working, time="day", lags=3).tests["n"].max() == 897
 
@@ -96,10 +109,12 @@ STEPS = np.arange(700)
     ids=["trend", "season", "sundays", "slow and fast"],
 )
 def test_a_trend_or_season_that_series_share_is_no_edge_and_hides_none(shared):
-    a, b, c = np.random.default_rng(0).normal(size=(3, 700))
+    def search(rng):
+        a, b, c = rng.normal(size=(3, 700))
+        return links({"day": STEPS, "a": shared + a, "b": shared + b, "c": shared + c + np.roll(a, 2) / 2})
+
     with pytest.warns(UserWarning, match="also given 'day"):
-        found = links({"day": STEPS, "a": shared + a, "b": shared + b, "c": shared + c + np.roll(a, 2) / 2})
-    assert found == {("a", "c", 2)}
+        holds_over_seeds(search, {("a", "c", 2)}, 30)
 
 
 SHORT = np.arange(200) / 200
@@ -124,13 +139,16 @@ def test_short_series_keep_their_memory_beside_a_trend(shared):
 
 @pytest.mark.filterwarnings("ignore:Some columns have a trend")
 def test_counts_and_spreads_that_grow_are_not_taken_for_memory():
-    rng, place = np.random.default_rng(0), STEPS / 700
-    table = {
-        "counts": rng.poisson(0.1 + 30 * place**3),
-        "rare": (rng.random(700) < 0.05 + 0.3 * place) * rng.exponential(size=700),
-        "sales": np.exp(4 * place + 0.2 * rng.normal(size=700)),
-    }
-    assert links({"day": STEPS, **table}) == set()
+    def search(rng):
+        place = STEPS / 700
+        table = {
+            "counts": rng.poisson(0.1 + 30 * place**3),
+            "rare": (rng.random(700) < 0.05 + 0.3 * place) * rng.exponential(size=700),
+            "sales": np.exp(4 * place + 0.2 * rng.normal(size=700)),
+        }
+        return links({"day": STEPS, **table})
+
+    holds_over_seeds(search, set(), 30)
 
 
 def panel(count, steps, rng):
@@ -141,9 +159,12 @@ def panel(count, steps, rng):
 
 @pytest.mark.parametrize(("count", "steps"), [(8, 100), (100, 10)])
 def test_levels_that_flags_share_give_no_edge_between_them(count, steps):
-    keys, level = panel(count, steps, rng := np.random.default_rng(0))
-    a, b = 2 * level + rng.normal(size=(2, len(level))) > 0
-    assert {(x, y) for x, y, _ in links(keys | {"a": a, "b": b}, cluster="shop") if x != y} == set()
+    def search(rng):
+        keys, level = panel(count, steps, rng)
+        a, b = 2 * level + rng.normal(size=(2, len(level))) > 0
+        return {link for link in links(keys | {"a": a, "b": b}, cluster="shop") if link[0] != link[1]}
+
+    holds_over_seeds(search, set(), 7)
 
 
 def test_levels_of_short_series_give_no_edge_without_a_warning():
@@ -173,11 +194,13 @@ def test_one_series_with_months_as_digits_has_no_gaps():
 )
 def test_a_trend_is_neither_a_level_nor_memory(days, shops):
     day = np.tile(days, shops)
-    a, b, c = np.random.default_rng(0).normal(size=(3, len(day))) + 20 * day / day.max()
-    table = {"day": day, "a": a, "b": b, "c": c * 1e150}
-    if shops > 1:
-        table["shop"] = np.repeat(np.arange(shops), len(days))
-    assert links(table, cluster="shop" if shops > 1 else None) == set()
+    keys = {"shop": np.repeat(np.arange(shops), len(days))} if shops > 1 else {}
+
+    def search(rng):
+        a, b, c = rng.normal(size=(3, len(day))) + 20 * day / day.max()
+        return links({"day": day, "a": a, "b": b, "c": c * 1e150, **keys}, cluster=list(keys))
+
+    holds_over_seeds(search, set(), 30)
 
 
 @pytest.mark.filterwarnings("ignore:Some columns have a trend")
@@ -188,3 +211,50 @@ def test_a_long_series_with_a_trend_gets_no_negative_memory(rise):
     assert links({"day": day, "a": rise * (day / day.max()) ** 2 + noise}) == set()
     flags = {"high": noise + day / day.max() > 0.5, "low": noise + day / day.max() > 0}
     assert links({"day": day, **flags}) == {("high", "low", 0)}
+
+
+@pytest.mark.filterwarnings("ignore:.*have no values")
+def test_absent_days_and_empty_days_give_the_same_graph():
+    rng = np.random.default_rng(0)
+    table, is_kept = weather(365, rng), pl.Series(rng.random(365) > 0.2)
+    emptied = table.with_columns(pl.when(is_kept).then(pl.col("rain", "river")))
+    absent, empty = (skeleton(each, time="day", lags=14) for each in (table.filter(is_kept), emptied))
+    assert_frame_equal(absent.pairs, empty.pairs)
+    assert ("rain", "river", 2) in absent.edges["x", "y", "lag"].rows()
+
+
+def test_weekly_series_on_different_weekdays_keep_their_rows():
+    def site(k, rng):
+        days = np.datetime64("2020-01-06") + k + 7 * np.arange(200)
+        return weather(200, rng).with_columns(day=days, site=pl.lit(f"s{k}"))
+
+    table = pl.concat(site(k, rng) for k, rng in enumerate(np.random.default_rng(0).spawn(4)))
+    found = skeleton(table, time="day", cluster="site", lags=3)
+    assert found.tests["n"].max() == 4 * 197 and set(found.edges["x", "y", "lag"].rows()) >= LINKS
+
+
+def test_the_hour_that_comes_twice_in_autumn_is_left_out():
+    table = weather(1000, np.random.default_rng(0)).with_columns(day=pl.col("day") - (pl.col("day") > 500).cast(int))
+    with pytest.warns(UserWarning, match="2 rows share their 'day'"):
+        assert links(table) >= LINKS
+
+
+@pytest.mark.parametrize(
+    ("forbidden", "gone"),
+    [
+        ("rain -> river", {("rain", "river", 2)}),
+        ("river -> rain", set()),
+        (("rain", "rain"), {("rain", "rain", 1)}),
+        ("rain[t-2] -> river", {("rain", "river", 2)}),
+        (("river", "rain"), {("rain", "river", 2)}),
+    ],
+)
+def test_one_direction_or_lag_can_be_forbidden(forbidden, gone):
+    assert LINKS - links(weather(800, np.random.default_rng(0)), forbidden=[forbidden]) == gone
+
+
+def test_a_column_of_mostly_zeros_is_not_called_determined_by_its_past():
+    rng = np.random.default_rng(0)
+    is_wet = lfilter([1], [1, -0.6], rng.normal(size=1500)) > 1.85
+    table = {"day": np.arange(1500), "snow": is_wet * rng.exponential(size=1500), "wind": rng.normal(size=1500)}
+    assert not any("determined" in note for note in skeleton(table, time="day", lags=3).warnings)

@@ -27,8 +27,8 @@ _HIDDEN = 10.0
 _TIE = 1e-3
 
 
-def _blanket(sketch: Sketch, child: int, pool: Sequence[int], most: int) -> list[int]:
-    """The columns of `pool` that predict `child` best together, however many it holds."""
+def _blanket(sketch: Sketch, child: int, pool: Sequence[int], most: int) -> tuple[float, list[int]]:
+    """The columns of `pool` that predict `child` best together, however many it holds, and their gain."""
     names, chosen, best = sketch.names, list[int](), -np.inf
     while True:
         given = [names[c] for c in chosen]
@@ -38,13 +38,20 @@ def _blanket(sketch: Sketch, child: int, pool: Sequence[int], most: int) -> list
         looked_at = np.array(sorted(chosen + rest), np.int64)
         gain, parents = additive_parents(sketch, child, looked_at, np.zeros(len(looked_at)), most)
         if gain <= best + _TIE:
-            return chosen
+            return best, chosen
         best, chosen = gain, parents
 
 
 def predictors(sketch: Sketch, name: str, pool: Collection[str]) -> list[str]:
-    """Those of `pool` that predict one column best together."""
-    chosen = _blanket(sketch, sketch.index[name], sorted(sketch.index[other] for other in pool), _MOST_AROUND_ONE)
+    """Those of `pool` that predict one column best together.
+
+    A greedy choice can stick to a proxy that came first, so each of a few chosen columns is also tried left out.
+    """
+    child, every = sketch.index[name], sorted(sketch.index[other] for other in pool)
+    gain, chosen = _blanket(sketch, child, every, _MOST_AROUND_ONE)
+    for left_out in chosen if len(chosen) <= _MOST_PARENTS else ():
+        without = _blanket(sketch, child, [c for c in every if c != left_out], _MOST_AROUND_ONE)
+        gain, chosen = max((gain, chosen), without)
     return [sketch.names[c] for c in chosen]
 
 
@@ -139,7 +146,7 @@ def _candidates(
         pool = [k for k, name in enumerate(names) if k != c and pair(name, names[c]) not in known.forbidden]
         strength = {k: sketch.relation(names[k], names[c], ()) for k in pool}
         for k in {
-            *_blanket(sketch, c, pool, _MOST_PARENTS),
+            *_blanket(sketch, c, pool, _MOST_PARENTS)[1],
             *[k for k in sorted(pool, key=lambda k: -strength[k])[:_CANDIDATES] if strength[k] > UNRELATED],
         }:
             near[c].add(k)

@@ -67,6 +67,17 @@ class Sketch:
             -math.expm1(min(self.width(a) * self.width(b) / self.rows - self._information(a, b, given), 0))
         )
 
+    def plain_effect(self, a: str, b: str, given: Iterable[str]) -> float:
+        """The size of the partial correlation of the two columns' own values, without their curves."""
+        rest, (first, second) = self._features(given), (self._mains(name) for name in (a, b))
+        sets = (rest, first), (rest, second), (rest,), (rest, first, second)
+        with_a, with_b, neither, both = (log_determinant(self.covariance, np.concatenate(each)) for each in sets)
+        return math.sqrt(-math.expm1(min(neither + both - with_a - with_b, 0)))
+
+    def _mains(self, name: str) -> Ints:
+        c = self.index[name]
+        return np.asarray(self.starts[c] + np.arange(self.mains[c]))
+
     def relation(self, a: str, b: str, given: Iterable[str]) -> float:
         """Wilks's statistic of `a` against `b`, as a normal deviate (Wilson and Hilferty)."""
         terms = max(self.width(a) * self.width(b), 1)
@@ -76,7 +87,7 @@ class Sketch:
     def unexplained(self, name: str, given: Iterable[str]) -> float:
         """The share of the column's variance that is left given the others. Of a category, its geometric mean."""
         c, rest = self.index[name], self._features(given)
-        both = np.concatenate((rest, self.starts[c] + np.arange(self.mains[c])))
+        both = np.concatenate((rest, self._mains(name)))
         return math.exp(
             (log_determinant(self.covariance, both) - log_determinant(self.covariance, rest)) / max(self.mains[c], 1)
         )

@@ -12,12 +12,11 @@ from ....core.errors import InputError
 from ....core.results import lagged_name
 from ....core.threads import one_blas_thread
 from ....structure.clock.series import centred, window
-from ....structure.clock.steps import steps_of
 from ....structure.clock.trends import Trend, stretches
 from ....structure.model import INDEPENDENT, Dependence, Structure
 from .calendar import calendar_columns, has_levels
+from .timeline import Timeline
 
-_FEWEST_ROWS = 10
 _NOISE = 1e-20  # the share of its variance that rounding leaves of a column that is all trend
 # From this many series, tests flip whole series. From this many steps, a series is centred on its own mean, whose
 # error is then too small to bias the effect of its past (Nickell, 1981).
@@ -25,34 +24,13 @@ _MANY_SERIES, _LONG_SERIES = 20, 30
 
 
 class Lagged:
-    """`origin` gives the column and the lag behind each name. Rows that lack an earlier step are left out."""
+    """`origin` gives the column and the lag behind each name. A step without a row is missing in every column."""
 
     def __init__(self, columns: dict[str, Column], structure: Structure, time: Column, lags: int) -> None:
-        self.notes: list[str] = []
-        keys = np.column_stack([key.codes for key in structure.clusters] or [np.zeros(len(time.values), np.int64)])
-        series = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-        known = ~np.isnan(time.values)
-        for key in structure.clusters:
-            known &= (key.codes < key.codes.max()) | (not key.missing)
-        if not known.all():
-            self.notes.append(f"{(~known).sum():,} rows have no time or no series, and were left out.")
-        rows = np.flatnonzero(known)
-        steps = self._steps(time.take(rows))
-        order = np.lexsort((steps, series[rows]))
-        rows, steps = rows[order], steps[order]
-        series = series[rows]
-        if ((np.diff(steps) == 0) & (np.diff(series) == 0)).any():
-            raise InputError(
-                f"Several rows of one series have the same {time.name!r}, so 'lags' cannot tell which came before; "
-                "name the column that tells the series apart in 'cluster', or keep one row for each time."
-            )
-        now = lags + np.flatnonzero((steps[lags:] - steps[:-lags] == lags) & (series[lags:] == series[:-lags]))
-        if len(now) < _FEWEST_ROWS:
-            raise InputError(f"Only {len(now)} rows have all {lags} earlier steps of {time.name!r}; lower 'lags'.")
-        count = len(np.unique(series))
-        if (lost := len(rows) - len(now) - lags * count) > 0:
-            self.notes.append(f"{lost:,} rows follow a gap in {time.name!r}, and serve only as the past of later ones.")
-        columns = {name: column.take(rows) for name, column in columns.items()}
+        timeline = Timeline(columns.values(), structure, time, lags)
+        rows, series, steps, now = timeline.rows, timeline.series, timeline.steps, timeline.now
+        self.notes, count = timeline.notes, len(np.unique(series))
+        columns = {name: timeline.laid_out(column) for name, column in columns.items()}
         if count > 1 and (fixed := [name for name, column in columns.items() if _is_fixed(column.values, series)]):
             self.notes += [f"Skipped the column {name!r}: it never changes within a series." for name in fixed]
             columns = {name: column for name, column in columns.items() if name not in fixed}
@@ -83,14 +61,14 @@ class Lagged:
     ) -> list[Column]:
         """Centre the `columns` in place where series have levels, and return the columns that every test is given."""
         count, always = len(np.unique(series)), list[Column]()
-        are_few = count < _MANY_SERIES
+        are_few, length = count < _MANY_SERIES, len(now) / count + lags
         for name, column in columns.items() if count > 1 else ():
-            are_long = are_few or len(series) >= _LONG_SERIES * count
+            are_long = are_few or length >= _LONG_SERIES
             if not (are_long or has_levels(window(column, now, lags), series[now], steps[now], len(columns))):
                 continue
             if _is_measure(column):
                 columns[name] = replace(column, values=centred(column.values, series))
-                self.biased |= {name} if len(series) < _LONG_SERIES * count else set()
+                self.biased |= {name} if length < _LONG_SERIES else set()
             elif not always:
                 codes = np.unique(series[now], return_inverse=True)[1]
                 label = " and ".join(key.name for key in rows.clusters)
@@ -112,13 +90,6 @@ class Lagged:
             names = " and ".join(repr(column.name) for column in calendar)
             self.notes.append(f"Some columns have a trend or a season, so the tests are also given {names}.")
         return calendar
-
-    def _steps(self, time: Column) -> Ints:
-        times, of_row = np.unique(time.values, return_inverse=True)
-        steps, on_grid = steps_of(times, time.holds_dates)
-        if not on_grid:
-            self.notes.append(f"The values of {time.name!r} are unevenly spaced, so a step is from each to the next.")
-        return steps[of_row]
 
 
 def _is_fixed(values: Floats, series: Ints) -> bool:

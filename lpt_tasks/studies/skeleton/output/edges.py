@@ -38,9 +38,17 @@ _FROM_TEST = (
 
 
 def adjusted(graph: Graph, method: Correction) -> dict[Pair, float]:
-    """An absent edge's largest p-value is at least that of a true null, so these can be corrected as usual."""
+    """An absent edge's largest p-value is at least that of a true null, so these can be corrected as usual.
+
+    For a false discovery rate, the pairs within one step are a family of their own, which more lags do not enlarge.
+    """
     largest = {edge: p for edge in graph.answers if (p := graph.largest(edge)) is not None}
-    return dict(zip(largest, correction.adjusted(np.array([*largest.values()]), method).tolist(), strict=True))
+    is_apart = {edge: method in ("bh", "by") and graph.known.past.isdisjoint(edge) for edge in largest}
+    found = dict[Pair, float]()
+    for family in ([edge for edge in largest if is_apart[edge] == apart] for apart in (True, False)):
+        p_values = correction.adjusted(np.array([largest[edge] for edge in family]), method)
+        found |= zip(family, p_values.tolist(), strict=True)
+    return found
 
 
 def correct(graph: Graph, method: Correction) -> None:

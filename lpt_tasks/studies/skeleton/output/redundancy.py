@@ -2,35 +2,73 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from collections.abc import Sequence
+from functools import reduce
 
+import numpy as np
 import polars as pl
 
+from ....columns.typed import Column, complete_rows
+from ....core.codes import as_codes, cross, is_constant_within
 from ..inquiry import Inquiry
+from ..knowledge import pair
 
 _PERHAPS_A_COPY = 0.95  # an effect
+_NOTHING_LEFT = 0.005  # of a column's variance
 
 
 def redundancy_notes(inquiry: Inquiry) -> list[str]:
     tests, scope = inquiry.tests, inquiry.scope
     same = set(tests.filter(status="duplicate")["x", "y"].rows())
     close = tests.filter(pl.col("effect").abs() > _PERHAPS_A_COPY)["x", "y"].rows()
-    close += combinations(sorted(inquiry.graph.neighbours[scope.target]), 2) if scope.target else []
-    twins = same | {pair for pair in close if inquiry.sketch.are_copies(*pair)}
+    if scope.target:  # one of two copies may have taken the other's place
+        members = inquiry.graph.neighbours[scope.target]
+        close += [pair(a, b) for a in members for b in scope.origin if b not in (a, scope.target)]
+    twins = same | {both for both in close if inquiry.sketch.are_copies(*both)}
     notes = [
         f"The columns {x!r} and {y!r} hold the same information, or nearly; leave one out."
         for x, y in sorted(twins)
         if not {x, y} & scope.known.past
     ]
-    named, blamed = {name for pair in twins for name in pair}, set[str]()
+    named, blamed = {name for both in twins for name in both}, set[str]()
     blocked = tests.filter(status="determined").sort(pl.col("given").list.len(), "x", "y", maintain_order=True)
     for x, y, given in blocked["x", "y", "given"].iter_rows():
-        if any(scope.origin[end][0] in blamed for end in (x, y)):
-            continue
-        if (culprit := min(x, y, key=lambda name: inquiry.sketch.unexplained(name, given))) not in named:
-            blamed.add(scope.origin[culprit][0])
-            notes.append(
-                f"The column {culprit!r} is determined by {', '.join(map(repr, given))}, "
-                "so the edges around it are uncertain."
-            )
+        for name in (x, y):
+            if scope.origin[name][0] not in blamed and name not in named and (by := _determining(inquiry, name, given)):
+                blamed.add(scope.origin[name][0])
+                names = ", ".join(map(repr, by))
+                notes.append(f"The column {name!r} is determined by {names}, so the edges around it are uncertain.")
     return notes
+
+
+def _determining(inquiry: Inquiry, name: str, given: Sequence[str]) -> list[str]:
+    """One of the `given` columns that determines this one, or else all if they do together, or else none.
+
+    A test's status does not tell. It also finds nothing left of a column whose few varying rows have no row like them.
+    """
+    columns = inquiry.scope.columns
+    for some in (*([other] for other in given), list(given)):
+        keys = [columns[other] for other in some]
+        is_fitted = inquiry.sketch.unexplained(name, some) < _NOTHING_LEFT
+        if is_fitted or _is_looked_up(columns[name], keys) or (len(keys) == 1 and _is_banded(columns[name], *keys)):
+            return some
+    return []
+
+
+def _is_looked_up(column: Column, keys: Sequence[Column]) -> bool:
+    """Whether rows that agree in the `keys` agree in the column, among enough of those that vary to be no accident."""
+    rows = complete_rows([column, *keys], np.arange(len(column.values)))
+    if not keys or not len(rows):
+        return False
+    cells, values = reduce(cross, (as_codes(key.values[rows]) for key in keys)), as_codes(column.values[rows])
+    is_unusual = values != np.bincount(values).argmax()
+    has_partner = np.bincount(cells)[cells] > 1
+    return is_constant_within(values, cells) and 2 * int((is_unusual & has_partner).sum()) > int(is_unusual.sum())
+
+
+def _is_banded(column: Column, number: Column) -> bool:
+    """Whether each of the column's few values takes up one interval of the `number`, as an age band does."""
+    rows = complete_rows([column, number], np.arange(len(column.values)))
+    values = column.values[rows[np.lexsort((column.values[rows], number.values[rows]))]]
+    bands = 1 + int(np.count_nonzero(np.diff(values)))
+    return not number.is_category and 1 < bands == len(np.unique(values)) < len(np.unique(number.values[rows])) / 3

@@ -1,9 +1,9 @@
 """The default search. A score proposes each column's parents, and tests decide every pair.
 
 PC tries subsets until one separates, and on real tables some subset does so by chance or through a near copy. Here a
-pair is tested alone, and given the parents of its later column. A proposed edge stays if it is clear in that test, and
-if the sketch still shows it given all the neighbours of its ends. The others get further tests, given the sets under
-which the sketch shows least of them.
+pair is tested alone, and given the parents of its later column. A proposed edge that is clear then stays, unless it
+could be left over from a path through its neighbours. The others get further tests, given the sets under which the
+sketch shows least of them.
 """
 
 from __future__ import annotations
@@ -21,13 +21,19 @@ from .sets import Candidates, as_good, candidates, explains, shared, usable
 Parents = Mapping[str, Sequence[str]]  # in the order of the columns; one that is missing comes before them all
 
 _FAINT = 0.1  # an effect that a slightly wrong model of the parents could leave
+_OVERSTATED = 1.8  # times, by which the sketch overstates a relation between numbers that are noisy in the same rows
+_KEPT = 0.7  # of an effect
 _ROUNDS = 10  # of further tests
 # For each column that has an open edge, further tests may read this many rows, in at least 1 and at most 20 tests.
 _ROWS, _MOST_TESTS = 70_000, 20
 
 
-def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: int) -> Questions:
-    """`propose` is called once every pair has been tested alone."""
+def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: int, *, spares_weak: bool) -> Questions:
+    """`propose` is called once every pair has been tested alone.
+
+    With `spares_weak`, a weak edge is retested only with sets that take from it. That is for series, where a correction
+    removes what chance gave, and each further test would lose true edges.
+    """
     graph.hold(*graph.open)
     try:
         yield [(*edge, ()) for edge in graph.open]
@@ -42,9 +48,9 @@ def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: i
     graph.release(
         *(edge for edge, (p, effect) in answers.items() if (p or 1) > graph.beyond_doubt or abs(effect) < _FAINT)
     )
-    graph.release(*[edge for edge in graph.held if not _shows_among_neighbours(graph, sketch, edge)])
+    graph.release(*[edge for edge in graph.held if _could_be_left_over(graph, sketch, edge, sets[edge])])
     graph.settle(*graph.held)
-    yield from _further_tests(graph, sketch, min(max(_ROWS // rows, 1), _MOST_TESTS))
+    yield from _further_tests(graph, sketch, min(max(_ROWS // rows, 1), _MOST_TESTS), spares_weak)
     if doubts := _second_opinions(graph, sketch, parents):
         graph.reopen(*((a, b) for a, b, _ in doubts))
         yield doubts
@@ -52,9 +58,16 @@ def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: i
     graph.settle(*graph.edges)
 
 
-def _shows_among_neighbours(graph: Graph, sketch: Sketch, edge: Pair) -> bool:
-    """A direct link shows whatever is given. An edge that only a wrong order needs does not."""
-    return sketch.relation(*edge, _neighbours(graph, sketch, edge)) > -float(ndtri(graph.beyond_doubt))
+def _could_be_left_over(graph: Graph, sketch: Sketch, edge: Pair, parents: Given) -> bool:
+    """Whether the parents take from a relation, and all the neighbours of its ends leave no clear sign of it.
+
+    It may then come through a path that a wrong order leaves open. A relation that the parents strengthen does not.
+    Between categories the sketch cannot tell, since it sees no interactions.
+    """
+    answers, is_tabulated = graph.answers[edge], all(sketch.index[end] in sketch.codes for end in edge)
+    if is_tabulated or abs(answers[parents].effect) > abs(answers[()].effect):
+        return False
+    return sketch.relation(*edge, _neighbours(graph, sketch, edge)) <= -_OVERSTATED * float(ndtri(graph.beyond_doubt))
 
 
 def _given_parents(graph: Graph, sketch: Sketch, parents: Parents) -> dict[Pair, Given]:
@@ -95,7 +108,7 @@ def _second_opinions(graph: Graph, sketch: Sketch, parents: Parents) -> list[Tri
     return triples
 
 
-def _further_tests(graph: Graph, sketch: Sketch, each: int) -> Questions:
+def _further_tests(graph: Graph, sketch: Sketch, each: int, spares_weak: bool) -> Questions:
     """There are `each` tests for every column that has an open edge, the most hopeful first.
 
     At first a faint edge is tested even where the sketch sees no hope. On a long table, which allows one test a column,
@@ -104,7 +117,11 @@ def _further_tests(graph: Graph, sketch: Sketch, each: int) -> Questions:
     doubting = True
     budget = each * len({name for edge in graph.open for name in edge})
     for _ in range(_ROUNDS):
-        hopes = {edge: hope for edge in graph.open if budget and (hope := _next_set(graph, sketch, edge, doubting))}
+        hopes = {
+            edge: hope
+            for edge in graph.open
+            if budget and (hope := _next_set(graph, sketch, edge, doubting, spares_weak))
+        }
         if not (chosen := sorted(hopes, key=lambda edge: (hopes[edge], edge))[: (budget + 1) // 2]):
             return
         budget -= len(chosen)
@@ -112,7 +129,9 @@ def _further_tests(graph: Graph, sketch: Sketch, each: int) -> Questions:
         doubting &= each > 1 or not all(map(graph.has, chosen))
 
 
-def _next_set(graph: Graph, sketch: Sketch, edge: Pair, doubting: bool) -> tuple[float, Given] | None:
+def _next_set(
+    graph: Graph, sketch: Sketch, edge: Pair, doubting: bool, spares_weak: bool
+) -> tuple[float, Given] | None:
     """The untried set most likely to separate the pair. If `doubting`, a faint edge gets one however unlikely."""
     tried, p_values = graph.answers[edge], graph.p_values(edge)
     pool = set(_neighbours(graph, sketch, edge))
@@ -126,7 +145,18 @@ def _next_set(graph: Graph, sketch: Sketch, edge: Pair, doubting: bool) -> tuple
         near = {tuple(sorted(step)) for step in steps if len(step) <= graph.depth} - set(tried)
         found = [(sketch.relation(*edge, given), given) for given in near]
     found = found or [each for each in candidates(sketch, edge, pool, graph.depth) if each[1] not in tried]
+    if spares_weak and p_values.get(nearest, 0) > graph.beyond_doubt:
+        found = [each for each in found if _takes_from(sketch, edge, each[1], nearest, tried[nearest].effect)]
     if not found:
         return None
     left, given = min(found)
     return (left, given) if doubtful or explains(graph, sketch, edge, left, given) else None
+
+
+def _takes_from(sketch: Sketch, edge: Pair, given: Given, tried: Given, effect: float) -> bool:
+    """Whether a set could lower the `effect` that the set `tried` left. If not, only chance would remove a weak edge.
+
+    The sketch's plain correlation tells that, if it is most of the effect.
+    """
+    before = sketch.plain_effect(*edge, tried)
+    return before < _KEPT * abs(effect) or sketch.plain_effect(*edge, given) < _KEPT * before

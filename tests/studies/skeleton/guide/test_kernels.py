@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.special import xlogy
 
 from lpt_tasks.studies.skeleton.guide.additive import _penalty, _select, _sweep
 from lpt_tasks.studies.skeleton.guide.sketch import features_of, log_determinant
-from lpt_tasks.studies.skeleton.guide.tables import _likelihood
+from lpt_tasks.studies.skeleton.guide.tables import Tables
 
 COVARIANCE = np.cov(np.random.default_rng(0).standard_normal((7, 40)))
 
@@ -38,7 +37,10 @@ def test_the_selection_finds_the_parents_with_the_gain_of_their_regression():
     assert gain == pytest.approx(-np.log(1 - explained / covariance[6, 6]) - price * (_penalty(1, 0) + _penalty(2, 0)))
 
 
-def test_the_likelihood_of_a_table():
+def test_the_score_of_a_table_is_the_chance_of_its_rows_one_after_another():
     cells, values = np.random.default_rng(0).integers(3, size=(2, 50))
-    counts = np.histogram2d(cells, values, 3)[0]
-    assert _likelihood(cells, 5, values, 3) == pytest.approx((xlogy(counts, counts / counts.sum(1)[:, None]).sum(), 3))
+    seen, total = np.zeros((3, 3)), 0.0
+    for cell, value in zip(cells, values, strict=True):  # the prior is worth 3 rows, spread over 9 entries
+        total += np.log((seen[cell, value] + 1 / 3) / (seen[cell].sum() + 1))
+        seen[cell, value] += 1
+    assert Tables({0: cells, 1: values})._bdeu(1, frozenset([0])) == pytest.approx(2 * total)

@@ -1,0 +1,69 @@
+"""The rows of some series in the order of time, with an empty row for each step that a lag reaches and no row has."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ....columns.typed import Column
+from ....core.arrays import Ints
+from ....core.errors import InputError
+from ....structure.clock.steps import steps_of
+from ....structure.model import Structure
+
+_FEWEST_ROWS = 10
+_RARE = 0.005  # of the rows may share their time with another, as an hour does when summer time ends
+
+
+class Timeline:
+    """Each array has an entry for each place. `rows` are the table's, or -1. `now` are the places that are tested.
+
+    A row without any value counts as absent, so it makes no difference whether a table lists its empty days.
+    """
+
+    def __init__(self, columns: Collection[Column], structure: Structure, time: Column, lags: int) -> None:
+        self.notes: list[str] = []
+        rows, series = self._in_order(columns, structure, time)
+        steps, on_grid = steps_of(time.values[rows], time.holds_dates, series)
+        if not on_grid:
+            self.notes.append(f"The values of {time.name!r} are unevenly spaced, so a step is from each to the next.")
+        absent = np.where(np.diff(series, prepend=-1) == 0, np.diff(steps, prepend=0) - 1, 0)
+        if absent.any():
+            self.notes.append(
+                f"{absent.sum():,} steps of {time.name!r} have no values. A test leaves out the rows that need them."
+            )
+        repeats = 1 + np.minimum(absent, lags)
+        places = np.cumsum(repeats) - 1
+        self.series = np.repeat(series, repeats)
+        self.steps = np.repeat(steps - places, repeats) + np.arange(len(self.series))
+        self.rows = np.full(len(self.series), -1)
+        self.rows[places] = rows
+        self.now = places[places - np.searchsorted(self.series, series) >= lags]
+        if len(self.now) < _FEWEST_ROWS:
+            raise InputError(f"Only {len(self.now)} rows have {lags} earlier steps of {time.name!r}; lower 'lags'.")
+
+    def laid_out(self, column: Column) -> Column:
+        return replace(column, values=np.where(self.rows < 0, np.nan, column.values[self.rows]))
+
+    def _in_order(self, columns: Collection[Column], structure: Structure, time: Column) -> tuple[Ints, Ints]:
+        """The usable rows, series after series, and the series of each."""
+        keys = np.column_stack([key.codes for key in structure.clusters] or [np.zeros(len(time.values), np.int64)])
+        series, is_known = np.unique(keys, axis=0, return_inverse=True)[1].ravel(), ~np.isnan(time.values)
+        for key in structure.clusters:
+            is_known &= (key.codes < key.codes.max()) | (not key.missing)
+        if not is_known.all():
+            self.notes.append(f"{(~is_known).sum():,} rows have no time or no series, and were left out.")
+        rows = np.flatnonzero(is_known & np.any([~np.isnan(column.values) for column in columns], axis=0))
+        rows = rows[np.lexsort((time.values[rows], series[rows]))]
+        repeats = (np.diff(time.values[rows]) == 0) & (np.diff(series[rows]) == 0)
+        if (is_shared := np.append(repeats, False) | np.append(False, repeats)).sum() > _RARE * len(rows):
+            raise InputError(
+                f"Several rows of one series have the same {time.name!r}, so 'lags' cannot tell which came before; "
+                "name the column that tells the series apart in 'cluster', or keep one row for each time."
+            )
+        if is_shared.any():
+            self.notes.append(f"{is_shared.sum():,} rows share their {time.name!r} with another, and were left out.")
+            rows = rows[~is_shared]
+        return rows, series[rows]
