@@ -18,6 +18,10 @@ class UntestableError(InputError):
     """These rows leave nothing to test. Of one period among many, that is a fact to record and no mistake."""
 
 
+class OverBudgetError(InputError):
+    """So many rows would not keep to the memory budget. Fewer may."""
+
+
 class UnreachableError(RuntimeError):
     """A server refused or dropped the connection, which may pass."""
 

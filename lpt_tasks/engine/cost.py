@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,12 +10,13 @@ import psutil
 
 from ..citests.choose import chosen_test
 from ..columns.typed import Column
-from ..core.errors import InputError
+from ..core.errors import OverBudgetError
 from ..core.limits import MOST_GROUPS
 from ..core.threads import cores
 from ..settings.analysis import StudySettings
 
 GIGABYTE = 1e9
+FEWEST_ROWS = 1000  # that are worth taking in place of a whole table
 _DEFAULT_SHARE = 0.6  # of the machine's memory
 # Bytes, as measured: the interpreter with its libraries; a result; and for each row, one column's finished features,
 # and one column while it is being fitted.
@@ -54,11 +56,11 @@ def width(column: Column) -> int:
 
 
 def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequence[int] = ()) -> Estimate:
-    """The likely cost, or an `InputError` if the job cannot keep to its memory budget.
+    """The likely cost, or an `OverBudgetError` if the job cannot keep to its memory budget.
 
     Until the `widths` of the columns are known, all are taken for numbers.
     """
-    budget = settings.memory * GIGABYTE if settings.memory else _DEFAULT_SHARE * _machine_memory()
+    budget = budget_of(settings)
     columns, sets = work.columns, work.sets
     wide = sum(widths) or columns
     block = min(block_size(rows) + max(widths, default=1) - 1, wide)
@@ -66,10 +68,9 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
     held = _FIXED + 8 * rows * columns + _RESULT * work.tests + design * (sets == 1)
     each_worker = rows * block * (_WORKING + 2 * _FEATURES) + design * (sets > 1)
     if held + each_worker > budget:
-        raise InputError(
+        raise OverBudgetError(
             f"This job needs about {(held + each_worker) / GIGABYTE:.2g} GB for {rows:,} rows of {columns:,} columns, "
-            f"and the memory budget is {budget / GIGABYTE:.2g} GB; take a --sample, name fewer columns, "
-            "or raise --memory."
+            f"and the memory budget is {budget / GIGABYTE:.2g} GB; name fewer columns, or raise --memory."
         )
     workers = min(settings.workers or cores(), int((budget - held) // each_worker))
     spare = budget - held - workers * each_worker
@@ -80,6 +81,26 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
     used = held + workers * each_worker + min(spare, rows * max(wide - 2 * workers * block, 0) * _FEATURES)
     seconds /= min(workers, cores())
     return Estimate(work.tests, rows, seconds, used / GIGABYTE, budget / GIGABYTE, workers, int(cache))
+
+
+def budget_of(settings: StudySettings) -> float:
+    """In bytes."""
+    return settings.memory * GIGABYTE if settings.memory else _DEFAULT_SHARE * _machine_memory()
+
+
+def rows_that_fit(work: Workload, settings: StudySettings, widths: Sequence[int] = ()) -> int:
+    """The most rows, to two digits, that keep to the memory budget. If too few do, an `OverBudgetError`."""
+    estimate(work, FEWEST_ROWS, settings, widths)
+    sizes = [digits * 10**power for power in range(2, 10) for digits in range(10, 100)]
+
+    def is_too_many(rows: int) -> bool:
+        try:
+            estimate(work, rows, settings, widths)
+        except OverBudgetError:
+            return True
+        return False
+
+    return sizes[bisect_left(sizes, True, key=is_too_many) - 1]
 
 
 def _design_bytes(given: int) -> int:
