@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 import random
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -30,6 +32,7 @@ _BUSY = (
     "handle conflict",
 )
 _INTERRUPTED = "Query interrupted"  # DuckDB catches Ctrl-C, and raises a RuntimeError that says this
+_LEAST_MEMORY, _SCAN_MEMORY_PER_THREAD = 0.128, 0.032  # GB, with less of which DuckDB cannot scan a wide table
 _RETRY_SECONDS = 0.1  # short enough to slip in between another job's transactions
 
 # Connections in one process share a database and its settings, so threads take turns.
@@ -88,6 +91,22 @@ def in_memory() -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection with no database, for reading data files."""
     with _using(connection := duckdb.connect(config=_CONFIG)):
         yield connection
+
+
+@contextmanager
+def limited(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iterator[None]:
+    """Keep DuckDB within `memory` GB. What does not fit goes to a temporary folder, and not beside the database."""
+    with tempfile.TemporaryDirectory(prefix="lpt-") as folder:
+        connection.execute(f"SET temp_directory = {literal(folder)}")
+        if memory is not None:
+            connection.execute(f"SET memory_limit = '{max(memory, _LEAST_MEMORY) * 1000:.0f}MB'")
+        yield
+
+
+def scan_memory(connection: duckdb.DuckDBPyConnection, memory: float | None) -> float:
+    """The GB for a plain scan, at most `memory`. It needs no cache, but DuckDB would fill one with the whole table."""
+    threads: int = connection.sql("SELECT current_setting('threads')").fetchall()[0][0]
+    return max(min(_LEAST_MEMORY + _SCAN_MEMORY_PER_THREAD * threads, memory or math.inf), _LEAST_MEMORY)
 
 
 @contextmanager

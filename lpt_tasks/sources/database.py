@@ -11,14 +11,13 @@ import polars as pl
 
 from ..core.errors import InputError
 from ..settings.reading import SourceSettings
-from .connection import connect, literal, quote
-from .fetch import choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
+from .connection import connect, limited, quote, scan_memory
+from .fetch import batches, choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
 from .queries import as_view, explaining, seed_random
 from .relations import Relation, choose_relation
-
-_SCAN_MB, _SCAN_MB_PER_THREAD = 128, 32  # a plain scan needs no cache, but DuckDB would fill one with the whole table
+from .spool import BLOCK
 
 
 class DuckDBSource(Source):
@@ -42,21 +41,20 @@ class DuckDBSource(Source):
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
         with self._reading() as connection:
-            relation = self._prepare(connection)
-            present = column_types(connection, relation)
-            if gone := [name for name in names if name not in present]:
-                raise InputError(f"The column {gone[0]!r} is no longer in {str(self._path)!r}.")
+            relation = self._prepare(connection, names)
             if self.window is not None:
                 return fetch(connection, within(relation, self.window), names, len(names))
-            is_stored = self.relation is not None and not self.relation.is_view
-            rows = count_rows(connection, relation) if is_stored or self.pick(self.all_rows) is not None else 0
-            if (positions := self.pick(rows)) is not None:
-                has_row_ids = is_stored and _has_plain_row_ids(connection, relation, rows)
-                relation = choose_rows(connection, relation, positions, by_id=has_row_ids)
-                seed_random(connection, self.seed)
-            elif is_stored:
-                return _scan(connection, relation, names, rows)
-            return fetch(connection, relation, names, len(names))
+            if self.rows < self.all_rows:
+                relation = self._chosen(connection, relation)
+            if not self._is_stored:
+                return fetch(connection, relation, names, len(names))
+            block = len(names) if self.rows < self.all_rows else scan_block(self.rows)
+            return _scan(connection, relation, names, block, self.memory)
+
+    def deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        with self._reading(memory) as connection:
+            relation = self._chosen(connection, within(self._prepare(connection, names), self.window), blocks, wanted)
+            yield from batches(connection, relation, [*names, BLOCK])
 
     def extremes(self, name: str) -> pl.Series:
         with self._reading() as connection:
@@ -68,19 +66,41 @@ class DuckDBSource(Source):
             result = connection.sql(f"FROM {_sql(find_relation(connection, table, self._path))}")
             return result.columns, pl.DataFrame(result).rows()
 
+    @property
+    def _is_stored(self) -> bool:
+        return self.relation is not None and not self.relation.is_view
+
     @contextmanager
-    def _reading(self) -> Iterator[duckdb.DuckDBPyConnection]:
+    def _reading(self, memory: float | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
         what = "The query" if self._query is not None else f"Reading {str(self._path)!r}"
-        with connect(self._path, read_only=True, wait=self.wait) as connection, explaining(what):
+        with (
+            connect(self._path, read_only=True, wait=self.wait) as connection,
+            explaining(what),
+            limited(connection, memory or self.memory),
+        ):
             yield connection
 
-    def _prepare(self, connection: duckdb.DuckDBPyConnection) -> str:
+    def _prepare(self, connection: duckdb.DuckDBPyConnection, needed: Sequence[str] = ()) -> str:
         """Set the connection up, and return SQL for the rows."""
-        if self.relation is None or self.relation.is_view:
+        if not self._is_stored:
             # On several threads, the order of groups and joins and the rounding of sums vary from run to run.
             connection.execute("SET threads = 1")
             seed_random(connection, self.seed)
-        return as_view(connection, self._query or "") if self.relation is None else _sql(self.relation)
+        relation = as_view(connection, self._query or "") if self.relation is None else _sql(self.relation)
+        present = column_types(connection, relation)
+        if gone := [name for name in needed if name not in present]:
+            raise InputError(f"The column {gone[0]!r} is no longer in {str(self._path)!r}.")
+        return relation
+
+    def _chosen(
+        self, connection: duckdb.DuckDBPyConnection, relation: str, blocks: int = 1, wanted: range = range(1)
+    ) -> str:
+        """SQL for the rows of the sample, or of the table, that are in the wanted blocks."""
+        is_table = self._is_stored and self.window is None
+        rows = count_rows(connection, relation) if is_table or self.rows < self.all_rows else self.all_rows
+        seed_random(connection, self.seed)  # counting may have drawn random numbers
+        by_id = is_table and _has_plain_row_ids(connection, relation, rows)
+        return choose_rows(relation, self.selection(rows, blocks, wanted), by_id=by_id)
 
 
 def find_relation(connection: duckdb.DuckDBPyConnection, table: str | None, path: Path) -> Relation:
@@ -103,15 +123,15 @@ def _has_plain_row_ids(connection: duckdb.DuckDBPyConnection, relation: str, row
     return bool(connection.sql(f"SELECT max(rowid) = {rows - 1} FROM {relation}").fetchall()[0][0])
 
 
-def _scan(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], rows: int) -> pl.DataFrame:
-    block = scan_block(rows)
-    if block < len(names):
-        threads = connection.sql("SELECT current_setting('threads')").fetchall()[0][0]
-        connection.execute(f"SET memory_limit = {literal(f'{_SCAN_MB + _SCAN_MB_PER_THREAD * threads}MB')}")
-        try:
-            return fetch(connection, relation, names, block)
-        except (duckdb.OutOfMemoryException, pl.exceptions.ComputeError):  # very long text
-            pass
-        finally:
-            connection.execute("RESET memory_limit")
+def _scan(
+    connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], block: int, memory: float | None
+) -> pl.DataFrame:
+    [(usual,)] = connection.sql("SELECT current_setting('memory_limit')").fetchall()
+    connection.execute(f"SET memory_limit = '{scan_memory(connection, memory) * 1000:.0f}MB'")
+    try:
+        return fetch(connection, relation, names, block)
+    except (duckdb.OutOfMemoryException, pl.exceptions.ComputeError):  # very long text
+        pass
+    finally:
+        connection.execute(f"SET memory_limit = '{usual}'")
     return fetch(connection, relation, names, block)

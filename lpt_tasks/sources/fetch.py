@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import duckdb
 import polars as pl
 
 from ..columns.measures import measures_in
-from ..core.arrays import Ints
+from .arithmetic import Spelling, Term
 from .connection import quote
+from .selection import Selection
+from .spool import BLOCK
 from .window import Window
 
 # What to select for the types that Polars lacks or would misread. Infinite dates are missing.
@@ -25,6 +28,7 @@ _SELECT = {
     **dict.fromkeys(("blob", "bit", "geometry"), "NULL::BLOB"),
 }
 _POSITION = quote("lpt position")
+_SPELLING = Spelling(quotient="({0} // {1})")
 _BLOCK_CELLS = 4_000_000  # 32 MB of doubles: small beside a large table, yet worth a scan
 
 
@@ -57,14 +61,12 @@ def extremes(connection: duckdb.DuckDBPyConnection, relation: str, name: str) ->
     return pl.DataFrame(connection.sql(f"SELECT unnest([min({value}), max({value})]) FROM {relation}")).to_series()
 
 
-def choose_rows(connection: duckdb.DuckDBPyConnection, relation: str, positions: Ints, *, by_id: bool = False) -> str:
-    """SQL for the rows of `relation` at `positions`, in order. With `by_id`, a row's position is its rowid."""
-    position = "rowid" if by_id else "row_number() OVER () - 1"
-    # As text, because passing an array as a parameter imports pandas and pyarrow.
-    listed = pl.Series(positions).cast(pl.String).str.join(",").item()
-    connection.execute(f"CREATE TEMP TABLE {_POSITION} AS SELECT unnest(string_split('{listed}', ','))::BIGINT")
-    numbered = f"SELECT *, {position} AS {_POSITION} FROM {relation}"
-    return f"(FROM ({numbered}) WHERE {_POSITION} IN (FROM temp.{_POSITION}) ORDER BY {_POSITION})"
+def choose_rows(relation: str, selection: Selection, *, by_id: bool = False) -> str:
+    """SQL for the selected rows of `relation` in order, with their blocks. With `by_id`, a position is a rowid."""
+    position = Term(_POSITION, _SPELLING)
+    numbered = f"SELECT *, {'rowid' if by_id else 'row_number() OVER () - 1'} AS {position} FROM {relation}"
+    block = f"{selection.block(position)} AS {quote(BLOCK)}"
+    return f"(SELECT *, {block} FROM ({numbered}) WHERE {selection.condition(position)})"
 
 
 def scan_block(rows: int) -> int:
@@ -85,6 +87,15 @@ def fetch(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[
         chunks = pl.DataFrame(connection.sql(f"SELECT {selected} FROM {relation}")).rechunk()
         columns += [_restored(series, kinds[name]) for name, series in zip(part, chunks, strict=True)]
     return pl.DataFrame(dict(zip(names, columns, strict=True)))
+
+
+def batches(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str]) -> Iterator[pl.DataFrame]:
+    """The columns `names` from one scan, some rows at a time. The first batch is empty, and gives the types."""
+    kinds = column_types(connection, relation)
+    selected = ", ".join(f"{_selection(name, kinds[name])} AS c{i}" for i, name in enumerate(names))
+    rows = pl.scan_arrow_c_stream(connection.sql(f"SELECT {selected} FROM {relation}"))
+    for batch in chain([pl.DataFrame(schema=rows.collect_schema())], rows.collect_batches()):
+        yield pl.DataFrame({name: _restored(series, kinds[name]) for name, series in zip(names, batch, strict=True)})
 
 
 def _selection(name: str, kind: str) -> str:

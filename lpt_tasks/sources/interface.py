@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +12,12 @@ import polars as pl
 from ..columns.names import resolve_one
 from ..core.arrays import Ints
 from ..core.errors import InputError
-from ..core.seeds import stream
 from ..settings.reading import SourceSettings
+from .selection import Sample, Selection
+from .spool import BLOCK, in_blocks
 from .window import Window
+
+_DUCKDB_SHARE = 0.5  # of a job's budget; the rest holds the rows that DuckDB hands over
 
 
 class Source(ABC):
@@ -33,6 +36,8 @@ class Source(ABC):
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         """Find and check the table, waiting up to `wait` seconds if it is locked."""
         self.settings, self.seed, self.wait = settings, seed, wait
+        budget = getattr(settings, "memory", None)  # a job has one
+        self.memory: float | None = budget and _DUCKDB_SHARE * budget  # for DuckDB outside `read_blocks`, in GB
 
     @staticmethod
     @abstractmethod
@@ -57,15 +62,54 @@ class Source(ABC):
         return min(self.all_rows, self.settings.sample or self.all_rows)
 
     def read(self, names: Sequence[str]) -> pl.DataFrame:
-        names = list(dict.fromkeys(resolve_one(name, self.columns) for name in names))
+        names = self._resolved(names)
         return self.fetch(names) if names else pl.DataFrame()
+
+    def read_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        """Deal the rows that `read` returns at random into `blocks` blocks, and yield those that are `wanted`.
+
+        The blocks differ in size by at most one row, and each is in table order. They come from one pass over the
+        source, which is over before the first is yielded. `memory` is the most that DuckDB may use, in GB.
+        """
+        if blocks < 1 or (wanted and not 0 <= min(wanted) <= max(wanted) < blocks):
+            raise ValueError(f"{wanted} is not among {blocks} blocks.")
+        names = self._resolved(names)
+        if not names or not wanted:
+            return (pl.DataFrame() for _ in wanted)
+        return in_blocks(self.deal(names, blocks, wanted, memory), wanted, self.join)
+
+    def deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        """The rows of the wanted blocks in table order, with the column `BLOCK`, in one or more batches.
+
+        This default reads the table whole.
+        """
+        frame = self.fetch(names)
+        selection = self.selection(self.all_rows, blocks, wanted)
+        positions = np.arange(frame.height) if selection.sample is None else selection.sample.positions()
+        block = pl.Series(BLOCK, selection.block(positions))
+        yield frame.with_columns(block).filter(np.isin(block, wanted))
+
+    def join(self, pieces: list[pl.DataFrame]) -> pl.DataFrame:
+        """A block, from the pieces of the batches that `deal` gave."""
+        return pl.concat(pieces, rechunk=True)
+
+    def selection(self, rows: int, blocks: int = 1, wanted: range = range(1)) -> Selection:
+        """The rule that chooses among `rows` rows. A window is never sampled."""
+        size = self.settings.sample if self.window is None else None
+        return Selection(self.seed, _sample(rows, size, self.seed), blocks, wanted)
 
     def pick(self, rows: int) -> Ints | None:
         """The sample's positions, or None for all. A file and its table give the same sample."""
         return sample_of(rows, self.settings.sample, self.seed)
 
+    def _resolved(self, names: Sequence[str]) -> list[str]:
+        return list(dict.fromkeys(resolve_one(name, self.columns) for name in names))
+
 
 def sample_of(rows: int, sample: int | None, seed: int) -> Ints | None:
-    if sample is None or sample >= rows:
-        return None
-    return np.sort(stream(seed, "sample").choice(rows, sample, replace=False, shuffle=False))
+    chosen = _sample(rows, sample, seed)
+    return None if chosen is None else chosen.positions()
+
+
+def _sample(rows: int, size: int | None, seed: int) -> Sample | None:
+    return None if size is None or size >= rows else Sample(rows, size, seed)

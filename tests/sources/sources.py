@@ -1,7 +1,11 @@
 """Making sources, and reading them as typed columns."""
 
+import pickle
+
 import duckdb
+import numpy as np
 import xlsxwriter
+from polars.testing import assert_frame_equal
 
 from lpt_tasks.columns.convert import to_columns
 from lpt_tasks.settings.reading import ColumnSettings, SourceSettings
@@ -28,6 +32,16 @@ def typed_columns(path, **settings):
 
 def table_of(path, **settings):
     return {name: contents(column) for name, column in typed_columns(path, **settings).items()}
+
+
+def assert_deals_by_the_rule(source, blocks=4):
+    """The blocks that a worker reads are the rows of `read` that NumPy deals, with the same types."""
+    whole, selection = source.read(source.columns), source.selection(source.all_rows, blocks)
+    dealt = selection.block(np.arange(source.rows) if selection.sample is None else selection.sample.positions())
+    sent = pickle.loads(pickle.dumps(source))
+    for wanted in (range(blocks), range(1, 2), range(1, blocks, 2)):
+        for block, frame in zip(wanted, sent.read_blocks(source.columns, blocks, wanted, 0.25), strict=True):
+            assert_frame_equal(frame, whole.filter(dealt == block), check_exact=True)
 
 
 def write_sheets(path, **sheets):

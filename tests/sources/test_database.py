@@ -2,7 +2,7 @@ import pytest
 
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.sources.triples import read_triples
-from tests.sources.sources import database, opened, table_of
+from tests.sources.sources import assert_deals_by_the_rule, database, opened, table_of
 
 TWO_ROWS = "FROM (VALUES (1, 2), (3, 4)) v(a, b)"
 
@@ -139,6 +139,28 @@ def test_a_sample_is_seeded_spread_out_and_in_table_order(shop):
     assert abs(rows.mean() - 150_000) < 4 * 300_000 / (12 * 1000) ** 0.5
     assert rows.equals(opened(shop, query="FROM big", sample=1000).read(["v", "i"])["i"])
     assert not rows.equals(opened(shop, seed=1, table="big", sample=1000).read(["i"])["i"])
+
+
+@pytest.mark.parametrize("sample", [None, 1300])
+@pytest.mark.parametrize(
+    "settings", [{"table": "t"}, {"table": "gaps"}, {"table": "v"}, {"query": "SELECT *, random() FROM t ORDER BY -i"}]
+)
+def test_tables_views_and_queries_are_dealt_into_blocks(tmp_path, settings, sample):
+    sql = """
+        CREATE TABLE t AS SELECT range AS i, (['b', 'a'][1 + i % 2])::ENUM('b', 'a') AS e, to_days(i::INT) AS span,
+            i::HUGEINT AS huge, (i / 4)::DECIMAL(9, 2) AS price, [i] AS list, now() AS moment FROM range(5000);
+        CREATE TABLE gaps AS FROM t; DELETE FROM gaps WHERE i % 3 = 0;
+        CREATE VIEW v AS SELECT i % 2000 AS g, sum(price) AS total FROM t GROUP BY g
+    """
+    assert_deals_by_the_rule(opened(path := database(tmp_path / "a.duckdb", sql), sample=sample, **settings))
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_an_error_among_the_rows_of_blocks_gets_one_sentence(shop):
+    source = opened(shop, query="SELECT CASE WHEN i = 290000 THEN error('bad row') ELSE i END AS i FROM big")
+    with pytest.raises(InputError, match="bad row") as refusal:
+        list(source.read_blocks(["i"], 2, range(2), 1))
+    assert "\n" not in str(refusal.value)
 
 
 def test_a_sample_has_its_size_after_rows_were_deleted(tmp_path):

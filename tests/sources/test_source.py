@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from lpt_tasks.core.errors import InputError
-from tests.sources.sources import database, opened, table_of, write_sheets
+from tests.sources.sources import assert_deals_by_the_rule, database, opened, table_of, write_sheets
 
 FORMATS = ["t.csv", "t.tsv", "t.csv.gz", "t.parquet", "t.jsonl", "t.json", "t.xlsx", "part*.csv", "part*.parquet"]
 
@@ -50,6 +50,12 @@ def test_every_format_gives_the_same_columns_and_sample_as_duckdb(folder, name, 
     assert table_of(folder / name, sample=sample) == table_of(folder / "t.duckdb", sample=sample)
 
 
+@pytest.mark.parametrize("sample", [None, 41])
+@pytest.mark.parametrize("name", ["t.duckdb", "t.csv", "t.jsonl", "t.xlsx", "part*.csv", "part*.parquet"])
+def test_every_format_deals_the_same_blocks(folder, name, sample):
+    assert_deals_by_the_rule(opened(folder / name, seed=2, sample=sample))
+
+
 @pytest.mark.parametrize("name", ["t.duckdb", "t.csv", "t.parquet", "t.jsonl", "t.xlsx"])
 def test_a_source_holds_nothing_open_and_reads_the_columns_asked_for(folder, name):
     source = pickle.loads(pickle.dumps(opened(folder / name)))
@@ -71,6 +77,7 @@ from lpt_tasks.sources.choose import open_source
 for name in {["t.duckdb", *FORMATS]}:
     source = open_source(SourceSettings(source=name, sample=5))
     print(source.read(source.columns).shape)
+    assert len([*source.read_blocks(source.columns, 2, range(2), 1)]) == 2
 """
     printed = subprocess.run([sys.executable, "-c", program], cwd=folder, capture_output=True, text=True, check=True)
     assert printed.stdout.splitlines() == ["(5, 8)"] * (1 + len(FORMATS))

@@ -15,23 +15,24 @@ import duckdb
 import polars as pl
 
 from ...core.errors import InputError, first_line
-from ..connection import in_memory, literal, quote
-from ..fetch import choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
+from ..connection import in_memory, limited, literal, quote
+from ..fetch import batches, choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
+from ..selection import Selection
+from ..spool import BLOCK
 from ..window import Window
-from .reader import Pick
 
 _OPTIONS = "union_by_name = true, hive_partitioning = false"
 _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
 
 
 class ParquetFiles:
-    def __init__(self, paths: list[Path], folder: Path | None = None) -> None:
+    def __init__(self, paths: list[Path], folder: Path | None = None, memory: float | None = None) -> None:
         """Folders such as year=2025 become columns if they tell files apart, or lie within the source's `folder`."""
-        self._paths, self.notes = paths, list[str]()
+        self._paths, self._memory, self.notes = paths, memory, list[str]()
         root = folder or Path(os.path.commonpath(paths))
         files = ", ".join(literal(glob.escape(str(path))) for path in paths)
         self._relation = f"read_parquet([{files}], {_OPTIONS})"
-        with self._reading() as connection:
+        with self._reading(memory) as connection:
             own = list(column_types(connection, self._relation))
             if len(paths) > 1 and (partly := _partly_present(connection, files, own)):
                 self.notes.append(f"Only some of the files have the column {partly!r}. It is missing in the others.")
@@ -47,19 +48,28 @@ class ParquetFiles:
             self.measures = [name for name in self.columns if self._stored[name] in fractions]
             self.rows = count_rows(connection, self._relation)
 
-    def read(self, names: Sequence[str], pick: Pick, window: Window | None = None) -> pl.DataFrame:
+    def read(self, names: Sequence[str], selection: Selection, window: Window | None = None) -> pl.DataFrame:
         stored = [self._stored[name] for name in names]
-        with self._reading() as connection:
+        with self._reading(self._memory) as connection:
             if window is not None:
                 frame = fetch(connection, self._within(window), stored, len(names))
-            elif (positions := pick(self.rows)) is None:
+            elif selection.sample is None:
                 frame = fetch(connection, self._relation, stored, scan_block(self.rows))
             else:
-                frame = fetch(connection, choose_rows(connection, self._relation, positions), stored, len(names))
+                frame = fetch(connection, choose_rows(self._relation, selection), stored, len(names))
         return pl.DataFrame(dict(zip(names, frame, strict=True)))
 
+    def deal(
+        self, names: Sequence[str], selection: Selection, window: Window | None, memory: float
+    ) -> Iterator[pl.DataFrame]:
+        """The selected rows in batches, with their blocks."""
+        stored = [self._stored[name] for name in names]
+        with self._reading(memory) as connection:
+            for batch in batches(connection, choose_rows(self._within(window), selection), [*stored, BLOCK]):
+                yield pl.DataFrame(dict(zip([*names, BLOCK], batch, strict=True)))
+
     def extremes(self, name: str, window: Window | None) -> pl.Series:
-        with self._reading() as connection:
+        with self._reading(self._memory) as connection:
             return extremes(connection, self._within(window), self._stored[name])
 
     def _within(self, window: Window | None) -> str:
@@ -80,8 +90,8 @@ class ParquetFiles:
         return true if _alike(written) and len({*true}) == len(own) else own
 
     @contextmanager
-    def _reading(self) -> Iterator[duckdb.DuckDBPyConnection]:
-        with in_memory() as connection:
+    def _reading(self, memory: float | None) -> Iterator[duckdb.DuckDBPyConnection]:
+        with in_memory() as connection, limited(connection, memory):
             try:
                 connection.execute("SET enable_external_file_cache = false")
                 yield connection

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -31,8 +31,8 @@ class FileSource(Source):
         paths = find_files(settings.source)
         check_options(settings, kind := format_of(paths))
         folder = Path(os.path.expanduser(settings.source)).absolute()  # noqa: PTH111
-        self._reader: Reader = (
-            ParquetFiles(paths, folder if folder in paths[0].parents else None)
+        self._reader: Reader | ParquetFiles = (
+            ParquetFiles(paths, folder if folder in paths[0].parents else None, self.memory)
             if kind == "Parquet"
             else Stacked({p: _READERS[kind](p, settings) for p in paths})
         )
@@ -47,8 +47,13 @@ class FileSource(Source):
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
         if isinstance(self._reader, ParquetFiles):
-            return self._reader.read(names, self.pick, self.window)
+            return self._reader.read(names, self.selection(self.all_rows), self.window)
         return self._reader.read(names, self.pick)
+
+    def deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        if isinstance(self._reader, ParquetFiles):
+            return self._reader.deal(names, self.selection(self.all_rows, blocks, wanted), self.window, memory)
+        return super().deal(names, blocks, wanted, memory)
 
     def extremes(self, name: str) -> pl.Series | None:
         return self._reader.extremes(name, self.window) if isinstance(self._reader, ParquetFiles) else None

@@ -3,6 +3,7 @@ import pytest
 
 from lpt_tasks import InputError
 from lpt_tasks.sources.files.parquet import ParquetFiles
+from lpt_tasks.sources.selection import Sample, Selection
 from tests.sources.sources import opened
 
 
@@ -13,8 +14,9 @@ def test_a_folder_above_all_files_does_not_replace_their_column(tmp_path):
         pl.DataFrame({"x": [i, i + 10], "y": [i + 0.5, i + 10.5]}).write_parquet(path)
     files, names = ParquetFiles(paths), ["x", "y", "year"]
     rows = [(0, 0.5, 2024), (10, 10.5, 2024), (1, 1.5, 2025), (11, 11.5, 2025)]
-    assert files.read(names, lambda _: None).rows() == rows
-    assert files.read(names, lambda _: pl.Series([1, 2]).to_numpy()).rows() == rows[1:3]
+    assert files.read(names, Selection(0)).rows() == rows
+    sample = Sample(rows=4, size=2, seed=0)
+    assert files.read(names, Selection(0, sample)).rows() == [rows[i] for i in sample.positions()]
 
 
 def test_a_folder_is_read_with_its_partitions_and_without_its_writers_files(tmp_path):

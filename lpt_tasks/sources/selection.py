@@ -1,0 +1,107 @@
+"""Which rows are in a sample, and in which block. Both follow from a row's position and the seed alone.
+
+So a database chooses the rows without being sent a list of them, and every format chooses the same ones.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Bools, Ints
+from ..core.seeds import stream
+from .arithmetic import Term, Whole
+
+_PRIME = 2**31 - 1  # a remainder by it, times any number under 2**32, fits in 64 bits
+_STRETCH = 17  # rows that are rotated together; a prime, and no period of a calendar
+_LONG_RUN = 100  # rows, from which one more in a run changes a row's chance by under 1%
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One random row from each of `size` runs of consecutive rows, whose lengths differ by at most one.
+
+    Position p is in run ⌊p × size / rows⌋. Short and long runs alternate in a fixed pattern, which would favour some
+    phases of a period in the rows: two of every three rows would always include the first. So where the runs are
+    short, the positions are first rotated at random within small stretches.
+    """
+
+    rows: int
+    size: int
+    seed: int
+
+    def positions(self) -> Ints:
+        """Those of the chosen rows, ascending."""
+        runs = np.arange(self.size + 1, dtype=np.int64)
+        starts = (runs * self.rows + (self.size - 1)) // self.size
+        chosen = starts[:-1] + _random(runs[:-1], self.seed, "sample") % np.diff(starts)
+        if self._rotates:
+            chosen = chosen - chosen % _STRETCH + (chosen - self._rotation(chosen)) % _STRETCH
+        return np.sort(chosen)
+
+    def run(self, position: Whole) -> Whole:
+        return self._rotated(position) * self.size // self.rows
+
+    def offsets(self, position: Whole) -> tuple[Whole, Whole]:
+        """A row's place in its run, and that of the run's chosen row. They are equal for the rows of the sample."""
+        within = self._rotated(position) * self.size % self.rows
+        length = (self.rows + self.size - 1 - within % self.size) // self.size
+        return within // self.size, _random(self.run(position), self.seed, "sample") % length
+
+    @property
+    def _rotates(self) -> bool:
+        return self.rows % self.size > 0 and _STRETCH <= self.rows < _LONG_RUN * self.size
+
+    def _rotated(self, position: Whole) -> Whole:
+        if not self._rotates:
+            return position
+        return position // _STRETCH * _STRETCH + (position + self._rotation(position)) % _STRETCH
+
+    def _rotation(self, position: Whole) -> Whole:
+        """It is the same throughout a stretch, and 0 for the rows after the last whole stretch."""
+        is_in_whole_stretch = 1 - position // (self.rows - self.rows % _STRETCH)
+        return _random(position // _STRETCH, self.seed, "rotation") * is_in_whole_stretch
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The rows in the `wanted` of `blocks` blocks, which are dealt from the sample if there is one.
+
+    Every `blocks` consecutive rows go one to each block, starting at a random block.
+    """
+
+    seed: int
+    sample: Sample | None = None
+    blocks: int = 1
+    wanted: range = range(1)
+
+    def block(self, position: Whole) -> Whole:
+        place = position if self.sample is None else self.sample.run(position)
+        return (place + _random(place // self.blocks, self.seed, "blocks")) % self.blocks
+
+    def holds(self, positions: Ints) -> Bools:
+        """Whether each of these rows is selected."""
+        is_wanted = np.isin(self.block(positions), self.wanted)
+        return is_wanted if self.sample is None else is_wanted & np.equal(*self.sample.offsets(positions))
+
+    def condition(self, position: Term) -> str:
+        """The same as `holds`, in SQL."""
+        conditions = [] if self.sample is None else ["{} = {}".format(*self.sample.offsets(position))]
+        if len(self.wanted) < self.blocks:
+            first, last = min(self.wanted), max(self.wanted)
+            if last - first < len(self.wanted):
+                conditions.append(f"{self.block(position)} BETWEEN {first} AND {last}")
+            else:
+                conditions.append(f"{self.block(position)} IN ({', '.join(map(str, self.wanted))})")
+        return " AND ".join(conditions) or "1 = 1"
+
+
+def _random(number: Whole, seed: int, purpose: str) -> Whole:
+    """A random quadratic modulo a prime, whose values at any three numbers are independent.
+
+    A linear one would advance in equal steps, and so could keep in step with a period in the rows.
+    """
+    a, b, c = stream(seed, purpose).integers(1, _PRIME, 3).tolist()
+    mixed: Whole = ((number * a + b) % _PRIME * number + c) % _PRIME
+    return mixed

@@ -1,0 +1,60 @@
+"""Sorting a stream of rows into their blocks on disk, so that only one block is ever in memory."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO
+
+import polars as pl
+
+BLOCK = "lpt block"  # the column that holds a row's block
+_BUFFER_BYTES = 48_000_000  # of rows that are sorted at a time; less would cut each block into very many pieces
+
+
+def in_blocks(
+    batches: Iterable[pl.DataFrame], wanted: range, join: Callable[[list[pl.DataFrame]], pl.DataFrame]
+) -> Iterator[pl.DataFrame]:
+    """Each wanted block, from at least one batch of their rows. The batches are used up before the first is given.
+
+    `join` makes a block of its pieces. Those include an empty one for each set of types among the batches, so that
+    all blocks end with the same types.
+    """
+    if len(wanted) == 1:
+        yield join([batch.drop(BLOCK) for batch in batches])
+        return
+    # The file has no name, so the system removes it even if the process is killed.
+    with tempfile.TemporaryFile(prefix="lpt-") as file:
+        places: dict[int, list[tuple[int, int]]] = {block: [] for block in wanted}
+        empties: dict[tuple[pl.DataType, ...], pl.DataFrame] = {}
+        for batch in _gathered(batches):
+            empties.setdefault(tuple(batch.dtypes), batch.drop(BLOCK).clear())
+            for (block,), piece in batch.partition_by(BLOCK, include_key=False, as_dict=True).items():
+                places[block].append(_append(file, piece))
+        for block in wanted:
+            yield join([*empties.values(), *(_piece(file, *place) for place in places[block])])
+
+
+def _gathered(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Consecutive batches of the same types as one, up to the size of the buffer."""
+    held: list[pl.DataFrame] = []
+    size = 0.0
+    for batch in batches:
+        if held and (size > _BUFFER_BYTES or batch.schema != held[0].schema):
+            yield pl.concat(held)
+            held, size = [], 0
+        held.append(batch)
+        size += batch.estimated_size()
+    yield pl.concat(held)
+
+
+def _append(file: IO[bytes], piece: pl.DataFrame) -> tuple[int, int]:
+    """Write a piece at the end of the file. Return its start and its length."""
+    piece.write_ipc_stream(content := io.BytesIO())
+    return file.tell(), file.write(content.getbuffer())
+
+
+def _piece(file: IO[bytes], start: int, length: int) -> pl.DataFrame:
+    file.seek(start)
+    return pl.read_ipc_stream(file.read(length))
