@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import polars as pl
@@ -11,7 +12,7 @@ from ..settings.addresses import Address
 from ..sources.connection import quote
 from ..sources.sql import adbc
 from ..sources.sql.watchdog import watched
-from .disk.atomic import replacing
+from .merge import RUN_COLUMNS, Merge, as_runs, jobs_of_another_store, stored_runs
 from .publish import PUBLISHED, published_from
 from .runs import Store
 from .session import Session
@@ -32,8 +33,18 @@ def _check(url: str) -> None:
         _ours(cursor)
 
 
+def published_runs(url: str, job: str) -> pl.DataFrame:
+    """The `RUN_COLUMNS` of the job's published runs."""
+
+    def read() -> pl.DataFrame:
+        with adbc.transaction(_address(url), "Publishing", _CHECK_SECONDS, read_only=True) as cursor:
+            return _runs(cursor, _ours(cursor).get("runs"), [job])
+
+    return watched(read, lambda: _check(url), url, _CHECK_SECONDS)
+
+
 def publish(store: Store, url: str) -> None:
-    """Only the rows of the store's own jobs are replaced, so that several stores can publish in one place."""
+    """Only the rows of the store's own jobs are touched, so that several stores can publish in one place."""
     watched(lambda: _publish(store, url), lambda: _check(url), url, store.wait)
 
 
@@ -42,40 +53,68 @@ def _publish(store: Store, url: str) -> None:
         _rows(cursor, f"SELECT pg_advisory_xact_lock({_TURN})::text")
         existing = _ours(cursor)
         with store.reading() as session:
-            names = published_from(session)
+            jobs = {*stored_runs(session)["job"]}
+        published = _runs(cursor, existing.get("runs"), jobs)
+        still_open = _open_incidents(cursor) if "incidents" in existing else None
+        with store.reading() as session:  # the server is not asked meanwhile, since it could keep the store locked
+            stored, deleted, names = stored_runs(session), store.sidecar.deleted(), published_from(session)
+            _refuse_another_stores_jobs(url, stored, published, deleted)
+            merge = Merge(session, published, deleted)
             columns = {name: _columns(session, name) for name in names}
-            tables = {name: session.frame(f"FROM {{lpt}}.{name}") for name in names if name != "history"}
+            tables = {name: session.frame(merge.query(name)) for name in names if name != "history"}
+            endings = merge.endings(still_open) if still_open is not None and "incidents" in names else []
         if not _rows(cursor, "SELECT 1 FROM pg_namespace WHERE nspname = 'lpt'"):  # creating needs a right of its own
             cursor.execute("CREATE SCHEMA lpt")
         for name in names:
             _prepare(cursor, name, columns[name], existing.get(name))
-        jobs, runs = _array(tables["runs"]["job"].unique()), tables["runs"].filter(status="completed")["run_id"]
-        _claim(cursor, store, url, tables["runs"])
         for name, rows in tables.items():
-            cursor.execute(f"DELETE FROM lpt.{name} WHERE job = ANY({jobs})")
-            _append(cursor, name, rows)
-        # A run's history never changes, and all of it can be large.
-        cursor.execute(f"DELETE FROM lpt.history WHERE job = ANY({jobs}) AND run_id <> ALL({_array(runs)})")
-        for run_id in sorted(
-            {*runs} - {run_id for (run_id,) in _rows(cursor, "SELECT DISTINCT run_id FROM lpt.history")}
-        ):
+            _delete(cursor, name, jobs, merge.kept(name))
+            _append(cursor, name, rows.filter(pl.col("job").is_in(list(jobs))))  # a job may have begun meanwhile
+        for run_id, rank, state, ended_at in endings:
+            cursor.execute(
+                f"UPDATE lpt.incidents SET state = ({_array([state])})[1], ended_at = '{ended_at.isoformat()}' "
+                f"WHERE run_id = ANY({_array([run_id])}) AND rank = {rank:d}"
+            )
+        # A run's history never changes, and all of it can be large, so only that of new runs is sent.
+        completed = {*tables["runs"].filter(pl.col("job").is_in(list(jobs)), status="completed")["run_id"]}
+        _delete(cursor, "history", jobs, merge.kept("history") | completed)
+        present = {run_id for (run_id,) in _rows(cursor, "SELECT DISTINCT run_id FROM lpt.history")}
+        for run_id in sorted(completed - present):
             with store.reading() as session:
                 rows = session.frame("FROM {lpt}.history WHERE run_id = $id", id=run_id)
             _append(cursor, "history", rows)
 
 
-def _claim(cursor: Any, store: Store, url: str, runs: pl.DataFrame) -> None:
-    """Refuse to replace a job's rows if all of its published runs are another store's."""
-    file = store.sidecar.published(url)
-    ours = {*runs["run_id"], *(file.read_text().split() if file.exists() else ())}
-    listed = _rows(cursor, f"SELECT job, run_id FROM lpt.runs WHERE job = ANY({_array(runs['job'].unique())})")
-    if foreign := sorted({job for job, _ in listed} - {job for job, run_id in listed if run_id in ours}):
+def _refuse_another_stores_jobs(
+    url: str, stored: pl.DataFrame, published: pl.DataFrame, deleted: Collection[str]
+) -> None:
+    """Two unrelated jobs of one name would take turns at being the latest."""
+    ours = stored.filter(pl.col("period").is_null(), status="completed")["job"]
+    if foreign := jobs_of_another_store(stored, published, deleted) & {*ours}:
         raise InputError(
-            f"{url} holds runs of the job {foreign[0]!r} from another store, which publishing would erase; use that "
-            "store, another --name, or delete the job's rows from lpt.runs there."
+            f"{url} holds runs of the job {min(foreign)!r} from another store; use that store, another --name, or "
+            "delete the job's rows from lpt.runs there."
         )
-    with replacing(file) as draft:
-        draft.write_text("\n".join(sorted({*runs["run_id"], *(run_id for _, run_id in listed)})))
+
+
+def _runs(cursor: Any, columns: Collection[str] | None, jobs: Collection[str]) -> pl.DataFrame:
+    """The published runs of these jobs, from a table that has `columns`, or is not there."""
+    if columns is None:
+        return RUN_COLUMNS.to_frame()
+    schema = {name: dtype for name, dtype in RUN_COLUMNS.items() if name in columns}
+    selected = ", ".join(f"{name}::text" if dtype == pl.String else name for name, dtype in schema.items())
+    rows = _rows(cursor, f"SELECT {selected} FROM lpt.runs WHERE job = ANY({_array(jobs)})")
+    return as_runs(pl.DataFrame(rows, schema, orient="row"))
+
+
+def _open_incidents(cursor: Any) -> pl.DataFrame:
+    schema = {**dict.fromkeys(("run_id", "job", "suspect", "segment"), pl.String), "rank": pl.Int64}
+    rows = _rows(cursor, f"SELECT {', '.join(schema)} FROM lpt.incidents WHERE state = 'open'")
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _delete(cursor: Any, name: str, jobs: Collection[str], kept: Collection[str]) -> None:
+    cursor.execute(f"DELETE FROM lpt.{name} WHERE job = ANY({_array(jobs)}) AND run_id <> ALL({_array(kept)})")
 
 
 def _address(url: str) -> Address:
@@ -126,9 +165,14 @@ def _without_nul(text: pl.Expr) -> pl.Expr:
     return text.str.replace_all("\0", "\\x00", literal=True)  # which PostgreSQL's text cannot hold
 
 
-def _array(texts: pl.Series) -> str:
+def _array(texts: Collection[str]) -> str:
     """In hexadecimal, so that no name can be read as SQL, whatever the server's settings."""
-    spelled = texts.to_frame("text").select(_without_nul(pl.col("text")).str.encode("hex")).to_series()
+    spelled = (
+        pl.Series("text", list(texts), pl.String)
+        .to_frame()
+        .select(_without_nul(pl.col("text")).str.encode("hex"))
+        .to_series()
+    )
     items = ", ".join(f"convert_from(decode('{text}', 'hex'), 'UTF8')" for text in spelled)
     return f"ARRAY(SELECT unnest(ARRAY[{items}]::text[]))"
 

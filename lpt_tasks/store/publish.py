@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,9 +11,10 @@ import duckdb
 import polars as pl
 
 from ..core.errors import InputError
-from ..sources.connection import literal
+from ..sources.connection import in_memory, literal
 from .disk.atomic import replacing, sweep_drafts
 from .faults import StoreError, cause
+from .merge import RUN_COLUMNS, Ending, Merge, as_runs, id_list
 from .runs import Store
 from .session import Session
 
@@ -38,15 +40,55 @@ def publish(store: Store, folder: str | os.PathLike[str]) -> list[Path]:
     with store.reading() as session:
         files = {name: files[name] for name in published_from(session)}
         try:
+            merge = Merge(session, _runs(session.connection, files["runs"]), store.sidecar.deleted())
             with ExitStack() as renames:
                 for name, file in files.items():
                     draft = literal(str(renames.enter_context(replacing(file))))
                     options = f"FORMAT parquet, KV_METADATA {{{_MARK}: '{name}'}}"
-                    session.connection.execute(f"COPY (FROM {session.schema}.{name}) TO {draft} ({options})")
+                    session.connection.execute(f"COPY ({_merged(session, merge, name, file)}) TO {draft} ({options})")
         except (OSError, duckdb.Error) as error:
             raise StoreError(f"The views could not be published in {folder}: {cause(error)}.") from error
     sweep_drafts(files["runs"].parent)
     return list(files.values())
+
+
+def published_runs(folder: str | os.PathLike[str], job: str) -> pl.DataFrame:
+    """The `RUN_COLUMNS` of the job's runs in the snapshots."""
+    with in_memory() as connection:
+        return _runs(connection, _files(folder)["runs"]).filter(job=job)
+
+
+def _runs(connection: duckdb.DuckDBPyConnection, file: Path) -> pl.DataFrame:
+    return as_runs(pl.DataFrame(connection.sql(f"FROM {_scan(file)}"))) if file.exists() else RUN_COLUMNS.to_frame()
+
+
+def _merged(session: Session, merge: Merge, view: str, file: Path) -> str:
+    """SQL for the new snapshot: the store's rows, and those that stay of the snapshot in `file`."""
+    if not (file.exists() and (kept := merge.kept(view))):
+        return merge.query(view)
+    earlier = f"FROM {_scan(file)} WHERE run_id IN {id_list(kept)}"
+    if view == "incidents":
+        still_open = pl.DataFrame(session.connection.sql(f"{earlier} AND state = 'open'"))
+        earlier = _with_endings(earlier, merge.endings(still_open))
+    return f"({merge.query(view)}) UNION ALL BY NAME ({earlier})"
+
+
+def _with_endings(incidents: str, endings: list[Ending]) -> str:
+    if not endings:
+        return incidents
+    rows = ", ".join(
+        f"({literal(run_id)}, {rank:d}, {literal(state)}, TIMESTAMP '{ended_at.isoformat()}')"
+        for run_id, rank, state, ended_at in endings
+    )
+    return (
+        "SELECT incident.* REPLACE (coalesce(new_state, state) AS state, coalesce(new_end, ended_at) AS ended_at) "
+        f"FROM ({incidents}) AS incident LEFT JOIN (VALUES {rows}) AS ending(id, place, new_state, new_end) "
+        "ON run_id = id AND rank = place"
+    )
+
+
+def _scan(file: Path) -> str:
+    return f"read_parquet({literal(glob.escape(str(file)))}, hive_partitioning = false)"
 
 
 def published_from(session: Session) -> list[str]:

@@ -45,6 +45,7 @@ class Run:
     question: Mapping[str, Any] = field(default_factory=dict)  # what must stay the same for runs to be compared
     period: datetime | None = None  # the start of the period that it covers
     is_replayed: bool = False  # whether that was history when the job first ran, of which nobody is told
+    was_announced: bool = False  # whether a replayed period was news for an earlier store of the job
 
     @property
     def stored_question(self) -> str:
@@ -103,7 +104,7 @@ class Record:
         }
         frames = {table: getattr(findings, table) for table in RECORD_TABLES}
         tables = {name: rows for name, rows in frames.items() if rows is not None}
-        return cls(_row(run, "completed") | outcome, tables, run.is_replayed)
+        return cls(_row(run, "completed") | outcome, tables, run.is_replayed and not run.was_announced)
 
 
 def _row(run: Run, status: str) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from .disk import kept
 from .disk.atomic import replacing
 from .disk.sidecar import Sidecar
 from .faults import StoreError, cause
+from .merge import RUN_COLUMNS, stored_runs
 from .monitoring.history import History
 from .record import Record, Run
 from .schema import migrate, migrations, stored_version
@@ -138,7 +139,7 @@ class Store:
         """Take back `begin`. If the database cannot be written now, the run fails with `error` instead."""
         try:
             with self._writing(self._brief_wait) as session:
-                writes.forget(session, run)
+                writes.forget(session, self.sidecar, run)
         except (LockedError, InputError, *_FAULTS):
             self.fail(run, error)
 
@@ -182,6 +183,16 @@ class Store:
             )
         return False
 
+    def listed_runs(self) -> pl.DataFrame | None:
+        """The `RUN_COLUMNS` of every run, or None if the database cannot be read now."""
+        try:
+            with Store(self.path, wait=self._brief_wait).reading() as session:
+                return stored_runs(session)
+        except InputError:  # no file, or no runs in it
+            return RUN_COLUMNS.to_frame()
+        except StoreError:
+            return None
+
     def prune(self, job: str | None, keep: int) -> int:
         """Delete the runs that are older than the last `keep` completed ones of their job, and count them."""
         if keep < 1:
@@ -190,7 +201,7 @@ class Store:
             pass  # refuses a file that has no runs, where writing would create a schema
         self.check()
         with self._explaining("Old runs could not be deleted"), self._writing(self.wait) as session:
-            return writes.prune(session, job, keep, self._with_alarms(session))
+            return writes.prune(session, self.sidecar, job, keep, self._with_alarms(session))
 
     def _with_alarms(self, session: Session) -> set[str]:
         """The runs whose changes someone has still to be told of."""

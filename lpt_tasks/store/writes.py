@@ -63,18 +63,20 @@ def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[
     if not (run_ids := [run_id for (run_id,) in old]):
         return []
     logged = reads.incident_log(session, [each for each in run_ids if not sidecar.is_unannounced(each)])
-    _delete(session, run_ids)
+    _delete(session, sidecar, run_ids)
     fields = logged.select("suspect", "segment", "kind", "state", "replayed").rows()
     return [Mark(suspect, segment, kind, state, 1, "", replayed) for suspect, segment, kind, state, replayed in fields]
 
 
-def _delete(session: Session, run_ids: Sequence[str]) -> None:
+def _delete(session: Session, sidecar: Sidecar, run_ids: Sequence[str]) -> None:
+    sidecar.note_deleted(run_ids)
     for table in (*RUN_TABLES, "comparisons", "incident_log", "runs"):
         session.rows(f"DELETE FROM {{lpt}}.{table} WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))", ids=run_ids)
 
 
-def forget(session: Session, run: Run) -> None:
-    session.rows("DELETE FROM {lpt}.runs WHERE run_id = $id AND status = 'running'", id=run.run_id)
+def forget(session: Session, sidecar: Sidecar, run: Run) -> None:
+    if session.rows("FROM {lpt}.runs WHERE run_id = $id AND status = 'running'", id=run.run_id):
+        _delete(session, sidecar, [run.run_id])
 
 
 def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
@@ -90,7 +92,7 @@ def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
             )
 
 
-def prune(session: Session, job: str | None, keep: int, spared: Collection[str]) -> int:
+def prune(session: Session, sidecar: Sidecar, job: str | None, keep: int, spared: Collection[str]) -> int:
     """Delete each ended run that has at least `keep` completed runs of its job and kind after it."""
     reads.jobs(session, job)
     old = session.rows(
@@ -107,5 +109,5 @@ def prune(session: Session, job: str | None, keep: int, spared: Collection[str])
     )
     old = [row for row in old if row[0] not in spared]
     with session.transaction():
-        _delete(session, [run_id for (run_id,) in old])
+        _delete(session, sidecar, [run_id for (run_id,) in old])
     return len(old)

@@ -54,9 +54,16 @@ class Sidecar:
         """Holds the last period of the job's replay, so that a replay that is cut short goes on as one."""
         return self.folder / "replays" / file_name(job)
 
-    def published(self, url: str) -> Path:
-        """Lists the ids of the runs that were sent to a database, which may have been pruned here since."""
-        return self.folder / "published" / file_name(url)
+    def note_deleted(self, run_ids: Sequence[str]) -> None:
+        """List runs that are deleted on purpose, which publishing may therefore delete too."""
+        if run_ids:
+            self.folder.mkdir(exist_ok=True)
+            with (self.folder / "deleted").open("a") as file:
+                file.write("".join(f"\n{run_id}" for run_id in run_ids))  # a line that was cut short spoils no other
+
+    def deleted(self) -> set[str]:
+        file = self.folder / "deleted"
+        return set(file.read_text(errors="replace").split()) if file.exists() else set()
 
     def creation_lock(self) -> BaseFileLock:
         return self._lock("creation")

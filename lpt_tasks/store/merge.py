@@ -1,0 +1,120 @@
+"""What publishing keeps and adds, where the published runs and the store's runs differ.
+
+They differ when a store was restored from a backup, or started empty. A published run goes only if this store deleted
+it. The views of the present come from whichever side has a job's latest run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from ..sources.connection import literal
+from .session import Session
+
+RUN_COLUMNS = pl.Schema(
+    {
+        **dict.fromkeys(("run_id", "job", "kind", "status", "source", "settings", "question"), pl.String()),
+        **dict.fromkeys(("started_at", "period"), pl.Datetime("us")),
+        "tests": pl.Int64(),
+    }
+)
+Ending = tuple[str, int, str, datetime]  # an incident's run and rank, and the state in which and the time when it ended
+
+_OF_THE_LATEST_RUN = ("latest_results", "latest_edges", "changes")
+_MOMENT = pl.coalesce("period", "started_at")
+_SAME_PERIOD = ["job", "kind", "period", "question"]
+
+
+def as_runs(rows: pl.DataFrame) -> pl.DataFrame:
+    """The `RUN_COLUMNS` of rows of `runs`. Those that an earlier release did not have are null."""
+    return pl.concat([RUN_COLUMNS.to_frame(), rows], how="diagonal_relaxed").select(*RUN_COLUMNS).cast(RUN_COLUMNS)
+
+
+def stored_runs(session: Session) -> pl.DataFrame:
+    return as_runs(session.frame("FROM {lpt}.runs"))
+
+
+def id_list(run_ids: Collection[str]) -> str:
+    """What can follow IN, in DuckDB."""
+    return f"(SELECT unnest([{', '.join(map(literal, sorted(run_ids)))}]::VARCHAR[]))"
+
+
+def jobs_of_another_store(stored: pl.DataFrame, published: pl.DataFrame, deleted: Collection[str]) -> set[str]:
+    """The jobs whose published runs the store does not carry on. Runs of periods do not count: any store can redo them.
+
+    A store carries them on if it has had one of them, or if it has an older run, as an old backup does.
+    """
+    ours, theirs = (runs.filter(pl.col("period").is_null(), status="completed") for runs in (stored, published))
+    known, foreign = {*ours["run_id"], *deleted}, set[str]()
+    for (job,), runs in theirs.group_by("job"):
+        older = ours.filter(pl.col("started_at") < runs["started_at"].min(), job=job)
+        if known.isdisjoint(runs["run_id"]) and older.is_empty():
+            foreign.add(str(job))
+    return foreign
+
+
+class Merge:
+    """Every view has a `run_id`, so each is merged by choosing the runs that each side contributes."""
+
+    def __init__(self, session: Session, published: pl.DataFrame, deleted: Collection[str]) -> None:
+        self._session, stored = session, stored_runs(session)
+        lacking = published.join(stored, on="run_id", how="anti").filter(~pl.col("run_id").is_in(list(deleted)))
+        unpublished = stored.join(published, on="run_id", how="anti")
+        # A period that the store has rebuilt stays as it was published, when its baseline was longer.
+        rebuilt = unpublished.join(lacking, on=_SAME_PERIOD).select("run_id", "run_id_right")
+        self._rebuilt: dict[str, str] = dict(rebuilt.rows())
+        self._own = stored.filter(~pl.col("run_id").is_in(list(self._rebuilt)))
+        self._lacking, self._published = lacking, {*published["run_id"]}
+        both = pl.concat([lacking, self._own])
+        with_results = both.filter(pl.col("period").is_null() | (pl.col("tests") > 0), status="completed")
+        latest = with_results.sort(_MOMENT, "run_id").unique(["job", "kind"], keep="last")
+        outdated_jobs = latest.join(lacking, on="run_id", how="semi")
+        # The runs of the jobs whose latest run was published by a store that knew more than this one.
+        self._outdated = {*both.join(outdated_jobs, on=["job", "kind"], how="semi")["run_id"]}
+
+    def kept(self, view: str) -> set[str]:
+        """The published runs whose rows stay in `view`."""
+        if view in _OF_THE_LATEST_RUN:
+            return self._outdated & self._published
+        if view == "incidents":
+            return {*self._lacking["run_id"]} | (self._outdated & self._published)
+        return {*self._lacking["run_id"]}
+
+    def sent(self, view: str) -> set[str]:
+        """The store's runs whose rows go to `view`."""
+        return {*self._own["run_id"]} - (self._outdated if view in _OF_THE_LATEST_RUN else self.kept(view))
+
+    def query(self, view: str) -> str:
+        """SQL for the store's rows that go to `view`."""
+        columns = "*"
+        if view == "changes" and self._rebuilt:
+            cases = " ".join(f"WHEN {literal(ours)} THEN {literal(theirs)}" for ours, theirs in self._rebuilt.items())
+            columns = f"* REPLACE (CASE previous_run_id {cases} ELSE previous_run_id END AS previous_run_id)"
+        return f"SELECT {columns} FROM {self._session.schema}.{view} WHERE run_id IN {id_list(self.sent(view))}"
+
+    def endings(self, still_open: pl.DataFrame) -> list[Ending]:
+        """How the published open incidents have ended, of those that began in a run that the store lacks."""
+        runs = self._lacking.select("run_id", job_kind="kind", began=_MOMENT)
+        incidents = still_open.join(runs, on="run_id").filter(~pl.col("run_id").is_in(list(self._outdated)))
+        if incidents.is_empty():
+            return []
+        query = f"FROM {{lpt}}.incidents WHERE run_id IN {id_list(self._rebuilt)} ORDER BY period"
+        found_again = self._session.frame(query).to_dicts()
+        endings = (self._ending(incident, found_again) for incident in incidents.to_dicts())
+        return [ending for ending in endings if ending is not None]
+
+    def _ending(self, incident: dict[str, Any], found_again: list[dict[str, Any]]) -> Ending | None:
+        """It follows the same incident in the rebuilt periods. Without one, the store's next run supersedes it."""
+        key, began = (incident["run_id"], incident["rank"]), incident["began"]
+        for same in found_again:
+            if all(same[name] == incident[name] for name in ("job", "suspect", "segment")):
+                if same["ended_at"] is None:
+                    return None
+                if same["ended_at"] > began:
+                    return (*key, same["state"], same["ended_at"])
+        later = self._own.filter(_MOMENT.gt(began), job=incident["job"], kind=incident["job_kind"], status="completed")
+        return (*key, "superseded", later.select(_MOMENT.min()).item()) if later.height else None
