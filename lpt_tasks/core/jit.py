@@ -2,21 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+import hashlib
+import io
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core import caching
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_PICKLE_END = b"."
+_CHECKSUM_BYTES = 64  # SHA-256 in hexadecimal, which never ends as a pickle does
 
 
-class _Cache(FunctionCache):
+def _checksum(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
+
+
+def _is_intact(path: str) -> bool:
+    """Whether a cache file ends in the checksum of the rest. A file from before there were checksums is given one."""
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    if content[-_CHECKSUM_BYTES:] == _checksum(content[:-_CHECKSUM_BYTES]):
+        return True
+    if not content.endswith(_PICKLE_END):
+        return False
+    with suppress(OSError), Path(path).open("r+b") as file:
+        if file.read() == content:  # or another process has replaced it
+            file.write(_checksum(content))
+    return True
+
+
+class _CheckedFiles:
+    """Mixed into numba's reader of cache files. Damaged machine code unpickles well, and then kills the process.
+
+    The checksum follows the pickle, where numba ignores it.
+    """
+
+    def _load_index(self: Any) -> Any:
+        return super()._load_index() if _is_intact(self._index_path) else {}  # type: ignore[misc]
+
+    def _load_data(self: Any, name: str) -> Any:
+        return super()._load_data(name) if _is_intact(self._data_path(name)) else None  # type: ignore[misc]
+
+    @contextmanager
+    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
+        yield (content := io.BytesIO())
+        with super()._open_for_write(path) as file:  # type: ignore[misc]
+            file.write(content.getvalue() + _checksum(content.getvalue()))
+
+
+class _Cache(caching.FunctionCache):
     """A damaged file or a failed write costs a compilation, and nothing else."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)  # type: ignore[no-untyped-call]
+        files = getattr(self, "_cache_file", None)
+        # These names are private to numba. In a version without them, the cache works without checksums.
+        if hasattr(files, "_index_path") and hasattr(files, "_data_path"):
+            files.__class__ = type("CheckedFiles", (_CheckedFiles, type(files)), {})
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -35,5 +86,5 @@ def kernel(function: F) -> F:
     """Compile `function`. Kernels are serial, because callers run them in threads of their own."""
     compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):  # no writable cache folder
-        compiled._cache = _Cache(function)  # type: ignore[attr-defined, no-untyped-call]
+        compiled._cache = _Cache(function)  # type: ignore[attr-defined]
     return cast(F, compiled)
