@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from ...core.errors import InputError
+from ...core.limits import MAX_COLUMNS
 from ...settings.reading import SourceSettings
 from .decoding import choose_encoding, text_lines
 from .reader import Pick
@@ -33,6 +34,9 @@ _DELIMITERS = "\t;|,"  # in a tie the rarer sign wins, because commas are also d
 _BATCH_CELLS = 2_000_000  # some 40 MB of text at a time
 _SURVEY_ROWS = 10_000
 _CHECKED_CELLS = 5_000_000  # in a long file, the first few columns of numbers show whether a row is a total
+_CHECKED_COLUMNS = 500  # and so do they in a wide one, where each column costs a millisecond
+# A file that is too wide to be read whole must open quickly, so that the job can be refused or pick its few columns.
+_ROWS_OF_A_WIDE_FILE = 5
 _LONGEST_FIELD = 2**31 - 1
 
 
@@ -84,7 +88,7 @@ class DelimitedFile:
     def _survey(self) -> tuple[pl.DataFrame, list[str]]:
         """Count the rows. Return the cells that could name a summary, and the last lines."""
         lines, pattern, tail = self._lines(), label_pattern(self._delimiter), list[str]()
-        labels = [labels_in(self._parse([], self.columns), [])]
+        labels = [labels_in(self._parse([], self.columns[:1]), [])]
         while batch := list(islice(lines, _SURVEY_ROWS)):
             if found := pl.Series(batch).str.contains(pattern).arg_true().to_list():
                 cells = self._parse([batch[i] for i in found], self.columns)
@@ -94,7 +98,7 @@ class DelimitedFile:
 
     def _summaries(self, labels: pl.DataFrame, body: list[list[str]], tail: list[str]) -> Summaries:
         """The sums take another pass over the file, which a long one gets only if there are signs of a summary."""
-        numeric, most = numeric_positions(body), max(_CHECKED_CELLS // (self.rows + 1), 3)
+        numeric, most = set(numeric_positions(body)), min(max(_CHECKED_CELLS // (self.rows + 1), 3), _CHECKED_COLUMNS)
         names = [name for name, i in self._positions.items() if i in numeric][:most]
         if self.rows > _SURVEY_ROWS and labels.is_empty():
             ends = [*islice(self._lines(), HEAD_ROWS)], tail
@@ -135,7 +139,7 @@ class DelimitedFile:
                 f"{str(self._path)!r} has only one column, so it is not a table to test; "
                 "if it has more, name the sign between them with --delimiter."
             )
-        return rows[: max(at, 0)], body
+        return rows[: max(at, 0)], body[:_ROWS_OF_A_WIDE_FILE] if self._width > MAX_COLUMNS else body
 
     def _split(self, lines: Iterable[str]) -> Iterator[list[str]]:
         return ([cell.strip() for cell in row] for row in csv.reader(lines, delimiter=self._delimiter))

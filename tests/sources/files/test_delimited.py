@@ -1,4 +1,5 @@
 import csv
+import time
 
 import numpy as np
 import polars as pl
@@ -7,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lpt_tasks.core.errors import InputError
+from lpt_tasks.studies.screen.request import screen_request
+from lpt_tasks.studies.screen.settings import ScreenSettings
 from tests.sources.sources import opened, table_of
 
 PLAIN = "city,price,units\nKöln,1234.5,1200\nZürich,0.25,\nKöln,-3,7\n"
@@ -161,3 +164,13 @@ def test_any_text_that_a_csv_writer_saves_is_read_back(tmp_path_factory, words, 
         csv.writer(file, delimiter=delimiter).writerows([("word", "n"), *((word, i) for i, word in enumerate(words))])
     read = opened(path).read(["word"])["word"].fill_null("").str.strip_chars()
     assert read.to_list() == [word.strip() for word in words]
+
+
+def test_a_file_of_very_many_columns_opens_in_seconds(saved):
+    names = [f"c{i}" for i in range(60_000)]
+    rows = np.random.default_rng(0).integers(0, 99, (20, len(names))).astype(str).tolist()
+    path, began = saved("".join(",".join(row) + "\n" for row in [names, *rows])), time.process_time()
+    source = opened(path)
+    with pytest.raises(InputError, match="60,000 columns"):
+        screen_request(ScreenSettings.checked(), source.columns)
+    assert source.read(["c7"]).height == 20 and time.process_time() - began < 15  # it takes about two
