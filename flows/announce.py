@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 import polars as pl
@@ -13,9 +15,10 @@ from prefect.events.worker import EventsWorker
 
 from lpt_tasks.report.document import to_markdown
 from lpt_tasks.report.outcome import Outcome
+from lpt_tasks.report.overview import GONE, Overview, summarise_tables, table_whereabouts
 from lpt_tasks.report.summary import summarise, whereabouts
 from lpt_tasks.report.text import plain
-from lpt_tasks.report.wording import NOTHING_TESTED, describe_real_change
+from lpt_tasks.report.wording import NOTHING_TESTED, Row, describe_real_change
 from lpt_tasks.store.disk.sidecar import file_name
 
 from .pipeline.faults import explain
@@ -32,34 +35,69 @@ def slug(name: str) -> str:
 
 
 def announce(outcome: Outcome) -> None:
-    changed, run = outcome.news.changed, outcome.run
+    run = outcome.run
     try:
         create_markdown_artifact(to_markdown(summarise(outcome)), key=f"lpt-{slug(run.job)}")
-        sentences = pl.Series(
-            "sentence", [describe_real_change(row) for row in changed.head(_EVENT_ROWS).to_dicts()], pl.String
-        )
-        _emit(CHANGED_FINDINGS, outcome, changed, "baseline", sentences)
-        _emit(INCIDENTS, outcome, outcome.news.incidents, "suspect", "kind", "state", "sentence")
-        _emit(NEW_FINDINGS, outcome, outcome.new)
+        for event, (number, rows) in _events(outcome).items():
+            _emit(event, run.job, run.run_id, number, rows)
         EventsWorker.instance().wait_until_empty()
     except Exception as error:
-        outcome.problem = f"The results are stored, but Prefect did not get the artifact or the event. {explain(error)}"
-        outcome.news = replace(outcome.news, marks=())  # still to be told, by the next run
+        outcome.problem = _not_announced(error, [outcome])
     log, stored = get_run_logger(), plain(whereabouts(outcome)[0])
     if outcome.tested_nothing:
         log.warning(f"{NOTHING_TESTED} {stored}")
     else:
-        log.info(f"{changed.height:,} changed, {outcome.found.height:,} found, {outcome.new.height:,} new. {stored}")
+        changed = outcome.news.changed.height
+        log.info(f"{changed:,} changed, {outcome.found.height:,} found, {outcome.new.height:,} new. {stored}")
 
 
-def _emit(event: str, outcome: Outcome, rows: pl.DataFrame, *more: str | pl.Series) -> None:
-    if rows.height:
-        run, shown = (
-            outcome.run,
-            rows.head(_EVENT_ROWS).select(*(name for name in _EVENT_COLUMNS if name in rows.columns), *more),
-        )
-        emit_event(
-            event,
-            resource={"prefect.resource.id": f"lpt.job.{slug(run.job)}", "prefect.resource.name": plain(run.job)},
-            payload={"job": run.job, "run_id": run.run_id, "count": rows.height, "findings": shown.to_dicts()},
-        )
+def announce_tables(overview: Overview) -> None:
+    """One artifact, and one event of each kind, whose rows say which table and run they are from."""
+    job, outcomes = overview.job.job_name, overview.outcomes
+    try:
+        create_markdown_artifact(to_markdown(summarise_tables(overview)), key=f"lpt-{slug(job)}")
+        numbers, shown = Counter[str](), defaultdict[str, list[Row]](list)
+        for table, outcome in outcomes.items():
+            for event, (number, rows) in _events(outcome).items():
+                numbers[event] += number
+                shown[event] += [{"table": table, "run_id": outcome.run.run_id, **row} for row in rows]
+        for event, number in numbers.items():
+            _emit(event, job, None, number, shown[event][:_EVENT_ROWS])
+        EventsWorker.instance().wait_until_empty()
+    except Exception as error:
+        overview.problems.append(_not_announced(error, outcomes.values()))
+    log = get_run_logger()
+    for table, reason in (dict.fromkeys(overview.gone, GONE) | overview.reasons).items():
+        log.warning(plain(f"{table}: {reason}"))
+    log.info(plain(f"{overview.coverage}. {table_whereabouts(overview)[0]}"))
+
+
+def _not_announced(error: Exception, outcomes: Iterable[Outcome]) -> str:
+    for outcome in outcomes:
+        outcome.news = replace(outcome.news, marks=())  # still to be told, by the next run
+    return f"The results are stored, but Prefect did not get the artifact or the event. {explain(error)}"
+
+
+def _events(outcome: Outcome) -> dict[str, tuple[int, list[Row]]]:
+    """For each event that is due, the number of its rows and the first of them."""
+    changed = outcome.news.changed
+    sentences = [describe_real_change(row) for row in changed.head(_EVENT_ROWS).to_dicts()]
+    parts: dict[str, tuple[pl.DataFrame, list[str | pl.Series]]] = {
+        CHANGED_FINDINGS: (changed, ["baseline", pl.Series("sentence", sentences, pl.String)]),
+        INCIDENTS: (outcome.news.incidents, ["suspect", "kind", "state", "sentence"]),
+        NEW_FINDINGS: (outcome.new, []),
+    }
+    events: dict[str, tuple[int, list[Row]]] = {}
+    for event, (rows, more) in parts.items():
+        if rows.height:
+            names = [name for name in _EVENT_COLUMNS if name in rows.columns]
+            events[event] = rows.height, [*rows.head(_EVENT_ROWS).select(*names, *more).to_dicts()]
+    return events
+
+
+def _emit(event: str, job: str, run_id: str | None, number: int, rows: list[Row]) -> None:
+    emit_event(
+        event,
+        resource={"prefect.resource.id": f"lpt.job.{slug(job)}", "prefect.resource.name": plain(job)},
+        payload={"job": job, "run_id": run_id, "count": number, "findings": rows},
+    )

@@ -6,30 +6,48 @@ import logging
 import os
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
 
 from lpt_tasks.report.outcome import Outcome
+from lpt_tasks.report.overview import Overview
 from lpt_tasks.settings.jobs import Job
 
 from ..pipeline.direct import run_directly
 from ..pipeline.plan import Plan
 from ..pipeline.recording import recording_early_failure
-from ..pipeline.timing.progress import terminal_progress
+from ..pipeline.tables.choice import Tables
+from ..pipeline.tables.screening import screen_tables
+from ..pipeline.timing.progress import Progress, terminal_progress
 from ..servers.embedded import Server
+
+Result = TypeVar("Result", Outcome, Overview)
 
 
 def launch(jobs: Sequence[Job]) -> list[Outcome]:
-    """Run `jobs` in turn. They are all direct, or else share one Prefect server."""
+    """Run `jobs`, each on one table, in turn. They are all direct, or else share one Prefect server."""
+    return _launch(jobs, run_directly, Plan)
+
+
+def launch_tables(tables: Tables) -> Overview:
+    """Finding the tables has checked the job, as far as that can be done without opening each."""
+    [overview] = _launch([tables.job], lambda _, progress: screen_tables(tables, progress), lambda _: None)
+    return overview
+
+
+def _launch(
+    jobs: Sequence[Job], run: Callable[[Job, Progress], Result], check: Callable[[Job], object]
+) -> list[Result]:
     with _interruptible(), ExitStack() as stack:
         with terminal_progress() as progress:
             if jobs[0].direct:
-                return [run_directly(job, progress) for job in jobs]
+                return [run(job, progress) for job in jobs]
             progress.stage("Starting Prefect")
             server = stack.enter_context(Server())
             with recording_early_failure(jobs[0]):
                 for job in jobs:
-                    Plan(job)  # only a check, so that a mistyped name is refused without waiting for a server
+                    check(job)  # so that a mistyped name is refused without waiting for a server
                 server.start()
                 stack.enter_context(_quiet_prefect())
                 server.connect()
@@ -51,12 +69,10 @@ def _interruptible() -> Iterator[None]:
         yield
 
 
-def _run_as_flow(job: Job) -> Outcome:
+def _run_as_flow(job: Job) -> Any:
     from ..flow import run_job
 
-    result: Outcome | BaseException = run_job(**job.parameters, attended=True, return_state=True).result(
-        raise_on_failure=False
-    )
+    result = run_job(**job.parameters, attended=True, return_state=True).result(raise_on_failure=False)
     if isinstance(result, BaseException):
         raise result
     return result

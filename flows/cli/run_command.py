@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from lpt_tasks.report.text import count, duration, tell
@@ -11,6 +12,7 @@ from lpt_tasks.settings.jobs import Job
 
 if TYPE_CHECKING:
     from lpt_tasks.report.outcome import Outcome
+    from lpt_tasks.report.overview import Overview
 
 FINDINGS = 3
 
@@ -18,16 +20,27 @@ FINDINGS = 3
 def run_command(job: Job) -> int:
     began = time.perf_counter()
     from ..pipeline.faults import RunError
-    from .launch import launch
+    from ..pipeline.recording import recording_early_failure
+    from ..pipeline.tables.choice import find_tables
+    from .launch import launch, launch_tables
+    from .many_tables import print_overview, print_plans
 
+    with nullcontext() if job.dry_run else recording_early_failure(job):
+        tables = find_tables(job)
     if job.dry_run:
-        _print_plan(job, began)
+        if tables is None:
+            _print_plan(job, began)
+        else:
+            print_plans(tables, began)
         return 0
-    [outcome] = launch([job])
-    _print_outcome(outcome)
+    outcome: Outcome | Overview
+    if tables is None:
+        _print_outcome(outcome := launch([job])[0])
+    else:
+        print_overview(outcome := launch_tables(tables))
     sys.stdout.flush()
     if not (outcome.problem and outcome.alarms):  # an exit code that cannot say both leaves the alarm to the next run
-        outcome.news.delivered()
+        outcome.delivered()
     if outcome.problem:
         raise RunError(outcome.problem)
     if outcome.alarms:

@@ -11,7 +11,7 @@ from typing import Any
 
 from lpt_tasks.core.errors import InputError, unknown
 from lpt_tasks.settings.addresses import is_address, without_sqlite_scheme
-from lpt_tasks.settings.jobs import Job
+from lpt_tasks.settings.jobs import ANY_TIME, Job
 from lpt_tasks.studies.kinds import KINDS
 
 _PATHS = ("source", "into", "report", "publish")
@@ -49,6 +49,8 @@ def read_job(config: str | None, overrides: Mapping[str, Any], kind: str | None 
     if kind not in (None, stated):
         raise InputError(f"The job in {config!r} is a {stated}: run it with `lpt {stated}`.")
     _refuse_unknown_keys(values, stated)
+    if values.get("every") and values.get("time") is None and "*" in str(values.get("table")):
+        values["time"] = ANY_TIME
     job = KINDS[stated].checked(**values)
     return job if file is None else job.kept_in(file.absolute())
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,8 +20,8 @@ from lpt_tasks.store.runs import News, Store
 
 from .notify import sent
 
-_FAILED, _STALE = "failed", "stale"
-_RECOVERED = {_FAILED: "The job runs again, after it had failed.", _STALE: "The table is up to date again."}
+FAILED, _STALE = "failed", "stale"
+RECOVERED = {FAILED: "The job runs again, after it had failed.", _STALE: "The table is up to date again."}
 _MOST_FINDINGS = 10
 
 
@@ -30,29 +30,29 @@ def send_alarms(outcome: Outcome, store: Store) -> str | None:
     job, periods, failed = outcome.job, outcome.periods, []
     for address in job.notify:
         news, file = store.unannounced(outcome.run, address), store.sidecar.troubles(job.job_name, job.kind, address)
-        told = _told(file)
+        told = told_troubles(file)
         is_stale = periods and periods.staleness and (periods.is_stale_news or _STALE in told)
         troubles = {_STALE: str(periods.staleness)} if periods and is_stale else {}
         topics, lines = _message(outcome, news, troubles, told)
         if not topics or sent(address, f"{job.job_name}: {', '.join(topics)}", lines, f"Run {outcome.run.run_id}."):
             news.delivered()
-            _remember(file, troubles)
+            remember(file, troubles)
         else:
             failed.append(address)
-    return (
-        f"The results are stored, but the alarm did not reach {', '.join(failed)}; the next run sends it again."
-        if failed
-        else None
-    )
+    return undelivered(failed) if failed else None
+
+
+def undelivered(addresses: Sequence[str]) -> str:
+    return f"The results are stored, but the alarm did not reach {', '.join(addresses)}; the next run sends it again."
 
 
 def send_failure(job: Job, sidecar: Sidecar, why: str) -> None:
     """Tell each address that has not heard of a failure since the job last ran. Never raises."""
     for address in job.notify:
-        told = _told(file := sidecar.troubles(job.job_name, job.kind, address))
+        told = told_troubles(file := sidecar.troubles(job.job_name, job.kind, address))
         footer = "There will be no further message about this until the job runs again."
-        if _FAILED not in told and sent(address, f"{job.job_name}: the run failed", [why], footer):
-            _remember(file, {**told, _FAILED: ""})
+        if FAILED not in told and sent(address, f"{job.job_name}: the run failed", [why], footer):
+            remember(file, {**told, FAILED: ""})
 
 
 def _message(
@@ -63,7 +63,7 @@ def _message(
     That a change has become the new normal is no topic, and so is told only beside other news.
     """
     began = [sentence for kind, sentence in troubles.items() if kind not in told]
-    recovered = [_RECOVERED[kind] for kind in told if kind not in troubles]
+    recovered = [RECOVERED[kind] for kind in told if kind not in troubles]
     ended, wanted = news.incidents.filter(state="over").height, outcome.job.fail_on
     topics = {
         count(news.opened, "incident"): news.opened,
@@ -71,23 +71,29 @@ def _message(
         "the table is stale": len(began),
         "recovered": len(recovered),
     }
-    lines = [*began, *recovered, *news_sentences(news.incidents, outcome)]
-    if wanted in ("new", "any"):
-        own = outcome.own_new if wanted == "new" else outcome.own_found
-        found = pl.concat([own, news.missed], how="diagonal_relaxed")
-        rows = found.head(_MOST_FINDINGS).to_dicts()
-        lines += [describe_finding({**row, "status": "ok", "significant": True}) for row in rows]
-        topics[count(found.height, "new finding" if wanted == "new" else "finding")] = found.height
+    found, findings = objectionable(outcome, news)
+    topics[count(found, "new finding" if wanted == "new" else "finding")] = found
+    lines = [*began, *recovered, *news_sentences(news.incidents, outcome), *findings]
     return [topic for topic, many in topics.items() if many], lines
 
 
-def _told(file: Path) -> dict[str, str]:
+def objectionable(outcome: Outcome, news: News) -> tuple[int, list[str]]:
+    """How many findings the job's `fail_on` objects to, and a sentence for each of the first."""
+    if outcome.job.fail_on not in ("new", "any"):
+        return 0, []
+    own = outcome.own_new if outcome.job.fail_on == "new" else outcome.own_found
+    found = pl.concat([own, news.missed], how="diagonal_relaxed")
+    rows = found.head(_MOST_FINDINGS).to_dicts()
+    return found.height, [describe_finding({**row, "status": "ok", "significant": True}) for row in rows]
+
+
+def told_troubles(file: Path) -> dict[str, str]:
     with suppress(OSError, ValueError):
         return dict(json.loads(file.read_text()))
     return {}
 
 
-def _remember(file: Path, troubles: Mapping[str, str]) -> None:
+def remember(file: Path, troubles: Mapping[str, str]) -> None:
     """Where that cannot be written, as when the store's folder is gone, the message is repeated instead of lost."""
     with suppress(OSError):
         if not troubles:

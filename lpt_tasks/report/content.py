@@ -8,10 +8,11 @@ from typing import Any
 
 import polars as pl
 
-from ..settings.jobs import RunSettings
+from ..settings.jobs import RunSettings, table_job_name
 from . import wording
 from .explanations import explanation_content
 from .layout import place_nodes
+from .overview import GONE
 from .selection import Selection
 from .timeline import label_of, timeline
 from .verdicts import ADVICE, HEADINGS, SET_APART
@@ -35,6 +36,7 @@ def job_content(selection: Selection) -> Json:
     return {
         "name": selection.job,
         "kind": selection.kind,
+        "member": _membership(selection),
         "counts": selection.counts | {"runs": selection.runs.height},
         "runs": [_run(run) for run in selection.runs.head(MOST_RUNS).to_dicts()],
         "completed": [_run(run) for run in selection.history_runs.to_dicts()],
@@ -64,6 +66,15 @@ def job_content(selection: Selection) -> Json:
         if selection.explanations is None
         else explanation_content(selection.rows, selection.explanations),
     }
+
+
+def _membership(selection: Selection) -> Json | None:
+    """For one table of a job over many: the name of that job, and the table's."""
+    last = selection.runs.row(0, named=True)
+    table = json.loads(last["settings"]).get("table")
+    if table is None or not selection.job.endswith(suffix := table_job_name("", table)):
+        return None
+    return {"job": selection.job.removesuffix(suffix), "table": table, "gone": last["error"] == GONE}
 
 
 def _dicts(frame: pl.DataFrame) -> list[Json]:

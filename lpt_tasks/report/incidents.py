@@ -64,7 +64,9 @@ def _state(outcome: Outcome, *, is_quiet: bool) -> Iterator[str]:
         return
     if outcome.new_baseline:
         yield f"The history was replayed to start a new baseline. {outcome.new_baseline}"
-    if is_quiet and not outcome.tested_nothing:
+    if outcome.findings.edges is not None and not (outcome.findings.results["status"] == "ok").any():
+        yield "The search ran no test, so it cannot tell whether any relation moved."
+    elif is_quiet and not outcome.tested_nothing:
         yield "No incident: nothing moved further than it usually does."
     if outcome.baseline_runs <= LEARNING:
         unit = outcome.periods.calendar.every if outcome.periods else "run"

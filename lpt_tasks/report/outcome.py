@@ -75,3 +75,7 @@ class Outcome:  # not a dataclass, whose fields Prefect would search for futures
             "new": self.new.height,
             "any": self.own_found.height or self.news.missed.height,
         }[self.job.fail_on]
+
+    def delivered(self) -> None:
+        """The summary has told the news, so no later run need repeat it."""
+        self.news.delivered()

@@ -11,12 +11,12 @@ from pathlib import Path
 from string import Template
 
 from ..core.errors import InputError
-from ..store import reads
 from ..store.disk import kept
 from ..store.disk.atomic import replacing, sweep_drafts
 from ..store.faults import StoreError, cause
 from ..store.record import program_version, utc_now
 from ..store.runs import Store
+from ..store.table_jobs import stored_jobs
 from .content import job_content
 from .selection import select
 
@@ -33,6 +33,7 @@ _SCRIPTS = (
     "table.js",
     "runs.js",
     "overview.js",
+    "many_tables.js",
     "main.js",
 )
 
@@ -43,7 +44,7 @@ def write_report(store: Store, out: str | os.PathLike[str], job: str | None = No
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report would replace {target}, which is not an HTML file.")
     with store.reading() as session:
-        selections = [select(session, name, kind) for name, kind in reads.jobs(session, job)]
+        selections = [select(session, name, kind) for name, kind in stored_jobs(session, job)]
     page = _page(
         {
             "store": store.path.name,

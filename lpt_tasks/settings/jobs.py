@@ -18,6 +18,7 @@ from .reading import RowSettings, SourceSettings
 from .secrets import Addresses
 
 DEFAULT_STORE = "lpt-results.duckdb"
+ANY_TIME = "*"  # as the `time` of a job over many tables, it stands for the date column of each
 _LONGEST_DERIVED_NAME = 80  # fits a line of the terminal and a menu of the report
 
 
@@ -94,7 +95,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     @property
     def question(self) -> dict[str, Any]:
         """The settings that decide what an effect means. Only runs that agree in them are compared."""
-        names = {*TableSettings.model_fields, "sample", "by", "lags"} - {
+        names = {*TableSettings.model_fields, "sample", "by", "lags", "forbidden", "required"} - {
             "seed",
             "permutations",
             "method",
@@ -106,6 +107,11 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     def default_store(self) -> Path:
         """Where the results of any source but DuckDB go without `into`."""
         return (self._file.parent if self._file else Path()) / DEFAULT_STORE
+
+    @property
+    def has_table_pattern(self) -> bool:
+        """Whether `table` may mean many tables. It does not if the source has one of that very name."""
+        return "*" in (self.table or "")
 
     @property
     def table_of_triples(self) -> str | None:
@@ -173,6 +179,11 @@ class ServeOptions(Settings):
 class DemoOptions(Settings):
     into: Text = Field("lpt-demo.duckdb", description="The DuckDB file to create.")
     direct: bool = Field(False, description="Run the same steps without Prefect.")
+
+
+def table_job_name(job: str, table: str) -> str:
+    """The name under which one table of a job over many is stored."""
+    return f"{job} / {table}"
 
 
 def _digest(text: str) -> str:

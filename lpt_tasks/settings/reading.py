@@ -45,7 +45,9 @@ class RowSettings(ColumnSettings):
 
 class SourceSettings(Settings):
     source: Place = Field(description="A DuckDB, SQLite or data file, a Parquet or Delta folder, or a database's URL.")
-    table: str | None = Field(None, description="The table or view of a database, or the sheet of a workbook.")
+    table: str | None = Field(
+        None, description="A database's table or view, or a workbook's sheet. A job takes a pattern, as in 'sales.*'."
+    )
     query: str | None = Field(None, description="A SELECT to read in place of a table. On a file, select FROM data.")
     sample: int | None = Field(None, ge=1, description="Use a seeded sample of this many rows.")
     encoding: str | None = Field(None, description="The encoding of a text file, such as cp1250. By default, detected.")

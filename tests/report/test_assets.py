@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from lpt_tasks.report.overview import GONE
 from lpt_tasks.report.page import write_report
 from lpt_tasks.store.runs import Run, Store
 from lpt_tasks.studies.explain.settings import ExplainSettings
@@ -240,3 +241,28 @@ def test_an_explanation_is_plotted_step_by_step(visit):
     expect(section).to_contain_text(f"{HOSTILE} explains")
     expect(section).to_contain_text("cannot tell a confounder from a mediator")
     expect(section.locator("rect.level")).to_have_count(2)
+
+
+def test_the_tables_of_one_job_share_a_tab_that_gives_each_reason(tab, tmp_path):
+    store = Store(tmp_path / "many.duckdb")
+    runs = {
+        table: Run.new(f"all / {table}", "screen", "shop", settings={"table": table})
+        for table in (HOSTILE, "empty", "dropped")
+    }
+    store.finish(runs[HOSTILE], findings(result()))
+    store.fail(runs["empty"], "It has no rows.")
+    store.fail(runs["dropped"], GONE)
+    complete(store, findings(result()), "other")
+    write_report(store, out := tmp_path / "many.html")
+    page = tab[0].context.browser.new_page()
+    page.goto(out.as_uri())
+    expect(page.locator(".tab")).to_have_text(["All jobs", "all1 gone1 not screened", "other"])
+    page.locator("#overview a").first.click()
+    expect(page.locator("#tables .badge")).to_have_text(["Gone", "Not screened", "Completed"])
+    expect(page.locator("#tables")).to_contain_text("It has no rows.")
+    expect(page.locator("#tables a").last).to_have_text(HOSTILE)
+    page.locator("#tables a").last.click()
+    expect(page.locator("h1")).to_have_text(f"all / {HOSTILE}")
+    page.get_by_text("All tables of all").click()
+    expect(page.locator("#job")).to_contain_text("1 of 2 tables screened")
+    page.close()

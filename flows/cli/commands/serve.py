@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from prefect.deployments.runner import RunnerDeployment
 
     from ...pipeline.plan import Plan
+    from ...pipeline.tables.choice import Tables
 
 
 def serve(options: ServeOptions) -> None:
@@ -46,9 +47,10 @@ def serve(options: ServeOptions) -> None:
         run_until_stopped(deployments)
 
 
-def _checked(file: str) -> Plan:
+def _checked(file: str) -> Plan | Tables:
     """The job's plan, if it could run now. A mistake is better found now than at two in the morning."""
     from ...pipeline.plan import Plan
+    from ...pipeline.tables.choice import find_tables
 
     try:
         job = read_job(file, {})
@@ -58,7 +60,7 @@ def _checked(file: str) -> Plan:
             raise InputError("A job with 'dry_run' would never do anything.")
         if job.timezone is not None and job.timezone not in (zones := zoneinfo.available_timezones()):
             raise unknown("time zone", job.timezone, zones)
-        return Plan(job)
+        return find_tables(job) or Plan(job)
     except InputError as error:
         raise InputError(str(error) if repr(file) in str(error) else f"{file}: {error}") from None
 

@@ -11,15 +11,22 @@ from lpt_tasks.columns.names import named_in, resolve
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.core.limits import check_given
 from lpt_tasks.report.text import count, tell
+from lpt_tasks.settings.analysis import StudySettings, TableSettings
 from lpt_tasks.settings.jobs import SingleTestOptions
+from lpt_tasks.studies.screen.settings import PrecisionSettings, ScreenSettings
 
 from ...pipeline.blocks import load_secrets
 
 if TYPE_CHECKING:
+    from lpt_tasks.core.results import Findings
     from lpt_tasks.studies.request import Request
 
 
-def test(options: SingleTestOptions) -> None:
+class Options(PrecisionSettings, SingleTestOptions):
+    memory: float | None = StudySettings.model_fields["memory"]  # type: ignore[assignment]
+
+
+def test(options: Options) -> None:
     """Test whether X is still related to Y after accounting for the given columns. Nothing is stored."""
     import polars as pl
 
@@ -36,10 +43,12 @@ def test(options: SingleTestOptions) -> None:
         _describe(row)
 
 
-def _run(options: SingleTestOptions) -> dict[str, Any]:
+def _run(options: Options) -> dict[str, Any]:
     from lpt_tasks.columns.convert import check_declared
     from lpt_tasks.sources.choose import open_source
     from lpt_tasks.structure.rows import columns_to_read
+    from lpt_tasks.studies.blocks.study import BlockScreen
+    from lpt_tasks.studies.budget import within_budget
     from lpt_tasks.studies.counts import Ungrouped
     from lpt_tasks.studies.table import Table
 
@@ -47,7 +56,15 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
     source = open_source(options, seed=options.seed, wait=options.wait)
     check_declared(options, source.columns)
     request = _request(options, source.columns)
-    frame = source.read(columns_to_read(request.columns, options, source))
+    frame = within_budget(
+        source,
+        columns_to_read(request.columns, options, source),
+        request,
+        _as_study(options, request),
+        lambda rows: rows,
+    )
+    if isinstance(frame, BlockScreen):
+        return _from_blocks(frame.run(), source.notes)
     table = Table.of(Ungrouped.of(frame, options, can_weigh=True), request, options)
     tell(*source.notes, *table.notes_on_columns)
 
@@ -60,7 +77,23 @@ def _run(options: SingleTestOptions) -> dict[str, Any]:
     return row | {"warnings": (*filter(None, (table.hint, *table.remarks)), *result.warnings)}
 
 
-def _request(options: SingleTestOptions, available: Sequence[str]) -> Request:
+def _as_study(options: Options, request: Request) -> StudySettings:
+    """One pair is a screen of one test, which can run in blocks. A joint test of several columns needs a sample."""
+    shared = {name: getattr(options, name) for name in (*TableSettings.model_fields, "memory")}
+    if len(request.x) > 1 or len(request.y) > 1:
+        return StudySettings.model_construct(**shared)
+    return ScreenSettings.model_construct(**shared, y=options.y, precision=options.precision, correction="none")
+
+
+def _from_blocks(findings: Findings, notes: Sequence[str]) -> dict[str, Any]:
+    from lpt_tasks.core.results import CITestResult
+
+    tell(*notes, *findings.notes)
+    names = ["x", "y", "given", *(field.name for field in dataclasses.fields(CITestResult))]
+    return findings.results.select(names).row(0, named=True)
+
+
+def _request(options: Options, available: Sequence[str]) -> Request:
     from lpt_tasks.engine.cost import Workload
     from lpt_tasks.studies.request import Request, given_columns, means_all_others, untested_keys_removed
 

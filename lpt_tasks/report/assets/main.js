@@ -6,6 +6,7 @@ const STUDIES = { screen: "Screen", skeleton: "Skeleton search", explain: "Expla
 const MOST_OPEN_NOTES = 2; // more would push the changes off the first screen
 
 const address = (job) => `#${encodeURIComponent(job.name)}/${job.kind}`;
+const entries = grouped(content.jobs);
 const goTo = (id) => () => document.getElementById(id)?.scrollIntoView();
 
 const faultOf = (job) => (isBroken(job) ? lastEnded(job).status : testedNothing(job) && "nothing tested");
@@ -39,7 +40,7 @@ function masthead(current) {
       html("span.muted", `${content.store} · written ${moment(content.written)}`),
       age >= 2 && badge("skipped", `${age} days ago`),
     ),
-    content.jobs.length > 1 && html("nav.tabs", { "aria-label": "Jobs" }, html("a.tab", { href: "#", "aria-current": !current && "page" }, "All jobs"), content.jobs.map((job) => jobTab(job, current))),
+    entries.length > 1 && html("nav.tabs", { "aria-label": "Jobs" }, html("a.tab", { href: "#", "aria-current": !current && "page" }, "All jobs"), entries.map((job) => (job.tables ? groupTab : jobTab)(job, current))),
   ];
 }
 
@@ -99,6 +100,7 @@ function jobPage(job) {
     run && run.label,
   ];
   return [
+    groupLink(job),
     html("h1", job.name),
     html("p.muted", about.filter(Boolean).join(" · ")),
     runNotices(job),
@@ -112,7 +114,8 @@ function jobPage(job) {
 }
 
 function show() {
-  const job = content.jobs.length === 1 ? content.jobs[0] : content.jobs.find((candidate) => address(candidate) === location.hash);
+  const linked = [...entries, ...content.jobs].find((candidate) => address(candidate) === location.hash);
+  const job = linked ?? (entries.length === 1 ? entries[0] : undefined);
   document.title = job ? `${job.name} · adaptive-lpt` : "adaptive-lpt";
   document.getElementById("detail").close();
   replace(document.getElementById("top"), masthead(job));
@@ -120,7 +123,7 @@ function show() {
     document.getElementById("job"),
     content.waiting > 0 &&
       html("div.notice", `Missing from this page: ${counted(content.waiting, "run")} that ended while the database could not be written. The next run will try to store what was kept.`),
-    job ? jobPage(job) : content.jobs.length ? overview() : empty("No run has been recorded yet."),
+    job ? (job.tables ? groupPage : jobPage)(job) : content.jobs.length ? overview() : empty("No run has been recorded yet."),
     html("footer.muted", `A result that is not significant is no proof that two columns are unrelated. Made by adaptive-lpt ${content.version}.`),
   );
 }

@@ -21,8 +21,9 @@ function overviewLine(job) {
 }
 
 function overview() {
-  const urgency = (job) => (faultOf(job) ? 2 : Number(alarmsOf(job).number > 0));
-  const jobs = [...content.jobs].sort((a, b) => urgency(b) - urgency(a));
+  const groupUrgency = (group) => (failedAsAWhole(group) ? 2 : Number(groupBadges(group).length > 0));
+  const urgency = (job) => (job.tables ? groupUrgency(job) : faultOf(job) ? 2 : Number(alarmsOf(job).number > 0));
+  const jobs = [...entries].sort((a, b) => urgency(b) - urgency(a));
   const head = html("tr", ["Job", "State", "Results"].map((name) => html("th", name)), html("th.number", "Findings"), html("th", "Open incidents"));
-  return [html("h1", "All jobs"), html("section", { id: "overview" }, html("div.card.scroller", html("table.rows", html("thead", head), html("tbody", jobs.map(overviewLine)))))];
+  return [html("h1", "All jobs"), html("section", { id: "overview" }, html("div.card.scroller", html("table.rows", html("thead", head), html("tbody", jobs.map((job) => (job.tables ? groupLine(job) : overviewLine(job)))))))];
 }

@@ -85,3 +85,15 @@ def test_pairs_without_any_answer_are_not_printed_as_edges(lpt, tmp_path):
     assert "sales -- visits" in out
     assert "launched --" not in out
     assert out.count("is determined by") == out.count("'launched' is determined by") == 1
+
+
+def test_a_search_that_could_not_see_a_move_does_not_say_that_nothing_moved(lpt, shop):
+    job = "skeleton shop.duckdb --table sales --name job --direct --target b"
+    lpt(job)
+    assert "No incident: nothing moved" in lpt(job).out
+    hurried = lpt(f"{job} --time-limit 0.000001").out
+    assert "The search ran no test" in hurried
+    assert "No incident" not in hurried
+    forbidding = lpt(f"{job} --forbidden a,b").out
+    assert "had another setting of forbidden" in forbidding
+    assert "No incident" not in forbidding

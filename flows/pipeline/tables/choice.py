@@ -1,0 +1,80 @@
+"""The tables that a pattern means, and the job of each."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+
+from lpt_tasks.core.errors import InputError
+from lpt_tasks.core.signatures import is_sqlite
+from lpt_tasks.settings.addresses import is_address
+from lpt_tasks.settings.jobs import ANY_TIME, Job, table_job_name
+from lpt_tasks.sources.listing import list_tables, matching, named
+from lpt_tasks.store.runs import Store
+from lpt_tasks.store.table_jobs import TableHistory, table_histories
+from lpt_tasks.studies.screen.settings import ScreenJob
+
+from ..blocks import load_secrets
+from ..notify import check_addresses
+from ..refresh import check_outputs
+from .dates import date_column
+
+
+class Tables:
+    """What a job over many tables will screen, and what it screened before. Making it writes nothing."""
+
+    def __init__(self, job: Job, names: list[str], present: set[str]) -> None:
+        if job.format not in ("table", "csv", "json"):
+            raise InputError(f"The format {job.format!r} holds the graph of one table; for many, use csv or json.")
+        check_outputs(job.report, job.publish)
+        check_addresses(job.notify)
+        self.job, self.names = job, names
+        self.store = Store(job.into or _own_store(job) or job.default_store, wait=job.wait)
+        self.store.check()
+        self.histories = self.read_histories()
+        self.gone = [name for name, past in self.histories.items() if past.was_screened and name not in present]
+        if not names and not self.gone:
+            raise InputError(f"No table matches {job.table!r}{_examples(present)}.")
+
+    def read_histories(self) -> dict[str, TableHistory]:
+        with suppress(InputError), self.store.reading() as session:  # a new store has no runs
+            return table_histories(session, self.job.job_name, self.job.kind)
+        return {}
+
+    def job_of(self, table: str) -> Job:
+        own = {"table": table, "name": table_job_name(self.job.job_name, table)}
+        return self.job.model_copy(update=own)
+
+    def dated_job_of(self, table: str) -> Job:
+        """As `job_of`, and with `every` it has the table's own date column, for which a few rows may be read."""
+        job = self.job_of(table)
+        if not (isinstance(job, ScreenJob) and job.every):
+            return job
+        last_time = self.histories[table].time if table in self.histories else None
+        return job.model_copy(update={"time": date_column(job, last_time)})
+
+
+def find_tables(job: Job) -> Tables | None:
+    """None for a job on one table, which includes a table whose real name has a *."""
+    if job.table is None or not job.has_table_pattern:
+        return None
+    load_secrets(job.source, job.publish)
+    relations = list_tables(job, wait=job.wait)
+    if relations is None or named(job.table, relations):
+        if job.time == ANY_TIME:
+            raise InputError("The setting 'every' needs 'time', the column that puts each row in a period.")
+        return None
+    of_triples = named(job.table_of_triples, relations) if job.table_of_triples else []
+    names = {relation.label for relation in matching(job.table, relations) if relation not in of_triples}
+    return Tables(job, sorted(names), {relation.label for relation in relations})
+
+
+def _own_store(job: Job) -> Path | None:
+    """A DuckDB file holds its own results. The only other file with tables is SQLite's."""
+    return None if is_address(job.source) or is_sqlite(job.source) else Path(job.source)
+
+
+def _examples(present: set[str]) -> str:
+    if not present:
+        return ""
+    return f"; the source has {', '.join(map(repr, sorted(present)[:3]))}{' and more' * (len(present) > 3)}"

@@ -1,0 +1,44 @@
+"""The column by which one of many tables is cut into periods."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from lpt_tasks.columns.convert import to_columns
+from lpt_tasks.columns.names import matching, split_names
+from lpt_tasks.core.errors import InputError
+from lpt_tasks.settings.jobs import ANY_TIME, Job
+from lpt_tasks.sources.choose import open_source
+from lpt_tasks.sources.interface import Source
+
+_PROBED_ROWS = 1000  # enough to tell dates from other text
+
+
+def date_column(job: Job, last_time: str | None) -> str:
+    """The first that `time` names and the table has; else that of the last run; else the table's only one."""
+    source = open_source(job.model_copy(update={"sample": _PROBED_ROWS}), seed=job.seed, wait=job.wait)
+    for name in split_names([] if job.time in (None, ANY_TIME) else str(job.time), source.columns):
+        if candidates := matching([name], source.columns):
+            return _only(sorted(candidates))
+    if last_time in source.columns:  # so that a second date column, added later, does not stop the watch
+        return str(last_time)
+    return _only(_dates_in(source, job))
+
+
+def _dates_in(source: Source, job: Job) -> list[str]:
+    """Dates that vary come before those that do not, such as the moment at which the table was loaded."""
+    left_out = {*source.measures, *source.prose}
+    frame = source.read([name for name in source.columns if name not in left_out])
+    typed = [column for column in frame.get_columns() if column.dtype in (pl.Date, pl.Datetime)]
+    texts = [name for name, dtype in frame.schema.items() if dtype in (pl.String, pl.Categorical, pl.Enum)]
+    varying = [column.name for column in typed if column.drop_nulls().n_unique() > 1]
+    varying += [name for name, column in to_columns(frame, texts, job).items() if column.holds_dates]
+    return varying or [column.name for column in typed if column.null_count() < len(column)]
+
+
+def _only(candidates: list[str]) -> str:
+    if not candidates:
+        raise InputError("No date column was found to cut the table into periods; if it has one, name it in 'time'.")
+    if len(candidates) > 1:
+        raise InputError(f"The date column could be {' or '.join(map(repr, candidates))}; name one in 'time'.")
+    return candidates[0]

@@ -1,0 +1,89 @@
+"""The tables of a database, and those among them that a pattern such as sales.* matches."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from ..settings.reading import SourceSettings
+from .connection import connect
+from .database import DuckDBSource
+from .files.formats import find_files
+from .queries import explaining
+from .relations import Relation
+from .sql.alchemy import AlchemySource
+from .sql.postgres import PostgresSource
+from .sql.session import Session
+from .sql.source import SQLSource
+from .sql.sqlite import SQLiteSource
+
+_OUR_SCHEMA = "lpt"
+
+
+class _Catalogue(SQLSource):
+    """Connects as a source does, but stops at the list of tables."""
+
+    def _describe(self, session: Session) -> None:
+        self._relation = None
+        # SQLAlchemy lists other schemas only for a name with a dot. PostgreSQL adds partitions for any name.
+        self.relations = session.relations(self.settings.table if isinstance(self, AlchemySource) else None)
+
+
+class _PostgresCatalogue(_Catalogue, PostgresSource):
+    pass
+
+
+class _AlchemyCatalogue(_Catalogue, AlchemySource):
+    pass
+
+
+class _SQLiteCatalogue(_Catalogue, SQLiteSource):
+    pass
+
+
+def list_tables(settings: SourceSettings, *, wait: float) -> list[Relation] | None:
+    """The user's tables and views, without those that hold our results. None if the source is no database."""
+    for kind in (_PostgresCatalogue, _AlchemyCatalogue, _SQLiteCatalogue):
+        if kind.opens(settings.source):
+            relations = kind(settings, seed=0, wait=wait).relations
+            break
+    else:
+        if not DuckDBSource.opens(settings.source):
+            return None
+        relations = _in_duckdb(settings.source, wait)
+    return [relation for relation in relations if relation.schema.casefold() != _OUR_SCHEMA]
+
+
+def _in_duckdb(source: str, wait: float) -> list[Relation]:
+    with connect(find_files(source)[0], read_only=True, wait=wait) as connection, explaining(f"Reading {source!r}"):
+        listed = connection.sql(
+            "SELECT table_catalog, table_schema, table_name, table_type = 'VIEW', table_schema = 'main' "
+            "FROM system.information_schema.tables WHERE table_catalog = current_database()"
+        )
+        return [Relation(*row) for row in listed.fetchall()]
+
+
+def named(name: str, relations: Sequence[Relation]) -> list[Relation]:
+    """Those that have this very name, in which * stands for itself."""
+    forms = {name.casefold(), name.replace('"', "").casefold()}
+    return [relation for relation in relations if forms & {each.casefold() for each in _spellings(relation)}]
+
+
+def matching(pattern: str, relations: Sequence[Relation]) -> list[Relation]:
+    """Those that `pattern` matches, in any case. A * stands for any text, and a dot follows the schema."""
+    expression = re.compile(".*".join(map(re.escape, pattern.replace('"', "").split("*"))), re.I | re.S)
+
+    def matches(relation: Relation) -> bool:
+        names = [relation.name]
+        if "." in pattern:
+            names = [relation.label, f"{relation.schema}.{relation.name}"]
+        if pattern.count(".") > 1:
+            names.append(f"{relation.catalog}.{relation.schema}.{relation.name}")
+        return any(expression.fullmatch(name.replace('"', "")) for name in names)
+
+    return list(filter(matches, relations))
+
+
+def _spellings(relation: Relation) -> list[str]:
+    parts = (relation.catalog, relation.schema, relation.name)
+    return [".".join(parts[start:]) for start in range(len(parts))]

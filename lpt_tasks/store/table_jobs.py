@@ -1,0 +1,46 @@
+"""What the store knows of a job over many tables. Each table is stored as a job of its own, named after both."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+
+from ..settings.jobs import table_job_name
+from . import reads
+from .session import Session
+
+
+@dataclass(frozen=True)
+class TableHistory:
+    error: str | None  # of its last run
+    was_screened: bool
+    time: str | None  # the time column of its last completed run
+
+
+def stored_jobs(session: Session, job: str | None) -> list[tuple[str, str]]:
+    """As `reads.jobs`, but the name of a job over many tables stands for the jobs of its tables too."""
+    if job is None or not (tables := table_histories(session, job)):
+        return reads.jobs(session, job)
+    names = {job, *(table_job_name(job, table) for table in tables)}
+    return [(name, kind) for name, kind in reads.jobs(session) if name in names]
+
+
+def table_histories(session: Session, job: str, kind: str | None = None) -> dict[str, TableHistory]:
+    """For each table of `job` that has a run."""
+    prefix = table_job_name(job, "")
+    rows = session.rows(
+        """
+        SELECT job, first(error ORDER BY started_at DESC, run_id DESC), first(settings ORDER BY started_at DESC),
+            first(settings ORDER BY started_at DESC) FILTER (status = 'completed')
+        FROM {lpt}.runs WHERE starts_with(job, $prefix) AND kind = coalesce($kind, kind) GROUP BY job ORDER BY job
+        """,
+        prefix=prefix,
+        kind=kind,
+    )
+    histories = {}
+    for name, error, last_settings, completed_settings in rows:
+        table = name.removeprefix(prefix)
+        if json.loads(last_settings).get("table") == table:
+            time = json.loads(completed_settings or "{}").get("time")
+            histories[table] = TableHistory(error, completed_settings is not None, time)
+    return histories
