@@ -99,14 +99,24 @@ def limited(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iter
     with tempfile.TemporaryDirectory(prefix="lpt-") as folder:
         connection.execute(f"SET temp_directory = {literal(folder)}")
         if memory is not None:
-            connection.execute(f"SET memory_limit = '{max(memory, _LEAST_MEMORY) * 1000:.0f}MB'")
+            _limit(connection, memory)
         yield
 
 
-def scan_memory(connection: duckdb.DuckDBPyConnection, memory: float | None) -> float:
-    """The GB for a plain scan, at most `memory`. It needs no cache, but DuckDB would fill one with the whole table."""
-    threads: int = connection.sql("SELECT current_setting('threads')").fetchall()[0][0]
-    return max(min(_LEAST_MEMORY + _SCAN_MEMORY_PER_THREAD * threads, memory or math.inf), _LEAST_MEMORY)
+@contextmanager
+def without_cache(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iterator[None]:
+    """Lower the limit of `memory` GB to what a plain scan needs, or DuckDB would cache the whole table."""
+    settings = connection.sql("SELECT current_setting('threads'), current_setting('memory_limit')")
+    [(threads, usual)] = settings.fetchall()
+    _limit(connection, min(_LEAST_MEMORY + _SCAN_MEMORY_PER_THREAD * threads, memory or math.inf))
+    try:
+        yield
+    finally:
+        connection.execute(f"SET memory_limit = {literal(usual)}")
+
+
+def _limit(connection: duckdb.DuckDBPyConnection, memory: float) -> None:
+    connection.execute(f"SET memory_limit = '{max(memory, _LEAST_MEMORY) * 1000:.0f}MB'")
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -11,13 +11,16 @@ import polars as pl
 
 from ..core.errors import InputError
 from ..settings.reading import SourceSettings
-from .connection import connect, limited, quote, scan_memory
+from .connection import connect, limited, quote, without_cache
 from .fetch import batches, choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
 from .queries import as_view, explaining, seed_random
 from .relations import Relation, choose_relation
-from .spool import BLOCK
+from .spool import BLOCK, in_blocks
+
+# Very long text does not fit in the memory of a plain scan, which then goes on with all that it may have.
+_OUT_OF_MEMORY = duckdb.OutOfMemoryException, pl.exceptions.ComputeError
 
 
 class DuckDBSource(Source):
@@ -51,10 +54,16 @@ class DuckDBSource(Source):
             block = len(names) if self.rows < self.all_rows else scan_block(self.rows)
             return _scan(connection, relation, names, block, self.memory)
 
-    def deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+    def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        return in_blocks(self._deal(names, blocks, wanted, memory), wanted)
+
+    def _deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
         with self._reading(memory) as connection:
             relation = self._chosen(connection, within(self._prepare(connection, names), self.window), blocks, wanted)
-            yield from batches(connection, relation, [*names, BLOCK])
+            if self._is_stored:
+                yield from _scan_batches(connection, relation, [*names, BLOCK], memory)
+            else:
+                yield from batches(connection, relation, [*names, BLOCK])
 
     def extremes(self, name: str) -> pl.Series:
         with self._reading() as connection:
@@ -100,7 +109,7 @@ class DuckDBSource(Source):
         rows = count_rows(connection, relation) if is_table or self.rows < self.all_rows else self.all_rows
         seed_random(connection, self.seed)  # counting may have drawn random numbers
         by_id = is_table and _has_plain_row_ids(connection, relation, rows)
-        return choose_rows(relation, self.selection(rows, blocks, wanted), by_id=by_id)
+        return choose_rows(relation, self.selection(rows, blocks, wanted), row_ids=rows if by_id else None)
 
 
 def find_relation(connection: duckdb.DuckDBPyConnection, table: str | None, path: Path) -> Relation:
@@ -126,12 +135,18 @@ def _has_plain_row_ids(connection: duckdb.DuckDBPyConnection, relation: str, row
 def _scan(
     connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], block: int, memory: float | None
 ) -> pl.DataFrame:
-    [(usual,)] = connection.sql("SELECT current_setting('memory_limit')").fetchall()
-    connection.execute(f"SET memory_limit = '{scan_memory(connection, memory) * 1000:.0f}MB'")
-    try:
+    with suppress(*_OUT_OF_MEMORY), without_cache(connection, memory):
         return fetch(connection, relation, names, block)
-    except (duckdb.OutOfMemoryException, pl.exceptions.ComputeError):  # very long text
-        pass
-    finally:
-        connection.execute(f"SET memory_limit = '{usual}'")
     return fetch(connection, relation, names, block)
+
+
+def _scan_batches(
+    connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], memory: float
+) -> Iterator[pl.DataFrame]:
+    given = 0
+    with suppress(*_OUT_OF_MEMORY), without_cache(connection, memory):
+        for batch in batches(connection, relation, names):
+            given += batch.height
+            yield batch
+        return
+    yield from batches(connection, f"(FROM {relation} OFFSET {given})", names)

@@ -29,6 +29,8 @@ _SELECT = {
 }
 _POSITION = quote("lpt position")
 _SPELLING = Spelling(quotient="({0} // {1})")
+# Looking rows up is quicker than testing every row while they are few, since they must be held and sorted.
+_MOST_LOOKED_UP, _LOOKED_UP_SHARE = 1_000_000, 0.1
 _BLOCK_CELLS = 4_000_000  # 32 MB of doubles: small beside a large table, yet worth a scan
 
 
@@ -61,12 +63,31 @@ def extremes(connection: duckdb.DuckDBPyConnection, relation: str, name: str) ->
     return pl.DataFrame(connection.sql(f"SELECT unnest([min({value}), max({value})]) FROM {relation}")).to_series()
 
 
-def choose_rows(relation: str, selection: Selection, *, by_id: bool = False) -> str:
-    """SQL for the selected rows of `relation` in order, with their blocks. With `by_id`, a position is a rowid."""
+def choose_rows(relation: str, selection: Selection, *, row_ids: int | None = None) -> str:
+    """SQL for the selected rows of `relation` in order, with their blocks.
+
+    `row_ids` is the number of rows of a table in which a row's rowid is its position.
+    """
     position = Term(_POSITION, _SPELLING)
-    numbered = f"SELECT *, {'rowid' if by_id else 'row_number() OVER () - 1'} AS {position} FROM {relation}"
-    block = f"{selection.block(position)} AS {quote(BLOCK)}"
-    return f"(SELECT *, {block} FROM ({numbered}) WHERE {selection.condition(position)})"
+    numbered = f"SELECT *, {'rowid' if row_ids else 'row_number() OVER () - 1'} AS {position} FROM {relation}"
+    rows = f"SELECT *, {selection.block(position)} AS {quote(BLOCK)} FROM ({numbered})"
+    if row_ids:
+        dealt = row_ids if selection.sample is None else selection.sample.size
+        if dealt * len(selection.wanted) / selection.blocks <= min(_MOST_LOOKED_UP, _LOOKED_UP_SHARE * row_ids):
+            return f"({rows} WHERE {position} IN ({_positions(selection, dealt)}) ORDER BY {position})"
+    return f"({rows} WHERE {selection.condition(position)})"
+
+
+def _positions(selection: Selection, dealt: int) -> str:
+    """A query that works out the selected positions. Given them, DuckDB unpacks the columns of those rows alone."""
+    deal, block, member = (Term(name, _SPELLING) for name in ("deal", "block", "member"))
+    wanted = selection.wanted
+    members = (
+        f"SELECT {selection.member(deal, block)} AS member FROM range({dealt // selection.blocks + 1}) deals(deal), "
+        f"range({wanted.start}, {wanted.stop}, {wanted.step}) blocks(block)"
+    )
+    position = member if selection.sample is None else selection.sample.chosen(member)
+    return f"SELECT {position} FROM ({members}) WHERE member < {dealt}"
 
 
 def scan_block(rows: int) -> int:

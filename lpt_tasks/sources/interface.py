@@ -14,7 +14,6 @@ from ..core.arrays import Ints
 from ..core.errors import InputError
 from ..settings.reading import SourceSettings
 from .selection import Sample, Selection
-from .spool import BLOCK, in_blocks
 from .window import Window
 
 _DUCKDB_SHARE = 0.5  # of a job's budget; the rest holds the rows that DuckDB hands over
@@ -30,6 +29,7 @@ class Source(ABC):
     notes: Sequence[str] = ()  # what was assumed or left out in reading, as plain sentences
     measures: Collection[str] = ()  # columns that are known to hold fractions, and so are no keys
     prose: Collection[str] = ()  # columns that are known to hold long text
+    keeps_order = True  # whether every pass finds the rows in the same order, so that blocks of two never overlap
     store: Path | None = None  # where its results go by default, if it can hold them
     window: Window | None = None  # the only rows to fetch, for a source that has `extremes`
 
@@ -76,22 +76,16 @@ class Source(ABC):
         names = self._resolved(names)
         if not names or not wanted:
             return (pl.DataFrame() for _ in wanted)
-        return in_blocks(self.deal(names, blocks, wanted, memory), wanted, self.join)
+        return self.fetch_blocks(names, blocks, wanted, memory)
 
-    def deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
-        """The rows of the wanted blocks in table order, with the column `BLOCK`, in one or more batches.
-
-        This default reads the table whole.
-        """
+    def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        """`read_blocks` for names that are known to be right. This default reads the table whole."""
         frame = self.fetch(names)
         selection = self.selection(self.all_rows, blocks, wanted)
         positions = np.arange(frame.height) if selection.sample is None else selection.sample.positions()
-        block = pl.Series(BLOCK, selection.block(positions))
-        yield frame.with_columns(block).filter(np.isin(block, wanted))
-
-    def join(self, pieces: list[pl.DataFrame]) -> pl.DataFrame:
-        """A block, from the pieces of the batches that `deal` gave."""
-        return pl.concat(pieces, rechunk=True)
+        dealt = selection.block(positions)
+        for block in wanted:
+            yield frame.filter(dealt == block)
 
     def selection(self, rows: int, blocks: int = 1, wanted: range = range(1)) -> Selection:
         """The rule that chooses among `rows` rows. A window is never sampled."""

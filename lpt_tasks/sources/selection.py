@@ -33,12 +33,15 @@ class Sample:
 
     def positions(self) -> Ints:
         """Those of the chosen rows, ascending."""
-        runs = np.arange(self.size + 1, dtype=np.int64)
-        starts = (runs * self.rows + (self.size - 1)) // self.size
-        chosen = starts[:-1] + _random(runs[:-1], self.seed, "sample") % np.diff(starts)
-        if self._rotates:
-            chosen = chosen - chosen % _STRETCH + (chosen - self._rotation(chosen)) % _STRETCH
-        return np.sort(chosen)
+        return np.sort(self.chosen(np.arange(self.size, dtype=np.int64)))
+
+    def chosen(self, run: Whole) -> Whole:
+        """The position of a run's chosen row."""
+        start, end = ((edge * self.rows + (self.size - 1)) // self.size for edge in (run, run + 1))
+        rotated = start + _random(run, self.seed, "sample") % (end - start)
+        if not self._rotates:
+            return rotated
+        return rotated // _STRETCH * _STRETCH + (rotated + _STRETCH - self._rotation(rotated) % _STRETCH) % _STRETCH
 
     def run(self, position: Whole) -> Whole:
         return self._rotated(position) * self.size // self.rows
@@ -79,6 +82,12 @@ class Selection:
     def block(self, position: Whole) -> Whole:
         place = position if self.sample is None else self.sample.run(position)
         return (place + _random(place // self.blocks, self.seed, "blocks")) % self.blocks
+
+    def member(self, deal: Whole, block: Whole) -> Whole:
+        """The inverse of `block`: which row, of the sample if there is one, a block gets in its nth deal."""
+        return (
+            deal * self.blocks + (block + self.blocks - _random(deal, self.seed, "blocks") % self.blocks) % self.blocks
+        )
 
     def holds(self, positions: Ints) -> Bools:
         """Whether each of these rows is selected."""

@@ -13,8 +13,12 @@ BLOCK = "lpt block"  # the column that holds a row's block
 _BUFFER_BYTES = 48_000_000  # of rows that are sorted at a time; less would cut each block into very many pieces
 
 
+def _stacked(pieces: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(pieces, rechunk=True)
+
+
 def in_blocks(
-    batches: Iterable[pl.DataFrame], wanted: range, join: Callable[[list[pl.DataFrame]], pl.DataFrame]
+    batches: Iterable[pl.DataFrame], wanted: range, join: Callable[[list[pl.DataFrame]], pl.DataFrame] = _stacked
 ) -> Iterator[pl.DataFrame]:
     """Each wanted block, from at least one batch of their rows. The batches are used up before the first is given.
 

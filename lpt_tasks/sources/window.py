@@ -11,6 +11,14 @@ _TEXT_MARGIN = timedelta(days=1)  # text can name any zone, and is compared lett
 
 
 @dataclass(frozen=True)
+class Literals:
+    """How a dialect of SQL writes a date and a moment. Most read quoted text as the type that it is compared with."""
+
+    date: str = "'{0}'"
+    moment: str = "'{0}'"
+
+
+@dataclass(frozen=True)
 class Window:
     """The rows whose `column` is at least `start` and under `end`. Text lets a day more through on each side."""
 
@@ -19,10 +27,12 @@ class Window:
     start: datetime
     end: datetime
 
-    def sql(self, column: str) -> str:
-        """The condition on `column`, which is SQL. Every database reads the quoted bounds as the column's own type."""
-        start, end = self._spelled()
-        return f"{column} >= '{start}' AND {column} < '{end}'"
+    def sql(self, column: str, literals: Literals | None = None) -> str:
+        """The condition on `column`, which is SQL."""
+        literals = literals or Literals()
+        form = "'{0}'" if self.dtype == pl.String else literals.date if self.dtype == pl.Date else literals.moment
+        start, end = map(form.format, self._spelled())
+        return f"{column} >= {start} AND {column} < {end}"
 
     def condition(self, column: pl.Expr) -> pl.Expr:
         if self.dtype == pl.String:

@@ -141,7 +141,7 @@ def test_a_sample_is_seeded_spread_out_and_in_table_order(shop):
     assert not rows.equals(opened(shop, seed=1, table="big", sample=1000).read(["i"])["i"])
 
 
-@pytest.mark.parametrize("sample", [None, 1300])
+@pytest.mark.parametrize("sample", [None, 300, 1300])
 @pytest.mark.parametrize(
     "settings", [{"table": "t"}, {"table": "gaps"}, {"table": "v"}, {"query": "SELECT *, random() FROM t ORDER BY -i"}]
 )
@@ -154,6 +154,13 @@ def test_tables_views_and_queries_are_dealt_into_blocks(tmp_path, settings, samp
     """
     assert_deals_by_the_rule(opened(path := database(tmp_path / "a.duckdb", sql), sample=sample, **settings))
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_one_of_many_blocks_is_looked_up_by_the_same_rule(shop):
+    source = opened(shop, table="big")
+    [*_, last] = source.read_blocks(["i"], 71, range(71), 1)
+    [alone] = source.read_blocks(["i"], 71, range(70, 71), 1)
+    assert alone.equals(last) and alone.height in (4225, 4226)
 
 
 def test_an_error_among_the_rows_of_blocks_gets_one_sentence(shop):

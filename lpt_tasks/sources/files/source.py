@@ -10,6 +10,7 @@ import polars as pl
 
 from ...settings.reading import SourceSettings
 from ..interface import Source
+from ..spool import in_blocks
 from .delimited import DelimitedFile
 from .formats import Format, check_options, find_files, format_of
 from .json_lines import JsonLinesFile
@@ -50,10 +51,11 @@ class FileSource(Source):
             return self._reader.read(names, self.selection(self.all_rows), self.window)
         return self._reader.read(names, self.pick)
 
-    def deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+    def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        selection = self.selection(self.all_rows, blocks, wanted)
         if isinstance(self._reader, ParquetFiles):
-            return self._reader.deal(names, self.selection(self.all_rows, blocks, wanted), self.window, memory)
-        return super().deal(names, blocks, wanted, memory)
+            return in_blocks(self._reader.deal(names, selection, self.window, memory), wanted)
+        return super().fetch_blocks(names, blocks, wanted, memory)
 
     def extremes(self, name: str) -> pl.Series | None:
         return self._reader.extremes(name, self.window) if isinstance(self._reader, ParquetFiles) else None

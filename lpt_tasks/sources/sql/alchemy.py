@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import os
+import re
+import socket
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,7 +17,8 @@ from ...core.errors import InputError, UnreachableError
 from ...settings.addresses import Address, is_address
 from ...settings.reading import SourceSettings
 from ..relations import Relation
-from .query import WRITES
+from .dialects import Dialect, dialect_of
+from .query import WRITES, Subquery
 from .session import Session
 from .source import SQLSource
 
@@ -33,16 +37,20 @@ _READ_ONLY = {
 _SYSTEM_SCHEMAS = ("information_schema", "performance_schema", "mysql", "sys", "pg_catalog")
 _REFUSALS = ("denied", "authentication", "password", "login failed", "unknown database", "does not exist")
 _PASSING = ("lost connection", "gone away", "was killed", "shutdown", "interrupted", "lock wait", "deadlock")
+_UNAVAILABLE = re.compile(r"(?:error|status|code|http)\W*(?:429|50[234])\b")  # of a server that speaks HTTP
 
 
 class _Session(Session):
-    def __init__(self, connection: sqlalchemy.Connection) -> None:
+    def __init__(self, connection: sqlalchemy.Connection, dialect: Dialect, query: Subquery | None) -> None:
         from sqlalchemy import inspect
 
         self._connection, self._inspector = connection, inspect(connection)
+        self.dialect, self._query = dialect, query
         self._cursor: Any = None
 
     def run(self, sql: str) -> Any:
+        if self._query is not None and self._query.rows in sql:
+            sql = self._query.preamble + sql
         result = self._connection.exec_driver_sql(
             sql, execution_options={"stream_results": True, "no_parameters": True}
         )
@@ -64,15 +72,21 @@ class _Session(Session):
 
     def relations(self, table: str | None) -> list[Relation]:
         """Other schemas than the default one are slow to list, so they are looked at only for a name with a dot."""
-        inspector, own = self._inspector, self._inspector.default_schema_name
-        schemas = inspector.get_schema_names() if "." in (table or "") or own is None else [own]
+        own = self._inspector.default_schema_name
+        schemas = self._inspector.get_schema_names() if "." in (table or "") or own is None else [own]
         return [
             Relation("", schema, name, is_view, schema == own)
             for schema in schemas
             if schema.lower() not in _SYSTEM_SCHEMAS
-            for is_view, names in ((False, inspector.get_table_names), (True, inspector.get_view_names))
-            for name in names(schema)
+            for name, is_view in self._listed(schema).items()
         ]
+
+    def _listed(self, schema: str) -> dict[str, bool]:
+        """The names in a schema, and whether each is a view's. Some drivers list views among the tables too."""
+        listed = dict.fromkeys(self._inspector.get_table_names(schema), False)
+        listed |= dict.fromkeys(self._inspector.get_view_names(schema), True)
+        prefix = f"{schema}." if self.dialect.lists_with_schema else ""
+        return {name.removeprefix(prefix): is_view for name, is_view in listed.items()}
 
     def key_of(self, relation: Relation) -> list[str]:
         with suppress(NotImplementedError):
@@ -99,20 +113,11 @@ class _Session(Session):
         rows += " USE INDEX ()" * is_table  # an index has an order of its own
         return "@lpt_place := @lpt_place + 1", f"{rows}, (SELECT @lpt_place := 0) zero"  # its window would shuffle them
 
-    def first(self, select: str, rows: int) -> str:
-        if self._connection.dialect.name == "mssql":
-            return select.replace("SELECT", f"SELECT TOP {rows}", 1)
-        return (
-            f"{select} FETCH FIRST {rows} ROWS ONLY"
-            if self._connection.dialect.name == "oracle"
-            else super().first(select, rows)
-        )
-
 
 class AlchemySource(SQLSource):
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         self._address = Address(settings.source)
-        self.backslashes = self._address.scheme.startswith(_MYSQL)
+        self.dialect = dialect_of(self._address.scheme)
         super().__init__(settings, seed=seed, wait=wait)
 
     @staticmethod
@@ -121,7 +126,7 @@ class AlchemySource(SQLSource):
 
     @contextmanager
     def session(self) -> Iterator[Session]:
-        from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+        from sqlalchemy.exc import DBAPIError
 
         shown, engine = self._address.shown, self._engine()
         with ExitStack() as stack:
@@ -129,7 +134,8 @@ class AlchemySource(SQLSource):
                 connection = stack.enter_context(engine.connect())
             except Exception as error:  # drivers raise what they like for a bad option
                 why = self._cause(error)
-                if not isinstance(error, DBAPIError | OSError) or any(sign in why.lower() for sign in _REFUSALS):
+                is_silent = isinstance(error, DBAPIError | OSError) or _is_passing(error, why)
+                if not is_silent or any(sign in why.lower() for sign in _REFUSALS):
                     raise InputError(f"The database refused {shown}: {why}.") from None
                 raise UnreachableError(f"The database did not answer at {shown}: {why}.") from None
             try:
@@ -137,15 +143,17 @@ class AlchemySource(SQLSource):
                     connection.exec_driver_sql("SET time_zone = '+00:00'")
                 for statement in _READ_ONLY.get(engine.dialect.name, ()):
                     connection.exec_driver_sql(statement)
-                session = _Session(connection)
+                session = _Session(connection, self.dialect, self.query)
                 try:
                     yield session
                 except BaseException:
                     session.abandon()
                     raise
-            except SQLAlchemyError as error:
+            except Exception as error:
+                if not _is_from_driver(error, engine):
+                    raise
                 why, doing = self._cause(error), "Reading the table" if self.settings.query is None else "The query"
-                if getattr(error, "connection_invalidated", False) or any(sign in why.lower() for sign in _PASSING):
+                if _is_passing(error, why):
                     raise UnreachableError(f"{doing} was cut off at {shown}: {why}.") from None
                 raise InputError(
                     WRITES if "read only" in why.lower().replace("-", " ") else f"{doing} failed: {why}."
@@ -175,3 +183,21 @@ class AlchemySource(SQLSource):
         return (
             self._address.scrubbed(str(original.args[-1] if original.args else original)) or "the connection was lost"
         )
+
+
+def _is_from_driver(error: Exception, engine: sqlalchemy.Engine) -> bool:
+    """SQLAlchemy wraps only the errors that the DB-API names, and drivers that speak HTTP raise others too."""
+    driver = getattr(engine.dialect.dbapi, "__name__", "").partition(".")[0]
+    return type(error).__module__.partition(".")[0] in ("sqlalchemy", "requests", "urllib3", driver)
+
+
+def _is_passing(error: BaseException, why: str) -> bool:
+    """Whether another try could succeed. Some drivers first connect at a query, so any step can find a server down."""
+    if getattr(error, "connection_invalidated", False) or _UNAVAILABLE.search(why.lower()):
+        return True
+    cause: BaseException | None = error
+    while cause is not None and not isinstance(cause, ConnectionError | TimeoutError | socket.gaierror):
+        if isinstance(cause, OSError) and cause.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH):
+            return True
+        cause = cause.__cause__ or cause.__context__
+    return cause is not None or any(sign in why.lower() for sign in _PASSING)

@@ -12,6 +12,7 @@ from ...settings.addresses import Address, is_address
 from ..connection import literal
 from ..relations import Relation
 from . import adbc
+from .dialects import POSTGRES
 from .session import Session
 from .source import SQLSource
 from .values import decimals
@@ -45,6 +46,8 @@ _RELATIONS = """
 
 
 class _Session(Session):
+    dialect = POSTGRES
+
     def __init__(self, cursor: Any) -> None:
         self._cursor, self._kinds, self._aliases = cursor, dict[str, str](), dict[str, str]()
 
@@ -103,11 +106,8 @@ class _Session(Session):
             self.run("SET LOCAL enable_indexonlyscan = off")  # an index has an order of its own
         return super().numbered(rows, key, is_table)
 
-    def among(self, numbers: str) -> str:
-        return f"IN (SELECT unnest('{{{numbers}}}'::int8[]))"
-
     def batches(self, select: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        restorers = [_RESTORE.get(self._kinds[column], lambda series: series) for column in columns]
+        restorers = [_RESTORE.get(self._kinds.get(column, ""), lambda series: series) for column in columns]
         for batch in self.run(select).fetch_record_batch():
             yield pl.DataFrame(
                 [restore(series) for restore, series in zip(restorers, pl.DataFrame(batch), strict=True)]
@@ -115,6 +115,8 @@ class _Session(Session):
 
 
 class PostgresSource(SQLSource):
+    dialect = POSTGRES
+
     @staticmethod
     def opens(source: str) -> bool:
         """A URL that names another driver goes to that one, unless ours is there."""

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 
 from ...core.errors import InputError
+from .dialects import Dialect
 
 NOT_A_SELECT = "The query must be a single SELECT."
 WRITES = "The query must only read, and this one writes."
@@ -13,15 +15,41 @@ _COMMENT = r"--[^\n]*|/\*(?!M?!).*?\*/"
 _WRITING = re.compile(r"\b(?:insert\s+into|delete\s+from|merge\s+into|update\s+\S+(?:\s+\w+){0,2}\s+set|into)\b", re.I)
 
 
-def as_subquery(query: str, *, backslashes: bool = False) -> str:
-    """This gives a clear message. What stops a write is the read-only transaction, which is never committed.
+@dataclass(frozen=True)
+class Subquery:
+    rows: str  # in brackets
+    preamble: str = ""  # the WITH clause that a statement on the rows must start with
 
-    With `backslashes`, one escapes the next character in a string.
-    """
-    parts = re.compile(_QUOTED.format(escape=r"\\.|" * backslashes) + "|" + _COMMENT, re.S)
+
+def as_subquery(query: str, dialect: Dialect) -> Subquery:
+    """This gives a clear message. What stops a write is the read-only transaction, which is never committed."""
+    query = query.lstrip("; \t\r\n")  # users of SQL Server write ;WITH
+    parts = re.compile(_QUOTED.format(escape=r"\\.|" * dialect.backslashes) + "|" + _COMMENT, re.S)
     bare = parts.sub(lambda found: (" " if found[0][0] in "-/" else "_") * len(found[0]), query).rstrip("; \t\r\n")
     if ";" in bare or not re.match(r"[\s(]*(?:select|with|values|table)\b", bare, re.I):
         raise InputError(NOT_A_SELECT)
     if _WRITING.search(bare):
         raise InputError(WRITES)
-    return f"(\n{query[: len(bare)]}\n)"
+    query = query[: len(bare)]
+    return Subquery(f"(\n{query}\n)") if dialect.nests_queries else _unnested(query, _outermost(bare))
+
+
+def _unnested(query: str, outermost: str) -> Subquery:
+    """SQL Server allows no WITH in brackets, and ORDER BY only with TOP or OFFSET."""
+    # The clause ends at the first closing bracket that neither AS nor another table follows.
+    clause = re.match(r"\s*with\b.*?\)(?!\s*(?:,|as\b))", outermost, re.I | re.S)
+    start = clause.end() if clause else 0
+    words = set(re.findall(r"\w+", outermost[start:].lower()))
+    is_limited = "offset" in words or ("top" in words and not words & {"union", "except", "intersect"})
+    ending = " OFFSET 0 ROWS" if "order" in words and not is_limited else ""
+    return Subquery(f"(\n{query[start:]}{ending}\n)", query[:start] + "\n" if clause else "")
+
+
+def _outermost(bare: str) -> str:
+    """With spaces in place of whatever is inside brackets."""
+    depth, kept = 0, []
+    for character in bare:
+        depth -= character == ")"
+        kept.append(" " if depth else character)
+        depth += character == "("
+    return "".join(kept)

@@ -10,6 +10,7 @@ import polars as pl
 
 from ..connection import quote
 from ..relations import Relation
+from .dialects import Dialect
 from .values import frame_of
 
 _BATCH_CELLS = 200_000  # as Python's objects they take about 10 MB
@@ -17,6 +18,8 @@ _BATCH_CELLS = 200_000  # as Python's objects they take about 10 MB
 
 class Session(ABC):
     """One read-only transaction. The defaults suit a driver that gives rows of Python's values."""
+
+    dialect: Dialect
 
     @abstractmethod
     def run(self, sql: str) -> Any:
@@ -59,16 +62,9 @@ class Session(ABC):
         """From the SQL that `columns` gave for a column, that of the column itself, which an index can serve."""
         return column
 
-    def first(self, select: str, rows: int) -> str:
-        return f"{select} LIMIT {rows}"
-
     def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
         """The SQL for a row's place from 1, in the order of the `key` or else as stored; and what follows FROM."""
-        return f"ROW_NUMBER() OVER (ORDER BY {key or '(SELECT 0)'})", rows
-
-    def among(self, numbers: str) -> str:
-        """The condition that a value is one of `numbers`, which are joined by commas."""
-        return f"IN ({numbers})"
+        return f"ROW_NUMBER() OVER ({f'ORDER BY {key}' if key else self.dialect.as_stored})", rows
 
     def batches(self, select: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         """The result of `select`, whose `columns` are the SQL that the method of that name gave."""

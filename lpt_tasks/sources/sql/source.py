@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
+from itertools import chain
 from typing import TypeVar
 
 import polars as pl
@@ -14,9 +15,13 @@ from ...columns.measures import measures_in, prose_in
 from ...core.errors import InputError
 from ...settings.addresses import is_address
 from ...settings.reading import SourceSettings
+from ..arithmetic import Term
 from ..files.formats import check_options
 from ..interface import Source
 from ..relations import Relation, choose_relation
+from ..selection import Selection
+from ..spool import BLOCK, in_blocks
+from .dialects import Dialect
 from .query import as_subquery
 from .session import Session
 from .values import joined
@@ -26,17 +31,16 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _PROBE = 200  # rows that show which columns are no keys, and so need not be fetched
-_MOST_POSITIONS = 500_000  # in one statement, whose length servers limit
 
 
 class SQLSource(Source):
-    backslashes = False  # whether they escape in its strings
+    dialect: Dialect
 
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         super().__init__(settings, seed=seed, wait=wait)
         check_options(settings, "database")
-        query = None if settings.query is None else as_subquery(settings.query, backslashes=self.backslashes)
-        self._using(lambda session: self._describe(session, query))
+        self.query = None if settings.query is None else as_subquery(settings.query, self.dialect)
+        self._using(lambda session: self._describe(session, self.query.rows if self.query else None))
         part = self._relation.label if self._relation else " ".join(str(settings.query).split())
         self.subject = f"The table {part!r}" if self._relation else "The result of the query"
         self.description = f"{settings.source}: {part}"
@@ -61,12 +65,14 @@ class SQLSource(Source):
         self._rows = session.readable(self._relation) if self._relation else str(query)
         rows, columns = session.columns(self._rows)
         self.columns, self.all_rows = list(columns), _count(session, rows)
+        self.keeps_order = self.dialect.keeps_order
 
     @cached_property
     def _head(self) -> pl.DataFrame:
         def head(session: Session) -> pl.DataFrame:
             rows, columns = session.columns(self._rows)
-            first = session.batches(session.first(_select([*columns.values()], rows), _PROBE), [*columns.values()])
+            rest = _select([*columns.values()], rows).removeprefix("SELECT ")
+            first = session.batches(self.dialect.first.format(rest=rest, rows=_PROBE), [*columns.values()])
             return _frame(first, [*columns]) if columns else pl.DataFrame()
 
         return self._using(head)
@@ -82,12 +88,24 @@ class SQLSource(Source):
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
         def fetch(session: Session) -> pl.DataFrame:
             rows, columns = self._within(session, names)
-            selects = self._selects(session, rows, columns, wanted := [columns[name] for name in names])
-            frame = _frame((batch for select in selects for batch in session.batches(select, wanted)), names)
-            labels = {*session.labels_of(self._relation)} & {*names} if self._relation else set()
-            return frame.with_columns(frame[name].cast(pl.Categorical) for name in labels)
+            selection, wanted = self._selection(session, rows), [columns[name] for name in names]
+            if selection.sample is None:
+                batches = session.batches(_select(wanted, rows) + self.dialect.in_order, wanted)
+            else:
+                batches = (batch.drop(BLOCK) for batch in self._deal(session, rows, columns, wanted, selection))
+            return _frame(batches, names, self._labels(session))
 
         return self._using(fetch)
+
+    def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        def start(session: Session) -> Iterator[pl.DataFrame]:
+            rows, columns = self._within(session, names)
+            selection, labels = self._selection(session, rows, blocks, wanted), self._labels(session)
+            batches = self._deal(session, rows, columns, [columns[name] for name in names], selection)
+            dealt = in_blocks(batches, wanted, lambda pieces: _frame(pieces, names, labels))
+            return chain(iter([next(dealt)]), dealt)  # by the first block, all rows have arrived
+
+        yield from self._using(start)
 
     def extremes(self, name: str) -> pl.Series:
         def extremes(session: Session) -> pl.Series:
@@ -110,27 +128,34 @@ class SQLSource(Source):
         if gone := [name for name in needed if name not in columns]:
             raise InputError(f"The column {gone[0]!r} is no longer in {self.settings.source!r}.")
         if self.window is not None:
-            rows += f" WHERE {self.window.sql(session.stored(columns[self.window.column]))}"
+            rows += f" WHERE {self.window.sql(session.stored(columns[self.window.column]), self.dialect.literals)}"
         return rows, columns
 
     def _find(self, session: Session, table: str | None) -> Relation:
         return choose_relation(session.relations(table), table, self.settings.source)
 
-    def _selects(self, session: Session, rows: str, columns: dict[str, str], wanted: list[str]) -> list[str]:
-        """A sample is chosen in the database, by the rows' places in the order of the primary key, or as stored."""
-        if self.settings.sample is None or (positions := self.pick(_count(session, rows))) is None:
-            return [_select(wanted, rows)]
+    def _labels(self, session: Session) -> list[str]:
+        return session.labels_of(self._relation) if self._relation else []
+
+    def _selection(self, session: Session, rows: str, blocks: int = 1, wanted: range = range(1)) -> Selection:
+        """Only a sample needs the rows to be counted again."""
+        return self.selection(self.all_rows if self.settings.sample is None else _count(session, rows), blocks, wanted)
+
+    def _deal(
+        self, session: Session, rows: str, columns: dict[str, str], wanted: list[str], selection: Selection
+    ) -> Iterator[pl.DataFrame]:
+        """The selected rows with their blocks. The database chooses them, in the order of the key or as stored."""
         names = session.key_of(self._relation) if self._relation else []
         key = ", ".join(columns[name] for name in names) if {*names} <= columns.keys() else ""
-        number, rows = session.numbered(rows, key, bool(self._relation and not self._relation.is_view))
-        numbered = _select([*wanted, number], rows)
-        kept, place = ", ".join(f"c{i}" for i in range(len(wanted))), f"c{len(wanted)}"
-        parts = (positions[start : start + _MOST_POSITIONS] + 1 for start in range(0, len(positions), _MOST_POSITIONS))
-        return [
-            f"SELECT {kept} FROM ({numbered}) n WHERE {place} {session.among(','.join(map(str, part.tolist())))} "
-            f"ORDER BY {place}"
-            for part in parts
-        ]
+        is_table = self._relation is not None and not self._relation.is_view and self.window is None
+        number, rows = session.numbered(rows, key, is_table)
+        numbered = _select([*wanted, f"{self.dialect.whole.format(number)} - 1"], rows)
+        position = Term(f"c{len(wanted)}", self.dialect.spelling)
+        select = f"SELECT * FROM ({numbered}) n WHERE {selection.condition(position)} ORDER BY {position}"
+        yield pl.DataFrame(schema=[*(f"c{i}" for i in range(len(wanted))), BLOCK])  # there may be no other batch
+        for batch in session.batches(select + self.dialect.in_order, [*wanted, number]):
+            positions = batch.to_series(-1).cast(pl.Int64).to_numpy()
+            yield batch[:, :-1].with_columns(pl.Series(BLOCK, selection.block(positions)))
 
 
 def _select(columns: Sequence[str], rows: str) -> str:
@@ -138,8 +163,9 @@ def _select(columns: Sequence[str], rows: str) -> str:
 
 
 def _count(session: Session, rows: str) -> int:
-    return int(session.run(f"SELECT count(*) FROM {rows}").fetchall()[0][0])
+    return int(session.run(f"SELECT {session.dialect.count} FROM {rows}").fetchall()[0][0])
 
 
-def _frame(batches: Iterator[pl.DataFrame], names: Sequence[str]) -> pl.DataFrame:
-    return pl.DataFrame(dict(zip(names, joined(batches, len(names)), strict=True)))
+def _frame(batches: Iterable[pl.DataFrame], names: Sequence[str], labels: Sequence[str] = ()) -> pl.DataFrame:
+    frame = pl.DataFrame(dict(zip(names, joined(batches, len(names)), strict=True)))
+    return frame.with_columns(frame[name].cast(pl.Categorical) for name in names if name in labels)

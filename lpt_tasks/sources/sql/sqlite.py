@@ -10,6 +10,7 @@ from pathlib import Path
 from ...core.errors import InputError, LockedError, first_line
 from ...core.signatures import is_sqlite
 from ..relations import Relation
+from .dialects import SQLITE
 from .session import Session
 from .source import SQLSource
 
@@ -17,6 +18,8 @@ _STEPS = 100_000  # of a query, between two chances for Ctrl-C
 
 
 class _Session(Session):
+    dialect = SQLITE
+
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
@@ -32,6 +35,8 @@ class _Session(Session):
 
 
 class SQLiteSource(SQLSource):
+    dialect = SQLITE
+
     @staticmethod
     def opens(source: str) -> bool:
         return is_sqlite(source)

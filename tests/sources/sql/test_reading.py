@@ -15,7 +15,7 @@ from lpt_tasks.settings.reading import SourceSettings
 from lpt_tasks.sources.choose import open_source
 from tests.databases import PASSWORD
 from tests.flows.processes import free_port
-from tests.sources.sources import opened
+from tests.sources.sources import assert_deals_by_the_rule, opened
 
 ROWS = 20_000
 TABLE = pl.DataFrame(np.random.default_rng(0).standard_normal((ROWS, 10))).with_columns(n=pl.int_range(ROWS))
@@ -69,6 +69,15 @@ def test_only_the_columns_and_the_sample_that_are_needed_travel(server, shop, tm
             assert_frame_equal(source.read(names), opened(tmp_path / "t.parquet", seed=3, sample=sample).read(names))
             sent.append(way["sent"] - before)
     assert sent[1] < sent[0] / 5 and sent[2] < sent[0] / 10
+
+
+def test_the_server_deals_the_blocks_and_sends_only_those_wanted(server, shop):
+    assert_deals_by_the_rule(opened(server.url(shop), query="SELECT n, column_0 FROM t WHERE n < 900", sample=600))
+    with relay(server.port) as way:
+        source, before = opened(server.url(shop).replace(str(server.port), str(way["port"]))), way["sent"]
+        [block] = source.read_blocks(TABLE.columns, 20, range(3, 4), 1)
+        assert way["sent"] - before < TABLE.estimated_size() / 5
+    assert_frame_equal(block, TABLE.filter(source.selection(ROWS, 20).block(np.arange(ROWS)) == 3))
 
 
 def test_a_sample_goes_by_the_primary_key_however_the_rows_are_stored(server, shop):
@@ -143,6 +152,7 @@ def test_a_sqlite_file_is_sampled_never_written_and_waited_for(tmp_path):
             with pytest.raises(InputError, match=r"single SELECT|must only read"):
                 opened(path, query=query)
         assert_frame_equal(*(opened(file, sample=99).read(TABLE.columns) for file in (path, tmp_path / "t.parquet")))
+        assert_deals_by_the_rule(opened(path, sample=99))
         assert path.read_bytes() == before
         connection.execute("BEGIN EXCLUSIVE")
         with pytest.raises(LockedError):

@@ -1,0 +1,81 @@
+"""How the SQL that we write differs from one database to another."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..arithmetic import Spelling
+from ..window import Literals
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The defaults are standard SQL, and are exact whether or not `/` gives fractions."""
+
+    spelling: Spelling = Spelling("CAST(({0} - MOD({0}, {1})) / {1} AS BIGINT)", "MOD({0}, {1})")  # noqa: RUF009
+    whole: str = "CAST({0} AS BIGINT)"
+    as_stored: str = "ORDER BY (SELECT 0)"  # the window that numbers rows in the order in which they come
+    keeps_order: bool = False  # whether rows without a key come in the same order in every query
+    in_order: str = ""  # what a statement must end with for that
+    count: str = "count(*)"
+    first: str = "SELECT {rest} LIMIT {rows}"
+    literals: Literals = Literals()  # noqa: RUF009
+    backslashes: bool = False  # whether they escape in its strings
+    nests_queries: bool = True  # whether a query in brackets may have WITH and ORDER BY
+    lists_with_schema: bool = False  # whether the driver may list a table as schema.table
+
+
+_TYPED = Literals(date="DATE '{0}'", moment="TIMESTAMP '{0}'")
+_WHOLE_DIVISION = Dialect(Spelling())
+
+POSTGRES = SQLITE = replace(_WHOLE_DIVISION, keeps_order=True)
+MYSQL = Dialect(Spelling("({0} DIV {1})", "MOD({0}, {1})"), "CAST({0} AS SIGNED)", keeps_order=True, backslashes=True)
+_CLICKHOUSE = Dialect(
+    Spelling("intDiv({0}, {1})", "modulo({0}, {1})"),
+    "toInt64({0})",
+    as_stored="",
+    keeps_order=True,
+    in_order=" SETTINGS max_threads = 1",
+    backslashes=True,
+)
+_TRINO = replace(_WHOLE_DIVISION, as_stored="", literals=_TYPED)
+_BY_SCHEME = {
+    **dict.fromkeys(("postgresql", "postgres"), POSTGRES),
+    **dict.fromkeys(("mysql", "mariadb"), MYSQL),
+    **dict.fromkeys(("clickhouse", "clickhousedb"), _CLICKHOUSE),
+    **dict.fromkeys(("trino", "presto", "awsathena"), _TRINO),
+    "sqlite": SQLITE,
+    "redshift": replace(_WHOLE_DIVISION, as_stored="", backslashes=True),
+    # Its division rounds to six decimals, so FLOOR would be wrong just below a whole number.
+    "snowflake": Dialect(as_stored="ORDER BY SEQ8()", backslashes=True),
+    "bigquery": Dialect(
+        Spelling("DIV({0}, {1})", "MOD({0}, {1})"),
+        "CAST({0} AS INT64)",
+        as_stored="",
+        backslashes=True,
+        lists_with_schema=True,
+    ),
+    "databricks": Dialect(
+        Spelling("({0} DIV {1})", "MOD({0}, {1})"), as_stored="ORDER BY monotonically_increasing_id()", backslashes=True
+    ),
+    # It reads a large numeral as a decimal, and text as a DATETIME by the login's language.
+    "mssql": Dialect(
+        Spelling(large="CAST({0} AS BIGINT)"),
+        count="COUNT_BIG(*)",
+        first="SELECT TOP {rows} {rest}",
+        literals=Literals(moment="CAST('{0}' AS DATETIME2)"),
+        nests_queries=False,
+    ),
+    "oracle": Dialect(
+        Spelling("TRUNC({0} / {1})", "MOD({0}, {1})"),
+        "{0}",
+        as_stored="ORDER BY NULL",
+        first="SELECT {rest} FETCH FIRST {rows} ROWS ONLY",
+        literals=_TYPED,
+    ),
+}
+
+
+def dialect_of(scheme: str) -> Dialect:
+    """That of a URL's scheme, which may name a driver after a plus sign."""
+    return _BY_SCHEME.get(scheme.partition("+")[0], Dialect())
