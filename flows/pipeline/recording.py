@@ -7,11 +7,15 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from lpt_tasks.core.errors import InputError
+from lpt_tasks.settings.addresses import is_address
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.sources.database import DuckDBSource
+from lpt_tasks.sources.files.formats import find_files
+from lpt_tasks.sources.relations import Relation
 from lpt_tasks.store.faults import StoreError
 from lpt_tasks.store.runs import Run, Store
 
+from .continuity import TABLE_READ, check_store, check_table
 from .faults import explain
 from .messages import send_failure
 from .plan import Plan
@@ -31,8 +35,12 @@ def recorded_run(plan: Plan, progress: Progress, *, bad_input: bool = False) -> 
         _telling_of_failure(job),
         store.job_lock(job.job_name, lambda: progress.say("Waiting for another run of this job to finish.")),
     ):
-        store.begin(run := new_run(job, plan.source.description, plan.source.rows))
+        run, relation = new_run(job, plan.source.description, plan.source.rows), _relation_of(plan)
+        if relation is not None:
+            run.settings = {**run.settings, TABLE_READ: relation.qualified}
+        store.begin(run)
         try:
+            check_table(job, store, relation)
             yield run
         except BaseException as error:
             if isinstance(error, InputError) and not (bad_input or _is_watched(job, store)):
@@ -44,9 +52,14 @@ def recorded_run(plan: Plan, progress: Progress, *, bad_input: bool = False) -> 
 
 @contextmanager
 def recording_early_failure(job: Job, *, bad_input: bool = False) -> Iterator[None]:
-    """Record a run that could not start, so that the dashboard does not show old results as current."""
+    """Record a run that could not start, so that the dashboard does not show old results as current.
+
+    A run whose store has gone missing does not start.
+    """
     with _telling_of_failure(job):
         try:
+            if _is_store_known(job):
+                check_store(job, _store_of(job))
             yield
         except Exception as error:
             store = _store_of(job)
@@ -79,6 +92,18 @@ def _store_of(job: Job) -> Store:
         if own.sidecar.folder.is_dir() or (own.path.is_file() and DuckDBSource.opens(job.source)):
             return own
     return Store(job.default_store, wait=job.wait)
+
+
+def _is_store_known(job: Job) -> bool:
+    """A source file that is absent may be the store itself, and is for the plan to report."""
+    with suppress(InputError):
+        return bool(job.into or is_address(job.source) or find_files(job.source))
+    return False
+
+
+def _relation_of(plan: Plan) -> Relation | None:
+    """The table or view of a source that is a database."""
+    return getattr(plan.source, "relation", None) or getattr(plan.source, "_relation", None)
 
 
 def _is_watched(job: Job, store: Store) -> bool:

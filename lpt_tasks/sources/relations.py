@@ -21,8 +21,12 @@ class Relation:
     is_near: bool  # whether its name alone finds it
 
     @property
+    def qualified(self) -> str:
+        return f"{self.schema}.{self.name}"
+
+    @property
     def label(self) -> str:
-        return self.name if self.is_near else f"{self.schema}.{self.name}"
+        return self.name if self.is_near else self.qualified
 
 
 def choose_relation(relations: list[Relation], table: str | None, database: str) -> Relation:
@@ -48,9 +52,7 @@ def choose_relation(relations: list[Relation], table: str | None, database: str)
 def _spellings(relations: list[Relation], table: str) -> Iterator[list[Relation]]:
     """The relations that `table` could mean, by ever looser readings."""
     for quoted in (False, True):
-        yield [
-            r for r in relations if (table.replace('"', "") if quoted else table) in (r.label, f"{r.schema}.{r.name}")
-        ]
+        yield [r for r in relations if (table.replace('"', "") if quoted else table) in (r.label, r.qualified)]
     for wanted in (table.casefold(), table.casefold().replace('"', "")):
         yield [r for r in relations if wanted == r.label.casefold()]
         for parts in (2, 3, 1):

@@ -101,7 +101,9 @@ def test_another_stores_history_is_never_erased_but_pruned_runs_go(lpt, shop, po
     url = postgres.url(name := postgres.new_database())
     for publishing_to in (["--publish", url], [], ["--publish", url]):
         lpt(f"{SCREEN} --into a.duckdb --keep 2", *publishing_to)
-    assert "from another store" in lpt(f"{SCREEN} --into b.duckdb --publish", url, exits=1).err
+    assert "from another store" in lpt(f"{SCREEN} --into b.duckdb --publish", url, exits=2).err
+    lpt(f"{SCREEN} --into b.duckdb")
+    assert "from another store" in lpt("report b.duckdb --publish", url, exits=2).err
     assert {*postgres.sql(name, "SELECT run_id FROM lpt.runs")} == {*query("a.duckdb", "SELECT run_id FROM lpt.runs")}
     assert "postgresql://" in lpt(f"{SCREEN} --publish sqlite:///out.db", exits=2).err
 

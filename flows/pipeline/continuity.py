@@ -1,0 +1,72 @@
+"""Whether a run carries on from its job's earlier runs: with their store, and on their table."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+
+import polars as pl
+
+from lpt_tasks.core.errors import InputError, UnreachableError
+from lpt_tasks.settings.addresses import is_address
+from lpt_tasks.settings.jobs import Job
+from lpt_tasks.sources.relations import Relation
+from lpt_tasks.store import postgres, publish
+from lpt_tasks.store.merge import RUN_COLUMNS, jobs_of_another_store
+from lpt_tasks.store.runs import Store
+
+from .blocks import load_secrets
+
+TABLE_READ = "table_read"  # a key in a run's stored settings: the table that it read, with its schema
+
+
+def published_runs(job: Job) -> pl.DataFrame:
+    """The job's completed runs where it publishes. A server that is down has none, since the run goes on without it."""
+    if job.publish is not None:
+        with suppress(UnreachableError):
+            load_secrets(job.publish)
+            read = postgres.published_runs if is_address(job.publish) else publish.published_runs
+            return read(job.publish, job.job_name).filter(kind=job.kind, status="completed")
+    return RUN_COLUMNS.to_frame()
+
+
+def check_store(job: Job, store: Store) -> None:
+    """Refuse a job that has published to a database from a store that is not here, unless it can rebuild that store."""
+    if getattr(job, "every", None) or not is_address(job.publish or ""):
+        return
+    published = published_runs(job)
+    if published.is_empty() or (stored := store.listed_runs()) is None:
+        return
+    if jobs_of_another_store(stored, published, store.sidecar.deleted()):
+        rebuild = ", or add --time and --every to rebuild its baseline from the table" * (job.kind == "screen")
+        raise InputError(
+            f"{job.publish} holds runs of the job {job.job_name!r} from another store, and {store.path} lacks them, so "
+            f"this run has nothing to be compared with; restore that file with the folder {store.sidecar.folder.name} "
+            f"and keep them between runs{rebuild}. To start afresh, use another --name."
+        )
+
+
+def check_table(job: Job, store: Store, relation: Relation | None) -> None:
+    """Refuse a table other than the one that the same setting meant in the job's last run."""
+    if relation is None or (stored := store.listed_runs()) is None:
+        return
+    earlier = stored.filter(job=job.job_name, kind=job.kind, status="completed")
+    if earlier.is_empty():
+        earlier = published_runs(job)
+    if earlier.is_empty():
+        return
+    last = earlier.sort("started_at", "run_id").row(-1, named=True)
+    settings = json.loads(last["settings"])
+    is_same_setting = settings.get("table") == job.table and (job.table or settings.get("source") == job.source)
+    if settings.get("query") or not is_same_setting:
+        return
+    if TABLE_READ in settings:
+        meant, is_same = settings[TABLE_READ], settings[TABLE_READ] == relation.qualified
+    else:  # an earlier release kept only the description, which leaves out a schema that is searched by default
+        meant = last["source"].removeprefix(f"{settings.get('source')}: ")
+        is_same = meant in (relation.label, relation.qualified)
+    if not is_same:
+        raise InputError(
+            f"The job {job.job_name!r} last read the table {meant!r}, but would now read {relation.qualified!r}; "
+            f"restore the first, or choose the second with --table {relation.qualified}."
+        )
