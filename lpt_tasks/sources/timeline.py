@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -21,6 +22,8 @@ from .window import Window, can_filter
 _EPOCH_SECONDS = 1e8, 5e9  # from 1973 to 2128
 _PROBED = timedelta(days=4)
 _EARLIEST = datetime(1000, 1, 3)
+HELD_ROWS = 1_000_000  # that are fetched at once without a need, at most
+_DEALING_GB = 0.5  # for DuckDB while it chooses a period's rows, if the job has no budget of its own
 
 
 class Timeline:
@@ -30,8 +33,8 @@ class Timeline:
         self._source, self._column, self.calendar, self._settings = copy(source), column, calendar, settings
         self._source.settings = source.settings.model_copy(update={"sample": None})
         extremes = self._source.extremes(column)
-        self._filters = extremes is not None and can_filter(extremes)
-        self._times = extremes if extremes is not None and self._filters else self._source.read([column])[column]
+        self.filters = extremes is not None and can_filter(extremes)
+        self._times = extremes if extremes is not None and self.filters else self._source.read([column])[column]
         self._are_dates = self._moments(self._times)[1]
         if self._times.dtype == pl.Datetime and not getattr(self._times.dtype, "time_zone", None):
             self._are_dates = calendar.every != "hour" and self._are_all_midnights()
@@ -42,33 +45,39 @@ class Timeline:
     def _are_all_midnights(self) -> bool:
         """As pandas writes dates. Of a source that can filter, the last days stand for all."""
         times = self._times
-        if self._filters and (times == times.dt.truncate("1d")).all():
+        if self.filters and (times == times.dt.truncate("1d")).all():
             times = self._between(times[-1] - _PROBED, times[-1]).read([self._column])[self._column]
         return bool(times.null_count() == len(times) or (times == times.dt.truncate("1d")).all())
 
     def span(self, last: datetime) -> tuple[datetime, datetime] | None:
         """The first and the last period with rows, of those up to `last`."""
         starts = self._starts(self._times)
-        if self._filters and (starts > last).any():
+        if self.filters and (starts > last).any():
             starts = self._starts(self._within(_EARLIEST, last).extremes(self._column))
         starts = starts.filter(starts <= last).sort()
         return (starts[0], starts[-1]) if len(starts) else None
 
     def counts(self, first: datetime, last: datetime) -> dict[datetime, int]:
         """The rows of each period from `first` to `last`."""
-        times = self._within(first, last).read([self._column])[self._column] if self._filters else self._times
+        times = self._within(first, last).read([self._column])[self._column] if self.filters else self._times
         found = dict(self._starts(times).value_counts(name=f"{self._column} rows").rows())
         return {start: found.get(start, 0) for start in self.calendar.between(first, last)}
 
     def read(self, names: Sequence[str], periods: Sequence[datetime]) -> list[pl.DataFrame]:
         """The columns `names`, which include the time, for each of these consecutive periods."""
-        if self._filters:
+        if self.filters:
             frame = self._within(periods[0], periods[-1]).read(names)
             starts = self._starts(frame[self._column])
         else:
             self._whole = self._whole or (whole := self._source.read(names), self._starts(whole[self._column]))
             frame, starts = self._whole
         return [frame.filter(starts == start) for start in periods]
+
+    def read_part(self, names: Sequence[str], start: datetime, parts: int) -> pl.DataFrame:
+        """One in `parts` of a period's rows, which the source chooses at random."""
+        source = self._within(start, start)
+        [rows] = source.read_blocks(names, parts, range(1), source.memory or _DEALING_GB)
+        return rows.filter(self._starts(rows[self._column]) == start)
 
     def _within(self, first: datetime, last: datetime) -> Source:
         """The source with only the rows of the periods from `first` to `last`."""
@@ -103,7 +112,7 @@ class Timeline:
         """Since 1970, from dates as text, as digits such as 20250423, as years, or as seconds or milliseconds."""
         column = to_column(self._column, times, self._settings, categorical=False, numeric=False, named=True)
         values, present = column.values, ~np.isnan(column.values)
-        if times.dtype == pl.String and (column.reason.startswith(MOMENTS) or self._filters):
+        if times.dtype == pl.String and (column.reason.startswith(MOMENTS) or self.filters):
             return values, not times.str.contains(":", literal=True).any()
         distinct = np.unique(values[present])
         if len(distinct) and not column.is_category:
@@ -115,3 +124,20 @@ class Timeline:
                     return np.where(np.abs(values / unit) < _EPOCH_SECONDS[1], values / unit, np.nan), False
         example = str(times.drop_nulls()[0])[:40]
         raise InputError(f"To be cut into periods, the column {self._column!r} must hold dates, not {example!r}.")
+
+
+@dataclass(frozen=True)
+class UnreadPeriod:
+    """One period of a source that can filter. It holds no rows, and so is cheap to send to another process."""
+
+    timeline: Timeline
+    names: Sequence[str]
+    start: datetime
+    height: int  # its rows, when they were counted
+
+    def read(self, needed: int | None) -> tuple[pl.DataFrame, int]:
+        """The period's rows, and how many it has. Of a large period, a random part with about the rows `needed`."""
+        if needed is not None and self.height > HELD_ROWS and (parts := self.height // needed) > 1:
+            return self.timeline.read_part(self.names, self.start, parts), self.height
+        [rows] = self.timeline.read(self.names, [self.start])
+        return rows, rows.height

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
@@ -13,7 +13,7 @@ from lpt_tasks.monitor.periods import Calendar
 from lpt_tasks.sources.timeline import Timeline
 
 _BUSY = 5  # rows. A period that usually has fewer is often empty by chance.
-_STRETCH_PERIODS, _STRETCH_ROWS = 32, 1_000_000  # that are fetched and stored together, at most
+_STRETCH_PERIODS = 32  # that are screened and stored together, at most
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,14 @@ class Backlog:
     def staleness(self) -> str | None:
         return f"The table has no rows after {self.calendar.label(self.newest)}." if self.newest else None
 
-    def stretches(self) -> Iterator[list[datetime]]:
-        """The periods in consecutive runs, each small enough to hold in memory at once."""
-        stretch, held = list[datetime](), 0
-        for start, rows in self.rows.items():
-            is_full = len(stretch) == _STRETCH_PERIODS or held + rows > _STRETCH_ROWS
-            if stretch and (is_full or self.calendar.after(stretch[-1]) != start):
+    def stretches(self, fit_together: Callable[[Sequence[int]], bool]) -> Iterator[list[datetime]]:
+        """The periods in consecutive runs. `fit_together` says whether periods of so many rows can be one run."""
+        stretch = list[datetime]()
+        for start in self.rows:
+            has_room = len(stretch) < _STRETCH_PERIODS and fit_together([self.rows[each] for each in (*stretch, start)])
+            if stretch and not (has_room and self.calendar.after(stretch[-1]) == start):
                 yield stretch
-                stretch, held = [], 0
+                stretch = []
             stretch.append(start)
-            held += rows
         if stretch:
             yield stretch

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
 
 from lpt_tasks.core.results import RESULT_SCHEMA, Findings
 from lpt_tasks.monitor.periods import Calendar
 from lpt_tasks.report.outcome import Outcome, Periods
 from lpt_tasks.sources.timeline import Timeline
 from lpt_tasks.store.record import Run, utc_now
-from lpt_tasks.studies.screen.period import PeriodScreen
 
+from ..continuity import published_runs
 from ..plan import Plan
 from ..steps import checked
 from ..timing.progress import Progress
 from .backlog import Backlog
-from .replay import Replay
+from .dispatch import Dispatcher, SubmitPeriod
+from .replay import PublishedPeriods, Replay
 
-SubmitPeriod = Callable[[PeriodScreen], Any]  # gives the future of its findings: Python's or Prefect's
+__all__ = ["SubmitPeriod", "read_timeline", "screen_periods"]
 
 
 def read_timeline(plan: Plan, progress: Progress) -> Timeline:
@@ -37,22 +36,23 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
     store.catch_up(run)
     done = store.periods_done(run)
     backlog = Backlog.of(timeline, done, plan.periodic.history, utc_now())
+    published = PublishedPeriods.among(published_runs(plan.job), run.stored_question)
     if done:
         replay = Replay.load(file)
     else:
-        replay = Replay(max(backlog.rows, default=datetime.min), backlog.is_far_behind)
+        replay = Replay(published.replay_end or max(backlog.rows, default=datetime.min), backlog.is_far_behind)
         replay.save(file)
-    last_with_rows = max(backlog.rows, key=lambda start: (backlog.rows[start] > 0, start), default=datetime.min)
+    dispatcher = Dispatcher(plan, timeline, backlog, submit, progress)
     runs, shown = list[Run](), (run, Findings(RESULT_SCHEMA.to_frame()))
-    for stretch in backlog.stretches():
+    for stretch in dispatcher.stretches():
         progress.stage(f"Screening {timeline.calendar.label(stretch[0])} ({len(runs) + 1:,} of {len(backlog.rows):,})")
-        screens = _screens(plan, timeline, stretch, last_with_rows)
-        futures, finished = [submit(screen) for screen in screens], []
-        for start, screen, future in zip(stretch, screens, futures, strict=True):
-            is_replayed = start <= replay.end and start not in done
-            own = {"run_id": f"{run.run_id}-{len(runs):05}", "started_at": utc_now(), "rows": screen.rows.height}
-            runs.append(replace(run, **own, period=start, is_replayed=is_replayed))  # type: ignore[arg-type]
-            finished.append((runs[-1], checked(plan, future.result())))
+        finished = []
+        for start, (rows, findings) in zip(stretch, dispatcher.screened(stretch), strict=True):
+            is_rebuilt = start not in done and replay.end < start <= published.last
+            is_replayed = is_rebuilt or (start not in done and start <= replay.end)
+            own = replace(run, run_id=f"{run.run_id}-{len(runs):05}", started_at=utc_now(), rows=rows, period=start)
+            runs.append(replace(own, is_replayed=is_replayed, was_announced=is_rebuilt))
+            finished.append((runs[-1], checked(plan, findings)))
         store.finish_all(run, finished, plan.job.notify)
         shown = next((each for each in reversed(finished) if each[1].results.height), finished[-1])
     store.forget(run, "The periods are stored, but the database was locked when the run ended.")
@@ -60,15 +60,3 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
     is_stale_news = bool(done) and not (replay.is_of_an_archive and backlog.is_far_behind)
     periods = Periods(timeline.calendar, runs, backlog.staleness, is_stale_news)
     return Outcome(plan.job, store.path, *shown, periods)
-
-
-def _screens(plan: Plan, timeline: Timeline, stretch: Sequence[datetime], last: datetime) -> list[PeriodScreen]:
-    """Several periods share the cores among them. The `last` one with rows is the one that the dashboard plots."""
-    assert plan.periodic is not None
-    job = plan.periodic
-    if len(stretch) > 1:
-        job = job.model_copy(update={"workers": 1, "memory": plan.estimate.budget / plan.estimate.workers})
-    return [
-        PeriodScreen(timeline.calendar.label(start), rows, plan.request, job, plots=start == last)
-        for start, rows in zip(stretch, timeline.read(plan.columns, stretch), strict=True)
-    ]

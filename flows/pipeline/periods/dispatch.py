@@ -1,0 +1,91 @@
+"""Handing periods to workers: how many at once, with how much memory, and who reads their rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from datetime import datetime
+
+import polars as pl
+
+from lpt_tasks.core.errors import OverBudgetError
+from lpt_tasks.core.results import Findings
+from lpt_tasks.engine.cost import rows_that_fit
+from lpt_tasks.sources.timeline import HELD_ROWS, Timeline, UnreadPeriod
+from lpt_tasks.studies.screen.period import OutOfReachError, PeriodScreen
+from lpt_tasks.studies.screen.settings import ScreenJob
+
+from ..plan import Plan
+from ..timing.progress import Progress
+from .backlog import Backlog
+
+SubmitPeriod = Callable[[PeriodScreen], Future[Findings]]  # Prefect's futures behave as Python's do
+
+
+class Dispatcher:
+    def __init__(
+        self, plan: Plan, timeline: Timeline, backlog: Backlog, submit: SubmitPeriod, progress: Progress
+    ) -> None:
+        assert plan.periodic is not None
+        self._plan, self._timeline, self._backlog = plan, timeline, backlog
+        self._submit, self._progress = submit, progress
+        self._job = job = plan.periodic
+        # The workers of a cluster have the whole budget each. Those on this machine share it.
+        sharers = plan.estimate.workers if job.dask in (None, "local") else 1
+        self._shared_job = job.model_copy(update={"workers": 1, "memory": plan.estimate.budget / sharers})
+        self._most_rows, self._most_shared = self._rows_that_fit(job), self._rows_that_fit(self._shared_job)
+        self._workers_read = job.dask is not None and timeline.filters
+        self._plotted = max(backlog.rows, key=lambda start: (backlog.rows[start] > 0, start), default=None)
+
+    def stretches(self) -> Iterator[list[datetime]]:
+        """The periods that are screened and stored together. One that needs more than a worker's share is alone."""
+
+        def fit_together(rows: Sequence[int]) -> bool:
+            largest = min(max(rows), self._job.sample or max(rows), self._most_rows or max(rows))
+            return largest <= self._most_shared and (self._workers_read or sum(rows) <= HELD_ROWS)
+
+        return self._backlog.stretches(fit_together)
+
+    def screened(self, stretch: Sequence[datetime]) -> list[tuple[int, Findings]]:
+        """For each period, the number of rows tested and the findings.
+
+        It returns only when every worker has finished reading, since a DuckDB source may be the store to be written.
+        """
+        screens = self._screens(stretch)
+        futures = [self._submit(screen) for screen in screens]
+        findings = [self._result(screen, future) for screen, future in zip(screens, futures, strict=True)]
+        return [(screen.tested_rows, found) for screen, found in zip(screens, findings, strict=True)]
+
+    def _screens(self, stretch: Sequence[datetime]) -> list[PeriodScreen]:
+        plan, timeline = self._plan, self._timeline
+        job = self._shared_job if len(stretch) > 1 else self._job
+        periods = list[pl.DataFrame | UnreadPeriod]()
+        if self._workers_read or (timeline.filters and len(stretch) == 1):  # a lone period may be too large to hold
+            periods += [UnreadPeriod(timeline, plan.columns, start, self._backlog.rows[start]) for start in stretch]
+        else:
+            periods += timeline.read(plan.columns, stretch)
+        screens = []
+        for start, rows in zip(stretch, periods, strict=True):
+            label, plots = timeline.calendar.label(start), start == self._plotted
+            screens.append(PeriodScreen(label, rows, plan.request, job, plots=plots, most=self._most_rows))
+            if not self._workers_read:
+                screens[-1].fetch()
+        return screens
+
+    def _result(self, screen: PeriodScreen, future: Future[Findings]) -> Findings:
+        """A worker may lack the file or the password. The period is then read here, and sent to it."""
+        try:
+            return future.result()
+        except OutOfReachError as error:
+            if self._workers_read:
+                self._progress.say(f"The Dask workers could not read the source, so its rows are sent to them. {error}")
+            self._workers_read = False
+            screen.fetch()
+            return self._submit(screen).result()
+
+    def _rows_that_fit(self, job: ScreenJob) -> int:
+        """Zero if the budget is too small for a sample worth taking."""
+        with suppress(OverBudgetError):
+            return rows_that_fit(self._plan.request.work, job)
+        return 0
