@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 import os
+import re
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ..columns.measures import measures_in, prose_in
 from ..core.errors import InputError, first_line
 from ..settings.reading import SourceSettings
+from .connection import quote
 from .files.formats import check_options
 from .interface import Source
+from .selection import Selection
+from .spool import BLOCK, in_blocks, selected
+
+if TYPE_CHECKING:
+    from deltalake import DeltaTable
 
 _PROBE = 200  # rows
-_PLACE = "lpt position"
+_IN_ORDER = {"datafusion.execution.target_partitions": "1"}  # on several threads, the order of the files varies
 
 
 class DeltaSource(Source):
@@ -28,41 +38,83 @@ class DeltaSource(Source):
         check_options(settings, "Delta")
         if find_spec("deltalake") is None:
             raise InputError("A Delta table needs the extra 'delta': install adaptive-lpt[delta].")
-        from deltalake import DeltaTable
-
         self.subject, self.description = repr(settings.source), settings.source
-        with self._reading():
-            self._table = pl.scan_delta(DeltaTable(Path(settings.source).expanduser().absolute()))
-            head = self._table.head(_PROBE).collect()
-            self.columns, self.measures, self.prose = head.columns, measures_in(head), prose_in(head)
-            self.all_rows = self._table.select(pl.len()).collect().item()
+        self._folder = Path(settings.source).expanduser().resolve()
+        self._version: int | None = None
+        with self._reading() as table:
+            self._version, self._suits_polars = table.version(), _suits_polars(table)
+            self.columns = [field.name for field in table.schema().fields]
+            head = self._rows(table, self.columns).head(_PROBE).collect()
+            self.measures, self.prose = measures_in(head), prose_in(head)
+            self.all_rows = self._rows(table, self.columns[:1]).select(pl.len()).collect().item()
 
     @staticmethod
     def opens(source: str) -> bool:
         return os.path.isdir(Path(os.path.expanduser(source), "_delta_log"))  # noqa: PTH111, PTH112
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
-        rows = self._within().select(pl.nth([self.columns.index(name) for name in names]))
-        if (positions := self.pick(self.all_rows)) is not None:
-            rows = rows.with_row_index(_PLACE).filter(pl.col(_PLACE).is_in(pl.Series(positions).implode())).drop(_PLACE)
-        with self._reading():
-            return rows.collect().rechunk()
+        selection = self.selection(self.all_rows)
+        if selection.sample is not None:
+            return pl.concat(self._deal(names, selection), rechunk=True).drop(BLOCK)
+        with self._reading() as table:
+            return self._rows(table, names).collect().rechunk()
+
+    def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        return in_blocks(self._deal(names, self.selection(self.all_rows, blocks, wanted)), wanted)
 
     def extremes(self, name: str) -> pl.Series:
-        column = pl.nth(self.columns.index(name))
-        with self._reading():
-            return self._within().select(column.min().append(column.max())).collect().to_series()
+        with self._reading() as table:
+            return self._rows(table, [name]).select(pl.nth(0).min().append(pl.nth(0).max())).collect().to_series()
 
-    def _within(self) -> pl.LazyFrame:
-        if self.window is None:
-            return self._table
-        return self._table.filter(self.window.condition(pl.nth(self.columns.index(self.window.column))))
+    def _deal(self, names: Sequence[str], selection: Selection) -> Iterator[pl.DataFrame]:
+        with self._reading() as table:
+            rows = self._rows(table, names)
+            yield from selected(chain([pl.DataFrame(schema=rows.collect_schema())], rows.collect_batches()), selection)
+
+    def _rows(self, table: DeltaTable, names: Sequence[str]) -> pl.LazyFrame:
+        """The columns `names` in the window. They go by position, since Polars takes some names for patterns."""
+        from deltalake import QueryBuilder
+
+        if self._suits_polars:
+            scanned, rows = self.columns, pl.scan_delta(table)
+        else:
+            scanned = list(dict.fromkeys([*names, self.window.column] if self.window else names))
+            engine = QueryBuilder(_IN_ORDER).register("t", table)
+            rows = pl.scan_arrow_c_stream(engine.execute(f"SELECT {', '.join(map(quote, scanned))} FROM t"))
+        if self.window is not None:
+            rows = rows.filter(self.window.condition(pl.nth(scanned.index(self.window.column))))
+        return rows.select(pl.nth([scanned.index(name) for name in names]))
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _reading(self) -> Iterator[DeltaTable]:
+        from deltalake import DeltaTable
         from deltalake.exceptions import DeltaError
 
         try:
-            yield
+            with _without_escapes(self._folder) as folder:
+                yield DeltaTable(folder, version=self._version)
         except (DeltaError, pl.exceptions.PolarsError, FileNotFoundError) as error:
             raise InputError(f"The Delta table {self.subject} cannot be read: {first_line(error)}.") from None
+
+
+def _suits_polars(table: DeltaTable) -> bool:
+    """Polars' scanner skips the files outside a window, but refuses features such as column mapping."""
+    from deltalake.exceptions import DeltaProtocolError
+
+    try:
+        pl.scan_delta(table).head(1).collect()
+    except DeltaProtocolError:
+        return False
+    return True
+
+
+@contextmanager
+def _without_escapes(folder: Path) -> Iterator[Path]:
+    """The folder, or one of links to its contents. deltalake takes %20 in a path for a space, however it is given."""
+    if not re.search(r"%[0-9A-Fa-f]{2}", str(folder)):
+        yield folder
+        return
+    with tempfile.TemporaryDirectory(prefix="lpt-") as links:
+        for entry in folder.iterdir():
+            Path(links, entry.name).symlink_to(entry, target_is_directory=entry.is_dir())
+        yield Path(links)

@@ -1,11 +1,11 @@
-"""A query on a data file, which DuckDB runs in memory."""
+"""A query on a data file. DuckDB runs it on large Parquet files where they lie, and on any other in memory."""
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -18,11 +18,18 @@ from ..columns.names import matching
 from ..columns.typed import MOMENTS, TRUTH
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings, SourceSettings
-from .connection import ArrowStream, in_memory, quote
-from .fetch import column_types, fetch
+from .connection import ArrowStream, in_memory, limited, quote
+from .fetch import batches, choose_rows, column_types, count_rows, fetch
 from .files.formats import named_format
+from .files.parquet import ParquetFiles
+from .files.source import FileSource
 from .interface import Source
 from .queries import as_view, explaining, seed_random
+from .selection import Sample, Selection
+from .spool import BLOCK, in_blocks
+
+_LOADED_ROWS = 1_000_000  # up to which loading a file costs little, and the query then runs only once
+_PROBE = 200  # rows
 
 
 class QueriedSource(Source):
@@ -31,19 +38,22 @@ class QueriedSource(Source):
     def __init__(self, kind: type[Source], settings: SourceSettings, *, seed: int, wait: float) -> None:
         super().__init__(settings, seed=seed, wait=wait)
         assert settings.query is not None
+        self._query = settings.query
         with in_memory() as connection, explaining("The query"):
-            connection.execute("SET threads = 1; SET enable_external_access = false")
-            seed_random(connection, seed)
-            name = _table_in(connection, settings.query, settings.source)
-            file = self._open(kind, name)
-            typed = _typed(file.read(_needed(settings.query, file.columns)), settings)
-            connection.register("lpt_file", ArrowStream(typed))
-            connection.execute(f"CREATE TEMP TABLE {quote(name)} AS FROM lpt_file")
-            relation = as_view(connection, settings.query)
+            connection.execute("SET enable_external_access = false")
+            self._name = _table_in(connection, self._query, settings.source)
+        file = self._open(kind, self._name)
+        self._needed, self.notes = _needed(self._query, file.columns), file.notes
+        self._files = _in_place(file, self._needed, settings)
+        with self._running(self.memory, file) as (connection, relation):
             self.columns = list(column_types(connection, relation))
-            self._result = fetch(connection, relation, self.columns, len(self.columns))
-        self.all_rows, self.notes = self._result.height, file.notes
-        self.measures, self.prose = measures_in(self._result), prose_in(self._result)
+            if self._files is None:
+                known = self._result = fetch(connection, relation, self.columns, len(self.columns))
+                self.all_rows = known.height
+            else:
+                self.all_rows = count_rows(connection, relation)
+                known = fetch(connection, f"(FROM {relation} LIMIT {_PROBE})", self.columns, len(self.columns))
+        self.measures, self.prose = measures_in(known), prose_in(known)
         self.subject = "The result of the query"
         self.description = f"{settings.source}: {' '.join(settings.query.split())}"
 
@@ -52,8 +62,37 @@ class QueriedSource(Source):
         return False
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
+        if self._files is not None:
+            selection = self.selection(self.all_rows)
+            with self._running(self.memory) as (connection, relation):
+                rows = relation if selection.sample is None else choose_rows(relation, selection)
+                return fetch(connection, rows, names, len(names))
         frame, positions = pl.DataFrame([self._result[name] for name in names]), self.pick(self.all_rows)
         return frame if positions is None else frame[positions]
+
+    def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        if self._files is None:
+            return super().fetch_blocks(names, blocks, wanted, memory)
+        return in_blocks(self._deal(names, self.selection(self.all_rows, blocks, wanted), memory), wanted)
+
+    def _deal(self, names: Sequence[str], selection: Selection, memory: float) -> Iterator[pl.DataFrame]:
+        with self._running(memory) as (connection, relation):
+            yield from batches(connection, choose_rows(relation, selection), [*names, BLOCK])
+
+    @contextmanager
+    def _running(
+        self, memory: float | None, file: Source | None = None
+    ) -> Iterator[tuple[duckdb.DuckDBPyConnection, str]]:
+        """A connection, and SQL for the query's rows. `file` is loaded unless it is queried where it lies."""
+        with in_memory() as connection, explaining("The query"), limited(connection, memory):
+            connection.execute("SET threads = 1")
+            seed_random(connection, self.seed)
+            if self._files is not None:
+                self._files.attach(connection, self._name, self._needed)
+            elif file is not None:
+                connection.register("lpt_file", ArrowStream(_typed(file.read(self._needed), self.settings)))
+                connection.execute(f"CREATE TEMP TABLE {quote(self._name)} AS FROM lpt_file")
+            yield connection, as_view(connection, self._query)
 
     def _open(self, kind: type[Source], name: str) -> Source:
         whole = self.settings.model_copy(update={"query": None, "sample": None})
@@ -91,6 +130,15 @@ def _needed(query: str, columns: Sequence[str]) -> list[str]:
     if re.search(r"(?:select|distinct|[,.])\s*\*|columns\s*\(|natural|(?:^|\()\s*from\b|#\d", text):
         return list(columns)
     return [name for name in columns if name.casefold().replace('"', '""') in text] or list(columns[:1])
+
+
+def _in_place(file: Source, names: Sequence[str], settings: SourceSettings) -> ParquetFiles | None:
+    """The files, if they are large Parquet files in which a sample shows no text that stands for other values."""
+    files = file.parquet if isinstance(file, FileSource) else None
+    if files is None or file.all_rows <= _LOADED_ROWS:
+        return None
+    sample = files.read(names, Selection(file.seed, Sample(file.all_rows, _LOADED_ROWS // 20, file.seed)))
+    return files if _typed(sample, settings).equals(sample) else None
 
 
 def _typed(frame: pl.DataFrame, settings: SourceSettings) -> pl.DataFrame:

@@ -7,10 +7,27 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
+import numpy as np
 import polars as pl
+
+from ..core.arrays import Ints
+from .selection import Selection
 
 BLOCK = "lpt block"  # the column that holds a row's block
 _BUFFER_BYTES = 48_000_000  # of rows that are sorted at a time; less would cut each block into very many pieces
+
+
+def selected(
+    batches: Iterable[pl.DataFrame], selection: Selection, positions: Ints | None = None
+) -> Iterator[pl.DataFrame]:
+    """The selected rows of each batch, with their blocks. The batches hold all rows, or those at `positions`."""
+    start = 0
+    for batch in batches:
+        end = start + batch.height
+        own = np.arange(start, end) if positions is None else positions[start:end]
+        is_selected = selection.holds(own)
+        yield batch.filter(is_selected).with_columns(pl.Series(BLOCK, selection.block(own[is_selected])))
+        start = end
 
 
 def _stacked(pieces: list[pl.DataFrame]) -> pl.DataFrame:

@@ -1,12 +1,13 @@
 """A query on a data file."""
 
 import datetime
+import pickle
 
 import polars as pl
 import pytest
 
 from lpt_tasks import InputError
-from tests.sources.sources import opened, write_sheets
+from tests.sources.sources import assert_deals_by_the_rule, opened, write_sheets
 
 ORDERS = pl.DataFrame(
     {
@@ -51,6 +52,28 @@ def test_the_file_goes_by_any_name(csv, name):
 def test_a_sheet_goes_by_its_name(tmp_path):
     path = write_sheets(tmp_path / "book.xlsx", north=[["a"], [1], [2]], south=[["a"], [3], [4]])
     assert rows(path, "SELECT a FROM south") == [(3,), (4,)]
+
+
+def test_the_result_is_dealt_into_blocks(csv):
+    assert_deals_by_the_rule(opened(csv, query="FROM data WHERE units > 1"), blocks=2)
+
+
+def test_large_parquet_files_are_queried_where_they_lie_with_the_same_result(tmp_path, csv, monkeypatch):
+    table = pl.select(n=pl.int_range(20_000)).with_columns(
+        shop=pl.format("shop {}x", pl.col("n") % 3), text=pl.lit("2.5")
+    )
+    table.write_parquet(path := tmp_path / "orders [1].parquet")
+    queries = ["SELECT shop, n / 2, random() FROM data WHERE n % 5 > 0", "SELECT n * text FROM data"]
+    loaded = [rows(path, query, sample=500) for query in queries]
+    monkeypatch.setattr("lpt_tasks.sources.queried._LOADED_ROWS", 10_000)
+    assert [rows(path, query, sample=500) for query in queries] == loaded
+    source = opened(path, query=queries[0])
+    assert len(pickle.dumps(source)) < 10_000
+    assert_deals_by_the_rule(source)
+    with pytest.raises(InputError, match="not files or the network"):
+        opened(path, query=f"SELECT n FROM data, read_csv('{csv}')")
+    with pytest.raises(InputError, match="single SELECT"):
+        opened(path, query=f"COPY (FROM data) TO '{path}'")
 
 
 def test_the_sample_is_of_the_result(csv):

@@ -22,6 +22,8 @@ from ..spool import BLOCK
 from ..window import Window
 
 _OPTIONS = "union_by_name = true, hive_partitioning = false"
+_PROBE = 200  # values
+_CONTROL = r"[\x00-\x08\x0e-\x1f]"  # valid in UTF-8, but a sign of binary data
 _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
 
 
@@ -42,6 +44,7 @@ class ParquetFiles:
                 self._relation = _with_partitions(
                     files, own, {key: [f.get(key) for f in folders] for key in added}, paths
                 )
+            self._relation = _with_text(connection, self._relation)
             self._stored = dict(zip(self._true_names(own), own, strict=True))
             self._stored |= {name: name for name in column_types(connection, self._relation) if name not in own}
             self.columns, fractions = list(self._stored), measures(connection, self._relation)
@@ -71,6 +74,14 @@ class ParquetFiles:
     def extremes(self, name: str, window: Window | None) -> pl.Series:
         with self._reading(self._memory) as connection:
             return extremes(connection, self._within(window), self._stored[name])
+
+    def attach(self, connection: duckdb.DuckDBPyConnection, view: str, names: Sequence[str]) -> None:
+        """Make these columns a view, which can still be read once the connection is barred from other files."""
+        allowed = {form for path in self._paths for form in (str(path), glob.escape(str(path)))}
+        connection.execute(f"SET allowed_paths = [{', '.join(map(literal, sorted(allowed)))}]")
+        connection.execute("SET enable_external_file_cache = false")
+        columns = ", ".join(f"{quote(self._stored[name])} AS {quote(name)}" for name in names)
+        connection.execute(f"CREATE TEMP VIEW {quote(view)} AS SELECT {columns} FROM {self._relation}")
 
     def _within(self, window: Window | None) -> str:
         return within(self._relation, window, self._stored[window.column] if window else None)
@@ -132,6 +143,17 @@ def _with_partitions(files: str, own: list[str], added: dict[str, list[str | Non
         listed = ", ".join("NULL" if value is None else literal(value) for value in values)
         columns.append(f"([{listed}]::{kind}[])[({place})::BIGINT] AS {quote(key)}")
     return f"(SELECT {', '.join(columns)} FROM read_parquet([{files}], {_OPTIONS}{options}))"
+
+
+def _with_text(connection: duckdb.DuckDBPyConnection, relation: str) -> str:
+    """Impala, Hive and others write text without the UTF-8 mark. Bytes are text if their first values read as text."""
+    decoded = []
+    for column in (quote(name) for name, kind in column_types(connection, relation).items() if kind == "blob"):
+        first = f"SELECT try(decode({column})) AS text FROM {relation} WHERE {column} IS NOT NULL LIMIT {_PROBE}"
+        is_text = f"SELECT bool_and(text IS NOT NULL AND NOT regexp_matches(text, '{_CONTROL}')) FROM ({first})"
+        if connection.sql(is_text).fetchall()[0][0]:
+            decoded.append(f"coalesce(try(decode({column})), {column}::VARCHAR) AS {column}")
+    return f"(SELECT * REPLACE ({', '.join(decoded)}) FROM {relation})" if decoded else relation
 
 
 def _partly_present(connection: duckdb.DuckDBPyConnection, files: str, own: list[str]) -> str | None:

@@ -11,16 +11,16 @@ import polars as pl
 from ...settings.reading import SourceSettings
 from ..interface import Source
 from ..spool import in_blocks
-from .delimited import DelimitedFile
 from .formats import Format, check_options, find_files, format_of
 from .json_lines import JsonLinesFile
 from .parquet import ParquetFiles
 from .reader import Reader
 from .stacked import Stacked
+from .streamed import StreamedFile, blocks_of
 from .workbook import Worksheet
 
 _READERS: dict[Format, Callable[[Path, SourceSettings], Reader]] = {
-    "CSV": DelimitedFile,
+    "CSV": StreamedFile,
     "JSON Lines": JsonLinesFile,
     "xlsx": Worksheet,
 }
@@ -32,7 +32,7 @@ class FileSource(Source):
         paths = find_files(settings.source)
         check_options(settings, kind := format_of(paths))
         folder = Path(os.path.expanduser(settings.source)).absolute()  # noqa: PTH111
-        self._reader: Reader | ParquetFiles = (
+        self._reader: Stacked | ParquetFiles = (
             ParquetFiles(paths, folder if folder in paths[0].parents else None, self.memory)
             if kind == "Parquet"
             else Stacked({p: _READERS[kind](p, settings) for p in paths})
@@ -55,7 +55,14 @@ class FileSource(Source):
         selection = self.selection(self.all_rows, blocks, wanted)
         if isinstance(self._reader, ParquetFiles):
             return in_blocks(self._reader.deal(names, selection, self.window, memory), wanted)
+        files = [table for table in self._reader.tables if isinstance(table, StreamedFile)]
+        if len({file.mark for file in files}) == 1:
+            return blocks_of(files, names, selection)
         return super().fetch_blocks(names, blocks, wanted, memory)
+
+    @property
+    def parquet(self) -> ParquetFiles | None:
+        return self._reader if isinstance(self._reader, ParquetFiles) else None
 
     def extremes(self, name: str) -> pl.Series | None:
         return self._reader.extremes(name, self.window) if isinstance(self._reader, ParquetFiles) else None

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
 
+from ...core.arrays import Ints
 from ...core.errors import InputError
 from .reader import Pick, Reader
 
@@ -15,24 +16,28 @@ class Stacked:
     def __init__(self, tables: dict[Path, Reader]) -> None:
         first, *_ = tables
         self.columns, self.measures = tables[first].columns, tables[first].measures
-        self._tables = list(tables.values())
-        self.rows = sum(table.rows for table in self._tables)
-        self.notes = [note for table in self._tables for note in table.notes]
+        self.tables = list(tables.values())
+        self.rows = sum(table.rows for table in self.tables)
+        self.notes = [note for table in self.tables for note in table.notes]
         for path, table in tables.items():
             if odd := sorted(set(table.columns) ^ set(self.columns)):
                 raise InputError(f"Only one of {str(first)!r} and {str(path)!r} has the column {odd[0]!r}.")
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
-        positions, start, parts = pick(self.rows), 0, []
-        for table in self._tables:
-            own = (
-                None
-                if positions is None
-                else positions[(positions >= start) & (positions < start + table.rows)] - start
-            )
-            parts.append(table.read(names, lambda _, own=own: own))  # type: ignore[misc]
-            start += table.rows
+        parts = [
+            table.read(names, lambda _, own=own: own)  # type: ignore[misc]
+            for table, own in zip(self.tables, own_positions(self.tables, pick(self.rows)), strict=True)
+        ]
         return stack(parts) if len(parts) > 1 else parts[0]
+
+
+def own_positions(tables: Sequence[Reader], positions: Ints | None) -> Iterator[Ints | None]:
+    """Positions in the whole, as positions in each of its `tables`."""
+    start = 0
+    for table in tables:
+        end = start + table.rows
+        yield None if positions is None else positions[(positions >= start) & (positions < end)] - start
+        start = end
 
 
 def stack(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:

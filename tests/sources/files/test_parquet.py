@@ -46,6 +46,15 @@ def test_partitions_come_only_from_folders_within_the_source_at_any_depth(tmp_pa
     assert source.read(source.columns).to_dict(as_series=False) == {own: [5, 6], "day": [1, 2], "my key": ["a", None]}
 
 
+def test_text_without_the_utf8_mark_is_text_and_other_bytes_are_not(tmp_path):
+    towns = [None] * 300 + ["Köln".encode(), b"Bonn"] * 150 + [b"K\xf6ln"]
+    table = pl.DataFrame({"town": towns, "picture": b"\x89PNG\xff", "packed": b"\x00\x00\x00\x07"})
+    table.write_parquet(tmp_path / "t.parquet")
+    frame = opened(tmp_path / "t.parquet").read(table.columns)
+    assert frame.dtypes == [pl.String, pl.Binary, pl.Binary]
+    assert frame["town"].tail(3).to_list() == ["Köln", "Bonn", "K\\xF6ln"]
+
+
 def test_such_names_in_another_order_are_refused_rather_than_swapped(tmp_path):
     table = pl.DataFrame({"t": [1, 2], "T": [3, 4]})
     table.write_parquet(tmp_path / "1.parquet")
