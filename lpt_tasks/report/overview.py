@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import polars as pl
+
 from ..settings.jobs import Job, table_job_name
 from . import wording
 from .cells import SCALE
@@ -34,6 +36,7 @@ class Overview:  # not a dataclass, whose fields Prefect would search for future
         self.outcomes: dict[str, Outcome] = {}
         self.unscreened: dict[str, Unscreened] = {}
         self.gone: list[str] = []
+        self.long_gone: list[str] = []  # those of them that an earlier run found gone
         self.written: list[str] = []
         self.problems: list[str] = []  # what makes the call a failure
 
@@ -72,25 +75,28 @@ def summarise_tables(overview: Overview) -> list[Section]:
         *alarm_sections(overview),
         *_tables(screened, overview.job),
         *_strongest(screened, overview.job.top),
+        *_long_gone(overview.long_gone, overview.job.top),
         Section(lines=table_whereabouts(overview)),
     ]
 
 
 def alarm_sections(overview: Overview) -> Iterator[Section]:
     """The incidents, and the tables that are gone, have no answer or are stale."""
-    opened, ended, stale = list[str](), list[str](), list[str]()
+    opened, ended, still_open, stale = list[str](), list[str](), list[str](), list[str]()
     for table, outcome in overview.outcomes.items():
         if (incidents := outcome.news.incidents).height:
             for sentence, state in zip(news_sentences(incidents, outcome), incidents["state"], strict=True):
                 (opened if state == "new" else ended).append(f"{table}: {sentence}")
+        still_open += [f"{table}: {sentence}" for sentence in _still_open(outcome)]
         if outcome.periods and outcome.periods.staleness:
             stale.append(f"{table}: {outcome.periods.staleness}")
     unscreened = [f"{table}: {reason}" for table, reason in overview.reasons.items()]
-    gone = [f"{table}: {GONE}" for table in overview.gone]
+    gone = [f"{table}: {GONE}" for table in overview.gone if table not in overview.long_gone]
     top = overview.job.top
     for heading, bullets, style in (
         (count(len(opened), "incident"), _first(opened, top), "red"),
         (f"{count(len(ended), 'incident')} ended", _first(ended, top), ""),
+        ("Still open", _first(still_open, top), "yellow"),
         (tables_are(len(gone), "gone"), gone, "red"),
         (f"{count(len(unscreened), 'table')} could not be screened", unscreened, "yellow"),
         (tables_are(len(stale), "stale"), stale, "yellow"),
@@ -112,6 +118,20 @@ def _first(sentences: Sequence[str], top: int) -> list[str]:
     if len(sentences) <= top:
         return list(sentences)
     return [*sentences[:top], f"{len(sentences) - top:,} more are in the view lpt.incidents."]
+
+
+def _still_open(outcome: Outcome) -> list[str]:
+    """The incidents that the table's last run has, and that are no news."""
+    if outcome.log is None or not outcome.runs:
+        return []
+    last = outcome.log.filter(run_id=outcome.runs[-1].run_id, is_news=False)
+    return last.filter(pl.col("state").is_in(["new", "ongoing"]))["sentence"].to_list()
+
+
+def _long_gone(tables: Sequence[str], top: int) -> Iterator[Section]:
+    if tables:
+        more = f" and {len(tables) - top:,} more" if len(tables) > top else ""
+        yield Section(lines=[f"Still gone, and no longer in the source: {', '.join(tables[:top])}{more}."])
 
 
 def _tables(screened: dict[str, Outcome], job: Job) -> Iterator[Section]:
@@ -143,13 +163,12 @@ def _state(outcome: Outcome) -> str:
         return "No new period"
     if outcome.log is None:
         return "Not compared"
-    is_open = outcome.log["state"].is_in(["new", "ongoing"])
-    if still_open := int((is_open & (outcome.log["run_id"] == outcome.runs[-1].run_id)).sum()):
-        return count(still_open, "open incident")
+    if still_open := _still_open(outcome):
+        return count(len(still_open), "open incident")
+    if not (outcome.findings.results["status"] == "ok").any():
+        return "No test could be run"
     if outcome.runs[-1].is_replayed:
         return f"History replayed, with {count(outcome.log.filter(state='new').height, 'incident')}"
-    if outcome.tested_nothing:
-        return "No test could be run"
     if outcome.changes is None and outcome.periods is None:
         return "First run"
     return "New baseline" if outcome.new_baseline else "No incident"

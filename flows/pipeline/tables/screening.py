@@ -79,6 +79,7 @@ def plan_tables(
     """The plans that can be made. A new job that no table can serve is bad input, as after a mistyped column."""
     progress.stage(f"Looking at {count(len(tables.names), 'table')}")
     overview.gone, plans = tables.gone, []
+    overview.long_gone = [table for table in tables.gone if tables.histories[table].error == GONE]
     for table in tables.names:
         with listing_failure(overview, table):
             job = tables.dated_job_of(table)

@@ -23,6 +23,7 @@ const failedAsAWhole = (group) => group.own && isBroken(group.own) && group.own.
 const tableFault = (job) => (job.member.gone ? "Gone" : isBroken(job) || testedNothing(job) ? "Not screened" : null);
 const reasonOf = (job) => (isBroken(job) ? lastEnded(job).error : "No test could be run.");
 const screenedTables = (group) => group.tables.filter((job) => !tableFault(job));
+const presentTables = (group) => group.tables.filter((job) => !job.member.gone);
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
 function groupBadges(group) {
@@ -48,7 +49,7 @@ function groupLine(group) {
   const more = alarming.length > MOST_NAMED_TABLES && html("p.muted", `and ${counted(alarming.length - MOST_NAMED_TABLES, "more table")}`);
   return html(
     "tr",
-    html("td", html("a", { href: address(group) }, clipped(group.name, 60)), html("p.muted", `${capitalised(group.kind)} of ${counted(group.tables.length, "table")}`)),
+    html("td", html("a", { href: address(group) }, clipped(group.name, 60)), html("p.muted", `${capitalised(group.kind)} of ${counted(presentTables(group).length, "table")}`)),
     html("td", badges.length ? badges.map((each) => html("p", each)) : badge("completed", "Completed")),
     html("td.time", age(started), html("p.muted", moment(started))),
     html("td.number", count(sum(screenedTables(group).map((job) => job.completed.at(-1)?.findings ?? 0)))),
@@ -60,10 +61,11 @@ function tableLine(job) {
   const [run, fault, { number, noun, headlines }] = [job.completed.at(-1), tableFault(job), alarmsOf(job)];
   const state = fault ? badge(job.member.gone ? "failed" : "skipped", fault) : number ? badge("found", counted(number, noun)) : badge(job.runs[0].status, capitalised(job.runs[0].status));
   const incidents = [headlines.slice(0, Math.min(number, 3)).map((headline) => html("p", headline)), number > 3 && html("p.muted", `and ${count(number - 3)} more`)];
-  const quiet = html("span.muted", run?.compared ? "None" : "No baseline yet");
+  const quiet = html("span.muted", !run ? "No period has had enough rows to test." : run.compared ? "None" : "No baseline yet");
+  const cut = job.runs.find(({ period }) => period);
   return html(
     "tr",
-    html("td", html("a", { href: address(job) }, clipped(job.member.table, 60)), run?.period && html("p.muted", `cut by ${run.settings.time}`)),
+    html("td", html("a", { href: address(job) }, clipped(job.member.table, 60)), cut && html("p.muted", `cut by ${cut.settings.time}`)),
     html("td", state),
     html("td.time", run ? [age(run.started), html("p.muted", run.period ? `for ${run.label}` : moment(run.started))] : "None yet"),
     [run?.row_count, run?.findings].map((figure) => html("td.number", count(fault ? null : figure))),
@@ -74,7 +76,6 @@ function tableLine(job) {
 function groupPage(group) {
   const urgency = (job) => (job.member.gone ? 2 : tableFault(job) ? 1 : 3 * (alarmsOf(job).number > 0));
   const tables = [...group.tables].sort((a, b) => urgency(b) - urgency(a));
-  const present = tables.filter((job) => !job.member.gone);
   const head = html(
     "tr",
     ["Table", "State", "Results"].map((name) => html("th", name)),
@@ -84,7 +85,7 @@ function groupPage(group) {
   const failure = failedAsAWhole(group) && lastEnded(group.own);
   return [
     html("h1", group.name),
-    html("p.muted", `${count(screenedTables(group).length)} of ${counted(present.length, "table")} screened`),
+    html("p.muted", `${count(screenedTables(group).length)} of ${counted(presentTables(group).length, "table")} screened`),
     failure && html("div.notice.bad", { role: "alert" }, html("strong", `The run of ${moment(failure.started)} failed.`), html("p.error", failure.error)),
     html("section", { id: "tables" }, html("div.card.scroller", html("table.rows", html("thead", head), html("tbody", tables.map(tableLine))))),
   ];

@@ -73,7 +73,7 @@ def test_one_message_tells_each_incident_and_trouble_once(lpt, warehouse, receiv
     assert "did not reach" in answer.err
     assert "1 table is gone" in answer.out
     receiver.status = 200
-    lpt(job, exits=3)
+    assert "Still gone" in lpt(job, exits=3).out
     title, body = told(receiver)
     assert title.startswith("all: 1 incident") and title.endswith("1 table is gone")
     assert "sales.north: Late, from run" in body
