@@ -5,13 +5,18 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.codes import as_codes, count_of
+from .numbered import counted_periods
+from .summer import on_the_wall_clock
 
 _DAY = 86_400
 # Times are on a grid if this share of their gaps is within this share of a step of a whole number of steps.
 _ON_GRID, _SLACK = 0.9, 0.2
 _ROUND_GAPS = (1, 60, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 28_800, 43_200, _DAY, 7 * _DAY)
+# A row may come at any moment of one of these periods, if the median gap is at most so many of them.
+_PERIODS, _MOST_PERIODS = (60, 3600, _DAY, 7 * _DAY), 2
+_MONDAY = 4 * _DAY  # the first after 1970 began
 # A time of the week or day is closed if it has under this share of the rows of the busiest, over so many cycles. A
 # series needs about the last number of them to show a calendar of its own.
 _SELDOM, _FEWEST_CYCLES, _OWN_CYCLES = 0.1, 2, 8
@@ -32,9 +37,13 @@ def steps_of(times: Floats, are_dates: bool, series: Ints | None = None) -> tupl
         return np.unique(times, return_inverse=True)[1], True
     if not are_dates:
         distinct, places = np.unique(times, return_inverse=True)
-        if (seconds := from_digits(distinct)) is not None:
+        if (counts := counted_periods(distinct)) is not None:
+            times = counts[places]
+        elif (seconds := from_digits(distinct)) is not None:
             times, are_dates = seconds[places], True
     unit = _usual_gap(np.diff(times)[follows], are_dates)
+    if are_dates:
+        times, unit = _in_periods(on_the_wall_clock(times, series, unit), follows, unit)
     gaps, first = np.diff(times) / unit, np.searchsorted(series, series)
     on_grid = _are_whole(gaps[follows]) and bool(np.ptp(times) / unit < 2**53)
     strides = np.maximum(np.rint(gaps), 1) * follows if on_grid else follows * 1.0
@@ -45,6 +54,26 @@ def steps_of(times: Floats, are_dates: bool, series: Ints | None = None) -> tupl
         if (length := cycle / unit) > 1 and length % 1 == 0 and np.ptp(steps) >= _FEWEST_CYCLES * length:
             return _while_open(steps, int(length), series), True
     return steps, on_grid
+
+
+def _in_periods(times: Floats, follows: Bools, unit: float) -> tuple[Floats, float]:
+    """The start of each time's period, and its length, if rows come once a period but at any moment of it.
+
+    Times that fill a grid of the `unit` stay as they are. A period starts when the calendar says, or else in the middle
+    of its quietest stretch, since the time zone is not known.
+    """
+    gaps = np.diff(times)[follows]
+    usual = float(np.median(gaps))
+    if _are_whole(gaps / unit) and usual <= _MOST_PERIODS * unit:
+        return times, unit
+    for period in (each for each in _PERIODS if each / 2 < usual < (_MOST_PERIODS + 0.5) * each):
+        moments = np.unique(times % period)
+        pauses = np.diff(moments, append=moments[0] + period)
+        starts = _MONDAY, moments[pauses.argmax()] + pauses.max() / 2
+        counts = max(((times - start) // period for start in starts), key=lambda each: np.count_nonzero(np.diff(each)))
+        if _are_whole(np.diff(counts)[follows]) and np.mean(np.diff(counts)[follows] == 1) > _SELDOM:
+            return counts * period, period
+    return times, unit
 
 
 def _are_whole(gaps: Floats) -> bool:
@@ -77,12 +106,15 @@ def _while_open(steps: Ints, cycle: int, series: Ints) -> Ints:
 
 
 def from_digits(times: Floats) -> Floats | None:
-    """Seconds in place of sorted numbers such as 202504 and 20250423, or None if they are not all dates."""
-    for low, scale, day in ((1e5, 100, 1), (1e7, 1, 0)):
+    """Seconds in place of sorted numbers such as 202504, 20250423 and 2025042316, or None if they are not all dates."""
+    for digits in (6, 8, 10, 12, 14):
+        low = 10.0 ** (digits - 1)
         if 1.5 * low < times[0] and times[-1] < 2.2 * low and (times % 1 == 0).all():
-            text = pl.Series(times * scale + day).cast(pl.Int64).cast(pl.String)
-            if not (dates := text.str.to_date("%Y%m%d", strict=False)).null_count():
-                return np.asarray(dates.to_physical().to_numpy() * float(_DAY))
+            text = pl.Series(times).cast(pl.Int64).cast(pl.String) + "01000000"[digits - 6 :]
+            moments = text.str.to_datetime("%Y%m%d%H%M%S", time_unit="ms", strict=False)
+            # A few seconds since 1970 can look like hours by accident, but they would lie within one day.
+            if not moments.null_count() and (digits != 10 or np.ptp(times // 100) > 0):
+                return np.asarray(moments.to_physical().to_numpy() / 1000)
     return None
 
 
