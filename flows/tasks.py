@@ -16,6 +16,7 @@ from lpt_tasks.engine.batches import Batch
 from lpt_tasks.engine.workspace import Workspace
 from lpt_tasks.report.text import plain
 from lpt_tasks.store.disk.sidecar import file_name
+from lpt_tasks.studies.blocks.workspace import BlockWorkspace
 from lpt_tasks.studies.screen.period import PeriodScreen
 
 from .pipeline import steps
@@ -50,7 +51,7 @@ publish = _task(name="publish")(steps.publish)
 
 
 @_task(name="test-batch", task_run_name=_batch_name, retries=2, retry_delay_seconds=[1, 5])
-def test_batch(workspace: Workspace, batch: Batch) -> pl.DataFrame:
+def test_batch(workspace: Workspace | BlockWorkspace, batch: Batch) -> pl.DataFrame:
     return workspace.run(batch)
 
 
@@ -76,7 +77,7 @@ def _task_runner(plan: Plan, workers: int) -> AbstractContextManager[Any]:
 
 
 @contextmanager
-def batch_runner(plan: Plan, workspace: Workspace, progress: Progress) -> Iterator[Submit]:
+def batch_runner(plan: Plan, workspace: Workspace | BlockWorkspace, progress: Progress) -> Iterator[Submit]:
     """Submit `test_batch` to threads, or to Dask."""
     data: object = workspace  # or what stands for it on Dask
     with ExitStack() as stack:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .core.errors import InputError
     from .core.results import CITestResult
     from .studies.explain.public import explain
-    from .studies.screen.public import screen
+    from .studies.public import screen
     from .studies.skeleton.public import Skeleton, skeleton
 
 __all__ = ["CITestResult", "InputError", "Skeleton", "ci_test", "explain", "make_bins", "screen", "skeleton"]
@@ -27,7 +27,7 @@ _HOMES = {
     "ci_test": "citests.single",
     "explain": "studies.explain.public",
     "make_bins": "binning.public",
-    "screen": "studies.screen.public",
+    "screen": "studies.public",
     "skeleton": "studies.skeleton.public",
 }
 

@@ -8,7 +8,8 @@ from copy import copy
 from dataclasses import replace
 from timeit import timeit
 
-from lpt_tasks.engine.cost import Estimate, estimate, width
+from lpt_tasks.core.errors import OverBudgetError
+from lpt_tasks.engine.cost import Estimate, estimate, rows_that_fit, width
 from lpt_tasks.engine.timing import seconds_for
 from lpt_tasks.store.record import utc_now
 from lpt_tasks.studies.kinds import study_of
@@ -24,6 +25,7 @@ _REHEARSED_ROWS, _REHEARSED_VALUES = 20_000, 5_000_000  # at most
 # Seconds, as measured: to fetch one value, to store one result, for the store and the summary whatever their size, and
 # to start Prefect without a server or with one.
 _VALUE, _RESULT, _STORE, _EMBEDDED_FLOW, _FLOW = 2e-8, 1.5e-5, 0.5, 6.0, 2.5
+_USUAL_BLOCKS = 3  # that are read before every effect is precise enough, unless a flag is rare
 _PERIOD = 0.06  # seconds to judge and store one
 
 
@@ -36,20 +38,32 @@ def forecast(plan: Plan, began: float) -> Estimate:
     if plan.periodic:
         return _of_periods(plan, began)
     job, source, kind, work = plan.job, copy(plan.source), study_of(plan.job), plan.request.work
+    most = plan.portion.rows
     if not kind.needs_all_rows and isinstance(job.binning, str):
-        most = min(_REHEARSED_ROWS, max(_REHEARSED_VALUES // len(plan.columns), 2000))
-        source.settings = job.model_copy(update={"sample": min(source.rows, most)})
+        most = min(most, _REHEARSED_ROWS, max(_REHEARSED_VALUES // len(plan.columns), 2000))
+    source.settings = job.model_copy(update={"sample": most or None})
     frame = source.read(plan.columns)
     start_up, start = time.perf_counter() - began, time.perf_counter()
     study = kind(frame, plan.request, job)
     typing, limit, batches = time.perf_counter() - start, study.deadline.left, study.rehearse()
     testing = time.perf_counter() - start - typing + seconds_for(study.workspace, batches)
     widths = [width(column) for column in study.workspace.columns.values()]
-    sample, whole = (estimate(work, rows, job, widths) for rows in (frame.height, plan.source.rows))
-    unread = (plan.source.rows - frame.height) * frame.width
-    seconds = start_up + _VALUE * unread + typing * plan.source.rows / frame.height
-    seconds += min(testing * whole.seconds / sample.seconds, limit) + _STORE + _RESULT * work.tests
-    return replace(whole, seconds=seconds + _prefect(plan))
+    portion = plan.portion
+    sample, whole = (estimate(work, rows, job, widths) for rows in (frame.height, _that_fit(plan, widths)))
+    blocks = portion.blocks if getattr(job, "precision", None) == 0 else min(portion.blocks, _USUAL_BLOCKS)
+    rows = min(whole.rows * blocks, plan.source.rows)
+    seconds = start_up + _VALUE * max(rows - frame.height, 0) * frame.width + typing * rows / frame.height
+    seconds += min(testing * whole.seconds / sample.seconds, limit) * rows / whole.rows + _STORE + _RESULT * work.tests
+    gigabytes = min(whole.gigabytes * min(blocks, whole.workers), whole.budget)
+    return replace(whole, rows=rows, seconds=seconds + _prefect(plan), gigabytes=gigabytes)
+
+
+def _that_fit(plan: Plan, widths: list[int]) -> int:
+    """The rows that are held at once. Labels can make them fewer than the plan says."""
+    try:
+        return estimate(plan.request.work, plan.portion.rows, plan.job, widths).rows
+    except OverBudgetError:
+        return rows_that_fit(plan.request.work, plan.job, widths)
 
 
 def _of_periods(plan: Plan, began: float) -> Estimate:

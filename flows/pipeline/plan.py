@@ -14,6 +14,7 @@ from lpt_tasks.sources.files.formats import named_format
 from lpt_tasks.sources.triples import read_triples
 from lpt_tasks.store.runs import Store
 from lpt_tasks.structure.rows import columns_to_read
+from lpt_tasks.studies.budget import portion_of
 from lpt_tasks.studies.kinds import study_of
 from lpt_tasks.studies.screen.settings import ScreenJob
 
@@ -41,7 +42,8 @@ class Plan:
         self.time = None if job.time is None else resolve_one(job.time, source.columns)
         self.columns = columns_to_read(self.request.columns, job, source)
         # A period's memory is checked when its rows are known.
-        self.estimate = estimate(self.request.work, min(source.rows, _A_PERIOD) if self.periodic else source.rows, job)
+        self.portion = portion_of(min(source.rows, _A_PERIOD) if self.periodic else source.rows, self.request, job)
+        self.estimate = estimate(self.request.work, self.portion.rows, job)
         self.store = Store(job.into or source.store or job.default_store, wait=job.wait)
         self.store.check()
 

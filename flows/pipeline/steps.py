@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import polars as pl
 
@@ -16,8 +16,11 @@ from lpt_tasks.store import reads
 from lpt_tasks.store.disk.checkpoints import Checkpoints
 from lpt_tasks.store.faults import StoreError
 from lpt_tasks.store.record import Run
+from lpt_tasks.studies.blocks.study import BlockScreen
+from lpt_tasks.studies.budget import within_budget
 from lpt_tasks.studies.interface import Study
 from lpt_tasks.studies.kinds import study_of
+from lpt_tasks.studies.screen.settings import DEFAULT_PRECISION, ScreenJob
 
 from .batches import ResumingRunner, Submit
 from .faults import RunError, explain
@@ -27,24 +30,35 @@ from .refresh import refresh
 from .timing.pace import Pace
 from .timing.progress import Progress
 
+AnyStudy: TypeAlias = Study[Any] | BlockScreen
+_SLOW = 2_000_000  # rows
+
 
 def make_plan(job: Job) -> Plan:
     return Plan(job)
 
 
-def read_table(plan: Plan, progress: Progress) -> Study[Any]:
-    """Read the columns that the job needs, and type them."""
+def read_table(plan: Plan, progress: Progress) -> AnyStudy:
+    """Read the columns that the job needs, and type them. Of a table that is too large, that is the first block."""
+    job, rows = plan.job, plan.source.rows
+    if isinstance(job, ScreenJob) and job.precision is None and job.sums_add and plan.portion.rows == rows >= _SLOW:
+        progress.say(
+            f"All {rows:,} rows fit in memory, and will be read. --precision {DEFAULT_PRECISION} would be much faster: "
+            "it stops when every effect is known to within that."
+        )
     progress.stage("Reading the table")
-    return study_of(plan.job)(plan.source.read(plan.columns), plan.request, plan.job)
+    return within_budget(
+        plan.source, plan.columns, plan.request, job, lambda frame: study_of(job)(frame, plan.request, job)
+    )
 
 
-def run_batches(plan: Plan, study: Study[Any], submit: Submit, progress: Progress) -> Any:
+def run_batches(plan: Plan, study: AnyStudy, submit: Submit, progress: Progress) -> Any:
     """Submit the batches that no earlier run has finished, and return the study's evidence."""
     checkpoints = Checkpoints(plan.store.path, plan.job.job_name, study.workspace.fingerprint())
     return study.gather(ResumingRunner(submit, checkpoints, progress, Pace(study)))
 
 
-def correct(plan: Plan, study: Study[Any], evidence: Any) -> Findings:
+def correct(plan: Plan, study: AnyStudy, evidence: Any) -> Findings:
     """The findings, corrected for multiple testing."""
     return checked(plan, study.findings(evidence, plots=True, monitored=True))
 
@@ -60,6 +74,7 @@ def checked(plan: Plan, findings: Findings) -> Findings:
 
 def store_results(plan: Plan, run: Run, findings: Findings, progress: Progress) -> Outcome:
     progress.stage("Storing the results")
+    run = replace(run, rows=findings.rows_read or run.rows)
     plan.store.finish(run, findings, plan.job.notify)
     if findings.finished:  # else the next run goes on from here
         Checkpoints.clear(plan.store.path, run.job)

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
     from lpt_tasks.engine.batches import Batch
     from lpt_tasks.engine.workspace import Workspace
+    from lpt_tasks.studies.blocks.workspace import BlockWorkspace
 
 _PART_BYTES = 2**28  # Dask cannot carry 2 GB in one message
 _LOCAL_CLUSTER = {
@@ -46,7 +47,7 @@ class _Part(WorkerPlugin):
 
     def __init__(self, content: bytes) -> None:
         self.content = content
-        self.workspace: Workspace | None = None
+        self.workspace: Workspace | BlockWorkspace | None = None
 
     def setup(self, worker: Worker) -> None:
         self.unpacking = threading.Lock()
@@ -65,7 +66,7 @@ class RemoteWorkspace:
                 parts[0].workspace = pickle.loads(b"".join(part.content for part in parts))
                 for part in parts:
                     part.content = b""
-        workspace: Workspace = parts[0].workspace
+        workspace: Workspace | BlockWorkspace = parts[0].workspace
         return workspace.run(batch)
 
 
@@ -126,7 +127,7 @@ def _is_loopback(address: str) -> bool:
 
 
 @contextmanager
-def shipped(workspace: Workspace, client: Client, label: str) -> Iterator[RemoteWorkspace]:
+def shipped(workspace: Workspace | BlockWorkspace, client: Client, label: str) -> Iterator[RemoteWorkspace]:
     """Keep `workspace` on every worker. Parts that a killed run left under the same `label` are replaced."""
     content = pickle.dumps(workspace, pickle.HIGHEST_PROTOCOL)
     starts = {f"lpt-{label}-{index}": start for index, start in enumerate(range(0, len(content), _PART_BYTES))}

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.arrays import Floats
 from ..core.results import PARTS, WORDING_SCHEMA, CITestResult
 from ..estimates.pair import Estimate
 
@@ -20,7 +21,7 @@ MONITORED = ("parts", "cells")
 NO_CELLS = np.zeros(0, np.float32)
 _GROUNDS = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
 _WORDING = [(name, kind.to_python() if kind.is_numeric() else object) for name, kind in WORDING_SCHEMA.items()]
-RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_GROUNDS, *_WORDING])
+RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_GROUNDS, *_WORDING, ("sums", object)])
 NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}  # and the fields they come from
 _Z_95 = 1.96
 _ADAPTING = 0.5  # on real tables a strong effect varies more than its standard error says, since the fit adapts too
@@ -32,7 +33,7 @@ def to_record(result: CITestResult) -> Records:
     parts[:, 0 if result.shape == "linear" else -1] = result.effect, result.effect_se
     public = (getattr(result, field.name) for field in fields(result))
     wording = (None if kind is object else 0 for _, kind in _WORDING)
-    return np.array((*public, parts, NO_CELLS, np.nan, None, False, *wording), RECORD)
+    return np.array((*public, parts, NO_CELLS, np.nan, None, False, *wording, NO_CELLS), RECORD)
 
 
 def set_estimates(records: Records, estimates: Mapping[int, Estimate]) -> None:
@@ -42,16 +43,18 @@ def set_estimates(records: Records, estimates: Mapping[int, Estimate]) -> None:
         records[name][places] = values
 
 
+def intervals(effect: Floats, error: Floats, shape: np.ndarray) -> tuple[Floats, Floats]:
+    """The bounds of effects. They are symmetric on Fisher's scale, and stop at 0 for an effect without a sign."""
+    inside = np.clip(effect, -0.999999, 0.999999)
+    centre, half = np.arctanh(inside), _Z_95 * error / np.maximum(1 - inside**2, _Z_95 * error)
+    half *= 1 + _ADAPTING * np.abs(inside)
+    low = np.maximum(np.tanh(centre - half), np.where(shape == "linear", -1, 0))
+    return low, np.maximum(np.tanh(centre + half), effect)
+
+
 def add_intervals(records: Records) -> Records:
-    """In place. They are symmetric on Fisher's scale, and stop at 0 for an effect without a sign."""
-    effect = np.clip(records["effect"], -0.999999, 0.999999)
-    centre, half = (
-        np.arctanh(effect),
-        _Z_95 * records["effect_se"] / np.maximum(1 - effect**2, _Z_95 * records["effect_se"]),
-    )
-    half *= 1 + _ADAPTING * np.abs(effect)
-    records["effect_low"] = np.maximum(np.tanh(centre - half), np.where(records["shape"] == "linear", -1, 0))
-    records["effect_high"] = np.maximum(np.tanh(centre + half), records["effect"])
+    """In place."""
+    records["effect_low"], records["effect_high"] = intervals(records["effect"], records["effect_se"], records["shape"])
     return records
 
 

@@ -113,6 +113,9 @@ TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
 # For the monitor. `parts` are effects and then their standard errors. A pair with a label has `cells` instead: four
 # numbers for each pair of levels, which are their two codes (-1 for a number), their effect and its standard error.
 PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells": pl.List(pl.Float32)})
+# For a test on one block of a large table, `sums` has these numbers for each term, and then so many for each way of
+# putting the rows in buckets.
+SUMS, BUCKETS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours"), 64
 # What a verdict rests on: the p-value and shape with rows taken as independent, and whether the fit to Z falls short.
 _GROUNDS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
 # What a sentence needs to know of an estimate.
@@ -125,7 +128,7 @@ WORDING_SCHEMA = pl.Schema(
         **dict.fromkeys(("among", "turn"), pl.Int64()),
     }
 )
-BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_GROUNDS, **WORDING_SCHEMA})
+BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_GROUNDS, **WORDING_SCHEMA, "sums": pl.List(pl.Float32)})
 RESULT_SCHEMA = pl.Schema({**_FIRST, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER})
 EDGE_SCHEMA = pl.Schema(
     {
@@ -203,6 +206,7 @@ class Findings:
     target: str | None = None  # the column whose neighbours were sought
     explanations: pl.DataFrame | None = None  # EXPLANATION_SCHEMA
     finished: bool = True  # False if a time limit ended the study
+    rows_read: int | None = None  # if the study did not need, or could not hold, all that the job asked for
 
     @property
     def rows(self) -> pl.DataFrame:

@@ -91,7 +91,7 @@ def budget_of(settings: StudySettings) -> float:
 def rows_that_fit(work: Workload, settings: StudySettings, widths: Sequence[int] = ()) -> int:
     """The most rows, to two digits, that keep to the memory budget. If too few do, an `OverBudgetError`."""
     estimate(work, FEWEST_ROWS, settings, widths)
-    sizes = [digits * 10**power for power in range(2, 10) for digits in range(10, 100)]
+    sizes: list[int] = [digits * 10**power for power in range(2, 10) for digits in range(10, 100)]
 
     def is_too_many(rows: int) -> bool:
         try:

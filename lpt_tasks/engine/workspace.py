@@ -125,6 +125,7 @@ def _table(units: Sequence[Unit], records: Records) -> pl.DataFrame:
         "segment": pl.Series([unit.subset for unit in units], dtype=pl.String).gather(of_unit),
         "parts": pl.Series(records["parts"].reshape(len(records), -1).copy()),
         "cells": _lists(records["cells"]),
+        "sums": _lists(records["sums"]),
         "warnings": pl.Series([list(sentences) for sentences in distinct], dtype=pl.List(pl.String)).gather(warnings),
     }
     for name, dtype in BATCH_SCHEMA.items():

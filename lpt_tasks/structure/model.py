@@ -102,6 +102,8 @@ class Dependence:
     is_merely_sorted: bool = False  # by one of the columns that were looked at, which need not be a tested one
     is_grouped: bool = field(default=False, compare=False)  # whether the table came with a count for each row
     counts: Ints | None = field(default=None, compare=False)  # those counts, if the rows were too many to write out
+    # For one block of a large table: ways of putting its rows in buckets that are the same in every block.
+    buckets: Ints | None = field(default=None, compare=False)
 
     @property
     def without_structure(self) -> Dependence:

@@ -12,6 +12,7 @@ from ..core.results import Findings, Triple
 from ..core.threads import in_threads
 from ..engine.batches import Batch
 from ..engine.deadline import Deadline
+from ..engine.timing import work
 from ..engine.workspace import Workspace
 from .request import Request
 
@@ -43,6 +44,10 @@ class Study(ABC, Generic[Evidence]):
     @abstractmethod
     def rehearse(self) -> list[Batch]:
         """Batches much like those that all its rounds will have."""
+
+    def work_of(self, batches: Sequence[Batch]) -> list[float]:
+        """How long each batch should take, beside the others."""
+        return work(self.workspace, batches)
 
     def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> Evidence:
         """Have `run` do the batches of every round."""

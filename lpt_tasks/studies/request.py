@@ -27,6 +27,7 @@ class Request:
     given_the_rest: bool = False  # whether each pair is given those of `given` that are not its own
     by: str | None = None
     triples: Sequence[Triple] | None = None
+    only: Sequence[Triple] | None = None  # of those tests, the ones that this block of a large table is read for
 
     def __post_init__(self) -> None:
         limits.check_columns(len(self.columns))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import cache
 from typing import Any
 
@@ -18,9 +19,12 @@ _NEEDED = ("x", "y", "given", "segment", "effect", "shape", "response", "structu
 
 
 def with_sentences(
-    tests: pl.DataFrame, workspace: Workspace, *, plots: bool, most: int = LOOKED_AT
+    tests: pl.DataFrame, workspace: Workspace, *, plots: bool, most: int = LOOKED_AT, unseen: Collection[str] = ()
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`tests` have verdicts, and the strongest findings first. The first `most` get a closer look."""
+    """`tests` have verdicts, and the strongest findings first. The first `most` get a closer look.
+
+    That needs their rows, so it leaves out the columns that are `unseen` and the segments that the workspace lacks.
+    """
 
     @cache
     def teller(segment: str | None) -> Teller:
@@ -29,7 +33,9 @@ def with_sentences(
     has_words = pl.col("estimate").is_not_null() & (pl.col("significant") | (pl.col("verdict") == "explained"))
     rows = tests.select(*_NEEDED, *ESTIMATE_SCHEMA, *WORDING_SCHEMA, "significant").with_row_index().filter(has_words)
     points: list[tuple[Any, ...]] = []
-    told, closest = dict[int, dict[str, Any]](), rows.head(most)
+    is_seen = ~pl.col("x").is_in([*unseen]) & ~pl.col("y").is_in([*unseen])
+    is_seen &= pl.col("segment").is_in([*workspace.subsets]).fill_null(True)
+    told, closest = dict[int, dict[str, Any]](), rows.filter(is_seen).head(most)
     with one_blas_thread():
         for row in closest.sort("segment", pl.col("given").list.join("\0"), "index").iter_rows(named=True):
             said = teller(row["segment"]).told(row, plots=plots)
@@ -38,7 +44,7 @@ def with_sentences(
     columns = {name: tests[name].clone() for name in ESTIMATE_SCHEMA}
     for name, column in columns.items() if told else ():
         columns[name] = _with_values(column, list(told), [row[name] for row in told.values()])
-    if (rest := rows.slice(most)).height:
+    if (rest := rows.filter(~pl.col("index").is_in([*told]))).height:
         sentences = [sentence(row) for row in rest.iter_rows(named=True)]
         columns["sentence"] = _with_values(columns["sentence"], rest["index"].to_list(), sentences)
     return tests.with_columns(**columns), pl.DataFrame(points, PROFILE_SCHEMA, orient="row")

@@ -16,6 +16,13 @@ def given_nothing(tests: pl.DataFrame) -> pl.DataFrame:
     return tests.filter(pl.col("given").list.len() == 0)
 
 
+def raw_tests(tests: pl.DataFrame, unadjusted: pl.DataFrame, with_gaps: Collection[str]) -> pl.DataFrame:
+    """For each of the `tests`, the row of `unadjusted` for the same pair and rows, or else nulls."""
+    gaps = pl.col("given").list.filter(pl.element().is_in(list(with_gaps)))
+    wanted = tests.select(_TRIPLE).with_columns(gaps)
+    return wanted.join(unadjusted.unique(_TRIPLE), _TRIPLE, "left", nulls_equal=True, maintain_order="left")
+
+
 def with_verdicts(
     tests: pl.DataFrame,
     unadjusted: pl.DataFrame,
@@ -28,10 +35,7 @@ def with_verdicts(
     `unadjusted` holds tests of the same pairs with nothing accounted for. Their `given` names only the columns
     `with_gaps`, which chose their rows.
     """
-    gaps = pl.col("given").list.filter(pl.element().is_in(list(with_gaps)))
-    wanted = tests.select(_TRIPLE).with_columns(gaps)
-    of_pairs = wanted.join(unadjusted.unique(_TRIPLE), _TRIPLE, "left", nulls_equal=True, maintain_order="left")
-    raw = Raw.of(of_pairs)
+    raw = Raw.of(raw_tests(tests, unadjusted, with_gaps))
     verdict = pl.Series(verdicts(tests, raw, is_small, passes).tolist(), dtype=pl.String)
     return tests.with_columns(
         raw_effect=pl.Series(raw.effect, nan_to_null=True),

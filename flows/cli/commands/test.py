@@ -132,7 +132,11 @@ def _describe(row: dict[str, Any]) -> None:
     tested = row["status"] == "ok"
     facts = {"Rows used": rows_used(row)}
     if tested:
-        error = "" if row["effect_se"] is None else " (95% interval {:.2f} to {:.2f})".format(*effect_bounds(row))
+        error = (
+            ""
+            if row["effect_se"] is None
+            else " (95% interval {1:.{0}f} to {2:.{0}f})".format(2 + (row["effect_se"] < 0.005), *effect_bounds(row))
+        )
         permutations = f", {row['permutations']:,} permutations" if row["permutations"] else ""
         facts = {
             "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= LEVEL else 'above'} {LEVEL})",

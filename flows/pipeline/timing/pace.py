@@ -8,20 +8,20 @@ from functools import cached_property
 from typing import Any
 
 from lpt_tasks.engine.batches import Batch
-from lpt_tasks.engine.timing import work
+from lpt_tasks.studies.blocks.study import BlockScreen
 from lpt_tasks.studies.interface import Study
 
 _SETTLED = 3.0  # seconds of testing before the pace means anything
 
 
 class Pace:
-    def __init__(self, study: Study[Any]) -> None:
+    def __init__(self, study: Study[Any] | BlockScreen) -> None:
         self._study, self._pending = study, dict[str, float]()
         self._rounds, self._asked, self._done, self._seconds, self._last = 0, 0.0, 0.0, 0.0, 0.0
 
     def start(self, batches: Sequence[Batch], remaining: Sequence[Batch]) -> None:
         """Begin a round, of whose `batches` only those `remaining` are run."""
-        works = dict(zip((batch.key for batch in batches), work(self._study.workspace, batches), strict=True))
+        works = dict(zip((batch.key for batch in batches), self._study.work_of(batches), strict=True))
         self._pending = {batch.key: works[batch.key] for batch in remaining}
         self._rounds, self._asked, self._last = self._rounds + 1, self._asked + sum(works.values()), time.monotonic()
 
@@ -37,4 +37,4 @@ class Pace:
 
     @cached_property
     def _expected(self) -> float:
-        return sum(work(self._study.workspace, self._study.rehearse()))
+        return sum(self._study.work_of(self._study.rehearse()))

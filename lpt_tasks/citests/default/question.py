@@ -17,6 +17,7 @@ from ..records import MONITORED, NAIVE, Records, blank, set_estimates
 from .adjust.block import Block, worth_fitting
 from .describe.estimates import estimates_under
 from .describe.results import describe
+from .describe.sums import sums_of
 from .null.flips import flip_units
 from .null.interface import Effort, Null
 from .null.permutation import permute_within_bins
@@ -122,7 +123,7 @@ def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
         chosen = [i for _, own in sharing for i in own]
         allowed = _under_structures(sharing, pairs, products, effort)
         allowed["structure"] = [str(structures[i]) for i in chosen]
-        for name, source in (*NAIVE.items(), ("n", "n")):
+        for name, source in (*NAIVE.items(), ("n", "n"), ("sums", "sums")):
             allowed[name] = records[source][chosen]
         # What is detected can differ from run to run, so a monitor follows the effects that do not depend on it.
         for name in MONITORED if question.detector else ():
@@ -167,7 +168,11 @@ def _under_structures(sharing: Sequence[_Planned], pairs: Pairs, plain: Products
 
 def _tested(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Records:
     null: Null = permute_within_bins if plan.units is None else flip_units
-    return describe(plan, terms, products, null(plan, terms, products, effort, final), effort.direction)
+    evidence = null(plan, terms, products, effort, final)
+    records = describe(plan, terms, products, evidence, effort.direction)
+    if effort.buckets is not None and plan.units is None:
+        records["sums"] = sums_of(plan, terms, evidence, products.rows[terms.left, terms.right], effort.buckets)
+    return records
 
 
 def _structures(question: Question, pairs: Pairs) -> list[Structure | None]:

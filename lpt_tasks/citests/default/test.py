@@ -67,7 +67,8 @@ class DefaultTest(CITest[Block]):
         self, x: Block, y: Block, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
     ) -> Records:
         pairs, names = Pairs(x, y, left, right), [column.name for column in self.z]
-        effort = Effort(self.settings, permutations, lambda a, b: stream(self.settings.seed, a, b, names), wanted)
+        seed, buckets = self.settings.seed, self.dependence.buckets
+        effort = Effort(self.settings, permutations, lambda a, b: stream(seed, a, b, names), wanted, buckets)
         records, is_void = self._answered(self._question, pairs, effort)
         apart = np.flatnonzero(is_void)
         for rows, chosen in _by_common_rows(pairs.take(apart), self.rows):

@@ -10,6 +10,7 @@ import polars as pl
 
 from ...columns.frames import as_frame
 from ...columns.labels import own_labels, with_names
+from ..budget import findings_in
 from .settings import ExplainSettings
 from .study import ExplainStudy
 
@@ -41,7 +42,7 @@ def explain(
         {"x": x, "y": y, "given": () if given is None else given, "columns": columns, **settings}, own_labels(frame)
     )
     checked, table = ExplainSettings.checked(**named), as_frame(frame)
-    findings = ExplainStudy(table, ExplainStudy.request(checked, table.columns), checked).run()
+    findings = findings_in(table, ExplainStudy, ExplainStudy.request(checked, table.columns), checked)
     assert findings.explanations is not None
     if findings.notes:
         warnings.warn("\n".join(findings.notes), stacklevel=2)

@@ -9,11 +9,23 @@ from pydantic import Field, model_validator
 
 from ...core.errors import InputError, unknown
 from ...settings.analysis import Correction, StudySettings
-from ...settings.base import Names
+from ...settings.base import Names, Settings
 from ...settings.jobs import Job
 
+DEFAULT_PRECISION = 0.005
 
-class ScreenSettings(StudySettings):
+
+class PrecisionSettings(Settings):
+    precision: float | None = Field(
+        None,
+        ge=0,
+        lt=1,
+        description="Read random blocks of rows until every effect is known to within this; 0 reads every row. "
+        f"By default, every row of a table that fits in memory, and else {DEFAULT_PRECISION}.",
+    )
+
+
+class ScreenSettings(PrecisionSettings, StudySettings):
     x: Names | None = Field(None, description="Columns or globs to test. By default, every usable column.")
     y: Names | None = Field(None, description="Columns or globs to test them against. By default, every usable column.")
     given: Names = Field((), description="The columns to account for. '*' means all the others.")
@@ -21,6 +33,11 @@ class ScreenSettings(StudySettings):
     correction: Correction = Field("bh", description="The correction for multiple testing.")
     alpha: float = Field(0.05, gt=0, lt=1, description="The level for adjusted p-values.")
     min_effect: float | None = Field(None, ge=0, lt=1, description="Findings must be shown to exceed this effect size.")
+
+    @property
+    def sums_add(self) -> bool:
+        """Whether the tests can be run in blocks of rows."""
+        return self.statistic == "auto" and self.count is None and isinstance(self.binning, str)
 
 
 class ScreenJob(Job, ScreenSettings):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,13 +42,15 @@ class Tests:
     results: pl.DataFrame
     unadjusted: pl.DataFrame  # the same pairs, given nothing
     permutations: int  # the most that a test was allowed
+    with_gaps: Collection[str] = ()  # the given columns that chose the rows of `unadjusted`
+    unseen: Collection[str] = ()  # columns of which the rows in memory show too little for a closer look
 
 
 class ScreenStudy(Study[Tests]):
     request = staticmethod(screen_request)
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: ScreenSettings) -> None:
-        self.settings = settings
+        self.settings, self.asked = settings, request
         ungrouped = Ungrouped.of(frame, settings, can_weigh=True)
         self.table, frame = Table.of(ungrouped, request, settings), ungrouped.frame
         table = self.table
@@ -59,7 +61,9 @@ class ScreenStudy(Study[Tests]):
         if empty := [name for name in given if table.columns[name].skip == "empty"]:
             raise UntestableError(f"The given column {empty[0]!r} has no values, so no row could be used.")
         listed = _given_the_rest(x, y, given) if request.given_the_rest else request.triples
-        if not (tests := len(listed or ()) or count_pairs(x, y)):
+        if request.only is not None:
+            listed = [(a, b, z) for a, b, z in request.only if {a, b, *z} <= {*table.columns}]
+        if not (tests := count_pairs(x, y) if listed is None else len(listed)):
             raise table.too_few()
         limits.check_tests(tests := tests * max(len(segments), 1))
         cost = estimate(replace(request.work, tests=tests), frame.height, settings, table.widths)
@@ -81,6 +85,11 @@ class ScreenStudy(Study[Tests]):
                     Family.listing(triples, subset) if triples else [Family.crossing(x, y, self._gaps(given), subset)]
                 )
                 self.raw_families += [replace(family, raw=True) for family in every]
+
+    def use_buckets(self, buckets: Ints) -> None:
+        """Make this the screen of one block of a larger table, whose tests all give their sums and estimates."""
+        self.workspace.dependence = replace(self.workspace.dependence, buckets=buckets)
+        self.wanted = replace(self.wanted, largest_p=1.0)
 
     def _gaps(self, given: Sequence[str]) -> tuple[str, ...]:
         return tuple(name for name in given if name in self.with_gaps)
@@ -108,7 +117,7 @@ class ScreenStudy(Study[Tests]):
         if not self.raw_families:
             return Tests(results, given_nothing(results), budget)
         self.workspace.cache.clear()
-        return Tests(results, pl.concat((yield self._batches(self.raw_families))), budget)
+        return Tests(results, pl.concat((yield self._batches(self.raw_families))), budget, self.with_gaps)
 
     def findings(self, evidence: Tests, *, plots: bool = False, monitored: bool = False) -> Findings:
         results, budget, settings, notes = evidence.results, evidence.permutations, self.settings, self.table.notes
@@ -118,8 +127,7 @@ class ScreenStudy(Study[Tests]):
             return np.asarray(correction.adjusted(p_values, settings.correction) <= settings.alpha)
 
         p_values = _beyond(results, settings.min_effect) if settings.min_effect else results["p_value"]
-        gaps = self.with_gaps if self.raw_families else set()
-        results = with_verdicts(results, evidence.unadjusted, passes(p_values.to_numpy()), passes, gaps)
+        results = with_verdicts(results, evidence.unadjusted, passes(p_values.to_numpy()), passes, evidence.with_gaps)
         p_adjusted = pl.Series(correction.adjusted(p_values.to_numpy(), settings.correction), nan_to_null=True)
         results = results.with_columns(p_value=p_values, p_adjusted=p_adjusted)
         if (starved := unresolved & ~results["significant"]).any():
@@ -140,7 +148,7 @@ class ScreenStudy(Study[Tests]):
             rows = {name: len(workspace.rows_of(name)) for name in (None, *workspace.subsets)}
             readings = readings_of(results, self.table.typed, rows, self.table.columns)
         most = max(LOOKED_AT, getattr(settings, "top", 0))
-        results, points = with_sentences(ranked(results), workspace, plots=plots, most=most)
+        results, points = with_sentences(ranked(results), workspace, plots=plots, most=most, unseen=evidence.unseen)
         results = results.select(RESULT_SCHEMA.names())
         return Findings(results, profiles=points if plots else None, notes=tuple(notes), readings=readings)
 

@@ -55,7 +55,7 @@ def test_version(lpt):
         ("screen shop.duckdb --table sales --into nowhere/results.duckdb", "nowhere"),
         ("screen shop.duckdb --table sales --report shop.duckdb", ".html"),
         ("screen shop.duckdb --table sales --publish shop.duckdb", "folder"),
-        ("screen shop.duckdb --table sales --memory 0.000001", "--sample"),
+        ("screen shop.duckdb --table sales --memory 0.000001", "raise --memory"),
         ("screen shop.duckdb --table sales --dask cluster", "'local'"),
         ("screen shop.duckdb --table sales --dask local --direct", "not both"),
         ("screen shop.duckdb --table sales --into ''", "'into' is empty"),

@@ -143,7 +143,7 @@ def test_a_test_that_raises_is_recorded_and_the_rest_finish(frame):
         (N, {"x": "z", "given": "z"}, "both tested and given"),
         (N, {"x": "a", "y": "a"}, "no pair"),
         (N, {"correction": "bonferoni"}, "the nearest is 'bonferroni'"),
-        (N, {"memory": 0.01}, "memory budget is 0.01 GB; take a --sample"),
+        (N, {"memory": 0.01}, "memory budget is 0.01 GB; name fewer columns"),
         (N, {"triples": [("a", "b", "a")]}, "names a column twice"),
         (N, {"triples": ["a"]}, "must be a list of"),
     ],

@@ -61,6 +61,12 @@ def suspected_bias(neighbours: Floats, intricacy: Floats, is_rough: Bools) -> Fl
     return np.asarray(seen + _BIAS_PER_INTRICACY * np.maximum(intricacy - _AFFORDABLE, 0))
 
 
+def could_be_bias(score: Floats, neighbours: Floats) -> Bools:
+    """Whether the score at the nearest rows alone leaves too little of a pair's own score for a finding."""
+    bias = suspected_bias(neighbours, np.zeros(len(score)), np.zeros(len(score), bool))
+    return np.asarray((bias > 0) & (score - bias < _FINDING))
+
+
 def _intricacy(plan: Plan, terms: Terms, products: Products) -> Floats:
     """That of the simpler of a pair's two fits, or 0 if they are not strained."""
     design, sides = plan.design, ((terms.x, terms.left), (terms.y, terms.right))

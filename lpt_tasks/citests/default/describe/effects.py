@@ -32,10 +32,7 @@ class Effects:
 
 def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -> Effects:
     """The shape is that of the largest effect among the parts that show any evidence, or else the plain one."""
-    x, y, pairs = terms.x, terms.y, np.arange(len(rows))
-    # From a correlation over all rows, with 0 for what is missing, to that on the rows which both columns have.
-    scale = (np.sqrt(x.rows[terms.left] * y.rows[terms.right]) / np.maximum(rows, 1))[terms.pair]
-    r, error = np.clip(evidence.correlations.overall * scale, -1, 1), evidence.correlations.error * np.sqrt(scale)
+    pairs, (r, error) = np.arange(len(rows)), on_common_rows(terms, evidence, rows)
     is_labelled, strongest = terms.cells > 1, terms.largest(np.abs(evidence.scores))
     table, between_regions = _over_cells(terms, r[None] ** 2, error[None] ** 2), _between_regions(terms, evidence)
     sizes = np.zeros((2, len(rows), LEVELS + 1))  # the effect and its error, for each part
@@ -63,6 +60,15 @@ def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -
     return Effects(part, term, effect, sizes[1, pairs, part], statistic, shape, response, *monitored)
 
 
+def on_common_rows(terms: Terms, evidence: Evidence, rows: Ints) -> tuple[Floats, Floats]:
+    """Each term's correlation and its standard error, on the `rows` that both of a pair's columns have.
+
+    The evidence has them over all rows, with 0 for what is missing.
+    """
+    scale = (np.sqrt(terms.x.rows[terms.left] * terms.y.rows[terms.right]) / np.maximum(rows, 1))[terms.pair]
+    return np.clip(evidence.correlations.overall * scale, -1, 1), evidence.correlations.error * np.sqrt(scale)
+
+
 def magnitude(square: Floats, variance: Floats) -> Floats:
     """The root of an estimated square, and as its standard error the step that one of the square would make."""
     root = np.sqrt(np.clip(square, 0, 1))
@@ -75,13 +81,16 @@ def _over_cells(terms: Terms, squares: Floats, noise: Floats) -> Floats:
     Both have a first axis to sum over.
     """
     levels = np.array([terms.x.residuals[terms.left], terms.y.residuals[terms.right]])
+    variance = (4 * np.maximum(squares - noise, 0) * noise + 2 * noise**2).sum(axis=0)
+    return of_a_table(terms.over_cells((squares - noise).sum(axis=0)), terms.over_cells(variance), levels)
+
+
+def of_a_table(squares: Floats, variance: Floats, levels: Ints) -> Floats:
+    """The effect and its error, from the sum of the cells' squared correlations and the `levels` of the two sides."""
     # Indicators sum to a constant, so their squares count each thing a little more than once.
     again = (levels / np.maximum(levels - 1, 1)).prod(axis=0)
     most = np.maximum(levels.min(axis=0) - 1, 1) * again
-    variance = (4 * np.maximum(squares - noise, 0) * noise + 2 * noise**2).sum(axis=0)
-    return magnitude(
-        terms.over_cells((squares - noise).sum(axis=0)) / most, terms.over_cells(variance) * again / most**2
-    )
+    return magnitude(squares / most, variance * again / most**2)
 
 
 def _between_regions(terms: Terms, evidence: Evidence) -> Floats:

@@ -23,6 +23,7 @@ class Allowances:
     scores: Floats  # as on independent rows, before the bias is taken off, and without their sign
     neighbours: Floats  # the score of x against y at the nearest rows; positive if it has the product's sign
     kept: Floats  # the share of the score that is left without the bias
+    bias: Floats  # the most that the fits' errors are believed to add to the score
 
     @classmethod
     def of(cls, terms: Terms, products: Products, scores: Floats) -> Allowances:
@@ -34,8 +35,6 @@ class Allowances:
         neighbours = products.with_neighbours[a, b] * precision * np.sign(scores)
         # By Cauchy and Schwarz, the bias in a correlation is at most the product of the two misfits' roots.
         bias = np.sqrt(x.misfit[a] * y.misfit[b] * design.n) * bool(design.untied_share)
-        scores = np.abs(scores) * precision
-        kept = np.maximum(scores - np.minimum(bias, _MOST * np.sqrt(design.n)), _UNTOUCHED) / np.maximum(
-            scores, _UNTOUCHED
-        )
-        return cls(precision, scores, neighbours, kept)
+        bias, scores = np.minimum(bias, _MOST * np.sqrt(design.n)), np.abs(scores) * precision
+        kept = np.maximum(scores - bias, _UNTOUCHED) / np.maximum(scores, _UNTOUCHED)
+        return cls(precision, scores, neighbours, kept, bias)

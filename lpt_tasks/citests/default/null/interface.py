@@ -17,7 +17,7 @@ from ..score.terms import Terms
 from .allowances import Allowances
 
 COARSE = 4  # regions of Z, few enough to be much the same in another sample
-_DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
+DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,12 @@ class Effort:
     permutations: int  # the most that any pair may draw
     stream: Callable[[str, str], np.random.Generator]  # the generator for the columns of these names
     wanted: Wanted | None = None  # the estimates
+    buckets: Ints | None = None  # of the table's rows, if sums are wanted that add over blocks
 
     @property
     def direction(self) -> int:
         """1 or -1 for a one-sided test, which has the plain part alone; else 0."""
-        return _DIRECTIONS[self.settings.alternative]
+        return DIRECTIONS[self.settings.alternative]
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Evidence:
     permuted: Floats  # the combined p-value where permutations gave it, and else NaN
     permutations: Ints
     is_emptied: Bools  # whether allowing for the structure left nothing of one of the columns
+    # Under permutation, three rows: the standard deviation, skewness and excess kurtosis of each term's sum.
+    laws: Floats | None = None
 
 
 class Null(Protocol):

@@ -65,6 +65,15 @@ def permute_within_bins(plan: Plan, terms: Terms, products: Products, effort: Ef
         permuted=permuted,
         permutations=drawn,
         is_emptied=np.zeros(count, bool),
+        laws=None if effort.buckets is None else _laws_of_terms(moments, allowances),
+    )
+
+
+def _laws_of_terms(moments: Floats, allowances: Allowances) -> Floats:
+    second, third, fourth, least = moments.sum(axis=2, dtype=np.float64).T
+    second = np.maximum(second, 1e-12)
+    return np.array(
+        [np.sqrt(np.maximum(second, least)) / allowances.precision, third / second**1.5, fourth / second**2]
     )
 
 

@@ -8,14 +8,15 @@ from typing import Any
 
 import polars as pl
 
-from ...columns.frames import as_frame
-from ...columns.labels import own_labels, with_names
-from ...core.errors import InputError
-from ...core.results import Triple
-from ...settings.analysis import Correction
-from .request import screen_request
-from .settings import ScreenSettings
-from .study import ScreenStudy
+from ..columns.frames import as_frame
+from ..columns.labels import own_labels, with_names
+from ..core.errors import InputError
+from ..core.results import Triple
+from ..settings.analysis import Correction
+from .budget import findings_in
+from .screen.request import screen_request
+from .screen.settings import ScreenSettings
+from .screen.study import ScreenStudy
 
 
 def screen(
@@ -36,7 +37,7 @@ def screen(
     size. Columns that were skipped are named in a `UserWarning`.
 
     Further settings are those of `ci_test`, with `cluster` and `time` as names, and `independent`, `by`,
-    `min_effect`, `max_permutations`, `workers` and `memory`.
+    `min_effect`, `max_permutations`, `workers`, `memory` and `precision`.
 
     >>> import numpy as np
     >>> z, a, b = np.random.default_rng(0).standard_normal((3, 500))
@@ -49,7 +50,7 @@ def screen(
     checked = ScreenSettings.checked(correction=correction, alpha=alpha, **named)
     table = as_frame(frame)
     request = screen_request(checked, table.columns, None if triples is None else _as_triples(triples))
-    findings = ScreenStudy(table, request, checked).run()
+    findings = findings_in(table, ScreenStudy, request, checked)
     if findings.notes:
         warnings.warn("\n".join(findings.notes), stacklevel=2)
     return findings.results

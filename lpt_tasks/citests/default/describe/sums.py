@@ -1,0 +1,63 @@
+"""The sums of a test on one block of a large table, which add to those of the table's other blocks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....core.arrays import Floats, Ints
+from ....core.results import BUCKETS
+from ..adjust.features import Features
+from ..null.interface import Evidence
+from ..plan.plans import Plan
+from ..score.terms import Terms
+from .effects import on_common_rows
+
+
+def sums_of(plan: Plan, terms: Terms, evidence: Evidence, rows: Ints, buckets: Ints) -> Floats:
+    """For each pair, a flat array. Each of its terms has the `SUMS`, and then its score's excess in each bucket.
+
+    `rows` counts those that both columns have. `buckets` has, for each way of grouping the table's rows, the bucket
+    of each row.
+    """
+    assert evidence.laws is not None
+    spread, skewness, kurtosis = evidence.laws
+    (x_level, x_sign), (y_level, y_sign) = _levels(terms.x)[:, terms.a], _levels(terms.y)[:, terms.b]
+    sign, allowances = x_sign * y_sign, evidence.allowances
+    score = evidence.scores / allowances.kept
+    neighbours = allowances.neighbours * np.sign(score)
+    correlation, error = on_common_rows(terms, evidence, rows)
+    named = [terms.part, x_level, y_level, sign * correlation, error, sign * score, allowances.bias]
+    named += [sign * skewness, kurtosis, sign * neighbours]
+    excesses = [_excesses(terms, codes[plan.positions]) * sign / np.maximum(spread, 1e-20) for codes in buckets]
+    table, is_kept = np.vstack([*named, *excesses]).T.astype(np.float32), (sign != 0) & (score != 0)
+    sums = np.empty(len(terms.left), object)
+    for i in range(len(sums)):
+        own = slice(terms.first[i], terms.first[i + 1])
+        sums[i] = table[own][is_kept[own]].ravel()
+    return sums
+
+
+def _levels(features: Features) -> Ints:
+    """For each feature, the level that it stands for or -1, and the sign with which it does.
+
+    The sign is 0 for a pool of levels, since another block may pool other levels.
+    """
+    found = np.array([[-1, 1]] * len(features.values))
+    for c, (column, levels) in enumerate(zip(features.columns, features.own_levels, strict=True)):
+        if column.is_category:
+            own = found[features.of(c)]
+            own[:, 1] = 0
+            for k, level in enumerate(levels):
+                is_the_other = level == 0 and len(column.labels or ()) == 2  # one indicator stands for both levels
+                own[k] = (1, -1) if is_the_other else (level, level >= 0)
+    return found.T
+
+
+def _excesses(terms: Terms, codes: Ints) -> Floats:
+    """As (buckets, terms): the sum of products in each bucket, less the bucket's share of the whole sum."""
+    sums, sizes = np.zeros((BUCKETS, len(terms.a))), np.bincount(codes, minlength=BUCKETS)
+    for bucket, rows in enumerate(np.split(np.argsort(codes, kind="stable"), np.cumsum(sizes)[:-1])):
+        x = terms.x.values.take(rows, axis=1)
+        y = x if terms.y is terms.x else terms.y.values.take(rows, axis=1)
+        sums[bucket] = (x @ y.T)[terms.a, terms.b]
+    return np.asarray(sums - np.outer(sizes / len(codes), sums.sum(axis=0)))

@@ -1,0 +1,133 @@
+"""One result for each test, from its results and sums in several blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtr, ndtri
+
+from ...citests.default.parts import PLAIN, X_SQUARED, Y_SQUARED
+from ...citests.records import intervals
+from ...core.results import BATCH_SCHEMA, PARTS, SMALLEST_P
+from .scores import by_test, with_p_values
+from .workspace import RAW, TEST, terms_in
+
+_MANY_UNITS = 200  # clusters, from which buckets of them tell the variance well
+# The weight of the p-value from the sums. The rest goes to the blocks' own p-values, which also see a sign that varies
+# and the levels of a large category.
+_SUMS = 0.8
+_NAMES_THE_SHAPE = 4.0  # a term's score
+_LEVELS = PARTS.index("categories")  # the part that only a category with pooled levels has
+_SUMMED = ("n", "n_used", "bins", "unusual")
+
+
+def pooled(batches: Sequence[pl.DataFrame], keys: Sequence[str], direction: int) -> pl.DataFrame:
+    """A row for each test, in the form of a batch's results.
+
+    Besides, `blocks` counts those that gave an answer, and `shrinkage` is the result's variance over that of one block.
+    A test `is_tied` if more blocks would not sharpen it, as when they all share the same times or few units.
+    """
+    every = pl.concat(batch.drop("terms") for batch in batches).sort("block", maintain_order=True)
+    totals = every.group_by(TEST).agg(pl.col(_SUMMED).sum())
+    answers = every.filter(status="ok")
+    if answers.height:
+        sums = by_test(with_p_values(terms_in(batches), keys, direction))
+        answers = _with_estimates(_with_sums(_averaged(answers), sums), answers)
+    unanswered = every.unique(TEST, keep="first", maintain_order=True).join(answers, TEST, "anti", nulls_equal=True)
+    unanswered = unanswered.with_columns(blocks=pl.lit(0, pl.UInt32), shrinkage=1.0, is_tied=False)
+    tests = pl.concat([answers.select(unanswered.columns), unanswered]) if answers.height else unanswered
+    tests = tests.drop(_SUMMED).join(totals, TEST, nulls_equal=True, maintain_order="left")
+    low, high = intervals(*(tests[name].to_numpy() for name in ("effect", "effect_se", "shape")))
+    bounds = {"effect_low": low, "effect_high": high}
+    tests = tests.with_columns(pl.Series(name, values, nan_to_null=True) for name, values in bounds.items())
+    return tests.select(*BATCH_SCHEMA, *RAW.values(), "block", "blocks", "shrinkage", "is_tied", "unusual")
+
+
+def _commonest(answers: pl.DataFrame, *fields: str) -> pl.DataFrame:
+    """For each test, the answers that have the most frequent value of these fields. A tie goes to the earliest."""
+    alike = [*TEST, *fields]
+    votes = pl.len().over(alike) - pl.col("block").min().over(alike) / (pl.col("block").max() + 1)
+    return answers.with_columns(votes=votes).filter(pl.col("votes") == pl.col("votes").max().over(TEST)).drop("votes")
+
+
+def _averaged(answers: pl.DataFrame) -> pl.DataFrame:
+    """The first answer with the commonest shape, with the means of the blocks' effects and p-values.
+
+    P-values are averaged as normal scores. That claims no more than one block does, however alike the blocks are.
+    """
+    p_values = ["p_value", "naive_p_value", RAW["p_value"]]
+    scores = answers.with_columns(
+        pl.Series(name, ndtri(np.minimum(answers[name].to_numpy(), 0.999))) for name in p_values
+    )
+    is_shared = pl.col("structure").str.contains(r"(^|; )(time|within) ") | (pl.col("units") < _MANY_UNITS)
+    overall = scores.group_by(TEST).agg(
+        pl.col(p_values).fill_nan(None).mean(),
+        blocks=pl.len(),
+        doubtful=pl.col("doubtful").mean() > 0.5,
+        is_tied=(pl.col("structure").is_not_null() & is_shared).mean() > 0.5,
+    )
+    overall = overall.with_columns(
+        pl.Series(name, np.maximum(ndtr(overall[name].to_numpy()), SMALLEST_P), nan_to_null=True) for name in p_values
+    )
+    means = {
+        name: pl.col(name).filter(pl.col(shape).eq_missing(pl.col(shape).first())).mean()
+        for name, shape in (("naive_effect", "naive_shape"), (RAW["effect"], RAW["shape"]))
+    }
+    means |= {"effect": pl.col("effect").mean(), "effect_se": pl.col("effect_se").pow(2).mean().sqrt()}
+    alike = _commonest(answers, "shape", "response").group_by(TEST, maintain_order=True)
+    first = alike.agg(pl.exclude(*means, *p_values, "doubtful").first(), **means)
+    return first.join(overall, TEST, nulls_equal=True, maintain_order="left")
+
+
+def _with_sums(tests: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
+    """Where the sums of several blocks add, they sharpen the p-value and the effect."""
+    tests = tests.join(sums, TEST, "left", nulls_equal=True, suffix=" of sums", maintain_order="left")
+    adds = ~pl.col("is_tied") & (pl.col("blocks of sums").fill_null(0) > 1)
+    from_sums, own = (
+        1 / (np.pi * pl.col(name).clip(upper_bound=0.97)).tan() for name in ("p_value of sums", "p_value")
+    )
+    p_value = (pl.arctan2(pl.lit(1.0), _SUMS * from_sums + (1 - _SUMS) * own) / np.pi).clip(SMALLEST_P, 1)
+    decides = adds & (pl.col("p_value of sums") < pl.col("p_value"))
+    # A curve can be too faint for any one block to name it.
+    is_faint = decides & (pl.col("shape") == "linear") & (pl.col("part") != PLAIN) & (pl.col("p_value") > 0.01)
+    is_faint &= pl.col("z").abs() > _NAMES_THE_SHAPE
+    response = pl.when(pl.col("part") == X_SQUARED).then("y").when(pl.col("part") == Y_SQUARED).then("x")
+    shape = pl.when(response.is_null()).then(pl.lit("spread")).otherwise(pl.lit("curved"))
+    # The cells of a table add up. The size of a large category's or a varying effect does not, and its mean over the
+    # blocks gains from their number only where it stands clear of each block's noise.
+    is_table = (pl.col("shape") == "categories") & pl.col("parts").arr.get(_LEVELS).is_nan()
+    is_hazy = (
+        pl.col("shape").is_in(["categories", "varying"]) & ~is_table & (pl.col("effect") < 3 * pl.col("effect_se"))
+    )
+    is_table &= adds & pl.col("table_effect").is_not_null()
+    shrinkage = pl.when(adds & ~is_hazy).then(pl.col("variance").fill_null(1).clip(upper_bound=1)).otherwise(1.0)
+    return tests.with_columns(
+        p_value=pl.when(adds).then(p_value).otherwise("p_value"),
+        statistic=pl.when(decides).then("z").otherwise("statistic"),
+        doubtful=pl.col("doubtful") | (decides & pl.col("doubtful of sums")),
+        shape=pl.when(is_faint).then(shape).otherwise("shape"),
+        response=pl.when(is_faint).then(response).otherwise("response"),
+        effect=pl.when(is_faint).then(pl.col("r").abs()).when(is_table).then("table_effect").otherwise("effect"),
+        effect_se=pl.when(is_table).then("table_error").otherwise(pl.col("effect_se") * shrinkage.sqrt()),
+        is_tied=pl.col("is_tied") | is_hazy,
+        units=pl.when(pl.col("structure").is_null()).then(pl.col("units") * pl.col("blocks")).otherwise("units"),
+        shrinkage=shrinkage,
+    )
+
+
+def _with_estimates(tests: pl.DataFrame, answers: pl.DataFrame) -> pl.DataFrame:
+    """The mean estimate of the blocks that compare the same things as the test's first answer."""
+    same = [*TEST, "outcome", "contrast"]
+    half = (pl.col("estimate_high") - pl.col("estimate_low")) / 2
+    means = answers.group_by(same).agg(
+        pl.col("estimate", "raw_estimate", "reference_mean").mean(), half=half.pow(2).mean().sqrt(), alike=pl.len()
+    )
+    tests = tests.drop("estimate", "raw_estimate", "reference_mean")
+    tests = tests.join(means, same, "left", nulls_equal=True, maintain_order="left")
+    # Where each block chose the two levels that differ most, those that agree share the luck of that choice.
+    is_chosen = (pl.col("among").abs() > 2) & (pl.col("alike") < pl.col("blocks"))
+    shrinkage = pl.when(is_chosen).then(1.0).otherwise(pl.max_horizontal("shrinkage", 1 / pl.col("alike")))
+    half = pl.col("half") * shrinkage.sqrt()
+    return tests.with_columns(estimate_low=pl.col("estimate") - half, estimate_high=pl.col("estimate") + half)

@@ -1,0 +1,93 @@
+"""The p-values of tests from the sums of their terms over several blocks.
+
+A term's scores are averaged. The mean of B scores would have the variance 1 / B if the blocks' errors were unrelated.
+They are not, for three reasons, and each has its allowance:
+
+- Every block's fit misses the same features of Z, so the allowance for that bias is taken off the mean unshrunk.
+- Neighbours in the table, and rows with the same key, fall in different blocks. Their products are summed in buckets
+  that are the same in every block, and the variance is at least what the spread between those buckets shows.
+- What neither sees is taken to make the blocks' scores correlate a little, and more for the terms with a square, whose
+  fits are rougher.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from ...citests.default.describe.doubts import could_be_bias
+from ...citests.default.describe.effects import of_a_table
+from ...citests.default.parts import BOTH_SQUARED, PLAIN, WEIGHTS
+from ...core.arrays import Floats
+from ...core.results import BUCKETS, SMALLEST_P
+from ...nulls.tails import from_cauchy, to_cauchy, upper_tail
+from .workspace import TEST
+
+_SHARED, _SHARED_BY_SQUARES = 0.02, 0.3
+
+
+def with_p_values(terms: pl.DataFrame, keys: Sequence[str], direction: int) -> pl.DataFrame:
+    """Each term with its mean correlation `r`, its `p_value`, and the `variance` of its mean score."""
+    blocks = terms["blocks"].to_numpy()
+    score, bias, skewness, kurtosis, neighbours = (
+        terms[name].to_numpy() / blocks for name in ("score", "bias", "skewness", "kurtosis", "neighbours")
+    )
+    excesses = terms["excesses"].to_numpy().reshape(terms.height, 1 + len(keys), BUCKETS) / blocks[:, None, None]
+    spreads = np.square(excesses).sum(axis=2) * BUCKETS / (BUCKETS - 1)
+    for k, name in enumerate(keys, 1):  # a real relation with a column shows in the buckets of its own values
+        spreads[((terms["x"] == name) | (terms["y"] == name)).to_numpy(), k] = 0
+    between = spreads.max(axis=1)
+    shared = np.where(terms["part"] == PLAIN, _SHARED, _SHARED_BY_SQUARES)
+    variance = np.maximum(between, 1 / blocks) + shared * (1 - 1 / blocks)
+    z = np.sign(score) * np.maximum(np.abs(score) - bias, 0) / np.sqrt(variance)
+    # A variance from the buckets is itself an estimate, which gives the score the tails of Student's t.
+    kurtosis = kurtosis / blocks + (between > 1 / blocks) * 6 / (BUCKETS - 5)
+    skewness = skewness / np.sqrt(blocks)
+    if direction:
+        p_values = _tails(direction * z, direction * skewness, kurtosis)
+    else:
+        p_values = _tails(np.abs(z), skewness, kurtosis) + _tails(np.abs(z), -skewness, kurtosis)
+    doubtful = could_be_bias(np.abs(z), np.sign(score) * neighbours / np.sqrt(variance))
+    terms = terms.with_columns(pl.col("r", "error") / blocks)
+    return terms.with_columns(z=z, p_value=np.clip(p_values, SMALLEST_P, 1), variance=variance, doubtful=doubtful)
+
+
+def _tails(z: Floats, skewness: Floats, kurtosis: Floats) -> Floats:
+    return np.array([upper_tail(*each) for each in zip(z.tolist(), skewness.tolist(), kurtosis.tolist(), strict=True)])
+
+
+def by_test(terms: pl.DataFrame) -> pl.DataFrame:
+    """For each test, its combined p-value; the part, correlation and doubt of its strongest term; and its effect."""
+    cauchy = pl.Series([to_cauchy(p) for p in terms["p_value"]], dtype=pl.Float64)
+    parts = terms.with_columns(cauchy=cauchy).group_by(*TEST, "part", maintain_order=True).agg(pl.col("cauchy").mean())
+    weight = pl.col("part").cast(pl.Int64).replace_strict(dict(enumerate(WEIGHTS[: BOTH_SQUARED + 1].tolist())))
+    combined = parts.group_by(TEST, maintain_order=True).agg((pl.col("cauchy") * weight).sum() / weight.sum())
+    p_values = pl.Series([from_cauchy(deviate) for deviate in combined["cauchy"]], dtype=pl.Float64)
+    strongest = (
+        terms.sort("p_value", -pl.col("z").abs(), maintain_order=True)
+        .unique(TEST, keep="first")
+        .select(*TEST, "part", "r", "z", "doubtful", "blocks")
+    )
+    tests = combined.select(*TEST, p_value=p_values).join(strongest, TEST, nulls_equal=True, maintain_order="left")
+    return tests.join(_over_cells(terms), TEST, "left", nulls_equal=True, maintain_order="left")
+
+
+def _over_cells(terms: pl.DataFrame) -> pl.DataFrame:
+    """For each test, the variance of its plain scores, and one effect with its error from all its pairs of levels."""
+    noise = pl.col("error") ** 2 * pl.col("variance").clip(upper_bound=1)
+    excess = pl.col("r") ** 2 - noise
+    tables = (
+        terms.filter(part=PLAIN)
+        .group_by(TEST, maintain_order=True)
+        .agg(
+            pl.col("x_level", "y_level").n_unique(),
+            variance=pl.col("variance").median(),
+            squares=excess.sum(),
+            noise=(4 * excess.clip(lower_bound=0) * noise + 2 * noise**2).sum(),
+        )
+    )
+    levels = tables["x_level", "y_level"].to_numpy().T.astype(np.int64)
+    effect, error = of_a_table(tables["squares"].to_numpy(), tables["noise"].to_numpy(), levels)
+    return tables.select(*TEST, "variance", table_effect=effect, table_error=error)

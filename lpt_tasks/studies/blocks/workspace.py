@@ -1,0 +1,158 @@
+"""What a worker needs to read some blocks of a table and screen them. It returns results and sums, never rows."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...columns.typed import Column
+from ...core.arrays import Ints
+from ...core.errors import UntestableError
+from ...core.results import BATCH_SCHEMA, BUCKETS, SUMS, Triple
+from ...core.threads import in_threads
+from ...engine.batches import Batch
+from ..request import Request
+from ..screen.settings import ScreenSettings
+from ..screen.study import ScreenStudy
+from ..verdicts import raw_tests
+
+Read = Callable[[range], Iterable[pl.DataFrame]]  # gives the blocks with these numbers, one at a time
+# A test's name among blocks. Its given columns are the same in all of them, unless a block had to skip one.
+TEST = ["x", "y", "given", "segment"]
+TERM = ["part", "x_level", "y_level"]
+RAW = {name: f"raw {name}" for name in ("effect", "p_value", "shape")}
+_ADDED = [name for name in SUMS if name not in TERM]
+
+
+class Blocks(Batch):
+    """Some blocks of the table. They get all the job's tests, or `only` those that still need more rows."""
+
+    def __init__(self, numbers: range, tests: int, only: Sequence[Triple] | None = None) -> None:
+        super().__init__((), 0)
+        self.numbers, self.tests, self.only = numbers, tests, only
+
+    def __str__(self) -> str:
+        first, last = self.numbers[0] + 1, self.numbers[-1] + 1
+        return f"block {first:,}" if first == last else f"blocks {first:,} to {last:,}"
+
+    @property
+    def size(self) -> int:
+        return self.tests * len(self.numbers)
+
+    @property
+    def key(self) -> str:
+        return hashlib.sha256(ascii((self.numbers, self.only)).encode()).hexdigest()[:32]
+
+
+class BlockWorkspace:
+    """Picklable if `read` is. The first block is screened where the job runs, which has read it already."""
+
+    def __init__(
+        self, read: Read, request: Request, settings: ScreenSettings, keys: Sequence[str], workers: int, identity: str
+    ) -> None:
+        """`settings` are those of one worker. `keys` name the columns whose equal values may tie rows together."""
+        self._read, self._request, self._settings, self._keys, self.workers = read, request, settings, keys, workers
+        self._identity = identity
+
+    def fingerprint(self) -> str:
+        """A hash of the settings, the first block and the size of the table."""
+        return self._identity
+
+    def run(self, batch: Batch) -> pl.DataFrame:
+        """A row for each test in each block. The `terms` of a test, summed over the blocks, are in its first row."""
+        assert isinstance(batch, Blocks)
+        return summed(self._screened(batch))
+
+    def _screened(self, batch: Blocks) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+        request = replace(self._request, only=batch.only)
+        for number, frame in zip(batch.numbers, self._read(batch.numbers), strict=True):
+            try:
+                study = ScreenStudy(frame, request, self._settings)
+            except UntestableError:  # as when a rare flag is never set in this block
+                continue
+            study.use_buckets(buckets_of(frame, self._keys))
+            yield screened(study, number)
+            del study, frame  # before the next block is read
+
+
+def buckets_of(frame: pl.DataFrame, keys: Sequence[str]) -> Ints:
+    """Each row's bucket by its place in the table, and by each key. A value has the same bucket in every block."""
+    by_place = np.arange(frame.height) * BUCKETS // frame.height
+    by_key = [(frame[name].cast(pl.String).hash() % BUCKETS).to_numpy() for name in keys]
+    return np.array([by_place, *by_key]).astype(np.uint8)
+
+
+def screened(study: ScreenStudy, number: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The tests of one block, and their terms."""
+    workspace, columns = study.workspace, study.table.columns
+    found = study.gather(lambda batches: in_threads(workspace.run, batches, workspace.workers))
+    raw = raw_tests(found.results, found.unadjusted, found.with_gaps)
+    is_naive = pl.col("naive_effect").is_not_null()
+    raw = raw.select(
+        pl.when(is_naive).then(f"naive_{name}").otherwise(name).alias(alias) for name, alias in RAW.items()
+    )
+    unusual = {name: unusual_rows(column) for name, column in columns.items()}
+    tests = found.results.hstack(raw).with_columns(
+        block=pl.lit(number, pl.Int64),
+        unusual=pl.min_horizontal(pl.col(side).replace_strict(unusual, return_dtype=pl.Int64) for side in "xy"),
+    )
+    assert workspace.dependence.buckets is not None
+    return tests.with_columns(sums=pl.lit([], BATCH_SCHEMA["sums"])), _terms(
+        tests, columns, len(workspace.dependence.buckets)
+    )
+
+
+def unusual_rows(column: Column) -> int:
+    """The rows that have a value other than the middle one. A rare flag has few."""
+    present = column.values[~np.isnan(column.values)]
+    return int(np.count_nonzero(present != np.sort(present)[len(present) // 2])) if len(present) else 0
+
+
+def _terms(tests: pl.DataFrame, columns: dict[str, Column], groupings: int) -> pl.DataFrame:
+    """A row for each term. Levels go by their labels, since each block has codes of its own."""
+    width = len(SUMS) + groupings * BUCKETS
+    flat = tests["sums"].explode().drop_nulls().to_numpy().reshape(-1, width)
+    rows = tests.select(TEST)[np.repeat(np.arange(tests.height), tests["sums"].list.len().to_numpy() // width)]
+    fields: dict[str, Any] = {name: flat[:, k].astype(np.float64) for k, name in enumerate(SUMS)}
+    for side in "xy":
+        codes = zip(rows[side], fields[f"{side}_level"].astype(np.int64).tolist(), strict=True)
+        labels = [(columns[name].labels or ())[code] if code >= 0 else None for name, code in codes]
+        fields[f"{side}_level"] = pl.Series(labels, dtype=pl.String)
+    excesses = pl.Series(flat[:, len(SUMS) :].copy(), dtype=pl.Array(pl.Float32, groupings * BUCKETS))
+    return rows.with_columns(**fields, blocks=pl.lit(1.0, pl.Float64), excesses=excesses)
+
+
+def added(terms: pl.DataFrame) -> pl.DataFrame:
+    """One row for each term, with the sums of its rows. They are added in order, so every run rounds alike."""
+    groups = terms.with_row_index().group_by(*TEST, *TERM, maintain_order=True).agg("index")
+    sizes = groups["index"].list.len().to_numpy().astype(np.int64)
+    if not len(sizes):
+        return terms
+    ordered, starts = terms[groups["index"].explode()], np.cumsum(sizes) - sizes
+    sums = {name: np.add.reduceat(ordered[name].to_numpy(), starts) for name in (*_ADDED, "blocks", "excesses")}
+    return groups.with_columns(pl.Series(name, values) for name, values in sums.items()).select(terms.columns)
+
+
+def summed(blocks: Iterable[tuple[pl.DataFrame, pl.DataFrame]]) -> pl.DataFrame:
+    """The tests and terms of some blocks as one frame, which is how a batch is saved and sent."""
+    tests, terms = list[pl.DataFrame](), None
+    for own_tests, own_terms in blocks:
+        tests.append(own_tests)
+        terms = own_terms if terms is None else added(pl.concat([terms, own_terms]))
+    if terms is None:
+        return pl.DataFrame(schema={"status": pl.String})
+    nested = terms.group_by(TEST, maintain_order=True).agg(terms=pl.struct(pl.exclude(TEST)))
+    every = pl.concat(tests).with_columns(is_first=pl.struct(TEST).is_first_distinct())
+    nested = nested.with_columns(is_first=True)
+    return every.join(nested, [*TEST, "is_first"], "left", nulls_equal=True, maintain_order="left").drop("is_first")
+
+
+def terms_in(batches: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """The terms of some `summed` frames, added up."""
+    nested = pl.concat(batch.select(*TEST, "terms") for batch in batches)
+    return added(nested.drop_nulls("terms").explode("terms").unnest("terms"))

@@ -1,0 +1,109 @@
+"""How a study reads its table so as to keep to the memory budget: whole, in random blocks, or as a sample."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import polars as pl
+
+from ..core.errors import OverBudgetError
+from ..core.results import Findings
+from ..engine.cost import FEWEST_ROWS, GIGABYTE, budget_of, estimate, rows_that_fit
+from ..settings.analysis import StudySettings
+from ..sources.held import HeldTable
+from ..sources.interface import Source
+from .blocks.study import BlockScreen, Dealt
+from .interface import Study
+from .request import Request
+from .screen.settings import DEFAULT_PRECISION, ScreenSettings
+
+T = TypeVar("T")
+# A block has at most so many rows, which give most effects to within 0.004, and takes at most so many GB.
+BLOCK_ROWS, _BLOCK_MEMORY = 250_000, 1.5
+_READING_MEMORY, _READING_SHARE = 0.25, 0.125  # what DuckDB may use for a block: in GB, and of the budget
+_MOST_TESTS = 20_000  # in blocks. The sums of more would take more room than the rows.
+
+
+@dataclass(frozen=True)
+class Portion:
+    """The rows that are in memory at once. They are the whole table, one of its `blocks`, or else a sample."""
+
+    rows: int
+    blocks: int = 1
+
+
+def portion_of(rows: int, request: Request, settings: StudySettings, most: float = math.inf) -> Portion:
+    """For a table of so many `rows`, of which a trial has shown that at `most` so many fit."""
+    fits = False
+    with suppress(OverBudgetError):
+        fits = estimate(request.work, rows, settings).rows <= most
+    adds_up = isinstance(settings, ScreenSettings) and settings.sums_add and request.work.tests <= _MOST_TESTS
+    stops_early = isinstance(settings, ScreenSettings) and bool(settings.precision) and rows > 2 * BLOCK_ROWS
+    if fits and not (adds_up and stops_early):
+        return Portion(rows)
+    estimate(request.work, min(rows, FEWEST_ROWS), settings)  # refuses a budget that no sample would keep to
+    left = budget_of(settings) / GIGABYTE - _reading_memory(settings)
+    room = settings.model_copy(update={"memory": min(left, _BLOCK_MEMORY) if adds_up else left})
+    size = int(min(rows_that_fit(request.work, room), most, rows))
+    if not adds_up:
+        return Portion(size)
+    blocks = math.ceil(rows / min(size, BLOCK_ROWS))
+    return Portion(math.ceil(rows / blocks), blocks)
+
+
+def within_budget(
+    source: Source, names: Sequence[str], request: Request, settings: StudySettings, start: Callable[[pl.DataFrame], T]
+) -> T | BlockScreen:
+    """A screen in blocks, or what `start` makes of the rows. If those are a sample, the source has a note on it.
+
+    Labels take more memory than numbers, which shows only when the columns are read. Then half the rows are tried.
+    """
+    rows, most = source.rows, math.inf
+    while True:
+        portion = portion_of(rows, request, settings, most)
+        try:
+            if portion.blocks > 1:
+                assert isinstance(settings, ScreenSettings)
+                return _in_blocks(source, names, request, settings, portion.blocks)
+            if portion.rows < rows:
+                source.settings = source.settings.model_copy(update={"sample": portion.rows})
+            started = start(source.read(names))
+            break
+        except OverBudgetError:
+            if (most := portion.rows // 2) < FEWEST_ROWS:
+                raise
+    if portion.rows < rows:
+        source.notes = (
+            *source.notes,
+            f"A random sample of {portion.rows:,} of the {rows:,} rows was used. That is the most that fit the memory "
+            f"budget of {budget_of(settings) / GIGABYTE:.2g} GB, which --memory sets.",
+        )
+    return started
+
+
+def findings_in(frame: pl.DataFrame, study: type[Study[Any]], request: Request, settings: StudySettings) -> Findings:
+    """Run a study of a table in memory, whose fits may need far more room than the table itself."""
+    source = HeldTable(frame, seed=settings.seed)
+    found = within_budget(source, frame.columns, request, settings, lambda rows: study(rows, request, settings)).run()
+    return replace(found, notes=(*source.notes, *found.notes))
+
+
+def _reading_memory(settings: StudySettings) -> float:
+    return min(_READING_MEMORY, _READING_SHARE * budget_of(settings) / GIGABYTE)
+
+
+def _in_blocks(
+    source: Source, names: Sequence[str], request: Request, settings: ScreenSettings, blocks: int
+) -> BlockScreen:
+    def varies(name: str) -> bool:
+        extremes = source.extremes(name)
+        return extremes is None or extremes.drop_nulls().n_unique() > 1
+
+    memory, precision = _reading_memory(settings), settings.precision
+    table = Dealt(partial(source.read_blocks, names, blocks, memory=memory), source.rows, blocks, varies, memory)
+    return BlockScreen(table, request, settings, DEFAULT_PRECISION if precision is None else precision)
