@@ -1,4 +1,4 @@
-"""A skeleton search in plain words: its edges, or the neighbours of its target and what explains the rest."""
+"""A skeleton search in plain words: its edges, or the neighbours of its target."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from ..core.results import LAGGED_X
-from ..estimates.sentences import join_names
-from ..studies.skeleton.output.edges import IS_UNDECIDED
+from ..studies.skeleton.output.edges import IS_SPOUSE, IS_UNDECIDED
 from ..studies.skeleton.output.export import edge_list
+from ..studies.skeleton.output.redundancy import DETERMINED_TARGET
 from . import wording
 from .cells import SCALE, effect_cells, footnotes
 from .document import Grid, Section
+from .non_neighbours import other_columns, other_than
 from .outcome import Outcome
 from .text import count
 from .verdicts import set_apart
@@ -42,7 +42,11 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
             style="yellow",
         )
     if (target := outcome.findings.target) is not None:
-        yield from _around(target, pairs, edges, outcome.job.top)
+        notes = outcome.findings.notes
+        yield from (Section(note, style="yellow") for note in notes if note.startswith(DETERMINED_TARGET))
+        if not undecided:  # a stepwise search that was cut short has chosen nothing yet
+            yield from _neighbours(target, pairs, edges, outcome.job.top)
+        yield from other_columns(target, outcome.findings, outcome.job.top)
         return
     if not (decided := pairs.height - undecided - unknown.height):
         return
@@ -60,40 +64,29 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
     yield from set_apart(separating.filter(pl.col("given").list.len() == 0), outcome.job.top, ("structure",))
 
 
-def _around(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int) -> Iterator[Section]:
-    other = pl.when(pl.col("y") == target).then(LAGGED_X).otherwise("y").alias("other")
-    members = edges.with_columns(other)
+def _neighbours(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int) -> Iterator[Section]:
+    """Only the columns that tests decided are counted."""
+    decided = pairs.filter(pl.col("status").is_in(["ok", "corrected"]))
+    found = decided.filter("present").height
+    heading = (
+        f"{found:,} of {count(decided.height, 'column')} tell{'s' * (found == 1)} something about {target} "
+        "that the rest do not"
+    )
+    if decided.is_empty():
+        heading = f"No test decided whether a column tells something about {target}"
+    for status in ("required", "untested"):
+        if more := edges.filter(status=status).height:
+            heading += f"; {more:,} more {'is' if more == 1 else 'are'} {status}"
+    names = edges.select(other_than(target), "status").rows()
+    lists = "this list and the next" if pairs.filter(IS_SPOUSE).height else "this list"
     yield from _table(
-        f"{edges.height:,} of {count(pairs.height, 'column')} tell{'s' * (edges.height == 1)} something about "
-        f"{target} that the rest do not",
-        ("Column", [name + f"  ({status})" * (status != "ok") for name, status in members["other", "status"].rows()]),
-        members.to_dicts(),
-        f"Each effect is what remains once the other columns of this list are accounted for. {SCALE} "
+        heading,
+        ("Column", [name + f"  ({status})" * (status != "ok") for name, status in names]),
+        edges.to_dicts(),
+        f"Each effect is what remains once the other columns of {lists} are accounted for. {SCALE} "
         "They may be causes or consequences.",
         top,
     )
-    separated = pairs.filter(~pl.col("present")).with_columns(other)
-    explained = separated.filter(pl.col("separating_set").list.len() > 0)
-    groups = explained.group_by("separating_set").agg("other").sort(-pl.col("other").list.len().cast(int), "other")
-    if groups.height:
-        yield Section(
-            f"{count(explained.height, 'column')} showed nothing more about {target} once others were accounted for",
-            bullets=[
-                f"{join_names(names)}: explained by {', '.join(given)}" for given, names in groups.head(top).rows()
-            ],
-            footer="All are stored, with what explains them in separating_set." * (explained.height > min(top, 4)),
-        )
-    if weak := separated.filter(status="corrected")["other"].to_list():
-        yield Section(
-            lines=[f"{join_names(weak)}: what is left of the relation could be chance among so many columns."]
-        )
-    if rest := separated.filter(status="ok").height - explained.height:
-        yield Section(
-            lines=[
-                f"{count(rest, 'column')} showed no clear relation to {target} at all. "
-                "One that matters only together with another can be among them."
-            ]
-        )
 
 
 def _table(heading: str, first: tuple[str, list[str]], rows: Sequence[Row], footer: str, top: int) -> Iterator[Section]:

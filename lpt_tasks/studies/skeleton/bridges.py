@@ -22,7 +22,7 @@ def restore_bridges(graph: Graph, origin: Mapping[str, tuple[str, int]]) -> None
         parts.merge(origin[a][0], origin[b][0])
     alone = {edge: answers[()] for edge, answers in graph.answers.items() if () in answers and not graph.has(edge)}
     for a, b in sorted(alone, key=lambda edge: (-abs(alone[edge].effect), edge)):
-        p_value, effect = alone[a, b]
+        p_value, effect, _ = alone[a, b]
         is_plain = p_value is not None and p_value <= graph.beyond_doubt**2 and abs(effect) >= _PLAIN
         if is_plain and parts.merge(origin[a][0], origin[b][0]):
             graph.restore((a, b))

@@ -19,6 +19,7 @@ Questions: TypeAlias = Generator[Sequence[Triple], None, None]
 class Answer(NamedTuple):
     p_value: float | None  # None where the test could not be run
     effect: float = 0.0
+    is_determined: bool = False  # the given columns left nothing of one of the pair to test
 
 
 class Graph:
@@ -35,6 +36,7 @@ class Graph:
         self._settled: set[Pair] = set(known.required)
         self._restored: set[Pair] = set()
         self._rests_on: dict[Pair, Given] = {}
+        self._spouses: set[Pair] = set()
         self._cut_short = False
 
     @property
@@ -59,6 +61,11 @@ class Graph:
     def restored(self) -> Set[Pair]:
         """The edges that were put back, because their removal contradicted a test."""
         return self._restored
+
+    @property
+    def spouses(self) -> Set[Pair]:
+        """The pairs that are no edges, but are related given a neighbour that may be a consequence of both."""
+        return self._spouses
 
     @property
     def cut_short(self) -> bool:
@@ -96,13 +103,20 @@ class Graph:
     def release(self, *edges: Pair) -> None:
         """Let the tests of these edges count again."""
         self._held.difference_update(edges)
-        for edge in filter(self.separators, edges):
-            self.remove(edge)
+        for edge in edges:
+            self._rests_on.pop(edge, None)
+            if self.separators(edge):
+                self.remove(edge)
 
-    def rest_on(self, edge: Pair, given: Given | None) -> None:
-        """Let only the test with this set count for an edge that is held, or with None all its tests again."""
-        self._rests_on.pop(edge, None)
-        self._rests_on |= {} if given is None else {edge: given}
+    def rest_on(self, edge: Pair, given: Given) -> None:
+        """Let only the test with this set count for the pair."""
+        self._rests_on[edge] = given
+
+    def part_spouses(self, edge: Pair, given: Given) -> None:
+        """Remove an edge that this set separates, although it shows given all the neighbours."""
+        self.release(edge)
+        self.rest_on(edge, given)
+        self._spouses.add(edge)
 
     def settle(self, *edges: Pair) -> None:
         self._settled.update(edges)
@@ -130,24 +144,31 @@ class Graph:
         self._neighbours[edge[1]].add(edge[0])
 
     def p_values(self, edge: Pair) -> dict[Given, float]:
-        return {given: p for given, (p, _) in self._answers.get(edge, {}).items() if p is not None}
+        return {given: p for given, (p, *_) in self._answers.get(edge, {}).items() if p is not None}
 
-    def _counted(self, edge: Pair) -> dict[Given, float]:
-        """The p-values that were not overruled."""
-        p_values = self.p_values(edge)
-        if edge not in self._held:
-            return p_values
-        if (only := self._rests_on.get(edge)) in p_values:
-            return {only: p_values[only]}
-        return {given: p for given, p in p_values.items() if p <= self.alpha}
+    def _counted(self, edge: Pair) -> dict[Given, Answer]:
+        """The answers that were not overruled."""
+        answers = self._answers.get(edge, {})
+        if (only := self._rests_on.get(edge)) is not None:
+            return {only: answers[only]}
+        is_held = edge in self._held
+        return {given: each for given, each in answers.items() if not is_held or (each.p_value or 0) <= self.alpha}
+
+    def unanswered(self, edge: Pair) -> int:
+        """How many of the tests that count for the pair could not be run."""
+        return sum(answer.p_value is None for answer in self._counted(edge).values())
 
     def separators(self, edge: Pair) -> list[Given]:
         """The sets given which the pair showed no relation, unless they were overruled."""
-        return [] if edge in self._held else [given for given, p in self.p_values(edge).items() if p > self.alpha]
+        if edge in self._held:
+            return []
+        return [given for given, answer in self._counted(edge).items() if (answer.p_value or 0) > self.alpha]
 
     def deciding(self, edge: Pair) -> Given | None:
         """The smallest set that separates the pair, or else the one with the largest p-value that was not overruled."""
-        p_values = self._counted(edge)
+        if edge in self._rests_on:
+            return self._rests_on[edge]
+        p_values = {given: p for given, (p, *_) in self._counted(edge).items() if p is not None}
         if separators := self.separators(edge):
             return min(separators, key=lambda given: (len(given), -p_values[given]))
         return max(p_values, key=lambda given: (p_values[given], len(given)), default=None)
@@ -157,9 +178,10 @@ class Graph:
         p_values = {given: p for given, p in self.p_values(edge).items() if p <= self.alpha}
         return max(p_values, key=lambda given: (len(given), p_values[given]), default=None)
 
-    def largest(self, edge: Pair) -> float | None:
-        """The largest of the pair's p-values that were not overruled."""
-        return max(self._counted(edge).values(), default=None)
+    def p_value(self, edge: Pair) -> float | None:
+        """That of the deciding test. For an edge, it is the largest that was not overruled."""
+        given = self.deciding(edge)
+        return None if given is None else self._answers[edge][given].p_value
 
     def pool(self, edge: Pair, end: str) -> list[str]:
         """The neighbours of one end that could separate the pair. What comes after both ends causes neither."""

@@ -23,7 +23,7 @@ from ..interface import Rounds
 from .graph import Answer, Graph, Questions
 from .guide.order import best_order, predictors
 from .guide.sketch import Sketch
-from .knowledge import Pair, pair
+from .knowledge import Knowledge, Pair, pair
 from .orient import orient
 from .scope import Scope
 from .searches.guided import Parents, guided
@@ -107,8 +107,13 @@ class Inquiry:
         graph, labels = self.graph, self.scope.labels
         if self.settings.search == "pc" or self.scope.target is not None or not self.finished:
             return orient(graph)
-        order = self._best_order(graph, self.scope.children, graph.neighbours, unrelated=(), hurry=lambda: False)
-        return orient(graph, list(order), lambda *names: len({name in labels for name in names}) == 1)
+        # The user's directions can force a collider into the order, so the data are also asked without them.
+        views = [graph.known, Knowledge(past=graph.known.past)] if graph.known.has_directions else [graph.known]
+        orders = [
+            list(self._best_order(graph, known, self.scope.children, graph.neighbours, (), hurry=lambda: False))
+            for known in views
+        ]
+        return orient(graph, orders, lambda *names: len({name in labels for name in names}) == 1)
 
     def describe(self) -> Rounds[None]:
         """Test each edge given its other neighbours, for its effect and its estimate. A long table lends a sample.
@@ -117,15 +122,15 @@ class Inquiry:
         """
         graph, scope = self.graph, self.scope
         sets = other_neighbours(graph, self.sketch, self.marks, scope.target, scope.labels)
-        outcomes = {edge: outcome_of(edge, self.marks[edge], scope.target) for edge in sets}
-        sets = {edge: given for edge, given in sets.items() if edge not in graph.known.required}
+        outcomes = {edge: outcome_of(edge, self.marks.get(edge), scope.target) for edge in sets}
         trial = trial_of(self.subset, self._trial_rows)
         subset = trial if trial in self.workspace.subsets else self.subset
         for is_last in (False, True):
             tests = yield from self._run(
                 [self._in_full((*edge, given)) for edge, given in sets.items()], subset, outcomes
             )
-            tests = tests.filter(pl.col("p_value") <= (1 if is_last else graph.alpha))
+            is_required = pl.Series([edge in graph.known.required for edge in tests["x", "y"].rows()], dtype=pl.Boolean)
+            tests = tests.filter(pl.col("p_value") <= pl.when(is_required | is_last).then(1).otherwise(graph.alpha))
             self.described = pl.concat([self.described, self._as_stored(tests)])
             missing = sorted(sets.keys() - set(tests["x", "y"].rows()))
             sets = {edge: given for edge in missing if (given := graph.widest(edge)) is not None}
@@ -178,7 +183,9 @@ class Inquiry:
     def _propose(self, graph: Graph) -> Parents:
         if self._parents is not None:
             return self._parents
-        parents = self._best_order(graph, self.scope.children, None, _unrelated(graph), lambda: self.deadline.passed)
+        parents = self._best_order(
+            graph, graph.known, self.scope.children, None, _unrelated(graph), lambda: self.deadline.passed
+        )
         if graph is self.graph:  # a rehearsal must not decide the search
             self._parents, self.hurried = parents, self.deadline.passed
         return parents
@@ -186,11 +193,12 @@ class Inquiry:
     def _order_among(self, graph: Graph, names: Collection[str]) -> Parents:
         among = {name: {*names} - {name} for name in names}
         present = [name for name in names if name not in graph.known.past]
-        return self._best_order(graph, present, among, _unrelated(graph), lambda: self.deadline.passed)
+        return self._best_order(graph, graph.known, present, among, _unrelated(graph), lambda: self.deadline.passed)
 
     def _best_order(
         self,
         graph: Graph,
+        known: Knowledge,
         children: Collection[str],
         among: Mapping[str, Collection[str]] | None,
         unrelated: Collection[Pair],
@@ -198,7 +206,7 @@ class Inquiry:
     ) -> Parents:
         inflation = _inflation(self.tests if graph is self.graph else self._plain, self.sketch.rows / self._rows)
         rng = stream(self.settings.seed, "order")
-        return best_order(self.sketch, children, graph.known, unrelated, inflation, rng, hurry, among)
+        return best_order(self.sketch, children, known, unrelated, inflation, rng, hurry, among)
 
     def _enough(self, trials: pl.DataFrame) -> pl.DataFrame:
         """Those beyond doubt, and those of pairs unrelated on all rows, which only a clear effect brings back."""
@@ -245,8 +253,9 @@ class Inquiry:
         tests = self._as_stored(tests)
         plain = self.tests.unique(["x", "y"], keep="first", maintain_order=True)
         self.tests = pl.concat([self.tests, tests])
-        for x, y, given, p_value, effect in _without_weak_tests(tests, plain, self.settings.alpha).iter_rows():
-            self._answers[x, y, tuple(given)] = Answer(p_value, effect or 0.0)
+        answers = _without_weak_tests(tests, plain, self.settings.alpha)
+        for x, y, given, p_value, effect, status in answers.iter_rows():
+            self._answers[x, y, tuple(given)] = Answer(p_value, effect or 0.0, status == "determined")
 
 
 def _unrelated(graph: Graph) -> set[Pair]:
@@ -279,4 +288,4 @@ def _without_weak_tests(tests: pl.DataFrame, plain: pl.DataFrame, alpha: float) 
             free = 1 - max((sizes.get(pair(c, end), 0) for c in given for end in (x, y)), default=0) ** 2
             left = (size or 0) ** 2 * free  # of the effect's square, if the pair is linked directly
             weak[i] = n * left / max(1 - (size or 0) ** 2 + left, 1e-12) < (_SURE - float(ndtri(alpha / 2))) ** 2
-    return both.select("x", "y", "given", pl.when(pl.Series(~weak)).then("p_value"), "effect")
+    return both.select("x", "y", "given", pl.when(pl.Series(~weak)).then("p_value"), "effect", "status")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...columns.names import resolve, resolve_one
 from ...core.errors import InputError
@@ -30,18 +30,26 @@ class Knowledge:
     def of(cls, settings: SkeletonSettings, columns: Sequence[str]) -> Knowledge:
         required = frozenset(pair(resolve_one(a, columns), resolve_one(b, columns)) for a, b in settings.required)
         forbidden, arrows = _forbidden(settings, columns)
+        tier = _tiers(settings, columns)
         for a, b in sorted(required | forbidden):
             if a == b:
                 own = " A column's own past needs 'lags'." * ((a, b) in forbidden)
                 raise InputError(f"An edge joins two different columns, not {a!r} and itself.{own}")
             if (a, b) in forbidden and (a, b) in required:
                 raise InputError(f"The edge between {a!r} and {b!r} cannot be both forbidden and required.")
-        tier: dict[str, int] = {}
-        for number, patterns in enumerate(settings.tiers):
-            for name in resolve(patterns, columns):
-                if tier.setdefault(name, number) != number:
-                    raise InputError(f"The column {name!r} is in more than one tier.")
-        return cls(forbidden, required, tier, forbidden_arrows=arrows)
+        known = cls(forbidden, required, tier, forbidden_arrows=arrows)
+        impossible = {pair(a, b) for a, b in arrows if not known.allows(b, a)}
+        for a, b in sorted(impossible & required):
+            raise InputError(
+                f"The edge between {a!r} and {b!r} is required, but 'forbidden' rules out one of its directions and "
+                "'tiers' the other."
+            )
+        return replace(known, forbidden=forbidden | impossible)
+
+    @property
+    def has_directions(self) -> bool:
+        """Whether the user has ruled out any arrow."""
+        return bool(self.tier or self.forbidden_arrows)
 
     def later(self, a: str, b: str) -> bool:
         """Whether `a` is known to come after `b`, so that it cannot cause it."""
@@ -51,6 +59,15 @@ class Knowledge:
 
     def allows(self, cause: str, effect: str) -> bool:
         return not self.later(cause, effect) and (cause, effect) not in self.forbidden_arrows
+
+
+def _tiers(settings: SkeletonSettings, columns: Sequence[str]) -> dict[str, int]:
+    tier: dict[str, int] = {}
+    for number, patterns in enumerate(settings.tiers):
+        for name in resolve(patterns, columns):
+            if tier.setdefault(name, number) != number:
+                raise InputError(f"The column {name!r} is in more than one tier.")
+    return tier
 
 
 def _forbidden(settings: SkeletonSettings, columns: Sequence[str]) -> tuple[frozenset[Pair], frozenset[Pair]]:

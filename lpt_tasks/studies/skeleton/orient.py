@@ -6,38 +6,40 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 
 from .graph import Graph
-from .knowledge import Pair, pair
+from .knowledge import Knowledge, Pair, pair
 
 Arrows = set[tuple[str, str]]
 
 
 def orient(
-    graph: Graph, order: Sequence[str] = (), is_comparable: Callable[..., bool] = lambda *_: True
+    graph: Graph, orders: Sequence[Sequence[str]] = (), is_comparable: Callable[..., bool] = lambda *_: True
 ) -> dict[Pair, str]:
     """For each edge "->", "<-", "--" or "conflict". Each step adds all its arrows at once, so no order matters.
 
-    `order` is the best order of the columns by a score, which can place those that are `is_comparable`.
+    `orders` are the best orders of the columns by a score, with and without what the user knows of directions. The
+    score can place the columns that are `is_comparable`.
     """
     known = graph.known
     arrows = {(a, b) for a in graph.neighbours for b in graph.neighbours[a] if not known.allows(b, a)}
-    colliders, passages = _triples(graph, {name: k for k, name in enumerate(order)}, is_comparable)
+    colliders, passages = _triples(graph, [{name: k for k, name in enumerate(each)} for each in orders], is_comparable)
     arrows |= {(a, b) for a, b in colliders if known.allows(a, b)}
     while implied := _implied(graph, arrows, passages):
         arrows |= implied
-    cyclic = _on_cycles(_sound(arrows))
+    disputed = _on_cycles(_sound(arrows)) | _forced_colliders(known, _sound(arrows), passages)
     marks = {(True, True): "conflict", (True, False): "->", (False, True): "<-", (False, False): "--"}
     return {
-        (a, b): "conflict" if (a, b) in cyclic else marks[(a, b) in arrows, (b, a) in arrows] for a, b in graph.edges
+        (a, b): "conflict" if (a, b) in disputed else marks[(a, b) in arrows, (b, a) in arrows] for a, b in graph.edges
     }
 
 
 def _triples(
-    graph: Graph, place: Mapping[str, int], is_comparable: Callable[..., bool]
+    graph: Graph, places: Sequence[Mapping[str, int]], is_comparable: Callable[..., bool]
 ) -> tuple[Arrows, set[tuple[str, str, str]]]:
     """The arrows into colliders, and the paths a - b - c that are known not to collide at b.
 
-    A path collides if b has the last `place` of the three. Without an order, the sets that separated a and c vote.
-    Where the score cannot compare the three, order and vote must agree. Otherwise the path is undecided.
+    A path collides if b has the last place of the three. Without an order, or if the orders disagree, the sets that
+    separated a and c vote. Where the score cannot compare the three, order and vote must agree. Otherwise
+    the path is undecided.
     """
     colliders: Arrows = set()
     passages = set()
@@ -45,14 +47,28 @@ def _triples(
         for a, c in combinations(sorted(others), 2):
             sets = graph.separators((a, c))
             votes = 2 * sum(b in given for given in sets) - len(sets)
-            if b in place and not graph.has((a, c)):
-                by_order = -1 if place[b] > max(place.get(a, -1), place.get(c, -1)) else 1
+            is_last = {place[b] > max(place.get(a, -1), place.get(c, -1)) for place in places if b in place}
+            if len(is_last) == 1 and not graph.has((a, c)):
+                by_order = -1 if True in is_last else 1
                 votes = by_order if is_comparable(a, b, c) or votes * by_order > 0 else 0
             if votes < 0:
                 colliders |= {(a, b), (c, b)}
             elif votes > 0:
                 passages |= {(a, b, c), (c, b, a)}
     return colliders, passages
+
+
+def _forced_colliders(known: Knowledge, arrows: Arrows, passages: set[tuple[str, str, str]]) -> set[Pair]:
+    """The edges where the user's directions lead to a collider that the data deny.
+
+    An arrow that the user gave is in dispute only if the user gave the other one too.
+    """
+    disputed = set[Pair]()
+    for a, b, c in passages if known.has_directions else ():
+        collides = {(a, b), (c, b)} <= arrows and known.past.isdisjoint((a, c))
+        if collides and (known.allows(b, a) or not known.allows(b, c)):
+            disputed.add(pair(a, b))
+    return disputed
 
 
 def _sound(arrows: Arrows) -> Arrows:

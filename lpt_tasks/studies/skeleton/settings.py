@@ -49,6 +49,17 @@ class SkeletonSettings(StudySettings):
             defaults["correction"] = "bh"
         return defaults | values
 
+    @field_validator("required", mode="before")
+    @classmethod
+    def _required_has_no_direction(cls, value: Any) -> Any:
+        for item in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(item, str) and "->" in item:
+                raise InputError(
+                    f"The setting 'required' takes pairs, and not {item!r}: only 'forbidden' takes a direction. "
+                    "Require the pair, and forbid the opposite direction."
+                )
+        return value
+
     @model_validator(mode="after")
     def _lags_need_time(self) -> Self:
         if self.lags and self.time is None:

@@ -17,19 +17,20 @@ def outcome_of(edge: Pair, mark: str | None, target: str | None) -> str | None:
 def other_neighbours(
     graph: Graph, sketch: Sketch, marks: Mapping[Pair, str], target: str | None, labels: Collection[str]
 ) -> dict[Pair, Given]:
-    """For each edge, the other neighbours of its two ends, or of the target.
+    """For each edge, the other neighbours of its two ends. Around a target, for each of its predictors, the others.
 
     Given a consequence, a relation can shrink or turn round, so a neighbour that an arrow points to is left out. A
     label beside a number is kept, since the arrows between the two kinds are the least sure.
     """
     sets = {}
-    for edge in graph.edges:
-        outcome, pool = outcome_of(edge, marks[edge], target), set[str]()
-        for end in [target] if target else edge:
+    predictors = {name for edge in graph.held | graph.spouses | graph.known.required if target in edge for name in edge}
+    for edge in sorted({*graph.edges, *graph.spouses}):
+        outcome, pool = outcome_of(edge, marks.get(edge), target), predictors - {*edge}
+        for end in () if target else edge:
             for other in graph.neighbours[end] - {*edge}:
                 is_consequence = outcome_of(side := pair(end, other), marks[side], None) == other
                 is_unsure = (other in labels) != (end in labels) and graph.known.allows(other, end)
-                pool |= {other} if target or not is_consequence or is_unsure else set()
+                pool |= {other} if not is_consequence or is_unsure else set()
         pool = {other for other in pool if not graph.comes_after(other, edge)}
         sets[edge] = tuple(sorted(sketch.strongest(outcome or edge[1], pool, graph.depth)))
     return sets

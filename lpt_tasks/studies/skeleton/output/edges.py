@@ -18,6 +18,13 @@ from ..knowledge import Pair
 
 _OUT_OF_TIME = "The time limit was reached before the tests of this pair, which might have removed its edge."
 IS_UNDECIDED = pl.col("warnings").list.contains(_OUT_OF_TIME)
+_SPOUSE = (
+    "This column tells something about the target once the target's neighbours are accounted for. "
+    "It may share a consequence with the target, or have effects on it that cancel."
+)
+IS_SPOUSE = pl.col("warnings").list.contains(_SPOUSE)
+_DETERMINED = "The separating set determines one of the two columns, so nothing was left to test."
+IS_DETERMINED = pl.col("warnings").list.contains(_DETERMINED)
 _SHORT = "In short series that were centred, a negative relation to the own past can come from the centring."
 _BY_CHANCE = "Among this many pairs, chance alone could give an edge with such a p-value."
 _RESTORED = (
@@ -38,11 +45,11 @@ _FROM_TEST = (
 
 
 def adjusted(graph: Graph, method: Correction) -> dict[Pair, float]:
-    """An absent edge's largest p-value is at least that of a true null, so these can be corrected as usual.
+    """A separated pair's p-value is above the level, and an edge's is its largest, so these can be corrected as usual.
 
     For a false discovery rate, the pairs within one step are a family of their own, which more lags do not enlarge.
     """
-    largest = {edge: p for edge in graph.answers if (p := graph.largest(edge)) is not None}
+    largest = {edge: p for edge in graph.answers if (p := graph.p_value(edge)) is not None}
     is_apart = {edge: method in ("bh", "by") and graph.known.past.isdisjoint(edge) for edge in largest}
     found = dict[Pair, float]()
     for family in ([edge for edge in largest if is_apart[edge] == apart] for apart in (True, False)):
@@ -67,7 +74,7 @@ def edge_table(inquiry: Inquiry, halves: Sequence[Graph], described: pl.DataFram
     p_adjusted, by_chance = adjusted(graph, settings.correction), adjusted(graph, "bh")
     kept = Counter(edge for half in halves for edge in half.edges)
     marks, tests = inquiry.marks if settings.orient else {}, _deciding_tests(inquiry)
-    tests |= {(row["x"], row["y"]): row for row in described.iter_rows(named=True)}
+    tests |= {(row["x"], row["y"]): row for row in described.iter_rows(named=True) if graph.has((row["x"], row["y"]))}
     rows = []
     for edge in scope.pairs:
         test, present = tests.get(edge, {}), graph.has(edge)
@@ -82,9 +89,9 @@ def edge_table(inquiry: Inquiry, halves: Sequence[Graph], described: pl.DataFram
                 "y": y,
                 "lag": lag,
                 "present": present,
-                "p_value": graph.largest(edge),
+                "p_value": graph.p_value(edge),
                 "p_adjusted": p_adjusted.get(edge),
-                "separating_set": test["given"] if graph.separators(edge) else None,
+                "separating_set": test["given"] if not present and status == "ok" else None,
                 "orientation": "->" if lag and present else marks.get(edge),
                 "stability": kept[edge] / len(halves) if halves else None,
                 "status": status,
@@ -108,12 +115,14 @@ def _status(graph: Graph, edge: Pair) -> tuple[str, list[str]]:
     if edge in graph.known.forbidden or edge in graph.known.required:
         return "required" if graph.has(edge) else "forbidden", []
     if not graph.has(edge):
-        return "ok" if graph.separators(edge) else "corrected", []
+        if graph.separators(edge):
+            return "ok", [_SPOUSE] * (edge in graph.spouses)
+        return ("ok", [_DETERMINED]) if graph.p_value(edge) is None else ("corrected", [])
     if edge not in graph.settled:
         return "untested", [_OUT_OF_TIME]
     if edge in graph.restored:
         return "untested", [_RESTORED]
-    if lost := len(graph.answers[edge]) - len(graph.p_values(edge)):
+    if lost := graph.unanswered(edge):
         return "untested", [
             f"{lost:,} of its tests could not be run, or had too few rows, and might have removed this edge."
         ]

@@ -13,6 +13,7 @@ from ....core.codes import as_codes, cross, is_constant_within
 from ..inquiry import Inquiry
 from ..knowledge import pair
 
+DETERMINED_TARGET = "The target"  # how the note on such a target starts
 _PERHAPS_A_COPY = 0.95  # an effect
 _NOTHING_LEFT = 0.005  # of a column's variance
 
@@ -30,15 +31,24 @@ def redundancy_notes(inquiry: Inquiry) -> list[str]:
         for x, y in sorted(twins)
         if not {x, y} & scope.known.past
     ]
-    named, blamed = {name for both in twins for name in both}, set[str]()
+    named, blamed = {name for both in twins for name in both} - {scope.target}, set[str]()
     blocked = tests.filter(status="determined").sort(pl.col("given").list.len(), "x", "y", maintain_order=True)
     for x, y, given in blocked["x", "y", "given"].iter_rows():
         for name in (x, y):
             if scope.origin[name][0] not in blamed and name not in named and (by := _determining(inquiry, name, given)):
                 blamed.add(scope.origin[name][0])
-                names = ", ".join(map(repr, by))
-                notes.append(f"The column {name!r} is determined by {names}, so the edges around it are uncertain.")
+                notes.append(_determined_note(name, by, is_target=name == scope.target))
     return notes
+
+
+def _determined_note(name: str, by: Sequence[str], *, is_target: bool) -> str:
+    names = ", ".join(map(repr, by))
+    if not is_target:
+        return f"The column {name!r} is determined by {names}, so the edges around it are uncertain."
+    return (
+        f"{DETERMINED_TARGET} {name!r} is determined by {names}, so no other column can add anything. "
+        f"Leave {names if len(by) == 1 else 'one of them'} out to see what else tells something about it."
+    )
 
 
 def _determining(inquiry: Inquiry, name: str, given: Sequence[str]) -> list[str]:
@@ -50,7 +60,8 @@ def _determining(inquiry: Inquiry, name: str, given: Sequence[str]) -> list[str]
     for some in (*([other] for other in given), list(given)):
         keys = [columns[other] for other in some]
         is_fitted = inquiry.sketch.unexplained(name, some) < _NOTHING_LEFT
-        if is_fitted or _is_looked_up(columns[name], keys) or (len(keys) == 1 and _is_banded(columns[name], *keys)):
+        is_curve = len(keys) == 1 and (_is_banded(columns[name], *keys) or _is_monotone(columns[name], *keys))
+        if is_fitted or is_curve or _is_looked_up(columns[name], keys):
             return some
     return []
 
@@ -64,6 +75,15 @@ def _is_looked_up(column: Column, keys: Sequence[Column]) -> bool:
     is_unusual = values != np.bincount(values).argmax()
     has_partner = np.bincount(cells)[cells] > 1
     return is_constant_within(values, cells) and 2 * int((is_unusual & has_partner).sum()) > int(is_unusual.sum())
+
+
+def _is_monotone(column: Column, number: Column) -> bool:
+    """Whether the column rises, or falls, with every rise of the `number`, as its logarithm does."""
+    rows = complete_rows([column, number], np.arange(len(column.values)))
+    rows = rows[np.argsort(number.values[rows])]
+    rises, changes = np.diff(number.values[rows]) > 0, np.sign(np.diff(column.values[rows]))
+    are_numbers = not (column.is_category or number.is_category)
+    return are_numbers and bool(rises.any()) and any(np.array_equal(changes, sign * rises) for sign in (1, -1))
 
 
 def _is_banded(column: Column, number: Column) -> bool:

@@ -46,7 +46,7 @@ def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: i
         raise
     answers = {edge: graph.answers[edge][sets[edge]] for edge in graph.held}
     graph.release(
-        *(edge for edge, (p, effect) in answers.items() if (p or 1) > graph.beyond_doubt or abs(effect) < _FAINT)
+        *(edge for edge, (p, effect, _) in answers.items() if (p or 1) > graph.beyond_doubt or abs(effect) < _FAINT)
     )
     graph.release(*[edge for edge in graph.held if _could_be_left_over(graph, sketch, edge, sets[edge])])
     graph.settle(*graph.held)

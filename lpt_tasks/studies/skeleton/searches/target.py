@@ -1,7 +1,8 @@
 """The search around one column: stepwise selection of its predictors, and then which of those are its neighbours.
 
 A set that lacks a true predictor lets a proxy take its place, so each column is judged given all the chosen ones. Those
-are the column's Markov blanket, which also holds the other parents of its children.
+are the column's Markov blanket, which also holds the other parents of its children. Those spouses are no
+neighbours, but they are kept in view: they tell something about the column once its neighbours are known.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from .guided import Parents
 from .sets import as_good, candidates, explains, shared, usable
 
 _MOST_STEPS = 12  # at which a column is added to those that the search starts from
+_MOST_CANCELLING = 3  # pairs of effects; among the parents of a true shared child, so many nearly cancel by chance
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,11 @@ class Around:
             seen.append({*members})
             yield from self._add_the_best(members)
         yield from self._drop_the_needless(members)
-        yield from self._drop_other_parents(members)
-        for edge in graph.open:
-            if {*edge}.isdisjoint(members) and graph.p_values(edge):
-                graph.remove(edge)  # what is left of it falls short of the level
+        self._keep_what_still_shows(members)
+        for name in self._others:
+            if name not in members:
+                self._account_for(name, members)
+        yield from self._part_spouses(members)
         graph.settle(*graph.edges)
 
     @property
@@ -117,7 +120,39 @@ class Around:
             graph.hold(self._edge(best))
             graph.reopen(self._edge(best))
 
-    def _drop_other_parents(self, members: set[str]) -> Questions:
+    def _keep_what_still_shows(self, members: set[str]) -> None:
+        """Rivals can drop each other in turn until none is left. The clearest that no member explains comes back."""
+        graph, left = self.graph, []
+        for name in {*self._others} - members:
+            edge, given = self._edge(name), self._given(name, members)
+            if not any(each and {*each} <= members for each in graph.separators(edge)):
+                left.append((graph.p_values(edge).get(given) or 1, name, given))
+        p_value, name, given = min(left, default=(1, "", ()))
+        if p_value <= self.level(len(members) + 1):
+            members.add(name)
+            graph.hold(self._edge(name))
+            graph.rest_on(self._edge(name), given)
+
+    def _account_for(self, name: str, members: set[str]) -> None:
+        """Decide a column that was not chosen by its tests given members, and not given columns that were dropped.
+
+        The smallest set that separates it counts, or else the largest set. If that has no answer, or still shows the
+        column, only another test that falls short of the level removes the edge.
+        """
+        graph, edge, level = self.graph, self._edge(name), self.level(len(members) + 1)
+        answers = {given: answer for given, answer in graph.answers[edge].items() if {*given} <= members}
+        p_values = {given: answer.p_value or 0 for given, answer in answers.items()}
+        if separators := [given for given in answers if p_values[given] > graph.alpha]:
+            given = min(separators, key=lambda given: (len(given), -p_values[given]))
+        else:
+            given = max(answers, key=lambda given: (len(given), p_values[given]))
+        if p_values[given] > level or (given and answers[given].is_determined):
+            graph.rest_on(edge, given)
+            graph.remove(edge)
+        elif (graph.p_value(edge) or 0) > level:
+            graph.remove(edge)
+
+    def _part_spouses(self, members: set[str]) -> Questions:
         """A member that the score does not link to the target is tested given the parents of the later of the two."""
         graph, parents = self.graph, self.order([self.target, *members])
         place, sets = {name: k for k, name in enumerate(parents)}, {}
@@ -125,7 +160,20 @@ class Around:
             earlier, later = sorted((name, self.target), key=lambda each: place.get(each, -1))
             if earlier not in parents[later] and self._edge(name) in graph.held:
                 sets[name] = tuple(sorted(self.sketch.strongest(later, parents[later], graph.depth)))
+        sets = {name: given for name, given in sets.items() if self._could_be_a_spouse(name, members, parents)}
         yield [(*self._edge(name), given) for name, given in sets.items()]
-        apart = {name for name, given in sets.items() if (self._p_value(name, given) or 0) > graph.alpha}
-        members -= apart
-        graph.release(*map(self._edge, apart))
+        for name, given in sets.items():
+            if (self._p_value(name, given) or 0) > graph.alpha:
+                graph.part_spouses(self._edge(name), given)
+
+    def _could_be_a_spouse(self, name: str, members: set[str], parents: Parents) -> bool:
+        """Whether another member may be a consequence of both the column and the target.
+
+        As a neighbour, the column needs one pair of effects that cancel. The score's shared children are a worse
+        account if they need many more: one for each parent that is unrelated to its child when taken alone.
+        """
+        allows, relation = self.graph.known.allows, self.sketch.relation
+        possible = [other for other in members - {name} if allows(name, other) and allows(self.target, other)]
+        children = [other for other in possible if {name, self.target} <= {*parents.get(other, ())}]
+        cancelling = sum(relation(each, child, ()) < UNRELATED for child in children for each in parents[child])
+        return bool(possible) and cancelling <= _MOST_CANCELLING

@@ -1,0 +1,116 @@
+"""The columns that are no neighbours of a search's target, each with the reason."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from ..core.results import LAGGED_X, Findings
+from ..estimates.sentences import join_names
+from ..studies.skeleton.output.edges import IS_DETERMINED, IS_SPOUSE
+from . import wording
+from .cells import effect_cells
+from .document import Grid, Section
+from .text import count
+from .verdicts import ADVICE, HEADINGS
+
+_STEP_BEFORE = "Every test was also given the step before, and any trend or season."
+
+
+def other_than(target: str) -> pl.Expr:
+    return pl.when(pl.col("y") == target).then(LAGGED_X).otherwise("y").alias("other")
+
+
+def other_columns(target: str, findings: Findings, top: int) -> Iterator[Section]:
+    other = pl.when(pl.col("y") == target).then("x").otherwise("y")
+    tests = findings.results.with_columns(other=other)
+    absent = _with_reasons(findings.rows.filter(~pl.col("present")).with_columns(other_than(target)), tests)
+    has_lags = bool((findings.rows["lag"] > 0).any())
+    yield from _spouses(target, tests.join(absent.filter(reason="spouse"), "other", "semi"), top)
+    if (explained := absent.filter(reason="explained")).height:
+        footer = ["All are stored, with what explains them in separating_set."] * (explained.height > min(top, 4))
+        yield Section(
+            f"{count(explained.height, 'column')} showed nothing more about {target} once others were accounted for",
+            bullets=[f"{names}: explained by {given}" for given, names in _by_set(explained, top)],
+            footer=" ".join(footer + [_STEP_BEFORE] * has_lags),
+        )
+    if (shared := absent.filter(verdict="structure")).height:
+        yield Section(
+            f"{HEADINGS['structure']}: {count(shared.height, 'column')}",
+            bullets=[names + f": given {given}" * bool(given) for given, names in _by_set(shared, top)],
+            footer=f"{ADVICE['structure']} If each row is an observation of its own, run again with --independent.",
+            style="yellow",
+        )
+    lines = [
+        f"{names}: nothing was left to test given {given}."
+        for given, names in _by_set(absent.filter(reason="determined"), top)
+    ]
+    if weak := absent.filter(reason="corrected")["other"].to_list():
+        lines.append(f"{join_names(weak)}: what is left of the relation could be chance among so many columns.")
+    if unrelated := absent.filter(reason="unrelated").height:
+        extent = f". {_STEP_BEFORE}" if has_lags else " at all."
+        lines.append(
+            f"{count(unrelated, 'column')} showed no clear relation to {target}{extent} "
+            "One that matters only together with another can be among them."
+        )
+    lines += _allowances(absent)
+    yield from (Section(lines=[line]) for line in lines)
+
+
+def _with_reasons(absent: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
+    """Add the `reason`, and the `explanation`: the separating set without what every test of the pair is given."""
+    smallest = tests.sort(pl.col("given").list.len()).unique("other", keep="first").select("other", always="given")
+    verdicts = tests.select("other", "verdict", separating_set="given")
+    absent = absent.join(smallest, "other", "left", maintain_order="left")
+    absent = absent.join(verdicts, ["other", "separating_set"], "left", maintain_order="left")
+    explanation = pl.col("separating_set").list.set_difference("always").list.sort()
+    reason = (
+        pl.when(pl.col("status") != "ok")
+        .then("status")
+        .when(IS_SPOUSE)
+        .then(pl.lit("spouse"))
+        .when(IS_DETERMINED)
+        .then(pl.lit("determined"))
+        .when(verdict="structure")
+        .then("verdict")
+        .when(explanation.list.len() > 0)
+        .then(pl.lit("explained"))
+        .otherwise(pl.lit("unrelated"))
+    )
+    return absent.with_columns(explanation=explanation, reason=reason)
+
+
+def _by_set(absent: pl.DataFrame, top: int) -> list[tuple[str, str]]:
+    """The commonest explanations, each with the columns that it is for."""
+    groups = absent.group_by("explanation").agg("other").sort(-pl.col("other").list.len().cast(int), "other")
+    return [(", ".join(given), join_names(names)) for given, names in groups.head(top).rows()]
+
+
+def _spouses(target: str, tests: pl.DataFrame, top: int) -> Iterator[Section]:
+    """Each is shown by the test that described it, which has an estimate, or else by its widest that found it."""
+    ranks = pl.col("estimate").is_not_null(), "significant", pl.col("given").list.len()
+    shown = tests.sort(ranks, descending=True, maintain_order=True).unique("other", keep="first")
+    if not (rows := shown.sort(-pl.col("effect").abs(), "other").to_dicts()):
+        return
+    cells = [[row["other"], *effect_cells(row), wording.format_p(row["p_value"]), wording.units(row)] for row in rows]
+    yield Section(
+        f"{count(len(rows), 'more column')} tell{'s' * (len(rows) == 1)} something about {target} "
+        "only together with those",
+        table=Grid(["Column", "Effect", "Strength", "p", "Allows for"], cells, numbers=("Effect", "p")),
+        bullets=[row["sentence"] for row in rows[:top] if row["sentence"]],
+        footer="Given fewer columns, each showed no clear relation, so it has no edge. It may share a consequence "
+        f"with {target}, or have effects on it that cancel. If {target} causes no other column, say so with --tiers.",
+        style="green",
+    )
+
+
+def _allowances(absent: pl.DataFrame) -> list[str]:
+    """Say which tests counted clusters or times in place of rows, since that costs power."""
+    allowed = absent.filter(pl.col("structure").is_not_null(), pl.col("units").is_not_null())
+    groups = allowed.group_by("structure", maintain_order=True).agg("other", pl.col("units").max())
+    return [
+        f"The tests of {join_names(row['other'])} allowed for rows that are alike: {units}."
+        for row in groups.to_dicts()
+        if (units := wording.units(row))
+    ]
