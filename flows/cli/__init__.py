@@ -40,7 +40,7 @@ Is X still related to Y once Z is accounted for?
 commands:
 {commands}
 
-Try `lpt demo`. `lpt COMMAND --help` lists a command's options, and `lpt --version` gives the version.
+Try `lpt demo`. `lpt COMMAND -h` shows a command's usual flags, and `--help` all. `lpt --version` gives the version.
 Exit codes: 0 done, 1 failed, 2 bad input, 3 findings (only with --fail-on)."""
 
 

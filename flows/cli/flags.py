@@ -20,6 +20,7 @@ from lpt_tasks.settings.passwords import concealed
 from lpt_tasks.settings.reading import SourceSettings
 
 from ..pipeline.job_file import read_job
+from .essentials import ESSENTIALS
 
 _POSITIONAL = {"source": "?", "jobs": "*"}
 _FILES = (*_POSITIONAL, "config", "into", "report", "publish", "out")
@@ -48,6 +49,9 @@ def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
     parameters, types = inspect.signature(command).parameters, get_type_hints(command)
     keywords = all(parameter.kind is parameter.KEYWORD_ONLY for parameter in parameters.values())
     model: Any = _model_of(parameters.values(), types, documented) if keywords else types[next(iter(parameters))]
+    if "-h" in arguments and command.__name__ in ESSENTIALS:
+        print(_short_help(command.__name__, description, model))
+        return 0
     parser = _parser(command.__name__, description, model)
     try:
         parsed, strays = parser.parse_known_args(arguments)
@@ -88,8 +92,11 @@ def _parser(command: str, description: str, model: type[Settings]) -> _Parser:
         prog=f"lpt {command}",
         usage=f"%(prog)s{operands} [options]",
         description=description,
+        add_help=command not in ESSENTIALS,
         allow_abbrev=False,  # an abbreviation would stop working when a flag is added
     )
+    if command in ESSENTIALS:
+        parser.add_argument("--help", action="help", help="Show this list. -h shows the usual flags, with examples.")
     if issubclass(model, Job):
         parser.add_argument("--config", metavar="JOB.toml", help="A job file. Flags override its keys.")
     groups = {heading: parser.add_argument_group(heading) for heading in dict.fromkeys(_HEADINGS.values())}
@@ -101,6 +108,18 @@ def _parser(command: str, description: str, model: type[Settings]) -> _Parser:
             group = groups.get(_HEADINGS.get(owner.__name__, ""), parser)
             group.add_argument(_flag(name), dest=name, help=_help(field), **_form(field.annotation))
     return parser
+
+
+def _short_help(command: str, description: str, model: type[Settings]) -> str:
+    """Only the flags that most people need, and examples."""
+    essentials = ESSENTIALS[command]
+    parser = _Parser(prog=f"lpt {command}", usage="%(prog)s SOURCE [options]", description=description, add_help=False)
+    parser.add_argument("source", metavar="SOURCE", help=_help(model.model_fields["source"]))
+    for name in essentials.flags:
+        field = model.model_fields[name]
+        parser.add_argument(_flag(name), help=_help(field), **_form(field.annotation))
+    examples = "".join(f"  {example}\n" for example in essentials.examples)
+    return f"{parser.format_help()}\nexamples:\n{examples}\n`lpt {command} --help` lists every flag."
 
 
 def _form(annotation: Any) -> dict[str, Any]:

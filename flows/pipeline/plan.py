@@ -42,7 +42,8 @@ class Plan:
         self.time = None if job.time is None else resolve_one(job.time, source.columns)
         self.columns = columns_to_read(self.request.columns, job, source)
         # A period's memory is checked when its rows are known.
-        self.portion = portion_of(min(source.rows, _A_PERIOD) if self.periodic else source.rows, self.request, job)
+        rows = min(source.rows, _A_PERIOD) if self.periodic else source.rows
+        self.portion = portion_of(rows, self.request, job, keeps_order=source.keeps_order)
         self.estimate = estimate(self.request.work, self.portion.rows, job)
         self.store = Store(job.into or source.store or job.default_store, wait=job.wait)
         self.store.check()

@@ -8,40 +8,52 @@ from __future__ import annotations
 
 import asyncio
 import gc
+import inspect
 import os
 import signal
 import socket
 import sys
 import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 # Events pass through in-memory queues, and set off automations. The server stops when all have been quiet this long,
 # or at the latest after the second time.
 _SETTLE_SECONDS, _PATIENCE_SECONDS = 0.3, 60
+_BLIND_SECONDS = 3.0  # the wait when the queues cannot be watched
 _SHUTDOWN_SECONDS = 10
 
 
 class _Consumers:
-    """Knows whether any of Prefect's consumers is at work on a message. Stopping would cancel it."""
+    """Knows whether any of Prefect's consumers is at work on a message. Stopping would cancel it.
+
+    Prefect has no public way to ask, so this watches a private method. In a version that lacks the method, the server
+    just waits a little longer before it stops.
+    """
 
     def __init__(self) -> None:
-        from prefect.server.utilities.messaging.memory import Subscription
-
         self._busy: set[asyncio.Task[Any] | None] = set()
-        self._last, get = time.monotonic(), Subscription.get
+        self._last, self._quiet = time.monotonic(), _BLIND_SECONDS
+        with suppress(ImportError, AttributeError):
+            subscription = import_module("prefect.server.utilities.messaging.memory").Subscription
+            if inspect.iscoroutinefunction(subscription.get):
+                subscription.get, self._quiet = self._watching(subscription.get), _SETTLE_SECONDS
 
-        async def watched(subscription: Subscription) -> Any:
+    def _watching(self, get: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
+        async def watched(*arguments: Any, **keywords: Any) -> Any:
             self._busy.discard(asyncio.current_task())
-            message = await get(subscription)
+            message = await get(*arguments, **keywords)
             self._busy.add(asyncio.current_task())
             self._last = time.monotonic()
             return message
 
-        Subscription.get = watched  # type: ignore[method-assign,assignment]
+        return watched
 
     async def settle(self) -> None:
         self._last = start = time.monotonic()
-        while (now := time.monotonic()) < min(self._last + _SETTLE_SECONDS, start + _PATIENCE_SECONDS):
+        while (now := time.monotonic()) < min(self._last + self._quiet, start + _PATIENCE_SECONDS):
             self._last = now if any(task and not task.done() for task in self._busy) else self._last
             await asyncio.sleep(0.02)
 

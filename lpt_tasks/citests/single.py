@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Never
 
 import numpy as np
 
@@ -23,6 +23,18 @@ from ..core.threads import one_blas_thread
 from ..estimates.pair import Wanted
 from ..estimates.sentences import sentence
 from ..settings.analysis import MethodSettings
+from ..settings.keywords import (
+    Alternative,
+    Columns,
+    DateOrder,
+    DecimalMark,
+    Markers,
+    Method,
+    Scale,
+    Statistic,
+    documented,
+    options_in,
+)
 from ..structure.declared import declared
 from ..structure.model import INDEPENDENT, Dependence, Structure
 from ..structure.roles.witnesses import Witnesses
@@ -33,6 +45,7 @@ from .records import add_intervals, as_row, blank, to_result
 from .verdicts import LEVEL, Raw, verdicts
 
 
+@documented(MethodSettings)
 def ci_test(
     x: Any,
     y: Any,
@@ -41,51 +54,73 @@ def ci_test(
     cluster: Any = None,
     time: Any = None,
     count: Any = None,
-    statistic: str | Callable[..., Any] = "auto",
-    binning: Any = "auto",
-    bin_size: int | Literal["auto"] = "auto",
+    categorical: Columns = (),
+    numeric: Columns = (),
+    missing: Markers = (),
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    statistic: Statistic = "auto",
+    bet: Callable[..., Any] | None = None,
     adjust: bool | Literal["auto"] = "auto",
-    method: Literal["auto", "exact", "monte-carlo", "moments"] = "auto",
-    alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+    method: Method = "auto",
+    alternative: Alternative = "two-sided",
     permutations: int = 999,
+    binning: str | Sequence[Any] | Any = "auto",
+    bin_size: int | Literal["auto"] = "auto",
+    bin_width: float | None = None,
+    scale: Scale = "auto",
     seed: int = 0,
-    **settings: Any,
+    **unknown: Never,
 ) -> CITestResult:
     """Test whether `x` is still related to `y` once `z` is accounted for.
 
-    Rows that are alike in `z` form bins, and the p-value is the chance of a statistic as large when `x` is permuted
-    within them. Rows with a missing value are left out. Each of `x`, `y` and `z` is an array, a list, or a Polars
-    or pandas object, with one column or several.
+    Rows that are alike in `z` form bins. The p-value is the chance of a statistic as large when `x` is permuted within
+    those bins. The default statistic first adjusts both columns for `z`, and finds linear, U-shaped, spread and
+    sign-varying dependence. Rows with a missing value are left out.
 
-    Rows must be independent observations, unless `cluster` gives one or two columns whose equal values mark rows that
-    belong together, or `time` a column that orders them. In a grouped table, `count` says how many rows each row
-    stands for.
+    Parameters
+    ----------
+    x
+        One column or several: an array, a list, or a Polars or pandas object.
+    y
+        The outcome, in the same forms.
+    z
+        The columns to account for, if any.
+    cluster
+        One or two columns whose equal values mark rows that belong together. Without `cluster` or `time`, the rows
+        must be independent observations.
+    time
+        A column that orders the rows, of which near ones are not independent.
+    count
+        In a grouped table, how many rows each row stands for.
+    {other parameters}
 
-    The default statistic adjusts both columns for `z`, and finds linear, U-shaped, spread and sign-varying
-    dependence. A named one is the plain local permutation test. Further settings are `bin_width`, `scale`, `bet`,
-    `categorical`, `numeric`, `missing`, `decimal` and `date_order`. A bad setting raises `InputError`.
+    Returns
+    -------
+    CITestResult
+        The p-value, the effect, an estimate in the units of `y`, and a sentence.
 
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+
+    References
+    ----------
+    Chen, Hore and Barber. Local permutation tests for conditional independence: an adaptive binning perspective.
+
+    Examples
+    --------
     >>> z, a, b = np.random.default_rng(0).standard_normal((3, 500))
     >>> ci_test(z + a, z + b).p_value < 0.001 < ci_test(z + a, z + b, z).p_value
     True
     """
-    if settings:
-        labels = own_labels(x, "x") | own_labels(y, "y") | own_labels(z, "z")
-        for role, data in (("x", x), ("y", y), ("z", z)):
-            if hasattr(data, "iloc") and data.ndim == 1 and not isinstance(data.name, str | None):
-                labels[data.name] = role
-        settings = with_names(settings, labels)
-    checked = MethodSettings.checked(
-        statistic=statistic,
-        binning=binning,
-        bin_size=bin_size,
-        adjust=adjust,
-        method=method,
-        alternative=alternative,
-        permutations=permutations,
-        seed=seed,
-        **settings,
-    )
+    settings = options_in(locals(), "x", "y", "z", "cluster", "time", "count")
+    labels = own_labels(x, "x") | own_labels(y, "y") | own_labels(z, "z")
+    for role, data in (("x", x), ("y", y), ("z", z)):
+        if hasattr(data, "iloc") and data.ndim == 1 and not isinstance(data.name, str | None):
+            labels[data.name] = role
+    checked = MethodSettings.checked(**with_names(settings, labels))
     xs, ys, zs = as_columns(x, "x", checked), as_columns(y, "y", checked), as_columns(z, "z", checked)
     if checked.categorical or checked.numeric:
         check_declared(checked, list(dict.fromkeys(["x", "y", "z", *(column.name for column in (*xs, *ys, *zs))])))

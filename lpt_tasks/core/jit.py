@@ -18,6 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _PICKLE_END = b"."
 _CHECKSUM_BYTES = 64  # SHA-256 in hexadecimal, which never ends as a pickle does
+_folders = set[Path]()  # where the kernels that have been imported are cached
 
 
 def _checksum(content: bytes) -> bytes:
@@ -82,9 +83,15 @@ class _Cache(caching.FunctionCache):
             super().save_overload(*arguments)  # type: ignore[no-untyped-call]
 
 
+def is_cold() -> bool:
+    """Whether no kernel has been compiled on this machine yet, so that the first test will take long."""
+    return not any(any(folder.glob("*.nbi")) for folder in _folders)
+
+
 def kernel(function: F) -> F:
     """Compile `function`. Kernels are serial, because callers run them in threads of their own."""
     compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):  # no writable cache folder
-        compiled._cache = _Cache(function)  # type: ignore[attr-defined]
+        compiled._cache = cache = _Cache(function)  # type: ignore[attr-defined]
+        _folders.add(Path(cache.cache_path))
     return cast(F, compiled)

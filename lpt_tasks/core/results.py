@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from .notebook import as_html
+
 # P-values stop here, a little above the smallest normal float, so that none underflows to 0.
 SMALLEST_P = 1e-300
 # Raise this when effects come out differently on the same data, so that jobs start a new baseline and do not alarm.
@@ -64,6 +66,27 @@ class CITestResult:
     outcome: str | None = None
     contrast: str | None = None
     sentence: str | None = None
+
+    def _repr_html_(self) -> str:
+        headline = self.sentence or _HEADLINES.get(self.verdict or "") or f"There is no p-value: {self.status}."
+        rows = [
+            ("p-value", self.p_value, None, None),
+            (f"effect ({self.shape})", self.effect, self.effect_low, self.effect_high),
+            (f"estimate of {self.outcome}, {self.contrast}", self.estimate, self.estimate_low, self.estimate_high),
+            ("rows", self.n, None, None),
+        ]
+        header = ("", "value", "95% interval from", "to")
+        return as_html(headline, header, [row for row in rows if row[1] is not None], self.warnings)
+
+
+_HEADLINES = {
+    "related": "The columns are related.",
+    "reversed": "The columns are related, in the opposite direction once Z is accounted for.",
+    "explained": "Z explains the relation: no evidence of one is left.",
+    "structure": "The columns go together no more than keys or time could give by chance.",
+    "doubtful": "The columns seem related, but Z could not be accounted for well enough to tell.",
+    "no_evidence": "There is no evidence of a relation, which does not prove that there is none.",
+}
 
 
 # What a test measures of each shape, whichever it reports. The second and third are X's square with Y, and the reverse.

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-import numpy as np
 import polars as pl
 
 from ..settings.reading import SourceSettings
 from .interface import Source
-from .spool import BLOCK
-
-_BATCH_ROWS = 250_000
 
 
 class HeldTable(Source):
@@ -37,10 +33,3 @@ class HeldTable(Source):
     def extremes(self, name: str) -> pl.Series:
         values = self._frame[name].drop_nulls().unique().sort()
         return pl.concat([values.head(1), values.tail(1)])
-
-    def deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
-        frame, selection = self.fetch(names), self.selection(self.all_rows, blocks, wanted)
-        for start in range(0, frame.height, _BATCH_ROWS):
-            batch = frame.slice(start, _BATCH_ROWS)
-            block = pl.Series(BLOCK, selection.block(start + np.arange(batch.height)))
-            yield batch.with_columns(block).filter(np.isin(block, wanted))

@@ -37,12 +37,18 @@ class Portion:
     blocks: int = 1
 
 
-def portion_of(rows: int, request: Request, settings: StudySettings, most: float = math.inf) -> Portion:
-    """For a table of so many `rows`, of which a trial has shown that at `most` so many fit."""
+def portion_of(
+    rows: int, request: Request, settings: StudySettings, *, keeps_order: bool, most: float = math.inf
+) -> Portion:
+    """For a table of so many `rows`, of which a trial has shown that at `most` so many fit.
+
+    Blocks are read in several passes. They would overlap unless the source `keeps_order` from one pass to the next.
+    """
     fits = False
     with suppress(OverBudgetError):
         fits = estimate(request.work, rows, settings).rows <= most
     adds_up = isinstance(settings, ScreenSettings) and settings.sums_add and request.work.tests <= _MOST_TESTS
+    adds_up &= keeps_order
     stops_early = isinstance(settings, ScreenSettings) and bool(settings.precision) and rows > 2 * BLOCK_ROWS
     if fits and not (adds_up and stops_early):
         return Portion(rows)
@@ -65,7 +71,7 @@ def within_budget(
     """
     rows, most = source.rows, math.inf
     while True:
-        portion = portion_of(rows, request, settings, most)
+        portion = portion_of(rows, request, settings, keeps_order=source.keeps_order, most=most)
         try:
             if portion.blocks > 1:
                 assert isinstance(settings, ScreenSettings)

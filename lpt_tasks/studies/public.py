@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, Never
 
 import polars as pl
 
@@ -13,41 +13,98 @@ from ..columns.labels import own_labels, with_names
 from ..core.errors import InputError
 from ..core.results import Triple
 from ..settings.analysis import Correction
+from ..settings.keywords import (
+    Alternative,
+    Columns,
+    DateOrder,
+    DecimalMark,
+    Markers,
+    Method,
+    Scale,
+    Statistic,
+    documented,
+    options_in,
+)
 from .budget import findings_in
 from .screen.request import screen_request
 from .screen.settings import ScreenSettings
 from .screen.study import ScreenStudy
 
 
+@documented(ScreenSettings)
 def screen(
     frame: Any,
     *,
-    x: str | Sequence[str] | None = None,
-    y: str | Sequence[str] | None = None,
-    given: str | Sequence[str] | None = (),
+    x: Columns | None = None,
+    y: Columns | None = None,
+    given: Columns | None = (),
+    triples: Sequence[tuple[str, str, Sequence[str]]] | None = None,
+    by: str | None = None,
     correction: Correction = "bh",
     alpha: float = 0.05,
-    triples: Sequence[tuple[str, str, Sequence[str]]] | None = None,
-    **settings: Any,
+    min_effect: float | None = None,
+    precision: float | None = None,
+    cluster: Columns | None = (),
+    time: str | None = None,
+    independent: bool = False,
+    count: str | None = None,
+    categorical: Columns = (),
+    numeric: Columns = (),
+    missing: Markers = (),
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    statistic: Statistic = "auto",
+    bet: Callable[..., Any] | None = None,
+    adjust: bool | Literal["auto"] = "auto",
+    method: Method = "auto",
+    alternative: Alternative = "two-sided",
+    permutations: int = 999,
+    max_permutations: int = 1_000_000,
+    binning: str | Sequence[Any] | Any = "auto",
+    bin_size: int | Literal["auto"] = "auto",
+    bin_width: float | None = None,
+    scale: Scale = "auto",
+    seed: int = 0,
+    workers: int | None = None,
+    memory: float | None = None,
+    **unknown: Never,
 ) -> pl.DataFrame:
-    """Test pairs of columns of a Polars, pandas or Arrow table, each given the same columns, as one corrected family.
+    """Test pairs of columns of a table, each given the same columns, and correct for testing so many.
 
-    `x`, `y` and `given` are names or globs. Where `x` or `y` is None, it is every usable column outside `given`.
-    `triples` instead lists `(x, y, given)` test by test. The result has a row per test, findings first and by effect
-    size. Columns that were skipped are named in a `UserWarning`.
+    Parameters
+    ----------
+    frame
+        A Polars, pandas or Arrow table, or a dictionary of columns.
+    triples
+        A list of `(x, y, given)`, one for each test, in place of `x`, `y` and `given`.
+    {other parameters}
 
-    Further settings are those of `ci_test`, with `cluster` and `time` as names, and `independent`, `by`,
-    `min_effect`, `max_permutations`, `workers`, `memory` and `precision`.
+    Returns
+    -------
+    polars.DataFrame
+        A row for each test. The findings come first, by the size of their effect, and each has a `sentence`.
 
+    Warns
+    -----
+    UserWarning
+        Of columns that were skipped, and of anything else that concerns the whole table.
+
+    References
+    ----------
+    Chen, Hore and Barber. Local permutation tests for conditional independence: an adaptive binning perspective.
+
+    Benjamini and Hochberg (1995). Controlling the false discovery rate.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> z, a, b = np.random.default_rng(0).standard_normal((3, 500))
     >>> screen({"z": z, "u": z + a, "v": z + b, "w": a + b}, given="z").filter("significant")["y"].to_list()
     ['w', 'w']
     """
-    given = () if given is None else given
-    named = with_names({"x": x, "y": y, "given": given, "triples": triples, **settings}, own_labels(frame))
+    named = with_names(options_in(locals(), "frame") | {"given": () if given is None else given}, own_labels(frame))
     triples = named.pop("triples")
-    checked = ScreenSettings.checked(correction=correction, alpha=alpha, **named)
+    checked = ScreenSettings.checked(**named)
     table = as_frame(frame)
     request = screen_request(checked, table.columns, None if triples is None else _as_triples(triples))
     findings = findings_in(table, ScreenStudy, request, checked)

@@ -11,13 +11,15 @@ from tests.flows.processes import python
 from tests.released.interface import TABLE
 
 RELEASED = (Path(__file__).parent / "interface.txt").read_text().splitlines()
+# The signature showed a default that was not the one in use. Calls mean what they always did.
+CORRECTED = {"argument lpt_tasks.skeleton(max_depth = 3)"}
 
 
 def test_every_released_name_argument_flag_key_and_column_is_still_there(tmp_path):
     environment = os.environ | {"PREFECT_HOME": str(tmp_path)}
     today = python("-m", "tests.released.interface", cwd=Path(__file__).parents[2], env=environment)
     assert today.returncode == 0, today.stderr
-    assert sorted(set(RELEASED) - set(today.stdout.splitlines())) == []
+    assert sorted(set(RELEASED) - CORRECTED - set(today.stdout.splitlines())) == []
 
 
 @pytest.mark.parametrize("kind", KINDS)

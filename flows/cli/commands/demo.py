@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lpt_tasks.report.text import tell
 from lpt_tasks.settings.jobs import DemoOptions
 from lpt_tasks.studies.screen.settings import ScreenJob
 
@@ -23,6 +24,7 @@ _INTRODUCTION = (
 
 def demo(options: DemoOptions) -> None:
     """Show a confounder in a real table, and a monitor that names the broken column of a simulated one."""
+    from lpt_tasks.core.jit import is_cold
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.summary import summarise
     from lpt_tasks.store.demo import CONFOUNDER, TABLE, write_tables
@@ -31,20 +33,21 @@ def demo(options: DemoOptions) -> None:
     from ..terminal import show
 
     measurements = write_tables(Path(options.into).expanduser())
+    show([Section("Is X still related to Y once Z is accounted for?", _INTRODUCTION)])
+    if is_cold():
+        tell("Compiling the numerical code for this machine. That takes about 20 seconds, and happens only once.")
+    # The first screen needs no server, so that there is something to read while Prefect starts for the second.
     shared = {"source": options.into, "table": TABLE, "x": measurements, "y": measurements, "top": _SHOWN}
-    before, after = launch(
-        [
-            ScreenJob.checked(**shared, direct=options.direct, name="wine"),
-            ScreenJob.checked(**shared, direct=options.direct, name="wine given cultivar", given=CONFOUNDER),
-        ]
-    )
+    [before] = launch([ScreenJob.checked(**shared, direct=True, name="wine")])
+    show(summarise(before))
+    if not options.direct:
+        tell("Starting Prefect, to run the next screen as a flow. Its very first start also sets up its database.")
+    [after] = launch([ScreenJob.checked(**shared, direct=options.direct, name="wine given cultivar", given=CONFOUNDER)])
+    show([*summarise(after), _lesson(before, after)])
     for outcome in (before, after):
         outcome.news.delivered()
-    watch = _watch(options)
-    file = shlex.quote(options.into)
-    steps = [f"  lpt skeleton {file} --table {TABLE} --direct", "  lpt screen --help"]
-    introduction = Section("Is X still related to Y once Z is accounted for?", _INTRODUCTION)
-    show([introduction, *summarise(before), *summarise(after), _lesson(before, after), watch, Section("Next", steps)])
+    steps = [f"  lpt skeleton {shlex.quote(options.into)} --table {TABLE} --direct", "  lpt screen -h"]
+    show([_watch(options), Section("Next", steps)])
 
 
 def _watch(options: DemoOptions) -> Section:

@@ -3,44 +3,91 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, Never
 
 import polars as pl
 
 from ...columns.frames import as_frame
 from ...columns.labels import own_labels, with_names
+from ...settings.keywords import (
+    Alternative,
+    Columns,
+    DateOrder,
+    DecimalMark,
+    Markers,
+    Method,
+    Scale,
+    Statistic,
+    documented,
+    options_in,
+)
 from ..budget import findings_in
 from .settings import ExplainSettings
 from .study import ExplainStudy
 
 
+@documented(ExplainSettings)
 def explain(
     frame: Any,
     *,
     x: str,
     y: str,
-    given: str | Sequence[str] | None = (),
-    columns: str | Sequence[str] | None = None,
-    **settings: Any,
+    given: Columns | None = (),
+    columns: Columns | None = None,
+    cluster: Columns | None = (),
+    time: str | None = None,
+    independent: bool = False,
+    count: str | None = None,
+    categorical: Columns = (),
+    numeric: Columns = (),
+    missing: Markers = (),
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    statistic: Statistic = "auto",
+    bet: Callable[..., Any] | None = None,
+    adjust: bool | Literal["auto"] = "auto",
+    method: Method = "auto",
+    alternative: Alternative = "two-sided",
+    permutations: int = 999,
+    max_permutations: int = 1_000_000,
+    binning: str | Sequence[Any] | Any = "auto",
+    bin_size: int | Literal["auto"] = "auto",
+    bin_width: float | None = None,
+    scale: Scale = "auto",
+    seed: int = 0,
+    workers: int | None = None,
+    memory: float | None = None,
+    **unknown: Never,
 ) -> pl.DataFrame:
     """Find which other columns of a table account for the relation of `x` to the outcome `y`.
 
-    The result has a row for each other `column`, the one that takes the largest `share` of the estimate away first.
-    `step` numbers a small set that together explains most, and `estimate_left` is what remains after each step.
-    `given` are accounted for from the start, and `columns` limits those that are tried. Further settings are those of
-    `screen`.
-
     Data cannot tell a confounder, which causes both, from a mediator, through which `x` acts on `y`.
 
+    Parameters
+    ----------
+    frame
+        A Polars, pandas or Arrow table, or a dictionary of columns.
+    {other parameters}
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each other `column`, ranked by the `share` of the estimate that it takes away. `step` numbers a small
+        set that together explains most, and `estimate_left` is what remains after each step.
+
+    References
+    ----------
+    Robinson (1988). Root-N-consistent semiparametric regression.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> heat, a, b, c = np.random.default_rng(0).standard_normal((4, 500))
     >>> explain({"ice": heat + a, "burns": heat + b, "heat": heat, "wind": c}, x="ice", y="burns")["column"][0]
     'heat'
     """
-    named = with_names(
-        {"x": x, "y": y, "given": () if given is None else given, "columns": columns, **settings}, own_labels(frame)
-    )
+    named = with_names(options_in(locals(), "frame") | {"given": () if given is None else given}, own_labels(frame))
     checked, table = ExplainSettings.checked(**named), as_frame(frame)
     findings = findings_in(table, ExplainStudy, ExplainStudy.request(checked, table.columns), checked)
     assert findings.explanations is not None

@@ -3,20 +3,37 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, Never
 
 import polars as pl
 
 from ...columns.frames import as_frame
 from ...columns.labels import own_labels, with_names
+from ...core.notebook import as_html
+from ...settings.analysis import Correction
+from ...settings.keywords import (
+    Alternative,
+    Columns,
+    DateOrder,
+    DecimalMark,
+    Markers,
+    Method,
+    Scale,
+    Statistic,
+    documented,
+    options_in,
+)
+from ..budget import findings_in
 from .output import export
-from .settings import PC_DEPTH, SkeletonSettings
+from .settings import SkeletonSettings
 from .study import SkeletonStudy
 
 if TYPE_CHECKING:
     import networkx as nx
+
+_SHOWN_EDGES = 50  # in a notebook; they are the strongest
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,47 +57,101 @@ class Skeleton:
         return export.to_networkx(self.pairs)
 
     def to_dot(self) -> str:
+        """The graph in the DOT language of Graphviz."""
         return export.to_dot(self.pairs)
 
     def to_graphml(self) -> str:
+        """The graph as GraphML."""
         return export.to_graphml(self.pairs)
 
     def __str__(self) -> str:
         return "\n".join(export.edge_list(self.pairs)) or "No edges remain."
 
-
-class _Unset(int):
-    """PC's depth, told apart from the same number written by the caller, which limits either search."""
-
-
-_UNSET = _Unset(PC_DEPTH)
+    def _repr_html_(self) -> str:
+        edges = self.edges.select("x", "orientation", "y", "lag", "effect", "p_value", "sentence")
+        headline = f"{edges.height:,} of {self.pairs.height:,} pairs are edges."
+        return as_html(headline, edges.columns, edges.head(_SHOWN_EDGES).rows(), self.warnings)
 
 
+@documented(SkeletonSettings)
 def skeleton(
     frame: Any,
     *,
+    columns: Columns | None = None,
+    target: str | None = None,
+    lags: int = 0,
+    orient: bool = False,
     alpha: float = 0.01,
-    max_depth: int | None = _UNSET,
-    categorical: str | Sequence[str] = (),
-    **settings: Any,
+    correction: Correction | Literal["auto"] = "auto",
+    search: Literal["auto", "pc"] = "auto",
+    max_depth: int | Literal["auto"] | None = "auto",
+    forbidden: Sequence[tuple[str, str] | str] = (),
+    required: Sequence[tuple[str, str]] = (),
+    tiers: Sequence[Columns] = (),
+    subsamples: int = 0,
+    time_limit: float | None = None,
+    cluster: Columns | None = (),
+    time: str | None = None,
+    independent: bool = False,
+    count: str | None = None,
+    categorical: Columns = (),
+    numeric: Columns = (),
+    missing: Markers = (),
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    statistic: Statistic = "auto",
+    bet: Callable[..., Any] | None = None,
+    adjust: bool | Literal["auto"] = "auto",
+    method: Method = "auto",
+    alternative: Alternative = "two-sided",
+    permutations: int = 999,
+    max_permutations: int = 1_000_000,
+    binning: str | Sequence[Any] | Any = "auto",
+    bin_size: int | Literal["auto"] = "auto",
+    bin_width: float | None = None,
+    scale: Scale = "auto",
+    seed: int = 0,
+    workers: int | None = None,
+    memory: float | None = None,
+    **unknown: Never,
 ) -> Skeleton:
     """Find the pairs of columns that stay related when others are accounted for.
 
-    Unless it is set, `max_depth` is 3 for `search="pc"` and 12 for the default search. Further settings are those of
-    `ci_test`, and `target`, `lags`, `time_limit`, `columns`, `forbidden`, `required`, `tiers`, `correction`,
-    `subsamples`, `orient`, `independent`, `max_permutations`, `workers` and `memory`.
+    Parameters
+    ----------
+    frame
+        A Polars, pandas or Arrow table, or a dictionary of columns.
+    correction
+        The correction of each edge's largest p-value. "auto" is "bh" with `target` or `lags`, and otherwise "none".
+    max_depth
+        The largest conditioning set, or None for no limit. "auto" is 12, or 3 with `search="pc"`.
+    {other parameters}
 
+    Returns
+    -------
+    Skeleton
+        The edges, every pair that was looked at, and every test.
+
+    References
+    ----------
+    Spirtes, Glymour and Scheines (2000). Causation, Prediction, and Search.
+
+    Colombo and Maathuis (2014). Order-independent constraint-based causal structure learning.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> a, b, c = np.random.default_rng(0).standard_normal((3, 500))
     >>> print(skeleton({"a": a, "b": b, "sum": 2 * a + b + c}, orient=True))
     a -> sum
     b -> sum
     """
-    depth = {} if max_depth is _UNSET else {"max_depth": max_depth}
-    named = with_names({"categorical": categorical, **settings}, own_labels(frame))
-    checked = SkeletonSettings.checked(alpha=alpha, **depth, **named)
-    table = as_frame(frame)
-    findings = SkeletonStudy(table, SkeletonStudy.request(checked, table.columns), checked).run()
+    options = options_in(locals(), "frame")
+    for name in ("correction", "max_depth"):
+        if isinstance(options[name], str) and options[name] == "auto":
+            del options[name]  # the settings choose it from the kind of search
+    checked, table = SkeletonSettings.checked(**with_names(options, own_labels(frame))), as_frame(frame)
+    findings = findings_in(table, SkeletonStudy, SkeletonStudy.request(checked, table.columns), checked)
     assert findings.edges is not None
     if findings.notes:
         warnings.warn("\n".join(findings.notes), stacklevel=2)

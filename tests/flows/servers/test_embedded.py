@@ -63,3 +63,17 @@ def test_the_server_does_not_outlive_a_killed_command():
                 return True
 
         assert until(ended)
+
+
+def test_the_server_carries_on_in_a_prefect_without_the_method_that_it_watches(monkeypatch):
+    import asyncio
+
+    from prefect.server.utilities.messaging import memory
+
+    from lpt_flows.servers import __main__ as server
+
+    monkeypatch.delattr(memory, "Subscription")
+    monkeypatch.setattr(server, "_BLIND_SECONDS", 0.05)
+    consumers = server._Consumers()
+    asyncio.run(consumers.settle())
+    assert consumers._quiet == 0.05

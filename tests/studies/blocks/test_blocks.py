@@ -149,3 +149,9 @@ def test_a_table_over_the_budget_is_screened_in_blocks_and_other_studies_take_a_
     assert f"A random sample of {results['n'][0]:,} of the 120,000 rows" in notes
     with pytest.warns(UserWarning, match="A random sample of"):
         explain(table, x="a", y="c", **tight)
+
+
+def test_a_source_that_may_reorder_its_rows_is_sampled_since_its_blocks_could_overlap(monkeypatch):
+    monkeypatch.setattr("lpt_tasks.sources.held.HeldTable.keeps_order", False)
+    table = pl.concat([mixed(seed) for seed in range(3)])
+    assert "A random sample of" in screened(table, x="a", y="c", given="z", memory=0.475)[1]
