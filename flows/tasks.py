@@ -62,7 +62,7 @@ def screen_period(screen: PeriodScreen) -> Findings:
 
 @contextmanager
 def period_runner(plan: Plan) -> Iterator[screening.SubmitPeriod]:
-    """Submit `screen_period` to threads, or to Dask. Each period travels with its own rows."""
+    """Submit `screen_period` to threads, or to Dask."""
     with _task_runner(plan, plan.estimate.workers) as runner:
         yield lambda screen: runner.submit(screen_period, {"screen": screen})
 

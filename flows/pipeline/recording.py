@@ -11,7 +11,6 @@ from lpt_tasks.settings.addresses import is_address
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.sources.database import DuckDBSource
 from lpt_tasks.sources.files.formats import find_files
-from lpt_tasks.sources.relations import Relation
 from lpt_tasks.store.faults import StoreError
 from lpt_tasks.store.runs import Run, Store
 
@@ -35,7 +34,7 @@ def recorded_run(plan: Plan, progress: Progress, *, bad_input: bool = False) -> 
         _telling_of_failure(job),
         store.job_lock(job.job_name, lambda: progress.say("Waiting for another run of this job to finish.")),
     ):
-        run, relation = new_run(job, plan.source.description, plan.source.rows), _relation_of(plan)
+        run, relation = new_run(job, plan.source.description, plan.source.rows), plan.source.relation
         if relation is not None:
             run.settings = {**run.settings, TABLE_READ: relation.qualified}
         store.begin(run)
@@ -99,11 +98,6 @@ def _is_store_known(job: Job) -> bool:
     with suppress(InputError):
         return bool(job.into or is_address(job.source) or find_files(job.source))
     return False
-
-
-def _relation_of(plan: Plan) -> Relation | None:
-    """The table or view of a source that is a database."""
-    return getattr(plan.source, "relation", None) or getattr(plan.source, "_relation", None)
 
 
 def _is_watched(job: Job, store: Store) -> bool:

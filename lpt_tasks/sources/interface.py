@@ -13,6 +13,7 @@ from ..columns.names import resolve_one
 from ..core.arrays import Ints
 from ..core.errors import InputError
 from ..settings.reading import SourceSettings
+from .relations import Relation
 from .selection import Sample, Selection
 from .window import Window
 
@@ -31,6 +32,7 @@ class Source(ABC):
     prose: Collection[str] = ()  # columns that are known to hold long text
     keeps_order = True  # whether every pass finds the rows in the same order, so that blocks of two never overlap
     store: Path | None = None  # where its results go by default, if it can hold them
+    relation: Relation | None = None  # the table or view, if the source is a database
     window: Window | None = None  # the only rows to fetch, for a source that has `extremes`
 
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:

@@ -24,7 +24,7 @@ class _Catalogue(SQLSource):
     """Connects as a source does, but stops at the list of tables."""
 
     def _describe(self, session: Session, *_: object) -> None:
-        self._relation = None
+        self.relation = None
         # SQLAlchemy lists other schemas only for a name with a dot. PostgreSQL adds partitions for any name.
         self.relations = session.relations(self.settings.table if isinstance(self, AlchemySource) else None)
 

@@ -46,8 +46,9 @@ class ParquetFiles:
                 )
             self._relation = _with_text(connection, self._relation)
             self._stored = dict(zip(self._true_names(own), own, strict=True))
-            self._stored |= {name: name for name in column_types(connection, self._relation) if name not in own}
-            self.columns, fractions = list(self._stored), measures(connection, self._relation)
+            taken = set(own)
+            self._stored |= {name: name for name in column_types(connection, self._relation) if name not in taken}
+            self.columns, fractions = list(self._stored), set(measures(connection, self._relation))
             self.measures = [name for name in self.columns if self._stored[name] in fractions]
             self.rows = count_rows(connection, self._relation)
 

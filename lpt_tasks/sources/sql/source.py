@@ -41,8 +41,8 @@ class SQLSource(Source):
         check_options(settings, "database")
         self.query = None if settings.query is None else as_subquery(settings.query, self.dialect)
         self._using(lambda session: self._describe(session, self.query.rows if self.query else None))
-        part = self._relation.label if self._relation else " ".join(str(settings.query).split())
-        self.subject = f"The table {part!r}" if self._relation else "The result of the query"
+        part = self.relation.label if self.relation else " ".join(str(settings.query).split())
+        self.subject = f"The table {part!r}" if self.relation else "The result of the query"
         self.description = f"{settings.source}: {part}"
 
     @abstractmethod
@@ -61,8 +61,8 @@ class SQLSource(Source):
         return watched(lambda: run(work), lambda: run(lambda _: None), self.settings.source, self.wait)
 
     def _describe(self, session: Session, query: str | None) -> None:
-        self._relation = None if query else self._find(session, self.settings.table)
-        self._rows = session.readable(self._relation) if self._relation else str(query)
+        self.relation = None if query else self._find(session, self.settings.table)
+        self._rows = session.readable(self.relation) if self.relation else str(query)
         rows, columns = session.columns(self._rows)
         self.columns, self.all_rows = list(columns), _count(session, rows)
         self.keeps_order = self.dialect.keeps_order
@@ -135,7 +135,7 @@ class SQLSource(Source):
         return choose_relation(session.relations(table), table, self.settings.source)
 
     def _labels(self, session: Session) -> list[str]:
-        return session.labels_of(self._relation) if self._relation else []
+        return session.labels_of(self.relation) if self.relation else []
 
     def _selection(self, session: Session, rows: str, blocks: int = 1, wanted: range = range(1)) -> Selection:
         """Only a sample needs the rows to be counted again."""
@@ -145,9 +145,9 @@ class SQLSource(Source):
         self, session: Session, rows: str, columns: dict[str, str], wanted: list[str], selection: Selection
     ) -> Iterator[pl.DataFrame]:
         """The selected rows with their blocks. The database chooses them, in the order of the key or as stored."""
-        names = session.key_of(self._relation) if self._relation else []
+        names = session.key_of(self.relation) if self.relation else []
         key = ", ".join(columns[name] for name in names) if {*names} <= columns.keys() else ""
-        is_table = self._relation is not None and not self._relation.is_view and self.window is None
+        is_table = self.relation is not None and not self.relation.is_view and self.window is None
         number, rows = session.numbered(rows, key, is_table)
         numbered = _select([*wanted, f"{self.dialect.whole.format(number)} - 1"], rows)
         position = Term(f"c{len(wanted)}", self.dialect.spelling)
