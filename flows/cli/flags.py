@@ -127,7 +127,7 @@ def _form(annotation: Any) -> dict[str, Any]:
     if annotation is bool:
         return {"action": argparse.BooleanOptionalAction}
     if annotation == Pairs:
-        return {"action": "append", "type": _pair, "metavar": "A,B"}
+        return {"action": "append", "type": _pair_or_arrow, "metavar": "A,B"}
     if annotation == PairsOrArrows:
         return {"action": "append", "type": _pair_or_arrow, "metavar": "A,B|'A -> B'"}
     parts = list(_parts(annotation))

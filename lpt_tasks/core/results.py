@@ -158,7 +158,7 @@ EDGE_SCHEMA = pl.Schema(
         "x": pl.String(),
         "y": pl.String(),
         "present": pl.Boolean(),
-        "p_value": pl.Float64(),  # the largest over the pair's tests
+        "p_value": pl.Float64(),  # of an edge, the largest over its tests; else that of the test that decided the pair
         "p_adjusted": pl.Float64(),
         "effect": pl.Float64(),  # of the test with that p-value, like the next two
         "effect_se": pl.Float64(),
