@@ -29,7 +29,7 @@ from .pipeline.plan import Plan
 from .pipeline.recording import recorded_run, recording_early_failure
 from .pipeline.steps import run_batches
 from .pipeline.tables.choice import Tables, find_tables
-from .pipeline.tables.screening import Runner, in_turn, screen_tables
+from .pipeline.tables.screening import Runner, in_turn, screen_here, screen_tables
 from .pipeline.timing.progress import Progress, terminal_progress
 
 _READ_PAUSES = (0.25, 0.5, 1.0)  # before each new try, in units of the job's `wait`
@@ -127,7 +127,7 @@ def _run_many(tables: Tables, progress: Progress) -> Overview:
         work: Work = reading.with_options(**_TABLE_PATIENCE)(plan, progress)
         return work
 
-    runner: Runner = partial(in_turn, read=read)
+    runner: Runner = partial(in_turn, screen=partial(screen_here, read=read))
     if tables.job.dask is not None:
         runner = _on_dask
     return screen_tables(tables, progress, runner, tasks.make_plan.with_options(**_TABLE_PATIENCE))

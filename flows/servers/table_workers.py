@@ -12,6 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.futures import PrefectFuture, wait
 
+from lpt_tasks.core.errors import InputError, UnreachableError
 from lpt_tasks.core.results import Findings
 from lpt_tasks.core.threads import cores
 from lpt_tasks.report.outcome import Outcome
@@ -22,7 +23,7 @@ from ..pipeline import steps
 from ..pipeline.faults import is_transient
 from ..pipeline.periods.screening import screen_periods
 from ..pipeline.plan import Plan
-from ..pipeline.tables.screening import in_turn, recorded
+from ..pipeline.tables.screening import in_turn, recorded, screen_here
 from ..pipeline.timing.progress import Progress
 from .cluster import dask_runner
 
@@ -67,7 +68,7 @@ def on_dask(
             return screen_periods(plan, timeline, run, submit, progress)
 
         if plans[0].periodic:
-            yield from in_turn(plans, progress, run_tests=run_periods)
+            yield from in_turn(plans, progress, partial(screen_here, run_tests=run_periods))
             return
         source_file = plans[0].source.store
         stores_in_source = source_file is not None and source_file.resolve() == plans[0].store.path
@@ -98,5 +99,11 @@ def _on_one_thread(plan: Plan) -> Plan:
 
 
 def _store(plan: Plan, future: PrefectFuture[Findings], progress: Progress) -> Outcome:
-    findings = future.result()
+    """A worker may lack the file or the password, so a table that it could not read gets another try here."""
+    try:
+        findings = future.result()
+    except (InputError, UnreachableError) as error:
+        outcome = screen_here(plan, progress)
+        progress.say(f"No Dask worker could read {plan.job.table}, so this process screened it. {error}")
+        return outcome
     return recorded(plan, progress, lambda run: steps.store_results(plan, run, findings, progress))

@@ -29,18 +29,20 @@ from .message import send_overview
 Runner = Callable[[Sequence[Plan], Progress], Iterable[tuple[Plan, Callable[[], Outcome]]]]
 
 
-def in_turn(
-    plans: Sequence[Plan],
+def screen_here(
+    plan: Plan,
     progress: Progress,
     read: Callable[[Plan, Progress], Work] = read_work,
     run_tests: Callable[[Plan, Work, Run, Progress], Outcome] = run_in_threads,
+) -> Outcome:
+    work = read(plan, progress)
+    return recorded(plan, progress, lambda run: run_tests(plan, work, run, progress))
+
+
+def in_turn(
+    plans: Sequence[Plan], progress: Progress, screen: Callable[[Plan, Progress], Outcome] = screen_here
 ) -> Iterator[tuple[Plan, Callable[[], Outcome]]]:
     """One table after another, so that each has all the cores and the whole memory budget."""
-
-    def screen(plan: Plan, progress: Progress) -> Outcome:
-        work = read(plan, progress)
-        return recorded(plan, progress, lambda run: run_tests(plan, work, run, progress))
-
     for place, plan in enumerate(plans, 1):
         yield plan, partial(screen, plan, _OfTable(progress, f"Table {place:,} of {len(plans):,}"))
 
