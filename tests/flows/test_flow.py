@@ -74,7 +74,8 @@ def test_each_run_leaves_an_artifact_and_only_new_findings_emit_an_event(lpt, sh
         write_table(shop, sales(link).rename({"a": "<img src=x>"}))
         lpt(f"{SCREEN} --x '<img src=x>' --y b --given z --name {shlex.quote(name)}")
     texts = [artifact["data"] for run in flow_runs(api, name) for artifact in artifacts(api, run)]
-    assert ["for each 1 more of a" in text for text in texts] == [True, True, False]
+    assert all("for each 1 more of" in text for text in texts)
+    assert [" higher (" in text for text in texts] == [True, True, False]
     assert all("&lt;img src=x&gt;" in text and "<" not in text for text in texts)
 
     run_ids = [run_id for (run_id,) in query(shop, "SELECT run_id FROM lpt.runs ORDER BY started_at")]
