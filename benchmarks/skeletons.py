@@ -1,7 +1,7 @@
 """The skeleton search's F1, its distance to the true graph with arrows, and its speed, beside its peers.
 
-`--data DIR` adds public data sets with known graphs, which docs/skeleton.md names. The peers FLOP and PCMCI+ need
-the packages `flopsearch` and `tigramite`.
+`--data DIR` adds public data sets with known graphs, which docs/method/searches.md names. The peers FLOP and
+PCMCI+ need the packages `flopsearch` and `tigramite`.
 """
 
 from __future__ import annotations

@@ -1,1 +1,1 @@
-"""Whether a run differs from the job's earlier ones, and which column is to blame. See docs/alarms.md."""
+"""Whether a run differs from the job's earlier ones, and which column is to blame. See docs/method/monitor.md."""

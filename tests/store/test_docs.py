@@ -1,4 +1,4 @@
-"""docs/tables.md against a real store."""
+"""docs/reference/tables.md against a real store."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,7 @@ import pytest
 from lpt_tasks.store.runs import Store
 from tests.store.made_up import complete, edge, fail, findings, query, result, with_readings
 
-PAGE = (Path(__file__).parents[2] / "docs" / "tables.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "reference" / "tables.md").read_text("utf-8")
 
 
 @pytest.fixture(scope="module")

@@ -72,7 +72,7 @@ def test_serve_runs_a_job_on_its_schedule_which_is_paused_only_while_serve_is_st
 def test_a_worker_runs_the_example_deployment_on_its_schedule(api, examples):
     hasten(Path("prefect.yaml"), "0 2 * * *")
     commands = re.findall(r"^#   (.*?)(?: +#.*)?$", Path("prefect.yaml").read_text(), re.MULTILINE)
-    manual = (DEPLOYMENTS.parent / "docs/scheduling.md").read_text()
+    manual = (DEPLOYMENTS.parent / "docs/how-to/schedule.md").read_text()
     assert len(commands) == 3 and all(command in manual for command in commands)
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command in commands[:2]:
