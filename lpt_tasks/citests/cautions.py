@@ -50,22 +50,32 @@ SERIAL = _SENTENCES[Caution.SERIAL]
 
 @cache
 def sentences(bits: int) -> tuple[str, ...]:
+    """Return the warning for each `Caution` that is set in `bits`."""
     return tuple(sentence for caution, sentence in _SENTENCES.items() if bits & caution)
 
 
 def serially_correlated(x: Floats | float, y: Floats | float, rows: Ints | int) -> Bools:
-    """Whether lag-one correlations are both real, and would inflate the variance, by 1 + 2xy, by a tenth or more."""
-    real = np.minimum(np.abs(x), np.abs(y)) > 2.5 / np.sqrt(np.maximum(rows, 1))
-    return np.asarray(real & (x * y > 0.05))
+    """Whether the lag-one correlations `x` and `y` are both significant, and large enough to matter.
+
+    They inflate the variance by a factor of about 1 + 2xy, which matters from a tenth on.
+    """
+    are_significant = np.minimum(np.abs(x), np.abs(y)) > 2.5 / np.sqrt(np.maximum(rows, 1))
+    return np.asarray(are_significant & (x * y > 0.05))
 
 
 def few_rows(usable: Ints | int, complete: Ints | int, axes: int = 0) -> Bools:
-    """Under 30 rows, or 20 for each of the `axes` of Z that must be fitted; or under half of the rows with values,
-    because the others had no row like them to be compared with.
+    """Whether too few rows were `usable`.
+
+    That is under 30, under 20 for each of the `axes` of Z that must be fitted, or under half of the `complete` rows. A
+    complete row is unusable if there is no row like it in Z to compare it with.
     """
     return np.asarray((usable < max(30, 20 * axes)) | (2 * usable < complete))
 
 
 def few_bins(variance: Floats, squares: Floats, bins: int) -> Bools:
-    """Whether the sum of the bins' variances, and of their squares, say that about three of many bins carry it."""
+    """Whether about three bins or fewer, of many, carry the variance.
+
+    `variance` is the sum of the bins' variances and `squares` the sum of their squares, so variance² / squares is the
+    effective number of bins.
+    """
     return np.asarray(variance**2 < min(3.0, math.sqrt(bins) / 2) * squares)

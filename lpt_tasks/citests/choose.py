@@ -1,4 +1,4 @@
-"""The table of tests."""
+"""Choose the test that the settings and the data call for."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from ..settings.analysis import MethodSettings
 from ..structure.model import INDEPENDENT, Dependence
 from .interface import CITest
 
-# Each is imported on first use, since it loads its kernels.
+# Each test is imported on first use, because importing it loads its compiled kernels.
 _TESTS = {"auto": "default.test:DefaultTest", "named": "paper.test:PaperTest", "counted": "counted:CountedTest"}
-# For the effect with nothing accounted for. A named statistic has none, since it would have to permute all over again.
+# The settings for the raw effect, with nothing accounted for. A named statistic gets no raw effect, since that would
+# take a second set of permutations.
 RAW_SETTINGS = MethodSettings.model_construct(method="moments")
 
 

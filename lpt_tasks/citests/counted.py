@@ -1,4 +1,4 @@
-"""The test for grouped rows that stand for too many to be written out.
+"""The test for a grouped table whose counts are too large to expand into single rows.
 
 Every row has so many copies that each value of Z is a bin of its own, as it would be for the default test. The sums of
 products and their variances under permutation are then sums over the grouped rows, and the normal limit holds.
@@ -28,15 +28,16 @@ from .default.test import strongest
 from .interface import CITest, Cost
 from .records import Records, set_estimates, to_record
 
-_LEVELS, _REGIONS = 12, 32  # the most of each
-_INFLATED = 2.0  # times its variance, from which a key that was not declared is allowed for
-_SHOWS = 0.01  # the p-value at which a part may name the shape
+# A category gets at most _LEVELS indicators, and the bins are grouped into at most _REGIONS regions.
+_LEVELS, _REGIONS = 12, 32
+_INFLATED = 2.0  # a key that was not declared is allowed for if it inflates the variance by more than this factor
+_SHOWS = 0.01  # a part may name the pair's shape if its p-value is at most this
 _SHAPES = {X_SQUARED: "curved", Y_SQUARED: "curved", BOTH_SQUARED: "spread", VARYING: "varying"}
 
 
 @dataclass(frozen=True)
 class _Part:
-    """A sum of squared scores, and the effect on the scale of a correlation."""
+    """One part of the test: a chi-squared statistic, its degrees of freedom, and the effect as a correlation."""
 
     squares: float
     freedom: int
@@ -60,11 +61,15 @@ class _Strata:
         return np.array([row - (self.sums(row) / self.sizes)[self.codes] for row in table])
 
     def products(self, a: Floats, b: Floats) -> Floats:
-        """As (bins, rows of `a`, rows of `b`)."""
+        """Return each bin's sums of products of the features `a` and `b`, as (bins, features of a, features of b)."""
         return np.array([[self.sums(left * right) for right in b] for left in a]).transpose(2, 0, 1)
 
     def features(self, column: Column) -> tuple[Floats, Floats | None]:
-        """The indicators of a label's levels but one; or a number's normal scores, and their squares."""
+        """Return a column's features, centred in the bins, and their squares or None.
+
+        A category gives the indicators of its commonest levels, leaving out at least one. A number gives its normal
+        scores, and only a number with more than two values has squares.
+        """
         codes = as_codes(column.values)
         sizes = np.bincount(codes, self.weights)
         if len(sizes) == 2:
@@ -75,7 +80,7 @@ class _Strata:
         return scores, self.centred(scores**2)
 
     def parts(self, a: Floats, b: Floats) -> tuple[_Part, _Part]:
-        """The statistic of Cochran, Mantel and Haenszel on all rows, and summed over regions of Z."""
+        """Return the Cochran–Mantel–Haenszel statistic on all rows, and the sum of that statistic over regions of Z."""
         sums, of_a, of_b = self.products(a, b), self.products(a, a), self.products(b, b)
         scaled, size = of_a / np.maximum(self.sizes - 1, 1)[:, None, None], len(a) * len(b)
         regional = [
@@ -92,7 +97,7 @@ class _Strata:
         return _Part(squares, freedom, float(effect)), _Part(regional_squares, int(regional_freedom), float(varying))
 
     def inflation(self, a: Floats, b: Floats, units: Ints) -> float:
-        """The variance of the sums of products between `units`, over that between independent rows."""
+        """Return the variance of the sums of products when clustered by `units`, over that for independent rows."""
         shares, between, within = np.bincount(units, self.weights) / self.weights.sum(), 0.0, 1e-300
         for products in (left * right for left in a for right in b):
             sums = np.bincount(units, products * self.weights)
@@ -102,6 +107,7 @@ class _Strata:
 
 
 def _quadratic(sums: Floats, covariance: Floats) -> tuple[float, int]:
+    """Return the chi-squared statistic of `sums` with this `covariance`, and its rank as the degrees of freedom."""
     values, vectors = np.linalg.eigh(covariance)
     kept = values > max(1e-12 * values[-1], 1e-6)
     return float((np.square(sums @ vectors[:, kept]) / values[kept]).sum()), int(kept.sum())
@@ -168,7 +174,7 @@ class CountedTest(CITest[Sequence[Column]]):
     def _key(
         self, strata: _Strata, a: Floats, b: Floats, rows: Ints, tested: set[str]
     ) -> tuple[Key | None, Ints, float]:
-        """The key that inflates the variance most, with its units and that factor."""
+        """Return the key that inflates the variance most (or None), each row's unit, and the factor of inflation."""
         declared = self.dependence.declared
         found: tuple[Key | None, Ints, float] = None, rows[:0], 0.0
         for key in declared.keys if declared else self.dependence.candidates:
@@ -198,7 +204,7 @@ class CountedTest(CITest[Sequence[Column]]):
         if is_signed and self.settings.alternative != "two-sided":
             is_that_way = (plain.effect > 0) == (self.settings.alternative == "greater")
             p_value, parts = p_values[PLAIN] / 2 if is_that_way else 1 - p_values[PLAIN] / 2, {PLAIN: plain}
-        # As in the default test, a sign varies only if most of the evidence is lost in the sum over regions.
+        # As in the default test, report a varying sign only if most of the evidence cancels over the regions.
         shown = [k for k in parts if p_values[k] <= _SHOWS and (k != VARYING or parts[k].squares > 3 * plain.squares)]
         best = max([PLAIN, *shown], key=lambda k: abs(parts[k].effect))
         shape = _SHAPES.get(best, "linear" if is_signed else "categories")
@@ -219,6 +225,7 @@ class CountedTest(CITest[Sequence[Column]]):
 
 
 def _estimate(record: Records, x: Column, y: Column, strata: _Strata, groupings: list[Ints], wanted: Wanted) -> None:
+    """Add the estimate in the outcome's own units to `record`, in place."""
     variables = [Variable.of(column, np.ones(len(strata.weights), np.float32)) for column in (x, y)]
     a, b = (Adjusted(each, strata.centred(each.regressors).astype(np.float32)) for each in variables)
     outcome, predictor = (a, b) if outcome_first(a.variable, b.variable, wanted, record["response"][0]) else (b, a)

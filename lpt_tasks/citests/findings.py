@@ -1,4 +1,4 @@
-"""The sentence of a test with a verdict, from its estimate and, where that is worth it, a closer look."""
+"""Write the sentence for a test's result, from its estimate and, where needed, a closer look at its shape."""
 
 from __future__ import annotations
 
@@ -21,20 +21,25 @@ from ..structure.clock.steps import stretches_of
 from ..structure.model import Dependence, allowed_for
 from .verdicts import FINDINGS
 
-_HASHED_COLUMNS = 8  # which are enough to tell most rows apart
+_HASHED_COLUMNS = 8  # rows are ordered by a hash of about this many columns, which tells most rows apart
 _PLAIN_SHAPES = ("linear", "categories")
-# So many rows show the shape of an effect of at least this size. A fainter one gets the larger sample.
+# A sample of _SAMPLE rows shows the shape of an effect of at least _CLEAR_EFFECT. A weaker one gets _LARGE_SAMPLE rows.
 _SAMPLE, _CLEAR_EFFECT, _LARGE_SAMPLE = 8000, 0.12, 60_000
 
 
 @dataclass(frozen=True)
 class Told:
+    """The words and the plot points for one result."""
+
     fields: dict[str, Any]  # the sentence, and any field of the estimate that a turning curve replaces
     points: Sequence[Point] = ()
 
 
 class Teller:
-    """For tests on these `rows` of a table. Findings with the same given columns share a sample and its fit."""
+    """Describes the tests on these `rows` of a table.
+
+    Consecutive findings with the same given columns share a sample and its fit.
+    """
 
     def __init__(self, columns: Mapping[str, Column], rows: Ints, dependence: Dependence, seed: int) -> None:
         self._columns, self._rows, self._seed = columns, rows, seed
@@ -45,7 +50,11 @@ class Teller:
         self._last: tuple[object, Sample] | None = None
 
     def told(self, row: Row, *, closely: bool = False, plots: bool = False) -> Told:
-        """A finding gets a closer look on request, for plots, or if its estimate does not tell its shape."""
+        """Return the sentence for a test's `row`, and with `plots` the points of its plots.
+
+        A finding gets a closer look if `closely` or `plots` is set, or if its shape is one that an estimate cannot
+        describe.
+        """
         shape = Shape()
         is_worth_it = row["verdict"] in FINDINGS and (closely or plots or row["shape"] not in _PLAIN_SHAPES)
         if is_worth_it and (look := self.look(row)):
@@ -54,7 +63,10 @@ class Teller:
         return Told({**replaced, "sentence": sentence({**row, **replaced}, shape.words)}, shape.points)
 
     def look(self, row: Row) -> Look | None:
-        """With the keys and time that the test allowed for. None if the pair has no estimate, or too few rows."""
+        """Set up a closer look at the pair, with the keys and time that its test allowed for.
+
+        Returns None if the pair has no estimate, or too few rows.
+        """
         if row["estimate"] is None:
             return None
         named, x, y = allowed_for(row["structure"]), self._columns[row["x"]], self._columns[row["y"]]
@@ -76,6 +88,7 @@ class Teller:
         return look if look.is_possible else None
 
     def _some(self, rows: Ints, size: int) -> Ints:
+        """Return a sample of about `size` of the `rows`. Grouped rows are repeated according to their counts."""
         if self._counts is not None:
             return rows[expansion(self._counts[rows], size)]
         return rows if len(rows) <= size else np.sort(rows[np.argpartition(self._draws[rows], size)[:size]])

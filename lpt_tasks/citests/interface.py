@@ -19,7 +19,7 @@ Block = TypeVar("Block")
 
 @dataclass(frozen=True)
 class Cost:
-    """Seconds on one core, as measured."""
+    """The measured running time of a test, in seconds on one core."""
 
     given: float  # for each Z
     column: float  # for each column, given a Z
@@ -39,7 +39,10 @@ class CITest(ABC, Generic[Block]):
         dependence: Dependence = INDEPENDENT,
         threads: int = 1,
     ) -> None:
-        """Only those of `rows` are used in which Z is complete. `threads` counts the workers that wait for this."""
+        """Bind the test to `z`, on those of the `rows` in which Z is complete.
+
+        `threads` is the number of workers that are waiting for this test to be set up.
+        """
         self.z, self.settings = sorted(z, key=lambda column: column.name), settings
         self.rows = complete_rows(z, rows)
         self.dependence, self.nbytes = dependence, 0
@@ -50,7 +53,10 @@ class CITest(ABC, Generic[Block]):
 
     @abstractmethod
     def prepare(self, columns: Sequence[Column]) -> Block:
-        """The work on each column by itself. A block that is worth keeping says its size in `nbytes`."""
+        """Do the work that each column needs by itself, and return it as a block for `pairs`.
+
+        A block that is worth caching gives its size in `nbytes`.
+        """
 
     @abstractmethod
     def pairs(

@@ -22,13 +22,16 @@ NO_CELLS = np.zeros(0, np.float32)
 _GROUNDS = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
 _WORDING = [(name, kind.to_python() if kind.is_numeric() else object) for name, kind in WORDING_SCHEMA.items()]
 RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_GROUNDS, *_WORDING, ("sums", object)])
-NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}  # and the fields they come from
+# Maps each "naive" field to the field that it copies from the test that takes rows as independent.
+NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}
 _Z_95 = 1.96
-_ADAPTING = 0.5  # on real tables a strong effect varies more than its standard error says, since the fit adapts too
+# An interval is widened by this share times the size of the effect. On real tables a strong effect varies more than its
+# standard error says, since the fit adapts to the sample too.
+_ADAPTING = 0.5
 
 
 def to_record(result: CITestResult) -> Records:
-    """Its one effect is its only part."""
+    """Convert a result to a record. Its effect becomes the record's only monitored part."""
     parts = np.full((2, len(PARTS)), np.nan)
     parts[:, 0 if result.shape == "linear" else -1] = result.effect, result.effect_se
     public = (getattr(result, field.name) for field in fields(result))
@@ -37,14 +40,17 @@ def to_record(result: CITestResult) -> Records:
 
 
 def set_estimates(records: Records, estimates: Mapping[int, Estimate]) -> None:
-    """In place, for the records at these positions."""
+    """Write each estimate, in place, into the record at its index."""
     places = list(estimates)
     for name, values in zip(Estimate._fields, zip(*estimates.values(), strict=True), strict=False):
         records[name][places] = values
 
 
 def intervals(effect: Floats, error: Floats, shape: np.ndarray) -> tuple[Floats, Floats]:
-    """The bounds of effects. They are symmetric on Fisher's scale, and stop at 0 for an effect without a sign."""
+    """Return the lower and upper bounds of the effects' 95% intervals.
+
+    They are symmetric on Fisher's z scale, and stop at 0 for an effect without a sign.
+    """
     inside = np.clip(effect, -0.999999, 0.999999)
     centre, half = np.arctanh(inside), _Z_95 * error / np.maximum(1 - inside**2, _Z_95 * error)
     half *= 1 + _ADAPTING * np.abs(inside)
@@ -53,7 +59,7 @@ def intervals(effect: Floats, error: Floats, shape: np.ndarray) -> tuple[Floats,
 
 
 def add_intervals(records: Records) -> Records:
-    """In place."""
+    """Fill in `effect_low` and `effect_high` in place, and return the records."""
     records["effect_low"], records["effect_high"] = intervals(records["effect"], records["effect_se"], records["shape"])
     return records
 

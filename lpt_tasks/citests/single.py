@@ -162,9 +162,10 @@ def run_single(
     described: bool = True,
     closely: bool = False,
 ) -> CITestResult:
-    """Unless it is to be `described`, the result has no raw effect and no estimate.
+    """Run one test on typed columns, and add its verdict, sentence and warnings.
 
-    With `closely`, even a plain finding is searched for a bend.
+    With `described=False`, the raw effect and the estimate are not computed. With `closely`, even a linear finding is
+    searched for a bend.
     """
     structure = dependence.declared or Structure()
     _check_lengths(x, y, z, {key.name: len(key.codes) for key in structure.keys})
@@ -199,9 +200,10 @@ def run_single(
 def _warnings(
     result: CITestResult, columns: Sequence[Column], settings: MethodSettings, dependence: Dependence
 ) -> list[str]:
-    """The test's own, and those on its columns."""
+    """Return the test's own warnings, less those that do not apply, and the warnings about its columns."""
     warnings = [*result.warnings, *marker_warnings(columns).values()]
-    if dependence.is_grouped:  # its rows are meant to repeat, and those of one group stand together
+    # Grouped rows are meant to repeat, and the copies of one row are adjacent, which looks like serial correlation.
+    if dependence.is_grouped:
         return [warning for warning in warnings if warning != SERIAL]
     if settings.statistic == "auto" and SERIAL in warnings and Witnesses(columns).are_merely_sorted():
         warnings.remove(SERIAL)

@@ -11,8 +11,9 @@ import numpy as np
 from ..core.arrays import Bools, Floats
 
 FINDINGS = ("related", "reversed")
-LEVEL = 0.05  # at which a single test gets its verdict
-# Z has explained a relation only if at most this share of it is left. With more, Z may only have cost power.
+LEVEL = 0.05  # the significance level at which a single test gets its verdict
+# A relation is "explained" only if at most this share of its raw effect is left given Z. If more is left, adjusting for
+# Z may only have cost power.
 _LEFT_OVER = 2 / 3
 
 
@@ -32,7 +33,10 @@ class Raw:
 
     @classmethod
     def of(cls, tests: Results) -> Raw:
-        """From tests that were given no columns, whether or not they allowed for keys and time."""
+        """Read the raw results from tests without given columns.
+
+        Where a test allowed for keys or time, its naive result is used.
+        """
         effect, p_value, naive, naive_p = (
             np.asarray(tests[name], np.float64) for name in ("effect", "p_value", "naive_effect", "naive_p_value")
         )
@@ -43,20 +47,21 @@ class Raw:
 
 
 def verdicts(tests: Results, raw: Raw, is_small: Bools, passes: Callable[[Floats], Bools]) -> np.ndarray:
-    """The verdict of each test, or None for one without an answer.
+    """Return the verdict of each test, or None for a test without an answer. The first case that applies wins.
 
-    `is_small` marks the p-values that would be findings. `passes` says the same of other p-values for these tests.
+    `is_small` marks the tests whose p-values would make them findings. `passes` takes another p-value for each test,
+    such as the raw one, and marks those that would be significant.
     """
     effect, p_value, naive_p = (np.asarray(tests[name], np.float64) for name in ("effect", "p_value", "naive_p_value"))
     is_signed = raw.is_signed & (np.asarray(tests["shape"], object) == "linear")
     was_clear, is_clear = passes(raw.p_value), passes(p_value)
-    left = np.where(is_signed, effect * np.sign(raw.effect), np.abs(effect))
+    remaining = np.where(is_signed, effect * np.sign(raw.effect), np.abs(effect))
     cases = {
         "doubtful": is_small & np.asarray(tests["doubtful"], bool),
-        "reversed": is_small & was_clear & is_signed & (left < 0),
+        "reversed": is_small & was_clear & is_signed & (remaining < 0),
         "related": is_small,
         "structure": ~is_clear & ~np.isnan(naive_p) & passes(np.where(np.isnan(naive_p), p_value, naive_p)),
-        "explained": ~is_clear & was_clear & (left <= _LEFT_OVER * np.abs(raw.effect)),
+        "explained": ~is_clear & was_clear & (remaining <= _LEFT_OVER * np.abs(raw.effect)),
         "no_evidence": ~np.isnan(p_value),
     }
     words = np.array([*cases, None], object)

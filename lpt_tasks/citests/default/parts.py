@@ -8,18 +8,24 @@ from ...core.arrays import Floats
 from ...core.jit import kernel
 from ...nulls.tails import from_cauchy, to_cauchy
 
-# Residual × residual; X's square × Y's residual; the reverse; square × square; a sign that varies between regions of Z;
-# and the levels of a category that has too many for an indicator each.
+# PLAIN is X's residual × Y's residual. X_SQUARED is X's squared residual × Y's residual, and Y_SQUARED the reverse.
+# BOTH_SQUARED is the product of the two squares. VARYING looks for a sign that varies between regions of Z. LEVELS
+# compares the levels of a category that has too many of them for an indicator each.
 PLAIN, X_SQUARED, Y_SQUARED, BOTH_SQUARED, VARYING, LEVELS = range(6)
-# Most real dependence is monotone, and a test of that shape loses little power at this weight.
+# The weight of each part, in the order above. Most real dependence is monotone, so PLAIN gets the largest weight, at
+# which it loses little power.
 WEIGHTS = np.array([0.66, 0.08, 0.08, 0.03, 0.15, 0.4])
-# Between categories, the plain part gives this weight to the sum of its cells' squares, and the rest to single cells.
+# With a category, the plain part has a term (a "cell") for each pair of residuals. The sum of the cells' squared scores
+# gets this weight, and the tests of single cells share the rest.
 SUM_OF_SQUARES = 2 / 3
 
 
 @kernel
 def combined(p_values: Floats) -> float:
-    """The weighted Cauchy combination (Liu and Xie, 2020) of one pair's parts. A part that it lacks is NaN."""
+    """Join one pair's p-values by the weighted Cauchy combination (Liu and Xie, 2020).
+
+    A part that the pair lacks has the p-value NaN, and is skipped.
+    """
     total, weight, count, last = 0.0, 0.0, 0, np.nan
     for part in range(len(WEIGHTS)):
         if not np.isnan(p_values[part]):
@@ -30,7 +36,7 @@ def combined(p_values: Floats) -> float:
 
 @kernel
 def combine(p_values: Floats) -> Floats:
-    """`combined` for each row."""
+    """Apply `combined` to each row of `p_values`, which has the shape (pairs, parts)."""
     out = np.empty(len(p_values))
     for i in range(len(p_values)):
         out[i] = combined(p_values[i])

@@ -27,7 +27,8 @@ from .plan.plans import Plan, Plans
 from .score.products import Products, products_of
 from .score.terms import Terms
 
-_Planned = tuple[Plan | None, list[int]]  # a plan, unless rows are too few for one, and its pairs
+# A plan (None if the rows are too few for one), and the indices of the pairs that follow it.
+_Planned = tuple[Plan | None, list[int]]
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,14 @@ class Pairs:
 
     @property
     def slots(self) -> tuple[Ints, Ints]:
+        """The index of each pair's two columns in their blocks' features, or -1 for a sparse column."""
         return self.x.slots[self.left], self.y.slots[self.right]
 
 
 @dataclass(frozen=True)
 class Answers:
     records: Records
-    structures: list[Structure | None]  # what each pair allowed for
+    structures: list[Structure | None]  # the cluster keys and time that each pair's test allowed for
     is_void: Bools  # the pairs that have no answer here, since they need a fit to their common rows
 
 
@@ -75,7 +77,7 @@ class Question:
         return Block(columns, self.plans.plain, self.detector)
 
     def inside(self, pairs: Pairs) -> Pairs:
-        """As `again`, but the adjusted columns are kept with their block, for its pairs with other blocks."""
+        """Like `again`, but cache the adjusted columns on their block, for reuse in its pairs with other blocks."""
         sides = []
         for block, chosen in ((pairs.x, pairs.left), (pairs.y, pairs.right)):
             known = block.inside
@@ -87,7 +89,7 @@ class Question:
         return Pairs(sides[0][0], sides[1][0], sides[0][1], sides[1][1])
 
     def again(self, pairs: Pairs) -> Pairs:
-        """The same pairs, from another question's blocks, with their columns adjusted for this one."""
+        """Return the same pairs with their columns adjusted anew for this question's Z and rows."""
         if pairs.x is pairs.y:
             needed, places = np.unique(np.append(pairs.left, pairs.right), return_inverse=True)
             block = self.block([pairs.x.columns[c] for c in needed])
@@ -99,7 +101,7 @@ class Question:
 
 
 def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
-    """Test each pair as if rows were independent, and again under a structure where one matters."""
+    """Test each pair as if rows were independent, and again allowing for clusters or time where those matter."""
     records, plain = blank(len(pairs), "too_few_rows"), question.plans.plain
     structures: list[Structure | None] = [None] * len(pairs)
     if plain is None:
@@ -121,14 +123,14 @@ def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
     records[kept] = _tested(plain, Terms.of(x, y, *pairs.take(kept).slots), products, effort, is_final)
     for sharing in _by_fit(question, by_structure):
         chosen = [i for _, own in sharing for i in own]
-        allowed = _under_structures(sharing, pairs, products, effort)
-        allowed["structure"] = [str(structures[i]) for i in chosen]
+        with_structure = _under_structures(sharing, pairs, products, effort)
+        with_structure["structure"] = [str(structures[i]) for i in chosen]
         for name, source in (*NAIVE.items(), ("n", "n"), ("sums", "sums")):
-            allowed[name] = records[source][chosen]
-        # What is detected can differ from run to run, so a monitor follows the effects that do not depend on it.
+            with_structure[name] = records[source][chosen]
+        # The detected structure can differ from run to run, so a monitor follows the effects for independent rows.
         for name in MONITORED if question.detector else ():
-            allowed[name] = records[name][chosen]
-        records[chosen] = allowed
+            with_structure[name] = records[name][chosen]
+        records[chosen] = with_structure
     answers = Answers(records, structures, is_void)
     if effort.wanted:
         _add_estimates(answers, question.plans, pairs, effort.wanted)
@@ -136,6 +138,7 @@ def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
 
 
 def _add_estimates(answers: Answers, plans: Plans, pairs: Pairs, wanted: Wanted) -> None:
+    """Add an estimate, in place, to each record whose p-value is small enough for `wanted`."""
     records, (left, right) = answers.records, (side.tolist() for side in pairs.slots)
     by_structure = defaultdict[Structure | None, dict[int, tuple[int, int]]](dict)
     for i in np.flatnonzero(records["p_value"] <= wanted.largest_p).tolist():
@@ -147,7 +150,10 @@ def _add_estimates(answers: Answers, plans: Plans, pairs: Pairs, wanted: Wanted)
 
 
 def _under_structures(sharing: Sequence[_Planned], pairs: Pairs, plain: Products, effort: Effort) -> Records:
-    """The records of pairs whose plans share a fit, plan after plan. `plain` has the products of the first fit."""
+    """Test the pairs of several plans that share one fit, and return their records in the order of `sharing`.
+
+    `plain` holds the products for independent rows. They are reused if these plans need no fit of their own.
+    """
     every, first = pairs.take([i for _, chosen in sharing for i in chosen]), sharing[0][0]
     if first is None:
         return blank(len(every), "too_few_rows")
@@ -167,6 +173,7 @@ def _under_structures(sharing: Sequence[_Planned], pairs: Pairs, plain: Products
 
 
 def _tested(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Records:
+    """Run the last two steps, `null` and `describe`. Permutations are drawn only for the pairs marked `final`."""
     null: Null = permute_within_bins if plan.units is None else flip_units
     evidence = null(plan, terms, products, effort, final)
     records = describe(plan, terms, products, evidence, effort.direction)
@@ -176,7 +183,10 @@ def _tested(plan: Plan, terms: Terms, products: Products, effort: Effort, final:
 
 
 def _structures(question: Question, pairs: Pairs) -> list[Structure | None]:
-    """The declared structure, or the one that each pair's residuals show, with the seasons that the pair shares."""
+    """Return each pair's structure: the declared one, or the one detected in its residuals.
+
+    A structure with a time also gets the seasons that both columns share.
+    """
     x, y, (left, right) = pairs.x, pairs.y, pairs.slots
     found = [question.dependence.declared] * len(pairs)
     if question.detector and x.features and y.features:
@@ -189,7 +199,7 @@ def _structures(question: Question, pairs: Pairs) -> list[Structure | None]:
 
 
 def _by_fit(question: Question, by_structure: Mapping[Structure, list[int]]) -> list[list[_Planned]]:
-    """The pairs of each structure with its plan, in groups of those that share a fit."""
+    """Find the plan for each structure, and group the plans (each with its pairs) that share one fit."""
     groups = defaultdict[object, list[_Planned]](list)
     for structure, chosen in by_structure.items():
         plan = question.plans.under(structure)

@@ -44,7 +44,8 @@ class DefaultTest(CITest[Block]):
     ) -> None:
         super().__init__(z, rows, settings, dependence)
         self._question = Question(self.z, self.rows, settings, dependence, threads)
-        self._inside: dict[tuple[Key, ...], Question] = {}  # the last alone, which bounds the memory
+        # Only the latest question with keys among its given columns is kept, which bounds the memory.
+        self._inside: dict[tuple[Key, ...], Question] = {}
         self.nbytes = plan.design.nbytes if (plan := self._question.plans.plain) else 0
 
     @staticmethod
@@ -78,20 +79,24 @@ class DefaultTest(CITest[Block]):
         return records
 
     def _answered(self, question: Question, pairs: Pairs, effort: Effort) -> tuple[Records, Bools]:
-        """The records on one set of rows, and which of them are void."""
+        """Test the pairs on one set of rows.
+
+        Return their records, and which pairs need a fit to their common rows instead.
+        """
         answers = self._at_times_with_news(question, pairs, effort)
         records = answers.records
         for keys, chosen in _with_few_units(question, answers.structures) if question.detector else ():
-            inside, looked = blank(len(chosen), "ok"), within.worth_looking(records[chosen])
-            if looked.any():
+            inside, is_retested = blank(len(chosen), "ok"), within.worth_looking(records[chosen])
+            if is_retested.any():
                 given = self._given(question, keys)
-                inside[looked] = self._at_times_with_news(
-                    given, given.inside(pairs.take(chosen[looked])), effort
+                inside[is_retested] = self._at_times_with_news(
+                    given, given.inside(pairs.take(chosen[is_retested])), effort
                 ).records
             records[chosen] = within.stronger(records[chosen], inside, keys)
         return records, answers.is_void
 
     def _at_times_with_news(self, question: Question, pairs: Pairs, effort: Effort) -> Answers:
+        """Answer the question, and retest pairs of carried-forward columns on only the rows with new measurements."""
         answers = answer(question, pairs, effort)
         for structure, rows, carried in _carried(question, pairs, answers.structures):
             thinned = Question(question.z, rows, self.settings, Dependence(structure))
@@ -103,7 +108,7 @@ class DefaultTest(CITest[Block]):
         return answers
 
     def _given(self, question: Question, keys: tuple[Key, ...]) -> Question:
-        """The question with the `keys` among the given columns."""
+        """Return the question with the `keys` added to its given columns."""
         if question is self._question and (known := self._inside.get(keys)):
             return known
         z = [*self.z, *(key.as_column() for key in keys)]
@@ -115,6 +120,10 @@ class DefaultTest(CITest[Block]):
 
 
 def _by_common_rows(pairs: Pairs, rows: Ints) -> Iterator[tuple[Ints, list[int]]]:
+    """Group the pairs by the rows in which both columns have a value.
+
+    Yield each group's rows and its pairs' indices.
+    """
     groups, present = defaultdict[bytes, list[int]](list), dict[Column, np.ndarray]()
     for i in range(len(pairs)):
         for column in pairs.columns(i):
@@ -129,7 +138,10 @@ def _by_common_rows(pairs: Pairs, rows: Ints) -> Iterator[tuple[Ints, list[int]]
 def _carried(
     question: Question, pairs: Pairs, structures: Sequence[Structure | None]
 ) -> Iterator[tuple[Structure, Ints, list[int]]]:
-    """The pairs whose columns are both carried forward, grouped by their structure and the rows with news."""
+    """Group the pairs whose columns are both carried forward in time.
+
+    Yields a structure, the rows that hold new measurements, and the indices of the pairs that share both.
+    """
     groups, (left, right) = defaultdict[tuple[Structure, bytes], list[int]](list), pairs.slots
     for i, structure in enumerate(structures):
         if structure and structure.time:
@@ -143,6 +155,7 @@ def _carried(
 def _with_few_units(
     question: Question, structures: Sequence[Structure | None]
 ) -> Iterator[tuple[tuple[Key, ...], Ints]]:
+    """Yield each set of cluster keys that have few units, with the indices of the pairs that are clustered by them."""
     few = {each: within.keys_with_few_units(each, question.z, question.rows) for each in set(structures) if each}
     groups = defaultdict[tuple[Key, ...], list[int]](list)
     for i, structure in enumerate(structures):
@@ -152,7 +165,10 @@ def _with_few_units(
 
 
 def strongest(records: Records) -> Records:
-    """The strongest of the records, with the Cauchy combination of all their p-values."""
+    """Return the record with the smallest p-value, with that p-value replaced by the Cauchy combination of all.
+
+    If any pair is a duplicate, its record is returned instead.
+    """
     tested = records[records["status"] == "ok"]
     if len(records) == 1 or not len(tested) or (records["status"] == "duplicate").any():
         return np.asarray(records[[np.argmax(records["status"] == "duplicate")]])
@@ -164,4 +180,5 @@ def strongest(records: Records) -> Records:
 
 
 def _together(p_values: np.ndarray) -> float:
+    """Return the Cauchy combination of the p-values, with equal weights."""
     return max(from_cauchy(float(np.mean([to_cauchy(p) for p in p_values]))), SMALLEST_P)

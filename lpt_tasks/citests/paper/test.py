@@ -25,11 +25,14 @@ from ..records import Records, to_record
 _MOST_LEVELS = 1000
 # The warnings look at about this many rows, in whole bins.
 _DIAGNOSED_ROWS = 20_000
-_TREND_SCORE = 2.4
+_TREND_SCORE = 2.4  # a larger absolute score from `_trend` gives the warning that Z still explains both columns
 
 
 class PaperTest(CITest[Sequence[Column]]):
-    """Its bins are shared by the pairs that miss no further rows. It makes no estimates."""
+    """The local permutation test with a named statistic. It makes no estimates.
+
+    The bins are made once, on the rows in which Z is complete. A pair with further missing values is binned anew.
+    """
 
     def __init__(
         self,
@@ -96,6 +99,7 @@ class PaperTest(CITest[Sequence[Column]]):
 
 
 def _matrix(columns: Sequence[Column], as_codes: bool) -> Floats:
+    """Stack the columns as (rows, columns). A category becomes indicators, or with `as_codes` keeps its codes."""
     parts: list[Floats] = []
     for column in columns:
         levels = np.unique(column.values) if column.is_category and not as_codes else ()
@@ -104,7 +108,7 @@ def _matrix(columns: Sequence[Column], as_codes: bool) -> Floats:
                 f"The column {column.name!r} has {len(levels):,} levels, and a named statistic takes at most "
                 f"{_MOST_LEVELS:,}; use the statistic 'auto'."
             )
-        if len(levels) > 1:  # of two indicators, one says it all and has a sign
+        if len(levels) > 1:  # two levels need only one indicator, which gives the statistic a sign
             parts += [column.values == level for level in levels[len(levels) == 2 :]]
         else:
             parts.append(column.values)
@@ -112,6 +116,7 @@ def _matrix(columns: Sequence[Column], as_codes: bool) -> Floats:
 
 
 def _diagnose(x: Floats, y: Floats, z: Floats, labels: Ints) -> int:
+    """Return the bits of `Caution` that apply to a test of `x` and `y` in the bins `labels`."""
     usable = labels >= 0
     bits = Caution.FEW_ROWS * few_rows(int(usable.sum()), len(labels))
     x, y, z, labels = _unit(x[usable]), _unit(y[usable]), z[usable], labels[usable]
@@ -127,14 +132,16 @@ def _diagnose(x: Floats, y: Floats, z: Floats, labels: Ints) -> int:
 
 
 def _unit(values: Floats) -> Floats:
+    """Shift and scale the values into [-1, 1]. They are halved first, so that no difference overflows."""
     centred = values / 2 - values[0] / 2
     return np.asarray(centred / (np.abs(centred).max() or 1.0))
 
 
 def _trend(x: Floats, y: Floats, z: Floats, labels: Ints) -> float:
-    """The score for rows of a bin differing more alike in X and Y the further apart they are in Z.
+    """Score whether the product of two rows' differences in X and in Y grows with their distance in Z.
 
-    Real dependence is the same at every distance. What Z still explains vanishes with it. Rows come sorted by bin.
+    The rows must be sorted by bin, and adjacent rows of a bin are compared. Real dependence is the same at every
+    distance, whereas what Z still explains vanishes as the distance does.
     """
     first = np.flatnonzero(labels[1:] == labels[:-1])
     distance = np.zeros(len(first))

@@ -18,20 +18,26 @@ from ..plan.plans import Plan
 from .features import Features
 from .units import take_differences_from
 
-# A column with values in this share of the rows is fitted once, for all its pairs. A sparser one is fitted anew on
-# the rows that it shares with each partner, in bins made for those rows.
+# A column is "dense" if it has values in at least this share of the rows, and is then fitted once for all its pairs. A
+# sparser one is fitted anew on the rows that it shares with each partner, in bins made for those rows.
 _DENSE = 0.7
-_DETECTED_FEATURES = 4  # of a category, the commonest levels
+_DETECTED_FEATURES = 4  # keys are detected from this many features of a column: a category's commonest levels
 
 
 def worth_fitting(needed: Ints, count: int) -> Ints:
-    """Of `count` columns, those `needed`; or all if that is most of them, since other pairs will then need the rest."""
+    """Return which of `count` columns to fit: those `needed`, or all of them if most are needed.
+
+    In that case other pairs will probably need the rest.
+    """
     needed = np.unique(needed)
     return np.arange(count) if 2 * len(needed) > count else needed
 
 
 class Block:
-    """`features` are those of the dense columns, and `slots` gives each column's place among them, or -1."""
+    """Some columns, adjusted for one Z, with caches of the work that their pairs share.
+
+    `features` holds the features of the dense columns. `slots` gives each column's index among those, or -1.
+    """
 
     def __init__(self, columns: Sequence[Column], plan: Plan | None, detector: Detector | None) -> None:
         self.columns, self._plan = columns, plan
@@ -49,7 +55,8 @@ class Block:
         self._rhythms: dict[tuple[int, Key], Rhythm] = {}
         self._series: dict[Structure, UnitSeries] = {}
         self._measured: dict[tuple[int, Structure], Ints | None] = {}
-        # The widest second fit, and the last block for another question. Keeping no more bounds the memory.
+        # A "second fit" is a fit under a structure. To bound the memory, `_second` keeps only the one with the most
+        # features, and `inside` keeps only the latest block that was made for another question.
         self._second: tuple[Hashable, Ints, Features] | None = None
         self._in_own_units: dict[int, Adjusted] = {}  # under the plain fit
         self._lock = threading.Lock()
@@ -62,7 +69,10 @@ class Block:
     def in_own_units(
         self, plan: Plan, smoother: Smoother, rows: Ints, slots: Collection[int]
     ) -> Mapping[int, Adjusted]:
-        """The residuals for estimates, of at least the columns in `slots`. `rows` are those of the question."""
+        """Return residuals in the columns' own units, for estimates, of at least the columns in `slots`.
+
+        `rows` are those of the question.
+        """
         assert self.features is not None
         if plan.units and plan.units.fit:
             return self._adjusted_in_own_units(plan, smoother, rows, sorted(slots))
@@ -91,7 +101,10 @@ class Block:
         return self._rhythms[slot, clock]
 
     def measured(self, slot: int, structure: Structure) -> Ints | None:
-        """The rows at which a column was measured, in each unit or else in all at once. None stands for every row."""
+        """Return the rows at which a carried-forward column was measured, or None if every row is a measurement.
+
+        In a panel, the units' own times of measurement are tried first, and then times that all units share.
+        """
         assert self.features is not None and self._plan is not None and structure.time is not None
         panel = Structure(structure.clusters, structure.time)
         if panel.clusters and (slot, panel) not in self._measured:
@@ -102,7 +115,10 @@ class Block:
         return self.rhythm(slot, structure.time).measured if in_units is None else in_units
 
     def adjusted(self, plan: Plan, slots: Ints) -> tuple[Features, Ints]:
-        """Features under `plan`, by a second fit if it takes one, and where the columns in `slots` are among them."""
+        """Return the features under `plan`, and the indices in them of the columns in `slots`.
+
+        The columns are fitted a second time if the plan needs a fit of its own.
+        """
         assert self.features is not None
         if plan.units is None or (fit := plan.units.fit) is None:
             return self.features, slots

@@ -22,7 +22,8 @@ from . import shapes
 from .row_order import RowOrder
 from .shapes import Feature
 
-_COVARIANCE_BINS = 512  # evenly spread ones stand for all, which bounds the memory for a category
+# A category's covariances are taken from at most about this many evenly spaced bins, which bounds the memory.
+_COVARIANCE_BINS = 512
 
 
 class Features:
@@ -51,7 +52,7 @@ class Features:
         self.residuals = np.add.reduceat(self.is_residual, self.first[:-1], dtype=np.int64)
         self.freedom, self.complexity, self.misfit = np.array([(f.freedom, f.complexity, f.misfit) for f in every]).T
         self.terms = np.array([max(feature.terms for feature in features) for features in made])
-        # The masks, less the rows that were set aside.
+        # Like the masks, but also 0 in the rows that the fit set aside by giving them little weight.
         self.used = [m if f[0].used is None else m * f[0].used for m, f in zip(self.masks, made, strict=True)]
         self._keep_variances(every)
         self.values: Floats = stacked([feature.values for feature in every])
@@ -69,7 +70,7 @@ class Features:
         self._covariances: dict[int, Floats] = {}
 
     def _keep_variances(self, features: Sequence[Feature]) -> None:
-        """Each residual's modelled variance on a sample of the bins. A square has that of its residual.
+        """Store each residual's modelled variance on a sample of the bins. A square uses that of its residual.
 
         Without a fit, nothing is modelled but which rows are missing, so all features of a column share its mask.
         """
@@ -83,13 +84,14 @@ class Features:
         self.variance_sums: Floats = np.add.reduceat(self.variance, np.cumsum(sizes) - sizes, axis=1)
 
     def of(self, column: int) -> slice:
+        """Return the rows of `values` that hold the features of this column."""
         return slice(self.first[column], self.first[column + 1])
 
     def residuals_of(self, column: int) -> slice:
         return slice(self.first[column], self.first[column] + self.residuals[column])
 
     def covariances(self, column: int) -> Floats:
-        """For each of some bins, the sums of products of the column's residuals, flattened and weighted."""
+        """For a sample of the bins, return the weighted sums of products of the column's residuals, one row per bin."""
         if column not in self._covariances:
             design = self.design
             bins = np.arange(0, len(design.sizes), 1 + len(design.sizes) // _COVARIANCE_BINS)
@@ -108,6 +110,7 @@ class Features:
 
 
 def _made(design: Design, prepared: list[Prepared]) -> list[list[Feature]]:
+    """Return the features of each column. A column that cannot be tested gets one feature of zeros."""
     numbers = [item for item in prepared if item.status == "ok" and item.is_number]
     of_numbers = iter(shapes.of_numbers(design, numbers) if numbers else ())
     made = []

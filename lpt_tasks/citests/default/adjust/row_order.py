@@ -11,21 +11,26 @@ from ....core.arrays import Floats, Ints
 from ....core.jit import kernel
 from ....structure.groups import group_sums
 
-_STRETCHES = 16  # of the table, which show a slow drift that noise hides from one row to the next
-_SERIES = 0.06  # the product of two correlations with the next row. Under it, a drift is only a sorted table.
-_CLEAR = 2.5  # standard errors of a correlation; and times the variance between stretches that chance gives
+# The table is cut into this many stretches. Their means show a slow drift that noise hides between adjacent rows.
+_STRETCHES = 16
+# A drift counts only if the two columns' lag-one correlations multiply to more than this. Otherwise the table is taken
+# to be merely sorted.
+_SERIES = 0.06
+# To count, a lag-one correlation must exceed this many standard errors, and the variance between stretches must exceed
+# this many times its expected value under chance.
+_CLEAR = 2.5
 
 
 @dataclass(frozen=True)
 class RowOrder:
-    """An entry for each column, which is 0 where it could be chance."""
+    """Two correlations in row order, with an entry for each column. An entry that could be chance is 0."""
 
     next_row: Floats  # the correlation of a row with the next
-    same_stretch: Floats  # that of two rows in one stretch
+    same_stretch: Floats  # the correlation of two rows in the same stretch
 
     @classmethod
     def of(cls, design: Design, values: Floats, chosen: Ints) -> RowOrder:
-        """From the `chosen` rows of `values`."""
+        """Measure both correlations for the `chosen` features, which are rows of `values`."""
         before, after = design.consecutive
         next_row = np.array([_correlation(values[f], before, after) for f in chosen])
         stretches = (design.rows * _STRETCHES // design.table_rows).astype(np.int32)
@@ -39,7 +44,7 @@ class RowOrder:
         )
 
     def inflation(self, left: Ints, other: RowOrder, right: Ints, rows: Ints) -> Floats:
-        """For pairs of columns, how many times the order would inflate the variance of a sum of products."""
+        """For pairs of columns, return the factor by which row order would inflate a sum's variance."""
         both = np.clip(self.next_row[left] * other.next_row[right], 0, 0.999)
         drift = rows / _STRETCHES * self.same_stretch[left] * other.same_stretch[right]
         return np.asarray(np.maximum((1 + both) / (1 - both), 1 + drift * (both > _SERIES)))

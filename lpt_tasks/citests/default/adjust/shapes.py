@@ -1,4 +1,4 @@
-"""From a column's residuals to its features: what is multiplied with another column's."""
+"""Turn a column's residuals into its features, which the test multiplies with the features of another column."""
 
 from __future__ import annotations
 
@@ -15,24 +15,29 @@ from ....adjustment.targets import Prepared
 from ....core.arrays import Bools, Floats
 from ....core.jit import kernel
 
-_CLIP = 2.5  # standard deviations, which cost normal data 1% of their efficiency
-_SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.016  # shares of the rows; normal noise has 0.012 clipped
-_LEAST_WEIGHT = 0.3
-_CHANCES = 10
+_CLIP = 2.5  # Residuals are clipped at this many standard deviations, which costs normal data 1% of their efficiency.
+# Features are fitted to Z again if more than the share _SMALL_ATOM of the rows have the column's commonest value, or if
+# more than the share _FEW_CLIPPED were clipped. Normal noise has a share of 0.012 clipped.
+_SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.016
+_LEAST_WEIGHT = 0.3  # a row with no more weight than this counts as set aside
+_CHANCES = 10  # the number of equal ranges of fitted probability in which an indicator's variance is calibrated
 
 
 @dataclass
 class Feature:
+    """One residual or squared residual of a column, with what the test needs to know about its fit."""
+
     values: Floats
-    freedom: float = 0.0
-    complexity: float = 0.0
+    freedom: float = 0.0  # the degrees of freedom that its fit took
+    complexity: float = 0.0  # the part of those that the shape of Z's effect called for
     variance: Floats | None = None  # of a residual, as modelled for each row; 0 where it is missing
     is_residual: bool = True  # else a square
-    terms: int = 0  # of its fit
+    terms: int = 0  # the number of jumps and kinks in its fit
     misfit: float = 0.0  # the share of its variance that Z may still explain
-    used: Bools | None = None  # the rows that kept a weight worth the name, if some did not
+    used: Bools | None = None  # marks the rows whose weight is over _LEAST_WEIGHT; None if no row was weighted
 
     def weigh(self, fit: Fit) -> None:
+        """Apply the fit's row weights in place, and keep the larger misfit and number of terms."""
         self.misfit, self.terms = max(self.misfit, fit.misfit), max(self.terms, fit.terms)
         if fit.weights is not None:
             self.used = (fit.weights > _LEAST_WEIGHT) & (True if self.used is None else self.used)
@@ -49,9 +54,10 @@ def of_indicator(part: Fit, mask: Floats) -> Feature:
 
 @kernel
 def _indicator_variance(fitted: Floats, residual: Floats, mask: Floats) -> Floats:
-    """p (1 - p) for the fitted chance p, rescaled in each tenth of that chance to the squared residuals there.
+    """Return each row's variance: p (1 - p) for the fitted probability p, calibrated to the residuals.
 
-    A smooth fit blurs a sharp boundary, and the residuals say where the noise really is.
+    A smooth fit blurs a sharp boundary, and the residuals say where the noise really is. So in each tenth of the range
+    of p, the variances are rescaled to match the squared residuals there.
     """
     variance, level, total = np.empty_like(fitted), np.empty(len(fitted), np.uint8), 0.0
     for i in range(len(fitted)):
@@ -72,7 +78,7 @@ def _indicator_variance(fitted: Floats, residual: Floats, mask: Floats) -> Float
 
 
 def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
-    """Each number's residual, evened out in scale and clipped, and its square."""
+    """Return two features for each number: its residual, scaled by its fitted spread and clipped, and the square."""
     absolute = np.empty((len(numbers), design.n), np.float32)
     for row, item in zip(absolute, numbers, strict=True):
         _absolute(item.parts[0].residual, row)
@@ -109,6 +115,7 @@ def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
 
 @kernel
 def _absolute(residual: Floats, out: Floats) -> None:
+    """Write the absolute standardised residuals, capped at twice _CLIP, to `out`. The spread is fitted to these."""
     total = 0.0
     for i in range(len(residual)):
         total += residual[i] * residual[i]

@@ -14,27 +14,29 @@ from ....structure.groups import group_sizes, group_sums
 from ..plan.plans import Plan
 from .features import Features
 
+# With fewer units than this, their squared means are kept, for the variance under permuting the units.
 _FEW_UNITS = 200
-_LARGEST_SHARE = 0.01  # of the weight, that one of very many units may have
-_NOTHING_LEFT = 1e-4  # of a feature's variance
+_LARGEST_SHARE = 0.01  # the share of the total weight that one unit may have, when the units are very many
+_NOTHING_LEFT = 1e-4  # a feature with less than this share of its sum of squares left is treated as zero
 
 
 @dataclass(frozen=True)
 class UnitFeatures:
-    """Some features of one or two blocks, one block after the other. Each array has a row for each feature.
+    """Some features of one or two blocks, reweighted by unit. Each array but `level` has a row for each feature.
 
-    In its `level`, a row's value is multiplied by a factor and shifted. That keeps the differences inside the level,
-    adjusts the level's mean, and weighs it so that no large unit drowns the rest.
+    `level` gives each row's group. Within a group, every value is multiplied by one factor and shifted. That keeps the
+    differences inside the group, adjusts the group's mean for Z, and weights the group so that no large unit dominates.
     """
 
     sides: list[tuple[Features, Ints]]
-    level: Ints  # of each row of the design
+    level: Ints  # the group of each row of the design
     factors: Floats
     shifts: Floats
-    squares: Floats
-    units: Ints  # in each grouping, those in which the feature's column has a value
-    taken: Floats  # degrees of freedom among the units
-    # Where the units are few: the weighted square of each one's mean, and the share of those that it should have.
+    squares: Floats  # each feature's sum of squares after the reweighting
+    units: Ints  # for each grouping, the number of units in which the feature's column has a value
+    taken: Floats  # the degrees of freedom that the fit to the units' means took
+    # Kept only where the units are few: the weighted square of each unit's mean, and the share of the sum of those
+    # squares that the unit is expected to have.
     mean_squares: Floats
     expected_shares: Floats
 
@@ -59,6 +61,7 @@ def _write(values: Floats, mask: Floats, level: Ints, factors: Floats, shifts: F
 
 
 def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeatures:
+    """Adjust the units' means for Z and weight the units, for the chosen features of each block in `sides`."""
     design, units = plan.design, plan.units
     assert units is not None
     masks = [features.masks[c] for features, chosen in sides for c in features.column_of[chosen]]
@@ -76,7 +79,8 @@ def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeature
         for power in (1, 2)
     )
     means, share = sums / np.maximum(sizes, 1), _intraclass(sums, squares, sizes)
-    weights = 1 / (1 + np.maximum(sizes - 1, 0) * share**2)  # the best, for two columns like this one
+    # These weights are optimal for a pair whose columns both have this intraclass correlation.
+    weights = 1 / (1 + np.maximum(sizes - 1, 0) * share**2)
     weights *= _caps(sizes * weights)
     rest, taken = units.between.residuals(means, sizes * weights + 1e-30 * (sizes > 0))
     weights /= weights.mean(axis=1, keepdims=True)
@@ -94,7 +98,10 @@ def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeature
 
 
 def _intraclass(sums: Floats, squares: Floats, sizes: Floats) -> Floats:
-    """For each feature, the products of two rows of one level, over what they would be if those rows were copies."""
+    """Return each feature's intraclass correlation, or 0 if it is negative.
+
+    It is the sum of products of two rows in one group, over what that sum would be if those rows were copies.
+    """
     sizes = np.maximum(sizes, 1)
     copies = (squares * (sizes - 1) / sizes).sum(axis=1, keepdims=True)
     return np.asarray(np.maximum(((sums**2 - squares) / sizes).sum(axis=1, keepdims=True) / (copies + 1e-30), 0))
@@ -102,9 +109,10 @@ def _intraclass(sums: Floats, squares: Floats, sizes: Floats) -> Floats:
 
 @kernel
 def _caps(weights: Floats) -> Floats:
-    """Factors that keep each unit under twice the mean weight of its row of `weights`, or under a small share.
+    """Return factors that cap each unit's weight, for each feature's row of `weights`.
 
-    If one unit dominated the sum, flipping signs could never give a small p-value.
+    The cap is about twice the mean weight, or the share _LARGEST_SHARE of the total if that is more. If one unit
+    dominated the sum, flipping signs could never give a small p-value.
     """
     factors = np.ones(weights.shape)
     for f in range(len(weights)):
@@ -125,10 +133,11 @@ def _caps(weights: Floats) -> Floats:
 
 
 def take_differences_from(plain: Features, slots: Ints, features: Features, level: Ints) -> None:
-    """Give `features` the differences inside each unit that the `plain` fit of the columns in its `slots` has.
+    """In place, replace the within-unit deviations of `features` with those of the `plain` fit, rescaled to match.
 
-    `features` was fitted without the Z that names the units, which keeps their means. But inside a unit, the slope on
-    another given column can depend on that Z, and only the plain fit knows it. `level` is in the table's order.
+    `features` was fitted without the given columns that identify the units, so that the units keep their means. But
+    inside a unit, the slope on another given column can depend on the omitted ones, and only the plain fit models that.
+    `slots` gives each column's index in `plain`, and `level` each row's unit, in the table's order.
     """
     design, groups = features.design, level[features.design.rows]
     for c, slot in enumerate(slots.tolist()):

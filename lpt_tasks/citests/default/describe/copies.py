@@ -1,4 +1,4 @@
-"""Noticing that two columns are one column twice."""
+"""Detect pairs in which one column is a copy of the other."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from ....columns.typed import Column
 from ....core.arrays import Ints
 from ...records import Records, blank
 
-_LINEAR, _OTHER = 0.97, 0.3  # effects from which a pair is checked for being one column twice
-_ROUNDING = 1e-9  # standard deviations, within which a rescaled copy agrees with its column
+# A pair is checked for being copies if its effect is at least _LINEAR for a linear shape, or _OTHER for any other.
+_LINEAR, _OTHER = 0.97, 0.3
+_ROUNDING = 1e-9  # a rescaled copy agrees with its original to within this many standard deviations
 
 
 def mark_copies(records: Records, columns: Callable[[int], tuple[Column, Column]], rows: Ints) -> None:
@@ -27,6 +28,7 @@ def mark_copies(records: Records, columns: Callable[[int], tuple[Column, Column]
 def are_copies(x: Column, y: Column, rows: Ints) -> bool:
     """Whether one column is the other in other units or under other labels, wherever both have a value."""
     labelled = x.is_category or y.is_category
+    # A sample of about 200 rows is tried first, which rules out most pairs cheaply.
     for some in (rows[:: 1 + len(rows) // 200], rows):
         some = some[~(np.isnan(x.values[some]) | np.isnan(y.values[some]))]
         a, b = x.values[some], y.values[some]
@@ -39,5 +41,5 @@ def are_copies(x: Column, y: Column, rows: Ints) -> bool:
             a, b = (standardised(Margin.of(values).unit(values)) for values in (a, b))
             if min(np.abs(a - b).max(), np.abs(a + b).max()) > _ROUNDING:
                 return False
-    # Labels that hardly repeat match one for one by chance.
+    # Two categories whose levels hardly repeat match one to one by chance, so they are not called copies.
     return len(some) >= FEWEST_ROWS and not (labelled and 2 * len(np.unique(a)) > len(a))

@@ -13,34 +13,43 @@ from ..score.products import Products
 from ..score.terms import Terms
 from .effects import Effects
 
-# The constants of `suspected_bias` come from simulations of jumps, ripples and maps, beside real triples.
-# A fit is strained if it needed terms, or took this share of the degrees of freedom that the basis has for curves.
+# The constants of `suspected_bias` come from simulations of jumps, ripples and maps, and from real triples of columns.
+# A fit is "strained" if it needed jumps or kinks, or took more than this share of the degrees of freedom that the basis
+# has for curves.
 _STRAINED = 0.5
-# The intricacy of strained fits is in degrees of freedom per root of the rows, for each two axes of Z. Each point of
-# it past the first number leaves the second as bias. Fits are rough from the third, or with so many terms.
+# The "intricacy" of a strained fit is its degrees of freedom over the root of the number of rows, per two axes of Z.
+# Each unit of intricacy above _AFFORDABLE adds _BIAS_PER_INTRICACY to the suspected bias of the score. A pair's fits
+# are "rough" if their intricacy is over _ROUGH, or if each has at least _ROUGH_TERMS jumps and kinks.
 _AFFORDABLE, _BIAS_PER_INTRICACY, _ROUGH, _ROUGH_TERMS = 0.5, 3.0, 0.65, 3
-# Z shows in the neighbours from the first score, or from the second if both fits are rough. Neighbours see only part
-# of a misfit, so each further point of their score stands for the third number in the pair's own.
+# The neighbours' score is that of X against Y at the rows nearest in Z. It is a sign of misfit when it is over
+# _CLEAR_NEIGHBOURS, or over _FAINT_NEIGHBOURS if the fits are rough. Neighbours see only part of a misfit, so each unit
+# of their score above _FAINT_NEIGHBOURS adds _BIAS_PER_NEIGHBOUR to the suspected bias.
 _CLEAR_NEIGHBOURS, _FAINT_NEIGHBOURS, _BIAS_PER_NEIGHBOUR = 2.4, 0.5, 2.0
-_SAME_UNIT = 0.2  # of the neighbours in a row's own unit make them alike whatever Z explains
-_FINDING = 2.2  # the score that a finding needs
-# Misfits of rough fits in a few regions look like a sign that varies, unless the plain part has this p-value or the
-# effect is larger than any that simulations gave.
+# If over this share of the rows have their nearest neighbour in their own unit, neighbours are alike whatever Z
+# explains, and their score is ignored.
+_SAME_UNIT = 0.2
+_FINDING = 2.2  # a result is doubtful if its score, less the suspected bias, is under this
+# The errors of rough fits in a few regions look like a sign that varies. Such a result is trusted only if the plain
+# part's p-value is at most _PLAIN_P, or if the effect is at least _LARGE_EFFECT, which is more than misfits gave in any
+# simulation.
 _PLAIN_P, _LARGE_EFFECT = 0.002, 0.4
-# Effects of single values of Z, too small to be seen in this share of tied rows, can give this large a correlation.
-# They are likely to, where Z explains all but this share of both columns' spread.
+# If over _TIED_SHARE of the rows are tied in Z but share wider bins, single values of Z may have effects too small for
+# the fit to see. These can cause a correlation of up to _VALUE_EFFECT. That is likely where Z explains all but the
+# share _LITTLE_LEFT of both columns' spread.
 _TIED_SHARE, _VALUE_EFFECT, _LITTLE_LEFT = 0.1, 0.16, 0.2
-# The order of the rows matters if it would inflate the variance this many times, and leave a score under this.
+# Row order gets a warning if it would inflate the variance over _INFLATION times, and the score would then be under
+# _CLEAR.
 _INFLATION, _CLEAR = 1.5, 4.0
-_SMALL_P = 0.05
+_SMALL_P = 0.05  # the warnings on row order and on ties are given only up to this p-value
 
 
 def fit_falls_short(plan: Plan, terms: Terms, products: Products, evidence: Evidence, effects: Effects) -> Bools:
-    """Whether what Z still explains of both columns could make a finding of a pair that is not related."""
+    """Mark the pairs that could look related only because the fits missed part of the effect of Z on both columns."""
     design, x, y, allowances = plan.design, terms.x, terms.y, evidence.allowances
     if not design.untied_share:  # the bins are exact, and nothing of Z is left in them
         return np.zeros(len(terms.left), bool)
-    # Two categories have a score for all their cells together, and their neighbours one in the same direction.
+    # A pair with several cells gets one score for all of them. Its neighbours' scores are projected on the direction of
+    # its own cells' scores.
     squares = terms.over_cells(allowances.scores**2)
     score = np.maximum(np.sqrt(np.maximum(squares - terms.cells + 1, 0)), allowances.scores[effects.term])
     neighbours = terms.over_cells(allowances.scores * allowances.neighbours) / np.sqrt(squares + 1e-20)
@@ -55,20 +64,20 @@ def fit_falls_short(plan: Plan, terms: Terms, products: Products, evidence: Evid
 
 
 def suspected_bias(neighbours: Floats, intricacy: Floats, is_rough: Bools) -> Floats:
-    """How much of a score may come from misfits, given the score at the nearest rows and the fits' intricacy."""
+    """Return how much of a score may come from misfits, given the neighbours' score and the fits' intricacy."""
     shows = (neighbours > _CLEAR_NEIGHBOURS) | is_rough
     seen = _BIAS_PER_NEIGHBOUR * np.maximum(neighbours - _FAINT_NEIGHBOURS, 0) * shows
     return np.asarray(seen + _BIAS_PER_INTRICACY * np.maximum(intricacy - _AFFORDABLE, 0))
 
 
 def could_be_bias(score: Floats, neighbours: Floats) -> Bools:
-    """Whether the score at the nearest rows alone leaves too little of a pair's own score for a finding."""
+    """Mark the scores that are too small for a finding once the bias that the neighbours suggest is taken off."""
     bias = suspected_bias(neighbours, np.zeros(len(score)), np.zeros(len(score), bool))
     return np.asarray((bias > 0) & (score - bias < _FINDING))
 
 
 def _intricacy(plan: Plan, terms: Terms, products: Products) -> Floats:
-    """That of the simpler of a pair's two fits, or 0 if they are not strained."""
+    """Return the intricacy of the simpler of each pair's two fits, or 0 if the fits are not strained."""
     design, sides = plan.design, ((terms.x, terms.left), (terms.y, terms.right))
     if design.basis is None:
         return np.zeros(len(terms.left))
@@ -91,7 +100,7 @@ def _could_be_effects_of_values(plan: Plan, effects: Effects) -> Bools:
 
 
 def cautions(plan: Plan, terms: Terms, products: Products, evidence: Evidence, effects: Effects, p: Floats) -> Ints:
-    """The bits of `Caution` for each pair, but for those that concern the question rather than the columns."""
+    """Return each pair's bits of `Caution` for row order, concentrated variance and ties. `describe` adds the rest."""
     design, x, y, term = plan.design, terms.x, terms.y, effects.term
     bits = np.zeros(len(p), np.int64)
     if plan.units is not None:  # flips allow for all of the following

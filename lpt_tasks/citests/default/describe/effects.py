@@ -12,26 +12,30 @@ from ..parts import BOTH_SQUARED, LEVELS, PLAIN, VARYING, X_SQUARED, Y_SQUARED
 from ..score.terms import Terms
 from .monitored import cells_of, parts_of
 
-_FINDING, _PART_SHOWS = 0.05, 0.01  # p-values of a pair and of a part, at which the part may name the pair's shape
+# A part may name the pair's shape if the pair's p-value is at most _FINDING and its own is at most _PART_SHOWS.
+_FINDING, _PART_SHOWS = 0.05, 0.01
 
 
 @dataclass(frozen=True)
 class Effects:
-    """An entry for each pair."""
+    """The reported effect of each pair. Every array has an entry for each pair."""
 
-    part: Ints  # the one that is reported
-    term: Ints  # the strongest in that part, or in the plain part
+    part: Ints  # the part whose effect is reported
+    term: Ints  # the strongest term of that part, or of the plain part if that part has no terms
     effect: Floats
     error: Floats
     statistic: Floats
-    shape: Floats  # names
+    shape: Floats  # the shape's name, as a string
     response: Ints  # 0 or 1 where X or Y is the one that is curved or changes its spread, else -1
-    parts: Floats  # for the monitor, like the next
+    parts: Floats  # `parts` and `cells` are the effects that a monitor follows; see monitored.py
     cells: Floats
 
 
 def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -> Effects:
-    """The shape is that of the largest effect among the parts that show any evidence, or else the plain one."""
+    """Choose the part to report for each pair, and return its effect.
+
+    It is the part with the largest effect, among the plain part and the parts that are significant.
+    """
     pairs, (r, error) = np.arange(len(rows)), on_common_rows(terms, evidence, rows)
     is_labelled, strongest = terms.cells > 1, terms.largest(np.abs(evidence.scores))
     table, between_regions = _over_cells(terms, r[None] ** 2, error[None] ** 2), _between_regions(terms, evidence)
@@ -42,12 +46,12 @@ def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -
     sizes[:, :, LEVELS] = np.nan_to_num(magnitude(*evidence.levels))
 
     merit = np.abs(sizes[0])
-    # A sign varies only if most of the evidence is lost in the sum over regions.
-    lost = merit[:, VARYING] ** 2 > 2 * terms.over_cells(np.maximum(r**2 - error**2, 0))
-    merit[:, VARYING] *= lost
-    shows = (evidence.p_values <= _PART_SHOWS) & (p_values <= _FINDING)[:, None]
-    shows[:, PLAIN] = True
-    part = np.where(shows, merit, -1).argmax(axis=1)
+    # Report a varying sign only if most of the effect cancels when the regions are summed.
+    mostly_cancels = merit[:, VARYING] ** 2 > 2 * terms.over_cells(np.maximum(r**2 - error**2, 0))
+    merit[:, VARYING] *= mostly_cancels
+    is_eligible = (evidence.p_values <= _PART_SHOWS) & (p_values <= _FINDING)[:, None]
+    is_eligible[:, PLAIN] = True
+    part = np.where(is_eligible, merit, -1).argmax(axis=1)
     term = strongest[pairs, np.where(part <= BOTH_SQUARED, part, PLAIN)]
     effect = np.where((part == PLAIN) & ~is_labelled, sizes[0, pairs, part], np.abs(sizes[0, pairs, part]))
     statistic = np.select(
@@ -61,24 +65,29 @@ def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -
 
 
 def on_common_rows(terms: Terms, evidence: Evidence, rows: Ints) -> tuple[Floats, Floats]:
-    """Each term's correlation and its standard error, on the `rows` that both of a pair's columns have.
+    """Return each term's correlation and standard error on the rows that both of its pair's columns have.
 
-    The evidence has them over all rows, with 0 for what is missing.
+    `rows` counts those rows for each pair. The correlations in `evidence` are over all rows, with 0 for a missing
+    value, and so are rescaled.
     """
     scale = (np.sqrt(terms.x.rows[terms.left] * terms.y.rows[terms.right]) / np.maximum(rows, 1))[terms.pair]
     return np.clip(evidence.correlations.overall * scale, -1, 1), evidence.correlations.error * np.sqrt(scale)
 
 
 def magnitude(square: Floats, variance: Floats) -> Floats:
-    """The root of an estimated square, and as its standard error the step that one of the square would make."""
+    """Return the root of an estimated squared effect, and a standard error for that root.
+
+    The error is how far the root moves when the square rises by one of its own standard errors.
+    """
     root = np.sqrt(np.clip(square, 0, 1))
     return np.array([root, np.sqrt(root**2 + np.sqrt(variance)) - root])
 
 
 def _over_cells(terms: Terms, squares: Floats, noise: Floats) -> Floats:
-    """One effect for each pair, as in Cramér's V, from its cells' squared correlations and their variances.
+    """Return one effect and its error for each pair, as in Cramér's V.
 
-    Both have a first axis to sum over.
+    `squares` holds the terms' squared correlations, and `noise` the correlations' variances. The first axis of both,
+    which may index regions, is summed over.
     """
     levels = np.array([terms.x.residuals[terms.left], terms.y.residuals[terms.right]])
     variance = (4 * np.maximum(squares - noise, 0) * noise + 2 * noise**2).sum(axis=0)
@@ -87,10 +96,10 @@ def _over_cells(terms: Terms, squares: Floats, noise: Floats) -> Floats:
 
 def of_a_table(squares: Floats, variance: Floats, levels: Ints) -> Floats:
     """The effect and its error, from the sum of the cells' squared correlations and the `levels` of the two sides."""
-    # Indicators sum to a constant, so their squares count each thing a little more than once.
-    again = (levels / np.maximum(levels - 1, 1)).prod(axis=0)
-    most = np.maximum(levels.min(axis=0) - 1, 1) * again
-    return magnitude(squares / most, variance * again / most**2)
+    # The k indicators of a category sum to a constant, so their squares overcount by a factor of k / (k - 1).
+    overcount = (levels / np.maximum(levels - 1, 1)).prod(axis=0)
+    most = np.maximum(levels.min(axis=0) - 1, 1) * overcount
+    return magnitude(squares / most, variance * overcount / most**2)
 
 
 def _between_regions(terms: Terms, evidence: Evidence) -> Floats:
@@ -101,10 +110,10 @@ def _between_regions(terms: Terms, evidence: Evidence) -> Floats:
 
 
 def _named(terms: Terms, part: Ints, effect: Floats) -> tuple[Floats, Ints]:
-    """The shapes, and which side responds where one's residual goes with the other's square.
+    """Return the name of each pair's shape, and which column responds: 0 for X, 1 for Y, or -1 for neither.
 
-    That is a U-shape of the first in the second, and also a spread of the second that changes with the first.
-    Only a changing spread makes both of the second's tails heavy, so the data decide, and not the order.
+    If the residual of a column A goes with the square of a column B, then either A is U-shaped in B, or the spread of B
+    changes with A. Only a changing spread makes both tails of B heavy, so B's tails decide, whichever column is X.
     """
     x_tails, y_tails = terms.x.tails[terms.left], terms.y.tails[terms.right]
     is_mixed, squared = (part == X_SQUARED) | (part == Y_SQUARED), (part == Y_SQUARED).astype(np.int64)

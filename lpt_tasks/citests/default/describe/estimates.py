@@ -12,10 +12,12 @@ from ...records import Records
 from ..adjust.block import Block
 from ..plan.plans import Plan, Plans
 
-_NO_EVIDENCE = 0.05  # past this p-value, the levels that differ most given Z do so by chance
+# Above this p-value, the levels that differ most given Z do so by chance, so levels are chosen by their raw means.
+_NO_EVIDENCE = 0.05
 # Time matters to an estimate if this share of the predictor's variance lies between its steps.
 _MOVES_WITH_TIME = 0.2
-# Past this product of two serial correlations, stretches of time are too alike to give a variance.
+# If the serial correlations of the predictor and the errors multiply to more than this, stretches of time are too
+# dependent on each other to give a variance.
 _PERSISTENT = 0.5
 
 
@@ -27,10 +29,11 @@ def estimates_under(
     records: Records,
     wanted: Wanted,
 ) -> dict[int, Estimate]:
-    """For the `records` at the places in `slots`, whose tests followed `plan`.
+    """Estimate the pairs whose tests followed `plan`. Return the estimates by their index in `records`.
 
-    The values are regressed as they are where that will do. Otherwise the fit is that of the test, which takes out what
-    the past predicts, and fits the Z that names units to those units.
+    `slots` maps each such index to the slots of the pair's two columns. The plain fit is used where that will do.
+    Otherwise the test's own fit is used, which takes out what the past predicts, and fits the given columns that
+    identify units to the units' means.
     """
     assert plans.plain is not None
     units, found = plan.units, dict[int, Estimate]()
@@ -59,10 +62,11 @@ def estimates_under(
 
 
 def _needs_whitening(fit: Regression, times: Ints) -> bool:
-    """Whether the predictor and the errors both follow their past so closely that their news tell more, or more safely.
+    """Whether the slope is better estimated from innovations: the part of each series that its past does not predict.
 
-    For serial correlations p and e, the variance of the slope is in proportion to (1 + pe) / (1 - pe) on the values,
-    and to (1 - e²) / (1 - p²) on what is new in them.
+    That is so if the innovations give a smaller variance, or if the series are too persistent for a safe one. For
+    serial correlations p of the predictor and e of the errors, the variance of the slope is in proportion to (1 + pe) /
+    (1 - pe) on the values, and to (1 - e²) / (1 - p²) on the innovations.
     """
     rows, *sums = fit.errors.by_time(fit.lever, times)
     predictor, errors = (each[rows > 0] / np.sqrt(rows[rows > 0]) for each in sums)

@@ -10,11 +10,14 @@ from ...records import NO_CELLS
 from ..adjust.features import Features
 from ..score.terms import Terms
 
-_MOST_LEVELS = 8  # of a label, the commonest
+_MOST_LEVELS = 8  # a monitor follows this many of a category's commonest levels
 
 
 def parts_of(terms: Terms, r: Floats, error: Floats, varying: Floats, levels: Floats) -> Floats:
-    """As (pairs, effect and error, `PARTS`). A pair with a label has cells instead, and a part for pooled levels."""
+    """Return the effect and standard error of each part, as (pairs, 2, `PARTS`), with NaN where there is none.
+
+    A pair with a category has its effects in `cells_of` instead, and here only the part for pooled levels.
+    """
     is_labelled, pooled = _is_labelled(terms), terms.is_pooled
     parts, kept = np.full((len(terms.left), 2, len(PARTS)), np.nan), ~is_labelled[terms.pair]
     parts[terms.pair[kept], :, terms.part[kept]] = np.transpose([r[kept], error[kept]])
@@ -24,7 +27,10 @@ def parts_of(terms: Terms, r: Floats, error: Floats, varying: Floats, levels: Fl
 
 
 def cells_of(terms: Terms, r: Floats, error: Floats) -> Floats:
-    """For each pair with a label, a flat array of: X's level or -1, Y's level or -1, their effect, and its error."""
+    """For each pair with a category, return a flat array with four numbers for each cell.
+
+    They are X's level, Y's level, the cell's effect and its standard error. The level of a numeric column is -1.
+    """
     cells = np.empty(len(terms.left), object)
     cells.fill(NO_CELLS)
     if not len(labelled := np.flatnonzero(_is_labelled(terms))):
@@ -45,7 +51,10 @@ def _is_labelled(terms: Terms) -> Bools:
 
 
 def _levels(features: Features) -> list[np.ndarray]:
-    """For each column, three rows: a feature, the level that it stands for, and the sign with which it does."""
+    """For each column, return three rows: the indices of its features, their levels, and their signs.
+
+    The sign is -1 where a level's effect is the negative of the feature's, as for the other level of a binary category.
+    """
     found = []
     for column, levels in zip(features.columns, features.own_levels, strict=True):
         own = [(k, level, 1) for k, level in enumerate(levels[:_MOST_LEVELS]) if level >= 0]

@@ -18,10 +18,11 @@ from ..score.terms import Terms
 from .doubts import cautions, fit_falls_short, has_few_rows
 from .effects import effects_of
 
-_NOTABLE_P = 0.1  # above this, no correction makes a finding, so no doubt about it is worth a warning
+_NOTABLE_P = 0.1  # a larger p-value cannot become a finding under any correction, so it is never called doubtful
 
 
 def describe(plan: Plan, terms: Terms, products: Products, evidence: Evidence, direction: int) -> Records:
+    """Return a record for each pair, with its combined p-value, effect, status and warnings."""
     x, y, left, right, units = terms.x, terms.y, terms.left, terms.right, plan.units
     rows, p_values = products.rows[left, right], _combined(evidence)
     effects = effects_of(terms, evidence, p_values, rows)
@@ -49,7 +50,10 @@ def describe(plan: Plan, terms: Terms, products: Products, evidence: Evidence, d
 
 
 def _combined(evidence: Evidence) -> Floats:
-    """Where permutations gave the p-value of the other parts together, the levels' part joins that."""
+    """Return each pair's combined p-value.
+
+    A Monte Carlo p-value already covers every part but LEVELS, so only that part remains to be combined with it.
+    """
     p_values, share = combine(evidence.p_values), WEIGHTS[LEVELS] / WEIGHTS.sum()
     for i in np.flatnonzero(~np.isnan(evidence.permuted)).tolist():
         p, of_levels = evidence.permuted[i], evidence.p_values[i, LEVELS]
@@ -60,7 +64,7 @@ def _combined(evidence: Evidence) -> Floats:
 
 
 def _set_statuses(records: Records, plan: Plan, terms: Terms, evidence: Evidence) -> None:
-    """Blank the records without an answer. Of several reasons, the last one here is given."""
+    """Blank the records that have no answer, in place. If several reasons apply, the last one below is reported."""
     statuses = terms.x.status[terms.left], terms.y.status[terms.right]
     records[np.isnan(records["p_value"])] = blank(1, "determined")
     if plan.units:
@@ -70,7 +74,7 @@ def _set_statuses(records: Records, plan: Plan, terms: Terms, evidence: Evidence
 
 
 def _rows_alone(plan: Plan, terms: Terms) -> Ints | int:
-    """For each pair, the complete rows that found no partner in a bin."""
+    """Count, for each pair, the complete rows that were left out because no other row shares their bin."""
     if not len(plan.alone):
         return 0
     x, y = (

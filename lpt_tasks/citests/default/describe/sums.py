@@ -14,10 +14,10 @@ from .effects import on_common_rows
 
 
 def sums_of(plan: Plan, terms: Terms, evidence: Evidence, rows: Ints, buckets: Ints) -> Floats:
-    """For each pair, a flat array. Each of its terms has the `SUMS`, and then its score's excess in each bucket.
+    """Return a flat array for each pair: for each term, the fields in `SUMS` and its score's excess in each bucket.
 
-    `rows` counts those that both columns have. `buckets` has, for each way of grouping the table's rows, the bucket
-    of each row.
+    `rows` counts the rows that both columns of each pair have. `buckets` has, for each way of grouping the table's
+    rows, the bucket of each row.
     """
     assert evidence.laws is not None
     spread, skewness, kurtosis = evidence.laws
@@ -38,7 +38,7 @@ def sums_of(plan: Plan, terms: Terms, evidence: Evidence, rows: Ints, buckets: I
 
 
 def _levels(features: Features) -> Ints:
-    """For each feature, the level that it stands for or -1, and the sign with which it does.
+    """Return two rows: the level that each feature indicates (-1 for a number), and the sign to give its sums.
 
     The sign is 0 for a pool of levels, since another block may pool other levels.
     """

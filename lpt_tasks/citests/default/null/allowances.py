@@ -1,4 +1,4 @@
-"""What a sum of products must be scaled by before it is compared with its null distribution."""
+"""Corrections to a sum of products for the effects of fitting, made before it is compared with the null."""
 
 from __future__ import annotations
 
@@ -10,26 +10,27 @@ from ....core.arrays import Floats
 from ..score.products import Products
 from ..score.terms import Terms
 
-_UNTOUCHED = 1.5  # a score under this is left as it is
-# No allowance exceeds this correlation.
+_UNTOUCHED = 1.5  # taking off the bias never brings a score under this, and a smaller score is left as it is
+# The bias that is taken off a score is at most that of a correlation of this size.
 _MOST = 0.12
 
 
 @dataclass(frozen=True)
 class Allowances:
-    """Each has an entry for every term."""
+    """The corrections to the variance and for bias. Each array has an entry for every term."""
 
     precision: Floats  # the permutations' standard deviation over the true one
-    scores: Floats  # as on independent rows, before the bias is taken off, and without their sign
+    scores: Floats  # absolute scores times `precision`, as for independent rows and before the bias is taken off
     neighbours: Floats  # the score of x against y at the nearest rows; positive if it has the product's sign
-    kept: Floats  # the share of the score that is left without the bias
+    kept: Floats  # the share of the score that is left after the bias is taken off
     bias: Floats  # the most that the fits' errors are believed to add to the score
 
     @classmethod
     def of(cls, terms: Terms, products: Products, scores: Floats) -> Allowances:
         """`scores` are the sums of products over their standard deviations under permutation."""
         x, y, a, b, design = terms.x, terms.y, terms.a, terms.b, terms.x.design
-        # Fits to the same rows leave both residuals in one subspace, which permutations do not respect.
+        # Both columns were fitted on the same rows, so their residuals lie in one smaller subspace. Permutations ignore
+        # that, and understate the variance by the share of the degrees of freedom that both fits took.
         taken = np.minimum(np.minimum(x.freedom[a], y.freedom[b]) / (design.n - len(design.sizes)), 0.9)
         precision = np.sqrt((1 - taken) / products.noisy_in_both[a, b])
         neighbours = products.with_neighbours[a, b] * precision * np.sign(scores)

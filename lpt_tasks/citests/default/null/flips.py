@@ -22,23 +22,26 @@ from .interface import Correlations, Effort, Evidence, coarse_bounds
 # More units than this are flipped in bundles, which is as valid, costs next to no power, and bounds the memory.
 _MOST_UNITS = 1024
 _SUMS_AT_ONCE = 500_000  # units times terms
-# In a balanced design every unit's sum is zero but for rounding. The variance is at least this share of the usual one.
+# In a balanced design every unit's sum is zero but for rounding. So this share of the variance for independent rows is
+# added to each variance, as a floor.
 _BALANCED = 1e-4
-_POOLED_UNITS = 25  # at which the variance under permutation and that under flips count the same
-_ONE_REGION = 0.9  # of the rows in one region leave no room for a sign to vary
+# With this many units, the variance from permuting the units' means and that from flipping signs get equal weight. With
+# fewer, permuting gets more.
+_POOLED_UNITS = 25
+_ONE_REGION = 0.9  # if one region holds this share of the rows, a varying sign is not tested for
 
 
 @dataclass(frozen=True)
 class _Spread:
     """How the sums of some terms vary between the units of one grouping. The last axis is the terms."""
 
-    sums: Floats  # over all units: on all rows, and then in each region
-    squares: Floats  # of the units' sums, likewise
+    sums: Floats  # the sum over all units; row 0 is for all rows, and each further row for one region
+    squares: Floats  # the sum of the squares of the units' sums, in the same layout
     influence: Floats  # the sum of the squared influences of the units on the correlation
 
 
 def flip_units(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Evidence:
-    """No permutations are drawn, so all pairs are treated as `final`."""
+    """Return the evidence from flipping the units' signs. `final` is ignored, since no permutations are drawn."""
     design, units, count = plan.design, plan.units, len(terms.left)
     assert units is not None
     features, a, b = _features(plan, terms)
@@ -49,7 +52,7 @@ def flip_units(plan: Plan, terms: Terms, products: Products, effort: Effort, fin
     variance, freedom, error = _variance(plan, units, features, a, b, spreads, groupings[0], bounds)
     allowances = Allowances.of(terms, products, r * np.sqrt(design.n))
     scores, shares = sums / np.sqrt(variance) * allowances.kept, np.diff(bounds) / design.n
-    # In a panel, two spreads grow together with time alone.
+    # In a panel, time alone can make both columns' spreads grow together, so the product of squares is left out.
     is_live = (features.squares[a] * features.squares[b] > 0) & ~(units.is_panel & (terms.part == BOTH_SQUARED))
     p_values = _p_values(terms, scores, freedom, is_live, shares, laws[0], effort.direction)
     regional = sums[1:] / norms / np.maximum(shares, 1e-9)[:, None]
@@ -70,7 +73,7 @@ def flip_units(plan: Plan, terms: Terms, products: Products, effort: Effort, fin
 
 
 def _features(plan: Plan, terms: Terms) -> tuple[UnitFeatures, Ints, Ints]:
-    """The features that the terms need, and each term's two among them."""
+    """Return the features that the terms need, and the indices in them of each term's two factors."""
     if terms.x is terms.y:
         needed, places = np.unique(np.append(terms.a, terms.b), return_inverse=True)
         return unit_features(plan, [(terms.x, needed)]), places[: len(terms.a)], places[len(terms.a) :]
@@ -81,7 +84,11 @@ def _features(plan: Plan, terms: Terms) -> tuple[UnitFeatures, Ints, Ints]:
 def _spread(
     terms: Terms, features: UnitFeatures, a: Ints, b: Ints, units: Ints, bounds: Ints
 ) -> tuple[_Spread, Floats]:
-    """Also returns, for each pair of several cells, the law of their sum of squares under flips."""
+    """Sum the terms by unit, in batches of pairs, and return how those sums vary.
+
+    Also returns the `sum_of_squares_law` of each pair with several cells, or NaN if its sum of squares is under its
+    mean.
+    """
     is_wider = np.diff(terms.x.first)[terms.left] > np.diff(terms.y.first)[terms.right]
     narrow, wide = np.where(is_wider[terms.pair], [b, a], [a, b])
     batch = terms.first[:-1] * (int(units.max()) + 1) // _SUMS_AT_ONCE
@@ -120,22 +127,24 @@ def _variance(
     first_grouping: Ints,
     bounds: Ints,
 ) -> tuple[Floats, Floats, Floats]:
-    """The variance of each sum and the number of units behind it, and the standard error of each correlation."""
-    independent = features.squares[a] * features.squares[b] / plan.design.n + 1e-30  # the variance if rows were so
+    """Return each sum's variance, the effective number of units behind it, and each correlation's standard error."""
+    independent = features.squares[a] * features.squares[b] / plan.design.n + 1e-30  # the variance for independent rows
     counts = np.minimum(features.units[a], features.units[b]).T.astype(np.float64)
     in_regions = [np.count_nonzero(np.bincount(part)) for part in np.split(first_grouping, bounds[1:-1])]
     freedom = np.minimum(counts[0], np.array([_MOST_UNITS, *in_regions])[:, None])
     variance, error = spreads[0].squares + _BALANCED * independent, spreads[0].influence
     taken = np.ones(len(a)) if units.is_series else np.minimum(features.taken[a], features.taken[b])
     if features.mean_squares.size:
-        # A few products say little about their variance. Permuting the units' means, as if they were alike, says more.
+        # The sums of a few units estimate their variance poorly. So blend in the variance from permuting the units'
+        # means, which is steadier but assumes that units of one size are equally variable.
         squares, shares = features.mean_squares, features.expected_shares
         totals = squares.sum(axis=1)
         observed, permuted = (squares @ squares.T)[a, b], totals[a] * totals[b] * (shares @ shares.T)[a, b]
         pooled = 1 / (1 + (counts[0] / _POOLED_UNITS) ** 2)
         variance[0] = np.maximum(variance[0] - pooled * observed, 0) + pooled * permuted + _BALANCED * independent
         taken = taken + pooled * permuted / variance[0]
-    # Units that the fit to Z took in whole still hold their differences inside.
+    # Correct for the degrees of freedom that the fit to the units' means took. If it took nearly all, the sums come
+    # from the differences inside the units, and need no correction.
     lost = np.where(taken > 0.9 * counts[0], 0, np.maximum(taken - 1, 0) / np.maximum(counts[0] - 1, 1))
     variance, freedom = variance / (1 - lost), freedom - lost * (freedom - 1)
     if units.past:
@@ -154,7 +163,10 @@ def _variance(
 def _p_values(
     terms: Terms, scores: Floats, freedom: Floats, is_live: Bools, shares: Floats, laws: Floats, direction: int
 ) -> Floats:
-    """Each part is the Cauchy combination of its terms. Regions share their units, so they are combined likewise."""
+    """Return the p-values as (pairs, parts). Each part is the Cauchy combination of its terms.
+
+    The regions are combined in the same way, because they share their units and so are not independent.
+    """
     p_values, each = np.full((len(terms.left), len(WEIGHTS)), np.nan), two_sided(scores[0], freedom[0])
     with np.errstate(invalid="ignore"):
         deviates = terms.by_part(is_live * _to_cauchy(each)) / terms.by_part(is_live)

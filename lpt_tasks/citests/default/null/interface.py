@@ -1,4 +1,4 @@
-"""What both nulls are asked, and what both answer."""
+"""The inputs and outputs that the two null distributions share: permuting rows, and flipping the signs of units."""
 
 from __future__ import annotations
 
@@ -16,19 +16,19 @@ from ..score.products import Products
 from ..score.terms import Terms
 from .allowances import Allowances
 
-COARSE = 4  # regions of Z, few enough to be much the same in another sample
+COARSE = 4  # the number of coarse regions of Z; so few are much the same in another sample
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How p-values are to be found, and which estimates."""
+    """How p-values are to be computed, and what else is wanted with them."""
 
     settings: MethodSettings
     permutations: int  # the most that any pair may draw
     stream: Callable[[str, str], np.random.Generator]  # the generator for the columns of these names
-    wanted: Wanted | None = None  # the estimates
-    buckets: Ints | None = None  # of the table's rows, if sums are wanted that add over blocks
+    wanted: Wanted | None = None  # which pairs get an estimate; None for no estimates
+    buckets: Ints | None = None  # each row's buckets, if the test is to return sums that add over blocks of rows
 
     @property
     def direction(self) -> int:
@@ -38,26 +38,30 @@ class Effort:
 
 @dataclass(frozen=True)
 class Correlations:
-    """Of each term, with standard errors: on all rows, and in each of the coarse regions."""
+    """Each term's correlation and its standard error, on all rows and in each of the coarse regions."""
 
     overall: Floats
     error: Floats
     regional: Floats
     regional_error: Floats
-    shares: Floats  # of the rows, in each region
+    shares: Floats  # each region's share of the rows
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The first three fields have an entry for each term, and the others one for each pair."""
+    """What a null distribution says of some pairs.
+
+    `scores`, `correlations`, `allowances` and `laws` have an entry for each term, and the other fields one for each
+    pair.
+    """
 
     scores: Floats  # the sum of products over its standard deviation under the null
     correlations: Correlations
     allowances: Allowances
     p_values: Floats  # (pairs, parts), and NaN for a part that a pair lacks
     units: Ints
-    # The squared effect and its variance, for the two parts that are not made of single terms. NaN where the
-    # correlations are all that is known.
+    # The squared effect and its variance, for the parts VARYING and LEVELS, which are not made of single terms. They
+    # are NaN where the null gives no such estimate.
     varying: Floats
     levels: Floats
     permuted: Floats  # the combined p-value where permutations gave it, and else NaN
@@ -69,7 +73,11 @@ class Evidence:
 
 class Null(Protocol):
     def __call__(self, plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Evidence:
-        """A p-value for each part of each pair. Only the `final` ones are worth drawing permutations for."""
+        """Return a p-value for each part of each pair.
+
+        Permutations are drawn only for the pairs marked `final`, since the others will be tested again under a
+        structure.
+        """
 
 
 def coarse_bounds(plan: Plan) -> Ints:

@@ -16,9 +16,11 @@ from ....structure.intraclass import intraclass
 
 
 def by_level(levels: Ints, mask: Floats, residuals: Floats, axes: Floats) -> tuple[float, float, float]:
-    """A p-value, the correlation ratio (the root of the variance's share between levels), and the levels behind it.
+    """Test whether the other column's `residuals` differ between the `levels` of a category.
 
-    The levels are not adjusted for Z here, so the correlation must exceed that of Z's own `axes` within them.
+    Returns the p-value, the correlation ratio (the root of the share of the variance that lies between levels), and the
+    effective number of levels. The levels are not adjusted for Z here, so only the intraclass correlation beyond the
+    largest one among Z's own `axes` counts as evidence.
     """
     found = np.array([intraclass(residual, mask, levels) for residual in residuals])
     margin = max([0.0, *(intraclass(axis, mask, levels)[1] for axis in axes)])

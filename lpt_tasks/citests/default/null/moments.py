@@ -17,6 +17,7 @@ _DIVISIONS = (4, 16, 32)  # the numbers of regions between which a sign may vary
 
 @kernel
 def _totals(products: Floats, cumulants: Floats, start: int, end: int) -> tuple[float, float, float, float, float]:
+    """Sum one term's products, its three cumulants and its variance floor over the regions from `start` to `end`."""
     total, second, third, fourth, least = 0.0, 0.0, 0.0, 0.0, 0.0
     for r in range(start, end):
         total += products[r]
@@ -29,7 +30,11 @@ def _totals(products: Floats, cumulants: Floats, start: int, end: int) -> tuple[
 
 @kernel
 def _regional(products: Floats, cumulants: Floats, scale: float, pieces: int) -> tuple[float, float, float]:
-    """Over `pieces` regions: the sum of squared normal deviates, that of squared scores, and their expected sum."""
+    """Merge the regions into `pieces` groups, and score one term in each group.
+
+    Returns the sum of the squared normal deviates, the sum of the squared scores, and the expected value of those sums
+    under the null. A group whose variance is under its floor counts for less.
+    """
     deviates, scores, expected, width = 0.0, 0.0, 0.0, REGIONS // pieces
     for start in range(0, REGIONS, width):
         total, second, third, fourth, least = _totals(products, cumulants, start, start + width)
@@ -44,11 +49,15 @@ def _regional(products: Floats, cumulants: Floats, scale: float, pieces: int) ->
 
 @kernel
 def _varying(products: Floats, cumulants: Floats, scale: float) -> tuple[float, int, float]:
-    """For one term: the sum of the divisions' Cauchy deviates, their number, and the best one's excess of squares."""
+    """Test one term for a sign that varies, under each division of Z in _DIVISIONS.
+
+    Returns the sum of the divisions' Cauchy deviates, the number of divisions that were used, and how far the squared
+    scores exceed their expected sum in the most significant division.
+    """
     total, count, best, excess, coarser = 0.0, 0, -np.inf, 0.0, 1.0
     for pieces in _DIVISIONS:
         deviates, scores, expected = _regional(products, cumulants, scale, pieces)
-        if expected >= coarser + 0.5:  # else Z has no room for more regions
+        if expected >= coarser + 0.5:  # otherwise this division adds no regions to the coarser one
             cauchy = to_cauchy(chi_squared_tail(deviates, expected))
             total, count, coarser = total + cauchy, count + 1, expected
             if cauchy >= best:
@@ -62,11 +71,12 @@ def part_p_values(
 ) -> tuple[Floats, float, float]:
     """Write the p-value of each part of one pair to `out`.
 
-    `products` is (terms, regions), and `cumulants` (terms, 4, regions): the second, third and fourth cumulants, and the
-    least variance that is believed. `scales` shrinks each sum to the variance that permutations give it. `law` holds
+    `products` is (terms, regions). `cumulants` is (terms, 4, regions): the second, third and fourth cumulants, and the
+    floor of the variance. Each sum is multiplied by its entry of `scales`, which applies the allowances. `law` holds
     the scale and the shift, per cell, that make the sum of the cells' squares chi-squared.
 
-    Returns the terms' scores; the varying part's excess of squared scores; and how far the cells are from normal.
+    Returns the terms' scores, the excess of squared scores in the varying part, and the cells' mean departure from
+    normality, on the scale of an excess kurtosis.
     """
     totals, counts, scores = np.zeros(len(WEIGHTS)), np.zeros(len(WEIGHTS)), np.zeros(len(parts))
     squares, kurtoses, excess, p = 0.0, 0.0, 0.0, np.nan
@@ -96,7 +106,8 @@ def part_p_values(
     if cells > 1:
         together = chi_squared_tail(max(squares - cells * law[1], 0.0) / law[0], cells * (1 - law[1]) / law[0])
         out[PLAIN] = from_cauchy(SUM_OF_SQUARES * to_cauchy(together) + (1 - SUM_OF_SQUARES) * totals[PLAIN] / cells)
-    elif counts[: BOTH_SQUARED + 1].sum() == 1 and cells:  # a p-value near 1 keeps its digits
+    # A single term needs no combining, and the Cauchy transform would cap a p-value near 1.
+    elif counts[: BOTH_SQUARED + 1].sum() == 1 and cells:
         out[PLAIN] = min(p, 1.0)
     return scores, excess, kurtoses / max(cells, 1)
 

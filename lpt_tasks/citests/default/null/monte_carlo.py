@@ -1,4 +1,4 @@
-"""The p-value of the combined statistic by permutation, for when its moments are too few to describe it."""
+"""A Monte Carlo p-value for the combined statistic, for when four cumulants describe its distribution too poorly."""
 
 from __future__ import annotations
 
@@ -12,13 +12,14 @@ from .moments import part_p_values
 
 # Besag and Clifford's rule stops at this many exceedances, which gives any p-value a relative error of about 20%.
 _EXCEEDANCES = 25
-_NEAR_TIE = 1e-4  # relative; the products are in single precision
-# Bins with this share of the variance are permuted. The rest stay as observed, which keeps the test valid, since
-# no permutation changes a bin's variance, and with rare events leaves few rows to shuffle.
+_NEAR_TIE = 1e-4  # p-values within this relative distance are tied, since the products are in single precision
+# Only the bins that together hold this share of the variance are permuted, and the rest stay as observed. The test
+# stays valid, because no permutation changes a bin's variance. With rare events, few rows are left to shuffle.
 _PERMUTED_SHARE = 0.98
 
 
 def busy_bins(variances: Floats) -> Ints:
+    """Return, in order, the fewest bins that together hold the share _PERMUTED_SHARE of the variance."""
     order = np.argsort(-variances, kind="stable")
     total = np.cumsum(variances[order], dtype=np.float64)
     return np.sort(order[: np.searchsorted(total, _PERMUTED_SHARE * total[-1]) + 1])
@@ -26,7 +27,7 @@ def busy_bins(variances: Floats) -> Ints:
 
 @kernel
 def _by_value(features: Floats, bounds: Ints) -> Ints:
-    """The rows, sorted within each bin by a blend of their features, so that no draw depends on how they arrived."""
+    """Sort the rows of each bin by a weighted sum of their features, so that no draw depends on the table's order."""
     order = np.arange(features.shape[1])
     for low, high, _ in bounds:
         blend = np.zeros(high - low)
@@ -38,9 +39,11 @@ def _by_value(features: Floats, bounds: Ints) -> Ints:
 
 @kernel
 def _unusual_rows(y: Floats, bounds: Ints) -> tuple[Ints, Floats, Ints]:
-    """The rows of y, and their values less the bin's middle one, where those are not 0; and where each bin ends.
+    """Find the rows in which y differs from the middle row of its bin.
 
-    X sums to 0 in a bin, so the shift changes no product, and a flag in a large bin needs only its few set rows.
+    Returns those rows, their differences from the middle row, and the position at which each bin's entries end. X sums
+    to 0 in a bin, so subtracting a constant from y changes no sum of products. A rare flag in a large bin then needs
+    only the few rows in which it is set.
     """
     most = (bounds[:, 1] - bounds[:, 0]).sum()
     rows, values, ends = np.empty(most, np.int64), np.empty((most, len(y))), np.empty(len(bounds), np.int64)
@@ -66,7 +69,10 @@ def permutation_p_value(
     most: int,
     key: np.uint64,
 ) -> tuple[float, int]:
-    """How often a shuffle of x within bins gives as small a p-value by moments. Also returns the number drawn.
+    """Return the Monte Carlo p-value, and the number of permutations that were drawn.
+
+    The statistic is the combined p-value from moments, and a permutation of x within bins counts as an exceedance if it
+    gives one as small as the observed.
 
     A row of `bounds` is a bin's first row, its end and its region. `observed` holds the products, their cumulants and
     the p-value, and `parts` the further arguments of `part_p_values`.
@@ -74,7 +80,7 @@ def permutation_p_value(
     (x, y), (products, cumulants, p_value), (part_of_term, direction, law) = features, observed, parts
     rows, values, ends = _unusual_rows(y, bounds)
     order, out, scales = _by_value(x, bounds), np.zeros(len(WEIGHTS)), np.ones(len(products))
-    resting, shuffled = products.astype(np.float64), products.copy()
+    unpermuted, shuffled = products.astype(np.float64), products.copy()
     exceedances, draws, total = 0, 0, np.zeros(products.shape)
     for drawn in range(most + 1):  # the first pass takes the observed products of these bins out
         total[:] = 0.0
@@ -95,9 +101,9 @@ def permutation_p_value(
                     for b in range(len(y)):
                         total[a * len(y) + b, region] += x[a, row] * values[first + slot, b]
         if not drawn:
-            resting -= total
+            unpermuted -= total
             continue
-        flat, rest, moved = shuffled.ravel(), resting.ravel(), total.ravel()
+        flat, rest, moved = shuffled.ravel(), unpermuted.ravel(), total.ravel()
         for i in range(len(flat)):
             flat[i] = rest[i] + moved[i]
         part_p_values(shuffled, cumulants, scales, part_of_term, direction, law, out)

@@ -20,18 +20,22 @@ from .moments import all_part_p_values
 from .monte_carlo import busy_bins, permutation_p_value
 from .sandwich import sandwich_variance
 
-# Past this excess kurtosis, or under this many degrees of freedom, a few coincidences decide the statistic.
+# A few coincidences decide the statistic if its excess kurtosis is over _HEAVY_TAILS, or if it has under _FEW degrees
+# of freedom. Permutations then replace the approximation from moments.
 _HEAVY_TAILS, _FEW = 0.8, 20
-_MOST_PERMUTED_CELLS = 16
-# A p-value by moments above the first would not be small by permutation either. One that is the second times the
-# smallest that permutations can give would be at their floor.
+_MOST_PERMUTED_CELLS = 16  # a pair with more cells than this keeps its p-value from moments
+# No permutations are drawn if the p-value from moments is over _UNREMARKABLE, since theirs would not be small either.
+# Nor are they drawn if it is under _BEYOND_REACH times the smallest p-value that they can give, since they would only
+# return that smallest value.
 _UNREMARKABLE, _BEYOND_REACH = 0.1, 1e-3
-# Where a column hardly varies, as a flag that is never set there, its residuals are the errors of its fit, and those
-# of two columns can agree. So no variance is believed to be under this share of what evenly spread noise would give.
+# Where a column hardly varies, such as a flag that is never set in some region, its residuals are only the errors of
+# its fit, and those of two columns can agree. So each variance has a floor: this share of what evenly spread noise
+# would give.
 _LEAST_VARIANCE = 0.3
 
 
 def permute_within_bins(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Evidence:
+    """Return the evidence from moments, with Monte Carlo p-values for the `final` pairs that need them."""
     design, count = plan.design, len(terms.left)
     sums, moments = products.by_region[terms.a, terms.b], _cumulants(plan, terms)
     variances = moments[:, 0].sum(axis=1, dtype=np.float64)
@@ -47,7 +51,8 @@ def permute_within_bins(plan: Plan, terms: Terms, products: Products, effort: Ef
         own = slice(terms.first[i], terms.first[i + 1])
         observed, parts = (sums[own], moments[own], by_moments[i]), (terms.part[own], directions[i], laws[i])
         p, used = _permute(plan, terms, i, observed, parts, effort)
-        # Beyond what the permutations can resolve, the moments' exponential tail is the safe continuation.
+        # If the permutations gave their smallest possible p-value and the moments give a smaller one, keep the latter.
+        # Its exponential tail errs on the safe side.
         if effort.settings.method != "auto" or p > 1.5 / (effort.permutations + 1) or by_moments[i] > p:
             permuted[i], drawn[i] = p, used
     levels = np.full((2, count), np.nan)
@@ -70,6 +75,7 @@ def permute_within_bins(plan: Plan, terms: Terms, products: Products, effort: Ef
 
 
 def _laws_of_terms(moments: Floats, allowances: Allowances) -> Floats:
+    """Return the standard deviation, skewness and excess kurtosis of each term's sum, as three rows."""
     second, third, fourth, least = moments.sum(axis=2, dtype=np.float64).T
     second = np.maximum(second, 1e-12)
     return np.array(
@@ -78,7 +84,7 @@ def _laws_of_terms(moments: Floats, allowances: Allowances) -> Floats:
 
 
 def _cumulants(plan: Plan, terms: Terms) -> Floats:
-    """As `part_p_values` takes them."""
+    """Return (terms, 4, regions): the second, third and fourth cumulants of each sum, and its variance floor."""
     design, x, y = plan.design, terms.x, terms.y
     moments = np.empty((len(terms.a), 4, REGIONS), np.float32)
     for k, values in enumerate(cumulants(x.sums, y.sums, design.weights, design.regions)):
@@ -94,7 +100,7 @@ def _laws(terms: Terms, squared_scores: Floats) -> Floats:
     """For each pair, the scale and shift of the chi-squared law that matches three cumulants of its sum of squares."""
     x, y = terms.x, terms.y
     levels = np.array([x.residuals[terms.left], y.residuals[terms.right]])
-    # Indicators sum to a constant, which ties their terms together a little even if nothing else does.
+    # A category's indicators sum to a constant, so its cells are a little correlated even if nothing else ties them.
     laws = np.column_stack(((levels / np.maximum(levels - 1, 1)).prod(axis=0), np.zeros(len(terms.left))))
     live = terms.over_cells(squared_scores > 0)
     for i in np.flatnonzero((terms.cells > 1) & (terms.over_cells(squared_scores) > live)).tolist():
@@ -112,6 +118,7 @@ def _laws(terms: Terms, squared_scores: Floats) -> Floats:
 
 
 def _needs_permutations(terms: Terms, effort: Effort, p_values: Floats, kurtosis: Floats, freedom: Floats) -> Bools:
+    """Mark the pairs whose p-value from moments is to be replaced by a Monte Carlo one."""
     if effort.settings.method != "auto":
         return np.asarray(np.isfinite(p_values) & (effort.settings.method == "monte-carlo"))
     is_open = (p_values < _UNREMARKABLE) & (p_values > _BEYOND_REACH / (effort.permutations + 1))
@@ -126,6 +133,7 @@ def _permute(
     parts: tuple[Ints, int, Floats],
     effort: Effort,
 ) -> tuple[float, int]:
+    """Return the Monte Carlo p-value of pair `i`, and the number of permutations that were drawn."""
     design, x, y, left, right = plan.design, terms.x, terms.y, terms.left[i], terms.right[i]
     bins = busy_bins(x.sums[0, x.of(left)].sum(axis=0) * y.sums[0, y.of(right)].sum(axis=0) * design.weights[0])
     regions = np.searchsorted(design.regions, bins, side="right") - 1
@@ -136,7 +144,10 @@ def _permute(
 
 
 def _by_level(plan: Plan, terms: Terms, i: int) -> tuple[float, float, float]:
-    """`by_level` for whichever of the pair's columns has pooled levels, or the better of the two."""
+    """Apply `by_level` to whichever column of pair `i` has pooled levels.
+
+    If both have, the smaller p-value is doubled (Bonferroni).
+    """
     design, sides = plan.design, ((terms.x, terms.left[i]), (terms.y, terms.right[i]))
     axes = design.axes if design.untied_share else design.axes[:0]
     mask, found = math.prod(side.masks[c] for side, c in sides), []
@@ -147,16 +158,23 @@ def _by_level(plan: Plan, terms: Terms, i: int) -> tuple[float, float, float]:
 
 
 def _correlations(plan: Plan, terms: Terms, sums: Floats, variances: Floats, allowances: Allowances) -> Correlations:
-    """`sums` and their `variances` under permutation are (terms, regions)."""
+    """Return each term's correlation with its standard error, overall and in the coarse regions.
+
+    `sums` and their `variances` under permutation have the shape (terms, regions).
+    """
     design = plan.design
     norms = np.sqrt(terms.x.squares[terms.a] * terms.y.squares[terms.b]) + 1e-20
     sums, variances = (each.reshape(len(norms), COARSE, -1).sum(axis=2).T for each in (sums, variances))
     r, permuted = np.clip(sums.sum(axis=0) / norms, -1, 1), variances.sum(axis=0) / norms**2
     robust = sandwich_variance(terms, r) / (design.n - len(design.sizes))
-    # A sample can lack the coincidences of two rare flags, which the permutations count on all the same.
+    # Two rare flags may never coincide in the sample, which makes the sandwich variance too small. The variance under
+    # permutation does count such coincidences, so it serves as a floor.
     error = np.sqrt(np.maximum(robust, np.square(1 - r * r) * permuted)) / allowances.precision
     shares = np.maximum(np.diff(coarse_bounds(plan)) / design.n, 1e-9)[:, None]
-    # A region's products, less its share of their sum by the variance that it holds.
-    held = variances / (variances.sum(axis=0) + 1e-20)
-    regional = r + (sums / norms - held * r) / shares
-    return Correlations(r, error, regional, np.maximum(error, np.sqrt(permuted)) * np.sqrt(held) / shares, shares[:, 0])
+    # A region departs from the overall correlation by its own sum less its expected part of the total, which is in
+    # proportion to the variance that the region holds.
+    variance_shares = variances / (variances.sum(axis=0) + 1e-20)
+    regional = r + (sums / norms - variance_shares * r) / shares
+    return Correlations(
+        r, error, regional, np.maximum(error, np.sqrt(permuted)) * np.sqrt(variance_shares) / shares, shares[:, 0]
+    )

@@ -10,8 +10,8 @@ from ....core import thin
 from ....core.arrays import Floats
 from ..score.terms import Terms
 
-_SAMPLE_PER_ROOT = 20  # rows from which fourth moments are taken
-_MOST_ROWS = 60_000
+_SAMPLE_PER_ROOT = 20  # fourth moments are taken from a sample of about this many times √n rows
+_MOST_ROWS = 60_000  # the limit on the sample where it cannot be made of whole bins
 _CHUNK = 4096  # rows whose powers are made at once
 
 

@@ -1,4 +1,4 @@
-"""What a pair's clock must also allow for: seasons that both columns have, and values that both carry forward."""
+"""Two further effects of time on a pair: seasons that both columns have, and values that both carry forward."""
 
 from __future__ import annotations
 
@@ -16,21 +16,29 @@ from ....structure.clock.series import unexplained, window
 from ....structure.clock.trends import curve
 from ....structure.model import Key, Structure
 
+# Seasons are looked for in what a trend and this many past values leave unexplained.
 _LAGS = 2
-_FEWEST_TIMES, _MOST_TIMES = 12, 30_000  # in which seasons are looked for. The latter holds three years of hours.
-_REPEATS = 0.9  # the share of times at which a column of the calendar equals itself one cycle earlier
+# A series needs _FEWEST_TIMES times to be examined. Seasons are looked for in its first _MOST_TIMES times, which is
+# enough for three years of hourly data.
+_FEWEST_TIMES, _MOST_TIMES = 12, 30_000
+# A column is a calendar column, such as a weekday, if it equals its value one cycle earlier at this share of the times.
+_REPEATS = 0.9
 
 
 @dataclass(frozen=True)
 class Rhythm:
-    """How one column behaves along one clock."""
+    """How one column behaves over one time key: the periods of its seasons, and when it was measured."""
 
     seasons: tuple[float, ...]
-    measured: Ints | None  # the table's rows at which it was measured, if it only repeats or follows those
+    # If the column is carried forward or interpolated, the table's rows that hold real measurements. Otherwise None.
+    measured: Ints | None
 
 
 def rhythm_of(column: Column, residual: Floats, clock: Key, positions: Ints) -> Rhythm:
-    """`residual` is the column given Z, at the table's rows `positions`."""
+    """Find a column's seasons or, if it is carried forward, the rows at which it was measured.
+
+    `residual` is the column adjusted for Z, at the table's rows `positions`.
+    """
     assert clock.steps is not None
     values = column.values[positions]
     present = ~np.isnan(values)
@@ -40,18 +48,18 @@ def rhythm_of(column: Column, residual: Floats, clock: Key, positions: Ints) -> 
     if len(times) < _FEWEST_TIMES:
         return Rhythm((), None)
     scaled = values[present] / (np.abs(values[present]).max() or 1)
-    own, adjusted = (np.bincount(codes, each)[times] / sizes[times] for each in (scaled, residual[present]))
+    raw_means, residual_means = (np.bincount(codes, each)[times] / sizes[times] for each in (scaled, residual[present]))
     steps = clock.steps[times]
-    if (measured := measured_at(own, steps)) is not None:
+    if (measured := measured_at(raw_means, steps)) is not None:
         return Rhythm((), np.sort(positions[present][np.isin(codes, times[measured])]))
     now = np.arange(_LAGS, min(len(times), _MOST_TIMES))
-    news = unexplained(window(Column(column.name, adjusted), now, _LAGS), curve(steps[now], pieces=0))
-    seasons = find_seasons([news], steps[now])
-    return Rhythm(tuple(period for period in seasons if not _is_the_calendar(own, steps, period)), None)
+    innovations = unexplained(window(Column(column.name, residual_means), now, _LAGS), curve(steps[now], pieces=0))
+    seasons = find_seasons([innovations], steps[now])
+    return Rhythm(tuple(period for period in seasons if not _is_the_calendar(raw_means, steps, period)), None)
 
 
 class UnitSeries:
-    """The rows of a panel, unit after unit and each in the order of time. Each unit can have its own days of news."""
+    """The rows of a panel, sorted by unit and then by time, since each unit can be measured at times of its own."""
 
     def __init__(self, structure: Structure, positions: Ints) -> None:
         assert structure.time is not None and structure.time.steps is not None
@@ -63,30 +71,36 @@ class UnitSeries:
         self._rows, self._units, self._steps = positions[order], units[order], structure.time.steps[times[order]]
 
     def measured(self, column: Column) -> Ints | None:
+        """Return the table's rows at which a carried-forward column was measured, or None for any other column."""
         values = column.values[self._rows]
         if (present := np.flatnonzero(~np.isnan(values))).size < _FEWEST_TIMES:
             return None
         measured = measured_at(values[present] / (np.abs(values[present]).max() or 1), self._steps[present])
-        # What has one value or so in each unit belongs to the unit, and is no series.
+        # A column with under three measurements per unit is an attribute of the unit, and not a series.
         if measured is None or len(measured) < 3 * count_of(self._units):
             return None
         return np.sort(self._rows[present[measured]])
 
 
 def _is_the_calendar(series: Floats, steps: Ints, period: float) -> bool:
-    """Whether the series is its season and nothing else, as a weekday is. A relation to it is one to the season."""
+    """Whether the series just repeats with this period, as a weekday does.
+
+    Such a season must not be taken out, because a relation to this column is a relation to the season itself.
+    """
     earlier = np.minimum(np.searchsorted(steps, steps - round(period)), len(steps) - 1)
     known = steps[earlier] == steps - round(period)
     return bool(known.any() and np.mean(np.isclose(series[known], series[earlier[known]], rtol=1e-9)) >= _REPEATS)
 
 
 def with_seasons(structure: Structure, x: Rhythm, y: Rhythm) -> Structure:
+    """Return the structure with the seasons that both columns have as its cycles."""
     return replace(structure, cycles=shared_seasons(x.seasons, y.seasons))
 
 
 def rows_with_news(x: Ints | None, y: Ints | None) -> Ints | None:
-    """From the rows at which each column was measured, the only ones that bring news of both. None stands for all.
+    """Given the rows at which each column was measured, return those of the column that was measured less often.
 
-    Between measurements both columns stand still together, which would pass for a relation.
+    None stands for all rows, and is returned unless both columns are carried forward. Between measurements two such
+    columns stand still together, which would look like a relation.
     """
     return None if x is None or y is None else min(x, y, key=len)

@@ -1,4 +1,4 @@
-"""Which keys and clocks matter for a pair: those along which the residuals of both columns are alike."""
+"""Detect the cluster keys and time that matter for a pair: those along which both residuals are correlated."""
 
 from __future__ import annotations
 
@@ -14,18 +14,23 @@ from ....core.codes import as_codes, count_of, cross, is_constant_within
 from ....structure.intraclass import intraclass, serial_correlation
 from ....structure.model import FEWEST_UNITS, Key, Structure
 
-_SCORE = 2.0  # of a correlation along a key, past which it counts
-# A key is allowed for if it inflates a pair's variance by the first share, and a second key if by the second.
+_SCORE = 2.0  # A correlation along a key counts only if it is more than this many standard errors from 0.
+# A key is allowed for if it inflates a pair's variance by more than the share _MATTERS. A second key must inflate it by
+# more than the share _ALSO_MATTERS.
 _MATTERS, _ALSO_MATTERS = 0.05, 0.3
-_NESTED = 1.25  # values of a key that a label may span on average
-_FEWEST_STEPS = 15  # of a series. Fewer times with several rows each are clusters, or a panel's periods.
+# A category determines a key if each of its levels occurs with at most this many values of the key, on average.
+_NESTED = 1.25
+# A series needs this many times. Fewer times, with several rows each, are clusters or the periods of a panel.
+_FEWEST_STEPS = 15
 
 
 @dataclass(frozen=True)
 class _Grouping:
-    """One way in which a key can show: within `groups`, or between each group in `before` and the one after it.
+    """One way in which rows can be correlated along a key.
 
-    With `series`, the key is a clock, and shows inside each of the few units of that other key.
+    Without `before`, it is the intraclass correlation within `groups`. With `before`, it is the serial correlation
+    between each group listed there and the next group. If `series` is set, `key` is a time, and the serial correlation
+    is taken within each of the few units of the key `series`.
     """
 
     key: Key
@@ -34,7 +39,7 @@ class _Grouping:
     series: Key | None = None
 
     def correlation(self, values: Floats, mask: Floats) -> float:
-        """0 if it could be chance. Only a series can be correlated negatively."""
+        """Return the correlation of `values`, or 0 if it could be chance. Only a serial one can be negative."""
         if self.before is not None:
             score, size = serial_correlation(values, mask, self.groups, self.before)
             return size if abs(score) > _SCORE else 0.0
@@ -43,14 +48,19 @@ class _Grouping:
 
 
 class Detector:
+    """Chooses, for each pair, which of the candidate keys its test must allow for."""
+
     def __init__(self, candidates: Sequence[Key], z: Sequence[Column], rows: Ints) -> None:
-        """`rows` are those of a design, in its order."""
+        """`rows` are the table's rows that the design uses, in the design's order."""
         self._rows, self._codes = rows, {key: as_codes(key.codes[rows]).astype(np.int32) for key in candidates}
         self._groupings = _groupings(self._codes)
         sizes = [np.bincount(grouping.groups) for grouping in self._groupings]
-        self._others = np.array([size @ size / size.sum() - 1 for size in sizes])  # rows in a row's group
+        # For each grouping, the mean number of other rows in a row's group.
+        self._others = np.array([size @ size / size.sum() - 1 for size in sizes])
         self._is_serial = np.array([grouping.before is not None for grouping in self._groupings], bool)
-        # A number with a value for each unit, such as a store's size, passes for the unit and explains all about it.
+        # A given number with its own value for each unit, such as a store's size, identifies the unit, so a fit to the
+        # rows explains every column that is constant in units. `absorbed` clusters by the first key for which that
+        # happens, and is used for the pairs in which Z seems to determine a column.
         numbers, given = [column.values[rows] for column in z if not column.is_category], {column.name for column in z}
         absorbed = (
             Structure((key,))
@@ -71,7 +81,11 @@ class Detector:
         return found
 
     def _tells(self, column: Column, key: Key) -> bool:
-        """Whether the column determines the key, as a postcode does the town. The key's effects are then its own."""
+        """Whether the column determines the key, as a postcode does the town.
+
+        A column is never clustered by such a key, because the differences between the key's units are the column's own
+        effects.
+        """
         if column.name in (key.name, *key.aliases):
             return True
         groups = self._codes[key]
@@ -81,16 +95,23 @@ class Detector:
         return bool(0.8 * groups.max() <= labels.max() and cross(groups, labels).max() <= _NESTED * labels.max())
 
     def structures(self, x: Floats, y: Floats, determined: Bools) -> list[Structure | None]:
-        """For each pair, from the `correlations` of its two columns, and from whether Z `determined` either."""
+        """Return the structure that each pair must allow for, or None if its rows can be taken as independent.
+
+        `x` and `y` hold the `correlations` of each pair's two columns. `determined` marks the pairs in which Z explains
+        all of either column.
+        """
         both = np.clip(x * y, 0, 0.99)
         # How much each grouping adds to the variance of a sum of products: Bartlett's formula, or Moulton's.
         inflation = np.where(self._is_serial, 2 * both / (1 - both), self._others * both)
-        found: list[Structure | None] = [self.absorbed if is_lost else None for is_lost in determined.tolist()]
+        found: list[Structure | None] = [
+            self.absorbed if is_determined else None for is_determined in determined.tolist()
+        ]
         for i in np.flatnonzero((inflation > _MATTERS).any(axis=1)).tolist():
             found[i] = self._structure(inflation[i])
         return found
 
     def _structure(self, inflation: Floats) -> Structure:
+        """Choose the one or two keys that inflate a pair's variance most, from the `inflation` of each grouping."""
         total, timed, series = dict[Key, float](), set[Key](), dict[Key, Key]()
         for grouping, extra in zip(self._groupings, inflation.tolist(), strict=True):
             total[grouping.key] = total.get(grouping.key, 1) * (1 + extra)
@@ -103,7 +124,7 @@ class Detector:
         least = max(1 + _ALSO_MATTERS, 0 if first.is_time else total[first] / 4)
         also = [key for key in others if total[key] > least and not (key.is_time and first.is_time)]
         chosen = sorted([first, *also[:1]], key=lambda key: key.name)
-        if len(chosen) > 1:  # a few times beside a key are the periods of a panel
+        if len(chosen) > 1:  # beside a cluster key, a time with few values gives the periods of a panel
             timed |= {key for key in chosen if key.is_time and count_of(self._codes[key]) <= _FEWEST_STEPS}
         time = next((key for key in chosen if key in timed), None)
         if time in series:
@@ -112,13 +133,14 @@ class Detector:
 
 
 def _groupings(codes: Mapping[Key, Ints]) -> list[_Grouping]:
+    """List the intraclass and serial correlations that are worth measuring along these keys."""
     found, enough = [], {key: groups for key, groups in codes.items() if count_of(groups) >= FEWEST_UNITS}
     for key, groups in enough.items():
         if repeats := (count := count_of(groups)) < len(groups):
             found.append(_Grouping(key, groups))
         if key.is_time and (count >= _FEWEST_STEPS or not repeats):
             found.append(_Grouping(key, groups, np.arange(count - 1)))
-    # A unit's series can follow its own past, even where the unit's mean is given.
+    # The rows of one unit can be serially correlated even when the unit's mean is accounted for by Z.
     for (unit, units), (time, times) in product(codes.items(), repeat=2):
         is_few = unit not in enough
         if not time.is_time or unit.is_time or (is_few and (units.max() == 0 or count_of(times) < _FEWEST_STEPS)):

@@ -1,4 +1,4 @@
-"""The plans for one Z on one set of rows: that for independent rows, and one for each structure that is asked for."""
+"""The plans for one Z on one set of rows: one for independent rows, and one for each structure that a pair needs."""
 
 from __future__ import annotations
 
@@ -21,17 +21,17 @@ from .units import Arranger, Units
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is settled before any tested column is looked at."""
+    """The bins, regression and units of a test. All are settled before any tested column is looked at."""
 
     design: Design
     complete: Observed  # the regression for a column without gaps
     positions: Ints  # the table's row for each row of the design
-    alone: Ints  # the table's rows that found no partner in a bin
+    alone: Ints  # the table's rows that are left out because no other row shares their bin
     units: Units | None = None  # None where rows are taken as independent
 
     @property
     def past(self) -> Past | None:
-        """What is taken from each column before it is fitted."""
+        """The model of trend and lags that is taken out of each column before its fit, or None without a time."""
         return self.units.past if self.units else None
 
     @property
@@ -48,7 +48,7 @@ class Plan:
 
 
 class Plans:
-    """`plain` is None if the rows are too few for any test."""
+    """Makes and caches the plans. `plain` is the plan for independent rows, or None if the rows are too few."""
 
     def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
         self.z, self.rows, self._settings, self._threads = z, rows, on_rows(settings, rows), threads
@@ -59,7 +59,10 @@ class Plans:
         self._smoothers: dict[Design, Smoother] = {}
 
     def under(self, structure: Structure) -> Plan | None:
-        """Most structures change only the variance, and so keep the bins and the fit of the plain plan."""
+        """Return the plan that allows for `structure`, or None if the rows are too few.
+
+        Most structures change only the variance, and so keep the bins and the fit of the plain plan.
+        """
         if structure not in self._by_structure:
             units, plan = self._arranger.arrange(structure), self.plain
             if units.withheld or len(units.row_z) > len(self.z):
@@ -70,7 +73,7 @@ class Plans:
         return self._by_structure[structure]
 
     def smoother(self, plan: Plan) -> Smoother:
-        """What takes the plan's Z out of a column for an estimate."""
+        """Return the smoother that takes the plan's Z out of a column in its own units, for an estimate."""
         if plan.design not in self._smoothers:
             z = plan.units.row_z if plan.units and plan.units.fit else self._arranger.given
             self._smoothers[plan.design] = Smoother.beside(plan.design, plan.complete, z)

@@ -1,4 +1,4 @@
-"""From a structure to the units whose signs are flipped, and to the Z that rows and units are each adjusted for."""
+"""Turn a structure into the units whose signs are flipped, and split Z between the fits to rows and to unit means."""
 
 from __future__ import annotations
 
@@ -16,26 +16,34 @@ from ....core.codes import as_codes, count_of, cross, is_constant_within
 from ....structure.clock.steps import stretches_of
 from ....structure.model import Key, Structure
 
-# With this many series, each is a unit. Fewer are whitened one by one, and stretches of time are the units.
+# A panel with at least this many series has each series as a unit. With fewer, each series is whitened by itself, and
+# stretches of time are the units.
 _PANEL_UNITS = 8
-_FEWEST_PERIODS = 12  # of a panel, for the series that its units share to count as evidence
-_UNITS_PER_VALUE = 4  # given numbers whose values each cover fewer units than this pass for the units' names
+# A panel needs this many periods for the movement that its units share to count as evidence. With fewer, each period's
+# whole mean is taken out.
+_FEWEST_PERIODS = 12
+# Given numbers act as identifiers of the units if each of their values covers fewer units than this, on average.
+_UNITS_PER_VALUE = 4
 
-_Timed = tuple[Past, list[Column], list[Column]]  # with the Z that it calls for, and a level for each of a few series
+# The model of the past, the further given columns that it needs, and (for a few series) a category that names the
+# series.
+_Timed = tuple[Past, list[Column], list[Column]]
 
 
 @dataclass(frozen=True)
 class Units:
-    """Every array has an entry for each row of the question, in the table's order."""
+    """The units of one structure. Every array has an entry for each row of the question, in the table's order."""
 
     structure: Structure
-    flips: list[Ints]  # one grouping of the rows, or two that cross
-    level: Ints | None  # groups the rows whose mean is adjusted and weighed by itself
-    between: Between | None  # adjusts those means
+    flips: list[Ints]  # the units whose signs are flipped: one grouping of the rows, or two crossed ones
+    level: Ints | None  # the groups (clusters or time steps) whose means are adjusted and weighted separately
+    between: Between | None  # adjusts those means for the given columns that are constant within a group
     past: Past | None
     is_panel: bool
     row_z: list[Column]  # what the rows are adjusted for
-    withheld: bool  # whether given columns were left to `between`, since they would explain every unit
+    # Whether some given columns were left out of the fit to the rows, where they would explain every unit's mean. Only
+    # `between` adjusts for those.
+    withheld: bool
     time_codes: Ints | None
 
     @property
@@ -48,7 +56,7 @@ class Units:
 
     @property
     def fit(self) -> Hashable:
-        """Equal for the structures under which columns are fitted alike, and None if they need no fit of their own."""
+        """A key that is equal for structures that share one fit of the columns, or None if the plain fit will do."""
         if self.withheld:
             return self.structure
         return self.past and (self.past, len(self.row_z))
@@ -71,6 +79,7 @@ class Arranger:
         return past, past.further_z(), own_levels
 
     def arrange(self, structure: Structure) -> Units:
+        """Choose the units to flip, and which given columns are fitted to the rows and which to the units' means."""
         flips = sorted(map(self._codes, structure.clusters), key=count_of)
         level, past, times = flips[0] if flips else None, None, None
         further, own_levels = list[Column](), list[Column]()
@@ -84,24 +93,25 @@ class Arranger:
             elif not is_short:
                 flips = [*flips, stretches][:2]
         if len(flips) == 2 and (is_constant_within(*flips) or is_constant_within(*flips[::-1])):
-            flips = [min(flips, key=count_of)]  # one lies within the other
+            flips = [min(flips, key=count_of)]  # the groupings are nested, so the coarser one is enough
         every = [*self.given, *further, *own_levels]
         if level is None or count_of(level) == len(level):
             return Units(structure, flips, None, None, past, is_panel, every, False, times)
-        above = [column for column in every if is_constant_within(column.values, level)]
-        # A key that is given itself is meant to explain its units.
+        unit_level_z = [column for column in every if is_constant_within(column.values, level)]
+        # If the key itself is among the given columns, the user means it to explain the units' means.
         names = {column.name for column in self.given}
         is_given = any(key.name in names and self._codes(key) is level for key in structure.clusters)
-        withheld = not is_given and _name_the_units([column for column in above if column in self.given], level)
-        apart = [column for column in (*further, *(self.given if withheld else ())) if column in above]
-        row_z = [column for column in every if column not in apart]
-        return Units(structure, flips, level, Between(above, level), past, is_panel, row_z, withheld, times)
+        withheld = not is_given and _name_the_units([column for column in unit_level_z if column in self.given], level)
+        left_out = [column for column in (*further, *(self.given if withheld else ())) if column in unit_level_z]
+        row_z = [column for column in every if column not in left_out]
+        return Units(structure, flips, level, Between(unit_level_z, level), past, is_panel, row_z, withheld, times)
 
 
 def _name_the_units(columns: Sequence[Column], units: Ints) -> bool:
-    """Whether these columns, each constant within `units`, would let a fit to the rows explain every unit by itself.
+    """Whether these columns, each constant within `units`, would let a fit to the rows explain every unit's mean.
 
-    A given label is meant to do that. A given number, such as a store's size, is not.
+    Only numbers count. A given category is meant to absorb the means of its levels, but a given number, such as a
+    store's size, is not.
     """
     numbers = [as_codes(column.values) for column in columns if not column.is_category]
     return bool(numbers) and _UNITS_PER_VALUE * count_of(reduce(cross, numbers)) > count_of(units)

@@ -1,4 +1,4 @@
-"""A second look inside the units of a detected key, where they are too few for flips to give a small p-value."""
+"""A second test, within the units of a detected key that has too few units for sign flips to give a small p-value."""
 
 from __future__ import annotations
 
@@ -12,33 +12,39 @@ from ....core.codes import is_constant_within
 from ....structure.model import Key, Structure
 from ...records import MONITORED, NAIVE, Records
 
+# A key with fewer units than this cannot give a very small p-value, so it is also tried as a given column.
 _FEW_UNITS = 40
+# A pair whose p-value from sign flips is already under this needs no second test.
 _SETTLED = 1e-5
-_SHARE = 0.02  # of the level, that the test inside the units gets
+_SHARE = 0.02  # the share of the significance level that is spent on the test within units
 
 
 def keys_with_few_units(structure: Structure, z: Sequence[Column], rows: Ints) -> tuple[Key, ...]:
-    """Those that no given label tells already."""
+    """Return the structure's cluster keys that have few units, except those that a given category determines."""
     labels = [column.values[rows].astype(np.int64) for column in z if column.is_category]
     keys = (key for key in structure.clusters if not any(is_constant_within(key.codes[rows], each) for each in labels))
     return tuple(key for key in keys if np.count_nonzero(np.bincount(key.codes[rows])) < _FEW_UNITS)
 
 
 def still_candidates(candidates: Sequence[Key], given: Sequence[Key]) -> tuple[Key, ...]:
-    """A key that is given matters only beside a time, along which its units may follow their own past."""
+    """Return the keys that are still worth detecting once the keys in `given` are among the given columns.
+
+    A given key stays a candidate only if there is also a time, since its units may be serially correlated.
+    """
     has_time = any(key.is_time and key not in given for key in candidates)
     return tuple(key for key in candidates if has_time or key not in given)
 
 
 def worth_looking(across: Records) -> Bools:
-    """The pairs that would be clear if rows were independent, but that flips leave in doubt."""
+    """Mark the pairs that would be clearly related if rows were independent, but that sign flips leave in doubt."""
     return np.asarray((across["naive_p_value"] < _SHARE / 20) & ~(across["p_value"] < _SETTLED))
 
 
 def stronger(across: Records, inside: Records, keys: Sequence[Key]) -> Records:
-    """Bonferroni's combination of the test that flips units and the one that is given their `keys`.
+    """Combine the test `across` units with the test `inside` them (given their `keys`), by weighted Bonferroni.
 
-    The second brings its warnings where it decides, and the effect too where the first alone shows nothing.
+    The test inside the units adds its warnings where its weighted p-value is the smaller. Where it alone is
+    significant, its effect is reported too.
     """
     p_inside = np.where(inside["doubtful"], np.nan, inside["p_value"] / _SHARE)
     records, wins = across.copy(), (p_inside <= 0.05) & ~(across["p_value"] <= 0.05)

@@ -10,13 +10,14 @@ from ....core.arrays import Floats, Ints
 from ....core.jit import kernel
 from ..adjust.units import UnitFeatures
 
-_VALUES_AT_ONCE = 150_000  # in a block of rows, so that it stays in the cache
+_VALUES_AT_ONCE = 150_000  # rows are handled in chunks of about this many values, which stay in the cache
 
 
 def sums_by_unit(features: UnitFeatures, a: Ints, b: Ints, units: Ints, bounds: Ints) -> tuple[Floats, Floats]:
-    """The sums of the products of features `a` and `b` as (regions, units, terms), and of squares as (units, features).
+    """Sum the products of the features `a[t]` and `b[t]`, for each term t, by region and unit.
 
-    Region r holds the rows from `bounds[r]` to `bounds[r + 1]`.
+    Returns those sums as (regions, units, terms), and the features' sums of squares as (units, features). Region r
+    holds the rows from `bounds[r]` to `bounds[r + 1]`.
     """
     needed, places = np.unique(np.append(a, b), return_inverse=True)
     # The kernel is quickest on long runs of terms with one first feature and consecutive second ones.
@@ -37,7 +38,11 @@ def sums_by_unit(features: UnitFeatures, a: Ints, b: Ints, units: Ints, bounds: 
 
 @kernel
 def _add(table: Floats, runs: Ints, units: Ints, sums: Floats, squares: Floats) -> None:
-    """A row of `runs` is a first feature, the first of some consecutive second ones, their first term and number."""
+    """Add each row's products to its unit's `sums`, and its squares to its unit's `squares`.
+
+    A run is a set of terms that multiply one feature with several consecutive ones. A row of `runs` holds that one
+    feature, the first of the consecutive ones, the index of the run's first term, and its number of terms.
+    """
     for i in range(len(table)):
         row, total, square = table[i], sums[units[i]], squares[units[i]]
         for f in range(len(row)):

@@ -11,23 +11,31 @@ from ....core.arrays import Bools, Floats, Ints
 from ....nulls.cumulants import by_region
 from ..adjust.features import Features
 
-_SHIFT = 0.1  # standard errors, by which the means of two residuals on their common rows may move their score
+# A pair is refitted on its common rows if its residuals' means there could move its score by more than this.
+_SHIFT = 0.1
 
 
 @dataclass(frozen=True)
 class Products:
-    """The first two axes of each array are the features of the two blocks, or for the last three their columns."""
+    """Sums for every feature, or every column, of one block against those of another.
+
+    The first two axes index the blocks' features, except in `rows`, `used` and `misaligned`, where they index columns.
+    """
 
     by_region: Floats
     with_neighbours: Floats  # the score of x against y at the nearest rows; 0 for squares
-    noisy_in_both: Floats  # the variance of a product over that under permutation, by the modelled variances
-    rows: Ints  # that both columns have
-    used: Ints  # those, less the rows that were set aside
+    noisy_in_both: Floats  # a sum's variance by the rows' modelled variances, over its variance under permutation
+    rows: Ints  # the number of rows in which both columns have a value
+    used: Ints  # that number, less the rows that a fit set aside
     misaligned: Bools  # whether the pair needs a fit to its common rows
 
 
 def products_of(x: Features, y: Features, *, summed: bool = True) -> Products:
-    """Unless they are to be `summed` by region, the products themselves are left to be summed by unit."""
+    """Multiply the features of two blocks.
+
+    With `summed=False`, `by_region` and `misaligned` are not computed, because the caller sums the products by unit
+    instead.
+    """
     design = x.design
     x_masks, y_masks = _distinct(x.masks), _distinct(y.masks)
     rows = _common(x_masks, y_masks)
@@ -50,8 +58,9 @@ def _distinct(masks: list[Floats]) -> tuple[Floats, Ints]:
 
 
 def _common(x: tuple[Floats, Ints], y: tuple[Floats, Ints]) -> Ints:
+    """Count the rows in both masks, for every pair of columns. `x` and `y` come from `_distinct`."""
     counts = np.zeros((len(x[0]), len(y[0])), np.int64)
-    for start in range(0, x[0].shape[1], 2**24):  # single precision counts exactly so far
+    for start in range(0, x[0].shape[1], 2**24):  # single precision counts exactly up to 2**24
         counts += np.rint(thin.inner(x[0][:, start : start + 2**24], y[0][:, start : start + 2**24])).astype(np.int64)
     return np.asarray(counts[x[1]][:, y[1]])
 
@@ -71,9 +80,13 @@ def _misaligned(
 
 
 def _with_neighbours(x: Features, y: Features) -> Floats:
-    """Dependence ties a row's X to its own Y only, while Z ties it to its neighbours' Y as well."""
+    """Return the score of each residual of X against each residual of Y at the rows nearest in Z.
+
+    Real dependence ties a row's X to its own Y only. An effect of Z that both fits missed also ties it to the Y of its
+    neighbours.
+    """
     scores = np.zeros((len(x.values), len(y.values)))
-    if x.design.untied_share:  # exact bins leave nothing of Z
+    if x.design.untied_share:  # otherwise Z is constant in each bin, and explains nothing there
         x_squares, y_squares = (side.sums[0, side.is_residual] * x.design.weights[0] for side in (x, y))
         variance = (x_squares @ y.nearby_squares.T + x.nearby_squares @ y_squares.T) / 2
         sums = thin.inner(y.nearby, x.values).T[x.is_residual]
@@ -82,7 +95,10 @@ def _with_neighbours(x: Features, y: Features) -> Floats:
 
 
 def _noisy_in_both(x: Features, y: Features) -> Floats:
-    """A row can be noisy, or missing, in both columns. Permutations part the two, and so understate the variance."""
+    """Return the factor, at least 1, by which permutations understate the variance of each sum of products.
+
+    The same row can be noisy, or missing, in both columns. Permuting separates its two values, and so hides that.
+    """
     permuted = (x.variance_sums / x.design.variance_sample[1].astype(np.float32)) @ y.variance_sums.T
     ratio = (thin.inner(x.variance, y.variance) + 1e-20) / (permuted + 1e-20)
     return np.asarray(np.maximum(ratio, 1)[x.variance_of][:, y.variance_of])

@@ -15,7 +15,8 @@ from ..parts import BOTH_SQUARED, PLAIN
 class Terms:
     """Pair i tests the column `left[i]` of `x` against the column `right[i]` of `y`.
 
-    Its terms are those from `first[i]` to `first[i + 1]`, in the order of X's feature `a` and then Y's feature `b`.
+    Its terms are those from `first[i]` to `first[i + 1]`, sorted by X's feature and then by Y's. For each term, `pair`
+    gives its pair, `a` its feature of X, `b` its feature of Y, and `part` the part of the test that it belongs to.
     """
 
     x: Features
@@ -39,7 +40,7 @@ class Terms:
 
     @property
     def cells(self) -> Ints:
-        """For each pair, the number of its terms between residuals."""
+        """For each pair, the number of its cells: the terms that multiply two residuals. Two numbers have one."""
         return np.asarray(self.x.residuals[self.left] * self.y.residuals[self.right])
 
     @property
