@@ -1,8 +1,9 @@
 """The exact cumulants of a within-bin cross-product under permutation.
 
-For values a and b centred in a bin of m rows, with power sums A2, A3, A4 and B2, B3, B4, the sum of a[i] b[p(i)]
-over a random permutation p has mean 0, and its other cumulants are bilinear in (A2, A3, A4, A2²) and the same of b.
-Bins are independent, so cumulants add, and those of every pair of features are four matrix products.
+Take values a and b that are centred in a bin of m rows. A2, A3 and A4 are the sums of the second, third and fourth
+powers of a, and B2, B3 and B4 those of b. The sum of a[i] b[p(i)] over a random permutation p has mean 0, and its next
+three cumulants are bilinear in (A2, A3, A4, A2²) and (B2, B3, B4, B2²). Bins are permuted independently, so their
+cumulants add, and four matrix products give the cumulants of every pair of features.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from ..core.jit import kernel
 def bin_weights(sizes: Ints) -> Floats:
     """For each bin, the factors of A2 B2, A3 B3, A4 B4, (A4 B2² + A2² B4) and A2² B2² in the cumulants."""
     m = sizes.astype(np.float64)
-    # The chances that 1, 2, 3 and 4 given rows land in given places.
+    # The probabilities that a permutation sends 1, 2, 3 and 4 given rows to given places.
     one, two = 1 / m, 1 / (m * (m - 1))
     three = np.where(m > 2, two / np.maximum(m - 2, 1), 0)
     four = np.where(m > 3, three / np.maximum(m - 3, 1), 0)
@@ -34,7 +35,7 @@ def bin_weights(sizes: Ints) -> Floats:
 
 @kernel
 def power_sums(features: Floats, starts: Ints) -> Floats:
-    """A2, A3 and A4, by feature and bin."""
+    """Return the sums of the second, third and fourth powers in each bin, as (3, features, bins)."""
     sums = np.empty((3, len(features), len(starts) - 1), np.float32)
     for f in range(len(features)):
         for k in range(len(starts) - 1):
@@ -66,7 +67,7 @@ def cross_products(features: Floats, starts: Ints, bins: Ints) -> Floats:
 
 
 def by_region(left: Floats, right: Floats, bounds: Ints) -> Floats:
-    """`left @ right.T` over each range of columns: (left, right, ranges)."""
+    """Return `left @ right.T` over each range of columns between `bounds`, as (left's rows, right's rows, ranges)."""
     if len(left) * len(right) <= 16:
         return _few_by_region(left, right, bounds)
     products = np.zeros((len(bounds) - 1, len(left), len(right)), np.float32)

@@ -1,4 +1,4 @@
-"""Exact p-values. Bins are permuted independently, so the distribution of the sum is a convolution of theirs."""
+"""Exact p-values. Bins are permuted independently, so the statistic's distribution is a convolution over the bins."""
 
 from __future__ import annotations
 
@@ -16,26 +16,32 @@ from .statistic import Null, Statistic, extreme_range
 
 @dataclass(frozen=True)
 class Effort:
-    """When to give up."""
+    """The limits at which the exact computation gives up."""
 
-    values: int  # the most held at once
-    work: int  # the most handled in all
-    patience: int  # when this many sums all differ, the data are taken to be continuous: no later sums will merge
+    values: int  # the most values that are held in memory at once
+    work: int  # the most values that are handled in total
+    # If the bins are many and this many sums all differ, the data are taken to be continuous. Later sums would not
+    # merge either, so the computation stops early.
+    patience: int
 
 
-# "auto" wastes at most some tens of milliseconds on a distribution that is out of reach. "exact" may take a minute.
+# The method "auto" uses QUICK, and so wastes at most some tens of milliseconds on a distribution that is out of reach.
+# The method "exact" uses THOROUGH, and may take a minute.
 QUICK = Effort(values=2**16, work=2**20, patience=2**9)
 THOROUGH = Effort(values=2**22, work=2**29, patience=2**20)
-# The Python around one bin takes as long as sorting this many values.
+# The Python overhead for one bin takes as long as sorting this many values.
 WORK_PER_BIN = 2000
-# Values merge only when far closer than the tolerance for ties, so that no chain of merges drifts past it.
+# Two values are merged if they differ by under this share of the tolerance for ties. The share is small so that a chain
+# of merges cannot drift past the tolerance.
 MERGE_SHARE = 1e-3
 
-# The values of shape (width, count), and their chances.
+# A discrete distribution: its values, of shape (width, count), and their probabilities.
 Distribution = tuple[Floats, Floats]
 
 
 class _OutOfReach(Exception):
+    """The exact distribution would take more than the allowed `Effort`."""
+
     pass
 
 
@@ -49,9 +55,12 @@ def exact(statistic: Statistic, alternative: str, effort: Effort) -> Null | None
     except _OutOfReach:
         return None
     first, second = statistic.value(first), statistic.value(second)
-    if statistic.width > 1:  # then `first` is the single value 0, and `second` is no longer sorted
+    # For a squared length, `first` is the single value 0 and `second` is no longer sorted. Swap them, because the
+    # search below needs a sorted `second`.
+    if statistic.width > 1:
         first, first_chances, second, second_chances = second, second_chances, first, first_chances
-    # Meet in the middle: `second` is sorted. Each tail is summed from its far end, so small chances keep their digits.
+    # Meet in the middle: for each value of `first`, look up the tail probabilities in the sorted `second`. Each tail is
+    # summed from its far end, so that small probabilities keep their precision.
     below = np.concatenate(([0], np.cumsum(second_chances)))[np.searchsorted(second, low - first, "right")]
     above = np.concatenate((np.cumsum(second_chances[::-1])[::-1], [0]))[np.searchsorted(second, high - first, "left")]
     mean = variance = 0.0
@@ -62,7 +71,10 @@ def exact(statistic: Statistic, alternative: str, effort: Effort) -> Null | None
 
 
 def _binomial(statistic: Statistic, low: float, high: float) -> Null | None:
-    """For pairs whose terms are 0 or ±step, the sum is step × (2 wins - bets), with binomial wins."""
+    """Return the exact p-value if every bin has two rows and a term of 0 or ±step, and otherwise None.
+
+    Each nonzero term is a fair bet, so the sum is step × (2 wins - bets), and the number of wins is binomial.
+    """
     if not statistic.signed or statistic.layout.sizes[-1] > 2:
         return None
     stakes = np.abs(2 * statistic.x[::2, 0] * statistic.y[::2, 0])
@@ -82,12 +94,17 @@ def _binomial(statistic: Statistic, low: float, high: float) -> Null | None:
 
 
 def _two_parts(statistic: Statistic, effort: Effort) -> tuple[Distribution, Distribution]:
-    """Two independent parts of the sum. A squared length cannot be split, so its second part is all of it."""
+    """Split the bins into two sets, and return the distribution of the sum over each set.
+
+    The first is the constant 0 unless one distribution would grow too large. A squared length is not additive and
+    cannot be split, so all its bins are in the second set.
+    """
     nothing: Distribution = (np.zeros((statistic.width, 1)), np.ones(1))
     work = WORK_PER_BIN * len(statistic.layout.sizes)
     if work > effort.work:
         raise _OutOfReach
-    too_many_bins = len(statistic.layout.sizes) > 2 * math.log2(effort.values)  # if each at least doubles the values
+    # If each bin at least doubles the number of values, this many bins overflow both sets.
+    too_many_bins = len(statistic.layout.sizes) > 2 * math.log2(effort.values)
     full, growing = nothing, nothing
     for values, chances in _bin_distributions(statistic, effort):
         work += values.size
@@ -107,7 +124,7 @@ def _two_parts(statistic: Statistic, effort: Effort) -> tuple[Distribution, Dist
 
 
 def _merged(values: Floats, chances: Floats, statistic: Statistic) -> Distribution:
-    """The same distribution with its values sorted, and equal ones joined."""
+    """Return the same distribution with its values sorted, and with equal values merged."""
     order = np.lexsort(values)
     values = values[:, order]
     scale = statistic.tolerance if statistic.width == 1 else statistic.tolerance / statistic.bound**0.5
@@ -117,6 +134,7 @@ def _merged(values: Floats, chances: Floats, statistic: Statistic) -> Distributi
 
 
 def _bin_distributions(statistic: Statistic, effort: Effort) -> Iterator[Distribution]:
+    """Yield the permutation distribution of each bin's term."""
     room = effort.values // (statistic.x.shape[1] * statistic.y.shape[1])
     for tile in reversed(statistic.layout.tiles):  # the largest bins are the likeliest to be out of reach
         for one in tile.pieces(1):
@@ -125,7 +143,7 @@ def _bin_distributions(statistic: Statistic, effort: Effort) -> Iterator[Distrib
 
 
 def _arrangements(statistic: Statistic, one: Tile, room: int) -> tuple[Ints, Floats]:
-    """Orders that stand for all those of one bin, and their chances."""
+    """Return orders that represent all the permutations of the bin `one`, and the probability of each order."""
     x, y = one.of(statistic.x)[0], one.of(statistic.y)[0]
     in_x, in_y = (x == x[0]).all(axis=1), (y == y[0]).all(axis=1)
     if in_x.all() or in_y.all():
@@ -139,9 +157,11 @@ def _arrangements(statistic: Statistic, one: Tile, room: int) -> tuple[Ints, Flo
 
 
 def _two_by_two(marked: Ints, others: Ints, places: Ints, leading: int, room: int) -> tuple[Ints, Floats]:
-    """With two values on each side, only the overlap of `marked` rows with the `leading` places matters.
+    """Return one order for each possible 2 × 2 table of a bin in which X and Y each have two values.
 
-    That overlap is hypergeometric, as in Fisher's exact test.
+    `marked` and `others` are the rows with X's two values. `places` lists the rows with Y's first value, of which there
+    are `leading`, and then the rest. The term depends only on how many marked rows land in those leading places, and
+    that number is hypergeometric, as in Fisher's exact test.
     """
     from scipy.special import gammaln, softmax
 

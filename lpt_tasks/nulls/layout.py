@@ -19,11 +19,11 @@ class Tile:
     size: int
 
     def of(self, values: Floats) -> Floats:
-        """A view of shape (bins, rows, columns)."""
+        """Return this tile's rows of `values`, as a view of shape (bins, rows, columns)."""
         return values[self.start : self.start + self.count * self.size].reshape(self.count, self.size, -1)
 
     def pieces(self, count: int) -> Iterator[Tile]:
-        """The same bins, at most `count` (and at least one) at a time."""
+        """Split the tile into smaller tiles of at most `count` bins, and at least one bin, each."""
         count = max(count, 1)
         for first in range(0, self.count, count):
             yield Tile(self.start + first * self.size, min(count, self.count - first), self.size)
@@ -51,13 +51,14 @@ class Layout:
         return np.add.reduceat(arranged, self.starts)
 
     def spread(self, of_bins: Floats) -> Floats:
-        """Each bin's value, once for each of its rows."""
+        """Repeat each bin's value once for each of its rows."""
         return np.repeat(of_bins, self.sizes, axis=0)
 
     def differences(self, values: Floats) -> tuple[Floats, Ints]:
-        """Arranged values less the first of their bin, and for each column the power of two that was divided out.
+        """Arrange the values by bin, subtract each bin's first value, and rescale each column by a power of two.
 
-        Each column's largest difference comes to lie in [0.5, 1), so that products neither overflow nor underflow.
+        Returns the result and each column's exponent. A column's largest absolute difference comes to lie in [0.5, 1),
+        so that products neither overflow nor underflow.
         """
         halves = np.asarray(values[self.rows], np.float64) / 2  # the difference of two halves cannot overflow
         halves -= self.spread(halves[self.starts])
@@ -65,7 +66,10 @@ class Layout:
         return np.ascontiguousarray(np.ldexp(halves, -exponents)), exponents + 1
 
     def centred(self, values: Floats) -> tuple[Floats, Ints]:
-        """Like `differences`, but less each bin's mean and over the root of its size: products sum to covariances."""
+        """Like `differences`, but centred in each bin and divided by the root of the bin's size.
+
+        The sum of the products of two such columns over a bin is then their covariance in that bin.
+        """
         result, exponents = self.differences(values)
         result -= self.spread(self.sums(result) / self.sizes[:, None])
         result /= self.spread(np.sqrt(self.sizes[:, None]))

@@ -12,9 +12,10 @@ from ..core.errors import InputError
 from .shuffles import all_orders, repeated
 from .statistic import TILE_ENTRIES, Null, Statistic, extreme_range
 
-# Bins up to this size are enumerated (720 orders). The cumulants of larger ones come from this many random orders.
+# All orders of a bin of up to LARGEST_ENUMERATED rows are enumerated (720 at most). The cumulants of a larger bin come
+# from SAMPLED_ORDERS random orders.
 LARGEST_ENUMERATED, SAMPLED_ORDERS = 6, 4096
-# The covariance matrix of this many products takes 32 MB.
+# The most pairs of an X and a Y column. The covariance matrix of this many products takes 32 MB.
 MAX_WIDTH = 2000
 # Below this skewness, the gamma distribution is the normal for every purpose and its shape parameter overflows.
 NEGLIGIBLE_SKEW = 1e-5
@@ -34,7 +35,10 @@ def moments(statistic: Statistic, alternative: str, rng: np.random.Generator) ->
 
 
 def _upper_tail(score: float, skew: float) -> float:
-    """On its short side a gamma distribution ends abruptly, so there the normal, which is more cautious, is used."""
+    """Return the upper tail probability of a standardised gamma distribution with this skewness.
+
+    With a negative skewness that tail would end abruptly, so the normal tail, which is more cautious, is used instead.
+    """
     from scipy.special import gammaincc, ndtr
 
     if skew < NEGLIGIBLE_SKEW:
@@ -44,15 +48,22 @@ def _upper_tail(score: float, skew: float) -> float:
 
 
 def _linear(statistic: Statistic) -> Floats:
-    """Of the sum of x[order[i]] y[i] in a bin of m: 0, Σx² Σy² / (m - 1) and m Σx³ Σy³ / ((m - 1)(m - 2))."""
+    """Return the first three cumulants of the sum of x[order[i]] y[i].
+
+    A bin of m rows contributes 0, Σx² Σy² / (m - 1) and m Σx³ Σy³ / ((m - 1)(m - 2)).
+    """
     x, y, sums, m = statistic.x[:, 0], statistic.y[:, 0], statistic.layout.sums, statistic.layout.sizes
     variances = sums(x * x) * sums(y * y) / (m - 1)
-    thirds = sums(x * x * x) * sums(y * y * y) * m / (m - 1) / np.maximum(m - 2, 1)  # the cubes of a pair cancel
+    # The cubes in a bin of two rows sum to 0, so its divisor only has to be nonzero.
+    thirds = sums(x * x * x) * sums(y * y * y) * m / (m - 1) / np.maximum(m - 2, 1)
     return np.array([0, variances.sum(), thirds.sum()])
 
 
 def _squared_length(statistic: Statistic) -> Floats:
-    """Of the squared length of a normal vector with the exact covariance C: tr C, 2 tr C² and 8 tr C³."""
+    """Return the first three cumulants of the squared length of the vector of sums, taken as normal.
+
+    With the exact covariance matrix C under permutation, they are tr C, 2 tr C² and 8 tr C³.
+    """
     if statistic.width > MAX_WIDTH:
         raise InputError(f"The method 'moments' takes up to {MAX_WIDTH:,} pairs of columns; use 'monte-carlo'.")
     p, q = statistic.x.shape[1], statistic.y.shape[1]
@@ -67,6 +78,7 @@ def _squared_length(statistic: Statistic) -> Floats:
 
 
 def _bin_by_bin(statistic: Statistic, rng: np.random.Generator) -> Floats:
+    """Return the first three cumulants of any statistic, from all orders or a sample of the orders of each bin."""
     cumulants = np.zeros(3)
     for tile in statistic.layout.tiles:
         if tile.size <= LARGEST_ENUMERATED:

@@ -7,9 +7,9 @@ import numpy as np
 from ..core.errors import InputError
 from .statistic import TILE_ENTRIES, Null, Statistic, extreme_range
 
-# Permutations in a round. Their running sums then stay in the first-level cache.
+# Permutations are drawn in rounds of at most this many, so that their running sums stay in the first-level cache.
 ROUND = 1024
-# Products in one permutation. At this many, 999 permutations take about a quarter of an hour.
+# The most products that one permutation may need. At this many, 999 permutations take about a quarter of an hour.
 MAX_PRODUCTS = 2 * 10**9
 
 
@@ -32,7 +32,8 @@ def monte_carlo(statistic: Statistic, alternative: str, permutations: int, rng: 
                 sums += terms.sum(axis=0)
         values = statistic.value(sums)
         extreme += int(np.count_nonzero((values <= low) | (values >= high)))
-        # Taken about the observed value, so that a statistic that never changes has a spread of exactly 0.
+        # The moments are taken about the observed value, so that a statistic that never changes has a spread of exactly
+        # 0.
         gaps = values - statistic.observed
         total, squares = total + float(gaps.sum()), squares + float(np.square(gaps).sum())
     shift = total / (1 + permutations)

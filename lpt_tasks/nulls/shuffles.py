@@ -1,4 +1,4 @@
-"""Orders of the rows of bins, as arrays of shape (bins, rows, orders).
+"""Permutations ("orders") of the rows within bins, as arrays of shape (bins, rows, orders).
 
 Orders are the last axis, so that every loop over them is long and regular, however small the bins are.
 """
@@ -12,9 +12,11 @@ import numpy as np
 from ..core.arrays import Ints
 from ..core.jit import kernel
 
-# Insertion takes size² / 2 steps, but on 32 or more bytes at once. Past this size, Fisher–Yates is quicker.
+# Shuffling by insertion takes size² / 2 steps, but each step handles 32 or more orders at once. For bins larger than
+# this, Fisher–Yates is quicker.
 LARGEST_INSERTED = 128
-# One 56-bit draw is spent on at most this many outcomes, which are then uniform to within 2⁻³².
+# One 56-bit random number chooses several ranks, as long as they have at most this many joint outcomes. The outcomes
+# are then uniform to within 2⁻³².
 OUTCOMES_PER_DRAW = 2**24
 
 
@@ -29,7 +31,10 @@ def draw(key: np.uint64, index: int) -> np.uint64:
 
 @kernel
 def _insert(orders: Ints, key: np.uint64) -> None:
-    """Give row i a uniform rank among the first i + 1, and move up the earlier rows at or above that rank."""
+    """Fill `orders` with random permutations, by insertion.
+
+    Row i gets a uniform rank among the first i + 1 rows, and the earlier rows at or above that rank move up by one.
+    """
     bins, size, count = orders.shape
     fractions, drawn = np.empty(count, np.uint64), 0
     for k in range(bins):
@@ -43,7 +48,8 @@ def _insert(orders: Ints, key: np.uint64) -> None:
                 outcomes, drawn = i + 1, drawn + count
             ranks = orders[k, i]
             for b in range(count):
-                # The low 56 bits are a fraction. Times i + 1, its whole part is the rank and the rest is used again.
+                # Read the low 56 bits as a fraction, and multiply it by i + 1. The whole part is the rank, and the
+                # fractional part is reused for the next row.
                 fractions[b] = (fractions[b] & np.uint64(2**56 - 1)) * np.uint64(i + 1)
                 ranks[b] = fractions[b] >> np.uint64(56)
             for earlier in range(i):
@@ -72,20 +78,20 @@ def _index_type(size: int) -> type[np.uint8 | np.uint32]:
 
 
 def random_orders(bins: int, size: int, count: int, rng: np.random.Generator) -> Ints:
-    """Independent uniform orders."""
+    """Return `count` independent uniform permutations for each of `bins` bins of `size` rows."""
     orders = np.empty((bins, size, count), _index_type(size))
     (_insert if size <= LARGEST_INSERTED else _fisher_yates)(orders, np.uint64(rng.bit_generator.random_raw()))
     return orders
 
 
 def repeated(orders: Ints, bins: int) -> Ints:
-    """The same (rows, orders) for each of several bins."""
+    """Repeat `orders`, of shape (rows, orders), for each of several bins."""
     return np.repeat(orders.astype(_index_type(len(orders)))[None], bins, axis=0)
 
 
 @cache
 def all_orders(size: int) -> Ints:
-    """Every order, as (rows, size!)."""
+    """Return every permutation of `size` rows, as an array of shape (size, size!)."""
     if size == 1:
         return np.zeros((1, 1), np.uint8)
     shorter = all_orders(size - 1)

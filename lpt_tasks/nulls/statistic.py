@@ -12,9 +12,11 @@ from ..core.arrays import Floats, Ints
 from .layout import Layout, Tile
 from .shuffles import random_orders, repeated
 
-# Values closer than this share of the statistic's bound are tied. Rounding is near 1e-16 for each bin.
+# Two values of a statistic are tied if they differ by under this share of its `bound`. For comparison, each bin adds a
+# rounding error of about 1e-16.
 TIE_SHARE = 1e-11
-# Rows × orders in one call of a kernel: few enough to stay in the cache, and enough to hide the call.
+# One call of a kernel handles about this many rows × orders: few enough to stay in the cache, and enough to make the
+# overhead of the call negligible.
 TILE_ENTRIES = 2**19
 
 # (x of shape (bins, rows, columns), y likewise, orders of x) -> terms of shape (bins, width, orders)
@@ -23,10 +25,11 @@ Term = Callable[[Floats, Floats, Ints], Floats]
 
 @dataclass(frozen=True)
 class Statistic:
-    """The sum over bins of `term`, or where terms are vectors of `width` numbers, the squared length of that sum.
+    """A sum over bins of `term`. If the terms are vectors of `width` numbers, it is the squared length of that sum.
 
-    `x` and `y` are arranged by `layout`. `bilinear` says that the term is the products of their columns, which are
-    centred in each bin. The value on the paper's scale is the value here times `factor` times 2 ** `exponent`.
+    `x` and `y` are arranged by `layout`. With `bilinear`, their columns are centred in each bin, and the term holds the
+    sum of products of each column of `x` with each column of `y`. The value on the paper's scale is the value here
+    times `factor` times 2 ** `exponent`.
     """
 
     layout: Layout
@@ -43,7 +46,7 @@ class Statistic:
 
     @property
     def signed(self) -> bool:
-        """Whether the permutation distribution has mean 0, and its lower tail means something."""
+        """Whether the statistic has a sign: its null mean is 0, and a low value means a negative relation."""
         return self.bilinear and self.width == 1
 
     def terms(self, tile: Tile, orders: Ints) -> Floats:
@@ -65,7 +68,7 @@ class Statistic:
             yield parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
     def _unpermuted(self, x: Floats, y: Floats) -> Floats:
-        """The sum of the terms as the rows stand, of shape (width, 1)."""
+        """Return the sum of the terms with the rows in their observed order, of shape (width, 1)."""
         if self.bilinear:
             return (x.T @ y if self.width > 1 else np.sum(x * y, keepdims=True)).reshape(-1, 1)
         total = np.zeros((1, 1))
@@ -81,7 +84,7 @@ class Statistic:
 
     @cached_property
     def bound(self) -> float:
-        """The root of T(x, x) T(y, y), which is the value under a perfect relation."""
+        """The root of T(x, x) T(y, y) for this statistic T, which is its value under a perfect relation."""
         lengths = [np.linalg.norm(self._unpermuted(side, side)) for side in (self.x, self.y)]
         product = float(lengths[0] * lengths[1])
         return product if self.width > 1 else product**0.5
@@ -103,7 +106,10 @@ class Null:
 
 
 def extreme_range(observed: float, alternative: str, tolerance: float, centre: float = 0.0) -> tuple[float, float]:
-    """(low, high): a value is as extreme as `observed`, or tied with it, if it is at most low or at least high."""
+    """Return (low, high), such that a value at most low or at least high is as extreme as `observed`.
+
+    Ties within `tolerance` count as extreme.
+    """
     if alternative == "greater":
         return -np.inf, observed - tolerance
     if alternative == "less":

@@ -1,7 +1,7 @@
 """Tail probabilities from four cumulants.
 
-The distribution is matched by a normal-inverse Gaussian. Its saddlepoint has a closed form, and its tails are
-exponential, so that far out it errs on the safe side of any permutation distribution, which is bounded.
+The distribution is matched by a normal-inverse Gaussian, whose saddlepoint has a closed form. Its tails are
+exponential, whereas a permutation distribution is bounded, so far in the tail the p-value errs on the safe side.
 """
 
 from __future__ import annotations
@@ -10,7 +10,8 @@ import math
 
 from ..core.jit import kernel
 
-# The family needs an excess kurtosis above 5/3 of the squared skewness. Raising it only makes the far tail heavier.
+# A normal-inverse Gaussian needs an excess kurtosis above 5/3 of its squared skewness, so the kurtosis is raised to at
+# least this multiple. That only makes the far tail heavier.
 _LEAST_KURTOSIS = 1.8
 
 
@@ -39,8 +40,9 @@ def deviate(z: float, skewness: float, kurtosis: float, refined: bool) -> float:
 @kernel
 def upper_tail(z: float, skewness: float, kurtosis: float) -> float:
     """P(T >= z), for a T with mean 0, variance 1 and these higher cumulants."""
-    # A sum of rare coincidences moves in steps of about its skewness. Half a step is the continuity correction.
-    # A large kurtosis tells of steps too, but a small one is what any smooth product has.
+    # A sum of rare coincidences is discrete, and moves in steps of about its skewness. Half a step is the continuity
+    # correction. A large kurtosis is also a sign of steps, of about its root. A small kurtosis counts for less, because
+    # any product of continuous values has one.
     step = max(abs(skewness), min(math.sqrt(max(kurtosis, 0.0)), kurtosis))
     z -= step / 2
     return 0.5 * math.erfc(deviate(z, skewness, kurtosis, step < 1.5) / math.sqrt(2))
@@ -64,4 +66,5 @@ def to_cauchy(p: float) -> float:
 
 @kernel
 def from_cauchy(deviate: float) -> float:
+    """Return the p-value of a Cauchy deviate: its upper tail probability."""
     return math.atan2(1.0, deviate) / math.pi
