@@ -8,16 +8,23 @@ from ..core import thin
 from ..core.arrays import Floats
 from .residuals import Adjusted
 
-# Indicators sum to a constant, and Z may tell some levels apart. This share of each level's rows keeps the equations
-# solvable, and pulls what the data cannot tell towards the overall mean.
+# The indicators sum to a constant, and Z may determine some of them, so the equations can be singular. A ridge penalty
+# of this share of each level's rows keeps them solvable, and pulls effects that the data cannot identify towards the
+# overall mean.
 _RIDGE = 1e-5
-_COMPARABLE = 0.02  # of a level's indicator must be left given Z, or it has no rows like its own to be compared with
-# A level needs so many rows to be named, unless the levels that have them hold under this share of the rows.
+# A level is compared with others only if over this share of its indicator's variance is left given Z. Otherwise no
+# other level has rows with a similar Z.
+_COMPARABLE = 0.02
+# A level needs _FEWEST_ROWS rows to be named in a comparison. That rule is dropped if fewer than two levels pass it, or
+# if those that do hold under the share _COVERED of the rows.
 _FEWEST_ROWS, _COVERED = 5, 0.6
 
 
 class Levels:
-    """The regression of one or more outcomes on a label's indicators, on the rows that have `weights`."""
+    """The regression of one or more outcomes on a label's indicators, on the rows with nonzero `weights`.
+
+    `named` lists the levels that can be compared, or is None if there are fewer than two.
+    """
 
     def __init__(self, label: Adjusted, weights: Floats) -> None:
         self._label, self._weights = label, weights
@@ -42,6 +49,7 @@ class Levels:
         return np.bincount(self._label.variable.places, values * self._weights, len(self.rows)) / (self.rows + 1e-300)
 
     def fitted(self, effects: Floats) -> Floats:
+        """Return each row's fitted value: the indicators' residuals times the levels' `effects`."""
         return np.asarray(effects.astype(np.float32) @ self._label.residuals)
 
     def lever(self, contrast: Floats) -> Floats:
@@ -50,7 +58,10 @@ class Levels:
 
 
 def _gram(label: Adjusted, weights: Floats) -> Floats:
-    """Most weights are 1, so only the other rows are multiplied again."""
+    """Return the weighted Gram matrix of the indicators' residuals.
+
+    Most weights are usually 1, so the cached unweighted matrix is corrected for only the other rows.
+    """
     residuals, changed = label.residuals, np.flatnonzero(weights != label.variable.mask)
     if 2 * len(changed) > len(weights):
         return np.asarray((residuals * weights) @ residuals.T, np.float64)

@@ -6,7 +6,7 @@ import math
 from contextlib import suppress
 from datetime import UTC, datetime
 
-_SMALLEST, _LARGEST = 1e-6, 1e12  # beyond these, digits give way to an exponent
+_SMALLEST, _LARGEST = 1e-6, 1e12  # numbers outside this range of sizes are written with an exponent
 
 
 def plain_number(value: float, is_date: bool = False) -> str:
@@ -15,12 +15,15 @@ def plain_number(value: float, is_date: bool = False) -> str:
         with suppress(OverflowError, OSError, ValueError):
             moment = datetime.fromtimestamp(round(value), UTC)
             return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
-    grouping = "" if 1000 < value < 3000 else ","  # which could be a year
+    grouping = "" if 1000 < value < 3000 else ","  # a number in this range could be a year, so it gets no comma
     return f"{value + 0.0:{grouping}.12g}".replace("-", "−", int(value < 0))
 
 
 def decimals_for(size: float, uncertainty: float) -> int:
-    """The decimals that give `size` two digits, or up to five if its uncertainty needs them. Negative for hundreds."""
+    """Return the number of decimals that shows `size` to two digits, or up to five if its uncertainty is that small.
+
+    A negative number means rounding to tens, hundreds and so on.
+    """
     largest = max(abs(size), uncertainty)
     if not 0 < largest < math.inf:
         return 0
@@ -39,7 +42,7 @@ def rounded(value: float, decimals: int) -> str:
 
 
 def landmark(value: float, spread: float, is_date: bool = False) -> str:
-    """A place along a column whose values have this `spread`, to about a tenth of that."""
+    """Format a position on a column whose values have this `spread`, rounded to about a tenth of the spread."""
     if is_date:
         return plain_number(value - value % (86_400 if spread > 10 * 86_400 else 60), True)
     return plain_number(round(value, 1 - math.floor(math.log10(3 * spread))) if spread > 0 else value)

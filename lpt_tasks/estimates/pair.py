@@ -15,7 +15,7 @@ from .residuals import Adjusted
 from .sandwich import Errors, half_width, moments
 from .variables import DAY, Variable
 
-_NOTHING_LEFT = 1e-9  # of the predictor's variance
+_NOTHING_LEFT = 1e-9  # there is no estimate if Z leaves no more than this share of the predictor's variance
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,14 @@ class Estimate(NamedTuple):
     contrast: str
     predictor: str
     outcome_column: str
-    outcome_level: str | None  # whose share is compared
+    outcome_level: str | None  # if the outcome is a share, the level whose share it is
     outcome_unit: str | None
-    compared: str  # a level of the predictor, or its step
-    reference: str | None  # the level that it is compared with
+    compared: str  # a level of the predictor, or for a number the step that the slope is given per
+    reference: str | None  # the level that `compared` is compared with, or None for a slope
     reference_mean: float
-    among: int  # the levels of which these two are the highest and the lowest. Negative if others were left out.
+    # The number of levels of which `compared` is the highest and `reference` the lowest. It is negated if further
+    # levels were left out of the comparison.
+    among: int
     turn: int  # 1 if a positive effect of the test means a positive estimate, and -1 if a negative one
 
 
@@ -54,13 +56,13 @@ class Regression:
     raw: float
     errors: Errors
     lever: Floats
-    divisor: float = 1.0  # of the weighted sum that the lever gives
-    level: int = 0  # of an outcome that is a label
+    divisor: float = 1.0  # the estimate is the sum of `lever` times the outcome, divided by this
+    level: int = 0  # if the outcome is a label, the level whose share is estimated
     compared: int = 1
     reference: int = 0
     reference_mean: float = math.nan
     among: int = 0
-    comparisons: int = 1
+    comparisons: int = 1  # the interval is widened for this many comparisons, by Bonferroni's rule
 
 
 def outcome_first(x: Variable, y: Variable, wanted: Wanted, response: str | None = None) -> bool:
@@ -73,33 +75,38 @@ def outcome_first(x: Variable, y: Variable, wanted: Wanted, response: str | None
 
 
 def common_weights(x: Variable, y: Variable, everywhere: Floats) -> Floats:
+    """Return 1 for the rows in which both variables have a value, and 0 for the others."""
     return y.mask if x.mask is everywhere else x.mask if y.mask is everywhere else x.mask * y.mask
 
 
 def regress(
     predictor: Adjusted, outcome: Adjusted, weights: Floats, groupings: Sequence[Ints], *, by_raw: bool = False
 ) -> Regression | None:
-    """None if Z leaves nothing to compare.
+    """Regress the outcome's residuals on the predictor's. Return None if Z leaves nothing to compare.
 
-    Where a label has many levels, those that differ most are compared: given Z, or with `by_raw` without it.
+    If a label has many levels, the ones that differ most are compared. They are chosen by their means given Z, or with
+    `by_raw` by their raw means.
     """
     spent = max(predictor.spent, outcome.spent)
     if predictor.variable.kind == "label":
         return _on_levels(predictor, outcome, weights, groupings, spent, by_raw)
     [x], values = predictor.residuals, predictor.variable.values
-    given = [moments(x, y, weights) for y in outcome.residuals]
+    adjusted_sums = [moments(x, y, weights) for y in outcome.residuals]
     rows, x_sum, _, x_squares, _ = moments(values, values, weights)
-    if rows < 2 or given[0][3] <= _NOTHING_LEFT * (x_spread := x_squares - x_sum**2 / rows) or x_spread <= 0:
+    if rows < 2 or adjusted_sums[0][3] <= _NOTHING_LEFT * (x_spread := x_squares - x_sum**2 / rows) or x_spread <= 0:
         return None
     levels = range(len(outcome.variable.levels)) if outcome.variable.kind == "label" else [0]
-    raws = [moments(values, _values(outcome.variable, level), weights) for level in levels]
-    slopes, raw_slopes = [each[4] / each[3] for each in given], [(s[4] - s[1] * s[2] / rows) / x_spread for s in raws]
+    raw_sums = [moments(values, _values(outcome.variable, level), weights) for level in levels]
+    slopes, raw_slopes = (
+        [each[4] / each[3] for each in adjusted_sums],
+        [(s[4] - s[1] * s[2] / rows) / x_spread for s in raw_sums],
+    )
     level = max(levels, key=lambda k: abs((raw_slopes if by_raw else slopes)[k]))
     errors = Errors(
         outcome.residuals[level], x, slopes[level], weights, spent, groupings or predictor.variable.stretches
     )
-    at_zero = (raws[level][2] - slopes[level] * x_sum) / rows
-    return Regression(slopes[level], raw_slopes[level], errors, x, given[0][3], level, reference_mean=at_zero)
+    at_zero = (raw_sums[level][2] - slopes[level] * x_sum) / rows
+    return Regression(slopes[level], raw_slopes[level], errors, x, adjusted_sums[0][3], level, reference_mean=at_zero)
 
 
 def _values(outcome: Variable, level: int) -> Floats:
@@ -109,6 +116,7 @@ def _values(outcome: Variable, level: int) -> Floats:
 def _on_levels(
     label: Adjusted, outcome: Adjusted, weights: Floats, groupings: Sequence[Ints], spent: float, by_raw: bool
 ) -> Regression | None:
+    """Estimate the difference in the outcome between the predictor's highest and lowest levels."""
     if not weights.any():
         return None
     levels = Levels(label, weights)
@@ -139,7 +147,10 @@ def _on_levels(
 
 
 def _rivals(levels: Levels, effects: Floats, errors: Errors, chosen: int) -> int:
-    """The levels that chance could have put in the place of the `chosen` one, itself included."""
+    """Count the levels whose effects are within a standard error of the `chosen` level's, itself included.
+
+    Chance could have put any of them in its place.
+    """
     rows, _, _, squares, _ = moments(errors.outcome, errors.outcome, errors.weights)
     variances = squares / rows / (levels.information + 1e-30)
     is_near = np.square(effects - effects[chosen]) <= variances + variances[chosen]
@@ -147,6 +158,7 @@ def _rivals(levels: Levels, effects: Floats, errors: Errors, chosen: int) -> int
 
 
 def in_own_units(fit: Regression, predictor: Variable, outcome: Variable) -> Estimate:
+    """Convert a regression to an estimate in the outcome's units, with its interval and the words that name it."""
     is_share = outcome.kind == "label" or (outcome.kind == "flag" and (outcome.centre, outcome.scale) == (0, 1))
     level = outcome.levels[fit.level if outcome.kind == "label" else 1] if is_share else None
     unit = "days" if outcome.column.holds_dates else None

@@ -1,7 +1,7 @@
-"""Z taken out of columns in their own units.
+"""Take Z out of columns while keeping their own units.
 
-Every column goes through the same linear smoother. The slope between two residuals is then free of the bias that two
-different smoothers would give it, in proportion to its size.
+Every column goes through the same linear smoother. Two different smoothers would bias the slope between two residuals,
+in proportion to the size of that slope.
 """
 
 from __future__ import annotations
@@ -21,8 +21,8 @@ from ..columns.typed import Column
 from ..core.arrays import Floats, Ints, stacked
 from .variables import Variable
 
-# The share of the degrees of freedom that curves in Z may take, and again that the bins may. Together they widen an
-# interval by at most a tenth.
+# Curves in Z may take the share _CURVES of the degrees of freedom, and the bins' means the share _BINS. Together they
+# widen an interval by at most a tenth.
 _CURVES, _BINS = 0.1, 0.08
 # If exact bins cost more than this share of the rows, a smooth fit takes their place.
 _EXACT_BINS = 1 / 3
@@ -30,7 +30,10 @@ _EXACT_BINS = 1 / 3
 
 @dataclass(frozen=True, eq=False)
 class Adjusted:
-    """A variable with the residuals of its regressors. `spent` is the share of its rows that the fit has used up."""
+    """A variable with the residuals of its regressors.
+
+    `spent` is the degrees of freedom that the fit took, as a share of the variable's rows.
+    """
 
     variable: Variable
     residuals: Floats
@@ -42,14 +45,17 @@ class Adjusted:
 
 
 class Smoother:
-    """The rows of its results are those of `design`, in that order."""
+    """Takes Z out of variables by one linear fit. The rows of its results are those of `design`, in that order."""
 
     def __init__(self, design: Design, complete: Observed | None = None) -> None:
         self.design, self._complete = design, complete or Observed(design, design.everywhere)
 
     @classmethod
     def beside(cls, design: Design, complete: Observed | None, z: Sequence[Column]) -> Smoother:
-        """On a test's own `design` for `z`, unless its small bins and the rows without one would waste too many."""
+        """Return a smoother on the test's own `design`, or on a single bin if that design wastes too many rows.
+
+        A design wastes the rows that are in no bin and, if its bins are exact, one degree of freedom for each bin.
+        """
         n = design.table_rows
         if n - design.n + len(design.sizes) * (design.basis is None) > _EXACT_BINS * n:
             coarse = Design(z, n, labels=np.zeros(n, np.int64))
@@ -60,7 +66,11 @@ class Smoother:
     def adjusted(
         self, variables: Sequence[Variable], past: Past | None = None, known: Sequence[Observed] = ()
     ) -> list[Adjusted]:
-        """With a `past`, only what is new in each is fitted. `known` has their regressions, if those are at hand."""
+        """Return each variable with Z taken out.
+
+        With a `past`, what the past predicts is taken out first. `known` may hold each variable's regression on its own
+        rows, which saves setting that up again.
+        """
         design, blocks = self.design, [variable.regressors for variable in variables]
         patterns = known or [self._pattern(variable.mask) for variable in variables]
         of_row = [observed for observed, block in zip(patterns, blocks, strict=True) for _ in block]
@@ -81,7 +91,10 @@ class Smoother:
         return self._complete if mask.all() else Observed(self.design, mask)
 
     def _take_out(self, table: Floats, patterns: Sequence[Observed]) -> list[float]:
-        """In place. Returns the degrees of freedom that each row has left."""
+        """Replace each row of `table` (one regressor) with its residuals.
+
+        Return the degrees of freedom left in each.
+        """
         design = self.design
         left: list[float] = [observed.centre(row) for observed, row in zip(patterns, table, strict=True)]
         if design.basis is None:
@@ -103,7 +116,10 @@ class Smoother:
 
 
 def between_units(adjusted: Adjusted, between: Between, units: Ints) -> Adjusted:
-    """Also adjusted for the Z that is constant within `units`, where the rows' own fit has left that out."""
+    """Also adjust the units' means for the given columns that are constant within `units`.
+
+    This is for when the fit to the rows has left those columns out.
+    """
     mask, count = adjusted.variable.mask, len(between.strata)
     sizes = np.bincount(units, mask, count)
     means = np.array([np.bincount(units, row, count) for row in adjusted.residuals]) / np.maximum(sizes, 1)

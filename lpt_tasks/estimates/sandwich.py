@@ -1,4 +1,4 @@
-"""The variance of a regression coefficient, whatever the spread of the errors, and with rows in clusters or not.
+"""The sandwich variance of a regression coefficient, which allows for unequal error variances and for clusters.
 
 A coefficient is a weighted sum of the outcome. Here `lever` holds those weights, up to a factor.
 """
@@ -15,10 +15,12 @@ from scipy.special import stdtrit
 from ..core.arrays import Floats, Ints
 from ..core.jit import kernel
 
-# Few units say little about a variance, and can give 0. It leans by this many units on that under equal errors.
+# A few units estimate a variance poorly, and can give 0. So a small variance is pulled up towards the variance under
+# equal error variances, which counts as this many units.
 _PRIOR_UNITS = 2.0
-_MOST_LEVERAGE = 0.9
-_LEAST_FREEDOM = 2.0  # with fewer, an interval would be wider than any that the units' own slopes could give
+_MOST_LEVERAGE = 0.9  # a unit's leverage h is capped at this, which bounds the correction 1 / (1 - h)
+# With fewer degrees of freedom than this, an interval would be wider than the units' own slopes could justify.
+_LEAST_FREEDOM = 2.0
 
 
 @dataclass(frozen=True)
@@ -29,23 +31,24 @@ class Errors:
     fitted: Floats
     slope: float
     weights: Floats
-    spent: float  # the share of the rows that the fit has used up
+    spent: float  # the degrees of freedom that the fit to Z took, as a share of the rows
     groupings: Sequence[Ints] = ()  # rows that share a code in one of these are not independent
 
     def variance(self, lever: Floats) -> tuple[float, float]:
-        """That of the weighted sum of `lever` times the outcome, and its degrees of freedom.
+        """Return the variance of the weighted sum of `lever` times the outcome, and its degrees of freedom.
 
-        Each unit's square is corrected for its leverage, and the degrees of freedom count the units that carry the
-        sum, as in Bell and McCaffrey (2002). A second grouping adds what it has beyond single rows.
+        Each unit's square is corrected for its leverage, and the degrees of freedom count the units that carry the sum,
+        as in Bell and McCaffrey (2002). A second grouping adds the excess of its variance over that for independent
+        rows.
         """
         columns = lever, self.outcome, self.fitted, self.slope, self.weights
-        single, levers, fourths, equal = _by_row(*columns)
-        variance, freedom = single, levers**2 / (fourths + 1e-300) - 1
+        row_variance, levers, fourths, homoscedastic = _by_row(*columns)
+        variance, freedom = row_variance, levers**2 / (fourths + 1e-300) - 1
         for k, codes in enumerate(self.groupings):
-            own, units = _by_unit(*columns, codes, levers)
-            variance, freedom = variance + max(own - single, 0) if k else own, min(freedom, units - 1)
+            clustered, units = _by_unit(*columns, codes, levers)
+            variance, freedom = variance + max(clustered - row_variance, 0) if k else clustered, min(freedom, units - 1)
         freedom = max(freedom, 1.0)
-        variance = max(variance, (freedom * variance + _PRIOR_UNITS * equal) / (freedom + _PRIOR_UNITS))
+        variance = max(variance, (freedom * variance + _PRIOR_UNITS * homoscedastic) / (freedom + _PRIOR_UNITS))
         return variance / max(1 - self.spent, 0.05), max(freedom * (1 - self.spent), _LEAST_FREEDOM)
 
     def by_time(self, lever: Floats, times: Ints) -> Floats:
@@ -71,7 +74,11 @@ def moments(x: Floats, y: Floats, weights: Floats) -> tuple[float, float, float,
 def _by_row(
     lever: Floats, outcome: Floats, fitted: Floats, slope: float, weights: Floats
 ) -> tuple[float, float, float, float]:
-    """The variance; the sums of the lever's squares and fourth powers; and the variance under equal errors."""
+    """Return four sums for independent rows.
+
+    They are the sandwich variance, the sums of the lever's squares and of its fourth powers, and the variance if all
+    errors had the same variance.
+    """
     rows, errors, levers, fourths, plain, leveraged = 1e-300, 0.0, 1e-300, 0.0, 0.0, 0.0
     for i in range(len(lever)):
         weight, square = np.float64(weights[i]), np.float64(lever[i]) ** 2
@@ -90,7 +97,7 @@ def _by_row(
 def _by_unit(
     lever: Floats, outcome: Floats, fitted: Floats, slope: float, weights: Floats, units: Ints, levers: float
 ) -> tuple[float, float]:
-    """The variance, and the effective number of units."""
+    """Return the variance when rows are clustered by `units`, and the effective number of units."""
     sums = np.zeros((units.max() + 1, 2))
     for i in range(len(lever)):
         weighted = np.float64(weights[i]) * lever[i]
@@ -115,5 +122,5 @@ def _by_time(lever: Floats, outcome: Floats, fitted: Floats, slope: float, weigh
 
 
 def half_width(variance: float, freedom: float, comparisons: int = 1) -> float:
-    """Of a 95% interval for an estimate that was the largest of so many `comparisons`."""
+    """Return half the width of a 95% interval, for an estimate that was the largest of this many `comparisons`."""
     return float(-stdtrit(freedom, 0.025 / comparisons)) * math.sqrt(variance)

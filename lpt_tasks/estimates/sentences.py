@@ -1,4 +1,4 @@
-"""An estimate in plain words. The text is unescaped: whoever shows it must treat it as text."""
+"""An estimate in plain words. The text is not escaped, so code that shows it must not parse it as markup."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class Words:
         )
 
     def difference(self, value: float, low: float | None = None, high: float | None = None) -> str:
-        """Such as "1.6 lower (1.4 to 1.8)"."""
+        """Format a difference in the outcome, with its interval if given, such as "1.6 lower (1.4 to 1.8)"."""
         less, more = ("earlier", "later") if self.estimate.outcome_unit else ("lower", "higher")
         decimals = self._decimals(value, self._half if low is None or high is None else (high - low) / 2)
 
@@ -114,7 +114,10 @@ def capitalised(clause: str) -> str:
 
 
 def sentence(row: Row, shape: str | None = None) -> str | None:
-    """What a test with its verdict and estimate shows. `shape` says more of a finding than its estimate can."""
+    """Return the sentence for a test with a verdict and an estimate, or None if there is nothing to say.
+
+    `shape` is a description from a closer look, and replaces the plain statement of the estimate.
+    """
     if row["estimate"] is None:
         return None
     words, verdict = Words.of(row), row["verdict"]
@@ -132,7 +135,7 @@ def sentence(row: Row, shape: str | None = None) -> str | None:
 
 
 def _unexamined(row: Row, words: Words) -> str:
-    """All that the test and the estimate tell of a shape other than the plain one."""
+    """Describe a curved, spread or varying relation from the test and the estimate alone, without a closer look."""
     x, y, response = row["x"], row["y"], row["response"]
     other = x if response == y else y
     if row["shape"] == "varying":
@@ -145,11 +148,12 @@ def _unexamined(row: Row, words: Words) -> str:
 
 
 def _explained(words: Words, given: Sequence[str]) -> str | None:
+    """Return the sentence for a relation that Z explains: the raw estimate, and then the adjusted one."""
     estimate = words.estimate
     if not given or (
         estimate.estimate * estimate.raw_estimate > 0 and abs(estimate.estimate) > abs(estimate.raw_estimate)
     ):
-        return None  # what Z explained was no difference of means
+        return None  # adjusting did not shrink the difference of means, so Z explained some other shape
     return (
         f"With nothing accounted for, {words.subject} is {words.difference(estimate.raw_estimate)} "
         f"{words.comparison}. At the same {join_names(given)}, it is {words.with_interval}, which could be chance."
@@ -157,7 +161,10 @@ def _explained(words: Words, given: Sequence[str]) -> str | None:
 
 
 def _before(words: Words) -> str:
-    """The raw estimate, where it lies outside the interval and tells another story."""
+    """Return a sentence on the raw estimate, or "" if it is much like the adjusted one.
+
+    It is mentioned if it lies outside the interval, and has the other sign or differs by a factor of _NOTICEABLE.
+    """
     estimate, low, high, raw = words.estimate[:4]
     if low <= raw <= high or (raw * estimate > 0 and 1 / _NOTICEABLE < abs(raw / estimate) < _NOTICEABLE):
         return ""
@@ -166,7 +173,10 @@ def _before(words: Words) -> str:
 
 
 def _disagreement(row: Row, words: Words) -> str:
-    """The test rests on ranks or clipped values, and the estimate on means."""
+    """Return a sentence on how the test and the estimate disagree, or "" if they agree.
+
+    They can disagree because the test uses ranks or clipped values, and the estimate uses means.
+    """
     estimate = words.estimate
     if row["shape"] == "categories" and not words.is_clear:
         return "The test finds that the values differ, although these two alone do not show it clearly."

@@ -17,10 +17,11 @@ from ..structure.clock.steps import stretches_of
 from .numbers import plain_number
 
 DAY = 86_400.0
-# A label's commonest levels get an indicator each, as many as keep its indicators to this many values.
+# A label's commonest levels get an indicator each. Their number is chosen so that the indicators hold at most
+# _INDICATOR_VALUES values, but is kept between _FEWEST_LEVELS and _MOST_LEVELS.
 _FEWEST_LEVELS, _MOST_LEVELS, _INDICATOR_VALUES = 24, 64, 8_000_000
-_CONTINUOUS = 50  # distinct values, past which no number is finer than another
-_PROBED_ROWS = 2000
+_CONTINUOUS = 50  # in choosing the outcome, all numbers with this many distinct values count as equally fine
+_PROBED_ROWS = 2000  # a number's spread and its distinct values are taken from at most this many rows
 _SPANS = {"year": 365.25 * DAY, "month": 30.4375 * DAY, "week": 7 * DAY, "day": DAY, "hour": 3600.0, "minute": 60.0}
 _OUTCOME = re.compile(
     r"(?i)outcome|result|status|target|response|success|surviv|died|death|admit|churn|default|price|wage|sales|revenue"
@@ -31,10 +32,10 @@ _REFERENCE = re.compile(r"(?i)0|n|f|false|no|none|not\b.*|non[- _]?\w+|never|abs
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A number is held as `(value - centre) / scale`, a flag as 0 and 1, and a label as the place of its level.
+    """A number is held as `(value - centre) / scale`, a flag as 0 and 1, and a label as the index of its level.
 
-    `values` is 0 where `mask` is. The first of a flag's `levels` is its 0. Rare levels of a label share the place after
-    the last of its `levels`.
+    `values` is 0 wherever `mask` is 0, which marks a missing value. A flag's `levels` name its 0 and then its 1. The
+    rare levels of a label share one index, which follows the last of its `levels`.
     """
 
     column: Column
@@ -71,7 +72,10 @@ class Variable:
 
     @property
     def regressors(self) -> Floats:
-        """A row for a number or a flag, and one for each place of a label. Only rows in `mask` count."""
+        """One row of values for a number or a flag, or an indicator for each level of a label.
+
+        Only the entries at which `mask` is 1 are meaningful.
+        """
         if self.kind != "label":
             return self.values[None]
         places = np.arange(int(self.values.max()) + 1, dtype=np.float32)
@@ -83,10 +87,11 @@ class Variable:
 
     @cached_property
     def claim(self) -> tuple[bool, bool, int, bool]:
-        """Of two columns, that with the greater claim is the outcome: never a date, and a number before a label.
+        """A sort key for choosing the outcome: of two columns, the one with the greater key is the outcome.
 
-        Among numbers it is the finer one, so that sales are told by month. Among labels it is the simpler one. A name
-        breaks a tie.
+        A date comes last, and a number is preferred to a label. Of two numbers, the one with more distinct values is
+        preferred, so that sales are described by month and not the reverse. Of two labels, the one with fewer levels is
+        preferred. A name that suggests an outcome, such as "price", breaks a tie.
         """
         is_named = bool(_OUTCOME.search(self.name))
         if self.has_words:
@@ -114,7 +119,10 @@ class Variable:
 
     @cached_property
     def stretches(self) -> list[Ints]:
-        """For a date, its stretches of time. The errors of a trend are alike in each of those."""
+        """For a date, a grouping of the rows into stretches of time. Otherwise an empty list.
+
+        The errors around a trend are correlated within a stretch, so the stretches serve as clusters.
+        """
         if self.kind != "number" or not self.column.holds_dates:
             return []
         return [stretches_of(as_codes(np.nan_to_num(self.column.values, nan=self.centre)))]
@@ -130,7 +138,11 @@ def _has_two_values(present: Floats, low: float, high: float) -> bool:
 
 
 def _flag(column: Column, mask: Floats, low: float, high: float) -> Variable:
-    """Of two labels, "yes" is compared with "no". Where neither is plainly the reference, the later one is."""
+    """Code a column with two values as 0 and 1, where 0 is the reference.
+
+    Of two labels, the first is the reference if it is spelled like one, such as "no" or "control". Otherwise the second
+    is. Of two numbers, the lower is the reference.
+    """
     if column.labels:
         first, second = column.labels[int(low)], column.labels[int(high)]
         is_turned = not _REFERENCE.fullmatch(first.strip())

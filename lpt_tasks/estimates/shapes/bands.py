@@ -15,14 +15,17 @@ _BAND_DIGITS = 3
 
 @dataclass(frozen=True)
 class Bands:
-    """`variable` is a label whose levels are the groups. A number's are in order, at the `positions` of their means."""
+    """`variable` is a label whose levels are the groups.
+
+    The bands of a number are in order, and `positions` holds their medians.
+    """
 
     variable: Variable
     positions: Floats | None = None
 
     @classmethod
     def of(cls, variable: Variable, most: int, fewest_rows: int) -> Bands:
-        """A label and a flag keep their levels. A number gets at most so many bands, of about equal size."""
+        """Cut a number into about `most` bands or fewer, of about equal size. A label or a flag keeps its levels."""
         if variable.kind != "number":
             return cls(replace(variable, kind="label"))
         is_present = variable.mask > 0
@@ -37,7 +40,7 @@ class Bands:
 
 
 def _places(values: Floats, count: int) -> Ints:
-    """Equal values share a band, and one that is very common, such as 0, has a band to itself."""
+    """Return each value's band. Equal values share a band, and a very common value, such as 0, has its own."""
     distinct, codes, sizes = np.unique(values, return_inverse=True, return_counts=True)
     if len(distinct) <= count:
         return codes

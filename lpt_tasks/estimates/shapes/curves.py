@@ -8,17 +8,22 @@ import numpy as np
 
 from ...core.arrays import Floats
 
-# In squared standard errors: what a bend must gain over a straight line, since it is the best of several; and what
-# makes the change along one arm real.
+# Both are in squared standard errors. A bend must improve on a straight line by _BEND, which is high because the bend
+# is the best of several. The change along one arm of the curve is real if it exceeds _CHANGE.
 _BEND, _CHANGE = 10.0, 6.0
-_SMALL = 0.12  # of the range of the means. An arm that changes by less is flat, however many rows show it.
-_STEEPER = 3.0  # times, for two arms that go the same way to be told apart
-_POOR = 0.25  # of the range. Two lines that clearly miss a band by more do not describe the curve.
+# An arm is flat if it changes by under this share of the range of the means, however significant the change is.
+_SMALL = 0.12
+_STEEPER = 3.0  # Two arms that go the same way count as a bend only if one is this many times as steep as the other.
+# Two lines do not describe the curve if they significantly miss a band by over this share of the range of the means.
+_POOR = 0.25
 
 
 @dataclass(frozen=True)
 class Curve:
-    """`before` and `after` are 1 where it rises, -1 where it falls and 0 where it is flat."""
+    """A curve that bends at the position `at`.
+
+    `before` and `after` describe its two arms: 1 if the arm rises, -1 if it falls, and 0 if it is flat.
+    """
 
     at: float
     before: int
@@ -32,7 +37,7 @@ class Curve:
 
 
 def curve_through(positions: Floats, means: Floats, variances: Floats) -> Curve | None:
-    """None if a straight line will do, or if no simple form does."""
+    """Describe the means as a bend or a wave. Return None if a straight line will do, or if no simple form fits."""
     if len(positions) < 3:
         return None
     x, weights = (positions - positions[0]) / (positions[-1] - positions[0]), 1 / (variances + 1e-30)

@@ -23,16 +23,20 @@ from .means import GroupMeans
 from .plots import Point, mean_points, varying_points
 from .varying import Varying, where_it_varies
 
+# A predictor is cut into _BANDS bands for a curve, or _SPREAD_BANDS for a spread. It gets fewer if they would average
+# under _ROWS_PER_BAND rows.
 _BANDS, _SPREAD_BANDS, _ROWS_PER_BAND = 12, 4, 12
-_LISTED = 5  # values of a number
-_WIDER = 1.15  # a ratio of standard deviations that is worth its numbers
+_LISTED = 5  # if a number has at most this many values, the mean at each value is listed
+_WIDER = 1.15  # a difference in spread is reported if the ratio of standard deviations is at least this
 _VERBS = {1: "rises", -1: "falls", 0: "is flat"}
 
 
 @dataclass(frozen=True)
 class Shape:
-    words: str | None = None  # in place of the estimate's statement
-    estimate: Estimate | None = None  # in place of a slope, where the curve turns
+    """What a closer look adds to a finding."""
+
+    words: str | None = None  # replaces the plain statement of the estimate
+    estimate: Estimate | None = None  # replaces the slope, if the curve changes direction
     points: Sequence[Point] = field(default_factory=list)
 
 
@@ -51,7 +55,7 @@ class Sample:
 
 
 class Look:
-    """One pair on a sample. `groupings` have a code for each row of the table, like the columns."""
+    """A closer look at one pair, on a sample. Each of the `groupings` has a code for every row of the whole table."""
 
     def __init__(self, sample: Sample, predictor: Column, outcome: Column, groupings: Sequence[Ints], row: Row) -> None:
         assert sample.smoother is not None
@@ -67,6 +71,7 @@ class Look:
         return int(np.count_nonzero(self._weights)) >= _ROWS_PER_BAND
 
     def shape(self, *, plots: bool) -> Shape:
+        """Describe the shape that the test found. With `plots`, also return the points to plot."""
         row = self._row
         if row["shape"] == "varying":
             found = self._varying()
@@ -78,6 +83,7 @@ class Look:
         return replace(found, points=[*points, *found.points] if plots else [])
 
     def varying(self, others: Sequence[Column]) -> Varying | None:
+        """Find the one of the `others` with which the relation varies most clearly, or return None."""
         [predictor] = self._smoother.adjusted([self._predictor])
         variables = map(self._sample.variable, others)
         return where_it_varies(predictor, self._adjusted, variables, self._weights, self._groupings)
@@ -104,19 +110,22 @@ class Look:
         return GroupMeans(bands, outcome, self._smoother, self._weights, self._groupings)
 
     def _curve(self) -> Shape:
-        """The outcome's curve comes first, even if the test saw the other column bend, or both spreads grow."""
+        """Describe how the outcome's mean changes with the predictor.
+
+        That curve is tried first, even if the test found a bend in the predictor, or that both spreads grow together.
+        """
         words, is_curved = self._words, self._row["response"] is not None
         if self._predictor.kind != "number":
             return Shape(self._without_a_curve() if is_curved else None)
         means = self._means
-        if 2 < len(means.raw) <= _LISTED and (codes := _listed(means, words)):
+        if 2 < len(means.raw) <= _LISTED and (listed_means := _listed(means, words)):
             is_slope = words.is_clear or not is_curved
             lead = (
                 f"{words.statement()}. By {words.predictor}, it"
                 if is_slope
                 else f"By {words.predictor}, {words.subject}"
             )
-            return Shape(f"{lead} averages {codes}")
+            return Shape(f"{lead} averages {listed_means}")
         if (curve := _curve_of(means)) is None:
             return Shape(self._without_a_curve() if is_curved else None)
         form = _form(curve, words.subject, self._predictor, means)
@@ -130,7 +139,10 @@ class Look:
         return Shape(text, extremes if is_curved else None)
 
     def _without_a_curve(self) -> str:
-        """For a pair in which the test found a bend or a changing spread that is not the outcome's."""
+        """Describe a pair in which the test found a bend or a changing spread, but the outcome shows no curve.
+
+        A clear estimate is stated as it is. Otherwise the two columns swap roles, and the predictor is examined.
+        """
         if self._words.is_clear:
             return self._words.statement()
         [response], other = self._smoother.adjusted([self._predictor]), self._outcome
@@ -143,6 +155,10 @@ class Look:
         return f"{self._row['x']} and {self._row['y']} are related, but the means show neither a slope nor a clear bend"
 
     def _spread(self, response: Adjusted, other: Variable) -> str | None:
+        """Say where `response` varies most and least across the bands of `other`.
+
+        Returns None if the spread differs little, or if `response` is not a number or is a date.
+        """
         if response.variable.kind != "number" or response.variable.column.holds_dates:
             return None
         means = self._means_of(response, other, _SPREAD_BANDS)
@@ -162,13 +178,14 @@ class Look:
 
 
 def _flag_of(label: Variable, code: int) -> Variable:
+    """Return the indicator of one level of a label, as a flag."""
     assert label.column.labels is not None
     values = (label.column.values == code).astype(np.float32)
     return Variable(label.column, "flag", values, label.mask, ("", label.column.labels[code]))
 
 
 def _listed(means: GroupMeans, words: Words) -> str | None:
-    """The mean at each value of a number that has only a few, since those may be codes rather than amounts."""
+    """List the mean at each value of a number that has only a few, since those may be codes and not amounts."""
     groups, outcome, positions = means.bands.variable, means.outcome.variable, means.bands.positions
     assert positions is not None
     if len(means.shown) < len(positions) or not np.isin(groups.column.values[means.weights > 0], positions).all():
@@ -185,6 +202,7 @@ def _curve_of(means: GroupMeans) -> Curve | None:
 
 
 def _form(curve: Curve, subject: str, predictor: Variable, means: GroupMeans) -> str:
+    """Put a curve into words."""
     name, positions = predictor.name, means.bands.positions
     assert positions is not None
     at = landmark(curve.at, float(np.diff(positions).mean()) * 2, predictor.column.holds_dates)

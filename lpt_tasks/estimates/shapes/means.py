@@ -15,7 +15,10 @@ from .bands import Bands
 
 
 class GroupMeans:
-    """The `outcome` is a number or a flag. All values are on its variable's scale."""
+    """The raw and adjusted means of `outcome`, a number or a flag, in each band.
+
+    All values are on the scale of the outcome's `Variable`.
+    """
 
     def __init__(
         self, bands: Bands, outcome: Adjusted, smoother: Smoother, weights: Floats, groupings: Sequence[Ints]
@@ -31,13 +34,13 @@ class GroupMeans:
 
     @cached_property
     def variances(self) -> Floats:
-        """Of the adjusted means, each of which is the overall mean plus an effect."""
+        """The variances of the adjusted means, each of which is the overall mean plus an effect."""
         levers = (self.levels.lever(row) + np.float32(1 / self.weights.sum()) for row in np.eye(len(self.raw)))
         return np.array([self._errors.variance(lever)[0] for lever in levers])
 
     @cached_property
     def noise(self) -> Floats:
-        """What neither Z nor its group explains of each row."""
+        """Each row's residual, after both Z and the row's group are accounted for."""
         return self._errors.outcome - self._errors.fitted
 
     def rows_of(self, group: int) -> Ints:

@@ -1,4 +1,4 @@
-"""The points of a finding's plots. The outcome is on the vertical axis, in its own units before and after."""
+"""The points of a finding's plots. The outcome is on the vertical axis in its own units, both raw and adjusted."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .means import GroupMeans
 from .varying import Varying, is_like
 
 _MOST_BARS = 24
-_FEWEST_ROWS = 5  # in a point, so that it is a summary and never somebody's row
+_FEWEST_ROWS = 5  # a point needs this many rows, so that it is a summary and never reveals a single row
 _Z_95 = 1.96
 
 
@@ -34,7 +34,7 @@ class Point(NamedTuple):
 
 
 def mean_points(means: GroupMeans, words: Words, *, is_adjusted: bool) -> Iterator[Point]:
-    """Shares come with 95% intervals, and numbers with their quartiles."""
+    """Yield the outcome's mean in each group. Shares come with 95% intervals, and numbers with their quartiles."""
     groups, outcome, rows = means.bands.variable, means.outcome.variable, means.levels.rows
     positions = means.bands.positions
     has_dates = {
@@ -64,7 +64,7 @@ def mean_points(means: GroupMeans, words: Words, *, is_adjusted: bool) -> Iterat
 
 
 def _plotted(means: GroupMeans, words: Words, is_adjusted: bool) -> list[int]:
-    """The commonest groups, and always those that the sentence names."""
+    """Return the groups to plot: the commonest ones, with priority for those that the sentence names."""
     levels, rows, named = (
         means.bands.variable.levels,
         means.levels.rows,
@@ -75,6 +75,7 @@ def _plotted(means: GroupMeans, words: Words, is_adjusted: bool) -> list[int]:
 
 
 def _wilson(share: float, rows: float) -> tuple[float, float]:
+    """Return Wilson's 95% interval for a share."""
     pull = _Z_95**2 / rows
     centre, half = share + pull / 2, math.sqrt(max(pull * share * (1 - share), 0) + pull**2 / 4)
     return (centre - half) / (1 + pull), (centre + half) / (1 + pull)

@@ -15,7 +15,7 @@ from ..variables import Variable
 from .bands import Bands
 
 _BANDS, _FEWEST_ROWS = 4, 15
-_LEVEL = 0.05  # for all the columns that are tried together
+_LEVEL = 0.05  # the significance level, which all the columns that are tried share by Bonferroni's rule
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,10 @@ class Varying:
 def where_it_varies(
     predictor: Adjusted, outcome: Adjusted, others: Iterable[Variable], weights: Floats, groupings: Sequence[Ints]
 ) -> Varying | None:
-    """By Cochran's test, the one of the `others` between whose groups the estimate differs most clearly, if any."""
+    """Find the one of the `others` across whose groups the estimate differs most clearly, by Cochran's Q test.
+
+    Returns None if no difference is significant.
+    """
 
     def estimate(weights: Floats) -> Estimate | None:
         fit = regress(_centred(predictor, weights), _centred(outcome, weights), weights, groupings)
@@ -73,7 +76,11 @@ def where_it_varies(
 
 
 def _centred(adjusted: Adjusted, weights: Floats) -> Adjusted:
-    """A group of a column that is not given has means of its own, which are no part of the relation inside it."""
+    """Centre the residuals on the rows with nonzero `weights`.
+
+    If the grouping column is not among the given ones, each group has means of its own, which are no part of the
+    relation inside the group.
+    """
     means = adjusted.residuals @ weights / max(weights.sum(), 1)
     return replace(adjusted, residuals=(adjusted.residuals - means[:, None]) * adjusted.variable.mask)
 
@@ -83,21 +90,25 @@ def _half(estimate: Estimate) -> float:
 
 
 def _score(estimate: Estimate) -> float:
-    """Above 1 if its interval leaves out 0."""
+    """Return the estimate's size over half its interval's width, which is above 1 if the interval leaves out 0."""
     return abs(estimate.estimate) / _half(estimate)
 
 
 def _size(estimate: Estimate) -> float:
-    """Less a standard error, so that a small group is not the strongest by chance."""
+    """Return the estimate's size less about one standard error, so that a small group is not strongest by chance."""
     return abs(estimate.estimate) - _half(estimate) / 2
 
 
 def is_like(a: Estimate, b: Estimate) -> bool:
+    """Whether two estimates are of the same outcome and contrast, and so can be compared."""
     return (a.outcome, a.contrast) == (b.outcome, b.contrast)
 
 
 def _homogeneity(estimates: Sequence[Estimate]) -> float:
-    """The p-value of equal estimates. Where groups compare different levels, that is of any relation at all."""
+    """Return the p-value of Cochran's Q test that the estimates are equal.
+
+    If the groups compare different levels, it tests instead that all the estimates are 0.
+    """
     precisions = [(1.96 / _half(each)) ** 2 for each in estimates]
     is_common = all(is_like(each, estimates[0]) for each in estimates)
     mean = is_common * sum(w * each.estimate for w, each in zip(precisions, estimates, strict=True)) / sum(precisions)
