@@ -31,7 +31,7 @@ _SAMPLE, _CLEAR_EFFECT, _LARGE_SAMPLE = 8000, 0.12, 60_000
 class Told:
     """The words and the plot points for one result."""
 
-    fields: dict[str, Any]  # the sentence, and any field of the estimate that a turning curve replaces
+    fields: dict[str, Any]  # the sentence and, if a curve changes direction, the estimate that replaces the slope
     points: Sequence[Point] = ()
 
 

@@ -62,7 +62,10 @@ class CITest(ABC, Generic[Block]):
     def pairs(
         self, x: Block, y: Block, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
     ) -> Records:
-        """Test the column `left[i]` of `x` against the column `right[i]` of `y`, for each i. Estimate if `wanted`."""
+        """Test the column `left[i]` of `x` against the column `right[i]` of `y`, and return a record for each i.
+
+        `wanted` says which of the pairs also get an estimate.
+        """
 
     @abstractmethod
     def joint(

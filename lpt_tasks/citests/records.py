@@ -68,7 +68,7 @@ _BLANK = to_record(CITestResult(n=0))
 
 
 def blank(count: int, status: str, n: int = 0) -> Records:
-    """`count` results without a p-value."""
+    """Return `count` records with this `status` and no p-value."""
     records = np.repeat(_BLANK, count)
     records["status"], records["n"] = status, n
     return records

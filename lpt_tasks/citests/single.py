@@ -186,7 +186,7 @@ def run_single(
     if row["estimate"] is not None:
         row |= {"x": row["predictor"], "y": row["outcome_column"], "given": [column.name for column in z]}
         columns = {column.name: column for column in (*x, *y, *z)}
-        if len(columns) < len(x) + len(y) + len(z):  # their names do not tell them apart
+        if len(columns) < len(x) + len(y) + len(z):  # Some columns share a name, so `Teller` could not look them up.
             row["sentence"] = sentence(row)
         else:
             with one_blas_thread():

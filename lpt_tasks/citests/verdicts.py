@@ -25,7 +25,7 @@ class Results(Protocol):
 
 @dataclass(frozen=True)
 class Raw:
-    """Each pair's test with nothing accounted for. NaN where there is none."""
+    """Each pair's result with nothing accounted for. The effect and p-value are NaN if there is no such test."""
 
     effect: Floats
     p_value: Floats

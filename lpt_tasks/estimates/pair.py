@@ -27,7 +27,7 @@ class Wanted:
 
 
 class Estimate(NamedTuple):
-    """The first six fields are public. The others are what a sentence needs."""
+    """The estimate for one pair. The first six fields are public, and the others are used to write its sentence."""
 
     estimate: float
     estimate_low: float
@@ -123,7 +123,8 @@ def _on_levels(
     if (named := levels.named) is None:
         return None
     effects, level = levels.effects(outcome.residuals), 0
-    if outcome.variable.kind == "label":  # the level whose share differs most
+    # Of an outcome with several levels, report the level whose share differs most across the predictor.
+    if outcome.variable.kind == "label":
         level = int((levels.shares @ effects[:, : len(outcome.variable.levels)] ** 2).argmax())
     own, raw = effects[:, level], levels.raw_means(_values(outcome.variable, level))
     ranked = (raw if by_raw else own)[named]

@@ -32,7 +32,7 @@ class Words:
 
     @classmethod
     def of(cls, row: Row) -> Words:
-        """From a test's row, which has the fields of an `Estimate`."""
+        """Make the words for a test's row, which has the fields of an `Estimate`."""
         return cls(Estimate(*(row[name] for name in Estimate._fields)))
 
     @property
@@ -109,7 +109,7 @@ class Words:
 
 
 def capitalised(clause: str) -> str:
-    """A clause as the start of a sentence. A column's name keeps its case."""
+    """Capitalise a clause to start a sentence, unless it starts with a column's name, which keeps its case."""
     return f"T{clause[1:]}" if clause.startswith("the share with ") else clause
 
 

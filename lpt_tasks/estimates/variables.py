@@ -49,7 +49,7 @@ class Variable:
 
     @classmethod
     def of(cls, column: Column, everywhere: Floats) -> Variable:
-        """`everywhere` is a mask of ones, which the columns without gaps share."""
+        """Convert a column. `everywhere` is a mask of ones, which all columns without missing values share."""
         missing = np.isnan(column.values)
         has_gaps = bool(missing.any())
         mask = (~missing).astype(np.float32) if has_gaps else everywhere

@@ -166,7 +166,8 @@ def _two_by_two(marked: Ints, others: Ints, places: Ints, leading: int, room: in
     from scipy.special import gammaln, softmax
 
     overlaps = np.arange(max(0, leading - len(others)), min(leading, len(marked)) + 1)
-    if len(overlaps) * len(places) > 8 * room:  # an entry of an order is much cheaper than a value
+    # An entry of an order costs much less than a value of the distribution, so the limit is 8 times as high.
+    if len(overlaps) * len(places) > 8 * room:
         raise _OutOfReach
     orders = np.empty((len(places), len(overlaps)), np.int64)
     for column, overlap in enumerate(overlaps):

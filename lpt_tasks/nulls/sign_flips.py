@@ -29,7 +29,7 @@ def sum_of_squares_law(sums: Floats) -> tuple[float, float, float]:
     """
     squared_norms = np.einsum("uc,uc->u", sums, sums).astype(np.float64)
     gram = sums @ sums.T if len(sums) < sums.shape[1] else sums.T @ sums
-    # A unit's product with itself is the same under every flip, so it adds to the mean alone.
+    # A unit's product with itself is the same under every flip, so it adds to the mean but not to the other cumulants.
     second = max(float(np.vdot(gram, gram)) - squared_norms @ squared_norms, 1e-9)
     leverage = np.einsum("uv,uv->u", *((gram, gram) if len(sums) < sums.shape[1] else (sums @ gram, sums)))
     third = max(

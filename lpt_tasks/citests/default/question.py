@@ -63,7 +63,7 @@ class Answers:
 
 
 class Question:
-    """Is X related to Y, given this Z and on these rows? It holds the plans, and makes the blocks of columns."""
+    """One Z on one set of rows, for which any pair can be tested. It holds the plans, and adjusts columns."""
 
     def __init__(
         self, z: Sequence[Column], rows: Ints, settings: MethodSettings, dependence: Dependence, threads: int = 1

@@ -59,7 +59,7 @@ class DefaultTest(CITest[Block]):
     def joint(
         self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
     ) -> Records:
-        """The strongest pair of an X and a Y, with the Cauchy combination of all pairs' p-values."""
+        """Test every column of `x` against every column of `y`, and return the `strongest` of those records."""
         block = self.prepare([*x, *y])
         left, right = np.divmod(np.arange(len(x) * len(y)), len(y))
         return strongest(self.pairs(block, block, left, len(x) + right, permutations, wanted))

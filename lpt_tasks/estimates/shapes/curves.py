@@ -87,7 +87,7 @@ def _vertex(positions: Floats, means: Floats, weights: Floats) -> float:
 
 
 def _turns(means: Floats, variances: Floats) -> int:
-    """How often the means change direction by more than chance, and by more than a little."""
+    """Count the changes of direction in the means, ignoring moves that are small or could be chance."""
     moves, direction, extreme = 0, 0, 0
     for k in range(1, len(means)):
         change = means[k] - means[extreme]

@@ -41,7 +41,7 @@ class Shape:
 
 
 class Sample:
-    """Some `rows` of a table, in which Z is complete, ready for any pair of its columns."""
+    """Some `rows` of a table in which Z is complete, with a smoother that takes Z out of any column."""
 
     def __init__(self, z: Sequence[Column], rows: Ints) -> None:
         given = [column.take(rows) for column in z]

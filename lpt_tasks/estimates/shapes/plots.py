@@ -18,7 +18,7 @@ _Z_95 = 1.96
 
 
 class Point(NamedTuple):
-    """The columns of `PROFILE_SCHEMA` that follow those which name the test."""
+    """One point of a plot. Its fields are the columns of `PROFILE_SCHEMA`, less those that name the test."""
 
     stage: str
     horizontal: str

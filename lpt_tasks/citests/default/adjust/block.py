@@ -58,13 +58,14 @@ class Block:
         # A "second fit" is a fit under a structure. To bound the memory, `_second` keeps only the one with the most
         # features, and `inside` keeps only the latest block that was made for another question.
         self._second: tuple[Hashable, Ints, Features] | None = None
-        self._in_own_units: dict[int, Adjusted] = {}  # under the plain fit
+        self._in_own_units: dict[int, Adjusted] = {}  # the residuals for estimates under the plain fit, by slot
         self._lock = threading.Lock()
         self.inside: tuple[Hashable, Ints, Block] | None = None
 
     @property
     def nbytes(self) -> int:
-        return self.features.nbytes * 3 // 2 if self.features else 0  # with the residuals for estimates
+        # half as much again is allowed for the residuals for estimates
+        return self.features.nbytes * 3 // 2 if self.features else 0
 
     def in_own_units(
         self, plan: Plan, smoother: Smoother, rows: Ints, slots: Collection[int]

@@ -50,6 +50,7 @@ class Features:
         self.column_of = np.repeat(np.arange(len(made)), np.diff(self.first))
         self.is_residual = np.array([feature.is_residual for feature in every])
         self.residuals = np.add.reduceat(self.is_residual, self.first[:-1], dtype=np.int64)
+        # These three have an entry for each feature. See `Feature` for their meaning.
         self.freedom, self.complexity, self.misfit = np.array([(f.freedom, f.complexity, f.misfit) for f in every]).T
         self.terms = np.array([max(feature.terms for feature in features) for features in made])
         # Like the masks, but also 0 in the rows that the fit set aside by giving them little weight.
@@ -62,6 +63,7 @@ class Features:
         self.sums = power_sums(self.values, design.starts)
         self.squares: Floats = self.sums[0].sum(axis=1, dtype=np.float64)
         self.status[(self.status == "ok") & (np.add.reduceat(self.squares, self.first[:-1]) < 1e-9)] = "determined"
+        # For each residual, its sums over each row's nearest neighbours in Z. They show what the fit has missed.
         self.nearby, self.nearby_squares = self.values[:0], self.values[:0]
         if design.untied_share:
             self.nearby, self.nearby_squares = neighbour_sums(

@@ -30,8 +30,8 @@ class Feature:
     values: Floats
     freedom: float = 0.0  # the degrees of freedom that its fit took
     complexity: float = 0.0  # the part of those that the shape of Z's effect called for
-    variance: Floats | None = None  # of a residual, as modelled for each row; 0 where it is missing
-    is_residual: bool = True  # else a square
+    variance: Floats | None = None  # a residual's modelled variance in each row; 0 where the value is missing
+    is_residual: bool = True  # False for a squared residual
     terms: int = 0  # the number of jumps and kinks in its fit
     misfit: float = 0.0  # the share of its variance that Z may still explain
     used: Bools | None = None  # marks the rows whose weight is over _LEAST_WEIGHT; None if no row was weighted
@@ -64,7 +64,8 @@ def _indicator_variance(fitted: Floats, residual: Floats, mask: Floats) -> Float
         chance = min(max(fitted[i], np.float32(0)), np.float32(1))
         variance[i], level[i] = chance * (1 - chance), np.uint8(chance * _CHANCES)
         total += variance[i]
-    floor = np.float32(0.05 * total / len(fitted))  # a fitted chance of 0 is never quite true
+    # A fitted probability of 0 is never quite true, so every variance gets a floor.
+    floor = np.float32(0.05 * total / len(fitted))
     sums = np.zeros((_CHANCES + 1, 2))
     for i in range(len(fitted)):
         variance[i] = (variance[i] + floor) * mask[i]
@@ -95,7 +96,8 @@ def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
         _even_out(mean.residual, scale.fitted, item.observed.mask, floor, made)
         residual = Feature(made[0], mean.freedom, mean.complexity, made[2])
         features.append([residual, square := Feature(made[1], scale.freedom, mean.complexity, is_residual=False)])
-        # Scaling and clipping can bring back a mean that depends on Z, but only where the noise itself depends on it.
+        # Scaling and clipping can give a feature a mean that depends on Z again, but only if the distribution of the
+        # noise depends on Z. Where there are signs of that, both features are fitted a second time.
         uneven = item.atom > _SMALL_ATOM or scale.freedom > 2 * len(design.z.points)
         changed = uneven or scale.freedom or np.count_nonzero(np.abs(made[0]) == _CLIP) > _FEW_CLIPPED * design.n
         if changed:

@@ -103,7 +103,7 @@ def cautions(plan: Plan, terms: Terms, products: Products, evidence: Evidence, e
     """Return each pair's bits of `Caution` for row order, concentrated variance and ties. `describe` adds the rest."""
     design, x, y, term = plan.design, terms.x, terms.y, effects.term
     bits = np.zeros(len(p), np.int64)
-    if plan.units is not None:  # flips allow for all of the following
+    if plan.units is not None:  # the warnings below are only for the test that takes rows as independent
         return bits
     rows, score = products.rows[terms.left, terms.right], evidence.allowances.scores[term]
     inflation = x.row_order.inflation(terms.left, y.row_order, terms.right, rows)

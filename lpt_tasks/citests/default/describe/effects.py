@@ -26,7 +26,7 @@ class Effects:
     error: Floats
     statistic: Floats
     shape: Floats  # the shape's name, as a string
-    response: Ints  # 0 or 1 where X or Y is the one that is curved or changes its spread, else -1
+    response: Ints  # the column that is curved or changes its spread: 0 for X, 1 for Y, -1 for neither
     parts: Floats  # `parts` and `cells` are the effects that a monitor follows; see monitored.py
     cells: Floats
 
@@ -95,7 +95,11 @@ def _over_cells(terms: Terms, squares: Floats, noise: Floats) -> Floats:
 
 
 def of_a_table(squares: Floats, variance: Floats, levels: Ints) -> Floats:
-    """The effect and its error, from the sum of the cells' squared correlations and the `levels` of the two sides."""
+    """Return an effect like Cramér's V, and its standard error.
+
+    `squares` is the sum of the cells' squared correlations and `variance` the variance of that sum. `levels` has two
+    rows, with the number of residuals of X and of Y.
+    """
     # The k indicators of a category sum to a constant, so their squares overcount by a factor of k / (k - 1).
     overcount = (levels / np.maximum(levels - 1, 1)).prod(axis=0)
     most = np.maximum(levels.min(axis=0) - 1, 1) * overcount

@@ -19,9 +19,10 @@ from ..score.terms import Terms
 from .allowances import Allowances
 from .interface import Correlations, Effort, Evidence, coarse_bounds
 
-# More units than this are flipped in bundles, which is as valid, costs next to no power, and bounds the memory.
+# If there are more units than this, they are merged into this many bundles, and each bundle is flipped as a whole. That
+# is just as valid, costs almost no power, and bounds the memory.
 _MOST_UNITS = 1024
-_SUMS_AT_ONCE = 500_000  # units times terms
+_SUMS_AT_ONCE = 500_000  # pairs are handled in batches of about this many sums (units times terms)
 # In a balanced design every unit's sum is zero but for rounding. So this share of the variance for independent rows is
 # added to each variance, as a floor.
 _BALANCED = 1e-4
@@ -149,7 +150,9 @@ def _variance(
     variance, freedom = variance / (1 - lost), freedom - lost * (freedom - 1)
     if units.past:
         variance = variance / (1 - min(units.past.spent, 0.5))
-    if len(spreads) > 1:  # Cameron, Gelbach and Miller (2011), with Satterthwaite's degrees of freedom
+    # Two crossed groupings: add the variances as in Cameron, Gelbach and Miller (2011), with Satterthwaite's degrees of
+    # freedom.
+    if len(spreads) > 1:
         other, count = spreads[1], np.clip(counts[1], 2, _MOST_UNITS)
         shares = np.append(1, np.diff(bounds) / plan.design.n)[:, None]
         further = np.maximum((other.squares - other.sums**2 / count) * count / (count - 1) - shares * independent, 0)

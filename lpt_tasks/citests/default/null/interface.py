@@ -16,7 +16,7 @@ from ..score.products import Products
 from ..score.terms import Terms
 from .allowances import Allowances
 
-COARSE = 4  # the number of coarse regions of Z; so few are much the same in another sample
+COARSE = 4  # Z is cut into this many coarse regions, few enough to be much the same in another sample
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 
 
@@ -26,13 +26,13 @@ class Effort:
 
     settings: MethodSettings
     permutations: int  # the most that any pair may draw
-    stream: Callable[[str, str], np.random.Generator]  # the generator for the columns of these names
+    stream: Callable[[str, str], np.random.Generator]  # gives the random generator for two columns' names
     wanted: Wanted | None = None  # which pairs get an estimate; None for no estimates
     buckets: Ints | None = None  # each row's buckets, if the test is to return sums that add over blocks of rows
 
     @property
     def direction(self) -> int:
-        """1 or -1 for a one-sided test, which has the plain part alone; else 0."""
+        """1 for "greater", -1 for "less" and 0 for "two-sided". A one-sided test uses only the plain part."""
         return DIRECTIONS[self.settings.alternative]
 
 
@@ -49,17 +49,16 @@ class Correlations:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a null distribution says of some pairs.
+    """The result of comparing some pairs with their null distribution.
 
-    `scores`, `correlations`, `allowances` and `laws` have an entry for each term, and the other fields one for each
-    pair.
+    `scores`, `correlations`, `allowances` and `laws` are by term, and the other fields by pair.
     """
 
     scores: Floats  # the sum of products over its standard deviation under the null
     correlations: Correlations
     allowances: Allowances
     p_values: Floats  # (pairs, parts), and NaN for a part that a pair lacks
-    units: Ints
+    units: Ints  # the number of independent units: rows, clusters or stretches of time
     # The squared effect and its variance, for the parts VARYING and LEVELS, which are not made of single terms. They
     # are NaN where the null gives no such estimate.
     varying: Floats

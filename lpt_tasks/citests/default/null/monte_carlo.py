@@ -82,7 +82,8 @@ def permutation_p_value(
     order, out, scales = _by_value(x, bounds), np.zeros(len(WEIGHTS)), np.ones(len(products))
     unpermuted, shuffled = products.astype(np.float64), products.copy()
     exceedances, draws, total = 0, 0, np.zeros(products.shape)
-    for drawn in range(most + 1):  # the first pass takes the observed products of these bins out
+    # Pass 0 does not shuffle. It subtracts these bins' observed products, which leaves those of the other bins.
+    for drawn in range(most + 1):
         total[:] = 0.0
         for k, (low, high, region) in enumerate(bounds):
             first = ends[k - 1] if k else 0

@@ -97,7 +97,10 @@ def _cumulants(plan: Plan, terms: Terms) -> Floats:
 
 
 def _laws(terms: Terms, squared_scores: Floats) -> Floats:
-    """For each pair, the scale and shift of the chi-squared law that matches three cumulants of its sum of squares."""
+    """For each pair, return the scale and shift of a chi-squared distribution for its cells' sum of squares.
+
+    Three cumulants are matched, but only if the sum is above its mean. Other pairs keep a rough default.
+    """
     x, y = terms.x, terms.y
     levels = np.array([x.residuals[terms.left], y.residuals[terms.right]])
     # A category's indicators sum to a constant, so its cells are a little correlated even if nothing else ties them.

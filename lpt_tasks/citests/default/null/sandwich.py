@@ -12,7 +12,7 @@ from ..score.terms import Terms
 
 _SAMPLE_PER_ROOT = 20  # fourth moments are taken from a sample of about this many times √n rows
 _MOST_ROWS = 60_000  # the limit on the sample where it cannot be made of whole bins
-_CHUNK = 4096  # rows whose powers are made at once
+_CHUNK = 4096  # the powers of the features are computed for this many rows at a time
 
 
 def sandwich_variance(terms: Terms, r: Floats) -> Floats:
@@ -22,7 +22,7 @@ def sandwich_variance(terms: Terms, r: Floats) -> Floats:
     """
     design = terms.x.design
     rows = design.sample(_SAMPLE_PER_ROOT * math.sqrt(design.n))[0]
-    if isinstance(rows, slice):  # the bins are too large to be sampled whole
+    if isinstance(rows, slice):  # no sample of whole bins was taken, so thin the rows evenly
         rows = slice(None, None, 1 + design.n // _MOST_ROWS)
     xs, ys = (np.ascontiguousarray(side.values[:, rows]) for side in (terms.x, terms.y))
     n = xs.shape[1]

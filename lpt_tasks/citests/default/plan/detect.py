@@ -101,7 +101,8 @@ class Detector:
         all of either column.
         """
         both = np.clip(x * y, 0, 0.99)
-        # How much each grouping adds to the variance of a sum of products: Bartlett's formula, or Moulton's.
+        # The share that each grouping adds to the variance of a sum of products: Bartlett's formula for a serial
+        # correlation, and Moulton's for an intraclass one.
         inflation = np.where(self._is_serial, 2 * both / (1 - both), self._others * both)
         found: list[Structure | None] = [
             self.absorbed if is_determined else None for is_determined in determined.tolist()
@@ -119,8 +120,9 @@ class Detector:
                 timed.add(grouping.key)
                 series |= {grouping.key: grouping.series} if grouping.series else {}
         first, *others = sorted(total, key=lambda key: -total[key])
-        # A second key must add to the first, and not show only because the two go together. A strong trend makes a
-        # cluster key look weak, so that key is kept even when time explains far more.
+        # A second key must matter by itself, and not only because it goes with the first, so it needs over a quarter of
+        # the first key's factor. That rule is dropped if the first key is a time, because a strong trend makes a
+        # cluster key look weak.
         least = max(1 + _ALSO_MATTERS, 0 if first.is_time else total[first] / 4)
         also = [key for key in others if total[key] > least and not (key.is_time and first.is_time)]
         chosen = sorted([first, *also[:1]], key=lambda key: key.name)

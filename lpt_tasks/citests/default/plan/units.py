@@ -40,7 +40,7 @@ class Units:
     between: Between | None  # adjusts those means for the given columns that are constant within a group
     past: Past | None
     is_panel: bool
-    row_z: list[Column]  # what the rows are adjusted for
+    row_z: list[Column]  # the given columns of the fit to the rows
     # Whether some given columns were left out of the fit to the rows, where they would explain every unit's mean. Only
     # `between` adjusts for those.
     withheld: bool
@@ -63,7 +63,7 @@ class Units:
 
 
 class Arranger:
-    """Arranges the units of any structure, for one Z on one set of rows. Structures share what they can."""
+    """Builds the `Units` of any structure, for one Z on one set of rows, and caches what structures share."""
 
     def __init__(self, z: Sequence[Column], rows: Ints) -> None:
         self._rows, self.given = rows, [column.take(rows) for column in z]

@@ -45,7 +45,7 @@ class Terms:
 
     @property
     def is_pooled(self) -> Bools:
-        """The pairs with a category whose levels had to share indicators."""
+        """Marks the pairs with a category that has too many levels for an indicator each, so that some are pooled."""
         x, y = (np.array([codes is not None for codes in side.levels]) for side in (self.x, self.y))
         return np.asarray(x[self.left] | y[self.right])
 
