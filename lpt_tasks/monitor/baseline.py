@@ -9,24 +9,24 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from .history import mean, median
 
-_RECENT = 5  # periods that show where a drift has led
-_OUTLYING = 8.0  # robust standard deviations, past which an earlier period counts as no further out
+_RECENT = 5  # the number of recent periods from which drift is estimated
+_OUTLYING = 8.0  # earlier periods are clipped at this many robust standard deviations
 _FEWEST_OF_A_PHASE = 2
 _CLEAR_PHASES = 4.0  # the F ratio from which weekdays have levels of their own
-_PRIOR_PERIODS = 4  # the weight, in periods, of what the other effects say about one effect's variance
-_UNKNOWN_SPREAD = 0.05  # between periods, on Fisher's scale, until a job's own periods tell
+_PRIOR_PERIODS = 4  # the weight, in periods, of the variance that is pooled over effects of the same kind
+_UNKNOWN_SPREAD = 0.05  # the prior standard deviation between periods on Fisher's scale, for a short history
 _SHARED_FLOOR = 0.1  # the variance between periods grows in proportion to this plus the squared effect
 _LARGEST = 0.99
 
 
 @dataclass(frozen=True)
 class Usual:
-    """An entry for each reading. `residuals` has a row for each earlier period."""
+    """The baseline, with an entry for each reading. `residuals` has a row for each earlier period."""
 
-    centre: Floats  # for the period in hand
-    residuals: Floats  # from what was usual for each of them
+    centre: Floats  # the expected value in the current period
+    residuals: Floats  # each earlier period's value less the usual value for its phase
     periods: Ints
-    freedom: Floats  # left for the variance
+    freedom: Floats  # the degrees of freedom that are left for estimating the variance
 
     @classmethod
     def of(cls, past: Floats, phases: Ints, phase: int) -> Usual:
@@ -45,7 +45,10 @@ class Usual:
 
 
 def _phase_levels(residuals: Floats, phases: Ints, phase: int) -> tuple[Floats, Floats, Floats]:
-    """Where weekdays or hours clearly differ: each period's offset, that of `phase`, and the freedom that they take."""
+    """Estimate an offset for each phase, such as a weekday or an hour, for the readings whose phases clearly differ.
+
+    Returns the offset of each earlier period, the offset of the current `phase`, and the degrees of freedom used.
+    """
     offsets = np.zeros_like(residuals)
     now: Floats = np.zeros(residuals.shape[1])
     groups = [each for each in np.unique(phases).tolist() if np.count_nonzero(phases == each) >= _FEWEST_OF_A_PHASE]
@@ -66,7 +69,7 @@ def fisher(effects: Floats) -> Floats:
 
 
 def sampling_variance(effects: Floats, errors: Floats) -> Floats:
-    """On Fisher's scale."""
+    """Return the sampling variance of effects on Fisher's z scale, from their standard errors, by the delta method."""
     return np.asarray(np.square(errors / (1 - np.square(np.clip(effects, -_LARGEST, _LARGEST)))))
 
 
@@ -86,6 +89,7 @@ def variance_of_effects(usual: Usual, past_noise: Floats, noise: Floats, kinds: 
         shared[kinds == kind] = float(np.median(between[alike] / scale[alike])) if alike.any() else 0
     prior = shared * scale + _UNKNOWN_SPREAD**2 / (1 + usual.freedom)
     between = (usual.freedom * between + _PRIOR_PERIODS * prior) / (usual.freedom + _PRIOR_PERIODS)
-    # A few coincidences can make a standard error small in one period and large in the next, so the larger counts.
+    # A few coincidences can make a standard error small in one period and large in the next. So use the larger of this
+    # period's sampling variance and the typical one, with a cap on the typical one.
     own = np.fmax(noise, np.minimum(typical, 2 * noise + mean(past_noise) / 2))
     return np.asarray(between + own + (between + typical) * 1.5 / np.maximum(usual.periods, 1))

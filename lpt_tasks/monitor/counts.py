@@ -13,25 +13,26 @@ from .effects import LEARNING
 from .history import mean, median
 from .readings import ANSWERED, NULLS, OWN, ROWS, USABLE, VARYING_ROWS
 
-_FAR = 5  # standard deviations
-_ROWS_RATIO, _GROSS_ROWS_RATIO = 1.8, 4.0  # by which the rows must differ too, and by which while a job is learning
+_FAR = 5  # a count must move by more than this many robust standard deviations
+# The number of rows must also change by a factor of `_ROWS_RATIO`, or of `_GROSS_ROWS_RATIO` while a job is learning.
+_ROWS_RATIO, _GROSS_ROWS_RATIO = 1.8, 4.0
 _NULLS_MOVE = 0.2
-_FEWEST_ROWS = 30  # that a table or a segment must usually have for their number to be watched
-_ALWAYS = 0.97  # of the earlier periods
-_NO_RARE_FLAG = 15  # rows that usually differ from the rest. With fewer, a column can be constant by chance.
-_OWN_MOVE = 0.5  # of half the quartile range, for a column's own values to have moved
+_FEWEST_ROWS = 30  # a row count is watched only if it reaches this, usually or now
+_ALWAYS = 0.97  # a column or test that stops working is news if it worked in this share of the periods
+_NO_RARE_FLAG = 15  # A column in which fewer rows than this usually differ from the rest can be constant by chance.
+_OWN_MOVE = 0.5  # a column's own values must move by this share of half their interquartile range
 
 
 @dataclass(frozen=True)
 class Counts:
-    """An entry for each reading."""
+    """The usual value of each count, and whether the count has moved."""
 
     usual: Floats
     is_moved: Bools
 
 
 def counts_of(readings: pl.DataFrame, past: Floats, phases: Ints, phase: int) -> Counts:
-    """`readings` are those that are not effects, and `past` their earlier values."""
+    """Compare the `readings` that are not effects with their earlier values, `past`."""
     part, now = readings["part"].to_numpy(), readings["value"].to_numpy()
     are_rows = part == ROWS
     scaled_past, scaled = (np.where(are_rows, np.log1p(np.abs(each)), each) for each in (past, now))
@@ -40,7 +41,8 @@ def counts_of(readings: pl.DataFrame, past: Floats, phases: Ints, phase: int) ->
     centre[are_rows] = np.expm1(centre[are_rows])
     is_far = move > _FAR * usual.deviation
     ratio = np.where(usual.periods < LEARNING, _GROSS_ROWS_RATIO, _ROWS_RATIO)
-    # A weekday that is not yet known to have a level of its own may have one all the same.
+    # A weekday may have its own level before the baseline has enough periods to show it. So a row count must also
+    # differ from those of the same phase, and cannot raise an alarm in a phase that has not been seen before.
     same_phase = median(scaled_past[phases == phase])
     is_new_phase = np.isnan(same_phase) & (len(np.unique(phases)) > 1)
     is_unlike_phase = ~is_new_phase & ~(np.abs(scaled - same_phase) < np.log(_ROWS_RATIO))
@@ -59,7 +61,9 @@ def counts_of(readings: pl.DataFrame, past: Floats, phases: Ints, phase: int) ->
 
 
 def _rests_by_chance(readings: pl.DataFrame, usual: Floats) -> Bools:
-    """Whether a column is constant, on a test's rows, although so few of its rows ever differ that this is no news."""
+    """Return, for each reading, whether one of its columns usually varies in so few rows that it may be constant by
+    chance.
+    """
     listed = readings.with_columns(usual=usual)
 
     def of(name: str, part: str, default: float) -> pl.Expr:
@@ -69,7 +73,7 @@ def _rests_by_chance(readings: pl.DataFrame, usual: Floats) -> Bools:
         return pl.col(name).replace_strict(own[key], own["usual"], default=default, return_dtype=pl.Float64)
 
     whole = listed.filter(pl.col("segment").is_null(), part=ROWS)["usual"].to_numpy().sum() or 1.0
-    # The rows that vary in one column, of those in the segment in which the other has a value.
+    # The expected number of rows in which one column varies, among the segment's rows where the other is not null.
     varying = (
         of(side, VARYING_ROWS, np.inf) * (1 - of(other, NULLS, 0)) * of("segment", ROWS, whole) / whole
         for side, other in (("x", "y"), ("y", "x"))

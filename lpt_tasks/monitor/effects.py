@@ -12,19 +12,21 @@ from ..core.arrays import Bools, Floats, Ints
 from .baseline import Usual, fisher, sampling_variance, variance_of_effects
 from .history import median
 
-LEARNING = 8  # periods. With fewer, only gross changes are alarms.
+LEARNING = 8  # a job with fewer periods than this is still learning, and only gross changes raise alarms
 GROSS = 0.3
-# Real periods have heavier tails than a normal law, however many there are to estimate a variance from. Student's law
-# gets the first degrees of freedom where all the variance lies between periods, and up to the second where none does.
+# Real periods have heavier tails than a normal distribution, however long the history, so scores are compared with
+# Student's t. It has `_LEAST_FREEDOM` degrees of freedom if all of the variance lies between periods, and up to
+# `_MOST_FREEDOM` if all of it is sampling variance.
 _LEAST_FREEDOM, _MOST_FREEDOM = 4, 20
-# How the chance of a false alarm is shared among the kinds of effect: those in `EFFECTS`, and last a level's. Only the
-# first is steady enough to be judged by `min_change` alone; the others must move this many times as far. A level's
-# effect also moves with the level's share of the rows.
+# Both arrays have an entry for each kind of effect in `EFFECTS`, and a last entry for the effect of a single level.
+# `_SHARES` are the weights of a Bonferroni correction. `_FURTHER` is the multiple of `min_change` by which an effect
+# must move: only the linear effect is steady enough for a multiple of 1. The effect of a level also moves with that
+# level's share of the rows.
 _SHARES = np.array([1, 0.05, 0.05, 0.02, 0.02, 0.3, 0.1])
 _FURTHER = np.array([1, 2, 2, 2.5, 2.5, 1.3, 2])
 OF_A_LEVEL = len(_SHARES) - 1
-_POOLED_SHARE = 0.1  # of the chance of a false alarm, for the columns' pooled scores
-_LEAST_SHRINKAGE = 0.35  # the share of its effects that a column must lose, for its pooled score to count
+_POOLED_SHARE = 0.1  # the share of alpha spent on testing whether all of a column's effects shrank together
+_LEAST_SHRINKAGE = 0.35  # that test counts only if the column's effects shrank by at least this share
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Moves:
     usual: Floats
     low: Floats  # the range in which 95% of ordinary periods lie
     high: Floats
-    deviation: Floats  # of an ordinary period
+    deviation: Floats  # the standard deviation of an ordinary period's effect
     periods: Ints
     scores: Floats
     strength: Floats  # the usual effect, in the same units as the score
@@ -59,7 +61,11 @@ def moves_of(
     members: list[Ints],
     limits: Limits,
 ) -> Moves:
-    """`now` and `past` hold effects and their errors. `members` lists the signed effects of each column."""
+    """Compare each effect with its baseline, and decide which effects have moved.
+
+    `now` and `past` each hold effects and their standard errors. `phases` holds the phases of the earlier periods and
+    of the current one. `members` lists the indices of each column's signed effects.
+    """
     usual = Usual.of(fisher(past[0]), *phases)
     noise = sampling_variance(*now)
     variance = variance_of_effects(usual, sampling_variance(*past), noise, kinds) + 1e-12
@@ -67,7 +73,7 @@ def moves_of(
     scores = np.nan_to_num((fisher(now[0]) - usual.centre) / deviation)
     freedom = _LEAST_FREEDOM / np.maximum(1 - noise / variance, _LEAST_FREEDOM / _MOST_FREEDOM)
     is_learning = usual.periods < LEARNING
-    # While a job is learning, the size of a move is what protects it, and the tails are not made heavy as well.
+    # While a job is learning, the larger minimum change guards against false alarms, so nearly normal tails are used.
     p_values = np.where(is_known, 2 * stdtr(np.where(is_learning, 100, freedom), -np.abs(scores)), np.nan)
     shares = _SHARES[kinds] * is_known
     p_adjusted = np.minimum(p_values * shares.sum() / _SHARES[kinds] / (1 - _POOLED_SHARE), 1)

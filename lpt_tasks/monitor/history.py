@@ -24,7 +24,7 @@ class Mark:
     segment: str | None
     kind: str
     state: State
-    periods: int  # that it has lasted
+    periods: int  # the number of periods that the incident has lasted
     since: str  # the name of its first period
     is_replayed: bool = False  # whether its first period was replayed history, so that nobody was told of it
 
@@ -46,7 +46,7 @@ class Period:
     columns: Sequence[str]
     segments: Sequence[str]
     marks: Sequence[Mark] = field(default_factory=tuple)
-    is_rewritten: bool = False  # whether its rows have changed since these readings, which were ordinary, were taken
+    is_rewritten: bool = False  # True if the period's rows changed after these readings were taken and judged ordinary.
 
     @property
     def was_ordinary(self) -> bool:
@@ -64,7 +64,10 @@ def aligned(history: Sequence[Period], keys: NDArray[np.uint64]) -> tuple[Floats
 
 
 def median(values: Floats) -> Floats:
-    """Along the first axis, without NaN. NumPy's own warns of empty columns, and is slow on short ones."""
+    """Return the median along the first axis, ignoring NaN.
+
+    `np.nanmedian` warns of empty columns, and is slow on short ones.
+    """
     ordered, count = np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0)
     if not len(values):
         return np.full(values.shape[1:], np.nan)
@@ -73,5 +76,5 @@ def median(values: Floats) -> Floats:
 
 
 def mean(values: Floats) -> Floats:
-    """Along the first axis, without NaN, and 0 where all are NaN."""
+    """Return the mean along the first axis, ignoring NaN, or 0 where all values are NaN."""
     return np.asarray(np.nansum(values, axis=0) / np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1))

@@ -17,9 +17,10 @@ from .effects import OF_A_LEVEL, Limits, moves_of
 from .history import Mark, Period, aligned, median
 from .readings import ANSWERED, EFFECTS, IS_OF_A_LEVEL, ROWS, SCHEMA, USABLE, VARYING_ROWS, keys_of
 
-_FEWEST_TO_SETTLE, _MOST_TO_SETTLE = 2, 5  # periods, after which a change is the new normal
+# A lasting change becomes the new normal after as many periods as preceded it, but within these limits.
+_FEWEST_TO_SETTLE, _MOST_TO_SETTLE = 2, 5
 _STOPPED = 10.0  # the score of a count that moved
-_NEAR = 1 / 3  # of a move, within which an earlier value is like it
+_NEAR = 1 / 3  # an earlier value resembles the current one if they differ by under this share of the move
 _PLOTS, _PLOTTED_PERIODS = 4, 30
 
 
@@ -27,7 +28,7 @@ _PLOTS, _PLOTTED_PERIODS = 4, 30
 class Incident:
     mark: Mark
     sentence: str
-    moved: pl.DataFrame | None = None  # the readings behind a new one
+    moved: pl.DataFrame | None = None  # for a new incident, the readings that moved
     plots: Sequence[dict[str, Any]] = ()
 
 
@@ -44,7 +45,7 @@ class Judgement:
 
 @dataclass(frozen=True)
 class Occasion:
-    """The period in hand, and what the job asks of it."""
+    """The period that is being judged, and the job's settings for judging it."""
 
     name: str
     phase: int
@@ -57,7 +58,10 @@ class Occasion:
 def judge(
     readings: pl.DataFrame, history: Sequence[Period], occasion: Occasion, watched: pl.Expr | None = None
 ) -> Judgement:
-    """`history` is oldest first. If `watched` is given, only the readings that it holds for can raise an alarm."""
+    """Compare one period's readings with `history`, and return its new, continuing and ended incidents.
+
+    `history` is oldest first. If `watched` is given, only the readings for which it is true can raise an alarm.
+    """
     columns = readings.filter(part=USABLE)["x"].to_list()
     segments = readings.filter(part=ROWS)["segment"].drop_nulls().to_list()
     measured = {*readings["x"].unique(), *readings["y"].unique()}
@@ -86,7 +90,7 @@ def judge(
     order = np.argsort(keys)
     values, own_errors = (readings[name].fill_null(np.nan).to_numpy()[order] for name in ("value", "error"))
     marks = [incident.mark for incident in incidents]
-    # Something that is gone is remembered for as long as its incident is open.
+    # A column or segment that has disappeared stays listed for as long as its incident is open.
     columns += [mark.suspect for mark in marks if mark.is_open and mark.suspect and mark.suspect not in columns]
     segments += [mark.segment for mark in marks if mark.is_open and mark.segment and mark.segment not in segments]
     if occasion.first:
@@ -118,16 +122,17 @@ def _absent(readings: pl.DataFrame, history: Sequence[Period], occasion: Occasio
         rows += [
             {"segment": name, "part": ROWS, "value": 0.0} for name in {*last.segments} - {*readings["segment"].unique()}
         ]
-    # A constant column has no rows that vary, but how many it usually has tells whether that is news.
+    # Add an empty reading for each constant column, so that its usual number of varying rows is looked up. That number
+    # decides whether being constant is surprising.
     constant = readings.filter(part=USABLE, value=0)["x"]
     return pl.DataFrame([*rows, *({"x": name, "part": VARYING_ROWS} for name in constant)], SCHEMA)
 
 
 def _without_incidents(readings: pl.DataFrame, history: Sequence[Period], earlier: Floats) -> Floats:
-    """The earlier values, less those that an incident touched.
+    """Return the earlier values, with NaN for those that an incident affected.
 
-    Where a change has settled, its periods count after all, and the ones before are shifted to its level. So they
-    still tell how far the reading moves.
+    If a change has settled as the new normal, its periods are kept, and the periods before it are shifted to the new
+    level. They then still show how much the reading varies.
     """
     usual = earlier.copy()
     for k, period in enumerate(history):
@@ -176,9 +181,11 @@ def _judged(
 def _is_the_cycle(
     judged: pl.DataFrame, history: Sequence[Period], earlier: Floats, usual: Floats, phase: int
 ) -> pl.Series:
-    """Whether a reading was as it is now on this weekday the last two times, or the only time and without an incident.
+    """Return whether each reading only repeats what is usual for this phase, such as this weekday.
 
-    Incidents stay out of the baseline, so without this a weekday that once alarmed could never get a level of its own.
+    It does if it had a similar value the last two times in this phase, or the only time and without an incident.
+    Incidents stay out of the baseline, so without this rule a weekday that once raised an alarm could never get its own
+    level.
     """
     same = [k for k, period in enumerate(history) if period.phase == phase][-2:]
     if not same or all(period.phase == phase for period in history):
@@ -189,7 +196,11 @@ def _is_the_cycle(
 
 
 def _goes_on(suspect: Suspect, last_values: Floats, last: Period, occasion: Occasion) -> bool:
-    """Whether an open incident only continues. One that was only replayed, or has taken another turn, is news again."""
+    """Return whether an open incident merely continues, and so need not be announced again.
+
+    An incident is announced again if it was seen only in replayed history, or if its effect has made another large
+    move.
+    """
     if last.is_rewritten:
         return True
     if last.is_replayed and not occasion.is_replayed:
@@ -204,9 +215,9 @@ def _goes_on(suspect: Suspect, last_values: Floats, last: Period, occasion: Occa
 
 
 def _continued(last: Mark, history: int, occasion: Occasion) -> Incident:
-    periods = last.periods + (occasion.first is None)  # rewriting the past does not make a change last
-    enough = min(max(history - last.periods, _FEWEST_TO_SETTLE), _MOST_TO_SETTLE)
-    mark = replace(last, state="settled" if periods >= enough else "ongoing", periods=periods)
+    periods = last.periods + (occasion.first is None)  # judging a period again does not lengthen the incident
+    periods_to_settle = min(max(history - last.periods, _FEWEST_TO_SETTLE), _MOST_TO_SETTLE)
+    mark = replace(last, state="settled" if periods >= periods_to_settle else "ongoing", periods=periods)
     return Incident(mark, sentences.sequel(mark, occasion.name))
 
 

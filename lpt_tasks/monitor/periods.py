@@ -30,7 +30,7 @@ class Calendar:
         return cls(settings["every"], settings.get("timezone", cls.zone))
 
     def starts(self, moments: pl.Series, *, are_dates: bool = False) -> pl.Series:
-        """The period of each moment, which is in UTC. A date is a day of the calendar, whatever the zone."""
+        """Return the start of the period that holds each UTC moment. Dates are not converted between time zones."""
         if self.every == "hour":
             offset = (datetime.now(ZoneInfo(self.zone)).utcoffset() or timedelta()) % _LENGTHS["hour"]
             return (moments + offset).dt.truncate("1h") - offset
@@ -49,7 +49,7 @@ class Calendar:
         return start.replace(year=max(year, 1), month=month + 1)
 
     def between(self, first: datetime, last: datetime) -> Iterator[datetime]:
-        """The periods from `first` to `last`, with both."""
+        """Yield the starts of the periods from `first` to `last`, inclusive."""
         while first <= last:
             yield first
             first = self.after(first)
@@ -65,7 +65,7 @@ class Calendar:
         return places.get(self.every, 0)
 
     def label(self, start: datetime) -> str:
-        """Such as "22 October 2013" or "the week of 21 October 2013"."""
+        """Return the name of a period, such as "22 October 2013" or "the week of 21 October 2013"."""
         local = self._local(start)
         return {
             "hour": f"the hour from {local:%H:%M} on {day_of(local)}",

@@ -1,4 +1,7 @@
-"""What a run measures for the monitor: a number and its standard error for each of many questions."""
+"""What a run measures for the monitor.
+
+A reading is one number, such as an effect or a count. An effect comes with its standard error.
+"""
 
 from __future__ import annotations
 
@@ -27,23 +30,33 @@ SCHEMA = pl.Schema(
         "state": pl.String(),  # why a column or a test gives no answer
     }
 )
-# Effects of pairs. A level's is that of its indicator, so it keeps its meaning whatever other levels come and go.
+# The kinds of effect that a pair of columns has. The effect of a level is the effect of its indicator, so it keeps its
+# meaning when other levels appear or disappear.
 EFFECTS = ("linear", "x_squared", "y_squared", "spread", "varying", "categories")
 SHAPES = dict(zip(EFFECTS, PARTS, strict=True))
 IS_OF_A_LEVEL = pl.col("x_level").is_not_null() | pl.col("y_level").is_not_null()
-# Whether a test has an answer; the rows of the table or of a segment; and for a column, whether it can be tested, how
-# many of its rows differ from its commonest value, its share of nulls, and numbers that describe its own values.
+# The kinds of reading that are not effects:
+# - ANSWERED: whether a test gave an answer.
+# - ROWS: the number of rows in the table or in a segment.
+# - USABLE: whether a column can be tested.
+# - VARYING_ROWS: how many of a column's rows differ from its median, which is its commonest value if it rarely varies.
+# - NULLS: a column's share of nulls.
+# - OWN: summaries of a column's own values.
 ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS, OWN = "answered", "rows", "usable", "varying rows", "nulls", "own"
-_MANY_TESTS = 20_000  # from which only the plain effects are kept
+_MANY_TESTS = 20_000  # from this many tests, only the "linear" and "categories" effects are kept
 _HARDLY_ANY = 25  # rows
-_LEVELS = 8  # of a label, whose shares describe it
-_PROBE = 20_000  # rows from which a column is described
+_LEVELS = 8  # a label is described by the shares of this many of its commonest levels
+_PROBE = 20_000  # a column is described from a sample of at most this many rows
 
 
 def readings_of(
     tests: pl.DataFrame, columns: Mapping[str, Column], rows: Mapping[str | None, int], tested: Mapping[str, Column]
 ) -> pl.DataFrame:
-    """`rows` counts those of the table, under None, and of each segment. `tested` has the columns that tests name."""
+    """Return all readings of a run: those of its `tests`, of its `columns` and of its row counts.
+
+    `rows` maps each segment to its number of rows, and None to that of the table. `tested` has the columns that the
+    tests name.
+    """
     own: list[tuple[Any, ...]] = [
         (None, None, None, segment, ROWS, None, None, count, None, None) for segment, count in rows.items()
     ]
@@ -62,7 +75,8 @@ def readings_of(
 
 def _of_column(column: Column) -> Iterator[tuple[str, str | None, float, float | None, str | None]]:
     state = column.skip if column.skip in (None, "constant", "empty") else "unreadable"
-    state = None if column.skip in ("identifier", "free_text") else state  # which few rows cannot tell from the rest
+    # Identifiers and free text count as usable, because with few rows they cannot be told from other columns.
+    state = None if column.skip in ("identifier", "free_text") else state
     yield USABLE, None, float(state is None), None, state
     present = column.values[~np.isnan(column.values)]
     if state == "unreadable":
@@ -107,7 +121,10 @@ def _of_tests(tests: pl.DataFrame, columns: Mapping[str, Column]) -> Iterator[pl
 
 
 def _last_label(side: str, columns: Mapping[str, Column]) -> pl.Expr:
-    """A named statistic has no cells. Its sign for a label with two levels is that of the second."""
+    """Return the level that a signed effect refers to when a test has no cells, as with a named statistic.
+
+    For a label with two levels, the sign is that of the second level.
+    """
     last = {name: column.labels[-1] for name, column in columns.items() if column.labels}
     return pl.col(side).replace_strict(last, default=None, return_dtype=pl.String)
 
@@ -117,7 +134,7 @@ def _label(column: Column, code: float) -> str | None:
 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    """With the two columns in the order of their names, so that it does not matter which way round they were asked."""
+    """Put each pair's columns in the order of their names, so that a reading is the same whichever was given as X."""
     swaps = [("x", "y"), *[("x_level", "y_level")] * ("x_level" in rows.columns)]
     is_turned = pl.col("x") > pl.col("y")
     turned = (pl.when(is_turned).then(b).otherwise(a).alias(a) for pair in swaps for a, b in (pair, pair[::-1]))
@@ -126,7 +143,7 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def keys_of(readings: pl.DataFrame) -> NDArray[np.uint64]:
-    """A number for each reading's question. Stored runs hold these, so the formula must never change."""
+    """Return a hash of what each reading measures. Stored runs hold these keys, so the formula must never change."""
     keys = np.zeros(readings.height, np.uint64)
     named = readings.select("x", "y", pl.col("given").list.join("\0"), "segment", "part", "x_level", "y_level")
     for texts in named:

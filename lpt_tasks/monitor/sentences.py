@@ -12,7 +12,7 @@ from .readings import ANSWERED, NULLS, ROWS, USABLE
 Row = Mapping[str, Any]
 _CLEAR = 2.5  # standard deviations, within which an effect cannot be told from none
 _WEAK = 0.1  # an effect that is usually smaller counts as no relation
-_FADED = 0.3  # of its usual size, under which a relation counts as lost
+_FADED = 0.3  # a relation counts as lost when its effect falls under this share of its usual size
 _RELATIONS = {
     "vanished": "{column} lost its {shape}relation to {other}",
     "appeared": "{column} gained a {shape}relation to {other}",
@@ -40,17 +40,20 @@ def change_of(reading: Row) -> str:
     if reading["part"] in (USABLE, ANSWERED):
         return str(reading["state"] if reading["part"] == USABLE else "untested")
     usual, now = reading["usual"], reading["value"]
-    was = abs(usual) > max(_CLEAR * (reading["error"] or 0) / reading["periods"] ** 0.5, _WEAK)
-    is_now = abs(now) > max(_CLEAR * (reading["error"] or 0), _FADED * abs(usual))
-    if abs(now) > abs(usual) and not was:
+    was_related = abs(usual) > max(_CLEAR * (reading["error"] or 0) / reading["periods"] ** 0.5, _WEAK)
+    is_related = abs(now) > max(_CLEAR * (reading["error"] or 0), _FADED * abs(usual))
+    if abs(now) > abs(usual) and not was_related:
         return "appeared"
-    if not is_now:
+    if not is_related:
         return "vanished"
     return "turned" if usual * now < 0 else "strengthened" if abs(now) > abs(usual) else "weakened"
 
 
 def leading(suspect: Suspect) -> Row:
-    """The reading that its sentence is about: a test that stopped, or else the plain effect that moved furthest."""
+    """Return the reading that a suspect's sentence describes.
+
+    A test that stopped giving answers comes first, then the linear effect that moved furthest, then any other effect.
+    """
     rows = suspect.moved.to_dicts()
     if rows[0]["y"] is None:
         return rows[0]
@@ -90,7 +93,7 @@ def opening(suspect: Suspect, when: str) -> str:
 
 
 def levels(reading: Row) -> str:
-    """The levels that an effect is of, to stand before it."""
+    """Return a prefix that names the levels of an effect, such as "for carrier = UA: ", or "" if it has none."""
     named = [f"{reading[side]} = {reading[f'{side}_level']}" for side in "xy" if reading[f"{side}_level"] is not None]
     return f"for {' and '.join(named)}: " if named else ""
 
@@ -107,7 +110,7 @@ def sequel(mark: Mark, when: str) -> str:
 
 
 def mended(mark: Mark, when: str) -> str:
-    """For an incident that is gone now that its period has been done again."""
+    """Return the sentence for an incident that disappeared when its period was run again on changed rows."""
     return f"{when}, {_subject(mark)} is as usual after all, now that the rows of that period have changed."
 
 
