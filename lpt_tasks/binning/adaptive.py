@@ -19,7 +19,8 @@ def _widest_axis(points: Floats, order: Ints, low: int, high: int) -> int:
             total += offset
             squares += offset * offset
         spread = squares - total * total / (high - low)
-        if spread > best_spread * (1 + 1e-7):  # standardised axes start out equal, and rounding must not choose
+        # Standardised axes start with equal spreads, so the margin keeps rounding errors from choosing between them.
+        if spread > best_spread * (1 + 1e-7):
             best, best_spread = axis, spread
     return best
 
@@ -61,10 +62,10 @@ def _cut(values: Floats, weights: Floats, order: Ints, low: int, high: int, targ
 
 @kernel
 def kd_leaves(points: Floats, weights: Floats, starts: Ints, size: float, leaves: int) -> Ints:
-    """A label for each column of `points`, from halving each range of `starts` along its widest axis.
+    """Return the k-d tree leaf of each column of `points`. Each range of `starts` is halved along its widest axis.
 
-    With `size` above 0 a leaf has about that weight. Otherwise a range gets up to `leaves` leaves, a power of two,
-    and the leading bits of a label name its ancestors.
+    If `size` is above 0, halving stops when a leaf has about that total weight. Otherwise a range gets up to `leaves`
+    leaves, which must be a power of two, and the leading bits of a label identify the leaf's ancestors.
     """
     order, labels = np.arange(points.shape[1]), np.empty(points.shape[1], np.int64)
     stack = [(starts[s], starts[s + 1], 0, leaves) for s in range(len(starts) - 1)]
@@ -89,7 +90,10 @@ def kd_leaves(points: Floats, weights: Floats, starts: Ints, size: float, leaves
 
 
 def tie_groups(points: Floats, strata: Ints) -> Ints:
-    """Equal labels for equal rows, numbered in the order of (stratum, point), which no row order can change."""
+    """Return a label for each row, shared by the rows that have the same stratum and point.
+
+    Labels follow the order of (stratum, point), so they do not depend on the order of the rows.
+    """
     labels = strata
     for values in points.T:
         labels = refine(labels, [values])
@@ -99,9 +103,10 @@ def tie_groups(points: Floats, strata: Ints) -> Ints:
 
 
 def bins_around_ties(points: Floats, strata: Ints, groups: Ints, bin_size: int, least: int = 2) -> Ints:
-    """`adaptive_bins`, for known tie groups, of which those under `least` rows share bins with their neighbours.
+    """Return the bins of `adaptive_bins`, when the `groups` of tied rows are already known.
 
-    Labels have gaps, and a row alone in its stratum has one to itself.
+    A group with at least `least` rows is a bin by itself. Smaller groups share bins with their neighbours. The labels
+    are not consecutive, and a row that is alone in its stratum gets its own label.
     """
     counts = np.bincount(groups)
     row_of = np.empty(len(counts), np.int64)

@@ -17,16 +17,20 @@ BLOCK_ROWS = 4096
 SWEEPS = 120
 # A swap costs as much as its bins have rows, so bins larger than this get fewer sweeps.
 FULL_EFFORT_SIZE = 16
-# Temperatures of the first and last sweep, in units of mean diameter / (size + 1)². Hotter than this melts the k-d
-# start, and large bins melt sooner, because most of their swaps are free.
+# The temperatures of the first and the last sweep, in units of mean diameter / (size + 1)². A higher temperature would
+# destroy the k-d bins from which annealing starts. Large bins need lower temperatures, because most of their swaps do
+# not change the diameter.
 HOT, COLD = 3.0, 0.2
-# Partners come from a row's nearest neighbours: enough to reach past its own bin, and no more than this.
+# A row swaps with one of its nearest neighbours. Enough are listed to reach beyond its bin, up to this limit.
 MAX_NEIGHBOURS = 48
 
 
 @kernel
 def _farthest(points: Floats, members: Ints, start: int, stop: int, skip: int, row: int) -> tuple[float, int]:
-    """The largest squared distance from `row` to the slots from `start` to `stop` but `skip`, and its slot."""
+    """Return the largest squared distance from `row` to a member of a bin, and the slot of that member.
+
+    A slot is a position in `members`. The bin has the slots from `start` to `stop`, except for `skip`.
+    """
     best, where = 0.0, skip
     for slot in range(start, stop):
         total = 0.0
@@ -39,7 +43,7 @@ def _farthest(points: Floats, members: Ints, start: int, stop: int, skip: int, r
 
 @kernel
 def _diameter(points: Floats, members: Ints, start: int, stop: int, skip: int) -> tuple[float, int, int]:
-    """The diameter of the slots from `start` to `stop` but `skip`, and the two slots that are that far apart."""
+    """Return the diameter of the slots from `start` to `stop`, except for `skip`, and the two slots that span it."""
     best, first, second = 0.0, start, start
     for slot in range(start + 1, stop):
         if slot != skip:
@@ -79,7 +83,8 @@ def _sweep(
         a_reach, a_far = _farthest(points, members, a_start, a_stop, i, partner)
         b_reach, b_far = _farthest(points, members, b_start, b_stop, j, row)
         new_a, new_b = (math.sqrt(a_reach), i, a_far), (math.sqrt(b_reach), j, b_far)
-        # A bin shrinks only when one of its two ends leaves. That case takes size² steps, so it is checked last.
+        # A bin's diameter can shrink only when one of the two rows that span it leaves. Measuring it again takes size²
+        # steps, so that case is checked last.
         a_shrinks, b_shrinks = i == ends[a, 0] or i == ends[a, 1], j == ends[b, 0] or j == ends[b, 1]
         if not a_shrinks and diameters[a] > new_a[0]:
             new_a = (diameters[a], ends[a, 0], ends[a, 1])
@@ -100,7 +105,7 @@ def _sweep(
 
 
 def _anneal_block(points: Floats, size: int, rng: np.random.Generator) -> Ints:
-    """The rows, bin after bin. Never worse than the k-d bins that it starts from."""
+    """Return the rows in the order of their annealed bins. The total diameter never exceeds that of the k-d start."""
     from scipy.spatial import KDTree
 
     n = len(points)

@@ -32,8 +32,9 @@ def _adaptive(points: Floats, strata: Ints, size: int, rng: np.random.Generator)
     return adaptive_bins(points, strata, size, rng) if points.shape[1] else strata
 
 
-# Each binning, and what scale "auto" means for it. Ranks would hide the gaps that k-means looks for, and make a
-# fixed grid adaptive. A standard deviation would let one outlier flatten its column, which the bins would then ignore.
+# Each binning, with the scale that "auto" means for it. K-means and the grid do not use ranks, which would hide the
+# gaps that k-means looks for and make a fixed grid adaptive. Nor do they use the standard deviation: one outlier would
+# inflate it and so compress the column, which the bins would then ignore.
 _BINNINGS: dict[str, tuple[Binning, str]] = {
     "auto": (_adaptive, "rank"),
     "sorted": (sorted_bins, "rank"),
@@ -72,14 +73,14 @@ def with_coded_labels(settings: S, n: int) -> S:
 
 
 def on_rows(settings: S, rows: Ints) -> S:
-    """`settings` with those codes cut to `rows`."""
+    """Return `settings` with the user's coded labels, if any, restricted to `rows`."""
     if settings.binning_name != "labels":
         return settings
     return settings.model_copy(update={"binning": settings.binning[rows]})
 
 
 def split_bins(labels: Ints, z: Floats, size: int, rng: np.random.Generator) -> Ints:
-    """Cut every bin into bins of about `size` rows that are close in `z`. Pairs are exactly pairs."""
+    """Cut every bin into bins of about `size` rows that are close in `z`. With a size of 2, each has exactly two."""
     if np.bincount(labels + 1).max(initial=0) <= size:
         return labels
     finer = _bin_in_order(roughly_equal_bins, z, "rank", labels, size, rng)
@@ -99,7 +100,7 @@ def _bin_size(settings: BinSettings) -> int:
 def _bin_in_order(
     binning: Binning, numbers: Floats, scale: str, strata: Ints, size: int, rng: np.random.Generator
 ) -> Ints:
-    """Run `binning` on the rows sorted by stratum and point, with ties shuffled: their given order decides nothing."""
+    """Run `binning` on the rows sorted by stratum and point. Ties are shuffled, so the input order has no effect."""
     n = len(strata)
     points = scaled(_varying(numbers), scale)
     order = np.argsort(refine(strata, points.T) * n + rng.permutation(n))

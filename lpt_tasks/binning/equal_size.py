@@ -23,7 +23,10 @@ def _widest_axis(points: Floats, rows: Ints) -> int:
 
 @kernel
 def _move_smallest_first(values: Floats, rows: Ints, count: int) -> None:
-    """Quickselect. Equal values rank by row, so keys are distinct and a tie is never cut at random."""
+    """Move the `count` rows with the smallest values to the front of `rows`, by quickselect.
+
+    Equal values are ordered by row number, so the keys are distinct and ties are always cut in the same way.
+    """
     low, high = 0, len(rows) - 1
     while low < high:
         # A pivot from a scrambled position, because sorted and cyclic input is common.
@@ -67,7 +70,7 @@ def equal_size_bins(points: Floats, strata: Ints, size: int) -> Ints:
 
 
 def short_remainders(labels: Ints, strata: Ints, size: int) -> Bools:
-    """The rows of a last bin that is under half the size of the others in its stratum.
+    """Return which rows lie in a stratum's last bin, if that bin has under half the size of the others.
 
     The paper's statistics weigh all bins alike, so such a bin would add far more noise than signal.
     """
@@ -87,7 +90,7 @@ def roughly_equal_bins(points: Floats, strata: Ints, size: int, rng: np.random.G
 
 
 def blocks(points: Floats, strata: Ints, size: int) -> list[Ints]:
-    """The rows of each bin of `equal_size_bins`, in rising order: pieces on which a slower binning can work."""
+    """Return the sorted rows of each bin of `equal_size_bins`, as blocks for a slower binning to work on."""
     labels = equal_size_bins(points, strata, size)
     rows = np.argsort(labels, kind="stable")
     return np.split(rows, boundaries(labels[rows])[1:-1])

@@ -10,7 +10,8 @@ from .labels import refine
 
 # Past this many cells from zero, z / width keeps too few digits to say where in a cell a value lies.
 FAR_CELLS = 2.0**32
-# The search for a width halves a range of this many powers of two, this many times: to about 0.02%.
+# The width is found by bisecting its logarithm `HALVINGS` times, over a range of `OCTAVES` powers of two. That gives a
+# precision of about 0.02%.
 OCTAVES, HALVINGS = 900, 22
 
 
@@ -34,7 +35,8 @@ def grid_by_occupancy(points: Floats, strata: Ints, size: int, rng: np.random.Ge
     for _ in range(HALVINGS):
         middle = (low + high) / 2
         cells = grid_by_width(points, strata, 2**middle)
-        # By ratio: with many columns no width fits, and cells that are too fine are safe where a single one is not.
+        # Compare the numbers of cells by their ratio. With many columns no width may give the wanted number, and then
+        # cells that are too fine keep the test valid, whereas a single cell does not.
         best = min(best, cells, key=lambda labels: abs(np.log((labels.max() + 1) / wanted)))
         if abs(best.max() + 1 - wanted) <= 0.5:
             break

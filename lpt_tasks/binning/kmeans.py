@@ -13,7 +13,8 @@ from .labels import boundaries, refine
 
 # K-means takes rows × clusters steps, so larger problems are cut into k-d blocks of about this many clusters.
 BLOCK_CLUSTERS = 256
-# scikit-learn expands |a - b|², which tells points apart only to about 1e-8 of their extent.
+# Points are rounded to this many digits of their extent. scikit-learn computes |a - b|² as |a|² - 2ab + |b|², which
+# tells points apart only to about 1e-8 of their extent.
 DIGITS = 6
 
 
@@ -27,17 +28,18 @@ def _cluster(points: Floats, counts: Ints, size: int, rng: np.random.Generator) 
     if wanted < 2:
         return np.zeros(len(points), np.int64)
     centred = points - np.median(points, axis=0)
-    blurred = np.round(centred / np.abs(centred).max(), DIGITS)
-    clusters = min(wanted, len(np.unique(blurred, axis=0)))
-    model = KMeans(clusters, n_init=1, random_state=int(rng.integers(2**32))).fit(blurred, sample_weight=counts)
+    rounded = np.round(centred / np.abs(centred).max(), DIGITS)
+    clusters = min(wanted, len(np.unique(rounded, axis=0)))
+    model = KMeans(clusters, n_init=1, random_state=int(rng.integers(2**32))).fit(rounded, sample_weight=counts)
     labels: Ints = model.labels_.astype(np.int64)
-    # Beside an outlier, distinct points blur into one. A cluster that holds such points is clustered again by itself.
+    # An outlier inflates the extent, so rounding can merge distinct points. A cluster that holds such points is
+    # clustered again by itself.
     for label in np.flatnonzero(np.bincount(labels) >= 2 * size):
         rows = np.flatnonzero(labels == label)
-        if len(np.unique(blurred[rows], axis=0)) < len(rows) < len(points):
+        if len(np.unique(rounded[rows], axis=0)) < len(rows) < len(points):
             labels[rows] = labels.max() + 1 + _cluster(points[rows], counts[rows], size, rng)
     if (alone := np.bincount(labels, counts)[labels] < 2).any():
-        labels[alone] = labels[~alone][KDTree(blurred[~alone]).query(blurred[alone])[1]]
+        labels[alone] = labels[~alone][KDTree(rounded[~alone]).query(rounded[alone])[1]]
     return np.unique(labels, return_inverse=True)[1]
 
 

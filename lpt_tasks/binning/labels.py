@@ -24,7 +24,7 @@ def refine(groups: Ints, columns: Iterable[Floats | Ints]) -> Ints:
 
 
 def boundaries(groups: Ints) -> Ints:
-    """Where each run of equal values starts, followed by the length."""
+    """Return the index at which each run of equal values starts, followed by the length of `groups`."""
     return np.concatenate(([0], np.flatnonzero(groups[1:] != groups[:-1]) + 1, [len(groups)]))
 
 

@@ -1,4 +1,4 @@
-"""`make_bins`, the library's door to the binnings."""
+"""`make_bins`, the public function that exposes the binnings."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ SMALLEST_SPREAD = 1e-300
 
 
 def mid_ranks(values: Floats) -> Floats:
-    """Ranks in (0, 1). Tied values share the middle of theirs."""
+    """Return ranks scaled to (0, 1). Tied values get the average of their ranks."""
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray(((np.cumsum(counts) - counts / 2) / len(values))[codes])
 
@@ -42,5 +42,8 @@ def scaled(numbers: Floats, scale: str) -> Floats:
 
 
 def _near_one(points: Floats, axis: int | None) -> Floats:
-    """Divided by a power of two, which is exact, so that no square of 1e-300 underflows."""
+    """Scale the largest absolute value to about 1, so that squares of tiny values do not underflow.
+
+    The divisor is a power of two, so the division is exact.
+    """
     return np.ascontiguousarray(np.ldexp(points, -np.frexp(np.abs(points).max(axis=axis))[1]))
