@@ -1,4 +1,7 @@
-"""From tests to batches. Tests with one conditioning set share bins, and blocks of columns share their fits."""
+"""Grouping tests into batches.
+
+Tests with the same conditioning set share their bins, and the tests of a block of columns share its fits.
+"""
 
 from __future__ import annotations
 
@@ -29,12 +32,15 @@ class Family:
     names: Sequence[str]  # sorted
     left: Ints
     right: Ints
-    raw: bool = False  # whether nothing is accounted for, so that `given` only says which rows are complete
-    wanted: Wanted | None = None  # its estimates
+    raw: bool = False  # if True, nothing is adjusted for, and `given` only selects the complete rows
+    wanted: Wanted | None = None  # the estimates to compute along with the tests
 
     @classmethod
     def crossing(cls, x: Sequence[str], y: Sequence[str], given: Sequence[str], subset: str | None) -> Family:
-        """Each unordered pair once. One that could stand either way round is in the order of its names."""
+        """Return the family that tests each of `x` against each of `y`, with each unordered pair once.
+
+        A pair that occurs in both orders is tested in the order of its names.
+        """
         names = sorted({*x, *y})
         wanted = np.outer(np.isin(names, x), np.isin(names, y))
         left, right = np.nonzero(wanted & ~np.tril(wanted.T))
@@ -76,7 +82,7 @@ class Batch:  # not a dataclass, whose fields Prefect would search for futures
         self.units, self.permutations = tuple(units), permutations
 
     def __str__(self) -> str:
-        """What it tests."""
+        """Describe the batch's tests, such as "a, b vs c given z"."""
         x = {unit.x[i] for unit in self.units for i in unit.left.tolist()}
         y = {unit.y[j] for unit in self.units for j in unit.right.tolist()}
         sets, subsets = {unit.given for unit in self.units}, {unit.subset for unit in self.units} - {None}
@@ -102,7 +108,10 @@ class Batch:  # not a dataclass, whose fields Prefect would search for futures
 def make_batches(
     families: Iterable[Family], widths: Mapping[str, int], rows: int, permutations: int, cost: Cost
 ) -> list[Batch]:
-    """`widths` counts each column in numbers."""
+    """Group the tests of `families` into batches of about `_BATCH` seconds of work.
+
+    `widths` gives the size of each column, in multiples of a numeric column.
+    """
     batches: list[Batch] = []
     units: list[Unit] = []
     seconds = 0.0
@@ -126,18 +135,23 @@ def _span(names: Iterable[str]) -> str:
 
 
 def _cut(costs: Floats | Ints, most: float) -> Ints:
-    """The bounds of the fewest runs of about equal cost, each near `most` or under."""
+    """Cut `costs` into the fewest runs of about equal cost, each at most about `most`, and return their bounds."""
     total = costs.sum()
     return boundaries((np.cumsum(costs) - costs) * np.ceil(total / max(most, 1e-9)) // (total or 1))
 
 
 def _units(family: Family, bounds: Ints, costs: Floats) -> Iterator[tuple[Unit, float]]:
-    """The tests between each two blocks, in runs whose permutations cost about one batch, with that cost."""
+    """Yield the units of a family, each with the cost of its permutations.
+
+    `bounds` cuts the columns into blocks. The tests between two blocks are split further if their permutations would
+    take longer than one batch.
+    """
     count, block = len(bounds) - 1, np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     tile = block[family.left] * count + block[family.right]
     order = np.argsort(tile, kind="stable")
     pairs = {divmod(int(tile[part[0]]), count): part for part in np.split(order, boundaries(tile[order])[1:-1])}
-    # Blocks meet themselves first, a few at a time, so that workers fit different blocks and few are needed at once.
+    # Take the blocks eight at a time, so that few are in memory at once. Tests within a block come before tests between
+    # blocks, so that the workers start by fitting different blocks.
     for i, j in sorted(pairs, key=lambda ij: (max(ij) // 8, ij[0] != ij[1], ij)):
         x, y = (tuple(family.names[bounds[k] : bounds[k + 1]]) for k in (i, j))
         for chosen in np.split(pairs[i, j], _cut(costs[pairs[i, j]], _BATCH)[1:-1]):

@@ -16,10 +16,10 @@ from ..core.threads import cores
 from ..settings.analysis import StudySettings
 
 GIGABYTE = 1e9
-FEWEST_ROWS = 1000  # that are worth taking in place of a whole table
+FEWEST_ROWS = 1000  # the smallest sample that is worth testing in place of a whole table
 _DEFAULT_SHARE = 0.6  # of the machine's memory
-# Bytes, as measured: the interpreter with its libraries; a result; and for each row, one column's finished features,
-# and one column while it is being fitted.
+# Measured memory use, in bytes. `_FIXED` is the interpreter with its libraries, and `_RESULT` is one test's result.
+# `_FEATURES` and `_WORKING` are per row and column: for a column's finished features, and while it is being fitted.
 _FIXED, _RESULT, _FEATURES, _WORKING = 4e8, 450, 17, 55
 
 
@@ -29,7 +29,7 @@ class Workload:
 
     columns: int
     tests: int
-    sets: int  # of given columns
+    sets: int  # the number of distinct conditioning sets
     largest_set: int
     fits: float  # for each column, how many of those sets it is adjusted for
 
@@ -41,24 +41,30 @@ class Estimate:
     seconds: float
     gigabytes: float
     budget: float
-    workers: int  # as many as were asked for, or as fit
+    workers: int  # the number asked for, or fewer if the memory budget requires it
     cache: int  # bytes that may hold designs and features between batches
 
 
 def block_size(rows: int) -> int:
-    """Columns that are fitted together. It depends on the rows alone, so that no result depends on the machine."""
+    """Return how many columns are fitted together.
+
+    The number depends only on `rows`, and not on the available memory, so that no result depends on the machine.
+    """
     return max(4, min(64, 2_500_000 // max(rows, 1)), min(10, 8_000_000 // max(rows, 1)))
 
 
 def width(column: Column) -> int:
-    """How many numbers take as much room as this column. A number has two features, and a category one a group."""
+    """Return the memory that a column's features take, in multiples of a numeric column's.
+
+    A numeric column has two features, and a category has one for each group of levels.
+    """
     return max(1, min(len(column.labels or ()), MOST_GROUPS) // 2)
 
 
 def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequence[int] = ()) -> Estimate:
-    """The likely cost, or an `OverBudgetError` if the job cannot keep to its memory budget.
+    """Return the job's likely cost, or raise `OverBudgetError` if it cannot keep to its memory budget.
 
-    Until the `widths` of the columns are known, all are taken for numbers.
+    If the `widths` of the columns are not yet known, all columns are assumed to be numeric.
     """
     budget = budget_of(settings)
     columns, sets = work.columns, work.sets
@@ -84,12 +90,15 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
 
 
 def budget_of(settings: StudySettings) -> float:
-    """In bytes."""
+    """Return the memory budget in bytes."""
     return settings.memory * GIGABYTE if settings.memory else _DEFAULT_SHARE * _machine_memory()
 
 
 def rows_that_fit(work: Workload, settings: StudySettings, widths: Sequence[int] = ()) -> int:
-    """The most rows, to two digits, that keep to the memory budget. If too few do, an `OverBudgetError`."""
+    """Return the most rows that keep to the memory budget, to two significant digits.
+
+    Raises `OverBudgetError` if even `FEWEST_ROWS` do not.
+    """
     estimate(work, FEWEST_ROWS, settings, widths)
     sizes: list[int] = [digits * 10**power for power in range(2, 10) for digits in range(10, 100)]
 
@@ -104,7 +113,7 @@ def rows_that_fit(work: Workload, settings: StudySettings, widths: Sequence[int]
 
 
 def _design_bytes(given: int) -> int:
-    """For each row: its bin and neighbours, and four bytes for each function of the basis."""
+    """Return a design's bytes per row: the row's bin and neighbours, and four bytes for each basis function."""
     return 150 + (given > 0) * 4 * min(130 + 35 * given, 900)
 
 

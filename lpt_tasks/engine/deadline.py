@@ -22,7 +22,11 @@ class Deadline:
         return not self.left
 
     def slices(self, batches: Sequence[Batch], workers: int) -> Iterator[Sequence[Batch]]:
-        """Each is to be run before the next is asked for, and is sized to take a third of the time left, at most."""
+        """Yield slices of `batches` until they are done or the deadline has passed.
+
+        The caller must run each slice before asking for the next. That time is measured, and the next slice is sized to
+        take at most a third of the time left, with at least one batch for each worker.
+        """
         size = len(batches) if self._end == math.inf else workers
         while batches and not self.passed:
             start = time.monotonic()

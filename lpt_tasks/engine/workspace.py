@@ -43,7 +43,7 @@ class Workspace:
         self.dependence, self.cache = dependence, Cache(cost.cache)
 
     def batches(self, families: Iterable[Family], permutations: int, *, permuted: bool = False) -> list[Batch]:
-        """`permuted` says that even the default test will draw permutations."""
+        """Group the tests of `families` into batches. `permuted` says that even the default test will permute."""
         cost = chosen_test(self.settings).cost(self.rows, self.settings)
         widths = {name: width(column) for name, column in self.columns.items()}
         return make_batches(
@@ -54,7 +54,7 @@ class Workspace:
         return np.arange(self.rows) if subset is None else self.subsets[subset]
 
     def run(self, batch: Batch) -> pl.DataFrame:
-        """A row per test. A test that raises is recorded as failed."""
+        """Run a batch, and return a row for each test. A test that raises an error is recorded as failed."""
         with one_blas_thread():
             records = [self._guarded(unit, batch.permutations) for unit in batch.units]
         return _table(batch.units, add_intervals(np.concatenate(records)))
@@ -77,9 +77,10 @@ class Workspace:
         return digest.hexdigest()
 
     def _guarded(self, unit: Unit, permutations: int) -> Records:
+        """Run a unit. If it raises an error, run its tests one by one, so that only the faulty ones fail."""
         try:
             return self._test(unit, permutations)
-        except (InputError, MemoryError, OSError):  # none is the fault of one test, and the last may pass
+        except (InputError, MemoryError, OSError):  # not the fault of one test, and an OSError may be temporary
             raise
         except Exception as error:
             if len(unit.x) == len(unit.y) == 1:
@@ -102,13 +103,13 @@ class Workspace:
 
 
 def _code_hash() -> str:
-    """Results of another version of the code are never resumed, whatever its version number says."""
+    """Return a hash of the package's source, so that results from other code are never resumed."""
     files = sorted(Path(__file__).parent.parent.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def _lists(arrays: np.ndarray) -> pl.Series:
-    """Most of the `arrays` are empty."""
+    """Return `arrays` as a column of lists. Most are empty, so only the others are converted one by one."""
     is_filled = np.fromiter(map(len, arrays), bool, len(arrays))
     filled = pl.Series([[], *(each.tolist() for each in arrays[is_filled])], dtype=pl.List(pl.Float32))
     return filled.gather(np.cumsum(is_filled) * is_filled)
