@@ -18,7 +18,7 @@ _OWN_MEMORY = 12_000_000  # bytes
 
 
 def stacked(rows: Sequence[NDArray[Any]]) -> Floats:
-    """In single precision. `np.array` is many times slower at this when the rows are flags."""
+    """Stack `rows` into a single-precision matrix. `np.array` is many times slower when the rows are Boolean."""
     table = _empty(len(rows), len(rows[0]))
     for target, row in zip(table, rows, strict=True):
         target[:] = row
@@ -26,9 +26,10 @@ def stacked(rows: Sequence[NDArray[Any]]) -> Floats:
 
 
 def _empty(rows: int, columns: int) -> Floats:
-    """A large table gets memory of its own, which goes back to the system with it.
+    """Return an uninitialised matrix. A large one gets its own memory map, which returns to the system when freed.
 
-    The C library would keep tables of up to 32 MB on each thread's heap, which doubles the peak of a large screen.
+    The C library would keep freed tables of up to 32 MB on each thread's heap, which doubles the peak memory of a large
+    screen.
     """
     size = 4 * rows * columns
     if size < _OWN_MEMORY or not hasattr(mmap, "MADV_HUGEPAGE"):

@@ -8,7 +8,7 @@ from .arrays import Floats, Ints
 
 
 def as_codes(values: Floats | Ints) -> Ints:
-    """0, 1, ... in the order of the values."""
+    """Return codes 0, 1, ... for the distinct values, in ascending order of value."""
     low, span = values.min(), float(values.max()) - float(values.min())
     if span <= 4 * len(values) and ((whole := (values - low).astype(np.int64)) == values - low).all():
         return np.asarray((np.cumsum(np.bincount(whole) > 0) - 1)[whole])
@@ -16,7 +16,7 @@ def as_codes(values: Floats | Ints) -> Ints:
 
 
 def cross(first: Ints, second: Ints) -> Ints:
-    """The groups of rows that agree in both codes, in the order of the first and then of the second."""
+    """Return a code for each combination of two codes that occurs, ordered by `first` and then by `second`."""
     return as_codes(first.astype(np.int64) * (int(second.max()) + 1) + second)
 
 

@@ -1,4 +1,4 @@
-"""Errors that are no bug, and their wording."""
+"""Errors that come from the input or the environment and not from a bug, and the wording of their messages."""
 
 from __future__ import annotations
 
@@ -11,19 +11,19 @@ class InputError(ValueError):
 
 
 class AbsentError(InputError):
-    """A file or folder is not there. It may be mistyped, or on a share that will come back."""
+    """A file or folder does not exist. Its name may be mistyped, or a network share may be down for a while."""
 
 
 class UntestableError(InputError):
-    """These rows leave nothing to test. Of one period among many, that is a fact to record and no mistake."""
+    """The rows leave nothing to test. For one period among many, this is recorded and is not treated as a mistake."""
 
 
 class OverBudgetError(InputError):
-    """So many rows would not keep to the memory budget. Fewer may."""
+    """The job would exceed the memory budget with this many rows. It may fit with fewer."""
 
 
 class UnreachableError(RuntimeError):
-    """A server refused or dropped the connection, which may pass."""
+    """A server refused or dropped the connection. The failure may be temporary."""
 
 
 class LockedError(RuntimeError):

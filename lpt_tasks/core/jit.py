@@ -36,15 +36,15 @@ def _is_intact(path: str) -> bool:
     if not content.endswith(_PICKLE_END):
         return False
     with suppress(OSError), Path(path).open("r+b") as file:
-        if file.read() == content:  # or another process has replaced it
+        if file.read() == content:  # skip the write if another process has replaced the file
             file.write(_checksum(content))
     return True
 
 
 class _CheckedFiles:
-    """Mixed into numba's reader of cache files. Damaged machine code unpickles well, and then kills the process.
+    """Adds checksums to numba's cache files. Damaged machine code unpickles without error, then crashes the process.
 
-    The checksum follows the pickle, where numba ignores it.
+    The checksum is stored after the pickle, where numba ignores it.
     """
 
     def _load_index(self: Any) -> Any:
@@ -61,7 +61,7 @@ class _CheckedFiles:
 
 
 class _Cache(caching.FunctionCache):
-    """A damaged file or a failed write costs a compilation, and nothing else."""
+    """A cache in which a damaged file or a failed write causes only a recompilation, and never an error."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)  # type: ignore[no-untyped-call]

@@ -89,7 +89,8 @@ _HEADLINES = {
 }
 
 
-# What a test measures of each shape, whichever it reports. The second and third are X's square with Y, and the reverse.
+# The shape of each part that a test measures, whichever shape it reports. The two "curved" parts are X's square against
+# Y, and Y's square against X.
 PARTS = ("linear", "curved", "curved", "spread", "varying", "categories")
 SIGNED_PARTS = 4
 _INTERVAL = {"effect_low": pl.Float64(), "effect_high": pl.Float64()}
@@ -118,7 +119,7 @@ _FIRST = pl.Schema(
         "permutations": pl.Int64(),
     }
 )
-# A released column keeps its place, so later ones come last.
+# Columns keep the positions that they had in earlier releases, so newer columns come last.
 _LATER = pl.Schema(
     {
         "n_used": pl.Int64(),
@@ -136,8 +137,8 @@ TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
 # For the monitor. `parts` are effects and then their standard errors. A pair with a label has `cells` instead: four
 # numbers for each pair of levels, which are their two codes (-1 for a number), their effect and its standard error.
 PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells": pl.List(pl.Float32)})
-# For a test on one block of a large table, `sums` has these numbers for each term, and then so many for each way of
-# putting the rows in buckets.
+# The layout of `sums`, for a test on one block of a large table. It has the fields in `SUMS` for each term, followed by
+# `BUCKETS` numbers for each way of putting the rows in buckets.
 SUMS, BUCKETS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours"), 64
 # What a verdict rests on: the p-value and shape with rows taken as independent, and whether the fit to Z falls short.
 _GROUNDS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
@@ -160,7 +161,7 @@ EDGE_SCHEMA = pl.Schema(
         "present": pl.Boolean(),
         "p_value": pl.Float64(),  # of an edge, the largest over its tests; else that of the test that decided the pair
         "p_adjusted": pl.Float64(),
-        "effect": pl.Float64(),  # of the test with that p-value, like the next two
+        "effect": pl.Float64(),  # this and the next two columns come from the test with that p-value
         "effect_se": pl.Float64(),
         "shape": pl.String(),
         "separating_set": pl.List(pl.String),  # null: none was found; empty: the empty set
@@ -176,7 +177,7 @@ EDGE_SCHEMA = pl.Schema(
         **ESTIMATE_SCHEMA,
     }
 )
-# The `x` of an edge as its tests call it. The view `history` has the same formula.
+# The name of an edge's `x` in its tests, with its lag. The view `history` has the same formula.
 LAGGED_X = pl.when(pl.col("lag") > 0).then(pl.format("{}[t-{}]", "x", "lag")).otherwise("x").alias("x")
 # Y against quantile bins (or levels) of X, before and after accounting for Z.
 PROFILE_SCHEMA = pl.Schema(
@@ -203,7 +204,7 @@ EXPLANATION_SCHEMA = pl.Schema(
     {
         "column": pl.String(),
         "rank": pl.Int64(),
-        "share": pl.Float64(),  # of the estimate that the column takes away by itself
+        "share": pl.Float64(),  # the share of the estimate that conditioning on this column alone removes
         "estimate": pl.Float64(),  # given the column
         "step": pl.Int64(),  # its place in the small set that together explains most, or null
         "estimate_left": pl.Float64(),  # given the set up to this step
@@ -229,7 +230,7 @@ class Findings:
     target: str | None = None  # the column whose neighbours were sought
     explanations: pl.DataFrame | None = None  # EXPLANATION_SCHEMA
     finished: bool = True  # False if a time limit ended the study
-    rows_read: int | None = None  # if the study did not need, or could not hold, all that the job asked for
+    rows_read: int | None = None  # the rows that were read, if the study did not need or could not hold all of them
 
     @property
     def rows(self) -> pl.DataFrame:
@@ -238,7 +239,7 @@ class Findings:
 
     @property
     def found(self) -> pl.DataFrame:
-        """Pairs that an unfinished search has not decided are no findings."""
+        """The significant tests, or the edges that are present. An unfinished search's untested pairs are left out."""
         if self.edges is None:
             return self.results.filter("significant")
         return self.edges.filter("present", (pl.col("status") != "untested") | self.finished)

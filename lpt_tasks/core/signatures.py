@@ -9,7 +9,11 @@ _SQLITE = b"SQLite format 3\0"
 
 
 def is_sqlite(name: str) -> bool:
-    """Closing a file drops every lock that the process has on it, so one that is open is read where it is open."""
+    """Return whether the file starts with SQLite's header.
+
+    Closing any descriptor of a file drops all of the process's locks on that file. So a file that is already open is
+    read through its existing descriptor.
+    """
     import psutil
 
     path = os.path.realpath(os.path.expanduser(name))  # noqa: PTH111

@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Floats
 
-_THIN = 48  # rows, past which the copy pays for itself
+_THIN = 48  # with more rows than this, a plain product is worth BLAS's copy
 _SMALL = 600_000  # multiplications in one piece; OpenBLAS skips the copy under a million
 
 

@@ -27,7 +27,7 @@ def cores() -> int:
 
 @contextmanager
 def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
-    """Work that has not started is dropped on leaving, so that an error or Ctrl-C ends the block soon."""
+    """Yield a thread pool that cancels pending work on exit, so that an error or Ctrl-C ends the block quickly."""
     pool = ThreadPoolExecutor(workers)
     try:
         yield pool
@@ -51,7 +51,10 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """So that our own threads do not oversubscribe the cores, and sums do not depend on their number."""
+    """Limit BLAS to one thread inside the block.
+
+    Our own threads then do not oversubscribe the cores, and the rounding of sums does not depend on the core count.
+    """
     global _holders
     with _lock:
         if not _holders:
