@@ -15,14 +15,20 @@ from .covariance import products
 
 
 def sign_flips(layout: Layout, x_scores: Floats, y_scores: Floats) -> Statistic:
-    """The sum over pairs of x_score × y_score, where a swap changes the sign. Scores have a row for each pair."""
+    """Return the statistic Σ x_score × y_score over pairs, in which swapping a pair flips the sign of its term.
+
+    The scores have a row for each pair.
+    """
     x = np.stack([x_scores, -x_scores], axis=1).reshape(len(layout.rows), -1)
     y = np.stack([y_scores, -y_scores], axis=1).reshape(len(layout.rows), -1)
     return Statistic(layout, x, y / 2, products, bilinear=True)
 
 
 def sign_bets(layout: Layout, x: Floats, y: Floats) -> Statistic:
-    """Bet that the larger X goes with the larger Y. With several columns, the sum of each pair's squared winnings."""
+    """Return the statistic that bets, in each pair, that the larger X goes with the larger Y.
+
+    With several columns, it is the sum of the squared winnings of each combination of an X column and a Y column.
+    """
     first, second = layout.rows[::2], layout.rows[1::2]
     x_signs, y_signs = ((side[first] > side[second]) * 1.0 - (side[first] < side[second]) for side in (x, y))
     return sign_flips(layout, x_signs, y_signs)

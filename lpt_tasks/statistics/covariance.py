@@ -54,15 +54,16 @@ def covariance(layout: Layout, x: Floats, y: Floats) -> Statistic:
 
 
 def abs_covariance(layout: Layout, x: Floats, y: Floats) -> Statistic:
-    """The mean size of the bins' covariances. With several columns, of their Frobenius norms."""
+    """The mean absolute covariance of the bins. With several columns, the mean of their Frobenius norms."""
     x, y, exponent = _prepare(layout, x, y)
     return Statistic(layout, x, y, _lengths, factor=1 / len(layout.sizes), exponent=exponent)
 
 
 def concentration(x: Floats, y: Floats, labels: Ints) -> float:
-    """The paper's ε_n for the covariance statistic: the largest range of a bin's term, over the sum's deviation.
+    """Return the paper's ε_n for the covariance statistic: how far a single bin can dominate the sum.
 
-    With several columns it is the largest over their pairs. It is infinite if no permutation changes anything.
+    It is the largest range of a bin's term under permutation, divided by the standard deviation of the sum. With
+    several columns it is the largest over their pairs. It is infinite if no permutation changes anything.
     """
     layout = Layout(labels)
     if not layout.tiles:

@@ -26,18 +26,25 @@ def from_winnings(statistic: Statistic) -> tuple[float, float]:
 
 
 def excess(statistic: Statistic, null: Null) -> tuple[float, float]:
-    """For an unsigned statistic, which grows like ρ²: the root of its share of the way from chance to perfection."""
+    """Return the effect of an unsigned statistic, and its standard error.
+
+    Such a statistic grows like ρ², so the effect is sqrt((observed - null mean) / (upper bound - null mean)).
+    """
     room = statistic.bound - null.mean
     if min(room, null.sd) <= statistic.tolerance:
         return 0.0, 1.0
     share = min(max((statistic.observed - null.mean) / room, 0), 1)
-    # Near 0 the permutation spread sets the error. Under dependence it is too small, and a correlation's takes over.
+    # Near 0, the standard error comes from the spread of the permutation distribution. Under dependence that is too
+    # small, so the standard error of a correlation is used when it is larger.
     near_zero = math.sqrt(share + null.sd / room) - math.sqrt(share)
     return math.sqrt(share), min(max(near_zero, (1 - share) * _plain_se(statistic.layout)), 1)
 
 
 def from_score(observed: float, null: Null, layout: Layout) -> tuple[float, float]:
-    """For a statistic of unknown form: the correlation that would lie as many standard deviations from chance."""
+    """Return an effect and its standard error for a statistic of unknown form.
+
+    The effect is the correlation that would lie as many standard deviations from its null mean as the statistic does.
+    """
     se = _plain_se(layout)
     return (min(abs(observed - null.mean) / null.sd * se, 1) if null.sd else 0.0), se
 

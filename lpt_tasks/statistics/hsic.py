@@ -14,9 +14,10 @@ from ..nulls.statistic import Statistic
 
 # Two kernel matrices of this many rows take 256 MB, and 999 permutations of them about a minute.
 LARGEST_BIN = 4000
-# Where the bins are ours to choose, they are cut so that rows × bin size stays near this: a few seconds of work.
+# With automatic binning, bins are cut so that rows × bin size stays near this, which is a few seconds of work.
 COMFORTABLE_ENTRIES = 10**7
-# Nor are they larger than this, past which the matrices leave the cache, or cut smaller than this.
+# Limits on the size to which bins are cut. Above `LARGEST_COMFORTABLE`, the kernel matrices no longer fit in the
+# processor's cache.
 LARGEST_COMFORTABLE, SMALLEST_CUT = 1000, 16
 # Below 2⁻⁴⁰ the kernel is 1 - d²/2 to every digit, so smaller differences can be scaled up before d² underflows.
 SMALLEST_EXPONENT = -40
@@ -30,7 +31,10 @@ def comfortable_size(rows: int) -> int:
 
 @kernel
 def _fill_gram(points: Floats, gram: Floats) -> None:
-    """The kernel matrix less 1. Centring removes the constant, and without it small differences keep their digits."""
+    """Fill `gram` with the kernel matrix minus 1.
+
+    Centring removes the constant anyway, and leaving it out preserves the precision of small differences.
+    """
     for i in range(len(points)):
         gram[i, i] = 0.0
         for j in range(i):

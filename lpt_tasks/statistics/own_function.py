@@ -17,11 +17,13 @@ from ..nulls.shuffles import all_orders, random_orders
 from ..nulls.statistic import Null, extreme_range
 from ..settings.analysis import MethodSettings
 
-# Each permutation is a call in Python: "auto" enumerates this many (or `permutations`), and "exact" this many.
+# Each permutation costs a call in Python, so enumeration is limited. The method "auto" enumerates up to `QUICK_GROUP`
+# permutations, or `permutations` if that is more. The method "exact" enumerates up to `LARGEST_GROUP`.
 QUICK_GROUP, LARGEST_GROUP = 5040, 4_000_000
-# A function that one order in two would change passes this many checks once in 65,000 times.
+# If half of all orders change a function's value, it passes this many symmetry checks once in 65,000 times.
 SYMMETRY_CHECKS = 16
-# Reordered sums round differently: by this share of their size, or in single precision by this share of their spread.
+# Reordering a sum changes its rounding. The symmetry check tolerates `ROUNDING_OF_SIZE` of the statistic's size, plus
+# `ROUNDING_OF_SPREAD` of its spread under permutation, which allows for single precision.
 ROUNDING_OF_SIZE, ROUNDING_OF_SPREAD = 1e-12, 1e-4
 _SIGNATURES = "f(x, y), f(x, y, z), f(x, y, bins) or f(x, y, z, bins)"
 
@@ -44,20 +46,22 @@ class OwnFunction:
         rounding = self._check_symmetry(rng)
         log_group = sum(tile.count * math.lgamma(tile.size + 1) for tile in self.layout.tiles)
         limit = {"auto": max(QUICK_GROUP, settings.permutations), "exact": LARGEST_GROUP}.get(settings.method, 0)
-        listed = log_group <= math.log(min(limit, LARGEST_GROUP) + 0.5)
-        if settings.method == "exact" and not listed:
+        is_enumerated = log_group <= math.log(min(limit, LARGEST_GROUP) + 0.5)
+        if settings.method == "exact" and not is_enumerated:
             raise InputError(
                 f"The method 'exact' calls a function on up to {LARGEST_GROUP:,} permutations, and these bins have "
                 f"about 1e{log_group / math.log(10):.0f}; use 'monte-carlo'."
             )
-        drawn = 0 if listed else settings.permutations
-        orders = self._all_orders() if listed else itertools.chain([self.same], self._random_orders(drawn, rng))
+        drawn = 0 if is_enumerated else settings.permutations
+        orders = self._all_orders() if is_enumerated else itertools.chain([self.same], self._random_orders(drawn, rng))
         values = np.fromiter((self._call(order, self.same) for order in orders), float)
-        # The mean takes in the observed value like any other, so distances from it are exchangeable too.
+        # The mean includes the observed value like any other, so distances from the mean are exchangeable too.
         mean, unit = float(values.mean()), float(np.abs(values).max()) or 1.0
         low, high = extreme_range(self.observed, settings.alternative, ROUNDING_OF_SIZE * unit + 2 * rounding, mean)
         p_value = float(np.mean((values <= low) | (values >= high)))
-        return Null(p_value, "exact" if listed else "monte-carlo", mean, float((values / unit).std()) * unit, drawn)
+        return Null(
+            p_value, "exact" if is_enumerated else "monte-carlo", mean, float((values / unit).std()) * unit, drawn
+        )
 
     def _call(self, x_order: Ints, y_order: Ints) -> float:
         # Every argument is a copy, so the function may change it.
@@ -67,7 +71,10 @@ class OwnFunction:
         return float(result.item())
 
     def _check_symmetry(self, rng: np.random.Generator) -> float:
-        """The most that reordering X and Y together changes the value, which must be no more than rounding."""
+        """Check that reordering X and Y together within bins changes the statistic by no more than rounding.
+
+        Returns the largest change that was seen.
+        """
         orders = self._random_orders(SYMMETRY_CHECKS, rng)
         together, apart = np.array([(self._call(order, order), self._call(order, self.same)) for order in orders]).T
         worst = float(together[np.abs(together - self.observed).argmax()])
@@ -99,10 +106,10 @@ class OwnFunction:
 
 
 def _extra_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
-    """What the function takes after x and y."""
+    """Return which of "z" and "bins" the user's function takes after x and y."""
     try:
         signature = inspect.signature(function)
-    except ValueError:  # compiled functions may not say
+    except ValueError:  # compiled functions may have no signature
         return ()
     positional = [p for p in signature.parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     wanted = [p.name for p in positional[2:] if p.default is p.empty or p.name == "z"]

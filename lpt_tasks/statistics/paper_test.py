@@ -73,7 +73,7 @@ def paper_test(
 
 
 def _obstacle(layout: Layout, x: Floats, y: Floats) -> str | None:
-    """The status of a test that cannot be run."""
+    """Return the status that says why the test cannot be run, or None if it can."""
     if not layout.tiles:
         return "too_few_rows"
     arranged = [side[layout.rows] for side in (x, y)]
@@ -85,7 +85,10 @@ def _obstacle(layout: Layout, x: Floats, y: Floats) -> str | None:
 
 
 def permutation_null(statistic: Statistic, settings: MethodSettings, rng: np.random.Generator) -> Null:
-    """The p-value by the method in the settings. "auto" is exact where that is quick, and never approximate."""
+    """Return the null distribution and p-value by the method in the settings.
+
+    "auto" is exact where that is quick, and otherwise Monte Carlo. It never approximates from moments.
+    """
     if not statistic.signed and settings.alternative == "less":
         raise InputError(
             "The alternative 'less' needs a statistic with a sign: 'covariance' or 'betting', on one X and one Y."
