@@ -25,7 +25,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """Planning needs only arithmetic, so the rest, with NumPy, Polars and Numba, is imported on first use."""
+    """Import the bounds and the likelihood tests on first use. Planning then loads no NumPy, Polars or Numba."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from . import bounds, likelihood

@@ -17,7 +17,8 @@ from ..settings.base import Settings
 from ..statistics.covariance import concentration
 from .inputs import read_numbers
 
-# A diameter takes size² steps. Past this size the diagonal of the bin's bounding box, which is no less, stands in.
+# Measuring a bin's diameter takes size² steps. Above this size, the diagonal of the bin's bounding box is used instead,
+# which is an upper bound on the diameter.
 LARGEST_MEASURED = 1000
 
 
@@ -86,7 +87,7 @@ def epsilon(x: Any, y: Any, bins: Any) -> float:
 
 
 def _diameters(bins: Floats) -> Floats:
-    """Of bins given as (bins, rows, columns). `hypot` neither overflows nor underflows."""
+    """Return the diameters of bins given as (bins, rows, columns). `hypot` avoids overflow and underflow."""
     if bins.shape[2] == 1 or bins.shape[1] > LARGEST_MEASURED:
         return np.asarray(np.hypot.reduce(np.ptp(bins, axis=1), axis=1))
     longest = np.zeros(len(bins))

@@ -23,7 +23,7 @@ from ..core.errors import InputError
 from ..settings.base import Settings
 
 NORMAL_KURTOSIS = 3
-# A search for rows stops here, where floats still count in ones.
+# The search for a sample size stops here, where floats can still represent every integer.
 MAX_ROWS = 2**52
 # Correlations are searched on a grid of this many steps, so they are right to twelve digits.
 CORRELATION_STEPS = 10**12
@@ -98,6 +98,9 @@ def smallest_correlation(rows: int, power: float = 0.8, **design: Any) -> float 
 
 
 def _first(holds: Callable[[int], bool], low: int, high: int) -> int | None:
-    """By bisection, the least number from `low` to `high` from which on `holds` is true."""
+    """Return the smallest number from `low` to `high` for which `holds` is true, or None if there is none.
+
+    The search is by bisection, so `holds` must stay true for all larger numbers.
+    """
     found = low + bisect_left(range(low, high + 1), True, key=holds)
     return found if found <= high else None

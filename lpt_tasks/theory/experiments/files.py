@@ -12,7 +12,7 @@ from ...core.errors import InputError
 
 
 def make_folder(folder: Path) -> None:
-    """Fail now, not after the trials."""
+    """Create the output folder before the trials start, so that an unwritable folder fails at once."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -47,7 +47,10 @@ def rejection_rates(
     workers: int = 1,
     advance: Callable[[int], object] = lambda tests: None,
 ) -> pl.DataFrame:
-    """A row for each experiment in `rows`, each of its sample sizes and each case. `workers` changes no result."""
+    """Return the rejection rate for each experiment, sample size and case.
+
+    `rows` maps each experiment to its sample sizes. The rates do not depend on `workers`.
+    """
     chunks = [range(first, min(first + TRIALS_PER_TASK, trials)) for first in range(0, trials, TRIALS_PER_TASK)]
     tasks = [(experiment, n, chunk, seed) for chunk in chunks for experiment in rows for n in rows[experiment]]
     totals: dict[tuple[int, int], Counter[Case]] = defaultdict(Counter)

@@ -78,7 +78,7 @@ def linear_confounder(n: int, rng: np.random.Generator) -> Outcomes:
 
 
 def annulus_points(n: int, rng: np.random.Generator) -> Floats:
-    """Uniform between the circles of radius 1 and 1.5."""
+    """Draw `n` points uniformly from the annulus between the radii 1 and 1.5."""
     radius, angle = np.sqrt(rng.uniform(1, 1.5**2, n)), rng.uniform(0, 2 * np.pi, n)
     return np.column_stack((radius * np.cos(angle), radius * np.sin(angle)))
 
@@ -99,7 +99,7 @@ def annulus(n: int, rng: np.random.Generator) -> Outcomes:
 @dataclass(frozen=True)
 class Experiment:
     trial: Callable[[int, np.random.Generator], Outcomes]
-    tests: int  # in one trial
+    tests: int  # the number of tests in one trial
     rows: tuple[int, ...]  # the paper's sample sizes
     quick_rows: tuple[int, ...]
 
