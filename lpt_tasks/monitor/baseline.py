@@ -16,7 +16,7 @@ _CLEAR_PHASES = 4.0  # the F ratio from which weekdays have levels of their own
 _PRIOR_PERIODS = 4  # the weight, in periods, of the variance that is pooled over effects of the same kind
 _UNKNOWN_SPREAD = 0.05  # the prior standard deviation between periods on Fisher's scale, for a short history
 _SHARED_FLOOR = 0.1  # the variance between periods grows in proportion to this plus the squared effect
-_LARGEST = 0.99
+_LARGEST = 0.99  # effects are clipped at this size, so that Fisher's z stays finite
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""From the readings that moved to the few columns that explain them all."""
+"""Attributing the readings that moved to the few columns that explain them all."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import polars as pl
 from .readings import NULLS, OWN, ROWS, USABLE
 
 _NOISE = 1.5  # a score up to this says nothing against a column
-_LARGEST_SCORE = 10.0  # so that several relations that moved count for more than one that moved far
+_LARGEST_SCORE = 10.0  # scores are capped, so that several relations that moved outweigh one that moved far
 _INTACT = 0.35  # a clear relation that did not move clears its columns by this share of its strength
 # The blame that is added to a column whose own values moved, and to a column that already has an open incident.
 _OWN_VALUES, _ALREADY_OPEN = 4.0, 4.0

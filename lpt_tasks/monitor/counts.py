@@ -16,7 +16,7 @@ from .readings import ANSWERED, NULLS, OWN, ROWS, USABLE, VARYING_ROWS
 _FAR = 5  # a count must move by more than this many robust standard deviations
 # The number of rows must also change by a factor of `_ROWS_RATIO`, or of `_GROSS_ROWS_RATIO` while a job is learning.
 _ROWS_RATIO, _GROSS_ROWS_RATIO = 1.8, 4.0
-_NULLS_MOVE = 0.2
+_NULLS_MOVE = 0.2  # the share of nulls must move by more than this, or twice this while a job is learning
 _FEWEST_ROWS = 30  # a row count is watched only if it reaches this, usually or now
 _ALWAYS = 0.97  # a column or test that stops working is news if it worked in this share of the periods
 _NO_RARE_FLAG = 15  # A column in which fewer rows than this usually differ from the rest can be constant by chance.

@@ -13,7 +13,7 @@ from .baseline import Usual, fisher, sampling_variance, variance_of_effects
 from .history import median
 
 LEARNING = 8  # a job with fewer periods than this is still learning, and only gross changes raise alarms
-GROSS = 0.3
+GROSS = 0.3  # the smallest change in an effect that can raise an alarm while a job is learning
 # Real periods have heavier tails than a normal distribution, however long the history, so scores are compared with
 # Student's t. It has `_LEAST_FREEDOM` degrees of freedom if all of the variance lies between periods, and up to
 # `_MOST_FREEDOM` if all of it is sampling variance.
@@ -47,7 +47,7 @@ class Moves:
 
 @dataclass(frozen=True)
 class Limits:
-    SETTINGS: ClassVar = {"alpha": "change_alpha", "min_change": "min_change"}  # their names in a job
+    SETTINGS: ClassVar = {"alpha": "change_alpha", "min_change": "min_change"}  # each field's name as a job setting
 
     alpha: float = 0.01
     min_change: float = 0.15
@@ -92,9 +92,10 @@ def moves_of(
 
 
 def _shrinkage(now: Floats, usual: Usual, variance: Floats, own: Ints) -> float:
-    """The p-value of all of a column's effects shrinking together, as they do when part of it is misjoined.
+    """Return the p-value for all of a column's effects shrinking together, as when a bad join scrambles some rows.
 
-    Its effects are correlated, so the spread of their weighted sum is taken from the earlier periods too.
+    `own` indexes the column's effects. They are correlated, so the variance of their weighted sum is also estimated
+    from the earlier periods.
     """
     centre, residuals = usual.centre[own], np.nan_to_num(usual.residuals[:, own])
     weights = centre / variance[own] * (np.square(centre) > variance[own])

@@ -51,7 +51,8 @@ class Occasion:
     phase: int
     is_replayed: bool
     limits: Limits
-    expects_same_columns: bool = True  # False if the job now asks for other columns, so that none is missing
+    # False if the job's choice of columns has changed, so that an absent column is not reported as missing.
+    expects_same_columns: bool = True
     first: Period | None = None  # the period as it was first judged, if it was ordinary and is now done again
 
 
@@ -94,7 +95,8 @@ def judge(
     columns += [mark.suspect for mark in marks if mark.is_open and mark.suspect and mark.suspect not in columns]
     segments += [mark.segment for mark in marks if mark.is_open and mark.segment and mark.segment not in segments]
     if occasion.first:
-        # The first readings stay in the baseline, or a table that is rebuilt wrongly would agree with its own new past.
+        # Keep the original readings in the baseline. Otherwise a table that was rebuilt wrongly would be compared with
+        # its own rewritten history, and would look normal.
         period = replace(occasion.first, marks=marks, is_rewritten=True)
     else:
         period = Period(

@@ -66,7 +66,8 @@ def readings_of(
         for part, level, value, error, state in _of_column(column)
     ]
     frames = [pl.DataFrame(own, SCHEMA, orient="row"), *(_of_tests(tests, tested) if tests.height else ())]
-    # Among hardly any rows, it is no news that a column is constant or that a test gives no answer.
+    # In a very small table or segment, a constant column or a test without an answer is no surprise, so only its row
+    # count and its effects are kept.
     scant = [segment for segment, count in rows.items() if count < _HARDLY_ANY]
     is_scant = pl.col("segment").is_in([name for name in scant if name is not None]).fill_null(False) | (None in scant)
     every = pl.concat(frames, how="diagonal_relaxed").select(SCHEMA.names()).cast(SCHEMA)

@@ -10,7 +10,7 @@ from .history import Mark
 from .readings import ANSWERED, NULLS, ROWS, USABLE
 
 Row = Mapping[str, Any]
-_CLEAR = 2.5  # standard deviations, within which an effect cannot be told from none
+_CLEAR = 2.5  # an effect within this many standard errors of zero cannot be told from no effect
 _WEAK = 0.1  # an effect that is usually smaller counts as no relation
 _FADED = 0.3  # a relation counts as lost when its effect falls under this share of its usual size
 _RELATIONS = {
