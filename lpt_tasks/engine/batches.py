@@ -20,7 +20,7 @@ from ..core.results import Triple
 from ..estimates.pair import Wanted
 from .cost import block_size
 
-_BATCH = 0.3  # seconds of work that are worth a task and a checkpoint
+_BATCH = 0.3  # the seconds of work in a batch: enough to be worth a task and a checkpoint
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Family:
 
 @dataclass(frozen=True)
 class Unit:
-    """The tests of one family between two blocks of columns."""
+    """A unit of work: the tests of one family between two blocks of columns."""
 
     given: tuple[str, ...]
     subset: str | None
@@ -68,7 +68,7 @@ class Unit:
     y: tuple[str, ...]
     left: Ints
     right: Ints
-    shared: bool  # whether other units have the same bins, so that those are worth keeping
+    shared: bool  # whether other units use the same bins, so that the bins are worth caching
     raw: bool = False
     wanted: Wanted | None = None
 

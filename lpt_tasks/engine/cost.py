@@ -17,7 +17,7 @@ from ..settings.analysis import StudySettings
 
 GIGABYTE = 1e9
 FEWEST_ROWS = 1000  # the smallest sample that is worth testing in place of a whole table
-_DEFAULT_SHARE = 0.6  # of the machine's memory
+_DEFAULT_SHARE = 0.6  # the default budget, as a share of the machine's memory
 # Measured memory use, in bytes. `_FIXED` is the interpreter with its libraries, and `_RESULT` is one test's result.
 # `_FEATURES` and `_WORKING` are per row and column: for a column's finished features, and while it is being fitted.
 _FIXED, _RESULT, _FEATURES, _WORKING = 4e8, 450, 17, 55

@@ -26,7 +26,7 @@ from .cost import Estimate, width
 
 
 class Workspace:
-    """Picklable and safe to share between threads."""
+    """Runs the batches of one study. It can be pickled, and is safe to share between threads."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class Workspace:
     def fingerprint(self) -> str:
         """A hash of everything that decides the result of a batch with a given key."""
         digest = hashlib.sha256(ascii((_code_hash(), sorted(self.subsets))).encode())
-        for _, value in self.settings:  # the printed form of an array leaves most of it out
+        for _, value in self.settings:  # hash an array's bytes, since its printed form is abbreviated
             digest.update(value.tobytes() if isinstance(value, np.ndarray) else ascii((value,)).encode())
         for name, column in sorted(self.columns.items()):
             digest.update(ascii((name, column.labels)).encode())
