@@ -1,1 +1,1 @@
-"""Z taken out of a column. `design` is the work on Z alone, and `regression` the fits to it."""
+"""Regressing Z out of a column. `design` prepares what depends on Z alone, and `regression` fits columns to it."""

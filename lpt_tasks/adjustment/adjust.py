@@ -1,4 +1,7 @@
-"""Residuals of several targets given Z. The smooth fit is two matrix products for all; the rest is as needed."""
+"""Residuals of several targets given Z.
+
+The smooth fits of all targets take two matrix products. Stepwise terms and random effects are added where needed.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +20,12 @@ from .regression.stepwise import Hints, with_terms
 
 
 class Targets:
-    """Each of `values`, centred and projected on the basis. Each is 0 outside its observed rows."""
+    """Regression targets, centred and projected on the basis. A target is 0 in the rows where it is missing."""
 
     def __init__(
         self, design: Design, values: Sequence[Floats], patterns: Sequence[Observed], new: Floats | None = None
     ) -> None:
-        """`new` holds the part of each value that is to be fitted, if not all of it. It is centred in place."""
+        """If `new` is given, its rows are fitted instead of `values`, and are centred in place."""
         self.design, self.values, self.patterns = design, list(values), patterns
         self.centred = stacked(values) if new is None else new
         self.freedom = [observed.centre(row) for observed, row in zip(patterns, self.centred, strict=True)]
@@ -50,10 +53,10 @@ class Targets:
         cautious: bool = False,
         optional: bool = False,
     ) -> list[Fit]:
-        """Fit the `chosen` targets. One whose hints is None gets the smooth fit only.
+        """Return a fit for each of the `chosen` targets. A target whose hints are None gets only the smooth fit.
 
-        A `cautious` fit is for use as a weight: smooth, where the others aim at no bias. An `optional` one may
-        leave a target as it is.
+        A `cautious` fit is meant for use as a weight, so it is smoothed heavily, whereas other fits are undersmoothed
+        to avoid bias. An `optional` fit may fit nothing at all, not even the linear terms.
         """
         design = self.design
         if design.basis is None or self.products is None:
@@ -82,7 +85,11 @@ class Targets:
         return fits
 
     def _df(self, i: int, hints: Hints | None) -> DegreesOfFreedom:
-        """Cross-validation alone would let a fit chase each of a few events, and take them for a function of Z."""
+        """Return a target's degrees of freedom. A skewed target may spend few, as few rows carry its variance.
+
+        With cross-validation alone, the fit could follow each of a few rare events and mistake them for a function of
+        Z.
+        """
         if hints is None or not hints.skewed:
             return DegreesOfFreedom.of(self.freedom[i])
         squares = np.square(self.centred[i])

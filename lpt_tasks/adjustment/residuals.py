@@ -15,8 +15,10 @@ from .targets import prepare
 
 
 def residuals(columns: Sequence[Column], z: Sequence[Column]) -> list[Floats]:
-    """For each complete column, (rows, parts) at unit variance. A row without a partner, or all of a column that Z
-    determines, gets 0.
+    """Return the residuals of each column given `z`, as an array of (rows, parts) with unit variance.
+
+    The columns must have no missing values. A row that is alone in its bin gets 0, as do all rows of a column that Z
+    determines.
     """
     n = len(columns[0].values)
     design = design_for(z, n, MethodSettings.checked())

@@ -1,4 +1,4 @@
-"""The first step for a column: the numbers that stand for it, and their residuals given Z."""
+"""The first step in adjusting a column: encoding it as regression targets, and finding their residuals given Z."""
 
 from __future__ import annotations
 
@@ -20,21 +20,27 @@ from .regression.observed import Observed
 from .regression.stepwise import Hints
 from .units.past import Past
 
-# A category's groups are so few that each, and each cell of two categories' table, can expect this many rows.
+# A category is encoded as indicators of groups of levels. The groups are kept few enough that a group can expect
+# `_ROWS_PER_GROUP` rows, and a cell in the table of two categories can expect `_ROWS_PER_CELL` rows.
 _ROWS_PER_GROUP, _ROWS_PER_CELL = 8, 4
-_MOST_POOLED_GROUPS = 16  # where levels must share indicators anyway. More would add little to the test of levels.
+# The most indicators for a category whose levels must be pooled anyway. More would add little to the separate test of
+# its pooled levels.
+_MOST_POOLED_GROUPS = 16
 _MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are checked for being bands of Z
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
 _RARE_LEVEL = 0.1  # a level with a smaller share of the rows is not searched for jumps
 _QUARTILE_ROWS = 20_000
-_TAIL_SCORES = np.array([-2.1, -0.7, 0, 0.7, 2.1])  # where tails are measured
-# Under these shares of its variance, what is left of a column is rounding, or the error of the fit itself.
+_TAIL_SCORES = np.array([-2.1, -0.7, 0, 0.7, 2.1])  # the normal scores of the quantiles at which tails are measured
+# Limits on the share of a column's variance that is left after a fit. Under `_EXACTLY_LINEAR`, the residual of a linear
+# fit is only floating-point error. Under `_DETERMINED`, the residual is only the error of the fit itself.
 _EXACTLY_LINEAR, _DETERMINED = 1e-13, 3e-5
-# A column whose linear fit is never off by more than this share of a step between its values is that fit, rounded.
+# A column counts as a rounded linear function of Z if no residual exceeds this share of the gap between its values.
 _ROUNDED = 0.58
+# A column may be a sum of rounded columns if the fit leaves under this share of its variance.
 _ALL_BUT_ROUNDING = 1e-4
-# Under these shares of its variance within cells, and of its whole square, single precision would blur the rest.
+# Single precision would blur residuals whose sum of squares is under `_NEARLY_LINEAR` of the target's within cells, or
+# under `_ROUNDING` of its uncentred one. The linear part is then removed in double precision first.
 _NEARLY_LINEAR, _ROUNDING = 1e-3, 1e-8
 
 
@@ -44,12 +50,12 @@ class Prepared:
 
     observed: Observed
     status: str = "ok"
-    is_number: bool = False  # else every part is 0 or 1
+    is_number: bool = False  # if False, every target is an indicator
     atom: float = 1.0  # the share of rows at its most common value; 1 for indicators
     levels: Ints | None = None  # the codes of a category whose levels had to share indicators
     own_levels: Sequence[int] = ()  # for each indicator of a label, the code of its one level, or -1 if it has several
-    tails: float = 0.0  # for a number, how long the shorter tail of its noise is, where a normal one has 1
-    left: float = 1.0  # for a number, the quartile range of its residuals over that of its values
+    tails: float = 0.0  # for a number, the length of the shorter tail of its noise, relative to a normal tail
+    left: float = 1.0  # for a number, the interquartile range of its residuals over that of its values
     parts: list[Fit] = field(default_factory=list)
 
 
@@ -63,11 +69,14 @@ class _Candidates:
 
 
 def prepare(design: Design, columns: Iterable[Column], complete: Observed, past: Past | None = None) -> list[Prepared]:
-    """The columns' rows are in the order of the design. With a `past`, only what is new in a column is fitted."""
-    looked_at = [_look_at(design, column, complete) for column in columns]
-    fitted = [(item, candidates) for item, candidates in looked_at if candidates]
+    """Encode each column as targets, and fit them to Z. The columns' rows must be in the order of the design.
+
+    With a `past`, whatever the past predicts of a column is subtracted before the fit.
+    """
+    classified = [_look_at(design, column, complete) for column in columns]
+    fitted = [(item, candidates) for item, candidates in classified if candidates]
     if not fitted:
-        return [item for item, _ in looked_at]
+        return [item for item, _ in classified]
     values = [row for _, candidates in fitted for row in candidates.rows]
     patterns = [item.observed for item, candidates in fitted for _ in candidates.rows]
     new = stacked(values)
@@ -91,11 +100,11 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed, past:
             item.status = "determined"
         if item.is_number:
             _measure_noise(item, candidates.margin, is_raw=own[0][0] == first)
-    return [item for item, _ in looked_at]
+    return [item for item, _ in classified]
 
 
 def _look_at(design: Design, column: Column, complete: Observed) -> tuple[Prepared, _Candidates | None]:
-    """What can be said of a column before it is fitted, and its targets unless there is nothing to fit."""
+    """Classify a column before it is fitted, and return its candidate targets, or None if there is nothing to fit."""
     missing = np.isnan(column.values)
     item = Prepared(Observed(design, (~missing).astype(np.float32)) if missing.any() else complete)
     margin = Margin.of(column.values) if item.observed.rows else None
@@ -121,21 +130,29 @@ def _only_level(codes: Floats) -> int:
 
 
 def _measure_noise(item: Prepared, margin: Margin, *, is_raw: bool) -> None:
-    """Normal scores hide the tails of a number's noise, which then show in the values themselves."""
-    fit, some = item.parts[0], slice(None, None, 1 + len(item.observed.mask) // _QUARTILE_ROWS)
-    present = item.observed.mask[some] > 0
-    noise = np.sort(fit.residual[some][present])
-    if spread := _range(np.sort(fit.target[some][present])):
+    """Set `item.left` and `item.tails`.
+
+    Normal scores hide heavy tails. So if the scores were fitted, the tails are measured on the raw values instead of
+    the residuals.
+    """
+    fit, sample = item.parts[0], slice(None, None, 1 + len(item.observed.mask) // _QUARTILE_ROWS)
+    present = item.observed.mask[sample] > 0
+    noise = np.sort(fit.residual[sample][present])
+    if spread := _range(np.sort(fit.target[sample][present])):
         item.left = _range(noise) / spread
     item.tails = _tails(noise[noise != 0] if is_raw else noise[:0], margin)
 
 
 def _range(ordered: Floats) -> float:
-    """Between the quartiles."""
+    """Return the interquartile range of sorted values."""
     return float(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4]) if len(ordered) else 0.0
 
 
 def _tails(ordered: Floats, margin: Margin) -> float:
+    """Return the length of the shorter tail over the interquartile range, scaled to be 1 for a normal distribution.
+
+    It is measured on the sorted residuals `ordered`, or on `margin` if there are none.
+    """
     if not len(ordered):
         quantiles = np.interp(_TAIL_SCORES, margin.scores, margin.knots)
     else:
@@ -155,15 +172,20 @@ def _scales(values: Floats, margin: Margin) -> list[Floats]:
 
 
 def _best_target(targets: Targets, raw: int, margin: Margin, column: Column, exactly: bool) -> int:
-    """The row of a number's better scale. If Z explains nearly all of it, that row is first made precise."""
+    """Return the index of the better of a number's targets: its raw values, at `raw`, or its normal scores.
+
+    With `exactly`, a target that Z explains almost entirely is replaced by the residual of a linear fit in double
+    precision, or by zeros if only rounding is left.
+    """
     best = raw if margin.is_normal else _better_scale(targets, raw, margin)
     if not exactly:
         return best
-    # Shares that were each rounded miss their sum by the roundings of all. Whole numbers are taken to be exact.
+    # If the column is a sum of rounded columns, as with percentages, their rounding errors add up, so allow one error
+    # for each number in Z. Whole numbers are taken to be exact.
     error, terms = targets.error(raw), 1
     if error * targets.freedom[raw] < _ALL_BUT_ROUNDING * targets.squares[raw] and (column.values % 1 > 0).any():
         terms += len(targets.design.z.points)
-    if error < terms * margin.step**2 / 9:  # rounding alone has a variance of a twelfth of that
+    if error < terms * margin.step**2 / 9:  # rounding alone has a variance of step² / 12
         rest = _linear_residual(np.nan_to_num(margin.unit(column.values)), targets.patterns[raw])
         if np.abs(rest).max() < terms * _ROUNDED * margin.step:
             targets.replace(raw, np.zeros(len(rest), np.float32))
@@ -178,7 +200,10 @@ def _best_target(targets: Targets, raw: int, margin: Margin, column: Column, exa
 
 
 def _indicators(values: Floats, missing: Floats, margin: Margin) -> list[Floats]:
-    """One for a flag. A category's common levels get one each, and the others are dealt out among the rest."""
+    """Return the indicators that encode a column. A column with two values needs only one.
+
+    The common levels of a category get an indicator each. The rarer levels are assigned in turn to a few pooled ones.
+    """
     if margin.distinct == 2:
         return [values == np.nanmax(values)]
     codes = np.where(missing, 0, values + 1).astype(np.int64)
@@ -198,15 +223,18 @@ def _indicators(values: Floats, missing: Floats, margin: Margin) -> list[Floats]
 
 
 def _better_scale(targets: Targets, raw: int, margin: Margin) -> int:
-    """The raw values or, in the next row, their normal scores: whichever is likelier as a fit plus normal noise."""
+    """Return `raw` for the raw values, or `raw + 1` for their normal scores.
+
+    The scale with the higher likelihood wins, under a model of a smooth fit plus normal noise.
+    """
     rows = targets.patterns[raw].rows
     log_ratio = math.log(targets.error(raw) + 1e-300) - math.log(targets.error(raw + 1) + 1e-300)
-    # The scores have a free parameter at each knot, so they must win by that much.
+    # Normal scores have a free parameter at each knot, so their log-likelihood must be higher by one for each knot.
     return raw + (rows * (log_ratio / 2 + margin.log_slope()) > len(margin.knots))
 
 
 def _linear_residual(values: Floats, observed: Observed) -> Floats:
-    """What a linear fit in double precision leaves. Single precision would lose it."""
+    """Return the residuals of a linear fit on Z in double precision, for residuals too small for single precision."""
     design = observed.design
     present = observed.mask > 0
     cell = design.cells.of_rows()[present]

@@ -1,1 +1,1 @@
-"""What depends on Z alone: strata, bins and a basis of smooth functions."""
+"""The parts of the adjustment that depend on Z alone: strata, bins and a basis of smooth functions."""

@@ -22,16 +22,19 @@ from .confounders import Confounders
 T = TypeVar("T")
 
 _CHUNK = 2048  # rows that are built at once, so that they stay in the cache
-# Bumps in all axes are spread over squeezed coordinates, which puts more of them where the rows are.
-# With more rows the tails matter more, and the squeeze eases.
+# The centres of the radial bumps are spread over coordinates whose tails are squeezed, which puts more bumps where the
+# rows are dense. A larger value squeezes less. With more rows the tails matter more, so the squeeze eases.
 _SQUEEZE = 3
 _UNSHRUNK = 300.0  # a prior so wide that no penalty touches the linear terms
 # Up to this number of rows, Gram matrices are cheap enough in double precision.
 _PRECISE_ROWS = 1000
-# The basis grows with the rows up to this many. Then it shrinks slowly, as ever smaller bins do more of its work.
+# The basis grows with the number of rows up to this many. Beyond that it shrinks slowly, because the bins become
+# narrower and remove more of Z by themselves.
 _LARGEST_AT = 100_000
-_MOST_ROWS = 0.5  # of the rows must lie in the levels that get slopes of their own, or none get any
-_ROWS_PER_CELL = 10  # from which crossed factors get a level and slopes for each cell
+# A factor gets slopes by level only if the levels that would get them hold at least this share of the rows.
+_MOST_ROWS = 0.5
+# The cells of the crossed factors get their own intercepts and slopes if they average more than this many rows.
+_ROWS_PER_CELL = 10
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class _Family:
     size: int
     prior: float
     evaluate: Callable[[slice], Floats]  # (size, rows)
-    approximate: bool = True  # whether they only approximate a shape, or state it, as a level's indicator does
+    approximate: bool = True  # False for functions that express an effect exactly, as a level's indicator does.
 
 
 class _Terms(NamedTuple):
@@ -53,7 +56,10 @@ class _Terms(NamedTuple):
 
 
 class Basis:
-    """`matrix` has a column per function, centred in each cell. The first `linear` are Z's coordinates."""
+    """The regressors for Z. `matrix` has a column for each function, centred within each cell.
+
+    The first `linear` columns are the coordinates of Z themselves.
+    """
 
     def __init__(self, matrix: Floats, terms: _Terms, cells: Cells, bins: Cells, threads: int = 1) -> None:
         """`matrix` is centred in place."""
@@ -61,7 +67,8 @@ class Basis:
         self.matrix, self.cells, self._terms = matrix, cells, terms
         self.linear, self.prior, self.approximate = terms
         cells.centre_columns(self.matrix)
-        # Rounding must never make the Gram matrix too small in any direction. `jitter` on its diagonal sees to that.
+        # `jitter` is added to the Gram matrix's diagonal, as a share of it, so that rounding errors cannot make the
+        # matrix too small in any direction.
         self.precise = n <= _PRECISE_ROWS
         self.jitter = 1e-7 if self.precise else max(2e-5 * math.sqrt(400 / n), 1e-6)
         self.gram = self._gram(self.matrix, threads)
@@ -85,20 +92,23 @@ class Basis:
         return cls(matrix, _Terms(len(z.points), prior, approximate), cells, bins, threads)
 
     def take(self, rows: Ints, cells: Cells, bins: Cells) -> Basis:
-        """The same functions on some of the rows, which have these `cells` and `bins`."""
+        """Return this basis restricted to `rows`, whose cells and bins are `cells` and `bins`."""
         return Basis(self.matrix[rows], self._terms, cells, bins)
 
     def products(self, targets: Floats) -> Floats:
         return thin.inner(targets, self.matrix.T)
 
     def combinations(self, coefficients: Floats) -> list[Floats]:
-        """A function for each row of `coefficients`. Many are all zero, and cost nothing."""
+        """Return a linear combination of the basis for each row of `coefficients`. Rows of zeros cost no product."""
         used = coefficients.any(axis=1)
         functions = iter(thin.outer(coefficients[used], self.matrix.T))
         return [next(functions) if use else np.zeros(len(self.matrix), np.float32) for use in np.asarray(used)]
 
     def gram_without(self, missing: Bools) -> Floats:
-        """The Gram matrix of the other rows, centred anew. Costs time in proportion to the missing rows."""
+        """Return the Gram matrix of the rows that are not `missing`, centred again within their cells.
+
+        It is downdated from the full matrix, so the time is proportional to the number of missing rows.
+        """
         of_rows = self.cells.of_rows()
         rows, cell = self.matrix[missing], of_rows[missing]
         sums = Cells(np.arange(len(rows) + 1), cell).sums(rows)
@@ -115,7 +125,7 @@ class Basis:
 
 
 def smooth_functions(z: Confounders) -> Floats:
-    """The basis as rows, each times its prior scale, for a fit that brings weights of its own."""
+    """Return the basis with a row for each function, times its prior scale, for a fit with its own row weights."""
     families = [family for family in _families(z) if family.size] if z.free or z.additive else []
     return np.vstack([z.points[:0], *(family.prior * family.evaluate(slice(None)) for family in families)])
 
@@ -126,6 +136,7 @@ def _by_chunks(work: Callable[[slice], T], n: int, threads: int) -> list[T]:
 
 
 def _families(z: Confounders) -> Iterator[_Family]:
+    """Yield the families of the basis: linear terms, logarithms, monomials, bumps, and effects of factor levels."""
     d, n = z.points.shape
     points, raw = z.points.astype(np.float32), z.raw.astype(np.float32)
     rescaled = [j for j in range(d) if not np.array_equal(points[j], raw[j])]
@@ -153,7 +164,10 @@ def _families(z: Confounders) -> Iterator[_Family]:
 
 
 def _products(points: Floats, degree: int, prior: float, limit: int) -> _Family:
-    """All monomials of one degree; if there are more than `limit`, only the pure powers."""
+    """Return all monomials of one degree.
+
+    If there are more than `limit`, only the pure powers are returned, or nothing if those also exceed `limit`.
+    """
     d = len(points)
     if math.comb(d + degree - 1, degree) <= limit:
         factors = np.array(list(combinations_with_replacement(range(d), degree)))
@@ -163,7 +177,7 @@ def _products(points: Floats, degree: int, prior: float, limit: int) -> _Family:
 
 
 def _gaussian(exponent: Floats) -> Floats:
-    # The floor avoids subnormal numbers, on which matrix products crawl.
+    # The floor avoids subnormal numbers, which make matrix products very slow.
     return np.exp(np.maximum(exponent, np.float32(-20), out=exponent), out=exponent)
 
 
@@ -177,7 +191,8 @@ def _bumps(values: Floats, count: int) -> _Family:
 
 def _radial(points: Floats, count: int) -> _Family:
     """Gaussian bumps in all axes at once, around centres that cover the data evenly."""
-    # Rows of one bin come in the table's order, so a sample is drawn by value.
+    # Sample the candidate centres by a hash of their coordinates. Within a bin the rows keep the table's order, so a
+    # sample by position would depend on that order.
     key = np.abs(np.linspace(997, 1409, len(points)) @ points) % 1
     share = 6 * count / len(key)
     candidates = points[:, key < share] if share < 0.5 and (key < share).sum() >= count else points
@@ -214,7 +229,10 @@ def _spread_out(points: Floats, count: int) -> tuple[Floats, float]:
 
 
 def _by_levels(factors: list[Ints], functions: Floats, prior: float, limit: int) -> Iterator[_Family]:
-    """The `functions` within each of the largest levels, while `limit` allows. Factors with few levels go first."""
+    """Yield, for each factor, the products of `functions` with the indicators of its largest levels.
+
+    At most `limit` products are made in all. Factors with fewer levels are served first.
+    """
     for codes in sorted(factors, key=lambda codes: int(codes.max())):
         counts = np.bincount(codes)
         filled = np.count_nonzero(counts > len(functions))

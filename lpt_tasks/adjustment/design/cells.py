@@ -1,4 +1,4 @@
-"""Centring within groups of whole bins."""
+"""Centring within cells. A cell is a group of whole bins that shares one intercept, such as a stratum."""
 
 from __future__ import annotations
 

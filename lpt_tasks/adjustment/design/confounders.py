@@ -15,34 +15,38 @@ from ...core.arrays import Floats, Ints
 from ...core.codes import as_codes, cross
 from .scores import Margin, standardised
 
-# Columns are crossed into strata while those keep this many rows on average. Each stratum costs one row.
+# Columns are crossed into strata as long as the strata keep this many rows on average. Each stratum costs one degree of
+# freedom.
 _ROWS_PER_STRATUM = 30
-# Z is a lattice if its untied rows are at most these shares of the rows and of the distinct values. They are then
-# its thin tail, and add little power but all of the bias. Beside a spike, they are nearly all the values.
+# Z counts as a lattice (a discrete variable) if its untied rows make up at most `_UNTIED_ROWS` of the rows and at most
+# `_UNTIED_VALUES` of the distinct values. Such rows are a thin tail, which would add little power but all of the bias.
+# The second limit excludes a continuous Z with one spike, where nearly all distinct values are untied.
 _UNTIED_ROWS, _UNTIED_VALUES = 0.15, 0.6
-# Rows per bin, by the number of axes. Small bins remove more of Z, but only in few dimensions, and cost a row each.
+# The rows per bin, indexed by the number of axes. Smaller bins remove more of Z, but only in few dimensions, and each
+# bin costs one degree of freedom.
 _BIN_SIZES = (16, 16, 24, 40)
-# Tied rows form a bin of their own if they are this many, or if under this share of all rows is untied.
+# A group of tied rows forms its own bin if it has `_OWN_BIN` rows or more. If the share of untied rows in the table is
+# under `_MOSTLY_TIED`, two tied rows are enough.
 _OWN_BIN, _MOSTLY_TIED = 8, 0.4
-_MOST_PAIRS = 15  # of factors, whose cells may have effects of their own
+_MOST_PAIRS = 15  # the most pairs of factors whose cells are checked for random effects
 
 
 @dataclass(frozen=True)
 class Confounders:
-    raw: Floats  # (numbers, n), standardised
+    raw: Floats  # the numeric columns, standardised, with shape (columns, n)
     points: Floats  # the same, rescaled to be nearer to normal
-    logs: Floats  # of the positive numbers that come near 0, where a ratio would have a pole
-    values: list[int]  # how many distinct values each number has
-    free: list[int]  # the numbers that vary within strata
+    logs: Floats  # logarithms of the positive numbers that come near 0, where a ratio would have a pole
+    values: list[int]  # the number of distinct values in each numeric column
+    free: list[int]  # the indices of the numeric columns that do not stratify
     factors: list[Ints]  # codes of the columns that stratify
-    additive: list[Ints]  # codes of the categories for which the strata had no room
+    additive: list[Ints]  # codes of the categories that would make the strata too small, and so are regressors
     strata: Ints
     ties: Ints  # equal for the rows that agree in all of Z
 
     @classmethod
     def of(cls, z: Sequence[Column], n: int) -> Confounders:
-        """`z` is complete. Its constant columns are left out, so that they change nothing."""
-        # Columns are put in an order of their own, so that neither their names nor their places matter.
+        """Build from the columns `z`, which have no missing values. Constant columns are ignored."""
+        # Sort the columns by their distributions, so that the result depends on neither their names nor their order.
         categories = [codes for column in z if column.is_category and (codes := _by_frequency(column.values)).any()]
         categories.sort(key=lambda codes: (-codes.max(), np.bincount(codes).tolist()))
         margins = [(Margin.of(column.values), column.values) for column in z if not column.is_category]
@@ -58,7 +62,9 @@ class Confounders:
                 factors.append(codes)
             return bool(fits)
 
-        for codes in categories:  # the one with the most levels would cost as many rows in a regression
+        # The category with the most levels always stratifies: as regressors, its levels would cost as many degrees of
+        # freedom.
+        for codes in categories:
             if not stratifies(codes, always=not factors):
                 additive.append(codes)
         raw, points, free = np.empty((len(margins), n)), np.empty((len(margins), n)), []
@@ -84,12 +90,12 @@ class Confounders:
 
     @property
     def axes(self) -> Floats:
-        """Coordinates for whatever varies within strata."""
+        """The coordinates that vary within strata: the free numbers, then the codes of the additive categories."""
         ranks = (standardised(codes.astype(np.float64)) for codes in self.additive)
         return np.array([*self.points[self.free], *ranks]).reshape(-1, len(self.strata))
 
     def bins(self, bin_size: int | None) -> Ints:
-        """A label per row. A row that is left out has a label to itself."""
+        """Return each row's bin label. A row that is left out of the test is alone in its bin."""
         if is_lattice(self.ties):
             return self.ties
         size = bin_size or _BIN_SIZES[min(len(self.free) + len(self.additive), len(_BIN_SIZES) - 1)]
@@ -97,9 +103,11 @@ class Confounders:
         return bins_around_ties(self.axes.T, self.strata, self.ties, size, 2 if mostly_tied else _OWN_BIN)
 
     def groupings(self) -> Ints:
-        """Ways in which rows share a value that may have an effect of its own, as a distance has if it names a route.
+        """Return the groupings of the rows that may carry random effects, as one row of codes for each grouping.
 
-        All of Z together counts only if it is a grid that the rows could fill. Elsewhere its ties are near copies.
+        A repeated value can have an effect of its own, as a distance does when it identifies a route. Ties in all of Z
+        count as a grouping only if Z is a grid small enough for the rows to fill. Otherwise such ties are near copies
+        of a row.
         """
         n = len(self.strata)
         numbers = [as_codes(self.raw[j]) for j in self.free if self.values[j] <= 0.9 * n]
@@ -111,6 +119,7 @@ class Confounders:
 
 
 def is_lattice(ties: Ints) -> bool:
+    """Return whether so few rows are untied that the groups of tied rows can serve as the bins."""
     sizes = np.bincount(ties)
     return bool(np.count_nonzero(sizes == 1) <= min(_UNTIED_ROWS * len(ties), _UNTIED_VALUES * len(sizes)))
 

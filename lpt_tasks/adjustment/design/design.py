@@ -27,25 +27,29 @@ from .scores import standardised
 
 REGIONS = 32
 FEWEST_ROWS = 4
-# A tie group this large, such as a spike at zero, gets a mean of its own and cannot bend the smooth fit.
+# A group of tied rows with at least `_SPIKE_ROWS` rows and `_SPIKE_SHARE` of all rows, such as a spike at zero, gets
+# its own mean, so that it cannot bend the smooth fit.
 _SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
 # Serial correlation is measured on at most this many pairs of consecutive rows.
 _SERIAL_PAIRS = 20_000
 _SAMPLE_ROWS = 100_000
-# A misfit biases a test once its sum of squares nears √n. This many times √n rows are enough to see that.
+# Jumps and kinks are sought on this many times √n rows. A misfit biases a test once its sum of squares nears √n, and
+# that many rows are enough to detect a misfit of that size.
 _LEARNING_PER_ROOT = 50
-_VALUES_PER_BAND = 3  # on average; with fewer, any column would look like bands
+# A column counts as bands of a number in Z only if a band averages more than this many of that number's values. With
+# fewer, any column would look like bands.
+_VALUES_PER_BAND = 3
 
 
 @dataclass(frozen=True)
 class FitRows:
-    """Those `rows` of a design on which a regression runs, with their cells, bins and basis."""
+    """The rows of a design on which a regression runs, with their cells, bins and basis."""
 
     rows: Ints | slice
     cells: Cells
     bins: Cells
     basis: Basis | None
-    everywhere: Floats  # a mask that holds each of them
+    everywhere: Floats  # a mask of ones, for a column with no missing values
 
 
 class Design:
@@ -87,7 +91,8 @@ class Design:
         self.tied = tied
         self.untied_rows = np.repeat(~tied, self.sizes)
         self.untied_share = float(self.untied_rows.mean())
-        self.hidden_ties = float(np.mean(self.untied_rows & (np.bincount(ordered)[ordered] > 1)))  # in wider bins
+        # The share of the rows that are tied with another row in Z, but whose bin also holds other values of Z.
+        self.hidden_ties = float(np.mean(self.untied_rows & (np.bincount(ordered)[ordered] > 1)))
         if adjust and not tied.all():
             spike = tied & (self.sizes >= max(_SPIKE_ROWS, _SPIKE_SHARE * self.n))
             cell = np.where(spike, -1 - np.arange(len(first)), self.z.strata[first])
@@ -136,7 +141,10 @@ class Design:
         return self.z.groupings()
 
     def has_bands(self, values: Floats, distinct: int) -> bool:
-        """Whether each of the `distinct` values takes up one interval of some number of Z, as an age band does."""
+        """Return whether `values` are bands of a numeric column of Z, as age groups are bands of age.
+
+        They are if each of the `distinct` values covers exactly one interval of that column.
+        """
         for order, axis in self._sorted:
             present = ~np.isnan(ordered := values[order])
             changes = np.diff(ordered[present]) != 0
@@ -157,7 +165,11 @@ class Design:
         return nearest_in_bins(self.axes, self.starts, self.tied)
 
     def sample(self, most: float) -> tuple[Ints | slice, Ints]:
-        """The rows and sizes of evenly spaced bins, for sums that need not be exact. All, unless they are many."""
+        """Return the rows and the sizes of evenly spaced bins, for sums that need not be exact.
+
+        The sample has roughly `most` rows, or up to twice that. All rows are returned if they are few, or if a bin is
+        large.
+        """
         stride = int(self.n // most) if self.sizes.max() < most / 20 else 1
         if stride < 2:
             return slice(None), self.sizes
@@ -169,14 +181,15 @@ class Design:
 
     @cached_property
     def consecutive(self) -> tuple[Ints, Ints]:
-        """The positions here of rows that follow each other in the table."""
+        """Return the positions in the design of pairs of consecutive rows of the table, as (earlier, later)."""
         position = np.full(self.table_rows, -1)
         position[self.rows] = np.arange(self.n)
         position = position[position >= 0]
         step = 1 + self.n // _SERIAL_PAIRS
         before, after, of_row = position[:-1:step], position[1::step], self.bins.of_rows()
         apart = (of_row[before] != of_row[after]) | (self.sizes[of_row[before]] >= _SPIKE_ROWS)
-        return before[apart], after[apart]  # centring makes the rows of a small bin disagree
+        # Pairs within one small bin are left out, because centring makes their residuals negatively correlated.
+        return before[apart], after[apart]
 
     @property
     def nbytes(self) -> int:
@@ -184,7 +197,7 @@ class Design:
 
 
 def design_for(z: Sequence[Column], n: int, settings: MethodSettings, threads: int = 1) -> Design | None:
-    """The design on `n` complete rows, or None if they are too few to share bins and fit Z."""
+    """Return the design for `n` complete rows, or None if too few rows share bins to leave room for a fit to Z."""
     if n < FEWEST_ROWS:
         return None
     usual = settings.binning_name == "auto" and settings.scale == "auto"
@@ -198,14 +211,14 @@ def design_for(z: Sequence[Column], n: int, settings: MethodSettings, threads: i
 
 
 def _arrange(z: Confounders, labels: Ints) -> tuple[Ints, Ints, Ints]:
-    """The rows in order, the first row of each bin, and the first bin of each region."""
+    """Return the usable rows sorted by region and bin, the first row of each bin, and the first bin of each region."""
     sizes = np.bincount(labels)
     kept = np.flatnonzero(sizes > 1)
     if not len(kept):
         return kept, np.zeros(1, np.int64), np.zeros(REGIONS + 1, np.int64)
     axes = [*z.axes, *(standardised(codes.astype(np.float64)) for codes in z.factors)]
     centres = np.array([np.bincount(labels, axis)[kept] / sizes[kept] for axis in axes]).reshape(len(axes), len(kept))
-    # Rounding keeps sums that differ in the last place from telling equal centres apart.
+    # Round the centres, so that floating-point error in their sums cannot separate equal centres.
     region = kd_leaves(centres.round(9), sizes[kept].astype(np.float64), np.array([0, len(kept)]), 0.0, REGIONS)
     by_region = np.argsort(region, kind="stable")
     rank = np.full(len(sizes), len(kept))

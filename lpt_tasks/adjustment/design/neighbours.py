@@ -1,4 +1,7 @@
-"""Each row's nearest rows in its bin. What Z still explains is shared with them; real dependence is not."""
+"""Each row's nearest neighbours in Z, within its bin.
+
+A pattern in Z that the fits missed links a row's X to its neighbours' Y. Real dependence links it only to its own Y.
+"""
 
 from __future__ import annotations
 
@@ -36,8 +39,8 @@ def nearest_in_bins(points: Floats, starts: Ints, tied: Bools) -> Ints:
                     for i in range(size):
                         squares[i] += (along[i] - along[j]) * (along[i] - along[j])
                 keys[j] = _FAR
-                # Positive floats sort as their bits do. With the row's number in the last six, three running minima
-                # find the neighbours without a branch.
+                # Positive floats sort in the same order as their bit patterns. With the row's index stored in the
+                # lowest six bits, three running minima find the three neighbours without a branch.
                 for i in range(_PIECE):
                     key = np.int32(keys[i] & -_PIECE | j)
                     first[i], key = min(first[i], key), max(first[i], key)
@@ -52,10 +55,10 @@ def nearest_in_bins(points: Floats, starts: Ints, tied: Bools) -> Ints:
 
 @kernel
 def neighbour_sums(features: Floats, chosen: Ints, nearest: Ints, starts: Ints) -> tuple[Floats, Floats]:
-    """For the `chosen` features, the sum over each row's neighbours and the rows that have it as one, and the centred
-    squares of that by bin.
+    """Sum each `chosen` feature over each row's neighbours, and over the rows that have this row as a neighbour.
 
-    Centring ties a row's value to any other's by -1 / (m - 1). That much of its own is added back for each.
+    Returns these sums, and their centred sum of squares in each bin. Centring in a bin of m rows gives any two rows a
+    correlation of -1 / (m - 1). To cancel it, 1 / (m - 1) of the row's own value is added for each neighbour.
     """
     out = np.zeros((len(chosen), features.shape[1]), np.float32)
     squares = np.zeros((len(chosen), len(starts) - 1), np.float32)

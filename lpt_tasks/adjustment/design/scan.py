@@ -1,4 +1,4 @@
-"""Where residuals change most along an axis, from one pass over its histogram."""
+"""Finding the splits along an axis at which the mean residual changes most, from a histogram of the axis."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from ...core.arrays import Floats, Ints
 from ...core.jit import kernel
 
 BUCKETS = 128
-_WIDTHS = (2, 8, 32)  # buckets on each side of a split
+_WIDTHS = (2, 8, 32)  # the window widths: how many buckets on each side of a split are compared
 _WIDEST = _WIDTHS[-1]
-PARTS = 4  # of an axis, each with its best split
+PARTS = 4  # an axis is cut into this many parts, and the best split of each part is reported
 
 
 @kernel
 def bucketed(values: Floats) -> Ints:
-    """For each row of `values`, codes that rise with it, and are about equally frequent if it is normal."""
+    """Return bucket codes for each row of `values`. They rise with the value, and are about uniform for normal data."""
     codes = np.empty(values.shape, np.uint8)
     for axis, row in enumerate(values):
         mean, scale = np.float32(row.mean()), np.float32(1 / (row.std() + 1e-15))
@@ -28,15 +28,18 @@ def bucketed(values: Floats) -> Ints:
 
 @kernel
 def scan(codes: Ints, parents: Floats, residual: Floats, variance: Floats) -> tuple[Floats, Ints]:
-    """By parent, axis and part of the axis: the best squared score for a step in parent × residual, and its bucket."""
+    """Find the best step in parent × residual, for each parent, each axis and each part of that axis.
+
+    Returns the squared scores of these steps, and the buckets at which they lie.
+    """
     shape = (len(parents), len(codes), PARTS)
     best, where = np.zeros(shape, np.float32), np.zeros(shape, np.int64)
     rows, histogram = np.empty(len(residual), np.complex64), np.empty(BUCKETS, np.complex64)
-    # Running totals, which go on level past both ends so that windows need no bounds.
+    # Cumulative sums, padded with constant values at both ends so that the windows need no bounds checks.
     sums, weights = np.zeros((2, BUCKETS + 2 * _WIDEST + 1), np.float32)
     scores, filled = np.empty(BUCKETS, np.float32), np.empty(BUCKETS, np.bool_)
     for p, parent in enumerate(parents):
-        for i in range(len(rows)):  # as one complex number, both are added in one step
+        for i in range(len(rows)):  # packed as a complex number, a sum and its variance take one addition
             rows[i] = complex(parent[i] * residual[i], parent[i] * parent[i] * variance[i])
         for axis, row in enumerate(codes):
             histogram[:] = 0
@@ -66,7 +69,7 @@ def scan(codes: Ints, parents: Floats, residual: Floats, variance: Floats) -> tu
 @kernel
 def threshold(values: Floats, codes: Ints, residual: Floats, parent: Floats, bucket: int) -> float:
     """The value near the start of `bucket` above which the mean of parent × residual changes most."""
-    below = 0  # the last bucket before it that has rows
+    below = 0  # the last non-empty bucket before `bucket`
     for code in codes:
         below = max(below, int(code) if code < bucket else 0)
     rows, count = np.empty(len(codes) + 1, np.int64), 0
@@ -86,7 +89,12 @@ def threshold(values: Floats, codes: Ints, residual: Floats, parent: Floats, buc
 
 @kernel
 def select(gram: Floats, products: Floats, floors: Floats, least: float, most: int) -> Ints:
-    """Forward selection among regressors with this Gram matrix, while one lowers the sum of squares by `least`."""
+    """Choose up to `most` regressors by forward selection, and return their indices.
+
+    `products` are their inner products with the target. Selection stops when no regressor lowers the residual sum of
+    squares by more than `least`. A regressor is skipped once its remaining sum of squares falls to its entry in
+    `floors`.
+    """
     gram, products, chosen = gram.copy(), products.copy(), np.empty(most, np.int64)
     for step in range(most):
         gains = np.where(np.diag(gram) > floors, products**2 / np.maximum(np.diag(gram), 1e-30), 0.0)

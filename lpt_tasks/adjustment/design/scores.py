@@ -15,6 +15,7 @@ from ...core.jit import kernel
 
 # Normal scores are interpolated between these quantiles. That needs no argsort, and is smoother than ranks.
 _KNOT_LEVELS = np.concatenate(([0.0], ndtr(np.linspace(-3.6, 3.6, 25)), [1.0]))
+# A column counts as normal if its quantiles correlate this well with normal scores.
 _NORMAL = 0.997
 # A smooth rescaling serves as a coordinate when its quantiles correlate this well with normal scores.
 _SMOOTH_ENOUGH = 0.93
@@ -35,7 +36,7 @@ class Margin:
 
     @classmethod
     def of(cls, values: Floats) -> Margin:
-        """`values` may hold NaN, and must hold a number."""
+        """Summarise `values`, which may contain NaN but must contain at least one number."""
         knots, levels, shares, (centre, half_range, distinct, atom, step) = _summarise(np.sort(values), _KNOT_LEVELS)
         distinct = 1 if is_rounding(values, knots[0], knots[-1]) else distinct
         # A power of two rescales without rounding, and keeps squares of 1e-300 and 1e300 in range.
@@ -79,9 +80,10 @@ class Margin:
         return float(self.shares @ at_knots)
 
     def coordinate(self, unit: Floats, n: int) -> Floats:
-        """The values as they are, their logarithm or their arcsinh, whichever is nearest to normal; else scores.
+        """Return the values, their logarithm or their arcsinh, whichever is nearest to normal.
 
-        A function that is smooth in the values stays smooth in the first three, but takes kinks from scores.
+        Normal scores are returned only if none of these is near enough. They are the last resort because they are
+        piecewise linear, and so put kinks into a function that is smooth in the values.
         """
         if self._normality(self.knots) > _SMOOTH_ENOUGH + 0.03 - 3 / n or self.distinct <= 3:
             return unit
@@ -96,6 +98,7 @@ class Margin:
         return np.asarray(maps[int(np.argmax(normality))](unit))
 
     def _normality(self, knots: Floats) -> float:
+        """Return the correlation of `knots` with their normal scores, as in a normal probability plot."""
         a, b = knots - self.shares @ knots, self.scores - self.shares @ self.scores
         return float(self.shares @ (a * b) / math.sqrt(float(self.shares @ a**2 * (self.shares @ b**2)) + 1e-300))
 
@@ -104,7 +107,12 @@ class Margin:
 def _summarise(
     ordered: Floats, wanted: Floats
 ) -> tuple[Floats, Floats, Floats, tuple[float, float, int, float, float]]:
-    """Distinct quantiles with their mid-ranks and shares; the median, half the range about it, and counts of ties."""
+    """Summarise sorted values at the `wanted` quantile levels.
+
+    Returns the distinct quantiles, their mid-ranks as shares, the share of rows that each stands for, and a tuple: the
+    median, half the largest distance from it, the number of distinct values, the largest share of rows at one quantile,
+    and the smallest gap between two values.
+    """
     n = np.searchsorted(ordered, np.nan)
     knots, below, up_to, count = np.empty(len(wanted)), np.empty(len(wanted)), np.empty(len(wanted)), 0
     for level in wanted:

@@ -14,9 +14,9 @@ class Fit:
     target: Floats
     ridge: Ridge | None = None
     shrinkage: Floats | None = None
-    freedom: float = 0.0  # taken from inside the bins
-    complexity: float = 0.0  # the part of that which following Z's shape called for
-    terms: int = 0  # jumps and kinks
+    freedom: float = 0.0  # the degrees of freedom that the fit took from inside the bins
+    complexity: float = 0.0  # the part of `freedom` that went into approximating a nonlinear shape in Z
+    terms: int = 0  # the number of stepwise terms, such as jumps and kinks
     weights: Floats | None = None  # under 1 for the rows whose fit is in doubt
     misfit: float = 0.0  # the share of the weighted residuals' variance that Z is known still to explain
 

@@ -1,4 +1,6 @@
-"""Effects of single values of Z, as random effects. Air time by distance is of this kind: a distance is a route."""
+"""Random effects for repeated values of Z. For example, a flight's distance identifies its route, and each route has
+its own air time.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +10,14 @@ from ...structure.intraclass import intraclass
 from .fit import Fit
 from .observed import Observed
 
-_SCORE = 2.5  # of an intraclass correlation, past which it is not noise
+_SCORE = 2.5  # an intraclass correlation with a lower score than this is treated as noise
 
 
 def remove_group_effects(fit: Fit, observed: Observed) -> None:
-    """Take out the effects of the values whose rows have like residuals.
+    """Subtract random effects from `fit`, in place, for each grouping in which residuals are clearly correlated.
 
-    The fewer rows a value has, the less is known of its effect. They get less weight, and what is left is `misfit`.
+    The effect of a small group is poorly estimated, so its rows get less weight. The share of the variance that the
+    effects are still expected to explain is recorded as `fit.misfit`.
     """
     ridge, design, mask = fit.ridge, observed.design, observed.mask
     assert ridge is not None and fit.shrinkage is not None
@@ -23,18 +26,21 @@ def remove_group_effects(fit: Fit, observed: Observed) -> None:
         if score < _SCORE or share * observed.rows < observed.worth:
             continue
         counts, share = np.maximum(np.bincount(codes, mask), 1), min(share, 0.99)
-        pull = counts * share / (1 - share + counts * share)  # the best linear unbiased prediction
+        # The best linear unbiased prediction of a group's effect is this share of the group's mean.
+        reliability = counts * share / (1 - share + counts * share)
         residual = fit.residual
-        for turn in range(2):  # the effects were noise to the smooth fit, which is mended in between
+        # The group effects acted as noise in the smooth fit, so the smooth fit is updated between the two passes.
+        for turn in range(2):
             if turn:
                 residual -= ridge.basis.matrix @ ridge.coefficients(fit.shrinkage * ridge.coordinates(residual))
-            residual = residual - (pull * np.bincount(codes, residual * mask) / counts).astype(np.float32)[codes]
+            residual = residual - (reliability * np.bincount(codes, residual * mask) / counts).astype(np.float32)[codes]
             observed.centre(residual)
-        left = (1 - pull) ** 4  # of the variance of a group's mean
+        left = (1 - reliability) ** 4  # the share of the variance of a group's mean that is left after both passes
         effects = share * left / (1 - share)
         variance = 1 - (1 - left) / counts + effects
         fitted = fit.target - residual
-        # A mean takes more from a small group, which would otherwise look quiet in both columns.
+        # Subtracting a mean removes more variance from a small group. Rescale, or small groups would have small
+        # residuals in both columns.
         weights = np.sqrt(variance).astype(np.float32)[codes]
         fit.residual = residual / np.maximum(weights, np.float32(0.05))
         fit.target = fitted + fit.residual

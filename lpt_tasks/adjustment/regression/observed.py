@@ -11,7 +11,8 @@ from ...core.arrays import Floats
 from ..design.design import Design, FitRows
 from .ridge import Ridge
 
-# A misfit of this many error variances per root of the rows, if both columns share it, shifts their score by as much.
+# The misfit that is tolerated, as a sum of squares in units of the error variance times √n. If both columns share a
+# misfit of this size, it shifts their test's score by this much.
 _TOLERATED_SHIFT = 0.2
 
 
@@ -36,7 +37,7 @@ class Observed:
 
     @property
     def worth(self) -> float:
-        """The misfit, in error variances, that is worth fitting."""
+        """The smallest misfit that is worth fitting, as a sum of squares in units of the error variance."""
         return _TOLERATED_SHIFT * math.sqrt(self.rows)
 
     def centre(self, values: Floats) -> int:

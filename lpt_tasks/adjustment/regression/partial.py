@@ -14,8 +14,10 @@ from .observed import Observed
 from .ridge import DegreesOfFreedom, Ridge
 from .terms import Term
 
-TERM_COST = 3.0  # degrees of freedom, for a coefficient and the choice of its split
-_STIFF = 1.0  # degrees of freedom per root of the rows. A more flexible smooth fit would hide a jump from the scan.
+TERM_COST = 3.0  # the degrees of freedom charged for a term: its coefficient and the choice of its split
+# While terms are sought, the smooth fit may take this many times √n degrees of freedom beyond its linear terms. A more
+# flexible fit would hide a jump from the scan.
+_STIFF = 1.0
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,9 @@ class TermSums:
 
     terms: list[Term]
     values: Floats  # centred, with a row for each term
-    coordinates: Floats  # in the ridge's eigenvectors
+    coordinates: Floats  # the terms' coordinates in the ridge's eigenvectors
     gram: Floats
-    products: Floats  # with the target
+    products: Floats  # each term's inner product with the target
 
     def take(self, chosen: Ints) -> TermSums:
         terms, gram = [self.terms[k] for k in chosen], self.gram[chosen][:, chosen]
@@ -61,7 +63,7 @@ class PartialRidge:
         return max(self.penalty, stiffest)
 
     def sums_with(self, terms: Sequence[Term], values: Floats) -> TermSums:
-        """The sums of its own terms and of further ones, whose `values` are centred in place."""
+        """Return the sums for this fit's terms together with further `terms`, whose `values` are centred in place."""
         for row in values:
             self.observed.centre(row)
         every = np.concatenate((self.sums.values, values))
@@ -70,7 +72,10 @@ class PartialRidge:
         return TermSums([*self.sums.terms, *terms], every, coordinates, gram, products)
 
     def solved(self, sums: TermSums) -> PartialRidge:
-        """The fit with these terms in place of its own. The slopes and the penalty are found in turn."""
+        """Return the fit with the terms of `sums` instead of the current ones.
+
+        The terms' slopes and the ridge penalty are estimated alternately, for two rounds.
+        """
         fit, df = replace(self, sums=sums), self.df.less(TERM_COST * len(sums.terms))
         penalty = self.stiff_penalty
         for _ in range(2):
@@ -88,7 +93,8 @@ class PartialRidge:
         if not sums.terms:
             return np.zeros(0)
         shrunk = sums.coordinates * shrinkage
-        gram = sums.gram + np.diag(2e-6 * sums.gram.diagonal() + 1e-9)  # the sums are in single precision
+        # Add a little to the diagonal, because the sums were computed in single precision.
+        gram = sums.gram + np.diag(2e-6 * sums.gram.diagonal() + 1e-9)
         return np.linalg.solve(gram - shrunk @ sums.coordinates.T, sums.products - shrunk @ self.coordinates)
 
     def residual(self, shrinkage: Floats) -> Floats:

@@ -12,11 +12,11 @@ from ...core.jit import kernel
 from ..design.basis import Basis
 
 _NO_FIT = 1e30
-_PENALTIES = np.geomspace(100, 1e-11, 40)  # per row
+_PENALTIES = np.geomspace(100, 1e-11, 40)  # the candidate penalties, per degree of freedom of the target
 # No fit may take more than this share of the degrees of freedom.
 MOST_FREEDOM = 0.6
-# The squared bias that a fit may keep, in error variances per root of the rows. If X and Y share all of it, it
-# shifts their score by as much.
+# The squared bias that a fit may keep, in units of the error variance times √n. If X and Y share all of this bias, it
+# shifts their test's score by this much.
 _TOLERATED_BIAS = 0.04
 
 
@@ -78,28 +78,34 @@ class Ridge:
         return float(self.spectrum[-int(freedom) - 1]) if freedom < len(self.spectrum) - 1 else 0.0
 
     def undersmoothed(self, penalty: float, df: DegreesOfFreedom) -> Floats:
-        """The shrinkage for a fit whose bias is too small to matter, given the `penalty` that predicts best.
+        """Return the shrinkage factors of an undersmoothed fit, given the `penalty` that predicts best.
 
-        That penalty leaves a bias which X and Y may share. A smaller one trades it for degrees of freedom.
+        The best penalty for prediction leaves a bias, which X and Y may share. A smaller penalty spends degrees of
+        freedom to make that bias too small to matter.
         """
         return self.shrinkage(_undersmoothed(self.spectrum, self.inside_bins, penalty, *df))
 
     def freedom_taken(self, shrinkage: Floats) -> float:
-        """By how many degrees of freedom the fit lowers the squares of pure noise inside the bins."""
+        """Return the degrees of freedom that the fit takes from inside the bins.
+
+        This is the expected drop in the within-bin sum of squares for a target of pure noise with unit variance.
+        """
         return float(self.inside_bins @ (shrinkage * (2 - shrinkage)))
 
     def complexity(self, shrinkage: Floats) -> float:
-        """The part of those that went into approximating a curved shape."""
+        """Return the part of `freedom_taken` that went into approximating a curved shape."""
         return float(self._approximate @ (shrinkage * (2 - shrinkage)))
 
 
 @kernel
 def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: float, most: float) -> float:
+    """Halve the `best` penalty until the expected bias is tolerable, or the degrees of freedom would exceed `most`."""
     penalty = best
     for _ in range(12):
         bias, used = 0.0, 0.0
         for j in range(len(spectrum)):
-            # The best penalty implies a signal of d / best in each direction, of which a share is shrunk away.
+            # Read as a prior, the best penalty implies a signal variance of spectrum[j] / best in direction j. The
+            # squared bias is the part of that signal which the penalty shrinks away.
             bias += inside_bins[j] * spectrum[j] / best * (penalty / (spectrum[j] + penalty)) ** 2
             used += spectrum[j] / (spectrum[j] + penalty / 2)
         if bias < _TOLERATED_BIAS * np.sqrt(freedom) or used > most:
@@ -112,6 +118,7 @@ def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: 
 def best_penalty(
     spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float, optional: bool
 ) -> tuple[float, float]:
+    """Return the penalty with the best generalised cross-validation score, and that score. See `Ridge.choose`."""
     best_penalty, best_score = _NO_FIT, squares / max(freedom, 1.0)
     for step, penalty in enumerate(_PENALTIES * freedom):
         explained, used = 0.0, 0.0

@@ -1,6 +1,6 @@
-"""The search for terms. They are chosen on the design's learning rows, and then fitted once to all rows.
+"""The stepwise search for jumps and kinks. Terms are chosen on the design's learning rows, then fitted to all rows.
 
-Each round scans the residuals for splits, and selects terms from those splits and from the terms so far.
+Each round scans the residuals for splits, and selects from the terms at those splits and the terms chosen so far.
 """
 
 from __future__ import annotations
@@ -19,30 +19,35 @@ from .partial import TERM_COST, PartialRidge
 from .ridge import DegreesOfFreedom
 from .terms import BUMP_WIDTH, Form, Term
 
-# Squared scores: one that noise seldom reaches anywhere in a scan, and one that makes a term in a rough column.
+# Thresholds on the squared score of a split. The search starts only if a split reaches `_ROUGH`, which noise seldom
+# does anywhere in a scan. Once it has started, a split that reaches `_TERM` is proposed as a term.
 _ROUGH, _TERM = 16.0, 6.0
-_ROUNDS, _SPLITS, _PARENTS, _MOST_TERMS = 6, 10, 8, 48  # bounds on the work
-# A few terms can state a shape. Further ones only approximate it, and each misses about this many error variances.
+# Limits on the work: the rounds of the search, the splits proposed in a round, the parents of each kind that a split
+# may interact with, and the terms in a fit.
+_ROUNDS, _SPLITS, _PARENTS, _MOST_TERMS = 6, 10, 8, 48
+# Up to `_EXACT_TERMS` terms are taken to express a shape exactly. Further terms only approximate it, and each is taken
+# to leave a misfit of `_TERM_MISFIT` error variances.
 _EXACT_TERMS, _TERM_MISFIT = 3, 1.5
 _FORMS: tuple[Form, ...] = ("step", "hinge", "slope")  # a slope without a parent is in the basis already
 _BUMP_PLACES = BUMP_WIDTH * np.arange(-11, 12)
-# One row on the wrong side of a jump is an outlier in both columns. So where a jump is this many standard deviations
-# high, the nearest rows are set aside: this many per root of the rows along an axis, and along a learned direction.
+# A row on the wrong side of an estimated jump is an outlier in both columns. So the rows nearest to a jump are set
+# aside if it is over `_HIGH_JUMP` standard deviations of the errors high: `_BAND` times √n rows if the jump lies along
+# an axis of Z, and `_LEARNED_BAND` times √n rows if it lies along a learned direction.
 _HIGH_JUMP, _BAND, _LEARNED_BAND = 1.2, 0.4, 1.6
-_STEPS_PER_DEVIATION = 1000  # to which a learned direction is rounded
+_STEPS_PER_DEVIATION = 1000  # a learned direction is rounded to this many steps per standard deviation
 
 
 @dataclass(frozen=True)
 class Hints:
     """What is known of a target beforehand."""
 
-    guides: Sequence[Floats] = ()  # functions of Z along which to look, beside its own linear fit
+    guides: Sequence[Floats] = ()  # further directions in Z to search, besides the target's own linear fit
     skewed: bool = False  # whether its noise is far from symmetric, as that of a flag or a square is
     terms: bool = True  # whether jumps and kinks are worth looking for
 
 
 class _Axes:
-    """Where terms may lie: Z's own axes, then flags of its factors, then the directions that were learned."""
+    """The axes along which terms may lie: those of Z, then the flags of its factors, then the learned directions."""
 
     def __init__(self, design: Design, noise: float) -> None:
         self._design, self._noise = design, noise
@@ -53,7 +58,8 @@ class _Axes:
         self.scanned, self.buckets = list(range(self.own)), design.buckets  # the axes that are split
 
     def add(self, direction: Floats) -> None:
-        # The last digits of a fitted value carry the row's own value, which a search would gladly find.
+        # Round the direction. The last digits of a fitted value depend on the row's own target, and the search would
+        # overfit by splitting on them.
         spread = max(math.sqrt(float(direction.var())), 1e-3 * self._noise + 1e-20)
         self.scanned.append(len(self.values))
         self.values.append(np.rint(direction * np.float32(_STEPS_PER_DEVIATION / spread)) / _STEPS_PER_DEVIATION)
@@ -61,9 +67,10 @@ class _Axes:
         self.buckets = np.concatenate((self.buckets, bucketed(self.learning[-1][None])))
 
     def learn(self, fit: PartialRidge) -> None:
-        """Add the direction in which the target rises, apart from its plain splits of single axes.
+        """Add the direction of the target's linear fit on Z, after subtracting the plain steps along single axes.
 
-        A closer fit than a linear one would hand its noise to a term that pays nothing for it.
+        The direction is kept linear because a more flexible fit would contain noise, which a term along it could then
+        fit without being charged degrees of freedom.
         """
         if self.own > 1:
             is_plain = [term.parent is None and term.form == "step" and term.axis < self.own for term in fit.sums.terms]
@@ -73,7 +80,10 @@ class _Axes:
 
 
 def with_terms(start: PartialRidge, smooth: Fit, hints: Hints) -> Fit:
-    """The `smooth` fit itself, unless terms predict better. `start` is the same regression, still without terms."""
+    """Return a fit with stepwise terms if it predicts better than `smooth`, and otherwise `smooth` itself.
+
+    `start` is the same regression as `smooth`, in the form to which terms can be added.
+    """
     axes, sample = _Axes(start.observed.design, math.sqrt(start.error)), start.observed.learning
     for guide in hints.guides:
         axes.add(guide)
@@ -94,7 +104,10 @@ def with_terms(start: PartialRidge, smooth: Fit, hints: Hints) -> Fit:
 
 
 def _search(fit: PartialRidge, axes: _Axes, residual: Floats, hints: Hints, share: float) -> PartialRidge:
-    """`fit` has this `share` of the rows, and so sees that share of any misfit. `residual` is of the smooth fit."""
+    """Add terms to `fit`, round by round, while they lower its cross-validated error, and return the best fit.
+
+    `fit` covers this `share` of the rows, and so sees only that share of any misfit. `residual` is the smooth fit's.
+    """
     worth = fit.observed.worth * math.sqrt(share)
     if fit.penalty < fit.stiff_penalty:
         residual = fit.residual(fit.ridge.shrinkage(fit.stiff_penalty))
@@ -102,7 +115,8 @@ def _search(fit: PartialRidge, axes: _Axes, residual: Floats, hints: Hints, shar
     for round_ in range(2 if hints.skewed else _ROUNDS):
         if round_:
             residual, bar = fit.residual(fit.ridge.shrinkage(fit.stiff_penalty)), max(1.5 * _TERM, worth / 2)
-        if round_ == 1 and not hints.skewed:  # the first steps had bent the direction of any further one
+        # Learn the direction again: the steps found in the first round had distorted the earlier estimate.
+        if round_ == 1 and not hints.skewed:
             axes.learn(fit)
         if share < 1:  # with this many rows, the bins remove most of a smooth misfit anyway
             fit.observed.among.bins.centre(residual, fit.observed.mask)
@@ -114,7 +128,7 @@ def _search(fit: PartialRidge, axes: _Axes, residual: Floats, hints: Hints, shar
 
 
 def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> tuple[list[Term], Floats]:
-    """A step and a hinge at each of the best splits, if any split reaches `bar`. Also returns their values."""
+    """Return candidate terms at the best splits, and their values. There are none unless some split reaches `bar`."""
     mask, chosen = fit.observed.mask, fit.sums.terms
     sides = [Term("side", term.axis, term.at) for term in chosen if term.form == "step"][:_PARENTS]
     parents: list[Term | None] = [None, *(Term("slope", axis) for axis in axes.moderators), *sides, *chosen[:_PARENTS]]
@@ -122,7 +136,7 @@ def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> 
     means, earlier = np.zeros(len(parents)), slice(len(parents) - len(chosen[:_PARENTS]), None)
     means[earlier] = factors[earlier] @ mask / fit.observed.rows
     factors[earlier] -= means[earlier, None].astype(np.float32)
-    # Half of a row's variance is its own square, and half the mean square.
+    # Estimate each row's variance as the average of its own squared residual and the mean squared residual.
     variance = (residual * residual + residual @ residual / np.float32(fit.observed.rows)) * mask / 2
     scores, buckets = scan(axes.buckets, factors, residual, variance)
     if scores.max() < bar:
@@ -138,7 +152,8 @@ def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> 
         terms += split
         values += [term.own(distance) * factors[p] for term in split]
     second_best = np.sort(scores[0, : axes.own], axis=1)[:, 1]
-    if not chosen and second_best.max() > _ROUGH:  # rough in most parts of an axis, as a wave is
+    # Splits score high in most parts of one axis, as they do for a wave, so propose bumps along that axis.
+    if not chosen and second_best.max() > _ROUGH:
         bumps = [Term("bump", int(second_best.argmax()), at) for at in _BUMP_PLACES]
         terms += bumps
         values += [bump.values(axes.learning) for bump in bumps]
@@ -146,7 +161,10 @@ def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> 
 
 
 def _selected(fit: PartialRidge, terms: list[Term], values: Floats) -> PartialRidge:
-    """The fit with the best of its own terms and the proposed ones, by forward selection beside a stiff ridge."""
+    """Refit with the terms that forward selection picks from the current and the proposed ones.
+
+    During the selection the ridge regression is held at its stiff penalty.
+    """
     sums = fit.sums_with(terms, values)
     shrunk = sums.coordinates * fit.ridge.shrinkage(fit.stiff_penalty)
     gram, products = sums.gram - shrunk @ sums.coordinates.T, sums.products - shrunk @ fit.coordinates
@@ -155,6 +173,7 @@ def _selected(fit: PartialRidge, terms: list[Term], values: Floats) -> PartialRi
 
 
 def _as_fit(best: PartialRidge, smooth: Fit, axes: _Axes) -> Fit:
+    """Turn the search's result into an undersmoothed `Fit`, with zero weight for the rows next to a high jump."""
     ridge, observed, count = best.ridge, best.observed, len(best.sums.terms)
     shrinkage = ridge.undersmoothed(best.penalty, best.df.less(count))
     fit = Fit(best.residual(shrinkage), smooth.target, ridge, shrinkage, ridge.freedom_taken(shrinkage) + count)

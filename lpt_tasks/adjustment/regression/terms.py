@@ -11,12 +11,12 @@ import numpy as np
 from ...core.arrays import Floats
 
 Form = Literal["step", "hinge", "slope", "side", "bump"]
-BUMP_WIDTH = 0.25  # in standard deviations. Bumps follow a season or another wave.
+BUMP_WIDTH = 0.25  # in standard deviations of the axis. A row of bumps can follow a season or another wave.
 
 
 @dataclass(frozen=True)
 class Term:
-    """A function of the distance from the place `at` on one axis, times an optional `parent` less its mean.
+    """A function of the distance from `at` along one axis. With a `parent`, it is multiplied by the centred parent.
 
     A term is a formula and holds no rows, so it can be chosen on a sample and applied to a whole table.
     """
@@ -45,7 +45,7 @@ class Term:
                 return np.maximum(distance, np.float32(0))
             case "side":
                 return np.sign(distance)
-            case "bump":  # the floor avoids subnormal numbers, on which matrix products crawl
+            case "bump":  # the floor avoids subnormal numbers, which make matrix products very slow
                 return np.asarray(np.exp(-np.minimum(np.square(distance / np.float32(BUMP_WIDTH)), np.float32(20))))
             case "slope":
                 return distance

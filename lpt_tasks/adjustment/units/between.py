@@ -1,7 +1,7 @@
-"""The means of units, adjusted for the part of Z that is constant within them.
+"""The means of units, adjusted for the part of Z that is constant within units.
 
-A fit to the rows would take a thousand rows of one store for a thousand facts about its size, and explain every store
-by itself. Here each unit counts once, or by as much as its rows tell.
+A fit to the rows would treat a thousand rows of one store as a thousand independent observations of the effect of store
+size, and would overfit each store. Here each unit is one observation, weighted by the information in its rows.
 """
 
 from __future__ import annotations
@@ -21,14 +21,14 @@ from ..regression.ridge import DegreesOfFreedom, best_penalty
 
 class Between:
     def __init__(self, z: Sequence[Column], units: Ints) -> None:
-        """Each of `z` is constant within `units`."""
+        """Each column of `z` must be constant within `units`."""
         row = np.empty(units.max() + 1, np.int64)
         row[units] = np.arange(len(units))
         confounders = Confounders.of([column.take(row) for column in z], len(row))
         self.strata, self.functions = confounders.strata, smooth_functions(confounders)
 
     def residuals(self, means: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """What a weighted ridge regression leaves of each row of `means`, and the degrees of freedom that it took."""
+        """Return the residuals of a weighted ridge fit to each row of `means`, and the degrees of freedom used."""
         weights = weights / (weights.mean(axis=1, keepdims=True) + 1e-300)
         rests, taken = self._centred(means, weights)
         for k in range(len(means) if len(self.functions) else 0):
@@ -37,7 +37,7 @@ class Between:
         return rests, taken
 
     def _centred(self, table: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Each row less its weighted mean in each stratum, and the number of strata that have weight."""
+        """Return `table` less its weighted means in each stratum, and for each row the number of strata with weight."""
         rows, count = np.arange(len(table)), count_of(self.strata)
         totals = group_sums(np.ascontiguousarray(weights), rows, self.strata, count)
         means = group_sums(table * weights, rows, self.strata, count) / np.maximum(totals, 1e-300)
@@ -53,5 +53,5 @@ def _ridge(rest: Floats, functions: Floats, weights: Floats, taken: float) -> tu
         DegreesOfFreedom.of(np.count_nonzero(weights) - taken),
     )
     penalty, _ = best_penalty(spectrum, coordinates, float(weights @ rest**2), *df, 1.4, False)
-    kept = spectrum / (spectrum + penalty / 2)  # less bias than predicts best
+    kept = spectrum / (spectrum + penalty / 2)  # undersmooth: half of the best penalty leaves less bias
     return rest - rotation @ (kept * coordinates) @ functions, taken + float(kept @ (2 - kept))

@@ -1,4 +1,4 @@
-"""Taking from a series what its trend, its seasons, its own past and the past of Z predict."""
+"""Subtracting from a series what its trend, its seasons, its own past and the past of Z predict."""
 
 from __future__ import annotations
 
@@ -16,15 +16,19 @@ from ...structure.intraclass import intraclass
 from ..design.scores import Margin, standardised
 
 _LAGS, _Z_LAGS = 4, 2
-_STEPS_PER_LAG = 8  # of a short series, which gets fewer lags
+_STEPS_PER_LAG = 8  # each lag needs this many steps, so a short series gets fewer lags
 _FITTED_STEPS = 5000  # enough for a few dozen coefficients
-_MOVING = 0.03  # of a given column's variance lies between steps, if it moves with time
-_LARGE_STEP = 4  # rows, on average. The mean of a smaller step holds much of each row's own Z.
-_LEVELS = 3  # of a given category, the commonest
+_MOVING = 0.03  # a given column moves with time if over this share of its variance lies between steps
+# Steps are large if they average this many rows. In a smaller step, a row's own Z makes up much of the step's mean.
+_LARGE_STEP = 4
+_LEVELS = 3  # a given category is represented by at most this many of its commonest levels
 
 
 class Past:
-    """The steps of one or more series. Rows of one series at one time are a step, whose value is their mean."""
+    """Predicts one or more time series from their past.
+
+    A step is the set of rows of one series at one time. The value of a step is the mean of its rows.
+    """
 
     def __init__(
         self, series: Ints, times: Ints, z: Sequence[Column], cycles: Sequence[float] = (), *, whole: bool = False
@@ -46,15 +50,20 @@ class Past:
         lagged = [number[before] for before in self._before[:_Z_LAGS] for number in self._numbers]
         lagged = lagged if count > _STEPS_PER_LAG * len(lagged) else []
         self._known = np.array([*lagged, *_calendar(times[self._row] - times.min(), cycles)], np.float32)
+        # The share of the steps' degrees of freedom that the seasonal indicators take.
         self.spent = sum(min(cycle, phases(times, cycle).max() + 1) - 1 for cycle in cycles) / count
-        # Bends in Z are fitted beside the lags, which would otherwise stand in for them in every column alike.
+        # Fit nonlinear terms in Z together with the lags. Otherwise the lags would act as proxies for those terms, in
+        # the same way in every column.
         recent = [number[steps] for number in self._numbers for steps in (self._fitted, self._before[0][self._fitted])]
         bends = [np.abs(number - knot) for number in recent for knot in (-1, 0, 1)]
         present = [np.ones(len(self._fitted)), *recent[::2], *(bends if count > _STEPS_PER_LAG * len(bends) else ())]
         self._present = np.array(present)
 
     def further_z(self) -> list[Column]:
-        """What a column less its past holds of Z, in whatever shape: Z a step earlier, or the step's whole mean."""
+        """Return further columns to condition on: Z one step earlier, or with `whole` the mean of Z in each step.
+
+        Subtracting a column's past brings in a function of these columns, whose shape is unknown.
+        """
         count = len(self.sizes)
         if not self._is_small and any(self._names_the_step(column) for column in self._z):
             return []
@@ -65,13 +74,14 @@ class Past:
         if count == len(self.steps):
             rows = self._row[before[self.steps]]
             columns += [column.take(rows) for column in self._z if column.is_category]
-        # What follows from the present, as the hour before does from the hour, needs no column.
+        # Leave out a lagged column that the present Z determines, as the hour determines the previous hour.
         return [column for column in columns if not any(_follows(column, now) for now in self._z)]
 
     def take_out(self, values: Floats, masks: Sequence[Floats], rows: Ints) -> None:
-        """In place, subtract from each row of `values` what is predicted of it.
+        """In place, subtract from each row of `values` the predicted mean of each step.
 
-        The columns of `values` stand for these `rows`, and are 0 where their row's mask is.
+        The columns of `values` stand for the table's `rows`. Each row of `values` has a mask, and is 0 where the mask
+        is 0.
         """
         steps, count = self.steps[rows], len(self.sizes)
         sizes = group_sizes(masks, steps, count)
@@ -95,15 +105,23 @@ class Past:
         return np.asarray(predicted)
 
     def _moves(self, column: Column) -> bool:
+        """Return whether a given column varies between steps, and so moves with time."""
         everywhere = np.ones(len(self.steps), np.float32)
         numbers = (values.astype(np.float32) for values in self._as_numbers(column))
         return any(intraclass(values, everywhere, self.steps)[1] > _MOVING for values in numbers)
 
     def _names_the_step(self, column: Column) -> bool:
+        """Return whether a column nearly identifies the step: it is constant within steps, and most have their own
+        value.
+        """
         return is_constant_within(column.values, self.steps) and 2 * len(np.unique(column.values)) > len(self.sizes)
 
     def _as_numbers(self, column: Column) -> list[Floats]:
-        """A category counts by its levels' shares in a step, which a small step does not have."""
+        """Return a column as standardised numbers. A category becomes indicators of its commonest levels.
+
+        Their means are the levels' shares in a step. Small steps have too few rows for shares, so a category then gives
+        nothing.
+        """
         if not column.is_category:
             return [standardised(Margin.of(column.values).unit(column.values))]
         if self._is_small:
@@ -123,6 +141,7 @@ def _calendar(times: Ints, cycles: Sequence[float]) -> list[Floats]:
 
 
 def _follows(past: Column, now: Column) -> bool:
+    """Return whether the column `now` determines the column `past`, or nearly so."""
     codes = as_codes(now.values[:_FITTED_STEPS])
     together = cross(codes, as_codes(past.values[:_FITTED_STEPS]))
     return bool(together.max() <= min(1.2 * codes.max() + 1, len(codes) / 4))
