@@ -1,4 +1,4 @@
-"""From the columns of Z and the settings to bins."""
+"""Choosing the binning that the settings name, and applying it to the columns of Z."""
 
 from __future__ import annotations
 

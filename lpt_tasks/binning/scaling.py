@@ -36,7 +36,8 @@ def scaled(numbers: Floats, scale: str) -> Floats:
         return _near_one(points, None)
     points = _near_one(points, 0)
     if scale == "standard":
-        return np.asarray(points / np.sort(points, axis=0).std(axis=0))  # sorted: row order cannot change the rounding
+        # Sort before taking the standard deviation, so that its rounding does not depend on the order of the rows.
+        return np.asarray(points / np.sort(points, axis=0).std(axis=0))
     distances = [np.median(np.abs(column[column != 0])) for column in points.T]
     return _near_one(points / np.maximum(distances, SMALLEST_SPREAD), None)
 
