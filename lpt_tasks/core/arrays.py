@@ -14,7 +14,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
-_OWN_MEMORY = 12_000_000  # bytes
+_OWN_MEMORY = 12_000_000  # a matrix of at least this many bytes gets its own memory map
 
 
 def stacked(rows: Sequence[NDArray[Any]]) -> Floats:
@@ -35,6 +35,6 @@ def _empty(rows: int, columns: int) -> Floats:
     if size < _OWN_MEMORY or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.empty((rows, columns), np.float32)
     memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
-    with suppress(OSError):  # the kernel has no huge pages
+    with suppress(OSError):  # the operating system may not support huge pages
         memory.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(memory, np.float32).reshape(rows, columns)

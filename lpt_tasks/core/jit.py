@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _PICKLE_END = b"."
-_CHECKSUM_BYTES = 64  # SHA-256 in hexadecimal, which never ends as a pickle does
+_CHECKSUM_BYTES = 64  # SHA-256 in hexadecimal, so a checksum can never end in `_PICKLE_END`
 _folders = set[Path]()  # where the kernels that have been imported are cached
 
 

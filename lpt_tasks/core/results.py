@@ -140,9 +140,9 @@ PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells":
 # The layout of `sums`, for a test on one block of a large table. It has the fields in `SUMS` for each term, followed by
 # `BUCKETS` numbers for each way of putting the rows in buckets.
 SUMS, BUCKETS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours"), 64
-# What a verdict rests on: the p-value and shape with rows taken as independent, and whether the fit to Z falls short.
+# The inputs to a verdict: the p-value and shape with rows taken as independent, and whether the fit to Z is doubtful.
 _GROUNDS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
-# What a sentence needs to know of an estimate.
+# The facts about an estimate that are needed to put it into a sentence.
 WORDING_SCHEMA = pl.Schema(
     {
         **dict.fromkeys(

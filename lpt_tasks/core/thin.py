@@ -31,7 +31,7 @@ def inner(left: Floats, right: Floats) -> Floats:
 
 
 def outer(coefficients: Floats, functions: Floats) -> Floats:
-    """`coefficients @ functions`, which is as long as the functions."""
+    """Return `coefficients @ functions`: for each row of coefficients, a linear combination of the long rows."""
     if len(coefficients) > _THIN:
         return np.asarray(coefficients @ functions)
     piece, out = 32, np.empty((len(coefficients), functions.shape[1]), np.float32)
