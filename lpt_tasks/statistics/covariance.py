@@ -22,7 +22,8 @@ def products(x: Floats, y: Floats, orders: Ints) -> Floats:
                 column[i] = x[k, i, p]
             for q in range(y.shape[2]):
                 total = sums[k, p * y.shape[2] + q]
-                # Two rows at a time, to halve the traffic on `total`. An odd last row is paired with a weight of 0.
+                # Handle two rows at a time, to halve the reads and writes of `total`. An odd last row is paired with a
+                # weight of 0.
                 for i in range(0, size, 2):
                     j = min(i + 1, size - 1)
                     u, v, first, second = y[k, i, q], y[k, j, q] * (j - i), orders[k, i], orders[k, j]

@@ -60,7 +60,8 @@ def traces(x: Floats, y: Floats, orders: Ints) -> Floats:
         for i in range(1, size):
             for b in range(count):
                 offsets[b] = orders[k, i, b] * size
-            # The diagonal of x_gram is 0 and the rest counts twice. Two columns at a time halve the traffic on `total`.
+            # The diagonal of x_gram is 0, and each other entry counts twice. Handling two columns at a time halves the
+            # reads and writes of `total`.
             for j in range(0, i, 2):
                 u = (y_gram[i, j] - means[i] - means[j] + grand) * 2 / size**2
                 v = (y_gram[i, j + 1] - means[i] - means[j + 1] + grand) * 2 / size**2
