@@ -1,4 +1,4 @@
-"""Arrays of the user's own numbers, for formulas that must see them unchanged."""
+"""Reading the user's arguments as numeric arrays, without rescaling, because the formulas need the raw values."""
 
 from __future__ import annotations
 
