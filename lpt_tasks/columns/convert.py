@@ -1,4 +1,4 @@
-"""From a Polars frame to typed columns, and the account of how each is treated."""
+"""Converting a Polars frame to typed columns, and reporting how each column is treated."""
 
 from __future__ import annotations
 
@@ -28,9 +28,11 @@ _DECLARED = "declared categorical"
 def to_columns(
     frame: pl.DataFrame, names: Sequence[str], settings: ColumnSettings, *, named: Collection[str] = ()
 ) -> dict[str, Column]:
-    """Type the columns `names`. One that cannot be read raises if it is `named`, and otherwise has `skip` set.
+    """Convert the columns `names` of `frame` to typed columns.
 
-    The frame may be a part of the table, so the settings may name columns that it lacks: see `check_declared`.
+    A column that cannot be read raises `InputError` if the user asked for it by name (it is in `named`), and otherwise
+    has `skip` set. The frame may be only a part of the table, so the settings may name columns that it lacks: see
+    `check_declared`.
     """
     categorical, numeric = (matching(patterns, frame.columns) for patterns in (settings.categorical, settings.numeric))
     return {
@@ -51,7 +53,7 @@ def check_declared(settings: ColumnSettings, available: Sequence[str]) -> None:
 def to_column(
     name: str, series: pl.Series, settings: ColumnSettings, *, categorical: bool, numeric: bool, named: bool
 ) -> Column:
-    """Type one column."""
+    """Convert one series to a typed column. If it cannot be read, raise if it is `named`, and otherwise set `skip`."""
     series = without_declared(series.alias("value"), settings)  # Polars takes some names, such as *, for patterns
     try:
         column = _declared_category(name, series, settings) if categorical else _read(name, series, settings, numeric)
@@ -63,7 +65,11 @@ def to_column(
 
 
 def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False) -> Column:
-    """`column` with NaN for all that is missing, and `skip` set if it is empty, constant or a key."""
+    """Return `column` with NaN for infinite and declared missing values, and `skip` set if it is of no use in a test.
+
+    A column is skipped if it is empty, constant or an identifier. Values that look like undeclared markers of missing
+    data are recorded in `markers`.
+    """
     values = column.values
     if settings.missing and column.reason.startswith(NUMBERS):
         values = np.where(is_declared(values, settings.missing), np.nan, values)

@@ -17,19 +17,21 @@ from ..settings.reading import ColumnSettings
 from .convert import to_column, to_columns
 from .typed import NUMBERS, Column
 
-# Up to the first number, rows are written out. Past it, the counts are weights, or a sample of the second is taken.
+# If the counts add up to at most `_MOST_EXPANDED`, each row is repeated as often as it counts. Beyond that, the counts
+# are used as weights where possible, and otherwise a sample of `_SAMPLE` rows is taken.
 _MOST_EXPANDED, _SAMPLE = 3_000_000, 500_000
 LOOKS_LIKE_COUNTS = "The table looks like counts"
 _MOST_COUNTED = 2**53
-# A table looks like counts if its rows fill this share of the combinations of its other columns, each once. With a
-# telling name, the second share will do. Larger tables than these are not looked at.
+# A table looks like counts if its rows are distinct combinations of the other columns, and cover a share `_FILLED` of
+# all possible combinations. If a column has a name such as "count", a share `_SPARSELY_FILLED` is enough.
 _FILLED, _SPARSELY_FILLED = 0.75, 0.1
+# A table with more columns or more rows than these is not checked for counts.
 _MOST_COLUMNS, _MOST_CELLS = 12, 100_000
 _TELLING = re.compile(r"(?i)(?:^|[\W_])(?:n|freq|frequency|counts?|cnt|cases|rows|total|number)(?:$|[\W_])")
 
 
 def counts_in(series: pl.Series, settings: ColumnSettings) -> Ints:
-    """Raises `InputError` unless every row has a whole number that is not negative."""
+    """Read a column of counts. Raises `InputError` unless every row has a whole number that is not negative."""
     name = series.name
     column = to_column(name, series, settings, categorical=False, numeric=False, named=True)
     values = column.values
@@ -51,7 +53,7 @@ def counts_in(series: pl.Series, settings: ColumnSettings) -> Ints:
 
 
 def expansion(counts: Ints, most: int) -> Ints:
-    """Each row's position as often as it counts. If that would give more than `most`, an even sample of so many."""
+    """Repeat each row's position as often as the row counts, or take a systematic sample of `most` if that is fewer."""
     if (total := int(counts.sum())) > most:
         ends: Ints = np.floor(np.cumsum(counts) * (most / total) + 0.5).astype(np.int64)
         counts = ends - np.append(0, ends[:-1])
@@ -59,7 +61,11 @@ def expansion(counts: Ints, most: int) -> Ints:
 
 
 def ungrouped(counts: Ints, *, can_weigh: bool) -> tuple[Ints, Ints | None, tuple[str, ...]]:
-    """The positions of the rows to work on; their counts, if they still have any; and a note if they are a sample."""
+    """Choose the rows that stand for a table of counts.
+
+    Returns the rows' positions; their counts if these are to be used as weights, or else None; and a note for the user
+    if the rows are a sample.
+    """
     if (total := int(counts.sum())) <= _MOST_EXPANDED:
         return expansion(counts, _MOST_EXPANDED), None, ()
     if can_weigh:
@@ -69,16 +75,19 @@ def ungrouped(counts: Ints, *, can_weigh: bool) -> tuple[Ints, Ints | None, tupl
 
 
 def counts_hint(frame: pl.DataFrame, typed: Mapping[str, Column], settings: ColumnSettings) -> str | None:
-    """A warning if a column seems to count the rows that agree in all the others. Some are `typed` already."""
+    """Return a warning if one column seems to hold the count of each combination of the other columns.
+
+    `typed` holds the columns that have been converted already.
+    """
     if not 2 < frame.width <= _MOST_COLUMNS or frame.height > _MOST_CELLS:
         return None
     every = {**to_columns(frame, [name for name in frame.columns if name not in typed], settings), **typed}
     columns = [column for column in every.values() if not column.skip]
     numbers = [column for column in columns if column.reason.startswith(NUMBERS)]
-    telling = [column for column in numbers if _TELLING.search(column.name)]
-    for column in telling or numbers * (len(numbers) == 1):
+    named_as_counts = [column for column in numbers if _TELLING.search(column.name)]
+    for column in named_as_counts or numbers * (len(numbers) == 1):
         others = [other for other in columns if other is not column]
-        if _could_count(column.values) and _are_cells(others, _SPARSELY_FILLED if telling else _FILLED):
+        if _could_count(column.values) and _are_cells(others, _SPARSELY_FILLED if named_as_counts else _FILLED):
             return (
                 f"{LOOKS_LIKE_COUNTS}: no two rows agree in all the columns but {column.name!r}. If that says how many "
                 f"cases each row stands for, run again with --count {column.name}. Without it, each row is one case."
@@ -91,9 +100,9 @@ def _could_count(values: Floats) -> bool:
 
 
 def _are_cells(columns: Sequence[Column], filled: float) -> bool:
-    """Whether each row is another combination of the columns' values, and they are this share of all there are."""
+    """Whether the rows are distinct combinations of the columns' values, and cover a share `filled` of all of them."""
     if len(columns) < 2:
         return False
     codes, rows = [as_codes(np.nan_to_num(column.values, nan=-1e300)) for column in columns], len(columns[0].values)
-    sides = [float(count_of(each)) for each in codes]
-    return 2 * max(sides) <= rows >= filled * math.prod(sides) and count_of(reduce(cross, codes)) == rows
+    levels = [float(count_of(each)) for each in codes]
+    return 2 * max(levels) <= rows >= filled * math.prod(levels) and count_of(reduce(cross, codes)) == rows

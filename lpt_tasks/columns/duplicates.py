@@ -18,12 +18,18 @@ from ..core.arrays import Ints
 from .hashes import hashes
 from .typed import Column
 
-_MANY = 0.05  # of the rows: fewer copies hardly move a p-value
-_FEWEST_COPIED = 20  # fewer different rows that repeat are defaults, such as all zeros, or the cells of a design
-_NEAR_MISSES = 0.25  # of the repeats: below this, chance is no explanation
-_EXPLAINED = 0.4  # of the pairs of equal rows
-_PROBES = 6  # columns left out in turn; each costs a sort
-_MOST_LOADS = 5  # rows that all occur more often are the cells of a balanced design
+# Repeats are reported only from this share of the rows, since fewer copies hardly move a p-value.
+_MANY = 0.05
+# If fewer distinct rows than this repeat, they are taken for defaults, such as all zeros, or the cells of a design.
+_FEWEST_COPIED = 20
+# Chance explains the repeats if rows that differ in just one column number more than this share of them.
+_NEAR_MISSES = 0.25
+# Chance also explains the repeats if it predicts more than this share of the pairs of equal rows.
+_EXPLAINED = 0.4
+# At most this many columns are left out in turn to find near misses, because each costs a sort.
+_PROBES = 6
+# A spike at more occurrences than this is taken for the cells of a balanced design, and not for repeated loading.
+_MOST_LOADS = 5
 _SPIKE = 3.0  # how far, as a ratio, log-convexity must fail to be more than noise
 
 
@@ -41,7 +47,7 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
         # More columns only tell more rows apart, so most tables are cleared by their first few.
         if index & (index + 1) == 0 and rows - len(_counts(keys)) < _MANY * rows:
             return None
-    # Rows with hardly any values are equal for want of data.
+    # Ignore rows that are mostly missing: they are equal to each other only because they hold so little.
     has_data = sum((~np.isnan(column.values) for column in columns), np.zeros(rows, dtype=int)) > len(columns) / 2
     counts = _counts(keys[has_data])
     repeats = int(counts.sum()) - len(counts)
@@ -58,7 +64,7 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
 
 
 def _hardly_repeats(column: Column) -> bool:
-    """A quick way out for the usual table, in which one column alone tells nearly all rows apart."""
+    """Whether this column alone tells nearly all rows apart, as is usual. The costlier checks can then be skipped."""
     ordered = np.sort(column.values)
     return bool(np.count_nonzero(ordered[1:] > ordered[:-1]) > (1 - _MANY) * len(ordered))
 
@@ -68,10 +74,10 @@ def _counts(keys: NDArray[np.uint64]) -> Ints:
 
 
 def _has_spike(counts: Ints) -> bool:
-    """Whether some k has f_k² > (k + 1) / k · f_(k-1) f_(k+1) by a wide margin, with every count's noise against it."""
+    """Whether some k has f_k² > (k + 1) / k · f_(k-1) f_(k+1) by a wide margin, even after allowing for noise."""
     f = np.append(np.bincount(counts), 0).astype(float)
     k = np.arange(2, min(len(f) - 1, _MOST_LOADS + 1))
-    low, high = np.maximum(np.sqrt(f) - 1.5, 0) ** 2, (np.sqrt(f) + 1.5) ** 2  # three Poisson deviations
+    low, high = np.maximum(np.sqrt(f) - 1.5, 0) ** 2, (np.sqrt(f) + 1.5) ** 2  # three Poisson standard deviations
     return bool(np.any(low[k] ** 2 > _SPIKE * (k + 1) / k * high[k - 1] * high[k + 1]))
 
 
@@ -88,9 +94,10 @@ def _has_near_misses(
 
 
 def _is_chance_among_few(columns: Sequence[Column], keys: NDArray[np.uint64], rows: NDArray[np.bool_]) -> bool:
-    """The same question, without the columns that follow from others: beside a total, no row differs in just one.
+    """Whether near misses explain the equal rows, once columns that are determined by other columns are left out.
 
-    If two rows agree in a column with probability q, each pair that differs only there comes with q / (1 - q) that
+    Such columns hide near misses: if a table has a total, no two rows differ in just one column. If two rows agree in a
+    column with probability q, then for each pair that differs only in that column, chance gives q / (1 - q) pairs that
     are equal.
     """
     _, first, counts = np.unique(keys[rows], return_index=True, return_counts=True)

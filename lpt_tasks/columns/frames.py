@@ -40,7 +40,10 @@ def as_frame(frame: Any) -> pl.DataFrame:
 
 
 def as_columns(data: Any, role: str, settings: ColumnSettings) -> list[Column]:
-    """The x, y or z (the `role`) of one test. The settings name its columns by their names, or all by the role."""
+    """Convert the x, y or z of one test to typed columns. `role` says which of the three `data` is.
+
+    The settings can refer to a column by its name, or to all these columns by the role.
+    """
     if data is None:
         return []
     declared = settings.categorical or settings.numeric
@@ -64,7 +67,7 @@ def as_columns(data: Any, role: str, settings: ColumnSettings) -> list[Column]:
 
 
 def as_series(data: Any, role: str) -> list[pl.Series]:
-    """The columns of `data` as they are, under their names or the `role`."""
+    """The columns of `data` as Polars series, without typing them. Unnamed columns are named after the `role`."""
     return [] if data is None else [_as_series(values).alias(name) for name, values in _named_columns(data, role)]
 
 
@@ -81,7 +84,8 @@ def _table_columns(data: Any) -> list[tuple[Any, Any]] | None:
         return list(data.items())
     if isinstance(data, np.ndarray) and data.dtype.names:
         return [(name, data[name]) for name in data.dtype.names]
-    if hasattr(data, "column_names") and hasattr(data, "columns"):  # by column, so that an odd one stops nothing
+    # An Arrow table is converted column by column, so that one unsupported column does not fail the whole table.
+    if hasattr(data, "column_names") and hasattr(data, "columns"):
         return list(zip(data.column_names, data.columns, strict=True))
     if hasattr(data, "__arrow_c_stream__") and (hasattr(data, "schema") or hasattr(data, "columns")):
         try:
@@ -143,7 +147,7 @@ def _from_arrow(values: Any) -> pl.Series:
 
 
 def _from_pandas(values: Any) -> pl.Series:
-    """Through NumPy, because Polars' own conversion needs pyarrow."""
+    """Convert a pandas column through NumPy, because Polars' own conversion needs pyarrow."""
     dtype = values.dtype
     if isinstance(dtype, np.dtype):
         return _from_numpy(np.asarray(values))
@@ -180,7 +184,7 @@ def _from_numpy(array: NDArray[Any]) -> pl.Series:
 
 
 def _from_objects(items: list[Any]) -> pl.Series:
-    """Python objects as one type. A mixture becomes text, which is then understood as in a file."""
+    """Convert Python objects to a series of one type. Mixed types become text, which is later parsed as in a file."""
     kinds = set(map(type, items))
     if nulls := {kind for kind in kinds if kind.__name__ in _NULL_TYPES}:
         items, kinds = [None if type(item) in nulls else item for item in items], kinds - nulls
@@ -207,5 +211,5 @@ def _as_text(item: Any) -> str | None:
     if item is None or item != item:
         return None
     if isinstance(item, Decimal) and item.as_tuple().exponent == -3:
-        return f"{item}0"  # or 1.200 could be twelve hundred
+        return f"{item}0"  # with exactly three decimals, 1.200 could be read as twelve hundred
     return repr(item.total_seconds()) if isinstance(item, datetime.timedelta) else str(item)

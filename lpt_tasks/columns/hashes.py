@@ -12,6 +12,7 @@ from .typed import Column
 
 
 def hashes(column: Column, salt: int) -> NDArray[np.uint64]:
+    """Hash each value to 64 bits. A different `salt` for each column lets the hashes be summed into a row's hash."""
     bits = np.where(np.isnan(column.values), np.inf, column.values + 0.0).view(np.uint64) + np.uint64(salt)
     for _ in range(2):  # as SplitMix64 mixes
         bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
@@ -19,6 +20,6 @@ def hashes(column: Column, salt: int) -> NDArray[np.uint64]:
 
 
 def order_by_content(columns: Mapping[str, Column]) -> Ints:
-    """An order of the rows that is the same however they arrived. A seeded draw from it picks the same rows."""
+    """Order the rows by a hash of their values, so that a seeded sample is the same however the rows were sorted."""
     keys = sum(hashes(columns[name], salt) for salt, name in enumerate(sorted(columns)))
     return np.argsort(keys, kind="stable").astype(np.int32)

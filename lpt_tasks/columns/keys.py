@@ -1,6 +1,7 @@
-"""Which columns of whole numbers only say which row is which, and what a name says of a column.
+"""Recognising columns of whole numbers that only identify rows, and names that suggest a unit or a time.
 
-Being unique is not enough: prices and timestamps often are. A key either counts the rows or is named as one.
+Being unique is not enough to make a column an identifier, since prices and timestamps often are unique. An identifier
+either counts the rows or has the name of a key.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ _KEY_WORDS = {"id", "key", "pk", "sk", "fk", "idx", "uid", "rowid", "ident", "id
 # "order_no" and "zip_code" are keys if they never repeat, but "number_of_visits" is a count.
 _LAST_WORDS = {"no", "nr", "nbr", "num", "number", "code", "serial"}
 _ROW_NAMES = {"index", "row", "unnamed 0", "column 1"}
-# One row a year counts the rows too, but it measures time.
+# A column with one of these words in its name is no row counter: consecutive years, say, measure time.
 _SCALES = r"(year|yr|quarter|month|week|day|hour|minute|second)s?|date|time|timestamp|ts|epoch|period|age|rank"
 _UNITS = {  # "class" and "group" are not here: they mostly name a kind of thing
     *("account", "batch", "client", "clinic", "cluster", "company", "country", "county", "customer", "device"),
@@ -23,14 +24,16 @@ _UNITS = {  # "class" and "group" are not here: they mostly name a kind of thing
     *("school", "sensor", "session", "shop", "site", "state", "station", "store", "student", "subject", "unit", "user"),
     *("fips", "nr", "postcode", "zip", "zipcode"),
 }
-# A name that ends in a unit is an amount if these come before, as in "years_at_company".
+# A name that ends in a unit such as "company" is an amount if it also has these words, as in "years_at_company".
 _AMOUNTS = re.compile(
     r"\b((year|month|week|day|hour|minute|second|mile|time)s|(time|day|week|month|number|num|no) (at|in|of|on|to|with)"
     r"|age|tenure|distance|dist|km|count|total|avg|mean|pct|percent|share|per|since)\b"
 )
 _TIMES = {"time", "timestamp", "ts", "epoch", "date", "datetime"}
-_FEWEST_ROWS = 20  # fewer can be consecutive by chance
-_MOST_CODES = 100  # a key with no more values, such as a region's, is often worth testing
+# In a table with fewer rows, values can be consecutive or distinct by chance.
+_FEWEST_ROWS = 20
+# A repeating key with at most this many values, such as a region's, is often worth testing, so it is kept.
+_MOST_CODES = 100
 _DENSE = 0.9  # the share of its range that a counter fills, after some rows were deleted
 
 
@@ -39,6 +42,7 @@ def name_words(name: str) -> list[str]:
 
 
 def names_a_unit(name: str) -> bool:
+    """Whether the name suggests a column that identifies units, as "patient", "store_no" and "user_id" do."""
     words = name_words(name)
     if words[-1] in _KEY_WORDS or words[0] == "id":
         return True
@@ -55,7 +59,7 @@ def _is_amount(words: list[str]) -> bool:
 
 
 def key_reason(name: str, values: Floats, low: float, high: float) -> str | None:
-    """Why the numbers, which run from `low` to `high`, are an identifier, if they are."""
+    """Return the reason why the column is an identifier, or None if it is not. `low` and `high` are its extremes."""
     if not (low.is_integer() and high.is_integer()):
         return None
     words = name_words(name)

@@ -1,4 +1,4 @@
-"""From a frame's own labels, which may be integers or tuples, to the names that its columns have here."""
+"""Translating a frame's column labels, which may be integers or tuples, to the text names that this package uses."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
+# The settings whose values refer to columns.
 _NAMING = (
     *("x", "y", "given", "triples", "by", "columns", "target", "forbidden", "required", "tiers"),
     *("cluster", "time", "count", "categorical", "numeric"),
@@ -14,7 +15,7 @@ _NAMING = (
 
 
 def own_labels(frame: Any, prefix: str = "") -> dict[Any, str]:
-    """The name of each column whose label is not text."""
+    """Map each column label that is not text to the name that the column gets."""
     labels = (
         frame if isinstance(frame, Mapping) else frame.columns if hasattr(frame, "iloc") and frame.ndim == 2 else ()
     )

@@ -1,11 +1,12 @@
-"""Columns that can be no key, known from their first rows, so that a source need not fetch them to find out."""
+"""Recognising from their first rows the columns that cannot be keys, so that a source need not fetch them in full."""
 
 from __future__ import annotations
 
 import numpy as np
 import polars as pl
 
-_LONGEST_KEY = 150  # characters, on average
+# Text with more characters than this, on average, is prose and not a key.
+_LONGEST_KEY = 150
 _PROBE = 200  # rows
 
 

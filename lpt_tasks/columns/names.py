@@ -12,7 +12,7 @@ from ..core.errors import InputError, unknown
 def resolve(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
     """The columns that `patterns` mean, each once, in the order asked for.
 
-    A pattern is an exact name, else a name in another case, else a list with commas, else a glob.
+    A pattern is tried as an exact name, then as a name in another case, then as a list with commas, then as a glob.
     """
     found: list[str] = []
     for item in split_names(patterns, available):
@@ -65,6 +65,7 @@ def _has_wildcard(pattern: str) -> bool:
 
 
 def _spellings(name: str, available: Sequence[str]) -> list[str]:
+    """The available names that `name` could mean: an exact match, or else all that match when case is ignored."""
     for exact in (name, name.strip()):
         if exact in available:
             return [exact]

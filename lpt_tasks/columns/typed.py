@@ -12,7 +12,7 @@ from ..core.arrays import Bools, Floats, Ints
 
 Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported", "ambiguous"]
 
-# The reasons of columns that need no further comment.
+# The values of `Column.reason` for ordinary columns. Other code checks how a reason starts to tell a column's kind.
 NUMBERS = "numbers"
 MOMENTS = "dates or times"
 TRUTH = "true or false"
@@ -41,7 +41,7 @@ class Column:
 
     @property
     def holds_dates(self) -> bool:
-        """Times of day and durations are seconds too, but nearer to 0 than a year."""
+        """Whether the values are dates. Times of day and durations are seconds too, but stay under about a year."""
         return self.reason.startswith(MOMENTS) and bool(np.fmax.reduce(np.abs(self.values), initial=0) > 3e7)
 
     def take(self, rows: Ints | Bools) -> Column:

@@ -8,14 +8,18 @@ import polars as pl
 from ..typed import Column, Skip
 
 _UUID = r"^\{?[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\}?$"
-_FEW_LEVELS = 10  # so few are a category, however short the table
-_MOST_LEVELS = 10_000  # past this they name customers or products, however long the table
-_PROSE_WORDS = 5  # labels are seldom this long on average
-_PROSE_LEVELS = 100  # but a survey's fixed answers can be, and there are fewer of those
+# Text with at most this many distinct values is a category, however short the table.
+_FEW_LEVELS = 10
+# Text with more distinct values than this identifies things such as customers, however long the table.
+_MOST_LEVELS = 10_000
+# Text that averages this many words may be prose, since labels are seldom so long.
+_PROSE_WORDS = 5
+# A survey's fixed answers can be long too, but they have no more distinct values than this.
+_PROSE_LEVELS = 100
 
 
 def from_labels(name: str, text: pl.Series, reason: str = "labels", *, declared: bool = False) -> Column:
-    """A category with sorted labels. One that the user `declared` is never taken for an identifier."""
+    """Build a category with sorted labels. If the user `declared` it, it is never skipped as an identifier or prose."""
     labels = text.unique().drop_nulls().sort()
     if len(labels) > _PROSE_LEVELS or not all(map(str.isascii, labels.to_list())):
         text = text if labels.str.len_bytes().equals(labels.str.len_chars()) else text.str.normalize("NFC")
@@ -37,6 +41,7 @@ def from_codes(column: Column, reason: str) -> Column:
 
 
 def _not_a_category(labels: pl.Series, rows: int) -> tuple[Skip | None, str | None]:
+    """If the labels are identifiers or free text, return the kind of skip and its reason, and otherwise two Nones."""
     levels = len(labels)
     if levels and labels.str.contains(_UUID).all():
         return "identifier", "UUIDs"

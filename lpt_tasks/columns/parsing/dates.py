@@ -54,7 +54,10 @@ _PIVOT = 69  # as in POSIX: the two-digit years 69 to 99 are in the 1900s
 
 
 def microseconds(text: pl.Series, order: Order | None) -> pl.Series:
-    """Each date (since 1970, UTC), time of day or duration, or null. `order` settles a doubtful date."""
+    """Parse dates (counted from 1970, UTC), times of day and durations as microseconds. Other text becomes null.
+
+    `order` says how to read a date whose order of day, month and year is ambiguous.
+    """
     distinct = text.drop_nulls().unique()
     distinct = distinct.filter(distinct.str.contains(_COULD_BE) & distinct.str.contains(_ENOUGH))
     if distinct.is_empty():
@@ -69,7 +72,7 @@ def microseconds(text: pl.Series, order: Order | None) -> pl.Series:
 
 
 def _first_days(text: pl.Series) -> pl.Series:
-    """The first day of quarters and weeks: 2025q2, q2 2025, 2025-w17 and 2025-04-21/2025-04-27."""
+    """Replace quarters and weeks by their first day: 2025q2, q2 2025, 2025-w17 and 2025-04-21/2025-04-27."""
     if not text.str.contains("[qw/]").any():
         return text
     text = text.str.replace(r"^([0-9]{4}-[0-9]{2}-[0-9]{2})/[0-9]{4}-[0-9]{2}-[0-9]{2}$", "$1")
@@ -86,6 +89,7 @@ def _number(name: str) -> pl.Expr:
 
 
 def _clock() -> pl.Expr:
+    """An expression for the time of day in microseconds, corrected to UTC, from the groups of `_CLOCK`."""
     half = pl.col("half")
     hour = pl.when(half.is_null()).then(_number("hour")).otherwise(_number("hour") % 12 + 12 * (half == "p"))
     zone = (_number("zone_hour") * 60 + _number("zone_minute")) * pl.when(pl.col("side") == "-").then(-1).otherwise(1)
@@ -95,13 +99,17 @@ def _clock() -> pl.Expr:
 
 
 def _span_days(text: pl.Series) -> pl.Series:
-    """The length of spans such as "1 year 2 days". No text at all is the 0 days before a time of day."""
+    """The length in days of spans such as "1 year 2 days". Empty text, as before a bare time of day, is 0 days."""
     length = pl.sum_horizontal(_number(unit) * days for unit, days in _SPAN_DAYS.items())
     parts = text.str.extract_groups(_SPAN).struct.unnest()
     return parts.select(pl.when(text.str.contains(_SPAN)).then(length)).to_series()
 
 
 def _calendar_days(text: pl.Series, order: Order | None) -> pl.Series:
+    """Parse dates as days since 1970, in whichever order of day, month and year reads the most values.
+
+    Raises `UnreadableError` if two orders read equally many but disagree, and no `order` is given.
+    """
     tidy = text.str.replace(r"([0-9])(st|nd|rd|th|er)\b", "$1").str.replace_all(r"\s(of|de)\s|[年月]", " ")
     tidy = tidy.str.strip_suffix("日").str.replace(r"^([0-9]{2})(\p{L}{3})([0-9]{2,4})$", "$1 $2 $3")
     fields = tidy.str.extract_groups(_FIELDS).struct.unnest()

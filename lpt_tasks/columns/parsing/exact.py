@@ -9,14 +9,19 @@ import polars as pl
 
 from ...core.arrays import Floats
 
-_EXACT = 2.0**53  # float64 holds every integer up to here
-_SAFE_DIGITS = 15  # and keeps any two numerals of this many digits apart
+# A float64 holds every integer up to this size exactly.
+_EXACT = 2.0**53
+# A float64 keeps any two numerals of this many digits apart.
+_SAFE_DIGITS = 15
 # Values that agree in their first 20 bits have under 33 left for their differences: less than ten digits.
 _TIGHT = 2.0**-20
 
 
 def from_integers(whole: pl.Series, decimals: int = 0) -> Floats:
-    """`whole` / 10^`decimals`, less a middle value if the values are both huge and close together."""
+    """Return `whole` / 10^`decimals` as floats.
+
+    If the values are huge and close together, a middle value is subtracted first, so that their differences survive.
+    """
     values: Floats = whole.cast(pl.Float64).to_numpy()
     if np.fmax.reduce(np.abs(values), initial=0) > _EXACT:
         distinct = whole.drop_nulls().unique().sort()
@@ -32,7 +37,7 @@ def from_integers(whole: pl.Series, decimals: int = 0) -> Floats:
 
 
 def from_numerals(numerals: pl.Series) -> Floats:
-    """Text such as -12.5e3 as numbers, less a middle value if rounding would blur them."""
+    """Parse text such as -12.5e3 as floats. If rounding would blur the values, a middle value is subtracted first."""
     values: Floats = numerals.cast(pl.Float64, strict=False).to_numpy()
     if not (numerals.str.len_bytes() > _SAFE_DIGITS).any():
         return values

@@ -1,4 +1,4 @@
-"""Values such as -999 and 9999-12-31 that stand for "no value": those the user declared, and those that look it."""
+"""Markers: values such as -999 and 9999-12-31 that stand for "no value", whether declared by the user or suspected."""
 
 from __future__ import annotations
 
@@ -34,12 +34,13 @@ _ODD_DAYS = (
 )
 _DATES = {(datetime.date.fromisoformat(day) - datetime.date(1970, 1, 1)).days: day for day in _ODD_DAYS}
 _MOST_MARKERS = 3  # surveys use 997, 998 and 999 together
-_VERY_FAR = 6  # times the range of the other values
+# A repeated value that is no usual marker is suspected if its distance from the rest is this many times their range.
+_VERY_FAR = 6
 _ZONES = 14 * 3600  # seconds by which a local midnight can differ from that of UTC
 
 
 def without_declared(series: pl.Series, settings: ColumnSettings) -> pl.Series:
-    """Null for each declared marker in a column of integers, decimals or times, compared before any rounding."""
+    """Replace declared markers by null in a column of integers, decimals or times, comparing before any rounding."""
     dtype, words = series.dtype, missing_words(settings.missing)
     if not words or not (dtype.is_integer() or dtype.is_decimal() or dtype.is_temporal()) or dtype == pl.UInt128:
         return series
@@ -71,7 +72,10 @@ def _span(word: str, dtype: pl.DataType, settings: ColumnSettings) -> tuple[int,
 
 
 def is_declared(values: Floats, missing: Iterable[str]) -> Bools:
-    """Narrow floats, widened on the way here, hold a marker only as nearly as they can."""
+    """Mark the `values` that equal one of the user's `missing` numbers.
+
+    A column that was stored as float32 or float16 holds only a rounded marker, so the rounded markers match too.
+    """
     markers, present = missing_numbers(missing), values[np.isfinite(values)]
     with np.errstate(over="ignore", invalid="ignore"):
         found = np.isin(
@@ -86,7 +90,7 @@ def is_declared(values: Floats, missing: Iterable[str]) -> Bools:
 
 
 def undeclared(column: Column, low: float, high: float) -> tuple[str, ...]:
-    """The values at either end of a column that look like markers, as `missing` would name them."""
+    """The values at either end of a column that look like markers, spelled as the setting `missing` would take them."""
     found: list[str] = []
     for end, other, side in ((low, high, -1), (high, low, 1)):
         if _spelled(end, column) or not column.reason.startswith(MOMENTS):
@@ -103,10 +107,15 @@ def _spelled(value: float, column: Column) -> str | None:
 
 
 def _far_out(column: Column, end: float, side: int) -> list[str]:
-    """`end`, with any markers next to it, if they are further from the rest than those are from each other."""
+    """Return the extreme value `end`, and any markers next to it, as text if they lie far from the other values.
+
+    `side` is -1 for the lowest value and 1 for the highest. A usual marker such as -999 is far if its distance from the
+    other values exceeds their range, or if it is below -1 and no other value is negative.
+    """
     values = column.values
     count, words = int(np.count_nonzero(values == end)), list[str]()
-    if (word := _spelled(end, column)) is None:  # any other value must repeat, and be very far from a measurement
+    # A value that is no usual marker must repeat, and lie very far from a column with at least three other values.
+    if (word := _spelled(end, column)) is None:
         if count < 3 or not len(rest := values[side * values < side * end]):
             return []
         least, most = rest.min(), rest.max()
@@ -129,7 +138,7 @@ def _far_out(column: Column, end: float, side: int) -> list[str]:
 
 
 def marker_warnings(columns: Iterable[Column]) -> dict[str, str]:
-    """By the name of each column that has undeclared markers."""
+    """A warning for each column that has undeclared markers, keyed by the column's name."""
     return {
         column.name: f"The column {column.name!r} has {' and '.join(column.markers)} far from its other values. If "
         f"that means no value, add --missing={','.join(column.markers)}: gaps that columns share look like a relation."

@@ -28,12 +28,12 @@ def trimmed(text: pl.Series, missing: Iterable[str]) -> pl.Series:
 
 
 def without_markers(text: pl.Series) -> pl.Series:
-    """Null in place of NA, N/A, a dash and their like. A dash beside a plus sign is a level."""
+    """Replace NA, N/A, dashes and the like by null. In a column that also has "+", a dash is a level and is kept."""
     return nullify(text, text.is_in(MARKERS if (text == "+").any() else MARKERS + _DASHES))
 
 
 def without_number_markers(text: pl.Series) -> pl.Series:
-    """Null in place of what means missing in a column of numbers, but could be a label elsewhere."""
+    """Replace by null the text that means missing in a column of numbers, but could be a label elsewhere."""
     return nullify(text, text.str.contains(_AMONG_NUMBERS))
 
 

@@ -24,13 +24,15 @@ _NUMERAL = (
     rf"^(?<before>[-+(]?)\s*(?<currency>{_CURRENCY})?\s*(?<between>[-+(]?)"
     rf"(?<body>{_BODY})(?<after>[-)]?)(?<unit>{_UNIT})?(?<last>\)?)$"
 )
-# Where zeros are trimmed, one decimal in ten is shorter than three digits, and hardly any is whole. So whole
-# numbers beside this many three-digit groups show a thousands separator.
+# If trailing zeros are trimmed, one in ten values with three decimals is written shorter, and hardly any is whole. So
+# if a column has whole numbers and this many values like 1,234, but no shorter decimals, the mark separates thousands.
 _GROUPS_AS_PROOF = 10
-_DWARFED = 10  # times: decimals are seldom this much smaller than the whole numbers beside them
+# Values like 1.234 are seldom decimals if the whole numbers in their column are this many times larger.
+_DWARFED = 10
 _NOT_A_GROUP = "[0-9][.,]([0-9]{1,2}|[0-9]{4,})([^0-9]|$)"
 _AMOUNT = re.compile(r"[-+(−$€£\s]*([0-9]+|[0-9]{1,3}([.,'\s][0-9]{3})+)([.,][0-9]+)?(e[-+]?[0-9]+)?[)%€\s]*", re.I)
-# A mark is decimal after a lone zero or before other than three digits, and the other mark is if it comes twice.
+# Patterns that prove a mark to be the decimal mark: it follows a lone zero, or it is not followed by exactly three
+# digits, or the other mark occurs twice.
 _PROOFS: dict[Mark, re.Pattern[str]] = {
     ".": re.compile(r"\D*0\.\d+\D*|.*\d\.(\d{1,2}|\d{4,})\D*|.*,\d{3},.*"),
     ",": re.compile(r"\D*0,\d+\D*|.*\d,(\d{1,2}|\d{4,})\D*|.*\.\d{3}\..*"),
@@ -38,7 +40,10 @@ _PROOFS: dict[Mark, re.Pattern[str]] = {
 
 
 def plain_numerals(text: pl.Series, decimal: Mark | None) -> pl.Series:
-    """Each value in the form -1234.5e6, or null where it is not a number. `decimal` settles a doubtful mark."""
+    """Rewrite each value in the form -1234.5e6, or as null if it is not a number.
+
+    `decimal` is the decimal mark to use if the values can be read with either.
+    """
     is_plain = text.cast(pl.Float64, strict=False).is_not_null()
     if (is_plain | text.is_null()).all() and not _could_be_grouped(text):
         return text
@@ -55,7 +60,7 @@ def plain_numerals(text: pl.Series, decimal: Mark | None) -> pl.Series:
 
 
 def proven_mark(cells: Sequence[str]) -> Mark | None:
-    """The decimal mark, if some cells of a column are mostly numbers and only one mark can read them."""
+    """The decimal mark that a sample of a column's `cells` proves, or None. All cells with digits must be numbers."""
     numbers = [cell for cell in cells if any(map(str.isdigit, cell))]
     for mark, proof in _PROOFS.items():
         if any(map(proof.fullmatch, numbers)) and all(map(_AMOUNT.fullmatch, numbers)):
@@ -73,6 +78,7 @@ def mark_matters(text: pl.Series) -> bool:
 
 
 def _could_be_grouped(plain: pl.Series) -> bool:
+    """Whether the dots in these values could separate thousands, as in 1.234 beside 950."""
     return bool(plain.head(100).str.contains(r"^[-+]?([0-9]{1,3}|[1-9][0-9]{0,2}\.[0-9]{3})$").all()) and bool(
         plain.str.contains(".", literal=True).any()
     )
@@ -83,7 +89,7 @@ def _split(text: pl.Series) -> pl.DataFrame:
 
 
 def _digits(body: pl.Series, mark: Mark) -> pl.Series:
-    """The bodies that are well formed with this decimal mark, without their separators."""
+    """Rewrite the digits in `body` as plain numerals, given the decimal `mark`. Malformed values become null."""
     group = r"[,'’\s]" if mark == "." else r"[.'’\s]"
     # Groups of two before the last three are the Indian lakh and crore.
     whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})"
@@ -93,6 +99,7 @@ def _digits(body: pl.Series, mark: Mark) -> pl.Series:
 
 
 def _choose_mark(body: pl.Series, decimal: Mark | None) -> Mark:
+    """Decide whether the dot or the comma is the decimal mark. Raises `UnreadableError` if the values leave it open."""
     dots, commas = _digits(body, "."), _digits(body, ",")
     if dots.count() != commas.count():
         return "." if dots.count() > commas.count() else ","

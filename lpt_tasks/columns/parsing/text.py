@@ -24,19 +24,26 @@ _INTERVAL = r"^\[[^,]+,[^,]+\]$"
 _WORDS = re.compile(r"[A-Za-z]([-A-Za-z_&/.,' ]*[A-Za-z.]|[A-Za-z0-9_]*)|[0-9]\. [-<>=A-Za-z /]*[A-Za-z]")
 _FEW_LABELS = 100
 _HEADING_ROWS = 3
-_PROBE = 2000  # rows: enough that none parsing rules out a column of numbers or dates
-_SEVERAL_NUMBERS = 5  # fewer, in a minority of the rows, are labels such as 1, 2 and "other"
-_MANY_NUMBERS = 20  # more than anyone would use as labels such as 1st, 2nd or 3+
-# 12 kg beside 900 g, <0.5, ~40, 1.2M.
+# The rows in a sample. If none of so many can be parsed, the column does not hold numbers or dates.
+_PROBE = 2000
+# Up to this many distinct numbers, in a minority of the rows, are taken for labels, as in 1, 2 and "other".
+_SEVERAL_NUMBERS = 5
+# Nobody would use more distinct values than this as labels such as 1st, 2nd or 3+.
+_MANY_NUMBERS = 20
+# Numbers with a unit or a qualifier, such as 12 kg beside 900 g, <0.5, ~40 and 1.2M.
 _NEARLY_NUMBER = r"^[<>≤≥~≈=']*\s*[-+]?\p{Sc}?[0-9][0-9.,]*\s*[\p{L}\p{Sc}%*+]{0,8}$"
-# 3k, $3M, '12: these are hardly ever labels, so several are enough.
+# Numbers such as 3k, $3M and '12. These are hardly ever labels, so several of them are enough to refuse a column.
 _DISGUISED_NUMBER = r"^('[-+]?[0-9][0-9.,]*|[-+]?\p{Sc}?[0-9][0-9.,]*\s*([kKMB]|bn))$"
-_CLOCK_DIGITS = 2  # minutes, hours, days and months are padded to this; postal and product codes are longer
+# Minutes, hours, days and months are padded with zeros to this many digits. Postal and product codes are longer.
+_CLOCK_DIGITS = 2
 _PADDED = "codes with leading zeros (--numeric reads them as numbers)"
 
 
 def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: bool) -> Column:
-    """Understand text. With `numeric`, it holds numbers or dates, and whatever else is in it is missing."""
+    """Read a column of text as numbers, dates, truth values or labels.
+
+    With `numeric`, the column is known to hold numbers or dates, and any other text in it counts as missing.
+    """
     if not (numeric or settings.missing) and _is_few_words(raw):
         return from_labels(name, raw)
     text = without_markers(trimmed(raw, settings.missing))
@@ -56,7 +63,7 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
     try:
         kind, parsed = _parse(values, settings.decimal, settings.date_order)
     except UnreadableError:
-        # A doubt about a few values does not matter if, read either way, they are only some labels among others.
+        # An ambiguous decimal mark or date order does not matter if the column is mostly labels anyway.
         if numeric or _is_measurement(values, _parse(values, ".", "dmy")[1]):
             raise
         return from_labels(name, text)
@@ -87,7 +94,7 @@ def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
 
 
 def padded_code_notes(columns: Iterable[Column]) -> list[str]:
-    """A note on each column of digits that was taken for labels without the user's say."""
+    """A note on each column of digits that was read as labels because of its leading zeros."""
     return [
         f"The column {column.name!r} has leading zeros, so its digits were read as {len(column.labels):,} unordered "
         "labels. Name it in --numeric if they are quantities, or in --categorical if they are codes."
@@ -97,7 +104,7 @@ def padded_code_notes(columns: Iterable[Column]) -> list[str]:
 
 
 def _is_few_words(raw: pl.Series) -> bool:
-    """A quick way out for the usual category, whose few labels need no tidying and cannot be anything else."""
+    """Whether the column has a few plain words that need no tidying, as most categories do. Parsing is then skipped."""
     if len(labels := raw.head(_PROBE).unique()) > _FEW_LABELS:
         return False
     words = [word for word in (labels if len(raw) <= _PROBE else raw.unique()).to_list() if word is not None]
@@ -111,7 +118,10 @@ def _is_padded_code(text: pl.Series) -> bool:
 
 
 def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tuple[str, pl.Series]:
-    """Numerals or microseconds, whichever more of the values are. The others are null."""
+    """Parse the values as numerals or as times in microseconds, whichever fits more of them.
+
+    Returns the kind (`NUMBERS` or `MOMENTS`) and the parsed values, with null for each value that does not fit.
+    """
     numerals = plain_numerals(values, decimal)
     if numerals.count() > values.count() / 2:
         return NUMBERS, numerals
@@ -120,7 +130,7 @@ def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tupl
 
 
 def _is_plainly_words(values: pl.Series) -> bool:
-    """Whether a long column is keys or prose, going by rows from all through it. Parsing every one takes seconds."""
+    """Whether an evenly spaced sample shows a long column to be keys or prose. Parsing every row would take seconds."""
     if values.count() < 10 * _PROBE:
         return False
     probe = values.drop_nulls().gather_every(values.count() // _PROBE)
