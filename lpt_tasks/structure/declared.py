@@ -15,6 +15,7 @@ from .model import INDEPENDENT, Dependence, Key, Structure
 
 
 def declared(clusters: Sequence[pl.Series], time: Sequence[pl.Series], settings: ColumnSettings) -> Dependence:
+    """Build the dependence between rows from the cluster and time columns that the user named."""
     if len(clusters) > 2 or len(time) > 1:
         raise InputError("The setting 'cluster' takes one or two columns, and 'time' one.")
     keys = [Key.of(label_column(series, settings)) for series in clusters]

@@ -9,7 +9,8 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.jit import kernel
 
-# Rows take turns among this many sums, since adding to one sum again and again waits for each addition to end.
+# Each group has this many partial sums, which consecutive rows use in turn. With a single sum, the processor would have
+# to wait for each addition to finish before starting the next.
 _LANES = 4
 
 
@@ -29,7 +30,7 @@ def group_sums(values: Floats, chosen: Ints, codes: Ints, groups: int, power: in
 
 
 def group_sizes(masks: Sequence[Floats], codes: Ints, groups: int) -> Floats:
-    """For each mask, its rows in each group. Most masks are one and the same, and are counted once."""
+    """For each mask, count its rows in each group. Most masks are the same array, which is counted only once."""
     distinct, first = {id(mask): mask for mask in masks}, np.zeros(1, np.int64)
     sizes = {key: group_sums(mask[None], first, codes, groups)[0] for key, mask in distinct.items()}
     return np.array([sizes[id(mask)] for mask in masks])

@@ -1,4 +1,4 @@
-"""How alike the rows of a group are."""
+"""Intraclass and serial correlation: how alike the rows of a group, or of consecutive times, are."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from ..core.jit import kernel
 
 @kernel
 def intraclass(values: Floats, mask: Floats, codes: Ints) -> tuple[float, float, float]:
-    """The score and the size of the correlation between the centred `values` of two rows with the same code.
+    """Estimate the correlation between the centred `values` of two rows with the same code.
 
-    Last comes the effective number of groups behind it. Only the rows where `mask` is 1 count.
+    Returns its z-score, the correlation itself, and the effective number of groups that it rests on. Only the rows
+    where `mask` is 1 count.
     """
     table = np.zeros((codes.max() + 1, 4))
     for i in range(len(codes)):
@@ -38,9 +39,10 @@ def intraclass(values: Floats, mask: Floats, codes: Ints) -> tuple[float, float,
 
 @kernel
 def serial_correlation(values: Floats, mask: Floats, steps: Ints, before: Ints) -> tuple[float, float]:
-    """The score and the size of the correlation between the centred `values` of each step in `before` and the next.
+    """Return the z-score and the size of the correlation of the centred `values` between consecutive steps.
 
-    A step stands for its rows by their sum over the root of their number, which has the same variance for all.
+    `before` lists the earlier step of each pair. A step is represented by the sum of its rows divided by the square
+    root of their number, so that all steps have the same variance.
     """
     table = np.zeros((steps.max() + 1, 2), np.float32)
     for i in range(len(steps)):

@@ -12,15 +12,17 @@ from ..core.arrays import Floats, Ints
 from ..core.codes import as_codes
 from .clock.steps import steps_of
 
-FEWEST_UNITS = 6  # flipping the signs of five cannot give a p-value under 0.06
+# With five units, flipping their signs cannot give a p-value under 0.06.
+FEWEST_UNITS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """A code for each row, in the order of the values. Rows without a value share the last code.
+    """A cluster or time column as a code for each row, in the order of the values.
 
-    A clock also has `steps`: for each code, its place on the clock's grid, in which a gap counts as steps too. Its
-    `aliases` are the columns that tell the same time, as a year does a date's.
+    Rows without a value share the last code. A time column (a clock) also has `steps`: for each code, its position on
+    the time grid, where times without rows are counted too. Its `aliases` are other columns that carry the same time,
+    such as a year beside a date.
     """
 
     name: str
@@ -46,7 +48,7 @@ class Key:
         return self.steps is not None
 
     def as_column(self) -> Column:
-        """A label, for a test that is given the key."""
+        """The key as a categorical column, so that a test can condition on it."""
         return Column(self.name, self.codes * 1.0, labels=())
 
 
@@ -60,7 +62,10 @@ def _codes(values: Floats) -> Ints:
 
 @dataclass(frozen=True)
 class Structure:
-    """`cycles` are the lengths, in steps of `time`, of the seasons that are allowed for."""
+    """The cluster keys and the time column that a test allows for.
+
+    `cycles` are the lengths, in steps of `time`, of the seasons that are allowed for.
+    """
 
     clusters: tuple[Key, ...] = ()
     time: Key | None = None
@@ -86,7 +91,7 @@ class Structure:
 
 
 def allowed_for(structure: str | None) -> dict[str, list[str]]:
-    """The columns that a result's `structure` names, under the words cluster, time and within."""
+    """Parse a result's `structure` text into the column names that follow the words cluster, time and within."""
     _, *parts = re.split(r"(?:^|; )(cluster|time|within) ", structure or "")
     return {
         word: [name for kind, name in zip(parts[::2], parts[1::2], strict=True) if kind == word] for word in parts[::2]
@@ -99,10 +104,11 @@ class Dependence:
 
     declared: Structure | None = None
     candidates: tuple[Key, ...] = ()
-    is_merely_sorted: bool = False  # by one of the columns that were looked at, which need not be a tested one
+    # Whether sorting explains the order of the rows. The column sorted by need not be a tested one.
+    is_merely_sorted: bool = False
     is_grouped: bool = field(default=False, compare=False)  # whether the table came with a count for each row
     counts: Ints | None = field(default=None, compare=False)  # those counts, if the rows were too many to write out
-    # For one block of a large table: ways of putting its rows in buckets that are the same in every block.
+    # Set for one block of a large table: assignments of its rows to buckets, which mean the same in every block.
     buckets: Ints | None = field(default=None, compare=False)
 
     @property

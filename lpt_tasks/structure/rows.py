@@ -27,7 +27,7 @@ class Described(Protocol):
 
 
 def columns_to_read(needed: Collection[str], settings: TableSettings, source: Described) -> list[str]:
-    """Those `needed`, and those that show how rows depend on each other, in the table's order."""
+    """The `needed` columns and the columns that show how rows depend on each other, in the table's order."""
     clusters, time = structure_columns(settings, source.columns)
     looked_at = worth_a_look(source.columns, source.measures, source.prose) if settings.detects else ()
     wanted = {*needed, *clusters, *time, *looked_at, *count_column(settings, source.columns)}
@@ -41,7 +41,10 @@ def count_column(settings: TableSettings, available: Sequence[str]) -> list[str]
 def read_structure(
     frame: pl.DataFrame, typed: Mapping[str, Column], settings: TableSettings
 ) -> tuple[dict[str, Column], Dependence, dict[str, Role]]:
-    """The `typed` columns, with labels in place of numbers that are keys; the dependence; and each column's role."""
+    """Work out how the rows depend on each other, from the settings or else from the values.
+
+    Returns the `typed` columns, with numeric keys turned into categories; the dependence; and each column's role.
+    """
     if not settings.detects:
         dependence = declared_in(frame, settings)
         keys = dependence.declared.keys if dependence.declared else ()

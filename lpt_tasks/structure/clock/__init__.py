@@ -1,1 +1,1 @@
-"""What lies along a clock: its steps, trends, seasons, and values that were filled in."""
+"""Patterns along a time column: its grid of steps, trends, seasons, and values that were filled in."""

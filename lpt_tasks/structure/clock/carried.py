@@ -6,11 +6,17 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 
-_MOST_MEASURED = 0.5  # of the times
-_ROUNDED_BEND = 0.75  # in squared last digits. Rounding gives a straight line's second differences a variance of 1/2.
-_MOST_RESTARTS = 0.25  # of the times
-_LARGEST_ATOM = 0.5  # a series that rests at one value more often, as rainfall does at 0, is not carried forward
-_ROUNDING = 1e-9  # of the range
+# A series counts as filled in only if it was measured at no more than this share of its times.
+_MOST_MEASURED = 0.5
+# The largest mean square of the second differences along an interpolated line, in squared units of the last digit.
+# Rounding alone gives the second differences of a straight line a variance of 1/2.
+_ROUNDED_BEND = 0.75
+# A running total starts again at no more than this share of its times.
+_MOST_RESTARTS = 0.25
+# If one value makes up more than this share of a series, as 0 does of rainfall, the series was not carried forward.
+_LARGEST_ATOM = 0.5
+# A change under this share of the series' range is floating-point error.
+_ROUNDING = 1e-9
 
 
 def measured_at(series: Floats, steps: Ints) -> Ints | None:
@@ -32,12 +38,12 @@ def measured_at(series: Floats, steps: Ints) -> Ints | None:
     # Rounding each value to its last digit moves a second difference by up to two of those digits.
     gaps = np.diff(values)
     digit = gaps[gaps > noise].min()
-    for bends in (
+    for second_differences in (
         np.diff(changes),
         np.diff(changes / np.maximum(np.diff(steps), 1)),
     ):  # interpolated by row, or by time
-        large = np.abs(bends) > 2.01 * digit + noise
+        large = np.abs(second_differences) > 2.01 * digit + noise
         is_rare = 0 < np.count_nonzero(large) <= _MOST_MEASURED * len(series) and not large.all()
-        if is_rare and np.mean(bends[~large] ** 2) <= _ROUNDED_BEND * digit**2:
+        if is_rare and np.mean(second_differences[~large] ** 2) <= _ROUNDED_BEND * digit**2:
             return np.concatenate(([0], np.flatnonzero(large) + 1, [len(series) - 1]))
     return None

@@ -7,7 +7,8 @@ import numpy as np
 from ...core.arrays import Floats
 
 _FIRST_YEAR, _LAST_YEAR = 1500, 2200
-# For each place value of the year: the lowest number of a period, and the usual and the most periods of a year.
+# The key is the factor by which the year is multiplied: 100 in 201553. The value holds the lowest valid period number,
+# and for each kind of period a pair: how many a year usually has, and how many it can have (52 and 53 weeks).
 _FORMS = {
     10: (1, ((2, 2), (3, 3), (4, 4))),
     100: (0, ((2, 2), (4, 4), (12, 12), (13, 13), (52, 53))),
@@ -16,7 +17,10 @@ _FORMS = {
 
 
 def counted_periods(times: Floats) -> Floats | None:
-    """A count across the years in place of the sorted, distinct `times`, or None if they are not periods."""
+    """Renumber the sorted, distinct `times` so that the last period of a year and the first of the next differ by 1.
+
+    Returns None if the times do not read as a year and a period number.
+    """
     if len(times) < 2 or (times % 1 != 0).any():
         return None
     for scale, (lowest, lengths) in _FORMS.items():
@@ -26,7 +30,7 @@ def counted_periods(times: Floats) -> Floats | None:
         usual = next((usual for usual, most in lengths if numbers.max() <= most), None)
         if usual is None or numbers.min() < lowest:
             return None
-        # A year has a week 0, a week 53 or a day 366 only if a row says so.
+        # A year is taken to have a week 0, a week 53 or a day 366 only if that period occurs in the data.
         years -= years[0]
         first, last = np.ones(years[-1] + 1, np.int64), np.full(years[-1] + 1, usual)
         np.minimum.at(first, years, numbers)
@@ -37,5 +41,9 @@ def counted_periods(times: Floats) -> Floats | None:
 
 
 def _even_gaps(times: Floats) -> int:
-    """How many gaps have the commonest length. Plain numbers such as 150050 and 150100 have more as they are."""
+    """Count the gaps that have the commonest length.
+
+    Plain numbers such as 150050 and 150100 have more such gaps before renumbering than after, which tells them from
+    periods.
+    """
     return int(np.unique(np.diff(times), return_counts=True)[1].max())

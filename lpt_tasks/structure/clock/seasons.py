@@ -12,9 +12,12 @@ from ...core.arrays import Floats, Ints
 from .series import LEVEL, centred, f_ratio
 
 _PERIODS = (*range(2, 32), 48, 52, 52.18, 60, 96, 168, 260.9, 288, 365, 365.25, 1440, 8766)  # in steps
-_PHASES = 31  # a longer season is cut into this many parts
+# A cycle of more steps than this is cut into this many phases.
+_PHASES = 31
+# A period is tried only if the data span `_FEWEST_CYCLES` of it. The search stops after `_MOST_SEASONS` seasons.
 _FEWEST_CYCLES, _MOST_SEASONS = 3, 2
-_SAME_LENGTH = 0.005  # as a share: 365 steps and 365.25 are one season
+# Periods with a smaller relative difference are the same season, as 365 and 365.25 steps are.
+_SAME_LENGTH = 0.005
 
 
 def phases(steps: Ints, period: float) -> Ints:
@@ -23,12 +26,16 @@ def phases(steps: Ints, period: float) -> Ints:
 
 
 def season_column(time: str, steps: Ints, period: float) -> Column:
+    """Each step's position in the cycle, as a column: a category for a short cycle, and a number for a long one."""
     labels = tuple(f"{i:02}" for i in range(int(period))) if period <= _PHASES else None
     return Column(f"{time} (cycle of {period:g})", steps % period * 1.0, labels)
 
 
 def find_seasons(series: Sequence[Floats], steps: Ints) -> list[float]:
-    """The periods of the clearest seasons that any of the `series` has. Each has been freed of its own past."""
+    """The periods of the most significant seasons that any of the `series` has.
+
+    Each series must already be the residual of a regression on its own lags.
+    """
     periods = [period for period in _PERIODS if _FEWEST_CYCLES * period <= np.ptp(steps) + 1]
     parts, found = {period: phases(steps, period) for period in periods}, list[float]()
     while periods and len(found) < _MOST_SEASONS:
@@ -42,7 +49,10 @@ def find_seasons(series: Sequence[Floats], steps: Ints) -> list[float]:
 
 
 def shared_seasons(first: Sequence[float], second: Sequence[float]) -> tuple[float, ...]:
-    """The seasons that two series have in common. A cycle of 6 steps is also one of 12, so the longer counts."""
+    """The periods that two series have in common.
+
+    A cycle of 6 steps also repeats every 12, so if one period is a multiple of the other, the longer is returned.
+    """
     shared = set()
     for shorter, longer in (sorted((a, b)) for a in first for b in second):
         if abs(longer / shorter / round(longer / shorter) - 1) < _SAME_LENGTH:
@@ -51,9 +61,12 @@ def shared_seasons(first: Sequence[float], second: Sequence[float]) -> tuple[flo
 
 
 def _differs(values: Floats, codes: Ints) -> tuple[float, float]:
-    """The p-value of a difference between the phases, and minus F to order those that are too small to tell apart."""
+    """Test by one-way analysis of variance whether the mean of `values` differs between the phases in `codes`.
+
+    Returns the p-value and minus the F statistic, which breaks ties between p-values that underflow to 0.
+    """
     counts, sums = np.bincount(codes), np.bincount(codes, values)
     groups, total = int(np.count_nonzero(counts)), float(values @ values)
-    terms, free = max(groups - 1, 1), max(len(values) - groups, 1)
-    ratio = f_ratio(total, max(total - float(sums**2 @ (1 / np.maximum(counts, 1))), 0), terms, free)
-    return float(fdtrc(terms, free, ratio)), -ratio
+    terms, residual_df = max(groups - 1, 1), max(len(values) - groups, 1)
+    ratio = f_ratio(total, max(total - float(sums**2 @ (1 / np.maximum(counts, 1))), 0), terms, residual_df)
+    return float(fdtrc(terms, residual_df, ratio)), -ratio

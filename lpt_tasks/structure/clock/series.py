@@ -1,4 +1,4 @@
-"""A series beside its own earlier steps. Trends and seasons are looked for in what those leave unexplained."""
+"""Regressions of a series on its own lags. Trends and seasons are looked for in the residuals."""
 
 from __future__ import annotations
 
@@ -8,11 +8,16 @@ from scipy.special import fdtrc
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 
-LEVEL = 0.001  # of the tests for a trend, a season or a series' own level, for all columns together
+# The significance level of the tests for a trend, a season or a series' own mean, for all columns together.
+LEVEL = 0.001
 
 
 def window(column: Column, now: Ints, lags: int) -> Floats:
-    """The column at each of the rows `now`, then its earlier steps. A category is a flag for its commonest label."""
+    """A matrix of the column's values at the rows `now` (first column) and at lags 1 to `lags` (further columns).
+
+    The values are centred and scaled, and a missing value becomes 0. A category is replaced by an indicator of its
+    commonest label.
+    """
     values, present = column.values, ~np.isnan(column.values)
     if not present.any():
         return np.zeros((len(now), lags + 1))
@@ -23,25 +28,29 @@ def window(column: Column, now: Ints, lags: int) -> Floats:
 
 
 def unexplained(own: Floats, terms: Floats) -> Floats:
-    """What a regression on its other columns and on `terms` leaves of the first column of the window `own`."""
+    """The residuals of a series regressed on its lags and on `terms`. `own` is the series' matrix from `window`."""
     design = np.column_stack([np.ones(len(own)), own[:, 1:], terms])
     return np.asarray(own[:, 0] - design @ np.linalg.lstsq(design, own[:, 0], rcond=None)[0])
 
 
 def p_value_of_terms(own: Floats, terms: Floats) -> float:
-    """Whether `terms` add to a regression of a window's first column on its other columns."""
-    if (free := len(own) - own.shape[1] - terms.shape[1]) < 2 or not terms.shape[1]:
+    """The p-value of the F test that `terms` improve the regression of a series on its lags (`own`, from `window`)."""
+    if (residual_df := len(own) - own.shape[1] - terms.shape[1]) < 2 or not terms.shape[1]:
         return 1.0
-    without, within = (float(np.sum(unexplained(own, some) ** 2)) for some in (terms[:, :0], terms))
-    return float(fdtrc(terms.shape[1], free, f_ratio(without, within, terms.shape[1], free)))
+    without, with_terms = (float(np.sum(unexplained(own, some) ** 2)) for some in (terms[:, :0], terms))
+    return float(fdtrc(terms.shape[1], residual_df, f_ratio(without, with_terms, terms.shape[1], residual_df)))
 
 
 def f_ratio(without: float, within: float, terms: int, free: int) -> float:
-    """From the sums of squared errors `without` some `terms` and with them, and the degrees of freedom left."""
+    """The F statistic for adding a number of `terms` to a regression.
+
+    `without` and `within` are the residual sums of squares without and with the terms, and `free` is the residual
+    degrees of freedom.
+    """
     return max(without - within, 0) / terms / (within / free + 1e-12)
 
 
 def centred(values: Floats, codes: Ints) -> Floats:
-    """Each value less the mean of those with its code."""
+    """Subtract from each value the mean of its group, where `codes` give the groups."""
     counts = np.bincount(codes, ~np.isnan(values))
     return np.asarray(values - (np.bincount(codes, np.nan_to_num(values)) / np.maximum(counts, 1))[codes])

@@ -1,4 +1,4 @@
-"""The grid that times lie on."""
+"""Converting times to whole steps on a regular grid, such as days or working hours."""
 
 from __future__ import annotations
 
@@ -11,22 +11,27 @@ from .numbered import counted_periods
 from .summer import on_the_wall_clock
 
 _DAY = 86_400
-# Times are on a grid if this share of their gaps is within this share of a step of a whole number of steps.
+# Times are on a grid if a share `_ON_GRID` of their gaps are within `_SLACK` steps of a whole number of steps.
 _ON_GRID, _SLACK = 0.9, 0.2
 _ROUND_GAPS = (1, 60, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 28_800, 43_200, _DAY, 7 * _DAY)
-# A row may come at any moment of one of these periods, if the median gap is at most so many of them.
+# Rows may come once per minute, hour, day or week, but at any moment of it. Such a period is tried as the step if the
+# median gap rounds to between 1 and `_MOST_PERIODS` of it.
 _PERIODS, _MOST_PERIODS = (60, 3600, _DAY, 7 * _DAY), 2
-_MONDAY = 4 * _DAY  # the first after 1970 began
-# A time of the week or day is closed if it has under this share of the rows of the busiest, over so many cycles. A
-# series needs about the last number of them to show a calendar of its own.
+# The first Monday of 1970, in seconds. Calendar weeks are counted from it.
+_MONDAY = 4 * _DAY
+# A time of the week or day counts as closed if it has under a share `_SELDOM` of the rows of the busiest time. Closed
+# times are looked for only if the data span `_FEWEST_CYCLES` weeks or days. Each series gets its own opening hours only
+# if every series has rows for about `_OWN_CYCLES` of them.
 _SELDOM, _FEWEST_CYCLES, _OWN_CYCLES = 0.1, 2, 8
-# Stretches of T steps: this many times T^(2/3), as in Lazarus, Lewis, Stock and Watson (2018) but more since the series
-# are whitened, and at least so many.
+# T times are cut into `_STRETCHES` * T^(2/3) stretches, and at least `_FEWEST_STRETCHES`. The rate is that of Lazarus,
+# Lewis, Stock and Watson (2018). The factor is larger than theirs because the series are whitened first.
 _STRETCHES, _FEWEST_STRETCHES = 0.6, 20
 
 
 def steps_of(times: Floats, are_dates: bool, series: Ints | None = None) -> tuple[Ints, bool]:
-    """The step of each of the distinct `times`, and whether they lie on a grid. They are sorted within each `series`.
+    """Return the step number of each time, and whether the times lie on a regular grid.
+
+    The `times` must be distinct and sorted within each `series`.
 
     A step is the usual gap inside a series, so series may tick on different days or seconds. A time that no row has is
     a gap, unless the calendar is closed then, as on weekends or at night. Without a grid, a step is from each time to
@@ -57,10 +62,11 @@ def steps_of(times: Floats, are_dates: bool, series: Ints | None = None) -> tupl
 
 
 def _in_periods(times: Floats, follows: Bools, unit: float) -> tuple[Floats, float]:
-    """The start of each time's period, and its length, if rows come once a period but at any moment of it.
+    """If rows come once a period but at any moment of it, return the start of each time's period, and its length.
 
-    Times that fill a grid of the `unit` stay as they are. A period starts when the calendar says, or else in the middle
-    of its quietest stretch, since the time zone is not known.
+    Otherwise, and if the times already fill a grid of `unit`, return `times` and `unit` unchanged. `follows` marks the
+    gaps that lie within one series. The time zone is not known, so a period starts either at the calendar boundary or
+    in the middle of its longest pause, whichever separates more of the rows.
     """
     gaps = np.diff(times)[follows]
     usual = float(np.median(gaps))
@@ -77,11 +83,15 @@ def _in_periods(times: Floats, follows: Bools, unit: float) -> tuple[Floats, flo
 
 
 def _are_whole(gaps: Floats) -> bool:
+    """Whether nearly all `gaps`, measured in steps, are close to a positive whole number."""
     return bool(np.mean((np.abs(gaps - np.rint(gaps)) < _SLACK) & (gaps > 0.5)) >= _ON_GRID)
 
 
 def _usual_gap(gaps: Floats, are_dates: bool) -> float:
-    """Between dates, a round one if that is near: summer time and a clock's jitter change no step."""
+    """Estimate the length of a step as the lower quartile of the `gaps`.
+
+    For dates, a nearby round length such as an hour is preferred, so that summer time and jitter do not change it.
+    """
     gap = float(np.quantile(gaps, 0.25, method="lower"))
     if not are_dates:
         return gap
@@ -92,34 +102,40 @@ def _usual_gap(gaps: Floats, are_dates: bool) -> float:
 
 
 def _while_open(steps: Ints, cycle: int, series: Ints) -> Ints:
-    """`steps` without the places in the `cycle` that next to no row has. Long series may each have their own."""
-    own = as_codes(series)
-    if 2 * np.bincount(own).min() < _OWN_CYCLES * cycle:
-        own = 0 * own
-    used = np.bincount(own * cycle + steps % cycle, minlength=count_of(own) * cycle).reshape(-1, cycle)
+    """Renumber `steps` to skip closed times: the positions in the `cycle` that almost no row has, such as weekends.
+
+    If all series are long, each gets its own closed times.
+    """
+    calendar = as_codes(series)
+    if 2 * np.bincount(calendar).min() < _OWN_CYCLES * cycle:
+        calendar = 0 * calendar
+    used = np.bincount(calendar * cycle + steps % cycle, minlength=count_of(calendar) * cycle).reshape(-1, cycle)
     is_open = used > _SELDOM * used.max(axis=1, keepdims=True)
     before = np.cumsum(is_open, axis=1) - is_open
-    counted = steps // cycle * is_open.sum(axis=1)[own] + before[own, steps % cycle]
+    counted = steps // cycle * is_open.sum(axis=1)[calendar] + before[calendar, steps % cycle]
     # A row at a closed time, such as one Saturday, takes a step of its own, and the later rows make room.
     crowded = np.append(0, np.cumsum((np.diff(counted) == 0) & (np.diff(series) == 0)))
     return np.asarray(counted + crowded - crowded[np.searchsorted(series, series)])
 
 
 def from_digits(times: Floats) -> Floats | None:
-    """Seconds in place of sorted numbers such as 202504, 20250423 and 2025042316, or None if they are not all dates."""
+    """Read sorted numbers such as 202504, 20250423 and 2025042316 as dates, and return seconds since 1970.
+
+    Returns None unless all the numbers are valid dates.
+    """
     for digits in (6, 8, 10, 12, 14):
         low = 10.0 ** (digits - 1)
         if 1.5 * low < times[0] and times[-1] < 2.2 * low and (times % 1 == 0).all():
             text = pl.Series(times).cast(pl.Int64).cast(pl.String) + "01000000"[digits - 6 :]
             moments = text.str.to_datetime("%Y%m%d%H%M%S", time_unit="ms", strict=False)
-            # A few seconds since 1970 can look like hours by accident, but they would lie within one day.
+            # Unix times have ten digits too, and a few can read as YYYYMMDDHH by accident, but only within one day.
             if not moments.null_count() and (digits != 10 or np.ptp(times // 100) > 0):
                 return np.asarray(moments.to_physical().to_numpy() / 1000)
     return None
 
 
 def stretches_of(times: Ints) -> Ints:
-    """Each row's stretch of time, from the code of its time."""
+    """Cut the time codes into consecutive stretches of about equal length, and return each row's stretch."""
     count = count_of(times)
     stretches = min(count, max(int(_STRETCHES * count ** (2 / 3)), _FEWEST_STRETCHES))
     return (times.astype(np.int64) * stretches // count).astype(np.int32)

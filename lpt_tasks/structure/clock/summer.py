@@ -1,4 +1,4 @@
-"""Opening hours that follow summer time, among times that have lost their zone."""
+"""Correcting for summer time, which shifts opening hours by an hour when times are stored without their zone."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from ...core.arrays import Bools, Floats, Ints
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
 _SHORTEST_SEASON, _LONGEST_SEASON = 90 * _DAY, 245 * _DAY  # of winter time or summer time
-_SHORTEST_SPAN = 14 * _DAY  # in which opening hours can show
-_STRAY = 0.02  # a time of day with under this share of the rows of the busiest is no opening hour
+# Opening hours are not looked for in data that span less than this.
+_SHORTEST_SPAN = 14 * _DAY
+# A time of day counts as closed if it has under this share of the rows of the busiest time.
+_STRAY = 0.02
 
 
 def on_the_wall_clock(times: Floats, series: Ints, gap: float) -> Floats:
-    """`times` in seconds, and those of summer an hour later, so that a series opens at the same hour all year.
+    """Add an hour to those `times` (in seconds) that lie in summer time, so that a series opens at one hour all year.
 
-    `gap` is the usual one. Times that run round the clock stay as they are, since they have no gap to mend.
+    `gap` is the usual gap between rows. Times that run round the clock are returned unchanged, since they have no
+    opening hours to align.
     """
     slot = min(max(gap, _MINUTE), _HOUR)
     if gap > _DAY / 2 or _HOUR % slot or np.ptp(times) < _SHORTEST_SPAN:
@@ -23,7 +26,8 @@ def on_the_wall_clock(times: Floats, series: Ints, gap: float) -> Floats:
     order = np.argsort(times, kind="stable")
     is_summer = np.zeros(len(times), bool)
     is_summer[order] = _in_summer(times[order], slot)
-    # Series may lie in different zones. Only one that is too short to see a change of the clocks follows the others.
+    # Series may lie in different time zones, so each is judged by itself. A series that is too short to show a change
+    # of the clocks keeps the result for all series together.
     starts = np.flatnonzero(np.diff(series)) + 1
     for rows in np.split(np.arange(len(times)), starts) if len(starts) else ():
         if (own := _in_summer(times[rows], slot)).any() or np.ptp(times[rows]) > _LONGEST_SEASON:
@@ -32,10 +36,10 @@ def on_the_wall_clock(times: Floats, series: Ints, gap: float) -> Floats:
 
 
 def _in_summer(times: Floats, slot: float) -> Bools:
-    """Which of the sorted `times` lie in summer time.
+    """Mark which of the sorted `times` lie in summer time.
 
-    In UTC, the earliest open hour then has rows only in summer, and the latest only in winter. Without summer time,
-    the two take turns every day.
+    In UTC, the earliest open hour has rows only in summer, and the latest only in winter, so rows switch between these
+    two hours only once a season. Without summer time, they switch every day.
     """
     slots, hour = np.rint((times - times[0]) / slot).astype(np.int64), int(_HOUR / slot)
     for cycle in (_DAY, 7 * _DAY) if times[-1] - times[0] >= _SHORTEST_SPAN else ():
@@ -43,11 +47,11 @@ def _in_summer(times: Floats, slot: float) -> Bools:
         used = np.bincount(places, minlength=int(cycle / slot))
         is_open = used > _STRAY * used.max()
         is_early, is_late = ((is_open & ~np.roll(is_open, shift))[places] for shift in (hour, -hour))
-        telling = np.flatnonzero(is_early != is_late)
-        turns = np.flatnonzero(np.diff(is_early[telling]))
-        if len(turns) and (np.diff(times[telling[turns]]) > _SHORTEST_SEASON).all():
+        edge_rows = np.flatnonzero(is_early != is_late)
+        switches = np.flatnonzero(np.diff(is_early[edge_rows]))
+        if len(switches) and (np.diff(times[edge_rows[switches]]) > _SHORTEST_SEASON).all():
             is_change = np.zeros(len(times), bool)
-            for before, after in zip(telling[turns], telling[turns + 1], strict=True):
+            for before, after in zip(edge_rows[switches], edge_rows[switches + 1], strict=True):
                 is_change[before + 1 + np.diff(times[before : after + 1]).argmax()] = True  # in the longest pause
-            return np.asarray(np.logical_xor.accumulate(is_change) ^ is_early[telling[0]])
+            return np.asarray(np.logical_xor.accumulate(is_change) ^ is_early[edge_rows[0]])
     return np.zeros(len(times), bool)

@@ -1,6 +1,6 @@
-"""A curve through time, with jumps, that is as detailed as the series need once their own last steps are known.
+"""Fitting a trend: a spline in time with jumps, only as flexible as the series need once their lags are allowed for.
 
-A test that is merely given the time cannot tell a trend from a series' memory: it follows both as closely as it can.
+A test that is simply given the time cannot tell a trend from autocorrelation, and fits both as closely as it can.
 """
 
 from __future__ import annotations
@@ -14,13 +14,18 @@ from scipy.linalg import orth
 from ...core.arrays import Floats, Ints
 from .series import LEVEL, p_value_of_terms
 
-_PIECES = (1, 2, 4, 8, 16, 32)  # cubic ones
+# The numbers of cubic pieces from which the spline is chosen.
+_PIECES = (1, 2, 4, 8, 16, 32)
+# The test for a trend tries splines with `_TESTED_PIECES` pieces (0 is a straight line), as long as there are
+# `_ROWS_A_TERM` rows for each term.
 _TESTED_PIECES, _ROWS_A_TERM = (0, 1, 2, 8), 10
 _STEPS_A_PIECE = 12
 _MOST_JUMPS = 3
-_JUMP_PRICE = 4  # in terms of a BIC, since its place and its series were chosen too
+# A jump costs as much as this many parameters in the BIC, because its position and its series were chosen too.
+_JUMP_PRICE = 4
 _MOST_ROWS = 20_000
-_STRETCH = 2  # rows, in square roots of their number
+# A stretch of time holds about this many times √n of the n rows.
+_STRETCH = 2
 
 
 def curve(steps: Ints, pieces: int, last: int | None = None) -> Floats:
@@ -35,7 +40,10 @@ def curve(steps: Ints, pieces: int, last: int | None = None) -> Floats:
 
 
 def trend_terms(windows: Sequence[Floats], steps: Ints, *, known: bool = False) -> Floats:
-    """The terms of a trend if one is `known`, or if any series has one beyond its own past. Else there are none."""
+    """The regression terms of a trend, if one is `known` or if any series shows a trend after allowing for its lags.
+
+    Otherwise the matrix has no columns.
+    """
     room = min(len(np.unique(steps)) - 1, len(steps) // _ROWS_A_TERM)
     curves = [terms for pieces in _TESTED_PIECES if (terms := curve(steps, pieces)[:, 1:]).shape[1] <= room]
     p_values = (p_value_of_terms(own, terms) for own in windows for terms in curves)
@@ -44,7 +52,10 @@ def trend_terms(windows: Sequence[Floats], steps: Ints, *, known: bool = False) 
 
 
 class Trend:
-    """`windows` hold each series at the rows `now` of `steps`, then its earlier steps."""
+    """A spline with jumps, whose size and jump positions are chosen by the BIC for several series together.
+
+    `windows` has a matrix for each series, from `window`: its values at the rows `now` of `steps`, and their lags.
+    """
 
     def __init__(self, windows: Sequence[Floats], steps: Ints, now: Ints) -> None:
         self._times, self._of_row = np.unique(steps, return_inverse=True)
@@ -54,16 +65,17 @@ class Trend:
         sizes = np.array([size for size in _PIECES if size == 1 or size * _STEPS_A_PIECE <= len(np.unique(steps))])
         price = np.log(len(steps))
         while True:
-            # For each size and series: the misfit, that with the best further jump, and its step.
+            # For each spline size and series: the misfit, the misfit with the best further jump, and that jump's step.
             fits = np.array([_misfits(windows, orth(self._terms(steps, size)), steps) for size in sizes])
-            without, within = (fits[:, :, i] + price * sizes[:, None] for i in (0, 1))
-            gains = without.min(axis=0) - within.min(axis=0)
+            without, with_jump = (fits[:, :, i] + price * sizes[:, None] for i in (0, 1))
+            gains = without.min(axis=0) - with_jump.min(axis=0)
             if len(self.jumps) == _MOST_JUMPS or gains.max() < _JUMP_PRICE * price:
                 break
-            self.jumps.append(int(fits[within[:, gains.argmax()].argmin(), gains.argmax(), 2]))
+            self.jumps.append(int(fits[with_jump[:, gains.argmax()].argmin(), gains.argmax(), 2]))
         self._pieces = int(sizes[without.argmin(axis=0).max()])
 
     def removed(self, values: Floats) -> Floats:
+        """The residuals of `values` from a least-squares fit of the trend."""
         weights = np.sqrt(np.bincount(self._of_row, ~np.isnan(values)))
         sums = np.bincount(self._of_row, np.nan_to_num(values))
         fit = np.linalg.lstsq(self._chosen * weights[:, None], sums / np.maximum(weights, 1), rcond=None)[0]
@@ -79,10 +91,11 @@ class Trend:
 
 
 def stretches(steps: Ints, jumps: Sequence[int]) -> Floats:
-    """A coarse time, for the tests of lagged pairs.
+    """Number the stretches of time, which serve as a coarse time column in the tests of lagged pairs.
 
-    Among m neighbouring rows, a column and its own past show a correlation of -1/m even if they are unrelated, and so
-    in part does the past of what goes with it. In a stretch that is well under the test's standard error.
+    Centring m neighbouring rows gives a column and its own lag a correlation of -1/m even if they are unrelated. Part
+    of that bias carries over to the lags of correlated columns. A stretch is long enough to keep the bias well under
+    the test's standard error. Each of the `jumps` starts a new stretch.
     """
     times, ranks = np.unique(steps, return_inverse=True)
     count = min(round(np.sqrt(len(steps)) / _STRETCH), len(times))
@@ -90,15 +103,22 @@ def stretches(steps: Ints, jumps: Sequence[int]) -> Floats:
 
 
 def _misfits(windows: Sequence[Floats], terms: Floats, steps: Ints) -> list[tuple[float, float, int]]:
-    """`terms` is orthonormal, and the rows are in the order of their `steps`."""
+    """For each series, return its misfit, its misfit with the best further jump, and the step of that jump.
+
+    The misfit is n log(RSS) of a regression on the series' lags and on `terms`. The columns of `terms` must be
+    orthonormal, and the rows sorted by `steps`.
+    """
     ends, found = np.flatnonzero(np.diff(steps, append=steps[-1] + 1)), []
-    free = ends + 1 - np.sum(np.cumsum(terms, axis=0)[ends] ** 2, axis=1)  # of each jump, beside the curve
-    for own in windows:
-        own = own - terms @ (terms.T @ own)
-        past = orth(own[:, 1:])
-        left = own[:, 0] - past @ (past.T @ own[:, 0])
-        room = free - np.sum(np.cumsum(past, axis=0)[ends] ** 2, axis=1)
-        gains = np.cumsum(left)[ends] ** 2 / np.maximum(room, 1e-6)
-        without, within = len(left) * np.log(np.maximum(left @ left - np.array([0, gains.max()]), 1e-12))
-        found.append((float(without), float(within), int(steps[ends[gains.argmax()]]) + 1))
+    # The squared norm of each possible jump's indicator, after projecting out `terms`.
+    jump_norms = ends + 1 - np.sum(np.cumsum(terms, axis=0)[ends] ** 2, axis=1)
+    for lagged in windows:
+        lagged = lagged - terms @ (terms.T @ lagged)
+        past = orth(lagged[:, 1:])
+        residuals = lagged[:, 0] - past @ (past.T @ lagged[:, 0])
+        norms_given_lags = jump_norms - np.sum(np.cumsum(past, axis=0)[ends] ** 2, axis=1)
+        gains = np.cumsum(residuals)[ends] ** 2 / np.maximum(norms_given_lags, 1e-6)
+        without, with_jump = len(residuals) * np.log(
+            np.maximum(residuals @ residuals - np.array([0, gains.max()]), 1e-12)
+        )
+        found.append((float(without), float(with_jump), int(steps[ends[gains.argmax()]]) + 1))
     return found

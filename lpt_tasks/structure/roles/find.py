@@ -24,18 +24,28 @@ from .profile import Profile
 from .split_dates import split_date
 from .witnesses import Witnesses
 
-# A `group` is a number whose equal values mark rows that belong together, but which may be an amount too, as a county's
-# population is. It is allowed for as a `key` is, and is still tested as an amount.
+# A `key` names units, and is tested as a category. A `group` is a number whose equal values mark rows that belong
+# together, but which may also be an amount, such as a county's population. Rows are clustered by a group as by a key,
+# but the group itself is still tested as a number.
 Role = Literal["key", "group", "time"]
 
-# A column with fewer values is a property of a row, such as a region, unless more shows it to name sampled units.
+# A column with fewer values than this is taken for an attribute, such as a region, and not for sampled units, unless
+# its name or a balanced design says otherwise.
 _MANY_VALUES = 20
-_FEWEST_STEPS = 15  # of a clock that shows only in how other columns wander along it
-_MOST_WHOLE, _MOST_MEASURES = 40, 12  # columns that are read only to be looked at
-_GROUP_ROWS = 4  # with fewer, equal amounts are coincidences or copies
-_SAME_CLOCK = 0.8  # the rank correlation of two times that tell the same thing, as of ordering and of shipping
-_STRONG, _FIXED = 0.2, 0.9  # shares of another column's variance that lie between neighbouring values
-_EXPECTED_CLASHES, _CLASHES = 10, 0.02  # pairs of rows that chance would give one unit and time; the share tolerated
+# The fewest distinct values of a time column that is recognised only by the autocorrelation of other columns along it.
+_FEWEST_STEPS = 15
+# How many columns are read just to judge their roles: `_MOST_MEASURES` with fractions, and `_MOST_WHOLE` others.
+_MOST_WHOLE, _MOST_MEASURES = 40, 12
+# If fewer rows than this typically share a value, equal amounts are taken for coincidences or copies.
+_GROUP_ROWS = 4
+# Two time columns with this rank correlation count as the same time, as the dates of ordering and shipping do.
+_SAME_CLOCK = 0.8
+# To make a number a `group`, this share of some other column's variance must lie between neighbouring values of the
+# number: `_STRONG` if the values are consecutive or evenly used, and `_FIXED` otherwise.
+_STRONG, _FIXED = 0.2, 0.9
+# A clash is a pair of rows with the same unit and time, which a panel should not have. Two columns form a panel if
+# chance would give at least `_EXPECTED_CLASHES`, and at most a share `_CLASHES` of those occur.
+_EXPECTED_CLASHES, _CLASHES = 10, 0.02
 
 
 @dataclass(frozen=True)
@@ -46,9 +56,10 @@ class Roles:
 
 
 def worth_a_look(names: Sequence[str], measures: Collection[str], prose: Collection[str]) -> list[str]:
-    """The columns from which roles are judged, whatever is tested: the first ones, unless names point to later ones.
+    """Choose the columns from which roles are judged. The choice does not depend on which columns are tested.
 
-    `measures` are known to hold fractions, and `prose` long text.
+    Columns whose names suggest a unit or a time come first, and then the table's first columns. `measures` are known to
+    hold fractions, and `prose` long text.
     """
     ranked = sorted((name for name in names if name not in prose), key=lambda name: not _is_telling(name))
     whole, fractions = [name for name in ranked if name not in measures], [name for name in ranked if name in measures]
@@ -60,7 +71,7 @@ def _is_telling(name: str) -> bool:
 
 
 def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: ColumnSettings) -> Roles:
-    """`typed` holds those columns of `frame` that have been typed already."""
+    """Decide which columns of `frame` are keys, groups and times. `typed` holds the columns already converted."""
     names = sorted(worth_a_look(frame.columns, measures_in(frame), prose_in(frame)))
     columns = {**to_columns(frame, [name for name in names if name not in typed], settings), **typed}
     every = [profile for name in names if (profile := _profile(frame[name], columns[name], settings))]
@@ -92,7 +103,7 @@ def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colum
 
 
 def _profile(series: pl.Series, column: Column, settings: ColumnSettings) -> Profile | None:
-    """None for a column that can be neither a key nor a clock."""
+    """Profile a column's values, or return None if the column can be neither a key nor a clock."""
     if column.skip == "ambiguous" and series.dtype == pl.String:  # such as families 1 to 204, and one "136A"
         return _mixed_profile(series, settings)
     is_duration = column.reason.startswith(MOMENTS) and not column.holds_dates
@@ -103,7 +114,7 @@ def _profile(series: pl.Series, column: Column, settings: ColumnSettings) -> Pro
 
 
 def _clock(time: Profile, others: Sequence[Profile], roles: Mapping[str, Role]) -> Key:
-    """With the other columns that tell the same time: clocks that go with it, and counters of its steps."""
+    """Build the key for `time`. Its aliases are the clocks that correlate with it, and the counters of its steps."""
 
     def tells_it(other: Profile) -> bool:
         if roles.get(other.name) == "time" or other.reads_as_years:
@@ -114,7 +125,7 @@ def _clock(time: Profile, others: Sequence[Profile], roles: Mapping[str, Role]) 
 
 
 def _mixed_profile(series: pl.Series, settings: ColumnSettings) -> Profile | None:
-    """Numbers with some other text among them. Each other label is given a number of its own, after the largest."""
+    """Profile a column of numbers with some text among them. Each text label gets a number above the largest."""
     numbers = to_column(series.name, series, settings, categorical=False, numeric=True, named=False)
     if numbers.skip:
         return None
@@ -126,7 +137,7 @@ def _mixed_profile(series: pl.Series, settings: ColumnSettings) -> Profile | Non
 
 
 def _is_clock(profile: Profile) -> bool:
-    """Whether the values themselves read as times. Uneven ones cannot be told from an amount but by their name."""
+    """Whether the values themselves read as times. Unevenly spaced numbers do so only if the name suggests a time."""
     if profile.column.is_category:
         return False
     is_uneven_time = names_time(profile.name) and not (profile.repeats or profile.thins_out or profile.fills_a_grid)
@@ -134,14 +145,14 @@ def _is_clock(profile: Profile) -> bool:
 
 
 def _counts_periods(profile: Profile, witnesses: Witnesses) -> bool:
-    """Whether numbers on a grid, each with about as many rows, order series."""
+    """Whether the column numbers periods: evenly used values on a grid, along which some column is autocorrelated."""
     if profile.column.is_category or len(profile.counts) < _FEWEST_STEPS or not profile.is_even or profile.thins_out:
         return False
     return profile.fills_a_grid and witnesses.wanders(profile.key)
 
 
 def _counts_steps(profile: Profile, with_role: Sequence[Profile], witnesses: Witnesses) -> bool:
-    """Whether a counter orders a series, and does not only number the rows of a table that is laid out by a key."""
+    """Whether a row counter is the time of a series, and not just the row number of a table that is sorted by a key."""
     if profile.column.is_category or profile.repeats or not profile.fills_a_grid:
         return False
     order = np.argsort(profile.key.codes, kind="stable")
@@ -154,6 +165,11 @@ def _counts_steps(profile: Profile, with_role: Sequence[Profile], witnesses: Wit
 
 
 def _key_role(profile: Profile, witnesses: Witnesses) -> Role | None:
+    """Decide whether a column with repeated values is a `key`, a `group` or neither (None).
+
+    The sign of a key is that other columns' means jump between its neighbouring values. Along an amount they change
+    smoothly.
+    """
     if len(profile.counts) < FEWEST_UNITS or not profile.repeats:
         return None
     is_named = names_a_unit(profile.name)
@@ -177,7 +193,7 @@ def _key_role(profile: Profile, witnesses: Witnesses) -> Role | None:
 
 
 def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witnesses: Witnesses) -> dict[str, Role]:
-    """Where each value of one column meets each value of another once at most, they are a panel's unit and time."""
+    """Find the unit and time columns of a panel: two columns in which each pair of values occurs at most once."""
     found: dict[str, Role] = {}
     repeated = [profile for profile in profiles if profile.repeats]
     times = [each for each in repeated if known.get(each.name) == "time" or _could_count_time(each)]
@@ -186,7 +202,8 @@ def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witness
         if known.get(unit.name) == "time" or not (unit.column.is_category or unit.is_whole):
             continue
         largest = np.flatnonzero(unit.key.codes == unit.counts.argmax())
-        # Few units cannot be flipped. They matter only as series, along a time that has shown itself to be one.
+        # With few units, signs cannot be flipped by unit. The units then matter only as separate series, so they are
+        # paired only with a column that is already known to be a time.
         clocks = [each for each in times if known.get(each.name) == "time" and len(each.counts) >= _FEWEST_STEPS]
         for time in times if len(unit.counts) >= FEWEST_UNITS else clocks:
             if time is unit or len(np.unique(time.key.codes[largest])) < 0.9 * len(largest) or not _crosses(unit, time):
@@ -199,7 +216,7 @@ def _panel_roles(profiles: Sequence[Profile], known: Mapping[str, Role], witness
 
 
 def _panel_unit_role(unit: Profile, time: Profile) -> Role:
-    """Numbers that other columns follow smoothly from year to year can be an amount, such as a rank or an age."""
+    """The role of a panel's unit column. A number that could be an amount, such as a rank or an age, is a `group`."""
     is_numbered = unit.is_numbering and unit.starts_a_count and not time.reads_as_years
     return "key" if unit.column.is_category or (is_numbered and len(unit.counts) >= FEWEST_UNITS) else "group"
 
@@ -210,6 +227,7 @@ def _could_count_time(profile: Profile) -> bool:
 
 
 def _crosses(unit: Profile, time: Profile) -> bool:
+    """Whether pairs of rows share both `unit` and `time` far less often than they would by chance."""
     rows = len(unit.key.codes)
     expected = float(unit.counts @ (unit.counts - 1.0)) * float(time.counts @ (time.counts - 1.0)) / (2 * rows**2)
     clashes = rows - count_of(cross(unit.key.codes, time.key.codes))
@@ -217,7 +235,7 @@ def _crosses(unit: Profile, time: Profile) -> bool:
 
 
 def _orders(time: Profile, unit: Profile, witnesses: Witnesses) -> bool:
-    """Whether a unit's rows follow each other along `time`, far more than one time's rows do along `unit`."""
+    """Whether columns are autocorrelated along `time` within units, and far more so than along `unit` within times."""
     if time.reads_as_years:
         return True
     along = witnesses.follow(time.key, within=unit.key)
@@ -225,7 +243,7 @@ def _orders(time: Profile, unit: Profile, witnesses: Witnesses) -> bool:
 
 
 def _without_twins(profiles: Sequence[Profile], roles: Mapping[str, Role]) -> list[Profile]:
-    """Leave out a key that splits the rows as another does, and an amount that belongs to another key's units."""
+    """Leave out a key that groups the rows as another does, and an amount that is constant within another key."""
     kept: list[Profile] = []
     for profile in sorted(profiles, key=lambda each: (roles[each.name] == "group", not each.column.is_category)):
         is_amount = roles[profile.name] == "group" and not profile.is_numbering

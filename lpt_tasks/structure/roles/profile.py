@@ -14,10 +14,14 @@ from ..model import Key
 
 _YEARS = 1700, 2100
 _EPOCH_SECONDS = 9e8, 2.2e9  # from 1998 to 2039
-_FILLED = 0.75  # the share of its grid that a clock or a numbering uses, at least
-_EVEN = 0.75  # the evenness from which values are used about equally often
-_END, _THIN = 0.1, 0.035  # an amount has under this second share of its rows in this first share of its range
+# A clock or a numbering uses at least this share of the points on its grid.
+_FILLED = 0.75
+# From this `evenness` on, the values count as used about equally often.
+_EVEN = 0.75
+# A column thins out if the lowest or highest `_END` of its range holds under a share `_THIN` of the rows.
+_END, _THIN = 0.1, 0.035
 _MOSTLY = 0.9
+# The least `evenness` of years that are a time column, and not an amount such as a year of birth.
 _EVEN_YEARS = 0.5
 
 
@@ -32,7 +36,7 @@ class Profile:
 
     @cached_property
     def counts(self) -> Ints:
-        """The rows with each value."""
+        """The number of rows with each distinct value."""
         counts = np.bincount(self.key.codes)
         return counts[:-1] if self.key.missing else counts
 
@@ -58,17 +62,17 @@ class Profile:
 
     @property
     def is_numbering(self) -> bool:
-        """Whether the values are whole numbers in a row, with few left out."""
+        """Whether the values are consecutive whole numbers, with few left out."""
         return bool(self.is_whole and len(self.values) >= _FILLED * (self.values[-1] - self.values[0] + 1))
 
     @property
     def starts_a_count(self) -> bool:
-        """Whether the least value is 0, 1, or one like 1001, as that of an age or a size is not."""
+        """Whether the smallest value is 0, 1, or a number like 1001, as is usual for IDs but not for ages or sizes."""
         return bool(self.values[0] % 100 in (0, 1) and self.values[0] >= 0)
 
     @cached_property
     def evenness(self) -> float:
-        """The effective number of values over their number: 1 if all are used equally often."""
+        """The effective number of values (inverse Simpson index) over their number: 1 if all are equally common."""
         return float(self.counts.sum()) ** 2 / float(self.counts @ (self.counts * 1.0)) / len(self.counts)
 
     @property
@@ -95,12 +99,12 @@ class Profile:
 
     @property
     def holds_years(self) -> bool:
-        """Years of birth or of building thin out or heap up, and are amounts."""
+        """Whether the values are years of observation. Years of birth or of building thin out or heap up instead."""
         return self.reads_as_years and not self.thins_out and self.evenness >= _EVEN_YEARS
 
     @property
     def reads_as_dates(self) -> bool:
-        """Dates and timestamps, also as digits such as 20250423, or as seconds or milliseconds since 1970."""
+        """Whether the values are dates: typed as such, digits such as 20250423, or (milli)seconds since 1970."""
         if self.column.holds_dates or from_digits(self.values) is not None:
             return True
         low, high = _EPOCH_SECONDS

@@ -18,13 +18,17 @@ _PARTS_OF_A_YEAR = (4, 12, 52, 53)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LEAP_YEAR = 2000  # stands in where a table names no year
 _SHORT_MONTHS = (2, 4, 6, 9, 11)
-_DAYS_USED = 0.75  # of the days between the first date and the last, which unrelated numbers would not fill
+# The dates must number at least this share of the weekdays in their range. Unrelated numbers would give fewer.
+_DAYS_USED = 0.75
 
 _Split = tuple[Profile, list[Profile]]
 
 
 def split_date(profiles: Sequence[Profile], witnesses: Witnesses) -> _Split | None:
-    """The clock and its parts, from the coarsest to the finest. None if the table has dates, or no such parts."""
+    """Join columns such as year, month and day into one clock, and return it with its parts, coarsest first.
+
+    Returns None if the table already has a date column, or has no such parts.
+    """
     if any(profile.column.holds_dates for profile in profiles):
         return None
     numbers = [each for each in map(_with_numbered_months, profiles) if not each.column.is_category and each.is_whole]
@@ -33,6 +37,7 @@ def split_date(profiles: Sequence[Profile], witnesses: Witnesses) -> _Split | No
 
 
 def _with_numbered_months(profile: Profile) -> Profile:
+    """Replace month names by the numbers 1 to 12. Any other column is returned unchanged."""
     labels = profile.column.labels or ()
     short = [str(label)[:3].lower() for label in labels[: len(_MONTHS) + 1]]
     if len(short) < 3 or len(set(short) & set(_MONTHS)) < len(labels):
@@ -42,7 +47,7 @@ def _with_numbered_months(profile: Profile) -> Profile:
 
 
 def _by_day(years: Sequence[Profile], counted: Sequence[Profile]) -> _Split | None:
-    """Months and days show themselves, since the short months have no day 31."""
+    """Find a month and a day column, and a year if any. They are recognised because short months have no day 31."""
     months = [each for each in counted if each.values[0] >= 1 and each.values[-1] <= len(_MONTHS)]
     days = [each for each in counted if each.values[0] == 1 and each.values[-1] == 31 and each.is_even]
     any_years: Sequence[Profile | None] = years
@@ -61,6 +66,7 @@ def _are_days_in_a_row(digits: Floats) -> bool:
 
 
 def _by_part_of_a_year(years: Sequence[Profile], counted: Sequence[Profile], witnesses: Witnesses) -> _Split | None:
+    """Find a year column and a column of quarters, months or weeks that together order the rows in time."""
     parts = [each for each in counted if each.values[0] == 1 and each.values[-1] in _PARTS_OF_A_YEAR and each.is_even]
     for year, part in product(years, sorted(parts, key=lambda each: -each.values[-1])):
         if witnesses.continue_along(year.key, part.key):

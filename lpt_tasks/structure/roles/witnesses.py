@@ -1,4 +1,7 @@
-"""What the other columns of a table show about one column of numbers: whether it names things, or orders them."""
+"""Judging from a table's other columns whether a column of numbers names units, orders times, or is an amount.
+
+The other columns are called witnesses here.
+"""
 
 from __future__ import annotations
 
@@ -17,25 +20,40 @@ from ..clock.series import centred
 from ..clock.trends import curve
 from ..model import Key
 
-_PROBE = 2000  # values from which a witness's quantiles are taken
-_TAIL = 0.03  # of its values at each end are clipped, so that no outlier passes for a group's effect
-_SCORE = 4.0  # standard errors, past which a difference is not chance for any of the witnesses
-_FULL_WEIGHT = 4  # rows at which a group counts half as much as a very large one
-_CONSTANT = 1e-4  # of its variance, which a witness that is constant in each group has within them
-_SERIAL, _PLAINLY_SERIAL = 0.3, 0.6  # correlations from one step to the next that make a series
-_SORTED = 0.97  # of a sorted column's changes go the same way
-_CONTINUES = 0.8  # the mean square of a step within a year, over that of a step between years
-_WANDER = 0.015  # of a witness's variance
-_STEPS_A_PIECE, _MOST_PIECES = 15, 8  # of the curve that an amount's effects follow, and a series does not
+# A witness's quantiles are estimated from about this many values.
+_PROBE = 2000
+# This share of a witness's values is clipped at each end, so that no outlier passes for a group's effect.
+_TAIL = 0.03
+# A difference of this many standard errors is not put down to chance, even with many witnesses.
+_SCORE = 4.0
+# A group with this many rows gets half the weight of a very large group.
+_FULL_WEIGHT = 4
+# A witness counts as constant within groups if under this share of its variance lies within them.
+_CONSTANT = 1e-4
+# Rows form a series if a third of the columns have a lag-one correlation above `_SERIAL`, or two columns have one above
+# `_PLAINLY_SERIAL`.
+_SERIAL, _PLAINLY_SERIAL = 0.3, 0.6
+# A column counts as sorted if this share of its changes go in the same direction.
+_SORTED = 0.97
+# Parts of a year are consecutive times if the mean squared change from part to part is under this share of the mean
+# squared change from year to year.
+_CONTINUES = 0.8
+# The lag-one autocovariance of a witness's detrended means must exceed this share of the witness's variance.
+_WANDER = 0.015
+# The size of the spline that detrends those means. It can follow the smooth effect of an amount, but not a series.
+_STEPS_A_PIECE, _MOST_PIECES = 15, 8
 
 
 @dataclass(frozen=True)
 class Variation:
     """How the witnesses differ between the values of a column, as shares of their variances."""
 
-    between: float  # summed over the witnesses
-    rough: float  # the part of that sum which also lies between neighbouring values, so that no curve can follow it
-    roughest: float  # the same for the one witness that has most
+    # The variance between the groups' means, summed over the witnesses.
+    between: float
+    # The part of `between` that also shows between neighbouring values, so that no smooth curve can follow it.
+    rough: float
+    # The largest contribution of a single witness to `rough`.
+    roughest: float
 
     @property
     def is_rough(self) -> bool:
@@ -63,36 +81,40 @@ class Witnesses:
         return Variation(between_sum, rough_sum, roughest)
 
     def wanders(self, key: Key) -> bool:
-        """Whether some witness's means follow each other from value to value, beyond a smooth curve."""
+        """Whether some witness's means are autocorrelated along the values of `key`, after removing a smooth curve."""
         sizes = np.bincount(key.codes)
         smooth = curve(np.arange(len(sizes)), pieces=min(max(len(sizes) // _STEPS_A_PIECE, 1), _MOST_PIECES))
         for values in self._others(key.name):
             means = np.bincount(key.codes, values) / sizes
             rest = means - smooth @ np.linalg.lstsq(smooth, means, rcond=None)[0]
-            changes = np.count_nonzero(np.abs(np.diff(means)) > _CONSTANT)  # few, where units are numbered by a label
+            # If units are numbered label by label, the label's mean changes only a few times, and is no series.
+            changes = np.count_nonzero(np.abs(np.diff(means)) > _CONSTANT)
             if 2 * changes > len(means) and rest.var() * _serial(rest) > _WANDER and _serial(rest) > _SERIAL:
                 return True
         return False
 
     def follow(self, key: Key, within: Key) -> float:
-        """The largest correlation of a witness from one value of `key` to the next, inside the groups of `within`.
+        """The largest lag-one correlation of any witness along `key`, inside the groups of `within`.
 
-        It is 0 if it could be chance.
+        Returns 0 if that correlation could be chance.
         """
         order = np.lexsort((key.codes, within.codes))
         groups, largest = within.codes[order], 0.0
         continues = np.flatnonzero(np.diff(groups) == 0)
-        chance = -1 / max(len(order) / count_of(groups) - 1, 1)  # what centring in a group gives to unrelated rows
+        # Centring within a group gives even unrelated rows this correlation.
+        chance = -1 / max(len(order) / count_of(groups) - 1, 1)
         for values in self._others(key.name, within.name):
-            rest = centred(values[order], groups)
-            if rest.var() > _CONSTANT and not is_constant_within(values, key.codes):
-                largest = max(largest, float(np.mean(rest[continues] * rest[continues + 1]) / rest.var()) - chance)
+            residuals = centred(values[order], groups)
+            if residuals.var() > _CONSTANT and not is_constant_within(values, key.codes):
+                largest = max(
+                    largest, float(np.mean(residuals[continues] * residuals[continues + 1]) / residuals.var()) - chance
+                )
         return largest if largest > _SCORE / math.sqrt(max(len(continues), 1)) else 0.0
 
     def continue_along(self, year: Key, part: Key) -> bool:
         """Whether witnesses change less from one `part` of a year to the next than from year to year in one part.
 
-        Months do so, once their own means are taken out. Twelve firms that are numbered like months do not.
+        This holds for months, once each month's mean is removed, but not for twelve firms numbered 1 to 12.
         """
         shape = count_of(year.codes), count_of(part.codes)
         cells = year.codes * shape[1] + part.codes
@@ -105,21 +127,22 @@ class Witnesses:
         return along < _CONTINUES * across
 
     def form_series(self, key: Key) -> bool:
-        """Whether the rows, in the key's order, follow each other in a way that sorting the table does not explain."""
+        """Whether the rows, in the order of `key`, are serially correlated beyond what sorting the table explains."""
         order = np.argsort(key.codes, kind="stable")
         return _form_series([values[order] for values in self._others(key.name)])
 
     def are_merely_sorted(self) -> bool:
-        """Whether the table is sorted by some of its columns, and its rows do not follow each other beyond that."""
+        """Whether the table is sorted by some of its columns, and has no serial correlation beyond that."""
         return any(map(_is_sorted, self._others())) and not _form_series(self._others())
 
 
 def _form_series(ordered: Sequence[Floats]) -> bool:
-    """Whether a third of the columns are serially correlated, or two plainly, given the sorted ones."""
+    """Whether a third of the columns are serially correlated, or two strongly, after adjusting for sorted columns."""
     sorters = [values for values in ordered if _is_sorted(values)]
     others = [values for values in ordered if not any(values is sorter for sorter in sorters)]
     groups = [_runs(values) for values in sorters if 2 * len(np.unique(values)) <= len(values)]
-    if len(sorters) - len(groups) > 1:  # a table is sorted by one amount at most, so these are trends
+    # A table can be sorted by only one continuous column, so several monotone ones must be trends in time.
+    if len(sorters) - len(groups) > 1:
         return True
     if not others:
         return False
@@ -133,7 +156,10 @@ def _form_series(ordered: Sequence[Floats]) -> bool:
 
 
 def _scaled(column: Column) -> Floats | None:
-    """None for a column that hardly varies. A label stands in by a flag for its commonest level."""
+    """Clip and standardise a column, or return None if it hardly varies.
+
+    A category is replaced by an indicator of its commonest level.
+    """
     values, missing = column.values, np.isnan(column.values)
     if missing.all():
         return None
@@ -144,19 +170,20 @@ def _scaled(column: Column) -> Floats | None:
     low, high = probe[int(_TAIL * len(probe))], probe[-1 - int(_TAIL * len(probe))]
     if not 0 < high / 2 - low / 2 < math.inf:
         return None
-    unit = ((np.clip(values, low, high) / 2 - low / 2) / (high / 2 - low / 2)).astype(np.float32)
-    unit[missing] = 0
-    unit -= unit.sum(dtype=np.float64) / len(present)
-    unit[missing] = 0
-    return np.asarray(unit / np.float32(math.sqrt(float(unit @ unit) / len(unit))))
+    scaled = ((np.clip(values, low, high) / 2 - low / 2) / (high / 2 - low / 2)).astype(np.float32)
+    scaled[missing] = 0
+    scaled -= scaled.sum(dtype=np.float64) / len(present)
+    scaled[missing] = 0
+    return np.asarray(scaled / np.float32(math.sqrt(float(scaled @ scaled) / len(scaled))))
 
 
 @kernel
 def _variances(values: Floats, codes: Ints, sizes: Ints) -> tuple[float, float, float]:
-    """The variance of the groups' true means; half the mean square of their steps; and the variance within groups.
+    """Return two estimates of the variance between the groups' true means, and the variance within groups.
 
-    The first two are 0 where they could be chance. The second is von Neumann's estimate of the first, which a smooth
-    curve through the means does not raise. Groups of one row tell nothing, and are passed over.
+    The first estimate is the usual one. The second is von Neumann's: half the mean squared difference between
+    neighbouring groups, which a smooth curve through the means does not raise. Either is 0 if it could be chance.
+    Groups of one row are skipped, since they give no estimate of the noise.
     """
     sums, squares = np.zeros(len(sizes)), np.zeros(len(sizes))
     for i in range(len(codes)):
@@ -195,4 +222,5 @@ def _is_sorted(values: Floats) -> bool:
 
 
 def _runs(values: Floats) -> Ints:
+    """Number the runs of equal consecutive values, and return each row's run."""
     return np.append(0, np.cumsum(np.diff(values) != 0))
