@@ -22,7 +22,7 @@ _FIRST_DAY, _DAYS, _BROKEN_DAYS = date(2025, 9, 15), 42, (37, 38)
 
 
 def write_tables(file: Path) -> list[str]:
-    """Create the file unless an earlier demo did, and name the measurements of the wines."""
+    """Create the demo's database, unless an earlier demo did, and return the names of the wines' measurements."""
     wine = load_wine()
     names = ["od280_od315" if "/" in name else name for name in wine.feature_names]
     rows = [(*values, "ABC"[kind]) for values, kind in zip(wine.data.tolist(), wine.target, strict=True)]
@@ -38,7 +38,10 @@ def write_tables(file: Path) -> list[str]:
 
 
 def deliveries() -> pl.DataFrame:
-    """Six weeks in which traffic and volume differ by day. On two days, the minutes belong to other deliveries."""
+    """Simulate six weeks of deliveries, whose number and noise differ by day.
+
+    On two days the minutes are shuffled among the deliveries, which is the fault that the monitor should find.
+    """
     rng, days = np.random.default_rng(0), []
     for k in range(_DAYS):
         day = _FIRST_DAY + timedelta(k)
@@ -66,6 +69,7 @@ def _write_wines(file: Path, names: list[str], rows: list[tuple[Any, ...]]) -> N
 
 
 def _holds_only(file: Path, rows: list[tuple[Any, ...]]) -> bool:
+    """Whether `file` is from an earlier demo: it has only the demo's tables, and the wine table holds `rows`."""
     try:
         with connect(file, read_only=True, wait=60) as connection:
             tables = connection.execute("SELECT table_name FROM duckdb_tables() WHERE schema_name <> 'lpt'").fetchall()

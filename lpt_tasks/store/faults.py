@@ -19,7 +19,10 @@ class StoreError(RuntimeError):
 
 
 def cause(error: Exception) -> str:
-    """Why a write failed, as a clause. DuckDB and Polars pass on the system's message but not its number."""
+    """Say why a write failed, as a clause for an error message.
+
+    A full disk is recognised by its text, because DuckDB and Polars pass on the system's message but not its errno.
+    """
     text = str(error)
     for message in _DISK_FULL:
         if message in text:

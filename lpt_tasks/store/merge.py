@@ -1,7 +1,7 @@
-"""What publishing keeps and adds, where the published runs and the store's runs differ.
+"""Deciding which rows publishing keeps and which it sends, when the published runs differ from the store's runs.
 
-They differ when a store was restored from a backup, or started empty. A published run goes only if this store deleted
-it. The views of the present come from whichever side has a job's latest run.
+They differ when a store was restored from a backup, or started empty. A published run is removed only if this store
+deleted it. The views that describe a job's latest run come from whichever side has that run.
 """
 
 from __future__ import annotations
@@ -22,7 +22,8 @@ RUN_COLUMNS = pl.Schema(
         "tests": pl.Int64(),
     }
 )
-Ending = tuple[str, int, str, datetime]  # an incident's run and rank, and the state in which and the time when it ended
+# How an incident ended: the id of its run, its rank in that run, its final state, and the time of its end.
+Ending = tuple[str, int, str, datetime]
 
 _OF_THE_LATEST_RUN = ("latest_results", "latest_edges", "changes")
 _MOMENT = pl.coalesce("period", "started_at")
@@ -30,7 +31,7 @@ _SAME_PERIOD = ["job", "kind", "period", "question"]
 
 
 def as_runs(rows: pl.DataFrame) -> pl.DataFrame:
-    """The `RUN_COLUMNS` of rows of `runs`. Those that an earlier release did not have are null."""
+    """Select the `RUN_COLUMNS` from rows of `runs`. Columns that an earlier release did not have are null."""
     return pl.concat([RUN_COLUMNS.to_frame(), rows], how="diagonal_relaxed").select(*RUN_COLUMNS).cast(RUN_COLUMNS)
 
 
@@ -39,14 +40,16 @@ def stored_runs(session: Session) -> pl.DataFrame:
 
 
 def id_list(run_ids: Collection[str]) -> str:
-    """What can follow IN, in DuckDB."""
+    """A DuckDB subquery that lists `run_ids`, for use after IN."""
     return f"(SELECT unnest([{', '.join(map(literal, sorted(run_ids)))}]::VARCHAR[]))"
 
 
 def jobs_of_another_store(stored: pl.DataFrame, published: pl.DataFrame, deleted: Collection[str]) -> set[str]:
-    """The jobs whose published runs the store does not carry on. Runs of periods do not count: any store can redo them.
+    """The jobs whose published runs seem to come from a different store.
 
-    A store carries them on if it has had one of them, or if it has an older run, as an old backup does.
+    A job belongs to this store if the store has, or has deleted, one of the job's published runs. It also does if the
+    store has a run older than all of them, as an old backup would. Runs that cover a period are ignored, since any
+    store can compute them again.
     """
     ours, theirs = (runs.filter(pl.col("period").is_null(), status="completed") for runs in (stored, published))
     known, foreign = {*ours["run_id"], *deleted}, set[str]()
@@ -58,13 +61,16 @@ def jobs_of_another_store(stored: pl.DataFrame, published: pl.DataFrame, deleted
 
 
 class Merge:
-    """Every view has a `run_id`, so each is merged by choosing the runs that each side contributes."""
+    """The plan for merging the store's runs with the published runs.
+
+    Every view has a `run_id`, so each view is merged by choosing the runs that each side contributes.
+    """
 
     def __init__(self, session: Session, published: pl.DataFrame, deleted: Collection[str]) -> None:
         self._session, stored = session, stored_runs(session)
         lacking = published.join(stored, on="run_id", how="anti").filter(~pl.col("run_id").is_in(list(deleted)))
         unpublished = stored.join(published, on="run_id", how="anti")
-        # A period that the store has rebuilt stays as it was published, when its baseline was longer.
+        # If the store has computed a published period again, keep the published run, whose baseline was longer.
         rebuilt = unpublished.join(lacking, on=_SAME_PERIOD).select("run_id", "run_id_right")
         self._rebuilt: dict[str, str] = dict(rebuilt.rows())
         self._own = stored.filter(~pl.col("run_id").is_in(list(self._rebuilt)))
@@ -73,7 +79,7 @@ class Merge:
         with_results = both.filter(pl.col("period").is_null() | (pl.col("tests") > 0), status="completed")
         latest = with_results.sort(_MOMENT, "run_id").unique(["job", "kind"], keep="last")
         outdated_jobs = latest.join(lacking, on="run_id", how="semi")
-        # The runs of the jobs whose latest run was published by a store that knew more than this one.
+        # All runs of the jobs whose latest run is published but missing from this store.
         self._outdated = {*both.join(outdated_jobs, on=["job", "kind"], how="semi")["run_id"]}
 
     def kept(self, view: str) -> set[str]:
@@ -97,7 +103,7 @@ class Merge:
         return f"SELECT {columns} FROM {self._session.schema}.{view} WHERE run_id IN {id_list(self.sent(view))}"
 
     def endings(self, still_open: pl.DataFrame) -> list[Ending]:
-        """How the published open incidents have ended, of those that began in a run that the store lacks."""
+        """Work out how published open incidents have ended, for those that began in a run which the store lacks."""
         runs = self._lacking.select("run_id", job_kind="kind", began=_MOMENT)
         incidents = still_open.join(runs, on="run_id").filter(~pl.col("run_id").is_in(list(self._outdated)))
         if incidents.is_empty():
@@ -108,7 +114,11 @@ class Merge:
         return [ending for ending in endings if ending is not None]
 
     def _ending(self, incident: dict[str, Any], found_again: list[dict[str, Any]]) -> Ending | None:
-        """It follows the same incident in the rebuilt periods. Without one, the store's next run supersedes it."""
+        """How a published `incident` ended, or None if it is still open.
+
+        If the store found the same incident when it computed the periods again (`found_again`), both end together.
+        Otherwise the store's next completed run supersedes the incident.
+        """
         key, began = (incident["run_id"], incident["rank"]), incident["began"]
         for same in found_again:
             if all(same[name] == incident[name] for name in ("job", "suspect", "segment")):

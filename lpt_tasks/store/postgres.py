@@ -1,4 +1,4 @@
-"""The published views as tables in PostgreSQL. Their rows are replaced in one transaction, and never the tables."""
+"""Publishing the views as PostgreSQL tables. Rows are replaced in one transaction, and no table is ever dropped."""
 
 from __future__ import annotations
 
@@ -17,9 +17,12 @@ from .publish import PUBLISHED, published_from
 from .runs import Store
 from .session import Session
 
-_MARK = "Published by adaptive-lpt"  # a table's comment starts so, which tells it from a user's of the same name
-_TURN = 0x6C7074  # the advisory lock under which publishers take turns, so that older results never replace newer
-_TYPES = {"VARCHAR": "text", "DOUBLE": "double precision", "VARCHAR[]": "text[]"}  # the others have the same name
+# The comment on each published table starts with this, which tells the table from a user's table of the same name.
+_MARK = "Published by adaptive-lpt"
+# The id of the advisory lock that publishers hold in turn, so that older results never replace newer ones.
+_TURN = 0x6C7074
+# PostgreSQL's names for DuckDB's types. All other types have the same name in both.
+_TYPES = {"VARCHAR": "text", "DOUBLE": "double precision", "VARCHAR[]": "text[]"}
 _CHECK_SECONDS = 5
 
 
@@ -44,7 +47,7 @@ def published_runs(url: str, job: str) -> pl.DataFrame:
 
 
 def publish(store: Store, url: str) -> None:
-    """Only the rows of the store's own jobs are touched, so that several stores can publish in one place."""
+    """Publish the store's views at `url`. Only its own jobs' rows are touched, so stores can share a database."""
     watched(lambda: _publish(store, url), lambda: _check(url), url, store.wait)
 
 
@@ -56,14 +59,16 @@ def _publish(store: Store, url: str) -> None:
             jobs = {*stored_runs(session)["job"]}
         published = _runs(cursor, existing.get("runs"), jobs)
         still_open = _open_incidents(cursor) if "incidents" in existing else None
-        with store.reading() as session:  # the server is not asked meanwhile, since it could keep the store locked
+        # Do not query the server inside this block: a slow answer would keep the store locked.
+        with store.reading() as session:
             stored, deleted, names = stored_runs(session), store.sidecar.deleted(), published_from(session)
             _refuse_another_stores_jobs(url, stored, published, deleted)
             merge = Merge(session, published, deleted)
             columns = {name: _columns(session, name) for name in names}
             tables = {name: session.frame(merge.query(name)) for name in names if name != "history"}
             endings = merge.endings(still_open) if still_open is not None and "incidents" in names else []
-        if not _rows(cursor, "SELECT 1 FROM pg_namespace WHERE nspname = 'lpt'"):  # creating needs a right of its own
+        # Look before creating the schema, because creating one needs a privilege that the user may lack.
+        if not _rows(cursor, "SELECT 1 FROM pg_namespace WHERE nspname = 'lpt'"):
             cursor.execute("CREATE SCHEMA lpt")
         for name in names:
             _prepare(cursor, name, columns[name], existing.get(name))
@@ -75,7 +80,7 @@ def _publish(store: Store, url: str) -> None:
                 f"UPDATE lpt.incidents SET state = ({_array([state])})[1], ended_at = '{ended_at.isoformat()}' "
                 f"WHERE run_id = ANY({_array([run_id])}) AND rank = {rank:d}"
             )
-        # A run's history never changes, and all of it can be large, so only that of new runs is sent.
+        # A run's history never changes, and the whole table can be large, so only the history of new runs is sent.
         completed = {*tables["runs"].filter(pl.col("job").is_in(list(jobs)), status="completed")["run_id"]}
         _delete(cursor, "history", jobs, merge.kept("history") | completed)
         present = {run_id for (run_id,) in _rows(cursor, "SELECT DISTINCT run_id FROM lpt.history")}
@@ -88,7 +93,7 @@ def _publish(store: Store, url: str) -> None:
 def _refuse_another_stores_jobs(
     url: str, stored: pl.DataFrame, published: pl.DataFrame, deleted: Collection[str]
 ) -> None:
-    """Two unrelated jobs of one name would take turns at being the latest."""
+    """Raise if another store publishes a job of the same name. The two would keep replacing each other's results."""
     ours = stored.filter(pl.col("period").is_null(), status="completed")["job"]
     if foreign := jobs_of_another_store(stored, published, deleted) & {*ours}:
         raise InputError(
@@ -98,7 +103,7 @@ def _refuse_another_stores_jobs(
 
 
 def _runs(cursor: Any, columns: Collection[str] | None, jobs: Collection[str]) -> pl.DataFrame:
-    """The published runs of these jobs, from a table that has `columns`, or is not there."""
+    """Read the published runs of `jobs`. `columns` are those of lpt.runs, or None if that table does not exist."""
     if columns is None:
         return RUN_COLUMNS.to_frame()
     schema = {name: dtype for name, dtype in RUN_COLUMNS.items() if name in columns}
@@ -124,7 +129,7 @@ def _address(url: str) -> Address:
 
 
 def _ours(cursor: Any) -> dict[str, list[str]]:
-    """The columns of each table that was published before."""
+    """Map each table in the `lpt` schema to its columns. Raises if a user's table has a published table's name."""
     listed = _rows(
         cursor,
         "SELECT relname::text, obj_description(c.oid, 'pg_class'), "
@@ -146,6 +151,7 @@ def _columns(session: Session, name: str) -> dict[str, str]:
 
 
 def _prepare(cursor: Any, name: str, columns: dict[str, str], existing: list[str] | None) -> None:
+    """Create the table, or add the `columns` that the `existing` table lacks."""
     if existing is None:
         cursor.execute(f"CREATE TABLE lpt.{name} ({', '.join(columns.values())})")
         cursor.execute(f"COMMENT ON TABLE lpt.{name} IS '{_MARK}'")
@@ -162,11 +168,11 @@ def _append(cursor: Any, name: str, rows: pl.DataFrame) -> None:
 
 
 def _without_nul(text: pl.Expr) -> pl.Expr:
-    return text.str.replace_all("\0", "\\x00", literal=True)  # which PostgreSQL's text cannot hold
+    return text.str.replace_all("\0", "\\x00", literal=True)  # PostgreSQL's text cannot hold a NUL character
 
 
 def _array(texts: Collection[str]) -> str:
-    """In hexadecimal, so that no name can be read as SQL, whatever the server's settings."""
+    """SQL for an array of `texts`. They are sent in hexadecimal, so that no server setting lets one be read as SQL."""
     spelled = (
         pl.Series("text", list(texts), pl.String)
         .to_frame()

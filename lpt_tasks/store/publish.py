@@ -63,7 +63,7 @@ def _runs(connection: duckdb.DuckDBPyConnection, file: Path) -> pl.DataFrame:
 
 
 def _merged(session: Session, merge: Merge, view: str, file: Path) -> str:
-    """SQL for the new snapshot: the store's rows, and those that stay of the snapshot in `file`."""
+    """SQL for the new snapshot: the store's rows, and the rows that are kept from the old snapshot in `file`."""
     if not (file.exists() and (kept := merge.kept(view))):
         return merge.query(view)
     earlier = f"FROM {_scan(file)} WHERE run_id IN {id_list(kept)}"
@@ -92,6 +92,7 @@ def _scan(file: Path) -> str:
 
 
 def published_from(session: Session) -> list[str]:
+    """The names of the published views that exist in this store's version of the schema."""
     return [name for name in PUBLISHED if (session.version or 0) >= _SINCE.get(name, 1)]
 
 

@@ -10,11 +10,12 @@ import polars as pl
 from ..core.errors import unknown
 from .session import Session
 
-_INCIDENTS_SINCE = 4  # the version of the schema
+# The first version of the schema that has incidents.
+_INCIDENTS_SINCE = 4
 
 
 def jobs(session: Session, only: str | None = None) -> list[tuple[str, str]]:
-    """Each job with its kind, by name. Raises `InputError` if there is no job called `only`."""
+    """List (job, kind) pairs in order of name. With `only`, list just that job, or raise `InputError` if unknown."""
     every = session.rows("SELECT DISTINCT job, kind FROM {lpt}.runs ORDER BY lower(job), job, kind")
     chosen = [(job, kind) for job, kind in every if only in (None, job)]
     if only is not None and not chosen:
@@ -23,7 +24,7 @@ def jobs(session: Session, only: str | None = None) -> list[tuple[str, str]]:
 
 
 def runs(session: Session, job: str, kind: str) -> pl.DataFrame:
-    """The job's runs, the last to start first."""
+    """The job's runs, newest first."""
     query = "FROM {lpt}.runs WHERE job = $job AND kind = $kind ORDER BY started_at DESC, run_id DESC"
     found = session.frame(query, job=job, kind=kind)
     return found if "period" in found.columns else found.with_columns(period=pl.lit(None, pl.Datetime("us")))
@@ -44,7 +45,7 @@ def findings_of_run(session: Session, run_id: str | None) -> pl.DataFrame:
 
 
 def changes(session: Session, job: str, kind: str | None) -> pl.DataFrame:
-    """Real differences first, those within sampling error last, and otherwise the largest effects first."""
+    """The job's rows of `lpt.changes`: differences beyond sampling error first, and then by size of effect."""
     return session.frame(
         """
         FROM {lpt}.changes
@@ -58,7 +59,7 @@ def changes(session: Session, job: str, kind: str | None) -> pl.DataFrame:
 
 
 def new_findings(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
-    """What appeared or changed sign in each of these runs, as `lpt.changes` had it while that run was the latest."""
+    """The findings that appeared or changed sign in each run, as `lpt.changes` showed while that run was the latest."""
     return session.frame(
         """
         WITH compared AS (
@@ -103,7 +104,7 @@ def history(session: Session, run_ids: Sequence[str], triples: pl.DataFrame) -> 
 
 
 def real_changes(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
-    """Newest first; columns before pairs, and then the clearest."""
+    """These runs' rows of `lpt.real_changes`: newest first, single columns before pairs, and then by p-value."""
     order = "started_at DESC, y IS NOT NULL, p_value, abs(effect - baseline) DESC, x, y, given, segment"
     return _compared(
         session, f"FROM {{lpt}}.real_changes WHERE list_contains($ids::VARCHAR[], run_id) ORDER BY {order}", run_ids
@@ -111,7 +112,7 @@ def real_changes(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
 
 
 def incident_log(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
-    """What these runs said of each incident: the oldest run first, and in a run the likeliest suspect."""
+    """These runs' rows of the incident log: the oldest run first, and within a run the likeliest suspect first."""
     if session.version is not None and session.version < _INCIDENTS_SINCE:
         texts = dict.fromkeys(("run_id", "suspect", "kind", "segment", "state", "sentence", "plots"), pl.String)
         return pl.DataFrame(schema={**texts, "is_news": pl.Boolean})
@@ -129,7 +130,10 @@ def baseline_runs(session: Session, job: str, kind: str) -> int:
 
 
 def bands(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
-    """The comparisons in these runs, for the triples that `history` was last asked for."""
+    """These runs' rows of `lpt.comparisons`, for the pairs that were last passed to `history`.
+
+    Call `history` on the same session first: this query reads the temporary table that it registers.
+    """
     query = """
         FROM {lpt}.comparisons AS past SEMI JOIN temp.lpt_incoming AS wanted
             ON least(past.x, past.y) = least(wanted.x, wanted.y)
@@ -140,7 +144,7 @@ def bands(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
 
 
 def _compared(session: Session, query: str, run_ids: Sequence[str]) -> pl.DataFrame:
-    if session.version == 1:  # which made no comparisons
+    if session.version == 1:  # the first version of the schema has no comparisons
         names = dict.fromkeys(("run_id", "x", "y", "segment", "change", "shape"), pl.String)
         return pl.DataFrame(schema={**names, "given": pl.List(pl.String)})
     return session.frame(query, ids=list(run_ids))

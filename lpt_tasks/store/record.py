@@ -44,8 +44,10 @@ class Run:
     started_at: datetime
     question: Mapping[str, Any] = field(default_factory=dict)  # what must stay the same for runs to be compared
     period: datetime | None = None  # the start of the period that it covers
-    is_replayed: bool = False  # whether that was history when the job first ran, of which nobody is told
-    was_announced: bool = False  # whether a replayed period was news for an earlier store of the job
+    # Whether the period was already past when the job first ran. Such periods are screened without notifying anyone.
+    is_replayed: bool = False
+    # Whether this replayed period was already announced by an earlier store of the same job.
+    was_announced: bool = False
 
     @property
     def stored_question(self) -> str:
@@ -62,7 +64,7 @@ class Run:
         settings: Mapping[str, Any] | None = None,
         seed: int = 0,
     ) -> Self:
-        """A run that starts now. Make it while holding the job's lock: runs are compared in the order of starting."""
+        """Create a run that starts now. Hold the job's lock, because runs are compared in the order of starting."""
         now = utc_now()
         return cls(
             run_id=f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(4)}",
@@ -126,5 +128,5 @@ def _row(run: Run, status: str) -> dict[str, Any]:
 
 
 def _storable(text: str) -> str:
-    """A path that is not UTF-8 reaches Python with lone surrogates, which DuckDB refuses."""
+    """Replace lone surrogates, which DuckDB refuses. Python produces them for a path that is not UTF-8."""
     return text.encode(errors="replace").decode()

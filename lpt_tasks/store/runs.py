@@ -31,18 +31,19 @@ __all__ = ["News", "Run", "Store", "StoreError"]
 
 _log = logging.getLogger(__name__)
 
-# Before the work, a lock is worth only a short wait: nothing is lost by going on, and it may be gone by the end.
+# Before a run's work, wait only briefly for a locked database. Nothing is lost by going on, and the lock may be gone by
+# the time there are results.
 _BRIEF_WAIT_SECONDS = 5.0
 _FAULTS = (OSError, duckdb.Error)
 
 
 @dataclass(frozen=True)
 class News:
-    """What runs have found that someone has still to be told of."""
+    """What runs have found that has not yet been reported. `marks` are the files that list those runs."""
 
     changed: pl.DataFrame = field(default_factory=pl.DataFrame)  # rows of `lpt.real_changes`
     missed: pl.DataFrame = field(default_factory=pl.DataFrame)  # findings that were new in earlier runs
-    incidents: pl.DataFrame = field(default_factory=pl.DataFrame)  # that began or ended, oldest first
+    incidents: pl.DataFrame = field(default_factory=pl.DataFrame)  # incidents that began or ended, oldest first
     marks: Sequence[Path] = ()
 
     @property
@@ -103,7 +104,8 @@ class Store:
     def finish(self, run: Run, findings: Findings, addresses: Sequence[str] = ()) -> None:
         """Store the findings in one transaction, or raise a `StoreError` that says what became of them.
 
-        The run is first marked as unannounced, for the summary and each address, so that no kill can lose an alarm.
+        The run is first marked as unannounced, for the summary and each address, so that an alarm is not lost if the
+        process is killed.
         """
         self.finish_all(run, [(run, findings)], addresses)
 
@@ -118,7 +120,7 @@ class Store:
             self._catch_up(caller, self.wait)
         except (LockedError, InputError, *_FAULTS) as error:
             if not file.exists():
-                return  # committed: by another job meanwhile, or by us before a later step failed
+                return  # the record was committed, by another job or by this one before a later step failed
             why = str(error) if isinstance(error, LockedError | InputError) else self._fault("Writing failed", error)
             raise StoreError(
                 f"{why} The results are kept in {file}, and the next run will store them.", kept=True
@@ -127,7 +129,7 @@ class Store:
             raise StoreError(f"The database did not accept the results, which stay in {file}.")
 
     def fail(self, run: Run, error: str) -> None:
-        """Record `run` as failed, unless it has its results. Never raises: that would hide the error in hand."""
+        """Record `run` as failed, unless it has completed. Never raises, since that would hide the original error."""
         try:
             kept.keep(self.sidecar.kept, Record.failed(run, error))
             with suppress(LockedError):
@@ -136,7 +138,7 @@ class Store:
             _log.warning(self._fault("The failure could not be recorded", fault))
 
     def forget(self, run: Run, error: str) -> None:
-        """Take back `begin`. If the database cannot be written now, the run fails with `error` instead."""
+        """Undo `begin`. If the database cannot be written now, the run is recorded as failed with `error` instead."""
         try:
             with self._writing(self._brief_wait) as session:
                 writes.forget(session, self.sidecar, run)
@@ -149,7 +151,10 @@ class Store:
             return reads.changes(session, job, kind)
 
     def unannounced(self, run: Run, address: str = "") -> News:
-        """What `address`, or else the summary, has not told of this run and of earlier ones that ended too soon."""
+        """Collect the news not yet reported to `address`, or to the summary if there is no address.
+
+        It covers this run, and earlier runs of the job that ended before they could report.
+        """
         marks = list(self.sidecar.unannounced(run.job, run.kind, address).glob("*"))
         ids = [mark.name for mark in marks]
         with self.reading() as session:
@@ -159,7 +164,7 @@ class Store:
             return News(changed.filter(pl.col("run_id").is_in(incidents["run_id"].implode())), late, incidents, marks)
 
     def periods_done(self, run: Run) -> dict[datetime, int]:
-        """The rows of each of the last periods that were screened with the question of `run`. Writes nothing."""
+        """The row count of each recent period that was screened with the same `question` as `run`. Writes nothing."""
         if not self.path.exists():
             return {}
         with (
@@ -204,7 +209,7 @@ class Store:
             return writes.prune(session, self.sidecar, job, keep, self._with_alarms(session))
 
     def _with_alarms(self, session: Session) -> set[str]:
-        """The runs whose changes someone has still to be told of."""
+        """The ids of the runs with incidents that have not yet been reported."""
         marked = [mark.name for mark in self.sidecar.folder.glob("unannounced/*/*")]
         return set(reads.incident_log(session, marked).filter("is_news")["run_id"])
 
@@ -232,6 +237,7 @@ class Store:
             yield session
 
     def _catch_up(self, run: Run, wait: float) -> None:
+        """Store the records that wait on disk (`_writing` does that), and mark the runs that have crashed."""
         with self._writing(wait) as session:
             writes.mark_crashed(session, self.sidecar, run)
 
@@ -245,6 +251,7 @@ class Store:
 
     @contextmanager
     def _explaining(self, what: str) -> Iterator[None]:
+        """Turn lock, disk and database errors into a `StoreError`. `what` begins the message for the last two."""
         try:
             yield
         except LockedError as error:

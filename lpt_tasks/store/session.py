@@ -1,4 +1,4 @@
-"""An open store: a connection on which our tables can be named without doubt."""
+"""An open connection to a store, on which queries name the `lpt` schema unambiguously."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ class Session:
         self.connection = connection
         [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
         self.catalog: str = catalog
-        self.version: int | None = None  # of a store that is only read, which may be an earlier release's
+        # The schema's version. It is set only for reading, when the store may be that of an earlier release.
+        self.version: int | None = None
         self.schema = f"{quote(catalog)}.lpt"
 
     def rows(self, query: str, /, **values: object) -> list[tuple[Any, ...]]:

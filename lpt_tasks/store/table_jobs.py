@@ -1,4 +1,4 @@
-"""What the store knows of a job over many tables. Each table is stored as a job of its own, named after both."""
+"""The stored runs of a job over many tables. Each table is stored as its own job, named after the job and the table."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def stored_jobs(session: Session, job: str | None) -> list[tuple[str, str]]:
 
 
 def table_histories(session: Session, job: str, kind: str | None = None) -> dict[str, TableHistory]:
-    """For each table of `job` that has a run."""
+    """The outcome of earlier runs, for each table of `job` that has been run."""
     prefix = table_job_name(job, "")
     rows = session.rows(
         """

@@ -23,7 +23,10 @@ _CRASH = "The process ended before the run finished: it was killed, or its machi
 
 
 def store_kept(session: Session, sidecar: Sidecar) -> None:
-    """Move the records kept on disk into the database. A file goes only after its commit, and a repeat is ignored."""
+    """Move the records kept on disk into the database.
+
+    A file is deleted only after its record is committed, and a record that is already stored is ignored.
+    """
     for path in kept.waiting(sidecar.kept):
         try:
             _store(session, sidecar, kept.load(path))
@@ -53,7 +56,7 @@ def _store(session: Session, sidecar: Sidecar, record: Record) -> None:
 
 
 def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[Mark]:
-    """Delete the earlier run of the record's period, if there is one, and return the incidents that it told of."""
+    """Delete the earlier run of the record's period, if there is one, and return the incidents announced for it."""
     same = {name: record.row[name] for name in ("job", "kind", "period", "question")}
     old = session.rows(
         "SELECT run_id FROM {lpt}.runs WHERE job = $job AND kind = $kind AND period = $period::TIMESTAMP "
@@ -80,7 +83,7 @@ def forget(session: Session, sidecar: Sidecar, run: Run) -> None:
 
 
 def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
-    """Mark the runs that will never finish: the caller's predecessors, and those of a job whose lock is free."""
+    """Mark as crashed the runs that will never finish: earlier runs of the caller's job, and runs of unlocked jobs."""
     for run_id, job, earlier in session.rows(
         "SELECT run_id, job, started_at < (SELECT min(started_at) FROM {lpt}.runs WHERE run_id = $id) "
         "FROM {lpt}.runs WHERE status = 'running'",

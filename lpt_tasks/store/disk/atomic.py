@@ -16,7 +16,7 @@ _ABANDONED_SECONDS = 24 * 3600
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `target` if the block ends without an error."""
+    """Yield a temporary path to write to, which replaces `target` if the block ends without an error."""
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(_DRAFT + secrets.token_hex(8))
     try:
@@ -30,7 +30,7 @@ def replacing(target: Path) -> Iterator[Path]:
 
 
 def sweep_drafts(folder: Path) -> None:
-    """Remove what killed writers left in `folder`."""
+    """Remove the temporary files that killed processes left in `folder`."""
     for draft in folder.glob(_DRAFT + "*"):
         with suppress(OSError):
             if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:

@@ -18,7 +18,10 @@ _CHECKSUM_BYTES = 4
 
 
 class Checkpoints:
-    """Make it while holding the job's lock: it drops the job's batches that have another fingerprint."""
+    """The saved batches of one job, for one `fingerprint` of its data and settings.
+
+    Create this only while holding the job's lock, because it deletes the job's batches that have another fingerprint.
+    """
 
     def __init__(self, store_path: str | os.PathLike[str], job: str, fingerprint: str) -> None:
         self._folder = Sidecar(store_path).checkpoints(job) / file_name(fingerprint)

@@ -25,6 +25,7 @@ class UnreadableRecordError(RuntimeError):
 
 
 def keep(folder: Path, record: Record) -> Path:
+    """Write `record` to a file in `folder`, and return the file's path."""
     target = folder / f"{record.row['run_id']}.{record.row['status']}.zip"
     with replacing(target) as draft, zipfile.ZipFile(draft, "w") as archive:
         archive.writestr("run.json", json.dumps({"format": FORMAT, "run": record.row, "replayed": record.is_replayed}))
@@ -37,18 +38,19 @@ def keep(folder: Path, record: Record) -> Path:
 
 
 def waiting(folder: Path) -> list[Path]:
+    """The record files in `folder`, oldest first. Order matters, since each run is compared with earlier runs."""
     return sorted(folder.glob("*.zip"), key=_written)
 
 
 def _written(path: Path) -> tuple[int, str]:
-    """Each run is compared with those before it, so they are stored in order."""
-    with suppress(OSError):  # another job has just stored it
+    """A sort key that orders files by the time at which they were written."""
+    with suppress(OSError):  # another job may just have stored the record and removed its file
         return path.stat().st_mtime_ns, path.name
     return 0, path.name
 
 
 def runs_waiting(folder: Path) -> int:
-    """How many runs have ended without the database knowing."""
+    """Count the runs that have ended, but whose final record is not yet in the database."""
     return len({path.name.split(".")[0] for path in waiting(folder) if not path.name.endswith(".running.zip")})
 
 

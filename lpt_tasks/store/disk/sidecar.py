@@ -12,7 +12,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 
 def file_name(text: str) -> str:
-    """A file name that stands for any text, also where file names ignore case."""
+    """Hash any text to a safe file name. Texts that differ only in case stay apart on any file system."""
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
 
 
@@ -27,16 +27,22 @@ class Sidecar:
         return self.folder / "checkpoints" / file_name(job)
 
     def unannounced(self, job: str, kind: str, address: str = "") -> Path:
-        """Holds an empty file, named by its id, for each run of which `address`, or else the summary, has not told."""
+        """The folder that lists the job's runs which have not yet been reported to `address`.
+
+        Each run is an empty file, named by its id. Without an address, the folder is that of the run summary.
+        """
         return self.folder / "unannounced" / (file_name(f"{kind} {job}") + (address and f"-{file_name(address)}"))
 
     def mark_unannounced(self, job: str, kind: str, run_id: str, addresses: Sequence[str]) -> None:
-        """For the summary and each address. What a replaced address was never told, the new ones will be."""
-        own, *folders = (self.unannounced(job, kind, address) for address in ("", *addresses))
-        replaced = [old for old in own.parent.glob(f"{own.name}-*") if folders and old not in folders]
+        """Record that the run has yet to be reported, in the summary and to each of the `addresses`.
+
+        If an address was replaced, the new addresses inherit the runs that were never reported to it.
+        """
+        summary, *folders = (self.unannounced(job, kind, address) for address in ("", *addresses))
+        replaced = [old for old in summary.parent.glob(f"{summary.name}-*") if folders and old not in folders]
         inherited = [mark.name for old in replaced for mark in old.iterdir()]
-        for folder in (own, *folders):
-            names = [run_id] if folder == own or folder.exists() else [run_id, *inherited]
+        for folder in (summary, *folders):
+            names = [run_id] if folder == summary or folder.exists() else [run_id, *inherited]
             folder.mkdir(parents=True, exist_ok=True)
             for name in names:
                 (folder / name).touch()
@@ -47,19 +53,20 @@ class Sidecar:
         return any(self.folder.glob(f"unannounced/*/{run_id}"))
 
     def troubles(self, job: str, kind: str, address: str) -> Path:
-        """Lists the failure or the staleness that `address` has been told of, and not yet of its end."""
+        """The file that lists the failure or staleness that was reported to `address`, and not yet reported as over."""
         return self.folder / "troubles" / f"{file_name(f'{kind} {job}')}-{file_name(address)}"
 
     def replay_end(self, job: str) -> Path:
-        """Holds the last period of the job's replay, so that a replay that is cut short goes on as one."""
+        """The file with the last period of the job's replay, so that an interrupted replay resumes as a replay."""
         return self.folder / "replays" / file_name(job)
 
     def note_deleted(self, run_ids: Sequence[str]) -> None:
-        """List runs that are deleted on purpose, which publishing may therefore delete too."""
+        """Record that these runs were deleted on purpose, so that publishing may delete its copies of them too."""
         if run_ids:
             self.folder.mkdir(exist_ok=True)
             with (self.folder / "deleted").open("a") as file:
-                file.write("".join(f"\n{run_id}" for run_id in run_ids))  # a line that was cut short spoils no other
+                # The newline comes first, so that an id is never appended to a line that a crash cut short.
+                file.write("".join(f"\n{run_id}" for run_id in run_ids))
 
     def deleted(self) -> set[str]:
         file = self.folder / "deleted"

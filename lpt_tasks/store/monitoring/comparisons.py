@@ -1,4 +1,4 @@
-"""The rows of `lpt.comparisons`: each test beside what is usual for it."""
+"""The rows of `lpt.comparisons`, which set each test's effect beside its baseline from earlier runs."""
 
 from __future__ import annotations
 
@@ -13,7 +13,11 @@ _OF_COLUMNS = {"x": pl.String, "change": pl.String}
 
 
 def comparisons(judgement: Judgement) -> pl.DataFrame:
-    """A test is shown by its plain effect, or by the reading that moved. Only a new incident sets `change`."""
+    """Build one row for each test, and one for each column whose state changed.
+
+    A test's row shows the effect that changed, if any did, and otherwise its linear effect. A test's `change` is set
+    only by a new incident.
+    """
     changes: dict[int, str] = {}
     columns = []
     for incident in judgement.incidents:

@@ -1,4 +1,7 @@
-"""The readings of a job's last runs. They outlast `keep`, and hold only numbers and the names of columns."""
+"""The readings of a job's recent runs: the statistics against which the monitor compares a new run.
+
+They remain when the setting `keep` deletes their runs, and hold only numbers and the names of columns.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,14 @@ from ...monitor.history import MOST_PERIODS, Mark, Period
 from ..session import Session
 
 _OF_JOB = "job = $job AND kind = $kind"
-_MOST_READINGS, _FEWEST_PERIODS = 10_000_000, 10  # a job with very many tests remembers fewer periods
+# A job with very many tests keeps fewer periods, to stay within `_MOST_READINGS`, but at least `_FEWEST_PERIODS`.
+_MOST_READINGS, _FEWEST_PERIODS = 10_000_000, 10
 _KEY, _NUMBER = "<u8", "<f4"
 
 
 @dataclass(frozen=True)
 class History:
-    """Of one job, for as long as it asks one question."""
+    """The stored readings of one job. Only runs with the same `question` (see `Run`) can be compared."""
 
     session: Session
     job: str
@@ -26,7 +30,7 @@ class History:
     question: str
 
     def row_counts(self) -> dict[datetime, int]:
-        """For each period that is remembered."""
+        """The number of table rows in each stored period, keyed by the period's time."""
         query = f"SELECT moment, row_count FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question"
         return dict(self.session.rows(query, **self._names))
 
@@ -43,7 +47,7 @@ class History:
         return list(periods.values()), own
 
     def add(self, run_id: str, moment: datetime, rows: int, period: Period) -> None:
-        """It replaces the readings of the same moment, those that are too old, and those of any other question."""
+        """Store a period's readings, and delete those of the same moment, the too old, and those of other questions."""
         most = min(MOST_PERIODS, max(_MOST_READINGS // len(period.keys), _FEWEST_PERIODS))
         self.session.rows(
             f"DELETE FROM {{lpt}}.readings WHERE {_OF_JOB} AND (question <> $question OR moment = $moment OR moment IN "

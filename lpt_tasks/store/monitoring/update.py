@@ -35,7 +35,7 @@ _LOG = pl.Schema(
 def update_monitor(session: Session, record: Record, told: Collection[Mark] = ()) -> None:
     """Write the run's readings, comparisons and incidents. The run itself is already in `runs`.
 
-    `told` has the incidents that were announced of the run that this one replaces.
+    If this run replaces an earlier run of the same period, `told` holds the incidents announced for that run.
     """
     row, run_id = record.row, record.row["run_id"]
     earlier = session.rows(
@@ -48,7 +48,8 @@ def update_monitor(session: Session, record: Record, told: Collection[Mark] = ()
     reason = _why_not_comparable(earlier[0][1], row.get("question")) if earlier else "This is the job's first run."
     if reason:
         session.rows("UPDATE {lpt}.runs SET new_baseline = $reason WHERE run_id = $id", reason=reason, id=run_id)
-    if (readings := record.tables.get("readings")) is None:  # kept on disk by an earlier release
+    # A record that an earlier release left on disk has no readings.
+    if (readings := record.tables.get("readings")) is None:
         return
     settings, last = json.loads(row["settings"]), json.loads(earlier[0][2] or "{}") if earlier else {}
     same_choice = not settings.get("triples") and all(settings.get(key) == last.get(key) for key in _CHOICE)
@@ -80,9 +81,11 @@ def _occasion(moment: datetime, settings: dict[str, Any], is_replayed: bool, sam
 def _log(
     incidents: Sequence[Incident], told: Collection[Mark], occasion: Occasion, is_last: bool
 ) -> list[tuple[Any, ...]]:
-    """New incidents come first. A period that is done again says only what differs from the first time.
+    """Build the run's rows of `incident_log`, with new incidents first.
 
-    It tells of an incident that is gone only if it `is_last`, since a later period has otherwise done so.
+    When a period is screened again, only what differs from the incidents already `told` counts as news. An incident
+    that has disappeared is reported as over only if the period `is_last`, since otherwise a later period has reported
+    that already.
     """
     subjects = {(incident.mark.suspect, incident.mark.segment) for incident in incidents}
     gone = [mark for mark in told if is_last and mark.state == "new" and (mark.suspect, mark.segment) not in subjects]
@@ -93,7 +96,8 @@ def _log(
         is_news = not (
             occasion.is_replayed or mark.state == "ongoing" or (mark.suspect, mark.segment, mark.state) in said
         )
-        is_news &= mark.state == "new" or not mark.is_replayed  # nobody was told that it began
+        # An incident that began during a replay was never announced, so its end is not announced either.
+        is_news &= mark.state == "new" or not mark.is_replayed
         plots = json.dumps(incident.plots) if incident.plots else None
         rows.append(
             (mark.suspect, mark.kind, mark.segment, mark.state, is_news, mark.is_replayed, incident.sentence, plots)
@@ -102,10 +106,13 @@ def _log(
 
 
 def _of_edges(session: Session, edges: pl.DataFrame, previous_run: str) -> pl.Expr:
-    """The readings of columns, and of pairs that are or were edges. Other pairs change only through those."""
-    was = session.frame("SELECT x, y, lag FROM {lpt}.edges WHERE run_id = $id AND present", id=previous_run)
+    """A filter for the readings of single columns, and of pairs that are edges in this run or the previous one.
+
+    Other pairs are not watched, since their dependence changes only through the edges.
+    """
+    previous_edges = session.frame("SELECT x, y, lag FROM {lpt}.edges WHERE run_id = $id AND present", id=previous_run)
     pair = pl.concat_str(pl.min_horizontal("x", "y"), pl.max_horizontal("x", "y"), separator="\0")
-    pairs = pl.concat([was, edges.filter("present")], how="diagonal").with_columns(LAGGED_X).select(pair)
+    pairs = pl.concat([previous_edges, edges.filter("present")], how="diagonal").with_columns(LAGGED_X).select(pair)
     return pl.col("y").is_null() | pair.is_in(pairs.to_series().implode())
 
 
