@@ -1,4 +1,4 @@
-"""Whole-number arithmetic that is written once, and then worked out by NumPy or by a database."""
+"""Integer arithmetic in SQL, so that one Python formula can be evaluated either by NumPy or by a database."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ class Spelling:
 
     quotient: str = "({0} / {1})"
     remainder: str = "({0} % {1})"
-    large: str = "{0}"  # a numeral beyond 32 bits
+    large: str = "{0}"  # how to write a literal that does not fit in 32 bits
 
 
 @dataclass(frozen=True)

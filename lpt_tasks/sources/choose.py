@@ -1,4 +1,4 @@
-"""The table of sources."""
+"""Choosing the class that reads a source."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .sql.alchemy import AlchemySource
 from .sql.postgres import PostgresSource
 from .sql.sqlite import SQLiteSource
 
-# The first that opens a source gets it.
+# These classes are tried in order, and the first whose `opens` accepts the source is used.
 _SOURCES: tuple[type[Source], ...] = (
     PostgresSource,
     AlchemySource,

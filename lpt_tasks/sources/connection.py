@@ -23,7 +23,8 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "python_enable_replacements": False,  # or a table's name could find a Python variable
     "storage_compatibility_version": "v1.0.0",  # many dashboards embed DuckDB 1.x
 }
-# What DuckDB says when another process has the file (on Unix, then Windows), or other code in this process.
+# Parts of DuckDB's messages for a file that is held by another process (on Unix, then on Windows), or by other code in
+# this process.
 _BUSY = (
     "Could not set lock",
     "already open in",
@@ -32,7 +33,8 @@ _BUSY = (
     "handle conflict",
 )
 _INTERRUPTED = "Query interrupted"  # DuckDB catches Ctrl-C, and raises a RuntimeError that says this
-_LEAST_MEMORY, _SCAN_MEMORY_PER_THREAD = 0.128, 0.032  # GB, with less of which DuckDB cannot scan a wide table
+# The memory in GB that DuckDB needs to scan a wide table: a fixed amount, and a further amount for each thread.
+_LEAST_MEMORY, _SCAN_MEMORY_PER_THREAD = 0.128, 0.032
 _RETRY_SECONDS = 0.1  # short enough to slip in between another job's transactions
 
 # Connections in one process share a database and its settings, so threads take turns.
@@ -40,7 +42,7 @@ _turns: dict[Path, threading.Lock] = {}
 
 
 class ArrowStream:
-    """A frame with only its Arrow stream showing. Given the frame itself, DuckDB would ask for pyarrow."""
+    """A wrapper that exposes only a frame's Arrow stream. Given the frame itself, DuckDB would need pyarrow."""
 
     def __init__(self, frame: pl.DataFrame) -> None:
         self._frame = frame
@@ -60,7 +62,7 @@ def literal(text: str) -> str:
 
 
 def check_folder_name(file: Path) -> None:
-    """DuckDB takes a path with ? for a URL, and would put its log in a folder that does not exist."""
+    """Refuse a folder with ? in its name. DuckDB would take the path for a URL, and fail to write its log."""
     if name := next((part for part in file.parent.parts[1:] if "?" in part), None):
         raise InputError(
             f"DuckDB cannot write under the folder {name!r}; take the ? out of its name, or change --into."
@@ -79,7 +81,7 @@ def connect(path: str | os.PathLike[str], *, read_only: bool, wait: float) -> It
         while (connection := _open(file, read_only)) is None:
             if time.monotonic() >= deadline:
                 raise _locked(file, wait)
-            time.sleep(_RETRY_SECONDS * random.SystemRandom().uniform(0.5, 1.5))  # keeps waiting jobs out of step
+            time.sleep(_RETRY_SECONDS * random.SystemRandom().uniform(0.5, 1.5))  # so that jobs do not retry together
         with _using(connection):
             yield connection
     finally:
@@ -105,7 +107,7 @@ def limited(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iter
 
 @contextmanager
 def without_cache(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iterator[None]:
-    """Lower the limit of `memory` GB to what a plain scan needs, or DuckDB would cache the whole table."""
+    """Lower DuckDB's memory limit to what a plain scan needs, since it would otherwise cache the whole table."""
     settings = connection.sql("SELECT current_setting('threads'), current_setting('memory_limit')")
     [(threads, usual)] = settings.fetchall()
     _limit(connection, min(_LEAST_MEMORY + _SCAN_MEMORY_PER_THREAD * threads, memory or math.inf))
@@ -121,6 +123,7 @@ def _limit(connection: duckdb.DuckDBPyConnection, memory: float) -> None:
 
 @contextmanager
 def _using(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    """Close the connection after the block, and turn an interrupted query into `KeyboardInterrupt`."""
     with connection:
         try:
             connection.execute("SET enable_progress_bar = false")

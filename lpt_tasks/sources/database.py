@@ -19,7 +19,8 @@ from .queries import as_view, explaining, seed_random
 from .relations import Relation, choose_relation
 from .spool import BLOCK, in_blocks
 
-# Very long text does not fit in the memory of a plain scan, which then goes on with all that it may have.
+# Very long text may not fit in the reduced memory of `without_cache`. After one of these errors, the scan is tried
+# again with the full memory limit.
 _OUT_OF_MEMORY = duckdb.OutOfMemoryException, pl.exceptions.ComputeError
 
 
@@ -58,6 +59,7 @@ class DuckDBSource(Source):
         return in_blocks(self._deal(names, blocks, wanted, memory), wanted)
 
     def _deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
+        """Yield the rows of the `wanted` blocks in batches, with each row's block in the column `BLOCK`."""
         with self._reading(memory) as connection:
             relation = self._chosen(connection, within(self._prepare(connection, names), self.window), blocks, wanted)
             if self._is_stored:
@@ -121,7 +123,7 @@ def find_relation(connection: duckdb.DuckDBPyConnection, table: str | None, path
 
 
 def _sql(relation: Relation) -> str:
-    """With the catalog, because in a file named like a schema "schema.table" is ambiguous."""
+    """The relation's full name in SQL. Without the catalog, it is ambiguous in a file that is named like a schema."""
     return ".".join(map(quote, (relation.catalog, relation.schema, relation.name)))
 
 
@@ -143,10 +145,10 @@ def _scan(
 def _scan_batches(
     connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], memory: float
 ) -> Iterator[pl.DataFrame]:
-    given = 0
+    rows_yielded = 0
     with suppress(*_OUT_OF_MEMORY), without_cache(connection, memory):
         for batch in batches(connection, relation, names):
-            given += batch.height
+            rows_yielded += batch.height
             yield batch
         return
-    yield from batches(connection, f"(FROM {relation} OFFSET {given})", names)
+    yield from batches(connection, f"(FROM {relation} OFFSET {rows_yielded})", names)

@@ -31,7 +31,7 @@ _IN_ORDER = {"datafusion.execution.target_partitions": "1"}  # on several thread
 
 
 class DeltaSource(Source):
-    """It reads the version that was the latest when it was opened."""
+    """A Delta table. Every read uses the version that was the latest when the source was opened."""
 
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         super().__init__(settings, seed=seed, wait=wait)
@@ -72,7 +72,10 @@ class DeltaSource(Source):
             yield from selected(chain([pl.DataFrame(schema=rows.collect_schema())], rows.collect_batches()), selection)
 
     def _rows(self, table: DeltaTable, names: Sequence[str]) -> pl.LazyFrame:
-        """The columns `names` in the window. They go by position, since Polars takes some names for patterns."""
+        """Scan the columns `names` within the window.
+
+        Columns are selected by position, since Polars takes some names for patterns.
+        """
         from deltalake import QueryBuilder
 
         if self._suits_polars:
@@ -98,7 +101,11 @@ class DeltaSource(Source):
 
 
 def _suits_polars(table: DeltaTable) -> bool:
-    """Polars' scanner skips the files outside a window, but refuses features such as column mapping."""
+    """Whether Polars' own scanner can read the table.
+
+    That scanner is preferred because it skips the files outside a window, but it refuses features such as column
+    mapping.
+    """
     from deltalake.exceptions import DeltaProtocolError
 
     try:
@@ -110,7 +117,10 @@ def _suits_polars(table: DeltaTable) -> bool:
 
 @contextmanager
 def _without_escapes(folder: Path) -> Iterator[Path]:
-    """The folder, or one of links to its contents. deltalake takes %20 in a path for a space, however it is given."""
+    """Yield `folder`, or a temporary folder of links to its contents if the path has an escape such as %20.
+
+    deltalake decodes such escapes however the path is given, and would then not find the folder.
+    """
     if not re.search(r"%[0-9A-Fa-f]{2}", str(folder)):
         yield folder
         return

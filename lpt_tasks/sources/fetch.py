@@ -29,9 +29,11 @@ _SELECT = {
 }
 _POSITION = quote("lpt position")
 _SPELLING = Spelling(quotient="({0} // {1})")
-# Looking rows up is quicker than testing every row while they are few, since they must be held and sorted.
+# Rows are looked up by position if they number at most `_MOST_LOOKED_UP` and a share `_LOOKED_UP_SHARE` of the table.
+# For more rows, filtering a full scan is quicker, because rows that are looked up must be held and sorted.
 _MOST_LOOKED_UP, _LOOKED_UP_SHARE = 1_000_000, 0.1
-_BLOCK_CELLS = 4_000_000  # 32 MB of doubles: small beside a large table, yet worth a scan
+# The cells to fetch in one scan. 32 MB of doubles is small beside a large table, yet enough to be worth a scan.
+_BLOCK_CELLS = 4_000_000
 
 
 def column_types(connection: duckdb.DuckDBPyConnection, relation: str) -> dict[str, str]:
@@ -54,7 +56,7 @@ def count_rows(connection: duckdb.DuckDBPyConnection, relation: str) -> int:
 
 
 def within(relation: str, window: Window | None, column: str | None = None) -> str:
-    """SQL for the rows of `relation` in `window`. `column` is the name of its time, if DuckDB knows another."""
+    """SQL for the rows of `relation` in `window`. Pass `column` if DuckDB has another name for the time column."""
     return relation if window is None else f"(FROM {relation} WHERE {window.sql(quote(column or window.column))})"
 
 
@@ -79,7 +81,10 @@ def choose_rows(relation: str, selection: Selection, *, row_ids: int | None = No
 
 
 def _positions(selection: Selection, dealt: int) -> str:
-    """A query that works out the selected positions. Given them, DuckDB unpacks the columns of those rows alone."""
+    """SQL that computes the selected rows' positions, so that DuckDB has to decompress only those rows.
+
+    `dealt` is the number of rows that are shared out among the blocks.
+    """
     deal, block, member = (Term(name, _SPELLING) for name in ("deal", "block", "member"))
     wanted = selection.wanted
     members = (
@@ -96,9 +101,10 @@ def scan_block(rows: int) -> int:
 
 
 def fetch(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], block: int) -> pl.DataFrame:
-    """The columns `names`, each in one piece of memory, from a scan for every `block` of them.
+    """Read the columns `names`, each into contiguous memory, with one scan for every `block` columns.
 
-    Rows arrive in chunks, and joining those takes a second copy: of one block, not of the table.
+    Rows arrive in chunks, and joining the chunks makes a second copy. Reading a few columns at a time keeps that copy
+    small.
     """
     kinds = column_types(connection, relation)
     columns: list[pl.Series] = []
@@ -126,4 +132,4 @@ def _selection(name: str, kind: str) -> str:
 def _restored(series: pl.Series, kind: str) -> pl.Series:
     if kind == "interval":
         return series.to_physical().cast(pl.Int64, strict=False).cast(pl.Duration("us"))
-    return series.to_physical() if kind == "hugeint" else series  # it arrives as a decimal with too few digits
+    return series.to_physical() if kind == "hugeint" else series  # a hugeint arrives as too narrow a decimal

@@ -11,7 +11,7 @@ from .interface import Source
 
 
 class HeldTable(Source):
-    """It gives the same samples and blocks as a file with the same rows."""
+    """A frame as a source. It gives the same samples and blocks as a file with the same rows."""
 
     description, subject = "a table in memory", "The table"
 

@@ -17,7 +17,8 @@ from .relations import Relation
 from .selection import Sample, Selection
 from .window import Window
 
-_DUCKDB_SHARE = 0.5  # of a job's budget; the rest holds the rows that DuckDB hands over
+# DuckDB may use this share of a job's memory budget. The rest holds the rows that DuckDB returns.
+_DUCKDB_SHARE = 0.5
 
 
 class Source(ABC):
@@ -26,32 +27,33 @@ class Source(ABC):
     columns: list[str]
     all_rows: int
     description: str  # for users and for the store, so without secrets
-    subject: str  # how a sentence about it starts
+    subject: str  # names the source at the start of a message, as in "The table 'sales'"
     notes: Sequence[str] = ()  # what was assumed or left out in reading, as plain sentences
     measures: Collection[str] = ()  # columns that are known to hold fractions, and so are no keys
     prose: Collection[str] = ()  # columns that are known to hold long text
-    keeps_order = True  # whether every pass finds the rows in the same order, so that blocks of two never overlap
-    store: Path | None = None  # where its results go by default, if it can hold them
+    # Whether every pass returns the rows in the same order. Only then can blocks from different passes not overlap.
+    keeps_order = True
+    store: Path | None = None  # the default file for results, if the source is a database that can hold them
+    window: Window | None = None  # limits reading to a span of time, in a source that implements `extremes`
     relation: Relation | None = None  # the table or view, if the source is a database
-    window: Window | None = None  # the only rows to fetch, for a source that has `extremes`
 
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         """Find and check the table, waiting up to `wait` seconds if it is locked."""
         self.settings, self.seed, self.wait = settings, seed, wait
-        budget = getattr(settings, "memory", None)  # a job has one
+        budget = getattr(settings, "memory", None)  # only a job's settings have a memory budget
         self.memory: float | None = budget and _DUCKDB_SHARE * budget  # for DuckDB outside `read_blocks`, in GB
 
     @staticmethod
     @abstractmethod
     def opens(source: str) -> bool:
-        """Whether the setting `source` names one of this kind."""
+        """Whether this class can read what the setting `source` names."""
 
     @abstractmethod
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
-        """These columns, in a repeatable row order, and only the rows that `pick` chooses."""
+        """Read the columns `names`, in a repeatable row order, and only the rows that `pick` chooses."""
 
     def extremes(self, name: str) -> pl.Series | None:
-        """A column's least and greatest value. None if the source cannot work them out, or filter, without reading."""
+        """A column's least and greatest value, or None if the source cannot find them or filter rows by itself."""
         return None
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
@@ -60,7 +62,7 @@ class Source(ABC):
 
     @property
     def rows(self) -> int:
-        """The rows that `read` returns, after sampling."""
+        """The number of rows that `read` returns, after sampling."""
         return min(self.all_rows, self.settings.sample or self.all_rows)
 
     def read(self, names: Sequence[str]) -> pl.DataFrame:
@@ -81,7 +83,7 @@ class Source(ABC):
         return self.fetch_blocks(names, blocks, wanted, memory)
 
     def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
-        """`read_blocks` for names that are known to be right. This default reads the table whole."""
+        """Do the work of `read_blocks`, for names that are already resolved. This default reads the whole table."""
         frame = self.fetch(names)
         selection = self.selection(self.all_rows, blocks, wanted)
         positions = np.arange(frame.height) if selection.sample is None else selection.sample.positions()
@@ -90,12 +92,12 @@ class Source(ABC):
             yield frame.filter(dealt == block)
 
     def selection(self, rows: int, blocks: int = 1, wanted: range = range(1)) -> Selection:
-        """The rule that chooses among `rows` rows. A window is never sampled."""
+        """The rule that picks the sample and the `wanted` blocks from `rows` rows. A window is never sampled."""
         size = self.settings.sample if self.window is None else None
         return Selection(self.seed, _sample(rows, size, self.seed), blocks, wanted)
 
     def pick(self, rows: int) -> Ints | None:
-        """The sample's positions, or None for all. A file and its table give the same sample."""
+        """The positions of the sampled rows, or None for all. The same rows give the same sample in any format."""
         return sample_of(rows, self.settings.sample, self.seed)
 
     def _resolved(self, names: Sequence[str]) -> list[str]:

@@ -21,7 +21,7 @@ _OUR_SCHEMA = "lpt"
 
 
 class _Catalogue(SQLSource):
-    """Connects as a source does, but stops at the list of tables."""
+    """A source that only lists the database's tables, and does not open any of them."""
 
     def _describe(self, session: Session, *_: object) -> None:
         self.relation = None
@@ -64,13 +64,13 @@ def _in_duckdb(source: str, wait: float) -> list[Relation]:
 
 
 def named(name: str, relations: Sequence[Relation]) -> list[Relation]:
-    """Those that have this very name, in which * stands for itself."""
+    """The relations whose name is `name`, in any case. A * is not a wildcard here."""
     forms = {name.casefold(), name.replace('"', "").casefold()}
     return [relation for relation in relations if forms & {each.casefold() for each in _spellings(relation)}]
 
 
 def matching(pattern: str, relations: Sequence[Relation]) -> list[Relation]:
-    """Those that `pattern` matches, in any case. A * stands for any text, and a dot follows the schema."""
+    """The relations that `pattern` matches, in any case. A * stands for any text, and a dot follows the schema."""
     expression = re.compile(".*".join(map(re.escape, pattern.replace('"', "").split("*"))), re.I | re.S)
 
     def matches(relation: Relation) -> bool:

@@ -1,4 +1,4 @@
-"""A query on a data file. DuckDB runs it on large Parquet files where they lie, and on any other in memory."""
+"""A query on a data file. DuckDB reads large Parquet files in place, and any other file is loaded into memory."""
 
 from __future__ import annotations
 
@@ -28,12 +28,13 @@ from .queries import as_view, explaining, seed_random
 from .selection import Sample, Selection
 from .spool import BLOCK, in_blocks
 
-_LOADED_ROWS = 1_000_000  # up to which loading a file costs little, and the query then runs only once
+# Parquet files of up to this many rows are loaded too. That costs little, and the query then runs only once.
+_LOADED_ROWS = 1_000_000
 _PROBE = 200  # rows
 
 
 class QueriedSource(Source):
-    """Whatever the query calls its one table, that is the file. In a workbook, the name can choose a sheet."""
+    """The result of a query on a file. Any table name in the query means the file, or in a workbook that sheet."""
 
     def __init__(self, kind: type[Source], settings: SourceSettings, *, seed: int, wait: float) -> None:
         super().__init__(settings, seed=seed, wait=wait)
@@ -83,7 +84,7 @@ class QueriedSource(Source):
     def _running(
         self, memory: float | None, file: Source | None = None
     ) -> Iterator[tuple[duckdb.DuckDBPyConnection, str]]:
-        """A connection, and SQL for the query's rows. `file` is loaded unless it is queried where it lies."""
+        """Yield a connection, and SQL for the query's rows. `file` is loaded unless it is queried in place."""
         with in_memory() as connection, explaining("The query"), limited(connection, memory):
             connection.execute("SET threads = 1")
             seed_random(connection, self.seed)
@@ -103,21 +104,21 @@ class QueriedSource(Source):
 
 
 def _table_in(connection: duckdb.DuckDBPyConnection, query: str, source: str) -> str:
-    """The name of the one table that the query selects from. It is parsed, and not run."""
+    """The name of the one table that the query selects from. The query is only parsed, and not run."""
     [(tree,)] = connection.execute("SELECT json_serialize_sql($query)", {"query": query}).fetchall()
-    tables, own = set[str](), set[str]()
+    tables, common_tables = set[str](), set[str]()
 
     def note(node: dict[str, object]) -> dict[str, object]:
         if node.get("type") == "BASE_TABLE":
             tables.add(str(node["table_name"]))
         elif isinstance(node.get("key"), str):  # the name of a common table expression
-            own.add(str(node["key"]).casefold())
+            common_tables.add(str(node["key"]).casefold())
         return node
 
     if json.loads(tree, object_hook=note)["error"]:
-        connection.extract_statements(query)  # which says what is wrong with the syntax
+        connection.extract_statements(query)  # raises a syntax error with DuckDB's explanation
         raise InputError("The query must be a single SELECT.")
-    names = sorted({name.casefold(): name for name in sorted(tables) if name.casefold() not in own}.values())
+    names = sorted({name.casefold(): name for name in sorted(tables) if name.casefold() not in common_tables}.values())
     is_other_file = names and named_format(Path(names[0])) and Path(names[0]).name != Path(source).name
     if len(names) != 1 or is_other_file:
         raise InputError("A query on a file selects from that file alone, by any name, as in SELECT * FROM data.")
@@ -133,7 +134,10 @@ def _needed(query: str, columns: Sequence[str]) -> list[str]:
 
 
 def _in_place(file: Source, names: Sequence[str], settings: SourceSettings) -> ParquetFiles | None:
-    """The files, if they are large Parquet files in which a sample shows no text that stands for other values."""
+    """Return the Parquet files if DuckDB can query them in place, or None if the data must be loaded.
+
+    The files must be large, and a sample must show no text that needs converting to numbers, dates or missing values.
+    """
     files = file.parquet if isinstance(file, FileSource) else None
     if files is None or file.all_rows <= _LOADED_ROWS:
         return None
@@ -142,7 +146,7 @@ def _in_place(file: Source, names: Sequence[str], settings: SourceSettings) -> P
 
 
 def _typed(frame: pl.DataFrame, settings: SourceSettings) -> pl.DataFrame:
-    """With numbers and dates in place of the text that holds them, read as they would be for a test."""
+    """Convert text columns that hold numbers, dates or truth values, by the same rules as for a test."""
     reading = settings if isinstance(settings, ColumnSettings) else ColumnSettings.checked()
     return pl.DataFrame([_as_values(series, reading) if series.dtype == pl.String else series for series in frame])
 

@@ -12,7 +12,8 @@ from ..core.errors import InputError, first_line
 from .connection import quote
 
 _QUERY_VIEW = quote("lpt query")
-# A PIVOT that finds its columns in the data is several statements to DuckDB, and no view can hold it.
+# The kind of temporary object that holds each type of statement. DuckDB expands a PIVOT that finds its columns in the
+# data into several statements, which a view cannot hold.
 _HOLDERS = {duckdb.StatementType.SELECT: "VIEW", duckdb.StatementType.MULTI: "TABLE"}
 
 
@@ -34,7 +35,7 @@ def seed_random(connection: duckdb.DuckDBPyConnection, seed: int) -> None:
 
 @contextmanager
 def explaining(what: str) -> Iterator[None]:
-    """DuckDB's errors leave the block as ours."""
+    """Turn DuckDB's errors in the block into an `InputError`. `what` names the action that failed."""
     try:
         yield
     except (duckdb.OutOfMemoryException, duckdb.InterruptException):

@@ -18,7 +18,7 @@ class Relation:
     schema: str
     name: str
     is_view: bool
-    is_near: bool  # whether its name alone finds it
+    is_near: bool  # whether its name finds it without a schema
 
     @property
     def qualified(self) -> str:
@@ -30,7 +30,7 @@ class Relation:
 
 
 def choose_relation(relations: list[Relation], table: str | None, database: str) -> Relation:
-    """The one that `table` names, with or without its schema; or the only one of the user's."""
+    """The relation that `table` names, with or without its schema. Without `table`, the user's only table or view."""
     theirs = [relation for relation in relations if relation.schema != _OUR_SCHEMA]
     if table is None and len(theirs) == 1:
         return theirs[0]

@@ -14,8 +14,10 @@ from ..core.seeds import stream
 from .arithmetic import Term, Whole
 
 _PRIME = 2**31 - 1  # a remainder by it, times any number under 2**32, fits in 64 bits
-_STRETCH = 17  # rows that are rotated together; a prime, and no period of a calendar
-_LONG_RUN = 100  # rows, from which one more in a run changes a row's chance by under 1%
+# Positions are rotated within stretches of this many rows. It is a prime, and no period of the calendar.
+_STRETCH = 17
+# Runs of at least this many rows need no rotation: one more row in a run changes a row's chance by under 1%.
+_LONG_RUN = 100
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Sample:
     seed: int
 
     def positions(self) -> Ints:
-        """Those of the chosen rows, ascending."""
+        """The positions of the sampled rows, in ascending order."""
         return np.sort(self.chosen(np.arange(self.size, dtype=np.int64)))
 
     def chosen(self, run: Whole) -> Whole:
@@ -47,7 +49,7 @@ class Sample:
         return self._rotated(position) * self.size // self.rows
 
     def offsets(self, position: Whole) -> tuple[Whole, Whole]:
-        """A row's place in its run, and that of the run's chosen row. They are equal for the rows of the sample."""
+        """A row's offset in its run, and the offset of the run's chosen row. The row is sampled if they are equal."""
         within = self._rotated(position) * self.size % self.rows
         length = (self.rows + self.size - 1 - within % self.size) // self.size
         return within // self.size, _random(self.run(position), self.seed, "sample") % length
@@ -62,7 +64,7 @@ class Sample:
         return position // _STRETCH * _STRETCH + (position + self._rotation(position)) % _STRETCH
 
     def _rotation(self, position: Whole) -> Whole:
-        """It is the same throughout a stretch, and 0 for the rows after the last whole stretch."""
+        """The random shift of the stretch that holds `position`, or 0 after the last whole stretch."""
         is_in_whole_stretch = 1 - position // (self.rows - self.rows % _STRETCH)
         return _random(position // _STRETCH, self.seed, "rotation") * is_in_whole_stretch
 
@@ -71,7 +73,7 @@ class Sample:
 class Selection:
     """The rows in the `wanted` of `blocks` blocks, which are dealt from the sample if there is one.
 
-    Every `blocks` consecutive rows go one to each block, starting at a random block.
+    Rows are dealt like cards. In each deal, `blocks` consecutive rows go one to each block, starting at a random block.
     """
 
     seed: int
@@ -84,7 +86,7 @@ class Selection:
         return (place + _random(place // self.blocks, self.seed, "blocks")) % self.blocks
 
     def member(self, deal: Whole, block: Whole) -> Whole:
-        """The inverse of `block`: which row, of the sample if there is one, a block gets in its nth deal."""
+        """The inverse of `block`: the row that `block` gets in deal number `deal`, counted within any sample."""
         return (
             deal * self.blocks + (block + self.blocks - _random(deal, self.seed, "blocks") % self.blocks) % self.blocks
         )
@@ -107,9 +109,9 @@ class Selection:
 
 
 def _random(number: Whole, seed: int, purpose: str) -> Whole:
-    """A random quadratic modulo a prime, whose values at any three numbers are independent.
+    """Hash `number` with a random quadratic modulo a prime. The hashes of any three numbers are independent.
 
-    A linear one would advance in equal steps, and so could keep in step with a period in the rows.
+    A linear hash would advance in equal steps, and so could keep in step with a period in the rows.
     """
     a, b, c = stream(seed, purpose).integers(1, _PRIME, 3).tolist()
     mixed: Whole = ((number * a + b) % _PRIME * number + c) % _PRIME

@@ -14,7 +14,8 @@ from ..core.arrays import Ints
 from .selection import Selection
 
 BLOCK = "lpt block"  # the column that holds a row's block
-_BUFFER_BYTES = 48_000_000  # of rows that are sorted at a time; less would cut each block into very many pieces
+# Rows are sorted into blocks this many bytes at a time. Less would cut each block into very many pieces.
+_BUFFER_BYTES = 48_000_000
 
 
 def selected(
@@ -37,10 +38,11 @@ def _stacked(pieces: list[pl.DataFrame]) -> pl.DataFrame:
 def in_blocks(
     batches: Iterable[pl.DataFrame], wanted: range, join: Callable[[list[pl.DataFrame]], pl.DataFrame] = _stacked
 ) -> Iterator[pl.DataFrame]:
-    """Each wanted block, from at least one batch of their rows. The batches are used up before the first is given.
+    """Sort the rows of `batches` by their `BLOCK` column, and yield each `wanted` block as one frame.
 
-    `join` makes a block of its pieces. Those include an empty one for each set of types among the batches, so that
-    all blocks end with the same types.
+    There must be at least one batch, and all batches are consumed before the first block is yielded. `join` combines a
+    block's pieces. The pieces include an empty frame for each set of column types among the batches, so that all blocks
+    end up with the same types.
     """
     if len(wanted) == 1:
         yield join([batch.drop(BLOCK) for batch in batches])
@@ -58,7 +60,7 @@ def in_blocks(
 
 
 def _gathered(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Consecutive batches of the same types as one, up to the size of the buffer."""
+    """Concatenate consecutive batches that have the same types, up to about the size of the buffer."""
     held: list[pl.DataFrame] = []
     size = 0.0
     for batch in batches:

@@ -20,14 +20,19 @@ from .interface import Source
 from .window import Window, can_filter
 
 _EPOCH_SECONDS = 1e8, 5e9  # from 1973 to 2128
+# The last days of a source, which are read to see whether all its times are midnights.
 _PROBED = timedelta(days=4)
 _EARLIEST = datetime(1000, 1, 3)
-HELD_ROWS = 1_000_000  # that are fetched at once without a need, at most
+# At most this many rows are fetched at once, unless the work needs more.
+HELD_ROWS = 1_000_000
 _DEALING_GB = 0.5  # for DuckDB while it chooses a period's rows, if the job has no budget of its own
 
 
 class Timeline:
-    """A source that can filter is asked only for the rows of the periods in hand. Any other is read once, whole."""
+    """Reads a source by periods of time.
+
+    A source that can filter is asked only for the rows of the periods that are needed. Any other is read once, whole.
+    """
 
     def __init__(self, source: Source, column: str, calendar: Calendar, settings: ColumnSettings) -> None:
         self._source, self._column, self.calendar, self._settings = copy(source), column, calendar, settings
@@ -43,7 +48,10 @@ class Timeline:
             raise InputError(f"The time column {column!r} holds dates without hours; use --every day.")
 
     def _are_all_midnights(self) -> bool:
-        """As pandas writes dates. Of a source that can filter, the last days stand for all."""
+        """Whether all times are midnights, which is how pandas writes plain dates.
+
+        If the source can filter, only its last days are checked.
+        """
         times = self._times
         if self.filters and (times == times.dt.truncate("1d")).all():
             times = self._between(times[-1] - _PROBED, times[-1]).read([self._column])[self._column]
@@ -58,7 +66,7 @@ class Timeline:
         return (starts[0], starts[-1]) if len(starts) else None
 
     def counts(self, first: datetime, last: datetime) -> dict[datetime, int]:
-        """The rows of each period from `first` to `last`."""
+        """The number of rows in each period from `first` to `last`."""
         times = self._within(first, last).read([self._column])[self._column] if self.filters else self._times
         found = dict(self._starts(times).value_counts(name=f"{self._column} rows").rows())
         return {start: found.get(start, 0) for start in self.calendar.between(first, last)}
@@ -74,7 +82,7 @@ class Timeline:
         return [frame.filter(starts == start) for start in periods]
 
     def read_part(self, names: Sequence[str], start: datetime, parts: int) -> pl.DataFrame:
-        """One in `parts` of a period's rows, which the source chooses at random."""
+        """Read a random 1 / `parts` of the rows of the period that begins at `start`."""
         source = self._within(start, start)
         [rows] = source.read_blocks(names, parts, range(1), source.memory or _DEALING_GB)
         return rows.filter(self._starts(rows[self._column]) == start)
@@ -97,7 +105,7 @@ class Timeline:
         return self.calendar.starts(self._moments(times)[0], are_dates=self._are_dates)
 
     def _moments(self, times: pl.Series) -> tuple[pl.Series, bool]:
-        """In UTC, and whether they are dates without a time of day."""
+        """Return the times as datetimes in UTC, and whether they are dates without a time of day."""
         if times.null_count() == len(times):
             raise InputError(f"The time column {self._column!r} has no values.")
         if times.dtype in (pl.Date, pl.Datetime):
@@ -109,7 +117,10 @@ class Timeline:
         return microseconds.cast(pl.Datetime("us")), are_dates
 
     def _seconds(self, times: pl.Series) -> tuple[np.ndarray, bool]:
-        """Since 1970, from dates as text, as digits such as 20250423, as years, or as seconds or milliseconds."""
+        """Return the times as seconds since 1970, and whether they are dates without a time of day.
+
+        They may be text, digits such as 20250423, years, or seconds or milliseconds since 1970.
+        """
         column = to_column(self._column, times, self._settings, categorical=False, numeric=False, named=True)
         values, present = column.values, ~np.isnan(column.values)
         if times.dtype == pl.String and (column.reason.startswith(MOMENTS) or self.filters):
@@ -133,10 +144,10 @@ class UnreadPeriod:
     timeline: Timeline
     names: Sequence[str]
     start: datetime
-    height: int  # its rows, when they were counted
+    height: int  # its number of rows at the time of counting
 
     def read(self, needed: int | None) -> tuple[pl.DataFrame, int]:
-        """The period's rows, and how many it has. Of a large period, a random part with about the rows `needed`."""
+        """Return the period's rows and their full number. A large period is sampled to about `needed` rows."""
         if needed is not None and self.height > HELD_ROWS and (parts := self.height // needed) > 1:
             return self.timeline.read_part(self.names, self.start, parts), self.height
         [rows] = self.timeline.read(self.names, [self.start])

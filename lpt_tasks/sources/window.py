@@ -20,7 +20,7 @@ class Literals:
 
 @dataclass(frozen=True)
 class Window:
-    """The rows whose `column` is at least `start` and under `end`. Text lets a day more through on each side."""
+    """The rows whose `column` is at least `start` and under `end`. Times held as text get a margin on each side."""
 
     column: str
     dtype: pl.DataType
@@ -28,7 +28,7 @@ class Window:
     end: datetime
 
     def sql(self, column: str, literals: Literals | None = None) -> str:
-        """The condition on `column`, which is SQL."""
+        """The filter as an SQL condition. `column` is the SQL for the time column."""
         literals = literals or Literals()
         form = "'{0}'" if self.dtype == pl.String else literals.date if self.dtype == pl.Date else literals.moment
         start, end = map(form.format, self._spelled())
@@ -57,7 +57,7 @@ class Window:
 
 
 def can_filter(extremes: pl.Series) -> bool:
-    """From a column's least and greatest value: whether its order in the source is the order of time."""
+    """Whether a column sorts in order of time in its source, judging from its least and greatest value."""
     if extremes.dtype == pl.String:
         return bool(extremes.str.contains(r"^\d{4}-\d\d-\d\d").fill_null(False).all())
     return extremes.dtype in (pl.Date, pl.Datetime)

@@ -23,7 +23,7 @@ _TABLES = (".csv", ".tsv", ".tab", ".psv", ".json", ".jsonl", ".ndjson")
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[IO[bytes]]:
-    """A workbook is an archive too, and stays as it is."""
+    """Open a file's bytes, decompressing them if needed. A workbook is a zip archive too, but is not unpacked."""
     try:
         with path.open("rb") as file:
             start = file.peek(10)

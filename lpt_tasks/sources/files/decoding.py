@@ -37,7 +37,9 @@ _CODE_PAGES = [
 ]
 _CLEARLY_BETTER = 0.1  # in the detector's measure of garbling, from 0 to 1
 _MIXED = "utf-8 or cp1252"  # as when a program appends to another's file
-_MOSTLY = 2  # letters for each undecodable one: a code page's bytes form UTF-8 by chance well under half the time
+# A file counts as UTF-8 with stray bytes if it has this many non-ASCII characters for each undecodable one. The bytes
+# of a code page form valid UTF-8 by chance well under half the time.
+_MOSTLY = 2
 _CHUNK = 1 << 20
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 

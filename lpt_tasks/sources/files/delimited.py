@@ -33,8 +33,10 @@ from .stacked import stack
 _DELIMITERS = "\t;|,"  # in a tie the rarer sign wins, because commas are also decimal marks
 _BATCH_CELLS = 2_000_000  # some 40 MB of text at a time
 _SURVEY_ROWS = 10_000
-_CHECKED_CELLS = 5_000_000  # in a long file, the first few columns of numbers show whether a row is a total
-_CHECKED_COLUMNS = 500  # and so do they in a wide one, where each column costs a millisecond
+# To find rows of totals, only the first columns of numbers are checked: about this many cells in all.
+_CHECKED_CELLS = 5_000_000
+# In a wide file at most this many columns are checked, since each costs a millisecond.
+_CHECKED_COLUMNS = 500
 # A file that is too wide to be read whole must open quickly, so that the job can be refused or pick its few columns.
 _ROWS_OF_A_WIDE_FILE = 5
 _LONGEST_FIELD = 2**31 - 1
@@ -97,7 +99,10 @@ class DelimitedFile:
         return pl.concat(labels), tail
 
     def _summaries(self, labels: pl.DataFrame, body: list[list[str]], tail: list[str]) -> Summaries:
-        """The sums take another pass over the file, which a long one gets only if there are signs of a summary."""
+        """Find the summary rows, such as totals.
+
+        Checking sums takes another pass over the file, so a long file is checked only if it shows signs of a summary.
+        """
         numeric, most = set(numeric_positions(body)), min(max(_CHECKED_CELLS // (self.rows + 1), 3), _CHECKED_COLUMNS)
         names = [name for name, i in self._positions.items() if i in numeric][:most]
         if self.rows > _SURVEY_ROWS and labels.is_empty():
@@ -119,7 +124,7 @@ class DelimitedFile:
     def _read_header(self, head: list[str], header_row: int | None) -> tuple[list[list[str]], list[list[str]]]:
         """Find the columns and the line where the data starts. Return the rows above the header, and some below."""
         reader = csv.reader(head, delimiter=self._delimiter, skipinitialspace=True)
-        rows: list[list[str]] = []  # one for each line: a row is at its last line
+        rows: list[list[str]] = []  # one entry for each line; a row that spans lines is listed at its last line
         for row in reader:
             rows += [[]] * (reader.line_num - len(rows) - 1)
             rows.append([] if _stated_delimiter(head[len(rows)]) else [cell.strip() for cell in row])
@@ -190,13 +195,13 @@ class DelimitedFile:
 
 
 def _stated_delimiter(line: str) -> str | None:
-    """The sign in Excel's line "sep=;"."""
+    """The delimiter that a line such as Excel's "sep=;" states, or None."""
     stated = re.fullmatch(r'"?sep=(.)"?\n?', line)
     return stated[1] if stated else None
 
 
 def _find_delimiter(head: list[str]) -> str:
-    """The sign that splits the most lines into the same number of fields."""
+    """The delimiter that splits the most lines into the same number of fields."""
     if head and (stated := _stated_delimiter(head[0])):
         return stated
 

@@ -73,7 +73,7 @@ def find_files(source: str) -> list[Path]:
 
 
 def _parquet_files(folder: Path, source: str) -> list[Path]:
-    """Names that start with _ or a dot are a writer's own, as Spark and Hive have it."""
+    """List the Parquet files in `folder`. Names that start with _ or a dot are skipped, as in Spark and Hive."""
     walked = os.walk(folder, onerror=_raise, followlinks=True)
     every = sorted(Path(root, name) for root, _, names in walked for name in names)
     if logs := [file for file in every if file.parent.name == "_delta_log" or file.name.endswith(".metadata.json")]:
@@ -92,7 +92,10 @@ def _parquet_files(folder: Path, source: str) -> list[Path]:
 
 
 def _outside_delta(files: list[Path], source: str) -> list[Path]:
-    """A Delta table keeps the files that it has replaced, and only its log knows which."""
+    """Return `files`, or raise if they belong to a Delta table from which files may have been removed.
+
+    A Delta table keeps the files that it has replaced, and only its log says which are current.
+    """
     for folder in sorted({folder for file in files if named_format(file) == "Parquet" for folder in file.parents}):
         logs = [*folder.glob("_delta_log/[0-9]*")] if os.path.isdir(folder / "_delta_log") else []  # noqa: PTH112
         if any("checkpoint" in log.name or b'"remove"' in log.read_bytes() for log in logs):
@@ -133,7 +136,7 @@ def check_options(settings: SourceSettings, kind: Format) -> None:
 def _format_of(path: Path) -> Format:
     claimed = named_format(path)
     if claimed == "DuckDB" and path.stat().st_size:
-        # DuckDB checks it. Closing a file of our own would drop any lock that this process has on it.
+        # Leave the check to DuckDB. Opening and closing the file here would drop this process's lock on it.
         return claimed
     start = first_bytes(path)
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")

@@ -58,7 +58,7 @@ def _is_records(node: Any) -> bool:
 
 
 def _split(node: dict[str, Any]) -> Records | None:
-    """Names under "columns", and a list of values for each row."""
+    """Read the layout with names under "columns", and a list of values for each row. None for any other layout."""
     names, rows = node.get("columns"), next((node[key] for key in (*_USUAL_KEYS, "values") if key in node), None)
     if not (isinstance(names, list) and isinstance(rows, list)):
         return None
@@ -69,7 +69,7 @@ def _split(node: dict[str, Any]) -> Records | None:
 
 
 def _by_column(node: dict[str, Any]) -> Records | None:
-    """A list of values under each column's name."""
+    """Read the layout with a list of values under each column's name. None for any other layout."""
     if len({len(value) if isinstance(value, list) else -1 for value in node.values()}) > 1 or len(node) < 2:
         return None
     if not all(isinstance(value, list) for value in node.values()) or not any(map(_is_flat, node.values())):
@@ -78,13 +78,13 @@ def _by_column(node: dict[str, Any]) -> Records | None:
 
 
 def _by_label(node: dict[str, Any]) -> Records | None:
-    """Objects within an object, of which one level names the columns and the other labels the rows."""
+    """Read the layout of nested objects, in which one level names the columns and the other labels the rows."""
     if len(node) < 2 or not all(isinstance(value, dict) for value in node.values()):
         return None
     inner = list({key: None for value in node.values() for key in value})
     if 2 * sum(map(len, node.values())) <= len(node) * len(inner):  # sections with different keys, not a table
         return None
-    # By default the outer keys name the columns. They are the rows' only if they look far more like an index.
+    # By default the outer keys name the columns. They label the rows only if they look far more like an index.
     if not _are_numbers(inner) and (
         list(node)[:2] == ["0", "1"] or len(node) > (1 if _are_numbers(node) else 4) * len(inner)
     ):

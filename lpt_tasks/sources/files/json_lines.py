@@ -18,7 +18,8 @@ from .json_documents import Records, table_in
 from .reader import Pick
 
 _PADDING = "\ufeff\x1a \t\n"
-_LONG_WHOLE = 13  # digits before the point that leave a float little room for the fraction, so the text is kept
+# With this many digits before the point, a float has little room for the fraction, so the number is kept as text.
+_LONG_WHOLE = 13
 
 
 class JsonLinesFile:

@@ -88,7 +88,7 @@ class ParquetFiles:
         return within(self._relation, window, self._stored[window.column] if window else None)
 
     def _true_names(self, own: list[str]) -> list[str]:
-        """DuckDB ignores case, and so renames the second of `t` and `T`."""
+        """Restore the names written in the files. DuckDB ignores case, so it renames the second of `t` and `T`."""
         folded = {name.casefold() for name in own}
         if not any((numbered := re.fullmatch(r"(?s)(.*)_\d+", name)) and numbered[1] in folded for name in folded):
             return own
@@ -121,21 +121,21 @@ def _written_names(path: Path) -> list[str]:
 
 
 def _alike(names: list[str]) -> tuple[str, ...]:
-    """Those that differ from another only in case."""
+    """The names that differ from another name only in case."""
     counts = Counter(map(str.casefold, names))
     return tuple(name for name in names if counts[name.casefold()] > 1)
 
 
 def _partition(path: Path) -> dict[str, str | None]:
-    """DuckDB would also take keys from the folders above the source."""
+    """The keys and values of folders such as year=2025 in `path`. DuckDB would also read folders above the source."""
     parts = (map(unquote, part.split("=", 1)) for part in path.parent.parts if "=" in part[1:])
     return {key: None if value in _NO_VALUE else value for key, value in parts}
 
 
 def _with_partitions(files: str, own: list[str], added: dict[str, list[str | None]], paths: list[Path]) -> str:
-    """The files' `own` columns, and those `added` by folders, each with a value for each file."""
+    """SQL for the files' `own` columns and the partition columns. `added` has each partition's value for each file."""
     place, options = "file_index + 1", ""
-    if "file_index" in map(str.casefold, own):  # which then hides DuckDB's
+    if "file_index" in map(str.casefold, own):  # a user's column of this name hides DuckDB's own file_index
         place = f'list_position([{", ".join(literal(str(path)) for path in paths)}], "lpt file")'
         options = ", filename = 'lpt file'"
     columns = list(map(quote, own))
@@ -147,7 +147,10 @@ def _with_partitions(files: str, own: list[str], added: dict[str, list[str | Non
 
 
 def _with_text(connection: duckdb.DuckDBPyConnection, relation: str) -> str:
-    """Impala, Hive and others write text without the UTF-8 mark. Bytes are text if their first values read as text."""
+    """SQL that decodes those binary columns of `relation` whose first values read as text.
+
+    Impala, Hive and others write text without marking it as UTF-8.
+    """
     decoded = []
     for column in (quote(name) for name, kind in column_types(connection, relation).items() if kind == "blob"):
         first = f"SELECT try(decode({column})) AS text FROM {relation} WHERE {column} IS NOT NULL LIMIT {_PROBE}"

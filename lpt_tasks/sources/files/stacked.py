@@ -32,7 +32,7 @@ class Stacked:
 
 
 def own_positions(tables: Sequence[Reader], positions: Ints | None) -> Iterator[Ints | None]:
-    """Positions in the whole, as positions in each of its `tables`."""
+    """Split `positions` in the stacked table into positions within each of the `tables`."""
     start = 0
     for table in tables:
         end = start + table.rows

@@ -29,7 +29,7 @@ from .sheets.summaries import KEY_COLUMNS, find_summaries, labels_in
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
 
-# Text that no cell holding a number gives: 007, 1.200, or more digits than a float has.
+# A numeric cell never prints like this (007, 1.200, or more digits than a float has), so such a cell holds text.
 _TYPED_AS_TEXT = r"^0[0-9]|\.[0-9]*0$|^-?[0-9]{16,}$"
 _TEXT_ROUNDING = 1e-9  # the reader prints a number to nine decimals
 _DAY_ZERO = "1899-12-31 "  # the date that the reader gives a time of day
@@ -104,7 +104,7 @@ class Worksheet:
 
 
 def _is_long_duration(text: pl.Series) -> bool:
-    """As text, the reader shows 36:00 as noon on the first day of 1900."""
+    """Whether a column holds durations of a day or more. The reader prints 36:00 as noon on the first day of 1900."""
     is_early = text.str.contains(r"^(1899|190[0-9])-[0-9-]{5} [0-9:.]+$")
     return (
         is_early.all() and text.str.contains("^1899|^1900-0[1-3]").any() and not text.str.starts_with(_DAY_ZERO).all()

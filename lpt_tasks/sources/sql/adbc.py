@@ -14,13 +14,15 @@ from ...settings.addresses import Address
 from .query import WRITES
 
 _CONNECT_SECONDS = 15  # without a limit, a host that does not answer is waited for for minutes
-# A failure to connect has no code. These are the ones that another try would not mend.
+# A failure to connect has no error code, so its message is matched. Trying again would not help with these.
 _REFUSALS = re.compile(
     r"authentication failed|no password|does not exist|pg_hba|permission denied|not permitted|invalid|in URI"
 )
-# The classes of SQLSTATE for a lost connection, a conflict, a lack of resources, a lock, and a shutdown or timeout.
+# The SQLSTATE classes of temporary errors: a lost connection, a conflict, a lack of resources, a lock, and a shutdown
+# or timeout.
 _PASSING = ("08", "40", "53", "55P03", "57", "58")
-# An error among the rows has no code either. The server calls the end of a connection FATAL.
+# An error raised while rows are arriving has no code either. This matches the messages that blame the query or its
+# data. A lost connection does not match, since the server reports it as FATAL and not as ERROR.
 _BAD_DATA = re.compile(r"ERROR:\s+(?!\s|canceling|deadlock|out of|could not (?:serialize|write|read|extend))")
 _READ_ONLY = "25006"
 _DRIVERS_WORDS = re.compile(
@@ -38,7 +40,10 @@ def is_installed() -> bool:
 
 @contextmanager
 def transaction(address: Address, doing: str, wait: float, *, read_only: bool) -> Iterator[Any]:
-    """A cursor in a transaction, which is committed only if it may write. A message on an error starts with `doing`."""
+    """Yield a cursor in a transaction, which is committed unless it is `read_only`.
+
+    `doing` names the action, such as "Publishing", at the start of error messages.
+    """
     if not is_installed():
         raise InputError("PostgreSQL needs the extra 'postgres': install adaptive-lpt[postgres].")
     from adbc_driver_postgresql import dbapi

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _FILES = ("http", "https", "ftp", "sftp", "file", "s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "hdfs")
 _MYSQL = ("mysql", "mariadb")
 _FLOAT, _BIT = 4, 16  # MySQL's codes of types
-# How a transaction is kept from writing. In any other database it is only never committed.
+# The statements that make a transaction read-only. In other databases, the only guard is that it is never committed.
 _READ_ONLY = {
     **dict.fromkeys(_MYSQL, ("START TRANSACTION READ ONLY",)),
     **dict.fromkeys(("postgresql", "redshift", "cockroachdb", "oracle"), ("SET TRANSACTION READ ONLY",)),
@@ -67,7 +67,7 @@ class _Session(Session):
 
     def quote(self, name: str) -> str:
         preparer = self._connection.dialect.identifier_preparer
-        start, end = preparer.initial_quote, preparer.final_quote  # its own quoting doubles a % as well
+        start, end = preparer.initial_quote, preparer.final_quote  # preparer.quote would also double a %
         return name if preparer.quote(name) == name else start + name.replace(end, 2 * end) + end
 
     def relations(self, table: str | None) -> list[Relation]:
@@ -96,12 +96,12 @@ class _Session(Session):
     def labels_of(self, relation: Relation) -> list[str]:
         from sqlalchemy import Enum
 
-        with warnings.catch_warnings(action="ignore"):  # of types that it does not know
+        with warnings.catch_warnings(action="ignore"):  # SQLAlchemy warns of types that it does not know
             columns = self._inspector.get_columns(relation.name, relation.schema)
         return [column["name"] for column in columns if isinstance(column["type"], Enum)]
 
     def exact(self, column: str, description: Sequence[Any]) -> str:
-        """MySQL sends a FLOAT rounded to six digits, and a BIT(1) as a byte."""
+        """Convert MySQL's FLOAT and BIT(1) to doubles, since they would arrive rounded to six digits, and as a byte."""
         if self._connection.dialect.name not in _MYSQL:
             return column
         is_flag = description[1] == _BIT and description[3] == 1
@@ -111,7 +111,8 @@ class _Session(Session):
         if key or self._connection.dialect.name not in _MYSQL:
             return super().numbered(rows, key, is_table)
         rows += " USE INDEX ()" * is_table  # an index has an order of its own
-        return "@lpt_place := @lpt_place + 1", f"{rows}, (SELECT @lpt_place := 0) zero"  # its window would shuffle them
+        # Count with a variable, because MySQL's ROW_NUMBER would reorder rows that have no key.
+        return "@lpt_place := @lpt_place + 1", f"{rows}, (SELECT @lpt_place := 0) zero"
 
 
 class AlchemySource(SQLSource):

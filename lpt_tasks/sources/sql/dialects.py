@@ -10,17 +10,17 @@ from ..window import Literals
 
 @dataclass(frozen=True)
 class Dialect:
-    """The defaults are standard SQL, and are exact whether or not `/` gives fractions."""
+    """The SQL of one kind of database. The defaults are standard SQL, exact whether or not `/` gives fractions."""
 
     spelling: Spelling = Spelling("CAST(({0} - MOD({0}, {1})) / {1} AS BIGINT)", "MOD({0}, {1})")  # noqa: RUF009
     whole: str = "CAST({0} AS BIGINT)"
     as_stored: str = "ORDER BY (SELECT 0)"  # the window that numbers rows in the order in which they come
     keeps_order: bool = False  # whether rows without a key come in the same order in every query
-    in_order: str = ""  # what a statement must end with for that
+    in_order: str = ""  # what a statement must end with for the rows to keep their order
     count: str = "count(*)"
     first: str = "SELECT {rest} LIMIT {rows}"
     literals: Literals = Literals()  # noqa: RUF009
-    backslashes: bool = False  # whether they escape in its strings
+    backslashes: bool = False  # whether a backslash is an escape character in strings
     nests_queries: bool = True  # whether a query in brackets may have WITH and ORDER BY
     lists_with_schema: bool = False  # whether the driver may list a table as schema.table
 
@@ -46,7 +46,7 @@ _BY_SCHEME = {
     **dict.fromkeys(("trino", "presto", "awsathena"), _TRINO),
     "sqlite": SQLITE,
     "redshift": replace(_WHOLE_DIVISION, as_stored="", backslashes=True),
-    # Its division rounds to six decimals, so FLOOR would be wrong just below a whole number.
+    # Snowflake's division rounds to six decimals, so FLOOR would be wrong just below a whole number.
     "snowflake": Dialect(as_stored="ORDER BY SEQ8()", backslashes=True),
     "bigquery": Dialect(
         Spelling("DIV({0}, {1})", "MOD({0}, {1})"),
@@ -58,7 +58,7 @@ _BY_SCHEME = {
     "databricks": Dialect(
         Spelling("({0} DIV {1})", "MOD({0}, {1})"), as_stored="ORDER BY monotonically_increasing_id()", backslashes=True
     ),
-    # It reads a large numeral as a decimal, and text as a DATETIME by the login's language.
+    # SQL Server reads a large literal as a decimal, and reads text as a DATETIME according to the login's language.
     "mssql": Dialect(
         Spelling(large="CAST({0} AS BIGINT)"),
         count="COUNT_BIG(*)",
@@ -77,5 +77,5 @@ _BY_SCHEME = {
 
 
 def dialect_of(scheme: str) -> Dialect:
-    """That of a URL's scheme, which may name a driver after a plus sign."""
+    """The dialect for a URL's scheme, which may name a driver after a plus sign."""
     return _BY_SCHEME.get(scheme.partition("+")[0], Dialect())

@@ -1,4 +1,4 @@
-"""PostgreSQL, whose rows arrive as Arrow batches. Each type becomes what its twin in DuckDB does."""
+"""PostgreSQL, whose rows arrive as Arrow batches. Each type is converted as the matching DuckDB type is."""
 
 from __future__ import annotations
 
@@ -76,13 +76,14 @@ class _Session(Session):
         return [name for (name,) in listed.fetchall()]
 
     def columns(self, rows: str) -> tuple[str, dict[str, str]]:
-        """They go by position, since a join can repeat a name."""
+        """As `Session.columns`, but columns get aliases by position, since a join can repeat a name."""
         names = self._cursor.adbc_execute_schema(f"SELECT * FROM {rows} q").names
         aliases = [f"a{i}" for i in range(len(names))]
         if not aliases:
             return f"{rows} q", {}
         rows = f"{rows} q({', '.join(aliases)})"
-        types = ", ".join(f"pg_typeof(COALESCE({alias}, NULL))" for alias in aliases)  # of a domain, its base
+        # COALESCE makes pg_typeof report the base type of a domain.
+        types = ", ".join(f"pg_typeof(COALESCE({alias}, NULL))" for alias in aliases)
         kinds = self.run(
             "SELECT typname::text, typcategory::text "
             f"FROM (SELECT 1) one LEFT JOIN (SELECT * FROM {rows} LIMIT 0) none ON true, "
@@ -119,7 +120,7 @@ class PostgresSource(SQLSource):
 
     @staticmethod
     def opens(source: str) -> bool:
-        """A URL that names another driver goes to that one, unless ours is there."""
+        """Accept a PostgreSQL URL. One that names a driver is left to SQLAlchemy if ADBC is not installed."""
         if not is_address(source) or not adbc.is_postgres(address := Address(source)):
             return False
         return "+" not in address.scheme or adbc.is_installed()
@@ -128,7 +129,7 @@ class PostgresSource(SQLSource):
     def session(self) -> Iterator[Session]:
         doing = "Reading the table" if self.settings.query is None else "The query"
         with adbc.transaction(Address(self.settings.source), doing, self.wait, read_only=True) as cursor:
-            # So that the order of rows, the rounding of sums and random() repeat.
+            # These settings make the order of rows, the rounding of sums and random() the same in every run.
             cursor.execute(
                 "SELECT set_config(name, value, true) FROM pg_settings JOIN (VALUES ('synchronize_seqscans', 'off'), "
                 "('max_parallel_workers_per_gather', '0'), ('standard_conforming_strings', 'on')) v(name, value) "

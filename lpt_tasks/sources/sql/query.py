@@ -22,7 +22,11 @@ class Subquery:
 
 
 def as_subquery(query: str, dialect: Dialect) -> Subquery:
-    """This gives a clear message. What stops a write is the read-only transaction, which is never committed."""
+    """Check that `query` is a single SELECT, and wrap it so that it can follow FROM.
+
+    The check for writes only serves to give a clear message. What prevents a write is the read-only transaction, which
+    is never committed.
+    """
     query = query.lstrip("; \t\r\n")  # users of SQL Server write ;WITH
     parts = re.compile(_QUOTED.format(escape=r"\\.|" * dialect.backslashes) + "|" + _COMMENT, re.S)
     bare = parts.sub(lambda found: (" " if found[0][0] in "-/" else "_") * len(found[0]), query).rstrip("; \t\r\n")
@@ -35,7 +39,7 @@ def as_subquery(query: str, dialect: Dialect) -> Subquery:
 
 
 def _unnested(query: str, outermost: str) -> Subquery:
-    """SQL Server allows no WITH in brackets, and ORDER BY only with TOP or OFFSET."""
+    """Wrap a query for SQL Server, which allows no WITH in brackets, and ORDER BY there only with TOP or OFFSET."""
     # The clause ends at the first closing bracket that neither AS nor another table follows.
     clause = re.match(r"\s*with\b.*?\)(?!\s*(?:,|as\b))", outermost, re.I | re.S)
     start = clause.end() if clause else 0
@@ -46,7 +50,7 @@ def _unnested(query: str, outermost: str) -> Subquery:
 
 
 def _outermost(bare: str) -> str:
-    """With spaces in place of whatever is inside brackets."""
+    """Replace everything inside brackets by spaces."""
     depth, kept = 0, []
     for character in bare:
         depth -= character == ")"

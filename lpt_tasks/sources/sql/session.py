@@ -36,38 +36,44 @@ class Session(ABC):
         return ".".join(map(self.quote, filter(None, (relation.schema, relation.name))))
 
     def readable(self, relation: Relation) -> str:
-        """Its name, or a query in brackets for those of its columns that we may read."""
+        """The relation's name, or a query in brackets for those of its columns that the user may read."""
         return self.name_of(relation)
 
     def key_of(self, relation: Relation) -> list[str]:
-        """The columns of its primary key."""
+        """The columns of the relation's primary key."""
         return []
 
     def labels_of(self, relation: Relation) -> list[str]:
-        """Its enums, if they arrive as text."""
+        """The relation's enum columns, if the driver returns them as plain text."""
         return []
 
     def columns(self, rows: str) -> tuple[str, dict[str, str]]:
-        """For a table's name or a query in brackets: what can follow FROM, and each column's name with its SQL."""
+        """Return SQL that can follow FROM, and a map from each column's name to the SQL that selects it.
+
+        `rows` is a table's name, or a query in brackets.
+        """
         described = self.run(f"SELECT * FROM {rows} q WHERE 1 = 0")
         columns = {column[0]: self.exact(f"q.{self.quote(column[0])}", column) for column in described.description}
         described.fetchall()
         return f"{rows} q", columns
 
     def exact(self, column: str, description: Sequence[Any]) -> str:
-        """The SQL under which a column arrives with its whole value."""
+        """SQL that selects `column` without loss of precision."""
         return column
 
     def stored(self, column: str) -> str:
-        """From the SQL that `columns` gave for a column, that of the column itself, which an index can serve."""
+        """Undo any conversion in the SQL that `columns` gave for a column, so that a filter can use an index."""
         return column
 
     def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
-        """The SQL for a row's place from 1, in the order of the `key` or else as stored; and what follows FROM."""
+        """Return SQL that numbers the rows from 1, and the SQL that must follow FROM.
+
+        Rows are numbered in the order of `key`, or else as they are stored.
+        """
         return f"ROW_NUMBER() OVER ({f'ORDER BY {key}' if key else self.dialect.as_stored})", rows
 
     def batches(self, select: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        """The result of `select`, whose `columns` are the SQL that the method of that name gave."""
+        """Yield the result of `select` in batches. `columns` has each column's SQL, from `Session.columns`."""
         cursor = self.run(select)
         while rows := cursor.fetchmany(1 + _BATCH_CELLS // len(columns)):
             yield frame_of(rows)

@@ -47,7 +47,7 @@ class SQLSource(Source):
 
     @abstractmethod
     def session(self) -> AbstractContextManager[Session]:
-        """A connection, whose driver's errors leave the block as ours."""
+        """Open a session, in which the driver's errors are turned into this package's errors."""
 
     def _using(self, work: Callable[[Session], T]) -> T:
         """The result of `work` in a session of its own. A server that stops answering ends it with an error."""
@@ -138,7 +138,7 @@ class SQLSource(Source):
         return session.labels_of(self.relation) if self.relation else []
 
     def _selection(self, session: Session, rows: str, blocks: int = 1, wanted: range = range(1)) -> Selection:
-        """Only a sample needs the rows to be counted again."""
+        """The rule that selects rows. The rows are counted again only if a sample is taken."""
         return self.selection(self.all_rows if self.settings.sample is None else _count(session, rows), blocks, wanted)
 
     def _deal(

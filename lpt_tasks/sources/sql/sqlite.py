@@ -14,7 +14,8 @@ from .dialects import SQLITE
 from .session import Session
 from .source import SQLSource
 
-_STEPS = 100_000  # of a query, between two chances for Ctrl-C
+# SQLite calls back into Python after this many steps of a query, which lets Ctrl-C interrupt it.
+_STEPS = 100_000
 
 
 class _Session(Session):

@@ -12,10 +12,11 @@ from typing import Any
 
 import polars as pl
 
-_DIGITS = 38  # that a decimal holds
+_DIGITS = 38  # the most digits that a Polars decimal holds
 _BINARY = "<binary>"  # stands for a value that is never tested
-_THREE_DECIMALS = r"\.[0-9]{3}$"  # a float gets a fourth, or among text 1.125 could be read as 1125
-_NO_DATE = "0000-00-00"  # MySQL's
+# A float with three decimals gets a fourth when it becomes text, because 1.125 could be read as 1125.
+_THREE_DECIMALS = r"\.[0-9]{3}$"
+_NO_DATE = "0000-00-00"  # MySQL's placeholder for a missing date
 
 
 def frame_of(rows: Sequence[Sequence[Any]]) -> pl.DataFrame:
@@ -31,7 +32,7 @@ def decimals(text: pl.Series) -> pl.Series:
 
 
 def joined(batches: Iterable[pl.DataFrame], count: int) -> list[pl.Series]:
-    """The `count` columns of the batches. Each grows in place, so that the table is never held twice."""
+    """Concatenate the batches into `count` columns. Each grows in place, so that the table is never held twice."""
     columns = [pl.Series(dtype=pl.Null) for _ in range(count)]
     for batch in batches:
         for i, part in enumerate(batch):
@@ -74,7 +75,7 @@ def _text(value: object) -> str:
 
 
 def _alike(first: pl.Series, second: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """Both in one type, the narrowest that holds them."""
+    """Cast both series to a common type that holds the values of both."""
     a, b = first.dtype, second.dtype
     if pl.Null in (a, b):
         return (first.cast(b), second) if a == pl.Null else (first, second.cast(a))

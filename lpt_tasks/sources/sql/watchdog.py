@@ -13,8 +13,10 @@ from ...core.errors import UnreachableError
 T = TypeVar("T")
 
 _DEFAULT_WAIT, _SHORTEST_WAIT, _LONGEST_PROBE = 60.0, 2.0, 10.0  # seconds
-_WAITS = 30  # that one piece of work may last, even if the server answers others
-_SILENT_PROBES = 2  # in a row, from which the server counts as gone
+# One piece of work may last this many times the setting `wait`, even if the server still answers probes.
+_WAITS = 30
+# The server counts as gone after this many unanswered probes in a row.
+_SILENT_PROBES = 2
 
 
 def watched(work: Callable[[], T], probe: Callable[[], object], shown: str, seconds: float) -> T:
@@ -39,7 +41,7 @@ def watched(work: Callable[[], T], probe: Callable[[], object], shown: str, seco
 
 
 def _started(work: Callable[[], T]) -> Future[T]:
-    """In a thread that does not keep the program from ending, since it may never return."""
+    """Start `work` in a daemon thread, so that the program can end even if `work` never returns."""
     future: Future[T] = Future()
 
     def run() -> None:

@@ -16,7 +16,8 @@ from .summaries import Summaries, is_label
 Row: TypeAlias = Sequence[str]  # trimmed cells; an empty one is ""
 
 HEAD_ROWS = 200  # enough to get past any title, and to see what a usual row is like
-TAIL_ROWS = 30  # and more than any footnotes take
+# Footnotes are looked for in this many last rows, which is more than they ever take.
+TAIL_ROWS = 30
 
 _HEADER_ROWS = 4
 _YEARS = range(1900, 2100)
@@ -69,7 +70,7 @@ def numeric_positions(rows: Sequence[Row]) -> list[int]:
 
 
 def layout_notes(name: str, above: Sequence[Row], summaries: Summaries, rows: int, below: Sequence[Row]) -> list[str]:
-    """Sentences on what was left out, where the `rows` of the table include the `summaries`."""
+    """Notes for the user on the rows that were left out. The count `rows` includes the `summaries`."""
     inside, last = dict(summaries.rows), list[str]()
     while (rows := rows - 1) in inside:
         last.insert(0, inside.pop(rows))
@@ -97,7 +98,7 @@ def _first_cell(row: Row) -> str:
 
 
 def _wide_rows(rows: Sequence[Row]) -> list[int]:
-    """The rows that could be the table's. A header may lack some names, but a title has only a cell or two."""
+    """The positions of rows full enough to be in the table. A header may lack names, but a title has a cell or two."""
     used = [i for i, row in enumerate(rows) if any(row)]
     usual = statistics.median_high(_filled(rows[i]) for i in used)
     extent = statistics.median_high(_extent(rows[i]) for i in used)
@@ -106,7 +107,7 @@ def _wide_rows(rows: Sequence[Row]) -> list[int]:
 
 
 def _outranks(rows: Sequence[Row], row: int, first: int, below: int) -> bool:
-    """Whether a row of words is more like a header than the `first` wide row, a title, groups or totals."""
+    """Whether `row` is a likelier header than the `first` wide row, which may hold a title, group names or totals."""
     is_apart = not all(map(any, rows[first:row]))
     is_remark = rows[first][0].endswith(":") or (bool(_values(rows[first])) and _filled(rows[first]) <= 2)
     is_fuller = _filled(rows[row]) > _filled(rows[first])
@@ -134,7 +135,7 @@ def _is_words(row: Row) -> bool:
 
 
 def _is_comment(rows: Sequence[Row], i: int) -> bool:
-    """A line such as "# made by ...", unless it is a header that starts with the sign."""
+    """Whether row `i` is a comment such as "# made by ...", and not a header that starts with #."""
     return rows[i][0].startswith("#") and i + 1 < len(rows) and not _values(rows[i + 1]) and rows[i][0] != "#"
 
 
@@ -152,7 +153,7 @@ def _is_data(row: Row, below: Row) -> bool:
 
 
 def _is_footnote(row: Row, usual: Row) -> bool:
-    """Words alone at the start of a row, where the data has a number or, at least, fewer words."""
+    """Whether `row` is a single cell of text at the start, where the `usual` row has a number or fewer words."""
     if _filled(usual) < 2 or _filled(row) != 1 or _values(row):
         return False
     position = _extent(row) - 1

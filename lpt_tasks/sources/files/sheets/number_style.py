@@ -1,4 +1,4 @@
-"""What a whole text file knows about its numbers that one column does not."""
+"""Reading numbers with the help of the whole file, whose other columns can show which decimal mark it uses."""
 
 from __future__ import annotations
 

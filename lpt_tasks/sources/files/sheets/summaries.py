@@ -1,7 +1,8 @@
-"""Totals, subtotals, averages and other rows of a report that summarise its data.
+"""Finding totals, subtotals, averages and other rows of a report that summarise its data.
 
-A label alone proves little: Total is also a company, Average a rating and Max a person. So a row goes only if its
-numbers bear the label out, or if it has a plain label, stands at the top or bottom, and no row among the data has it.
+A label alone proves little: Total is also a company, Average a rating and Max a person. So a row is left out only if
+its numbers bear the label out, or if it has a "plain" label, stands at the top or bottom, and no row among the data has
+that label. A plain label is nothing but a clear word for a summary, such as "Total".
 """
 
 from __future__ import annotations
@@ -46,14 +47,16 @@ _KINDS = (
     _Kind("75%", (lambda v: np.quantile(v, 0.75),)),
 )
 _WORDS = "|".join(kind.words for kind in _KINDS)
-_PROBES, _MOSTLY = 40, 0.8  # how many rows with one label are checked, and what share must add up
-_FEW = 3  # rows. More with one label are a category, unless their numbers show otherwise.
+# Up to `_PROBES` rows with the same label are checked, and a share `_MOSTLY` of them must match their statistic.
+_PROBES, _MOSTLY = 40, 0.8
+# If more rows than this share a label, it is taken for a category, unless their numbers show otherwise.
+_FEW = 3
 KEY_COLUMNS = 6  # the first columns of text, in which empty labels are looked for
 _BLANK = _Kind("", _ADDING)  # SQL leaves the labels of a roll-up empty
 
 
 def label_pattern(delimiter: str = "") -> str:
-    """Finds a cell that starts or ends with a summary's word, by itself or in a line of cells."""
+    """A regular expression for a cell that starts or ends with a summary's word, alone or in a delimited line."""
     edge = rf'["\x{{{ord(delimiter):x}}}]' if delimiter else "$^"
     return rf"(?i)(?:^|{edge})[\s*=]*(?:{_WORDS})(?:[-\s:.*(_]|{edge}|$)|[-\s(_](?:{_WORDS})[\s:.*)]*(?:{edge}|$)"
 
@@ -78,13 +81,18 @@ def labels_in(cells: pl.DataFrame, positions: Sequence[int]) -> pl.DataFrame:
 
 
 def find_summaries(labels: pl.DataFrame, values: Floats, words: pl.DataFrame) -> Summaries:
-    """`labels` are from `labels_in`. `values` has the table's numbers, and `words` some of its other columns."""
+    """Decide which rows of a table are summaries.
+
+    `labels` are from `labels_in`. `values` has the table's numbers, and `words` some of its other columns.
+    """
     rows = len(values)
     blanks = ((column.cast(pl.String).fill_null("") == "").arg_true().to_numpy().astype(np.int64) for column in words)
     every = [*_groups(labels), *(_Group(_BLANK, False, blank, [""] * len(blank)) for blank in blanks)]
     groups = sorted((group for group in every if 0 < len(group.rows) <= rows * 0.6), key=lambda g: -len(g.rows))
     doubtful = []
-    while True:  # a label of ordinary rows hides them from the sums of the others, so the largest is settled first
+    # Rows with a candidate label are set aside from the sums. If they are really ordinary rows, other groups' sums then
+    # fail too. So reject the largest failing group first, and check the rest again.
+    while True:
         aside = np.zeros(rows, bool)
         for group in groups:
             aside[group.rows] = True
@@ -134,6 +142,7 @@ def _groups(labels: pl.DataFrame) -> Iterator[_Group]:
 
 
 def _is_summary(group: _Group, groups: Sequence[_Group], aside: Bools, values: Floats) -> bool:
+    """Whether the rows of `group` summarise the data. `aside` marks the rows of all candidate `groups`."""
     if not len(data := np.flatnonzero(~aside)):
         return False
     own, rest = values[group.rows], values[data]
@@ -150,7 +159,7 @@ def _is_summary(group: _Group, groups: Sequence[_Group], aside: Bools, values: F
         return True
     plain = np.concatenate([other.rows for other in groups if other.is_plain and len(other.rows) <= _FEW] or [data[:0]])
     top, bottom = plain[plain < data[0]].max(initial=-1), plain[plain > data[-1]].min(initial=len(aside))
-    if is_outside and ((group.rows < top) | (group.rows > bottom)).all():  # beyond a total, nothing is data
+    if is_outside and ((group.rows < top) | (group.rows > bottom)).all():  # no data lies beyond a total
         return True
     if not (group.kind.is_plain or is_outside or len(own) >= _FEW):  # one or two can fit such a word by chance
         return False
@@ -164,7 +173,7 @@ def _is_summary(group: _Group, groups: Sequence[_Group], aside: Bools, values: F
 
 
 def _unlabelled(values: Floats, data: Ints) -> list[int]:
-    """Those of the `data` that are subtotals or a total, with whatever stands beyond that."""
+    """The rows among `data` that are subtotals or a total without a label, and any rows beyond that total."""
     for rows in (data, data[::-1]):
         if closing := sums.closing_rows(values[rows]):
             return [*rows[closing].tolist()]

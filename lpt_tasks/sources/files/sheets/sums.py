@@ -10,13 +10,15 @@ from ....core.arrays import Bools, Floats, Ints
 
 Statistic = Callable[[Floats], object]
 NEAR_END = 6  # rows among which a total without a label is looked for
-_FEWEST_TERMS = 5  # in such a total: 1, 2, 3 is no sum
-_COMMON = 0.1  # of a column's rows. A value that so many have is some statistic by chance.
+# A total without a label must add up at least this many values, or the 3 in 1, 2, 3 would count as one.
+_FEWEST_TERMS = 5
+# A value that more than this share of a column's rows have can equal a statistic by chance, so it is no evidence.
+_COMMON = 0.1
 _DEEPEST = 3  # levels of subtotals
 
 
 def blocks(row: int, data: Ints) -> Iterator[Ints]:
-    """The rows that `row` could summarise: those above or below it as far as a summary of its rank, or all."""
+    """Yield the sets of rows that `row` could summarise: above or below it, up to a summary of its level, or all."""
     at = int(np.searchsorted(data, row))
     for side in (data[:at][::-1], data[at:]):
         if len(side):
@@ -45,7 +47,7 @@ def sums_up(row: Floats, block: Floats, statistics: Sequence[Statistic], usual: 
 
 
 def roll_up(group: Floats, data: Floats) -> bool:
-    """Whether fewer and larger rows add up to the same as the `data`, once for each level of a roll-up."""
+    """Whether the fewer and larger rows of `group` add up to the sum of `data`, or a multiple for nested subtotals."""
     if not 0 < 1.5 * len(group) <= len(data):
         return False
     ours, theirs = np.nansum(group, axis=0), np.nansum(data, axis=0)
@@ -63,7 +65,10 @@ def _largest(values: Floats) -> Floats:
 
 
 def closing_rows(values: Floats) -> list[int]:
-    """The rows that each hold the sums since the last of them, if three or more do so from the start."""
+    """Find subtotals without labels: rows that each hold the sums of the rows since the previous subtotal.
+
+    Returns nothing unless there are at least three, and they cover over half of the rows from the start.
+    """
     sums, found, start = np.cumsum(np.nan_to_num(values), axis=0), list[int](), 0
     while start < len(values) - 2:
         for end in (start + 200, len(values)):  # a block is mostly short
@@ -99,13 +104,16 @@ def is_total(row: Floats, block: Floats, terms: int = _FEWEST_TERMS) -> bool:
 
 
 def _is_large_sum(value: float, column: Floats, terms: int) -> bool:
-    """A sum of several values that is plainly none of them."""
+    """Whether `value` is the sum of `column`, has at least `terms` nonzero terms, and clearly exceeds each of them."""
     is_beyond = abs(value) > 1.1 * np.abs(column).max() and np.count_nonzero(column) >= terms
     return bool(is_beyond) and _agrees(value, float(column.sum()), len(column))
 
 
 def _agrees(shown: float, exact: float, terms: int) -> bool:
-    """Up to the rounding of `shown`, and of the `terms` that it was made from. A small whole number must be exact."""
+    """Whether `shown` equals `exact`, allowing for its own rounding and that of the `terms` that were summed.
+
+    A small whole number must match exactly.
+    """
     decimals = next((count for count in range(10) if round(shown, count) == shown), 10)
     rounding = 10.0**-decimals / 2 * (1 + (terms - 1) ** 0.5)
     return bool(abs(shown - exact) <= min(rounding, abs(exact) * (0.05 if decimals else 0.002)) + 1e-9 * abs(exact))
