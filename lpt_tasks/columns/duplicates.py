@@ -44,7 +44,8 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
     keys = np.zeros(rows, dtype=np.uint64)
     for index, column in enumerate(columns):
         keys += hashes(column, index)
-        # More columns only tell more rows apart, so most tables are cleared by their first few.
+        # Adding columns can only tell more rows apart, so check after 1, 2, 4, ... columns whether few repeats are
+        # left.
         if index & (index + 1) == 0 and rows - len(_counts(keys)) < _MANY * rows:
             return None
     # Ignore rows that are mostly missing: they are equal to each other only because they hold so little.

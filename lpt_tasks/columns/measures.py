@@ -7,7 +7,8 @@ import polars as pl
 
 # Text with more characters than this, on average, is prose and not a key.
 _LONGEST_KEY = 150
-_PROBE = 200  # rows
+# The number of first rows that are looked at.
+_PROBE = 200
 
 
 def measures_in(frame: pl.DataFrame) -> list[str]:

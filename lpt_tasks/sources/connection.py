@@ -20,7 +20,7 @@ from ..core.errors import AbsentError, InputError, LockedError, first_line
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
-    "python_enable_replacements": False,  # or a table's name could find a Python variable
+    "python_enable_replacements": False,  # otherwise a table's name could resolve to a Python variable
     "storage_compatibility_version": "v1.0.0",  # many dashboards embed DuckDB 1.x
 }
 # Parts of DuckDB's messages for a file that is held by another process (on Unix, then on Windows), or by other code in
@@ -131,7 +131,7 @@ def _using(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
         except Exception as error:
             if not (isinstance(error, duckdb.InterruptException) or str(error).endswith(_INTERRUPTED)):
                 raise
-            connection.interrupt()  # or closing waits for the query
+            connection.interrupt()  # otherwise closing would wait for the query to finish
             raise KeyboardInterrupt from None
 
 

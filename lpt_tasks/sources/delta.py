@@ -26,7 +26,8 @@ from .spool import BLOCK, in_blocks, selected
 if TYPE_CHECKING:
     from deltalake import DeltaTable
 
-_PROBE = 200  # rows
+# The number of first rows from which columns of fractions and of long text are recognised.
+_PROBE = 200
 _IN_ORDER = {"datafusion.execution.target_partitions": "1"}  # on several threads, the order of the files varies
 
 

@@ -96,7 +96,7 @@ def _positions(selection: Selection, dealt: int) -> str:
 
 
 def scan_block(rows: int) -> int:
-    """The columns to fetch at a time from storage that is cheap to scan again."""
+    """How many columns to fetch in each scan, from storage that is cheap to scan again."""
     return max(1, _BLOCK_CELLS // max(rows, 1))
 
 

@@ -30,7 +30,8 @@ from .spool import BLOCK, in_blocks
 
 # Parquet files of up to this many rows are loaded too. That costs little, and the query then runs only once.
 _LOADED_ROWS = 1_000_000
-_PROBE = 200  # rows
+# The number of first rows from which columns of fractions and of long text are recognised.
+_PROBE = 200
 
 
 class QueriedSource(Source):

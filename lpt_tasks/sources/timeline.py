@@ -25,7 +25,8 @@ _PROBED = timedelta(days=4)
 _EARLIEST = datetime(1000, 1, 3)
 # At most this many rows are fetched at once, unless the work needs more.
 HELD_ROWS = 1_000_000
-_DEALING_GB = 0.5  # for DuckDB while it chooses a period's rows, if the job has no budget of its own
+# DuckDB's memory limit while it samples a period's rows, if the job has no budget of its own.
+_DEALING_GB = 0.5
 
 
 class Timeline:

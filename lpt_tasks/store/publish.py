@@ -19,7 +19,7 @@ from .runs import Store
 from .session import Session
 
 PUBLISHED = ("runs", "latest_results", "latest_edges", "changes", "history", "real_changes", "incidents")
-_SINCE = {"real_changes": 2, "incidents": 4}  # the first version of the schema that has each
+_SINCE = {"real_changes": 2, "incidents": 4}  # the first version of the schema that has each view
 _MARK = "adaptive_lpt_view"  # a key in the Parquet footer, which tells a snapshot from a user's file of the same name
 
 

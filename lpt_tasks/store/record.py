@@ -14,7 +14,7 @@ import polars as pl
 
 from ..core.results import EFFECTS_VERSION, Findings
 
-# A run's status only moves to the right, whatever the order in which its records reach the database.
+# A run's status only moves forward in this list, whatever the order in which its records reach the database.
 STATUSES = ("running", "crashed", "failed", "completed")
 RUN_TABLES = ("results", "edges", "profiles", "explanations")
 RECORD_TABLES = (*RUN_TABLES, "readings")

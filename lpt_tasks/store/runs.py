@@ -203,7 +203,8 @@ class Store:
         if keep < 1:
             raise InputError(f"The setting 'keep' must be at least 1, not {keep}.")
         with self.reading():
-            pass  # refuses a file that has no runs, where writing would create a schema
+            # Reading refuses a file that has no runs. Writing to such a file would create a schema in it.
+            pass
         self.check()
         with self._explaining("Old runs could not be deleted"), self._writing(self.wait) as session:
             return writes.prune(session, self.sidecar, job, keep, self._with_alarms(session))

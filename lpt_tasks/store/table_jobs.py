@@ -12,7 +12,7 @@ from .session import Session
 
 @dataclass(frozen=True)
 class TableHistory:
-    error: str | None  # of its last run
+    error: str | None  # the error of the table's last run, if that failed
     was_screened: bool
     time: str | None  # the time column of its last completed run
 

@@ -41,7 +41,8 @@ _CLOCK = (
 _MOMENT = rf"^(?<day>.*?)(?:(?:^|t|,?\s+(?:at\s+)?)(?<minus>-)?{_CLOCK})?$"
 # A quick first sieve: some digits, with separators and at most a few words.
 _COULD_BE = r"^[\p{L}.,\s]{0,24}[-0-9][-+:/.,\s\p{L}0-9]{2,48}$"
-_ENOUGH = r"(?i)[0-9][^0-9]+[0-9]|[0-9]{4}|day|mon|year"  # one small number makes no date
+# A date needs two numbers, four digits, or a word such as "day". One small number is not enough.
+_ENOUGH = r"(?i)[0-9][^0-9]+[0-9]|[0-9]{4}|day|mon|year"
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _FIELD = r"[0-9]{1,4}|\p{L}{3,10}"
 _FIELDS = rf"^(?<a>{_FIELD})(?<gap>[-/.,\s]+)(?<b>{_FIELD})(?:[-/.,\s]+(?<c>[0-9]{{1,4}})\.?)?$"

@@ -48,7 +48,7 @@ def from_numerals(numerals: pl.Series) -> Floats:
     distinct = np.unique(values[finite])
     if not len(distinct) or not _is_tight(distinct, middle := float(distinct[len(distinct) // 2])):
         return values
-    # Printed floats stay apart when read back, and are best left exactly as they were.
+    # If distinct numerals stay distinct as floats, as printed floats do, nothing was lost and no shift is needed.
     exact = [Decimal(numeral) for numeral in numerals.filter(finite)]
     if len(set(exact)) == len(distinct):
         return values

@@ -81,7 +81,8 @@ def is_declared(values: Floats, missing: Iterable[str]) -> Bools:
         found = np.isin(
             values, [*markers, *(float(near) for near in np.array(markers, np.float32) if 0 < near % 1 < 1)]
         )
-    if markers and ((present != np.rint(present)) | (np.abs(present) > 2.0**63)).any():  # else they may be integers
+    # Skip columns of whole numbers: they may have been integers, which hold a marker exactly.
+    if markers and ((present != np.rint(present)) | (np.abs(present) > 2.0**63)).any():
         with np.errstate(over="ignore"):
             for narrow in (np.float32, np.float16):
                 if (present.astype(narrow) == present).all():

@@ -19,7 +19,7 @@ _CURRENCY = (
 # A unit is a sign, a word after a space, or a usual abbreviation: 12A is a seat and 3rd a label.
 _UNIT = r"(?:\s*(?:[%‰\p{Sc}]|°[CF]?|[kmµ]?g|[kcm]m|ml|ms|lbs?|kWh|[KMG]B)|\s+\p{L}[\p{L}/²³]{0,7}\.?)"
 _BODY = r"(?:[0-9](?:[0-9.,'’\s]*[0-9])?\.?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
-_LOOKALIKES = {"−": "-", "–": "-"} | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,-+%"}  # full width
+_LOOKALIKES = {"−": "-", "–": "-"} | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,-+%"}  # full-width forms
 _NUMERAL = (
     rf"^(?<before>[-+(]?)\s*(?<currency>{_CURRENCY})?\s*(?<between>[-+(]?)"
     rf"(?<body>{_BODY})(?<after>[-)]?)(?<unit>{_UNIT})?(?<last>\)?)$"
@@ -109,7 +109,8 @@ def _choose_mark(body: pl.Series, decimal: Mark | None) -> Mark:
     marked, bare = body.filter(differs), dots.filter(~differs).cast(pl.Float64)
     uses_dot = marked.str.contains(".", literal=True)
     if uses_dot.all() or not uses_dot.any():
-        if not (bare != 0).any():  # the two readings differ by a factor, which no test depends on
+        # The two readings then differ only by a constant factor, which changes no test.
+        if not (bare != 0).any():
             return "."
         looks_grouped = len(marked) >= _GROUPS_AS_PROOF or marked.str.ends_with("0").any()
         if uses_dot.all():  # the usual decimal mark, unless 1.234 stands among values such as 950

@@ -88,9 +88,8 @@ def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
     if codes.cast(pl.Float64, strict=False).count() < codes.count():
         return text
     is_marker = codes.str.contains(".", literal=True) & codes.cast(pl.Float64).is_in(missing_numbers(settings.missing))
-    return nullify(codes, is_marker).str.replace(
-        r"^(-?[0-9]+)\.0$", "$1"
-    )  # as pandas writes integers beside missing values
+    # Drop a trailing ".0", which pandas writes after integers in a column with missing values.
+    return nullify(codes, is_marker).str.replace(r"^(-?[0-9]+)\.0$", "$1")
 
 
 def padded_code_notes(columns: Iterable[Column]) -> list[str]:

@@ -35,7 +35,8 @@ _CODE_PAGES = [
     "cp949",
     "big5",
 ]
-_CLEARLY_BETTER = 0.1  # in the detector's measure of garbling, from 0 to 1
+# The margin by which cp1252 must beat the detector's choice, on its measure of garbling from 0 to 1.
+_CLEARLY_BETTER = 0.1
 _MIXED = "utf-8 or cp1252"  # as when a program appends to another's file
 # A file counts as UTF-8 with stray bytes if it has this many non-ASCII characters for each undecodable one. The bytes
 # of a code page form valid UTF-8 by chance well under half the time.
@@ -61,7 +62,7 @@ def choose_encoding(path: Path, stated: str | None) -> tuple[str, list[str]]:
     """The encoding that the file marks, else the `stated` one, else the detected one, with a note if it is a guess."""
     start = first_bytes(path)
     encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), stated)
-    if encoding is None and start.count(0) > len(start) / 8:  # digits and commas are half zeros in UTF-16
+    if encoding is None and start.count(0) > len(start) / 8:  # in UTF-16, half the bytes of ASCII text are zero
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if len(_CONTROL.findall(start.decode(encoding or "latin-1", errors="replace"))) > len(start) / 100:
         raise InputError(f"{str(path)!r} holds binary data, not a table that can be read.")
@@ -90,7 +91,7 @@ def text_lines(path: Path, encoding: str) -> Iterator[IO[str]]:
 
 
 def _beyond_utf8(path: Path) -> bytes | None:
-    """Some lines that show the file's code page, or None if all of it is UTF-8."""
+    """A sample of the file's non-ASCII words, from which to guess its code page, or None if all of it is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     with unpacked(path) as file:
         while chunk := file.read(_CHUNK) + file.readline(_CHUNK):

@@ -46,7 +46,7 @@ class JsonLinesFile:
         return as_frame(columns)
 
     def _read_document(self, settings: SourceSettings) -> Records | None:
-        """The records, unless the file can be read line by line."""
+        """Return the records of a file that is one JSON object, or None for a list or for JSON Lines."""
         with text_lines(self._path, self._encoding) as file:
             lines = ((number, line) for number, line in enumerate(file, start=1) if line.strip(_PADDING))
             (number, first), (_, second) = next(lines, (1, "")), next(lines, (0, ""))

@@ -22,7 +22,8 @@ from ..spool import BLOCK
 from ..window import Window
 
 _OPTIONS = "union_by_name = true, hive_partitioning = false"
-_PROBE = 200  # values
+# The number of values of a binary column that are checked for being text.
+_PROBE = 200
 _CONTROL = r"[\x00-\x08\x0e-\x1f]"  # valid in UTF-8, but a sign of binary data
 _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
 

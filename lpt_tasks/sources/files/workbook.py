@@ -96,7 +96,8 @@ class Worksheet:
         import fastexcel
 
         try:
-            yield fastexcel.read_excel(self._path.read_bytes())  # as bytes, it goes by content and not by name
+            # Given bytes, the reader detects the format from the content and not from the file's name.
+            yield fastexcel.read_excel(self._path.read_bytes())
         except (fastexcel.FastExcelError, OSError) as error:
             raise InputError(
                 f"{str(self._path)!r} is not a workbook that can be read, or has a password: {first_line(error)}."

@@ -37,7 +37,7 @@ _READ_ONLY = {
 _SYSTEM_SCHEMAS = ("information_schema", "performance_schema", "mysql", "sys", "pg_catalog")
 _REFUSALS = ("denied", "authentication", "password", "login failed", "unknown database", "does not exist")
 _PASSING = ("lost connection", "gone away", "was killed", "shutdown", "interrupted", "lock wait", "deadlock")
-_UNAVAILABLE = re.compile(r"(?:error|status|code|http)\W*(?:429|50[234])\b")  # of a server that speaks HTTP
+_UNAVAILABLE = re.compile(r"(?:error|status|code|http)\W*(?:429|50[234])\b")  # HTTP statuses of a temporary failure
 
 
 class _Session(Session):
@@ -71,7 +71,7 @@ class _Session(Session):
         return name if preparer.quote(name) == name else start + name.replace(end, 2 * end) + end
 
     def relations(self, table: str | None) -> list[Relation]:
-        """Other schemas than the default one are slow to list, so they are looked at only for a name with a dot."""
+        """List the default schema's tables and views. Other schemas are slow to list, so need a dot in `table`."""
         own = self._inspector.default_schema_name
         schemas = self._inspector.get_schema_names() if "." in (table or "") or own is None else [own]
         return [
@@ -110,7 +110,7 @@ class _Session(Session):
     def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
         if key or self._connection.dialect.name not in _MYSQL:
             return super().numbered(rows, key, is_table)
-        rows += " USE INDEX ()" * is_table  # an index has an order of its own
+        rows += " USE INDEX ()" * is_table  # reading through an index would change the order of the rows
         # Count with a variable, because MySQL's ROW_NUMBER would reorder rows that have no key.
         return "@lpt_place := @lpt_place + 1", f"{rows}, (SELECT @lpt_place := 0) zero"
 
@@ -187,7 +187,10 @@ class AlchemySource(SQLSource):
 
 
 def _is_from_driver(error: Exception, engine: sqlalchemy.Engine) -> bool:
-    """SQLAlchemy wraps only the errors that the DB-API names, and drivers that speak HTTP raise others too."""
+    """Whether `error` comes from SQLAlchemy, the driver or an HTTP library.
+
+    SQLAlchemy wraps only the errors that the DB-API names, and drivers that speak HTTP raise others too.
+    """
     driver = getattr(engine.dialect.dbapi, "__name__", "").partition(".")[0]
     return type(error).__module__.partition(".")[0] in ("sqlalchemy", "requests", "urllib3", driver)
 

@@ -104,7 +104,8 @@ class _Session(Session):
 
     def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
         if is_table and not key:
-            self.run("SET LOCAL enable_indexonlyscan = off")  # an index has an order of its own
+            # Reading through an index would change the order of the rows.
+            self.run("SET LOCAL enable_indexonlyscan = off")
         return super().numbered(rows, key, is_table)
 
     def batches(self, select: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:

@@ -13,7 +13,8 @@ from ..relations import Relation
 from .dialects import Dialect
 from .values import frame_of
 
-_BATCH_CELLS = 200_000  # as Python's objects they take about 10 MB
+# The cells fetched at a time. As Python objects they take about 10 MB.
+_BATCH_CELLS = 200_000
 
 
 class Session(ABC):

@@ -103,7 +103,8 @@ class SQLSource(Source):
             selection, labels = self._selection(session, rows, blocks, wanted), self._labels(session)
             batches = self._deal(session, rows, columns, [columns[name] for name in names], selection)
             dealt = in_blocks(batches, wanted, lambda pieces: _frame(pieces, names, labels))
-            return chain(iter([next(dealt)]), dealt)  # by the first block, all rows have arrived
+            # Take the first block inside the session, because that reads all rows from the database.
+            return chain(iter([next(dealt)]), dealt)
 
         yield from self._using(start)
 
@@ -123,7 +124,7 @@ class SQLSource(Source):
         return self._using(read)
 
     def _within(self, session: Session, needed: Sequence[str]) -> tuple[str, dict[str, str]]:
-        """What can follow FROM, with the window's condition if there is one; and each column's SQL."""
+        """Return SQL that can follow FROM, with the window's condition if there is one, and each column's SQL."""
         rows, columns = session.columns(self._rows)
         if gone := [name for name in needed if name not in columns]:
             raise InputError(f"The column {gone[0]!r} is no longer in {self.settings.source!r}.")

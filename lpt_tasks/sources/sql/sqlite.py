@@ -32,7 +32,8 @@ class _Session(Session):
         return [Relation("", "main", name, kind == "view", True) for name, kind in sorted(self.run(listed))]
 
     def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
-        return super().numbered(rows + " NOT INDEXED" * is_table, key, is_table)  # an index has an order of its own
+        # Reading through an index would change the order of the rows.
+        return super().numbered(rows + " NOT INDEXED" * is_table, key, is_table)
 
 
 class SQLiteSource(SQLSource):

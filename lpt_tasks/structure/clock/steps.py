@@ -98,7 +98,8 @@ def _usual_gap(gaps: Floats, are_dates: bool) -> float:
     nearest = min(_ROUND_GAPS, key=lambda each: abs(np.log(each / gap)))
     if abs(gap / nearest - 1) <= _SLACK / 2:
         return nearest
-    return _DAY if _DAY < gap < 7 * _DAY and not _are_whole(gaps / gap) else gap  # as on Mondays and Thursdays
+    # Uneven gaps of a few days, as between Mondays and Thursdays, lie on a grid of days.
+    return _DAY if _DAY < gap < 7 * _DAY and not _are_whole(gaps / gap) else gap
 
 
 def _while_open(steps: Ints, cycle: int, series: Ints) -> Ints:
@@ -113,7 +114,7 @@ def _while_open(steps: Ints, cycle: int, series: Ints) -> Ints:
     is_open = used > _SELDOM * used.max(axis=1, keepdims=True)
     before = np.cumsum(is_open, axis=1) - is_open
     counted = steps // cycle * is_open.sum(axis=1)[calendar] + before[calendar, steps % cycle]
-    # A row at a closed time, such as one Saturday, takes a step of its own, and the later rows make room.
+    # A row at a closed time, such as a single Saturday, gets a step of its own, and later rows move up by one step.
     crowded = np.append(0, np.cumsum((np.diff(counted) == 0) & (np.diff(series) == 0)))
     return np.asarray(counted + crowded - crowded[np.searchsorted(series, series)])
 

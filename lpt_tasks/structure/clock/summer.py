@@ -7,7 +7,8 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
-_SHORTEST_SEASON, _LONGEST_SEASON = 90 * _DAY, 245 * _DAY  # of winter time or summer time
+# Bounds on how long winter time or summer time lasts.
+_SHORTEST_SEASON, _LONGEST_SEASON = 90 * _DAY, 245 * _DAY
 # Opening hours are not looked for in data that span less than this.
 _SHORTEST_SPAN = 14 * _DAY
 # A time of day counts as closed if it has under this share of the rows of the busiest time.
@@ -52,6 +53,7 @@ def _in_summer(times: Floats, slot: float) -> Bools:
         if len(switches) and (np.diff(times[edge_rows[switches]]) > _SHORTEST_SEASON).all():
             is_change = np.zeros(len(times), bool)
             for before, after in zip(edge_rows[switches], edge_rows[switches + 1], strict=True):
-                is_change[before + 1 + np.diff(times[before : after + 1]).argmax()] = True  # in the longest pause
+                # The clocks are taken to have changed during the longest pause between the two rows.
+                is_change[before + 1 + np.diff(times[before : after + 1]).argmax()] = True
             return np.asarray(np.logical_xor.accumulate(is_change) ^ is_early[edge_rows[0]])
     return np.zeros(len(times), bool)

@@ -81,7 +81,8 @@ def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colum
     if whole:
         roles |= dict.fromkeys((whole.name, *(part.name for part in parts)), "time")
         every = [whole, *(profile for profile in every if profile.name not in roles)]
-    profiles = [profile for profile in every if len(profile.counts) > 2]  # two values can only name a panel's units
+    # A column with two values can only be the unit of a panel, which `_panel_roles` looks for in `every`.
+    profiles = [profile for profile in every if len(profile.counts) > 2]
     for profile in profiles:
         if profile.name in roles or _is_clock(profile):
             roles[profile.name] = "time"
@@ -183,7 +184,7 @@ def _key_role(profile: Profile, witnesses: Witnesses) -> Role | None:
     is_spread = profile.is_numbering and not profile.thins_out
     if is_named and not (profile.thins_out and profile.is_numbering and variation.between and not variation.is_rough):
         return "key"
-    if not variation.is_rough:  # other columns follow it smoothly, or not at all
+    if not variation.is_rough:  # other columns vary smoothly with this column, or not at all
         return "group" if is_spread and profile.starts_a_count and not variation.between else None
     if is_spread:
         return "key" if profile.starts_a_count else "group"

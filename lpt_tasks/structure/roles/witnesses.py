@@ -71,7 +71,7 @@ class Witnesses:
 
     def variation(self, key: Key) -> Variation:
         sizes = np.bincount(key.codes)
-        sizes[-1] *= not key.missing  # rows without a value are no group
+        sizes[-1] *= not key.missing  # rows with a missing key do not form a group
         between_sum, rough_sum, roughest = 0.0, 0.0, 0.0
         for values in self._others(key.name):
             between, rough, within = _variances(values, key.codes, sizes)
@@ -215,7 +215,7 @@ def _serial(values: Floats) -> float:
 
 
 def _is_sorted(values: Floats) -> bool:
-    """Whether nearly all changes go one way, or are as few as those of a flag for one stretch of rows."""
+    """Whether nearly all changes go one way, or there are at most two, as in a flag for one stretch of rows."""
     changes = np.diff(values)
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     return bool(max(rises, falls) >= _SORTED * (rises + falls) or rises + falls <= 2)

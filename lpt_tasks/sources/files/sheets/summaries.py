@@ -161,7 +161,8 @@ def _is_summary(group: _Group, groups: Sequence[_Group], aside: Bools, values: F
     top, bottom = plain[plain < data[0]].max(initial=-1), plain[plain > data[-1]].min(initial=len(aside))
     if is_outside and ((group.rows < top) | (group.rows > bottom)).all():  # no data lies beyond a total
         return True
-    if not (group.kind.is_plain or is_outside or len(own) >= _FEW):  # one or two can fit such a word by chance
+    # One or two rows among the data can match a word such as "max" or "count" by chance.
+    if not (group.kind.is_plain or is_outside or len(own) >= _FEW):
         return False
     probes = group.rows[np.unique(np.linspace(0, len(own) - 1, _PROBES).astype(int))]
     statistics, usual, misses = group.kind.statistics, rest[:: 1 + len(rest) // 1000], 0

@@ -42,7 +42,8 @@ def sums_up(row: Floats, block: Floats, statistics: Sequence[Statistic], usual: 
         fits = any(_agrees(value, float(each(column)), 1) for each in statistics)  # type: ignore[arg-type]
         is_key = (column == value).all() and (len(column) > 1 or value == 0)  # such as the year, which a total repeats
         verdicts += [] if is_key or (fits and is_common) else [fits]
-    is_ordinary = statistics in ((np.min,), (np.max,))  # every column has a row that holds its extreme
+    # Some ordinary row holds each column's minimum or maximum, so for these statistics every cell must match.
+    is_ordinary = statistics in ((np.min,), (np.max,))
     return (1 if is_ordinary else 2) * sum(verdicts) >= len(verdicts) > 0
 
 
@@ -71,7 +72,8 @@ def closing_rows(values: Floats) -> list[int]:
     """
     sums, found, start = np.cumsum(np.nan_to_num(values), axis=0), list[int](), 0
     while start < len(values) - 2:
-        for end in (start + 200, len(values)):  # a block is mostly short
+        # Subtotals are usually close together, so search the next rows before searching the whole table.
+        for end in (start + 200, len(values)):
             rows, before = values[start + 2 : end], sums[start + 1 : min(end, len(values)) - 1]
             since = before - (sums[start - 1] if start else 0)
             close = ((np.abs(rows - since) <= 0.002 * np.abs(since)) & (since != 0)).any(axis=1)
@@ -94,7 +96,10 @@ def _closes_several(values: Floats, found: list[int]) -> bool:
 
 
 def is_total(row: Floats, block: Floats, terms: int = _FEWEST_TERMS) -> bool:
-    """Whether a row without a known label holds sums, and nothing that is neither a sum nor an ordinary value."""
+    """Whether a row without a known label is a total of `block`.
+
+    It must have more cells that are their column's sum than other cells that lie outside their column's range.
+    """
     sums, others = 0, 0
     for value, column in zip(row, block.T, strict=True):
         if not np.isnan(value) and len(column := column[~np.isnan(column)]):
