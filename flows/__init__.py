@@ -5,7 +5,7 @@ The command line and the flow `lpt_flows.flow.run_job` are the public interface.
 
 import os
 
-# Prefect reports analytics unless it finds these when it is imported. A value that the user set stands.
+# Prefect sends analytics unless these variables are set when it is imported. A value that the user set is kept.
 os.environ.setdefault("DO_NOT_TRACK", "1")
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
 os.environ.setdefault("PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY", "false")

@@ -29,12 +29,16 @@ _EVENT_COLUMNS = ("x", "y", "given", "segment", "change", "effect", "shape", "p_
 
 
 def slug(name: str) -> str:
-    """`name` in the letters that Prefect allows in a key. A hash keeps apart the names that had to change."""
+    """Return `name` in the characters that Prefect allows in a key.
+
+    A name that had to be changed gets a hash at its end, so that two different names do not get the same key.
+    """
     simple = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60]
     return name if simple == name else f"{simple}-{file_name(name)[:6]}".lstrip("-")
 
 
 def announce(outcome: Outcome) -> None:
+    """Send a run's summary to Prefect as an artifact, emit its events, and log where its results are stored."""
     run = outcome.run
     try:
         create_markdown_artifact(to_markdown(summarise(outcome)), key=f"lpt-{slug(run.job)}")
@@ -52,7 +56,10 @@ def announce(outcome: Outcome) -> None:
 
 
 def announce_tables(overview: Overview) -> None:
-    """One artifact, and one event of each kind, whose rows say which table and run they are from."""
+    """Send Prefect one artifact for all the tables, and at most one event of each kind.
+
+    Each row of an event names the table and the run that it comes from.
+    """
     job, outcomes = overview.job.job_name, overview.outcomes
     try:
         create_markdown_artifact(to_markdown(summarise_tables(overview)), key=f"lpt-{slug(job)}")
@@ -73,13 +80,15 @@ def announce_tables(overview: Overview) -> None:
 
 
 def _not_announced(error: Exception, outcomes: Iterable[Outcome]) -> str:
+    """Leave the news of `outcomes` for the next run to announce, and return a sentence that explains the failure."""
     for outcome in outcomes:
-        outcome.news = replace(outcome.news, marks=())  # still to be told, by the next run
+        # Without its marks, the news is not recorded as delivered.
+        outcome.news = replace(outcome.news, marks=())
     return f"The results are stored, but Prefect did not get the artifact or the event. {explain(error)}"
 
 
 def _events(outcome: Outcome) -> dict[str, tuple[int, list[Row]]]:
-    """For each event that is due, the number of its rows and the first of them."""
+    """Return, for each event that has rows to report, the number of its rows and the first `_EVENT_ROWS` of them."""
     changed = outcome.news.changed
     sentences = [describe_real_change(row) for row in changed.head(_EVENT_ROWS).to_dicts()]
     parts: dict[str, tuple[pl.DataFrame, list[str | pl.Series]]] = {

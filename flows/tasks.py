@@ -28,6 +28,7 @@ from .pipeline.timing.progress import Progress
 
 
 def _deserves_retry(_: Task[..., Any], __: TaskRun, state: State) -> bool:
+    """Return whether a failed task is worth another try, which is so only if its error may be temporary."""
     return is_transient(state.result(raise_on_failure=False, _sync=True))  # type: ignore[call-overload]
 
 
@@ -62,13 +63,13 @@ def screen_period(screen: PeriodScreen) -> Findings:
 
 @contextmanager
 def period_runner(plan: Plan) -> Iterator[screening.SubmitPeriod]:
-    """Submit `screen_period` to threads, or to Dask."""
+    """Yield a function that submits `screen_period` to threads, or to Dask."""
     with _task_runner(plan, plan.estimate.workers) as runner:
         yield lambda screen: runner.submit(screen_period, {"screen": screen})
 
 
 def _task_runner(plan: Plan, workers: int) -> AbstractContextManager[Any]:
-    """The job chooses, so the flow cannot have a fixed task runner."""
+    """Return a runner that uses threads or Dask. The job chooses which, so the flow cannot have a fixed runner."""
     if plan.job.dask is None:
         return ThreadPoolTaskRunner(workers)
     from .servers.cluster import dask_runner
@@ -78,8 +79,9 @@ def _task_runner(plan: Plan, workers: int) -> AbstractContextManager[Any]:
 
 @contextmanager
 def batch_runner(plan: Plan, workspace: Workspace | BlockWorkspace, progress: Progress) -> Iterator[Submit]:
-    """Submit `test_batch` to threads, or to Dask."""
-    data: object = workspace  # or what stands for it on Dask
+    """Yield a function that submits `test_batch` to threads, or to Dask."""
+    # On Dask, this is replaced by a small reference to the copy of the workspace that each worker holds.
+    data: object = workspace
     with ExitStack() as stack:
         if plan.job.dask is not None:
             progress.stage("Sending the data to Dask")

@@ -18,7 +18,7 @@ from lpt_tasks.report.text import tell
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-# Each is the function of that name in the module of that name under commands/.
+# Each command is implemented by the function of the same name, in the module of the same name under commands/.
 COMMANDS = {
     "demo": "See it work on a real table, with no set-up",
     "screen": "Test many pairs of columns, and store the results",
@@ -45,7 +45,10 @@ Exit codes: 0 done, 1 failed, 2 bad input, 3 findings (only with --fail-on)."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the `lpt` command on `arguments`, by default those of the process, and return the exit code."""
     if arguments is None:  # the process is ours: skip the last collection, a long walk through Numba and Prefect
+        # The process ends with this command. Freezing skips Python's last garbage collection, which would be a long
+        # walk through the objects of Numba and Prefect.
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # files get UTF-8 whatever the locale; a terminal shows what it can
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")

@@ -25,10 +25,11 @@ def export(frame: pl.DataFrame, form: str) -> None:
 
 
 def write(text: str) -> None:
-    """A file gets names exactly as they are, and a terminal gets them harmless."""
+    """Write `text` to the standard output: unchanged to a file or pipe, with control codes escaped to a terminal."""
     sys.stdout.write("\n".join(map(plain, text.split("\n"))) if sys.stdout.isatty() else text)
 
 
 def _as_json(name: str) -> pl.Expr:
+    """Return an expression that encodes the list column `name` as JSON text, and keeps its nulls."""
     encoded = pl.struct(v=pl.col(name)).struct.json_encode().str.strip_prefix('{"v":').str.strip_suffix("}")
     return pl.when(pl.col(name).is_not_null()).then(encoded).alias(name)

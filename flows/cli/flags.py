@@ -22,10 +22,13 @@ from lpt_tasks.settings.reading import SourceSettings
 from ..pipeline.job_file import read_job
 from .essentials import ESSENTIALS
 
+# The settings that are given without a flag, each with its `nargs` for argparse.
 _POSITIONAL = {"source": "?", "jobs": "*"}
 _FILES = (*_POSITIONAL, "config", "into", "report", "publish", "out")
-_LIBRARY_ONLY = ("bet",)  # a function cannot be typed
-# The heading for the fields that each model adds, in the order of the help. Any others come first.
+# These settings get no flag, because their value is a Python function, which a command line cannot give.
+_LIBRARY_ONLY = ("bet",)
+# For each settings model, the heading in the help under which its own fields are listed. The headings appear in this
+# order, after the fields of any model that is not named here.
 _HEADINGS = {
     "SourceSettings": "the table",
     "ColumnSettings": "its columns",
@@ -44,21 +47,24 @@ class _Parser(argparse.ArgumentParser):
 
 
 def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
-    """Run `command` on what `arguments` give. It takes one settings model, or keywords that its docstring lists."""
+    """Parse `arguments`, run `command` on them, and return its exit code.
+
+    The command takes either one settings model, or keyword parameters that its docstring describes.
+    """
     description, _, documented = (inspect.getdoc(command) or "").partition("Parameters\n----------\n")
     parameters, types = inspect.signature(command).parameters, get_type_hints(command)
-    keywords = all(parameter.kind is parameter.KEYWORD_ONLY for parameter in parameters.values())
-    model: Any = _model_of(parameters.values(), types, documented) if keywords else types[next(iter(parameters))]
+    takes_keywords = all(parameter.kind is parameter.KEYWORD_ONLY for parameter in parameters.values())
+    model: Any = _model_of(parameters.values(), types, documented) if takes_keywords else types[next(iter(parameters))]
     if "-h" in arguments and command.__name__ in ESSENTIALS:
         print(_short_help(command.__name__, description, model))
         return 0
     parser = _parser(command.__name__, description, model)
     try:
-        parsed, strays = parser.parse_known_args(arguments)
+        parsed, unrecognised = parser.parse_known_args(arguments)
     except SystemExit:  # the help was printed
         return 0
-    if strays:
-        raise _stray(strays[0], model)
+    if unrecognised:
+        raise _stray(unrecognised[0], model)
     values = {name: value for name, value in vars(parsed).items() if value not in (None, [])}
     values = {name: value if name in _FILES else _as_utf8(value) for name, value in values.items()}
     if issubclass(model, SourceSettings) and not {"source", "config"} & set(values):
@@ -68,17 +74,21 @@ def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
             raise InputError(f"{source!r} is a job file: run it with `{parser.prog} --config {source}`.")
         return command(read_job(values.pop("config", None), values, model.kind)) or 0
     settings = model.checked(**values)
-    return (command(**dict(settings)) if keywords else command(settings)) or 0
+    return (command(**dict(settings)) if takes_keywords else command(settings)) or 0
 
 
 def _as_utf8(value: Any) -> Any:
-    """The names that an ASCII locale could not decode. Paths must stay as they came, to be found again."""
+    """Decode as UTF-8 the text in `value` that an ASCII locale could not decode, such as a column's name.
+
+    This is not for paths, which must stay as they came or the files would not be found.
+    """
     if isinstance(value, list):
         return [_as_utf8(item) for item in value]
     return value.encode(errors="surrogateescape").decode(errors="surrogateescape") if isinstance(value, str) else value
 
 
 def _model_of(parameters: Iterable[inspect.Parameter], types: dict[str, Any], documented: str) -> type[Settings]:
+    """Build a settings model from keyword parameters, with help texts from the docstring section `documented`."""
     meanings = {name: " ".join(text.split()) for name, text in re.findall(r"^(\w+)\n((?: +.*\n?)+)", documented, re.M)}
     fields: dict[str, Any] = {
         each.name: (types[each.name], Field(each.default, description=meanings.get(each.name))) for each in parameters
@@ -111,7 +121,7 @@ def _parser(command: str, description: str, model: type[Settings]) -> _Parser:
 
 
 def _short_help(command: str, description: str, model: type[Settings]) -> str:
-    """Only the flags that most people need, and examples."""
+    """Return the text for `-h`: the flags that most people need, and examples."""
     essentials = ESSENTIALS[command]
     parser = _Parser(prog=f"lpt {command}", usage="%(prog)s SOURCE [options]", description=description, add_help=False)
     parser.add_argument("source", metavar="SOURCE", help=_help(model.model_fields["source"]))
@@ -123,7 +133,7 @@ def _short_help(command: str, description: str, model: type[Settings]) -> str:
 
 
 def _form(annotation: Any) -> dict[str, Any]:
-    """How a flag takes its value. Values stay text: the model converts and checks them."""
+    """Return argparse's options for a flag of this type. Values stay text, for the model to convert and check."""
     if annotation is bool:
         return {"action": argparse.BooleanOptionalAction}
     if annotation == Pairs:
@@ -139,6 +149,7 @@ def _form(annotation: Any) -> dict[str, Any]:
 
 
 def _parts(annotation: Any) -> Iterator[Any]:
+    """Yield a type annotation and all the types that are nested in it."""
     yield annotation
     for argument in get_args(annotation):
         yield from _parts(argument)
@@ -152,6 +163,7 @@ def _pair(text: str) -> list[str]:
 
 
 def _pair_or_arrow(text: str) -> list[str] | str:
+    """Return an arrow such as "A -> B" as it was typed, and split anything else into a pair of names."""
     names = next(csv.reader([text], skipinitialspace=True), [])
     return text if "->" in text and len(names) != 2 else _pair(text)
 
@@ -161,12 +173,14 @@ def _flag(name: str) -> str:
 
 
 def _help(field: FieldInfo) -> str:
-    silent = field.is_required() or field.default in (None, ()) or field.annotation is bool
-    silent = silent or "Unless set" in (field.description or "")
-    return f"{field.description or ''}{'' if silent else f' Default: {field.default}.'}".replace("%", "%%")
+    """Return a flag's help: the field's description, followed by its default where that is worth stating."""
+    omits_default = field.is_required() or field.default in (None, ()) or field.annotation is bool
+    omits_default = omits_default or "Unless set" in (field.description or "")
+    return f"{field.description or ''}{'' if omits_default else f' Default: {field.default}.'}".replace("%", "%%")
 
 
 def _stray(argument: str, model: type[Settings]) -> InputError:
+    """Return the error for an argument that the parser did not recognise."""
     if not argument.startswith("-"):
         return InputError(
             f"The argument {concealed(argument)!r} belongs to no flag; join a list with commas, and quote a glob."

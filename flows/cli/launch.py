@@ -26,12 +26,16 @@ Result = TypeVar("Result", Outcome, Overview)
 
 
 def launch(jobs: Sequence[Job]) -> list[Outcome]:
-    """Run `jobs`, each on one table, in turn. They are all direct, or else share one Prefect server."""
+    """Run `jobs` in turn, each on its one table. Either all run without Prefect, or all share one Prefect server."""
     return _launch(jobs, run_directly, Plan)
 
 
 def launch_tables(tables: Tables) -> Overview:
-    """Finding the tables has checked the job, as far as that can be done without opening each."""
+    """Run a job over many tables.
+
+    No check is made before Prefect starts: finding the tables has already checked the job, as far as that can be done
+    without opening each table.
+    """
     [overview] = _launch([tables.job], lambda _, progress: screen_tables(tables, progress), lambda _: None)
     return overview
 
@@ -39,6 +43,7 @@ def launch_tables(tables: Tables) -> Overview:
 def _launch(
     jobs: Sequence[Job], run: Callable[[Job, Progress], Result], check: Callable[[Job], object]
 ) -> list[Result]:
+    """Run each job with `run` if the jobs are direct. Otherwise `check` them, start Prefect, and run them as flows."""
     with _interruptible(), ExitStack() as stack:
         with terminal_progress() as progress:
             if jobs[0].direct:
@@ -56,7 +61,11 @@ def _launch(
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """A kernel cannot be interrupted, so Ctrl-C waits for it. A second one kills, which loses nothing either."""
+    """Handle Ctrl-C during the block.
+
+    A compiled kernel cannot be interrupted, so the first Ctrl-C waits for the tests that are running. A second one
+    kills the process at once, which loses no saved results either.
+    """
 
     def stop(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -80,7 +89,10 @@ def _run_as_flow(job: Job) -> Any:
 
 @contextmanager
 def _quiet_prefect() -> Iterator[None]:
-    """Keep the logs of Dask and Prefect, whose server still gets it, off the terminal unless the user set a level."""
+    """Keep the logs of Prefect and Dask off the terminal, unless the user has set PREFECT_LOGGING_LEVEL.
+
+    Only the console is filtered, so Prefect's server still receives its logs.
+    """
     from .. import flow  # noqa: F401  # sets up Prefect's logging, and is better imported before the server is ready
 
     def from_elsewhere(record: logging.LogRecord) -> bool:

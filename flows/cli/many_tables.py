@@ -38,7 +38,11 @@ def print_overview(overview: Overview) -> None:
 
 
 def print_plans(tables: Tables, began: float) -> None:
-    """The command `began` at this reading of `time.perf_counter`. Its start-up is counted with the first table."""
+    """Print the dry run of a job over many tables, with the estimated cost of each table.
+
+    `began` is the reading of `time.perf_counter` when the command started. The time of starting up is counted in the
+    first table's estimate.
+    """
     job, overview = tables.job, Overview(tables.job, tables.store.path)
     costs: list[dict[str, Any]] = []
     with terminal_progress() as progress:

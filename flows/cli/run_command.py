@@ -18,6 +18,7 @@ FINDINGS = 3
 
 
 def run_command(job: Job) -> int:
+    """Run `job`, or only print its plan if it is a dry run, and return the exit code."""
     began = time.perf_counter()
     from ..pipeline.faults import RunError
     from ..pipeline.recording import recording_early_failure
@@ -39,7 +40,9 @@ def run_command(job: Job) -> int:
     else:
         print_overview(outcome := launch_tables(tables))
     sys.stdout.flush()
-    if not (outcome.problem and outcome.alarms):  # an exit code that cannot say both leaves the alarm to the next run
+    # The exit code cannot report both a failure and an alarm. If there are both, the failure is reported, and the alarm
+    # is left undelivered so that the next run raises it.
+    if not (outcome.problem and outcome.alarms):
         outcome.delivered()
     if outcome.problem:
         raise RunError(outcome.problem)

@@ -1,4 +1,4 @@
-"""A study's batches, saved as they finish and resumed from there."""
+"""Running a study's batches of tests, and saving each as it finishes so that an interrupted run can resume."""
 
 from __future__ import annotations
 
@@ -16,11 +16,12 @@ from lpt_tasks.store.faults import StoreError
 from .timing.pace import Pace
 from .timing.progress import Progress
 
-Submit = Callable[[Batch], Any]  # starts a batch, and gives the future of its results: Python's or Prefect's
+# A function that starts a batch and returns a future of its results, which may be Python's future or Prefect's.
+Submit = Callable[[Batch], Any]
 
 
 def as_finished(submit: Submit, batches: Sequence[Batch]) -> Iterator[tuple[Batch, pl.DataFrame]]:
-    """Start `batches` in order, and give each with its results as it ends, so that a slow one holds none back."""
+    """Submit all `batches`, and yield each with its results as it finishes, so that a slow batch delays no other."""
     ended: SimpleQueue[int] = SimpleQueue()
     futures = [submit(batch) for batch in batches]
     for index, future in enumerate(futures):
@@ -52,6 +53,7 @@ class ResumingRunner:
         return [done[batch.key] for batch in batches]
 
     def _save(self, batch: Batch, frame: pl.DataFrame) -> None:
+        """Save a batch's results, unless one of its tests failed, in which case a resumed run should try it again."""
         if not self._saving or (frame["status"] == "failed").any():  # a test that failed deserves another try
             return
         try:

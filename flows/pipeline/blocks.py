@@ -10,7 +10,7 @@ from lpt_tasks.settings.passwords import BLOCK
 
 
 def load_block(reference: str) -> Any:
-    """A block, or the text in a Secret block."""
+    """Load the Prefect block that `reference` names. Return its text if it is a Secret, and otherwise the block."""
     from prefect.blocks.core import Block
     from prefect.blocks.system import Secret
 
@@ -19,7 +19,7 @@ def load_block(reference: str) -> Any:
 
 
 def load_secrets(*addresses: str | None) -> None:
-    """Fetch the blocks that these settings refer to."""
+    """Fetch the Secret blocks that `addresses` refer to, and remember their text for when the addresses are used."""
     for reference in [name for address in addresses for name in blocks_in(address or "")]:
         try:
             secret = load_block(reference)

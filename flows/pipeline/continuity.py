@@ -1,4 +1,4 @@
-"""Whether a run carries on from its job's earlier runs: with their store, and on their table."""
+"""Checks that a run continues its job's history: it must have the same store, and read the same table, as before."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ TABLE_READ = "table_read"  # a key in a run's stored settings: the table that it
 
 
 def published_runs(job: Job) -> pl.DataFrame:
-    """The job's completed runs where it publishes. A server that is down has none, since the run goes on without it."""
+    """Return the job's completed runs, as they are listed in the folder or database that it publishes to.
+
+    If that database is down, no runs are returned, because the run goes on without it.
+    """
     if job.publish is not None:
         with suppress(UnreachableError):
             load_secrets(job.publish)
@@ -31,7 +34,11 @@ def published_runs(job: Job) -> pl.DataFrame:
 
 
 def check_store(job: Job, store: Store) -> None:
-    """Refuse a job that has published to a database from a store that is not here, unless it can rebuild that store."""
+    """Refuse to run if the job has published runs to a database, and `store` is not the store that they came from.
+
+    The run would have no baseline to be compared with. A job with `every` is exempt, because it can rebuild its
+    baseline from the table.
+    """
     if getattr(job, "every", None) or not is_address(job.publish or ""):
         return
     published = published_runs(job)
@@ -47,7 +54,7 @@ def check_store(job: Job, store: Store) -> None:
 
 
 def check_table(job: Job, store: Store, relation: Relation | None) -> None:
-    """Refuse a table other than the one that the same setting meant in the job's last run."""
+    """Refuse to run if the job's settings are as in its last run, but now resolve to a different table."""
     if relation is None or (stored := store.listed_runs()) is None:
         return
     earlier = stored.filter(job=job.job_name, kind=job.kind, status="completed")
@@ -61,12 +68,12 @@ def check_table(job: Job, store: Store, relation: Relation | None) -> None:
     if settings.get("query") or not is_same_setting:
         return
     if TABLE_READ in settings:
-        meant, is_same = settings[TABLE_READ], settings[TABLE_READ] == relation.qualified
+        last_table, is_same = settings[TABLE_READ], settings[TABLE_READ] == relation.qualified
     else:  # an earlier release kept only the description, which leaves out a schema that is searched by default
-        meant = last["source"].removeprefix(f"{settings.get('source')}: ")
-        is_same = meant in (relation.label, relation.qualified)
+        last_table = last["source"].removeprefix(f"{settings.get('source')}: ")
+        is_same = last_table in (relation.label, relation.qualified)
     if not is_same:
         raise InputError(
-            f"The job {job.job_name!r} last read the table {meant!r}, but would now read {relation.qualified!r}; "
+            f"The job {job.job_name!r} last read the table {last_table!r}, but would now read {relation.qualified!r}; "
             f"restore the first, or choose the second with --table {relation.qualified}."
         )

@@ -1,4 +1,4 @@
-"""What can go wrong without a mistake of the user's or ours, and whether it is worth another try."""
+"""Kinds of error: which are worth another try, which deserve a traceback, and how each is explained to the user."""
 
 from __future__ import annotations
 
@@ -11,17 +11,20 @@ class RunError(RuntimeError):
 
 
 def is_transient(error: BaseException) -> bool:
-    """A lock passes and a server or a network share comes back. Bad input and bugs would only fail again."""
+    """Return whether another try might succeed.
+
+    A lock may be released, and a server or a network share may come back. Bad input and bugs would only fail again.
+    """
     return isinstance(error, LockedError | UnreachableError | AbsentError | StoreError | OSError)
 
 
 def is_expected(error: BaseException) -> bool:
-    """Whether a sentence is enough, or a traceback is due."""
+    """Return whether the error is of a known kind, which one sentence explains. Any other deserves a traceback."""
     return is_transient(error) or isinstance(error, InputError | RunError | MemoryError)
 
 
 def explain(error: BaseException) -> str:
-    """One line for the terminal and for the `error` column of `lpt.runs`."""
+    """Describe the error in one line, for the terminal and for the `error` column of `lpt.runs`."""
     if isinstance(error, InputError | RunError | LockedError | UnreachableError | StoreError):
         return str(error)
     if isinstance(error, MemoryError):

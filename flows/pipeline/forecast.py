@@ -21,45 +21,62 @@ from .plan import Plan
 from .recording import new_run
 from .timing.progress import Progress
 
-_REHEARSED_ROWS, _REHEARSED_VALUES = 20_000, 5_000_000  # at most
-# Seconds, as measured: to fetch one value, to store one result, for the store and the summary whatever their size, and
-# to start Prefect without a server or with one.
+# Limits on the sample that a dry run times: its rows, and its values (rows times columns).
+_REHEARSED_ROWS, _REHEARSED_VALUES = 20_000, 5_000_000
+# Measured costs, in seconds:
+# _VALUE: fetching one value from the source.
+# _RESULT: storing one result.
+# _STORE: the fixed cost of writing the store and the summary.
+# _EMBEDDED_FLOW: starting Prefect with an embedded server.
+# _FLOW: starting Prefect when a server is already running.
 _VALUE, _RESULT, _STORE, _EMBEDDED_FLOW, _FLOW = 2e-8, 1.5e-5, 0.5, 6.0, 2.5
-_USUAL_BLOCKS = 3  # that are read before every effect is precise enough, unless a flag is rare
-_PERIOD = 0.06  # seconds to judge and store one
+# The number of blocks that a screen usually reads before every effect is precise enough. A rare flag needs more.
+_USUAL_BLOCKS = 3
+# The seconds that it takes to judge and store the results of one period.
+_PERIOD = 0.06
 
 
 def forecast(plan: Plan, began: float) -> Estimate:
-    """The time of the whole command. Tests are timed, since keys, labels and jumps in Z decide what they cost.
+    """Estimate the time and the memory that the whole command will take.
 
-    A screen is timed on a sample of the rows. A search needs them all, since what it finds decides what it asks.
-    The command `began` at this reading of `time.perf_counter`, before it loaded its libraries.
+    Some tests are really run and timed, because their cost depends on the data: on cluster keys, categories and jumps
+    in Z. A screen is timed on a sample of the rows. A skeleton search is timed on all the rows, because the results of
+    its early tests decide which tests follow.
+
+    `began` is the reading of `time.perf_counter` when the command started, before it loaded its libraries.
     """
     if plan.periodic:
         return _of_periods(plan, began)
     job, source, kind, work = plan.job, copy(plan.source), study_of(plan.job), plan.request.work
-    most = plan.portion.rows
+    sample_rows = plan.portion.rows
     if not kind.needs_all_rows and isinstance(job.binning, str):
-        most = min(most, _REHEARSED_ROWS, max(_REHEARSED_VALUES // len(plan.columns), 2000))
-    source.settings = job.model_copy(update={"sample": most or None})
+        sample_rows = min(sample_rows, _REHEARSED_ROWS, max(_REHEARSED_VALUES // len(plan.columns), 2000))
+    source.settings = job.model_copy(update={"sample": sample_rows or None})
     frame = source.read(plan.columns)
     start_up, start = time.perf_counter() - began, time.perf_counter()
     study = kind(frame, plan.request, job)
-    typing, limit, batches = time.perf_counter() - start, study.deadline.left, study.rehearse()
-    testing = time.perf_counter() - start - typing + seconds_for(study.workspace, batches)
+    typing_seconds, time_limit, batches = time.perf_counter() - start, study.deadline.left, study.rehearse()
+    testing_seconds = time.perf_counter() - start - typing_seconds + seconds_for(study.workspace, batches)
     widths = [width(column) for column in study.workspace.columns.values()]
     portion = plan.portion
     sample, whole = (estimate(work, rows, job, widths) for rows in (frame.height, _that_fit(plan, widths)))
     blocks = portion.blocks if getattr(job, "precision", None) == 0 else min(portion.blocks, _USUAL_BLOCKS)
     rows = min(whole.rows * blocks, plan.source.rows)
-    seconds = start_up + _VALUE * max(rows - frame.height, 0) * frame.width + typing * rows / frame.height
-    seconds += min(testing * whole.seconds / sample.seconds, limit) * rows / whole.rows + _STORE + _RESULT * work.tests
+    seconds = start_up + _VALUE * max(rows - frame.height, 0) * frame.width + typing_seconds * rows / frame.height
+    seconds += (
+        min(testing_seconds * whole.seconds / sample.seconds, time_limit) * rows / whole.rows
+        + _STORE
+        + _RESULT * work.tests
+    )
     gigabytes = min(whole.gigabytes * min(blocks, whole.workers), whole.budget)
     return replace(whole, rows=rows, seconds=seconds + _prefect(plan), gigabytes=gigabytes)
 
 
 def _that_fit(plan: Plan, widths: list[int]) -> int:
-    """The rows that are held at once. Labels can make them fewer than the plan says."""
+    """Return how many rows can be held in memory at once, given the columns' `widths`.
+
+    This can be fewer than the plan assumed, because a categorical column can take more room than a number.
+    """
     try:
         return estimate(plan.request.work, plan.portion.rows, plan.job, widths).rows
     except OverBudgetError:
@@ -67,7 +84,7 @@ def _that_fit(plan: Plan, widths: list[int]) -> int:
 
 
 def _of_periods(plan: Plan, began: float) -> Estimate:
-    """Of the periods that are due, from the time that a sample of the largest takes."""
+    """Estimate the cost of the periods that are due, by timing a screen of a sample of the largest one."""
     assert plan.periodic is not None
     job, timeline = plan.periodic, read_timeline(plan, Progress(lambda _: None))
     done = plan.store.periods_done(new_run(job, plan.source.description, None))
@@ -77,7 +94,8 @@ def _of_periods(plan: Plan, began: float) -> Estimate:
     if due:
         [frame] = timeline.read(plan.columns, [max(due, key=due.__getitem__)])
         screen = PeriodScreen("", frame.head(min(max(rows), _REHEARSED_ROWS)), plan.request, job, plots=False)
-        screen.run()  # which loads the kernels
+        # The first call loads the compiled kernels, so only the second is timed.
+        screen.run()
         taken = timeit(screen.run, number=1)
         seconds += sum(taken * max(count / _REHEARSED_ROWS, 1) + _PERIOD for count in rows)
     seconds += time.perf_counter() - began
@@ -85,4 +103,5 @@ def _of_periods(plan: Plan, began: float) -> Estimate:
 
 
 def _prefect(plan: Plan) -> float:
+    """Return the seconds that starting Prefect adds to the job."""
     return 0 if plan.job.direct else _FLOW if os.environ.get("PREFECT_API_URL") else _EMBEDDED_FLOW

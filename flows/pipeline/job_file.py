@@ -26,7 +26,7 @@ _RIVALS = {
     "time": ("independent",),
     "triples": ("x", "y", "given"),
 }
-# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
+# Byte-order marks and their encodings. UTF-32's little-endian mark starts with UTF-16's, so it must be tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,7 +36,10 @@ _MARKS = {
 
 
 def read_job(config: str | None, overrides: Mapping[str, Any], kind: str | None = None) -> Job:
-    """The job in the file `config`, if there is one, with `overrides` on top. `kind` is the kind it has to be."""
+    """Return the job in the file `config`, if one is given, with `overrides` taking the place of the file's keys.
+
+    If `kind` is given, a job of any other kind is refused.
+    """
     file = None if config is None else Path(config).expanduser()
     values = {} if file is None else _read(file)
     for key, value in overrides.items():
@@ -69,6 +72,7 @@ def _refuse_unknown_keys(values: Mapping[str, Any], kind: str) -> None:
 
 
 def _read(file: Path) -> dict[str, Any]:
+    """Return a job file's settings. Paths are relative to the file's folder, and the default name is the file's."""
     text = _text(file)
     try:
         written = tomllib.loads(text)
@@ -84,6 +88,7 @@ def _read(file: Path) -> dict[str, Any]:
 
 
 def _text(file: Path) -> str:
+    """Return a job file's text with Unix line endings. It is read as UTF-8 unless a byte-order mark says otherwise."""
     try:
         content = file.read_bytes()
     except FileNotFoundError:
@@ -101,7 +106,7 @@ def _text(file: Path) -> str:
 
 
 def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
-    """The way out of the slips that editors and Windows paths cause."""
+    """Return a hint to append to a TOML error, for the common mistakes that editors and Windows paths cause."""
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if "\\" in line:

@@ -1,4 +1,8 @@
-"""What each address is told: incidents once, and failures and stale tables once and again when they recover."""
+"""The messages that a job sends to the addresses in its `notify` setting.
+
+Each address hears once that an incident began, and once that it ended. The same holds for a "trouble", which is a
+failed run or a stale table. The troubles that an address has been told of are remembered in a file.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +51,10 @@ def undelivered(addresses: Sequence[str]) -> str:
 
 
 def send_failure(job: Job, sidecar: Sidecar, why: str) -> None:
-    """Tell each address that has not heard of a failure since the job last ran. Never raises."""
+    """Report a failed run to each address that has not been told of a failure since the job last succeeded.
+
+    This never raises an error.
+    """
     for address in job.notify:
         told = told_troubles(file := sidecar.troubles(job.job_name, job.kind, address))
         footer = "There will be no further message about this until the job runs again."
@@ -58,13 +65,15 @@ def send_failure(job: Job, sidecar: Sidecar, why: str) -> None:
 def _message(
     outcome: Outcome, news: News, troubles: Mapping[str, str], told: Mapping[str, str]
 ) -> tuple[list[str], list[str]]:
-    """The topics for its title, and its lines. It also has the findings that the job's `fail_on` objects to.
+    """Return the topics for the message's title, and the lines of its body.
 
-    That a change has become the new normal is no topic, and so is told only beside other news.
+    `troubles` are the present ones, and `told` are those that the address already knows of. The message also lists the
+    findings that trigger the job's `fail_on`. A change that has become the new normal adds no topic, so it is mentioned
+    only if there is other news to send.
     """
     began = [sentence for kind, sentence in troubles.items() if kind not in told]
     recovered = [RECOVERED[kind] for kind in told if kind not in troubles]
-    ended, wanted = news.incidents.filter(state="over").height, outcome.job.fail_on
+    ended, fail_on = news.incidents.filter(state="over").height, outcome.job.fail_on
     topics = {
         count(news.opened, "incident"): news.opened,
         f"{count(ended, 'incident')} ended": ended,
@@ -72,13 +81,13 @@ def _message(
         "recovered": len(recovered),
     }
     found, findings = objectionable(outcome, news)
-    topics[count(found, "new finding" if wanted == "new" else "finding")] = found
+    topics[count(found, "new finding" if fail_on == "new" else "finding")] = found
     lines = [*began, *recovered, *news_sentences(news.incidents, outcome), *findings]
-    return [topic for topic, many in topics.items() if many], lines
+    return [topic for topic, number in topics.items() if number], lines
 
 
 def objectionable(outcome: Outcome, news: News) -> tuple[int, list[str]]:
-    """How many findings the job's `fail_on` objects to, and a sentence for each of the first."""
+    """Return how many findings trigger the job's `fail_on`, and a sentence for each of the first `_MOST_FINDINGS`."""
     if outcome.job.fail_on not in ("new", "any"):
         return 0, []
     own = outcome.own_new if outcome.job.fail_on == "new" else outcome.own_found
@@ -88,13 +97,17 @@ def objectionable(outcome: Outcome, news: News) -> tuple[int, list[str]]:
 
 
 def told_troubles(file: Path) -> dict[str, str]:
+    """Return the troubles that an address has been told of, as saved in `file`, or none if it cannot be read."""
     with suppress(OSError, ValueError):
         return dict(json.loads(file.read_text()))
     return {}
 
 
 def remember(file: Path, troubles: Mapping[str, str]) -> None:
-    """Where that cannot be written, as when the store's folder is gone, the message is repeated instead of lost."""
+    """Save in `file` the troubles that an address has been told of.
+
+    If the file cannot be written, as when the store's folder is gone, the next run repeats the message.
+    """
     with suppress(OSError):
         if not troubles:
             file.unlink(missing_ok=True)

@@ -25,7 +25,7 @@ def check_addresses(addresses: Sequence[str]) -> None:
 
 
 def sent(address: str, title: str, lines: Sequence[str], footer: str) -> bool:
-    """Whether the address took the message, which is cut to a length that every service accepts."""
+    """Send a message, cut to a length that every service accepts, and return whether the address took it."""
     title, lines = _clipped(title, _LONGEST_TITLE), [*_fitting(lines), footer]
     try:
         target = load_block(address) if address.startswith(BLOCK) else revealed(address)
@@ -41,10 +41,12 @@ def sent(address: str, title: str, lines: Sequence[str], footer: str) -> bool:
             )
         )
     except Exception:  # its message may hold the address
+        # The error is dropped, because its text may contain the secret address.
         return False
 
 
 def _fitting(lines: Sequence[str]) -> list[str]:
+    """Return as many of `lines` as fit in a message, followed by a line that counts any that were left out."""
     kept = list[str]()
     for line in (_clipped(line, _LONGEST_LINE) for line in lines):
         if kept and len(_inert([*kept, line], markup=True)) > _LONGEST_BODY:
@@ -54,7 +56,7 @@ def _fitting(lines: Sequence[str]) -> list[str]:
 
 
 def _clipped(text: str, most: int) -> str:
-    """So that it has at most so many characters once it is escaped."""
+    """Shorten `text` to at most `most` characters, as counted after escaping, and add an ellipsis if it was cut."""
     length = min(len(text), most)
     while len(_inert([text[:length]], markup=True)) > most:
         length = length * 9 // 10
@@ -62,12 +64,13 @@ def _clipped(text: str, most: int) -> str:
 
 
 def _inert(lines: list[str], markup: bool) -> str:
-    """Users' text, with nothing in it that a chat would take for markup or a mention."""
+    """Join `lines`, escaped so that a chat service takes nothing in the user's text for markup or a mention."""
     text = "\n\n".join(map(escaped if markup else plain, lines))
     return re.sub(r"@(?=\w)|<(?=[!@#])", "\\g<0>\u200b", text)
 
 
 def _service(url: str) -> Any:
+    """Return an Apprise object that sends to `url`, or None if Apprise cannot use that URL."""
     from apprise import Apprise, AppriseAsset
 
     logging.getLogger("apprise").disabled = True  # it logs addresses
@@ -75,5 +78,6 @@ def _service(url: str) -> Any:
     service = Apprise(asset=AppriseAsset(http_redirects=False))
     # Apprise knows the web addresses of Slack, Teams and others. Any other gets the message as JSON.
     place, mark, query = re.sub("^http", "json", url).partition("?")
-    as_json = place + mark + re.sub(r"(^|&)(?=.)", r"\1-", query)  # it passes on the keys that start with a dash
+    # Apprise forwards a query parameter only if its key starts with a dash, so each key is given one.
+    as_json = place + mark + re.sub(r"(^|&)(?=.)", r"\1-", query)
     return service if service.add(url) or (url.startswith("http") and service.add(as_json)) else None

@@ -1,4 +1,4 @@
-"""The plan of a run. Making it refuses bad input, and writes nothing."""
+"""The plan of a run. Making a plan checks the user's input, and writes nothing."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ from .blocks import load_secrets
 from .notify import check_addresses
 from .refresh import check_outputs
 
-_A_PERIOD = 1000  # rows
+# The number of rows that the plan assumes for one period, before the periods have been counted.
+_A_PERIOD = 1000
 
 
 class Plan:

@@ -1,4 +1,4 @@
-"""A run's row in the store, from its start to its failure."""
+"""Recording in the store that a run has started, and that it has failed if it does."""
 
 from __future__ import annotations
 
@@ -24,10 +24,11 @@ from .timing.progress import Progress
 
 @contextmanager
 def recorded_run(plan: Plan, progress: Progress, *, bad_input: bool = False) -> Iterator[Run]:
-    """Hold the job's lock, and record a run. It has failed if the block raises before its results are safe.
+    """Hold the job's lock during the block, and yield a new run that is recorded in the store.
 
-    Bad input leaves no record where someone has just typed it, and sees the message. That is so unless `bad_input` asks
-    for a record, the job has `notify`, or it has run before.
+    The run is marked as failed if the block raises before its results are safe. An InputError normally leaves no
+    record, because whoever typed the command sees the message. It is recorded if `bad_input` is true, if the job has
+    `notify`, or if the job has run before.
     """
     job, store = plan.job, plan.store
     with (
@@ -51,9 +52,10 @@ def recorded_run(plan: Plan, progress: Progress, *, bad_input: bool = False) -> 
 
 @contextmanager
 def recording_early_failure(job: Job, *, bad_input: bool = False) -> Iterator[None]:
-    """Record a run that could not start, so that the dashboard does not show old results as current.
+    """Record a failed run if the block raises, so that the dashboard does not show old results as current.
 
-    A run whose store has gone missing does not start.
+    This is for the steps before `recorded_run`, and `bad_input` means the same as there. It first checks that the store
+    of the job's earlier runs has not gone missing.
     """
     with _telling_of_failure(job):
         try:
@@ -74,6 +76,7 @@ def recording_early_failure(job: Job, *, bad_input: bool = False) -> Iterator[No
 
 @contextmanager
 def _telling_of_failure(job: Job) -> Iterator[None]:
+    """Report any error from the block to the job's `notify` addresses, and raise it again."""
     try:
         yield
     except Exception as error:
@@ -83,7 +86,7 @@ def _telling_of_failure(job: Job) -> Iterator[None]:
 
 
 def _store_of(job: Job) -> Store:
-    """Where the results go, as far as that can be told without opening the source."""
+    """Return the store that the job's results go to, as far as that can be told without opening the source."""
     if job.into:
         return Store(job.into, wait=job.wait)
     with suppress(InputError, OSError, ValueError):
@@ -94,13 +97,17 @@ def _store_of(job: Job) -> Store:
 
 
 def _is_store_known(job: Job) -> bool:
-    """A source file that is absent may be the store itself, and is for the plan to report."""
+    """Return whether the job's store can be identified yet.
+
+    It cannot if the source is a missing file, which might itself be the store. Making the plan reports that file.
+    """
     with suppress(InputError):
         return bool(job.into or is_address(job.source) or find_files(job.source))
     return False
 
 
 def _is_watched(job: Job, store: Store) -> bool:
+    """Return whether someone may rely on the job's record: it has addresses to notify, or it has run before."""
     return bool(job.notify) or store.has_run(job.job_name)
 
 

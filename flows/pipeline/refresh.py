@@ -28,7 +28,7 @@ def check_outputs(report: str | None, outlet: str | None) -> None:
 
 
 def refresh(store: Store, report: str | None, outlet: str | None, job: str | None = None) -> list[str]:
-    """Write what was asked for, and say where."""
+    """Write the report and publish to the `outlet`, if they are given, and return a line on where each went."""
     written = []
     if outlet is not None and not is_address(outlet):
         publish(store, Path(outlet).expanduser())

@@ -31,7 +31,8 @@ from .timing.pace import Pace
 from .timing.progress import Progress
 
 AnyStudy: TypeAlias = Study[Any] | BlockScreen
-_SLOW = 2_000_000  # rows
+# From this many rows, a screen that would read the whole table suggests --precision to save time.
+_SLOW = 2_000_000
 
 
 def make_plan(job: Job) -> Plan:
@@ -39,7 +40,10 @@ def make_plan(job: Job) -> Plan:
 
 
 def read_table(plan: Plan, progress: Progress) -> AnyStudy:
-    """Read the columns that the job needs, and type them. Of a table that is too large, that is the first block."""
+    """Read the columns that the job needs, infer their types, and return the study that will test them.
+
+    If the table is too large for the memory budget, only its first block is read here.
+    """
     job, rows = plan.job, plan.source.rows
     if isinstance(job, ScreenJob) and job.precision is None and job.sums_add and plan.portion.rows == rows >= _SLOW:
         progress.say(
@@ -59,12 +63,15 @@ def run_batches(plan: Plan, study: AnyStudy, submit: Submit, progress: Progress)
 
 
 def correct(plan: Plan, study: AnyStudy, evidence: Any) -> Findings:
-    """The findings, corrected for multiple testing."""
+    """Return the study's findings, corrected for multiple testing."""
     return checked(plan, study.findings(evidence, plots=True, monitored=True))
 
 
 def checked(plan: Plan, findings: Findings) -> Findings:
-    """With the source's notes. A run without an answer must not pass for a quiet one."""
+    """Return `findings` with the source's notes added, or raise RunError if tests failed and none finished.
+
+    A screen in which no test could be run gets a note, so that it is not mistaken for one that found nothing.
+    """
     answered, failed = (findings.results["status"] == "ok").any(), findings.results.filter(status="failed")
     if failed.height and not answered:
         raise RunError(f"No test finished: {failed.height:,} failed. {' '.join(failed['warnings'][0])}")
@@ -77,12 +84,16 @@ def store_results(plan: Plan, run: Run, findings: Findings, progress: Progress) 
     run = replace(run, rows=findings.rows_read or run.rows)
     plan.store.finish(run, findings, plan.job.notify)
     if findings.finished:  # else the next run goes on from here
+        # An unfinished run keeps its checkpoints, so that the next run can resume from them.
         Checkpoints.clear(plan.store.path, run.job)
     return Outcome(plan.job, plan.store.path, run, findings)
 
 
 def publish(plan: Plan, outcome: Outcome, progress: Progress) -> None:
-    """Read what changed, send the alarms, prune, and write the report and snapshots."""
+    """Read what changed, send the alarms, prune old runs, and write the report and the snapshots.
+
+    The results are already stored, so an expected failure is put in `outcome.problem` and not raised.
+    """
     job, store, run = plan.job, plan.store, outcome.run
     try:
         with store.reading() as session:

@@ -1,7 +1,8 @@
-"""The embedded server's process. It prints its address when it is ready, and stops when its input closes.
+"""The embedded server's process. It prints its address when it is ready, and stops when its standard input closes.
 
-The input closes however the parent ends, so even `kill -9` leaves no server behind. Signals do not stop it: systemd
-sends them to every process at once, and the parent needs the server to wind up.
+The input closes however the parent process ends, so even `kill -9` leaves no server behind. The server ignores SIGTERM
+and SIGINT, because systemd sends a signal to every process at once, and the parent still needs the server while it
+shuts down.
 """
 
 from __future__ import annotations
@@ -19,8 +20,8 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-# Events pass through in-memory queues, and set off automations. The server stops when all have been quiet this long,
-# or at the latest after the second time.
+# Events pass through in-memory queues, and trigger automations. Before it stops, the server waits until all the queues
+# have been idle for `_SETTLE_SECONDS`, but for no longer than `_PATIENCE_SECONDS` in all.
 _SETTLE_SECONDS, _PATIENCE_SECONDS = 0.3, 60
 _BLIND_SECONDS = 3.0  # the wait when the queues cannot be watched
 _SHUTDOWN_SECONDS = 10
@@ -42,6 +43,8 @@ class _Consumers:
                 subscription.get, self._quiet = self._watching(subscription.get), _SETTLE_SECONDS
 
     def _watching(self, get: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
+        """Wrap a subscription's `get` so that a consumer counts as busy from one message until it asks again."""
+
         async def watched(*arguments: Any, **keywords: Any) -> Any:
             self._busy.discard(asyncio.current_task())
             message = await get(*arguments, **keywords)
@@ -51,6 +54,7 @@ class _Consumers:
 
         return watched
 
+    # Wait until no consumer has been busy for a short while, or until `_PATIENCE_SECONDS` have passed.
     async def settle(self) -> None:
         self._last = start = time.monotonic()
         while (now := time.monotonic()) < min(self._last + self._quiet, start + _PATIENCE_SECONDS):
@@ -72,7 +76,8 @@ async def _serve(*, scheduler: bool) -> None:
     app = create_app(ephemeral=not scheduler)
     gc.freeze()
     gc.enable()
-    if not sys.stdin.readline():  # nothing is written until the parent has accepted its input
+    # The parent sends a line once it has checked the user's input. Until then, the server writes nothing to disk.
+    if not sys.stdin.readline():
         return
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=_SHUTDOWN_SECONDS))
     server.handle_exit = lambda sig, frame: None  # type: ignore[method-assign]
@@ -95,5 +100,6 @@ async def _serve(*, scheduler: bool) -> None:
 if __name__ == "__main__":
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, signal.SIG_IGN)
-    gc.disable()  # start-up only builds objects that stay
+    # Start-up only builds objects that stay in use, so collecting garbage during it would waste time.
+    gc.disable()
     asyncio.run(_serve(scheduler="--scheduler" in sys.argv))

@@ -43,7 +43,7 @@ _LOCAL_CLUSTER = {
 
 
 class _Part(WorkerPlugin):
-    """A slice of the pickled workspace. On a worker, the first part ends up holding the workspace itself."""
+    """A slice of the pickled workspace. On a worker, the first part also holds the workspace once it is unpickled."""
 
     def __init__(self, content: bytes) -> None:
         self.content = content
@@ -72,7 +72,7 @@ class RemoteWorkspace:
 
 @contextmanager
 def dask_runner(address: str, workers: int, wait: float) -> Iterator[DaskTaskRunner]:
-    """A connected task runner, for the scheduler at `address` or for "local" worker processes."""
+    """Yield a task runner that is connected to the scheduler at `address`, or to new processes if that is "local"."""
     if address == "local":
         quiet = {} if "PREFECT_LOGGING_LEVEL" in os.environ else {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
         runner = DaskTaskRunner(cluster_kwargs={"n_workers": workers, "env": quiet, **_LOCAL_CLUSTER})
@@ -93,10 +93,14 @@ def dask_runner(address: str, workers: int, wait: float) -> Iterator[DaskTaskRun
 
 
 def _require_our_package(client: Client, address: str) -> None:
-    """The scheduler unpacks what it passes on, so it needs the package as the workers do."""
+    """Raise RunError unless the scheduler and the workers have the same version of this package as this machine.
+
+    The scheduler needs the package too, because it unpickles what it passes on to the workers.
+    """
     ours = version("adaptive-lpt")
 
     def ask() -> str:  # a local function travels by value, so they can run it without the package
+        # Dask pickles a nested function by value, so this one also runs where the package is not installed.
         from importlib import metadata
 
         try:
@@ -114,6 +118,7 @@ def _require_our_package(client: Client, address: str) -> None:
 
 
 def _require_reachable_api(address: str) -> None:
+    """Raise RunError if Dask is on another machine while Prefect's API is reachable only from this one."""
     api = get_current_settings().api.url or ""
     if _is_loopback(api) and not _is_loopback(address):
         raise RunError(
@@ -128,7 +133,10 @@ def _is_loopback(address: str) -> bool:
 
 @contextmanager
 def shipped(workspace: Workspace | BlockWorkspace, client: Client, label: str) -> Iterator[RemoteWorkspace]:
-    """Keep `workspace` on every worker. Parts that a killed run left under the same `label` are replaced."""
+    """Keep a copy of `workspace` on every worker during the block, and yield the reference that tasks use for it.
+
+    Parts that a killed run left under the same `label` are replaced.
+    """
     content = pickle.dumps(workspace, pickle.HIGHEST_PROTOCOL)
     starts = {f"lpt-{label}-{index}": start for index, start in enumerate(range(0, len(content), _PART_BYTES))}
     try:

@@ -13,19 +13,28 @@ from typing import IO
 
 from ..pipeline.faults import RunError
 
-_START_SECONDS = 300  # a first start migrates Prefect's database, perhaps after waiting for another one that does
-_STOP_SECONDS = 75  # it first waits up to a minute for automations
+# The longest wait for the server to start. A first start migrates Prefect's database, and may first have to wait for
+# another server that is doing the same.
+_START_SECONDS = 300
+# The longest wait for the server to stop. The server itself waits up to a minute for automations to finish.
+_STOP_SECONDS = 75
 _FLUSH_SECONDS = 10
 _LEAN = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_DATABASE_TIMEOUT": "60",  # jobs that run together share one SQLite file
-    # In memory, the lease that frees a deployment's slot would die with the server, and the slot stay taken for good.
+    # A running flow holds its deployment's concurrency slot by a lease. A lease that was kept in memory would be lost
+    # with the server, and the slot would stay taken for ever.
     "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem",
 }
 
 
 class Server:
-    """A Prefect server in three steps: entering starts the imports, `start` the database, and `connect` waits."""
+    """A Prefect server: the configured one if there is one, and otherwise an embedded one in a child process.
+
+    It starts in three steps, so that the caller can work in the meantime. Entering the context launches the child,
+    which begins to import Prefect. `start` lets the child set up its database, and `connect` waits until the server
+    answers.
+    """
 
     def __init__(self, *, scheduler: bool = False) -> None:
         self._arguments = ["--scheduler"] if scheduler else []
@@ -34,7 +43,8 @@ class Server:
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Server:
-        # A profile can name a server too, but asking Prefect takes a second, which the child uses to import.
+        # A Prefect profile can also name a server, but finding that out takes a second. So the child is launched now
+        # and spends that second on its imports, and `start` stops it if it is not needed.
         if not os.environ.get("PREFECT_API_URL"):
             self._log = self._cleanup.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
             self._process = subprocess.Popen(
@@ -53,12 +63,13 @@ class Server:
         self._cleanup.close()
 
     def interface(self, url: str) -> str:
-        """The address of the web interface of the server that `connect` found at `url`."""
+        """Return the address of the server's web interface, given the API address `url` that `connect` returned."""
         from prefect.settings import get_current_settings
 
         return url.removesuffix("/api") if self._process else get_current_settings().ui_url or url
 
     def start(self) -> None:
+        """Tell the child process to start serving, or stop it if Prefect is configured to use another server."""
         from prefect.settings import get_current_settings
 
         if configured := get_current_settings().api.url:
@@ -88,6 +99,7 @@ class Server:
         return url
 
     def _await_address(self, output: IO[str]) -> None:
+        """Wait for the child to print its address. If it exits instead, the error quotes its last log line."""
         if url := next((line.strip() for line in output if line.startswith("http://")), None):
             self._url.set_result(url)
             return

@@ -1,4 +1,4 @@
-"""Run deployments on their schedules: clear what a killed predecessor left, and stop when told to."""
+"""Run deployments on their schedules, clean up after an `lpt serve` that was killed, and stop on a signal."""
 
 from __future__ import annotations
 
@@ -20,13 +20,16 @@ from prefect.states import Crashed
 from lpt_tasks.report.text import tell
 
 _UNDER_WAY = ["PENDING", "RUNNING", "CANCELLING"]
-_STOP_SECONDS = 40  # Prefect gives a run 30 seconds to end, and systemd gives us 90
+# How long to wait after SIGTERM before exiting regardless. It lies between the 30 seconds that Prefect gives a run to
+# end and the 90 seconds that systemd gives this process.
+_STOP_SECONDS = 40
 
 
 def free_slot(deployment: RunnerDeployment) -> int:
-    """End the runs that the server believes under way, and count them. The caller knows that none is.
+    """Mark as crashed the deployment's runs that the server believes are under way, and return how many there were.
 
-    Until then the deployment's one slot stays taken, and every new run is cancelled.
+    The caller must know that none is really running. Until such runs are ended, the deployment's only concurrency slot
+    stays taken, and every new run is cancelled.
     """
     with get_client(sync_client=True) as client:
         try:
@@ -52,7 +55,11 @@ def run_until_stopped(deployments: Sequence[RunnerDeployment]) -> None:
 
 class _Runner(Runner):
     def handle_sigterm(self, *args: Any, **kwargs: Any) -> None:
-        """When a machine shuts down, the user's server stops with us, and Prefect would call it for minutes."""
+        """Stop as Prefect does, but exit after `_STOP_SECONDS` at the latest.
+
+        When a machine shuts down, the user's Prefect server stops together with this process, and Prefect would keep
+        trying to reach it for minutes.
+        """
         deadline = threading.Timer(_STOP_SECONDS, _leave)
         deadline.daemon = True
         deadline.start()

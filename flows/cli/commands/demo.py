@@ -76,7 +76,7 @@ def _watch(options: DemoOptions) -> Section:
 
 
 def _lesson(before: Outcome, after: Outcome) -> Section:
-    """The finding whose effect fell most, among those that the confounder explains."""
+    """Return a section on the finding whose effect fell most, among those that the confounder explains."""
     import polars as pl
 
     from lpt_tasks.report.document import Grid, Section

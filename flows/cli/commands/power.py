@@ -50,6 +50,7 @@ def power(options: PowerOptions) -> None:
 
 
 def _answer(options: PowerOptions, statistic: str, **design: Any) -> dict[str, Any]:
+    """Work out, for one statistic, whichever of the rows, the correlation and the power was not given."""
     rows, correlation, chance = options.rows, options.correlation, 0.8 if options.power is None else options.power
     design |= {"statistic": statistic, "alpha": options.alpha, "alternative": options.alternative}
     if rows is not None and correlation is not None and options.power is None:

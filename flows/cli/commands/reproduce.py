@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from lpt_tasks.report.document import Section
 
-# The paper's number of trials, and one that shows the shape of every curve within half a minute.
+# The paper runs 1,000 trials. The 50 of --quick show the shape of every curve within half a minute.
 FULL_TRIALS, QUICK_TRIALS = 1000, 50
 
 

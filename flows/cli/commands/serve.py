@@ -48,7 +48,10 @@ def serve(options: ServeOptions) -> None:
 
 
 def _checked(file: str) -> Plan | Tables:
-    """The job's plan, if it could run now. A mistake is better found now than at two in the morning."""
+    """Check the job in `file` as if it were to run now, and return its plan, or its tables if it has many.
+
+    A mistake is thus reported when serving starts, and not at the first scheduled run.
+    """
     from ...pipeline.plan import Plan
     from ...pipeline.tables.choice import find_tables
 
@@ -82,7 +85,8 @@ def _deployment(file: str, job: Job) -> RunnerDeployment:
         run_job,
         name=slug(job.job_name),
         schedule=schedule,
-        paused=False,  # the last `lpt serve` paused it on stopping
+        # An earlier `lpt serve` will have paused the deployment when it stopped.
+        paused=False,
         parameters={"config": file},
         # A run that falls due during another is skipped, so that a slow job or a long outage builds no queue.
         concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW),

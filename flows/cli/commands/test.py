@@ -44,6 +44,7 @@ def test(options: Options) -> None:
 
 
 def _run(options: Options) -> dict[str, Any]:
+    """Read the table, run the test, and return its result as a row."""
     from lpt_tasks.columns.convert import check_declared
     from lpt_tasks.sources.choose import open_source
     from lpt_tasks.structure.rows import columns_to_read
@@ -78,7 +79,11 @@ def _run(options: Options) -> dict[str, Any]:
 
 
 def _as_study(options: Options, request: Request) -> StudySettings:
-    """One pair is a screen of one test, which can run in blocks. A joint test of several columns needs a sample."""
+    """Return the settings under which the table is read within the memory budget.
+
+    A single pair is treated as a screen of one test, which can read a large table in blocks. A joint test of several
+    columns cannot, so a table that is too large must be sampled.
+    """
     shared = {name: getattr(options, name) for name in (*TableSettings.model_fields, "memory")}
     if len(request.x) > 1 or len(request.y) > 1:
         return StudySettings.model_construct(**shared)
@@ -86,6 +91,7 @@ def _as_study(options: Options, request: Request) -> StudySettings:
 
 
 def _from_blocks(findings: Findings, notes: Sequence[str]) -> dict[str, Any]:
+    """Print the notes of a test that ran in blocks, and return its result as a row."""
     from lpt_tasks.core.results import CITestResult
 
     tell(*notes, *findings.notes)
@@ -94,6 +100,7 @@ def _from_blocks(findings: Findings, notes: Sequence[str]) -> dict[str, Any]:
 
 
 def _request(options: Options, available: Sequence[str]) -> Request:
+    """Resolve --x, --y and --given against the `available` columns, and refuse a choice that cannot be tested."""
     from lpt_tasks.engine.cost import Workload
     from lpt_tasks.studies.request import Request, given_columns, means_all_others, untested_keys_removed
 
@@ -115,6 +122,7 @@ def _request(options: Options, available: Sequence[str]) -> Request:
 
 
 def _describe(row: dict[str, Any]) -> None:
+    """Print a test's result: the answer in words, the figures behind it, and any warnings."""
     from lpt_tasks.citests.verdicts import FINDINGS, LEVEL
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.wording import (
@@ -147,6 +155,7 @@ def _describe(row: dict[str, Any]) -> None:
         }
     answer = describe_finding({**row, "significant": row["verdict"] in FINDINGS})
     if (
+        # The output of a single test has room to add how large an effect could have been missed.
         row["verdict"] == "explained" and not row["sentence"]
     ):  # alone, it has room for the effect that could have been missed
         together = (

@@ -31,7 +31,7 @@ class Dispatcher:
         self._plan, self._timeline, self._backlog = plan, timeline, backlog
         self._submit, self._progress = submit, progress
         self._job = job = plan.periodic
-        # The workers of a cluster have the whole budget each. Those on this machine share it.
+        # Each worker of a remote cluster has the whole memory budget. Workers on this machine share it.
         sharers = plan.estimate.workers if job.dask in (None, "local") else 1
         self._shared_job = job.model_copy(update={"workers": 1, "memory": plan.estimate.budget / sharers})
         self._most_rows, self._most_shared = self._rows_that_fit(job), self._rows_that_fit(self._shared_job)
@@ -39,7 +39,10 @@ class Dispatcher:
         self._plotted = max(backlog.rows, key=lambda start: (backlog.rows[start] > 0, start), default=None)
 
     def stretches(self) -> Iterator[list[datetime]]:
-        """The periods that are screened and stored together. One that needs more than a worker's share is alone."""
+        """Yield the groups of consecutive periods that are screened and stored together.
+
+        A period that needs more than one worker's share of the memory is in a group of its own.
+        """
 
         def fit_together(rows: Sequence[int]) -> bool:
             largest = min(max(rows), self._job.sample or max(rows), self._most_rows or max(rows))
@@ -48,9 +51,10 @@ class Dispatcher:
         return self._backlog.stretches(fit_together)
 
     def screened(self, stretch: Sequence[datetime]) -> list[tuple[int, Findings]]:
-        """For each period, the number of rows tested and the findings.
+        """Screen the periods of `stretch`, and return for each the number of rows tested and the findings.
 
-        It returns only when every worker has finished reading, since a DuckDB source may be the store to be written.
+        This returns only when every worker has finished reading, because a DuckDB source may be the same file as the
+        store that is written next.
         """
         screens = self._screens(stretch)
         futures = [self._submit(screen) for screen in screens]
@@ -74,7 +78,11 @@ class Dispatcher:
         return screens
 
     def _result(self, screen: PeriodScreen, future: Future[Findings]) -> Findings:
-        """A worker may lack the file or the password. The period is then read here, and sent to it."""
+        """Wait for a period's findings.
+
+        A Dask worker may be unable to read the source, for lack of the file or the password. The period's rows are then
+        read in this process and sent to the worker, as are those of later periods.
+        """
         try:
             return future.result()
         except OutOfReachError as error:
@@ -85,7 +93,7 @@ class Dispatcher:
             return self._submit(screen).result()
 
     def _rows_that_fit(self, job: ScreenJob) -> int:
-        """Zero if the budget is too small for a sample worth taking."""
+        """Return how many rows fit in the job's memory budget, or zero if that is too few for a useful sample."""
         with suppress(OverBudgetError):
             return rows_that_fit(self._plan.request.work, job)
         return 0

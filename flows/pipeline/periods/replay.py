@@ -1,4 +1,7 @@
-"""The periods of which nobody is told: those that a job's first run found there, and those already published."""
+"""The periods that are screened without raising an alarm.
+
+They are the history that a job's first run finds in the table, and the periods that have already been published.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +18,12 @@ from lpt_tasks.store.disk.atomic import replacing
 
 @dataclass(frozen=True)
 class Replay:
-    end: datetime = datetime.min  # its last period
-    is_of_an_archive: bool = False  # whether the table had stopped growing long before
+    # The start of the last period that was replayed.
+    """The history that a job's first run found in the table, and screened without sending messages."""
+
+    end: datetime = datetime.min
+    # Whether the table had stopped growing long before the job's first run.
+    is_of_an_archive: bool = False
 
     def save(self, file: Path) -> None:
         with replacing(file) as draft:
@@ -24,7 +31,7 @@ class Replay:
 
     @classmethod
     def load(cls, file: Path) -> Replay:
-        """Without the file, every period is news."""
+        """Read a saved replay. If the file cannot be read, no period counts as replayed, so any can raise an alarm."""
         with suppress(OSError, ValueError, KeyError):
             saved = json.loads(file.read_text())
             return cls(datetime.fromisoformat(saved["end"]), saved["archive"])
@@ -33,7 +40,10 @@ class Replay:
 
 @dataclass(frozen=True)
 class PublishedPeriods:
-    """How far a job had come, as its published runs show. A store that is empty or restored no longer knows that."""
+    """The periods that a job has already screened, according to its published runs.
+
+    A store that is empty, or was restored from a backup, no longer has that record itself.
+    """
 
     last: datetime = datetime.min
     replay_end: datetime | None = None  # the last period of the job's first call
@@ -43,6 +53,7 @@ class PublishedPeriods:
         periods = runs.filter(question=question).drop_nulls("period")
         if periods.is_empty():
             return cls()
-        call = pl.col("run_id").str.replace(r"-\d+$", "")  # a period's id is that of its call, and a number
+        # A period's run id is the id of the call that screened it, followed by a dash and a number.
+        call = pl.col("run_id").str.replace(r"-\d+$", "")
         of_first_call = pl.col("period").filter(call == call.sort_by("started_at").first())
         return cls(*periods.select(last=pl.col("period").max(), replay_end=of_first_call.max()).row(0))

@@ -30,7 +30,11 @@ def read_timeline(plan: Plan, progress: Progress) -> Timeline:
 
 
 def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPeriod, progress: Progress) -> Outcome:
-    """`run` stands in the store for this whole call while it lasts, and stays there only if the call fails."""
+    """Screen the periods that are due, and store each as a run of its own.
+
+    `run` is a placeholder that represents this whole call in the store while the call lasts. It stays there only if the
+    call fails.
+    """
     assert plan.periodic is not None
     store, file = plan.store, plan.store.sidecar.replay_end(run.job)
     store.catch_up(run)
@@ -48,15 +52,20 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
         progress.stage(f"Screening {timeline.calendar.label(stretch[0])} ({len(runs) + 1:,} of {len(backlog.rows):,})")
         finished = []
         for start, (rows, findings) in zip(stretch, dispatcher.screened(stretch), strict=True):
+            # A period is rebuilt if it was published after the first replay but this store lacks it. It has been
+            # announced before, so it is stored without a new alarm.
             is_rebuilt = start not in done and replay.end < start <= published.last
             is_replayed = is_rebuilt or (start not in done and start <= replay.end)
-            own = replace(run, run_id=f"{run.run_id}-{len(runs):05}", started_at=utc_now(), rows=rows, period=start)
-            runs.append(replace(own, is_replayed=is_replayed, was_announced=is_rebuilt))
+            period_run = replace(
+                run, run_id=f"{run.run_id}-{len(runs):05}", started_at=utc_now(), rows=rows, period=start
+            )
+            runs.append(replace(period_run, is_replayed=is_replayed, was_announced=is_rebuilt))
             finished.append((runs[-1], checked(plan, findings)))
         store.finish_all(run, finished, plan.job.notify)
         shown = next((each for each in reversed(finished) if each[1].results.height), finished[-1])
     store.forget(run, "The periods are stored, but the database was locked when the run ended.")
-    # An archive that stays as it was is no news, and nor is the state in which a first run finds a table.
+    # Staleness is not announced on a job's first run, nor for a table that had stopped growing long before that run and
+    # is still far behind.
     is_stale_news = bool(done) and not (replay.is_of_an_archive and backlog.is_far_behind)
     periods = Periods(timeline.calendar, runs, backlog.staleness, is_stale_news)
     return Outcome(plan.job, store.path, *shown, periods)

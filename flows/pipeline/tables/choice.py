@@ -1,4 +1,4 @@
-"""The tables that a pattern means, and the job of each."""
+"""Finding the tables that a pattern matches, and making a job for each of them."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from .dates import date_column
 
 
 class Tables:
-    """What a job over many tables will screen, and what it screened before. Making it writes nothing."""
+    """The tables that a job will screen, and the history of those that it screened before. Nothing is written here."""
 
     def __init__(self, job: Job, names: list[str], present: set[str]) -> None:
         if job.format not in ("table", "csv", "json"):
@@ -46,7 +46,7 @@ class Tables:
         return self.job.model_copy(update=own)
 
     def dated_job_of(self, table: str) -> Job:
-        """As `job_of`, and with `every` it has the table's own date column, for which a few rows may be read."""
+        """Return the job for `table`. If the job has `every`, also choose the date column, which may read some rows."""
         job = self.job_of(table)
         if not (isinstance(job, ScreenJob) and job.every):
             return job
@@ -55,7 +55,10 @@ class Tables:
 
 
 def find_tables(job: Job) -> Tables | None:
-    """None for a job on one table, which includes a table whose real name has a *."""
+    """Return the tables that the job's pattern matches, or None if the job is for a single table.
+
+    A table whose real name contains a * counts as a single table.
+    """
     if job.table is None or not job.has_table_pattern:
         return None
     load_secrets(job.source, job.publish)
@@ -70,7 +73,10 @@ def find_tables(job: Job) -> Tables | None:
 
 
 def _own_store(job: Job) -> Path | None:
-    """A DuckDB file holds its own results. The only other file with tables is SQLite's."""
+    """Return the source's path if it is a DuckDB file, which stores its own results, and otherwise None.
+
+    Only DuckDB and SQLite files have tables, so a file that is not SQLite is taken to be DuckDB.
+    """
     return None if is_address(job.source) or is_sqlite(job.source) else Path(job.source)
 
 

@@ -1,4 +1,4 @@
-"""The column by which one of many tables is cut into periods."""
+"""Choosing the date column that divides a table into periods, in a job over many tables."""
 
 from __future__ import annotations
 
@@ -15,7 +15,11 @@ _PROBED_ROWS = 1000  # enough to tell dates from other text
 
 
 def date_column(job: Job, last_time: str | None) -> str:
-    """The first that `time` names and the table has; else that of the last run; else the table's only one."""
+    """Return the name of the column that divides the job's table into periods.
+
+    This is the first column in the setting `time` that the table has. Failing that, it is `last_time`, the column that
+    the last run used, and failing that, the table's only date column.
+    """
     source = open_source(job.model_copy(update={"sample": _PROBED_ROWS}), seed=job.seed, wait=job.wait)
     for name in split_names([] if job.time in (None, ANY_TIME) else str(job.time), source.columns):
         if candidates := matching([name], source.columns):
@@ -26,7 +30,10 @@ def date_column(job: Job, last_time: str | None) -> str:
 
 
 def _dates_in(source: Source, job: Job) -> list[str]:
-    """Dates that vary come before those that do not, such as the moment at which the table was loaded."""
+    """Return the names of the date columns whose values vary, or of the constant ones if none varies.
+
+    A constant date is a poor choice: it may be just the moment at which the table was loaded.
+    """
     left_out = {*source.measures, *source.prose}
     frame = source.read([name for name in source.columns if name not in left_out])
     typed = [column for column in frame.get_columns() if column.dtype in (pl.Date, pl.Datetime)]
@@ -37,6 +44,7 @@ def _dates_in(source: Source, job: Job) -> list[str]:
 
 
 def _only(candidates: list[str]) -> str:
+    """Return the only candidate for the date column, or raise InputError if there is none or more than one."""
     if not candidates:
         raise InputError("No date column was found to cut the table into periods; if it has one, name it in 'time'.")
     if len(candidates) > 1:

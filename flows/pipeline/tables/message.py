@@ -1,4 +1,8 @@
-"""The one message about many tables. It tells of each table's trouble once, and again when that ends."""
+"""The single message that a job over many tables sends to each address.
+
+A table has a "trouble" if it is gone, is stale or could not be screened. Each trouble is reported once when it begins,
+and once when it ends.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,8 @@ from lpt_tasks.store.runs import News, Store
 from ..messages import FAILED, RECOVERED, objectionable, remember, told_troubles, undelivered
 from ..notify import sent
 
-_TABLE = "table "  # starts a table's key among the troubles, which also has those of the whole job
+# The prefix of a table's key in the file of reported troubles, which also has keys for the job as a whole.
+_TABLE = "table "
 _GONE, _UNSCREENED, _STALE = "gone", "unscreened", "stale"
 _RECOVERED = {
     _GONE: "The table is back.",
@@ -42,7 +47,7 @@ def send_overview(overview: Overview, store: Store) -> None:
 
 
 def _troubles(overview: Overview, told: Mapping[str, str]) -> dict[str, tuple[str, str]]:
-    """The kind of each table's trouble, and its sentence."""
+    """Return, for each table that has a trouble, the kind of trouble and a sentence that describes it."""
     troubles = dict.fromkeys(overview.gone, (_GONE, GONE))
     troubles |= {table: (_UNSCREENED, reason) for table, reason in overview.reasons.items()}
     for table, outcome in overview.outcomes.items():
@@ -55,7 +60,10 @@ def _troubles(overview: Overview, told: Mapping[str, str]) -> dict[str, tuple[st
 def _message(
     overview: Overview, news: Mapping[str, News], troubles: Mapping[str, tuple[str, str]], told: Mapping[str, str]
 ) -> tuple[list[str], list[str]]:
-    """The topics for its title, and its lines. A long message is cut, so each table's first line comes first."""
+    """Return the topics for the message's title, and the lines of its body.
+
+    A long message is cut short, so every table's first line comes before any table's further lines.
+    """
     began = {table: trouble for table, trouble in troubles.items() if told.get(_TABLE + table) != trouble[0]}
     recovered = [table for table in overview.outcomes if _TABLE + table in told and table not in troubles]
     sentences = {table: list[str]() for table in (*overview.gone, *overview.outcomes, *began)}
@@ -81,7 +89,7 @@ def _message(
         "the job runs again": FAILED in told,
         count(found, "new finding" if overview.job.fail_on == "new" else "finding"): found,
     }
-    firsts = [f"{table}: {own[0]}" for table, own in sentences.items() if own]
-    others = [f"{table}: {sentence}" for table, own in sentences.items() for sentence in own[1:]]
+    firsts = [f"{table}: {table_lines[0]}" for table, table_lines in sentences.items() if table_lines]
+    others = [f"{table}: {sentence}" for table, table_lines in sentences.items() for sentence in table_lines[1:]]
     of_job = [RECOVERED[FAILED]] if FAILED in told else []
     return [topic for topic, many in topics.items() if many], [*of_job, *firsts, *others]

@@ -20,13 +20,17 @@ class Pace:
         self._rounds, self._asked, self._done, self._seconds, self._last = 0, 0.0, 0.0, 0.0, 0.0
 
     def start(self, batches: Sequence[Batch], remaining: Sequence[Batch]) -> None:
-        """Begin a round, of whose `batches` only those `remaining` are run."""
+        """Begin a round of `batches`. Only those in `remaining` are run, because an earlier run finished the others."""
         works = dict(zip((batch.key for batch in batches), self._study.work_of(batches), strict=True))
         self._pending = {batch.key: works[batch.key] for batch in remaining}
         self._rounds, self._asked, self._last = self._rounds + 1, self._asked + sum(works.values()), time.monotonic()
 
     def left_after(self, batch: Batch) -> float | None:
-        """Seconds, once they can be told. Later rounds count from the second on, when a rehearsal is cheap."""
+        """Record that `batch` has finished, and return the seconds left, or None if it is too early to tell.
+
+        The work of future rounds is included only from the second round on, when rehearsing the study to predict that
+        work is cheap.
+        """
         now = time.monotonic()
         self._done += self._pending.pop(batch.key, 0.0)
         self._seconds, self._last = self._seconds + now - self._last, now
@@ -37,4 +41,5 @@ class Pace:
 
     @cached_property
     def _expected(self) -> float:
+        """The total work that a rehearsal of the study predicts, over all its rounds."""
         return sum(self._study.work_of(self._study.rehearse()))

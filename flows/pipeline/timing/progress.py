@@ -11,7 +11,8 @@ from rich.console import Console
 
 from lpt_tasks.report.text import duration, plain, tell
 
-_QUIET = 30.0  # seconds between two lines on the time left, in a log
+# The least number of seconds between two log lines that report the time left.
+_QUIET = 30.0
 
 
 class Progress:
@@ -25,7 +26,7 @@ class Progress:
         """Start a stage, of `total` tests if that is known."""
 
     def advance(self, tests: int, left: float | None = None) -> None:
-        """Count finished tests, and the seconds that are `left`."""
+        """Report that `tests` more tests have finished, and that about `left` seconds remain if that is known."""
         if left is not None and time.monotonic() - self._last > _QUIET:
             self._last = time.monotonic()
             self.say(f"Testing: about {duration(left)} left.")
