@@ -1,4 +1,4 @@
-"""What the summaries of tests and of edges both put in their tables."""
+"""Table cells and footnotes that are shared by the summary of a screen and the summary of a skeleton search."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ SCALE = "Effects are on the scale of a correlation: 0 is none and 1 is perfect."
 
 
 def effect_cells(row: Row) -> tuple[str, str]:
+    """Return a row's effect as text, and a word for its strength."""
     effect = row["effect"]
     return shown_effect(row), "" if effect is None else strength(effect)
 
 
 def footnotes(rows: Sequence[Row]) -> tuple[list[str], list[Section]]:
-    """Each row's marks, and the section that spells out each distinct warning once."""
+    """Return each row's footnote marks, such as "[1]", and a section that spells out each distinct warning once."""
     numbers: dict[str, int] = {}
     marks = [
         "".join(f"[{numbers.setdefault(warning, len(numbers) + 1)}]" for warning in row["warnings"] or ())

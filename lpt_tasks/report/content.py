@@ -28,7 +28,10 @@ _INCIDENTAL = {*RunSettings.model_fields, "format", "workers", "memory"}  # the 
 
 
 def job_content(selection: Selection) -> Json:
-    """Tests and edges are listed once, in `rows`. Everything else points to them by position."""
+    """Return everything that the page shows of one job.
+
+    Each test or edge is listed once, under "rows". The other entries refer to it by its position in that list.
+    """
     rows = _dicts(selection.rows)
     position = {row["key"]: index for index, row in enumerate(rows)}
     describe = _edge if selection.kind == "skeleton" else _test
@@ -69,7 +72,7 @@ def job_content(selection: Selection) -> Json:
 
 
 def _membership(selection: Selection) -> Json | None:
-    """For one table of a job over many: the name of that job, and the table's."""
+    """Return the parent job's name and the table's, if this job is one table of a job over many, and else None."""
     last = selection.runs.row(0, named=True)
     table = json.loads(last["settings"]).get("table")
     if table is None or not selection.job.endswith(suffix := table_job_name("", table)):
@@ -78,12 +81,16 @@ def _membership(selection: Selection) -> Json | None:
 
 
 def _dicts(frame: pl.DataFrame) -> list[Json]:
-    """JSON has neither NaN nor infinity."""
+    """Return the rows as dictionaries, with None in place of NaN and infinity, which JSON cannot hold."""
     floats = pl.col(pl.Float64)
     return frame.with_columns(pl.when(floats.is_finite()).then(floats)).to_dicts()
 
 
 def _estimate(row: Row, prefix: str = "") -> Json:
+    """Return an effect, its standard error and its p-value as the page shows them. Only a linear effect has a sign.
+
+    `prefix` chooses the columns of `row` that are read, as "previous_" does for the run before.
+    """
     effect, error, shape = (row[prefix + name] for name in ("effect", "effect_se", "shape"))
     return {
         "effect": None if effect is None else round(effect if shape == "linear" else abs(effect), _DIGITS),
@@ -95,7 +102,8 @@ def _estimate(row: Row, prefix: str = "") -> Json:
 
 
 def _measures(row: Row) -> Json:
-    plain = (
+    """Return the fields that the page needs for both a test and an edge."""
+    copied = (
         "x",
         "y",
         "given",
@@ -109,7 +117,7 @@ def _measures(row: Row) -> Json:
         "p_adjusted",
     )
     return {
-        **{name: row[name] for name in plain},
+        **{name: row[name] for name in copied},
         **_estimate(row if wording.is_signed(row) else {**row, "shape": None}),
         "bounds": row.get("effect_high") and [round(end, _DIGITS) for end in wording.effect_bounds(row)],
         "adjusted_text": format_p(row["p_adjusted"]),
@@ -208,6 +216,7 @@ def _shortened(text: str) -> str:
 
 
 def _profiles(profiles: pl.DataFrame) -> dict[str, Json]:
+    """Group the points of the profile plots by the key of their test, and then by their stage, such as "before"."""
     plots: dict[str, Json] = {}
     for point in _dicts(profiles.sort("position")):
         if point["position"] is not None and point["mean"] is not None:
@@ -224,32 +233,41 @@ def _profiles(profiles: pl.DataFrame) -> dict[str, Json]:
 
 
 def _histories(selection: Selection) -> dict[str, list[list[Any] | None]]:
-    """For each triple, an entry for each completed run. They are lists and not objects, because there are many."""
+    """Return the history of each test or edge: one entry for each completed run, or None where it has no result.
+
+    An entry holds the values of `_estimate`, whether the result was significant, and its `_band`. It is a list and not
+    an object, to keep the page small, and `historyChart` in charts.js reads it in that order.
+    """
     order = {run_id: index for index, run_id in enumerate(selection.history_runs["run_id"])}
     bands = {(row["key"], row["run_id"]): row for row in _dicts(selection.bands)}
-    courses: dict[str, list[list[Any] | None]] = {}
+    histories: dict[str, list[list[Any] | None]] = {}
     for row in _dicts(selection.history.filter(pl.col("significant").is_not_null())):
-        course = courses.setdefault(row["key"], [None] * len(order))
+        history = histories.setdefault(row["key"], [None] * len(order))
         band = bands.get((row["key"], row["run_id"]))
-        course[order[row["run_id"]]] = [*_estimate(row).values(), row["significant"], band and _band(band, row)]
-    return courses
+        history[order[row["run_id"]]] = [*_estimate(row).values(), row["significant"], band and _band(band, row)]
+    return histories
 
 
 def _band(comparison: Row, test: Row) -> list[float] | None:
-    """Where 95% of effects would lie if nothing had changed, if the baseline is of the shape that the test reports."""
-    bent = ("curved", "spread")
+    """Return the range in which 95% of effects would lie if nothing had changed.
+
+    Return None if there is no baseline, or if the baseline measures another shape than the one that the test reports.
+    The shapes "curved" and "spread" count as the same here.
+    """
+    nonlinear = ("curved", "spread")
     if comparison["baseline"] is None or not (
-        comparison["shape"] == test["shape"] or {comparison["shape"], test["shape"]} <= {*bent}
+        comparison["shape"] == test["shape"] or {comparison["shape"], test["shape"]} <= {*nonlinear}
     ):
         return None
     if comparison.get("usual_low") is not None:
         ends = comparison["usual_low"], comparison["usual_high"]
-        is_turned = test["shape"] != "linear" and comparison["baseline"] < 0
-        return sorted(round(-end if is_turned else end, _DIGITS) for end in ends)
-    # A run that was stored before format 4 has only the standard error of its baseline.
+        is_mirrored = test["shape"] != "linear" and comparison["baseline"] < 0
+        return sorted(round(-end if is_mirrored else end, _DIGITS) for end in ends)
+    # A run that was stored before version 4 of the store's format has no usual range, so the range is worked out from
+    # the standard error of its baseline.
     centre = comparison["baseline"] if test["shape"] == "linear" else abs(comparison["baseline"])
-    half = 1.96 * comparison["baseline_se"] * math.sqrt(1 + min(comparison["baseline_runs"], 10))
-    return [round(centre - half, _DIGITS), round(centre + half, _DIGITS)]
+    half_width = 1.96 * comparison["baseline_se"] * math.sqrt(1 + min(comparison["baseline_runs"], 10))
+    return [round(centre - half_width, _DIGITS), round(centre + half_width, _DIGITS)]
 
 
 def _graph(rows: list[Json]) -> Json:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from .text import plain
 
-# What Markdown would act on. An underscore inside a word is harmless, and the last two would make links.
+# The characters that Markdown would treat as markup. An underscore inside a word is harmless, and is left alone. The
+# colon of "://" and the dot of "www." are included because they would turn text into a link.
 _MARKDOWN = re.compile(r"[\\`*\[\]|~#!$]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[-+=]")
 
 
@@ -20,7 +21,7 @@ class Grid:
     numbers: Sequence[str] = ()  # the headers of the columns to align right
 
     def filled(self) -> Grid:
-        """Without the columns that are blank in every row."""
+        """Return the grid without the columns that are blank in every row."""
         kept = [index for index in range(len(self.headers)) if any(row[index] for row in self.rows)]
         return Grid([self.headers[i] for i in kept], [[row[i] for i in kept] for row in self.rows], self.numbers)
 
@@ -32,7 +33,8 @@ class Section:
     table: Grid | None = None
     bullets: Sequence[str] = ()
     footer: str = ""
-    style: str = ""  # Rich's, for the heading
+    # The style of the heading on a terminal, in the notation of the Rich library.
+    style: str = ""
 
 
 def to_markdown(sections: Iterable[Section]) -> str:

@@ -65,7 +65,7 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
 
 
 def _neighbours(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int) -> Iterator[Section]:
-    """Only the columns that tests decided are counted."""
+    """Yield the table of the target's neighbours. The heading's total counts only the columns that tests decided."""
     decided = pairs.filter(pl.col("status").is_in(["ok", "corrected"]))
     found = decided.filter("present").height
     heading = (
@@ -90,6 +90,7 @@ def _neighbours(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int)
 
 
 def _table(heading: str, first: tuple[str, list[str]], rows: Sequence[Row], footer: str, top: int) -> Iterator[Section]:
+    """Yield a table of edges, with its sentences and warnings. `first` is the first column's header and cells."""
     marks, warnings = footnotes(rows)
     headers = [first[0], "Effect", "Strength", "Largest p", "Stability", "Allows for", "Warning"]
     cells = [

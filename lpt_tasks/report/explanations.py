@@ -14,14 +14,19 @@ from .document import Grid, Section
 from .text import count
 from .wording import Row, describe_finding, format_like_estimate, is_share
 
-_NOTICEABLE = 0.05  # a share of the estimate
+# A change of less than this share of the first estimate is treated as negligible.
+_NOTICEABLE = 0.05
 _MOST_COLUMNS = 10
 _UNCONFIRMED = "The test itself finds no evidence of a relation."
 _FOOTER = "Each column is tried by itself. Over 100% turns the difference round, and under 0% widens it."
 
 
 def explanation_sections(tests: pl.DataFrame, columns: pl.DataFrame, top: int) -> Iterator[Section]:
-    """`tests` has one for each step."""
+    """Yield the sections of an explanation.
+
+    `tests` has one row for the relation at first, and one for each step that accounts for a further column. `columns`
+    has one row for each column that was tried.
+    """
     first, *later = steps = tests.sort(pl.col("given").list.len()).to_dicts()
     yield Section(f"{first['x']} and {first['y']}", [_opening(first)], style="green")
     if first["estimate"] is None:
@@ -34,7 +39,7 @@ def explanation_sections(tests: pl.DataFrame, columns: pl.DataFrame, top: int) -
 
 
 def explanation_content(tests: pl.DataFrame, columns: pl.DataFrame) -> dict[str, Any] | None:
-    """For the page, which plots the estimate step by step."""
+    """Return an explanation as JSON values for the page, which plots the estimate step by step."""
     if columns.is_empty():
         return None
     first, *_ = steps = tests.sort(pl.col("given").list.len()).to_dicts()
@@ -64,7 +69,7 @@ def explanation_content(tests: pl.DataFrame, columns: pl.DataFrame) -> dict[str,
 
 
 def _opening(first: Row) -> str:
-    """The difference that is to be explained, and the test's doubts about it."""
+    """Describe the difference that is to be explained, and say so if the test does not confirm a relation."""
     if first["estimate"] is None or first["significant"]:
         return describe_finding(first)
     doubts = describe_finding(first) if first["verdict"] in ("structure", "doubtful") else _UNCONFIRMED
@@ -72,26 +77,32 @@ def _opening(first: Row) -> str:
 
 
 def _chosen(columns: pl.DataFrame) -> list[str]:
+    """Return the columns that were chosen to explain the relation, in the order in which they were chosen."""
     return columns.drop_nulls("step").sort("step")["column"].to_list()
 
 
 def _heading(first: Row, columns: pl.DataFrame) -> str:
+    """Return a heading that says how much of the difference the chosen columns explain."""
     if not (chosen := _chosen(columns)):
         if first["estimate_low"] <= 0 <= first["estimate_high"]:
             return "There is no clear difference to explain"
         return f"None of {count(columns.height, 'other column')} clearly explains the difference"
-    [last], one = columns.filter(step=len(chosen)).to_dicts(), "s" * (len(chosen) == 1)
+    [last], verb_ending = columns.filter(step=len(chosen)).to_dicts(), "s" * (len(chosen) == 1)
     share = (
         1.0 if last["estimate_left"] is None or not first["estimate"] else 1 - last["estimate_left"] / first["estimate"]
     )
     if share > 1 and last["left_low"] * last["left_high"] > 0:
-        return f"{join_names(chosen)} explain{one} all of the difference, and turn{one} it round"
+        return f"{join_names(chosen)} explain{verb_ending} all of the difference, and turn{verb_ending} it round"
     amount = "all" if share >= 1 - _NOTICEABLE else "little" if share < _NOTICEABLE else f"{share:.0%}"
-    return f"{join_names(chosen)} explain{one} {amount} of the difference"
+    return f"{join_names(chosen)} explain{verb_ending} {amount} of the difference"
 
 
 def _ranking(first: Row, columns: pl.DataFrame, top: int) -> Grid:
-    """Those that matter, either way. Where the first estimate could be chance, shares of it would mean nothing."""
+    """Return a table of the columns that most reduce the difference, and of a few that most widen it.
+
+    The shares are left blank if the first estimate's interval includes zero, because a share of a difference that could
+    be chance means nothing.
+    """
     is_clear = not first["estimate_low"] <= 0 <= first["estimate_high"]
     matters = (pl.col("share").abs() >= _NOTICEABLE) | pl.col("step").is_not_null() | pl.col("remark").is_not_null()
     shown = columns.filter(matters | (pl.col("rank") <= 3)).sort("rank")

@@ -13,7 +13,7 @@ from .text import count
 
 
 def news_sentences(incidents: pl.DataFrame, outcome: Outcome) -> list[str]:
-    """In the order of time. Those that an earlier run could not announce say so."""
+    """Return a sentence for each incident, in time order. One that an earlier run could not announce is marked late."""
     own = {run.run_id for run in outcome.runs}
     return [
         ("" if row["run_id"] in own else f"Late, from run {row['run_id']}: ") + row["sentence"]
@@ -43,6 +43,7 @@ def incident_sections(outcome: Outcome) -> Iterator[Section]:
 
 
 def _replay(log: pl.DataFrame, periods: int, outcome: Outcome) -> Section:
+    """Return a section on the incidents that would have raised an alarm in the replayed history."""
     assert outcome.periods is not None
     replayed, opened = count(periods, outcome.periods.calendar.every), log.filter(state="new").height
     if not opened:
@@ -56,7 +57,10 @@ def _replay(log: pl.DataFrame, periods: int, outcome: Outcome) -> Section:
 
 
 def _state(outcome: Outcome, *, is_quiet: bool) -> Iterator[str]:
-    """What the silence of a job means."""
+    """Yield sentences on how far the lack of an alarm can be trusted.
+
+    For example, the run may have started a new baseline, or the job may still be learning what is usual.
+    """
     if not outcome.runs or (outcome.changes is None and outcome.periods is None):  # a first run may be the only one
         return
     if outcome.new_baseline and outcome.periods is None:
@@ -77,7 +81,7 @@ def _state(outcome: Outcome, *, is_quiet: bool) -> Iterator[str]:
 
 
 def _few(sentences: Sequence[str], top: int) -> list[str]:
-    """The last ones, which matter most."""
+    """Return the last `top` sentences, which are the most recent, after a line that counts any that were left out."""
     return [
         *[f"{len(sentences) - top:,} earlier ones are in the view lpt.incidents."] * (len(sentences) > top),
         *sentences[-top:],

@@ -1,4 +1,4 @@
-"""Places for the nodes of a skeleton, in pixels, such that labels overlap neither each other nor others' edges."""
+"""Positions, in pixels, for the nodes of a skeleton, so that labels overlap neither each other nor passing edges."""
 
 from __future__ import annotations
 
@@ -13,14 +13,17 @@ from ..core.arrays import Floats, Ints
 NODE_HEIGHT = 26.0
 _LETTER_WIDTH = 7.0  # a little over the average of the page's 12 px font
 _LONGEST_LABEL = 22
-_EDGE_LENGTH = np.array([150.0, 100.0])  # labels are wide, and so are screens
+# The usual length of an edge, horizontally and vertically. The picture is stretched because labels and screens are both
+# wider than they are tall.
+_EDGE_LENGTH = np.array([150.0, 100.0])
 _GAP = 26.0  # between labels: room for an arrowhead
 _CLEARANCE = 9.0  # between a label and an edge that is not its own
-_ROUNDS = 200  # of moving nodes; a sparse graph settles in a few dozen, and a dense one never does
+# The most rounds of moving nodes. A sparse graph settles in a few dozen, and a dense one never does.
+_ROUNDS = 200
 
 
 def place_nodes(edges: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
-    """The name, label, centre and width of each node. The same edges always give the same picture."""
+    """Return the name, label, centre and size of each node. The same edges always give the same picture."""
     names = sorted({name for edge in edges for name in edge})
     if not names:
         return []
@@ -33,7 +36,8 @@ def place_nodes(edges: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
         if not move.any():
             break
         centres += move
-    while (move := _apart(centres, sizes, gap=2)).any():  # in a dense graph, legible labels come first
+    # A dense graph may not have settled. Spread it until no labels overlap, even if edges still pass behind them.
+    while (move := _apart(centres, sizes, gap=2)).any():
         centres += move + 0.02 * centres
     centres -= (centres - sizes / 2).min(axis=0)
     return [
@@ -43,18 +47,24 @@ def place_nodes(edges: Sequence[tuple[str, str]]) -> list[dict[str, Any]]:
 
 
 def _width(label: str) -> float:
+    """Estimate a label's width in pixels, allowing more for capitals and for wide East Asian characters."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in label)
     return _LETTER_WIDTH * (len(label) + wide + sum(map(str.isupper, label)) / 3 + 3)
 
 
 def _spread(count: int, ends: Ints) -> Floats:
-    """Positions whose distances follow those in the graph, with edges of about unit length and the long side flat."""
+    """Place `count` nodes so that their distances approximate the shortest paths in the graph.
+
+    `ends` has the two nodes of each edge. Edges come out at about unit length, or longer in a crowded graph, and the
+    layout is rotated so that its long axis is horizontal.
+    """
     steps = np.where(np.eye(count), 0, np.inf)
     steps[ends[:, 0], ends[:, 1]] = steps[ends[:, 1], ends[:, 0]] = 1
     for via in range(count):
         steps = np.minimum(steps, steps[:, [via]] + steps[[via]])
     steps[np.isinf(steps)] = max(2.0, 0.75 * steps[np.isfinite(steps)].max())  # separate parts sit side by side
-    # Classical scaling is a start that seldom ends in a tangle. The jitter parts nodes that it puts in one place.
+    # Start from classical multidimensional scaling, which seldom leads to a tangled layout. The jitter separates nodes
+    # that the scaling puts in the same place.
     centring = np.eye(count) - 1 / count
     values, vectors = np.linalg.eigh(-centring @ steps**2 @ centring / 2)
     points = vectors[:, -2:] * np.sqrt(np.abs(values[-2:])) + np.random.default_rng(0).normal(0, 0.1, (count, 2))
@@ -65,7 +75,8 @@ def _spread(count: int, ends: Ints) -> Floats:
         offset = points[:, None] - points[None]
         stretch = steps / (np.hypot(offset[..., 0], offset[..., 1]) + 1e-9)
         wanted = weights @ points + np.einsum("ij,ijk->ik", weights * stretch, offset)
-        points += 0.8 * (wanted - points)  # a full step can swing for ever between two places
+        # Take a damped step, because a full one can oscillate between two layouts for ever.
+        points += 0.8 * (wanted - points)
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     lengths = np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1)
@@ -74,7 +85,7 @@ def _spread(count: int, ends: Ints) -> Floats:
 
 
 def _apart(centres: Floats, sizes: Floats, gap: float = _GAP) -> Floats:
-    """A step for each node away from the labels that it overlaps, along the axis that needs the shorter move."""
+    """Return a step for each node away from the labels that it overlaps, along the axis with the smaller overlap."""
     offset = centres[:, None] - centres[None]
     overlap = (sizes[:, None] + sizes[None]) / 2 + gap - np.abs(offset)
     shorter = np.eye(2)[overlap.argmin(axis=2)]
@@ -83,7 +94,7 @@ def _apart(centres: Floats, sizes: Floats, gap: float = _GAP) -> Floats:
 
 
 def _off_edges(centres: Floats, sizes: Floats, ends: Ints) -> Floats:
-    """A step for each node away from the edges that pass behind it, which would look like edges of its own."""
+    """Return a step for each node away from the edges that pass behind it, which would look like edges of its own."""
     along = centres[ends[:, 1]] - centres[ends[:, 0]]
     length = np.linalg.norm(along, axis=1, keepdims=True) + 1e-9
     normal = along[:, ::-1] * [1, -1] / length

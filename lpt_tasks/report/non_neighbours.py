@@ -1,4 +1,4 @@
-"""The columns that are no neighbours of a search's target, each with the reason."""
+"""The columns that a search found not to be neighbours of its target, each with the reason."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ _STEP_BEFORE = "Every test was also given the step before, and any trend or seas
 
 
 def other_than(target: str) -> pl.Expr:
+    """Return an expression for the end of each edge that is not `target`, with its lag if it has one."""
     return pl.when(pl.col("y") == target).then(LAGGED_X).otherwise("y").alias("other")
 
 
@@ -59,7 +60,11 @@ def other_columns(target: str, findings: Findings, top: int) -> Iterator[Section
 
 
 def _with_reasons(absent: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
-    """Add the `reason`, and the `explanation`: the separating set without what every test of the pair is given."""
+    """Add two columns to the `absent` edges: `reason` and `explanation`.
+
+    `reason` says why there is no edge. `explanation` is the separating set, without the columns that every test of that
+    pair is given.
+    """
     smallest = tests.sort(pl.col("given").list.len()).unique("other", keep="first").select("other", always="given")
     verdicts = tests.select("other", "verdict", separating_set="given")
     absent = absent.join(smallest, "other", "left", maintain_order="left")
@@ -82,13 +87,17 @@ def _with_reasons(absent: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
 
 
 def _by_set(absent: pl.DataFrame, top: int) -> list[tuple[str, str]]:
-    """The commonest explanations, each with the columns that it is for."""
+    """Return the `top` commonest explanations, each with the names of the columns that it explains."""
     groups = absent.group_by("explanation").agg("other").sort(-pl.col("other").list.len().cast(int), "other")
     return [(", ".join(given), join_names(names)) for given, names in groups.head(top).rows()]
 
 
 def _spouses(target: str, tests: pl.DataFrame, top: int) -> Iterator[Section]:
-    """Each is shown by the test that described it, which has an estimate, or else by its widest that found it."""
+    """Yield a section on the spouses: columns that are related to the target only once other columns are given.
+
+    Each spouse is shown by one of its tests. A test with an estimate is preferred, then a significant one, and then the
+    one with the most given columns.
+    """
     ranks = pl.col("estimate").is_not_null(), "significant", pl.col("given").list.len()
     shown = tests.sort(ranks, descending=True, maintain_order=True).unique("other", keep="first")
     if not (rows := shown.sort(-pl.col("effect").abs(), "other").to_dicts()):

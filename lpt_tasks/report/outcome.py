@@ -22,12 +22,17 @@ class Periods:
 
     calendar: Calendar
     runs: Sequence[Run]  # one for each period that it screened
+    # A sentence that says when the table's rows end, if it is stale.
     staleness: str | None
+    # Whether the staleness should be announced. On a job's first run, for example, it is not.
     is_stale_news: bool
 
 
 class Outcome:  # not a dataclass, whose fields Prefect would search for futures
-    """With `periods`, the run and the findings are those of the last period that had tests."""
+    """A stored run, with its findings and what has changed since earlier runs.
+
+    For a job with `every`, `run` and `findings` are those of the last period that had tests.
+    """
 
     def __init__(self, job: Job, store: Path, run: Run, findings: Findings, periods: Periods | None = None) -> None:
         self.job, self.store, self.run, self.findings, self.periods = job, store, run, findings, periods
@@ -35,7 +40,8 @@ class Outcome:  # not a dataclass, whose fields Prefect would search for futures
         self.found = findings.found if findings.edges is None else findings.found.with_columns(LAGGED_X)
         self.changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with
         self.news = News()
-        self.log: pl.DataFrame | None = None  # what its runs said of each incident, news or not
+        # The state of each incident in these runs, whether or not it is to be announced.
+        self.log: pl.DataFrame | None = None
         self.baseline_runs = 0
         self.new_baseline: str | None = None  # why the run was compared with no other
         self.written: list[str] = []
@@ -43,19 +49,19 @@ class Outcome:  # not a dataclass, whose fields Prefect would search for futures
 
     @property
     def own_found(self) -> pl.DataFrame:
-        """The findings, unless they are of replayed history."""
+        """This run's findings, or none if the run only replayed history."""
         return self.found.clear() if self.run.is_replayed else self.found
 
     @property
     def own_new(self) -> pl.DataFrame:
-        """The findings that appeared or changed sign. In a job's first run, all of them."""
+        """The findings that appeared or changed sign in this run. In a job's first run, that is all of them."""
         if self.changes is None or self.run.is_replayed:
             return self.own_found
         return self.changes.filter(pl.col("change") != "vanished", run_id=self.run.run_id)
 
     @property
     def new(self) -> pl.DataFrame:
-        """Those, and then the ones of earlier runs that could not announce them."""
+        """This run's new findings, followed by those that earlier runs could not announce."""
         own = self.own_new
         if self.news.missed.is_empty():
             return own
@@ -68,7 +74,7 @@ class Outcome:  # not a dataclass, whose fields Prefect would search for futures
 
     @property
     def alarms(self) -> int:
-        """How many incidents or findings the job's `fail_on` objects to."""
+        """The number of incidents or findings that trigger the job's `fail_on`."""
         return {
             None: 0,
             "changed": self.news.opened,
@@ -77,5 +83,5 @@ class Outcome:  # not a dataclass, whose fields Prefect would search for futures
         }[self.job.fail_on]
 
     def delivered(self) -> None:
-        """The summary has told the news, so no later run need repeat it."""
+        """Record that the user has been shown the news, so that no later run repeats it."""
         self.news.delivered()

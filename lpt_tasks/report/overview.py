@@ -1,4 +1,4 @@
-"""What became of each table of a job over many, and that in plain words."""
+"""The outcome of a job over many tables, and its summary in plain words."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ GONE = "The table was screened before, and is no longer in the source."
 
 @dataclass(frozen=True)
 class Unscreened:
-    """A table without results. It `has_failed` if the cause is not in the table itself, as when a server is down."""
+    """A table without results. `has_failed` is true if the cause lies outside the table, as when a server is down."""
 
     reason: str
     has_failed: bool = False
@@ -36,7 +36,8 @@ class Overview:  # not a dataclass, whose fields Prefect would search for future
         self.outcomes: dict[str, Outcome] = {}
         self.unscreened: dict[str, Unscreened] = {}
         self.gone: list[str] = []
-        self.long_gone: list[str] = []  # those of them that an earlier run found gone
+        # The tables in `gone` that an earlier run had already found to be gone.
+        self.long_gone: list[str] = []
         self.written: list[str] = []
         self.problems: list[str] = []  # what makes the call a failure
 
@@ -50,7 +51,7 @@ class Overview:  # not a dataclass, whose fields Prefect would search for future
 
     @property
     def reasons(self) -> dict[str, str]:
-        """Why each table that has no answer has none."""
+        """For each table that has no results, the reason why."""
         reasons = {table: unscreened.reason for table, unscreened in self.unscreened.items()}
         for table, outcome in self.outcomes.items():
             if outcome.tested_nothing and outcome.periods is None:  # a period may well be too small to test
@@ -81,7 +82,7 @@ def summarise_tables(overview: Overview) -> list[Section]:
 
 
 def alarm_sections(overview: Overview) -> Iterator[Section]:
-    """The incidents, and the tables that are gone, have no answer or are stale."""
+    """Yield sections on the incidents, and on the tables that are gone, could not be screened or are stale."""
     opened, ended, still_open, stale = list[str](), list[str](), list[str](), list[str]()
     for table, outcome in overview.outcomes.items():
         if (incidents := outcome.news.incidents).height:
@@ -121,7 +122,7 @@ def _first(sentences: Sequence[str], top: int) -> list[str]:
 
 
 def _still_open(outcome: Outcome) -> list[str]:
-    """The incidents that the table's last run has, and that are no news."""
+    """Return a sentence for each incident that is open in the table's last run, and is not being announced as news."""
     if outcome.log is None or not outcome.runs:
         return []
     last = outcome.log.filter(run_id=outcome.runs[-1].run_id, is_news=False)
@@ -147,6 +148,7 @@ def _tables(screened: dict[str, Outcome], job: Job) -> Iterator[Section]:
 
 
 def _figures(outcome: Outcome) -> list[str]:
+    """Return a table's cells from "Date column" to "Findings", for the summary of all the tables."""
     periods = ["", ""] if outcome.periods is None else [str(outcome.job.time), f"{len(outcome.runs):,}"]
     if not outcome.runs:
         return [*periods, "", "", "", ""]
@@ -175,7 +177,10 @@ def _state(outcome: Outcome) -> str:
 
 
 def _strongest(screened: dict[str, Outcome], top: int) -> Iterator[Section]:
-    """One finding for each table, so that a table of near copies does not crowd out the others."""
+    """Yield a section with each table's strongest finding.
+
+    Only one is shown for each table, so that a table whose columns are near copies does not crowd out the others.
+    """
     leaders = {
         table: max(outcome.found.to_dicts(), key=_size) for table, outcome in screened.items() if outcome.found.height
     }

@@ -39,7 +39,10 @@ _SCRIPTS = (
 
 
 def write_report(store: Store, out: str | os.PathLike[str], job: str | None = None) -> None:
-    """Write the page for one job, or for all, in place of `out`. A reader sees the old page or the new one."""
+    """Write the page for one job, or for all jobs, to `out`.
+
+    The file is replaced in one step, so a reader sees either the old page or the new one.
+    """
     target = Path(out).expanduser().resolve()
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report would replace {target}, which is not an HTML file.")
@@ -65,7 +68,7 @@ def write_report(store: Store, out: str | os.PathLike[str], job: str | None = No
 def _page(content: dict[str, object]) -> str:
     style = "\n".join(map(_asset, _STYLES))
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
-    # Without "<", no name can close the script element or open a comment in it.
+    # Every "<" is escaped, so that no name in the data can close the script element or open a comment in it.
     data = json.dumps(content, ensure_ascii=False, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     policy = f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}"
     return Template(_asset("page.html")).substitute(policy=policy, style=style, data=data, script=script)

@@ -28,7 +28,7 @@ TRIPLE = pl.struct(
     second=pl.max_horizontal("x", "y"),
     given=pl.col("given").list.sort(),
     segment="segment",
-).struct.json_encode()  # whichever way round it was asked
+).struct.json_encode()
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,5 @@
-// A job's real changes, and then what merely differs between its last two completed runs.
+// The section "What changed". It lists a job's real changes, which go beyond the usual variation, and then the findings
+// that merely differ between its last two completed runs.
 
 const CHANGES = { appeared: "Appeared", vanished: "Vanished", changed_sign: "Changed sign" };
 
@@ -52,7 +53,7 @@ function changeList(job, changes, total, view = "changes", item = changeItem) {
   return [list, more, rest];
 }
 
-// Two runs can differ because they were asked different things.
+// A sentence that names the settings that differ between two runs, since they could explain different results.
 function settingsNotice(before, after) {
   const names = [...new Set([...before.decisive, ...after.decisive])];
   const changed = names.filter((name) => before.settings[name] !== after.settings[name]);

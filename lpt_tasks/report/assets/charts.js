@@ -1,9 +1,11 @@
 // The plots with axes: profiles, histories, changes and the histogram.
 
 const Z_95 = 1.96;
-const LETTER = 6.4; // pixels, in the 11 px font of the axes
+// The width of a letter in pixels, in the 11 px font of the axes.
+const LETTER = 6.4;
 
-// Drawn at its true width, so that text keeps its size on any screen.
+// A chart that calls `draw` with its width in pixels, and again when that changes. It is redrawn and not scaled, so
+// that its text keeps the same size on any screen.
 function chart(label, height, draw) {
   const picture = svg("svg", { height, width: "100%", role: "img", "aria-label": label });
   const frame = html("div.chart", picture);
@@ -35,7 +37,7 @@ function ticks([low, high], wanted, smallest = 0) {
   return values.map((value) => [value, format.format(value).replace("-", "−")]);
 }
 
-// The same for seconds since 1970, as years, months, days or times.
+// Like `ticks`, for a domain in seconds since 1970. The labels are years, months, days or times.
 function dateTicks([low, high], wanted) {
   const hours = (high - low) / 3600 / wanted;
   const months = hours > 480 && ([1, 2, 3, 6, 12, 24, 60, 120, 240].find((step) => step * 730 >= hours) ?? 600);
@@ -72,7 +74,8 @@ const tone = (estimate) => (!estimate.signed ? "unsigned" : estimate.effect < 0 
 const interval = ({ effect, se, signed }) =>
   [-1, 1].map((side) => Math.max(signed ? -Infinity : 0, effect + side * Z_95 * (se ?? 0)));
 
-// The outcome's mean in bands of a number, or as a bar for each level. `others` are points that share its vertical axis.
+// Plots the outcome's mean in bands of a number, or as a bar for each level of a category. `others` are the points of
+// other plots, which the vertical axis also covers so that the plots can be compared.
 function profileChart({ horizontal, vertical, dates, bounds, points }, colour, height, others = []) {
   return chart(`${vertical} against ${horizontal}`, height, (width) => {
     const levels = points.some((point) => point.label != null);

@@ -10,7 +10,8 @@ function fill(node, attributes, children) {
   return node;
 }
 
-// A tag may carry classes, as in "p.muted". Attributes are optional, and empty or false children are left out.
+// Returns a function (tag, attributes, ...children) that builds an element. A tag may carry classes, as in "p.muted".
+// Attributes are optional, and empty or false children are left out.
 function builder(create) {
   return (tag, ...rest) => {
     const [name, ...classes] = tag.split(".");
@@ -57,7 +58,7 @@ function picker(label, options, choose) {
   return select;
 }
 
-// The first `step` items, with a button that draws more.
+// Draws the first `step` items into `container`, and returns a button that draws more.
 function growing(container, items, step, draw) {
   let shown = 0;
   const more = html("button.more", { onclick: () => grow(step * 3) });

@@ -9,7 +9,8 @@ const title = (row) => [`${row.x} and ${row.y}`, setting(row)].filter(Boolean).j
 
 function profiles(row, height) {
   const stages = Object.keys(STAGES).filter((stage) => row.profile?.[stage]);
-  const shown = row.given?.length ? stages : stages.filter((stage) => stage !== "after"); // there is no before and after
+  // With no given columns, "after accounting" would add nothing to "before", so it is left out.
+  const shown = row.given?.length ? stages : stages.filter((stage) => stage !== "after");
   const alike = shown.filter((stage) => stage !== "where" && row.profile[stage].vertical === row.profile.before?.vertical);
   const figure = (stage) =>
     html(
@@ -69,7 +70,7 @@ function findingsSection(job) {
   );
 }
 
-// Results that are no findings, but are more than no evidence.
+// Results that are not findings although their columns go together in some way, with one card for each verdict.
 function setApartSection(job) {
   const card = ({ verdict, heading, advice, rows }) => {
     const list = html("ul.plain");

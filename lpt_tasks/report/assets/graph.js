@@ -43,7 +43,8 @@ function drawEdge(job, row, nodes) {
 function drawGraph(job, edges) {
   const nodes = new Map(job.graph.nodes.map((node) => [node.name, node]));
   const lines = edges.map((row) => drawEdge(job, row, nodes));
-  let pinned = null; // by a click, which is all that a touch screen has
+  // The node whose highlight a click has fixed. A touch screen cannot hover, so it needs this.
+  let pinned = null;
   function highlight(name) {
     const own = edges.filter((row) => name == null || row.x === name || row.y === name);
     const near = new Set(own.flatMap((row) => [row.x, row.y]));
@@ -65,7 +66,7 @@ function drawGraph(job, edges) {
   );
   const width = Math.max(...job.graph.nodes.map((node) => node.x + node.width / 2)) + 16;
   const height = Math.max(...job.graph.nodes.map((node) => node.y + node.height / 2)) + 16;
-  // It may shrink to fit, but scrolls sideways before its labels become too small to read.
+  // The graph may shrink to fit, but it scrolls sideways before its labels become too small to read.
   const style = { maxWidth: `${width * 1.1}px`, minWidth: `${width * 0.68}px` };
   return svg("svg.graph", { viewBox: `-8 -8 ${width} ${height}`, style, role: "img", "aria-label": "The skeleton" }, lines, labels);
 }

@@ -1,6 +1,7 @@
 // Effects of pairs of columns, for one segment and conditioning set at a time.
 
-// Each next column is the one most strongly tied to the last, so that related columns form blocks.
+// Orders the columns so that related ones form blocks. Each next column is the one most strongly related to the last
+// column placed and, with half the weight, to the column before that.
 function relatedOrder(names, strength) {
   const [order, left] = [names.slice(0, 1), names.slice(1)];
   while (left.length) {
@@ -35,7 +36,8 @@ function heatMap(job, tests) {
   } else if (down.length > across.length) {
     [down, across] = [across, down];
   }
-  const largest = Math.max(0.3, ...tests.map((row) => strength(row.x, row.y))); // weak effects stay pale
+  // The effect that gets the deepest colour. It is at least 0.3, so that a map of only weak effects stays pale.
+  const largest = Math.max(0.3, ...tests.map((row) => strength(row.x, row.y)));
   const heading = (name, scope) => html("th", { scope, title: name }, html("span", clipped(name, 22)));
   return html(
     "table.heat",

@@ -3,7 +3,8 @@
 const content = JSON.parse(document.getElementById("content").textContent);
 const DAY = 24 * 3600 * 1000;
 const STUDIES = { screen: "Screen", skeleton: "Skeleton search", explain: "Explanation" };
-const MOST_OPEN_NOTES = 2; // more would push the changes off the first screen
+// A run with more notes than this has them folded away, or they would push the changes off the first screen.
+const MOST_OPEN_NOTES = 2;
 
 const address = (job) => `#${encodeURIComponent(job.name)}/${job.kind}`;
 const entries = grouped(content.jobs);
@@ -13,7 +14,8 @@ const faultOf = (job) => (isBroken(job) ? lastEnded(job).status : testedNothing(
 
 const openIncidents = (job) => job.timeline.incidents.filter(({ state }) => state === "open");
 
-// A store from before there were incidents has only real changes.
+// A job's alarms are its open incidents. A store that was written before incidents were recorded has none, so its real
+// changes are counted instead.
 function alarmsOf(job) {
   const incidents = openIncidents(job).map(({ sentence }) => sentence);
   if (incidents.length) return { number: incidents.length, noun: "open incident", headlines: incidents };

@@ -1,8 +1,10 @@
 // A job over many tables. Each table is stored as a job of its own, and the page shows them as one group.
 
-const MOST_NAMED_TABLES = 3; // in a group's line among all the jobs
+// The most tables whose alarms are quoted in a group's line on the page "All jobs".
+const MOST_NAMED_TABLES = 3;
 
-// The jobs, with each group in place of its tables. A group's `own` job holds the runs that could not even start.
+// Returns the list of jobs, with the jobs of each group's tables replaced by one entry for the group. A group's `own`
+// is the job under the group's own name, which holds the runs that failed as a whole.
 function grouped(jobs) {
   const groups = new Map();
   for (const job of jobs.filter(({ member }) => member)) {

@@ -7,7 +7,7 @@ function duration(seconds) {
   return seconds < 100 ? `${seconds} s` : seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
-// A run that is still going does not hide a failure just before it.
+// The last run that has ended. Running ones are skipped, so that they do not hide a failure just before them.
 const lastEnded = (job) => job.runs.find((run) => run.status !== "running") ?? job.runs[0];
 const isBroken = (job) => ["failed", "crashed"].includes(lastEnded(job).status);
 const testedNothing = (job) => job.kind !== "skeleton" && job.completed.length > 0 && !job.counts.tested;

@@ -21,12 +21,13 @@ function effectCell(row) {
   return [row.effect_text, html(`span.meter.${row.significant ? tone(row) : "neutral"}`, html("span", { style }))];
 }
 
-// Each column has a value to sort by, and optionally something else to show.
+// The columns of the table. Each has a `value` to sort by, and may have a `show` that draws its cell differently.
 function tableColumns(job) {
   const any = (name) => job.rows.some((row) => row[name] != null);
   const screen = job.kind !== "skeleton";
   const arrows = { "->": "X → Y", "<-": "X ← Y", "--": "unsettled", conflict: "conflict" };
-  const open = (row) => html("button.link", row.x); // for the keyboard: its click reaches the row
+  // The button lets a keyboard open a row. It needs no handler, because its click bubbles up to the row.
+  const open = (row) => html("button.link", row.x);
   const verdict = (row) => [badge(...outcome(job, row)), row.warnings.length > 0 && html("span.caution", { title: row.warnings.join("\n") }, "!")];
   return [
     { name: "X", value: (row) => row.x, show: open },

@@ -1,4 +1,5 @@
-// A job's periods or runs in the order of time, with its incidents. Each incident opens its suspect's relations.
+// A job's periods or runs in the order of time, with its incidents. Choosing an incident opens plots of the relations
+// of its suspect, which is the column that was blamed for it.
 
 const INCIDENT_STATES = { open: "Open", over: "Over", settled: "New normal", superseded: "Superseded" };
 
