@@ -21,8 +21,10 @@ from .wording import Row, format_effect, format_p
 Json = dict[str, Any]
 
 MOST_RUNS = 60
-MOST_DRAWN_EDGES = 150  # past this a picture is a hairball
-_LONGEST_TEXT = 2000  # of an error or a setting, which can be a whole query or traceback
+# A graph with more edges than this is too tangled to read.
+MOST_DRAWN_EDGES = 150
+# The most characters shown of an error or a setting, which can be a whole traceback or query.
+_LONGEST_TEXT = 2000
 _DIGITS = 4
 _INCIDENTAL = {*RunSettings.model_fields, "format", "workers", "memory"}  # the settings that cannot change a result
 

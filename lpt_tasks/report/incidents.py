@@ -61,7 +61,8 @@ def _state(outcome: Outcome, *, is_quiet: bool) -> Iterator[str]:
 
     For example, the run may have started a new baseline, or the job may still be learning what is usual.
     """
-    if not outcome.runs or (outcome.changes is None and outcome.periods is None):  # a first run may be the only one
+    # Say nothing about monitoring after a first run, since the user may never run the job again.
+    if not outcome.runs or (outcome.changes is None and outcome.periods is None):
         return
     if outcome.new_baseline and outcome.periods is None:
         yield f"This run starts a new baseline, and was not tested for change. {outcome.new_baseline}"

@@ -16,8 +16,10 @@ _LONGEST_LABEL = 22
 # The usual length of an edge, horizontally and vertically. The picture is stretched because labels and screens are both
 # wider than they are tall.
 _EDGE_LENGTH = np.array([150.0, 100.0])
-_GAP = 26.0  # between labels: room for an arrowhead
-_CLEARANCE = 9.0  # between a label and an edge that is not its own
+# The least space between two labels, which leaves room for an arrowhead.
+_GAP = 26.0
+# The least space between a label and an edge that is not its own.
+_CLEARANCE = 9.0
 # The most rounds of moving nodes. A sparse graph settles in a few dozen, and a dense one never does.
 _ROUNDS = 200
 

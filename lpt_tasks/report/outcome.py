@@ -28,7 +28,8 @@ class Periods:
     is_stale_news: bool
 
 
-class Outcome:  # not a dataclass, whose fields Prefect would search for futures
+# This is not a dataclass, because Prefect would search a dataclass's fields for futures.
+class Outcome:
     """A stored run, with its findings and what has changed since earlier runs.
 
     For a job with `every`, `run` and `findings` are those of the last period that had tests.

@@ -28,7 +28,8 @@ class Unscreened:
     has_failed: bool = False
 
 
-class Overview:  # not a dataclass, whose fields Prefect would search for futures
+# This is not a dataclass, because Prefect would search a dataclass's fields for futures.
+class Overview:
     """One call of a job over many tables. Its dictionaries have the tables' names as keys."""
 
     def __init__(self, job: Job, store: Path) -> None:

@@ -23,6 +23,7 @@ HEAT_MAPS = 12
 HISTOGRAM_BARS = 20
 TIMELINE_RUNS = 90
 
+# A key that identifies a test by its two columns, given columns and segment, in whatever order they were named.
 TRIPLE = pl.struct(
     first=pl.min_horizontal("x", "y"),
     second=pl.max_horizontal("x", "y"),
@@ -33,24 +34,33 @@ TRIPLE = pl.struct(
 
 @dataclass(frozen=True)
 class Selection:
-    """Frames of triples have a `key`. Tests and edges both have `tested` and `significant`, strongest first."""
+    """The parts of a job's stored results that the page shows.
+
+    Frames of tests or edges have a column `key`, made by `TRIPLE`. `rows` is sorted strongest first, and has the
+    columns `tested` and `significant` whether it holds tests or edges.
+    """
 
     job: str
     kind: str
     runs: pl.DataFrame
-    history_runs: pl.DataFrame  # the last completed ones, oldest first
+    # The last completed runs, oldest first.
+    history_runs: pl.DataFrame
     counts: dict[str, int]
     rows: pl.DataFrame
-    set_apart: pl.DataFrame  # the largest of each verdict that is neither a finding nor no evidence
+    # For each verdict in `SET_APART`, the tests with the largest effects.
+    set_apart: pl.DataFrame
     changes: pl.DataFrame
-    unchecked: pl.DataFrame  # findings of the run before, on which this run has no answer
+    # The findings of the previous run for which the latest run has no result.
+    unchecked: pl.DataFrame
     heat_maps: list[pl.DataFrame]
     histogram: pl.DataFrame
     profiles: pl.DataFrame
     history: pl.DataFrame
-    real_changes: pl.DataFrame  # in those runs
+    # The changes in `history_runs` that went beyond the usual variation.
+    real_changes: pl.DataFrame
     bands: pl.DataFrame
-    timeline: pl.DataFrame  # completed runs, oldest first, with the periods that had no rows
+    # The last completed runs, oldest first, including the periods that had no rows.
+    timeline: pl.DataFrame
     incident_log: pl.DataFrame
     explanations: pl.DataFrame | None
 
@@ -61,37 +71,39 @@ def select(session: Session, job: str, kind: str) -> Selection:
     timeline = in_time.head(TIMELINE_RUNS).reverse()
     completed = in_time.filter(pl.col("period").is_null() | (pl.col("tests") > 0)).head(HISTORY_RUNS)
     latest, previous, *_ = [*completed["run_id"], None, None]
-    every = _ranked(_edges(session, latest) if kind == "skeleton" else _tests(session, latest))
+    results = _ranked(_edges(session, latest) if kind == "skeleton" else _tests(session, latest))
     changes = reads.changes(session, job, kind).with_columns(key=TRIPLE)
     unchecked = reads.findings_of_run(session, previous).with_columns(key=TRIPLE)
-    unchecked = unchecked.join(every.filter("tested"), on="key", how="anti").sort("key")
+    unchecked = unchecked.join(results.filter("tested"), on="key", how="anti").sort("key")
     profiles = reads.rows_of_run(session, "profiles", latest).with_columns(key=TRIPLE)
-    heat_maps = _heat_maps(every) if kind == "screen" else []
+    heat_maps = _heat_maps(results) if kind == "screen" else []
 
     run_ids = completed["run_id"].to_list()
-    real = reads.real_changes(session, run_ids)
-    real = real.with_columns(real.with_columns(pl.when(kind == "screen").then("given")).select(key=TRIPLE))
-    followed = [every.head(MOST_HISTORIES), changes.head(MOST_CHANGES), real.head(MOST_CHANGES)]
-    untested = every.filter(~pl.col("tested")).sort(pl.col("status") != "failed", maintain_order=True)
-    apart = every.filter(pl.col("verdict").is_in(SET_APART)).sort(SIZE, descending=True, maintain_order=True)
+    real_changes = reads.real_changes(session, run_ids)
+    real_changes = real_changes.with_columns(
+        real_changes.with_columns(pl.when(kind == "screen").then("given")).select(key=TRIPLE)
+    )
+    followed = [results.head(MOST_HISTORIES), changes.head(MOST_CHANGES), real_changes.head(MOST_CHANGES)]
+    untested = results.filter(~pl.col("tested")).sort(pl.col("status") != "failed", maintain_order=True)
+    apart = results.filter(pl.col("verdict").is_in(SET_APART)).sort(SIZE, descending=True, maintain_order=True)
     apart = apart.group_by("verdict", maintain_order=True).head(MOST_SET_APART)
-    shown = [*followed, apart, every.head(MOST_ROWS), untested.head(MOST_UNTESTED), *heat_maps]
+    shown = [*followed, apart, results.head(MOST_ROWS), untested.head(MOST_UNTESTED), *heat_maps]
     return Selection(
         job=job,
         kind=kind,
         runs=runs,
         history_runs=completed.reverse(),
-        counts=_counts(every, changes, unchecked)
-        | {"changed": real.filter(pl.col("run_id").eq_missing(latest)).height},
-        rows=_among(every, shown),
+        counts=_counts(results, changes, unchecked)
+        | {"changed": real_changes.filter(pl.col("run_id").eq_missing(latest)).height},
+        rows=_among(results, shown),
         set_apart=apart,
         changes=changes.head(MOST_CHANGES),
         unchecked=unchecked.head(MOST_UNTESTED),
         heat_maps=heat_maps,
-        histogram=_histogram(every),
+        histogram=_histogram(results),
         profiles=profiles,
-        history=reads.history(session, run_ids, _among(every, followed)).with_columns(key=TRIPLE),
-        real_changes=real.head(MOST_CHANGES),
+        history=reads.history(session, run_ids, _among(results, followed)).with_columns(key=TRIPLE),
+        real_changes=real_changes.head(MOST_CHANGES),
         bands=reads.bands(session, run_ids).with_columns(key=TRIPLE),
         timeline=timeline,
         incident_log=reads.incident_log(session, timeline["run_id"].to_list()),
@@ -110,7 +122,8 @@ def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
     tested = pl.col("status").is_in(["ok", "corrected"])
     edges = reads.rows_of_run(session, "edges", run_id)
     return edges.with_columns(
-        *[LAGGED_X] * ("lag" in edges.columns),  # which the first format lacks
+        # The first version of the store's format has no column `lag`.
+        *[LAGGED_X] * ("lag" in edges.columns),
         tested=tested,
         significant=tested & pl.col("present"),
         given=pl.lit(None, pl.List(pl.String)),
@@ -119,8 +132,9 @@ def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
 
 
 def _ranked(rows: pl.DataFrame) -> pl.DataFrame:
-    """Findings by the size of their effect, then the rest by their p-value."""
-    if "verdict" not in rows.columns:  # edges have none, and nor has a store in an earlier format
+    """Add the `key`, and sort the rows: findings by the size of their effect, and then the rest by their p-value."""
+    # Edges have no verdict, and neither do the results in a store of an earlier format.
+    if "verdict" not in rows.columns:
         unknown = pl.lit(None, pl.Float64)
         rows = rows.with_columns(verdict=pl.lit(None, pl.String), raw_effect=unknown, naive_effect=unknown)
     strength = pl.when("significant").then(pl.col("effect").abs().fill_nan(None))
@@ -130,6 +144,7 @@ def _ranked(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _among(rows: pl.DataFrame, parts: list[pl.DataFrame]) -> pl.DataFrame:
+    """Return the rows whose `key` occurs in any of `parts`."""
     return rows.join(pl.concat(part.select("key") for part in parts), on="key", how="semi", maintain_order="left")
 
 
@@ -151,12 +166,16 @@ def _counts(every: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame)
 
 
 def _heat_maps(every: pl.DataFrame) -> list[pl.DataFrame]:
-    """For the segments and conditioning sets with the strongest results, the tests among their strongest columns."""
+    """Return the tests for each heat map.
+
+    There is one map for each of the combinations of segment and given columns with the strongest results. It covers the
+    columns that appear in that combination's strongest tests.
+    """
     grouped = every.with_columns(group=pl.struct(pl.col("given").list.sort(), "segment"))
     leaders = grouped.select(pl.col("group").unique(maintain_order=True).head(HEAT_MAPS))
     maps = []
     for tests in grouped.join(leaders, on="group", how="semi", maintain_order="left").partition_by("group"):
-        # The first m² pairs always name more than m columns.
+        # With m columns there are fewer than m² pairs, so the first m² pairs are enough to find the first m columns.
         pairs = tests.head(HEAT_MAP_COLUMNS**2).select("x", "y").rows()
         names = list(dict.fromkeys(name for pair in pairs for name in pair))[:HEAT_MAP_COLUMNS]
         maps.append(tests.filter(pl.col("x").is_in(names), pl.col("y").is_in(names)))

@@ -65,6 +65,7 @@ def _screened(periods: Periods) -> str:
 
 
 def whereabouts(outcome: Outcome) -> list[str]:
+    """Return lines that say where the results are stored, and which files were written."""
     table = sql_name(outcome.store, {"skeleton": "edges", "explain": "explanations"}.get(outcome.job.kind, "results"))
     stored = f"Stored in {short_path(outcome.store)}, table {table}, as run {outcome.run.run_id}."
     if outcome.periods is not None:
@@ -74,7 +75,11 @@ def whereabouts(outcome: Outcome) -> list[str]:
 
 
 def sql_name(store: Path, table: str) -> str:
-    """DuckDB names a database after its file, up to the first dot, and finds lpt.results ambiguous if that is lpt."""
+    """Return the name by which a query finds one of the store's tables.
+
+    DuckDB names a database after its file, up to the first dot. If that name is lpt, like the schema's, then
+    `lpt.results` is ambiguous and must be written `lpt.lpt.results`.
+    """
     return f"lpt.lpt.{table}" if store.name.lower().partition(".")[0] == "lpt" else f"lpt.{table}"
 
 
@@ -88,6 +93,7 @@ def describe_rows(rows: int, job: Job) -> str:
 
 
 def _tests(outcome: Outcome) -> Iterator[Section]:
+    """Yield the sections on a screen's tests: the findings, the results set apart, and the pairs with no evidence."""
     job, settings = outcome.job, outcome.run.settings
     tested, found = outcome.findings.results.filter(status="ok"), outcome.found
     if tested.is_empty():
@@ -132,15 +138,21 @@ def _tests(outcome: Outcome) -> Iterator[Section]:
             else f"{count(rest.height, unit)}{context}"
         )
         names = f" ({join_names([_pair(row) for row in rest.to_dicts()])})" if rest.height <= 4 else ""
-        most = rest.select(pl.max_horizontal(pl.col("effect_low", "effect_high").abs()))[:, 0].drop_nulls().sort()
-        bounds = _missable(most)
+        effect_limits = (
+            rest.select(pl.max_horizontal(pl.col("effect_low", "effect_high").abs()))[:, 0].drop_nulls().sort()
+        )
+        bounds = _missable(effect_limits)
         yield Section(
             f"No evidence of a relation{least} in {which}", [f"That does not prove that there is none{names}.{bounds}"]
         )
 
 
 def _reversed(found: pl.DataFrame, top: int) -> Iterator[Section]:
-    """Those beyond the table too, since each would mislead whoever looks at its two columns alone."""
+    """Yield a section on the findings whose sign the given columns reversed.
+
+    It includes findings that are too weak for the main table, because each would mislead someone who looked at its two
+    columns alone.
+    """
     turned = found.filter(pl.col("given").list.len() > 0, verdict="reversed")
     if turned.height:
         rows = turned.head(top).to_dicts()
@@ -153,13 +165,16 @@ def _reversed(found: pl.DataFrame, top: int) -> Iterator[Section]:
 
 
 def _remarks(findings: Sequence[Row]) -> Iterator[Section]:
-    """On the findings that read differently from a plain plot of their two columns."""
+    """Yield a section on the findings whose effect changed much when cluster keys or time were allowed for."""
     if bullets := [remark for row in findings if (remark := wording.structure_remark(row))]:
         yield Section("Where a plain plot of the two columns would look different", bullets=bullets)
 
 
 def _missable(bounds: pl.Series) -> str:
-    """From the sorted bounds on the effects of the tests that found nothing."""
+    """Return a sentence on how large an effect could have been missed.
+
+    `bounds` has the largest plausible effect of each test that found nothing, in ascending order.
+    """
     if not len(bounds):
         return ""
     typical, most = f"{bounds[len(bounds) // 2]:.2f}", f"{bounds[-1]:.2f}"
@@ -169,6 +184,7 @@ def _missable(bounds: pl.Series) -> str:
 
 
 def _structures(tested: pl.DataFrame) -> Iterator[Section]:
+    """Yield a section that counts the tests that allowed for each kind of dependence between rows."""
     counts = (
         tested.drop_nulls("structure").group_by("structure").len().sort("len", "structure", descending=[True, False])
     )

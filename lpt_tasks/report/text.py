@@ -10,7 +10,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 
 def plain(text: str) -> str:
-    """`text` on one line, with anything that a terminal would act on spelled out."""
+    """Return `text` on one line, with control characters written as escapes so that a terminal does not obey them."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 

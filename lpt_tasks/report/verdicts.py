@@ -1,4 +1,7 @@
-"""The results that are no findings, but are more than no evidence, each kind in a section of its own."""
+"""The results that are set apart: they are not findings, but the two columns do go together in some way.
+
+Each verdict in `SET_APART` gets a section of its own.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,13 @@ from .document import Section
 from .text import count
 
 SET_APART = ("structure", "doubtful", "explained")
-# The size by which each kind is ranked.
+# The size by which results are ranked. For "structure" it is the effect with rows treated as independent, for
+# "explained" the effect with nothing accounted for, and otherwise the test's own effect.
 SIZE = (
     pl.when(verdict="structure").then("naive_effect").when(verdict="explained").then("raw_effect").otherwise("effect")
 ).abs()
-_FINDINGS_PER_SENTENCE = 3  # of each kind, so that they do not bury the findings
+# Each verdict gets one sentence for every so many findings that may be shown, so as not to bury the findings.
+_FINDINGS_PER_SENTENCE = 3
 _WAY_OUT = " If each row is an observation of its own, run again with --independent."
 HEADINGS = {
     "structure": "Related, but no more than keys or time could give by chance",

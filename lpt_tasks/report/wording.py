@@ -60,7 +60,9 @@ _COLUMN_CHANGES = {
 }
 _PARTS = {"curved": "curved ", "spread": "spread-to-spread ", "varying": "locally varying "}
 _NOTICEABLE = 0.1  # a smaller difference between two effects is not worth a sentence
-_SMALLEST_SHOWN = 1e-200  # p-values have a floor not far below, which a correction multiplies
+# Smaller p-values are shown as a bound. P-values have a floor not far below this, and a correction for multiple testing
+# multiplies that floor, so their digits would mean nothing.
+_SMALLEST_SHOWN = 1e-200
 
 
 def format_p(p: float | None) -> str:
@@ -72,7 +74,7 @@ def format_p(p: float | None) -> str:
 
 
 def format_effect(effect: float | None, shape: str | None) -> str:
-    """An effect, with a sign only where the sign has a meaning."""
+    """Format an effect, with a sign only if its shape is linear, since no other effect has a direction."""
     if effect is None:
         return "–"
     size = f"{abs(effect):.{2 if abs(effect) >= 0.095 else 3}f}"
@@ -80,7 +82,11 @@ def format_effect(effect: float | None, shape: str | None) -> str:
 
 
 def is_signed(row: Row) -> bool:
-    """The sign of an effect between levels follows their spelling, so the estimate alone gives the direction."""
+    """Return whether the row's effect should be shown with its sign.
+
+    A linear effect is, unless it compares two levels of a category. Its sign then depends on how the levels are
+    spelled, so the direction is left to the estimate, which names the levels.
+    """
     return row["shape"] == "linear" and " against " not in (row.get("contrast") or "")
 
 
@@ -89,7 +95,7 @@ def shown_effect(row: Row) -> str:
 
 
 def effect_bounds(row: Row) -> tuple[float, float]:
-    """The interval of the effect as it is shown."""
+    """Return the effect's interval, mirrored if the effect is negative but is shown without its sign."""
     low, high = row["effect_low"], row["effect_high"]
     return (-high, -low) if row["effect"] < 0 and not is_signed(row) else (low, high)
 
@@ -99,13 +105,13 @@ def strength(effect: float) -> str:
 
 
 def rows_used(row: Row) -> str:
-    """The rows of a test, how many of them took part if not all did, and the units that they come from."""
+    """Describe a test's rows: how many there are, how many were used if not all, and the units that they form."""
     rows = f"{row['n']:,}" if row.get("n_used") in (None, 0, row["n"]) else f"{row['n_used']:,} of {row['n']:,}"
     return f"{rows} rows, {units(row)}" if row.get("structure") else f"{rows} rows"
 
 
 def units(row: Row) -> str:
-    """The independent units of a test that allowed for keys or time, such as "61 units by date"."""
+    """Describe the independent units of a test that allowed for keys or time, such as "61 units by date"."""
     named = allowed_for(row.get("structure"))
     keys, within = [*named.get("cluster", ()), *named.get("time", ())], named.get("within")
     phrases = []
@@ -117,7 +123,7 @@ def units(row: Row) -> str:
 
 
 def _why_not_a_finding(row: Row) -> str:
-    """What the keys or the time of a test with the verdict `structure` leave open."""
+    """Return a clause on why a test with the verdict `structure` is not a finding: keys or time could explain it."""
     named, many = allowed_for(row["structure"]), f"{row['units']:,} " if row["status"] == "ok" else "the "
     if "cluster" not in named:
         time = named["time"][0]
@@ -129,7 +135,7 @@ def _why_not_a_finding(row: Row) -> str:
 
 
 def structure_remark(row: Row) -> str:
-    """For a finding whose effect keys or time turned round, doubled or halved: a sentence that says so."""
+    """Return a sentence if allowing for keys or time reversed, doubled or halved the effect, and otherwise ""."""
     naive, effect = row.get("naive_effect"), row["effect"]
     if naive is None or effect is None:
         return ""
@@ -147,7 +153,7 @@ def structure_remark(row: Row) -> str:
 
 
 def format_size(effect: float) -> str:
-    """An effect whose shape is not known. Only a linear one can be negative."""
+    """Format an effect whose shape is not known. Only a linear effect can be negative, so a minus sign is kept."""
     return format_effect(effect, "linear" if effect < 0 else None)
 
 
@@ -185,7 +191,11 @@ def describe_finding(row: Row) -> str:
 
 
 def reversal_remark(row: Row) -> str:
-    """For a finding with the verdict `reversed`, unless its sentence tells that, or keys or time alone turned it."""
+    """Return a sentence with the raw effect of a finding whose verdict is `reversed`, and otherwise "".
+
+    It is also empty if the finding has its own sentence, which already tells of the reversal, or if no column was
+    given, so that keys or time alone reversed the effect.
+    """
     if row.get("verdict") != "reversed" or not row.get("given") or row.get("sentence"):
         return ""
     raw = format_effect(row["raw_effect"], "linear")
@@ -193,7 +203,7 @@ def reversal_remark(row: Row) -> str:
 
 
 def describe_reversal(row: Row) -> str:
-    """A finding with the verdict `reversed`, in short."""
+    """Describe in one sentence a finding with the verdict `reversed`, with and without the given columns."""
     pair = f"{row['x']} and {row['y']}{context({'segment': row.get('segment')})}"
     if row.get("estimate") is None or row["estimate"] * row["raw_estimate"] >= 0:
         before, after = (format_effect(row[name], "linear") for name in ("raw_effect", "effect"))
@@ -205,7 +215,10 @@ def describe_reversal(row: Row) -> str:
 
 
 def relation(row: Row) -> str:
-    """How the two columns of a finding go together. Without a sentence, all that its shape and sign can tell."""
+    """Say how the two columns of a finding go together.
+
+    This is the row's own `sentence` if it has one, and otherwise a description of the effect's shape and sign.
+    """
     x, y = row["x"], row["y"]
     if row.get("sentence"):
         return str(row["sentence"]).removesuffix(".")
@@ -220,7 +233,10 @@ def relation(row: Row) -> str:
 
 
 def format_estimate(row: Row) -> str:
-    """Such as "−1.57 (95% interval −1.76 to −1.38) in Gas, After against Before". Empty without an estimate."""
+    """Format the row's estimate, or return "" if it has none.
+
+    An example is "−1.57 (95% interval −1.76 to −1.38) in Gas, After against Before".
+    """
     if row.get("estimate") is None:
         return ""
     estimate, low, high = (
@@ -230,11 +246,12 @@ def format_estimate(row: Row) -> str:
 
 
 def is_share(row: Row) -> bool:
-    """Whether the outcome is the share of a label's level."""
+    """Return whether the estimate's outcome is a proportion: the share of rows that have one level of a category."""
     return any((row["outcome"] or "").startswith(f"{row[side]} = ") for side in "xy")
 
 
 def format_like_estimate(row: Row, value: float) -> str:
+    """Format `value` with the same unit and number of decimals as the row's estimate."""
     factor, unit = (100, " points") if is_share(row) else (1, "")
     half = (row["estimate_high"] - row["estimate_low"]) / 2
     return rounded(factor * value, decimals_for(factor * row["estimate"], factor * half)) + unit
@@ -252,12 +269,12 @@ def describe_edge(row: Row) -> str:
 
 
 def describe_orientation(row: Row) -> str:
-    """What the search says of an edge's direction; nothing if it was not asked."""
+    """Describe an edge's direction, or return "" if the search did not orient its edges."""
     return _ORIENTATIONS.get(row["orientation"], "").format(x=row["x"], y=row["y"])
 
 
 def describe_change(row: Row) -> str:
-    """What changed, with both effects, and whether the effect itself moved."""
+    """Describe a row of `lpt.changes`: what changed, both effects, and whether they differ beyond sampling error."""
     before = format_effect(row["previous_effect"], row["previous_shape"])
     after = format_effect(row["effect"], row["shape"])
     effects = f"effect {after}" if row["previous_effect"] is None else f"effect {before} → {after}"
@@ -265,7 +282,7 @@ def describe_change(row: Row) -> str:
 
 
 def real_change_headline(row: Row) -> str:
-    """A row of `lpt.real_changes`, as a clause."""
+    """Describe a row of `lpt.real_changes` in a clause."""
     if row["y"] is None:
         return f"The column {row['x']} {_COLUMN_CHANGES[row['change']]}"
     return (
@@ -283,7 +300,7 @@ def describe_real_change(row: Row) -> str:
 
 
 def missable(row: Row) -> float | None:
-    """The largest effect that the data of a test leave plausible."""
+    """Return the largest absolute effect within the test's interval, or None if it has no interval."""
     return None if row.get("effect_high") is None else max(abs(row["effect_low"]), abs(row["effect_high"]))
 
 
@@ -310,6 +327,6 @@ def _sized(effect: float, shape: str | None) -> str:
 
 
 def context(row: Row) -> str:
-    """The segment and the given columns, to follow a clause."""
+    """Return a phrase that names the segment and the given columns, to be appended to a clause."""
     segment = "" if row.get("segment") is None else f" in segment {row['segment']}"
     return segment + (f", after accounting for {join_names(row['given'])}" if row.get("given") else "")
