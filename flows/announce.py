@@ -24,7 +24,8 @@ from lpt_tasks.store.disk.sidecar import file_name
 from .pipeline.faults import explain
 
 CHANGED_FINDINGS, NEW_FINDINGS, INCIDENTS = "lpt.findings.changed", "lpt.findings.new", "lpt.incidents"
-_EVENT_ROWS = 20  # an event is for a notification; the warehouse has the rest
+# The most rows in one event. An event only feeds a notification, and the store has all the rows.
+_EVENT_ROWS = 20
 _EVENT_COLUMNS = ("x", "y", "given", "segment", "change", "effect", "shape", "p_value", "p_adjusted")
 
 

@@ -46,7 +46,7 @@ Exit codes: 0 done, 1 failed, 2 bad input, 3 findings (only with --fail-on)."""
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the `lpt` command on `arguments`, by default those of the process, and return the exit code."""
-    if arguments is None:  # the process is ours: skip the last collection, a long walk through Numba and Prefect
+    if arguments is None:
         # The process ends with this command. Freezing skips Python's last garbage collection, which would be a long
         # walk through the objects of Numba and Prefect.
         atexit.register(gc.freeze)

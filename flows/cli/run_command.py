@@ -93,7 +93,8 @@ def _print_outcome(outcome: Outcome) -> None:
     form, findings = outcome.job.format, outcome.findings
     if form == "table":
         show(summarise(outcome))
-        if outcome.tested_nothing:  # a scheduler may keep only the standard error
+        # Repeat this on the standard error, which may be all the output that a scheduler keeps.
+        if outcome.tested_nothing:
             tell("lpt: no test could be run.")
         return
     if failed := findings.results.filter(status="failed").height:

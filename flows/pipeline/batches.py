@@ -54,7 +54,7 @@ class ResumingRunner:
 
     def _save(self, batch: Batch, frame: pl.DataFrame) -> None:
         """Save a batch's results, unless one of its tests failed, in which case a resumed run should try it again."""
-        if not self._saving or (frame["status"] == "failed").any():  # a test that failed deserves another try
+        if not self._saving or (frame["status"] == "failed").any():
             return
         try:
             self._checkpoints.put(batch.key, frame)

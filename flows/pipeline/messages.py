@@ -30,7 +30,7 @@ _MOST_FINDINGS = 10
 
 
 def send_alarms(outcome: Outcome, store: Store) -> str | None:
-    """Tell each address what it has not been told. Returns a sentence if one could not be reached."""
+    """Send each address the news that it has not had. Return a sentence that names any that could not be reached."""
     job, periods, failed = outcome.job, outcome.periods, []
     for address in job.notify:
         news, file = store.unannounced(outcome.run, address), store.sidecar.troubles(job.job_name, job.kind, address)

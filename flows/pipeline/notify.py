@@ -40,7 +40,7 @@ def sent(address: str, title: str, lines: Sequence[str], footer: str) -> bool:
                 title=_inert([title], markup), body=_inert(lines, markup), body_format="markdown" if markup else "text"
             )
         )
-    except Exception:  # its message may hold the address
+    except Exception:
         # The error is dropped, because its text may contain the secret address.
         return False
 

@@ -42,7 +42,7 @@ class Plan:
         self.periodic = job if isinstance(job, ScreenJob) and job.every else None
         self.time = None if job.time is None else resolve_one(job.time, source.columns)
         self.columns = columns_to_read(self.request.columns, job, source)
-        # A period's memory is checked when its rows are known.
+        # The memory that a period needs is checked later, when its number of rows is known.
         rows = min(source.rows, _A_PERIOD) if self.periodic else source.rows
         self.portion = portion_of(rows, self.request, job, keeps_order=source.keeps_order)
         self.estimate = estimate(self.request.work, self.portion.rows, job)

@@ -83,7 +83,7 @@ def store_results(plan: Plan, run: Run, findings: Findings, progress: Progress) 
     progress.stage("Storing the results")
     run = replace(run, rows=findings.rows_read or run.rows)
     plan.store.finish(run, findings, plan.job.notify)
-    if findings.finished:  # else the next run goes on from here
+    if findings.finished:
         # An unfinished run keeps its checkpoints, so that the next run can resume from them.
         Checkpoints.clear(plan.store.path, run.job)
     return Outcome(plan.job, plan.store.path, run, findings)

@@ -1,5 +1,6 @@
-"""Batches on Dask. The data reaches each worker once, as a plugin that the scheduler also gives to late joiners.
+"""Running batches of tests on Dask.
 
+The data is sent to each worker once, as a plugin, which the scheduler also gives to workers that join later.
 Scattered data would not do: Dask drops idle replicas, and cannot rebuild the last one when its worker dies.
 """
 
@@ -36,7 +37,8 @@ _PART_BYTES = 2**28  # Dask cannot carry 2 GB in one message
 _LOCAL_CLUSTER = {
     "threads_per_worker": 1,
     "host": "127.0.0.1",
-    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},  # its health pages, on any free port
+    # Even without a dashboard, the scheduler serves health pages. Port 0 puts them on any free port.
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     "memory_limit": 0,  # the job has its own budget, and Dask cannot spill a workspace
     "silence_logs": logging.ERROR,
 }
@@ -99,7 +101,7 @@ def _require_our_package(client: Client, address: str) -> None:
     """
     ours = version("adaptive-lpt")
 
-    def ask() -> str:  # a local function travels by value, so they can run it without the package
+    def ask() -> str:
         # Dask pickles a nested function by value, so this one also runs where the package is not installed.
         from importlib import metadata
 

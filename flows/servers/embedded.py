@@ -54,7 +54,8 @@ class Server:
                 stderr=self._log,
                 text=True,
                 env={**_LEAN, "PREFECT_SERVER_UI_ENABLED": str(bool(self._arguments)), **os.environ},
-                start_new_session=True,  # Ctrl-C is for the flow, which needs the server to record it
+                # Ctrl-C must stop only the flow, which needs the server to record that it was interrupted.
+                start_new_session=True,
             )
             self._cleanup.callback(self._stop, self._process)
         return self

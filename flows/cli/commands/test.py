@@ -154,10 +154,8 @@ def _describe(row: dict[str, Any]) -> None:
             "Method": f"{row['method']}, {count(row['bins'], 'bin')}{permutations}",
         }
     answer = describe_finding({**row, "significant": row["verdict"] in FINDINGS})
-    if (
-        # The output of a single test has room to add how large an effect could have been missed.
-        row["verdict"] == "explained" and not row["sentence"]
-    ):  # alone, it has room for the effect that could have been missed
+    # The output of a single test has room to add how large an effect could have been missed.
+    if row["verdict"] == "explained" and not row["sentence"]:
         together = (
             f"With nothing accounted for, {row['x']} and {row['y']} go together ({format_size(row['raw_effect'])})."
         )

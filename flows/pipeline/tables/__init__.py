@@ -1,1 +1,1 @@
-"""A job over many tables: which they are, screening each as a job of its own, and the one message about all."""
+"""A job over many tables: finding the tables, screening each as a job of its own, and sending one message on all."""

@@ -24,7 +24,8 @@ def date_column(job: Job, last_time: str | None) -> str:
     for name in split_names([] if job.time in (None, ANY_TIME) else str(job.time), source.columns):
         if candidates := matching([name], source.columns):
             return _only(sorted(candidates))
-    if last_time in source.columns:  # so that a second date column, added later, does not stop the watch
+    # Keep the last run's column, so that a second date column, added later, does not make the choice ambiguous.
+    if last_time in source.columns:
         return str(last_time)
     return _only(_dates_in(source, job))
 

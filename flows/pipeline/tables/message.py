@@ -28,7 +28,7 @@ _RECOVERED = {
 
 
 def send_overview(overview: Overview, store: Store) -> None:
-    """Tell each address what it has not been told. One that cannot be reached is added to the problems."""
+    """Send each address the news that it has not had. A failure to reach one is added to `overview.problems`."""
     job, failed = overview.job, []
     for address in job.notify:
         file = store.sidecar.troubles(job.job_name, job.kind, address)

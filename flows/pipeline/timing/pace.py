@@ -11,7 +11,8 @@ from lpt_tasks.engine.batches import Batch
 from lpt_tasks.studies.blocks.study import BlockScreen
 from lpt_tasks.studies.interface import Study
 
-_SETTLED = 3.0  # seconds of testing before the pace means anything
+# The time left is estimated only after this many seconds of testing, since the pace is unreliable before then.
+_SETTLED = 3.0
 
 
 class Pace:
