@@ -72,7 +72,7 @@ def _message(
     only if there is other news to send.
     """
     began = [sentence for kind, sentence in troubles.items() if kind not in told]
-    recovered = [RECOVERED[kind] for kind in told if kind not in troubles]
+    recovered = [RECOVERED[kind] for kind in told if kind in RECOVERED and kind not in troubles]
     ended, fail_on = news.incidents.filter(state="over").height, outcome.job.fail_on
     topics = {
         count(news.opened, "incident"): news.opened,
