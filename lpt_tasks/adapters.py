@@ -21,7 +21,10 @@ __all__ = ["causal_learn_test", "pgmpy_test"]
 
 
 class _Bound:
-    """Tests by column name. One that cannot be run gives a p-value of 0, so that it never removes an edge."""
+    """Runs and caches tests on one table, by column name.
+
+    A test that cannot be run gives a p-value of 0, so that it never removes an edge.
+    """
 
     def __init__(self, data: Any, settings: MethodSettings, cluster: Any, time: Any) -> None:
         frame = as_frame(data)
@@ -38,7 +41,7 @@ class _Bound:
         self._settings, self._known = settings, dict[tuple[str, ...], tuple[float, float]]()
 
     def run_test(self, X: Any, Y: Any, Z: Iterable[Any] = ()) -> tuple[float, float]:
-        """The size of the effect, and the p-value."""
+        """Return the absolute effect and the p-value of the test of `X` and `Y` given `Z`."""
         names = (*sorted((str(X), str(Y))), *sorted(map(str, Z)))
         if missing := [name for name in names if name not in self._columns]:
             raise unknown("column", missing[0], self._columns)
@@ -99,7 +102,7 @@ def _for_causal_learn(settings: MethodSettings, cluster: Any, time: Any) -> Any:
         def __call__(self, X: int, Y: int, condition_set: Iterable[int] | None = None) -> float:
             return self._bound.run_test(X, Y, () if condition_set is None else condition_set)[1]
 
-        def __reduce__(self) -> tuple[Any, ...]:  # a search's result holds its test
+        def __reduce__(self) -> tuple[Any, ...]:  # a search's result holds its test, and must be picklable
             return _restored, (self.data, settings, cluster, time)
 
     Test.name = f"adaptive-lpt-{id(Test):x}"  # a name for each registration, so that none replaces another's settings

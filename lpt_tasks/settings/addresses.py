@@ -16,12 +16,13 @@ from .secrets import revealed
 _NEARLY_ADDRESS = re.compile(r"\w\w:/+[^:/]*:.*@|(?:^|[\s;])(?:password|pwd)\s*=", re.I | re.S)
 _SQLITE = re.compile(r"sqlite(?:\+\w+)?:///(?:file:)?([^?]+).*", re.S)
 
-_whole: dict[str, str] = {}  # by the URL as it is shown
+# The full URLs with their secrets, keyed by the concealed form that settings hold and messages show.
+_whole: dict[str, str] = {}
 _blocks: dict[str, str] = {}
 
 
 def is_address(text: str) -> bool:
-    """Whether `text` is a URL, or stands for one."""
+    """Whether `text` is a URL, or a reference to an environment variable or a Prefect block that holds one."""
     return bool(re.match(r"[\w+.:-]{2,}://", text) or REFERENCE.fullmatch(text))
 
 
@@ -40,7 +41,7 @@ def remember_block(name: str, value: str) -> None:
 
 
 class Address:
-    """A setting's URL, whole. It is only for the driver: messages name `shown`."""
+    """The full URL of a setting, with its secrets. Only the database driver may see `url`; messages use `shown`."""
 
     def __init__(self, shown: str) -> None:
         self.shown, written = shown, _whole.get(shown, shown)
@@ -57,7 +58,7 @@ class Address:
         self.scheme = self.url.partition("://")[0].lower()
 
     def scrubbed(self, message: str) -> str:
-        """A driver's `message` on one line, without any secret that it repeats."""
+        """Return the first line of a driver's `message`, with any secret of the URL hidden."""
         for secret in secrets_in(self.url):
             for form in filter(None, (secret, unquote(secret))):
                 message = re.sub(rf"(?<!\w){re.escape(form)}(?!\w)", HIDDEN, message)
@@ -69,6 +70,7 @@ def _value(reference: str) -> str:
 
 
 def _kept_apart(text: str) -> str:
+    """Return a URL with its secrets hidden, and remember the full URL in this process. A path is returned as it is."""
     if not is_address(text) and _NEARLY_ADDRESS.search(text) and not os.path.lexists(text):
         raise InputError("A database is named by a URL such as postgresql://user@host/name, with no quotes or spaces.")
     if is_address(text) and (shown := concealed(text)) != text:

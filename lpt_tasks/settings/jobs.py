@@ -23,7 +23,7 @@ _LONGEST_DERIVED_NAME = 80  # fits a line of the terminal and a menu of the repo
 
 
 def _filled(value: str, field: ValidationInfo) -> str:
-    if not value.strip():  # as an unset shell variable gives
+    if not value.strip():  # an unset shell variable expands to an empty string
         raise InputError(f"The setting {field.field_name!r} is empty.")
     return value
 

@@ -24,9 +24,10 @@ _PLACE, _WIDTH = "{other parameters}", 100
 
 
 def options_in(arguments: Mapping[str, Any], *data: str) -> dict[str, Any]:
-    """The `arguments` of a call, without those that hold `data`.
+    """Return the `arguments` of a call, without the ones named in `data`, which are not settings.
 
-    Mistyped keywords arrive under "unknown". They are passed on, so that the settings refuse them and name the nearest.
+    Mistyped keywords arrive under "unknown". They are passed on, so that the settings model refuses them and suggests
+    the nearest valid name.
     """
     options = {name: value for name, value in arguments.items() if name not in (*data, "unknown")}
     return options | dict(arguments["unknown"])

@@ -9,8 +9,8 @@ BLOCK = "block:"
 HIDDEN = "***"
 _BLOCK = rf"{BLOCK}[a-z0-9-]+/[a-z0-9-]+"
 REFERENCE = re.compile(rf"\$\{{(?:\w+|{_BLOCK})\}}|^{_BLOCK}$")
-# A password runs to the last @ before a host and a name, or else before the options, so that one with a stray @, / or ?
-# is still hidden whole. A port with options after it is none.
+# A password runs to the last @ that a host and a database name follow, or else to the last @ before the options. So a
+# password that contains @, / or ? is still hidden whole. A port number followed by options is not a password.
 _PASSWORDS = (
     re.compile(r":/+[^:/?]*:(?!\d+[/,][^@?]*\?[\w.-]+=)((?:(?![?&]\w*pass\w*=).)*)@(?=[\w.:,%\[\]-]+/)", re.S),
     re.compile(r":/+[^:/?]*:(?!\d+(?:[/,][^@?]*)?\?[\w.-]+=)(.*?)@(?=[^@?]*(?:\?[\w.-]+=|\?[^@]*$|$))", re.S),
@@ -21,7 +21,7 @@ _SECRET_OPTION = re.compile(
 
 
 def concealed(url: str) -> str:
-    """`url` with stars for its secrets. A reference to a secret is none."""
+    """Return `url` with stars in place of its secrets. A reference such as ${NAME} is no secret, and stays."""
     return replaced(url, lambda secret: secret if REFERENCE.fullmatch(secret) else HIDDEN)
 
 
@@ -38,6 +38,7 @@ def secrets_in(url: str) -> list[str]:
 
 
 def replaced(url: str, change: Callable[[str], str]) -> str:
+    """Return `url` with `change` applied to each of its secrets."""
     for start, end in reversed(list(_spans(url))):
         url = url[:start] + change(url[start:end]) + url[end:]
     return url

@@ -25,7 +25,9 @@ def _references(values: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _reference(value: str) -> str:
-    if "://" in value:  # as a shell expands a variable: it goes back into the environment, of this process alone
+    # A URL arrives here when the shell has already expanded a variable. Put it back into the environment of this
+    # process, so that the setting holds only a reference.
+    if "://" in value:
         name = f"LPT_SECRET_{hashlib.sha256(value.encode()).hexdigest()[:8].upper()}"
         os.environ[name] = value
         return f"${{{name}}}"

@@ -23,15 +23,18 @@ from .request import Request
 from .screen.settings import DEFAULT_PRECISION, ScreenSettings
 
 T = TypeVar("T")
-# A block has at most so many rows, which give most effects to within 0.004, and takes at most so many GB.
+# A block has at most `BLOCK_ROWS` rows, which give most effects to within 0.004. Screening it may take at most
+# `_BLOCK_MEMORY` GB.
 BLOCK_ROWS, _BLOCK_MEMORY = 250_000, 1.5
-_READING_MEMORY, _READING_SHARE = 0.25, 0.125  # what DuckDB may use for a block: in GB, and of the budget
-_MOST_TESTS = 20_000  # in blocks. The sums of more would take more room than the rows.
+# To read a block, DuckDB may use `_READING_MEMORY` GB or the share `_READING_SHARE` of the budget, whichever is less.
+_READING_MEMORY, _READING_SHARE = 0.25, 0.125
+# A screen of more tests than this is not run in blocks, since their sums would take more memory than the rows.
+_MOST_TESTS = 20_000
 
 
 @dataclass(frozen=True)
 class Portion:
-    """The rows that are in memory at once. They are the whole table, one of its `blocks`, or else a sample."""
+    """How many `rows` are in memory at once: the whole table, one of its `blocks`, or a sample."""
 
     rows: int
     blocks: int = 1
@@ -40,23 +43,24 @@ class Portion:
 def portion_of(
     rows: int, request: Request, settings: StudySettings, *, keeps_order: bool, most: float = math.inf
 ) -> Portion:
-    """For a table of so many `rows`, of which a trial has shown that at `most` so many fit.
+    """Decide whether a table with this many `rows` is read whole, in blocks, or as a sample.
 
-    Blocks are read in several passes. They would overlap unless the source `keeps_order` from one pass to the next.
+    `most` is an upper limit on the rows in memory, from an earlier attempt that exceeded the budget. Blocks are read in
+    several passes over the table, and would overlap unless the source `keeps_order` from one pass to the next.
     """
     fits = False
     with suppress(OverBudgetError):
         fits = estimate(request.work, rows, settings).rows <= most
-    adds_up = isinstance(settings, ScreenSettings) and settings.sums_add and request.work.tests <= _MOST_TESTS
-    adds_up &= keeps_order
+    can_use_blocks = isinstance(settings, ScreenSettings) and settings.sums_add and request.work.tests <= _MOST_TESTS
+    can_use_blocks &= keeps_order
     stops_early = isinstance(settings, ScreenSettings) and bool(settings.precision) and rows > 2 * BLOCK_ROWS
-    if fits and not (adds_up and stops_early):
+    if fits and not (can_use_blocks and stops_early):
         return Portion(rows)
     estimate(request.work, min(rows, FEWEST_ROWS), settings)  # refuses a budget that no sample would keep to
     left = budget_of(settings) / GIGABYTE - _reading_memory(settings)
-    room = settings.model_copy(update={"memory": min(left, _BLOCK_MEMORY) if adds_up else left})
+    room = settings.model_copy(update={"memory": min(left, _BLOCK_MEMORY) if can_use_blocks else left})
     size = int(min(rows_that_fit(request.work, room), most, rows))
-    if not adds_up:
+    if not can_use_blocks:
         return Portion(size)
     blocks = math.ceil(rows / min(size, BLOCK_ROWS))
     return Portion(math.ceil(rows / blocks), blocks)
@@ -65,9 +69,10 @@ def portion_of(
 def within_budget(
     source: Source, names: Sequence[str], request: Request, settings: StudySettings, start: Callable[[pl.DataFrame], T]
 ) -> T | BlockScreen:
-    """A screen in blocks, or what `start` makes of the rows. If those are a sample, the source has a note on it.
+    """Return a screen in blocks, or else call `start` on the rows that fit in memory and return its result.
 
-    Labels take more memory than numbers, which shows only when the columns are read. Then half the rows are tried.
+    If those rows are a sample, a note that says so is added to the source. Categories take more memory than numbers,
+    which shows only once the columns are read. If the budget then proves too small, half as many rows are tried.
     """
     rows, most = source.rows, math.inf
     while True:

@@ -26,7 +26,7 @@ def adjusted(p_values: Floats, correction: Correction) -> Floats:
 
 
 def threshold(discoveries: int, tests: int, correction: Correction, alpha: float) -> float:
-    """The level that a p-value must reach if it is to be one of so many `discoveries`."""
+    """Return the level that a raw p-value must reach to be significant, if there are this many `discoveries` in all."""
     if correction == "none":
         return alpha
     if correction in ("holm", "bonferroni"):
@@ -35,5 +35,5 @@ def threshold(discoveries: int, tests: int, correction: Correction, alpha: float
 
 
 def _penalty(tests: int, correction: Correction) -> float:
-    """What Benjamini and Yekutieli pay for any dependence between the tests."""
+    """Return the harmonic sum by which Benjamini and Yekutieli allow for dependent tests, or else 1."""
     return float((1 / np.arange(1, tests + 1)).sum()) if correction == "by" else 1.0

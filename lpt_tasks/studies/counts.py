@@ -1,4 +1,4 @@
-"""A grouped table, as the rows that a study works on."""
+"""Turn a grouped table, in which a count says how many rows each row stands for, into the rows of a study."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from ..settings.analysis import TableSettings
 
 @dataclass(frozen=True)
 class Ungrouped:
-    """`frame` lacks the count column. It has each row as often as that counts, unless the `counts` are beside it."""
+    """The rows of a table, without its count column.
+
+    If `counts` is None, `frame` repeats each row according to its count. Otherwise `counts` holds the rows' weights.
+    """
 
     frame: pl.DataFrame
     counts: Ints | None = None
@@ -22,7 +25,11 @@ class Ungrouped:
 
     @classmethod
     def of(cls, frame: pl.DataFrame, settings: TableSettings, *, can_weigh: bool) -> Ungrouped:
-        """A study that `can_weigh` rows takes any counts. Another gets a sample if they are too many."""
+        """Ungroup `frame`.
+
+        A study that `can_weigh` rows accepts counts of any size. Any other study gets a sample if the counts add up to
+        too many rows.
+        """
         if settings.count is None:
             return cls(frame)
         name = resolve_one(settings.count, frame.columns)

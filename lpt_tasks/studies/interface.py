@@ -24,7 +24,8 @@ Rounds: TypeAlias = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
 class Study(ABC, Generic[Evidence]):
     workspace: Workspace
     deadline = Deadline(None)
-    needs_all_rows: ClassVar[bool] = False  # whether a rehearsal on a sample would ask other tests
+    # Whether a rehearsal needs the whole table, because on a sample the study would choose other tests.
+    needs_all_rows: ClassVar[bool] = False
 
     @abstractmethod
     def __init__(self, frame: pl.DataFrame, request: Request, settings: Any) -> None: ...
@@ -32,7 +33,7 @@ class Study(ABC, Generic[Evidence]):
     @staticmethod
     @abstractmethod
     def request(settings: Any, available: Sequence[str], triples: Sequence[Triple] | None = None) -> Request:
-        """What the study needs of a table with these columns, before any row is read."""
+        """Work out from the column names alone which columns the study needs, and how many tests it will run."""
 
     @abstractmethod
     def rounds(self) -> Rounds[Evidence]: ...
@@ -43,14 +44,14 @@ class Study(ABC, Generic[Evidence]):
 
     @abstractmethod
     def rehearse(self) -> list[Batch]:
-        """Batches much like those that all its rounds will have."""
+        """Return batches like those that all the rounds will have, from which the running time can be estimated."""
 
     def work_of(self, batches: Sequence[Batch]) -> list[float]:
-        """How long each batch should take, beside the others."""
+        """Estimate how long each batch will take, relative to the others."""
         return work(self.workspace, batches)
 
     def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> Evidence:
-        """Have `run` do the batches of every round."""
+        """Pass each round's batches to `run`, send the results back to the study, and return its final evidence."""
         rounds = self.rounds()
         try:
             batches = next(rounds)
@@ -63,6 +64,6 @@ class Study(ABC, Generic[Evidence]):
             self.workspace.cache.clear()
 
     def run(self, *, plots: bool = False, monitored: bool = False) -> Findings:
-        """The whole study, in threads of this process."""
+        """Run the whole study in threads of this process."""
         evidence = self.gather(lambda batches: in_threads(self.workspace.run, batches, self.workspace.workers))
         return self.findings(evidence, plots=plots, monitored=monitored)

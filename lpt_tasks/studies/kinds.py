@@ -17,6 +17,6 @@ KINDS: dict[str, type[Job]] = {"screen": ScreenJob, "skeleton": SkeletonJob, "ex
 
 
 def study_of(job: Job) -> type[Study[Any]]:
-    """It is imported only now, so that flags are parsed without NumPy and Polars."""
+    """Return the class of the job's study. It is imported late, so that flags are parsed without NumPy and Polars."""
     study: type[Study[Any]] = resolve_name(f"{__package__}.{job.kind}.study:{job.kind.title()}Study")
     return study

@@ -1,4 +1,4 @@
-"""`screen`, the library's door to a whole table."""
+"""The public function `screen`, which tests many pairs of columns of a table."""
 
 from __future__ import annotations
 

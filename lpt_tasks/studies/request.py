@@ -17,17 +17,20 @@ from ..structure.rows import count_column
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    columns: list[str]  # to read
-    work: Workload  # at most, in one segment; for a search, a guess
+    columns: list[str]  # the columns to read
+    # An upper bound on the work in one segment. For a search, it is only a guess.
+    work: Workload
     named: frozenset[str]  # asked for by name, so never skipped silently
     describe_tests: str = "at most {:,}"
     x: Sequence[str] = ()
     y: Sequence[str] = ()
     given: Sequence[str] = ()
-    given_the_rest: bool = False  # whether each pair is given those of `given` that are not its own
+    # Whether each pair is given all the columns of `given` except its own two.
+    given_the_rest: bool = False
     by: str | None = None
     triples: Sequence[Triple] | None = None
-    only: Sequence[Triple] | None = None  # of those tests, the ones that this block of a large table is read for
+    # For a block of a large table, the tests that still need more rows. The others are not run.
+    only: Sequence[Triple] | None = None
 
     def __post_init__(self) -> None:
         limits.check_columns(len(self.columns))
@@ -35,7 +38,7 @@ class Request:
 
 
 def count_pairs(x: Sequence[str], y: Sequence[str]) -> int:
-    """Unordered pairs of different columns, with one in `x` and one in `y`."""
+    """Count the unordered pairs of different columns that have one column in `x` and the other in `y`."""
     both = len(set(x) & set(y))
     return len(x) * len(y) - both * (both + 1) // 2
 
@@ -43,7 +46,10 @@ def count_pairs(x: Sequence[str], y: Sequence[str]) -> int:
 def untested_keys_removed(
     tested: Sequence[str], named: Collection[str], settings: TableSettings, available: Sequence[str]
 ) -> list[str]:
-    """`tested` without the columns of `cluster`, `time` and `count`, which say how the rows came about."""
+    """Return `tested` without the `cluster`, `time` and `count` columns, which describe the structure of the rows.
+
+    It is an error if such a column is also `named` as one to test.
+    """
     clusters, time = structure_columns(settings, available)
     roles = {"cluster": clusters, "time": time, "count": count_column(settings, available)}
     for role, names in roles.items():
@@ -53,7 +59,7 @@ def untested_keys_removed(
 
 
 def given_columns(settings: TableSettings, patterns: Sequence[str], available: Sequence[str]) -> list[str]:
-    """The columns that the `patterns` of `given` mean. No wildcard stands for the count."""
+    """Return the columns that match the `patterns` of `given`. A wildcard never matches the count column."""
     counts = count_column(settings, available)
     if {*counts} & {*named_in(patterns, available)}:
         raise InputError(f"The column {counts[0]!r} cannot be both given and count.")
@@ -61,5 +67,5 @@ def given_columns(settings: TableSettings, patterns: Sequence[str], available: S
 
 
 def means_all_others(patterns: Sequence[str], available: Sequence[str]) -> bool:
-    """Whether `given` has a lone *, and no column has that name."""
+    """Whether the `patterns` include a lone *, which means all other columns unless a column has that name."""
     return "*" in split_names(patterns, available) and "*" not in available

@@ -14,16 +14,19 @@ from ..core.threads import one_blas_thread
 from ..engine.workspace import Workspace
 from ..estimates.sentences import sentence
 
-LOOKED_AT = 24  # findings, the strongest
+# This many of the strongest findings are examined on their rows, for a fuller sentence and a plot.
+LOOKED_AT = 24
 _NEEDED = ("x", "y", "given", "segment", "effect", "shape", "response", "structure", "verdict")
 
 
 def with_sentences(
     tests: pl.DataFrame, workspace: Workspace, *, plots: bool, most: int = LOOKED_AT, unseen: Collection[str] = ()
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`tests` have verdicts, and the strongest findings first. The first `most` get a closer look.
+    """Return the `tests` with a sentence for each finding or explained relation, and the points of the plots.
 
-    That needs their rows, so it leaves out the columns that are `unseen` and the segments that the workspace lacks.
+    The `tests` must have their verdicts, and be sorted with the strongest findings first. The first `most` are examined
+    on their rows. That is not possible for a column that is `unseen` or a segment that the workspace lacks. All other
+    sentences are made from the test's result alone.
     """
 
     @cache

@@ -22,18 +22,19 @@ from ..structure.rows import read_structure
 from .counts import Ungrouped
 from .request import Request
 
+# At most this many columns are examined to decide whether the table is merely sorted.
 _MOST_WITNESSES = 100
 
 
 @dataclass(frozen=True)
 class Table:
     columns: dict[str, Column]
-    skipped: dict[str, str]  # the reason, by name
+    skipped: dict[str, str]  # for each skipped column, the reason
     copies: str | None  # the warning on duplicated rows
     dependence: Dependence
-    typed: dict[str, Column]  # the skipped ones too
-    hint: str | None  # that the table looks like counts
-    remarks: tuple[str, ...]  # on how its counts were used
+    typed: dict[str, Column]  # all the columns, including the skipped ones
+    hint: str | None  # the warning that the table seems to be grouped, with a column of counts
+    remarks: tuple[str, ...]  # notes on how the counts of a grouped table were used
 
     @classmethod
     def of(cls, rows: Ungrouped, request: Request, settings: TableSettings) -> Table:
@@ -69,13 +70,13 @@ class Table:
         ]
 
     def with_marker_warnings(self, rows: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
-        """Warn on the tests or edges of a column that seems to have undeclared markers."""
+        """Add a warning to the tests or edges of any column that seems to have undeclared markers of missing values."""
         for name, sentence in marker_warnings(self.columns.values()).items():
             rows = with_warning(rows, where & ((pl.col("x") == name) | (pl.col("y") == name)), sentence)
         return rows
 
     def without_needless_warnings(self, tests: pl.DataFrame) -> pl.DataFrame:
-        """Without the warning on the order of rows, if the table is merely sorted or the test is of a key itself."""
+        """Drop the warning on serial correlation if the table is grouped or merely sorted, or if a key is tested."""
         if not tests["warnings"].list.contains(SERIAL).any():
             return tests
         keys = [key.name for key in self.dependence.candidates]

@@ -17,7 +17,7 @@ def given_nothing(tests: pl.DataFrame) -> pl.DataFrame:
 
 
 def raw_tests(tests: pl.DataFrame, unadjusted: pl.DataFrame, with_gaps: Collection[str]) -> pl.DataFrame:
-    """For each of the `tests`, the row of `unadjusted` for the same pair and rows, or else nulls."""
+    """For each of the `tests`, return the row of `unadjusted` that tests the same pair on the same rows, or nulls."""
     gaps = pl.col("given").list.filter(pl.element().is_in(list(with_gaps)))
     wanted = tests.select(_TRIPLE).with_columns(gaps)
     return wanted.join(unadjusted.unique(_TRIPLE), _TRIPLE, "left", nulls_equal=True, maintain_order="left")
@@ -30,10 +30,11 @@ def with_verdicts(
     passes: Callable[[Floats], Bools],
     with_gaps: Collection[str] = (),
 ) -> pl.DataFrame:
-    """`tests` with `raw_effect`, `verdict` and `significant`. `is_small` and `passes` are as for `verdicts`.
+    """Return `tests` with the columns `raw_effect`, `verdict` and `significant`.
 
-    `unadjusted` holds tests of the same pairs with nothing accounted for. Their `given` names only the columns
-    `with_gaps`, which chose their rows.
+    `is_small` marks the p-values that would be findings, and `passes` does the same for other p-values of these tests.
+    `unadjusted` holds tests of the same pairs with nothing accounted for. Their `given` lists only the columns
+    `with_gaps`, whose missing values decided which rows were used.
     """
     raw = Raw.of(raw_tests(tests, unadjusted, with_gaps))
     verdict = pl.Series(verdicts(tests, raw, is_small, passes).tolist(), dtype=pl.String)

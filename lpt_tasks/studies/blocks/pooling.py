@@ -1,4 +1,4 @@
-"""One result for each test, from its results and sums in several blocks."""
+"""Pool the results and sums that a test gave in several blocks into one result."""
 
 from __future__ import annotations
 
@@ -14,20 +14,24 @@ from ...core.results import BATCH_SCHEMA, PARTS, SMALLEST_P
 from .scores import by_test, with_p_values
 from .workspace import RAW, TEST, terms_in
 
-_MANY_UNITS = 200  # clusters, from which buckets of them tell the variance well
-# The weight of the p-value from the sums. The rest goes to the blocks' own p-values, which also see a sign that varies
-# and the levels of a large category.
+# With fewer clusters than this, the buckets cannot estimate the variance well, so the blocks' scores are not added up.
+_MANY_UNITS = 200
+# The weight, in a Cauchy combination, of the p-value from the summed scores. The rest goes to the average of the
+# blocks' own p-values, which can also detect a sign that varies and differences among the rarer levels of a large
+# category.
 _SUMS = 0.8
-_NAMES_THE_SHAPE = 4.0  # a term's score
+# A squared term whose pooled z-score exceeds this can change the reported shape from linear to curved or spread.
+_NAMES_THE_SHAPE = 4.0
 _LEVELS = PARTS.index("categories")  # the part that only a category with pooled levels has
 _SUMMED = ("n", "n_used", "bins", "unusual")
 
 
 def pooled(batches: Sequence[pl.DataFrame], keys: Sequence[str], direction: int) -> pl.DataFrame:
-    """A row for each test, in the form of a batch's results.
+    """Return one pooled row for each test, with the columns of a batch's results and a few more.
 
-    Besides, `blocks` counts those that gave an answer, and `shrinkage` is the result's variance over that of one block.
-    A test `is_tied` if more blocks would not sharpen it, as when they all share the same times or few units.
+    `blocks` counts the blocks in which the test gave an answer. `shrinkage` is the variance of the pooled result
+    divided by that of one block's result. `is_tied` is true if more blocks would not make the result more precise, as
+    when all blocks share the same times or the same few clusters.
     """
     every = pl.concat(batch.drop("terms") for batch in batches).sort("block", maintain_order=True)
     totals = every.group_by(TEST).agg(pl.col(_SUMMED).sum())
@@ -46,16 +50,21 @@ def pooled(batches: Sequence[pl.DataFrame], keys: Sequence[str], direction: int)
 
 
 def _commonest(answers: pl.DataFrame, *fields: str) -> pl.DataFrame:
-    """For each test, the answers that have the most frequent value of these fields. A tie goes to the earliest."""
+    """For each test, keep the answers that have the most frequent combination of values in `fields`.
+
+    If two combinations are equally frequent, the one that occurs in the earlier block wins.
+    """
     alike = [*TEST, *fields]
     votes = pl.len().over(alike) - pl.col("block").min().over(alike) / (pl.col("block").max() + 1)
     return answers.with_columns(votes=votes).filter(pl.col("votes") == pl.col("votes").max().over(TEST)).drop("votes")
 
 
 def _averaged(answers: pl.DataFrame) -> pl.DataFrame:
-    """The first answer with the commonest shape, with the means of the blocks' effects and p-values.
+    """Return for each test its first answer with the commonest shape, with effects and p-values averaged over blocks.
 
-    P-values are averaged as normal scores. That claims no more than one block does, however alike the blocks are.
+    Effects are averaged over the blocks that report that shape. P-values are averaged over all blocks, as normal
+    scores. The mean score is treated as if it came from one block, which is safe however strongly the blocks are
+    correlated.
     """
     p_values = ["p_value", "naive_p_value", RAW["p_value"]]
     scores = answers.with_columns(
@@ -82,52 +91,62 @@ def _averaged(answers: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_sums(tests: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
-    """Where the sums of several blocks add, they sharpen the p-value and the effect."""
+    """Sharpen each test's p-value and effect with its summed scores, if it has several blocks and is not `is_tied`."""
     tests = tests.join(sums, TEST, "left", nulls_equal=True, suffix=" of sums", maintain_order="left")
-    adds = ~pl.col("is_tied") & (pl.col("blocks of sums").fill_null(0) > 1)
+    uses_sums = ~pl.col("is_tied") & (pl.col("blocks of sums").fill_null(0) > 1)
     from_sums, own = (
         1 / (np.pi * pl.col(name).clip(upper_bound=0.97)).tan() for name in ("p_value of sums", "p_value")
     )
     p_value = (pl.arctan2(pl.lit(1.0), _SUMS * from_sums + (1 - _SUMS) * own) / np.pi).clip(SMALLEST_P, 1)
-    decides = adds & (pl.col("p_value of sums") < pl.col("p_value"))
-    # A curve can be too faint for any one block to name it.
-    is_faint = decides & (pl.col("shape") == "linear") & (pl.col("part") != PLAIN) & (pl.col("p_value") > 0.01)
-    is_faint &= pl.col("z").abs() > _NAMES_THE_SHAPE
+    sums_are_stronger = uses_sums & (pl.col("p_value of sums") < pl.col("p_value"))
+    # A curve or a change of spread can be too faint for any one block to report, and yet be clear in the sums.
+    is_faint_curve = (
+        sums_are_stronger & (pl.col("shape") == "linear") & (pl.col("part") != PLAIN) & (pl.col("p_value") > 0.01)
+    )
+    is_faint_curve &= pl.col("z").abs() > _NAMES_THE_SHAPE
     response = pl.when(pl.col("part") == X_SQUARED).then("y").when(pl.col("part") == Y_SQUARED).then("x")
     shape = pl.when(response.is_null()).then(pl.lit("spread")).otherwise(pl.lit("curved"))
-    # The cells of a table add up. The size of a large category's or a varying effect does not, and its mean over the
-    # blocks gains from their number only where it stands clear of each block's noise.
+    # The effect between categories can be computed anew from the pooled cells of their contingency table. That is not
+    # possible for a category with pooled levels, or for a sign that varies. The mean of such an effect over the blocks
+    # is taken to be more precise than one block's only if it is at least three standard errors of one block.
     is_table = (pl.col("shape") == "categories") & pl.col("parts").arr.get(_LEVELS).is_nan()
-    is_hazy = (
+    is_within_noise = (
         pl.col("shape").is_in(["categories", "varying"]) & ~is_table & (pl.col("effect") < 3 * pl.col("effect_se"))
     )
-    is_table &= adds & pl.col("table_effect").is_not_null()
-    shrinkage = pl.when(adds & ~is_hazy).then(pl.col("variance").fill_null(1).clip(upper_bound=1)).otherwise(1.0)
+    is_table &= uses_sums & pl.col("table_effect").is_not_null()
+    shrinkage = (
+        pl.when(uses_sums & ~is_within_noise).then(pl.col("variance").fill_null(1).clip(upper_bound=1)).otherwise(1.0)
+    )
     return tests.with_columns(
-        p_value=pl.when(adds).then(p_value).otherwise("p_value"),
-        statistic=pl.when(decides).then("z").otherwise("statistic"),
-        doubtful=pl.col("doubtful") | (decides & pl.col("doubtful of sums")),
-        shape=pl.when(is_faint).then(shape).otherwise("shape"),
-        response=pl.when(is_faint).then(response).otherwise("response"),
-        effect=pl.when(is_faint).then(pl.col("r").abs()).when(is_table).then("table_effect").otherwise("effect"),
+        p_value=pl.when(uses_sums).then(p_value).otherwise("p_value"),
+        statistic=pl.when(sums_are_stronger).then("z").otherwise("statistic"),
+        doubtful=pl.col("doubtful") | (sums_are_stronger & pl.col("doubtful of sums")),
+        shape=pl.when(is_faint_curve).then(shape).otherwise("shape"),
+        response=pl.when(is_faint_curve).then(response).otherwise("response"),
+        effect=pl.when(is_faint_curve).then(pl.col("r").abs()).when(is_table).then("table_effect").otherwise("effect"),
         effect_se=pl.when(is_table).then("table_error").otherwise(pl.col("effect_se") * shrinkage.sqrt()),
-        is_tied=pl.col("is_tied") | is_hazy,
+        is_tied=pl.col("is_tied") | is_within_noise,
         units=pl.when(pl.col("structure").is_null()).then(pl.col("units") * pl.col("blocks")).otherwise("units"),
         shrinkage=shrinkage,
     )
 
 
 def _with_estimates(tests: pl.DataFrame, answers: pl.DataFrame) -> pl.DataFrame:
-    """The mean estimate of the blocks that compare the same things as the test's first answer."""
+    """Average each test's estimate over the blocks that have the same outcome and contrast as its pooled row."""
     same = [*TEST, "outcome", "contrast"]
-    half = (pl.col("estimate_high") - pl.col("estimate_low")) / 2
+    half_width = (pl.col("estimate_high") - pl.col("estimate_low")) / 2
     means = answers.group_by(same).agg(
-        pl.col("estimate", "raw_estimate", "reference_mean").mean(), half=half.pow(2).mean().sqrt(), alike=pl.len()
+        pl.col("estimate", "raw_estimate", "reference_mean").mean(),
+        half=half_width.pow(2).mean().sqrt(),
+        alike=pl.len(),
     )
     tests = tests.drop("estimate", "raw_estimate", "reference_mean")
     tests = tests.join(means, same, "left", nulls_equal=True, maintain_order="left")
-    # Where each block chose the two levels that differ most, those that agree share the luck of that choice.
+    # With more than two levels, each block compares the two that differ most. If only some blocks chose this pair, they
+    # share a selection bias, so the interval stays as wide as that of one block.
     is_chosen = (pl.col("among").abs() > 2) & (pl.col("alike") < pl.col("blocks"))
     shrinkage = pl.when(is_chosen).then(1.0).otherwise(pl.max_horizontal("shrinkage", 1 / pl.col("alike")))
-    half = pl.col("half") * shrinkage.sqrt()
-    return tests.with_columns(estimate_low=pl.col("estimate") - half, estimate_high=pl.col("estimate") + half)
+    half_width = pl.col("half") * shrinkage.sqrt()
+    return tests.with_columns(
+        estimate_low=pl.col("estimate") - half_width, estimate_high=pl.col("estimate") + half_width
+    )

@@ -3,11 +3,11 @@
 A term's scores are averaged. The mean of B scores would have the variance 1 / B if the blocks' errors were unrelated.
 They are not, for three reasons, and each has its allowance:
 
-- Every block's fit misses the same features of Z, so the allowance for that bias is taken off the mean unshrunk.
+- Every block's fit misses the same features of Z, so the mean score loses the full allowance for that bias.
 - Neighbours in the table, and rows with the same key, fall in different blocks. Their products are summed in buckets
   that are the same in every block, and the variance is at least what the spread between those buckets shows.
-- What neither sees is taken to make the blocks' scores correlate a little, and more for the terms with a square, whose
-  fits are rougher.
+- To cover any other dependence, the blocks' scores are assumed to correlate a little. The correlation is larger for
+  the terms with a squared residual, whose fits are rougher.
 """
 
 from __future__ import annotations
@@ -25,25 +25,28 @@ from ...core.results import BUCKETS, SMALLEST_P
 from ...nulls.tails import from_cauchy, to_cauchy, upper_tail
 from .workspace import TEST
 
+# The assumed correlation between two blocks' scores: `_SHARED` for a product of plain residuals, and
+# `_SHARED_BY_SQUARES` for a term with a squared residual.
 _SHARED, _SHARED_BY_SQUARES = 0.02, 0.3
 
 
 def with_p_values(terms: pl.DataFrame, keys: Sequence[str], direction: int) -> pl.DataFrame:
-    """Each term with its mean correlation `r`, its `p_value`, and the `variance` of its mean score."""
+    """Add to each term its mean correlation `r`, the `variance` of its mean score, and its `z` and `p_value`."""
     blocks = terms["blocks"].to_numpy()
     score, bias, skewness, kurtosis, neighbours = (
         terms[name].to_numpy() / blocks for name in ("score", "bias", "skewness", "kurtosis", "neighbours")
     )
     excesses = terms["excesses"].to_numpy().reshape(terms.height, 1 + len(keys), BUCKETS) / blocks[:, None, None]
-    spreads = np.square(excesses).sum(axis=2) * BUCKETS / (BUCKETS - 1)
-    for k, name in enumerate(keys, 1):  # a real relation with a column shows in the buckets of its own values
-        spreads[((terms["x"] == name) | (terms["y"] == name)).to_numpy(), k] = 0
-    between = spreads.max(axis=1)
+    bucket_variances = np.square(excesses).sum(axis=2) * BUCKETS / (BUCKETS - 1)
+    # If a key is itself tested, a real relation also makes its buckets differ, so they are not counted as noise.
+    for k, name in enumerate(keys, 1):
+        bucket_variances[((terms["x"] == name) | (terms["y"] == name)).to_numpy(), k] = 0
+    bucket_variance = bucket_variances.max(axis=1)
     shared = np.where(terms["part"] == PLAIN, _SHARED, _SHARED_BY_SQUARES)
-    variance = np.maximum(between, 1 / blocks) + shared * (1 - 1 / blocks)
+    variance = np.maximum(bucket_variance, 1 / blocks) + shared * (1 - 1 / blocks)
     z = np.sign(score) * np.maximum(np.abs(score) - bias, 0) / np.sqrt(variance)
     # A variance from the buckets is itself an estimate, which gives the score the tails of Student's t.
-    kurtosis = kurtosis / blocks + (between > 1 / blocks) * 6 / (BUCKETS - 5)
+    kurtosis = kurtosis / blocks + (bucket_variance > 1 / blocks) * 6 / (BUCKETS - 5)
     skewness = skewness / np.sqrt(blocks)
     if direction:
         p_values = _tails(direction * z, direction * skewness, kurtosis)
@@ -59,7 +62,11 @@ def _tails(z: Floats, skewness: Floats, kurtosis: Floats) -> Floats:
 
 
 def by_test(terms: pl.DataFrame) -> pl.DataFrame:
-    """For each test, its combined p-value; the part, correlation and doubt of its strongest term; and its effect."""
+    """Combine the terms into one row for each test.
+
+    The row has the weighted Cauchy combination of the terms' p-values, the `part`, `r`, `z`, `doubtful` and `blocks` of
+    the term with the smallest p-value, and the columns that `_over_cells` returns.
+    """
     cauchy = pl.Series([to_cauchy(p) for p in terms["p_value"]], dtype=pl.Float64)
     parts = terms.with_columns(cauchy=cauchy).group_by(*TEST, "part", maintain_order=True).agg(pl.col("cauchy").mean())
     weight = pl.col("part").cast(pl.Int64).replace_strict(dict(enumerate(WEIGHTS[: BOTH_SQUARED + 1].tolist())))
@@ -75,7 +82,11 @@ def by_test(terms: pl.DataFrame) -> pl.DataFrame:
 
 
 def _over_cells(terms: pl.DataFrame) -> pl.DataFrame:
-    """For each test, the variance of its plain scores, and one effect with its error from all its pairs of levels."""
+    """Summarise each test's plain terms, of which categories have one for each pair of levels.
+
+    `variance` is the median variance of the terms' mean scores. `table_effect` is one effect size for all the pairs of
+    levels together, and `table_error` is its standard error.
+    """
     noise = pl.col("error") ** 2 * pl.col("variance").clip(upper_bound=1)
     excess = pl.col("r") ** 2 - noise
     tables = (

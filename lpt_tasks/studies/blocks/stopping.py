@@ -7,19 +7,27 @@ import math
 import polars as pl
 
 _Z_95 = 1.96
-# So many rows with a flag's rare value give a difference in means to within a fifth of a standard deviation.
+# This many rows with a flag's rare value give a difference in means to within a fifth of a standard deviation.
 ENOUGH_ROWS = 100
-_HARDLY_ANY = 20  # such rows in the whole table, which are not worth a search
-_HELPFUL = 1 / 3  # of a result's variance must be the noise that more blocks would average out
-_GROWTH = 8  # times the blocks so far, at most, so that a rough guess does not cost a long round
+# If the whole table is unlikely to have this many rows with the rare value, no blocks are read to look for them.
+_HARDLY_ANY = 20
+# More blocks are read only while at least this share of a result's variance is noise that they would average out.
+_HELPFUL = 1 / 3
+# A round multiplies the number of blocks read by at most this, so that a rough guess does not cost a long round.
+_GROWTH = 8
 
 
 def is_imprecise(precision: float) -> pl.Expr:
+    """Whether half the width of a test's 95% interval exceeds `precision`."""
     return (_Z_95 * pl.col("effect_se") > precision).fill_null(False)
 
 
 def blocks_needed(precision: float, done: int, blocks: int) -> pl.Expr:
-    """For each pooled test, the blocks that would settle it, after `done` of the table's `blocks`."""
+    """For each pooled test, estimate how many blocks it needs in all, now that `done` of the `blocks` have been read.
+
+    A test needs more blocks if its effect is imprecise and can still improve, or if too few rows with a rare value have
+    been seen. Otherwise the result is 0.
+    """
     can_improve = ~pl.col("is_tied") & (1 / pl.col("blocks") > _HELPFUL * pl.col("shrinkage"))
     for_precision = done * (_Z_95 * pl.col("effect_se") / precision) ** 2
     unusual = pl.col("unusual")
@@ -30,10 +38,16 @@ def blocks_needed(precision: float, done: int, blocks: int) -> pl.Expr:
 
 
 def could_be_enough(seen: pl.Expr, done: int, blocks: int) -> pl.Expr:
-    """Whether the table may hold enough rows with a rare value, of which so many were `seen`."""
+    """Whether the table may have `_HARDLY_ANY` rows with a rare value, if `done` blocks had `seen` such rows.
+
+    Adding 3 gives a rough upper bound on the expected count, as in the rule of three.
+    """
     return (seen + 3) * blocks / done >= _HARDLY_ANY
 
 
 def next_round(needed: float, done: int, blocks: int) -> range:
-    """The numbers of the blocks to read. Two take no longer than one on most machines."""
+    """Return the numbers of the blocks to read next.
+
+    A round has at least two blocks, if two are left, since on most machines two take no longer than one.
+    """
     return range(done, min(blocks, max(done + 2, min(math.ceil(needed), _GROWTH * done))))

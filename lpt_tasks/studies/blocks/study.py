@@ -1,4 +1,4 @@
-"""The screen in blocks: read the first, then more in rounds until every test is settled, and pool them."""
+"""A screen in blocks: read the first block, read more in rounds until no test needs more rows, and pool the results."""
 
 from __future__ import annotations
 
@@ -25,11 +25,15 @@ from . import stopping
 from .pooling import pooled
 from .workspace import RAW, TEST, Blocks, BlockWorkspace, Read, buckets_of, screened, summed, unusual_rows
 
-# A round is cut into about so many batches, of at most so many blocks. Each batch costs one pass over the table.
+# A round is cut into about `_BATCHES` batches, of at most `_MOST_BLOCKS` blocks each. Each batch costs one pass over
+# the table.
 _BATCHES, _MOST_BLOCKS = 8, 32
-# A column may be a key if it has at least so many values in a block, and at least this share of its rows repeat one.
+# A column may be a cluster key if it has at least `_MANY_VALUES` distinct values in a block, and at least the share
+# `_REPEATS` of its rows repeat a value. Besides the declared or detected keys, at most `_MOST_GUESSES` columns are
+# used.
 _MANY_VALUES, _REPEATS, _MOST_GUESSES = 200, 0.005, 4
-_VISIBLE = 30  # rows with a rare value, in one block, that are enough for a plot
+# A column is plotted only if this many rows of the first block differ from its median value.
+_VISIBLE = 30
 
 
 @dataclass(frozen=True)
@@ -40,17 +44,20 @@ class Dealt:
     rows: int
     blocks: int
     varies: Callable[[str], bool]  # whether a column may have two values somewhere in the table
-    reading_memory: float = 0  # in GB, that a call of `read` takes besides its block
+    reading_memory: float = 0  # the GB that a call of `read` needs in addition to the block itself
 
 
 @dataclass(frozen=True)
 class Pooled:
     tests: pl.DataFrame
-    blocks: int  # that were read
+    blocks: int  # how many blocks were read
 
 
 class BlockScreen:
-    """It is used like a `Study`. The first block gives the columns' types, the notes and the plots."""
+    """A screen that reads its table in blocks, and is used like a `Study`.
+
+    The first block gives the columns' types, the notes and the plots.
+    """
 
     deadline = Deadline(None)
 
@@ -60,15 +67,17 @@ class BlockScreen:
         self._first = first = ScreenStudy(frame, request, settings)
         self._keys = _keys(frame, first.table)
         first.use_buckets(buckets_of(frame, self._keys))
-        budget, alone = budget_of(settings) / GIGABYTE, settings.model_copy(update={"workers": 1})
-        each = estimate(request.work, frame.height, alone, first.table.widths).gigabytes + table.reading_memory
-        workers = max(1, min(settings.workers or cores(), int(budget / each)))
+        budget, one_worker = budget_of(settings) / GIGABYTE, settings.model_copy(update={"workers": 1})
+        worker_memory = (
+            estimate(request.work, frame.height, one_worker, first.table.widths).gigabytes + table.reading_memory
+        )
+        workers = max(1, min(settings.workers or cores(), int(budget / worker_memory)))
         identity = hashlib.sha256(ascii((first.workspace.fingerprint(), table.rows, table.blocks)).encode())
-        alone = alone.model_copy(update={"memory": max(budget / workers, each)})
-        self.workspace = BlockWorkspace(table.read, request, alone, self._keys, workers, identity.hexdigest())
+        one_worker = one_worker.model_copy(update={"memory": max(budget / workers, worker_memory)})
+        self.workspace = BlockWorkspace(table.read, request, one_worker, self._keys, workers, identity.hexdigest())
 
     def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> Pooled:
-        """Have `run` do the batches of every round."""
+        """Pass each round's batches to `run` until no test needs more blocks, and return the pooled tests."""
         results, done = [summed([screened(self._first, 0)])], 1
         while True:
             tests = pooled(results, self._keys, DIRECTIONS[self._settings.alternative])
@@ -78,7 +87,7 @@ class BlockScreen:
             done = batches[-1].numbers.stop
 
     def run(self, *, plots: bool = False, monitored: bool = False) -> Findings:
-        """The whole screen, in threads of this process."""
+        """Run the whole screen in threads of this process."""
         evidence = self.gather(lambda batches: in_threads(self.workspace.run, batches, self.workspace.workers))
         return self.findings(evidence, plots=plots, monitored=monitored)
 
@@ -86,10 +95,11 @@ class BlockScreen:
         return [float(batch.size) for batch in batches]
 
     def rehearse(self) -> list[Batch]:
-        """Later rounds depend on what the earlier ones find."""
+        """Return no batches, since the blocks to be read depend on the results of earlier rounds."""
         return []
 
     def _next(self, tests: pl.DataFrame, done: int) -> list[Blocks]:
+        """Return the batches of the next round, after `done` blocks. An empty list ends the screen."""
         blocks, only, count = self._table.blocks, None, tests.height
         if self._precision == 0:
             numbers = range(done, blocks)
@@ -97,7 +107,8 @@ class BlockScreen:
             self._rare - {*tests["x"], *tests["y"]}
             and pl.select(stopping.could_be_enough(pl.lit(0), done, blocks)).item()
         ):
-            numbers = stopping.next_round(2 * done, done, blocks)  # in search of a column's second value
+            # A column was constant in the blocks so far but may vary in the table, so look for its other values.
+            numbers = stopping.next_round(2 * done, done, blocks)
         else:
             is_fixed = pl.col("x").is_in([*self._fixed]) | pl.col("y").is_in([*self._fixed])
             needs = tests.with_columns(needed=stopping.blocks_needed(self._precision, done, blocks))
@@ -111,16 +122,18 @@ class BlockScreen:
 
     @cached_property
     def _uniform(self) -> dict[str, bool]:
-        """The columns with at most one value in the first block, and whether each has another in the table."""
+        """For each column with at most one value in the first block, whether it may have two in the whole table."""
         typed = self._first.table.typed
         return {name: self._table.varies(name) for name, each in typed.items() if each.skip in ("constant", "empty")}
 
     @property
     def _rare(self) -> set[str]:
+        """The columns to be tested that have at most one value in the first block, but may vary in the table."""
         return {name for name, varies in self._uniform.items() if varies} & {*self._first.asked.x, *self._first.asked.y}
 
     @property
     def _fixed(self) -> set[str]:
+        """The columns that have at most one value in the whole table, so that more blocks cannot help their tests."""
         return {name for name, varies in self._uniform.items() if not varies}
 
     def findings(self, evidence: Pooled, *, plots: bool = False, monitored: bool = False) -> Findings:
@@ -145,6 +158,7 @@ class BlockScreen:
         return replace(found, notes=(self._note(tests, rows), *found.notes), readings=readings, rows_read=rows)
 
     def _note(self, tests: pl.DataFrame, rows: int) -> str:
+        """Say how many rows were read, and how many effects fall short of the precision that was asked for."""
         all_rows, precision = self._table.rows, self._precision
         if precision == 0:
             return f"All {rows:,} rows were read, in {self._table.blocks:,} random blocks."
@@ -160,9 +174,10 @@ class BlockScreen:
 
 
 def _keys(frame: pl.DataFrame, table: Table) -> list[str]:
-    """The columns whose equal values may tie together rows of different blocks.
+    """Return the columns that may be cluster keys, whose equal values would make rows of different blocks dependent.
 
-    A key with a hundred rows for each value has few repeats in one block, so any column with some repeats may be one.
+    A key with a hundred rows for each value in the table repeats only a few values within one block. So any column of
+    integers or text with many values and some repeats is a candidate.
     """
     dependence = table.dependence
     known = dependence.declared.keys if dependence.declared else dependence.candidates

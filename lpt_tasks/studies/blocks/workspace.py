@@ -22,15 +22,17 @@ from ..screen.study import ScreenStudy
 from ..verdicts import raw_tests
 
 Read = Callable[[range], Iterable[pl.DataFrame]]  # gives the blocks with these numbers, one at a time
-# A test's name among blocks. Its given columns are the same in all of them, unless a block had to skip one.
+# The columns that identify a test across blocks. Its given columns are the same in every block, unless a block had to
+# skip one of them.
 TEST = ["x", "y", "given", "segment"]
+# The columns that identify a term, which is one product of a feature of x and a feature of y, within its test.
 TERM = ["part", "x_level", "y_level"]
 RAW = {name: f"raw {name}" for name in ("effect", "p_value", "shape")}
 _ADDED = [name for name in SUMS if name not in TERM]
 
 
 class Blocks(Batch):
-    """Some blocks of the table. They get all the job's tests, or `only` those that still need more rows."""
+    """A batch of blocks. Each is screened with all the job's tests, or `only` with the tests that need more rows."""
 
     def __init__(self, numbers: range, tests: int, only: Sequence[Triple] | None = None) -> None:
         super().__init__((), 0)
@@ -50,12 +52,15 @@ class Blocks(Batch):
 
 
 class BlockWorkspace:
-    """Picklable if `read` is. The first block is screened where the job runs, which has read it already."""
+    """Reads and screens batches of blocks. It can be pickled if `read` can.
+
+    The first block is not screened here, but in the job's own process, which has read it already.
+    """
 
     def __init__(
         self, read: Read, request: Request, settings: ScreenSettings, keys: Sequence[str], workers: int, identity: str
     ) -> None:
-        """`settings` are those of one worker. `keys` name the columns whose equal values may tie rows together."""
+        """`settings` are those of a single worker. `keys` name the columns that may be cluster keys."""
         self._read, self._request, self._settings, self._keys, self.workers = read, request, settings, keys, workers
         self._identity = identity
 
@@ -81,14 +86,17 @@ class BlockWorkspace:
 
 
 def buckets_of(frame: pl.DataFrame, keys: Sequence[str]) -> Ints:
-    """Each row's bucket by its place in the table, and by each key. A value has the same bucket in every block."""
+    """Return each row's bucket under several groupings: first by its position in the table, and then by each key.
+
+    A key's values are hashed, so that a value has the same bucket in every block.
+    """
     by_place = np.arange(frame.height) * BUCKETS // frame.height
     by_key = [(frame[name].cast(pl.String).hash() % BUCKETS).to_numpy() for name in keys]
     return np.array([by_place, *by_key]).astype(np.uint8)
 
 
 def screened(study: ScreenStudy, number: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The tests of one block, and their terms."""
+    """Screen the block with this `number`. Return a table of its tests and a table of their terms."""
     workspace, columns = study.workspace, study.table.columns
     found = study.gather(lambda batches: in_threads(workspace.run, batches, workspace.workers))
     raw = raw_tests(found.results, found.unadjusted, found.with_gaps)
@@ -108,13 +116,16 @@ def screened(study: ScreenStudy, number: int) -> tuple[pl.DataFrame, pl.DataFram
 
 
 def unusual_rows(column: Column) -> int:
-    """The rows that have a value other than the middle one. A rare flag has few."""
+    """Count the rows whose value differs from the column's median. A rare flag has few such rows."""
     present = column.values[~np.isnan(column.values)]
     return int(np.count_nonzero(present != np.sort(present)[len(present) // 2])) if len(present) else 0
 
 
 def _terms(tests: pl.DataFrame, columns: dict[str, Column], groupings: int) -> pl.DataFrame:
-    """A row for each term. Levels go by their labels, since each block has codes of its own."""
+    """Unpack the tests' `sums` into a row for each term.
+
+    Levels are identified by their labels, since each block has its own codes for them.
+    """
     width = len(SUMS) + groupings * BUCKETS
     flat = tests["sums"].explode().drop_nulls().to_numpy().reshape(-1, width)
     rows = tests.select(TEST)[np.repeat(np.arange(tests.height), tests["sums"].list.len().to_numpy() // width)]
@@ -128,7 +139,7 @@ def _terms(tests: pl.DataFrame, columns: dict[str, Column], groupings: int) -> p
 
 
 def added(terms: pl.DataFrame) -> pl.DataFrame:
-    """One row for each term, with the sums of its rows. They are added in order, so every run rounds alike."""
+    """Add up the rows that belong to the same term. The order of addition is fixed, so every run rounds alike."""
     groups = terms.with_row_index().group_by(*TEST, *TERM, maintain_order=True).agg("index")
     sizes = groups["index"].list.len().to_numpy().astype(np.int64)
     if not len(sizes):
@@ -139,7 +150,7 @@ def added(terms: pl.DataFrame) -> pl.DataFrame:
 
 
 def summed(blocks: Iterable[tuple[pl.DataFrame, pl.DataFrame]]) -> pl.DataFrame:
-    """The tests and terms of some blocks as one frame, which is how a batch is saved and sent."""
+    """Pack the tests and summed terms of some blocks into one frame, which is how a batch is saved and sent."""
     tests, terms = list[pl.DataFrame](), None
     for own_tests, own_terms in blocks:
         tests.append(own_tests)
@@ -153,6 +164,6 @@ def summed(blocks: Iterable[tuple[pl.DataFrame, pl.DataFrame]]) -> pl.DataFrame:
 
 
 def terms_in(batches: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """The terms of some `summed` frames, added up."""
+    """Unpack the terms from frames that `summed` made, and add them up over the frames."""
     nested = pl.concat(batch.select(*TEST, "terms") for batch in batches)
     return added(nested.drop_nulls("terms").explode("terms").unnest("terms"))

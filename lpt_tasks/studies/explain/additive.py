@@ -12,11 +12,15 @@ from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 
 _MOST_KNOTS, _MOST_LEVELS, _ROWS_PER_LEVEL = 12, 200, 3
-_NEW = 1e-7  # of a function's square must lie outside the model, or it is in the model already
+# A function counts as new to the model only if more than this share of its sum of squares lies outside the model.
+_NEW = 1e-7
 
 
 class Trial(NamedTuple):
-    """The slope given one more column, and the shares of the two variances that the column leaves."""
+    """The slope of y on x and its standard error, if one more column were added to the model.
+
+    `left_of_x` and `left_of_y` are the shares of the two residual variances that would remain.
+    """
 
     slope: float
     error: float
@@ -25,9 +29,10 @@ class Trial(NamedTuple):
 
 
 def terms_of(column: Column) -> sparse.csr_array:
-    """A row for each row. A label has indicators, and a number a broken line. Missing values are a level of their own.
+    """Return the column's design matrix: indicators for a category, or a piecewise linear basis for a number.
 
-    So no row is lost, and a change of the estimate never comes from a change of the rows.
+    Missing values get an indicator of their own. So no row is lost, and a change of the estimate never comes from a
+    change of the rows.
     """
     is_present, n = ~np.isnan(column.values), len(column.values)
     values = column.values[is_present]
@@ -77,7 +82,7 @@ class AdditiveModel:
         self._inside = {each: np.hstack((self._inside[each], terms.T @ new)) for each, terms in self._terms.items()}
 
     def _rotation(self, name: str) -> Floats:
-        """From the column's terms to orthonormal functions that the model does not have yet."""
+        """Return the matrix that turns the column's terms into an orthonormal basis of what they add to the model."""
         gram, inside = self._grams[name], self._inside[name]
         scales = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-9))
         values, vectors = np.linalg.eigh((gram - inside @ inside.T) * np.outer(scales, scales))

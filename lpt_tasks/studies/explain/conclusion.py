@@ -15,13 +15,15 @@ CAVEAT = (
 
 
 def step_sentence(test: Row, given: Sequence[str], first: Row | None = None) -> str:
-    """The estimate given these columns, and how much that is of the `first` one."""
+    """Say what the estimate is given these columns, and what share that is of the estimate in the `first` test."""
     lead = f"At the same {join_names(given)}, " if given else ""
     if test["estimate"] is None:
         return f"{lead or 'Here '}too little is left of {test['x']} and {test['y']} to compare."
-    words, is_open = Words.of(test), test["estimate_low"] <= 0 <= test["estimate_high"]
-    text = f"{lead}{words.subject} is {words.with_interval} {words.comparison}{', which could be chance' * is_open}."
-    if first is None or not first["estimate"] or is_open:
+    words, includes_zero = Words.of(test), test["estimate_low"] <= 0 <= test["estimate_high"]
+    text = (
+        f"{lead}{words.subject} is {words.with_interval} {words.comparison}{', which could be chance' * includes_zero}."
+    )
+    if first is None or not first["estimate"] or includes_zero:
         return capitalised(text)
     share = test["estimate"] / first["estimate"]
     return f"{text} " + (f"That is {share:.0%} of the first estimate." if share > 0 else "That is the other way round.")

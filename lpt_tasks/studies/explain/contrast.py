@@ -19,9 +19,10 @@ _FEWEST_ROWS = 10
 
 @dataclass(frozen=True)
 class Contrast:
-    """`x` and `y` are numbers or flags. A label with more levels is cut down to those that differ most.
+    """The predictor `x` and the outcome `y`, each as a number or a flag.
 
-    `values` are the two as regressors, and `scale` turns a slope between them into an estimate.
+    A category with more than two levels is reduced to a flag for the levels that differ most. `values` holds x and y as
+    they enter the regression, and `scale` turns the slope between them into an estimate in the columns' units.
     """
 
     x: Column
@@ -55,6 +56,11 @@ def _variable(column: Column, rows: Ints) -> Variable:
 
 
 def _as_flags(x: Column, y: Column, sample: Sample, notes: list[str]) -> tuple[Column, Column]:
+    """Reduce categories to flags, and add to `notes` which levels were chosen.
+
+    The predictor keeps the two levels that differ most. The outcome becomes a flag for the level whose share differs
+    most.
+    """
     fit, smoother = None, sample.smoother
     if smoother:
         predictor, outcome = smoother.adjusted([sample.variable(x), sample.variable(y)])
@@ -77,7 +83,11 @@ def _as_flags(x: Column, y: Column, sample: Sample, notes: list[str]) -> tuple[C
 
 
 def without_gaps(column: Column, rows: Ints, taken: Collection[str]) -> list[Column]:
-    """For a test that must keep its `rows`. Missing labels are a level. Missing numbers are filled in and flagged."""
+    """Return columns that stand for `column` without missing values, so that a test given them keeps all its `rows`.
+
+    Missing labels become a level. Missing numbers are filled with the median and marked by a second column, whose name
+    is not among those `taken`.
+    """
     is_missing = np.isnan(column.values)
     if not is_missing[rows].any():
         return [column]

@@ -1,4 +1,4 @@
-"""`explain`, the library's door to the question why two columns are related."""
+"""The public function `explain`, which asks why two columns are related."""
 
 from __future__ import annotations
 

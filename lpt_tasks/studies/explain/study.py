@@ -36,12 +36,15 @@ from .conclusion import step_sentence, what_is_left
 from .contrast import Contrast, without_gaps
 from .settings import ExplainSettings
 
-# The additive model takes a sample of the rows if they hold more values than this, but of at least so many rows.
+# The additive model uses a sample if the table has more than `_MODELLED_VALUES` cells. The sample has at least
+# `_FEWEST_MODELLED` rows.
 _MODELLED_VALUES, _FEWEST_MODELLED = 10_500_000, 5000
-_CLEAR = 1.5  # standard errors of a slope. Shares of a fainter one would be noise.
-_STEPS = 6  # tests, at most
+# Columns are chosen only if the slope exceeds this many standard errors. Shares of a fainter slope would be noise.
+_CLEAR = 1.5
+_STEPS = 6  # the most tests: the first, and one for each chosen column
 _NOT_A_SLOPE = "The test found more than a difference of means. Only that difference is explained here."
-_MODERATORS = 8  # the first of the ranked columns are asked where the rest of the relation lies
+# This many of the top-ranked columns are searched for groups in which the remaining relation differs.
+_MODERATORS = 8
 
 
 class ExplainStudy(Study[pl.DataFrame]):
@@ -107,7 +110,7 @@ class ExplainStudy(Study[pl.DataFrame]):
         return pl.concat((yield self.rehearse())).sort(pl.col("given").list.len())
 
     def findings(self, evidence: pl.DataFrame, *, plots: bool = False, monitored: bool = False) -> Findings:
-        """A job's runs are not compared, so there are no readings."""
+        """Give each step its verdict and sentence. Explanations are not monitored, so there are no readings."""
         before = evidence.head(1).with_columns(given=pl.lit([], pl.List(pl.String)))  # in the place of the raw test
         tests = with_verdicts(evidence, before, evidence["p_value"].to_numpy() <= LEVEL, lambda p: p <= LEVEL)
         tests = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
@@ -138,7 +141,7 @@ class ExplainStudy(Study[pl.DataFrame]):
         return Teller(workspace.columns, workspace.rows_of(None), workspace.dependence, self.settings.seed)
 
     def _where(self, last: Row) -> Varying | None:
-        """Where the rest of the relation lies, among the groups of the chosen columns and of the next best."""
+        """Find whether the relation left after the `last` step varies with a given, chosen or top-ranked column."""
         look = self._teller.look(last)
         best = [each.name for each in self._candidates if each.share is not None][:_MODERATORS]
         names = dict.fromkeys([*self.given, *self._chosen, *best])

@@ -1,1 +1,1 @@
-"""Many pairs of columns, corrected as one family."""
+"""A screen tests many pairs of columns, and corrects their p-values as one family."""

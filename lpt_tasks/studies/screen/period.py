@@ -25,7 +25,7 @@ class OutOfReachError(InputError):
 
 
 class PeriodScreen:  # not a dataclass, whose fields Prefect would search for futures
-    """All that a worker needs: a period's rows, or where to read them.
+    """The screen of one period, with all that a worker needs to run it: the period's rows, or where to read them.
 
     Only the last period of a run needs `plots`, which the dashboard shows. `most` is how many rows fit in memory.
     """
@@ -50,13 +50,13 @@ class PeriodScreen:  # not a dataclass, whose fields Prefect would search for fu
         return min(self.all_rows, self._sample or self.all_rows)
 
     def fetch(self) -> None:
-        """Read the rows in this process, so that the screen carries them."""
+        """Read the rows in this process, so that they are sent to the worker along with this object."""
         if isinstance(self._rows, UnreadPeriod):
             rows, self.all_rows = self._rows.read(self._sample)
             self._rows = _sampled(rows, self._sample, self._settings.seed)
 
     def run(self) -> Findings:
-        """A period that leaves nothing to test still has readings, which say why."""
+        """Screen the period. If nothing can be tested, the findings still have readings, which show why."""
         rows = self._read_on_worker(self._rows) if isinstance(self._rows, UnreadPeriod) else self._rows
         try:
             study, tested_rows = self._study_that_fits(rows)
@@ -87,7 +87,10 @@ class PeriodScreen:  # not a dataclass, whose fields Prefect would search for fu
         return _sampled(rows, self._sample, self._settings.seed)
 
     def _study_that_fits(self, rows: pl.DataFrame) -> tuple[ScreenStudy, int]:
-        """With its number of rows. Categories take more memory than numbers, which shows only once they are read."""
+        """Return the study and its number of rows, using a sample if all the rows would exceed the memory budget.
+
+        Categories take more memory than numbers, which shows only once they are read.
+        """
         request, settings = self._request, self._settings
         try:
             return ScreenStudy(rows, request, settings), rows.height

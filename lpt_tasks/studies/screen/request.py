@@ -61,6 +61,7 @@ def screen_request(
 
 
 def _listed(settings: ScreenSettings, available: Sequence[str], triples: Sequence[Triple], by: str | None) -> Request:
+    """Return the request for an explicit list of triples. A test that is listed twice is run once."""
     if settings.x is not None or settings.y is not None or settings.given:
         raise InputError("A table of triples takes the place of 'x', 'y' and 'given'; use one or the other.")
     if not triples:

@@ -40,10 +40,12 @@ _ALL_ESTIMATED = 2000
 @dataclass(frozen=True)
 class Tests:
     results: pl.DataFrame
-    unadjusted: pl.DataFrame  # the same pairs, given nothing
-    permutations: int  # the most that a test was allowed
-    with_gaps: Collection[str] = ()  # the given columns that chose the rows of `unadjusted`
-    unseen: Collection[str] = ()  # columns of which the rows in memory show too little for a closer look
+    # Tests of the same pairs with nothing accounted for.
+    unadjusted: pl.DataFrame
+    permutations: int  # the most permutations that any test was allowed
+    with_gaps: Collection[str] = ()  # the columns whose missing values decided the rows of `unadjusted`
+    # The columns that vary too little in the rows in memory for a plot or a fuller sentence.
+    unseen: Collection[str] = ()
 
 
 class ScreenStudy(Study[Tests]):
@@ -87,7 +89,7 @@ class ScreenStudy(Study[Tests]):
                 self.raw_families += [replace(family, raw=True) for family in every]
 
     def use_buckets(self, buckets: Ints) -> None:
-        """Make this the screen of one block of a larger table, whose tests all give their sums and estimates."""
+        """Make this the screen of one block of a larger table. Every test then returns its sums and its estimate."""
         self.workspace.dependence = replace(self.workspace.dependence, buckets=buckets)
         self.wanted = replace(self.wanted, largest_p=1.0)
 
@@ -98,7 +100,7 @@ class ScreenStudy(Study[Tests]):
         return [*self._batches(self.families), *self._batches(self.raw_families)]
 
     def _batches(self, families: list[Family], budget: int | None = None) -> list[Batch]:
-        """With a `budget`, even the default test draws so many permutations."""
+        """Cut the families into batches. With a `budget`, even the default test draws that many permutations."""
         families = [family if family.raw else replace(family, wanted=self.wanted) for family in families]
         return self.workspace.batches(families, budget or self.settings.permutations, permuted=budget is not None)
 
@@ -153,7 +155,7 @@ class ScreenStudy(Study[Tests]):
         return Findings(results, profiles=points if plots else None, notes=tuple(notes), readings=readings)
 
     def _unresolved(self, results: pl.DataFrame, budget: int) -> Bools:
-        """The Monte Carlo tests whose p-value may be held above the level of a discovery by the budget alone."""
+        """Mark the Monte Carlo tests that may miss the level of a discovery only for lack of permutations."""
         settings, p = self.settings, results["p_value"].to_numpy()
         promising = (results["permutations"].to_numpy() == budget) & (p * (budget + 1) <= _UNRESOLVED)
         if not promising.any():
@@ -171,11 +173,11 @@ def _given_the_rest(x: Sequence[str], y: Sequence[str], given: Sequence[str]) ->
 
 
 def _beyond(results: pl.DataFrame, least: float) -> pl.Series:
-    """P-values for the null that the effect is at most `least` in size, on Fisher's scale."""
+    """Return p-values for the null that the absolute effect is at most `least`, by Fisher's z-transformation."""
     size, error = np.minimum(results["effect"].abs().to_numpy(), 0.999999), results["effect_se"].to_numpy()
     error = np.maximum(error / (1 - size**2), 1e-12)
     p = sum(ndtr((bound - np.arctanh(size)) / error) for bound in np.arctanh([least, -least]))
-    # Another shape than the plain one was picked for being the largest.
+    # A shape other than the plain one was selected for having the largest effect, so apply a Bonferroni factor.
     p = p * np.where(results["shape"].is_in(["curved", "spread", "varying"]).fill_null(False), SIGNED_PARTS, 1)
     return pl.Series(np.minimum(np.maximum(p, results["p_value"].to_numpy()), 1), nan_to_null=True)
 

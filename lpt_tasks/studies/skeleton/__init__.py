@@ -1,1 +1,1 @@
-"""Causal skeleton search: two searches on the same test, and what can be done with its graph."""
+"""The search for a causal skeleton: the search algorithms, the orientation of edges, and the output of the graph."""

@@ -12,11 +12,16 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from .graph import Graph
 
-_PLAIN = 0.2  # an effect. A fainter one may also come through links that are each too weak to show.
+# The smallest effect for which an edge is restored. A fainter relation could also come through a path of links that are
+# each too weak to detect.
+_PLAIN = 0.2
 
 
 def restore_bridges(graph: Graph, origin: Mapping[str, tuple[str, int]]) -> None:
-    """Join the parts of the graph that are related, by their strongest pair. `origin` gives each name's column."""
+    """Where two components of the graph are clearly related, join them by their most strongly related pair.
+
+    `origin` gives the column and the lag behind each name. All lags of a column count as one node.
+    """
     parts = DisjointSet(column for column, _ in origin.values())
     for a, b in (*graph.edges, *graph.known.forbidden & graph.answers.keys()):
         parts.merge(origin[a][0], origin[b][0])

@@ -19,11 +19,15 @@ Questions: TypeAlias = Generator[Sequence[Triple], None, None]
 class Answer(NamedTuple):
     p_value: float | None  # None where the test could not be run
     effect: float = 0.0
-    is_determined: bool = False  # the given columns left nothing of one of the pair to test
+    is_determined: bool = False  # whether the given columns determine one of the pair, leaving nothing to test
 
 
 class Graph:
-    """A pair is an edge until a test separates it, unless the search holds it. Only these methods change that."""
+    """The edges of a search, and the answers of all their tests. Only the methods of this class change the edges.
+
+    A pair is an edge until a test separates it. A search can hold an edge, which overrules such tests, or rest a pair
+    on one test, which overrules all its other tests.
+    """
 
     def __init__(self, pairs: Iterable[Pair], alpha: float, max_depth: int | None, known: Knowledge) -> None:
         self.alpha, self.known = alpha, known
@@ -54,7 +58,7 @@ class Graph:
 
     @property
     def settled(self) -> Set[Pair]:
-        """The edges of which the search has no more to ask."""
+        """The edges for which the search needs no more tests."""
         return self._settled
 
     @property
@@ -64,12 +68,12 @@ class Graph:
 
     @property
     def spouses(self) -> Set[Pair]:
-        """The pairs that are no edges, but are related given a neighbour that may be a consequence of both."""
+        """The pairs that are not edges, but are related given a neighbour that may be a consequence of both."""
         return self._spouses
 
     @property
     def cut_short(self) -> bool:
-        """Whether a larger depth had tests left to run."""
+        """Whether the limit on the depth kept the search from running some test."""
         return self._cut_short
 
     @property
@@ -85,7 +89,7 @@ class Graph:
 
     @property
     def beyond_doubt(self) -> float:
-        """The p-value that chance would hardly give to any of the pairs."""
+        """The Bonferroni level over all pairs. Chance would hardly give any pair a p-value below it."""
         return self.alpha / len(self.answers)
 
     def record(self, triple: Triple, answer: Answer) -> None:
@@ -109,11 +113,11 @@ class Graph:
                 self.remove(edge)
 
     def rest_on(self, edge: Pair, given: Given) -> None:
-        """Let only the test with this set count for the pair."""
+        """Let only the test with this conditioning set count for the pair."""
         self._rests_on[edge] = given
 
     def part_spouses(self, edge: Pair, given: Given) -> None:
-        """Remove an edge that this set separates, although it shows given all the neighbours."""
+        """Remove an edge that the set `given` separates, although the pair is related given all the neighbours."""
         self.release(edge)
         self.rest_on(edge, given)
         self._spouses.add(edge)
@@ -135,7 +139,7 @@ class Graph:
         self._neighbours[edge[1]].discard(edge[0])
 
     def fits(self, size: int) -> bool:
-        """Whether a set of this size is within the depth. If not, the search has been cut short."""
+        """Whether a conditioning set of this size is within the depth. If not, record that the search was cut short."""
         self._cut_short |= size > self.depth
         return size <= self.depth
 
@@ -159,13 +163,16 @@ class Graph:
         return sum(answer.p_value is None for answer in self._counted(edge).values())
 
     def separators(self, edge: Pair) -> list[Given]:
-        """The sets given which the pair showed no relation, unless they were overruled."""
+        """Return the conditioning sets given which the pair showed no relation, except those that were overruled."""
         if edge in self._held:
             return []
         return [given for given, answer in self._counted(edge).items() if (answer.p_value or 0) > self.alpha]
 
     def deciding(self, edge: Pair) -> Given | None:
-        """The smallest set that separates the pair, or else the one with the largest p-value that was not overruled."""
+        """Return the conditioning set of the test that decides the pair, among the tests that were not overruled.
+
+        It is the smallest set that separates the pair, or else the set with the largest p-value.
+        """
         if edge in self._rests_on:
             return self._rests_on[edge]
         p_values = {given: p for given, (p, *_) in self._counted(edge).items() if p is not None}
@@ -179,12 +186,15 @@ class Graph:
         return max(p_values, key=lambda given: (len(given), p_values[given]), default=None)
 
     def p_value(self, edge: Pair) -> float | None:
-        """That of the deciding test. For an edge, it is the largest that was not overruled."""
+        """Return the p-value of the deciding test. For an edge, it is the largest that was not overruled."""
         given = self.deciding(edge)
         return None if given is None else self._answers[edge][given].p_value
 
     def pool(self, edge: Pair, end: str) -> list[str]:
-        """The neighbours of one end that could separate the pair. What comes after both ends causes neither."""
+        """Return the neighbours of one `end` that could separate the pair.
+
+        A column that is known to come after both ends causes neither, and is left out.
+        """
         return sorted(c for c in self.neighbours[end] if c not in edge and not self.comes_after(c, edge))
 
     def comes_after(self, name: str, edge: Pair) -> bool:

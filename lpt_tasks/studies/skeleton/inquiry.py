@@ -1,4 +1,8 @@
-"""The tests of one search: from its questions to batches, and from their results to answers in its graph."""
+"""Run the tests that one search asks for, and record their answers in its graph.
+
+On a long table, a test that is expected to show a clear relation is first run on a sample of the rows. Such a test is
+called a trial. If the trial settles the question, the test on all rows is skipped.
+"""
 
 from __future__ import annotations
 
@@ -32,24 +36,31 @@ from .searches.target import Around
 from .settings import SkeletonSettings
 from .shown import other_neighbours, outcome_of
 
-# A clear relation is first looked for on this many rows; on the second number around a target.
+# The rows of a trial: 5,000 in a search of the whole graph, and 20,000 in a search around a target.
 TRIAL_ROWS = 5_000, 20_000
 _SKETCH_ROWS = 20_000
-_CLEAR = 6.4  # standard errors of a trial. It is likely to show beyond doubt an effect that is so large in the sketch.
-_SURE = 2.0  # standard errors past the level, at which a test would hardly miss an effect
+# A test gets a trial if the sketch puts its effect above this many standard errors of a trial. The trial is then likely
+# to show the relation beyond doubt.
+_CLEAR = 6.4
+# A test would hardly miss an effect that lies this many standard errors beyond its critical value.
+_SURE = 2.0
+# A rehearsal runs at most this many real trials, to estimate the share of trials that settle their question.
 _REAL_TRIALS = 10
+# A rehearsal runs real unconditional tests only on a table of at most this many cells.
 _MOST_REAL_CELLS = 2_000_000
-_MOST_REHEARSED = 100_000  # tests; a rehearsal of more would itself be a long wait
+# A rehearsal stops after this many conditional tests, since rehearsing more would itself be a long wait.
+_MOST_REHEARSED = 100_000
 
 Outcomes = Mapping[Pair, str | None]
 
 
 def trial_of(subset: str | None, rows: int) -> str:
+    """Return the name of the sample of `subset`, with this many `rows`, on which trials are run."""
     return f"{rows} of {subset or 'all'}"
 
 
 class Inquiry:
-    """A search on all rows, or on the `subset` of that name."""
+    """One search, on all rows or on the named `subset` of them, with its graph and its tests."""
 
     def __init__(
         self,
@@ -79,7 +90,10 @@ class Inquiry:
 
     @cached_property
     def _plain(self) -> pl.DataFrame:
-        """For a rehearsal, each pair's first test if clusters or time may matter, which the sketch cannot see."""
+        """For a rehearsal, the real first test of each pair, if clusters or time may matter.
+
+        The sketch cannot see dependence between rows. The table is empty if the rows are independent or too many.
+        """
         scope, tables = self.scope, [self.tests.clear()]
         if scope.dependence != INDEPENDENT and self._rows * len(scope.columns) <= _MOST_REAL_CELLS:
             triples = [self._in_full((*edge, ())) for edge in self._new_graph().open]
@@ -103,7 +117,11 @@ class Inquiry:
 
     @cached_property
     def marks(self) -> dict[Pair, str]:
-        """The direction of each edge, once the search is over. The score orders the columns anew on its edges alone."""
+        """The direction of each edge, once the search is over.
+
+        After a finished guided search, the score orders the columns anew, with parents chosen only along the edges
+        found.
+        """
         graph, labels = self.graph, self.scope.labels
         if self.settings.search == "pc" or self.scope.target is not None or not self.finished:
             return orient(graph)
@@ -116,9 +134,10 @@ class Inquiry:
         return orient(graph, orders, lambda *names: len({name in labels for name in names}) == 1)
 
     def describe(self) -> Rounds[None]:
-        """Test each edge given its other neighbours, for its effect and its estimate. A long table lends a sample.
+        """Test each edge given its other neighbours, to get its effect and its estimate.
 
-        Where the neighbours leave too little to see, the largest set given which the edge showed serves.
+        On a long table, these tests use the trials' sample. If an edge is not significant given its neighbours, it is
+        tested again given the largest set with which it was significant in the search.
         """
         graph, scope = self.graph, self.scope
         sets = other_neighbours(graph, self.sketch, self.marks, scope.target, scope.labels)
@@ -136,9 +155,9 @@ class Inquiry:
             sets = {edge: given for edge in missing if (given := graph.widest(edge)) is not None}
 
     def ask(self, questions: Questions) -> Rounds[None]:
-        """Answer round after round, until there are no more or the time is up."""
+        """Run and record each round of `questions`, until there are no more or the time is up."""
         for triples in questions:
-            if self.hurried:  # an order that was cut short proposes nothing
+            if self.hurried:  # time ran out while the columns were being ordered, so the proposal is not used
                 self.finished = False
                 questions.close()
                 return
@@ -156,14 +175,15 @@ class Inquiry:
                 questions.close()
 
     def rehearse(self) -> list[Batch]:
-        """The batches that the search would run if the sketch's answers were the tests'."""
+        """Return the batches that the search would run if every test gave the answer that the sketch predicts."""
         graph, batches, count = self._new_graph(), list[Batch](), 0
         real = {(x, y, tuple(given)): p for x, y, given, p in self._plain["x", "y", "given", "p_value"].iter_rows()}
-        share: float | None = None  # of the trials that are enough
+        share: float | None = None  # the share of trials that make the test on all rows unnecessary
         for triples in self.questions(graph):
             asked = sorted(set(map(self._in_full, triples)))
             clear, trial = self._trial(asked)
-            if clear and share is None:  # the sketch takes its own misfit for a relation, so a few trials are run
+            # The sketch can mistake its own misfit for a relation, so a few real trials are run to estimate the share.
+            if clear and share is None:
                 few = self._batches(clear[:: -(-len(clear) // _REAL_TRIALS)], trial)
                 p_values = pl.concat(map(self.workspace.run, few))["p_value"].fill_null(1).to_numpy()
                 share = float(np.mean(p_values <= graph.beyond_doubt))
@@ -209,24 +229,32 @@ class Inquiry:
         return best_order(self.sketch, children, known, unrelated, inflation, rng, hurry, among)
 
     def _enough(self, trials: pl.DataFrame) -> pl.DataFrame:
-        """Those beyond doubt, and those of pairs unrelated on all rows, which only a clear effect brings back."""
+        """Return the trials that make a test on all rows unnecessary.
+
+        These are the trials that show a relation beyond doubt, and the trials of pairs that were unrelated given
+        nothing. Only a clear effect should make such a pair an edge.
+        """
         graph = self.graph
         apart = [graph.p_values(edge).get((), 0) > graph.alpha for edge in trials["x", "y"].rows()]
         return trials.filter((pl.col("p_value") <= graph.beyond_doubt) | pl.Series(apart, dtype=pl.Boolean))
 
     def _in_full(self, triple: Triple) -> Triple:
+        """Return the triple as it is tested, with the further given columns that a search with lags adds."""
         a, b, given = triple
         return a, b, self.scope.with_past((a, b), given)
 
     def _trial(self, triples: Iterable[Triple]) -> tuple[list[Triple], str]:
-        """Those that are worth a trial, and the name of its rows. A test given nothing is cheap on all rows."""
+        """Return the triples that are worth a trial, and the name of the trials' sample.
+
+        A test given nothing gets no trial, since it is cheap on all rows.
+        """
         rows = self._trial_rows
         if (name := trial_of(self.subset, rows)) not in self.workspace.subsets:
             return [], name
         return [triple for triple in triples if triple[2] and self.sketch.effect(*triple) > _CLEAR / rows**0.5], name
 
     def _batches(self, triples: Iterable[Triple], subset: str | None, outcomes: Outcomes | None = None) -> list[Batch]:
-        """With `outcomes`, the tests have estimates, and an outcome is their y."""
+        """Cut the triples into batches. With `outcomes`, each test has an estimate, and an edge's outcome is its y."""
         if outcomes is None:
             return self.workspace.batches(Family.listing(triples, subset), self.permutations)
         turned = [(b, a, given) if outcomes[a, b] == a else (a, b, given) for a, b, given in triples]
@@ -259,14 +287,15 @@ class Inquiry:
 
 
 def _unrelated(graph: Graph) -> set[Pair]:
-    """The pairs that showed no relation by themselves."""
+    """Return the pairs that showed no relation when tested given nothing."""
     return {edge for edge in graph.answers if graph.p_values(edge).get((), 0) > graph.alpha}
 
 
 def _inflation(tests: pl.DataFrame, share: float) -> dict[Pair, float]:
-    """For each effect that allowed for clusters or time, its variance as a multiple of that on independent rows.
+    """Return the design effect of each pair whose test allowed for clusters or time.
 
-    It is for a `share` of the rows, in which each cluster is so much smaller.
+    That is the variance of its effect, as a multiple of the variance on independent rows. It is scaled to a sample with
+    this `share` of the rows, in which each cluster is smaller by the same share.
     """
     ratio = (share * (pl.col("n") * pl.col("effect_se") ** 2 - 1) + 1).clip(1)
     rows = tests.filter(pl.col("structure").is_not_null()).select("x", "y", ratio).drop_nulls()
@@ -274,9 +303,11 @@ def _inflation(tests: pl.DataFrame, share: float) -> dict[Pair, float]:
 
 
 def _without_weak_tests(tests: pl.DataFrame, plain: pl.DataFrame, alpha: float) -> pl.DataFrame:
-    """The p-values, but none where gaps in the given columns left too few rows to see the pair's `plain` effect.
+    """Return the tests' answers, with no p-value for a test that lacked the power to remove an edge.
 
-    A given column that is much like one of the pair also takes most of that effect with it.
+    Such a test is not significant, lost over half of the pair's rows to missing values in the given columns, and has
+    too few rows left to detect the pair's unconditional effect, which is in `plain`. The effect to be detected is taken
+    to be smaller if a given column is strongly related to one of the pair.
     """
     both = tests.join(plain.select("x", "y", all_rows="n", size=pl.col("effect").abs()), ["x", "y"], how="left")
     thinned = both.select((2 * pl.col("n") < pl.col("all_rows")) & (pl.col("p_value") > alpha)).to_series()
@@ -286,6 +317,7 @@ def _without_weak_tests(tests: pl.DataFrame, plain: pl.DataFrame, alpha: float) 
         for i in thinned.arg_true():
             x, y, given, n, size = both["x", "y", "given", "n", "size"].row(i)
             free = 1 - max((sizes.get(pair(c, end), 0) for c in given for end in (x, y)), default=0) ** 2
-            left = (size or 0) ** 2 * free  # of the effect's square, if the pair is linked directly
+            # If the pair is linked directly, this much of its squared effect remains given the other columns.
+            left = (size or 0) ** 2 * free
             weak[i] = n * left / max(1 - (size or 0) ** 2 + left, 1e-12) < (_SURE - float(ndtri(alpha / 2))) ** 2
     return both.select("x", "y", "given", pl.when(pl.Series(~weak)).then("p_value"), "effect", "status")

@@ -23,8 +23,8 @@ class Knowledge:
     forbidden: frozenset[Pair] = frozenset()
     required: frozenset[Pair] = frozenset()
     tier: dict[str, int] = field(default_factory=dict)
-    past: frozenset[str] = frozenset()  # earlier steps, which come before every other column
-    forbidden_arrows: frozenset[Pair] = frozenset()  # each a cause and an effect
+    past: frozenset[str] = frozenset()  # the lagged columns, which come before every other column
+    forbidden_arrows: frozenset[Pair] = frozenset()  # each is (cause, effect)
 
     @classmethod
     def of(cls, settings: SkeletonSettings, columns: Sequence[str]) -> Knowledge:
@@ -71,7 +71,7 @@ def _tiers(settings: SkeletonSettings, columns: Sequence[str]) -> dict[str, int]
 
 
 def _forbidden(settings: SkeletonSettings, columns: Sequence[str]) -> tuple[frozenset[Pair], frozenset[Pair]]:
-    """The pairs that are no edges, with those of earlier steps; and the arrows that no edge may have."""
+    """Return the pairs that cannot be edges, including pairs with lagged columns, and the forbidden arrows."""
     pairs, arrows = set[Pair](), set[Pair]()
     for item in settings.forbidden:
         cause, effect = _ends(item, columns) if isinstance(item, str) else item
@@ -86,7 +86,7 @@ def _forbidden(settings: SkeletonSettings, columns: Sequence[str]) -> tuple[froz
 
 
 def _ends(arrow: str, columns: Sequence[str]) -> Pair:
-    """Those of "a -> b". A name can hold an arrow too."""
+    """Split "a -> b" into its cause and its effect. A column's name may itself contain "->"."""
     pieces = arrow.split("->")
     splits = [("->".join(pieces[:k]).strip(), "->".join(pieces[k:]).strip()) for k in range(1, len(pieces))]
     if not splits:
@@ -95,7 +95,7 @@ def _ends(arrow: str, columns: Sequence[str]) -> Pair:
 
 
 def _with_lag(name: str, columns: Sequence[str], lags: int) -> tuple[str, int]:
-    """A column and a lag, from a name such as rain[t-2]."""
+    """Split a name such as rain[t-2] into its column and its lag."""
     if name not in columns and (found := re.fullmatch(r"(.+)\[t-([1-9]\d{0,8})\]", name, re.S)):
         if int(found[2]) > lags:
             raise InputError(f"The forbidden {name!r} lies beyond 'lags', which is {lags}.")

@@ -14,10 +14,12 @@ Arrows = set[tuple[str, str]]
 def orient(
     graph: Graph, orders: Sequence[Sequence[str]] = (), is_comparable: Callable[..., bool] = lambda *_: True
 ) -> dict[Pair, str]:
-    """For each edge "->", "<-", "--" or "conflict". Each step adds all its arrows at once, so no order matters.
+    """Return a mark for each edge: "->", "<-", "--" or "conflict".
 
-    `orders` are the best orders of the columns by a score, with and without what the user knows of directions. The
-    score can place the columns that are `is_comparable`.
+    Each step adds all its arrows at once, so the result does not depend on the order of the edges.
+
+    `orders` are the best causal orders of the columns by a score, with and without what the user knows of directions.
+    `is_comparable` says whether the score can be trusted to order the columns that are passed to it.
     """
     known = graph.known
     arrows = {(a, b) for a in graph.neighbours for b in graph.neighbours[a] if not known.allows(b, a)}
@@ -35,11 +37,11 @@ def orient(
 def _triples(
     graph: Graph, places: Sequence[Mapping[str, int]], is_comparable: Callable[..., bool]
 ) -> tuple[Arrows, set[tuple[str, str, str]]]:
-    """The arrows into colliders, and the paths a - b - c that are known not to collide at b.
+    """Return the arrows into colliders, and the paths a - b - c on which b is known not to be a collider.
 
-    A path collides if b has the last place of the three. Without an order, or if the orders disagree, the sets that
-    separated a and c vote. Where the score cannot compare the three, order and vote must agree. Otherwise
-    the path is undecided.
+    The column b is a collider if it comes last of the three in the causal order. Without an order, or if the orders
+    disagree, the sets that separated a and c vote: b is a collider if most of them lack it. Where the score cannot
+    compare the three columns, the order and the vote must agree, or the path stays undecided.
     """
     colliders: Arrows = set()
     passages = set()
@@ -59,9 +61,9 @@ def _triples(
 
 
 def _forced_colliders(known: Knowledge, arrows: Arrows, passages: set[tuple[str, str, str]]) -> set[Pair]:
-    """The edges where the user's directions lead to a collider that the data deny.
+    """Return the edges on which the user's directions lead to a collider that the data contradict.
 
-    An arrow that the user gave is in dispute only if the user gave the other one too.
+    An arrow that the user gave is disputed only if the user also gave the collider's other arrow.
     """
     disputed = set[Pair]()
     for a, b, c in passages if known.has_directions else ():
@@ -72,10 +74,12 @@ def _forced_colliders(known: Knowledge, arrows: Arrows, passages: set[tuple[str,
 
 
 def _sound(arrows: Arrows) -> Arrows:
+    """Return the arrows whose opposite is not also among the `arrows`."""
     return {(a, b) for a, b in arrows if (b, a) not in arrows}
 
 
 def _implied(graph: Graph, arrows: Arrows, passages: set[tuple[str, str, str]]) -> Arrows:
+    """Return the new arrows that follow from one application of Meek's four rules."""
     near, sound = graph.neighbours, _sound(arrows)
 
     def open_edge(a: str, b: str) -> bool:

@@ -1,4 +1,4 @@
-"""`skeleton`, the library's door to the search."""
+"""The public function `skeleton`, and the result that it returns."""
 
 from __future__ import annotations
 

@@ -42,7 +42,8 @@ class Scope:
         self.columns, self.dependence, self.rows = table.columns, table.dependence, frame.height
         self.origin, self.lags, self.notes = {name: (name, 0) for name in table.columns}, settings.lags, table.notes
         self.always, self.biased = tuple[str, ...](), set[str]()
-        self._across_steps: dict[str, str] = {}  # what stands in for one of `always` in a lagged pair
+        # Maps the time column in `always` to a coarser version, which replaces it when a pair includes an earlier step.
+        self._across_steps: dict[str, str] = {}
         if self.target is not None and column.is_category and column.skip:
             raise InputError(f"The target {self.target!r} holds {column.reason}, so nothing can be learned about it.")
         if self.lags:
@@ -67,7 +68,11 @@ class Scope:
         limits.check_tests(len(self.pairs))
 
     def with_past(self, edge: Pair, given: Given) -> Given:
-        """`given`, and with lags the step before each present end, without which rows repeat each other's evidence."""
+        """Return `given` with the columns that every test needs in a search with lags.
+
+        These are the columns in `always`, and the previous step of each end of the edge that lies in the present.
+        Without that step, successive rows would repeat each other's evidence.
+        """
         if not self.lags:
             return given
         always = [self._across_steps.get(name, name) if {*edge} & self.known.past else name for name in self.always]
@@ -76,7 +81,11 @@ class Scope:
         )
 
     def reworded(self, tests: pl.DataFrame) -> pl.DataFrame:
-        """With lags, the advice to name the time is wrong, and a column's likeness to its own past is no fault."""
+        """Adapt the warning on serial correlation to a search with lags.
+
+        The time is already named, so the warning advises more lags instead. It is dropped from a test of a column
+        against its own past, where serial correlation is expected.
+        """
         if not self.lags:
             return tests
         series = {name: origin for name, (origin, _) in self.origin.items()}

@@ -11,7 +11,7 @@ from ...settings.analysis import Correction, Pairs, PairsOrArrows, StudySettings
 from ...settings.base import Names
 from ...settings.jobs import Job
 
-# PC's tests grow exponentially with the depth, and those of the guided search do not.
+# The default depths. The number of tests grows exponentially with the depth in PC, but not in the guided search.
 PC_DEPTH, _GUIDED_DEPTH = 3, 12
 
 
@@ -43,7 +43,10 @@ class SkeletonSettings(StudySettings):
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_search(cls, values: dict[str, Any]) -> dict[str, Any]:
-        """Most pairs of a target or of lags are no edges, so without a correction chance would name many."""
+        """Fill in the defaults that depend on the kind of search.
+
+        With a target or lags, most pairs are not edges, so without a correction many edges would be due to chance.
+        """
         defaults: dict[str, Any] = {} if values.get("search") == "pc" else {"max_depth": _GUIDED_DEPTH}
         if values.get("target") is not None or values.get("lags") not in (None, 0, "0"):
             defaults["correction"] = "bh"

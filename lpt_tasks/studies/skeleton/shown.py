@@ -10,17 +10,19 @@ from .knowledge import Pair, pair
 
 
 def outcome_of(edge: Pair, mark: str | None, target: str | None) -> str | None:
-    """The end that an edge's estimate is in, if its direction or the target decides that."""
+    """Return the outcome of an edge's estimate: the target, or else the head of its arrow, or else None."""
     return target or {"->": edge[1], "<-": edge[0]}.get(mark or "")
 
 
 def other_neighbours(
     graph: Graph, sketch: Sketch, marks: Mapping[Pair, str], target: str | None, labels: Collection[str]
 ) -> dict[Pair, Given]:
-    """For each edge, the other neighbours of its two ends. Around a target, for each of its predictors, the others.
+    """For each edge, return the columns to be given in the test that describes it.
 
-    Given a consequence, a relation can shrink or turn round, so a neighbour that an arrow points to is left out. A
-    label beside a number is kept, since the arrows between the two kinds are the least sure.
+    These are the other neighbours of its two ends or, around a target, the target's other predictors.
+
+    Conditioning on a consequence can shrink or reverse a relation, so a neighbour that an arrow points to is left out.
+    It is kept if the arrow joins a category and a number, since such arrows are the least certain.
     """
     sets = {}
     predictors = {name for edge in graph.held | graph.spouses | graph.known.required if target in edge for name in edge}

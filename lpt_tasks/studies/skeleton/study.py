@@ -37,10 +37,12 @@ from .settings import SkeletonSettings
 
 # The smallest possible Monte Carlo p-value must be this many times below the level that an edge has to reach.
 _HEADROOM = 2
-# A search fits each column about this many times, for each column that there is, if the graph is sparse.
+# On a sparse graph, a search fits each column about this many times the number of columns.
 _FITS = 2.5
-_USUAL_SET = 5  # given columns, for the estimate of memory
-_WORTH_A_TRIAL = 3  # times its rows, which the table must have
+# The size of a conditioning set that the estimate of memory assumes.
+_USUAL_SET = 5
+# Trials on a sample are used only if the table has more than this many times the sample's rows.
+_WORTH_A_TRIAL = 3
 
 
 class SkeletonStudy(Study[list[Inquiry]]):
@@ -93,14 +95,14 @@ class SkeletonStudy(Study[list[Inquiry]]):
         )
 
     def rehearse(self) -> list[Batch]:
-        """A half-sample is about half the work."""
+        """Rehearse the search on all rows, and repeat its batches once for every two half-samples."""
         batches = self.inquiries[0].rehearse()
         return batches + batches * (self.settings.subsamples // 2)
 
     def rounds(self) -> Rounds[list[Inquiry]]:
         for inquiry in self.inquiries:
             yield from inquiry.ask(inquiry.questions(inquiry.graph))
-            if self.scope.target is None:  # a search around one has made its correction as it went
+            if self.scope.target is None:  # a search around a target applies the correction as it goes
                 correct(inquiry.graph, self.settings.correction)
                 restore_bridges(inquiry.graph, self.scope.origin)
             if inquiry.finished and inquiry.subset is None:
@@ -112,7 +114,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
     def findings(self, evidence: list[Inquiry], *, plots: bool = False, monitored: bool = False) -> Findings:
         settings, (whole, *halves) = self.settings, evidence
 
-        # Single tests are not corrected: an edge is, by its largest p-value.
+        # Single tests are not corrected for multiple testing. Edges are, each by its largest p-value.
         def passes(p_values: Floats) -> Bools:
             return np.asarray(p_values <= settings.alpha)
 
@@ -154,7 +156,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
 
 
 def _part(scope: Scope, rows: Ints, share: float, rng: np.random.Generator) -> Ints:
-    """A share of the `rows`, of their clusters, or of their time in one stretch."""
+    """Sample a `share` of the `rows`: whole clusters, one unbroken stretch of time, or else single rows."""
     keys = scope.dependence.declared.keys if scope.dependence.declared else ()
     units = np.unique(keys[0].codes[rows] if keys else np.argsort(scope.order)[rows], return_inverse=True)[1]
     count = int(units.max()) + 1

@@ -10,14 +10,15 @@ from ....core.arrays import Bools, Floats, Ints
 from ....core.jit import kernel
 from .sketch import Sketch, features_of, log_determinant
 
-# In units of BIC's log(n): the price of a term's first coefficient, and of each further one.
+# The penalties for a parent's first coefficient and for each further one, in units of BIC's log(n).
 FIRST_PRICE, _FURTHER_PRICE = 2.0, 1.0
 
 
 def additive_parents(sketch: Sketch, child: int, candidates: Ints, extra: Floats, most: int) -> tuple[float, list[int]]:
-    """The gain in twice the log likelihood, less the penalty, and at `most` so many parents that give it.
+    """Choose at `most` so many parents for `child`. Return their gain and the parents.
 
-    Each candidate has an `extra` price, in units of log(n).
+    The gain is the rise in twice the log likelihood, less the penalty. Each candidate has an `extra` penalty, in units
+    of log(n).
     """
     price, fits = math.log(sketch.rows) / sketch.rows, []
     for response, handicap in sketch.scales[child]:
@@ -30,10 +31,12 @@ def additive_parents(sketch: Sketch, child: int, candidates: Ints, extra: Floats
 def _select(
     covariance: Floats, starts: Ints, mains: Ints, child: Ints, candidates: Ints, extra: Floats, price: float, most: int
 ) -> tuple[float, Bools]:
-    """A candidate has two terms: its mains, and its curves, which come only with those.
+    """Run the stepwise selection. Return the gain for each row, and a mask of the chosen candidates.
 
-    `without` is swept on the chosen terms, and `within` on the child as well. A term's gain or loss is the difference
-    between the log determinants of its blocks in the two.
+    A candidate has two terms: its main features, and its curves, which can enter only with the main features.
+
+    `without` is the covariance matrix swept on the chosen terms, and `within` is swept on the child as well. A term's
+    gain or loss is the difference between the log determinants of its blocks in these two matrices.
     """
     features = np.concatenate((features_of(starts, candidates), child))
     without = covariance[features][:, features].copy()
@@ -69,7 +72,10 @@ def _penalty(coefficients: int, extra: float) -> float:
 
 @kernel
 def _sweep(matrix: Floats, start: int, end: int) -> None:
-    """Regress all features on those from `start` to `end`, or undo that. A swept one has a negative diagonal."""
+    """Apply the sweep operator in place: regress all features on those from `start` to `end`, or undo that.
+
+    A feature that has been swept has a negative diagonal entry.
+    """
     for k in range(start, end):
         pivot, row = matrix[k, k], matrix[k].copy()
         for i in range(len(matrix)):

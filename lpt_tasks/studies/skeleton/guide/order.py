@@ -17,18 +17,28 @@ from .additive import FIRST_PRICE, additive_parents
 from .sketch import UNRELATED, Sketch
 from .tables import Tables
 
-_CANDIDATES = 16  # for each column, beside those that predict it best together
-_SCREENED = 40  # candidates that one selection looks at
-_MOST_PARENTS, _MOST_AROUND_ONE = 12, 80  # a lone column is explained by its children too, and by their parents
+# A column's candidate parents include this many of the columns most related to it, besides those that predict it best
+# together.
+_CANDIDATES = 16
+_SCREENED = 40  # the most new candidates that one stepwise selection considers
+# A column has at most `_MOST_PARENTS` parents. A target may have `_MOST_AROUND_ONE` predictors, since its children and
+# their other parents also predict it.
+_MOST_PARENTS, _MOST_AROUND_ONE = 12, 80
+# How often the search restarts from the best order with a few random swaps, which is called a shake.
 _SHAKES = 40
 _MOST_FITS = 12_000  # no shake begins after this many selections, which bounds the work on a dense graph
-# In units of log(n). A parent that is unrelated to its child when taken alone needs effects that cancel, which is rare.
+# The extra penalty, in units of log(n), for a parent that is unrelated to its child given nothing. Such a parent needs
+# effects that cancel, which is rare.
 _HIDDEN = 10.0
+# Gains that differ by less than this count as equal.
 _TIE = 1e-3
 
 
 def _blanket(sketch: Sketch, child: int, pool: Sequence[int], most: int) -> tuple[float, list[int]]:
-    """The columns of `pool` that predict `child` best together, however many it holds, and their gain."""
+    """Return the gain and the columns of `pool` that together predict `child` best.
+
+    A large pool is screened repeatedly, and each selection considers only the most promising columns.
+    """
     names, chosen, best = sketch.names, list[int](), -np.inf
     while True:
         given = [names[c] for c in chosen]
@@ -43,9 +53,10 @@ def _blanket(sketch: Sketch, child: int, pool: Sequence[int], most: int) -> tupl
 
 
 def predictors(sketch: Sketch, name: str, pool: Collection[str]) -> list[str]:
-    """Those of `pool` that predict one column best together.
+    """Return the columns of `pool` that together predict the column `name` best.
 
-    A greedy choice can stick to a proxy that came first, so each of a few chosen columns is also tried left out.
+    A greedy selection can get stuck on a proxy that it chose early. So if few columns were chosen, the selection is
+    repeated without each of them in turn.
     """
     child, every = sketch.index[name], sorted(sketch.index[other] for other in pool)
     gain, chosen = _blanket(sketch, child, every, _MOST_AROUND_ONE)
@@ -65,11 +76,11 @@ def best_order(
     hurry: Callable[[], bool],
     among: Mapping[str, Collection[str]] | None = None,
 ) -> dict[str, list[str]]:
-    """The parents of each of `children`, in the order found. Any other column comes before them all.
+    """Return the parents of each of `children`, in the best order found. Any other column comes before them all.
 
-    `unrelated` pairs showed no relation by themselves. Where rows repeat each other's evidence on a pair, its price
-    grows by the `inflation` of its variance. The search ends early once `hurry` says so. With `among`, a column's
-    parents are chosen from those that it lists.
+    The `unrelated` pairs showed no relation given nothing. Where dependent rows inflate the variance of a pair's
+    effect, its penalty is multiplied by that `inflation`. The search ends early once `hurry` returns true. With
+    `among`, a column's parents are chosen from the columns listed for it there.
     """
     names = sketch.names
     movable = [c for c, name in enumerate(names) if name in children]
@@ -96,7 +107,10 @@ def best_order(
         )
 
     def moved(order: list[int], column: int) -> list[int]:
-        """Only passing a candidate changes any gain, and only the gains of the two."""
+        """Return the order with `column` moved to its best place.
+
+        The total gain changes only when the column passes one of its candidates, and then only for those two columns.
+        """
         others, near = [c for c in order if c != column], candidates[column]
         earlier, passed, totals = set(fixed), 0.0, {}
         own = fit(column, near & fixed)[0]

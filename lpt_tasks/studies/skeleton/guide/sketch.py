@@ -1,4 +1,7 @@
-"""The covariances of a few functions of each column, from which any relation is judged without reading a row."""
+"""The sketch: a covariance matrix of a few functions of each column.
+
+Any conditional relation can be judged roughly from this matrix, without reading the rows again.
+"""
 
 from __future__ import annotations
 
@@ -17,20 +20,25 @@ from ....core.jit import kernel
 
 UNRELATED = 2.33  # the largest `relation` that looks like chance, at the level 0.01
 _CURVES = 4  # polynomials in a number's rank, beside the number itself
-_LEVELS = 12  # of a category, the commonest that get an indicator
+_LEVELS = 12  # at most this many of a category's commonest levels get an indicator
 _LONG_TAILS = 12.0  # past this kurtosis a few rows would decide a fit, and normal scores stand in for the values
 _NOISE = 1e-5  # added to every variance, so that a copy or a sum of other columns leaves something to divide by
-_KNOTS = 30  # quantiles between which a slope is measured
-_FEW_VALUES = 6  # a number with no more can be tabulated like a category
-_NEARLY_NORMAL = 0.02  # in nats per row
-_COPY = 0.995  # a correlation
+_KNOTS = 30  # the quantiles between which the slope of normal scores against values is measured
+_FEW_VALUES = 6  # a number with at most this many values can be tabulated like a category
+# A number whose negentropy is at most this, in nats per row, is so nearly normal that it needs no normal scores.
+_NEARLY_NORMAL = 0.02
+_COPY = 0.995  # two columns whose correlation exceeds this may be copies
 _CHUNK = 4096  # rows that are multiplied at once
 
 
 class Sketch:
-    """Column c has the features `starts[c]` to `starts[c + 1]`, of which the first `mains[c]` stand for its value.
+    """The covariance matrix of all the columns' features.
 
-    `scales[c]` lists the features that can stand for it where it is explained, each with a handicap in nats per row.
+    Column c has the features `starts[c]` to `starts[c + 1]`. The first `mains[c]` of them are its main features, which
+    stand for its value, and the rest are curves.
+
+    `scales[c]` lists the ways to represent the column as a response: by its main features, and perhaps by its normal
+    scores. Each comes with a handicap, in nats per row, that makes their likelihoods comparable.
     """
 
     def __init__(self, columns: Mapping[str, Column], rows: Ints) -> None:
@@ -85,7 +93,10 @@ class Sketch:
         return (math.cbrt(self.rows * self._information(a, b, given) / terms) - 1 + spread) / math.sqrt(spread)
 
     def unexplained(self, name: str, given: Iterable[str]) -> float:
-        """The share of the column's variance that is left given the others. Of a category, its geometric mean."""
+        """Return the share of the column's variance that the `given` columns leave unexplained.
+
+        For a category, it is a geometric mean over the column's features.
+        """
         c, rest = self.index[name], self._features(given)
         both = np.concatenate((rest, self._mains(name)))
         return math.exp(
@@ -97,7 +108,7 @@ class Sketch:
         return self.effect(a, b, ()) > _COPY and max(self.unexplained(a, [b]), self.unexplained(b, [a])) < 1 - _COPY**2
 
     def strongest(self, name: str, pool: Collection[str], most: int) -> list[str]:
-        """At most so many of `pool`, chosen one by one for how much they add in predicting `name`."""
+        """Choose at `most` so many columns of `pool`, one by one, by how much each adds in predicting `name`."""
         chosen, rest = list[str](), sorted(pool)
         if len(rest) <= most:
             return rest
@@ -116,9 +127,10 @@ class Sketch:
 class _Features(NamedTuple):
     terms: Floats  # uncorrelated, with variance 1, and 0 where a value is missing
     mains: int
-    codes: Ints | None = None  # if it has few values; rare ones share a code, and missing ones have the last
+    # Each row's code, if the column has few values. Rare values share a code, and missing values have the last one.
+    codes: Ints | None = None
     scores: Floats | None = None  # a number's normal scores, unless it is about normal itself
-    negentropy: float = 0.0  # what a normal law loses on it
+    negentropy: float = 0.0  # the log likelihood per row that is lost by modelling the values as normal
 
 
 def _features(column: Column) -> _Features:
@@ -180,7 +192,10 @@ def features_of(starts: Ints, columns: Ints) -> Ints:
 
 @kernel
 def log_determinant(matrix: Floats, chosen: Ints) -> float:
-    """Of the `chosen` rows and columns, by Cholesky's method. They must be definite, of either sign."""
+    """Return the log of the absolute determinant of the `chosen` rows and columns, by Cholesky's method.
+
+    That submatrix must be positive definite or negative definite.
+    """
     size, total = len(chosen), 0.0
     sign = -1.0 if size and matrix[chosen[0], chosen[0]] < 0 else 1.0
     lower = np.empty((size, size))

@@ -1,4 +1,4 @@
-"""The parents of a category among categories, by a Bayesian score of their table. It sees every interaction."""
+"""Choose a category's parents among other categories, by the BDeu score, which sees every interaction."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from scipy.special import gammaln
 
 from ....core.arrays import Floats, Ints
 
-_PRIOR_ROWS = 3.0  # that the prior is worth. On simulated networks, 1 and 10 did about as well.
+# The equivalent sample size of the prior. On simulated networks, 1 and 10 did about as well.
+_PRIOR_ROWS = 3.0
 
 
 class Tables:
@@ -20,7 +21,10 @@ class Tables:
         self._score = cache(self._bdeu)
 
     def parents(self, child: int, candidates: Ints, extra: Floats) -> tuple[float, list[int]]:
-        """As `additive_parents`."""
+        """Choose parents for `child` by stepwise selection.
+
+        Return their gain and the parents, like `additive_parents`.
+        """
         prices = dict(zip(candidates.tolist(), (extra * math.log(len(self.codes[child]))).tolist(), strict=True))
 
         def score(parents: frozenset[int]) -> float:

@@ -1,4 +1,4 @@
-"""What series share without touching each other: trends, seasons, and levels of their own."""
+"""Find what makes series look related without any influence between them: trends, seasons and their own levels."""
 
 from __future__ import annotations
 
@@ -12,20 +12,26 @@ from ....structure.clock.seasons import find_seasons, season_column
 from ....structure.clock.series import LEVEL, centred, p_value_of_terms, unexplained
 from ....structure.clock.trends import trend_terms
 
-_FEWEST_A_TIME = 10  # rows
+# The mean at each time is removed only if there are at least this many rows for each time, on average.
+_FEWEST_A_TIME = 10
 
 
 def calendar_columns(windows: Sequence[Floats], steps: Ints, name: str, *, jumps: bool) -> list[Column]:
-    """The time itself if some column has a trend or `jumps`, and the phase of each season that one has."""
+    """Return the columns that account for trends and seasons.
+
+    These are the time itself, if some column has a trend or `jumps`, and the phase of each season that some column has.
+    """
     trend = trend_terms(windows, steps, known=jumps)
     seasons = find_seasons([unexplained(each, trend) for each in windows], steps)
     return [*[Column(name, steps * 1.0)] * (jumps or trend.size > 0), *(season_column(name, steps, p) for p in seasons)]
 
 
 def has_levels(own: Floats, series: Ints, times: Ints, count: int) -> bool:
-    """Whether the steps before a window tell something that the window does not, as a series' own level would.
+    """Whether each series seems to have a level of its own.
 
-    What the series share at one time is left out, if they have their `times` in common.
+    `own` holds a column's present value and its lags. The sign of a level is that the mean of a series' still earlier
+    steps helps to predict the present value. If the series have their `times` in common, the mean at each time is
+    removed first. The level of the test is divided by the `count` of columns.
     """
     times = np.unique(times, return_inverse=True)[1]
     if len(times) >= _FEWEST_A_TIME * (times.max() + 1):

@@ -1,4 +1,4 @@
-"""A table of series as one row for each step, with the steps before it beside it."""
+"""Turn a table of series into one row for each step, with the values of earlier steps as further columns."""
 
 from __future__ import annotations
 
@@ -18,13 +18,16 @@ from .calendar import calendar_columns, has_levels
 from .timeline import Timeline
 
 _NOISE = 1e-20  # the share of its variance that rounding leaves of a column that is all trend
-# From this many series, tests flip whole series. From this many steps, a series is centred on its own mean, whose
-# error is then too small to bias the effect of its past (Nickell, 1981).
+# With at least `_MANY_SERIES` series, the tests flip the signs of whole series. A series of at least `_LONG_SERIES`
+# steps is centred on its own mean, whose error is then too small to bias the effect of its past (Nickell, 1981).
 _MANY_SERIES, _LONG_SERIES = 20, 30
 
 
 class Lagged:
-    """`origin` gives the column and the lag behind each name. A step without a row is missing in every column."""
+    """The columns of a table together with their lags.
+
+    `origin` gives the column and the lag behind each name. A step without a row is missing in every column.
+    """
 
     def __init__(self, columns: dict[str, Column], structure: Structure, time: Column, lags: int) -> None:
         timeline = Timeline(columns.values(), structure, time, lags)
@@ -76,7 +79,7 @@ class Lagged:
         return always
 
     def _calendar(self, columns: dict[str, Column], steps: Ints, now: Ints, lags: int, time: str) -> list[Column]:
-        """Take its trend from each of the `columns` that is mostly trend, and return those that every test is given."""
+        """Detrend in place the `columns` that are mostly trend, and return the columns that every test is given."""
         windows = {name: window(columns[name], now, lags) for name in sorted(columns)}
         measures = [name for name in windows if _is_measure(columns[name])]
         trend = Trend([windows[name] for name in measures], steps, now) if measures else None
@@ -98,7 +101,10 @@ def _is_fixed(values: Floats, series: Ints) -> bool:
 
 
 def _without_trend(column: Column, trend: Trend) -> Column:
-    """The column as it is, unless it is mostly trend."""
+    """Return the column without its trend if that is most, but not all, of its variance.
+
+    Otherwise leave it as it is.
+    """
     values = column.values / np.nanmax(np.abs(column.values))
     left = trend.removed(values)
     return replace(column, values=left) if _NOISE < np.nanvar(left) / np.nanvar(values) < 0.5 else column

@@ -14,11 +14,15 @@ from ....structure.clock.steps import steps_of
 from ....structure.model import Structure
 
 _FEWEST_ROWS = 10
-_RARE = 0.005  # of the rows may share their time with another, as an hour does when summer time ends
+# At most this share of the rows may have the same time as another, as happens for an hour when summer time ends.
+_RARE = 0.005
 
 
 class Timeline:
-    """Each array has an entry for each place. `rows` are the table's, or -1. `now` are the places that are tested.
+    """The steps of all series, laid out one after another. Each position in this layout is called a place.
+
+    `series`, `steps` and `rows` have an entry for each place. `rows` holds the row of the table, or -1 for an absent
+    step. `now` lists the places that are tested, which are those with a row and with enough earlier steps.
 
     A row without any value counts as absent, so it makes no difference whether a table lists its empty days.
     """
@@ -48,7 +52,7 @@ class Timeline:
         return replace(column, values=np.where(self.rows < 0, np.nan, column.values[self.rows]))
 
     def _in_order(self, columns: Collection[Column], structure: Structure, time: Column) -> tuple[Ints, Ints]:
-        """The usable rows, series after series, and the series of each."""
+        """Return the usable rows, sorted by series and then by time, and the series of each row."""
         keys = np.column_stack([key.codes for key in structure.clusters] or [np.zeros(len(time.values), np.int64)])
         series, is_known = np.unique(keys, axis=0, return_inverse=True)[1].ravel(), ~np.isnan(time.values)
         for key in structure.clusters:

@@ -45,9 +45,11 @@ _FROM_TEST = (
 
 
 def adjusted(graph: Graph, method: Correction) -> dict[Pair, float]:
-    """A separated pair's p-value is above the level, and an edge's is its largest, so these can be corrected as usual.
+    """Return each pair's p-value, corrected for multiple testing.
 
-    For a false discovery rate, the pairs within one step are a family of their own, which more lags do not enlarge.
+    An edge has the largest p-value of its tests, and a separated pair has one above the level, so the usual corrections
+    apply. For a false discovery rate, the pairs within one time step are a family of their own, which more lags do not
+    enlarge.
     """
     largest = {edge: p for edge in graph.answers if (p := graph.p_value(edge)) is not None}
     is_apart = {edge: method in ("bh", "by") and graph.known.past.isdisjoint(edge) for edge in largest}

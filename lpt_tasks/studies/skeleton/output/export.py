@@ -28,7 +28,7 @@ def _is_directed(pairs: pl.DataFrame) -> bool:
 
 
 def _edges(pairs: pl.DataFrame) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
-    """Tail, head, mark ("->", "--" or "conflict") and attributes."""
+    """Yield each edge's tail, head, mark ("->", "--" or "conflict") and attributes."""
     lagged = _has_lags(pairs)
     for row in pairs.filter("present").iter_rows(named=True):
         attributes = {name: row[name] for name in _ATTRIBUTES if row[name] is not None}

@@ -14,8 +14,10 @@ from ..inquiry import Inquiry
 from ..knowledge import pair
 
 DETERMINED_TARGET = "The target"  # how the note on such a target starts
-_PERHAPS_A_COPY = 0.95  # an effect
-_NOTHING_LEFT = 0.005  # of a column's variance
+# A pair whose effect exceeds this is checked for being two copies of one column.
+_PERHAPS_A_COPY = 0.95
+# A column counts as determined by others if they leave less than this share of its variance.
+_NOTHING_LEFT = 0.005
 
 
 def redundancy_notes(inquiry: Inquiry) -> list[str]:
@@ -52,9 +54,10 @@ def _determined_note(name: str, by: Sequence[str], *, is_target: bool) -> str:
 
 
 def _determining(inquiry: Inquiry, name: str, given: Sequence[str]) -> list[str]:
-    """One of the `given` columns that determines this one, or else all if they do together, or else none.
+    """Return the `given` columns that determine the column `name`: a single one, or else all together, or else none.
 
-    A test's status does not tell. It also finds nothing left of a column whose few varying rows have no row like them.
+    The status "determined" of a test is not proof enough. A test also gets it when the few rows in which a column
+    varies have no similar rows to be compared with.
     """
     columns = inquiry.scope.columns
     for some in (*([other] for other in given), list(given)):
@@ -67,7 +70,10 @@ def _determining(inquiry: Inquiry, name: str, given: Sequence[str]) -> list[str]
 
 
 def _is_looked_up(column: Column, keys: Sequence[Column]) -> bool:
-    """Whether rows that agree in the `keys` agree in the column, among enough of those that vary to be no accident."""
+    """Whether rows that agree in the `keys` also agree in the column.
+
+    To rule out an accident, most rows without the column's commonest value must share their keys with another row.
+    """
     rows = complete_rows([column, *keys], np.arange(len(column.values)))
     if not keys or not len(rows):
         return False

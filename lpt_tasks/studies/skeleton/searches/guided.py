@@ -1,9 +1,9 @@
 """The default search. A score proposes each column's parents, and tests decide every pair.
 
-PC tries subsets until one separates, and on real tables some subset does so by chance or through a near copy. Here a
-pair is tested alone, and given the parents of its later column. A proposed edge that is clear then stays, unless it
-could be left over from a path through its neighbours. The others get further tests, given the sets under which the
-sketch shows least of them.
+PC tries subsets until one separates a pair, and on real tables some subset does so by chance, or because it holds a
+near copy of one of the pair. Here each pair is tested given nothing, and then given the parents of whichever column
+comes later in the score's order. A proposed edge with a clear effect then stays, unless it could come from a path
+through its neighbours. The other edges get further tests, given the sets that leave the least relation in the sketch.
 """
 
 from __future__ import annotations
@@ -18,21 +18,26 @@ from ..guide.sketch import Sketch
 from ..knowledge import Pair, pair
 from .sets import Candidates, as_good, candidates, explains, shared, usable
 
-Parents = Mapping[str, Sequence[str]]  # in the order of the columns; one that is missing comes before them all
+# Each column's parents. The keys are in causal order, and a column that is not a key comes before all of them.
+Parents = Mapping[str, Sequence[str]]
 
-_FAINT = 0.1  # an effect that a slightly wrong model of the parents could leave
-_OVERSTATED = 1.8  # times, by which the sketch overstates a relation between numbers that are noisy in the same rows
-_KEPT = 0.7  # of an effect
-_ROUNDS = 10  # of further tests
-# For each column that has an open edge, further tests may read this many rows, in at least 1 and at most 20 tests.
+# An effect below this could be left by a slightly wrong model of the parents.
+_FAINT = 0.1
+# The factor by which the sketch overstates a relation between two numbers that are noisy in the same rows.
+_OVERSTATED = 1.8
+# A conditioning set is taken to lower an effect if it leaves less than this share of it.
+_KEPT = 0.7
+_ROUNDS = 10  # the most rounds of further tests
+# For each column that has an open edge, further tests may read `_ROWS` rows in all. Each such column is allowed at
+# least one test and at most `_MOST_TESTS`.
 _ROWS, _MOST_TESTS = 70_000, 20
 
 
 def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: int, *, spares_weak: bool) -> Questions:
-    """`propose` is called once every pair has been tested alone.
+    """Yield the rounds of the guided search. `propose` is called after every pair has been tested given nothing.
 
-    With `spares_weak`, a weak edge is retested only with sets that take from it. That is for series, where a correction
-    removes what chance gave, and each further test would lose true edges.
+    With `spares_weak`, a weak edge is tested again only given sets that could lower its effect. That is meant for time
+    series, where the correction for multiple testing removes chance edges and each further test would lose true ones.
     """
     graph.hold(*graph.open)
     try:
@@ -59,10 +64,11 @@ def guided(graph: Graph, sketch: Sketch, propose: Callable[[], Parents], rows: i
 
 
 def _could_be_left_over(graph: Graph, sketch: Sketch, edge: Pair, parents: Given) -> bool:
-    """Whether the parents take from a relation, and all the neighbours of its ends leave no clear sign of it.
+    """Whether the edge could come from an indirect path that a wrong order of the columns left open.
 
-    It may then come through a path that a wrong order leaves open. A relation that the parents strengthen does not.
-    Between categories the sketch cannot tell, since it sees no interactions.
+    That is suspected if conditioning on the `parents` does not strengthen the relation, and the sketch shows no clear
+    relation given all the neighbours of both ends. Between two categories the sketch cannot tell, since it sees no
+    interactions.
     """
     answers, is_tabulated = graph.answers[edge], all(sketch.index[end] in sketch.codes for end in edge)
     if is_tabulated or abs(answers[parents].effect) > abs(answers[()].effect):
@@ -71,6 +77,7 @@ def _could_be_left_over(graph: Graph, sketch: Sketch, edge: Pair, parents: Given
 
 
 def _given_parents(graph: Graph, sketch: Sketch, parents: Parents) -> dict[Pair, Given]:
+    """For each open edge, choose a conditioning set from the other parents of its later column."""
     place, sets, choices = {name: i for i, name in enumerate(parents)}, {}, {}
     for edge in graph.open:
         a, b = sorted(edge, key=lambda name: place.get(name, -1))
@@ -87,10 +94,10 @@ def _neighbours(graph: Graph, sketch: Sketch, edge: Pair) -> list[str]:
 
 
 def _second_opinions(graph: Graph, sketch: Sketch, parents: Parents) -> list[Triple]:
-    """Tests of those edges that were settled at once, and beside which the score is not to be trusted.
+    """Return further tests for the edges that were settled at once, where the score may have missed a common cause.
 
-    It cannot compare a category's place in the order with a number's, and it misses what two causes do only together.
-    Either way a common cause may be missing from the parents.
+    The score has two blind spots. It cannot compare a category's place in the order with a number's, and it misses an
+    effect that two causes have only together.
     """
     proposed, triples = {pair(a, b) for b in parents for a in parents[b]}, list[Triple]()
     coded = {sketch.names[c] for c in sketch.codes}
@@ -109,10 +116,11 @@ def _second_opinions(graph: Graph, sketch: Sketch, parents: Parents) -> list[Tri
 
 
 def _further_tests(graph: Graph, sketch: Sketch, each: int, spares_weak: bool) -> Questions:
-    """There are `each` tests for every column that has an open edge, the most hopeful first.
+    """Yield rounds of further tests of the open edges, starting with those most likely to remove an edge.
 
-    At first a faint edge is tested even where the sketch sees no hope. On a long table, which allows one test a column,
-    that stops after a round in which no edge went.
+    The budget is `each` tests for every column that has an open edge. At first a faint edge is tested even if the
+    sketch finds no set that would separate it. On a long table, which allows one test for each column, that stops after
+    a round that removed no edge.
     """
     doubting = True
     budget = each * len({name for edge in graph.open for name in edge})
@@ -132,7 +140,10 @@ def _further_tests(graph: Graph, sketch: Sketch, each: int, spares_weak: bool) -
 def _next_set(
     graph: Graph, sketch: Sketch, edge: Pair, doubting: bool, spares_weak: bool
 ) -> tuple[float, Given] | None:
-    """The untried set most likely to separate the pair. If `doubting`, a faint edge gets one however unlikely."""
+    """Return the untried set most likely to separate the pair, after the relation that it leaves in the sketch.
+
+    Return None if no set is promising. While `doubting`, a faint edge gets a set even then.
+    """
     tried, p_values = graph.answers[edge], graph.p_values(edge)
     pool = set(_neighbours(graph, sketch, edge))
     nearest = max(p_values, key=p_values.__getitem__, default=())
@@ -140,7 +151,8 @@ def _next_set(
         abs(tried[given].effect) < _FAINT or p > graph.beyond_doubt for given, p in p_values.items()
     )
     found: Candidates = []
-    if doubtful and len(tried) % 2:  # every other try stays close to the set that came nearest
+    # Every second try adds, drops or swaps one column of the set that gave the largest p-value so far.
+    if doubtful and len(tried) % 2:
         steps = [{*nearest} ^ {c} for c in pool | {*nearest}] + [{*nearest, c} - {d} for c in pool for d in nearest]
         near = {tuple(sorted(step)) for step in steps if len(step) <= graph.depth} - set(tried)
         found = [(sketch.relation(*edge, given), given) for given in near]
@@ -154,9 +166,10 @@ def _next_set(
 
 
 def _takes_from(sketch: Sketch, edge: Pair, given: Given, tried: Given, effect: float) -> bool:
-    """Whether a set could lower the `effect` that the set `tried` left. If not, only chance would remove a weak edge.
+    """Whether the set `given` could lower the `effect` that was found given the set `tried`.
 
-    The sketch's plain correlation tells that, if it is most of the effect.
+    If it could not, a test would remove a weak edge only by chance. The sketch's partial correlation decides, provided
+    that it accounts for most of the effect. Otherwise the answer is yes.
     """
     before = sketch.plain_effect(*edge, tried)
     return before < _KEPT * abs(effect) or sketch.plain_effect(*edge, given) < _KEPT * before

@@ -1,4 +1,4 @@
-"""Choosing, by the sketch, the sets given which a pair is worth a test."""
+"""Use the sketch to choose the conditioning sets with which a pair is worth testing."""
 
 from __future__ import annotations
 
@@ -11,18 +11,25 @@ from ..knowledge import Pair
 
 Candidates = list[tuple[float, Given]]  # sets, each with the relation that the sketch shows given it
 
-_AS_GOOD = 1.25  # sets that leave no more than this multiple of the least relation are taken to be as good
+# A set counts as nearly as good as the best if the relation that it leaves is at most this many times as large.
+_AS_GOOD = 1.25
 
 
 def explains(graph: Graph, sketch: Sketch, edge: Pair, left: float, given: Given) -> bool:
-    """Whether the sketch shows no relation given the set, or under half of what any test so far was to see."""
+    """Whether the sketch suggests that the set `given` explains the pair's relation.
+
+    Either the relation `left` looks like chance, or the effect is under half of that given any set tested so far.
+    """
     return left < UNRELATED or 2 * sketch.effect(*edge, given) < min(
         sketch.effect(*edge, each) for each in graph.answers[edge]
     )
 
 
 def usable(graph: Graph, sketch: Sketch, edge: Pair, pool: Collection[str]) -> list[str]:
-    """Those of `pool` that a pair may be given. Given a near copy of an end, it has too little left to show."""
+    """Return the columns of `pool` that may be given in a test of the pair.
+
+    That excludes a column that comes after both ends, and a near copy of an end, which would leave too little to test.
+    """
     return [
         c
         for c in sorted(pool)
@@ -31,7 +38,7 @@ def usable(graph: Graph, sketch: Sketch, edge: Pair, pool: Collection[str]) -> l
 
 
 def candidates(sketch: Sketch, edge: Pair, pool: Collection[str], depth: int) -> Candidates:
-    """The sets that a greedy search for a separator meets, until a step gains little."""
+    """Return every set that a greedy forward search for a separating set tries, until a step gains little."""
     met: Candidates = []
     least, chosen = float("inf"), tuple[str, ...]()
     for _ in range(min(depth, len(pool))):
@@ -50,6 +57,6 @@ def as_good(sets: Candidates) -> list[Given]:
 
 
 def shared(choices: Mapping[Pair, Sequence[Given]]) -> dict[Pair, Given]:
-    """For each pair, that of its sets which suits the most pairs, since tests given one set share their work."""
+    """For each pair, choose among its sets the one that most pairs can use, since tests given one set share work."""
     uses = Counter(given for sets in choices.values() for given in sets)
     return {edge: min(sets, key=lambda given: (-uses[given], len(given), given)) for edge, sets in choices.items()}

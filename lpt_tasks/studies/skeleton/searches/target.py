@@ -16,13 +16,19 @@ from ..knowledge import Pair, pair
 from .guided import Parents
 from .sets import as_good, candidates, explains, shared, usable
 
-_MOST_STEPS = 12  # at which a column is added to those that the search starts from
-_MOST_CANCELLING = 3  # pairs of effects; among the parents of a true shared child, so many nearly cancel by chance
+# The most forward steps. Each can add one column to the predictors that the search started from.
+_MOST_STEPS = 12
+# Among the parents of a true shared child, up to this many may have effects that nearly cancel by chance.
+_MOST_CANCELLING = 3
 
 
 @dataclass(frozen=True)
 class Around:
-    """`level(k)` is the p-value that each of k neighbours must reach. `order` gives parents among some columns."""
+    """The search around a `target`. The predictors chosen so far are called its members.
+
+    `level(k)` is the p-value that each of k neighbours must reach. `order` orders some columns by the score, and
+    returns the parents of each.
+    """
 
     graph: Graph
     sketch: Sketch
@@ -31,7 +37,7 @@ class Around:
     order: Callable[[Collection[str]], Parents]
 
     def questions(self, start: Collection[str]) -> Questions:
-        """From the predictors in `start`."""
+        """Yield the rounds of the search, beginning with the predictors in `start`."""
         graph = self.graph
         members = {name for name in self._others if name in start or self._edge(name) in graph.known.required}
         graph.hold(*(self._edge(name) for name in members if self._edge(name) not in graph.known.required))
@@ -62,7 +68,11 @@ class Around:
         return pair(name, self.target)
 
     def _given(self, name: str, members: Collection[str]) -> Given:
-        """The other members. If they are too many, those that explain most of the pair, and then of the target."""
+        """Return the conditioning set for a column, which is the other members.
+
+        If they exceed the depth, take those that best explain the pair's relation, and then those that best predict the
+        target.
+        """
         graph, edge = self.graph, self._edge(name)
         pool = [other for other in sorted(members) if other != name and not graph.comes_after(other, edge)]
         if graph.fits(len(pool)):
@@ -75,7 +85,7 @@ class Around:
         return self.graph.answers[self._edge(name)][given].p_value
 
     def _explain_the_rest(self, members: Collection[str]) -> Questions:
-        """Test each other column given the few members that explain it, if any do, so that the answer names those."""
+        """Test each non-member given the few members that explain it, if any, so that its separating set is small."""
         graph, sketch, choices = self.graph, self.sketch, {}
         for edge in (edge for edge in graph.open if edge not in graph.held):
             sets = candidates(sketch, edge, usable(graph, sketch, edge, members), graph.depth)
@@ -83,7 +93,7 @@ class Around:
         yield [(*edge, given) for edge, given in shared(choices).items() if given]
 
     def _drop_the_needless(self, members: set[str]) -> Questions:
-        """Test each member given the others, and drop the weakest until all of them still show."""
+        """Test each member given the others, and drop the weakest until all that remain are significant."""
         graph = self.graph
         while sets := {name: self._given(name, members) for name in members if self._edge(name) in graph.held}:
             yield [(*self._edge(name), given) for name, given in sets.items()]
@@ -95,22 +105,23 @@ class Around:
                 return
             gone = set[str]()
             for name in sorted(weak, key=lambda name: (-(p_values[name] or 1), name)):
-                # Two near copies each explain the other, so a second goes only if it is weak without the first.
+                # Two near copies each explain the other, so drop another only if it is weak without those gone.
                 if not gone or self.sketch.relation(*self._edge(name), {*sets[name]} - gone) < UNRELATED:
                     gone.add(name)
             members -= gone
             graph.release(*map(self._edge, gone))
 
     def _is_weak(self, name: str, given: Given, p_value: float | None, count: int) -> bool:
-        """A test that could not be run drops a member only if the others leave nothing of that column."""
+        """Whether a member should be dropped. If its test could not be run, the sketch decides."""
         if p_value is None:
             return self.sketch.relation(*self._edge(name), given) < UNRELATED
         return p_value > self.level(count)
 
     def _add_the_best(self, members: set[str]) -> Questions:
-        """Of the other columns, the one that shows most clearly given the members, if it reaches the level."""
+        """Add the non-member with the smallest p-value given the members, if that p-value reaches the level."""
         graph, others = self.graph, [name for name in self._others if name not in members]
-        if len(members) > graph.depth:  # no test can be given them all, so what a smaller set explained stays out
+        # No test can be given all the members, so a column that a smaller set has explained stays out.
+        if len(members) > graph.depth:
             others = [name for name in others if graph.has(self._edge(name))]
         sets = {name: self._given(name, members) for name in others}
         yield [(*self._edge(name), given) for name, given in sets.items()]
@@ -121,7 +132,10 @@ class Around:
             graph.reopen(self._edge(best))
 
     def _keep_what_still_shows(self, members: set[str]) -> None:
-        """Rivals can drop each other in turn until none is left. The clearest that no member explains comes back."""
+        """Bring back the most significant non-member that no set of members separates, if it reaches the level.
+
+        This is needed because columns with the same information can displace each other in turn until none is left.
+        """
         graph, left = self.graph, []
         for name in {*self._others} - members:
             edge, given = self._edge(name), self._given(name, members)
@@ -134,10 +148,10 @@ class Around:
             graph.rest_on(self._edge(name), given)
 
     def _account_for(self, name: str, members: set[str]) -> None:
-        """Decide a column that was not chosen by its tests given members, and not given columns that were dropped.
+        """Decide the edge of a non-member by its tests given members, ignoring tests given columns that were dropped.
 
-        The smallest set that separates it counts, or else the largest set. If that has no answer, or still shows the
-        column, only another test that falls short of the level removes the edge.
+        The smallest separating set counts, or else the largest set. If that test has no answer or is still significant,
+        the edge is removed only if another test falls short of the level.
         """
         graph, edge, level = self.graph, self._edge(name), self.level(len(members) + 1)
         answers = {given: answer for given, answer in graph.answers[edge].items() if {*given} <= members}
@@ -153,7 +167,10 @@ class Around:
             graph.remove(edge)
 
     def _part_spouses(self, members: set[str]) -> Questions:
-        """A member that the score does not link to the target is tested given the parents of the later of the two."""
+        """Remove the edges of members that only share a child with the target.
+
+        A member that the score does not link to the target is tested given the parents of the later of the two.
+        """
         graph, parents = self.graph, self.order([self.target, *members])
         place, sets = {name: k for k, name in enumerate(parents)}, {}
         for name in members:
@@ -167,10 +184,11 @@ class Around:
                 graph.part_spouses(self._edge(name), given)
 
     def _could_be_a_spouse(self, name: str, members: set[str], parents: Parents) -> bool:
-        """Whether another member may be a consequence of both the column and the target.
+        """Whether another member may be a consequence of both this column and the target.
 
-        As a neighbour, the column needs one pair of effects that cancel. The score's shared children are a worse
-        account if they need many more: one for each parent that is unrelated to its child when taken alone.
+        If the column is really a neighbour, its separation from the target needs one pair of effects that cancel. The
+        shared children that the score proposes are a worse explanation if they need many more such pairs: one for each
+        parent that is unrelated to its child given nothing.
         """
         allows, relation = self.graph.known.allows, self.sketch.relation
         possible = [other for other in members - {name} if allows(name, other) and allows(self.target, other)]
