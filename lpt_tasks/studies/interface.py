@@ -17,7 +17,7 @@ from ..engine.workspace import Workspace
 from .request import Request
 
 Evidence = TypeVar("Evidence")
-# Yields the batches of one round, and is sent their results, on which the next round may depend.
+# A generator that yields the batches of one round and is sent their results, on which the next round may depend.
 Rounds: TypeAlias = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
 
 

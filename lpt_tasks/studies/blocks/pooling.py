@@ -22,7 +22,7 @@ _MANY_UNITS = 200
 _SUMS = 0.8
 # A squared term whose pooled z-score exceeds this can change the reported shape from linear to curved or spread.
 _NAMES_THE_SHAPE = 4.0
-_LEVELS = PARTS.index("categories")  # the part that only a category with pooled levels has
+_LEVELS = PARTS.index("categories")  # only a category whose rarer levels were merged has this part
 _SUMMED = ("n", "n_used", "bins", "unusual")
 
 
@@ -107,8 +107,8 @@ def _with_sums(tests: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
     response = pl.when(pl.col("part") == X_SQUARED).then("y").when(pl.col("part") == Y_SQUARED).then("x")
     shape = pl.when(response.is_null()).then(pl.lit("spread")).otherwise(pl.lit("curved"))
     # The effect between categories can be computed anew from the pooled cells of their contingency table. That is not
-    # possible for a category with pooled levels, or for a sign that varies. The mean of such an effect over the blocks
-    # is taken to be more precise than one block's only if it is at least three standard errors of one block.
+    # possible for a category whose rarer levels were merged, or for a sign that varies. The mean of such an effect over
+    # the blocks counts as more precise than one block's only if it is at least three standard errors of one block.
     is_table = (pl.col("shape") == "categories") & pl.col("parts").arr.get(_LEVELS).is_nan()
     is_within_noise = (
         pl.col("shape").is_in(["categories", "varying"]) & ~is_table & (pl.col("effect") < 3 * pl.col("effect_se"))

@@ -3,7 +3,7 @@
 A term's scores are averaged. The mean of B scores would have the variance 1 / B if the blocks' errors were unrelated.
 They are not, for three reasons, and each has its allowance:
 
-- Every block's fit misses the same features of Z, so the mean score loses the full allowance for that bias.
+- Every block's fit misses the same features of Z, so the full allowance for that bias is taken off the mean.
 - Neighbours in the table, and rows with the same key, fall in different blocks. Their products are summed in buckets
   that are the same in every block, and the variance is at least what the spread between those buckets shows.
 - To cover any other dependence, the blocks' scores are assumed to correlate a little. The correlation is larger for

@@ -32,7 +32,7 @@ _BATCHES, _MOST_BLOCKS = 8, 32
 # `_REPEATS` of its rows repeat a value. Besides the declared or detected keys, at most `_MOST_GUESSES` columns are
 # used.
 _MANY_VALUES, _REPEATS, _MOST_GUESSES = 200, 0.005, 4
-# A column is plotted only if this many rows of the first block differ from its median value.
+# A column is plotted only if at least this many rows of the first block differ from its median value.
 _VISIBLE = 30
 
 

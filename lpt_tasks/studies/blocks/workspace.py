@@ -69,7 +69,7 @@ class BlockWorkspace:
         return self._identity
 
     def run(self, batch: Batch) -> pl.DataFrame:
-        """A row for each test in each block. The `terms` of a test, summed over the blocks, are in its first row."""
+        """Return a row for each test in each block. A test's first row holds its `terms`, summed over the blocks."""
         assert isinstance(batch, Blocks)
         return summed(self._screened(batch))
 
@@ -82,7 +82,7 @@ class BlockWorkspace:
                 continue
             study.use_buckets(buckets_of(frame, self._keys))
             yield screened(study, number)
-            del study, frame  # before the next block is read
+            del study, frame  # free their memory before the next block is read
 
 
 def buckets_of(frame: pl.DataFrame, keys: Sequence[str]) -> Ints:

@@ -48,7 +48,8 @@ def _candidate(name: str, now: Trial, trial: Trial, whole: float) -> Candidate:
     restates = "x" if trial.left_of_x < _OF_X else "y" if trial.left_of_y < _OF_Y else None
     if restates == "x" or (restates and trial.slope / whole > 1) or not whole or math.isinf(trial.error):
         return Candidate(name, None, None, math.inf, restates)
-    # A column that takes a share s from the variance of x moves the slope by chance, by sqrt(s / (1 - s)) errors.
+    # An irrelevant column that takes the share s of the variance of x moves the slope by chance, typically by sqrt(s /
+    # (1 - s)) standard errors.
     noise = now.error * math.sqrt(max(1 / trial.left_of_x - 1, 0) * trial.left_of_y) / abs(whole)
     return Candidate(name, (now.slope - trial.slope) / whole, trial.slope, noise, restates)
 

@@ -111,7 +111,8 @@ class ExplainStudy(Study[pl.DataFrame]):
 
     def findings(self, evidence: pl.DataFrame, *, plots: bool = False, monitored: bool = False) -> Findings:
         """Give each step its verdict and sentence. Explanations are not monitored, so there are no readings."""
-        before = evidence.head(1).with_columns(given=pl.lit([], pl.List(pl.String)))  # in the place of the raw test
+        # The first step's test stands in for the unadjusted test, with which the verdicts compare each step.
+        before = evidence.head(1).with_columns(given=pl.lit([], pl.List(pl.String)))
         tests = with_verdicts(evidence, before, evidence["p_value"].to_numpy() <= LEVEL, lambda p: p <= LEVEL)
         tests = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
         rows, points = self.table.without_needless_warnings(tests).to_dicts(), list[tuple[Any, ...]]()
@@ -155,7 +156,8 @@ class ExplainStudy(Study[pl.DataFrame]):
             restated = {"x": self.x, "y": self.y}.get(each.restates or "")
             share, alone = each.share, None if each.slope is None else each.slope * scale
             if steps.get(each.name) == 1 and test["estimate"] is not None and first["estimate"]:
-                share, alone = 1 - test["estimate"] / first["estimate"], test["estimate"]  # from the full fit
+                # The first chosen column has a real test, whose estimate replaces that of the quick additive model.
+                share, alone = 1 - test["estimate"] / first["estimate"], test["estimate"]
             rows.append(
                 {
                     "column": each.name,

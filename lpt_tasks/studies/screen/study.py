@@ -77,7 +77,8 @@ class ScreenStudy(Study[Tests]):
             self.families = [Family.crossing(x, y, given, subset) for subset in subsets]
         outcome_is_y = settings.y is not None or bool(request.triples)
         self.wanted = Wanted(outcome_is_y, settings.alpha if tests > _ALL_ESTIMATED else 1.0)
-        # Each pair is also tested with nothing accounted for, on the rows that the gaps in its given columns leave.
+        # Each pair is also tested with nothing accounted for, on the same rows: those with no missing value in a given
+        # column.
         self.raw_families: list[Family] = []
         self.with_gaps = {name for name, column in table.columns.items() if np.isnan(column.values).any()}
         if settings.statistic == "auto" and any(family.given for family in self.families):
@@ -183,7 +184,10 @@ def _beyond(results: pl.DataFrame, least: float) -> pl.Series:
 
 
 def ranked(results: pl.DataFrame) -> pl.DataFrame:
-    """Findings first, by effect size, since on a large table their p-values are all tiny. Then the rest by p-value."""
+    """Sort the results: findings first, by effect size, and then the other tests by p-value.
+
+    P-values cannot rank the findings, since on a large table they are all tiny.
+    """
     strength = pl.when("significant").then(-pl.col("effect").abs())
     order = [~pl.col("significant"), strength, "p_value", "x", "y", pl.col("given").list.join("\0"), "segment"]
     return results.sort(order, nulls_last=True)

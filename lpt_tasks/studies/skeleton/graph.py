@@ -181,7 +181,7 @@ class Graph:
         return max(p_values, key=lambda given: (p_values[given], len(given)), default=None)
 
     def widest(self, edge: Pair) -> Given | None:
-        """The largest set given which the pair showed a relation."""
+        """Return the largest conditioning set given which the pair showed a relation."""
         p_values = {given: p for given, p in self.p_values(edge).items() if p <= self.alpha}
         return max(p_values, key=lambda given: (len(given), p_values[given]), default=None)
 

@@ -125,7 +125,7 @@ class Inquiry:
         graph, labels = self.graph, self.scope.labels
         if self.settings.search == "pc" or self.scope.target is not None or not self.finished:
             return orient(graph)
-        # The user's directions can force a collider into the order, so the data are also asked without them.
+        # The user's directions can force a collider into the order, so a second order is found without them.
         views = [graph.known, Knowledge(past=graph.known.past)] if graph.known.has_directions else [graph.known]
         orders = [
             list(self._best_order(graph, known, self.scope.children, graph.neighbours, (), hurry=lambda: False))

@@ -65,7 +65,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
         }
         cost = estimate(request.work, scope.rows, settings, [width(column) for column in scope.columns.values()])
         self.workspace = Workspace(scope.columns, halves | trials, settings, cost, scope.dependence)
-        # A connected graph has about as many edges as columns, which sets the level under a correction.
+        # The level under a correction depends on the number of edges, which is guessed from the number of columns.
         level = correction.threshold(
             max(len(scope.children) // 2, 1), len(scope.pairs), settings.correction, settings.alpha
         )

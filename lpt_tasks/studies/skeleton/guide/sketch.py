@@ -87,7 +87,10 @@ class Sketch:
         return np.asarray(self.starts[c] + np.arange(self.mains[c]))
 
     def relation(self, a: str, b: str, given: Iterable[str]) -> float:
-        """Wilks's statistic of `a` against `b`, as a normal deviate (Wilson and Hilferty)."""
+        """The evidence that `a` and `b` are related given the other columns, as a z-score.
+
+        It is Wilks's statistic, turned into a normal deviate by the approximation of Wilson and Hilferty.
+        """
         terms = max(self.width(a) * self.width(b), 1)
         spread = 2 / (9 * terms)
         return (math.cbrt(self.rows * self._information(a, b, given) / terms) - 1 + spread) / math.sqrt(spread)
@@ -104,7 +107,7 @@ class Sketch:
         )
 
     def are_copies(self, a: str, b: str) -> bool:
-        """Whether each nearly determines the other."""
+        """Whether each of the two columns nearly determines the other."""
         return self.effect(a, b, ()) > _COPY and max(self.unexplained(a, [b]), self.unexplained(b, [a])) < 1 - _COPY**2
 
     def strongest(self, name: str, pool: Collection[str], most: int) -> list[str]:

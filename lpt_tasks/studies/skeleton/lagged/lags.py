@@ -17,7 +17,8 @@ from ....structure.model import INDEPENDENT, Dependence, Structure
 from .calendar import calendar_columns, has_levels
 from .timeline import Timeline
 
-_NOISE = 1e-20  # the share of its variance that rounding leaves of a column that is all trend
+# If removing the trend leaves no more than this share of a column's variance, the rest is only rounding error.
+_NOISE = 1e-20
 # With at least `_MANY_SERIES` series, the tests flip the signs of whole series. A series of at least `_LONG_SERIES`
 # steps is centred on its own mean, whose error is then too small to bias the effect of its past (Nickell, 1981).
 _MANY_SERIES, _LONG_SERIES = 20, 30

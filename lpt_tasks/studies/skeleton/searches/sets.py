@@ -51,7 +51,7 @@ def candidates(sketch: Sketch, edge: Pair, pool: Collection[str], depth: int) ->
 
 
 def as_good(sets: Candidates) -> list[Given]:
-    """The best of the sets, and those that are nearly as good."""
+    """Return the set that leaves the least relation, and the sets that are nearly as good."""
     least = min((left for left, _ in sets), default=0.0)
     return [given for left, given in sets if left <= max(least + 1, _AS_GOOD * least)] or [()]
 
