@@ -91,7 +91,7 @@ def within_budget(
     if portion.rows < rows:
         source.notes = (
             *source.notes,
-            f"A random sample of {portion.rows:,} of the {rows:,} rows was used. That is the most that fit the memory "
+            f"A random sample of {portion.rows:,} of the {rows:,} rows was used, to keep to the memory "
             f"budget of {budget_of(settings) / GIGABYTE:.2g} GB, which --memory sets.",
         )
     return started

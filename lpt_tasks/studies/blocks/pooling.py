@@ -86,7 +86,7 @@ def _averaged(answers: pl.DataFrame) -> pl.DataFrame:
     }
     means |= {"effect": pl.col("effect").mean(), "effect_se": pl.col("effect_se").pow(2).mean().sqrt()}
     alike = _commonest(answers, "shape", "response").group_by(TEST, maintain_order=True)
-    first = alike.agg(pl.exclude(*means, *p_values, "doubtful").first(), **means)
+    first = alike.agg(pl.exclude(*means, *p_values, "doubtful").first(), **means, with_this_shape=pl.len())
     return first.join(overall, TEST, nulls_equal=True, maintain_order="left")
 
 
@@ -114,9 +114,13 @@ def _with_sums(tests: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
         pl.col("shape").is_in(["categories", "varying"]) & ~is_table & (pl.col("effect") < 3 * pl.col("effect_se"))
     )
     is_table &= uses_sums & pl.col("table_effect").is_not_null()
-    shrinkage = (
-        pl.when(uses_sums & ~is_within_noise).then(pl.col("variance").fill_null(1).clip(upper_bound=1)).otherwise(1.0)
-    )
+    # A block names another shape than the linear one only when that stands out. Unless all blocks agree, those that
+    # name it were picked for their luck, and their mean is no better known than one of them.
+    is_picked = pl.col("shape").is_in(["curved", "spread", "varying"]) & (pl.col("with_this_shape") < pl.col("blocks"))
+    has_a_square = pl.col("shape").is_in(["curved", "spread"]) | is_faint_curve
+    variance = pl.when(has_a_square).then("variance of squares").otherwise("variance").fill_null(1)
+    variance = pl.max_horizontal(variance, 1 / pl.col("with_this_shape")).clip(upper_bound=1)
+    shrinkage = pl.when(uses_sums & ~is_within_noise & ~is_picked).then(variance).otherwise(1.0)
     return tests.with_columns(
         p_value=pl.when(uses_sums).then(p_value).otherwise("p_value"),
         statistic=pl.when(sums_are_stronger).then("z").otherwise("statistic"),

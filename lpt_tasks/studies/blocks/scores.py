@@ -48,10 +48,10 @@ def with_p_values(terms: pl.DataFrame, keys: Sequence[str], direction: int) -> p
     # A variance from the buckets is itself an estimate, which gives the score the tails of Student's t.
     kurtosis = kurtosis / blocks + (bucket_variance > 1 / blocks) * 6 / (BUCKETS - 5)
     skewness = skewness / np.sqrt(blocks)
-    if direction:
-        p_values = _tails(direction * z, direction * skewness, kurtosis)
-    else:
-        p_values = _tails(np.abs(z), skewness, kurtosis) + _tails(np.abs(z), -skewness, kurtosis)
+    p_values = _tails(np.abs(z), skewness, kurtosis) + _tails(np.abs(z), -skewness, kurtosis)
+    if direction:  # a label with more than two levels has several terms, and no direction
+        has_a_sign = terms.select(pl.len().over(TEST) == 1).to_series().to_numpy()
+        p_values = np.where(has_a_sign, _tails(direction * z, direction * skewness, kurtosis), p_values)
     doubtful = could_be_bias(np.abs(z), np.sign(score) * neighbours / np.sqrt(variance))
     terms = terms.with_columns(pl.col("r", "error") / blocks)
     return terms.with_columns(z=z, p_value=np.clip(p_values, SMALLEST_P, 1), variance=variance, doubtful=doubtful)
@@ -78,6 +78,8 @@ def by_test(terms: pl.DataFrame) -> pl.DataFrame:
         .select(*TEST, "part", "r", "z", "doubtful", "blocks")
     )
     tests = combined.select(*TEST, p_value=p_values).join(strongest, TEST, nulls_equal=True, maintain_order="left")
+    of_squares = pl.col("variance").filter(pl.col("part") != PLAIN).median().alias("variance of squares")
+    tests = tests.join(terms.group_by(TEST).agg(of_squares), TEST, nulls_equal=True, maintain_order="left")
     return tests.join(_over_cells(terms), TEST, "left", nulls_equal=True, maintain_order="left")
 
 

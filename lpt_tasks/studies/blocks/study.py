@@ -11,6 +11,7 @@ from functools import cached_property
 import polars as pl
 
 from ...citests.default.null.interface import DIRECTIONS
+from ...columns.convert import to_columns
 from ...core.results import Findings
 from ...core.threads import cores, in_threads
 from ...engine.batches import Batch
@@ -64,6 +65,10 @@ class BlockScreen:
     def __init__(self, table: Dealt, request: Request, settings: ScreenSettings, precision: float) -> None:
         self._table, self._settings, self._precision = table, settings, precision
         [frame] = table.read(range(1))
+        # A given column that is constant in one block may vary in another, so no block may skip it.
+        given = to_columns(frame, request.given, settings, named=request.named)
+        usable = {name for name, column in given.items() if column.skip in (None, "constant")}
+        request = replace(request, named=request.named | usable)
         self._first = first = ScreenStudy(frame, request, settings)
         self._keys = _keys(frame, first.table)
         first.use_buckets(buckets_of(frame, self._keys))

@@ -155,3 +155,15 @@ def test_a_source_that_may_reorder_its_rows_is_sampled_since_its_blocks_could_ov
     monkeypatch.setattr("lpt_tasks.sources.held.HeldTable.keeps_order", False)
     table = pl.concat([mixed(seed) for seed in range(3)])
     assert "A random sample of" in screened(table, x="a", y="c", given="z", memory=0.475)[1]
+
+
+def test_a_given_flag_that_most_blocks_lack_is_given_in_all_of_them():
+    table = mixed().with_columns(z_flag=pl.int_range(ROWS) < 3)
+    results, _ = screened(table, x="a", y="b", given="z*", precision=EVERY_ROW)
+    assert results["given"].to_list() == [["z", "z_flag"]] and results["n"][0] > ROWS - 10
+
+
+def test_a_one_sided_test_keeps_its_direction_unless_a_label_has_none():
+    table = mixed().with_columns(b=-pl.col("b"))
+    results, _ = screened(table, x=["a", "b"], y=["c", "shop"], given="z", alternative="less", precision=EVERY_ROW)
+    assert pair(results, "a", "c")["p_value"] > 0.5 and pair(results, "b", "shop")["p_value"] < 1e-6
