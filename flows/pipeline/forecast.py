@@ -24,16 +24,16 @@ from .timing.progress import Progress
 # Limits on the sample that a dry run times: its rows, and its values (rows times columns).
 _REHEARSED_ROWS, _REHEARSED_VALUES = 20_000, 5_000_000
 # Measured costs, in seconds:
-# _VALUE: fetching one value from the source.
-# _RESULT: storing one result.
-# _STORE: the fixed cost of writing the store and the summary.
-# _EMBEDDED_FLOW: starting Prefect with an embedded server.
-# _FLOW: starting Prefect when a server is already running.
-_VALUE, _RESULT, _STORE, _EMBEDDED_FLOW, _FLOW = 2e-8, 1.5e-5, 0.5, 6.0, 2.5
+# _VALUE_SECONDS: fetching one value from the source.
+# _RESULT_SECONDS: storing one result.
+# _STORE_SECONDS: the fixed cost of writing the store and the summary.
+# _EMBEDDED_FLOW_SECONDS: starting Prefect with an embedded server.
+# _FLOW_SECONDS: starting Prefect when a server is already running.
+_VALUE_SECONDS, _RESULT_SECONDS, _STORE_SECONDS, _EMBEDDED_FLOW_SECONDS, _FLOW_SECONDS = 2e-8, 1.5e-5, 0.5, 6.0, 2.5
 # The number of blocks that a screen usually reads before every effect is precise enough. A rare flag needs more.
 _USUAL_BLOCKS = 3
 # The seconds that it takes to judge and store the results of one period.
-_PERIOD = 0.06
+_PERIOD_SECONDS = 0.06
 
 
 def forecast(plan: Plan, began: float) -> Estimate:
@@ -62,11 +62,13 @@ def forecast(plan: Plan, began: float) -> Estimate:
     sample, whole = (estimate(work, rows, job, widths) for rows in (frame.height, _that_fit(plan, widths)))
     blocks = portion.blocks if getattr(job, "precision", None) == 0 else min(portion.blocks, _USUAL_BLOCKS)
     rows = min(whole.rows * blocks, plan.source.rows)
-    seconds = start_up + _VALUE * max(rows - frame.height, 0) * frame.width + typing_seconds * rows / frame.height
+    seconds = (
+        start_up + _VALUE_SECONDS * max(rows - frame.height, 0) * frame.width + typing_seconds * rows / frame.height
+    )
     seconds += (
         min(testing_seconds * whole.seconds / sample.seconds, time_limit) * rows / whole.rows
-        + _STORE
-        + _RESULT * work.tests
+        + _STORE_SECONDS
+        + _RESULT_SECONDS * work.tests
     )
     gigabytes = min(whole.gigabytes * min(blocks, whole.workers), whole.budget)
     return replace(whole, rows=rows, seconds=seconds + _prefect(plan), gigabytes=gigabytes)
@@ -90,18 +92,18 @@ def _of_periods(plan: Plan, began: float) -> Estimate:
     done = plan.store.periods_done(new_run(job, plan.source.description, None))
     due = Backlog.of(timeline, done, job.history, utc_now()).rows
     rows = [min(count, job.sample or count) for count in due.values()]
-    whole, seconds = estimate(plan.request.work, max([2, *rows]), job), _STORE + _prefect(plan)
+    whole, seconds = estimate(plan.request.work, max([2, *rows]), job), _STORE_SECONDS + _prefect(plan)
     if due:
         [frame] = timeline.read(plan.columns, [max(due, key=due.__getitem__)])
         screen = PeriodScreen("", frame.head(min(max(rows), _REHEARSED_ROWS)), plan.request, job, plots=False)
         # The first call loads the compiled kernels, so only the second is timed.
         screen.run()
         taken = timeit(screen.run, number=1)
-        seconds += sum(taken * max(count / _REHEARSED_ROWS, 1) + _PERIOD for count in rows)
+        seconds += sum(taken * max(count / _REHEARSED_ROWS, 1) + _PERIOD_SECONDS for count in rows)
     seconds += time.perf_counter() - began
     return replace(whole, tests=whole.tests * len(due), rows=sum(rows), seconds=seconds)
 
 
 def _prefect(plan: Plan) -> float:
     """Return the seconds that starting Prefect adds to the job."""
-    return 0 if plan.job.direct else _FLOW if os.environ.get("PREFECT_API_URL") else _EMBEDDED_FLOW
+    return 0 if plan.job.direct else _FLOW_SECONDS if os.environ.get("PREFECT_API_URL") else _EMBEDDED_FLOW_SECONDS

@@ -80,13 +80,13 @@ def _message(
         "the table is stale": len(began),
         "recovered": len(recovered),
     }
-    found, findings = objectionable(outcome, news)
+    found, findings = failing_findings(outcome, news)
     topics[count(found, "new finding" if fail_on == "new" else "finding")] = found
     lines = [*began, *recovered, *news_sentences(news.incidents, outcome), *findings]
     return [topic for topic, number in topics.items() if number], lines
 
 
-def objectionable(outcome: Outcome, news: News) -> tuple[int, list[str]]:
+def failing_findings(outcome: Outcome, news: News) -> tuple[int, list[str]]:
     """Return how many findings trigger the job's `fail_on`, and a sentence for each of the first `_MOST_FINDINGS`."""
     if outcome.job.fail_on not in ("new", "any"):
         return 0, []

@@ -23,7 +23,7 @@ from .notify import check_addresses
 from .refresh import check_outputs
 
 # The number of rows that the plan assumes for one period, before the periods have been counted.
-_A_PERIOD = 1000
+_ROWS_OF_A_PERIOD = 1000
 
 
 class Plan:
@@ -43,7 +43,7 @@ class Plan:
         self.time = None if job.time is None else resolve_one(job.time, source.columns)
         self.columns = columns_to_read(self.request.columns, job, source)
         # The memory that a period needs is checked later, when its number of rows is known.
-        rows = min(source.rows, _A_PERIOD) if self.periodic else source.rows
+        rows = min(source.rows, _ROWS_OF_A_PERIOD) if self.periodic else source.rows
         self.portion = portion_of(rows, self.request, job, keeps_order=source.keeps_order)
         self.estimate = estimate(self.request.work, self.portion.rows, job)
         self.store = Store(job.into or source.store or job.default_store, wait=job.wait)

@@ -32,7 +32,7 @@ from .timing.progress import Progress
 
 AnyStudy: TypeAlias = Study[Any] | BlockScreen
 # From this many rows, a screen that would read the whole table suggests --precision to save time.
-_SLOW = 2_000_000
+_SLOW_ROWS = 2_000_000
 
 
 def make_plan(job: Job) -> Plan:
@@ -45,7 +45,12 @@ def read_table(plan: Plan, progress: Progress) -> AnyStudy:
     If the table is too large for the memory budget, only its first block is read here.
     """
     job, rows = plan.job, plan.source.rows
-    if isinstance(job, ScreenJob) and job.precision is None and job.sums_add and plan.portion.rows == rows >= _SLOW:
+    if (
+        isinstance(job, ScreenJob)
+        and job.precision is None
+        and job.sums_add
+        and plan.portion.rows == rows >= _SLOW_ROWS
+    ):
         progress.say(
             f"All {rows:,} rows fit in memory, and will be read. --precision {DEFAULT_PRECISION} would be much faster: "
             "it stops when every effect is known to within that."

@@ -73,7 +73,7 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed, past:
 
     With a `past`, whatever the past predicts of a column is subtracted before the fit.
     """
-    classified = [_look_at(design, column, complete) for column in columns]
+    classified = [_classified(design, column, complete) for column in columns]
     fitted = [(item, candidates) for item, candidates in classified if candidates]
     if not fitted:
         return [item for item, _ in classified]
@@ -103,7 +103,7 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed, past:
     return [item for item, _ in classified]
 
 
-def _look_at(design: Design, column: Column, complete: Observed) -> tuple[Prepared, _Candidates | None]:
+def _classified(design: Design, column: Column, complete: Observed) -> tuple[Prepared, _Candidates | None]:
     """Classify a column before it is fitted, and return its candidate targets, or None if there is nothing to fit."""
     missing = np.isnan(column.values)
     item = Prepared(Observed(design, (~missing).astype(np.float32)) if missing.any() else complete)

@@ -28,14 +28,14 @@ _SAMPLE, _CLEAR_EFFECT, _LARGE_SAMPLE = 8000, 0.12, 60_000
 
 
 @dataclass(frozen=True)
-class Told:
+class Wording:
     """The words and the plot points for one result."""
 
     fields: dict[str, Any]  # the sentence and, if a curve changes direction, the estimate that replaces the slope
     points: Sequence[Point] = ()
 
 
-class Teller:
+class SentenceWriter:
     """Describes the tests on these `rows` of a table.
 
     Consecutive findings with the same given columns share a sample and its fit.
@@ -49,7 +49,7 @@ class Teller:
         self._counts = dependence.counts
         self._last: tuple[object, Sample] | None = None
 
-    def told(self, row: Row, *, closely: bool = False, plots: bool = False) -> Told:
+    def told(self, row: Row, *, closely: bool = False, plots: bool = False) -> Wording:
         """Return the sentence for a test's `row`, and with `plots` the points of its plots.
 
         A finding gets a closer look if `closely` or `plots` is set, or if its shape is one that an estimate cannot
@@ -60,7 +60,7 @@ class Teller:
         if is_worth_it and (look := self.look(row)):
             shape = look.shape(plots=plots)
         replaced = shape.estimate._asdict() if shape.estimate else {}
-        return Told({**replaced, "sentence": sentence({**row, **replaced}, shape.words)}, shape.points)
+        return Wording({**replaced, "sentence": sentence({**row, **replaced}, shape.words)}, shape.points)
 
     def look(self, row: Row) -> Look | None:
         """Set up a closer look at the pair, with the keys and time that its test allowed for.

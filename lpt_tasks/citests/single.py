@@ -40,7 +40,7 @@ from ..structure.model import INDEPENDENT, Dependence, Structure
 from ..structure.roles.witnesses import Witnesses
 from .cautions import SERIAL
 from .choose import RAW_SETTINGS, chosen_test
-from .findings import Teller
+from .findings import SentenceWriter
 from .records import add_intervals, as_row, blank, to_result
 from .verdicts import LEVEL, Raw, verdicts
 
@@ -186,11 +186,11 @@ def run_single(
     if row["estimate"] is not None:
         row |= {"x": row["predictor"], "y": row["outcome_column"], "given": [column.name for column in z]}
         columns = {column.name: column for column in (*x, *y, *z)}
-        if len(columns) < len(x) + len(y) + len(z):  # Some columns share a name, so `Teller` could not look them up.
+        if len(columns) < len(x) + len(y) + len(z):  # a name is used twice, so columns cannot be looked up by it
             row["sentence"] = sentence(row)
         else:
             with one_blas_thread():
-                row |= Teller(columns, rows, dependence, settings.seed).told(row, closely=closely).fields
+                row |= SentenceWriter(columns, rows, dependence, settings.seed).told(row, closely=closely).fields
     result = to_result(row)
     if result.status != "ok":
         return result

@@ -14,7 +14,7 @@ from .keys import key_reason
 from .names import matching, resolve
 from .parsing.categories import from_codes, from_labels
 from .parsing.exact import from_integers
-from .parsing.markers import is_declared, undeclared, without_declared
+from .parsing.markers import is_declared, suspected_markers, without_declared
 from .parsing.text import as_declared_labels, from_text
 from .rounding import is_rounding
 from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
@@ -86,7 +86,7 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
         return replace(column, values=values * 0 + high, skip="constant", reason="only one value, but for rounding")
     if column.reason == NUMBERS and not numeric and (why := key_reason(column.name, values, low, high)):
         return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
-    markers = undeclared(column, low, high) if column.reason.startswith((NUMBERS, MOMENTS)) else ()
+    markers = suspected_markers(column, low, high) if column.reason.startswith((NUMBERS, MOMENTS)) else ()
     return replace(column, markers=markers) if markers else column
 
 

@@ -71,7 +71,7 @@ def outcome_first(x: Variable, y: Variable, wanted: Wanted, response: str | None
         return False
     if response is not None and not (x.column.holds_dates or y.column.holds_dates):
         return response == x.name
-    return x.claim > y.claim
+    return x.outcome_rank > y.outcome_rank
 
 
 def common_weights(x: Variable, y: Variable, everywhere: Floats) -> Floats:

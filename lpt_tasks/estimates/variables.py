@@ -86,7 +86,7 @@ class Variable:
         return self.values.astype(np.int32)
 
     @cached_property
-    def claim(self) -> tuple[bool, bool, int, bool]:
+    def outcome_rank(self) -> tuple[bool, bool, int, bool]:
         """A sort key for choosing the outcome: of two columns, the one with the greater key is the outcome.
 
         A date comes last, and a number is preferred to a label. Of two numbers, the one with more distinct values is

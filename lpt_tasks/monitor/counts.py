@@ -49,7 +49,7 @@ def counts_of(readings: pl.DataFrame, past: Floats, phases: Ints, phase: int) ->
     is_counted = np.fmax(centre, now) >= _FEWEST_ROWS
     has_stopped = np.isin(part, (USABLE, ANSWERED)) & (now == 0) & (mean(past) >= _ALWAYS)
     if has_stopped.any():
-        has_stopped &= ~_rests_by_chance(readings, centre)
+        has_stopped &= ~_may_be_constant(readings, centre)
     moved = {
         ROWS: is_far & (move > np.log(ratio)) & is_unlike_phase & is_counted,
         NULLS: is_far & (move > _NULLS_MOVE * (1 + (usual.periods < LEARNING))),
@@ -60,7 +60,7 @@ def counts_of(readings: pl.DataFrame, past: Floats, phases: Ints, phase: int) ->
     return Counts(centre, np.select([part == name for name in moved], list(moved.values()), False))
 
 
-def _rests_by_chance(readings: pl.DataFrame, usual: Floats) -> Bools:
+def _may_be_constant(readings: pl.DataFrame, usual: Floats) -> Bools:
     """Return, for each reading, whether one of its columns usually varies in so few rows that it may be constant by
     chance.
     """

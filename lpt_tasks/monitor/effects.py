@@ -82,7 +82,7 @@ def moves_of(
     is_large = np.abs(now[0] - centre) >= least
     for own in members:
         if len(own := own[~is_learning[own]]):
-            p_column = _shrinkage(now[0][own], usual, variance, own) * len(members) / _POOLED_SHARE
+            p_column = _joint_shrinking_p_value(now[0][own], usual, variance, own) * len(members) / _POOLED_SHARE
             shrunk = own[(scores[own] * centre[own] < 0) & (np.abs(scores[own]) > 2)]
             p_adjusted[shrunk] = np.minimum(p_adjusted[shrunk], p_column)
     low, high = (np.tanh(usual.centre + side * 2 * deviation) for side in (-1, 1))
@@ -91,7 +91,7 @@ def moves_of(
     return Moves(centre, low, high, (high - low) / 4, usual.periods, scores, strength, p_values, p_adjusted, is_moved)
 
 
-def _shrinkage(now: Floats, usual: Usual, variance: Floats, own: Ints) -> float:
+def _joint_shrinking_p_value(now: Floats, usual: Usual, variance: Floats, own: Ints) -> float:
     """Return the p-value for all of a column's effects shrinking together, as when a bad join scrambles some rows.
 
     `own` indexes the column's effects. They are correlated, so the variance of their weighted sum is also estimated

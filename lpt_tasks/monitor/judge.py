@@ -87,7 +87,7 @@ def judge(
         # A period without rows, or without the column, says nothing of whether its relations are back.
         is_over = mark.suspect in (None, *measured) or not occasion.expects_same_columns
         ended = replace(mark, state="over" if is_over else "ongoing")
-        incidents.append(Incident(ended, sentences.sequel(ended, occasion.name)))
+        incidents.append(Incident(ended, sentences.later_sentence(ended, occasion.name)))
     order = np.argsort(keys)
     values, own_errors = (readings[name].fill_null(np.nan).to_numpy()[order] for name in ("value", "error"))
     marks = [incident.mark for incident in incidents]
@@ -220,7 +220,7 @@ def _continued(last: Mark, history: int, occasion: Occasion) -> Incident:
     periods = last.periods + (occasion.first is None)  # judging a period again does not lengthen the incident
     periods_to_settle = min(max(history - last.periods, _FEWEST_TO_SETTLE), _MOST_TO_SETTLE)
     mark = replace(last, state="settled" if periods >= periods_to_settle else "ongoing", periods=periods)
-    return Incident(mark, sentences.sequel(mark, occasion.name))
+    return Incident(mark, sentences.later_sentence(mark, occasion.name))
 
 
 def _opened(suspect: Suspect, history: Sequence[Period], earlier: Floats, occasion: Occasion) -> Incident:

@@ -98,7 +98,7 @@ def levels(reading: Row) -> str:
     return f"for {' and '.join(named)}: " if named else ""
 
 
-def sequel(mark: Mark, when: str) -> str:
+def later_sentence(mark: Mark, when: str) -> str:
     """What became of an incident in a later period."""
     subject = _subject(mark)
     began = f"The incident began {mark.since[0].lower()}{mark.since[1:]}"

@@ -12,7 +12,7 @@ import polars as pl
 from ..core.errors import InputError
 from ..settings.reading import SourceSettings
 from .connection import connect, limited, quote, without_cache
-from .fetch import batches, choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
+from .fetch import batches, choose_rows, column_types, columns_per_scan, count_rows, extremes, fetch, measures, within
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
 from .queries import as_view, explaining, seed_random
@@ -52,7 +52,7 @@ class DuckDBSource(Source):
                 relation = self._chosen(connection, relation)
             if not self._is_stored:
                 return fetch(connection, relation, names, len(names))
-            block = len(names) if self.rows < self.all_rows else scan_block(self.rows)
+            block = len(names) if self.rows < self.all_rows else columns_per_scan(self.rows)
             return _scan(connection, relation, names, block, self.memory)
 
     def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:

@@ -95,7 +95,7 @@ def _positions(selection: Selection, dealt: int) -> str:
     return f"SELECT {position} FROM ({members}) WHERE member < {dealt}"
 
 
-def scan_block(rows: int) -> int:
+def columns_per_scan(rows: int) -> int:
     """How many columns to fetch in each scan, from storage that is cheap to scan again."""
     return max(1, _BLOCK_CELLS // max(rows, 1))
 

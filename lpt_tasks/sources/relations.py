@@ -18,7 +18,7 @@ class Relation:
     schema: str
     name: str
     is_view: bool
-    is_near: bool  # whether its name finds it without a schema
+    needs_no_schema: bool  # whether its name finds it without a schema
 
     @property
     def qualified(self) -> str:
@@ -26,7 +26,7 @@ class Relation:
 
     @property
     def label(self) -> str:
-        return self.name if self.is_near else self.qualified
+        return self.name if self.needs_no_schema else self.qualified
 
 
 def choose_relation(relations: list[Relation], table: str | None, database: str) -> Relation:

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from ..citests.findings import Teller
+from ..citests.findings import SentenceWriter
 from ..core.results import ESTIMATE_SCHEMA, PROFILE_SCHEMA, WORDING_SCHEMA
 from ..core.threads import one_blas_thread
 from ..engine.workspace import Workspace
@@ -30,8 +30,10 @@ def with_sentences(
     """
 
     @cache
-    def teller(segment: str | None) -> Teller:
-        return Teller(workspace.columns, workspace.rows_of(segment), workspace.dependence, workspace.settings.seed)
+    def writer_for(segment: str | None) -> SentenceWriter:
+        return SentenceWriter(
+            workspace.columns, workspace.rows_of(segment), workspace.dependence, workspace.settings.seed
+        )
 
     has_words = pl.col("estimate").is_not_null() & (pl.col("significant") | (pl.col("verdict") == "explained"))
     rows = tests.select(*_NEEDED, *ESTIMATE_SCHEMA, *WORDING_SCHEMA, "significant").with_row_index().filter(has_words)
@@ -41,7 +43,7 @@ def with_sentences(
     told, closest = dict[int, dict[str, Any]](), rows.filter(is_seen).head(most)
     with one_blas_thread():
         for row in closest.sort("segment", pl.col("given").list.join("\0"), "index").iter_rows(named=True):
-            said = teller(row["segment"]).told(row, plots=plots)
+            said = writer_for(row["segment"]).told(row, plots=plots)
             told[row["index"]] = row | said.fields
             points += [(row["x"], row["y"], row["given"], row["segment"], *point) for point in said.points]
     columns = {name: tests[name].clone() for name in ESTIMATE_SCHEMA}

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from lpt_tasks.structure.clock.carried import measured_at
-from lpt_tasks.structure.clock.seasons import _differs, find_seasons, shared_seasons
+from lpt_tasks.structure.clock.seasons import _phase_anova, find_seasons, shared_seasons
 from lpt_tasks.structure.clock.series import p_value_of_terms
 from lpt_tasks.structure.clock.trends import curve, trend_terms
 from lpt_tasks.structure.groups import group_sizes, group_sums
@@ -52,7 +52,9 @@ def test_a_smooth_curve_varies_between_groups_but_only_their_own_effects_are_rou
 
 def test_the_test_of_phases_is_an_analysis_of_variance():
     values, codes = np.random.default_rng(0).standard_normal(70), np.arange(70) % 7
-    assert _differs(values - values.mean(), codes)[0] == pytest.approx(stats.f_oneway(*values.reshape(10, 7).T).pvalue)
+    assert _phase_anova(values - values.mean(), codes)[0] == pytest.approx(
+        stats.f_oneway(*values.reshape(10, 7).T).pvalue
+    )
 
 
 def test_the_test_of_one_term_is_that_of_a_slope():

@@ -14,7 +14,7 @@ from lpt_tasks.report.overview import GONE, Overview, tables_are
 from lpt_tasks.report.text import count
 from lpt_tasks.store.runs import News, Store
 
-from ..messages import FAILED, RECOVERED, objectionable, remember, told_troubles, undelivered
+from ..messages import FAILED, RECOVERED, failing_findings, remember, told_troubles, undelivered
 from ..notify import sent
 
 # The prefix of a table's key in the file of reported troubles, which also has keys for the job as a whole.
@@ -73,7 +73,7 @@ def _message(
         sentences[table].append(_RECOVERED[told[_TABLE + table]])
     opened = ended = found = 0
     for table, outcome in overview.outcomes.items():
-        number, findings = objectionable(outcome, news[table])
+        number, findings = failing_findings(outcome, news[table])
         sentences[table] += [*news_sentences(news[table].incidents, outcome), *findings]
         opened += news[table].opened
         ended += news[table].incidents.filter(state="over").height

@@ -65,7 +65,7 @@ class Past:
         Subtracting a column's past brings in a function of these columns, whose shape is unknown.
         """
         count = len(self.sizes)
-        if not self._is_small and any(self._names_the_step(column) for column in self._z):
+        if not self._is_small and any(self._identifies_step(column) for column in self._z):
             return []
         if self._whole:
             return [Column("", number[self.steps]) for number in self._numbers]
@@ -110,7 +110,7 @@ class Past:
         numbers = (values.astype(np.float32) for values in self._as_numbers(column))
         return any(intraclass(values, everywhere, self.steps)[1] > _MOVING for values in numbers)
 
-    def _names_the_step(self, column: Column) -> bool:
+    def _identifies_step(self, column: Column) -> bool:
         """Return whether a column nearly identifies the step: it is constant within steps, and most have their own
         value.
         """

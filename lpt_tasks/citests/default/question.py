@@ -59,7 +59,7 @@ class Pairs:
 class Answers:
     records: Records
     structures: list[Structure | None]  # the cluster keys and time that each pair's test allowed for
-    is_void: Bools  # the pairs that have no answer here, since they need a fit to their common rows
+    needs_refit: Bools  # the pairs that have no answer here, since they need a fit to their common rows
 
 
 class Question:
@@ -107,13 +107,13 @@ def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
     if plain is None:
         records["n"] = [len(complete_rows(pairs.columns(i), question.rows)) for i in range(len(pairs))]
         return Answers(records, structures, np.zeros(len(pairs), bool))
-    is_void, x, y = np.minimum(*pairs.slots) < 0, pairs.x.features, pairs.y.features
+    needs_refit, x, y = np.minimum(*pairs.slots) < 0, pairs.x.features, pairs.y.features
     if x is None or y is None:
-        return Answers(records, structures, is_void)
+        return Answers(records, structures, needs_refit)
     products = products_of(x, y)
-    is_void |= products.misaligned[pairs.slots]
-    if not len(kept := np.flatnonzero(~is_void)):
-        return Answers(records, structures, is_void)
+    needs_refit |= products.misaligned[pairs.slots]
+    if not len(kept := np.flatnonzero(~needs_refit)):
+        return Answers(records, structures, needs_refit)
     by_structure = defaultdict[Structure, list[int]](list)
     for i, structure in zip(kept.tolist(), _structures(question, pairs.take(kept)), strict=True):
         if structure:
@@ -131,7 +131,7 @@ def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
         for name in MONITORED if question.detector else ():
             with_structure[name] = records[name][chosen]
         records[chosen] = with_structure
-    answers = Answers(records, structures, is_void)
+    answers = Answers(records, structures, needs_refit)
     if effort.wanted:
         _add_estimates(answers, question.plans, pairs, effort.wanted)
     return answers

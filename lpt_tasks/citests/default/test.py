@@ -70,8 +70,8 @@ class DefaultTest(CITest[Block]):
         pairs, names = Pairs(x, y, left, right), [column.name for column in self.z]
         seed, buckets = self.settings.seed, self.dependence.buckets
         effort = Effort(self.settings, permutations, lambda a, b: stream(seed, a, b, names), wanted, buckets)
-        records, is_void = self._answered(self._question, pairs, effort)
-        apart = np.flatnonzero(is_void)
+        records, needs_refit = self._answered(self._question, pairs, effort)
+        apart = np.flatnonzero(needs_refit)
         for rows, chosen in _by_common_rows(pairs.take(apart), self.rows):
             question = Question(self.z, rows, self.settings, self.dependence)
             records[apart[chosen]] = self._answered(question, question.again(pairs.take(apart[chosen])), effort)[0]
@@ -93,7 +93,7 @@ class DefaultTest(CITest[Block]):
                     given, given.inside(pairs.take(chosen[is_retested])), effort
                 ).records
             records[chosen] = within.stronger(records[chosen], inside, keys)
-        return records, answers.is_void
+        return records, answers.needs_refit
 
     def _at_times_with_news(self, question: Question, pairs: Pairs, effort: Effort) -> Answers:
         """Answer the question, and retest pairs of carried-forward columns on only the rows with new measurements."""

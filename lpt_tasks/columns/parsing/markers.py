@@ -90,7 +90,7 @@ def is_declared(values: Floats, missing: Iterable[str]) -> Bools:
     return found
 
 
-def undeclared(column: Column, low: float, high: float) -> tuple[str, ...]:
+def suspected_markers(column: Column, low: float, high: float) -> tuple[str, ...]:
     """The values at either end of a column that look like markers, spelled as the setting `missing` would take them."""
     found: list[str] = []
     for end, other, side in ((low, high, -1), (high, low, 1)):

@@ -16,7 +16,7 @@ import polars as pl
 
 from ...core.errors import InputError, first_line
 from ..connection import in_memory, limited, literal, quote
-from ..fetch import batches, choose_rows, column_types, count_rows, extremes, fetch, measures, scan_block, within
+from ..fetch import batches, choose_rows, column_types, columns_per_scan, count_rows, extremes, fetch, measures, within
 from ..selection import Selection
 from ..spool import BLOCK
 from ..window import Window
@@ -59,7 +59,7 @@ class ParquetFiles:
             if window is not None:
                 frame = fetch(connection, self._within(window), stored, len(names))
             elif selection.sample is None:
-                frame = fetch(connection, self._relation, stored, scan_block(self.rows))
+                frame = fetch(connection, self._relation, stored, columns_per_scan(self.rows))
             else:
                 frame = fetch(connection, choose_rows(self._relation, selection), stored, len(names))
         return pl.DataFrame(dict(zip(names, frame, strict=True)))

@@ -20,7 +20,7 @@ _REFUSALS = re.compile(
 )
 # The SQLSTATE classes of temporary errors: a lost connection, a conflict, a lack of resources, a lock, and a shutdown
 # or timeout.
-_PASSING = ("08", "40", "53", "55P03", "57", "58")
+_TRANSIENT = ("08", "40", "53", "55P03", "57", "58")
 # An error raised while rows are arriving has no code either. This matches the messages that blame the query or its
 # data. A lost connection does not match, since the server reports it as FATAL and not as ERROR.
 _BAD_DATA = re.compile(r"ERROR:\s+(?!\s|canceling|deadlock|out of|could not (?:serialize|write|read|extend))")
@@ -72,7 +72,7 @@ def transaction(address: Address, doing: str, wait: float, *, read_only: bool) -
         if state == _READ_ONLY and read_only:
             raise InputError(WRITES) from None
         is_cut = isinstance(error, dbapi.OperationalError | OSError) and not _BAD_DATA.search(str(error))
-        if state.startswith(_PASSING) if state else is_cut:
+        if state.startswith(_TRANSIENT) if state else is_cut:
             raise UnreachableError(f"{doing} was cut off at {address.shown}: {why}.") from None
         raise InputError(f"{doing} failed: {why}.") from None
     finally:

@@ -36,7 +36,7 @@ _READ_ONLY = {
 }
 _SYSTEM_SCHEMAS = ("information_schema", "performance_schema", "mysql", "sys", "pg_catalog")
 _REFUSALS = ("denied", "authentication", "password", "login failed", "unknown database", "does not exist")
-_PASSING = ("lost connection", "gone away", "was killed", "shutdown", "interrupted", "lock wait", "deadlock")
+_TRANSIENT = ("lost connection", "gone away", "was killed", "shutdown", "interrupted", "lock wait", "deadlock")
 _UNAVAILABLE = re.compile(r"(?:error|status|code|http)\W*(?:429|50[234])\b")  # HTTP statuses of a temporary failure
 
 
@@ -135,7 +135,7 @@ class AlchemySource(SQLSource):
                 connection = stack.enter_context(engine.connect())
             except Exception as error:  # drivers raise what they like for a bad option
                 why = self._cause(error)
-                is_silent = isinstance(error, DBAPIError | OSError) or _is_passing(error, why)
+                is_silent = isinstance(error, DBAPIError | OSError) or _is_transient(error, why)
                 if not is_silent or any(sign in why.lower() for sign in _REFUSALS):
                     raise InputError(f"The database refused {shown}: {why}.") from None
                 raise UnreachableError(f"The database did not answer at {shown}: {why}.") from None
@@ -154,7 +154,7 @@ class AlchemySource(SQLSource):
                 if not _is_from_driver(error, engine):
                     raise
                 why, doing = self._cause(error), "Reading the table" if self.settings.query is None else "The query"
-                if _is_passing(error, why):
+                if _is_transient(error, why):
                     raise UnreachableError(f"{doing} was cut off at {shown}: {why}.") from None
                 raise InputError(
                     WRITES if "read only" in why.lower().replace("-", " ") else f"{doing} failed: {why}."
@@ -195,7 +195,7 @@ def _is_from_driver(error: Exception, engine: sqlalchemy.Engine) -> bool:
     return type(error).__module__.partition(".")[0] in ("sqlalchemy", "requests", "urllib3", driver)
 
 
-def _is_passing(error: BaseException, why: str) -> bool:
+def _is_transient(error: BaseException, why: str) -> bool:
     """Whether another try could succeed. Some drivers first connect at a query, so any step can find a server down."""
     if getattr(error, "connection_invalidated", False) or _UNAVAILABLE.search(why.lower()):
         return True
@@ -204,4 +204,4 @@ def _is_passing(error: BaseException, why: str) -> bool:
         if isinstance(cause, OSError) and cause.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH):
             return True
         cause = cause.__cause__ or cause.__context__
-    return cause is not None or any(sign in why.lower() for sign in _PASSING)
+    return cause is not None or any(sign in why.lower() for sign in _TRANSIENT)

@@ -39,7 +39,7 @@ def find_seasons(series: Sequence[Floats], steps: Ints) -> list[float]:
     periods = [period for period in _PERIODS if _FEWEST_CYCLES * period <= np.ptp(steps) + 1]
     parts, found = {period: phases(steps, period) for period in periods}, list[float]()
     while periods and len(found) < _MOST_SEASONS:
-        scores = {period: min(_differs(each, codes) for each in series) for period, codes in parts.items()}
+        scores = {period: min(_phase_anova(each, codes) for each in series) for period, codes in parts.items()}
         best = min(scores, key=scores.__getitem__)
         if scores[best][0] > LEVEL / len(series) / len(periods):
             break
@@ -60,7 +60,7 @@ def shared_seasons(first: Sequence[float], second: Sequence[float]) -> tuple[flo
     return tuple(sorted(shared))
 
 
-def _differs(values: Floats, codes: Ints) -> tuple[float, float]:
+def _phase_anova(values: Floats, codes: Ints) -> tuple[float, float]:
     """Test by one-way analysis of variance whether the mean of `values` differs between the phases in `codes`.
 
     Returns the p-value and minus the F statistic, which breaks ties between p-values that underflow to 0.

@@ -149,7 +149,7 @@ def _counts_periods(profile: Profile, witnesses: Witnesses) -> bool:
     """Whether the column numbers periods: evenly used values on a grid, along which some column is autocorrelated."""
     if profile.column.is_category or len(profile.counts) < _FEWEST_STEPS or not profile.is_even or profile.thins_out:
         return False
-    return profile.fills_a_grid and witnesses.wanders(profile.key)
+    return profile.fills_a_grid and witnesses.is_autocorrelated_along(profile.key)
 
 
 def _counts_steps(profile: Profile, with_role: Sequence[Profile], witnesses: Witnesses) -> bool:

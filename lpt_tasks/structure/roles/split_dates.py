@@ -69,7 +69,7 @@ def _by_part_of_a_year(years: Sequence[Profile], counted: Sequence[Profile], wit
     """Find a year column and a column of quarters, months or weeks that together order the rows in time."""
     parts = [each for each in counted if each.values[0] == 1 and each.values[-1] in _PARTS_OF_A_YEAR and each.is_even]
     for year, part in product(years, sorted(parts, key=lambda each: -each.values[-1])):
-        if witnesses.continue_along(year.key, part.key):
+        if witnesses.are_autocorrelated_within(year.key, part.key):
             steps = year.column.values * part.values[-1] + part.column.values
             return _joined([year, part], steps - np.nanmin(steps))
     return None

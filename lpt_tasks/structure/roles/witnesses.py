@@ -80,7 +80,7 @@ class Witnesses:
                 between_sum, rough_sum, roughest = between_sum + between, rough_sum + rough, max(roughest, rough)
         return Variation(between_sum, rough_sum, roughest)
 
-    def wanders(self, key: Key) -> bool:
+    def is_autocorrelated_along(self, key: Key) -> bool:
         """Whether some witness's means are autocorrelated along the values of `key`, after removing a smooth curve."""
         sizes = np.bincount(key.codes)
         smooth = curve(np.arange(len(sizes)), pieces=min(max(len(sizes) // _STEPS_A_PIECE, 1), _MOST_PIECES))
@@ -111,7 +111,7 @@ class Witnesses:
                 )
         return largest if largest > _SCORE / math.sqrt(max(len(continues), 1)) else 0.0
 
-    def continue_along(self, year: Key, part: Key) -> bool:
+    def are_autocorrelated_within(self, year: Key, part: Key) -> bool:
         """Whether witnesses change less from one `part` of a year to the next than from year to year in one part.
 
         This holds for months, once each month's mean is removed, but not for twelve firms numbered 1 to 12.

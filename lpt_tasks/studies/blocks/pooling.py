@@ -30,7 +30,7 @@ def pooled(batches: Sequence[pl.DataFrame], keys: Sequence[str], direction: int)
     """Return one pooled row for each test, with the columns of a batch's results and a few more.
 
     `blocks` counts the blocks in which the test gave an answer. `shrinkage` is the variance of the pooled result
-    divided by that of one block's result. `is_tied` is true if more blocks would not make the result more precise, as
+    divided by that of one block's result. `is_saturated` is true if more blocks would not make the result more precise, as
     when all blocks share the same times or the same few clusters.
     """
     every = pl.concat(batch.drop("terms") for batch in batches).sort("block", maintain_order=True)
@@ -40,13 +40,13 @@ def pooled(batches: Sequence[pl.DataFrame], keys: Sequence[str], direction: int)
         sums = by_test(with_p_values(terms_in(batches), keys, direction))
         answers = _with_estimates(_with_sums(_averaged(answers), sums), answers)
     unanswered = every.unique(TEST, keep="first", maintain_order=True).join(answers, TEST, "anti", nulls_equal=True)
-    unanswered = unanswered.with_columns(blocks=pl.lit(0, pl.UInt32), shrinkage=1.0, is_tied=False)
+    unanswered = unanswered.with_columns(blocks=pl.lit(0, pl.UInt32), shrinkage=1.0, is_saturated=False)
     tests = pl.concat([answers.select(unanswered.columns), unanswered]) if answers.height else unanswered
     tests = tests.drop(_SUMMED).join(totals, TEST, nulls_equal=True, maintain_order="left")
     low, high = intervals(*(tests[name].to_numpy() for name in ("effect", "effect_se", "shape")))
     bounds = {"effect_low": low, "effect_high": high}
     tests = tests.with_columns(pl.Series(name, values, nan_to_null=True) for name, values in bounds.items())
-    return tests.select(*BATCH_SCHEMA, *RAW.values(), "block", "blocks", "shrinkage", "is_tied", "unusual")
+    return tests.select(*BATCH_SCHEMA, *RAW.values(), "block", "blocks", "shrinkage", "is_saturated", "unusual")
 
 
 def _commonest(answers: pl.DataFrame, *fields: str) -> pl.DataFrame:
@@ -75,7 +75,7 @@ def _averaged(answers: pl.DataFrame) -> pl.DataFrame:
         pl.col(p_values).fill_nan(None).mean(),
         blocks=pl.len(),
         doubtful=pl.col("doubtful").mean() > 0.5,
-        is_tied=(pl.col("structure").is_not_null() & is_shared).mean() > 0.5,
+        is_saturated=(pl.col("structure").is_not_null() & is_shared).mean() > 0.5,
     )
     overall = overall.with_columns(
         pl.Series(name, np.maximum(ndtr(overall[name].to_numpy()), SMALLEST_P), nan_to_null=True) for name in p_values
@@ -91,9 +91,9 @@ def _averaged(answers: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_sums(tests: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
-    """Sharpen each test's p-value and effect with its summed scores, if it has several blocks and is not `is_tied`."""
+    """Sharpen each test's p-value and effect with its summed scores, if it has several blocks and is not `is_saturated`."""
     tests = tests.join(sums, TEST, "left", nulls_equal=True, suffix=" of sums", maintain_order="left")
-    uses_sums = ~pl.col("is_tied") & (pl.col("blocks of sums").fill_null(0) > 1)
+    uses_sums = ~pl.col("is_saturated") & (pl.col("blocks of sums").fill_null(0) > 1)
     from_sums, own = (
         1 / (np.pi * pl.col(name).clip(upper_bound=0.97)).tan() for name in ("p_value of sums", "p_value")
     )
@@ -129,7 +129,7 @@ def _with_sums(tests: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
         response=pl.when(is_faint_curve).then(response).otherwise("response"),
         effect=pl.when(is_faint_curve).then(pl.col("r").abs()).when(is_table).then("table_effect").otherwise("effect"),
         effect_se=pl.when(is_table).then("table_error").otherwise(pl.col("effect_se") * shrinkage.sqrt()),
-        is_tied=pl.col("is_tied") | is_within_noise,
+        is_saturated=pl.col("is_saturated") | is_within_noise,
         units=pl.when(pl.col("structure").is_null()).then(pl.col("units") * pl.col("blocks")).otherwise("units"),
         shrinkage=shrinkage,
     )

@@ -28,7 +28,7 @@ def blocks_needed(precision: float, done: int, blocks: int) -> pl.Expr:
     A test needs more blocks if its effect is imprecise and can still improve, or if too few rows with a rare value have
     been seen. Otherwise the result is 0.
     """
-    can_improve = ~pl.col("is_tied") & (1 / pl.col("blocks") > _HELPFUL * pl.col("shrinkage"))
+    can_improve = ~pl.col("is_saturated") & (1 / pl.col("blocks") > _HELPFUL * pl.col("shrinkage"))
     for_precision = done * (_Z_95 * pl.col("effect_se") / precision) ** 2
     unusual = pl.col("unusual")
     is_rare = (unusual < ENOUGH_ROWS) & could_be_enough(unusual, done, blocks)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...citests.findings import Teller
+from ...citests.findings import SentenceWriter
 from ...citests.verdicts import LEVEL
 from ...columns.convert import check_declared
 from ...columns.names import named_in, resolve, resolve_one
@@ -117,7 +117,7 @@ class ExplainStudy(Study[pl.DataFrame]):
         tests = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
         rows, points = self.table.without_needless_warnings(tests).to_dicts(), list[tuple[Any, ...]]()
         with one_blas_thread():
-            told = self._teller.told(rows[0], closely=True, plots=plots)
+            told = self._writer.told(rows[0], closely=True, plots=plots)
             points += [(self.x, self.y, rows[0]["given"], None, *point) for point in told.points]
             is_plain = rows[0]["shape"] in ("linear", "categories") or told.fields["sentence"] is None
             rows[0]["sentence"] = (
@@ -137,13 +137,13 @@ class ExplainStudy(Study[pl.DataFrame]):
         )
 
     @property
-    def _teller(self) -> Teller:
+    def _writer(self) -> SentenceWriter:
         workspace = self.workspace
-        return Teller(workspace.columns, workspace.rows_of(None), workspace.dependence, self.settings.seed)
+        return SentenceWriter(workspace.columns, workspace.rows_of(None), workspace.dependence, self.settings.seed)
 
     def _where(self, last: Row) -> Varying | None:
         """Find whether the relation left after the `last` step varies with a given, chosen or top-ranked column."""
-        look = self._teller.look(last)
+        look = self._writer.look(last)
         best = [each.name for each in self._candidates if each.share is not None][:_MODERATORS]
         names = dict.fromkeys([*self.given, *self._chosen, *best])
         return look.varying([self.table.columns[name] for name in names]) if look else None

@@ -18,7 +18,7 @@ _NEAR_TIE = 1e-4  # p-values within this relative distance are tied, since the p
 _PERMUTED_SHARE = 0.98
 
 
-def busy_bins(variances: Floats) -> Ints:
+def high_variance_bins(variances: Floats) -> Ints:
     """Return, in order, the fewest bins that together hold the share _PERMUTED_SHARE of the variance."""
     order = np.argsort(-variances, kind="stable")
     total = np.cumsum(variances[order], dtype=np.float64)

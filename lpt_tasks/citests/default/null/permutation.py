@@ -17,7 +17,7 @@ from .allowances import Allowances
 from .interface import COARSE, Correlations, Effort, Evidence, coarse_bounds
 from .levels import by_level
 from .moments import all_part_p_values
-from .monte_carlo import busy_bins, permutation_p_value
+from .monte_carlo import high_variance_bins, permutation_p_value
 from .sandwich import sandwich_variance
 
 # A few coincidences decide the statistic if its excess kurtosis is over _HEAVY_TAILS, or if it has under _FEW degrees
@@ -138,7 +138,9 @@ def _permute(
 ) -> tuple[float, int]:
     """Return the Monte Carlo p-value of pair `i`, and the number of permutations that were drawn."""
     design, x, y, left, right = plan.design, terms.x, terms.y, terms.left[i], terms.right[i]
-    bins = busy_bins(x.sums[0, x.of(left)].sum(axis=0) * y.sums[0, y.of(right)].sum(axis=0) * design.weights[0])
+    bins = high_variance_bins(
+        x.sums[0, x.of(left)].sum(axis=0) * y.sums[0, y.of(right)].sum(axis=0) * design.weights[0]
+    )
     regions = np.searchsorted(design.regions, bins, side="right") - 1
     bounds = np.column_stack((design.starts[bins], design.starts[bins + 1], regions))
     key = np.uint64(effort.stream(x.columns[left].name, y.columns[right].name).bit_generator.random_raw())

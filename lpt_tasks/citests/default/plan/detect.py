@@ -73,14 +73,14 @@ class Detector:
 
     def correlations(self, column: Column, features: Floats, mask: Floats) -> Floats:
         """For each grouping, the largest correlation that any of a column's `features` has along it."""
-        own = {key for key in self._codes if self._tells(column, key)}
+        own = {key for key in self._codes if self._determines(column, key)}
         found = np.zeros(len(self._groupings))
         for g, grouping in enumerate(self._groupings):
             if own.isdisjoint((grouping.key, grouping.series)):
                 found[g] = max((grouping.correlation(row, mask) for row in features), key=abs)
         return found
 
-    def _tells(self, column: Column, key: Key) -> bool:
+    def _determines(self, column: Column, key: Key) -> bool:
         """Whether the column determines the key, as a postcode does the town.
 
         A column is never clustered by such a key, because the differences between the key's units are the column's own
