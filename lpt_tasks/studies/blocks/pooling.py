@@ -30,8 +30,8 @@ def pooled(batches: Sequence[pl.DataFrame], keys: Sequence[str], direction: int)
     """Return one pooled row for each test, with the columns of a batch's results and a few more.
 
     `blocks` counts the blocks in which the test gave an answer. `shrinkage` is the variance of the pooled result
-    divided by that of one block's result. `is_saturated` is true if more blocks would not make the result more precise, as
-    when all blocks share the same times or the same few clusters.
+    divided by that of one block's result. `is_saturated` is true if more blocks would not make the result more
+    precise, as when all blocks share the same times or the same few clusters.
     """
     every = pl.concat(batch.drop("terms") for batch in batches).sort("block", maintain_order=True)
     totals = every.group_by(TEST).agg(pl.col(_SUMMED).sum())
@@ -91,7 +91,7 @@ def _averaged(answers: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_sums(tests: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
-    """Sharpen each test's p-value and effect with its summed scores, if it has several blocks and is not `is_saturated`."""
+    """Sharpen each test's p-value and effect with its summed scores, if it has several blocks that add up."""
     tests = tests.join(sums, TEST, "left", nulls_equal=True, suffix=" of sums", maintain_order="left")
     uses_sums = ~pl.col("is_saturated") & (pl.col("blocks of sums").fill_null(0) > 1)
     from_sums, own = (
