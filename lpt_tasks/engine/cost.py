@@ -78,7 +78,7 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
             f"This job needs about {(held + each_worker) / GIGABYTE:.2g} GB for {rows:,} rows of {columns:,} columns, "
             f"and the memory budget is {budget / GIGABYTE:.2g} GB; name fewer columns, or raise --memory."
         )
-    workers = min(settings.workers or cores(), int((budget - held) // each_worker))
+    workers = min(settings.workers or cores(), int((budget - held) // max(each_worker, 1)))
     spare = budget - held - workers * each_worker
     cache = min(spare, rows * wide * _FEATURES * 2 + 2 * design) + design * (sets == 1)
     cost = chosen_test(settings).cost(rows, settings)

@@ -6,7 +6,6 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lpt_tasks.report.text import tell
 from lpt_tasks.settings.jobs import DemoOptions
 from lpt_tasks.studies.screen.settings import ScreenJob
 
@@ -35,13 +34,13 @@ def demo(options: DemoOptions) -> None:
     measurements = write_tables(Path(options.into).expanduser())
     show([Section("Is X still related to Y once Z is accounted for?", _INTRODUCTION)])
     if is_cold():
-        tell("Compiling the numerical code for this machine. That takes about 20 seconds, and happens only once.")
+        show([Section("Compiling the numerical code", ["That takes about 20 seconds, and happens only once."])])
     # The first screen needs no server, so that there is something to read while Prefect starts for the second.
     shared = {"source": options.into, "table": TABLE, "x": measurements, "y": measurements, "top": _SHOWN}
     [before] = launch([ScreenJob.checked(**shared, direct=True, name="wine")])
     show(summarise(before))
     if not options.direct:
-        tell("Starting Prefect, to run the next screen as a flow. Its very first start also sets up its database.")
+        show([Section("Starting Prefect", ["The next screen runs as a flow. A first start also sets up a database."])])
     [after] = launch([ScreenJob.checked(**shared, direct=options.direct, name="wine given cultivar", given=CONFOUNDER)])
     show([*summarise(after), _lesson(before, after)])
     for outcome in (before, after):
