@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Literal, Never
 
 import numpy as np
 import polars as pl
@@ -15,6 +15,18 @@ from .columns.labels import own_labels, with_names
 from .columns.names import resolve_one
 from .core.errors import unknown
 from .settings.analysis import MethodSettings
+from .settings.keywords import (
+    Alternative,
+    Columns,
+    DateOrder,
+    DecimalMark,
+    Markers,
+    Method,
+    Scale,
+    Statistic,
+    documented,
+    options_in,
+)
 from .structure.declared import declared
 
 __all__ = ["causal_learn_test", "pgmpy_test"]
@@ -58,11 +70,48 @@ class _ForPgmpy(_Bound):
         return found[1] > significance_level
 
 
-def pgmpy_test(data: Any, *, cluster: Any = None, time: Any = None, **settings: Any) -> Callable[..., bool]:
-    """A test for `PC(ci_test=pgmpy_test(data)).fit(data)`.
+@documented(MethodSettings)
+def pgmpy_test(
+    data: Any,
+    *,
+    cluster: Any = None,
+    time: Any = None,
+    categorical: Columns = (),
+    numeric: Columns = (),
+    missing: Markers = (),
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    statistic: Statistic = "auto",
+    bet: Callable[..., Any] | None = None,
+    adjust: bool | Literal["auto"] = "auto",
+    method: Method = "auto",
+    alternative: Alternative = "two-sided",
+    permutations: int = 999,
+    binning: Any = "auto",
+    bin_size: int | Literal["auto"] = "auto",
+    bin_width: float | None = None,
+    scale: Scale = "auto",
+    seed: int = 0,
+    **unknown: Never,
+) -> Callable[..., bool]:
+    """Make a test for pgmpy, as in `PC(ci_test=pgmpy_test(data)).fit(data)`.
 
-    Settings are those of `ci_test`. `cluster` and `time` may also name columns of `data`.
+    Parameters
+    ----------
+    data
+        The table that pgmpy will search.
+    cluster
+        As for `ci_test`, or the names of one or two columns of `data`.
+    time
+        As for `ci_test`, or the name of a column of `data`.
+    {other parameters}
+
+    Returns
+    -------
+    callable
+        The test, in the form that pgmpy calls.
     """
+    settings = options_in(locals(), "data", "cluster", "time")
     labels, keys = own_labels(data), {"cluster": cluster, "time": time}
     keys |= with_names(
         {
@@ -75,13 +124,47 @@ def pgmpy_test(data: Any, *, cluster: Any = None, time: Any = None, **settings: 
     return _ForPgmpy(data, MethodSettings.checked(**with_names(settings, labels)), **keys)
 
 
+@documented(MethodSettings)
 def causal_learn_test(
-    *, categorical: Iterable[int] = (), cluster: Any = None, time: Any = None, **settings: Any
+    *,
+    cluster: Any = None,
+    time: Any = None,
+    categorical: Iterable[int] = (),
+    numeric: Columns = (),
+    missing: Markers = (),
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    statistic: Statistic = "auto",
+    bet: Callable[..., Any] | None = None,
+    adjust: bool | Literal["auto"] = "auto",
+    method: Method = "auto",
+    alternative: Alternative = "two-sided",
+    permutations: int = 999,
+    binning: Any = "auto",
+    bin_size: int | Literal["auto"] = "auto",
+    bin_width: float | None = None,
+    scale: Scale = "auto",
+    seed: int = 0,
+    **unknown: Never,
 ) -> str:
-    """Register a test and return its name, for `pc(data, indep_test=causal_learn_test())`.
+    """Register a test with causal-learn, as in `pc(data, indep_test=causal_learn_test())`.
 
-    `categorical` gives the positions of the columns that hold codes. Settings are those of `ci_test`.
+    Parameters
+    ----------
+    cluster
+        As for `ci_test`.
+    time
+        As for `ci_test`.
+    categorical
+        The positions of the columns that hold codes.
+    {other parameters}
+
+    Returns
+    -------
+    str
+        The name under which the test is registered.
     """
+    settings = options_in(locals(), "categorical", "cluster", "time")
     from causallearn.utils.cit import register_ci_test
 
     checked = MethodSettings.checked(categorical=[str(position) for position in categorical], **settings)

@@ -99,7 +99,7 @@ def _agreement(folder: Path, _: int) -> None:
 
 
 def _dask(folder: Path, rows: int) -> None:
-    source = made(folder, "nulls", rows // 5)
+    source = made(folder, "nulls", rows // 20)
     one, two = (screened(source, "--dask", "local", "--workers", n, *_IN_BLOCKS) for n in (1, 2))
     print(f"One Dask worker: {one}; two: {two}; the same effects: {one.effects == two.effects}")
 

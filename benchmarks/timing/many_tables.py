@@ -26,7 +26,7 @@ def table(seed: int, rows: int, columns: int) -> pl.DataFrame:
         level = np.clip(np.round(1.5 * value) + 4, 0, 8).astype(int)
         forms = (value, np.exp(value).round(2), generator.poisson(np.exp(value / 2)), value > 1, level.astype(str))
         made[f"c{index}"] = forms[index % len(forms)]
-    return pl.DataFrame(made).with_columns("site " + pl.col(pl.String))
+    return pl.DataFrame(made).with_columns(("site " + pl.col(pl.String)).name.keep())
 
 
 def make_warehouse(file: Path, tables: int, rows: int, columns: int) -> None:

@@ -33,6 +33,8 @@ _HEADINGS = {
     "SourceSettings": "the table",
     "ColumnSettings": "its columns",
     "RowSettings": "its columns",
+    "TableSettings": "its columns",
+    "PrecisionSettings": "the run",
     "RunSettings": "the run",
     "WaitSettings": "the run",
     "StudySettings": "the run",

@@ -18,6 +18,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
+import dask
 from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
@@ -34,6 +35,9 @@ if TYPE_CHECKING:
     from lpt_tasks.studies.blocks.workspace import BlockWorkspace
 
 _PART_BYTES = 2**28  # Dask cannot carry 2 GB in one message
+# By default, Dask has its workers return freed memory to the system at once. Fits then spend much of their time in
+# getting it back.
+_NO_TRIMMING = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 _LOCAL_CLUSTER = {
     "threads_per_worker": 1,
     "host": "127.0.0.1",
@@ -81,7 +85,7 @@ def dask_runner(address: str, workers: int, wait: float) -> Iterator[DaskTaskRun
     else:
         _require_reachable_api(address)
         runner = DaskTaskRunner(address=address, client_kwargs={"timeout": max(wait, 1)})
-    with runner:
+    with dask.config.set(_NO_TRIMMING), runner:
         try:
             runner.client.wait_for_workers(1, timeout=max(wait, 1))
         except OSError:  # timeouts too

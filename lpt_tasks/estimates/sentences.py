@@ -168,7 +168,8 @@ def _before(words: Words) -> str:
     estimate, low, high, raw = words.estimate[:4]
     if low <= raw <= high or (raw * estimate > 0 and 1 / _NOTICEABLE < abs(raw / estimate) < _NOTICEABLE):
         return ""
-    turned = "the other way round: " * (raw * estimate < 0 and words.is_clear)
+    is_nil = words.difference(raw) == words.difference(0)  # too small to show
+    turned = "the other way round: " * (raw * estimate < 0 and words.is_clear and not is_nil)
     return f"With nothing accounted for, it is {turned}{words.difference(raw)}."
 
 

@@ -84,6 +84,7 @@ def _state(outcome: Outcome, *, is_quiet: bool) -> Iterator[str]:
 def _few(sentences: Sequence[str], top: int) -> list[str]:
     """Return the last `top` sentences, which are the most recent, after a line that counts any that were left out."""
     return [
-        *[f"{len(sentences) - top:,} earlier ones are in the view lpt.incidents."] * (len(sentences) > top),
+        *[f"{len(sentences) - top:,} earlier events are left out; the view lpt.incidents has all."]
+        * (len(sentences) > top),
         *sentences[-top:],
     ]

@@ -1,12 +1,6 @@
 """Large-sample power in the linear confounder model (the paper's section 4.3 and appendices A.2 and A.3).
 
-X = f(Z) + β₁U + ε₁ and Y = g(Z) + β₂U + ε₂, and `correlation` is that of X and Y given Z. Every function takes:
-
-statistic     "covariance" (the default), "betting" or "oracle"
-bin_size      rows in a bin of the covariance statistic, 4 by default
-kurtosis      E[U⁴] for the covariance statistic, 3 by default; the other two assume a normal model
-alpha         the level, 0.05 by default
-alternative   "two-sided" (the default), "greater" or "less"
+X = f(Z) + β₁U + ε₁ and Y = g(Z) + β₂U + ε₂, and `correlation` is that of X and Y given Z.
 """
 
 from __future__ import annotations
@@ -15,12 +9,13 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any, Literal, Self
+from typing import Literal, Never, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
 from ..core.errors import InputError
 from ..settings.base import Settings
+from ..settings.keywords import Alternative, documented, options_in
 
 NORMAL_KURTOSIS = 3
 # The search for a sample size stops here, where floats can still represent every integer.
@@ -28,16 +23,20 @@ MAX_ROWS = 2**52
 # Correlations are searched on a grid of this many steps, so they are right to twelve digits.
 CORRELATION_STEPS = 10**12
 
+Statistic: TypeAlias = Literal["covariance", "betting", "oracle"]
+
 
 class Design(Settings):
-    statistic: Literal["covariance", "betting", "oracle"] = "covariance"
-    bin_size: int = Field(4, ge=2, le=MAX_ROWS)
-    kurtosis: float = Field(NORMAL_KURTOSIS, ge=1)
-    alpha: float = Field(0.05, gt=1e-300, lt=0.5)
-    alternative: Literal["two-sided", "greater", "less"] = "two-sided"
-    rows: int = Field(MAX_ROWS, ge=2, le=MAX_ROWS)
-    correlation: float = Field(0, gt=-1, lt=1)
-    power: float | None = Field(None, lt=1)
+    statistic: Statistic = Field("covariance", description="The test: covariance, betting or oracle.")
+    bin_size: int = Field(4, ge=2, le=MAX_ROWS, description="Rows in a bin of the covariance statistic.")
+    kurtosis: float = Field(
+        NORMAL_KURTOSIS, ge=1, description="E[U⁴] for the covariance statistic. The other two assume a normal model."
+    )
+    alpha: float = Field(0.05, gt=1e-300, lt=0.5, description="The level of the test.")
+    alternative: Alternative = Field("two-sided", description="The direction tested.")
+    rows: int = Field(MAX_ROWS, ge=2, le=MAX_ROWS, description="The size of the sample.")
+    correlation: float = Field(0, gt=-1, lt=1, description="The correlation of X and Y given Z.")
+    power: float | None = Field(None, lt=1, description="The chance of a rejection that is wanted.")
 
     @model_validator(mode="after")
     def _can_be_answered(self) -> Self:
@@ -65,33 +64,111 @@ class Design(Settings):
         return sum(math.erfc(-(threshold + sign * snr) / math.sqrt(2)) / 2 for sign in signs)
 
 
-def power(rows: int, correlation: float, **design: Any) -> float:
+@documented(Design)
+def power(
+    rows: int,
+    correlation: float,
+    *,
+    statistic: Statistic = "covariance",
+    bin_size: int = 4,
+    kurtosis: float = NORMAL_KURTOSIS,
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
+    **unknown: Never,
+) -> float:
     """The chance of a rejection. For bins of m rows it is Φ(Φ⁻¹(α) + ρ sqrt(n (1 - 1/m) / (1 + ρ²))), one-sided.
 
+    Parameters
+    ----------
+    {other parameters}
+
+    Returns
+    -------
+    float
+        The power, in large samples.
+
+    References
+    ----------
+    Chen, Hore and Barber, section 4.3.
+
+    Examples
+    --------
     >>> round(power(1000, 0.1, bin_size=6), 3)
     0.819
     """
-    checked = Design.checked(rows=rows, correlation=correlation, **design)
+    checked = Design.checked(**options_in(locals()))
     return checked.power_at(checked.rows, checked.correlation)
 
 
-def required_rows(correlation: float, power: float = 0.8, **design: Any) -> int | None:
+@documented(Design)
+def required_rows(
+    correlation: float,
+    power: float = 0.8,
+    *,
+    statistic: Statistic = "covariance",
+    bin_size: int = 4,
+    kurtosis: float = NORMAL_KURTOSIS,
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
+    **unknown: Never,
+) -> int | None:
     """The fewest rows that reach `power`, or None if no number does.
 
+    Parameters
+    ----------
+    {other parameters}
+
+    Returns
+    -------
+    int or None
+        The number of rows.
+
+    References
+    ----------
+    Chen, Hore and Barber, section 4.3.
+
+    Examples
+    --------
     >>> required_rows(0.1, statistic="oracle")
     770
     """
-    checked = Design.checked(correlation=correlation, power=power, **design)
+    checked = Design.checked(**options_in(locals()))
     return _first(lambda rows: checked.power_at(rows, checked.correlation) >= power, 2, MAX_ROWS)
 
 
-def smallest_correlation(rows: int, power: float = 0.8, **design: Any) -> float | None:
+@documented(Design)
+def smallest_correlation(
+    rows: int,
+    power: float = 0.8,
+    *,
+    statistic: Statistic = "covariance",
+    bin_size: int = 4,
+    kurtosis: float = NORMAL_KURTOSIS,
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
+    **unknown: Never,
+) -> float | None:
     """The correlation nearest to 0 that reaches `power`, or None if none does. It is negative for "less".
 
+    Parameters
+    ----------
+    {other parameters}
+
+    Returns
+    -------
+    float or None
+        The correlation of X and Y given Z.
+
+    References
+    ----------
+    Chen, Hore and Barber, section 4.3.
+
+    Examples
+    --------
     >>> round(smallest_correlation(1000, statistic="betting"), 3)
     0.195
     """
-    checked = Design.checked(rows=rows, power=power, **design)
+    checked = Design.checked(**options_in(locals()))
     step = (-1 if checked.alternative == "less" else 1) / CORRELATION_STEPS
     steps = _first(lambda k: checked.power_at(checked.rows, k * step) >= power, 1, CORRELATION_STEPS - 1)
     return None if steps is None else steps * step
