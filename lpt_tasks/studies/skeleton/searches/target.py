@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from ..graph import Given, Graph, Questions
+from ..guide.order import predictors
 from ..guide.sketch import UNRELATED, Sketch
 from ..knowledge import Pair, pair
 from .guided import Parents
@@ -45,7 +46,8 @@ class Around:
         yield [(*edge, ()) for edge in graph.open]
         yield from self._explain_the_rest(members)
         seen = list[set[str]]()
-        while len(seen) < _MOST_STEPS:
+        # With more members than a test can be given, a step mostly adds stand-ins for the members that were left out.
+        while len(seen) < (_MOST_STEPS if len(members) <= graph.depth else 1):
             yield from self._drop_the_needless(members)
             if members in seen:
                 break
@@ -56,7 +58,10 @@ class Around:
         for name in self._others:
             if name not in members:
                 self._account_for(name, members)
+        is_crowded = len(members) > graph.depth
         yield from self._part_spouses(members)
+        if is_crowded:
+            yield from self._separate_from_the_other_end(members)
         graph.settle(*graph.edges)
 
     @property
@@ -182,6 +187,30 @@ class Around:
         for name, given in sets.items():
             if (self._p_value(name, given) or 0) > graph.alpha:
                 graph.part_spouses(self._edge(name), given)
+
+    def _separate_from_the_other_end(self, members: Collection[str]) -> Questions:
+        """Test each remaining edge given the best set among the members and the column's own predictors.
+
+        This is needed when no test can be given all the members. A descendant of the target then keeps its edge until
+        it is given its own parents, which need not predict the target.
+        """
+        graph, sketch, others, sets = self.graph, self.sketch, self._others, {}
+        for name in sorted(graph.neighbours[self.target]):
+            edge, own = self._edge(name), predictors(sketch, name, {self.target, *others} - {name})
+            pools = own, members, {*own, *members}
+            found = [
+                each
+                for pool in pools
+                for each in candidates(sketch, edge, usable(graph, sketch, edge, pool), graph.depth)
+            ]
+            if found and edge not in graph.known.required and explains(graph, sketch, edge, *min(found)):
+                sets[edge] = min(found)[1]
+        yield [(*edge, given) for edge, given in sets.items()]
+        for edge, given in sets.items():
+            if (graph.answers[edge][given].p_value or 0) > self.level(len(members) + 1):
+                graph.release(edge)
+                graph.rest_on(edge, given)
+                graph.remove(edge)
 
     def _could_be_a_spouse(self, name: str, members: set[str], parents: Parents) -> bool:
         """Whether another member may be a consequence of both this column and the target.
