@@ -6,6 +6,7 @@ import multiprocessing
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import polars as pl
 from threadpoolctl import threadpool_limits
@@ -73,6 +74,7 @@ def _theory(experiment: int, case: Case, n: int) -> dict[str, float | None]:
     """The power that section 4.3 predicts for Experiment 2: of bins of equal size, and of the oracle."""
     if experiment != 2 or case.measure != "power":
         return {"theory": None, "oracle": None}
-    rho, level = BETA**2 / (1 + BETA**2), {"alpha": ALPHA, "alternative": "greater"}
-    equal_bins = power(n, rho, bin_size=bin_size_at(case.bin_size, n), **level) if case.binning == "sorted" else None
-    return {"theory": equal_bins, "oracle": power(n, rho, statistic="oracle", **level)}
+    rho = BETA**2 / (1 + BETA**2)
+    predicted = partial(power, n, rho, alpha=ALPHA, alternative="greater")
+    equal_bins = predicted(bin_size=bin_size_at(case.bin_size, n)) if case.binning == "sorted" else None
+    return {"theory": equal_bins, "oracle": predicted(statistic="oracle")}
