@@ -44,9 +44,10 @@ def test_two_jobs_start_together_on_a_fresh_home_offline_beside_a_users_flows_fo
     lpt(f"{screen} --name direct --direct")
     assert results(shop, "flow") == results(shop, "direct") != []
     with closing(sqlite3.connect(tmp_path / "home/prefect.db")) as prefect:
-        assert prefect.execute("SELECT state_type FROM flow_run").fetchall() == [("COMPLETED",)] * 3
-        assert prefect.execute("SELECT count(DISTINCT flow_run_id) FROM task_run").fetchall() == [(3,)]
-        assert prefect.execute("SELECT count(*) FROM events WHERE event = 'lpt.findings.new'").fetchall() == [(3,)]
+        # One flow is the screen, and one is the demo's second screen. Its first needs no server.
+        assert prefect.execute("SELECT state_type FROM flow_run").fetchall() == [("COMPLETED",)] * 2
+        assert prefect.execute("SELECT count(DISTINCT flow_run_id) FROM task_run").fetchall() == [(2,)]
+        assert prefect.execute("SELECT count(*) FROM events WHERE event = 'lpt.findings.new'").fetchall() == [(2,)]
 
 
 def test_the_server_does_not_outlive_a_killed_command():
