@@ -6,12 +6,14 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, tee
+from itertools import chain, compress, islice, tee
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from ...columns.parsing.numerals import Mark
+from ...core.arrays import Ints
 from ...core.errors import InputError
 from ...core.limits import MAX_COLUMNS
 from ...settings.reading import SourceSettings
@@ -69,23 +71,29 @@ class DelimitedFile:
                 "header; their last columns count as missing."
             )
 
+    @property
+    def mark(self) -> Mark | None:
+        """The decimal mark of the file's numbers, if it is known."""
+        return self._mark
+
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
-        positions, size = pick(self.rows), max(_BATCH_CELLS // self._width, 1000)
-        lines: Iterator[str] = islice(self._lines(), self.rows + len(self._left_out))
-        if len(self._left_out):
-            positions = np.delete(np.arange(self.rows + len(self._left_out)), self._left_out)[
-                slice(None) if positions is None else positions
-            ]
-        if positions is not None:
-            wanted = set(positions.tolist())
-            lines = (line for position, line in enumerate(lines) if position in wanted)
-        batches = []
-        while batch := list(islice(lines, size)):
-            frame = self._parse(batch, names)
-            batches.append(as_floats(frame) if self.rows > size else frame)
-        if not batches:
+        if not (batches := list(self.batches(names, pick(self.rows)))):
             return pl.DataFrame(schema=dict.fromkeys(names, pl.String))
         return settle_marks(stack(batches), self._mark)
+
+    def batches(self, names: Sequence[str], positions: Ints | None) -> Iterator[pl.DataFrame]:
+        """Parse the rows at `positions`, or all rows, a batch at a time. Summary rows are not counted as rows."""
+        size = max(_BATCH_CELLS // self._width, 1000)
+        lines: Iterator[str] = islice(self._lines(), self.rows + len(self._left_out))
+        if left_out := set(self._left_out.tolist()):
+            lines = (line for place, line in enumerate(lines) if place not in left_out)
+        if positions is not None:
+            is_wanted = np.zeros(self.rows, np.bool_)
+            is_wanted[positions] = True
+            lines = compress(lines, is_wanted)
+        while batch := list(islice(lines, size)):
+            frame = self._parse(batch, names)
+            yield as_floats(frame) if self.rows > size else frame
 
     def _survey(self) -> tuple[pl.DataFrame, list[str]]:
         """Count the rows. Return the cells that could name a summary, and the last lines."""

@@ -11,16 +11,17 @@ import polars as pl
 from ...settings.reading import SourceSettings
 from ..interface import Source
 from ..spool import in_blocks
+from .delimited import DelimitedFile
 from .formats import Format, check_options, find_files, format_of
 from .json_lines import JsonLinesFile
 from .parquet import ParquetFiles
 from .reader import Reader
 from .stacked import Stacked
-from .streamed import StreamedFile, blocks_of
+from .streamed import blocks_of
 from .workbook import Worksheet
 
 _READERS: dict[Format, Callable[[Path, SourceSettings], Reader]] = {
-    "CSV": StreamedFile,
+    "CSV": DelimitedFile,
     "JSON Lines": JsonLinesFile,
     "xlsx": Worksheet,
 }
@@ -55,7 +56,7 @@ class FileSource(Source):
         selection = self.selection(self.all_rows, blocks, wanted)
         if isinstance(self._reader, ParquetFiles):
             return in_blocks(self._reader.deal(names, selection, self.window, memory), wanted)
-        files = [table for table in self._reader.tables if isinstance(table, StreamedFile)]
+        files = [table for table in self._reader.tables if isinstance(table, DelimitedFile)]
         if len({file.mark for file in files}) == 1:
             return blocks_of(files, names, selection)
         return super().fetch_blocks(names, blocks, wanted, memory)
