@@ -82,3 +82,18 @@ def test_a_target_with_more_neighbours_than_the_depth_gets_no_edge_to_its_grandc
         assert {f"cause{i}" for i in range(4)} <= found
         wrong += sum(name.startswith("grandchild") for name in found)
     assert wrong / (3 * trials) <= at_most(0.01, 3 * trials)
+
+
+def test_a_distant_descendant_of_a_target_with_many_neighbours_is_separated_by_its_own_parents():
+    wrong, trials = 0, 6
+    for rng in np.random.default_rng(0).spawn(trials):
+        table = {"y": rng.standard_normal(3000)}
+        for i in range(6):
+            table[f"child{i}"] = table["y"] + rng.standard_normal(3000)
+        # Its parents' effects nearly cancel, so that a greedy search for a separating set takes neither.
+        table["left"], table["right"] = (table[f"child{i}"] + rng.standard_normal(3000) / 2 for i in range(2))
+        table["far"] = table["left"] - 0.7 * table["right"] + rng.standard_normal(3000)
+        found = {name for edge in skeleton(table, target="y", max_depth=2).edges["x", "y"].rows() for name in edge}
+        assert {f"child{i}" for i in range(6)} <= found
+        wrong += len(found & {"left", "right", "far"})
+    assert wrong / (3 * trials) <= at_most(0.01, 3 * trials)

@@ -30,7 +30,8 @@ _MOST_FITS = 12_000  # no shake begins after this many selections, which bounds 
 # The extra penalty, in units of log(n), for a parent that is unrelated to its child given nothing. Such a parent needs
 # effects that cancel, which is rare.
 _HIDDEN = 10.0
-# Gains that differ by less than this count as equal.
+# Gains that differ by less than this count as equal. Equivalent orders have the same gain, and rounding, which differs
+# between machines, must not choose among them.
 _TIE = 1e-3
 
 
@@ -61,8 +62,9 @@ def predictors(sketch: Sketch, name: str, pool: Collection[str]) -> list[str]:
     child, every = sketch.index[name], sorted(sketch.index[other] for other in pool)
     gain, chosen = _blanket(sketch, child, every, _MOST_AROUND_ONE)
     for left_out in chosen if len(chosen) <= _MOST_PARENTS else ():
-        without = _blanket(sketch, child, [c for c in every if c != left_out], _MOST_AROUND_ONE)
-        gain, chosen = max((gain, chosen), without)
+        other_gain, others = _blanket(sketch, child, [c for c in every if c != left_out], _MOST_AROUND_ONE)
+        if other_gain > gain + _TIE:
+            gain, chosen = other_gain, others
     return [sketch.names[c] for c in chosen]
 
 
@@ -121,9 +123,11 @@ def best_order(
                 passed += fit(other, before)[0] - fit(other, before | {column})[0]
                 own = fit(column, near & (earlier | {other}))[0]
             earlier.add(other)
-        now = order.index(column)
-        place = max(totals, key=totals.__getitem__)
-        place = place if totals[place] > totals[now] + _TIE else now
+        least = max(totals.values()) - _TIE
+        best_places = [place for place, total in totals.items() if total >= least]
+        if order.index(column) in best_places:
+            return order
+        place = best_places[0]
         return [*others[:place], column, *others[place:]]
 
     def fits(order: list[int]) -> list[tuple[float, list[int]]]:

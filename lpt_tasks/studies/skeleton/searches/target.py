@@ -19,6 +19,8 @@ from .sets import as_good, candidates, explains, shared, usable
 
 # The most forward steps. Each can add one column to the predictors that the search started from.
 _MOST_STEPS = 12
+# A column whose p-value is above this is unlikely to reach the level when one more member is given.
+_CLEARED = 0.05
 # Among the parents of a true shared child, up to this many may have effects that nearly cancel by chance.
 _MOST_CANCELLING = 3
 
@@ -45,14 +47,14 @@ class Around:
         graph.reopen(*graph.held)
         yield [(*edge, ()) for edge in graph.open]
         yield from self._explain_the_rest(members)
-        seen = list[set[str]]()
+        seen, cleared = list[set[str]](), dict[str, Given]()
         # With more members than a test can be given, a step mostly adds stand-ins for the members that were left out.
         while len(seen) < (_MOST_STEPS if len(members) <= graph.depth else 1):
             yield from self._drop_the_needless(members)
             if members in seen:
                 break
             seen.append({*members})
-            yield from self._add_the_best(members)
+            yield from self._add_the_best(members, cleared)
         yield from self._drop_the_needless(members)
         self._keep_what_still_shows(members)
         for name in self._others:
@@ -122,14 +124,24 @@ class Around:
             return self.sketch.relation(*self._edge(name), given) < UNRELATED
         return p_value > self.level(count)
 
-    def _add_the_best(self, members: set[str]) -> Questions:
-        """Add the non-member with the smallest p-value given the members, if that p-value reaches the level."""
-        graph, others = self.graph, [name for name in self._others if name not in members]
-        # No test can be given all the members, so a column that a smaller set has explained stays out.
-        if len(members) > graph.depth:
-            others = [name for name in others if graph.has(self._edge(name))]
-        sets = {name: self._given(name, members) for name in others}
+    def _add_the_best(self, members: set[str], cleared: dict[str, Given]) -> Questions:
+        """Add the non-member with the smallest p-value given the members, if that p-value reaches the level.
+
+        `cleared` holds the columns that an earlier step separated from the target, each with the set that did so. They
+        are tested again only if there is a new reason to, since each step would otherwise refit every column.
+        """
+        graph, sets = self.graph, {}
+        for name in self._others:
+            edge = self._edge(name)
+            # If no test can be given all the members, a column that a smaller set has explained stays out.
+            if name in members or (len(members) > graph.depth and not graph.has(edge)):
+                continue
+            given = self._given(name, members)
+            is_still_cleared = name in cleared and {*cleared[name]} <= members
+            if not is_still_cleared or self.sketch.relation(*edge, given) > UNRELATED:
+                sets[name] = given
         yield [(*self._edge(name), given) for name, given in sets.items()]
+        cleared |= {name: given for name, given in sets.items() if (self._p_value(name, given) or 0) > _CLEARED}
         p_value, best = min(((self._p_value(name, given) or 1, name) for name, given in sets.items()), default=(1, ""))
         if p_value <= self.level(len(members) + 1):
             members.add(best)
@@ -189,28 +201,37 @@ class Around:
                 graph.part_spouses(self._edge(name), given)
 
     def _separate_from_the_other_end(self, members: Collection[str]) -> Questions:
-        """Test each remaining edge given the best set among the members and the column's own predictors.
+        """Test each remaining edge given a set that is chosen from the other column's own predictors.
 
         This is needed when no test can be given all the members. A descendant of the target then keeps its edge until
         it is given its own parents, which need not predict the target.
         """
-        graph, sketch, others, sets = self.graph, self.sketch, self._others, {}
+        graph, sets = self.graph, {}
         for name in sorted(graph.neighbours[self.target]):
-            edge, own = self._edge(name), predictors(sketch, name, {self.target, *others} - {name})
-            pools = own, members, {*own, *members}
-            found = [
-                each
-                for pool in pools
-                for each in candidates(sketch, edge, usable(graph, sketch, edge, pool), graph.depth)
-            ]
-            if found and edge not in graph.known.required and explains(graph, sketch, edge, *min(found)):
-                sets[edge] = min(found)[1]
+            edge = self._edge(name)
+            if edge not in graph.known.required and (given := self._likely_separator(name)) is not None:
+                sets[edge] = given
         yield [(*edge, given) for edge, given in sets.items()]
         for edge, given in sets.items():
             if (graph.answers[edge][given].p_value or 0) > self.level(len(members) + 1):
                 graph.release(edge)
                 graph.rest_on(edge, given)
                 graph.remove(edge)
+
+    def _likely_separator(self, name: str) -> Given | None:
+        """Return a set that separates the column from the target in the sketch, or None.
+
+        The column's parents are tried first, since a small set is quick to test. Then all its predictors are tried.
+        """
+        graph, sketch, edge = self.graph, self.sketch, self._edge(name)
+        related = [other for other in self._others if other != name and sketch.relation(name, other, ()) > UNRELATED]
+        own = predictors(sketch, name, {self.target, *related})
+        parents = self.order({self.target, name, *own}).get(name, ())
+        for pool in (parents, own):
+            given = tuple(sorted(sketch.strongest(name, usable(graph, sketch, edge, pool), graph.depth)))
+            if explains(graph, sketch, edge, sketch.relation(*edge, given), given):
+                return given
+        return None
 
     def _could_be_a_spouse(self, name: str, members: set[str], parents: Parents) -> bool:
         """Whether another member may be a consequence of both this column and the target.
