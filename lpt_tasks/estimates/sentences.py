@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,11 @@ from .pair import Estimate
 Row = Mapping[str, Any]
 
 _MOST_NAMES = 4  # a longer list would bury the rest of the sentence
+# A share just outside 0 to 100% is shown as that limit, if this changes the difference by at most this share of it.
+_ROUNDING = 0.02
+# A difference of shares is never given more finely than this share of it. If one label determines another, the
+# interval has no width, and would otherwise ask for many decimals.
+_FINEST_SHARE = 0.05
 _NOTICEABLE = 2.0  # Z is said to change an estimate if it makes it this many times larger or smaller
 
 
@@ -55,10 +61,15 @@ class Words:
         less, more = ("earlier", "later") if self.estimate.outcome_unit else ("lower", "higher")
         decimals = self._decimals(value, self._half if low is None or high is None else (high - low) / 2)
 
+        # Two shares cannot differ by more than 100 points, although a linear adjustment can say so.
+        most = 1.0 if self.is_share and self.estimate.reference is not None else math.inf
+
         def size(number: float) -> str:
-            return rounded(abs(number) * self._factor, decimals)
+            return rounded(min(abs(number), most) * self._factor, decimals)
 
         def signed(number: float, unit: str = "") -> str:
+            if size(number) == "1":
+                unit = unit.removesuffix("s")
             return "0" if size(number) == size(0) else f"{size(number)}{unit} {less if number < 0 else more}"
 
         text = f"no {more}" if size(value) == size(0) else signed(value, self._unit)
@@ -92,9 +103,9 @@ class Words:
         text = f"{self.subject} is {self.with_interval} {self.comparison}"
         if estimate.reference is None:
             return text
-        if not estimate.outcome_unit:
-            means = (self.mean(estimate.reference_mean + step) for step in (estimate.estimate, 0))
-            text += ": {} against {}".format(*means)
+        means = estimate.reference_mean + estimate.estimate, estimate.reference_mean
+        if not estimate.outcome_unit and all(map(self._is_possible, means)):
+            text += ": {} against {}".format(*map(self.mean, means))
         if estimate.among > 2 or estimate.among < 0:
             which = (
                 f"its {estimate.among} values"
@@ -104,7 +115,17 @@ class Words:
             text += f", the highest and the lowest of {which}"
         return text
 
+    def _is_possible(self, mean: float) -> bool:
+        """Whether the outcome could have this adjusted mean.
+
+        The adjustment is linear, so where Z nearly determines a label, it can put a share far outside 0 to 100%.
+        """
+        margin = _ROUNDING * abs(self.estimate.estimate)
+        return not self.is_share or -margin <= mean <= 1 + margin
+
     def _decimals(self, size: float, uncertainty: float) -> int:
+        if self.is_share:
+            uncertainty = max(uncertainty, _FINEST_SHARE * abs(size))
         return decimals_for(size * self._factor, uncertainty * self._factor)
 
 
@@ -154,9 +175,10 @@ def _explained(words: Words, given: Sequence[str]) -> str | None:
         estimate.estimate * estimate.raw_estimate > 0 and abs(estimate.estimate) > abs(estimate.raw_estimate)
     ):
         return None  # adjusting did not shrink the difference of means, so Z explained some other shape
+    caveat = "but the test finds no clear relation" if words.is_clear else "which could be chance"
     return (
         f"With nothing accounted for, {words.subject} is {words.difference(estimate.raw_estimate)} "
-        f"{words.comparison}. At the same {join_names(given)}, it is {words.with_interval}, which could be chance."
+        f"{words.comparison}. At the same {join_names(given)}, it is {words.with_interval}, {caveat}."
     )
 
 

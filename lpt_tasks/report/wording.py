@@ -116,7 +116,8 @@ def units(row: Row) -> str:
     keys, within = [*named.get("cluster", ()), *named.get("time", ())], named.get("within")
     phrases = []
     if keys:
-        phrases.append(f"{row['units']:,} {'units' if 'cluster' in named else 'times'} by {' and '.join(keys)}")
+        counted = "units by" if "cluster" in named else "steps of"
+        phrases.append(f"{row['units']:,} {counted} {' and '.join(keys)}")
     if within:
         phrases.append(f"within each {' and '.join(within)}")
     return ", ".join(phrases)

@@ -93,7 +93,7 @@ def test_the_column_that_responds_is_named_whichever_comes_first(shape, statisti
     ("structure", "expected"),
     [
         ("cluster store", "40 units by store"),
-        ("time day", "40 times by day"),
+        ("time day", "40 steps of day"),
         ("cluster store; time day", "40 units by store and day"),
         ("within school", "within each school"),
         ("within school; cluster pupil", "40 units by pupil, within each school"),
