@@ -14,10 +14,11 @@ from prefect.events import emit_event
 from prefect.events.worker import EventsWorker
 
 from lpt_tasks.report.document import to_markdown
+from lpt_tasks.report.incidents import news_sentences
 from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.overview import GONE, Overview, summarise_tables, table_whereabouts
 from lpt_tasks.report.summary import summarise, whereabouts
-from lpt_tasks.report.text import plain
+from lpt_tasks.report.text import count, plain
 from lpt_tasks.report.wording import NOTHING_TESTED, Row, describe_real_change
 from lpt_tasks.store.disk.sidecar import file_name
 
@@ -39,7 +40,7 @@ def slug(name: str) -> str:
 
 
 def announce(outcome: Outcome) -> None:
-    """Send a run's summary to Prefect as an artifact, emit its events, and log where its results are stored."""
+    """Send a run's summary to Prefect as an artifact, emit its events, and log its incidents and where its results are."""
     run = outcome.run
     try:
         create_markdown_artifact(to_markdown(summarise(outcome)), key=f"lpt-{slug(run.job)}")
@@ -52,8 +53,9 @@ def announce(outcome: Outcome) -> None:
     if outcome.tested_nothing:
         log.warning(f"{NOTHING_TESTED} {stored}")
     else:
-        changed = outcome.news.changed.height
-        log.info(f"{changed:,} changed, {outcome.found.height:,} found, {outcome.new.height:,} new. {stored}")
+        log.info(f"{count(outcome.found.height, 'finding')}, {outcome.new.height:,} new. {stored}")
+    for sentence in _incident_sentences(outcome):
+        log.warning(plain(sentence))
 
 
 def announce_tables(overview: Overview) -> None:
@@ -77,7 +79,14 @@ def announce_tables(overview: Overview) -> None:
     log = get_run_logger()
     for table, reason in (dict.fromkeys(overview.gone, GONE) | overview.reasons).items():
         log.warning(plain(f"{table}: {reason}"))
+    for table, outcome in outcomes.items():
+        for sentence in _incident_sentences(outcome):
+            log.warning(plain(f"{table}: {sentence}"))
     log.info(plain(f"{overview.coverage}. {table_whereabouts(overview)[0]}"))
+
+
+def _incident_sentences(outcome: Outcome) -> list[str]:
+    return news_sentences(outcome.news.incidents.head(_EVENT_ROWS), outcome)
 
 
 def _not_announced(error: Exception, outcomes: Iterable[Outcome]) -> str:

@@ -1,5 +1,6 @@
 """The Prefect flow. `run_job` is the entry point for deployments."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 from prefect import Flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.exceptions import FailedRun
 from prefect.runtime import flow_run
 from prefect.states import Failed
 from prefect.utilities.annotations import quote
@@ -24,6 +26,7 @@ from .announce import announce, announce_tables
 from .pipeline.direct import Work
 from .pipeline.faults import RunError
 from .pipeline.job_file import read_job
+from .pipeline.messages import counted_alarms
 from .pipeline.periods.screening import screen_periods
 from .pipeline.plan import Plan
 from .pipeline.recording import recorded_run, recording_early_failure
@@ -32,9 +35,11 @@ from .pipeline.tables.choice import Tables, find_tables
 from .pipeline.tables.screening import Runner, in_turn, screen_here, screen_tables
 from .pipeline.timing.progress import Progress, terminal_progress
 
-_READ_PAUSES = (0.25, 0.5, 1.0)  # before each new try, in units of the job's `wait`
-# Briefer for one table among many, or a server that stays down would cost minutes for each.
-_TABLE_PATIENCE: dict[str, Any] = {"retries": 2, "retry_delay_seconds": [1, 5]}
+_BECAUSE_OF_FAIL_ON = ", so fail_on marks this run as failed. Its results are stored."
+# The pause before each retry of a read, as a share of the job's `wait`.
+_READ_PAUSES = (0.25, 0.5, 1.0)
+# One table among many is retried only briefly. Otherwise a server that stays down would cost minutes for each table.
+_TABLE_RETRIES: dict[str, Any] = {"retries": 2, "retry_delay_seconds": [1, 5]}
 
 _list_tables = task(
     name="list-tables",
@@ -51,8 +56,10 @@ def _run_name() -> str:
 
 
 class _DiscreetFlow(Flow[..., Any]):
+    """A flow that keeps the passwords in its parameters from the Prefect server."""
+
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        """What the server records of a call. The run itself gets the parameters as they were given."""
+        """Return what the server records of a call. The run itself gets the parameters as they were given."""
         shown = super().serialize_parameters(parameters)
         if isinstance(settings := shown.get("settings"), dict):
             shown["settings"] = {key: concealed(v) if isinstance(v, str) else v for key, v in settings.items()}
@@ -76,22 +83,23 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
     job = read_job(config, settings or {})
     if job.dry_run:
         raise InputError("The setting 'dry_run' is for the command line: a flow has nowhere to print the plan.")
-    patience: dict[str, Any] = {"retries": 3, "retry_delay_seconds": [job.wait * share for share in _READ_PAUSES]}
-    patience = {} if attended else patience
+    pauses = [job.wait * share for share in _READ_PAUSES]
+    retries: dict[str, Any] = {} if attended else {"retries": len(pauses), "retry_delay_seconds": pauses}
     with terminal_progress() if attended else nullcontext(Progress(get_run_logger().info)) as progress:
         with recording_early_failure(job, bad_input=not attended):
-            tables = _list_tables.with_options(**patience)(job) if job.has_table_pattern else None
-        outcome = _run_one(job, patience, attended, progress) if tables is None else _run_many(tables, progress)
+            tables = _list_tables.with_options(**retries)(job) if job.has_table_pattern else None
+        outcome = _run_one(job, retries, attended, progress) if tables is None else _run_many(tables, progress)
     if isinstance(outcome, Overview):
         announce_tables(outcome)
     else:
         announce(outcome)
-    if not attended:  # else the command has still to print it
+    if not attended:  # an attended run's news counts as delivered only once the command has printed it
         outcome.delivered()
     if outcome.problem:
         return Failed(message=outcome.problem, data=outcome if attended else RunError(outcome.problem))
     if outcome.alarms:
-        message = f"fail_on is {job.fail_on!r}: {outcome.alarms:,} found."
+        message = f"{counted_alarms(outcome.alarms, job)}{_BECAUSE_OF_FAIL_ON}"
+        logging.getLogger("prefect.flow_runs").addFilter(_is_not_an_alarms_traceback)
         return Failed(name="Findings", message=message, data=outcome if attended else None)
     if attended:
         return outcome
@@ -100,14 +108,20 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
     return _run_id(outcome)
 
 
+def _is_not_an_alarms_traceback(record: logging.LogRecord) -> bool:
+    """Filter out the "unexpected exception" that Prefect logs after a scheduled run has failed on purpose."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not (isinstance(error, FailedRun) and str(error).endswith(_BECAUSE_OF_FAIL_ON))
+
+
 def _run_id(outcome: Outcome) -> str | None:
     return outcome.run.run_id if outcome.runs else None
 
 
-def _run_one(job: Job, patience: dict[str, Any], attended: bool, progress: Progress) -> Outcome:
+def _run_one(job: Job, retries: dict[str, Any], attended: bool, progress: Progress) -> Outcome:
     with recording_early_failure(job, bad_input=not attended):
-        plan = tasks.make_plan.with_options(**patience)(job)
-        work = (tasks.read_timeline if plan.periodic else tasks.read_table).with_options(**patience)(plan, progress)
+        plan = tasks.make_plan.with_options(**retries)(job)
+        work = _read(plan, progress, retries)
     with recorded_run(plan, progress, bad_input=not attended) as run:
         if isinstance(work, Timeline):
             with tasks.period_runner(plan) as submit_period:
@@ -121,20 +135,22 @@ def _run_one(job: Job, patience: dict[str, Any], attended: bool, progress: Progr
     return outcome
 
 
-def _run_many(tables: Tables, progress: Progress) -> Overview:
-    def read(plan: Plan, progress: Progress) -> Work:
-        reading = tasks.read_timeline if plan.periodic else tasks.read_table
-        work: Work = reading.with_options(**_TABLE_PATIENCE)(plan, progress)
-        return work
+def _read(plan: Plan, progress: Progress, retries: dict[str, Any]) -> Work:
+    reading = tasks.read_timeline if plan.periodic else tasks.read_table
+    work: Work = reading.with_options(**retries)(plan, progress)
+    return work
 
+
+def _run_many(tables: Tables, progress: Progress) -> Overview:
+    read = partial(_read, retries=_TABLE_RETRIES)
     runner: Runner = partial(in_turn, screen=partial(screen_here, read=read))
     if tables.job.dask is not None:
         runner = _on_dask
-    return screen_tables(tables, progress, runner, tasks.make_plan.with_options(**_TABLE_PATIENCE))
+    return screen_tables(tables, progress, runner, tasks.make_plan.with_options(**_TABLE_RETRIES))
 
 
 def _on_dask(plans: Sequence[Plan], progress: Progress) -> Iterator[tuple[Plan, Callable[[], Outcome]]]:
-    if plans:  # making one has checked that Dask is installed
+    if plans:  # making a plan checks that Dask is installed, so the import is safe only if there is one
         from .servers.table_workers import on_dask
 
         yield from on_dask(plans, progress, tasks.screen_period)

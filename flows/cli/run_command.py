@@ -21,6 +21,7 @@ def run_command(job: Job) -> int:
     """Run `job`, or only print its plan if it is a dry run, and return the exit code."""
     began = time.perf_counter()
     from ..pipeline.faults import RunError
+    from ..pipeline.messages import counted_alarms
     from ..pipeline.recording import recording_early_failure
     from ..pipeline.tables.choice import find_tables
     from .launch import launch, launch_tables
@@ -47,8 +48,7 @@ def run_command(job: Job) -> int:
     if outcome.problem:
         raise RunError(outcome.problem)
     if outcome.alarms:
-        found = count(outcome.alarms, {"changed": "incident", "new": "new finding"}.get(str(job.fail_on), "finding"))
-        tell(f"lpt: {found}, so --fail-on {job.fail_on} exits with {FINDINGS}.")
+        tell(f"lpt: {counted_alarms(outcome.alarms, job)}, so --fail-on {job.fail_on} exits with {FINDINGS}.")
         return FINDINGS
     return 0
 

@@ -73,7 +73,7 @@ def _message(
     """
     began = [sentence for kind, sentence in troubles.items() if kind not in told]
     recovered = [RECOVERED[kind] for kind in told if kind in RECOVERED and kind not in troubles]
-    ended, fail_on = news.incidents.filter(state="over").height, outcome.job.fail_on
+    ended = news.incidents.filter(state="over").height
     topics = {
         count(news.opened, "incident"): news.opened,
         f"{count(ended, 'incident')} ended": ended,
@@ -81,9 +81,16 @@ def _message(
         "recovered": len(recovered),
     }
     found, findings = failing_findings(outcome, news)
-    topics[count(found, "new finding" if fail_on == "new" else "finding")] = found
+    if found:
+        topics[counted_alarms(found, outcome.job)] = found
     lines = [*began, *recovered, *news_sentences(news.incidents, outcome), *findings]
     return [topic for topic, number in topics.items() if number], lines
+
+
+def counted_alarms(number: int, job: Job) -> str:
+    """Count what triggers the job's `fail_on` in words, such as "2 incidents"."""
+    nouns = {"changed": "incident", "new": "new finding"}
+    return count(number, nouns.get(str(job.fail_on), "finding"))
 
 
 def failing_findings(outcome: Outcome, news: News) -> tuple[int, list[str]]:

@@ -69,6 +69,22 @@ def test_serve_runs_a_job_on_its_schedule_which_is_paused_only_while_serve_is_st
         assert not deployment(api, "served")["paused"]
 
 
+def test_a_served_job_over_many_tables_fails_on_a_finding_without_a_traceback(api, shop, tmp_path):
+    keys = f'source = "shop.duckdb"\ntable = "sal*"\nfail_on = "any"\ncron = "{OFTEN}"'
+    (tmp_path / "alarming.toml").write_text(keys)
+    of_job, failed = {"name": {"any_": ["alarming"]}}, {"state": {"type": {"any_": ["FAILED", "CRASHED"]}}}
+    with (log := tmp_path / "log").open("w") as output:
+        options = {"env": os.environ | EAGER | {"PREFECT_LOGGING_LEVEL": "INFO"}, "stdout": output, "stderr": output}
+        with running(*LPT, "serve", "alarming.toml", **options) as serving:
+            run = until(lambda: api("flow_runs", deployments=of_job, flow_runs=failed))[0]
+            until(lambda: log.read_text().count("Beginning flow run") > 1)  # so the first run has logged everything
+            said = log.read_text()
+            serving.send_signal(signal.SIGTERM)
+            assert serving.wait(PATIENCE) == 0
+    assert run["state_name"] == "Findings" and "so fail_on marks this run as failed" in run["state"]["message"]
+    assert "Traceback" not in said
+
+
 def test_a_worker_runs_the_example_deployment_on_its_schedule(api, examples):
     hasten(Path("prefect.yaml"), "0 2 * * *")
     commands = re.findall(r"^#   (.*?)(?: +#.*)?$", Path("prefect.yaml").read_text(), re.MULTILINE)
