@@ -21,6 +21,7 @@ from ..estimates.pair import Wanted
 from .cost import block_size
 
 _BATCH = 0.3  # the seconds of work in a batch: enough to be worth a task and a checkpoint
+_BLOCKS_AT_ONCE = 8  # blocks of columns are taken this many at a time, so that few are in memory at once
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,14 @@ class Family:
         A pair that occurs in both orders is tested in the order of its names.
         """
         names = sorted({*x, *y})
-        wanted = np.outer(np.isin(names, x), np.isin(names, y))
-        left, right = np.nonzero(wanted & ~np.tril(wanted.T))
+        is_asked = np.outer(np.isin(names, x), np.isin(names, y))
+        is_repeat = np.tril(is_asked.T)  # the diagonal, and the pairs under it that are also asked in the other order
+        left, right = np.nonzero(is_asked & ~is_repeat)
         return cls(tuple(given), subset, names, left, right)
 
     @classmethod
     def listing(cls, triples: Iterable[Triple], subset: str | None) -> Iterator[Family]:
+        """Yield a family for each conditioning set among the (x, y, given) `triples`."""
         by_given = defaultdict(list)
         for x, y, given in triples:
             by_given[given].append((x, y))
@@ -59,8 +62,8 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Unit:
-    """A unit of work: the tests of one family between two blocks of columns."""
+class Chunk:
+    """The tests of one family between two blocks of columns, `x` and `y`. They are run in one call."""
 
     given: tuple[str, ...]
     subset: str | None
@@ -68,40 +71,44 @@ class Unit:
     y: tuple[str, ...]
     left: Ints
     right: Ints
-    shared: bool  # whether other units use the same bins, so that the bins are worth caching
+    shared: bool  # whether other chunks use the same bins, so that the bins are worth caching
     raw: bool = False
     wanted: Wanted | None = None
 
-    def alone(self, i: int) -> Unit:
+    def alone(self, i: int) -> Chunk:
+        """Return a chunk that holds only test `i`."""
         first = np.zeros(1, np.int64)
         return replace(self, x=(self.x[self.left[i]],), y=(self.y[self.right[i]],), left=first, right=first)
 
 
 class Batch:  # not a dataclass, whose fields Prefect would search for futures
-    def __init__(self, units: Sequence[Unit], permutations: int) -> None:
-        self.units, self.permutations = tuple(units), permutations
+    def __init__(self, chunks: Sequence[Chunk], permutations: int) -> None:
+        self.chunks = tuple(chunks)
+        self.permutations = permutations
 
     def __str__(self) -> str:
         """Describe the batch's tests, such as "a, b vs c given z"."""
-        x = {unit.x[i] for unit in self.units for i in unit.left.tolist()}
-        y = {unit.y[j] for unit in self.units for j in unit.right.tolist()}
-        sets, subsets = {unit.given for unit in self.units}, {unit.subset for unit in self.units} - {None}
+        x = {chunk.x[i] for chunk in self.chunks for i in chunk.left.tolist()}
+        y = {chunk.y[j] for chunk in self.chunks for j in chunk.right.tolist()}
+        sets = {chunk.given for chunk in self.chunks}
+        subsets = {chunk.subset for chunk in self.chunks} - {None}
         given = f"{len(sets):,} sets" if len(sets) > 1 else _span(*sets)
-        given = "nothing" if self.units[0].raw or not given else given
-        return f"{_span(x)} vs {_span(y)} given {given}" + (f" in {_span(map(str, subsets))}" if subsets else "")
+        if self.chunks[0].raw or not given:
+            given = "nothing"
+        where = f" in {_span(map(str, subsets))}" if subsets else ""
+        return f"{_span(x)} vs {_span(y)} given {given}{where}"
 
     @property
     def size(self) -> int:
-        return sum(len(unit.left) for unit in self.units)
+        return sum(len(chunk.left) for chunk in self.chunks)
 
     @cached_property
     def key(self) -> str:
         digest = hashlib.sha256(str(self.permutations).encode())
-        for unit in self.units:
-            digest.update(
-                ascii((unit.given, unit.subset, unit.x, unit.y, len(unit.left), unit.raw, unit.wanted)).encode()
-            )
-            digest.update(np.array([unit.left, unit.right], np.int64).tobytes())
+        for chunk in self.chunks:
+            identity = chunk.given, chunk.subset, chunk.x, chunk.y, len(chunk.left), chunk.raw, chunk.wanted
+            digest.update(ascii(identity).encode())
+            digest.update(np.array([chunk.left, chunk.right], np.int64).tobytes())
         return digest.hexdigest()[:32]
 
 
@@ -113,20 +120,22 @@ def make_batches(
     `widths` gives the size of each column, in multiples of a numeric column.
     """
     batches: list[Batch] = []
-    units: list[Unit] = []
+    chunks: list[Chunk] = []
     seconds = 0.0
     for family in families:
         width = np.array([widths[name] for name in family.names])
-        costs = cost.permutes * (cost.pair + cost.permutation * permutations * width[family.left] * width[family.right])
-        for unit, permuting in _units(family, _cut(width, block_size(rows)), costs):
-            units.append(unit)
-            # A unit of a large family may have to wait for another's fits, so it is a batch by itself.
-            fitting = (cost.given + width.sum() * cost.column) * (1 + len(unit.given) / 2)
-            seconds += permuting + (_BATCH if unit.shared else fitting)
+        permutation_costs = cost.permutation * permutations * width[family.left] * width[family.right]
+        costs = cost.permutes * (cost.pair + permutation_costs)
+        block_bounds = _cut(width, block_size(rows))
+        for chunk, permuting in _chunks(family, block_bounds, costs):
+            chunks.append(chunk)
+            # A chunk of a large family may have to wait for another's fits, so it is a batch by itself.
+            fitting = (cost.given + width.sum() * cost.column) * (1 + len(chunk.given) / 2)
+            seconds += permuting + (_BATCH if chunk.shared else fitting)
             if seconds >= _BATCH:
-                batches.append(Batch(units, permutations))
-                units, seconds = [], 0.0
-    return [*batches, Batch(units, permutations)] if units else batches
+                batches.append(Batch(chunks, permutations))
+                chunks, seconds = [], 0.0
+    return [*batches, Batch(chunks, permutations)] if chunks else batches
 
 
 def _span(names: Iterable[str]) -> str:
@@ -137,27 +146,39 @@ def _span(names: Iterable[str]) -> str:
 def _cut(costs: Floats | Ints, most: float) -> Ints:
     """Cut `costs` into the fewest runs of about equal cost, each at most about `most`, and return their bounds."""
     total = costs.sum()
-    return boundaries((np.cumsum(costs) - costs) * np.ceil(total / max(most, 1e-9)) // (total or 1))
+    runs = np.ceil(total / max(most, 1e-9))
+    cost_before = np.cumsum(costs) - costs
+    return boundaries(cost_before * runs // (total or 1))
 
 
-def _units(family: Family, bounds: Ints, costs: Floats) -> Iterator[tuple[Unit, float]]:
-    """Yield the units of a family, each with the cost of its permutations.
+def _chunks(family: Family, bounds: Ints, costs: Floats) -> Iterator[tuple[Chunk, float]]:
+    """Yield the chunks of a family, each with the cost of its permutations.
 
     `bounds` cuts the columns into blocks. The tests between two blocks are split further if their permutations would
     take longer than one batch.
     """
-    count, block = len(bounds) - 1, np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    tile = block[family.left] * count + block[family.right]
-    order = np.argsort(tile, kind="stable")
-    pairs = {divmod(int(tile[part[0]]), count): part for part in np.split(order, boundaries(tile[order])[1:-1])}
-    # Take the blocks eight at a time, so that few are in memory at once. Tests within a block come before tests between
-    # blocks, so that the workers start by fitting different blocks.
-    for i, j in sorted(pairs, key=lambda ij: (max(ij) // 8, ij[0] != ij[1], ij)):
-        x, y = (tuple(family.names[bounds[k] : bounds[k + 1]]) for k in (i, j))
-        for chosen in np.split(pairs[i, j], _cut(costs[pairs[i, j]], _BATCH)[1:-1]):
-            left, right = family.left[chosen] - bounds[i], family.right[chosen] - bounds[j]
-            shared = len(chosen) < len(tile)
-            yield (
-                Unit(family.given, family.subset, x, y, left, right, shared, family.raw, family.wanted),
-                costs[chosen].sum(),
-            )
+    count = len(bounds) - 1
+    block_of = np.repeat(np.arange(count), np.diff(bounds))
+    block_pair = block_of[family.left] * count + block_of[family.right]  # a code for each test's two blocks
+    order = np.argsort(block_pair, kind="stable")
+    groups = np.split(order, boundaries(block_pair[order])[1:-1])
+    tests_between = {divmod(int(block_pair[group[0]]), count): group for group in groups}
+    for i, j in sorted(tests_between, key=_priority):
+        x = tuple(family.names[bounds[i] : bounds[i + 1]])
+        y = tuple(family.names[bounds[j] : bounds[j + 1]])
+        tests = tests_between[i, j]
+        for chosen in np.split(tests, _cut(costs[tests], _BATCH)[1:-1]):
+            left = family.left[chosen] - bounds[i]
+            right = family.right[chosen] - bounds[j]
+            shared = len(chosen) < len(block_pair)
+            chunk = Chunk(family.given, family.subset, x, y, left, right, shared, family.raw, family.wanted)
+            yield chunk, costs[chosen].sum()
+
+
+def _priority(blocks: tuple[int, int]) -> tuple[int, bool, tuple[int, int]]:
+    """Return the sort key of a pair of blocks.
+
+    Tests within a block come before tests between blocks, so that the workers start by fitting different blocks.
+    """
+    i, j = blocks
+    return max(i, j) // _BLOCKS_AT_ONCE, i != j, blocks

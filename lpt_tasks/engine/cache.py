@@ -22,23 +22,24 @@ class Cache:
         return Cache, (self.capacity,)  # another process starts empty
 
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
-        mine: Future[T] = Future()
+        new_entry: Future[T] = Future()
         with self._lock:
-            entry: Future[T] = self._entries.setdefault(key, mine)
+            entry: Future[T] = self._entries.setdefault(key, new_entry)
             self._entries.move_to_end(key)
-        if entry is not mine:
+        if entry is not new_entry:
             return entry.result()
         try:
             value = compute()
         except BaseException as error:
             with self._lock:
                 del self._entries[key]
-            mine.set_exception(error)
+            new_entry.set_exception(error)
             raise
-        mine.set_result(value)
+        new_entry.set_result(value)
         with self._lock:
             self._sizes[key] = getattr(value, "nbytes", 0)
-            for oldest in [old for old in self._entries if old in self._sizes]:
+            finished = [each for each in self._entries if each in self._sizes]  # least recently used first
+            for oldest in finished:
                 if sum(self._sizes.values()) <= self.capacity:
                     break
                 del self._entries[oldest], self._sizes[oldest]

@@ -18,9 +18,11 @@ from ..settings.analysis import StudySettings
 GIGABYTE = 1e9
 FEWEST_ROWS = 1000  # the smallest sample that is worth testing in place of a whole table
 _DEFAULT_SHARE = 0.6  # the default budget, as a share of the machine's memory
-# Measured memory use, in bytes. `_FIXED` is the interpreter with its libraries, and `_RESULT` is one test's result.
-# `_FEATURES` and `_WORKING` are per row and column: for a column's finished features, and while it is being fitted.
-_FIXED, _RESULT, _FEATURES, _WORKING = 4e8, 450, 17, 55
+# Measured memory use, in bytes.
+_FIXED = 4e8  # the interpreter with its libraries
+_RESULT = 450  # one test's result
+_FEATURES = 17  # a column's finished features, per row
+_WORKING = 55  # a column while it is being fitted, per row
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ def block_size(rows: int) -> int:
 
     The number depends only on `rows`, and not on the available memory, so that no result depends on the machine.
     """
-    return max(4, min(64, 2_500_000 // max(rows, 1)), min(10, 8_000_000 // max(rows, 1)))
+    usual = min(64, 2_500_000 // max(rows, 1))
+    for_long_tables = min(10, 8_000_000 // max(rows, 1))
+    return max(4, usual, for_long_tables)
 
 
 def width(column: Column) -> int:
@@ -68,9 +72,10 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
     """
     budget = budget_of(settings)
     columns, sets = work.columns, work.sets
-    wide = sum(widths) or columns
-    block = min(block_size(rows) + max(widths, default=1) - 1, wide)
+    total_width = sum(widths) or columns
+    block = min(block_size(rows) + max(widths, default=1) - 1, total_width)
     design = rows * _design_bytes(work.largest_set)
+    # With one conditioning set, all workers share one design. With several, each worker holds its own.
     held = _FIXED + 8 * rows * columns + _RESULT * work.tests + design * (sets == 1)
     each_worker = rows * block * (_WORKING + 2 * _FEATURES) + design * (sets > 1)
     if held + each_worker > budget:
@@ -78,13 +83,16 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
             f"This job needs about {(held + each_worker) / GIGABYTE:.2g} GB for {rows:,} rows of {columns:,} columns, "
             f"and the memory budget is {budget / GIGABYTE:.2g} GB; name fewer columns, or raise --memory."
         )
-    workers = min(settings.workers or cores(), int((budget - held) // max(each_worker, 1)))
+    workers_that_fit = int((budget - held) // max(each_worker, 1))
+    workers = min(settings.workers or cores(), workers_that_fit)
     spare = budget - held - workers * each_worker
-    cache = min(spare, rows * wide * _FEATURES * 2 + 2 * design) + design * (sets == 1)
+    cache = min(spare, rows * total_width * _FEATURES * 2 + 2 * design) + design * (sets == 1)
+    cached_width = max(total_width - 2 * workers * block, 0)  # each worker already holds two blocks
+    used = held + workers * each_worker + min(spare, rows * cached_width * _FEATURES)
+
     cost = chosen_test(settings).cost(rows, settings)
-    seconds = sets * cost.given + wide * work.fits * cost.column
+    seconds = sets * cost.given + total_width * work.fits * cost.column
     seconds += work.tests * (cost.pair + cost.permutes * settings.permutations * cost.permutation)
-    used = held + workers * each_worker + min(spare, rows * max(wide - 2 * workers * block, 0) * _FEATURES)
     seconds /= min(workers, cores())
     return Estimate(work.tests, rows, seconds, used / GIGABYTE, budget / GIGABYTE, workers, int(cache))
 

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 
 from .batches import Batch
 
+_MOST_GROWTH = 4  # a slice has at most this many times the batches of the slice before it
+
 
 class Deadline:
     def __init__(self, seconds: float | None) -> None:
@@ -31,5 +33,8 @@ class Deadline:
         while batches and not self.passed:
             start = time.monotonic()
             yield batches[:size]
-            batches, now = batches[size:], time.monotonic()
-            size = max(workers, int(size * min(4, (self._end - now) / 3 / (now - start + 1e-9))))
+            batches = batches[size:]
+            now = time.monotonic()
+            allowed = (self._end - now) / 3
+            taken = now - start + 1e-9
+            size = max(workers, int(size * min(_MOST_GROWTH, allowed / taken)))

@@ -20,9 +20,11 @@ from ..core.results import BATCH_SCHEMA, CITestResult
 from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
 from ..structure.model import Dependence
-from .batches import Batch, Family, Unit, make_batches
+from .batches import Batch, Chunk, Family, make_batches
 from .cache import Cache
 from .cost import Estimate, width
+
+_UNLIMITED = 2**62  # the capacity of a cache that lasts for only one chunk
 
 
 class Workspace:
@@ -36,19 +38,20 @@ class Workspace:
         cost: Estimate,
         dependence: Dependence,
     ) -> None:
-        self.columns, self.subsets, self.rows, self.workers = columns, subsets, cost.rows, cost.workers
+        self.columns, self.subsets = columns, subsets
+        self.rows, self.workers = cost.rows, cost.workers
         # Only the settings of a test travel to workers and enter the fingerprint.
         own = {name: getattr(settings, name) for name in MethodSettings.model_fields}
         self.settings = with_coded_labels(MethodSettings.model_construct(**own), cost.rows)
-        self.dependence, self.cache = dependence, Cache(cost.cache)
+        self.dependence = dependence
+        self.cache = Cache(cost.cache)
 
     def batches(self, families: Iterable[Family], permutations: int, *, permuted: bool = False) -> list[Batch]:
         """Group the tests of `families` into batches. `permuted` says that even the default test will permute."""
         cost = chosen_test(self.settings).cost(self.rows, self.settings)
         widths = {name: width(column) for name, column in self.columns.items()}
-        return make_batches(
-            families, widths, self.rows, permutations, replace(cost, permutes=permuted or cost.permutes)
-        )
+        cost = replace(cost, permutes=permuted or cost.permutes)
+        return make_batches(families, widths, self.rows, permutations, cost)
 
     def rows_of(self, subset: str | None) -> Ints:
         return np.arange(self.rows) if subset is None else self.subsets[subset]
@@ -56,8 +59,8 @@ class Workspace:
     def run(self, batch: Batch) -> pl.DataFrame:
         """Run a batch, and return a row for each test. A test that raises an error is recorded as failed."""
         with one_blas_thread():
-            records = [self._guarded(unit, batch.permutations) for unit in batch.units]
-        return _table(batch.units, add_intervals(np.concatenate(records)))
+            records = [self._guarded(chunk, batch.permutations) for chunk in batch.chunks]
+        return _table(batch.chunks, add_intervals(np.concatenate(records)))
 
     def fingerprint(self) -> str:
         """A hash of everything that decides the result of a batch with a given key."""
@@ -76,30 +79,35 @@ class Workspace:
             digest.update(np.append(rows, -1).data)
         return digest.hexdigest()
 
-    def _guarded(self, unit: Unit, permutations: int) -> Records:
-        """Run a unit. If it raises an error, run its tests one by one, so that only the faulty ones fail."""
+    def _guarded(self, chunk: Chunk, permutations: int) -> Records:
+        """Run a chunk. If it raises an error, run its tests one by one, so that only the faulty ones fail."""
         try:
-            return self._test(unit, permutations)
+            return self._test(chunk, permutations)
         except (InputError, MemoryError, OSError):  # not the fault of one test, and an OSError may be temporary
             raise
         except Exception as error:
-            if len(unit.x) == len(unit.y) == 1:
+            if len(chunk.x) == len(chunk.y) == 1:
                 failure = CITestResult(n=0, status="failed", warnings=(f"{type(error).__name__}: {error}",))
                 return to_record(failure).reshape(1)
-            return np.concatenate([self._guarded(unit.alone(i), permutations) for i in range(len(unit.left))])
+            return np.concatenate([self._guarded(chunk.alone(i), permutations) for i in range(len(chunk.left))])
 
-    def _test(self, unit: Unit, permutations: int) -> Records:
-        z, rows = [self.columns[name] for name in unit.given], self.rows_of(unit.subset)
-        x, y = [self.columns[name] for name in unit.x], [self.columns[name] for name in unit.y]
+    def _test(self, chunk: Chunk, permutations: int) -> Records:
+        z = [self.columns[name] for name in chunk.given]
+        rows = self.rows_of(chunk.subset)
+        x = [self.columns[name] for name in chunk.x]
+        y = [self.columns[name] for name in chunk.y]
         settings, dependence = self.settings, self.dependence
-        if unit.raw:
-            z, rows, settings, dependence = [], complete_rows(z, rows), RAW_SETTINGS, dependence.without_structure
-        cache, key = self.cache if unit.shared else Cache(2**62), (unit.subset, unit.given, unit.raw)
-        threads = self.workers if unit.shared else 1
+        if chunk.raw:
+            rows = complete_rows(z, rows)
+            z = []
+            settings, dependence = RAW_SETTINGS, dependence.without_structure
+        cache = self.cache if chunk.shared else Cache(_UNLIMITED)
+        key = chunk.subset, chunk.given, chunk.raw
+        threads = self.workers if chunk.shared else 1
         test = cache.get(key, lambda: chosen_test(settings, dependence)(z, rows, settings, dependence, threads))
-        first = cache.get((key, unit.x), lambda: test.prepare(x))
-        second = first if unit.y == unit.x else cache.get((key, unit.y), lambda: test.prepare(y))
-        return test.pairs(first, second, unit.left, unit.right, permutations, unit.wanted)
+        x_block = cache.get((key, chunk.x), lambda: test.prepare(x))
+        y_block = x_block if chunk.y == chunk.x else cache.get((key, chunk.y), lambda: test.prepare(y))
+        return test.pairs(x_block, y_block, chunk.left, chunk.right, permutations, chunk.wanted)
 
 
 def _code_hash() -> str:
@@ -115,15 +123,17 @@ def _lists(arrays: np.ndarray) -> pl.Series:
     return filled.gather(np.cumsum(is_filled) * is_filled)
 
 
-def _table(units: Sequence[Unit], records: Records) -> pl.DataFrame:
-    of_unit = np.repeat(np.arange(len(units)), [len(unit.left) for unit in units])
+def _table(chunks: Sequence[Chunk], records: Records) -> pl.DataFrame:
+    """Return the records of these chunks as a frame with the columns of `BATCH_SCHEMA`."""
+    chunk_of_test = np.repeat(np.arange(len(chunks)), [len(chunk.left) for chunk in chunks])
+    # Number the distinct sets of warnings, so that each is converted only once.
     distinct: dict[tuple[str, ...], int] = {}
     warnings = [distinct.setdefault(sentences, len(distinct)) for sentences in records["warnings"]]
     columns = {
-        "x": pl.Series([unit.x[i] for unit in units for i in unit.left.tolist()]),
-        "y": pl.Series([unit.y[j] for unit in units for j in unit.right.tolist()]),
-        "given": pl.Series([list(unit.given) for unit in units], dtype=pl.List(pl.String)).gather(of_unit),
-        "segment": pl.Series([unit.subset for unit in units], dtype=pl.String).gather(of_unit),
+        "x": pl.Series([chunk.x[i] for chunk in chunks for i in chunk.left.tolist()]),
+        "y": pl.Series([chunk.y[j] for chunk in chunks for j in chunk.right.tolist()]),
+        "given": pl.Series([list(chunk.given) for chunk in chunks], dtype=pl.List(pl.String)).gather(chunk_of_test),
+        "segment": pl.Series([chunk.subset for chunk in chunks], dtype=pl.String).gather(chunk_of_test),
         "parts": pl.Series(records["parts"].reshape(len(records), -1).copy()),
         "cells": _lists(records["cells"]),
         "sums": _lists(records["sums"]),
