@@ -14,12 +14,15 @@ from ..core import thin
 from ..core.arrays import Floats, Ints
 from ..core.jit import kernel
 
+_FEW_PAIRS = 16  # up to this many pairs of features are multiplied in a loop, and more by matrix products
+
 
 def bin_weights(sizes: Ints) -> Floats:
     """For each bin, the factors of A2 B2, A3 B3, A4 B4, (A4 B2² + A2² B4) and A2² B2² in the cumulants."""
     m = sizes.astype(np.float64)
     # The probabilities that a permutation sends 1, 2, 3 and 4 given rows to given places.
-    one, two = 1 / m, 1 / (m * (m - 1))
+    one = 1 / m
+    two = 1 / (m * (m - 1))
     three = np.where(m > 2, two / np.maximum(m - 2, 1), 0)
     four = np.where(m > 3, three / np.maximum(m - 3, 1), 0)
     return np.array(
@@ -59,7 +62,8 @@ def cross_products(features: Floats, starts: Ints, bins: Ints) -> Floats:
         for a in range(count):
             first = features[a, starts[k] : starts[k + 1]]
             for b in range(a + 1):
-                second, total = features[b, starts[k] : starts[k + 1]], np.float32(0)
+                second = features[b, starts[k] : starts[k + 1]]
+                total = np.float32(0)
                 for i in range(len(first)):
                     total += first[i] * second[i]
                 products[slot, a, b] = products[slot, b, a] = total
@@ -68,7 +72,7 @@ def cross_products(features: Floats, starts: Ints, bins: Ints) -> Floats:
 
 def by_region(left: Floats, right: Floats, bounds: Ints) -> Floats:
     """Return `left @ right.T` over each range of columns between `bounds`, as (left's rows, right's rows, ranges)."""
-    if len(left) * len(right) <= 16:
+    if len(left) * len(right) <= _FEW_PAIRS:
         return _few_by_region(left, right, bounds)
     products = np.zeros((len(bounds) - 1, len(left), len(right)), np.float32)
     for region in np.flatnonzero(np.diff(bounds)):
@@ -83,7 +87,8 @@ def _few_by_region(left: Floats, right: Floats, bounds: Ints) -> Floats:
     for a in range(len(left)):
         for b in range(len(right)):
             for region in range(len(bounds) - 1):
-                first, second = left[a, bounds[region] : bounds[region + 1]], right[b, bounds[region] :]
+                first = left[a, bounds[region] : bounds[region + 1]]
+                second = right[b, bounds[region] :]
                 total = 0.0
                 for i in range(len(first)):
                     total += first[i] * second[i]
@@ -96,8 +101,6 @@ def cumulants(left: Floats, right: Floats, weights: Floats, regions: Ints) -> tu
     left_squared, right_squared = np.square(left[0]), np.square(right[0])
     fourth = by_region(left[2], weights[2] * right[2] + weights[3] * right_squared, regions)
     fourth += by_region(left_squared, weights[3] * right[2] + weights[4] * right_squared, regions)
-    return (
-        by_region(left[0], weights[0] * right[0], regions),
-        by_region(left[1], weights[1] * right[1], regions),
-        fourth,
-    )
+    second = by_region(left[0], weights[0] * right[0], regions)
+    third = by_region(left[1], weights[1] * right[1], regions)
+    return second, third, fourth

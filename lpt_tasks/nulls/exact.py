@@ -15,7 +15,7 @@ from .statistic import Null, Statistic, extreme_range
 
 
 @dataclass(frozen=True)
-class Effort:
+class Limits:
     """The limits at which the exact computation gives up."""
 
     values: int  # the most values that are held in memory at once
@@ -27,8 +27,8 @@ class Effort:
 
 # The method "auto" uses QUICK, and so wastes at most some tens of milliseconds on a distribution that is out of reach.
 # The method "exact" uses THOROUGH, and may take a minute.
-QUICK = Effort(values=2**16, work=2**20, patience=2**9)
-THOROUGH = Effort(values=2**22, work=2**29, patience=2**20)
+QUICK = Limits(values=2**16, work=2**20, patience=2**9)
+THOROUGH = Limits(values=2**22, work=2**29, patience=2**20)
 # The Python overhead for one bin takes as long as sorting this many values.
 WORK_PER_BIN = 2000
 # Two values are merged if they differ by under this share of the tolerance for ties. The share is small so that a chain
@@ -40,18 +40,16 @@ Distribution = tuple[Floats, Floats]
 
 
 class _OutOfReach(Exception):
-    """The exact distribution would take more than the allowed `Effort`."""
-
-    pass
+    """The exact distribution would exceed the `Limits`."""
 
 
-def exact(statistic: Statistic, alternative: str, effort: Effort) -> Null | None:
-    """The p-value over all permutations, or None if that takes more than `effort`."""
+def exact(statistic: Statistic, alternative: str, limits: Limits) -> Null | None:
+    """The p-value over all permutations, or None if that would exceed the `limits`."""
     low, high = extreme_range(statistic.observed, alternative, statistic.tolerance)
     if binomial := _binomial(statistic, low, high):
         return binomial
     try:
-        (first, first_chances), (second, second_chances) = _two_parts(statistic, effort)
+        (first, first_chances), (second, second_chances) = _two_halves(statistic, limits)
     except _OutOfReach:
         return None
     first, second = statistic.value(first), statistic.value(second)
@@ -61,12 +59,16 @@ def exact(statistic: Statistic, alternative: str, effort: Effort) -> Null | None
         first, first_chances, second, second_chances = second, second_chances, first, first_chances
     # Meet in the middle: for each value of `first`, look up the tail probabilities in the sorted `second`. Each tail is
     # summed from its far end, so that small probabilities keep their precision.
-    below = np.concatenate(([0], np.cumsum(second_chances)))[np.searchsorted(second, low - first, "right")]
-    above = np.concatenate((np.cumsum(second_chances[::-1])[::-1], [0]))[np.searchsorted(second, high - first, "left")]
+    lower_tails = np.concatenate(([0], np.cumsum(second_chances)))
+    upper_tails = np.concatenate((np.cumsum(second_chances[::-1])[::-1], [0]))
+    below = lower_tails[np.searchsorted(second, low - first, "right")]
+    above = upper_tails[np.searchsorted(second, high - first, "left")]
+    del lower_tails, upper_tails
     mean = variance = 0.0
     for values, chances in ((first, first_chances), (second, second_chances)):
         centre = float(values @ chances)
-        mean, variance = mean + centre, variance + float(np.square(values - centre) @ chances)
+        mean += centre
+        variance += float(np.square(values - centre) @ chances)
     return Null(float(first_chances @ (below + above)), "exact", mean, variance**0.5)
 
 
@@ -88,37 +90,41 @@ def _binomial(statistic: Statistic, low: float, high: float) -> Null | None:
 
     def at_least(value: float) -> float:
         wins = np.ceil((value / step + bets) / 2)
-        return 1.0 if wins <= 0 else 0.0 if wins > bets else float(betainc(wins, bets - wins + 1, 0.5))
+        if wins <= 0:
+            return 1.0
+        if wins > bets:
+            return 0.0
+        return float(betainc(wins, bets - wins + 1, 0.5))
 
     return Null(at_least(high) + at_least(-low), "exact", 0.0, step * bets**0.5)
 
 
-def _two_parts(statistic: Statistic, effort: Effort) -> tuple[Distribution, Distribution]:
+def _two_halves(statistic: Statistic, limits: Limits) -> tuple[Distribution, Distribution]:
     """Split the bins into two sets, and return the distribution of the sum over each set.
 
     The first is the constant 0 unless one distribution would grow too large. A squared length is not additive and
     cannot be split, so all its bins are in the second set.
     """
-    nothing: Distribution = (np.zeros((statistic.width, 1)), np.ones(1))
+    zero: Distribution = (np.zeros((statistic.width, 1)), np.ones(1))
     work = WORK_PER_BIN * len(statistic.layout.sizes)
-    if work > effort.work:
+    if work > limits.work:
         raise _OutOfReach
     # If each bin at least doubles the number of values, this many bins overflow both sets.
-    too_many_bins = len(statistic.layout.sizes) > 2 * math.log2(effort.values)
-    full, growing = nothing, nothing
-    for values, chances in _bin_distributions(statistic, effort):
+    too_many_bins = len(statistic.layout.sizes) > 2 * math.log2(limits.values)
+    full, growing = zero, zero
+    for values, chances in _bin_distributions(statistic, limits):
         work += values.size
         values, chances = _merged(values, chances, statistic)
-        if growing[0].size * len(chances) > effort.values:
-            if full is not nothing or statistic.width > 1:
+        if growing[0].size * len(chances) > limits.values:
+            if full is not zero or statistic.width > 1:
                 raise _OutOfReach
-            full, growing = growing, nothing
+            full, growing = growing, zero
         work += growing[0].size * len(chances)
-        if work > effort.work:
+        if work > limits.work:
             raise _OutOfReach
         sums = (values[:, :, None] + growing[0][:, None, :]).reshape(statistic.width, -1)
         growing = _merged(sums, np.outer(chances, growing[1]).ravel(), statistic)
-        if too_many_bins and growing[0].size == sums.size >= effort.patience:
+        if too_many_bins and growing[0].size == sums.size >= limits.patience:
             raise _OutOfReach
     return full, growing
 
@@ -128,32 +134,39 @@ def _merged(values: Floats, chances: Floats, statistic: Statistic) -> Distributi
     order = np.lexsort(values)
     values = values[:, order]
     scale = statistic.tolerance if statistic.width == 1 else statistic.tolerance / statistic.bound**0.5
-    steps = (np.abs(np.diff(values, axis=1)) > MERGE_SHARE * scale).any(axis=0)
-    starts = np.concatenate(([0], np.flatnonzero(steps) + 1))
+    is_new_value = (np.abs(np.diff(values, axis=1)) > MERGE_SHARE * scale).any(axis=0)
+    starts = np.concatenate(([0], np.flatnonzero(is_new_value) + 1))
     return values[:, starts], np.add.reduceat(chances[order], starts)
 
 
-def _bin_distributions(statistic: Statistic, effort: Effort) -> Iterator[Distribution]:
+def _bin_distributions(statistic: Statistic, limits: Limits) -> Iterator[Distribution]:
     """Yield the permutation distribution of each bin's term."""
-    room = effort.values // (statistic.x.shape[1] * statistic.y.shape[1])
+    room = limits.values // (statistic.x.shape[1] * statistic.y.shape[1])
     for tile in reversed(statistic.layout.tiles):  # the largest bins are the likeliest to be out of reach
-        for one in tile.pieces(1):
-            orders, chances = _arrangements(statistic, one, room)
-            yield statistic.terms(one, repeated(orders, 1))[0], chances
+        for one_bin in tile.pieces(1):
+            orders, chances = _arrangements(statistic, one_bin, room)
+            yield statistic.terms(one_bin, repeated(orders, 1))[0], chances
 
 
-def _arrangements(statistic: Statistic, one: Tile, room: int) -> tuple[Ints, Floats]:
-    """Return orders that represent all the permutations of the bin `one`, and the probability of each order."""
-    x, y = one.of(statistic.x)[0], one.of(statistic.y)[0]
-    in_x, in_y = (x == x[0]).all(axis=1), (y == y[0]).all(axis=1)
-    if in_x.all() or in_y.all():
-        return np.arange(one.size)[:, None], np.ones(1)
-    if (x[~in_x] == x[~in_x][0]).all() and (y[~in_y] == y[~in_y][0]).all():
-        return _two_by_two(np.flatnonzero(in_x), np.flatnonzero(~in_x), np.argsort(~in_y), int(in_y.sum()), room)
-    if math.lgamma(one.size + 1) > math.log(max(room, 1)):
+def _arrangements(statistic: Statistic, one_bin: Tile, room: int) -> tuple[Ints, Floats]:
+    """Return orders that represent all the permutations of the bin `one_bin`, and the probability of each order."""
+    x, y = one_bin.of(statistic.x)[0], one_bin.of(statistic.y)[0]
+    # Mark the rows that have the same value as the bin's first row.
+    is_first_x = (x == x[0]).all(axis=1)
+    is_first_y = (y == y[0]).all(axis=1)
+    if is_first_x.all() or is_first_y.all():  # a column is constant, so every order gives the same term
+        return np.arange(one_bin.size)[:, None], np.ones(1)
+    if _is_constant(x[~is_first_x]) and _is_constant(y[~is_first_y]):
+        marked, others = np.flatnonzero(is_first_x), np.flatnonzero(~is_first_x)
+        return _two_by_two(marked, others, np.argsort(~is_first_y), int(is_first_y.sum()), room)
+    if math.lgamma(one_bin.size + 1) > math.log(max(room, 1)):
         raise _OutOfReach
-    orders = all_orders(one.size)
+    orders = all_orders(one_bin.size)
     return orders, np.full(orders.shape[1], 1 / orders.shape[1])
+
+
+def _is_constant(rows: Floats) -> bool:
+    return bool((rows == rows[0]).all())
 
 
 def _two_by_two(marked: Ints, others: Ints, places: Ints, leading: int, room: int) -> tuple[Ints, Floats]:

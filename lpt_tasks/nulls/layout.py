@@ -40,11 +40,13 @@ class Layout:
         places[ranked] = np.arange(len(ranked))
         # Sorting one integer key is several times quicker than a stable argsort.
         keys = np.sort(places[labels[rows]] * len(labels) + rows)
-        self.rows: Ints = keys[np.count_nonzero(sizes == 1) :] % max(len(labels), 1)
+        rows_alone = np.count_nonzero(sizes == 1)  # bins of one row sort first, and are dropped
+        self.rows: Ints = keys[rows_alone:] % max(len(labels), 1)
         self.sizes: Ints = sizes[ranked][sizes[ranked] >= 2]
         self.starts: Ints = np.cumsum(self.sizes) - self.sizes
         distinct, firsts, counts = np.unique(self.sizes, return_index=True, return_counts=True)
-        self.tiles = [Tile(*shape) for shape in np.column_stack((self.starts[firsts], counts, distinct)).tolist()]
+        shapes = np.column_stack((self.starts[firsts], counts, distinct)).tolist()
+        self.tiles = [Tile(start, count, size) for start, count, size in shapes]
 
     def sums(self, arranged: Floats) -> Floats:
         """The sum over each bin."""

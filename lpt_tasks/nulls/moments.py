@@ -31,7 +31,9 @@ def moments(statistic: Statistic, alternative: str, rng: np.random.Generator) ->
         return Null(1.0, "moments", mean, sd)
     low, high = extreme_range(statistic.observed, alternative, statistic.tolerance)
     skew = third / sd**3
-    return Null(_upper_tail((high - mean) / sd, skew) + _upper_tail((mean - low) / sd, -skew), "moments", mean, sd)
+    above = _upper_tail((high - mean) / sd, skew)
+    below = _upper_tail((mean - low) / sd, -skew)
+    return Null(above + below, "moments", mean, sd)
 
 
 def _upper_tail(score: float, skew: float) -> float:
@@ -52,7 +54,8 @@ def _linear(statistic: Statistic) -> Floats:
 
     A bin of m rows contributes 0, Σx² Σy² / (m - 1) and m Σx³ Σy³ / ((m - 1)(m - 2)).
     """
-    x, y, sums, m = statistic.x[:, 0], statistic.y[:, 0], statistic.layout.sums, statistic.layout.sizes
+    x, y = statistic.x[:, 0], statistic.y[:, 0]
+    sums, m = statistic.layout.sums, statistic.layout.sizes
     variances = sums(x * x) * sums(y * y) / (m - 1)
     # The cubes in a bin of two rows sum to 0, so its divisor only has to be nonzero.
     thirds = sums(x * x * x) * sums(y * y * y) * m / (m - 1) / np.maximum(m - 2, 1)
@@ -73,8 +76,8 @@ def _squared_length(statistic: Statistic) -> Floats:
             sides = (piece.of(statistic.x), piece.of(statistic.y))
             x_scatter, y_scatter = ((side.mT @ side).reshape(piece.count, -1) for side in sides)
             matrix += x_scatter.T @ y_scatter / (tile.size - 1)
-    values = np.linalg.eigvalsh(matrix.reshape(p, p, q, q).transpose(0, 2, 1, 3).reshape(p * q, p * q))
-    return np.array([values.sum(), 2 * (values**2).sum(), 8 * (values**3).sum()])
+    eigenvalues = np.linalg.eigvalsh(matrix.reshape(p, p, q, q).transpose(0, 2, 1, 3).reshape(p * q, p * q))
+    return np.array([eigenvalues.sum(), 2 * (eigenvalues**2).sum(), 8 * (eigenvalues**3).sum()])
 
 
 def _bin_by_bin(statistic: Statistic, rng: np.random.Generator) -> Floats:
@@ -90,5 +93,7 @@ def _bin_by_bin(statistic: Statistic, rng: np.random.Generator) -> Floats:
         for terms in batches:
             means = terms.mean(axis=2, keepdims=True)
             gaps = terms - means
-            cumulants += means.sum(), (gaps * gaps).mean(axis=2).sum(), (gaps * gaps * gaps).mean(axis=2).sum()
+            variance = (gaps * gaps).mean(axis=2).sum()
+            third = (gaps * gaps * gaps).mean(axis=2).sum()
+            cumulants += means.sum(), variance, third
     return cumulants

@@ -35,7 +35,9 @@ def monte_carlo(statistic: Statistic, alternative: str, permutations: int, rng: 
         # The moments are taken about the observed value, so that a statistic that never changes has a spread of exactly
         # 0.
         gaps = values - statistic.observed
-        total, squares = total + float(gaps.sum()), squares + float(np.square(gaps).sum())
+        total += float(gaps.sum())
+        squares += float(np.square(gaps).sum())
     shift = total / (1 + permutations)
     sd = max(squares / (1 + permutations) - shift**2, 0) ** 0.5
-    return Null((1 + extreme) / (1 + permutations), "monte-carlo", statistic.observed + shift, sd, permutations)
+    p_value = (1 + extreme) / (1 + permutations)
+    return Null(p_value, "monte-carlo", statistic.observed + shift, sd, permutations)

@@ -36,7 +36,8 @@ def _insert(orders: Ints, key: np.uint64) -> None:
     Row i gets a uniform rank among the first i + 1 rows, and the earlier rows at or above that rank move up by one.
     """
     bins, size, count = orders.shape
-    fractions, drawn = np.empty(count, np.uint64), 0
+    fractions = np.empty(count, np.uint64)
+    drawn = 0
     for k in range(bins):
         orders[k, 0] = 0
         outcomes = OUTCOMES_PER_DRAW
@@ -45,7 +46,8 @@ def _insert(orders: Ints, key: np.uint64) -> None:
             if outcomes > OUTCOMES_PER_DRAW:
                 for b in range(count):
                     fractions[b] = draw(key, drawn + b)
-                outcomes, drawn = i + 1, drawn + count
+                outcomes = i + 1
+                drawn += count
             ranks = orders[k, i]
             for b in range(count):
                 # Read the low 56 bits as a fraction, and multiply it by i + 1. The whole part is the rank, and the
@@ -80,7 +82,8 @@ def _index_type(size: int) -> type[np.uint8 | np.uint32]:
 def random_orders(bins: int, size: int, count: int, rng: np.random.Generator) -> Ints:
     """Return `count` independent uniform permutations for each of `bins` bins of `size` rows."""
     orders = np.empty((bins, size, count), _index_type(size))
-    (_insert if size <= LARGEST_INSERTED else _fisher_yates)(orders, np.uint64(rng.bit_generator.random_raw()))
+    shuffle = _insert if size <= LARGEST_INSERTED else _fisher_yates
+    shuffle(orders, np.uint64(rng.bit_generator.random_raw()))
     return orders
 
 

@@ -28,14 +28,14 @@ def sum_of_squares_law(sums: Floats) -> tuple[float, float, float]:
     third cumulants.
     """
     squared_norms = np.einsum("uc,uc->u", sums, sums).astype(np.float64)
-    gram = sums @ sums.T if len(sums) < sums.shape[1] else sums.T @ sums
+    is_wide = len(sums) < sums.shape[1]
+    gram = sums @ sums.T if is_wide else sums.T @ sums  # the smaller of the two, which have the same traces
     # A unit's product with itself is the same under every flip, so it adds to the mean but not to the other cumulants.
     second = max(float(np.vdot(gram, gram)) - squared_norms @ squared_norms, 1e-9)
-    leverage = np.einsum("uv,uv->u", *((gram, gram) if len(sums) < sums.shape[1] else (sums @ gram, sums)))
-    third = max(
-        float(np.vdot(gram @ gram.T, gram)) - 3 * squared_norms @ leverage + 2 * (squared_norms**3).sum(),
-        0.05 * second**1.5,
-    )
+    # For each unit, the sum of the squares of its products with every unit.
+    leverage = np.einsum("uv,uv->u", gram, gram) if is_wide else np.einsum("uv,uv->u", sums @ gram, sums)
+    third = float(np.vdot(gram @ gram.T, gram)) - 3 * squared_norms @ leverage + 2 * (squared_norms**3).sum()
+    third = max(third, 0.05 * second**1.5)
     return float(squared_norms.sum()), third / second, second**3 / third**2
 
 

@@ -57,6 +57,7 @@ class Statistic:
         return np.asarray(sums[0] if self.width == 1 else np.square(sums).sum(axis=0))
 
     def bins_at_once(self, size: int, orders: int) -> int:
+        """Return how many bins of `size` rows, each in this many `orders`, one call of `term` should handle."""
         return TILE_ENTRIES // (orders * max(size, self.x.shape[1] * self.y.shape[1]))
 
     def random_terms(self, tile: Tile, count: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -70,12 +71,13 @@ class Statistic:
     def _unpermuted(self, x: Floats, y: Floats) -> Floats:
         """Return the sum of the terms with the rows in their observed order, of shape (width, 1)."""
         if self.bilinear:
-            return (x.T @ y if self.width > 1 else np.sum(x * y, keepdims=True)).reshape(-1, 1)
+            sums = x.T @ y if self.width > 1 else np.sum(x * y, keepdims=True)
+            return sums.reshape(-1, 1)
         total = np.zeros((1, 1))
         for tile in self.layout.tiles:
             for piece in tile.pieces(TILE_ENTRIES // (x.shape[1] * y.shape[1])):
-                same = repeated(np.arange(piece.size)[:, None], piece.count)
-                total += self.term(piece.of(x), piece.of(y), same).sum()
+                identity = repeated(np.arange(piece.size)[:, None], piece.count)
+                total += self.term(piece.of(x), piece.of(y), identity).sum()
         return total
 
     @cached_property
