@@ -30,8 +30,11 @@ def sign_bets(layout: Layout, x: Floats, y: Floats) -> Statistic:
     With several columns, it is the sum of the squared winnings of each combination of an X column and a Y column.
     """
     first, second = layout.rows[::2], layout.rows[1::2]
-    x_signs, y_signs = ((side[first] > side[second]) * 1.0 - (side[first] < side[second]) for side in (x, y))
-    return sign_flips(layout, x_signs, y_signs)
+
+    def signs(values: Floats) -> Floats:
+        return (values[first] > values[second]) * 1.0 - (values[first] < values[second])
+
+    return sign_flips(layout, signs(x), signs(y))
 
 
 def own_bets(layout: Layout, x: Floats, y: Floats, bet: Callable[..., Any]) -> Statistic:
@@ -40,18 +43,19 @@ def own_bets(layout: Layout, x: Floats, y: Floats, bet: Callable[..., Any]) -> S
     winnings = np.empty((len(layout.sizes), 1))
     for pair, (i, j) in enumerate(layout.rows.reshape(-1, 2)):
         orders = ((i, j, i, j), (j, i, j, i), (j, i, i, j), (i, j, j, i))
-        placed = [_place(bet, x[a].copy(), x[b].copy(), y[c].copy(), y[d].copy()) for a, b, c, d in orders]
-        if not placed[0] == placed[1] == -placed[2] == -placed[3]:
+        placed = [_place_bet(bet, x[a].copy(), x[b].copy(), y[c].copy(), y[d].copy()) for a, b, c, d in orders]
+        observed, both_swapped, x_swapped, y_swapped = placed
+        if not observed == both_swapped == -x_swapped == -y_swapped:
             raise InputError(
                 "The bet must keep its value when both X and Y are swapped and change its sign when one is, so that "
-                f"a tie gives 0, but for x = {x[i]}, {x[j]} and y = {y[i]}, {y[j]} it gave {placed[0]}, then "
-                f"{placed[1]} with both swapped, {placed[2]} with X swapped and {placed[3]} with Y swapped."
+                f"a tie gives 0, but for x = {x[i]}, {x[j]} and y = {y[i]}, {y[j]} it gave {observed}, then "
+                f"{both_swapped} with both swapped, {x_swapped} with X swapped and {y_swapped} with Y swapped."
             )
-        winnings[pair] = placed[0]
+        winnings[pair] = observed
     return sign_flips(layout, np.ones_like(winnings), winnings)
 
 
-def _place(bet: Callable[..., Any], *values: Any) -> int:
+def _place_bet(bet: Callable[..., Any], *values: Any) -> int:
     try:
         result = np.asarray(bet(*values))
     except TypeError as error:

@@ -26,7 +26,8 @@ def products(x: Floats, y: Floats, orders: Ints) -> Floats:
                 # weight of 0.
                 for i in range(0, size, 2):
                     j = min(i + 1, size - 1)
-                    u, v, first, second = y[k, i, q], y[k, j, q] * (j - i), orders[k, i], orders[k, j]
+                    u, v = y[k, i, q], y[k, j, q] * (j - i)
+                    first, second = orders[k, i], orders[k, j]
                     for b in range(count):
                         total[b] += u * column[first[b]] + v * column[second[b]]
     return sums
@@ -38,7 +39,9 @@ def _lengths(x: Floats, y: Floats, orders: Ints) -> Floats:
 
 
 def _prepare(layout: Layout, x: Floats, y: Floats) -> tuple[Floats, Floats, int]:
-    (x, x_exponents), (y, y_exponents) = layout.centred(x), layout.centred(y)
+    """Centre and scale the columns. Also return the power of two that restores the scale of their products."""
+    x, x_exponents = layout.centred(x)
+    y, y_exponents = layout.centred(y)
     if x.shape[1] == y.shape[1] == 1:
         return x, y, int(x_exponents[0] + y_exponents[0])
     # Several columns have no common unit, so each gets a mean within-bin variance of 1. No permutation changes that.

@@ -12,8 +12,10 @@ from ..nulls.statistic import Null, Statistic
 
 def correlation(statistic: Statistic) -> tuple[float, float]:
     """The correlation within bins, which are weighted as in the covariance statistic."""
-    r, sizes = min(max(statistic.observed / statistic.bound, -1), 1), statistic.layout.sizes
-    return r, (1 - r * r) * float(np.sqrt(((sizes - 1) / sizes**2).sum()) / ((sizes - 1) / sizes).sum())
+    r = min(max(statistic.observed / statistic.bound, -1), 1)
+    sizes = statistic.layout.sizes
+    null_se = float(np.sqrt(((sizes - 1) / sizes**2).sum()) / ((sizes - 1) / sizes).sum())
+    return r, (1 - r * r) * null_se
 
 
 def from_winnings(statistic: Statistic) -> tuple[float, float]:
@@ -37,7 +39,8 @@ def excess(statistic: Statistic, null: Null) -> tuple[float, float]:
     # Near 0, the standard error comes from the spread of the permutation distribution. Under dependence that is too
     # small, so the standard error of a correlation is used when it is larger.
     near_zero = math.sqrt(share + null.sd / room) - math.sqrt(share)
-    return math.sqrt(share), min(max(near_zero, (1 - share) * _plain_se(statistic.layout)), 1)
+    of_a_correlation = (1 - share) * _plain_se(statistic.layout)
+    return math.sqrt(share), min(max(near_zero, of_a_correlation), 1)
 
 
 def from_score(observed: float, null: Null, layout: Layout) -> tuple[float, float]:
@@ -46,8 +49,12 @@ def from_score(observed: float, null: Null, layout: Layout) -> tuple[float, floa
     The effect is the correlation that would lie as many standard deviations from its null mean as the statistic does.
     """
     se = _plain_se(layout)
-    return (min(abs(observed - null.mean) / null.sd * se, 1) if null.sd else 0.0), se
+    if not null.sd:
+        return 0.0, se
+    score = abs(observed - null.mean) / null.sd
+    return min(score * se, 1), se
 
 
 def _plain_se(layout: Layout) -> float:
+    """Return the standard error of a correlation near 0, when each bin's mean takes one degree of freedom."""
     return 1 / math.sqrt(len(layout.rows) - len(layout.sizes))

@@ -49,14 +49,17 @@ def traces(x: Floats, y: Floats, orders: Ints) -> Floats:
     """For each bin and order: tr(HKH HLH) / size², which is the sum of K[order[i], order[j]] (HLH)[i, j] / size²."""
     bins, size, count = orders.shape
     sums = np.zeros((bins, 1, count))
-    x_gram, y_gram, means = np.empty((size, size)), np.empty((size, size)), np.empty(size)
-    flat, offsets = x_gram.ravel(), np.empty(count, np.uint32)
+    x_gram, y_gram = np.empty((size, size)), np.empty((size, size))
+    means = np.empty(size)
+    flat = x_gram.ravel()
+    offsets = np.empty(count, np.uint32)  # for each order, where the current row starts in `flat`
     for k in range(bins):
         _fill_gram(x[k], x_gram)
         _fill_gram(y[k], y_gram)
         for i in range(size):
             means[i] = y_gram[i].sum() / size
-        grand, total = means.sum() / size, sums[k, 0]
+        grand = means.sum() / size
+        total = sums[k, 0]
         for i in range(1, size):
             for b in range(count):
                 offsets[b] = orders[k, i, b] * size
@@ -72,6 +75,7 @@ def traces(x: Floats, y: Floats, orders: Ints) -> Floats:
 
 
 def _prepare(layout: Layout, values: Floats) -> tuple[Floats, int]:
+    """Return the differences within bins, scaled up if they are tiny, and the power of two that undoes that in HSIC."""
     differences, exponents = layout.differences(values)
     largest = int(exponents[differences.any(axis=0)].max(initial=-1074))
     lifted = max(SMALLEST_EXPONENT - largest, 0)
@@ -80,10 +84,12 @@ def _prepare(layout: Layout, values: Floats) -> tuple[Floats, int]:
 
 def hsic(layout: Layout, x: Floats, y: Floats) -> Statistic:
     """The sum of the bins' HSIC."""
-    if (largest := int(layout.sizes[-1])) > LARGEST_BIN:
+    largest = int(layout.sizes[-1])
+    if largest > LARGEST_BIN:
         raise InputError(
             f"The statistic 'hsic' takes bins of up to {LARGEST_BIN:,} rows, and one has {largest:,}; "
             "use binning 'auto' or 'sorted', which cut large bins."
         )
-    (x, x_exponent), (y, y_exponent) = _prepare(layout, x), _prepare(layout, y)
+    x, x_exponent = _prepare(layout, x)
+    y, y_exponent = _prepare(layout, y)
     return Statistic(layout, x, y, traces, exponent=x_exponent + y_exponent)

@@ -17,9 +17,9 @@ from ..nulls.shuffles import all_orders, random_orders
 from ..nulls.statistic import Null, extreme_range
 from ..settings.analysis import MethodSettings
 
-# Each permutation costs a call in Python, so enumeration is limited. The method "auto" enumerates up to `QUICK_GROUP`
-# permutations, or `permutations` if that is more. The method "exact" enumerates up to `LARGEST_GROUP`.
-QUICK_GROUP, LARGEST_GROUP = 5040, 4_000_000
+# Each permutation costs a call in Python, so enumeration is limited. The method "auto" enumerates up to
+# `QUICK_ENUMERATION` permutations, or `permutations` if that is more. "exact" enumerates up to `LARGEST_ENUMERATION`.
+QUICK_ENUMERATION, LARGEST_ENUMERATION = 5040, 4_000_000
 # If half of all orders change a function's value, it passes this many symmetry checks once in 65,000 times.
 SYMMETRY_CHECKS = 16
 # Reordering a sum changes its rounding. The symmetry check tolerates `ROUNDING_OF_SIZE` of the statistic's size, plus
@@ -34,34 +34,42 @@ class OwnFunction:
     def __init__(self, function: Callable[..., Any], x: Floats, y: Floats, z: Floats, labels: Ints) -> None:
         rows = np.sort(Layout(labels).rows)
         bins = np.unique(labels[rows], return_inverse=True)[1]
-        self.layout, self.function = Layout(bins), function
+        self.layout = Layout(bins)
+        self.function = function
         self.x, self.y, z = (side[rows, 0] if side.shape[1] == 1 else side[rows] for side in (x, y, z))
-        self.extras = [{"z": z, "bins": bins}[name] for name in _extra_arguments(function)]
-        self.same = np.arange(len(rows))
-        self.observed = self._call(self.same, self.same)
+        available = {"z": z, "bins": bins}
+        self.extras = [available[name] for name in _extra_arguments(function)]
+        self.identity = np.arange(len(rows))
+        self.observed = self._call(self.identity, self.identity)
 
     def null(self, settings: MethodSettings, rng: np.random.Generator) -> Null:
         if settings.method == "moments":
             raise InputError("The method 'moments' needs a named statistic; use 'monte-carlo' for a function.")
         rounding = self._check_symmetry(rng)
-        log_group = sum(tile.count * math.lgamma(tile.size + 1) for tile in self.layout.tiles)
-        limit = {"auto": max(QUICK_GROUP, settings.permutations), "exact": LARGEST_GROUP}.get(settings.method, 0)
-        is_enumerated = log_group <= math.log(min(limit, LARGEST_GROUP) + 0.5)
+        log_permutations = sum(tile.count * math.lgamma(tile.size + 1) for tile in self.layout.tiles)
+        limits = {"auto": max(QUICK_ENUMERATION, settings.permutations), "exact": LARGEST_ENUMERATION}
+        limit = limits.get(settings.method, 0)
+        is_enumerated = log_permutations <= math.log(min(limit, LARGEST_ENUMERATION) + 0.5)
         if settings.method == "exact" and not is_enumerated:
             raise InputError(
-                f"The method 'exact' calls a function on up to {LARGEST_GROUP:,} permutations, and these bins have "
-                f"about 1e{log_group / math.log(10):.0f}; use 'monte-carlo'."
+                f"The method 'exact' calls a function on up to {LARGEST_ENUMERATION:,} permutations, and these bins "
+                f"have about 1e{log_permutations / math.log(10):.0f}; use 'monte-carlo'."
             )
-        drawn = 0 if is_enumerated else settings.permutations
-        orders = self._all_orders() if is_enumerated else itertools.chain([self.same], self._random_orders(drawn, rng))
-        values = np.fromiter((self._call(order, self.same) for order in orders), float)
+        if is_enumerated:
+            method, drawn = "exact", 0
+            orders = self._all_orders()
+        else:
+            method, drawn = "monte-carlo", settings.permutations
+            orders = itertools.chain([self.identity], self._random_orders(drawn, rng))
+        values = np.fromiter((self._call(order, self.identity) for order in orders), float)
         # The mean includes the observed value like any other, so distances from the mean are exchangeable too.
-        mean, unit = float(values.mean()), float(np.abs(values).max()) or 1.0
-        low, high = extreme_range(self.observed, settings.alternative, ROUNDING_OF_SIZE * unit + 2 * rounding, mean)
+        mean = float(values.mean())
+        scale = float(np.abs(values).max()) or 1.0
+        tolerance = ROUNDING_OF_SIZE * scale + 2 * rounding
+        low, high = extreme_range(self.observed, settings.alternative, tolerance, mean)
         p_value = float(np.mean((values <= low) | (values >= high)))
-        return Null(
-            p_value, "exact" if is_enumerated else "monte-carlo", mean, float((values / unit).std()) * unit, drawn
-        )
+        sd = float((values / scale).std()) * scale
+        return Null(p_value, method, mean, sd, drawn)
 
     def _call(self, x_order: Ints, y_order: Ints) -> float:
         # Every argument is a copy, so the function may change it.
@@ -76,10 +84,12 @@ class OwnFunction:
         Returns the largest change that was seen.
         """
         orders = self._random_orders(SYMMETRY_CHECKS, rng)
-        together, apart = np.array([(self._call(order, order), self._call(order, self.same)) for order in orders]).T
+        values = [(self._call(order, order), self._call(order, self.identity)) for order in orders]
+        together, apart = np.array(values).T  # with both columns reordered, and with only X reordered
         worst = float(together[np.abs(together - self.observed).argmax()])
         change = abs(worst - self.observed)
-        if change > ROUNDING_OF_SIZE * abs(self.observed) + ROUNDING_OF_SPREAD * np.abs(apart - self.observed).max():
+        spread = np.abs(apart - self.observed).max()
+        if change > ROUNDING_OF_SIZE * abs(self.observed) + ROUNDING_OF_SPREAD * spread:
             raise InputError(
                 "The statistic is not bin-symmetric: reordering the rows of X and Y together within bins changed it "
                 f"from {self.observed:.10g} to {worst:.10g}, but it may depend only on which pairs each bin holds."
@@ -90,7 +100,7 @@ class OwnFunction:
         """The order of all rows, from an array of shape (bins, rows) for each tile."""
         firsts = (tile.start + tile.size * np.arange(tile.count)[:, None] for tile in self.layout.tiles)
         places = np.concatenate([(first + part).ravel() for first, part in zip(firsts, within_bins, strict=True)])
-        order = np.empty_like(self.same)
+        order = np.empty_like(self.identity)
         order[self.layout.rows] = self.layout.rows[places]
         return order
 
@@ -101,8 +111,12 @@ class OwnFunction:
     def _all_orders(self) -> Iterator[Ints]:
         tiles = self.layout.tiles
         for choice in itertools.product(*(range(math.factorial(size)) for size in self.layout.sizes)):
-            picks = iter(choice)
-            yield self._order([all_orders(tile.size).T[list(itertools.islice(picks, tile.count))] for tile in tiles])
+            picks = iter(choice)  # for each bin, the index of one of its orders
+            within_bins = []
+            for tile in tiles:
+                of_tile = list(itertools.islice(picks, tile.count))
+                within_bins.append(all_orders(tile.size).T[of_tile])
+            yield self._order(within_bins)
 
 
 def _extra_arguments(function: Callable[..., Any]) -> tuple[str, ...]:

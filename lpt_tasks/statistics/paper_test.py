@@ -32,7 +32,8 @@ _STATISTICS: dict[str, Callable[[Layout, Floats, Floats], Statistic]] = {
     "betting": sign_bets,
     "hsic": hsic,
 }
-_BLIND = {
+# The advice that is given when no permutation changes one of these statistics.
+_ADVICE_IF_CONSTANT = {
     "abs-covariance": "It needs bins of three or more rows.",
     "hsic": "It needs bins of three or more rows, and columns whose values differ by about 1.",
 }
@@ -60,15 +61,17 @@ def paper_test(
     null = permutation_null(statistic, settings, rng)
     if not statistic.signed:
         effect = effects.excess(statistic, null)
+    elif name == "betting":
+        effect = effects.from_winnings(statistic)
     else:
-        effect = effects.from_winnings(statistic) if name == "betting" else effects.correlation(statistic)
+        effect = effects.correlation(statistic)
     with np.errstate(over="ignore"):
         value = np.ldexp(statistic.observed * statistic.factor, statistic.exponent)
     value = np.clip(value, -sys.float_info.max, sys.float_info.max)
     found = result(layout, float(value), null, effect, linear=statistic.signed and settings.bet is None)
-    if name in _BLIND and null.sd <= statistic.tolerance:
-        blind = f"No permutation changed the statistic {name!r}, so it could not find dependence. {_BLIND[name]}"
-        return replace(found, warnings=(blind,))
+    if name in _ADVICE_IF_CONSTANT and null.sd <= statistic.tolerance:
+        warning = f"No permutation changed the statistic {name!r}, so it could not find dependence."
+        return replace(found, warnings=(f"{warning} {_ADVICE_IF_CONSTANT[name]}",))
     return found
 
 
@@ -97,7 +100,8 @@ def permutation_null(statistic: Statistic, settings: MethodSettings, rng: np.ran
     if settings.method == "moments":
         return moments(statistic, alternative, rng)
     if settings.method != "monte-carlo":
-        if null := exact(statistic, alternative, THOROUGH if settings.method == "exact" else QUICK):
+        limits = THOROUGH if settings.method == "exact" else QUICK
+        if null := exact(statistic, alternative, limits):
             return null
         if settings.method == "exact":
             sizes = statistic.layout.sizes
@@ -111,14 +115,15 @@ def permutation_null(statistic: Statistic, settings: MethodSettings, rng: np.ran
 def result(
     layout: Layout, value: float, null: Null, effect: tuple[float, float], *, linear: bool = False
 ) -> CITestResult:
+    size, error = effect
     return CITestResult(
         n=len(layout.rows),
         n_used=len(layout.rows),
         units=len(layout.rows),
         p_value=min(max(null.p_value, SMALLEST_P), 1.0),
         statistic=value,
-        effect=effect[0] if linear else abs(effect[0]),
-        effect_se=effect[1],
+        effect=size if linear else abs(size),
+        effect_se=error,
         shape="linear" if linear else "any",
         method=null.method,
         bins=len(layout.sizes),
