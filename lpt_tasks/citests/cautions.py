@@ -10,6 +10,9 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 
+_SIGNIFICANT = 2.5  # a lag-one correlation is significant if it is over this many standard errors from 0
+_FEWEST_ROWS, _ROWS_PER_AXIS = 30, 20  # see `few_rows`
+
 
 class Caution(enum.IntFlag):
     CONFOUNDED = enum.auto()
@@ -59,7 +62,8 @@ def serially_correlated(x: Floats | float, y: Floats | float, rows: Ints | int) 
 
     They inflate the variance by a factor of about 1 + 2xy, which matters from a tenth on.
     """
-    are_significant = np.minimum(np.abs(x), np.abs(y)) > 2.5 / np.sqrt(np.maximum(rows, 1))
+    smaller = np.minimum(np.abs(x), np.abs(y))
+    are_significant = smaller > _SIGNIFICANT / np.sqrt(np.maximum(rows, 1))
     return np.asarray(are_significant & (x * y > 0.05))
 
 
@@ -69,7 +73,8 @@ def few_rows(usable: Ints | int, complete: Ints | int, axes: int = 0) -> Bools:
     That is under 30, under 20 for each of the `axes` of Z that must be fitted, or under half of the `complete` rows. A
     complete row is unusable if there is no row like it in Z to compare it with.
     """
-    return np.asarray((usable < max(30, 20 * axes)) | (2 * usable < complete))
+    needed = max(_FEWEST_ROWS, _ROWS_PER_AXIS * axes)
+    return np.asarray((usable < needed) | (2 * usable < complete))
 
 
 def few_bins(variance: Floats, squares: Floats, bins: int) -> Bools:

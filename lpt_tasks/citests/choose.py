@@ -17,6 +17,11 @@ RAW_SETTINGS = MethodSettings.model_construct(method="moments")
 
 
 def chosen_test(settings: MethodSettings, dependence: Dependence = INDEPENDENT) -> type[CITest[Any]]:
-    kind = "named" if settings.statistic != "auto" else "auto" if dependence.counts is None else "counted"
+    if settings.statistic != "auto":
+        kind = "named"
+    elif dependence.counts is None:
+        kind = "auto"
+    else:
+        kind = "counted"
     test: type[CITest[Any]] = resolve_name(f"{__package__}.{_TESTS[kind]}")
     return test

@@ -24,14 +24,14 @@ from ..settings.analysis import MethodSettings
 from ..structure.clock.steps import stretches_of
 from ..structure.model import FEWEST_UNITS, Key, Structure
 from .default.parts import BOTH_SQUARED, PLAIN, VARYING, WEIGHTS, X_SQUARED, Y_SQUARED, combined
-from .default.test import strongest
+from .default.test import joint_record
 from .interface import CITest, Cost
 from .records import Records, set_estimates, to_record
 
 # A category gets at most _LEVELS indicators, and the bins are grouped into at most _REGIONS regions.
 _LEVELS, _REGIONS = 12, 32
 _INFLATED = 2.0  # a key that was not declared is allowed for if it inflates the variance by more than this factor
-_SHOWS = 0.01  # a part may name the pair's shape if its p-value is at most this
+_NAMES_SHAPE = 0.01  # a part may name the pair's shape if its p-value is at most this
 _SHAPES = {X_SQUARED: "curved", Y_SQUARED: "curved", BOTH_SQUARED: "spread", VARYING: "varying"}
 
 
@@ -39,7 +39,7 @@ _SHAPES = {X_SQUARED: "curved", Y_SQUARED: "curved", BOTH_SQUARED: "spread", VAR
 class _Part:
     """One part of the test: a chi-squared statistic, its degrees of freedom, and the effect as a correlation."""
 
-    squares: float
+    chi_squared: float
     freedom: int
     effect: float
 
@@ -52,7 +52,8 @@ class _Strata:
         self.codes = reduce(cross, codes)
         self.weights = counts[rows].astype(np.float64)
         self.sizes = np.bincount(self.codes, self.weights)
-        self.regions = np.arange(len(self.sizes)) * min(len(self.sizes), _REGIONS) // len(self.sizes)
+        bins = len(self.sizes)
+        self.regions = np.arange(bins) * min(bins, _REGIONS) // bins
 
     def sums(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.codes, values * self.weights), np.float64)
@@ -75,42 +76,90 @@ class _Strata:
         if len(sizes) == 2:
             return self.centred(codes[None] * 1.0), None
         if column.is_category:
-            return self.centred(codes == np.argsort(-sizes, kind="stable")[: min(len(sizes) - 1, _LEVELS), None]), None
-        scores = self.centred(ndtri((np.cumsum(sizes) - sizes / 2) / sizes.sum())[codes][None])
+            commonest = np.argsort(-sizes, kind="stable")[: min(len(sizes) - 1, _LEVELS)]
+            return self.centred(codes == commonest[:, None]), None
+        mid_ranks = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+        scores = self.centred(ndtri(mid_ranks)[codes][None])
         return scores, self.centred(scores**2)
 
     def parts(self, a: Floats, b: Floats) -> tuple[_Part, _Part]:
         """Return the Cochran–Mantel–Haenszel statistic on all rows, and the sum of that statistic over regions of Z."""
-        sums, of_a, of_b = self.products(a, b), self.products(a, a), self.products(b, b)
-        scaled, size = of_a / np.maximum(self.sizes - 1, 1)[:, None, None], len(a) * len(b)
-        regional = [
-            (sums[own].sum(axis=0).ravel(), np.einsum("sij,skl->ikjl", scaled[own], of_b[own]).reshape(size, size))
-            for own in (self.regions == region for region in range(count_of(self.regions)))
-        ]
-        squares, freedom = _quadratic(*(np.sum(each, axis=0) for each in zip(*regional, strict=True)))
-        regional_squares, regional_freedom = np.sum([_quadratic(*each) for each in regional], axis=0)
-        most = self.sizes.sum() * min(len(a), len(b))
-        effect = np.sqrt(max(squares - freedom, 0) / most)
-        if size == 1:
+        sums = self.products(a, b)
+        of_a, of_b = self.products(a, a), self.products(b, b)
+        covariance_a = of_a / np.maximum(self.sizes - 1, 1)[:, None, None]
+        cells = len(a) * len(b)
+        regional = []  # each region's sums of products, and their covariance under permutation
+        for region in range(count_of(self.regions)):
+            own = self.regions == region
+            covariance = np.einsum("sij,skl->ikjl", covariance_a[own], of_b[own]).reshape(cells, cells)
+            regional.append((sums[own].sum(axis=0).ravel(), covariance))
+        total, total_covariance = (np.sum(each, axis=0) for each in zip(*regional, strict=True))
+        chi_squared, freedom = _chi_squared(total, total_covariance)
+        regional_chi_squared, regional_freedom = np.sum([_chi_squared(*each) for each in regional], axis=0)
+
+        most = self.sizes.sum() * min(len(a), len(b))  # the statistic under a perfect relation
+        effect = np.sqrt(max(chi_squared - freedom, 0) / most)
+        if cells == 1:
             effect = sums.sum() / np.sqrt(of_a.sum() * of_b.sum() + 1e-300)
-        varying = np.sqrt(max(regional_squares - regional_freedom, 0) / most)
-        return _Part(squares, freedom, float(effect)), _Part(regional_squares, int(regional_freedom), float(varying))
+        varying_effect = np.sqrt(max(regional_chi_squared - regional_freedom, 0) / most)
+        overall = _Part(chi_squared, freedom, float(effect))
+        return overall, _Part(regional_chi_squared, int(regional_freedom), float(varying_effect))
 
     def inflation(self, a: Floats, b: Floats, units: Ints) -> float:
         """Return the variance of the sums of products when clustered by `units`, over that for independent rows."""
-        shares, between, within = np.bincount(units, self.weights) / self.weights.sum(), 0.0, 1e-300
+        shares = np.bincount(units, self.weights) / self.weights.sum()
+        clustered, independent = 0.0, 1e-300
         for products in (left * right for left in a for right in b):
             sums = np.bincount(units, products * self.weights)
-            between += np.square(sums - shares * sums.sum()).sum() / (1 - shares @ shares + 1e-12)
-            within += self.weights @ products**2
-        return float(between / within)
+            clustered += np.square(sums - shares * sums.sum()).sum() / (1 - shares @ shares + 1e-12)
+            independent += self.weights @ products**2
+        return float(clustered / independent)
 
 
-def _quadratic(sums: Floats, covariance: Floats) -> tuple[float, int]:
+def _chi_squared(sums: Floats, covariance: Floats) -> tuple[float, int]:
     """Return the chi-squared statistic of `sums` with this `covariance`, and its rank as the degrees of freedom."""
     values, vectors = np.linalg.eigh(covariance)
     kept = values > max(1e-12 * values[-1], 1e-6)
-    return float((np.square(sums @ vectors[:, kept]) / values[kept]).sum()), int(kept.sum())
+    components = sums @ vectors[:, kept]
+    return float((np.square(components) / values[kept]).sum()), int(kept.sum())
+
+
+def _parts(
+    strata: _Strata, a: Floats, a_squares: Floats | None, b: Floats, b_squares: Floats | None
+) -> dict[int, _Part]:
+    """Return the parts of the test that the features of X (`a`) and of Y (`b`) allow."""
+    plain, varying = strata.parts(a, b)
+    parts = {PLAIN: plain, VARYING: varying}
+    factors = {X_SQUARED: (a_squares, b), Y_SQUARED: (a, b_squares), BOTH_SQUARED: (a_squares, b_squares)}
+    for part, (left, right) in factors.items():
+        if left is not None and right is not None:
+            parts[part] = strata.parts(left, right)[0]
+    return parts
+
+
+def _p_values(parts: dict[int, _Part], inflation: float, units: int) -> Floats:
+    """Return each part's p-value, or NaN. It comes from an F distribution if there are `units`, else chi-squared."""
+    p_values = np.full(len(WEIGHTS), np.nan)
+    for k, part in parts.items():
+        if not part.freedom:
+            continue
+        chi_squared = part.chi_squared / inflation
+        if units:
+            p_values[k] = fdtrc(part.freedom, units - 1, chi_squared / part.freedom)
+        else:
+            p_values[k] = chdtrc(part.freedom, chi_squared)
+    return p_values
+
+
+def _reported_part(parts: dict[int, _Part], p_values: Floats) -> int:
+    """Return the part with the largest effect, among the plain part and the parts that are significant."""
+    eligible = [PLAIN]
+    for k, part in parts.items():
+        # As in the default test, report a varying sign only if most of the evidence cancels over the regions.
+        can_be_reported = k != VARYING or part.chi_squared > 3 * parts[PLAIN].chi_squared
+        if p_values[k] <= _NAMES_SHAPE and can_be_reported:
+            eligible.append(k)
+    return max(eligible, key=lambda k: abs(parts[k].effect))
 
 
 class CountedTest(CITest[Sequence[Column]]):
@@ -135,33 +184,31 @@ class CountedTest(CITest[Sequence[Column]]):
     def joint(
         self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
     ) -> Records:
-        return strongest(np.concatenate([self._record(a, b, wanted) for a in x for b in y]))
+        return joint_record(np.concatenate([self._record(a, b, wanted) for a in x for b in y]))
 
     def _record(self, x: Column, y: Column, wanted: Wanted | None) -> Records:
         counts = self.dependence.counts
         assert counts is not None
         rows = complete_rows([x, y], self.rows[counts[self.rows] > 0])
-        n, x, y = int(counts[rows].sum()), x.take(rows), y.take(rows)
-        if not len(rows) or np.ptp(x.values) == 0 or np.ptp(y.values) == 0:
-            return to_record(CITestResult(n=n, status="constant" if len(rows) else "too_few_rows")).reshape(1)
+        n = int(counts[rows].sum())
+        x, y = x.take(rows), y.take(rows)
+        if not len(rows):
+            return _unanswered(n, "too_few_rows")
+        if np.ptp(x.values) == 0 or np.ptp(y.values) == 0:
+            return _unanswered(n, "constant")
         strata = _Strata(self.z, rows, counts)
-        (a, a_squares), (b, b_squares) = strata.features(x), strata.features(y)
-        parts = dict(zip((PLAIN, VARYING), strata.parts(a, b), strict=True))
-        for part, left, right in (
-            (X_SQUARED, a_squares, b),
-            (Y_SQUARED, a, b_squares),
-            (BOTH_SQUARED, a_squares, b_squares),
-        ):
-            if left is not None and right is not None:
-                parts[part] = strata.parts(left, right)[0]
+        a, a_squares = strata.features(x)
+        b, b_squares = strata.features(y)
+        parts = _parts(strata, a, a_squares, b, b_squares)
         if not parts[PLAIN].freedom:
-            return to_record(CITestResult(n=n, status="determined")).reshape(1)
+            return _unanswered(n, "determined")
         if parts[VARYING].freedom == parts[PLAIN].freedom:
             del parts[VARYING]
         result = naive = self._result(parts, x, y, n, len(strata.sizes))
         key, units, inflation = self._key(strata, a, b, rows, {x.name, y.name})
         if key:
-            structure = self.dependence.declared or (Structure(time=key) if key.is_time else Structure((key,)))
+            detected = Structure(time=key) if key.is_time else Structure((key,))
+            structure = self.dependence.declared or detected
             result = self._result(parts, x, y, n, len(strata.sizes), inflation, count_of(units))
             result = replace(result, structure=str(structure), units=count_of(units), naive_effect=naive.effect)
         record = to_record(result).reshape(1)
@@ -176,37 +223,37 @@ class CountedTest(CITest[Sequence[Column]]):
     ) -> tuple[Key | None, Ints, float]:
         """Return the key that inflates the variance most (or None), each row's unit, and the factor of inflation."""
         declared = self.dependence.declared
-        found: tuple[Key | None, Ints, float] = None, rows[:0], 0.0
+        best: Key | None = None
+        best_units, best_inflation = rows[:0], 0.0
+        used_names = {*tested, *(column.name for column in self.z)}
         for key in declared.keys if declared else self.dependence.candidates:
             units = as_codes(key.codes[rows])
-            units = stretches_of(units) if key.is_time else units
-            is_own = {key.name, *key.aliases} & {*tested, *(column.name for column in self.z)}
-            if declared or (not is_own and count_of(units) >= FEWEST_UNITS):
-                inflation = strata.inflation(a, b, units)
-                if inflation > max(found[2], 0 if declared else _INFLATED) or (declared and not found[0]):
-                    found = key, units, inflation
-        return found
+            if key.is_time:
+                units = stretches_of(units)
+            is_in_test = {key.name, *key.aliases} & used_names
+            if not declared and (is_in_test or count_of(units) < FEWEST_UNITS):
+                continue
+            inflation = strata.inflation(a, b, units)
+            is_first_declared = declared and not best
+            if is_first_declared or inflation > max(best_inflation, 0 if declared else _INFLATED):
+                best, best_units, best_inflation = key, units, inflation
+        return best, best_units, best_inflation
 
     def _result(
         self, parts: dict[int, _Part], x: Column, y: Column, n: int, bins: int, inflation: float = 1.0, units: int = 0
     ) -> CITestResult:
         if 0 < units < FEWEST_UNITS:
             return CITestResult(n=n, status="too_few_units")
-        p_values, plain, inflation = np.full(len(WEIGHTS), np.nan), parts[PLAIN], max(inflation, 1)
-        for k, part in parts.items():
-            if part.freedom:
-                squares = part.squares / inflation
-                p_values[k] = (
-                    fdtrc(part.freedom, units - 1, squares / part.freedom) if units else chdtrc(part.freedom, squares)
-                )
+        plain = parts[PLAIN]
+        inflation = max(inflation, 1)
+        p_values = _p_values(parts, inflation, units)
         is_signed = all(len(np.unique(column.values)) == 2 for column in (x, y) if column.is_category)
         p_value = combined(np.clip(p_values, SMALLEST_P, 1))
         if is_signed and self.settings.alternative != "two-sided":
             is_that_way = (plain.effect > 0) == (self.settings.alternative == "greater")
-            p_value, parts = p_values[PLAIN] / 2 if is_that_way else 1 - p_values[PLAIN] / 2, {PLAIN: plain}
-        # As in the default test, report a varying sign only if most of the evidence cancels over the regions.
-        shown = [k for k in parts if p_values[k] <= _SHOWS and (k != VARYING or parts[k].squares > 3 * plain.squares)]
-        best = max([PLAIN, *shown], key=lambda k: abs(parts[k].effect))
+            p_value = p_values[PLAIN] / 2 if is_that_way else 1 - p_values[PLAIN] / 2
+            parts = {PLAIN: plain}
+        best = _reported_part(parts, p_values)
         shape = _SHAPES.get(best, "linear" if is_signed else "categories")
         effect = parts[best].effect if shape == "linear" else abs(parts[best].effect)
         return CITestResult(
@@ -214,7 +261,7 @@ class CountedTest(CITest[Sequence[Column]]):
             n_used=n,
             units=n,
             p_value=float(np.clip(p_value, SMALLEST_P, 1)),
-            statistic=float(np.copysign(np.sqrt(parts[best].squares / inflation), parts[best].effect)),
+            statistic=float(np.copysign(np.sqrt(parts[best].chi_squared / inflation), parts[best].effect)),
             effect=float(np.clip(effect, -1, 1)),
             effect_se=float((1 - min(effect**2, 1)) * np.sqrt(inflation / n)),
             shape=shape,
@@ -224,10 +271,15 @@ class CountedTest(CITest[Sequence[Column]]):
         )
 
 
+def _unanswered(n: int, status: str) -> Records:
+    return to_record(CITestResult(n=n, status=status)).reshape(1)
+
+
 def _estimate(record: Records, x: Column, y: Column, strata: _Strata, groupings: list[Ints], wanted: Wanted) -> None:
     """Add the estimate in the outcome's own units to `record`, in place."""
     variables = [Variable.of(column, np.ones(len(strata.weights), np.float32)) for column in (x, y)]
     a, b = (Adjusted(each, strata.centred(each.regressors).astype(np.float32)) for each in variables)
-    outcome, predictor = (a, b) if outcome_first(a.variable, b.variable, wanted, record["response"][0]) else (b, a)
+    is_x_outcome = outcome_first(a.variable, b.variable, wanted, record["response"][0])
+    outcome, predictor = (a, b) if is_x_outcome else (b, a)
     if fit := regress(predictor, outcome, strata.weights.astype(np.float32), groupings):
         set_estimates(record, {0: in_own_units(fit, predictor.variable, outcome.variable)})

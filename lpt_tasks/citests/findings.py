@@ -43,9 +43,8 @@ class SentenceWriter:
 
     def __init__(self, columns: Mapping[str, Column], rows: Ints, dependence: Dependence, seed: int) -> None:
         self._columns, self._rows, self._seed = columns, rows, seed
-        self._keys = {
-            key.name: key for key in (dependence.declared.keys if dependence.declared else dependence.candidates)
-        }
+        keys = dependence.declared.keys if dependence.declared else dependence.candidates
+        self._keys = {key.name: key for key in keys}
         self._counts = dependence.counts
         self._last: tuple[object, Sample] | None = None
 
@@ -56,8 +55,8 @@ class SentenceWriter:
         describe.
         """
         shape = Shape()
-        is_worth_it = row["verdict"] in FINDINGS and (closely or plots or row["shape"] not in _PLAIN_SHAPES)
-        if is_worth_it and (look := self.look(row)):
+        needs_look = closely or plots or row["shape"] not in _PLAIN_SHAPES
+        if row["verdict"] in FINDINGS and needs_look and (look := self.look(row)):
             shape = look.shape(plots=plots)
         replaced = shape.estimate._asdict() if shape.estimate else {}
         return Wording({**replaced, "sentence": sentence({**row, **replaced}, shape.words)}, shape.points)
@@ -69,29 +68,40 @@ class SentenceWriter:
         """
         if row["estimate"] is None:
             return None
-        named, x, y = allowed_for(row["structure"]), self._columns[row["x"]], self._columns[row["y"]]
+        named = allowed_for(row["structure"])
+        x, y = self._columns[row["x"]], self._columns[row["y"]]
         within = [self._keys[name] for name in named.get("within", ())]
         z = [*(self._columns[name] for name in row["given"]), *(key.as_column() for key in within)]
         rows = complete_rows(z, self._rows)
         common = complete_rows([x, y], rows)
-        rows = common if 2 * len(common) < len(rows) else rows
+        if 2 * len(common) < len(rows):
+            rows = common
         size = _SAMPLE if abs(row["effect"]) >= _CLEAR_EFFECT else _LARGE_SAMPLE
-        key = [column.name for column in z], rows.tobytes(), min(size, len(rows)) if self._counts is None else size
-        if self._last is None or self._last[0] != key:
-            self._last = key, Sample(z, self._some(rows, size))
-        if self._last[1].smoother is None:
+        sample = self._sample(z, rows, size)
+        if sample.smoother is None:
             return None
         groupings = [self._keys[name].codes for name in named.get("cluster", ())]
         groupings += [stretches_of(self._keys[name].codes) for name in named.get("time", ())]
         predictor, outcome = (x, y) if row["outcome_column"] == y.name else (y, x)
-        look = Look(self._last[1], predictor, outcome, groupings, row)
+        look = Look(sample, predictor, outcome, groupings, row)
         return look if look.is_possible else None
 
-    def _some(self, rows: Ints, size: int) -> Ints:
+    def _sample(self, z: list[Column], rows: Ints, size: int) -> Sample:
+        """Return a sample with its fit to `z`. The last one is reused if it would be the same."""
+        drawn = min(size, len(rows)) if self._counts is None else size
+        key = [column.name for column in z], rows.tobytes(), drawn
+        if self._last is None or self._last[0] != key:
+            self._last = key, Sample(z, self._sampled_rows(rows, size))
+        return self._last[1]
+
+    def _sampled_rows(self, rows: Ints, size: int) -> Ints:
         """Return a sample of about `size` of the `rows`. Grouped rows are repeated according to their counts."""
         if self._counts is not None:
             return rows[expansion(self._counts[rows], size)]
-        return rows if len(rows) <= size else np.sort(rows[np.argpartition(self._draws[rows], size)[:size]])
+        if len(rows) <= size:
+            return rows
+        lowest_draws = np.argpartition(self._draws[rows], size)[:size]
+        return np.sort(rows[lowest_draws])
 
     @cached_property
     def _draws(self) -> Ints:

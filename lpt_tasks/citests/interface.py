@@ -43,9 +43,11 @@ class CITest(ABC, Generic[Block]):
 
         `threads` is the number of workers that are waiting for this test to be set up.
         """
-        self.z, self.settings = sorted(z, key=lambda column: column.name), settings
+        self.z = sorted(z, key=lambda column: column.name)
+        self.settings = settings
         self.rows = complete_rows(z, rows)
-        self.dependence, self.nbytes = dependence, 0
+        self.dependence = dependence
+        self.nbytes = 0
 
     @staticmethod
     @abstractmethod

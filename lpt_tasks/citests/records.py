@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeAlias
@@ -19,21 +20,22 @@ _PUBLIC = [(field.name, _TYPES.get(str(field.type), object)) for field in fields
 _MONITORED = [("parts", np.float32, (2, len(PARTS))), ("cells", object)]
 MONITORED = ("parts", "cells")
 NO_CELLS = np.zeros(0, np.float32)
-_GROUNDS = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
+_FOR_VERDICT = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
 _WORDING = [(name, kind.to_python() if kind.is_numeric() else object) for name, kind in WORDING_SCHEMA.items()]
-RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_GROUNDS, *_WORDING, ("sums", object)])
+RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_FOR_VERDICT, *_WORDING, ("sums", object)])
 # Maps each "naive" field to the field that it copies from the test that takes rows as independent.
 NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}
 _Z_95 = 1.96
 # An interval is widened by this share times the size of the effect. On real tables a strong effect varies more than its
 # standard error says, since the fit adapts to the sample too.
-_ADAPTING = 0.5
+_WIDENING = 0.5
 
 
 def to_record(result: CITestResult) -> Records:
     """Convert a result to a record. Its effect becomes the record's only monitored part."""
     parts = np.full((2, len(PARTS)), np.nan)
-    parts[:, 0 if result.shape == "linear" else -1] = result.effect, result.effect_se
+    part = 0 if result.shape == "linear" else -1
+    parts[:, part] = result.effect, result.effect_se
     public = (getattr(result, field.name) for field in fields(result))
     wording = (None if kind is object else 0 for _, kind in _WORDING)
     return np.array((*public, parts, NO_CELLS, np.nan, None, False, *wording, NO_CELLS), RECORD)
@@ -52,8 +54,9 @@ def intervals(effect: Floats, error: Floats, shape: np.ndarray) -> tuple[Floats,
     They are symmetric on Fisher's z scale, and stop at 0 for an effect without a sign.
     """
     inside = np.clip(effect, -0.999999, 0.999999)
-    centre, half = np.arctanh(inside), _Z_95 * error / np.maximum(1 - inside**2, _Z_95 * error)
-    half *= 1 + _ADAPTING * np.abs(inside)
+    centre = np.arctanh(inside)
+    half = _Z_95 * error / np.maximum(1 - inside**2, _Z_95 * error)
+    half *= 1 + _WIDENING * np.abs(inside)
     low = np.maximum(np.tanh(centre - half), np.where(shape == "linear", -1, 0))
     return low, np.maximum(np.tanh(centre + half), effect)
 
@@ -76,8 +79,11 @@ def blank(count: int, status: str, n: int = 0) -> Records:
 
 def as_row(record: Any) -> dict[str, Any]:
     """The fields of one record, with None for NaN."""
-    values = (None if isinstance(value, float) and value != value else value for value in record.item())
-    return dict(zip(record.dtype.names, values, strict=True))
+    row = dict(zip(record.dtype.names, record.item(), strict=True))
+    for name, value in row.items():
+        if isinstance(value, float) and math.isnan(value):
+            row[name] = None
+    return row
 
 
 def to_result(row: Mapping[str, Any]) -> CITestResult:

@@ -119,22 +119,24 @@ def ci_test(
     labels = own_labels(x, "x") | own_labels(y, "y") | own_labels(z, "z")
     for role, data in (("x", x), ("y", y), ("z", z)):
         if hasattr(data, "iloc") and data.ndim == 1 and not isinstance(data.name, str | None):
-            labels[data.name] = role
+            labels[data.name] = role  # a pandas Series whose name is not a string
     checked = MethodSettings.checked(**with_names(settings, labels))
     xs, ys, zs = as_columns(x, "x", checked), as_columns(y, "y", checked), as_columns(z, "z", checked)
     if checked.categorical or checked.numeric:
-        check_declared(checked, list(dict.fromkeys(["x", "y", "z", *(column.name for column in (*xs, *ys, *zs))])))
-    keys = as_series(cluster, "cluster"), as_series(time, "time")
+        names = ["x", "y", "z", *(column.name for column in (*xs, *ys, *zs))]
+        check_declared(checked, list(dict.fromkeys(names)))
+    clusters, times = as_series(cluster, "cluster"), as_series(time, "time")
     if count is None:
-        return run_single(xs, ys, zs, checked, declared(*keys, checked))
-    _check_lengths(
-        xs, ys, zs, {series.name: len(series) for series in (*keys[0], *keys[1], *as_series(count, "count"))}
-    )
-    if len(columns := as_series(count, "count")) != 1:
+        return run_single(xs, ys, zs, checked, declared(clusters, times, checked))
+
+    lengths = {series.name: len(series) for series in (*clusters, *times, *as_series(count, "count"))}
+    _check_lengths(xs, ys, zs, lengths)
+    count_columns = as_series(count, "count")
+    if len(count_columns) != 1:
         raise InputError("The setting 'count' takes one column.")
-    rows, counts, notes = ungrouped(counts_in(columns[0], checked), can_weigh=statistic == "auto")
+    rows, counts, notes = ungrouped(counts_in(count_columns[0], checked), can_weigh=statistic == "auto")
     xs, ys, zs = ([column.take(rows) for column in side] for side in (xs, ys, zs))
-    dependence = declared([series[rows] for series in keys[0]], [series[rows] for series in keys[1]], checked)
+    dependence = declared([series[rows] for series in clusters], [series[rows] for series in times], checked)
     result = run_single(xs, ys, zs, checked, replace(dependence, counts=counts, is_grouped=True))
     return replace(result, warnings=(*result.warnings, *notes))
 

@@ -54,15 +54,20 @@ def verdicts(tests: Results, raw: Raw, is_small: Bools, passes: Callable[[Floats
     """
     effect, p_value, naive_p = (np.asarray(tests[name], np.float64) for name in ("effect", "p_value", "naive_p_value"))
     is_signed = raw.is_signed & (np.asarray(tests["shape"], object) == "linear")
-    was_clear, is_clear = passes(raw.p_value), passes(p_value)
+    was_significant = passes(raw.p_value)
+    is_significant = passes(p_value)
+    has_naive = ~np.isnan(naive_p)
+    is_naive_significant = has_naive & passes(np.where(has_naive, naive_p, p_value))
+    # The effect that is left given Z. It is negative if its sign is opposite to that of the raw effect.
     remaining = np.where(is_signed, effect * np.sign(raw.effect), np.abs(effect))
     cases = {
         "doubtful": is_small & np.asarray(tests["doubtful"], bool),
-        "reversed": is_small & was_clear & is_signed & (remaining < 0),
+        "reversed": is_small & was_significant & is_signed & (remaining < 0),
         "related": is_small,
-        "structure": ~is_clear & ~np.isnan(naive_p) & passes(np.where(np.isnan(naive_p), p_value, naive_p)),
-        "explained": ~is_clear & was_clear & (remaining <= _LEFT_OVER * np.abs(raw.effect)),
+        "structure": ~is_significant & is_naive_significant,
+        "explained": ~is_significant & was_significant & (remaining <= _LEFT_OVER * np.abs(raw.effect)),
         "no_evidence": ~np.isnan(p_value),
     }
     words = np.array([*cases, None], object)
-    return np.asarray(words[np.select(list(cases.values()), list(range(len(cases))), len(cases))])
+    first_case = np.select(list(cases.values()), list(range(len(cases))), default=len(cases))
+    return np.asarray(words[first_case])

@@ -26,16 +26,19 @@ def combined(p_values: Floats) -> float:
 
     A part that the pair lacks has the p-value NaN, and is skipped.
     """
-    total, weight, count, last = 0.0, 0.0, 0, np.nan
+    total, weight = 0.0, 0.0
+    count, last = 0, np.nan
     for part in range(len(WEIGHTS)):
         if not np.isnan(p_values[part]):
-            total, weight = total + WEIGHTS[part] * to_cauchy(p_values[part]), weight + WEIGHTS[part]
-            count, last = count + 1, p_values[part]
+            total += WEIGHTS[part] * to_cauchy(p_values[part])
+            weight += WEIGHTS[part]
+            count += 1
+            last = p_values[part]
     return from_cauchy(total / weight) if count > 1 else last
 
 
 @kernel
-def combine(p_values: Floats) -> Floats:
+def combine_each(p_values: Floats) -> Floats:
     """Apply `combined` to each row of `p_values`, which has the shape (pairs, parts)."""
     out = np.empty(len(p_values))
     for i in range(len(p_values)):

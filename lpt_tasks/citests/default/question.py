@@ -14,12 +14,12 @@ from ...estimates.pair import Wanted
 from ...settings.analysis import MethodSettings
 from ...structure.model import Dependence, Structure
 from ..records import MONITORED, NAIVE, Records, blank, set_estimates
-from .adjust.block import Block, worth_fitting
+from .adjust.block import Block, Readjusted, worth_fitting
 from .describe.estimates import estimates_under
 from .describe.results import describe
 from .describe.sums import sums_of
 from .null.flips import flip_units
-from .null.interface import Effort, Null
+from .null.interface import NullDistribution, Options
 from .null.permutation import permute_within_bins
 from .plan.calendar import with_seasons
 from .plan.detect import Detector
@@ -70,76 +70,90 @@ class Question:
     ) -> None:
         self.z, self.rows, self.dependence = z, rows, dependence
         self.plans = Plans(z, rows, settings, threads)
-        plain, candidates = self.plans.plain, dependence.candidates
+        plain = self.plans.plain
+        candidates = dependence.candidates
         self.detector = Detector(candidates, z, plain.positions) if plain and candidates else None
 
     def block(self, columns: Sequence[Column]) -> Block:
         return Block(columns, self.plans.plain, self.detector)
 
-    def inside(self, pairs: Pairs) -> Pairs:
-        """Like `again`, but cache the adjusted columns on their block, for reuse in its pairs with other blocks."""
-        sides = []
-        for block, chosen in ((pairs.x, pairs.left), (pairs.y, pairs.right)):
-            known = block.inside
-            if known is None or known[0] is not self or not np.isin(chosen, known[1]).all():
-                both = np.append(pairs.left, pairs.right) if pairs.x is pairs.y else chosen
-                needed = worth_fitting(both, len(block.columns))
-                block.inside = known = self, needed, self.block([block.columns[c] for c in needed])
-            sides.append((known[2], np.searchsorted(known[1], chosen)))
-        return Pairs(sides[0][0], sides[1][0], sides[0][1], sides[1][1])
-
-    def again(self, pairs: Pairs) -> Pairs:
+    def readjusted(self, pairs: Pairs) -> Pairs:
         """Return the same pairs with their columns adjusted anew for this question's Z and rows."""
         if pairs.x is pairs.y:
             needed, places = np.unique(np.append(pairs.left, pairs.right), return_inverse=True)
-            block = self.block([pairs.x.columns[c] for c in needed])
+            block = self._block_from(pairs.x, needed)
             return Pairs(block, block, places[: len(pairs)], places[len(pairs) :])
-        (xs, left), (ys, right) = (np.unique(side, return_inverse=True) for side in (pairs.left, pairs.right))
-        return Pairs(
-            self.block([pairs.x.columns[c] for c in xs]), self.block([pairs.y.columns[c] for c in ys]), left, right
-        )
+        x_needed, left = np.unique(pairs.left, return_inverse=True)
+        y_needed, right = np.unique(pairs.right, return_inverse=True)
+        return Pairs(self._block_from(pairs.x, x_needed), self._block_from(pairs.y, y_needed), left, right)
+
+    def readjusted_cached(self, pairs: Pairs) -> Pairs:
+        """Like `readjusted`, but cache the adjusted columns on their block, for its pairs with other blocks."""
+        x, left = self._cached_block(pairs, pairs.x, pairs.left)
+        y, right = self._cached_block(pairs, pairs.y, pairs.right)
+        return Pairs(x, y, left, right)
+
+    def _cached_block(self, pairs: Pairs, block: Block, chosen: Ints) -> tuple[Block, Ints]:
+        """Return a block in which the `chosen` columns of `block` are adjusted anew, and their indices in it."""
+        cached = block.readjusted
+        if cached is None or cached.question is not self or not np.isin(chosen, cached.columns).all():
+            asked = np.append(pairs.left, pairs.right) if pairs.x is pairs.y else chosen
+            needed = worth_fitting(asked, len(block.columns))
+            block.readjusted = cached = Readjusted(self, needed, self._block_from(block, needed))
+        return cached.block, np.searchsorted(cached.columns, chosen)
+
+    def _block_from(self, block: Block, chosen: Ints) -> Block:
+        return self.block([block.columns[c] for c in chosen])
 
 
-def answer(question: Question, pairs: Pairs, effort: Effort) -> Answers:
+def answer(question: Question, pairs: Pairs, options: Options) -> Answers:
     """Test each pair as if rows were independent, and again allowing for clusters or time where those matter."""
-    records, plain = blank(len(pairs), "too_few_rows"), question.plans.plain
+    records = blank(len(pairs), "too_few_rows")
+    plain = question.plans.plain
     structures: list[Structure | None] = [None] * len(pairs)
     if plain is None:
         records["n"] = [len(complete_rows(pairs.columns(i), question.rows)) for i in range(len(pairs))]
         return Answers(records, structures, np.zeros(len(pairs), bool))
-    needs_refit, x, y = np.minimum(*pairs.slots) < 0, pairs.x.features, pairs.y.features
+    needs_refit = np.minimum(*pairs.slots) < 0  # either column is sparse
+    x, y = pairs.x.features, pairs.y.features
     if x is None or y is None:
         return Answers(records, structures, needs_refit)
     products = products_of(x, y)
-    needs_refit |= products.misaligned[pairs.slots]
-    if not len(kept := np.flatnonzero(~needs_refit)):
+    needs_refit |= products.needs_refit[pairs.slots]
+    kept = np.flatnonzero(~needs_refit)
+    if not len(kept):
         return Answers(records, structures, needs_refit)
+
     by_structure = defaultdict[Structure, list[int]](list)
     for i, structure in zip(kept.tolist(), _structures(question, pairs.take(kept)), strict=True):
         if structure:
             structures[i] = structure
             by_structure[structure].append(i)
     is_final = np.array([structures[i] is None for i in kept])
-    records[kept] = _tested(plain, Terms.of(x, y, *pairs.take(kept).slots), products, effort, is_final)
+    records[kept] = _tested(plain, Terms.of(x, y, *pairs.take(kept).slots), products, options, is_final)
+
     for sharing in _by_fit(question, by_structure):
         chosen = [i for _, own in sharing for i in own]
-        with_structure = _under_structures(sharing, pairs, products, effort)
+        with_structure = _under_structures(sharing, pairs, products, options)
         with_structure["structure"] = [str(structures[i]) for i in chosen]
         for name, source in (*NAIVE.items(), ("n", "n"), ("sums", "sums")):
             with_structure[name] = records[source][chosen]
         # The detected structure can differ from run to run, so a monitor follows the effects for independent rows.
-        for name in MONITORED if question.detector else ():
-            with_structure[name] = records[name][chosen]
+        if question.detector:
+            for name in MONITORED:
+                with_structure[name] = records[name][chosen]
         records[chosen] = with_structure
+
     answers = Answers(records, structures, needs_refit)
-    if effort.wanted:
-        _add_estimates(answers, question.plans, pairs, effort.wanted)
+    if options.wanted:
+        _add_estimates(answers, question.plans, pairs, options.wanted)
     return answers
 
 
 def _add_estimates(answers: Answers, plans: Plans, pairs: Pairs, wanted: Wanted) -> None:
     """Add an estimate, in place, to each record whose p-value is small enough for `wanted`."""
-    records, (left, right) = answers.records, (side.tolist() for side in pairs.slots)
+    records = answers.records
+    left, right = (side.tolist() for side in pairs.slots)
     by_structure = defaultdict[Structure | None, dict[int, tuple[int, int]]](dict)
     for i in np.flatnonzero(records["p_value"] <= wanted.largest_p).tolist():
         by_structure[answers.structures[i]][i] = left[i], right[i]
@@ -149,36 +163,41 @@ def _add_estimates(answers: Answers, plans: Plans, pairs: Pairs, wanted: Wanted)
         set_estimates(records, estimates_under(plan, plans, (pairs.x, pairs.y), slots, records, wanted))
 
 
-def _under_structures(sharing: Sequence[_Planned], pairs: Pairs, plain: Products, effort: Effort) -> Records:
+def _under_structures(sharing: Sequence[_Planned], pairs: Pairs, plain: Products, options: Options) -> Records:
     """Test the pairs of several plans that share one fit, and return their records in the order of `sharing`.
 
     `plain` holds the products for independent rows. They are reused if these plans need no fit of their own.
     """
-    every, first = pairs.take([i for _, chosen in sharing for i in chosen]), sharing[0][0]
-    if first is None:
-        return blank(len(every), "too_few_rows")
-    if every.x is every.y:
-        x, slots = every.x.adjusted(first, np.concatenate(every.slots))
-        y, (left, right) = x, np.split(slots, 2)
+    all_pairs = pairs.take([i for _, chosen in sharing for i in chosen])
+    first_plan = sharing[0][0]
+    if first_plan is None:
+        return blank(len(all_pairs), "too_few_rows")
+    if all_pairs.x is all_pairs.y:
+        x, slots = all_pairs.x.adjusted(first_plan, np.concatenate(all_pairs.slots))
+        y = x
+        left, right = np.split(slots, 2)
     else:
-        (x, left), (y, right) = every.x.adjusted(first, every.slots[0]), every.y.adjusted(first, every.slots[1])
+        x, left = all_pairs.x.adjusted(first_plan, all_pairs.slots[0])
+        y, right = all_pairs.y.adjusted(first_plan, all_pairs.slots[1])
     products = plain if x is pairs.x.features else products_of(x, y, summed=False)
-    ends, records = np.cumsum([len(chosen) for _, chosen in sharing]), []
-    for (plan, chosen), end in zip(sharing, ends.tolist(), strict=True):
+    records = []
+    start = 0
+    for plan, chosen in sharing:
         assert plan is not None
-        own = slice(end - len(chosen), end)
+        own = slice(start, start + len(chosen))
+        start = own.stop
         terms = Terms.of(x, y, left[own], right[own])
-        records.append(_tested(plan, terms, products, effort, np.ones(len(chosen), bool)))
+        records.append(_tested(plan, terms, products, options, np.ones(len(chosen), bool)))
     return np.concatenate(records)
 
 
-def _tested(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Records:
+def _tested(plan: Plan, terms: Terms, products: Products, options: Options, final: Bools) -> Records:
     """Run the last two steps, `null` and `describe`. Permutations are drawn only for the pairs marked `final`."""
-    null: Null = permute_within_bins if plan.units is None else flip_units
-    evidence = null(plan, terms, products, effort, final)
-    records = describe(plan, terms, products, evidence, effort.direction)
-    if effort.buckets is not None and plan.units is None:
-        records["sums"] = sums_of(plan, terms, evidence, products.rows[terms.left, terms.right], effort.buckets)
+    null: NullDistribution = permute_within_bins if plan.units is None else flip_units
+    evidence = null(plan, terms, products, options, final)
+    records = describe(plan, terms, products, evidence, options.direction)
+    if options.buckets is not None and plan.units is None:
+        records["sums"] = sums_of(plan, terms, evidence, products.rows[terms.left, terms.right], options.buckets)
     return records
 
 
@@ -187,7 +206,8 @@ def _structures(question: Question, pairs: Pairs) -> list[Structure | None]:
 
     A structure with a time also gets the seasons that both columns share.
     """
-    x, y, (left, right) = pairs.x, pairs.y, pairs.slots
+    x, y = pairs.x, pairs.y
+    left, right = pairs.slots
     found = [question.dependence.declared] * len(pairs)
     if question.detector and x.features and y.features:
         is_determined = (x.features.status[left] == "determined") | (y.features.status[right] == "determined")
@@ -203,5 +223,6 @@ def _by_fit(question: Question, by_structure: Mapping[Structure, list[int]]) -> 
     groups = defaultdict[object, list[_Planned]](list)
     for structure, chosen in by_structure.items():
         plan = question.plans.under(structure)
-        groups[plan.units.fit if plan and plan.units else "no plan"].append((plan, chosen))
+        fit_key = plan.units.fit_key if plan and plan.units else "no plan"
+        groups[fit_key].append((plan, chosen))
     return list(groups.values())

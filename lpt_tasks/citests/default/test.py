@@ -20,9 +20,9 @@ from ..interface import CITest, Cost
 from ..records import MONITORED, NAIVE, Records, blank
 from .adjust.block import Block
 from .describe.copies import mark_copies
-from .null.interface import Effort
+from .null.interface import Options
 from .plan import within
-from .plan.calendar import rows_with_news
+from .plan.calendar import measured_rows
 from .question import Answers, Pairs, Question, answer
 
 
@@ -45,13 +45,19 @@ class DefaultTest(CITest[Block]):
         super().__init__(z, rows, settings, dependence)
         self._question = Question(self.z, self.rows, settings, dependence, threads)
         # Only the latest question with keys among its given columns is kept, which bounds the memory.
-        self._inside: dict[tuple[Key, ...], Question] = {}
-        self.nbytes = plan.design.nbytes if (plan := self._question.plans.plain) else 0
+        self._given_keys: dict[tuple[Key, ...], Question] = {}
+        plan = self._question.plans.plain
+        self.nbytes = plan.design.nbytes if plan else 0
 
     @staticmethod
     def cost(rows: int, settings: MethodSettings) -> Cost:
-        linear = 3e-3 + 1.5e-6 * rows, 1e-3 + 1.3e-7 * rows, 1e-5 + 3e-10 * rows, 2e-9 * rows
-        return Cost(*linear, permutes=settings.method == "monte-carlo")
+        return Cost(
+            given=3e-3 + 1.5e-6 * rows,
+            column=1e-3 + 1.3e-7 * rows,
+            pair=1e-5 + 3e-10 * rows,
+            permutation=2e-9 * rows,
+            permutes=settings.method == "monte-carlo",
+        )
 
     def prepare(self, columns: Sequence[Column]) -> Block:
         return self._question.block(columns)
@@ -59,63 +65,68 @@ class DefaultTest(CITest[Block]):
     def joint(
         self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
     ) -> Records:
-        """Test every column of `x` against every column of `y`, and return the `strongest` of those records."""
+        """Test every column of `x` against every column of `y`, and merge those records into one."""
         block = self.prepare([*x, *y])
         left, right = np.divmod(np.arange(len(x) * len(y)), len(y))
-        return strongest(self.pairs(block, block, left, len(x) + right, permutations, wanted))
+        return joint_record(self.pairs(block, block, left, len(x) + right, permutations, wanted))
 
     def pairs(
         self, x: Block, y: Block, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
     ) -> Records:
-        pairs, names = Pairs(x, y, left, right), [column.name for column in self.z]
+        pairs = Pairs(x, y, left, right)
+        names = [column.name for column in self.z]
         seed, buckets = self.settings.seed, self.dependence.buckets
-        effort = Effort(self.settings, permutations, lambda a, b: stream(seed, a, b, names), wanted, buckets)
-        records, needs_refit = self._answered(self._question, pairs, effort)
-        apart = np.flatnonzero(needs_refit)
-        for rows, chosen in _by_common_rows(pairs.take(apart), self.rows):
+        options = Options(self.settings, permutations, lambda a, b: stream(seed, a, b, names), wanted, buckets)
+        records, needs_refit = self._answered(self._question, pairs, options)
+        to_refit = np.flatnonzero(needs_refit)
+        for rows, group in _by_common_rows(pairs.take(to_refit), self.rows):
+            chosen = to_refit[group]
             question = Question(self.z, rows, self.settings, self.dependence)
-            records[apart[chosen]] = self._answered(question, question.again(pairs.take(apart[chosen])), effort)[0]
+            records[chosen] = self._answered(question, question.readjusted(pairs.take(chosen)), options)[0]
         mark_copies(records, pairs.columns, self.rows)
         return records
 
-    def _answered(self, question: Question, pairs: Pairs, effort: Effort) -> tuple[Records, Bools]:
+    def _answered(self, question: Question, pairs: Pairs, options: Options) -> tuple[Records, Bools]:
         """Test the pairs on one set of rows.
 
         Return their records, and which pairs need a fit to their common rows instead.
         """
-        answers = self._at_times_with_news(question, pairs, effort)
+        answers = self._at_measured_times(question, pairs, options)
         records = answers.records
-        for keys, chosen in _with_few_units(question, answers.structures) if question.detector else ():
-            inside, is_retested = blank(len(chosen), "ok"), within.worth_looking(records[chosen])
+        if not question.detector:  # only a detected key gets a second test, and never a declared one
+            return records, answers.needs_refit
+        for keys, chosen in _with_few_units(question, answers.structures):
+            inside = blank(len(chosen), "ok")
+            is_retested = within.needs_second_test(records[chosen])
             if is_retested.any():
-                given = self._given(question, keys)
-                inside[is_retested] = self._at_times_with_news(
-                    given, given.inside(pairs.take(chosen[is_retested])), effort
-                ).records
-            records[chosen] = within.stronger(records[chosen], inside, keys)
+                given = self._with_keys_given(question, keys)
+                retested = pairs.take(chosen[is_retested])
+                inside[is_retested] = self._at_measured_times(given, given.readjusted_cached(retested), options).records
+            records[chosen] = within.bonferroni(records[chosen], inside, keys)
         return records, answers.needs_refit
 
-    def _at_times_with_news(self, question: Question, pairs: Pairs, effort: Effort) -> Answers:
+    def _at_measured_times(self, question: Question, pairs: Pairs, options: Options) -> Answers:
         """Answer the question, and retest pairs of carried-forward columns on only the rows with new measurements."""
-        answers = answer(question, pairs, effort)
-        for structure, rows, carried in _carried(question, pairs, answers.structures):
+        answers = answer(question, pairs, options)
+        for structure, rows, carried in _by_measured_rows(question, pairs, answers.structures):
             thinned = Question(question.z, rows, self.settings, Dependence(structure))
-            own = answer(thinned, thinned.again(pairs.take(carried)), effort).records
-            own["status"][own["status"] == "too_few_rows"], own["structure"] = "too_few_units", str(structure)
+            own = answer(thinned, thinned.readjusted(pairs.take(carried)), options).records
+            own["status"][own["status"] == "too_few_rows"] = "too_few_units"
+            own["structure"] = str(structure)
             for name in ("n", *NAIVE, *MONITORED):
                 own[name] = answers.records[name][carried]
             answers.records[carried] = own
         return answers
 
-    def _given(self, question: Question, keys: tuple[Key, ...]) -> Question:
+    def _with_keys_given(self, question: Question, keys: tuple[Key, ...]) -> Question:
         """Return the question with the `keys` added to its given columns."""
-        if question is self._question and (known := self._inside.get(keys)):
+        if question is self._question and (known := self._given_keys.get(keys)):
             return known
         z = [*self.z, *(key.as_column() for key in keys)]
         others = Dependence(candidates=within.still_candidates(self.dependence.candidates, keys))
         given = Question(z, question.rows, self.settings, others)
         if question is self._question:
-            self._inside = {keys: given}
+            self._given_keys = {keys: given}
         return given
 
 
@@ -124,7 +135,8 @@ def _by_common_rows(pairs: Pairs, rows: Ints) -> Iterator[tuple[Ints, list[int]]
 
     Yield each group's rows and its pairs' indices.
     """
-    groups, present = defaultdict[bytes, list[int]](list), dict[Column, np.ndarray]()
+    groups = defaultdict[bytes, list[int]](list)
+    present: dict[Column, np.ndarray] = {}  # a bit for each row in which the column has a value
     for i in range(len(pairs)):
         for column in pairs.columns(i):
             if column not in present:
@@ -135,17 +147,18 @@ def _by_common_rows(pairs: Pairs, rows: Ints) -> Iterator[tuple[Ints, list[int]]
         yield complete_rows(pairs.columns(chosen[0]), rows), chosen
 
 
-def _carried(
+def _by_measured_rows(
     question: Question, pairs: Pairs, structures: Sequence[Structure | None]
 ) -> Iterator[tuple[Structure, Ints, list[int]]]:
     """Group the pairs whose columns are both carried forward in time.
 
     Yields a structure, the rows that hold new measurements, and the indices of the pairs that share both.
     """
-    groups, (left, right) = defaultdict[tuple[Structure, bytes], list[int]](list), pairs.slots
+    groups = defaultdict[tuple[Structure, bytes], list[int]](list)
+    left, right = pairs.slots
     for i, structure in enumerate(structures):
         if structure and structure.time:
-            rows = rows_with_news(pairs.x.measured(left[i], structure), pairs.y.measured(right[i], structure))
+            rows = measured_rows(pairs.x.measured(left[i], structure), pairs.y.measured(right[i], structure))
             if rows is not None:
                 groups[structure, rows.astype(np.int64).tobytes()].append(i)
     for (structure, packed), chosen in groups.items():
@@ -164,21 +177,24 @@ def _with_few_units(
     return ((keys, np.array(chosen)) for keys, chosen in groups.items())
 
 
-def strongest(records: Records) -> Records:
+def joint_record(records: Records) -> Records:
     """Return the record with the smallest p-value, with that p-value replaced by the Cauchy combination of all.
 
     If any pair is a duplicate, its record is returned instead.
     """
     tested = records[records["status"] == "ok"]
-    if len(records) == 1 or not len(tested) or (records["status"] == "duplicate").any():
-        return np.asarray(records[[np.argmax(records["status"] == "duplicate")]])
-    best = tested[np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))[:1]]
+    is_duplicate = records["status"] == "duplicate"
+    if len(records) == 1 or not len(tested) or is_duplicate.any():
+        return np.asarray(records[[np.argmax(is_duplicate)]])  # the first record if there is no duplicate
+    order = np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))  # by p-value, and then the larger effect first
+    best = tested[order[:1]]
     naive = np.where(np.isnan(tested["naive_p_value"]), tested["p_value"], tested["naive_p_value"])
-    best["p_value"] = _together(tested["p_value"])
-    best["naive_p_value"] = np.where(np.isnan(best["naive_p_value"]), np.nan, _together(naive))
+    best["p_value"] = _cauchy_combination(tested["p_value"])
+    best["naive_p_value"] = np.where(np.isnan(best["naive_p_value"]), np.nan, _cauchy_combination(naive))
     return np.asarray(best)
 
 
-def _together(p_values: np.ndarray) -> float:
+def _cauchy_combination(p_values: np.ndarray) -> float:
     """Return the Cauchy combination of the p-values, with equal weights."""
-    return max(from_cauchy(float(np.mean([to_cauchy(p) for p in p_values]))), SMALLEST_P)
+    deviates = [to_cauchy(p) for p in p_values]
+    return max(from_cauchy(float(np.mean(deviates))), SMALLEST_P)

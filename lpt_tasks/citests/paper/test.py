@@ -45,8 +45,8 @@ class PaperTest(CITest[Sequence[Column]]):
         super().__init__(z, rows, settings)
         if dependence.declared:
             raise InputError(SINGLE_ROWS)
-        self.here = [column.take(self.rows) for column in self.z]
-        self.labels = bin_rows(self.here, len(self.rows), on_rows(settings, self.rows))
+        self.z_on_rows = [column.take(self.rows) for column in self.z]
+        self.labels = bin_rows(self.z_on_rows, len(self.rows), on_rows(settings, self.rows))
         self.nbytes = self.labels.nbytes * (2 + len(z))
 
     @staticmethod
@@ -73,7 +73,8 @@ class PaperTest(CITest[Sequence[Column]]):
         return to_record(self._result(x, y, permutations)).reshape(1)
 
     def _result(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> CITestResult:
-        settings, rows = self.settings, complete_rows([*x, *y], self.rows)
+        settings = self.settings
+        rows = complete_rows([*x, *y], self.rows)
         if len(rows) < len(self.rows):
             return PaperTest(self.z, rows, settings)._result(x, y, permutations)
         if len(rows) < 2:
@@ -82,34 +83,36 @@ class PaperTest(CITest[Sequence[Column]]):
         if settings.adjust is True:
             from ...adjustment.residuals import residuals
 
-            adjusted = residuals([*x, *y], self.here)
-            first, second = np.hstack(adjusted[: len(x)]), np.hstack(adjusted[len(x) :])
+            adjusted = residuals([*x, *y], self.z_on_rows)
+            x_matrix, y_matrix = np.hstack(adjusted[: len(x)]), np.hstack(adjusted[len(x) :])
         else:
-            as_codes = callable(settings.statistic) or settings.bet is not None
-            first, second = _matrix(x, as_codes), _matrix(y, as_codes)
-        z = np.array([column.values for column in self.here]).reshape(-1, len(rows)).T
-        rng = stream(settings.seed, *([column.name for column in side] for side in (x, y, self.z)))
+            keeps_codes = callable(settings.statistic) or settings.bet is not None
+            x_matrix, y_matrix = _matrix(x, keeps_codes), _matrix(y, keeps_codes)
+        z = np.array([column.values for column in self.z_on_rows]).reshape(-1, len(rows)).T
+        names = ([column.name for column in side] for side in (x, y, self.z))
+        rng = stream(settings.seed, *names)
         settings = settings.model_copy(update={"permutations": permutations})
-        result = paper_test(first, second, z, self.labels, settings, rng)
+        result = paper_test(x_matrix, y_matrix, z, self.labels, settings, rng)
         if result.status != "ok":
             return result
-        return replace(
-            result, warnings=result.warnings + sentences(_diagnose(first[:, 0], second[:, 0], z, self.labels))
-        )
+        bits = _diagnose(x_matrix[:, 0], y_matrix[:, 0], z, self.labels)
+        return replace(result, warnings=result.warnings + sentences(bits))
 
 
-def _matrix(columns: Sequence[Column], as_codes: bool) -> Floats:
-    """Stack the columns as (rows, columns). A category becomes indicators, or with `as_codes` keeps its codes."""
+def _matrix(columns: Sequence[Column], keeps_codes: bool) -> Floats:
+    """Stack the columns as (rows, columns). A category becomes indicators, or with `keeps_codes` keeps its codes."""
     parts: list[Floats] = []
     for column in columns:
-        levels = np.unique(column.values) if column.is_category and not as_codes else ()
+        levels = np.unique(column.values) if column.is_category and not keeps_codes else ()
         if len(levels) > _MOST_LEVELS:
             raise InputError(
                 f"The column {column.name!r} has {len(levels):,} levels, and a named statistic takes at most "
                 f"{_MOST_LEVELS:,}; use the statistic 'auto'."
             )
-        if len(levels) > 1:  # two levels need only one indicator, which gives the statistic a sign
-            parts += [column.values == level for level in levels[len(levels) == 2 :]]
+        if len(levels) > 1:
+            # Two levels need only one indicator, which gives the statistic a sign.
+            indicated = levels[1:] if len(levels) == 2 else levels
+            parts += [column.values == level for level in indicated]
         else:
             parts.append(column.values)
     return np.array(parts, np.float64).T
@@ -119,19 +122,23 @@ def _diagnose(x: Floats, y: Floats, z: Floats, labels: Ints) -> int:
     """Return the bits of `Caution` that apply to a test of `x` and `y` in the bins `labels`."""
     usable = labels >= 0
     bits = Caution.FEW_ROWS * few_rows(int(usable.sum()), len(labels))
-    x, y, z, labels = _unit(x[usable]), _unit(y[usable]), z[usable], labels[usable]
+    x, y = _rescaled(x[usable]), _rescaled(y[usable])
+    z, labels = z[usable], labels[usable]
     sizes = np.bincount(labels)
     x, y = (values - (np.bincount(labels, values) / sizes)[labels] for values in (x, y))
     lags = [float(values[1:] @ values[:-1] / (values @ values + 1e-300)) for values in (x, y)]
     bits |= Caution.SERIAL * serially_correlated(lags[0], lags[1], len(x))
     variance = np.bincount(labels, x * x) * np.bincount(labels, y * y) / (sizes - 1)
     bits |= Caution.CONCENTRATED * few_bins(variance.sum(), variance @ variance, len(sizes))
-    rows = np.flatnonzero(labels % (1 + len(x) // _DIAGNOSED_ROWS) == 0)
+    bin_step = 1 + len(x) // _DIAGNOSED_ROWS
+    rows = np.flatnonzero(labels % bin_step == 0)
     rows = rows[np.argsort(labels[rows], kind="stable")]
-    return int(bits | Caution.CONFOUNDED * (abs(_trend(x[rows], y[rows], z[rows], labels[rows])) > _TREND_SCORE))
+    trend = _trend(x[rows], y[rows], z[rows], labels[rows])
+    bits |= Caution.CONFOUNDED * (abs(trend) > _TREND_SCORE)
+    return int(bits)
 
 
-def _unit(values: Floats) -> Floats:
+def _rescaled(values: Floats) -> Floats:
     """Shift and scale the values into [-1, 1]. They are halved first, so that no difference overflows."""
     centred = values / 2 - values[0] / 2
     return np.asarray(centred / (np.abs(centred).max() or 1.0))
@@ -146,7 +153,9 @@ def _trend(x: Floats, y: Floats, z: Floats, labels: Ints) -> float:
     first = np.flatnonzero(labels[1:] == labels[:-1])
     distance = np.zeros(len(first))
     for axis in z.T:
-        distance += np.diff(np.argsort(np.argsort(axis)))[first] ** 2.0 * (np.diff(axis)[first] != 0)
+        rank_gaps = np.diff(np.argsort(np.argsort(axis)))[first]
+        is_untied = np.diff(axis)[first] != 0
+        distance += rank_gaps**2.0 * is_untied
     if len(first) < 10 or not distance.any():
         return 0.0
     products = (np.diff(x) * np.diff(y))[first]

@@ -19,7 +19,7 @@ from lpt_tasks.citests.default.adjust.features import Features
 from lpt_tasks.citests.default.adjust.shapes import _indicator_variance
 from lpt_tasks.citests.default.adjust.units import _caps, unit_features
 from lpt_tasks.citests.default.describe.doubts import suspected_bias
-from lpt_tasks.citests.default.describe.effects import magnitude
+from lpt_tasks.citests.default.describe.effects import root_with_error
 from lpt_tasks.citests.default.null.permutation import _laws
 from lpt_tasks.citests.default.null.sandwich import sandwich_variance
 from lpt_tasks.citests.default.parts import WEIGHTS, combined
@@ -116,9 +116,9 @@ def test_the_variance_of_a_well_fitted_flag_is_bernoullis(rng):
     np.testing.assert_allclose(_indicator_variance(chance, residual, 0 * chance + 1), chance * (1 - chance), rtol=0.05)
 
 
-def test_a_magnitude_is_a_root_with_the_error_of_the_delta_method():
-    assert magnitude(np.array(0.25), np.array(1e-6)) == pytest.approx([0.5, 1e-3 / (2 * 0.5)], rel=1e-2)
-    assert magnitude(np.array(-0.01), np.array(1e-4)) == pytest.approx([0, 0.1])
+def test_a_root_has_the_error_of_the_delta_method():
+    assert root_with_error(np.array(0.25), np.array(1e-6)) == pytest.approx([0.5, 1e-3 / (2 * 0.5)], rel=1e-2)
+    assert root_with_error(np.array(-0.01), np.array(1e-4)) == pytest.approx([0, 0.1])
 
 
 def test_faint_neighbours_count_as_bias_only_where_the_fits_are_rough():

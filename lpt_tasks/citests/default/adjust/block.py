@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ....columns.typed import Column, complete_rows
-from ....core.arrays import Ints
+from ....core.arrays import Floats, Ints
 from ....estimates.residuals import Adjusted, Smoother, between_units
 from ....estimates.variables import Variable
 from ....structure.model import Key, Structure
@@ -33,6 +34,22 @@ def worth_fitting(needed: Ints, count: int) -> Ints:
     return np.arange(count) if 2 * len(needed) > count else needed
 
 
+class Readjusted(NamedTuple):
+    """Some columns of a block, adjusted anew for another question."""
+
+    question: Hashable
+    columns: Ints  # their sorted indices in the original block
+    block: Block
+
+
+class _SecondFit(NamedTuple):
+    """Some columns of a block, fitted again under a structure."""
+
+    key: Hashable  # see `Units.fit_key`
+    slots: Ints  # sorted
+    features: Features
+
+
 class Block:
     """Some columns, adjusted for one Z, with caches of the work that their pairs share.
 
@@ -41,26 +58,19 @@ class Block:
 
     def __init__(self, columns: Sequence[Column], plan: Plan | None, detector: Detector | None) -> None:
         self.columns, self._plan = columns, plan
-        is_dense = [bool(plan and len(complete_rows([c], plan.positions)) >= _DENSE * plan.design.n) for c in columns]
+        is_dense = [_is_dense(column, plan) for column in columns]
         dense = [column for column, keep in zip(columns, is_dense, strict=True) if keep]
         self.slots = np.where(is_dense, np.cumsum(is_dense) - 1, -1)
-        self.features = features = Features(plan, dense) if plan and dense else None
-        self.correlations = np.array(
-            [
-                detector.correlations(column, features.values[features.of(c)][:_DETECTED_FEATURES], features.masks[c])
-                for c, column in enumerate(dense)
-                if detector and features
-            ]
-        )
+        self.features = Features(plan, dense) if plan and dense else None
+        self.correlations = _correlations(detector, self.features) if detector and self.features else np.zeros(0)
         self._rhythms: dict[tuple[int, Key], Rhythm] = {}
         self._series: dict[Structure, UnitSeries] = {}
         self._measured: dict[tuple[int, Structure], Ints | None] = {}
-        # A "second fit" is a fit under a structure. To bound the memory, `_second` keeps only the one with the most
-        # features, and `inside` keeps only the latest block that was made for another question.
-        self._second: tuple[Hashable, Ints, Features] | None = None
         self._in_own_units: dict[int, Adjusted] = {}  # the residuals for estimates under the plain fit, by slot
         self._lock = threading.Lock()
-        self.inside: tuple[Hashable, Ints, Block] | None = None
+        # To bound the memory, only the second fit with the most features is kept, and only the latest readjusted block.
+        self._second: _SecondFit | None = None
+        self.readjusted: Readjusted | None = None
 
     @property
     def nbytes(self) -> int:
@@ -75,18 +85,20 @@ class Block:
         `rows` are those of the question.
         """
         assert self.features is not None
-        if plan.units and plan.units.fit:
+        if plan.units and plan.units.fit_key:
             return self._adjusted_in_own_units(plan, smoother, rows, sorted(slots))
         with self._lock:
-            every = range(len(self.features.columns))
-            self._in_own_units = self._in_own_units or self._adjusted_in_own_units(plan, smoother, rows, every)
+            if not self._in_own_units:
+                all_slots = range(len(self.features.columns))
+                self._in_own_units = self._adjusted_in_own_units(plan, smoother, rows, all_slots)
         return self._in_own_units
 
     def _adjusted_in_own_units(
         self, plan: Plan, smoother: Smoother, rows: Ints, slots: Sequence[int]
     ) -> dict[int, Adjusted]:
         assert self.features is not None
-        design, units, features, positions = smoother.design, plan.units, self.features, rows[smoother.design.rows]
+        design, units, features = smoother.design, plan.units, self.features
+        positions = rows[design.rows]
         variables = [Variable.of(features.columns[slot].take(positions), design.everywhere) for slot in slots]
         observed = [features.observed[slot] for slot in slots] if design is features.design else []
         adjusted = smoother.adjusted(variables, plan.past, observed)
@@ -97,7 +109,8 @@ class Block:
     def rhythm(self, slot: int, clock: Key) -> Rhythm:
         if (slot, clock) not in self._rhythms:
             assert self.features is not None and self._plan is not None
-            column, residual = self.features.columns[slot], self.features.values[self.features.first[slot]]
+            column = self.features.columns[slot]
+            residual = self.features.values[self.features.first[slot]]
             self._rhythms[slot, clock] = rhythm_of(column, residual, clock, self._plan.positions)
         return self._rhythms[slot, clock]
 
@@ -121,15 +134,28 @@ class Block:
         The columns are fitted a second time if the plan needs a fit of its own.
         """
         assert self.features is not None
-        if plan.units is None or (fit := plan.units.fit) is None:
+        if plan.units is None or (fit_key := plan.units.fit_key) is None:
             return self.features, slots
-        second = self._second
-        if second is None or second[0] != fit or not np.isin(slots, second[1]).all():
-            fitted = worth_fitting(slots, len(self.features.columns))
-            features = Features(plan, [self.features.columns[slot] for slot in fitted])
-            if plan.units.withheld and plan.units.row_z and plan.units.level is not None:
-                take_differences_from(self.features, fitted, features, plan.units.level)
-            if second is None or len(features.values) >= len(second[2].values):
-                self._second = fit, fitted, features
-            second = fit, fitted, features
-        return second[2], np.searchsorted(second[1], slots)
+        cached = self._second
+        if cached is not None and cached.key == fit_key and np.isin(slots, cached.slots).all():
+            return cached.features, np.searchsorted(cached.slots, slots)
+        fitted = worth_fitting(slots, len(self.features.columns))
+        features = Features(plan, [self.features.columns[slot] for slot in fitted])
+        if plan.units.withheld and plan.units.row_z and plan.units.level is not None:
+            take_differences_from(self.features, fitted, features, plan.units.level)
+        if cached is None or len(features.values) >= len(cached.features.values):
+            self._second = _SecondFit(fit_key, fitted, features)
+        return features, np.searchsorted(fitted, slots)
+
+
+def _is_dense(column: Column, plan: Plan | None) -> bool:
+    return plan is not None and len(complete_rows([column], plan.positions)) >= _DENSE * plan.design.n
+
+
+def _correlations(detector: Detector, features: Features) -> Floats:
+    """Return each column's correlation along each of the detector's groupings, as (columns, groupings)."""
+    found = []
+    for c, column in enumerate(features.columns):
+        examined = features.values[features.of(c)][:_DETECTED_FEATURES]
+        found.append(detector.correlations(column, examined, features.masks[c]))
+    return np.array(found)

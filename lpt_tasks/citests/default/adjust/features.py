@@ -24,6 +24,7 @@ from .shapes import Feature
 
 # A category's covariances are taken from at most about this many evenly spaced bins, which bounds the memory.
 _COVARIANCE_BINS = 512
+_NOTHING_LEFT = 1e-9  # Z determines a column whose features have a smaller sum of squares than this
 
 
 class Features:
@@ -37,32 +38,35 @@ class Features:
         self.columns = columns
         prepared = prepare(design, (column.take(plan.positions) for column in columns), plan.complete, plan.past)
         self.status = np.array([item.status for item in prepared], object)
-        self.levels, self.tails = [item.levels for item in prepared], np.array([item.tails for item in prepared])
+        self.levels = [item.levels for item in prepared]
+        self.tails = np.array([item.tails for item in prepared])
         self.own_levels = [item.own_levels if item.status == "ok" else () for item in prepared]
-        self.left = np.array([item.left for item in prepared])
+        self.residual_spread = np.array([item.left for item in prepared])
         self.rows = np.array([item.observed.rows for item in prepared])
         self.observed = [item.observed for item in prepared]
         self.masks = [item.observed.mask for item in prepared]  # 1 where the column has a value
-        made = _made(design, prepared)
+        by_column = _features_by_column(design, prepared)
         del prepared
-        every = [feature for features in made for feature in features]
-        self.first = np.cumsum([0, *map(len, made)])
-        self.column_of = np.repeat(np.arange(len(made)), np.diff(self.first))
-        self.is_residual = np.array([feature.is_residual for feature in every])
+        all_features = [feature for features in by_column for feature in features]
+        self.first = np.cumsum([0, *map(len, by_column)])
+        self.column_of = np.repeat(np.arange(len(by_column)), np.diff(self.first))
+        self.is_residual = np.array([feature.is_residual for feature in all_features])
         self.residuals = np.add.reduceat(self.is_residual, self.first[:-1], dtype=np.int64)
         # These three have an entry for each feature. See `Feature` for their meaning.
-        self.freedom, self.complexity, self.misfit = np.array([(f.freedom, f.complexity, f.misfit) for f in every]).T
-        self.terms = np.array([max(feature.terms for feature in features) for features in made])
+        of_fits = [(feature.freedom, feature.complexity, feature.misfit) for feature in all_features]
+        self.freedom, self.complexity, self.misfit = np.array(of_fits).T
+        self.jumps_and_kinks = np.array([max(each.jumps_and_kinks for each in features) for features in by_column])
         # Like the masks, but also 0 in the rows that the fit set aside by giving them little weight.
-        self.used = [m if f[0].used is None else m * f[0].used for m, f in zip(self.masks, made, strict=True)]
-        self._keep_variances(every)
-        self.values: Floats = stacked([feature.values for feature in every])
-        del made, every
+        self.used = [_used(mask, features[0]) for mask, features in zip(self.masks, by_column, strict=True)]
+        self._keep_variances(all_features)
+        self.values: Floats = stacked([feature.values for feature in all_features])
+        del by_column, all_features
         for row, c in zip(self.values, self.column_of, strict=True):
             design.bins.centre(row, self.masks[c])
         self.sums = power_sums(self.values, design.starts)
         self.squares: Floats = self.sums[0].sum(axis=1, dtype=np.float64)
-        self.status[(self.status == "ok") & (np.add.reduceat(self.squares, self.first[:-1]) < 1e-9)] = "determined"
+        column_squares = np.add.reduceat(self.squares, self.first[:-1])
+        self.status[(self.status == "ok") & (column_squares < _NOTHING_LEFT)] = "determined"
         # For each residual, its sums over each row's nearest neighbours in Z. They show what the fit has missed.
         self.nearby, self.nearby_squares = self.values[:0], self.values[:0]
         if design.untied_share:
@@ -108,19 +112,24 @@ class Features:
     @property
     def nbytes(self) -> int:
         masks = {id(mask): mask.nbytes for mask in (*self.masks, *self.used)}
-        return sum(array.nbytes for array in vars(self).values() if isinstance(array, np.ndarray)) + sum(masks.values())
+        arrays = [value for value in vars(self).values() if isinstance(value, np.ndarray)]
+        return sum(array.nbytes for array in arrays) + sum(masks.values())
 
 
-def _made(design: Design, prepared: list[Prepared]) -> list[list[Feature]]:
+def _used(mask: Floats, residual: Feature) -> Floats:
+    return mask if residual.used is None else mask * residual.used
+
+
+def _features_by_column(design: Design, prepared: list[Prepared]) -> list[list[Feature]]:
     """Return the features of each column. A column that cannot be tested gets one feature of zeros."""
     numbers = [item for item in prepared if item.status == "ok" and item.is_number]
     of_numbers = iter(shapes.of_numbers(design, numbers) if numbers else ())
-    made = []
+    by_column = []
     for item in prepared:
         if item.status != "ok":
-            made.append([Feature(np.zeros(design.n, np.float32), variance=np.zeros(design.n, np.float32))])
+            by_column.append([Feature(np.zeros(design.n, np.float32), variance=np.zeros(design.n, np.float32))])
         elif item.is_number:
-            made.append(next(of_numbers))
+            by_column.append(next(of_numbers))
         else:
-            made.append([shapes.of_indicator(part, item.observed.mask) for part in item.parts])
-    return made
+            by_column.append([shapes.of_indicator(part, item.observed.mask) for part in item.parts])
+    return by_column

@@ -38,16 +38,19 @@ class RowOrder:
         between = (np.square(group_sums(values, chosen, stretches, _STRETCHES)) / sizes).sum(axis=1)
         share = between / np.array([float(values[f] @ values[f]) + 1e-30 for f in chosen])
         chance = (_STRETCHES - 1) / design.n
+        clear_correlation = _CLEAR / np.sqrt(max(len(before), 1))
         return cls(
-            np.where(np.abs(next_row) > _CLEAR / np.sqrt(max(len(before), 1)), next_row, 0),
-            np.where(share > _CLEAR * chance, share - chance, 0),
+            next_row=np.where(np.abs(next_row) > clear_correlation, next_row, 0),
+            same_stretch=np.where(share > _CLEAR * chance, share - chance, 0),
         )
 
     def inflation(self, left: Ints, other: RowOrder, right: Ints, rows: Ints) -> Floats:
         """For pairs of columns, return the factor by which row order would inflate a sum's variance."""
         both = np.clip(self.next_row[left] * other.next_row[right], 0, 0.999)
         drift = rows / _STRETCHES * self.same_stretch[left] * other.same_stretch[right]
-        return np.asarray(np.maximum((1 + both) / (1 - both), 1 + drift * (both > _SERIES)))
+        by_lag = (1 + both) / (1 - both)
+        by_drift = 1 + drift * (both > _SERIES)
+        return np.asarray(np.maximum(by_lag, by_drift))
 
 
 @kernel

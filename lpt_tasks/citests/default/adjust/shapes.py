@@ -20,7 +20,9 @@ _CLIP = 2.5  # Residuals are clipped at this many standard deviations, which cos
 # more than the share _FEW_CLIPPED were clipped. Normal noise has a share of 0.012 clipped.
 _SMALL_ATOM, _FEW_CLIPPED = 0.02, 0.016
 _LEAST_WEIGHT = 0.3  # a row with no more weight than this counts as set aside
-_CHANCES = 10  # the number of equal ranges of fitted probability in which an indicator's variance is calibrated
+_PROBABILITY_RANGES = (
+    10  # the number of equal ranges of fitted probability in which an indicator's variance is calibrated
+)
 
 
 @dataclass
@@ -32,15 +34,17 @@ class Feature:
     complexity: float = 0.0  # the part of those that the shape of Z's effect called for
     variance: Floats | None = None  # a residual's modelled variance in each row; 0 where the value is missing
     is_residual: bool = True  # False for a squared residual
-    terms: int = 0  # the number of jumps and kinks in its fit
+    jumps_and_kinks: int = 0  # the number of jumps and kinks in its fit
     misfit: float = 0.0  # the share of its variance that Z may still explain
     used: Bools | None = None  # marks the rows whose weight is over _LEAST_WEIGHT; None if no row was weighted
 
     def weigh(self, fit: Fit) -> None:
-        """Apply the fit's row weights in place, and keep the larger misfit and number of terms."""
-        self.misfit, self.terms = max(self.misfit, fit.misfit), max(self.terms, fit.terms)
+        """Apply the fit's row weights in place, and keep the larger misfit and number of jumps and kinks."""
+        self.misfit = max(self.misfit, fit.misfit)
+        self.jumps_and_kinks = max(self.jumps_and_kinks, fit.terms)
         if fit.weights is not None:
-            self.used = (fit.weights > _LEAST_WEIGHT) & (True if self.used is None else self.used)
+            has_weight = fit.weights > _LEAST_WEIGHT
+            self.used = has_weight if self.used is None else has_weight & self.used
             self.values *= fit.weights
             self.variance = None if self.variance is None else self.variance * fit.weights**2
 
@@ -59,19 +63,22 @@ def _indicator_variance(fitted: Floats, residual: Floats, mask: Floats) -> Float
     A smooth fit blurs a sharp boundary, and the residuals say where the noise really is. So in each tenth of the range
     of p, the variances are rescaled to match the squared residuals there.
     """
-    variance, level, total = np.empty_like(fitted), np.empty(len(fitted), np.uint8), 0.0
+    variance = np.empty_like(fitted)
+    level = np.empty(len(fitted), np.uint8)  # the range in which each row's fitted probability lies
+    total = 0.0
     for i in range(len(fitted)):
         chance = min(max(fitted[i], np.float32(0)), np.float32(1))
-        variance[i], level[i] = chance * (1 - chance), np.uint8(chance * _CHANCES)
+        variance[i] = chance * (1 - chance)
+        level[i] = np.uint8(chance * _PROBABILITY_RANGES)
         total += variance[i]
     # A fitted probability of 0 is never quite true, so every variance gets a floor.
     floor = np.float32(0.05 * total / len(fitted))
-    sums = np.zeros((_CHANCES + 1, 2))
+    sums = np.zeros((_PROBABILITY_RANGES + 1, 2))
     for i in range(len(fitted)):
         variance[i] = (variance[i] + floor) * mask[i]
         sums[level[i], 0] += residual[i] * residual[i]
         sums[level[i], 1] += variance[i]
-    prior = _CHANCES * sums[:, 1].sum() / len(fitted) + 1e-30
+    prior = _PROBABILITY_RANGES * sums[:, 1].sum() / len(fitted) + 1e-30
     ratio = ((sums[:, 0] + prior) / (sums[:, 1] + prior)).astype(np.float32)
     for i in range(len(fitted)):
         variance[i] *= ratio[level[i]]
@@ -80,39 +87,55 @@ def _indicator_variance(fitted: Floats, residual: Floats, mask: Floats) -> Float
 
 def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
     """Return two features for each number: its residual, scaled by its fitted spread and clipped, and the square."""
-    absolute = np.empty((len(numbers), design.n), np.float32)
-    for row, item in zip(absolute, numbers, strict=True):
-        _absolute(item.parts[0].residual, row)
-    scales = Targets(design, list(absolute), [item.observed for item in numbers]).adjust(
-        range(len(numbers)), [None] * len(numbers), cautious=True, optional=True
-    )
-    del absolute
+    scales = _fitted_spreads(design, numbers)
     features = []
     refits: list[tuple[Feature, Observed, Hints | None]] = []
     for item in numbers:
-        mean, scale, made = item.parts[0], scales.pop(0), np.empty((3, design.n), np.float32)
+        mean = item.parts[0]
+        scale = scales.pop(0)
+        made = np.empty((3, design.n), np.float32)  # the residual, its square and its variance
         # Noisy rows are scaled down. Quiet ones are not scaled up: their residuals may be pure misfit.
         floor = 1 + 2 * item.atom
         _even_out(mean.residual, scale.fitted, item.observed.mask, floor, made)
         residual = Feature(made[0], mean.freedom, mean.complexity, made[2])
-        features.append([residual, square := Feature(made[1], scale.freedom, mean.complexity, is_residual=False)])
+        square = Feature(made[1], scale.freedom, mean.complexity, is_residual=False)
+        features.append([residual, square])
         # Scaling and clipping can give a feature a mean that depends on Z again, but only if the distribution of the
         # noise depends on Z. Where there are signs of that, both features are fitted a second time.
         uneven = item.atom > _SMALL_ATOM or scale.freedom > 2 * len(design.z.points)
-        changed = uneven or scale.freedom or np.count_nonzero(np.abs(made[0]) == _CLIP) > _FEW_CLIPPED * design.n
-        if changed:
+        if uneven or scale.freedom or _is_often_clipped(residual.values):
             refits.append((residual, item.observed, None))
             refits.append((square, item.observed, Hints([mean.fitted], skewed=True) if uneven else None))
     if refits:
-        again, patterns, wanted = zip(*refits, strict=True)
-        targets = Targets(design, [feature.values for feature in again], patterns)
-        for feature, adjusted in zip(again, targets.adjust(range(len(again)), wanted, optional=True), strict=True):
-            feature.values[:], feature.freedom = adjusted.residual, max(feature.freedom, adjusted.freedom)
-            feature.weigh(adjusted)
+        _refit(design, refits)
     for item, pair in zip(numbers, features, strict=True):
         for feature in pair:
             feature.weigh(item.parts[0])
     return features
+
+
+def _fitted_spreads(design: Design, numbers: list[Prepared]) -> list[Fit]:
+    """Fit each number's absolute residuals to Z."""
+    absolute = np.empty((len(numbers), design.n), np.float32)
+    for row, item in zip(absolute, numbers, strict=True):
+        _absolute(item.parts[0].residual, row)
+    targets = Targets(design, list(absolute), [item.observed for item in numbers])
+    return targets.adjust(range(len(numbers)), [None] * len(numbers), cautious=True, optional=True)
+
+
+def _is_often_clipped(residual: Floats) -> bool:
+    return bool(np.count_nonzero(np.abs(residual) == _CLIP) > _FEW_CLIPPED * len(residual))
+
+
+def _refit(design: Design, refits: list[tuple[Feature, Observed, Hints | None]]) -> None:
+    """Fit these features to Z a second time, and replace their values with the residuals, in place."""
+    features, observed, hints = zip(*refits, strict=True)
+    targets = Targets(design, [feature.values for feature in features], observed)
+    fits = targets.adjust(range(len(features)), hints, optional=True)
+    for feature, fit in zip(features, fits, strict=True):
+        feature.values[:] = fit.residual
+        feature.freedom = max(feature.freedom, fit.freedom)
+        feature.weigh(fit)
 
 
 @kernel
@@ -133,7 +156,8 @@ def _even_out(residual: Floats, scale: Floats, mask: Floats, floor: float, out: 
     for i in range(len(residual)):
         rows += mask[i]
         total += scale[i] * mask[i]
-    least, tiny = np.float32(floor * total / rows), np.float32(0.15 * total / rows)
+    least = np.float32(floor * total / rows)  # no row is divided by a smaller spread than this
+    tiny = np.float32(0.15 * total / rows)  # no row is modelled with a smaller spread than this
     even, square, variance = out[0], out[1], out[2]
     total = 0.0
     for i in range(len(residual)):
@@ -141,7 +165,8 @@ def _even_out(residual: Floats, scale: Floats, mask: Floats, floor: float, out: 
         even[i] = residual[i] * weight
         variance[i] = (max(scale[i], tiny) * weight) ** 2 * mask[i]
         total += even[i] * even[i]
-    unit, clip = np.float32(np.sqrt(rows / (total + 1e-30))), np.float32(_CLIP)
+    to_unit_variance = np.float32(np.sqrt(rows / (total + 1e-30)))
+    clip = np.float32(_CLIP)
     for i in range(len(residual)):
-        even[i] = max(min(even[i] * unit, clip), -clip)
+        even[i] = max(min(even[i] * to_unit_variance, clip), -clip)
         square[i] = even[i] * even[i]

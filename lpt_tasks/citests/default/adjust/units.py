@@ -34,7 +34,7 @@ class UnitFeatures:
     shifts: Floats
     squares: Floats  # each feature's sum of squares after the reweighting
     units: Ints  # for each grouping, the number of units in which the feature's column has a value
-    taken: Floats  # the degrees of freedom that the fit to the units' means took
+    fitted_freedom: Floats  # the degrees of freedom that the fit to the units' means took
     # Kept only where the units are few: the weighted square of each unit's mean, and the share of the sum of those
     # squares that the unit is expected to have.
     mean_squares: Floats
@@ -42,9 +42,9 @@ class UnitFeatures:
 
     def table(self, chosen: Ints, low: int, high: int) -> Floats:
         """The `chosen` features as the columns of a table, on the design's rows from `low` to `high`."""
-        table, sources = np.empty((high - low, len(chosen)), np.float32), self._sources
+        table = np.empty((high - low, len(chosen)), np.float32)
         for slot, f in enumerate(chosen.tolist()):
-            values, mask = sources[f]
+            values, mask = self._sources[f]
             _write(values[low:high], mask[low:high], self.level[low:high], self.factors[f], self.shifts[f], table, slot)
         return table
 
@@ -65,36 +65,62 @@ def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeature
     design, units = plan.design, plan.units
     assert units is not None
     masks = [features.masks[c] for features, chosen in sides for c in features.column_of[chosen]]
-    counts = np.transpose([np.count_nonzero(group_sizes(masks, flip, count_of(flip)), axis=1) for flip in plan.flips])
-    before = np.concatenate([features.squares[chosen] for features, chosen in sides])
-    if units.level is None or units.between is None:
-        ones, none = np.ones((len(masks), 1), np.float32), np.zeros((len(masks), 0))
-        return UnitFeatures(sides, np.zeros(design.n, np.int32), ones, 0 * ones, before, counts, 0 * before, none, none)
+    # For each grouping and feature, the number of units in which the column has a value.
+    filled = [np.count_nonzero(group_sizes(masks, flip, count_of(flip)), axis=1) for flip in plan.flips]
+    counts = np.transpose(filled)
+    squares_before = np.concatenate([features.squares[chosen] for features, chosen in sides])
+    if units.level is None or units.between is None:  # there are no means to adjust, so the features stay as they are
+        ones = np.ones((len(masks), 1), np.float32)
+        empty = np.zeros((len(masks), 0))
+        return UnitFeatures(
+            sides,
+            level=np.zeros(design.n, np.int32),
+            factors=ones,
+            shifts=0 * ones,
+            squares=squares_before,
+            units=counts,
+            fitted_freedom=0 * squares_before,
+            mean_squares=empty,
+            expected_shares=empty,
+        )
+
     level = units.level[design.rows]
     sizes = group_sizes(masks, level, len(units.between.strata))
-    sums, squares = (
-        np.concatenate(
-            [group_sums(features.values, chosen, level, sizes.shape[1], power) for features, chosen in sides]
-        )
-        for power in (1, 2)
-    )
-    means, share = sums / np.maximum(sizes, 1), _intraclass(sums, squares, sizes)
+    groups = sizes.shape[1]
+    sums = _power_sums(sides, level, groups, power=1)
+    squares = _power_sums(sides, level, groups, power=2)
+    means = sums / np.maximum(sizes, 1)
+    intraclass = _intraclass(sums, squares, sizes)
     # These weights are optimal for a pair whose columns both have this intraclass correlation.
-    weights = 1 / (1 + np.maximum(sizes - 1, 0) * share**2)
+    weights = 1 / (1 + np.maximum(sizes - 1, 0) * intraclass**2)
     weights *= _caps(sizes * weights)
-    rest, taken = units.between.residuals(means, sizes * weights + 1e-30 * (sizes > 0))
+    adjusted_means, fitted_freedom = units.between.residuals(means, sizes * weights + 1e-30 * (sizes > 0))
     weights /= weights.mean(axis=1, keepdims=True)
-    mean_squares = weights * sizes * rest**2
-    after = (weights * (squares - sums * means) + mean_squares).sum(axis=1)
-    is_left = after > _NOTHING_LEFT * before
+
+    mean_squares = weights * sizes * adjusted_means**2
+    squares_after = (weights * (squares - sums * means) + mean_squares).sum(axis=1)
+    is_left = squares_after > _NOTHING_LEFT * squares_before
     roots = np.sqrt(weights) * is_left[:, None]
-    factors, shifts = roots.astype(np.float32), ((rest - means) * roots).astype(np.float32)
-    expected = weights * (1 + (sizes - 1) * share) * (sizes > 0)
+    expected = weights * (1 + (sizes - 1) * intraclass) * (sizes > 0)
     expected /= expected.sum(axis=1, keepdims=True) + 1e-30
-    few = slice(0 if units.is_series or sizes.shape[1] >= _FEW_UNITS else None)
+    has_few_units = not units.is_series and groups < _FEW_UNITS
+    kept_groups = groups if has_few_units else 0
     return UnitFeatures(
-        sides, level, factors, shifts, after * is_left, counts, taken, mean_squares[:, few], expected[:, few]
+        sides,
+        level,
+        factors=roots.astype(np.float32),
+        shifts=((adjusted_means - means) * roots).astype(np.float32),
+        squares=squares_after * is_left,
+        units=counts,
+        fitted_freedom=fitted_freedom,
+        mean_squares=mean_squares[:, :kept_groups],
+        expected_shares=expected[:, :kept_groups],
     )
+
+
+def _power_sums(sides: list[tuple[Features, Ints]], level: Ints, groups: int, power: int) -> Floats:
+    """Return the sum of this power of each chosen feature in each group, as (features, groups)."""
+    return np.concatenate([group_sums(features.values, chosen, level, groups, power) for features, chosen in sides])
 
 
 def _intraclass(sums: Floats, squares: Floats, sizes: Floats) -> Floats:
@@ -103,8 +129,9 @@ def _intraclass(sums: Floats, squares: Floats, sizes: Floats) -> Floats:
     It is the sum of products of two rows in one group, over what that sum would be if those rows were copies.
     """
     sizes = np.maximum(sizes, 1)
-    copies = (squares * (sizes - 1) / sizes).sum(axis=1, keepdims=True)
-    return np.asarray(np.maximum(((sums**2 - squares) / sizes).sum(axis=1, keepdims=True) / (copies + 1e-30), 0))
+    products = ((sums**2 - squares) / sizes).sum(axis=1, keepdims=True)
+    if_copies = (squares * (sizes - 1) / sizes).sum(axis=1, keepdims=True)
+    return np.asarray(np.maximum(products / (if_copies + 1e-30), 0))
 
 
 @kernel
@@ -116,10 +143,13 @@ def _caps(weights: Floats) -> Floats:
     """
     factors = np.ones(weights.shape)
     for f in range(len(weights)):
-        own, count, cap = weights[f], 0, 0.0
+        own = weights[f]
+        count, cap = 0, 0.0
         for weight in own:
-            count, cap = count + (weight > 0), max(cap, weight)
+            count += weight > 0
+            cap = max(cap, weight)
         share = max(2 / max(count, 1), _LARGEST_SHARE)
+        # Capping lowers the total, and with it the cap, so repeat until the cap is within 5% of its share.
         for _ in range(30):
             total = 0.0
             for weight in own:
@@ -139,20 +169,27 @@ def take_differences_from(plain: Features, slots: Ints, features: Features, leve
     inside a unit, the slope on another given column can depend on the omitted ones, and only the plain fit models that.
     `slots` gives each column's index in `plain`, and `level` each row's unit, in the table's order.
     """
-    design, groups = features.design, level[features.design.rows]
+    design = features.design
+    groups = level[design.rows]
     for c, slot in enumerate(slots.tolist()):
-        own, other, mask = features.values[features.of(c)], plain.values[plain.of(slot)], features.masks[c]
+        own = features.values[features.of(c)]
+        other = plain.values[plain.of(slot)]
+        mask = features.masks[c]
         if plain.status[slot] != "ok":
             other = np.zeros((len(own), plain.design.n), np.float32)
         if len(other) != len(own):  # the two fits use other rows, and so see other levels
             continue
         sizes = np.maximum(np.bincount(groups, mask), 1)
         for row, source in zip(own, other, strict=True):
-            inside = np.zeros(design.table_rows)
-            inside[plain.design.rows] = source
-            inside = inside[design.rows]
-            inside = (inside - (np.bincount(groups, inside) / sizes)[groups]) * mask
+            # Put the plain feature in this design's order of rows, and centre it in each unit.
+            deviations = np.zeros(design.table_rows)
+            deviations[plain.design.rows] = source
+            deviations = deviations[design.rows]
+            plain_means = np.bincount(groups, deviations) / sizes
+            deviations = (deviations - plain_means[groups]) * mask
             means = (np.bincount(groups, row) / sizes)[groups] * mask
-            wanted, found = float(np.square(row - means).sum()), float(inside @ inside)
-            is_left = min(wanted, found) > _NOTHING_LEFT * float(row @ row)
-            row[:] = means + inside * (np.sqrt(wanted / found) if is_left else 0)
+            own_squares = float(np.square(row - means).sum())
+            plain_squares = float(deviations @ deviations)
+            is_left = min(own_squares, plain_squares) > _NOTHING_LEFT * float(row @ row)
+            scale = np.sqrt(own_squares / plain_squares) if is_left else 0
+            row[:] = means + deviations * scale

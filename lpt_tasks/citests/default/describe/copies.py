@@ -15,6 +15,7 @@ from ...records import Records, blank
 # A pair is checked for being copies if its effect is at least _LINEAR for a linear shape, or _OTHER for any other.
 _LINEAR, _OTHER = 0.97, 0.3
 _ROUNDING = 1e-9  # a rescaled copy agrees with its original to within this many standard deviations
+_TRIAL_ROWS = 200  # a sample of about this many rows is tried first, which rules out most pairs cheaply
 
 
 def mark_copies(records: Records, columns: Callable[[int], tuple[Column, Column]], rows: Ints) -> None:
@@ -28,13 +29,13 @@ def mark_copies(records: Records, columns: Callable[[int], tuple[Column, Column]
 def are_copies(x: Column, y: Column, rows: Ints) -> bool:
     """Whether one column is the other in other units or under other labels, wherever both have a value."""
     labelled = x.is_category or y.is_category
-    # A sample of about 200 rows is tried first, which rules out most pairs cheaply.
-    for some in (rows[:: 1 + len(rows) // 200], rows):
+    for some in (rows[:: 1 + len(rows) // _TRIAL_ROWS], rows):
         some = some[~(np.isnan(x.values[some]) | np.isnan(y.values[some]))]
         a, b = x.values[some], y.values[some]
         if len(some) < FEWEST_ROWS:
             continue
         if labelled:
+            # The labels must match one to one. A complex number holds both labels of a row.
             if not len(np.unique(a)) == len(np.unique(b)) == len(np.unique(a + 1j * b)):
                 return False
         else:

@@ -51,16 +51,22 @@ def fit_falls_short(plan: Plan, terms: Terms, products: Products, evidence: Evid
     # A pair with several cells gets one score for all of them. Its neighbours' scores are projected on the direction of
     # its own cells' scores.
     squares = terms.over_cells(allowances.scores**2)
-    score = np.maximum(np.sqrt(np.maximum(squares - terms.cells + 1, 0)), allowances.scores[effects.term])
+    score_of_cells = np.sqrt(np.maximum(squares - terms.cells + 1, 0))
+    score = np.maximum(score_of_cells, allowances.scores[effects.term])
     neighbours = terms.over_cells(allowances.scores * allowances.neighbours) / np.sqrt(squares + 1e-20)
     intricacy = _intricacy(plan, terms, products)
-    is_rough = (intricacy > _ROUGH) | (np.minimum(x.terms[terms.left], y.terms[terms.right]) >= _ROUGH_TERMS)
+    jumps_and_kinks = np.minimum(x.jumps_and_kinks[terms.left], y.jumps_and_kinks[terms.right])
+    is_rough = (intricacy > _ROUGH) | (jumps_and_kinks >= _ROUGH_TERMS)
     bias = suspected_bias(neighbours * (not _neighbours_share_units(plan)), intricacy, is_rough)
-    is_small, plain_p = np.abs(effects.effect) < _LARGE_EFFECT, evidence.p_values[:, PLAIN]
-    only_varies = (plain_p > _PLAIN_P) & (evidence.p_values[:, VARYING] < plain_p) & is_rough & is_small
-    little_left = np.maximum(x.left[terms.left], y.left[terms.right]) < _LITTLE_LEFT
+    is_within_bias = (bias > 0) & (score - bias < _FINDING)
+
+    plain_p, varying_p = evidence.p_values[:, PLAIN], evidence.p_values[:, VARYING]
+    is_small = np.abs(effects.effect) < _LARGE_EFFECT
+    only_varies = (plain_p > _PLAIN_P) & (varying_p < plain_p) & is_rough & is_small
+
+    little_left = np.maximum(x.residual_spread[terms.left], y.residual_spread[terms.right]) < _LITTLE_LEFT
     by_values = little_left & _could_be_effects_of_values(plan, effects)
-    return np.asarray(((bias > 0) & (score - bias < _FINDING)) | only_varies | by_values)
+    return np.asarray(is_within_bias | only_varies | by_values)
 
 
 def suspected_bias(neighbours: Floats, intricacy: Floats, is_rough: Bools) -> Floats:
@@ -72,27 +78,33 @@ def suspected_bias(neighbours: Floats, intricacy: Floats, is_rough: Bools) -> Fl
 
 def could_be_bias(score: Floats, neighbours: Floats) -> Bools:
     """Mark the scores that are too small for a finding once the bias that the neighbours suggest is taken off."""
-    bias = suspected_bias(neighbours, np.zeros(len(score)), np.zeros(len(score), bool))
+    count = len(score)
+    bias = suspected_bias(neighbours, intricacy=np.zeros(count), is_rough=np.zeros(count, bool))
     return np.asarray((bias > 0) & (score - bias < _FINDING))
 
 
 def _intricacy(plan: Plan, terms: Terms, products: Products) -> Floats:
     """Return the intricacy of the simpler of each pair's two fits, or 0 if the fits are not strained."""
-    design, sides = plan.design, ((terms.x, terms.left), (terms.y, terms.right))
+    design = plan.design
+    sides = (terms.x, terms.left), (terms.y, terms.right)
     if design.basis is None:
         return np.zeros(len(terms.left))
-    freedom = np.min([np.maximum.reduceat(side.complexity, side.first[:-1])[own] for side, own in sides], axis=0)
-    has_terms = np.any([side.terms[own] > 0 for side, own in sides], axis=0)
-    is_strained = has_terms | (freedom > _STRAINED * np.count_nonzero(design.basis.approximate))
+    # A column's complexity is the largest of any of its features.
+    complexities = [np.maximum.reduceat(side.complexity, side.first[:-1])[own] for side, own in sides]
+    freedom = np.min(complexities, axis=0)
+    has_jumps_or_kinks = np.any([side.jumps_and_kinks[own] > 0 for side, own in sides], axis=0)
+    is_strained = has_jumps_or_kinks | (freedom > _STRAINED * np.count_nonzero(design.basis.approximate))
     rows = np.maximum(products.rows[terms.left, terms.right], 1)
     return np.asarray(is_strained * freedom / np.sqrt(rows) / max(1, len(design.axes) / 2))
 
 
 def _neighbours_share_units(plan: Plan) -> bool:
     design = plan.design
-    return any(
-        np.mean((units[design.neighbours[:, 0]] == units)[design.untied_rows]) > _SAME_UNIT for units in plan.flips
-    )
+    for units in plan.flips:
+        is_same_unit = units[design.neighbours[:, 0]] == units
+        if np.mean(is_same_unit[design.untied_rows]) > _SAME_UNIT:
+            return True
+    return False
 
 
 def _could_be_effects_of_values(plan: Plan, effects: Effects) -> Bools:
@@ -105,14 +117,18 @@ def cautions(plan: Plan, terms: Terms, products: Products, evidence: Evidence, e
     bits = np.zeros(len(p), np.int64)
     if plan.units is not None:  # the warnings below are only for the test that takes rows as independent
         return bits
-    rows, score = products.rows[terms.left, terms.right], evidence.allowances.scores[term]
+    rows = products.rows[terms.left, terms.right]
+    score = evidence.allowances.scores[term]
     inflation = x.row_order.inflation(terms.left, y.row_order, terms.right, rows)
     explained = np.maximum(score, np.abs(effects.statistic)) / np.sqrt(inflation) < _CLEAR
     bits |= Caution.SERIAL * ((p <= _SMALL_P) & (inflation > _INFLATION) & explained)
     if design.untied_share:
-        x_sums, y_sums = x.sums[0].astype(np.float64), (y.sums[0] * design.weights[0]).astype(np.float64)
+        # A bin's variance under permutation is its entry of `x_sums` times its entry of `y_sums`.
+        x_sums = x.sums[0].astype(np.float64)
+        y_sums = (y.sums[0] * design.weights[0]).astype(np.float64)
         a, b = terms.a[term], terms.b[term]
-        variance, squares = (x_sums @ y_sums.T)[a, b], (x_sums**2 @ (y_sums**2).T)[a, b]
+        variance = (x_sums @ y_sums.T)[a, b]
+        squares = (x_sums**2 @ (y_sums**2).T)[a, b]
         bits |= Caution.CONCENTRATED * few_bins(variance, squares, len(design.sizes))
         bits |= Caution.TIED * ((p <= _SMALL_P) & _could_be_effects_of_values(plan, effects))
     return bits

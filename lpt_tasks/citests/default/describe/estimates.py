@@ -36,27 +36,38 @@ def estimates_under(
     identify units to the units' means.
     """
     assert plans.plain is not None
-    units, found = plan.units, dict[int, Estimate]()
-    is_own_needed = bool(units and (units.withheld or units.structure.cycles))
-    fits = [plan] if is_own_needed else [plans.plain, *[plan] * bool(plan.past)]
+    units = plan.units
+    if units and (units.withheld or units.structure.cycles):
+        fits = [plan]
+    elif plan.past:
+        fits = [plans.plain, plan]
+    else:
+        fits = [plans.plain]
+    x_block, y_block = blocks
+    found: dict[int, Estimate] = {}
     for fit in fits:
-        if not (pending := {i: pair for i, pair in slots.items() if i not in found}):
+        pending = {i: pair for i, pair in slots.items() if i not in found}
+        if not pending:
             break
-        smoother, (left, right) = plans.smoother(fit), map(set, zip(*pending.values(), strict=True))
-        if blocks[0] is blocks[1]:
-            xs = ys = blocks[0].in_own_units(fit, smoother, plans.rows, left | right)
+        smoother = plans.smoother(fit)
+        left = {a for a, _ in pending.values()}
+        right = {b for _, b in pending.values()}
+        if x_block is y_block:
+            xs = ys = x_block.in_own_units(fit, smoother, plans.rows, left | right)
         else:
-            xs, ys = (
-                block.in_own_units(fit, smoother, plans.rows, own)
-                for block, own in zip(blocks, (left, right), strict=True)
-            )
+            xs = x_block.in_own_units(fit, smoother, plans.rows, left)
+            ys = y_block.in_own_units(fit, smoother, plans.rows, right)
         flips, times = plan.groupings(smoother.design)
         for i, (a, b) in pending.items():
             x, y, record = xs[a], ys[b], records[i]
-            outcome, predictor = (x, y) if outcome_first(x.variable, y.variable, wanted, record["response"]) else (y, x)
+            is_x_outcome = outcome_first(x.variable, y.variable, wanted, record["response"])
+            outcome, predictor = (x, y) if is_x_outcome else (y, x)
             weights = common_weights(x.variable, y.variable, smoother.design.everywhere)
             regression = regress(predictor, outcome, weights, flips, by_raw=record["p_value"] > _NO_EVIDENCE)
-            if regression and (fit is fits[-1] or times is None or not _needs_whitening(regression, times)):
+            if not regression:
+                continue
+            is_last_fit = fit is fits[-1]
+            if is_last_fit or times is None or not _needs_whitening(regression, times):
                 found[i] = in_own_units(regression, predictor.variable, outcome.variable)
     return found
 
@@ -73,4 +84,5 @@ def _needs_whitening(fit: Regression, times: Ints) -> bool:
     if predictor @ predictor < _MOVES_WITH_TIME * float(np.square(fit.lever) @ fit.errors.weights):
         return False
     p, e = (float(series[1:] @ series[:-1] / (series @ series + 1e-300)) for series in (predictor, errors))
-    return p * e > _PERSISTENT or (1 - e * e) * (1 - p * e) < (1 + p * e) * (1 - p * p)
+    innovations_are_better = (1 - e * e) * (1 - p * e) < (1 + p * e) * (1 - p * p)
+    return p * e > _PERSISTENT or innovations_are_better

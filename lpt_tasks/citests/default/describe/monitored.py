@@ -19,7 +19,8 @@ def parts_of(terms: Terms, r: Floats, error: Floats, varying: Floats, levels: Fl
     A pair with a category has its effects in `cells_of` instead, and here only the part for pooled levels.
     """
     is_labelled, pooled = _is_labelled(terms), terms.is_pooled
-    parts, kept = np.full((len(terms.left), 2, len(PARTS)), np.nan), ~is_labelled[terms.pair]
+    parts = np.full((len(terms.left), 2, len(PARTS)), np.nan)
+    kept = ~is_labelled[terms.pair]
     parts[terms.pair[kept], :, terms.part[kept]] = np.transpose([r[kept], error[kept]])
     parts[~is_labelled, :, SIGNED_PARTS] = varying.T[~is_labelled]
     parts[pooled, :, -1] = levels.T[pooled]
@@ -33,20 +34,24 @@ def cells_of(terms: Terms, r: Floats, error: Floats) -> Floats:
     """
     cells = np.empty(len(terms.left), object)
     cells.fill(NO_CELLS)
-    if not len(labelled := np.flatnonzero(_is_labelled(terms))):
+    labelled = np.flatnonzero(_is_labelled(terms))
+    if not len(labelled):
         return cells
     x, y = _levels(terms.x), _levels(terms.y)
     for i in labelled.tolist():
-        (a, x_levels, x_signs), (b, y_levels, y_signs) = x[terms.left[i]], y[terms.right[i]]
+        a, x_levels, x_signs = x[terms.left[i]]
+        b, y_levels, y_signs = y[terms.right[i]]
         width = terms.y.first[terms.right[i] + 1] - terms.y.first[terms.right[i]]
         own = terms.first[i] + a[:, None] * width + b
-        columns = np.broadcast_arrays(x_levels[:, None], y_levels, r[own] * x_signs[:, None] * y_signs, error[own])
+        effects = r[own] * x_signs[:, None] * y_signs
+        columns = np.broadcast_arrays(x_levels[:, None], y_levels, effects, error[own])
         cells[i] = np.stack(columns, axis=-1, dtype=np.float32, casting="unsafe").ravel()
     return cells
 
 
 def _is_labelled(terms: Terms) -> Bools:
-    x, y = (np.array([column.is_category for column in side.columns]) for side in (terms.x, terms.y))
+    x = np.array([column.is_category for column in terms.x.columns])
+    y = np.array([column.is_category for column in terms.y.columns])
     return np.asarray(x[terms.left] | y[terms.right])
 
 

@@ -10,8 +10,9 @@ from ....nulls.tails import from_cauchy, to_cauchy
 from ....structure.model import FEWEST_UNITS
 from ...cautions import Caution, sentences
 from ...records import Records, blank
+from ..adjust.features import Features
 from ..null.interface import Evidence
-from ..parts import LEVELS, WEIGHTS, combine
+from ..parts import LEVELS, WEIGHTS, combine_each
 from ..plan.plans import Plan
 from ..score.products import Products
 from ..score.terms import Terms
@@ -23,29 +24,41 @@ _NOTABLE_P = 0.1  # a larger p-value cannot become a finding under any correctio
 
 def describe(plan: Plan, terms: Terms, products: Products, evidence: Evidence, direction: int) -> Records:
     """Return a record for each pair, with its combined p-value, effect, status and warnings."""
-    x, y, left, right, units = terms.x, terms.y, terms.left, terms.right, plan.units
-    rows, p_values = products.rows[left, right], _combined(evidence)
+    x, y, left, right = terms.x, terms.y, terms.left, terms.right
+    units = plan.units
+    rows = products.rows[left, right]
+    p_values = _combined(evidence)
     effects = effects_of(terms, evidence, p_values, rows)
     records = blank(len(left), "ok")
-    records["p_value"], records["statistic"] = p_values, effects.statistic
-    records["parts"], records["cells"] = effects.parts, effects.cells
-    records["effect"], records["effect_se"], records["shape"] = effects.effect, effects.error, effects.shape
-    records["permutations"], records["n_used"] = evidence.permutations, products.used[left, right]
+    records["p_value"] = p_values
+    records["statistic"] = effects.statistic
+    records["effect"] = effects.effect
+    records["effect_se"] = effects.error
+    records["shape"] = effects.shape
+    records["parts"] = effects.parts
+    records["cells"] = effects.cells
+    records["permutations"] = evidence.permutations
     records["method"] = np.array(["moments", "monte-carlo"], object)[np.sign(evidence.permutations)]
-    records["bins"], records["units"] = len(plan.design.sizes), evidence.units
+    records["n_used"] = products.used[left, right]
+    records["bins"] = len(plan.design.sizes)
+    records["units"] = evidence.units
     records["doubtful"] = fit_falls_short(plan, terms, products, evidence, effects) & (p_values <= _NOTABLE_P)
     for i in np.flatnonzero(effects.response >= 0).tolist():
-        records["response"][i] = (y.columns[right[i]] if effects.response[i] else x.columns[left[i]]).name
+        response = y.columns[right[i]] if effects.response[i] else x.columns[left[i]]
+        records["response"][i] = response.name
     _set_statuses(records, plan, terms, evidence)
     if units:
         records["units"] = units.times if units.is_series else evidence.units
     records["n"] = rows + _rows_alone(plan, terms)
+
     bits = cautions(plan, terms, products, evidence, effects, p_values)
-    bits |= Caution.CONFOUNDED * records["doubtful"] | Caution.UNSIGNED * ((terms.cells > 1) & (direction != 0))
+    bits |= Caution.CONFOUNDED * records["doubtful"]
+    bits |= Caution.UNSIGNED * ((terms.cells > 1) & (direction != 0))
     bits |= Caution.FEW_ROWS * has_few_rows(plan, records["n_used"], records["n"])
     if units and units.structure.cycles:
         bits |= Caution.SEASONAL * (p_values > _NOTABLE_P / 2)
-    records["warnings"] = np.fromiter(map(sentences, (bits * (records["status"] == "ok")).tolist()), object, len(left))
+    bits *= records["status"] == "ok"
+    records["warnings"] = np.fromiter(map(sentences, bits.tolist()), object, len(left))
     return records
 
 
@@ -54,12 +67,14 @@ def _combined(evidence: Evidence) -> Floats:
 
     A Monte Carlo p-value already covers every part but LEVELS, so only that part remains to be combined with it.
     """
-    p_values, share = combine(evidence.p_values), WEIGHTS[LEVELS] / WEIGHTS.sum()
-    for i in np.flatnonzero(~np.isnan(evidence.permuted)).tolist():
-        p, of_levels = evidence.permuted[i], evidence.p_values[i, LEVELS]
-        p_values[i] = (
-            p if np.isnan(of_levels) else from_cauchy((1 - share) * to_cauchy(p) + share * to_cauchy(of_levels))
-        )
+    p_values = combine_each(evidence.p_values)
+    share = WEIGHTS[LEVELS] / WEIGHTS.sum()
+    for i in np.flatnonzero(~np.isnan(evidence.monte_carlo_p)).tolist():
+        p, of_levels = evidence.monte_carlo_p[i], evidence.p_values[i, LEVELS]
+        if np.isnan(of_levels):
+            p_values[i] = p
+        else:
+            p_values[i] = from_cauchy((1 - share) * to_cauchy(p) + share * to_cauchy(of_levels))
     return np.asarray(np.clip(p_values, SMALLEST_P, 1))
 
 
@@ -77,7 +92,9 @@ def _rows_alone(plan: Plan, terms: Terms) -> Ints | int:
     """Count, for each pair, the complete rows that were left out because no other row shares their bin."""
     if not len(plan.alone):
         return 0
-    x, y = (
-        np.array([~np.isnan(c.values[plan.alone]) for c in side.columns], np.float32) for side in (terms.x, terms.y)
-    )
-    return np.asarray((x @ y.T)[terms.left, terms.right], np.int64)
+
+    def present(side: Features) -> Floats:
+        return np.array([~np.isnan(column.values[plan.alone]) for column in side.columns], np.float32)
+
+    in_both = present(terms.x) @ present(terms.y).T
+    return np.asarray(in_both[terms.left, terms.right], np.int64)

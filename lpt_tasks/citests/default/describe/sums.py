@@ -20,16 +20,19 @@ def sums_of(plan: Plan, terms: Terms, evidence: Evidence, rows: Ints, buckets: I
     rows, the bucket of each row.
     """
     assert evidence.laws is not None
-    spread, skewness, kurtosis = evidence.laws
-    (x_level, x_sign), (y_level, y_sign) = _levels(terms.x)[:, terms.a], _levels(terms.y)[:, terms.b]
-    sign, allowances = x_sign * y_sign, evidence.allowances
+    sd, skewness, kurtosis = evidence.laws
+    x_level, x_sign = _levels(terms.x)[:, terms.a]
+    y_level, y_sign = _levels(terms.y)[:, terms.b]
+    sign = x_sign * y_sign
+    allowances = evidence.allowances
     score = evidence.scores / allowances.kept
     neighbours = allowances.neighbours * np.sign(score)
     correlation, error = on_common_rows(terms, evidence, rows)
     named = [terms.part, x_level, y_level, sign * correlation, error, sign * score, allowances.bias]
     named += [sign * skewness, kurtosis, sign * neighbours]
-    excesses = [_excesses(terms, codes[plan.positions]) * sign / np.maximum(spread, 1e-20) for codes in buckets]
-    table, is_kept = np.vstack([*named, *excesses]).T.astype(np.float32), (sign != 0) & (score != 0)
+    excesses = [_excesses(terms, codes[plan.positions]) * sign / np.maximum(sd, 1e-20) for codes in buckets]
+    table = np.vstack([*named, *excesses]).T.astype(np.float32)
+    is_kept = (sign != 0) & (score != 0)
     sums = np.empty(len(terms.left), object)
     for i in range(len(sums)):
         own = slice(terms.first[i], terms.first[i + 1])
@@ -55,8 +58,10 @@ def _levels(features: Features) -> Ints:
 
 def _excesses(terms: Terms, codes: Ints) -> Floats:
     """As (buckets, terms): the sum of products in each bucket, less the bucket's share of the whole sum."""
-    sums, sizes = np.zeros((BUCKETS, len(terms.a))), np.bincount(codes, minlength=BUCKETS)
-    for bucket, rows in enumerate(np.split(np.argsort(codes, kind="stable"), np.cumsum(sizes)[:-1])):
+    sums = np.zeros((BUCKETS, len(terms.a)))
+    sizes = np.bincount(codes, minlength=BUCKETS)
+    rows_by_bucket = np.split(np.argsort(codes, kind="stable"), np.cumsum(sizes)[:-1])
+    for bucket, rows in enumerate(rows_by_bucket):
         x = terms.x.values.take(rows, axis=1)
         y = x if terms.y is terms.x else terms.y.values.take(rows, axis=1)
         sums[bucket] = (x @ y.T)[terms.a, terms.b]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..score.by_unit import sums_by_unit
 from ..score.products import Products
 from ..score.terms import Terms
 from .allowances import Allowances
-from .interface import Correlations, Effort, Evidence, coarse_bounds
+from .interface import Correlations, Evidence, Options, coarse_bounds
 
 # If there are more units than this, they are merged into this many bundles, and each bundle is flipped as a whole. That
 # is just as valid, costs almost no power, and bounds the memory.
@@ -30,10 +30,11 @@ _BALANCED = 1e-4
 # fewer, permuting gets more.
 _POOLED_UNITS = 25
 _ONE_REGION = 0.9  # if one region holds this share of the rows, a varying sign is not tested for
+_LARGEST_COMBINED_P = 0.9  # p-values are capped here, so that one near 1 cannot cancel the evidence of the others
 
 
 @dataclass(frozen=True)
-class _Spread:
+class _UnitSums:
     """How the sums of some terms vary between the units of one grouping. The last axis is the terms."""
 
     sums: Floats  # the sum over all units; row 0 is for all rows, and each further row for one region
@@ -41,21 +42,27 @@ class _Spread:
     influence: Floats  # the sum of the squared influences of the units on the correlation
 
 
-def flip_units(plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Evidence:
+def flip_units(plan: Plan, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
     """Return the evidence from flipping the units' signs. `final` is ignored, since no permutations are drawn."""
-    design, units, count = plan.design, plan.units, len(terms.left)
+    design, units = plan.design, plan.units
+    count = len(terms.left)
     assert units is not None
     features, a, b = _features(plan, terms)
-    bounds, norms = coarse_bounds(plan), np.sqrt(features.squares[a] * features.squares[b]) + 1e-20
+    bounds = coarse_bounds(plan)
+    norms = np.sqrt(features.squares[a] * features.squares[b]) + 1e-20
     groupings = [flip % _MOST_UNITS for flip in plan.flips]
-    spreads, laws = zip(*(_spread(terms, features, a, b, codes, bounds) for codes in groupings), strict=True)
-    sums, r = spreads[0].sums, spreads[0].sums[0] / norms
-    variance, freedom, error = _variance(plan, units, features, a, b, spreads, groupings[0], bounds)
+    summed = [_unit_sums(terms, features, a, b, codes, bounds) for codes in groupings]
+    by_grouping, laws = zip(*summed, strict=True)
+    sums = by_grouping[0].sums
+    r = sums[0] / norms
+    variance, freedom, error = _variance(plan, units, features, a, b, by_grouping, groupings[0], bounds)
     allowances = Allowances.of(terms, products, r * np.sqrt(design.n))
-    scores, shares = sums / np.sqrt(variance) * allowances.kept, np.diff(bounds) / design.n
+    scores = sums / np.sqrt(variance) * allowances.kept
+    shares = np.diff(bounds) / design.n
     # In a panel, time alone can make both columns' spreads grow together, so the product of squares is left out.
-    is_live = (features.squares[a] * features.squares[b] > 0) & ~(units.is_panel & (terms.part == BOTH_SQUARED))
-    p_values = _p_values(terms, scores, freedom, is_live, shares, laws[0], effort.direction)
+    is_left_out = units.is_panel & (terms.part == BOTH_SQUARED)
+    is_live = (features.squares[a] * features.squares[b] > 0) & ~is_left_out
+    p_values = _p_values(terms, scores, freedom, is_live, shares, laws[0], options.direction)
     regional = sums[1:] / norms / np.maximum(shares, 1e-9)[:, None]
     regional_error = np.sqrt(variance[1:]) / norms / np.maximum(shares, 1e-9)[:, None]
     first = terms.first[:-1]
@@ -67,7 +74,7 @@ def flip_units(plan: Plan, terms: Terms, products: Products, effort: Effort, fin
         units=np.minimum(features.units[a[first]], features.units[b[first]]).min(axis=1),
         varying=np.full((2, count), np.nan),
         levels=np.full((2, count), np.nan),
-        permuted=np.full(count, np.nan),
+        monte_carlo_p=np.full(count, np.nan),
         permutations=np.zeros(count, np.int64),
         is_emptied=terms.over_cells(is_live) == 0,
     )
@@ -78,44 +85,60 @@ def _features(plan: Plan, terms: Terms) -> tuple[UnitFeatures, Ints, Ints]:
     if terms.x is terms.y:
         needed, places = np.unique(np.append(terms.a, terms.b), return_inverse=True)
         return unit_features(plan, [(terms.x, needed)]), places[: len(terms.a)], places[len(terms.a) :]
-    (xs, a), (ys, b) = (np.unique(side, return_inverse=True) for side in (terms.a, terms.b))
+    xs, a = np.unique(terms.a, return_inverse=True)
+    ys, b = np.unique(terms.b, return_inverse=True)
     return unit_features(plan, [(terms.x, xs), (terms.y, ys)]), a, len(xs) + b
 
 
-def _spread(
+def _unit_sums(
     terms: Terms, features: UnitFeatures, a: Ints, b: Ints, units: Ints, bounds: Ints
-) -> tuple[_Spread, Floats]:
+) -> tuple[_UnitSums, Floats]:
     """Sum the terms by unit, in batches of pairs, and return how those sums vary.
 
     Also returns the `sum_of_squares_law` of each pair with several cells, or NaN if its sum of squares is under its
     mean.
     """
-    is_wider = np.diff(terms.x.first)[terms.left] > np.diff(terms.y.first)[terms.right]
-    narrow, wide = np.where(is_wider[terms.pair], [b, a], [a, b])
+    # The column with more features goes second, since `sums_by_unit` is quickest on long runs of second features.
+    is_x_wider = np.diff(terms.x.first)[terms.left] > np.diff(terms.y.first)[terms.right]
+    narrow, wide = np.where(is_x_wider[terms.pair], [b, a], [a, b])
     batch = terms.first[:-1] * (int(units.max()) + 1) // _SUMS_AT_ONCE
-    pieces, laws, cells = [], np.full((len(terms.left), 3), np.nan), terms.cells
+    cells = terms.cells
+    pieces = []
+    laws = np.full((len(terms.left), 3), np.nan)
     for pairs in np.split(np.arange(len(batch)), np.flatnonzero(np.diff(batch)) + 1):
         low, high = terms.first[pairs[0]], terms.first[pairs[-1] + 1]
         sums, squares = sums_by_unit(features, narrow[low:high], wide[low:high], units, bounds)
-        whole, own_a, own_b = sums.sum(axis=0), a[low:high], b[low:high]
+        whole = sums.sum(axis=0)  # each unit's sum over all regions
+        own_a, own_b = a[low:high], b[low:high]
         norms = np.sqrt(features.squares[own_a] * features.squares[own_b]) + 1e-20
-        total, shares = whole.sum(axis=0, dtype=np.float64), squares / (features.squares + 1e-20).astype(np.float32)
+        total = whole.sum(axis=0, dtype=np.float64)
+        shares = squares / (features.squares + 1e-20).astype(np.float32)
         influence = whole - (total / 2).astype(np.float32) * (shares[:, own_a] + shares[:, own_b])
-        pieces.append(
-            _Spread(
-                np.vstack((total, sums.sum(axis=1))),
-                np.vstack((np.einsum("ut,ut->t", whole, whole), np.einsum("rut,rut->rt", sums, sums))),
-                np.einsum("ut,ut->t", influence, influence) / norms**2,
-            )
+        variances = np.einsum("ut,ut->t", whole, whole)
+        piece = _UnitSums(
+            sums=np.vstack((total, sums.sum(axis=1))),
+            squares=np.vstack((variances, np.einsum("rut,rut->rt", sums, sums))),
+            influence=np.einsum("ut,ut->t", influence, influence) / norms**2,
         )
-        least, variances = _BALANCED * norms**2 / len(units), pieces[-1].squares[0]
+        pieces.append(piece)
+
+        least = _BALANCED * norms**2 / len(units)
         excess = np.where(terms.part[low:high] == PLAIN, total**2 / (variances + least) - (variances > 0), 0)
         is_promising = np.add.reduceat(excess, terms.first[pairs] - low) > 0
         for i in pairs[(cells[pairs] > 1) & is_promising].tolist():
-            own = np.flatnonzero(terms.part[terms.first[i] : terms.first[i + 1]] == PLAIN) + terms.first[i] - low
-            laws[i] = sum_of_squares_law(whole[:, own] / np.sqrt(variances[own] + least[own]).astype(np.float32))
-    joined = (np.concatenate([getattr(piece, field.name) for piece in pieces], axis=-1) for field in fields(_Spread))
-    return _Spread(*joined), laws
+            is_cell = terms.part[terms.first[i] : terms.first[i + 1]] == PLAIN
+            own = np.flatnonzero(is_cell) + terms.first[i] - low
+            sd = np.sqrt(variances[own] + least[own]).astype(np.float32)
+            laws[i] = sum_of_squares_law(whole[:, own] / sd)
+    return _joined(pieces), laws
+
+
+def _joined(pieces: list[_UnitSums]) -> _UnitSums:
+    return _UnitSums(
+        sums=np.concatenate([piece.sums for piece in pieces], axis=-1),
+        squares=np.concatenate([piece.squares for piece in pieces], axis=-1),
+        influence=np.concatenate([piece.influence for piece in pieces], axis=-1),
+    )
 
 
 def _variance(
@@ -124,7 +147,7 @@ def _variance(
     features: UnitFeatures,
     a: Ints,
     b: Ints,
-    spreads: tuple[_Spread, ...],
+    by_grouping: tuple[_UnitSums, ...],
     first_grouping: Ints,
     bounds: Ints,
 ) -> tuple[Floats, Floats, Floats]:
@@ -133,34 +156,41 @@ def _variance(
     counts = np.minimum(features.units[a], features.units[b]).T.astype(np.float64)
     in_regions = [np.count_nonzero(np.bincount(part)) for part in np.split(first_grouping, bounds[1:-1])]
     freedom = np.minimum(counts[0], np.array([_MOST_UNITS, *in_regions])[:, None])
-    variance, error = spreads[0].squares + _BALANCED * independent, spreads[0].influence
-    taken = np.ones(len(a)) if units.is_series else np.minimum(features.taken[a], features.taken[b])
+    variance = by_grouping[0].squares + _BALANCED * independent
+    influence = by_grouping[0].influence
+    taken = np.ones(len(a)) if units.is_series else np.minimum(features.fitted_freedom[a], features.fitted_freedom[b])
     if features.mean_squares.size:
         # The sums of a few units estimate their variance poorly. So blend in the variance from permuting the units'
         # means, which is steadier but assumes that units of one size are equally variable.
         squares, shares = features.mean_squares, features.expected_shares
         totals = squares.sum(axis=1)
-        observed, permuted = (squares @ squares.T)[a, b], totals[a] * totals[b] * (shares @ shares.T)[a, b]
+        observed = (squares @ squares.T)[a, b]
+        permuted = totals[a] * totals[b] * (shares @ shares.T)[a, b]
         pooled = 1 / (1 + (counts[0] / _POOLED_UNITS) ** 2)
         variance[0] = np.maximum(variance[0] - pooled * observed, 0) + pooled * permuted + _BALANCED * independent
         taken = taken + pooled * permuted / variance[0]
     # Correct for the degrees of freedom that the fit to the units' means took. If it took nearly all, the sums come
     # from the differences inside the units, and need no correction.
     lost = np.where(taken > 0.9 * counts[0], 0, np.maximum(taken - 1, 0) / np.maximum(counts[0] - 1, 1))
-    variance, freedom = variance / (1 - lost), freedom - lost * (freedom - 1)
+    variance = variance / (1 - lost)
+    freedom = freedom - lost * (freedom - 1)
     if units.past:
         variance = variance / (1 - min(units.past.spent, 0.5))
     # Two crossed groupings: add the variances as in Cameron, Gelbach and Miller (2011), with Satterthwaite's degrees of
     # freedom.
-    if len(spreads) > 1:
-        other, count = spreads[1], np.clip(counts[1], 2, _MOST_UNITS)
+    if len(by_grouping) > 1:
+        other = by_grouping[1]
+        count = np.clip(counts[1], 2, _MOST_UNITS)
         shares = np.append(1, np.diff(bounds) / plan.design.n)[:, None]
-        further = np.maximum((other.squares - other.sums**2 / count) * count / (count - 1) - shares * independent, 0)
-        together = (variance + further) ** 2 / (variance**2 / np.maximum(freedom, 1) + further**2 / count)
-        variance, freedom = variance + further, np.minimum(freedom, together)
+        other_variance = (other.squares - other.sums**2 / count) * count / (count - 1)
+        further = np.maximum(other_variance - shares * independent, 0)
+        satterthwaite = (variance + further) ** 2 / (variance**2 / np.maximum(freedom, 1) + further**2 / count)
+        variance = variance + further
+        freedom = np.minimum(freedom, satterthwaite)
         r = other.sums[0] / np.sqrt(independent * plan.design.n)
-        error = error + np.maximum(other.influence - np.square(1 - r * r) / plan.design.n, 0)
-    return variance, freedom, np.sqrt(error * freedom[0] / np.maximum(freedom[0] - 2, 1) / (1 - lost))
+        influence = influence + np.maximum(other.influence - np.square(1 - r * r) / plan.design.n, 0)
+    error = np.sqrt(influence * freedom[0] / np.maximum(freedom[0] - 2, 1) / (1 - lost))
+    return variance, freedom, error
 
 
 def _p_values(
@@ -170,28 +200,34 @@ def _p_values(
 
     The regions are combined in the same way, because they share their units and so are not independent.
     """
-    p_values, each = np.full((len(terms.left), len(WEIGHTS)), np.nan), two_sided(scores[0], freedom[0])
+    p_values = np.full((len(terms.left), len(WEIGHTS)), np.nan)
+    term_p = two_sided(scores[0], freedom[0])
     with np.errstate(invalid="ignore"):
-        deviates = terms.by_part(is_live * _to_cauchy(each)) / terms.by_part(is_live)
+        deviates = terms.by_part(is_live * _to_cauchy(term_p)) / terms.by_part(is_live)
     cells = is_live & (terms.part == PLAIN)
-    counts, first = terms.over_cells(cells), terms.first[:-1]
-    together = sum_of_squares(terms.over_cells(scores[0] ** 2), laws, np.minimum.reduceat(freedom[0], first))
+    counts = terms.over_cells(cells)
+    first = terms.first[:-1]
+    fewest_units = np.minimum.reduceat(freedom[0], first)
+    together = sum_of_squares(terms.over_cells(scores[0] ** 2), laws, fewest_units)
     weight = np.where(counts > 1, SUM_OF_SQUARES, 0)
     deviates[:, PLAIN] = weight * _to_cauchy(together) + (1 - weight) * deviates[:, PLAIN]
     p_values[:, : BOTH_SQUARED + 1] = _from_cauchy(deviates)
     if shares.max() < _ONE_REGION:
-        regional = np.zeros(len(each))
+        regional = np.zeros(len(term_p))
         regional[cells] = shares @ _to_cauchy(two_sided(scores[1:, cells], freedom[1:, cells]))
-        p_values[counts > 0, VARYING] = _from_cauchy(terms.over_cells(regional)[counts > 0] / counts[counts > 0])
+        has_cells = counts > 0
+        p_values[has_cells, VARYING] = _from_cauchy(terms.over_cells(regional)[has_cells] / counts[has_cells])
     if direction:
         signed = (terms.cells == 1) & (counts > 0)
         p_values[signed] = np.nan
-        p_values[signed, PLAIN] = np.where(direction * scores[0] > 0, each / 2, 1 - each / 2)[first[signed]]
+        one_sided = np.where(direction * scores[0] > 0, term_p / 2, 1 - term_p / 2)
+        p_values[signed, PLAIN] = one_sided[first[signed]]
     return p_values
 
 
 def _to_cauchy(p: Floats) -> Floats:
-    return np.asarray(1 / np.tan(np.pi * np.clip(p, SMALLEST_P, 0.9)))
+    """Like `nulls.tails.to_cauchy`, but for arrays, and with a lower cap than that function's."""
+    return np.asarray(1 / np.tan(np.pi * np.clip(p, SMALLEST_P, _LARGEST_COMBINED_P)))
 
 
 def _from_cauchy(deviates: Floats) -> Floats:

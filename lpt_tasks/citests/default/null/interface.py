@@ -21,7 +21,7 @@ DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 
 
 @dataclass(frozen=True)
-class Effort:
+class Options:
     """How p-values are to be computed, and what else is wanted with them."""
 
     settings: MethodSettings
@@ -63,15 +63,15 @@ class Evidence:
     # are NaN where the null gives no such estimate.
     varying: Floats
     levels: Floats
-    permuted: Floats  # the combined p-value where permutations gave it, and else NaN
+    monte_carlo_p: Floats  # the combined p-value where permutations gave it, and else NaN
     permutations: Ints
     is_emptied: Bools  # whether allowing for the structure left nothing of one of the columns
     # Under permutation, three rows: the standard deviation, skewness and excess kurtosis of each term's sum.
     laws: Floats | None = None
 
 
-class Null(Protocol):
-    def __call__(self, plan: Plan, terms: Terms, products: Products, effort: Effort, final: Bools) -> Evidence:
+class NullDistribution(Protocol):
+    def __call__(self, plan: Plan, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
         """Return a p-value for each part of each pair.
 
         Permutations are drawn only for the pairs marked `final`, since the others will be tested again under a
@@ -82,4 +82,6 @@ class Null(Protocol):
 def coarse_bounds(plan: Plan) -> Ints:
     """The first row of each coarse region, and the end of the last."""
     design = plan.design
-    return np.asarray(design.starts[design.regions[:: (len(design.regions) - 1) // COARSE]])
+    regions_in_each = (len(design.regions) - 1) // COARSE
+    first_bins = design.regions[::regions_in_each]
+    return np.asarray(design.starts[first_bins])

@@ -27,6 +27,10 @@ def by_level(levels: Ints, mask: Floats, residuals: Floats, axes: Floats) -> tup
     deviates = []
     for score, share, groups in found:
         excess = score * (1 - margin / share) if share > margin else min(score, 0)
-        deviates.append(to_cauchy(chi_squared_tail(groups + excess * math.sqrt(2 * groups), groups)))
-    share = np.average(found[:, 1], weights=np.einsum("fi,fi->f", residuals, residuals) + 1e-30)
-    return from_cauchy(float(np.mean(deviates))), math.sqrt(min(max(share, 0), 1)), float(found[:, 2].max())
+        chi_squared = groups + excess * math.sqrt(2 * groups)
+        deviates.append(to_cauchy(chi_squared_tail(chi_squared, groups)))
+    sums_of_squares = np.einsum("fi,fi->f", residuals, residuals)
+    mean_share = np.average(found[:, 1], weights=sums_of_squares + 1e-30)
+    p_value = from_cauchy(float(np.mean(deviates)))
+    ratio = math.sqrt(min(max(mean_share, 0), 1))
+    return p_value, ratio, float(found[:, 2].max())

@@ -35,13 +35,16 @@ def _regional(products: Floats, cumulants: Floats, scale: float, pieces: int) ->
     Returns the sum of the squared normal deviates, the sum of the squared scores, and the expected value of those sums
     under the null. A group whose variance is under its floor counts for less.
     """
-    deviates, scores, expected, width = 0.0, 0.0, 0.0, REGIONS // pieces
+    deviates, scores, expected = 0.0, 0.0, 0.0
+    width = REGIONS // pieces
     for start in range(0, REGIONS, width):
         total, second, third, fourth, least = _totals(products, cumulants, start, start + width)
         if second > 1e-12:
             sd = math.sqrt(second)
-            z, share = total * scale / sd, second / max(second, least)
-            deviates += share * deviate(z, third / (second * sd), fourth / (second * second), False) ** 2
+            z = total * scale / sd
+            share = second / max(second, least)
+            skewness, kurtosis = third / (second * sd), fourth / (second * second)
+            deviates += share * deviate(z, skewness, kurtosis, False) ** 2
             scores += share * z * z
             expected += share
     return deviates, scores, expected
@@ -54,12 +57,16 @@ def _varying(products: Floats, cumulants: Floats, scale: float) -> tuple[float, 
     Returns the sum of the divisions' Cauchy deviates, the number of divisions that were used, and how far the squared
     scores exceed their expected sum in the most significant division.
     """
-    total, count, best, excess, coarser = 0.0, 0, -np.inf, 0.0, 1.0
+    total, count = 0.0, 0
+    best, excess = -np.inf, 0.0
+    coarser = 1.0  # the effective number of regions in the last division that was used
     for pieces in _DIVISIONS:
         deviates, scores, expected = _regional(products, cumulants, scale, pieces)
         if expected >= coarser + 0.5:  # otherwise this division adds no regions to the coarser one
             cauchy = to_cauchy(chi_squared_tail(deviates, expected))
-            total, count, coarser = total + cauchy, count + 1, expected
+            total += cauchy
+            count += 1
+            coarser = expected
             if cauchy >= best:
                 best, excess = cauchy, scores - expected
     return total, count, excess
@@ -78,8 +85,10 @@ def part_p_values(
     Returns the terms' scores, the excess of squared scores in the varying part, and the cells' mean departure from
     normality, on the scale of an excess kurtosis.
     """
-    totals, counts, scores = np.zeros(len(WEIGHTS)), np.zeros(len(WEIGHTS)), np.zeros(len(parts))
-    squares, kurtoses, excess, p = 0.0, 0.0, 0.0, np.nan
+    totals, counts = np.zeros(len(WEIGHTS)), np.zeros(len(WEIGHTS))  # each part's Cauchy deviates: their sum and number
+    scores = np.zeros(len(parts))
+    squares, kurtoses, excess = 0.0, 0.0, 0.0
+    p = np.nan
     for t, part in enumerate(parts):
         total, second, third, fourth, least = _totals(products[t], cumulants[t], 0, REGIONS)
         if second <= 1e-12 or (direction != 0 and part != PLAIN):
@@ -104,7 +113,8 @@ def part_p_values(
         out[part] = from_cauchy(totals[part] / counts[part]) if counts[part] else np.nan
     cells = counts[PLAIN]
     if cells > 1:
-        together = chi_squared_tail(max(squares - cells * law[1], 0.0) / law[0], cells * (1 - law[1]) / law[0])
+        scale, shift = law[0], law[1]
+        together = chi_squared_tail(max(squares - cells * shift, 0.0) / scale, cells * (1 - shift) / scale)
         out[PLAIN] = from_cauchy(SUM_OF_SQUARES * to_cauchy(together) + (1 - SUM_OF_SQUARES) * totals[PLAIN] / cells)
     # A single term needs no combining, and the Cauchy transform would cap a p-value near 1.
     elif counts[: BOTH_SQUARED + 1].sum() == 1 and cells:

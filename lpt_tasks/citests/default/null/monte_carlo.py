@@ -46,16 +46,20 @@ def _unusual_rows(y: Floats, bounds: Ints) -> tuple[Ints, Floats, Ints]:
     only the few rows in which it is set.
     """
     most = (bounds[:, 1] - bounds[:, 0]).sum()
-    rows, values, ends = np.empty(most, np.int64), np.empty((most, len(y))), np.empty(len(bounds), np.int64)
-    count, order = 0, _by_value(y, bounds)
+    rows = np.empty(most, np.int64)
+    values = np.empty((most, len(y)))
+    ends = np.empty(len(bounds), np.int64)
+    order = _by_value(y, bounds)
+    count = 0
     for k, (low, high, _) in enumerate(bounds):
         usual = order[(low + high) // 2]
         for i in order[low:high]:
-            rows[count], differs = i, False
+            rows[count] = i
+            differs = False
             for b in range(len(y)):
                 values[count, b] = y[b, i] - y[b, usual]
                 differs |= values[count, b] != 0
-            count += differs
+            count += differs  # a row that does not differ is overwritten by the next
         ends[k] = count
     return rows[:count], values[:count], ends
 
@@ -77,11 +81,17 @@ def permutation_p_value(
     A row of `bounds` is a bin's first row, its end and its region. `observed` holds the products, their cumulants and
     the p-value, and `parts` the further arguments of `part_p_values`.
     """
-    (x, y), (products, cumulants, p_value), (part_of_term, direction, law) = features, observed, parts
+    x, y = features
+    products, cumulants, p_value = observed
+    part_of_term, direction, law = parts
     rows, values, ends = _unusual_rows(y, bounds)
-    order, out, scales = _by_value(x, bounds), np.zeros(len(WEIGHTS)), np.ones(len(products))
-    unpermuted, shuffled = products.astype(np.float64), products.copy()
-    exceedances, draws, total = 0, 0, np.zeros(products.shape)
+    order = _by_value(x, bounds)
+    out = np.zeros(len(WEIGHTS))
+    scales = np.ones(len(products))
+    unpermuted = products.astype(np.float64)
+    shuffled = products.copy()
+    total = np.zeros(products.shape)
+    exceedances, draws = 0, 0
     # Pass 0 does not shuffle. It subtracts these bins' observed products, which leaves those of the other bins.
     for drawn in range(most + 1):
         total[:] = 0.0
@@ -91,11 +101,10 @@ def permutation_p_value(
                 row = rows[first + slot]
                 if drawn:
                     draws += 1
-                    j = (
-                        low
-                        + slot
-                        + np.int64((draw(key, draws) >> np.uint64(32)) * np.uint64(high - low - slot) >> np.uint64(32))
-                    )
+                    # One step of a Fisher–Yates shuffle: 32 random bits pick one of the bin's remaining rows.
+                    bits = draw(key, draws) >> np.uint64(32)
+                    offset = np.int64(bits * np.uint64(high - low - slot) >> np.uint64(32))
+                    j = low + slot + offset
                     row = order[j]
                     order[j], order[low + slot] = order[low + slot], row
                 for a in range(len(x)):

@@ -26,11 +26,12 @@ def sandwich_variance(terms: Terms, r: Floats) -> Floats:
         rows = slice(None, None, 1 + design.n // _MOST_ROWS)
     xs, ys = (np.ascontiguousarray(side.values[:, rows]) for side in (terms.x, terms.y))
     n = xs.shape[1]
-    x_scale, y_scale = (1 / np.sqrt(np.einsum("fi,fi->f", v, v) / n + np.float32(1e-20))[:, None] for v in (xs, ys))
+    x_scale, y_scale = _inverse_sd(xs), _inverse_sd(ys)
     x_fourths, y_fourths = np.zeros(len(xs)), np.zeros(len(ys))
-    squares, mixed = np.zeros((2, len(xs), len(ys)))
+    squares, mixed = np.zeros((2, len(xs), len(ys)))  # the sums of x²y², and of x³y + xy³
     for start in range(0, n, _CHUNK):
-        x, y = xs[:, start : start + _CHUNK] * x_scale, ys[:, start : start + _CHUNK] * y_scale
+        x = xs[:, start : start + _CHUNK] * x_scale
+        y = ys[:, start : start + _CHUNK] * y_scale
         x2, y2 = x * x, y * y
         x_fourths += np.einsum("fi,fi->f", x2, x2)
         y_fourths += np.einsum("fi,fi->f", y2, y2)
@@ -39,3 +40,9 @@ def sandwich_variance(terms: Terms, r: Floats) -> Floats:
     a, b = terms.a, terms.b
     total = squares[a, b] * (1 + r * r / 2) - r * mixed[a, b] + r * r / 4 * (x_fourths[a] + y_fourths[b])
     return np.asarray(np.maximum(total, 0) / n)
+
+
+def _inverse_sd(features: Floats) -> Floats:
+    """Return one over the standard deviation of each centred feature, as a column."""
+    variances = np.einsum("fi,fi->f", features, features) / features.shape[1]
+    return np.asarray(1 / np.sqrt(variances + np.float32(1e-20))[:, None])

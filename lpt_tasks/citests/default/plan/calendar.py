@@ -48,12 +48,16 @@ def rhythm_of(column: Column, residual: Floats, clock: Key, positions: Ints) -> 
     if len(times) < _FEWEST_TIMES:
         return Rhythm((), None)
     scaled = values[present] / (np.abs(values[present]).max() or 1)
-    raw_means, residual_means = (np.bincount(codes, each)[times] / sizes[times] for each in (scaled, residual[present]))
+    raw_means = np.bincount(codes, scaled)[times] / sizes[times]
+    residual_means = np.bincount(codes, residual[present])[times] / sizes[times]
     steps = clock.steps[times]
-    if (measured := measured_at(raw_means, steps)) is not None:
-        return Rhythm((), np.sort(positions[present][np.isin(codes, times[measured])]))
+    measured = measured_at(raw_means, steps)
+    if measured is not None:
+        is_measured = np.isin(codes, times[measured])
+        return Rhythm((), np.sort(positions[present][is_measured]))
     now = np.arange(_LAGS, min(len(times), _MOST_TIMES))
-    innovations = unexplained(window(Column(column.name, residual_means), now, _LAGS), curve(steps[now], pieces=0))
+    lagged = window(Column(column.name, residual_means), now, _LAGS)
+    innovations = unexplained(lagged, curve(steps[now], pieces=0))
     seasons = find_seasons([innovations], steps[now])
     return Rhythm(tuple(period for period in seasons if not _is_the_calendar(raw_means, steps, period)), None)
 
@@ -66,14 +70,18 @@ class UnitSeries:
         units = reduce(cross, (as_codes(key.codes[positions]) for key in structure.clusters))
         times = structure.time.codes[positions]
         cells = cross(units, as_codes(times))
-        is_panel = count_of(cells) == len(cells) >= _FEWEST_TIMES * count_of(units)
+        has_one_row_per_cell = count_of(cells) == len(cells)
+        is_panel = has_one_row_per_cell and len(cells) >= _FEWEST_TIMES * count_of(units)
         order = np.argsort(cells) if is_panel else cells[:0]
-        self._rows, self._units, self._steps = positions[order], units[order], structure.time.steps[times[order]]
+        self._rows = positions[order]
+        self._units = units[order]
+        self._steps = structure.time.steps[times[order]]
 
     def measured(self, column: Column) -> Ints | None:
         """Return the table's rows at which a carried-forward column was measured, or None for any other column."""
         values = column.values[self._rows]
-        if (present := np.flatnonzero(~np.isnan(values))).size < _FEWEST_TIMES:
+        present = np.flatnonzero(~np.isnan(values))
+        if present.size < _FEWEST_TIMES:
             return None
         measured = measured_at(values[present] / (np.abs(values[present]).max() or 1), self._steps[present])
         # A column with under three measurements per unit is an attribute of the unit, and not a series.
@@ -89,7 +97,10 @@ def _is_the_calendar(series: Floats, steps: Ints, period: float) -> bool:
     """
     earlier = np.minimum(np.searchsorted(steps, steps - round(period)), len(steps) - 1)
     known = steps[earlier] == steps - round(period)
-    return bool(known.any() and np.mean(np.isclose(series[known], series[earlier[known]], rtol=1e-9)) >= _REPEATS)
+    if not known.any():
+        return False
+    repeats = np.isclose(series[known], series[earlier[known]], rtol=1e-9)
+    return bool(np.mean(repeats) >= _REPEATS)
 
 
 def with_seasons(structure: Structure, x: Rhythm, y: Rhythm) -> Structure:
@@ -97,7 +108,7 @@ def with_seasons(structure: Structure, x: Rhythm, y: Rhythm) -> Structure:
     return replace(structure, cycles=shared_seasons(x.seasons, y.seasons))
 
 
-def rows_with_news(x: Ints | None, y: Ints | None) -> Ints | None:
+def measured_rows(x: Ints | None, y: Ints | None) -> Ints | None:
     """Given the rows at which each column was measured, return those of the column that was measured less often.
 
     None stands for all rows, and is returned unless both columns are carried forward. Between measurements two such

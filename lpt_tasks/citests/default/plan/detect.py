@@ -18,8 +18,9 @@ _SCORE = 2.0  # A correlation along a key counts only if it is more than this ma
 # A key is allowed for if it inflates a pair's variance by more than the share _MATTERS. A second key must inflate it by
 # more than the share _ALSO_MATTERS.
 _MATTERS, _ALSO_MATTERS = 0.05, 0.3
-# A category determines a key if each of its levels occurs with at most this many values of the key, on average.
-_NESTED = 1.25
+# A category determines a key if it has at least about the share _ENOUGH_LEVELS of the key's number of values, and each
+# of its levels occurs with at most _NESTED values of the key, on average.
+_ENOUGH_LEVELS, _NESTED = 0.8, 1.25
 # A series needs this many times. Fewer times, with several rows each, are clusters or the periods of a panel.
 _FEWEST_STEPS = 15
 
@@ -52,24 +53,31 @@ class Detector:
 
     def __init__(self, candidates: Sequence[Key], z: Sequence[Column], rows: Ints) -> None:
         """`rows` are the table's rows that the design uses, in the design's order."""
-        self._rows, self._codes = rows, {key: as_codes(key.codes[rows]).astype(np.int32) for key in candidates}
+        self._rows = rows
+        self._codes = {key: as_codes(key.codes[rows]).astype(np.int32) for key in candidates}
         self._groupings = _groupings(self._codes)
         sizes = [np.bincount(grouping.groups) for grouping in self._groupings]
         # For each grouping, the mean number of other rows in a row's group.
         self._others = np.array([size @ size / size.sum() - 1 for size in sizes])
         self._is_serial = np.array([grouping.before is not None for grouping in self._groupings], bool)
-        # A given number with its own value for each unit, such as a store's size, identifies the unit, so a fit to the
-        # rows explains every column that is constant in units. `absorbed` clusters by the first key for which that
-        # happens, and is used for the pairs in which Z seems to determine a column.
-        numbers, given = [column.values[rows] for column in z if not column.is_category], {column.name for column in z}
-        absorbed = (
-            Structure((key,))
-            for key, units in self._codes.items()
-            if not (key.is_time or key.name in given)
-            and count_of(units) >= FEWEST_UNITS
-            and any(is_constant_within(v, units) and 2 * len(np.unique(v)) > units.max() for v in numbers)
-        )
-        self.absorbed = next(absorbed, None)
+        # The structure for the pairs in which Z seems to determine a column.
+        self.absorbed = self._absorbed_by(z)
+
+    def _absorbed_by(self, z: Sequence[Column]) -> Structure | None:
+        """Return a structure that clusters by the first key whose units a given number identifies, if there is one.
+
+        A given number with its own value for each unit, such as a store's size, identifies the unit. A fit to the rows
+        then explains every column that is constant in units.
+        """
+        numbers = [column.values[self._rows] for column in z if not column.is_category]
+        given = {column.name for column in z}
+        for key, units in self._codes.items():
+            if key.is_time or key.name in given or count_of(units) < FEWEST_UNITS:
+                continue
+            for values in numbers:
+                if is_constant_within(values, units) and 2 * len(np.unique(values)) > units.max():
+                    return Structure((key,))
+        return None
 
     def correlations(self, column: Column, features: Floats, mask: Floats) -> Floats:
         """For each grouping, the largest correlation that any of a column's `features` has along it."""
@@ -89,10 +97,13 @@ class Detector:
         if column.name in (key.name, *key.aliases):
             return True
         groups = self._codes[key]
-        if not column.labels or len(column.labels) < 0.8 * groups.max():
+        fewest_levels = _ENOUGH_LEVELS * groups.max()
+        if not column.labels or len(column.labels) < fewest_levels:
             return False
         labels = as_codes(np.nan_to_num(column.values[self._rows]))
-        return bool(0.8 * groups.max() <= labels.max() and cross(groups, labels).max() <= _NESTED * labels.max())
+        if labels.max() < fewest_levels:
+            return False
+        return bool(cross(groups, labels).max() <= _NESTED * labels.max())
 
     def structures(self, x: Floats, y: Floats, determined: Bools) -> list[Structure | None]:
         """Return the structure that each pair must allow for, or None if its rows can be taken as independent.
@@ -104,21 +115,24 @@ class Detector:
         # The share that each grouping adds to the variance of a sum of products: Bartlett's formula for a serial
         # correlation, and Moulton's for an intraclass one.
         inflation = np.where(self._is_serial, 2 * both / (1 - both), self._others * both)
-        found: list[Structure | None] = [
-            self.absorbed if is_determined else None for is_determined in determined.tolist()
-        ]
+        found: list[Structure | None] = [None] * len(determined)
+        for i in np.flatnonzero(determined).tolist():
+            found[i] = self.absorbed
         for i in np.flatnonzero((inflation > _MATTERS).any(axis=1)).tolist():
             found[i] = self._structure(inflation[i])
         return found
 
     def _structure(self, inflation: Floats) -> Structure:
         """Choose the one or two keys that inflate a pair's variance most, from the `inflation` of each grouping."""
-        total, timed, series = dict[Key, float](), set[Key](), dict[Key, Key]()
+        total: dict[Key, float] = {}  # the factor by which all of a key's groupings inflate the variance
+        timed: set[Key] = set()  # the times that are to be treated as series, and not as clusters
+        series: dict[Key, Key] = {}  # for a time, the key whose few units are separate series
         for grouping, extra in zip(self._groupings, inflation.tolist(), strict=True):
             total[grouping.key] = total.get(grouping.key, 1) * (1 + extra)
             if grouping.key.is_time and grouping.before is not None and extra > _MATTERS:
                 timed.add(grouping.key)
-                series |= {grouping.key: grouping.series} if grouping.series else {}
+                if grouping.series:
+                    series[grouping.key] = grouping.series
         first, *others = sorted(total, key=lambda key: -total[key])
         # A second key must matter by itself, and not only because it goes with the first, so it needs over a quarter of
         # the first key's factor. That rule is dropped if the first key is a time, because a strong trend makes a
@@ -136,20 +150,26 @@ class Detector:
 
 def _groupings(codes: Mapping[Key, Ints]) -> list[_Grouping]:
     """List the intraclass and serial correlations that are worth measuring along these keys."""
-    found, enough = [], {key: groups for key, groups in codes.items() if count_of(groups) >= FEWEST_UNITS}
-    for key, groups in enough.items():
-        if repeats := (count := count_of(groups)) < len(groups):
+    found = []
+    with_enough_units = {key: groups for key, groups in codes.items() if count_of(groups) >= FEWEST_UNITS}
+    for key, groups in with_enough_units.items():
+        count = count_of(groups)
+        repeats = count < len(groups)
+        if repeats:
             found.append(_Grouping(key, groups))
         if key.is_time and (count >= _FEWEST_STEPS or not repeats):
             found.append(_Grouping(key, groups, np.arange(count - 1)))
     # The rows of one unit can be serially correlated even when the unit's mean is accounted for by Z.
     for (unit, units), (time, times) in product(codes.items(), repeat=2):
-        is_few = unit not in enough
-        if not time.is_time or unit.is_time or (is_few and (units.max() == 0 or count_of(times) < _FEWEST_STEPS)):
+        if not time.is_time or unit.is_time:
+            continue
+        is_few = unit not in with_enough_units
+        if is_few and (units.max() == 0 or count_of(times) < _FEWEST_STEPS):
             continue
         steps = cross(units, times).astype(np.int32)
         owner = np.empty(count_of(steps), np.int64)
         owner[steps] = units
-        if len(before := np.flatnonzero(np.diff(owner) == 0)):
+        before = np.flatnonzero(np.diff(owner) == 0)  # the steps whose next step belongs to the same unit
+        if len(before):
             found.append(_Grouping(time, steps, before, unit) if is_few else _Grouping(unit, steps, before))
     return found

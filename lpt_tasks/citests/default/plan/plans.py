@@ -43,15 +43,18 @@ class Plan:
         """The groupings whose signs are flipped, and each row's time if there is one, for the rows of any design."""
         if self.units is None:
             return [], None
+        flips = [flip[design.rows] for flip in self.units.flips]
         times = self.units.time_codes
-        return [flip[design.rows] for flip in self.units.flips], None if times is None else times[design.rows]
+        return flips, None if times is None else times[design.rows]
 
 
 class Plans:
     """Makes and caches the plans. `plain` is the plan for independent rows, or None if the rows are too few."""
 
     def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
-        self.z, self.rows, self._settings, self._threads = z, rows, on_rows(settings, rows), threads
+        self.z, self.rows = z, rows
+        self._settings = on_rows(settings, rows)
+        self._threads = threads
         self._arranger = Arranger(z, rows)
         self.plain = self._planned(self._arranger.given)
         self._by_structure: dict[Structure, Plan | None] = {}
@@ -64,18 +67,19 @@ class Plans:
         Most structures change only the variance, and so keep the bins and the fit of the plain plan.
         """
         if structure not in self._by_structure:
-            units, plan = self._arranger.arrange(structure), self.plain
+            units = self._arranger.arrange(structure)
+            plan = self.plain
             if units.withheld or len(units.row_z) > len(self.z):
-                if units.fit not in self._by_fit:
-                    self._by_fit[units.fit] = self._planned(units.row_z)
-                plan = self._by_fit[units.fit]
+                if units.fit_key not in self._by_fit:
+                    self._by_fit[units.fit_key] = self._planned(units.row_z)
+                plan = self._by_fit[units.fit_key]
             self._by_structure[structure] = plan and replace(plan, units=units)
         return self._by_structure[structure]
 
     def smoother(self, plan: Plan) -> Smoother:
         """Return the smoother that takes the plan's Z out of a column in its own units, for an estimate."""
         if plan.design not in self._smoothers:
-            z = plan.units.row_z if plan.units and plan.units.fit else self._arranger.given
+            z = plan.units.row_z if plan.units and plan.units.fit_key else self._arranger.given
             self._smoothers[plan.design] = Smoother.beside(plan.design, plan.complete, z)
         return self._smoothers[plan.design]
 

@@ -55,7 +55,7 @@ class Units:
         return self.past is not None and not self.is_panel
 
     @property
-    def fit(self) -> Hashable:
+    def fit_key(self) -> Hashable:
         """A key that is equal for structures that share one fit of the columns, or None if the plain fit will do."""
         if self.withheld:
             return self.structure
@@ -66,7 +66,8 @@ class Arranger:
     """Builds the `Units` of any structure, for one Z on one set of rows, and caches what structures share."""
 
     def __init__(self, z: Sequence[Column], rows: Ints) -> None:
-        self._rows, self.given = rows, [column.take(rows) for column in z]
+        self._rows = rows
+        self.given = [column.take(rows) for column in z]
         self._codes: Callable[[Key], Ints] = cache(lambda key: as_codes(key.codes[rows]).astype(np.int32))
         self._stretches = cache(lambda time: stretches_of(self._codes(time)))
         self._past = cache(self._new_past)
@@ -81,12 +82,16 @@ class Arranger:
     def arrange(self, structure: Structure) -> Units:
         """Choose the units to flip, and which given columns are fitted to the rows and which to the units' means."""
         flips = sorted(map(self._codes, structure.clusters), key=count_of)
-        level, past, times = flips[0] if flips else None, None, None
-        further, own_levels = list[Column](), list[Column]()
+        level = flips[0] if flips else None
+        past, times = None, None
+        further: list[Column] = []  # the given columns that the model of the past adds
+        own_levels: list[Column] = []  # for a few series, a category that names the series
         is_panel = bool(structure.time and flips and count_of(flips[0]) >= _PANEL_UNITS)
         if structure.time:
-            stretches, times = self._stretches(structure.time), self._codes(structure.time)
-            series, is_short = () if is_panel else structure.clusters, count_of(times) < _FEWEST_PERIODS
+            stretches = self._stretches(structure.time)
+            times = self._codes(structure.time)
+            series = () if is_panel else structure.clusters
+            is_short = count_of(times) < _FEWEST_PERIODS
             past, further, own_levels = self._past(structure.time, series, structure.cycles, is_panel and is_short)
             if not is_panel:
                 flips, level = [stretches], past.steps
@@ -94,20 +99,23 @@ class Arranger:
                 flips = [*flips, stretches][:2]
         if len(flips) == 2 and (is_constant_within(*flips) or is_constant_within(*flips[::-1])):
             flips = [min(flips, key=count_of)]  # the groupings are nested, so the coarser one is enough
-        every = [*self.given, *further, *own_levels]
-        if level is None or count_of(level) == len(level):
-            return Units(structure, flips, None, None, past, is_panel, every, False, times)
-        unit_level_z = [column for column in every if is_constant_within(column.values, level)]
+        all_z = [*self.given, *further, *own_levels]
+        if level is None or count_of(level) == len(level):  # no group has several rows, so there are no means to fit
+            return Units(structure, flips, None, None, past, is_panel, all_z, withheld=False, time_codes=times)
+
+        unit_level_z = [column for column in all_z if is_constant_within(column.values, level)]
         # If the key itself is among the given columns, the user means it to explain the units' means.
         names = {column.name for column in self.given}
         is_given = any(key.name in names and self._codes(key) is level for key in structure.clusters)
-        withheld = not is_given and _name_the_units([column for column in unit_level_z if column in self.given], level)
-        left_out = [column for column in (*further, *(self.given if withheld else ())) if column in unit_level_z]
-        row_z = [column for column in every if column not in left_out]
+        unit_level_given = [column for column in unit_level_z if column in self.given]
+        withheld = not is_given and _identify_units(unit_level_given, level)
+        may_be_left_out = [*further, *self.given] if withheld else further
+        left_out = [column for column in may_be_left_out if column in unit_level_z]
+        row_z = [column for column in all_z if column not in left_out]
         return Units(structure, flips, level, Between(unit_level_z, level), past, is_panel, row_z, withheld, times)
 
 
-def _name_the_units(columns: Sequence[Column], units: Ints) -> bool:
+def _identify_units(columns: Sequence[Column], units: Ints) -> bool:
     """Whether these columns, each constant within `units`, would let a fit to the rows explain every unit's mean.
 
     Only numbers count. A given category is meant to absorb the means of its levels, but a given number, such as a

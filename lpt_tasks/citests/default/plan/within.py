@@ -17,13 +17,18 @@ _FEW_UNITS = 40
 # A pair whose p-value from sign flips is already under this needs no second test.
 _SETTLED = 1e-5
 _SHARE = 0.02  # the share of the significance level that is spent on the test within units
+_LEVEL = 0.05  # the significance level that decides which test's effect is reported
 
 
 def keys_with_few_units(structure: Structure, z: Sequence[Column], rows: Ints) -> tuple[Key, ...]:
     """Return the structure's cluster keys that have few units, except those that a given category determines."""
     labels = [column.values[rows].astype(np.int64) for column in z if column.is_category]
-    keys = (key for key in structure.clusters if not any(is_constant_within(key.codes[rows], each) for each in labels))
-    return tuple(key for key in keys if np.count_nonzero(np.bincount(key.codes[rows])) < _FEW_UNITS)
+    keys = []
+    for key in structure.clusters:
+        is_determined = any(is_constant_within(key.codes[rows], each) for each in labels)
+        if not is_determined and np.count_nonzero(np.bincount(key.codes[rows])) < _FEW_UNITS:
+            keys.append(key)
+    return tuple(keys)
 
 
 def still_candidates(candidates: Sequence[Key], given: Sequence[Key]) -> tuple[Key, ...]:
@@ -35,24 +40,28 @@ def still_candidates(candidates: Sequence[Key], given: Sequence[Key]) -> tuple[K
     return tuple(key for key in candidates if has_time or key not in given)
 
 
-def worth_looking(across: Records) -> Bools:
+def needs_second_test(across: Records) -> Bools:
     """Mark the pairs that would be clearly related if rows were independent, but that sign flips leave in doubt."""
-    return np.asarray((across["naive_p_value"] < _SHARE / 20) & ~(across["p_value"] < _SETTLED))
+    is_naively_clear = across["naive_p_value"] < _SHARE / 20
+    is_settled = across["p_value"] < _SETTLED
+    return np.asarray(is_naively_clear & ~is_settled)
 
 
-def stronger(across: Records, inside: Records, keys: Sequence[Key]) -> Records:
+def bonferroni(across: Records, inside: Records, keys: Sequence[Key]) -> Records:
     """Combine the test `across` units with the test `inside` them (given their `keys`), by weighted Bonferroni.
 
     The test inside the units adds its warnings where its weighted p-value is the smaller. Where it alone is
     significant, its effect is reported too.
     """
     p_inside = np.where(inside["doubtful"], np.nan, inside["p_value"] / _SHARE)
-    records, wins = across.copy(), (p_inside <= 0.05) & ~(across["p_value"] <= 0.05)
+    only_inside = (p_inside <= _LEVEL) & ~(across["p_value"] <= _LEVEL)
+    records = across.copy()
     for i in np.flatnonzero(p_inside < across["p_value"]).tolist():
         records["warnings"][i] = tuple(dict.fromkeys((*across["warnings"][i], *inside["warnings"][i])))
-    records[wins] = inside[wins]
+    records[only_inside] = inside[only_inside]
     names = [f"within {key.name}" for key in keys]
-    records["structure"][wins] = ["; ".join(filter(None, (*names, rest))) for rest in inside["structure"][wins]]
+    structures = ["; ".join(filter(None, (*names, rest))) for rest in inside["structure"][only_inside]]
+    records["structure"][only_inside] = structures
     for name in (*NAIVE, *MONITORED):
         records[name] = across[name]
     p_values = np.minimum(np.fmin(across["p_value"] / (1 - _SHARE), p_inside), 1)

@@ -31,12 +31,15 @@ class Terms:
 
     @classmethod
     def of(cls, x: Features, y: Features, left: Ints, right: Ints) -> Terms:
+        # A pair's terms form a table, with a row for each feature of X and a column for each feature of Y.
         heights, widths = np.diff(x.first)[left], np.diff(y.first)[right]
         first = np.append(0, np.cumsum(heights * widths))
         pair = np.repeat(np.arange(len(left)), heights * widths)
         row, column = np.divmod(np.arange(first[-1]) - first[pair], widths[pair])
-        a, b = x.first[left][pair] + row, y.first[right][pair] + column
-        return cls(x, y, left, right, first, pair, a, b, ~x.is_residual[a] + 2 * ~y.is_residual[b])
+        a = x.first[left][pair] + row
+        b = y.first[right][pair] + column
+        part = ~x.is_residual[a] + 2 * ~y.is_residual[b]  # PLAIN, X_SQUARED, Y_SQUARED or BOTH_SQUARED
+        return cls(x, y, left, right, first, pair, a, b, part)
 
     @property
     def cells(self) -> Ints:
@@ -46,7 +49,8 @@ class Terms:
     @property
     def is_pooled(self) -> Bools:
         """Marks the pairs with a category that has too many levels for an indicator each, so that some are pooled."""
-        x, y = (np.array([codes is not None for codes in side.levels]) for side in (self.x, self.y))
+        x = np.array([codes is not None for codes in self.x.levels])
+        y = np.array([codes is not None for codes in self.y.levels])
         return np.asarray(x[self.left] | y[self.right])
 
     def by_part(self, values: Floats | Bools) -> Floats:
@@ -61,6 +65,7 @@ class Terms:
 
     def largest(self, values: Floats) -> Ints:
         """The term with the largest of `values` in each part of each pair, or -1 for a part without terms."""
-        best, order = np.full((len(self.left), BOTH_SQUARED + 1), -1), np.argsort(values, kind="stable")
-        best[self.pair[order], self.part[order]] = order
+        best = np.full((len(self.left), BOTH_SQUARED + 1), -1)
+        order = np.argsort(values, kind="stable")
+        best[self.pair[order], self.part[order]] = order  # the last write to each place wins, and that is the largest
         return best
