@@ -49,7 +49,7 @@ def exact(statistic: Statistic, alternative: str, limits: Limits) -> Null | None
     if binomial := _binomial(statistic, low, high):
         return binomial
     try:
-        (first, first_chances), (second, second_chances) = _two_halves(statistic, limits)
+        (first, first_chances), (second, second_chances) = _in_two_sets(statistic, limits)
     except _OutOfReach:
         return None
     first, second = statistic.value(first), statistic.value(second)
@@ -59,17 +59,24 @@ def exact(statistic: Statistic, alternative: str, limits: Limits) -> Null | None
         first, first_chances, second, second_chances = second, second_chances, first, first_chances
     # Meet in the middle: for each value of `first`, look up the tail probabilities in the sorted `second`. Each tail is
     # summed from its far end, so that small probabilities keep their precision.
-    lower_tails = np.concatenate(([0], np.cumsum(second_chances)))
-    upper_tails = np.concatenate((np.cumsum(second_chances[::-1])[::-1], [0]))
-    below = lower_tails[np.searchsorted(second, low - first, "right")]
-    above = upper_tails[np.searchsorted(second, high - first, "left")]
-    del lower_tails, upper_tails
+    below = _lower_tails(second_chances)[np.searchsorted(second, low - first, "right")]
+    above = _upper_tails(second_chances)[np.searchsorted(second, high - first, "left")]
     mean = variance = 0.0
     for values, chances in ((first, first_chances), (second, second_chances)):
         centre = float(values @ chances)
         mean += centre
         variance += float(np.square(values - centre) @ chances)
     return Null(float(first_chances @ (below + above)), "exact", mean, variance**0.5)
+
+
+def _lower_tails(chances: Floats) -> Floats:
+    """Entry k is the sum of the first k `chances`."""
+    return np.concatenate(([0], np.cumsum(chances)))
+
+
+def _upper_tails(chances: Floats) -> Floats:
+    """Entry k is the sum of all but the first k `chances`."""
+    return np.concatenate((np.cumsum(chances[::-1])[::-1], [0]))
 
 
 def _binomial(statistic: Statistic, low: float, high: float) -> Null | None:
@@ -83,7 +90,8 @@ def _binomial(statistic: Statistic, low: float, high: float) -> Null | None:
     stakes = stakes[stakes > 0]
     if not len(stakes):
         return Null(1.0, "exact", 0.0, 0.0)
-    bets, step = len(stakes), float(stakes.max())
+    bets = len(stakes)
+    step = float(stakes.max())
     if (step - stakes).sum() > statistic.tolerance / 4:
         return None
     from scipy.special import betainc
@@ -99,7 +107,7 @@ def _binomial(statistic: Statistic, low: float, high: float) -> Null | None:
     return Null(at_least(high) + at_least(-low), "exact", 0.0, step * bets**0.5)
 
 
-def _two_halves(statistic: Statistic, limits: Limits) -> tuple[Distribution, Distribution]:
+def _in_two_sets(statistic: Statistic, limits: Limits) -> tuple[Distribution, Distribution]:
     """Split the bins into two sets, and return the distribution of the sum over each set.
 
     The first is the constant 0 unless one distribution would grow too large. A squared length is not additive and
@@ -178,7 +186,9 @@ def _two_by_two(marked: Ints, others: Ints, places: Ints, leading: int, room: in
     """
     from scipy.special import gammaln, softmax
 
-    overlaps = np.arange(max(0, leading - len(others)), min(leading, len(marked)) + 1)
+    fewest = max(0, leading - len(others))
+    most = min(leading, len(marked))
+    overlaps = np.arange(fewest, most + 1)
     # An entry of an order costs much less than a value of the distribution, so the limit is 8 times as high.
     if len(overlaps) * len(places) > 8 * room:
         raise _OutOfReach

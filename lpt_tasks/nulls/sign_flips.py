@@ -46,7 +46,8 @@ def sum_of_squares(observed: Floats, laws: Floats, units: Floats) -> Floats:
     """
     mean, scale, freedom = laws.T
     p = chdtrc(freedom, np.maximum(freedom + (observed - mean) / scale, 0))
-    return np.asarray(np.where(np.isnan(mean), _UNREMARKABLE, np.maximum(p, _all_agree(units))))
+    p = np.maximum(p, _all_agree(units))
+    return np.asarray(np.where(np.isnan(mean), _UNREMARKABLE, p))
 
 
 def _all_agree(units: Floats) -> Floats:

@@ -36,7 +36,7 @@ class OwnFunction:
         bins = np.unique(labels[rows], return_inverse=True)[1]
         self.layout = Layout(bins)
         self.function = function
-        self.x, self.y, z = (side[rows, 0] if side.shape[1] == 1 else side[rows] for side in (x, y, z))
+        self.x, self.y, z = (_taken(side, rows) for side in (x, y, z))
         available = {"z": z, "bins": bins}
         self.extras = [available[name] for name in _extra_arguments(function)]
         self.identity = np.arange(len(rows))
@@ -117,6 +117,11 @@ class OwnFunction:
                 of_tile = list(itertools.islice(picks, tile.count))
                 within_bins.append(all_orders(tile.size).T[of_tile])
             yield self._order(within_bins)
+
+
+def _taken(values: Floats, rows: Ints) -> Floats:
+    """Return these rows of `values`. A single column is returned with one dimension."""
+    return values[rows, 0] if values.shape[1] == 1 else values[rows]
 
 
 def _extra_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
