@@ -109,7 +109,23 @@ def pgmpy_test(
     Returns
     -------
     callable
-        The test, in the form that pgmpy calls.
+        The test, in the form that pgmpy calls: it returns True if it finds no dependence. A test that cannot be run
+        returns False, so that it never removes an edge.
+
+    References
+    ----------
+    Chen, Hore and Barber. Local permutation tests for conditional independence: an adaptive binning perspective.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from pgmpy.causal_discovery import PC
+    >>> from lpt_tasks.adapters import pgmpy_test
+    >>> a, b, noise = np.random.default_rng(0).standard_normal((3, 500))
+    >>> data = pd.DataFrame({"a": a, "b": b, "sum": a + b + noise})
+    >>> sorted(PC(ci_test=pgmpy_test(data), show_progress=False).fit(data).causal_graph_.edges)
+    [('a', 'sum'), ('b', 'sum')]
     """
     settings = options_in(locals(), "data", "cluster", "time")
     labels, keys = own_labels(data), {"cluster": cluster, "time": time}
@@ -162,7 +178,23 @@ def causal_learn_test(
     Returns
     -------
     str
-        The name under which the test is registered.
+        The name under which the test is registered. A test that cannot be run gives a p-value of 0, so that it never
+        removes an edge.
+
+    References
+    ----------
+    Chen, Hore and Barber. Local permutation tests for conditional independence: an adaptive binning perspective.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from causallearn.search.ConstraintBased.PC import pc
+    >>> from lpt_tasks.adapters import causal_learn_test
+    >>> a, b, noise = np.random.default_rng(0).standard_normal((3, 500))
+    >>> data = np.column_stack([a, b, a + b + noise])
+    >>> found = pc(data, alpha=0.01, indep_test=causal_learn_test(), show_progress=False)
+    >>> sorted(map(str, found.G.get_graph_edges()))
+    ['X1 --> X3', 'X2 --> X3']
     """
     settings = options_in(locals(), "categorical", "cluster", "time")
     from causallearn.utils.cit import register_ci_test

@@ -48,11 +48,39 @@ def type_one_bounds(
     alpha: float = 0.05,
     epsilon: float | None = None,
 ) -> TypeOneBounds:
-    """Bound the Type I error of a test in `bins`, a label for each row of `z`.
+    """Bound the Type I error, given `z`, of a test that permutes within `bins`.
 
-    The assumption: from one z to another, the distributions of X and of Y move by at most `smoothness` times the
-    Euclidean distance, in total variation or in Hellinger distance (`metric`). A pair gives X's and Y's constants.
+    The bounds assume that, from one z to another, the distributions of X and of Y move by at most `smoothness` times
+    the Euclidean distance between the two.
 
+    Parameters
+    ----------
+    z
+        One numeric column or several, in the units to which `smoothness` refers. Incomplete rows are left out.
+    bins
+        A label for each row, such as `make_bins` returns. A missing label or -1 leaves its row out.
+    smoothness
+        The Lipschitz constant of both conditional distributions, or a pair of constants: X's and Y's.
+    metric
+        The distance between distributions to which `smoothness` refers: "tv" for total variation, or "hellinger".
+    alpha
+        The level of the test.
+    epsilon
+        The ε of Theorem 2, which the function `epsilon` estimates. Without it there is no `linear` bound.
+
+    Returns
+    -------
+    TypeOneBounds
+        Three bounds on P(p ≤ alpha | Z) under the null, each at most 1. `general` is α + δ, where δ is the field
+        `delta`, and `hellinger` is its counterpart in Hellinger distance. Both hold for any bin-symmetric statistic.
+        `linear` is α + 2 sqrt(ε δ), and holds for the one-sided test of a sum over bins.
+
+    References
+    ----------
+    Chen, Hore and Barber, Theorem 1 (section 3.1), Theorem 2 (section 3.2) and appendix A.1.
+
+    Examples
+    --------
     >>> round(type_one_bounds([0.0, 0.1, 0.5, 0.6], [0, 0, 1, 1], smoothness=1).general, 2)
     0.13
     """
@@ -78,6 +106,30 @@ def epsilon(x: Any, y: Any, bins: Any) -> float:
     """Estimate Theorem 2's ε for the covariance statistic: max range of a bin's term / sqrt(Σ variances).
 
     The theorem has the expectation of this ratio given Z. For K bets without ties, ε is 2 / sqrt(K).
+
+    Parameters
+    ----------
+    x
+        One numeric column or several. Rows in which `x` or `y` is missing are left out.
+    y
+        As for `x`.
+    bins
+        A label for each row, such as `make_bins` returns. A missing label or -1 leaves its row out.
+
+    Returns
+    -------
+    float
+        The ratio in this sample, to pass to `type_one_bounds`. It is small if no single bin can dominate the statistic.
+        With several columns, it is the largest over the pairs of a column of `x` and a column of `y`.
+
+    References
+    ----------
+    Chen, Hore and Barber, Theorem 2 (section 3.2).
+
+    Examples
+    --------
+    >>> round(epsilon([0, 1] * 4, [1, 0] * 4, bins=[0, 0, 1, 1, 2, 2, 3, 3]), 2)
+    1.0
     """
     (x, y), complete = read_numbers(x=x, y=y)
     found = concentration(x, y, np.where(complete, read_labels(bins, len(x)), LEFT_OUT))

@@ -38,10 +38,48 @@ def oracle_test(
     draws: int = 999,
     seed: int = 0,
 ) -> CITestResult:
-    """The Neyman–Pearson test (the paper's section 4.1), which rejects when Σ llr(x, y, z) is large.
+    """The Neyman–Pearson test, which rejects when Σ llr(x, y, z) is large. It needs the true model.
 
-    `sample_null(z, rng)` returns an X and a Y for each row, drawn independently from their true distributions given
-    Z. The p-value is (1 + b) / (1 + draws), where b of the draws give a sum that is at least as large.
+    Parameters
+    ----------
+    x
+        One numeric column or several. Rows in which `x`, `y` or `z` is missing are left out.
+    y
+        As for `x`.
+    z
+        As for `x`.
+    llr
+        `llr(x, y, z)` takes arrays, and returns log p(x, y | z) - log p(x | z) - log p(y | z) for each row.
+    sample_null
+        `sample_null(z, rng)` returns an X and a Y for each row, drawn independently from their true distributions
+        given Z.
+    draws
+        The number of samples to draw under the null.
+    seed
+        The seed of the generator that `sample_null` receives.
+
+    Returns
+    -------
+    CITestResult
+        Its `statistic` is the sum. Its `p_value` is (1 + b) / (1 + draws), where b of the draws give a sum that is at
+        least as large.
+
+    References
+    ----------
+    Chen, Hore and Barber, section 4.1.
+
+    Examples
+    --------
+    Given Z, X and Y are standard normal about Z, with a correlation of 0.6. A constant in `llr` changes no p-value.
+
+    >>> import numpy as np
+    >>> z, a, b = np.random.default_rng(0).standard_normal((3, 200))
+    >>> def llr(x, y, z):
+    ...     return ((y - z) ** 2 - (y - z - 0.6 * (x - z)) ** 2 / 0.64) / 2
+    >>> def sample_null(z, rng):
+    ...     return rng.normal(z), rng.normal(z)
+    >>> oracle_test(z + a, z + 0.6 * a + 0.8 * b, z, llr, sample_null).p_value
+    0.001
     """
     if not isinstance(draws, int | np.integer) or draws < 1:
         raise InputError(f"The setting 'draws' must be a whole number of at least 1, not {draws!r}.")
@@ -68,10 +106,48 @@ def pairwise_test(
     permutations: int = 999,
     seed: int = 0,
 ) -> CITestResult:
-    """The permutation test on pairs of the paper's section 4.2.1. A wrong `llr` costs power, not validity.
+    """The local permutation test on pairs of rows, with a likelihood ratio. A wrong `llr` costs power, not validity.
 
     A pair's term is llr(x₁, y₁) + llr(x₂, y₂) - llr(x₁, y₂) - llr(x₂, y₁). The paper takes it at either row's z; here
     it is the mean over both, so that row order decides nothing. The test rejects when the sum is large.
+
+    Parameters
+    ----------
+    x
+        One numeric column or several. Rows in which `x`, `y` or `z` is missing are left out.
+    y
+        As for `x`.
+    z
+        As for `x`.
+    llr
+        `llr(x, y, z)` takes arrays, and returns log p(x, y | z) - log p(x | z) - log p(y | z) for each row. It must be
+        finite for every pairing of an x with a y.
+    binning
+        As for `make_bins`, with a bin size of 2. Larger bins are cut into pairs of rows that are close in `z`.
+    method
+        How the p-value is computed, as for `ci_test`.
+    permutations
+        The number of random permutations behind a Monte Carlo p-value.
+    seed
+        The seed of the random permutations, which also breaks ties in `z`.
+
+    Returns
+    -------
+    CITestResult
+        Its `statistic` is the sum of the pairs' terms, and its `p_value` is one-sided.
+
+    References
+    ----------
+    Chen, Hore and Barber, section 4.2.1. Appendix C.3 defines the statistic.
+
+    Examples
+    --------
+    In a normal model with a positive correlation, only the product of the two errors matters in `llr`.
+
+    >>> import numpy as np
+    >>> z, a, b = np.random.default_rng(0).standard_normal((3, 200))
+    >>> pairwise_test(z + a, z + a + b, z, llr=lambda x, y, z: (x - z) * (y - z)).p_value
+    0.001
     """
     settings = MethodSettings.checked(
         statistic="betting", method=method, alternative="greater", permutations=permutations, seed=seed
