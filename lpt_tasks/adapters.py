@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any, Literal, Never
 
 import numpy as np
@@ -31,8 +31,13 @@ from .structure.declared import declared
 
 __all__ = ["causal_learn_test", "pgmpy_test"]
 
+# `cluster` names at most this many columns, so a longer sequence is taken to hold a value for each row.
+_MOST_KEY_NAMES = 2
+# The effect and the p-value that are reported for a test that cannot be run.
+_KEEPS_THE_EDGE = (1.0, 0.0)
 
-class _Bound:
+
+class _TableTests:
     """Runs and caches tests on one table, by column name.
 
     A test that cannot be run gives a p-value of 0, so that it never removes an edge.
@@ -41,33 +46,44 @@ class _Bound:
     def __init__(self, data: Any, settings: MethodSettings, cluster: Any, time: Any) -> None:
         frame = as_frame(data)
         check_declared(settings, frame.columns)
-
-        def series(value: Any, role: str) -> list[pl.Series]:
-            names = [value] if isinstance(value, str) else value
-            if isinstance(names, list | tuple) and len(names) <= 2 and all(isinstance(name, str) for name in names):
-                return [frame[resolve_one(name, frame.columns)] for name in names]
-            return as_series(value, role)
-
-        self._dependence = declared(series(cluster, "cluster"), series(time, "time"), settings)
+        self._dependence = declared(_key_series(frame, cluster, "cluster"), _key_series(frame, time, "time"), settings)
         self._columns = to_columns(frame, frame.columns, settings, named=frame.columns)
-        self._settings, self._known = settings, dict[tuple[str, ...], tuple[float, float]]()
+        self._settings = settings
+        self._cache: dict[tuple[str, ...], tuple[float, float]] = {}
 
     def run_test(self, X: Any, Y: Any, Z: Iterable[Any] = ()) -> tuple[float, float]:
         """Return the absolute effect and the p-value of the test of `X` and `Y` given `Z`."""
         names = (*sorted((str(X), str(Y))), *sorted(map(str, Z)))
         if missing := [name for name in names if name not in self._columns]:
             raise unknown("column", missing[0], self._columns)
-        if names not in self._known:
+        if names not in self._cache:
             x, y, *z = (self._columns[name] for name in names)
             result = run_single([x], [y], z, self._settings, self._dependence, described=False)
-            self._known[names] = (abs(result.effect or 0.0), result.p_value) if result.p_value else (1.0, 0.0)
-        return self._known[names]
+            self._cache[names] = (abs(result.effect or 0.0), result.p_value) if result.p_value else _KEEPS_THE_EDGE
+        return self._cache[names]
 
 
-class _ForPgmpy(_Bound):
+def _key_series(frame: pl.DataFrame, key: Any, role: str) -> list[pl.Series]:
+    """Return the columns of a cluster or time `key`, which gives either names of columns of `frame` or the values."""
+    names = [key] if isinstance(key, str) else key
+    is_short_list = isinstance(names, list | tuple) and len(names) <= _MOST_KEY_NAMES
+    if is_short_list and all(isinstance(name, str) for name in names):
+        return [frame[resolve_one(name, frame.columns)] for name in names]
+    return as_series(key, role)
+
+
+def _could_name_columns(key: Any, labels: Container[Any]) -> bool:
+    """Whether a cluster or time `key` could be the `labels` of columns, as opposed to a value for each row."""
+    if not hasattr(key, "__len__") or len(key) <= _MOST_KEY_NAMES:
+        return True
+    return isinstance(key, tuple) and key in labels
+
+
+class _ForPgmpy(_TableTests):
     def __call__(self, X: Any, Y: Any, Z: Iterable[Any] = (), significance_level: float = 0.01, **_: Any) -> bool:
-        self.effect_size_, self.p_value_ = found = self.run_test(X, Y, Z)
-        return found[1] > significance_level
+        effect, p_value = self.run_test(X, Y, Z)
+        self.effect_size_, self.p_value_ = effect, p_value
+        return p_value > significance_level
 
 
 @documented(MethodSettings)
@@ -128,16 +144,12 @@ def pgmpy_test(
     [('a', 'sum'), ('b', 'sum')]
     """
     settings = options_in(locals(), "data", "cluster", "time")
-    labels, keys = own_labels(data), {"cluster": cluster, "time": time}
-    keys |= with_names(
-        {
-            role: key
-            for role, key in keys.items()
-            if not hasattr(key, "__len__") or len(key) <= 2 or (isinstance(key, tuple) and key in labels)
-        },
-        labels,
-    )
-    return _ForPgmpy(data, MethodSettings.checked(**with_names(settings, labels)), **keys)
+    labels = own_labels(data)
+    keys = {"cluster": cluster, "time": time}
+    named_keys = {role: key for role, key in keys.items() if _could_name_columns(key, labels)}
+    keys |= with_names(named_keys, labels)
+    checked = MethodSettings.checked(**with_names(settings, labels))
+    return _ForPgmpy(data, checked, **keys)
 
 
 @documented(MethodSettings)
@@ -206,16 +218,20 @@ def causal_learn_test(
 
 
 def _for_causal_learn(settings: MethodSettings, cluster: Any, time: Any) -> Any:
+    """Make a class of test with these settings built in, since causal-learn constructs its tests by itself."""
     from causallearn.utils.cit import CIT_Base
 
     class Test(CIT_Base):  # type: ignore[misc]
         def __init__(self, data: Any, **options: Any) -> None:
             super().__init__(data, **options)
             self.method = self.name
-            self._bound = _Bound({str(i): v for i, v in enumerate(np.asarray(data).T)}, settings, cluster, time)
+            columns = {str(position): values for position, values in enumerate(np.asarray(data).T)}
+            self._tests = _TableTests(columns, settings, cluster, time)
 
         def __call__(self, X: int, Y: int, condition_set: Iterable[int] | None = None) -> float:
-            return self._bound.run_test(X, Y, () if condition_set is None else condition_set)[1]
+            given = () if condition_set is None else condition_set
+            _, p_value = self._tests.run_test(X, Y, given)
+            return p_value
 
         def __reduce__(self) -> tuple[Any, ...]:  # a search's result holds its test, and must be picklable
             return _restored, (self.data, settings, cluster, time)

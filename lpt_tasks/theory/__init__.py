@@ -30,4 +30,5 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from . import bounds, likelihood
 
-    return getattr(bounds if hasattr(bounds, name) else likelihood, name)
+    module = bounds if hasattr(bounds, name) else likelihood
+    return getattr(module, name)

@@ -88,11 +88,17 @@ def type_one_bounds(
     (points,), complete = read_numbers(z=z)
     layout = Layout(np.where(complete, read_labels(bins, len(points)), LEFT_OUT))
     points = points.reshape(len(points), -1)[layout.rows]
-    diameters = np.concatenate([np.empty(0), *(_diameters(tile.of(points)) for tile in layout.tiles)])
-    distances = np.minimum(np.outer(diameters, np.broadcast_to(assumed.smoothness, 2)), 1)  # X's and Y's in each bin
+    diameters_by_tile = [_diameters(tile.of(points)) for tile in layout.tiles]
+    diameters = np.concatenate([np.empty(0), *diameters_by_tile])
+    # For each bin, how far apart two distributions of X (first column) and of Y (second column) can be.
+    lipschitz_constants = np.broadcast_to(assumed.smoothness, 2)
+    distances = np.minimum(np.outer(diameters, lipschitz_constants), 1)
     # H² ≤ TV ≤ H sqrt(2 - H²) turns an assumption on one distance into one on the other.
-    tv = distances if metric == "tv" else distances * np.sqrt(2 - distances**2)
-    squared_hellinger = distances if metric == "tv" else distances**2
+    if metric == "tv":
+        tv = squared_hellinger = distances
+    else:
+        tv = distances * np.sqrt(2 - distances**2)
+        squared_hellinger = distances**2
     delta = 4 * float((layout.sizes - 1) @ tv.prod(axis=1))
     return TypeOneBounds(
         general=min(assumed.alpha + delta, 1),
@@ -132,10 +138,11 @@ def epsilon(x: Any, y: Any, bins: Any) -> float:
     1.0
     """
     (x, y), complete = read_numbers(x=x, y=y)
-    found = concentration(x, y, np.where(complete, read_labels(bins, len(x)), LEFT_OUT))
-    if math.isinf(found):
+    labels = np.where(complete, read_labels(bins, len(x)), LEFT_OUT)
+    ratio = concentration(x, y, labels)
+    if math.isinf(ratio):
         raise InputError("There is no bin in which both x and y vary, so epsilon is undefined.")
-    return found
+    return ratio
 
 
 def _diameters(bins: Floats) -> Floats:
@@ -144,5 +151,6 @@ def _diameters(bins: Floats) -> Floats:
         return np.asarray(np.hypot.reduce(np.ptp(bins, axis=1), axis=1))
     longest = np.zeros(len(bins))
     for row in range(1, bins.shape[1]):
-        longest = np.maximum(longest, np.hypot.reduce(bins[:, :row] - bins[:, row, None], axis=2).max(axis=1))
+        farthest_earlier_row = np.hypot.reduce(bins[:, :row] - bins[:, row, None], axis=2).max(axis=1)
+        longest = np.maximum(longest, farthest_earlier_row)
     return longest

@@ -13,7 +13,7 @@ import numpy as np
 from ..binning.choose import split_bins
 from ..binning.labels import LEFT_OUT
 from ..binning.public import make_bins
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..core.results import CITestResult
 from ..core.seeds import stream
@@ -88,10 +88,12 @@ def oracle_test(
     x, y, z = (array[complete] for array in arrays)
     if not len(x):
         return CITestResult(n=0, status="too_few_rows")
-    terms = _ratios(llr, x, y, z)
-    observed, tolerance = float(terms.sum()), TIE_SHARE * np.abs(terms[np.isfinite(terms)]).sum()
-    extreme = sum(bool(_ratios(llr, *sample_null(z, rng), z).sum() >= observed - tolerance) for _ in range(draws))
-    p_value = (1 + extreme) / (1 + int(draws))
+    terms = _log_ratios(llr, x, y, z)
+    observed = float(terms.sum())
+    tolerance = TIE_SHARE * np.abs(terms[np.isfinite(terms)]).sum()  # a sum this close to the observed one is a tie
+    null_sums = (_log_ratios(llr, *sample_null(z, rng), z).sum() for _ in range(draws))
+    as_extreme = sum(bool(null_sum >= observed - tolerance) for null_sum in null_sums)
+    p_value = (1 + as_extreme) / (1 + int(draws))
     return CITestResult(n=len(x), p_value=p_value, statistic=observed, method="monte-carlo", permutations=int(draws))
 
 
@@ -153,24 +155,37 @@ def pairwise_test(
         statistic="betting", method=method, alternative="greater", permutations=permutations, seed=seed
     )
     (x, y, z), complete = read_numbers(x=x, y=y, z=z)
-    rng, points = stream(seed, "pairwise"), np.where(complete[:, None], z.reshape(len(z), -1), np.nan)
+    rng = stream(seed, "pairwise")
+    points = np.where(complete[:, None], z.reshape(len(z), -1), np.nan)
     labels = make_bins(points, binning=binning, bin_size=2, seed=seed)
     rows = np.flatnonzero(labels != LEFT_OUT)
     layout = Layout(split_bins(labels[rows], points[rows], 2, rng))
     if not layout.tiles:
         return CITestResult(n=0, status="too_few_rows")
-    i, j = rows[layout.rows].reshape(-1, 2).T
-    signed = ((i, i, 1), (j, j, 1), (i, j, -1), (j, i, -1))
+    first, second = rows[layout.rows].reshape(-1, 2).T
+    terms = _pair_terms(llr, x, y, z, first, second)
+    # Swapping the two values of X in a pair changes only the sign of its term.
+    statistic = sign_flips(layout, np.ones((len(terms), 1)), terms[:, None])
+    null = permutation_null(statistic, settings, rng)
+    effect = from_score(max(statistic.observed, null.mean), null, layout)
+    return result(layout, statistic.observed, null, effect)
+
+
+def _pair_terms(llr: LogRatio, x: Floats, y: Floats, z: Floats, first: Ints, second: Ints) -> Floats:
+    """Return the term of `pairwise_test` for each pair, whose two rows are listed in `first` and `second`."""
+    pairings = ((first, first, 1), (second, second, 1), (first, second, -1), (second, first, -1))
+    signed_ratios = []
     with np.errstate(invalid="ignore"):
-        terms = np.sum([sign * _ratios(llr, x[a], y[b], z[c]) for a, b, sign in signed for c in (i, j)], axis=0) / 2
+        for x_rows, y_rows, sign in pairings:
+            for z_rows in (first, second):
+                signed_ratios.append(sign * _log_ratios(llr, x[x_rows], y[y_rows], z[z_rows]))
+        terms: Floats = np.sum(signed_ratios, axis=0) / 2
     if not np.isfinite(terms).all():
         raise InputError("The pairwise statistic needs a finite log-likelihood ratio for every pairing; clip it.")
-    statistic = sign_flips(layout, np.ones((len(i), 1)), terms[:, None])
-    null = permutation_null(statistic, settings, rng)
-    return result(layout, statistic.observed, null, from_score(max(statistic.observed, null.mean), null, layout))
+    return terms
 
 
-def _ratios(llr: LogRatio, x: Floats, y: Floats, z: Floats) -> Floats:
+def _log_ratios(llr: LogRatio, x: Floats, y: Floats, z: Floats) -> Floats:
     values = np.asarray(llr(x, y, z), float)
     if values.size != len(z) or not (values < np.inf).all():
         raise InputError(f"The log-likelihood ratio must give one number below infinity for each of {len(z):,} rows.")

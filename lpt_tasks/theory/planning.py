@@ -26,7 +26,7 @@ CORRELATION_STEPS = 10**12
 Statistic: TypeAlias = Literal["covariance", "betting", "oracle"]
 
 
-class Design(Settings):
+class PowerSettings(Settings):
     statistic: Statistic = Field("covariance", description="The test: covariance, betting or oracle.")
     bin_size: int = Field(4, ge=2, le=MAX_ROWS, description="Rows in a bin of the covariance statistic.")
     kurtosis: float = Field(
@@ -47,24 +47,32 @@ class Design(Settings):
         return self
 
     def power_at(self, rows: int, rho: float) -> float:
-        """Φ(Φ⁻¹(α) × spread + SNR), where spread is the null's standard deviation over the alternative's."""
+        """Return the power at the correlation `rho`, summed over the tails that the test rejects in.
+
+        In one tail it is Φ(Φ⁻¹(α) × spread + SNR). SNR is the statistic's signal-to-noise ratio, and spread is its
+        standard deviation under the null over that under the alternative.
+        """
         spread = 1.0
         if self.statistic == "oracle":
             snr = math.sqrt(rows) * rho / (1 - rho**2)
         elif self.statistic == "betting":
-            edge = math.asin(rho) / math.pi  # a bet wins with chance 1/2 + edge
-            spread = 1 / math.sqrt(1 - 4 * edge**2)
-            snr = 2 * math.sqrt(rows // 2) * edge * spread
+            advantage = math.asin(rho) / math.pi  # a bet wins with chance 1/2 + advantage
+            spread = 1 / math.sqrt(1 - 4 * advantage**2)
+            snr = 2 * math.sqrt(rows // 2) * advantage * spread
         else:
             m = min(self.bin_size, rows)
             variance = 1 + rho**2 * (self.kurtosis - 2 - (self.kurtosis - 3) / m)
             snr = math.sqrt(rows * (m - 1) / m / variance) * rho
         signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[self.alternative]
         threshold = NormalDist().inv_cdf(self.alpha / len(signs)) * spread
-        return sum(math.erfc(-(threshold + sign * snr) / math.sqrt(2)) / 2 for sign in signs)
+        return sum(_normal_cdf(threshold + sign * snr) for sign in signs)
 
 
-@documented(Design)
+def _normal_cdf(score: float) -> float:
+    return math.erfc(-score / math.sqrt(2)) / 2
+
+
+@documented(PowerSettings)
 def power(
     rows: int,
     correlation: float,
@@ -96,11 +104,11 @@ def power(
     >>> round(power(1000, 0.1, bin_size=6), 3)
     0.819
     """
-    checked = Design.checked(**options_in(locals()))
+    checked = PowerSettings.checked(**options_in(locals()))
     return checked.power_at(checked.rows, checked.correlation)
 
 
-@documented(Design)
+@documented(PowerSettings)
 def required_rows(
     correlation: float,
     power: float = 0.8,
@@ -132,11 +140,11 @@ def required_rows(
     >>> required_rows(0.1, statistic="oracle")
     770
     """
-    checked = Design.checked(**options_in(locals()))
-    return _first(lambda rows: checked.power_at(rows, checked.correlation) >= power, 2, MAX_ROWS)
+    checked = PowerSettings.checked(**options_in(locals()))
+    return _smallest_where(lambda rows: checked.power_at(rows, checked.correlation) >= power, 2, MAX_ROWS)
 
 
-@documented(Design)
+@documented(PowerSettings)
 def smallest_correlation(
     rows: int,
     power: float = 0.8,
@@ -168,13 +176,13 @@ def smallest_correlation(
     >>> round(smallest_correlation(1000, statistic="betting"), 3)
     0.195
     """
-    checked = Design.checked(**options_in(locals()))
+    checked = PowerSettings.checked(**options_in(locals()))
     step = (-1 if checked.alternative == "less" else 1) / CORRELATION_STEPS
-    steps = _first(lambda k: checked.power_at(checked.rows, k * step) >= power, 1, CORRELATION_STEPS - 1)
+    steps = _smallest_where(lambda k: checked.power_at(checked.rows, k * step) >= power, 1, CORRELATION_STEPS - 1)
     return None if steps is None else steps * step
 
 
-def _first(holds: Callable[[int], bool], low: int, high: int) -> int | None:
+def _smallest_where(holds: Callable[[int], bool], low: int, high: int) -> int | None:
     """Return the smallest number from `low` to `high` for which `holds` is true, or None if there is none.
 
     The search is by bisection, so `holds` must stay true for all larger numbers.
