@@ -11,6 +11,7 @@ from .labels import boundaries, refine, tidy
 
 @kernel
 def _widest_axis(points: Floats, order: Ints, low: int, high: int) -> int:
+    """Return the axis along which the points `order[low:high]` have the largest variance, or -1 if none varies."""
     best, best_spread = -1, 0.0
     for axis in range(points.shape[0]):
         first, total, squares = points[axis, order[low]], 0.0, 0.0
@@ -33,8 +34,10 @@ def _cut(values: Floats, weights: Floats, order: Ints, low: int, high: int, targ
     """
     first, last, before = low, high, 0.0
     while True:
+        # A step of quickselect. Points below the pivot end up before `less`, and points above it from `greater` on.
         pivot = values[order[(first + last) // 2]]
-        less, i, greater, below, equal = first, first, last, 0.0, 0.0
+        less, i, greater = first, first, last
+        below, equal = 0.0, 0.0  # the weights of the points below the pivot and equal to it
         while i < greater:
             point = order[i]
             if values[point] < pivot:
@@ -54,7 +57,9 @@ def _cut(values: Floats, weights: Floats, order: Ints, low: int, high: int, targ
             first, before = greater, before + below + equal
         else:
             break
-    left_fits, right_fits = low + margin <= less <= high - margin, low + margin <= greater <= high - margin
+    # The target lies among the values equal to the pivot, so cut to their left or their right, whichever is nearer.
+    left_fits = low + margin <= less <= high - margin
+    right_fits = low + margin <= greater <= high - margin
     if left_fits and (not right_fits or target - before - below <= equal / 2):
         return less
     return greater if right_fits else (low + high) // 2
@@ -67,7 +72,8 @@ def kd_leaves(points: Floats, weights: Floats, starts: Ints, size: float, leaves
     If `size` is above 0, halving stops when a leaf has about that total weight. Otherwise a range gets up to `leaves`
     leaves, which must be a power of two, and the leading bits of a label identify the leaf's ancestors.
     """
-    order, labels = np.arange(points.shape[1]), np.empty(points.shape[1], np.int64)
+    order = np.arange(points.shape[1])
+    labels = np.empty(points.shape[1], np.int64)
     stack = [(starts[s], starts[s + 1], 0, leaves) for s in range(len(starts) - 1)]
     margin = max(2, int(size / 3)) if size > 0 else 1
     while stack:
@@ -77,7 +83,8 @@ def kd_leaves(points: Floats, weights: Floats, starts: Ints, size: float, leaves
             weight += weights[order[i]]
         if size > 0:
             label, parts = low, int(weight / size + 0.5)
-        axis = _widest_axis(points, order, low, high) if parts > 1 and high - low >= 2 * margin else -1
+        can_split = parts > 1 and high - low >= 2 * margin
+        axis = _widest_axis(points, order, low, high) if can_split else -1
         if axis < 0:
             for i in range(low, high):
                 labels[order[i]] = label
@@ -97,7 +104,7 @@ def tie_groups(points: Floats, strata: Ints) -> Ints:
     labels = strata
     for values in points.T:
         labels = refine(labels, [values])
-        if labels.max() + 1 == len(labels):
+        if labels.max() + 1 == len(labels):  # no ties are left
             break
     return labels
 
@@ -112,7 +119,8 @@ def bins_around_ties(points: Floats, strata: Ints, groups: Ints, bin_size: int, 
     row_of = np.empty(len(counts), np.int64)
     row_of[groups] = np.arange(len(groups))
     small = counts < least
-    rows, labels = row_of[small], np.arange(len(counts)) + np.count_nonzero(small)
+    rows = row_of[small]  # one row stands for each small group
+    labels = np.arange(len(counts)) + np.count_nonzero(small)  # above any label that the k-d tree can give
     if len(rows):
         columns = np.ascontiguousarray(points[rows].T, dtype=np.float64)
         labels[small] = kd_leaves(columns, counts[small] * 1.0, boundaries(strata[rows]), float(bin_size), 0)

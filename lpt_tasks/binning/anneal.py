@@ -13,6 +13,8 @@ from .labels import LEFT_OUT
 
 # Blocks are annealed one by one, so time is linear in the rows. At this size a block stays in the processor's cache.
 BLOCK_ROWS = 4096
+# Rows swap only within their block, so a block of very large bins is enlarged to hold this many.
+FEWEST_BLOCK_BINS = 16
 # A sweep offers every row one swap. Twice as many sweeps take only about 1% more off the total diameter.
 SWEEPS = 120
 # A swap costs as much as its bins have rows, so bins larger than this get fewer sweeps.
@@ -55,6 +57,7 @@ def _diameter(points: Floats, members: Ints, start: int, stop: int, skip: int) -
 
 @kernel
 def _measure(points: Floats, members: Ints, size: int, diameters: Floats, ends: Ints) -> None:
+    """Fill in each bin's diameter, and the two slots that span it."""
     for k in range(len(diameters)):
         stop = min((k + 1) * size, len(members))
         diameters[k], ends[k, 0], ends[k, 1] = _diameter(points, members, k * size, stop, -1)
@@ -75,17 +78,22 @@ def _sweep(
             slots[members[slot]], bins[members[slot]] = slot, k
     for row in range(n):
         partner = partners[row]
-        a, b, i, j = bins[row], bins[partner], slots[row], slots[partner]
+        a, b = bins[row], bins[partner]
+        i, j = slots[row], slots[partner]
         if a == b:
             continue
         limit = diameters[a] + diameters[b] + allowances[row]
-        a_start, a_stop, b_start, b_stop = a * size, min((a + 1) * size, n), b * size, min((b + 1) * size, n)
+        a_start, a_stop = a * size, min((a + 1) * size, n)
+        b_start, b_stop = b * size, min((b + 1) * size, n)
         a_reach, a_far = _farthest(points, members, a_start, a_stop, i, partner)
         b_reach, b_far = _farthest(points, members, b_start, b_stop, j, row)
-        new_a, new_b = (math.sqrt(a_reach), i, a_far), (math.sqrt(b_reach), j, b_far)
+        # Each bin after the swap, as its diameter and the two slots that span it. So far only the newcomer counts.
+        new_a = (math.sqrt(a_reach), i, a_far)
+        new_b = (math.sqrt(b_reach), j, b_far)
         # A bin's diameter can shrink only when one of the two rows that span it leaves. Measuring it again takes size²
         # steps, so that case is checked last.
-        a_shrinks, b_shrinks = i == ends[a, 0] or i == ends[a, 1], j == ends[b, 0] or j == ends[b, 1]
+        a_shrinks = i == ends[a, 0] or i == ends[a, 1]
+        b_shrinks = j == ends[b, 0] or j == ends[b, 1]
         if not a_shrinks and diameters[a] > new_a[0]:
             new_a = (diameters[a], ends[a, 0], ends[a, 1])
         if not b_shrinks and diameters[b] > new_b[0]:
@@ -99,7 +107,9 @@ def _sweep(
             rest = _diameter(points, members, b_start, b_stop, j)
             new_b = rest if rest[0] > new_b[0] else new_b
         if new_a[0] + new_b[0] < limit:
-            members[i], members[j], slots[row], slots[partner], bins[row], bins[partner] = partner, row, j, i, b, a
+            members[i], members[j] = partner, row
+            slots[row], slots[partner] = j, i
+            bins[row], bins[partner] = b, a
             diameters[a], ends[a, 0], ends[a, 1] = new_a
             diameters[b], ends[b, 0], ends[b, 1] = new_b
 
@@ -110,20 +120,26 @@ def _anneal_block(points: Floats, size: int, rng: np.random.Generator) -> Ints:
 
     n = len(points)
     members = np.argsort(equal_size_bins(points, np.zeros(n, np.int64), size), kind="stable")
-    diameters, ends = np.empty(math.ceil(n / size)), np.empty((math.ceil(n / size), 2), np.int64)
+    bin_count = math.ceil(n / size)
+    diameters = np.empty(bin_count)
+    ends = np.empty((bin_count, 2), np.int64)
     _measure(points, members, size, diameters, ends)
     best, least = members.copy(), diameters.sum()
     if least == 0:
         return best
-    reach = min(size + 4, MAX_NEIGHBOURS, n - 1)
-    neighbours = np.asarray(KDTree(points).query(points, range(2, reach + 2))[1]).ravel()
-    offsets = np.arange(n) * reach
+    per_row = min(size + 4, MAX_NEIGHBOURS, n - 1)
+    ranks = range(2, per_row + 2)  # the nearest point, of rank 1, is the row's own
+    neighbours = np.asarray(KDTree(points).query(points, ranks)[1]).ravel()
+    offsets = np.arange(n) * per_row
     sweeps = math.ceil(SWEEPS * min(1, FULL_EFFORT_SIZE / size))
-    for temperature in np.linspace(HOT, COLD, sweeps) * diameters.mean() / (size + 1) ** 2:
+    temperatures = np.linspace(HOT, COLD, sweeps) * diameters.mean() / (size + 1) ** 2
+    for temperature in temperatures:
+        partners = neighbours[offsets + rng.integers(per_row, size=n)]
         # Metropolis: a rise d is accepted with chance exp(-d / temperature).
-        partners = neighbours[offsets + rng.integers(reach, size=n)]
-        _sweep(points, members, size, diameters, ends, partners, rng.exponential(temperature, n))
-        if (total := diameters.sum()) < least:
+        allowances = rng.exponential(temperature, n)
+        _sweep(points, members, size, diameters, ends, partners, allowances)
+        total = diameters.sum()
+        if total < least:
             best, least = members.copy(), total
     return best
 
@@ -132,9 +148,11 @@ def annealed_bins(points: Floats, strata: Ints, size: int, rng: np.random.Genera
     """Bins with the sizes of `sorted_bins`, and a smaller total diameter."""
     if points.shape[1] < 2:  # on a line, no swap improves on sorting
         return sorted_bins(points, strata, size, rng)
-    labels, used = np.empty(len(points), np.int64), 0
-    for rows in blocks(points, strata, size * max(BLOCK_ROWS // size, 16)):
+    labels = np.empty(len(points), np.int64)
+    bins_per_block = max(BLOCK_ROWS // size, FEWEST_BLOCK_BINS)
+    next_label = 0
+    for rows in blocks(points, strata, size * bins_per_block):
         members = rows[_anneal_block(points[rows], size, rng)] if len(rows) > size else rows
-        labels[members] = used + np.arange(len(rows)) // size
-        used += math.ceil(len(rows) / size)
+        labels[members] = next_label + np.arange(len(rows)) // size
+        next_label += math.ceil(len(rows) / size)
     return np.where(short_remainders(labels, strata, size), LEFT_OUT, labels)

@@ -53,12 +53,12 @@ def bin_rows(z: Sequence[Column], n: int, settings: BinSettings) -> Ints:
     strata = refine(np.zeros(n, np.int64), (column.values for column in z if column.is_category))
     numbers = np.array([column.values for column in z if not column.is_category]).reshape(-1, n).T
     if name == "labels":
-        own = read_labels(settings.binning, n)
-        return tidy(np.where(own == LEFT_OUT, LEFT_OUT, refine(strata, [own])))
+        users_labels = read_labels(settings.binning, n)
+        return tidy(np.where(users_labels == LEFT_OUT, LEFT_OUT, refine(strata, [users_labels])))
     if name == "exact":
         return tidy(refine(strata, numbers.T))
     if settings.bin_width is not None:
-        points = numbers if settings.scale in ("auto", "none") else scaled(_varying(numbers), settings.scale)
+        points = numbers if settings.scale in ("auto", "none") else scaled(_varying_columns(numbers), settings.scale)
         return tidy(grid_by_width(points, strata, settings.bin_width))
     binning, usual_scale = _BINNINGS[name]
     scale = usual_scale if settings.scale == "auto" else settings.scale
@@ -87,14 +87,15 @@ def split_bins(labels: Ints, z: Floats, size: int, rng: np.random.Generator) -> 
     return tidy(np.where(labels == LEFT_OUT, LEFT_OUT, finer))
 
 
-def _varying(numbers: Floats) -> Floats:
+def _varying_columns(numbers: Floats) -> Floats:
     return numbers[:, (numbers != numbers[0]).any(axis=0)]
 
 
 def _bin_size(settings: BinSettings) -> int:
     if settings.bin_size != "auto":
         return settings.bin_size
-    return 2 if isinstance(settings, MethodSettings) and settings.statistic == "betting" else DEFAULT_BIN_SIZE
+    bets_on_pairs = isinstance(settings, MethodSettings) and settings.statistic == "betting"
+    return 2 if bets_on_pairs else DEFAULT_BIN_SIZE
 
 
 def _bin_in_order(
@@ -102,7 +103,7 @@ def _bin_in_order(
 ) -> Ints:
     """Run `binning` on the rows sorted by stratum and point. Ties are shuffled, so the input order has no effect."""
     n = len(strata)
-    points = scaled(_varying(numbers), scale)
+    points = scaled(_varying_columns(numbers), scale)
     order = np.argsort(refine(strata, points.T) * n + rng.permutation(n))
     labels = np.empty(n, np.int64)
     labels[order] = binning(points[order], strata[order], min(size, n), rng)

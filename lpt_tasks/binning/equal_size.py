@@ -11,6 +11,7 @@ from .labels import LEFT_OUT, boundaries
 
 @kernel
 def _widest_axis(points: Floats, rows: Ints) -> int:
+    """Return the axis along which the `rows` of `points` have the largest range."""
     best, widest = 0, -1.0
     for axis in range(points.shape[1]):
         low = high = points[rows[0], axis]
@@ -31,7 +32,8 @@ def _move_smallest_first(values: Floats, rows: Ints, count: int) -> None:
     while low < high:
         # A pivot from a scrambled position, because sorted and cyclic input is common.
         pivot_row = rows[low + (low * 40503 + high * 30011) % 1000003 * (high - low) // 1000003]
-        pivot, left, right = (values[pivot_row], pivot_row), low, high
+        pivot = (values[pivot_row], pivot_row)
+        left, right = low, high
         while left <= right:
             while (values[rows[left]], rows[left]) < pivot:
                 left += 1
@@ -48,12 +50,15 @@ def _move_smallest_first(values: Floats, rows: Ints, count: int) -> None:
 
 @kernel
 def _split_into_leaves(points: Floats, rows: Ints, edges: Ints, size: int) -> None:
+    """Reorder `rows` in place so that, between two `edges`, each run of `size` rows is a leaf of a k-d tree."""
     cells = [(edges[k], edges[k + 1]) for k in range(len(edges) - 1)]
     while cells:
         start, stop = cells.pop()
         if stop - start > size:
-            count = (stop - start + size - 1) // size // 2 * size
-            _move_smallest_first(points[:, _widest_axis(points, rows[start:stop])], rows[start:stop], count)
+            leaves = (stop - start + size - 1) // size
+            count = leaves // 2 * size
+            axis = _widest_axis(points, rows[start:stop])
+            _move_smallest_first(points[:, axis], rows[start:stop], count)
             cells.append((start, start + count))
             cells.append((start + count, stop))
 
@@ -62,7 +67,9 @@ def equal_size_bins(points: Floats, strata: Ints, size: int) -> Ints:
     """Bins of `size` rows, from rows sorted by stratum and then by point. A stratum's last bin holds what remains."""
     edges = boundaries(strata)
     rows = np.arange(len(points))
-    labels: Ints = np.cumsum((rows - np.repeat(edges[:-1], np.diff(edges))) % size == 0) - 1
+    # A bin starts at every `size`-th row, counted from the first row of the stratum.
+    starts_a_bin = (rows - np.repeat(edges[:-1], np.diff(edges))) % size == 0
+    labels: Ints = np.cumsum(starts_a_bin) - 1
     if points.shape[1] > 1:
         _split_into_leaves(points, rows, edges, size)
         labels[rows] = labels.copy()
@@ -74,7 +81,9 @@ def short_remainders(labels: Ints, strata: Ints, size: int) -> Bools:
 
     The paper's statistics weigh all bins alike, so such a bin would add far more noise than signal.
     """
-    return np.asarray((2 * np.bincount(labels)[labels] < size) & (np.bincount(strata + 1)[strata + 1] > size))
+    is_short = 2 * np.bincount(labels)[labels] < size
+    stratum_has_other_bins = np.bincount(strata + 1)[strata + 1] > size
+    return np.asarray(is_short & stratum_has_other_bins)
 
 
 def sorted_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:

@@ -18,8 +18,10 @@ OCTAVES, HALVINGS = 900, 22
 def grid_by_width(points: Floats, strata: Ints, width: float) -> Ints:
     """Cells [k * width, (k + 1) * width) along every axis."""
     with np.errstate(over="ignore"):
+        # An axis whose values all lie far from zero is first shifted towards zero by a whole number of cells.
         nearest = points[np.abs(points).argmin(axis=0), np.arange(points.shape[1])]
-        cells = np.where(np.abs(nearest) < FAR_CELLS * width, points, points - nearest + nearest % width) / width
+        is_near_zero = np.abs(nearest) < FAR_CELLS * width
+        cells = np.where(is_near_zero, points, points - nearest + nearest % width) / width
     if not np.isfinite(cells).all():
         raise InputError(f"The setting 'bin_width' is too small for the values of Z: {width!r}.")
     return refine(strata, np.floor(cells).T)
@@ -27,7 +29,8 @@ def grid_by_width(points: Floats, strata: Ints, width: float) -> Ints:
 
 def grid_by_occupancy(points: Floats, strata: Ints, size: int, rng: np.random.Generator) -> Ints:
     """The grid whose occupied cells hold as nearly as possible `size` rows on average."""
-    best, wanted = strata, len(points) / size
+    best = strata
+    wanted = len(points) / size  # the number of occupied cells
     if not points.size:
         return best
     high = np.log2(np.abs(points).max()) + 1
@@ -40,5 +43,8 @@ def grid_by_occupancy(points: Floats, strata: Ints, size: int, rng: np.random.Ge
         best = min(best, cells, key=lambda labels: abs(np.log((labels.max() + 1) / wanted)))
         if abs(best.max() + 1 - wanted) <= 0.5:
             break
-        low, high = (middle, high) if cells.max() + 1 > wanted else (low, middle)
+        if cells.max() + 1 > wanted:
+            low = middle
+        else:
+            high = middle
     return best

@@ -30,16 +30,20 @@ def _cluster(points: Floats, counts: Ints, size: int, rng: np.random.Generator) 
     centred = points - np.median(points, axis=0)
     rounded = np.round(centred / np.abs(centred).max(), DIGITS)
     clusters = min(wanted, len(np.unique(rounded, axis=0)))
-    model = KMeans(clusters, n_init=1, random_state=int(rng.integers(2**32))).fit(rounded, sample_weight=counts)
+    seed = int(rng.integers(2**32))
+    model = KMeans(clusters, n_init=1, random_state=seed).fit(rounded, sample_weight=counts)
     labels: Ints = model.labels_.astype(np.int64)
     # An outlier inflates the extent, so rounding can merge distinct points. A cluster that holds such points is
     # clustered again by itself.
     for label in np.flatnonzero(np.bincount(labels) >= 2 * size):
         rows = np.flatnonzero(labels == label)
-        if len(np.unique(rounded[rows], axis=0)) < len(rows) < len(points):
+        has_merged_points = len(np.unique(rounded[rows], axis=0)) < len(rows)
+        if has_merged_points and len(rows) < len(points):
             labels[rows] = labels.max() + 1 + _cluster(points[rows], counts[rows], size, rng)
-    if (alone := np.bincount(labels, counts)[labels] < 2).any():
-        labels[alone] = labels[~alone][KDTree(rounded[~alone]).query(rounded[alone])[1]]
+    alone = np.bincount(labels, counts)[labels] < 2
+    if alone.any():
+        _, nearest = KDTree(rounded[~alone]).query(rounded[alone])
+        labels[alone] = labels[~alone][nearest]
     return np.unique(labels, return_inverse=True)[1]
 
 
@@ -50,14 +54,19 @@ def kmeans_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generato
     import sklearn.cluster  # noqa: F401 (the thread limit reaches only libraries that are already loaded)
     from threadpoolctl import threadpool_limits
 
+    # Keep one row of each group of ties, and count the rows that it stands for.
     ties = boundaries(refine(strata, points.T))
-    points, strata, counts = points[ties[:-1]], strata[ties[:-1]], np.diff(ties)
-    labels, edges = np.empty(len(points), np.int64), boundaries(strata)
+    points, strata = points[ties[:-1]], strata[ties[:-1]]
+    counts = np.diff(ties)
+    labels = np.empty(len(points), np.int64)
+    edges = boundaries(strata)
     with threadpool_limits(1, "openmp"):  # the order of sums, and so the clusters, would vary with the threads
         for start, stop in pairwise(edges):
-            pieces, used = math.ceil((stop - start) / (BLOCK_CLUSTERS * size)), start
-            for block in blocks(points[start:stop], strata[start:stop], math.ceil((stop - start) / pieces)):
+            block_count = math.ceil((stop - start) / (BLOCK_CLUSTERS * size))
+            block_size = math.ceil((stop - start) / block_count)
+            next_label = start
+            for block in blocks(points[start:stop], strata[start:stop], block_size):
                 rows = start + block
-                labels[rows] = used + _cluster(points[rows], counts[rows], size, rng)
-                used += len(rows)
+                labels[rows] = next_label + _cluster(points[rows], counts[rows], size, rng)
+                next_label += len(rows)
     return np.repeat(labels, counts)

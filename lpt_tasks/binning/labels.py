@@ -19,7 +19,8 @@ def refine(groups: Ints, columns: Iterable[Floats | Ints]) -> Ints:
     """Split `groups` until the rows of each agree in every column. Codes follow the order of the values."""
     for column in columns:
         values, codes = np.unique(column, return_inverse=True)
-        groups = np.unique(groups * len(values) + codes, return_inverse=True)[1] if groups.any() else codes
+        is_one_group = not groups.any()
+        groups = codes if is_one_group else np.unique(groups * len(values) + codes, return_inverse=True)[1]
     return groups
 
 
@@ -31,7 +32,7 @@ def boundaries(groups: Ints) -> Ints:
 def tidy(labels: Ints) -> Ints:
     """Leave out bins of one row, which no permutation can change, and number the rest from 0."""
     kept = np.bincount(labels + 1, minlength=1) >= 2
-    kept[0] = False
+    kept[0] = False  # the rows that were already left out
     return np.where(kept, np.cumsum(kept) - 1, LEFT_OUT)[labels + 1]
 
 
@@ -41,8 +42,15 @@ def read_labels(labels: Any, n: int) -> Ints:
     if values.shape != (n,):
         raise InputError(f"The setting 'binning' must give one label for each of {n:,} rows, not shape {values.shape}.")
     if values.dtype == object:
-        absent = np.array([not isinstance(v, str) and (str(v) in _MISSING or v == LEFT_OUT) for v in values], bool)
+        absent = np.array([_leaves_row_out(label) for label in values], bool)
         values = values.astype(str)
     else:
-        absent = (values != values) | (values.dtype.kind in "if" and values == LEFT_OUT)
+        is_missing = values != values  # true of NaN and NaT
+        can_be_negative = values.dtype.kind in "if"
+        absent = is_missing | (can_be_negative and values == LEFT_OUT)
     return np.where(absent, LEFT_OUT, np.unique(values, return_inverse=True)[1])
+
+
+def _leaves_row_out(label: Any) -> Any:
+    """Whether `label` is a missing value or -1. Text is always a real label, even "nan"."""
+    return not isinstance(label, str) and (str(label) in _MISSING or label == LEFT_OUT)

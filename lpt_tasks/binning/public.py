@@ -76,6 +76,9 @@ def make_bins(
     if not columns and (z is None or not hasattr(z, "__len__")):
         raise InputError("Bins are made from z, which has no columns.")
     n = len(columns[0].values) if columns else len(z)
-    rows, labels = complete_rows(columns, np.arange(n)), np.full(n, LEFT_OUT)
-    labels[rows] = bin_rows([c.take(rows) for c in columns], len(rows), on_rows(with_coded_labels(settings, n), rows))
+    rows = complete_rows(columns, np.arange(n))
+    complete_z = [column.take(rows) for column in columns]
+    settings = on_rows(with_coded_labels(settings, n), rows)
+    labels = np.full(n, LEFT_OUT)
+    labels[rows] = bin_rows(complete_z, len(rows), settings)
     return labels

@@ -13,7 +13,8 @@ SMALLEST_SPREAD = 1e-300
 def mid_ranks(values: Floats) -> Floats:
     """Return ranks scaled to (0, 1). Tied values get the average of their ranks."""
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray(((np.cumsum(counts) - counts / 2) / len(values))[codes])
+    rank_of_value = (np.cumsum(counts) - counts / 2) / len(values)
+    return np.asarray(rank_of_value[codes])
 
 
 def scaled(numbers: Floats, scale: str) -> Floats:
@@ -26,7 +27,8 @@ def scaled(numbers: Floats, scale: str) -> Floats:
     if not numbers.size:
         return numbers
     ranks = np.column_stack([mid_ranks(column) for column in numbers.T])
-    order = np.argsort(ranks.sum(axis=1) ** 2 @ ranks, kind="stable")
+    sort_keys = ranks.sum(axis=1) ** 2 @ ranks  # one number for each column, made from ranks alone
+    order = np.argsort(sort_keys, kind="stable")
     if scale == "rank":
         return np.ascontiguousarray(ranks[:, order])
     # Halved, so that no difference overflows, and shifted by the median, so that 1e15 + small keeps its digits.
@@ -47,4 +49,5 @@ def _near_one(points: Floats, axis: int | None) -> Floats:
 
     The divisor is a power of two, so the division is exact.
     """
-    return np.ascontiguousarray(np.ldexp(points, -np.frexp(np.abs(points).max(axis=axis))[1]))
+    _, exponent = np.frexp(np.abs(points).max(axis=axis))
+    return np.ascontiguousarray(np.ldexp(points, -exponent))
