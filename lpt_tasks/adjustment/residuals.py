@@ -24,9 +24,12 @@ def residuals(columns: Sequence[Column], z: Sequence[Column]) -> list[Floats]:
     design = design_for(z, n, MethodSettings.checked())
     if design is None:
         return [np.zeros((n, 1)) for _ in columns]
-    out: list[Floats] = []
-    for item in prepare(design, [column.take(design.rows) for column in columns], Observed(design, design.everywhere)):
-        out.append(np.zeros((n, max(len(item.parts), 1))))
-        for j, part in enumerate(item.parts if item.status == "ok" else []):
-            out[-1][design.rows, j] = part.residual / max(float(part.residual.std()), 1e-30)
-    return out
+    complete = Observed(design, design.everywhere)
+    adjusted: list[Floats] = []
+    for item in prepare(design, [column.take(design.rows) for column in columns], complete):
+        scaled = np.zeros((n, max(len(item.parts), 1)))
+        if item.status == "ok":
+            for j, part in enumerate(item.parts):
+                scaled[design.rows, j] = part.residual / max(float(part.residual.std()), 1e-30)
+        adjusted.append(scaled)
+    return adjusted

@@ -30,7 +30,7 @@ _MOST_BANDED_ROWS = 2000  # so that only columns with up to 500 values are check
 # A number with this share of its rows at one value has residuals as skewed as a flag's.
 _LARGE_ATOM = 0.5
 _RARE_LEVEL = 0.1  # a level with a smaller share of the rows is not searched for jumps
-_QUARTILE_ROWS = 20_000
+_QUARTILE_ROWS = 20_000  # the quantiles of residuals are estimated from at most this many rows
 _TAIL_SCORES = np.array([-2.1, -0.7, 0, 0.7, 2.1])  # the normal scores of the quantiles at which tails are measured
 # Limits on the share of a column's variance that is left after a fit. Under `_EXACTLY_LINEAR`, the residual of a linear
 # fit is only floating-point error. Under `_DETERMINED`, the residual is only the error of the fit itself.
@@ -65,7 +65,7 @@ class _Candidates:
 
     column: Column
     margin: Margin
-    rows: list[Floats]
+    targets: list[Floats]
 
 
 def prepare(design: Design, columns: Iterable[Column], complete: Observed, past: Past | None = None) -> list[Prepared]:
@@ -77,36 +77,52 @@ def prepare(design: Design, columns: Iterable[Column], complete: Observed, past:
     fitted = [(item, candidates) for item, candidates in classified if candidates]
     if not fitted:
         return [item for item, _ in classified]
-    values = [row for _, candidates in fitted for row in candidates.rows]
-    patterns = [item.observed for item, candidates in fitted for _ in candidates.rows]
+    values: list[Floats] = []
+    patterns: list[Observed] = []
+    firsts: list[int] = []  # for each fitted column, the index of its first target
+    for item, candidates in fitted:
+        firsts.append(len(values))
+        values += candidates.targets
+        patterns += [item.observed] * len(candidates.targets)
     new = stacked(values)
     if past:
         past.take_out(new, [observed.mask for observed in patterns], design.rows)
-    firsts = np.cumsum([0, *(len(candidates.rows) for _, candidates in fitted)]).tolist()
-    targets, chosen, hints = Targets(design, values, patterns, new), list[int](), list[Hints]()
-    for (item, candidates), first in zip(fitted, firsts, strict=False):
+    targets = Targets(design, values, patterns, new)
+
+    # A number is fitted on the better of its scales, and any other column on all of its indicators.
+    chosen: list[int] = []
+    hints: list[Hints] = []
+    for (item, candidates), first in zip(fitted, firsts, strict=True):
         if item.is_number:
-            chosen.append(_best_target(targets, first, candidates.margin, candidates.column, exactly=not past))
+            chosen.append(_best_target(targets, first, candidates.margin, candidates.column, check_linear=not past))
             hints.append(Hints(skewed=item.atom > _LARGE_ATOM))
         else:
-            chosen += range(first, first + len(candidates.rows))
-            least = _RARE_LEVEL * item.observed.rows * (len(candidates.rows) > 1)
-            hints += [Hints(skewed=True, terms=bool(np.count_nonzero(row) >= least)) for row in candidates.rows]
-    fits = iter(zip(chosen, targets.adjust(chosen, hints), strict=True))
-    for (item, candidates), first in zip(fitted, firsts, strict=False):
-        own = [next(fits) for _ in range(1 if item.is_number else len(candidates.rows))]
-        item.parts = [fit for _, fit in own]
-        if not any(fit.residual @ fit.residual > _DETERMINED * targets.squares[i] for i, fit in own):
+            chosen += range(first, first + len(candidates.targets))
+            hints += _indicator_hints(candidates.targets, item.observed.rows)
+
+    fits = dict(zip(chosen, targets.adjust(chosen, hints), strict=True))
+    for (item, candidates), first in zip(fitted, firsts, strict=True):
+        indices = [i for i in range(first, first + len(candidates.targets)) if i in fits]
+        item.parts = [fits[i] for i in indices]
+        has_noise = any(fits[i].residual @ fits[i].residual > _DETERMINED * targets.squares[i] for i in indices)
+        if not has_noise:
             item.status = "determined"
         if item.is_number:
-            _measure_noise(item, candidates.margin, is_raw=own[0][0] == first)
+            _measure_noise(item, candidates.margin, is_raw=first in fits)
     return [item for item, _ in classified]
+
+
+def _indicator_hints(indicators: Sequence[Floats], rows: int) -> list[Hints]:
+    """Return the hints for a column's indicators. Jumps are sought for a flag, and for a category's common levels."""
+    fewest_rows = _RARE_LEVEL * rows if len(indicators) > 1 else 0
+    return [Hints(skewed=True, terms=bool(np.count_nonzero(each) >= fewest_rows)) for each in indicators]
 
 
 def _classified(design: Design, column: Column, complete: Observed) -> tuple[Prepared, _Candidates | None]:
     """Classify a column before it is fitted, and return its candidate targets, or None if there is nothing to fit."""
     missing = np.isnan(column.values)
-    item = Prepared(Observed(design, (~missing).astype(np.float32)) if missing.any() else complete)
+    observed = Observed(design, (~missing).astype(np.float32)) if missing.any() else complete
+    item = Prepared(observed)
     margin = Margin.of(column.values) if item.observed.rows else None
     if margin is None or margin.distinct == 1:
         return replace(item, status="constant"), None
@@ -117,16 +133,18 @@ def _classified(design: Design, column: Column, complete: Observed) -> tuple[Pre
         for row in scales:
             row[missing] = 0
         return replace(item, is_number=True, atom=margin.atom), _Candidates(column, margin, scales)
-    rows = _indicators(column.values, missing, margin)
-    if 1 < len(rows) < margin.distinct:
+    indicators = _indicators(column.values, missing, margin)
+    if 1 < len(indicators) < margin.distinct:
         item.levels = np.nan_to_num(column.values).astype(np.int32)
     if column.labels:
-        item.own_levels = [_only_level(column.values[row > 0]) for row in rows]
-    return item, _Candidates(column, margin, rows)
+        item.own_levels = [_only_level(column.values[indicator > 0]) for indicator in indicators]
+    return item, _Candidates(column, margin, indicators)
 
 
 def _only_level(codes: Floats) -> int:
-    return int(codes[0]) if len(codes) >= _ROWS_PER_GROUP / 2 and (codes == codes[0]).all() else -1
+    """Return the level that all of an indicator's rows have, or -1 if they have several, or are too few."""
+    is_one_level = len(codes) >= _ROWS_PER_GROUP / 2 and (codes == codes[0]).all()
+    return int(codes[0]) if is_one_level else -1
 
 
 def _measure_noise(item: Prepared, margin: Margin, *, is_raw: bool) -> None:
@@ -135,20 +153,25 @@ def _measure_noise(item: Prepared, margin: Margin, *, is_raw: bool) -> None:
     Normal scores hide heavy tails. So if the scores were fitted, the tails are measured on the raw values instead of
     the residuals.
     """
-    fit, sample = item.parts[0], slice(None, None, 1 + len(item.observed.mask) // _QUARTILE_ROWS)
+    fit = item.parts[0]
+    sample = slice(None, None, 1 + len(item.observed.mask) // _QUARTILE_ROWS)
     present = item.observed.mask[sample] > 0
     noise = np.sort(fit.residual[sample][present])
-    if spread := _range(np.sort(fit.target[sample][present])):
-        item.left = _range(noise) / spread
-    item.tails = _tails(noise[noise != 0] if is_raw else noise[:0], margin)
+    spread = _interquartile_range(np.sort(fit.target[sample][present]))
+    if spread:
+        item.left = _interquartile_range(noise) / spread
+    raw_noise = noise[noise != 0] if is_raw else noise[:0]
+    item.tails = _tail_length(raw_noise, margin)
 
 
-def _range(ordered: Floats) -> float:
-    """Return the interquartile range of sorted values."""
-    return float(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4]) if len(ordered) else 0.0
+def _interquartile_range(ordered: Floats) -> float:
+    """`ordered` must be sorted."""
+    if not len(ordered):
+        return 0.0
+    return float(ordered[3 * len(ordered) // 4] - ordered[len(ordered) // 4])
 
 
-def _tails(ordered: Floats, margin: Margin) -> float:
+def _tail_length(ordered: Floats, margin: Margin) -> float:
     """Return the length of the shorter tail over the interquartile range, scaled to be 1 for a normal distribution.
 
     It is measured on the sorted residuals `ordered`, or on `margin` if there are none.
@@ -158,44 +181,52 @@ def _tails(ordered: Floats, margin: Margin) -> float:
     else:
         quantiles = ordered[(ndtr(_TAIL_SCORES) * len(ordered)).astype(int)]
     least, low, middle, high, most = quantiles.tolist()
-    return float(max(min(most - middle, middle - least) / (high - low + 1e-30) * 2 / 3, 1e-9))
+    shorter_tail = min(most - middle, middle - least)
+    ratio = shorter_tail / (high - low + 1e-30)  # 3/2 for a normal distribution
+    return float(max(ratio * 2 / 3, 1e-9))
 
 
 def _is_banding(design: Design, column: Column, margin: Margin, rows: int) -> bool:
-    few = _ROWS_PER_CELL * margin.distinct < min(rows, _MOST_BANDED_ROWS)
-    return bool(few and design.untied_share and design.has_bands(column.values, margin.distinct))
+    """Return whether `column` only cuts a number of Z into bands, as an age group does an age."""
+    has_few_values = _ROWS_PER_CELL * margin.distinct < min(rows, _MOST_BANDED_ROWS)
+    return bool(has_few_values and design.untied_share and design.has_bands(column.values, margin.distinct))
 
 
 def _scales(values: Floats, margin: Margin) -> list[Floats]:
+    """Return a number on the unit scale, followed by its normal scores unless it is normal already."""
     unit = margin.unit(values)
     return [unit] if margin.is_normal else [unit, margin.normal_scores(unit)]
 
 
-def _best_target(targets: Targets, raw: int, margin: Margin, column: Column, exactly: bool) -> int:
+def _best_target(targets: Targets, raw: int, margin: Margin, column: Column, check_linear: bool) -> int:
     """Return the index of the better of a number's targets: its raw values, at `raw`, or its normal scores.
 
-    With `exactly`, a target that Z explains almost entirely is replaced by the residual of a linear fit in double
+    With `check_linear`, a target that Z explains almost entirely is replaced by the residual of a linear fit in double
     precision, or by zeros if only rounding is left.
     """
     best = raw if margin.is_normal else _better_scale(targets, raw, margin)
-    if not exactly:
+    if not check_linear:
         return best
     # If the column is a sum of rounded columns, as with percentages, their rounding errors add up, so allow one error
     # for each number in Z. Whole numbers are taken to be exact.
-    error, terms = targets.error(raw), 1
-    if error * targets.freedom[raw] < _ALL_BUT_ROUNDING * targets.squares[raw] and (column.values % 1 > 0).any():
-        terms += len(targets.design.z.points)
-    if error < terms * margin.step**2 / 9:  # rounding alone has a variance of step² / 12
-        rest = _linear_residual(np.nan_to_num(margin.unit(column.values)), targets.patterns[raw])
-        if np.abs(rest).max() < terms * _ROUNDED * margin.step:
-            targets.replace(raw, np.zeros(len(rest), np.float32))
+    error = targets.error(raw)
+    roundings = 1
+    is_nearly_explained = error * targets.df[raw] < _ALL_BUT_ROUNDING * targets.squares[raw]
+    if is_nearly_explained and (column.values % 1 > 0).any():
+        roundings += len(targets.design.z.points)
+    if error < roundings * margin.step**2 / 9:  # rounding alone has a variance of step² / 12
+        residual = _linear_residual(np.nan_to_num(margin.unit(column.values)), targets.patterns[raw])
+        if np.abs(residual).max() < roundings * _ROUNDED * margin.step:
+            targets.replace(raw, np.zeros(len(residual), np.float32))
             return raw
-    whole = float(targets.values[best] @ targets.values[best])
-    if targets.error(best) * targets.freedom[best] < max(_NEARLY_LINEAR * targets.squares[best], _ROUNDING * whole):
+    uncentred_squares = float(targets.values[best] @ targets.values[best])
+    residual_squares = targets.error(best) * targets.df[best]
+    if residual_squares < max(_NEARLY_LINEAR * targets.squares[best], _ROUNDING * uncentred_squares):
         values = np.nan_to_num(_scales(column.values, margin)[best - raw])
-        rest = _linear_residual(values, targets.patterns[best])
-        exact = rest @ rest <= _EXACTLY_LINEAR * (targets.squares[best] + _EXACTLY_LINEAR * whole)
-        targets.replace(best, (0 * rest if exact else standardised(rest)).astype(np.float32))
+        residual = _linear_residual(values, targets.patterns[best])
+        tolerance = _EXACTLY_LINEAR * (targets.squares[best] + _EXACTLY_LINEAR * uncentred_squares)
+        is_exact = residual @ residual <= tolerance
+        targets.replace(best, (0 * residual if is_exact else standardised(residual)).astype(np.float32))
     return best
 
 
@@ -206,20 +237,24 @@ def _indicators(values: Floats, missing: Floats, margin: Margin) -> list[Floats]
     """
     if margin.distinct == 2:
         return [values == np.nanmax(values)]
-    codes = np.where(missing, 0, values + 1).astype(np.int64)
+    codes = np.where(missing, 0, values + 1).astype(np.int64)  # 0 stands for a missing value
     counts = np.bincount(codes)
     counts[0] = 0
     by_size = np.argsort(-counts, kind="stable")[: margin.distinct]
-    groups = int(np.clip(math.sqrt(counts.sum() / _ROWS_PER_CELL), 4, MOST_GROUPS))
-    own = min(int(np.count_nonzero(counts >= _ROWS_PER_GROUP / 2)), groups)
-    if own < margin.distinct:
-        groups = min(groups, _MOST_POOLED_GROUPS)
-        own = min(own, groups // 2)
-    pools = int(np.clip(counts[by_size[own:]].sum() // _ROWS_PER_GROUP, 1 if own else 3, max(groups - own, 1)))
+    most_groups = int(np.clip(math.sqrt(counts.sum() / _ROWS_PER_CELL), 4, MOST_GROUPS))
+    common = min(int(np.count_nonzero(counts >= _ROWS_PER_GROUP / 2)), most_groups)
+    if common < margin.distinct:
+        most_groups = min(most_groups, _MOST_POOLED_GROUPS)
+        common = min(common, most_groups // 2)
+    pooled_rows = counts[by_size[common:]].sum()
+    fewest_pools = 1 if common else 3
+    most_pools = max(most_groups - common, 1)
+    pools = int(np.clip(pooled_rows // _ROWS_PER_GROUP, fewest_pools, most_pools))
     rank = np.arange(margin.distinct)
-    group = np.full(len(counts), -1)
-    group[by_size] = np.where(rank < own, rank, own + (rank - own) % pools)
-    return list(group.astype(np.int8)[codes] == np.arange(group.max() + 1, dtype=np.int8)[:, None])
+    group_of_level = np.full(len(counts), -1)
+    group_of_level[by_size] = np.where(rank < common, rank, common + (rank - common) % pools)
+    groups = np.arange(group_of_level.max() + 1, dtype=np.int8)
+    return list(group_of_level.astype(np.int8)[codes] == groups[:, None])
 
 
 def _better_scale(targets: Targets, raw: int, margin: Margin) -> int:
@@ -230,7 +265,8 @@ def _better_scale(targets: Targets, raw: int, margin: Margin) -> int:
     rows = targets.patterns[raw].rows
     log_ratio = math.log(targets.error(raw) + 1e-300) - math.log(targets.error(raw + 1) + 1e-300)
     # Normal scores have a free parameter at each knot, so their log-likelihood must be higher by one for each knot.
-    return raw + (rows * (log_ratio / 2 + margin.log_slope()) > len(margin.knots))
+    gain = rows * (log_ratio / 2 + margin.log_slope())
+    return raw + 1 if gain > len(margin.knots) else raw
 
 
 def _linear_residual(values: Floats, observed: Observed) -> Floats:
@@ -239,7 +275,12 @@ def _linear_residual(values: Floats, observed: Observed) -> Floats:
     present = observed.mask > 0
     cell = design.cells.of_rows()[present]
     table = np.vstack((values, design.z.raw, design.z.points, design.z.logs))[:, present]
-    table -= np.array([(np.bincount(cell, row) / np.maximum(np.bincount(cell), 1))[cell] for row in table])
-    rest = np.zeros(design.n)
-    rest[present] = table[0] - np.linalg.lstsq(table[1:].T, table[0], rcond=1e-9)[0] @ table[1:]
-    return rest
+    cell_sizes = np.maximum(np.bincount(cell), 1)
+    for row in table:
+        cell_means = np.bincount(cell, row) / cell_sizes
+        row -= cell_means[cell]
+    target, regressors = table[0], table[1:]
+    slopes = np.linalg.lstsq(regressors.T, target, rcond=1e-9)[0]
+    residual = np.zeros(design.n)
+    residual[present] = target - slopes @ regressors
+    return residual

@@ -32,9 +32,13 @@ _PRECISE_ROWS = 1000
 # narrower and remove more of Z by themselves.
 _LARGEST_AT = 100_000
 # A factor gets slopes by level only if the levels that would get them hold at least this share of the rows.
-_MOST_ROWS = 0.5
+_LEAST_COVERAGE = 0.5
 # The cells of the crossed factors get their own intercepts and slopes if they average more than this many rows.
 _ROWS_PER_CELL = 10
+# The bins' means are kept for at most this many bins, evenly spaced.
+_SAMPLED_BINS = 500
+# Bumps along an axis are placed within this many standard deviations of its mean.
+_BUMP_RANGE = 3.2
 
 
 @dataclass(frozen=True)
@@ -47,10 +51,10 @@ class _Family:
     approximate: bool = True  # False for functions that express an effect exactly, as a level's indicator does.
 
 
-class _Terms(NamedTuple):
-    """What the ridge penalty needs to know of the functions."""
+class _Penalties(NamedTuple):
+    """What the ridge penalty needs to know of the functions. `prior` and `approximate` are as in `_Family`."""
 
-    linear: int
+    linear: int  # the number of linear terms, which come first
     prior: Floats
     approximate: Bools
 
@@ -61,19 +65,20 @@ class Basis:
     The first `linear` columns are the coordinates of Z themselves.
     """
 
-    def __init__(self, matrix: Floats, terms: _Terms, cells: Cells, bins: Cells, threads: int = 1) -> None:
+    def __init__(self, matrix: Floats, penalties: _Penalties, cells: Cells, bins: Cells, threads: int = 1) -> None:
         """`matrix` is centred in place."""
         n = len(matrix)
-        self.matrix, self.cells, self._terms = matrix, cells, terms
-        self.linear, self.prior, self.approximate = terms
+        self.matrix, self.cells, self._penalties = matrix, cells, penalties
+        self.linear, self.prior, self.approximate = penalties
         cells.centre_columns(self.matrix)
+        self._in_double_precision = n <= _PRECISE_ROWS
         # `jitter` is added to the Gram matrix's diagonal, as a share of it, so that rounding errors cannot make the
         # matrix too small in any direction.
-        self.precise = n <= _PRECISE_ROWS
-        self.jitter = 1e-7 if self.precise else max(2e-5 * math.sqrt(400 / n), 1e-6)
+        self.jitter = 1e-7 if self._in_double_precision else max(2e-5 * math.sqrt(400 / n), 1e-6)
         self.gram = self._gram(self.matrix, threads)
         # Bins are centred anyway, so only the part of a fit that varies inside them costs degrees of freedom.
-        sample = slice(None, None, 1 + bins.count // 500)
+        # `bin_means` is scaled so that its own Gram matrix estimates the part of `gram` that lies between bins.
+        sample = slice(None, None, 1 + bins.count // _SAMPLED_BINS)
         means = bins.sums(self.matrix)[sample] / np.sqrt(np.diff(bins.starts)[sample, None])
         self.bin_means = (means * math.sqrt(bins.count / len(means))).astype(np.float32)
 
@@ -89,13 +94,14 @@ class Basis:
         _by_chunks(fill, len(matrix), threads)
         prior = np.repeat([family.prior for family in families], sizes)
         approximate = np.repeat([family.approximate for family in families], sizes)
-        return cls(matrix, _Terms(len(z.points), prior, approximate), cells, bins, threads)
+        return cls(matrix, _Penalties(len(z.points), prior, approximate), cells, bins, threads)
 
     def take(self, rows: Ints, cells: Cells, bins: Cells) -> Basis:
         """Return this basis restricted to `rows`, whose cells and bins are `cells` and `bins`."""
-        return Basis(self.matrix[rows], self._terms, cells, bins)
+        return Basis(self.matrix[rows], self._penalties, cells, bins)
 
     def products(self, targets: Floats) -> Floats:
+        """Return the inner product of each row of `targets` with each function of the basis."""
         return thin.inner(targets, self.matrix.T)
 
     def combinations(self, coefficients: Floats) -> list[Floats]:
@@ -109,25 +115,28 @@ class Basis:
 
         It is downdated from the full matrix, so the time is proportional to the number of missing rows.
         """
-        of_rows = self.cells.of_rows()
-        rows, cell = self.matrix[missing], of_rows[missing]
+        cell_of_row = self.cells.of_rows()
+        rows, cell = self.matrix[missing], cell_of_row[missing]
         sums = Cells(np.arange(len(rows) + 1), cell).sums(rows)
-        left = np.bincount(of_rows)[: len(sums)] - np.bincount(cell)
-        sums /= np.sqrt(np.maximum(left, 1))[:, None]
+        rows_left = np.bincount(cell_of_row)[: len(sums)] - np.bincount(cell)
+        sums /= np.sqrt(np.maximum(rows_left, 1))[:, None]
         return np.asarray(self.gram - self._gram(rows) - sums.T @ sums)
 
     def _gram(self, matrix: Floats, threads: int = 1) -> Floats:
         def product(rows: slice) -> Floats:
-            chunk = matrix[rows].astype(np.float64) if self.precise else matrix[rows]
+            chunk = matrix[rows].astype(np.float64) if self._in_double_precision else matrix[rows]
             return np.asarray(chunk.T @ chunk)
 
-        return sum(_by_chunks(product, len(matrix), threads), np.zeros((matrix.shape[1],) * 2))
+        size = matrix.shape[1]
+        return sum(_by_chunks(product, len(matrix), threads), np.zeros((size, size)))
 
 
 def smooth_functions(z: Confounders) -> Floats:
     """Return the basis with a row for each function, times its prior scale, for a fit with its own row weights."""
-    families = [family for family in _families(z) if family.size] if z.free or z.additive else []
-    return np.vstack([z.points[:0], *(family.prior * family.evaluate(slice(None)) for family in families)])
+    functions = [z.points[:0]]
+    if z.free or z.additive:
+        functions += [family.prior * family.evaluate(slice(None)) for family in _families(z) if family.size]
+    return np.vstack(functions)
 
 
 def _by_chunks(work: Callable[[slice], T], n: int, threads: int) -> list[T]:
@@ -140,40 +149,49 @@ def _families(z: Confounders) -> Iterator[_Family]:
     d, n = z.points.shape
     points, raw = z.points.astype(np.float32), z.raw.astype(np.float32)
     rescaled = [j for j in range(d) if not np.array_equal(points[j], raw[j])]
-    growth = max(min(n, _LARGEST_AT * math.sqrt(_LARGEST_AT / n)) / 500, 0.1) ** 0.2
-    yield _Family(d, _UNSHRUNK, lambda rows: points[:, rows], False)
-    yield _Family(len(rescaled), 3.0, lambda rows: raw[rescaled, rows])
+    # The numbers of bumps are proportional to about n^(1/5), up to `_LARGEST_AT` rows. `growth` is 1 at 500 rows.
+    effective_rows = min(n, _LARGEST_AT * math.sqrt(_LARGEST_AT / n))
+    growth = max(effective_rows / 500, 0.1) ** 0.2
+    yield _Family(size=d, prior=_UNSHRUNK, evaluate=lambda rows: points[:, rows], approximate=False)
+    yield _Family(size=len(rescaled), prior=3.0, evaluate=lambda rows: raw[rescaled, rows])
     logs = z.logs.astype(np.float32)
-    yield _Family(len(logs), 3.0, lambda rows: logs[:, rows])
-    yield _products(points, 2, 0.5, limit=min(n // 3, 350))
-    yield _products(points, 3, 0.08, limit=min(n // 12, 56))
+    yield _Family(size=len(logs), prior=3.0, evaluate=lambda rows: logs[:, rows])
+    yield _monomials(points, degree=2, prior=0.5, limit=min(n // 3, 350))
+    yield _monomials(points, degree=3, prior=0.08, limit=min(n // 12, 56))
     if rescaled:
-        yield _products(raw, 2, 0.1, limit=21)
+        yield _monomials(raw, degree=2, prior=0.1, limit=21)
     for j in z.free:
-        yield _bumps(points[j], int(min(8 * growth, z.values[j], max(4, min(n / 2, 64) / len(z.free)))))
+        most_per_axis = max(4, min(n / 2, 64) / len(z.free))
+        yield _bumps(points[j], count=int(min(8 * growth, z.distinct[j], most_per_axis)))
     if d > 1 and z.free:
         squeezed = z.points / np.sqrt(1 + np.square(z.points) / (_SQUEEZE * growth**3))
-        yield _radial(squeezed, int(min(40 * growth**1.15, n / 2)))
-    ones, cells = np.ones((1, n), np.float32), reduce(cross, z.additive, z.strata)
-    crossed = [cells] if len(z.factors) + len(z.additive) > 1 and _ROWS_PER_CELL * cells.max() < n else []
-    yield from _by_levels(z.additive, ones, 3.0, limit=min(n // 3, 300))
+        yield _radial_bumps(squeezed, count=int(min(40 * growth**1.15, n / 2)))
+
+    # Intercepts and slopes for the levels of each factor, and for the cells of all the factors crossed.
+    ones = np.ones((1, n), np.float32)
+    cells = reduce(cross, z.additive, z.strata)
+    has_several_factors = len(z.factors) + len(z.additive) > 1
+    crossed = [cells] if has_several_factors and _ROWS_PER_CELL * cells.max() < n else []
+    yield from _by_levels(z.additive, ones, prior=3.0, limit=min(n // 3, 300))
     if z.additive:
-        yield from _by_levels(crossed, ones, 1.0, limit=60)
+        yield from _by_levels(crossed, ones, prior=1.0, limit=60)
     if z.free:
-        yield from _by_levels([*z.factors, *z.additive, *crossed], points[z.free], 0.7, limit=min(n // 5, 120))
+        yield from _by_levels([*z.factors, *z.additive, *crossed], points[z.free], prior=0.7, limit=min(n // 5, 120))
 
 
-def _products(points: Floats, degree: int, prior: float, limit: int) -> _Family:
+def _monomials(points: Floats, degree: int, prior: float, limit: int) -> _Family:
     """Return all monomials of one degree.
 
     If there are more than `limit`, only the pure powers are returned, or nothing if those also exceed `limit`.
     """
     d = len(points)
+    # Each row of `axes` lists the axes that one monomial multiplies.
     if math.comb(d + degree - 1, degree) <= limit:
-        factors = np.array(list(combinations_with_replacement(range(d), degree)))
+        axes = np.array(list(combinations_with_replacement(range(d), degree)))
     else:
-        factors = np.repeat(np.arange(d if d <= limit else 0), degree).reshape(-1, degree)
-    return _Family(len(factors), prior, lambda rows: points[:, rows][factors.T].prod(axis=0))
+        powers = d if d <= limit else 0
+        axes = np.repeat(np.arange(powers), degree).reshape(-1, degree)
+    return _Family(len(axes), prior, lambda rows: points[:, rows][axes.T].prod(axis=0))
 
 
 def _gaussian(exponent: Floats) -> Floats:
@@ -183,19 +201,20 @@ def _gaussian(exponent: Floats) -> Floats:
 
 def _bumps(values: Floats, count: int) -> _Family:
     """Gaussian bumps along one axis, as wide as they are far apart."""
-    low, high = max(values.min(), -3.2), min(values.max(), 3.2)
+    low, high = max(values.min(), -_BUMP_RANGE), min(values.max(), _BUMP_RANGE)
     width = np.float32(max(high - low, 0.1) / max(count - 1, 1) * 1.4)
     centres = (np.linspace(low, high, count, dtype=np.float32) / width)[:, None]
-    return _Family(count, 1.5, lambda rows: _gaussian(-np.square(values[rows] / width - centres)))
+    return _Family(size=count, prior=1.5, evaluate=lambda rows: _gaussian(-np.square(values[rows] / width - centres)))
 
 
-def _radial(points: Floats, count: int) -> _Family:
+def _radial_bumps(points: Floats, count: int) -> _Family:
     """Gaussian bumps in all axes at once, around centres that cover the data evenly."""
     # Sample the candidate centres by a hash of their coordinates. Within a bin the rows keep the table's order, so a
     # sample by position would depend on that order.
-    key = np.abs(np.linspace(997, 1409, len(points)) @ points) % 1
-    share = 6 * count / len(key)
-    candidates = points[:, key < share] if share < 0.5 and (key < share).sum() >= count else points
+    hashes = np.abs(np.linspace(997, 1409, len(points)) @ points) % 1
+    share = 6 * count / len(hashes)  # about six candidates for each centre
+    is_worth_sampling = share < 0.5 and (hashes < share).sum() >= count
+    candidates = points[:, hashes < share] if is_worth_sampling else points
     centres, radius = _spread_out(np.ascontiguousarray(candidates, dtype=np.float64), count)
     points = points.astype(np.float32)
     scale = np.float32(1 / max(2.2 * radius, 0.1))
@@ -204,16 +223,19 @@ def _radial(points: Floats, count: int) -> _Family:
 
     def evaluate(rows: slice) -> Floats:
         chunk = points[:, rows] * scale
+        # Minus the squared distance from a centre c to a point p is 2 c·p - |c|² - |p|².
         return _gaussian(2 * scaled @ chunk - offsets - np.square(chunk).sum(axis=0))
 
-    return _Family(len(centres), 1.0, evaluate)
+    return _Family(size=len(centres), prior=1.0, evaluate=evaluate)
 
 
 @kernel
 def _spread_out(points: Floats, count: int) -> tuple[Floats, float]:
     """Farthest-point sampling. Returns the centres, and the distance of the farthest point from any."""
     d, n = points.shape
-    centres, nearest, distance = np.zeros((count, d)), np.full(n, np.inf), np.empty(n)
+    centres = np.zeros((count, d))
+    nearest = np.full(n, np.inf)  # each point's squared distance from the nearest centre so far
+    distance = np.empty(n)
     farthest = 0
     for c in range(count):
         distance[:] = 0.0
@@ -235,18 +257,20 @@ def _by_levels(factors: list[Ints], functions: Floats, prior: float, limit: int)
     """
     for codes in sorted(factors, key=lambda codes: int(codes.max())):
         counts = np.bincount(codes)
-        filled = np.count_nonzero(counts > len(functions))
-        levels = np.argsort(-counts, kind="stable")[: min(limit // len(functions), filled)]
-        if len(functions) == 1 or counts[levels].sum() >= _MOST_ROWS * len(codes):
+        large_enough = np.count_nonzero(counts > len(functions))
+        level_count = min(limit // len(functions), large_enough)
+        levels = np.argsort(-counts, kind="stable")[:level_count]
+        if len(functions) == 1 or counts[levels].sum() >= _LEAST_COVERAGE * len(codes):
             limit -= len(levels) * len(functions)
             yield _by_level(codes, levels, functions, prior)
 
 
 def _by_level(codes: Ints, levels: Ints, functions: Floats, prior: float) -> _Family:
     size = len(levels) * len(functions)
-    return _Family(
-        size,
-        prior,
-        lambda rows: ((codes[rows] == levels[:, None])[:, None] * functions[:, rows]).reshape(size, -1),
-        False,
-    )
+
+    def evaluate(rows: slice) -> Floats:
+        indicators = codes[rows] == levels[:, None]
+        products: Floats = indicators[:, None] * functions[:, rows]
+        return products.reshape(size, -1)
+
+    return _Family(size, prior, evaluate, approximate=False)

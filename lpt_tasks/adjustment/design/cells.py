@@ -19,6 +19,7 @@ class Cells:
         self.count = int(of_bin.max(initial=-1)) + 1
 
     def of_rows(self) -> Ints:
+        """Return each row's cell."""
         return np.repeat(self.of_run, np.diff(self.starts))
 
     def centre(self, values: Floats, mask: Floats) -> int:
@@ -34,7 +35,8 @@ class Cells:
 
     def centre_columns(self, matrix: Floats) -> None:
         sizes = np.bincount(self.of_run, np.diff(self.starts))
-        _subtract(matrix, self.starts, self.of_run, (self.sums(matrix) / sizes[:, None]).astype(np.float32))
+        means = (self.sums(matrix) / sizes[:, None]).astype(np.float32)
+        _subtract(matrix, self.starts, self.of_run, means)
 
 
 @kernel
@@ -53,10 +55,10 @@ def _centre(values: Floats, mask: Floats, starts: Ints, of_run: Ints, count: int
         mean = np.float32(totals[of_run[k]] / max(sizes[of_run[k]], 1.0))
         for i in range(len(run)):
             run[i] = (run[i] - mean) * present[i]
-    freedom = 0.0
+    df = 0.0
     for size in sizes:
-        freedom += max(size - 1, 0.0)
-    return int(freedom)
+        df += max(size - 1, 0.0)
+    return int(df)
 
 
 @kernel

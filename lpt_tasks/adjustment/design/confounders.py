@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -29,6 +29,10 @@ _BIN_SIZES = (16, 16, 24, 40)
 # under `_MOSTLY_TIED`, two tied rows are enough.
 _OWN_BIN, _MOSTLY_TIED = 8, 0.4
 _MOST_PAIRS = 15  # the most pairs of factors whose cells are checked for random effects
+# A number is checked for random effects only if it has at most this many distinct values per row.
+_MOST_VALUES_PER_ROW = 0.9
+# Z is a grid that the rows can fill if it has at most this many combinations of values per row.
+_MOST_CELLS_PER_ROW = 5
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Confounders:
     raw: Floats  # the numeric columns, standardised, with shape (columns, n)
     points: Floats  # the same, rescaled to be nearer to normal
     logs: Floats  # logarithms of the positive numbers that come near 0, where a ratio would have a pole
-    values: list[int]  # the number of distinct values in each numeric column
+    distinct: list[int]  # the number of distinct values in each numeric column
     free: list[int]  # the indices of the numeric columns that do not stratify
     factors: list[Ints]  # codes of the columns that stratify
     additive: list[Ints]  # codes of the categories that would make the strata too small, and so are regressors
@@ -47,45 +51,56 @@ class Confounders:
     def of(cls, z: Sequence[Column], n: int) -> Confounders:
         """Build from the columns `z`, which have no missing values. Constant columns are ignored."""
         # Sort the columns by their distributions, so that the result depends on neither their names nor their order.
-        categories = [codes for column in z if column.is_category and (codes := _by_frequency(column.values)).any()]
-        categories.sort(key=lambda codes: (-codes.max(), np.bincount(codes).tolist()))
-        margins = [(Margin.of(column.values), column.values) for column in z if not column.is_category]
-        margins = sorted((pair for pair in margins if pair[0].distinct > 1), key=lambda pair: pair[0].signature)
+        categories = _sorted_categories(z)
+        margins = _sorted_numbers(z)
         strata: Ints = np.zeros(n, np.int64)
-        factors, additive = list[Ints](), []
+        factors: list[Ints] = []
+        additive: list[Ints] = []
 
-        def stratifies(codes: Ints, always: bool = False) -> bool:
+        def try_to_stratify(codes: Ints, always: bool = False) -> bool:
+            """Split the strata by `codes` unless that makes them too small, and return whether it was done."""
             nonlocal strata
             finer = cross(strata, codes)
-            if fits := always or finer.max() == strata.max() or _ROWS_PER_STRATUM * (finer.max() + 1) <= n:
-                strata = finer
-                factors.append(codes)
-            return bool(fits)
+            adds_no_strata = finer.max() == strata.max()
+            are_large_enough = _ROWS_PER_STRATUM * (finer.max() + 1) <= n
+            if not (always or adds_no_strata or are_large_enough):
+                return False
+            strata = finer
+            factors.append(codes)
+            return True
 
         # The category with the most levels always stratifies: as regressors, its levels would cost as many degrees of
         # freedom.
         for codes in categories:
-            if not stratifies(codes, always=not factors):
+            if not try_to_stratify(codes, always=not factors):
                 additive.append(codes)
-        raw, points, free = np.empty((len(margins), n)), np.empty((len(margins), n)), []
+        raw, points = np.empty((len(margins), n)), np.empty((len(margins), n))
+        free = []
         for j, (margin, values) in enumerate(margins):
             unit = margin.unit(values)
             coordinate = margin.coordinate(unit, n)
             raw[j] = standardised(unit)
             points[j] = raw[j] if coordinate is unit else standardised(coordinate)
-            few = margin.distinct * _ROWS_PER_STRATUM <= n and is_lattice(codes := as_codes(values))
-            if not (few and stratifies(codes)):
-                free.append(j)
+            if margin.distinct * _ROWS_PER_STRATUM <= n:
+                codes = as_codes(values)
+                if is_lattice(codes) and try_to_stratify(codes):
+                    continue
+            free.append(j)
         logs = np.array([standardised(np.log(values)) for margin, values in margins if margin.nears_zero])
         ties = tie_groups(np.array([*additive, *raw[free]]).reshape(-1, n).T, strata)
         distinct = [margin.distinct for margin, _ in margins]
         return cls(raw, points, logs.reshape(-1, n), distinct, free, factors, additive, strata, ties)
 
     def take(self, rows: Ints) -> Confounders:
-        raw, points, logs = (part.take(rows, axis=1) for part in (self.raw, self.points, self.logs))
-        factors, additive = ([codes[rows] for codes in part] for part in (self.factors, self.additive))
-        return Confounders(
-            raw, points, logs, self.values, self.free, factors, additive, self.strata[rows], self.ties[rows]
+        return replace(
+            self,
+            raw=self.raw.take(rows, axis=1),
+            points=self.points.take(rows, axis=1),
+            logs=self.logs.take(rows, axis=1),
+            factors=[codes[rows] for codes in self.factors],
+            additive=[codes[rows] for codes in self.additive],
+            strata=self.strata[rows],
+            ties=self.ties[rows],
         )
 
     @property
@@ -98,7 +113,8 @@ class Confounders:
         """Return each row's bin label. A row that is left out of the test is alone in its bin."""
         if is_lattice(self.ties):
             return self.ties
-        size = bin_size or _BIN_SIZES[min(len(self.free) + len(self.additive), len(_BIN_SIZES) - 1)]
+        axis_count = len(self.free) + len(self.additive)
+        size = bin_size or _BIN_SIZES[min(axis_count, len(_BIN_SIZES) - 1)]
         mostly_tied = np.count_nonzero(np.bincount(self.ties) == 1) < _MOSTLY_TIED * len(self.ties)
         return bins_around_ties(self.axes.T, self.strata, self.ties, size, 2 if mostly_tied else _OWN_BIN)
 
@@ -110,12 +126,14 @@ class Confounders:
         of a row.
         """
         n = len(self.strata)
-        numbers = [as_codes(self.raw[j]) for j in self.free if self.values[j] <= 0.9 * n]
+        numbers = [as_codes(self.raw[j]) for j in self.free if self.distinct[j] <= _MOST_VALUES_PER_ROW * n]
         factors = [codes for codes in (self.strata, *self.additive) if codes.any()]
-        pairs = [cross(a, b) for a, b in list(combinations(factors, 2))[:_MOST_PAIRS] if a.max() * b.max() <= n]
-        sides = [*(self.values[j] for j in self.free), *(int(codes.max()) + 1 for codes in factors)]
-        whole = [self.ties] if len(sides) > 1 and math.prod(sides) <= 5 * n else []
-        return np.array([*self.additive, *numbers, *pairs, *whole], np.int32).reshape(-1, n)
+        factor_pairs = list(combinations(factors, 2))[:_MOST_PAIRS]
+        crossed = [cross(a, b) for a, b in factor_pairs if a.max() * b.max() <= n]
+        grid_shape = [self.distinct[j] for j in self.free] + [int(codes.max()) + 1 for codes in factors]
+        is_small_grid = len(grid_shape) > 1 and math.prod(grid_shape) <= _MOST_CELLS_PER_ROW * n
+        all_of_z = [self.ties] if is_small_grid else []
+        return np.array([*self.additive, *numbers, *crossed, *all_of_z], np.int32).reshape(-1, n)
 
 
 def is_lattice(ties: Ints) -> bool:
@@ -124,6 +142,22 @@ def is_lattice(ties: Ints) -> bool:
     return bool(np.count_nonzero(sizes == 1) <= min(_UNTIED_ROWS * len(ties), _UNTIED_VALUES * len(sizes)))
 
 
+def _sorted_categories(z: Sequence[Column]) -> list[Ints]:
+    """Return the codes of the categories that vary, those with the most levels first."""
+    categories = (_by_frequency(column.values) for column in z if column.is_category)
+    varying = [codes for codes in categories if codes.any()]
+    return sorted(varying, key=lambda codes: (-codes.max(), np.bincount(codes).tolist()))
+
+
+def _sorted_numbers(z: Sequence[Column]) -> list[tuple[Margin, Floats]]:
+    """Return the distribution and the values of each number that varies, those with the fewest values first."""
+    numbers = [(Margin.of(column.values), column.values) for column in z if not column.is_category]
+    varying = [(margin, values) for margin, values in numbers if margin.distinct > 1]
+    return sorted(varying, key=lambda number: number[0].signature)
+
+
 def _by_frequency(values: Floats) -> Ints:
+    """Code the commonest value as 0, the next as 1, and so on."""
     codes = as_codes(values)
-    return np.asarray(np.argsort(np.argsort(-np.bincount(codes), kind="stable"))[codes])
+    commonest_first = np.argsort(-np.bincount(codes), kind="stable")
+    return np.asarray(np.argsort(commonest_first)[codes])

@@ -32,7 +32,7 @@ FEWEST_ROWS = 4
 _SPIKE_ROWS, _SPIKE_SHARE = 8, 0.02
 # Serial correlation is measured on at most this many pairs of consecutive rows.
 _SERIAL_PAIRS = 20_000
-_SAMPLE_ROWS = 100_000
+_SAMPLE_ROWS = 100_000  # the rough size of `Design.variance_sample`
 # Jumps and kinks are sought on this many times √n rows. A misfit biases a test once its sum of squares nears √n, and
 # that many rows are enough to detect a misfit of that size.
 _LEARNING_PER_ROOT = 50
@@ -67,13 +67,7 @@ class Design:
     ) -> None:
         """`z` has `n` complete rows. `labels` replaces the default bins; -1 leaves a row out."""
         confounders = Confounders.of(z, n)
-        if labels is None:
-            labels = confounders.bins(bin_size)
-        else:  # no bin may cross a stratum
-            labels = np.where(
-                labels < 0, -1 - np.arange(n), labels * (confounders.strata.max() + 1) + confounders.strata
-            )
-            labels = np.unique(labels, return_inverse=True)[1]
+        labels = confounders.bins(bin_size) if labels is None else _split_by_strata(labels, confounders.strata)
         self.table_rows = n
         self.rows, self.starts, self.regions = _arrange(confounders, labels)
         self.n = len(self.rows)
@@ -86,15 +80,17 @@ class Design:
         self.cells = self.bins
         if not self.n:
             return
-        ordered, first = self.z.ties, self.starts[:-1]
-        tied = np.minimum.reduceat(ordered, first) == np.maximum.reduceat(ordered, first)
-        self.tied = tied
+        ties = self.z.ties
+        first = self.starts[:-1]
+        tied = np.minimum.reduceat(ties, first) == np.maximum.reduceat(ties, first)
+        self.tied = tied  # for each bin, whether all its rows have the same Z
         self.untied_rows = np.repeat(~tied, self.sizes)
         self.untied_share = float(self.untied_rows.mean())
         # The share of the rows that are tied with another row in Z, but whose bin also holds other values of Z.
-        self.hidden_ties = float(np.mean(self.untied_rows & (np.bincount(ordered)[ordered] > 1)))
+        self.hidden_ties = float(np.mean(self.untied_rows & (np.bincount(ties)[ties] > 1)))
         if adjust and not tied.all():
             spike = tied & (self.sizes >= max(_SPIKE_ROWS, _SPIKE_SHARE * self.n))
+            # Each spike is a cell of its own, under a negative code. The other bins of a stratum share one cell.
             cell = np.where(spike, -1 - np.arange(len(first)), self.z.strata[first])
             self.cells = Cells(self.starts, np.unique(cell, return_inverse=True)[1])
             self.basis = Basis.of(self.z, self.cells, self.bins, threads)
@@ -110,7 +106,8 @@ class Design:
     @cached_property
     def factor_flags(self) -> list[Floats]:
         """For each factor, a standardised flag of its commonest level."""
-        return [standardised((codes == np.bincount(codes).argmax()).astype(np.float32)) for codes in self.z.factors]
+        flags = (codes == np.bincount(codes).argmax() for codes in self.z.factors)
+        return [standardised(flag.astype(np.float32)) for flag in flags]
 
     @cached_property
     def whole(self) -> FitRows:
@@ -124,7 +121,8 @@ class Design:
             return self.whole
         starts = np.append(0, np.cumsum(sizes))
         bins = Cells(starts, np.arange(len(sizes)))
-        cells = Cells(starts, as_codes(self.cells.of_rows()[rows[starts[:-1]]]))
+        cell_of_bin = self.cells.of_rows()[rows[starts[:-1]]]
+        cells = Cells(starts, as_codes(cell_of_bin))
         return FitRows(rows, cells, bins, self.basis.take(rows, cells, bins), np.ones(len(rows), np.float32))
 
     @cached_property
@@ -134,6 +132,7 @@ class Design:
 
     @cached_property
     def buckets(self) -> Ints:
+        """For each axis, the histogram bucket of each learning row, in which the scan for jumps sums residuals."""
         return bucketed(self.learning_axes[: len(self.axes)])
 
     @cached_property
@@ -145,17 +144,20 @@ class Design:
 
         They are if each of the `distinct` values covers exactly one interval of that column.
         """
-        for order, axis in self._sorted:
-            present = ~np.isnan(ordered := values[order])
+        for order, axis in self._sorted_axes:
+            ordered = values[order]
+            present = ~np.isnan(ordered)
             changes = np.diff(ordered[present]) != 0
             if np.count_nonzero(changes) == distinct - 1:
-                moves = np.diff(axis[present]) != 0
-                if moves[changes].all() and np.count_nonzero(moves) > _VALUES_PER_BAND * distinct:
+                axis_changes = np.diff(axis[present]) != 0
+                splits_no_tie = axis_changes[changes].all()
+                if splits_no_tie and np.count_nonzero(axis_changes) > _VALUES_PER_BAND * distinct:
                     return True
         return False
 
     @cached_property
-    def _sorted(self) -> list[tuple[Ints, Floats]]:
+    def _sorted_axes(self) -> list[tuple[Ints, Floats]]:
+        """For each number that does not stratify, the order that sorts the rows by it, and its sorted values."""
         orders = [(np.argsort(self.z.points[j]), self.z.points[j]) for j in self.z.free]
         return [(order, axis[order]) for order, axis in orders]
 
@@ -173,7 +175,9 @@ class Design:
         stride = int(self.n // most) if self.sizes.max() < most / 20 else 1
         if stride < 2:
             return slice(None), self.sizes
-        return np.flatnonzero(np.repeat(np.arange(len(self.sizes)) % stride == 0, self.sizes)), self.sizes[::stride]
+        is_sampled_bin = np.arange(len(self.sizes)) % stride == 0
+        rows = np.flatnonzero(np.repeat(is_sampled_bin, self.sizes))
+        return rows, self.sizes[::stride]
 
     @cached_property
     def variance_sample(self) -> tuple[Ints | slice, Ints]:
@@ -186,28 +190,44 @@ class Design:
         position[self.rows] = np.arange(self.n)
         position = position[position >= 0]
         step = 1 + self.n // _SERIAL_PAIRS
-        before, after, of_row = position[:-1:step], position[1::step], self.bins.of_rows()
-        apart = (of_row[before] != of_row[after]) | (self.sizes[of_row[before]] >= _SPIKE_ROWS)
+        before, after = position[:-1:step], position[1::step]
+        bin_of_row = self.bins.of_rows()
         # Pairs within one small bin are left out, because centring makes their residuals negatively correlated.
-        return before[apart], after[apart]
+        in_different_bins = bin_of_row[before] != bin_of_row[after]
+        in_large_bin = self.sizes[bin_of_row[before]] >= _SPIKE_ROWS
+        kept = in_different_bins | in_large_bin
+        return before[kept], after[kept]
 
     @property
     def nbytes(self) -> int:
-        return self.n * (64 + 32 * len(self.z.points)) + (self.basis.matrix.nbytes if self.basis else 0)
+        """Roughly how much memory the design holds."""
+        bytes_per_row = 64 + 32 * len(self.z.points)
+        basis_bytes = self.basis.matrix.nbytes if self.basis else 0
+        return self.n * bytes_per_row + basis_bytes
 
 
 def design_for(z: Sequence[Column], n: int, settings: MethodSettings, threads: int = 1) -> Design | None:
     """Return the design for `n` complete rows, or None if too few rows share bins to leave room for a fit to Z."""
     if n < FEWEST_ROWS:
         return None
-    usual = settings.binning_name == "auto" and settings.scale == "auto"
+    has_default_bins = settings.binning_name == "auto" and settings.scale == "auto"
     size = None if settings.bin_size == "auto" else settings.bin_size
-    labels = None if usual else bin_rows(z, n, settings)
+    labels = None if has_default_bins else bin_rows(z, n, settings)
     design = Design(z, n, bin_size=size, labels=labels, adjust=settings.adjust is not False, threads=threads)
-    unshrunk = (
-        len(design.z.free) + sum(int(codes.max(initial=0)) for codes in design.z.additive) / 2 if design.basis else 0
-    )
-    return design if design.n >= FEWEST_ROWS and 2 * unshrunk + 1 < design.n - len(design.sizes) else None
+    # The degrees of freedom that any fit is expected to take: one for each slope, and half for each additive level.
+    least_fit_df = 0.0
+    if design.basis:
+        additive_levels = sum(int(codes.max(initial=0)) for codes in design.z.additive)
+        least_fit_df = len(design.z.free) + additive_levels / 2
+    within_bin_df = design.n - len(design.sizes)
+    has_room = design.n >= FEWEST_ROWS and 2 * least_fit_df + 1 < within_bin_df
+    return design if has_room else None
+
+
+def _split_by_strata(labels: Ints, strata: Ints) -> Ints:
+    """Split the bins so that none crosses a stratum. A row that is left out (-1) gets a bin of its own."""
+    labels = np.where(labels < 0, -1 - np.arange(len(labels)), labels * (strata.max() + 1) + strata)
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def _arrange(z: Confounders, labels: Ints) -> tuple[Ints, Ints, Ints]:
@@ -217,15 +237,18 @@ def _arrange(z: Confounders, labels: Ints) -> tuple[Ints, Ints, Ints]:
     if not len(kept):
         return kept, np.zeros(1, np.int64), np.zeros(REGIONS + 1, np.int64)
     axes = [*z.axes, *(standardised(codes.astype(np.float64)) for codes in z.factors)]
-    centres = np.array([np.bincount(labels, axis)[kept] / sizes[kept] for axis in axes]).reshape(len(axes), len(kept))
+    centres = np.array([np.bincount(labels, axis)[kept] / sizes[kept] for axis in axes])
+    centres = centres.reshape(len(axes), len(kept))
     # Round the centres, so that floating-point error in their sums cannot separate equal centres.
     region = kd_leaves(centres.round(9), sizes[kept].astype(np.float64), np.array([0, len(kept)]), 0.0, REGIONS)
     by_region = np.argsort(region, kind="stable")
-    rank = np.full(len(sizes), len(kept))
+    rank = np.full(len(sizes), len(kept))  # the bins of one row come last, and are cut off below
     rank[kept[by_region]] = np.arange(len(kept))
     position = rank[labels]
     rows = _counting_order(position, len(kept) + 1)[: sizes[kept].sum()]
-    return rows, boundaries(position[rows]), np.searchsorted(region[by_region], np.arange(REGIONS + 1))
+    bin_starts = boundaries(position[rows])
+    region_starts = np.searchsorted(region[by_region], np.arange(REGIONS + 1))
+    return rows, bin_starts, region_starts
 
 
 @kernel

@@ -12,21 +12,23 @@ from ...core.jit import kernel
 
 # Neighbours are sought in pieces of at most this many rows, which bounds the work in a user's large bins.
 _PIECE = 64
-_FAR = 2**31 - 1
+_FAR = 2**31 - 1  # sorts after the bit pattern of any distance
 
 
 @kernel
 def nearest_in_bins(points: Floats, starts: Ints, tied: Bools) -> Ints:
     """Three neighbours for each column of `points`. In a bin of ties, or one too small, a row lists itself."""
     nearest = np.empty((points.shape[1], 3), np.uint32)
-    squares, minima = np.empty(_PIECE, np.float32), np.empty((3, _PIECE), np.int32)
+    squares = np.empty(_PIECE, np.float32)
+    minima = np.empty((3, _PIECE), np.int32)
     first, second, third = minima[0], minima[1], minima[2]
     keys = squares.view(np.int32)
     for k in range(len(starts) - 1):
-        pieces = (starts[k + 1] - starts[k] - 1) // _PIECE + 1
+        bin_size = starts[k + 1] - starts[k]
+        pieces = (bin_size - 1) // _PIECE + 1
         for piece in range(pieces):
-            low = starts[k] + (starts[k + 1] - starts[k]) * piece // pieces
-            size = starts[k] + (starts[k + 1] - starts[k]) * (piece + 1) // pieces - low
+            low = starts[k] + bin_size * piece // pieces
+            size = starts[k] + bin_size * (piece + 1) // pieces - low
             if tied[k] or size <= 4:
                 for i in range(low, low + size):
                     nearest[i] = i
@@ -66,15 +68,16 @@ def neighbour_sums(features: Floats, chosen: Ints, nearest: Ints, starts: Ints) 
         values, sums = features[feature], out[f]
         for k in range(len(starts) - 1):
             low, high = np.uint64(starts[k]), np.uint64(starts[k + 1])
-            if nearest[low, 0] == low:
+            if nearest[low, 0] == low:  # the rows of this bin have no neighbours
                 continue
-            own, total, square = np.float32(1 / (starts[k + 1] - starts[k] - 1)), 0.0, 0.0
+            own_weight = np.float32(1 / (starts[k + 1] - starts[k] - 1))
+            total, square = 0.0, 0.0
             for i in range(low, high):
                 around = np.float32(0)
                 for slot in range(3):
                     j = nearest[i, slot]
-                    around += values[j] + own * values[i]
-                    sums[j] += values[i] + own * values[j]
+                    around += values[j] + own_weight * values[i]
+                    sums[j] += values[i] + own_weight * values[j]
                 sums[i] += around
             for i in range(low, high):
                 total, square = total + sums[i], square + sums[i] * sums[i]

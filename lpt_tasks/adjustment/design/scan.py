@@ -30,7 +30,8 @@ def bucketed(values: Floats) -> Ints:
 def scan(codes: Ints, parents: Floats, residual: Floats, variance: Floats) -> tuple[Floats, Ints]:
     """Find the best step in parent × residual, for each parent, each axis and each part of that axis.
 
-    Returns the squared scores of these steps, and the buckets at which they lie.
+    A parent is a function of Z with which a step may interact; a parent of ones gives plain steps. Returns the squared
+    scores of these steps, and the buckets at which they lie.
     """
     shape = (len(parents), len(codes), PARTS)
     best, where = np.zeros(shape, np.float32), np.zeros(shape, np.int64)
@@ -50,8 +51,10 @@ def scan(codes: Ints, parents: Floats, residual: Floats, variance: Floats) -> tu
                 weights[_WIDEST + b + 1] = weights[_WIDEST + b] + histogram[b].imag
                 filled[b] = histogram[b].imag > 0
             sums[-_WIDEST:], weights[-_WIDEST:] = sums[-_WIDEST - 1], weights[-_WIDEST - 1]
-            scores[:], least = 0, weights[-1] * np.float32(1e-4)
+            least = weights[-1] * np.float32(1e-4)  # the weight that each side of a split must exceed
+            scores[:] = 0
             for width in _WIDTHS:
+                # The cumulative sums and weights at each split, and at the low and the high end of its window.
                 s, s_low, s_high = sums[_WIDEST:], sums[_WIDEST - width :], sums[_WIDEST + width :]
                 w, w_low, w_high = weights[_WIDEST:], weights[_WIDEST - width :], weights[_WIDEST + width :]
                 for b in range(BUCKETS):
@@ -72,14 +75,19 @@ def threshold(values: Floats, codes: Ints, residual: Floats, parent: Floats, buc
     below = 0  # the last non-empty bucket before `bucket`
     for code in codes:
         below = max(below, int(code) if code < bucket else 0)
-    rows, count = np.empty(len(codes) + 1, np.int64), 0
+    # Collect the rows in the three buckets on each side of the split. Every row is written, but only these are kept.
+    rows = np.empty(len(codes) + 1, np.int64)
+    count = 0
     for i in range(len(codes)):
         rows[count] = i
         count += (codes[i] >= below - 2) & (codes[i] < bucket + 3)
     rows = rows[:count]
     rows = rows[np.argsort(values[rows])]
     weighted = residual[rows] * parent[rows]
-    mean, total, best, found = weighted.mean(), 0.0, -1.0, values[rows[0]]
+    # Split where the cumulative sum of the centred values is farthest from zero.
+    mean = weighted.mean()
+    total, best = 0.0, -1.0
+    found = values[rows[0]]
     for i in range(len(rows) - 1):
         total += weighted[i] - mean
         if values[rows[i + 1]] > values[rows[i]] and abs(total) > best:
@@ -95,12 +103,15 @@ def select(gram: Floats, products: Floats, floors: Floats, least: float, most: i
     squares by more than `least`. A regressor is skipped once its remaining sum of squares falls to its entry in
     `floors`.
     """
-    gram, products, chosen = gram.copy(), products.copy(), np.empty(most, np.int64)
+    gram, products = gram.copy(), products.copy()
+    chosen = np.empty(most, np.int64)
     for step in range(most):
         gains = np.where(np.diag(gram) > floors, products**2 / np.maximum(np.diag(gram), 1e-30), 0.0)
-        chosen[step] = k = np.argmax(gains)
+        k = np.argmax(gains)
+        chosen[step] = k
         if not gains[k] > least:
             return chosen[:step]
+        # Project the chosen regressor out of the target and out of all the others.
         column = gram[k] / gram[k, k]
         products -= column * products[k]
         gram -= np.outer(column, gram[k].copy())

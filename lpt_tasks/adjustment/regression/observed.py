@@ -19,12 +19,15 @@ _TOLERATED_SHIFT = 0.2
 class Observed:
     def __init__(self, design: Design, mask: Floats, among: FitRows | None = None) -> None:
         """`mask` is 1 where the column has a value and 0 elsewhere. It covers the rows `among`, by default all."""
-        self.design, self.mask, self.among = design, mask, among or design.whole
+        self.design, self.mask = design, mask
+        self.among = among or design.whole
         self.complete = mask is self.among.everywhere
         self.rows = len(mask) if self.complete else int(np.count_nonzero(mask))
         self.ridge = None
-        if basis := self.among.basis:
-            self.ridge = Ridge(basis, basis.gram if self.complete else basis.gram_without(mask == 0))
+        basis = self.among.basis
+        if basis:
+            gram = basis.gram if self.complete else basis.gram_without(mask == 0)
+            self.ridge = Ridge(basis, gram)
 
     @cached_property
     def learning(self) -> Observed | None:
@@ -36,9 +39,10 @@ class Observed:
         return Observed(self.design, mask, sample) if mask.any() else None
 
     @property
-    def worth(self) -> float:
-        """The smallest misfit that is worth fitting, as a sum of squares in units of the error variance."""
+    def tolerated_misfit(self) -> float:
+        """The largest misfit that is not worth fitting, as a sum of squares in units of the error variance."""
         return _TOLERATED_SHIFT * math.sqrt(self.rows)
 
     def centre(self, values: Floats) -> int:
+        """Centre `values` within cells, in place, and return the degrees of freedom that are left."""
         return self.among.cells.centre(values, self.mask)

@@ -31,7 +31,8 @@ class TermSums:
     products: Floats  # each term's inner product with the target
 
     def take(self, chosen: Ints) -> TermSums:
-        terms, gram = [self.terms[k] for k in chosen], self.gram[chosen][:, chosen]
+        terms = [self.terms[k] for k in chosen]
+        gram = self.gram[chosen][:, chosen]
         return TermSums(terms, self.values[chosen], self.coordinates[chosen], gram, self.products[chosen])
 
 
@@ -52,40 +53,48 @@ class PartialRidge:
     @classmethod
     def smooth(cls, observed: Observed, target: Floats, coordinates: Floats, df: DegreesOfFreedom) -> PartialRidge:
         """The fit without terms."""
-        ridge, squares = observed.ridge, float(target @ target)
+        ridge = observed.ridge
         assert ridge is not None
-        none = TermSums([], target[None][:0], coordinates[None][:0], np.zeros((0, 0)), np.zeros(0))
-        return cls(observed, ridge, target, coordinates, squares, df, none, *ridge.choose(coordinates, squares, df))
+        squares = float(target @ target)
+        no_terms = TermSums([], target[None][:0], coordinates[None][:0], np.zeros((0, 0)), np.zeros(0))
+        penalty, error = ridge.choose(coordinates, squares, df)
+        return cls(observed, ridge, target, coordinates, squares, df, no_terms, penalty, error)
 
     @property
     def stiff_penalty(self) -> float:
-        stiffest = self.ridge.penalty_for(self.ridge.basis.linear + _STIFF * math.sqrt(self.observed.rows))
-        return max(self.penalty, stiffest)
+        """The penalty to use while terms are sought: this fit's own, raised if the fit could hide a jump."""
+        most_df = self.ridge.basis.linear + _STIFF * math.sqrt(self.observed.rows)
+        return max(self.penalty, self.ridge.penalty_for(most_df))
 
     def sums_with(self, terms: Sequence[Term], values: Floats) -> TermSums:
         """Return the sums for this fit's terms together with further `terms`, whose `values` are centred in place."""
         for row in values:
             self.observed.centre(row)
-        every = np.concatenate((self.sums.values, values))
+        all_values = np.concatenate((self.sums.values, values))
         coordinates = np.concatenate((self.sums.coordinates, self.ridge.coordinates(values)))
-        gram, products = thin.inner(every, every).astype(np.float64), (every @ self.target).astype(np.float64)
-        return TermSums([*self.sums.terms, *terms], every, coordinates, gram, products)
+        gram = thin.inner(all_values, all_values).astype(np.float64)
+        products = (all_values @ self.target).astype(np.float64)
+        return TermSums([*self.sums.terms, *terms], all_values, coordinates, gram, products)
 
     def solved(self, sums: TermSums) -> PartialRidge:
         """Return the fit with the terms of `sums` instead of the current ones.
 
         The terms' slopes and the ridge penalty are estimated alternately, for two rounds.
         """
-        fit, df = replace(self, sums=sums), self.df.less(TERM_COST * len(sums.terms))
+        fit = replace(self, sums=sums)
+        df = self.df.less(TERM_COST * len(sums.terms))
         penalty = self.stiff_penalty
         for _ in range(2):
             slopes = fit.slopes(self.ridge.shrinkage(penalty))
-            squares = max(self.squares - float(slopes @ (2 * sums.products - sums.gram @ slopes)), 1e-7 * self.squares)
+            explained = float(slopes @ (2 * sums.products - sums.gram @ slopes))
+            squares = max(self.squares - explained, 1e-7 * self.squares)
             penalty, error = self.ridge.choose(self.coordinates - slopes @ sums.coordinates, squares, df)
-        return replace(fit, penalty=penalty, error=error * self.df.freedom / df.freedom)
+        return replace(fit, penalty=penalty, error=error * self.df.total / df.total)
 
     def beats(self, other: PartialRidge) -> bool:
-        return self.error < other.error * (1 - 1 / self.df.less(TERM_COST * len(self.sums.terms)).freedom)
+        """Whether this fit's error is lower than the `other`'s by more than one degree of freedom's share."""
+        df_left = self.df.less(TERM_COST * len(self.sums.terms)).total
+        return self.error < other.error * (1 - 1 / df_left)
 
     def slopes(self, shrinkage: Floats) -> Floats:
         """The coefficients of the terms."""

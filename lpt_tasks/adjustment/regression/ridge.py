@@ -11,7 +11,7 @@ from ...core.arrays import Floats
 from ...core.jit import kernel
 from ..design.basis import Basis
 
-_NO_FIT = 1e30
+_NO_FIT = 1e30  # the penalty that stands for fitting nothing
 _PENALTIES = np.geomspace(100, 1e-11, 40)  # the candidate penalties, per degree of freedom of the target
 # No fit may take more than this share of the degrees of freedom.
 MOST_FREEDOM = 0.6
@@ -23,16 +23,16 @@ _TOLERATED_BIAS = 0.04
 class DegreesOfFreedom(NamedTuple):
     """The degrees of freedom that a target has, and how many of them a fit may take."""
 
-    freedom: float
+    total: float
     most: float
 
     @classmethod
-    def of(cls, freedom: float, informative: float = math.inf) -> DegreesOfFreedom:
+    def of(cls, total: float, informative: float = math.inf) -> DegreesOfFreedom:
         """`informative` counts the rows that carry the target's variance, such as those where a rare flag is set."""
-        return cls(max(float(freedom), 1.0), MOST_FREEDOM * min(freedom, informative))
+        return cls(max(float(total), 1.0), MOST_FREEDOM * min(total, informative))
 
     def less(self, taken: float) -> DegreesOfFreedom:
-        return DegreesOfFreedom(max(self.freedom - taken, 1.0), self.most - taken)
+        return DegreesOfFreedom(max(self.total - taken, 1.0), self.most - taken)
 
 
 class Ridge:
@@ -45,6 +45,7 @@ class Ridge:
         keep = values > max(1e-13 * values[-1], 1e-8)
         self.spectrum = values[keep]
         self.rotation = basis.prior[:, None] * vectors[:, keep] / np.sqrt(self.spectrum)
+        # The share of each eigenvector's sum of squares that lies between the bins, and inside them.
         between = np.square(basis.bin_means @ self.rotation.astype(np.float32)).sum(axis=0)
         self.inside_bins = np.clip(1 - between, 0, 1)
         self._approximate = self.inside_bins * (basis.approximate @ np.square(vectors[:, keep]))
@@ -53,11 +54,12 @@ class Ridge:
         self.to_slopes = np.linalg.solve(gram[:d, :d], gram[:d] @ self.rotation).astype(np.float32)
 
     def coordinates(self, targets: Floats) -> Floats:
-        return np.asarray(
-            (self.basis.products(targets) if targets.ndim > 1 else targets @ self.basis.matrix) @ self.rotation
-        )
+        """Return the coordinates in the eigenvectors of one target, or of each row of `targets`."""
+        products = self.basis.products(targets) if targets.ndim > 1 else targets @ self.basis.matrix
+        return np.asarray(products @ self.rotation)
 
     def coefficients(self, coordinates: Floats) -> Floats:
+        """Turn coordinates in the eigenvectors into coefficients of the basis."""
         return np.asarray(self.rotation @ coordinates, np.float32)
 
     def choose(
@@ -73,9 +75,9 @@ class Ridge:
     def shrinkage(self, penalty: float) -> Floats:
         return np.asarray(self.spectrum / (self.spectrum + penalty) * (penalty < _NO_FIT))
 
-    def penalty_for(self, freedom: float) -> float:
-        """The penalty that keeps about this many degrees of freedom."""
-        return float(self.spectrum[-int(freedom) - 1]) if freedom < len(self.spectrum) - 1 else 0.0
+    def penalty_for(self, df: float) -> float:
+        """The penalty at which a fit takes about `df` degrees of freedom: the eigenvalue that so many others exceed."""
+        return float(self.spectrum[-int(df) - 1]) if df < len(self.spectrum) - 1 else 0.0
 
     def undersmoothed(self, penalty: float, df: DegreesOfFreedom) -> Floats:
         """Return the shrinkage factors of an undersmoothed fit, given the `penalty` that predicts best.
@@ -98,7 +100,7 @@ class Ridge:
 
 
 @kernel
-def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: float, most: float) -> float:
+def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, df: float, most: float) -> float:
     """Halve the `best` penalty until the expected bias is tolerable, or the degrees of freedom would exceed `most`."""
     penalty = best
     for _ in range(12):
@@ -108,7 +110,7 @@ def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: 
             # squared bias is the part of that signal which the penalty shrinks away.
             bias += inside_bins[j] * spectrum[j] / best * (penalty / (spectrum[j] + penalty)) ** 2
             used += spectrum[j] / (spectrum[j] + penalty / 2)
-        if bias < _TOLERATED_BIAS * np.sqrt(freedom) or used > most:
+        if bias < _TOLERATED_BIAS * np.sqrt(df) or used > most:
             break
         penalty /= 2
     return penalty
@@ -116,11 +118,11 @@ def _undersmoothed(spectrum: Floats, inside_bins: Floats, best: float, freedom: 
 
 @kernel
 def best_penalty(
-    spectrum: Floats, coordinates: Floats, squares: float, freedom: float, most: float, cost: float, optional: bool
+    spectrum: Floats, coordinates: Floats, squares: float, df: float, most: float, cost: float, optional: bool
 ) -> tuple[float, float]:
     """Return the penalty with the best generalised cross-validation score, and that score. See `Ridge.choose`."""
-    best_penalty, best_score = _NO_FIT, squares / max(freedom, 1.0)
-    for step, penalty in enumerate(_PENALTIES * freedom):
+    best_penalty, best_score = _NO_FIT, squares / max(df, 1.0)
+    for step, penalty in enumerate(_PENALTIES * df):
         explained, used = 0.0, 0.0
         for j in range(len(spectrum)):
             kept = spectrum[j] / (spectrum[j] + penalty)
@@ -128,7 +130,8 @@ def best_penalty(
             used += kept
         if used * cost > most:
             break
-        score = max(squares - explained, 1e-7 * squares) * freedom / (freedom - cost * used) ** 2
+        score = max(squares - explained, 1e-7 * squares) * df / (df - cost * used) ** 2
+        # Unless the fit is optional, the first and largest penalty is accepted even if fitting nothing scores better.
         if score < best_score or not (step or optional):
             best_penalty, best_score = penalty, score
     return best_penalty, best_score

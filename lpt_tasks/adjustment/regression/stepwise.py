@@ -19,16 +19,19 @@ from .partial import TERM_COST, PartialRidge
 from .ridge import DegreesOfFreedom
 from .terms import BUMP_WIDTH, Form, Term
 
-# Thresholds on the squared score of a split. The search starts only if a split reaches `_ROUGH`, which noise seldom
-# does anywhere in a scan. Once it has started, a split that reaches `_TERM` is proposed as a term.
-_ROUGH, _TERM = 16.0, 6.0
+# Thresholds on the squared score of a split. The search starts only if a split reaches the first, which noise seldom
+# does anywhere in a scan. Once it has started, a split that reaches the second is proposed as a term.
+_SCORE_TO_START, _SCORE_TO_PROPOSE = 16.0, 6.0
+# The scores of plain splits are multiplied by this, because a plain split is likelier than any one interaction.
+_PLAIN_BONUS = 1.5
 # Limits on the work: the rounds of the search, the splits proposed in a round, the parents of each kind that a split
 # may interact with, and the terms in a fit.
 _ROUNDS, _SPLITS, _PARENTS, _MOST_TERMS = 6, 10, 8, 48
 # Up to `_EXACT_TERMS` terms are taken to express a shape exactly. Further terms only approximate it, and each is taken
 # to leave a misfit of `_TERM_MISFIT` error variances.
 _EXACT_TERMS, _TERM_MISFIT = 3, 1.5
-_FORMS: tuple[Form, ...] = ("step", "hinge", "slope")  # a slope without a parent is in the basis already
+_PLAIN_FORMS: tuple[Form, ...] = ("step", "hinge")  # a slope without a parent is in the basis already
+_INTERACTING_FORMS: tuple[Form, ...] = ("step", "hinge", "slope")
 _BUMP_PLACES = BUMP_WIDTH * np.arange(-11, 12)
 # A row on the wrong side of an estimated jump is an outlier in both columns. So the rows nearest to a jump are set
 # aside if it is over `_HIGH_JUMP` standard deviations of the errors high: `_BAND` times √n rows if the jump lies along
@@ -49,18 +52,19 @@ class Hints:
 class _Axes:
     """The axes along which terms may lie: those of Z, then the flags of its factors, then the learned directions."""
 
-    def __init__(self, design: Design, noise: float) -> None:
-        self._design, self._noise = design, noise
-        self.own = len(design.axes)
+    def __init__(self, design: Design, error_sd: float) -> None:
+        self._design, self._error_sd = design, error_sd
+        self.z_axes = len(design.axes)  # how many of the axes are those of Z
         self.values = [*design.axes, *design.factor_flags]
         self.learning = [*design.learning_axes]  # the same, on the learning rows
         self.moderators = list(range(len(self.values)))[:_PARENTS]  # the axes that a split may interact with
-        self.scanned, self.buckets = list(range(self.own)), design.buckets  # the axes that are split
+        self.scanned = list(range(self.z_axes))  # the axes that are split
+        self.buckets = design.buckets  # for each of those, the bucket of each learning row
 
     def add(self, direction: Floats) -> None:
         # Round the direction. The last digits of a fitted value depend on the row's own target, and the search would
         # overfit by splitting on them.
-        spread = max(math.sqrt(float(direction.var())), 1e-3 * self._noise + 1e-20)
+        spread = max(math.sqrt(float(direction.var())), 1e-3 * self._error_sd + 1e-20)
         self.scanned.append(len(self.values))
         self.values.append(np.rint(direction * np.float32(_STEPS_PER_DEVIATION / spread)) / _STEPS_PER_DEVIATION)
         self.learning.append(self.values[-1][self._design.learning.rows])
@@ -72,11 +76,14 @@ class _Axes:
         The direction is kept linear because a more flexible fit would contain noise, which a term along it could then
         fit without being charged degrees of freedom.
         """
-        if self.own > 1:
-            is_plain = [term.parent is None and term.form == "step" and term.axis < self.own for term in fit.sums.terms]
+        if self.z_axes > 1:
+            is_plain = [self._is_plain_step(term) for term in fit.sums.terms]
             slopes = fit.slopes(fit.ridge.shrinkage(fit.stiff_penalty)) * is_plain
             coordinates = (fit.coordinates - slopes @ fit.sums.coordinates).astype(np.float32)
             self.add(fit.ridge.to_slopes @ coordinates @ self._design.points)
+
+    def _is_plain_step(self, term: Term) -> bool:
+        return term.parent is None and term.form == "step" and term.axis < self.z_axes
 
 
 def with_terms(start: PartialRidge, smooth: Fit, hints: Hints) -> Fit:
@@ -84,22 +91,26 @@ def with_terms(start: PartialRidge, smooth: Fit, hints: Hints) -> Fit:
 
     `start` is the same regression as `smooth`, in the form to which terms can be added.
     """
-    axes, sample = _Axes(start.observed.design, math.sqrt(start.error)), start.observed.learning
+    axes = _Axes(start.observed.design, math.sqrt(start.error))
+    sample = start.observed.learning
     for guide in hints.guides:
         axes.add(guide)
     axes.learn(start)
     if sample is None:
         best = _search(start, axes, smooth.residual, hints, share=1.0)
     else:
-        rows, share = sample.among.rows, sample.rows / start.observed.rows
+        rows = sample.among.rows
+        share = sample.rows / start.observed.rows
         target = start.target[rows]
-        df = DegreesOfFreedom(max(sample.centre(target), 1), share * start.df.most)
+        df_after_centring = sample.centre(target)
+        df = DegreesOfFreedom(max(df_after_centring, 1), share * start.df.most)
         assert sample.ridge is not None
         learner = PartialRidge.smooth(sample, target, sample.ridge.coordinates(target), df)
         terms = _search(learner, axes, smooth.residual[rows], hints, share).sums.terms
         if not terms:
             return smooth
-        best = start.solved(start.sums_with(terms, np.array([term.values(axes.values) for term in terms])))
+        sums = start.sums_with(terms, np.array([term.values(axes.values) for term in terms]))
+        best = start.solved(sums)
     return _as_fit(best, smooth, axes) if best.error < start.error else smooth
 
 
@@ -108,56 +119,77 @@ def _search(fit: PartialRidge, axes: _Axes, residual: Floats, hints: Hints, shar
 
     `fit` covers this `share` of the rows, and so sees only that share of any misfit. `residual` is the smooth fit's.
     """
-    worth = fit.observed.worth * math.sqrt(share)
+    tolerated = fit.observed.tolerated_misfit * math.sqrt(share)
     if fit.penalty < fit.stiff_penalty:
         residual = fit.residual(fit.ridge.shrinkage(fit.stiff_penalty))
-    bar = max(_ROUGH, worth)
+    least_score = max(_SCORE_TO_START, tolerated)
     for round_ in range(2 if hints.skewed else _ROUNDS):
         if round_:
-            residual, bar = fit.residual(fit.ridge.shrinkage(fit.stiff_penalty)), max(1.5 * _TERM, worth / 2)
+            residual = fit.residual(fit.ridge.shrinkage(fit.stiff_penalty))
+            least_score = max(1.5 * _SCORE_TO_PROPOSE, tolerated / 2)
         # Learn the direction again: the steps found in the first round had distorted the earlier estimate.
         if round_ == 1 and not hints.skewed:
             axes.learn(fit)
         if share < 1:  # with this many rows, the bins remove most of a smooth misfit anyway
             fit.observed.among.bins.centre(residual, fit.observed.mask)
-        terms, values = _proposals(fit, axes, residual, bar)
-        if not terms or not (better := _selected(fit, terms, values)).beats(fit):
+        terms, values = _proposals(fit, axes, residual, least_score)
+        if not terms:
             break
-        fit = better
+        refit = _selected(fit, terms, values)
+        if not refit.beats(fit):
+            break
+        fit = refit
     return fit
 
 
-def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, bar: float) -> tuple[list[Term], Floats]:
-    """Return candidate terms at the best splits, and their values. There are none unless some split reaches `bar`."""
-    mask, chosen = fit.observed.mask, fit.sums.terms
-    sides = [Term("side", term.axis, term.at) for term in chosen if term.form == "step"][:_PARENTS]
-    parents: list[Term | None] = [None, *(Term("slope", axis) for axis in axes.moderators), *sides, *chosen[:_PARENTS]]
-    factors = np.array([np.ones_like(mask) if parent is None else parent.values(axes.learning) for parent in parents])
-    means, earlier = np.zeros(len(parents)), slice(len(parents) - len(chosen[:_PARENTS]), None)
-    means[earlier] = factors[earlier] @ mask / fit.observed.rows
-    factors[earlier] -= means[earlier, None].astype(np.float32)
+def _proposals(fit: PartialRidge, axes: _Axes, residual: Floats, least_score: float) -> tuple[list[Term], Floats]:
+    """Return candidate terms at the best splits, and their values. There are none if no split has `least_score`."""
+    parents, parent_values, parent_means = _parents(fit, axes)
     # Estimate each row's variance as the average of its own squared residual and the mean squared residual.
-    variance = (residual * residual + residual @ residual / np.float32(fit.observed.rows)) * mask / 2
-    scores, buckets = scan(axes.buckets, factors, residual, variance)
-    if scores.max() < bar:
-        return [], factors[:0]
-    scores[0] *= 1.5  # a plain split is likelier than any one interaction
-    terms, values = list[Term](), list[Floats]()
+    mean_square = residual @ residual / np.float32(fit.observed.rows)
+    variance = (residual * residual + mean_square) * fit.observed.mask / 2
+    scores, buckets = scan(axes.buckets, parent_values, residual, variance)
+    if scores.max() < least_score:
+        return [], parent_values[:0]
+    scores[0] *= _PLAIN_BONUS
     best = np.argsort(-scores, axis=None)[:_SPLITS]
-    for p, k, part in np.transpose(np.unravel_index(best[scores.flat[best] >= _TERM], scores.shape)).tolist():
+    best = best[scores.flat[best] >= _SCORE_TO_PROPOSE]
+    terms: list[Term] = []
+    values: list[Floats] = []
+    # A split is indexed by its parent `p`, its scanned axis `k`, and the part of that axis in which it lies.
+    for p, k, part in np.transpose(np.unravel_index(best, scores.shape)).tolist():
         axis = axes.scanned[k]
-        at = threshold(axes.learning[axis], axes.buckets[k], residual, factors[p], buckets[p, k, part])
-        split = [Term(form, axis, at, parents[p], means[p]) for form in _FORMS[: 3 if p else 2]]
+        at = threshold(axes.learning[axis], axes.buckets[k], residual, parent_values[p], buckets[p, k, part])
+        forms = _PLAIN_FORMS if parents[p] is None else _INTERACTING_FORMS
+        split = [Term(form, axis, at, parents[p], parent_means[p]) for form in forms]
         distance = split[0].distance(axes.learning)
         terms += split
-        values += [term.own(distance) * factors[p] for term in split]
-    second_best = np.sort(scores[0, : axes.own], axis=1)[:, 1]
-    # Splits score high in most parts of one axis, as they do for a wave, so propose bumps along that axis.
-    if not chosen and second_best.max() > _ROUGH:
-        bumps = [Term("bump", int(second_best.argmax()), at) for at in _BUMP_PLACES]
+        values += [term.without_parent(distance) * parent_values[p] for term in split]
+    # If plain splits score high in all parts of an axis but one, as they do for a wave, propose bumps along that axis.
+    second_lowest = np.sort(scores[0, : axes.z_axes], axis=1)[:, 1]
+    if not fit.sums.terms and second_lowest.max() > _SCORE_TO_START:
+        bumps = [Term("bump", int(second_lowest.argmax()), at) for at in _BUMP_PLACES]
         terms += bumps
         values += [bump.values(axes.learning) for bump in bumps]
     return terms, np.array(values)
+
+
+def _parents(fit: PartialRidge, axes: _Axes) -> tuple[list[Term | None], Floats, Floats]:
+    """Return the terms with which a new split may interact, their values, and the means subtracted from those.
+
+    The first parent is None, which stands for a plain split. Only the terms that `fit` already has are centred.
+    """
+    mask = fit.observed.mask
+    slopes = [Term("slope", axis) for axis in axes.moderators]
+    sides = [Term("side", term.axis, term.at) for term in fit.sums.terms if term.form == "step"][:_PARENTS]
+    fitted_terms = fit.sums.terms[:_PARENTS]
+    terms = [*slopes, *sides, *fitted_terms]
+    values = np.array([np.ones_like(mask), *(term.values(axes.learning) for term in terms)])
+    means = np.zeros(len(values))
+    centred = slice(len(values) - len(fitted_terms), None)
+    means[centred] = values[centred] @ mask / fit.observed.rows
+    values[centred] -= means[centred, None].astype(np.float32)
+    return [None, *terms], values, means
 
 
 def _selected(fit: PartialRidge, terms: list[Term], values: Floats) -> PartialRidge:
@@ -167,23 +199,34 @@ def _selected(fit: PartialRidge, terms: list[Term], values: Floats) -> PartialRi
     """
     sums = fit.sums_with(terms, values)
     shrunk = sums.coordinates * fit.ridge.shrinkage(fit.stiff_penalty)
-    gram, products = sums.gram - shrunk @ sums.coordinates.T, sums.products - shrunk @ fit.coordinates
-    most = int(min(_MOST_TERMS, fit.df.most / TERM_COST + 1))
-    return fit.solved(sums.take(select(gram, products, 1e-4 * sums.gram.diagonal() + 1e-6, _TERM * fit.error, most)))
+    # The terms' sums of squares and products, less what the ridge regression explains of them.
+    gram = sums.gram - shrunk @ sums.coordinates.T
+    products = sums.products - shrunk @ fit.coordinates
+    floors = 1e-4 * sums.gram.diagonal() + 1e-6  # a term with less than this left is collinear with the others
+    least_gain = _SCORE_TO_PROPOSE * fit.error
+    most_terms = int(min(_MOST_TERMS, fit.df.most / TERM_COST + 1))
+    chosen = select(gram, products, floors, least_gain, most_terms)
+    return fit.solved(sums.take(chosen))
 
 
 def _as_fit(best: PartialRidge, smooth: Fit, axes: _Axes) -> Fit:
     """Turn the search's result into an undersmoothed `Fit`, with zero weight for the rows next to a high jump."""
-    ridge, observed, count = best.ridge, best.observed, len(best.sums.terms)
+    ridge, observed = best.ridge, best.observed
+    count = len(best.sums.terms)
     shrinkage = ridge.undersmoothed(best.penalty, best.df.less(count))
     fit = Fit(best.residual(shrinkage), smooth.target, ridge, shrinkage, ridge.freedom_taken(shrinkage) + count)
-    fit.complexity, fit.terms = ridge.complexity(shrinkage) + count, count
+    fit.complexity = ridge.complexity(shrinkage) + count
+    fit.terms = count
     fit.misfit = _TERM_MISFIT * max(count - _EXACT_TERMS, 0) / observed.rows
     for term, slope in zip(best.sums.terms, best.slopes(shrinkage), strict=True):
         if term.form != "step":
             continue
-        if abs(slope) * np.abs(term.factor(axes.values)).mean() > _HIGH_JUMP * math.sqrt(best.error):
-            band = int((_BAND if term.axis < axes.own else _LEARNED_BAND) * math.sqrt(observed.rows))
-            near = np.abs(term.distance(axes.values)) * (1 + 1e9 * (1 - observed.mask))
-            fit.weigh((near >= np.partition(near, band)[band]).astype(np.float32))
+        height = abs(slope) * np.abs(term.factor(axes.values)).mean()
+        if height > _HIGH_JUMP * math.sqrt(best.error):
+            band = _BAND if term.axis < axes.z_axes else _LEARNED_BAND
+            set_aside = int(band * math.sqrt(observed.rows))
+            # Missing rows are moved far from the jump, so that they do not count among the nearest.
+            distance = np.abs(term.distance(axes.values)) * (1 + 1e9 * (1 - observed.mask))
+            cutoff = np.partition(distance, set_aside)[set_aside]
+            fit.weigh((distance >= cutoff).astype(np.float32))
     return fit

@@ -31,13 +31,16 @@ class Term:
         return axes[self.axis] - np.float32(self.at)
 
     def factor(self, axes: Sequence[Floats]) -> Floats | np.float32:
-        return np.float32(1) if self.parent is None else self.parent.values(axes) - np.float32(self.parent_mean)
+        """Return the centred values of the parent, or 1 if there is none."""
+        if self.parent is None:
+            return np.float32(1)
+        return self.parent.values(axes) - np.float32(self.parent_mean)
 
     def values(self, axes: Sequence[Floats]) -> Floats:
-        return np.asarray(self.own(self.distance(axes)) * self.factor(axes), np.float32)
+        return np.asarray(self.without_parent(self.distance(axes)) * self.factor(axes), np.float32)
 
-    def own(self, distance: Floats) -> Floats:
-        """The term without its parent."""
+    def without_parent(self, distance: Floats) -> Floats:
+        """Return the term's own function of the `distance`, before it is multiplied by the parent."""
         match self.form:
             case "step":
                 return (distance > 0).astype(np.float32)

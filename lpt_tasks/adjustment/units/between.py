@@ -18,40 +18,49 @@ from ..design.basis import smooth_functions
 from ..design.confounders import Confounders
 from ..regression.ridge import DegreesOfFreedom, best_penalty
 
+# In the cross-validation score, each fitted degree of freedom counts this many times, which favours smoother fits.
+_DF_COST = 1.4
+
 
 class Between:
     def __init__(self, z: Sequence[Column], units: Ints) -> None:
         """Each column of `z` must be constant within `units`."""
-        row = np.empty(units.max() + 1, np.int64)
-        row[units] = np.arange(len(units))
-        confounders = Confounders.of([column.take(row) for column in z], len(row))
-        self.strata, self.functions = confounders.strata, smooth_functions(confounders)
+        row_of_unit = np.empty(units.max() + 1, np.int64)
+        row_of_unit[units] = np.arange(len(units))
+        confounders = Confounders.of([column.take(row_of_unit) for column in z], len(row_of_unit))
+        self.strata = confounders.strata
+        self.functions = smooth_functions(confounders)
 
     def residuals(self, means: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Return the residuals of a weighted ridge fit to each row of `means`, and the degrees of freedom used."""
         weights = weights / (weights.mean(axis=1, keepdims=True) + 1e-300)
-        rests, taken = self._centred(means, weights)
-        for k in range(len(means) if len(self.functions) else 0):
-            functions = self._centred(self.functions, np.broadcast_to(weights[k], self.functions.shape))[0]
-            rests[k], taken[k] = _ridge(rests[k], functions, weights[k], taken[k])
-        return rests, taken
+        residuals, df_taken = self._centred(means, weights)
+        if not len(self.functions):
+            return residuals, df_taken
+        for k in range(len(means)):
+            functions, _ = self._centred(self.functions, np.broadcast_to(weights[k], self.functions.shape))
+            residuals[k], df_taken[k] = _ridge(residuals[k], functions, weights[k], df_taken[k])
+        return residuals, df_taken
 
     def _centred(self, table: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Return `table` less its weighted means in each stratum, and for each row the number of strata with weight."""
-        rows, count = np.arange(len(table)), count_of(self.strata)
+        rows = np.arange(len(table))
+        count = count_of(self.strata)
         totals = group_sums(np.ascontiguousarray(weights), rows, self.strata, count)
         means = group_sums(table * weights, rows, self.strata, count) / np.maximum(totals, 1e-300)
         return table - means[:, self.strata], np.count_nonzero(totals, axis=1) * 1.0
 
 
-def _ridge(rest: Floats, functions: Floats, weights: Floats, taken: float) -> tuple[Floats, float]:
+def _ridge(target: Floats, functions: Floats, weights: Floats, df_taken: float) -> tuple[Floats, float]:
+    """Return the residuals of a weighted ridge fit, and `df_taken` plus the degrees of freedom of this fit."""
     spectrum, vectors = np.linalg.eigh((functions * weights) @ functions.T)
     keep = spectrum > max(1e-12 * spectrum[-1], 1e-8)
-    spectrum, rotation = spectrum[keep], vectors[:, keep] / np.sqrt(spectrum[keep])
-    coordinates, df = (
-        functions @ (weights * rest) @ rotation,
-        DegreesOfFreedom.of(np.count_nonzero(weights) - taken),
-    )
-    penalty, _ = best_penalty(spectrum, coordinates, float(weights @ rest**2), *df, 1.4, False)
-    kept = spectrum / (spectrum + penalty / 2)  # undersmooth: half of the best penalty leaves less bias
-    return rest - rotation @ (kept * coordinates) @ functions, taken + float(kept @ (2 - kept))
+    spectrum = spectrum[keep]
+    rotation = vectors[:, keep] / np.sqrt(spectrum)
+    coordinates = functions @ (weights * target) @ rotation
+    df = DegreesOfFreedom.of(np.count_nonzero(weights) - df_taken)
+    squares = float(weights @ target**2)
+    penalty, _ = best_penalty(spectrum, coordinates, squares, *df, _DF_COST, False)
+    shrinkage = spectrum / (spectrum + penalty / 2)  # undersmooth: half of the best penalty leaves less bias
+    coefficients = rotation @ (shrinkage * coordinates)
+    return target - coefficients @ functions, df_taken + float(shrinkage @ (2 - shrinkage))
