@@ -13,6 +13,8 @@ from ..core.errors import InputError, UntestableError
 from ..settings.reading import ColumnSettings, RowSettings
 from .model import INDEPENDENT, Dependence, Key, Structure
 
+_QUOTED_CHARACTERS = 40  # an error message quotes at most this much of a label
+
 
 def declared(clusters: Sequence[pl.Series], time: Sequence[pl.Series], settings: ColumnSettings) -> Dependence:
     """Build the dependence between rows from the cluster and time columns that the user named."""
@@ -21,9 +23,14 @@ def declared(clusters: Sequence[pl.Series], time: Sequence[pl.Series], settings:
     keys = [Key.of(label_column(series, settings)) for series in clusters]
     keys += [Key.clock(time_column(series, settings)) for series in time]
     for key in keys:
+        # Codes count from 0, and missing values take the last one.
         if key.codes.max(initial=0) <= bool(key.missing):
             raise UntestableError(f"The column {key.name!r} has fewer than two values, so it cannot tell rows apart.")
-    return Dependence(Structure(tuple(keys[: len(clusters)]), keys[-1] if time else None)) if keys else INDEPENDENT
+    if not keys:
+        return INDEPENDENT
+    cluster_keys = tuple(keys[: len(clusters)])
+    time_key = keys[-1] if time else None
+    return Dependence(Structure(cluster_keys, time_key))
 
 
 def structure_columns(settings: RowSettings, available: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -36,8 +43,8 @@ def structure_columns(settings: RowSettings, available: Sequence[str]) -> tuple[
 
 
 def declared_in(frame: pl.DataFrame, settings: RowSettings) -> Dependence:
-    clusters, time = ([frame[name] for name in names] for names in structure_columns(settings, frame.columns))
-    return declared(clusters, time, settings)
+    clusters, time = structure_columns(settings, frame.columns)
+    return declared([frame[name] for name in clusters], [frame[name] for name in time], settings)
 
 
 def label_column(series: pl.Series, settings: ColumnSettings) -> Column:
@@ -47,6 +54,6 @@ def label_column(series: pl.Series, settings: ColumnSettings) -> Column:
 def time_column(series: pl.Series, settings: ColumnSettings) -> Column:
     column = to_column(series.name, series, settings, categorical=False, numeric=False, named=True)
     if column.is_category:
-        label = "".join((column.labels or ())[:1])[:40]
+        label = column.labels[0][:_QUOTED_CHARACTERS] if column.labels else ""
         raise InputError(f"The time column {series.name!r} must hold dates or numbers, not labels such as {label!r}.")
     return column

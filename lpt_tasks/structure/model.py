@@ -41,7 +41,9 @@ class Key:
         times = np.empty(key.codes.max(initial=-1) + 1)
         times[key.codes] = column.values
         steps, _ = steps_of(times[~np.isnan(times)], column.holds_dates)
-        return cls(key.name, key.codes, np.append(steps, steps.max(initial=-1) + 1)[: len(times)], key.missing)
+        # The code for a missing time, if there is one, gets the step after the last.
+        step_of_code = np.append(steps, steps.max(initial=-1) + 1)[: len(times)]
+        return cls(key.name, key.codes, step_of_code, key.missing)
 
     @property
     def is_time(self) -> bool:
@@ -53,7 +55,8 @@ class Key:
 
 
 def _codes(values: Floats) -> Ints:
-    present, codes = ~np.isnan(values), np.zeros(len(values), np.int32)
+    present = ~np.isnan(values)
+    codes = np.zeros(len(values), np.int32)
     if present.any():
         codes[present] = as_codes(values[present])
         codes[~present] = codes.max() + 1
@@ -73,7 +76,7 @@ class Structure:
 
     @property
     def keys(self) -> tuple[Key, ...]:
-        return (*self.clusters, *([self.time] if self.time else []))
+        return (*self.clusters, self.time) if self.time else tuple(self.clusters)
 
     @property
     def notes(self) -> list[str]:
@@ -93,9 +96,10 @@ class Structure:
 def allowed_for(structure: str | None) -> dict[str, list[str]]:
     """Parse a result's `structure` text into the column names that follow the words cluster, time and within."""
     _, *parts = re.split(r"(?:^|; )(cluster|time|within) ", structure or "")
-    return {
-        word: [name for kind, name in zip(parts[::2], parts[1::2], strict=True) if kind == word] for word in parts[::2]
-    }
+    names: dict[str, list[str]] = {}
+    for word, name in zip(parts[::2], parts[1::2], strict=True):
+        names.setdefault(word, []).append(name)
+    return names
 
 
 @dataclass(frozen=True)

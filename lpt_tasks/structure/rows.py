@@ -13,7 +13,7 @@ from ..columns.typed import NUMBERS, Column
 from ..settings.analysis import TableSettings
 from .declared import declared_in, structure_columns
 from .model import Dependence
-from .roles.find import Role, find_roles, worth_a_look
+from .roles.find import Role, columns_to_examine, find_roles
 
 _NUMBERED = "numbers that name units (--numeric reads them as amounts)"
 
@@ -29,8 +29,8 @@ class Described(Protocol):
 def columns_to_read(needed: Collection[str], settings: TableSettings, source: Described) -> list[str]:
     """The `needed` columns and the columns that show how rows depend on each other, in the table's order."""
     clusters, time = structure_columns(settings, source.columns)
-    looked_at = worth_a_look(source.columns, source.measures, source.prose) if settings.detects else ()
-    wanted = {*needed, *clusters, *time, *looked_at, *count_column(settings, source.columns)}
+    examined = columns_to_examine(source.columns, source.measures, source.prose) if settings.detects else ()
+    wanted = {*needed, *clusters, *time, *examined, *count_column(settings, source.columns)}
     return [name for name in source.columns if name in wanted]
 
 
@@ -48,11 +48,13 @@ def read_structure(
     if not settings.detects:
         dependence = declared_in(frame, settings)
         keys = dependence.declared.keys if dependence.declared else ()
-        return dict(typed), dependence, {key.name: "time" if key.is_time else "key" for key in keys}
-    roles, columns = find_roles(frame, typed, settings), dict(typed)
+        declared_roles: dict[str, Role] = {key.name: "time" if key.is_time else "key" for key in keys}
+        return dict(typed), dependence, declared_roles
+    roles = find_roles(frame, typed, settings)
+    columns = dict(typed)
     amounts = matching(settings.numeric, frame.columns)
     for name, column in typed.items():
         is_number = column.reason.startswith(NUMBERS) and not column.skip
-        if roles.of.get(name) == "key" and is_number and name not in amounts:
+        if roles.by_name.get(name) == "key" and is_number and name not in amounts:
             columns[name] = from_codes(column, _NUMBERED)
-    return columns, Dependence(None, roles.keys, roles.is_merely_sorted), roles.of
+    return columns, Dependence(candidates=roles.keys, is_merely_sorted=roles.is_merely_sorted), roles.by_name

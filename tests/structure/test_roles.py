@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Skipped the column")
 
 
 def roles(table):
-    return find_roles(as_frame(table), {}, ColumnSettings()).of
+    return find_roles(as_frame(table), {}, ColumnSettings()).by_name
 
 
 def real(package, name):

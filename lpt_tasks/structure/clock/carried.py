@@ -13,6 +13,8 @@ _MOST_MEASURED = 0.5
 _ROUNDED_BEND = 0.75
 # A running total starts again at no more than this share of its times.
 _MOST_RESTARTS = 0.25
+# When a running total starts again, it falls below this share of its last value.
+_AFTER_RESTART = 0.75
 # If one value makes up more than this share of a series, as 0 does of rainfall, the series was not carried forward.
 _LARGEST_ATOM = 0.5
 # A change under this share of the series' range is floating-point error.
@@ -28,20 +30,24 @@ def measured_at(series: Floats, steps: Ints) -> Ints | None:
     values, counts = np.unique(series, return_counts=True)
     if len(values) < 3 or counts.max() > _LARGEST_ATOM * len(series):
         return None
-    noise, changes = _ROUNDING * np.ptp(values), np.diff(series)
+    noise = _ROUNDING * np.ptp(values)
+    changes = np.diff(series)
+    # Is it a running total?
     falls = np.flatnonzero(changes < -noise)
-    if 2 <= len(falls) <= _MOST_RESTARTS * len(series) and (series[falls + 1] < 0.75 * series[falls]).all():
+    seldom_falls = 2 <= len(falls) <= _MOST_RESTARTS * len(series)
+    if seldom_falls and (series[falls + 1] < _AFTER_RESTART * series[falls]).all():
         return falls
+    # Was it carried forward?
     jumps = np.flatnonzero(np.abs(changes) > noise)
     if len(jumps) <= _MOST_MEASURED * len(series):
         return np.append(0, jumps + 1)
-    # Rounding each value to its last digit moves a second difference by up to two of those digits.
+    # Was it interpolated, either by row or by time?
     gaps = np.diff(values)
     digit = gaps[gaps > noise].min()
-    for second_differences in (
-        np.diff(changes),
-        np.diff(changes / np.maximum(np.diff(steps), 1)),
-    ):  # interpolated by row, or by time
+    by_row = np.diff(changes)
+    by_time = np.diff(changes / np.maximum(np.diff(steps), 1))
+    for second_differences in (by_row, by_time):
+        # Rounding each value to its last digit moves a second difference by up to two of those digits.
         large = np.abs(second_differences) > 2.01 * digit + noise
         is_rare = 0 < np.count_nonzero(large) <= _MOST_MEASURED * len(series) and not large.all()
         if is_rare and np.mean(second_differences[~large] ** 2) <= _ROUNDED_BEND * digit**2:

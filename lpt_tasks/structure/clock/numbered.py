@@ -32,11 +32,14 @@ def counted_periods(times: Floats) -> Floats | None:
             return None
         # A year is taken to have a week 0, a week 53 or a day 366 only if that period occurs in the data.
         years -= years[0]
-        first, last = np.ones(years[-1] + 1, np.int64), np.full(years[-1] + 1, usual)
+        first = np.ones(years[-1] + 1, np.int64)
+        last = np.full(years[-1] + 1, usual)
         np.minimum.at(first, years, numbers)
         np.maximum.at(last, years, numbers)
-        counts = (np.cumsum(last - first + 1) - last)[years] + numbers * 1.0
-        return counts if _even_gaps(counts) >= _even_gaps(times) else None
+        periods_in_year = last - first + 1
+        offsets = np.cumsum(periods_in_year) - last
+        renumbered = offsets[years] + numbers * 1.0
+        return renumbered if _even_gaps(renumbered) >= _even_gaps(times) else None
     return None
 
 
@@ -46,4 +49,5 @@ def _even_gaps(times: Floats) -> int:
     Plain numbers such as 150050 and 150100 have more such gaps before renumbering than after, which tells them from
     periods.
     """
-    return int(np.unique(np.diff(times), return_counts=True)[1].max())
+    _, counts = np.unique(np.diff(times), return_counts=True)
+    return int(counts.max())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy.special import fdtrc
@@ -37,14 +38,18 @@ def find_seasons(series: Sequence[Floats], steps: Ints) -> list[float]:
     Each series must already be the residual of a regression on its own lags.
     """
     periods = [period for period in _PERIODS if _FEWEST_CYCLES * period <= np.ptp(steps) + 1]
-    parts, found = {period: phases(steps, period) for period in periods}, list[float]()
+    phases_of = {period: phases(steps, period) for period in periods}
+    found: list[float] = []
     while periods and len(found) < _MOST_SEASONS:
-        scores = {period: min(_phase_anova(each, codes) for each in series) for period, codes in parts.items()}
-        best = min(scores, key=scores.__getitem__)
-        if scores[best][0] > LEVEL / len(series) / len(periods):
+        strongest_test = {}
+        for period, codes in phases_of.items():
+            strongest_test[period] = min(_phase_anova(each, codes) for each in series)
+        best = min(strongest_test, key=strongest_test.__getitem__)
+        p_value, _ = strongest_test[best]
+        if p_value > LEVEL / len(series) / len(periods):
             break
         found.append(best)
-        series = [centred(each, parts[best]) for each in series]
+        series = [centred(each, phases_of[best]) for each in series]
     return found
 
 
@@ -54,8 +59,10 @@ def shared_seasons(first: Sequence[float], second: Sequence[float]) -> tuple[flo
     A cycle of 6 steps also repeats every 12, so if one period is a multiple of the other, the longer is returned.
     """
     shared = set()
-    for shorter, longer in (sorted((a, b)) for a in first for b in second):
-        if abs(longer / shorter / round(longer / shorter) - 1) < _SAME_LENGTH:
+    for pair in product(first, second):
+        shorter, longer = sorted(pair)
+        ratio = longer / shorter
+        if abs(ratio / round(ratio) - 1) < _SAME_LENGTH:
             shared.add(longer)
     return tuple(sorted(shared))
 
@@ -66,7 +73,11 @@ def _phase_anova(values: Floats, codes: Ints) -> tuple[float, float]:
     Returns the p-value and minus the F statistic, which breaks ties between p-values that underflow to 0.
     """
     counts, sums = np.bincount(codes), np.bincount(codes, values)
-    groups, total = int(np.count_nonzero(counts)), float(values @ values)
-    terms, residual_df = max(groups - 1, 1), max(len(values) - groups, 1)
-    ratio = f_ratio(total, max(total - float(sums**2 @ (1 / np.maximum(counts, 1))), 0), terms, residual_df)
-    return float(fdtrc(terms, residual_df, ratio)), -ratio
+    groups = int(np.count_nonzero(counts))
+    total_squares = float(values @ values)
+    between_squares = float(sums**2 @ (1 / np.maximum(counts, 1)))
+    within_squares = max(total_squares - between_squares, 0)
+    between_df = max(groups - 1, 1)
+    within_df = max(len(values) - groups, 1)
+    ratio = f_ratio(total_squares, within_squares, between_df, within_df)
+    return float(fdtrc(between_df, within_df, ratio)), -ratio

@@ -18,39 +18,47 @@ def window(column: Column, now: Ints, lags: int) -> Floats:
     The values are centred and scaled, and a missing value becomes 0. A category is replaced by an indicator of its
     commonest label.
     """
-    values, present = column.values, ~np.isnan(column.values)
+    values = column.values
+    present = ~np.isnan(values)
     if not present.any():
         return np.zeros((len(now), lags + 1))
     if column.is_category:
-        values = values == np.bincount(values[present].astype(np.int64)).argmax()
+        commonest = np.bincount(values[present].astype(np.int64)).argmax()
+        values = values == commonest
     values = np.where(present, values - values[present].mean(), 0.0)
-    return np.asarray(values[now[:, None] - np.arange(lags + 1)] / (np.abs(values).max() or 1))
+    scale = np.abs(values).max() or 1
+    return np.asarray(values[now[:, None] - np.arange(lags + 1)] / scale)
 
 
-def unexplained(own: Floats, terms: Floats) -> Floats:
-    """The residuals of a series regressed on its lags and on `terms`. `own` is the series' matrix from `window`."""
-    design = np.column_stack([np.ones(len(own)), own[:, 1:], terms])
-    return np.asarray(own[:, 0] - design @ np.linalg.lstsq(design, own[:, 0], rcond=None)[0])
+def unexplained(lagged: Floats, terms: Floats) -> Floats:
+    """The residuals of a series regressed on its lags and on `terms`. `lagged` is the series' matrix from `window`."""
+    series = lagged[:, 0]
+    design = np.column_stack([np.ones(len(lagged)), lagged[:, 1:], terms])
+    coefficients = np.linalg.lstsq(design, series, rcond=None)[0]
+    return np.asarray(series - design @ coefficients)
 
 
-def p_value_of_terms(own: Floats, terms: Floats) -> float:
-    """The p-value of the F test that `terms` improve the regression of a series on its lags (`own`, from `window`)."""
-    if (residual_df := len(own) - own.shape[1] - terms.shape[1]) < 2 or not terms.shape[1]:
+def p_value_of_terms(lagged: Floats, terms: Floats) -> float:
+    """The p-value of the F test that `terms` improve the regression of a series on its lags, as in `unexplained`."""
+    added_df = terms.shape[1]
+    residual_df = len(lagged) - lagged.shape[1] - added_df
+    if residual_df < 2 or not added_df:
         return 1.0
-    without, with_terms = (float(np.sum(unexplained(own, some) ** 2)) for some in (terms[:, :0], terms))
-    return float(fdtrc(terms.shape[1], residual_df, f_ratio(without, with_terms, terms.shape[1], residual_df)))
+    reduced_rss = float(np.sum(unexplained(lagged, terms[:, :0]) ** 2))
+    full_rss = float(np.sum(unexplained(lagged, terms) ** 2))
+    return float(fdtrc(added_df, residual_df, f_ratio(reduced_rss, full_rss, added_df, residual_df)))
 
 
-def f_ratio(without: float, within: float, terms: int, free: int) -> float:
-    """The F statistic for adding a number of `terms` to a regression.
+def f_ratio(reduced_rss: float, full_rss: float, added_df: int, residual_df: int) -> float:
+    """The F statistic for adding `added_df` terms to a regression.
 
-    `without` and `within` are the residual sums of squares without and with the terms, and `free` is the residual
-    degrees of freedom.
+    `reduced_rss` and `full_rss` are the residual sums of squares without and with the terms.
     """
-    return max(without - within, 0) / terms / (within / free + 1e-12)
+    return max(reduced_rss - full_rss, 0) / added_df / (full_rss / residual_df + 1e-12)
 
 
 def centred(values: Floats, codes: Ints) -> Floats:
     """Subtract from each value the mean of its group, where `codes` give the groups."""
     counts = np.bincount(codes, ~np.isnan(values))
-    return np.asarray(values - (np.bincount(codes, np.nan_to_num(values)) / np.maximum(counts, 1))[codes])
+    means = np.bincount(codes, np.nan_to_num(values)) / np.maximum(counts, 1)
+    return np.asarray(values - means[codes])

@@ -13,7 +13,10 @@ from .summer import on_the_wall_clock
 _DAY = 86_400
 # Times are on a grid if a share `_ON_GRID` of their gaps are within `_SLACK` steps of a whole number of steps.
 _ON_GRID, _SLACK = 0.9, 0.2
+# The round lengths of a step, in seconds, from a second to a week.
 _ROUND_GAPS = (1, 60, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 28_800, 43_200, _DAY, 7 * _DAY)
+# Floats can represent every whole number up to this one.
+_MOST_STEPS = 2**53
 # Rows may come once per minute, hour, day or week, but at any moment of it. Such a period is tried as the step if the
 # median gap rounds to between 1 and `_MOST_PERIODS` of it.
 _PERIODS, _MOST_PERIODS = (60, 3600, _DAY, 7 * _DAY), 2
@@ -38,53 +41,75 @@ def steps_of(times: Floats, are_dates: bool, series: Ints | None = None) -> tupl
     the next.
     """
     series = np.zeros(len(times), np.int64) if series is None else series
-    if not (follows := np.diff(series) == 0).any():
+    same_series = np.diff(series) == 0
+    if not same_series.any():
         return np.unique(times, return_inverse=True)[1], True
     if not are_dates:
-        distinct, places = np.unique(times, return_inverse=True)
-        if (counts := counted_periods(distinct)) is not None:
-            times = counts[places]
-        elif (seconds := from_digits(distinct)) is not None:
-            times, are_dates = seconds[places], True
-    unit = _usual_gap(np.diff(times)[follows], are_dates)
+        times, are_dates = _decoded(times)
+    unit = _usual_gap(np.diff(times)[same_series], are_dates)
     if are_dates:
-        times, unit = _in_periods(on_the_wall_clock(times, series, unit), follows, unit)
-    gaps, first = np.diff(times) / unit, np.searchsorted(series, series)
-    on_grid = _are_whole(gaps[follows]) and bool(np.ptp(times) / unit < 2**53)
-    strides = np.maximum(np.rint(gaps), 1) * follows if on_grid else follows * 1.0
+        times, unit = _in_periods(on_the_wall_clock(times, series, unit), same_series, unit)
+    gaps = np.diff(times) / unit
+    on_grid = _are_whole(gaps[same_series]) and bool(np.ptp(times) / unit < _MOST_STEPS)
+    strides = np.maximum(np.rint(gaps), 1) * same_series if on_grid else same_series * 1.0
     walked = np.append(0, np.cumsum(strides)).astype(np.int64)
-    starts = np.rint(np.minimum((times[first] - times.min()) / unit, 2**53)).astype(np.int64)
+    # Each series starts at the step of its first time, and goes on from there by its own strides.
+    first = np.searchsorted(series, series)
+    starts = np.rint(np.minimum((times[first] - times.min()) / unit, _MOST_STEPS)).astype(np.int64)
     steps = starts + walked - walked[first]
-    for cycle in (7 * _DAY, _DAY) if on_grid and are_dates else ():
-        if (length := cycle / unit) > 1 and length % 1 == 0 and np.ptp(steps) >= _FEWEST_CYCLES * length:
-            return _while_open(steps, int(length), series), True
+    if on_grid and are_dates:
+        for cycle in (7 * _DAY, _DAY):
+            length = cycle / unit
+            is_several_whole_steps = length > 1 and length % 1 == 0
+            if is_several_whole_steps and np.ptp(steps) >= _FEWEST_CYCLES * length:
+                return _while_open(steps, int(length), series), True
     return steps, on_grid
 
 
-def _in_periods(times: Floats, follows: Bools, unit: float) -> tuple[Floats, float]:
+def _decoded(times: Floats) -> tuple[Floats, bool]:
+    """Decode numbers that spell periods or dates, as 201553 and 20250423 do. Return them, and whether they are dates.
+
+    Periods become consecutive numbers, and dates become seconds. Other numbers are returned unchanged.
+    """
+    distinct, places = np.unique(times, return_inverse=True)
+    periods = counted_periods(distinct)
+    if periods is not None:
+        return periods[places], False
+    seconds = from_digits(distinct)
+    if seconds is not None:
+        return seconds[places], True
+    return times, False
+
+
+def _in_periods(times: Floats, same_series: Bools, unit: float) -> tuple[Floats, float]:
     """If rows come once a period but at any moment of it, return the start of each time's period, and its length.
 
-    Otherwise, and if the times already fill a grid of `unit`, return `times` and `unit` unchanged. `follows` marks the
-    gaps that lie within one series. The time zone is not known, so a period starts either at the calendar boundary or
-    in the middle of its longest pause, whichever separates more of the rows.
+    Otherwise, and if the times already fill a grid of `unit`, return `times` and `unit` unchanged. `same_series` marks
+    the gaps that lie within one series. The time zone is not known, so a period starts either at the calendar boundary
+    or in the middle of its longest pause, whichever separates more of the rows.
     """
-    gaps = np.diff(times)[follows]
+    gaps = np.diff(times)[same_series]
     usual = float(np.median(gaps))
     if _are_whole(gaps / unit) and usual <= _MOST_PERIODS * unit:
         return times, unit
-    for period in (each for each in _PERIODS if each / 2 < usual < (_MOST_PERIODS + 0.5) * each):
+    for period in _PERIODS:
+        if not period / 2 < usual < (_MOST_PERIODS + 0.5) * period:
+            continue
         moments = np.unique(times % period)
         pauses = np.diff(moments, append=moments[0] + period)
-        starts = _MONDAY, moments[pauses.argmax()] + pauses.max() / 2
-        counts = max(((times - start) // period for start in starts), key=lambda each: np.count_nonzero(np.diff(each)))
-        if _are_whole(np.diff(counts)[follows]) and np.mean(np.diff(counts)[follows] == 1) > _SELDOM:
-            return counts * period, period
+        middle_of_pause = moments[pauses.argmax()] + pauses.max() / 2
+        numberings = ((times - start) // period for start in (_MONDAY, middle_of_pause))
+        numbers = max(numberings, key=lambda numbering: np.count_nonzero(np.diff(numbering)))
+        gaps = np.diff(numbers)[same_series]
+        if _are_whole(gaps) and np.mean(gaps == 1) > _SELDOM:
+            return numbers * period, period
     return times, unit
 
 
 def _are_whole(gaps: Floats) -> bool:
     """Whether nearly all `gaps`, measured in steps, are close to a positive whole number."""
-    return bool(np.mean((np.abs(gaps - np.rint(gaps)) < _SLACK) & (gaps > 0.5)) >= _ON_GRID)
+    is_whole = (np.abs(gaps - np.rint(gaps)) < _SLACK) & (gaps > 0.5)
+    return bool(np.mean(is_whole) >= _ON_GRID)
 
 
 def _usual_gap(gaps: Floats, are_dates: bool) -> float:
@@ -99,7 +124,9 @@ def _usual_gap(gaps: Floats, are_dates: bool) -> float:
     if abs(gap / nearest - 1) <= _SLACK / 2:
         return nearest
     # Uneven gaps of a few days, as between Mondays and Thursdays, lie on a grid of days.
-    return _DAY if _DAY < gap < 7 * _DAY and not _are_whole(gaps / gap) else gap
+    if _DAY < gap < 7 * _DAY and not _are_whole(gaps / gap):
+        return _DAY
+    return gap
 
 
 def _while_open(steps: Ints, cycle: int, series: Ints) -> Ints:
@@ -107,16 +134,19 @@ def _while_open(steps: Ints, cycle: int, series: Ints) -> Ints:
 
     If all series are long, each gets its own closed times.
     """
-    calendar = as_codes(series)
+    calendar = as_codes(series)  # the rows of one calendar share their closed times
     if 2 * np.bincount(calendar).min() < _OWN_CYCLES * cycle:
         calendar = 0 * calendar
+    # A table of row counts, by calendar and by position in the cycle.
     used = np.bincount(calendar * cycle + steps % cycle, minlength=count_of(calendar) * cycle).reshape(-1, cycle)
     is_open = used > _SELDOM * used.max(axis=1, keepdims=True)
-    before = np.cumsum(is_open, axis=1) - is_open
-    counted = steps // cycle * is_open.sum(axis=1)[calendar] + before[calendar, steps % cycle]
+    open_per_cycle = is_open.sum(axis=1)
+    open_before = np.cumsum(is_open, axis=1) - is_open
+    counted = steps // cycle * open_per_cycle[calendar] + open_before[calendar, steps % cycle]
     # A row at a closed time, such as a single Saturday, gets a step of its own, and later rows move up by one step.
-    crowded = np.append(0, np.cumsum((np.diff(counted) == 0) & (np.diff(series) == 0)))
-    return np.asarray(counted + crowded - crowded[np.searchsorted(series, series)])
+    shares_a_step = (np.diff(counted) == 0) & (np.diff(series) == 0)
+    shifts = np.append(0, np.cumsum(shares_a_step))
+    return np.asarray(counted + shifts - shifts[np.searchsorted(series, series)])
 
 
 def from_digits(times: Floats) -> Floats | None:
@@ -126,8 +156,10 @@ def from_digits(times: Floats) -> Floats | None:
     """
     for digits in (6, 8, 10, 12, 14):
         low = 10.0 ** (digits - 1)
-        if 1.5 * low < times[0] and times[-1] < 2.2 * low and (times % 1 == 0).all():
-            text = pl.Series(times).cast(pl.Int64).cast(pl.String) + "01000000"[digits - 6 :]
+        start_with_a_year = 1.5 * low < times[0] and times[-1] < 2.2 * low  # from 1500 to 2199
+        if start_with_a_year and (times % 1 == 0).all():
+            padding = "01000000"[digits - 6 :]  # a missing day is the 1st, and a missing time is midnight
+            text = pl.Series(times).cast(pl.Int64).cast(pl.String) + padding
             moments = text.str.to_datetime("%Y%m%d%H%M%S", time_unit="ms", strict=False)
             # Unix times have ten digits too, and a few can read as YYYYMMDDHH by accident, but only within one day.
             if not moments.null_count() and (digits != 10 or np.ptp(times // 100) > 0):

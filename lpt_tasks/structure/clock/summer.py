@@ -21,7 +21,7 @@ def on_the_wall_clock(times: Floats, series: Ints, gap: float) -> Floats:
     `gap` is the usual gap between rows. Times that run round the clock are returned unchanged, since they have no
     opening hours to align.
     """
-    slot = min(max(gap, _MINUTE), _HOUR)
+    slot = min(max(gap, _MINUTE), _HOUR)  # the resolution of the opening hours, which must divide an hour
     if gap > _DAY / 2 or _HOUR % slot or np.ptp(times) < _SHORTEST_SPAN:
         return times
     order = np.argsort(times, kind="stable")
@@ -30,9 +30,11 @@ def on_the_wall_clock(times: Floats, series: Ints, gap: float) -> Floats:
     # Series may lie in different time zones, so each is judged by itself. A series that is too short to show a change
     # of the clocks keeps the result for all series together.
     starts = np.flatnonzero(np.diff(series)) + 1
-    for rows in np.split(np.arange(len(times)), starts) if len(starts) else ():
-        if (own := _in_summer(times[rows], slot)).any() or np.ptp(times[rows]) > _LONGEST_SEASON:
-            is_summer[rows] = own
+    if len(starts):
+        for rows in np.split(np.arange(len(times)), starts):
+            is_own_summer = _in_summer(times[rows], slot)
+            if is_own_summer.any() or np.ptp(times[rows]) > _LONGEST_SEASON:
+                is_summer[rows] = is_own_summer
     return np.asarray(times + _HOUR * is_summer)
 
 
@@ -42,12 +44,18 @@ def _in_summer(times: Floats, slot: float) -> Bools:
     In UTC, the earliest open hour has rows only in summer, and the latest only in winter, so rows switch between these
     two hours only once a season. Without summer time, they switch every day.
     """
-    slots, hour = np.rint((times - times[0]) / slot).astype(np.int64), int(_HOUR / slot)
-    for cycle in (_DAY, 7 * _DAY) if times[-1] - times[0] >= _SHORTEST_SPAN else ():
+    is_long_enough = times[-1] - times[0] >= _SHORTEST_SPAN
+    if not is_long_enough:
+        return np.zeros(len(times), bool)
+    slots = np.rint((times - times[0]) / slot).astype(np.int64)
+    slots_per_hour = int(_HOUR / slot)
+    for cycle in (_DAY, 7 * _DAY):
         places = slots % int(cycle / slot)
         used = np.bincount(places, minlength=int(cycle / slot))
         is_open = used > _STRAY * used.max()
-        is_early, is_late = ((is_open & ~np.roll(is_open, shift))[places] for shift in (hour, -hour))
+        # A row is early if the slot an hour before it is closed, and late if the slot an hour after it is.
+        is_early = (is_open & ~np.roll(is_open, slots_per_hour))[places]
+        is_late = (is_open & ~np.roll(is_open, -slots_per_hour))[places]
         edge_rows = np.flatnonzero(is_early != is_late)
         switches = np.flatnonzero(np.diff(is_early[edge_rows]))
         if len(switches) and (np.diff(times[edge_rows[switches]]) > _SHORTEST_SEASON).all():
@@ -55,5 +63,6 @@ def _in_summer(times: Floats, slot: float) -> Bools:
             for before, after in zip(edge_rows[switches], edge_rows[switches + 1], strict=True):
                 # The clocks are taken to have changed during the longest pause between the two rows.
                 is_change[before + 1 + np.diff(times[before : after + 1]).argmax()] = True
-            return np.asarray(np.logical_xor.accumulate(is_change) ^ is_early[edge_rows[0]])
+            starts_in_summer = is_early[edge_rows[0]]
+            return np.asarray(np.logical_xor.accumulate(is_change) ^ starts_in_summer)
     return np.zeros(len(times), bool)

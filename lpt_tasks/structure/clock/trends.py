@@ -5,6 +5,7 @@ A test that is simply given the time cannot tell a trend from autocorrelation, a
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -17,22 +18,24 @@ from .series import LEVEL, p_value_of_terms
 # The numbers of cubic pieces from which the spline is chosen.
 _PIECES = (1, 2, 4, 8, 16, 32)
 # The test for a trend tries splines with `_TESTED_PIECES` pieces (0 is a straight line), as long as there are
-# `_ROWS_A_TERM` rows for each term.
-_TESTED_PIECES, _ROWS_A_TERM = (0, 1, 2, 8), 10
-_STEPS_A_PIECE = 12
+# `_ROWS_PER_TERM` rows for each term.
+_TESTED_PIECES, _ROWS_PER_TERM = (0, 1, 2, 8), 10
+_STEPS_PER_PIECE = 12  # a spline with several pieces needs this many distinct steps for each
 _MOST_JUMPS = 3
 # A jump costs as much as this many parameters in the BIC, because its position and its series were chosen too.
 _JUMP_PRICE = 4
-_MOST_ROWS = 20_000
+_MOST_ROWS = 20_000  # the spline's size and its jumps are chosen on at most this many rows
 # A stretch of time holds about this many times √n of the n rows.
 _STRETCH = 2
 
 
 def curve(steps: Ints, pieces: int, last: int | None = None) -> Floats:
     """The terms of a trend from step 0 to `last`, as columns: a cubic spline, or for no `pieces` a straight line."""
-    place = steps / max(steps.max() if last is None else last, 1)
+    end = steps.max() if last is None else last
+    place = steps / max(end, 1)
     if pieces <= 1:
-        return np.asarray(np.polynomial.legendre.legvander(2 * place - 1, 3 if pieces else 1))
+        degree = 3 if pieces else 1
+        return np.asarray(np.polynomial.legendre.legvander(2 * place - 1, degree))
     from scipy.interpolate import BSpline  # slow to import, and every run imports this module
 
     knots = np.pad(np.linspace(0, 1, pieces + 1), 3, mode="edge")
@@ -44,9 +47,11 @@ def trend_terms(windows: Sequence[Floats], steps: Ints, *, known: bool = False) 
 
     Otherwise the matrix has no columns.
     """
-    room = min(len(np.unique(steps)) - 1, len(steps) // _ROWS_A_TERM)
-    curves = [terms for pieces in _TESTED_PIECES if (terms := curve(steps, pieces)[:, 1:]).shape[1] <= room]
-    p_values = (p_value_of_terms(own, terms) for own in windows for terms in curves)
+    most_terms = min(len(np.unique(steps)) - 1, len(steps) // _ROWS_PER_TERM)
+    # The first term of each curve is dropped, because the regression has an intercept of its own.
+    candidates = (curve(steps, pieces)[:, 1:] for pieces in _TESTED_PIECES)
+    curves = [terms for terms in candidates if terms.shape[1] <= most_terms]
+    p_values = (p_value_of_terms(lagged, terms) for lagged in windows for terms in curves)
     has_trend = bool(curves) and (known or any(p_value < LEVEL / len(windows) for p_value in p_values))
     return curves[-1] if has_trend else np.zeros((len(steps), 0))
 
@@ -59,30 +64,41 @@ class Trend:
 
     def __init__(self, windows: Sequence[Floats], steps: Ints, now: Ints) -> None:
         self._times, self._of_row = np.unique(steps, return_inverse=True)
-        rows = np.argsort(steps[now], kind="stable")[:: -(-len(now) // _MOST_ROWS)]
-        windows, steps = [each[rows] for each in windows], steps[now[rows]]
-        self.jumps = list[int]()
-        sizes = np.array([size for size in _PIECES if size == 1 or size * _STEPS_A_PIECE <= len(np.unique(steps))])
-        price = np.log(len(steps))
+        stride = math.ceil(len(now) / _MOST_ROWS)
+        rows = np.argsort(steps[now], kind="stable")[::stride]
+        windows = [lagged[rows] for lagged in windows]
+        steps = steps[now[rows]]
+        self.jumps: list[int] = []
+        distinct_steps = len(np.unique(steps))
+        sizes = np.array([size for size in _PIECES if size == 1 or size * _STEPS_PER_PIECE <= distinct_steps])
+        price = np.log(len(steps))  # of one parameter in the BIC
         while True:
-            # For each spline size and series: the misfit, the misfit with the best further jump, and that jump's step.
+            # Each of the three tables has a row for each size of spline, and a column for each series.
             fits = np.array([_misfits(windows, orth(self._terms(steps, size)), steps) for size in sizes])
-            without, with_jump = (fits[:, :, i] + price * sizes[:, None] for i in (0, 1))
-            gains = without.min(axis=0) - with_jump.min(axis=0)
+            bic = fits[:, :, 0] + price * sizes[:, None]
+            bic_with_jump = fits[:, :, 1] + price * sizes[:, None]
+            jump_steps = fits[:, :, 2]
+            gains = bic.min(axis=0) - bic_with_jump.min(axis=0)
             if len(self.jumps) == _MOST_JUMPS or gains.max() < _JUMP_PRICE * price:
                 break
-            self.jumps.append(int(fits[with_jump[:, gains.argmax()].argmin(), gains.argmax(), 2]))
-        self._pieces = int(sizes[without.argmin(axis=0).max()])
+            best_series = gains.argmax()
+            best_size = bic_with_jump[:, best_series].argmin()
+            self.jumps.append(int(jump_steps[best_size, best_series]))
+        # Take the largest spline that any of the series needs.
+        self._pieces = int(sizes[bic.argmin(axis=0).max()])
 
     def removed(self, values: Floats) -> Floats:
         """The residuals of `values` from a least-squares fit of the trend."""
         weights = np.sqrt(np.bincount(self._of_row, ~np.isnan(values)))
         sums = np.bincount(self._of_row, np.nan_to_num(values))
-        fit = np.linalg.lstsq(self._chosen * weights[:, None], sums / np.maximum(weights, 1), rcond=None)[0]
-        return np.asarray(values - (self._chosen @ fit)[self._of_row])
+        # Fit the mean at each time, weighted by its number of rows.
+        terms = self._chosen_terms
+        coefficients = np.linalg.lstsq(terms * weights[:, None], sums / np.maximum(weights, 1), rcond=None)[0]
+        trend = terms @ coefficients
+        return np.asarray(values - trend[self._of_row])
 
     @cached_property
-    def _chosen(self) -> Floats:
+    def _chosen_terms(self) -> Floats:
         return self._terms(self._times, self._pieces)
 
     def _terms(self, steps: Ints, pieces: int) -> Floats:
@@ -108,7 +124,8 @@ def _misfits(windows: Sequence[Floats], terms: Floats, steps: Ints) -> list[tupl
     The misfit is n log(RSS) of a regression on the series' lags and on `terms`. The columns of `terms` must be
     orthonormal, and the rows sorted by `steps`.
     """
-    ends, found = np.flatnonzero(np.diff(steps, append=steps[-1] + 1)), []
+    ends = np.flatnonzero(np.diff(steps, append=steps[-1] + 1))  # the last row of each step, which a jump may follow
+    found = []
     # The squared norm of each possible jump's indicator, after projecting out `terms`.
     jump_norms = ends + 1 - np.sum(np.cumsum(terms, axis=0)[ends] ** 2, axis=1)
     for lagged in windows:
@@ -117,8 +134,8 @@ def _misfits(windows: Sequence[Floats], terms: Floats, steps: Ints) -> list[tupl
         residuals = lagged[:, 0] - past @ (past.T @ lagged[:, 0])
         norms_given_lags = jump_norms - np.sum(np.cumsum(past, axis=0)[ends] ** 2, axis=1)
         gains = np.cumsum(residuals)[ends] ** 2 / np.maximum(norms_given_lags, 1e-6)
-        without, with_jump = len(residuals) * np.log(
-            np.maximum(residuals @ residuals - np.array([0, gains.max()]), 1e-12)
-        )
-        found.append((float(without), float(with_jump), int(steps[ends[gains.argmax()]]) + 1))
+        rss = residuals @ residuals - np.array([0, gains.max()])  # without and with the best jump
+        without, with_jump = len(residuals) * np.log(np.maximum(rss, 1e-12))
+        jump_step = int(steps[ends[gains.argmax()]]) + 1
+        found.append((float(without), float(with_jump), jump_step))
     return found

@@ -12,7 +12,7 @@ from ...core.arrays import Floats, Ints
 from ..clock.steps import from_digits, steps_of
 from ..model import Key
 
-_YEARS = 1700, 2100
+_YEARS = 1700, 2100  # the range of the numbers that may be years
 _EPOCH_SECONDS = 9e8, 2.2e9  # from 1998 to 2039
 # A clock or a numbering uses at least this share of the points on its grid.
 _FILLED = 0.75
@@ -20,7 +20,10 @@ _FILLED = 0.75
 _EVEN = 0.75
 # A column thins out if the lowest or highest `_END` of its range holds under a share `_THIN` of the rows.
 _END, _THIN = 0.1, 0.035
-_MOSTLY = 0.9
+# A column repeats if it has at most this many distinct values per row.
+_MOST_VALUES_PER_ROW = 0.9
+# A column is balanced if this share of its values have exactly the median number of rows.
+_BALANCED = 0.9
 # The least `evenness` of years that are a time column, and not an amount such as a year of birth.
 _EVEN_YEARS = 0.5
 
@@ -49,7 +52,7 @@ class Profile:
 
     @property
     def repeats(self) -> bool:
-        return bool(len(self.counts) <= _MOSTLY * self.counts.sum())
+        return bool(len(self.counts) <= _MOST_VALUES_PER_ROW * self.counts.sum())
 
     @cached_property
     def is_whole(self) -> bool:
@@ -57,6 +60,7 @@ class Profile:
 
     @cached_property
     def fills_a_grid(self) -> bool:
+        """Whether the values lie on a regular grid, and use most of its points."""
         steps, on_grid = steps_of(self.values, are_dates=False)
         return bool(on_grid and len(steps) >= _FILLED * (steps[-1] + 1))
 
@@ -73,7 +77,8 @@ class Profile:
     @cached_property
     def evenness(self) -> float:
         """The effective number of values (inverse Simpson index) over their number: 1 if all are equally common."""
-        return float(self.counts.sum()) ** 2 / float(self.counts @ (self.counts * 1.0)) / len(self.counts)
+        effective_number = float(self.counts.sum()) ** 2 / float(self.counts @ (self.counts * 1.0))
+        return effective_number / len(self.counts)
 
     @property
     def is_even(self) -> bool:
@@ -83,19 +88,24 @@ class Profile:
     @property
     def is_balanced(self) -> bool:
         """Whether nearly all values have exactly the same number of rows, as in a designed study."""
-        return bool(np.mean(self.counts == np.median(self.counts)) >= _MOSTLY)
+        return bool(np.mean(self.counts == np.median(self.counts)) >= _BALANCED)
 
     @cached_property
     def thins_out(self) -> bool:
         """Whether rows become rare towards an end of the range, as durations and other amounts do."""
+        # Each value's place in the range, from 0 to 1. Values are halved first, so that no difference overflows.
         place = (self.values / 2 - self.values[0] / 2) / (self.values[-1] / 2 - self.values[0] / 2)
-        ends = self.counts[place <= _END].sum(), self.counts[place >= 1 - _END].sum()
-        return bool(min(ends) < _THIN * self.counts.sum())
+        rows_at_low_end = self.counts[place <= _END].sum()
+        rows_at_high_end = self.counts[place >= 1 - _END].sum()
+        return bool(min(rows_at_low_end, rows_at_high_end) < _THIN * self.counts.sum())
 
     @property
     def reads_as_years(self) -> bool:
         low, high = _YEARS
-        return bool(low <= self.values[0] and self.values[-1] <= high and steps_of(self.values, False)[1])
+        if not (low <= self.values[0] and self.values[-1] <= high):
+            return False
+        _, on_grid = steps_of(self.values, are_dates=False)
+        return on_grid
 
     @property
     def holds_years(self) -> bool:
