@@ -104,9 +104,8 @@ class Targets:
         observed = self.patterns[i]
         ridge, coordinates, shrinkage, df = smooth
         observed.centre(residual)
-        fit = Fit(
-            residual, self.values[i], ridge, shrinkage, ridge.freedom_taken(shrinkage), ridge.complexity(shrinkage)
-        )
+        df_taken = ridge.freedom_taken(shrinkage)
+        fit = Fit(residual, self.values[i], ridge, shrinkage, df_taken, ridge.complexity(shrinkage))
         if hints is not None and self.squares[i] > 0:
             if hints.terms:
                 start = PartialRidge.smooth(observed, self.centred[i], coordinates, df)

@@ -50,7 +50,7 @@ class Confounders:
     @classmethod
     def of(cls, z: Sequence[Column], n: int) -> Confounders:
         """Build from the columns `z`, which have no missing values. Constant columns are ignored."""
-        # Sort the columns by their distributions, so that the result depends on neither their names nor their order.
+        # The columns are sorted by their distributions, so the result depends on neither their names nor their order.
         categories = _sorted_categories(z)
         margins = _sorted_numbers(z)
         strata: Ints = np.zeros(n, np.int64)

@@ -13,7 +13,7 @@ class Fit:
     residual: Floats
     target: Floats
     ridge: Ridge | None = None
-    shrinkage: Floats | None = None
+    shrinkage: Floats | None = None  # the share of each of the ridge's eigenvectors that the fit keeps
     freedom: float = 0.0  # the degrees of freedom that the fit took from inside the bins
     complexity: float = 0.0  # the part of `freedom` that went into approximating a nonlinear shape in Z
     terms: int = 0  # the number of stepwise terms, such as jumps and kinks
@@ -25,4 +25,5 @@ class Fit:
         return self.target - self.residual
 
     def weigh(self, weights: Floats) -> None:
+        """Multiply the rows' weights by `weights`."""
         self.weights = weights if self.weights is None else self.weights * weights

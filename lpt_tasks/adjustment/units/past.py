@@ -49,9 +49,8 @@ class Past:
         for column in self._z:
             self._z_means += [self._means(values) for values in self._as_numbers(column)]
         # The predictors besides a column's own lags.
-        self._predictors = np.array(
-            [*self._lagged_z(), *_calendar(times[self._row_of_step] - times.min(), cycles)], np.float32
-        )
+        elapsed = times[self._row_of_step] - times.min()
+        self._predictors = np.array([*self._lagged_z(), *_calendar(elapsed, cycles)], np.float32)
         # The share of the steps' degrees of freedom that the seasonal indicators take.
         self.spent = sum(min(cycle, phases(times, cycle).max() + 1) - 1 for cycle in cycles) / count
         self._controls = self._control_terms()
@@ -163,7 +162,7 @@ def _earlier_steps(has_previous: Bools) -> list[Ints]:
     count = len(has_previous)
     lags = max(1, min(_LAGS, count // _STEPS_PER_LAG))
     previous = np.arange(count) - has_previous
-    earlier = [previous]
+    earlier: list[Ints] = [previous]
     for _ in range(lags - 1):
         earlier.append(previous[earlier[-1]])
     return earlier

@@ -94,7 +94,8 @@ def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colum
     # Judge each column by itself. One with two values can only be the unit of a panel, which is looked for next.
     profiles = [profile for profile in all_profiles if len(profile.counts) > 2]
     for profile in profiles:
-        if profile.name not in roles and (role := _role_by_itself(profile, witnesses)):
+        role = roles.get(profile.name) or _role_by_itself(profile, witnesses)
+        if role:
             roles[profile.name] = role
     roles |= _panel_roles(all_profiles, roles, witnesses)
     with_role = [profile for profile in profiles if profile.name in roles]
