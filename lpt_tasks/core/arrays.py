@@ -14,7 +14,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
-_OWN_MEMORY = 12_000_000  # a matrix of at least this many bytes gets its own memory map
+_FEWEST_MAPPED_BYTES = 12_000_000  # a matrix of at least this many bytes gets its own memory map
 
 
 def stacked(rows: Sequence[NDArray[Any]]) -> Floats:
@@ -31,8 +31,8 @@ def _empty(rows: int, columns: int) -> Floats:
     The C library would keep freed tables of up to 32 MB on each thread's heap, which doubles the peak memory of a large
     screen.
     """
-    size = 4 * rows * columns
-    if size < _OWN_MEMORY or not hasattr(mmap, "MADV_HUGEPAGE"):
+    size = np.dtype(np.float32).itemsize * rows * columns
+    if size < _FEWEST_MAPPED_BYTES or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.empty((rows, columns), np.float32)
     memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
     with suppress(OSError):  # the operating system may not support huge pages

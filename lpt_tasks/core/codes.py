@@ -6,12 +6,19 @@ import numpy as np
 
 from .arrays import Floats, Ints
 
+# Whole numbers are coded by counting, which needs no sort, if their range is at most this many times their number.
+_MOST_RANGE_PER_VALUE = 4
+
 
 def as_codes(values: Floats | Ints) -> Ints:
     """Return codes 0, 1, ... for the distinct values, in ascending order of value."""
-    low, span = values.min(), float(values.max()) - float(values.min())
-    if span <= 4 * len(values) and ((whole := (values - low).astype(np.int64)) == values - low).all():
-        return np.asarray((np.cumsum(np.bincount(whole) > 0) - 1)[whole])
+    low = values.min()
+    span = float(values.max()) - float(low)
+    if span <= _MOST_RANGE_PER_VALUE * len(values):
+        offsets = (values - low).astype(np.int64)
+        if (offsets == values - low).all():
+            code_of_offset = np.cumsum(np.bincount(offsets) > 0) - 1
+            return np.asarray(code_of_offset[offsets])
     return np.unique(values, return_inverse=True)[1]
 
 
@@ -26,6 +33,7 @@ def count_of(codes: Ints) -> int:
 
 
 def is_constant_within(values: Floats | Ints, groups: Ints) -> bool:
-    some = np.empty(count_of(groups), values.dtype)
-    some[groups] = values
-    return bool((some[groups] == values).all())
+    """Whether all the rows of each group have the same value."""
+    one_per_group = np.empty(count_of(groups), values.dtype)
+    one_per_group[groups] = values
+    return bool((one_per_group[groups] == values).all())

@@ -18,7 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _PICKLE_END = b"."
 _CHECKSUM_BYTES = 64  # SHA-256 in hexadecimal, so a checksum can never end in `_PICKLE_END`
-_folders = set[Path]()  # where the kernels that have been imported are cached
+_cache_folders = set[Path]()  # where the kernels that have been imported are cached
 
 
 def _checksum(content: bytes) -> bytes:
@@ -31,7 +31,8 @@ def _is_intact(path: str) -> bool:
         content = Path(path).read_bytes()
     except OSError:
         return False
-    if content[-_CHECKSUM_BYTES:] == _checksum(content[:-_CHECKSUM_BYTES]):
+    body, ending = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+    if ending == _checksum(body):
         return True
     if not content.endswith(_PICKLE_END):
         return False
@@ -55,7 +56,8 @@ class _CheckedFiles:
 
     @contextmanager
     def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
-        yield (content := io.BytesIO())
+        content = io.BytesIO()
+        yield content
         with super()._open_for_write(path) as file:  # type: ignore[misc]
             file.write(content.getvalue() + _checksum(content.getvalue()))
 
@@ -85,13 +87,14 @@ class _Cache(caching.FunctionCache):
 
 def is_cold() -> bool:
     """Whether no kernel has been compiled on this machine yet, so that the first test will take long."""
-    return not any(any(folder.glob("*.nbi")) for folder in _folders)
+    return not any(any(folder.glob("*.nbi")) for folder in _cache_folders)
 
 
 def kernel(function: F) -> F:
     """Compile `function`. Kernels are serial, because callers run them in threads of their own."""
     compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):  # no writable cache folder
-        compiled._cache = cache = _Cache(function)  # type: ignore[attr-defined]
-        _folders.add(Path(cache.cache_path))
+        cache = _Cache(function)
+        compiled._cache = cache  # type: ignore[attr-defined]
+        _cache_folders.add(Path(cache.cache_path))
     return cast(F, compiled)

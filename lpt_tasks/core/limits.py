@@ -12,9 +12,9 @@ MAX_SEGMENTS = 10_000
 MOST_GROUPS = 24
 
 
-def _check(count: int, limit: int, what: str, way_out: str) -> None:
+def _check(count: int, limit: int, what: str, advice: str) -> None:
     if count > limit:
-        raise InputError(f"There are {count:,} {what}, and the limit is {limit:,}; {way_out}.")
+        raise InputError(f"There are {count:,} {what}, and the limit is {limit:,}; {advice}.")
 
 
 def check_columns(count: int) -> None:

@@ -10,9 +10,16 @@ def as_html(headline: str, header: Sequence[str], rows: Iterable[Sequence[object
     """A sentence, a table and a list of warnings."""
     table = _row(header, "th") + "".join(_row(row, "td") for row in rows)
     bullets = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
-    return f"<p><b>{escape(headline)}</b></p><table>{table}</table>" + (f"<ul>{bullets}</ul>" if bullets else "")
+    html = f"<p><b>{escape(headline)}</b></p><table>{table}</table>"
+    return f"{html}<ul>{bullets}</ul>" if bullets else html
 
 
 def _row(values: Sequence[object], tag: str) -> str:
-    texts = ("" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value) for value in values)
-    return "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(text)}</{tag}>' for text in texts) + "</tr>"
+    cells = "".join(f'<{tag} style="text-align: left">{escape(_text(value))}</{tag}>' for value in values)
+    return f"<tr>{cells}</tr>"
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

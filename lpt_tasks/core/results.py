@@ -92,7 +92,7 @@ _HEADLINES = {
 # The shape of each part that a test measures, whichever shape it reports. The two "curved" parts are X's square against
 # Y, and Y's square against X.
 PARTS = ("linear", "curved", "curved", "spread", "varying", "categories")
-SIGNED_PARTS = 4
+SIGNED_PARTS = 4  # the first four of `PARTS` have a sign
 _INTERVAL = {"effect_low": pl.Float64(), "effect_high": pl.Float64()}
 ESTIMATE_SCHEMA = pl.Schema(
     {
@@ -100,7 +100,7 @@ ESTIMATE_SCHEMA = pl.Schema(
         **dict.fromkeys(("outcome", "contrast", "sentence"), pl.String()),
     }
 )
-_FIRST = pl.Schema(
+_FIRST_COLUMNS = pl.Schema(
     {
         "x": pl.String(),
         "y": pl.String(),
@@ -120,7 +120,7 @@ _FIRST = pl.Schema(
     }
 )
 # Columns keep the positions that they had in earlier releases, so newer columns come last.
-_LATER = pl.Schema(
+_LATER_COLUMNS = pl.Schema(
     {
         "n_used": pl.Int64(),
         "response": pl.String(),
@@ -133,15 +133,16 @@ _LATER = pl.Schema(
         **ESTIMATE_SCHEMA,
     }
 )
-TEST_SCHEMA = pl.Schema({**_FIRST, **_LATER})
+TEST_SCHEMA = pl.Schema({**_FIRST_COLUMNS, **_LATER_COLUMNS})
 # For the monitor. `parts` are effects and then their standard errors. A pair with a label has `cells` instead: four
 # numbers for each pair of levels, which are their two codes (-1 for a number), their effect and its standard error.
 PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells": pl.List(pl.Float32)})
 # The layout of `sums`, for a test on one block of a large table. It has the fields in `SUMS` for each term, followed by
-# `BUCKETS` numbers for each way of putting the rows in buckets.
-SUMS, BUCKETS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours"), 64
+# `BUCKETS` numbers for each way of grouping the rows.
+SUMS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours")
+BUCKETS = 64  # a block's rows are split into this many groups, by position or by key, to estimate a sum's variance
 # The inputs to a verdict: the p-value and shape with rows taken as independent, and whether the fit to Z is doubtful.
-_GROUNDS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
+_VERDICT_INPUTS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
 # The facts about an estimate that are needed to put it into a sentence.
 WORDING_SCHEMA = pl.Schema(
     {
@@ -152,8 +153,10 @@ WORDING_SCHEMA = pl.Schema(
         **dict.fromkeys(("among", "turn"), pl.Int64()),
     }
 )
-BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_GROUNDS, **WORDING_SCHEMA, "sums": pl.List(pl.Float32)})
-RESULT_SCHEMA = pl.Schema({**_FIRST, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER})
+BATCH_SCHEMA = pl.Schema(
+    {**TEST_SCHEMA, **PART_SCHEMA, **_VERDICT_INPUTS, **WORDING_SCHEMA, "sums": pl.List(pl.Float32)}
+)
+RESULT_SCHEMA = pl.Schema({**_FIRST_COLUMNS, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER_COLUMNS})
 EDGE_SCHEMA = pl.Schema(
     {
         "x": pl.String(),
@@ -235,7 +238,9 @@ class Findings:
     @property
     def rows(self) -> pl.DataFrame:
         """The answers: the edges or the explanations if there are any, and else the tests."""
-        return next(rows for rows in (self.edges, self.explanations, self.results) if rows is not None)
+        if self.edges is not None:
+            return self.edges
+        return self.results if self.explanations is None else self.explanations
 
     @property
     def found(self) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 
-_SQLITE = b"SQLite format 3\0"
+_SQLITE_HEADER = b"SQLite format 3\0"
 
 
 def is_sqlite(name: str) -> bool:
@@ -22,7 +22,7 @@ def is_sqlite(name: str) -> bool:
     with suppress(OSError, psutil.Error):
         for file in psutil.Process().open_files():
             if file.path == path and file.fd >= 0:
-                return os.pread(file.fd, len(_SQLITE), 0) == _SQLITE
+                return os.pread(file.fd, len(_SQLITE_HEADER), 0) == _SQLITE_HEADER
     with suppress(OSError), open(path, "rb") as content:  # noqa: PTH123
-        return content.read(len(_SQLITE)) == _SQLITE
+        return content.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
     return False

@@ -10,32 +10,34 @@ import numpy as np
 
 from .arrays import Floats
 
-_THIN = 48  # with more rows than this, a plain product is worth BLAS's copy
-_SMALL = 600_000  # multiplications in one piece; OpenBLAS skips the copy under a million
+_MOST_THIN_ROWS = 48  # with more rows than this, a plain product is worth BLAS's copy
+_PIECE_MULTIPLICATIONS = 600_000  # multiplications in one piece; OpenBLAS skips the copy under a million
+_COMBINED_WIDTH = 32  # columns in one piece of a linear combination
 
 
-def _stack(rows: Floats, piece: int) -> Floats:
-    """A view of whole pieces, as (pieces, rows, piece)."""
-    count = rows.shape[1] // piece
-    return rows[:, : count * piece].reshape(len(rows), count, piece).transpose(1, 0, 2)
+def _in_pieces(rows: Floats, width: int) -> Floats:
+    """Cut `rows` into pieces of `width` columns, as a view of shape (pieces, rows, width). Any rest is left out."""
+    count = rows.shape[1] // width
+    return rows[:, : count * width].reshape(len(rows), count, width).transpose(1, 0, 2)
 
 
 def inner(left: Floats, right: Floats) -> Floats:
     """`left @ right.T`, summed along the long axis."""
-    piece = _SMALL // max(len(left) * len(right), 1)
-    if len(left) > _THIN or not 0 < piece < left.shape[1]:
+    width = _PIECE_MULTIPLICATIONS // max(len(left) * len(right), 1)
+    if len(left) > _MOST_THIN_ROWS or not 0 < width < left.shape[1]:
         return np.asarray(left @ right.T)
-    whole = left.shape[1] // piece * piece
-    pieces = _stack(left, piece) @ _stack(right, piece).transpose(0, 2, 1)
-    return np.asarray(pieces.sum(axis=0, dtype=np.float64) + left[:, whole:] @ right[:, whole:].T, np.float32)
+    covered = left.shape[1] // width * width
+    products = _in_pieces(left, width) @ _in_pieces(right, width).transpose(0, 2, 1)
+    rest = left[:, covered:] @ right[:, covered:].T
+    return np.asarray(products.sum(axis=0, dtype=np.float64) + rest, np.float32)
 
 
 def outer(coefficients: Floats, functions: Floats) -> Floats:
     """Return `coefficients @ functions`: for each row of coefficients, a linear combination of the long rows."""
-    if len(coefficients) > _THIN:
+    if len(coefficients) > _MOST_THIN_ROWS:
         return np.asarray(coefficients @ functions)
-    piece, out = 32, np.empty((len(coefficients), functions.shape[1]), np.float32)
-    whole = out.shape[1] // piece * piece
-    np.matmul(coefficients, _stack(functions, piece), out=_stack(out, piece))
-    out[:, whole:] = coefficients @ functions[:, whole:]
+    out = np.empty((len(coefficients), functions.shape[1]), np.float32)
+    covered = out.shape[1] // _COMBINED_WIDTH * _COMBINED_WIDTH
+    np.matmul(coefficients, _in_pieces(functions, _COMBINED_WIDTH), out=_in_pieces(out, _COMBINED_WIDTH))
+    out[:, covered:] = coefficients @ functions[:, covered:]
     return out

@@ -14,8 +14,11 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 R = TypeVar("R")
 
-# The limit holds for the whole process, so the first thread to enter sets it and the last to leave restores it.
-_lock, _holders, _limit = threading.Lock(), 0, ExitStack()
+# The limit on BLAS holds for the whole process, so the first thread to enter `one_blas_thread` sets it and the last to
+# leave restores it.
+_lock = threading.Lock()
+_holders = 0  # the threads that are inside `one_blas_thread`
+_limit = ExitStack()
 
 
 def cores() -> int:
