@@ -13,12 +13,13 @@ from ..core.errors import InputError
 from .passwords import BLOCK, HIDDEN, REFERENCE, concealed, replaced, secrets_in
 from .secrets import revealed
 
+# Text that is no URL but seems to hold a password: a mistyped URL, or a connection string with "password=".
 _NEARLY_ADDRESS = re.compile(r"\w\w:/+[^:/]*:.*@|(?:^|[\s;])(?:password|pwd)\s*=", re.I | re.S)
 _SQLITE = re.compile(r"sqlite(?:\+\w+)?:///(?:file:)?([^?]+).*", re.S)
 
 # The full URLs with their secrets, keyed by the concealed form that settings hold and messages show.
-_whole: dict[str, str] = {}
-_blocks: dict[str, str] = {}
+_full_urls: dict[str, str] = {}
+_blocks: dict[str, str] = {}  # the value of each Prefect block that was passed to `remember_block`
 
 
 def is_address(text: str) -> bool:
@@ -27,12 +28,14 @@ def is_address(text: str) -> bool:
 
 
 def without_sqlite_scheme(text: str) -> str:
-    return found[1] if (found := _SQLITE.fullmatch(text)) else text
+    """The path in a URL such as sqlite:///shop.db. Any other text is returned as it is."""
+    found = _SQLITE.fullmatch(text)
+    return found[1] if found else text
 
 
 def blocks_in(address: str) -> list[str]:
     """The Prefect blocks that must be passed to `remember_block` before `address` can be used."""
-    names = [found.strip("${}") for found in REFERENCE.findall(_whole.get(address, address))]
+    names = [found.strip("${}") for found in REFERENCE.findall(_full_urls.get(address, address))]
     return [name for name in names if name.startswith(BLOCK) and is_address(address)]
 
 
@@ -44,17 +47,16 @@ class Address:
     """The full URL of a setting, with its secrets. Only the database driver may see `url`; messages use `shown`."""
 
     def __init__(self, shown: str) -> None:
-        self.shown, written = shown, _whole.get(shown, shown)
+        self.shown = shown
+        written = _full_urls.get(shown, shown)
         if REFERENCE.fullmatch(written):
-            written = _value(written)
+            written = _referenced_value(written)
             if "://" not in written:
                 raise InputError(f"{shown} must hold the URL of a database, such as postgresql://user@host/name.")
         if HIDDEN in secrets_in(written):
             raise InputError(f"The password of {shown} is never stored; give it again, or as ${{NAME}} in a job file.")
-        escaped = replaced(
-            written, lambda secret: quote(_value(secret) if REFERENCE.fullmatch(secret) else unquote(secret), "")
-        )
-        self.url = REFERENCE.sub(lambda found: _value(found[0]), escaped)
+        escaped = replaced(written, _percent_encoded)
+        self.url = REFERENCE.sub(lambda found: _referenced_value(found[0]), escaped)
         self.scheme = self.url.partition("://")[0].lower()
 
     def scrubbed(self, message: str) -> str:
@@ -65,21 +67,33 @@ class Address:
         return message.strip().partition("\n")[0].rstrip(".!: ")
 
 
-def _value(reference: str) -> str:
-    return _blocks[name] if (name := reference.strip("${}")).startswith(BLOCK) else revealed(reference)
+def _percent_encoded(secret: str) -> str:
+    """A secret, or the value that it refers to, escaped for use in a URL."""
+    plain = _referenced_value(secret) if REFERENCE.fullmatch(secret) else unquote(secret)
+    return quote(plain, safe="")
 
 
-def _kept_apart(text: str) -> str:
+def _referenced_value(reference: str) -> str:
+    """The value of the Prefect block or the environment variable that `reference` names."""
+    name = reference.strip("${}")
+    return _blocks[name] if name.startswith(BLOCK) else revealed(reference)
+
+
+def _with_secrets_hidden(text: str) -> str:
     """Return a URL with its secrets hidden, and remember the full URL in this process. A path is returned as it is."""
-    if not is_address(text) and _NEARLY_ADDRESS.search(text) and not os.path.lexists(text):
-        raise InputError("A database is named by a URL such as postgresql://user@host/name, with no quotes or spaces.")
-    if is_address(text) and (shown := concealed(text)) != text:
-        _whole[shown] = text
-        return shown
-    return text
+    if not is_address(text):
+        if _NEARLY_ADDRESS.search(text) and not os.path.lexists(text):
+            raise InputError(
+                "A database is named by a URL such as postgresql://user@host/name, with no quotes or spaces."
+            )
+        return text
+    shown = concealed(text)
+    if shown != text:
+        _full_urls[shown] = text
+    return shown
 
 
-def _local(text: str, field: ValidationInfo) -> str:
+def _refuse_url(text: str, field: ValidationInfo) -> str:
     if "://" in text:
         raise InputError(
             f"The setting {field.field_name!r} names a file, not a URL; 'publish' sends results to PostgreSQL."
@@ -87,6 +101,7 @@ def _local(text: str, field: ValidationInfo) -> str:
     return text
 
 
-Place = Annotated[str, AfterValidator(without_sqlite_scheme), AfterValidator(_kept_apart)]  # a path or a URL
-Destination = Annotated[str, AfterValidator(_kept_apart)]
-LocalPath = Annotated[str, AfterValidator(_local)]
+# A path or a URL.
+Place = Annotated[str, AfterValidator(without_sqlite_scheme), AfterValidator(_with_secrets_hidden)]
+Destination = Annotated[str, AfterValidator(_with_secrets_hidden)]
+LocalPath = Annotated[str, AfterValidator(_refuse_url)]

@@ -61,7 +61,7 @@ class MethodSettings(BinSettings, ColumnSettings):
     permutations: int = Field(999, ge=1, le=10**9, description="Permutations for a Monte Carlo p-value.")
 
     @model_validator(mode="after")
-    def _statistic_fits(self) -> Self:
+    def _bet_and_method_suit_the_statistic(self) -> Self:
         if self.bet is not None and self.statistic != "betting":
             raise InputError("The setting 'bet' needs statistic 'betting'.")
         if self.statistic == "auto" and self.method == "exact":
@@ -78,13 +78,13 @@ class TableSettings(MethodSettings, RowSettings):
     )
 
     @model_validator(mode="after")
-    def _units_need_the_default(self) -> Self:
+    def _dependent_rows_need_the_default_test(self) -> Self:
         if self.declares_rows and self.statistic != "auto":
             raise InputError(SINGLE_ROWS)
         return self
 
     @model_validator(mode="after")
-    def _independent_or_not(self) -> Self:
+    def _independent_excludes_cluster_and_time(self) -> Self:
         if self.independent and self.declares_rows:
             raise InputError("Give 'independent', or 'cluster' and 'time', not both.")
         return self

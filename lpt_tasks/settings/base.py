@@ -37,18 +37,28 @@ class Settings(BaseModel):
     @classmethod
     def _explain(cls, errors: list[ErrorDetails]) -> InputError:
         first = errors[0]
-        if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
+        cause = first.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):  # one of our own validators has worded the message
             return cause
-        name, received = str(first["loc"][0]), first["input"]
+        name = str(first["loc"][0])
+        received = first["input"]
         if first["type"] == "extra_forbidden":
             return unknown("setting", name, cls.model_fields)
         if first["type"] == "missing" and len(first["loc"]) == 1:
             return InputError(f"The setting {name!r} is required.")
-        # A union of types fails once for each member.
-        demands = [error["msg"].removeprefix("Input should be ") for error in errors if error["loc"][:1] == (name,)]
-        if isinstance(received, str) and demands[1:]:  # a mistyped name, perhaps where no function can be given
-            demands = [demand for demand in demands if demand != "callable"]
-        allowed = " or ".join(dict.fromkeys(demand.split(", unable to")[0] for demand in demands))
+        allowed = _allowed_values(name, received, errors)
         choices = re.findall(r"'([^']+)'", allowed)
-        hint = f"; the nearest is {nearest(received, choices)!r}" if isinstance(received, str) and choices[1:] else ""
+        hint = ""
+        if isinstance(received, str) and len(choices) > 1:
+            hint = f"; the nearest is {nearest(received, choices)!r}"
         return InputError(f"The setting {name!r} must be {allowed}, not {concealed(repr(received)):.80}{hint}.")
+
+
+def _allowed_values(name: str, received: object, errors: list[ErrorDetails]) -> str:
+    """Say what the setting `name` takes. A union of types fails once for each member, so their demands are joined."""
+    demands = [error["msg"].removeprefix("Input should be ") for error in errors if error["loc"][:1] == (name,)]
+    if isinstance(received, str) and len(demands) > 1:
+        # Text is probably a mistyped name. It may come from a flag or a job file, where no function can be given.
+        demands = [demand for demand in demands if demand != "callable"]
+    shortened = (demand.split(", unable to")[0] for demand in demands)
+    return " or ".join(dict.fromkeys(shortened))

@@ -22,15 +22,15 @@ ANY_TIME = "*"  # as the `time` of a job over many tables, it stands for the dat
 _LONGEST_DERIVED_NAME = 80  # fits a line of the terminal and a menu of the report
 
 
-def _filled(value: str, field: ValidationInfo) -> str:
+def _refuse_empty(value: str, field: ValidationInfo) -> str:
     if not value.strip():  # an unset shell variable expands to an empty string
         raise InputError(f"The setting {field.field_name!r} is empty.")
     return value
 
 
-Text = Annotated[str, AfterValidator(_filled)]
-File = Annotated[LocalPath, AfterValidator(_filled)]
-Outlet = Annotated[Destination, AfterValidator(_filled)]
+Text = Annotated[str, AfterValidator(_refuse_empty)]
+File = Annotated[LocalPath, AfterValidator(_refuse_empty)]
+Outlet = Annotated[Destination, AfterValidator(_refuse_empty)]
 
 
 class WaitSettings(Settings):
@@ -90,23 +90,21 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     def parameters(self) -> dict[str, Any]:
         """The arguments that make the flow run this job."""
         settings = {"kind": self.kind, **self.model_dump(mode="json", exclude_unset=True)}
-        return {"config": self._file and str(self._file), "settings": settings}
+        config = None if self._file is None else str(self._file)
+        return {"config": config, "settings": settings}
 
     @property
     def question(self) -> dict[str, Any]:
         """The settings that decide what an effect means. Only runs that agree in them are compared."""
-        names = {*TableSettings.model_fields, "sample", "by", "lags", "forbidden", "required"} - {
-            "seed",
-            "permutations",
-            "method",
-            "alternative",
-        }
+        p_value_settings = {"seed", "permutations", "method", "alternative"}
+        names = {*TableSettings.model_fields, "sample", "by", "lags", "forbidden", "required"} - p_value_settings
         return self.model_dump(mode="json", include=names, exclude_defaults=True)
 
     @property
     def default_store(self) -> Path:
-        """Where the results of any source but DuckDB go without `into`."""
-        return (self._file.parent if self._file else Path()) / DEFAULT_STORE
+        """The file for the results, if `into` is not given and the source is not a DuckDB file."""
+        folder = self._file.parent if self._file else Path()
+        return folder / DEFAULT_STORE
 
     @property
     def has_table_pattern(self) -> bool:
@@ -118,11 +116,12 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
         return None
 
     def _question(self) -> str:
+        """A few words on what the job asks, for its derived name."""
         raise NotImplementedError
 
     @property
     def _stores_in_source(self) -> bool:
-        """For a source with tables: a DuckDB file holds its own results by default, and no other does."""
+        """Whether the results go into the source, which must have tables. By default, only a DuckDB file takes them."""
         if is_address(self.source) or is_sqlite(self.source):
             return False
         if self.into is None:
@@ -132,16 +131,21 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
 
     @property
     def job_name(self) -> str:
-        """The name given, or one made of the table and the question, so that only like runs are compared."""
+        """The name given, or else one made of the table and the question, so that unlike runs are not compared."""
         if self.name is not None:
             return self.name
-        subject = Path(self.source.partition("?")[0] if is_address(self.source) else self.source).name
-        if self.table:  # a shared store may get tables of one name from several files
+        without_options = self.source.partition("?")[0] if is_address(self.source) else self.source
+        subject = Path(without_options).name
+        if self.table:  # the file's name is kept, since a shared store may get tables of one name from several files
             subject = self.table if self._stores_in_source else f"{subject} {self.table}"
         if self.query is not None:
             subject += f" query {_digest(self.query)}"
-        name = f"{subject}: {question}" if (question := self._question()) else subject
-        return name if len(name) <= _LONGEST_DERIVED_NAME else f"{name[: _LONGEST_DERIVED_NAME - 10]}… {_digest(name)}"
+        question = self._question()
+        name = f"{subject}: {question}" if question else subject
+        if len(name) <= _LONGEST_DERIVED_NAME:
+            return name
+        ending = f"… {_digest(name)}"
+        return name[: _LONGEST_DERIVED_NAME - len(ending)] + ending
 
 
 class SingleTestOptions(FormatSettings, WaitSettings, SourceSettings, TableSettings):

@@ -39,7 +39,7 @@ class RowSettings(ColumnSettings):
 
     @field_validator("cluster", mode="before")
     @classmethod
-    def _none_is_none(cls, value: Any) -> Any:
+    def _none_as_empty(cls, value: Any) -> Any:
         return () if value is None else value
 
 
@@ -68,7 +68,7 @@ class SourceSettings(Settings):
             "a".encode(value or "utf-8")
         except (LookupError, ValueError):
             raise InputError(f"There is no encoding {value!r}; usual ones are utf-8, utf-16 and cp1252.") from None
-        return value and codecs.lookup(value).name
+        return codecs.lookup(value).name if value else value
 
     @field_validator("delimiter")
     @classmethod

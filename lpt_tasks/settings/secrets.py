@@ -17,11 +17,12 @@ _VARIABLE = re.compile(r"(?:env:|\$)?(\w+)|\$\{(\w+)\}")
 
 
 def _references(values: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(
-        dict.fromkeys(
-            _reference(part.strip()) for value in values for part in ([value] if "://" in value else value.split(","))
-        )
-    )
+    """Turn each value into a reference, without repeats. A value that is no URL may list several, with commas."""
+    references: list[str] = []
+    for value in values:
+        parts = [value] if "://" in value else value.split(",")
+        references += [_reference(part.strip()) for part in parts]
+    return tuple(dict.fromkeys(references))
 
 
 def _reference(value: str) -> str:
@@ -45,6 +46,8 @@ Addresses = Annotated[Names, AfterValidator(_references)]
 
 def revealed(reference: str) -> str:
     """The value of the variable that `${NAME}` names."""
-    if not (value := os.environ.get(reference[2:-1], "").strip()):
-        raise InputError(f"The environment variable {reference[2:-1]} is not set.")
+    name = reference[2:-1]
+    value = os.environ.get(name, "").strip()
+    if not value:
+        raise InputError(f"The environment variable {name} is not set.")
     return value
