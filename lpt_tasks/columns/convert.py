@@ -34,7 +34,8 @@ def to_columns(
     has `skip` set. The frame may be only a part of the table, so the settings may name columns that it lacks: see
     `check_declared`.
     """
-    categorical, numeric = (matching(patterns, frame.columns) for patterns in (settings.categorical, settings.numeric))
+    categorical = matching(settings.categorical, frame.columns)
+    numeric = matching(settings.numeric, frame.columns)
     return {
         name: to_column(
             name, frame[name], settings, categorical=name in categorical, numeric=name in numeric, named=name in named
@@ -46,7 +47,8 @@ def to_columns(
 def check_declared(settings: ColumnSettings, available: Sequence[str]) -> None:
     """Refuse settings that name a column which the whole table lacks, or that contradict each other."""
     categorical = resolve(settings.categorical, available)
-    if both := [name for name in resolve(settings.numeric, available) if name in categorical]:
+    both = [name for name in resolve(settings.numeric, available) if name in categorical]
+    if both:
         raise InputError(f"The column {both[0]!r} cannot be both categorical and numeric.")
 
 
@@ -61,10 +63,10 @@ def to_column(
         if named:
             raise InputError(f"The column {name!r} holds {problem.reason}.") from None
         return Column(name, np.broadcast_to(np.nan, len(series)), reason=problem.reason, skip=problem.skip)
-    return finished(column, settings, numeric=numeric)
+    return cleaned(column, settings, numeric=numeric)
 
 
-def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False) -> Column:
+def cleaned(column: Column, settings: ColumnSettings, *, numeric: bool = False) -> Column:
     """Return `column` with NaN for infinite and declared missing values, and `skip` set if it is of no use in a test.
 
     A column is skipped if it is empty, constant or an identifier. Values that look like undeclared markers of missing
@@ -73,9 +75,11 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
     values = column.values
     if settings.missing and column.reason.startswith(NUMBERS):
         values = np.where(is_declared(values, settings.missing), np.nan, values)
-    low, high = float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
+    low = float(np.fmin.reduce(values, initial=np.inf))
+    high = float(np.fmax.reduce(values, initial=-np.inf))
     if low == -np.inf or high == np.inf:
-        return finished(replace(column, values=np.where(np.isinf(values), np.nan, values)), settings, numeric=numeric)
+        column = replace(column, values=np.where(np.isinf(values), np.nan, values))
+        return cleaned(column, settings, numeric=numeric)
     if values is not column.values:
         column = replace(column, values=values)
     if low > high:
@@ -83,26 +87,19 @@ def finished(column: Column, settings: ColumnSettings, *, numeric: bool = False)
     if low == high:
         return replace(column, skip="constant", reason="only one value")
     if is_rounding(values, low, high):
-        return replace(column, values=values * 0 + high, skip="constant", reason="only one value, but for rounding")
-    if column.reason == NUMBERS and not numeric and (why := key_reason(column.name, values, low, high)):
-        return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
+        constant = values * 0 + high  # missing values stay NaN
+        return replace(column, values=constant, skip="constant", reason="only one value, but for rounding")
+    if column.reason == NUMBERS and not numeric:
+        why = key_reason(column.name, values, low, high)
+        if why:
+            return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
     markers = suspected_markers(column, low, high) if column.reason.startswith((NUMBERS, MOMENTS)) else ()
     return replace(column, markers=markers) if markers else column
 
 
 def describe(columns: Mapping[str, Column]) -> pl.DataFrame:
     """A row per column: how a screen treats it (number, category or skipped), and why."""
-    rows = []
-    for name, column in columns.items():
-        treatment = "skipped" if column.skip else "category" if column.is_category else "number"
-        present = column.values[~np.isnan(column.values)]
-        counts = (len(column.values) - len(present), len(np.unique(present)))
-        reason = column.reason + (
-            f"; {', '.join(column.markers)} may mean missing (--missing)" if column.markers else ""
-        )
-        rows.append(
-            (name, treatment, *((None, None) if column.skip in ("unsupported", "ambiguous") else counts), reason)
-        )
+    rows = [(name, _treatment(column), *_counts(column), _full_reason(column)) for name, column in columns.items()]
     schema = {
         "column": pl.String,
         "treated_as": pl.String,
@@ -113,10 +110,32 @@ def describe(columns: Mapping[str, Column]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=schema, orient="row")
 
 
+def _treatment(column: Column) -> str:
+    if column.skip:
+        return "skipped"
+    return "category" if column.is_category else "number"
+
+
+def _counts(column: Column) -> tuple[int | None, int | None]:
+    """The numbers of missing and of distinct values. Both are None if the column could not be read."""
+    if column.skip in ("unsupported", "ambiguous"):
+        return None, None
+    present = column.values[~np.isnan(column.values)]
+    return len(column.values) - len(present), len(np.unique(present))
+
+
+def _full_reason(column: Column) -> str:
+    if not column.markers:
+        return column.reason
+    return f"{column.reason}; {', '.join(column.markers)} may mean missing (--missing)"
+
+
 def _read(name: str, series: pl.Series, settings: ColumnSettings, numeric: bool) -> Column:
+    """Convert a series according to its type. Raises `UnreadableError` if it cannot be tested."""
     dtype = series.dtype
     if dtype.is_float() or dtype == pl.Null:
-        return Column(name, (series if dtype == pl.Float64 else series.cast(pl.Float64)).to_numpy(), reason=NUMBERS)
+        floats = series if dtype == pl.Float64 else series.cast(pl.Float64)
+        return Column(name, floats.to_numpy(), reason=NUMBERS)
     if dtype.is_integer():
         return Column(name, from_integers(series), reason=NUMBERS)
     if isinstance(dtype, pl.Decimal):
@@ -138,7 +157,7 @@ def _read(name: str, series: pl.Series, settings: ColumnSettings, numeric: bool)
 
 def _declared_category(name: str, series: pl.Series, settings: ColumnSettings) -> Column:
     if series.dtype not in (pl.String, pl.Categorical, pl.Enum):
-        numbers = finished(_read(name, series, settings, numeric=True), settings, numeric=True)
+        numbers = cleaned(_read(name, series, settings, numeric=True), settings, numeric=True)
         is_unprintable = series.dtype.is_temporal() and (np.abs(numbers.values) > _YEAR_10000).any()
         if series.dtype.is_float() or series.dtype == pl.Duration or is_unprintable:
             return from_codes(numbers, _DECLARED)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
-from .convert import finished, to_column
+from .convert import cleaned, to_column
 from .names import matching
 from .typed import NUMBERS, Column
 
@@ -28,11 +28,13 @@ def as_frame(frame: Any) -> pl.DataFrame:
         return frame.collect()
     if isinstance(frame, pl.DataFrame):
         return frame
-    if (columns := _table_columns(frame)) is None:
+    columns = _table_columns(frame)
+    if columns is None:
         raise InputError(f"The table must be a Polars, pandas or Arrow frame, not {type(frame).__name__}.")
     series: dict[str, pl.Series] = {}
     for label, values in columns:
-        if (name := str(label)) in series:
+        name = str(label)
+        if name in series:
             raise InputError(f"Two columns are called {name!r}; rename one.")
         series[name] = _as_series(values)
     _check_lengths(series.values(), "the table")
@@ -47,12 +49,14 @@ def as_columns(data: Any, role: str, settings: ColumnSettings) -> list[Column]:
     if data is None:
         return []
     declared = settings.categorical or settings.numeric
-    if type(data) is np.ndarray and data.dtype == np.float64 and data.ndim in (1, 2) and not declared:
-        return [finished(Column(name, values, reason=NUMBERS), settings) for name, values in _array_columns(data, role)]
+    is_float_array = type(data) is np.ndarray and data.dtype == np.float64 and data.ndim in (1, 2)
+    if is_float_array and not declared:
+        return [cleaned(Column(name, values, reason=NUMBERS), settings) for name, values in _array_columns(data, role)]
     columns = [(name, _as_series(values)) for name, values in _named_columns(data, role)]
     _check_lengths((series for _, series in columns), role)
     names = [role, *(name for name, _ in columns)]
-    categorical, numeric = matching(settings.categorical, names), matching(settings.numeric, names)
+    categorical = matching(settings.categorical, names)
+    numeric = matching(settings.numeric, names)
     return [
         to_column(
             name,
@@ -68,11 +72,14 @@ def as_columns(data: Any, role: str, settings: ColumnSettings) -> list[Column]:
 
 def as_series(data: Any, role: str) -> list[pl.Series]:
     """The columns of `data` as Polars series, without typing them. Unnamed columns are named after the `role`."""
-    return [] if data is None else [_as_series(values).alias(name) for name, values in _named_columns(data, role)]
+    if data is None:
+        return []
+    return [_as_series(values).alias(name) for name, values in _named_columns(data, role)]
 
 
 def _check_lengths(columns: Iterable[pl.Series], what: str) -> None:
-    if len(lengths := {len(series) for series in columns}) > 1:
+    lengths = {len(series) for series in columns}
+    if len(lengths) > 1:
         raise InputError(f"The columns of {what} differ in length, from {min(lengths):,} to {max(lengths):,} rows.")
 
 
@@ -80,7 +87,8 @@ def _table_columns(data: Any) -> list[tuple[Any, Any]] | None:
     """The labels and columns of a table, or None for anything else."""
     if isinstance(data, pl.LazyFrame | pl.DataFrame):
         return list(as_frame(data).to_dict().items())
-    if isinstance(data, Mapping) or (hasattr(data, "iloc") and data.ndim == 2):
+    is_pandas_frame = hasattr(data, "iloc") and data.ndim == 2
+    if isinstance(data, Mapping) or is_pandas_frame:
         return list(data.items())
     if isinstance(data, np.ndarray) and data.dtype.names:
         return [(name, data[name]) for name in data.dtype.names]
@@ -96,7 +104,9 @@ def _table_columns(data: Any) -> list[tuple[Any, Any]] | None:
 
 
 def _named_columns(data: Any, role: str) -> Sequence[tuple[str, Any]]:
-    if (columns := _table_columns(data)) is not None:
+    """The name and values of each column of `data`, which is a table, a series, a list of series or an array."""
+    columns = _table_columns(data)
+    if columns is not None:
         return [(label if isinstance(label, str) else f"{role}{label}", values) for label, values in columns]
     if _is_series(data):
         name = getattr(data, "name", None)
@@ -158,27 +168,30 @@ def _from_pandas(values: Any) -> pl.Series:
     if dtype.name == "category":
         coded = getattr(values, "array", values)
         labels = pl.Series([str(label) for label in coded.categories], dtype=pl.String)
-        return labels.gather(pl.Series(coded.codes).cast(pl.Int64).replace(-1, None)).cast(pl.Categorical)
-    if dtype.kind in "biuf":
-        filled = values.to_numpy(dtype=getattr(dtype, "numpy_dtype", float), na_value=False if dtype.kind == "b" else 0)
+        codes = pl.Series(coded.codes).cast(pl.Int64).replace(-1, None)  # pandas codes a missing value as -1
+        return labels.gather(codes).cast(pl.Categorical)
+    if dtype.kind in "biuf":  # nullable Booleans, integers and floats
+        filler = False if dtype.kind == "b" else 0
+        filled = values.to_numpy(dtype=getattr(dtype, "numpy_dtype", float), na_value=filler)
         return _from_numpy(np.ma.array(filled, mask=np.asarray(values.isna())))
     return _from_objects(values.to_numpy(dtype=object).tolist())
 
 
 def _from_numpy(array: NDArray[Any]) -> pl.Series:
     if isinstance(array, np.ma.MaskedArray):
-        return _from_numpy(array.data).clone().scatter(np.flatnonzero(np.ma.getmaskarray(array)), None)
+        masked = np.flatnonzero(np.ma.getmaskarray(array))
+        return _from_numpy(array.data).clone().scatter(masked, None)
     kind = array.dtype.kind
     if kind == "f" and array.itemsize > 8:  # a long double's extra digits are kept as text
         return pl.Series(array.astype(str))
     if kind == "f":
         return pl.Series(array.astype(np.float64, copy=False))
-    if kind in "biu":
+    if kind in "biu":  # Booleans and integers
         return pl.Series(array.astype(array.dtype.newbyteorder("="), copy=False))
-    if kind in "mM":
+    if kind in "mM":  # durations and datetimes
         unit = "ns" if np.datetime_data(array.dtype)[0] == "ns" else "us"
         return pl.Series(array.astype(f"{kind}8[{unit}]"))
-    if kind == "S":
+    if kind == "S":  # bytes
         array = np.char.decode(array, errors="backslashreplace")
     return _from_objects(array.tolist())
 
@@ -186,16 +199,16 @@ def _from_numpy(array: NDArray[Any]) -> pl.Series:
 def _from_objects(items: list[Any]) -> pl.Series:
     """Convert Python objects to a series of one type. Mixed types become text, which is later parsed as in a file."""
     kinds = set(map(type, items))
-    if nulls := {kind for kind in kinds if kind.__name__ in _NULL_TYPES}:
-        items, kinds = [None if type(item) in nulls else item for item in items], kinds - nulls
+    null_kinds = {kind for kind in kinds if kind.__name__ in _NULL_TYPES}
+    if null_kinds:
+        items = [None if type(item) in null_kinds else item for item in items]
+        kinds -= null_kinds
     if kinds == {str}:
         with suppress(UnicodeError, TypeError):  # lone surrogates take the slow way below
             return pl.Series(items, dtype=pl.String)
     if np.timedelta64 in kinds:
         return _from_numpy(np.array(items, dtype="timedelta64[us]"))
-    if all(issubclass(kind, numbers.Real | np.bool_) for kind in kinds) and not any(
-        isinstance(item, numbers.Integral) and abs(int(item)) > 2**53 for item in (items if kinds != {float} else ())
-    ):
+    if _fit_in_floats(items, kinds):
         values = pl.Series(np.array(items, dtype=np.float64), nan_to_null=True)
         return values.cast(pl.Boolean) if kinds == {bool} else values
     if any(issubclass(kind, list | tuple | set | dict | np.ndarray) for kind in kinds):
@@ -205,10 +218,19 @@ def _from_objects(items: list[Any]) -> pl.Series:
     return pl.Series([_as_text(item) for item in items], dtype=pl.String)
 
 
+def _fit_in_floats(items: list[Any], kinds: set[type]) -> bool:
+    """Whether the items, whose types are `kinds`, are all numbers, and none is an integer too large for a float64."""
+    if kinds == {float}:
+        return True
+    if not all(issubclass(kind, numbers.Real | np.bool_) for kind in kinds):
+        return False
+    return not any(isinstance(item, numbers.Integral) and abs(int(item)) > 2**53 for item in items)
+
+
 def _as_text(item: Any) -> str | None:
     if isinstance(item, str):
         return str(item) if item.isascii() else item.encode(errors="backslashreplace").decode()  # lone surrogates
-    if item is None or item != item:
+    if item is None or item != item:  # NaN differs from itself
         return None
     if isinstance(item, Decimal) and item.as_tuple().exponent == -3:
         return f"{item}0"  # with exactly three decimals, 1.200 could be read as twelve hundred

@@ -14,10 +14,10 @@ from ..core.arrays import Floats
 
 _KEY_WORDS = {"id", "key", "pk", "sk", "fk", "idx", "uid", "rowid", "ident", "identifier"}
 # "order_no" and "zip_code" are keys if they never repeat, but "number_of_visits" is a count.
-_LAST_WORDS = {"no", "nr", "nbr", "num", "number", "code", "serial"}
+_NUMBERING_WORDS = {"no", "nr", "nbr", "num", "number", "code", "serial"}
 _ROW_NAMES = {"index", "row", "unnamed 0", "column 1"}
 # A column with one of these words in its name is no row counter: consecutive years, say, measure time.
-_SCALES = r"(year|yr|quarter|month|week|day|hour|minute|second)s?|date|time|timestamp|ts|epoch|period|age|rank"
+_TIME_SCALES = r"(year|yr|quarter|month|week|day|hour|minute|second)s?|date|time|timestamp|ts|epoch|period|age|rank"
 _UNITS = {  # "class" and "group" are not here: they mostly name a kind of thing
     *("account", "batch", "client", "clinic", "cluster", "company", "country", "county", "customer", "device"),
     *("entity", "family", "firm", "hospital", "household", "machine", "participant", "patient", "person"),
@@ -34,24 +34,31 @@ _TIMES = {"time", "timestamp", "ts", "epoch", "date", "datetime"}
 _FEWEST_ROWS = 20
 # A repeating key with at most this many values, such as a region's, is often worth testing, so it is kept.
 _MOST_CODES = 100
-_DENSE = 0.9  # the share of its range that a counter fills, after some rows were deleted
+_COUNTER_DENSITY = 0.9  # the share of its range that a counter fills, after some rows were deleted
 
 
 def name_words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+    """Split a name into lower-case words and numbers: "storeNo_2" gives "store", "no" and "2"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold()) or [""]
 
 
 def names_a_unit(name: str) -> bool:
     """Whether the name suggests a column that identifies units, as "patient", "store_no" and "user_id" do."""
     words = name_words(name)
-    if words[-1] in _KEY_WORDS or words[0] == "id":
+    if _has_key_word(words):
         return True
-    return (words[-1] in _UNITS or (words[0] in _UNITS and words[-1] in _LAST_WORDS)) and not _is_amount(words)
+    is_numbered_unit = words[0] in _UNITS and words[-1] in _NUMBERING_WORDS
+    return (words[-1] in _UNITS or is_numbered_unit) and not _is_amount(words)
 
 
 def names_time(name: str) -> bool:
     words = name_words(name)
     return words[-1] in _TIMES and (len(words) == 1 or words[-1] != "time")  # a "waiting time" is an amount
+
+
+def _has_key_word(words: list[str]) -> bool:
+    return words[-1] in _KEY_WORDS or words[0] == "id"
 
 
 def _is_amount(words: list[str]) -> bool:
@@ -63,20 +70,21 @@ def key_reason(name: str, values: Floats, low: float, high: float) -> str | None
     if not (low.is_integer() and high.is_integer()):
         return None
     words = name_words(name)
-    is_key = words[-1] in _KEY_WORDS or words[0] == "id"
-    could_be_key = is_key or words[-1] in _LAST_WORDS or " ".join(words) in _ROW_NAMES
+    is_key = _has_key_word(words)
+    could_be_key = is_key or words[-1] in _NUMBERING_WORDS or " ".join(words) in _ROW_NAMES
     span = high - low + 1
-    could_count = _FEWEST_ROWS <= len(values) <= span <= len(values) / _DENSE
-    if not (could_be_key or could_count):
+    could_be_counter = _FEWEST_ROWS <= len(values) <= span <= len(values) / _COUNTER_DENSITY
+    if not (could_be_key or could_be_counter):
         return None
     present = values[~np.isnan(values)]
     if (present != np.rint(present)).any():
         return None
     distinct = len(np.unique(present))
-    if could_count and distinct == len(values) and not any(re.fullmatch(_SCALES, word) for word in words):
+    measures_time = any(re.fullmatch(_TIME_SCALES, word) for word in words)
+    if could_be_counter and distinct == len(values) and not measures_time:
         return "a row counter"
-    if (is_key and distinct > min(len(present) / 2, _MOST_CODES)) or (
-        could_be_key and distinct == len(present) >= _FEWEST_ROWS
-    ):
+    has_many_values = distinct > min(len(present) / 2, _MOST_CODES)
+    never_repeats = distinct == len(present) and len(present) >= _FEWEST_ROWS
+    if (is_key and has_many_values) or (could_be_key and never_repeats):
         return f"a key, by its name: {distinct:,} different values in {len(present):,} rows"
     return None

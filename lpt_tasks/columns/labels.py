@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 # The settings whose values refer to columns.
-_NAMING = (
+_COLUMN_SETTINGS = (
     *("x", "y", "given", "triples", "by", "columns", "target", "forbidden", "required", "tiers"),
     *("cluster", "time", "count", "categorical", "numeric"),
 )
@@ -16,15 +16,19 @@ _NAMING = (
 
 def own_labels(frame: Any, prefix: str = "") -> dict[Any, str]:
     """Map each column label that is not text to the name that the column gets."""
-    labels = (
-        frame if isinstance(frame, Mapping) else frame.columns if hasattr(frame, "iloc") and frame.ndim == 2 else ()
-    )
+    labels: Iterable[Any] = ()
+    if isinstance(frame, Mapping):
+        labels = frame.keys()
+    elif hasattr(frame, "iloc") and frame.ndim == 2:  # a pandas frame
+        labels = frame.columns
     return {label: f"{prefix}{label}" for label in labels if not isinstance(label, str)}
 
 
 def with_names(settings: Mapping[str, Any], labels: Mapping[Any, str]) -> dict[str, Any]:
     """`settings`, with names in place of the `labels` wherever they name columns."""
-    return {key: _named(value, labels) if labels and key in _NAMING else value for key, value in settings.items()}
+    if not labels:
+        return dict(settings)
+    return {key: _named(value, labels) if key in _COLUMN_SETTINGS else value for key, value in settings.items()}
 
 
 def _named(value: Any, labels: Mapping[Any, str]) -> Any:

@@ -16,8 +16,11 @@ def resolve(patterns: str | Iterable[str], available: Sequence[str]) -> list[str
     """
     found: list[str] = []
     for item in split_names(patterns, available):
-        if not (names := _matches(item, available)):
-            raise InputError(f"No column matches {item!r}.") if "*" in item else unknown("column", item, available)
+        names = _matches(item, available)
+        if not names and "*" in item:
+            raise InputError(f"No column matches {item!r}.")
+        if not names:
+            raise unknown("column", item, available)
         found += names
     return list(dict.fromkeys(found))
 
@@ -34,7 +37,8 @@ def resolve_one(name: str, available: Sequence[str], kind: str = "column") -> st
 
 def named_in(patterns: str | Iterable[str], available: Sequence[str]) -> list[str]:
     """The columns that `patterns` pick by name and not by wildcard."""
-    return resolve([item for item in split_names(patterns, available) if _spellings(item, available)], available)
+    names = [item for item in split_names(patterns, available) if _spellings(item, available)]
+    return resolve(names, available)
 
 
 def matching(patterns: Iterable[str], available: Sequence[str]) -> set[str]:
@@ -44,11 +48,14 @@ def matching(patterns: Iterable[str], available: Sequence[str]) -> set[str]:
 
 def distinct_names(names: Iterable[str | None]) -> list[str]:
     """A header's names, trimmed, with blanks called column1, column2, ... and repeats numbered."""
-    given = [" ".join((name or "").split()) for name in names]
-    taken, result = set(given), dict[str, None]()
-    for position, name in enumerate(given, start=1):
-        stem = candidate = name or f"column{position}"
+    trimmed = [" ".join((name or "").split()) for name in names]
+    taken = set(trimmed)
+    result: dict[str, None] = {}  # an ordered set
+    for position, name in enumerate(trimmed, start=1):
+        stem = name or f"column{position}"
+        candidate = stem
         copy = 0
+        # A name that is made up must not be one that a later column has of its own.
         while candidate in result or (candidate != name and candidate in taken):
             copy += 1
             candidate = f"{stem}_{copy}"
@@ -86,13 +93,15 @@ def split_names(patterns: str | Iterable[str], available: Sequence[str]) -> list
     """Split at commas, but keep together the longest run of pieces that is a column's name."""
     items = []
     with_commas = [name for name in available if "," in name]
-    widest = 1 + max((name.count(",") for name in with_commas), default=0)
+    most_pieces = 1 + max((name.count(",") for name in with_commas), default=0)
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         pieces = pattern.split(",")
         while pieces:
-            runs = range(min(widest, len(pieces)), 1, -1)
-            length = next((run for run in runs if _spellings(",".join(pieces[:run]), with_commas)), 1)
-            item, pieces = ",".join(pieces[:length]), pieces[length:]
+            length = min(most_pieces, len(pieces))
+            while length > 1 and not _spellings(",".join(pieces[:length]), with_commas):
+                length -= 1
+            item = ",".join(pieces[:length])
+            pieces = pieces[length:]
             if item in available:
                 items.append(item)
             elif item.strip():

@@ -16,6 +16,7 @@ Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported", "a
 NUMBERS = "numbers"
 MOMENTS = "dates or times"
 TRUTH = "true or false"
+_ABOUT_A_YEAR = 3e7  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,10 @@ class Column:
     @property
     def holds_dates(self) -> bool:
         """Whether the values are dates. Times of day and durations are seconds too, but stay under about a year."""
-        return self.reason.startswith(MOMENTS) and bool(np.fmax.reduce(np.abs(self.values), initial=0) > 3e7)
+        if not self.reason.startswith(MOMENTS):
+            return False
+        largest = np.fmax.reduce(np.abs(self.values), initial=0)
+        return bool(largest > _ABOUT_A_YEAR)
 
     def take(self, rows: Ints | Bools) -> Column:
         return replace(self, values=self.values[rows])
@@ -60,6 +64,7 @@ class UnreadableError(Exception):
 def complete_rows(columns: Iterable[Column], rows: Ints) -> Ints:
     """Those of `rows` in which every column has a value."""
     for column in columns:
-        if (missing := np.isnan(column.values)).any():
+        missing = np.isnan(column.values)
+        if missing.any():
             rows = rows[~missing[rows]]
     return rows

@@ -22,21 +22,23 @@ def from_labels(name: str, text: pl.Series, reason: str = "labels", *, declared:
     """Build a category with sorted labels. If the user `declared` it, it is never skipped as an identifier or prose."""
     labels = text.unique().drop_nulls().sort()
     if len(labels) > _PROSE_LEVELS or not all(map(str.isascii, labels.to_list())):
-        text = text if labels.str.len_bytes().equals(labels.str.len_chars()) else text.str.normalize("NFC")
+        is_ascii = labels.str.len_bytes().equals(labels.str.len_chars())
+        if not is_ascii:  # an accented letter has two spellings in Unicode, which must be one level
+            text = text.str.normalize("NFC")
         labels = text.unique().drop_nulls().sort()
     codes = text.cast(pl.Enum(labels)).to_physical().to_numpy().astype(np.float64)
     skip, why = (None, None) if declared else _not_a_category(labels, text.count())
     if why and reason != "labels":
         why = f"{reason}, {why}"
-    return Column(name, codes, tuple(labels), why or f"{reason}, {len(labels):,} levels", skip)
+    return Column(name, codes, tuple(labels), reason=why or f"{reason}, {len(labels):,} levels", skip=skip)
 
 
 def from_codes(column: Column, reason: str) -> Column:
     """The category whose levels are the distinct numbers of `column`."""
     values = column.values
-    levels = np.unique(values[~np.isnan(values)])
-    names = pl.Series([repr(level).removesuffix(".0") for level in (levels + 0.0).tolist()], dtype=pl.String)
-    text = pl.Series(values + 0.0).replace_strict(pl.Series(levels + 0.0), names, default=None, return_dtype=pl.String)
+    levels = np.unique(values[~np.isnan(values)]) + 0.0  # adding 0.0 turns -0.0 into 0.0
+    names = pl.Series([repr(level).removesuffix(".0") for level in levels.tolist()], dtype=pl.String)
+    text = pl.Series(values + 0.0).replace_strict(pl.Series(levels), names, default=None, return_dtype=pl.String)
     return from_labels(column.name, text, reason, declared=True)
 
 
@@ -47,8 +49,11 @@ def _not_a_category(labels: pl.Series, rows: int) -> tuple[Skip | None, str | No
         return "identifier", "UUIDs"
     if levels <= _FEW_LEVELS:
         return None, None
-    spread = f"{levels:,} different values in {rows:,} rows"
-    is_sparse = levels > min(rows / 2, _MOST_LEVELS)
-    if labels.str.count_matches(r"\S+").sum() >= _PROSE_WORDS * levels and (is_sparse or levels > _PROSE_LEVELS):
-        return "free_text", f"free text: {spread}"
-    return ("identifier", f"names or keys: {spread}") if is_sparse else (None, None)
+    counts = f"{levels:,} different values in {rows:,} rows"
+    has_many_levels = levels > min(rows / 2, _MOST_LEVELS)
+    is_wordy = labels.str.count_matches(r"\S+").sum() >= _PROSE_WORDS * levels
+    if is_wordy and (has_many_levels or levels > _PROSE_LEVELS):
+        return "free_text", f"free text: {counts}"
+    if has_many_levels:
+        return "identifier", f"names or keys: {counts}"
+    return None, None

@@ -40,9 +40,9 @@ _CLOCK = (
 )
 _MOMENT = rf"^(?<day>.*?)(?:(?:^|t|,?\s+(?:at\s+)?)(?<minus>-)?{_CLOCK})?$"
 # A quick first sieve: some digits, with separators and at most a few words.
-_COULD_BE = r"^[\p{L}.,\s]{0,24}[-0-9][-+:/.,\s\p{L}0-9]{2,48}$"
+_COULD_BE_MOMENT = r"^[\p{L}.,\s]{0,24}[-0-9][-+:/.,\s\p{L}0-9]{2,48}$"
 # A date needs two numbers, four digits, or a word such as "day". One small number is not enough.
-_ENOUGH = r"(?i)[0-9][^0-9]+[0-9]|[0-9]{4}|day|mon|year"
+_ENOUGH_FOR_A_DATE = r"(?i)[0-9][^0-9]+[0-9]|[0-9]{4}|day|mon|year"
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _FIELD = r"[0-9]{1,4}|\p{L}{3,10}"
 _FIELDS = rf"^(?<a>{_FIELD})(?<gap>[-/.,\s]+)(?<b>{_FIELD})(?:[-/.,\s]+(?<c>[0-9]{{1,4}})\.?)?$"
@@ -51,7 +51,7 @@ _SPAN = (
     r"(?:(?<days>-?[0-9]{1,7}) days?)?$"
 )
 _SPAN_DAYS = {"years": 365.25, "months": 30, "days": 1}  # as DuckDB counts an interval
-_PIVOT = 69  # as in POSIX: the two-digit years 69 to 99 are in the 1900s
+_CENTURY_PIVOT = 69  # as in POSIX: the two-digit years 69 to 99 are in the 1900s
 
 
 def microseconds(text: pl.Series, order: Order | None) -> pl.Series:
@@ -60,15 +60,18 @@ def microseconds(text: pl.Series, order: Order | None) -> pl.Series:
     `order` says how to read a date whose order of day, month and year is ambiguous.
     """
     distinct = text.drop_nulls().unique()
-    distinct = distinct.filter(distinct.str.contains(_COULD_BE) & distinct.str.contains(_ENOUGH))
+    distinct = distinct.filter(distinct.str.contains(_COULD_BE_MOMENT) & distinct.str.contains(_ENOUGH_FOR_A_DATE))
     if distinct.is_empty():
         return pl.Series(dtype=pl.Int64).extend_constant(None, len(text))
-    tidy = distinct.str.to_lowercase().str.replace(_WEEKDAY, "").str.replace(r" (days?) \+", " $1 ")
+    tidy = distinct.str.to_lowercase().str.replace(_WEEKDAY, "")
+    tidy = tidy.str.replace(r" (days?) \+", " $1 ")  # "-1 days +23:00:00" loses its plus sign
     parts = _first_days(tidy).str.extract_groups(_MOMENT).struct.unnest()
-    days = parts["day"].drop_nulls().unique()
-    since = _calendar_days(days, order).cast(pl.Float64).fill_null(_span_days(days))
-    start = parts["day"].replace_strict(days, (since * _DAY).cast(pl.Int64), default=None, return_dtype=pl.Int64)
-    result = start * _MICRO + parts.select(_clock()).to_series()
+    # The text before the time of day is a date, or else a span such as "2 days".
+    day_texts = parts["day"].drop_nulls().unique()
+    days = _calendar_days(day_texts, order).cast(pl.Float64).fill_null(_span_days(day_texts))
+    seconds = (days * _DAY).cast(pl.Int64)
+    day_start = parts["day"].replace_strict(day_texts, seconds, default=None, return_dtype=pl.Int64)
+    result = day_start * _MICRO + parts.select(_clock()).to_series()
     return text.replace_strict(distinct, result, default=None, return_dtype=pl.Int64)
 
 
@@ -78,10 +81,11 @@ def _first_days(text: pl.Series) -> pl.Series:
         return text
     text = text.str.replace(r"^([0-9]{4}-[0-9]{2}-[0-9]{2})/[0-9]{4}-[0-9]{2}-[0-9]{2}$", "$1")
     for quarter in range(1, 5):
-        text = text.str.replace(
-            rf"^(?:([0-9]{{4}})[- ]?q{quarter}|q{quarter}[-/ ]([0-9]{{4}}))$", f"${{1}}${{2}}-{3 * quarter - 2}-1"
-        )
-    weeks = (text.str.extract(r"^([0-9]{4}-w[0-9]{2})$") + "-1").str.to_date("%G-w%V-%u", strict=False)
+        pattern = rf"^(?:([0-9]{{4}})[- ]?q{quarter}|q{quarter}[-/ ]([0-9]{{4}}))$"
+        first_month = 3 * quarter - 2
+        text = text.str.replace(pattern, f"${{1}}${{2}}-{first_month}-1")  # the year is in one of the two groups
+    mondays = text.str.extract(r"^([0-9]{4}-w[0-9]{2})$") + "-1"
+    weeks = mondays.str.to_date("%G-w%V-%u", strict=False)
     return weeks.cast(pl.String).fill_null(text)
 
 
@@ -91,11 +95,14 @@ def _number(name: str) -> pl.Expr:
 
 def _clock() -> pl.Expr:
     """An expression for the time of day in microseconds, corrected to UTC, from the groups of `_CLOCK`."""
-    half = pl.col("half")
-    hour = pl.when(half.is_null()).then(_number("hour")).otherwise(_number("hour") % 12 + 12 * (half == "p"))
-    zone = (_number("zone_hour") * 60 + _number("zone_minute")) * pl.when(pl.col("side") == "-").then(-1).otherwise(1)
-    fraction = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
-    total = ((hour * 60 + _number("minute") - zone) * 60 + _number("second")) * _MICRO + fraction
+    half = pl.col("half")  # "a" for a.m. and "p" for p.m.
+    hour_from_twelve = _number("hour") % 12 + 12 * (half == "p")
+    hour = pl.when(half.is_null()).then(_number("hour")).otherwise(hour_from_twelve)
+    zone_sign = pl.when(pl.col("side") == "-").then(-1).otherwise(1)
+    zone_minutes = (_number("zone_hour") * 60 + _number("zone_minute")) * zone_sign
+    minutes = hour * 60 + _number("minute") - zone_minutes
+    six_decimals = pl.col("fraction").str.pad_end(6, "0").str.head(6)
+    total = (minutes * 60 + _number("second")) * _MICRO + six_decimals.cast(pl.Int64).fill_null(0)
     return pl.when(pl.col("minus").is_null()).then(total).otherwise(-total)
 
 
@@ -111,20 +118,22 @@ def _calendar_days(text: pl.Series, order: Order | None) -> pl.Series:
 
     Raises `UnreadableError` if two orders read equally many but disagree, and no `order` is given.
     """
-    tidy = text.str.replace(r"([0-9])(st|nd|rd|th|er)\b", "$1").str.replace_all(r"\s(of|de)\s|[年月]", " ")
-    tidy = tidy.str.strip_suffix("日").str.replace(r"^([0-9]{2})(\p{L}{3})([0-9]{2,4})$", "$1 $2 $3")
+    tidy = text.str.replace(r"([0-9])(st|nd|rd|th|er)\b", "$1")  # 3rd, 1er
+    tidy = tidy.str.replace_all(r"\s(of|de)\s|[年月]", " ").str.strip_suffix("日")
+    tidy = tidy.str.replace(r"^([0-9]{2})(\p{L}{3})([0-9]{2,4})$", "$1 $2 $3")  # 23apr2025
     fields = tidy.str.extract_groups(_FIELDS).struct.unnest()
     readings = {name: fields.select(_read_as(name)).to_series() for name in ("dmy", "mdy", "ymd")}
-    # Two-digit years come first only in dates with dashes, unless nothing else fits or the user says so.
     best = max(reading.count() for reading in readings.values())
     fitting = [name for name, reading in readings.items() if reading.count() == best]
     if order is not None:
         return readings[order if order in fitting else fitting[0]]
+    # A two-digit year may come first only in dates with dashes, unless no other order fits.
     if len(fitting) > 1 and not (fields["gap"] == "-").all():
         fitting = [name for name in fitting if name != "ymd"]
     first = readings[fitting[0]]
     for other in fitting[1:]:
-        if (differs := first.ne_missing(readings[other])).any():
+        differs = first.ne_missing(readings[other])
+        if differs.any():
             choices = " or ".join(f"--date-order {name}" for name in fitting)
             raise UnreadableError(
                 "ambiguous",
@@ -135,31 +144,35 @@ def _calendar_days(text: pl.Series, order: Order | None) -> pl.Series:
 
 def _read_as(order: str) -> pl.Expr:
     """Days since 1970. A month's name or a leading four-digit year overrules `order`."""
-    a, b, c = pl.col("a"), pl.col("b"), pl.col("c")
-    named_a, named_b = (field.replace_strict(_MONTHS, default=None).cast(pl.String) for field in (a, b))
+    a, b, c = pl.col("a"), pl.col("b"), pl.col("c")  # the date's fields as written; `c` may be null
+    month_in_a, month_in_b = (field.replace_strict(_MONTHS, default=None).cast(pl.String) for field in (a, b))
     by_order = dict(zip(order, (a, b, c), strict=True))
     # 1.2.10 is a version, not a date.
     is_version = (pl.col("gap") == ".") & (c.str.len_bytes() < 4) & (a.str.len_bytes() + b.str.len_bytes() < 4)
-    one = pl.lit("1")
+    # A year and a month alone mean the first of the month. But with a dot, 2025.04 and 4.2025 are numbers.
+    first_day = pl.lit("1")
+    if_no_dot = pl.when(pl.col("gap") != ".")
+    year_first = _date(a, month_in_b.fill_null(b), c.fill_null(if_no_dot.then(first_day)))
+    month_and_year = _date(b, month_in_a.fill_null(if_no_dot.then(a)), first_day)
     return (
         pl.when(a.str.contains("^[0-9]{4}$"))
-        .then(_date(a, named_b.fill_null(b), c.fill_null(pl.when(pl.col("gap") != ".").then(one))))
+        .then(year_first)
         .when(c.is_null())
-        .then(
-            pl.when(b.str.len_bytes() == 4).then(
-                _date(b, named_a.fill_null(pl.when(pl.col("gap") != ".").then(a)), one)
-            )
-        )
-        .when(named_a.is_not_null())
-        .then(_date(c, named_a, b))
-        .when(named_b.is_not_null())
-        .then(_date(c, named_b, a))
+        .then(pl.when(b.str.len_bytes() == 4).then(month_and_year))
+        .when(month_in_a.is_not_null())
+        .then(_date(c, month_in_a, b))
+        .when(month_in_b.is_not_null())
+        .then(_date(c, month_in_b, a))
         .when(~is_version)
         .then(_date(by_order["y"], by_order["m"], by_order["d"]))
     )
 
 
 def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-    century = pl.when(year.cast(pl.Int32, strict=False) < _PIVOT).then(pl.lit("20")).otherwise(pl.lit("19"))
-    full = pl.when(year.str.len_bytes() == 2).then(century + year).when(year.str.len_bytes() == 4).then(year)
-    return pl.concat_str(full, month, day, separator="-").str.to_date("%Y-%m-%d", strict=False).cast(pl.Int32)
+    """Days since 1970, from fields of text. Null if they are no date, or the year has neither two digits nor four."""
+    is_recent = year.cast(pl.Int32, strict=False) < _CENTURY_PIVOT
+    century = pl.when(is_recent).then(pl.lit("20")).otherwise(pl.lit("19"))
+    digits = year.str.len_bytes()
+    full_year = pl.when(digits == 2).then(century + year).when(digits == 4).then(year)
+    iso = pl.concat_str(full_year, month, day, separator="-")
+    return iso.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int32)

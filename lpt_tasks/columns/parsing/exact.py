@@ -27,13 +27,20 @@ def from_integers(whole: pl.Series, decimals: int = 0) -> Floats:
         distinct = whole.drop_nulls().unique().sort()
         middle = distinct[len(distinct) // 2]
         if abs(middle) > _EXACT and _is_tight(distinct.cast(pl.Float64).to_numpy(), float(middle)):
-            wide = pl.Int128 if whole.dtype != pl.UInt128 else pl.UInt128
-            exact, origin = whole.cast(wide), pl.Series([middle], dtype=wide)
-            # Unsigned subtraction wraps, so take the distance in whichever direction is positive.
-            gap = (exact - origin).cast(pl.Float64).zip_with(exact >= origin, -(origin - exact).cast(pl.Float64))
-            rough = values - float(middle)
-            values = np.where(np.abs(rough) < abs(middle) / 2, gap.to_numpy(), rough)  # far values could overflow
+            values = _shifted(whole, values, middle)
     return values / 10.0**decimals if decimals else values
+
+
+def _shifted(whole: pl.Series, rounded: Floats, middle: int) -> Floats:
+    """Return `whole` - `middle`, exactly for the values near `middle`. `rounded` is `whole` as floats."""
+    wide = pl.UInt128 if whole.dtype == pl.UInt128 else pl.Int128
+    exact = whole.cast(wide)
+    origin = pl.Series([middle], dtype=wide)
+    # Unsigned subtraction wraps, so take the distance in whichever direction is positive.
+    gap = (exact - origin).cast(pl.Float64)
+    gap = gap.zip_with(exact >= origin, -(origin - exact).cast(pl.Float64))
+    rough = rounded - float(middle)
+    return np.where(np.abs(rough) < abs(middle) / 2, gap.to_numpy(), rough)  # far values could overflow
 
 
 def from_numerals(numerals: pl.Series) -> Floats:
@@ -46,13 +53,17 @@ def from_numerals(numerals: pl.Series) -> Floats:
         return from_integers(whole)
     finite = np.isfinite(values)
     distinct = np.unique(values[finite])
-    if not len(distinct) or not _is_tight(distinct, middle := float(distinct[len(distinct) // 2])):
+    if not len(distinct):
+        return values
+    middle = float(distinct[len(distinct) // 2])
+    if not _is_tight(distinct, middle):
         return values
     # If distinct numerals stay distinct as floats, as printed floats do, nothing was lost and no shift is needed.
     exact = [Decimal(numeral) for numeral in numerals.filter(finite)]
     if len(set(exact)) == len(distinct):
         return values
-    origin, context = min(exact, key=lambda value: (abs(float(value) - middle), value)), Context(prec=20)
+    origin = min(exact, key=lambda value: (abs(float(value) - middle), value))  # the numeral nearest to the middle
+    context = Context(prec=20)
     shifted = np.full(len(values), np.nan)
     shifted[finite] = [float(context.subtract(value, origin)) for value in exact]
     return shifted
@@ -60,4 +71,5 @@ def from_numerals(numerals: pl.Series) -> Floats:
 
 def _is_tight(distinct: Floats, middle: float) -> bool:
     """Whether most values are very close to `middle`. They are halved so that no difference overflows."""
-    return bool(np.mean(np.abs(distinct / 2 - middle / 2) < _TIGHT * abs(middle) / 2) > 0.5)
+    is_close = np.abs(distinct / 2 - middle / 2) < _TIGHT * abs(middle) / 2
+    return bool(np.mean(is_close) > 0.5)

@@ -22,14 +22,15 @@ def trimmed(text: pl.Series, missing: Iterable[str]) -> pl.Series:
     text = text.str.strip_chars(_PADDING)
     if text.str.starts_with('="').any():  # as exports write values that a spreadsheet must not reformat
         text = text.str.replace(r'^="([^"]*)"$', "$1")
-    return nullify(
-        text, text.is_in(["", *(word + sign for word in missing_words(missing) for sign in ("", "%", " %"))])
-    )
+    spellings = [word + sign for word in missing_words(missing) for sign in ("", "%", " %")]
+    return nullify(text, text.is_in(["", *spellings]))
 
 
 def without_markers(text: pl.Series) -> pl.Series:
     """Replace NA, N/A, dashes and the like by null. In a column that also has "+", a dash is a level and is kept."""
-    return nullify(text, text.is_in(MARKERS if (text == "+").any() else MARKERS + _DASHES))
+    has_plus = (text == "+").any()
+    markers = MARKERS if has_plus else MARKERS + _DASHES
+    return nullify(text, text.is_in(markers))
 
 
 def without_number_markers(text: pl.Series) -> pl.Series:
@@ -48,11 +49,10 @@ def missing_numbers(missing: Iterable[str]) -> list[float]:
 
 def nullify(series: pl.Series, where: pl.Series) -> pl.Series:
     """`series` with null wherever `where` is true."""
-    return (
-        pl.select(pl.when(~where.fill_null(False)).then(series).alias(series.name)).to_series()
-        if where.any()
-        else series
-    )
+    if not where.any():
+        return series
+    kept = pl.when(~where.fill_null(False)).then(series)
+    return pl.select(kept.alias(series.name)).to_series()
 
 
 def missing_words(missing: Iterable[str]) -> list[str]:

@@ -28,7 +28,7 @@ _NUMERAL = (
 # if a column has whole numbers and this many values like 1,234, but no shorter decimals, the mark separates thousands.
 _GROUPS_AS_PROOF = 10
 # Values like 1.234 are seldom decimals if the whole numbers in their column are this many times larger.
-_DWARFED = 10
+_WHOLE_TO_MARKED_RATIO = 10
 _NOT_A_GROUP = "[0-9][.,]([0-9]{1,2}|[0-9]{4,})([^0-9]|$)"
 _AMOUNT = re.compile(r"[-+(−$€£\s]*([0-9]+|[0-9]{1,3}([.,'\s][0-9]{3})+)([.,][0-9]+)?(e[-+]?[0-9]+)?[)%€\s]*", re.I)
 # Patterns that prove a mark to be the decimal mark: it follows a lone zero, or it is not followed by exactly three
@@ -51,9 +51,8 @@ def plain_numerals(text: pl.Series, decimal: Mark | None) -> pl.Series:
     parts = _split(distinct)
     digits = _digits(parts["body"], _choose_mark(parts["body"].drop_nulls(), decimal))
     sign = pl.concat_str("before", "between", "after", "last")
-    numerals = parts.select(
-        pl.when(sign.is_in(["", "+"])).then(digits).when(sign.is_in(["-", "()"])).then(pl.lit("-") + digits)
-    ).to_series()
+    signed = pl.when(sign.is_in(["", "+"])).then(digits).when(sign.is_in(["-", "()"])).then(pl.lit("-") + digits)
+    numerals = parts.select(signed).to_series()
     numerals = _apply_units(numerals, parts)
     infinite = distinct.str.contains(r"(?i)^[-+]?(inf|infinity|∞)$")
     return text.replace_strict(distinct, numerals.set(infinite, "inf"), default=None, return_dtype=pl.String)
@@ -79,12 +78,14 @@ def mark_matters(text: pl.Series) -> bool:
 
 def _could_be_grouped(plain: pl.Series) -> bool:
     """Whether the dots in these values could separate thousands, as in 1.234 beside 950."""
-    return bool(plain.head(100).str.contains(r"^[-+]?([0-9]{1,3}|[1-9][0-9]{0,2}\.[0-9]{3})$").all()) and bool(
-        plain.str.contains(".", literal=True).any()
-    )
+    short_or_grouped = r"^[-+]?([0-9]{1,3}|[1-9][0-9]{0,2}\.[0-9]{3})$"
+    if not plain.head(100).str.contains(short_or_grouped).all():
+        return False
+    return bool(plain.str.contains(".", literal=True).any())
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
+    """Split each numeral into the named groups of `_NUMERAL`: its signs, currency, digits and unit."""
     return text.str.replace_many(_LOOKALIKES).str.extract_groups(_NUMERAL).struct.unnest()
 
 
@@ -95,7 +96,8 @@ def _digits(body: pl.Series, mark: Mark) -> pl.Series:
     whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})"
     valid = body.str.contains(rf"^{whole}(?:[{mark}][0-9]*)?(?:[eE][+-]?[0-9]+)?$")
     digits = body.str.replace_all(group, "").str.replace(",", ".", literal=True)
-    return digits.set(~valid.fill_null(False) | digits.cast(pl.Float64, strict=False).is_null(), None)
+    is_malformed = ~valid.fill_null(False) | digits.cast(pl.Float64, strict=False).is_null()
+    return digits.set(is_malformed, None)
 
 
 def _choose_mark(body: pl.Series, decimal: Mark | None) -> Mark:
@@ -106,7 +108,8 @@ def _choose_mark(body: pl.Series, decimal: Mark | None) -> Mark:
     differs = dots.ne_missing(commas)
     if decimal is not None or not differs.any():
         return decimal or "."
-    marked, bare = body.filter(differs), dots.filter(~differs).cast(pl.Float64)
+    marked = body.filter(differs)  # values such as 1,234, which depend on the choice
+    bare = dots.filter(~differs).cast(pl.Float64)  # values such as 950, which do not
     uses_dot = marked.str.contains(".", literal=True)
     if uses_dot.all() or not uses_dot.any():
         # The two readings then differ only by a constant factor, which changes no test.
@@ -114,9 +117,9 @@ def _choose_mark(body: pl.Series, decimal: Mark | None) -> Mark:
             return "."
         looks_grouped = len(marked) >= _GROUPS_AS_PROOF or marked.str.ends_with("0").any()
         if uses_dot.all():  # the usual decimal mark, unless 1.234 stands among values such as 950
-            is_dwarfed = np.median(bare.abs().drop_nulls()) > _DWARFED * np.median(
-                dots.filter(differs).cast(pl.Float64)
-            )
+            bare_size = np.median(bare.abs().drop_nulls())
+            marked_size = np.median(dots.filter(differs).cast(pl.Float64))
+            is_dwarfed = bare_size > _WHOLE_TO_MARKED_RATIO * marked_size
             if not (looks_grouped or is_dwarfed):
                 return "."
         elif looks_grouped:
@@ -133,22 +136,26 @@ def _apply_units(numerals: pl.Series, parts: pl.DataFrame) -> pl.Series:
     unit = parts.select(pl.concat_str("currency", "unit", ignore_nulls=True).str.strip_chars()).to_series()
     unit = unit.str.replace(r"^(\p{L}{3,})s$", "$1")  # 1 star, 2 stars
     used = unit.filter(numerals.is_not_null())
-    if not (named := used.filter(used != "")).len():
+    named = used.filter(used != "")
+    if named.is_empty():
         return numerals
     usual = named.mode().sort()[0]
-    is_money = (parts["currency"].is_not_null() | unit.str.contains(r"\p{Sc}")).filter(unit == usual).any()
+    has_currency = parts["currency"].is_not_null() | unit.str.contains(r"\p{Sc}")
+    is_money = has_currency.filter(unit == usual).any()
     is_bare = unit == ""
     if is_money:  # spreadsheets often show the sign on some rows only
         fits = (unit == usual) | is_bare
     elif (used == usual).sum() >= (used == "").sum():
         fits = (unit == usual) | (is_bare & (numerals.cast(pl.Float64) == 0))
     else:
-        fits, usual = is_bare, ""
+        fits = is_bare
+        usual = ""
     numerals = numerals.set(~fits.fill_null(False), None)
-    if usual != "%":
-        return numerals
-    mantissa, exponent = (
-        numerals.str.extract(r"^([^eE]+)"),
-        numerals.str.extract(r"[eE](.+)$").cast(pl.Int64, strict=False),
-    )
+    return _in_hundredths(numerals) if usual == "%" else numerals
+
+
+def _in_hundredths(numerals: pl.Series) -> pl.Series:
+    """Divide numerals by 100 without rounding, by lowering their exponents: 12.5 becomes 12.5e-2."""
+    mantissa = numerals.str.extract(r"^([^eE]+)")
+    exponent = numerals.str.extract(r"[eE](.+)$").cast(pl.Int64, strict=False)
     return mantissa + "e" + (exponent.fill_null(0) - 2).cast(pl.String)

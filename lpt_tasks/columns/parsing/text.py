@@ -22,10 +22,10 @@ _NESTED = r'(?s)^(\[\s*([-0-9"\'\[{].*)?\]|\{\s*(["\'].*)?\})$'
 _INTERVAL = r"^\[[^,]+,[^,]+\]$"
 # Words without a digit, a code that starts with a letter, or a numbered answer such as "2. Married".
 _WORDS = re.compile(r"[A-Za-z]([-A-Za-z_&/.,' ]*[A-Za-z.]|[A-Za-z0-9_]*)|[0-9]\. [-<>=A-Za-z /]*[A-Za-z]")
-_FEW_LABELS = 100
-_HEADING_ROWS = 3
+_FEW_LABELS = 100  # the most distinct values in the first rows of a column that `_is_few_words` accepts
+_HEADING_ROWS = 3  # text that is found only in this many first rows may be the rest of a header
 # The rows in a sample. If none of so many can be parsed, the column does not hold numbers or dates.
-_PROBE = 2000
+_PROBE_ROWS = 2000
 # Up to this many distinct numbers, in a minority of the rows, are taken for labels, as in 1, 2 and "other".
 _SEVERAL_NUMBERS = 5
 # Nobody would use more distinct values than this as labels such as 1st, 2nd or 3+.
@@ -48,7 +48,8 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
         return from_labels(name, raw)
     text = without_markers(trimmed(raw, settings.missing))
     if not text.str.contains("[0-9]").any():
-        if (truth := _from_truth(name, text)) is not None:
+        truth = _from_truth(name, text)
+        if truth is not None:
             return truth
         if not numeric:
             return from_labels(name, text)
@@ -64,21 +65,23 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
         kind, parsed = _parse(values, settings.decimal, settings.date_order)
     except UnreadableError:
         # An ambiguous decimal mark or date order does not matter if the column is mostly labels anyway.
-        if numeric or _is_measurement(values, _parse(values, ".", "dmy")[1]):
+        if numeric:
+            raise
+        _, guessed = _parse(values, ".", "dmy")
+        if _is_measurement(values, guessed):
             raise
         return from_labels(name, text)
-    strays = values.filter(parsed.is_null()).drop_nulls()
-    if len(strays) and not numeric:
-        _refuse_mixture(kind, values, parsed, strays)
+    unparsed = values.filter(parsed.is_null()).drop_nulls()
+    if len(unparsed) and not numeric:
+        _refuse_mixture(kind, values, parsed, unparsed)
         return from_labels(name, text)
-    if len(strays) and not parsed.count():
-        raise UnreadableError("ambiguous", f"no numbers, only text ({_examples(strays)}); leave it out of --numeric")
-    reason = kind + (f"; other values count as missing ({_examples(strays)})" if len(strays) else "")
+    if len(unparsed) and not parsed.count():
+        raise UnreadableError("ambiguous", f"no numbers, only text ({_examples(unparsed)}); leave it out of --numeric")
+    reason = f"{kind}; other values count as missing ({_examples(unparsed)})" if len(unparsed) else kind
     if kind != MOMENTS:
         return Column(name, from_numerals(parsed), reason=reason)
-    return Column(
-        name, from_integers(without_declared(parsed.cast(pl.Datetime), settings).to_physical(), 6), reason=reason
-    )
+    moments = without_declared(parsed.cast(pl.Datetime), settings)
+    return Column(name, from_integers(moments.to_physical(), decimals=6), reason=reason)
 
 
 def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
@@ -104,11 +107,16 @@ def padded_code_notes(columns: Iterable[Column]) -> list[str]:
 
 def _is_few_words(raw: pl.Series) -> bool:
     """Whether the column has a few plain words that need no tidying, as most categories do. Parsing is then skipped."""
-    if len(labels := raw.head(_PROBE).unique()) > _FEW_LABELS:
+    labels = raw.head(_PROBE_ROWS).unique()
+    if len(labels) > _FEW_LABELS:
         return False
-    words = [word for word in (labels if len(raw) <= _PROBE else raw.unique()).to_list() if word is not None]
-    plain = all(_WORDS.fullmatch(word) and word not in MARKERS for word in words)
-    return plain and not any({word.lower() for word in words} <= truth.keys() for truth in _TRUTH_VALUES)
+    if len(raw) > _PROBE_ROWS:
+        labels = raw.unique()
+    words = labels.drop_nulls().to_list()
+    if not all(_WORDS.fullmatch(word) and word not in MARKERS for word in words):
+        return False
+    folded = {word.lower() for word in words}
+    return not any(folded <= truth.keys() for truth in _TRUTH_VALUES)
 
 
 def _is_padded_code(text: pl.Series) -> bool:
@@ -130,11 +138,13 @@ def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tupl
 
 def _is_plainly_words(values: pl.Series) -> bool:
     """Whether an evenly spaced sample shows a long column to be keys or prose. Parsing every row would take seconds."""
-    if values.count() < 10 * _PROBE:
+    if values.count() < 10 * _PROBE_ROWS:
         return False
-    probe = values.drop_nulls().gather_every(values.count() // _PROBE)
-    is_varied = probe.n_unique() > len(probe) / 2
-    return is_varied and not _parse(probe, ".", "dmy")[1].count() and not probe.str.contains(_NEARLY_NUMBER).any()
+    probe = values.drop_nulls().gather_every(values.count() // _PROBE_ROWS)
+    if probe.n_unique() <= len(probe) / 2:
+        return False
+    _, parsed = _parse(probe, ".", "dmy")
+    return not parsed.count() and not probe.str.contains(_NEARLY_NUMBER).any()
 
 
 def _is_measurement(values: pl.Series, parsed: pl.Series) -> bool:
@@ -155,17 +165,20 @@ def _from_truth(name: str, text: pl.Series) -> Column | None:
     return Column(name, values.to_numpy(), reason=TRUTH, words=(spelled.get(0, "false"), spelled.get(1, "true")))
 
 
-def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, strays: pl.Series) -> None:
+def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, unparsed: pl.Series) -> None:
     """Raise if the column is more likely a measurement with some words in it than a set of labels."""
     distinct = values.drop_nulls().unique()
-    is_heading = len(strays) == (parsed.is_null() & values.is_not_null()).head(_HEADING_ROWS).sum()
+    is_unparsed = parsed.is_null() & values.is_not_null()
+    is_heading = len(unparsed) == is_unparsed.head(_HEADING_ROWS).sum()
     if _is_measurement(values, parsed):
-        other = "1 other value" if len(strays) == 1 else f"{len(strays):,} other values"
-        problem = f"{kind} and {other} ({_examples(strays)}); use --numeric or --missing to count those as missing, or"
+        other = "1 other value" if len(unparsed) == 1 else f"{len(unparsed):,} other values"
+        problem = (
+            f"{kind} and {other} ({_examples(unparsed)}); use --numeric or --missing to count those as missing, or"
+        )
     elif distinct.str.contains(_NEARLY_NUMBER).sum() > max(len(distinct) / 2, _MANY_NUMBERS):
-        problem = f"numbers with differing units or signs ({_examples(strays)}); convert them to one unit, or use"
+        problem = f"numbers with differing units or signs ({_examples(unparsed)}); convert them to one unit, or use"
     elif distinct.str.contains(_DISGUISED_NUMBER).sum() > max(len(distinct) / 2, _SEVERAL_NUMBERS):
-        problem = f"numbers with a letter or an apostrophe ({_examples(strays)}); write them as plain numbers, or use"
+        problem = f"numbers with a letter or an apostrophe ({_examples(unparsed)}); write them as plain numbers, or use"
     else:
         return
     header = "; if a file's names take two rows, --header-row names the lower one" if is_heading else ""
@@ -173,6 +186,9 @@ def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, strays: pl.
 
 
 def _examples(values: pl.Series) -> str:
+    """The three commonest values, for a message."""
     counts = values.alias("value").value_counts().sort(["count", "value"], descending=[True, False])
     shown = [repr(value[:30]) for value in counts["value"].head(3)]
-    return ", ".join(shown + ["..."] * (len(counts) > 3))
+    if len(counts) > len(shown):
+        shown.append("...")
+    return ", ".join(shown)
