@@ -34,11 +34,12 @@ _BUSY = (
 )
 _INTERRUPTED = "Query interrupted"  # DuckDB catches Ctrl-C, and raises a RuntimeError that says this
 # The memory in GB that DuckDB needs to scan a wide table: a fixed amount, and a further amount for each thread.
-_LEAST_MEMORY, _SCAN_MEMORY_PER_THREAD = 0.128, 0.032
+_LEAST_MEMORY = 0.128
+_SCAN_MEMORY_PER_THREAD = 0.032
 _RETRY_SECONDS = 0.1  # short enough to slip in between another job's transactions
 
 # Connections in one process share a database and its settings, so threads take turns.
-_turns: dict[Path, threading.Lock] = {}
+_file_locks: dict[Path, threading.Lock] = {}
 
 
 class ArrowStream:
@@ -63,10 +64,11 @@ def literal(text: str) -> str:
 
 def check_folder_name(file: Path) -> None:
     """Refuse a folder with ? in its name. DuckDB would take the path for a URL, and fail to write its log."""
-    if name := next((part for part in file.parent.parts[1:] if "?" in part), None):
-        raise InputError(
-            f"DuckDB cannot write under the folder {name!r}; take the ? out of its name, or change --into."
-        )
+    for name in file.parent.parts[1:]:
+        if "?" in name:
+            raise InputError(
+                f"DuckDB cannot write under the folder {name!r}; take the ? out of its name, or change --into."
+            )
 
 
 @contextmanager
@@ -74,8 +76,8 @@ def connect(path: str | os.PathLike[str], *, read_only: bool, wait: float) -> It
     """Hold the database for the length of the block, after waiting up to `wait` seconds for others to let go."""
     file = Path(path).resolve()
     deadline = time.monotonic() + wait
-    turn = _turns.setdefault(file, threading.Lock())
-    if not turn.acquire(timeout=min(max(wait, 0), threading.TIMEOUT_MAX)):
+    file_lock = _file_locks.setdefault(file, threading.Lock())
+    if not file_lock.acquire(timeout=min(max(wait, 0), threading.TIMEOUT_MAX)):
         raise _locked(file, wait)
     try:
         while (connection := _open(file, read_only)) is None:
@@ -85,13 +87,14 @@ def connect(path: str | os.PathLike[str], *, read_only: bool, wait: float) -> It
         with _using(connection):
             yield connection
     finally:
-        turn.release()
+        file_lock.release()
 
 
 @contextmanager
 def in_memory() -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection with no database, for reading data files."""
-    with _using(connection := duckdb.connect(config=_CONFIG)):
+    connection = duckdb.connect(config=_CONFIG)
+    with _using(connection):
         yield connection
 
 
@@ -101,7 +104,7 @@ def limited(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iter
     with tempfile.TemporaryDirectory(prefix="lpt-") as folder:
         connection.execute(f"SET temp_directory = {literal(folder)}")
         if memory is not None:
-            _limit(connection, memory)
+            _set_memory_limit(connection, memory)
         yield
 
 
@@ -109,15 +112,16 @@ def limited(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iter
 def without_cache(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iterator[None]:
     """Lower DuckDB's memory limit to what a plain scan needs, since it would otherwise cache the whole table."""
     settings = connection.sql("SELECT current_setting('threads'), current_setting('memory_limit')")
-    [(threads, usual)] = settings.fetchall()
-    _limit(connection, min(_LEAST_MEMORY + _SCAN_MEMORY_PER_THREAD * threads, memory or math.inf))
+    [(threads, usual_limit)] = settings.fetchall()
+    needed = _LEAST_MEMORY + _SCAN_MEMORY_PER_THREAD * threads
+    _set_memory_limit(connection, min(needed, memory or math.inf))
     try:
         yield
     finally:
-        connection.execute(f"SET memory_limit = {literal(usual)}")
+        connection.execute(f"SET memory_limit = {literal(usual_limit)}")
 
 
-def _limit(connection: duckdb.DuckDBPyConnection, memory: float) -> None:
+def _set_memory_limit(connection: duckdb.DuckDBPyConnection, memory: float) -> None:
     connection.execute(f"SET memory_limit = '{max(memory, _LEAST_MEMORY) * 1000:.0f}MB'")
 
 

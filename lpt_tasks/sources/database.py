@@ -33,7 +33,8 @@ class DuckDBSource(Source):
         with self._reading() as connection:
             self.relation = find_relation(connection, settings.table, self._path) if self._query is None else None
             relation = self._prepare(connection)
-            self.columns, self.all_rows = list(column_types(connection, relation)), count_rows(connection, relation)
+            self.columns = list(column_types(connection, relation))
+            self.all_rows = count_rows(connection, relation)
             self.measures = measures(connection, relation)
         part = self.relation.label if self.relation else " ".join((self._query or "").split())
         self.subject = f"The table {part!r}" if self.relation else "The result of the query"
@@ -49,11 +50,11 @@ class DuckDBSource(Source):
             if self.window is not None:
                 return fetch(connection, within(relation, self.window), names, len(names))
             if self.rows < self.all_rows:
-                relation = self._chosen(connection, relation)
-            if not self._is_stored:
+                relation = self._selected_rows(connection, relation)
+            if not self._is_table:
                 return fetch(connection, relation, names, len(names))
-            block = len(names) if self.rows < self.all_rows else columns_per_scan(self.rows)
-            return _scan(connection, relation, names, block, self.memory)
+            per_scan = len(names) if self.rows < self.all_rows else columns_per_scan(self.rows)
+            return _scan(connection, relation, names, per_scan, self.memory)
 
     def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
         return in_blocks(self._deal(names, blocks, wanted, memory), wanted)
@@ -61,8 +62,9 @@ class DuckDBSource(Source):
     def _deal(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
         """Yield the rows of the `wanted` blocks in batches, with each row's block in the column `BLOCK`."""
         with self._reading(memory) as connection:
-            relation = self._chosen(connection, within(self._prepare(connection, names), self.window), blocks, wanted)
-            if self._is_stored:
+            relation = within(self._prepare(connection, names), self.window)
+            relation = self._selected_rows(connection, relation, blocks, wanted)
+            if self._is_table:
                 yield from _scan_batches(connection, relation, [*names, BLOCK], memory)
             else:
                 yield from batches(connection, relation, [*names, BLOCK])
@@ -78,7 +80,8 @@ class DuckDBSource(Source):
             return result.columns, pl.DataFrame(result).rows()
 
     @property
-    def _is_stored(self) -> bool:
+    def _is_table(self) -> bool:
+        """Whether the source is a stored table, and not a view or a query."""
         return self.relation is not None and not self.relation.is_view
 
     @contextmanager
@@ -93,7 +96,7 @@ class DuckDBSource(Source):
 
     def _prepare(self, connection: duckdb.DuckDBPyConnection, needed: Sequence[str] = ()) -> str:
         """Set the connection up, and return SQL for the rows."""
-        if not self._is_stored:
+        if not self._is_table:
             # On several threads, the order of groups and joins and the rounding of sums vary from run to run.
             connection.execute("SET threads = 1")
             seed_random(connection, self.seed)
@@ -103,15 +106,16 @@ class DuckDBSource(Source):
             raise InputError(f"The column {gone[0]!r} is no longer in {str(self._path)!r}.")
         return relation
 
-    def _chosen(
+    def _selected_rows(
         self, connection: duckdb.DuckDBPyConnection, relation: str, blocks: int = 1, wanted: range = range(1)
     ) -> str:
         """SQL for the rows of the sample, or of the table, that are in the wanted blocks."""
-        is_table = self._is_stored and self.window is None
-        rows = count_rows(connection, relation) if is_table or self.rows < self.all_rows else self.all_rows
+        is_whole_table = self._is_table and self.window is None
+        is_sampled = self.rows < self.all_rows
+        rows = count_rows(connection, relation) if is_whole_table or is_sampled else self.all_rows
         seed_random(connection, self.seed)  # counting may have drawn random numbers
-        by_id = is_table and _has_plain_row_ids(connection, relation, rows)
-        return choose_rows(relation, self.selection(rows, blocks, wanted), row_ids=rows if by_id else None)
+        has_row_ids = is_whole_table and _has_plain_row_ids(connection, relation, rows)
+        return choose_rows(relation, self.selection(rows, blocks, wanted), row_ids=rows if has_row_ids else None)
 
 
 def find_relation(connection: duckdb.DuckDBPyConnection, table: str | None, path: Path) -> Relation:
@@ -135,16 +139,18 @@ def _has_plain_row_ids(connection: duckdb.DuckDBPyConnection, relation: str, row
 
 
 def _scan(
-    connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], block: int, memory: float | None
+    connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], per_scan: int, memory: float | None
 ) -> pl.DataFrame:
+    """Fetch the columns with little memory for DuckDB, and again with its full limit if that runs out."""
     with suppress(*_OUT_OF_MEMORY), without_cache(connection, memory):
-        return fetch(connection, relation, names, block)
-    return fetch(connection, relation, names, block)
+        return fetch(connection, relation, names, per_scan)
+    return fetch(connection, relation, names, per_scan)
 
 
 def _scan_batches(
     connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], memory: float
 ) -> Iterator[pl.DataFrame]:
+    """As `_scan`, in batches. A second try goes on from the row that the first had reached."""
     rows_yielded = 0
     with suppress(*_OUT_OF_MEMORY), without_cache(connection, memory):
         for batch in batches(connection, relation, names):

@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,13 +20,13 @@ from .connection import quote
 from .files.formats import check_options
 from .interface import Source
 from .selection import Selection
-from .spool import BLOCK, in_blocks, selected
+from .spool import BLOCK, in_blocks, selected, typed_batches
 
 if TYPE_CHECKING:
     from deltalake import DeltaTable
 
 # The number of first rows from which columns of fractions and of long text are recognised.
-_PROBE = 200
+_PROBE_ROWS = 200
 _IN_ORDER = {"datafusion.execution.target_partitions": "1"}  # on several threads, the order of the files varies
 
 
@@ -39,14 +38,17 @@ class DeltaSource(Source):
         check_options(settings, "Delta")
         if find_spec("deltalake") is None:
             raise InputError("A Delta table needs the extra 'delta': install adaptive-lpt[delta].")
-        self.subject, self.description = repr(settings.source), settings.source
+        self.subject = repr(settings.source)
+        self.description = settings.source
         self._folder = Path(settings.source).expanduser().resolve()
         self._version: int | None = None
         with self._reading() as table:
-            self._version, self._suits_polars = table.version(), _suits_polars(table)
+            self._version = table.version()
+            self._suits_polars = _suits_polars(table)
             self.columns = [field.name for field in table.schema().fields]
-            head = self._rows(table, self.columns).head(_PROBE).collect()
-            self.measures, self.prose = measures_in(head), prose_in(head)
+            head = self._rows(table, self.columns).head(_PROBE_ROWS).collect()
+            self.measures = measures_in(head)
+            self.prose = prose_in(head)
             self.all_rows = self._rows(table, self.columns[:1]).select(pl.len()).collect().item()
 
     @staticmethod
@@ -65,12 +67,13 @@ class DeltaSource(Source):
 
     def extremes(self, name: str) -> pl.Series:
         with self._reading() as table:
-            return self._rows(table, [name]).select(pl.nth(0).min().append(pl.nth(0).max())).collect().to_series()
+            least_and_greatest = pl.nth(0).min().append(pl.nth(0).max())
+            return self._rows(table, [name]).select(least_and_greatest).collect().to_series()
 
     def _deal(self, names: Sequence[str], selection: Selection) -> Iterator[pl.DataFrame]:
         with self._reading() as table:
             rows = self._rows(table, names)
-            yield from selected(chain([pl.DataFrame(schema=rows.collect_schema())], rows.collect_batches()), selection)
+            yield from selected(typed_batches(rows), selection)
 
     def _rows(self, table: DeltaTable, names: Sequence[str]) -> pl.LazyFrame:
         """Scan the columns `names` within the window.
@@ -80,13 +83,16 @@ class DeltaSource(Source):
         from deltalake import QueryBuilder
 
         if self._suits_polars:
-            scanned, rows = self.columns, pl.scan_delta(table)
+            scanned = self.columns
+            rows = pl.scan_delta(table)
         else:
-            scanned = list(dict.fromkeys([*names, self.window.column] if self.window else names))
+            needed = [*names, self.window.column] if self.window else names
+            scanned = list(dict.fromkeys(needed))
             engine = QueryBuilder(_IN_ORDER).register("t", table)
             rows = pl.scan_arrow_c_stream(engine.execute(f"SELECT {', '.join(map(quote, scanned))} FROM t"))
         if self.window is not None:
-            rows = rows.filter(self.window.condition(pl.nth(scanned.index(self.window.column))))
+            time = pl.nth(scanned.index(self.window.column))
+            rows = rows.filter(self.window.condition(time))
         return rows.select(pl.nth([scanned.index(name) for name in names]))
 
     @contextmanager

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import duckdb
 import polars as pl
@@ -12,7 +11,7 @@ from ..columns.measures import measures_in
 from .arithmetic import Spelling, Term
 from .connection import quote
 from .selection import Selection
-from .spool import BLOCK
+from .spool import BLOCK, typed_batches
 from .window import Window
 
 # What to select for the types that Polars lacks or would misread. Infinite dates are missing.
@@ -31,7 +30,9 @@ _POSITION = quote("lpt position")
 _SPELLING = Spelling(quotient="({0} // {1})")
 # Rows are looked up by position if they number at most `_MOST_LOOKED_UP` and a share `_LOOKED_UP_SHARE` of the table.
 # For more rows, filtering a full scan is quicker, because rows that are looked up must be held and sorted.
-_MOST_LOOKED_UP, _LOOKED_UP_SHARE = 1_000_000, 0.1
+_MOST_LOOKED_UP = 1_000_000
+_LOOKED_UP_SHARE = 0.1
+_PROBE_ROWS = 200  # the number of first rows from which columns of fractions are recognised
 # The cells to fetch in one scan. 32 MB of doubles is small beside a large table, yet enough to be worth a scan.
 _BLOCK_CELLS = 4_000_000
 
@@ -44,10 +45,9 @@ def column_types(connection: duckdb.DuckDBPyConnection, relation: str) -> dict[s
 
 def measures(connection: duckdb.DuckDBPyConnection, relation: str) -> list[str]:
     """The columns that hold fractions in their first rows."""
-    names = [
-        name for name, kind in column_types(connection, relation).items() if kind in ("float", "double", "decimal")
-    ]
-    first = fetch(connection, f"(FROM {relation} LIMIT 200)", names, max(len(names), 1))
+    kinds = column_types(connection, relation)
+    names = [name for name, kind in kinds.items() if kind in ("float", "double", "decimal")]
+    first = fetch(connection, f"(FROM {relation} LIMIT {_PROBE_ROWS})", names, max(len(names), 1))
     return measures_in(pl.DataFrame({name: first[name].cast(pl.Float64) for name in names}))
 
 
@@ -57,11 +57,14 @@ def count_rows(connection: duckdb.DuckDBPyConnection, relation: str) -> int:
 
 def within(relation: str, window: Window | None, column: str | None = None) -> str:
     """SQL for the rows of `relation` in `window`. Pass `column` if DuckDB has another name for the time column."""
-    return relation if window is None else f"(FROM {relation} WHERE {window.sql(quote(column or window.column))})"
+    if window is None:
+        return relation
+    condition = window.sql(quote(column or window.column))
+    return f"(FROM {relation} WHERE {condition})"
 
 
 def extremes(connection: duckdb.DuckDBPyConnection, relation: str, name: str) -> pl.Series:
-    value = _selection(name, column_types(connection, relation)[name])
+    value = _value_sql(name, column_types(connection, relation)[name])
     return pl.DataFrame(connection.sql(f"SELECT unnest([min({value}), max({value})]) FROM {relation}")).to_series()
 
 
@@ -71,16 +74,18 @@ def choose_rows(relation: str, selection: Selection, *, row_ids: int | None = No
     `row_ids` is the number of rows of a table in which a row's rowid is its position.
     """
     position = Term(_POSITION, _SPELLING)
-    numbered = f"SELECT *, {'rowid' if row_ids else 'row_number() OVER () - 1'} AS {position} FROM {relation}"
+    numbering = "rowid" if row_ids else "row_number() OVER () - 1"
+    numbered = f"SELECT *, {numbering} AS {position} FROM {relation}"
     rows = f"SELECT *, {selection.block(position)} AS {quote(BLOCK)} FROM ({numbered})"
     if row_ids:
         dealt = row_ids if selection.sample is None else selection.sample.size
-        if dealt * len(selection.wanted) / selection.blocks <= min(_MOST_LOOKED_UP, _LOOKED_UP_SHARE * row_ids):
-            return f"({rows} WHERE {position} IN ({_positions(selection, dealt)}) ORDER BY {position})"
+        selected = dealt * len(selection.wanted) / selection.blocks
+        if selected <= min(_MOST_LOOKED_UP, _LOOKED_UP_SHARE * row_ids):
+            return f"({rows} WHERE {position} IN ({_positions_sql(selection, dealt)}) ORDER BY {position})"
     return f"({rows} WHERE {selection.condition(position)})"
 
 
-def _positions(selection: Selection, dealt: int) -> str:
+def _positions_sql(selection: Selection, dealt: int) -> str:
     """SQL that computes the selected rows' positions, so that DuckDB has to decompress only those rows.
 
     `dealt` is the number of rows that are shared out among the blocks.
@@ -100,17 +105,17 @@ def columns_per_scan(rows: int) -> int:
     return max(1, _BLOCK_CELLS // max(rows, 1))
 
 
-def fetch(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], block: int) -> pl.DataFrame:
-    """Read the columns `names`, each into contiguous memory, with one scan for every `block` columns.
+def fetch(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], per_scan: int) -> pl.DataFrame:
+    """Read the columns `names`, each into contiguous memory, with one scan for every `per_scan` columns.
 
     Rows arrive in chunks, and joining the chunks makes a second copy. Reading a few columns at a time keeps that copy
     small.
     """
     kinds = column_types(connection, relation)
     columns: list[pl.Series] = []
-    for start in range(0, len(names), block):
-        part = names[start : start + block]
-        selected = ", ".join(f"{_selection(name, kinds[name])} AS c{i}" for i, name in enumerate(part))
+    for start in range(0, len(names), per_scan):
+        part = names[start : start + per_scan]
+        selected = ", ".join(f"{_value_sql(name, kinds[name])} AS c{i}" for i, name in enumerate(part))
         chunks = pl.DataFrame(connection.sql(f"SELECT {selected} FROM {relation}")).rechunk()
         columns += [_restored(series, kinds[name]) for name, series in zip(part, chunks, strict=True)]
     return pl.DataFrame(dict(zip(names, columns, strict=True)))
@@ -119,17 +124,20 @@ def fetch(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[
 def batches(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str]) -> Iterator[pl.DataFrame]:
     """The columns `names` from one scan, some rows at a time. The first batch is empty, and gives the types."""
     kinds = column_types(connection, relation)
-    selected = ", ".join(f"{_selection(name, kinds[name])} AS c{i}" for i, name in enumerate(names))
+    selected = ", ".join(f"{_value_sql(name, kinds[name])} AS c{i}" for i, name in enumerate(names))
     rows = pl.scan_arrow_c_stream(connection.sql(f"SELECT {selected} FROM {relation}"))
-    for batch in chain([pl.DataFrame(schema=rows.collect_schema())], rows.collect_batches()):
+    for batch in typed_batches(rows):
         yield pl.DataFrame({name: _restored(series, kinds[name]) for name, series in zip(names, batch, strict=True)})
 
 
-def _selection(name: str, kind: str) -> str:
-    return (_FINITE if kind.startswith("timestamp") else _SELECT.get(kind, "{0}")).format(quote(name))
+def _value_sql(name: str, kind: str) -> str:
+    """SQL that selects the column `name`, whose type is `kind`, in a form that Polars reads correctly."""
+    template = _FINITE if kind.startswith("timestamp") else _SELECT.get(kind, "{0}")
+    return template.format(quote(name))
 
 
 def _restored(series: pl.Series, kind: str) -> pl.Series:
+    """Give a fetched column the Polars type that matches its `kind` in DuckDB."""
     if kind == "interval":
         return series.to_physical().cast(pl.Int64, strict=False).cast(pl.Duration("us"))
     return series.to_physical() if kind == "hugeint" else series  # a hugeint arrives as too narrow a decimal

@@ -13,11 +13,14 @@ from .interface import Source
 class HeldTable(Source):
     """A frame as a source. It gives the same samples and blocks as a file with the same rows."""
 
-    description, subject = "a table in memory", "The table"
+    description = "a table in memory"
+    subject = "The table"
 
     def __init__(self, frame: pl.DataFrame, *, seed: int) -> None:
         super().__init__(SourceSettings.model_construct(source=self.description), seed=seed, wait=0)
-        self._frame, self.columns, self.all_rows = frame, frame.columns, frame.height
+        self._frame = frame
+        self.columns = frame.columns
+        self.all_rows = frame.height
 
     @staticmethod
     def opens(source: str) -> bool:
@@ -27,7 +30,8 @@ class HeldTable(Source):
         return self.fetch(names)
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
-        positions, frame = self.pick(self.all_rows), pl.DataFrame([self._frame[name] for name in names])
+        positions = self.pick(self.all_rows)
+        frame = pl.DataFrame([self._frame[name] for name in names])
         return frame if positions is None else frame[positions]
 
     def extremes(self, name: str) -> pl.Series:

@@ -41,7 +41,8 @@ class Source(ABC):
         """Find and check the table, waiting up to `wait` seconds if it is locked."""
         self.settings, self.seed, self.wait = settings, seed, wait
         budget = getattr(settings, "memory", None)  # only a job's settings have a memory budget
-        self.memory: float | None = budget and _DUCKDB_SHARE * budget  # for DuckDB outside `read_blocks`, in GB
+        # DuckDB's memory limit in GB, except in `read_blocks`, which is given its own.
+        self.memory: float | None = _DUCKDB_SHARE * budget if budget else None
 
     @staticmethod
     @abstractmethod
@@ -75,7 +76,7 @@ class Source(ABC):
         The blocks differ in size by at most one row, and each is in table order. They come from one pass over the
         source, which is over before the first is yielded. `memory` is the most that DuckDB may use, in GB.
         """
-        if blocks < 1 or (wanted and not 0 <= min(wanted) <= max(wanted) < blocks):
+        if blocks < 1 or (wanted and (min(wanted) < 0 or max(wanted) >= blocks)):
             raise ValueError(f"{wanted} is not among {blocks} blocks.")
         names = self._resolved(names)
         if not names or not wanted:
@@ -87,9 +88,9 @@ class Source(ABC):
         frame = self.fetch(names)
         selection = self.selection(self.all_rows, blocks, wanted)
         positions = np.arange(frame.height) if selection.sample is None else selection.sample.positions()
-        dealt = selection.block(positions)
+        block_of_row = selection.block(positions)
         for block in wanted:
-            yield frame.filter(dealt == block)
+            yield frame.filter(block_of_row == block)
 
     def selection(self, rows: int, blocks: int = 1, wanted: range = range(1)) -> Selection:
         """The rule that picks the sample and the `wanted` blocks from `rows` rows. A window is never sampled."""
@@ -105,6 +106,7 @@ class Source(ABC):
 
 
 def sample_of(rows: int, sample: int | None, seed: int) -> Ints | None:
+    """The positions of a seeded sample of `sample` out of `rows` rows, or None if that means all of them."""
     chosen = _sample(rows, sample, seed)
     return None if chosen is None else chosen.positions()
 

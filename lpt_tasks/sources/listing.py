@@ -66,12 +66,13 @@ def _in_duckdb(source: str, wait: float) -> list[Relation]:
 def named(name: str, relations: Sequence[Relation]) -> list[Relation]:
     """The relations whose name is `name`, in any case. A * is not a wildcard here."""
     forms = {name.casefold(), name.replace('"', "").casefold()}
-    return [relation for relation in relations if forms & {each.casefold() for each in _spellings(relation)}]
+    return [relation for relation in relations if not forms.isdisjoint(map(str.casefold, _spellings(relation)))]
 
 
 def matching(pattern: str, relations: Sequence[Relation]) -> list[Relation]:
     """The relations that `pattern` matches, in any case. A * stands for any text, and a dot follows the schema."""
-    expression = re.compile(".*".join(map(re.escape, pattern.replace('"', "").split("*"))), re.I | re.S)
+    literal_parts = pattern.replace('"', "").split("*")
+    expression = re.compile(".*".join(map(re.escape, literal_parts)), re.I | re.S)
 
     def matches(relation: Relation) -> bool:
         names = [relation.name]
@@ -85,5 +86,6 @@ def matching(pattern: str, relations: Sequence[Relation]) -> list[Relation]:
 
 
 def _spellings(relation: Relation) -> list[str]:
+    """The relation's name with its catalog and schema, with its schema, and alone."""
     parts = (relation.catalog, relation.schema, relation.name)
     return [".".join(parts[start:]) for start in range(len(parts))]

@@ -31,7 +31,9 @@ from .spool import BLOCK, in_blocks
 # Parquet files of up to this many rows are loaded too. That costs little, and the query then runs only once.
 _LOADED_ROWS = 1_000_000
 # The number of first rows from which columns of fractions and of long text are recognised.
-_PROBE = 200
+_PROBE_ROWS = 200
+# SQL that can use columns without naming them: a star, COLUMNS(...), a natural join, FROM without SELECT, or #1.
+_UNNAMED_COLUMNS = re.compile(r"(?:select|distinct|[,.])\s*\*|columns\s*\(|natural|(?:^|\()\s*from\b|#\d")
 
 
 class QueriedSource(Source):
@@ -45,8 +47,9 @@ class QueriedSource(Source):
             connection.execute("SET enable_external_access = false")
             self._name = _table_in(connection, self._query, settings.source)
         file = self._open(kind, self._name)
-        self._needed, self.notes = _needed(self._query, file.columns), file.notes
-        self._files = _in_place(file, self._needed, settings)
+        self._needed_columns = _needed_columns(self._query, file.columns)
+        self.notes = file.notes
+        self._files = _in_place(file, self._needed_columns, settings)
         with self._running(self.memory, file) as (connection, relation):
             self.columns = list(column_types(connection, relation))
             if self._files is None:
@@ -54,8 +57,9 @@ class QueriedSource(Source):
                 self.all_rows = known.height
             else:
                 self.all_rows = count_rows(connection, relation)
-                known = fetch(connection, f"(FROM {relation} LIMIT {_PROBE})", self.columns, len(self.columns))
-        self.measures, self.prose = measures_in(known), prose_in(known)
+                known = fetch(connection, f"(FROM {relation} LIMIT {_PROBE_ROWS})", self.columns, len(self.columns))
+        self.measures = measures_in(known)
+        self.prose = prose_in(known)
         self.subject = "The result of the query"
         self.description = f"{settings.source}: {' '.join(settings.query.split())}"
 
@@ -69,7 +73,8 @@ class QueriedSource(Source):
             with self._running(self.memory) as (connection, relation):
                 rows = relation if selection.sample is None else choose_rows(relation, selection)
                 return fetch(connection, rows, names, len(names))
-        frame, positions = pl.DataFrame([self._result[name] for name in names]), self.pick(self.all_rows)
+        frame = pl.DataFrame([self._result[name] for name in names])
+        positions = self.pick(self.all_rows)
         return frame if positions is None else frame[positions]
 
     def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
@@ -90,13 +95,14 @@ class QueriedSource(Source):
             connection.execute("SET threads = 1")
             seed_random(connection, self.seed)
             if self._files is not None:
-                self._files.attach(connection, self._name, self._needed)
+                self._files.attach(connection, self._name, self._needed_columns)
             elif file is not None:
-                connection.register("lpt_file", ArrowStream(_typed(file.read(self._needed), self.settings)))
+                connection.register("lpt_file", ArrowStream(_typed(file.read(self._needed_columns), self.settings)))
                 connection.execute(f"CREATE TEMP TABLE {quote(self._name)} AS FROM lpt_file")
             yield connection, as_view(connection, self._query)
 
     def _open(self, kind: type[Source], name: str) -> Source:
+        """Open the whole file. In a workbook, open the sheet `name` if there is one."""
         whole = self.settings.model_copy(update={"query": None, "sample": None})
         if named_format(Path(whole.source)) == "xlsx":
             with suppress(InputError):  # no sheet has that name
@@ -119,19 +125,24 @@ def _table_in(connection: duckdb.DuckDBPyConnection, query: str, source: str) ->
     if json.loads(tree, object_hook=note)["error"]:
         connection.extract_statements(query)  # raises a syntax error with DuckDB's explanation
         raise InputError("The query must be a single SELECT.")
-    names = sorted({name.casefold(): name for name in sorted(tables) if name.casefold() not in common_tables}.values())
-    is_other_file = names and named_format(Path(names[0])) and Path(names[0]).name != Path(source).name
-    if len(names) != 1 or is_other_file:
+    by_folded = {name.casefold(): name for name in sorted(tables)}
+    names = [name for folded, name in by_folded.items() if folded not in common_tables]
+    if len(names) != 1 or _is_other_file(names[0], source):
         raise InputError("A query on a file selects from that file alone, by any name, as in SELECT * FROM data.")
     return names[0]
 
 
-def _needed(query: str, columns: Sequence[str]) -> list[str]:
+def _is_other_file(table: str, source: str) -> bool:
+    return named_format(Path(table)) is not None and Path(table).name != Path(source).name
+
+
+def _needed_columns(query: str, columns: Sequence[str]) -> list[str]:
     """The columns that the query may use."""
     text = query.casefold()
-    if re.search(r"(?:select|distinct|[,.])\s*\*|columns\s*\(|natural|(?:^|\()\s*from\b|#\d", text):
+    if _UNNAMED_COLUMNS.search(text):
         return list(columns)
-    return [name for name in columns if name.casefold().replace('"', '""') in text] or list(columns[:1])
+    mentioned = [name for name in columns if name.casefold().replace('"', '""') in text]
+    return mentioned or list(columns[:1])
 
 
 def _in_place(file: Source, names: Sequence[str], settings: SourceSettings) -> ParquetFiles | None:
@@ -142,7 +153,8 @@ def _in_place(file: Source, names: Sequence[str], settings: SourceSettings) -> P
     files = file.parquet if isinstance(file, FileSource) else None
     if files is None or file.all_rows <= _LOADED_ROWS:
         return None
-    sample = files.read(names, Selection(file.seed, Sample(file.all_rows, _LOADED_ROWS // 20, file.seed)))
+    rows = Sample(file.all_rows, _LOADED_ROWS // 20, file.seed)
+    sample = files.read(names, Selection(file.seed, rows))
     return files if _typed(sample, settings).equals(sample) else None
 
 
@@ -153,18 +165,20 @@ def _typed(frame: pl.DataFrame, settings: SourceSettings) -> pl.DataFrame:
 
 
 def _as_values(series: pl.Series, settings: ColumnSettings) -> pl.Series:
-    declared = {name: bool(matching(getattr(settings, name), [series.name])) for name in ("categorical", "numeric")}
-    column = to_column(series.name, series, settings, named=False, **declared)
-    values, is_missing = pl.Series(series.name, column.values, nan_to_null=True), pl.Series(np.isnan(column.values))
+    categorical = bool(matching(settings.categorical, [series.name]))
+    numeric = bool(matching(settings.numeric, [series.name]))
+    column = to_column(series.name, series, settings, categorical=categorical, numeric=numeric, named=False)
+    values = pl.Series(series.name, column.values, nan_to_null=True)
+    is_missing = pl.Series(np.isnan(column.values))
     if column.labels is not None:
         return series.set(is_missing, None)
     if column.holds_dates:
         moments = (values * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us"))
-        return moments.dt.date() if (values % 86_400 == 0).all() else moments
+        are_midnights = (values % 86_400 == 0).all()
+        return moments.dt.date() if are_midnights else moments
     if column.reason.startswith(TRUTH):
         return values.cast(pl.Boolean)
     if column.skip in ("unsupported", "ambiguous") or column.reason.startswith(MOMENTS):
         return series
-    if (exact := series.str.strip_chars().cast(pl.Int64, strict=False).set(is_missing, None)).count() == values.count():
-        return exact
-    return values
+    integers = series.str.strip_chars().cast(pl.Int64, strict=False).set(is_missing, None)
+    return integers if integers.count() == values.count() else values

@@ -22,7 +22,8 @@ def as_view(connection: duckdb.DuckDBPyConnection, query: str) -> str:
     # Read-only mode stops writes to a database; these stop COPY, ATTACH, read_csv and URLs.
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     statements = connection.extract_statements(query)
-    if len(statements) == 1 and (holder := _HOLDERS.get(statements[0].type)):
+    holder = _HOLDERS.get(statements[0].type) if len(statements) == 1 else None
+    if holder:
         with suppress(duckdb.ParserException):  # only a query can follow AS
             connection.execute(f"CREATE TEMP {holder} {_QUERY_VIEW} AS {query}")
             return f"temp.{_QUERY_VIEW}"
@@ -49,4 +50,4 @@ def explaining(what: str) -> Iterator[None]:
 def _with_suggestion(error: Exception) -> str:
     """DuckDB's first line, and its nearest valid name if it offers one."""
     hints = [line for line in str(error).splitlines() if line.startswith(("Did you mean", "Candidate bindings"))]
-    return first_line(error) + "".join(f" ({hint.strip()})" for hint in hints[:1])
+    return f"{first_line(error)} ({hints[0].strip()})" if hints else first_line(error)

@@ -31,14 +31,15 @@ class Relation:
 
 def choose_relation(relations: list[Relation], table: str | None, database: str) -> Relation:
     """The relation that `table` names, with or without its schema. Without `table`, the user's only table or view."""
-    theirs = [relation for relation in relations if relation.schema != _OUR_SCHEMA]
-    if table is None and len(theirs) == 1:
-        return theirs[0]
-    if not (relations if table is not None else theirs):
+    users_own = [relation for relation in relations if relation.schema != _OUR_SCHEMA]
+    if table is None and len(users_own) == 1:
+        return users_own[0]
+    available = users_own if table is None else relations
+    if not available:
         raise InputError(f"The database {database!r} has no table of data.")
     if table is None:
-        raise InputError(f"The database {database!r} has several tables; choose with --table: {_listing(theirs)}.")
-    for candidates in _spellings(relations, table):
+        raise InputError(f"The database {database!r} has several tables; choose with --table: {_listing(users_own)}.")
+    for candidates in _candidates(relations, table):
         if len(candidates) > 1:
             raise InputError(
                 f"The table {table!r} could be any of {_listing(candidates)}; add its schema, or mind its case."
@@ -49,14 +50,20 @@ def choose_relation(relations: list[Relation], table: str | None, database: str)
     return by_label[resolve_one(table, list(by_label), "table")]
 
 
-def _spellings(relations: list[Relation], table: str) -> Iterator[list[Relation]]:
+def _candidates(relations: list[Relation], table: str) -> Iterator[list[Relation]]:
     """The relations that `table` could mean, by ever looser readings."""
-    for quoted in (False, True):
-        yield [r for r in relations if (table.replace('"', "") if quoted else table) in (r.label, r.qualified)]
-    for wanted in (table.casefold(), table.casefold().replace('"', "")):
-        yield [r for r in relations if wanted == r.label.casefold()]
+    unquoted = table.replace('"', "")
+    for exact in (table, unquoted):
+        yield [relation for relation in relations if exact in (relation.label, relation.qualified)]
+    for folded in (table.casefold(), unquoted.casefold()):
+        yield [relation for relation in relations if folded == relation.label.casefold()]
         for parts in (2, 3, 1):
-            yield [r for r in relations if wanted == ".".join((r.catalog, r.schema, r.name)[-parts:]).casefold()]
+            yield [relation for relation in relations if folded == _dotted_name(relation, parts).casefold()]
+
+
+def _dotted_name(relation: Relation, parts: int) -> str:
+    """The last `parts` parts of catalog.schema.name."""
+    return ".".join((relation.catalog, relation.schema, relation.name)[-parts:])
 
 
 def _listing(relations: list[Relation]) -> str:

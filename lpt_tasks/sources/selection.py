@@ -39,34 +39,47 @@ class Sample:
 
     def chosen(self, run: Whole) -> Whole:
         """The position of a run's chosen row."""
-        start, end = ((edge * self.rows + (self.size - 1)) // self.size for edge in (run, run + 1))
-        rotated = start + _random(run, self.seed, "sample") % (end - start)
+        start, end = self._start(run), self._start(run + 1)
+        rotated = start + _random_hash(run, self.seed, "sample") % (end - start)
         if not self._rotates:
             return rotated
-        return rotated // _STRETCH * _STRETCH + (rotated + _STRETCH - self._rotation(rotated) % _STRETCH) % _STRETCH
+        stretch_start = rotated // _STRETCH * _STRETCH
+        place_before_rotation = (rotated + _STRETCH - self._rotation(rotated) % _STRETCH) % _STRETCH
+        return stretch_start + place_before_rotation
 
     def run(self, position: Whole) -> Whole:
+        """The run that holds the row at `position`."""
         return self._rotated(position) * self.size // self.rows
 
     def offsets(self, position: Whole) -> tuple[Whole, Whole]:
         """A row's offset in its run, and the offset of the run's chosen row. The row is sampled if they are equal."""
-        within = self._rotated(position) * self.size % self.rows
-        length = (self.rows + self.size - 1 - within % self.size) // self.size
-        return within // self.size, _random(self.run(position), self.seed, "sample") % length
+        remainder = self._rotated(position) * self.size % self.rows  # it grows by `size` with each row of a run
+        run_length = (self.rows + self.size - 1 - remainder % self.size) // self.size
+        offset = remainder // self.size
+        chosen_offset = _random_hash(self.run(position), self.seed, "sample") % run_length
+        return offset, chosen_offset
+
+    def _start(self, run: Whole) -> Whole:
+        """The first position of a run, ⌈run × rows / size⌉."""
+        return (run * self.rows + (self.size - 1)) // self.size
 
     @property
     def _rotates(self) -> bool:
-        return self.rows % self.size > 0 and _STRETCH <= self.rows < _LONG_RUN * self.size
+        are_runs_unequal = self.rows % self.size > 0
+        are_runs_short = self.rows < _LONG_RUN * self.size
+        return are_runs_unequal and are_runs_short and self.rows >= _STRETCH
 
     def _rotated(self, position: Whole) -> Whole:
         if not self._rotates:
             return position
-        return position // _STRETCH * _STRETCH + (position + self._rotation(position)) % _STRETCH
+        stretch_start = position // _STRETCH * _STRETCH
+        return stretch_start + (position + self._rotation(position)) % _STRETCH
 
     def _rotation(self, position: Whole) -> Whole:
         """The random shift of the stretch that holds `position`, or 0 after the last whole stretch."""
-        is_in_whole_stretch = 1 - position // (self.rows - self.rows % _STRETCH)
-        return _random(position // _STRETCH, self.seed, "rotation") * is_in_whole_stretch
+        rows_in_whole_stretches = self.rows - self.rows % _STRETCH
+        is_in_whole_stretch = 1 - position // rows_in_whole_stretches  # 1 or 0, since a `Term` has no comparisons
+        return _random_hash(position // _STRETCH, self.seed, "rotation") * is_in_whole_stretch
 
 
 @dataclass(frozen=True)
@@ -82,33 +95,42 @@ class Selection:
     wanted: range = range(1)
 
     def block(self, position: Whole) -> Whole:
+        """The block of the row at `position`."""
         place = position if self.sample is None else self.sample.run(position)
-        return (place + _random(place // self.blocks, self.seed, "blocks")) % self.blocks
+        deal = place // self.blocks
+        return (place + _random_hash(deal, self.seed, "blocks")) % self.blocks
 
     def member(self, deal: Whole, block: Whole) -> Whole:
         """The inverse of `block`: the row that `block` gets in deal number `deal`, counted within any sample."""
-        return (
-            deal * self.blocks + (block + self.blocks - _random(deal, self.seed, "blocks") % self.blocks) % self.blocks
-        )
+        first_block = _random_hash(deal, self.seed, "blocks") % self.blocks
+        place_in_deal = (block + self.blocks - first_block) % self.blocks
+        return deal * self.blocks + place_in_deal
 
     def holds(self, positions: Ints) -> Bools:
         """Whether each of these rows is selected."""
         is_wanted = np.isin(self.block(positions), self.wanted)
-        return is_wanted if self.sample is None else is_wanted & np.equal(*self.sample.offsets(positions))
+        if self.sample is None:
+            return is_wanted
+        is_sampled: Bools = np.equal(*self.sample.offsets(positions))
+        return is_wanted & is_sampled
 
     def condition(self, position: Term) -> str:
         """The same as `holds`, in SQL."""
-        conditions = [] if self.sample is None else ["{} = {}".format(*self.sample.offsets(position))]
+        conditions = []
+        if self.sample is not None:
+            offset, chosen_offset = self.sample.offsets(position)
+            conditions.append(f"{offset} = {chosen_offset}")
         if len(self.wanted) < self.blocks:
             first, last = min(self.wanted), max(self.wanted)
-            if last - first < len(self.wanted):
+            are_consecutive = last - first < len(self.wanted)
+            if are_consecutive:
                 conditions.append(f"{self.block(position)} BETWEEN {first} AND {last}")
             else:
                 conditions.append(f"{self.block(position)} IN ({', '.join(map(str, self.wanted))})")
         return " AND ".join(conditions) or "1 = 1"
 
 
-def _random(number: Whole, seed: int, purpose: str) -> Whole:
+def _random_hash(number: Whole, seed: int, purpose: str) -> Whole:
     """Hash `number` with a random quadratic modulo a prime. The hashes of any three numbers are independent.
 
     A linear hash would advance in equal steps, and so could keep in step with a period in the rows.

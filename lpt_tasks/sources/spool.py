@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -18,6 +19,11 @@ BLOCK = "lpt block"  # the column that holds a row's block
 _BUFFER_BYTES = 48_000_000
 
 
+def typed_batches(rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+    """The rows in batches. The first batch is empty, so that the columns' types are known even if there is no row."""
+    return chain([pl.DataFrame(schema=rows.collect_schema())], rows.collect_batches())
+
+
 def selected(
     batches: Iterable[pl.DataFrame], selection: Selection, positions: Ints | None = None
 ) -> Iterator[pl.DataFrame]:
@@ -25,9 +31,10 @@ def selected(
     start = 0
     for batch in batches:
         end = start + batch.height
-        own = np.arange(start, end) if positions is None else positions[start:end]
-        is_selected = selection.holds(own)
-        yield batch.filter(is_selected).with_columns(pl.Series(BLOCK, selection.block(own[is_selected])))
+        batch_positions = np.arange(start, end) if positions is None else positions[start:end]
+        is_selected = selection.holds(batch_positions)
+        blocks = pl.Series(BLOCK, selection.block(batch_positions[is_selected]))
+        yield batch.filter(is_selected).with_columns(blocks)
         start = end
 
 
@@ -49,14 +56,14 @@ def in_blocks(
         return
     # The file has no name, so the system removes it even if the process is killed.
     with tempfile.TemporaryFile(prefix="lpt-") as file:
-        places: dict[int, list[tuple[int, int]]] = {block: [] for block in wanted}
+        places: dict[int, list[tuple[int, int]]] = {block: [] for block in wanted}  # each piece's start and length
         empties: dict[tuple[pl.DataType, ...], pl.DataFrame] = {}
         for batch in _gathered(batches):
             empties.setdefault(tuple(batch.dtypes), batch.drop(BLOCK).clear())
             for (block,), piece in batch.partition_by(BLOCK, include_key=False, as_dict=True).items():
-                places[block].append(_append(file, piece))
+                places[block].append(_write_piece(file, piece))
         for block in wanted:
-            yield join([*empties.values(), *(_piece(file, *place) for place in places[block])])
+            yield join([*empties.values(), *(_read_piece(file, *place) for place in places[block])])
 
 
 def _gathered(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -72,12 +79,15 @@ def _gathered(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     yield pl.concat(held)
 
 
-def _append(file: IO[bytes], piece: pl.DataFrame) -> tuple[int, int]:
+def _write_piece(file: IO[bytes], piece: pl.DataFrame) -> tuple[int, int]:
     """Write a piece at the end of the file. Return its start and its length."""
-    piece.write_ipc_stream(content := io.BytesIO())
-    return file.tell(), file.write(content.getbuffer())
+    content = io.BytesIO()
+    piece.write_ipc_stream(content)
+    start = file.tell()
+    length = file.write(content.getbuffer())
+    return start, length
 
 
-def _piece(file: IO[bytes], start: int, length: int) -> pl.DataFrame:
+def _read_piece(file: IO[bytes], start: int, length: int) -> pl.DataFrame:
     file.seek(start)
     return pl.read_ipc_stream(file.read(length))

@@ -19,14 +19,15 @@ from ..structure.clock.steps import from_digits
 from .interface import Source
 from .window import Window, can_filter
 
-_EPOCH_SECONDS = 1e8, 5e9  # from 1973 to 2128
+# Numbers between these two are taken for seconds since 1970. They span the years from 1973 to 2128.
+_FIRST_EPOCH_SECOND, _LAST_EPOCH_SECOND = 1e8, 5e9
 # The last days of a source, which are read to see whether all its times are midnights.
-_PROBED = timedelta(days=4)
+_PROBED_DAYS = timedelta(days=4)
 _EARLIEST = datetime(1000, 1, 3)
 # At most this many rows are fetched at once, unless the work needs more.
 HELD_ROWS = 1_000_000
 # DuckDB's memory limit while it samples a period's rows, if the job has no budget of its own.
-_DEALING_GB = 0.5
+_SAMPLING_GB = 0.5
 
 
 class Timeline:
@@ -36,17 +37,24 @@ class Timeline:
     """
 
     def __init__(self, source: Source, column: str, calendar: Calendar, settings: ColumnSettings) -> None:
-        self._source, self._column, self.calendar, self._settings = copy(source), column, calendar, settings
+        self._source = copy(source)
+        self._column = column
+        self.calendar = calendar
+        self._settings = settings
         self._source.settings = source.settings.model_copy(update={"sample": None})
         extremes = self._source.extremes(column)
         self.filters = extremes is not None and can_filter(extremes)
-        self._times = extremes if extremes is not None and self.filters else self._source.read([column])[column]
-        self._are_dates = self._moments(self._times)[1]
+        # The first and last time if the source can filter, and else the time of every row.
+        self._times = extremes if extremes is not None and self.filters else self._read_times(self._source)
+        _, self._are_dates = self._moments(self._times)
         if self._times.dtype == pl.Datetime and not getattr(self._times.dtype, "time_zone", None):
             self._are_dates = calendar.every != "hour" and self._are_all_midnights()
-        self._whole: tuple[pl.DataFrame, pl.Series] | None = None
+        self._whole: tuple[pl.DataFrame, pl.Series] | None = None  # all rows, and the start of each row's period
         if self._are_dates and calendar.every == "hour":
             raise InputError(f"The time column {column!r} holds dates without hours; use --every day.")
+
+    def _read_times(self, source: Source) -> pl.Series:
+        return source.read([self._column])[self._column]
 
     def _are_all_midnights(self) -> bool:
         """Whether all times are midnights, which is how pandas writes plain dates.
@@ -55,43 +63,47 @@ class Timeline:
         """
         times = self._times
         if self.filters and (times == times.dt.truncate("1d")).all():
-            times = self._between(times[-1] - _PROBED, times[-1]).read([self._column])[self._column]
+            last = times[-1]
+            times = self._read_times(self._between(last - _PROBED_DAYS, last))
         return bool(times.null_count() == len(times) or (times == times.dt.truncate("1d")).all())
 
     def span(self, last: datetime) -> tuple[datetime, datetime] | None:
         """The first and the last period with rows, of those up to `last`."""
-        starts = self._starts(self._times)
+        starts = self._period_starts(self._times)
         if self.filters and (starts > last).any():
-            starts = self._starts(self._within(_EARLIEST, last).extremes(self._column))
+            starts = self._period_starts(self._within(_EARLIEST, last).extremes(self._column))
         starts = starts.filter(starts <= last).sort()
         return (starts[0], starts[-1]) if len(starts) else None
 
     def counts(self, first: datetime, last: datetime) -> dict[datetime, int]:
         """The number of rows in each period from `first` to `last`."""
-        times = self._within(first, last).read([self._column])[self._column] if self.filters else self._times
-        found = dict(self._starts(times).value_counts(name=f"{self._column} rows").rows())
+        times = self._read_times(self._within(first, last)) if self.filters else self._times
+        found = dict(self._period_starts(times).value_counts(name=f"{self._column} rows").rows())
         return {start: found.get(start, 0) for start in self.calendar.between(first, last)}
 
     def read(self, names: Sequence[str], periods: Sequence[datetime]) -> list[pl.DataFrame]:
         """The columns `names`, which include the time, for each of these consecutive periods."""
         if self.filters:
             frame = self._within(periods[0], periods[-1]).read(names)
-            starts = self._starts(frame[self._column])
+            starts = self._period_starts(frame[self._column])
         else:
-            self._whole = self._whole or (whole := self._source.read(names), self._starts(whole[self._column]))
+            if self._whole is None:
+                frame = self._source.read(names)
+                self._whole = frame, self._period_starts(frame[self._column])
             frame, starts = self._whole
         return [frame.filter(starts == start) for start in periods]
 
     def read_part(self, names: Sequence[str], start: datetime, parts: int) -> pl.DataFrame:
         """Read a random 1 / `parts` of the rows of the period that begins at `start`."""
         source = self._within(start, start)
-        [rows] = source.read_blocks(names, parts, range(1), source.memory or _DEALING_GB)
-        return rows.filter(self._starts(rows[self._column]) == start)
+        [rows] = source.read_blocks(names, parts, range(1), source.memory or _SAMPLING_GB)
+        return rows.filter(self._period_starts(rows[self._column]) == start)
 
     def _within(self, first: datetime, last: datetime) -> Source:
         """The source with only the rows of the periods from `first` to `last`."""
-        bounds = [first, self.calendar.after(last)]
-        start, end = bounds if self._are_dates else map(self.calendar.in_utc, bounds)
+        start, end = first, self.calendar.after(last)
+        if not self._are_dates:
+            start, end = self.calendar.in_utc(start), self.calendar.in_utc(end)
         return self._between(start, end)
 
     def _between(self, start: datetime, end: datetime) -> Source:
@@ -100,19 +112,24 @@ class Timeline:
         source.window = Window(self._column, self._times.dtype, start, end)
         return source
 
-    def _starts(self, times: pl.Series | None) -> pl.Series:
-        if times is None or times.null_count() == len(times):
-            return pl.Series([None] * (0 if times is None else len(times)), dtype=pl.Datetime("us"))
-        return self.calendar.starts(self._moments(times)[0], are_dates=self._are_dates)
+    def _period_starts(self, times: pl.Series | None) -> pl.Series:
+        """The start of the period that each time is in."""
+        if times is None:
+            return pl.Series([], dtype=pl.Datetime("us"))
+        if times.null_count() == len(times):
+            return pl.Series([None] * len(times), dtype=pl.Datetime("us"))
+        moments, _ = self._moments(times)
+        return self.calendar.starts(moments, are_dates=self._are_dates)
 
     def _moments(self, times: pl.Series) -> tuple[pl.Series, bool]:
         """Return the times as datetimes in UTC, and whether they are dates without a time of day."""
         if times.null_count() == len(times):
             raise InputError(f"The time column {self._column!r} has no values.")
-        if times.dtype in (pl.Date, pl.Datetime):
+        if times.dtype == pl.Date:
+            return times.cast(pl.Datetime("us")), True
+        if times.dtype == pl.Datetime:
             in_utc = times.dt.convert_time_zone("UTC") if getattr(times.dtype, "time_zone", None) else times
-            moments = in_utc.cast(pl.Datetime("us")) if times.dtype == pl.Date else in_utc.dt.replace_time_zone(None)
-            return moments.cast(pl.Datetime("us")), times.dtype == pl.Date
+            return in_utc.dt.replace_time_zone(None).cast(pl.Datetime("us")), False
         seconds, are_dates = self._seconds(times)
         microseconds = pl.Series(np.rint(seconds * 1e6), nan_to_null=True).cast(pl.Int64)
         return microseconds.cast(pl.Datetime("us")), are_dates
@@ -123,17 +140,21 @@ class Timeline:
         They may be text, digits such as 20250423, years, or seconds or milliseconds since 1970.
         """
         column = to_column(self._column, times, self._settings, categorical=False, numeric=False, named=True)
-        values, present = column.values, ~np.isnan(column.values)
+        values = column.values
+        present = ~np.isnan(values)
         if times.dtype == pl.String and (column.reason.startswith(MOMENTS) or self.filters):
             return values, not times.str.contains(":", literal=True).any()
         distinct = np.unique(values[present])
         if len(distinct) and not column.is_category:
             are_years = self.calendar.every == "year" and distinct[-1] < 10_000
-            if (days := from_digits(distinct * 100 + 1 if are_years else distinct)) is not None:
+            digits = distinct * 100 + 1 if are_years else distinct  # the year 2025 is read as the month 202501
+            days = from_digits(digits)
+            if days is not None:
                 return np.where(present, np.interp(values, distinct, days), np.nan), True
-            for unit in (1, 1000):
-                if _EPOCH_SECONDS[0] < np.nanmedian(values) / unit < _EPOCH_SECONDS[1]:
-                    return np.where(np.abs(values / unit) < _EPOCH_SECONDS[1], values / unit, np.nan), False
+            for per_second in (1, 1000):
+                if _FIRST_EPOCH_SECOND < np.nanmedian(values) / per_second < _LAST_EPOCH_SECOND:
+                    seconds = values / per_second
+                    return np.where(np.abs(seconds) < _LAST_EPOCH_SECOND, seconds, np.nan), False
         example = str(times.drop_nulls()[0])[:40]
         raise InputError(f"To be cut into periods, the column {self._column!r} must hold dates, not {example!r}.")
 
@@ -149,7 +170,9 @@ class UnreadPeriod:
 
     def read(self, needed: int | None) -> tuple[pl.DataFrame, int]:
         """Return the period's rows and their full number. A large period is sampled to about `needed` rows."""
-        if needed is not None and self.height > HELD_ROWS and (parts := self.height // needed) > 1:
-            return self.timeline.read_part(self.names, self.start, parts), self.height
+        if needed is not None and self.height > HELD_ROWS:
+            parts = self.height // needed
+            if parts > 1:
+                return self.timeline.read_part(self.names, self.start, parts), self.height
         [rows] = self.timeline.read(self.names, [self.start])
         return rows, rows.height

@@ -27,13 +27,17 @@ def read_triples(source: Source, table: str) -> list[Triple]:
         x, y, given = (row[place] for place in places)
         if x in (None, "") or y in (None, ""):
             raise InputError(f"Row {number} of the table of triples {table!r} lacks x or y.")
-        items = given if isinstance(given, list) else [given] if given in source.columns else _listed(given)
-        triples.append((str(x), str(y), split(tuple(str(item) for item in items if item is not None))))
+        is_one_name = not isinstance(given, list) and given in source.columns
+        items = [given] if is_one_name else _listed(given)
+        names = tuple(str(item) for item in items if item is not None)
+        triples.append((str(x), str(y), split(names)))
     return triples
 
 
 def _listed(value: object) -> list[object]:
-    """The items of a JSON array, as our CSV export writes `given`, or else the value alone."""
+    """The items of a list, or of a JSON array as our CSV export writes `given`, or else the value alone."""
+    if isinstance(value, list):
+        return value
     if isinstance(value, str) and value.lstrip().startswith("["):
         with suppress(ValueError):
             return list(json.loads(value))

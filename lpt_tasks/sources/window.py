@@ -29,30 +29,36 @@ class Window:
 
     def sql(self, column: str, literals: Literals | None = None) -> str:
         """The filter as an SQL condition. `column` is the SQL for the time column."""
-        literals = literals or Literals()
-        form = "'{0}'" if self.dtype == pl.String else literals.date if self.dtype == pl.Date else literals.moment
-        start, end = map(form.format, self._spelled())
+        form = self._literal_form(literals or Literals())
+        start, end = map(form.format, self._bounds_as_text())
         return f"{column} >= {start} AND {column} < {end}"
 
     def condition(self, column: pl.Expr) -> pl.Expr:
+        """The filter as a Polars expression on the time column."""
         if self.dtype == pl.String:
-            first, last = self._spelled()
+            first, last = self._bounds_as_text()
             return column.is_between(pl.lit(first), pl.lit(last), closed="left")
         zone = UTC if self._has_zone else None
         start, end = (bound.replace(tzinfo=zone) for bound in (self.start, self.end))
         moments = column.dt.convert_time_zone("UTC") if zone else column
-        return moments.cast(pl.Datetime("us", zone and "UTC")).is_between(start, end, closed="left")
+        moments = moments.cast(pl.Datetime("us", "UTC" if zone else None))
+        return moments.is_between(start, end, closed="left")
 
     @property
     def _has_zone(self) -> bool:
         return getattr(self.dtype, "time_zone", None) is not None
 
-    def _spelled(self) -> tuple[str, str]:
+    def _literal_form(self, literals: Literals) -> str:
+        if self.dtype == pl.String:
+            return "'{0}'"
+        return literals.date if self.dtype == pl.Date else literals.moment
+
+    def _bounds_as_text(self) -> tuple[str, str]:
         if self.dtype == pl.String:
             return (self.start - _TEXT_MARGIN).date().isoformat(), (self.end + 2 * _TEXT_MARGIN).date().isoformat()
         if self.dtype == pl.Date:
             return self.start.date().isoformat(), self.end.date().isoformat()
-        zone = "+00:00" * self._has_zone
+        zone = "+00:00" if self._has_zone else ""
         return self.start.isoformat(" ", "seconds") + zone, self.end.isoformat(" ", "seconds") + zone
 
 

@@ -16,9 +16,11 @@ from typing import IO, cast
 from ...core.errors import InputError
 
 ENDINGS = (".gz", ".zip", ".bz2", ".xz")
-_STREAMS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+# How to open a compressed file, by the pattern of its first bytes.
+_OPENERS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 _TABLES = (".csv", ".tsv", ".tab", ".psv", ".json", ".jsonl", ".ndjson")
+_FOLDER_OR_HIDDEN = re.compile(r"/$|(^|/)(\.|__MACOSX/)")
 
 
 @contextmanager
@@ -27,9 +29,10 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
     try:
         with path.open("rb") as file:
             start = file.peek(10)
-            if opener := next((opener for sign, opener in _STREAMS.items() if re.match(sign, start)), None):
+            opener = next((opener for signature, opener in _OPENERS.items() if re.match(signature, start)), None)
+            if opener:
                 yield cast(IO[bytes], opener(file))  # type: ignore[operator]
-            elif start.startswith(b"PK\x03\x04") and (member := _member(file, path)):
+            elif start.startswith(b"PK\x03\x04") and (member := _table_in_zip(file, path)):
                 yield member
             else:
                 file.seek(0)
@@ -38,13 +41,14 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{str(path)!r} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
 
 
-def _member(file: IO[bytes], path: Path) -> IO[bytes] | None:
+def _table_in_zip(file: IO[bytes], path: Path) -> IO[bytes] | None:
+    """Open the one table in a zip archive. Return None if the file is a workbook, or no archive after all."""
     if path.suffix.lower() != ".zip" and not zipfile.is_zipfile(file):
         return None
     archive = zipfile.ZipFile(file)
     if _WORKBOOK_PARTS & set(archive.namelist()):
         return None
-    names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX/)", name)]
+    names = [name for name in archive.namelist() if not _FOLDER_OR_HIDDEN.search(name)]
     tables = [name for name in names if PurePosixPath(name).suffix.lower() in _TABLES] or names
     if len(tables) != 1:
         held = f"{len(tables):,} files" + "".join(f", {name!r}" for name in tables[:3])

@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from .archives import unpacked
 
 # UTF-32 comes first because its mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -40,8 +40,9 @@ _CLEARLY_BETTER = 0.1
 _MIXED = "utf-8 or cp1252"  # as when a program appends to another's file
 # A file counts as UTF-8 with stray bytes if it has this many non-ASCII characters for each undecodable one. The bytes
 # of a code page form valid UTF-8 by chance well under half the time.
-_MOSTLY = 2
-_CHUNK = 1 << 20
+_NON_ASCII_PER_STRAY = 2
+_CHUNK_BYTES = 1 << 20
+_SAMPLE_WORDS = 2000  # the most words from which a code page is guessed
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -61,17 +62,23 @@ def first_bytes(path: Path) -> bytes:
 def choose_encoding(path: Path, stated: str | None) -> tuple[str, list[str]]:
     """The encoding that the file marks, else the `stated` one, else the detected one, with a note if it is a guess."""
     start = first_bytes(path)
-    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), stated)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), stated)
     if encoding is None and start.count(0) > len(start) / 8:  # in UTF-16, half the bytes of ASCII text are zero
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    if len(_CONTROL.findall(start.decode(encoding or "latin-1", errors="replace"))) > len(start) / 100:
+    control_characters = _CONTROL.findall(start.decode(encoding or "latin-1", errors="replace"))
+    if len(control_characters) > len(start) / 100:
         raise InputError(f"{str(path)!r} holds binary data, not a table that can be read.")
     if encoding == "utf-8" and start.startswith(codecs.BOM_UTF8):
         return _MIXED, []
-    if encoding is not None or (sample := _beyond_utf8(path)) is None:
-        return encoding or "utf-8", []
+    if encoding is not None:
+        return encoding or "utf-8", []  # the stated encoding may be empty
+    sample = _sample_if_not_utf8(path)
+    if sample is None:
+        return "utf-8", []
     text = sample.decode(errors="replace")
-    if len(text) - len(text.encode("ascii", "ignore")) >= _MOSTLY * text.count("\ufffd"):
+    non_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    undecodable = text.count("\ufffd")
+    if non_ascii >= _NON_ASCII_PER_STRAY * undecodable:
         return _MIXED, [f"{path.name} is UTF-8 with some stray bytes, which were read as cp1252."]
     encoding = _code_page(sample)
     return encoding, [f"{path.name} is not UTF-8 and was read as {encoding}; if names look wrong, use --encoding."]
@@ -90,16 +97,17 @@ def text_lines(path: Path, encoding: str) -> Iterator[IO[str]]:
             ) from None
 
 
-def _beyond_utf8(path: Path) -> bytes | None:
+def _sample_if_not_utf8(path: Path) -> bytes | None:
     """A sample of the file's non-ASCII words, from which to guess its code page, or None if all of it is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     with unpacked(path) as file:
-        while chunk := file.read(_CHUNK) + file.readline(_CHUNK):
+        while chunk := file.read(_CHUNK_BYTES) + file.readline(_CHUNK_BYTES):
             try:
-                decoder.decode(chunk, final=not cast(io.BufferedReader, file).peek(1))
+                is_last = not cast(io.BufferedReader, file).peek(1)
+                decoder.decode(chunk, final=is_last)
             except UnicodeDecodeError:
                 words = dict.fromkeys(word for word in re.split(rb"[\r\n\t,;]", chunk) if not word.isascii())
-                return b" ".join(list(words)[:2000])
+                return b" ".join(list(words)[:_SAMPLE_WORDS])
     return None
 
 
@@ -110,7 +118,9 @@ def _code_page(sample: bytes) -> str:
     best = matches.best()
     western = next((match for match in matches if "cp1252" in match.could_be_from_charset), None)
     # Western text has an accent here and there; in other scripts, nearly every letter is beyond ASCII.
-    is_latin = len(re.findall(rb"[\x80-\xff]{3}", sample)) * 3 < len(re.findall(rb"[\x80-\xff]", sample)) / 2
+    high_bytes = len(re.findall(rb"[\x80-\xff]", sample))
+    high_bytes_in_runs = 3 * len(re.findall(rb"[\x80-\xff]{3}", sample))
+    is_latin = high_bytes_in_runs < high_bytes / 2
     if best is None:
         return "latin-1"  # which can read any bytes
     if western is not None and (is_latin or western.chaos + _CLEARLY_BETTER < best.chaos):

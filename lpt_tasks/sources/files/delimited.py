@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from ...columns.parsing.numerals import Mark
-from ...core.arrays import Ints
+from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.limits import MAX_COLUMNS
 from ...settings.reading import SourceSettings
@@ -34,9 +34,11 @@ from .stacked import stack
 
 _DELIMITERS = "\t;|,"  # in a tie the rarer sign wins, because commas are also decimal marks
 _BATCH_CELLS = 2_000_000  # some 40 MB of text at a time
-_SURVEY_ROWS = 10_000
+_FEWEST_BATCH_ROWS = 1000
+_SURVEY_ROWS = 10_000  # lines in one batch of the first pass, which counts the rows
 # To find rows of totals, only the first columns of numbers are checked: about this many cells in all.
 _CHECKED_CELLS = 5_000_000
+_FEWEST_CHECKED_COLUMNS = 3
 # In a wide file at most this many columns are checked, since each costs a millisecond.
 _CHECKED_COLUMNS = 500
 # A file that is too wide to be read whole must open quickly, so that the job can be refused or pick its few columns.
@@ -51,24 +53,37 @@ class DelimitedFile:
         self._encoding, self.notes = choose_encoding(path, settings.encoding)
         with text_lines(path, self._encoding) as file:
             head = list(islice(file, HEAD_ROWS + (settings.header_row or 0)))
-        self._delimiter = settings.delimiter or _find_delimiter(head[max((settings.header_row or 0) - 1, 0) :])
+        header_line = max((settings.header_row or 0) - 1, 0)
+        self._delimiter = settings.delimiter or _find_delimiter(head[header_line:])
         above, body = self._read_header(head, settings.header_row)
 
-        self._mark, self.measures = file_mark(body), with_fractions(body, self._positions)
-        self.rows, self._short_lines, self._left_out = 0, set[int](), np.zeros(0, np.int64)
+        self._mark = file_mark(body)
+        self.measures = with_fractions(body, self._positions)
+        self.rows = 0
+        self._short_lines: set[int] = set()  # the numbers of the lines with fewer fields than the header
+        self._summary_rows = np.zeros(0, np.int64)
         labels, tail = self._survey()
+
         last = list(self._split(tail))
         footer = last[len(last) - count_footnotes(last) :]
         self.rows -= len(footer)
-        summaries = self._summaries(labels.filter(pl.col("row") < self.rows), body, tail[: len(tail) - len(footer)])
+
+        labels = labels.filter(pl.col("row") < self.rows)
+        summaries = self._summaries(labels, body, tail[: len(tail) - len(footer)])
         self.notes += layout_notes(path.name, above, summaries, self.rows, footer)
-        self._left_out = np.array(list(summaries.rows), np.int64)
-        self.rows -= len(self._left_out)
-        footnotes = sum(len(row) - row.count("") == 1 for row in footer)  # these are short lines too
-        if short := sorted(self._short_lines)[: max(len(self._short_lines) - footnotes, 0)]:
+        self._summary_rows = np.array(list(summaries.rows), np.int64)
+        self.rows -= len(self._summary_rows)
+        self._note_short_lines(footer)
+
+    def _note_short_lines(self, footer: list[list[str]]) -> None:
+        """Add a note on the lines that lack fields. Footnotes are short lines too, and are not counted."""
+        footnotes = sum(len(row) - row.count("") == 1 for row in footer)
+        count = max(len(self._short_lines) - footnotes, 0)
+        short = sorted(self._short_lines)[:count]
+        if short:
             self.notes.append(
-                f"{len(short):,} of the lines of {path.name} (first line {short[0]:,}) have fewer fields than the "
-                "header; their last columns count as missing."
+                f"{len(short):,} of the lines of {self._path.name} (first line {short[0]:,}) have fewer fields than "
+                "the header; their last columns count as missing."
             )
 
     @property
@@ -77,16 +92,18 @@ class DelimitedFile:
         return self._mark
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
-        if not (batches := list(self.batches(names, pick(self.rows)))):
+        batches = list(self.batches(names, pick(self.rows)))
+        if not batches:
             return pl.DataFrame(schema=dict.fromkeys(names, pl.String))
         return settle_marks(stack(batches), self._mark)
 
     def batches(self, names: Sequence[str], positions: Ints | None) -> Iterator[pl.DataFrame]:
         """Parse the rows at `positions`, or all rows, a batch at a time. Summary rows are not counted as rows."""
-        size = max(_BATCH_CELLS // self._width, 1000)
-        lines: Iterator[str] = islice(self._lines(), self.rows + len(self._left_out))
-        if left_out := set(self._left_out.tolist()):
-            lines = (line for place, line in enumerate(lines) if place not in left_out)
+        size = max(_BATCH_CELLS // self._width, _FEWEST_BATCH_ROWS)
+        lines: Iterator[str] = islice(self._lines(), self.rows + len(self._summary_rows))
+        summary_rows = set(self._summary_rows.tolist())
+        if summary_rows:
+            lines = (line for place, line in enumerate(lines) if place not in summary_rows)
         if positions is not None:
             is_wanted = np.zeros(self.rows, np.bool_)
             is_wanted[positions] = True
@@ -97,13 +114,17 @@ class DelimitedFile:
 
     def _survey(self) -> tuple[pl.DataFrame, list[str]]:
         """Count the rows. Return the cells that could name a summary, and the last lines."""
-        lines, pattern, tail = self._lines(), label_pattern(self._delimiter), list[str]()
-        labels = [labels_in(self._parse([], self.columns[:1]), [])]
+        lines = self._lines()
+        pattern = label_pattern(self._delimiter)
+        tail: list[str] = []
+        labels = [labels_in(self._parse([], self.columns[:1]), [])]  # an empty frame, in case no label is found
         while batch := list(islice(lines, _SURVEY_ROWS)):
-            if found := pl.Series(batch).str.contains(pattern).arg_true().to_list():
+            found = pl.Series(batch).str.contains(pattern).arg_true().to_list()
+            if found:
                 cells = self._parse([batch[i] for i in found], self.columns)
                 labels.append(labels_in(cells, [self.rows + i for i in found]))
-            self.rows, tail = self.rows + len(batch), (tail + batch[-TAIL_ROWS:])[-TAIL_ROWS:]
+            self.rows += len(batch)
+            tail = (tail + batch[-TAIL_ROWS:])[-TAIL_ROWS:]
         return pl.concat(labels), tail
 
     def _summaries(self, labels: pl.DataFrame, body: list[list[str]], tail: list[str]) -> Summaries:
@@ -111,18 +132,24 @@ class DelimitedFile:
 
         Checking sums takes another pass over the file, so a long file is checked only if it shows signs of a summary.
         """
-        numeric, most = set(numeric_positions(body)), min(max(_CHECKED_CELLS // (self.rows + 1), 3), _CHECKED_COLUMNS)
-        names = [name for name, i in self._positions.items() if i in numeric][:most]
+        numeric = set(numeric_positions(body))
+        most = min(max(_CHECKED_CELLS // (self.rows + 1), _FEWEST_CHECKED_COLUMNS), _CHECKED_COLUMNS)
+        number_names = [name for name, i in self._positions.items() if i in numeric][:most]
         if self.rows > _SURVEY_ROWS and labels.is_empty():
-            ends = [*islice(self._lines(), HEAD_ROWS)], tail
-            if not could_have_totals(*(as_numbers(self._parse(end, names), self._mark, len(end)) for end in ends)):
+            head = list(islice(self._lines(), HEAD_ROWS))
+            if not could_have_totals(self._numbers(head, number_names), self._numbers(tail, number_names)):
                 return Summaries({}, [])
-        others = [name for name, i in self._positions.items() if i not in numeric][: min(most, KEY_COLUMNS)]
-        cells = self.read(names + others, lambda _: None)
-        numbers, words = (pl.DataFrame([cells[name] for name in part]) for part in (names, others))
+        word_names = [name for name, i in self._positions.items() if i not in numeric][: min(most, KEY_COLUMNS)]
+        cells = self.read(number_names + word_names, lambda _: None)
+        numbers = pl.DataFrame([cells[name] for name in number_names])
+        words = pl.DataFrame([cells[name] for name in word_names])
         return find_summaries(labels, as_numbers(numbers, self._mark, self.rows), words)
 
+    def _numbers(self, lines: list[str], names: Sequence[str]) -> Floats:
+        return as_numbers(self._parse(lines, names), self._mark, len(lines))
+
     def _parse(self, lines: list[str], names: Sequence[str]) -> pl.DataFrame:
+        """The columns `names` of these well-formed lines, as text."""
         keys = [f"c{i}" for i in range(self._width)]
         wanted = {keys[self._positions[name]]: name for name in names}
         text = "".join([self._delimiter.join(keys), "\n", *lines]).encode()
@@ -135,16 +162,18 @@ class DelimitedFile:
         rows: list[list[str]] = []  # one entry for each line; a row that spans lines is listed at its last line
         for row in reader:
             rows += [[]] * (reader.line_num - len(rows) - 1)
-            rows.append([] if _stated_delimiter(head[len(rows)]) else [cell.strip() for cell in row])
-        at = find_header(rows, str(self._path), header_row)
-        body = [row for row in rows[at + 1 :] if any(row)]
-        header = rows[at] if at >= 0 else [""] * max(map(len, body))
-        self._header, self._skipped = header, at + 1
-        is_longer = body and all(len(row) == len(header) + 1 for row in body) and any(row[-1] for row in body)
-        if is_longer and all(line.startswith('"') for line in head[at:]):
+            is_delimiter_line = _stated_delimiter(head[len(rows)])
+            rows.append([] if is_delimiter_line else [cell.strip() for cell in row])
+        header_at = find_header(rows, str(self._path), header_row)  # -1 if there is no header
+        body = [row for row in rows[header_at + 1 :] if any(row)]
+        header = rows[header_at] if header_at >= 0 else [""] * max(map(len, body))
+        self._header = header
+        self._lines_before_data = header_at + 1
+        has_extra_field = all(len(row) == len(header) + 1 for row in body) and any(row[-1] for row in body)
+        if has_extra_field and all(line.startswith('"') for line in head[header_at:]):
             header = ["", *header]  # R writes no name over its row names
         self._width = len(header)
-        has_values = [any(any(row[i : i + 1]) for row in body) for i in range(self._width)]
+        has_values = [any(row[i] for row in body if i < len(row)) for i in range(self._width)]
         self._positions = named_columns(header, has_values)
         self.columns = list(self._positions)
         if len(self.columns) < 2:
@@ -152,28 +181,37 @@ class DelimitedFile:
                 f"{str(self._path)!r} has only one column, so it is not a table to test; "
                 "if it has more, name the sign between them with --delimiter."
             )
-        return rows[: max(at, 0)], body[:_ROWS_OF_A_WIDE_FILE] if self._width > MAX_COLUMNS else body
+        above = rows[: max(header_at, 0)]
+        if self._width > MAX_COLUMNS:
+            body = body[:_ROWS_OF_A_WIDE_FILE]
+        return above, body
 
     def _split(self, lines: Iterable[str]) -> Iterator[list[str]]:
         return ([cell.strip() for cell in row] for row in csv.reader(lines, delimiter=self._delimiter))
 
     def _lines(self) -> Iterator[str]:
         """Each row of data as well-formed CSV with the header's number of fields."""
-        delimiter, gaps = self._delimiter, self._width - 1
+        delimiter = self._delimiter
+        gaps = self._width - 1
         sign = re.escape(delimiter)
         field = rf'(?:"(?:[^"]++|"")*+"|[^"{sign}]*+)'
         is_well_quoted = re.compile(rf"{field}(?:{sign}{field}){{{gaps}}}\n?").fullmatch
         has_content = re.compile(rf'[^\s"\x1a{sign}]').search
-        name = next((cell for cell in self._header if cell), "\n\n")
+        # A line that starts with the first column's name may be the header again. No line starts with two line feeds.
+        first_name = next((cell for cell in self._header if cell), "\n\n")
+        header_starts = (first_name, f'"{first_name}"', "\ufeff")
         with text_lines(self._path, self._encoding) as file:
-            numbered = islice(enumerate(file, start=1), self._skipped, None)
+            numbered = islice(enumerate(file, start=1), self._lines_before_data, None)
             for number, line in numbered:
-                if not has_content(line) and not line.count('"') % 2:
+                if not has_content(line) and line.count('"') % 2 == 0:
                     continue
                 is_regular = is_well_quoted(line) if '"' in line else line.count(delimiter) == gaps
-                if is_regular and delimiter != " " and not line.startswith((name, f'"{name}"', "\ufeff")):
+                if is_regular and delimiter != " " and not line.startswith(header_starts):
                     yield line
-                elif (tidy := self._tidied(number, line, (more for _, more in numbered))) is not None:
+                    continue
+                following = (later_line for _, later_line in numbered)
+                tidy = self._tidied(number, line, following)
+                if tidy is not None:
                     yield tidy
 
     def _tidied(self, number: int, line: str, following: Iterator[str]) -> str | None:
@@ -199,7 +237,8 @@ class DelimitedFile:
         if len(row) < self._width:
             self._short_lines.add(number)
         cells = (row + [""] * self._width)[: self._width]
-        return self._delimiter.join('"' + cell.replace('"', '""') + '"' if cell else "" for cell in cells) + "\n"
+        quoted = ('"' + cell.replace('"', '""') + '"' if cell else "" for cell in cells)
+        return self._delimiter.join(quoted) + "\n"
 
 
 def _stated_delimiter(line: str) -> str | None:

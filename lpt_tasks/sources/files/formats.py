@@ -53,7 +53,7 @@ def find_files(source: str) -> list[Path]:
         raise InputError(f"The source {source!r} is not a local file; download it first.")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises for a name such as ~$book.xlsx)
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-        return _outside_delta(_parquet_files(path.absolute(), source), source)
+        return _checked_for_delta(_parquet_files(path.absolute(), source), source)
     if os.path.lexists(path):
         if not path.is_file():
             raise InputError(f"{source!r} is not a regular file; save the data to a file first.")
@@ -63,40 +63,53 @@ def find_files(source: str) -> list[Path]:
     found = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
     matches = sorted((root / match).absolute() for match in found)
     if files := [match for match in matches if match.is_file()]:
-        return _outside_delta(files, source)
+        return _checked_for_delta(files, source)
     if "*" in source:
         raise AbsentError(f"No file matches {source!r}.")
     best = nearest(path.name, glob.glob("*.*", root_dir=path.parent))  # noqa: PTH207
-    raise AbsentError(
-        f"There is no file {source!r}" + (f"; the nearest is {str(path.parent / best)!r}." if best else ".")
-    )
+    hint = f"; the nearest is {str(path.parent / best)!r}" if best else ""
+    raise AbsentError(f"There is no file {source!r}{hint}.")
 
 
 def _parquet_files(folder: Path, source: str) -> list[Path]:
     """List the Parquet files in `folder`. Names that start with _ or a dot are skipped, as in Spark and Hive."""
     walked = os.walk(folder, onerror=_raise, followlinks=True)
-    every = sorted(Path(root, name) for root, _, names in walked for name in names)
-    if logs := [file for file in every if file.parent.name == "_delta_log" or file.name.endswith(".metadata.json")]:
+    all_files = sorted(Path(root, name) for root, _, names in walked for name in names)
+    logs = [file for file in all_files if file.parent.name == "_delta_log" or file.name.endswith(".metadata.json")]
+    if logs:
         raise InputError(
             f"{source!r} holds a Delta or Iceberg table, {str(logs[0].parent.parent)!r}, whose files include deleted "
             "rows; name a Delta table's own folder."
         )
-    shown = [
-        file for file in every if not any(re.match(r"[._][^=]*$", part) for part in file.relative_to(folder).parts)
-    ]
-    kinds = {file: named_format(file) or (first_bytes(file).startswith(b"PAR1") and "Parquet") for file in shown}
-    if {*kinds.values()} - {False, "DuckDB"} == {"Parquet"}:  # the results may be stored beside them
-        return [file for file in shown if kinds[file] == "Parquet"]
+    formats = {file: _format_in_folder(file) for file in all_files if not _is_hidden(file.relative_to(folder))}
+    if set(formats.values()) - {None, "DuckDB"} == {"Parquet"}:  # the results may be stored beside the data
+        return [file for file, kind in formats.items() if kind == "Parquet"]
     advice = f"name a file, or a glob such as {str(Path(source, '*.csv'))!r}"
-    raise (InputError if every else AbsentError)(f"{source!r} is a folder, but not one of Parquet files; {advice}.")
+    error_class = InputError if all_files else AbsentError
+    raise error_class(f"{source!r} is a folder, but not one of Parquet files; {advice}.")
 
 
-def _outside_delta(files: list[Path], source: str) -> list[Path]:
+def _is_hidden(path: Path) -> bool:
+    """Whether a part of `path` starts with _ or a dot, and is not a partition such as _year=2025."""
+    return any(re.match(r"[._][^=]*$", part) for part in path.parts)
+
+
+def _format_in_folder(file: Path) -> Format | None:
+    """The format that the file's ending announces. A file without a known ending may still start as Parquet does."""
+    named = named_format(file)
+    if named is None and first_bytes(file).startswith(b"PAR1"):
+        return "Parquet"
+    return named
+
+
+def _checked_for_delta(files: list[Path], source: str) -> list[Path]:
     """Return `files`, or raise if they belong to a Delta table from which files may have been removed.
 
     A Delta table keeps the files that it has replaced, and only its log says which are current.
     """
-    for folder in sorted({folder for file in files if named_format(file) == "Parquet" for folder in file.parents}):
+    parquet_files = [file for file in files if named_format(file) == "Parquet"]
+    folders = {folder for file in parquet_files for folder in file.parents}
+    for folder in sorted(folders):
         logs = [*folder.glob("_delta_log/[0-9]*")] if os.path.isdir(folder / "_delta_log") else []  # noqa: PTH112
         if any("checkpoint" in log.name or b'"remove"' in log.read_bytes() for log in logs):
             raise InputError(
@@ -112,7 +125,8 @@ def _raise(error: OSError) -> None:
 
 def named_format(path: Path) -> Format | None:
     """The format that the file's ending announces."""
-    suffix = Path(path.stem if path.suffix.lower() in ENDINGS else path.name).suffix.lower()
+    unpacked_name = path.stem if path.suffix.lower() in ENDINGS else path.name
+    suffix = Path(unpacked_name).suffix.lower()
     return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
 
 
@@ -146,7 +160,8 @@ def _format_of(path: Path) -> Format:
         if start.lower().startswith(signature) or text.lower().startswith(signature):
             raise InputError(f"{str(path)!r} is {what}, not a DuckDB, CSV, Parquet, JSON Lines or xlsx file.")
     actual = _by_content(start, text)
-    if actual not in ("CSV", "JSON Lines") and path.suffix.lower() in ENDINGS and not _starts_with(path, start):
+    is_binary = actual not in ("CSV", "JSON Lines")
+    if is_binary and path.suffix.lower() in ENDINGS and not _starts_with(path, start):
         raise InputError(f"{str(path)!r} is a packed {actual} file; unpack it first.")
     if claimed is not None and claimed != actual:
         raise InputError(f"{str(path)!r} is named as {claimed} but holds {_CONTENTS.get(actual, actual)}.")
@@ -159,9 +174,11 @@ def _starts_with(path: Path, start: bytes) -> bool:
 
 
 def _by_content(start: bytes, text: bytes) -> Format:
+    """The format that a file's first bytes show. `text` is `start` without zeros, leading marks and leading spaces."""
     if start[8:12] == b"DUCK" and b"\0" in start[12:20]:
         return "DuckDB"
     if start[:4] in _SIGNATURES and not start[:8].decode("latin-1").isprintable():
         return _SIGNATURES[start[:4]]
-    is_json = re.match(rb'\[*\{["}]|\[\[(?:[-"0-9]|null|true|false)', b"".join(text[:200].split()))
+    without_spaces = b"".join(text[:200].split())
+    is_json = re.match(rb'\[*\{["}]|\[\[(?:[-"0-9]|null|true|false)', without_spaces)
     return "JSON Lines" if is_json else "CSV"

@@ -26,14 +26,18 @@ class JsonLinesFile:
     def __init__(self, path: Path, settings: SourceSettings) -> None:
         self._path = path
         self._encoding, self.notes = choose_encoding(path, settings.encoding)
-        self._held = self._read_document(settings)
-        self.rows, keys = 0, dict[str, Any]()
+        self._document_records = self._read_document(settings)
+        self.rows = 0
+        last_values: dict[str, Any] = {}
         for record in self._records():
             self.rows += 1
-            keys.update(record)
-        self._keys = {key if key.strip() in keys else key.strip(): key for key in keys}
+            last_values.update(record)
+        self._keys: dict[str, str] = {}  # by the column's name, which is the key trimmed unless that is another key
+        for key in last_values:
+            name = key if key.strip() in last_values else key.strip()
+            self._keys[name] = key
         self.columns = list(self._keys)
-        self.measures = [name for name, key in self._keys.items() if isinstance(keys[key], float) and keys[key] % 1 > 0]
+        self.measures = [name for name, key in self._keys.items() if _is_fraction(last_values[key])]
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
         positions = pick(self.rows)
@@ -49,24 +53,25 @@ class JsonLinesFile:
         """Return the records of a file that is one JSON object, or None for a list or for JSON Lines."""
         with text_lines(self._path, self._encoding) as file:
             lines = ((number, line) for number, line in enumerate(file, start=1) if line.strip(_PADDING))
-            (number, first), (_, second) = next(lines, (1, "")), next(lines, (0, ""))
-            is_one = first.lstrip(_PADDING).startswith("{") and not (second and self._is_lines(first, second))
-            document = self._parse((first + second + file.read()).strip(_PADDING), number) if is_one else None
+            number, first = next(lines, (1, ""))
+            _, second = next(lines, (0, ""))
+            document = None
+            if _starts_one_object(first, second):
+                document = self._parse((first + second + file.read()).strip(_PADDING), number)
         alone = Path(settings.source).name == self._path.name
-        if document is not None and (found := table_in(document, self._path.name, settings.table, alone=alone)):
-            self.notes += filter(None, found[1:])
-            return found[0]
+        found = None if document is None else table_in(document, self._path.name, settings.table, alone=alone)
+        if found is not None:
+            records, note = found
+            if note:
+                self.notes.append(note)
+            return records
         if settings.table is not None:
             raise InputError(f"{str(self._path)!r} holds just one table; leave out --table.")
         return None if document is None else [document]
 
-    @staticmethod
-    def _is_lines(first: str, second: str) -> bool:
-        return first.count("{") == first.count("}") or (first.rstrip().endswith("}") and second.lstrip()[0] == "{")
-
     def _records(self) -> Iterator[dict[str, Any]]:
-        if self._held is not None:
-            yield from self._held
+        if self._document_records is not None:
+            yield from self._document_records
             return
         with text_lines(self._path, self._encoding) as file:
             for number, line in enumerate(file, start=1):
@@ -87,8 +92,24 @@ class JsonLinesFile:
         try:
             return _DECODER.decode(text)
         except (ValueError, RecursionError) as error:
-            where = f"Line {number + getattr(error, 'lineno', 1) - 1:,} of {str(self._path)!r}"
+            line = number + getattr(error, "lineno", 1) - 1
+            where = f"Line {line:,} of {str(self._path)!r}"
             raise InputError(f"{where} is not a whole JSON record: {getattr(error, 'msg', error)}.") from None
+
+
+def _starts_one_object(first: str, second: str) -> bool:
+    """Whether a file whose first filled lines are these is one JSON object, and not a list or JSON Lines."""
+    if not first.lstrip(_PADDING).startswith("{"):
+        return False
+    if not second:
+        return True
+    if first.count("{") == first.count("}"):  # the first line is a whole record
+        return False
+    return not (first.rstrip().endswith("}") and second.lstrip()[0] == "{")
+
+
+def _is_fraction(value: object) -> bool:
+    return isinstance(value, float) and value % 1 > 0
 
 
 def _float_or_text(numeral: str) -> float | str:

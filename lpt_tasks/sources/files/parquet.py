@@ -23,7 +23,7 @@ from ..window import Window
 
 _OPTIONS = "union_by_name = true, hive_partitioning = false"
 # The number of values of a binary column that are checked for being text.
-_PROBE = 200
+_PROBE_VALUES = 200
 _CONTROL = r"[\x00-\x08\x0e-\x1f]"  # valid in UTF-8, but a sign of binary data
 _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
 
@@ -31,76 +31,84 @@ _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
 class ParquetFiles:
     def __init__(self, paths: list[Path], folder: Path | None = None, memory: float | None = None) -> None:
         """Folders such as year=2025 become columns if they tell files apart, or lie within the source's `folder`."""
-        self._paths, self._memory, self.notes = paths, memory, list[str]()
+        self._paths = paths
+        self._memory = memory
+        self.notes: list[str] = []
         root = folder or Path(os.path.commonpath(paths))
         files = ", ".join(literal(glob.escape(str(path))) for path in paths)
         self._relation = f"read_parquet([{files}], {_OPTIONS})"
         with self._reading(memory) as connection:
-            own = list(column_types(connection, self._relation))
-            if len(paths) > 1 and (partly := _partly_present(connection, files, own)):
+            in_files = list(column_types(connection, self._relation))
+            partly = _partly_present(connection, files, in_files) if len(paths) > 1 else None
+            if partly:
                 self.notes.append(f"Only some of the files have the column {partly!r}. It is missing in the others.")
-            folders = [_partition(path.relative_to(root)) for path in paths]
-            keys = {key for folder in folders for key in folder}
-            if added := sorted(key for key in keys if key.casefold() not in map(str.casefold, own)):
-                self._relation = _with_partitions(
-                    files, own, {key: [f.get(key) for f in folders] for key in added}, paths
-                )
+            partitions = _partition_columns(paths, root, in_files)
+            if partitions:
+                self._relation = _with_partitions(files, in_files, partitions, paths)
             self._relation = _with_text(connection, self._relation)
-            self._stored = dict(zip(self._true_names(own), own, strict=True))
-            taken = set(own)
-            self._stored |= {name: name for name in column_types(connection, self._relation) if name not in taken}
-            self.columns, fractions = list(self._stored), set(measures(connection, self._relation))
-            self.measures = [name for name in self.columns if self._stored[name] in fractions]
+
+            # For each column, the name that DuckDB gives it.
+            self._duckdb_names = dict(zip(self._names_as_written(in_files), in_files, strict=True))
+            taken = set(in_files)
+            self._duckdb_names |= {name: name for name in column_types(connection, self._relation) if name not in taken}
+            self.columns = list(self._duckdb_names)
+            fractions = set(measures(connection, self._relation))
+            self.measures = [name for name in self.columns if self._duckdb_names[name] in fractions]
             self.rows = count_rows(connection, self._relation)
 
     def read(self, names: Sequence[str], selection: Selection, window: Window | None = None) -> pl.DataFrame:
-        stored = [self._stored[name] for name in names]
+        duckdb_names = [self._duckdb_names[name] for name in names]
         with self._reading(self._memory) as connection:
             if window is not None:
-                frame = fetch(connection, self._within(window), stored, len(names))
+                frame = fetch(connection, self._within(window), duckdb_names, len(names))
             elif selection.sample is None:
-                frame = fetch(connection, self._relation, stored, columns_per_scan(self.rows))
+                frame = fetch(connection, self._relation, duckdb_names, columns_per_scan(self.rows))
             else:
-                frame = fetch(connection, choose_rows(self._relation, selection), stored, len(names))
+                frame = fetch(connection, choose_rows(self._relation, selection), duckdb_names, len(names))
         return pl.DataFrame(dict(zip(names, frame, strict=True)))
 
     def deal(
         self, names: Sequence[str], selection: Selection, window: Window | None, memory: float
     ) -> Iterator[pl.DataFrame]:
         """The selected rows in batches, with their blocks."""
-        stored = [self._stored[name] for name in names]
+        duckdb_names = [self._duckdb_names[name] for name in names]
         with self._reading(memory) as connection:
-            for batch in batches(connection, choose_rows(self._within(window), selection), [*stored, BLOCK]):
+            rows = choose_rows(self._within(window), selection)
+            for batch in batches(connection, rows, [*duckdb_names, BLOCK]):
                 yield pl.DataFrame(dict(zip([*names, BLOCK], batch, strict=True)))
 
     def extremes(self, name: str, window: Window | None) -> pl.Series:
         with self._reading(self._memory) as connection:
-            return extremes(connection, self._within(window), self._stored[name])
+            return extremes(connection, self._within(window), self._duckdb_names[name])
 
     def attach(self, connection: duckdb.DuckDBPyConnection, view: str, names: Sequence[str]) -> None:
         """Make these columns a view, which can still be read once the connection is barred from other files."""
         allowed = {form for path in self._paths for form in (str(path), glob.escape(str(path)))}
         connection.execute(f"SET allowed_paths = [{', '.join(map(literal, sorted(allowed)))}]")
         connection.execute("SET enable_external_file_cache = false")
-        columns = ", ".join(f"{quote(self._stored[name])} AS {quote(name)}" for name in names)
+        columns = ", ".join(f"{quote(self._duckdb_names[name])} AS {quote(name)}" for name in names)
         connection.execute(f"CREATE TEMP VIEW {quote(view)} AS SELECT {columns} FROM {self._relation}")
 
     def _within(self, window: Window | None) -> str:
-        return within(self._relation, window, self._stored[window.column] if window else None)
+        return within(self._relation, window, self._duckdb_names[window.column] if window else None)
 
-    def _true_names(self, own: list[str]) -> list[str]:
+    def _names_as_written(self, in_files: list[str]) -> list[str]:
         """Restore the names written in the files. DuckDB ignores case, so it renames the second of `t` and `T`."""
-        folded = {name.casefold() for name in own}
-        if not any((numbered := re.fullmatch(r"(?s)(.*)_\d+", name)) and numbered[1] in folded for name in folded):
-            return own
+        folded = {name.casefold() for name in in_files}
+        numbered = (re.fullmatch(r"(?s)(.*)_\d+", name) for name in folded)
+        could_be_renamed = any(found and found[1] in folded for found in numbered)
+        if not could_be_renamed:
+            return in_files
         written, *others = map(_written_names, self._paths)
-        if len(spellings := set(map(_alike, (written, *others)))) > 1:
+        twins = {_case_twins(names) for names in (written, *others)}
+        if len(twins) > 1:
             raise InputError(
-                f"The files have columns that differ only in case, such as {max(spellings, key=len)[0]!r}, and not all "
+                f"The files have columns that differ only in case, such as {max(twins, key=len)[0]!r}, and not all "
                 "in the same order; rename one, or read the files singly."
             )
-        true = [*written, *own[len(written) :]]
-        return true if _alike(written) and len({*true}) == len(own) else own
+        restored = [*written, *in_files[len(written) :]]
+        are_distinct = len(set(restored)) == len(in_files)
+        return restored if _case_twins(written) and are_distinct else in_files
 
     @contextmanager
     def _reading(self, memory: float | None) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -121,7 +129,7 @@ def _written_names(path: Path) -> list[str]:
         return list(pl.read_parquet_schema(content))
 
 
-def _alike(names: list[str]) -> tuple[str, ...]:
+def _case_twins(names: list[str]) -> tuple[str, ...]:
     """The names that differ from another name only in case."""
     counts = Counter(map(str.casefold, names))
     return tuple(name for name in names if counts[name.casefold()] > 1)
@@ -133,15 +141,26 @@ def _partition(path: Path) -> dict[str, str | None]:
     return {key: None if value in _NO_VALUE else value for key, value in parts}
 
 
-def _with_partitions(files: str, own: list[str], added: dict[str, list[str | None]], paths: list[Path]) -> str:
-    """SQL for the files' `own` columns and the partition columns. `added` has each partition's value for each file."""
-    place, options = "file_index + 1", ""
-    if "file_index" in map(str.casefold, own):  # a user's column of this name hides DuckDB's own file_index
+def _partition_columns(paths: list[Path], root: Path, in_files: list[str]) -> dict[str, list[str | None]]:
+    """For each partition key under `root` that is not already a column, its value for each file."""
+    partitions = [_partition(path.relative_to(root)) for path in paths]
+    keys = {key for partition in partitions for key in partition}
+    taken = set(map(str.casefold, in_files))
+    added = sorted(key for key in keys if key.casefold() not in taken)
+    return {key: [partition.get(key) for partition in partitions] for key in added}
+
+
+def _with_partitions(files: str, in_files: list[str], added: dict[str, list[str | None]], paths: list[Path]) -> str:
+    """SQL for the columns `in_files` and the partition columns. `added` has each partition's value for each file."""
+    place = "file_index + 1"  # SQL for the place of a row's file among `paths`, from 1
+    options = ""
+    if "file_index" in map(str.casefold, in_files):  # a user's column of this name hides DuckDB's own file_index
         place = f'list_position([{", ".join(literal(str(path)) for path in paths)}], "lpt file")'
         options = ", filename = 'lpt file'"
-    columns = list(map(quote, own))
+    columns = list(map(quote, in_files))
     for key, values in added.items():
-        kind = "BIGINT" if all(re.fullmatch("0|-?[1-9][0-9]{0,17}", value or "0") for value in values) else "VARCHAR"
+        are_integers = all(re.fullmatch("0|-?[1-9][0-9]{0,17}", value or "0") for value in values)
+        kind = "BIGINT" if are_integers else "VARCHAR"
         listed = ", ".join("NULL" if value is None else literal(value) for value in values)
         columns.append(f"([{listed}]::{kind}[])[({place})::BIGINT] AS {quote(key)}")
     return f"(SELECT {', '.join(columns)} FROM read_parquet([{files}], {_OPTIONS}{options}))"
@@ -153,15 +172,19 @@ def _with_text(connection: duckdb.DuckDBPyConnection, relation: str) -> str:
     Impala, Hive and others write text without marking it as UTF-8.
     """
     decoded = []
-    for column in (quote(name) for name, kind in column_types(connection, relation).items() if kind == "blob"):
-        first = f"SELECT try(decode({column})) AS text FROM {relation} WHERE {column} IS NOT NULL LIMIT {_PROBE}"
+    binary = [quote(name) for name, kind in column_types(connection, relation).items() if kind == "blob"]
+    for column in binary:
+        first = f"SELECT try(decode({column})) AS text FROM {relation} WHERE {column} IS NOT NULL LIMIT {_PROBE_VALUES}"
         is_text = f"SELECT bool_and(text IS NOT NULL AND NOT regexp_matches(text, '{_CONTROL}')) FROM ({first})"
         if connection.sql(is_text).fetchall()[0][0]:
             decoded.append(f"coalesce(try(decode({column})), {column}::VARCHAR) AS {column}")
     return f"(SELECT * REPLACE ({', '.join(decoded)}) FROM {relation})" if decoded else relation
 
 
-def _partly_present(connection: duckdb.DuckDBPyConnection, files: str, own: list[str]) -> str | None:
+def _partly_present(connection: duckdb.DuckDBPyConnection, files: str, in_files: list[str]) -> str | None:
+    """The column that the fewest files have, or None if every column is in equally many."""
     counts = f"SELECT name, count(DISTINCT file_name) FROM parquet_schema([{files}]) GROUP BY name"
-    found = {name: count for name, count in connection.sql(counts).fetchall() if name in own}
-    return min(sorted(found), key=found.__getitem__) if len({*found.values()}) > 1 else None
+    files_with: dict[str, int] = {name: count for name, count in connection.sql(counts).fetchall() if name in in_files}
+    if len(set(files_with.values())) <= 1:
+        return None
+    return min(sorted(files_with), key=lambda name: files_with[name])

@@ -31,14 +31,18 @@ class FileSource(Source):
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         super().__init__(settings, seed=seed, wait=wait)
         paths = find_files(settings.source)
-        check_options(settings, kind := format_of(paths))
-        folder = Path(os.path.expanduser(settings.source)).absolute()  # noqa: PTH111
-        self._reader: Stacked | ParquetFiles = (
-            ParquetFiles(paths, folder if folder in paths[0].parents else None, self.memory)
-            if kind == "Parquet"
-            else Stacked({p: _READERS[kind](p, settings) for p in paths})
-        )
-        self.columns, self.all_rows, self.notes = self._reader.columns, self._reader.rows, self._reader.notes
+        kind = format_of(paths)
+        check_options(settings, kind)
+        self._reader: Stacked | ParquetFiles
+        if kind == "Parquet":
+            named = Path(os.path.expanduser(settings.source)).absolute()  # noqa: PTH111
+            folder = named if named in paths[0].parents else None
+            self._reader = ParquetFiles(paths, folder, self.memory)
+        else:
+            self._reader = Stacked({path: _READERS[kind](path, settings) for path in paths})
+        self.columns = self._reader.columns
+        self.all_rows = self._reader.rows
+        self.notes = self._reader.notes
         self.measures = self._reader.measures
         self.subject = repr(settings.source)
         self.description = f"{settings.source}: {settings.table}" if settings.table else settings.source
@@ -57,7 +61,7 @@ class FileSource(Source):
         if isinstance(self._reader, ParquetFiles):
             return in_blocks(self._reader.deal(names, selection, self.window, memory), wanted)
         files = [table for table in self._reader.tables if isinstance(table, DelimitedFile)]
-        if len({file.mark for file in files}) == 1:
+        if len({file.mark for file in files}) == 1:  # only CSV files with one decimal mark can be streamed
             return blocks_of(files, names, selection)
         return super().fetch_blocks(names, blocks, wanted, memory)
 

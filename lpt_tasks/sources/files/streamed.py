@@ -10,7 +10,7 @@ from ..selection import Selection
 from ..spool import in_blocks, selected
 from .delimited import DelimitedFile
 from .sheets.number_style import settle_marks
-from .stacked import own_positions, stack
+from .stacked import split_positions, stack
 
 
 def blocks_of(files: Sequence[DelimitedFile], names: Sequence[str], selection: Selection) -> Iterator[pl.DataFrame]:
@@ -19,7 +19,7 @@ def blocks_of(files: Sequence[DelimitedFile], names: Sequence[str], selection: S
     Every row is parsed, wanted or not, so that a column has the same type in every block.
     """
     positions = None if selection.sample is None else selection.sample.positions()
-    parts = zip(files, own_positions(files, positions), strict=True)
+    parts = zip(files, split_positions(files, positions), strict=True)
     batches = (batch for file, own in parts for batch in file.batches(names, own))
     dealt = selected(batches, selection, positions)
     return in_blocks(dealt, selection.wanted, lambda pieces: settle_marks(stack(pieces), files[0].mark))

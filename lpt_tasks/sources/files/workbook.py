@@ -24,7 +24,7 @@ from .sheets.layout import (
     numeric_positions,
 )
 from .sheets.number_style import as_numbers, file_mark, settle_marks, with_fractions
-from .sheets.summaries import KEY_COLUMNS, find_summaries, labels_in
+from .sheets.summaries import KEY_COLUMNS, Summaries, find_summaries, labels_in
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -42,20 +42,33 @@ class Worksheet:
             self._sheet = self._choose_sheet(book, settings.table)
             cells = self._cells(book, "string").select(pl.all().str.strip_chars().fill_null(""))
         head = cells.head(HEAD_ROWS + (settings.header_row or 0)).rows()
-        at = find_header(head, str(path), settings.header_row)
-        header = head[at] if at >= 0 else [""] * cells.width
-        body = cells.with_row_index("row").slice(at + 1).filter(pl.any_horizontal(pl.exclude("row") != ""))
-        self._positions = named_columns(header, [(body[key] != "").any() for key in cells.columns])
+        header_at = find_header(head, str(path), settings.header_row)  # -1 if there is no header
+        header = head[header_at] if header_at >= 0 else [""] * cells.width
+        above, first_rows = head[: max(header_at, 0)], head[header_at + 1 :]
+
+        is_filled = pl.any_horizontal(pl.exclude("row") != "")
+        body = cells.with_row_index("row").slice(header_at + 1).filter(is_filled)
+        has_values = [(body[key] != "").any() for key in cells.columns]
+        self._positions = named_columns(header, has_values)
         self.columns = list(self._positions)
+        self._mark = file_mark(first_rows)
+        self.measures = with_fractions(first_rows, self._positions)
+
         last = body.drop("row").tail(TAIL_ROWS).rows()
         footer = last[len(last) - count_footnotes(last) :]
-        self._mark, self.measures = file_mark(head[at + 1 :]), with_fractions(head[at + 1 :], self._positions)
-        data = body.drop("row").head(rows := len(body) - len(footer))
-        numeric = numeric_positions(head[at + 1 :])
-        words = data[:, [i for i in self._positions.values() if i not in numeric][:KEY_COLUMNS]]
-        summaries = find_summaries(labels_in(data, range(rows)), as_numbers(data[:, numeric], self._mark, rows), words)
-        self._rows = pl.Series(np.delete(body["row"].head(rows).to_numpy(), list(summaries.rows)))
-        self.rows, self.notes = len(self._rows), layout_notes(path.name, head[: max(at, 0)], summaries, rows, footer)
+        rows = len(body) - len(footer)
+        summaries = self._summaries(body.drop("row").head(rows), numeric_positions(first_rows), rows)
+        sheet_rows = body["row"].head(rows).to_numpy()
+        self._rows = pl.Series(np.delete(sheet_rows, list(summaries.rows)))  # where the rows of data are in the sheet
+        self.rows = len(self._rows)
+        self.notes = layout_notes(path.name, above, summaries, rows, footer)
+
+    def _summaries(self, data: pl.DataFrame, numeric: list[int], rows: int) -> Summaries:
+        """Find the summary rows, such as totals. `numeric` has the positions of the columns of numbers."""
+        others = [i for i in self._positions.values() if i not in numeric]
+        words = data[:, others[:KEY_COLUMNS]]
+        labels = labels_in(data, range(rows))
+        return find_summaries(labels, as_numbers(data[:, numeric], self._mark, rows), words)
 
     def read(self, names: Sequence[str], pick: Pick) -> pl.DataFrame:
         positions = pick(self.rows)
@@ -67,10 +80,11 @@ class Worksheet:
         if self._mark == ",":  # no cell that holds a number prints a comma, so these were typed as text
             cells = settle_marks(pl.DataFrame(cells), ",").to_dict()
         merged = {name: _merged(cells[name].alias("text"), numbers[:, i].gather(rows)) for name, i in places.items()}
-        if long := [name for name in names if _is_long_duration(cells[name])]:
+        long_durations = [name for name in names if _is_long_duration(cells[name])]
+        if long_durations:
             with self._book() as book:
                 durations = self._cells(book, "duration")
-            merged |= {name: durations[:, places[name]].gather(rows) for name in long}
+            merged |= {name: durations[:, places[name]].gather(rows) for name in long_durations}
         return pl.DataFrame(merged)
 
     def _cells(self, book: ExcelReader, kind: Literal["string", "float", "duration"]) -> pl.DataFrame:
@@ -106,10 +120,11 @@ class Worksheet:
 
 def _is_long_duration(text: pl.Series) -> bool:
     """Whether a column holds durations of a day or more. The reader prints 36:00 as noon on the first day of 1900."""
-    is_early = text.str.contains(r"^(1899|190[0-9])-[0-9-]{5} [0-9:.]+$")
-    return (
-        is_early.all() and text.str.contains("^1899|^1900-0[1-3]").any() and not text.str.starts_with(_DAY_ZERO).all()
-    )
+    are_all_early = text.str.contains(r"^(1899|190[0-9])-[0-9-]{5} [0-9:.]+$").all()
+    if not (are_all_early and text.str.contains("^1899|^1900-0[1-3]").any()):
+        return False
+    are_times_of_day = text.str.starts_with(_DAY_ZERO).all()
+    return not are_times_of_day
 
 
 def _merged(text: pl.Series, numbers: pl.Series) -> pl.Series:

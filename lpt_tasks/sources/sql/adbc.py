@@ -24,8 +24,8 @@ _TRANSIENT = ("08", "40", "53", "55P03", "57", "58")
 # An error raised while rows are arriving has no code either. This matches the messages that blame the query or its
 # data. A lost connection does not match, since the server reports it as FATAL and not as ERROR.
 _BAD_DATA = re.compile(r"ERROR:\s+(?!\s|canceling|deadlock|out of|could not (?:serialize|write|read|extend))")
-_READ_ONLY = "25006"
-_DRIVERS_WORDS = re.compile(
+_READ_ONLY = "25006"  # the SQLSTATE of a write in a read-only transaction
+_DRIVER_PREFIX = re.compile(
     r"^.*?(?:ERROR|FATAL):\s+|^.*connection to server .*? failed: |^.*\[libpq\] (?:Failed to [^:]*: )?"
 )
 
@@ -58,21 +58,22 @@ def transaction(address: Address, doing: str, wait: float, *, read_only: bool) -
         raise UnreachableError(f"PostgreSQL did not answer at {address.shown}: {why}.") from None
     try:
         with connection.cursor() as cursor:
-            cursor.execute(
-                "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
-                if read_only
-                else "BEGIN ISOLATION LEVEL READ COMMITTED"
-            )
+            isolation = "REPEATABLE READ READ ONLY" if read_only else "READ COMMITTED"
+            cursor.execute(f"BEGIN ISOLATION LEVEL {isolation}")
             cursor.execute(f"SET LOCAL lock_timeout = {max(int(1000 * wait), 1)}")
             yield cursor
             if not read_only:
                 cursor.execute("COMMIT")
     except (dbapi.Error, ArrowException, OSError) as error:
-        state, why = getattr(error, "sqlstate", None), _cause(address, error)
+        state = getattr(error, "sqlstate", None)
+        why = _cause(address, error)
         if state == _READ_ONLY and read_only:
             raise InputError(WRITES) from None
-        is_cut = isinstance(error, dbapi.OperationalError | OSError) and not _BAD_DATA.search(str(error))
-        if state.startswith(_TRANSIENT) if state else is_cut:
+        if state:
+            is_transient = state.startswith(_TRANSIENT)
+        else:
+            is_transient = isinstance(error, dbapi.OperationalError | OSError) and not _BAD_DATA.search(str(error))
+        if is_transient:
             raise UnreachableError(f"{doing} was cut off at {address.shown}: {why}.") from None
         raise InputError(f"{doing} failed: {why}.") from None
     finally:
@@ -85,8 +86,9 @@ def _uri(address: Address) -> str:
     options = ["client_encoding=UTF8", "fallback_application_name=adaptive-lpt"]
     if "connect_timeout=" not in uri and "PGCONNECT_TIMEOUT" not in os.environ:
         options.append(f"connect_timeout={_CONNECT_SECONDS}")
-    return uri.rstrip("?&") + "?&"["?" in uri.rstrip("?")] + "&".join(options)
+    separator = "&" if "?" in uri.rstrip("?") else "?"
+    return uri.rstrip("?&") + separator + "&".join(options)
 
 
 def _cause(address: Address, error: Exception) -> str:
-    return _DRIVERS_WORDS.sub("", address.scrubbed(str(error))) or "the connection was lost"
+    return _DRIVER_PREFIX.sub("", address.scrubbed(str(error))) or "the connection was lost"

@@ -25,7 +25,7 @@ from .source import SQLSource
 if TYPE_CHECKING:
     import sqlalchemy
 
-_FILES = ("http", "https", "ftp", "sftp", "file", "s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "hdfs")
+_FILE_SCHEMES = ("http", "https", "ftp", "sftp", "file", "s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "hdfs")
 _MYSQL = ("mysql", "mariadb")
 _FLOAT, _BIT = 4, 16  # MySQL's codes of types
 # The statements that make a transaction read-only. In other databases, the only guard is that it is never committed.
@@ -44,8 +44,10 @@ class _Session(Session):
     def __init__(self, connection: sqlalchemy.Connection, dialect: Dialect, query: Subquery | None) -> None:
         from sqlalchemy import inspect
 
-        self._connection, self._inspector = connection, inspect(connection)
-        self.dialect, self._query = dialect, query
+        self._connection = connection
+        self._inspector = inspect(connection)
+        self.dialect = dialect
+        self._query = query
         self._cursor: Any = None
 
     def run(self, sql: str) -> Any:
@@ -72,10 +74,11 @@ class _Session(Session):
 
     def relations(self, table: str | None) -> list[Relation]:
         """List the default schema's tables and views. Other schemas are slow to list, so need a dot in `table`."""
-        own = self._inspector.default_schema_name
-        schemas = self._inspector.get_schema_names() if "." in (table or "") or own is None else [own]
+        default = self._inspector.default_schema_name
+        names_a_schema = "." in (table or "")
+        schemas = self._inspector.get_schema_names() if names_a_schema or default is None else [default]
         return [
-            Relation("", schema, name, is_view, schema == own)
+            Relation("", schema, name, is_view, needs_no_schema=schema == default)
             for schema in schemas
             if schema.lower() not in _SYSTEM_SCHEMAS
             for name, is_view in self._listed(schema).items()
@@ -104,13 +107,15 @@ class _Session(Session):
         """Convert MySQL's FLOAT and BIT(1) to doubles, since they would arrive rounded to six digits, and as a byte."""
         if self._connection.dialect.name not in _MYSQL:
             return column
-        is_flag = description[1] == _BIT and description[3] == 1
-        return f"({column} + 0e0)" if description[1] == _FLOAT or is_flag else column
+        type_code = description[1]
+        is_flag = type_code == _BIT and description[3] == 1  # the fourth item is the column's size
+        return f"({column} + 0e0)" if type_code == _FLOAT or is_flag else column
 
     def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
         if key or self._connection.dialect.name not in _MYSQL:
             return super().numbered(rows, key, is_table)
-        rows += " USE INDEX ()" * is_table  # reading through an index would change the order of the rows
+        if is_table:
+            rows += " USE INDEX ()"  # reading through an index would change the order of the rows
         # Count with a variable, because MySQL's ROW_NUMBER would reorder rows that have no key.
         return "@lpt_place := @lpt_place + 1", f"{rows}, (SELECT @lpt_place := 0) zero"
 
@@ -123,22 +128,16 @@ class AlchemySource(SQLSource):
 
     @staticmethod
     def opens(source: str) -> bool:
-        return is_address(source) and Address(source).scheme not in _FILES
+        return is_address(source) and Address(source).scheme not in _FILE_SCHEMES
 
     @contextmanager
     def session(self) -> Iterator[Session]:
-        from sqlalchemy.exc import DBAPIError
-
-        shown, engine = self._address.shown, self._engine()
+        engine = self._engine()
         with ExitStack() as stack:
             try:
                 connection = stack.enter_context(engine.connect())
             except Exception as error:  # drivers raise what they like for a bad option
-                why = self._cause(error)
-                is_silent = isinstance(error, DBAPIError | OSError) or _is_transient(error, why)
-                if not is_silent or any(sign in why.lower() for sign in _REFUSALS):
-                    raise InputError(f"The database refused {shown}: {why}.") from None
-                raise UnreachableError(f"The database did not answer at {shown}: {why}.") from None
+                raise self._connecting_error(error) from None
             try:
                 if engine.dialect.name in _MYSQL and self.settings.query is None:  # a query keeps the user's zone
                     connection.exec_driver_sql("SET time_zone = '+00:00'")
@@ -153,12 +152,26 @@ class AlchemySource(SQLSource):
             except Exception as error:
                 if not _is_from_driver(error, engine):
                     raise
-                why, doing = self._cause(error), "Reading the table" if self.settings.query is None else "The query"
-                if _is_transient(error, why):
-                    raise UnreachableError(f"{doing} was cut off at {shown}: {why}.") from None
-                raise InputError(
-                    WRITES if "read only" in why.lower().replace("-", " ") else f"{doing} failed: {why}."
-                ) from None
+                raise self._reading_error(error) from None
+
+    def _connecting_error(self, error: Exception) -> InputError | UnreachableError:
+        from sqlalchemy.exc import DBAPIError
+
+        why = self._cause(error)
+        could_be_down = isinstance(error, DBAPIError | OSError) or _is_transient(error, why)
+        is_refusal = any(sign in why.lower() for sign in _REFUSALS)
+        if could_be_down and not is_refusal:
+            return UnreachableError(f"The database did not answer at {self._address.shown}: {why}.")
+        return InputError(f"The database refused {self._address.shown}: {why}.")
+
+    def _reading_error(self, error: Exception) -> InputError | UnreachableError:
+        why = self._cause(error)
+        doing = "Reading the table" if self.settings.query is None else "The query"
+        if _is_transient(error, why):
+            return UnreachableError(f"{doing} was cut off at {self._address.shown}: {why}.")
+        if "read only" in why.lower().replace("-", " "):
+            return InputError(WRITES)
+        return InputError(f"{doing} failed: {why}.")
 
     def _engine(self) -> sqlalchemy.Engine:
         from sqlalchemy import NullPool, create_engine, make_url
@@ -180,10 +193,10 @@ class AlchemySource(SQLSource):
             raise InputError(f"{self._address.shown} is not a URL of the form scheme://user@host:port/name.") from None
 
     def _cause(self, error: Exception) -> str:
+        """The first line of the driver's own message, without secrets."""
         original = getattr(error, "orig", None) or error
-        return (
-            self._address.scrubbed(str(original.args[-1] if original.args else original)) or "the connection was lost"
-        )
+        message = str(original.args[-1] if original.args else original)
+        return self._address.scrubbed(message) or "the connection was lost"
 
 
 def _is_from_driver(error: Exception, engine: sqlalchemy.Engine) -> bool:
@@ -200,8 +213,10 @@ def _is_transient(error: BaseException, why: str) -> bool:
     if getattr(error, "connection_invalidated", False) or _UNAVAILABLE.search(why.lower()):
         return True
     cause: BaseException | None = error
-    while cause is not None and not isinstance(cause, ConnectionError | TimeoutError | socket.gaierror):
+    while cause is not None:
+        if isinstance(cause, ConnectionError | TimeoutError | socket.gaierror):
+            return True
         if isinstance(cause, OSError) and cause.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH):
             return True
         cause = cause.__cause__ or cause.__context__
-    return cause is not None or any(sign in why.lower() for sign in _TRANSIENT)
+    return any(sign in why.lower() for sign in _TRANSIENT)

@@ -13,12 +13,12 @@ class Dialect:
     """The SQL of one kind of database. The defaults are standard SQL, exact whether or not `/` gives fractions."""
 
     spelling: Spelling = Spelling("CAST(({0} - MOD({0}, {1})) / {1} AS BIGINT)", "MOD({0}, {1})")  # noqa: RUF009
-    whole: str = "CAST({0} AS BIGINT)"
+    whole: str = "CAST({0} AS BIGINT)"  # how to make a row's number a 64-bit integer
     as_stored: str = "ORDER BY (SELECT 0)"  # the window that numbers rows in the order in which they come
     keeps_order: bool = False  # whether rows without a key come in the same order in every query
     in_order: str = ""  # what a statement must end with for the rows to keep their order
     count: str = "count(*)"
-    first: str = "SELECT {rest} LIMIT {rows}"
+    first: str = "SELECT {rest} LIMIT {rows}"  # how to select only the first rows
     literals: Literals = Literals()  # noqa: RUF009
     backslashes: bool = False  # whether a backslash is an escape character in strings
     nests_queries: bool = True  # whether a query in brackets may have WITH and ORDER BY

@@ -19,7 +19,7 @@ from .values import decimals
 
 _FINITE = "CASE WHEN isfinite({0}) THEN {0} END"
 _TIME = "CASE WHEN {0}::time = '24:00' THEN '23:59:59.999999' ELSE {0}::time END"
-# What to select, by a type's name or else its category. Any other is read as text.
+# What to select, by a type's name or else its category, which is a capital letter. Any other is read as text.
 _SELECT = {
     **dict.fromkeys(("bool", "int2", "int4", "int8", "float4", "float8"), "{0}"),
     **dict.fromkeys(("date", "timestamp", "timestamptz"), _FINITE),
@@ -34,7 +34,7 @@ _RESTORE: dict[str, Callable[[pl.Series], pl.Series]] = {
     "numeric": decimals,
     "money": decimals,
     "interval": lambda series: series.cast(pl.Duration("us")),
-    "E": lambda series: series.cast(pl.Categorical),
+    "E": lambda series: series.cast(pl.Categorical),  # enums
 }
 _RELATIONS = """
     SELECT current_database()::text, nspname::text, relname::text, relkind = 'v', pg_table_is_visible(c.oid),
@@ -49,14 +49,19 @@ class _Session(Session):
     dialect = POSTGRES
 
     def __init__(self, cursor: Any) -> None:
-        self._cursor, self._kinds, self._aliases = cursor, dict[str, str](), dict[str, str]()
+        self._cursor = cursor
+        # Both are keyed by the SQL that selects a column.
+        self._kinds: dict[str, str] = {}
+        self._aliases: dict[str, str] = {}
 
     def run(self, sql: str) -> Any:
         self._cursor.execute(sql)
         return self._cursor
 
     def relations(self, table: str | None) -> list[Relation]:
-        return [Relation(*row) for *row, is_part in self.run(_RELATIONS).fetchall() if table or not is_part]
+        """List the tables and views. Partitions are included only if a `table` is named."""
+        listed = self.run(_RELATIONS).fetchall()
+        return [Relation(*row) for *row, is_partition in listed if table or not is_partition]
 
     def readable(self, relation: Relation) -> str:
         name = self.name_of(relation)
@@ -94,9 +99,10 @@ class _Session(Session):
             kind = kind if kind in _SELECT or kind in _RESTORE else category
             while name in columns:
                 name += "_1"
-            columns[name] = _SELECT.get(kind, "{0}::text").format(alias)
-            self._kinds[columns[name]] = kind
-            self._aliases[columns[name]] = alias
+            sql = _SELECT.get(kind, "{0}::text").format(alias)
+            columns[name] = sql
+            self._kinds[sql] = kind
+            self._aliases[sql] = alias
         return rows, columns
 
     def stored(self, column: str) -> str:

@@ -28,8 +28,7 @@ def as_subquery(query: str, dialect: Dialect) -> Subquery:
     is never committed.
     """
     query = query.lstrip("; \t\r\n")  # users of SQL Server write ;WITH
-    parts = re.compile(_QUOTED.format(escape=r"\\.|" * dialect.backslashes) + "|" + _COMMENT, re.S)
-    bare = parts.sub(lambda found: (" " if found[0][0] in "-/" else "_") * len(found[0]), query).rstrip("; \t\r\n")
+    bare = _masked(query, dialect).rstrip("; \t\r\n")
     if ";" in bare or not re.match(r"[\s(]*(?:select|with|values|table)\b", bare, re.I):
         raise InputError(NOT_A_SELECT)
     if _WRITING.search(bare):
@@ -38,22 +37,37 @@ def as_subquery(query: str, dialect: Dialect) -> Subquery:
     return Subquery(f"(\n{query}\n)") if dialect.nests_queries else _unnested(query, _outermost(bare))
 
 
+def _masked(query: str, dialect: Dialect) -> str:
+    """Replace comments by spaces and quoted text by underscores, so that only the SQL is left, at the same places."""
+
+    def mask(found: re.Match[str]) -> str:
+        is_comment = found[0][0] in "-/"
+        return (" " if is_comment else "_") * len(found[0])
+
+    quoted = _QUOTED.format(escape=r"\\.|" if dialect.backslashes else "")
+    return re.sub(f"{quoted}|{_COMMENT}", mask, query, flags=re.S)
+
+
 def _unnested(query: str, outermost: str) -> Subquery:
     """Wrap a query for SQL Server, which allows no WITH in brackets, and ORDER BY there only with TOP or OFFSET."""
-    # The clause ends at the first closing bracket that neither AS nor another table follows.
+    # A WITH clause ends at the first closing bracket that neither AS nor another table follows.
     clause = re.match(r"\s*with\b.*?\)(?!\s*(?:,|as\b))", outermost, re.I | re.S)
     start = clause.end() if clause else 0
     words = set(re.findall(r"\w+", outermost[start:].lower()))
     is_limited = "offset" in words or ("top" in words and not words & {"union", "except", "intersect"})
     ending = " OFFSET 0 ROWS" if "order" in words and not is_limited else ""
-    return Subquery(f"(\n{query[start:]}{ending}\n)", query[:start] + "\n" if clause else "")
+    preamble = query[:start] + "\n" if clause else ""
+    return Subquery(f"(\n{query[start:]}{ending}\n)", preamble)
 
 
 def _outermost(bare: str) -> str:
     """Replace everything inside brackets by spaces."""
-    depth, kept = 0, []
+    depth = 0
+    kept = []
     for character in bare:
-        depth -= character == ")"
+        if character == ")":
+            depth -= 1
         kept.append(" " if depth else character)
-        depth += character == "("
+        if character == "(":
+            depth += 1
     return "".join(kept)

@@ -34,7 +34,7 @@ class Session(ABC):
         return quote(name)
 
     def name_of(self, relation: Relation) -> str:
-        return ".".join(map(self.quote, filter(None, (relation.schema, relation.name))))
+        return ".".join(self.quote(part) for part in (relation.schema, relation.name) if part)
 
     def readable(self, relation: Relation) -> str:
         """The relation's name, or a query in brackets for those of its columns that the user may read."""
@@ -54,7 +54,10 @@ class Session(ABC):
         `rows` is a table's name, or a query in brackets.
         """
         described = self.run(f"SELECT * FROM {rows} q WHERE 1 = 0")
-        columns = {column[0]: self.exact(f"q.{self.quote(column[0])}", column) for column in described.description}
+        columns = {}
+        for description in described.description:
+            name = description[0]
+            columns[name] = self.exact(f"q.{self.quote(name)}", description)
         described.fetchall()
         return f"{rows} q", columns
 
@@ -71,7 +74,8 @@ class Session(ABC):
 
         Rows are numbered in the order of `key`, or else as they are stored.
         """
-        return f"ROW_NUMBER() OVER ({f'ORDER BY {key}' if key else self.dialect.as_stored})", rows
+        order = f"ORDER BY {key}" if key else self.dialect.as_stored
+        return f"ROW_NUMBER() OVER ({order})", rows
 
     def batches(self, select: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         """Yield the result of `select` in batches. `columns` has each column's SQL, from `Session.columns`."""

@@ -30,7 +30,7 @@ from .watchdog import watched
 T = TypeVar("T")
 R = TypeVar("R")
 
-_PROBE = 200  # rows that show which columns are no keys, and so need not be fetched
+_PROBE_ROWS = 200  # rows that show which columns are no keys, and so need not be fetched
 
 
 class SQLSource(Source):
@@ -40,7 +40,8 @@ class SQLSource(Source):
         super().__init__(settings, seed=seed, wait=wait)
         check_options(settings, "database")
         self.query = None if settings.query is None else as_subquery(settings.query, self.dialect)
-        self._using(lambda session: self._describe(session, self.query.rows if self.query else None))
+        query_rows = self.query.rows if self.query else None
+        self._in_session(lambda session: self._describe(session, query_rows))
         part = self.relation.label if self.relation else " ".join(str(settings.query).split())
         self.subject = f"The table {part!r}" if self.relation else "The result of the query"
         self.description = f"{settings.source}: {part}"
@@ -49,33 +50,39 @@ class SQLSource(Source):
     def session(self) -> AbstractContextManager[Session]:
         """Open a session, in which the driver's errors are turned into this package's errors."""
 
-    def _using(self, work: Callable[[Session], T]) -> T:
+    def _in_session(self, work: Callable[[Session], T]) -> T:
         """The result of `work` in a session of its own. A server that stops answering ends it with an error."""
 
         def run(work: Callable[[Session], R]) -> R:
             with self.session() as session:
                 return work(session)
 
+        def probe() -> None:
+            run(lambda _: None)
+
         if not is_address(self.settings.source):
             return run(work)
-        return watched(lambda: run(work), lambda: run(lambda _: None), self.settings.source, self.wait)
+        return watched(lambda: run(work), probe, self.settings.source, self.wait)
 
     def _describe(self, session: Session, query: str | None) -> None:
         self.relation = None if query else self._find(session, self.settings.table)
         self._rows = session.readable(self.relation) if self.relation else str(query)
         rows, columns = session.columns(self._rows)
-        self.columns, self.all_rows = list(columns), _count(session, rows)
+        self.columns = list(columns)
+        self.all_rows = _count(session, rows)
         self.keeps_order = self.dialect.keeps_order
 
     @cached_property
     def _head(self) -> pl.DataFrame:
         def head(session: Session) -> pl.DataFrame:
             rows, columns = session.columns(self._rows)
-            rest = _select([*columns.values()], rows).removeprefix("SELECT ")
-            first = session.batches(self.dialect.first.format(rest=rest, rows=_PROBE), [*columns.values()])
-            return _frame(first, [*columns]) if columns else pl.DataFrame()
+            column_sql = list(columns.values())
+            rest = _select(column_sql, rows).removeprefix("SELECT ")
+            select = self.dialect.first.format(rest=rest, rows=_PROBE_ROWS)
+            batches = session.batches(select, column_sql)
+            return _frame(batches, list(columns)) if columns else pl.DataFrame()
 
-        return self._using(head)
+        return self._in_session(head)
 
     @property
     def measures(self) -> list[str]:  # type: ignore[override]
@@ -88,40 +95,44 @@ class SQLSource(Source):
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
         def fetch(session: Session) -> pl.DataFrame:
             rows, columns = self._within(session, names)
-            selection, wanted = self._selection(session, rows), [columns[name] for name in names]
+            selection = self._selection(session, rows)
+            column_sql = [columns[name] for name in names]
             if selection.sample is None:
-                batches = session.batches(_select(wanted, rows) + self.dialect.in_order, wanted)
+                batches = session.batches(_select(column_sql, rows) + self.dialect.in_order, column_sql)
             else:
-                batches = (batch.drop(BLOCK) for batch in self._deal(session, rows, columns, wanted, selection))
+                batches = (batch.drop(BLOCK) for batch in self._deal(session, rows, columns, column_sql, selection))
             return _frame(batches, names, self._labels(session))
 
-        return self._using(fetch)
+        return self._in_session(fetch)
 
     def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
         def start(session: Session) -> Iterator[pl.DataFrame]:
             rows, columns = self._within(session, names)
-            selection, labels = self._selection(session, rows, blocks, wanted), self._labels(session)
-            batches = self._deal(session, rows, columns, [columns[name] for name in names], selection)
+            selection = self._selection(session, rows, blocks, wanted)
+            labels = self._labels(session)
+            column_sql = [columns[name] for name in names]
+            batches = self._deal(session, rows, columns, column_sql, selection)
             dealt = in_blocks(batches, wanted, lambda pieces: _frame(pieces, names, labels))
             # Take the first block inside the session, because that reads all rows from the database.
             return chain(iter([next(dealt)]), dealt)
 
-        yield from self._using(start)
+        yield from self._in_session(start)
 
     def extremes(self, name: str) -> pl.Series:
         def extremes(session: Session) -> pl.Series:
             rows, columns = self._within(session, [name])
             select = _select([f"{end}({columns[name]})" for end in ("min", "max")], rows)
-            return pl.concat(_frame(session.batches(select, [columns[name]] * 2), ["min", "max"]).get_columns())
+            batches = session.batches(select, [columns[name]] * 2)
+            return pl.concat(_frame(batches, ["min", "max"]).get_columns())
 
-        return self._using(extremes)
+        return self._in_session(extremes)
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
         def read(session: Session) -> tuple[list[str], list[tuple[object, ...]]]:
             cursor = session.run(f"SELECT * FROM {session.name_of(self._find(session, table))}")
             return [column[0] for column in cursor.description], [tuple(row) for row in cursor.fetchall()]
 
-        return self._using(read)
+        return self._in_session(read)
 
     def _within(self, session: Session, needed: Sequence[str]) -> tuple[str, dict[str, str]]:
         """Return SQL that can follow FROM, with the window's condition if there is one, and each column's SQL."""
@@ -129,7 +140,8 @@ class SQLSource(Source):
         if gone := [name for name in needed if name not in columns]:
             raise InputError(f"The column {gone[0]!r} is no longer in {self.settings.source!r}.")
         if self.window is not None:
-            rows += f" WHERE {self.window.sql(session.stored(columns[self.window.column]), self.dialect.literals)}"
+            time = session.stored(columns[self.window.column])
+            rows += f" WHERE {self.window.sql(time, self.dialect.literals)}"
         return rows, columns
 
     def _find(self, session: Session, table: str | None) -> Relation:
@@ -140,27 +152,35 @@ class SQLSource(Source):
 
     def _selection(self, session: Session, rows: str, blocks: int = 1, wanted: range = range(1)) -> Selection:
         """The rule that selects rows. The rows are counted again only if a sample is taken."""
-        return self.selection(self.all_rows if self.settings.sample is None else _count(session, rows), blocks, wanted)
+        count = self.all_rows if self.settings.sample is None else _count(session, rows)
+        return self.selection(count, blocks, wanted)
 
     def _deal(
-        self, session: Session, rows: str, columns: dict[str, str], wanted: list[str], selection: Selection
+        self, session: Session, rows: str, columns: dict[str, str], column_sql: list[str], selection: Selection
     ) -> Iterator[pl.DataFrame]:
-        """The selected rows with their blocks. The database chooses them, in the order of the key or as stored."""
-        names = session.key_of(self.relation) if self.relation else []
-        key = ", ".join(columns[name] for name in names) if {*names} <= columns.keys() else ""
+        """The selected rows with their blocks. The database chooses them, in the order of the key or as stored.
+
+        `columns` has the SQL of every column by its name, and `column_sql` that of the columns to read.
+        """
+        key_names = session.key_of(self.relation) if self.relation else []
+        is_key_readable = all(name in columns for name in key_names)
+        key = ", ".join(columns[name] for name in key_names) if is_key_readable else ""
         is_table = self.relation is not None and not self.relation.is_view and self.window is None
         number, rows = session.numbered(rows, key, is_table)
-        numbered = _select([*wanted, f"{self.dialect.whole.format(number)} - 1"], rows)
-        position = Term(f"c{len(wanted)}", self.dialect.spelling)
+        numbered = _select([*column_sql, f"{self.dialect.whole.format(number)} - 1"], rows)
+        position = Term(f"c{len(column_sql)}", self.dialect.spelling)  # the last column of `numbered`
         select = f"SELECT * FROM ({numbered}) n WHERE {selection.condition(position)} ORDER BY {position}"
-        yield pl.DataFrame(schema=[*(f"c{i}" for i in range(len(wanted))), BLOCK])  # there may be no other batch
-        for batch in session.batches(select + self.dialect.in_order, [*wanted, number]):
+        aliases = [f"c{i}" for i in range(len(column_sql))]
+        yield pl.DataFrame(schema=[*aliases, BLOCK])  # an empty batch, since there may be no other
+        for batch in session.batches(select + self.dialect.in_order, [*column_sql, number]):
             positions = batch.to_series(-1).cast(pl.Int64).to_numpy()
             yield batch[:, :-1].with_columns(pl.Series(BLOCK, selection.block(positions)))
 
 
 def _select(columns: Sequence[str], rows: str) -> str:
-    return f"SELECT {', '.join(f'{sql} AS c{i}' for i, sql in enumerate(columns))} FROM {rows}"
+    """SQL that selects the `columns` as c0, c1, ..."""
+    aliased = ", ".join(f"{sql} AS c{i}" for i, sql in enumerate(columns))
+    return f"SELECT {aliased} FROM {rows}"
 
 
 def _count(session: Session, rows: str) -> int:
@@ -168,5 +188,6 @@ def _count(session: Session, rows: str) -> int:
 
 
 def _frame(batches: Iterable[pl.DataFrame], names: Sequence[str], labels: Sequence[str] = ()) -> pl.DataFrame:
+    """Join the batches into a frame with the columns `names`, of which the `labels` become categorical."""
     frame = pl.DataFrame(dict(zip(names, joined(batches, len(names)), strict=True)))
     return frame.with_columns(frame[name].cast(pl.Categorical) for name in names if name in labels)

@@ -32,8 +32,9 @@ class _Session(Session):
         return [Relation("", "main", name, kind == "view", True) for name, kind in sorted(self.run(listed))]
 
     def numbered(self, rows: str, key: str, is_table: bool) -> tuple[str, str]:
-        # Reading through an index would change the order of the rows.
-        return super().numbered(rows + " NOT INDEXED" * is_table, key, is_table)
+        if is_table:
+            rows += " NOT INDEXED"  # reading through an index would change the order of the rows
+        return super().numbered(rows, key, is_table)
 
 
 class SQLiteSource(SQLSource):
@@ -54,7 +55,7 @@ class SQLiteSource(SQLSource):
                 connection.execute("BEGIN")
                 yield _Session(connection)
         except sqlite3.Error as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # the lowest byte is the primary error code
             if code == sqlite3.SQLITE_INTERRUPT:
                 raise KeyboardInterrupt from None
             if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):

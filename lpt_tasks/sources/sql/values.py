@@ -25,10 +25,13 @@ def frame_of(rows: Sequence[Sequence[Any]]) -> pl.DataFrame:
 
 def decimals(text: pl.Series) -> pl.Series:
     """Numerals as decimals, or as floats if they have too many digits. NaN and infinity are missing."""
-    length, point = text.str.len_bytes().cast(pl.Int64), text.str.find(".", literal=True).cast(pl.Int64)
-    scale, whole = ((part.max() or 0) for part in (length - point - 1, point.fill_null(length)))
-    assert isinstance(scale, int) and isinstance(whole, int)
-    return text.cast(pl.Decimal(_DIGITS, scale) if whole + scale <= _DIGITS else pl.Float64, strict=False)
+    length = text.str.len_bytes().cast(pl.Int64)
+    point = text.str.find(".", literal=True).cast(pl.Int64)
+    digits_after = (length - point - 1).max() or 0
+    digits_before = point.fill_null(length).max() or 0
+    assert isinstance(digits_after, int) and isinstance(digits_before, int)
+    fits = digits_before + digits_after <= _DIGITS
+    return text.cast(pl.Decimal(_DIGITS, digits_after) if fits else pl.Float64, strict=False)
 
 
 def joined(batches: Iterable[pl.DataFrame], count: int) -> list[pl.Series]:
@@ -37,7 +40,7 @@ def joined(batches: Iterable[pl.DataFrame], count: int) -> list[pl.Series]:
     for batch in batches:
         for i, part in enumerate(batch):
             if part.dtype != columns[i].dtype:
-                columns[i], part = _alike(columns[i], part)
+                columns[i], part = _with_common_type(columns[i], part)
             columns[i].extend(part)
     return [column.rechunk() for column in columns]
 
@@ -48,15 +51,14 @@ def _series(values: Sequence[Any]) -> pl.Series:
         values = [None if isinstance(value, str) and value.startswith(_NO_DATE) else value for value in values]
         kinds = set(map(type, values)) - {type(None)}
     if kinds == {int}:
-        return pl.Series(values, dtype=pl.Int128).cast(
-            pl.Int64 if max(abs(v or 0) for v in values) < 2**63 else pl.Int128
-        )
+        largest = max(abs(value or 0) for value in values)
+        return pl.Series(values, dtype=pl.Int128).cast(pl.Int64 if largest < 2**63 else pl.Int128)
     if float in kinds and kinds <= {int, float}:
         return pl.Series(values, dtype=pl.Float64, strict=False)
     if Decimal in kinds and kinds <= {int, Decimal}:
         return decimals(pl.Series([None if value is None else f"{Decimal(value):f}" for value in values]))
     if kinds == {datetime}:
-        return pl.Series([v and (v.astimezone(UTC).replace(tzinfo=None) if v.tzinfo else v) for v in values])
+        return pl.Series([None if value is None else _in_utc(value) for value in values])
     if kinds in ({bytes}, {memoryview}, {bytearray}):
         return pl.Series([None if value is None else _BINARY.encode() for value in values])
     if kinds in ({list}, {tuple}):
@@ -66,15 +68,22 @@ def _series(values: Sequence[Any]) -> pl.Series:
     return pl.Series([None if value is None else _text(value) for value in values], dtype=pl.String)
 
 
+def _in_utc(moment: datetime) -> datetime:
+    """The moment in UTC, without a zone. One that has no zone is left as it is."""
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
 def _text(value: object) -> str:
     if isinstance(value, dict | list):
         return json.dumps(value, default=str)
     if isinstance(value, bytes):
         return _BINARY
-    return re.sub(_THREE_DECIMALS, r"\g<0>0", str(value).removesuffix(".0")) if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return re.sub(_THREE_DECIMALS, r"\g<0>0", str(value).removesuffix(".0"))
+    return str(value)
 
 
-def _alike(first: pl.Series, second: pl.Series) -> tuple[pl.Series, pl.Series]:
+def _with_common_type(first: pl.Series, second: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Cast both series to a common type that holds the values of both."""
     a, b = first.dtype, second.dtype
     if pl.Null in (a, b):

@@ -12,9 +12,12 @@ from ...core.errors import UnreachableError
 
 T = TypeVar("T")
 
-_DEFAULT_WAIT, _SHORTEST_WAIT, _LONGEST_PROBE = 60.0, 2.0, 10.0  # seconds
+# In seconds: the time between probes if the setting `wait` is 0, the least such time, and the longest wait for a probe.
+_DEFAULT_WAIT = 60.0
+_SHORTEST_WAIT = 2.0
+_LONGEST_PROBE = 10.0
 # One piece of work may last this many times the setting `wait`, even if the server still answers probes.
-_WAITS = 30
+_MOST_WAITS = 30
 # The server counts as gone after this many unanswered probes in a row.
 _SILENT_PROBES = 2
 
@@ -25,17 +28,21 @@ def watched(work: Callable[[], T], probe: Callable[[], object], shown: str, seco
     A slow query and a dead server look alike. So after every so many `seconds`, `probe` opens another connection.
     """
     seconds = max(seconds or _DEFAULT_WAIT, _SHORTEST_WAIT)
-    result, deadline, silent = _started(work), time.monotonic() + _WAITS * seconds, 0
-    while not wait([result], 0 if silent else seconds).done:
-        silent = 0 if wait([_started(probe)], min(seconds, _LONGEST_PROBE)).done else silent + 1
+    result = _started(work)
+    deadline = time.monotonic() + _MOST_WAITS * seconds
+    unanswered = 0
+    # After an unanswered probe, the next one follows at once.
+    while not wait([result], timeout=0 if unanswered else seconds).done:
+        is_answered = wait([_started(probe)], timeout=min(seconds, _LONGEST_PROBE)).done
+        unanswered = 0 if is_answered else unanswered + 1
         if result.done():
             break
-        if silent == _SILENT_PROBES:
+        if unanswered == _SILENT_PROBES:
             raise UnreachableError(f"The database at {shown} stopped answering in the middle of a query.")
         if time.monotonic() > deadline:
             raise UnreachableError(
-                f"The database at {shown} did not finish a query in {_WAITS * seconds:,.0f} s, which is {_WAITS} times "
-                "the setting 'wait'; raise that if the query is only slow."
+                f"The database at {shown} did not finish a query in {_MOST_WAITS * seconds:,.0f} s, which is "
+                f"{_MOST_WAITS} times the setting 'wait'; raise that if the query is only slow."
             )
     return result.result()
 

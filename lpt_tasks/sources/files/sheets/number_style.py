@@ -16,7 +16,7 @@ from ....core.arrays import Floats
 from .layout import Row
 
 _FRACTION = re.compile(r"-?[0-9]*[.,]([0-9]?|[0-9]{3,})[1-9](e[-+]?[0-9]+)?")
-_PROBE = 1000  # rows that show whether a column is a measurement
+_PROBE_ROWS = 1000  # rows that show whether a column is a measurement
 _SAFE_SIZE = 1e9  # past this, rounding could blur the values, so the text is kept
 
 
@@ -28,7 +28,11 @@ def file_mark(rows: Sequence[Row]) -> Mark | None:
 
 def with_fractions(rows: Sequence[Row], positions: Mapping[str, int]) -> list[str]:
     """The columns in which some of `rows` have a plain number with a fraction."""
-    return [name for name, i in positions.items() if any(_FRACTION.fullmatch(row[i]) for row in rows if i < len(row))]
+
+    def has_fraction(position: int) -> bool:
+        return any(_FRACTION.fullmatch(row[position]) for row in rows if position < len(row))
+
+    return [name for name, position in positions.items() if has_fraction(position)]
 
 
 def settle_marks(frame: pl.DataFrame, mark: Mark | None) -> pl.DataFrame:
@@ -37,9 +41,12 @@ def settle_marks(frame: pl.DataFrame, mark: Mark | None) -> pl.DataFrame:
         return frame
     columns = frame.to_dict()
     for name, series in columns.items():
-        if series.dtype == pl.String and mark_matters(text := series.alias("text").str.strip_chars()):
+        if series.dtype != pl.String:
+            continue
+        text = series.alias("text").str.strip_chars()
+        if mark_matters(text):
             numerals = plain_numerals(text, mark)
-            # A fourth decimal takes the doubt out of 1.234.
+            # Write 1.234 as 1.2340, so that its dot cannot later be read as separating thousands.
             columns[name] = numerals.str.replace(r"(\.[0-9]{3})$", "${1}0").fill_null(text)
     return pl.DataFrame(columns)
 
@@ -49,8 +56,9 @@ def as_floats(frame: pl.DataFrame) -> pl.DataFrame:
     columns = frame.to_dict()
     for name, series in columns.items():
         text = series.alias("text")
-        probe = text.head(_PROBE)
-        if probe.str.contains(r"\.([0-9]{1,2}|[0-9]{4,})$").any() and probe.n_unique() > _PROBE / 2:
+        probe = text.head(_PROBE_ROWS)
+        has_decimals = probe.str.contains(r"\.([0-9]{1,2}|[0-9]{4,})$").any()  # three digits could be thousands
+        if has_decimals and probe.n_unique() > _PROBE_ROWS / 2:
             values = text.cast(pl.Float64, strict=False)
             if values.null_count() == text.null_count() and not (values.abs() > _SAFE_SIZE).any():
                 columns[name] = values
@@ -62,8 +70,8 @@ def as_numbers(frame: pl.DataFrame, mark: Mark | None, rows: int) -> Floats:
     values = np.full((rows, frame.width), np.nan)
     for i, series in enumerate(frame):
         with suppress(UnreadableError):
-            numerals = (
-                plain_numerals(series.alias("text").str.strip_chars(), mark) if series.dtype == pl.String else series
-            )
+            numerals = series
+            if series.dtype == pl.String:
+                numerals = plain_numerals(series.alias("text").str.strip_chars(), mark)
             values[:, i] = numerals.cast(pl.Float64, strict=False).to_numpy()
     return np.where(np.abs(values) < 1e100, values, np.nan)

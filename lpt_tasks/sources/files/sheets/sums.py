@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,18 +14,27 @@ NEAR_END = 6  # rows among which a total without a label is looked for
 # A total without a label must add up at least this many values, or the 3 in 1, 2, 3 would count as one.
 _FEWEST_TERMS = 5
 # A value that more than this share of a column's rows have can equal a statistic by chance, so it is no evidence.
-_COMMON = 0.1
+_COMMON_SHARE = 0.1
 _DEEPEST = 3  # levels of subtotals
+_LEAST_SUM = 100  # a sum is enough evidence by itself only from this size
+_ROUNDING_SHARE = 0.002  # the share by which a sum of whole numbers may be off through rounding
+_DECIMAL_ROUNDING_SHARE = 0.05  # the same for a sum that is shown with decimals
+_NEARBY_ROWS = 200  # the rows that are searched first for the next subtotal
+_MOST_CANDIDATES = 20  # rows that are checked in full in each search for a subtotal
 
 
 def blocks(row: int, data: Ints) -> Iterator[Ints]:
     """Yield the sets of rows that `row` could summarise: above or below it, up to a summary of its level, or all."""
-    at = int(np.searchsorted(data, row))
-    for side in (data[:at][::-1], data[at:]):
-        if len(side):
-            gaps = np.abs(np.diff(side)) - 1  # a region's total follows that of its last city
-            for depth in sorted({1, abs(row - int(side[0]))}):
-                yield side[: np.append(np.flatnonzero(gaps >= depth), len(side))[0] + 1]
+    split = int(np.searchsorted(data, row))
+    for side in (data[:split][::-1], data[split:]):  # each side is ordered from the nearest row outwards
+        if not len(side):
+            continue
+        # Summaries of higher levels come in a run, as a region's total follows that of its last city. So the level of
+        # `row` is its distance from the data, and its block ends at a run of at least that many summaries.
+        summaries_between = np.abs(np.diff(side)) - 1
+        for level in sorted({1, abs(row - int(side[0]))}):
+            ends = np.flatnonzero(summaries_between >= level)
+            yield side[: ends[0] + 1] if len(ends) else side
     yield data
 
 
@@ -33,31 +43,42 @@ def sums_up(row: Floats, block: Floats, statistics: Sequence[Statistic], usual: 
 
     `usual` is a sample of the table's ordinary rows.
     """
-    verdicts, common = [], (usual == row).sum(axis=0) > max(2, _COMMON * len(usual))
-    for value, column, is_common in zip(row, block.T, common, strict=True):
-        if np.isnan(value) or not len(column := column[~np.isnan(column)]):
+    common = (usual == row).sum(axis=0) > max(2, _COMMON_SHARE * len(usual))
+    matches = []  # for each cell that is evidence, whether it is a statistic of its column
+    for value, cells, is_common in zip(row, block.T, common, strict=True):
+        if np.isnan(value):
             continue
-        if np.sum in statistics and abs(value) >= 100 and _is_large_sum(value, column, 2):
+        column = cells[~np.isnan(cells)]
+        if not len(column):
+            continue
+        if np.sum in statistics and abs(value) >= _LEAST_SUM and _is_large_sum(value, column, terms=2):
             return True
-        fits = any(_agrees(value, float(each(column)), 1) for each in statistics)  # type: ignore[arg-type]
+        fits = any(_agrees(value, float(each(column)), terms=1) for each in statistics)  # type: ignore[arg-type]
         is_key = (column == value).all() and (len(column) > 1 or value == 0)  # such as the year, which a total repeats
-        verdicts += [] if is_key or (fits and is_common) else [fits]
+        if not (is_key or (fits and is_common)):
+            matches.append(fits)
+    if not matches:
+        return False
     # Some ordinary row holds each column's minimum or maximum, so for these statistics every cell must match.
-    is_ordinary = statistics in ((np.min,), (np.max,))
-    return (1 if is_ordinary else 2) * sum(verdicts) >= len(verdicts) > 0
+    if statistics in ((np.min,), (np.max,)):
+        return all(matches)
+    return 2 * sum(matches) >= len(matches)
 
 
 def roll_up(group: Floats, data: Floats) -> bool:
     """Whether the fewer and larger rows of `group` add up to the sum of `data`, or a multiple for nested subtotals."""
-    if not 0 < 1.5 * len(group) <= len(data):
+    if not len(group) or len(data) < 1.5 * len(group):
         return False
-    ours, theirs = np.nansum(group, axis=0), np.nansum(data, axis=0)
-    is_exact = (np.abs(ours - np.arange(1, _DEEPEST + 1)[:, None] * theirs) <= 1e-7 * np.abs(ours)).any(axis=0)
-    return bool((is_exact & (np.abs(theirs) >= 100) & stand_out(group, data, 1)).any())
+    group_sums = np.nansum(group, axis=0)
+    data_sums = np.nansum(data, axis=0)
+    multiples = np.arange(1, _DEEPEST + 1)[:, None] * data_sums
+    is_multiple = (np.abs(group_sums - multiples) <= 1e-7 * np.abs(group_sums)).any(axis=0)
+    is_large = np.abs(data_sums) >= _LEAST_SUM
+    return bool((is_multiple & is_large & stand_out(group, data, times=1)).any())
 
 
 def stand_out(rows: Floats, others: Floats, times: float) -> Bools:
-    """For each column, whether one of `rows` is so many `times` as large as any of the `others`."""
+    """For each column, whether one of `rows` is more than `times` times as large as all the `others`."""
     return np.asarray(_largest(rows) > times * _largest(others))
 
 
@@ -70,29 +91,47 @@ def closing_rows(values: Floats) -> list[int]:
 
     Returns nothing unless there are at least three, and they cover over half of the rows from the start.
     """
-    sums, found, start = np.cumsum(np.nan_to_num(values), axis=0), list[int](), 0
+    running_sums = np.cumsum(np.nan_to_num(values), axis=0)
+    found: list[int] = []
+    start = 0
     while start < len(values) - 2:
-        # Subtotals are usually close together, so search the next rows before searching the whole table.
-        for end in (start + 200, len(values)):
-            rows, before = values[start + 2 : end], sums[start + 1 : min(end, len(values)) - 1]
-            since = before - (sums[start - 1] if start else 0)
-            close = ((np.abs(rows - since) <= 0.002 * np.abs(since)) & (since != 0)).any(axis=1)
-            places = (start + 2 + np.flatnonzero(close)[:20]).tolist()
-            if (row := next((i for i in places if is_total(values[i], values[start:i], 2)), None)) is not None:
-                break
-        else:
+        row = _next_subtotal(values, running_sums, start)
+        if row is None:
             break
-        found, start = [*found, row], row + 1
+        found.append(row)
+        start = row + 1
         while start < len(values) and _closes_several(values, found):
-            found, start = [*found, start], start + 1
+            found.append(start)
+            start += 1
     return found if len(found) > 2 and 2 * start > len(values) else []
+
+
+def _next_subtotal(values: Floats, running_sums: Floats, start: int) -> int | None:
+    """The first row that is a total of the two or more rows from `start` up to it, or None if none is found."""
+    sums_before_start = running_sums[start - 1] if start else 0
+    # Subtotals are usually close together, so search the next rows before searching the whole table.
+    for end in (min(start + _NEARBY_ROWS, len(values)), len(values)):
+        rows = values[start + 2 : end]
+        sums = running_sums[start + 1 : end - 1] - sums_before_start  # from `start` to just before each of `rows`
+        is_close = (np.abs(rows - sums) <= _ROUNDING_SHARE * np.abs(sums)) & (sums != 0)
+        for offset in np.flatnonzero(is_close.any(axis=1))[:_MOST_CANDIDATES]:
+            row = start + 2 + int(offset)
+            if is_total(values[row], values[start:row], terms=2):
+                return row
+    return None
 
 
 def _closes_several(values: Floats, found: list[int]) -> bool:
     """Whether the row after the last of `found` is a total of a higher level."""
-    end, gaps = found[-1] + 1, np.flatnonzero(np.diff(found) == 1)
-    starts = {0, *(found[i + 1] + 1 for i in gaps[-_DEEPEST:])} - {end}
-    return any(is_total(values[end], values[np.setdiff1d(np.arange(start, end), found)], 2) for start in starts)
+    row = found[-1] + 1
+    # Its block starts at the top, or after an earlier total of a higher level, which directly follows another total.
+    higher_totals = [after for before, after in pairwise(found) if after == before + 1]
+    starts = {0, *(total + 1 for total in higher_totals[-_DEEPEST:])} - {row}
+    for start in starts:
+        data = np.setdiff1d(np.arange(start, row), found)
+        if is_total(values[row], values[data], terms=2):
+            return True
+    return False
 
 
 def is_total(row: Floats, block: Floats, terms: int = _FEWEST_TERMS) -> bool:
@@ -100,12 +139,18 @@ def is_total(row: Floats, block: Floats, terms: int = _FEWEST_TERMS) -> bool:
 
     It must have more cells that are their column's sum than other cells that lie outside their column's range.
     """
-    sums, others = 0, 0
-    for value, column in zip(row, block.T, strict=True):
-        if not np.isnan(value) and len(column := column[~np.isnan(column)]):
-            is_sum = _is_large_sum(value, column, terms)
-            sums, others = sums + is_sum, others + (not is_sum and not column.min() <= value <= column.max())
-    return sums > others
+    sums, outliers = 0, 0
+    for value, cells in zip(row, block.T, strict=True):
+        if np.isnan(value):
+            continue
+        column = cells[~np.isnan(cells)]
+        if not len(column):
+            continue
+        if _is_large_sum(value, column, terms):
+            sums += 1
+        elif not column.min() <= value <= column.max():
+            outliers += 1
+    return sums > outliers
 
 
 def _is_large_sum(value: float, column: Floats, terms: int) -> bool:
@@ -121,4 +166,6 @@ def _agrees(shown: float, exact: float, terms: int) -> bool:
     """
     decimals = next((count for count in range(10) if round(shown, count) == shown), 10)
     rounding = 10.0**-decimals / 2 * (1 + (terms - 1) ** 0.5)
-    return bool(abs(shown - exact) <= min(rounding, abs(exact) * (0.05 if decimals else 0.002)) + 1e-9 * abs(exact))
+    largest_share = _DECIMAL_ROUNDING_SHARE if decimals else _ROUNDING_SHARE
+    tolerance = min(rounding, abs(exact) * largest_share) + 1e-9 * abs(exact)
+    return bool(abs(shown - exact) <= tolerance)
