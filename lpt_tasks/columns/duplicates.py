@@ -45,8 +45,7 @@ def duplicated_rows_note(columns: Sequence[Column]) -> str | None:
     row_hashes = np.zeros(rows, dtype=np.uint64)
     for index, column in enumerate(columns):
         row_hashes += hashes(column, index)
-        # Adding columns can only tell more rows apart, so check after 1, 2, 4, ... columns whether few repeats are
-        # left.
+        # Adding columns can only tell more rows apart. So after 1, 2, 4, ... columns, stop if few repeats are left.
         is_power_of_two = (index + 1).bit_count() == 1
         if is_power_of_two and rows - len(_counts(row_hashes)) < _LEAST_REPEATED_SHARE * rows:
             return None

@@ -16,7 +16,7 @@ _COMBINED_WIDTH = 32  # columns in one piece of a linear combination
 
 
 def _in_pieces(rows: Floats, width: int) -> Floats:
-    """Cut `rows` into pieces of `width` columns, as a view of shape (pieces, rows, width). Any rest is left out."""
+    """View `rows` as pieces of `width` columns, with shape (pieces, rows, width). Leftover columns are omitted."""
     count = rows.shape[1] // width
     return rows[:, : count * width].reshape(len(rows), count, width).transpose(1, 0, 2)
 

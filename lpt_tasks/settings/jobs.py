@@ -108,7 +108,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
 
     @property
     def has_table_pattern(self) -> bool:
-        """Whether `table` may mean many tables. It does not if the source has one of that very name."""
+        """Whether `table` has a wildcard. It still means one table if the source has a table of exactly that name."""
         return "*" in (self.table or "")
 
     @property

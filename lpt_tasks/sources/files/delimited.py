@@ -249,7 +249,8 @@ def _stated_delimiter(line: str) -> str | None:
 
 def _find_delimiter(head: list[str]) -> str:
     """The delimiter that splits the most lines into the same number of fields."""
-    if head and (stated := _stated_delimiter(head[0])):
+    stated = _stated_delimiter(head[0]) if head else None
+    if stated:
         return stated
 
     def agreement(delimiter: str) -> int:

@@ -75,9 +75,11 @@ class JsonLinesFile:
             return
         with text_lines(self._path, self._encoding) as file:
             for number, line in enumerate(file, start=1):
-                if not (text := line.strip(_PADDING)):
+                text = line.strip(_PADDING)
+                if not text:
                     continue
                 is_list = text.startswith("[")
+                # A list takes up the rest of the file.
                 parsed = self._parse("".join(chain([line], file)) if is_list else text, number)
                 for record in parsed if is_list else [parsed]:
                     if is_list and isinstance(record, list):  # a row of values without names

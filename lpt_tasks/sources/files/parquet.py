@@ -38,18 +38,20 @@ class ParquetFiles:
         files = ", ".join(literal(glob.escape(str(path))) for path in paths)
         self._relation = f"read_parquet([{files}], {_OPTIONS})"
         with self._reading(memory) as connection:
-            in_files = list(column_types(connection, self._relation))
-            partly = _partly_present(connection, files, in_files) if len(paths) > 1 else None
-            if partly:
-                self.notes.append(f"Only some of the files have the column {partly!r}. It is missing in the others.")
-            partitions = _partition_columns(paths, root, in_files)
+            file_columns = list(column_types(connection, self._relation))
+            partly_present = _partly_present(connection, files, file_columns) if len(paths) > 1 else None
+            if partly_present:
+                self.notes.append(
+                    f"Only some of the files have the column {partly_present!r}. It is missing in the others."
+                )
+            partitions = _partition_columns(paths, root, file_columns)
             if partitions:
-                self._relation = _with_partitions(files, in_files, partitions, paths)
+                self._relation = _with_partitions(files, file_columns, partitions, paths)
             self._relation = _with_text(connection, self._relation)
 
             # For each column, the name that DuckDB gives it.
-            self._duckdb_names = dict(zip(self._names_as_written(in_files), in_files, strict=True))
-            taken = set(in_files)
+            self._duckdb_names = dict(zip(self._names_as_written(file_columns), file_columns, strict=True))
+            taken = set(file_columns)
             self._duckdb_names |= {name: name for name in column_types(connection, self._relation) if name not in taken}
             self.columns = list(self._duckdb_names)
             fractions = set(measures(connection, self._relation))
@@ -92,13 +94,13 @@ class ParquetFiles:
     def _within(self, window: Window | None) -> str:
         return within(self._relation, window, self._duckdb_names[window.column] if window else None)
 
-    def _names_as_written(self, in_files: list[str]) -> list[str]:
+    def _names_as_written(self, file_columns: list[str]) -> list[str]:
         """Restore the names written in the files. DuckDB ignores case, so it renames the second of `t` and `T`."""
-        folded = {name.casefold() for name in in_files}
+        folded = {name.casefold() for name in file_columns}
         numbered = (re.fullmatch(r"(?s)(.*)_\d+", name) for name in folded)
         could_be_renamed = any(found and found[1] in folded for found in numbered)
         if not could_be_renamed:
-            return in_files
+            return file_columns
         written, *others = map(_written_names, self._paths)
         twins = {_case_twins(names) for names in (written, *others)}
         if len(twins) > 1:
@@ -106,9 +108,9 @@ class ParquetFiles:
                 f"The files have columns that differ only in case, such as {max(twins, key=len)[0]!r}, and not all "
                 "in the same order; rename one, or read the files singly."
             )
-        restored = [*written, *in_files[len(written) :]]
-        are_distinct = len(set(restored)) == len(in_files)
-        return restored if _case_twins(written) and are_distinct else in_files
+        restored = [*written, *file_columns[len(written) :]]
+        are_distinct = len(set(restored)) == len(file_columns)
+        return restored if _case_twins(written) and are_distinct else file_columns
 
     @contextmanager
     def _reading(self, memory: float | None) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -141,23 +143,23 @@ def _partition(path: Path) -> dict[str, str | None]:
     return {key: None if value in _NO_VALUE else value for key, value in parts}
 
 
-def _partition_columns(paths: list[Path], root: Path, in_files: list[str]) -> dict[str, list[str | None]]:
+def _partition_columns(paths: list[Path], root: Path, file_columns: list[str]) -> dict[str, list[str | None]]:
     """For each partition key under `root` that is not already a column, its value for each file."""
     partitions = [_partition(path.relative_to(root)) for path in paths]
     keys = {key for partition in partitions for key in partition}
-    taken = set(map(str.casefold, in_files))
+    taken = set(map(str.casefold, file_columns))
     added = sorted(key for key in keys if key.casefold() not in taken)
     return {key: [partition.get(key) for partition in partitions] for key in added}
 
 
-def _with_partitions(files: str, in_files: list[str], added: dict[str, list[str | None]], paths: list[Path]) -> str:
-    """SQL for the columns `in_files` and the partition columns. `added` has each partition's value for each file."""
+def _with_partitions(files: str, file_columns: list[str], added: dict[str, list[str | None]], paths: list[Path]) -> str:
+    """SQL for the `file_columns` and the partition columns. `added` has each partition's value for each file."""
     place = "file_index + 1"  # SQL for the place of a row's file among `paths`, from 1
     options = ""
-    if "file_index" in map(str.casefold, in_files):  # a user's column of this name hides DuckDB's own file_index
+    if "file_index" in map(str.casefold, file_columns):  # a user's column of this name hides DuckDB's own file_index
         place = f'list_position([{", ".join(literal(str(path)) for path in paths)}], "lpt file")'
         options = ", filename = 'lpt file'"
-    columns = list(map(quote, in_files))
+    columns = list(map(quote, file_columns))
     for key, values in added.items():
         are_integers = all(re.fullmatch("0|-?[1-9][0-9]{0,17}", value or "0") for value in values)
         kind = "BIGINT" if are_integers else "VARCHAR"
@@ -181,10 +183,12 @@ def _with_text(connection: duckdb.DuckDBPyConnection, relation: str) -> str:
     return f"(SELECT * REPLACE ({', '.join(decoded)}) FROM {relation})" if decoded else relation
 
 
-def _partly_present(connection: duckdb.DuckDBPyConnection, files: str, in_files: list[str]) -> str | None:
+def _partly_present(connection: duckdb.DuckDBPyConnection, files: str, file_columns: list[str]) -> str | None:
     """The column that the fewest files have, or None if every column is in equally many."""
     counts = f"SELECT name, count(DISTINCT file_name) FROM parquet_schema([{files}]) GROUP BY name"
-    files_with: dict[str, int] = {name: count for name, count in connection.sql(counts).fetchall() if name in in_files}
+    files_with: dict[str, int] = {
+        name: count for name, count in connection.sql(counts).fetchall() if name in file_columns
+    }
     if len(set(files_with.values())) <= 1:
         return None
     return min(sorted(files_with), key=lambda name: files_with[name])

@@ -63,8 +63,9 @@ class _Session(Session):
 
     def abandon(self) -> None:
         """Drop the connection without reading the rest of a result, which PyMySQL would try, and complain of."""
-        if hasattr(result := getattr(self._cursor, "_result", None), "unbuffered_active"):
-            result.unbuffered_active = False  # type: ignore[union-attr]
+        result: Any = getattr(self._cursor, "_result", None)
+        if hasattr(result, "unbuffered_active"):
+            result.unbuffered_active = False
         self._connection.invalidate()
 
     def quote(self, name: str) -> str:

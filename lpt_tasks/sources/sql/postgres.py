@@ -128,9 +128,11 @@ class PostgresSource(SQLSource):
     @staticmethod
     def opens(source: str) -> bool:
         """Accept a PostgreSQL URL. One that names a driver is left to SQLAlchemy if ADBC is not installed."""
-        if not is_address(source) or not adbc.is_postgres(address := Address(source)):
+        if not is_address(source):
             return False
-        return "+" not in address.scheme or adbc.is_installed()
+        address = Address(source)
+        names_a_driver = "+" in address.scheme
+        return adbc.is_postgres(address) and (not names_a_driver or adbc.is_installed())
 
     @contextmanager
     def session(self) -> Iterator[Session]:

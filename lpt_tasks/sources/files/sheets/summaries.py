@@ -23,7 +23,7 @@ class _Kind:
 
     words: str  # a regular expression for its labels
     statistics: tuple[sums.Statistic, ...]  # what such a row may hold
-    is_plain: bool = False  # at the top or bottom, the word is proof enough
+    is_plain: bool = False  # whether the word alone proves a summary, in a row above or below all the data
 
 
 _SUM_OR_MEAN: tuple[sums.Statistic, ...] = (np.sum, np.mean)
@@ -33,11 +33,11 @@ _SPREAD: tuple[sums.Statistic, ...] = (
     lambda v: np.std(v, ddof=len(v) > 1),
     lambda v: np.var(v, ddof=len(v) > 1),
 )
-_CERTAIN = _Kind(
+_UNAMBIGUOUS_TOTAL = _Kind(
     "sub[- ]?totals?|grand totals?|zwischensumme|gesamtergebnis|sous-total|total général", _SUM_OR_MEAN, True
 )
 _KINDS = (
-    _CERTAIN,
+    _UNAMBIGUOUS_TOTAL,
     _Kind(
         "totals?|sum|summe|gesamt(?:summe)?|insgesamt|totale|totaal|somme|suma|итого|всего|合計|合计",
         _SUM_OR_MEAN,
@@ -140,7 +140,7 @@ class _Group:
     """The rows that have a label of one kind in one column."""
 
     kind: _Kind
-    is_plain: bool
+    is_plain: bool  # whether the kind is plain, and the labels hold nothing but its word
     rows: Ints
     labels: list[str]
 
@@ -183,7 +183,7 @@ def _is_summary(group: _Group, groups: Sequence[_Group], is_candidate: Bools, va
     is_outside = is_few and ((group.rows < data[0]) | (group.rows > data[-1])).all()  # above or below all the data
     if group.is_plain and is_outside:
         return True
-    if group.is_plain and group.kind is _CERTAIN and (is_few or not np.nan_to_num(own).any()):
+    if group.is_plain and group.kind is _UNAMBIGUOUS_TOTAL and (is_few or not np.nan_to_num(own).any()):
         return True
     if is_outside and group.kind.is_plain and sums.stand_out(own, rest, times=2).any():
         return True
@@ -197,7 +197,7 @@ def _is_summary(group: _Group, groups: Sequence[_Group], is_candidate: Bools, va
 
 
 def _is_beyond_a_total(group: _Group, groups: Sequence[_Group], data: Ints, rows: int) -> bool:
-    """Whether a row with a plain label parts each row of `group` from the `data`. No data lies beyond a total."""
+    """Whether a plainly labelled row lies between `group` and the `data`. No data lies beyond a total."""
     plain_groups = [other.rows for other in groups if other.is_plain and len(other.rows) <= _FEW]
     if not plain_groups:
         return False
