@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -14,7 +14,8 @@ _NOISE = 1.5  # a score up to this says nothing against a column
 _LARGEST_SCORE = 10.0  # scores are capped, so that several relations that moved outweigh one that moved far
 _INTACT = 0.35  # a clear relation that did not move clears its columns by this share of its strength
 # The blame that is added to a column whose own values moved, and to a column that already has an open incident.
-_OWN_VALUES, _ALREADY_OPEN = 4.0, 4.0
+_OWN_VALUES = 4.0
+_ALREADY_OPEN = 4.0
 
 
 @dataclass(frozen=True)
@@ -35,29 +36,50 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
     changed_values = set(moved.filter(part=OWN)["x"])
     unexplained = moved.filter(pl.col("y").is_not_null())
     # A column that is gone, constant or largely empty explains whatever became of its relations.
-    for (column,), own in moved.filter(pl.col("part").is_in([USABLE, NULLS])).group_by("x", maintain_order=True):
+    damaged = moved.filter(pl.col("part").is_in([USABLE, NULLS]))
+    for (column,), own in damaged.group_by("x", maintain_order=True):
         yield Suspect(column, None, own.sort(pl.col("part") != USABLE), looks_usual=False)
-        unexplained = unexplained.filter(~_names(column))
-    pairs = _evidence(judged) if unexplained.height else {}
+        unexplained = unexplained.filter(~_involves(column))
+
+    # Blame the column with the most evidence against it, set its relations aside, and repeat until none is left.
+    evidence = _evidence(judged) if unexplained.height else {}
     while unexplained.height:
-        blame = {column: sum(pairs[column].values()) for column in sorted({*unexplained["x"], *unexplained["y"]})}
-        for column in blame:
-            blame[column] += _OWN_VALUES * (column in changed_values) + _ALREADY_OPEN * (column in already_open)
+        blame = {}
+        for column in sorted({*unexplained["x"], *unexplained["y"]}):
+            extra = _OWN_VALUES * (column in changed_values) + _ALREADY_OPEN * (column in already_open)
+            blame[column] = sum(evidence[column].values()) + extra
         column = max(blame, key=blame.__getitem__)
-        own, unexplained = unexplained.filter(_names(column)), unexplained.filter(~_names(column))
-        others, segments = {*own["x"], *own["y"]} - {column}, own["segment"].unique()
-        rival = next((other for other in others if len(others) == 1 and blame[column] - blame[other] < _NOISE), None)
-        yield Suspect(column, segments[0] if len(segments) == 1 else None, own, column not in changed_values, rival)
-        for evidence in pairs.values():
-            evidence.pop(column, None)
-    rows = moved.filter(part=ROWS)
+        own = unexplained.filter(_involves(column))
+        unexplained = unexplained.filter(~_involves(column))
+        segments = own["segment"].unique()
+        segment = segments[0] if len(segments) == 1 else None
+        yield Suspect(column, segment, own, looks_usual=column not in changed_values, rival=_rival(column, own, blame))
+        for by_partner in evidence.values():
+            by_partner.pop(column, None)
+
+    yield from _row_count_suspects(moved)
+
+
+def _rival(column: str, moved: pl.DataFrame, blame: Mapping[str, float]) -> str | None:
+    """Return the other column, if the `moved` readings are all of one pair and both have nearly the same blame."""
+    partners: set[str] = {*moved["x"], *moved["y"]} - {column}
+    if len(partners) != 1:
+        return None
+    [partner] = partners
+    return partner if blame[column] - blame[partner] < _NOISE else None
+
+
+def _row_count_suspects(moved: pl.DataFrame) -> Iterator[Suspect]:
+    row_counts = moved.filter(part=ROWS)
     # A change in the row count of the whole table also explains the changes in its segments.
-    if (whole := rows.filter(pl.col("segment").is_null())).height:
-        rows = whole
-    yield from (Suspect(None, row["segment"][0], row) for row in rows.iter_slices(1))
+    of_whole_table = row_counts.filter(pl.col("segment").is_null())
+    if of_whole_table.height:
+        row_counts = of_whole_table
+    for reading in row_counts.iter_slices(1):
+        yield Suspect(None, reading["segment"][0], reading)
 
 
-def _names(column: str) -> pl.Expr:
+def _involves(column: str) -> pl.Expr:
     return (pl.col("x") == column) | (pl.col("y") == column)
 
 
@@ -66,9 +88,10 @@ def _evidence(judged: pl.DataFrame) -> dict[str, dict[str, float]]:
 
     The evidence is positive if the relation moved, and negative if a clear relation stayed as it was.
     """
-    is_steady = pl.col("part").is_in(["linear", "categories"]) | pl.col("is_moved")
+    # Effects of the less steady kinds, such as curves, count only if they moved.
+    is_evidence = pl.col("part").is_in(["linear", "categories"]) | pl.col("is_moved")
     by_pair = (
-        judged.filter(pl.col("y").is_not_null(), is_steady)
+        judged.filter(pl.col("y").is_not_null(), is_evidence)
         .group_by("x", "y")
         .agg(pl.col("score").abs().max().clip(0, _LARGEST_SCORE), pl.col("strength").max().clip(0, _LARGEST_SCORE))
     )

@@ -8,18 +8,19 @@ import numpy as np
 import polars as pl
 
 from ..core.arrays import Bools, Floats, Ints
-from .baseline import Usual
-from .effects import LEARNING
+from .baseline import Baseline
+from .effects import LEARNING_PERIODS
 from .history import mean, median
 from .readings import ANSWERED, NULLS, OWN, ROWS, USABLE, VARYING_ROWS
 
 _FAR = 5  # a count must move by more than this many robust standard deviations
 # The number of rows must also change by a factor of `_ROWS_RATIO`, or of `_GROSS_ROWS_RATIO` while a job is learning.
-_ROWS_RATIO, _GROSS_ROWS_RATIO = 1.8, 4.0
+_ROWS_RATIO = 1.8
+_GROSS_ROWS_RATIO = 4.0
 _NULLS_MOVE = 0.2  # the share of nulls must move by more than this, or twice this while a job is learning
 _FEWEST_ROWS = 30  # a row count is watched only if it reaches this, usually or now
 _ALWAYS = 0.97  # a column or test that stops working is news if it worked in this share of the periods
-_NO_RARE_FLAG = 15  # A column in which fewer rows than this usually differ from the rest can be constant by chance.
+_FEWEST_VARYING_ROWS = 15  # a column that usually varies in fewer rows than this can be constant by chance
 _OWN_MOVE = 0.5  # a column's own values must move by this share of half their interquartile range
 
 
@@ -33,49 +34,65 @@ class Counts:
 
 def counts_of(readings: pl.DataFrame, past: Floats, phases: Ints, phase: int) -> Counts:
     """Compare the `readings` that are not effects with their earlier values, `past`."""
-    part, now = readings["part"].to_numpy(), readings["value"].to_numpy()
-    are_rows = part == ROWS
-    scaled_past, scaled = (np.where(are_rows, np.log1p(np.abs(each)), each) for each in (past, now))
-    usual = Usual.of(scaled_past, phases, phase)
-    move, centre = np.abs(scaled - usual.centre), usual.centre.copy()
-    centre[are_rows] = np.expm1(centre[are_rows])
-    is_far = move > _FAR * usual.deviation
-    ratio = np.where(usual.periods < LEARNING, _GROSS_ROWS_RATIO, _ROWS_RATIO)
-    # A weekday may have its own level before the baseline has enough periods to show it. So a row count must also
-    # differ from those of the same phase, and cannot raise an alarm in a phase that has not been seen before.
-    same_phase = median(scaled_past[phases == phase])
-    is_new_phase = np.isnan(same_phase) & (len(np.unique(phases)) > 1)
-    is_unlike_phase = ~is_new_phase & ~(np.abs(scaled - same_phase) < np.log(_ROWS_RATIO))
-    is_counted = np.fmax(centre, now) >= _FEWEST_ROWS
+    part = readings["part"].to_numpy()
+    now = readings["value"].to_numpy()
+    # Row counts are compared on a log scale, on which a move is a ratio.
+    is_row_count = part == ROWS
+    scaled_past = np.where(is_row_count, np.log1p(np.abs(past)), past)
+    scaled_now = np.where(is_row_count, np.log1p(np.abs(now)), now)
+    baseline = Baseline.of(scaled_past, phases, phase)
+    usual = baseline.centre.copy()
+    usual[is_row_count] = np.expm1(usual[is_row_count])
+
+    move = np.abs(scaled_now - baseline.centre)
+    is_far = move > _FAR * baseline.deviation
+    is_learning = baseline.periods < LEARNING_PERIODS
+    least_ratio = np.where(is_learning, _GROSS_ROWS_RATIO, _ROWS_RATIO)
+    is_unlike_phase = _is_unlike_its_phase(scaled_now, scaled_past, phases, phase)
+    has_enough_rows = np.fmax(usual, now) >= _FEWEST_ROWS
     has_stopped = np.isin(part, (USABLE, ANSWERED)) & (now == 0) & (mean(past) >= _ALWAYS)
     if has_stopped.any():
-        has_stopped &= ~_may_be_constant(readings, centre)
-    moved = {
-        ROWS: is_far & (move > np.log(ratio)) & is_unlike_phase & is_counted,
-        NULLS: is_far & (move > _NULLS_MOVE * (1 + (usual.periods < LEARNING))),
+        has_stopped &= ~_may_be_constant(readings, usual)
+    rules = {
+        ROWS: is_far & (move > np.log(least_ratio)) & is_unlike_phase & has_enough_rows,
+        NULLS: is_far & (move > np.where(is_learning, 2 * _NULLS_MOVE, _NULLS_MOVE)),
         OWN: is_far & (move > _OWN_MOVE * readings["error"].fill_null(0).to_numpy()),
         USABLE: has_stopped | readings["state"].eq_missing("missing").to_numpy(),
         ANSWERED: has_stopped,
     }
-    return Counts(centre, np.select([part == name for name in moved], list(moved.values()), False))
+    is_moved = np.select([part == name for name in rules], list(rules.values()), False)
+    return Counts(usual, is_moved)
+
+
+def _is_unlike_its_phase(log_now: Floats, log_past: Floats, phases: Ints, phase: int) -> Bools:
+    """Return whether each row count differs from the earlier counts of the same phase, such as the same weekday.
+
+    A weekday may have its own level before the baseline has enough periods to show it. For the same reason, a row count
+    cannot raise an alarm in a phase that has not been seen before.
+    """
+    same_phase = median(log_past[phases == phase])
+    is_new_phase = np.isnan(same_phase) & (len(np.unique(phases)) > 1)
+    is_like_phase = np.abs(log_now - same_phase) < np.log(_ROWS_RATIO)
+    return np.asarray(~is_new_phase & ~is_like_phase)
 
 
 def _may_be_constant(readings: pl.DataFrame, usual: Floats) -> Bools:
-    """Return, for each reading, whether one of its columns usually varies in so few rows that it may be constant by
-    chance.
-    """
+    """Return whether each reading has a column that usually varies in so few rows that it may be constant by chance."""
     listed = readings.with_columns(usual=usual)
+    table_rows = listed.filter(pl.col("segment").is_null(), part=ROWS)["usual"].to_numpy().sum() or 1.0
 
-    def of(name: str, part: str, default: float) -> pl.Expr:
-        """The usual value of a count, for the column or the segment that the field `name` holds."""
+    def usual_count(field: str, part: str, default: float) -> pl.Expr:
+        """The usual value of the count `part`, for the column or the segment that `field` names."""
         key = "segment" if part == ROWS else "x"
         own = listed.filter(part=part).drop_nulls(key)
-        return pl.col(name).replace_strict(own[key], own["usual"], default=default, return_dtype=pl.Float64)
+        return pl.col(field).replace_strict(own[key], own["usual"], default=default, return_dtype=pl.Float64)
 
-    whole = listed.filter(pl.col("segment").is_null(), part=ROWS)["usual"].to_numpy().sum() or 1.0
-    # The expected number of rows in which one column varies, among the segment's rows where the other is not null.
-    varying = (
-        of(side, VARYING_ROWS, np.inf) * (1 - of(other, NULLS, 0)) * of("segment", ROWS, whole) / whole
-        for side, other in (("x", "y"), ("y", "x"))
-    )
-    return listed.select((pl.min_horizontal(varying) < _NO_RARE_FLAG).fill_null(False)).to_series().to_numpy()
+    def varying_rows(side: str, other_side: str) -> pl.Expr:
+        """The expected number of rows in which one column varies, among the segment's rows that have the other."""
+        share_present = 1 - usual_count(other_side, NULLS, 0)
+        segment_rows = usual_count("segment", ROWS, table_rows)
+        return usual_count(side, VARYING_ROWS, np.inf) * share_present * segment_rows / table_rows
+
+    fewest = pl.min_horizontal(varying_rows("x", "y"), varying_rows("y", "x"))
+    rarely_varies = (fewest < _FEWEST_VARYING_ROWS).fill_null(False)
+    return listed.select(rarely_varies).to_series().to_numpy()

@@ -9,24 +9,29 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..core.arrays import Bools, Floats, Ints
-from .baseline import Usual, fisher, sampling_variance, variance_of_effects
+from .baseline import MAD_TO_SD, Baseline, fisher, sampling_variance, variance_of_effects
 from .history import median
 
-LEARNING = 8  # a job with fewer periods than this is still learning, and only gross changes raise alarms
-GROSS = 0.3  # the smallest change in an effect that can raise an alarm while a job is learning
+LEARNING_PERIODS = 8  # a job with fewer periods than this is still learning, and only gross changes raise alarms
+_GROSS_CHANGE = 0.3  # the smallest change in an effect that can raise an alarm while a job is learning
 # Real periods have heavier tails than a normal distribution, however long the history, so scores are compared with
 # Student's t. It has `_LEAST_FREEDOM` degrees of freedom if all of the variance lies between periods, and up to
 # `_MOST_FREEDOM` if all of it is sampling variance.
-_LEAST_FREEDOM, _MOST_FREEDOM = 4, 20
+_LEAST_FREEDOM = 4
+_MOST_FREEDOM = 20
+# While a job is learning, the larger minimum change guards against false alarms, so nearly normal tails are used.
+_LEARNING_FREEDOM = 100
 # Both arrays have an entry for each kind of effect in `EFFECTS`, and a last entry for the effect of a single level.
-# `_SHARES` are the weights of a Bonferroni correction. `_FURTHER` is the multiple of `min_change` by which an effect
-# must move: only the linear effect is steady enough for a multiple of 1. The effect of a level also moves with that
-# level's share of the rows.
-_SHARES = np.array([1, 0.05, 0.05, 0.02, 0.02, 0.3, 0.1])
-_FURTHER = np.array([1, 2, 2, 2.5, 2.5, 1.3, 2])
-OF_A_LEVEL = len(_SHARES) - 1
+# `_ALPHA_WEIGHTS` are the weights of a Bonferroni correction. `_CHANGE_MULTIPLES` are the multiples of `min_change` by
+# which an effect must move: only the linear effect is steady enough for a multiple of 1. The effect of a level also
+# moves with that level's share of the rows.
+_ALPHA_WEIGHTS = np.array([1, 0.05, 0.05, 0.02, 0.02, 0.3, 0.1])
+_CHANGE_MULTIPLES = np.array([1, 2, 2, 2.5, 2.5, 1.3, 2])
+LEVEL_KIND = len(_ALPHA_WEIGHTS) - 1
 _POOLED_SHARE = 0.1  # the share of alpha spent on testing whether all of a column's effects shrank together
 _LEAST_SHRINKAGE = 0.35  # that test counts only if the column's effects shrank by at least this share
+_SHRUNK_SCORE = 2  # its p-value is given to the effects that moved towards zero by more than this score
+_OUTLYING = 4  # that test clips the earlier periods at this many robust standard deviations
 
 
 @dataclass(frozen=True)
@@ -58,51 +63,89 @@ def moves_of(
     past: tuple[Floats, Floats],
     phases: tuple[Ints, int],
     kinds: Ints,
-    members: list[Ints],
+    column_effects: list[Ints],
     limits: Limits,
 ) -> Moves:
     """Compare each effect with its baseline, and decide which effects have moved.
 
     `now` and `past` each hold effects and their standard errors. `phases` holds the phases of the earlier periods and
-    of the current one. `members` lists the indices of each column's signed effects.
+    of the current one. `column_effects` lists the indices of each column's signed effects.
     """
-    usual = Usual.of(fisher(past[0]), *phases)
-    noise = sampling_variance(*now)
-    variance = variance_of_effects(usual, sampling_variance(*past), noise, kinds) + 1e-12
-    deviation, is_known = np.sqrt(variance), usual.periods > 0
-    scores = np.nan_to_num((fisher(now[0]) - usual.centre) / deviation)
-    freedom = _LEAST_FREEDOM / np.maximum(1 - noise / variance, _LEAST_FREEDOM / _MOST_FREEDOM)
-    is_learning = usual.periods < LEARNING
-    # While a job is learning, the larger minimum change guards against false alarms, so nearly normal tails are used.
-    p_values = np.where(is_known, 2 * stdtr(np.where(is_learning, 100, freedom), -np.abs(scores)), np.nan)
-    shares = _SHARES[kinds] * is_known
-    p_adjusted = np.minimum(p_values * shares.sum() / _SHARES[kinds] / (1 - _POOLED_SHARE), 1)
-    centre = np.tanh(usual.centre)
-    least = _FURTHER[kinds] * np.where(is_learning, max(limits.min_change, GROSS), limits.min_change)
-    is_large = np.abs(now[0] - centre) >= least
-    for own in members:
-        if len(own := own[~is_learning[own]]):
-            p_column = _joint_shrinking_p_value(now[0][own], usual, variance, own) * len(members) / _POOLED_SHARE
-            shrunk = own[(scores[own] * centre[own] < 0) & (np.abs(scores[own]) > 2)]
-            p_adjusted[shrunk] = np.minimum(p_adjusted[shrunk], p_column)
-    low, high = (np.tanh(usual.centre + side * 2 * deviation) for side in (-1, 1))
-    strength = np.nan_to_num(np.abs(usual.centre) / deviation)
-    is_moved = is_large & (p_adjusted <= limits.alpha)
-    return Moves(centre, low, high, (high - low) / 4, usual.periods, scores, strength, p_values, p_adjusted, is_moved)
+    effects, errors = now
+    past_effects, past_errors = past
+    baseline = Baseline.of(fisher(past_effects), *phases)
+    has_baseline = baseline.periods > 0
+    is_learning = baseline.periods < LEARNING_PERIODS
+    usual = np.tanh(baseline.centre)
+
+    # Test each effect by itself, on Fisher's scale.
+    noise = sampling_variance(effects, errors)
+    variance = variance_of_effects(baseline, sampling_variance(past_effects, past_errors), noise, kinds) + 1e-12
+    deviation = np.sqrt(variance)
+    scores = np.nan_to_num((fisher(effects) - baseline.centre) / deviation)
+    share_between = 1 - noise / variance
+    freedom = _LEAST_FREEDOM / np.maximum(share_between, _LEAST_FREEDOM / _MOST_FREEDOM)
+    freedom = np.where(is_learning, _LEARNING_FREEDOM, freedom)
+    p_values = np.where(has_baseline, 2 * stdtr(freedom, -np.abs(scores)), np.nan)
+    weights = _ALPHA_WEIGHTS[kinds]
+    total_weight = (weights * has_baseline).sum()
+    p_adjusted = np.minimum(p_values * total_weight / weights / (1 - _POOLED_SHARE), 1)
+
+    # Test whether each column's effects shrank together.
+    for indices in column_effects:
+        own = indices[~is_learning[indices]]
+        if not len(own):
+            continue
+        p_column = _joint_shrinking_p_value(effects[own], baseline, variance, own)
+        p_column_adjusted = p_column * len(column_effects) / _POOLED_SHARE
+        is_towards_zero = scores[own] * usual[own] < 0
+        shrunk = own[is_towards_zero & (np.abs(scores[own]) > _SHRUNK_SCORE)]
+        p_adjusted[shrunk] = np.minimum(p_adjusted[shrunk], p_column_adjusted)
+
+    min_change = np.where(is_learning, max(limits.min_change, _GROSS_CHANGE), limits.min_change)
+    is_large = np.abs(effects - usual) >= _CHANGE_MULTIPLES[kinds] * min_change
+    low = np.tanh(baseline.centre - 2 * deviation)
+    high = np.tanh(baseline.centre + 2 * deviation)
+    return Moves(
+        usual=usual,
+        low=low,
+        high=high,
+        deviation=(high - low) / 4,
+        periods=baseline.periods,
+        scores=scores,
+        strength=np.nan_to_num(np.abs(baseline.centre) / deviation),
+        p_values=p_values,
+        p_adjusted=p_adjusted,
+        is_moved=is_large & (p_adjusted <= limits.alpha),
+    )
 
 
-def _joint_shrinking_p_value(now: Floats, usual: Usual, variance: Floats, own: Ints) -> float:
+def _joint_shrinking_p_value(now: Floats, baseline: Baseline, variance: Floats, own: Ints) -> float:
     """Return the p-value for all of a column's effects shrinking together, as when a bad join scrambles some rows.
 
     `own` indexes the column's effects. They are correlated, so the variance of their weighted sum is also estimated
     from the earlier periods.
     """
-    centre, residuals = usual.centre[own], np.nan_to_num(usual.residuals[:, own])
-    weights = centre / variance[own] * (np.square(centre) > variance[own])
-    if (whole := float(weights @ centre)) <= 0 or weights @ now > (1 - _LEAST_SHRINKAGE) * weights @ np.tanh(centre):
+    centre = baseline.centre[own]
+    is_clear = np.square(centre) > variance[own]
+    weights = centre / variance[own] * is_clear
+    # With these weights, the usual weighted sum is also the variance that the sum would have for independent effects.
+    independent_variance = float(weights @ centre)
+    if independent_variance <= 0:
         return 1.0
-    earlier = residuals[residuals.any(axis=1)] @ weights
-    limit = 4 * 1.4826 * float(median(np.abs(earlier))) + np.sqrt(whole) if len(earlier) else 0
-    spread = (np.sum(np.square(np.clip(earlier, -limit, limit))) + 3 * whole) / (len(earlier) + 2)
-    score = float(weights @ (centre - fisher(now))) / np.sqrt(max(spread, whole))
-    return float(stdtr(min(len(earlier) + 2, _MOST_FREEDOM), -score))
+    shrank_too_little = weights @ now > (1 - _LEAST_SHRINKAGE) * weights @ np.tanh(centre)
+    if shrank_too_little:
+        return 1.0
+
+    residuals = np.nan_to_num(baseline.residuals[:, own])
+    earlier_sums = residuals[residuals.any(axis=1)] @ weights
+    limit = 0.0
+    if len(earlier_sums):
+        limit = _OUTLYING * MAD_TO_SD * float(median(np.abs(earlier_sums))) + np.sqrt(independent_variance)
+    sum_of_squares = np.sum(np.square(np.clip(earlier_sums, -limit, limit)))
+    # The variance under independence counts as three more periods, and the centre takes one degree of freedom.
+    freedom = len(earlier_sums) + 2
+    estimated_variance = (sum_of_squares + 3 * independent_variance) / freedom
+    shrinkage = float(weights @ (centre - fisher(now)))
+    score = shrinkage / np.sqrt(max(estimated_variance, independent_variance))
+    return float(stdtr(min(freedom, _MOST_FREEDOM), -score))

@@ -59,7 +59,8 @@ def aligned(history: Sequence[Period], keys: NDArray[np.uint64]) -> tuple[Floats
     for k, period in enumerate(history):
         places = np.minimum(np.searchsorted(period.keys, keys), len(period.keys) - 1)
         found = period.keys[places] == keys
-        values[k, found], errors[k, found] = period.values[places[found]], period.errors[places[found]]
+        values[k, found] = period.values[places[found]]
+        errors[k, found] = period.errors[places[found]]
     return values, errors
 
 
@@ -68,13 +69,16 @@ def median(values: Floats) -> Floats:
 
     `np.nanmedian` warns of empty columns, and is slow on short ones.
     """
-    ordered, count = np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0)
     if not len(values):
         return np.full(values.shape[1:], np.nan)
-    middle = (np.take_along_axis(ordered, np.maximum(k, 0)[None], 0)[0] for k in ((count - 1) // 2, count // 2))
-    return np.asarray(sum(middle) / 2)
+    ordered = np.sort(values, axis=0)  # NaN comes last
+    count = np.count_nonzero(~np.isnan(values), axis=0)
+    middle_places = ((count - 1) // 2, count // 2)
+    middle_values = [np.take_along_axis(ordered, np.maximum(place, 0)[None], 0)[0] for place in middle_places]
+    return np.asarray(sum(middle_values) / 2)
 
 
 def mean(values: Floats) -> Floats:
     """Return the mean along the first axis, ignoring NaN, or 0 where all values are NaN."""
-    return np.asarray(np.nansum(values, axis=0) / np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1))
+    count = np.count_nonzero(~np.isnan(values), axis=0)
+    return np.asarray(np.nansum(values, axis=0) / np.maximum(count, 1))

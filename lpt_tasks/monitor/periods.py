@@ -32,7 +32,9 @@ class Calendar:
     def starts(self, moments: pl.Series, *, are_dates: bool = False) -> pl.Series:
         """Return the start of the period that holds each UTC moment. Dates are not converted between time zones."""
         if self.every == "hour":
-            offset = (datetime.now(ZoneInfo(self.zone)).utcoffset() or timedelta()) % _LENGTHS["hour"]
+            # In a zone such as India's, the local hours start part of the way through those of UTC.
+            utc_offset = datetime.now(ZoneInfo(self.zone)).utcoffset() or timedelta()
+            offset = utc_offset % _LENGTHS["hour"]
             return (moments + offset).dt.truncate("1h") - offset
         if not are_dates:
             moments = moments.dt.replace_time_zone("UTC").dt.convert_time_zone(self.zone).dt.replace_time_zone(None)
@@ -45,7 +47,8 @@ class Calendar:
     def after(self, start: datetime, periods: int = 1) -> datetime:
         if self.every in _LENGTHS:
             return start + periods * _LENGTHS[self.every]
-        year, month = divmod(12 * start.year + start.month - 1 + periods * _MONTHS[self.every], 12)
+        months_since_year_zero = 12 * start.year + start.month - 1
+        year, month = divmod(months_since_year_zero + periods * _MONTHS[self.every], 12)
         return start.replace(year=max(year, 1), month=month + 1)
 
     def between(self, first: datetime, last: datetime) -> Iterator[datetime]:

@@ -14,6 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..columns.typed import Column
+from ..core.arrays import Floats
 from ..core.results import PARTS
 
 SCHEMA = pl.Schema(
@@ -44,9 +45,11 @@ IS_OF_A_LEVEL = pl.col("x_level").is_not_null() | pl.col("y_level").is_not_null(
 # - OWN: summaries of a column's own values.
 ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS, OWN = "answered", "rows", "usable", "varying rows", "nulls", "own"
 _MANY_TESTS = 20_000  # from this many tests, only the "linear" and "categories" effects are kept
-_HARDLY_ANY = 25  # rows
-_LEVELS = 8  # a label is described by the shares of this many of its commonest levels
-_PROBE = 20_000  # a column is described from a sample of at most this many rows
+_FEWEST_ROWS = 25  # a table or segment with fewer rows keeps only its row count and its effects
+_COMMONEST_LEVELS = 8  # a label is described by the shares of this many of its commonest levels
+_SAMPLE_ROWS = 20_000  # a column is described from a sample of at most this many rows
+_SHARE_SPREAD = 0.25  # stands in for half the interquartile range, as the scale on which a level's share moves
+_CELL_NUMBERS = 4  # a test's `cells` list X's level, Y's level, the effect and its standard error for each cell
 
 
 def readings_of(
@@ -57,27 +60,36 @@ def readings_of(
     `rows` maps each segment to its number of rows, and None to that of the table. `tested` has the columns that the
     tests name.
     """
-    own: list[tuple[Any, ...]] = [
+    # The tuples are rows of `SCHEMA`.
+    counts: list[tuple[Any, ...]] = [
         (None, None, None, segment, ROWS, None, None, count, None, None) for segment, count in rows.items()
     ]
-    own += [
-        (name, None, None, None, part, level, None, value, error, state)
-        for name, column in columns.items()
-        for part, level, value, error, state in _of_column(column)
-    ]
-    frames = [pl.DataFrame(own, SCHEMA, orient="row"), *(_of_tests(tests, tested) if tests.height else ())]
+    for name, column in columns.items():
+        for part, level, value, error, state in _of_column(column):
+            counts.append((name, None, None, None, part, level, None, value, error, state))
+    frames = [pl.DataFrame(counts, SCHEMA, orient="row")]
+    if tests.height:
+        frames += _of_tests(tests, tested)
+    every = pl.concat(frames, how="diagonal_relaxed").select(SCHEMA.names()).cast(SCHEMA)
     # In a very small table or segment, a constant column or a test without an answer is no surprise, so only its row
     # count and its effects are kept.
-    scant = [segment for segment, count in rows.items() if count < _HARDLY_ANY]
-    is_scant = pl.col("segment").is_in([name for name in scant if name is not None]).fill_null(False) | (None in scant)
-    every = pl.concat(frames, how="diagonal_relaxed").select(SCHEMA.names()).cast(SCHEMA)
+    scant = [segment for segment, count in rows.items() if count < _FEWEST_ROWS]
+    is_table_scant = None in scant
+    scant_segments = [name for name in scant if name is not None]
+    is_scant = pl.col("segment").is_in(scant_segments).fill_null(False) | is_table_scant
     return every.filter(pl.col("part").is_in([ROWS, *EFFECTS]) | ~is_scant)
 
 
 def _of_column(column: Column) -> Iterator[tuple[str, str | None, float, float | None, str | None]]:
-    state = column.skip if column.skip in (None, "constant", "empty") else "unreadable"
+    """Yield the part, level, value, error and state of each of a column's readings."""
+    state: str | None
     # Identifiers and free text count as usable, because with few rows they cannot be told from other columns.
-    state = None if column.skip in ("identifier", "free_text") else state
+    if column.skip in (None, "identifier", "free_text"):
+        state = None
+    elif column.skip in ("constant", "empty"):
+        state = column.skip
+    else:
+        state = "unreadable"
     yield USABLE, None, float(state is None), None, state
     present = column.values[~np.isnan(column.values)]
     if state == "unreadable":
@@ -85,40 +97,52 @@ def _of_column(column: Column) -> Iterator[tuple[str, str | None, float, float |
     yield NULLS, None, 1 - len(present) / len(column.values), None, None
     if column.skip:
         return
-    some = np.sort(present[:: 1 + len(present) // _PROBE])
-    low, middle, high = (float(some[len(some) * k // 4]) for k in (1, 2, 3))
-    yield VARYING_ROWS, None, float(np.count_nonzero(present != middle)), None, None
+    sample = np.sort(present[:: 1 + len(present) // _SAMPLE_ROWS])
+    lower_quartile, median, upper_quartile = (float(sample[len(sample) * k // 4]) for k in (1, 2, 3))
+    yield VARYING_ROWS, None, float(np.count_nonzero(present != median)), None, None
     if column.labels is None:
-        spread = high / 2 - low / 2 or some[-1] / 2 - some[0] / 2
-        yield OWN, "middle", float(some[len(some) // 20 : len(some) - len(some) // 20].mean()), spread, None
-        yield OWN, "spread", high / 2 - low / 2, spread, None
+        half_iqr = upper_quartile / 2 - lower_quartile / 2
+        half_range = sample[-1] / 2 - sample[0] / 2
+        spread = half_iqr or half_range
+        tail = len(sample) // 20
+        trimmed_mean = float(sample[tail : len(sample) - tail].mean())
+        yield OWN, "middle", trimmed_mean, spread, None
+        yield OWN, "spread", half_iqr, spread, None
         return
-    counts = np.bincount(some.astype(np.int64))
-    for code in np.argsort(-counts, kind="stable")[:_LEVELS].tolist():
-        yield OWN, f"share of {column.labels[code]}", counts[code] / len(some), 0.25, None
+    counts = np.bincount(sample.astype(np.int64))
+    commonest = np.argsort(-counts, kind="stable")[:_COMMONEST_LEVELS]
+    for code in commonest.tolist():
+        yield OWN, f"share of {column.labels[code]}", counts[code] / len(sample), _SHARE_SPREAD, None
 
 
 def _of_tests(tests: pl.DataFrame, columns: Mapping[str, Column]) -> Iterator[pl.DataFrame]:
     parts = tests["parts"].to_numpy().astype(np.float64).reshape(tests.height, 2, len(PARTS))
-    triples, has_cells = tests.select("x", "y", pl.col("given").list.sort(), "segment"), tests["cells"].list.len() > 0
-    is_answered = pl.Series(np.isfinite(parts[:, 0]).sum(axis=1) > 0) | has_cells | (tests["status"] == "ok")
+    effects, errors = parts[:, 0], parts[:, 1]
+    triples = tests.select("x", "y", pl.col("given").list.sort(), "segment")
+    has_cells = tests["cells"].list.len() > 0
+    has_effect = pl.Series(np.isfinite(effects).any(axis=1))
+    is_answered = has_effect | has_cells | (tests["status"] == "ok")
     yield _in_order(triples.with_columns(part=pl.lit(ANSWERED), value=is_answered * 1.0, state=tests["status"]))
     for k, part in enumerate(EFFECTS):
         if tests.height < _MANY_TESTS or part in ("linear", "categories"):
-            rows = triples.with_columns(part=pl.lit(part), value=parts[:, 0, k], error=parts[:, 1, k])
-            levels = {f"{side}_level": _last_label(side, columns) for side in "xy" if part == "linear"}
-            yield _in_order(rows.filter(pl.col("value").is_finite()).with_columns(**levels))
+            rows = triples.with_columns(part=pl.lit(part), value=effects[:, k], error=errors[:, k])
+            rows = rows.filter(pl.col("value").is_finite())
+            if part == "linear":
+                rows = rows.with_columns(x_level=_last_label("x", columns), y_level=_last_label("y", columns))
+            yield _in_order(rows)
     if has_cells.any():
-        cells = tests["cells"].filter(has_cells).explode().to_numpy().astype(np.float64).reshape(-1, 4)
-        rows = triples[np.repeat(np.arange(tests.height), tests["cells"].list.len().to_numpy() // 4)]
-        labels: dict[str, Any] = {
-            f"{side}_level": pl.Series(
-                [_label(columns[name], code) for name, code in zip(rows[side], cells[:, k].tolist(), strict=True)],
-                dtype=pl.String,
-            )
-            for k, side in enumerate("xy")
-        }
-        yield _in_order(rows.with_columns(part=pl.lit("linear"), value=cells[:, 2], error=cells[:, 3], **labels))
+        numbers = tests["cells"].filter(has_cells).explode().to_numpy().astype(np.float64)
+        x_codes, y_codes, cell_effects, cell_errors = numbers.reshape(-1, _CELL_NUMBERS).T
+        cells_per_test = tests["cells"].list.len().to_numpy() // _CELL_NUMBERS
+        rows = triples[np.repeat(np.arange(tests.height), cells_per_test)]
+        rows = rows.with_columns(
+            part=pl.lit("linear"),
+            value=cell_effects,
+            error=cell_errors,
+            x_level=_labels(rows["x"], x_codes, columns),
+            y_level=_labels(rows["y"], y_codes, columns),
+        )
+        yield _in_order(rows)
 
 
 def _last_label(side: str, columns: Mapping[str, Column]) -> pl.Expr:
@@ -130,17 +154,25 @@ def _last_label(side: str, columns: Mapping[str, Column]) -> pl.Expr:
     return pl.col(side).replace_strict(last, default=None, return_dtype=pl.String)
 
 
+def _labels(names: pl.Series, codes: Floats, columns: Mapping[str, Column]) -> pl.Series:
+    """Return the level that each code stands for in the column of that name, or null for a numeric column."""
+    labels = [_label(columns[name], code) for name, code in zip(names, codes.tolist(), strict=True)]
+    return pl.Series(labels, dtype=pl.String)
+
+
 def _label(column: Column, code: float) -> str | None:
     return column.labels[int(code)] if column.labels and code >= 0 else None
 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """Put each pair's columns in the order of their names, so that a reading is the same whichever was given as X."""
-    swaps = [("x", "y"), *[("x_level", "y_level")] * ("x_level" in rows.columns)]
-    is_turned = pl.col("x") > pl.col("y")
-    turned = (pl.when(is_turned).then(b).otherwise(a).alias(a) for pair in swaps for a, b in (pair, pair[::-1]))
+    counterparts = {"x": "y", "y": "x"}
+    if "x_level" in rows.columns:
+        counterparts |= {"x_level": "y_level", "y_level": "x_level"}
+    is_swapped = pl.col("x") > pl.col("y")
+    swapped = {name: pl.when(is_swapped).then(other).otherwise(name) for name, other in counterparts.items()}
     mirrored = pl.col("part").replace({"x_squared": "y_squared", "y_squared": "x_squared"})
-    return rows.with_columns(*turned, part=pl.when(is_turned).then(mirrored).otherwise("part"))
+    return rows.with_columns(**swapped, part=pl.when(is_swapped).then(mirrored).otherwise("part"))
 
 
 def keys_of(readings: pl.DataFrame) -> NDArray[np.uint64]:
@@ -150,7 +182,11 @@ def keys_of(readings: pl.DataFrame) -> NDArray[np.uint64]:
     for texts in named:
         distinct = texts.drop_nulls().unique()
         digests = (hashlib.sha256(text.encode(errors="replace")).digest()[:8] for text in distinct)
+        # The first hash is zero, and stands for null.
         hashes = np.frombuffer(bytes(8) + b"".join(digests), "<u8")
-        places = (texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64) + 1).fill_null(0).to_numpy()
-        keys = (keys ^ keys >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9) + hashes[places]
+        codes = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64)
+        places = (codes + 1).fill_null(0).to_numpy()
+        # Scramble the key so far before adding the next field, so that the order of the fields matters.
+        scrambled = (keys ^ (keys >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+        keys = scrambled + hashes[places]
     return keys

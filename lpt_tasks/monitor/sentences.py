@@ -27,7 +27,7 @@ COLUMN_STATES = {
     "missing": "{column} was missing from the table",
     "unreadable": "{column} could not be read as before",
 }
-_TESTS = {
+_UNANSWERED = {
     "duplicate": "{column} was a copy of {other}",
     "determined": "the given columns determined {column} or {other}, so their relation could not be tested",
 }
@@ -37,19 +37,24 @@ def change_of(reading: Row) -> str:
     """One word for how a reading moved."""
     if reading["part"] in (ROWS, NULLS):
         return str(reading["part"])
-    if reading["part"] in (USABLE, ANSWERED):
-        return str(reading["state"] if reading["part"] == USABLE else "untested")
+    if reading["part"] == USABLE:
+        return str(reading["state"])
+    if reading["part"] == ANSWERED:
+        return "untested"
     usual, now = reading["usual"], reading["value"]
-    was_related = abs(usual) > max(_CLEAR * (reading["error"] or 0) / reading["periods"] ** 0.5, _WEAK)
-    is_related = abs(now) > max(_CLEAR * (reading["error"] or 0), _FADED * abs(usual))
+    margin = _CLEAR * (reading["error"] or 0)
+    was_related = abs(usual) > max(margin / reading["periods"] ** 0.5, _WEAK)
+    is_related = abs(now) > max(margin, _FADED * abs(usual))
     if abs(now) > abs(usual) and not was_related:
         return "appeared"
     if not is_related:
         return "vanished"
-    return "turned" if usual * now < 0 else "strengthened" if abs(now) > abs(usual) else "weakened"
+    if usual * now < 0:
+        return "turned"
+    return "strengthened" if abs(now) > abs(usual) else "weakened"
 
 
-def leading(suspect: Suspect) -> Row:
+def leading_reading(suspect: Suspect) -> Row:
     """Return the reading that a suspect's sentence describes.
 
     A test that stopped giving answers comes first, then the linear effect that moved furthest, then any other effect.
@@ -57,15 +62,20 @@ def leading(suspect: Suspect) -> Row:
     rows = suspect.moved.to_dicts()
     if rows[0]["y"] is None:
         return rows[0]
-    return max(
-        rows, key=lambda row: (row["part"] == ANSWERED, row["part"] == "linear", abs(row["value"] - row["usual"]))
-    )
+
+    def priority(row: Row) -> tuple[bool, bool, float]:
+        return row["part"] == ANSWERED, row["part"] == "linear", abs(row["value"] - row["usual"])
+
+    return max(rows, key=priority)
 
 
-def opening(suspect: Suspect, when: str) -> str:
-    reading, column = leading(suspect), suspect.column
+def opening_sentence(suspect: Suspect, when: str) -> str:
+    """Return the sentence that announces a new incident."""
+    reading = leading_reading(suspect)
+    column = suspect.column
     where = "" if suspect.segment is None else f" in segment {suspect.segment}"
-    start, usual, now = f"{when}{where}, ", reading["usual"], reading["value"]
+    start = f"{when}{where}, "
+    usual, now = reading["usual"], reading["value"]
     if reading["part"] == ROWS:
         rows = {0: "were no rows", 1: "was only one row"}.get(round(now), f"were {now:,.0f} rows")
         return f"{start}there {rows}, where {usual:,.0f} are usual."
@@ -75,26 +85,26 @@ def opening(suspect: Suspect, when: str) -> str:
         return f"{start}{COLUMN_STATES[reading['state']].format(column=column)}."
     other = reading["y" if reading["x"] == column else "x"]
     if reading["part"] == ANSWERED:
-        clause = _TESTS.get(reading["state"], "the test of {column} against {other} gave no answer")
+        clause = _UNANSWERED.get(reading["state"], "the test of {column} against {other} gave no answer")
         text = clause.format(column=column, other=other)
     else:
-        clause = _RELATIONS[change_of(reading)].format(
-            column=column, other=other, shape=_SHAPES.get(reading["part"], "")
-        )
-        text = f"{clause} ({levels(reading)}{_effect(usual)} usually, {_effect(now)} now)"
-    if others := sorted({*suspect.moved["x"], *suspect.moved["y"]} - {column, other}):
-        text += (
-            f". Its relation to {others[0]}" if len(others) == 1 else f". Its relations to {len(others)} more columns"
-        )
-        text += " changed too"
+        shape = _SHAPES.get(reading["part"], "")
+        clause = _RELATIONS[change_of(reading)].format(column=column, other=other, shape=shape)
+        text = f"{clause} ({levels_prefix(reading)}{_effect(usual)} usually, {_effect(now)} now)"
+    others = sorted({*suspect.moved["x"], *suspect.moved["y"]} - {column, other})
+    if len(others) == 1:
+        text += f". Its relation to {others[0]} changed too"
+    elif others:
+        text += f". Its relations to {len(others)} more columns changed too"
     if suspect.rival:
         return f"{start}{text}. Either column may be the cause."
     return f"{start}{text}. Its own values {'look as usual' if suspect.looks_usual else 'have changed too'}."
 
 
-def levels(reading: Row) -> str:
+def levels_prefix(reading: Row) -> str:
     """Return a prefix that names the levels of an effect, such as "for carrier = UA: ", or "" if it has none."""
-    named = [f"{reading[side]} = {reading[f'{side}_level']}" for side in "xy" if reading[f"{side}_level"] is not None]
+    levels = [(reading["x"], reading["x_level"]), (reading["y"], reading["y_level"])]
+    named = [f"{column} = {level}" for column, level in levels if level is not None]
     return f"for {' and '.join(named)}: " if named else ""
 
 
@@ -109,7 +119,7 @@ def later_sentence(mark: Mark, when: str) -> str:
     return f"{when}, {subject} was still not as usual. {began}."
 
 
-def mended(mark: Mark, when: str) -> str:
+def mended_sentence(mark: Mark, when: str) -> str:
     """Return the sentence for an incident that disappeared when its period was run again on changed rows."""
     return f"{when}, {_subject(mark)} is as usual after all, now that the rows of that period have changed."
 
@@ -120,4 +130,5 @@ def _subject(mark: Mark) -> str:
 
 
 def _effect(value: float) -> str:
+    # Adding zero turns -0.0 into 0.0.
     return f"{round(value, 2) + 0.0:.2f}".replace("-", "−")

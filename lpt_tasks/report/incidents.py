@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from ..monitor.effects import LEARNING
+from ..monitor.effects import LEARNING_PERIODS
 from .document import Section
 from .outcome import Outcome
 from .text import count
@@ -73,10 +73,10 @@ def _state(outcome: Outcome, *, is_quiet: bool) -> Iterator[str]:
         yield "The search ran no test, so it cannot tell whether any relation moved."
     elif is_quiet and not outcome.tested_nothing:
         yield "No incident: nothing moved further than it usually does."
-    if outcome.baseline_runs <= LEARNING:
+    if outcome.baseline_runs <= LEARNING_PERIODS:
         unit = outcome.periods.calendar.every if outcome.periods else "run"
         yield (
-            f"The job is still learning what is usual ({outcome.baseline_runs} of {count(LEARNING, unit)}), "
+            f"The job is still learning what is usual ({outcome.baseline_runs} of {count(LEARNING_PERIODS, unit)}), "
             "so only gross changes raise an alarm."
         )
 

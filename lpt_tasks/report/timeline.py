@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from ..monitor.effects import LEARNING
+from ..monitor.effects import LEARNING_PERIODS
 from ..monitor.periods import Calendar, day_of
 from .wording import Row
 
@@ -39,9 +39,9 @@ def timeline(runs: pl.DataFrame, log: pl.DataFrame) -> dict[str, Any]:
                 )
         shown = next(iter(open_now.values()), None) if began is None else began
         steps.append({"label": label_of(run), "rows": run["row_count"], "incident": shown, "began": began is not None})
-    baseline_start = max((k for k, run in enumerate(rows) if run.get("new_baseline")), default=-LEARNING)
+    baseline_start = max((k for k, run in enumerate(rows) if run.get("new_baseline")), default=-LEARNING_PERIODS)
     unit = json.loads(rows[-1]["settings"]).get("every", "run") if rows else "run"
-    return {"steps": steps, "incidents": incidents, "unit": unit, "learning": len(rows) - baseline_start <= LEARNING}
+    return {"steps": steps, "incidents": incidents, "unit": unit, "learning": len(rows) - baseline_start <= LEARNING_PERIODS}
 
 
 def label_of(run: Row) -> str:

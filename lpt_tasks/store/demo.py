@@ -16,9 +16,14 @@ from .disk.atomic import replacing
 from .runs import Store
 from .session import Session
 
-TABLE, CONFOUNDER = "wine", "cultivar"
-DATED_TABLE, TIME, BROKEN = "deliveries", "delivered_on", "minutes"
-_FIRST_DAY, _DAYS, _BROKEN_DAYS = date(2025, 9, 15), 42, (37, 38)
+TABLE = "wine"
+CONFOUNDER = "cultivar"
+DATED_TABLE = "deliveries"
+TIME = "delivered_on"
+BROKEN = "minutes"  # the column that is shuffled on `_BROKEN_DAYS`
+_FIRST_DAY = date(2025, 9, 15)
+_DAYS = 42
+_BROKEN_DAYS = (37, 38)  # counted from `_FIRST_DAY`
 
 
 def write_tables(file: Path) -> list[str]:
@@ -42,12 +47,18 @@ def deliveries() -> pl.DataFrame:
 
     On two days the minutes are shuffled among the deliveries, which is the fault that the monitor should find.
     """
-    rng, days = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    days = []
     for k in range(_DAYS):
         day = _FIRST_DAY + timedelta(k)
-        rows = rng.poisson(300 if day.weekday() > 4 else 600)
-        distance, parcels, is_bike = rng.gamma(3, 2, rows), 1 + rng.poisson(2, rows), rng.random(rows) < 0.3
-        minutes = (5 + 2 * distance * (1 + is_bike) + 2 * parcels) * rng.lognormal(0, rng.uniform(0.15, 0.35), rows)
+        is_weekend = day.weekday() > 4
+        rows = rng.poisson(300 if is_weekend else 600)
+        distance = rng.gamma(3, 2, rows)
+        parcels = 1 + rng.poisson(2, rows)
+        is_bike = rng.random(rows) < 0.3
+        noise_of_the_day = rng.uniform(0.15, 0.35)
+        typical_minutes = 5 + 2 * distance * (1 + is_bike) + 2 * parcels
+        minutes = typical_minutes * rng.lognormal(0, noise_of_the_day, rows)
         columns = {
             "vehicle": np.where(is_bike, "bike", "van"),
             "distance_km": distance.round(1),

@@ -25,14 +25,15 @@ RUN_COLUMNS = pl.Schema(
 # How an incident ended: the id of its run, its rank in that run, its final state, and the time of its end.
 Ending = tuple[str, int, str, datetime]
 
-_OF_THE_LATEST_RUN = ("latest_results", "latest_edges", "changes")
+_LATEST_RUN_VIEWS = ("latest_results", "latest_edges", "changes")
 _MOMENT = pl.coalesce("period", "started_at")
 _SAME_PERIOD = ["job", "kind", "period", "question"]
 
 
 def as_runs(rows: pl.DataFrame) -> pl.DataFrame:
     """Select the `RUN_COLUMNS` from rows of `runs`. Columns that an earlier release did not have are null."""
-    return pl.concat([RUN_COLUMNS.to_frame(), rows], how="diagonal_relaxed").select(*RUN_COLUMNS).cast(RUN_COLUMNS)
+    padded = pl.concat([RUN_COLUMNS.to_frame(), rows], how="diagonal_relaxed")
+    return padded.select(*RUN_COLUMNS).cast(RUN_COLUMNS)
 
 
 def stored_runs(session: Session) -> pl.DataFrame:
@@ -51,8 +52,10 @@ def jobs_of_another_store(stored: pl.DataFrame, published: pl.DataFrame, deleted
     store has a run older than all of them, as an old backup would. Runs that cover a period are ignored, since any
     store can compute them again.
     """
-    ours, theirs = (runs.filter(pl.col("period").is_null(), status="completed") for runs in (stored, published))
-    known, foreign = {*ours["run_id"], *deleted}, set[str]()
+    ours = stored.filter(pl.col("period").is_null(), status="completed")
+    theirs = published.filter(pl.col("period").is_null(), status="completed")
+    known = {*ours["run_id"], *deleted}
+    foreign = set()
     for (job,), runs in theirs.group_by("job"):
         older = ours.filter(pl.col("started_at") < runs["started_at"].min(), job=job)
         if known.isdisjoint(runs["run_id"]) and older.is_empty():
@@ -67,14 +70,21 @@ class Merge:
     """
 
     def __init__(self, session: Session, published: pl.DataFrame, deleted: Collection[str]) -> None:
-        self._session, stored = session, stored_runs(session)
-        lacking = published.join(stored, on="run_id", how="anti").filter(~pl.col("run_id").is_in(list(deleted)))
-        unpublished = stored.join(published, on="run_id", how="anti")
+        self._session = session
+        self._published = {*published["run_id"]}
+        stored = stored_runs(session)
+        # The published runs that this store neither has nor has deleted.
+        lacking = published.join(stored, on="run_id", how="anti")
+        lacking = lacking.filter(~pl.col("run_id").is_in(list(deleted)))
+        self._lacking = lacking
+
         # If the store has computed a published period again, keep the published run, whose baseline was longer.
+        # `_rebuilt` maps the id of each such run in the store to the id of the published run.
+        unpublished = stored.join(published, on="run_id", how="anti")
         rebuilt = unpublished.join(lacking, on=_SAME_PERIOD).select("run_id", "run_id_right")
         self._rebuilt: dict[str, str] = dict(rebuilt.rows())
         self._own = stored.filter(~pl.col("run_id").is_in(list(self._rebuilt)))
-        self._lacking, self._published = lacking, {*published["run_id"]}
+
         both = pl.concat([lacking, self._own])
         with_results = both.filter(pl.col("period").is_null() | (pl.col("tests") > 0), status="completed")
         latest = with_results.sort(_MOMENT, "run_id").unique(["job", "kind"], keep="last")
@@ -84,7 +94,7 @@ class Merge:
 
     def kept(self, view: str) -> set[str]:
         """The published runs whose rows stay in `view`."""
-        if view in _OF_THE_LATEST_RUN:
+        if view in _LATEST_RUN_VIEWS:
             return self._outdated & self._published
         if view == "incidents":
             return {*self._lacking["run_id"]} | (self._outdated & self._published)
@@ -92,7 +102,8 @@ class Merge:
 
     def sent(self, view: str) -> set[str]:
         """The store's runs whose rows go to `view`."""
-        return {*self._own["run_id"]} - (self._outdated if view in _OF_THE_LATEST_RUN else self.kept(view))
+        withheld = self._outdated if view in _LATEST_RUN_VIEWS else self.kept(view)
+        return {*self._own["run_id"]} - withheld
 
     def query(self, view: str) -> str:
         """SQL for the store's rows that go to `view`."""
@@ -119,7 +130,8 @@ class Merge:
         If the store found the same incident when it computed the periods again (`found_again`), both end together.
         Otherwise the store's next completed run supersedes the incident.
         """
-        key, began = (incident["run_id"], incident["rank"]), incident["began"]
+        key = (incident["run_id"], incident["rank"])
+        began = incident["began"]
         for same in found_again:
             if all(same[name] == incident[name] for name in ("job", "suspect", "segment")):
                 if same["ended_at"] is None:
@@ -127,4 +139,6 @@ class Merge:
                 if same["ended_at"] > began:
                     return (*key, same["state"], same["ended_at"])
         later = self._own.filter(_MOMENT.gt(began), job=incident["job"], kind=incident["job_kind"], status="completed")
-        return (*key, "superseded", later.select(_MOMENT.min()).item()) if later.height else None
+        if later.is_empty():
+            return None
+        return (*key, "superseded", later.select(_MOMENT.min()).item())

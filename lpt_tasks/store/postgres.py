@@ -12,15 +12,15 @@ from ..settings.addresses import Address
 from ..sources.connection import quote
 from ..sources.sql import adbc
 from ..sources.sql.watchdog import watched
-from .merge import RUN_COLUMNS, Merge, as_runs, jobs_of_another_store, stored_runs
-from .publish import PUBLISHED, published_from
+from .merge import RUN_COLUMNS, Ending, Merge, as_runs, jobs_of_another_store, stored_runs
+from .publish import PUBLISHED, published_views
 from .runs import Store
 from .session import Session
 
 # The comment on each published table starts with this, which tells the table from a user's table of the same name.
 _MARK = "Published by adaptive-lpt"
 # The id of the advisory lock that publishers hold in turn, so that older results never replace newer ones.
-_TURN = 0x6C7074
+_PUBLISHING_LOCK = 0x6C7074
 # PostgreSQL's names for DuckDB's types. All other types have the same name in both.
 _TYPES = {"VARCHAR": "text", "DOUBLE": "double precision", "VARCHAR[]": "text[]"}
 _CHECK_SECONDS = 5
@@ -33,7 +33,7 @@ def check_replaceable(url: str) -> None:
 
 def _check(url: str) -> None:
     with adbc.transaction(_address(url), "Publishing", _CHECK_SECONDS, read_only=True) as cursor:
-        _ours(cursor)
+        _existing_tables(cursor)
 
 
 def published_runs(url: str, job: str) -> pl.DataFrame:
@@ -41,7 +41,7 @@ def published_runs(url: str, job: str) -> pl.DataFrame:
 
     def read() -> pl.DataFrame:
         with adbc.transaction(_address(url), "Publishing", _CHECK_SECONDS, read_only=True) as cursor:
-            return _runs(cursor, _ours(cursor).get("runs"), [job])
+            return _runs(cursor, _existing_tables(cursor).get("runs"), [job])
 
     return watched(read, lambda: _check(url), url, _CHECK_SECONDS)
 
@@ -53,41 +53,54 @@ def publish(store: Store, url: str) -> None:
 
 def _publish(store: Store, url: str) -> None:
     with adbc.transaction(_address(url), "Publishing", store.wait, read_only=False) as cursor:
-        _rows(cursor, f"SELECT pg_advisory_xact_lock({_TURN})::text")
-        existing = _ours(cursor)
+        _rows(cursor, f"SELECT pg_advisory_xact_lock({_PUBLISHING_LOCK})::text")
+        existing = _existing_tables(cursor)
         with store.reading() as session:
             jobs = {*stored_runs(session)["job"]}
         published = _runs(cursor, existing.get("runs"), jobs)
         still_open = _open_incidents(cursor) if "incidents" in existing else None
         # Do not query the server inside this block: a slow answer would keep the store locked.
         with store.reading() as session:
-            stored, deleted, names = stored_runs(session), store.sidecar.deleted(), published_from(session)
+            stored = stored_runs(session)
+            deleted = store.sidecar.deleted()
+            names = published_views(session)
             _refuse_another_stores_jobs(url, stored, published, deleted)
             merge = Merge(session, published, deleted)
-            columns = {name: _columns(session, name) for name in names}
+            columns = {name: _column_definitions(session, name) for name in names}
             tables = {name: session.frame(merge.query(name)) for name in names if name != "history"}
             endings = merge.endings(still_open) if still_open is not None and "incidents" in names else []
         # Look before creating the schema, because creating one needs a privilege that the user may lack.
         if not _rows(cursor, "SELECT 1 FROM pg_namespace WHERE nspname = 'lpt'"):
             cursor.execute("CREATE SCHEMA lpt")
         for name in names:
-            _prepare(cursor, name, columns[name], existing.get(name))
+            _create_or_extend(cursor, name, columns[name], existing.get(name))
         for name, rows in tables.items():
             _delete(cursor, name, jobs, merge.kept(name))
             _append(cursor, name, rows.filter(pl.col("job").is_in(list(jobs))))  # a job may have begun meanwhile
-        for run_id, rank, state, ended_at in endings:
-            cursor.execute(
-                f"UPDATE lpt.incidents SET state = ({_array([state])})[1], ended_at = '{ended_at.isoformat()}' "
-                f"WHERE run_id = ANY({_array([run_id])}) AND rank = {rank:d}"
-            )
-        # A run's history never changes, and the whole table can be large, so only the history of new runs is sent.
-        completed = {*tables["runs"].filter(pl.col("job").is_in(list(jobs)), status="completed")["run_id"]}
-        _delete(cursor, "history", jobs, merge.kept("history") | completed)
-        present = {run_id for (run_id,) in _rows(cursor, "SELECT DISTINCT run_id FROM lpt.history")}
-        for run_id in sorted(completed - present):
-            with store.reading() as session:
-                rows = session.frame("FROM {lpt}.history WHERE run_id = $id", id=run_id)
-            _append(cursor, "history", rows)
+        _end_incidents(cursor, endings)
+        completed = tables["runs"].filter(pl.col("job").is_in(list(jobs)), status="completed")
+        _publish_history(cursor, store, jobs, {*completed["run_id"]}, merge.kept("history"))
+
+
+def _end_incidents(cursor: Any, endings: list[Ending]) -> None:
+    for run_id, rank, state, ended_at in endings:
+        cursor.execute(
+            f"UPDATE lpt.incidents SET state = ({_array([state])})[1], ended_at = '{ended_at.isoformat()}' "
+            f"WHERE run_id = ANY({_array([run_id])}) AND rank = {rank:d}"
+        )
+
+
+def _publish_history(cursor: Any, store: Store, jobs: Collection[str], completed: set[str], kept: set[str]) -> None:
+    """Make the published history of `jobs` that of the `completed` runs and the `kept` ones.
+
+    A run's history never changes, and the whole table can be large, so only the history of new runs is sent.
+    """
+    _delete(cursor, "history", jobs, kept | completed)
+    present = {run_id for (run_id,) in _rows(cursor, "SELECT DISTINCT run_id FROM lpt.history")}
+    for run_id in sorted(completed - present):
+        with store.reading() as session:
+            rows = session.frame("FROM {lpt}.history WHERE run_id = $id", id=run_id)
+        _append(cursor, "history", rows)
 
 
 def _refuse_another_stores_jobs(
@@ -123,12 +136,13 @@ def _delete(cursor: Any, name: str, jobs: Collection[str], kept: Collection[str]
 
 
 def _address(url: str) -> Address:
-    if not adbc.is_postgres(address := Address(url)):
+    address = Address(url)
+    if not adbc.is_postgres(address):
         raise InputError(f"The setting 'publish' takes a folder or a postgresql:// URL, not {url!r}.")
     return address
 
 
-def _ours(cursor: Any) -> dict[str, list[str]]:
+def _existing_tables(cursor: Any) -> dict[str, list[str]]:
     """Map each table in the `lpt` schema to its columns. Raises if a user's table has a published table's name."""
     listed = _rows(
         cursor,
@@ -145,12 +159,12 @@ def _ours(cursor: Any) -> dict[str, list[str]]:
     return {name: columns for name, _, columns in listed}
 
 
-def _columns(session: Session, name: str) -> dict[str, str]:
+def _column_definitions(session: Session, name: str) -> dict[str, str]:
     described = session.rows(f"DESCRIBE {{lpt}}.{name}")
     return {column: f"{quote(column)} {_TYPES.get(kind, kind)}" for column, kind, *_ in described}
 
 
-def _prepare(cursor: Any, name: str, columns: dict[str, str], existing: list[str] | None) -> None:
+def _create_or_extend(cursor: Any, name: str, columns: dict[str, str], existing: list[str] | None) -> None:
     """Create the table, or add the `columns` that the `existing` table lacks."""
     if existing is None:
         cursor.execute(f"CREATE TABLE lpt.{name} ({', '.join(columns.values())})")
@@ -173,13 +187,9 @@ def _without_nul(text: pl.Expr) -> pl.Expr:
 
 def _array(texts: Collection[str]) -> str:
     """SQL for an array of `texts`. They are sent in hexadecimal, so that no server setting lets one be read as SQL."""
-    spelled = (
-        pl.Series("text", list(texts), pl.String)
-        .to_frame()
-        .select(_without_nul(pl.col("text")).str.encode("hex"))
-        .to_series()
-    )
-    items = ", ".join(f"convert_from(decode('{text}', 'hex'), 'UTF8')" for text in spelled)
+    frame = pl.Series("text", list(texts), pl.String).to_frame()
+    hexadecimal = frame.select(_without_nul(pl.col("text")).str.encode("hex")).to_series()
+    items = ", ".join(f"convert_from(decode('{text}', 'hex'), 'UTF8')" for text in hexadecimal)
     return f"ARRAY(SELECT unnest(ARRAY[{items}]::text[]))"
 
 

@@ -38,14 +38,15 @@ def publish(store: Store, folder: str | os.PathLike[str]) -> list[Path]:
     check_replaceable(folder)
     # The files are renamed while the database is held, so that an older snapshot never replaces a newer one.
     with store.reading() as session:
-        files = {name: files[name] for name in published_from(session)}
+        files = {name: files[name] for name in published_views(session)}
         try:
             merge = Merge(session, _runs(session.connection, files["runs"]), store.sidecar.deleted())
             with ExitStack() as renames:
                 for name, file in files.items():
-                    draft = literal(str(renames.enter_context(replacing(file))))
+                    draft = renames.enter_context(replacing(file))
+                    query = _merged(session, merge, name, file)
                     options = f"FORMAT parquet, KV_METADATA {{{_MARK}: '{name}'}}"
-                    session.connection.execute(f"COPY ({_merged(session, merge, name, file)}) TO {draft} ({options})")
+                    session.connection.execute(f"COPY ({query}) TO {literal(str(draft))} ({options})")
         except (OSError, duckdb.Error) as error:
             raise StoreError(f"The views could not be published in {folder}: {cause(error)}.") from error
     sweep_drafts(files["runs"].parent)
@@ -59,12 +60,15 @@ def published_runs(folder: str | os.PathLike[str], job: str) -> pl.DataFrame:
 
 
 def _runs(connection: duckdb.DuckDBPyConnection, file: Path) -> pl.DataFrame:
-    return as_runs(pl.DataFrame(connection.sql(f"FROM {_scan(file)}"))) if file.exists() else RUN_COLUMNS.to_frame()
+    if not file.exists():
+        return RUN_COLUMNS.to_frame()
+    return as_runs(pl.DataFrame(connection.sql(f"FROM {_scan(file)}")))
 
 
 def _merged(session: Session, merge: Merge, view: str, file: Path) -> str:
     """SQL for the new snapshot: the store's rows, and the rows that are kept from the old snapshot in `file`."""
-    if not (file.exists() and (kept := merge.kept(view))):
+    kept = merge.kept(view) if file.exists() else set()
+    if not kept:
         return merge.query(view)
     earlier = f"FROM {_scan(file)} WHERE run_id IN {id_list(kept)}"
     if view == "incidents":
@@ -91,7 +95,7 @@ def _scan(file: Path) -> str:
     return f"read_parquet({literal(glob.escape(str(file)))}, hive_partitioning = false)"
 
 
-def published_from(session: Session) -> list[str]:
+def published_views(session: Session) -> list[str]:
     """The names of the published views that exist in this store's version of the schema."""
     return [name for name in PUBLISHED if (session.version or 0) >= _SINCE.get(name, 1)]
 

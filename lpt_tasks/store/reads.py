@@ -106,9 +106,8 @@ def history(session: Session, run_ids: Sequence[str], triples: pl.DataFrame) -> 
 def real_changes(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
     """These runs' rows of `lpt.real_changes`: newest first, single columns before pairs, and then by p-value."""
     order = "started_at DESC, y IS NOT NULL, p_value, abs(effect - baseline) DESC, x, y, given, segment"
-    return _compared(
-        session, f"FROM {{lpt}}.real_changes WHERE list_contains($ids::VARCHAR[], run_id) ORDER BY {order}", run_ids
-    )
+    query = f"FROM {{lpt}}.real_changes WHERE list_contains($ids::VARCHAR[], run_id) ORDER BY {order}"
+    return _query_comparisons(session, query, run_ids)
 
 
 def incident_log(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
@@ -140,10 +139,10 @@ def bands(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
             AND greatest(past.x, past.y) = greatest(wanted.x, wanted.y)
         WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))
     """
-    return _compared(session, query, run_ids)
+    return _query_comparisons(session, query, run_ids)
 
 
-def _compared(session: Session, query: str, run_ids: Sequence[str]) -> pl.DataFrame:
+def _query_comparisons(session: Session, query: str, run_ids: Sequence[str]) -> pl.DataFrame:
     if session.version == 1:  # the first version of the schema has no comparisons
         names = dict.fromkeys(("run_id", "x", "y", "segment", "change", "shape"), pl.String)
         return pl.DataFrame(schema={**names, "given": pl.List(pl.String)})

@@ -106,7 +106,8 @@ class Record:
         }
         frames = {table: getattr(findings, table) for table in RECORD_TABLES}
         tables = {name: rows for name, rows in frames.items() if rows is not None}
-        return cls(_row(run, "completed") | outcome, tables, run.is_replayed and not run.was_announced)
+        is_replayed = run.is_replayed and not run.was_announced
+        return cls(_row(run, "completed") | outcome, tables, is_replayed)
 
 
 def _row(run: Run, status: str) -> dict[str, Any]:

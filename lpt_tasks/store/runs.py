@@ -80,7 +80,7 @@ class Store:
     @contextmanager
     def job_lock(self, job: str, on_wait: Callable[[], object] | None = None) -> Iterator[None]:
         """Wait until no other run of `job` is under way, calling `on_wait` first if one is."""
-        with self._explaining("The job could not be locked"):
+        with self._as_store_error("The job could not be locked"):
             if on_wait is not None and self.sidecar.is_running(job):
                 on_wait()
             held = self.sidecar.job_lock(job).acquire()
@@ -89,11 +89,11 @@ class Store:
 
     def begin(self, run: Run) -> None:
         """Record `run` as running. If the database is locked, the record waits on disk and the run can go on."""
-        with self._explaining("The run could not be recorded"):
+        with self._as_store_error("The run could not be recorded"):
             file = kept.keep(self.sidecar.kept, Record.running(run))
             try:
                 with suppress(LockedError):
-                    self._catch_up(run, self._brief_wait)
+                    self._store_kept_and_mark_crashed(run, self._brief_wait)
             except InputError:
                 file.unlink(missing_ok=True)
                 raise
@@ -111,17 +111,20 @@ class Store:
 
     def finish_all(self, caller: Run, runs: Sequence[tuple[Run, Findings]], addresses: Sequence[str]) -> None:
         """As `finish`, for the periods that `caller` has screened, in their order and with the database opened once."""
-        with self._explaining("The results could not be stored or kept on disk"):
+        with self._as_store_error("The results could not be stored or kept on disk"):
             for run, findings in runs:
                 if not run.is_replayed:
                     self.sidecar.mark_unannounced(run.job, run.kind, run.run_id, addresses)
                 file = kept.keep(self.sidecar.kept, Record.completed(run, findings))
         try:
-            self._catch_up(caller, self.wait)
+            self._store_kept_and_mark_crashed(caller, self.wait)
         except (LockedError, InputError, *_FAULTS) as error:
             if not file.exists():
                 return  # the record was committed, by another job or by this one before a later step failed
-            why = str(error) if isinstance(error, LockedError | InputError) else self._fault("Writing failed", error)
+            if isinstance(error, LockedError | InputError):
+                why = str(error)
+            else:
+                why = self._fault_message("Writing failed", error)
             raise StoreError(
                 f"{why} The results are kept in {file}, and the next run will store them.", kept=True
             ) from error
@@ -133,9 +136,9 @@ class Store:
         try:
             kept.keep(self.sidecar.kept, Record.failed(run, error))
             with suppress(LockedError):
-                self._catch_up(run, self._brief_wait)
+                self._store_kept_and_mark_crashed(run, self._brief_wait)
         except (InputError, *_FAULTS) as fault:
-            _log.warning(self._fault("The failure could not be recorded", fault))
+            _log.warning(self._fault_message("The failure could not be recorded", fault))
 
     def forget(self, run: Run, error: str) -> None:
         """Undo `begin`. If the database cannot be written now, the run is recorded as failed with `error` instead."""
@@ -158,34 +161,38 @@ class Store:
         marks = list(self.sidecar.unannounced(run.job, run.kind, address).glob("*"))
         ids = [mark.name for mark in marks]
         with self.reading() as session:
-            late = reads.new_findings(session, [run_id for run_id in ids if run_id != run.run_id])
+            earlier_ids = [run_id for run_id in ids if run_id != run.run_id]
+            missed = reads.new_findings(session, earlier_ids)
             incidents = reads.incident_log(session, ids).filter("is_news")
-            changed = reads.real_changes(session, ids)
-            return News(changed.filter(pl.col("run_id").is_in(incidents["run_id"].implode())), late, incidents, marks)
+            has_news = pl.col("run_id").is_in(incidents["run_id"].implode())
+            changed = reads.real_changes(session, ids).filter(has_news)
+            return News(changed, missed, incidents, marks)
 
     def periods_done(self, run: Run) -> dict[datetime, int]:
         """The row count of each recent period that was screened with the same `question` as `run`. Writes nothing."""
         if not self.path.exists():
             return {}
         with (
-            self._explaining("The results could not be read"),
+            self._as_store_error("The results could not be read"),
             connect(self.path, read_only=True, wait=self.wait) as db,
         ):
-            is_current = stored_version(session := Session(db), self.path) == max(migrations())
-            return History(session, run.job, run.kind, run.stored_question).row_counts() if is_current else {}
+            session = Session(db)
+            if stored_version(session, self.path) != max(migrations()):
+                return {}
+            return History(session, run.job, run.kind, run.stored_question).row_counts()
 
     def catch_up(self, run: Run) -> None:
         """Store the records that wait on disk."""
-        with self._explaining("The results that were kept on disk could not be stored"):
+        with self._as_store_error("The results that were kept on disk could not be stored"):
             if kept.runs_waiting(self.sidecar.kept):
-                self._catch_up(run, self.wait)
+                self._store_kept_and_mark_crashed(run, self.wait)
 
     def has_run(self, job: str) -> bool:
+        """Whether the job has a completed run. A store that cannot be read now counts as having none."""
         with suppress(InputError, StoreError), Store(self.path, wait=self._brief_wait).reading() as session:
-            return any(
-                not reads.runs(session, *each).filter(status="completed").is_empty()
-                for each in reads.jobs(session, job)
-            )
+            for name, kind in reads.jobs(session, job):
+                if reads.runs(session, name, kind).filter(status="completed").height:
+                    return True
         return False
 
     def listed_runs(self) -> pl.DataFrame | None:
@@ -206,11 +213,11 @@ class Store:
             # Reading refuses a file that has no runs. Writing to such a file would create a schema in it.
             pass
         self.check()
-        with self._explaining("Old runs could not be deleted"), self._writing(self.wait) as session:
-            return writes.prune(session, self.sidecar, job, keep, self._with_alarms(session))
+        with self._as_store_error("Old runs could not be deleted"), self._writing(self.wait) as session:
+            spared = self._runs_with_unreported_incidents(session)
+            return writes.prune(session, self.sidecar, job, keep, spared)
 
-    def _with_alarms(self, session: Session) -> set[str]:
-        """The ids of the runs with incidents that have not yet been reported."""
+    def _runs_with_unreported_incidents(self, session: Session) -> set[str]:
         marked = [mark.name for mark in self.sidecar.folder.glob("unannounced/*/*")]
         return set(reads.incident_log(session, marked).filter("is_news")["run_id"])
 
@@ -218,7 +225,7 @@ class Store:
     def reading(self) -> Iterator[Session]:
         """A read-only session on a store that has runs."""
         with (
-            self._explaining("The results could not be read"),
+            self._as_store_error("The results could not be read"),
             connect(self.path, read_only=True, wait=self.wait) as connection,
         ):
             session = Session(connection)
@@ -237,7 +244,7 @@ class Store:
             writes.store_kept(session, self.sidecar)
             yield session
 
-    def _catch_up(self, run: Run, wait: float) -> None:
+    def _store_kept_and_mark_crashed(self, run: Run, wait: float) -> None:
         """Store the records that wait on disk (`_writing` does that), and mark the runs that have crashed."""
         with self._writing(wait) as session:
             writes.mark_crashed(session, self.sidecar, run)
@@ -251,16 +258,16 @@ class Store:
                     pass
 
     @contextmanager
-    def _explaining(self, what: str) -> Iterator[None]:
+    def _as_store_error(self, what: str) -> Iterator[None]:
         """Turn lock, disk and database errors into a `StoreError`. `what` begins the message for the last two."""
         try:
             yield
         except LockedError as error:
             raise StoreError(str(error)) from error
         except _FAULTS as error:
-            raise StoreError(self._fault(what, error)) from error
+            raise StoreError(self._fault_message(what, error)) from error
 
-    def _fault(self, what: str, error: Exception) -> str:
+    def _fault_message(self, what: str, error: Exception) -> str:
         return f"{what} ({self.path}): {cause(error)}."
 
     @property

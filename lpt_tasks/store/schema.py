@@ -14,7 +14,8 @@ from .session import Session
 def migrations() -> dict[int, str]:
     """The SQL that leads to each version, in order."""
     files = sorted(resources.files("lpt_sql").iterdir(), key=lambda file: file.name)
-    return {int(file.name[:3]): file.read_text("utf-8") for file in files if re.fullmatch(r"\d{3}_.*\.sql", file.name)}
+    numbered = [file for file in files if re.fullmatch(r"\d{3}_.*\.sql", file.name)]
+    return {int(file.name[:3]): file.read_text("utf-8") for file in numbered}
 
 
 def stored_version(session: Session, path: Path) -> int:
@@ -26,8 +27,10 @@ def stored_version(session: Session, path: Path) -> int:
     )
     known = migrations()
     if ("schema_version", "lpt_version") not in columns:
-        ours = re.findall(r"^CREATE (?:TABLE|OR REPLACE VIEW) (\w+)", "\n".join([*known.values(), _views()]), re.M)
-        if taken := sorted({table for table, _ in columns} & set(ours)):
+        all_sql = "\n".join([*known.values(), _views()])
+        our_names = re.findall(r"^CREATE (?:TABLE|OR REPLACE VIEW) (\w+)", all_sql, re.M)
+        existing_names = {table for table, _ in columns}
+        if taken := sorted(existing_names & set(our_names)):
             raise InputError(
                 f"{path} has a table or view lpt.{taken[0]} that adaptive-lpt did not make; "
                 "store the results in another file with --into."

@@ -19,7 +19,10 @@ class TableHistory:
 
 def stored_jobs(session: Session, job: str | None) -> list[tuple[str, str]]:
     """As `reads.jobs`, but the name of a job over many tables stands for the jobs of its tables too."""
-    if job is None or not (tables := table_histories(session, job)):
+    if job is None:
+        return reads.jobs(session)
+    tables = table_histories(session, job)
+    if not tables:
         return reads.jobs(session, job)
     names = {job, *(table_job_name(job, table) for table in tables)}
     return [(name, kind) for name, kind in reads.jobs(session) if name in names]

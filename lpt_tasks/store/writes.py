@@ -44,15 +44,16 @@ def _store(session: Session, sidecar: Sidecar, record: Record) -> None:
         return
     names = ", ".join(map(quote, row))
     values = {f"v{index}": value for index, value in enumerate(row.values())}
+    placeholders = ", ".join(f"${key}" for key in values)
     with session.transaction():
         if stored:
             session.rows("DELETE FROM {lpt}.runs WHERE run_id = $id", id=run_id)
-        told = _replace_period(session, sidecar, record) if row.get("period") else []
-        session.rows(f"INSERT INTO {{lpt}}.runs ({names}) VALUES ({', '.join(f'${key}' for key in values)})", **values)
+        announced = _replace_period(session, sidecar, record) if row.get("period") else []
+        session.rows(f"INSERT INTO {{lpt}}.runs ({names}) VALUES ({placeholders})", **values)
         for table in set(RUN_TABLES) & set(record.tables):
             session.append(table, run_id, record.tables[table])
         if row["status"] == "completed":
-            update_monitor(session, record, told)
+            update_monitor(session, record, announced)
 
 
 def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[Mark]:
@@ -63,12 +64,17 @@ def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[
         "AND question::VARCHAR = $question",
         **same,
     )
-    if not (run_ids := [run_id for (run_id,) in old]):
+    run_ids = [run_id for (run_id,) in old]
+    if not run_ids:
         return []
-    logged = reads.incident_log(session, [each for each in run_ids if not sidecar.is_unannounced(each)])
+    announced_runs = [run_id for run_id in run_ids if not sidecar.is_unannounced(run_id)]
+    logged = reads.incident_log(session, announced_runs)
     _delete(session, sidecar, run_ids)
     fields = logged.select("suspect", "segment", "kind", "state", "replayed").rows()
-    return [Mark(suspect, segment, kind, state, 1, "", replayed) for suspect, segment, kind, state, replayed in fields]
+    return [
+        Mark(suspect, segment, kind, state, periods=1, since="", is_replayed=replayed)
+        for suspect, segment, kind, state, replayed in fields
+    ]
 
 
 def _delete(session: Session, sidecar: Sidecar, run_ids: Sequence[str]) -> None:
@@ -84,12 +90,14 @@ def forget(session: Session, sidecar: Sidecar, run: Run) -> None:
 
 def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
     """Mark as crashed the runs that will never finish: earlier runs of the caller's job, and runs of unlocked jobs."""
-    for run_id, job, earlier in session.rows(
+    running = session.rows(
         "SELECT run_id, job, started_at < (SELECT min(started_at) FROM {lpt}.runs WHERE run_id = $id) "
         "FROM {lpt}.runs WHERE status = 'running'",
         id=caller.run_id,
-    ):
-        if earlier if job == caller.job else not sidecar.is_running(job):
+    )
+    for run_id, job, started_before_caller in running:
+        has_crashed = started_before_caller if job == caller.job else not sidecar.is_running(job)
+        if has_crashed:
             session.rows(
                 "UPDATE {lpt}.runs SET status = 'crashed', error = $why WHERE run_id = $id", why=_CRASH, id=run_id
             )
@@ -97,7 +105,7 @@ def mark_crashed(session: Session, sidecar: Sidecar, caller: Run) -> None:
 
 def prune(session: Session, sidecar: Sidecar, job: str | None, keep: int, spared: Collection[str]) -> int:
     """Delete each ended run that has at least `keep` completed runs of its job and kind after it."""
-    reads.jobs(session, job)
+    reads.jobs(session, job)  # raises if the job is unknown
     old = session.rows(
         """
         SELECT run_id FROM {lpt}.runs
@@ -110,7 +118,7 @@ def prune(session: Session, sidecar: Sidecar, job: str | None, keep: int, spared
         job=job,
         keep=keep,
     )
-    old = [row for row in old if row[0] not in spared]
+    run_ids = [run_id for (run_id,) in old if run_id not in spared]
     with session.transaction():
-        _delete(session, sidecar, [run_id for (run_id,) in old])
-    return len(old)
+        _delete(session, sidecar, run_ids)
+    return len(run_ids)

@@ -36,7 +36,9 @@ class Checkpoints:
         except OSError:
             return None
         checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        return pl.read_ipc(io.BytesIO(body)) if body and checksum == _checksum(body) else None
+        if not body or checksum != _checksum(body):
+            return None
+        return pl.read_ipc(io.BytesIO(body))
 
     def put(self, key: str, frame: pl.DataFrame) -> None:
         body = frame.write_ipc(None, compression="lz4").getvalue()

@@ -39,10 +39,10 @@ def keep(folder: Path, record: Record) -> Path:
 
 def waiting(folder: Path) -> list[Path]:
     """The record files in `folder`, oldest first. Order matters, since each run is compared with earlier runs."""
-    return sorted(folder.glob("*.zip"), key=_written)
+    return sorted(folder.glob("*.zip"), key=_time_written)
 
 
-def _written(path: Path) -> tuple[int, str]:
+def _time_written(path: Path) -> tuple[int, str]:
     """A sort key that orders files by the time at which they were written."""
     with suppress(OSError):  # another job may just have stored the record and removed its file
         return path.stat().st_mtime_ns, path.name
@@ -51,7 +51,9 @@ def _written(path: Path) -> tuple[int, str]:
 
 def runs_waiting(folder: Path) -> int:
     """Count the runs that have ended, but whose final record is not yet in the database."""
-    return len({path.name.split(".")[0] for path in waiting(folder) if not path.name.endswith(".running.zip")})
+    ended = [path for path in waiting(folder) if not path.name.endswith(".running.zip")]
+    run_ids = {path.name.split(".")[0] for path in ended}
+    return len(run_ids)
 
 
 def load(path: Path) -> Record:

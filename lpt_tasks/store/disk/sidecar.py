@@ -31,18 +31,25 @@ class Sidecar:
 
         Each run is an empty file, named by its id. Without an address, the folder is that of the run summary.
         """
-        return self.folder / "unannounced" / (file_name(f"{kind} {job}") + (address and f"-{file_name(address)}"))
+        name = file_name(f"{kind} {job}")
+        if address:
+            name += f"-{file_name(address)}"
+        return self.folder / "unannounced" / name
 
     def mark_unannounced(self, job: str, kind: str, run_id: str, addresses: Sequence[str]) -> None:
         """Record that the run has yet to be reported, in the summary and to each of the `addresses`.
 
         If an address was replaced, the new addresses inherit the runs that were never reported to it.
         """
-        summary, *folders = (self.unannounced(job, kind, address) for address in ("", *addresses))
-        replaced = [old for old in summary.parent.glob(f"{summary.name}-*") if folders and old not in folders]
+        summary = self.unannounced(job, kind)
+        folders = [self.unannounced(job, kind, address) for address in addresses]
+        replaced = []
+        if folders:
+            replaced = [old for old in summary.parent.glob(f"{summary.name}-*") if old not in folders]
         inherited = [mark.name for old in replaced for mark in old.iterdir()]
         for folder in (summary, *folders):
-            names = [run_id] if folder == summary or folder.exists() else [run_id, *inherited]
+            is_new_address = folder != summary and not folder.exists()
+            names = [run_id, *inherited] if is_new_address else [run_id]
             folder.mkdir(parents=True, exist_ok=True)
             for name in names:
                 (folder / name).touch()

@@ -16,8 +16,12 @@ from ..session import Session
 
 _OF_JOB = "job = $job AND kind = $kind"
 # A job with very many tests keeps fewer periods, to stay within `_MOST_READINGS`, but at least `_FEWEST_PERIODS`.
-_MOST_READINGS, _FEWEST_PERIODS = 10_000_000, 10
-_KEY, _NUMBER = "<u8", "<f4"
+_MOST_READINGS = 10_000_000
+_FEWEST_PERIODS = 10
+# A period's arrays are stored as bytes of these types. The fields in `_ABOUT` are stored as JSON, with its marks.
+_KEY_DTYPE = "<u8"
+_NUMBER_DTYPE = "<f4"
+_ABOUT = ("name", "phase", "is_replayed", "columns", "segments", "is_rewritten")
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class History:
     def row_counts(self) -> dict[datetime, int]:
         """The number of table rows in each stored period, keyed by the period's time."""
         query = f"SELECT moment, row_count FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question"
-        return dict(self.session.rows(query, **self._names))
+        return dict(self.session.rows(query, **self._job_parameters))
 
     def until(self, moment: datetime) -> tuple[list[Period], Period | None]:
         """The periods before `moment`, oldest first, and the one at it if there is one."""
@@ -40,7 +44,7 @@ class History:
             f'SELECT moment, about, keys, "values", errors FROM {{lpt}}.readings WHERE {_OF_JOB} '
             "AND question = $question AND moment <= $moment ORDER BY moment",
             moment=moment,
-            **self._names,
+            **self._job_parameters,
         )
         periods = {row[0]: _period(*row[1:]) for row in rows}
         own = periods.pop(moment, None)
@@ -48,39 +52,42 @@ class History:
 
     def add(self, run_id: str, moment: datetime, rows: int, period: Period) -> None:
         """Store a period's readings, and delete those of the same moment, the too old, and those of other questions."""
-        most = min(MOST_PERIODS, max(_MOST_READINGS // len(period.keys), _FEWEST_PERIODS))
+        periods_that_fit = _MOST_READINGS // len(period.keys)
+        most_periods = min(MOST_PERIODS, max(periods_that_fit, _FEWEST_PERIODS))
         self.session.rows(
             f"DELETE FROM {{lpt}}.readings WHERE {_OF_JOB} AND (question <> $question OR moment = $moment OR moment IN "
             f"(SELECT moment FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question AND moment <> $moment "
-            f"ORDER BY moment DESC OFFSET {most - 1}))",
+            f"ORDER BY moment DESC OFFSET {most_periods - 1}))",
             moment=moment,
-            **self._names,
+            **self._job_parameters,
         )
-        about = {
-            name: getattr(period, name)
-            for name in ("name", "phase", "is_replayed", "columns", "segments", "is_rewritten")
-        }
+        about = {name: getattr(period, name) for name in _ABOUT}
+        about["marks"] = [asdict(mark) for mark in period.marks]
         with np.errstate(over="ignore"):
-            values, errors = (numbers.astype(_NUMBER).tobytes() for numbers in (period.values, period.errors))
+            values, errors = (numbers.astype(_NUMBER_DTYPE).tobytes() for numbers in (period.values, period.errors))
         self.session.rows(
             "INSERT INTO {lpt}.readings VALUES ($job, $kind, $question, $id, $moment, $rows, $about, $keys, $v, $e)",
             id=run_id,
             moment=moment,
             rows=rows,
-            about=json.dumps(about | {"marks": [asdict(mark) for mark in period.marks]}),
-            keys=period.keys.astype(_KEY).tobytes(),
+            about=json.dumps(about),
+            keys=period.keys.astype(_KEY_DTYPE).tobytes(),
             v=values,
             e=errors,
-            **self._names,
+            **self._job_parameters,
         )
 
     @property
-    def _names(self) -> dict[str, str]:
+    def _job_parameters(self) -> dict[str, str]:
         return {"job": self.job, "kind": self.kind, "question": self.question}
 
 
 def _period(about: str, keys: bytes, values: bytes, errors: bytes) -> Period:
     fields = json.loads(about)
     fields["marks"] = [Mark(**mark) for mark in fields["marks"]]
-    fields |= {"values": np.frombuffer(values, _NUMBER), "errors": np.frombuffer(errors, _NUMBER)}
-    return Period(**fields, keys=np.frombuffer(keys, _KEY))
+    return Period(
+        **fields,
+        keys=np.frombuffer(keys, _KEY_DTYPE),
+        values=np.frombuffer(values, _NUMBER_DTYPE),
+        errors=np.frombuffer(errors, _NUMBER_DTYPE),
+    )
