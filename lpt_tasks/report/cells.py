@@ -19,9 +19,13 @@ def effect_cells(row: Row) -> tuple[str, str]:
 def footnotes(rows: Sequence[Row]) -> tuple[list[str], list[Section]]:
     """Return each row's footnote marks, such as "[1]", and a section that spells out each distinct warning once."""
     numbers: dict[str, int] = {}
-    marks = [
-        "".join(f"[{numbers.setdefault(warning, len(numbers) + 1)}]" for warning in row["warnings"] or ())
-        for row in rows
-    ]
+    marks = []
+    for row in rows:
+        mark = ""
+        for warning in row["warnings"] or ():
+            number = numbers.setdefault(warning, len(numbers) + 1)
+            mark += f"[{number}]"
+        marks.append(mark)
     bullets = [f"[{number}] {warning}" for warning, number in numbers.items()]
-    return marks, [Section("Warnings", bullets=bullets, style="yellow")] if bullets else []
+    sections = [Section("Warnings", bullets=bullets, style="yellow")] if bullets else []
+    return marks, sections

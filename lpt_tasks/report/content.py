@@ -26,7 +26,8 @@ MOST_DRAWN_EDGES = 150
 # The most characters shown of an error or a setting, which can be a whole traceback or query.
 _LONGEST_TEXT = 2000
 _DIGITS = 4
-_INCIDENTAL = {*RunSettings.model_fields, "format", "workers", "memory"}  # the settings that cannot change a result
+# The settings that cannot change a result.
+_INCIDENTAL_SETTINGS = {*RunSettings.model_fields, "format", "workers", "memory"}
 
 
 def job_content(selection: Selection) -> Json:
@@ -37,7 +38,19 @@ def job_content(selection: Selection) -> Json:
     rows = _dicts(selection.rows)
     position = {row["key"]: index for index, row in enumerate(rows)}
     describe = _edge if selection.kind == "skeleton" else _test
-    profiles, histories = _profiles(selection.profiles), _histories(selection)
+    profiles = _profiles(selection.profiles)
+    histories = _histories(selection)
+
+    def row_content(row: Row) -> Json:
+        plots = {"profile": profiles.get(row["key"]), "history": histories.get(row["key"])}
+        return _common_fields(row) | describe(row) | plots
+
+    def positions_of(tests: pl.DataFrame) -> list[int]:
+        return [position[key] for key in tests["key"]]
+
+    explanation = None
+    if selection.explanations is not None:
+        explanation = explanation_content(selection.rows, selection.explanations)
     return {
         "name": selection.job,
         "kind": selection.kind,
@@ -45,16 +58,13 @@ def job_content(selection: Selection) -> Json:
         "counts": selection.counts | {"runs": selection.runs.height},
         "runs": [_run(run) for run in selection.runs.head(MOST_RUNS).to_dicts()],
         "completed": [_run(run) for run in selection.history_runs.to_dicts()],
-        "rows": [
-            _measures(row) | describe(row) | {"profile": profiles.get(row["key"]), "history": histories.get(row["key"])}
-            for row in rows
-        ],
+        "rows": [row_content(row) for row in rows],
         "set_apart": [
             {
                 "verdict": verdict,
                 "heading": HEADINGS[verdict],
                 "advice": ADVICE[verdict],
-                "rows": [position[key] for key in selection.set_apart.filter(verdict=verdict)["key"]],
+                "rows": positions_of(selection.set_apart.filter(verdict=verdict)),
             }
             for verdict in SET_APART
         ],
@@ -63,13 +73,11 @@ def job_content(selection: Selection) -> Json:
             _real_change(row) | {"row": position.get(row["key"])} for row in _dicts(selection.real_changes)
         ],
         "unchecked": [f"{row['x']} and {row['y']}{wording.context(row)}" for row in selection.unchecked.to_dicts()],
-        "heat_maps": [[position[key] for key in tests["key"]] for tests in selection.heat_maps],
+        "heat_maps": [positions_of(tests) for tests in selection.heat_maps],
         "timeline": timeline(selection.timeline, selection.incident_log),
         "histogram": selection.histogram.rows(),
         "graph": _graph(rows) if selection.kind == "skeleton" else None,
-        "explanation": None
-        if selection.explanations is None
-        else explanation_content(selection.rows, selection.explanations),
+        "explanation": explanation,
     }
 
 
@@ -77,7 +85,10 @@ def _membership(selection: Selection) -> Json | None:
     """Return the parent job's name and the table's, if this job is one table of a job over many, and else None."""
     last = selection.runs.row(0, named=True)
     table = json.loads(last["settings"]).get("table")
-    if table is None or not selection.job.endswith(suffix := table_job_name("", table)):
+    if table is None:
+        return None
+    suffix = table_job_name("", table)
+    if not selection.job.endswith(suffix):
         return None
     return {"job": selection.job.removesuffix(suffix), "table": table, "gone": last["error"] == GONE}
 
@@ -94,16 +105,20 @@ def _estimate(row: Row, prefix: str = "") -> Json:
     `prefix` chooses the columns of `row` that are read, as "previous_" does for the run before.
     """
     effect, error, shape = (row[prefix + name] for name in ("effect", "effect_se", "shape"))
+    is_signed = shape == "linear"
+    shown = None
+    if effect is not None:
+        shown = round(effect if is_signed else abs(effect), _DIGITS)
     return {
-        "effect": None if effect is None else round(effect if shape == "linear" else abs(effect), _DIGITS),
+        "effect": shown,
         "se": None if error is None else round(error, _DIGITS),
-        "signed": shape == "linear",
+        "signed": is_signed,
         "effect_text": format_effect(effect, shape),
         "p_text": format_p(row[prefix + "p_value"]),
     }
 
 
-def _measures(row: Row) -> Json:
+def _common_fields(row: Row) -> Json:
     """Return the fields that the page needs for both a test and an edge."""
     copied = (
         "x",
@@ -130,12 +145,12 @@ def _measures(row: Row) -> Json:
 
 
 def _test(row: Row) -> Json:
-    headline = wording.relation(row) if row["significant"] else wording.describe_finding(row)
-    remarks = wording.reversal_remark(row), wording.structure_remark(row)
+    remarks = [wording.reversal_remark(row), wording.structure_remark(row)]
+    is_finding = row["significant"]
     return {
-        "headline": headline,
-        "context": wording.context(row).strip(", ") if row["significant"] else "",
-        "remarks": [text for text in remarks if text and row["significant"]],
+        "headline": wording.relation(row) if is_finding else wording.describe_finding(row),
+        "context": wording.context(row).strip(", ") if is_finding else "",
+        "remarks": [text for text in remarks if text and is_finding],
         "verdict": row["verdict"],
         "raw_text": None if row["raw_effect"] is None else wording.format_size(row["raw_effect"]),
         "naive_text": None if row["naive_effect"] is None else wording.format_size(row["naive_effect"]),
@@ -153,6 +168,8 @@ def _edge(row: Row) -> Json:
 
 
 def _change(row: Row) -> Json:
+    warnings = row["warnings"] or []
+    past_warnings = [old for old in row["previous_warnings"] or [] if old not in warnings]
     return {
         "change": row["change"],
         "differs": row["effect_differs"],
@@ -161,30 +178,19 @@ def _change(row: Row) -> Json:
         "verdict": wording.change_verdict(row),
         "before": _estimate(row, "previous_"),
         "after": _estimate(row),
-        "warnings": [
-            *(row["warnings"] or []),
-            *(
-                f"In the run before: {old}"
-                for old in row["previous_warnings"] or []
-                if old not in (row["warnings"] or [])
-            ),
-        ],
+        "warnings": warnings + [f"In the run before: {old}" for old in past_warnings],
     }
 
 
 def _real_change(row: Row) -> Json:
-    shape = "linear" if row["shape"] == "level" or row["change"] == "turned" else row["shape"]
-    sides = {"before": ("baseline", "baseline_se"), "after": ("effect", "effect_se")}
+    is_signed = row["shape"] == "level" or row["change"] == "turned"
+    shared = {"shape": "linear" if is_signed else row["shape"], "p_value": row["p_adjusted"]}
     return {
         **{name: row[name] for name in ("change", "run_id", "baseline_runs")},
         "headline": wording.real_change_headline(row),
         "context": wording.context(row).strip(", "),
-        **{
-            side: _estimate(
-                {"effect": row[effect], "effect_se": row[error], "shape": shape, "p_value": row["p_adjusted"]}
-            )
-            for side, (effect, error) in sides.items()
-        },
+        "before": _estimate({"effect": row["baseline"], "effect_se": row["baseline_se"], **shared}),
+        "after": _estimate({"effect": row["effect"], "effect_se": row["effect_se"], **shared}),
     }
 
 
@@ -203,7 +209,7 @@ def _run(run: Row) -> Json:
         "new_baseline": run.get("new_baseline"),
         "compared": run.get("question") is not None and run.get("new_baseline") is None,
         "settings": {name: _shortened(_setting(value)) for name, value in settings.items()},
-        "decisive": [name for name in settings if name not in _INCIDENTAL],
+        "decisive": [name for name in settings if name not in _INCIDENTAL_SETTINGS],
     }
 
 
@@ -222,14 +228,15 @@ def _profiles(profiles: pl.DataFrame) -> dict[str, Json]:
     plots: dict[str, Json] = {}
     for point in _dicts(profiles.sort("position")):
         if point["position"] is not None and point["mean"] is not None:
-            titles = {
+            empty_plot = {
                 "horizontal": point["horizontal"],
                 "vertical": point["vertical"],
                 "dates": point.get("dates") or "",
                 "bounds": point.get("bounds") or "quartiles",
                 "points": [],
             }
-            plot = plots.setdefault(point["key"], {}).setdefault(point["stage"], titles)
+            by_stage = plots.setdefault(point["key"], {})
+            plot = by_stage.setdefault(point["stage"], empty_plot)
             plot["points"].append({name: point[name] for name in ("position", "label", "n", "mean", "low", "high")})
     return plots
 
@@ -241,12 +248,13 @@ def _histories(selection: Selection) -> dict[str, list[list[Any] | None]]:
     an object, to keep the page small, and `historyChart` in charts.js reads it in that order.
     """
     order = {run_id: index for index, run_id in enumerate(selection.history_runs["run_id"])}
-    bands = {(row["key"], row["run_id"]): row for row in _dicts(selection.bands)}
+    comparisons = {(row["key"], row["run_id"]): row for row in _dicts(selection.bands)}
     histories: dict[str, list[list[Any] | None]] = {}
     for row in _dicts(selection.history.filter(pl.col("significant").is_not_null())):
         history = histories.setdefault(row["key"], [None] * len(order))
-        band = bands.get((row["key"], row["run_id"]))
-        history[order[row["run_id"]]] = [*_estimate(row).values(), row["significant"], band and _band(band, row)]
+        comparison = comparisons.get((row["key"], row["run_id"]))
+        band = _band(comparison, row) if comparison else None
+        history[order[row["run_id"]]] = [*_estimate(row).values(), row["significant"], band]
     return histories
 
 
@@ -256,15 +264,16 @@ def _band(comparison: Row, test: Row) -> list[float] | None:
     Return None if there is no baseline, or if the baseline measures another shape than the one that the test reports.
     The shapes "curved" and "spread" count as the same here.
     """
-    nonlinear = ("curved", "spread")
-    if comparison["baseline"] is None or not (
-        comparison["shape"] == test["shape"] or {comparison["shape"], test["shape"]} <= {*nonlinear}
-    ):
+    shapes = {comparison["shape"], test["shape"]}
+    is_same_measure = len(shapes) == 1 or shapes == {"curved", "spread"}
+    if comparison["baseline"] is None or not is_same_measure:
         return None
     if comparison.get("usual_low") is not None:
         ends = comparison["usual_low"], comparison["usual_high"]
-        is_mirrored = test["shape"] != "linear" and comparison["baseline"] < 0
-        return sorted(round(-end if is_mirrored else end, _DIGITS) for end in ends)
+        # An effect without a sign is drawn by its size, so a range around a negative baseline is mirrored.
+        if test["shape"] != "linear" and comparison["baseline"] < 0:
+            ends = -ends[0], -ends[1]
+        return sorted(round(end, _DIGITS) for end in ends)
     # A run that was stored before version 4 of the store's format has no usual range, so the range is worked out from
     # the standard error of its baseline.
     centre = comparison["baseline"] if test["shape"] == "linear" else abs(comparison["baseline"])
@@ -274,4 +283,5 @@ def _band(comparison: Row, test: Row) -> list[float] | None:
 
 def _graph(rows: list[Json]) -> Json:
     drawn = [index for index, row in enumerate(rows) if row["present"]][:MOST_DRAWN_EDGES]
-    return {"edges": drawn, "nodes": place_nodes([(rows[index]["x"], rows[index]["y"]) for index in drawn])}
+    pairs = [(rows[index]["x"], rows[index]["y"]) for index in drawn]
+    return {"edges": drawn, "nodes": place_nodes(pairs)}

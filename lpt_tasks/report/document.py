@@ -23,7 +23,9 @@ class Grid:
     def filled(self) -> Grid:
         """Return the grid without the columns that are blank in every row."""
         kept = [index for index in range(len(self.headers)) if any(row[index] for row in self.rows)]
-        return Grid([self.headers[i] for i in kept], [[row[i] for i in kept] for row in self.rows], self.numbers)
+        headers = [self.headers[index] for index in kept]
+        rows = [[row[index] for index in kept] for row in self.rows]
+        return Grid(headers, rows, self.numbers)
 
 
 @dataclass(frozen=True)
@@ -40,16 +42,21 @@ class Section:
 def to_markdown(sections: Iterable[Section]) -> str:
     blocks = []
     for section in sections:
-        blocks.append(section.heading and f"### {escaped(section.heading)}")
+        if section.heading:
+            blocks.append(f"### {escaped(section.heading)}")
         blocks += map(escaped, section.lines)
         if section.table and section.table.rows:
-            table = section.table.filled()
-            rule = ["--:" if header in table.numbers else ":--" for header in table.headers]
-            rows = [map(escaped, table.headers), rule, *(map(escaped, row) for row in table.rows)]
-            blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
+            blocks.append(_markdown_table(section.table.filled()))
         blocks.append("\n".join(f"- {escaped(line)}" for line in section.bullets))
         blocks.append(escaped(section.footer))
     return "\n\n".join(filter(None, blocks))
+
+
+def _markdown_table(table: Grid) -> str:
+    headers = [escaped(header) for header in table.headers]
+    alignments = ["--:" if header in table.numbers else ":--" for header in table.headers]
+    rows = [[escaped(cell) for cell in row] for row in table.rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (headers, alignments, *rows))
 
 
 def escaped(text: str) -> str:

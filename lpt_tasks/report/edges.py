@@ -24,36 +24,38 @@ _LAGS = " Lag 2 means that the first column, two steps earlier, tells something 
 
 
 def edge_sections(outcome: Outcome) -> Iterator[Section]:
-    pairs, settings = outcome.findings.rows, outcome.run.settings
+    pairs = outcome.findings.rows
+    settings = outcome.run.settings
     undecided = pairs.filter(IS_UNDECIDED).height
     kept = pairs.filter("present", ~IS_UNDECIDED)
-    edges, unknown = kept.filter(~_WITHOUT_ANSWER), kept.filter(_WITHOUT_ANSWER)
+    edges = kept.filter(~_WITHOUT_ANSWER)
+    unknown = kept.filter(_WITHOUT_ANSWER)
     if undecided:
         yield Section(
             f"The search is unfinished: {undecided:,} of {count(pairs.height, 'pair')} are undecided", style="yellow"
         )
     if unknown.height:
-        ends = unknown.select(name=pl.concat_list("x", "y").list.unique())["name"].explode().value_counts()
-        name, times = ends.sort("count", "name", descending=[True, False]).row(0)
-        yield Section(
-            f"Nothing is known of {count(unknown.height, 'pair')}, for which no test could be run",
-            lines=[f"The column {name} is in {times:,} of them."],
-            footer="Each is stored as an edge with the status untested, and is not listed below.",
-            style="yellow",
-        )
-    if (target := outcome.findings.target) is not None:
+        yield _without_answer(unknown)
+    target = outcome.findings.target
+    if target is not None:
         notes = outcome.findings.notes
         yield from (Section(note, style="yellow") for note in notes if note.startswith(DETERMINED_TARGET))
         if not undecided:  # a stepwise search that was cut short has chosen nothing yet
             yield from _neighbours(target, pairs, edges, outcome.job.top)
         yield from other_columns(target, outcome.findings, outcome.job.top)
         return
-    if not (decided := pairs.height - undecided - unknown.height):
+    decided = pairs.height - undecided - unknown.height
+    if not decided:
         return
-    remarks = _ARROWS * edges["orientation"].is_not_null().any() + _LAGS * bool(settings.get("lags"))
+    remarks = ""
+    if edges["orientation"].is_not_null().any():
+        remarks += _ARROWS
+    if settings.get("lags"):
+        remarks += _LAGS
     yield from _table(
         f"{count(edges.height, 'edge')} among {count(decided, 'pair')}",
-        ("Edge", edge_list(edges)),
+        "Edge",
+        edge_list(edges),
         edges.to_dicts(),
         f"An edge joins two columns that stayed related, at level {settings['alpha']:g}, when others were accounted"
         f" for. A missing edge does not prove that there is no direct link. {SCALE}{remarks}",
@@ -61,27 +63,41 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
     )
     absent = pairs.filter(~pl.col("present"), lag=0).select("x", "y", given="separating_set")
     separating = outcome.findings.results.join(absent, ["x", "y", "given"], "semi", maintain_order="left")
-    yield from set_apart(separating.filter(pl.col("given").list.len() == 0), outcome.job.top, ("structure",))
+    unconditional = separating.filter(pl.col("given").list.len() == 0)
+    yield from set_apart(unconditional, outcome.job.top, ("structure",))
+
+
+def _without_answer(pairs: pl.DataFrame) -> Section:
+    """Return a section on the pairs for which no test could be run, naming the column that is in most of them."""
+    ends = pairs.select(name=pl.concat_list("x", "y").list.unique())["name"].explode()
+    commonest_first = ends.value_counts().sort("count", "name", descending=[True, False])
+    name, times = commonest_first.row(0)
+    return Section(
+        f"Nothing is known of {count(pairs.height, 'pair')}, for which no test could be run",
+        lines=[f"The column {name} is in {times:,} of them."],
+        footer="Each is stored as an edge with the status untested, and is not listed below.",
+        style="yellow",
+    )
 
 
 def _neighbours(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int) -> Iterator[Section]:
     """Yield the table of the target's neighbours. The heading's total counts only the columns that tests decided."""
     decided = pairs.filter(pl.col("status").is_in(["ok", "corrected"]))
     found = decided.filter("present").height
-    heading = (
-        f"{found:,} of {count(decided.height, 'column')} tell{'s' * (found == 1)} something about {target} "
-        "that the rest do not"
-    )
+    verb = "tells" if found == 1 else "tell"
+    heading = f"{found:,} of {count(decided.height, 'column')} {verb} something about {target} that the rest do not"
     if decided.is_empty():
         heading = f"No test decided whether a column tells something about {target}"
     for status in ("required", "untested"):
         if more := edges.filter(status=status).height:
             heading += f"; {more:,} more {'is' if more == 1 else 'are'} {status}"
-    names = edges.select(other_than(target), "status").rows()
+    neighbours = edges.select(other_than(target), "status").rows()
+    names = [name if status == "ok" else f"{name}  ({status})" for name, status in neighbours]
     lists = "this list and the next" if pairs.filter(IS_SPOUSE).height else "this list"
     yield from _table(
         heading,
-        ("Column", [name + f"  ({status})" * (status != "ok") for name, status in names]),
+        "Column",
+        names,
         edges.to_dicts(),
         f"Each effect is what remains once the other columns of {lists} are accounted for. {SCALE} "
         "They may be causes or consequences.",
@@ -89,10 +105,12 @@ def _neighbours(target: str, pairs: pl.DataFrame, edges: pl.DataFrame, top: int)
     )
 
 
-def _table(heading: str, first: tuple[str, list[str]], rows: Sequence[Row], footer: str, top: int) -> Iterator[Section]:
-    """Yield a table of edges, with its sentences and warnings. `first` is the first column's header and cells."""
+def _table(
+    heading: str, header: str, names: list[str], rows: Sequence[Row], footer: str, top: int
+) -> Iterator[Section]:
+    """Yield a table of edges, with its sentences and warnings. `header` and `names` make its first column."""
     marks, warnings = footnotes(rows)
-    headers = [first[0], "Effect", "Strength", "Largest p", "Stability", "Allows for", "Warning"]
+    headers = [header, "Effect", "Strength", "Largest p", "Stability", "Allows for", "Warning"]
     cells = [
         [
             name,
@@ -102,7 +120,7 @@ def _table(heading: str, first: tuple[str, list[str]], rows: Sequence[Row], foot
             wording.units(row),
             mark,
         ]
-        for name, row, mark in zip(first[1], rows, marks, strict=True)
+        for name, row, mark in zip(names, rows, marks, strict=True)
     ]
     table = Grid(headers, cells, numbers=("Effect", "Largest p", "Stability"))
     yield Section(heading, table=table, footer=footer, style="green")

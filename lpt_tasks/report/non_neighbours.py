@@ -26,26 +26,20 @@ def other_than(target: str) -> pl.Expr:
 def other_columns(target: str, findings: Findings, top: int) -> Iterator[Section]:
     other = pl.when(pl.col("y") == target).then("x").otherwise("y")
     tests = findings.results.with_columns(other=other)
-    absent = _with_reasons(findings.rows.filter(~pl.col("present")).with_columns(other_than(target)), tests)
+    absent = findings.rows.filter(~pl.col("present")).with_columns(other_than(target))
+    absent = _with_reasons(absent, tests)
     has_lags = bool((findings.rows["lag"] > 0).any())
-    yield from _spouses(target, tests.join(absent.filter(reason="spouse"), "other", "semi"), top)
-    if (explained := absent.filter(reason="explained")).height:
-        footer = ["All are stored, with what explains them in separating_set."] * (explained.height > min(top, 4))
-        yield Section(
-            f"{count(explained.height, 'column')} showed nothing more about {target} once others were accounted for",
-            bullets=[f"{names}: explained by {given}" for given, names in _by_set(explained, top)],
-            footer=" ".join(footer + [_STEP_BEFORE] * has_lags),
-        )
-    if (shared := absent.filter(verdict="structure")).height:
-        yield Section(
-            f"{HEADINGS['structure']}: {count(shared.height, 'column')}",
-            bullets=[names + f": given {given}" * bool(given) for given, names in _by_set(shared, top)],
-            footer=f"{ADVICE['structure']} If each row is an observation of its own, run again with --independent.",
-            style="yellow",
-        )
+    spouse_tests = tests.join(absent.filter(reason="spouse"), "other", "semi")
+    yield from _spouses(target, spouse_tests, top)
+    explained = absent.filter(reason="explained")
+    if explained.height:
+        yield _explained(target, explained, top, has_lags=has_lags)
+    structural = absent.filter(verdict="structure")
+    if structural.height:
+        yield _within_chance_of_structure(structural, top)
     lines = [
         f"{names}: nothing was left to test given {given}."
-        for given, names in _by_set(absent.filter(reason="determined"), top)
+        for given, names in _by_explanation(absent.filter(reason="determined"), top)
     ]
     if weak := absent.filter(reason="corrected")["other"].to_list():
         lines.append(f"{join_names(weak)}: what is left of the relation could be chance among so many columns.")
@@ -57,6 +51,29 @@ def other_columns(target: str, findings: Findings, top: int) -> Iterator[Section
         )
     lines += _allowances(absent)
     yield from (Section(lines=[line]) for line in lines)
+
+
+def _explained(target: str, explained: pl.DataFrame, top: int, *, has_lags: bool) -> Section:
+    footer = []
+    if explained.height > min(top, 4):
+        footer.append("All are stored, with what explains them in separating_set.")
+    if has_lags:
+        footer.append(_STEP_BEFORE)
+    return Section(
+        f"{count(explained.height, 'column')} showed nothing more about {target} once others were accounted for",
+        bullets=[f"{names}: explained by {given}" for given, names in _by_explanation(explained, top)],
+        footer=" ".join(footer),
+    )
+
+
+def _within_chance_of_structure(absent: pl.DataFrame, top: int) -> Section:
+    """Return a section on the columns that are related to the target no more than keys or time could give by chance."""
+    return Section(
+        f"{HEADINGS['structure']}: {count(absent.height, 'column')}",
+        bullets=[f"{names}: given {given}" if given else names for given, names in _by_explanation(absent, top)],
+        footer=f"{ADVICE['structure']} If each row is an observation of its own, run again with --independent.",
+        style="yellow",
+    )
 
 
 def _with_reasons(absent: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
@@ -86,9 +103,10 @@ def _with_reasons(absent: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
     return absent.with_columns(explanation=explanation, reason=reason)
 
 
-def _by_set(absent: pl.DataFrame, top: int) -> list[tuple[str, str]]:
+def _by_explanation(absent: pl.DataFrame, top: int) -> list[tuple[str, str]]:
     """Return the `top` commonest explanations, each with the names of the columns that it explains."""
-    groups = absent.group_by("explanation").agg("other").sort(-pl.col("other").list.len().cast(int), "other")
+    size = pl.col("other").list.len().cast(int)
+    groups = absent.group_by("explanation").agg("other").sort(-size, "other")
     return [(", ".join(given), join_names(names)) for given, names in groups.head(top).rows()]
 
 
@@ -100,12 +118,13 @@ def _spouses(target: str, tests: pl.DataFrame, top: int) -> Iterator[Section]:
     """
     ranks = pl.col("estimate").is_not_null(), "significant", pl.col("given").list.len()
     shown = tests.sort(ranks, descending=True, maintain_order=True).unique("other", keep="first")
-    if not (rows := shown.sort(-pl.col("effect").abs(), "other").to_dicts()):
+    rows = shown.sort(-pl.col("effect").abs(), "other").to_dicts()
+    if not rows:
         return
+    verb = "tells" if len(rows) == 1 else "tell"
     cells = [[row["other"], *effect_cells(row), wording.format_p(row["p_value"]), wording.units(row)] for row in rows]
     yield Section(
-        f"{count(len(rows), 'more column')} tell{'s' * (len(rows) == 1)} something about {target} "
-        "only together with those",
+        f"{count(len(rows), 'more column')} {verb} something about {target} only together with those",
         table=Grid(["Column", "Effect", "Strength", "p", "Allows for"], cells, numbers=("Effect", "p")),
         bullets=[row["sentence"] for row in rows[:top] if row["sentence"]],
         footer="Given fewer columns, each showed no clear relation, so it has no edge. It may share a consequence "
@@ -118,8 +137,8 @@ def _allowances(absent: pl.DataFrame) -> list[str]:
     """Say which tests counted clusters or times in place of rows, since that costs power."""
     allowed = absent.filter(pl.col("structure").is_not_null(), pl.col("units").is_not_null())
     groups = allowed.group_by("structure", maintain_order=True).agg("other", pl.col("units").max())
-    return [
-        f"The tests of {join_names(row['other'])} allowed for rows that are alike: {units}."
-        for row in groups.to_dicts()
-        if (units := wording.units(row))
-    ]
+    sentences = []
+    for row in groups.to_dicts():
+        if units := wording.units(row):
+            sentences.append(f"The tests of {join_names(row['other'])} allowed for rows that are alike: {units}.")
+    return sentences

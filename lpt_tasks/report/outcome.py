@@ -36,7 +36,11 @@ class Outcome:
     """
 
     def __init__(self, job: Job, store: Path, run: Run, findings: Findings, periods: Periods | None = None) -> None:
-        self.job, self.store, self.run, self.findings, self.periods = job, store, run, findings, periods
+        self.job = job
+        self.store = store
+        self.run = run
+        self.findings = findings
+        self.periods = periods
         self.runs = [run] if periods is None else periods.runs
         self.found = findings.found if findings.edges is None else findings.found.with_columns(LAGGED_X)
         self.changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with

@@ -33,7 +33,8 @@ class Overview:
     """One call of a job over many tables. Its dictionaries have the tables' names as keys."""
 
     def __init__(self, job: Job, store: Path) -> None:
-        self.job, self.store = job, store
+        self.job = job
+        self.store = store
         self.outcomes: dict[str, Outcome] = {}
         self.unscreened: dict[str, Unscreened] = {}
         self.gone: list[str] = []
@@ -84,11 +85,16 @@ def summarise_tables(overview: Overview) -> list[Section]:
 
 def alarm_sections(overview: Overview) -> Iterator[Section]:
     """Yield sections on the incidents, and on the tables that are gone, could not be screened or are stale."""
-    opened, ended, still_open, stale = list[str](), list[str](), list[str](), list[str]()
+    opened: list[str] = []
+    ended: list[str] = []
+    still_open: list[str] = []
+    stale: list[str] = []
     for table, outcome in overview.outcomes.items():
-        if (incidents := outcome.news.incidents).height:
+        incidents = outcome.news.incidents
+        if incidents.height:
             for sentence, state in zip(news_sentences(incidents, outcome), incidents["state"], strict=True):
-                (opened if state == "new" else ended).append(f"{table}: {sentence}")
+                bullets = opened if state == "new" else ended
+                bullets.append(f"{table}: {sentence}")
         still_open += [f"{table}: {sentence}" for sentence in _still_open(outcome)]
         if outcome.periods and outcome.periods.staleness:
             stale.append(f"{table}: {outcome.periods.staleness}")
@@ -112,7 +118,8 @@ def tables_are(number: int, state: str) -> str:
 
 
 def table_whereabouts(overview: Overview) -> list[str]:
-    name, runs = table_job_name(overview.job.job_name, "TABLE"), sql_name(overview.store, "runs")
+    name = table_job_name(overview.job.job_name, "TABLE")
+    runs = sql_name(overview.store, "runs")
     return [f"Stored in {short_path(overview.store)}. Each table is the job '{name}' in {runs}.", *overview.written]
 
 

@@ -24,7 +24,7 @@ HISTOGRAM_BARS = 20
 TIMELINE_RUNS = 90
 
 # A key that identifies a test by its two columns, given columns and segment, in whatever order they were named.
-TRIPLE = pl.struct(
+_TEST_KEY = pl.struct(
     first=pl.min_horizontal("x", "y"),
     second=pl.max_horizontal("x", "y"),
     given=pl.col("given").list.sort(),
@@ -36,7 +36,7 @@ TRIPLE = pl.struct(
 class Selection:
     """The parts of a job's stored results that the page shows.
 
-    Frames of tests or edges have a column `key`, made by `TRIPLE`. `rows` is sorted strongest first, and has the
+    Frames of tests or edges have a column `key`, made by `_TEST_KEY`. `rows` is sorted strongest first, and has the
     columns `tested` and `significant` whether it holds tests or edges.
     """
 
@@ -67,34 +67,36 @@ class Selection:
 
 def select(session: Session, job: str, kind: str) -> Selection:
     runs = reads.runs(session, job, kind)
-    in_time = runs.filter(status="completed").sort(pl.coalesce("period", "started_at"), "run_id", descending=True)
-    timeline = in_time.head(TIMELINE_RUNS).reverse()
-    completed = in_time.filter(pl.col("period").is_null() | (pl.col("tests") > 0)).head(HISTORY_RUNS)
+    newest_first = runs.filter(status="completed").sort(pl.coalesce("period", "started_at"), "run_id", descending=True)
+    timeline = newest_first.head(TIMELINE_RUNS).reverse()
+    completed = newest_first.filter(pl.col("period").is_null() | (pl.col("tests") > 0)).head(HISTORY_RUNS)
     latest, previous, *_ = [*completed["run_id"], None, None]
     results = _ranked(_edges(session, latest) if kind == "skeleton" else _tests(session, latest))
-    changes = reads.changes(session, job, kind).with_columns(key=TRIPLE)
-    unchecked = reads.findings_of_run(session, previous).with_columns(key=TRIPLE)
+    changes = reads.changes(session, job, kind).with_columns(key=_TEST_KEY)
+    unchecked = reads.findings_of_run(session, previous).with_columns(key=_TEST_KEY)
     unchecked = unchecked.join(results.filter("tested"), on="key", how="anti").sort("key")
-    profiles = reads.rows_of_run(session, "profiles", latest).with_columns(key=TRIPLE)
+    profiles = reads.rows_of_run(session, "profiles", latest).with_columns(key=_TEST_KEY)
     heat_maps = _heat_maps(results) if kind == "screen" else []
 
     run_ids = completed["run_id"].to_list()
     real_changes = reads.real_changes(session, run_ids)
-    real_changes = real_changes.with_columns(
-        real_changes.with_columns(pl.when(kind == "screen").then("given")).select(key=TRIPLE)
-    )
-    followed = [results.head(MOST_HISTORIES), changes.head(MOST_CHANGES), real_changes.head(MOST_CHANGES)]
+    # The key of an edge has no given columns, so only a screen's changes keep theirs in the key.
+    given_in_key = pl.when(kind == "screen").then("given")
+    keys = real_changes.with_columns(given_in_key).select(key=_TEST_KEY)
+    real_changes = real_changes.with_columns(keys)
+    latest_real_changes = real_changes.filter(pl.col("run_id").eq_missing(latest))
+
+    with_history = [results.head(MOST_HISTORIES), changes.head(MOST_CHANGES), real_changes.head(MOST_CHANGES)]
     untested = results.filter(~pl.col("tested")).sort(pl.col("status") != "failed", maintain_order=True)
     apart = results.filter(pl.col("verdict").is_in(SET_APART)).sort(SIZE, descending=True, maintain_order=True)
     apart = apart.group_by("verdict", maintain_order=True).head(MOST_SET_APART)
-    shown = [*followed, apart, results.head(MOST_ROWS), untested.head(MOST_UNTESTED), *heat_maps]
+    shown = [*with_history, apart, results.head(MOST_ROWS), untested.head(MOST_UNTESTED), *heat_maps]
     return Selection(
         job=job,
         kind=kind,
         runs=runs,
         history_runs=completed.reverse(),
-        counts=_counts(results, changes, unchecked)
-        | {"changed": real_changes.filter(pl.col("run_id").eq_missing(latest)).height},
+        counts=_counts(results, changes, unchecked) | {"changed": latest_real_changes.height},
         rows=_among(results, shown),
         set_apart=apart,
         changes=changes.head(MOST_CHANGES),
@@ -102,9 +104,9 @@ def select(session: Session, job: str, kind: str) -> Selection:
         heat_maps=heat_maps,
         histogram=_histogram(results),
         profiles=profiles,
-        history=reads.history(session, run_ids, _among(results, followed)).with_columns(key=TRIPLE),
+        history=reads.history(session, run_ids, _among(results, with_history)).with_columns(key=_TEST_KEY),
         real_changes=real_changes.head(MOST_CHANGES),
-        bands=reads.bands(session, run_ids).with_columns(key=TRIPLE),
+        bands=reads.bands(session, run_ids).with_columns(key=_TEST_KEY),
         timeline=timeline,
         incident_log=reads.incident_log(session, timeline["run_id"].to_list()),
         explanations=reads.explanations(session, latest) if kind == "explain" else None,
@@ -121,9 +123,10 @@ def _tests(session: Session, run_id: str | None) -> pl.DataFrame:
 def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
     tested = pl.col("status").is_in(["ok", "corrected"])
     edges = reads.rows_of_run(session, "edges", run_id)
+    # The first version of the store's format has no column `lag`.
+    if "lag" in edges.columns:
+        edges = edges.with_columns(LAGGED_X)
     return edges.with_columns(
-        # The first version of the store's format has no column `lag`.
-        *[LAGGED_X] * ("lag" in edges.columns),
         tested=tested,
         significant=tested & pl.col("present"),
         given=pl.lit(None, pl.List(pl.String)),
@@ -138,7 +141,7 @@ def _ranked(rows: pl.DataFrame) -> pl.DataFrame:
         unknown = pl.lit(None, pl.Float64)
         rows = rows.with_columns(verdict=pl.lit(None, pl.String), raw_effect=unknown, naive_effect=unknown)
     strength = pl.when("significant").then(pl.col("effect").abs().fill_nan(None))
-    return rows.with_columns(key=TRIPLE).sort(
+    return rows.with_columns(key=_TEST_KEY).sort(
         ~pl.col("significant"), ~pl.col("present"), -strength, "p_value", "key", nulls_last=True
     )
 
@@ -148,8 +151,8 @@ def _among(rows: pl.DataFrame, parts: list[pl.DataFrame]) -> pl.DataFrame:
     return rows.join(pl.concat(part.select("key") for part in parts), on="key", how="semi", maintain_order="left")
 
 
-def _counts(every: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame) -> dict[str, int]:
-    of_rows = every.select(
+def _counts(results: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame) -> dict[str, int]:
+    of_rows = results.select(
         rows=pl.len(),
         tested=pl.col("tested").sum(),
         findings=pl.col("significant").sum(),
@@ -157,7 +160,7 @@ def _counts(every: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame)
         untested=(~pl.col("tested") & ~pl.col("status").is_in(["required", "forbidden"])).sum(),
         failed=(pl.col("status") == "failed").sum(),
         warned=(pl.col("present") & (pl.col("warnings").list.len() > 0)).sum(),
-        conflicts=(pl.col("orientation") == "conflict").sum() if "orientation" in every.columns else 0,
+        conflicts=(pl.col("orientation") == "conflict").sum() if "orientation" in results.columns else 0,
         columns=pl.col("x").append(pl.col("y")).n_unique(),
         groups=pl.struct("given", "segment").n_unique(),
         **{verdict: (pl.col("verdict") == verdict).sum() for verdict in SET_APART},
@@ -165,26 +168,27 @@ def _counts(every: pl.DataFrame, changes: pl.DataFrame, unchecked: pl.DataFrame)
     return of_rows.row(0, named=True) | {"changes": changes.height, "unchecked": unchecked.height}
 
 
-def _heat_maps(every: pl.DataFrame) -> list[pl.DataFrame]:
+def _heat_maps(results: pl.DataFrame) -> list[pl.DataFrame]:
     """Return the tests for each heat map.
 
     There is one map for each of the combinations of segment and given columns with the strongest results. It covers the
     columns that appear in that combination's strongest tests.
     """
-    grouped = every.with_columns(group=pl.struct(pl.col("given").list.sort(), "segment"))
+    grouped = results.with_columns(group=pl.struct(pl.col("given").list.sort(), "segment"))
     leaders = grouped.select(pl.col("group").unique(maintain_order=True).head(HEAT_MAPS))
     maps = []
     for tests in grouped.join(leaders, on="group", how="semi", maintain_order="left").partition_by("group"):
         # With m columns there are fewer than m² pairs, so the first m² pairs are enough to find the first m columns.
         pairs = tests.head(HEAT_MAP_COLUMNS**2).select("x", "y").rows()
-        names = list(dict.fromkeys(name for pair in pairs for name in pair))[:HEAT_MAP_COLUMNS]
+        distinct_names = dict.fromkeys(name for pair in pairs for name in pair)
+        names = list(distinct_names)[:HEAT_MAP_COLUMNS]
         maps.append(tests.filter(pl.col("x").is_in(names), pl.col("y").is_in(names)))
     return maps
 
 
-def _histogram(every: pl.DataFrame) -> pl.DataFrame:
+def _histogram(results: pl.DataFrame) -> pl.DataFrame:
     bar = (pl.col("p_value") * HISTOGRAM_BARS).floor().clip(0, HISTOGRAM_BARS - 1).cast(pl.Int64)
-    with_p = every.filter("tested", pl.col("p_value").is_finite())
+    with_p = results.filter("tested", pl.col("p_value").is_finite())
     counted = with_p.group_by(bar=bar).agg(tests=pl.len(), findings=pl.col("significant").sum())
     bars = pl.DataFrame({"bar": range(HISTOGRAM_BARS)})
     return bars.join(counted, on="bar", how="left", maintain_order="left").fill_null(0).drop("bar")

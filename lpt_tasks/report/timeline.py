@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
@@ -17,31 +18,49 @@ def timeline(runs: pl.DataFrame, log: pl.DataFrame) -> dict[str, Any]:
 
     `runs` are the completed runs, oldest first. `log` has the state of each incident in each of those runs.
     """
-    incidents, steps = list[dict[str, Any]](), []
-    open_now: dict[tuple[str | None, str | None], int] = {}
-    by_run, rows = log.partition_by("run_id", as_dict=True), runs.to_dicts()
+    incidents: list[dict[str, Any]] = []
+    open_now: dict[tuple[str | None, str | None], int] = {}  # the position in `incidents` of each open incident
+    steps = []
+    log_by_run = log.partition_by("run_id", as_dict=True)
+    rows = runs.to_dicts()
     for run in rows:
-        began = None
-        for entry in by_run.get((run["run_id"],), log.clear()).to_dicts():
-            subject = entry["suspect"], None if entry["suspect"] else entry["segment"]
-            if entry["state"] != "ongoing" and (earlier := open_now.pop(subject, None)) is not None:
-                ending = (
-                    {"state": "superseded"}
-                    if entry["state"] == "new"
-                    else {"state": entry["state"], "ending": entry["sentence"]}
-                )
-                incidents[earlier] |= ending
+        first_new = None
+        for entry in log_by_run.get((run["run_id"],), log.clear()).to_dicts():
+            # An incident is known by its column, or by its segment if it concerns the number of rows.
+            subject = (entry["suspect"], None if entry["suspect"] else entry["segment"])
+            if entry["state"] != "ongoing" and subject in open_now:
+                earlier = open_now.pop(subject)
+                incidents[earlier] |= _ending(entry)
             if entry["state"] == "new":
-                open_now[subject], began = len(incidents), len(incidents) if began is None else began
-                plots = json.loads(entry["plots"] or "[]")
-                incidents.append(
-                    {"suspect": entry["suspect"], "sentence": entry["sentence"], "state": "open", "plots": plots}
-                )
-        shown = next(iter(open_now.values()), None) if began is None else began
-        steps.append({"label": label_of(run), "rows": run["row_count"], "incident": shown, "began": began is not None})
-    baseline_start = max((k for k, run in enumerate(rows) if run.get("new_baseline")), default=-LEARNING_PERIODS)
+                open_now[subject] = len(incidents)
+                if first_new is None:
+                    first_new = len(incidents)
+                incidents.append(_opened(entry))
+        began = first_new is not None
+        oldest_open = next(iter(open_now.values()), None)
+        shown = first_new if began else oldest_open
+        steps.append({"label": label_of(run), "rows": run["row_count"], "incident": shown, "began": began})
     unit = json.loads(rows[-1]["settings"]).get("every", "run") if rows else "run"
-    return {"steps": steps, "incidents": incidents, "unit": unit, "learning": len(rows) - baseline_start <= LEARNING_PERIODS}
+    return {"steps": steps, "incidents": incidents, "unit": unit, "learning": _is_learning(rows)}
+
+
+def _opened(entry: Row) -> dict[str, Any]:
+    plots = json.loads(entry["plots"] or "[]")
+    return {"suspect": entry["suspect"], "sentence": entry["sentence"], "state": "open", "plots": plots}
+
+
+def _ending(entry: Row) -> dict[str, str]:
+    """Return the fields that end an open incident, given a later `entry` of the log on the same subject."""
+    if entry["state"] == "new":
+        return {"state": "superseded"}
+    return {"state": entry["state"], "ending": entry["sentence"]}
+
+
+def _is_learning(runs: Sequence[Row]) -> bool:
+    """Return whether the job's baseline began so few `runs` ago that only gross changes raise an alarm."""
+    starts = [k for k, run in enumerate(runs) if run.get("new_baseline")]
+    baseline_start = max(starts, default=-LEARNING_PERIODS)
+    return len(runs) - baseline_start <= LEARNING_PERIODS
 
 
 def label_of(run: Row) -> str:

@@ -5,6 +5,7 @@ Each verdict in `SET_APART` gets a section of its own.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import polars as pl
@@ -19,9 +20,9 @@ SET_APART = ("structure", "doubtful", "explained")
 SIZE = (
     pl.when(verdict="structure").then("naive_effect").when(verdict="explained").then("raw_effect").otherwise("effect")
 ).abs()
-# Each verdict gets one sentence for every so many findings that may be shown, so as not to bury the findings.
-_FINDINGS_PER_SENTENCE = 3
-_WAY_OUT = " If each row is an observation of its own, run again with --independent."
+# A verdict's section lists `top` divided by this many results, rounded up, so as not to bury the `top` findings.
+_TOP_DIVISOR = 3
+_INDEPENDENT_HINT = " If each row is an observation of its own, run again with --independent."
 HEADINGS = {
     "structure": "Related, but no more than keys or time could give by chance",
     "doubtful": "Doubtful, since the given columns may still explain the relation",
@@ -38,12 +39,13 @@ def set_apart(results: pl.DataFrame, top: int, kinds: tuple[str, ...] = SET_APAR
     for verdict in kinds:
         rows = results.filter(verdict=verdict).sort(SIZE, descending=True, maintain_order=True)
         if rows.height:
-            shown = rows.head(-(-top // _FINDINGS_PER_SENTENCE))
+            shown = rows.head(math.ceil(top / _TOP_DIVISOR))
             left = rows.height - shown.height
             more = f"{left:,} more {'is' if left == 1 else 'are'} stored with the verdict {verdict}. " if left else ""
+            hint = _INDEPENDENT_HINT if verdict == "structure" else ""
             yield Section(
                 f"{HEADINGS[verdict]}: {count(rows.height, 'test')}",
                 bullets=[wording.describe_finding(row) for row in shown.to_dicts()],
-                footer=(more + ADVICE[verdict] + _WAY_OUT * (verdict == "structure")).strip(),
+                footer=(more + ADVICE[verdict] + hint).strip(),
                 style="" if verdict == "explained" else "yellow",
             )
