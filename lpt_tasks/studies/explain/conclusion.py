@@ -19,14 +19,16 @@ def step_sentence(test: Row, given: Sequence[str], first: Row | None = None) -> 
     lead = f"At the same {join_names(given)}, " if given else ""
     if test["estimate"] is None:
         return f"{lead or 'Here '}too little is left of {test['x']} and {test['y']} to compare."
-    words, includes_zero = Words.of(test), test["estimate_low"] <= 0 <= test["estimate_high"]
-    text = (
-        f"{lead}{words.subject} is {words.with_interval} {words.comparison}{', which could be chance' * includes_zero}."
-    )
+    words = Words.of(test)
+    includes_zero = test["estimate_low"] <= 0 <= test["estimate_high"]
+    doubt = ", which could be chance" if includes_zero else ""
+    text = f"{lead}{words.subject} is {words.with_interval} {words.comparison}{doubt}."
     if first is None or not first["estimate"] or includes_zero:
         return capitalised(text)
     share = test["estimate"] / first["estimate"]
-    return f"{text} " + (f"That is {share:.0%} of the first estimate." if share > 0 else "That is the other way round.")
+    if share > 0:
+        return f"{text} That is {share:.0%} of the first estimate."
+    return f"{text} That is the other way round."
 
 
 def what_is_left(varying: Varying) -> str:

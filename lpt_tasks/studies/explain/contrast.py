@@ -34,7 +34,8 @@ class Contrast:
 
     @classmethod
     def of(cls, x: Column, y: Column, given: Sequence[Column], height: int) -> Contrast:
-        rows, notes = complete_rows([x, y, *given], np.arange(height)), list[str]()
+        rows = complete_rows([x, y, *given], np.arange(height))
+        notes: list[str] = []
         if len(rows) < _FEWEST_ROWS:
             raise UntestableError(
                 f"Only {len(rows)} rows have values for {x.name!r}, {y.name!r} and the given columns."
@@ -44,10 +45,13 @@ class Contrast:
         if any(_variable(column, rows).kind == "label" for column in (x, y)):
             x, y = _as_flags(x, y, Sample(given, rows), notes)
             rows = complete_rows([x], rows)
-        predictor, outcome, values = _variable(x, rows), _variable(y, rows), np.zeros((2, height))
+        predictor = _variable(x, rows)
+        outcome = _variable(y, rows)
+        values = np.zeros((2, height))
         values[:, rows] = predictor.values, outcome.values
         scale = outcome.scale / (DAY if y.holds_dates else 1)
-        scale *= predictor.step[0] / predictor.scale if predictor.kind == "number" else 1
+        if predictor.kind == "number":
+            scale *= predictor.step[0] / predictor.scale
         return cls(x, y, rows, (values[0], values[1]), scale, tuple(notes))
 
 
@@ -61,7 +65,8 @@ def _as_flags(x: Column, y: Column, sample: Sample, notes: list[str]) -> tuple[C
     The predictor keeps the two levels that differ most. The outcome becomes a flag for the level whose share differs
     most.
     """
-    fit, smoother = None, sample.smoother
+    fit = None
+    smoother = sample.smoother
     if smoother:
         predictor, outcome = smoother.adjusted([sample.variable(x), sample.variable(y)])
         fit = regress(predictor, outcome, smoother.design.everywhere, ())
@@ -92,9 +97,8 @@ def without_gaps(column: Column, rows: Ints, taken: Collection[str]) -> list[Col
     if not is_missing[rows].any():
         return [column]
     if column.labels is not None:
-        return [
-            replace(column, values=np.nan_to_num(column.values, nan=len(column.labels)), labels=(*column.labels, ""))
-        ]
+        codes = np.nan_to_num(column.values, nan=len(column.labels))
+        return [replace(column, values=codes, labels=(*column.labels, ""))]
     name = f"{column.name} is missing"
     while name in taken:
         name += "_"

@@ -87,8 +87,11 @@ def explain(
     >>> explain({"ice": heat + a, "burns": heat + b, "heat": heat, "wind": c}, x="ice", y="burns")["column"][0]
     'heat'
     """
-    named = with_names(options_in(locals(), "frame") | {"given": () if given is None else given}, own_labels(frame))
-    checked, table = ExplainSettings.checked(**named), as_frame(frame)
+    options = options_in(locals(), "frame")
+    if given is None:
+        options = options | {"given": ()}
+    checked = ExplainSettings.checked(**with_names(options, own_labels(frame)))
+    table = as_frame(frame)
     findings = findings_in(table, ExplainStudy, ExplainStudy.request(checked, table.columns), checked)
     assert findings.explanations is not None
     if findings.notes:

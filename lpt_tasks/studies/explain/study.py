@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -31,17 +30,18 @@ from ..request import Request, given_columns, untested_keys_removed
 from ..table import Table
 from ..verdicts import with_verdicts
 from .additive import AdditiveModel
-from .choice import ranked, small_set
+from .choice import forward_selection, ranked
 from .conclusion import step_sentence, what_is_left
 from .contrast import Contrast, without_gaps
 from .settings import ExplainSettings
 
 # The additive model uses a sample if the table has more than `_MODELLED_VALUES` cells. The sample has at least
 # `_FEWEST_MODELLED` rows.
-_MODELLED_VALUES, _FEWEST_MODELLED = 10_500_000, 5000
+_MODELLED_VALUES = 10_500_000
+_FEWEST_MODELLED = 5000
 # Columns are chosen only if the slope exceeds this many standard errors. Shares of a fainter slope would be noise.
 _CLEAR = 1.5
-_STEPS = 6  # the most tests: the first, and one for each chosen column
+_MOST_TESTS = 6  # the most tests: the first, and one for each chosen column
 _NOT_A_SLOPE = "The test found more than a difference of means. Only that difference is explained here."
 # This many of the top-ranked columns are searched for groups in which the remaining relation differs.
 _MODERATORS = 8
@@ -49,7 +49,8 @@ _MODERATORS = 8
 
 class ExplainStudy(Study[pl.DataFrame]):
     def __init__(self, frame: pl.DataFrame, request: Request, settings: ExplainSettings) -> None:
-        self.settings, ungrouped = settings, Ungrouped.of(frame, settings, can_weigh=False)
+        self.settings = settings
+        ungrouped = Ungrouped.of(frame, settings, can_weigh=False)
         self.table = table = Table.of(ungrouped, request, settings)
         [self.x], [self.y] = request.x, request.y
         self.given = tuple(name for name in request.given if name in table.columns)
@@ -68,15 +69,17 @@ class ExplainStudy(Study[pl.DataFrame]):
         columns = self.table.columns
         given = [columns[name] for name in self.given]
         self._contrast = contrast = Contrast.of(columns[self.x], columns[self.y], given, height)
-        rows, most = contrast.rows, max(_MODELLED_VALUES // len(columns), _FEWEST_MODELLED)
+        rows = contrast.rows
+        most = max(_MODELLED_VALUES // len(columns), _FEWEST_MODELLED)
         if len(rows) > most:
             rows = np.sort(stream(self.settings.seed, "explain").choice(rows, most, replace=False))
         model = AdditiveModel(*contrast.values, (columns[name] for name in (*self.given, *self.others)), rows)
         for name in self.given:
             model.add(name)
-        self._whole, self._candidates = model.now, ranked(model, self.others)
-        is_clear = abs(self._whole.slope) > _CLEAR * self._whole.error
-        self._chosen = small_set(model, self._candidates) if is_clear else []
+        first = model.current
+        self._candidates = ranked(model, self.others)
+        is_clear = abs(first.slope) > _CLEAR * first.error
+        self._chosen = forward_selection(model, self._candidates) if is_clear else []
         self._steps = [given]
         for name in self._chosen:
             self._steps.append([*self._steps[-1], *without_gaps(columns[name], contrast.rows, columns)])
@@ -84,30 +87,35 @@ class ExplainStudy(Study[pl.DataFrame]):
     @staticmethod
     def request(settings: ExplainSettings, available: Sequence[str], _: Sequence[Triple] | None = None) -> Request:
         check_declared(settings, available)
-        x, y = resolve_one(settings.x, available), resolve_one(settings.y, available)
-        given, named = given_columns(settings, settings.given, available), named_in(settings.given, available)
-        if x == y or {x, y} & {*named}:
-            raise InputError(f"The column {x if x == y or x in named else y!r} is in more than one of x, y and given.")
+        x = resolve_one(settings.x, available)
+        y = resolve_one(settings.y, available)
+        given = given_columns(settings, settings.given, available)
+        named = named_in(settings.given, available)
+        if x == y or x in named or y in named:
+            repeated = x if x == y or x in named else y
+            raise InputError(f"The column {repeated!r} is in more than one of x, y and given.")
         given = sorted({*given} - {x, y})
-        limits.check_given(len(given) + 2 * _STEPS)
+        # A chosen column with missing values is given together with their indicator, so each step may add two columns.
+        limits.check_given(len(given) + 2 * _MOST_TESTS)
         tried = list(available) if settings.columns is None else resolve(settings.columns, available)
         named += named_in(settings.columns or (), available)
         needed = {*untested_keys_removed([x, y, *tried], [x, y], settings, available), *given}
         columns = [name for name in available if name in needed]
-        work = Workload(len(columns), _STEPS, _STEPS, len(given) + 3, 2 * _STEPS / len(columns))
+        work = Workload(len(columns), _MOST_TESTS, _MOST_TESTS, len(given) + 3, 2 * _MOST_TESTS / len(columns))
         return Request(columns=columns, work=work, named=frozenset([x, y, *named]), x=[x], y=[y], given=given)
 
     def rehearse(self) -> list[Batch]:
-        triples = [(self.x, self.y, given) for given in self._sets]
+        triples = [(self.x, self.y, given) for given in self._given_sets]
         families = [replace(family, wanted=Wanted()) for family in Family.listing(triples, None)]
         return [batch for family in families for batch in self.workspace.batches([family], self.settings.permutations)]
 
     @property
-    def _sets(self) -> list[tuple[str, ...]]:
+    def _given_sets(self) -> list[tuple[str, ...]]:
         return [tuple(sorted(column.name for column in step)) for step in self._steps]
 
     def rounds(self) -> Rounds[pl.DataFrame]:
-        return pl.concat((yield self.rehearse())).sort(pl.col("given").list.len())
+        results = yield self.rehearse()
+        return pl.concat(results).sort(pl.col("given").list.len())
 
     def findings(self, evidence: pl.DataFrame, *, plots: bool = False, monitored: bool = False) -> Findings:
         """Give each step its verdict and sentence. Explanations are not monitored, so there are no readings."""
@@ -115,20 +123,21 @@ class ExplainStudy(Study[pl.DataFrame]):
         before = evidence.head(1).with_columns(given=pl.lit([], pl.List(pl.String)))
         tests = with_verdicts(evidence, before, evidence["p_value"].to_numpy() <= LEVEL, lambda p: p <= LEVEL)
         tests = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
-        rows, points = self.table.without_needless_warnings(tests).to_dicts(), list[tuple[Any, ...]]()
+        rows = self.table.without_needless_warnings(tests).to_dicts()
+        first, last = rows[0], rows[-1]
         with one_blas_thread():
-            told = self._writer.told(rows[0], closely=True, plots=plots)
-            points += [(self.x, self.y, rows[0]["given"], None, *point) for point in told.points]
-            is_plain = rows[0]["shape"] in ("linear", "categories") or told.fields["sentence"] is None
-            rows[0]["sentence"] = (
-                step_sentence(rows[0], self.given) if told.fields["sentence"] is None else told.fields["sentence"]
-            )
+            told = self._writer.told(first, closely=True, plots=plots)
+            points = [(self.x, self.y, first["given"], None, *point) for point in told.points]
+            sentence = told.fields["sentence"]
+            first["sentence"] = step_sentence(first, self.given) if sentence is None else sentence
             for step, row in enumerate(rows[1:], 1):
-                row["sentence"] = step_sentence(row, [*self.given, *self._chosen[:step]], rows[0])
-            if varying := self._where(rows[-1]):
-                rows[-1]["sentence"] = f"{rows[-1]['sentence']} {what_is_left(varying)}"
-                points += [(self.x, self.y, rows[-1]["given"], None, *point) for point in varying_points(varying)]
-        notes = [*self.table.notes, *self._contrast.notes, *[_NOT_A_SLOPE] * (not is_plain)]
+                row["sentence"] = step_sentence(row, [*self.given, *self._chosen[:step]], first)
+            if varying := self._variation_left(last):
+                last["sentence"] = f"{last['sentence']} {what_is_left(varying)}"
+                points += [(self.x, self.y, last["given"], None, *point) for point in varying_points(varying)]
+        notes = [*self.table.notes, *self._contrast.notes]
+        if sentence is not None and first["shape"] not in ("linear", "categories"):
+            notes.append(_NOT_A_SLOPE)
         return Findings(
             pl.DataFrame([{name: row[name] for name in RESULT_SCHEMA} for row in rows], RESULT_SCHEMA),
             profiles=pl.DataFrame(points, PROFILE_SCHEMA, orient="row") if plots else None,
@@ -141,7 +150,7 @@ class ExplainStudy(Study[pl.DataFrame]):
         workspace = self.workspace
         return SentenceWriter(workspace.columns, workspace.rows_of(None), workspace.dependence, self.settings.seed)
 
-    def _where(self, last: Row) -> Varying | None:
+    def _variation_left(self, last: Row) -> Varying | None:
         """Find whether the relation left after the `last` step varies with a given, chosen or top-ranked column."""
         look = self._writer.look(last)
         best = [each.name for each in self._candidates if each.share is not None][:_MODERATORS]
@@ -149,21 +158,25 @@ class ExplainStudy(Study[pl.DataFrame]):
         return look.varying([self.table.columns[name] for name in names]) if look else None
 
     def _explanations(self, tests: Sequence[Row]) -> pl.DataFrame:
-        first, steps, scale = tests[0], {name: step for step, name in enumerate(self._chosen, 1)}, self._contrast.scale
+        """Return a row for each candidate column. `tests` has the test of each step, starting with the first."""
+        first = tests[0]
+        steps = {name: step for step, name in enumerate(self._chosen, 1)}
         rows = []
         for rank, each in enumerate(self._candidates, 1):
             test = tests[steps[each.name]] if each.name in steps else {}
             restated = {"x": self.x, "y": self.y}.get(each.restates or "")
-            share, alone = each.share, None if each.slope is None else each.slope * scale
+            share = each.share
+            estimate_given_it = None if each.slope is None else each.slope * self._contrast.scale
             if steps.get(each.name) == 1 and test["estimate"] is not None and first["estimate"]:
                 # The first chosen column has a real test, whose estimate replaces that of the quick additive model.
-                share, alone = 1 - test["estimate"] / first["estimate"], test["estimate"]
+                share = 1 - test["estimate"] / first["estimate"]
+                estimate_given_it = test["estimate"]
             rows.append(
                 {
                     "column": each.name,
                     "rank": rank,
                     "share": share,
-                    "estimate": alone,
+                    "estimate": estimate_given_it,
                     "step": steps.get(each.name),
                     "estimate_left": test.get("estimate"),
                     "left_low": test.get("estimate_low"),
