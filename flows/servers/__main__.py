@@ -22,9 +22,11 @@ from typing import Any
 
 # Events pass through in-memory queues, and trigger automations. Before it stops, the server waits until all the queues
 # have been idle for `_SETTLE_SECONDS`, but for no longer than `_PATIENCE_SECONDS` in all.
-_SETTLE_SECONDS, _PATIENCE_SECONDS = 0.3, 60
+_SETTLE_SECONDS = 0.3
+_PATIENCE_SECONDS = 60
 _BLIND_SECONDS = 3.0  # the wait when the queues cannot be watched
 _SHUTDOWN_SECONDS = 10
+_POLL_SECONDS = 0.02
 
 
 class _Consumers:
@@ -36,11 +38,13 @@ class _Consumers:
 
     def __init__(self) -> None:
         self._busy: set[asyncio.Task[Any] | None] = set()
-        self._last, self._quiet = time.monotonic(), _BLIND_SECONDS
+        self._last_active = time.monotonic()
+        self._quiet = _BLIND_SECONDS  # how long all consumers must have been idle
         with suppress(ImportError, AttributeError):
             subscription = import_module("prefect.server.utilities.messaging.memory").Subscription
             if inspect.iscoroutinefunction(subscription.get):
-                subscription.get, self._quiet = self._watching(subscription.get), _SETTLE_SECONDS
+                subscription.get = self._watching(subscription.get)
+                self._quiet = _SETTLE_SECONDS
 
     def _watching(self, get: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
         """Wrap a subscription's `get` so that a consumer counts as busy from one message until it asks again."""
@@ -49,17 +53,19 @@ class _Consumers:
             self._busy.discard(asyncio.current_task())
             message = await get(*arguments, **keywords)
             self._busy.add(asyncio.current_task())
-            self._last = time.monotonic()
+            self._last_active = time.monotonic()
             return message
 
         return watched
 
-    # Wait until no consumer has been busy for a short while, or until `_PATIENCE_SECONDS` have passed.
     async def settle(self) -> None:
-        self._last = start = time.monotonic()
-        while (now := time.monotonic()) < min(self._last + self._quiet, start + _PATIENCE_SECONDS):
-            self._last = now if any(task and not task.done() for task in self._busy) else self._last
-            await asyncio.sleep(0.02)
+        """Wait until no consumer has been busy for a short while, or until `_PATIENCE_SECONDS` have passed."""
+        self._last_active = time.monotonic()
+        deadline = self._last_active + _PATIENCE_SECONDS
+        while (now := time.monotonic()) < min(self._last_active + self._quiet, deadline):
+            if any(task and not task.done() for task in self._busy):
+                self._last_active = now
+            await asyncio.sleep(_POLL_SECONDS)
 
 
 async def _serve(*, scheduler: bool) -> None:
@@ -85,12 +91,11 @@ async def _serve(*, scheduler: bool) -> None:
     with FileLock(get_current_settings().home / "lpt-server.lock"):
         serving = asyncio.create_task(server.serve([listener]))
         while not (server.started or serving.done()):
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(_POLL_SECONDS)
     if server.started:
         os.write(sys.stdout.fileno(), f"{url}\n".encode())
-        await asyncio.wait(
-            [serving, asyncio.ensure_future(asyncio.to_thread(sys.stdin.read))], return_when="FIRST_COMPLETED"
-        )
+        input_closed = asyncio.ensure_future(asyncio.to_thread(sys.stdin.read))
+        await asyncio.wait([serving, input_closed], return_when="FIRST_COMPLETED")
         await consumers.settle()
         server.should_exit = True
     await serving

@@ -116,7 +116,8 @@ def _require_our_package(client: Client, address: str) -> None:
 
     for who, run in (("scheduler", client.run_on_scheduler), ("workers", client.run)):
         answer = run(ask)
-        if theirs := set(answer.values() if isinstance(answer, dict) else [answer]) - {ours}:
+        versions = answer.values() if isinstance(answer, dict) else [answer]  # each worker answers for itself
+        if theirs := set(versions) - {ours}:
             raise RunError(
                 f"The Dask {who} at {address} must have adaptive-lpt {ours} with its 'dask' extra, "
                 f"as this machine has; found {', '.join(sorted(theirs))}."

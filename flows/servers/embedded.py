@@ -19,7 +19,7 @@ _START_SECONDS = 300
 # The longest wait for the server to stop. The server itself waits up to a minute for automations to finish.
 _STOP_SECONDS = 75
 _FLUSH_SECONDS = 10
-_LEAN = {
+_SERVER_SETTINGS = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_DATABASE_TIMEOUT": "60",  # jobs that run together share one SQLite file
     # A running flow holds its deployment's concurrency slot by a lease. A lease that was kept in memory would be lost
@@ -53,7 +53,7 @@ class Server:
                 stdout=subprocess.PIPE,
                 stderr=self._log,
                 text=True,
-                env={**_LEAN, "PREFECT_SERVER_UI_ENABLED": str(bool(self._arguments)), **os.environ},
+                env={**_SERVER_SETTINGS, "PREFECT_SERVER_UI_ENABLED": str(bool(self._arguments)), **os.environ},
                 # Ctrl-C must stop only the flow, which needs the server to record that it was interrupted.
                 start_new_session=True,
             )
@@ -93,7 +93,7 @@ class Server:
         except TimeoutError:
             raise RunError(f"Prefect did not start in {_START_SECONDS} seconds; --direct needs no server.") from None
         self._cleanup.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        self._cleanup.callback(_flush)
+        self._cleanup.callback(_flush_events_and_logs)
         with get_client(sync_client=True) as client:
             if error := client.api_healthcheck():
                 raise RunError(f"The Prefect server at {url} does not answer ({error}); start it, or use --direct.")
@@ -101,12 +101,14 @@ class Server:
 
     def _await_address(self, output: IO[str]) -> None:
         """Wait for the child to print its address. If it exits instead, the error quotes its last log line."""
-        if url := next((line.strip() for line in output if line.startswith("http://")), None):
-            self._url.set_result(url)
-            return
+        for line in output:
+            if line.startswith("http://"):
+                self._url.set_result(line.strip())
+                return
         with suppress(ValueError):  # the log is closed when it is we who stopped the server
             self._log.seek(0)
-            cause = "".join(self._log.read().strip().splitlines()[-1:])
+            lines = self._log.read().strip().splitlines()
+            cause = lines[-1] if lines else ""
             self._url.set_exception(RunError(f"Prefect did not start ({cause}); --direct needs no server."))
 
     def _stop(self, process: subprocess.Popen[str]) -> None:
@@ -119,7 +121,7 @@ class Server:
         process.wait()
 
 
-def _flush() -> None:
+def _flush_events_and_logs() -> None:
     """Send the events and logs that Prefect has queued, while there is a server to take them."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

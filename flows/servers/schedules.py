@@ -60,12 +60,12 @@ class _Runner(Runner):
         When a machine shuts down, the user's Prefect server stops together with this process, and Prefect would keep
         trying to reach it for minutes.
         """
-        deadline = threading.Timer(_STOP_SECONDS, _leave)
+        deadline = threading.Timer(_STOP_SECONDS, _exit_without_server)
         deadline.daemon = True
         deadline.start()
         super().handle_sigterm(*args, **kwargs)
 
 
-def _leave() -> None:
+def _exit_without_server() -> None:
     tell("lpt: Stopped without an answer from the Prefect server, so the schedules may not be paused.")
     os._exit(1)

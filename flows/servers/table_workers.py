@@ -27,10 +27,12 @@ from ..pipeline.tables.screening import in_turn, recorded, screen_here
 from ..pipeline.timing.progress import Progress
 from .cluster import dask_runner
 
-_TABLES_A_WORKER = 8  # in one wave. More would leave workers idle less often, and lose more to an interruption.
+# Tables are submitted in waves of this many for each worker thread. Larger waves would leave workers idle less often,
+# but would lose more work to an interruption.
+_WAVE_TABLES_PER_THREAD = 8
 
 
-def _table_name(parameters: dict[str, Any]) -> str:
+def _task_run_name(parameters: dict[str, Any]) -> str:
     return plain(f"screen {parameters['plan'].job.table}")
 
 
@@ -40,7 +42,7 @@ def _deserves_retry(_: Task[..., Any], __: TaskRun, state: State) -> bool:
 
 @task(
     name="screen-table",
-    task_run_name=_table_name,  # type: ignore[arg-type]
+    task_run_name=_task_run_name,  # type: ignore[arg-type]
     cache_policy=NO_CACHE,
     persist_result=False,
     retries=2,
@@ -48,7 +50,7 @@ def _deserves_retry(_: Task[..., Any], __: TaskRun, state: State) -> bool:
     retry_condition_fn=_deserves_retry,
 )
 def screen_table(plan: Plan) -> Findings:
-    """It saves no batches, since a worker need not see the folder of the store."""
+    """Screen one table on a worker. No checkpoints are saved, since the worker may not see the store's folder."""
     study = steps.read_table(plan, Progress(lambda _: None))
     evidence = study.gather(lambda batches: [study.workspace.run(batch) for batch in batches])
     return steps.correct(plan, study, evidence)
@@ -57,9 +59,13 @@ def screen_table(plan: Plan) -> Findings:
 def on_dask(
     plans: Sequence[Plan], progress: Progress, screen_period: Task[..., Findings]
 ) -> Iterator[tuple[Plan, Callable[[], Outcome]]]:
-    """With `every`, the tables go in turn and the workers share each one's periods, as tasks of `screen_period`."""
+    """Yield each table's plan, with a function that finishes its run and returns the outcome.
+
+    Each table is normally one task for a worker. With `every`, the tables are taken in turn instead, and the workers
+    share each table's periods, as tasks of `screen_period`.
+    """
     job = plans[0].job
-    with dask_runner(str(job.dask), _local_workers(plans), job.wait) as runner:
+    with dask_runner(str(job.dask), _local_worker_count(plans), job.wait) as runner:
 
         def run_periods(plan: Plan, timeline: Any, run: Run, progress: Progress) -> Outcome:
             def submit(screen: object) -> Any:
@@ -73,23 +79,27 @@ def on_dask(
         source_file = plans[0].source.store
         stores_in_source = source_file is not None and source_file.resolve() == plans[0].store.path
         threads = sum(runner.client.nthreads().values())  # type: ignore[no-untyped-call]
-        size = _TABLES_A_WORKER * max(threads, 1)
-        for start in range(0, len(plans), size):
-            wave = plans[start : start + size]
+        wave_size = _WAVE_TABLES_PER_THREAD * max(threads, 1)
+        for start in range(0, len(plans), wave_size):
+            wave = plans[start : start + wave_size]
             progress.stage(f"Screening tables {start + 1:,} to {start + len(wave):,} of {len(plans):,} on Dask")
             futures = [runner.submit(screen_table, {"plan": _on_one_thread(plan)}) for plan in wave]
             if stores_in_source:
                 wait([*futures])  # DuckDB allows no writer beside readers in other processes
             for plan, future in zip(wave, futures, strict=True):
-                yield plan, partial(_store, plan, future, progress)
+                yield plan, partial(_store_findings, plan, future, progress)
 
 
-def _local_workers(plans: Sequence[Plan]) -> int:
-    """As many as can each hold the largest table. Dividing the budget instead would change which rows are read."""
+def _local_worker_count(plans: Sequence[Plan]) -> int:
+    """Return how many local workers to start, so that the memory budget holds the largest table once for each.
+
+    Giving each worker a share of the budget instead would change which rows are read.
+    """
     if plans[0].periodic:
         return min(plan.estimate.workers for plan in plans)
     fitting = min(int(plan.estimate.budget // plan.estimate.gigabytes) for plan in plans)
-    return max(1, min(plans[0].job.workers or cores(), fitting, len(plans)))
+    wanted = plans[0].job.workers or cores()
+    return max(1, min(wanted, fitting, len(plans)))
 
 
 def _on_one_thread(plan: Plan) -> Plan:
@@ -98,8 +108,11 @@ def _on_one_thread(plan: Plan) -> Plan:
     return plan
 
 
-def _store(plan: Plan, future: PrefectFuture[Findings], progress: Progress) -> Outcome:
-    """A worker may lack the file or the password, so a table that it could not read gets another try here."""
+def _store_findings(plan: Plan, future: PrefectFuture[Findings], progress: Progress) -> Outcome:
+    """Wait for a worker's findings, and store them.
+
+    A worker may lack the file or the password, so a table that it could not read is screened in this process instead.
+    """
     try:
         findings = future.result()
     except (InputError, UnreachableError) as error:
