@@ -191,7 +191,8 @@ def _with_baselines(
     phases = np.array([period.phase for period in history], np.int64)
     readings = readings.with_row_index("place")
     is_effect = readings["part"].is_in(EFFECTS).to_numpy()
-    effects, others = readings.filter(is_effect), readings.filter(~is_effect)
+    effects = readings.filter(is_effect)
+    others = readings.filter(~is_effect)
     counts = counts_of(others, past[:, ~is_effect], phases, occasion.phase)
     others = others.with_columns(
         usual=counts.usual, is_moved=counts.is_moved, score=_MOVED_COUNT_SCORE * counts.is_moved

@@ -120,7 +120,7 @@ def _of_tests(tests: pl.DataFrame, columns: Mapping[str, Column]) -> Iterator[pl
     effects, errors = parts[:, 0], parts[:, 1]
     triples = tests.select("x", "y", pl.col("given").list.sort(), "segment")
     has_cells = tests["cells"].list.len() > 0
-    has_effect = pl.Series(np.isfinite(effects).any(axis=1))
+    has_effect = pl.Series(np.isfinite(effects).sum(axis=1) > 0)
     is_answered = has_effect | has_cells | (tests["status"] == "ok")
     yield _in_order(triples.with_columns(part=pl.lit(ANSWERED), value=is_answered * 1.0, state=tests["status"]))
     for k, part in enumerate(EFFECTS):

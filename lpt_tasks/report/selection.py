@@ -69,7 +69,8 @@ def select(session: Session, job: str, kind: str) -> Selection:
     runs = reads.runs(session, job, kind)
     newest_first = runs.filter(status="completed").sort(pl.coalesce("period", "started_at"), "run_id", descending=True)
     timeline = newest_first.head(TIMELINE_RUNS).reverse()
-    completed = newest_first.filter(pl.col("period").is_null() | (pl.col("tests") > 0)).head(HISTORY_RUNS)
+    has_results = pl.col("period").is_null() | (pl.col("tests") > 0)  # a period may have too few rows for any test
+    completed = newest_first.filter(has_results).head(HISTORY_RUNS)
     latest, previous, *_ = [*completed["run_id"], None, None]
     results = _ranked(_edges(session, latest) if kind == "skeleton" else _tests(session, latest))
     changes = reads.changes(session, job, kind).with_columns(key=_TEST_KEY)

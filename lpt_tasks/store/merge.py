@@ -86,7 +86,8 @@ class Merge:
         self._own = stored.filter(~pl.col("run_id").is_in(list(self._rebuilt)))
 
         both = pl.concat([lacking, self._own])
-        with_results = both.filter(pl.col("period").is_null() | (pl.col("tests") > 0), status="completed")
+        has_results = pl.col("period").is_null() | (pl.col("tests") > 0)  # a period may have too few rows for any test
+        with_results = both.filter(has_results, status="completed")
         latest = with_results.sort(_MOMENT, "run_id").unique(["job", "kind"], keep="last")
         outdated_jobs = latest.join(lacking, on="run_id", how="semi")
         # All runs of the jobs whose latest run is published but missing from this store.

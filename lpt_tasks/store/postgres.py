@@ -68,7 +68,9 @@ def _publish(store: Store, url: str) -> None:
             merge = Merge(session, published, deleted)
             columns = {name: _column_definitions(session, name) for name in names}
             tables = {name: session.frame(merge.query(name)) for name in names if name != "history"}
-            endings = merge.endings(still_open) if still_open is not None and "incidents" in names else []
+            endings = []
+            if still_open is not None and "incidents" in names:
+                endings = merge.endings(still_open)
         # Look before creating the schema, because creating one needs a privilege that the user may lack.
         if not _rows(cursor, "SELECT 1 FROM pg_namespace WHERE nspname = 'lpt'"):
             cursor.execute("CREATE SCHEMA lpt")

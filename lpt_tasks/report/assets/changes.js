@@ -67,10 +67,12 @@ function changesSection(job) {
   }
   const [before, after] = job.completed.slice(-2);
   const { changes, changed, unchecked } = job.counts;
-  const [latest, earlier] = [true, false].map((wanted) => job.real_changes.filter((change) => (change.run_id === after.run_id) === wanted));
+  const latest = job.real_changes.filter((change) => change.run_id === after.run_id);
+  const earlier = job.real_changes.filter((change) => change.run_id !== after.run_id);
   const fold = (summary, ...body) => html("details", html("summary", summary), body);
   const untested = `This run was not tested for change. ${after.new_baseline ? `It starts a new baseline. ${after.new_baseline}` : ""}`;
-  const calm = testedNothing(job) ? "Nothing could be tested, so nothing can be compared." : after.compared ? "No relation moved further than it usually does." : untested;
+  let withoutChanges = after.compared ? "No relation moved further than it usually does." : untested;
+  if (testedNothing(job)) withoutChanges = "Nothing could be tested, so nothing can be compared.";
   const rows = before.row_count !== after.row_count && `Rows: ${count(before.row_count)} then, ${count(after.row_count)} now.`;
   return section(
     "changes",
@@ -78,7 +80,7 @@ function changesSection(job) {
     [`Each effect is set against how far it usually moves. The run before was of ${before.label}.`, rows, settingsNotice(before, after)].filter(Boolean).join(" "),
     html(
       "div.card",
-      latest.length ? changeList(job, latest, changed, "real_changes", realChangeItem) : html("p", calm),
+      latest.length ? changeList(job, latest, changed, "real_changes", realChangeItem) : html("p", withoutChanges),
       earlier.length > 0 && fold(`${counted(earlier.length, "change")} in earlier runs`, changeList(job, earlier, 0, "real_changes", realChangeItem)),
       changes > 0 &&
         fold(`${counted(changes, "finding")} came, went or changed sign since the run before, which chance alone can cause`, changeList(job, job.changes, changes)),

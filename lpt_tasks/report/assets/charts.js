@@ -2,7 +2,7 @@
 
 const Z_95 = 1.96;
 // The width of a letter in pixels, in the 11 px font of the axes.
-const LETTER = 6.4;
+const LETTER_WIDTH = 6.4;
 
 // A chart that calls `draw` with its width in pixels, and again when that changes. It is redrawn and not scaled, so
 // that its text keeps the same size on any screen.
@@ -13,10 +13,12 @@ function chart(label, height, draw) {
   return frame;
 }
 
+// A linear function that maps the domain [low, high] to the pixels [from, to].
 function scale([low, high], [from, to]) {
   return (value) => from + ((value - low) / (high - low)) * (to - from);
 }
 
+// The range of the known values, widened at both ends by the share `padding`. It is never a single point.
 function extent(values, padding = 0.06) {
   const known = values.filter((value) => value != null);
   const [low, high] = [Math.min(...known), Math.max(...known)];
@@ -31,31 +33,54 @@ function ticks([low, high], wanted, smallest = 0) {
   const step = unit * [1, 2, 5, 10].find((factor) => factor * unit >= rough * 0.8);
   const first = Math.ceil(low / step);
   const largest = Math.max(Math.abs(low), Math.abs(high));
-  const notation = largest >= 1e15 || largest < 1e-4 ? "scientific" : step >= 1000 && largest >= 1e4 ? "compact" : "standard";
+  let notation = "standard";
+  if (largest >= 1e15 || largest < 1e-4) notation = "scientific";
+  else if (step >= 1000 && largest >= 1e4) notation = "compact";
   const format = new Intl.NumberFormat("en-US", { notation, maximumSignificantDigits: 7, useGrouping: false });
+  // "|| 0" turns a negative zero into zero.
   const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step || 0);
   return values.map((value) => [value, format.format(value).replace("-", "−")]);
+}
+
+// The distances that may lie between two ticks of a time axis. Beyond `LONGEST_IN_HOURS`, ticks fall on months.
+const HOUR_STEPS = [1 / 60, 0.25, 1, 3, 6, 12, 24, 48, 168, 336];
+const MONTH_STEPS = [1, 2, 3, 6, 12, 24, 60, 120, 240, 600];
+const LONGEST_IN_HOURS = 480;
+const HOURS_PER_MONTH = 730;
+
+// The parts of a date that a label shows, when ticks are `months` apart, or `seconds` apart if `months` is false.
+function dateParts(months, seconds) {
+  if (months >= 12) return { year: "numeric" };
+  if (months) return { month: "short", year: "numeric" };
+  if (seconds >= 86_400) return { day: "numeric", month: "short" };
+  return { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
 }
 
 // Like `ticks`, for a domain in seconds since 1970. The labels are years, months, days or times.
 function dateTicks([low, high], wanted) {
   const hours = (high - low) / 3600 / wanted;
-  const months = hours > 480 && ([1, 2, 3, 6, 12, 24, 60, 120, 240].find((step) => step * 730 >= hours) ?? 600);
-  const step = 3600 * ([1 / 60, 0.25, 1, 3, 6, 12, 24, 48, 168, 336].find((each) => each >= hours) ?? 336);
+  const shortestStep = (steps, hoursEach) => steps.find((step) => step * hoursEach >= hours) ?? steps.at(-1);
+  const months = hours > LONGEST_IN_HOURS && shortestStep(MONTH_STEPS, HOURS_PER_MONTH);
+  const seconds = 3600 * shortestStep(HOUR_STEPS, 1);
   const start = new Date(low * 1000);
-  const first = Math.floor((start.getUTCFullYear() * 12 + start.getUTCMonth()) / months) * months;
-  const at = (index) => (months ? Date.UTC(2000, first - 24_000 + index * months) / 1000 : (Math.floor(low / step) + index) * step);
-  const parts = months >= 12 ? { year: "numeric" } : months ? { month: "short", year: "numeric" } : step >= 86_400 ? { day: "numeric", month: "short" } : { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
-  const values = Array.from({ length: Math.ceil(2 * wanted) + 2 }, (_, index) => at(index)).filter((value) => value >= low && value <= high);
-  return values.map((value) => [value, new Date(value * 1000).toLocaleString("en-GB", { ...parts, timeZone: "UTC" })]);
+  // Months are counted from the year 0. Date.UTC would misread the years 0 to 99, so it is given months since 2000.
+  const firstMonth = Math.floor((start.getUTCFullYear() * 12 + start.getUTCMonth()) / months) * months;
+  const monthTick = (index) => Date.UTC(2000, firstMonth - 2000 * 12 + index * months) / 1000;
+  const hourTick = (index) => (Math.floor(low / seconds) + index) * seconds;
+  const tick = months ? monthTick : hourTick;
+  const candidates = Array.from({ length: Math.ceil(2 * wanted) + 2 }, (_, index) => tick(index));
+  const values = candidates.filter((value) => value >= low && value <= high);
+  const format = { ...dateParts(months, seconds), timeZone: "UTC" };
+  return values.map((value) => [value, new Date(value * 1000).toLocaleString("en-GB", format)]);
 }
 
-// Axes for a plot of this size. Returns the two scales and what to draw.
+// Axes for a plot of this size, whose horizontal and vertical domains are `across` and `up`.
+// Returns the two scales and what to draw.
 function axes({ width, height, across, up, acrossTicks, upTicks = ticks(up, 4), acrossTitle, upTitle }) {
-  const left = 24 + LETTER * Math.max(2, ...upTicks.map(([, text]) => text.length));
+  const left = 24 + LETTER_WIDTH * Math.max(2, ...upTicks.map(([, text]) => text.length));
   const [right, bottom] = [width - 10, height - 36];
   const [x, y] = [scale(across, [left, right]), scale(up, [bottom, 6])];
-  const title = (text, room, place) => svg("text.title", place, clipped(text ?? "", room / LETTER), svg("title", text));
+  const title = (text, room, place) => svg("text.title", place, clipped(text ?? "", room / LETTER_WIDTH), svg("title", text));
   const drawing = [
     upTicks.map(([value, text]) => [
       svg(value === 0 ? "line.zero" : "line.guide", { x1: left, x2: right, y1: y(value), y2: y(value) }),
@@ -69,8 +94,11 @@ function axes({ width, height, across, up, acrossTicks, upTicks = ticks(up, 4), 
 }
 
 const path = (points) => points.map(([x, y], index) => `${index ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
+// At most `most` evenly spaced items, always including the last.
 const everyNth = (items, most) => items.filter((_, index) => (items.length - 1 - index) % Math.ceil(items.length / most) === 0);
+// The CSS class that gives an effect the colour of its sign.
 const tone = (estimate) => (!estimate.signed ? "unsigned" : estimate.effect < 0 ? "negative" : "positive");
+// An effect's 95% interval. An effect without a sign cannot be negative, so its interval stops at zero.
 const interval = ({ effect, se, signed }) =>
   [-1, 1].map((side) => Math.max(signed ? -Infinity : 0, effect + side * Z_95 * (se ?? 0)));
 
@@ -78,14 +106,14 @@ const interval = ({ effect, se, signed }) =>
 // other plots, which the vertical axis also covers so that the plots can be compared.
 function profileChart({ horizontal, vertical, dates, bounds, points }, colour, height, others = []) {
   return chart(`${vertical} against ${horizontal}`, height, (width) => {
-    const levels = points.some((point) => point.label != null);
-    const across = extent(points.map((point) => point.position), levels ? 0.6 / Math.max(points.length - 1, 1) : 0.06);
-    const named = everyNth(points, Math.max(2, Math.floor(width / 30)));
-    const room = Math.max(3, Math.floor((width - 50) / named.length / LETTER));
-    const acrossTicks = levels
-      ? named.map((point) => [point.position, clipped(point.label ?? "", room)])
+    const hasLevels = points.some((point) => point.label != null);
+    const across = extent(points.map((point) => point.position), hasLevels ? 0.6 / Math.max(points.length - 1, 1) : 0.06);
+    const labelled = everyNth(points, Math.max(2, Math.floor(width / 30)));
+    const room = Math.max(3, Math.floor((width - 50) / labelled.length / LETTER_WIDTH));
+    const acrossTicks = hasLevels
+      ? labelled.map((point) => [point.position, clipped(point.label ?? "", room)])
       : (dates.includes("horizontal") ? dateTicks : ticks)(across, Math.max(2, width / 75));
-    const hasBars = levels && !dates.includes("vertical"); // a date has no zero for a bar to stand on
+    const hasBars = hasLevels && !dates.includes("vertical"); // a date has no zero for a bar to stand on
     const up = extent([hasBars ? 0 : null, ...[...points, ...others].flatMap((point) => [point.low, point.mean, point.high])]);
     const isShare = bounds === "interval" && vertical.startsWith("share with ");
     const plainTicks = (dates.includes("vertical") ? dateTicks : ticks)(up, 4);
@@ -102,10 +130,10 @@ function profileChart({ horizontal, vertical, dates, bounds, points }, colour, h
       drawing,
       svg(
         `g.${colour}`,
-        levels
+        hasLevels
           ? points.map((_, index) => [hasBars && bar(means[index]), svg("path.whisker", { d: path([lows[index], highs[index]]) })])
           : [svg("path.band", { d: path([...lows, ...highs.reverse()]) }), svg("path.trend", { d: path(means) })],
-        means.map(([cx, cy], index) => svg("circle.dot", { cx, cy, r: levels ? 3.5 : 2.5 }, svg("title", hint(points[index])))),
+        means.map(([cx, cy], index) => svg("circle.dot", { cx, cy, r: hasLevels ? 3.5 : 2.5 }, svg("title", hint(points[index])))),
       ),
     ];
   });
@@ -122,14 +150,14 @@ function historyChart(history, runs) {
   const repeatsDays = new Set(runs.map((run) => (run.period ?? run.started).slice(0, 10))).size < runs.length;
   const label = (time) => (repeatsDays ? `${day(time)} ${time.slice(11, 16)}` : day(time));
   return chart("The effect in each run", height, (width) => {
-    const named = everyNth(points, Math.max(2, Math.floor(width / (repeatsDays ? 120 : 75))));
+    const labelled = everyNth(points, Math.max(2, Math.floor(width / (repeatsDays ? 120 : 75))));
     const margin = Math.max(0.5, (runs.length * 35) / width);
     const { x, y, drawing } = axes({
       width,
       height,
       across: [-margin, runs.length - 1 + margin],
       up: extent([0, ...known.flatMap(interval), ...known.flatMap(({ band }) => band ?? [])]),
-      acrossTicks: named.map(({ at }) => [at, label(runs[at].period ?? runs[at].started)]),
+      acrossTicks: labelled.map(({ at }) => [at, label(runs[at].period ?? runs[at].started)]),
       acrossTitle: runs.at(-1).period ? "Period" : "Run (UTC)",
       upTitle: "Effect",
     });
@@ -186,7 +214,7 @@ function histogramChart(bars) {
       upTitle: "Tests",
     });
     const step = 1 / bars.length;
-    const even = y(bars.reduce((sum, [tests]) => sum + tests, 0) * step);
+    const uniformLevel = y(bars.reduce((sum, [tests]) => sum + tests, 0) * step);
     const bar = (kind, at, size) =>
       svg(`rect.bar.${kind}`, { x: x(at * step) + 1, width: x(step) - x(0) - 2, y: y(size), height: y(0) - y(size) });
     return [
@@ -195,7 +223,7 @@ function histogramChart(bars) {
         const hint = `p from ${(at * step).toFixed(2)}: ${counted(tests, "test")}, ${count(findings)} significant`;
         return svg("g", svg("title", hint), bar("neutral", at, tests), bar("accent", at, findings));
       }),
-      svg("line.even", { x1: x(0), x2: x(1), y1: even, y2: even }),
+      svg("line.even", { x1: x(0), x2: x(1), y1: uniformLevel, y2: uniformLevel }),
     ];
   });
 }

@@ -3,20 +3,23 @@
 const TONES = [["positive", "Rise together"], ["negative", "One rises, one falls"], ["unsigned", "Related in another way"]];
 const STAGES = { before: "Before accounting", after: "After accounting", where: "Where it is strongest" };
 
-const setting = (row) =>
+const segmentAndGiven = (row) =>
   [row.segment != null && `segment ${row.segment}`, row.given?.length && `given ${row.given.join(", ")}`].filter(Boolean).join(", ");
-const title = (row) => [`${row.x} and ${row.y}`, setting(row)].filter(Boolean).join(", ");
+const testName = (row) => [`${row.x} and ${row.y}`, segmentAndGiven(row)].filter(Boolean).join(", ");
 
 function profiles(row, height) {
   const stages = Object.keys(STAGES).filter((stage) => row.profile?.[stage]);
   // With no given columns, "after accounting" would add nothing to "before", so it is left out.
   const shown = row.given?.length ? stages : stages.filter((stage) => stage !== "after");
-  const alike = shown.filter((stage) => stage !== "where" && row.profile[stage].vertical === row.profile.before?.vertical);
+  // Plots of the same quantity share one vertical scale, so that they can be compared.
+  const comparable = shown.filter((stage) => stage !== "where" && row.profile[stage].vertical === row.profile.before?.vertical);
+  const sharedPoints = (stage) => (comparable.includes(stage) ? comparable.flatMap((each) => row.profile[each].points) : []);
+  const colour = (stage) => (stage === "before" && shown.length > 1 ? "neutral" : tone(row));
   const figure = (stage) =>
     html(
       "figure",
       shown.length > 1 && html("figcaption", STAGES[stage]),
-      profileChart(row.profile[stage], stage === "before" && shown.length > 1 ? "neutral" : tone(row), height, alike.includes(stage) ? alike.flatMap((each) => row.profile[each].points) : []),
+      profileChart(row.profile[stage], colour(stage), height, sharedPoints(stage)),
     );
   return shown.length > 0 && html("div.profiles", shown.map(figure));
 }
@@ -94,7 +97,7 @@ function historySection(job) {
   const rows = [...new Set([...changed, ...job.rows.filter((row) => row.significant)])].filter((row) => row?.history);
   if (job.completed.length < 2 || !rows.length) return null;
   const holder = html("div");
-  const choice = picker("Finding", rows.map(title), (index) => replace(holder, historyFigure(job, rows[index])));
+  const choice = picker("Finding", rows.map(testName), (index) => replace(holder, historyFigure(job, rows[index])));
   const explanation = `One finding's effect in the last ${job.completed.length} completed runs.`;
   return section("history", "History", explanation, html("div.card", html("div.controls", choice), holder));
 }

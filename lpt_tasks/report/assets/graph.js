@@ -1,6 +1,6 @@
 // The skeleton. Its nodes were placed when the page was written.
 
-const ARROW = 10;
+const ARROW_LENGTH = 10;
 const UNSTABLE = 0.7; // an edge found in fewer of the half-samples than this is drawn faint
 
 // The point where the line from one node's centre to another's leaves the first one's label.
@@ -17,16 +17,16 @@ function drawEdge(job, row, nodes) {
   const [start, tip] = [rim(from, to), rim(to, from)];
   const directed = ["->", "<-"].includes(row.orientation);
   const [dx, dy] = [tip[0] - start[0], tip[1] - start[1]];
-  const end = directed ? between(tip, start, (ARROW - 1) / Math.hypot(dx, dy)) : tip;
-  const turn = `translate(${tip}) rotate(${(Math.atan2(dy, dx) * 180) / Math.PI})`;
+  const end = directed ? between(tip, start, (ARROW_LENGTH - 1) / Math.hypot(dx, dy)) : tip;
+  const arrowPlacement = `translate(${tip}) rotate(${(Math.atan2(dy, dx) * 180) / Math.PI})`;
   const conflict = row.orientation === "conflict";
-  const unsteady = row.stability != null && row.stability < 0.995;
-  const note = [conflict && "?", unsteady && percent(row.stability)].filter(Boolean).join(" ");
+  const isSometimesMissed = row.stability != null && row.stability < 0.995;
+  const note = [conflict && "?", isSometimesMissed && percent(row.stability)].filter(Boolean).join(" ");
   const [x, y] = between(start, tip, 0.45);
   const kinds = [
     row.tested ? tone(row) : row.status === "required" ? "required" : "untested",
     conflict && "conflict",
-    unsteady && row.stability < UNSTABLE && "unstable",
+    isSometimesMissed && row.stability < UNSTABLE && "unstable",
   ];
   return svg(
     ["g.edge", ...kinds.filter(Boolean)].join("."),
@@ -34,7 +34,7 @@ function drawEdge(job, row, nodes) {
     svg("title", `${row.headline} ${row.context}`),
     svg("path.target", { d: path([start, tip]) }),
     svg("path.stroke", { d: path([start, end]), "stroke-width": 1.3 + 3.2 * Math.min(1, Math.abs(row.effect ?? 0)) }),
-    directed && svg("path.arrow", { d: `M0 0L-${ARROW + 1} -5.5V5.5Z`, transform: turn }),
+    directed && svg("path.arrow", { d: `M0 0L-${ARROW_LENGTH + 1} -5.5V5.5Z`, transform: arrowPlacement }),
     conflict && svg("rect.flag", { x: x - 5 - note.length * 3.5, y: y - 8, width: 10 + note.length * 7, height: 16, rx: 8 }),
     note && svg("text", { x, y: y + 4 }, note),
   );
@@ -75,14 +75,14 @@ function graphSection(job) {
   const edges = job.graph.edges.map((position) => job.rows[position]);
   if (!edges.length) return section("skeleton", "Skeleton", "", empty("No edge remains. That does not prove that no columns are related."));
   const has = (test) => edges.some(test);
-  const whole = edges.length === job.counts.present;
+  const isComplete = edges.length === job.counts.present;
   const alone = job.counts.columns - job.graph.nodes.length;
   const explanation = [
     "An edge joins two columns that stayed related in every test. Thicker is stronger. Choose a column to see only its edges.",
     has((row) => row.orientation) && "Arrows hold only if nothing unmeasured drives two columns at once.",
     has((row) => row.stability != null) && "A percentage is the share of half-samples that found the edge, where not all did.",
-    !whole && `Showing the strongest ${count(edges.length)} of ${counted(job.counts.present, "edge")}.`,
-    whole && alone > 0 && `Not drawn: ${counted(alone, "column")} with no edge.`,
+    !isComplete && `Showing the strongest ${count(edges.length)} of ${counted(job.counts.present, "edge")}.`,
+    isComplete && alone > 0 && `Not drawn: ${counted(alone, "column")} with no edge.`,
   ];
   return section(
     "skeleton",

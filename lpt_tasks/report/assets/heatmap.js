@@ -5,8 +5,8 @@
 function relatedOrder(names, strength) {
   const [order, left] = [names.slice(0, 1), names.slice(1)];
   while (left.length) {
-    const ties = left.map((name) => strength(order.at(-1), name) + strength(order.at(-2), name) / 2);
-    order.push(...left.splice(ties.indexOf(Math.max(...ties)), 1));
+    const closeness = left.map((name) => strength(order.at(-1), name) + strength(order.at(-2), name) / 2);
+    order.push(...left.splice(closeness.indexOf(Math.max(...closeness)), 1));
   }
   return order;
 }
@@ -31,8 +31,8 @@ function heatMap(job, tests) {
     across = relatedOrder([...new Set([...down, ...across])], strength);
     // When a few columns were tested against all the others, those few are enough as rows.
     const hubs = across.filter((x) => across.every((y) => x === y || byPair.has(pair(x, y))));
-    const few = hubs.length < across.length && tests.every((row) => hubs.includes(row.x) || hubs.includes(row.y));
-    [down, across] = few ? [hubs, [...new Set([...hubs, ...across])]] : [across, across];
+    const hubsSuffice = hubs.length < across.length && tests.every((row) => hubs.includes(row.x) || hubs.includes(row.y));
+    [down, across] = hubsSuffice ? [hubs, [...new Set([...hubs, ...across])]] : [across, across];
   } else if (down.length > across.length) {
     [down, across] = [across, down];
   }
@@ -50,7 +50,7 @@ function heatMapSection(job) {
   if (!job.heat_maps.length) return null;
   const maps = job.heat_maps.map((positions) => positions.map((position) => job.rows[position]));
   const holder = html("div.scroller");
-  const names = maps.map(([row]) => capitalised(setting(row) || "nothing accounted for"));
+  const names = maps.map(([row]) => capitalised(segmentAndGiven(row) || "nothing accounted for"));
   const choice = picker("Heat map", names, (index) => replace(holder, heatMap(job, maps[index])));
   const drawn = maps.reduce((sum, tests) => sum + tests.length, 0);
   const limits = [

@@ -19,7 +19,8 @@ const openIncidents = (job) => job.timeline.incidents.filter(({ state }) => stat
 function alarmsOf(job) {
   const incidents = openIncidents(job).map(({ sentence }) => sentence);
   if (incidents.length) return { number: incidents.length, noun: "open incident", headlines: incidents };
-  return { number: job.timeline.incidents.length ? 0 : job.counts.changed, noun: "change", headlines: job.real_changes.map(({ headline }) => headline) };
+  const number = job.timeline.incidents.length ? 0 : job.counts.changed;
+  return { number, noun: "change", headlines: job.real_changes.map(({ headline }) => headline) };
 }
 
 function jobTab(job, current) {
@@ -42,23 +43,39 @@ function masthead(current) {
       html("span.muted", `${content.store} · written ${moment(content.written)}`),
       age >= 2 && badge("skipped", `${age} days ago`),
     ),
-    entries.length > 1 && html("nav.tabs", { "aria-label": "Jobs" }, html("a.tab", { href: "#", "aria-current": !current && "page" }, "All jobs"), entries.map((job) => (job.tables ? groupTab : jobTab)(job, current))),
+    entries.length > 1 &&
+      html(
+        "nav.tabs",
+        { "aria-label": "Jobs" },
+        html("a.tab", { href: "#", "aria-current": !current && "page" }, "All jobs"),
+        entries.map((job) => (job.tables ? groupTab(job, current) : jobTab(job, current))),
+      ),
   ];
+}
+
+const tile = (onclick, number, name, detail, alarming) =>
+  html(alarming ? "button.card.tile.alarming" : "button.card.tile", { onclick }, html("strong", count(number)), name, html("span.muted", detail));
+
+// The first tile counts the open incidents, or the last run's real changes if the timeline has no incidents.
+function alarmTile(job) {
+  const { incidents } = job.timeline;
+  if (incidents.length) {
+    const open = openIncidents(job).length;
+    return tile(goTo("timeline"), open, open === 1 ? "open incident" : "open incidents", `of ${count(incidents.length)} on the timeline`, open);
+  }
+  const { changed } = job.counts;
+  if (changed || (job.completed.at(-1).compared && !testedNothing(job))) {
+    return tile(goTo("changes"), changed, changed === 1 ? "real change" : "real changes", "in the last run", changed);
+  }
+  return tile(goTo("changes"), null, "changes", testedNothing(job) ? "nothing tested" : "no baseline yet");
 }
 
 function tiles(job) {
   const { counts } = job;
-  const tile = (onclick, number, name, detail, alarming) =>
-    html(alarming ? "button.card.tile.alarming" : "button.card.tile", { onclick }, html("strong", count(number)), name, html("span.muted", detail));
-  const [notable, open] = [counts.changed, openIncidents(job).length];
   const screen = job.kind !== "skeleton";
   return html(
     "div.tiles",
-    job.timeline.incidents.length
-      ? tile(goTo("timeline"), open, open === 1 ? "open incident" : "open incidents", `of ${count(job.timeline.incidents.length)} on the timeline`, open)
-      : notable || (job.completed.at(-1).compared && !testedNothing(job))
-      ? tile(goTo("changes"), notable, notable === 1 ? "real change" : "real changes", "in the last run", notable)
-      : tile(goTo("changes"), null, "changes", testedNothing(job) ? "nothing tested" : "no baseline yet"),
+    alarmTile(job),
     screen
       ? tile(goTo("findings"), counts.tested ? counts.findings : null, "significant", `of ${counted(counts.tested, "test")}`)
       : tile(goTo("skeleton"), counts.present, counts.present === 1 ? "edge" : "edges", `among ${counted(counts.columns, "column")}`),
@@ -94,7 +111,8 @@ function jobPage(job) {
     skeleton: [changesSection, graphSection, findingsSection, tableSection, historySection],
     explain: [explanationSection, tableSection],
   }[job.kind];
-  const sections = [...(job.kind === "explain" ? [] : [timelineSection]), ...(run ? parts : []), runsSection].map((part) => part(job)).filter(Boolean);
+  const builders = [job.kind !== "explain" && timelineSection, ...(run ? parts : []), runsSection].filter(Boolean);
+  const sections = builders.map((build) => build(job)).filter(Boolean);
   const small = sections.filter((part) => ["history", "p-values"].includes(part.id));
   const about = [
     `${STUDIES[job.kind]} of ${clipped((run ?? job.runs[0]).source, 110)}`,
@@ -115,6 +133,11 @@ function jobPage(job) {
   ];
 }
 
+function pageOf(job) {
+  if (job) return job.tables ? groupPage(job) : jobPage(job);
+  return content.jobs.length ? overview() : empty("No run has been recorded yet.");
+}
+
 function show() {
   const linked = [...entries, ...content.jobs].find((candidate) => address(candidate) === location.hash);
   const job = linked ?? (entries.length === 1 ? entries[0] : undefined);
@@ -125,11 +148,12 @@ function show() {
     document.getElementById("job"),
     content.waiting > 0 &&
       html("div.notice", `Missing from this page: ${counted(content.waiting, "run")} that ended while the database could not be written. The next run will try to store what was kept.`),
-    job ? (job.tables ? groupPage : jobPage)(job) : content.jobs.length ? overview() : empty("No run has been recorded yet."),
+    pageOf(job),
     html("footer.muted", `A result that is not significant is no proof that two columns are unrelated. Made by adaptive-lpt ${content.version}.`),
   );
 }
 
+// A click on the backdrop, outside the dialog's content, closes it.
 document.getElementById("detail").addEventListener("click", ({ target, currentTarget }) => target === currentTarget && target.close());
 addEventListener("hashchange", show);
 show();

@@ -60,22 +60,24 @@ function groupLine(group) {
 }
 
 function tableLine(job) {
-  const [run, fault, { number, noun, headlines }] = [job.completed.at(-1), tableFault(job), alarmsOf(job)];
-  const state = fault ? badge(job.member.gone ? "failed" : "skipped", fault) : number ? badge("found", counted(number, noun)) : badge(job.runs[0].status, capitalised(job.runs[0].status));
-  const incidents = [headlines.slice(0, Math.min(number, 3)).map((headline) => html("p", headline)), number > 3 && html("p.muted", `and ${count(number - 3)} more`)];
+  const run = job.completed.at(-1);
+  const fault = tableFault(job);
+  const state = fault ? badge(job.member.gone ? "failed" : "skipped", fault) : stateBadge(job);
   const quiet = html("span.muted", !run ? "No period has had enough rows to test." : run.compared ? "None" : "No baseline yet");
-  const cut = job.runs.find(({ period }) => period);
+  const alarms = alarmsOf(job).number ? alarmLines(job) : quiet;
+  const periodRun = job.runs.find(({ period }) => period);
   return html(
     "tr",
-    html("td", html("a", { href: address(job) }, clipped(job.member.table, 60)), cut && html("p.muted", `cut by ${cut.settings.time}`)),
+    html("td", html("a", { href: address(job) }, clipped(job.member.table, 60)), periodRun && html("p.muted", `cut by ${periodRun.settings.time}`)),
     html("td", state),
     html("td.time", run ? [age(run.started), html("p.muted", run.period ? `for ${run.label}` : moment(run.started))] : "None yet"),
     [run?.row_count, run?.findings].map((figure) => html("td.number", count(fault ? null : figure))),
-    html("td.wide", fault ? reasonOf(job) : number ? incidents : quiet),
+    html("td.wide", fault ? reasonOf(job) : alarms),
   );
 }
 
 function groupPage(group) {
+  // Tables with alarms come first, then those that are gone, and then those that were not screened.
   const urgency = (job) => (job.member.gone ? 2 : tableFault(job) ? 1 : 3 * (alarmsOf(job).number > 0));
   const tables = [...group.tables].sort((a, b) => urgency(b) - urgency(a));
   const head = html(

@@ -4,7 +4,9 @@ const RUN_ENDS = { failed: "failed", crashed: "was cut short", running: "had not
 
 function duration(seconds) {
   if (seconds == null) return "–";
-  return seconds < 100 ? `${seconds} s` : seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+  if (seconds < 100) return `${seconds} s`;
+  if (seconds < 6000) return `${Math.round(seconds / 60)} min`;
+  return `${(seconds / 3600).toFixed(1)} h`;
 }
 
 // The last run that has ended. Running ones are skipped, so that they do not hide a failure just before them.

@@ -9,6 +9,7 @@ const VERDICTS = {
   explained: ["quiet", "Explained"],
 };
 
+// The kind and the text of the badge for a row's result.
 function outcome(job, row) {
   if (row.verdict in VERDICTS) return VERDICTS[row.verdict];
   if (row.significant) return ["found", job.kind !== "skeleton" ? "Related" : "Edge"];
@@ -22,6 +23,7 @@ function effectCell(row) {
 }
 
 // The columns of the table. Each has a `value` to sort by, and may have a `show` that draws its cell differently.
+// `firstDirection` is -1 for a column that a first click sorts from the largest down.
 function tableColumns(job) {
   const any = (name) => job.rows.some((row) => row[name] != null);
   const screen = job.kind !== "skeleton";
@@ -33,7 +35,7 @@ function tableColumns(job) {
     { name: "X", value: (row) => row.x, show: open },
     { name: "Y", value: (row) => row.y },
     any("segment") && { name: "Segment", value: (row) => row.segment },
-    { name: "Effect", value: (row) => row.effect && Math.abs(row.effect), show: effectCell, number: true, first: -1 },
+    { name: "Effect", value: (row) => row.effect && Math.abs(row.effect), show: effectCell, number: true, firstDirection: -1 },
     { name: "Result", value: (row) => outcome(job, row)[1], show: verdict },
     { name: screen ? "P-value" : "Largest p", value: (row) => row.p_value, show: (row) => row.p_text, number: true },
     any("p_adjusted") && { name: "Adjusted p", value: (row) => row.p_adjusted, show: (row) => row.adjusted_text, number: true },
@@ -75,12 +77,12 @@ function tableSection(job) {
   const columns = tableColumns(job);
   const state = { words: [], filter: 0, column: null, direction: 1, page: 0 };
   const partial = job.rows.length < job.counts.rows;
-  const [body, place] = [html("tbody"), html("span.muted", { role: "status" })];
-  const turn = (label, by) => html("button", { onclick: () => update({ page: state.page + by }) }, label);
-  const [back, forward] = [turn("Previous", -1), turn("Next", 1)];
+  const [body, pageStatus] = [html("tbody"), html("span.muted", { role: "status" })];
+  const pageButton = (label, by) => html("button", { onclick: () => update({ page: state.page + by }) }, label);
+  const [back, forward] = [pageButton("Previous", -1), pageButton("Next", 1)];
   const cell = (tag, column) => (column.number ? `${tag}.number` : tag);
   const headings = columns.map((column) => {
-    const sort = () => update({ column, direction: state.column === column ? -state.direction : (column.first ?? 1) });
+    const sort = () => update({ column, direction: state.column === column ? -state.direction : (column.firstDirection ?? 1) });
     return html(cell("th", column), { scope: "col" }, html("button.link", { onclick: sort }, column.name));
   });
 
@@ -95,7 +97,7 @@ function tableSection(job) {
       html("tr", { onclick: () => openDetail(job, row) }, columns.map((column) => html(cell("td", column), (column.show ?? column.value)(row) ?? "–")));
     replace(body, rows.slice(from, to).map(line));
     const none = partial ? "No match among the rows on this page. The database has more." : "No match.";
-    place.textContent = rows.length ? `${count(from + 1)}–${count(to)} of ${count(rows.length)}` : none;
+    pageStatus.textContent = rows.length ? `${count(from + 1)}–${count(to)} of ${count(rows.length)}` : none;
     [back.disabled, forward.disabled] = [from === 0, to >= rows.length];
     const order = state.direction > 0 ? "ascending" : "descending";
     headings.forEach((heading, at) => heading.setAttribute("aria-sort", columns[at] === state.column ? order : "none"));
@@ -120,7 +122,7 @@ function tableSection(job) {
       "div.card",
       html("div.controls", search, filter),
       html("div.scroller", html("table.rows.clickable", html("thead", html("tr", headings)), body)),
-      html("div.controls.pager", place, back, forward),
+      html("div.controls.pager", pageStatus, back, forward),
     ),
   );
 }

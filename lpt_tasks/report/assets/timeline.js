@@ -6,7 +6,12 @@ const INCIDENT_STATES = { open: "Open", over: "Over", settled: "New normal", sup
 function bandChart({ title, measure, names, values, band }) {
   const height = 190;
   const points = values.map((value, at) => ({ at, value, name: names[at] })).filter(({ value }) => value != null);
-  const short = (name) => name.replace(/^(On|In)( the (week|run) of)? /, "").replace(/ \d{4}$/, (year) => (/^\D+ \d+ /.test(name) ? "" : year));
+  // A tick's label drops the opening words of a period's name, and also its year if the name has a day of the month.
+  const short = (name) => {
+    const date = name.replace(/^(On|In)( the (week|run) of)? /, "");
+    const hasDay = /^\D+ \d+ /.test(name);
+    return hasDay ? date.replace(/ \d{4}$/, "") : date;
+  };
   const picture = chart(`${title} through time`, height, (width) => {
     const { x, y, drawing } = axes({
       width,
@@ -45,7 +50,8 @@ function openIncident(incident) {
 
 function timelineCell(step, incidents) {
   const incident = incidents[step.incident];
-  const label = `${step.label}: ${incident ? incident.sentence : step.rows ? "as usual" : "no rows"}`;
+  const withoutIncident = step.rows ? "as usual" : "no rows";
+  const label = `${step.label}: ${incident ? incident.sentence : withoutIncident}`;
   if (incident) return html(step.began ? "button.step.broken" : "button.step.lasting", { title: label, "aria-label": label, onclick: () => openIncident(incident) }, step.began && "!");
   return html(step.rows ? "span.step" : "span.step.vacant", { title: label });
 }

@@ -41,7 +41,7 @@ _MODELLED_VALUES = 10_500_000
 _FEWEST_MODELLED = 5000
 # Columns are chosen only if the slope exceeds this many standard errors. Shares of a fainter slope would be noise.
 _CLEAR = 1.5
-_MOST_TESTS = 6  # the most tests: the first, and one for each chosen column
+_MOST_TESTS = 6  # the first test, and one for each chosen column
 _NOT_A_SLOPE = "The test found more than a difference of means. Only that difference is explained here."
 # This many of the top-ranked columns are searched for groups in which the remaining relation differs.
 _MODERATORS = 8
