@@ -60,14 +60,25 @@ def verdicts(tests: Results, raw: Raw, is_small: Bools, passes: Callable[[Floats
     is_naive_significant = has_naive & passes(np.where(has_naive, naive_p, p_value))
     # The effect that is left given Z. It is negative if its sign is opposite to that of the raw effect.
     remaining = np.where(is_signed, effect * np.sign(raw.effect), np.abs(effect))
+    has_shrunk = (remaining <= _LEFT_OVER * np.abs(raw.effect)) & ~_estimate_remains(tests)
     cases = {
         "doubtful": is_small & np.asarray(tests["doubtful"], bool),
         "reversed": is_small & was_significant & is_signed & (remaining < 0),
         "related": is_small,
         "structure": ~is_significant & is_naive_significant,
-        "explained": ~is_significant & was_significant & (remaining <= _LEFT_OVER * np.abs(raw.effect)),
+        "explained": ~is_significant & was_significant & has_shrunk,
         "no_evidence": ~np.isnan(p_value),
     }
     words = np.array([*cases, None], object)
     first_case = np.select(list(cases.values()), list(range(len(cases))), default=len(cases))
     return np.asarray(words[first_case])
+
+
+def _estimate_remains(tests: Results) -> Bools:
+    """Mark the tests whose estimate is clearly not 0 given Z, and keeps most of its raw size.
+
+    A test's effect can shrink for lack of power, as when a label has many levels with a few rows each.
+    """
+    names = "estimate", "estimate_low", "estimate_high", "raw_estimate"
+    estimate, low, high, raw = (np.asarray(tests[name], np.float64) for name in names)
+    return (low * high > 0) & (estimate * np.sign(raw) > _LEFT_OVER * np.abs(raw))

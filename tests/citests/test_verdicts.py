@@ -79,3 +79,10 @@ def test_a_season_that_two_series_share_is_no_finding_but_a_relation_to_the_cale
     tables = [{"date": dates, "a": week + a, "b": week + b} for a, b in rng.standard_normal((100, 2, 700))]
     assert np.mean([screen(table, x="a", y="b")["significant"][0] for table in tables]) <= at_most(0.05, 100)
     assert screen(tables[0] | {"day": dates.day_name()}, x="a", y="day")["significant"][0]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_relation_whose_estimate_stays_is_not_explained():
+    """A car's model decides its drive, whatever its engine. But 38 models in 234 rows leave the test little power."""
+    row = screen(data("ggplot2", "mpg"), x="model", y="drv", given=["displ", "hwy"]).row(0, named=True)
+    assert row["estimate_low"] > 0.9 and row["verdict"] != "explained"

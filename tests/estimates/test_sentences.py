@@ -116,3 +116,10 @@ def test_a_number_with_a_few_values_gets_its_mean_at_each_since_they_may_be_code
     diet = rng.integers(1, 4, size=3000)
     result = ci_test(diet, np.array([0, 10, 30, 10])[diet] + rng.standard_normal(3000))
     assert re.search(r"averages 10\.0\d* at 1, (30\.0|29\.9)\d* at 2 and", result.sentence)
+
+
+def test_no_share_is_impossible_where_the_given_columns_nearly_determine_a_label():
+    given = ["bill_length_mm", "flipper_length_mm"]
+    row = first(table("palmerpenguins/penguins"), x="species", y="sex", given=given)
+    assert row["estimate"] > 1
+    assert re.search(r"is 100 points higher \(\d\d to 100\)", row["sentence"]) and "%" not in row["sentence"]
