@@ -55,8 +55,10 @@ def _candidate(name: str, current: Trial, trial: Trial, first_slope: float) -> C
         restates = "x"
     elif trial.left_of_y < _RESTATES_Y:
         restates = "y"
+    if not first_slope:
+        return Candidate(name, None, None, math.inf, restates)
     is_uninformative = restates == "x" or (restates == "y" and trial.slope / first_slope > 1)
-    if is_uninformative or not first_slope or math.isinf(trial.error):
+    if is_uninformative or math.isinf(trial.error):
         return Candidate(name, None, None, math.inf, restates)
     # An irrelevant column that takes the share s of the variance of x moves the slope by chance, typically by
     # sqrt(s / (1 - s)) standard errors.

@@ -112,3 +112,8 @@ def test_the_difference_in_a_segment_is_that_on_its_own_rows():
     assert float(re.search(r"where north is true: there, y is ([\d.]+) higher", sentence)[1]) == pytest.approx(
         4, abs=0.2
     )
+
+
+def test_a_slope_of_exactly_zero_has_no_shares():
+    table = {"x": [0, 0, 1, 1] * 64, "y": [0, 1, 0, 1] * 64, "copy": [0, 1, 0, 1] * 64}
+    assert explain(table, x="x", y="y", independent=True)["share"].to_list() == [None]
