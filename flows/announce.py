@@ -40,7 +40,7 @@ def slug(name: str) -> str:
 
 
 def announce(outcome: Outcome) -> None:
-    """Send a run's summary to Prefect as an artifact, emit its events, and log its incidents and where its results are."""
+    """Send a run's summary to Prefect as an artifact, emit its events, and log its incidents and its store."""
     run = outcome.run
     try:
         create_markdown_artifact(to_markdown(summarise(outcome)), key=f"lpt-{slug(run.job)}")

@@ -11,7 +11,7 @@ import polars as pl
 from .citests.single import run_single
 from .columns.convert import check_declared, to_columns
 from .columns.frames import as_frame, as_series
-from .columns.labels import own_labels, with_names
+from .columns.labels import names_by_label, with_names
 from .columns.names import resolve_one
 from .core.errors import unknown
 from .settings.analysis import MethodSettings
@@ -144,7 +144,7 @@ def pgmpy_test(
     [('a', 'sum'), ('b', 'sum')]
     """
     settings = options_in(locals(), "data", "cluster", "time")
-    labels = own_labels(data)
+    labels = names_by_label(data)
     keys = {"cluster": cluster, "time": time}
     named_keys = {role: key for role, key in keys.items() if _could_name_columns(key, labels)}
     keys |= with_names(named_keys, labels)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from timeit import timeit
 
 from lpt_tasks.core.errors import OverBudgetError
-from lpt_tasks.engine.cost import Estimate, estimate, rows_that_fit, width
+from lpt_tasks.engine.cost import CostEstimate, estimate, rows_that_fit, width
 from lpt_tasks.engine.timing import seconds_for
 from lpt_tasks.store.record import utc_now
 from lpt_tasks.studies.kinds import study_of
@@ -36,7 +36,7 @@ _USUAL_BLOCKS = 3
 _PERIOD_SECONDS = 0.06
 
 
-def forecast(plan: Plan, began: float) -> Estimate:
+def forecast(plan: Plan, began: float) -> CostEstimate:
     """Estimate the time and the memory that the whole command will take.
 
     Some tests are really run and timed, because their cost depends on the data: on cluster keys, categories and jumps
@@ -55,7 +55,7 @@ def forecast(plan: Plan, began: float) -> Estimate:
     frame = source.read(plan.columns)
     start_up, start = time.perf_counter() - began, time.perf_counter()
     study = kind(frame, plan.request, job)
-    typing_seconds, time_limit, batches = time.perf_counter() - start, study.deadline.left, study.rehearse()
+    typing_seconds, time_limit, batches = time.perf_counter() - start, study.deadline.seconds_left, study.rehearse()
     testing_seconds = time.perf_counter() - start - typing_seconds + seconds_for(study.workspace, batches)
     widths = [width(column) for column in study.workspace.columns.values()]
     portion = plan.portion
@@ -85,11 +85,11 @@ def _that_fit(plan: Plan, widths: list[int]) -> int:
         return rows_that_fit(plan.request.work, plan.job, widths)
 
 
-def _of_periods(plan: Plan, began: float) -> Estimate:
+def _of_periods(plan: Plan, began: float) -> CostEstimate:
     """Estimate the cost of the periods that are due, by timing a screen of a sample of the largest one."""
     assert plan.periodic is not None
     job, timeline = plan.periodic, read_timeline(plan, Progress(lambda _: None))
-    done = plan.store.periods_done(new_run(job, plan.source.description, None))
+    done = plan.store.period_row_counts(new_run(job, plan.source.description, None))
     due = Backlog.of(timeline, done, job.history, utc_now()).rows
     rows = [min(count, job.sample or count) for count in due.values()]
     whole, seconds = estimate(plan.request.work, max([2, *rows]), job), _STORE_SECONDS + _prefect(plan)

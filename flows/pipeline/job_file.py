@@ -55,7 +55,7 @@ def read_job(config: str | None, overrides: Mapping[str, Any], kind: str | None 
     if values.get("every") and values.get("time") is None and "*" in str(values.get("table")):
         values["time"] = ANY_TIME
     job = KINDS[stated].checked(**values)
-    return job if file is None else job.kept_in(file.absolute())
+    return job if file is None else job.with_job_file(file.absolute())
 
 
 def _refuse_unknown_keys(values: Mapping[str, Any], kind: str) -> None:

@@ -25,7 +25,7 @@ _UNDER_WAY = ["PENDING", "RUNNING", "CANCELLING"]
 _STOP_SECONDS = 40
 
 
-def free_slot(deployment: RunnerDeployment) -> int:
+def end_abandoned_runs(deployment: RunnerDeployment) -> int:
     """Mark as crashed the deployment's runs that the server believes are under way, and return how many there were.
 
     The caller must know that none is really running. Until such runs are ended, the deployment's only concurrency slot

@@ -104,7 +104,7 @@ class Targets:
         observed = self.patterns[i]
         ridge, coordinates, shrinkage, df = smooth
         observed.centre(residual)
-        df_taken = ridge.freedom_taken(shrinkage)
+        df_taken = ridge.df_taken(shrinkage)
         fit = Fit(residual, self.values[i], ridge, shrinkage, df_taken, ridge.complexity(shrinkage))
         if hints is not None and self.squares[i] > 0:
             if hints.terms:

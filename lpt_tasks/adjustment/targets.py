@@ -54,8 +54,8 @@ class Prepared:
     atom: float = 1.0  # the share of rows at its most common value; 1 for indicators
     levels: Ints | None = None  # the codes of a category whose levels had to share indicators
     own_levels: Sequence[int] = ()  # for each indicator of a label, the code of its one level, or -1 if it has several
-    tails: float = 0.0  # for a number, the length of the shorter tail of its noise, relative to a normal tail
-    left: float = 1.0  # for a number, the interquartile range of its residuals over that of its values
+    tail_length: float = 0.0  # for a number, the length of the shorter tail of its noise, relative to a normal tail
+    residual_spread: float = 1.0  # for a number, the interquartile range of its residuals over that of its values
     parts: list[Fit] = field(default_factory=list)
 
 
@@ -159,9 +159,9 @@ def _measure_noise(item: Prepared, margin: Margin, *, is_raw: bool) -> None:
     noise = np.sort(fit.residual[sample][present])
     spread = _interquartile_range(np.sort(fit.target[sample][present]))
     if spread:
-        item.left = _interquartile_range(noise) / spread
+        item.residual_spread = _interquartile_range(noise) / spread
     raw_noise = noise[noise != 0] if is_raw else noise[:0]
-    item.tails = _tail_length(raw_noise, margin)
+    item.tail_length = _tail_length(raw_noise, margin)
 
 
 def _interquartile_range(ordered: Floats) -> float:

@@ -15,7 +15,7 @@ from scipy.special import chdtrc, fdtrc, ndtri
 
 from ..columns.typed import Column, complete_rows
 from ..core.arrays import Floats, Ints
-from ..core.codes import as_codes, count_of, cross
+from ..core.codes import as_codes, count_groups, cross
 from ..core.results import SMALLEST_P, CITestResult
 from ..estimates.pair import Wanted, in_own_units, outcome_first, regress
 from ..estimates.residuals import Adjusted
@@ -89,7 +89,7 @@ class _Strata:
         covariance_a = of_a / np.maximum(self.sizes - 1, 1)[:, None, None]
         cells = len(a) * len(b)
         regional = []  # each region's sums of products, and their covariance under permutation
-        for region in range(count_of(self.regions)):
+        for region in range(count_groups(self.regions)):
             own = self.regions == region
             covariance = np.einsum("sij,skl->ikjl", covariance_a[own], of_b[own]).reshape(cells, cells)
             regional.append((sums[own].sum(axis=0).ravel(), covariance))
@@ -209,8 +209,8 @@ class CountedTest(CITest[Sequence[Column]]):
         if key:
             detected = Structure(time=key) if key.is_time else Structure((key,))
             structure = self.dependence.declared or detected
-            result = self._result(parts, x, y, n, len(strata.sizes), inflation, count_of(units))
-            result = replace(result, structure=str(structure), units=count_of(units), naive_effect=naive.effect)
+            result = self._result(parts, x, y, n, len(strata.sizes), inflation, count_groups(units))
+            result = replace(result, structure=str(structure), units=count_groups(units), naive_effect=naive.effect)
         record = to_record(result).reshape(1)
         if key:
             record["naive_p_value"], record["naive_shape"] = naive.p_value, naive.shape
@@ -231,7 +231,7 @@ class CountedTest(CITest[Sequence[Column]]):
             if key.is_time:
                 units = stretches_of(units)
             is_in_test = {key.name, *key.aliases} & used_names
-            if not declared and (is_in_test or count_of(units) < FEWEST_UNITS):
+            if not declared and (is_in_test or count_groups(units) < FEWEST_UNITS):
                 continue
             inflation = strata.inflation(a, b, units)
             is_first_declared = declared and not best

@@ -48,7 +48,7 @@ class SentenceWriter:
         self._counts = dependence.counts
         self._last: tuple[object, Sample] | None = None
 
-    def told(self, row: Row, *, closely: bool = False, plots: bool = False) -> Wording:
+    def wording(self, row: Row, *, closely: bool = False, plots: bool = False) -> Wording:
         """Return the sentence for a test's `row`, and with `plots` the points of its plots.
 
         A finding gets a closer look if `closely` or `plots` is set, or if its shape is one that an estimate cannot

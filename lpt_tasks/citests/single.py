@@ -13,7 +13,7 @@ from ..columns.convert import check_declared
 from ..columns.counts import counts_in, ungrouped
 from ..columns.duplicates import duplicated_rows_note
 from ..columns.frames import as_columns, as_series
-from ..columns.labels import own_labels, with_names
+from ..columns.labels import names_by_label, with_names
 from ..columns.parsing.markers import marker_warnings
 from ..columns.typed import Column, complete_rows
 from ..core.errors import InputError
@@ -116,7 +116,7 @@ def ci_test(
     True
     """
     settings = options_in(locals(), "x", "y", "z", "cluster", "time", "count")
-    labels = own_labels(x, "x") | own_labels(y, "y") | own_labels(z, "z")
+    labels = names_by_label(x, "x") | names_by_label(y, "y") | names_by_label(z, "z")
     for role, data in (("x", x), ("y", y), ("z", z)):
         if hasattr(data, "iloc") and data.ndim == 1 and not isinstance(data.name, str | None):
             labels[data.name] = role  # a pandas Series whose name is not a string
@@ -192,7 +192,7 @@ def run_single(
             row["sentence"] = sentence(row)
         else:
             with one_blas_thread():
-                row |= SentenceWriter(columns, rows, dependence, settings.seed).told(row, closely=closely).fields
+                row |= SentenceWriter(columns, rows, dependence, settings.seed).wording(row, closely=closely).fields
     result = to_result(row)
     if result.status != "ok":
         return result

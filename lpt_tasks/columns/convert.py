@@ -17,7 +17,7 @@ from .parsing.exact import from_integers
 from .parsing.markers import is_declared, suspected_markers, without_declared
 from .parsing.text import as_declared_labels, from_text
 from .rounding import is_rounding
-from .typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
+from .typed import DATES_OR_TIMES, NUMBERS, TRUE_OR_FALSE, Column, UnreadableError
 
 _DECIMALS = {"ms": 3, "us": 6, "ns": 9}
 _DAY = 86_400.0
@@ -93,7 +93,7 @@ def cleaned(column: Column, settings: ColumnSettings, *, numeric: bool = False) 
         why = key_reason(column.name, values, low, high)
         if why:
             return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
-    markers = suspected_markers(column, low, high) if column.reason.startswith((NUMBERS, MOMENTS)) else ()
+    markers = suspected_markers(column, low, high) if column.reason.startswith((NUMBERS, DATES_OR_TIMES)) else ()
     return replace(column, markers=markers) if markers else column
 
 
@@ -141,12 +141,12 @@ def _read(name: str, series: pl.Series, settings: ColumnSettings, numeric: bool)
     if isinstance(dtype, pl.Decimal):
         return Column(name, from_integers(series.to_physical(), dtype.scale), reason=NUMBERS)
     if dtype == pl.Boolean:
-        return Column(name, series.cast(pl.Float64).to_numpy(), reason=TRUTH)
+        return Column(name, series.cast(pl.Float64).to_numpy(), reason=TRUE_OR_FALSE)
     if dtype == pl.Date:
-        return Column(name, from_integers(series.to_physical()) * _DAY, reason=MOMENTS)
+        return Column(name, from_integers(series.to_physical()) * _DAY, reason=DATES_OR_TIMES)
     if dtype.is_temporal():
         decimals = _DECIMALS[getattr(dtype, "time_unit", "ns")]
-        return Column(name, from_integers(series.to_physical(), decimals), reason=MOMENTS)
+        return Column(name, from_integers(series.to_physical(), decimals), reason=DATES_OR_TIMES)
     if dtype in (pl.Categorical, pl.Enum) and not numeric:
         return from_labels(name, as_declared_labels(series.cast(pl.String), settings), declared=dtype == pl.Enum)
     if dtype in (pl.String, pl.Categorical, pl.Enum):

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ..core.arrays import Floats, Ints
-from ..core.codes import as_codes, count_of, cross
+from ..core.codes import as_codes, count_groups, cross
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
 from .convert import to_column, to_columns
@@ -117,7 +117,7 @@ def _are_cells(columns: Sequence[Column], filled: float) -> bool:
         return False
     rows = len(columns[0].values)
     codes = [as_codes(np.nan_to_num(column.values, nan=_MISSING_LEVEL)) for column in columns]
-    levels = [float(count_of(each)) for each in codes]
+    levels = [float(count_groups(each)) for each in codes]
     do_levels_repeat = rows >= 2 * max(levels)
     is_filled = rows >= filled * math.prod(levels)
-    return do_levels_repeat and is_filled and count_of(reduce(cross, codes)) == rows
+    return do_levels_repeat and is_filled and count_groups(reduce(cross, codes)) == rows

@@ -14,7 +14,7 @@ _COLUMN_SETTINGS = (
 )
 
 
-def own_labels(frame: Any, prefix: str = "") -> dict[Any, str]:
+def names_by_label(frame: Any, prefix: str = "") -> dict[Any, str]:
     """Map each column label that is not text to the name that the column gets."""
     labels: Iterable[Any] = ()
     if isinstance(frame, Mapping):

@@ -11,12 +11,12 @@ _LONGEST_KEY = 150
 _PROBE_ROWS = 200
 
 
-def measures_in(frame: pl.DataFrame) -> list[str]:
+def fractional_columns(frame: pl.DataFrame) -> list[str]:
     """The columns that hold fractions."""
     return [series.name for series in frame.head(_PROBE_ROWS) if _has_fractions(series)]
 
 
-def prose_in(frame: pl.DataFrame) -> list[str]:
+def prose_columns(frame: pl.DataFrame) -> list[str]:
     """The columns that hold long text."""
     texts = (series for series in frame.head(_PROBE_ROWS) if series.dtype == pl.String)
     return [series.name for series in texts if series.str.len_chars().sum() > _LONGEST_KEY * series.count()]

@@ -14,8 +14,8 @@ Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported", "a
 
 # The values of `Column.reason` for ordinary columns. Other code checks how a reason starts to tell a column's kind.
 NUMBERS = "numbers"
-MOMENTS = "dates or times"
-TRUTH = "true or false"
+DATES_OR_TIMES = "dates or times"
+TRUE_OR_FALSE = "true or false"
 _ABOUT_A_YEAR = 3e7  # seconds
 
 
@@ -43,7 +43,7 @@ class Column:
     @property
     def holds_dates(self) -> bool:
         """Whether the values are dates. Times of day and durations are seconds too, but stay under about a year."""
-        if not self.reason.startswith(MOMENTS):
+        if not self.reason.startswith(DATES_OR_TIMES):
             return False
         largest = np.fmax.reduce(np.abs(self.values), initial=0)
         return bool(largest > _ABOUT_A_YEAR)

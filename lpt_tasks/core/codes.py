@@ -27,13 +27,13 @@ def cross(first: Ints, second: Ints) -> Ints:
     return as_codes(first.astype(np.int64) * (int(second.max()) + 1) + second)
 
 
-def count_of(codes: Ints) -> int:
+def count_groups(codes: Ints) -> int:
     """The number of groups, if no code is skipped."""
     return int(codes.max(initial=-1)) + 1
 
 
 def is_constant_within(values: Floats | Ints, groups: Ints) -> bool:
     """Whether all the rows of each group have the same value."""
-    one_per_group = np.empty(count_of(groups), values.dtype)
+    one_per_group = np.empty(count_groups(groups), values.dtype)
     one_per_group[groups] = values
     return bool((one_per_group[groups] == values).all())

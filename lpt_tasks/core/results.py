@@ -137,10 +137,12 @@ TEST_SCHEMA = pl.Schema({**_FIRST_COLUMNS, **_LATER_COLUMNS})
 # For the monitor. `parts` are effects and then their standard errors. A pair with a label has `cells` instead: four
 # numbers for each pair of levels, which are their two codes (-1 for a number), their effect and its standard error.
 PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells": pl.List(pl.Float32)})
-# The layout of `sums`, for a test on one block of a large table. It has the fields in `SUMS` for each term, followed by
-# `BUCKETS` numbers for each way of grouping the rows.
-SUMS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours")
-BUCKETS = 64  # a block's rows are split into this many groups, by position or by key, to estimate a sum's variance
+# The layout of `sums`, for a test on one block of a large table. It has the `SUM_FIELDS` of each term, followed by
+# `VARIANCE_BUCKETS` numbers for each way of grouping the rows.
+SUM_FIELDS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours")
+VARIANCE_BUCKETS = (
+    64  # a block's rows are split into this many groups, by position or by key, to estimate a sum's variance
+)
 # The inputs to a verdict: the p-value and shape with rows taken as independent, and whether the fit to Z is doubtful.
 _VERDICT_INPUTS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
 # The facts about an estimate that are needed to put it into a sentence.

@@ -32,7 +32,7 @@ def inner(left: Floats, right: Floats) -> Floats:
     return np.asarray(products.sum(axis=0, dtype=np.float64) + rest, np.float32)
 
 
-def outer(coefficients: Floats, functions: Floats) -> Floats:
+def linear_combinations(coefficients: Floats, functions: Floats) -> Floats:
     """Return `coefficients @ functions`: for each row of coefficients, a linear combination of the long rows."""
     if len(coefficients) > _MOST_THIN_ROWS:
         return np.asarray(coefficients @ functions)

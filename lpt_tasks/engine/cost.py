@@ -37,7 +37,7 @@ class Workload:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class CostEstimate:
     tests: int
     rows: int
     seconds: float
@@ -65,7 +65,7 @@ def width(column: Column) -> int:
     return max(1, min(len(column.labels or ()), MOST_GROUPS) // 2)
 
 
-def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequence[int] = ()) -> Estimate:
+def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequence[int] = ()) -> CostEstimate:
     """Return the job's likely cost, or raise `OverBudgetError` if it cannot keep to its memory budget.
 
     If the `widths` of the columns are not yet known, all columns are assumed to be numeric.
@@ -94,7 +94,7 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
     seconds = sets * cost.given + total_width * work.fits * cost.column
     seconds += work.tests * (cost.pair + cost.permutes * settings.permutations * cost.permutation)
     seconds /= min(workers, cores())
-    return Estimate(work.tests, rows, seconds, used / GIGABYTE, budget / GIGABYTE, workers, int(cache))
+    return CostEstimate(work.tests, rows, seconds, used / GIGABYTE, budget / GIGABYTE, workers, int(cache))
 
 
 def budget_of(settings: StudySettings) -> float:

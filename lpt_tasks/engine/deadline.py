@@ -16,12 +16,12 @@ class Deadline:
         self._end = math.inf if seconds is None else time.monotonic() + seconds
 
     @property
-    def left(self) -> float:
+    def seconds_left(self) -> float:
         return max(self._end - time.monotonic(), 0.0)
 
     @property
     def passed(self) -> bool:
-        return not self.left
+        return not self.seconds_left
 
     def slices(self, batches: Sequence[Batch], workers: int) -> Iterator[Sequence[Batch]]:
         """Yield slices of `batches` until they are done or the deadline has passed.

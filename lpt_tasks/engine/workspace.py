@@ -22,7 +22,7 @@ from ..settings.analysis import MethodSettings
 from ..structure.model import Dependence
 from .batches import Batch, Chunk, Family, make_batches
 from .cache import Cache
-from .cost import Estimate, width
+from .cost import CostEstimate, width
 
 _UNLIMITED = 2**62  # the capacity of a cache that lasts for only one chunk
 
@@ -35,7 +35,7 @@ class Workspace:
         columns: Mapping[str, Column],
         subsets: Mapping[str, Ints],
         settings: MethodSettings,
-        cost: Estimate,
+        cost: CostEstimate,
         dependence: Dependence,
     ) -> None:
         self.columns, self.subsets = columns, subsets

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..adjustment.design.design import Design
 from ..adjustment.regression.observed import Observed
-from ..adjustment.regression.ridge import MOST_FREEDOM
-from ..adjustment.units.between import Between
+from ..adjustment.regression.ridge import MOST_DF_SHARE
+from ..adjustment.units.between import UnitLevelRegression
 from ..adjustment.units.past import Past
 from ..columns.typed import Column
 from ..core.arrays import Floats, Ints, stacked
@@ -51,7 +51,7 @@ class Smoother:
         self.design, self._complete = design, complete or Observed(design, design.everywhere)
 
     @classmethod
-    def beside(cls, design: Design, complete: Observed | None, z: Sequence[Column]) -> Smoother:
+    def for_design(cls, design: Design, complete: Observed | None, z: Sequence[Column]) -> Smoother:
         """Return a smoother on the test's own `design`, or on a single bin if that design wastes too many rows.
 
         A design wastes the rows that are in no bin and, if its bins are exact, one degree of freedom for each bin.
@@ -105,9 +105,9 @@ class Smoother:
         for k, observed in enumerate(patterns):
             ridge = observed.ridge
             assert ridge is not None
-            kept = ridge.shrinkage(ridge.penalty_for(min(stated + _CURVES * left[k], MOST_FREEDOM * left[k])))
+            kept = ridge.shrinkage(ridge.penalty_for(min(stated + _CURVES * left[k], MOST_DF_SHARE * left[k])))
             coefficients[k] = ridge.coefficients(kept * (coefficients[k] @ ridge.rotation))
-            left[k] = -(ridge.freedom_taken(kept) if in_bins else float(kept @ (2 - kept)))
+            left[k] = -(ridge.df_taken(kept) if in_bins else float(kept @ (2 - kept)))
         cells = design.bins if in_bins else design.cells
         for k, fitted in enumerate(design.basis.combinations(coefficients)):
             table[k] -= fitted
@@ -115,7 +115,7 @@ class Smoother:
         return left
 
 
-def between_units(adjusted: Adjusted, between: Between, units: Ints) -> Adjusted:
+def between_units(adjusted: Adjusted, between: UnitLevelRegression, units: Ints) -> Adjusted:
     """Also adjust the units' means for the given columns that are constant within `units`.
 
     This is for when the fit to the rows has left those columns out.

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..columns.typed import TRUTH, Column
+from ..columns.typed import TRUE_OR_FALSE, Column
 from ..core.arrays import Floats, Ints
 from ..core.codes import as_codes
 from ..structure.clock.steps import stretches_of
@@ -101,7 +101,7 @@ class Variable:
     @property
     def has_words(self) -> bool:
         """Whether its values are labels or truth values, rather than numbers."""
-        return self.column.is_category or self.column.reason == TRUTH
+        return self.column.is_category or self.column.reason == TRUE_OR_FALSE
 
     @cached_property
     def step(self) -> tuple[float, str]:
@@ -150,7 +150,7 @@ def _flag(column: Column, mask: Floats, low: float, high: float) -> Variable:
         values = column.values == (low if is_turned else high)
         return Variable(column, "flag", values.astype(np.float32), mask, levels, is_turned=is_turned)
     dates = column.holds_dates
-    levels = column.words if column.reason == TRUTH else (plain_number(low, dates), plain_number(high, dates))
+    levels = column.words if column.reason == TRUE_OR_FALSE else (plain_number(low, dates), plain_number(high, dates))
     return Variable(column, "flag", (column.values == high).astype(np.float32), mask, levels, low, high - low)
 
 

@@ -80,7 +80,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     kind: ClassVar[str]
     _file: Path | None = PrivateAttr(None)
 
-    def kept_in(self, file: Path) -> Self:
+    def with_job_file(self, file: Path) -> Self:
         """This job, as read from `file`."""
         job = self.model_copy()
         job._file = file

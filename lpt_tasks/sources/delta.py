@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ..columns.measures import measures_in, prose_in
+from ..columns.measures import fractional_columns, prose_columns
 from ..core.errors import InputError, first_line
 from ..settings.reading import SourceSettings
 from .connection import quote
@@ -47,8 +47,8 @@ class DeltaSource(Source):
             self._suits_polars = _suits_polars(table)
             self.columns = [field.name for field in table.schema().fields]
             head = self._rows(table, self.columns).head(_PROBE_ROWS).collect()
-            self.measures = measures_in(head)
-            self.prose = prose_in(head)
+            self.measures = fractional_columns(head)
+            self.prose = prose_columns(head)
             self.all_rows = self._rows(table, self.columns[:1]).select(pl.len()).collect().item()
 
     @staticmethod

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import duckdb
 import polars as pl
 
-from ..columns.measures import measures_in
+from ..columns.measures import fractional_columns
 from .arithmetic import Spelling, Term
 from .connection import quote
 from .selection import Selection
@@ -48,7 +48,7 @@ def measures(connection: duckdb.DuckDBPyConnection, relation: str) -> list[str]:
     kinds = column_types(connection, relation)
     names = [name for name, kind in kinds.items() if kind in ("float", "double", "decimal")]
     first = fetch(connection, f"(FROM {relation} LIMIT {_PROBE_ROWS})", names, max(len(names), 1))
-    return measures_in(pl.DataFrame({name: first[name].cast(pl.Float64) for name in names}))
+    return fractional_columns(pl.DataFrame({name: first[name].cast(pl.Float64) for name in names}))
 
 
 def count_rows(connection: duckdb.DuckDBPyConnection, relation: str) -> int:

@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 
 from ..columns.convert import to_column
-from ..columns.measures import measures_in, prose_in
+from ..columns.measures import fractional_columns, prose_columns
 from ..columns.names import matching
-from ..columns.typed import MOMENTS, TRUTH
+from ..columns.typed import DATES_OR_TIMES, TRUE_OR_FALSE
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings, SourceSettings
 from .connection import ArrowStream, in_memory, limited, quote
@@ -58,8 +58,8 @@ class QueriedSource(Source):
             else:
                 self.all_rows = count_rows(connection, relation)
                 known = fetch(connection, f"(FROM {relation} LIMIT {_PROBE_ROWS})", self.columns, len(self.columns))
-        self.measures = measures_in(known)
-        self.prose = prose_in(known)
+        self.measures = fractional_columns(known)
+        self.prose = prose_columns(known)
         self.subject = "The result of the query"
         self.description = f"{settings.source}: {' '.join(settings.query.split())}"
 
@@ -176,9 +176,9 @@ def _as_values(series: pl.Series, settings: ColumnSettings) -> pl.Series:
         moments = (values * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us"))
         are_midnights = (values % 86_400 == 0).all()
         return moments.dt.date() if are_midnights else moments
-    if column.reason.startswith(TRUTH):
+    if column.reason.startswith(TRUE_OR_FALSE):
         return values.cast(pl.Boolean)
-    if column.skip in ("unsupported", "ambiguous") or column.reason.startswith(MOMENTS):
+    if column.skip in ("unsupported", "ambiguous") or column.reason.startswith(DATES_OR_TIMES):
         return series
     integers = series.str.strip_chars().cast(pl.Int64, strict=False).set(is_missing, None)
     return integers if integers.count() == values.count() else values

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ..columns.convert import to_column
-from ..columns.typed import MOMENTS
+from ..columns.typed import DATES_OR_TIMES
 from ..core.errors import InputError
 from ..monitor.periods import Calendar
 from ..settings.reading import ColumnSettings
@@ -142,7 +142,7 @@ class Timeline:
         column = to_column(self._column, times, self._settings, categorical=False, numeric=False, named=True)
         values = column.values
         present = ~np.isnan(values)
-        if times.dtype == pl.String and (column.reason.startswith(MOMENTS) or self.filters):
+        if times.dtype == pl.String and (column.reason.startswith(DATES_OR_TIMES) or self.filters):
             return values, not times.str.contains(":", literal=True).any()
         distinct = np.unique(values[present])
         if len(distinct) and not column.is_category:

@@ -168,7 +168,7 @@ class Store:
             changed = reads.real_changes(session, ids).filter(has_news)
             return News(changed, missed, incidents, marks)
 
-    def periods_done(self, run: Run) -> dict[datetime, int]:
+    def period_row_counts(self, run: Run) -> dict[datetime, int]:
         """The row count of each recent period that was screened with the same `question` as `run`. Writes nothing."""
         if not self.path.exists():
             return {}
@@ -181,7 +181,7 @@ class Store:
                 return {}
             return History(session, run.job, run.kind, run.stored_question).row_counts()
 
-    def catch_up(self, run: Run) -> None:
+    def store_kept_records(self, run: Run) -> None:
         """Store the records that wait on disk."""
         with self._as_store_error("The results that were kept on disk could not be stored"):
             if kept.runs_waiting(self.sidecar.kept):

@@ -9,7 +9,7 @@ from typing import Any, Literal, Never
 import polars as pl
 
 from ..columns.frames import as_frame
-from ..columns.labels import own_labels, with_names
+from ..columns.labels import names_by_label, with_names
 from ..core.errors import InputError
 from ..core.results import Triple
 from ..settings.analysis import Correction
@@ -102,7 +102,7 @@ def screen(
     >>> screen({"z": z, "u": z + a, "v": z + b, "w": a + b}, given="z").filter("significant")["y"].to_list()
     ['w', 'w']
     """
-    named = with_names(options_in(locals(), "frame") | {"given": () if given is None else given}, own_labels(frame))
+    named = with_names(options_in(locals(), "frame") | {"given": () if given is None else given}, names_by_label(frame))
     triples = named.pop("triples")
     checked = ScreenSettings.checked(**named)
     table = as_frame(frame)

@@ -43,7 +43,7 @@ def with_sentences(
     told, closest = dict[int, dict[str, Any]](), rows.filter(is_seen).head(most)
     with one_blas_thread():
         for row in closest.sort("segment", pl.col("given").list.join("\0"), "index").iter_rows(named=True):
-            said = writer_for(row["segment"]).told(row, plots=plots)
+            said = writer_for(row["segment"]).wording(row, plots=plots)
             told[row["index"]] = row | said.fields
             points += [(row["x"], row["y"], row["given"], row["segment"], *point) for point in said.points]
     columns = {name: tests[name].clone() for name in ESTIMATE_SCHEMA}

@@ -11,4 +11,4 @@ def test_thin_products(rows, n):
     rng = np.random.default_rng(0)
     few, long = rng.standard_normal((rows, n), np.float32), rng.standard_normal((n, 40), np.float32).T
     np.testing.assert_allclose(thin.inner(few, long), few @ long.T, atol=1e-3)
-    np.testing.assert_allclose(thin.outer(few @ long.T, long), few @ long.T @ long, atol=1e-2)
+    np.testing.assert_allclose(thin.linear_combinations(few @ long.T, long), few @ long.T @ long, atol=1e-2)

@@ -36,10 +36,10 @@ def serve(options: ServeOptions) -> None:
         server.start()
         url = server.connect()
 
-        from ...servers.schedules import free_slot, run_until_stopped
+        from ...servers.schedules import end_abandoned_runs, run_until_stopped
 
         for plan, deployment in zip(plans.values(), deployments, strict=True):
-            if not plan.store.sidecar.is_running(plan.job.job_name) and free_slot(deployment):
+            if not plan.store.sidecar.is_running(plan.job.job_name) and end_abandoned_runs(deployment):
                 tell(f"The last run of {plan.job.job_name!r} was killed. The next one resumes it.")
         for job in jobs.values():
             tell(f"Serving {job.job_name!r} at {job.cron!r}, {job.timezone or 'UTC'}.")

@@ -37,8 +37,8 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
     """
     assert plan.periodic is not None
     store, file = plan.store, plan.store.sidecar.replay_end(run.job)
-    store.catch_up(run)
-    done = store.periods_done(run)
+    store.store_kept_records(run)
+    done = store.period_row_counts(run)
     backlog = Backlog.of(timeline, done, plan.periodic.history, utc_now())
     published = PublishedPeriods.among(published_runs(plan.job), run.stored_question)
     if done:

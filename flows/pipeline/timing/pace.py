@@ -38,7 +38,9 @@ class Pace:
         if self._seconds < _SETTLED or not self._done:
             return None
         later = max(self._expected - self._asked, 0) if self._rounds > 1 else 0
-        return min((sum(self._pending.values()) + later) * self._seconds / self._done, self._study.deadline.left)
+        return min(
+            (sum(self._pending.values()) + later) * self._seconds / self._done, self._study.deadline.seconds_left
+        )
 
     @cached_property
     def _expected(self) -> float:

@@ -107,7 +107,7 @@ class Basis:
     def combinations(self, coefficients: Floats) -> list[Floats]:
         """Return a linear combination of the basis for each row of `coefficients`. Rows of zeros cost no product."""
         used = coefficients.any(axis=1)
-        functions = iter(thin.outer(coefficients[used], self.matrix.T))
+        functions = iter(thin.linear_combinations(coefficients[used], self.matrix.T))
         return [next(functions) if use else np.zeros(len(self.matrix), np.float32) for use in np.asarray(used)]
 
     def gram_without(self, missing: Bools) -> Floats:

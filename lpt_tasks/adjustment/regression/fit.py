@@ -14,8 +14,8 @@ class Fit:
     target: Floats
     ridge: Ridge | None = None
     shrinkage: Floats | None = None  # the share of each of the ridge's eigenvectors that the fit keeps
-    freedom: float = 0.0  # the degrees of freedom that the fit took from inside the bins
-    complexity: float = 0.0  # the part of `freedom` that went into approximating a nonlinear shape in Z
+    df_taken: float = 0.0  # the degrees of freedom that the fit took from inside the bins
+    complexity: float = 0.0  # the part of `df_taken` that went into approximating a nonlinear shape in Z
     terms: int = 0  # the number of stepwise terms, such as jumps and kinks
     weights: Floats | None = None  # under 1 for the rows whose fit is in doubt
     misfit: float = 0.0  # the share of the weighted residuals' variance that Z is known still to explain

@@ -55,4 +55,4 @@ def remove_group_effects(fit: Fit, observed: Observed) -> None:
         untied = np.bincount(codes, mask * design.untied_rows)
         fit.misfit = max(fit.misfit, float(untied @ effect_variance / (counts @ variance)))
         df_by_group = untied * (counts > 1) * (1 - left) ** 2 * variance**2 / counts
-        fit.freedom += float(df_by_group.sum() * observed.rows / (counts @ variance**2))
+        fit.df_taken += float(df_by_group.sum() * observed.rows / (counts @ variance**2))

@@ -14,7 +14,7 @@ from ..design.basis import Basis
 _NO_FIT = 1e30  # the penalty that stands for fitting nothing
 _PENALTIES = np.geomspace(100, 1e-11, 40)  # the candidate penalties, per degree of freedom of the target
 # No fit may take more than this share of the degrees of freedom.
-MOST_FREEDOM = 0.6
+MOST_DF_SHARE = 0.6
 # The squared bias that a fit may keep, in units of the error variance times √n. If X and Y share all of this bias, it
 # shifts their test's score by this much.
 _TOLERATED_BIAS = 0.04
@@ -29,7 +29,7 @@ class DegreesOfFreedom(NamedTuple):
     @classmethod
     def of(cls, total: float, informative: float = math.inf) -> DegreesOfFreedom:
         """`informative` counts the rows that carry the target's variance, such as those where a rare flag is set."""
-        return cls(max(float(total), 1.0), MOST_FREEDOM * min(total, informative))
+        return cls(max(float(total), 1.0), MOST_DF_SHARE * min(total, informative))
 
     def less(self, taken: float) -> DegreesOfFreedom:
         return DegreesOfFreedom(max(self.total - taken, 1.0), self.most - taken)
@@ -87,7 +87,7 @@ class Ridge:
         """
         return self.shrinkage(_undersmoothed(self.spectrum, self.inside_bins, penalty, *df))
 
-    def freedom_taken(self, shrinkage: Floats) -> float:
+    def df_taken(self, shrinkage: Floats) -> float:
         """Return the degrees of freedom that the fit takes from inside the bins.
 
         This is the expected drop in the within-bin sum of squares for a target of pure noise with unit variance.
@@ -95,7 +95,7 @@ class Ridge:
         return float(self.inside_bins @ (shrinkage * (2 - shrinkage)))
 
     def complexity(self, shrinkage: Floats) -> float:
-        """Return the part of `freedom_taken` that went into approximating a curved shape."""
+        """Return the part of `df_taken` that went into approximating a curved shape."""
         return float(self._approximate @ (shrinkage * (2 - shrinkage)))
 
 

@@ -214,7 +214,7 @@ def _as_fit(best: PartialRidge, smooth: Fit, axes: _Axes) -> Fit:
     ridge, observed = best.ridge, best.observed
     count = len(best.sums.terms)
     shrinkage = ridge.undersmoothed(best.penalty, best.df.less(count))
-    fit = Fit(best.residual(shrinkage), smooth.target, ridge, shrinkage, ridge.freedom_taken(shrinkage) + count)
+    fit = Fit(best.residual(shrinkage), smooth.target, ridge, shrinkage, ridge.df_taken(shrinkage) + count)
     fit.complexity = ridge.complexity(shrinkage) + count
     fit.terms = count
     fit.misfit = _TERM_MISFIT * max(count - _EXACT_TERMS, 0) / observed.rows

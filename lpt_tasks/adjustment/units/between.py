@@ -12,7 +12,7 @@ import numpy as np
 
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
-from ...core.codes import count_of
+from ...core.codes import count_groups
 from ...structure.groups import group_sums
 from ..design.basis import smooth_functions
 from ..design.confounders import Confounders
@@ -22,7 +22,7 @@ from ..regression.ridge import DegreesOfFreedom, best_penalty
 _DF_COST = 1.4
 
 
-class Between:
+class UnitLevelRegression:
     def __init__(self, z: Sequence[Column], units: Ints) -> None:
         """Each column of `z` must be constant within `units`."""
         row_of_unit = np.empty(units.max() + 1, np.int64)
@@ -45,7 +45,7 @@ class Between:
     def _centred(self, table: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Return `table` less its weighted means in each stratum, and for each row the number of strata with weight."""
         rows = np.arange(len(table))
-        count = count_of(self.strata)
+        count = count_groups(self.strata)
         totals = group_sums(np.ascontiguousarray(weights), rows, self.strata, count)
         means = group_sums(table * weights, rows, self.strata, count) / np.maximum(totals, 1e-300)
         return table - means[:, self.strata], np.count_nonzero(totals, axis=1) * 1.0

@@ -52,7 +52,7 @@ class Past:
         elapsed = times[self._row_of_step] - times.min()
         self._predictors = np.array([*self._lagged_z(), *_calendar(elapsed, cycles)], np.float32)
         # The share of the steps' degrees of freedom that the seasonal indicators take.
-        self.spent = sum(min(cycle, phases(times, cycle).max() + 1) - 1 for cycle in cycles) / count
+        self.seasonal_df_share = sum(min(cycle, phases(times, cycle).max() + 1) - 1 for cycle in cycles) / count
         self._controls = self._control_terms()
 
     def _lagged_z(self) -> list[Floats]:

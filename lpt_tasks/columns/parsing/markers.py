@@ -13,7 +13,7 @@ import polars as pl
 
 from ...core.arrays import Bools, Floats
 from ...settings.reading import ColumnSettings
-from ..typed import MOMENTS, Column, UnreadableError
+from ..typed import DATES_OR_TIMES, Column, UnreadableError
 from .dates import microseconds
 from .missing import missing_numbers, missing_words, nullify
 
@@ -127,7 +127,7 @@ def suspected_markers(column: Column, low: float, high: float) -> tuple[str, ...
     """The values at either end of a column that look like markers, spelled as the setting `missing` would take them."""
     found: list[str] = []
     for end, other, side in ((low, high, -1), (high, low, 1)):
-        if column.reason.startswith(MOMENTS) and not _usual_marker(end, column):
+        if column.reason.startswith(DATES_OR_TIMES) and not _usual_marker(end, column):
             continue
         # A marker at the other end would widen the range of the other values, so it is left out.
         is_other_a_marker = _usual_marker(other, column) and abs(other) > 9
@@ -137,7 +137,7 @@ def suspected_markers(column: Column, low: float, high: float) -> tuple[str, ...
 
 def _usual_marker(value: float, column: Column) -> str | None:
     """The value as text, if it is one of the usual markers."""
-    if column.reason.startswith(MOMENTS):
+    if column.reason.startswith(DATES_OR_TIMES):
         return _MARKER_DATE_BY_DAY.get(int(value // _DAY)) if column.holds_dates else None
     text = f"{value:.7g}" if abs(value) < 1e6 else f"{value:.0f}"
     return text if _MARKER_NUMBER.fullmatch(text) else None

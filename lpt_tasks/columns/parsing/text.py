@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from ...settings.reading import ColumnSettings
-from ..typed import MOMENTS, NUMBERS, TRUTH, Column, UnreadableError
+from ..typed import DATES_OR_TIMES, NUMBERS, TRUE_OR_FALSE, Column, UnreadableError
 from .categories import from_labels
 from .dates import Order, microseconds
 from .exact import from_integers, from_numerals
@@ -78,7 +78,7 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
     if len(unparsed) and not parsed.count():
         raise UnreadableError("ambiguous", f"no numbers, only text ({_examples(unparsed)}); leave it out of --numeric")
     reason = f"{kind}; other values count as missing ({_examples(unparsed)})" if len(unparsed) else kind
-    if kind != MOMENTS:
+    if kind != DATES_OR_TIMES:
         return Column(name, from_numerals(parsed), reason=reason)
     moments = without_declared(parsed.cast(pl.Datetime), settings)
     return Column(name, from_integers(moments.to_physical(), decimals=6), reason=reason)
@@ -133,7 +133,7 @@ def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tupl
     if numerals.count() > values.count() / 2:
         return NUMBERS, numerals
     moments = microseconds(values, order)
-    return (MOMENTS, moments) if moments.count() > numerals.count() else (NUMBERS, numerals)
+    return (DATES_OR_TIMES, moments) if moments.count() > numerals.count() else (NUMBERS, numerals)
 
 
 def _is_plainly_words(values: pl.Series) -> bool:
@@ -162,7 +162,9 @@ def _from_truth(name: str, text: pl.Series) -> Column | None:
         return None
     values = folded.replace_strict(truth, default=None, return_dtype=pl.Float64)
     spelled = {truth[word.lower()]: word for word in text.drop_nulls().unique().sort()}
-    return Column(name, values.to_numpy(), reason=TRUTH, words=(spelled.get(0, "false"), spelled.get(1, "true")))
+    return Column(
+        name, values.to_numpy(), reason=TRUE_OR_FALSE, words=(spelled.get(0, "false"), spelled.get(1, "true"))
+    )
 
 
 def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, unparsed: pl.Series) -> None:

@@ -46,7 +46,7 @@ class Sample:
     def __init__(self, z: Sequence[Column], rows: Ints) -> None:
         given = [column.take(rows) for column in z]
         design = design_for(given, len(rows), MethodSettings.model_construct())
-        self.z, self.smoother = z, Smoother.beside(design, None, given) if design else None
+        self.z, self.smoother = z, Smoother.for_design(design, None, given) if design else None
         self.positions = rows[self.smoother.design.rows] if self.smoother else rows[:0]
 
     def variable(self, column: Column) -> Variable:

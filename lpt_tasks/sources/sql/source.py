@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from ...columns.measures import measures_in, prose_in
+from ...columns.measures import fractional_columns, prose_columns
 from ...core.errors import InputError
 from ...settings.addresses import is_address
 from ...settings.reading import SourceSettings
@@ -86,11 +86,11 @@ class SQLSource(Source):
 
     @property
     def measures(self) -> list[str]:  # type: ignore[override]
-        return measures_in(self._head)
+        return fractional_columns(self._head)
 
     @property
     def prose(self) -> list[str]:  # type: ignore[override]
-        return prose_in(self._head)
+        return prose_columns(self._head)
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
         def fetch(session: Session) -> pl.DataFrame:

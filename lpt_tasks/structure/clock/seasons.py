@@ -10,7 +10,7 @@ from scipy.special import fdtrc
 
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
-from .series import LEVEL, centred, f_ratio
+from .series import TREND_ALPHA, centred, f_ratio
 
 _PERIODS = (*range(2, 32), 48, 52, 52.18, 60, 96, 168, 260.9, 288, 365, 365.25, 1440, 8766)  # in steps
 # A cycle of more steps than this is cut into this many phases.
@@ -46,7 +46,7 @@ def find_seasons(series: Sequence[Floats], steps: Ints) -> list[float]:
             strongest_test[period] = min(_phase_anova(each, codes) for each in series)
         best = min(strongest_test, key=strongest_test.__getitem__)
         p_value, _ = strongest_test[best]
-        if p_value > LEVEL / len(series) / len(periods):
+        if p_value > TREND_ALPHA / len(series) / len(periods):
             break
         found.append(best)
         series = [centred(each, phases_of[best]) for each in series]

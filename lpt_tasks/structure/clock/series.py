@@ -9,7 +9,7 @@ from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
 
 # The significance level of the tests for a trend, a season or a series' own mean, for all columns together.
-LEVEL = 0.001
+TREND_ALPHA = 0.001
 
 
 def window(column: Column, now: Ints, lags: int) -> Floats:

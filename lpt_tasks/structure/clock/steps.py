@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.codes import as_codes, count_of
+from ...core.codes import as_codes, count_groups
 from .numbered import counted_periods
 from .summer import on_the_wall_clock
 
@@ -138,7 +138,7 @@ def _while_open(steps: Ints, cycle: int, series: Ints) -> Ints:
     if 2 * np.bincount(calendar).min() < _OWN_CYCLES * cycle:
         calendar = 0 * calendar
     # A table of row counts, by calendar and by position in the cycle.
-    used = np.bincount(calendar * cycle + steps % cycle, minlength=count_of(calendar) * cycle).reshape(-1, cycle)
+    used = np.bincount(calendar * cycle + steps % cycle, minlength=count_groups(calendar) * cycle).reshape(-1, cycle)
     is_open = used > _SELDOM * used.max(axis=1, keepdims=True)
     open_per_cycle = is_open.sum(axis=1)
     open_before = np.cumsum(is_open, axis=1) - is_open
@@ -169,6 +169,6 @@ def from_digits(times: Floats) -> Floats | None:
 
 def stretches_of(times: Ints) -> Ints:
     """Cut the time codes into consecutive stretches of about equal length, and return each row's stretch."""
-    count = count_of(times)
+    count = count_groups(times)
     stretches = min(count, max(int(_STRETCHES * count ** (2 / 3)), _FEWEST_STRETCHES))
     return (times.astype(np.int64) * stretches // count).astype(np.int32)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ...core.arrays import Floats, Ints
-from .series import LEVEL, p_value_of_terms
+from .series import TREND_ALPHA, p_value_of_terms
 
 # The numbers of cubic pieces from which the spline is chosen.
 _PIECES = (1, 2, 4, 8, 16, 32)
@@ -52,7 +52,7 @@ def trend_terms(windows: Sequence[Floats], steps: Ints, *, known: bool = False) 
     candidates = (curve(steps, pieces)[:, 1:] for pieces in _TESTED_PIECES)
     curves = [terms for terms in candidates if terms.shape[1] <= most_terms]
     p_values = (p_value_of_terms(lagged, terms) for lagged in windows for terms in curves)
-    has_trend = bool(curves) and (known or any(p_value < LEVEL / len(windows) for p_value in p_values))
+    has_trend = bool(curves) and (known or any(p_value < TREND_ALPHA / len(windows) for p_value in p_values))
     return curves[-1] if has_trend else np.zeros((len(steps), 0))
 
 

@@ -14,9 +14,9 @@ import polars as pl
 
 from ...columns.convert import to_column, to_columns
 from ...columns.keys import names_a_unit, names_time
-from ...columns.measures import measures_in, prose_in
-from ...columns.typed import MOMENTS, TRUTH, Column
-from ...core.codes import count_of, cross, is_constant_within
+from ...columns.measures import fractional_columns, prose_columns
+from ...columns.typed import DATES_OR_TIMES, TRUE_OR_FALSE, Column
+from ...core.codes import count_groups, cross, is_constant_within
 from ...settings.reading import ColumnSettings
 from ..declared import label_column
 from ..model import FEWEST_UNITS, Key
@@ -76,7 +76,7 @@ def _names_unit_or_time(name: str) -> bool:
 
 def find_roles(frame: pl.DataFrame, typed: Mapping[str, Column], settings: ColumnSettings) -> Roles:
     """Decide which columns of `frame` are keys, groups and times. `typed` holds the columns already converted."""
-    names = sorted(columns_to_examine(frame.columns, measures_in(frame), prose_in(frame)))
+    names = sorted(columns_to_examine(frame.columns, fractional_columns(frame), prose_columns(frame)))
     unconverted = [name for name in names if name not in typed]
     columns = {**to_columns(frame, unconverted, settings), **typed}
     candidates = (_profile(frame[name], columns[name], settings) for name in names)
@@ -128,8 +128,8 @@ def _profile(series: pl.Series, column: Column, settings: ColumnSettings) -> Pro
     """Profile a column's values, or return None if the column can be neither a key nor a clock."""
     if column.skip == "ambiguous" and series.dtype == pl.String:  # such as families 1 to 204, and one "136A"
         return _mixed_profile(series, settings)
-    is_duration = column.reason.startswith(MOMENTS) and not column.holds_dates
-    if column.skip not in (None, "identifier") or column.reason == TRUTH or is_duration:
+    is_duration = column.reason.startswith(DATES_OR_TIMES) and not column.holds_dates
+    if column.skip not in (None, "identifier") or column.reason == TRUE_OR_FALSE or is_duration:
         return None
     profile = Profile(column, Key.of(column))
     return profile if len(profile.counts) >= 2 else None
@@ -273,7 +273,7 @@ def _seldom_clash(unit: Profile, time: Profile) -> bool:
     same_unit = float(unit.counts @ (unit.counts - 1.0))
     same_time = float(time.counts @ (time.counts - 1.0))
     expected = same_unit * same_time / (2 * rows**2)
-    clashes = rows - count_of(cross(unit.key.codes, time.key.codes))
+    clashes = rows - count_groups(cross(unit.key.codes, time.key.codes))
     return expected >= _EXPECTED_CLASHES and clashes <= _CLASHES * min(expected, rows)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...columns.typed import Column
 from ...core.arrays import Floats, Ints
-from ...core.codes import count_of, is_constant_within
+from ...core.codes import count_groups, is_constant_within
 from ...core.jit import kernel
 from ..clock.series import centred
 from ..clock.trends import curve
@@ -113,7 +113,7 @@ class Witnesses:
         groups = within.codes[order]
         continues = np.flatnonzero(np.diff(groups) == 0)
         # Centring within a group gives even unrelated rows this correlation.
-        chance = -1 / max(len(order) / count_of(groups) - 1, 1)
+        chance = -1 / max(len(order) / count_groups(groups) - 1, 1)
         largest = 0.0
         for values in self._others(key.name, within.name):
             residuals = centred(values[order], groups)
@@ -128,7 +128,7 @@ class Witnesses:
 
         This holds for months, once each month's mean is removed, but not for twelve firms numbered 1 to 12.
         """
-        shape = count_of(year.codes), count_of(part.codes)
+        shape = count_groups(year.codes), count_groups(part.codes)
         cells = year.codes * shape[1] + part.codes
         sizes = np.bincount(cells, minlength=math.prod(shape))
         part_to_part, year_to_year = 0.0, 0.0  # mean squared changes, summed over the witnesses

@@ -18,10 +18,10 @@ import numpy as np
 import polars as pl
 
 from ...citests.default.describe.doubts import could_be_bias
-from ...citests.default.describe.effects import of_a_table
+from ...citests.default.describe.effects import table_effect
 from ...citests.default.parts import BOTH_SQUARED, PLAIN, WEIGHTS
 from ...core.arrays import Floats
-from ...core.results import BUCKETS, SMALLEST_P
+from ...core.results import SMALLEST_P, VARIANCE_BUCKETS
 from ...nulls.tails import from_cauchy, to_cauchy, upper_tail
 from .workspace import TEST
 
@@ -36,8 +36,10 @@ def with_p_values(terms: pl.DataFrame, keys: Sequence[str], direction: int) -> p
     score, bias, skewness, kurtosis, neighbours = (
         terms[name].to_numpy() / blocks for name in ("score", "bias", "skewness", "kurtosis", "neighbours")
     )
-    excesses = terms["excesses"].to_numpy().reshape(terms.height, 1 + len(keys), BUCKETS) / blocks[:, None, None]
-    bucket_variances = np.square(excesses).sum(axis=2) * BUCKETS / (BUCKETS - 1)
+    excesses = (
+        terms["excesses"].to_numpy().reshape(terms.height, 1 + len(keys), VARIANCE_BUCKETS) / blocks[:, None, None]
+    )
+    bucket_variances = np.square(excesses).sum(axis=2) * VARIANCE_BUCKETS / (VARIANCE_BUCKETS - 1)
     # If a key is itself tested, a real relation also makes its buckets differ, so they are not counted as noise.
     for k, name in enumerate(keys, 1):
         bucket_variances[((terms["x"] == name) | (terms["y"] == name)).to_numpy(), k] = 0
@@ -46,7 +48,7 @@ def with_p_values(terms: pl.DataFrame, keys: Sequence[str], direction: int) -> p
     variance = np.maximum(bucket_variance, 1 / blocks) + shared * (1 - 1 / blocks)
     z = np.sign(score) * np.maximum(np.abs(score) - bias, 0) / np.sqrt(variance)
     # A variance from the buckets is itself an estimate, which gives the score the tails of Student's t.
-    kurtosis = kurtosis / blocks + (bucket_variance > 1 / blocks) * 6 / (BUCKETS - 5)
+    kurtosis = kurtosis / blocks + (bucket_variance > 1 / blocks) * 6 / (VARIANCE_BUCKETS - 5)
     skewness = skewness / np.sqrt(blocks)
     p_values = _tails(np.abs(z), skewness, kurtosis) + _tails(np.abs(z), -skewness, kurtosis)
     if direction:  # a label with more than two levels has several terms, and no direction
@@ -102,5 +104,5 @@ def _over_cells(terms: pl.DataFrame) -> pl.DataFrame:
         )
     )
     levels = tables["x_level", "y_level"].to_numpy().T.astype(np.int64)
-    effect, error = of_a_table(tables["squares"].to_numpy(), tables["noise"].to_numpy(), levels)
+    effect, error = table_effect(tables["squares"].to_numpy(), tables["noise"].to_numpy(), levels)
     return tables.select(*TEST, "variance", table_effect=effect, table_error=error)

@@ -13,7 +13,7 @@ import polars as pl
 from ...columns.typed import Column
 from ...core.arrays import Ints
 from ...core.errors import UntestableError
-from ...core.results import BATCH_SCHEMA, BUCKETS, SUMS, Triple
+from ...core.results import BATCH_SCHEMA, SUM_FIELDS, VARIANCE_BUCKETS, Triple
 from ...core.threads import in_threads
 from ...engine.batches import Batch
 from ..request import Request
@@ -28,7 +28,7 @@ TEST = ["x", "y", "given", "segment"]
 # The columns that identify a term, which is one product of a feature of x and a feature of y, within its test.
 TERM = ["part", "x_level", "y_level"]
 RAW = {name: f"raw {name}" for name in ("effect", "p_value", "shape")}
-_ADDED = [name for name in SUMS if name not in TERM]
+_ADDED = [name for name in SUM_FIELDS if name not in TERM]
 
 
 class Blocks(Batch):
@@ -90,8 +90,8 @@ def buckets_of(frame: pl.DataFrame, keys: Sequence[str]) -> Ints:
 
     A key's values are hashed, so that a value has the same bucket in every block.
     """
-    by_place = np.arange(frame.height) * BUCKETS // frame.height
-    by_key = [(frame[name].cast(pl.String).hash() % BUCKETS).to_numpy() for name in keys]
+    by_place = np.arange(frame.height) * VARIANCE_BUCKETS // frame.height
+    by_key = [(frame[name].cast(pl.String).hash() % VARIANCE_BUCKETS).to_numpy() for name in keys]
     return np.array([by_place, *by_key]).astype(np.uint8)
 
 
@@ -126,15 +126,15 @@ def _terms(tests: pl.DataFrame, columns: dict[str, Column], groupings: int) -> p
 
     Levels are identified by their labels, since each block has its own codes for them.
     """
-    width = len(SUMS) + groupings * BUCKETS
+    width = len(SUM_FIELDS) + groupings * VARIANCE_BUCKETS
     flat = tests["sums"].explode().drop_nulls().to_numpy().reshape(-1, width)
     rows = tests.select(TEST)[np.repeat(np.arange(tests.height), tests["sums"].list.len().to_numpy() // width)]
-    fields: dict[str, Any] = {name: flat[:, k].astype(np.float64) for k, name in enumerate(SUMS)}
+    fields: dict[str, Any] = {name: flat[:, k].astype(np.float64) for k, name in enumerate(SUM_FIELDS)}
     for side in "xy":
         codes = zip(rows[side], fields[f"{side}_level"].astype(np.int64).tolist(), strict=True)
         labels = [(columns[name].labels or ())[code] if code >= 0 else None for name, code in codes]
         fields[f"{side}_level"] = pl.Series(labels, dtype=pl.String)
-    excesses = pl.Series(flat[:, len(SUMS) :].copy(), dtype=pl.Array(pl.Float32, groupings * BUCKETS))
+    excesses = pl.Series(flat[:, len(SUM_FIELDS) :].copy(), dtype=pl.Array(pl.Float32, groupings * VARIANCE_BUCKETS))
     return rows.with_columns(**fields, blocks=pl.lit(1.0, pl.Float64), excesses=excesses)
 
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, Never
 import polars as pl
 
 from ...columns.frames import as_frame
-from ...columns.labels import own_labels, with_names
+from ...columns.labels import names_by_label, with_names
 from ...settings.keywords import (
     Alternative,
     Columns,
@@ -90,7 +90,7 @@ def explain(
     options = options_in(locals(), "frame")
     if given is None:
         options = options | {"given": ()}
-    checked = ExplainSettings.checked(**with_names(options, own_labels(frame)))
+    checked = ExplainSettings.checked(**with_names(options, names_by_label(frame)))
     table = as_frame(frame)
     findings = findings_in(table, ExplainStudy, ExplainStudy.request(checked, table.columns), checked)
     assert findings.explanations is not None

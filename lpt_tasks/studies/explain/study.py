@@ -126,7 +126,7 @@ class ExplainStudy(Study[pl.DataFrame]):
         rows = self.table.without_needless_warnings(tests).to_dicts()
         first, last = rows[0], rows[-1]
         with one_blas_thread():
-            told = self._writer.told(first, closely=True, plots=plots)
+            told = self._writer.wording(first, closely=True, plots=plots)
             points = [(self.x, self.y, first["given"], None, *point) for point in told.points]
             sentence = told.fields["sentence"]
             first["sentence"] = step_sentence(first, self.given) if sentence is None else sentence

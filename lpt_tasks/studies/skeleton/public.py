@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Never
 import polars as pl
 
 from ...columns.frames import as_frame
-from ...columns.labels import own_labels, with_names
+from ...columns.labels import names_by_label, with_names
 from ...core.notebook import as_html
 from ...settings.analysis import Correction
 from ...settings.keywords import (
@@ -150,7 +150,7 @@ def skeleton(
     for name in ("correction", "max_depth"):
         if isinstance(options[name], str) and options[name] == "auto":
             del options[name]  # the settings choose it from the kind of search
-    checked, table = SkeletonSettings.checked(**with_names(options, own_labels(frame))), as_frame(frame)
+    checked, table = SkeletonSettings.checked(**with_names(options, names_by_label(frame))), as_frame(frame)
     findings = findings_in(table, SkeletonStudy, SkeletonStudy.request(checked, table.columns), checked)
     assert findings.edges is not None
     if findings.notes:

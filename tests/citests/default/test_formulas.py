@@ -13,7 +13,7 @@ from lpt_tasks import ci_test
 from lpt_tasks.adjustment.regression.partial import PartialRidge
 from lpt_tasks.adjustment.regression.ridge import DegreesOfFreedom
 from lpt_tasks.adjustment.regression.terms import Term
-from lpt_tasks.adjustment.units.between import Between
+from lpt_tasks.adjustment.units.between import UnitLevelRegression
 from lpt_tasks.adjustment.units.past import Past
 from lpt_tasks.citests.default.adjust.features import Features
 from lpt_tasks.citests.default.adjust.shapes import _indicator_variance
@@ -148,7 +148,7 @@ def test_what_the_past_predicts_is_a_regression_on_four_lags_a_line_and_the_seas
 
 def test_the_means_of_units_lose_their_weighted_mean_in_each_stratum(rng):
     region, (means, weights) = np.arange(120) % 3, rng.random((2, 1, 120))
-    rest, taken = Between([labels("region", region)], np.arange(120)).residuals(means, weights)
+    rest, taken = UnitLevelRegression([labels("region", region)], np.arange(120)).residuals(means, weights)
     np.testing.assert_allclose(rest[0], sm.WLS(means[0], np.eye(3)[region], weights[0]).fit().resid, atol=1e-9)
     assert taken == [3]
 

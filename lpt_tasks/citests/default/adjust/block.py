@@ -102,8 +102,8 @@ class Block:
         variables = [Variable.of(features.columns[slot].take(positions), design.everywhere) for slot in slots]
         observed = [features.observed[slot] for slot in slots] if design is features.design else []
         adjusted = smoother.adjusted(variables, plan.past, observed)
-        if units and units.withheld and units.between and units.level is not None:
-            adjusted = [between_units(each, units.between, units.level[design.rows]) for each in adjusted]
+        if units and units.withheld and units.between and units.group_of_row is not None:
+            adjusted = [between_units(each, units.between, units.group_of_row[design.rows]) for each in adjusted]
         return dict(zip(slots, adjusted, strict=True))
 
     def rhythm(self, slot: int, clock: Key) -> Rhythm:
@@ -141,8 +141,8 @@ class Block:
             return cached.features, np.searchsorted(cached.slots, slots)
         fitted = worth_fitting(slots, len(self.features.columns))
         features = Features(plan, [self.features.columns[slot] for slot in fitted])
-        if plan.units.withheld and plan.units.row_z and plan.units.level is not None:
-            take_differences_from(self.features, fitted, features, plan.units.level)
+        if plan.units.withheld and plan.units.row_z and plan.units.group_of_row is not None:
+            take_differences_from(self.features, fitted, features, plan.units.group_of_row)
         if cached is None or len(features.values) >= len(cached.features.values):
             self._second = _SecondFit(fit_key, fitted, features)
         return features, np.searchsorted(fitted, slots)

@@ -39,9 +39,9 @@ class Features:
         prepared = prepare(design, (column.take(plan.positions) for column in columns), plan.complete, plan.past)
         self.status = np.array([item.status for item in prepared], object)
         self.levels = [item.levels for item in prepared]
-        self.tails = np.array([item.tails for item in prepared])
+        self.tails = np.array([item.tail_length for item in prepared])
         self.own_levels = [item.own_levels if item.status == "ok" else () for item in prepared]
-        self.residual_spread = np.array([item.left for item in prepared])
+        self.residual_spread = np.array([item.residual_spread for item in prepared])
         self.rows = np.array([item.observed.rows for item in prepared])
         self.observed = [item.observed for item in prepared]
         self.masks = [item.observed.mask for item in prepared]  # 1 where the column has a value

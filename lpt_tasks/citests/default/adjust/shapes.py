@@ -51,7 +51,7 @@ class Feature:
 
 def of_indicator(part: Fit, mask: Floats) -> Feature:
     variance = None if part.ridge is None else _indicator_variance(part.fitted, part.residual, mask)
-    feature = Feature(part.residual, part.freedom, part.complexity, variance)
+    feature = Feature(part.residual, part.df_taken, part.complexity, variance)
     feature.weigh(part)
     return feature
 
@@ -97,13 +97,13 @@ def of_numbers(design: Design, numbers: list[Prepared]) -> list[list[Feature]]:
         # Noisy rows are scaled down. Quiet ones are not scaled up: their residuals may be pure misfit.
         floor = 1 + 2 * item.atom
         _even_out(mean.residual, scale.fitted, item.observed.mask, floor, made)
-        residual = Feature(made[0], mean.freedom, mean.complexity, made[2])
-        square = Feature(made[1], scale.freedom, mean.complexity, is_residual=False)
+        residual = Feature(made[0], mean.df_taken, mean.complexity, made[2])
+        square = Feature(made[1], scale.df_taken, mean.complexity, is_residual=False)
         features.append([residual, square])
         # Scaling and clipping can give a feature a mean that depends on Z again, but only if the distribution of the
         # noise depends on Z. Where there are signs of that, both features are fitted a second time.
-        uneven = item.atom > _SMALL_ATOM or scale.freedom > 2 * len(design.z.points)
-        if uneven or scale.freedom or _is_often_clipped(residual.values):
+        uneven = item.atom > _SMALL_ATOM or scale.df_taken > 2 * len(design.z.points)
+        if uneven or scale.df_taken or _is_often_clipped(residual.values):
             refits.append((residual, item.observed, None))
             refits.append((square, item.observed, Hints([mean.fitted], skewed=True) if uneven else None))
     if refits:
@@ -134,7 +134,7 @@ def _refit(design: Design, refits: list[tuple[Feature, Observed, Hints | None]])
     fits = targets.adjust(range(len(features)), hints, optional=True)
     for feature, fit in zip(features, fits, strict=True):
         feature.values[:] = fit.residual
-        feature.freedom = max(feature.freedom, fit.freedom)
+        feature.df_taken = max(feature.df_taken, fit.df_taken)
         feature.weigh(fit)
 
 

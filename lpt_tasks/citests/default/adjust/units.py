@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....core.codes import count_of
+from ....core.codes import count_groups
 from ....core.jit import kernel
 from ....structure.groups import group_sizes, group_sums
 from ..plan.plans import Plan
@@ -22,14 +22,14 @@ _NOTHING_LEFT = 1e-4  # a feature with less than this share of its sum of square
 
 @dataclass(frozen=True)
 class UnitFeatures:
-    """Some features of one or two blocks, reweighted by unit. Each array but `level` has a row for each feature.
+    """Some features of one or two blocks, reweighted by unit. Each array but `group_of_row` has a row for each feature.
 
-    `level` gives each row's group. Within a group, every value is multiplied by one factor and shifted. That keeps the
+    Within each group of rows, every value is multiplied by one factor and shifted. That keeps the
     differences inside the group, adjusts the group's mean for Z, and weights the group so that no large unit dominates.
     """
 
     sides: list[tuple[Features, Ints]]
-    level: Ints  # the group of each row of the design
+    group_of_row: Ints  # the group of each row of the design
     factors: Floats
     shifts: Floats
     squares: Floats  # each feature's sum of squares after the reweighting
@@ -45,7 +45,15 @@ class UnitFeatures:
         table = np.empty((high - low, len(chosen)), np.float32)
         for slot, f in enumerate(chosen.tolist()):
             values, mask = self._sources[f]
-            _write(values[low:high], mask[low:high], self.level[low:high], self.factors[f], self.shifts[f], table, slot)
+            _write(
+                values[low:high],
+                mask[low:high],
+                self.group_of_row[low:high],
+                self.factors[f],
+                self.shifts[f],
+                table,
+                slot,
+            )
         return table
 
     @cached_property
@@ -54,9 +62,11 @@ class UnitFeatures:
 
 
 @kernel
-def _write(values: Floats, mask: Floats, level: Ints, factors: Floats, shifts: Floats, out: Floats, slot: int) -> None:
+def _write(
+    values: Floats, mask: Floats, group_of_row: Ints, factors: Floats, shifts: Floats, out: Floats, slot: int
+) -> None:
     for i in range(len(values)):
-        group = np.uint32(level[i])
+        group = np.uint32(group_of_row[i])
         out[i, slot] = (values[i] * factors[group] + shifts[group]) * mask[i]
 
 
@@ -66,15 +76,17 @@ def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeature
     assert units is not None
     masks = [features.masks[c] for features, chosen in sides for c in features.column_of[chosen]]
     # For each grouping and feature, the number of units in which the column has a value.
-    filled = [np.count_nonzero(group_sizes(masks, flip, count_of(flip)), axis=1) for flip in plan.flips]
+    filled = [np.count_nonzero(group_sizes(masks, flip, count_groups(flip)), axis=1) for flip in plan.flips]
     counts = np.transpose(filled)
     squares_before = np.concatenate([features.squares[chosen] for features, chosen in sides])
-    if units.level is None or units.between is None:  # there are no means to adjust, so the features stay as they are
+    if (
+        units.group_of_row is None or units.between is None
+    ):  # there are no means to adjust, so the features stay as they are
         ones = np.ones((len(masks), 1), np.float32)
         empty = np.zeros((len(masks), 0))
         return UnitFeatures(
             sides,
-            level=np.zeros(design.n, np.int32),
+            group_of_row=np.zeros(design.n, np.int32),
             factors=ones,
             shifts=0 * ones,
             squares=squares_before,
@@ -84,11 +96,11 @@ def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeature
             expected_shares=empty,
         )
 
-    level = units.level[design.rows]
-    sizes = group_sizes(masks, level, len(units.between.strata))
+    group_of_row = units.group_of_row[design.rows]
+    sizes = group_sizes(masks, group_of_row, len(units.between.strata))
     groups = sizes.shape[1]
-    sums = _power_sums(sides, level, groups, power=1)
-    squares = _power_sums(sides, level, groups, power=2)
+    sums = _power_sums(sides, group_of_row, groups, power=1)
+    squares = _power_sums(sides, group_of_row, groups, power=2)
     means = sums / np.maximum(sizes, 1)
     intraclass = _intraclass(sums, squares, sizes)
     # These weights are optimal for a pair whose columns both have this intraclass correlation.
@@ -107,7 +119,7 @@ def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeature
     kept_groups = groups if has_few_units else 0
     return UnitFeatures(
         sides,
-        level,
+        group_of_row,
         factors=roots.astype(np.float32),
         shifts=((adjusted_means - means) * roots).astype(np.float32),
         squares=squares_after * is_left,
@@ -118,9 +130,11 @@ def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeature
     )
 
 
-def _power_sums(sides: list[tuple[Features, Ints]], level: Ints, groups: int, power: int) -> Floats:
+def _power_sums(sides: list[tuple[Features, Ints]], group_of_row: Ints, groups: int, power: int) -> Floats:
     """Return the sum of this power of each chosen feature in each group, as (features, groups)."""
-    return np.concatenate([group_sums(features.values, chosen, level, groups, power) for features, chosen in sides])
+    return np.concatenate(
+        [group_sums(features.values, chosen, group_of_row, groups, power) for features, chosen in sides]
+    )
 
 
 def _intraclass(sums: Floats, squares: Floats, sizes: Floats) -> Floats:
@@ -162,15 +176,15 @@ def _caps(weights: Floats) -> Floats:
     return factors
 
 
-def take_differences_from(plain: Features, slots: Ints, features: Features, level: Ints) -> None:
+def take_differences_from(plain: Features, slots: Ints, features: Features, group_of_row: Ints) -> None:
     """In place, replace the within-unit deviations of `features` with those of the `plain` fit, rescaled to match.
 
     `features` was fitted without the given columns that identify the units, so that the units keep their means. But
     inside a unit, the slope on another given column can depend on the omitted ones, and only the plain fit models that.
-    `slots` gives each column's index in `plain`, and `level` each row's unit, in the table's order.
+    `slots` gives each column's index in `plain`, and `group_of_row` each row's unit, in the table's order.
     """
     design = features.design
-    groups = level[design.rows]
+    groups = group_of_row[design.rows]
     for c, slot in enumerate(slots.tolist()):
         own = features.values[features.of(c)]
         other = plain.values[plain.of(slot)]

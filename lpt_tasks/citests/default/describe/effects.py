@@ -107,10 +107,10 @@ def _over_cells(terms: Terms, squares: Floats, noise: Floats) -> Floats:
     """
     levels = np.array([terms.x.residuals[terms.left], terms.y.residuals[terms.right]])
     variance = (4 * np.maximum(squares - noise, 0) * noise + 2 * noise**2).sum(axis=0)
-    return of_a_table(terms.over_cells((squares - noise).sum(axis=0)), terms.over_cells(variance), levels)
+    return table_effect(terms.over_cells((squares - noise).sum(axis=0)), terms.over_cells(variance), levels)
 
 
-def of_a_table(squares: Floats, variance: Floats, levels: Ints) -> Floats:
+def table_effect(squares: Floats, variance: Floats, levels: Ints) -> Floats:
     """Return an effect like Cramér's V, and its standard error.
 
     `squares` is the sum of the cells' squared correlations and `variance` the variance of that sum. `levels` has two

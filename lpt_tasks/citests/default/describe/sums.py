@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....core.results import BUCKETS
+from ....core.results import VARIANCE_BUCKETS
 from ..adjust.features import Features
 from ..null.interface import Evidence
 from ..plan.plans import Plan
@@ -14,7 +14,7 @@ from .effects import on_common_rows
 
 
 def sums_of(plan: Plan, terms: Terms, evidence: Evidence, rows: Ints, buckets: Ints) -> Floats:
-    """Return a flat array for each pair: for each term, the fields in `SUMS` and its score's excess in each bucket.
+    """Return a flat array for each pair: each term's `SUM_FIELDS`, and its score's excess in each bucket.
 
     `rows` counts the rows that both columns of each pair have. `buckets` has, for each way of grouping the table's
     rows, the bucket of each row.
@@ -58,8 +58,8 @@ def _levels(features: Features) -> Ints:
 
 def _excesses(terms: Terms, codes: Ints) -> Floats:
     """As (buckets, terms): the sum of products in each bucket, less the bucket's share of the whole sum."""
-    sums = np.zeros((BUCKETS, len(terms.a)))
-    sizes = np.bincount(codes, minlength=BUCKETS)
+    sums = np.zeros((VARIANCE_BUCKETS, len(terms.a)))
+    sizes = np.bincount(codes, minlength=VARIANCE_BUCKETS)
     rows_by_bucket = np.split(np.argsort(codes, kind="stable"), np.cumsum(sizes)[:-1])
     for bucket, rows in enumerate(rows_by_bucket):
         x = terms.x.values.take(rows, axis=1)

@@ -175,7 +175,7 @@ def _variance(
     variance = variance / (1 - lost)
     freedom = freedom - lost * (freedom - 1)
     if units.past:
-        variance = variance / (1 - min(units.past.spent, 0.5))
+        variance = variance / (1 - min(units.past.seasonal_df_share, 0.5))
     # Two crossed groupings: add the variances as in Cameron, Gelbach and Miller (2011), with Satterthwaite's degrees of
     # freedom.
     if len(by_grouping) > 1:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....columns.typed import Column
 from ....core.arrays import Floats, Ints
-from ....core.codes import as_codes, count_of, cross
+from ....core.codes import as_codes, count_groups, cross
 from ....structure.clock.carried import measured_at
 from ....structure.clock.seasons import find_seasons, shared_seasons
 from ....structure.clock.series import unexplained, window
@@ -70,8 +70,8 @@ class UnitSeries:
         units = reduce(cross, (as_codes(key.codes[positions]) for key in structure.clusters))
         times = structure.time.codes[positions]
         cells = cross(units, as_codes(times))
-        has_one_row_per_cell = count_of(cells) == len(cells)
-        is_panel = has_one_row_per_cell and len(cells) >= _FEWEST_TIMES * count_of(units)
+        has_one_row_per_cell = count_groups(cells) == len(cells)
+        is_panel = has_one_row_per_cell and len(cells) >= _FEWEST_TIMES * count_groups(units)
         order = np.argsort(cells) if is_panel else cells[:0]
         self._rows = positions[order]
         self._units = units[order]
@@ -85,7 +85,7 @@ class UnitSeries:
             return None
         measured = measured_at(values[present] / (np.abs(values[present]).max() or 1), self._steps[present])
         # A column with under three measurements per unit is an attribute of the unit, and not a series.
-        if measured is None or len(measured) < 3 * count_of(self._units):
+        if measured is None or len(measured) < 3 * count_groups(self._units):
             return None
         return np.sort(self._rows[present[measured]])
 

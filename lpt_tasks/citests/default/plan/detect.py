@@ -10,7 +10,7 @@ import numpy as np
 
 from ....columns.typed import Column
 from ....core.arrays import Bools, Floats, Ints
-from ....core.codes import as_codes, count_of, cross, is_constant_within
+from ....core.codes import as_codes, count_groups, cross, is_constant_within
 from ....structure.intraclass import intraclass, serial_correlation
 from ....structure.model import FEWEST_UNITS, Key, Structure
 
@@ -72,7 +72,7 @@ class Detector:
         numbers = [column.values[self._rows] for column in z if not column.is_category]
         given = {column.name for column in z}
         for key, units in self._codes.items():
-            if key.is_time or key.name in given or count_of(units) < FEWEST_UNITS:
+            if key.is_time or key.name in given or count_groups(units) < FEWEST_UNITS:
                 continue
             for values in numbers:
                 if is_constant_within(values, units) and 2 * len(np.unique(values)) > units.max():
@@ -141,7 +141,7 @@ class Detector:
         also = [key for key in others if total[key] > least and not (key.is_time and first.is_time)]
         chosen = sorted([first, *also[:1]], key=lambda key: key.name)
         if len(chosen) > 1:  # beside a cluster key, a time with few values gives the periods of a panel
-            timed |= {key for key in chosen if key.is_time and count_of(self._codes[key]) <= _FEWEST_STEPS}
+            timed |= {key for key in chosen if key.is_time and count_groups(self._codes[key]) <= _FEWEST_STEPS}
         time = next((key for key in chosen if key in timed), None)
         if time in series:
             return Structure((series[time],), time)
@@ -151,9 +151,9 @@ class Detector:
 def _groupings(codes: Mapping[Key, Ints]) -> list[_Grouping]:
     """List the intraclass and serial correlations that are worth measuring along these keys."""
     found = []
-    with_enough_units = {key: groups for key, groups in codes.items() if count_of(groups) >= FEWEST_UNITS}
+    with_enough_units = {key: groups for key, groups in codes.items() if count_groups(groups) >= FEWEST_UNITS}
     for key, groups in with_enough_units.items():
-        count = count_of(groups)
+        count = count_groups(groups)
         repeats = count < len(groups)
         if repeats:
             found.append(_Grouping(key, groups))
@@ -164,10 +164,10 @@ def _groupings(codes: Mapping[Key, Ints]) -> list[_Grouping]:
         if not time.is_time or unit.is_time:
             continue
         is_few = unit not in with_enough_units
-        if is_few and (units.max() == 0 or count_of(times) < _FEWEST_STEPS):
+        if is_few and (units.max() == 0 or count_groups(times) < _FEWEST_STEPS):
             continue
         steps = cross(units, times).astype(np.int32)
-        owner = np.empty(count_of(steps), np.int64)
+        owner = np.empty(count_groups(steps), np.int64)
         owner[steps] = units
         before = np.flatnonzero(np.diff(owner) == 0)  # the steps whose next step belongs to the same unit
         if len(before):

@@ -80,7 +80,7 @@ class Plans:
         """Return the smoother that takes the plan's Z out of a column in its own units, for an estimate."""
         if plan.design not in self._smoothers:
             z = plan.units.row_z if plan.units and plan.units.fit_key else self._arranger.given
-            self._smoothers[plan.design] = Smoother.beside(plan.design, plan.complete, z)
+            self._smoothers[plan.design] = Smoother.for_design(plan.design, plan.complete, z)
         return self._smoothers[plan.design]
 
     def _planned(self, z: Sequence[Column]) -> Plan | None:

@@ -8,11 +8,11 @@ from functools import cache, reduce
 
 import numpy as np
 
-from ....adjustment.units.between import Between
+from ....adjustment.units.between import UnitLevelRegression
 from ....adjustment.units.past import Past
 from ....columns.typed import Column
 from ....core.arrays import Ints
-from ....core.codes import as_codes, count_of, cross, is_constant_within
+from ....core.codes import as_codes, count_groups, cross, is_constant_within
 from ....structure.clock.steps import stretches_of
 from ....structure.model import Key, Structure
 
@@ -36,8 +36,8 @@ class Units:
 
     structure: Structure
     flips: list[Ints]  # the units whose signs are flipped: one grouping of the rows, or two crossed ones
-    level: Ints | None  # the groups (clusters or time steps) whose means are adjusted and weighted separately
-    between: Between | None  # adjusts those means for the given columns that are constant within a group
+    group_of_row: Ints | None  # the groups (clusters or time steps) whose means are adjusted and weighted separately
+    between: UnitLevelRegression | None  # adjusts those means for the given columns that are constant within a group
     past: Past | None
     is_panel: bool
     row_z: list[Column]  # the given columns of the fit to the rows
@@ -48,7 +48,7 @@ class Units:
 
     @property
     def times(self) -> int:
-        return 0 if self.time_codes is None else count_of(self.time_codes)
+        return 0 if self.time_codes is None else count_groups(self.time_codes)
 
     @property
     def is_series(self) -> bool:
@@ -81,26 +81,28 @@ class Arranger:
 
     def arrange(self, structure: Structure) -> Units:
         """Choose the units to flip, and which given columns are fitted to the rows and which to the units' means."""
-        flips = sorted(map(self._codes, structure.clusters), key=count_of)
+        flips = sorted(map(self._codes, structure.clusters), key=count_groups)
         level = flips[0] if flips else None
         past, times = None, None
         further: list[Column] = []  # the given columns that the model of the past adds
         own_levels: list[Column] = []  # for a few series, a category that names the series
-        is_panel = bool(structure.time and flips and count_of(flips[0]) >= _PANEL_UNITS)
+        is_panel = bool(structure.time and flips and count_groups(flips[0]) >= _PANEL_UNITS)
         if structure.time:
             stretches = self._stretches(structure.time)
             times = self._codes(structure.time)
             series = () if is_panel else structure.clusters
-            is_short = count_of(times) < _FEWEST_PERIODS
+            is_short = count_groups(times) < _FEWEST_PERIODS
             past, further, own_levels = self._past(structure.time, series, structure.cycles, is_panel and is_short)
             if not is_panel:
                 flips, level = [stretches], past.steps
             elif not is_short:
                 flips = [*flips, stretches][:2]
         if len(flips) == 2 and (is_constant_within(*flips) or is_constant_within(*flips[::-1])):
-            flips = [min(flips, key=count_of)]  # the groupings are nested, so the coarser one is enough
+            flips = [min(flips, key=count_groups)]  # the groupings are nested, so the coarser one is enough
         all_z = [*self.given, *further, *own_levels]
-        if level is None or count_of(level) == len(level):  # no group has several rows, so there are no means to fit
+        if level is None or count_groups(level) == len(
+            level
+        ):  # no group has several rows, so there are no means to fit
             return Units(structure, flips, None, None, past, is_panel, all_z, withheld=False, time_codes=times)
 
         unit_level_z = [column for column in all_z if is_constant_within(column.values, level)]
@@ -112,7 +114,9 @@ class Arranger:
         may_be_left_out = [*further, *self.given] if withheld else further
         left_out = [column for column in may_be_left_out if column in unit_level_z]
         row_z = [column for column in all_z if column not in left_out]
-        return Units(structure, flips, level, Between(unit_level_z, level), past, is_panel, row_z, withheld, times)
+        return Units(
+            structure, flips, level, UnitLevelRegression(unit_level_z, level), past, is_panel, row_z, withheld, times
+        )
 
 
 def _identify_units(columns: Sequence[Column], units: Ints) -> bool:
@@ -122,4 +126,4 @@ def _identify_units(columns: Sequence[Column], units: Ints) -> bool:
     store's size, is not.
     """
     numbers = [as_codes(column.values) for column in columns if not column.is_category]
-    return bool(numbers) and _UNITS_PER_VALUE * count_of(reduce(cross, numbers)) > count_of(units)
+    return bool(numbers) and _UNITS_PER_VALUE * count_groups(reduce(cross, numbers)) > count_groups(units)

@@ -9,7 +9,7 @@ import numpy as np
 from ....columns.typed import Column
 from ....core.arrays import Floats, Ints
 from ....structure.clock.seasons import find_seasons, season_column
-from ....structure.clock.series import LEVEL, centred, p_value_of_terms, unexplained
+from ....structure.clock.series import TREND_ALPHA, centred, p_value_of_terms, unexplained
 from ....structure.clock.trends import trend_terms
 
 # The mean at each time is removed only if there are at least this many rows for each time, on average.
@@ -40,4 +40,4 @@ def has_levels(own: Floats, series: Ints, times: Ints, count: int) -> bool:
     before = np.cumsum(oldest) - oldest
     steps = np.arange(len(series)) - first
     known = steps > 0
-    return p_value_of_terms(own[known], ((before - before[first])[known] / steps[known])[:, None]) < LEVEL / count
+    return p_value_of_terms(own[known], ((before - before[first])[known] / steps[known])[:, None]) < TREND_ALPHA / count
