@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from functools import partial
 from multiprocessing import get_context
 
-import numpy as np
 import pandas as pd
 import polars as pl
 
@@ -24,9 +23,7 @@ from lpt_tasks.monitor.judge import Occasion, judge
 from lpt_tasks.studies.screen.settings import ScreenSettings
 from lpt_tasks.studies.screen.study import ScreenStudy
 
-from .inputs.dated_tables import FAULTS, TABLES, periods_of, related_columns
-
-_UNSCORED = 12
+from .inputs.dated_tables import FAULTS, TABLES, UNSCORED, periods_of, with_faults
 
 
 @dataclass(frozen=True)
@@ -45,11 +42,9 @@ def readings(rows: pd.DataFrame) -> pl.DataFrame:
 
 
 def trials(periods: list[pd.DataFrame], seed: int) -> Iterator[Trial]:
-    rng, columns = np.random.default_rng(seed), related_columns(periods)
-    yield from (Trial(readings(rows)) for rows in periods[:_UNSCORED])
-    for k, rows in enumerate(periods[_UNSCORED:]):
-        fault, column = list(FAULTS)[k % len(FAULTS)], str(rng.choice(columns))
-        yield Trial(readings(rows), fault, column, readings(rows.assign(**{column: FAULTS[fault](rows, column, rng)})))
+    yield from (Trial(readings(rows)) for rows in periods[:UNSCORED])
+    for number, fault, column, broken in with_faults(periods, seed):
+        yield Trial(readings(periods[number]), fault, column, readings(broken))
 
 
 def outcomes(name: str, stream: Sequence[Trial]) -> Iterator[tuple[str, str, bool, bool]]:

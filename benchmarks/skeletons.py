@@ -1,7 +1,7 @@
 """The skeleton search's F1, its distance to the true graph with arrows, and its speed, beside its peers.
 
-`--data DIR` adds public data sets with known graphs, which docs/method/searches.md names. The peers FLOP and
-PCMCI+ need the packages `flopsearch` and `tigramite`.
+`--data DIR` adds public data sets with known graphs, which docs/method/searches.md names. The peers FLOP,
+PCMCI+ and VARLiNGAM need the packages `flopsearch`, `tigramite` and `lingam`.
 """
 
 from __future__ import annotations
@@ -69,6 +69,14 @@ def pcmci_plus(frame: pl.DataFrame) -> Any:
     return [(frame.columns[i], frame.columns[j], int(lag)) for i, j, lag in np.argwhere(graph != "")]
 
 
+def var_lingam(frame: pl.DataFrame) -> Any:
+    from lingam import VARLiNGAM
+
+    frame = frame.drop("time")
+    effects = VARLiNGAM(lags=LAGS, random_state=0).fit(frame.to_numpy()).adjacency_matrices_
+    return [(frame.columns[cause], frame.columns[effect], int(lag)) for lag, effect, cause in np.argwhere(effects)]
+
+
 def _named(matrix: np.ndarray, frame: pl.DataFrame) -> Any:
     return [(frame.columns[i], frame.columns[j]) for i, j in np.argwhere(matrix)]
 
@@ -110,7 +118,7 @@ def problems(seed: int, data: Path | None) -> Iterator[tuple[str, Callable[[], t
         cases = [(pl.read_csv(file), pl.read_csv(file.with_stem(f"{file.stem}_edges")).rows()) for file in files]
         return cases, lagged
 
-    lagged = {"ours": partial(ours, time="time", lags=LAGS), "PCMCI+": pcmci_plus}
+    lagged = {"ours": partial(ours, time="time", lags=LAGS), "PCMCI+": pcmci_plus, "VARLiNGAM": var_lingam}
     yield from [("netsim", brain_scans)] if data else ()
     yield "nonlinear 15", lambda: (drawn(10, partial(dags.random_dag, 15, 2000)), searches("fisherz"))
     yield "nonlinear 100", lambda: (drawn(1, partial(dags.random_dag, 100, 5000)), searches(None))
