@@ -26,11 +26,13 @@ class Graph:
     """The edges of a search, and the answers of all their tests. Only the methods of this class change the edges.
 
     A pair is an edge until a test separates it. A search can hold an edge, which overrules such tests, or rest a pair
-    on one test, which overrules all its other tests.
+    on one test, which overrules all its other tests. An edge is open until the search settles it, which means that it
+    needs no more tests.
     """
 
     def __init__(self, pairs: Iterable[Pair], alpha: float, max_depth: int | None, known: Knowledge) -> None:
-        self.alpha, self.known = alpha, known
+        self.alpha = alpha
+        self.known = known
         self.depth = MAX_GIVEN if max_depth is None else min(max_depth, MAX_GIVEN)
         self._answers: dict[Pair, dict[Given, Answer]] = {edge: {} for edge in pairs}
         self._neighbours: dict[str, set[str]] = defaultdict(set)
@@ -82,6 +84,7 @@ class Graph:
 
     @property
     def open(self) -> list[Pair]:
+        """The edges that may need more tests."""
         return [edge for edge in self.edges if edge not in self._settled]
 
     def has(self, edge: Pair) -> bool:
@@ -93,6 +96,7 @@ class Graph:
         return self.alpha / len(self.answers)
 
     def record(self, triple: Triple, answer: Answer) -> None:
+        """Store the answer of a test. If it separates the pair, remove the edge, unless that is held."""
         a, b, given = triple
         self._answers[a, b][given] = answer
         if (answer.p_value or 0) > self.alpha and (a, b) not in self._held:
@@ -116,7 +120,7 @@ class Graph:
         """Let only the test with this conditioning set count for the pair."""
         self._rests_on[edge] = given
 
-    def part_spouses(self, edge: Pair, given: Given) -> None:
+    def separate_spouses(self, edge: Pair, given: Given) -> None:
         """Remove an edge that the set `given` separates, although the pair is related given all the neighbours."""
         self.release(edge)
         self.rest_on(edge, given)
@@ -138,8 +142,8 @@ class Graph:
         self._neighbours[edge[0]].discard(edge[1])
         self._neighbours[edge[1]].discard(edge[0])
 
-    def fits(self, size: int) -> bool:
-        """Whether a conditioning set of this size is within the depth. If not, record that the search was cut short."""
+    def request_depth(self, size: int) -> bool:
+        """Return whether a conditioning set of this size is allowed. A refusal is recorded in `cut_short`."""
         self._cut_short |= size > self.depth
         return size <= self.depth
 
@@ -148,49 +152,57 @@ class Graph:
         self._neighbours[edge[1]].add(edge[0])
 
     def p_values(self, edge: Pair) -> dict[Given, float]:
-        return {given: p for given, (p, *_) in self._answers.get(edge, {}).items() if p is not None}
+        """Return the p-value of each test of the pair that could be run, even if it was overruled."""
+        return _p_values_of(self._answers.get(edge, {}))
 
-    def _counted(self, edge: Pair) -> dict[Given, Answer]:
+    def is_unrelated_alone(self, edge: Pair) -> bool:
+        """Whether the pair showed no relation when it was tested given nothing."""
+        return self.p_values(edge).get((), 0) > self.alpha
+
+    def _counted_answers(self, edge: Pair) -> dict[Given, Answer]:
         """The answers that were not overruled."""
         answers = self._answers.get(edge, {})
-        if (only := self._rests_on.get(edge)) is not None:
-            return {only: answers[only]}
-        is_held = edge in self._held
-        return {given: each for given, each in answers.items() if not is_held or (each.p_value or 0) <= self.alpha}
+        if edge in self._rests_on:
+            given = self._rests_on[edge]
+            return {given: answers[given]}
+        if edge in self._held:
+            return {given: answer for given, answer in answers.items() if (answer.p_value or 0) <= self.alpha}
+        return dict(answers)
 
-    def unanswered(self, edge: Pair) -> int:
+    def count_unanswered(self, edge: Pair) -> int:
         """How many of the tests that count for the pair could not be run."""
-        return sum(answer.p_value is None for answer in self._counted(edge).values())
+        return sum(answer.p_value is None for answer in self._counted_answers(edge).values())
 
     def separators(self, edge: Pair) -> list[Given]:
         """Return the conditioning sets given which the pair showed no relation, except those that were overruled."""
         if edge in self._held:
             return []
-        return [given for given, answer in self._counted(edge).items() if (answer.p_value or 0) > self.alpha]
+        answers = self._counted_answers(edge)
+        return [given for given, answer in answers.items() if (answer.p_value or 0) > self.alpha]
 
-    def deciding(self, edge: Pair) -> Given | None:
+    def deciding_set(self, edge: Pair) -> Given | None:
         """Return the conditioning set of the test that decides the pair, among the tests that were not overruled.
 
         It is the smallest set that separates the pair, or else the set with the largest p-value.
         """
         if edge in self._rests_on:
             return self._rests_on[edge]
-        p_values = {given: p for given, (p, *_) in self._counted(edge).items() if p is not None}
+        p_values = _p_values_of(self._counted_answers(edge))
         if separators := self.separators(edge):
             return min(separators, key=lambda given: (len(given), -p_values[given]))
         return max(p_values, key=lambda given: (p_values[given], len(given)), default=None)
 
-    def widest(self, edge: Pair) -> Given | None:
+    def largest_significant_set(self, edge: Pair) -> Given | None:
         """Return the largest conditioning set given which the pair showed a relation."""
         p_values = {given: p for given, p in self.p_values(edge).items() if p <= self.alpha}
         return max(p_values, key=lambda given: (len(given), p_values[given]), default=None)
 
     def p_value(self, edge: Pair) -> float | None:
         """Return the p-value of the deciding test. For an edge, it is the largest that was not overruled."""
-        given = self.deciding(edge)
+        given = self.deciding_set(edge)
         return None if given is None else self._answers[edge][given].p_value
 
-    def pool(self, edge: Pair, end: str) -> list[str]:
+    def possible_separators(self, edge: Pair, end: str) -> list[str]:
         """Return the neighbours of one `end` that could separate the pair.
 
         A column that is known to come after both ends causes neither, and is left out.
@@ -198,4 +210,9 @@ class Graph:
         return sorted(c for c in self.neighbours[end] if c not in edge and not self.comes_after(c, edge))
 
     def comes_after(self, name: str, edge: Pair) -> bool:
-        return all(self.known.later(name, end) for end in edge)
+        """Whether the column is known to come after both ends of the edge."""
+        return all(self.known.is_later(name, end) for end in edge)
+
+
+def _p_values_of(answers: Mapping[Given, Answer]) -> dict[Given, float]:
+    return {given: answer.p_value for given, answer in answers.items() if answer.p_value is not None}

@@ -15,6 +15,7 @@ Pair = tuple[str, str]
 
 
 def pair(a: str, b: str) -> Pair:
+    """Return the two names in sorted order, which is how a pair or an edge is always written."""
     return (a, b) if a < b else (b, a)
 
 
@@ -22,7 +23,7 @@ def pair(a: str, b: str) -> Pair:
 class Knowledge:
     forbidden: frozenset[Pair] = frozenset()
     required: frozenset[Pair] = frozenset()
-    tier: dict[str, int] = field(default_factory=dict)
+    tier: dict[str, int] = field(default_factory=dict)  # each column's tier; higher tiers come later
     past: frozenset[str] = frozenset()  # the lagged columns, which come before every other column
     forbidden_arrows: frozenset[Pair] = frozenset()  # each is (cause, effect)
 
@@ -33,13 +34,15 @@ class Knowledge:
         tier = _tiers(settings, columns)
         for a, b in sorted(required | forbidden):
             if a == b:
-                own = " A column's own past needs 'lags'." * ((a, b) in forbidden)
-                raise InputError(f"An edge joins two different columns, not {a!r} and itself.{own}")
+                hint = " A column's own past needs 'lags'." if (a, b) in forbidden else ""
+                raise InputError(f"An edge joins two different columns, not {a!r} and itself.{hint}")
             if (a, b) in forbidden and (a, b) in required:
                 raise InputError(f"The edge between {a!r} and {b!r} cannot be both forbidden and required.")
         known = cls(forbidden, required, tier, forbidden_arrows=arrows)
+        # A pair cannot be an edge if both of its directions are ruled out.
         impossible = {pair(a, b) for a, b in arrows if not known.allows(b, a)}
-        for a, b in sorted(impossible & required):
+        if contradictions := impossible & required:
+            a, b = min(contradictions)
             raise InputError(
                 f"The edge between {a!r} and {b!r} is required, but 'forbidden' rules out one of its directions and "
                 "'tiers' the other."
@@ -51,14 +54,14 @@ class Knowledge:
         """Whether the user has ruled out any arrow."""
         return bool(self.tier or self.forbidden_arrows)
 
-    def later(self, a: str, b: str) -> bool:
+    def is_later(self, a: str, b: str) -> bool:
         """Whether `a` is known to come after `b`, so that it cannot cause it."""
         if b in self.past:
             return a not in self.past
         return a in self.tier and b in self.tier and self.tier[a] > self.tier[b]
 
     def allows(self, cause: str, effect: str) -> bool:
-        return not self.later(cause, effect) and (cause, effect) not in self.forbidden_arrows
+        return not self.is_later(cause, effect) and (cause, effect) not in self.forbidden_arrows
 
 
 def _tiers(settings: SkeletonSettings, columns: Sequence[str]) -> dict[str, int]:
@@ -72,32 +75,49 @@ def _tiers(settings: SkeletonSettings, columns: Sequence[str]) -> dict[str, int]
 
 def _forbidden(settings: SkeletonSettings, columns: Sequence[str]) -> tuple[frozenset[Pair], frozenset[Pair]]:
     """Return the pairs that cannot be edges, including pairs with lagged columns, and the forbidden arrows."""
-    pairs, arrows = set[Pair](), set[Pair]()
+    pairs = set[Pair]()
+    arrows = set[Pair]()
     for item in settings.forbidden:
         cause, effect = _ends(item, columns) if isinstance(item, str) else item
-        effect, (cause, lag) = resolve_one(effect, columns), _with_lag(cause, columns, settings.lags)
+        effect = resolve_one(effect, columns)
+        cause, lag = _split_lag(cause, columns, settings.lags)
         if lag:
             pairs.add(pair(lagged_name(cause, lag), effect))
             continue
-        for a, b in [(cause, effect), *[(effect, cause)] * (not isinstance(item, str))]:
+        directions = [(cause, effect)]
+        if not isinstance(item, str):  # a pair forbids both directions, and an arrow only one
+            directions.append((effect, cause))
+        for a, b in directions:
             pairs |= {pair(lagged_name(a, lag), b) for lag in range(1, settings.lags + 1)}
-            arrows |= {(a, b)} if a != b or not settings.lags else set()
-    return frozenset(pairs | {pair(a, b) for a, b in arrows if (b, a) in arrows}), frozenset(arrows)
+            is_own_past = a == b and settings.lags > 0
+            if not is_own_past:
+                arrows.add((a, b))
+    both_ways = {pair(a, b) for a, b in arrows if (b, a) in arrows}
+    return frozenset(pairs | both_ways), frozenset(arrows)
 
 
 def _ends(arrow: str, columns: Sequence[str]) -> Pair:
     """Split "a -> b" into its cause and its effect. A column's name may itself contain "->"."""
     pieces = arrow.split("->")
-    splits = [("->".join(pieces[:k]).strip(), "->".join(pieces[k:]).strip()) for k in range(1, len(pieces))]
+    splits = []
+    for k in range(1, len(pieces)):
+        cause = "->".join(pieces[:k]).strip()
+        effect = "->".join(pieces[k:]).strip()
+        splits.append((cause, effect))
     if not splits:
         raise InputError(f"The setting 'forbidden' takes pairs, or arrows such as 'a -> b', and not {arrow!r}.")
-    return next((ends for ends in splits if ends[1] in columns), splits[0])
+    for cause, effect in splits:
+        if effect in columns:
+            return cause, effect
+    return splits[0]
 
 
-def _with_lag(name: str, columns: Sequence[str], lags: int) -> tuple[str, int]:
+def _split_lag(name: str, columns: Sequence[str], lags: int) -> tuple[str, int]:
     """Split a name such as rain[t-2] into its column and its lag."""
-    if name not in columns and (found := re.fullmatch(r"(.+)\[t-([1-9]\d{0,8})\]", name, re.S)):
-        if int(found[2]) > lags:
-            raise InputError(f"The forbidden {name!r} lies beyond 'lags', which is {lags}.")
-        return resolve_one(found[1], columns), int(found[2])
-    return resolve_one(name, columns), 0
+    found = re.fullmatch(r"(.+)\[t-([1-9]\d{0,8})\]", name, re.S)
+    if name in columns or found is None:
+        return resolve_one(name, columns), 0
+    lag = int(found[2])
+    if lag > lags:
+        raise InputError(f"The forbidden {name!r} lies beyond 'lags', which is {lags}.")
+    return resolve_one(found[1], columns), lag

@@ -150,8 +150,10 @@ def skeleton(
     for name in ("correction", "max_depth"):
         if isinstance(options[name], str) and options[name] == "auto":
             del options[name]  # the settings choose it from the kind of search
-    checked, table = SkeletonSettings.checked(**with_names(options, names_by_label(frame))), as_frame(frame)
-    findings = findings_in(table, SkeletonStudy, SkeletonStudy.request(checked, table.columns), checked)
+    settings = SkeletonSettings.checked(**with_names(options, names_by_label(frame)))
+    table = as_frame(frame)
+    request = SkeletonStudy.request(settings, table.columns)
+    findings = findings_in(table, SkeletonStudy, request, settings)
     assert findings.edges is not None
     if findings.notes:
         warnings.warn("\n".join(findings.notes), stacklevel=2)

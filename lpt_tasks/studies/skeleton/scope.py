@@ -28,57 +28,90 @@ _MORE_LAGS = (
 
 
 class Scope:
+    """The columns and pairs of a search.
+
+    `origin` gives the column and the lag behind each name that can have an edge. Every pair includes one of the
+    `children`, which are the target, or else all the columns at lag 0. With lags, every test is given the columns in
+    `always_given`, and `biased` names the columns that were centred on the means of short series.
+    """
+
     def __init__(self, frame: pl.DataFrame, table: Table, request: Request, settings: SkeletonSettings) -> None:
-        self.known = known = Knowledge.of(settings, request.columns)
+        self.known = Knowledge.of(settings, request.columns)
         self.target = None if settings.target is None else resolve_one(settings.target, request.columns)
-        if len(table.columns) < 2 - bool(settings.lags):
-            raise table.too_few()
-        if lost := sorted({name for edge in known.required for name in edge} & set(table.skipped)):
-            raise InputError(
-                f"A required edge needs the column {lost[0]!r}, which is skipped: {table.skipped[lost[0]]}."
-            )
-        if self.target is not None and (column := table.columns[self.target]).skip in ("constant", "empty"):
-            raise InputError(f"The target {self.target!r} is {column.skip}, so nothing can tell anything about it.")
-        self.columns, self.dependence, self.rows = table.columns, table.dependence, frame.height
-        self.origin, self.lags, self.notes = {name: (name, 0) for name in table.columns}, settings.lags, table.notes
-        self.always, self.biased = tuple[str, ...](), set[str]()
-        # Maps the time column in `always` to a coarser version, which replaces it when a pair includes an earlier step.
-        self._across_steps: dict[str, str] = {}
-        if self.target is not None and column.is_category and column.skip:
-            raise InputError(f"The target {self.target!r} holds {column.reason}, so nothing can be learned about it.")
+        self.lags = settings.lags
+        self._check_columns(table)
+        self.columns = table.columns
+        self.dependence = table.dependence
+        self.rows = frame.height
+        self.notes = table.notes
+        self.origin = {name: (name, 0) for name in table.columns}
+        self.always_given: tuple[str, ...] = ()
+        self.biased: set[str] = set()
+        # Maps the time column to a coarser version, which is given instead when a pair includes an earlier step.
+        self._coarse_time: dict[str, str] = {}
         if self.lags:
-            structure = table.dependence.declared
-            assert structure and structure.time
-            lagged = Lagged(table.columns, structure, time_column(frame[structure.time.name], settings), self.lags)
-            self.columns, self.dependence, self.rows = lagged.columns, lagged.dependence, lagged.rows
-            self.origin, self.biased = lagged.origin, lagged.biased
-            self.always = tuple(column.name for column in lagged.always)
-            if coarse := lagged.stretches:
-                self.columns[coarse.name], self._across_steps[structure.time.name] = coarse, coarse.name
-            self.columns |= {column.name: column for column in lagged.always}
-            if lost := sorted({self.target or "", *chain(*known.required)} & table.columns.keys() - self.origin.keys()):
-                raise InputError(f"The column {lost[0]!r} never changes within a series, so it can have no edge.")
-            self.notes = [note for note in self.notes if note not in structure.notes] + lagged.notes
-            past = frozenset(name for name, (_, lag) in self.origin.items() if lag)
-            self.known = replace(known, past=past)
+            self._add_lags(frame, table, settings)
         self.labels = {name for name, column in self.columns.items() if column.is_category}
-        self.order = order_by_content(self.columns)
+        self.row_order = order_by_content(self.columns)
         self.children = sorted(table.columns.keys() & self.origin.keys()) if self.target is None else [self.target]
         self.pairs = sorted({pair(a, b) for b in self.children for a in self.origin if a != b})
         limits.check_tests(len(self.pairs))
 
+    def _check_columns(self, table: Table) -> None:
+        """Refuse a table with too few usable columns, or one that skips the target or an end of a required edge."""
+        fewest_columns = 1 if self.lags else 2
+        if len(table.columns) < fewest_columns:
+            raise table.too_few()
+        required = set(chain(*self.known.required))
+        if lost := sorted(required & set(table.skipped)):
+            raise InputError(
+                f"A required edge needs the column {lost[0]!r}, which is skipped: {table.skipped[lost[0]]}."
+            )
+        if self.target is None:
+            return
+        column = table.columns[self.target]
+        if column.skip in ("constant", "empty"):
+            raise InputError(f"The target {self.target!r} is {column.skip}, so nothing can tell anything about it.")
+        if column.is_category and column.skip:
+            raise InputError(f"The target {self.target!r} holds {column.reason}, so nothing can be learned about it.")
+
+    def _add_lags(self, frame: pl.DataFrame, table: Table, settings: SkeletonSettings) -> None:
+        """Replace the table's rows by steps of time, with the earlier steps as further columns."""
+        structure = table.dependence.declared
+        assert structure and structure.time
+        lagged = Lagged(table.columns, structure, time_column(frame[structure.time.name], settings), self.lags)
+        self.columns = lagged.columns
+        self.dependence = lagged.dependence
+        self.rows = lagged.rows
+        self.origin = lagged.origin
+        self.biased = lagged.biased
+        self.always_given = tuple(column.name for column in lagged.always_given)
+        if coarse := lagged.stretches:
+            self.columns[coarse.name] = coarse
+            self._coarse_time[structure.time.name] = coarse.name
+        self.columns |= {column.name: column for column in lagged.always_given}
+        needed = {self.target or "", *chain(*self.known.required)}
+        dropped = table.columns.keys() - self.origin.keys()
+        if lost := sorted(needed & dropped):
+            raise InputError(f"The column {lost[0]!r} never changes within a series, so it can have no edge.")
+        self.notes = [note for note in self.notes if note not in structure.notes] + lagged.notes
+        past = frozenset(name for name, (_, lag) in self.origin.items() if lag)
+        self.known = replace(self.known, past=past)
+
     def with_past(self, edge: Pair, given: Given) -> Given:
         """Return `given` with the columns that every test needs in a search with lags.
 
-        These are the columns in `always`, and the previous step of each end of the edge that lies in the present.
+        These are the columns in `always_given`, and the previous step of each end of the edge that lies in the present.
         Without that step, successive rows would repeat each other's evidence.
         """
         if not self.lags:
             return given
-        always = [self._across_steps.get(name, name) if {*edge} & self.known.past else name for name in self.always]
-        return tuple(
-            sorted({*given, *always, *(lagged_name(end, 1) for end in edge if end not in self.known.past)} - {*edge})
-        )
+        always_given = self.always_given
+        is_lagged_pair = not self.known.past.isdisjoint(edge)
+        if is_lagged_pair:
+            always_given = tuple(self._coarse_time.get(name, name) for name in always_given)
+        previous_steps = [lagged_name(end, 1) for end in edge if end not in self.known.past]
+        return tuple(sorted({*given, *always_given, *previous_steps} - {*edge}))
 
     def reworded(self, tests: pl.DataFrame) -> pl.DataFrame:
         """Adapt the warning on serial correlation to a search with lags.
@@ -88,8 +121,8 @@ class Scope:
         """
         if not self.lags:
             return tests
-        series = {name: origin for name, (origin, _) in self.origin.items()}
-        own = pl.col("x").replace(series) == pl.col("y").replace(series)
-        others = pl.col("warnings").list.filter(pl.element() != SERIAL)
-        advised = pl.col("warnings").list.eval(pl.element().replace(SERIAL, _MORE_LAGS))
-        return tests.with_columns(warnings=pl.when(own).then(others).otherwise(advised))
+        column_of = {name: column for name, (column, _) in self.origin.items()}
+        is_own_past = pl.col("x").replace(column_of) == pl.col("y").replace(column_of)
+        without_warning = pl.col("warnings").list.filter(pl.element() != SERIAL)
+        with_advice = pl.col("warnings").list.eval(pl.element().replace(SERIAL, _MORE_LAGS))
+        return tests.with_columns(warnings=pl.when(is_own_past).then(without_warning).otherwise(with_advice))

@@ -12,7 +12,8 @@ from ...settings.base import Names
 from ...settings.jobs import Job
 
 # The default depths. The number of tests grows exponentially with the depth in PC, but not in the guided search.
-PC_DEPTH, _GUIDED_DEPTH = 3, 12
+PC_DEPTH = 3
+_GUIDED_DEPTH = 12
 
 
 class SkeletonSettings(StudySettings):
@@ -55,7 +56,8 @@ class SkeletonSettings(StudySettings):
     @field_validator("required", mode="before")
     @classmethod
     def _required_has_no_direction(cls, value: Any) -> Any:
-        for item in value if isinstance(value, list | tuple) else [value]:
+        items = value if isinstance(value, list | tuple) else [value]
+        for item in items:
             if isinstance(item, str) and "->" in item:
                 raise InputError(
                     f"The setting 'required' takes pairs, and not {item!r}: only 'forbidden' takes a direction. "

@@ -28,9 +28,9 @@ from ..sentences import with_sentences
 from ..table import Table
 from ..verdicts import given_nothing, with_verdicts
 from .bridges import restore_bridges
-from .inquiry import TRIAL_ROWS, Inquiry, trial_of
+from .inquiry import TRIAL_ROWS, Inquiry, trial_name
 from .knowledge import Knowledge
-from .output.edges import IS_UNDECIDED, correct, edge_table
+from .output.edges import IS_UNDECIDED, apply_correction, edge_table
 from .output.redundancy import redundancy_notes
 from .scope import Scope
 from .settings import SkeletonSettings
@@ -38,7 +38,9 @@ from .settings import SkeletonSettings
 # The smallest possible Monte Carlo p-value must be this many times below the level that an edge has to reach.
 _HEADROOM = 2
 # On a sparse graph, a search fits each column about this many times the number of columns.
-_FITS = 2.5
+_FITS_PER_COLUMN = 2.5
+# The distinct conditioning sets that the estimate of cost assumes for each column.
+_SETS_PER_COLUMN = 5
 # The size of a conditioning set that the estimate of memory assumes.
 _USUAL_SET = 5
 # Trials on a sample are used only if the table has more than this many times the sample's rows.
@@ -49,30 +51,28 @@ class SkeletonStudy(Study[list[Inquiry]]):
     needs_all_rows = True
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: SkeletonSettings) -> None:
-        self.settings, self.deadline = settings, Deadline(settings.time_limit)
+        self.settings = settings
+        self.deadline = Deadline(settings.time_limit)
         ungrouped = Ungrouped.of(frame, settings, can_weigh=False)
         self.table = Table.of(ungrouped, request, settings)
         self.scope = scope = Scope(ungrouped.frame, self.table, request, settings)
-        every = np.arange(scope.rows, dtype=np.int32)
+        all_rows = np.arange(scope.rows, dtype=np.int32)
         halves = {
-            f"half {i}": _part(scope, every, 0.5, stream(settings.seed, "half", i)) for i in range(settings.subsamples)
+            f"half {i}": _sample_rows(scope, all_rows, 0.5, stream(settings.seed, "half", i))
+            for i in range(settings.subsamples)
         }
-        trials = {
-            trial_of(name, size): _part(scope, rows, size / len(rows), stream(settings.seed, "trial"))
-            for name, rows in [(None, every), *halves.items()]
-            for size in TRIAL_ROWS
-            if settings.search == "auto" and len(rows) > _WORTH_A_TRIAL * size and isinstance(settings.binning, str)
-        }
+        trials = _trial_samples(scope, [(None, all_rows), *halves.items()], settings)
         cost = estimate(request.work, scope.rows, settings, [width(column) for column in scope.columns.values()])
         self.workspace = Workspace(scope.columns, halves | trials, settings, cost, scope.dependence)
         # The level under a correction depends on the number of edges, which is guessed from the number of columns.
-        level = correction.threshold(
-            max(len(scope.children) // 2, 1), len(scope.pairs), settings.correction, settings.alpha
-        )
-        self.budget = max(settings.permutations, min(math.ceil(_HEADROOM / level), settings.max_permutations))
-        self.starved = (self.budget + 1) * level < 1
+        likely_edges = max(len(scope.children) // 2, 1)
+        level = correction.threshold(likely_edges, len(scope.pairs), settings.correction, settings.alpha)
+        needed = min(math.ceil(_HEADROOM / level), settings.max_permutations)
+        self.permutations = max(settings.permutations, needed)
+        self.has_too_few_permutations = (self.permutations + 1) * level < 1
         self.inquiries = [
-            Inquiry(scope, settings, self.workspace, subset, self.budget, self.deadline) for subset in (None, *halves)
+            Inquiry(scope, settings, self.workspace, subset, self.permutations, self.deadline)
+            for subset in (None, *halves)
         ]
 
     @staticmethod
@@ -81,15 +81,13 @@ class SkeletonStudy(Study[list[Inquiry]]):
         target = [] if settings.target is None else [resolve_one(settings.target, available)]
         columns = list(available) if settings.columns is None else resolve(settings.columns, available)
         named = frozenset([*named_in(settings.columns or (), available), *target])
-        columns = untested_keys_removed(list(dict.fromkeys([*columns, *target])), named, settings, available)
-        if len(columns) < 2 - bool(settings.lags):
+        with_target = list(dict.fromkeys([*columns, *target]))
+        columns = untested_keys_removed(with_target, named, settings, available)
+        fewest_columns = 1 if settings.lags else 2
+        if len(columns) < fewest_columns:
             raise InputError("A skeleton needs at least two columns.")
         Knowledge.of(settings, columns)  # refuses unknown names before any data is read
-        count, children = len(columns) * (1 + settings.lags), target or columns
-        size, depth = len(children) * (1 + settings.subsamples / 2), settings.max_depth
-        tests = count_pairs(children, columns) + len(children) * len(columns) * settings.lags
-        largest = min(count - 2, _USUAL_SET if depth is None else min(depth, _USUAL_SET))
-        work = Workload(count, tests, int(5 * size), largest, _FITS * size)
+        work = _workload(columns, target or columns, settings)
         return Request(
             columns=columns, work=work, named=named, describe_tests="at most {:,} at depth 0; more go deeper"
         )
@@ -103,25 +101,29 @@ class SkeletonStudy(Study[list[Inquiry]]):
         for inquiry in self.inquiries:
             yield from inquiry.ask(inquiry.questions(inquiry.graph))
             if self.scope.target is None:  # a search around a target applies the correction as it goes
-                correct(inquiry.graph, self.settings.correction)
+                apply_correction(inquiry.graph, self.settings.correction)
                 restore_bridges(inquiry.graph, self.scope.origin)
             if inquiry.finished and inquiry.subset is None:
                 yield from inquiry.describe()
             if not inquiry.finished:
                 break
-        return self.inquiries[:1] + [half for half in self.inquiries[1:] if half.finished and not half.tests.is_empty()]
+        whole, *halves = self.inquiries
+        complete_halves = [half for half in halves if half.finished and not half.tests.is_empty()]
+        return [whole, *complete_halves]
 
     def findings(self, evidence: list[Inquiry], *, plots: bool = False, monitored: bool = False) -> Findings:
-        settings, (whole, *halves) = self.settings, evidence
+        settings = self.settings
+        whole, *halves = evidence
 
         # Single tests are not corrected for multiple testing. Edges are, each by its largest p-value.
         def passes(p_values: Floats) -> Bools:
             return np.asarray(p_values <= settings.alpha)
 
-        tests, described = (
-            with_verdicts(each, given_nothing(whole.tests), passes(each["p_value"].to_numpy()), passes)
-            for each in (whole.tests, whole.described)
-        )
+        def judged(tests: pl.DataFrame) -> pl.DataFrame:
+            return with_verdicts(tests, given_nothing(whole.tests), passes(tests["p_value"].to_numpy()), passes)
+
+        tests = judged(whole.tests)
+        described = judged(whole.described)
         described = described.sort(-pl.col("effect").abs(), "x", "y")
         described, _ = with_sentences(described, self.workspace, plots=False)
         # A test that describes an edge takes the place of the same test in the search, unless that had more rows.
@@ -130,23 +132,9 @@ class SkeletonStudy(Study[list[Inquiry]]):
         edges = edge_table(whole, [half.graph for half in halves], described, self.table.copies)
         edges = self.table.with_marker_warnings(edges, pl.col("present"))
         if settings.statistic == "auto" and not settings.lags:
-            tests, edges = map(self.table.without_needless_warnings, (tests, edges))
-        notes = self.scope.notes + redundancy_notes(whole)
-        if late := edges.filter(IS_UNDECIDED).height:
-            notes.append(
-                f"The time limit of {settings.time_limit:g} s ended the search. {late:,} pairs are undecided: they "
-                "are kept as edges, with the status untested."
-                + " The guide's model took all the time, and is not kept: a next run needs a longer limit."
-                * whole.hurried
-            )
-        elif len(halves) < settings.subsamples:
-            notes.append(f"The time limit left room for {len(halves)} of the {settings.subsamples} half-samples.")
-        if whole.graph.cut_short:
-            notes.append(
-                f"The search stopped at depth {settings.max_depth}. A larger max_depth could remove more edges."
-            )
-        if self.starved and (tests["method"] == "monte-carlo").any():
-            notes.append(f"{self.budget:,} permutations may be too few to keep an edge; raise max_permutations.")
+            tests = self.table.without_needless_warnings(tests)
+            edges = self.table.without_needless_warnings(edges)
+        notes = self.scope.notes + redundancy_notes(whole) + self._notes_on_limits(whole, len(halves), tests, edges)
         results = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
         rows: dict[str | None, int] = {None: self.scope.rows}
@@ -154,14 +142,69 @@ class SkeletonStudy(Study[list[Inquiry]]):
         findings = Findings(results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), readings=readings)
         return replace(findings, target=self.scope.target, finished=all(inquiry.finished for inquiry in self.inquiries))
 
+    def _notes_on_limits(self, whole: Inquiry, halves_done: int, tests: pl.DataFrame, edges: pl.DataFrame) -> list[str]:
+        """Say where the limits on time, depth and permutations affected the result."""
+        settings = self.settings
+        notes = []
+        if undecided := edges.filter(IS_UNDECIDED).height:
+            note = (
+                f"The time limit of {settings.time_limit:g} s ended the search. {undecided:,} pairs are undecided: "
+                "they are kept as edges, with the status untested."
+            )
+            if whole.order_timed_out:
+                note += " The guide's model took all the time, and is not kept: a next run needs a longer limit."
+            notes.append(note)
+        elif halves_done < settings.subsamples:
+            notes.append(f"The time limit left room for {halves_done} of the {settings.subsamples} half-samples.")
+        if whole.graph.cut_short:
+            notes.append(
+                f"The search stopped at depth {settings.max_depth}. A larger max_depth could remove more edges."
+            )
+        if self.has_too_few_permutations and (tests["method"] == "monte-carlo").any():
+            notes.append(f"{self.permutations:,} permutations may be too few to keep an edge; raise max_permutations.")
+        return notes
 
-def _part(scope: Scope, rows: Ints, share: float, rng: np.random.Generator) -> Ints:
+
+def _workload(columns: Sequence[str], children: Sequence[str], settings: SkeletonSettings) -> Workload:
+    """Guess the work of finding the neighbours of the `children`. A half-sample counts as half a search."""
+    columns_with_lags = len(columns) * (1 + settings.lags)
+    searched_columns = len(children) * (1 + settings.subsamples / 2)
+    lagged_pairs = len(children) * len(columns) * settings.lags
+    usual_set = _USUAL_SET if settings.max_depth is None else min(settings.max_depth, _USUAL_SET)
+    return Workload(
+        columns=columns_with_lags,
+        tests=count_pairs(children, columns) + lagged_pairs,
+        sets=int(_SETS_PER_COLUMN * searched_columns),
+        largest_set=min(columns_with_lags - 2, usual_set),
+        fits=_FITS_PER_COLUMN * searched_columns,
+    )
+
+
+def _trial_samples(
+    scope: Scope, subsets: Sequence[tuple[str | None, Ints]], settings: SkeletonSettings
+) -> dict[str, Ints]:
+    """Return the samples for trials, by name, of those `subsets` that are long enough to need them."""
+    if settings.search != "auto" or not isinstance(settings.binning, str):
+        return {}
+    samples = {}
+    for name, rows in subsets:
+        for size in TRIAL_ROWS:
+            if len(rows) > _WORTH_A_TRIAL * size:
+                rng = stream(settings.seed, "trial")
+                samples[trial_name(name, size)] = _sample_rows(scope, rows, size / len(rows), rng)
+    return samples
+
+
+def _sample_rows(scope: Scope, rows: Ints, share: float, rng: np.random.Generator) -> Ints:
     """Sample a `share` of the `rows`: whole clusters, one unbroken stretch of time, or else single rows."""
     keys = scope.dependence.declared.keys if scope.dependence.declared else ()
-    units = np.unique(keys[0].codes[rows] if keys else np.argsort(scope.order)[rows], return_inverse=True)[1]
+    units = keys[0].codes[rows] if keys else np.argsort(scope.row_order)[rows]
+    units = np.unique(units, return_inverse=True)[1]  # numbered from 0, without gaps
     count = int(units.max()) + 1
     size = max(int(count * share), 1)
-    chosen = (
-        np.arange(size) + rng.integers(count - size + 1) if keys and keys[0].is_time else rng.permutation(count)[:size]
-    )
+    if keys and keys[0].is_time:
+        start = rng.integers(count - size + 1)
+        chosen = np.arange(size) + start
+    else:
+        chosen = rng.permutation(count)[:size]
     return rows[np.isin(units, chosen)]

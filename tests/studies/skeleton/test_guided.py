@@ -152,7 +152,7 @@ def test_an_order_that_the_time_limit_cut_short_decides_no_edge(monkeypatch):
     propose = Inquiry._propose
 
     def late(self, graph):
-        monkeypatch.setattr(Deadline, "left", 0.0)
+        monkeypatch.setattr(Deadline, "seconds_left", 0.0)
         return propose(self, graph)
 
     monkeypatch.setattr(Inquiry, "_propose", late)

@@ -44,7 +44,7 @@ def cpdag(dag, known):
     edges, members = [pair(*edge) for edge in dag.edges], []
     for flips in product([False, True], repeat=len(edges)):
         other = nx.DiGraph([edge[::-1] if flip else edge for edge, flip in zip(edges, flips, strict=True)])
-        allowed = nx.is_directed_acyclic_graph(other) and not any(known.later(*edge) for edge in other.edges)
+        allowed = nx.is_directed_acyclic_graph(other) and not any(known.is_later(*edge) for edge in other.edges)
         if allowed and colliders(other) == colliders(dag):
             members.append(flips)
     marks = {(False,): "->", (True,): "<-", (False, True): "--"}

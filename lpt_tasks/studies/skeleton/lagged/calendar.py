@@ -13,7 +13,7 @@ from ....structure.clock.series import TREND_ALPHA, centred, p_value_of_terms, u
 from ....structure.clock.trends import trend_terms
 
 # The mean at each time is removed only if there are at least this many rows for each time, on average.
-_FEWEST_A_TIME = 10
+_FEWEST_ROWS_PER_TIME = 10
 
 
 def calendar_columns(windows: Sequence[Floats], steps: Ints, name: str, *, jumps: bool) -> list[Column]:
@@ -23,21 +23,26 @@ def calendar_columns(windows: Sequence[Floats], steps: Ints, name: str, *, jumps
     """
     trend = trend_terms(windows, steps, known=jumps)
     seasons = find_seasons([unexplained(each, trend) for each in windows], steps)
-    return [*[Column(name, steps * 1.0)] * (jumps or trend.size > 0), *(season_column(name, steps, p) for p in seasons)]
+    columns = [season_column(name, steps, period) for period in seasons]
+    if jumps or trend.size > 0:
+        columns.insert(0, Column(name, steps * 1.0))
+    return columns
 
 
-def has_levels(own: Floats, series: Ints, times: Ints, count: int) -> bool:
+def has_levels(window: Floats, series: Ints, times: Ints, column_count: int) -> bool:
     """Whether each series seems to have a level of its own.
 
-    `own` holds a column's present value and its lags. The sign of a level is that the mean of a series' still earlier
-    steps helps to predict the present value. If the series have their `times` in common, the mean at each time is
-    removed first. The level of the test is divided by the `count` of columns.
+    `window` holds a column's present value and its lags. The sign of a level is that the mean of a series' still
+    earlier steps helps to predict the present value. If the series have their `times` in common, the mean at each time
+    is removed first. The test has a Bonferroni correction for the `column_count`.
     """
     times = np.unique(times, return_inverse=True)[1]
-    if len(times) >= _FEWEST_A_TIME * (times.max() + 1):
-        own = np.column_stack([centred(each, times) for each in own.T])
-    oldest, first = own[:, -1], np.searchsorted(series, series)
-    before = np.cumsum(oldest) - oldest
-    steps = np.arange(len(series)) - first
-    known = steps > 0
-    return p_value_of_terms(own[known], ((before - before[first])[known] / steps[known])[:, None]) < TREND_ALPHA / count
+    if len(times) >= _FEWEST_ROWS_PER_TIME * (times.max() + 1):
+        window = np.column_stack([centred(each, times) for each in window.T])
+    oldest = window[:, -1]
+    series_start = np.searchsorted(series, series)  # for each row, the first row of its series
+    sum_before = np.cumsum(oldest) - oldest
+    earlier_steps = np.arange(len(series)) - series_start
+    has_earlier = earlier_steps > 0
+    earlier_mean = (sum_before - sum_before[series_start])[has_earlier] / earlier_steps[has_earlier]
+    return p_value_of_terms(window[has_earlier], earlier_mean[:, None]) < TREND_ALPHA / column_count

@@ -18,68 +18,87 @@ from .calendar import calendar_columns, has_levels
 from .timeline import Timeline
 
 # If removing the trend leaves no more than this share of a column's variance, the rest is only rounding error.
-_NOISE = 1e-20
-# With at least `_MANY_SERIES` series, the tests flip the signs of whole series. A series of at least `_LONG_SERIES`
-# steps is centred on its own mean, whose error is then too small to bias the effect of its past (Nickell, 1981).
-_MANY_SERIES, _LONG_SERIES = 20, 30
+_ROUNDING_SHARE = 1e-20
+# A column is detrended only if that leaves less than this share of its variance.
+_MOSTLY_TREND = 0.5
+_MANY_SERIES = 20  # with at least this many series, the tests flip the signs of whole series
+# A series of at least this many steps is centred on its own mean, whose error is then too small to bias the effect of
+# its past (Nickell, 1981).
+_LONG_SERIES = 30
 
 
 class Lagged:
     """The columns of a table together with their lags.
 
     `origin` gives the column and the lag behind each name. A step without a row is missing in every column.
+
+    Every test is given the columns in `always_given`. `stretches` is a coarse version of the time, if the time is among
+    them. `biased` names the columns that were centred on the means of short series.
     """
 
     def __init__(self, columns: dict[str, Column], structure: Structure, time: Column, lags: int) -> None:
         timeline = Timeline(columns.values(), structure, time, lags)
         rows, series, steps, now = timeline.rows, timeline.series, timeline.steps, timeline.now
-        self.notes, count = timeline.notes, len(np.unique(series))
+        self.notes = timeline.notes
+        series_count = len(np.unique(series))
         columns = {name: timeline.laid_out(column) for name, column in columns.items()}
-        if count > 1 and (fixed := [name for name, column in columns.items() if _is_fixed(column.values, series)]):
+        if series_count > 1:
+            fixed = [name for name, column in columns.items() if _is_fixed(column.values, series)]
             self.notes += [f"Skipped the column {name!r}: it never changes within a series." for name in fixed]
             columns = {name: column for name, column in columns.items() if name not in fixed}
         if not columns:
             raise InputError("No column changes within a series, so 'lags' has nothing to search.")
-        self.rows, self.columns, self.biased = len(now), dict[str, Column](), set[str]()
+        self.rows = len(now)
+        self.columns: dict[str, Column] = {}
+        self.biased: set[str] = set()
         self.origin: dict[str, tuple[str, int]] = {}
         self.stretches: Column | None = None
-        self.always = self._levels(columns, series, steps, now, lags, structure)
+        self.always_given = self._adjust_for_levels(columns, series, steps, now, lags, structure)
         with one_blas_thread():
-            self.always += self._calendar(columns, steps, now, lags, time.name)
+            self.always_given += self._adjust_for_calendar(columns, steps, now, lags, time.name)
         for name, column in columns.items():
-            values = column.values
             for lag in range(lags + 1):
-                if (label := lagged_name(name, lag)) in self.origin:
+                label = lagged_name(name, lag)
+                if label in self.origin:
                     raise InputError(
                         f"The column {label!r} has the name that 'lags' gives to an earlier step; rename it."
                     )
-                self.origin[label], self.columns[label] = (
-                    (name, lag),
-                    replace(column, name=label, values=values[now - lag]),
-                )
+                self.origin[label] = (name, lag)
+                self.columns[label] = replace(column, name=label, values=column.values[now - lag])
         clusters = tuple(replace(key, codes=key.codes[rows[now]], missing=0) for key in structure.clusters)
-        self.dependence = Dependence(Structure(clusters)) if count >= _MANY_SERIES else INDEPENDENT
+        self.dependence = Dependence(Structure(clusters)) if series_count >= _MANY_SERIES else INDEPENDENT
 
-    def _levels(
-        self, columns: dict[str, Column], series: Ints, steps: Ints, now: Ints, lags: int, rows: Structure
+    def _adjust_for_levels(
+        self, columns: dict[str, Column], series: Ints, steps: Ints, now: Ints, lags: int, structure: Structure
     ) -> list[Column]:
-        """Centre the `columns` in place where series have levels, and return the columns that every test is given."""
-        count, always = len(np.unique(series)), list[Column]()
-        are_few, length = count < _MANY_SERIES, len(now) / count + lags
-        for name, column in columns.items() if count > 1 else ():
-            are_long = are_few or length >= _LONG_SERIES
-            if not (are_long or has_levels(window(column, now, lags), series[now], steps[now], len(columns))):
+        """Centre the `columns` in place where series have levels, and return the columns that every test is given.
+
+        A category or a flag is not centred. If one may have levels, every test is given the series as a category.
+        """
+        series_count = len(np.unique(series))
+        if series_count == 1:
+            return []
+        mean_length = len(now) / series_count + lags
+        are_short = mean_length < _LONG_SERIES
+        needs_evidence = are_short and series_count >= _MANY_SERIES
+        always_given: list[Column] = []
+        for name, column in columns.items():
+            if needs_evidence and not has_levels(window(column, now, lags), series[now], steps[now], len(columns)):
                 continue
             if _is_measure(column):
                 columns[name] = replace(column, values=centred(column.values, series))
-                self.biased |= {name} if length < _LONG_SERIES else set()
-            elif not always:
+                if are_short:
+                    self.biased.add(name)
+            elif not always_given:
                 codes = np.unique(series[now], return_inverse=True)[1]
-                label = " and ".join(key.name for key in rows.clusters)
-                always.append(Column(label, codes * 1.0, tuple(f"{i:09}" for i in range(codes.max() + 1))))
-        return always
+                label = " and ".join(key.name for key in structure.clusters)
+                levels = tuple(f"{i:09}" for i in range(codes.max() + 1))
+                always_given.append(Column(label, codes * 1.0, levels))
+        return always_given
 
-    def _calendar(self, columns: dict[str, Column], steps: Ints, now: Ints, lags: int, time: str) -> list[Column]:
+    def _adjust_for_calendar(
+        self, columns: dict[str, Column], steps: Ints, now: Ints, lags: int, time: str
+    ) -> list[Column]:
         """Detrend in place the `columns` that are mostly trend, and return the columns that every test is given."""
         windows = {name: window(columns[name], now, lags) for name in sorted(columns)}
         measures = [name for name in windows if _is_measure(columns[name])]
@@ -97,8 +116,11 @@ class Lagged:
 
 
 def _is_fixed(values: Floats, series: Ints) -> bool:
+    """Whether the values never change within a series."""
     present = ~np.isnan(values)
-    return not ((np.diff(values[present]) != 0) & (np.diff(series[present]) == 0)).any()
+    changes = np.diff(values[present]) != 0
+    is_same_series = np.diff(series[present]) == 0
+    return not (changes & is_same_series).any()
 
 
 def _without_trend(column: Column, trend: Trend) -> Column:
@@ -107,9 +129,11 @@ def _without_trend(column: Column, trend: Trend) -> Column:
     Otherwise leave it as it is.
     """
     values = column.values / np.nanmax(np.abs(column.values))
-    left = trend.removed(values)
-    return replace(column, values=left) if _NOISE < np.nanvar(left) / np.nanvar(values) < 0.5 else column
+    residuals = trend.removed(values)
+    share_left = np.nanvar(residuals) / np.nanvar(values)
+    return replace(column, values=residuals) if _ROUNDING_SHARE < share_left < _MOSTLY_TREND else column
 
 
 def _is_measure(column: Column) -> bool:
+    """Whether the column is a number with more than two values."""
     return not column.is_category and len(np.unique(column.values[~np.isnan(column.values)])) > 2

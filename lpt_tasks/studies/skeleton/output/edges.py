@@ -25,12 +25,13 @@ _SPOUSE = (
 IS_SPOUSE = pl.col("warnings").list.contains(_SPOUSE)
 _DETERMINED = "The separating set determines one of the two columns, so nothing was left to test."
 IS_DETERMINED = pl.col("warnings").list.contains(_DETERMINED)
-_SHORT = "In short series that were centred, a negative relation to the own past can come from the centring."
+_SHORT_SERIES = "In short series that were centred, a negative relation to the own past can come from the centring."
 _BY_CHANCE = "Among this many pairs, chance alone could give an edge with such a p-value."
 _RESTORED = (
     "These columns are plainly related, but several hold the same information and each explains the others away. "
     "This pair is the strongest; the direct link may be another."
 )
+# The fields that a pair's row copies from one of its tests.
 _FROM_TEST = (
     "effect",
     "effect_se",
@@ -52,82 +53,113 @@ def adjusted(graph: Graph, method: Correction) -> dict[Pair, float]:
     enlarge.
     """
     largest = {edge: p for edge in graph.answers if (p := graph.p_value(edge)) is not None}
-    is_apart = {edge: method in ("bh", "by") and graph.known.past.isdisjoint(edge) for edge in largest}
+    same_step: list[Pair] = []
+    others: list[Pair] = []
+    for edge in largest:
+        if method in ("bh", "by") and graph.known.past.isdisjoint(edge):
+            same_step.append(edge)
+        else:
+            others.append(edge)
     found = dict[Pair, float]()
-    for family in ([edge for edge in largest if is_apart[edge] == apart] for apart in (True, False)):
+    for family in (same_step, others):
         p_values = correction.adjusted(np.array([largest[edge] for edge in family]), method)
         found |= zip(family, p_values.tolist(), strict=True)
     return found
 
 
-def correct(graph: Graph, method: Correction) -> None:
-    """Remove the edges that the correction does not support."""
+def apply_correction(graph: Graph, method: Correction) -> None:
+    """Remove the edges that the correction does not support, except held edges that the search has not settled."""
+    undecided = graph.held - graph.settled
     for edge, p_value in adjusted(graph, method).items():
-        if p_value > graph.alpha and edge not in graph.held - graph.settled:
+        if p_value > graph.alpha and edge not in undecided:
             graph.remove(edge)
 
 
-def edge_table(inquiry: Inquiry, halves: Sequence[Graph], described: pl.DataFrame, copies: str | None) -> pl.DataFrame:
+def edge_table(
+    inquiry: Inquiry, halves: Sequence[Graph], described: pl.DataFrame, duplicated_rows: str | None
+) -> pl.DataFrame:
     """A row for each pair: the edges first, and the strongest of those first.
 
-    An edge takes its effect and estimate from its test in `described`, if it has one.
+    An edge takes its effect and estimate from its test in `described`, if it has one. If the table has
+    `duplicated_rows`, every edge gets that warning.
     """
     graph, scope, settings = inquiry.graph, inquiry.scope, inquiry.settings
-    p_adjusted, by_chance = adjusted(graph, settings.correction), adjusted(graph, "bh")
-    kept = Counter(edge for half in halves for edge in half.edges)
-    marks, tests = inquiry.marks if settings.orient else {}, _deciding_tests(inquiry)
-    tests |= {(row["x"], row["y"]): row for row in described.iter_rows(named=True) if graph.has((row["x"], row["y"]))}
+    p_adjusted = adjusted(graph, settings.correction)
+    q_values = adjusted(graph, "bh")
+    halves_with_edge = Counter(edge for half in halves for edge in half.edges)
+    marks = inquiry.marks if settings.orient else {}
+    tests = _deciding_tests(inquiry)
+    tests |= {edge: test for edge, test in _by_pair(described).items() if graph.has(edge)}
     rows = []
     for edge in scope.pairs:
-        test, present = tests.get(edge, {}), graph.has(edge)
+        test = tests.get(edge, {})
+        present = graph.has(edge)
+        earlier_first = sorted((scope.origin[end] for end in edge), key=lambda origin: -origin[1])
+        (x, lag), (y, _) = earlier_first
         status, warnings = _status(graph, edge)
-        warnings += [_BY_CHANCE] * (present and by_chance.get(edge, 0) > settings.alpha)
-        (x, lag), (y, _) = sorted((scope.origin[end] for end in edge), key=lambda origin: -origin[1])
-        warnings += [_SHORT] * (present and x == y and x in scope.biased and (test.get("effect") or 0) < 0)
-        rows.append(
-            {name: test.get(name) for name in _FROM_TEST}
-            | {
-                "x": x,
-                "y": y,
-                "lag": lag,
-                "present": present,
-                "p_value": graph.p_value(edge),
-                "p_adjusted": p_adjusted.get(edge),
-                "separating_set": test["given"] if not present and status == "ok" else None,
-                "orientation": "->" if lag and present else marks.get(edge),
-                "stability": kept[edge] / len(halves) if halves else None,
-                "status": status,
-                "warnings": [*test.get("warnings", ()), *warnings, *([copies] if copies and present else [])],
-            }
-        )
-    strength = pl.when("present").then(-pl.col("effect").abs())
-    return pl.DataFrame(rows, EDGE_SCHEMA).sort(
-        ~pl.col("present"), IS_UNDECIDED, strength, "x", "y", "lag", nulls_last=True
-    )
+        if present:
+            if q_values.get(edge, 0) > settings.alpha:
+                warnings.append(_BY_CHANCE)
+            if x == y and x in scope.biased and (test.get("effect") or 0) < 0:
+                warnings.append(_SHORT_SERIES)
+            if duplicated_rows:
+                warnings.append(duplicated_rows)
+        from_test = {name: test.get(name) for name in _FROM_TEST}
+        from_search = {
+            "x": x,
+            "y": y,
+            "lag": lag,
+            "present": present,
+            "p_value": graph.p_value(edge),
+            "p_adjusted": p_adjusted.get(edge),
+            "separating_set": test["given"] if not present and status == "ok" else None,
+            "orientation": "->" if lag and present else marks.get(edge),
+            "stability": halves_with_edge[edge] / len(halves) if halves else None,
+            "status": status,
+            "warnings": [*test.get("warnings", ()), *warnings],
+        }
+        rows.append(from_test | from_search)
+    table = pl.DataFrame(rows, EDGE_SCHEMA)
+    strongest_first = pl.when("present").then(-pl.col("effect").abs())
+    return table.sort(~pl.col("present"), IS_UNDECIDED, strongest_first, "x", "y", "lag", nulls_last=True)
 
 
 def _deciding_tests(inquiry: Inquiry) -> dict[Pair, dict[str, Any]]:
-    sets = {edge: inquiry.graph.deciding(edge) for edge in inquiry.graph.answers}
-    chosen = [(*edge, list(inquiry.scope.with_past(edge, given))) for edge, given in sets.items() if given is not None]
-    keys = pl.DataFrame(chosen, {name: TEST_SCHEMA[name] for name in ("x", "y", "given")}, orient="row")
-    return {(row["x"], row["y"]): row for row in keys.join(inquiry.tests, keys.columns).iter_rows(named=True)}
+    """Return the row of the test that decided each pair."""
+    deciding = []
+    for edge in inquiry.graph.answers:
+        given = inquiry.graph.deciding_set(edge)
+        if given is not None:
+            deciding.append((*edge, list(inquiry.scope.with_past(edge, given))))
+    schema = {name: TEST_SCHEMA[name] for name in ("x", "y", "given")}
+    keys = pl.DataFrame(deciding, schema, orient="row")
+    return _by_pair(keys.join(inquiry.tests, keys.columns))
+
+
+def _by_pair(tests: pl.DataFrame) -> dict[Pair, dict[str, Any]]:
+    return {(row["x"], row["y"]): row for row in tests.iter_rows(named=True)}
 
 
 def _status(graph: Graph, edge: Pair) -> tuple[str, list[str]]:
+    """Return the pair's status, and the warnings that explain it."""
     if edge in graph.known.forbidden or edge in graph.known.required:
-        return "required" if graph.has(edge) else "forbidden", []
+        status = "required" if graph.has(edge) else "forbidden"
+        return status, []
     if not graph.has(edge):
         if graph.separators(edge):
-            return "ok", [_SPOUSE] * (edge in graph.spouses)
-        return ("ok", [_DETERMINED]) if graph.p_value(edge) is None else ("corrected", [])
+            warnings = [_SPOUSE] if edge in graph.spouses else []
+            return "ok", warnings
+        if graph.p_value(edge) is None:
+            return "ok", [_DETERMINED]
+        return "corrected", []
     if edge not in graph.settled:
         return "untested", [_OUT_OF_TIME]
     if edge in graph.restored:
         return "untested", [_RESTORED]
-    if lost := graph.unanswered(edge):
+    if unanswered := graph.count_unanswered(edge):
         return "untested", [
-            f"{lost:,} of its tests could not be run, or had too few rows, and might have removed this edge."
+            f"{unanswered:,} of its tests could not be run, or had too few rows, and might have removed this edge."
         ]
-    if graph.p_values(edge).get((), 0) > graph.alpha:
+    if graph.is_unrelated_alone(edge):
         return "ok", ["The two columns show no relation by themselves, only once others are accounted for."]
     return "ok", []

@@ -32,7 +32,8 @@ def _edges(pairs: pl.DataFrame) -> Iterator[tuple[str, str, str, dict[str, Any]]
     lagged = _has_lags(pairs)
     for row in pairs.filter("present").iter_rows(named=True):
         attributes = {name: row[name] for name in _ATTRIBUTES if row[name] is not None}
-        attributes |= {"lag": row["lag"]} if lagged else {}
+        if lagged:
+            attributes["lag"] = row["lag"]
         if row["orientation"] == "<-":
             yield row["y"], row["x"], "->", attributes
         else:
@@ -42,32 +43,45 @@ def _edges(pairs: pl.DataFrame) -> Iterator[tuple[str, str, str, dict[str, Any]]
 def edge_list(pairs: pl.DataFrame) -> list[str]:
     lines = []
     for a, b, mark, attributes in _edges(pairs):
-        remarks = [f"lag {lag}"] if (lag := attributes.get("lag")) else []
-        remarks += ["conflicting directions"] * (mark == "conflict") + [attributes["status"]] * (
-            attributes["status"] != "ok"
-        )
-        lines.append(
-            f"{a} {'<->' if mark == 'conflict' else mark} {b}" + (f"  ({', '.join(remarks)})" if remarks else "")
-        )
+        remarks = []
+        if lag := attributes.get("lag"):
+            remarks.append(f"lag {lag}")
+        if mark == "conflict":
+            remarks.append("conflicting directions")
+        if attributes["status"] != "ok":
+            remarks.append(attributes["status"])
+        link = "<->" if mark == "conflict" else mark
+        suffix = f"  ({', '.join(remarks)})" if remarks else ""
+        lines.append(f"{a} {link} {b}{suffix}")
     return lines
 
 
 def to_networkx(pairs: pl.DataFrame) -> nx.Graph[str]:
     import networkx as nx
 
-    graph: nx.Graph[str] = (
-        nx.MultiDiGraph() if _has_lags(pairs) else nx.DiGraph() if _is_directed(pairs) else nx.Graph()
-    )
+    graph: nx.Graph[str]
+    if _has_lags(pairs):
+        graph = nx.MultiDiGraph()
+    elif _is_directed(pairs):
+        graph = nx.DiGraph()
+    else:
+        graph = nx.Graph()
     graph.add_nodes_from(_nodes(pairs))
     for a, b, mark, attributes in _edges(pairs):
-        graph.add_edges_from([(a, b)] if mark == "->" else [(a, b), (b, a)], orientation=mark, **attributes)
+        directions = [(a, b)] if mark == "->" else [(a, b), (b, a)]
+        graph.add_edges_from(directions, orientation=mark, **attributes)
     return graph
+
+
+def _escaped_for_xml(name: str) -> str:
+    """Replace each character that XML cannot hold by its Python escape."""
+    return _NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], name)
 
 
 def to_graphml(pairs: pl.DataFrame) -> str:
     import networkx as nx
 
-    graph = nx.relabel_nodes(to_networkx(pairs), lambda name: _NOT_IN_XML.sub(lambda m: ascii(m[0])[1:-1], name))
+    graph = nx.relabel_nodes(to_networkx(pairs), _escaped_for_xml)
     return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(graph), ""])
 
 
@@ -76,10 +90,15 @@ def to_dot(pairs: pl.DataFrame) -> str:
         return '"' + name.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
 
     oriented = _is_directed(pairs)
+    keyword, link = ("digraph", "->") if oriented else ("graph", "--")
     styles = {"->": [], "--": ["dir=none"] if oriented else [], "conflict": ["dir=both", "color=red"]}
     lines = [f"  {quoted(name)};" for name in _nodes(pairs)]
     for a, b, mark, attributes in _edges(pairs):
-        label = [f'label="lag {lag}"'] if (lag := attributes.get("lag")) else []
-        style = ", ".join(styles[mark] + label + ["style=dashed"] * (attributes["status"] == "untested"))
-        lines.append(f"  {quoted(a)} {'->' if oriented else '--'} {quoted(b)}{f' [{style}]' if style else ''};")
-    return "\n".join([f"{'digraph' if oriented else 'graph'} skeleton {{", *lines, "}", ""])
+        style = list(styles[mark])
+        if lag := attributes.get("lag"):
+            style.append(f'label="lag {lag}"')
+        if attributes["status"] == "untested":
+            style.append("style=dashed")
+        suffix = f" [{', '.join(style)}]" if style else ""
+        lines.append(f"  {quoted(a)} {link} {quoted(b)}{suffix};")
+    return "\n".join([f"{keyword} skeleton {{", *lines, "}", ""])

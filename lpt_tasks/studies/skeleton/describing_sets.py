@@ -11,7 +11,16 @@ from .knowledge import Pair, pair
 
 def outcome_of(edge: Pair, mark: str | None, target: str | None) -> str | None:
     """Return the outcome of an edge's estimate: the target, or else the head of its arrow, or else None."""
-    return target or {"->": edge[1], "<-": edge[0]}.get(mark or "")
+    return target or _head(edge, mark)
+
+
+def _head(edge: Pair, mark: str | None) -> str | None:
+    """Return the end to which the edge's arrow points, or None if it has no arrow."""
+    if mark == "->":
+        return edge[1]
+    if mark == "<-":
+        return edge[0]
+    return None
 
 
 def other_neighbours(
@@ -24,15 +33,22 @@ def other_neighbours(
     Conditioning on a consequence can shrink or reverse a relation, so a neighbour that an arrow points to is left out.
     It is kept if the arrow joins a category and a number, since such arrows are the least certain.
     """
+
+    def may_be_given(other: str, end: str) -> bool:
+        side = pair(end, other)
+        is_consequence = _head(side, marks[side]) == other
+        is_arrow_unsure = (other in labels) != (end in labels) and graph.known.allows(other, end)
+        return not is_consequence or is_arrow_unsure
+
+    kept_pairs = graph.held | graph.spouses | graph.known.required
+    predictors = {name for edge in kept_pairs if target in edge for name in edge}
     sets = {}
-    predictors = {name for edge in graph.held | graph.spouses | graph.known.required if target in edge for name in edge}
     for edge in sorted({*graph.edges, *graph.spouses}):
-        outcome, pool = outcome_of(edge, marks.get(edge), target), predictors - {*edge}
-        for end in () if target else edge:
-            for other in graph.neighbours[end] - {*edge}:
-                is_consequence = outcome_of(side := pair(end, other), marks[side], None) == other
-                is_unsure = (other in labels) != (end in labels) and graph.known.allows(other, end)
-                pool |= {other} if not is_consequence or is_unsure else set()
+        pool = predictors - {*edge}
+        if not target:
+            for end in edge:
+                pool |= {other for other in graph.neighbours[end] - {*edge} if may_be_given(other, end)}
         pool = {other for other in pool if not graph.comes_after(other, edge)}
-        sets[edge] = tuple(sorted(sketch.strongest(outcome or edge[1], pool, graph.depth)))
+        outcome = outcome_of(edge, marks.get(edge), target) or edge[1]
+        sets[edge] = tuple(sorted(sketch.strongest(outcome, pool, graph.depth)))
     return sets
