@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core import thin
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from .residuals import Adjusted
 
 # The indicators sum to a constant, and Z may determine some of them, so the equations can be singular. A ridge penalty
@@ -14,31 +14,39 @@ from .residuals import Adjusted
 _RIDGE = 1e-5
 # A level is compared with others only if over this share of its indicator's variance is left given Z. Otherwise no
 # other level has rows with a similar Z.
-_COMPARABLE = 0.02
-# A level needs _FEWEST_ROWS rows to be named in a comparison. That rule is dropped if fewer than two levels pass it, or
-# if those that do hold under the share _COVERED of the rows.
+_LEAST_VARIANCE_LEFT = 0.02
+# A level needs _FEWEST_ROWS rows to be compared. That rule is dropped if fewer than two levels pass it, or if those
+# that do hold under the share _COVERED of the rows.
 _FEWEST_ROWS, _COVERED = 5, 0.6
 
 
 class Levels:
     """The regression of one or more outcomes on a label's indicators, on the rows with nonzero `weights`.
 
-    `named` lists the levels that can be compared, or is None if there are fewer than two.
+    `comparable` lists the levels that can be compared, or is None if there are fewer than two. A level's `information`
+    is the sum of squares of its indicator's residuals.
     """
 
     def __init__(self, label: Adjusted, weights: Floats) -> None:
-        self._label, self._weights = label, weights
+        self._label = label
+        self._weights = weights
         gram = _gram(label, weights)
-        self.rows = np.bincount(label.variable.places, weights, len(gram))
+        self.rows = np.bincount(label.variable.codes, weights, len(gram))
         self.shares = self.rows / self.rows.sum()
         self._inverse = np.linalg.inv(gram + np.diag(_RIDGE * self.rows + 1e-9))
         self.information = gram.diagonal()
-        is_named = np.arange(len(gram)) < len(label.variable.levels)
-        is_named &= self.information > _COMPARABLE * self.rows * (1 - self.shares)
-        is_common = is_named & (self.rows >= _FEWEST_ROWS)
-        is_enough = is_common.sum() > 1 and self.rows @ is_common >= _COVERED * (self.rows @ is_named)
-        named = np.flatnonzero(is_common if is_enough else is_named & (self.rows > 0))
-        self.named = named if len(named) > 1 else None
+        comparable = self._comparable_levels()
+        self.comparable = comparable if len(comparable) > 1 else None
+
+    def _comparable_levels(self) -> Ints:
+        """Return the levels that have enough rows, and that Z does not determine."""
+        has_name = np.arange(len(self.rows)) < len(self._label.variable.levels)  # the merged rare levels have none
+        varies_given_z = self.information > _LEAST_VARIANCE_LEFT * self.rows * (1 - self.shares)
+        is_candidate = has_name & varies_given_z
+        is_common = is_candidate & (self.rows >= _FEWEST_ROWS)
+        if is_common.sum() > 1 and self.rows @ is_common >= _COVERED * (self.rows @ is_candidate):
+            return np.flatnonzero(is_common)
+        return np.flatnonzero(is_candidate & (self.rows > 0))
 
     def effects(self, outcomes: Floats) -> Floats:
         """How far each level's adjusted mean lies from the overall one, as (levels, outcomes)."""
@@ -46,13 +54,13 @@ class Levels:
         return np.asarray(coefficients - self.shares @ coefficients)
 
     def raw_means(self, values: Floats) -> Floats:
-        return np.bincount(self._label.variable.places, values * self._weights, len(self.rows)) / (self.rows + 1e-300)
+        return np.bincount(self._label.variable.codes, values * self._weights, len(self.rows)) / (self.rows + 1e-300)
 
     def fitted(self, effects: Floats) -> Floats:
         """Return each row's fitted value: the indicators' residuals times the levels' `effects`."""
         return np.asarray(effects.astype(np.float32) @ self._label.residuals)
 
-    def lever(self, contrast: Floats) -> Floats:
+    def influence(self, contrast: Floats) -> Floats:
         """The weight of each row's outcome in a `contrast` of the effects."""
         return self.fitted(self._inverse @ (contrast - contrast.sum() * self.shares))
 
@@ -62,8 +70,9 @@ def _gram(label: Adjusted, weights: Floats) -> Floats:
 
     Most weights are usually 1, so the cached unweighted matrix is corrected for only the other rows.
     """
-    residuals, changed = label.residuals, np.flatnonzero(weights != label.variable.mask)
+    residuals = label.residuals
+    changed = np.flatnonzero(weights != label.variable.mask)
     if 2 * len(changed) > len(weights):
         return np.asarray((residuals * weights) @ residuals.T, np.float64)
-    some = residuals[:, changed]
-    return np.asarray(label.gram + (some * (weights[changed] - 1)) @ some.T)
+    changed_residuals = residuals[:, changed]
+    return np.asarray(label.gram + (changed_residuals * (weights[changed] - 1)) @ changed_residuals.T)

@@ -6,6 +6,7 @@ import math
 from contextlib import suppress
 from datetime import UTC, datetime
 
+_DAY = 86_400  # in seconds
 _SMALLEST, _LARGEST = 1e-6, 1e12  # numbers outside this range of sizes are written with an exponent
 
 
@@ -16,7 +17,13 @@ def plain_number(value: float, is_date: bool = False) -> str:
             moment = datetime.fromtimestamp(round(value), UTC)
             return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
     grouping = "" if 1000 < value < 3000 else ","  # a number in this range could be a year, so it gets no comma
-    return f"{value + 0.0:{grouping}.12g}".replace("-", "−", int(value < 0))
+    text = f"{value + 0.0:{grouping}.12g}"  # adding 0.0 turns -0.0 into 0.0
+    return _with_minus_sign(text, value)
+
+
+def _with_minus_sign(text: str, value: float) -> str:
+    """Replace the leading hyphen in the `text` of a negative `value` with a true minus sign."""
+    return text.replace("-", "−", 1) if value < 0 else text
 
 
 def decimals_for(size: float, uncertainty: float) -> int:
@@ -27,22 +34,26 @@ def decimals_for(size: float, uncertainty: float) -> int:
     largest = max(abs(size), uncertainty)
     if not 0 < largest < math.inf:
         return 0
-    first = -math.floor(math.log10(largest))
-    needed = -math.floor(math.log10(uncertainty / 1.5)) if uncertainty > 0 else first
-    return min(max(needed, first + 1), first + 4)
+    first_digit = -math.floor(math.log10(largest))  # the decimal place of the first significant digit
+    needed = -math.floor(math.log10(uncertainty / 1.5)) if uncertainty > 0 else first_digit
+    return min(max(needed, first_digit + 1), first_digit + 4)
 
 
 def rounded(value: float, decimals: int) -> str:
-    value = round(value, decimals) + 0.0
+    value = round(value, decimals) + 0.0  # adding 0.0 turns -0.0 into 0.0
     if value and not _SMALLEST < abs(value) < _LARGEST:
         text = f"{value:.3g}"
     else:
         text = f"{value:,.{min(max(decimals, 0), 12)}f}"
-    return text.replace("-", "−", int(value < 0))
+    return _with_minus_sign(text, value)
 
 
 def landmark(value: float, spread: float, is_date: bool = False) -> str:
     """Format a position on a column whose values have this `spread`, rounded to about a tenth of the spread."""
     if is_date:
-        return plain_number(value - value % (86_400 if spread > 10 * 86_400 else 60), True)
-    return plain_number(round(value, 1 - math.floor(math.log10(3 * spread))) if spread > 0 else value)
+        step = _DAY if spread > 10 * _DAY else 60  # a whole day, or a whole minute
+        return plain_number(value - value % step, is_date=True)
+    if spread > 0:
+        decimals = 1 - math.floor(math.log10(3 * spread))
+        value = round(value, decimals)
+    return plain_number(value)

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from .levels import Levels
 from .residuals import Adjusted
-from .sandwich import Errors, half_width, moments
+from .sandwich import Errors, half_width, weighted_sums
 from .variables import DAY, Variable
 
 _NOTHING_LEFT = 1e-9  # there is no estimate if Z leaves no more than this share of the predictor's variance
@@ -23,7 +23,7 @@ class Wanted:
     """Which tests get an estimate, and which of their two columns is the outcome."""
 
     outcome_is_y: bool = True
-    largest_p: float = 1.0
+    largest_p: float = 1.0  # a test with a larger p-value gets no estimate
 
 
 class Estimate(NamedTuple):
@@ -41,7 +41,7 @@ class Estimate(NamedTuple):
     outcome_unit: str | None
     compared: str  # a level of the predictor, or for a number the step that the slope is given per
     reference: str | None  # the level that `compared` is compared with, or None for a slope
-    reference_mean: float
+    reference_mean: float  # the outcome's adjusted mean at the `reference` level
     # The number of levels of which `compared` is the highest and `reference` the lowest. It is negated if further
     # levels were left out of the comparison.
     among: int
@@ -50,18 +50,18 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression:
-    """An estimate before it is put in the outcome's units. `errors` and `lever` give its variance."""
+    """An estimate before it is put in the outcome's units, with all that is needed for its variance."""
 
     value: float
     raw: float
     errors: Errors
-    lever: Floats
-    divisor: float = 1.0  # the estimate is the sum of `lever` times the outcome, divided by this
+    lever: Floats  # each row's influence on the estimate, as `Errors.variance` takes it
+    divisor: float = 1.0  # the estimate is the weighted sum of influence times outcome, divided by this
     level: int = 0  # if the outcome is a label, the level whose share is estimated
     compared: int = 1
     reference: int = 0
     reference_mean: float = math.nan
-    among: int = 0
+    among: int = 0  # as in `Estimate`
     comparisons: int = 1  # the interval is widened for this many comparisons, by Bonferroni's rule
 
 
@@ -76,7 +76,11 @@ def outcome_first(x: Variable, y: Variable, wanted: Wanted, response: str | None
 
 def common_weights(x: Variable, y: Variable, everywhere: Floats) -> Floats:
     """Return 1 for the rows in which both variables have a value, and 0 for the others."""
-    return y.mask if x.mask is everywhere else x.mask if y.mask is everywhere else x.mask * y.mask
+    if x.mask is everywhere:
+        return y.mask
+    if y.mask is everywhere:
+        return x.mask
+    return x.mask * y.mask
 
 
 def regress(
@@ -87,105 +91,142 @@ def regress(
     If a label has many levels, the ones that differ most are compared. They are chosen by their means given Z, or with
     `by_raw` by their raw means.
     """
-    spent = max(predictor.spent, outcome.spent)
+    df_share = max(predictor.df_share, outcome.df_share)
     if predictor.variable.kind == "label":
-        return _on_levels(predictor, outcome, weights, groupings, spent, by_raw)
-    [x], values = predictor.residuals, predictor.variable.values
-    adjusted_sums = [moments(x, y, weights) for y in outcome.residuals]
-    rows, x_sum, _, x_squares, _ = moments(values, values, weights)
-    if rows < 2 or adjusted_sums[0][3] <= _NOTHING_LEFT * (x_spread := x_squares - x_sum**2 / rows) or x_spread <= 0:
+        return _regress_on_levels(predictor, outcome, weights, groupings, df_share, by_raw)
+    return _regress_on_number(predictor, outcome, weights, groupings, df_share, by_raw)
+
+
+def _regress_on_number(
+    predictor: Adjusted, outcome: Adjusted, weights: Floats, groupings: Sequence[Ints], df_share: float, by_raw: bool
+) -> Regression | None:
+    """Estimate the slope of the outcome on a number or a flag."""
+    [x_residuals] = predictor.residuals
+    x_values = predictor.variable.values
+    adjusted_sums = [weighted_sums(x_residuals, y_residuals, weights) for y_residuals in outcome.residuals]
+    x_sums = weighted_sums(x_values, x_values, weights)
+    rows = x_sums.rows
+    if rows < 2:
         return None
+    # The predictor's sum of squares: first about its mean, and then about its fit to Z.
+    raw_squares = x_sums.xx - x_sums.x**2 / rows
+    adjusted_squares = adjusted_sums[0].xx
+    if adjusted_squares <= _NOTHING_LEFT * raw_squares or raw_squares <= 0:
+        return None
+
+    # If the outcome is a label, the share of each level has a slope, and the steepest is reported.
     levels = range(len(outcome.variable.levels)) if outcome.variable.kind == "label" else [0]
-    raw_sums = [moments(values, _values(outcome.variable, level), weights) for level in levels]
-    slopes, raw_slopes = (
-        [each[4] / each[3] for each in adjusted_sums],
-        [(s[4] - s[1] * s[2] / rows) / x_spread for s in raw_sums],
-    )
-    level = max(levels, key=lambda k: abs((raw_slopes if by_raw else slopes)[k]))
-    errors = Errors(
-        outcome.residuals[level], x, slopes[level], weights, spent, groupings or predictor.variable.stretches
-    )
-    at_zero = (raw_sums[level][2] - slopes[level] * x_sum) / rows
-    return Regression(slopes[level], raw_slopes[level], errors, x, adjusted_sums[0][3], level, reference_mean=at_zero)
+    raw_sums = [weighted_sums(x_values, _raw_values(outcome.variable, level), weights) for level in levels]
+    slopes = [sums.xy / sums.xx for sums in adjusted_sums]
+    raw_slopes = [(sums.xy - sums.x * sums.y / rows) / raw_squares for sums in raw_sums]
+    deciding_slopes = raw_slopes if by_raw else slopes
+    level = max(levels, key=lambda k: abs(deciding_slopes[k]))
+
+    slope = slopes[level]
+    clusters = groupings or predictor.variable.stretches
+    errors = Errors(outcome.residuals[level], x_residuals, slope, weights, df_share, clusters)
+    intercept = (raw_sums[level].y - slope * x_sums.x) / rows
+    return Regression(slope, raw_slopes[level], errors, x_residuals, adjusted_squares, level, reference_mean=intercept)
 
 
-def _values(outcome: Variable, level: int) -> Floats:
+def _raw_values(outcome: Variable, level: int) -> Floats:
+    """Return the outcome's values or, for a label, the indicator of one `level`."""
     return (outcome.values == level).astype(np.float32) if outcome.kind == "label" else outcome.values
 
 
-def _on_levels(
-    label: Adjusted, outcome: Adjusted, weights: Floats, groupings: Sequence[Ints], spent: float, by_raw: bool
+def _regress_on_levels(
+    label: Adjusted, outcome: Adjusted, weights: Floats, groupings: Sequence[Ints], df_share: float, by_raw: bool
 ) -> Regression | None:
     """Estimate the difference in the outcome between the predictor's highest and lowest levels."""
     if not weights.any():
         return None
     levels = Levels(label, weights)
-    if (named := levels.named) is None:
+    comparable = levels.comparable
+    if comparable is None:
         return None
-    effects, level = levels.effects(outcome.residuals), 0
-    # Of an outcome with several levels, report the level whose share differs most across the predictor.
+    all_effects = levels.effects(outcome.residuals)
+    level = 0
     if outcome.variable.kind == "label":
-        level = int((levels.shares @ effects[:, : len(outcome.variable.levels)] ** 2).argmax())
-    own, raw = effects[:, level], levels.raw_means(_values(outcome.variable, level))
-    ranked = (raw if by_raw else own)[named]
-    highest, lowest = int(named[ranked.argmax()]), int(named[::-1][ranked[::-1].argmin()])
-    contrast = np.zeros(len(own))
+        # Report the outcome's level whose share differs most across the predictor.
+        variance_of_shares = levels.shares @ all_effects[:, : len(outcome.variable.levels)] ** 2
+        level = int(variance_of_shares.argmax())
+    effects = all_effects[:, level]
+    raw_means = levels.raw_means(_raw_values(outcome.variable, level))
+
+    deciding_means = (raw_means if by_raw else effects)[comparable]
+    highest = int(comparable[deciding_means.argmax()])
+    # The lowest is sought from the other end, so that it differs from the highest even if all the means are equal.
+    lowest = int(comparable[::-1][deciding_means[::-1].argmin()])
+    contrast = np.zeros(len(effects))
     contrast[[highest, lowest]] = 1, -1
-    errors = Errors(outcome.residuals[level], levels.fitted(own), 1.0, weights, spent, groupings)
-    is_all = len(named) == np.count_nonzero(levels.rows)
+
+    errors = Errors(outcome.residuals[level], levels.fitted(effects), 1.0, weights, df_share, groupings)
+    comparisons = 1
+    if not by_raw:
+        near_highest = _count_near_ties(levels, effects, errors, highest)
+        near_lowest = _count_near_ties(levels, effects, errors, lowest)
+        comparisons = near_highest * near_lowest
+    are_all_compared = len(comparable) == np.count_nonzero(levels.rows)
     return Regression(
-        own[highest] - own[lowest],
-        raw[highest] - raw[lowest],
+        effects[highest] - effects[lowest],
+        raw_means[highest] - raw_means[lowest],
         errors,
-        levels.lever(contrast),
+        levels.influence(contrast),
         level=level,
         compared=highest,
         reference=lowest,
-        reference_mean=float(levels.shares @ raw + own[lowest]),
-        among=len(named) if is_all else -len(named),
-        comparisons=1 if by_raw else _rivals(levels, own, errors, highest) * _rivals(levels, own, errors, lowest),
+        reference_mean=float(levels.shares @ raw_means + effects[lowest]),
+        among=len(comparable) if are_all_compared else -len(comparable),
+        comparisons=comparisons,
     )
 
 
-def _rivals(levels: Levels, effects: Floats, errors: Errors, chosen: int) -> int:
+def _count_near_ties(levels: Levels, effects: Floats, errors: Errors, chosen: int) -> int:
     """Count the levels whose effects are within a standard error of the `chosen` level's, itself included.
 
     Chance could have put any of them in its place.
     """
-    rows, _, _, squares, _ = moments(errors.outcome, errors.outcome, errors.weights)
-    variances = squares / rows / (levels.information + 1e-30)
+    sums = weighted_sums(errors.outcome, errors.outcome, errors.weights)
+    variances = sums.xx / sums.rows / (levels.information + 1e-30)
     is_near = np.square(effects - effects[chosen]) <= variances + variances[chosen]
-    return int(is_near[levels.named].sum())
+    return int(is_near[levels.comparable].sum())
 
 
 def in_own_units(fit: Regression, predictor: Variable, outcome: Variable) -> Estimate:
     """Convert a regression to an estimate in the outcome's units, with its interval and the words that name it."""
-    is_share = outcome.kind == "label" or (outcome.kind == "flag" and (outcome.centre, outcome.scale) == (0, 1))
-    level = outcome.levels[fit.level if outcome.kind == "label" else 1] if is_share else None
+    level = None  # the level whose share is estimated, if the outcome is a share
+    if outcome.kind == "label":
+        level = outcome.levels[fit.level]
+    elif outcome.kind == "flag" and (outcome.centre, outcome.scale) == (0, 1):
+        level = outcome.levels[1]
     unit = "days" if outcome.column.holds_dates else None
     scale = outcome.scale / DAY if unit else outcome.scale
     if predictor.kind == "number":
         size, compared = predictor.step
-        reference, contrast, scale = None, f"per {compared} of {predictor.name}", scale * (size / predictor.scale)
+        reference = None
+        contrast = f"per {compared} of {predictor.name}"
+        scale = scale * (size / predictor.scale)
     else:
-        compared, reference = predictor.levels[fit.compared], predictor.levels[fit.reference]
+        compared = predictor.levels[fit.compared]
+        reference = predictor.levels[fit.reference]
         contrast = f"{compared} against {reference}"
-    half = half_width(*fit.errors.variance(fit.lever), fit.comparisons) / fit.divisor
+    variance, freedom = fit.errors.variance(fit.lever)
+    margin = half_width(variance, freedom, fit.comparisons) / fit.divisor
     name = f"{outcome.name} = {level}" if outcome.has_words else outcome.name
     return Estimate(
-        fit.value * scale,
-        (fit.value - half) * scale,
-        (fit.value + half) * scale,
-        fit.raw * scale,
-        f"{name}, in {unit}" if unit else name,
-        contrast,
-        predictor.name,
-        outcome.name,
-        level,
-        unit,
-        compared,
-        reference,
-        outcome.centre + fit.reference_mean * outcome.scale,
-        fit.among,
-        -1 if predictor.is_turned != outcome.is_turned else 1,
+        estimate=fit.value * scale,
+        estimate_low=(fit.value - margin) * scale,
+        estimate_high=(fit.value + margin) * scale,
+        raw_estimate=fit.raw * scale,
+        outcome=f"{name}, in {unit}" if unit else name,
+        contrast=contrast,
+        predictor=predictor.name,
+        outcome_column=outcome.name,
+        outcome_level=level,
+        outcome_unit=unit,
+        compared=compared,
+        reference=reference,
+        reference_mean=outcome.centre + fit.reference_mean * outcome.scale,
+        among=fit.among,
+        turn=-1 if predictor.is_reversed != outcome.is_reversed else 1,
     )

@@ -21,23 +21,23 @@ from ..columns.typed import Column
 from ..core.arrays import Floats, Ints, stacked
 from .variables import Variable
 
-# Curves in Z may take the share _CURVES of the degrees of freedom, and the bins' means the share _BINS. Together they
-# widen an interval by at most a tenth.
-_CURVES, _BINS = 0.1, 0.08
-# If exact bins cost more than this share of the rows, a smooth fit takes their place.
-_EXACT_BINS = 1 / 3
+# Curves in Z may take the share _CURVES_DF of the degrees of freedom, and the bins' means the share _BINS_DF. Together
+# they widen an interval by at most a tenth.
+_CURVES_DF, _BINS_DF = 0.1, 0.08
+# If a design wastes more than this share of the rows, a smooth fit in a single bin takes its place.
+_MOST_WASTED = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
 class Adjusted:
     """A variable with the residuals of its regressors.
 
-    `spent` is the degrees of freedom that the fit took, as a share of the variable's rows.
+    `df_share` is the degrees of freedom that the fit took, as a share of the variable's rows.
     """
 
     variable: Variable
     residuals: Floats
-    spent: float = 0.0
+    df_share: float = 0.0
 
     @cached_property
     def gram(self) -> Floats:
@@ -48,7 +48,8 @@ class Smoother:
     """Takes Z out of variables by one linear fit. The rows of its results are those of `design`, in that order."""
 
     def __init__(self, design: Design, complete: Observed | None = None) -> None:
-        self.design, self._complete = design, complete or Observed(design, design.everywhere)
+        self.design = design
+        self._complete = complete or Observed(design, design.everywhere)
 
     @classmethod
     def for_design(cls, design: Design, complete: Observed | None, z: Sequence[Column]) -> Smoother:
@@ -57,7 +58,10 @@ class Smoother:
         A design wastes the rows that are in no bin and, if its bins are exact, one degree of freedom for each bin.
         """
         n = design.table_rows
-        if n - design.n + len(design.sizes) * (design.basis is None) > _EXACT_BINS * n:
+        wasted_rows = n - design.n
+        if design.basis is None:
+            wasted_rows += len(design.sizes)
+        if wasted_rows > _MOST_WASTED * n:
             coarse = Design(z, n, labels=np.zeros(n, np.int64))
             if coarse.basis is not None:
                 return cls(coarse)
@@ -71,23 +75,29 @@ class Smoother:
         With a `past`, what the past predicts is taken out first. `known` may hold each variable's regression on its own
         rows, which saves setting that up again.
         """
-        design, blocks = self.design, [variable.regressors for variable in variables]
-        patterns = known or [self._pattern(variable.mask) for variable in variables]
-        of_row = [observed for observed, block in zip(patterns, blocks, strict=True) for _ in block]
-        ends = np.cumsum([len(block) for block in blocks]).tolist()
-        table = stacked([row for block in blocks for row in block])
-        del blocks
+        regressors = [variable.regressors for variable in variables]
+        widths = [len(own) for own in regressors]
+        by_variable = known or [self._observed(variable.mask) for variable in variables]
+        by_regressor: list[Observed] = []
+        for observed, width in zip(by_variable, widths, strict=True):
+            by_regressor += [observed] * width
+        table = stacked([row for own in regressors for row in own])
+        del regressors
         if past:
-            for row, observed in zip(table, of_row, strict=True):
+            for row, observed in zip(table, by_regressor, strict=True):
                 row *= observed.mask
-            past.take_out(table, [observed.mask for observed in of_row], design.rows)
-        left = self._take_out(table, of_row)
-        return [
-            Adjusted(variable, table[start:end], 1 - left[start] / max(of_row[start].rows, 1))
-            for variable, start, end in zip(variables, [0, *ends], ends, strict=False)
-        ]
+            past.take_out(table, [observed.mask for observed in by_regressor], self.design.rows)
+        df_left = self._take_out(table, by_regressor)
 
-    def _pattern(self, mask: Floats) -> Observed:
+        results = []
+        start = 0
+        for variable, width in zip(variables, widths, strict=True):
+            df_share = 1 - df_left[start] / max(by_regressor[start].rows, 1)
+            results.append(Adjusted(variable, table[start : start + width], df_share))
+            start += width
+        return results
+
+    def _observed(self, mask: Floats) -> Observed:
         return self._complete if mask.all() else Observed(self.design, mask)
 
     def _take_out(self, table: Floats, patterns: Sequence[Observed]) -> list[float]:
@@ -96,23 +106,25 @@ class Smoother:
         Return the degrees of freedom left in each.
         """
         design = self.design
-        left: list[float] = [observed.centre(row) for observed, row in zip(patterns, table, strict=True)]
+        df_left: list[float] = [observed.centre(row) for observed, row in zip(patterns, table, strict=True)]
         if design.basis is None:
-            return left
-        in_bins = len(design.sizes) <= _BINS * design.n
-        stated = design.basis.linear + sum(int(codes.max()) for codes in design.z.additive)
+            return df_left
+        can_afford_bins = len(design.sizes) <= _BINS_DF * design.n
+        linear_df = design.basis.linear + sum(int(codes.max()) for codes in design.z.additive)
         coefficients = design.basis.products(table)
         for k, observed in enumerate(patterns):
             ridge = observed.ridge
             assert ridge is not None
-            kept = ridge.shrinkage(ridge.penalty_for(min(stated + _CURVES * left[k], MOST_DF_SHARE * left[k])))
-            coefficients[k] = ridge.coefficients(kept * (coefficients[k] @ ridge.rotation))
-            left[k] = -(ridge.df_taken(kept) if in_bins else float(kept @ (2 - kept)))
-        cells = design.bins if in_bins else design.cells
+            allowed_df = min(linear_df + _CURVES_DF * df_left[k], MOST_DF_SHARE * df_left[k])
+            shrinkage = ridge.shrinkage(ridge.penalty_for(allowed_df))
+            coefficients[k] = ridge.coefficients(shrinkage * (coefficients[k] @ ridge.rotation))
+            df_taken = ridge.df_taken(shrinkage) if can_afford_bins else float(shrinkage @ (2 - shrinkage))
+            df_left[k] = -df_taken  # the loop below adds the degrees of freedom that centring leaves
+        cells = design.bins if can_afford_bins else design.cells
         for k, fitted in enumerate(design.basis.combinations(coefficients)):
             table[k] -= fitted
-            left[k] += cells.centre(table[k], patterns[k].mask)
-        return left
+            df_left[k] += cells.centre(table[k], patterns[k].mask)
+        return df_left
 
 
 def between_units(adjusted: Adjusted, between: UnitLevelRegression, units: Ints) -> Adjusted:
@@ -120,9 +132,11 @@ def between_units(adjusted: Adjusted, between: UnitLevelRegression, units: Ints)
 
     This is for when the fit to the rows has left those columns out.
     """
-    mask, count = adjusted.variable.mask, len(between.strata)
+    mask = adjusted.variable.mask
+    count = len(between.strata)
     sizes = np.bincount(units, mask, count)
     means = np.array([np.bincount(units, row, count) for row in adjusted.residuals]) / np.maximum(sizes, 1)
-    rests, taken = between.residuals(means, np.broadcast_to(sizes, means.shape))
-    residuals = adjusted.residuals + (rests - means).astype(np.float32)[:, units] * mask
-    return Adjusted(adjusted.variable, residuals, adjusted.spent + float(taken.max() - 1) / np.count_nonzero(sizes))
+    unit_residuals, df_taken = between.residuals(means, np.broadcast_to(sizes, means.shape))
+    residuals = adjusted.residuals + (unit_residuals - means).astype(np.float32)[:, units] * mask
+    df_share = adjusted.df_share + float(df_taken.max() - 1) / np.count_nonzero(sizes)
+    return Adjusted(adjusted.variable, residuals, df_share)

@@ -1,6 +1,7 @@
 """The sandwich variance of a regression coefficient, which allows for unequal error variances and for clusters.
 
-A coefficient is a weighted sum of the outcome. Here `lever` holds those weights, up to a factor.
+A coefficient is a linear combination of the outcome's values. `influence` holds each row's multiplier in that
+combination, up to a common factor. For a slope, it is the predictor's residual.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -21,6 +23,7 @@ _PRIOR_UNITS = 2.0
 _MOST_LEVERAGE = 0.9  # a unit's leverage h is capped at this, which bounds the correction 1 / (1 - h)
 # With fewer degrees of freedom than this, an interval would be wider than the units' own slopes could justify.
 _LEAST_FREEDOM = 2.0
+_LEAST_DF_LEFT = 0.05  # the fit to Z is taken to leave at least this share of the degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -31,34 +34,54 @@ class Errors:
     fitted: Floats
     slope: float
     weights: Floats
-    spent: float  # the degrees of freedom that the fit to Z took, as a share of the rows
+    df_share: float  # the degrees of freedom that the fit to Z took, as a share of the rows
     groupings: Sequence[Ints] = ()  # rows that share a code in one of these are not independent
 
-    def variance(self, lever: Floats) -> tuple[float, float]:
-        """Return the variance of the weighted sum of `lever` times the outcome, and its degrees of freedom.
+    def variance(self, influence: Floats) -> tuple[float, float]:
+        """Return the variance of the weighted sum of `influence` times the outcome, and its degrees of freedom.
 
         Each unit's square is corrected for its leverage, and the degrees of freedom count the units that carry the sum,
         as in Bell and McCaffrey (2002). A second grouping adds the excess of its variance over that for independent
         rows.
         """
-        columns = lever, self.outcome, self.fitted, self.slope, self.weights
-        row_variance, levers, fourths, homoscedastic = _by_row(*columns)
-        variance, freedom = row_variance, levers**2 / (fourths + 1e-300) - 1
+        columns = influence, self.outcome, self.fitted, self.slope, self.weights
+        row_variance, information, fourth_powers, homoscedastic = _row_variance(*columns)
+        variance = row_variance
+        freedom = information**2 / (fourth_powers + 1e-300) - 1
         for k, codes in enumerate(self.groupings):
-            clustered, units = _by_unit(*columns, codes, levers)
-            variance, freedom = variance + max(clustered - row_variance, 0) if k else clustered, min(freedom, units - 1)
+            clustered, units = _clustered_variance(*columns, codes, information)
+            if k == 0:
+                variance = clustered
+            else:
+                variance += max(clustered - row_variance, 0)
+            freedom = min(freedom, units - 1)
         freedom = max(freedom, 1.0)
-        variance = max(variance, (freedom * variance + _PRIOR_UNITS * homoscedastic) / (freedom + _PRIOR_UNITS))
-        return variance / max(1 - self.spent, 0.05), max(freedom * (1 - self.spent), _LEAST_FREEDOM)
+        with_prior = (freedom * variance + _PRIOR_UNITS * homoscedastic) / (freedom + _PRIOR_UNITS)
+        variance = max(variance, with_prior)
+        df_left = 1 - self.df_share
+        return variance / max(df_left, _LEAST_DF_LEFT), max(freedom * df_left, _LEAST_FREEDOM)
 
-    def by_time(self, lever: Floats, times: Ints) -> Floats:
-        """The sums at each time of the weights, the lever and the errors."""
-        return _by_time(lever, self.outcome, self.fitted, self.slope, self.weights, times)
+    def by_time(self, influence: Floats, times: Ints) -> Floats:
+        """Return three series over the `times`: the total weight, and the weighted sums of influence and errors."""
+        return _by_time(influence, self.outcome, self.fitted, self.slope, self.weights, times)
+
+
+class WeightedSums(NamedTuple):
+    """The weighted sums of 1, x, y, x² and xy."""
+
+    rows: float
+    x: float
+    y: float
+    xx: float
+    xy: float
+
+
+def weighted_sums(x: Floats, y: Floats, weights: Floats) -> WeightedSums:
+    return WeightedSums(*_weighted_sums(x, y, weights))
 
 
 @kernel
-def moments(x: Floats, y: Floats, weights: Floats) -> tuple[float, float, float, float, float]:
-    """The weighted sums of 1, x, y, x² and xy."""
+def _weighted_sums(x: Floats, y: Floats, weights: Floats) -> tuple[float, float, float, float, float]:
     total, xs, ys, squares, products = 0.0, 0.0, 0.0, 0.0, 0.0
     for i in range(len(x)):
         weighted = np.float64(weights[i]) * x[i]
@@ -71,52 +94,58 @@ def moments(x: Floats, y: Floats, weights: Floats) -> tuple[float, float, float,
 
 
 @kernel
-def _by_row(
-    lever: Floats, outcome: Floats, fitted: Floats, slope: float, weights: Floats
+def _row_variance(
+    influence: Floats, outcome: Floats, fitted: Floats, slope: float, weights: Floats
 ) -> tuple[float, float, float, float]:
     """Return four sums for independent rows.
 
-    They are the sandwich variance, the sums of the lever's squares and of its fourth powers, and the variance if all
-    errors had the same variance.
+    They are the sandwich variance, the sums of the squares and of the fourth powers of `influence`, and the variance if
+    all errors had the same variance.
     """
-    rows, errors, levers, fourths, plain, leveraged = 1e-300, 0.0, 1e-300, 0.0, 0.0, 0.0
-    for i in range(len(lever)):
-        weight, square = np.float64(weights[i]), np.float64(lever[i]) ** 2
-        error = weight * (outcome[i] - slope * fitted[i]) ** 2
+    rows = information = 1e-300  # not 0, since they are divisors
+    squared_errors = fourth_powers = uncorrected = correction = 0.0
+    for i in range(len(influence)):
+        weight = np.float64(weights[i])
+        square = np.float64(influence[i]) ** 2
+        squared_error = weight * (outcome[i] - slope * fitted[i]) ** 2
         rows += weight
-        errors += error
-        levers += weight * square
-        fourths += weight * square * square
-        plain += square * error
-        leveraged += square * square * error
-    # 1 / (1 - h) is about 1 + h, for a row's leverage h.
-    return plain + leveraged / levers, levers, fourths, levers * errors / rows
+        squared_errors += squared_error
+        information += weight * square
+        fourth_powers += weight * square * square
+        uncorrected += square * squared_error
+        correction += square * square * squared_error
+    # A row's leverage is h = square / information, and the correction 1 / (1 - h) is about 1 + h.
+    return uncorrected + correction / information, information, fourth_powers, information * squared_errors / rows
 
 
 @kernel
-def _by_unit(
-    lever: Floats, outcome: Floats, fitted: Floats, slope: float, weights: Floats, units: Ints, levers: float
+def _clustered_variance(
+    influence: Floats, outcome: Floats, fitted: Floats, slope: float, weights: Floats, units: Ints, information: float
 ) -> tuple[float, float]:
-    """Return the variance when rows are clustered by `units`, and the effective number of units."""
+    """Return the variance when rows are clustered by `units`, and the effective number of units.
+
+    `information` is the weighted sum of the squares of `influence`.
+    """
+    # For each unit, column 0 is its sum of influence times error, and column 1 its part of the information.
     sums = np.zeros((units.max() + 1, 2))
-    for i in range(len(lever)):
-        weighted = np.float64(weights[i]) * lever[i]
+    for i in range(len(influence)):
+        weighted = np.float64(weights[i]) * influence[i]
         sums[units[i], 0] += weighted * (outcome[i] - slope * fitted[i])
-        sums[units[i], 1] += weighted * lever[i]
+        sums[units[i], 1] += weighted * influence[i]
     variance, concentration = 0.0, 1e-300
     for unit in range(len(sums)):
-        leverage = sums[unit, 1] / levers
+        leverage = sums[unit, 1] / information
         variance += sums[unit, 0] ** 2 / (1 - min(leverage, _MOST_LEVERAGE))
         concentration += leverage**2
     return variance, 1 / concentration
 
 
 @kernel
-def _by_time(lever: Floats, outcome: Floats, fitted: Floats, slope: float, weights: Floats, times: Ints) -> Floats:
+def _by_time(influence: Floats, outcome: Floats, fitted: Floats, slope: float, weights: Floats, times: Ints) -> Floats:
     sums = np.zeros((3, times.max() + 1))
-    for i in range(len(lever)):
+    for i in range(len(influence)):
         sums[0, times[i]] += weights[i]
-        sums[1, times[i]] += weights[i] * lever[i]
+        sums[1, times[i]] += weights[i] * influence[i]
         sums[2, times[i]] += weights[i] * (outcome[i] - slope * fitted[i])
     return sums
 

@@ -21,20 +21,26 @@ _NOTICEABLE = 2.0  # Z is said to change an estimate if it makes it this many ti
 
 
 def join_names(names: Sequence[str], noun: str = "columns") -> str:
+    """Join names as in "a, b and c". A long list ends in a count, as in "a, b, c and 3 other columns"."""
     if len(names) > _MOST_NAMES:
         names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} other {noun}"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    all_but_last = ", ".join(names[:-1])
+    return " and ".join(filter(None, [all_but_last, *names[-1:]]))
 
 
 class Words:
     """The pieces of a sentence on the estimate of one pair."""
 
     def __init__(self, estimate: Estimate) -> None:
-        self.estimate, self.predictor = estimate, estimate.predictor
+        self.estimate = estimate
+        self.predictor = estimate.predictor
         self.is_share = estimate.outcome_level is not None
         self._factor = 100 if self.is_share else 1
-        self._unit = " points" if self.is_share else f" {estimate.outcome_unit}" if estimate.outcome_unit else ""
-        self._half = (estimate.estimate_high - estimate.estimate_low) / 2
+        if self.is_share:
+            self._unit = " points"
+        else:
+            self._unit = f" {estimate.outcome_unit}" if estimate.outcome_unit else ""
+        self._half_width = (estimate.estimate_high - estimate.estimate_low) / 2
 
     @classmethod
     def of(cls, row: Row) -> Words:
@@ -51,15 +57,16 @@ class Words:
         compared, reference = self.estimate.compared, self.estimate.reference
         if reference is not None:
             return f"where {self.predictor} is {compared} than where it is {reference}"
-        is_amount = compared[0].isdigit() and not compared.endswith("years")
-        return (
-            f"for each {compared} more of {self.predictor}" if is_amount else f"for each {compared} of {self.predictor}"
-        )
+        is_amount = compared[0].isdigit() and not compared.endswith("years")  # "100", but not "month" or "10 years"
+        if is_amount:
+            return f"for each {compared} more of {self.predictor}"
+        return f"for each {compared} of {self.predictor}"
 
     def difference(self, value: float, low: float | None = None, high: float | None = None) -> str:
         """Format a difference in the outcome, with its interval if given, such as "1.6 lower (1.4 to 1.8)"."""
         less, more = ("earlier", "later") if self.estimate.outcome_unit else ("lower", "higher")
-        decimals = self._decimals(value, self._half if low is None or high is None else (high - low) / 2)
+        half_width = self._half_width if low is None or high is None else (high - low) / 2
+        decimals = self._decimals(value, half_width)
 
         # Two shares cannot differ by more than 100 points, although a linear adjustment can say so.
         most = 1.0 if self.is_share and self.estimate.reference is not None else math.inf
@@ -70,22 +77,29 @@ class Words:
         def signed(number: float, unit: str = "") -> str:
             if size(number) == "1":
                 unit = unit.removesuffix("s")
-            return "0" if size(number) == size(0) else f"{size(number)}{unit} {less if number < 0 else more}"
+            if size(number) == size(0):
+                return "0"
+            return f"{size(number)}{unit} {less if number < 0 else more}"
 
         text = f"no {more}" if size(value) == size(0) else signed(value, self._unit)
         if low is None or high is None:
             return text
         if low < 0 < high:
             return f"{text} ({signed(low)} to {signed(high)})"
-        return f"{text} ({size(min(low, high, key=abs))} to {size(max(low, high, key=abs))})"
+        nearest = min(low, high, key=abs)
+        furthest = max(low, high, key=abs)
+        return f"{text} ({size(nearest)} to {size(furthest)})"
 
     def mean(self, value: float, precision: float | None = None) -> str:
         """A mean of the outcome, with enough digits to show a difference of `precision`."""
         if self.estimate.outcome_unit:
             return landmark(value, abs(self.estimate.estimate) * 86_400 * 30, is_date=True)
-        decimals = self._decimals(self.estimate.estimate if precision is None else precision, self._half)
+        decimals = self._decimals(self.estimate.estimate if precision is None else precision, self._half_width)
         if self.is_share:
-            return f"{rounded(100 * min(max(value, 0), 1), min(decimals, 1) if value > 0.01 else decimals)}%"
+            percent = 100 * min(max(value, 0), 1)
+            if value > 0.01:  # only a share of up to 1% gets more than one decimal
+                decimals = min(decimals, 1)
+            return f"{rounded(percent, decimals)}%"
         return rounded(value, decimals)
 
     @property
@@ -95,7 +109,8 @@ class Words:
 
     @property
     def with_interval(self) -> str:
-        return self.difference(*self.estimate[:3])
+        estimate = self.estimate
+        return self.difference(estimate.estimate, estimate.estimate_low, estimate.estimate_high)
 
     def statement(self) -> str:
         """The estimate with its interval, and the means that it compares."""
@@ -105,14 +120,12 @@ class Words:
             return text
         means = estimate.reference_mean + estimate.estimate, estimate.reference_mean
         if not estimate.outcome_unit and all(map(self._is_possible, means)):
-            text += ": {} against {}".format(*map(self.mean, means))
-        if estimate.among > 2 or estimate.among < 0:
-            which = (
-                f"its {estimate.among} values"
-                if estimate.among > 0
-                else f"the {-estimate.among} values that have enough rows"
-            )
-            text += f", the highest and the lowest of {which}"
+            compared_mean, reference_mean = map(self.mean, means)
+            text += f": {compared_mean} against {reference_mean}"
+        if estimate.among > 2:
+            text += f", the highest and the lowest of its {estimate.among} values"
+        elif estimate.among < 0:
+            text += f", the highest and the lowest of the {-estimate.among} values that have enough rows"
         return text
 
     def _is_possible(self, mean: float) -> bool:
@@ -141,21 +154,26 @@ def sentence(row: Row, shape: str | None = None) -> str | None:
     """
     if row["estimate"] is None:
         return None
-    words, verdict = Words.of(row), row["verdict"]
+    words = Words.of(row)
+    verdict = row["verdict"]
     if verdict == "explained":
         return _explained(words, row["given"])
     if verdict not in ("related", "reversed"):
         return None
-    is_slope = row["shape"] in ("linear", "categories")
-    lead = shape or (words.statement() if is_slope else _unexamined(row, words))
-    remarks = (
-        _disagreement(row, words),
-        _before(words) if row["given"] and (is_slope or row["shape"] == "varying") else "",
-    )
+    is_plain = row["shape"] in ("linear", "categories")  # the estimate alone describes these shapes
+    if shape:
+        lead = shape
+    elif is_plain:
+        lead = words.statement()
+    else:
+        lead = _without_closer_look(row, words)
+    remarks = [_disagreement(row, words)]
+    if row["given"] and (is_plain or row["shape"] == "varying"):
+        remarks.append(_raw_remark(words))
     return " ".join([f"{capitalised(lead)}.", *filter(None, remarks)])
 
 
-def _unexamined(row: Row, words: Words) -> str:
+def _without_closer_look(row: Row, words: Words) -> str:
     """Describe a curved, spread or varying relation from the test and the estimate alone, without a closer look."""
     x, y, response = row["x"], row["y"], row["response"]
     other = x if response == y else y
@@ -163,17 +181,20 @@ def _unexamined(row: Row, words: Words) -> str:
         text = f"How {x} and {y} are related varies with the given columns"
     elif row["shape"] == "curved":
         text = f"{x} and {y} are related, but not along a straight line"
+    elif response:
+        text = f"How much {response} varies depends on {other}"
     else:
-        text = f"How much {response} varies depends on {other}" if response else f"{x} and {y} are extreme together"
+        text = f"{x} and {y} are extreme together"
     return f"{text}. On average, {words.statement()}" if words.is_clear else text
 
 
 def _explained(words: Words, given: Sequence[str]) -> str | None:
     """Return the sentence for a relation that Z explains: the raw estimate, and then the adjusted one."""
     estimate = words.estimate
-    if not given or (
-        estimate.estimate * estimate.raw_estimate > 0 and abs(estimate.estimate) > abs(estimate.raw_estimate)
-    ):
+    if not given:
+        return None
+    has_same_sign = estimate.estimate * estimate.raw_estimate > 0
+    if has_same_sign and abs(estimate.estimate) > abs(estimate.raw_estimate):
         return None  # adjusting did not shrink the difference of means, so Z explained some other shape
     caveat = "but the test finds no clear relation" if words.is_clear else "which could be chance"
     return (
@@ -182,16 +203,19 @@ def _explained(words: Words, given: Sequence[str]) -> str | None:
     )
 
 
-def _before(words: Words) -> str:
+def _raw_remark(words: Words) -> str:
     """Return a sentence on the raw estimate, or "" if it is much like the adjusted one.
 
     It is mentioned if it lies outside the interval, and has the other sign or differs by a factor of _NOTICEABLE.
     """
     estimate, low, high, raw = words.estimate[:4]
-    if low <= raw <= high or (raw * estimate > 0 and 1 / _NOTICEABLE < abs(raw / estimate) < _NOTICEABLE):
+    if low <= raw <= high:
         return ""
-    is_nil = words.difference(raw) == words.difference(0)  # too small to show
-    turned = "the other way round: " * (raw * estimate < 0 and words.is_clear and not is_nil)
+    if raw * estimate > 0 and 1 / _NOTICEABLE < abs(raw / estimate) < _NOTICEABLE:
+        return ""
+    rounds_to_zero = words.difference(raw) == words.difference(0)
+    is_reversal = raw * estimate < 0 and words.is_clear and not rounds_to_zero
+    turned = "the other way round: " if is_reversal else ""
     return f"With nothing accounted for, it is {turned}{words.difference(raw)}."
 
 

@@ -21,8 +21,9 @@ DAY = 86_400.0
 # _INDICATOR_VALUES values, but is kept between _FEWEST_LEVELS and _MOST_LEVELS.
 _FEWEST_LEVELS, _MOST_LEVELS, _INDICATOR_VALUES = 24, 64, 8_000_000
 _CONTINUOUS = 50  # in choosing the outcome, all numbers with this many distinct values count as equally fine
-_PROBED_ROWS = 2000  # a number's spread and its distinct values are taken from at most this many rows
+_SAMPLED_ROWS = 2000  # a number's spread and its distinct values are taken from at most this many rows
 _SPANS = {"year": 365.25 * DAY, "month": 30.4375 * DAY, "week": 7 * DAY, "day": DAY, "hour": 3600.0, "minute": 60.0}
+# A column whose name matches this is likely to be an outcome.
 _OUTCOME = re.compile(
     r"(?i)outcome|result|status|target|response|success|surviv|died|death|admit|churn|default|price|wage|sales|revenue"
 )
@@ -45,7 +46,7 @@ class Variable:
     levels: tuple[str, ...] = ()
     centre: float = 0.0
     scale: float = 1.0
-    is_turned: bool = False  # whether a flag's 1 is the column's lower value
+    is_reversed: bool = False  # whether a flag's 1 is the column's lower value
 
     @classmethod
     def of(cls, column: Column, everywhere: Floats) -> Variable:
@@ -61,7 +62,9 @@ class Variable:
             return _flag(column, mask, low, high)
         if column.is_category:
             return _label(column, mask, present.astype(np.int64))
-        centre, scale = float(present[len(present) // 2]), high / 2 - low / 2 or 1.0
+        centre = float(present[len(present) // 2])
+        half_range = high / 2 - low / 2  # halved first, so that the difference cannot overflow
+        scale = half_range or 1.0
         values = (column.values / scale - centre / scale).astype(np.float32)
         values[missing] = 0
         return cls(column, "number", values, mask, centre=centre, scale=scale)
@@ -78,11 +81,12 @@ class Variable:
         """
         if self.kind != "label":
             return self.values[None]
-        places = np.arange(int(self.values.max()) + 1, dtype=np.float32)
-        return np.asarray(self.values == places[:, None])
+        codes = np.arange(int(self.values.max()) + 1, dtype=np.float32)
+        return np.asarray(self.values == codes[:, None])
 
     @cached_property
-    def places(self) -> Ints:
+    def codes(self) -> Ints:
+        """For a label or a flag, the index of each row's level."""
         return self.values.astype(np.int32)
 
     @cached_property
@@ -93,10 +97,11 @@ class Variable:
         preferred, so that sales are described by month and not the reverse. Of two labels, the one with fewer levels is
         preferred. A name that suggests an outcome, such as "price", breaks a tie.
         """
-        is_named = bool(_OUTCOME.search(self.name))
+        has_outcome_name = bool(_OUTCOME.search(self.name))
         if self.has_words:
-            return True, False, -len(self.levels), is_named
-        return not self.column.holds_dates, True, min(len(np.unique(self._probe)), _CONTINUOUS), is_named
+            return True, False, -len(self.levels), has_outcome_name
+        distinct_values = min(len(np.unique(self._sampled_values)), _CONTINUOUS)
+        return not self.column.holds_dates, True, distinct_values, has_outcome_name
 
     @property
     def has_words(self) -> bool:
@@ -106,11 +111,12 @@ class Variable:
     @cached_property
     def step(self) -> tuple[float, str]:
         """For a number, a round step of about one standard deviation, and its name."""
-        probe = self._probe / self.scale
-        spread = float(probe.std()) * self.scale or self.scale
+        scaled = self._sampled_values / self.scale
+        spread = float(scaled.std()) * self.scale or self.scale
         if not self.column.holds_dates:
             size = 10.0 ** math.floor(math.log10(spread) + math.log10(1.5))
-            size = max(size, 1.0) if (self._probe % 1 == 0).all() else size
+            if (self._sampled_values % 1 == 0).all():  # whole numbers get a whole step
+                size = max(size, 1.0)
             return size, plain_number(size)
         if spread > 7 * _SPANS["year"]:
             return 10 * _SPANS["year"], "10 years"
@@ -128,12 +134,13 @@ class Variable:
         return [stretches_of(as_codes(np.nan_to_num(self.column.values, nan=self.centre)))]
 
     @cached_property
-    def _probe(self) -> Floats:
+    def _sampled_values(self) -> Floats:
         present = self.column.values[self.mask > 0]
-        return present[:: 1 + len(present) // _PROBED_ROWS]
+        return present[:: 1 + len(present) // _SAMPLED_ROWS]
 
 
 def _has_two_values(present: Floats, low: float, high: float) -> bool:
+    """Whether every value is `low` or `high`. The first few are checked first, which settles most columns."""
     return all(((some == low) | (some == high)).all() for some in (present[:64], present))
 
 
@@ -145,22 +152,25 @@ def _flag(column: Column, mask: Floats, low: float, high: float) -> Variable:
     """
     if column.labels:
         first, second = column.labels[int(low)], column.labels[int(high)]
-        is_turned = not _REFERENCE.fullmatch(first.strip())
-        levels = (second, first) if is_turned else (first, second)
-        values = column.values == (low if is_turned else high)
-        return Variable(column, "flag", values.astype(np.float32), mask, levels, is_turned=is_turned)
+        is_reversed = not _REFERENCE.fullmatch(first.strip())
+        levels = (second, first) if is_reversed else (first, second)
+        values = column.values == (low if is_reversed else high)
+        return Variable(column, "flag", values.astype(np.float32), mask, levels, is_reversed=is_reversed)
     dates = column.holds_dates
     levels = column.words if column.reason == TRUE_OR_FALSE else (plain_number(low, dates), plain_number(high, dates))
-    return Variable(column, "flag", (column.values == high).astype(np.float32), mask, levels, low, high - low)
+    is_high = (column.values == high).astype(np.float32)
+    return Variable(column, "flag", is_high, mask, levels, centre=low, scale=high - low)
 
 
 def _label(column: Column, mask: Floats, codes: Ints) -> Variable:
+    """Give each of a label's commonest levels an index of its own, and all the other levels the next index."""
     counts = np.bincount(codes)
-    most = int(np.clip(_INDICATOR_VALUES // len(mask), _FEWEST_LEVELS, _MOST_LEVELS))
-    own = np.sort(np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))])
-    place = np.full(len(counts), len(own), np.float32)
-    place[own] = np.arange(len(own))
+    most_levels = int(np.clip(_INDICATOR_VALUES // len(mask), _FEWEST_LEVELS, _MOST_LEVELS))
+    commonest_first = np.argsort(-counts, kind="stable")
+    kept = np.sort(commonest_first[: min(most_levels, np.count_nonzero(counts))])
+    index_of_code = np.full(len(counts), len(kept), np.float32)
+    index_of_code[kept] = np.arange(len(kept))
     values = np.zeros(len(mask), np.float32)
-    values[mask > 0] = place[codes]
-    levels = tuple(column.labels[code] if column.labels else str(code) for code in own.tolist())
+    values[mask > 0] = index_of_code[codes]
+    levels = tuple(column.labels[code] if column.labels else str(code) for code in kept.tolist())
     return Variable(column, "label", values, mask, levels)

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 
 from lpt_tasks import ci_test
 from lpt_tasks.estimates.numbers import decimals_for, rounded
-from lpt_tasks.estimates.sandwich import Errors, moments
+from lpt_tasks.estimates.sandwich import Errors, weighted_sums
 from lpt_tasks.estimates.shapes.curves import curve_through
 
 
@@ -20,10 +20,11 @@ def rows():
     return x - x.mean(), y - y.mean(), units
 
 
-def test_moments_are_weighted_sums(rows):
+def test_weighted_sums_are_dot_products_with_the_weights(rows):
     x, y, units = rows
     weights = (units % 3).astype(np.float32)
-    assert moments(x, y, weights) == pytest.approx([weights @ each for each in (x**0, x, y, x * x, x * y)], rel=1e-4)
+    expected = [weights @ each for each in (x**0, x, y, x * x, x * y)]
+    assert weighted_sums(x, y, weights) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("clustered", [False, True])
@@ -35,7 +36,7 @@ def test_the_variance_is_the_usual_sandwich(rows, clustered):
     assert np.sqrt(errors.variance(x)[0]) / (x @ x) == pytest.approx(fit.bse[0], rel=0.02)
 
 
-def test_sums_by_time_are_those_of_the_weights_the_lever_and_the_errors(rows):
+def test_sums_by_time_are_those_of_the_weights_the_influence_and_the_errors(rows):
     x, y, times = rows
     found = Errors(y, x, 2.0, np.ones_like(x), 0.0).by_time(x, times)
     assert found == pytest.approx(np.array([np.bincount(times, each) for each in (x**0, x, y - 2 * x)]), abs=1e-3)
@@ -45,7 +46,8 @@ def test_given_nothing_a_difference_is_that_of_the_two_means_with_welchs_interva
     rng = np.random.default_rng(1)
     groups = np.repeat(["After", "Before"], [40, 400])
     y = rng.standard_normal(440) * np.where(groups == "After", 3, 1) + (groups == "Before")
-    result, (after, before) = ci_test(groups, y), (y[:40], y[40:])
+    result = ci_test(groups, y)
+    after, before = y[:40], y[40:]
     welch = sm.stats.CompareMeans.from_data(after, before).tconfint_diff(usevar="unequal")
     assert result.contrast == "After against Before"
     assert result.estimate == pytest.approx(after.mean() - before.mean(), rel=1e-4) == result.raw_estimate

@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Ints
 from ..numbers import plain_number
 from ..variables import Variable
 
-_BAND_DIGITS = 3
+_BAND_DIGITS = 3  # sets how finely the ends of a band are rounded, relative to its width
 
 
 @dataclass(frozen=True)
@@ -30,26 +30,29 @@ class Bands:
             return cls(replace(variable, kind="label"))
         is_present = variable.mask > 0
         values = variable.column.values[is_present]
-        places = _places(values, max(2, min(most, len(values) // fewest_rows)))
-        own = [values[places == place] for place in range(int(places.max()) + 1)]
-        coded = np.zeros(len(is_present), np.float32)
-        coded[is_present] = places
-        names = tuple(_name(band.min(), band.max(), values, variable.column.holds_dates) for band in own)
-        positions = np.array([np.median(band) for band in own])
-        return cls(Variable(variable.column, "label", coded, variable.mask, names), positions)
+        count = max(2, min(most, len(values) // fewest_rows))
+        codes = _band_codes(values, count)
+        bands = [values[codes == code] for code in range(int(codes.max()) + 1)]
+        all_codes = np.zeros(len(is_present), np.float32)
+        all_codes[is_present] = codes
+        names = tuple(_name(band.min(), band.max(), values, variable.column.holds_dates) for band in bands)
+        positions = np.array([np.median(band) for band in bands])
+        return cls(Variable(variable.column, "label", all_codes, variable.mask, names), positions)
 
 
-def _places(values: Floats, count: int) -> Ints:
+def _band_codes(values: Floats, count: int) -> Ints:
     """Return each value's band. Equal values share a band, and a very common value, such as 0, has its own."""
     distinct, codes, sizes = np.unique(values, return_inverse=True, return_counts=True)
     if len(distinct) <= count:
         return codes
     is_common = sizes * count >= len(values)
-    others = np.where(is_common, 0, sizes)
-    room = max(count - int(is_common.sum()), 1)
-    part = (np.cumsum(others) - others / 2) * room // max(others.sum(), 1)
-    is_first = np.append(False, (np.diff(part) > 0) | is_common[1:] | is_common[:-1])
-    return np.asarray(np.cumsum(is_first)[codes])
+    # The other values share the remaining bands, according to their midranks among themselves.
+    other_sizes = np.where(is_common, 0, sizes)
+    bands_left = max(count - int(is_common.sum()), 1)
+    midranks = np.cumsum(other_sizes) - other_sizes / 2
+    quantile_group = midranks * bands_left // max(other_sizes.sum(), 1)
+    starts_band = np.append(False, (np.diff(quantile_group) > 0) | is_common[1:] | is_common[:-1])
+    return np.asarray(np.cumsum(starts_band)[codes])
 
 
 def _name(low: float, high: float, values: Floats, is_date: bool) -> str:
@@ -59,6 +62,8 @@ def _name(low: float, high: float, values: Floats, is_date: bool) -> str:
     if not is_date and (low % 1 or high % 1):
         digits = _BAND_DIGITS - 1 - int(np.floor(np.log10(high / 2 - low / 2) + 1))
         first, last = (plain_number(round(float(end), digits)) for end in (low, high))
-    return (
-        f"up to {last}" if low == values.min() else f"{first} or more" if high == values.max() else f"{first} to {last}"
-    )
+    if low == values.min():
+        return f"up to {last}"
+    if high == values.max():
+        return f"{first} or more"
+    return f"{first} to {last}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,11 +29,12 @@ class Curve:
     at: float
     before: int
     after: int
-    steepens: bool = False
-    is_wave: bool = False
+    steepens: bool = False  # whether the second arm is steeper than the first
+    is_wave: bool = False  # whether the means change direction more than once
 
     @property
     def turns(self) -> bool:
+        """Whether the curve changes direction."""
         return self.is_wave or self.before * self.after < 0
 
 
@@ -40,39 +42,73 @@ def curve_through(positions: Floats, means: Floats, variances: Floats) -> Curve 
     """Describe the means as a bend or a wave. Return None if a straight line will do, or if no simple form fits."""
     if len(positions) < 3:
         return None
-    x, weights = (positions - positions[0]) / (positions[-1] - positions[0]), 1 / (variances + 1e-30)
-    straight = _fit([x], means, weights)[0]
-    bends = np.unique([*x[1:-1], *((x[1:-2] + x[2:-1]) / 2)])
-    terms = [[np.minimum(x / bend, 1), np.maximum((x - bend) / (1 - bend), 0)] for bend in bends]
-    fits = [_fit(each, means, weights) for each in terms]
-    best = int(np.argmin([fit[0] for fit in fits]))
-    (misfit, changes, change_variances, fitted), bend = fits[best], float(bends[best])
-    at = float(positions[0] + bend * (positions[-1] - positions[0]))
-    gaps = np.abs(means - fitted)
-    is_poor = bool(((gaps > _POOR * np.ptp(means)) & (gaps**2 > _BEND * variances)).any())
-    if is_poor and (turns := _turns(means, variances)) != 1:
-        return Curve(at, 0, 0, is_wave=True) if turns > 1 else None
-    if straight - misfit < _BEND:
+    span = positions[-1] - positions[0]
+    x = (positions - positions[0]) / span
+    weights = 1 / (variances + 1e-30)
+    line = _fit([x], means, weights)
+    bend, arms = _best_bend(x, means, weights)
+    at = float(positions[0] + bend * span)
+
+    gaps = np.abs(means - arms.fitted)
+    is_missed = (gaps > _POOR * np.ptp(means)) & (gaps**2 > _BEND * variances)
+    is_poor = bool(is_missed.any())
+    if is_poor:
+        turns = _count_turns(means, variances)
+        if turns > 1:
+            return Curve(at, 0, 0, is_wave=True)
+        if turns < 1:
+            return None
+    if line.misfit - arms.misfit < _BEND:
         return None
-    is_real = (changes**2 > _CHANGE * change_variances) & (np.abs(changes) > _SMALL * np.ptp(means))
+
+    changes = arms.coefficients
+    is_real = (changes**2 > _CHANGE * arms.variances) & (np.abs(changes) > _SMALL * np.ptp(means))
     before, after = (np.sign(changes) * is_real).astype(int).tolist()
-    ratio = abs(changes[1] / (1 - bend)) / (abs(changes[0] / bend) + 1e-300)
-    if is_poor and before * after >= 0:
+    slope_ratio = abs(changes[1] / (1 - bend)) / (abs(changes[0] / bend) + 1e-300)
+    changes_direction = before * after < 0
+    if is_poor and not changes_direction:
         return None
-    if before == after and (not before or 1 / _STEEPER < ratio < _STEEPER):
+    if before == after == 0:
         return None
-    if before * after < 0:
+    if before == after and 1 / _STEEPER < slope_ratio < _STEEPER:
+        return None
+    if changes_direction:
         at = _vertex(positions, before * means, weights)
-    return Curve(at, before, after, bool(ratio > 1))
+    return Curve(at, before, after, steepens=bool(slope_ratio > 1))
 
 
-def _fit(terms: list[Floats], means: Floats, weights: Floats) -> tuple[float, Floats, Floats, Floats]:
-    """The weighted sum of squared errors, the terms' coefficients and their variances, and the fitted means."""
+class _Fit(NamedTuple):
+    misfit: float  # the weighted sum of squared errors
+    coefficients: Floats  # of the terms, without the intercept
+    variances: Floats  # of those coefficients
+    fitted: Floats
+
+
+def _best_bend(x: Floats, means: Floats, weights: Floats) -> tuple[float, _Fit]:
+    """Return the bend at which two lines fit the means best, and that fit. `x` runs from 0 to 1.
+
+    The inner bands and the midpoints between them are tried. Each term rises from 0 to 1 along one arm, so its
+    coefficient is the change in the mean along that arm.
+    """
+    midpoints = (x[1:-2] + x[2:-1]) / 2
+    bends = np.unique([*x[1:-1], *midpoints])
+    fits = []
+    for bend in bends:
+        first_arm = np.minimum(x / bend, 1)
+        second_arm = np.maximum((x - bend) / (1 - bend), 0)
+        fits.append(_fit([first_arm, second_arm], means, weights))
+    best = int(np.argmin([fit.misfit for fit in fits]))
+    return float(bends[best]), fits[best]
+
+
+def _fit(terms: list[Floats], means: Floats, weights: Floats) -> _Fit:
+    """Regress the means on an intercept and the `terms`, by weighted least squares."""
     design = np.array([np.ones(len(means)), *terms])
     inverse = np.linalg.pinv((design * weights) @ design.T)
     coefficients = inverse @ (design * weights) @ means
     fitted = coefficients @ design
-    return float(weights @ (means - fitted) ** 2), coefficients[1:], inverse.diagonal()[1:], fitted
+    misfit = float(weights @ (means - fitted) ** 2)
+    return _Fit(misfit, coefficients[1:], inverse.diagonal()[1:], fitted)
 
 
 def _vertex(positions: Floats, means: Floats, weights: Floats) -> float:
@@ -81,18 +117,24 @@ def _vertex(positions: Floats, means: Floats, weights: Floats) -> float:
     near = slice(max(top - 2, 0), top + 3)
     width = positions[top + 1] - positions[top - 1]
     x = (positions[near] - positions[top]) / width
-    slope, bend = _fit([x, x * x], means[near], weights[near])[1]
-    vertex = positions[top] - width * slope / (2 * bend) if bend < 0 else positions[top]
+    slope, curvature = _fit([x, x * x], means[near], weights[near]).coefficients
+    vertex = positions[top] - width * slope / (2 * curvature) if curvature < 0 else positions[top]
     return float(np.clip(vertex, positions[top - 1], positions[top + 1]))
 
 
-def _turns(means: Floats, variances: Floats) -> int:
+def _count_turns(means: Floats, variances: Floats) -> int:
     """Count the changes of direction in the means, ignoring moves that are small or could be chance."""
-    moves, direction, extreme = 0, 0, 0
+    moves = 0
+    direction = 0  # of the latest move
+    extreme = 0  # the band at which that move has gone furthest
     for k in range(1, len(means)):
         change = means[k] - means[extreme]
         if change * direction > 0:
             extreme = k
-        elif change**2 > _BEND * (variances[k] + variances[extreme]) and abs(change) > 2 * _SMALL * np.ptp(means):
-            moves, direction, extreme = moves + 1, int(np.sign(change)), k
+            continue
+        is_significant = change**2 > _BEND * (variances[k] + variances[extreme])
+        if is_significant and abs(change) > 2 * _SMALL * np.ptp(means):
+            moves += 1
+            direction = int(np.sign(change))
+            extreme = k
     return moves - 1

@@ -21,7 +21,7 @@ from .bands import Bands
 from .curves import Curve, curve_through
 from .means import GroupMeans
 from .plots import Point, mean_points, varying_points
-from .varying import Varying, where_it_varies
+from .varying import Varying, are_comparable, where_it_varies
 
 # A predictor is cut into _BANDS bands for a curve, or _SPREAD_BANDS for a spread. It gets fewer if they would average
 # under _ROWS_PER_BAND rows.
@@ -46,7 +46,9 @@ class Sample:
     def __init__(self, z: Sequence[Column], rows: Ints) -> None:
         given = [column.take(rows) for column in z]
         design = design_for(given, len(rows), MethodSettings.model_construct())
-        self.z, self.smoother = z, Smoother.for_design(design, None, given) if design else None
+        self.z = z
+        self.smoother = Smoother.for_design(design, None, given) if design else None
+        # The rows of the table that the smoother uses, in its order.
         self.positions = rows[self.smoother.design.rows] if self.smoother else rows[:0]
 
     def variable(self, column: Column) -> Variable:
@@ -59,15 +61,20 @@ class Look:
 
     def __init__(self, sample: Sample, predictor: Column, outcome: Column, groupings: Sequence[Ints], row: Row) -> None:
         assert sample.smoother is not None
-        self._sample, self._smoother, self._row, self._words = sample, sample.smoother, row, Words.of(row)
+        self._sample = sample
+        self._smoother = sample.smoother
+        self._row = row
+        self._words = Words.of(row)
         self._groupings = [codes[sample.positions] for codes in groupings]
-        self._predictor, self._outcome = sample.variable(predictor), sample.variable(outcome)
+        self._predictor = sample.variable(predictor)
+        self._outcome = sample.variable(outcome)
         if self._outcome.kind != "number" and outcome.labels:
             self._outcome = _flag_of(self._outcome, outcome.labels.index(row["outcome_level"]))
         self._weights = common_weights(self._predictor, self._outcome, self._smoother.design.everywhere)
 
     @property
     def is_possible(self) -> bool:
+        """Whether the sample has enough rows in which both columns have a value."""
         return int(np.count_nonzero(self._weights)) >= _ROWS_PER_BAND
 
     def shape(self, *, plots: bool) -> Shape:
@@ -76,34 +83,37 @@ class Look:
         if row["shape"] == "varying":
             found = self._varying()
         elif row["shape"] == "spread" and row["response"] == self._outcome.name:
-            found = Shape(self._spread(self._adjusted, self._predictor))
+            found = Shape(self._spread(self._adjusted_outcome, self._predictor))
         else:
             found = self._curve()
-        points = mean_points(self._means, self._words, is_adjusted=bool(row["given"])) if plots else ()
-        return replace(found, points=[*points, *found.points] if plots else [])
+        if not plots:
+            return replace(found, points=[])
+        points = mean_points(self._means, self._words, is_adjusted=bool(row["given"]))
+        return replace(found, points=[*points, *found.points])
 
     def varying(self, others: Sequence[Column]) -> Varying | None:
         """Find the one of the `others` with which the relation varies most clearly, or return None."""
         [predictor] = self._smoother.adjusted([self._predictor])
         variables = map(self._sample.variable, others)
-        return where_it_varies(predictor, self._adjusted, variables, self._weights, self._groupings)
+        return where_it_varies(predictor, self._adjusted_outcome, variables, self._weights, self._groupings)
 
     def _varying(self) -> Shape:
-        if (varying := self.varying(self._sample.z)) is None:
+        varying = self.varying(self._sample.z)
+        if varying is None:
             return Shape()
-        words, strongest = self._words, varying.estimates[varying.strongest]
-        is_alike = (strongest.outcome, strongest.contrast) == (words.estimate.outcome, words.estimate.contrast)
-        overall = f"it is {words.with_interval}" if is_alike else words.statement()
+        words = self._words
+        strongest = varying.estimates[varying.strongest]
+        overall = f"it is {words.with_interval}" if are_comparable(strongest, words.estimate) else words.statement()
         text = f"The relation of {self._row['x']} and {self._row['y']} {varying.clause()}. Overall, {overall}"
         return Shape(text, points=list(varying_points(varying)))
 
     @cached_property
-    def _adjusted(self) -> Adjusted:
+    def _adjusted_outcome(self) -> Adjusted:
         return self._smoother.adjusted([self._outcome])[0]
 
     @cached_property
     def _means(self) -> GroupMeans:
-        return self._means_of(self._adjusted, self._predictor, _BANDS)
+        return self._means_of(self._adjusted_outcome, self._predictor, _BANDS)
 
     def _means_of(self, outcome: Adjusted, predictor: Variable, most: int) -> GroupMeans:
         bands = Bands.of(replace(predictor, mask=self._weights), most, _ROWS_PER_BAND)
@@ -114,24 +124,24 @@ class Look:
 
         That curve is tried first, even if the test found a bend in the predictor, or that both spreads grow together.
         """
-        words, is_curved = self._words, self._row["response"] is not None
+        words = self._words
+        is_curved = self._row["response"] is not None
         if self._predictor.kind != "number":
             return Shape(self._without_a_curve() if is_curved else None)
         means = self._means
-        if 2 < len(means.raw) <= _LISTED and (listed_means := _listed(means, words)):
-            is_slope = words.is_clear or not is_curved
-            lead = (
-                f"{words.statement()}. By {words.predictor}, it"
-                if is_slope
-                else f"By {words.predictor}, {words.subject}"
-            )
-            return Shape(f"{lead} averages {listed_means}")
-        if (curve := _curve_of(means)) is None:
+        listed_means = _listed_means(means, words) if 2 < len(means.raw) <= _LISTED else None
+        if listed_means:
+            if words.is_clear or not is_curved:
+                return Shape(f"{words.statement()}. By {words.predictor}, it averages {listed_means}")
+            return Shape(f"By {words.predictor}, {words.subject} averages {listed_means}")
+        curve = _curve_of(means)
+        if curve is None:
             return Shape(self._without_a_curve() if is_curved else None)
-        form = _form(curve, words.subject, self._predictor, means)
+        form = _curve_in_words(curve, words.subject, self._predictor, means)
         if not curve.turns:
             return Shape(f"{form}. On average, it is {words.with_interval} {words.comparison}")
-        fit = regress(means.groups, self._adjusted, self._weights, self._groupings)
+        # A slope cannot describe a curve that changes direction, so compare its highest band with its lowest.
+        fit = regress(means.groups, self._adjusted_outcome, self._weights, self._groupings)
         assert fit is not None
         extremes = in_own_units(replace(fit, among=0), means.bands.variable, self._outcome)
         extremes = extremes._replace(contrast=f"{words.predictor} {extremes.contrast}")
@@ -145,13 +155,15 @@ class Look:
         """
         if self._words.is_clear:
             return self._words.statement()
-        [response], other = self._smoother.adjusted([self._predictor]), self._outcome
-        if self._row["shape"] == "spread" and (spread := self._spread(response, other)):
+        [response] = self._smoother.adjusted([self._predictor])
+        other = self._outcome
+        spread = self._spread(response, other) if self._row["shape"] == "spread" else None
+        if spread:
             return spread
         if other.kind == "number" and response.variable.kind != "label":
             means = self._means_of(response, other, _BANDS)
             if curve := _curve_of(means):
-                return _form(curve, response.variable.name, other, means)
+                return _curve_in_words(curve, response.variable.name, other, means)
         return f"{self._row['x']} and {self._row['y']} are related, but the means show neither a slope nor a clear bend"
 
     def _spread(self, response: Adjusted, other: Variable) -> str | None:
@@ -162,13 +174,16 @@ class Look:
         if response.variable.kind != "number" or response.variable.column.holds_dates:
             return None
         means = self._means_of(response, other, _SPREAD_BANDS)
-        spreads = {
-            k: float(means.noise[means.rows_of(k)].std()) * response.variable.scale for k in means.shown.tolist()
-        }
+        spreads: dict[int, float] = {}
+        for group in means.comparable.tolist():
+            residuals = means.residuals[means.rows_of(group)]
+            spreads[group] = float(residuals.std()) * response.variable.scale
         if not spreads or max(spreads.values()) < _WIDER * min(spreads.values()):
             return None
-        widest, narrowest = (end(spreads, key=spreads.__getitem__) for end in (max, min))
-        levels, decimals = means.bands.variable.levels, decimals_for(spreads[narrowest], spreads[widest] / 5)
+        widest = max(spreads, key=lambda group: spreads[group])
+        narrowest = min(spreads, key=lambda group: spreads[group])
+        levels = means.bands.variable.levels
+        decimals = decimals_for(spreads[narrowest], spreads[widest] / 5)
         text = (
             f"{response.variable.name} varies more where {other.name} is {levels[widest]} than where it is "
             f"{levels[narrowest]}: its standard deviation is {rounded(spreads[widest], decimals)} against "
@@ -184,11 +199,16 @@ def _flag_of(label: Variable, code: int) -> Variable:
     return Variable(label.column, "flag", values, label.mask, ("", label.column.labels[code]))
 
 
-def _listed(means: GroupMeans, words: Words) -> str | None:
+def _listed_means(means: GroupMeans, words: Words) -> str | None:
     """List the mean at each value of a number that has only a few, since those may be codes and not amounts."""
-    groups, outcome, positions = means.bands.variable, means.outcome.variable, means.bands.positions
+    groups = means.bands.variable
+    outcome = means.outcome.variable
+    positions = means.bands.positions
     assert positions is not None
-    if len(means.shown) < len(positions) or not np.isin(groups.column.values[means.weights > 0], positions).all():
+    if len(means.comparable) < len(positions):
+        return None
+    each_band_is_one_value = np.isin(groups.column.values[means.weights > 0], positions).all()
+    if not each_band_is_one_value:
         return None
     values = (words.mean(outcome.centre + outcome.scale * mean) for mean in means.adjusted)
     *first, last = (f"{value} at {level}" for value, level in zip(values, groups.levels, strict=True))
@@ -197,11 +217,11 @@ def _listed(means: GroupMeans, words: Words) -> str | None:
 
 def _curve_of(means: GroupMeans) -> Curve | None:
     assert means.bands.positions is not None
-    shown = means.shown
-    return curve_through(means.bands.positions[shown], means.adjusted[shown], means.variances[shown])
+    groups = means.comparable
+    return curve_through(means.bands.positions[groups], means.adjusted[groups], means.variances[groups])
 
 
-def _form(curve: Curve, subject: str, predictor: Variable, means: GroupMeans) -> str:
+def _curve_in_words(curve: Curve, subject: str, predictor: Variable, means: GroupMeans) -> str:
     """Put a curve into words."""
     name, positions = predictor.name, means.bands.positions
     assert positions is not None

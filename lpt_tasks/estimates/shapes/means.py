@@ -26,22 +26,26 @@ class GroupMeans:
         self.bands, self.outcome, self.weights = bands, outcome, weights
         [self.groups] = smoother.adjusted([bands.variable])
         self.levels = levels = Levels(self.groups, weights)
-        self.shown = np.zeros(0, np.int64) if levels.named is None else levels.named
+        self.comparable = np.zeros(0, np.int64) if levels.comparable is None else levels.comparable
         effects = levels.effects(outcome.residuals)[:, 0]
         self.raw = levels.raw_means(outcome.variable.values)
         self.adjusted = levels.shares @ self.raw + effects
-        self._errors = Errors(outcome.residuals[0], levels.fitted(effects), 1.0, weights, outcome.spent, groupings)
+        self._errors = Errors(outcome.residuals[0], levels.fitted(effects), 1.0, weights, outcome.df_share, groupings)
 
     @cached_property
     def variances(self) -> Floats:
         """The variances of the adjusted means, each of which is the overall mean plus an effect."""
-        levers = (self.levels.lever(row) + np.float32(1 / self.weights.sum()) for row in np.eye(len(self.raw)))
-        return np.array([self._errors.variance(lever)[0] for lever in levers])
+        variances = []
+        for contrast in np.eye(len(self.raw)):
+            influence = self.levels.influence(contrast) + np.float32(1 / self.weights.sum())
+            variance, _ = self._errors.variance(influence)
+            variances.append(variance)
+        return np.array(variances)
 
     @cached_property
-    def noise(self) -> Floats:
+    def residuals(self) -> Floats:
         """Each row's residual, after both Z and the row's group are accounted for."""
         return self._errors.outcome - self._errors.fitted
 
     def rows_of(self, group: int) -> Ints:
-        return np.flatnonzero((self.bands.variable.places == group) & (self.weights > 0))
+        return np.flatnonzero((self.bands.variable.codes == group) & (self.weights > 0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..sentences import Words
 from .means import GroupMeans
-from .varying import Varying, is_like
+from .varying import Varying, are_comparable
 
 _MOST_BARS = 24
 _FEWEST_ROWS = 5  # a point needs this many rows, so that it is a summary and never reveals a single row
@@ -35,7 +35,9 @@ class Point(NamedTuple):
 
 def mean_points(means: GroupMeans, words: Words, *, is_adjusted: bool) -> Iterator[Point]:
     """Yield the outcome's mean in each group. Shares come with 95% intervals, and numbers with their quartiles."""
-    groups, outcome, rows = means.bands.variable, means.outcome.variable, means.levels.rows
+    groups = means.bands.variable
+    outcome = means.outcome.variable
+    rows = means.levels.rows
     positions = means.bands.positions
     has_dates = {
         "horizontal": positions is not None and groups.column.holds_dates,
@@ -43,51 +45,62 @@ def mean_points(means: GroupMeans, words: Words, *, is_adjusted: bool) -> Iterat
     }
     dates = " ".join(axis for axis, has in has_dates.items() if has) or None
     vertical = words.subject.removeprefix("the ") if words.is_share else words.subject
-    stages = {"before": means.raw, **({"after": means.adjusted} if is_adjusted else {})}
-    for stage, centres in stages.items():
+    bounds = "interval" if words.is_share else "quartiles"
+    stages = ("before", "after") if is_adjusted else ("before",)
+    for stage in stages:
         for place, group in enumerate(_plotted(means, words, is_adjusted)):
-            mean, own = float(centres[group]), means.rows_of(group)
-            if not words.is_share:
-                values = outcome.values[own] if stage == "before" else mean + means.noise[own]
-                low, high = np.quantile(values, [0.25, 0.75]).tolist()
-            elif stage == "before":
-                low, high = _wilson(mean, rows[group])
+            summary = _mean_and_bounds(means, group, is_raw=stage == "before", is_share=words.is_share)
+            mean, low, high = (outcome.centre + outcome.scale * value for value in summary)
+            if positions is None:
+                at, label = float(place), groups.levels[group]
             else:
-                half = _Z_95 * math.sqrt(means.variances[group])
-                low, mean, high = np.clip([mean - half, mean, mean + half], 0, 1).tolist()
-            mean, low, high = (outcome.centre + outcome.scale * value for value in (mean, low, high))
-            at, label = (place, groups.levels[group]) if positions is None else (positions[group], None)
-            bounds = "interval" if words.is_share else "quartiles"
-            yield Point(
-                stage, groups.name, vertical, float(at), label, int(rows[group]), mean, low, high, dates, bounds
-            )
+                at, label = float(positions[group]), None
+            yield Point(stage, groups.name, vertical, at, label, int(rows[group]), mean, low, high, dates, bounds)
+
+
+def _mean_and_bounds(means: GroupMeans, group: int, *, is_raw: bool, is_share: bool) -> tuple[float, float, float]:
+    """Return a group's raw or adjusted mean, and its lower and upper bounds, on the scale of the outcome's variable."""
+    mean = float(means.raw[group] if is_raw else means.adjusted[group])
+    if not is_share:
+        rows = means.rows_of(group)
+        values = means.outcome.variable.values[rows] if is_raw else mean + means.residuals[rows]
+        low, high = np.quantile(values, [0.25, 0.75]).tolist()
+    elif is_raw:
+        low, high = _wilson(mean, means.levels.rows[group])
+    else:
+        half_width = _Z_95 * math.sqrt(means.variances[group])
+        low, mean, high = np.clip([mean - half_width, mean, mean + half_width], 0, 1).tolist()
+    return mean, low, high
 
 
 def _plotted(means: GroupMeans, words: Words, is_adjusted: bool) -> list[int]:
     """Return the groups to plot: the commonest ones, with priority for those that the sentence names."""
-    levels, rows, named = (
-        means.bands.variable.levels,
-        means.levels.rows,
-        (words.estimate.compared, words.estimate.reference),
-    )
-    groups = [k for k in (means.shown.tolist() if is_adjusted else range(len(levels))) if rows[k] >= _FEWEST_ROWS]
-    return sorted(sorted(groups, key=lambda k: (levels[k] not in named, -rows[k]))[:_MOST_BARS])
+    levels = means.bands.variable.levels
+    rows = means.levels.rows
+    named = words.estimate.compared, words.estimate.reference
+    candidates = means.comparable.tolist() if is_adjusted else range(len(levels))
+    groups = [k for k in candidates if rows[k] >= _FEWEST_ROWS]
+    groups.sort(key=lambda k: (levels[k] not in named, -rows[k]))
+    return sorted(groups[:_MOST_BARS])
 
 
 def _wilson(share: float, rows: float) -> tuple[float, float]:
     """Return Wilson's 95% interval for a share."""
     pull = _Z_95**2 / rows
-    centre, half = share + pull / 2, math.sqrt(max(pull * share * (1 - share), 0) + pull**2 / 4)
+    centre = share + pull / 2
+    half = math.sqrt(max(pull * share * (1 - share), 0) + pull**2 / 4)
     return (centre - half) / (1 + pull), (centre + half) / (1 + pull)
 
 
 def varying_points(varying: Varying) -> Iterator[Point]:
-    first = varying.estimates[varying.strongest]
-    is_share = first.outcome_level is not None
-    vertical = "difference in points" if is_share else f"difference in {first.outcome}"
-    alike = [(name, each) for name, each in varying.estimates.items() if is_like(each, first)]
+    """Yield the estimate in each group, if it has the same outcome and contrast as the strongest."""
+    strongest = varying.estimates[varying.strongest]
+    is_share = strongest.outcome_level is not None
+    vertical = "difference in points" if is_share else f"difference in {strongest.outcome}"
+    alike = [(name, each) for name, each in varying.estimates.items() if are_comparable(each, strongest)]
     for place, (name, each) in enumerate(alike[:_MOST_BARS]):
-        mean, low, high = np.multiply(each[:3], 100 if is_share else 1).tolist()
+        with_interval = each.estimate, each.estimate_low, each.estimate_high
+        mean, low, high = np.multiply(with_interval, 100 if is_share else 1).tolist()
         yield Point(
             "where", varying.by, vertical, float(place), name, varying.rows[name], mean, low, high, None, "interval"
         )

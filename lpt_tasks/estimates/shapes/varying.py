@@ -14,7 +14,9 @@ from ..sentences import Words
 from ..variables import Variable
 from .bands import Bands
 
-_BANDS, _FEWEST_ROWS = 4, 15
+_BANDS = 4  # a number is cut into quarters
+_FEWEST_ROWS = 15  # a smaller group gets no estimate
+_Z_95 = 1.96
 _LEVEL = 0.05  # the significance level, which all the columns that are tried share by Bonferroni's rule
 
 
@@ -29,7 +31,9 @@ class Varying:
     elsewhere: Estimate | None
 
     def clause(self) -> str:
-        words = Words(first := self.estimates[self.strongest])
+        """Say where the relation is strongest, and then where it clearly reverses, or else its size elsewhere."""
+        first = self.estimates[self.strongest]
+        words = Words(first)
         text = (
             f"varies with {self.by}, and is strongest where {self.by} is {self.strongest}: there, {words.subject} is "
             f"{words.with_interval} {words.comparison}"
@@ -37,14 +41,18 @@ class Varying:
         opposite = {
             name: each
             for name, each in self.estimates.items()
-            if is_like(each, first) and each.estimate * first.estimate < 0 and _score(each) > 1
+            if are_comparable(each, first) and each.estimate * first.estimate < 0 and _clarity(each) > 1
         }
         if opposite:
-            name = max(opposite, key=lambda name: _size(opposite[name]))
-            return f"{text}. Where {self.by} is {name}, it is {words.difference(*opposite[name][:3])}"
-        if self.elsewhere and is_like(self.elsewhere, first):
-            return f"{text}. Elsewhere it is {words.difference(*self.elsewhere[:3])}"
+            name = max(opposite, key=lambda name: _cautious_size(opposite[name]))
+            return f"{text}. Where {self.by} is {name}, it is {_with_interval(words, opposite[name])}"
+        if self.elsewhere and are_comparable(self.elsewhere, first):
+            return f"{text}. Elsewhere it is {_with_interval(words, self.elsewhere)}"
         return text
+
+
+def _with_interval(words: Words, estimate: Estimate) -> str:
+    return words.difference(estimate.estimate, estimate.estimate_low, estimate.estimate_high)
 
 
 def where_it_varies(
@@ -59,20 +67,33 @@ def where_it_varies(
         fit = regress(_centred(predictor, weights), _centred(outcome, weights), weights, groupings)
         return in_own_units(fit, predictor.variable, outcome.variable) if fit else None
 
-    tried, overall = [], estimate(weights)
-    for other in others if overall else ():
+    if not estimate(weights):
+        return None
+    tried = []
+    for other in others:
         groups = Bands.of(other, _BANDS, _FEWEST_ROWS).variable
-        inside = {name: weights * groups.mask * (groups.places == k) for k, name in enumerate(groups.levels)}
+        inside = {name: weights * groups.mask * (groups.codes == k) for k, name in enumerate(groups.levels)}
         rows = {name: int(own.sum()) for name, own in inside.items()}
-        found = {name: each for name in inside if rows[name] >= _FEWEST_ROWS and (each := estimate(inside[name]))}
+        found: dict[str, Estimate] = {}
+        for name in inside:
+            if rows[name] < _FEWEST_ROWS:
+                continue
+            if in_group := estimate(inside[name]):
+                found[name] = in_group
         if len(found) > 1:
-            strongest = max(found, key=lambda name: _size(found[name]))
-            varying = Varying(other.name, found, rows, strongest, estimate(weights - inside[strongest]))
-            tried.append((_homogeneity(list(found.values())), -_score(found[strongest]), other.name, varying))
+            strongest = max(found, key=lambda name: _cautious_size(found[name]))
+            elsewhere = estimate(weights - inside[strongest])
+            p_value = _homogeneity_p_value(list(found.values()))
+            tried.append((p_value, Varying(other.name, found, rows, strongest, elsewhere)))
     if not tried:
         return None
-    p_value, _, _, best = min(tried, key=lambda each: each[:3])
+    p_value, best = min(tried, key=lambda each: _rank(*each))
     return best if p_value * len(tried) <= _LEVEL else None
+
+
+def _rank(p_value: float, varying: Varying) -> tuple[float, float, str]:
+    """A sort key for columns: the smallest p-value first, then the clearest strongest group, and then by name."""
+    return p_value, -_clarity(varying.estimates[varying.strongest]), varying.by
 
 
 def _centred(adjusted: Adjusted, weights: Floats) -> Adjusted:
@@ -85,32 +106,34 @@ def _centred(adjusted: Adjusted, weights: Floats) -> Adjusted:
     return replace(adjusted, residuals=(adjusted.residuals - means[:, None]) * adjusted.variable.mask)
 
 
-def _half(estimate: Estimate) -> float:
+def _half_width(estimate: Estimate) -> float:
     return (estimate.estimate_high - estimate.estimate_low) / 2 + 1e-300
 
 
-def _score(estimate: Estimate) -> float:
+def _clarity(estimate: Estimate) -> float:
     """Return the estimate's size over half its interval's width, which is above 1 if the interval leaves out 0."""
-    return abs(estimate.estimate) / _half(estimate)
+    return abs(estimate.estimate) / _half_width(estimate)
 
 
-def _size(estimate: Estimate) -> float:
+def _cautious_size(estimate: Estimate) -> float:
     """Return the estimate's size less about one standard error, so that a small group is not strongest by chance."""
-    return abs(estimate.estimate) - _half(estimate) / 2
+    return abs(estimate.estimate) - _half_width(estimate) / 2
 
 
-def is_like(a: Estimate, b: Estimate) -> bool:
+def are_comparable(a: Estimate, b: Estimate) -> bool:
     """Whether two estimates are of the same outcome and contrast, and so can be compared."""
     return (a.outcome, a.contrast) == (b.outcome, b.contrast)
 
 
-def _homogeneity(estimates: Sequence[Estimate]) -> float:
+def _homogeneity_p_value(estimates: Sequence[Estimate]) -> float:
     """Return the p-value of Cochran's Q test that the estimates are equal.
 
     If the groups compare different levels, it tests instead that all the estimates are 0.
     """
-    precisions = [(1.96 / _half(each)) ** 2 for each in estimates]
-    is_common = all(is_like(each, estimates[0]) for each in estimates)
-    mean = is_common * sum(w * each.estimate for w, each in zip(precisions, estimates, strict=True)) / sum(precisions)
+    precisions = [(_Z_95 / _half_width(each)) ** 2 for each in estimates]
+    is_common = all(are_comparable(each, estimates[0]) for each in estimates)
+    weighted_sum = sum(w * each.estimate for w, each in zip(precisions, estimates, strict=True))
+    mean = is_common * weighted_sum / sum(precisions)  # 0 unless the estimates can be compared
     squares = sum(w * (each.estimate - mean) ** 2 for w, each in zip(precisions, estimates, strict=True))
-    return float(chdtrc(len(estimates) - is_common, squares))
+    freedom = len(estimates) - 1 if is_common else len(estimates)
+    return float(chdtrc(freedom, squares))
