@@ -17,7 +17,7 @@ from ..engine.cost import FEWEST_ROWS, GIGABYTE, budget_of, estimate, rows_that_
 from ..settings.analysis import StudySettings
 from ..sources.held import HeldTable
 from ..sources.interface import Source
-from .blocks.study import BlockScreen, Dealt
+from .blocks.study import BlockedTable, BlockScreen
 from .interface import Study
 from .request import Request
 from .screen.settings import DEFAULT_PRECISION, ScreenSettings
@@ -51,15 +51,19 @@ def portion_of(
     fits = False
     with suppress(OverBudgetError):
         fits = estimate(request.work, rows, settings).rows <= most
-    can_use_blocks = isinstance(settings, ScreenSettings) and settings.sums_add and request.work.tests <= _MOST_TESTS
-    can_use_blocks &= keeps_order
-    stops_early = isinstance(settings, ScreenSettings) and bool(settings.precision) and rows > 2 * BLOCK_ROWS
+    can_use_blocks = stops_early = False
+    if isinstance(settings, ScreenSettings):
+        can_use_blocks = settings.sums_add and request.work.tests <= _MOST_TESTS and keeps_order
+        # With a precision, blocks can save time even on a table that fits, since not all of them need be read.
+        stops_early = bool(settings.precision) and rows > 2 * BLOCK_ROWS
     if fits and not (can_use_blocks and stops_early):
         return Portion(rows)
     estimate(request.work, min(rows, FEWEST_ROWS), settings)  # refuses a budget that no sample would keep to
-    left = budget_of(settings) / GIGABYTE - _reading_memory(settings)
-    room = settings.model_copy(update={"memory": min(left, _BLOCK_MEMORY) if can_use_blocks else left})
-    size = int(min(rows_that_fit(request.work, room), most, rows))
+    memory = budget_of(settings) / GIGABYTE - _reading_memory(settings)
+    if can_use_blocks:
+        memory = min(memory, _BLOCK_MEMORY)
+    fitting_rows = rows_that_fit(request.work, settings.model_copy(update={"memory": memory}))
+    size = int(min(fitting_rows, most, rows))
     if not can_use_blocks:
         return Portion(size)
     blocks = math.ceil(rows / min(size, BLOCK_ROWS))
@@ -74,7 +78,8 @@ def within_budget(
     If those rows are a sample, a note that says so is added to the source. Categories take more memory than numbers,
     which shows only once the columns are read. If the budget then proves too small, half as many rows are tried.
     """
-    rows, most = source.rows, math.inf
+    rows = source.rows
+    most = math.inf
     while True:
         portion = portion_of(rows, request, settings, keeps_order=source.keeps_order, most=most)
         try:
@@ -86,7 +91,8 @@ def within_budget(
             started = start(source.read(names))
             break
         except OverBudgetError:
-            if (most := portion.rows // 2) < FEWEST_ROWS:
+            most = portion.rows // 2
+            if most < FEWEST_ROWS:
                 raise
     if portion.rows < rows:
         source.notes = (
@@ -115,6 +121,8 @@ def _in_blocks(
         extremes = source.extremes(name)
         return extremes is None or extremes.drop_nulls().n_unique() > 1
 
-    memory, precision = _reading_memory(settings), settings.precision
-    table = Dealt(partial(source.read_blocks, names, blocks, memory=memory), source.rows, blocks, varies, memory)
-    return BlockScreen(table, request, settings, DEFAULT_PRECISION if precision is None else precision)
+    memory = _reading_memory(settings)
+    read = partial(source.read_blocks, names, blocks, memory=memory)
+    table = BlockedTable(read, source.rows, blocks, varies, memory)
+    precision = DEFAULT_PRECISION if settings.precision is None else settings.precision
+    return BlockScreen(table, request, settings, precision)

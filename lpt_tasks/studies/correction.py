@@ -11,18 +11,21 @@ from ..settings.analysis import Correction
 def adjusted(p_values: Floats, correction: Correction) -> Floats:
     """Adjusted p-values. NaN stands for a test without a p-value, which is not counted and stays NaN."""
     tested = ~np.isnan(p_values)
-    p, out = p_values[tested], p_values.copy()
+    result = p_values.copy()
+    p = p_values[tested]
+    descending_ranks = np.arange(len(p), 0, -1)
     if correction == "bonferroni":
-        out[tested] = np.minimum(p * len(p), 1)
+        result[tested] = np.minimum(p * len(p), 1)
     elif correction == "holm":
         order = np.argsort(p)
-        out[np.flatnonzero(tested)[order]] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
+        steps = p[order] * descending_ranks
+        result[np.flatnonzero(tested)[order]] = np.minimum(np.maximum.accumulate(steps), 1)
     elif correction != "none" and len(p):
         # The step-up rule is written out here, since importing scipy.stats would add half a second to every run.
         order = np.argsort(p)[::-1]
-        steps = p[order] * len(p) / np.arange(len(p), 0, -1) * _penalty(len(p), correction)
-        out[np.flatnonzero(tested)[order]] = np.minimum(np.minimum.accumulate(steps), 1)
-    return out
+        steps = p[order] * len(p) / descending_ranks * _penalty(len(p), correction)
+        result[np.flatnonzero(tested)[order]] = np.minimum(np.minimum.accumulate(steps), 1)
+    return result
 
 
 def threshold(discoveries: int, tests: int, correction: Correction, alpha: float) -> float:

@@ -33,6 +33,7 @@ class Ungrouped:
         if settings.count is None:
             return cls(frame)
         name = resolve_one(settings.count, frame.columns)
-        counts, frame = counts_in(frame[name], settings), frame[[each for each in frame.columns if each != name]]
-        rows, left, notes = ungrouped(counts, can_weigh=can_weigh and settings.statistic == "auto")
-        return cls(frame[rows], left, notes)
+        counts = counts_in(frame[name], settings)
+        frame = frame[[each for each in frame.columns if each != name]]
+        rows, weights, notes = ungrouped(counts, can_weigh=can_weigh and settings.statistic == "auto")
+        return cls(frame[rows], weights, notes)

@@ -22,6 +22,8 @@ Rounds: TypeAlias = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
 
 
 class Study(ABC, Generic[Evidence]):
+    """A study plans its tests in `rounds`, which end in its evidence, and then turns that into `findings`."""
+
     workspace: Workspace
     deadline = Deadline(None)
     # Whether a rehearsal needs the whole table, because on a sample the study would choose other tests.

@@ -102,7 +102,10 @@ def screen(
     >>> screen({"z": z, "u": z + a, "v": z + b, "w": a + b}, given="z").filter("significant")["y"].to_list()
     ['w', 'w']
     """
-    named = with_names(options_in(locals(), "frame") | {"given": () if given is None else given}, names_by_label(frame))
+    options = options_in(locals(), "frame")
+    if given is None:
+        options["given"] = ()
+    named = with_names(options, names_by_label(frame))
     triples = named.pop("triples")
     checked = ScreenSettings.checked(**named)
     table = as_frame(frame)
@@ -115,6 +118,13 @@ def screen(
 
 def _as_triples(triples: Any) -> list[Triple]:
     try:
-        return [(str(x), str(y), (z,) if isinstance(z, str) else tuple(map(str, z or ()))) for x, y, z in triples]
+        return [(str(x), str(y), _as_names(given)) for x, y, given in triples]
     except (TypeError, ValueError):
         raise InputError("The setting 'triples' must be a list of (x, y, given), where given lists names.") from None
+
+
+def _as_names(given: Any) -> tuple[str, ...]:
+    """Read the given columns of a triple, which may be one name, several names or None."""
+    if isinstance(given, str):
+        return (given,)
+    return tuple(map(str, given or ()))

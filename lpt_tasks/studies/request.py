@@ -17,11 +17,13 @@ from ..structure.rows import count_column
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
+    """What a study will read and test."""
+
     columns: list[str]  # the columns to read
     # An upper bound on the work in one segment. For a search, it is only a guess.
     work: Workload
     named: frozenset[str]  # asked for by name, so never skipped silently
-    describe_tests: str = "at most {:,}"
+    describe_tests: str = "at most {:,}"  # how a dry run words the number of tests
     x: Sequence[str] = ()
     y: Sequence[str] = ()
     given: Sequence[str] = ()
@@ -55,7 +57,8 @@ def untested_keys_removed(
     for role, names in roles.items():
         if clash := [name for name in names if name in named and name in tested]:
             raise InputError(f"The column {clash[0]!r} cannot be both tested and {role}.")
-    return [name for name in tested if not any(name in names for names in roles.values())]
+    structural = {name for names in roles.values() for name in names}
+    return [name for name in tested if name not in structural]
 
 
 def given_columns(settings: TableSettings, patterns: Sequence[str], available: Sequence[str]) -> list[str]:

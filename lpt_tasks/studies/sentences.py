@@ -35,21 +35,28 @@ def with_sentences(
             workspace.columns, workspace.rows_of(segment), workspace.dependence, workspace.settings.seed
         )
 
-    has_words = pl.col("estimate").is_not_null() & (pl.col("significant") | (pl.col("verdict") == "explained"))
-    rows = tests.select(*_NEEDED, *ESTIMATE_SCHEMA, *WORDING_SCHEMA, "significant").with_row_index().filter(has_words)
-    points: list[tuple[Any, ...]] = []
+    needs_sentence = pl.col("estimate").is_not_null() & (pl.col("significant") | (pl.col("verdict") == "explained"))
+    rows = tests.select(*_NEEDED, *ESTIMATE_SCHEMA, *WORDING_SCHEMA, "significant").with_row_index()
+    rows = rows.filter(needs_sentence)
     is_seen = ~pl.col("x").is_in([*unseen]) & ~pl.col("y").is_in([*unseen])
     is_seen &= pl.col("segment").is_in([*workspace.subsets]).fill_null(True)
-    told, closest = dict[int, dict[str, Any]](), rows.filter(is_seen).head(most)
+    # Consecutive tests with the same segment and given columns share a sample and its fit.
+    to_examine = rows.filter(is_seen).head(most).sort("segment", pl.col("given").list.join("\0"), "index")
+
+    examined: dict[int, dict[str, Any]] = {}
+    points: list[tuple[Any, ...]] = []
     with one_blas_thread():
-        for row in closest.sort("segment", pl.col("given").list.join("\0"), "index").iter_rows(named=True):
-            said = writer_for(row["segment"]).wording(row, plots=plots)
-            told[row["index"]] = row | said.fields
-            points += [(row["x"], row["y"], row["given"], row["segment"], *point) for point in said.points]
+        for row in to_examine.iter_rows(named=True):
+            wording = writer_for(row["segment"]).wording(row, plots=plots)
+            examined[row["index"]] = row | wording.fields
+            points += [(row["x"], row["y"], row["given"], row["segment"], *point) for point in wording.points]
+
     columns = {name: tests[name].clone() for name in ESTIMATE_SCHEMA}
-    for name, column in columns.items() if told else ():
-        columns[name] = _with_values(column, list(told), [row[name] for row in told.values()])
-    if (rest := rows.filter(~pl.col("index").is_in([*told]))).height:
+    if examined:
+        for name, column in columns.items():
+            columns[name] = _with_values(column, list(examined), [row[name] for row in examined.values()])
+    rest = rows.filter(~pl.col("index").is_in([*examined]))
+    if rest.height:
         sentences = [sentence(row) for row in rest.iter_rows(named=True)]
         columns["sentence"] = _with_values(columns["sentence"], rest["index"].to_list(), sentences)
     return tests.with_columns(**columns), pl.DataFrame(points, PROFILE_SCHEMA, orient="row")

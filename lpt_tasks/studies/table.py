@@ -40,9 +40,8 @@ class Table:
     def of(cls, rows: Ungrouped, request: Request, settings: TableSettings) -> Table:
         frame = rows.frame
         if frame.height < 2:
-            raise UntestableError(
-                f"The table has {'only one row' if frame.height else 'no rows'}, so nothing can be tested."
-            )
+            rows_text = "only one row" if frame.height else "no rows"
+            raise UntestableError(f"The table has {rows_text}, so nothing can be tested.")
         names = sorted(name for name in request.columns if name != request.by or name in request.named)
         typed, dependence, _ = read_structure(frame, to_columns(frame, names, settings, named=request.named), settings)
         skipped = {name: column.reason for name, column in typed.items() if column.skip and name not in request.named}
@@ -65,9 +64,8 @@ class Table:
     def notes(self) -> list[str]:
         on_keys = self.dependence.declared.notes if self.dependence.declared else []
         markers = marker_warnings(self.columns.values()).values()
-        return [
-            note for note in (self.hint, *self.remarks, *self.notes_on_columns, *on_keys, *markers, self.copies) if note
-        ]
+        notes = self.hint, *self.remarks, *self.notes_on_columns, *on_keys, *markers, self.copies
+        return [note for note in notes if note]
 
     def with_marker_warnings(self, rows: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
         """Add a warning to the tests or edges of any column that seems to have undeclared markers of missing values."""
@@ -89,6 +87,7 @@ class Table:
         return tests.with_columns(warnings=pl.when(is_needless).then(others).otherwise("warnings"))
 
     def too_few(self) -> InputError:
+        """Return the error for a table with no pair to test. It says why the first few columns were skipped."""
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(self.skipped.items())[:3])
         return UntestableError(f"There is no pair of usable columns to test ({reasons}).")
 

@@ -13,6 +13,7 @@ _TRIPLE = ["x", "y", "given", "segment"]
 
 
 def given_nothing(tests: pl.DataFrame) -> pl.DataFrame:
+    """Return the tests that have no given columns."""
     return tests.filter(pl.col("given").list.len() == 0)
 
 

@@ -28,13 +28,17 @@ def blocks_needed(precision: float, done: int, blocks: int) -> pl.Expr:
     A test needs more blocks if its effect is imprecise and can still improve, or if too few rows with a rare value have
     been seen. Otherwise the result is 0.
     """
+    # Of the variance `shrinkage`, the part 1 / (blocks that answered) is noise that more blocks would average out.
     can_improve = ~pl.col("is_saturated") & (1 / pl.col("blocks") > _HELPFUL * pl.col("shrinkage"))
     for_precision = done * (_Z_95 * pl.col("effect_se") / precision) ** 2
     unusual = pl.col("unusual")
     is_rare = (unusual < ENOUGH_ROWS) & could_be_enough(unusual, done, blocks)
     for_rare = done * ENOUGH_ROWS / unusual.clip(lower_bound=1)
-    needs = pl.when(is_imprecise(precision) & can_improve).then(for_precision), pl.when(is_rare).then(for_rare)
-    return pl.max_horizontal(*needs, 0)
+    return pl.max_horizontal(
+        pl.when(is_imprecise(precision) & can_improve).then(for_precision),
+        pl.when(is_rare).then(for_rare),
+        0,
+    )
 
 
 def could_be_enough(seen: pl.Expr, done: int, blocks: int) -> pl.Expr:
@@ -50,4 +54,6 @@ def next_round(needed: float, done: int, blocks: int) -> range:
 
     A round has at least two blocks, if two are left, since on most machines two take no longer than one.
     """
-    return range(done, min(blocks, max(done + 2, min(math.ceil(needed), _GROWTH * done))))
+    end = min(math.ceil(needed), _GROWTH * done)
+    end = max(done + 2, end)
+    return range(done, min(blocks, end))

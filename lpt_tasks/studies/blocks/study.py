@@ -12,7 +12,7 @@ import polars as pl
 
 from ...citests.default.null.interface import DIRECTIONS
 from ...columns.convert import to_columns
-from ...core.results import Findings
+from ...core.results import Findings, Triple
 from ...core.threads import cores, in_threads
 from ...engine.batches import Batch
 from ...engine.cost import GIGABYTE, budget_of, estimate
@@ -20,11 +20,21 @@ from ...engine.deadline import Deadline
 from ...monitor.readings import ROWS
 from ..request import Request
 from ..screen.settings import ScreenSettings
-from ..screen.study import ScreenStudy, Tests
+from ..screen.study import ScreenEvidence, ScreenStudy
 from ..table import Table
 from . import stopping
 from .pooling import pooled
-from .workspace import RAW, TEST, Blocks, BlockWorkspace, Read, buckets_of, screened, summed, unusual_rows
+from .workspace import (
+    RAW,
+    TEST,
+    BlockBatch,
+    BlockWorkspace,
+    ReadBlocks,
+    buckets_of,
+    count_unusual_rows,
+    pack_blocks,
+    screen_block,
+)
 
 # A round is cut into about `_BATCHES` batches, of at most `_MOST_BLOCKS` blocks each. Each batch costs one pass over
 # the table.
@@ -38,10 +48,10 @@ _VISIBLE = 30
 
 
 @dataclass(frozen=True)
-class Dealt:
+class BlockedTable:
     """A table whose rows are dealt at random into blocks."""
 
-    read: Read
+    read: ReadBlocks
     rows: int
     blocks: int
     varies: Callable[[str], bool]  # whether a column may have two values somewhere in the table
@@ -49,7 +59,7 @@ class Dealt:
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledEvidence:
     tests: pl.DataFrame
     blocks: int  # how many blocks were read
 
@@ -62,32 +72,36 @@ class BlockScreen:
 
     deadline = Deadline(None)
 
-    def __init__(self, table: Dealt, request: Request, settings: ScreenSettings, precision: float) -> None:
-        self._table, self._settings, self._precision = table, settings, precision
+    def __init__(self, table: BlockedTable, request: Request, settings: ScreenSettings, precision: float) -> None:
+        self._table = table
+        self._settings = settings
+        self._precision = precision
         [frame] = table.read(range(1))
         # A given column that is constant in one block may vary in another, so no block may skip it.
         given = to_columns(frame, request.given, settings, named=request.named)
         usable = {name for name, column in given.items() if column.skip in (None, "constant")}
         request = replace(request, named=request.named | usable)
         self._first = first = ScreenStudy(frame, request, settings)
-        self._keys = _keys(frame, first.table)
+        self._keys = _possible_keys(frame, first.table)
         first.use_buckets(buckets_of(frame, self._keys))
-        budget, one_worker = budget_of(settings) / GIGABYTE, settings.model_copy(update={"workers": 1})
-        worker_memory = (
-            estimate(request.work, frame.height, one_worker, first.table.widths).gigabytes + table.reading_memory
-        )
+        budget = budget_of(settings) / GIGABYTE
+        one_worker = settings.model_copy(update={"workers": 1})
+        cost = estimate(request.work, frame.height, one_worker, first.table.widths)
+        worker_memory = cost.gigabytes + table.reading_memory
         workers = max(1, min(settings.workers or cores(), int(budget / worker_memory)))
         identity = hashlib.sha256(ascii((first.workspace.fingerprint(), table.rows, table.blocks)).encode())
         one_worker = one_worker.model_copy(update={"memory": max(budget / workers, worker_memory)})
         self.workspace = BlockWorkspace(table.read, request, one_worker, self._keys, workers, identity.hexdigest())
 
-    def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> Pooled:
+    def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> PooledEvidence:
         """Pass each round's batches to `run` until no test needs more blocks, and return the pooled tests."""
-        results, done = [summed([screened(self._first, 0)])], 1
+        results = [pack_blocks([screen_block(self._first, 0)])]
+        done = 1
         while True:
             tests = pooled(results, self._keys, DIRECTIONS[self._settings.alternative])
-            if not (batches := self._next(tests, done)):
-                return Pooled(tests, done)
+            batches = self._next_batches(tests, done)
+            if not batches:
+                return PooledEvidence(tests, done)
             results += [result for result in run(batches) if result.height]
             done = batches[-1].numbers.stop
 
@@ -103,61 +117,64 @@ class BlockScreen:
         """Return no batches, since the blocks to be read depend on the results of earlier rounds."""
         return []
 
-    def _next(self, tests: pl.DataFrame, done: int) -> list[Blocks]:
+    def _next_batches(self, tests: pl.DataFrame, done: int) -> list[BlockBatch]:
         """Return the batches of the next round, after `done` blocks. An empty list ends the screen."""
-        blocks, only, count = self._table.blocks, None, tests.height
+        blocks = self._table.blocks
         if self._precision == 0:
-            numbers = range(done, blocks)
-        elif (
-            self._rare - {*tests["x"], *tests["y"]}
-            and pl.select(stopping.could_be_enough(pl.lit(0), done, blocks)).item()
-        ):
-            # A column was constant in the blocks so far but may vary in the table, so look for its other values.
-            numbers = stopping.next_round(2 * done, done, blocks)
-        else:
-            is_fixed = pl.col("x").is_in([*self._fixed]) | pl.col("y").is_in([*self._fixed])
-            needs = tests.with_columns(needed=stopping.blocks_needed(self._precision, done, blocks))
-            if (unsettled := needs.filter(pl.col("needed") > done, ~is_fixed)).is_empty():
-                return []
-            numbers = stopping.next_round(max(unsettled["needed"]), done, blocks)
-            only = sorted({(x, y, tuple(given)) for x, y, given in unsettled["x", "y", "given"].rows()})
-            count = unsettled.height
-        size = max(1, min(_MOST_BLOCKS, math.ceil(len(numbers) / _BATCHES)))
-        return [Blocks(numbers[start : start + size], count, only) for start in range(0, len(numbers), size)]
+            return _batches_of(range(done, blocks), tests.height)
+        # A column was constant in the blocks so far but may vary in the table, so look for its other values.
+        still_constant = self._rare_columns - {*tests["x"], *tests["y"]}
+        if still_constant and pl.select(stopping.could_be_enough(pl.lit(0), done, blocks)).item():
+            return _batches_of(stopping.next_round(2 * done, done, blocks), tests.height)
+        constant = [*self._constant_columns]
+        has_a_constant = pl.col("x").is_in(constant) | pl.col("y").is_in(constant)
+        needs = tests.with_columns(needed=stopping.blocks_needed(self._precision, done, blocks))
+        unsettled = needs.filter(pl.col("needed") > done, ~has_a_constant)
+        if unsettled.is_empty():
+            return []
+        numbers = stopping.next_round(max(unsettled["needed"]), done, blocks)
+        triples = {(x, y, tuple(given)) for x, y, given in unsettled["x", "y", "given"].rows()}
+        return _batches_of(numbers, unsettled.height, only=sorted(triples))
 
     @cached_property
-    def _uniform(self) -> dict[str, bool]:
+    def _may_vary(self) -> dict[str, bool]:
         """For each column with at most one value in the first block, whether it may have two in the whole table."""
         typed = self._first.table.typed
         return {name: self._table.varies(name) for name, each in typed.items() if each.skip in ("constant", "empty")}
 
     @property
-    def _rare(self) -> set[str]:
+    def _rare_columns(self) -> set[str]:
         """The columns to be tested that have at most one value in the first block, but may vary in the table."""
-        return {name for name, varies in self._uniform.items() if varies} & {*self._first.asked.x, *self._first.asked.y}
+        requested = self._first.requested
+        return {name for name, varies in self._may_vary.items() if varies} & {*requested.x, *requested.y}
 
     @property
-    def _fixed(self) -> set[str]:
+    def _constant_columns(self) -> set[str]:
         """The columns that have at most one value in the whole table, so that more blocks cannot help their tests."""
-        return {name for name, varies in self._uniform.items() if not varies}
+        return {name for name, varies in self._may_vary.items() if not varies}
 
-    def findings(self, evidence: Pooled, *, plots: bool = False, monitored: bool = False) -> Findings:
-        first, tests, table = self._first, evidence.tests, self._table
+    def findings(self, evidence: PooledEvidence, *, plots: bool = False, monitored: bool = False) -> Findings:
+        first = self._first
+        table = self._table
+        tests = evidence.tests
         tested = {*tests["x"], *tests["y"]}
-        first.table = replace(first.table, skipped={k: v for k, v in first.table.skipped.items() if k not in tested})
-        seen = {name for name, column in first.table.columns.items() if unusual_rows(column) >= _VISIBLE}
+        # A column that the first block skipped may have been tested in a later one.
+        skipped = {name: reason for name, reason in first.table.skipped.items() if name not in tested}
+        first.table = replace(first.table, skipped=skipped)
+        seen = {name for name, column in first.table.columns.items() if count_unusual_rows(column) >= _VISIBLE}
         raw = tests.select(*TEST, *(pl.col(alias).alias(name) for name, alias in RAW.items()))
+        # Each block has already put its naive result in the raw columns, where it had one.
         raw = raw.with_columns(naive_effect=None, naive_p_value=None, naive_shape=None).cast({pl.Null: pl.Float64})
         # The levels in `cells` are codes of the block that they came from, and the monitor reads those of the first.
-        tests = tests.with_columns(
-            cells=pl.when(pl.col("block") == 0).then("cells").otherwise(pl.col("cells").list.head(0))
-        )
+        no_cells = pl.col("cells").list.head(0)
+        tests = tests.with_columns(cells=pl.when(pl.col("block") == 0).then("cells").otherwise(no_cells))
         given = {name for names in tests["given"] for name in names}
-        results = Tests(tests, raw, self._settings.max_permutations, with_gaps=given, unseen=tested - seen)
+        results = ScreenEvidence(tests, raw, self._settings.max_permutations, with_gaps=given, unseen=tested - seen)
         found = first.findings(results, plots=plots, monitored=monitored)
         rows = table.rows if evidence.blocks == table.blocks else first.workspace.rows * evidence.blocks
         readings = found.readings
         if readings is not None:
+            # Scale the first block's row counts up to the whole table.
             whole = (pl.col("value") * table.rows / first.workspace.rows).round()
             readings = readings.with_columns(value=pl.when(pl.col("part") == ROWS).then(whole).otherwise("value"))
         return replace(found, notes=(self._note(tests, rows), *found.notes), readings=readings, rows_read=rows)
@@ -169,16 +186,23 @@ class BlockScreen:
             return f"All {rows:,} rows were read, in {self._table.blocks:,} random blocks."
         read = f"{rows:,} of the {all_rows:,} rows were read, in random blocks"
         read += "." if tests["blocks"].n_unique() == 1 else ", and each test took as many as it needed."
-        if not (vague := tests.filter(stopping.is_imprecise(precision)).height):
+        imprecise = tests.filter(stopping.is_imprecise(precision)).height
+        if not imprecise:
             return f"{read} That gives every effect to within {precision:g}; --precision 0 uses every row."
         why = "the table has no more rows" if rows == all_rows else "more rows would hardly help"
         return (
-            f"{read} Of the {tests.height:,} effects, {vague:,} could not be measured to within {precision:g}, since "
-            f"{why}; their intervals say how well they are known. --precision 0 uses every row."
+            f"{read} Of the {tests.height:,} effects, {imprecise:,} could not be measured to within {precision:g}, "
+            f"since {why}; their intervals say how well they are known. --precision 0 uses every row."
         )
 
 
-def _keys(frame: pl.DataFrame, table: Table) -> list[str]:
+def _batches_of(numbers: range, tests: int, only: Sequence[Triple] | None = None) -> list[BlockBatch]:
+    """Cut the blocks with these `numbers` into batches."""
+    size = max(1, min(_MOST_BLOCKS, math.ceil(len(numbers) / _BATCHES)))
+    return [BlockBatch(numbers[start : start + size], tests, only) for start in range(0, len(numbers), size)]
+
+
+def _possible_keys(frame: pl.DataFrame, table: Table) -> list[str]:
     """Return the columns that may be cluster keys, whose equal values would make rows of different blocks dependent.
 
     A key with a hundred rows for each value in the table repeats only a few values within one block. So any column of
@@ -187,7 +211,12 @@ def _keys(frame: pl.DataFrame, table: Table) -> list[str]:
     dependence = table.dependence
     known = dependence.declared.keys if dependence.declared else dependence.candidates
     names = [key.name for key in known if key.name in frame.columns and key.codes.max() + 1 >= _MANY_VALUES]
-    others = (each for each in frame if each.name not in names and (each.dtype.is_integer() or each.dtype == pl.String))
-    values = {each.name: each.n_unique() for each in others}
-    guesses = [name for name, count in values.items() if _MANY_VALUES <= count <= (1 - _REPEATS) * frame.height]
-    return [*names, *sorted(guesses, key=lambda name: -values[name])[:_MOST_GUESSES]]
+    distinct_values = {}
+    for column in frame:
+        could_be_key = column.dtype.is_integer() or column.dtype == pl.String
+        if could_be_key and column.name not in names:
+            distinct_values[column.name] = column.n_unique()
+    most_values = (1 - _REPEATS) * frame.height
+    guesses = [name for name, count in distinct_values.items() if _MANY_VALUES <= count <= most_values]
+    guesses.sort(key=lambda name: -distinct_values[name])
+    return [*names, *guesses[:_MOST_GUESSES]]

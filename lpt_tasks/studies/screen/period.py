@@ -40,9 +40,13 @@ class PeriodScreen:  # not a dataclass, whose fields Prefect would search for fu
         plots: bool,
         most: int | None = None,
     ) -> None:
-        self.label, self.all_rows, self._request, self._plots = label, rows.height, request, plots
+        self.label = label
+        self.all_rows = rows.height
+        self._request = request
+        self._plots = plots
         self._settings = job.model_copy(update={"time": None})
-        self._sample = min(filter(None, (job.sample, most)), default=None)
+        row_limits = [limit for limit in (job.sample, most) if limit]
+        self._sample = min(row_limits, default=None)
         self._rows = rows if isinstance(rows, UnreadPeriod) else _sampled(rows, self._sample, job.seed)
 
     @property
@@ -63,19 +67,21 @@ class PeriodScreen:  # not a dataclass, whose fields Prefect would search for fu
             findings = study.run(plots=self._plots, monitored=True)
         except UntestableError as error:
             names = [name for name in self._request.columns if rows.height and name != self._request.by]
-            columns, results = to_columns(rows, names, self._settings), RESULT_SCHEMA.to_frame()
+            columns = to_columns(rows, names, self._settings)
+            results = RESULT_SCHEMA.to_frame()
             readings = readings_of(results, columns, {None: self.all_rows}, columns)
             return Findings(results, notes=(str(error),), readings=readings)
         assert findings.readings is not None
-        is_table = (pl.col("part") == ROWS) & pl.col("segment").is_null()
-        counted = findings.readings.with_columns(value=pl.when(is_table).then(self.all_rows).otherwise("value"))
+        # The study may have seen only a sample, but the monitor must see the period's true number of rows.
+        is_row_count = (pl.col("part") == ROWS) & pl.col("segment").is_null()
+        readings = findings.readings.with_columns(value=pl.when(is_row_count).then(self.all_rows).otherwise("value"))
         notes = tuple(findings.notes)
         if tested_rows < min(self.all_rows, self._settings.sample or self.all_rows):
             notes += (
                 f"The tests of {self.label} use a sample of {tested_rows:,} of its {self.all_rows:,} rows, which is "
                 "the most that the memory budget holds; raise --memory for more.",
             )
-        return replace(findings, readings=counted, notes=notes)
+        return replace(findings, readings=readings, notes=notes)
 
     def _read_on_worker(self, period: UnreadPeriod) -> pl.DataFrame:
         try:

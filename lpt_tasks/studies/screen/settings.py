@@ -50,12 +50,13 @@ class ScreenJob(Job, ScreenSettings):
 
     @property
     def declares_rows(self) -> bool:
-        """With `every`, the time only cuts the periods."""
+        """With `every`, the time column only divides the table into periods, and says nothing on dependent rows."""
         return bool(self.cluster) if self.every else super().declares_rows
 
     @property
     def question(self) -> dict[str, Any]:
-        return super().question | ({"every": self.every, "timezone": self.timezone or "UTC"} if self.every else {})
+        periods = {"every": self.every, "timezone": self.timezone or "UTC"} if self.every else {}
+        return super().question | periods
 
     @model_validator(mode="after")
     def _periods_need_a_time(self) -> Self:

@@ -30,7 +30,7 @@ from .settings import ScreenSettings
 
 MISSING_SEGMENT = "(missing)"
 # With fewer exceedances than this, a Monte Carlo p-value may be far above the true one.
-_UNRESOLVED = 10
+_FEW_EXCEEDANCES = 10
 # Permutations are enough once the smallest possible p-value is this many times below the level it must reach.
 _HEADROOM = 5
 # In a screen of more tests than this, only those that could be findings get an estimate.
@@ -38,7 +38,9 @@ _ALL_ESTIMATED = 2000
 
 
 @dataclass(frozen=True)
-class Tests:
+class ScreenEvidence:
+    """The results of a screen's tests, before the correction for multiple testing."""
+
     results: pl.DataFrame
     # Tests of the same pairs with nothing accounted for.
     unadjusted: pl.DataFrame
@@ -48,53 +50,54 @@ class Tests:
     unseen: Collection[str] = ()
 
 
-class ScreenStudy(Study[Tests]):
+class ScreenStudy(Study[ScreenEvidence]):
     request = staticmethod(screen_request)
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: ScreenSettings) -> None:
-        self.settings, self.asked = settings, request
+        self.settings = settings
+        self.requested = request
         ungrouped = Ungrouped.of(frame, settings, can_weigh=True)
-        self.table, frame = Table.of(ungrouped, request, settings), ungrouped.frame
-        table = self.table
+        self.table = table = Table.of(ungrouped, request, settings)
+        frame = ungrouped.frame
         segments = {} if request.by is None else _segments(frame[request.by])
-        x, y, given = (
-            [name for name in side if name in table.columns] for side in (request.x, request.y, request.given)
-        )
-        if empty := [name for name in given if table.columns[name].skip == "empty"]:
-            raise UntestableError(f"The given column {empty[0]!r} has no values, so no row could be used.")
-        listed = _given_the_rest(x, y, given) if request.given_the_rest else request.triples
+        x = [name for name in request.x if name in table.columns]
+        y = [name for name in request.y if name in table.columns]
+        given = [name for name in request.given if name in table.columns]
+        for name in given:
+            if table.columns[name].skip == "empty":
+                raise UntestableError(f"The given column {name!r} has no values, so no row could be used.")
+
+        # `listed` is None if the tests are simply every x with every y, all with the same given columns.
+        listed = _triples_given_the_rest(x, y, given) if request.given_the_rest else request.triples
         if request.only is not None:
             listed = [(a, b, z) for a, b, z in request.only if {a, b, *z} <= {*table.columns}]
-        if not (tests := count_pairs(x, y) if listed is None else len(listed)):
+        tests_per_segment = count_pairs(x, y) if listed is None else len(listed)
+        if not tests_per_segment:
             raise table.too_few()
-        limits.check_tests(tests := tests * max(len(segments), 1))
+        tests = tests_per_segment * max(len(segments), 1)
+        limits.check_tests(tests)
         cost = estimate(replace(request.work, tests=tests), frame.height, settings, table.widths)
         self.workspace = Workspace(table.columns, segments, settings, cost, table.dependence)
+
         subsets: list[str | None] = [*segments] or [None]
-        if listed:
-            self.families = [family for subset in subsets for family in Family.listing(listed, subset)]
-        else:
-            self.families = [Family.crossing(x, y, given, subset) for subset in subsets]
+        self.families = _families(listed, x, y, given, subsets)
         outcome_is_y = settings.y is not None or bool(request.triples)
-        self.wanted = Wanted(outcome_is_y, settings.alpha if tests > _ALL_ESTIMATED else 1.0)
+        self.wanted = Wanted(outcome_is_y, largest_p=settings.alpha if tests > _ALL_ESTIMATED else 1.0)
         # Each pair is also tested with nothing accounted for, on the same rows: those with no missing value in a given
         # column.
         self.raw_families: list[Family] = []
         self.with_gaps = {name for name, column in table.columns.items() if np.isnan(column.values).any()}
         if settings.statistic == "auto" and any(family.given for family in self.families):
-            triples = {(a, b, self._gaps(z)) for a, b, z in listed or ()}
-            for subset in subsets:
-                every = (
-                    Family.listing(triples, subset) if triples else [Family.crossing(x, y, self._gaps(given), subset)]
-                )
-                self.raw_families += [replace(family, raw=True) for family in every]
+            raw_triples = {(a, b, self._those_with_gaps(z)) for a, b, z in listed or ()}
+            families = _families(raw_triples, x, y, self._those_with_gaps(given), subsets)
+            self.raw_families = [replace(family, raw=True) for family in families]
 
     def use_buckets(self, buckets: Ints) -> None:
         """Make this the screen of one block of a larger table. Every test then returns its sums and its estimate."""
         self.workspace.dependence = replace(self.workspace.dependence, buckets=buckets)
         self.wanted = replace(self.wanted, largest_p=1.0)
 
-    def _gaps(self, given: Sequence[str]) -> tuple[str, ...]:
+    def _those_with_gaps(self, given: Sequence[str]) -> tuple[str, ...]:
         return tuple(name for name in given if name in self.with_gaps)
 
     def rehearse(self) -> list[Batch]:
@@ -105,82 +108,121 @@ class ScreenStudy(Study[Tests]):
         families = [family if family.raw else replace(family, wanted=self.wanted) for family in families]
         return self.workspace.batches(families, budget or self.settings.permutations, permuted=budget is not None)
 
-    def rounds(self) -> Rounds[Tests]:
-        settings, budget = self.settings, self.settings.permutations
+    def rounds(self) -> Rounds[ScreenEvidence]:
+        most_permutations = self.settings.max_permutations
+        budget = self.settings.permutations
         results = pl.concat((yield self._batches(self.families)))
-        while (unresolved := self._unresolved(results, budget)).any() and budget < settings.max_permutations:
-            budget = min(10 * budget + 9, settings.max_permutations)
-            families = [
-                family
-                for (segment,), tests in results.filter(unresolved).group_by("segment", maintain_order=True)
-                for family in Family.listing(((x, y, tuple(z)) for x, y, z in tests["x", "y", "given"].rows()), segment)
-            ]
-            again = yield self._batches(families, budget)
+        unresolved = self._unresolved(results, budget)
+        while unresolved.any() and budget < most_permutations:
+            budget = min(10 * budget + 9, most_permutations)  # 999, 9,999, 99,999 and so on
+            again = yield self._batches(_families_to_repeat(results.filter(unresolved)), budget)
             results = pl.concat([results.filter(~unresolved), *again])
+            unresolved = self._unresolved(results, budget)
         if not self.raw_families:
-            return Tests(results, given_nothing(results), budget)
+            return ScreenEvidence(results, given_nothing(results), budget)
         self.workspace.cache.clear()
-        return Tests(results, pl.concat((yield self._batches(self.raw_families))), budget, self.with_gaps)
+        raw_round = yield self._batches(self.raw_families)
+        return ScreenEvidence(results, pl.concat(raw_round), budget, self.with_gaps)
 
-    def findings(self, evidence: Tests, *, plots: bool = False, monitored: bool = False) -> Findings:
-        results, budget, settings, notes = evidence.results, evidence.permutations, self.settings, self.table.notes
+    def findings(self, evidence: ScreenEvidence, *, plots: bool = False, monitored: bool = False) -> Findings:
+        settings = self.settings
+        results = evidence.results
+        budget = evidence.permutations
+        notes = self.table.notes
         unresolved = pl.Series(self._unresolved(results, budget))
 
         def passes(p_values: Floats) -> Bools:
             return np.asarray(correction.adjusted(p_values, settings.correction) <= settings.alpha)
 
-        p_values = _beyond(results, settings.min_effect) if settings.min_effect else results["p_value"]
+        p_values = _p_values_beyond(results, settings.min_effect) if settings.min_effect else results["p_value"]
         results = with_verdicts(results, evidence.unadjusted, passes(p_values.to_numpy()), passes, evidence.with_gaps)
         p_adjusted = pl.Series(correction.adjusted(p_values.to_numpy(), settings.correction), nan_to_null=True)
         results = results.with_columns(p_value=p_values, p_adjusted=p_adjusted)
-        if (starved := unresolved & ~results["significant"]).any():
-            way_out = f"{budget:,} permutations may be too few for a discovery; raise max_permutations."
-            results = with_warning(results, starved, way_out)
-            notes.append(f"For {starved.sum():,} promising tests, {way_out}")
-        if settings.statistic == "auto":
-            results = self.table.without_needless_warnings(results)
-        results = self.table.with_marker_warnings(results, pl.col("status") == "ok")
-        if self.table.copies:
-            results = with_warning(
-                results, (pl.col("status") == "ok") & pl.col("structure").is_null(), self.table.copies
-            )
-        if self.table.hint:
-            results = with_warning(results, pl.col("status") == "ok", self.table.hint)
-        workspace, readings = self.workspace, None
+        needs_permutations = unresolved & ~results["significant"]
+        if needs_permutations.any():
+            advice = f"{budget:,} permutations may be too few for a discovery; raise max_permutations."
+            results = with_warning(results, needs_permutations, advice)
+            notes.append(f"For {needs_permutations.sum():,} promising tests, {advice}")
+        results = self._with_table_warnings(results)
+        workspace = self.workspace
+        readings = None
         if monitored:
             rows = {name: len(workspace.rows_of(name)) for name in (None, *workspace.subsets)}
             readings = readings_of(results, self.table.typed, rows, self.table.columns)
-        most = max(LOOKED_AT, getattr(settings, "top", 0))
+        most = max(LOOKED_AT, getattr(settings, "top", 0))  # only a job has the setting `top`
         results, points = with_sentences(ranked(results), workspace, plots=plots, most=most, unseen=evidence.unseen)
         results = results.select(RESULT_SCHEMA.names())
         return Findings(results, profiles=points if plots else None, notes=tuple(notes), readings=readings)
 
+    def _with_table_warnings(self, results: pl.DataFrame) -> pl.DataFrame:
+        """Add the warnings that concern the whole table, and drop those that the table shows to be needless."""
+        table = self.table
+        has_answer = pl.col("status") == "ok"
+        if self.settings.statistic == "auto":
+            results = table.without_needless_warnings(results)
+        results = table.with_marker_warnings(results, has_answer)
+        if table.copies:
+            results = with_warning(results, has_answer & pl.col("structure").is_null(), table.copies)
+        if table.hint:
+            results = with_warning(results, has_answer, table.hint)
+        return results
+
     def _unresolved(self, results: pl.DataFrame, budget: int) -> Bools:
         """Mark the Monte Carlo tests that may miss the level of a discovery only for lack of permutations."""
-        settings, p = self.settings, results["p_value"].to_numpy()
-        promising = (results["permutations"].to_numpy() == budget) & (p * (budget + 1) <= _UNRESOLVED)
+        settings = self.settings
+        p = results["p_value"].to_numpy()
+        used_whole_budget = results["permutations"].to_numpy() == budget
+        promising = used_whole_budget & (p * (budget + 1) <= _FEW_EXCEEDANCES)
         if not promising.any():
             return np.asarray(promising)
-        hopeful = correction.adjusted(np.where(promising, 0, p), settings.correction)
-        discoveries, tests = int((hopeful <= settings.alpha).sum()), int((~np.isnan(p)).sum())
+        # Find the level that a p-value must reach if, at best, all the promising tests are discoveries.
+        best_case = correction.adjusted(np.where(promising, 0, p), settings.correction)
+        discoveries = int((best_case <= settings.alpha).sum())
+        tests = int((~np.isnan(p)).sum())
         level = correction.threshold(discoveries, tests, settings.correction, settings.alpha)
         return np.asarray(promising & (level * (budget + 1) < _HEADROOM))
 
 
-def _given_the_rest(x: Sequence[str], y: Sequence[str], given: Sequence[str]) -> list[Triple]:
+def _families(
+    listed: Collection[Triple] | None,
+    x: Sequence[str],
+    y: Sequence[str],
+    given: Sequence[str],
+    segments: Sequence[str | None],
+) -> list[Family]:
+    """Return the tests of every segment: the `listed` ones if there are any, and otherwise every x with every y."""
+    if listed:
+        return [family for segment in segments for family in Family.listing(listed, segment)]
+    return [Family.crossing(x, y, given, segment) for segment in segments]
+
+
+def _families_to_repeat(results: pl.DataFrame) -> list[Family]:
+    """Return the families that run the tests of these `results` again."""
+    families: list[Family] = []
+    for (segment,), tests in results.group_by("segment", maintain_order=True):
+        triples = [(x, y, tuple(given)) for x, y, given in tests["x", "y", "given"].rows()]
+        families += Family.listing(triples, segment)
+    return families
+
+
+def _triples_given_the_rest(x: Sequence[str], y: Sequence[str], given: Sequence[str]) -> list[Triple]:
+    """List a test for each pair, given all the columns of `given` but the pair's own."""
     family = Family.crossing(x, y, (), None)
     pairs = [(family.names[i], family.names[j]) for i, j in zip(family.left, family.right, strict=True)]
     return [(*pair, tuple(name for name in given if name not in pair)) for pair in pairs]
 
 
-def _beyond(results: pl.DataFrame, least: float) -> pl.Series:
+def _p_values_beyond(results: pl.DataFrame, least: float) -> pl.Series:
     """Return p-values for the null that the absolute effect is at most `least`, by Fisher's z-transformation."""
-    size, error = np.minimum(results["effect"].abs().to_numpy(), 0.999999), results["effect_se"].to_numpy()
-    error = np.maximum(error / (1 - size**2), 1e-12)
-    p = sum(ndtr((bound - np.arctanh(size)) / error) for bound in np.arctanh([least, -least]))
+    size = np.minimum(results["effect"].abs().to_numpy(), 0.999999)  # the transformation is infinite at 1
+    z = np.arctanh(size)
+    z_error = np.maximum(results["effect_se"].to_numpy() / (1 - size**2), 1e-12)
+    p = sum(ndtr((bound - z) / z_error) for bound in np.arctanh([least, -least]))
     # A shape other than the plain one was selected for having the largest effect, so apply a Bonferroni factor.
-    p = p * np.where(results["shape"].is_in(["curved", "spread", "varying"]).fill_null(False), SIGNED_PARTS, 1)
-    return pl.Series(np.minimum(np.maximum(p, results["p_value"].to_numpy()), 1), nan_to_null=True)
+    is_selected = results["shape"].is_in(["curved", "spread", "varying"]).fill_null(False)
+    p = p * np.where(is_selected, SIGNED_PARTS, 1)
+    p = np.maximum(p, results["p_value"].to_numpy())  # never below the p-value for no effect at all
+    return pl.Series(np.minimum(p, 1), nan_to_null=True)
 
 
 def ranked(results: pl.DataFrame) -> pl.DataFrame:
@@ -194,9 +236,11 @@ def ranked(results: pl.DataFrame) -> pl.DataFrame:
 
 
 def _segments(column: pl.Series) -> dict[str, Ints]:
+    """Return the rows of each segment, by the segment's name, in the order of the names."""
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
         raise InputError(f"The column {column.name!r} holds {column.dtype}, whose values cannot name segments.")
     limits.check_segments(column.n_unique())
     text = column.dt.to_string("polars") if column.dtype == pl.Duration else column.cast(pl.String)
-    groups = text.fill_null(MISSING_SEGMENT).to_frame("segment").with_row_index().group_by("segment").agg("index")
-    return {name: rows.to_numpy().astype(np.int64) for name, rows in zip(*groups.sort("segment"), strict=True)}
+    numbered = text.fill_null(MISSING_SEGMENT).to_frame("segment").with_row_index()
+    groups = numbered.group_by("segment").agg("index").sort("segment")
+    return {name: rows.to_numpy().astype(np.int64) for name, rows in zip(*groups, strict=True)}
