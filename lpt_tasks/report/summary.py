@@ -30,43 +30,59 @@ _CORRECTIONS = {
     "bonferroni": "The risk of even one chance finding is at most {alpha} (Bonferroni).",
     "none": "Without a correction, about {alpha} of unrelated pairs show up here by chance.",
 }
+_MAIN_TABLES = {"skeleton": "edges", "explain": "explanations"}
+_MOST_NAMED_PAIRS = 4  # the pairs with no evidence are named if there are at most this many
+_MOST_STRUCTURES = 5  # this many of the commonest kinds of dependence between rows are listed
 
 
 def summarise(outcome: Outcome) -> list[Section]:
-    job, run, results = outcome.job, outcome.run, outcome.findings.results
-    facts = f"{describe_rows(run.rows or 0, job)} · {count(results.height, 'test')}"
-    if outcome.findings.explanations is not None:
-        body = list(explanation_sections(results, outcome.findings.explanations, job.top))
-    else:
-        body = [*(_tests(outcome) if outcome.findings.edges is None else edge_sections(outcome)), *_untested(results)]
-    if (periods := outcome.periods) is not None:
-        last = [Section(f"{periods.calendar.when(run.period)}", [facts]), *body] if run.period else []
-        facts, body = _screened(periods), last
-    sections = [
-        Section(run.job, [facts]),
-        *(Section(note, style="yellow") for note in outcome.findings.notes if note.startswith(LOOKS_LIKE_COUNTS)),
-        *incident_sections(outcome),
-        *body,
-        *(_missed(outcome.news.missed, job.top) if periods is None or job.fail_on in ("new", "any") else ()),
-        *(_changes(outcome.changes, job.top) if job.fail_on == "new" and not outcome.tested_nothing else ()),
-    ]
-    said = [text for section in sections for text in (section.heading, *section.bullets)]
-    if notes := [note for note in outcome.findings.notes if not any(text.endswith(note) for text in said)]:
+    job, run = outcome.job, outcome.run
+    facts = f"{describe_rows(run.rows or 0, job)} · {count(outcome.findings.results.height, 'test')}"
+    body = _result_sections(outcome)
+    periods = outcome.periods
+    if periods is not None:
+        # The heading then covers all the periods, and the results are those of the last one, under its own heading.
+        body = [Section(f"{periods.calendar.when(run.period)}", [facts]), *body] if run.period else []
+        facts = _periods_screened(periods)
+
+    sections = [Section(run.job, [facts])]
+    sections += [Section(note, style="yellow") for note in outcome.findings.notes if note.startswith(LOOKS_LIKE_COUNTS)]
+    sections += incident_sections(outcome)
+    sections += body
+    if periods is None or job.fail_on in ("new", "any"):
+        sections += _stored_late(outcome.news.missed, job.top)
+    if job.fail_on == "new" and not outcome.tested_nothing:
+        sections += _changes(outcome.changes, job.top)
+
+    already_said = [text for section in sections for text in (section.heading, *section.bullets)]
+    notes = [note for note in outcome.findings.notes if not any(text.endswith(note) for text in already_said)]
+    if notes:
         sections.append(Section("Notes", bullets=notes))
     return [*sections, Section(lines=whereabouts(outcome))]
 
 
-def _screened(periods: Periods) -> str:
-    calendar, starts = periods.calendar, [run.period for run in periods.runs if run.period]
+def _result_sections(outcome: Outcome) -> list[Section]:
+    """Return the sections on the results of an explanation, a screen or a search."""
+    findings = outcome.findings
+    if findings.explanations is not None:
+        return list(explanation_sections(findings.results, findings.explanations, outcome.job.top))
+    main = _test_sections(outcome) if findings.edges is None else edge_sections(outcome)
+    return [*main, *_untested(findings.results)]
+
+
+def _periods_screened(periods: Periods) -> str:
+    calendar = periods.calendar
+    starts = [run.period for run in periods.runs if run.period]
     if not starts:
         return f"There is no complete {calendar.every} that is new, or whose number of rows has changed."
-    span = " to ".join(dict.fromkeys(map(calendar.label, (starts[0], starts[-1]))))
+    first, last = calendar.label(starts[0]), calendar.label(starts[-1])
+    span = first if first == last else f"{first} to {last}"
     return f"{count(len(starts), calendar.every)} screened: {span}"
 
 
 def whereabouts(outcome: Outcome) -> list[str]:
     """Return lines that say where the results are stored, and which files were written."""
-    table = sql_name(outcome.store, {"skeleton": "edges", "explain": "explanations"}.get(outcome.job.kind, "results"))
+    table = sql_name(outcome.store, _MAIN_TABLES.get(outcome.job.kind, "results"))
     stored = f"Stored in {short_path(outcome.store)}, table {table}, as run {outcome.run.run_id}."
     if outcome.periods is not None:
         incidents = sql_name(outcome.store, "incidents")
@@ -89,62 +105,58 @@ def short_path(path: Path) -> str:
 
 def describe_rows(rows: int, job: Job) -> str:
     counted = f", each counted {job.count} times" if job.count else ""
-    return count(rows, "row") + (" (a seeded sample)" if rows == job.sample else "") + counted
+    sampled = " (a seeded sample)" if rows == job.sample else ""
+    return count(rows, "row") + sampled + counted
 
 
-def _tests(outcome: Outcome) -> Iterator[Section]:
+def _test_sections(outcome: Outcome) -> Iterator[Section]:
     """Yield the sections on a screen's tests: the findings, the results set apart, and the pairs with no evidence."""
     job, settings = outcome.job, outcome.run.settings
-    tested, found = outcome.findings.results.filter(status="ok"), outcome.found
+    tested = outcome.findings.results.filter(status="ok")
+    found = outcome.found
     if tested.is_empty():
         yield Section(wording.NOTHING_TESTED, style="red")
         yield from set_apart(outcome.findings.results, job.top)
         return
-    one_set = tested["given"].n_unique() == 1
-    given = tested["given"][0].to_list() if one_set else []
+    all_given_same = tested["given"].n_unique() == 1
+    given = tested["given"][0].to_list() if all_given_same else []
     context = f" after accounting for {join_names(given)}" if given else ""
     least = f" larger than {settings['min_effect']:g}" if settings.get("min_effect") else ""
-    unit = "pair" if one_set and "by" not in settings else "test"
+    unit = "pair" if all_given_same and "by" not in settings else "test"
     if found.height:
         rows = found.head(job.top).to_dicts()
         marks, warnings = footnotes(rows)
-        cells = [_finding(rank, row, marks[rank - 1], one_set) for rank, row in enumerate(rows, 1)]
-        headers = [
-            "",
-            "Finding",
-            "Given",
-            settings.get("by", ""),
-            "Effect",
-            "Adjusted p",
-            "Rows",
-            "Warning",
-        ]
+        cells = [_finding_cells(rank, row, marks[rank - 1], all_given_same) for rank, row in enumerate(rows, 1)]
+        headers = ["", "Finding", "Given", settings.get("by", ""), "Effect", "Adjusted p", "Rows", "Warning"]
+        verb = "shows" if found.height == 1 else "show"
         yield Section(
-            f"{found.height:,} of {count(tested.height, unit)} {'shows' if found.height == 1 else 'show'} "
-            f"a relation{least}{context}",
+            f"{found.height:,} of {count(tested.height, unit)} {verb} a relation{least}{context}",
             table=Grid(headers, cells, numbers=("", "Effect", "Adjusted p")),
-            footer=f"{_more(found.height, job.top)}{_BRACKETS}{SCALE} {_correction(settings)}",
+            footer=f"{_truncation_note(found.height, job.top)}{_BRACKETS}{SCALE} {_correction_note(settings)}",
             style="green",
         )
         yield from warnings
         yield from _reversed(found, job.top)
-        yield from _remarks(rows)
+        yield from _structure_remarks(rows)
     yield from set_apart(outcome.findings.results, job.top)
     yield from _structures(tested)
-    if (rest := tested.filter(~pl.col("significant"), ~pl.col("verdict").is_in(SET_APART).fill_null(False))).height:
-        which = (
-            f"the other {count(rest.height, unit).removeprefix('1 ')}"
-            if rest.height < tested.height
-            else f"{count(rest.height, unit)}{context}"
-        )
-        names = f" ({join_names([_pair(row) for row in rest.to_dicts()])})" if rest.height <= 4 else ""
-        effect_limits = (
-            rest.select(pl.max_horizontal(pl.col("effect_low", "effect_high").abs()))[:, 0].drop_nulls().sort()
-        )
-        bounds = _missable(effect_limits)
-        yield Section(
-            f"No evidence of a relation{least} in {which}", [f"That does not prove that there is none{names}.{bounds}"]
-        )
+    is_set_apart = pl.col("verdict").is_in(SET_APART).fill_null(False)
+    rest = tested.filter(~pl.col("significant"), ~is_set_apart)
+    if rest.height:
+        how_many = count(rest.height, unit)
+        which = f"the other {how_many.removeprefix('1 ')}" if rest.height < tested.height else f"{how_many}{context}"
+        yield Section(f"No evidence of a relation{least} in {which}", [_no_evidence_caveat(rest)])
+
+
+def _no_evidence_caveat(tests: pl.DataFrame) -> str:
+    """Warn that the `tests` that found nothing prove nothing, and say how large an effect they could have missed."""
+    names = ""
+    if tests.height <= _MOST_NAMED_PAIRS:
+        pairs = [_pair(row) for row in tests.to_dicts()]
+        names = f" ({join_names(pairs)})"
+    largest_plausible = pl.max_horizontal(pl.col("effect_low", "effect_high").abs())
+    bounds = tests.select(largest_plausible).to_series().drop_nulls().sort()
+    return f"That does not prove that there is none{names}.{_what_could_be_missed(bounds)}"
 
 
 def _reversed(found: pl.DataFrame, top: int) -> Iterator[Section]:
@@ -159,25 +171,27 @@ def _reversed(found: pl.DataFrame, top: int) -> Iterator[Section]:
         yield Section(
             f"Reversed by the given columns: {count(turned.height, 'finding')}",
             bullets=[wording.describe_reversal(row) for row in rows],
-            footer=_more(turned.height, top).strip(),
+            footer=_truncation_note(turned.height, top).strip(),
             style="yellow",
         )
 
 
-def _remarks(findings: Sequence[Row]) -> Iterator[Section]:
+def _structure_remarks(findings: Sequence[Row]) -> Iterator[Section]:
     """Yield a section on the findings whose effect changed much when cluster keys or time were allowed for."""
-    if bullets := [remark for row in findings if (remark := wording.structure_remark(row))]:
+    remarks = [wording.structure_remark(row) for row in findings]
+    if bullets := [remark for remark in remarks if remark]:
         yield Section("Where a plain plot of the two columns would look different", bullets=bullets)
 
 
-def _missable(bounds: pl.Series) -> str:
+def _what_could_be_missed(bounds: pl.Series) -> str:
     """Return a sentence on how large an effect could have been missed.
 
     `bounds` has the largest plausible effect of each test that found nothing, in ascending order.
     """
     if not len(bounds):
         return ""
-    typical, most = f"{bounds[len(bounds) // 2]:.2f}", f"{bounds[-1]:.2f}"
+    typical = f"{bounds[len(bounds) // 2]:.2f}"
+    most = f"{bounds[-1]:.2f}"
     if typical == most:
         return f" It could have missed an effect of up to {most}."
     return f" It could typically have missed an effect of {typical}, and at most {most}."
@@ -185,20 +199,20 @@ def _missable(bounds: pl.Series) -> str:
 
 def _structures(tested: pl.DataFrame) -> Iterator[Section]:
     """Yield a section that counts the tests that allowed for each kind of dependence between rows."""
-    counts = (
-        tested.drop_nulls("structure").group_by("structure").len().sort("len", "structure", descending=[True, False])
-    )
+    counts = tested.drop_nulls("structure").group_by("structure").len()
+    counts = counts.sort("len", "structure", descending=[True, False])
     if counts.height:
-        bullets = [f"{structure}: {count(tests, 'test')}" for structure, tests in counts.head(5).rows()]
+        bullets = [f"{structure}: {count(tests, 'test')}" for structure, tests in counts.head(_MOST_STRUCTURES).rows()]
         footer = "Rows that share a key, or are near in time, repeat each other's evidence."
         yield Section("Allowed for rows that are not independent", bullets=bullets, footer=footer)
 
 
-def _finding(rank: int, row: Row, mark: str, one_set: bool) -> list[str]:
+def _finding_cells(rank: int, row: Row, mark: str, all_given_same: bool) -> list[str]:
+    given = ", ".join(row["given"]) or "nothing"
     return [
         str(rank),
         wording.relation(row),
-        "" if one_set else ", ".join(row["given"]) or "nothing",
+        "" if all_given_same else given,
         row["segment"] or "",
         wording.shown_effect(row),
         format_p(row["p_adjusted"]),
@@ -220,12 +234,12 @@ def _untested(results: pl.DataFrame) -> Iterator[Section]:
         yield Section(f"{count(untested.height, 'test')} could not be run", bullets=bullets, style="yellow")
 
 
-def _missed(missed: pl.DataFrame, top: int) -> Iterator[Section]:
+def _stored_late(missed: pl.DataFrame, top: int) -> Iterator[Section]:
     if missed.height:
         yield Section(
             f"{count(missed.height, 'new finding')} from results that were stored late",
             bullets=[f"Run {row['run_id']}: {wording.describe_finding(row)}" for row in missed.head(top).to_dicts()],
-            footer=f"These are the first {top:,}; all are in the view lpt.history." * (missed.height > top),
+            footer=f"These are the first {top:,}; all are in the view lpt.history." if missed.height > top else "",
             style="cyan",
         )
 
@@ -239,7 +253,7 @@ def _changes(changes: pl.DataFrame | None, top: int) -> Iterator[Section]:
     yield Section(
         f"{count(changes.height, 'finding')} came, went or changed sign since the last run, perhaps by chance",
         bullets=[wording.describe_change(row) for row in changes.head(top).to_dicts()],
-        footer=_more(changes.height, top).strip(),
+        footer=_truncation_note(changes.height, top).strip(),
     )
 
 
@@ -247,9 +261,9 @@ def _pair(row: Row) -> str:
     return f"{row['x']} with {row['y']}" + ("" if row["segment"] is None else f" in {row['segment']}")
 
 
-def _more(total: int, top: int) -> str:
+def _truncation_note(total: int, top: int) -> str:
     return f"These are the largest {top:,} of {total:,}; --top shows more. " if total > top else ""
 
 
-def _correction(settings: Row) -> str:
+def _correction_note(settings: Row) -> str:
     return _CORRECTIONS[settings["correction"]].format(alpha=f"{settings['alpha'] * 100:g}%")

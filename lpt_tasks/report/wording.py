@@ -44,6 +44,7 @@ _ORIENTATIONS = {
     "--": "The data do not settle its direction",
     "conflict": "The tests disagree about its direction",
 }
+_CHANGES = {"appeared": "appeared", "vanished": "is no longer detected", "changed_sign": "changed sign"}
 _REAL_CHANGES = {
     "appeared": "appeared",
     "vanished": "faded until it cannot be told from none",
@@ -77,8 +78,11 @@ def format_effect(effect: float | None, shape: str | None) -> str:
     """Format an effect, with a sign only if its shape is linear, since no other effect has a direction."""
     if effect is None:
         return "–"
-    size = f"{abs(effect):.{2 if abs(effect) >= 0.095 else 3}f}"
-    return ("−" if effect < 0 else "+") + size if shape == "linear" else size
+    decimals = 2 if abs(effect) >= 0.095 else 3  # an effect that would round to under 0.10 gets a third decimal
+    size = f"{abs(effect):.{decimals}f}"
+    if shape != "linear":
+        return size
+    return f"−{size}" if effect < 0 else f"+{size}"
 
 
 def is_signed(row: Row) -> bool:
@@ -106,14 +110,17 @@ def strength(effect: float) -> str:
 
 def rows_used(row: Row) -> str:
     """Describe a test's rows: how many there are, how many were used if not all, and the units that they form."""
-    rows = f"{row['n']:,}" if row.get("n_used") in (None, 0, row["n"]) else f"{row['n_used']:,} of {row['n']:,}"
+    rows = f"{row['n']:,}"
+    if row.get("n_used") not in (None, 0, row["n"]):
+        rows = f"{row['n_used']:,} of {rows}"
     return f"{rows} rows, {units(row)}" if row.get("structure") else f"{rows} rows"
 
 
 def units(row: Row) -> str:
     """Describe the independent units of a test that allowed for keys or time, such as "61 units by date"."""
     named = allowed_for(row.get("structure"))
-    keys, within = [*named.get("cluster", ()), *named.get("time", ())], named.get("within")
+    keys = [*named.get("cluster", ()), *named.get("time", ())]
+    within = named.get("within")
     phrases = []
     if keys:
         counted = "units by" if "cluster" in named else "steps of"
@@ -125,7 +132,8 @@ def units(row: Row) -> str:
 
 def _why_not_a_finding(row: Row) -> str:
     """Return a clause on why a test with the verdict `structure` is not a finding: keys or time could explain it."""
-    named, many = allowed_for(row["structure"]), f"{row['units']:,} " if row["status"] == "ok" else "the "
+    named = allowed_for(row["structure"])
+    many = f"{row['units']:,} " if row["status"] == "ok" else "the "
     if "cluster" not in named:
         time = named["time"][0]
         return f"{many}steps of {time} cannot tell that from a shared drift or season"
@@ -141,12 +149,13 @@ def structure_remark(row: Row) -> str:
     if naive is None or effect is None:
         return ""
     naive = naive if row["shape"] == "linear" else abs(naive)  # other effects have no sign that could turn
-    if abs(naive - effect) < max(_NOTICEABLE, max(abs(naive), abs(effect)) / 2):
+    larger = max(abs(naive), abs(effect))
+    if abs(naive - effect) < max(_NOTICEABLE, larger / 2):
         return ""
     named = allowed_for(row["structure"])
-    asked = [f"inside each {name}" for name in named.get("within", ())]
-    asked += [f"in what is new at each step of {name}" for name in named.get("time", ())]
-    how = " and ".join(asked) or f"with each {' and '.join(named['cluster'])} counted as one group"
+    phrases = [f"inside each {name}" for name in named.get("within", ())]
+    phrases += [f"in what is new at each step of {name}" for name in named.get("time", ())]
+    how = " and ".join(phrases) or f"with each {' and '.join(named['cluster'])} counted as one group"
     return (
         f"The effect between {row['x']} and {row['y']} is {format_effect(effect, row['shape'])} {how}. "
         f"Over all rows as they stand, it is {format_size(naive)}."
@@ -170,7 +179,8 @@ def describe_finding(row: Row) -> str:
             "falls short by enough to explain that."
         )
     if verdict == "explained" and row.get("sentence"):
-        return ("" if row.get("segment") is None else f"In segment {row['segment']}: ") + str(row["sentence"])
+        lead = "" if row.get("segment") is None else f"In segment {row['segment']}: "
+        return lead + str(row["sentence"])
     if verdict == "explained":
         segment = context({"segment": row.get("segment")})
         return (
@@ -178,15 +188,21 @@ def describe_finding(row: Row) -> str:
             f"after accounting for {join_names(row['given'])}."
         )
     if row["status"] != "ok":
-        return f"{x} and {y} could not be tested{context(row)}: {STATUS_WORDS.get(row['status'], row['status'])}."
+        reason = STATUS_WORDS.get(row["status"], row["status"])
+        return f"{x} and {y} could not be tested{context(row)}: {reason}."
     if not row["significant"]:
-        bound = "" if (most := missable(row)) is None else f" An effect of up to {most:.2f} could have been missed."
+        largest = _largest_plausible_effect(row)
+        bound = "" if largest is None else f" An effect of up to {largest:.2f} could have been missed."
         return f"No evidence that {x} and {y} are related{context(row)}; that does not prove that they are not.{bound}"
+    return _describe_significant(row)
+
+
+def _describe_significant(row: Row) -> str:
     if row.get("sentence"):
         setting = context(row).strip(", ")
         lead = f"{setting[0].upper()}{setting[1:]}: " if setting else ""
         return " ".join(filter(None, (lead + row["sentence"], structure_remark(row))))
-    size = "" if row["effect"] is None else f" The effect is {_sized(row['effect'], row['shape'])}."
+    size = "" if row["effect"] is None else f" The effect is {_strength_and_size(row['effect'], row['shape'])}."
     remarks = filter(None, (reversal_remark(row), structure_remark(row)))
     return " ".join([f"{relation(row)}{context(row)}.{size}", *remarks])
 
@@ -205,7 +221,8 @@ def reversal_remark(row: Row) -> str:
 
 def describe_reversal(row: Row) -> str:
     """Describe in one sentence a finding with the verdict `reversed`, with and without the given columns."""
-    pair = f"{row['x']} and {row['y']}{context({'segment': row.get('segment')})}"
+    segment = context({"segment": row.get("segment")})
+    pair = f"{row['x']} and {row['y']}{segment}"
     if row.get("estimate") is None or row["estimate"] * row["raw_estimate"] >= 0:
         before, after = (format_effect(row[name], "linear") for name in ("raw_effect", "effect"))
         pair += ": the effect is"
@@ -286,9 +303,8 @@ def real_change_headline(row: Row) -> str:
     """Describe a row of `lpt.real_changes` in a clause."""
     if row["y"] is None:
         return f"The column {row['x']} {_COLUMN_CHANGES[row['change']]}"
-    return (
-        f"The {_PARTS.get(row['shape'], '')}relation between {row['x']} and {row['y']} {_REAL_CHANGES[row['change']]}"
-    )
+    part = _PARTS.get(row["shape"], "")
+    return f"The {part}relation between {row['x']} and {row['y']} {_REAL_CHANGES[row['change']]}"
 
 
 def describe_real_change(row: Row) -> str:
@@ -300,18 +316,18 @@ def describe_real_change(row: Row) -> str:
     return f"{real_change_headline(row)}{context(row)}: its effect is {after}, and was {before} in {runs}."
 
 
-def missable(row: Row) -> float | None:
+def _largest_plausible_effect(row: Row) -> float | None:
     """Return the largest absolute effect within the test's interval, or None if it has no interval."""
     return None if row.get("effect_high") is None else max(abs(row["effect_low"]), abs(row["effect_high"]))
 
 
 def change_headline(row: Row) -> str:
-    subject = f"The {'edge' if row['kind'] == 'skeleton' else 'relation'} between {row['x']} and {row['y']}"
-    verb = {"appeared": "appeared", "vanished": "is no longer detected", "changed_sign": "changed sign"}[row["change"]]
-    return f"{subject} {verb}"
+    noun = "edge" if row["kind"] == "skeleton" else "relation"
+    return f"The {noun} between {row['x']} and {row['y']} {_CHANGES[row['change']]}"
 
 
 def change_verdict(row: Row) -> str:
+    """Say whether the effects before and after a change differ by more than sampling error."""
     if row["previous_p_value"] is None:
         return "The run before has no test of it, so it may not be new in the data."
     if row["effect_differs"] is None:
@@ -323,11 +339,12 @@ def change_verdict(row: Row) -> str:
     return "The two effects are within sampling error of each other: the p-value may only have crossed the line."
 
 
-def _sized(effect: float, shape: str | None) -> str:
+def _strength_and_size(effect: float, shape: str | None) -> str:
     return f"{strength(effect)} ({format_effect(effect, shape)})"
 
 
 def context(row: Row) -> str:
     """Return a phrase that names the segment and the given columns, to be appended to a clause."""
     segment = "" if row.get("segment") is None else f" in segment {row['segment']}"
-    return segment + (f", after accounting for {join_names(row['given'])}" if row.get("given") else "")
+    given = f", after accounting for {join_names(row['given'])}" if row.get("given") else ""
+    return segment + given
