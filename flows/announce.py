@@ -22,9 +22,12 @@ from lpt_tasks.report.text import count, plain
 from lpt_tasks.report.wording import NOTHING_TESTED, Row, describe_real_change
 from lpt_tasks.store.disk.sidecar import file_name
 
-from .pipeline.faults import explain
+from .pipeline.faults import describe_error
 
-CHANGED_FINDINGS, NEW_FINDINGS, INCIDENTS = "lpt.findings.changed", "lpt.findings.new", "lpt.incidents"
+# The names of the events, on which a user's automations can trigger.
+CHANGED_FINDINGS = "lpt.findings.changed"
+NEW_FINDINGS = "lpt.findings.new"
+INCIDENTS = "lpt.incidents"
 # The most rows in one event. An event only feeds a notification, and the store has all the rows.
 _EVENT_ROWS = 20
 _EVENT_COLUMNS = ("x", "y", "given", "segment", "change", "effect", "shape", "p_value", "p_adjusted")
@@ -36,7 +39,10 @@ def slug(name: str) -> str:
     A name that had to be changed gets a hash at its end, so that two different names do not get the same key.
     """
     simple = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60]
-    return name if simple == name else f"{simple}-{file_name(name)[:6]}".lstrip("-")
+    if simple == name:
+        return name
+    short_hash = file_name(name)[:6]
+    return f"{simple}-{short_hash}".lstrip("-")
 
 
 def announce(outcome: Outcome) -> None:
@@ -49,11 +55,12 @@ def announce(outcome: Outcome) -> None:
         EventsWorker.instance().wait_until_empty()
     except Exception as error:
         outcome.problem = _not_announced(error, [outcome])
-    log, stored = get_run_logger(), plain(whereabouts(outcome)[0])
+    log = get_run_logger()
+    where_stored = plain(whereabouts(outcome)[0])
     if outcome.tested_nothing:
-        log.warning(f"{NOTHING_TESTED} {stored}")
+        log.warning(f"{NOTHING_TESTED} {where_stored}")
     else:
-        log.info(f"{count(outcome.found.height, 'finding')}, {outcome.new.height:,} new. {stored}")
+        log.info(f"{count(outcome.found.height, 'finding')}, {outcome.new.height:,} new. {where_stored}")
     for sentence in _incident_sentences(outcome):
         log.warning(plain(sentence))
 
@@ -63,21 +70,24 @@ def announce_tables(overview: Overview) -> None:
 
     Each row of an event names the table and the run that it comes from.
     """
-    job, outcomes = overview.job.job_name, overview.outcomes
+    job = overview.job.job_name
+    outcomes = overview.outcomes
     try:
         create_markdown_artifact(to_markdown(summarise_tables(overview)), key=f"lpt-{slug(job)}")
-        numbers, shown = Counter[str](), defaultdict[str, list[Row]](list)
+        totals = Counter[str]()
+        first_rows = defaultdict[str, list[Row]](list)
         for table, outcome in outcomes.items():
             for event, (number, rows) in _events(outcome).items():
-                numbers[event] += number
-                shown[event] += [{"table": table, "run_id": outcome.run.run_id, **row} for row in rows]
-        for event, number in numbers.items():
-            _emit(event, job, None, number, shown[event][:_EVENT_ROWS])
+                totals[event] += number
+                first_rows[event] += [{"table": table, "run_id": outcome.run.run_id, **row} for row in rows]
+        for event, number in totals.items():
+            _emit(event, job, None, number, first_rows[event][:_EVENT_ROWS])
         EventsWorker.instance().wait_until_empty()
     except Exception as error:
         overview.problems.append(_not_announced(error, outcomes.values()))
     log = get_run_logger()
-    for table, reason in (dict.fromkeys(overview.gone, GONE) | overview.reasons).items():
+    without_results = dict.fromkeys(overview.gone, GONE) | overview.reasons
+    for table, reason in without_results.items():
         log.warning(plain(f"{table}: {reason}"))
     for table, outcome in outcomes.items():
         for sentence in _incident_sentences(outcome):
@@ -94,23 +104,25 @@ def _not_announced(error: Exception, outcomes: Iterable[Outcome]) -> str:
     for outcome in outcomes:
         # Without its marks, the news is not recorded as delivered.
         outcome.news = replace(outcome.news, marks=())
-    return f"The results are stored, but Prefect did not get the artifact or the event. {explain(error)}"
+    return f"The results are stored, but Prefect did not get the artifact or the event. {describe_error(error)}"
 
 
 def _events(outcome: Outcome) -> dict[str, tuple[int, list[Row]]]:
     """Return, for each event that has rows to report, the number of its rows and the first `_EVENT_ROWS` of them."""
     changed = outcome.news.changed
     sentences = [describe_real_change(row) for row in changed.head(_EVENT_ROWS).to_dicts()]
-    parts: dict[str, tuple[pl.DataFrame, list[str | pl.Series]]] = {
+    # For each event: its rows, and the columns that it carries besides `_EVENT_COLUMNS`.
+    contents: dict[str, tuple[pl.DataFrame, list[str | pl.Series]]] = {
         CHANGED_FINDINGS: (changed, ["baseline", pl.Series("sentence", sentences, pl.String)]),
         INCIDENTS: (outcome.news.incidents, ["suspect", "kind", "state", "sentence"]),
         NEW_FINDINGS: (outcome.new, []),
     }
     events: dict[str, tuple[int, list[Row]]] = {}
-    for event, (rows, more) in parts.items():
+    for event, (rows, extra_columns) in contents.items():
         if rows.height:
             names = [name for name in _EVENT_COLUMNS if name in rows.columns]
-            events[event] = rows.height, [*rows.head(_EVENT_ROWS).select(*names, *more).to_dicts()]
+            first_rows = rows.head(_EVENT_ROWS).select(*names, *extra_columns)
+            events[event] = rows.height, [*first_rows.to_dicts()]
     return events
 
 

@@ -32,7 +32,7 @@ from .pipeline.plan import Plan
 from .pipeline.recording import recorded_run, recording_early_failure
 from .pipeline.steps import run_batches
 from .pipeline.tables.choice import Tables, find_tables
-from .pipeline.tables.screening import Runner, in_turn, screen_here, screen_tables
+from .pipeline.tables.screening import TableRunner, in_turn, screen_here, screen_tables
 from .pipeline.timing.progress import Progress, terminal_progress
 
 _BECAUSE_OF_FAIL_ON = ", so fail_on marks this run as failed. Its results are stored."
@@ -50,8 +50,10 @@ _list_tables = task(
 
 
 def _run_name() -> str:
-    with suppress(InputError):  # the run itself reports it
-        return plain(read_job(flow_run.parameters["config"], flow_run.parameters["settings"] or {}).job_name)
+    """Return the job's name, as the name of the flow run."""
+    with suppress(InputError):  # a mistake in the job is reported by the run itself
+        job = read_job(flow_run.parameters["config"], flow_run.parameters["settings"] or {})
+        return plain(job.job_name)
     return flow_run.name or "lpt"
 
 
@@ -61,9 +63,14 @@ class _DiscreetFlow(Flow[..., Any]):
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """Return what the server records of a call. The run itself gets the parameters as they were given."""
         shown = super().serialize_parameters(parameters)
-        if isinstance(settings := shown.get("settings"), dict):
-            shown["settings"] = {key: concealed(v) if isinstance(v, str) else v for key, v in settings.items()}
+        settings = shown.get("settings")
+        if isinstance(settings, dict):
+            shown["settings"] = {key: _without_password(value) for key, value in settings.items()}
         return shown
+
+
+def _without_password(value: object) -> object:
+    return concealed(value) if isinstance(value, str) else value
 
 
 def _as_flow(function: Callable[..., Any]) -> Any:
@@ -85,8 +92,9 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
         raise InputError("The setting 'dry_run' is for the command line: a flow has nowhere to print the plan.")
     pauses = [job.wait * share for share in _READ_PAUSES]
     retries: dict[str, Any] = {} if attended else {"retries": len(pauses), "retry_delay_seconds": pauses}
-    with terminal_progress() if attended else nullcontext(Progress(get_run_logger().info)) as progress:
-        with recording_early_failure(job, bad_input=not attended):
+    progress_display = terminal_progress() if attended else nullcontext(Progress(get_run_logger().info))
+    with progress_display as progress:
+        with recording_early_failure(job, record_bad_input=not attended):
             tables = _list_tables.with_options(**retries)(job) if job.has_table_pattern else None
         outcome = _run_one(job, retries, attended, progress) if tables is None else _run_many(tables, progress)
     if isinstance(outcome, Overview):
@@ -95,6 +103,11 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
         announce(outcome)
     if not attended:  # an attended run's news counts as delivered only once the command has printed it
         outcome.delivered()
+    return _result_of_flow(outcome, job, attended)
+
+
+def _result_of_flow(outcome: Outcome | Overview, job: Job, attended: bool) -> Any:
+    """Return what `run_job` returns: a failed state after a problem or an alarm, and otherwise what it documents."""
     if outcome.problem:
         return Failed(message=outcome.problem, data=outcome if attended else RunError(outcome.problem))
     if outcome.alarms:
@@ -111,7 +124,8 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
 def _is_not_an_alarms_traceback(record: logging.LogRecord) -> bool:
     """Filter out the "unexpected exception" that Prefect logs after a scheduled run has failed on purpose."""
     error = record.exc_info[1] if record.exc_info else None
-    return not (isinstance(error, FailedRun) and str(error).endswith(_BECAUSE_OF_FAIL_ON))
+    is_alarm = isinstance(error, FailedRun) and str(error).endswith(_BECAUSE_OF_FAIL_ON)
+    return not is_alarm
 
 
 def _run_id(outcome: Outcome) -> str | None:
@@ -119,19 +133,21 @@ def _run_id(outcome: Outcome) -> str | None:
 
 
 def _run_one(job: Job, retries: dict[str, Any], attended: bool, progress: Progress) -> Outcome:
-    with recording_early_failure(job, bad_input=not attended):
+    """Run a job on one table, with each step as a Prefect task."""
+    with recording_early_failure(job, record_bad_input=not attended):
         plan = tasks.make_plan.with_options(**retries)(job)
         work = _read(plan, progress, retries)
-    with recorded_run(plan, progress, bad_input=not attended) as run:
+    with recorded_run(plan, progress, record_bad_input=not attended) as run:
         if isinstance(work, Timeline):
             with tasks.period_runner(plan) as submit_period:
                 outcome = screen_periods(plan, work, run, submit_period, progress)
         else:
             with tasks.batch_runner(plan, work.workspace, progress) as submit:
                 evidence = run_batches(plan, work, submit, progress)
+            # `quote` keeps Prefect from searching the evidence for futures.
             findings = tasks.correct(plan, work, quote(evidence))
             outcome = tasks.store_results(plan, run, findings, progress)
-        tasks.publish(plan, outcome, progress)
+        tasks.follow_up(plan, outcome, progress)
     return outcome
 
 
@@ -142,11 +158,16 @@ def _read(plan: Plan, progress: Progress, retries: dict[str, Any]) -> Work:
 
 
 def _run_many(tables: Tables, progress: Progress) -> Overview:
-    read = partial(_read, retries=_TABLE_RETRIES)
-    runner: Runner = partial(in_turn, screen=partial(screen_here, read=read))
-    if tables.job.dask is not None:
+    """Run a job over many tables, either one table after another or on Dask."""
+    runner: TableRunner
+    if tables.job.dask is None:
+        read = partial(_read, retries=_TABLE_RETRIES)
+        screen = partial(screen_here, read=read)
+        runner = partial(in_turn, screen=screen)
+    else:
         runner = _on_dask
-    return screen_tables(tables, progress, runner, tasks.make_plan.with_options(**_TABLE_RETRIES))
+    make_plan = tasks.make_plan.with_options(**_TABLE_RETRIES)
+    return screen_tables(tables, progress, runner, make_plan)
 
 
 def _on_dask(plans: Sequence[Plan], progress: Progress) -> Iterator[tuple[Plan, Callable[[], Outcome]]]:

@@ -48,7 +48,7 @@ read_table = _task(name="read-table")(steps.read_table)
 read_timeline = _task(name="read-timeline")(screening.read_timeline)
 correct = _task(name="correct")(steps.correct)
 store_results = _task(name="store-results")(steps.store_results)
-publish = _task(name="publish")(steps.publish)
+follow_up = _task(name="publish")(steps.follow_up)
 
 
 @_task(name="test-batch", task_run_name=_batch_name, retries=2, retry_delay_seconds=[1, 5])
@@ -89,6 +89,6 @@ def batch_runner(plan: Plan, workspace: Workspace | BlockWorkspace, progress: Pr
         if plan.job.dask is not None:
             from .servers.cluster import shipped
 
-            label = file_name(f"{plan.store.path} {plan.job.job_name}")
+            label = file_name(f"{plan.store.path} {plan.job.job_name}")  # the same in every run of this job
             data = stack.enter_context(shipped(workspace, runner.client, label))
         yield lambda batch: runner.submit(test_batch, {"workspace": data, "batch": batch})

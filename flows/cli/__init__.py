@@ -16,7 +16,10 @@ from importlib import import_module
 from lpt_tasks.core.errors import InputError, is_interrupt, unknown
 from lpt_tasks.report.text import tell
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+# Exit codes.
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130  # what a shell reports for a process that Ctrl-C ended
 
 # Each command is implemented by the function of the same name, in the module of the same name under commands/.
 COMMANDS = {
@@ -50,34 +53,41 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The process ends with this command. Freezing skips Python's last garbage collection, which would be a long
         # walk through the objects of Numba and Prefect.
         atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # files get UTF-8 whatever the locale; a terminal shows what it can
-        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+        arguments = sys.argv[1:]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal keeps its own encoding, and a file or pipe gets UTF-8 whatever the locale.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
-        code = _dispatch(*(sys.argv[1:] if arguments is None else arguments))
+        code = _dispatch(*arguments)
         sys.stdout.flush()
     except InputError as error:
-        return _refuse("Interrupted.", INTERRUPTED) if is_interrupt(error) else _refuse(str(error), BAD_INPUT)
+        if is_interrupt(error):
+            return _stop_with("Interrupted.", INTERRUPTED)
+        return _stop_with(str(error), BAD_INPUT)
     except KeyboardInterrupt:
-        return _refuse("Interrupted.", INTERRUPTED)
-    except BrokenPipeError:  # `lpt ... | head`: silence the flush at exit
+        return _stop_with("Interrupted.", INTERRUPTED)
+    except BrokenPipeError:
+        # The reader has gone, as in `lpt ... | head`. Discard further output, or Python's flush at exit would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except Exception as error:
-        from ..pipeline.faults import explain, is_expected
+        from ..pipeline.faults import describe_error, is_expected
 
         if is_interrupt(error):
-            return _refuse("Interrupted.", INTERRUPTED)
+            return _stop_with("Interrupted.", INTERRUPTED)
         if not is_expected(error):
             import traceback
 
             tell(*traceback.format_exc().splitlines())
-        return _refuse(explain(error), FAILED)
+        return _stop_with(describe_error(error), FAILED)
     return code
 
 
 def _dispatch(name: str = "--help", *arguments: str) -> int:
     if name in ("-h", "--help", "help"):
-        print(_HELP.format(commands="\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())))
+        lines = [f"  {command:<11}{summary}" for command, summary in COMMANDS.items()]
+        print(_HELP.format(commands="\n".join(lines)))
         return 0
     if name == "--version":
         from importlib.metadata import version
@@ -88,9 +98,10 @@ def _dispatch(name: str = "--help", *arguments: str) -> int:
         raise unknown("command", name.partition("://")[0], COMMANDS)  # the rest of a URL may hold a password
     from .flags import call
 
-    return call(getattr(import_module(f".commands.{name}", __package__), name), arguments)
+    module = import_module(f".commands.{name}", __package__)
+    return call(getattr(module, name), arguments)
 
 
-def _refuse(message: str, code: int) -> int:
+def _stop_with(message: str, code: int) -> int:
     tell(f"lpt: {message}")
     return code

@@ -24,9 +24,12 @@ from .essentials import ESSENTIALS
 
 # The settings that are given without a flag, each with its `nargs` for argparse.
 _POSITIONAL = {"source": "?", "jobs": "*"}
+# The settings whose values are paths.
 _FILES = (*_POSITIONAL, "config", "into", "report", "publish", "out")
 # These settings get no flag, because their value is a Python function, which a command line cannot give.
 _LIBRARY_ONLY = ("bet",)
+# How the help writes a flag's value of each type.
+_PLACEHOLDERS = {bool: "true|false", int: "N", float: "NUMBER"}
 # For each settings model, the heading in the help under which its own fields are listed. The headings appear in this
 # order, after the fields of any model that is not named here.
 _HEADINGS = {
@@ -54,9 +57,15 @@ def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
     The command takes either one settings model, or keyword parameters that its docstring describes.
     """
     description, _, documented = (inspect.getdoc(command) or "").partition("Parameters\n----------\n")
-    parameters, types = inspect.signature(command).parameters, get_type_hints(command)
+    parameters = inspect.signature(command).parameters
+    types = get_type_hints(command)
     takes_keywords = all(parameter.kind is parameter.KEYWORD_ONLY for parameter in parameters.values())
-    model: Any = _model_of(parameters.values(), types, documented) if takes_keywords else types[next(iter(parameters))]
+    model: Any
+    if takes_keywords:
+        model = _model_of(parameters.values(), types, documented)
+    else:
+        first_parameter = next(iter(parameters))
+        model = types[first_parameter]
     if "-h" in arguments and command.__name__ in ESSENTIALS:
         print(_short_help(command.__name__, description, model))
         return 0
@@ -66,17 +75,30 @@ def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
     except SystemExit:  # the help was printed
         return 0
     if unrecognised:
-        raise _stray(unrecognised[0], model)
-    values = {name: value for name, value in vars(parsed).items() if value not in (None, [])}
-    values = {name: value if name in _FILES else _as_utf8(value) for name, value in values.items()}
-    if issubclass(model, SourceSettings) and not {"source", "config"} & set(values):
+        raise _unrecognised_error(unrecognised[0], model)
+    values = _values_given(parsed)
+    names_a_source = "source" in values or "config" in values
+    if issubclass(model, SourceSettings) and not names_a_source:
         parser.error("name the DuckDB or data file to read")
     if issubclass(model, Job):
-        if (source := values.get("source", "")).lower().endswith(".toml"):
+        source = values.get("source", "")
+        if source.lower().endswith(".toml"):
             raise InputError(f"{source!r} is a job file: run it with `{parser.prog} --config {source}`.")
-        return command(read_job(values.pop("config", None), values, model.kind)) or 0
-    settings = model.checked(**values)
-    return (command(**dict(settings)) if takes_keywords else command(settings)) or 0
+        config = values.pop("config", None)
+        code = command(read_job(config, values, model.kind))
+    else:
+        settings = model.checked(**values)
+        code = command(**dict(settings)) if takes_keywords else command(settings)
+    return code or 0
+
+
+def _values_given(parsed: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings that the user gave on the command line, without those that argparse left empty."""
+    values = {}
+    for name, value in vars(parsed).items():
+        if value not in (None, []):
+            values[name] = value if name in _FILES else _as_utf8(value)
+    return values
 
 
 def _as_utf8(value: Any) -> Any:
@@ -86,15 +108,20 @@ def _as_utf8(value: Any) -> Any:
     """
     if isinstance(value, list):
         return [_as_utf8(item) for item in value]
-    return value.encode(errors="surrogateescape").decode(errors="surrogateescape") if isinstance(value, str) else value
+    if isinstance(value, str):
+        return value.encode(errors="surrogateescape").decode(errors="surrogateescape")
+    return value
 
 
 def _model_of(parameters: Iterable[inspect.Parameter], types: dict[str, Any], documented: str) -> type[Settings]:
     """Build a settings model from keyword parameters, with help texts from the docstring section `documented`."""
-    meanings = {name: " ".join(text.split()) for name, text in re.findall(r"^(\w+)\n((?: +.*\n?)+)", documented, re.M)}
-    fields: dict[str, Any] = {
-        each.name: (types[each.name], Field(each.default, description=meanings.get(each.name))) for each in parameters
-    }
+    # An entry is a parameter's name on a line of its own, followed by indented lines.
+    entries = re.findall(r"^(\w+)\n((?: +.*\n?)+)", documented, re.M)
+    descriptions = {name: " ".join(text.split()) for name, text in entries}
+    fields: dict[str, Any] = {}
+    for parameter in parameters:
+        field = Field(parameter.default, description=descriptions.get(parameter.name))
+        fields[parameter.name] = (types[parameter.name], field)
     return create_model("Options", __base__=Settings, **fields)
 
 
@@ -116,9 +143,10 @@ def _parser(command: str, description: str, model: type[Settings]) -> _Parser:
         if name in _POSITIONAL:
             parser.add_argument(name, nargs=_POSITIONAL[name], metavar=name.upper(), help=_help(field))
         elif name not in _LIBRARY_ONLY:
-            owner = next(base for base in model.__mro__ if name in inspect.get_annotations(base))
-            group = groups.get(_HEADINGS.get(owner.__name__, ""), parser)
-            group.add_argument(_flag(name), dest=name, help=_help(field), **_form(field.annotation))
+            declaring_model = next(base for base in model.__mro__ if name in inspect.get_annotations(base))
+            heading = _HEADINGS.get(declaring_model.__name__)
+            group = parser if heading is None else groups[heading]
+            group.add_argument(_flag(name), dest=name, help=_help(field), **_argparse_options(field.annotation))
     return parser
 
 
@@ -129,12 +157,12 @@ def _short_help(command: str, description: str, model: type[Settings]) -> str:
     parser.add_argument("source", metavar="SOURCE", help=_help(model.model_fields["source"]))
     for name in essentials.flags:
         field = model.model_fields[name]
-        parser.add_argument(_flag(name), help=_help(field), **_form(field.annotation))
+        parser.add_argument(_flag(name), help=_help(field), **_argparse_options(field.annotation))
     examples = "".join(f"  {example}\n" for example in essentials.examples)
     return f"{parser.format_help()}\nexamples:\n{examples}\n`lpt {command} --help` lists every flag."
 
 
-def _form(annotation: Any) -> dict[str, Any]:
+def _argparse_options(annotation: Any) -> dict[str, Any]:
     """Return argparse's options for a flag of this type. Values stay text, for the model to convert and check."""
     if annotation is bool:
         return {"action": argparse.BooleanOptionalAction}
@@ -142,19 +170,22 @@ def _form(annotation: Any) -> dict[str, Any]:
         return {"action": "append", "type": _pair_or_arrow, "metavar": "A,B"}
     if annotation == PairsOrArrows:
         return {"action": "append", "type": _pair_or_arrow, "metavar": "A,B|'A -> B'"}
-    parts = list(_parts(annotation))
-    if any(get_origin(part) is tuple for part in parts):
+    types = list(_nested_types(annotation))
+    if any(get_origin(each) is tuple for each in types):
         return {"action": "append", "metavar": "A,B,..."}
-    words = [str(word) for part in parts if get_origin(part) is Literal for word in get_args(part)]
-    words += [word for kind, word in ((bool, "true|false"), (int, "N"), (float, "NUMBER")) if kind in parts]
-    return {"metavar": "|".join(words) or "TEXT"}
+    choices = list[str]()
+    for each in types:
+        if get_origin(each) is Literal:
+            choices += map(str, get_args(each))
+    choices += [placeholder for kind, placeholder in _PLACEHOLDERS.items() if kind in types]
+    return {"metavar": "|".join(choices) or "TEXT"}
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
+def _nested_types(annotation: Any) -> Iterator[Any]:
     """Yield a type annotation and all the types that are nested in it."""
     yield annotation
     for argument in get_args(annotation):
-        yield from _parts(argument)
+        yield from _nested_types(argument)
 
 
 def _pair(text: str) -> list[str]:
@@ -176,16 +207,21 @@ def _flag(name: str) -> str:
 
 def _help(field: FieldInfo) -> str:
     """Return a flag's help: the field's description, followed by its default where that is worth stating."""
-    omits_default = field.is_required() or field.default in (None, ()) or field.annotation is bool
-    omits_default = omits_default or "Unless set" in (field.description or "")
-    return f"{field.description or ''}{'' if omits_default else f' Default: {field.default}.'}".replace("%", "%%")
+    text = field.description or ""
+    has_default_to_state = not (field.is_required() or field.default in (None, ()) or field.annotation is bool)
+    already_states_default = "Unless set" in text
+    if has_default_to_state and not already_states_default:
+        text += f" Default: {field.default}."
+    return text.replace("%", "%%")  # argparse treats help as a format string
 
 
-def _stray(argument: str, model: type[Settings]) -> InputError:
+def _unrecognised_error(argument: str, model: type[Settings]) -> InputError:
     """Return the error for an argument that the parser did not recognise."""
     if not argument.startswith("-"):
         return InputError(
             f"The argument {concealed(argument)!r} belongs to no flag; join a list with commas, and quote a glob."
         )
     flags = [_flag(name) for name in model.model_fields if name not in (*_POSITIONAL, *_LIBRARY_ONLY)]
-    return unknown("flag", argument.partition("=")[0], [*flags, "--config" if issubclass(model, Job) else "--help"])
+    flags.append("--config" if issubclass(model, Job) else "--help")
+    without_value = argument.partition("=")[0]
+    return unknown("flag", without_value, flags)

@@ -27,7 +27,7 @@ Result = TypeVar("Result", Outcome, Overview)
 
 def launch(jobs: Sequence[Job]) -> list[Outcome]:
     """Run `jobs` in turn, each on its one table. Either all run without Prefect, or all share one Prefect server."""
-    return _launch(jobs, run_directly, Plan)
+    return _launch(jobs, run=run_directly, check=Plan)
 
 
 def launch_tables(tables: Tables) -> Overview:
@@ -36,7 +36,7 @@ def launch_tables(tables: Tables) -> Overview:
     No check is made before Prefect starts: finding the tables has already checked the job, as far as that can be done
     without opening each table.
     """
-    [overview] = _launch([tables.job], lambda _, progress: screen_tables(tables, progress), lambda _: None)
+    [overview] = _launch([tables.job], run=lambda _, progress: screen_tables(tables, progress), check=lambda _: None)
     return overview
 
 
@@ -72,16 +72,20 @@ def _interruptible() -> Iterator[None]:
         os.write(2, b"\nStopping after the tests under way. Ctrl-C again stops at once.\n")
         raise KeyboardInterrupt
 
+    is_main_thread = threading.current_thread() is threading.main_thread()  # no other thread may set a handler
     with ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
-            restore.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, stop))
+        if is_main_thread and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+            previous_handler = signal.signal(signal.SIGINT, stop)
+            restore.callback(signal.signal, signal.SIGINT, previous_handler)
         yield
 
 
 def _run_as_flow(job: Job) -> Any:
     from ..flow import run_job
 
-    result = run_job(**job.parameters, attended=True, return_state=True).result(raise_on_failure=False)
+    state = run_job(**job.parameters, attended=True, return_state=True)
+    # A run that failed after storing its results, or because of `fail_on`, still carries its outcome.
+    result = state.result(raise_on_failure=False)
     if isinstance(result, BaseException):
         raise result
     return result
@@ -93,16 +97,17 @@ def _quiet_prefect() -> Iterator[None]:
 
     Only the console is filtered, so Prefect's server still receives its logs.
     """
-    from .. import flow  # noqa: F401  # sets up Prefect's logging, and is better imported before the server is ready
+    # Importing the flow sets up Prefect's logging. The import is slow, and here it overlaps with the server's start.
+    from .. import flow  # noqa: F401
 
-    def from_elsewhere(record: logging.LogRecord) -> bool:
+    def is_shown(record: logging.LogRecord) -> bool:
         return "PREFECT_LOGGING_LEVEL" in os.environ or not record.name.startswith(("prefect", "distributed", "dask"))
 
     handlers = [handler for handler in logging.getLogger().handlers if handler.name == "console"]
     for handler in handlers:
-        handler.addFilter(from_elsewhere)
+        handler.addFilter(is_shown)
     try:
         yield
     finally:
         for handler in handlers:
-            handler.removeFilter(from_elsewhere)
+            handler.removeFilter(is_shown)

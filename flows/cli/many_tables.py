@@ -30,11 +30,12 @@ def print_overview(overview: Overview) -> None:
     for table, outcome in overview.outcomes.items():
         tell(*(f"{table}: {note}" for note in outcome.findings.notes))
     tell(*table_whereabouts(overview))
-    frames = [
-        outcome.findings.rows.select(pl.lit(table, pl.String).alias("table"), pl.all())
-        for table, outcome in overview.outcomes.items()
-    ]
-    export(pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame({"table": []}), overview.job.format)
+    frames = []
+    for table, outcome in overview.outcomes.items():
+        table_column = pl.lit(table, pl.String).alias("table")
+        frames.append(outcome.findings.rows.select(table_column, pl.all()))
+    all_rows = pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame({"table": []})
+    export(all_rows, overview.job.format)
 
 
 def print_plans(tables: Tables, began: float) -> None:
@@ -43,28 +44,44 @@ def print_plans(tables: Tables, began: float) -> None:
     `began` is the reading of `time.perf_counter` when the command started. The time of starting up is counted in the
     first table's estimate.
     """
-    job, overview = tables.job, Overview(tables.job, tables.store.path)
+    job = tables.job
+    overview = Overview(job, tables.store.path)
+    costs = _forecast_tables(tables, overview, began)
+    if job.format == "table":
+        show([_plan_section(tables, costs), *alarm_sections(overview)])
+    else:
+        _tell_alarms(overview)
+        export(pl.DataFrame(costs), job.format)
+
+
+def _forecast_tables(tables: Tables, overview: Overview, began: float) -> list[dict[str, Any]]:
+    """Return a row of estimated costs for each table that can be screened, and list the others in `overview`."""
     costs: list[dict[str, Any]] = []
     with terminal_progress() as progress:
         for plan in plan_tables(tables, overview, progress):
-            table, time_column = str(plan.job.table), plan.time if plan.periodic else None
-            if costs:  # Prefect starts only once
+            table = str(plan.job.table)
+            time_column = plan.time if plan.periodic else None
+            if costs:  # Prefect starts only once, so later tables are estimated as if they ran without it
                 plan.job = plan.job.model_copy(update={"direct": True})
             with listing_failure(overview, table):
                 cost = forecast(plan, began)
                 figures = {name: getattr(cost, name) for name in _FIGURES}
                 costs.append({"job": plan.job.job_name, **figures, "table": table, "time": time_column})
             began = time.perf_counter()
-    if job.format != "table":
-        _tell_alarms(overview)
-        export(pl.DataFrame(costs), job.format)
-        return
+    return costs
+
+
+def _plan_section(tables: Tables, costs: list[dict[str, Any]]) -> Section:
+    job = tables.job
+    total_rows = sum(cost["rows"] for cost in costs)
+    total_seconds = sum(cost["seconds"] for cost in costs)
+    most_gigabytes = max((cost["gigabytes"] for cost in costs), default=0)
     facts = {
         "Job": f"{job.job_name} ({job.kind})",
         "Source": job.source,
-        "Reads": f"{count(len(costs), 'table')}, {count(sum(cost['rows'] for cost in costs), 'row')}",
-        "Estimated time": f"about {duration(sum(cost['seconds'] for cost in costs))}",
-        "Estimated memory": f"about {max((cost['gigabytes'] for cost in costs), default=0):.2f} GB, for the largest",
+        "Reads": f"{count(len(costs), 'table')}, {count(total_rows, 'row')}",
+        "Estimated time": f"about {duration(total_seconds)}",
+        "Estimated memory": f"about {most_gigabytes:.2f} GB, for the largest",
         "Results go to": short_path(tables.store.path),
     }
     lines = [f"  {label:<18}{fact}" for label, fact in facts.items()]
@@ -73,8 +90,9 @@ def print_plans(tables: Tables, began: float) -> None:
         for cost in costs
     ]
     grid = Grid(["Table", "Date column", "Rows", "Tests", "Time"], rows, numbers=["Rows", "Tests", "Time"])
-    show([Section("The plan (nothing was written)", lines, grid), *alarm_sections(overview)])
+    return Section("The plan (nothing was written)", lines, grid)
 
 
 def _tell_alarms(overview: Overview) -> None:
-    tell(*(sentence for section in alarm_sections(overview) for sentence in section.bullets))
+    for section in alarm_sections(overview):
+        tell(*section.bullets)

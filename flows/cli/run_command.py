@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 import time
-from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from lpt_tasks.report.text import count, duration, tell
@@ -14,12 +13,12 @@ if TYPE_CHECKING:
     from lpt_tasks.report.outcome import Outcome
     from lpt_tasks.report.overview import Overview
 
-FINDINGS = 3
+FINDINGS = 3  # the exit code when --fail-on is triggered
 
 
 def run_command(job: Job) -> int:
     """Run `job`, or only print its plan if it is a dry run, and return the exit code."""
-    began = time.perf_counter()
+    began = time.perf_counter()  # before the imports, whose time a dry run counts
     from ..pipeline.faults import RunError
     from ..pipeline.messages import counted_alarms
     from ..pipeline.recording import recording_early_failure
@@ -27,19 +26,22 @@ def run_command(job: Job) -> int:
     from .launch import launch, launch_tables
     from .many_tables import print_overview, print_plans
 
-    with nullcontext() if job.dry_run else recording_early_failure(job):
-        tables = find_tables(job)
     if job.dry_run:
+        tables = find_tables(job)
         if tables is None:
             _print_plan(job, began)
         else:
             print_plans(tables, began)
         return 0
+    with recording_early_failure(job):
+        tables = find_tables(job)
     outcome: Outcome | Overview
     if tables is None:
-        _print_outcome(outcome := launch([job])[0])
+        outcome = launch([job])[0]
+        _print_outcome(outcome)
     else:
-        print_overview(outcome := launch_tables(tables))
+        outcome = launch_tables(tables)
+        print_overview(outcome)
     sys.stdout.flush()
     # The exit code cannot report both a failure and an alarm. If there are both, the failure is reported, and the alarm
     # is left undelivered so that the next run raises it.
@@ -90,21 +92,25 @@ def _print_outcome(outcome: Outcome) -> None:
     from .export import export, write
     from .terminal import show
 
-    form, findings = outcome.job.format, outcome.findings
+    form = outcome.job.format
+    findings = outcome.findings
     if form == "table":
         show(summarise(outcome))
         # Repeat this on the standard error, which may be all the output that a scheduler keeps.
         if outcome.tested_nothing:
             tell("lpt: no test could be run.")
         return
-    if failed := findings.results.filter(status="failed").height:
+    failed = findings.results.filter(status="failed").height
+    if failed:
         stored = sql_name(outcome.store, "results")
         tell(f"{count(failed, 'test')} failed; the column warnings of {stored} says why.")
-    tell(*(sentence for section in incident_sections(outcome) for sentence in section.bullets))
+    for section in incident_sections(outcome):
+        tell(*section.bullets)
     tell(*findings.notes, *whereabouts(outcome))
     if form in ("csv", "json"):
         export(findings.rows, form)
     else:
         from lpt_tasks.studies.skeleton.output.export import to_dot, to_graphml
 
-        write((to_dot if form == "dot" else to_graphml)(findings.rows).rstrip("\n") + "\n")
+        graph = to_dot(findings.rows) if form == "dot" else to_graphml(findings.rows)
+        write(graph.rstrip("\n") + "\n")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from rich import box
 from rich.console import Console
@@ -21,17 +21,18 @@ def show(sections: Iterable[Section]) -> None:
     console = Console()
     if not console.is_terminal:
         console.width = _PIPE_WIDTH
+    width = min(console.width, _PROSE_WIDTH) if console.is_terminal else console.width
 
     def put(line: Text) -> None:
         line.rstrip()
         console.print(line, soft_wrap=True)
 
     def prose(text: str, style: str = "", bullet: str = "") -> None:
-        for line in Text(plain(text), style).wrap(console, width - len(bullet)):
+        paragraph = Text(plain(text), style)
+        for line in paragraph.wrap(console, width - len(bullet)):
             put(Text(bullet) + line)
-            bullet = " " * len(bullet)
+            bullet = " " * len(bullet)  # later lines are indented, and have no bullet
 
-    width = min(console.width, _PROSE_WIDTH) if console.is_terminal else console.width
     for position, section in enumerate(sections):
         if position:
             console.print()
@@ -41,15 +42,21 @@ def show(sections: Iterable[Section]) -> None:
             prose(line)
         if section.table and section.table.rows:
             console.print()
-            for segments in console.render_lines(
-                Padding(_grid(section.table.filled()), (0, 0, 0, 2), expand=False), pad=False
-            ):
-                put(Text.assemble(*((segment.text, segment.style or "") for segment in segments)))
+            for table_line in _table_lines(section.table, console):
+                put(table_line)
         for line in section.bullets:
             prose(line, bullet="  • ")
         if section.footer:
             console.print()
-            prose(section.footer, "dim", "  ")
+            prose(section.footer, style="dim", bullet="  ")
+
+
+def _table_lines(table: Grid, console: Console) -> Iterator[Text]:
+    """Yield the lines of `table` as the console would draw them, indented by two spaces."""
+    indented = Padding(_grid(table.filled()), (0, 0, 0, 2), expand=False)
+    for segments in console.render_lines(indented, pad=False):
+        pieces = [(segment.text, segment.style or "") for segment in segments]
+        yield Text.assemble(*pieces)
 
 
 def _grid(table: Grid) -> RichTable:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from contextlib import suppress
+from typing import Any
 
 import polars as pl
 
@@ -15,7 +16,7 @@ from lpt_tasks.store import postgres, publish
 from lpt_tasks.store.merge import RUN_COLUMNS, jobs_of_another_store
 from lpt_tasks.store.runs import Store
 
-from .blocks import load_secrets
+from .prefect_blocks import load_secrets
 
 TABLE_READ = "table_read"  # a key in a run's stored settings: the table that it read, with its schema
 
@@ -42,10 +43,13 @@ def check_store(job: Job, store: Store) -> None:
     if getattr(job, "every", None) or not is_address(job.publish or ""):
         return
     published = published_runs(job)
-    if published.is_empty() or (stored := store.listed_runs()) is None:
+    if published.is_empty():
+        return
+    stored = store.listed_runs()
+    if stored is None:  # the store cannot be read now
         return
     if jobs_of_another_store(stored, published, store.sidecar.deleted()):
-        rebuild = ", or add --time and --every to rebuild its baseline from the table" * (job.kind == "screen")
+        rebuild = ", or add --time and --every to rebuild its baseline from the table" if job.kind == "screen" else ""
         raise InputError(
             f"{job.publish} holds runs of the job {job.job_name!r} from another store, and {store.path} lacks them, so "
             f"this run has nothing to be compared with; restore that file with the folder {store.sidecar.folder.name} "
@@ -55,20 +59,20 @@ def check_store(job: Job, store: Store) -> None:
 
 def check_table(job: Job, store: Store, relation: Relation | None) -> None:
     """Refuse to run if the job's settings are as in its last run, but now resolve to a different table."""
-    if relation is None or (stored := store.listed_runs()) is None:
+    if relation is None:
         return
-    earlier = stored.filter(job=job.job_name, kind=job.kind, status="completed")
-    if earlier.is_empty():
-        earlier = published_runs(job)
-    if earlier.is_empty():
+    last = _last_completed_run(job, store)
+    if last is None:
         return
-    last = earlier.sort("started_at", "run_id").row(-1, named=True)
     settings = json.loads(last["settings"])
-    is_same_setting = settings.get("table") == job.table and (job.table or settings.get("source") == job.source)
-    if settings.get("query") or not is_same_setting:
+    if settings.get("query") or settings.get("table") != job.table:
+        return
+    # A job that names no table identifies it by the source alone.
+    if not job.table and settings.get("source") != job.source:
         return
     if TABLE_READ in settings:
-        last_table, is_same = settings[TABLE_READ], settings[TABLE_READ] == relation.qualified
+        last_table = settings[TABLE_READ]
+        is_same = last_table == relation.qualified
     else:  # an earlier release kept only the description, which leaves out a schema that is searched by default
         last_table = last["source"].removeprefix(f"{settings.get('source')}: ")
         is_same = last_table in (relation.label, relation.qualified)
@@ -77,3 +81,19 @@ def check_table(job: Job, store: Store, relation: Relation | None) -> None:
             f"The job {job.job_name!r} last read the table {last_table!r}, but would now read {relation.qualified!r}; "
             f"restore the first, or choose the second with --table {relation.qualified}."
         )
+
+
+def _last_completed_run(job: Job, store: Store) -> dict[str, Any] | None:
+    """Return the job's last completed run in the store or, failing that, among its published runs.
+
+    The result is None if there is no such run, or if the store cannot be read now.
+    """
+    stored = store.listed_runs()
+    if stored is None:
+        return None
+    earlier = stored.filter(job=job.job_name, kind=job.kind, status="completed")
+    if earlier.is_empty():
+        earlier = published_runs(job)
+    if earlier.is_empty():
+        return None
+    return earlier.sort("started_at", "run_id").row(-1, named=True)

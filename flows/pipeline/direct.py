@@ -16,6 +16,7 @@ from .plan import Plan
 from .recording import recorded_run, recording_early_failure
 from .timing.progress import Progress
 
+# What reading the source gives: a study that is ready to run or, for a job with `every`, the table's timeline.
 Work: TypeAlias = "steps.AnyStudy | Timeline"
 
 
@@ -25,7 +26,7 @@ def run_directly(job: Job, progress: Progress) -> Outcome:
         work = read_work(plan, progress)
     with recorded_run(plan, progress) as run:
         outcome = run_in_threads(plan, work, run, progress)
-        steps.publish(plan, outcome, progress)
+        steps.follow_up(plan, outcome, progress)
     return outcome
 
 
@@ -40,4 +41,5 @@ def run_in_threads(plan: Plan, work: Work, run: Run, progress: Progress) -> Outc
             return screen_periods(plan, work, run, lambda screen: pool.submit(screen.run), progress)
     with thread_pool(work.workspace.workers) as pool:
         evidence = steps.run_batches(plan, work, lambda batch: pool.submit(work.workspace.run, batch), progress)
-    return steps.store_results(plan, run, steps.correct(plan, work, evidence), progress)
+    findings = steps.correct(plan, work, evidence)
+    return steps.store_results(plan, run, findings, progress)

@@ -23,7 +23,7 @@ def is_expected(error: BaseException) -> bool:
     return is_transient(error) or isinstance(error, InputError | RunError | MemoryError)
 
 
-def explain(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """Describe the error in one line, for the terminal and for the `error` column of `lpt.runs`."""
     if isinstance(error, InputError | RunError | LockedError | UnreachableError | StoreError):
         return str(error)

@@ -22,14 +22,16 @@ from .recording import new_run
 from .timing.progress import Progress
 
 # Limits on the sample that a dry run times: its rows, and its values (rows times columns).
-_REHEARSED_ROWS, _REHEARSED_VALUES = 20_000, 5_000_000
-# Measured costs, in seconds:
-# _VALUE_SECONDS: fetching one value from the source.
-# _RESULT_SECONDS: storing one result.
-# _STORE_SECONDS: the fixed cost of writing the store and the summary.
-# _EMBEDDED_FLOW_SECONDS: starting Prefect with an embedded server.
-# _FLOW_SECONDS: starting Prefect when a server is already running.
-_VALUE_SECONDS, _RESULT_SECONDS, _STORE_SECONDS, _EMBEDDED_FLOW_SECONDS, _FLOW_SECONDS = 2e-8, 1.5e-5, 0.5, 6.0, 2.5
+_REHEARSED_ROWS = 20_000
+_REHEARSED_VALUES = 5_000_000
+# The limit on values never cuts the sample of a wide table below this many rows.
+_FEWEST_REHEARSED_ROWS = 2000
+# Measured costs, in seconds.
+_VALUE_SECONDS = 2e-8  # fetching one value from the source
+_RESULT_SECONDS = 1.5e-5  # storing one result
+_STORE_SECONDS = 0.5  # the fixed cost of writing the store and the summary
+_EMBEDDED_FLOW_SECONDS = 6.0  # starting Prefect with an embedded server
+_FLOW_SECONDS = 2.5  # starting Prefect when a server is already running
 # The number of blocks that a screen usually reads before every effect is precise enough. A rare flag needs more.
 _USUAL_BLOCKS = 3
 # The seconds that it takes to judge and store the results of one period.
@@ -46,35 +48,55 @@ def forecast(plan: Plan, began: float) -> CostEstimate:
     `began` is the reading of `time.perf_counter` when the command started, before it loaded its libraries.
     """
     if plan.periodic:
-        return _of_periods(plan, began)
-    job, source, kind, work = plan.job, copy(plan.source), study_of(plan.job), plan.request.work
-    sample_rows = plan.portion.rows
-    if not kind.needs_all_rows and isinstance(job.binning, str):
-        sample_rows = min(sample_rows, _REHEARSED_ROWS, max(_REHEARSED_VALUES // len(plan.columns), 2000))
-    source.settings = job.model_copy(update={"sample": sample_rows or None})
+        return _forecast_periods(plan, began)
+    job = plan.job
+    work = plan.request.work
+    study_class = study_of(job)
+
+    # Read the sample, and time each stage on it.
+    source = copy(plan.source)
+    source.settings = job.model_copy(update={"sample": _rows_to_rehearse(plan) or None})
     frame = source.read(plan.columns)
-    start_up, start = time.perf_counter() - began, time.perf_counter()
-    study = kind(frame, plan.request, job)
-    typing_seconds, time_limit, batches = time.perf_counter() - start, study.deadline.seconds_left, study.rehearse()
-    testing_seconds = time.perf_counter() - start - typing_seconds + seconds_for(study.workspace, batches)
+    start_up_seconds = time.perf_counter() - began
+    start = time.perf_counter()
+    study = study_class(frame, plan.request, job)
+    typing_seconds = time.perf_counter() - start  # building a study converts the frame to typed columns
+    time_limit = study.deadline.seconds_left
+    batches = study.rehearse()
+    rehearsal_seconds = time.perf_counter() - start - typing_seconds
+    testing_seconds = rehearsal_seconds + seconds_for(study.workspace, batches)
+
+    # Model the cost of the sample, and of the rows that are in memory at once: the whole table, or one block of it.
     widths = [width(column) for column in study.workspace.columns.values()]
-    portion = plan.portion
-    sample, whole = (estimate(work, rows, job, widths) for rows in (frame.height, _that_fit(plan, widths)))
-    blocks = portion.blocks if getattr(job, "precision", None) == 0 else min(portion.blocks, _USUAL_BLOCKS)
-    rows = min(whole.rows * blocks, plan.source.rows)
-    seconds = (
-        start_up + _VALUE_SECONDS * max(rows - frame.height, 0) * frame.width + typing_seconds * rows / frame.height
-    )
-    seconds += (
-        min(testing_seconds * whole.seconds / sample.seconds, time_limit) * rows / whole.rows
-        + _STORE_SECONDS
-        + _RESULT_SECONDS * work.tests
-    )
-    gigabytes = min(whole.gigabytes * min(blocks, whole.workers), whole.budget)
-    return replace(whole, rows=rows, seconds=seconds + _prefect(plan), gigabytes=gigabytes)
+    rows_in_memory = _rows_in_memory(plan, widths)
+    of_sample = estimate(work, frame.height, job, widths)
+    in_memory = estimate(work, rows_in_memory, job, widths)
+    reads_every_block = getattr(job, "precision", None) == 0
+    blocks = plan.portion.blocks if reads_every_block else min(plan.portion.blocks, _USUAL_BLOCKS)
+    rows = min(in_memory.rows * blocks, plan.source.rows)
+
+    # Scale the timings up to all the rows that will be read.
+    fetching_the_rest = _VALUE_SECONDS * max(rows - frame.height, 0) * frame.width
+    typing_all = typing_seconds * rows / frame.height
+    testing_in_memory = min(testing_seconds * in_memory.seconds / of_sample.seconds, time_limit)
+    testing_all = testing_in_memory * rows / in_memory.rows
+    seconds = start_up_seconds + fetching_the_rest + typing_all
+    seconds += testing_all + _STORE_SECONDS + _RESULT_SECONDS * work.tests
+    blocks_at_once = min(blocks, in_memory.workers)
+    gigabytes = min(in_memory.gigabytes * blocks_at_once, in_memory.budget)
+    return replace(in_memory, rows=rows, seconds=seconds + _prefect_seconds(plan), gigabytes=gigabytes)
 
 
-def _that_fit(plan: Plan, widths: list[int]) -> int:
+def _rows_to_rehearse(plan: Plan) -> int:
+    """Return the number of rows on which the tests are timed."""
+    has_own_bins = not isinstance(plan.job.binning, str)
+    if study_of(plan.job).needs_all_rows or has_own_bins:
+        return plan.portion.rows
+    within_value_limit = max(_REHEARSED_VALUES // len(plan.columns), _FEWEST_REHEARSED_ROWS)
+    return min(plan.portion.rows, _REHEARSED_ROWS, within_value_limit)
+
+
+def _rows_in_memory(plan: Plan, widths: list[int]) -> int:
     """Return how many rows can be held in memory at once, given the columns' `widths`.
 
     This can be fewer than the plan assumed, because a categorical column can take more room than a number.
@@ -85,25 +107,31 @@ def _that_fit(plan: Plan, widths: list[int]) -> int:
         return rows_that_fit(plan.request.work, plan.job, widths)
 
 
-def _of_periods(plan: Plan, began: float) -> CostEstimate:
+def _forecast_periods(plan: Plan, began: float) -> CostEstimate:
     """Estimate the cost of the periods that are due, by timing a screen of a sample of the largest one."""
     assert plan.periodic is not None
-    job, timeline = plan.periodic, read_timeline(plan, Progress(lambda _: None))
+    job = plan.periodic
+    timeline = read_timeline(plan, Progress(lambda _: None))
     done = plan.store.period_row_counts(new_run(job, plan.source.description, None))
     due = Backlog.of(timeline, done, job.history, utc_now()).rows
     rows = [min(count, job.sample or count) for count in due.values()]
-    whole, seconds = estimate(plan.request.work, max([2, *rows]), job), _STORE_SECONDS + _prefect(plan)
+    of_largest = estimate(plan.request.work, max([2, *rows]), job)
+    seconds = _STORE_SECONDS + _prefect_seconds(plan)
     if due:
-        [frame] = timeline.read(plan.columns, [max(due, key=due.__getitem__)])
-        screen = PeriodScreen("", frame.head(min(max(rows), _REHEARSED_ROWS)), plan.request, job, plots=False)
+        largest_period = max(due, key=lambda start: due[start])
+        [frame] = timeline.read(plan.columns, [largest_period])
+        sample = frame.head(min(max(rows), _REHEARSED_ROWS))
+        screen = PeriodScreen("", sample, plan.request, job, plots=False)
         # The first call loads the compiled kernels, so only the second is timed.
         screen.run()
-        taken = timeit(screen.run, number=1)
-        seconds += sum(taken * max(count / _REHEARSED_ROWS, 1) + _PERIOD_SECONDS for count in rows)
+        sample_seconds = timeit(screen.run, number=1)
+        seconds += sum(sample_seconds * max(count / _REHEARSED_ROWS, 1) + _PERIOD_SECONDS for count in rows)
     seconds += time.perf_counter() - began
-    return replace(whole, tests=whole.tests * len(due), rows=sum(rows), seconds=seconds)
+    return replace(of_largest, tests=of_largest.tests * len(due), rows=sum(rows), seconds=seconds)
 
 
-def _prefect(plan: Plan) -> float:
+def _prefect_seconds(plan: Plan) -> float:
     """Return the seconds that starting Prefect adds to the job."""
-    return 0 if plan.job.direct else _FLOW_SECONDS if os.environ.get("PREFECT_API_URL") else _EMBEDDED_FLOW_SECONDS
+    if plan.job.direct:
+        return 0
+    return _FLOW_SECONDS if os.environ.get("PREFECT_API_URL") else _EMBEDDED_FLOW_SECONDS

@@ -14,7 +14,7 @@ from lpt_tasks.settings.addresses import is_address, without_sqlite_scheme
 from lpt_tasks.settings.jobs import ANY_TIME, Job
 from lpt_tasks.studies.kinds import KINDS
 
-_PATHS = ("source", "into", "report", "publish")
+_PATH_SETTINGS = ("source", "into", "report", "publish")
 # Settings that exclude each other: overriding one drops the others from the file.
 _RIVALS = {
     "table": ("query",),
@@ -43,8 +43,9 @@ def read_job(config: str | None, overrides: Mapping[str, Any], kind: str | None 
     file = None if config is None else Path(config).expanduser()
     values = {} if file is None else _read(file)
     for key, value in overrides.items():
-        for rival in _RIVALS.get(key, ()) if value else ():
-            values.pop(rival, None)
+        if value:
+            for rival in _RIVALS.get(key, ()):
+                values.pop(rival, None)
     values.update(overrides)
     stated = values.pop("kind", kind or "screen")
     if not isinstance(stated, str) or stated not in KINDS:
@@ -52,7 +53,9 @@ def read_job(config: str | None, overrides: Mapping[str, Any], kind: str | None 
     if kind not in (None, stated):
         raise InputError(f"The job in {config!r} is a {stated}: run it with `lpt {stated}`.")
     _refuse_unknown_keys(values, stated)
-    if values.get("every") and values.get("time") is None and "*" in str(values.get("table")):
+    has_table_pattern = "*" in str(values.get("table"))
+    if values.get("every") and values.get("time") is None and has_table_pattern:
+        # The date column is chosen later, for each table.
         values["time"] = ANY_TIME
     job = KINDS[stated].checked(**values)
     return job if file is None else job.with_job_file(file.absolute())
@@ -81,8 +84,11 @@ def _read(file: Path) -> dict[str, Any]:
     values = {key.replace("-", "_"): value for key, value in written.items()}
     if len(values) < len(written):
         raise InputError(f"The job file {str(file)!r} sets a key twice, once with '-' and once with '_'.")
-    for key in _PATHS:
-        if isinstance(path := values.get(key), str) and (path := without_sqlite_scheme(path)) and not is_address(path):
+    for key in _PATH_SETTINGS:
+        if not isinstance(values.get(key), str):
+            continue
+        path = without_sqlite_scheme(values[key])
+        if path and not is_address(path):
             values[key] = str(file.absolute().parent / Path(path).expanduser())
     return {"name": file.stem, **values}
 
@@ -95,14 +101,21 @@ def _text(file: Path) -> str:
         raise unknown("job file", str(file), map(str, file.parent.glob("*.toml"))) from None
     except OSError as error:
         raise InputError(f"The job file {str(file)!r} cannot be read: {error.strerror}.") from None
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
     try:
-        text = content.decode(encoding)
+        text = content.decode(_encoding(content))
     except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
+        text = None
+    # UTF-16 without a byte-order mark can decode as UTF-8, but is then full of null characters.
+    if text is None or "\0" in text:
         raise InputError(f"The job file {str(file)!r} is not UTF-8 text: save it as UTF-8.")
     return re.sub(r"\r*\n|\r", "\n", text)
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    return "utf-8-sig"  # UTF-8, with or without its own mark
 
 
 def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:

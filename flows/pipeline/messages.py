@@ -22,31 +22,45 @@ from lpt_tasks.store.disk.atomic import replacing
 from lpt_tasks.store.disk.sidecar import Sidecar
 from lpt_tasks.store.runs import News, Store
 
-from .notify import sent
+from .notify import try_to_send
 
-FAILED, _STALE = "failed", "stale"
+# The kinds of trouble, and the sentence that reports the end of each.
+FAILED = "failed"
+_STALE = "stale"
 RECOVERED = {FAILED: "The job runs again, after it had failed.", _STALE: "The table is up to date again."}
-_MOST_FINDINGS = 10
+_MOST_FINDINGS = 10  # the most findings of one run that a message describes
 
 
 def send_alarms(outcome: Outcome, store: Store) -> str | None:
     """Send each address the news that it has not had. Return a sentence that names any that could not be reached."""
-    job, periods, failed = outcome.job, outcome.periods, []
+    job = outcome.job
+    unreached = []
     for address in job.notify:
-        news, file = store.unannounced(outcome.run, address), store.sidecar.troubles(job.job_name, job.kind, address)
+        news = store.unannounced(outcome.run, address)
+        file = store.sidecar.troubles(job.job_name, job.kind, address)
         told = told_troubles(file)
-        is_stale = periods and periods.staleness and (periods.is_stale_news or _STALE in told)
-        troubles = {_STALE: str(periods.staleness)} if periods and is_stale else {}
+        troubles = _troubles(outcome, told)
         topics, lines = _message(outcome, news, troubles, told)
-        if not topics or sent(address, f"{job.job_name}: {', '.join(topics)}", lines, f"Run {outcome.run.run_id}."):
-            news.delivered()
-            remember(file, troubles)
-        else:
-            failed.append(address)
-    return undelivered(failed) if failed else None
+        title = f"{job.job_name}: {', '.join(topics)}"
+        if topics and not try_to_send(address, title, lines, f"Run {outcome.run.run_id}."):
+            unreached.append(address)
+            continue
+        news.delivered()
+        save_told_troubles(file, troubles)
+    return describe_undelivered(unreached) if unreached else None
 
 
-def undelivered(addresses: Sequence[str]) -> str:
+def _troubles(outcome: Outcome, told: Mapping[str, str]) -> dict[str, str]:
+    """Return the present troubles of a run that succeeded, each with its sentence. Only a stale table can be one."""
+    periods = outcome.periods
+    if not (periods and periods.staleness):
+        return {}
+    if periods.is_stale_news or _STALE in told:
+        return {_STALE: periods.staleness}
+    return {}
+
+
+def describe_undelivered(addresses: Sequence[str]) -> str:
     return f"The results are stored, but the alarm did not reach {', '.join(addresses)}; the next run sends it again."
 
 
@@ -56,10 +70,13 @@ def send_failure(job: Job, sidecar: Sidecar, why: str) -> None:
     This never raises an error.
     """
     for address in job.notify:
-        told = told_troubles(file := sidecar.troubles(job.job_name, job.kind, address))
+        file = sidecar.troubles(job.job_name, job.kind, address)
+        told = told_troubles(file)
+        if FAILED in told:
+            continue
         footer = "There will be no further message about this until the job runs again."
-        if FAILED not in told and sent(address, f"{job.job_name}: the run failed", [why], footer):
-            remember(file, {**told, FAILED: ""})
+        if try_to_send(address, f"{job.job_name}: the run failed", [why], footer):
+            save_told_troubles(file, {**told, FAILED: ""})
 
 
 def _message(
@@ -74,6 +91,7 @@ def _message(
     began = [sentence for kind, sentence in troubles.items() if kind not in told]
     recovered = [RECOVERED[kind] for kind in told if kind in RECOVERED and kind not in troubles]
     ended = news.incidents.filter(state="over").height
+    # Each possible topic, with the number of things that it would report.
     topics = {
         count(news.opened, "incident"): news.opened,
         f"{count(ended, 'incident')} ended": ended,
@@ -98,7 +116,7 @@ def failing_findings(outcome: Outcome, news: News) -> tuple[int, list[str]]:
     if outcome.job.fail_on not in ("new", "any"):
         return 0, []
     own = outcome.own_new if outcome.job.fail_on == "new" else outcome.own_found
-    found = pl.concat([own, news.missed], how="diagonal_relaxed")
+    found = pl.concat([own, news.missed], how="diagonal_relaxed")  # with those that earlier runs did not deliver
     rows = found.head(_MOST_FINDINGS).to_dicts()
     return found.height, [describe_finding({**row, "status": "ok", "significant": True}) for row in rows]
 
@@ -110,14 +128,15 @@ def told_troubles(file: Path) -> dict[str, str]:
     return {}
 
 
-def remember(file: Path, troubles: Mapping[str, str]) -> None:
+def save_told_troubles(file: Path, troubles: Mapping[str, str]) -> None:
     """Save in `file` the troubles that an address has been told of.
 
     If the file cannot be written, as when the store's folder is gone, the next run repeats the message.
     """
+    store_folder = file.parents[2]
     with suppress(OSError):
         if not troubles:
             file.unlink(missing_ok=True)
-        elif file.parents[2].is_dir():
+        elif store_folder.is_dir():
             with replacing(file) as draft:
                 draft.write_text(json.dumps(dict(troubles)))

@@ -13,9 +13,12 @@ from lpt_tasks.report.text import plain
 from lpt_tasks.settings.passwords import BLOCK
 from lpt_tasks.settings.secrets import revealed
 
-from .blocks import load_block
+from .prefect_blocks import load_block
 
-_LONGEST_TITLE, _LONGEST_LINE, _LONGEST_BODY = 200, 600, 1550  # Discord takes 2,000 characters in all
+# Limits in characters, which keep a whole message within the 2,000 that Discord accepts.
+_LONGEST_TITLE = 200
+_LONGEST_LINE = 600
+_LONGEST_BODY = 1550
 
 
 def check_addresses(addresses: Sequence[str]) -> None:
@@ -24,31 +27,35 @@ def check_addresses(addresses: Sequence[str]) -> None:
             raise InputError(f"The address in {address} is not a URL that can be notified; see the manual on alarms.")
 
 
-def sent(address: str, title: str, lines: Sequence[str], footer: str) -> bool:
+def try_to_send(address: str, title: str, lines: Sequence[str], footer: str) -> bool:
     """Send a message, cut to a length that every service accepts, and return whether the address took it."""
-    title, lines = _clipped(title, _LONGEST_TITLE), [*_fitting(lines), footer]
+    title = _clipped(title, _LONGEST_TITLE)
+    lines = [*_lines_that_fit(lines), footer]
     try:
         target = load_block(address) if address.startswith(BLOCK) else revealed(address)
-        if not isinstance(target, str):
-            with target.raise_on_failure():
-                target.notify(_inert(lines, markup=True), _inert([title], markup=True), _sync=True)
-            return True
-        service = _service(target)
-        markup = service[0].notify_format == "markdown"
-        return bool(
-            service.notify(
-                title=_inert([title], markup), body=_inert(lines, markup), body_format="markdown" if markup else "text"
-            )
-        )
+        if isinstance(target, str):
+            return _send_with_apprise(target, title, lines)
+        # The target is a Prefect notification block.
+        with target.raise_on_failure():
+            target.notify(_inert(lines, markup=True), _inert([title], markup=True), _sync=True)
+        return True
     except Exception:
         # The error is dropped, because its text may contain the secret address.
         return False
 
 
-def _fitting(lines: Sequence[str]) -> list[str]:
+def _send_with_apprise(url: str, title: str, lines: list[str]) -> bool:
+    service = _service(url)
+    markup = service[0].notify_format == "markdown"
+    body_format = "markdown" if markup else "text"
+    return bool(service.notify(title=_inert([title], markup), body=_inert(lines, markup), body_format=body_format))
+
+
+def _lines_that_fit(lines: Sequence[str]) -> list[str]:
     """Return as many of `lines` as fit in a message, followed by a line that counts any that were left out."""
     kept = list[str]()
-    for line in (_clipped(line, _LONGEST_LINE) for line in lines):
+    for whole_line in lines:
+        line = _clipped(whole_line, _LONGEST_LINE)
         if kept and len(_inert([*kept, line], markup=True)) > _LONGEST_BODY:
             return [*kept, f"{len(lines) - len(kept):,} more are in the dashboard, and in the views of the schema lpt."]
         kept.append(line)
@@ -65,7 +72,9 @@ def _clipped(text: str, most: int) -> str:
 
 def _inert(lines: list[str], markup: bool) -> str:
     """Join `lines`, escaped so that a chat service takes nothing in the user's text for markup or a mention."""
-    text = "\n\n".join(map(escaped if markup else plain, lines))
+    escape = escaped if markup else plain
+    text = "\n\n".join(map(escape, lines))
+    # A zero-width space breaks up mentions such as @everyone and <!channel>.
     return re.sub(r"@(?=\w)|<(?=[!@#])", "\\g<0>\u200b", text)
 
 
@@ -76,8 +85,16 @@ def _service(url: str) -> Any:
     logging.getLogger("apprise").disabled = True  # it logs addresses
     # A redirect turns the POST into a GET, whose success would pass for a delivery.
     service = Apprise(asset=AppriseAsset(http_redirects=False))
+    if service.add(url):
+        return service
     # Apprise knows the web addresses of Slack, Teams and others. Any other gets the message as JSON.
-    place, mark, query = re.sub("^http", "json", url).partition("?")
+    if url.startswith("http") and service.add(_as_json_url(url)):
+        return service
+    return None
+
+
+def _as_json_url(url: str) -> str:
+    """Return the Apprise URL that posts a message as JSON to the web address `url`."""
+    place, question_mark, query = re.sub("^http", "json", url).partition("?")
     # Apprise forwards a query parameter only if its key starts with a dash, so each key is given one.
-    as_json = place + mark + re.sub(r"(^|&)(?=.)", r"\1-", query)
-    return service if service.add(url) or (url.startswith("http") and service.add(as_json)) else None
+    return place + question_mark + re.sub(r"(^|&)(?=.)", r"\1-", query)

@@ -18,8 +18,8 @@ from lpt_tasks.studies.budget import portion_of
 from lpt_tasks.studies.kinds import study_of
 from lpt_tasks.studies.screen.settings import ScreenJob
 
-from .blocks import load_secrets
 from .notify import check_addresses
+from .prefect_blocks import load_secrets
 from .refresh import check_outputs
 
 # The number of rows that the plan assumes for one period, before the periods have been counted.
@@ -39,6 +39,7 @@ class Plan:
         self.source = source = open_source(job, seed=job.seed, wait=job.wait)
         triples = None if job.table_of_triples is None else read_triples(source, job.table_of_triples)
         self.request = study_of(job).request(job, source.columns, triples)
+        # The job again, if it is screened period by period, and otherwise None.
         self.periodic = job if isinstance(job, ScreenJob) and job.every else None
         self.time = None if job.time is None else resolve_one(job.time, source.columns)
         self.columns = columns_to_read(self.request.columns, job, source)
@@ -62,5 +63,6 @@ def _check_dask(job: Job) -> None:
         return
     if find_spec("prefect_dask") is None:
         raise InputError("The setting 'dask' needs the extra of that name: install adaptive-lpt[dask].")
-    if job.dask != "local" and not job.dask.rpartition(":")[2].isdigit():
+    port = job.dask.rpartition(":")[2]
+    if job.dask != "local" and not port.isdigit():
         raise InputError(f"The setting 'dask' must be 'local' or an address such as tcp://host:8786, not {job.dask!r}.")

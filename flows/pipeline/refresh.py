@@ -45,6 +45,7 @@ def refresh(store: Store, report: str | None, outlet: str | None, job: str | Non
 
 
 def _check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made, because it or the nearest of its parents that exists is a file."""
     existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     if not existing.is_dir():
         raise InputError(f"{str(existing)!r} is a file, where a folder is needed.")

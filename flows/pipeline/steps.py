@@ -16,6 +16,7 @@ from lpt_tasks.store import reads
 from lpt_tasks.store.disk.checkpoints import Checkpoints
 from lpt_tasks.store.faults import StoreError
 from lpt_tasks.store.record import Run
+from lpt_tasks.store.runs import Store
 from lpt_tasks.studies.blocks.study import BlockScreen
 from lpt_tasks.studies.budget import within_budget
 from lpt_tasks.studies.interface import Study
@@ -23,7 +24,7 @@ from lpt_tasks.studies.kinds import study_of
 from lpt_tasks.studies.screen.settings import DEFAULT_PRECISION, ScreenJob
 
 from .batches import ResumingRunner, Submit
-from .faults import RunError, explain
+from .faults import RunError, describe_error
 from .messages import send_alarms
 from .plan import Plan
 from .refresh import refresh
@@ -44,44 +45,50 @@ def read_table(plan: Plan, progress: Progress) -> AnyStudy:
 
     If the table is too large for the memory budget, only its first block is read here.
     """
-    job, rows = plan.job, plan.source.rows
-    if (
-        isinstance(job, ScreenJob)
-        and job.precision is None
-        and job.sums_add
-        and plan.portion.rows == rows >= _SLOW_ROWS
-    ):
+    job = plan.job
+    rows = plan.source.rows
+    could_stop_early = isinstance(job, ScreenJob) and job.precision is None and job.sums_add
+    reads_all_rows = plan.portion.rows == rows
+    if could_stop_early and reads_all_rows and rows >= _SLOW_ROWS:
         progress.say(
             f"All {rows:,} rows fit in memory, and will be read. --precision {DEFAULT_PRECISION} would be much faster: "
             "it stops when every effect is known to within that."
         )
     progress.stage("Reading the table")
-    return within_budget(
-        plan.source, plan.columns, plan.request, job, lambda frame: study_of(job)(frame, plan.request, job)
-    )
+
+    def make_study(frame: pl.DataFrame) -> Study[Any]:
+        return study_of(job)(frame, plan.request, job)
+
+    return within_budget(plan.source, plan.columns, plan.request, job, make_study)
 
 
 def run_batches(plan: Plan, study: AnyStudy, submit: Submit, progress: Progress) -> Any:
     """Submit the batches that no earlier run has finished, and return the study's evidence."""
     checkpoints = Checkpoints(plan.store.path, plan.job.job_name, study.workspace.fingerprint())
-    return study.gather(ResumingRunner(submit, checkpoints, progress, Pace(study)))
+    runner = ResumingRunner(submit, checkpoints, progress, Pace(study))
+    return study.gather(runner)
 
 
 def correct(plan: Plan, study: AnyStudy, evidence: Any) -> Findings:
     """Return the study's findings, corrected for multiple testing."""
-    return checked(plan, study.findings(evidence, plots=True, monitored=True))
+    findings = study.findings(evidence, plots=True, monitored=True)
+    return check_and_add_notes(plan, findings)
 
 
-def checked(plan: Plan, findings: Findings) -> Findings:
+def check_and_add_notes(plan: Plan, findings: Findings) -> Findings:
     """Return `findings` with the source's notes added, or raise RunError if tests failed and none finished.
 
     A screen in which no test could be run gets a note, so that it is not mistaken for one that found nothing.
     """
-    answered, failed = (findings.results["status"] == "ok").any(), findings.results.filter(status="failed")
-    if failed.height and not answered:
-        raise RunError(f"No test finished: {failed.height:,} failed. {' '.join(failed['warnings'][0])}")
-    untested = [NOTHING_TESTED] if findings.edges is None and not answered else []
-    return replace(findings, notes=(*untested, *plan.source.notes, *findings.notes))
+    any_finished = (findings.results["status"] == "ok").any()
+    failed = findings.results.filter(status="failed")
+    if failed.height and not any_finished:
+        first_reason = " ".join(failed["warnings"][0])
+        raise RunError(f"No test finished: {failed.height:,} failed. {first_reason}")
+    notes = (*plan.source.notes, *findings.notes)
+    if findings.edges is None and not any_finished:
+        notes = (NOTHING_TESTED, *notes)
+    return replace(findings, notes=notes)
 
 
 def store_results(plan: Plan, run: Run, findings: Findings, progress: Progress) -> Outcome:
@@ -94,30 +101,43 @@ def store_results(plan: Plan, run: Run, findings: Findings, progress: Progress) 
     return Outcome(plan.job, plan.store.path, run, findings)
 
 
-def publish(plan: Plan, outcome: Outcome, progress: Progress) -> None:
+def follow_up(plan: Plan, outcome: Outcome, progress: Progress) -> None:
     """Read what changed, send the alarms, prune old runs, and write the report and the snapshots.
 
     The results are already stored, so an expected failure is put in `outcome.problem` and not raised.
     """
-    job, store, run = plan.job, plan.store, outcome.run
+    job, store = plan.job, plan.store
+    run = outcome.run
     try:
-        with store.reading() as session:
-            runs = reads.runs(session, run.job, run.kind).filter(status="completed")
-            outcome.changes = reads.changes(session, run.job, run.kind) if runs.height > 1 else None
-            outcome.log = reads.incident_log(session, [each.run_id for each in outcome.runs])
-            outcome.baseline_runs = reads.baseline_runs(session, run.job, run.kind)
-        own = runs.filter(pl.col("run_id").is_in([each.run_id for each in outcome.runs]))
-        outcome.new_baseline = next(iter(own["new_baseline"].drop_nulls()), None) if runs.height > own.height else None
+        completed_runs = _read_history(store, outcome)
         outcome.news = store.unannounced(run)
         outcome.problem = send_alarms(outcome, store)
-        if job.keep is not None and runs.height:
+        if job.keep is not None and completed_runs:
             store.prune(run.job, job.keep)
         if job.report or job.publish:
             progress.stage("Writing the report")
             outcome.written = refresh(store, job.report, job.publish)
     except UnreachableError as error:
-        outcome.problem = (
-            f"{outcome.problem or ''} The results are stored, and the next run publishes them. {error}".strip()
-        )
+        earlier_problem = outcome.problem or ""
+        outcome.problem = f"{earlier_problem} The results are stored, and the next run publishes them. {error}".strip()
     except (InputError, StoreError, OSError) as error:
-        outcome.problem = f"The results are stored, but a later step failed. {explain(error)}"
+        outcome.problem = f"The results are stored, but a later step failed. {describe_error(error)}"
+
+
+def _read_history(store: Store, outcome: Outcome) -> int:
+    """Fill in how `outcome` compares with the job's earlier runs, and return the job's number of completed runs."""
+    run = outcome.run
+    own_ids = [each.run_id for each in outcome.runs]
+    with store.reading() as session:
+        completed = reads.runs(session, run.job, run.kind).filter(status="completed")
+        outcome.changes = reads.changes(session, run.job, run.kind) if completed.height > 1 else None
+        outcome.log = reads.incident_log(session, own_ids)
+        outcome.baseline_runs = reads.baseline_runs(session, run.job, run.kind)
+    own = completed.filter(pl.col("run_id").is_in(own_ids))
+    has_earlier_runs = completed.height > own.height
+    if has_earlier_runs:
+        reasons_for_new_baseline = own["new_baseline"].drop_nulls()
+        outcome.new_baseline = next(iter(reasons_for_new_baseline), None)
+    else:
+        outcome.new_baseline = None
+    return completed.height

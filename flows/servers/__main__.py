@@ -62,7 +62,10 @@ class _Consumers:
         """Wait until no consumer has been busy for a short while, or until `_PATIENCE_SECONDS` have passed."""
         self._last_active = time.monotonic()
         deadline = self._last_active + _PATIENCE_SECONDS
-        while (now := time.monotonic()) < min(self._last_active + self._quiet, deadline):
+        while True:
+            now = time.monotonic()
+            if now >= min(self._last_active + self._quiet, deadline):
+                return
             if any(task and not task.done() for task in self._busy):
                 self._last_active = now
             await asyncio.sleep(_POLL_SECONDS)
@@ -86,8 +89,9 @@ async def _serve(*, scheduler: bool) -> None:
     if not sys.stdin.readline():
         return
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=_SHUTDOWN_SECONDS))
+    # Uvicorn installs signal handlers of its own, which would stop the server.
     server.handle_exit = lambda sig, frame: None  # type: ignore[method-assign]
-    # Two servers that migrate one fresh database both fail.
+    # Servers start one at a time, because two that migrate the same fresh database would both fail.
     with FileLock(get_current_settings().home / "lpt-server.lock"):
         serving = asyncio.create_task(server.serve([listener]))
         while not (server.started or serving.done()):

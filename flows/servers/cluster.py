@@ -67,12 +67,13 @@ class RemoteWorkspace:
 
     def run(self, batch: Batch) -> pl.DataFrame:
         parts: list[Any] = [get_worker().plugins[name] for name in self.parts]
-        with parts[0].unpacking:
-            if parts[0].workspace is None:
-                parts[0].workspace = pickle.loads(b"".join(part.content for part in parts))
+        first = parts[0]
+        with first.unpacking:
+            if first.workspace is None:
+                first.workspace = pickle.loads(b"".join(part.content for part in parts))
                 for part in parts:
                     part.content = b""
-        workspace: Workspace | BlockWorkspace = parts[0].workspace
+        workspace: Workspace | BlockWorkspace = first.workspace
         return workspace.run(batch)
 
 
@@ -117,7 +118,8 @@ def _require_our_package(client: Client, address: str) -> None:
     for who, run in (("scheduler", client.run_on_scheduler), ("workers", client.run)):
         answer = run(ask)
         versions = answer.values() if isinstance(answer, dict) else [answer]  # each worker answers for itself
-        if theirs := set(versions) - {ours}:
+        theirs = set(versions) - {ours}
+        if theirs:
             raise RunError(
                 f"The Dask {who} at {address} must have adaptive-lpt {ours} with its 'dask' extra, "
                 f"as this machine has; found {', '.join(sorted(theirs))}."
@@ -145,7 +147,8 @@ def shipped(workspace: Workspace | BlockWorkspace, client: Client, label: str) -
     Parts that a killed run left under the same `label` are replaced.
     """
     content = pickle.dumps(workspace, pickle.HIGHEST_PROTOCOL)
-    starts = {f"lpt-{label}-{index}": start for index, start in enumerate(range(0, len(content), _PART_BYTES))}
+    offsets = range(0, len(content), _PART_BYTES)
+    starts = {f"lpt-{label}-{index}": start for index, start in enumerate(offsets)}
     try:
         for name, start in starts.items():
             client.register_plugin(_Part(content[start : start + _PART_BYTES]), name=name)

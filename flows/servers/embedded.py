@@ -47,13 +47,16 @@ class Server:
         # and spends that second on its imports, and `start` stops it if it is not needed.
         if not os.environ.get("PREFECT_API_URL"):
             self._log = self._cleanup.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
+            has_scheduler = bool(self._arguments)
+            # The user's environment comes last, so that it overrides these settings.
+            environment = {**_SERVER_SETTINGS, "PREFECT_SERVER_UI_ENABLED": str(has_scheduler), **os.environ}
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", str(__package__), *self._arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._log,
                 text=True,
-                env={**_SERVER_SETTINGS, "PREFECT_SERVER_UI_ENABLED": str(bool(self._arguments)), **os.environ},
+                env=environment,
                 # Ctrl-C must stop only the flow, which needs the server to record that it was interrupted.
                 start_new_session=True,
             )
@@ -67,7 +70,9 @@ class Server:
         """Return the address of the server's web interface, given the API address `url` that `connect` returned."""
         from prefect.settings import get_current_settings
 
-        return url.removesuffix("/api") if self._process else get_current_settings().ui_url or url
+        if self._process:
+            return url.removesuffix("/api")
+        return get_current_settings().ui_url or url
 
     def start(self) -> None:
         """Tell the child process to start serving, or stop it if Prefect is configured to use another server."""
@@ -112,6 +117,7 @@ class Server:
             self._url.set_exception(RunError(f"Prefect did not start ({cause}); --direct needs no server."))
 
     def _stop(self, process: subprocess.Popen[str]) -> None:
+        """Ask the child to stop by closing its input, and kill it if it takes too long or never became ready."""
         assert process.stdin
         with suppress(OSError):
             process.stdin.close()

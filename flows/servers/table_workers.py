@@ -23,7 +23,7 @@ from ..pipeline import steps
 from ..pipeline.faults import is_transient
 from ..pipeline.periods.screening import screen_periods
 from ..pipeline.plan import Plan
-from ..pipeline.tables.screening import in_turn, recorded, screen_here
+from ..pipeline.tables.screening import in_turn, record_table_run, screen_here
 from ..pipeline.timing.progress import Progress
 from .cluster import dask_runner
 
@@ -119,4 +119,4 @@ def _store_findings(plan: Plan, future: PrefectFuture[Findings], progress: Progr
         outcome = screen_here(plan, progress)
         progress.say(f"No Dask worker could read {plan.job.table}, so this process screened it. {error}")
         return outcome
-    return recorded(plan, progress, lambda run: steps.store_results(plan, run, findings, progress))
+    return record_table_run(plan, progress, lambda run: steps.store_results(plan, run, findings, progress))

@@ -140,9 +140,8 @@ PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells":
 # The layout of `sums`, for a test on one block of a large table. It has the `SUM_FIELDS` of each term, followed by
 # `VARIANCE_BUCKETS` numbers for each way of grouping the rows.
 SUM_FIELDS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours")
-VARIANCE_BUCKETS = (
-    64  # a block's rows are split into this many groups, by position or by key, to estimate a sum's variance
-)
+# A block's rows are split into this many groups, by position or by key, to estimate a sum's variance.
+VARIANCE_BUCKETS = 64
 # The inputs to a verdict: the p-value and shape with rows taken as independent, and whether the fit to Z is doubtful.
 _VERDICT_INPUTS = pl.Schema({"naive_p_value": pl.Float64(), "naive_shape": pl.String(), "doubtful": pl.Boolean()})
 # The facts about an estimate that are needed to put it into a sentence.

@@ -2,7 +2,7 @@
 
 from lpt_tasks.settings.jobs import ColumnsOptions
 
-from ...pipeline.blocks import load_secrets
+from ...pipeline.prefect_blocks import load_secrets
 
 
 def columns(options: ColumnsOptions) -> None:
@@ -24,20 +24,26 @@ def columns(options: ColumnsOptions) -> None:
     source = open_source(options, wait=options.wait)
     frame = source.read(source.columns)
     check_declared(options, frame.columns)
-    settings = TableSettings.model_construct(**{name: getattr(options, name) for name in RowSettings.model_fields})
+    row_settings = {name: getattr(options, name) for name in RowSettings.model_fields}
+    settings = TableSettings.model_construct(**row_settings)
     typed, _, roles = read_structure(frame, to_columns(frame, frame.columns, options), settings)
-    described = describe(typed).with_columns(
-        role=pl.Series([roles.get(name) for name in frame.columns], dtype=pl.String)
-    )
+    role_column = pl.Series([roles.get(name) for name in frame.columns], dtype=pl.String)
+    described = describe(typed).with_columns(role=role_column)
     tell(*source.notes)
     if options.format != "table":
         export(described, options.format)
         return
     headers = {name.replace("_", " ").capitalize(): kind for name, kind in described.schema.items()}
-    cells = [[_cell(value) for value in row] for row in described.rows()]
-    table = Grid(list(headers), cells, numbers=[header for header, kind in headers.items() if kind.is_numeric()])
-    show([Section(source.description, [f"{count(source.rows, 'row')} · {count(described.height, 'column')}"], table)])
+    numeric_headers = [header for header, kind in headers.items() if kind.is_numeric()]
+    cells = [list(map(_cell, row)) for row in described.rows()]
+    table = Grid(list(headers), cells, numbers=numeric_headers)
+    size = f"{count(source.rows, 'row')} · {count(described.height, 'column')}"
+    show([Section(source.description, [size], table)])
 
 
 def _cell(value: object) -> str:
-    return "" if value is None else f"{value:,}" if type(value) is int else str(value)
+    if value is None:
+        return ""
+    if type(value) is int:  # `isinstance` would also accept a bool
+        return f"{value:,}"
+    return str(value)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from lpt_tasks.report.document import Section
     from lpt_tasks.report.outcome import Outcome
 
-_SHOWN = 5  # the whole demo fits on a screen or two
+_SHOWN_FINDINGS = 5  # few enough for the whole demo to fit on a screen or two
 _INTRODUCTION = (
     "178 Italian wines, made from three grape varieties (cultivars), each with 13 chemical measurements. The data are"
     " by M. Forina and colleagues, from the UCI Machine Learning Repository, as shipped with scikit-learn.",
@@ -36,20 +36,20 @@ def demo(options: DemoOptions) -> None:
     if is_cold():
         show([Section("Compiling the numerical code", ["That takes about 20 seconds, and happens only once."])])
     # The first screen needs no server, so that there is something to read while Prefect starts for the second.
-    shared = {"source": options.into, "table": TABLE, "x": measurements, "y": measurements, "top": _SHOWN}
+    shared = {"source": options.into, "table": TABLE, "x": measurements, "y": measurements, "top": _SHOWN_FINDINGS}
     [before] = launch([ScreenJob.checked(**shared, direct=True, name="wine")])
     show(summarise(before))
     if not options.direct:
         show([Section("Starting Prefect", ["The next screen runs as a flow. A first start also sets up a database."])])
     [after] = launch([ScreenJob.checked(**shared, direct=options.direct, name="wine given cultivar", given=CONFOUNDER)])
-    show([*summarise(after), _lesson(before, after)])
+    show([*summarise(after), _confounder_section(before, after)])
     for outcome in (before, after):
         outcome.news.delivered()
     steps = [f"  lpt skeleton {shlex.quote(options.into)} --table {TABLE} --direct", "  lpt screen -h"]
-    show([_watch(options), Section("Next", steps)])
+    show([_monitor_section(options), Section("Next", steps)])
 
 
-def _watch(options: DemoOptions) -> Section:
+def _monitor_section(options: DemoOptions) -> Section:
     """Replay the simulated deliveries day by day, and write the dashboard."""
     from lpt_tasks.report.document import Section
     from lpt_tasks.store import reads
@@ -59,22 +59,25 @@ def _watch(options: DemoOptions) -> Section:
     from ...pipeline.refresh import refresh
     from ..launch import launch
 
-    store, name = Store(options.into), "deliveries (simulated, with a planted fault)"
+    store = Store(options.into)
+    name = "deliveries (simulated, with a planted fault)"
     launch([ScreenJob.checked(source=options.into, table=DATED_TABLE, name=name, time=TIME, every="day", direct=True)])
     with store.reading() as session:
-        log = reads.incident_log(session, reads.runs(session, name, "screen")["run_id"].to_list())
+        run_ids = reads.runs(session, name, "screen")["run_id"].to_list()
+        log = reads.incident_log(session, run_ids)
     lines = [
         f"The table {DATED_TABLE} is simulated, and has a planted fault: on two days, the column {BROKEN} was joined to"
         " the wrong rows. Its distribution is the same as ever. This command replays the table day by day:",
         f"  lpt screen {shlex.quote(options.into)} --table {DATED_TABLE} --time {TIME} --every day",
         "This is all that it has to say of the six weeks:",
     ]
-    [written] = refresh(store, str(Path(options.into).with_suffix(".html")), None)
+    report = Path(options.into).with_suffix(".html")
+    [written] = refresh(store, str(report), outlet=None)
     sentences = [row["sentence"] for row in log.to_dicts() if row["state"] != "ongoing"]
     return Section("Watching a table through time", lines, bullets=sentences, footer=written, style="cyan")
 
 
-def _lesson(before: Outcome, after: Outcome) -> Section:
+def _confounder_section(before: Outcome, after: Outcome) -> Section:
     """Return a section on the finding whose effect fell most, among those that the confounder explains."""
     import polars as pl
 
@@ -82,12 +85,15 @@ def _lesson(before: Outcome, after: Outcome) -> Section:
     from lpt_tasks.report.wording import format_effect, format_p, relation
     from lpt_tasks.store.demo import CONFOUNDER
 
-    gone = before.found.join(after.findings.results.filter(~pl.col("significant"), status="ok"), on=["x", "y"])
-    row = gone.sort(pl.col("effect").abs() - pl.col("effect_right").abs()).row(-1, named=True)
-    cells = [
-        [label, format_effect(row[f"effect{side}"], row[f"shape{side}"]), format_p(row[f"p_adjusted{side}"]), verdict]
-        for label, side, verdict in (("nothing", "", "related"), (CONFOUNDER, "_right", "no evidence of a relation"))
-    ]
+    unrelated_after = after.findings.results.filter(~pl.col("significant"), status="ok")
+    # The join gives the columns of the second screen the suffix "_right".
+    gone = before.found.join(unrelated_after, on=["x", "y"])
+    fall_in_effect = pl.col("effect").abs() - pl.col("effect_right").abs()
+    row = gone.sort(fall_in_effect).row(-1, named=True)
+    cells = []
+    for given, suffix, verdict in (("nothing", "", "related"), (CONFOUNDER, "_right", "no evidence of a relation")):
+        effect = format_effect(row[f"effect{suffix}"], row[f"shape{suffix}"])
+        cells.append([given, effect, format_p(row[f"p_adjusted{suffix}"]), verdict])
     return Section(
         f"{gone.height} of the {before.found.height} relations disappear once the cultivar is accounted for",
         [f"The clearest case is {row['x']} and {row['y']}.", row["sentence_right"] or f"{relation(row)}."],

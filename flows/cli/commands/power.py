@@ -8,6 +8,9 @@ from lpt_tasks import theory
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.settings.jobs import FormatSettings
 
+_DEFAULT_POWER = 0.8
+_NORMAL_KURTOSIS = 3
+
 
 class PowerOptions(FormatSettings):
     rows: int | None = Field(None, description="Rows in the sample.")
@@ -37,11 +40,9 @@ def power(options: PowerOptions) -> None:
         export(pl.DataFrame(records), options.format)
         return
     headers = ["Statistic", "Bin size", "Rows", "Correlation", "Power"]
-    cells = [
-        [name, str(size or ""), _cell(rows, ","), _cell(correlation, ".4g"), f"{chance:.3f}"]
-        for name, size, rows, correlation, chance in (record.values() for record in records)
-    ]
-    tails = "" if options.kurtosis == 3 else f"kurtosis {options.kurtosis:g} for covariance, and otherwise "
+    cells = [_cells(record) for record in records]
+    is_normal = options.kurtosis == _NORMAL_KURTOSIS
+    tails = "" if is_normal else f"kurtosis {options.kurtosis:g} for covariance, and otherwise "
     footer = (
         f"The paper's large-sample figures at level {options.alpha:g} ({options.alternative}), for {tails}a normal "
         "model. The oracle knows the true distributions."
@@ -51,7 +52,8 @@ def power(options: PowerOptions) -> None:
 
 def _answer(options: PowerOptions, statistic: str, **design: Any) -> dict[str, Any]:
     """Work out, for one statistic, whichever of the rows, the correlation and the power was not given."""
-    rows, correlation, chance = options.rows, options.correlation, 0.8 if options.power is None else options.power
+    rows, correlation = options.rows, options.correlation
+    chance = _DEFAULT_POWER if options.power is None else options.power
     design |= {"statistic": statistic, "alpha": options.alpha, "alternative": options.alternative}
     if rows is not None and correlation is not None and options.power is None:
         chance = theory.power(rows, correlation, **design)
@@ -68,6 +70,16 @@ def _answer(options: PowerOptions, statistic: str, **design: Any) -> dict[str, A
         "correlation": correlation,
         "power": chance,
     }
+
+
+def _cells(record: dict[str, Any]) -> list[str]:
+    return [
+        record["statistic"],
+        str(record["bin_size"] or ""),
+        _cell(record["rows"], ","),
+        _cell(record["correlation"], ".4g"),
+        f"{record['power']:.3f}",
+    ]
 
 
 def _cell(value: float | None, form: str) -> str:

@@ -10,7 +10,7 @@ def prune(options: PruneOptions) -> None:
     from lpt_tasks.store.table_jobs import stored_jobs
 
     store = Store(options.source, wait=options.wait)
-    names: set[str | None] = {None}
+    names: set[str | None] = {None}  # None stands for every job
     if options.name is not None:
         with store.reading() as session:
             names = {name for name, _ in stored_jobs(session, options.name)}

@@ -10,11 +10,13 @@ def report(options: ReportOptions) -> None:
     """Write the dashboard as one offline HTML file, or publish the views as Parquet files or in PostgreSQL."""
     from lpt_tasks.store.runs import Store
 
-    from ...pipeline.blocks import load_secrets
+    from ...pipeline.prefect_blocks import load_secrets
     from ...pipeline.refresh import check_outputs, refresh
 
-    out = options.out or (None if options.publish else _DEFAULT_REPORT)
+    default_out = None if options.publish else _DEFAULT_REPORT
+    out = options.out or default_out
     load_secrets(options.publish)
     check_outputs(out, options.publish)
-    for line in refresh(Store(options.source, wait=options.wait), out, options.publish, options.name):
+    store = Store(options.source, wait=options.wait)
+    for line in refresh(store, out, options.publish, options.name):
         print(plain(line))

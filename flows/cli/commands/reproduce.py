@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from lpt_tasks.report.document import Section
 
 # The paper runs 1,000 trials. The 50 of --quick show the shape of every curve within half a minute.
-FULL_TRIALS, QUICK_TRIALS = 1000, 50
+FULL_TRIALS = 1000
+QUICK_TRIALS = 50
 
 
 class ReproduceOptions(FormatSettings):
@@ -40,13 +41,17 @@ def reproduce(options: ReproduceOptions) -> None:
     from ..terminal import show
 
     make_folder(Path(options.out))
-    chosen = {number: one for number, one in EXPERIMENTS.items() if options.experiment in ("all", str(number))}
-    rows = {number: one.quick_rows if options.quick else one.rows for number, one in chosen.items()}
+    sample_sizes = {}  # for each chosen experiment, by its number
+    tests_per_trial = 0
+    for number, experiment in EXPERIMENTS.items():
+        if options.experiment in ("all", str(number)):
+            sample_sizes[number] = experiment.quick_rows if options.quick else experiment.rows
+            tests_per_trial += experiment.tests * len(sample_sizes[number])
     trials = options.trials or (QUICK_TRIALS if options.quick else FULL_TRIALS)
     workers = options.workers or cores()
     with terminal_progress() as progress:
-        progress.stage("Simulating", trials * sum(chosen[number].tests * len(rows[number]) for number in rows))
-        rates = rejection_rates(rows, trials, seed=options.seed, workers=workers, advance=progress.advance)
+        progress.stage("Simulating", trials * tests_per_trial)
+        rates = rejection_rates(sample_sizes, trials, seed=options.seed, workers=workers, advance=progress.advance)
         progress.stage("Drawing")
         for path in save(rates, Path(options.out), options.seed):
             progress.say(f"Wrote {path}")
@@ -57,12 +62,19 @@ def reproduce(options: ReproduceOptions) -> None:
 
 
 def _sections(rates: pl.DataFrame) -> Iterator[Section]:
+    """Yield a table of rejection rates for each experiment, with a row for each case and a column for each n."""
     from lpt_tasks.report.document import Grid, Section
 
     cases = ["measure", "model", "binning", "bin_size"]
     for (experiment,), part in rates.group_by("experiment", maintain_order=True):
-        wide = part.pivot("n", index=cases, values="rate").sort(cases[:3], descending=True, maintain_order=True)
-        headers = ["Rate", "Model", "Bins", "Size", *(f"n = {n}" for n in wide.columns[4:])]
-        cells = [[*row[:4], *(f"{rate:.3f}" for rate in row[4:])] for row in wide.rows()]
+        wide = part.pivot("n", index=cases, values="rate")
+        wide = wide.sort(["measure", "model", "binning"], descending=True, maintain_order=True)
+        rate_headers = [f"n = {n}" for n in wide.columns[len(cases) :]]
+        cells = []
+        for row in wide.rows():
+            case = row[: len(cases)]
+            case_rates = [f"{rate:.3f}" for rate in row[len(cases) :]]
+            cells.append([*case, *case_rates])
+        headers = ["Rate", "Model", "Bins", "Size", *rate_headers]
         heading = f"Experiment {experiment}: rejections at level 0.05 in {part['trials'][0]:,} trials"
-        yield Section(heading, table=Grid(headers, cells, numbers=headers[4:]))
+        yield Section(heading, table=Grid(headers, cells, numbers=rate_headers))

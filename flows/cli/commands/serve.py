@@ -26,7 +26,10 @@ def serve(options: ServeOptions) -> None:
     """
     from ...servers.embedded import Server
 
-    plans = {str(Path(file).expanduser().absolute()): _checked(file) for file in options.jobs}
+    plans: dict[str, Plan | Tables] = {}
+    for file in options.jobs:
+        full_path = str(Path(file).expanduser().absolute())
+        plans[full_path] = _plan_of(file)
     jobs = {file: plan.job for file, plan in plans.items()}
     names = [job.job_name for job in jobs.values()]
     if repeated := [name for name in names if names.count(name) > 1]:
@@ -39,7 +42,10 @@ def serve(options: ServeOptions) -> None:
         from ...servers.schedules import end_abandoned_runs, run_until_stopped
 
         for plan, deployment in zip(plans.values(), deployments, strict=True):
-            if not plan.store.sidecar.is_running(plan.job.job_name) and end_abandoned_runs(deployment):
+            if plan.store.sidecar.is_running(plan.job.job_name):
+                continue
+            abandoned_runs = end_abandoned_runs(deployment)
+            if abandoned_runs:
                 tell(f"The last run of {plan.job.job_name!r} was killed. The next one resumes it.")
         for job in jobs.values():
             tell(f"Serving {job.job_name!r} at {job.cron!r}, {job.timezone or 'UTC'}.")
@@ -47,7 +53,7 @@ def serve(options: ServeOptions) -> None:
         run_until_stopped(deployments)
 
 
-def _checked(file: str) -> Plan | Tables:
+def _plan_of(file: str) -> Plan | Tables:
     """Check the job in `file` as if it were to run now, and return its plan, or its tables if it has many.
 
     A mistake is thus reported when serving starts, and not at the first scheduled run.
@@ -61,11 +67,14 @@ def _checked(file: str) -> Plan | Tables:
             raise InputError('There is no schedule; add one such as cron = "0 2 * * *".')
         if job.dry_run:
             raise InputError("A job with 'dry_run' would never do anything.")
-        if job.timezone is not None and job.timezone not in (zones := zoneinfo.available_timezones()):
-            raise unknown("time zone", job.timezone, zones)
+        if job.timezone is not None:
+            zones = zoneinfo.available_timezones()
+            if job.timezone not in zones:
+                raise unknown("time zone", job.timezone, zones)
         return find_tables(job) or Plan(job)
     except InputError as error:
-        raise InputError(str(error) if repr(file) in str(error) else f"{file}: {error}") from None
+        names_the_file = repr(file) in str(error)
+        raise InputError(str(error) if names_the_file else f"{file}: {error}") from None
 
 
 def _deployment(file: str, job: Job) -> RunnerDeployment:

@@ -15,11 +15,14 @@ from lpt_tasks.settings.analysis import StudySettings, TableSettings
 from lpt_tasks.settings.jobs import SingleTestOptions
 from lpt_tasks.studies.screen.settings import PrecisionSettings, ScreenSettings
 
-from ...pipeline.blocks import load_secrets
+from ...pipeline.prefect_blocks import load_secrets
 
 if TYPE_CHECKING:
     from lpt_tasks.core.results import Findings
     from lpt_tasks.studies.request import Request
+
+# An effect's interval is shown with three decimals instead of two if its standard error is below this.
+_SMALL_STANDARD_ERROR = 0.005
 
 
 class Options(PrecisionSettings, SingleTestOptions):
@@ -38,7 +41,8 @@ def test(options: Options) -> None:
     if options.format == "json":
         write(json.dumps(row) + "\n")
     elif options.format == "csv":
-        export(pl.DataFrame([row], schema={name: kind for name, kind in TEST_SCHEMA.items() if name in row}), "csv")
+        schema = {name: kind for name, kind in TEST_SCHEMA.items() if name in row}
+        export(pl.DataFrame([row], schema=schema), "csv")
     else:
         _describe(row)
 
@@ -57,13 +61,9 @@ def _run(options: Options) -> dict[str, Any]:
     source = open_source(options, seed=options.seed, wait=options.wait)
     check_declared(options, source.columns)
     request = _request(options, source.columns)
-    frame = within_budget(
-        source,
-        columns_to_read(request.columns, options, source),
-        request,
-        _as_study(options, request),
-        lambda rows: rows,
-    )
+    columns = columns_to_read(request.columns, options, source)
+    # This gives the rows themselves if they fit in memory, and otherwise a screen that will read them in blocks.
+    frame = within_budget(source, columns, request, _as_study(options, request), lambda rows: rows)
     if isinstance(frame, BlockScreen):
         return _from_blocks(frame.run(), source.notes)
     table = Table.of(Ungrouped.of(frame, options, can_weigh=True), request, options)
@@ -72,10 +72,13 @@ def _run(options: Options) -> dict[str, Any]:
     from lpt_tasks.citests.single import run_single
 
     given = [name for name in request.given if name in table.columns]
-    xs, ys, zs = ([table.columns[name] for name in side] for side in (request.x, request.y, given))
+    xs = [table.columns[name] for name in request.x]
+    ys = [table.columns[name] for name in request.y]
+    zs = [table.columns[name] for name in given]
     result = run_single(xs, ys, zs, options, table.dependence, closely=True)
     row = {"x": ", ".join(request.x), "y": ", ".join(request.y), "given": given, **dataclasses.asdict(result)}
-    return row | {"warnings": (*filter(None, (table.hint, *table.remarks)), *result.warnings)}
+    table_warnings = [sentence for sentence in (table.hint, *table.remarks) if sentence]
+    return row | {"warnings": (*table_warnings, *result.warnings)}
 
 
 def _as_study(options: Options, request: Request) -> StudySettings:
@@ -104,8 +107,10 @@ def _request(options: Options, available: Sequence[str]) -> Request:
     from lpt_tasks.engine.cost import Workload
     from lpt_tasks.studies.request import Request, given_columns, means_all_others, untested_keys_removed
 
-    x, y = (resolve(patterns, available) for patterns in (options.x, options.y))
-    given, rest = given_columns(options, options.given, available), list[str]()
+    x = resolve(options.x, available)
+    y = resolve(options.y, available)
+    given = given_columns(options, options.given, available)
+    rest = list[str]()  # the given columns that are not named, but included as "all the others"
     if means_all_others(options.given, available):
         others = untested_keys_removed(given, (), options, available)
         given = named_in(options.given, available)
@@ -115,50 +120,68 @@ def _request(options: Options, available: Sequence[str]) -> Request:
         raise InputError("A test needs a column for --x and one for --y.")
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"The column {repeated[0]!r} is in more than one of --x, --y and --given.")
-    check_given(len(given) + len(rest))
+    all_given = [*given, *rest]
+    columns = [*names, *rest]
+    check_given(len(all_given))
+    # This is called only for its check, which refuses an X or Y that is also the cluster, time or count column.
     untested_keys_removed([*x, *y], names, options, available)
-    work = Workload(len(names) + len(rest), 1, 1, len(given) + len(rest), 1)
-    return Request(columns=[*names, *rest], work=work, named=frozenset(names), x=x, y=y, given=[*given, *rest])
+    work = Workload(columns=len(columns), tests=1, sets=1, largest_set=len(all_given), fits=1)
+    return Request(columns=columns, work=work, named=frozenset(names), x=x, y=y, given=all_given)
 
 
 def _describe(row: dict[str, Any]) -> None:
     """Print a test's result: the answer in words, the figures behind it, and any warnings."""
-    from lpt_tasks.citests.verdicts import FINDINGS, LEVEL
     from lpt_tasks.report.document import Section
-    from lpt_tasks.report.wording import (
-        describe_finding,
-        effect_bounds,
-        format_estimate,
-        format_p,
-        format_size,
-        rows_used,
-        shown_effect,
-    )
 
     from ..terminal import show
 
-    tested = row["status"] == "ok"
-    facts = {"Rows used": rows_used(row)}
-    if tested:
-        error = (
-            ""
-            if row["effect_se"] is None
-            else " (95% interval {1:.{0}f} to {2:.{0}f})".format(2 + (row["effect_se"] < 0.005), *effect_bounds(row))
-        )
-        permutations = f", {row['permutations']:,} permutations" if row["permutations"] else ""
-        facts = {
-            "p-value": f"{format_p(row['p_value'])} ({'at most' if row['p_value'] <= LEVEL else 'above'} {LEVEL})",
-            "Effect": shown_effect(row) + error,
-            **({"Estimate": format_estimate(row)} if row["estimate"] is not None else {}),
-            **facts,
-            "Method": f"{row['method']}, {count(row['bins'], 'bin')}{permutations}",
-        }
-    answer = describe_finding({**row, "significant": row["verdict"] in FINDINGS})
+    lines = [f"  {label:<11}{fact}" for label, fact in _facts(row).items()]
+    sections = [Section(_answer(row), lines)]
+    if row["warnings"]:
+        sections.append(Section("Warnings", bullets=row["warnings"], style="yellow"))
+    show(sections)
+
+
+def _facts(row: dict[str, Any]) -> dict[str, str]:
+    """Return the figures of a test's result as text, by their labels and in the order in which they are printed."""
+    from lpt_tasks.citests.verdicts import LEVEL
+    from lpt_tasks.report.wording import format_estimate, format_p, rows_used, shown_effect
+
+    if row["status"] != "ok":
+        return {"Rows used": rows_used(row)}
+    comparison = "at most" if row["p_value"] <= LEVEL else "above"
+    facts = {
+        "p-value": f"{format_p(row['p_value'])} ({comparison} {LEVEL})",
+        "Effect": shown_effect(row) + _interval(row),
+    }
+    if row["estimate"] is not None:
+        facts["Estimate"] = format_estimate(row)
+    facts["Rows used"] = rows_used(row)
+    permutations = f", {row['permutations']:,} permutations" if row["permutations"] else ""
+    facts["Method"] = f"{row['method']}, {count(row['bins'], 'bin')}{permutations}"
+    return facts
+
+
+def _interval(row: dict[str, Any]) -> str:
+    """Return the effect's confidence interval as text to append to it, which is empty without a standard error."""
+    from lpt_tasks.report.wording import effect_bounds
+
+    if row["effect_se"] is None:
+        return ""
+    decimals = 3 if row["effect_se"] < _SMALL_STANDARD_ERROR else 2
+    low, high = effect_bounds(row)
+    return f" (95% interval {low:.{decimals}f} to {high:.{decimals}f})"
+
+
+def _answer(row: dict[str, Any]) -> str:
+    """Return a test's result in words."""
+    from lpt_tasks.citests.verdicts import FINDINGS
+    from lpt_tasks.report.wording import describe_finding, format_size
+
     # The output of a single test has room to add how large an effect could have been missed.
     if row["verdict"] == "explained" and not row["sentence"]:
-        together = (
-            f"With nothing accounted for, {row['x']} and {row['y']} go together ({format_size(row['raw_effect'])})."
-        )
-        answer = f"{together} {describe_finding({**row, 'significant': False, 'verdict': None})}"
-    warnings = [Section("Warnings", bullets=row["warnings"], style="yellow")] if row["warnings"] else []
-    show([Section(answer, [f"  {label:<11}{fact}" for label, fact in facts.items()]), *warnings])
+        raw_size = format_size(row["raw_effect"])
+        together = f"With nothing accounted for, {row['x']} and {row['y']} go together ({raw_size})."
+        no_relation = describe_finding({**row, "significant": False, "verdict": None})
+        return f"{together} {no_relation}"
+    return describe_finding({**row, "significant": row["verdict"] in FINDINGS})

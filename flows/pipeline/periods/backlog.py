@@ -14,7 +14,7 @@ from lpt_tasks.sources.timeline import Timeline
 
 # A period with at least this many rows is busy. One that usually has fewer is often empty by chance, so its being empty
 # does not show that the table is stale.
-_BUSY = 5
+_BUSY_ROWS = 5
 # The most periods in a stretch, which is a group of consecutive periods that are screened and stored together.
 _STRETCH_PERIODS = 32
 
@@ -25,7 +25,7 @@ class Backlog:
     # The number of rows in each period that is to be screened, oldest first.
     rows: dict[datetime, int]
     # The start of the last period with rows, if the table is stale: that is, if later periods should have had rows.
-    newest: datetime | None = None
+    stale_after: datetime | None = None
     # Whether more than `MOST_PERIODS` complete periods have passed since the last period with rows.
     is_far_behind: bool = False
 
@@ -37,27 +37,34 @@ class Backlog:
         `history` periods are due.
         """
         calendar = timeline.calendar
-        last_complete = calendar.after(current := calendar.start(now), -1)
-        if (span := timeline.span(current)) is None or span[0] == current:
+        current = calendar.start(now)
+        last_complete = calendar.after(current, -1)
+        span = timeline.span(current)
+        if span is None:
             return cls(calendar, {})
         oldest, newest = span
-        end = max([min(newest, last_complete), *done])
-        counts = timeline.counts(min(done) if done else max(oldest, calendar.after(end, 1 - history)), end)
+        if oldest == current:  # no complete period has rows yet
+            return cls(calendar, {})
+
+        last = max([min(newest, last_complete), *done])
+        first = min(done) if done else max(oldest, calendar.after(last, 1 - history))
+        counts = timeline.counts(first, last)
         # Old periods that only lost rows, because the table drops its oldest ones, are not screened again.
         expired = {start for start, rows in counts.items() if start <= oldest and rows < done.get(start, 0)}
-        rows = {start: count for start, count in counts.items() if count != done.get(start) and start not in expired}
-        missing = list(islice(calendar.between(calendar.after(newest), last_complete), MOST_PERIODS + 1))
-        votes = Counter[int]()
-        for start, count in counts.items():
-            votes[calendar.phase(start)] += 1 if count >= _BUSY else -1
-        # Keep the positive counts: the weekdays or hours whose periods are busy more often than not.
-        busy = +votes
-        is_stale = len(missing) > MOST_PERIODS or any(calendar.phase(start) in busy for start in missing)
-        return cls(calendar, rows, newest if is_stale else None, len(missing) > MOST_PERIODS)
+        due = {start: rows for start, rows in counts.items() if rows != done.get(start) and start not in expired}
+
+        # The complete periods since the last one with rows. Listing one more than the limit shows if it is passed.
+        empty = list(islice(calendar.between(calendar.after(newest), last_complete), MOST_PERIODS + 1))
+        is_far_behind = len(empty) > MOST_PERIODS
+        busy = _busy_phases(calendar, counts)
+        is_stale = is_far_behind or any(calendar.phase(start) in busy for start in empty)
+        stale_after = newest if is_stale else None
+        return cls(calendar, due, stale_after, is_far_behind)
 
     @property
     def staleness(self) -> str | None:
-        return f"The table has no rows after {self.calendar.label(self.newest)}." if self.newest else None
+        """A sentence that says that the table is stale, or None if it is not."""
+        return f"The table has no rows after {self.calendar.label(self.stale_after)}." if self.stale_after else None
 
     def stretches(self, fit_together: Callable[[Sequence[int]], bool]) -> Iterator[list[datetime]]:
         """Yield the periods that are due, in stretches of consecutive periods.
@@ -66,10 +73,20 @@ class Backlog:
         """
         stretch = list[datetime]()
         for start in self.rows:
-            has_room = len(stretch) < _STRETCH_PERIODS and fit_together([self.rows[each] for each in (*stretch, start)])
+            row_counts = [self.rows[each] for each in (*stretch, start)]
+            has_room = len(stretch) < _STRETCH_PERIODS and fit_together(row_counts)
+            # A stretch ends when it is full, or when the next period that is due does not directly follow it.
             if stretch and not (has_room and self.calendar.after(stretch[-1]) == start):
                 yield stretch
                 stretch = []
             stretch.append(start)
         if stretch:
             yield stretch
+
+
+def _busy_phases(calendar: Calendar, counts: Mapping[datetime, int]) -> set[int]:
+    """Return the phases, such as weekdays or hours of the day, whose periods are busy more often than not."""
+    votes = Counter[int]()
+    for start, rows in counts.items():
+        votes[calendar.phase(start)] += 1 if rows >= _BUSY_ROWS else -1
+    return {phase for phase, balance in votes.items() if balance > 0}

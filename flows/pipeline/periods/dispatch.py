@@ -24,19 +24,28 @@ SubmitPeriod = Callable[[PeriodScreen], Future[Findings]]  # Prefect's futures b
 
 
 class Dispatcher:
+    """Hands the periods of a backlog to the workers, one stretch of consecutive periods at a time."""
+
     def __init__(
         self, plan: Plan, timeline: Timeline, backlog: Backlog, submit: SubmitPeriod, progress: Progress
     ) -> None:
         assert plan.periodic is not None
-        self._plan, self._timeline, self._backlog = plan, timeline, backlog
-        self._submit, self._progress = submit, progress
+        self._plan = plan
+        self._timeline = timeline
+        self._backlog = backlog
+        self._submit = submit
+        self._progress = progress
         self._job = job = plan.periodic
         # Each worker of a remote cluster has the whole memory budget. Workers on this machine share it.
         sharers = plan.estimate.workers if job.dask in (None, "local") else 1
-        self._shared_job = job.model_copy(update={"workers": 1, "memory": plan.estimate.budget / sharers})
-        self._most_rows, self._most_shared = self._rows_that_fit(job), self._rows_that_fit(self._shared_job)
+        self._job_of_one_worker = job.model_copy(update={"workers": 1, "memory": plan.estimate.budget / sharers})
+        self._most_rows = self._rows_that_fit(job)
+        self._most_rows_of_one_worker = self._rows_that_fit(self._job_of_one_worker)
+        # Dask workers read their own periods, if the source can filter its rows by time.
         self._workers_read = job.dask is not None and timeline.filters
-        self._plotted = max(backlog.rows, key=lambda start: (backlog.rows[start] > 0, start), default=None)
+        # Only one period gets plots: the last that has rows or, if all are empty, the last.
+        with_rows = [start for start, rows in backlog.rows.items() if rows > 0]
+        self._plotted_period = max(with_rows or backlog.rows, default=None)
 
     def stretches(self) -> Iterator[list[datetime]]:
         """Yield the groups of consecutive periods that are screened and stored together.
@@ -45,8 +54,12 @@ class Dispatcher:
         """
 
         def fit_together(rows: Sequence[int]) -> bool:
-            largest = min(max(rows), self._job.sample or max(rows), self._most_rows or max(rows))
-            return largest <= self._most_shared and (self._workers_read or sum(rows) <= HELD_ROWS)
+            largest = max(rows)
+            # A period is sampled if the job asks for that, or if it does not fit in the whole budget.
+            most_tested = min(largest, self._job.sample or largest, self._most_rows or largest)
+            if most_tested > self._most_rows_of_one_worker:
+                return False
+            return self._workers_read or sum(rows) <= HELD_ROWS
 
         return self._backlog.stretches(fit_together)
 
@@ -63,18 +76,21 @@ class Dispatcher:
 
     def _screens(self, stretch: Sequence[datetime]) -> list[PeriodScreen]:
         plan, timeline = self._plan, self._timeline
-        job = self._shared_job if len(stretch) > 1 else self._job
+        job = self._job_of_one_worker if len(stretch) > 1 else self._job
         periods = list[pl.DataFrame | UnreadPeriod]()
-        if self._workers_read or (timeline.filters and len(stretch) == 1):  # a lone period may be too large to hold
+        may_be_too_large = len(stretch) == 1  # a period that is too large to hold is in a stretch of its own
+        if self._workers_read or (timeline.filters and may_be_too_large):
             periods += [UnreadPeriod(timeline, plan.columns, start, self._backlog.rows[start]) for start in stretch]
         else:
             periods += timeline.read(plan.columns, stretch)
         screens = []
         for start, rows in zip(stretch, periods, strict=True):
-            label, plots = timeline.calendar.label(start), start == self._plotted
-            screens.append(PeriodScreen(label, rows, plan.request, job, plots=plots, most=self._most_rows))
+            label = timeline.calendar.label(start)
+            plots = start == self._plotted_period
+            screen = PeriodScreen(label, rows, plan.request, job, plots=plots, most=self._most_rows)
             if not self._workers_read:
-                screens[-1].fetch()
+                screen.fetch()
+            screens.append(screen)
         return screens
 
     def _result(self, screen: PeriodScreen, future: Future[Findings]) -> Findings:

@@ -18,9 +18,9 @@ from lpt_tasks.store.disk.atomic import replacing
 
 @dataclass(frozen=True)
 class Replay:
-    # The start of the last period that was replayed.
     """The history that a job's first run found in the table, and screened without sending messages."""
 
+    # The start of the last period that was replayed.
     end: datetime = datetime.min
     # Whether the table had stopped growing long before the job's first run.
     is_of_an_archive: bool = False
@@ -55,5 +55,7 @@ class PublishedPeriods:
             return cls()
         # A period's run id is the id of the call that screened it, followed by a dash and a number.
         call = pl.col("run_id").str.replace(r"-\d+$", "")
-        of_first_call = pl.col("period").filter(call == call.sort_by("started_at").first())
-        return cls(*periods.select(last=pl.col("period").max(), replay_end=of_first_call.max()).row(0))
+        first_call = call.sort_by("started_at").first()
+        of_first_call = pl.col("period").filter(call == first_call)
+        last, replay_end = periods.select(last=pl.col("period").max(), replay_end=of_first_call.max()).row(0)
+        return cls(last, replay_end)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 
 from lpt_tasks.core.results import RESULT_SCHEMA, Findings
 from lpt_tasks.monitor.periods import Calendar
@@ -13,7 +14,7 @@ from lpt_tasks.store.record import Run, utc_now
 
 from ..continuity import published_runs
 from ..plan import Plan
-from ..steps import checked
+from ..steps import check_and_add_notes
 from ..timing.progress import Progress
 from .backlog import Backlog
 from .dispatch import Dispatcher, SubmitPeriod
@@ -36,18 +37,17 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
     call fails.
     """
     assert plan.periodic is not None
-    store, file = plan.store, plan.store.sidecar.replay_end(run.job)
+    store = plan.store
+    replay_file = store.sidecar.replay_end(run.job)
     store.store_kept_records(run)
     done = store.period_row_counts(run)
     backlog = Backlog.of(timeline, done, plan.periodic.history, utc_now())
     published = PublishedPeriods.among(published_runs(plan.job), run.stored_question)
-    if done:
-        replay = Replay.load(file)
-    else:
-        replay = Replay(published.replay_end or max(backlog.rows, default=datetime.min), backlog.is_far_behind)
-        replay.save(file)
+    replay = Replay.load(replay_file) if done else _begin_replay(backlog, published, replay_file)
     dispatcher = Dispatcher(plan, timeline, backlog, submit, progress)
-    runs, shown = list[Run](), (run, Findings(RESULT_SCHEMA.to_frame()))
+    runs = list[Run]()
+    shown_run = run
+    shown_findings = Findings(RESULT_SCHEMA.to_frame())
     for stretch in dispatcher.stretches():
         progress.stage(f"Screening {timeline.calendar.label(stretch[0])} ({len(runs) + 1:,} of {len(backlog.rows):,})")
         finished = []
@@ -57,15 +57,41 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
             is_rebuilt = start not in done and replay.end < start <= published.last
             is_replayed = is_rebuilt or (start not in done and start <= replay.end)
             period_run = replace(
-                run, run_id=f"{run.run_id}-{len(runs):05}", started_at=utc_now(), rows=rows, period=start
+                run,
+                run_id=f"{run.run_id}-{len(runs):05}",
+                started_at=utc_now(),
+                rows=rows,
+                period=start,
+                is_replayed=is_replayed,
+                was_announced=is_rebuilt,
             )
-            runs.append(replace(period_run, is_replayed=is_replayed, was_announced=is_rebuilt))
-            finished.append((runs[-1], checked(plan, findings)))
+            runs.append(period_run)
+            finished.append((period_run, check_and_add_notes(plan, findings)))
         store.finish_all(run, finished, plan.job.notify)
-        shown = next((each for each in reversed(finished) if each[1].results.height), finished[-1])
+        shown_run, shown_findings = _period_to_show(finished)
     store.forget(run, "The periods are stored, but the database was locked when the run ended.")
     # Staleness is not announced on a job's first run, nor for a table that had stopped growing long before that run and
     # is still far behind.
-    is_stale_news = bool(done) and not (replay.is_of_an_archive and backlog.is_far_behind)
+    is_still_an_archive = replay.is_of_an_archive and backlog.is_far_behind
+    is_stale_news = bool(done) and not is_still_an_archive
     periods = Periods(timeline.calendar, runs, backlog.staleness, is_stale_news)
-    return Outcome(plan.job, store.path, *shown, periods)
+    return Outcome(plan.job, store.path, shown_run, shown_findings, periods)
+
+
+def _begin_replay(backlog: Backlog, published: PublishedPeriods, file: Path) -> Replay:
+    """Decide where the replay ends, for a job that has no periods in the store, and save that in `file`.
+
+    It ends where the job's first published call ended or, if nothing was published, with the last period that is due.
+    """
+    end = published.replay_end or max(backlog.rows, default=datetime.min)
+    replay = Replay(end, is_of_an_archive=backlog.is_far_behind)
+    replay.save(file)
+    return replay
+
+
+def _period_to_show(finished: list[tuple[Run, Findings]]) -> tuple[Run, Findings]:
+    """Return the last of the `finished` periods that has results or, if none has any, the last."""
+    for run, findings in reversed(finished):
+        if findings.results.height:
+            return run, findings
+    return finished[-1]

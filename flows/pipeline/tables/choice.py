@@ -14,21 +14,25 @@ from lpt_tasks.store.runs import Store
 from lpt_tasks.store.table_jobs import TableHistory, table_histories
 from lpt_tasks.studies.screen.settings import ScreenJob
 
-from ..blocks import load_secrets
 from ..notify import check_addresses
+from ..prefect_blocks import load_secrets
 from ..refresh import check_outputs
 from .dates import date_column
+
+_MOST_EXAMPLES = 3  # the tables that an error names when the pattern matches none
 
 
 class Tables:
     """The tables that a job will screen, and the history of those that it screened before. Nothing is written here."""
 
     def __init__(self, job: Job, names: list[str], present: set[str]) -> None:
+        """`names` are the tables that the job's pattern matches, and `present` are all the tables of the source."""
         if job.format not in ("table", "csv", "json"):
             raise InputError(f"The format {job.format!r} holds the graph of one table; for many, use csv or json.")
         check_outputs(job.report, job.publish)
         check_addresses(job.notify)
-        self.job, self.names = job, names
+        self.job = job
+        self.names = names
         self.store = Store(job.into or _own_store(job) or job.default_store, wait=job.wait)
         self.store.check()
         self.histories = self.read_histories()
@@ -42,8 +46,8 @@ class Tables:
         return {}
 
     def job_of(self, table: str) -> Job:
-        own = {"table": table, "name": table_job_name(self.job.job_name, table)}
-        return self.job.model_copy(update=own)
+        name = table_job_name(self.job.job_name, table)
+        return self.job.model_copy(update={"table": table, "name": name})
 
     def dated_job_of(self, table: str) -> Job:
         """Return the job for `table`. If the job has `every`, also choose the date column, which may read some rows."""
@@ -67,9 +71,11 @@ def find_tables(job: Job) -> Tables | None:
         if job.time == ANY_TIME:
             raise InputError("The setting 'every' needs 'time', the column that puts each row in a period.")
         return None
+    # The table that lists the tests to run is not itself screened.
     of_triples = named(job.table_of_triples, relations) if job.table_of_triples else []
     names = {relation.label for relation in matching(job.table, relations) if relation not in of_triples}
-    return Tables(job, sorted(names), {relation.label for relation in relations})
+    present = {relation.label for relation in relations}
+    return Tables(job, sorted(names), present)
 
 
 def _own_store(job: Job) -> Path | None:
@@ -81,6 +87,10 @@ def _own_store(job: Job) -> Path | None:
 
 
 def _examples(present: set[str]) -> str:
+    """Return a clause that names a few of the source's tables, for an error message."""
     if not present:
         return ""
-    return f"; the source has {', '.join(map(repr, sorted(present)[:3]))}{' and more' * (len(present) > 3)}"
+    first_few = sorted(present)[:_MOST_EXAMPLES]
+    listed = ", ".join(map(repr, first_few))
+    more = " and more" if len(present) > _MOST_EXAMPLES else ""
+    return f"; the source has {listed}{more}"

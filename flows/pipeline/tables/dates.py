@@ -20,8 +20,10 @@ def date_column(job: Job, last_time: str | None) -> str:
     This is the first column in the setting `time` that the table has. Failing that, it is `last_time`, the column that
     the last run used, and failing that, the table's only date column.
     """
-    source = open_source(job.model_copy(update={"sample": _PROBED_ROWS}), seed=job.seed, wait=job.wait)
-    for name in split_names([] if job.time in (None, ANY_TIME) else str(job.time), source.columns):
+    sampled_job = job.model_copy(update={"sample": _PROBED_ROWS})
+    source = open_source(sampled_job, seed=job.seed, wait=job.wait)
+    preferred: str | list[str] = [] if job.time in (None, ANY_TIME) else str(job.time)
+    for name in split_names(preferred, source.columns):
         if candidates := matching([name], source.columns):
             return _only(sorted(candidates))
     # Keep the last run's column, so that a second date column, added later, does not make the choice ambiguous.
@@ -41,7 +43,9 @@ def _dates_in(source: Source, job: Job) -> list[str]:
     texts = [name for name, dtype in frame.schema.items() if dtype in (pl.String, pl.Categorical, pl.Enum)]
     varying = [column.name for column in typed if column.drop_nulls().n_unique() > 1]
     varying += [name for name, column in to_columns(frame, texts, job).items() if column.holds_dates]
-    return varying or [column.name for column in typed if column.null_count() < len(column)]
+    if varying:
+        return varying
+    return [column.name for column in typed if column.null_count() < len(column)]
 
 
 def _only(candidates: list[str]) -> str:

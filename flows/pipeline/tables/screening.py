@@ -1,4 +1,4 @@
-"""Screening each table as a job of its own. What stops one table does not stop the others."""
+"""Screening each table as a job of its own, so that an error in one table does not stop the others."""
 
 from __future__ import annotations
 
@@ -17,16 +17,17 @@ from lpt_tasks.store.record import Run
 from .. import steps
 from ..continuity import check_store
 from ..direct import Work, read_work, run_in_threads
-from ..faults import explain, is_expected, is_transient
+from ..faults import describe_error, is_expected, is_transient
 from ..plan import Plan
-from ..recording import new_run, recorded_run, recording_early_failure
+from ..recording import new_run, recorded_run, recording_early_failure, waiting_for_job_lock
 from ..refresh import refresh
 from ..timing.progress import Progress
 from .choice import Tables
 from .message import send_overview
 
-# Gives each plan with a function that returns the table's stored outcome, or raises what stopped it.
-Runner = Callable[[Sequence[Plan], Progress], Iterable[tuple[Plan, Callable[[], Outcome]]]]
+# A way to run many tables, such as in turn or on Dask. It yields each table's plan with a function that finishes the
+# table's run. That function stores the results and returns the outcome, or raises the error that stopped the table.
+TableRunner = Callable[[Sequence[Plan], Progress], Iterable[tuple[Plan, Callable[[], Outcome]]]]
 
 
 def screen_here(
@@ -35,41 +36,49 @@ def screen_here(
     read: Callable[[Plan, Progress], Work] = read_work,
     run_tests: Callable[[Plan, Work, Run, Progress], Outcome] = run_in_threads,
 ) -> Outcome:
+    """Read one table in this process, test it with `run_tests`, and record its run."""
     work = read(plan, progress)
-    return recorded(plan, progress, lambda run: run_tests(plan, work, run, progress))
+    return record_table_run(plan, progress, lambda run: run_tests(plan, work, run, progress))
 
 
 def in_turn(
     plans: Sequence[Plan], progress: Progress, screen: Callable[[Plan, Progress], Outcome] = screen_here
 ) -> Iterator[tuple[Plan, Callable[[], Outcome]]]:
-    """One table after another, so that each has all the cores and the whole memory budget."""
-    for place, plan in enumerate(plans, 1):
-        yield plan, partial(screen, plan, _OfTable(progress, f"Table {place:,} of {len(plans):,}"))
+    """Run one table after another, so that each has all the cores and the whole memory budget."""
+    for number, plan in enumerate(plans, 1):
+        table_progress = _TableProgress(progress, f"Table {number:,} of {len(plans):,}")
+        yield plan, partial(screen, plan, table_progress)
 
 
-def recorded(plan: Plan, progress: Progress, store_results: Callable[[Run], Outcome]) -> Outcome:
-    """Record a table's run, read what changed and prune. The message and the report wait for the other tables."""
-    silent = copy(plan)
-    silent.job = plan.job.model_copy(update={"notify": (), "report": None, "publish": None})
-    with recorded_run(silent, progress, bad_input=True) as run:
+def record_table_run(plan: Plan, progress: Progress, store_results: Callable[[Run], Outcome]) -> Outcome:
+    """Record a run of one table, whose results `store_results` stores. Then read what changed, and prune old runs.
+
+    Nothing is sent, reported or published here, because that is done once for all the tables.
+    """
+    silent_plan = copy(plan)
+    silent_plan.job = plan.job.model_copy(update={"notify": (), "report": None, "publish": None})
+    with recorded_run(silent_plan, progress, record_bad_input=True) as run:
         outcome = store_results(run)
-        outcome.job = silent.job
-        steps.publish(silent, outcome, progress)
+        outcome.job = silent_plan.job
+        steps.follow_up(silent_plan, outcome, progress)
     return outcome
 
 
 def screen_tables(
-    tables: Tables, progress: Progress, runner: Runner = in_turn, make_plan: Callable[[Job], Plan] = steps.make_plan
+    tables: Tables,
+    progress: Progress,
+    runner: TableRunner = in_turn,
+    make_plan: Callable[[Job], Plan] = steps.make_plan,
 ) -> Overview:
+    """Plan and screen each table, and then send one message and write one report for all of them."""
     job = tables.job
     overview = Overview(job, tables.store.path)
-    with recording_early_failure(job, bad_input=bool(tables.histories)):
+    with recording_early_failure(job, record_bad_input=bool(tables.histories)):
         plans = plan_tables(tables, overview, progress, make_plan)
-        with tables.store.job_lock(
-            job.job_name, lambda: progress.say("Waiting for another run of this job to finish.")
-        ):
+        with waiting_for_job_lock(job, tables.store, progress):
             for plan, finish in runner(plans, progress):
-                with listing_failure(overview, table := str(plan.job.table)):
+                table = str(plan.job.table)
+                with listing_failure(overview, table):
                     overview.outcomes[table] = finish()
             _conclude(tables, overview, progress)
     return overview
@@ -78,16 +87,23 @@ def screen_tables(
 def plan_tables(
     tables: Tables, overview: Overview, progress: Progress, make_plan: Callable[[Job], Plan] = steps.make_plan
 ) -> list[Plan]:
-    """The plans that can be made. A new job that no table can serve is bad input, as after a mistyped column."""
+    """Return a plan for each table that can be screened, and list in `overview` those that cannot or are gone.
+
+    If the job has never run and its settings suit none of the tables, the settings are refused with an InputError. A
+    mistyped column name has that effect.
+    """
     progress.stage(f"Looking at {count(len(tables.names), 'table')}")
-    overview.gone, plans = tables.gone, []
+    overview.gone = tables.gone
     overview.long_gone = [table for table in tables.gone if tables.histories[table].error == GONE]
+    plans = []
     for table in tables.names:
         with listing_failure(overview, table):
             job = tables.dated_job_of(table)
             check_store(job, tables.store)
             plans.append(make_plan(job))
-    if not (plans or tables.histories or any(each.has_failed for each in overview.unscreened.values())):
+    is_new_job = not tables.histories
+    has_outside_cause = any(unscreened.has_failed for unscreened in overview.unscreened.values())
+    if is_new_job and not plans and not has_outside_cause:
         table, first = next(iter(overview.unscreened.items()))
         raise InputError(f"No table that matches {tables.job.table!r} can be screened. {table}: {first.reason}")
     return plans
@@ -95,63 +111,79 @@ def plan_tables(
 
 @contextmanager
 def listing_failure(overview: Overview, table: str) -> Iterator[None]:
+    """Catch an error in the block, and list `table` as unscreened with that reason. Ctrl-C is not caught."""
     try:
         yield
     except Exception as error:
         if is_interrupt(error):
             raise
+        # A table that does not suit the job is only listed. Any other error also makes the whole run fail.
         has_failed = is_transient(error) or not isinstance(error, InputError)
-        overview.unscreened[table] = Unscreened(explain(error), has_failed)
+        overview.unscreened[table] = Unscreened(describe_error(error), has_failed)
 
 
 def _conclude(tables: Tables, overview: Overview, progress: Progress) -> None:
+    """Collect the problems of all the tables, record the unscreened ones, send the message and write the report."""
     job = tables.job
-    if failed := [table for table, unscreened in overview.unscreened.items() if unscreened.has_failed]:
+    failed = [table for table, unscreened in overview.unscreened.items() if unscreened.has_failed]
+    if failed:
         first = f"{failed[0]}: {overview.unscreened[failed[0]].reason}"
         overview.problems.append(f"The run failed for {count(len(failed), 'table')}. {first}")
     elif not overview.outcomes:
         overview.problems.append("No table could be screened.")
     overview.problems += [outcome.problem for outcome in overview.outcomes.values() if outcome.problem]
-    with _after_storing(overview):
-        _record_reasons(tables, overview)
-    with _after_storing(overview):
+    with _listing_late_failure(overview):
+        _record_unscreened(tables, overview)
+    with _listing_late_failure(overview):
         send_overview(overview, tables.store)
     if job.report or job.publish:
         progress.stage("Writing the report")
-        with _after_storing(overview):
+        with _listing_late_failure(overview):
             overview.written = refresh(tables.store, job.report, job.publish)
 
 
-def _record_reasons(tables: Tables, overview: Overview) -> None:
-    """As failed runs, which the dashboard shows. A table that stays empty or gone does not get one every night."""
-    reasons = {table: each.reason for table, each in overview.unscreened.items()} | dict.fromkeys(overview.gone, GONE)
-    recorded_already = tables.read_histories() if reasons else {}
+def _record_unscreened(tables: Tables, overview: Overview) -> None:
+    """Record a failed run for each table that is unscreened or gone, so that the dashboard shows why.
+
+    A table whose last run failed for the same reason gets no new record, or one that stays empty or gone would get one
+    every night.
+    """
+    reasons = {table: unscreened.reason for table, unscreened in overview.unscreened.items()}
+    reasons |= dict.fromkeys(overview.gone, GONE)
+    if not reasons:
+        return
+    histories = tables.read_histories()
     for table, reason in reasons.items():
-        if table not in recorded_already or recorded_already[table].error != reason:
-            job = tables.job_of(table)
-            with tables.store.job_lock(job.job_name):
-                tables.store.fail(new_run(job, f"{job.source}: {table}", None), reason)
+        if table in histories and histories[table].error == reason:
+            continue
+        job = tables.job_of(table)
+        with tables.store.job_lock(job.job_name):
+            run = new_run(job, f"{job.source}: {table}", None)
+            tables.store.fail(run, reason)
 
 
 @contextmanager
-def _after_storing(overview: Overview) -> Iterator[None]:
+def _listing_late_failure(overview: Overview) -> Iterator[None]:
+    """Catch an expected error in a step after the results are stored, and add it to `overview.problems`."""
     try:
         yield
     except Exception as error:
         if is_interrupt(error) or not is_expected(error):
             raise
-        overview.problems.append(f"The results are stored, but a later step failed. {explain(error)}")
+        overview.problems.append(f"The results are stored, but a later step failed. {describe_error(error)}")
 
 
-class _OfTable(Progress):
-    """Says which table each stage belongs to."""
+class _TableProgress(Progress):
+    """The progress of one table, shown as the whole job's with a `prefix` that says which table it is."""
 
-    def __init__(self, whole: Progress, place: str) -> None:
-        super().__init__(whole.say)
-        self._whole, self._place = whole, place
+    def __init__(self, job_progress: Progress, prefix: str) -> None:
+        super().__init__(job_progress.say)
+        self._job_progress = job_progress
+        self._prefix = prefix
 
     def stage(self, description: str, total: int | None = None) -> None:
-        self._whole.stage(f"{self._place}: {description}", total)
+        self._job_progress.stage(f"{self._prefix}: {description}", total)
 
     def advance(self, tests: int, left: float | None = None) -> None:
-        self._whole.advance(tests)  # the time left is that of one table, and would be taken for the job's
+        # `left` is dropped, because it is the time left for one table and would be mistaken for the whole job's.
+        self._job_progress.advance(tests)

@@ -12,12 +12,15 @@ from rich.console import Console
 from lpt_tasks.report.text import duration, plain, tell
 
 # The least number of seconds between two log lines that report the time left.
-_QUIET = 30.0
+_QUIET_SECONDS = 30.0
 
 
 class Progress:
+    """Progress for a log: `write` gets the messages and, now and then, the time left. Stages are not shown."""
+
     def __init__(self, write: Callable[[str], object]) -> None:
-        self._write, self._last = write, time.monotonic()
+        self._write = write
+        self._last_report = time.monotonic()
 
     def say(self, message: str) -> None:
         self._write(plain(message))
@@ -27,8 +30,8 @@ class Progress:
 
     def advance(self, tests: int, left: float | None = None) -> None:
         """Report that `tests` more tests have finished, and that about `left` seconds remain if that is known."""
-        if left is not None and time.monotonic() - self._last > _QUIET:
-            self._last = time.monotonic()
+        if left is not None and time.monotonic() - self._last_report > _QUIET_SECONDS:
+            self._last_report = time.monotonic()
             self.say(f"Testing: about {duration(left)} left.")
 
 
@@ -43,11 +46,13 @@ class _Bar(Progress):
         self._task = self._display.add_task(description, total=total, left="")
 
     def advance(self, tests: int, left: float | None = None) -> None:
-        self._display.update(self._task, advance=tests, left="" if left is None else f"about {duration(left)} left")
+        time_left = "" if left is None else f"about {duration(left)} left"
+        self._display.update(self._task, advance=tests, left=time_left)
 
 
 @contextmanager
 def terminal_progress() -> Iterator[Progress]:
+    """Yield a progress bar if the standard error is an interactive terminal, and otherwise progress for a log."""
     console = Console(stderr=True)
     if not console.is_interactive:
         yield Progress(tell)

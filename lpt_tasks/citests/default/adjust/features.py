@@ -53,8 +53,8 @@ class Features:
         self.is_residual = np.array([feature.is_residual for feature in all_features])
         self.residuals = np.add.reduceat(self.is_residual, self.first[:-1], dtype=np.int64)
         # These three have an entry for each feature. See `Feature` for their meaning.
-        of_fits = [(feature.freedom, feature.complexity, feature.misfit) for feature in all_features]
-        self.freedom, self.complexity, self.misfit = np.array(of_fits).T
+        of_fits = [(feature.df_taken, feature.complexity, feature.misfit) for feature in all_features]
+        self.df_taken, self.complexity, self.misfit = np.array(of_fits).T
         self.jumps_and_kinks = np.array([max(each.jumps_and_kinks for each in features) for features in by_column])
         # Like the masks, but also 0 in the rows that the fit set aside by giving them little weight.
         self.used = [_used(mask, features[0]) for mask, features in zip(self.masks, by_column, strict=True)]

@@ -30,7 +30,7 @@ class Feature:
     """One residual or squared residual of a column, with what the test needs to know about its fit."""
 
     values: Floats
-    freedom: float = 0.0  # the degrees of freedom that its fit took
+    df_taken: float = 0.0  # the degrees of freedom that its fit took
     complexity: float = 0.0  # the part of those that the shape of Z's effect called for
     variance: Floats | None = None  # a residual's modelled variance in each row; 0 where the value is missing
     is_residual: bool = True  # False for a squared residual
@@ -129,7 +129,9 @@ def _is_often_clipped(residual: Floats) -> bool:
 
 def _refit(design: Design, refits: list[tuple[Feature, Observed, Hints | None]]) -> None:
     """Fit these features to Z a second time, and replace their values with the residuals, in place."""
-    features, observed, hints = zip(*refits, strict=True)
+    features = [feature for feature, _, _ in refits]
+    observed = [each for _, each, _ in refits]
+    hints = [each for _, _, each in refits]
     targets = Targets(design, [feature.values for feature in features], observed)
     fits = targets.adjust(range(len(features)), hints, optional=True)
     for feature, fit in zip(features, fits, strict=True):

@@ -79,9 +79,8 @@ def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeature
     filled = [np.count_nonzero(group_sizes(masks, flip, count_groups(flip)), axis=1) for flip in plan.flips]
     counts = np.transpose(filled)
     squares_before = np.concatenate([features.squares[chosen] for features, chosen in sides])
-    if (
-        units.group_of_row is None or units.between is None
-    ):  # there are no means to adjust, so the features stay as they are
+    if units.group_of_row is None or units.between is None:
+        # There are no means to adjust, so the features stay as they are.
         ones = np.ones((len(masks), 1), np.float32)
         empty = np.zeros((len(masks), 0))
         return UnitFeatures(

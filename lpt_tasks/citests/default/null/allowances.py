@@ -33,7 +33,7 @@ class Allowances:
         # Both columns were fitted on the same rows, so their residuals lie in one smaller subspace. Permutations ignore
         # that, and understate the variance by the share of the degrees of freedom that both fits took.
         residual_freedom = design.n - len(design.sizes)
-        taken = np.minimum(np.minimum(x.freedom[a], y.freedom[b]) / residual_freedom, 0.9)
+        taken = np.minimum(np.minimum(x.df_taken[a], y.df_taken[b]) / residual_freedom, 0.9)
         sd_ratio = np.sqrt((1 - taken) / products.noisy_in_both[a, b])
         neighbours = products.with_neighbours[a, b] * sd_ratio * np.sign(scores)
         # By Cauchy and Schwarz, the bias in a correlation is at most the product of the two misfits' roots.

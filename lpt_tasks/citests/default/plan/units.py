@@ -100,9 +100,8 @@ class Arranger:
         if len(flips) == 2 and (is_constant_within(*flips) or is_constant_within(*flips[::-1])):
             flips = [min(flips, key=count_groups)]  # the groupings are nested, so the coarser one is enough
         all_z = [*self.given, *further, *own_levels]
-        if level is None or count_groups(level) == len(
-            level
-        ):  # no group has several rows, so there are no means to fit
+        if level is None or count_groups(level) == len(level):
+            # No group has several rows, so there are no means to fit.
             return Units(structure, flips, None, None, past, is_panel, all_z, withheld=False, time_codes=times)
 
         unit_level_z = [column for column in all_z if is_constant_within(column.values, level)]

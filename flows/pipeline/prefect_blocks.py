@@ -1,4 +1,4 @@
-"""Secrets that are kept in Prefect's blocks."""
+"""Secrets that are kept in Prefect's blocks, which are named settings on its server and not blocks of rows."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ def load_block(reference: str) -> Any:
 
 def load_secrets(*addresses: str | None) -> None:
     """Fetch the Secret blocks that `addresses` refer to, and remember their text for when the addresses are used."""
-    for reference in [name for address in addresses for name in blocks_in(address or "")]:
+    references = list[str]()
+    for address in addresses:
+        references += blocks_in(address or "")
+    for reference in references:
         try:
             secret = load_block(reference)
         except (ValueError, KeyError):
