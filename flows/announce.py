@@ -31,6 +31,9 @@ INCIDENTS = "lpt.incidents"
 # The most rows in one event. An event only feeds a notification, and the store has all the rows.
 _EVENT_ROWS = 20
 _EVENT_COLUMNS = ("x", "y", "given", "segment", "change", "effect", "shape", "p_value", "p_adjusted")
+# The most characters that a key takes from a name, and those that it takes from the name's hash.
+_SLUG_CHARACTERS = 60
+_HASH_CHARACTERS = 6
 
 
 def slug(name: str) -> str:
@@ -38,10 +41,11 @@ def slug(name: str) -> str:
 
     A name that had to be changed gets a hash at its end, so that two different names do not get the same key.
     """
-    simple = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60]
+    dashed = re.sub(r"[^a-z0-9]+", "-", name.lower())
+    simple = dashed.strip("-")[:_SLUG_CHARACTERS]
     if simple == name:
         return name
-    short_hash = file_name(name)[:6]
+    short_hash = file_name(name)[:_HASH_CHARACTERS]
     return f"{simple}-{short_hash}".lstrip("-")
 
 

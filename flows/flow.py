@@ -107,7 +107,7 @@ def run_job(config: str | None = None, settings: dict[str, Any] | None = None, a
 
 
 def _result_of_flow(outcome: Outcome | Overview, job: Job, attended: bool) -> Any:
-    """Return what `run_job` returns: a failed state after a problem or an alarm, and otherwise what it documents."""
+    """Return a failed state if there was a problem or an alarm, and otherwise the outcome or the ids of its runs."""
     if outcome.problem:
         return Failed(message=outcome.problem, data=outcome if attended else RunError(outcome.problem))
     if outcome.alarms:
@@ -152,6 +152,7 @@ def _run_one(job: Job, retries: dict[str, Any], attended: bool, progress: Progre
 
 
 def _read(plan: Plan, progress: Progress, retries: dict[str, Any]) -> Work:
+    """Read the table, or its timeline if the job has `every`, as a task with the retry options `retries`."""
     reading = tasks.read_timeline if plan.periodic else tasks.read_table
     work: Work = reading.with_options(**retries)(plan, progress)
     return work

@@ -48,7 +48,7 @@ read_table = _task(name="read-table")(steps.read_table)
 read_timeline = _task(name="read-timeline")(screening.read_timeline)
 correct = _task(name="correct")(steps.correct)
 store_results = _task(name="store-results")(steps.store_results)
-follow_up = _task(name="publish")(steps.follow_up)
+follow_up = _task(name="publish")(steps.follow_up)  # users see this step in Prefect as "publish"
 
 
 @_task(name="test-batch", task_run_name=_batch_name, retries=2, retry_delay_seconds=[1, 5])

@@ -56,7 +56,8 @@ def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
 
     The command takes either one settings model, or keyword parameters that its docstring describes.
     """
-    description, _, documented = (inspect.getdoc(command) or "").partition("Parameters\n----------\n")
+    docstring = inspect.getdoc(command) or ""
+    description, _, documented = docstring.partition("Parameters\n----------\n")
     parameters = inspect.signature(command).parameters
     types = get_type_hints(command)
     takes_keywords = all(parameter.kind is parameter.KEYWORD_ONLY for parameter in parameters.values())
@@ -198,7 +199,8 @@ def _pair(text: str) -> list[str]:
 def _pair_or_arrow(text: str) -> list[str] | str:
     """Return an arrow such as "A -> B" as it was typed, and split anything else into a pair of names."""
     names = next(csv.reader([text], skipinitialspace=True), [])
-    return text if "->" in text and len(names) != 2 else _pair(text)
+    is_arrow = "->" in text and len(names) != 2
+    return text if is_arrow else _pair(text)
 
 
 def _flag(name: str) -> str:

@@ -101,7 +101,9 @@ def _quiet_prefect() -> Iterator[None]:
     from .. import flow  # noqa: F401
 
     def is_shown(record: logging.LogRecord) -> bool:
-        return "PREFECT_LOGGING_LEVEL" in os.environ or not record.name.startswith(("prefect", "distributed", "dask"))
+        if "PREFECT_LOGGING_LEVEL" in os.environ:
+            return True
+        return not record.name.startswith(("prefect", "distributed", "dask"))
 
     handlers = [handler for handler in logging.getLogger().handlers if handler.name == "console"]
     for handler in handlers:

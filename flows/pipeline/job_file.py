@@ -121,7 +121,10 @@ def _encoding(content: bytes) -> str:
 def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
     """Return a hint to append to a TOML error, for the common mistakes that editors and Windows paths cause."""
     place = re.search(r"line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    line = ""
+    if place:
+        line_number = int(place[1])
+        line = text.split("\n")[line_number - 1]
     if "\\" in line:
         return "; put a path with backslashes in single quotes"
     if re.search("[“”‘’]", line):

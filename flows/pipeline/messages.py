@@ -28,7 +28,7 @@ from .notify import try_to_send
 FAILED = "failed"
 _STALE = "stale"
 RECOVERED = {FAILED: "The job runs again, after it had failed.", _STALE: "The table is up to date again."}
-_MOST_FINDINGS = 10  # the most findings of one run that a message describes
+_MOST_FINDINGS = 10  # the most findings that a message describes for one table
 
 
 def send_alarms(outcome: Outcome, store: Store) -> str | None:
@@ -51,7 +51,7 @@ def send_alarms(outcome: Outcome, store: Store) -> str | None:
 
 
 def _troubles(outcome: Outcome, told: Mapping[str, str]) -> dict[str, str]:
-    """Return the present troubles of a run that succeeded, each with its sentence. Only a stale table can be one."""
+    """Return the troubles to report after a run that succeeded, each with its sentence: a stale table, or none."""
     periods = outcome.periods
     if not (periods and periods.staleness):
         return {}

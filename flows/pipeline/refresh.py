@@ -1,4 +1,7 @@
-"""The report and the published views, written from the store."""
+"""The report and the published views, written from the store.
+
+An "outlet" is where the views are published: a folder for Parquet snapshots, or the address of a PostgreSQL database.
+"""
 
 from __future__ import annotations
 

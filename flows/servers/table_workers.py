@@ -103,6 +103,7 @@ def _local_worker_count(plans: Sequence[Plan]) -> int:
 
 
 def _on_one_thread(plan: Plan) -> Plan:
+    """Return a copy of `plan` whose job uses a single thread, since each worker thread has a table of its own."""
     plan = copy(plan)
     plan.job = plan.job.model_copy(update={"workers": 1})
     return plan

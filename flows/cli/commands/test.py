@@ -62,7 +62,7 @@ def _run(options: Options) -> dict[str, Any]:
     check_declared(options, source.columns)
     request = _request(options, source.columns)
     columns = columns_to_read(request.columns, options, source)
-    # This gives the rows themselves if they fit in memory, and otherwise a screen that will read them in blocks.
+    # The result is either the rows themselves, or a screen that will read a large table in blocks.
     frame = within_budget(source, columns, request, _as_study(options, request), lambda rows: rows)
     if isinstance(frame, BlockScreen):
         return _from_blocks(frame.run(), source.notes)

@@ -46,14 +46,15 @@ class Backlog:
         if oldest == current:  # no complete period has rows yet
             return cls(calendar, {})
 
-        last = max([min(newest, last_complete), *done])
+        newest_complete = min(newest, last_complete)
+        last = max([newest_complete, *done])
         first = min(done) if done else max(oldest, calendar.after(last, 1 - history))
         counts = timeline.counts(first, last)
         # Old periods that only lost rows, because the table drops its oldest ones, are not screened again.
         expired = {start for start, rows in counts.items() if start <= oldest and rows < done.get(start, 0)}
         due = {start: rows for start, rows in counts.items() if rows != done.get(start) and start not in expired}
 
-        # The complete periods since the last one with rows. Listing one more than the limit shows if it is passed.
+        # The complete periods since the last one with rows. The list stops once it is longer than `MOST_PERIODS`.
         empty = list(islice(calendar.between(calendar.after(newest), last_complete), MOST_PERIODS + 1))
         is_far_behind = len(empty) > MOST_PERIODS
         busy = _busy_phases(calendar, counts)

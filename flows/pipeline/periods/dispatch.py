@@ -75,6 +75,7 @@ class Dispatcher:
         return [(screen.tested_rows, found) for screen, found in zip(screens, findings, strict=True)]
 
     def _screens(self, stretch: Sequence[datetime]) -> list[PeriodScreen]:
+        """Return a screen for each period, with its rows already read unless the workers read their own."""
         plan, timeline = self._plan, self._timeline
         job = self._job_of_one_worker if len(stretch) > 1 else self._job
         periods = list[pl.DataFrame | UnreadPeriod]()

@@ -54,8 +54,9 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
         for start, (rows, findings) in zip(stretch, dispatcher.screened(stretch), strict=True):
             # A period is rebuilt if it was published after the first replay but this store lacks it. It has been
             # announced before, so it is stored without a new alarm.
-            is_rebuilt = start not in done and replay.end < start <= published.last
-            is_replayed = is_rebuilt or (start not in done and start <= replay.end)
+            is_new_to_store = start not in done
+            is_rebuilt = is_new_to_store and replay.end < start <= published.last
+            is_replayed = is_rebuilt or (is_new_to_store and start <= replay.end)
             period_run = replace(
                 run,
                 run_id=f"{run.run_id}-{len(runs):05}",

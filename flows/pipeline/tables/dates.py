@@ -39,6 +39,7 @@ def _dates_in(source: Source, job: Job) -> list[str]:
     """
     left_out = {*source.measures, *source.prose}
     frame = source.read([name for name in source.columns if name not in left_out])
+    # Dates are stored either with a date type, or as text that has to be parsed.
     typed = [column for column in frame.get_columns() if column.dtype in (pl.Date, pl.Datetime)]
     texts = [name for name, dtype in frame.schema.items() if dtype in (pl.String, pl.Categorical, pl.Enum)]
     varying = [column.name for column in typed if column.drop_nulls().n_unique() > 1]

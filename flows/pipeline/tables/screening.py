@@ -145,8 +145,8 @@ def _conclude(tables: Tables, overview: Overview, progress: Progress) -> None:
 def _record_unscreened(tables: Tables, overview: Overview) -> None:
     """Record a failed run for each table that is unscreened or gone, so that the dashboard shows why.
 
-    A table whose last run failed for the same reason gets no new record, or one that stays empty or gone would get one
-    every night.
+    A table whose last run failed for the same reason gets no new record. Otherwise a table that stays empty or gone
+    would get one every night.
     """
     reasons = {table: unscreened.reason for table, unscreened in overview.unscreened.items()}
     reasons |= dict.fromkeys(overview.gone, GONE)
