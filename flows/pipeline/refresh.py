@@ -1,4 +1,7 @@
-"""The report and the published views, written from the store."""
+"""The report and the published views, written from the store.
+
+An "outlet" is where the views are published: a folder for Parquet snapshots, or the address of a PostgreSQL database.
+"""
 
 from __future__ import annotations
 
@@ -45,6 +48,7 @@ def refresh(store: Store, report: str | None, outlet: str | None, job: str | Non
 
 
 def _check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made, because it or the nearest of its parents that exists is a file."""
     existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     if not existing.is_dir():
         raise InputError(f"{str(existing)!r} is a file, where a folder is needed.")
