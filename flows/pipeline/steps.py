@@ -47,7 +47,7 @@ def read_table(plan: Plan, progress: Progress) -> AnyStudy:
     """
     job = plan.job
     rows = plan.source.rows
-    could_stop_early = isinstance(job, ScreenJob) and job.precision is None and job.sums_add
+    could_stop_early = isinstance(job, ScreenJob) and job.precision is None and job.allows_blocks
     reads_all_rows = plan.portion.rows == rows
     if could_stop_early and reads_all_rows and rows >= _SLOW_ROWS:
         progress.say(

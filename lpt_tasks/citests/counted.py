@@ -17,7 +17,7 @@ from ..columns.typed import Column, complete_rows
 from ..core.arrays import Floats, Ints
 from ..core.codes import as_codes, count_groups, cross
 from ..core.results import SMALLEST_P, CITestResult
-from ..estimates.pair import Wanted, in_own_units, outcome_first, regress
+from ..estimates.pair import Wanted, in_own_units, is_x_the_outcome, regress
 from ..estimates.residuals import Adjusted
 from ..estimates.variables import Variable
 from ..settings.analysis import MethodSettings
@@ -279,7 +279,7 @@ def _estimate(record: Records, x: Column, y: Column, strata: _Strata, groupings:
     """Add the estimate in the outcome's own units to `record`, in place."""
     variables = [Variable.of(column, np.ones(len(strata.weights), np.float32)) for column in (x, y)]
     a, b = (Adjusted(each, strata.centred(each.regressors).astype(np.float32)) for each in variables)
-    is_x_outcome = outcome_first(a.variable, b.variable, wanted, record["response"][0])
+    is_x_outcome = is_x_the_outcome(a.variable, b.variable, wanted, record["response"][0])
     outcome, predictor = (a, b) if is_x_outcome else (b, a)
     if fit := regress(predictor, outcome, strata.weights.astype(np.float32), groupings):
         set_estimates(record, {0: in_own_units(fit, predictor.variable, outcome.variable)})

@@ -15,7 +15,7 @@ from ..columns.typed import Column, complete_rows
 from ..core.arrays import Ints
 from ..core.seeds import stream
 from ..estimates.sentences import Row, sentence
-from ..estimates.shapes.look import Look, Sample, Shape
+from ..estimates.shapes.look import CloserLook, Sample, Shape
 from ..estimates.shapes.plots import Point
 from ..structure.clock.steps import stretches_of
 from ..structure.model import Dependence, allowed_for
@@ -61,7 +61,7 @@ class SentenceWriter:
         replaced = shape.estimate._asdict() if shape.estimate else {}
         return Wording({**replaced, "sentence": sentence({**row, **replaced}, shape.words)}, shape.points)
 
-    def look(self, row: Row) -> Look | None:
+    def look(self, row: Row) -> CloserLook | None:
         """Set up a closer look at the pair, with the keys and time that its test allowed for.
 
         Returns None if the pair has no estimate, or too few rows.
@@ -83,7 +83,7 @@ class SentenceWriter:
         groupings = [self._keys[name].codes for name in named.get("cluster", ())]
         groupings += [stretches_of(self._keys[name].codes) for name in named.get("time", ())]
         predictor, outcome = (x, y) if row["outcome_column"] == y.name else (y, x)
-        look = Look(sample, predictor, outcome, groupings, row)
+        look = CloserLook(sample, predictor, outcome, groupings, row)
         return look if look.is_possible else None
 
     def _sample(self, z: list[Column], rows: Ints, size: int) -> Sample:

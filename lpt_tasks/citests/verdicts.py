@@ -81,4 +81,4 @@ def _estimate_remains(tests: Results) -> Bools:
     """
     names = "estimate", "estimate_low", "estimate_high", "raw_estimate"
     estimate, low, high, raw = (np.asarray(tests[name], np.float64) for name in names)
-    return (low * high > 0) & (estimate * np.sign(raw) > _LEFT_OVER * np.abs(raw))
+    return ((low > 0) | (high < 0)) & (estimate * np.sign(raw) > _LEFT_OVER * np.abs(raw))

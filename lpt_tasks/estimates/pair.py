@@ -55,7 +55,7 @@ class Regression:
     value: float
     raw: float
     errors: Errors
-    lever: Floats  # each row's influence on the estimate, as `Errors.variance` takes it
+    influence: Floats  # each row's influence on the estimate, as `Errors.variance` takes it
     divisor: float = 1.0  # the estimate is the weighted sum of influence times outcome, divided by this
     level: int = 0  # if the outcome is a label, the level whose share is estimated
     compared: int = 1
@@ -65,7 +65,7 @@ class Regression:
     comparisons: int = 1  # the interval is widened for this many comparisons, by Bonferroni's rule
 
 
-def outcome_first(x: Variable, y: Variable, wanted: Wanted, response: str | None = None) -> bool:
+def is_x_the_outcome(x: Variable, y: Variable, wanted: Wanted, response: str | None = None) -> bool:
     """Whether `x` is the outcome. `response` is the column that a test found to be curved in the other."""
     if wanted.outcome_is_y:
         return False
@@ -210,7 +210,7 @@ def in_own_units(fit: Regression, predictor: Variable, outcome: Variable) -> Est
         compared = predictor.levels[fit.compared]
         reference = predictor.levels[fit.reference]
         contrast = f"{compared} against {reference}"
-    variance, freedom = fit.errors.variance(fit.lever)
+    variance, freedom = fit.errors.variance(fit.influence)
     margin = half_width(variance, freedom, fit.comparisons) / fit.divisor
     name = f"{outcome.name} = {level}" if outcome.has_words else outcome.name
     return Estimate(

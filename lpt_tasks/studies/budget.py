@@ -53,7 +53,7 @@ def portion_of(
         fits = estimate(request.work, rows, settings).rows <= most
     can_use_blocks = stops_early = False
     if isinstance(settings, ScreenSettings):
-        can_use_blocks = settings.sums_add and request.work.tests <= _MOST_TESTS and keeps_order
+        can_use_blocks = settings.allows_blocks and request.work.tests <= _MOST_TESTS and keeps_order
         # With a precision, blocks can save time even on a table that fits, since not all of them need be read.
         stops_early = bool(settings.precision) and rows > 2 * BLOCK_ROWS
     if fits and not (can_use_blocks and stops_early):

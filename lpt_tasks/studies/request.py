@@ -45,7 +45,7 @@ def count_pairs(x: Sequence[str], y: Sequence[str]) -> int:
     return len(x) * len(y) - both * (both + 1) // 2
 
 
-def untested_keys_removed(
+def without_structure_columns(
     tested: Sequence[str], named: Collection[str], settings: TableSettings, available: Sequence[str]
 ) -> list[str]:
     """Return `tested` without the `cluster`, `time` and `count` columns, which describe the structure of the rows.

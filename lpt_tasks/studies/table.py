@@ -30,11 +30,11 @@ _MOST_WITNESSES = 100
 class Table:
     columns: dict[str, Column]
     skipped: dict[str, str]  # for each skipped column, the reason
-    copies: str | None  # the warning on duplicated rows
+    duplicates_warning: str | None  # the warning on duplicated rows
     dependence: Dependence
     typed: dict[str, Column]  # all the columns, including the skipped ones
-    hint: str | None  # the warning that the table seems to be grouped, with a column of counts
-    remarks: tuple[str, ...]  # notes on how the counts of a grouped table were used
+    counts_warning: str | None  # the warning that the table seems to be grouped, with a column of counts
+    notes_on_counts: tuple[str, ...]  # notes on how the counts of a grouped table were used
 
     @classmethod
     def of(cls, rows: Ungrouped, request: Request, settings: TableSettings) -> Table:
@@ -64,7 +64,14 @@ class Table:
     def notes(self) -> list[str]:
         on_keys = self.dependence.declared.notes if self.dependence.declared else []
         markers = marker_warnings(self.columns.values()).values()
-        notes = self.hint, *self.remarks, *self.notes_on_columns, *on_keys, *markers, self.copies
+        notes = (
+            self.counts_warning,
+            *self.notes_on_counts,
+            *self.notes_on_columns,
+            *on_keys,
+            *markers,
+            self.duplicates_warning,
+        )
         return [note for note in notes if note]
 
     def with_marker_warnings(self, rows: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
@@ -86,7 +93,7 @@ class Table:
         others = pl.col("warnings").list.filter(pl.element() != SERIAL)
         return tests.with_columns(warnings=pl.when(is_needless).then(others).otherwise("warnings"))
 
-    def too_few(self) -> InputError:
+    def no_pair_error(self) -> InputError:
         """Return the error for a table with no pair to test. It says why the first few columns were skipped."""
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(self.skipped.items())[:3])
         return UntestableError(f"There is no pair of usable columns to test ({reasons}).")

@@ -77,7 +77,7 @@ def _run(options: Options) -> dict[str, Any]:
     zs = [table.columns[name] for name in given]
     result = run_single(xs, ys, zs, options, table.dependence, closely=True)
     row = {"x": ", ".join(request.x), "y": ", ".join(request.y), "given": given, **dataclasses.asdict(result)}
-    table_warnings = [sentence for sentence in (table.hint, *table.remarks) if sentence]
+    table_warnings = [sentence for sentence in (table.counts_warning, *table.notes_on_counts) if sentence]
     return row | {"warnings": (*table_warnings, *result.warnings)}
 
 
@@ -105,14 +105,14 @@ def _from_blocks(findings: Findings, notes: Sequence[str]) -> dict[str, Any]:
 def _request(options: Options, available: Sequence[str]) -> Request:
     """Resolve --x, --y and --given against the `available` columns, and refuse a choice that cannot be tested."""
     from lpt_tasks.engine.cost import Workload
-    from lpt_tasks.studies.request import Request, given_columns, means_all_others, untested_keys_removed
+    from lpt_tasks.studies.request import Request, given_columns, means_all_others, without_structure_columns
 
     x = resolve(options.x, available)
     y = resolve(options.y, available)
     given = given_columns(options, options.given, available)
     rest = list[str]()  # the given columns that are not named, but included as "all the others"
     if means_all_others(options.given, available):
-        others = untested_keys_removed(given, (), options, available)
+        others = without_structure_columns(given, (), options, available)
         given = named_in(options.given, available)
         rest = [name for name in others if name not in (*x, *y, *given)]
     names = [*x, *y, *given]
@@ -124,7 +124,7 @@ def _request(options: Options, available: Sequence[str]) -> Request:
     columns = [*names, *rest]
     check_given(len(all_given))
     # This is called only for its check, which refuses an X or Y that is also the cluster, time or count column.
-    untested_keys_removed([*x, *y], names, options, available)
+    without_structure_columns([*x, *y], names, options, available)
     work = Workload(columns=len(columns), tests=1, sets=1, largest_set=len(all_given), fits=1)
     return Request(columns=columns, work=work, named=frozenset(names), x=x, y=y, given=all_given)
 

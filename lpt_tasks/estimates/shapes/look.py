@@ -56,7 +56,7 @@ class Sample:
         return Variable.of(column.take(self.positions), self.smoother.design.everywhere)
 
 
-class Look:
+class CloserLook:
     """A closer look at one pair, on a sample. Each of the `groupings` has a code for every row of the whole table."""
 
     def __init__(self, sample: Sample, predictor: Column, outcome: Column, groupings: Sequence[Ints], row: Row) -> None:

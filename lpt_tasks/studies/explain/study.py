@@ -26,7 +26,7 @@ from ...estimates.shapes.plots import varying_points
 from ...estimates.shapes.varying import Varying
 from ..counts import Ungrouped
 from ..interface import Rounds, Study
-from ..request import Request, given_columns, untested_keys_removed
+from ..request import Request, given_columns, without_structure_columns
 from ..table import Table
 from ..verdicts import with_verdicts
 from .additive import AdditiveModel
@@ -99,7 +99,7 @@ class ExplainStudy(Study[pl.DataFrame]):
         limits.check_given(len(given) + 2 * _MOST_TESTS)
         tried = list(available) if settings.columns is None else resolve(settings.columns, available)
         named += named_in(settings.columns or (), available)
-        needed = {*untested_keys_removed([x, y, *tried], [x, y], settings, available), *given}
+        needed = {*without_structure_columns([x, y, *tried], [x, y], settings, available), *given}
         columns = [name for name in available if name in needed]
         work = Workload(len(columns), _MOST_TESTS, _MOST_TESTS, len(given) + 3, 2 * _MOST_TESTS / len(columns))
         return Request(columns=columns, work=work, named=frozenset([x, y, *named]), x=[x], y=[y], given=given)

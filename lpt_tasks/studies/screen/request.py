@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.results import Triple
 from ...engine.cost import Workload
 from ...structure.rows import count_column
-from ..request import Request, count_pairs, given_columns, means_all_others, untested_keys_removed
+from ..request import Request, count_pairs, given_columns, means_all_others, without_structure_columns
 from .settings import ScreenSettings
 
 
@@ -33,7 +33,7 @@ def screen_request(
     rest: list[str] = []
     if given_the_rest:
         given_by_name = named_in(settings.given, available)
-        rest = [name for name in untested_keys_removed(given, (), settings, available) if name not in given_by_name]
+        rest = [name for name in without_structure_columns(given, (), settings, available) if name not in given_by_name]
         given = [name for name in given if name in given_by_name]
     largest_set = len(given) + max(len(rest) - 2, 0)  # a pair is not given its own two columns
     limits.check_given(largest_set)
@@ -44,7 +44,7 @@ def screen_request(
 
     def testable(patterns: Sequence[str] | None) -> list[str]:
         matched = available if patterns is None else resolve(patterns, available)
-        return untested_keys_removed(sorted(set(matched) - {*given, by}), named, settings, available)
+        return without_structure_columns(sorted(set(matched) - {*given, by}), named, settings, available)
 
     x = testable(settings.x)
     y = testable(settings.y)
@@ -77,7 +77,7 @@ def _request_for_triples(
         raise InputError("The table of triples has no rows.")
     distinct = _distinct_triples(triples, available)
     tested = {name for x, y, _ in distinct for name in (x, y)}
-    untested_keys_removed(sorted(tested), tested, settings, available)  # raises an error if a key is tested
+    without_structure_columns(sorted(tested), tested, settings, available)  # raises an error if a key is tested
     all_given = {name for _, _, given in distinct for name in given}
     if counts := {*count_column(settings, available)} & all_given:
         raise InputError(f"The column {counts.pop()!r} is the count, and so cannot be given.")

@@ -35,7 +35,7 @@ class ScreenSettings(PrecisionSettings, StudySettings):
     min_effect: float | None = Field(None, ge=0, lt=1, description="Findings must be shown to exceed this effect size.")
 
     @property
-    def sums_add(self) -> bool:
+    def allows_blocks(self) -> bool:
         """Whether the tests can be run in blocks of rows."""
         return self.statistic == "auto" and self.count is None and isinstance(self.binning, str)
 

@@ -73,7 +73,7 @@ class ScreenStudy(Study[ScreenEvidence]):
             listed = [(a, b, z) for a, b, z in request.only if {a, b, *z} <= {*table.columns}]
         tests_per_segment = count_pairs(x, y) if listed is None else len(listed)
         if not tests_per_segment:
-            raise table.too_few()
+            raise table.no_pair_error()
         tests = tests_per_segment * max(len(segments), 1)
         limits.check_tests(tests)
         cost = estimate(replace(request.work, tests=tests), frame.height, settings, table.widths)
@@ -161,10 +161,10 @@ class ScreenStudy(Study[ScreenEvidence]):
         if self.settings.statistic == "auto":
             results = table.without_needless_warnings(results)
         results = table.with_marker_warnings(results, has_answer)
-        if table.copies:
-            results = with_warning(results, has_answer & pl.col("structure").is_null(), table.copies)
-        if table.hint:
-            results = with_warning(results, has_answer, table.hint)
+        if table.duplicates_warning:
+            results = with_warning(results, has_answer & pl.col("structure").is_null(), table.duplicates_warning)
+        if table.counts_warning:
+            results = with_warning(results, has_answer, table.counts_warning)
         return results
 
     def _unresolved(self, results: pl.DataFrame, budget: int) -> Bools:

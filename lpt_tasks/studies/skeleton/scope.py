@@ -61,7 +61,7 @@ class Scope:
         """Refuse a table with too few usable columns, or one that skips the target or an end of a required edge."""
         fewest_columns = 1 if self.lags else 2
         if len(table.columns) < fewest_columns:
-            raise table.too_few()
+            raise table.no_pair_error()
         required = set(chain(*self.known.required))
         if lost := sorted(required & set(table.skipped)):
             raise InputError(

@@ -23,7 +23,7 @@ from ...monitor.readings import readings_of
 from .. import correction
 from ..counts import Ungrouped
 from ..interface import Rounds, Study
-from ..request import Request, count_pairs, untested_keys_removed
+from ..request import Request, count_pairs, without_structure_columns
 from ..sentences import with_sentences
 from ..table import Table
 from ..verdicts import given_nothing, with_verdicts
@@ -82,7 +82,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
         columns = list(available) if settings.columns is None else resolve(settings.columns, available)
         named = frozenset([*named_in(settings.columns or (), available), *target])
         with_target = list(dict.fromkeys([*columns, *target]))
-        columns = untested_keys_removed(with_target, named, settings, available)
+        columns = without_structure_columns(with_target, named, settings, available)
         fewest_columns = 1 if settings.lags else 2
         if len(columns) < fewest_columns:
             raise InputError("A skeleton needs at least two columns.")
@@ -129,7 +129,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
         # A test that describes an edge takes the place of the same test in the search, unless that had more rows.
         tests = pl.concat([described, tests]).sort("n", descending=True, maintain_order=True)
         tests = tests.unique(["x", "y", "given"], keep="first", maintain_order=True)
-        edges = edge_table(whole, [half.graph for half in halves], described, self.table.copies)
+        edges = edge_table(whole, [half.graph for half in halves], described, self.table.duplicates_warning)
         edges = self.table.with_marker_warnings(edges, pl.col("present"))
         if settings.statistic == "auto" and not settings.lags:
             tests = self.table.without_needless_warnings(tests)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....core.arrays import Ints
-from ....estimates.pair import Estimate, Regression, Wanted, common_weights, in_own_units, outcome_first, regress
+from ....estimates.pair import Estimate, Regression, Wanted, common_weights, in_own_units, is_x_the_outcome, regress
 from ...records import Records
 from ..adjust.block import Block
 from ..plan.plans import Plan, Plans
@@ -60,7 +60,7 @@ def estimates_under(
         flips, times = plan.groupings(smoother.design)
         for i, (a, b) in pending.items():
             x, y, record = xs[a], ys[b], records[i]
-            is_x_outcome = outcome_first(x.variable, y.variable, wanted, record["response"])
+            is_x_outcome = is_x_the_outcome(x.variable, y.variable, wanted, record["response"])
             outcome, predictor = (x, y) if is_x_outcome else (y, x)
             weights = common_weights(x.variable, y.variable, smoother.design.everywhere)
             regression = regress(predictor, outcome, weights, flips, by_raw=record["p_value"] > _NO_EVIDENCE)
@@ -79,9 +79,9 @@ def _needs_whitening(fit: Regression, times: Ints) -> bool:
     serial correlations p of the predictor and e of the errors, the variance of the slope is in proportion to (1 + pe) /
     (1 - pe) on the values, and to (1 - e²) / (1 - p²) on the innovations.
     """
-    rows, *sums = fit.errors.by_time(fit.lever, times)
+    rows, *sums = fit.errors.by_time(fit.influence, times)
     predictor, errors = (each[rows > 0] / np.sqrt(rows[rows > 0]) for each in sums)
-    if predictor @ predictor < _MOVES_WITH_TIME * float(np.square(fit.lever) @ fit.errors.weights):
+    if predictor @ predictor < _MOVES_WITH_TIME * float(np.square(fit.influence) @ fit.errors.weights):
         return False
     p, e = (float(series[1:] @ series[:-1] / (series @ series + 1e-300)) for series in (predictor, errors))
     innovations_are_better = (1 - e * e) * (1 - p * e) < (1 + p * e) * (1 - p * p)
