@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Floats
-from ..core.results import PARTS, WORDING_SCHEMA, CITestResult
+from ..core.results import PARTS, WORDING_SCHEMA, Z_95, CITestResult
 from ..estimates.pair import Estimate
 
 Records: TypeAlias = NDArray[np.void]
@@ -25,7 +25,6 @@ _WORDING = [(name, kind.to_python() if kind.is_numeric() else object) for name, 
 RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_FOR_VERDICT, *_WORDING, ("sums", object)])
 # Maps each "naive" field to the field that it copies from the test that takes rows as independent.
 NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}
-_Z_95 = 1.96
 # An interval is widened by this share times the size of the effect. On real tables a strong effect varies more than its
 # standard error says, since the fit adapts to the sample too.
 _WIDENING = 0.5
@@ -55,7 +54,7 @@ def intervals(effect: Floats, error: Floats, shape: np.ndarray) -> tuple[Floats,
     """
     inside = np.clip(effect, -0.999999, 0.999999)
     centre = np.arctanh(inside)
-    half = _Z_95 * error / np.maximum(1 - inside**2, _Z_95 * error)
+    half = Z_95 * error / np.maximum(1 - inside**2, Z_95 * error)
     half *= 1 + _WIDENING * np.abs(inside)
     low = np.maximum(np.tanh(centre - half), np.where(shape == "linear", -1, 0))
     return low, np.maximum(np.tanh(centre + half), effect)

@@ -10,6 +10,7 @@ from .notebook import as_html
 
 # P-values stop here, a little above the smallest normal float, so that none underflows to 0.
 SMALLEST_P = 1e-300
+Z_95 = 1.96  # a 95% interval reaches this many standard errors to each side
 # Raise this when effects come out differently on the same data, so that jobs start a new baseline and do not alarm.
 EFFECTS_VERSION = 3
 Triple = tuple[str, str, tuple[str, ...]]  # x, y and the given columns

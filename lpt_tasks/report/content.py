@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from ..core.results import Z_95
 from ..settings.jobs import RunSettings, table_job_name
 from . import wording
 from .explanations import explanation_content
@@ -277,7 +278,7 @@ def _band(comparison: Row, test: Row) -> list[float] | None:
     # A run that was stored before version 4 of the store's format has no usual range, so the range is worked out from
     # the standard error of its baseline.
     centre = comparison["baseline"] if test["shape"] == "linear" else abs(comparison["baseline"])
-    half_width = 1.96 * comparison["baseline_se"] * math.sqrt(1 + min(comparison["baseline_runs"], 10))
+    half_width = Z_95 * comparison["baseline_se"] * math.sqrt(1 + min(comparison["baseline_runs"], 10))
     return [round(centre - half_width, _DIGITS), round(centre + half_width, _DIGITS)]
 
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.results import Z_95
 from ..sentences import Words
 from .means import GroupMeans
 from .varying import Varying, are_comparable
 
 _MOST_BARS = 24
 _FEWEST_ROWS = 5  # a point needs this many rows, so that it is a summary and never reveals a single row
-_Z_95 = 1.96
 
 
 class Point(NamedTuple):
@@ -68,7 +68,7 @@ def _mean_and_bounds(means: GroupMeans, group: int, *, is_raw: bool, is_share: b
     elif is_raw:
         low, high = _wilson(mean, means.levels.rows[group])
     else:
-        half_width = _Z_95 * math.sqrt(means.variances[group])
+        half_width = Z_95 * math.sqrt(means.variances[group])
         low, mean, high = np.clip([mean - half_width, mean, mean + half_width], 0, 1).tolist()
     return mean, low, high
 
@@ -86,7 +86,7 @@ def _plotted(means: GroupMeans, words: Words, is_adjusted: bool) -> list[int]:
 
 def _wilson(share: float, rows: float) -> tuple[float, float]:
     """Return Wilson's 95% interval for a share."""
-    pull = _Z_95**2 / rows
+    pull = Z_95**2 / rows
     centre = share + pull / 2
     half = math.sqrt(max(pull * share * (1 - share), 0) + pull**2 / 4)
     return (centre - half) / (1 + pull), (centre + half) / (1 + pull)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from scipy.special import chdtrc
 
 from ...core.arrays import Floats, Ints
+from ...core.results import Z_95
 from ..pair import Estimate, in_own_units, regress
 from ..residuals import Adjusted
 from ..sentences import Words
@@ -16,7 +17,6 @@ from .bands import Bands
 
 _BANDS = 4  # a number is cut into quarters
 _FEWEST_ROWS = 15  # a smaller group gets no estimate
-_Z_95 = 1.96
 _LEVEL = 0.05  # the significance level, which all the columns that are tried share by Bonferroni's rule
 
 
@@ -130,7 +130,7 @@ def _homogeneity_p_value(estimates: Sequence[Estimate]) -> float:
 
     If the groups compare different levels, it tests instead that all the estimates are 0.
     """
-    precisions = [(_Z_95 / _half_width(each)) ** 2 for each in estimates]
+    precisions = [(Z_95 / _half_width(each)) ** 2 for each in estimates]
     is_common = all(are_comparable(each, estimates[0]) for each in estimates)
     weighted_sum = sum(w * each.estimate for w, each in zip(precisions, estimates, strict=True))
     mean = is_common * weighted_sum / sum(precisions)  # 0 unless the estimates can be compared

@@ -6,7 +6,8 @@ import math
 
 import polars as pl
 
-_Z_95 = 1.96
+from ...core.results import Z_95
+
 # This many rows with a flag's rare value give a difference in means to within a fifth of a standard deviation.
 ENOUGH_ROWS = 100
 # If the whole table is unlikely to have this many rows with the rare value, no blocks are read to look for them.
@@ -19,7 +20,7 @@ _GROWTH = 8
 
 def is_imprecise(precision: float) -> pl.Expr:
     """Whether half the width of a test's 95% interval exceeds `precision`."""
-    return (_Z_95 * pl.col("effect_se") > precision).fill_null(False)
+    return (Z_95 * pl.col("effect_se") > precision).fill_null(False)
 
 
 def blocks_needed(precision: float, done: int, blocks: int) -> pl.Expr:
@@ -30,7 +31,7 @@ def blocks_needed(precision: float, done: int, blocks: int) -> pl.Expr:
     """
     # Of the variance `shrinkage`, the part 1 / (blocks that answered) is noise that more blocks would average out.
     can_improve = ~pl.col("is_saturated") & (1 / pl.col("blocks") > _HELPFUL * pl.col("shrinkage"))
-    for_precision = done * (_Z_95 * pl.col("effect_se") / precision) ** 2
+    for_precision = done * (Z_95 * pl.col("effect_se") / precision) ** 2
     unusual = pl.col("unusual")
     is_rare = (unusual < ENOUGH_ROWS) & could_be_enough(unusual, done, blocks)
     for_rare = done * ENOUGH_ROWS / unusual.clip(lower_bound=1)

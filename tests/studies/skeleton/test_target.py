@@ -90,7 +90,6 @@ def test_a_distant_descendant_of_a_target_with_many_neighbours_is_separated_by_i
         table = {"y": rng.standard_normal(3000)}
         for i in range(6):
             table[f"child{i}"] = table["y"] + rng.standard_normal(3000)
-        # Its parents' effects nearly cancel, so that a greedy search for a separating set takes neither.
         table["left"], table["right"] = (table[f"child{i}"] + rng.standard_normal(3000) / 2 for i in range(2))
         table["far"] = table["left"] - 0.7 * table["right"] + rng.standard_normal(3000)
         found = {name for edge in skeleton(table, target="y", max_depth=2).edges["x", "y"].rows() for name in edge}
