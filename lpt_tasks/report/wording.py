@@ -134,6 +134,9 @@ def _why_not_a_finding(row: Row) -> str:
     """Return a clause on why a test with the verdict `structure` is not a finding: keys or time could explain it."""
     named = allowed_for(row["structure"])
     many = f"{row['units']:,} " if row["status"] == "ok" else "the "
+    if "within" in named:  # the test within the keys was significant, but did not survive the correction
+        keys = " and ".join(named["within"])
+        return f"what is left of that within each {keys} could be chance among so many tests"
     if "cluster" not in named:
         time = named["time"][0]
         return f"{many}steps of {time} cannot tell that from a shared drift or season"

@@ -107,6 +107,7 @@ def test_units_name_their_columns(structure, expected):
     ("fields", "expected"),
     [
         ({"verdict": "structure", "naive_effect": 0.5}, "seem related (0.50), after accounting for z, but rows with"),
+        ({"verdict": "structure", "naive_effect": 0.5, "structure": "within store"}, "within each store could be"),
         ({"verdict": "explained", "raw_effect": -0.5}, "go together (−0.50), but no evidence of that is left"),
         ({"verdict": "doubtful"}, "falls short by enough to explain that"),
         ({"verdict": "reversed", "raw_effect": -0.5, "significant": True}, "go the other way (−0.50)"),

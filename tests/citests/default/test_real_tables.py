@@ -9,7 +9,7 @@ from benchmarks.inputs import real_nulls
 from benchmarks.plain_relations import relations, verdicts
 from benchmarks.real_triples import rates, triples
 from benchmarks.size_power import samples
-from lpt_tasks import ci_test
+from lpt_tasks import ci_test, screen
 from tests.binomial import at_least, at_most
 
 
@@ -52,3 +52,10 @@ def test_effects_of_single_values_are_doubtful_and_no_findings():
     name = "arr_time, dep_time given sched_dep_time sched_arr_time"
     verdicts = [ci_test(*sample).verdict for sample in samples(name, 2000, 100, False)]
     assert np.isin(verdicts, ["related", "reversed"]).mean() <= at_most(0.05, 100) and "doubtful" in verdicts
+
+
+def test_a_key_with_a_few_dominant_units_does_not_hide_a_relation_that_holds_within_them():
+    """Of 164 species, a few "unknown" ones have most of the rows. Strikes at night are faster in each common one."""
+    strikes = data("openintro", "birds")[["time_of_day", "speed", "species", "operator"]]
+    row = screen(strikes, x="time_of_day", y="speed").row(0, named=True)
+    assert row["p_value"] < 1e-4 and "within species" in row["structure"]

@@ -12,7 +12,7 @@ from ....core.codes import is_constant_within
 from ....structure.model import Key, Structure
 from ...records import MONITORED, NAIVE, Records
 
-# A key with fewer units than this cannot give a very small p-value, so it is also tried as a given column.
+# A key with fewer effective units than this cannot give a very small p-value, so it is also tried as a given column.
 _FEW_UNITS = 40
 # A pair whose p-value from sign flips is already under this needs no second test.
 _SETTLED = 1e-5
@@ -26,9 +26,15 @@ def keys_with_few_units(structure: Structure, z: Sequence[Column], rows: Ints) -
     keys = []
     for key in structure.clusters:
         is_determined = any(is_constant_within(key.codes[rows], each) for each in labels)
-        if not is_determined and np.count_nonzero(np.bincount(key.codes[rows])) < _FEW_UNITS:
+        if not is_determined and _effective_units(key.codes[rows]) < _FEW_UNITS:
             keys.append(key)
     return tuple(keys)
+
+
+def _effective_units(codes: Ints) -> float:
+    """Return Kish's effective number of units. A key whose rows lie mostly in a few large units counts as few."""
+    sizes = np.bincount(codes).astype(np.float64)
+    return float(sizes.sum() ** 2 / (sizes @ sizes))
 
 
 def still_candidates(candidates: Sequence[Key], given: Sequence[Key]) -> tuple[Key, ...]:
