@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core import thin
 from ..core.arrays import Floats, Ints
+from ..core.limits import MOST_GROUPS
 from .residuals import Adjusted
 
 # The indicators sum to a constant, and Z may determine some of them, so the equations can be singular. A ridge penalty
@@ -15,9 +16,8 @@ _RIDGE = 1e-5
 # A level is compared with others only if over this share of its indicator's variance is left given Z. Otherwise no
 # other level has rows with a similar Z.
 _LEAST_VARIANCE_LEFT = 0.02
-# A level needs _FEWEST_ROWS rows to be compared. That rule is dropped if fewer than two levels pass it, or if those
-# that do hold under the share _COVERED of the rows.
-_FEWEST_ROWS, _COVERED = 5, 0.6
+# A level needs this many rows to be compared, unless fewer than two levels have them.
+_FEWEST_ROWS = 5
 
 
 class Levels:
@@ -43,8 +43,12 @@ class Levels:
         has_name = np.arange(len(self.rows)) < len(self._label.variable.levels)  # the merged rare levels have none
         varies_given_z = self.information > _LEAST_VARIANCE_LEFT * self.rows * (1 - self.shares)
         is_candidate = has_name & varies_given_z
-        is_common = is_candidate & (self.rows >= _FEWEST_ROWS)
-        if is_common.sum() > 1 and self.rows @ is_common >= _COVERED * (self.rows @ is_candidate):
+        # Among many levels, the extremes would be rare ones, whose means are mostly noise. So a level also needs half
+        # the rows of the rarest one that the test does not pool.
+        by_size = np.sort(self.rows[is_candidate])[::-1]
+        rarest_unpooled = by_size[MOST_GROUPS - 1] if len(by_size) > MOST_GROUPS else 0
+        is_common = is_candidate & (self.rows >= max(_FEWEST_ROWS, rarest_unpooled / 2))
+        if is_common.sum() > 1:
             return np.flatnonzero(is_common)
         return np.flatnonzero(is_candidate & (self.rows > 0))
 

@@ -103,10 +103,9 @@ def _heading(first: Row, columns: pl.DataFrame) -> str:
         return f"None of {count(columns.height, 'other column')} clearly explains the difference"
     [last] = columns.filter(step=len(chosen)).to_dicts()
     verb_ending = "s" if len(chosen) == 1 else ""
-    if last["estimate_left"] is None or not first["estimate"]:
-        share = 1.0
-    else:
-        share = 1 - last["estimate_left"] / first["estimate"]
+    if last["estimate_left"] is None:
+        return f"Too little is left to compare at the same {join_names(chosen)}"
+    share = 1 - last["estimate_left"] / first["estimate"] if first["estimate"] else 1.0
     # The difference has turned round only if the interval of what is left excludes zero.
     if share > 1 and last["left_low"] * last["left_high"] > 0:
         return f"{join_names(chosen)} explain{verb_ending} all of the difference, and turn{verb_ending} it round"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from scipy.special import chdtrc
 
 from ...core.arrays import Floats, Ints
@@ -16,6 +17,7 @@ from ..variables import Variable
 from .bands import Bands
 
 _BANDS = 4  # a number is cut into quarters
+_LEAST_ERROR = 1e-6  # the least standard error of a group, as a share of the largest estimate or error
 _FEWEST_ROWS = 15  # a smaller group gets no estimate
 _LEVEL = 0.05  # the significance level, which all the columns that are tried share by Bonferroni's rule
 
@@ -130,10 +132,13 @@ def _homogeneity_p_value(estimates: Sequence[Estimate]) -> float:
 
     If the groups compare different levels, it tests instead that all the estimates are 0.
     """
-    precisions = [(Z_95 / _half_width(each)) ** 2 for each in estimates]
+    values = np.array([each.estimate for each in estimates])
+    errors = np.array([_half_width(each) for each in estimates]) / Z_95
+    # An outcome that is constant in a group gives that group no error at all, which would be an infinite weight.
+    scale = max(errors.max(), np.abs(values).max())
+    weights = np.maximum(errors / scale, _LEAST_ERROR) ** -2
     is_common = all(are_comparable(each, estimates[0]) for each in estimates)
-    weighted_sum = sum(w * each.estimate for w, each in zip(precisions, estimates, strict=True))
-    mean = is_common * weighted_sum / sum(precisions)  # 0 unless the estimates can be compared
-    squares = sum(w * (each.estimate - mean) ** 2 for w, each in zip(precisions, estimates, strict=True))
+    mean = np.average(values, weights=weights) if is_common else 0.0
+    squares = weights @ np.square((values - mean) / scale)
     freedom = len(estimates) - 1 if is_common else len(estimates)
     return float(chdtrc(freedom, squares))

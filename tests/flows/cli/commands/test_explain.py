@@ -38,3 +38,10 @@ def test_a_star_gives_a_single_test_all_the_other_columns(lpt):
 
 def test_without_the_count_a_single_test_says_that_the_table_looks_like_counts(lpt):
     assert "--count Freq" in lpt("test admissions.csv --x Gender --y Admit").out
+
+
+def test_a_column_that_leaves_nothing_to_compare_is_not_said_to_explain_everything(lpt, tmp_path):
+    """An aircraft's type fixes its mass."""
+    data("openintro", "birds")[["ac_mass", "speed", "num_engs", "atype", "operator"]].to_csv("birds.csv", index=False)
+    out = lpt("explain birds.csv --x ac_mass --y speed --direct").out
+    assert "Too little is left to compare at the same num_engs and atype" in out and "all of the difference" not in out
