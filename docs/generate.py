@@ -63,7 +63,7 @@ def _describe(member: Any) -> list[str]:
     blocks = [f"```text\n{_signature(member)}\n```", *_prose(summary)]
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         blocks.append(f"**{title}**")
-        blocks += [_definitions(body)] if title in ("Parameters", "Returns", "Raises") else _prose(body)
+        blocks += [_definitions(body)] if title in ("Parameters", "Returns", "Raises", "Warns") else _prose(body)
     return blocks
 
 

@@ -79,7 +79,7 @@ def _as_flow(function: Callable[..., Any]) -> Any:
 
 @_as_flow
 def run_job(config: str | None = None, settings: dict[str, Any] | None = None, attended: bool = False) -> Any:
-    """Run the screen or skeleton search in the job file `config`, with `settings` on top, and return the run's id.
+    """Run the job in the file `config`, with `settings` on top, and return the run's id.
 
     With `every`, that is the run of the last period, or None if no period was due. For a pattern such as
     `sales.*`, it is a dictionary with that id for each table that was screened.

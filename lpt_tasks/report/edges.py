@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from ..core.results import LAGGED_X
 from ..studies.skeleton.output.edges import IS_SPOUSE, IS_UNDECIDED
 from ..studies.skeleton.output.export import edge_list
 from ..studies.skeleton.output.redundancy import DETERMINED_TARGET
@@ -19,6 +20,7 @@ from .verdicts import set_apart
 from .wording import Row, format_p
 
 _WITHOUT_ANSWER = (pl.col("status") == "untested") & pl.col("p_value").is_null()
+_MOST_NAMED_PAIRS = 3
 _ARROWS = " An arrow is a cause only if the table holds every common cause."
 _LAGS = " Lag 2 means that the first column, two steps earlier, tells something about the second."
 
@@ -68,13 +70,20 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
 
 
 def _without_answer(pairs: pl.DataFrame) -> Section:
-    """Return a section on the pairs for which no test could be run, naming the column that is in most of them."""
-    ends = pairs.select(name=pl.concat_list("x", "y").list.unique())["name"].explode()
-    commonest_first = ends.value_counts().sort("count", "name", descending=[True, False])
-    name, times = commonest_first.row(0)
+    """Return a section on the pairs for which no test could be run.
+
+    It names them if they are few, and otherwise names the column that is in most of them.
+    """
+    if pairs.height <= _MOST_NAMED_PAIRS:
+        lines = [f"{x} and {y}" for x, y in pairs.select(LAGGED_X, "y").rows()]
+    else:
+        ends = pairs.select(name=pl.concat_list("x", "y").list.unique())["name"].explode()
+        commonest_first = ends.value_counts().sort("count", "name", descending=[True, False])
+        name, times = commonest_first.row(0)
+        lines = [f"The column {name} is in {times:,} of them."]
     return Section(
         f"Nothing is known of {count(pairs.height, 'pair')}, for which no test could be run",
-        lines=[f"The column {name} is in {times:,} of them."],
+        lines=lines,
         footer="Each is stored as an edge with the status untested, and is not listed below.",
         style="yellow",
     )

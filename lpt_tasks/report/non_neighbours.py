@@ -34,7 +34,7 @@ def other_columns(target: str, findings: Findings, top: int) -> Iterator[Section
     explained = absent.filter(reason="explained")
     if explained.height:
         yield _explained(target, explained, top, has_lags=has_lags)
-    structural = absent.filter(verdict="structure")
+    structural = absent.filter(reason="structure")
     if structural.height:
         yield _within_chance_of_structure(structural, top)
     lines = [
@@ -43,11 +43,11 @@ def other_columns(target: str, findings: Findings, top: int) -> Iterator[Section
     ]
     if weak := absent.filter(reason="corrected")["other"].to_list():
         lines.append(f"{join_names(weak)}: what is left of the relation could be chance among so many columns.")
-    if unrelated := absent.filter(reason="unrelated").height:
+    if unrelated := absent.filter(reason="unrelated")["other"].to_list():
         extent = f". {_STEP_BEFORE}" if has_lags else " at all."
         lines.append(
-            f"{count(unrelated, 'column')} showed no clear relation to {target}{extent} "
-            "One that matters only together with another can be among them."
+            f"{join_names(unrelated)} showed no clear relation to {target}{extent} "
+            "That can also happen to a column that matters only together with another."
         )
     lines += _allowances(absent)
     yield from (Section(lines=[line]) for line in lines)

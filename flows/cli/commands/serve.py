@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def serve(options: ServeOptions) -> None:
-    """Run screens and skeleton searches on the cron schedule in each job file, until stopped.
+    """Run each job file on its cron schedule, until stopped.
 
     A job file is read again at each run. Only a change to its name or schedule needs a restart.
     """

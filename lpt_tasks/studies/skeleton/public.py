@@ -147,9 +147,6 @@ def skeleton(
     b -> sum
     """
     options = options_in(locals(), "frame")
-    for name in ("correction", "max_depth"):
-        if isinstance(options[name], str) and options[name] == "auto":
-            del options[name]  # the settings choose it from the kind of search
     settings = SkeletonSettings.checked(**with_names(options, names_by_label(frame)))
     table = as_frame(frame)
     request = SkeletonStudy.request(settings, table.columns)

@@ -23,7 +23,8 @@ class SkeletonSettings(StudySettings):
     max_depth: int | None = Field(
         PC_DEPTH,
         ge=0,
-        description=f"The largest conditioning set. Unless set, {_GUIDED_DEPTH}, or {PC_DEPTH} for search pc.",
+        description="The largest conditioning set, or none for no limit. "
+        f"Unless set, {_GUIDED_DEPTH}, or {PC_DEPTH} for search pc.",
     )
     target: str | None = Field(None, description="Find only the neighbours of this column.")
     lags: int = Field(0, ge=0, le=1000, description="Also look for edges from this many earlier steps of time.")
@@ -44,14 +45,15 @@ class SkeletonSettings(StudySettings):
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_search(cls, values: dict[str, Any]) -> dict[str, Any]:
-        """Fill in the defaults that depend on the kind of search.
+        """Fill in the defaults that depend on the kind of search. The value "auto" asks for the default.
 
         With a target or lags, most pairs are not edges, so without a correction many edges would be due to chance.
         """
         defaults: dict[str, Any] = {} if values.get("search") == "pc" else {"max_depth": _GUIDED_DEPTH}
         if values.get("target") is not None or values.get("lags") not in (None, 0, "0"):
             defaults["correction"] = "bh"
-        return defaults | values
+        automatic = {name for name in ("correction", "max_depth") if str(values.get(name)) == "auto"}
+        return defaults | {name: value for name, value in values.items() if name not in automatic}
 
     @field_validator("required", mode="before")
     @classmethod

@@ -31,6 +31,7 @@ from .bridges import restore_bridges
 from .inquiry import TRIAL_ROWS, Inquiry, trial_name
 from .knowledge import Knowledge
 from .output.edges import IS_UNDECIDED, apply_correction, edge_table
+from .output.gaps import gap_notes
 from .output.redundancy import redundancy_notes
 from .scope import Scope
 from .settings import SkeletonSettings
@@ -134,7 +135,8 @@ class SkeletonStudy(Study[list[Inquiry]]):
         if settings.statistic == "auto" and not settings.lags:
             tests = self.table.without_needless_warnings(tests)
             edges = self.table.without_needless_warnings(edges)
-        notes = self.scope.notes + redundancy_notes(whole) + self._notes_on_limits(whole, len(halves), tests, edges)
+        notes = self.scope.notes + redundancy_notes(whole) + gap_notes(whole)
+        notes += self._notes_on_limits(whole, len(halves), tests, edges)
         results = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
         rows: dict[str | None, int] = {None: self.scope.rows}

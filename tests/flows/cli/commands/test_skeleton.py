@@ -80,7 +80,7 @@ def test_pairs_without_any_answer_are_not_printed_as_edges(lpt, tmp_path):
     pl.DataFrame(table).write_csv(tmp_path / "days.csv")
     out = lpt(f"skeleton {tmp_path}/days.csv --time day --lags 1 --direct --into {tmp_path}/out.duckdb").out
     assert "Nothing is known of 2 pairs" in out
-    assert "launched is in 2 of them" in out
+    assert "launched and sales" in out and "launched and visits" in out
     assert "2 edges among 10 pairs" in out
     assert "sales -- visits" in out
     assert "launched --" not in out

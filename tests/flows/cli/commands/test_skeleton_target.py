@@ -38,7 +38,7 @@ def test_a_relation_that_clusters_could_give_is_not_called_absent(summary):
 
 def test_the_step_that_every_test_is_given_explains_nothing(summary):
     out = summary({"t": np.arange(600), "a": A, "c": C, "y": np.roll(A, 2) + B}, "--time t --lags 2")
-    assert "7 columns showed no clear relation to y" in out and "explained by" not in out
+    assert "and 4 other columns showed no clear relation to y" in out and "explained by" not in out
 
 
 def test_only_columns_that_tests_decided_are_counted(summary):
@@ -47,3 +47,9 @@ def test_only_columns_that_tests_decided_are_counted(summary):
     assert "1 of 1 column tells something about y that the rest do not; 1 more is required" in summary(
         table, "--required c,y"
     )
+
+
+def test_a_neighbour_whose_gaps_leave_few_rows_is_named(summary):
+    table = {"a": A, "sparse": np.where(np.arange(600) < 200, B, np.nan), "y": A + B + C}
+    assert "Only 200 of the 600 rows with 'y' have all its neighbours" in summary(table, "--max-depth auto")
+    assert "have all its neighbours" not in summary(table | {"sparse": B}, "--correction auto")
