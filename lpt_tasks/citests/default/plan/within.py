@@ -32,9 +32,14 @@ def keys_with_few_units(structure: Structure, z: Sequence[Column], rows: Ints) -
 
 
 def _effective_units(codes: Ints) -> float:
-    """Return Kish's effective number of units. A key whose rows lie mostly in a few large units counts as few."""
+    """Count a key's units so that a key whose rows lie mostly in a few large units has few.
+
+    Kish's effective number would be too low, since the weights of large units are capped. So it is doubled, up to the
+    number of units that there are.
+    """
     sizes = np.bincount(codes).astype(np.float64)
-    return float(sizes.sum() ** 2 / (sizes @ sizes))
+    kish = sizes.sum() ** 2 / (sizes @ sizes)
+    return float(min(2 * kish, np.count_nonzero(sizes)))
 
 
 def still_candidates(candidates: Sequence[Key], given: Sequence[Key]) -> tuple[Key, ...]:
