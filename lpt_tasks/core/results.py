@@ -138,6 +138,7 @@ TEST_SCHEMA = pl.Schema({**_FIRST_COLUMNS, **_LATER_COLUMNS})
 # For the monitor. `parts` are effects and then their standard errors. A pair with a label has `cells` instead: four
 # numbers for each pair of levels, which are their two codes (-1 for a number), their effect and its standard error.
 PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells": pl.List(pl.Float32)})
+CELL_NUMBERS = 4
 # The layout of `sums`, for a test on one block of a large table. It has the `SUM_FIELDS` of each term, followed by
 # `VARIANCE_BUCKETS` numbers for each way of grouping the rows.
 SUM_FIELDS = ("part", "x_level", "y_level", "r", "error", "score", "bias", "skewness", "kurtosis", "neighbours")

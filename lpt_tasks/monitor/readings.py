@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..columns.typed import Column
 from ..core.arrays import Floats
-from ..core.results import PARTS
+from ..core.results import CELL_NUMBERS, PARTS
 
 SCHEMA = pl.Schema(
     {
@@ -49,7 +49,6 @@ _FEWEST_ROWS = 25  # a table or segment with fewer rows keeps only its row count
 _COMMONEST_LEVELS = 8  # a label is described by the shares of this many of its commonest levels
 _SAMPLE_ROWS = 20_000  # a column is described from a sample of at most this many rows
 _SHARE_SPREAD = 0.25  # stands in for half the interquartile range, as the scale on which a level's share moves
-_CELL_NUMBERS = 4  # a test's `cells` list X's level, Y's level, the effect and its standard error for each cell
 
 
 def readings_of(
@@ -132,8 +131,8 @@ def _of_tests(tests: pl.DataFrame, columns: Mapping[str, Column]) -> Iterator[pl
             yield _in_order(rows)
     if has_cells.any():
         numbers = tests["cells"].filter(has_cells).explode().to_numpy().astype(np.float64)
-        x_codes, y_codes, cell_effects, cell_errors = numbers.reshape(-1, _CELL_NUMBERS).T
-        cells_per_test = tests["cells"].list.len().to_numpy() // _CELL_NUMBERS
+        x_codes, y_codes, cell_effects, cell_errors = numbers.reshape(-1, CELL_NUMBERS).T
+        cells_per_test = tests["cells"].list.len().to_numpy() // CELL_NUMBERS
         rows = triples[np.repeat(np.arange(tests.height), cells_per_test)]
         rows = rows.with_columns(
             part=pl.lit("linear"),

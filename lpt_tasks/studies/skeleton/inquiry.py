@@ -33,6 +33,7 @@ from .guide.order import best_order, predictors
 from .guide.sketch import Sketch
 from .knowledge import Knowledge, Pair, pair
 from .orient import orient
+from .pair_order import in_pair_order
 from .scope import Scope
 from .searches.guided import Parents, guided
 from .searches.pc import pc_stable
@@ -346,7 +347,7 @@ class Inquiry:
         for batches in self.deadline.slices(self._batches(triples, subset, outcomes), self.workspace.workers):
             tables += yield batches
         self.workspace.cache.clear()
-        return pl.concat(tables).with_columns(x=pl.min_horizontal("x", "y"), y=pl.max_horizontal("x", "y"))
+        return in_pair_order(pl.concat(tables))
 
     def _as_stored(self, tests: pl.DataFrame) -> pl.DataFrame:
         """Label the tests with this search's subset, even those that were trials, and adapt their warnings."""
