@@ -73,6 +73,8 @@ def where_it_varies(
         return None
     tried = []
     for other in others:
+        if weights @ other.mask < 2 * _FEWEST_ROWS:  # too few rows for two groups
+            continue
         groups = Bands.of(other, _BANDS, _FEWEST_ROWS).variable
         inside = {name: weights * groups.mask * (groups.codes == k) for k, name in enumerate(groups.levels)}
         rows = {name: int(own.sum()) for name, own in inside.items()}
