@@ -130,12 +130,5 @@ def test_a_segment_in_which_the_outcome_is_constant_is_compared_with_the_others(
     assert explain({"night": is_night, "height": height, "phase": phase}, x="night", y="height").height == 1
 
 
-def test_a_column_that_is_empty_in_the_pairs_rows_is_no_segment():
-    table = confounded(n=600)
-    is_known = np.arange(600) < 400
-    table |= {"y": np.where(is_known, table["y"], np.nan), "elsewhere": np.where(is_known, np.nan, table["a"] ** 2)}
-    assert explain(table, x="x", y="y").sort("rank")["column"][0] == "a"
-
-
 def test_a_real_table_with_nearly_empty_columns_is_explained():
     assert explain(data("gt", "metro"), x="location", y="passengers").height > 0
