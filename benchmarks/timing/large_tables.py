@@ -113,5 +113,6 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, default=100_000_000)
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=list(_PARTS))
     chosen = parser.parse_args()
+    chosen.folder.mkdir(parents=True, exist_ok=True)
     for part in chosen.only:
         _PARTS[part](chosen.folder, chosen.rows)
