@@ -14,6 +14,8 @@ from ...records import MONITORED, NAIVE, Records
 
 # A key with fewer effective units than this cannot give a very small p-value, so it is also tried as a given column.
 _FEW_UNITS = 40
+# A smaller factor would give the second test to keys as even as the 50 US states, where it costs time and gains little.
+_KISH_FACTOR = 3
 # A pair whose p-value from sign flips is already under this needs no second test.
 _SETTLED = 1e-5
 _SHARE = 0.02  # the share of the significance level that is spent on the test within units
@@ -34,12 +36,12 @@ def keys_with_few_units(structure: Structure, z: Sequence[Column], rows: Ints) -
 def _effective_units(codes: Ints) -> float:
     """Count a key's units so that a key whose rows lie mostly in a few large units has few.
 
-    Kish's effective number would be too low, since the weights of large units are capped. So it is doubled, up to the
-    number of units that there are.
+    Kish's effective number would be too low, since the weights of large units are capped. So it is multiplied by
+    `_KISH_FACTOR`, up to the number of units that there are.
     """
     sizes = np.bincount(codes).astype(np.float64)
     kish = sizes.sum() ** 2 / (sizes @ sizes)
-    return float(min(2 * kish, np.count_nonzero(sizes)))
+    return float(min(_KISH_FACTOR * kish, np.count_nonzero(sizes)))
 
 
 def still_candidates(candidates: Sequence[Key], given: Sequence[Key]) -> tuple[Key, ...]:
