@@ -24,7 +24,8 @@ def test_every_released_name_argument_flag_key_and_column_is_still_there(tmp_pat
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_released_flag_is_a_key_of_the_job_file(kind):
-    flags = {line.split()[3] for line in RELEASED if line.startswith(f"flag lpt {kind} ")} - {"--config"}
+    flags = {line.split()[3] for line in RELEASED if line.startswith(f"flag lpt {kind} ")}
+    flags -= {"--config", "--help"}
     assert {flag[2:].replace("-", "_") for flag in flags} <= set(KINDS[kind].model_fields)
 
 
