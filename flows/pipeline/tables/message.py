@@ -15,7 +15,15 @@ from lpt_tasks.report.overview import GONE, Overview, tables_are
 from lpt_tasks.report.text import count
 from lpt_tasks.store.runs import News, Store
 
-from ..messages import FAILED, RECOVERED, describe_undelivered, failing_findings, save_told_troubles, told_troubles
+from ..messages import (
+    FAILED,
+    RECOVERED,
+    counted_alarms,
+    describe_undelivered,
+    failing_findings,
+    save_told_troubles,
+    told_troubles,
+)
 from ..notify import try_to_send
 
 # The prefix of a table's key in the file of reported troubles, which also has keys for the job as a whole.
@@ -93,7 +101,6 @@ def _message(
         ended += news[table].incidents.filter(state="over").height
         found += number
     kinds = Counter(trouble.kind for trouble in began.values())
-    finding_noun = "new finding" if overview.job.fail_on == "new" else "finding"
     # Each possible topic, with the number of things that it would report.
     topics = {
         count(opened, "incident"): opened,
@@ -103,7 +110,7 @@ def _message(
         tables_are(kinds[_STALE], "stale"): kinds[_STALE],
         f"{count(len(recovered), 'table')} recovered": len(recovered),
         "the job runs again": FAILED in told,
-        count(found, finding_noun): found,
+        counted_alarms(found, overview.job): found,
     }
     of_job = [RECOVERED[FAILED]] if FAILED in told else []
     lines = [*of_job, *_first_sentences_first(sentences)]
