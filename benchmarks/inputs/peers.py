@@ -19,5 +19,5 @@ def peer_p_value(name: str, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> floa
     data = data[np.isfinite(data).all(1)]
     try:
         return float(CIT(data, name)(0, 1, list(range(2, data.shape[1]))))
-    except (np.linalg.LinAlgError, ValueError):  # a constant column: no answer, so no rejection
+    except np.linalg.LinAlgError, ValueError:  # a constant column: no answer, so no rejection
         return 1.0

@@ -15,7 +15,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version: "3.15"
       - run: pip install '.[postgres]'
       - run: lpt screen --config deployments/jobs/ci-screen.toml --direct # exit code 3 is a new incident
         env:

@@ -8,7 +8,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.overview import Overview
@@ -21,8 +21,6 @@ from ..pipeline.tables.choice import Tables
 from ..pipeline.tables.screening import screen_tables
 from ..pipeline.timing.progress import Progress, terminal_progress
 from ..servers.embedded import Server
-
-Result = TypeVar("Result", Outcome, Overview)
 
 
 def launch(jobs: Sequence[Job]) -> list[Outcome]:
@@ -40,7 +38,7 @@ def launch_tables(tables: Tables) -> Overview:
     return overview
 
 
-def _launch(
+def _launch[Result: (Outcome, Overview)](
     jobs: Sequence[Job], run: Callable[[Job, Progress], Result], check: Callable[[Job], object]
 ) -> list[Result]:
     """Run each job with `run` if the jobs are direct. Otherwise `check` them, start Prefect, and run them as flows."""

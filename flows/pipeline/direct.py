@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
-
 from lpt_tasks.core.threads import thread_pool
 from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.settings.jobs import Job
@@ -17,7 +15,7 @@ from .recording import recorded_run, recording_early_failure
 from .timing.progress import Progress
 
 # What reading the source gives: a study that is ready to run or, for a job with `every`, the table's timeline.
-Work: TypeAlias = "steps.AnyStudy | Timeline"
+type Work = "steps.AnyStudy | Timeline"
 
 
 def run_directly(job: Job, progress: Progress) -> Outcome:

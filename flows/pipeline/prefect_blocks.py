@@ -26,7 +26,7 @@ def load_secrets(*addresses: str | None) -> None:
     for reference in references:
         try:
             secret = load_block(reference)
-        except (ValueError, KeyError):
+        except ValueError, KeyError:
             secret = None
         except Exception as error:
             raise UnreachableError(f"Prefect did not give {reference}: {first_line(error)}.") from None

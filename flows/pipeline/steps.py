@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import polars as pl
 
@@ -31,7 +31,7 @@ from .refresh import refresh
 from .timing.pace import Pace
 from .timing.progress import Progress
 
-AnyStudy: TypeAlias = Study[Any] | BlockScreen
+type AnyStudy = Study[Any] | BlockScreen
 # From this many rows, a screen that would read the whole table suggests --precision to save time.
 _SLOW_ROWS = 2_000_000
 

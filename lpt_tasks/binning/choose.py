@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 import numpy as np
 
@@ -21,7 +20,6 @@ from .scaling import scaled
 # Bins of m rows keep sqrt(1 - 1/m) of the oracle's signal, 87% at 4, while the bias from Z grows with their width.
 DEFAULT_BIN_SIZE = 4
 
-S = TypeVar("S", bound=BinSettings)
 # (points, strata, bin size, generator) -> labels
 Binning = Callable[[Floats, Ints, int, np.random.Generator], Ints]
 
@@ -65,14 +63,14 @@ def bin_rows(z: Sequence[Column], n: int, settings: BinSettings) -> Ints:
     return _bin_in_order(binning, numbers, scale, strata, _bin_size(settings), stream(settings.seed, "bins"))
 
 
-def with_coded_labels(settings: S, n: int) -> S:
+def with_coded_labels[S: BinSettings](settings: S, n: int) -> S:
     """`settings` with the user's labels, if any, checked and turned into codes for `n` rows."""
     if settings.binning_name != "labels":
         return settings
     return settings.model_copy(update={"binning": read_labels(settings.binning, n)})
 
 
-def on_rows(settings: S, rows: Ints) -> S:
+def on_rows[S: BinSettings](settings: S, rows: Ints) -> S:
     """Return `settings` with the user's coded labels, if any, restricted to `rows`."""
     if settings.binning_name != "labels":
         return settings

@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 from ..columns.typed import Column, complete_rows
 from ..core.arrays import Ints
@@ -13,8 +12,6 @@ from ..estimates.pair import Wanted
 from ..settings.analysis import MethodSettings
 from ..structure.model import INDEPENDENT, Dependence
 from .records import Records
-
-Block = TypeVar("Block")
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Cost:
     permutes: bool  # whether every pair draws permutations
 
 
-class CITest(ABC, Generic[Block]):
+class CITest[Block](ABC):
     """A test that is bound to one Z, and answers for any pairs of columns."""
 
     def __init__(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from ..core.arrays import Floats
 from ..core.results import PARTS, WORDING_SCHEMA, Z_95, CITestResult
 from ..estimates.pair import Estimate
 
-Records: TypeAlias = NDArray[np.void]
+type Records = NDArray[np.void]
 _TYPES = {"int": np.int64, "float | None": np.float64}
 _PUBLIC = [(field.name, _TYPES.get(str(field.type), object)) for field in fields(CITestResult)]
 _MONITORED = [("parts", np.float32, (2, len(PARTS))), ("cells", object)]

@@ -7,12 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 # The limit on BLAS holds for the whole process, so the first thread to enter `one_blas_thread` sets it and the last to
 # leave restores it.
@@ -38,7 +34,7 @@ def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
-def in_threads(work: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
+def in_threads[T, R](work: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
     if workers == 1 or len(items) <= 1:
         return [work(item) for item in items]
     with thread_pool(workers) as pool:

@@ -6,9 +6,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
-from typing import Any, TypeVar
-
-T = TypeVar("T")
+from typing import Any
 
 
 class Cache:
@@ -21,7 +19,7 @@ class Cache:
     def __reduce__(self) -> tuple[type[Cache], tuple[int]]:
         return Cache, (self.capacity,)  # another process starts empty
 
-    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def get[T](self, key: Hashable, compute: Callable[[], T]) -> T:
         new_entry: Future[T] = Future()
         with self._lock:
             entry: Future[T] = self._entries.setdefault(key, new_entry)

@@ -131,5 +131,5 @@ def _machine_memory() -> float:
     try:
         with open("/sys/fs/cgroup/memory.max") as limit:  # noqa: PTH123
             return min(total, float(limit.read()))
-    except (OSError, ValueError):  # no container, or no limit
+    except OSError, ValueError:  # no container, or no limit
         return total

@@ -83,7 +83,7 @@ class Workspace:
         """Run a chunk. If it raises an error, run its tests one by one, so that only the faulty ones fail."""
         try:
             return self._test(chunk, permutations)
-        except (InputError, MemoryError, OSError):  # not the fault of one test, and an OSError may be temporary
+        except InputError, MemoryError, OSError:  # not the fault of one test, and an OSError may be temporary
             raise
         except Exception as error:
             if len(chunk.x) == len(chunk.y) == 1:

@@ -5,20 +5,18 @@ from __future__ import annotations
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal
 
 from .base import Settings
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-Columns: TypeAlias = str | Sequence[str]
-Markers: TypeAlias = str | float | Sequence[str | float]
-Statistic: TypeAlias = Literal["auto", "covariance", "abs-covariance", "betting", "hsic"] | Callable[..., Any]
-Scale: TypeAlias = Literal["auto", "rank", "standard", "none"]
-Method: TypeAlias = Literal["auto", "exact", "monte-carlo", "moments"]
-Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
-DecimalMark: TypeAlias = Literal[".", ","]
-DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
+type Columns = str | Sequence[str]
+type Markers = str | float | Sequence[str | float]
+type Statistic = Literal["auto", "covariance", "abs-covariance", "betting", "hsic"] | Callable[..., Any]
+type Scale = Literal["auto", "rank", "standard", "none"]
+type Method = Literal["auto", "exact", "monte-carlo", "moments"]
+type Alternative = Literal["two-sided", "greater", "less"]
+type DecimalMark = Literal[".", ","]
+type DateOrder = Literal["dmy", "mdy", "ymd"]
 
 _PLACE, _WIDTH = "{other parameters}", 100
 
@@ -33,7 +31,7 @@ def options_in(arguments: Mapping[str, Any], *data: str) -> dict[str, Any]:
     return options | dict(arguments["unknown"])
 
 
-def documented(model: type[Settings]) -> Callable[[F], F]:
+def documented[F: Callable[..., Any]](model: type[Settings]) -> Callable[[F], F]:
     """Complete a docstring with the keywords that it does not describe itself, in the words of the `model`'s fields."""
 
     def complete(function: F) -> F:

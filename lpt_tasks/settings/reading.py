@@ -66,7 +66,7 @@ class SourceSettings(Settings):
     def _known_encoding(cls, value: str | None) -> str | None:
         try:
             "a".encode(value or "utf-8")
-        except (LookupError, ValueError):
+        except LookupError, ValueError:
             raise InputError(f"There is no encoding {value!r}; usual ones are utf-8, utf-16 and cp1252.") from None
         return codecs.lookup(value).name if value else value
 

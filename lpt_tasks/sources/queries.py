@@ -39,7 +39,7 @@ def explaining(what: str) -> Iterator[None]:
     """Turn DuckDB's errors in the block into an `InputError`. `what` names the action that failed."""
     try:
         yield
-    except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+    except duckdb.OutOfMemoryException, duckdb.InterruptException:
         raise
     except duckdb.PermissionException:
         raise InputError("A query may read only the tables of its database, not files or the network.") from None

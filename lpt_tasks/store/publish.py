@@ -108,5 +108,5 @@ def _is_snapshot(file: Path) -> bool:
     try:
         with file.open("rb") as content:  # Polars would take a path with brackets for a glob
             return _MARK in pl.read_parquet_metadata(content)
-    except (OSError, pl.exceptions.PolarsError):
+    except OSError, pl.exceptions.PolarsError:
         return False

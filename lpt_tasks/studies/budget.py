@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import polars as pl
 
@@ -22,7 +22,6 @@ from .interface import Study
 from .request import Request
 from .screen.settings import DEFAULT_PRECISION, ScreenSettings
 
-T = TypeVar("T")
 # A block has at most `BLOCK_ROWS` rows, which give most effects to within 0.004. Screening it may take at most
 # `_BLOCK_MEMORY` GB.
 BLOCK_ROWS, _BLOCK_MEMORY = 250_000, 1.5
@@ -70,7 +69,7 @@ def portion_of(
     return Portion(math.ceil(rows / blocks), blocks)
 
 
-def within_budget(
+def within_budget[T](
     source: Source, names: Sequence[str], request: Request, settings: StudySettings, start: Callable[[pl.DataFrame], T]
 ) -> T | BlockScreen:
     """Return a screen in blocks, or else call `start` on the rows that fit in memory and return its result.

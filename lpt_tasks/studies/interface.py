@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
-from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+from typing import Any, ClassVar
 
 import polars as pl
 
@@ -16,12 +16,11 @@ from ..engine.timing import work
 from ..engine.workspace import Workspace
 from .request import Request
 
-Evidence = TypeVar("Evidence")
 # A generator that yields the batches of one round and is sent their results, on which the next round may depend.
-Rounds: TypeAlias = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
+type Rounds[Evidence] = Generator[Sequence[Batch], list[pl.DataFrame], Evidence]
 
 
-class Study(ABC, Generic[Evidence]):
+class Study[Evidence](ABC):
     """A study plans its tests in `rounds`, which end in its evidence, and then turns that into `findings`."""
 
     workspace: Workspace

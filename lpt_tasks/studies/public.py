@@ -119,7 +119,7 @@ def screen(
 def _as_triples(triples: Any) -> list[Triple]:
     try:
         return [(str(x), str(y), _as_names(given)) for x, y, given in triples]
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError("The setting 'triples' must be a list of (x, y, given), where given lists names.") from None
 
 

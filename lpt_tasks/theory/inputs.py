@@ -16,7 +16,7 @@ def read_numbers(**named: Any) -> tuple[list[Floats], Bools]:
     for name, values in named.items():
         try:
             array = np.asarray(values, float)
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             raise InputError(f"{name} must hold numbers; give categories as integer codes.") from None
         if array.ndim not in (1, 2) or not array.size:
             raise InputError(f"{name} must be one or more columns of numbers, not shape {array.shape}.")

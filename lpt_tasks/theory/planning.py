@@ -9,7 +9,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import Literal, Never, Self, TypeAlias
+from typing import Literal, Never, Self
 
 from pydantic import Field, model_validator
 
@@ -23,7 +23,7 @@ MAX_ROWS = 2**52
 # Correlations are searched on a grid of this many steps, so they are right to twelve digits.
 CORRELATION_STEPS = 10**12
 
-Statistic: TypeAlias = Literal["covariance", "betting", "oracle"]
+type Statistic = Literal["covariance", "betting", "oracle"]
 
 
 class PowerSettings(Settings):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations_with_replacement
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from ...core.jit import kernel
 from ...core.threads import in_threads
 from .cells import Cells
 from .confounders import Confounders
-
-T = TypeVar("T")
 
 _CHUNK = 2048  # rows that are built at once, so that they stay in the cache
 # The centres of the radial bumps are spread over coordinates whose tails are squeezed, which puts more bumps where the
@@ -139,7 +137,7 @@ def smooth_functions(z: Confounders) -> Floats:
     return np.vstack(functions)
 
 
-def _by_chunks(work: Callable[[slice], T], n: int, threads: int) -> list[T]:
+def _by_chunks[T](work: Callable[[slice], T], n: int, threads: int) -> list[T]:
     chunks = [slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)]
     return in_threads(work, chunks, threads if len(chunks) >= 2 * threads else 1)
 

@@ -118,7 +118,7 @@ class ParquetFiles:
             try:
                 connection.execute("SET enable_external_file_cache = false")
                 yield connection
-            except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+            except duckdb.OutOfMemoryException, duckdb.InterruptException:
                 raise
             except (duckdb.Error, pl.exceptions.ComputeError) as error:
                 raise InputError(

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 import polars as pl
 
 from ...core.arrays import Ints
 
 # From the number of rows in a table to the ascending positions of those to read, or None for all.
-Pick: TypeAlias = Callable[[int], Ints | None]
+type Pick = Callable[[int], Ints | None]
 
 
 class Reader(Protocol):

@@ -190,7 +190,7 @@ class AlchemySource(SQLSource):
             raise InputError(f"A {scheme}:// URL needs the driver {error.name!r}, which is not installed.") from None
         except NoSuchModuleError:
             raise InputError(f"A {scheme}:// URL needs its SQLAlchemy driver, and none is installed.") from None
-        except (ArgumentError, ValueError):
+        except ArgumentError, ValueError:
             raise InputError(f"{self._address.shown} is not a URL of the form scheme://user@host:port/name.") from None
 
     def _cause(self, error: Exception) -> str:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from itertools import chain
-from typing import TypeVar
 
 import polars as pl
 
@@ -26,9 +25,6 @@ from .query import as_subquery
 from .session import Session
 from .values import joined
 from .watchdog import watched
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 _PROBE_ROWS = 200  # rows that show which columns are no keys, and so need not be fetched
 
@@ -50,10 +46,10 @@ class SQLSource(Source):
     def session(self) -> AbstractContextManager[Session]:
         """Open a session, in which the driver's errors are turned into this package's errors."""
 
-    def _in_session(self, work: Callable[[Session], T]) -> T:
+    def _in_session[T](self, work: Callable[[Session], T]) -> T:
         """The result of `work` in a session of its own. A server that stops answering ends it with an error."""
 
-        def run(work: Callable[[Session], R]) -> R:
+        def run[R](work: Callable[[Session], R]) -> R:
             with self.session() as session:
                 return work(session)
 

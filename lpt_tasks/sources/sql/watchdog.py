@@ -6,11 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import TypeVar
 
 from ...core.errors import UnreachableError
-
-T = TypeVar("T")
 
 # In seconds: the time between probes if the setting `wait` is 0, the least such time, and the longest wait for a probe.
 _DEFAULT_WAIT = 60.0
@@ -22,7 +19,7 @@ _MOST_WAITS = 30
 _SILENT_PROBES = 2
 
 
-def watched(work: Callable[[], T], probe: Callable[[], object], shown: str, seconds: float) -> T:
+def watched[T](work: Callable[[], T], probe: Callable[[], object], shown: str, seconds: float) -> T:
     """The result of `work`, or `UnreachableError` if the server at `shown` stops answering.
 
     A slow query and a dead server look alike. So after every so many `seconds`, `probe` opens another connection.
@@ -47,7 +44,7 @@ def watched(work: Callable[[], T], probe: Callable[[], object], shown: str, seco
     return result.result()
 
 
-def _started(work: Callable[[], T]) -> Future[T]:
+def _started[T](work: Callable[[], T]) -> Future[T]:
     """Start `work` in a daemon thread, so that the program can end even if `work` never returns."""
     future: Future[T] = Future()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Mapping, Sequence, Set
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from ...core.limits import MAX_GIVEN
 from ...core.results import Triple
@@ -13,7 +13,7 @@ from .knowledge import Knowledge, Pair
 Given = tuple[str, ...]
 # A search yields rounds of triples. Their answers are recorded in its graph before it is asked for the next round.
 # If time runs out in a round, the search is closed.
-Questions: TypeAlias = Generator[Sequence[Triple], None, None]
+type Questions = Generator[Sequence[Triple]]
 
 
 class Answer(NamedTuple):

@@ -7,13 +7,12 @@ import statistics
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TypeAlias
 
 from ....columns.names import distinct_names
 from ....core.errors import InputError
 from .summaries import Summaries, is_label
 
-Row: TypeAlias = Sequence[str]  # trimmed cells; an empty one is ""
+type Row = Sequence[str]  # trimmed cells; an empty one is ""
 
 HEAD_ROWS = 200  # enough to get past any title, and to see what a usual row is like
 # Footnotes are looked for in this many last rows, which is more than they ever take.
