@@ -13,14 +13,14 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.events.worker import EventsWorker
 
-from lpt_tasks.report.document import to_markdown
 from lpt_tasks.report.incidents import news_sentences
 from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.overview import GONE, Overview, summarise_tables, table_whereabouts
 from lpt_tasks.report.summary import summarise, whereabouts
-from lpt_tasks.report.text import count, plain
-from lpt_tasks.report.wording import NOTHING_TESTED, Row, describe_real_change
 from lpt_tasks.store.disk.sidecar import file_name
+from lpt_tasks.words.document import to_markdown
+from lpt_tasks.words.text import count, plain
+from lpt_tasks.words.wording import NOTHING_TESTED, Row, describe_real_change
 
 from .pipeline.faults import describe_error
 

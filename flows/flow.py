@@ -16,10 +16,10 @@ from prefect.utilities.annotations import quote
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.overview import Overview
-from lpt_tasks.report.text import plain
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.settings.passwords import concealed
 from lpt_tasks.sources.timeline import Timeline
+from lpt_tasks.words.text import plain
 
 from . import tasks
 from .announce import announce, announce_tables

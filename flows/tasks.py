@@ -11,13 +11,13 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from lpt_tasks.core.results import Findings
+from lpt_tasks.core.findings import Findings
 from lpt_tasks.engine.batches import Batch
 from lpt_tasks.engine.workspace import Workspace
-from lpt_tasks.report.text import plain
 from lpt_tasks.store.disk.sidecar import file_name
 from lpt_tasks.studies.blocks.workspace import BlockWorkspace
 from lpt_tasks.studies.screen.period import PeriodScreen
+from lpt_tasks.words.text import plain
 
 from .pipeline import steps
 from .pipeline.batches import Submit

@@ -8,6 +8,7 @@ from typing import Any, Literal, Never
 import numpy as np
 import polars as pl
 
+from .citests.records import to_result
 from .citests.single import run_single
 from .columns.convert import check_declared, to_columns
 from .columns.frames import as_frame, as_series
@@ -58,7 +59,7 @@ class _TableTests:
             raise unknown("column", missing[0], self._columns)
         if names not in self._cache:
             x, y, *z = (self._columns[name] for name in names)
-            result = run_single([x], [y], z, self._settings, self._dependence, described=False)
+            result = to_result(run_single([x], [y], z, self._settings, self._dependence, described=False))
             self._cache[names] = (abs(result.effect or 0.0), result.p_value) if result.p_value else _KEEPS_THE_EDGE
         return self._cache[names]
 

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from lpt_tasks.core.errors import InputError, is_interrupt, unknown
-from lpt_tasks.report.text import tell
+from lpt_tasks.words.text import tell
 
 # Exit codes.
 FAILED = 1

@@ -6,7 +6,8 @@ import sys
 
 import polars as pl
 
-from lpt_tasks.report.text import plain
+from lpt_tasks.core.results import for_users
+from lpt_tasks.words.text import plain
 
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -15,6 +16,7 @@ _SLICE_ROWS = 50_000  # bounds the text held in memory
 
 def export(frame: pl.DataFrame, form: str) -> None:
     """Write `frame` as "csv", with lists in JSON, or as "json", an array of rows."""
+    frame = for_users(frame)
     if form == "json":
         write(frame.write_json() + "\n")
         return

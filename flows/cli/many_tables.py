@@ -7,10 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from lpt_tasks.report.document import Grid, Section
 from lpt_tasks.report.overview import Overview, alarm_sections, summarise_tables, table_whereabouts
 from lpt_tasks.report.summary import short_path
-from lpt_tasks.report.text import count, duration, tell
+from lpt_tasks.words.document import Grid, Section
+from lpt_tasks.words.text import count, duration, tell
 
 from ..pipeline.forecast import forecast
 from ..pipeline.tables.choice import Tables

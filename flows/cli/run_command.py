@@ -6,8 +6,8 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from lpt_tasks.report.text import count, duration, tell
 from lpt_tasks.settings.jobs import Job
+from lpt_tasks.words.text import count, duration, tell
 
 if TYPE_CHECKING:
     from lpt_tasks.report.outcome import Outcome
@@ -58,8 +58,8 @@ def run_command(job: Job) -> int:
 def _print_plan(job: Job, began: float) -> None:
     import polars as pl
 
-    from lpt_tasks.report.document import Section
     from lpt_tasks.report.summary import describe_rows, short_path
+    from lpt_tasks.words.document import Section
 
     from ..pipeline.forecast import forecast
     from ..pipeline.plan import Plan

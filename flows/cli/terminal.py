@@ -10,8 +10,8 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from lpt_tasks.report.document import Grid, Section
-from lpt_tasks.report.text import plain
+from lpt_tasks.words.document import Grid, Section
+from lpt_tasks.words.text import plain
 
 _PIPE_WIDTH = 10_000  # a file or a pipe gets whole lines, for grep
 _PROSE_WIDTH = 110  # longer lines are tiring to read

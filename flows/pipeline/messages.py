@@ -15,12 +15,12 @@ import polars as pl
 
 from lpt_tasks.report.incidents import news_sentences
 from lpt_tasks.report.outcome import Outcome
-from lpt_tasks.report.text import count
-from lpt_tasks.report.wording import describe_finding
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.store.disk.atomic import replacing
 from lpt_tasks.store.disk.sidecar import Sidecar
 from lpt_tasks.store.runs import News, Store
+from lpt_tasks.words.text import count
+from lpt_tasks.words.wording import describe_finding
 
 from .notify import try_to_send
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from lpt_tasks.core.errors import InputError
-from lpt_tasks.report.document import escaped
-from lpt_tasks.report.text import plain
 from lpt_tasks.settings.passwords import BLOCK
 from lpt_tasks.settings.secrets import revealed
+from lpt_tasks.words.document import escaped
+from lpt_tasks.words.text import plain
 
 from .prefect_blocks import load_block
 

@@ -14,7 +14,7 @@ from lpt_tasks.sources.files.formats import named_format
 from lpt_tasks.sources.triples import read_triples
 from lpt_tasks.store.runs import Store
 from lpt_tasks.structure.rows import columns_to_read
-from lpt_tasks.studies.budget import portion_of
+from lpt_tasks.studies.evaluation.budget import portion_of
 from lpt_tasks.studies.kinds import study_of
 from lpt_tasks.studies.screen.settings import ScreenJob
 

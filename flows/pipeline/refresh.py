@@ -37,7 +37,7 @@ def refresh(store: Store, report: str | None, outlet: str | None, job: str | Non
         publish(store, Path(outlet).expanduser())
         written.append(f"Snapshots: {outlet}")
     if report is not None:
-        from lpt_tasks.report.page import write_report
+        from lpt_tasks.report.dashboard.page import write_report
 
         write_report(store, Path(report).expanduser(), job)
         written.append(f"Report: {report}")

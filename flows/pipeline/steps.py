@@ -8,9 +8,8 @@ from typing import Any
 import polars as pl
 
 from lpt_tasks.core.errors import InputError, UnreachableError
-from lpt_tasks.core.results import Findings
+from lpt_tasks.core.findings import Findings
 from lpt_tasks.report.outcome import Outcome
-from lpt_tasks.report.wording import NOTHING_TESTED
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.store import reads
 from lpt_tasks.store.disk.checkpoints import Checkpoints
@@ -18,10 +17,11 @@ from lpt_tasks.store.faults import StoreError
 from lpt_tasks.store.record import Run
 from lpt_tasks.store.runs import Store
 from lpt_tasks.studies.blocks.study import BlockScreen
-from lpt_tasks.studies.budget import within_budget
+from lpt_tasks.studies.evaluation.budget import within_budget
 from lpt_tasks.studies.interface import Study
 from lpt_tasks.studies.kinds import study_of
 from lpt_tasks.studies.screen.settings import DEFAULT_PRECISION, ScreenJob
+from lpt_tasks.words.wording import NOTHING_TESTED
 
 from .batches import ResumingRunner, Submit
 from .faults import RunError, describe_error

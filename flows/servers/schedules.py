@@ -17,7 +17,7 @@ from prefect.exceptions import ObjectNotFound, TerminationSignal
 from prefect.runner import Runner
 from prefect.states import Crashed
 
-from lpt_tasks.report.text import tell
+from lpt_tasks.words.text import tell
 
 _UNDER_WAY = ["PENDING", "RUNNING", "CANCELLING"]
 # How long to wait after SIGTERM before exiting regardless. It lies between the 30 seconds that Prefect gives a run to

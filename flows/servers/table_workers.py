@@ -13,11 +13,11 @@ from prefect.client.schemas.objects import State, TaskRun
 from prefect.futures import PrefectFuture, wait
 
 from lpt_tasks.core.errors import InputError, UnreachableError
-from lpt_tasks.core.results import Findings
+from lpt_tasks.core.findings import Findings
 from lpt_tasks.core.threads import cores
 from lpt_tasks.report.outcome import Outcome
-from lpt_tasks.report.text import plain
 from lpt_tasks.store.record import Run
+from lpt_tasks.words.text import plain
 
 from ..pipeline import steps
 from ..pipeline.faults import is_transient

@@ -51,11 +51,10 @@ class SentenceWriter:
     def wording(self, row: Row, *, closely: bool = False, plots: bool = False) -> Wording:
         """Return the sentence for a test's `row`, and with `plots` the points of its plots.
 
-        A finding gets a closer look if `closely` or `plots` is set, or if its shape is one that an estimate cannot
-        describe.
+        A finding gets a closer look if `closely` is set, or if its shape is one that an estimate cannot describe.
         """
         shape = Shape()
-        needs_look = closely or plots or row["shape"] not in _PLAIN_SHAPES
+        needs_look = closely or row["shape"] not in _PLAIN_SHAPES
         if row["verdict"] in FINDINGS and needs_look and (look := self.look(row)):
             shape = look.shape(plots=plots)
         replaced = shape.estimate._asdict() if shape.estimate else {}

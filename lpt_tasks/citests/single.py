@@ -127,7 +127,7 @@ def ci_test(
         check_declared(checked, list(dict.fromkeys(names)))
     clusters, times = as_series(cluster, "cluster"), as_series(time, "time")
     if count is None:
-        return run_single(xs, ys, zs, checked, declared(clusters, times, checked))
+        return to_result(run_single(xs, ys, zs, checked, declared(clusters, times, checked)))
 
     lengths = {series.name: len(series) for series in (*clusters, *times, *as_series(count, "count"))}
     _check_lengths(xs, ys, zs, lengths)
@@ -137,7 +137,7 @@ def ci_test(
     rows, counts, notes = ungrouped(counts_in(count_columns[0], checked), can_weigh=statistic == "auto")
     xs, ys, zs = ([column.take(rows) for column in side] for side in (xs, ys, zs))
     dependence = declared([series[rows] for series in clusters], [series[rows] for series in times], checked)
-    result = run_single(xs, ys, zs, checked, replace(dependence, counts=counts, is_grouped=True))
+    result = to_result(run_single(xs, ys, zs, checked, replace(dependence, counts=counts, is_grouped=True)))
     return replace(result, warnings=(*result.warnings, *notes))
 
 
@@ -162,12 +162,10 @@ def run_single(
     dependence: Dependence = INDEPENDENT,
     *,
     described: bool = True,
-    closely: bool = False,
-) -> CITestResult:
-    """Run one test on typed columns, and add its verdict, sentence and warnings.
+) -> dict[str, Any]:
+    """Run one test on typed columns, and return its record as a row, with its verdict, sentence and warnings.
 
-    With `described=False`, the raw effect and the estimate are not computed. With `closely`, even a linear finding is
-    searched for a bend.
+    With `described=False`, the raw effect and the estimate are not computed.
     """
     structure = dependence.declared or Structure()
     _check_lengths(x, y, z, {key.name: len(key.codes) for key in structure.keys})
@@ -192,11 +190,10 @@ def run_single(
             row["sentence"] = sentence(row)
         else:
             with one_blas_thread():
-                row |= SentenceWriter(columns, rows, dependence, settings.seed).wording(row, closely=closely).fields
-    result = to_result(row)
-    if result.status != "ok":
-        return result
-    return replace(result, warnings=(*_warnings(result, [*x, *y, *z], settings, dependence), *structure.notes))
+                row |= SentenceWriter(columns, rows, dependence, settings.seed).wording(row, closely=True).fields
+    if row["status"] == "ok":
+        row["warnings"] = (*_warnings(to_result(row), [*x, *y, *z], settings, dependence), *structure.notes)
+    return row
 
 
 def _warnings(

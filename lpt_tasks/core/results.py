@@ -224,30 +224,6 @@ EXPLANATION_SCHEMA = pl.Schema(
 )
 
 
-@dataclass(frozen=True)
-class Findings:
-    """Everything that a study produced."""
-
-    results: pl.DataFrame  # RESULT_SCHEMA, strongest first
-    edges: pl.DataFrame | None = None  # EDGE_SCHEMA
-    profiles: pl.DataFrame | None = None  # PROFILE_SCHEMA
-    notes: tuple[str, ...] = ()  # about the whole run: skipped columns, duplicated rows, a budget that ran out
-    readings: pl.DataFrame | None = None  # what the monitor compares between runs
-    target: str | None = None  # the column whose neighbours were sought
-    explanations: pl.DataFrame | None = None  # EXPLANATION_SCHEMA
-    finished: bool = True  # False if a time limit ended the study
-    rows_read: int | None = None  # the rows that were read, if the study did not need or could not hold all of them
-
-    @property
-    def rows(self) -> pl.DataFrame:
-        """The answers: the edges or the explanations if there are any, and else the tests."""
-        if self.edges is not None:
-            return self.edges
-        return self.results if self.explanations is None else self.explanations
-
-    @property
-    def found(self) -> pl.DataFrame:
-        """The significant tests, or the edges that are present. An unfinished search's untested pairs are left out."""
-        if self.edges is None:
-            return self.results.filter("significant")
-        return self.edges.filter("present", (pl.col("status") != "untested") | self.finished)
+def for_users(rows: pl.DataFrame) -> pl.DataFrame:
+    """Return tests or edges without the private columns from which their sentences are made."""
+    return rows.drop(WORDING_SCHEMA.names(), strict=False)

@@ -25,7 +25,7 @@ _BLOCKS_AT_ONCE = 8  # blocks of columns are taken this many at a time, so that 
 
 
 @dataclass(frozen=True)
-class Family:
+class PairSet:
     """The tests of `names[left[i]]` against `names[right[i]]`, given the same columns and on the same rows."""
 
     given: tuple[str, ...]
@@ -37,8 +37,8 @@ class Family:
     wanted: Wanted | None = None  # the estimates to compute along with the tests
 
     @classmethod
-    def crossing(cls, x: Sequence[str], y: Sequence[str], given: Sequence[str], subset: str | None) -> Family:
-        """Return the family that tests each of `x` against each of `y`, with each unordered pair once.
+    def crossing(cls, x: Sequence[str], y: Sequence[str], given: Sequence[str], subset: str | None) -> PairSet:
+        """Return the pair set that tests each of `x` against each of `y`, with each unordered pair once.
 
         A pair that occurs in both orders is tested in the order of its names.
         """
@@ -49,8 +49,8 @@ class Family:
         return cls(tuple(given), subset, names, left, right)
 
     @classmethod
-    def listing(cls, triples: Iterable[Triple], subset: str | None) -> Iterator[Family]:
-        """Yield a family for each conditioning set among the (x, y, given) `triples`."""
+    def listing(cls, triples: Iterable[Triple], subset: str | None) -> Iterator[PairSet]:
+        """Yield a pair set for each conditioning set among the (x, y, given) `triples`."""
         by_given = defaultdict(list)
         for x, y, given in triples:
             by_given[given].append((x, y))
@@ -63,7 +63,7 @@ class Family:
 
 @dataclass(frozen=True)
 class Chunk:
-    """The tests of one family between two blocks of columns, `x` and `y`. They are run in one call."""
+    """The tests of one pair set between two blocks of columns, `x` and `y`. They are run in one call."""
 
     given: tuple[str, ...]
     subset: str | None
@@ -113,23 +113,23 @@ class Batch:  # not a dataclass, whose fields Prefect would search for futures
 
 
 def make_batches(
-    families: Iterable[Family], widths: Mapping[str, int], rows: int, permutations: int, cost: Cost
+    pair_sets: Iterable[PairSet], widths: Mapping[str, int], rows: int, permutations: int, cost: Cost
 ) -> list[Batch]:
-    """Group the tests of `families` into batches of about `_BATCH` seconds of work.
+    """Group the tests of `pair_sets` into batches of about `_BATCH` seconds of work.
 
     `widths` gives the size of each column, in multiples of a numeric column.
     """
     batches: list[Batch] = []
     chunks: list[Chunk] = []
     seconds = 0.0
-    for family in families:
-        width = np.array([widths[name] for name in family.names])
-        permutation_costs = cost.permutation * permutations * width[family.left] * width[family.right]
+    for pair_set in pair_sets:
+        width = np.array([widths[name] for name in pair_set.names])
+        permutation_costs = cost.permutation * permutations * width[pair_set.left] * width[pair_set.right]
         costs = cost.permutes * (cost.pair + permutation_costs)
         block_bounds = _cut(width, block_size(rows))
-        for chunk, permuting in _chunks(family, block_bounds, costs):
+        for chunk, permuting in _chunks(pair_set, block_bounds, costs):
             chunks.append(chunk)
-            # A chunk of a large family may have to wait for another's fits, so it is a batch by itself.
+            # A chunk of a large pair set may have to wait for another's fits, so it is a batch by itself.
             fitting = (cost.given + width.sum() * cost.column) * (1 + len(chunk.given) / 2)
             seconds += permuting + (_BATCH if chunk.shared else fitting)
             if seconds >= _BATCH:
@@ -151,27 +151,27 @@ def _cut(costs: Floats | Ints, most: float) -> Ints:
     return boundaries(cost_before * runs // (total or 1))
 
 
-def _chunks(family: Family, bounds: Ints, costs: Floats) -> Iterator[tuple[Chunk, float]]:
-    """Yield the chunks of a family, each with the cost of its permutations.
+def _chunks(pair_set: PairSet, bounds: Ints, costs: Floats) -> Iterator[tuple[Chunk, float]]:
+    """Yield the chunks of a pair set, each with the cost of its permutations.
 
     `bounds` cuts the columns into blocks. The tests between two blocks are split further if their permutations would
     take longer than one batch.
     """
     count = len(bounds) - 1
     block_of = np.repeat(np.arange(count), np.diff(bounds))
-    block_pair = block_of[family.left] * count + block_of[family.right]  # a code for each test's two blocks
+    block_pair = block_of[pair_set.left] * count + block_of[pair_set.right]  # a code for each test's two blocks
     order = np.argsort(block_pair, kind="stable")
     groups = np.split(order, boundaries(block_pair[order])[1:-1])
     tests_between = {divmod(int(block_pair[group[0]]), count): group for group in groups}
     for i, j in sorted(tests_between, key=_priority):
-        x = tuple(family.names[bounds[i] : bounds[i + 1]])
-        y = tuple(family.names[bounds[j] : bounds[j + 1]])
+        x = tuple(pair_set.names[bounds[i] : bounds[i + 1]])
+        y = tuple(pair_set.names[bounds[j] : bounds[j + 1]])
         tests = tests_between[i, j]
         for chosen in np.split(tests, _cut(costs[tests], _BATCH)[1:-1]):
-            left = family.left[chosen] - bounds[i]
-            right = family.right[chosen] - bounds[j]
+            left = pair_set.left[chosen] - bounds[i]
+            right = pair_set.right[chosen] - bounds[j]
             shared = len(chosen) < len(block_pair)
-            chunk = Chunk(family.given, family.subset, x, y, left, right, shared, family.raw, family.wanted)
+            chunk = Chunk(pair_set.given, pair_set.subset, x, y, left, right, shared, pair_set.raw, pair_set.wanted)
             yield chunk, costs[chosen].sum()
 
 

@@ -20,7 +20,7 @@ from ..core.results import BATCH_SCHEMA, CITestResult
 from ..core.threads import one_blas_thread
 from ..settings.analysis import MethodSettings
 from ..structure.model import Dependence
-from .batches import Batch, Chunk, Family, make_batches
+from .batches import Batch, Chunk, PairSet, make_batches
 from .cache import Cache
 from .cost import CostEstimate, width
 
@@ -46,12 +46,12 @@ class Workspace:
         self.dependence = dependence
         self.cache = Cache(cost.cache)
 
-    def batches(self, families: Iterable[Family], permutations: int, *, permuted: bool = False) -> list[Batch]:
-        """Group the tests of `families` into batches. `permuted` says that even the default test will permute."""
+    def batches(self, pair_sets: Iterable[PairSet], permutations: int, *, permuted: bool = False) -> list[Batch]:
+        """Group the tests of `pair sets` into batches. `permuted` says that even the default test will permute."""
         cost = chosen_test(self.settings).cost(self.rows, self.settings)
         widths = {name: width(column) for name, column in self.columns.items()}
         cost = replace(cost, permutes=permuted or cost.permutes)
-        return make_batches(families, widths, self.rows, permutations, cost)
+        return make_batches(pair_sets, widths, self.rows, permutations, cost)
 
     def rows_of(self, subset: str | None) -> Ints:
         return np.arange(self.rows) if subset is None else self.subsets[subset]

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from ..monitor.effects import LEARNING_PERIODS
-from .document import Section
+from ..words.document import Section
+from ..words.text import count
 from .outcome import Outcome
-from .text import count
 
 
 def news_sentences(incidents: pl.DataFrame, outcome: Outcome) -> list[str]:

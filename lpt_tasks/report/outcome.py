@@ -8,12 +8,13 @@ from pathlib import Path
 
 import polars as pl
 
-from ..core.results import LAGGED_X, Findings
+from ..core.findings import Findings
+from ..core.results import LAGGED_X
 from ..monitor.periods import Calendar
 from ..settings.jobs import Job
 from ..store.record import Run
 from ..store.runs import News
-from .wording import NOTHING_TESTED
+from ..words.wording import NOTHING_TESTED
 
 
 @dataclass(frozen=True)

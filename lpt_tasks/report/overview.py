@@ -9,13 +9,13 @@ from pathlib import Path
 import polars as pl
 
 from ..settings.jobs import Job, table_job_name
-from . import wording
-from .cells import SCALE
-from .document import Grid, Section
+from ..words import wording
+from ..words.cells import SCALE
+from ..words.document import Grid, Section
+from ..words.text import count
 from .incidents import news_sentences
 from .outcome import Outcome
 from .summary import short_path, sql_name
-from .text import count
 
 GONE = "The table was screened before, and is no longer in the source."
 

@@ -11,16 +11,16 @@ import polars as pl
 from ..columns.counts import LOOKS_LIKE_COUNTS
 from ..estimates.sentences import join_names
 from ..settings.jobs import Job
-from . import wording
-from .cells import SCALE, footnotes
-from .document import Grid, Section
-from .edges import edge_sections
-from .explanations import explanation_sections
+from ..studies.explain.summary import explanation_sections
+from ..studies.skeleton.output.summary import edge_sections
+from ..words import wording
+from ..words.cells import SCALE, footnotes
+from ..words.document import Grid, Section
+from ..words.text import count
+from ..words.verdicts import SET_APART, set_apart
+from ..words.wording import Row, format_p
 from .incidents import incident_sections
 from .outcome import Outcome, Periods
-from .text import count
-from .verdicts import SET_APART, set_apart
-from .wording import Row, format_p
 
 _BRACKETS = "Brackets hold 95% intervals. A relation does not show a cause. "
 _CORRECTIONS = {
@@ -66,7 +66,7 @@ def _result_sections(outcome: Outcome) -> list[Section]:
     findings = outcome.findings
     if findings.explanations is not None:
         return list(explanation_sections(findings.results, findings.explanations, outcome.job.top))
-    main = _test_sections(outcome) if findings.edges is None else edge_sections(outcome)
+    main = _test_sections(outcome) if findings.edges is None else edge_sections(findings, outcome.job)
     return [*main, *_untested(findings.results)]
 
 

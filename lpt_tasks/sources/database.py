@@ -11,13 +11,23 @@ import polars as pl
 
 from ..core.errors import InputError
 from ..settings.reading import SourceSettings
-from .connection import connect, limited, quote, without_cache
-from .fetch import batches, choose_rows, column_types, columns_per_scan, count_rows, extremes, fetch, measures, within
+from .duck.connection import connect, limited, quote, without_cache
+from .duck.fetch import (
+    batches,
+    choose_rows,
+    column_types,
+    columns_per_scan,
+    count_rows,
+    extremes,
+    fetch,
+    measures,
+    within,
+)
+from .duck.queries import as_view, explaining, seed_random
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
-from .queries import as_view, explaining, seed_random
 from .relations import Relation, choose_relation
-from .spool import BLOCK, in_blocks
+from .rows.spool import BLOCK, in_blocks
 
 # Very long text may not fit in the reduced memory of `without_cache`. After one of these errors, the scan is tried
 # again with the full memory limit.

@@ -16,11 +16,11 @@ import polars as pl
 from ..columns.measures import fractional_columns, prose_columns
 from ..core.errors import InputError, first_line
 from ..settings.reading import SourceSettings
-from .connection import quote
+from .duck.connection import quote
 from .files.formats import check_options
 from .interface import Source
-from .selection import Selection
-from .spool import BLOCK, in_blocks, selected, typed_batches
+from .rows.selection import Selection
+from .rows.spool import BLOCK, in_blocks, selected, typed_batches
 
 if TYPE_CHECKING:
     from deltalake import DeltaTable

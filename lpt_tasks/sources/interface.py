@@ -14,8 +14,8 @@ from ..core.arrays import Ints
 from ..core.errors import InputError
 from ..settings.reading import SourceSettings
 from .relations import Relation
-from .selection import Sample, Selection
-from .window import Window
+from .rows.selection import Sample, Selection
+from .rows.window import Window
 
 # DuckDB may use this share of a job's memory budget. The rest holds the rows that DuckDB returns.
 _DUCKDB_SHARE = 0.5

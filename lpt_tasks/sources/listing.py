@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 
 from ..settings.reading import SourceSettings
-from .connection import connect
 from .database import DuckDBSource
+from .duck.connection import connect
+from .duck.queries import explaining
 from .files.formats import find_files
-from .queries import explaining
 from .relations import Relation
 from .sql.alchemy import AlchemySource
 from .sql.postgres import PostgresSource

@@ -18,15 +18,15 @@ from ..columns.names import matching
 from ..columns.typed import DATES_OR_TIMES, TRUE_OR_FALSE
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings, SourceSettings
-from .connection import ArrowStream, in_memory, limited, quote
-from .fetch import batches, choose_rows, column_types, count_rows, fetch
+from .duck.connection import ArrowStream, in_memory, limited, quote
+from .duck.fetch import batches, choose_rows, column_types, count_rows, fetch
+from .duck.queries import as_view, explaining, seed_random
 from .files.formats import named_format
 from .files.parquet import ParquetFiles
 from .files.source import FileSource
 from .interface import Source
-from .queries import as_view, explaining, seed_random
-from .selection import Sample, Selection
-from .spool import BLOCK, in_blocks
+from .rows.selection import Sample, Selection
+from .rows.spool import BLOCK, in_blocks
 
 # Parquet files of up to this many rows are loaded too. That costs little, and the query then runs only once.
 _LOADED_ROWS = 1_000_000

@@ -17,7 +17,7 @@ from ..monitor.periods import Calendar
 from ..settings.reading import ColumnSettings
 from ..structure.clock.steps import from_digits
 from .interface import Source
-from .window import Window, can_filter
+from .rows.window import Window, can_filter
 
 # Numbers between these two are taken for seconds since 1970. They span the years from 1973 to 2128.
 _FIRST_EPOCH_SECOND, _LAST_EPOCH_SECOND = 1e8, 5e9

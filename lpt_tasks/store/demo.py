@@ -11,7 +11,7 @@ import polars as pl
 from sklearn.datasets import load_wine
 
 from ..core.errors import InputError
-from ..sources.connection import connect, quote
+from ..sources.duck.connection import connect, quote
 from .disk.atomic import replacing
 from .runs import Store
 from .session import Session

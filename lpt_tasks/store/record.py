@@ -12,7 +12,8 @@ from typing import Any, Self
 
 import polars as pl
 
-from ..core.results import EFFECTS_VERSION, Findings
+from ..core.findings import Findings
+from ..core.results import EFFECTS_VERSION
 
 # A run's status only moves forward in this list, whatever the order in which its records reach the database.
 STATUSES = ("running", "crashed", "failed", "completed")

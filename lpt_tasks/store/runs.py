@@ -14,8 +14,8 @@ import duckdb
 import polars as pl
 
 from ..core.errors import AbsentError, InputError, LockedError
-from ..core.results import Findings
-from ..sources.connection import check_folder_name, connect
+from ..core.findings import Findings
+from ..sources.duck.connection import check_folder_name, connect
 from . import reads, writes
 from .disk import kept
 from .disk.atomic import replacing

@@ -9,7 +9,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from ..sources.connection import ArrowStream, quote
+from ..sources.duck.connection import ArrowStream, quote
 
 
 class Session:

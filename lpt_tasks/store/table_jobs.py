@@ -9,6 +9,9 @@ from ..settings.jobs import table_job_name
 from . import reads
 from .session import Session
 
+# A key in the stored settings of a failed run, which says that the table is no longer in the source.
+TABLE_GONE = "table_gone"
+
 
 @dataclass(frozen=True)
 class TableHistory:

@@ -9,7 +9,7 @@ import duckdb
 
 from ..core.errors import first_line
 from ..monitor.history import Mark
-from ..sources.connection import quote
+from ..sources.duck.connection import quote
 from . import reads
 from .disk import kept
 from .disk.sidecar import Sidecar

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from ..core.results import Findings, Triple
+from ..core.findings import Findings
+from ..core.results import Triple
 from ..core.threads import in_threads
 from ..engine.batches import Batch
 from ..engine.deadline import Deadline

@@ -11,7 +11,7 @@ import polars as pl
 from ..columns.frames import as_frame
 from ..columns.labels import names_by_label, with_names
 from ..core.errors import InputError
-from ..core.results import Triple
+from ..core.results import Triple, for_users
 from ..settings.analysis import Correction
 from ..settings.keywords import (
     Alternative,
@@ -25,7 +25,7 @@ from ..settings.keywords import (
     documented,
     options_in,
 )
-from .budget import findings_in
+from .evaluation.budget import findings_in
 from .screen.request import screen_request
 from .screen.settings import ScreenSettings
 from .screen.study import ScreenStudy
@@ -113,7 +113,7 @@ def screen(
     findings = findings_in(table, ScreenStudy, request, checked)
     if findings.notes:
         warnings.warn("\n".join(findings.notes), stacklevel=2)
-    return findings.results
+    return for_users(findings.results)
 
 
 def _as_triples(triples: Any) -> list[Triple]:

@@ -20,13 +20,19 @@ _NEEDED = ("x", "y", "given", "segment", "effect", "shape", "response", "structu
 
 
 def with_sentences(
-    tests: pl.DataFrame, workspace: Workspace, *, plots: bool, most: int = LOOKED_AT, unseen: Collection[str] = ()
+    tests: pl.DataFrame,
+    workspace: Workspace,
+    *,
+    closely: bool,
+    plots: bool,
+    most: int = LOOKED_AT,
+    unseen: Collection[str] = (),
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the `tests` with a sentence for each finding or explained relation, and the points of the plots.
 
     The `tests` must have their verdicts, and be sorted with the strongest findings first. The first `most` are examined
     on their rows. That is not possible for a column that is `unseen` or a segment that the workspace lacks. All other
-    sentences are made from the test's result alone.
+    sentences are made from the test's result alone. With `closely`, even a linear finding is searched for a bend.
     """
 
     @cache
@@ -47,7 +53,7 @@ def with_sentences(
     points: list[tuple[Any, ...]] = []
     with one_blas_thread():
         for row in to_examine.iter_rows(named=True):
-            wording = writer_for(row["segment"]).wording(row, plots=plots)
+            wording = writer_for(row["segment"]).wording(row, closely=closely, plots=plots)
             examined[row["index"]] = row | wording.fields
             points += [(row["x"], row["y"], row["given"], row["segment"], *point) for point in wording.points]
 

@@ -35,7 +35,7 @@ def dask_setup(worker):
 
 @pytest.fixture
 def large(monkeypatch):
-    monkeypatch.setattr("lpt_tasks.studies.budget.BLOCK_ROWS", 1000)
+    monkeypatch.setattr("lpt_tasks.studies.evaluation.budget.BLOCK_ROWS", 1000)
     return write_table(Path("large.duckdb"), sales(rows=8000))
 
 

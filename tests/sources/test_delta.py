@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from lpt_tasks import InputError
-from lpt_tasks.sources.window import Window
+from lpt_tasks.sources.rows.window import Window
 from tests.sources.sources import assert_deals_by_the_rule, opened
 
 TABLE = pl.DataFrame({"n": range(100), "Site": ["a b/c", None] * 50})

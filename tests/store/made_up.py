@@ -5,7 +5,8 @@ from dataclasses import replace
 import duckdb
 import polars as pl
 
-from lpt_tasks.core.results import EDGE_SCHEMA, PROFILE_SCHEMA, RESULT_SCHEMA, Findings
+from lpt_tasks.core.findings import Findings
+from lpt_tasks.core.results import EDGE_SCHEMA, PROFILE_SCHEMA, RESULT_SCHEMA
 from lpt_tasks.monitor.readings import ROWS, SCHEMA
 from lpt_tasks.store.runs import Run
 

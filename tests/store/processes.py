@@ -37,7 +37,7 @@ def dashboard(store):
 
 def _act(role, path, detail="nightly"):
     sys.modules["pyarrow"] = sys.modules["pandas"] = None
-    from lpt_tasks.core.results import Findings
+    from lpt_tasks.core.findings import Findings
     from lpt_tasks.store import session, writes
     from lpt_tasks.store.runs import Store, StoreError
     from tests.store import made_up

@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from lpt_tasks.core.errors import InputError
-from lpt_tasks.core.results import Findings
+from lpt_tasks.core.findings import Findings
 from lpt_tasks.store.runs import Store
 from tests.store.made_up import (
     complete,

@@ -10,12 +10,12 @@ def columns(options: ColumnsOptions) -> None:
     import polars as pl
 
     from lpt_tasks.columns.convert import check_declared, describe, to_columns
-    from lpt_tasks.report.document import Grid, Section
-    from lpt_tasks.report.text import count, tell
     from lpt_tasks.settings.analysis import TableSettings
     from lpt_tasks.settings.reading import RowSettings
     from lpt_tasks.sources.choose import open_source
     from lpt_tasks.structure.rows import read_structure
+    from lpt_tasks.words.document import Grid, Section
+    from lpt_tasks.words.text import count, tell
 
     from ..export import export
     from ..terminal import show

@@ -10,8 +10,8 @@ from lpt_tasks.settings.jobs import DemoOptions
 from lpt_tasks.studies.screen.settings import ScreenJob
 
 if TYPE_CHECKING:
-    from lpt_tasks.report.document import Section
     from lpt_tasks.report.outcome import Outcome
+    from lpt_tasks.words.document import Section
 
 _SHOWN_FINDINGS = 5  # few enough for the whole demo to fit on a screen or two
 _INTRODUCTION = (
@@ -24,9 +24,9 @@ _INTRODUCTION = (
 def demo(options: DemoOptions) -> None:
     """Show a confounder in a real table, and a monitor that names the broken column of a simulated one."""
     from lpt_tasks.core.jit import is_cold
-    from lpt_tasks.report.document import Section
     from lpt_tasks.report.summary import summarise
     from lpt_tasks.store.demo import CONFOUNDER, TABLE, write_tables
+    from lpt_tasks.words.document import Section
 
     from ..launch import launch
     from ..terminal import show
@@ -51,10 +51,10 @@ def demo(options: DemoOptions) -> None:
 
 def _monitor_section(options: DemoOptions) -> Section:
     """Replay the simulated deliveries day by day, and write the dashboard."""
-    from lpt_tasks.report.document import Section
     from lpt_tasks.store import reads
     from lpt_tasks.store.demo import BROKEN, DATED_TABLE, TIME
     from lpt_tasks.store.runs import Store
+    from lpt_tasks.words.document import Section
 
     from ...pipeline.refresh import refresh
     from ..launch import launch
@@ -81,9 +81,9 @@ def _confounder_section(before: Outcome, after: Outcome) -> Section:
     """Return a section on the finding whose effect fell most, among those that the confounder explains."""
     import polars as pl
 
-    from lpt_tasks.report.document import Grid, Section
-    from lpt_tasks.report.wording import format_effect, format_p, relation
     from lpt_tasks.store.demo import CONFOUNDER
+    from lpt_tasks.words.document import Grid, Section
+    from lpt_tasks.words.wording import format_effect, format_p, relation
 
     unrelated_after = after.findings.results.filter(~pl.col("significant"), status="ok")
     # The join gives the columns of the second screen the suffix "_right".

@@ -26,7 +26,7 @@ def power(options: PowerOptions) -> None:
     """Give two of --rows, --correlation and --power, and get the third: for covariance, betting and the oracle."""
     import polars as pl
 
-    from lpt_tasks.report.document import Grid, Section
+    from lpt_tasks.words.document import Grid, Section
 
     from ..export import export
     from ..terminal import show

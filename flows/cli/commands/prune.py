@@ -1,7 +1,7 @@
 """`lpt prune`"""
 
-from lpt_tasks.report.text import count
 from lpt_tasks.settings.jobs import PruneOptions
+from lpt_tasks.words.text import count
 
 
 def prune(options: PruneOptions) -> None:

@@ -1,7 +1,7 @@
 """`lpt report`"""
 
-from lpt_tasks.report.text import plain
 from lpt_tasks.settings.jobs import ReportOptions
+from lpt_tasks.words.text import plain
 
 _DEFAULT_REPORT = "lpt-report.html"
 

@@ -13,7 +13,7 @@ from lpt_tasks.settings.jobs import FormatSettings
 if TYPE_CHECKING:
     import polars as pl
 
-    from lpt_tasks.report.document import Section
+    from lpt_tasks.words.document import Section
 
 # The paper runs 1,000 trials. The 50 of --quick show the shape of every curve within half a minute.
 FULL_TRIALS = 1000
@@ -63,7 +63,7 @@ def reproduce(options: ReproduceOptions) -> None:
 
 def _sections(rates: pl.DataFrame) -> Iterator[Section]:
     """Yield a table of rejection rates for each experiment, with a row for each case and a column for each n."""
-    from lpt_tasks.report.document import Grid, Section
+    from lpt_tasks.words.document import Grid, Section
 
     cases = ["measure", "model", "binning", "bin_size"]
     for (experiment,), part in rates.group_by("experiment", maintain_order=True):

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lpt_tasks.core.errors import InputError, unknown
-from lpt_tasks.report.text import tell
 from lpt_tasks.settings.jobs import Job, ServeOptions
+from lpt_tasks.words.text import tell
 
 from ...pipeline.job_file import read_job
 

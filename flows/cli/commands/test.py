@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 from lpt_tasks.columns.names import named_in, resolve
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.core.limits import check_given
-from lpt_tasks.report.text import count, tell
 from lpt_tasks.settings.analysis import StudySettings, TableSettings
 from lpt_tasks.settings.jobs import SingleTestOptions
 from lpt_tasks.studies.screen.settings import PrecisionSettings, ScreenSettings
+from lpt_tasks.words.text import count, tell
 
 from ...pipeline.prefect_blocks import load_secrets
 
 if TYPE_CHECKING:
-    from lpt_tasks.core.results import Findings
+    from lpt_tasks.core.findings import Findings
     from lpt_tasks.studies.request import Request
 
 # An effect's interval is shown with three decimals instead of two if its standard error is below this.
@@ -53,8 +53,8 @@ def _run(options: Options) -> dict[str, Any]:
     from lpt_tasks.sources.choose import open_source
     from lpt_tasks.structure.rows import columns_to_read
     from lpt_tasks.studies.blocks.study import BlockScreen
-    from lpt_tasks.studies.budget import within_budget
     from lpt_tasks.studies.counts import Ungrouped
+    from lpt_tasks.studies.evaluation.budget import within_budget
     from lpt_tasks.studies.table import Table
 
     load_secrets(options.source)
@@ -69,13 +69,14 @@ def _run(options: Options) -> dict[str, Any]:
     table = Table.of(Ungrouped.of(frame, options, can_weigh=True), request, options)
     tell(*source.notes, *table.notes_on_columns)
 
+    from lpt_tasks.citests.records import to_result
     from lpt_tasks.citests.single import run_single
 
     given = [name for name in request.given if name in table.columns]
     xs = [table.columns[name] for name in request.x]
     ys = [table.columns[name] for name in request.y]
     zs = [table.columns[name] for name in given]
-    result = run_single(xs, ys, zs, options, table.dependence, closely=True)
+    result = to_result(run_single(xs, ys, zs, options, table.dependence))
     row = {"x": ", ".join(request.x), "y": ", ".join(request.y), "given": given, **dataclasses.asdict(result)}
     table_warnings = [sentence for sentence in (table.counts_warning, *table.notes_on_counts) if sentence]
     return row | {"warnings": (*table_warnings, *result.warnings)}
@@ -131,7 +132,7 @@ def _request(options: Options, available: Sequence[str]) -> Request:
 
 def _describe(row: dict[str, Any]) -> None:
     """Print a test's result: the answer in words, the figures behind it, and any warnings."""
-    from lpt_tasks.report.document import Section
+    from lpt_tasks.words.document import Section
 
     from ..terminal import show
 
@@ -145,7 +146,7 @@ def _describe(row: dict[str, Any]) -> None:
 def _facts(row: dict[str, Any]) -> dict[str, str]:
     """Return the figures of a test's result as text, by their labels and in the order in which they are printed."""
     from lpt_tasks.citests.verdicts import LEVEL
-    from lpt_tasks.report.wording import format_estimate, format_p, rows_used, shown_effect
+    from lpt_tasks.words.wording import format_estimate, format_p, rows_used, shown_effect
 
     if row["status"] != "ok":
         return {"Rows used": rows_used(row)}
@@ -164,7 +165,7 @@ def _facts(row: dict[str, Any]) -> dict[str, str]:
 
 def _interval(row: dict[str, Any]) -> str:
     """Return the effect's confidence interval as text to append to it, which is empty without a standard error."""
-    from lpt_tasks.report.wording import effect_bounds
+    from lpt_tasks.words.wording import effect_bounds
 
     if row["effect_se"] is None:
         return ""
@@ -176,7 +177,7 @@ def _interval(row: dict[str, Any]) -> str:
 def _answer(row: dict[str, Any]) -> str:
     """Return a test's result in words."""
     from lpt_tasks.citests.verdicts import FINDINGS
-    from lpt_tasks.report.wording import describe_finding, format_size
+    from lpt_tasks.words.wording import describe_finding, format_size
 
     # The output of a single test has room to add how large an effect could have been missed.
     if row["verdict"] == "explained" and not row["sentence"]:

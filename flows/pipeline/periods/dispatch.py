@@ -10,7 +10,7 @@ from datetime import datetime
 import polars as pl
 
 from lpt_tasks.core.errors import OverBudgetError
-from lpt_tasks.core.results import Findings
+from lpt_tasks.core.findings import Findings
 from lpt_tasks.engine.cost import rows_that_fit
 from lpt_tasks.sources.timeline import HELD_ROWS, Timeline, UnreadPeriod
 from lpt_tasks.studies.screen.period import OutOfReachError, PeriodScreen

@@ -6,7 +6,8 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from lpt_tasks.core.results import RESULT_SCHEMA, Findings
+from lpt_tasks.core.findings import Findings
+from lpt_tasks.core.results import RESULT_SCHEMA
 from lpt_tasks.monitor.periods import Calendar
 from lpt_tasks.report.outcome import Outcome, Periods
 from lpt_tasks.sources.timeline import Timeline

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from lpt_tasks.report.incidents import news_sentences
 from lpt_tasks.report.overview import GONE, Overview, tables_are
-from lpt_tasks.report.text import count
 from lpt_tasks.store.runs import News, Store
+from lpt_tasks.words.text import count
 
 from ..messages import (
     FAILED,

@@ -10,9 +10,10 @@ from functools import partial
 from lpt_tasks.core.errors import InputError, is_interrupt
 from lpt_tasks.report.outcome import Outcome
 from lpt_tasks.report.overview import GONE, Overview, Unscreened
-from lpt_tasks.report.text import count
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.store.record import Run
+from lpt_tasks.store.table_jobs import TABLE_GONE
+from lpt_tasks.words.text import count
 
 from .. import steps
 from ..continuity import check_store
@@ -159,6 +160,7 @@ def _record_unscreened(tables: Tables, overview: Overview) -> None:
         job = tables.job_of(table)
         with tables.store.job_lock(job.job_name):
             run = new_run(job, f"{job.source}: {table}", None)
+            run.settings = {**run.settings, TABLE_GONE: table in overview.gone}
             tables.store.fail(run, reason)
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from lpt_tasks.report.text import duration, plain, tell
+from lpt_tasks.words.text import duration, plain, tell
 
 # The least number of seconds between two log lines that report the time left.
 _QUIET_SECONDS = 30.0

@@ -15,11 +15,21 @@ import duckdb
 import polars as pl
 
 from ...core.errors import InputError, first_line
-from ..connection import in_memory, limited, literal, quote
-from ..fetch import batches, choose_rows, column_types, columns_per_scan, count_rows, extremes, fetch, measures, within
-from ..selection import Selection
-from ..spool import BLOCK
-from ..window import Window
+from ..duck.connection import in_memory, limited, literal, quote
+from ..duck.fetch import (
+    batches,
+    choose_rows,
+    column_types,
+    columns_per_scan,
+    count_rows,
+    extremes,
+    fetch,
+    measures,
+    within,
+)
+from ..rows.selection import Selection
+from ..rows.spool import BLOCK
+from ..rows.window import Window
 
 _OPTIONS = "union_by_name = true, hive_partitioning = false"
 # The number of values of a binary column that are checked for being text.

@@ -10,7 +10,7 @@ import polars as pl
 
 from ...settings.reading import SourceSettings
 from ..interface import Source
-from ..spool import in_blocks
+from ..rows.spool import in_blocks
 from .delimited import DelimitedFile
 from .formats import Format, check_options, find_files, format_of
 from .json_lines import JsonLinesFile

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from ..selection import Selection
-from ..spool import in_blocks, selected
+from ..rows.selection import Selection
+from ..rows.spool import in_blocks, selected
 from .delimited import DelimitedFile
 from .sheets.number_style import settle_marks
 from .stacked import split_positions, stack

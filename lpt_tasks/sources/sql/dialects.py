@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ..arithmetic import Spelling
-from ..window import Literals
+from ..rows.arithmetic import Spelling
+from ..rows.window import Literals
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from ...settings.addresses import Address, is_address
-from ..connection import literal
+from ..duck.connection import literal
 from ..relations import Relation
 from . import adbc
 from .dialects import POSTGRES

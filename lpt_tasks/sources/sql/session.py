@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from ..connection import quote
+from ..duck.connection import quote
 from ..relations import Relation
 from .dialects import Dialect
 from .values import frame_of

@@ -14,12 +14,12 @@ from ...columns.measures import fractional_columns, prose_columns
 from ...core.errors import InputError
 from ...settings.addresses import is_address
 from ...settings.reading import SourceSettings
-from ..arithmetic import Term
 from ..files.formats import check_options
 from ..interface import Source
 from ..relations import Relation, choose_relation
-from ..selection import Selection
-from ..spool import BLOCK, in_blocks
+from ..rows.arithmetic import Term
+from ..rows.selection import Selection
+from ..rows.spool import BLOCK, in_blocks
 from .dialects import Dialect
 from .query import as_subquery
 from .session import Session

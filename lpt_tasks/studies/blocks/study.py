@@ -12,7 +12,8 @@ import polars as pl
 
 from ...citests.default.null.interface import DIRECTIONS
 from ...columns.convert import to_columns
-from ...core.results import Findings, Triple
+from ...core.findings import Findings
+from ...core.results import Triple
 from ...core.threads import cores, in_threads
 from ...engine.batches import Batch
 from ...engine.cost import GIGABYTE, budget_of, estimate

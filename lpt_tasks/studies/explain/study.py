@@ -14,10 +14,11 @@ from ...columns.convert import check_declared
 from ...columns.names import named_in, resolve, resolve_one
 from ...core import limits
 from ...core.errors import InputError, UntestableError
-from ...core.results import EXPLANATION_SCHEMA, PROFILE_SCHEMA, RESULT_SCHEMA, Findings, Triple
+from ...core.findings import Findings
+from ...core.results import EXPLANATION_SCHEMA, PROFILE_SCHEMA, RESULT_SCHEMA, Triple
 from ...core.seeds import stream
 from ...core.threads import one_blas_thread
-from ...engine.batches import Batch, Family
+from ...engine.batches import Batch, PairSet
 from ...engine.cost import Workload, estimate
 from ...engine.workspace import Workspace
 from ...estimates.pair import Wanted
@@ -106,8 +107,10 @@ class ExplainStudy(Study[pl.DataFrame]):
 
     def rehearse(self) -> list[Batch]:
         triples = [(self.x, self.y, given) for given in self._given_sets]
-        families = [replace(family, wanted=Wanted()) for family in Family.listing(triples, None)]
-        return [batch for family in families for batch in self.workspace.batches([family], self.settings.permutations)]
+        pair_sets = [replace(pair_set, wanted=Wanted()) for pair_set in PairSet.listing(triples, None)]
+        return [
+            batch for pair_set in pair_sets for batch in self.workspace.batches([pair_set], self.settings.permutations)
+        ]
 
     @property
     def _given_sets(self) -> list[tuple[str, ...]]:

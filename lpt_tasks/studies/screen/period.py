@@ -8,7 +8,8 @@ import polars as pl
 
 from ...columns.convert import to_columns
 from ...core.errors import InputError, LockedError, OverBudgetError, UnreachableError, UntestableError
-from ...core.results import RESULT_SCHEMA, Findings
+from ...core.findings import Findings
+from ...core.results import RESULT_SCHEMA
 from ...engine.cost import rows_that_fit
 from ...monitor.readings import ROWS, readings_of
 from ...sources.interface import sample_of

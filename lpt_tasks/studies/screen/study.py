@@ -12,8 +12,9 @@ from scipy.special import ndtr
 from ...core import limits
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError, UntestableError
-from ...core.results import RESULT_SCHEMA, SIGNED_PARTS, Findings, Triple
-from ...engine.batches import Batch, Family
+from ...core.findings import Findings
+from ...core.results import RESULT_SCHEMA, SIGNED_PARTS, Triple
+from ...engine.batches import Batch, PairSet
 from ...engine.cost import estimate
 from ...engine.workspace import Workspace
 from ...estimates.pair import Wanted
@@ -80,17 +81,17 @@ class ScreenStudy(Study[ScreenEvidence]):
         self.workspace = Workspace(table.columns, segments, settings, cost, table.dependence)
 
         subsets: list[str | None] = [*segments] or [None]
-        self.families = _families(listed, x, y, given, subsets)
+        self.pair_sets = _pair_sets(listed, x, y, given, subsets)
         outcome_is_y = settings.y is not None or bool(request.triples)
         self.wanted = Wanted(outcome_is_y, largest_p=settings.alpha if tests > _ALL_ESTIMATED else 1.0)
         # Each pair is also tested with nothing accounted for, on the same rows: those with no missing value in a given
         # column.
-        self.raw_families: list[Family] = []
+        self.raw_pair_sets: list[PairSet] = []
         self.with_gaps = {name for name, column in table.columns.items() if np.isnan(column.values).any()}
-        if settings.statistic == "auto" and any(family.given for family in self.families):
+        if settings.statistic == "auto" and any(pair_set.given for pair_set in self.pair_sets):
             raw_triples = {(a, b, self._those_with_gaps(z)) for a, b, z in listed or ()}
-            families = _families(raw_triples, x, y, self._those_with_gaps(given), subsets)
-            self.raw_families = [replace(family, raw=True) for family in families]
+            pair_sets = _pair_sets(raw_triples, x, y, self._those_with_gaps(given), subsets)
+            self.raw_pair_sets = [replace(pair_set, raw=True) for pair_set in pair_sets]
 
     def use_buckets(self, buckets: Ints) -> None:
         """Make this the screen of one block of a larger table. Every test then returns its sums and its estimate."""
@@ -101,27 +102,27 @@ class ScreenStudy(Study[ScreenEvidence]):
         return tuple(name for name in given if name in self.with_gaps)
 
     def rehearse(self) -> list[Batch]:
-        return [*self._batches(self.families), *self._batches(self.raw_families)]
+        return [*self._batches(self.pair_sets), *self._batches(self.raw_pair_sets)]
 
-    def _batches(self, families: list[Family], budget: int | None = None) -> list[Batch]:
-        """Cut the families into batches. With a `budget`, even the default test draws that many permutations."""
-        families = [family if family.raw else replace(family, wanted=self.wanted) for family in families]
-        return self.workspace.batches(families, budget or self.settings.permutations, permuted=budget is not None)
+    def _batches(self, pair_sets: list[PairSet], budget: int | None = None) -> list[Batch]:
+        """Cut the pair sets into batches. With a `budget`, even the default test draws that many permutations."""
+        pair_sets = [pair_set if pair_set.raw else replace(pair_set, wanted=self.wanted) for pair_set in pair_sets]
+        return self.workspace.batches(pair_sets, budget or self.settings.permutations, permuted=budget is not None)
 
     def rounds(self) -> Rounds[ScreenEvidence]:
         most_permutations = self.settings.max_permutations
         budget = self.settings.permutations
-        results = pl.concat((yield self._batches(self.families)))
+        results = pl.concat((yield self._batches(self.pair_sets)))
         unresolved = self._unresolved(results, budget)
         while unresolved.any() and budget < most_permutations:
             budget = min(10 * budget + 9, most_permutations)  # 999, 9,999, 99,999 and so on
-            again = yield self._batches(_families_to_repeat(results.filter(unresolved)), budget)
+            again = yield self._batches(_pair_sets_to_repeat(results.filter(unresolved)), budget)
             results = pl.concat([results.filter(~unresolved), *again])
             unresolved = self._unresolved(results, budget)
-        if not self.raw_families:
+        if not self.raw_pair_sets:
             return ScreenEvidence(results, given_nothing(results), budget)
         self.workspace.cache.clear()
-        raw_round = yield self._batches(self.raw_families)
+        raw_round = yield self._batches(self.raw_pair_sets)
         return ScreenEvidence(results, pl.concat(raw_round), budget, self.with_gaps)
 
     def findings(self, evidence: ScreenEvidence, *, plots: bool = False, monitored: bool = False) -> Findings:
@@ -150,7 +151,9 @@ class ScreenStudy(Study[ScreenEvidence]):
             rows = {name: len(workspace.rows_of(name)) for name in (None, *workspace.subsets)}
             readings = readings_of(results, self.table.typed, rows, self.table.columns)
         most = max(LOOKED_AT, getattr(settings, "top", 0))  # only a job has the setting `top`
-        results, points = with_sentences(ranked(results), workspace, plots=plots, most=most, unseen=evidence.unseen)
+        results, points = with_sentences(
+            ranked(results), workspace, closely=True, plots=plots, most=most, unseen=evidence.unseen
+        )
         results = results.select(RESULT_SCHEMA.names())
         return Findings(results, profiles=points if plots else None, notes=tuple(notes), readings=readings)
 
@@ -183,32 +186,32 @@ class ScreenStudy(Study[ScreenEvidence]):
         return np.asarray(promising & (level * (budget + 1) < _HEADROOM))
 
 
-def _families(
+def _pair_sets(
     listed: Collection[Triple] | None,
     x: Sequence[str],
     y: Sequence[str],
     given: Sequence[str],
     segments: Sequence[str | None],
-) -> list[Family]:
+) -> list[PairSet]:
     """Return the tests of every segment: the `listed` ones if there are any, and otherwise every x with every y."""
     if listed:
-        return [family for segment in segments for family in Family.listing(listed, segment)]
-    return [Family.crossing(x, y, given, segment) for segment in segments]
+        return [pair_set for segment in segments for pair_set in PairSet.listing(listed, segment)]
+    return [PairSet.crossing(x, y, given, segment) for segment in segments]
 
 
-def _families_to_repeat(results: pl.DataFrame) -> list[Family]:
-    """Return the families that run the tests of these `results` again."""
-    families: list[Family] = []
+def _pair_sets_to_repeat(results: pl.DataFrame) -> list[PairSet]:
+    """Return the pair sets that run the tests of these `results` again."""
+    pair_sets: list[PairSet] = []
     for (segment,), tests in results.group_by("segment", maintain_order=True):
         triples = [(x, y, tuple(given)) for x, y, given in tests["x", "y", "given"].rows()]
-        families += Family.listing(triples, segment)
-    return families
+        pair_sets += PairSet.listing(triples, segment)
+    return pair_sets
 
 
 def _triples_given_the_rest(x: Sequence[str], y: Sequence[str], given: Sequence[str]) -> list[Triple]:
     """List a test for each pair, given all the columns of `given` but the pair's own."""
-    family = Family.crossing(x, y, (), None)
-    pairs = [(family.names[i], family.names[j]) for i, j in zip(family.left, family.right, strict=True)]
+    pair_set = PairSet.crossing(x, y, (), None)
+    pairs = [(pair_set.names[i], pair_set.names[j]) for i, j in zip(pair_set.left, pair_set.right, strict=True)]
     return [(*pair, tuple(name for name in given if name not in pair)) for pair in pairs]
 
 

@@ -20,7 +20,7 @@ from scipy.special import ndtr, ndtri
 from ...core.results import BATCH_SCHEMA, Triple
 from ...core.seeds import stream
 from ...core.threads import in_threads, one_blas_thread
-from ...engine.batches import Batch, Family
+from ...engine.batches import Batch, PairSet
 from ...engine.deadline import Deadline
 from ...engine.workspace import Workspace
 from ...estimates.pair import Wanted
@@ -327,17 +327,17 @@ class Inquiry:
     def _batches(self, triples: Iterable[Triple], subset: str | None, outcomes: Outcomes | None = None) -> list[Batch]:
         """Cut the triples into batches. With `outcomes`, each test has an estimate, and an edge's outcome is its y."""
         if outcomes is None:
-            return self.workspace.batches(Family.listing(triples, subset), self.permutations)
+            return self.workspace.batches(PairSet.listing(triples, subset), self.permutations)
         by_has_outcome: dict[bool, list[Triple]] = {True: [], False: []}
         for a, b, given in triples:
             outcome = outcomes[a, b]
             x, y = (b, a) if outcome == a else (a, b)
             by_has_outcome[bool(outcome)].append((x, y, given))
-        families = []
+        pair_sets = []
         for has_outcome, group in by_has_outcome.items():
             wanted = Wanted(outcome_is_y=has_outcome)
-            families += [replace(family, wanted=wanted) for family in Family.listing(group, subset)]
-        return self.workspace.batches(families, self.permutations)
+            pair_sets += [replace(pair_set, wanted=wanted) for pair_set in PairSet.listing(group, subset)]
+        return self.workspace.batches(pair_sets, self.permutations)
 
     def _run(
         self, triples: Sequence[Triple], subset: str | None, outcomes: Outcomes | None = None

@@ -12,6 +12,7 @@ import polars as pl
 from ...columns.frames import as_frame
 from ...columns.labels import names_by_label, with_names
 from ...core.notebook import as_html
+from ...core.results import for_users
 from ...settings.analysis import Correction
 from ...settings.keywords import (
     Alternative,
@@ -25,7 +26,7 @@ from ...settings.keywords import (
     documented,
     options_in,
 )
-from ..budget import findings_in
+from ..evaluation.budget import findings_in
 from .output import export
 from .settings import SkeletonSettings
 from .study import SkeletonStudy
@@ -154,4 +155,4 @@ def skeleton(
     assert findings.edges is not None
     if findings.notes:
         warnings.warn("\n".join(findings.notes), stacklevel=2)
-    return Skeleton(findings.edges, findings.results, findings.notes)
+    return Skeleton(for_users(findings.edges), for_users(findings.results), findings.notes)

@@ -13,7 +13,8 @@ from ...columns.convert import check_declared
 from ...columns.names import named_in, resolve, resolve_one
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError
-from ...core.results import RESULT_SCHEMA, Findings, Triple
+from ...core.findings import Findings
+from ...core.results import RESULT_SCHEMA, Triple
 from ...core.seeds import stream
 from ...engine.batches import Batch
 from ...engine.cost import Workload, estimate, width
@@ -126,7 +127,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
         tests = judged(whole.tests)
         described = judged(whole.described)
         described = described.sort(-pl.col("effect").abs(), "x", "y")
-        described, _ = with_sentences(described, self.workspace, plots=False)
+        described, _ = with_sentences(described, self.workspace, closely=False, plots=False)
         # A test that describes an edge takes the place of the same test in the search, unless that had more rows.
         tests = pl.concat([described, tests]).sort("n", descending=True, maintain_order=True)
         tests = tests.unique(["x", "y", "given"], keep="first", maintain_order=True)

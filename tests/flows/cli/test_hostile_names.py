@@ -7,8 +7,8 @@ import sys
 import pytest
 from markdown_it import MarkdownIt
 
-from lpt_tasks.report.document import Grid, Section, to_markdown
-from lpt_tasks.report.text import plain
+from lpt_tasks.words.document import Grid, Section, to_markdown
+from lpt_tasks.words.text import plain
 from tests.flows.tables import query, sales, write_table
 
 FORMULA = '=HYPERLINK("x")'

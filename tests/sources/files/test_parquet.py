@@ -3,7 +3,7 @@ import pytest
 
 from lpt_tasks import InputError
 from lpt_tasks.sources.files.parquet import ParquetFiles
-from lpt_tasks.sources.selection import Sample, Selection
+from lpt_tasks.sources.rows.selection import Sample, Selection
 from tests.sources.sources import opened
 
 

@@ -8,7 +8,7 @@ import sqlalchemy
 
 from lpt_tasks import InputError
 from lpt_tasks.sources.interface import sample_of
-from lpt_tasks.sources.window import Window
+from lpt_tasks.sources.rows.window import Window
 from tests.sources.sources import assert_deals_by_the_rule, opened
 
 ROWS = 120_001

@@ -16,10 +16,10 @@ from sqlglot import exp
 
 from lpt_tasks import InputError
 from lpt_tasks.core.errors import UnreachableError
-from lpt_tasks.sources.arithmetic import Term
 from lpt_tasks.sources.interface import sample_of
+from lpt_tasks.sources.rows.arithmetic import Term
+from lpt_tasks.sources.rows.window import Window
 from lpt_tasks.sources.sql.dialects import dialect_of
-from lpt_tasks.sources.window import Window
 from tests.sources.sources import assert_deals_by_the_rule, opened
 
 ROWS = 200

@@ -18,7 +18,7 @@ EVERY_ROW = 1e-9  # a precision that no test reaches
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr("lpt_tasks.studies.budget.BLOCK_ROWS", BLOCK)
+    monkeypatch.setattr("lpt_tasks.studies.evaluation.budget.BLOCK_ROWS", BLOCK)
 
 
 def screened(table, **settings):

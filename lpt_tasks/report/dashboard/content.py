@@ -8,16 +8,16 @@ from typing import Any
 
 import polars as pl
 
-from ..core.results import Z_95
-from ..settings.jobs import RunSettings, table_job_name
-from . import wording
-from .explanations import explanation_content
+from ...core.results import Z_95
+from ...settings.jobs import RunSettings, table_job_name
+from ...store.table_jobs import TABLE_GONE
+from ...studies.explain.summary import explanation_content
+from ...words import wording
+from ...words.verdicts import ADVICE, HEADINGS, SET_APART
+from ...words.wording import Row, format_effect, format_p
 from .layout import place_nodes
-from .overview import GONE
 from .selection import Selection
 from .timeline import label_of, timeline
-from .verdicts import ADVICE, HEADINGS, SET_APART
-from .wording import Row, format_effect, format_p
 
 Json = dict[str, Any]
 
@@ -85,13 +85,14 @@ def job_content(selection: Selection) -> Json:
 def _membership(selection: Selection) -> Json | None:
     """Return the parent job's name and the table's, if this job is one table of a job over many, and else None."""
     last = selection.runs.row(0, named=True)
-    table = json.loads(last["settings"]).get("table")
+    settings = json.loads(last["settings"])
+    table = settings.get("table")
     if table is None:
         return None
     suffix = table_job_name("", table)
     if not selection.job.endswith(suffix):
         return None
-    return {"job": selection.job.removesuffix(suffix), "table": table, "gone": last["error"] == GONE}
+    return {"job": selection.job.removesuffix(suffix), "table": table, "gone": bool(settings.get(TABLE_GONE))}
 
 
 def _dicts(frame: pl.DataFrame) -> list[Json]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..core.results import LAGGED_X
-from ..store import reads
-from ..store.session import Session
-from .verdicts import SET_APART, SIZE
+from ...core.results import LAGGED_X
+from ...store import reads
+from ...store.session import Session
+from ...words.verdicts import SET_APART, SIZE
 
 # These keep a job's part of the page near a megabyte, and each picture legible.
 MOST_ROWS = 1000

@@ -6,18 +6,19 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from ..core.results import LAGGED_X
-from ..studies.skeleton.output.edges import IS_SPOUSE, IS_UNDECIDED
-from ..studies.skeleton.output.export import edge_list
-from ..studies.skeleton.output.redundancy import DETERMINED_TARGET
-from . import wording
-from .cells import SCALE, effect_cells, footnotes
-from .document import Grid, Section
+from ....core.findings import Findings
+from ....core.results import LAGGED_X
+from ....words import wording
+from ....words.cells import SCALE, effect_cells, footnotes
+from ....words.document import Grid, Section
+from ....words.text import count
+from ....words.verdicts import set_apart
+from ....words.wording import Row, format_p
+from ..settings import SkeletonJob
+from .edges import IS_SPOUSE, IS_UNDECIDED
+from .export import edge_list
 from .non_neighbours import other_columns, other_than
-from .outcome import Outcome
-from .text import count
-from .verdicts import set_apart
-from .wording import Row, format_p
+from .redundancy import DETERMINED_TARGET
 
 _WITHOUT_ANSWER = (pl.col("status") == "untested") & pl.col("p_value").is_null()
 _MOST_NAMED_PAIRS = 3
@@ -25,9 +26,8 @@ _ARROWS = " An arrow is a cause only if the table holds every common cause."
 _LAGS = " Lag 2 means that the first column, two steps earlier, tells something about the second."
 
 
-def edge_sections(outcome: Outcome) -> Iterator[Section]:
-    pairs = outcome.findings.rows
-    settings = outcome.run.settings
+def edge_sections(findings: Findings, job: SkeletonJob) -> Iterator[Section]:
+    pairs = findings.rows
     undecided = pairs.filter(IS_UNDECIDED).height
     kept = pairs.filter("present", ~IS_UNDECIDED)
     edges = kept.filter(~_WITHOUT_ANSWER)
@@ -38,13 +38,13 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
         )
     if unknown.height:
         yield _without_answer(unknown)
-    target = outcome.findings.target
+    target = findings.target
     if target is not None:
-        notes = outcome.findings.notes
+        notes = findings.notes
         yield from (Section(note, style="yellow") for note in notes if note.startswith(DETERMINED_TARGET))
         if not undecided:  # a stepwise search that was cut short has chosen nothing yet
-            yield from _neighbours(target, pairs, edges, outcome.job.top)
-        yield from other_columns(target, outcome.findings, outcome.job.top)
+            yield from _neighbours(target, pairs, edges, job.top)
+        yield from other_columns(target, findings, job.top)
         return
     decided = pairs.height - undecided - unknown.height
     if not decided:
@@ -52,21 +52,21 @@ def edge_sections(outcome: Outcome) -> Iterator[Section]:
     remarks = ""
     if edges["orientation"].is_not_null().any():
         remarks += _ARROWS
-    if settings.get("lags"):
+    if job.lags:
         remarks += _LAGS
     yield from _table(
         f"{count(edges.height, 'edge')} among {count(decided, 'pair')}",
         "Edge",
         edge_list(edges),
         edges.to_dicts(),
-        f"An edge joins two columns that stayed related, at level {settings['alpha']:g}, when others were accounted"
+        f"An edge joins two columns that stayed related, at level {job.alpha:g}, when others were accounted"
         f" for. A missing edge does not prove that there is no direct link. {SCALE}{remarks}",
-        outcome.job.top,
+        job.top,
     )
     absent = pairs.filter(~pl.col("present"), lag=0).select("x", "y", given="separating_set")
-    separating = outcome.findings.results.join(absent, ["x", "y", "given"], "semi", maintain_order="left")
+    separating = findings.results.join(absent, ["x", "y", "given"], "semi", maintain_order="left")
     unconditional = separating.filter(pl.col("given").list.len() == 0)
-    yield from set_apart(unconditional, outcome.job.top, ("structure",))
+    yield from set_apart(unconditional, job.top, ("structure",))
 
 
 def _without_answer(pairs: pl.DataFrame) -> Section:

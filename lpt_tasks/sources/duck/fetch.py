@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 import duckdb
 import polars as pl
 
-from ..columns.measures import fractional_columns
-from .arithmetic import Spelling, Term
+from ...columns.measures import fractional_columns
+from ..rows.arithmetic import Spelling, Term
+from ..rows.selection import Selection
+from ..rows.spool import BLOCK, typed_batches
+from ..rows.window import Window
 from .connection import quote
-from .selection import Selection
-from .spool import BLOCK, typed_batches
-from .window import Window
 
 # What to select for the types that Polars lacks or would misread. Infinite dates are missing.
 _FINITE = "CASE WHEN {0} NOT IN ('infinity', '-infinity') THEN {0} END"

@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from ..monitor.effects import LEARNING_PERIODS
-from ..monitor.periods import Calendar, day_of
-from .wording import Row
+from ...monitor.effects import LEARNING_PERIODS
+from ...monitor.periods import Calendar, day_of
+from ...words.wording import Row
 
 
 def timeline(runs: pl.DataFrame, log: pl.DataFrame) -> dict[str, Any]:

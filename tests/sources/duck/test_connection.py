@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from lpt_tasks.core.errors import InputError
-from lpt_tasks.sources.connection import LockedError, connect, literal, quote
+from lpt_tasks.sources.duck.connection import LockedError, connect, literal, quote
 
 HOLD = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
 

@@ -11,16 +11,16 @@ from typing import Any
 
 import polars as pl
 
-from ..core.errors import OverBudgetError
-from ..core.results import Findings
-from ..engine.cost import FEWEST_ROWS, GIGABYTE, budget_of, estimate, rows_that_fit
-from ..settings.analysis import StudySettings
-from ..sources.held import HeldTable
-from ..sources.interface import Source
-from .blocks.study import BlockedTable, BlockScreen
-from .interface import Study
-from .request import Request
-from .screen.settings import DEFAULT_PRECISION, ScreenSettings
+from ...core.errors import OverBudgetError
+from ...core.findings import Findings
+from ...engine.cost import FEWEST_ROWS, GIGABYTE, budget_of, estimate, rows_that_fit
+from ...settings.analysis import StudySettings
+from ...sources.held import HeldTable
+from ...sources.interface import Source
+from ..blocks.study import BlockedTable, BlockScreen
+from ..interface import Study
+from ..request import Request
+from ..screen.settings import DEFAULT_PRECISION, ScreenSettings
 
 # A block has at most `BLOCK_ROWS` rows, which give most effects to within 0.004. Screening it may take at most
 # `_BLOCK_MEMORY` GB.

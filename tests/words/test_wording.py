@@ -1,7 +1,7 @@
 import pytest
 
-from lpt_tasks.report import wording
-from lpt_tasks.report.wording import relation
+from lpt_tasks.words import wording
+from lpt_tasks.words.wording import relation
 from tests.store.made_up import edge, result, untested
 
 GIVEN = ", after accounting for z"

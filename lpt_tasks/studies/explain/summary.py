@@ -7,12 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from ..estimates.sentences import join_names
-from ..studies.explain.conclusion import CAVEAT
-from .cells import footnotes
-from .document import Grid, Section
-from .text import count
-from .wording import Row, describe_finding, format_like_estimate, is_share
+from ...estimates.sentences import join_names
+from ...words.cells import footnotes
+from ...words.document import Grid, Section
+from ...words.text import count
+from ...words.wording import Row, describe_finding, format_like_estimate, is_share
+from .conclusion import CAVEAT
 
 # A change of less than this share of the first estimate is treated as negligible.
 _NOTICEABLE = 0.05

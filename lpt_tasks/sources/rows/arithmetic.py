@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeVar
 
-from ..core.arrays import Ints
+from ...core.arrays import Ints
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from lpt_tasks.core.errors import InputError
-from lpt_tasks.report.page import write_report
+from lpt_tasks.report.dashboard.page import write_report
 from lpt_tasks.store.runs import Store, StoreError
 from tests.store.made_up import complete, execute, findings, many_findings, result, untested
 from tests.store.processes import dashboard

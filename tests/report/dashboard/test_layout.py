@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 
-from lpt_tasks.report.layout import place_nodes
+from lpt_tasks.report.dashboard.layout import place_nodes
 
 GRAPHS = {
     "one edge": [("a", "b")],

@@ -2,8 +2,8 @@ import duckdb
 import numpy as np
 import pytest
 
-from lpt_tasks.sources.arithmetic import Spelling, Term
-from lpt_tasks.sources.selection import Sample, Selection
+from lpt_tasks.sources.rows.arithmetic import Spelling, Term
+from lpt_tasks.sources.rows.selection import Sample, Selection
 
 
 @pytest.mark.parametrize("rows", [2, 16, 17, 18, 35, 100, 1001])

@@ -10,13 +10,13 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
-from ..core.errors import InputError
-from ..store.disk import kept
-from ..store.disk.atomic import replacing, sweep_drafts
-from ..store.faults import StoreError, cause
-from ..store.record import program_version, utc_now
-from ..store.runs import Store
-from ..store.table_jobs import stored_jobs
+from ...core.errors import InputError
+from ...store.disk import kept
+from ...store.disk.atomic import replacing, sweep_drafts
+from ...store.faults import StoreError, cause
+from ...store.record import program_version, utc_now
+from ...store.runs import Store
+from ...store.table_jobs import stored_jobs
 from .content import job_content
 from .selection import select
 
@@ -67,7 +67,7 @@ def write_report(store: Store, out: str | os.PathLike[str], job: str | None = No
 
 def _page(content: dict[str, object]) -> str:
     style = "\n".join(map(_asset, _STYLES))
-    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    script = '"use strict";\n' + "\n".join(_asset(f"scripts/{name}") for name in _SCRIPTS)
     # Every "<" is escaped, so that no name in the data can close the script element or open a comment in it.
     data = json.dumps(content, ensure_ascii=False, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     policy = f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}"

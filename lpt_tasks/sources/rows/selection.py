@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Bools, Ints
-from ..core.seeds import stream
+from ...core.arrays import Bools, Ints
+from ...core.seeds import stream
 from .arithmetic import Term, Whole
 
 _PRIME = 2**31 - 1  # a remainder by it, times any number under 2**32, fits in 64 bits

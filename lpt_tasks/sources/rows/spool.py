@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from ..core.arrays import Ints
+from ...core.arrays import Ints
 from .selection import Selection
 
 BLOCK = "lpt block"  # the column that holds a row's block

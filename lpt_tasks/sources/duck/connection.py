@@ -15,7 +15,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from ..core.errors import AbsentError, InputError, LockedError, first_line
+from ...core.errors import AbsentError, InputError, LockedError, first_line
 
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints
 
 NODE_HEIGHT = 26.0
 _LETTER_WIDTH = 7.0  # a little over the average of the page's 12 px font

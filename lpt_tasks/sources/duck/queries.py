@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import duckdb
 import polars as pl
 
-from ..core.errors import InputError, first_line
+from ...core.errors import InputError, first_line
 from .connection import quote
 
 _QUERY_VIEW = quote("lpt query")

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from ..core.results import LAGGED_X, Findings
-from ..estimates.sentences import join_names
-from ..studies.skeleton.output.edges import IS_DETERMINED, IS_SPOUSE
-from . import wording
-from .cells import effect_cells
-from .document import Grid, Section
-from .text import count
-from .verdicts import ADVICE, HEADINGS
+from ....core.findings import Findings
+from ....core.results import LAGGED_X
+from ....estimates.sentences import join_names
+from ....words import wording
+from ....words.cells import effect_cells
+from ....words.document import Grid, Section
+from ....words.text import count
+from ....words.verdicts import ADVICE, HEADINGS
+from .edges import IS_DETERMINED, IS_SPOUSE
 
 _STEP_BEFORE = "Every test was also given the step before, and any trend or season."
 

@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from lpt_tasks.report.overview import GONE
-from lpt_tasks.report.page import write_report
+from lpt_tasks.report.dashboard.page import write_report
 from lpt_tasks.store.runs import Run, Store
+from lpt_tasks.store.table_jobs import TABLE_GONE
 from lpt_tasks.studies.explain.settings import ExplainSettings
 from lpt_tasks.studies.explain.study import ExplainStudy
 from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested, with_readings
@@ -251,7 +251,8 @@ def test_the_tables_of_one_job_share_a_tab_that_gives_each_reason(tab, tmp_path)
     }
     store.finish(runs[HOSTILE], findings(result()))
     store.fail(runs["empty"], "It has no rows.")
-    store.fail(runs["dropped"], GONE)
+    runs["dropped"].settings = {**runs["dropped"].settings, TABLE_GONE: True}
+    store.fail(runs["dropped"], "The table is no longer in the source.")
     complete(store, findings(result()), "other")
     write_report(store, out := tmp_path / "many.html")
     page = tab[0].context.browser.new_page()

@@ -1,0 +1,1 @@
+"""The dashboard: one HTML file that shows the stored runs of every job."""

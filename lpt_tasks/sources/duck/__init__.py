@@ -1,0 +1,1 @@
+"""Working through DuckDB: connections, users' queries, and fetching rows into Polars."""
