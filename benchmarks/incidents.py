@@ -20,6 +20,10 @@ from lpt_tasks.columns.frames import as_frame
 from lpt_tasks.monitor.effects import Limits
 from lpt_tasks.monitor.history import MOST_PERIODS, Period
 from lpt_tasks.monitor.judge import Occasion, judge
+from lpt_tasks.sources.held import HeldTable
+from lpt_tasks.studies.evaluation.evaluate import evaluate
+from lpt_tasks.studies.evaluation.loading import load
+from lpt_tasks.studies.evaluation.slice import Slice
 from lpt_tasks.studies.screen.settings import ScreenSettings
 from lpt_tasks.studies.screen.study import ScreenStudy
 
@@ -38,7 +42,15 @@ class Trial:
 
 def readings(rows: pd.DataFrame) -> pl.DataFrame:
     frame, settings = as_frame(rows), ScreenSettings.checked(workers=1)
-    return ScreenStudy(frame, ScreenStudy.request(settings, frame.columns), settings).run(monitored=True).readings
+    piece = Slice(
+        source=HeldTable(frame, seed=settings.seed),
+        columns=frame.columns,
+        study=ScreenStudy,
+        request=ScreenStudy.request(settings, frame.columns),
+        settings=settings,
+        wants_readings=True,
+    )
+    return evaluate(load(piece)).readings
 
 
 def trials(periods: list[pd.DataFrame], seed: int) -> Iterator[Trial]:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 
 import polars as pl
@@ -13,14 +11,13 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.events.worker import EventsWorker
 
-from lpt_tasks.report.incidents import news_sentences
-from lpt_tasks.report.outcome import Outcome
-from lpt_tasks.report.overview import GONE, Overview, summarise_tables, table_whereabouts
+from lpt_tasks.report.alarms import about, news_sentences
+from lpt_tasks.report.result import GONE, JobResult
 from lpt_tasks.report.summary import summarise, whereabouts
 from lpt_tasks.store.disk.sidecar import file_name
 from lpt_tasks.words.document import to_markdown
 from lpt_tasks.words.text import count, plain
-from lpt_tasks.words.wording import NOTHING_TESTED, Row, describe_real_change
+from lpt_tasks.words.wording import Row, describe_real_change
 
 from .pipeline.faults import describe_error
 
@@ -49,83 +46,54 @@ def slug(name: str) -> str:
     return f"{simple}-{short_hash}".lstrip("-")
 
 
-def announce(outcome: Outcome) -> None:
-    """Send a run's summary to Prefect as an artifact, emit its events, and log its incidents and its store."""
-    run = outcome.run
+def announce(result: JobResult) -> None:
+    """Send Prefect the summary as one artifact and at most one event of each kind, and log what needs attention."""
+    job = result.job.job_name
+    run_id = None if result.has_pattern else result.tables[0].run.run_id
     try:
-        create_markdown_artifact(to_markdown(summarise(outcome)), key=f"lpt-{slug(run.job)}")
-        for event, (number, rows) in _events(outcome).items():
-            _emit(event, run.job, run.run_id, number, rows)
+        create_markdown_artifact(to_markdown(summarise(result)), key=f"lpt-{slug(job)}")
+        for event, (number, rows) in _events(result).items():
+            _emit(event, job, run_id, number, rows)
         EventsWorker.instance().wait_until_empty()
     except Exception as error:
-        outcome.problem = _not_announced(error, [outcome])
+        # A parcel that names no runs is never recorded as delivered, so the next run announces their news.
+        result.parcel = replace(result.parcel, run_ids=())
+        why = describe_error(error)
+        result.problems.append(f"The results are stored, but Prefect did not get the artifact or the event. {why}")
+    _log(result)
+
+
+def _log(result: JobResult) -> None:
     log = get_run_logger()
-    where_stored = plain(whereabouts(outcome)[0])
-    if outcome.tested_nothing:
-        log.warning(f"{NOTHING_TESTED} {where_stored}")
-    else:
-        log.info(f"{count(outcome.found.height, 'finding')}, {outcome.new.height:,} new. {where_stored}")
-    for sentence in _incident_sentences(outcome):
-        log.warning(plain(sentence))
+    warnings = [about(table, GONE) for table in result.gone]
+    warnings += [about(table, reason) for table, reason in result.reasons.items()]
+    warnings += news_sentences(result.news.incidents, result)
+    for warning in warnings:
+        log.warning(plain(warning))
+    found = sum(table.found.height for table in result.tables)
+    totals = f"{count(found, 'finding')}, {result.new_findings(result.news).height:,} new"
+    log.info(plain(f"{result.coverage}: {totals}. {whereabouts(result)[0]}"))
 
 
-def announce_tables(overview: Overview) -> None:
-    """Send Prefect one artifact for all the tables, and at most one event of each kind.
+def _events(result: JobResult) -> dict[str, tuple[int, list[Row]]]:
+    """Return, for each event that has rows to report, the number of its rows and the first `_EVENT_ROWS` of them.
 
-    Each row of an event names the table and the run that it comes from.
+    For a pattern, each row names the table and the run that it comes from.
     """
-    job = overview.job.job_name
-    outcomes = overview.outcomes
-    try:
-        create_markdown_artifact(to_markdown(summarise_tables(overview)), key=f"lpt-{slug(job)}")
-        totals = Counter[str]()
-        first_rows = defaultdict[str, list[Row]](list)
-        for table, outcome in outcomes.items():
-            for event, (number, rows) in _events(outcome).items():
-                totals[event] += number
-                first_rows[event] += [{"table": table, "run_id": outcome.run.run_id, **row} for row in rows]
-        for event, number in totals.items():
-            _emit(event, job, None, number, first_rows[event][:_EVENT_ROWS])
-        EventsWorker.instance().wait_until_empty()
-    except Exception as error:
-        overview.problems.append(_not_announced(error, outcomes.values()))
-    log = get_run_logger()
-    without_results = dict.fromkeys(overview.gone, GONE) | overview.reasons
-    for table, reason in without_results.items():
-        log.warning(plain(f"{table}: {reason}"))
-    for table, outcome in outcomes.items():
-        for sentence in _incident_sentences(outcome):
-            log.warning(plain(f"{table}: {sentence}"))
-    log.info(plain(f"{overview.coverage}. {table_whereabouts(overview)[0]}"))
-
-
-def _incident_sentences(outcome: Outcome) -> list[str]:
-    return news_sentences(outcome.news.incidents.head(_EVENT_ROWS), outcome)
-
-
-def _not_announced(error: Exception, outcomes: Iterable[Outcome]) -> str:
-    """Leave the news of `outcomes` for the next run to announce, and return a sentence that explains the failure."""
-    for outcome in outcomes:
-        # Without its marks, the news is not recorded as delivered.
-        outcome.news = replace(outcome.news, marks=())
-    return f"The results are stored, but Prefect did not get the artifact or the event. {describe_error(error)}"
-
-
-def _events(outcome: Outcome) -> dict[str, tuple[int, list[Row]]]:
-    """Return, for each event that has rows to report, the number of its rows and the first `_EVENT_ROWS` of them."""
-    changed = outcome.news.changed
-    sentences = [describe_real_change(row) for row in changed.head(_EVENT_ROWS).to_dicts()]
+    news = result.news
+    sentences = [describe_real_change(row) for row in news.changed.head(_EVENT_ROWS).to_dicts()]
     # For each event: its rows, and the columns that it carries besides `_EVENT_COLUMNS`.
     contents: dict[str, tuple[pl.DataFrame, list[str | pl.Series]]] = {
-        CHANGED_FINDINGS: (changed, ["baseline", pl.Series("sentence", sentences, pl.String)]),
-        INCIDENTS: (outcome.news.incidents, ["suspect", "kind", "state", "sentence"]),
-        NEW_FINDINGS: (outcome.new, []),
+        CHANGED_FINDINGS: (news.changed, ["baseline", pl.Series("sentence", sentences, pl.String)]),
+        INCIDENTS: (news.incidents, ["suspect", "kind", "state", "sentence"]),
+        NEW_FINDINGS: (result.new_findings(news), []),
     }
+    origin = ("table", "run_id") if result.has_pattern else ()
     events: dict[str, tuple[int, list[Row]]] = {}
     for event, (rows, extra_columns) in contents.items():
         if rows.height:
             names = [name for name in _EVENT_COLUMNS if name in rows.columns]
-            first_rows = rows.head(_EVENT_ROWS).select(*names, *extra_columns)
+            first_rows = rows.head(_EVENT_ROWS).select(*origin, *names, *extra_columns)
             events[event] = rows.height, [*first_rows.to_dicts()]
     return events
 

@@ -1,30 +1,38 @@
-"""The steps of a run as Prefect tasks, and where its batches run."""
+"""The executors of a flow, which run the steps of a job as Prefect tasks: in threads, or on Dask."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from typing import Any, cast
 
-import polars as pl
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from lpt_tasks.core.findings import Findings
-from lpt_tasks.engine.batches import Batch
-from lpt_tasks.engine.workspace import Workspace
+from lpt_tasks.engine.executor import BatchWorkspace, Executor, RunsBatches, Step, Submit
+from lpt_tasks.settings.jobs import Job
 from lpt_tasks.store.disk.sidecar import file_name
-from lpt_tasks.studies.blocks.workspace import BlockWorkspace
-from lpt_tasks.studies.screen.period import PeriodScreen
 from lpt_tasks.words.text import plain
 
-from .pipeline import steps
-from .pipeline.batches import Submit
-from .pipeline.faults import is_transient
-from .pipeline.periods import screening
-from .pipeline.plan import Plan
+from .pipeline.faults import RunError, is_transient
+from .pipeline.plan import store_of
 from .pipeline.timing.progress import Progress
+
+# The pause before each retry of a read, as a share of the job's `wait`.
+_READ_PAUSES = (0.25, 0.5, 1.0)
+# The seconds before each retry of a worker's step. One table among many is also retried this briefly, or a server that
+# stays down would cost minutes for each table.
+_BRIEF_PAUSES = [1.0, 5.0]
+
+
+def _perform(work: Callable[[], Any], title: str | None = None) -> Any:
+    """The body of every task. Prefect does not look inside a function, so it never searches our data for futures."""
+    return work()
+
+
+def _title(parameters: dict[str, Any]) -> str:
+    return str(parameters["title"])
 
 
 def _deserves_retry(_: Task[..., Any], __: TaskRun, state: State) -> bool:
@@ -32,63 +40,106 @@ def _deserves_retry(_: Task[..., Any], __: TaskRun, state: State) -> bool:
     return is_transient(state.result(raise_on_failure=False, _sync=True))  # type: ignore[call-overload]
 
 
-def _batch_name(parameters: dict[str, Any]) -> str:
-    return plain(f"test {parameters['batch']}")
+class PrefectExecutor(Executor):
+    def __init__(self, job: Job, *, attended: bool) -> None:
+        """If the run is `attended`, a person is waiting, and a source that cannot be read is not tried again."""
+        patient = [] if attended else [job.wait * share for share in _READ_PAUSES]
+        reading = _BRIEF_PAUSES if job.has_table_pattern else patient
+        self._pauses: dict[Step, list[float]] = {
+            "list-tables": patient,
+            "plan": reading,
+            "read-table": reading,
+            "read-timeline": reading,
+            "test-batch": _BRIEF_PAUSES,
+            "screen-period": _BRIEF_PAUSES,
+            "screen-table": _BRIEF_PAUSES,
+        }
+        self._tasks: dict[tuple[Step, bool], Task[..., Any]] = {}
+
+    def call[T](self, step: Step, work: Callable[[], T]) -> T:
+        return cast("T", self._task(step, has_title=False)(work))
+
+    @contextmanager
+    def pool(self, workers: int) -> Iterator[Submit]:
+        with ThreadPoolTaskRunner[Any](workers) as runner:
+            yield lambda step, subject, work: self._submit(runner, step, subject, work)
+
+    def _submit(self, runner: Any, step: Step, subject: object, work: Callable[[], Any]) -> Future[Any]:
+        """Submit a task whose run is named after its subject, such as "test a vs b given z" or "screen 1 May 2025"."""
+        verb = "test" if step == "test-batch" else "screen"
+        parameters = {"work": work, "title": plain(f"{verb} {subject}")}
+        future: Future[Any] = runner.submit(self._task(step, has_title=True), parameters)
+        return future
+
+    def _task(self, step: Step, *, has_title: bool) -> Task[..., Any]:
+        if (step, has_title) not in self._tasks:
+            pauses = self._pauses.get(step, [])
+            options: dict[str, Any] = {"retries": len(pauses), "retry_delay_seconds": pauses} if pauses else {}
+            if has_title:
+                options["task_run_name"] = _title
+            # Hashing or persisting a task's data would cost more than most tasks do.
+            options |= {"cache_policy": NO_CACHE, "persist_result": False, "retry_condition_fn": _deserves_retry}
+            self._tasks[step, has_title] = task(name=step, **options)(_perform)
+        return self._tasks[step, has_title]
 
 
-def _period_name(parameters: dict[str, Any]) -> str:
-    return f"screen {parameters['screen'].label}"
+class DaskExecutor(PrefectExecutor):
+    """Connects to Dask when it is first needed, and stays connected for all the job's tables until it is closed."""
 
+    has_remote_workers = True
 
-# Hashing or persisting a task's data would cost more than most tasks do.
-_task = partial(task, cache_policy=NO_CACHE, persist_result=False, retry_condition_fn=_deserves_retry)
+    def __init__(self, job: Job, progress: Progress, *, attended: bool) -> None:
+        super().__init__(job, attended=attended)
+        self._job = job
+        self._progress = progress
+        self._connection = ExitStack()
+        self._runner: Any = None
+        self._local_workers = 0
+        self._refusal: RunError | None = None  # kept, so that a cluster that is down is not waited for at each table
 
-make_plan = _task(name="plan")(steps.make_plan)
-read_table = _task(name="read-table")(steps.read_table)
-read_timeline = _task(name="read-timeline")(screening.read_timeline)
-correct = _task(name="correct")(steps.correct)
-store_results = _task(name="store-results")(steps.store_results)
-follow_up = _task(name="publish")(steps.follow_up)  # users see this step in Prefect as "publish"
+    def close(self) -> None:
+        self._connection.close()
 
+    @contextmanager
+    def pool(self, workers: int) -> Iterator[Submit]:
+        from .servers.cluster import WatchedFuture
 
-@_task(name="test-batch", task_run_name=_batch_name, retries=2, retry_delay_seconds=[1, 5])
-def test_batch(workspace: Workspace | BlockWorkspace, batch: Batch) -> pl.DataFrame:
-    return workspace.run(batch)
+        runner = self._connected(workers)
+        yield lambda *step: cast("Future[Any]", WatchedFuture(self._submit(runner, *step)))
 
+    def capacity(self, workers: int) -> int:
+        threads: dict[str, int] = self._connected(workers).client.nthreads()
+        return max(sum(threads.values()), 1)
 
-@_task(name="screen-period", task_run_name=_period_name, retries=2, retry_delay_seconds=[1, 5])
-def screen_period(screen: PeriodScreen) -> Findings:
-    return screen.run()
+    def shared(self, workspace: BatchWorkspace) -> AbstractContextManager[RunsBatches]:
+        from .servers.cluster import shipped
+
+        self._progress.stage("Sending the data to Dask")
+        label = file_name(f"{store_of(self._job).path} {self._job.job_name}")  # the same in every run of this job
+        return shipped(workspace, self._runner.client, label)
+
+    def _connected(self, workers: int) -> Any:
+        """Return Dask's task runner. A local cluster is started anew if it has more workers than the memory holds."""
+        from .servers.cluster import dask_runner
+
+        if self._refusal:
+            raise self._refusal
+        if self._runner is None or (self._job.dask == "local" and workers < self._local_workers):
+            self.close()
+            try:
+                self._runner = self._connection.enter_context(dask_runner(str(self._job.dask), workers, self._job.wait))
+            except RunError as error:
+                self._refusal = error
+                raise
+            self._local_workers = workers
+        return self._runner
 
 
 @contextmanager
-def period_runner(plan: Plan) -> Iterator[screening.SubmitPeriod]:
-    """Yield a function that submits `screen_period` to threads, or to Dask."""
-    with _task_runner(plan, plan.estimate.workers) as runner:
-        yield lambda screen: runner.submit(screen_period, {"screen": screen})
-
-
-def _task_runner(plan: Plan, workers: int) -> AbstractContextManager[Any]:
-    """Return a runner that uses threads or Dask. The job chooses which, so the flow cannot have a fixed runner."""
-    if plan.job.dask is None:
-        return ThreadPoolTaskRunner(workers)
-    from .servers.cluster import dask_runner
-
-    return dask_runner(plan.job.dask, workers, plan.job.wait)
-
-
-@contextmanager
-def batch_runner(plan: Plan, workspace: Workspace | BlockWorkspace, progress: Progress) -> Iterator[Submit]:
-    """Yield a function that submits `test_batch` to threads, or to Dask."""
-    # On Dask, this is replaced by a small reference to the copy of the workspace that each worker holds.
-    data: object = workspace
-    with ExitStack() as stack:
-        if plan.job.dask is not None:
-            progress.stage("Sending the data to Dask")
-        runner = stack.enter_context(_task_runner(plan, workspace.workers))
-        if plan.job.dask is not None:
-            from .servers.cluster import shipped
-
-            label = file_name(f"{plan.store.path} {plan.job.job_name}")  # the same in every run of this job
-            data = stack.enter_context(shipped(workspace, runner.client, label))
-        yield lambda batch: runner.submit(test_batch, {"workspace": data, "batch": batch})
+def executor_for(job: Job, progress: Progress, *, attended: bool) -> Iterator[Executor]:
+    """Yield the executor of a flow run. The job chooses threads or Dask, so the flow cannot have a fixed runner."""
+    if job.dask is None:
+        yield PrefectExecutor(job, attended=attended)
+        return
+    with closing(DaskExecutor(job, progress, attended=attended)) as executor:
+        yield executor

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from lpt_tasks.core.errors import InputError, is_interrupt, unknown
+from lpt_tasks.studies.kinds import KINDS, job_class
 from lpt_tasks.words.text import tell
 
 # Exit codes.
@@ -21,13 +22,12 @@ FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130  # what a shell reports for a process that Ctrl-C ended
 
-# Each command is implemented by the function of the same name, in the module of the same name under commands/.
+# The studies share `run_command`. Each other command is implemented by the function of the same name, in the
+# module of the same name under commands/.
 COMMANDS = {
     "demo": "See it work on a real table, with no set-up",
-    "screen": "Test many pairs of columns, and store the results",
+    **KINDS,
     "test": "Test one pair of columns",
-    "explain": "Find which other columns account for the relation of one pair",
-    "skeleton": "Find which columns are directly connected",
     "columns": "Show how each column will be treated, and why",
     "report": "Write the HTML dashboard, or publish to Parquet or PostgreSQL",
     "serve": "Run job files on their schedules",
@@ -79,7 +79,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not is_expected(error):
             import traceback
 
-            tell(*traceback.format_exc().splitlines())
+            tell(*traceback.format_exc().splitlines(), wrap=False)
         return _stop_with(describe_error(error), FAILED)
     return code
 
@@ -98,10 +98,14 @@ def _dispatch(name: str = "--help", *arguments: str) -> int:
         raise unknown("command", name.partition("://")[0], COMMANDS)  # the rest of a URL may hold a password
     from .flags import call
 
+    if name in KINDS:
+        from .run_command import run_command
+
+        return call(run_command, arguments, job_class(name))
     module = import_module(f".commands.{name}", __package__)
     return call(getattr(module, name), arguments)
 
 
 def _stop_with(message: str, code: int) -> int:
-    tell(f"lpt: {message}")
+    tell(f"lpt: {message}", wrap=False)  # a scheduler or a script may keep only the last line
     return code

@@ -18,9 +18,9 @@ from lpt_tasks.settings.base import Settings
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.settings.passwords import concealed
 from lpt_tasks.settings.reading import SourceSettings
+from lpt_tasks.settings.usage import Usage
 
 from ..pipeline.job_file import read_job
-from .essentials import ESSENTIALS
 
 # The settings that are given without a flag, each with its `nargs` for argparse.
 _POSITIONAL = {"source": "?", "jobs": "*"}
@@ -51,10 +51,11 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message[0].upper()}{message[1:]}; see `{self.prog} --help`.")
 
 
-def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
+def call(command: Callable[..., int | None], arguments: Sequence[str], job: type[Job] | None = None) -> int:
     """Parse `arguments`, run `command` on them, and return its exit code.
 
-    The command takes either one settings model, or keyword parameters that its docstring describes.
+    The command takes either one settings model, or keyword parameters that its docstring describes. For a study, that
+    model is the class of its `job`.
     """
     docstring = inspect.getdoc(command) or ""
     description, _, documented = docstring.partition("Parameters\n----------\n")
@@ -66,11 +67,13 @@ def call(command: Callable[..., int | None], arguments: Sequence[str]) -> int:
         model = _model_of(parameters.values(), types, documented)
     else:
         first_parameter = next(iter(parameters))
-        model = types[first_parameter]
-    if "-h" in arguments and command.__name__ in ESSENTIALS:
-        print(_short_help(command.__name__, description, model))
+        model = job or types[first_parameter]
+    name = job.kind if job else command.__name__
+    usage: Usage | None = getattr(model, "usage", None)
+    if "-h" in arguments and usage:
+        print(_short_help(name, usage, model))
         return 0
-    parser = _parser(command.__name__, description, model)
+    parser = _parser(name, usage.description if usage else description, model, has_short_help=usage is not None)
     try:
         parsed, unrecognised = parser.parse_known_args(arguments)
     except SystemExit:  # the help was printed
@@ -126,16 +129,16 @@ def _model_of(parameters: Iterable[inspect.Parameter], types: dict[str, Any], do
     return create_model("Options", __base__=Settings, **fields)
 
 
-def _parser(command: str, description: str, model: type[Settings]) -> _Parser:
+def _parser(command: str, description: str, model: type[Settings], *, has_short_help: bool) -> _Parser:
     operands = "".join(f" {name.upper()}" for name in _POSITIONAL if name in model.model_fields)
     parser = _Parser(
         prog=f"lpt {command}",
         usage=f"%(prog)s{operands} [options]",
         description=description,
-        add_help=command not in ESSENTIALS,
+        add_help=not has_short_help,
         allow_abbrev=False,  # an abbreviation would stop working when a flag is added
     )
-    if command in ESSENTIALS:
+    if has_short_help:
         parser.add_argument("--help", action="help", help="Show this list. -h shows the usual flags, with examples.")
     if issubclass(model, Job):
         parser.add_argument("--config", metavar="JOB.toml", help="A job file. Flags override its keys.")
@@ -147,23 +150,30 @@ def _parser(command: str, description: str, model: type[Settings]) -> _Parser:
             declaring_model = next(base for base in model.__mro__ if name in inspect.get_annotations(base))
             heading = _HEADINGS.get(declaring_model.__name__)
             group = parser if heading is None else groups[heading]
-            group.add_argument(_flag(name), dest=name, help=_help(field), **_argparse_options(field.annotation))
+            group.add_argument(_flag(name), dest=name, **_flag_options(model, name))
     return parser
 
 
-def _short_help(command: str, description: str, model: type[Settings]) -> str:
+def _short_help(command: str, usage: Usage, model: type[Settings]) -> str:
     """Return the text for `-h`: the flags that most people need, and examples."""
-    essentials = ESSENTIALS[command]
+    description = usage.description
     parser = _Parser(prog=f"lpt {command}", usage="%(prog)s SOURCE [options]", description=description, add_help=False)
     parser.add_argument("source", metavar="SOURCE", help=_help(model.model_fields["source"]))
-    for name in essentials.flags:
-        field = model.model_fields[name]
-        parser.add_argument(_flag(name), help=_help(field), **_argparse_options(field.annotation))
-    examples = "".join(f"  {example}\n" for example in essentials.examples)
+    for name in usage.flags:
+        parser.add_argument(_flag(name), **_flag_options(model, name))
+    examples = "".join(f"  {example}\n" for example in usage.examples)
     return f"{parser.format_help()}\nexamples:\n{examples}\n`lpt {command} --help` lists every flag."
 
 
-def _argparse_options(annotation: Any) -> dict[str, Any]:
+def _flag_options(model: type[Settings], name: str) -> dict[str, Any]:
+    """Return argparse's options for a setting's flag. What the command never follows is accepted, but not shown."""
+    field = model.model_fields[name]
+    unused_values = [each.value for each in model.unused if each.name == name]
+    text = argparse.SUPPRESS if None in unused_values else _help(field)
+    return {"help": text, **_argparse_options(field.annotation, unused_values)}
+
+
+def _argparse_options(annotation: Any, hidden_values: Sequence[object]) -> dict[str, Any]:
     """Return argparse's options for a flag of this type. Values stay text, for the model to convert and check."""
     if annotation is bool:
         return {"action": argparse.BooleanOptionalAction}
@@ -177,7 +187,7 @@ def _argparse_options(annotation: Any) -> dict[str, Any]:
     choices = list[str]()
     for each in types:
         if get_origin(each) is Literal:
-            choices += map(str, get_args(each))
+            choices += [str(value) for value in get_args(each) if value not in hidden_values]
     choices += [placeholder for kind, placeholder in _PLACEHOLDERS.items() if kind in types]
     return {"metavar": "|".join(choices) or "TEXT"}
 

@@ -6,55 +6,34 @@ import logging
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
-from lpt_tasks.report.outcome import Outcome
-from lpt_tasks.report.overview import Overview
+from lpt_tasks.engine.executor import THREADS
+from lpt_tasks.report.result import JobResult
 from lpt_tasks.settings.jobs import Job
 
-from ..pipeline.direct import run_directly
-from ..pipeline.plan import Plan
-from ..pipeline.recording import recording_early_failure
-from ..pipeline.tables.choice import Tables
-from ..pipeline.tables.screening import screen_tables
-from ..pipeline.timing.progress import Progress, terminal_progress
+from ..pipeline.recording import Recorder
+from ..pipeline.run import run
+from ..pipeline.tables.choice import check_job
+from ..pipeline.timing.progress import terminal_progress
 from ..servers.embedded import Server
 
 
-def launch(jobs: Sequence[Job]) -> list[Outcome]:
-    """Run `jobs` in turn, each on its one table. Either all run without Prefect, or all share one Prefect server."""
-    return _launch(jobs, run=run_directly, check=Plan)
-
-
-def launch_tables(tables: Tables) -> Overview:
-    """Run a job over many tables.
-
-    No check is made before Prefect starts: finding the tables has already checked the job, as far as that can be done
-    without opening each table.
-    """
-    [overview] = _launch([tables.job], run=lambda _, progress: screen_tables(tables, progress), check=lambda _: None)
-    return overview
-
-
-def _launch[Result: (Outcome, Overview)](
-    jobs: Sequence[Job], run: Callable[[Job, Progress], Result], check: Callable[[Job], object]
-) -> list[Result]:
-    """Run each job with `run` if the jobs are direct. Otherwise `check` them, start Prefect, and run them as flows."""
+def launch(job: Job) -> JobResult:
+    """Run `job` in threads if it is direct. Otherwise check it, start Prefect, and run it as a flow."""
     with _interruptible(), ExitStack() as stack:
         with terminal_progress() as progress:
-            if jobs[0].direct:
-                return [run(job, progress) for job in jobs]
+            if job.direct:
+                return run(job, THREADS, progress)
             progress.stage("Starting Prefect")
             server = stack.enter_context(Server())
-            with recording_early_failure(jobs[0]):
-                for job in jobs:
-                    check(job)  # so that a mistyped name is refused without waiting for a server
+            with Recorder(job, progress):
+                check_job(job)  # so that a mistyped name is refused without waiting for a server
                 server.start()
                 stack.enter_context(_quiet_prefect())
                 server.connect()
-        return [_run_as_flow(job) for job in jobs]
+        return _run_as_flow(job)
 
 
 @contextmanager
@@ -78,12 +57,12 @@ def _interruptible() -> Iterator[None]:
         yield
 
 
-def _run_as_flow(job: Job) -> Any:
+def _run_as_flow(job: Job) -> JobResult:
     from ..flow import run_job
 
     state = run_job(**job.parameters, attended=True, return_state=True)
-    # A run that failed after storing its results, or because of `fail_on`, still carries its outcome.
-    result = state.result(raise_on_failure=False)
+    # A run that failed after storing its results, or because of `fail_on`, still carries its result.
+    result: JobResult | BaseException = state.result(raise_on_failure=False)
     if isinstance(result, BaseException):
         raise result
     return result

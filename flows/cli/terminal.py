@@ -11,16 +11,15 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from lpt_tasks.words.document import Grid, Section
-from lpt_tasks.words.text import plain
+from lpt_tasks.words.text import PIPE_WIDTH, plain
 
-_PIPE_WIDTH = 10_000  # a file or a pipe gets whole lines, for grep
 _PROSE_WIDTH = 110  # longer lines are tiring to read
 
 
 def show(sections: Iterable[Section]) -> None:
     console = Console()
     if not console.is_terminal:
-        console.width = _PIPE_WIDTH
+        console.width = PIPE_WIDTH
     width = min(console.width, _PROSE_WIDTH) if console.is_terminal else console.width
 
     def put(line: Text) -> None:

@@ -1,1 +1,1 @@
-"""The steps of a run, as plain functions. The flow and `--direct` both call them."""
+"""The one path that every job takes, from the command line or as a flow. It starts in `run.py`."""

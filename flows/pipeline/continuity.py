@@ -40,7 +40,7 @@ def check_store(job: Job, store: Store) -> None:
     The run would have no baseline to be compared with. A job with `every` is exempt, because it can rebuild its
     baseline from the table.
     """
-    if getattr(job, "every", None) or not is_address(job.publish or ""):
+    if job.period or not is_address(job.publish or ""):
         return
     published = published_runs(job)
     if published.is_empty():

@@ -6,20 +6,20 @@ import os
 import time
 from copy import copy
 from dataclasses import replace
-from timeit import timeit
+from timeit import repeat
 
 from lpt_tasks.core.errors import OverBudgetError
 from lpt_tasks.engine.cost import CostEstimate, estimate, rows_that_fit, width
 from lpt_tasks.engine.timing import seconds_for
+from lpt_tasks.sources.held import HeldTable
 from lpt_tasks.store.record import utc_now
-from lpt_tasks.studies.kinds import study_of
-from lpt_tasks.studies.screen.period import PeriodScreen
+from lpt_tasks.studies.evaluation.evaluate import evaluate
+from lpt_tasks.studies.evaluation.loading import load
 
 from .periods.backlog import Backlog
 from .periods.screening import read_timeline
 from .plan import Plan
 from .recording import new_run
-from .timing.progress import Progress
 
 # Limits on the sample that a dry run times: its rows, and its values (rows times columns).
 _REHEARSED_ROWS = 20_000
@@ -51,7 +51,6 @@ def forecast(plan: Plan, began: float) -> CostEstimate:
         return _forecast_periods(plan, began)
     job = plan.job
     work = plan.request.work
-    study_class = study_of(job)
 
     # Read the sample, and time each stage on it.
     source = copy(plan.source)
@@ -59,7 +58,7 @@ def forecast(plan: Plan, began: float) -> CostEstimate:
     frame = source.read(plan.columns)
     start_up_seconds = time.perf_counter() - began
     start = time.perf_counter()
-    study = study_class(frame, plan.request, job)
+    study = plan.study(frame, plan.request, job)
     typing_seconds = time.perf_counter() - start  # building a study converts the frame to typed columns
     time_limit = study.deadline.seconds_left
     batches = study.rehearse()
@@ -90,7 +89,7 @@ def forecast(plan: Plan, began: float) -> CostEstimate:
 def _rows_to_rehearse(plan: Plan) -> int:
     """Return the number of rows on which the tests are timed."""
     has_own_bins = not isinstance(plan.job.binning, str)
-    if study_of(plan.job).needs_all_rows or has_own_bins:
+    if plan.study.needs_all_rows or has_own_bins:
         return plan.portion.rows
     within_value_limit = max(_REHEARSED_VALUES // len(plan.columns), _FEWEST_REHEARSED_ROWS)
     return min(plan.portion.rows, _REHEARSED_ROWS, within_value_limit)
@@ -111,7 +110,7 @@ def _forecast_periods(plan: Plan, began: float) -> CostEstimate:
     """Estimate the cost of the periods that are due, by timing a screen of a sample of the largest one."""
     assert plan.periodic is not None
     job = plan.periodic
-    timeline = read_timeline(plan, Progress(lambda _: None))
+    timeline = read_timeline(plan)
     done = plan.store.period_row_counts(new_run(job, plan.source.description, None))
     due = Backlog.of(timeline, done, job.history, utc_now()).rows
     rows = [min(count, job.sample or count) for count in due.values()]
@@ -121,10 +120,9 @@ def _forecast_periods(plan: Plan, began: float) -> CostEstimate:
         largest_period = max(due, key=lambda start: due[start])
         [frame] = timeline.read(plan.columns, [largest_period])
         sample = frame.head(min(max(rows), _REHEARSED_ROWS))
-        screen = PeriodScreen("", sample, plan.request, job, plots=False)
+        piece = plan.period_slice(HeldTable(sample, seed=job.seed), "A sample", wants_plots=False)
         # The first call loads the compiled kernels, so only the second is timed.
-        screen.run()
-        sample_seconds = timeit(screen.run, number=1)
+        _, sample_seconds = repeat(lambda: evaluate(load(piece)), number=1, repeat=2)
         seconds += sum(sample_seconds * max(count / _REHEARSED_ROWS, 1) + _PERIOD_SECONDS for count in rows)
     seconds += time.perf_counter() - began
     return replace(of_largest, tests=of_largest.tests * len(due), rows=sum(rows), seconds=seconds)

@@ -1,4 +1,4 @@
-"""Job files: TOML whose keys are the flags of `lpt screen` or `lpt skeleton`."""
+"""Job files: TOML whose keys are the flags of a study's command, such as `lpt screen`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 from lpt_tasks.core.errors import InputError, unknown
 from lpt_tasks.settings.addresses import is_address, without_sqlite_scheme
 from lpt_tasks.settings.jobs import ANY_TIME, Job
-from lpt_tasks.studies.kinds import KINDS
+from lpt_tasks.studies.kinds import KINDS, job_class
 
 _PATH_SETTINGS = ("source", "into", "report", "publish")
 # Settings that exclude each other: overriding one drops the others from the file.
@@ -57,19 +57,19 @@ def read_job(config: str | None, overrides: Mapping[str, Any], kind: str | None 
     if values.get("every") and values.get("time") is None and has_table_pattern:
         # The date column is chosen later, for each table.
         values["time"] = ANY_TIME
-    job = KINDS[stated].checked(**values)
+    job = job_class(stated).checked(**values)
     return job if file is None else job.with_job_file(file.absolute())
 
 
 def _refuse_unknown_keys(values: Mapping[str, Any], kind: str) -> None:
-    valid = KINDS[kind].model_fields
+    valid = job_class(kind).model_fields
     for key, value in values.items():
         if isinstance(value, dict):
             raise InputError(f"A job file has no sections: remove the line [{key}] and keep the keys below it.")
         if key in valid:
             continue
-        for other, model in KINDS.items():
-            if key in model.model_fields:
+        for other in KINDS:
+            if key in job_class(other).model_fields:
                 raise InputError(f'The setting {key!r} is for a {other} (kind = "{other}"), and this job is a {kind}.')
         raise unknown("setting", key, [*valid, "kind"])
 

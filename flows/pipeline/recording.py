@@ -1,114 +1,107 @@
 """Recording in the store that a run has started, and that it has failed if it does."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from typing import Self
 
 from lpt_tasks.core.errors import InputError
-from lpt_tasks.settings.addresses import is_address
 from lpt_tasks.settings.jobs import Job
-from lpt_tasks.sources.database import DuckDBSource
-from lpt_tasks.sources.files.formats import find_files
 from lpt_tasks.store.faults import StoreError
+from lpt_tasks.store.outbox.outbox import Outbox
 from lpt_tasks.store.runs import Run, Store
 
-from .continuity import TABLE_READ, check_store, check_table
+from .continuity import TABLE_READ, check_table
+from .delivery.messages import send_failure
+from .delivery.refresh import refresh
 from .faults import describe_error
-from .messages import send_failure
-from .plan import Plan
-from .refresh import refresh
+from .plan import Plan, store_of
 from .timing.progress import Progress
 
 
-@contextmanager
-def recorded_run(plan: Plan, progress: Progress, *, record_bad_input: bool = False) -> Iterator[Run]:
-    """Hold the job's lock during the block, and yield a new run that is recorded in the store.
+class Recorder:
+    """The context of one call of a job. An error that leaves it is recorded as a failed run, and sent to `notify`.
 
-    The run is marked as failed if the block raises before its results are safe. An InputError normally leaves no
-    record, because whoever typed the command sees the message. It is recorded if `record_bad_input` is true, if the job
-    has `notify`, or if the job has run before.
+    The dashboard then does not show old results as current. An InputError normally leaves no record, because whoever
+    typed the command sees the message. It is recorded if `record_bad_input` is true, if the job has `notify`, or if the
+    job has run before.
     """
-    job, store = plan.job, plan.store
-    with _telling_of_failure(job), waiting_for_job_lock(job, store, progress):
-        run = new_run(job, plan.source.description, plan.source.rows)
-        relation = plan.source.relation
-        if relation is not None:
-            run.settings = {**run.settings, TABLE_READ: relation.qualified}
-        store.begin(run)
-        try:
-            check_table(job, store, relation)
-            yield run
-        except BaseException as error:
-            results_are_safe = isinstance(error, StoreError) and error.kept
-            if not _deserves_record(error, job, store, record_bad_input):
-                store.forget(run, str(error))
-            elif not results_are_safe:
-                _record_failure(job, store, run, error)
-            raise
 
+    def __init__(self, job: Job, progress: Progress, *, record_bad_input: bool = False) -> None:
+        self._job = job
+        self._progress = progress
+        self._record_bad_input = record_bad_input
+        self._lock = ExitStack()
+        self._holds_lock = False
+        self._has_own_run = False  # whether a run has begun under the job's own name, and not that of one of its tables
 
-def waiting_for_job_lock(job: Job, store: Store, progress: Progress) -> AbstractContextManager[object]:
-    """Return a context that holds the job's lock, and tells the user if it must first wait for another run."""
-    return store.job_lock(job.job_name, lambda: progress.say("Waiting for another run of this job to finish."))
+    @property
+    def store(self) -> Store:
+        return store_of(self._job)
 
+    def __enter__(self) -> Self:
+        return self
 
-@contextmanager
-def recording_early_failure(job: Job, *, record_bad_input: bool = False) -> Iterator[None]:
-    """Record a failed run if the block raises, so that the dashboard does not show old results as current.
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        with self._lock:
+            if not isinstance(error, Exception):  # after Ctrl-C, nobody wants to wait for a report or a message
+                return
+            job, store = self._job, self.store
+            with suppress(Exception):  # the first error is the one to show
+                if self._deserves_record(error):
+                    self._record_early_failure(error)
+                    refresh(store, job.report, job.publish)
+            send_failure(job, Outbox(store, job), describe_error(error))
 
-    This is for the steps before `recorded_run`, and `record_bad_input` means the same as there. It first checks that
-    the store of the job's earlier runs has not gone missing.
-    """
-    with _telling_of_failure(job):
-        try:
-            if _is_store_known(job):
-                check_store(job, _store_of(job))
-            yield
-        except Exception as error:
-            store = _store_of(job)
-            with suppress(InputError, StoreError):
-                if _may_write_to(store, job) and _deserves_record(error, job, store, record_bad_input):
-                    store.check()
-                    with store.job_lock(job.job_name):
-                        _record_failure(job, store, new_run(job, job.source, None), error)
-            raise
+    def hold_job_lock(self) -> None:
+        """Take the job's lock until the call ends, unless it is held already. This creates the store's folder."""
+        if not self._holds_lock:
+            self._lock.enter_context(self.store.job_lock(self._job.job_name, self._say_waiting))
+            self._holds_lock = True
 
+    @contextmanager
+    def recorded_run(self, plan: Plan) -> Iterator[Run]:
+        """Yield a new run of one table, which is marked as failed if the block raises before its results are safe."""
+        job, store = plan.job, plan.store
+        self.hold_job_lock()
+        with ExitStack() as table_lock:
+            if plan.table is None:
+                self._has_own_run = True
+            else:  # each table of a pattern is stored as a job of its own, whose runs count as crashed without its lock
+                table_lock.enter_context(store.job_lock(job.job_name, self._say_waiting))
+            run = new_run(job, plan.source.description, plan.source.rows)
+            relation = plan.source.relation
+            if relation is not None:
+                run.settings = {**run.settings, TABLE_READ: relation.qualified}
+            store.begin(run)
+            try:
+                check_table(job, store, relation)
+                yield run
+            except BaseException as error:
+                results_are_safe = isinstance(error, StoreError) and error.kept
+                if plan.table is None and not self._deserves_record(error):
+                    store.forget(run, str(error))
+                elif not results_are_safe:
+                    store.fail(run, describe_error(error))
+                raise
 
-@contextmanager
-def _telling_of_failure(job: Job) -> Iterator[None]:
-    """Report any error from the block to the job's `notify` addresses, and raise it again."""
-    try:
-        yield
-    except Exception as error:
-        if job.notify:
-            send_failure(job, _store_of(job).sidecar, describe_error(error))
-        raise
+    def _say_waiting(self) -> None:
+        self._progress.say("Waiting for another run of this job to finish.")
 
+    def _deserves_record(self, error: BaseException) -> bool:
+        job = self._job
+        if not isinstance(error, InputError) or self._record_bad_input:
+            return True
+        return bool(job.notify) or self.store.has_run(job.job_name)
 
-def _store_of(job: Job) -> Store:
-    """Return the store that the job's results go to, as far as that can be told without opening the source."""
-    if job.into:
-        return Store(job.into, wait=job.wait)
-    with suppress(InputError, OSError, ValueError):
-        # A DuckDB source is its own store. If the file is gone, the folder beside it shows that it was one.
-        in_source = Store(job.source, wait=job.wait)
-        if in_source.sidecar.folder.is_dir():
-            return in_source
-        if in_source.path.is_file() and DuckDBSource.opens(job.source):
-            return in_source
-    return Store(job.default_store, wait=job.wait)
-
-
-def _is_store_known(job: Job) -> bool:
-    """Return whether the job's store can be identified yet.
-
-    It cannot if the source is a missing file, which might itself be the store. Making the plan reports that file.
-    """
-    with suppress(InputError):
-        return bool(job.into or is_address(job.source) or find_files(job.source))
-    return False
+    def _record_early_failure(self, error: Exception) -> None:
+        """Record a failed run for an error that came before the job had a run of its own."""
+        job, store = self._job, self.store
+        if self._has_own_run or not _may_write_to(store, job):
+            return
+        store.check()
+        self.hold_job_lock()
+        store.fail(new_run(job, job.source, None), describe_error(error))
 
 
 def _may_write_to(store: Store, job: Job) -> bool:
@@ -119,26 +112,7 @@ def _may_write_to(store: Store, job: Job) -> bool:
     return bool(job.notify) and store.path != Store(job.source).path
 
 
-def _deserves_record(error: BaseException, job: Job, store: Store, record_bad_input: bool) -> bool:
-    """Return whether `error` should be recorded as a failed run, by the rule that `recorded_run` describes."""
-    if not isinstance(error, InputError):
-        return True
-    return record_bad_input or _is_watched(job, store)
-
-
-def _is_watched(job: Job, store: Store) -> bool:
-    """Return whether someone may rely on the job's record: it has addresses to notify, or it has run before."""
-    return bool(job.notify) or store.has_run(job.job_name)
-
-
 def new_run(job: Job, source: str, rows: int | None) -> Run:
     settings = job.model_dump(mode="json", exclude_none=True)
     run = Run.new(job.job_name, job.kind, source, rows=rows, sample=job.sample, settings=settings, seed=job.seed)
     return replace(run, question=job.question)
-
-
-def _record_failure(job: Job, store: Store, run: Run, error: BaseException) -> None:
-    store.fail(run, describe_error(error))
-    if isinstance(error, Exception):  # after Ctrl-C, nobody wants to wait for a report
-        with suppress(Exception):  # the first error is the one to show
-            refresh(store, job.report, job.publish)

@@ -10,29 +10,25 @@ import logging
 import os
 import pickle
 import threading
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import urlsplit
 
 import dask
+import polars as pl
 from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
 from lpt_tasks.core.errors import first_line
+from lpt_tasks.engine.batches import Batch
+from lpt_tasks.engine.executor import BatchWorkspace
 
 from ..pipeline.faults import RunError
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from lpt_tasks.engine.batches import Batch
-    from lpt_tasks.engine.workspace import Workspace
-    from lpt_tasks.studies.blocks.workspace import BlockWorkspace
 
 _PART_BYTES = 2**28  # Dask cannot carry 2 GB in one message
 # By default, Dask has its workers return freed memory to the system at once. Fits then spend much of their time in
@@ -53,7 +49,7 @@ class _Part(WorkerPlugin):
 
     def __init__(self, content: bytes) -> None:
         self.content = content
-        self.workspace: Workspace | BlockWorkspace | None = None
+        self.workspace: BatchWorkspace | None = None
 
     def setup(self, worker: Worker) -> None:
         self.unpacking = threading.Lock()
@@ -73,8 +69,24 @@ class RemoteWorkspace:
                 first.workspace = pickle.loads(b"".join(part.content for part in parts))
                 for part in parts:
                     part.content = b""
-        workspace: Workspace | BlockWorkspace = first.workspace
+        workspace: BatchWorkspace = first.workspace
         return workspace.run(batch)
+
+
+class WatchedFuture:
+    """The future of a task on Dask. If the cluster has lost the task, its error says so in one sentence."""
+
+    def __init__(self, future: Future[Any]) -> None:
+        self._future = future
+
+    def add_done_callback(self, callback: Callable[[Future[Any]], object]) -> None:
+        self._future.add_done_callback(callback)
+
+    def result(self) -> Any:
+        try:
+            return self._future.result()
+        except (CancelledError, KilledWorker) as error:
+            raise RunError(f"Dask lost a task ({first_line(error)}); the next run resumes from the rest.") from error
 
 
 @contextmanager
@@ -93,10 +105,7 @@ def dask_runner(address: str, workers: int, wait: float) -> Iterator[DaskTaskRun
             raise RunError(f"No Dask scheduler with a worker answered at {address} in {wait:g} seconds.") from None
         if address != "local":
             _require_our_package(runner.client, address)
-        try:
-            yield runner
-        except (CancelledError, KilledWorker) as error:
-            raise RunError(f"Dask lost a batch ({first_line(error)}); the next run resumes from the rest.") from error
+        yield runner
 
 
 def _require_our_package(client: Client, address: str) -> None:
@@ -141,7 +150,7 @@ def _is_loopback(address: str) -> bool:
 
 
 @contextmanager
-def shipped(workspace: Workspace | BlockWorkspace, client: Client, label: str) -> Iterator[RemoteWorkspace]:
+def shipped(workspace: BatchWorkspace, client: Client, label: str) -> Iterator[RemoteWorkspace]:
     """Keep a copy of `workspace` on every worker during the block, and yield the reference that tasks use for it.
 
     Parts that a killed run left under the same `label` are replaced.

@@ -13,11 +13,20 @@ class Findings:
     edges: pl.DataFrame | None = None  # EDGE_SCHEMA
     profiles: pl.DataFrame | None = None  # PROFILE_SCHEMA
     notes: tuple[str, ...] = ()  # about the whole run: skipped columns, duplicated rows, a budget that ran out
+    alerts: tuple[str, ...] = ()  # those of the notes that the summary shows before the results
+    # The tests with their `parts` and `cells`, from a study that is monitored. `evaluate` turns them into `readings`.
+    measured: pl.DataFrame | None = None
     readings: pl.DataFrame | None = None  # what the monitor compares between runs
     target: str | None = None  # the column whose neighbours were sought
     explanations: pl.DataFrame | None = None  # EXPLANATION_SCHEMA
     finished: bool = True  # False if a time limit ended the study
-    rows_read: int | None = None  # the rows that were read, if the study did not need or could not hold all of them
+    rows_read: int | None = None
+    source_rows: int | None = None  # the rows that the table or period has in its source, whether or not they were read
+
+    @property
+    def tested_nothing(self) -> bool:
+        """Whether no test gave an answer. A search is exempt, since its settings alone may decide every edge."""
+        return self.edges is None and not (self.results["status"] == "ok").any()
 
     @property
     def rows(self) -> pl.DataFrame:

@@ -32,7 +32,7 @@ class Counts:
     is_moved: Bools
 
 
-def counts_of(readings: pl.DataFrame, past: Floats, phases: Ints, phase: int) -> Counts:
+def counts_of(readings: pl.DataFrame, past: Floats, past_errors: Floats, phases: Ints, phase: int) -> Counts:
     """Compare the `readings` that are not effects with their earlier values, `past`."""
     part = readings["part"].to_numpy()
     now = readings["value"].to_numpy()
@@ -50,13 +50,16 @@ def counts_of(readings: pl.DataFrame, past: Floats, phases: Ints, phase: int) ->
     least_ratio = np.where(is_learning, _GROSS_ROWS_RATIO, _ROWS_RATIO)
     is_unlike_phase = _is_unlike_its_phase(scaled_now, scaled_past, phases, phase)
     has_enough_rows = np.fmax(usual, now) >= _FEWEST_ROWS
+    # A small segment can be missing from a sample by chance, although its estimated number of rows is large.
+    errors = readings["error"].fill_null(0).to_numpy()
+    exceeds_sampling_error = np.abs(now - usual) > _FAR * np.fmax(errors, median(past_errors))
     has_stopped = np.isin(part, (USABLE, ANSWERED)) & (now == 0) & (mean(past) >= _ALWAYS)
     if has_stopped.any():
         has_stopped &= ~_may_be_constant(readings, usual)
     rules = {
-        ROWS: is_far & (move > np.log(least_ratio)) & is_unlike_phase & has_enough_rows,
+        ROWS: is_far & (move > np.log(least_ratio)) & is_unlike_phase & has_enough_rows & exceeds_sampling_error,
         NULLS: is_far & (move > np.where(is_learning, 2 * _NULLS_MOVE, _NULLS_MOVE)),
-        OWN: is_far & (move > _OWN_MOVE * readings["error"].fill_null(0).to_numpy()),
+        OWN: is_far & (move > _OWN_MOVE * errors),
         USABLE: has_stopped | readings["state"].eq_missing("missing").to_numpy(),
         ANSWERED: has_stopped,
     }

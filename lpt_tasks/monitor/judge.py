@@ -15,7 +15,7 @@ from .blame import Suspect, suspects_in
 from .counts import counts_of
 from .effects import LEVEL_KIND, Limits, moves_of
 from .history import Mark, Period, aligned, median
-from .readings import ANSWERED, EFFECTS, IS_OF_A_LEVEL, ROWS, SCHEMA, USABLE, VARYING_ROWS, keys_of
+from .readings import ANSWERED, EFFECTS, IS_OF_A_LEVEL, ROWS, SCHEMA, USABLE, VARYING_ROWS, WEIGHTED, keys_of
 
 # A lasting change becomes the new normal after as many periods as preceded it, but within these limits.
 _FEWEST_TO_SETTLE = 2
@@ -71,6 +71,9 @@ def judge(
     readings = pl.concat([readings, _absent_readings(readings, history, occasion)])
     keys = keys_of(readings)
     earlier, errors = aligned(history, keys)
+    # Stores of format 5 hold row counts without an error. Those may count a sample's rows or a grouped table's lines,
+    # and then cannot be compared with the rows that these stand for.
+    earlier[np.isnan(errors) & readings["state"].eq_missing(WEIGHTED).to_numpy()] = np.nan
     ordinary = _without_incidents(readings, history, earlier)
     judged = _with_baselines(readings, history, ordinary, errors, occasion)
     is_usual_for_phase = _is_usual_for_phase(judged, history, earlier, ordinary, occasion.phase)
@@ -144,7 +147,7 @@ def _absent_readings(readings: pl.DataFrame, history: Sequence[Period], occasion
             gone_columns = {*last.columns} - {*readings["x"].unique()}
             rows += [{"x": name, "part": USABLE, "value": 0.0, "state": "missing"} for name in sorted(gone_columns)]
         gone_segments = {*last.segments} - {*readings["segment"].unique()}
-        rows += [{"segment": name, "part": ROWS, "value": 0.0} for name in gone_segments]
+        rows += [{"segment": name, "part": ROWS, "value": 0.0, "error": 0.0} for name in gone_segments]
     # Add an empty reading for each constant column, so that its usual number of varying rows is looked up. That number
     # decides whether being constant is surprising.
     constant = readings.filter(part=USABLE, value=0)["x"]
@@ -193,7 +196,7 @@ def _with_baselines(
     is_effect = readings["part"].is_in(EFFECTS).to_numpy()
     effects = readings.filter(is_effect)
     others = readings.filter(~is_effect)
-    counts = counts_of(others, past[:, ~is_effect], phases, occasion.phase)
+    counts = counts_of(others, past[:, ~is_effect], errors[:, ~is_effect], phases, occasion.phase)
     others = others.with_columns(
         usual=counts.usual, is_moved=counts.is_moved, score=_MOVED_COUNT_SCORE * counts.is_moved
     )

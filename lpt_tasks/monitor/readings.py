@@ -1,20 +1,21 @@
 """What a run measures for the monitor.
 
-A reading is one number, such as an effect or a count. An effect comes with its standard error.
+A reading is one number, such as an effect or a count. Effects and row counts come with their standard errors.
 """
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..columns.counts import expansion
 from ..columns.typed import Column
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.results import CELL_NUMBERS, PARTS
 
 SCHEMA = pl.Schema(
@@ -28,7 +29,7 @@ SCHEMA = pl.Schema(
         "y_level": pl.String(),
         "value": pl.Float64(),
         "error": pl.Float64(),
-        "state": pl.String(),  # why a column or a test gives no answer
+        "state": pl.String(),  # why a column or a test gives no answer, or `WEIGHTED`
     }
 )
 # The kinds of effect that a pair of columns has. The effect of a level is the effect of its indicator, so it keeps its
@@ -44,6 +45,7 @@ IS_OF_A_LEVEL = pl.col("x_level").is_not_null() | pl.col("y_level").is_not_null(
 # - NULLS: a column's share of nulls.
 # - OWN: summaries of a column's own values.
 ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS, OWN = "answered", "rows", "usable", "varying rows", "nulls", "own"
+WEIGHTED = "weighted"  # the state of a row count that comes from a sample or from a count column
 _MANY_TESTS = 20_000  # from this many tests, only the "linear" and "categories" effects are kept
 _FEWEST_ROWS = 25  # a table or segment with fewer rows keeps only its row count and its effects
 _COMMONEST_LEVELS = 8  # a label is described by the shares of this many of its commonest levels
@@ -51,20 +53,34 @@ _SAMPLE_ROWS = 20_000  # a column is described from a sample of at most this man
 _SHARE_SPREAD = 0.25  # stands in for half the interquartile range, as the scale on which a level's share moves
 
 
+class RowCount(NamedTuple):
+    """The number of rows in a table or in a segment."""
+
+    seen: int  # among the rows that were read
+    total: int  # in the source. It is an estimate if only a sample was read.
+    error: float  # the standard error of that estimate
+    is_weighted: bool  # whether a row that was read stands for several, because of a sample or a count column
+
+
 def readings_of(
-    tests: pl.DataFrame, columns: Mapping[str, Column], rows: Mapping[str | None, int], tested: Mapping[str, Column]
+    tests: pl.DataFrame,
+    columns: Mapping[str, Column],
+    rows: Mapping[str | None, RowCount],
+    tested: Mapping[str, Column],
+    weights: Ints | None,
 ) -> pl.DataFrame:
     """Return all readings of a run: those of its `tests`, of its `columns` and of its row counts.
 
-    `rows` maps each segment to its number of rows, and None to that of the table. `tested` has the columns that the
-    tests name.
+    `rows` has the count of each segment, and under None that of the table. `tested` has the columns that the tests
+    name. `weights` says how often each row of the columns counts, if a grouped table was not written out.
     """
     # The tuples are rows of `SCHEMA`.
-    counts: list[tuple[Any, ...]] = [
-        (None, None, None, segment, ROWS, None, None, count, None, None) for segment, count in rows.items()
-    ]
+    counts: list[tuple[Any, ...]] = []
+    for segment, count in rows.items():
+        state = WEIGHTED if count.is_weighted else None
+        counts.append((None, None, None, segment, ROWS, None, None, count.total, count.error, state))
     for name, column in columns.items():
-        for part, level, value, error, state in _of_column(column):
+        for part, level, value, error, state in _of_column(column, weights):
             counts.append((name, None, None, None, part, level, None, value, error, state))
     frames = [pl.DataFrame(counts, SCHEMA, orient="row")]
     if tests.height:
@@ -72,14 +88,16 @@ def readings_of(
     every = pl.concat(frames, how="diagonal_relaxed").select(SCHEMA.names()).cast(SCHEMA)
     # In a very small table or segment, a constant column or a test without an answer is no surprise, so only its row
     # count and its effects are kept.
-    scant = [segment for segment, count in rows.items() if count < _FEWEST_ROWS]
+    scant = [segment for segment, count in rows.items() if count.seen < _FEWEST_ROWS]
     is_table_scant = None in scant
     scant_segments = [name for name in scant if name is not None]
     is_scant = pl.col("segment").is_in(scant_segments).fill_null(False) | is_table_scant
     return every.filter(pl.col("part").is_in([ROWS, *EFFECTS]) | ~is_scant)
 
 
-def _of_column(column: Column) -> Iterator[tuple[str, str | None, float, float | None, str | None]]:
+def _of_column(
+    column: Column, weights: Ints | None
+) -> Iterator[tuple[str, str | None, float, float | None, str | None]]:
     """Yield the part, level, value, error and state of each of a column's readings."""
     state: str | None
     # Identifiers and free text count as usable, because with few rows they cannot be told from other columns.
@@ -90,15 +108,20 @@ def _of_column(column: Column) -> Iterator[tuple[str, str | None, float, float |
     else:
         state = "unreadable"
     yield USABLE, None, float(state is None), None, state
-    present = column.values[~np.isnan(column.values)]
     if state == "unreadable":
         return
-    yield NULLS, None, 1 - len(present) / len(column.values), None, None
+    is_present = ~np.isnan(column.values)
+    present = column.values[is_present]
+    yield NULLS, None, 1 - float(np.average(is_present, weights=weights)), None, None
     if column.skip:
         return
-    sample = np.sort(present[:: 1 + len(present) // _SAMPLE_ROWS])
+    if weights is None:
+        sample = np.sort(present[:: 1 + len(present) // _SAMPLE_ROWS])
+    else:
+        sample = np.sort(present[expansion(weights[is_present], _SAMPLE_ROWS)])
     lower_quartile, median, upper_quartile = (float(sample[len(sample) * k // 4]) for k in (1, 2, 3))
-    yield VARYING_ROWS, None, float(np.count_nonzero(present != median)), None, None
+    varies = present != median
+    yield VARYING_ROWS, None, float(varies.sum() if weights is None else weights[is_present] @ varies), None, None
     if column.labels is None:
         half_iqr = upper_quartile / 2 - lower_quartile / 2
         half_range = sample[-1] / 2 - sample[0] / 2

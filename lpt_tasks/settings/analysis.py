@@ -41,6 +41,12 @@ class BinSettings(Settings):
         """The name of the binning, or "labels" for the user's own."""
         return self.binning if isinstance(self.binning, str) else "labels"
 
+    def _reasons_for_no_effect(self) -> dict[str, str]:
+        reasons = super()._reasons_for_no_effect()
+        if self.binning_name in ("exact", "labels"):
+            reasons |= dict.fromkeys(("bin_size", "scale"), "this binning neither cuts nor scales Z")
+        return reasons
+
     @model_validator(mode="after")
     def _width_needs_grid(self) -> Self:
         if self.bin_width is not None and self.binning_name != "grid":
@@ -59,6 +65,12 @@ class MethodSettings(BinSettings, ColumnSettings):
     method: Literal["auto", "exact", "monte-carlo", "moments"] = Field("auto", description="How p-values are found.")
     alternative: Literal["two-sided", "greater", "less"] = Field("two-sided", description="The direction tested.")
     permutations: int = Field(999, ge=1, le=10**9, description="Permutations for a Monte Carlo p-value.")
+
+    def _reasons_for_no_effect(self) -> dict[str, str]:
+        reasons = super()._reasons_for_no_effect()
+        if self.method == "moments":
+            reasons |= dict.fromkeys(("permutations", "max_permutations"), "the method 'moments' draws no permutations")
+        return reasons
 
     @model_validator(mode="after")
     def _bet_and_method_suit_the_statistic(self) -> Self:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -21,10 +22,43 @@ def _one_or_many(value: Any) -> Any:
 Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_many)]
 
 
+class Unused(NamedTuple):
+    """A setting, or one `value` of it, that a command never follows. It is accepted, so that older calls still run."""
+
+    name: str
+    because: str
+    value: object = None
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True, allow_inf_nan=False
     )
+
+    unused: ClassVar[tuple[Unused, ...]] = ()  # these are left out of the command's help
+
+    @property
+    def notes_on_unused(self) -> list[str]:
+        """A sentence on each setting that was given but cannot take effect, whatever the data."""
+        return self.notes_on(self._reasons_for_no_effect())
+
+    def notes_on(self, reasons: Mapping[str, str]) -> list[str]:
+        """Say that these settings have no effect, and why. Those that are at their default are passed over."""
+        given = (name for name in reasons if self._differs_from_default(name))
+        return [f"The setting {name!r} has no effect, because {reasons[name]}." for name in given]
+
+    def _reasons_for_no_effect(self) -> dict[str, str]:
+        """For each setting that could not take effect beside the others, the reason. Subclasses add their own."""
+        applies = (each for each in self.unused if each.value in (None, getattr(self, each.name)))
+        return {each.name: each.because for each in applies}
+
+    def _differs_from_default(self, name: str) -> bool:
+        field = type(self).model_fields.get(name)
+        if field is None:
+            return False
+        value = getattr(self, name)
+        # An array, such as a bin for each row, is never a default and cannot be compared with one.
+        return hasattr(value, "shape") or bool(value != field.default)
 
     @classmethod
     def checked(cls, /, **values: Any) -> Self:

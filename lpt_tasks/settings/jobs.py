@@ -16,6 +16,7 @@ from .analysis import StudySettings, TableSettings
 from .base import Names, Settings
 from .reading import RowSettings, SourceSettings
 from .secrets import Addresses
+from .usage import Usage
 
 DEFAULT_STORE = "lpt-results.duckdb"
 ANY_TIME = "*"  # as the `time` of a job over many tables, it stands for the date column of each
@@ -78,7 +79,15 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     """A study, with where it reads, writes and runs."""
 
     kind: ClassVar[str]
+    usage: ClassVar[Usage]
+    main_table: ClassVar[str] = "results"  # the stored table that holds the study's answers
     _file: Path | None = PrivateAttr(None)
+
+    def _reasons_for_no_effect(self) -> dict[str, str]:
+        reasons = super()._reasons_for_no_effect()
+        if self.cron is None and self.period is None:
+            reasons["timezone"] = "the job has neither a schedule nor periods"
+        return reasons
 
     def with_job_file(self, file: Path) -> Self:
         """This job, as read from `file`."""
@@ -110,6 +119,11 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     def has_table_pattern(self) -> bool:
         """Whether `table` has a wildcard. It still means one table if the source has a table of exactly that name."""
         return "*" in (self.table or "")
+
+    @property
+    def period(self) -> str | None:
+        """The length of the periods into which the table is cut, such as "day", or None if it is taken whole."""
+        return None
 
     @property
     def table_of_triples(self) -> str | None:
@@ -148,12 +162,6 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
         return name[: _LONGEST_DERIVED_NAME - len(ending)] + ending
 
 
-class SingleTestOptions(FormatSettings, WaitSettings, SourceSettings, TableSettings):
-    x: Names = Field(description="The column, or columns, to test.")
-    y: Names = Field(description="The column, or columns, to test it against.")
-    given: Names = Field((), description="The columns to account for. '*' means all the others.")
-
-
 class ColumnsOptions(FormatSettings, WaitSettings, RowSettings, SourceSettings):
     pass
 
@@ -170,6 +178,12 @@ class ReportOptions(StoreOptions):
     publish: Outlet | None = Field(
         None, description="A folder for Parquet snapshots of the views, or a PostgreSQL URL."
     )
+
+    def _reasons_for_no_effect(self) -> dict[str, str]:
+        reasons = super()._reasons_for_no_effect()
+        if self.publish is not None and self.out is None:
+            reasons["name"] = "the views of every job are published"
+        return reasons
 
 
 class PruneOptions(StoreOptions):

@@ -1,4 +1,4 @@
-"""A table that the caller of the library already holds in memory."""
+"""Rows that are already in memory: the frame that the library was given, or a period that has been read."""
 
 from __future__ import annotations
 
@@ -16,8 +16,9 @@ class HeldTable(Source):
     description = "a table in memory"
     subject = "The table"
 
-    def __init__(self, frame: pl.DataFrame, *, seed: int) -> None:
-        super().__init__(SourceSettings.model_construct(source=self.description), seed=seed, wait=0)
+    def __init__(self, frame: pl.DataFrame, *, seed: int, sample: int | None = None, notes: Sequence[str] = ()) -> None:
+        super().__init__(SourceSettings.model_construct(source=self.description, sample=sample), seed=seed, wait=0)
+        self.notes = notes
         self._frame = frame
         self.columns = frame.columns
         self.all_rows = frame.height

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -26,8 +25,6 @@ _PROBED_DAYS = timedelta(days=4)
 _EARLIEST = datetime(1000, 1, 3)
 # At most this many rows are fetched at once, unless the work needs more.
 HELD_ROWS = 1_000_000
-# DuckDB's memory limit while it samples a period's rows, if the job has no budget of its own.
-_SAMPLING_GB = 0.5
 
 
 class Timeline:
@@ -37,7 +34,8 @@ class Timeline:
     """
 
     def __init__(self, source: Source, column: str, calendar: Calendar, settings: ColumnSettings) -> None:
-        self._source = copy(source)
+        self.table = source
+        self._source = copy(source)  # the table without its sample, which is taken from each period instead
         self._column = column
         self.calendar = calendar
         self._settings = settings
@@ -71,20 +69,20 @@ class Timeline:
         """The first and the last period with rows, of those up to `last`."""
         starts = self._period_starts(self._times)
         if self.filters and (starts > last).any():
-            starts = self._period_starts(self._within(_EARLIEST, last).extremes(self._column))
+            starts = self._period_starts(self.within(_EARLIEST, last).extremes(self._column))
         starts = starts.filter(starts <= last).sort()
         return (starts[0], starts[-1]) if len(starts) else None
 
     def counts(self, first: datetime, last: datetime) -> dict[datetime, int]:
         """The number of rows in each period from `first` to `last`."""
-        times = self._read_times(self._within(first, last)) if self.filters else self._times
+        times = self._read_times(self.within(first, last)) if self.filters else self._times
         found = dict(self._period_starts(times).value_counts(name=f"{self._column} rows").rows())
         return {start: found.get(start, 0) for start in self.calendar.between(first, last)}
 
     def read(self, names: Sequence[str], periods: Sequence[datetime]) -> list[pl.DataFrame]:
         """The columns `names`, which include the time, for each of these consecutive periods."""
         if self.filters:
-            frame = self._within(periods[0], periods[-1]).read(names)
+            frame = self.within(periods[0], periods[-1]).read(names)
             starts = self._period_starts(frame[self._column])
         else:
             if self._whole is None:
@@ -93,13 +91,11 @@ class Timeline:
             frame, starts = self._whole
         return [frame.filter(starts == start) for start in periods]
 
-    def read_part(self, names: Sequence[str], start: datetime, parts: int) -> pl.DataFrame:
-        """Read a random 1 / `parts` of the rows of the period that begins at `start`."""
-        source = self._within(start, start)
-        [rows] = source.read_blocks(names, parts, range(1), source.memory or _SAMPLING_GB)
-        return rows.filter(self._period_starts(rows[self._column]) == start)
+    def rows_of(self, start: datetime, frame: pl.DataFrame) -> pl.DataFrame:
+        """The rows of `frame` that are in the period that begins at `start`."""
+        return frame.filter(self._period_starts(frame[self._column]) == start)
 
-    def _within(self, first: datetime, last: datetime) -> Source:
+    def within(self, first: datetime, last: datetime) -> Source:
         """The source with only the rows of the periods from `first` to `last`."""
         start, end = first, self.calendar.after(last)
         if not self._are_dates:
@@ -157,22 +153,3 @@ class Timeline:
                     return np.where(np.abs(seconds) < _LAST_EPOCH_SECOND, seconds, np.nan), False
         example = str(times.drop_nulls()[0])[:40]
         raise InputError(f"To be cut into periods, the column {self._column!r} must hold dates, not {example!r}.")
-
-
-@dataclass(frozen=True)
-class UnreadPeriod:
-    """One period of a source that can filter. It holds no rows, and so is cheap to send to another process."""
-
-    timeline: Timeline
-    names: Sequence[str]
-    start: datetime
-    height: int  # its number of rows at the time of counting
-
-    def read(self, needed: int | None) -> tuple[pl.DataFrame, int]:
-        """Return the period's rows and their full number. A large period is sampled to about `needed` rows."""
-        if needed is not None and self.height > HELD_ROWS:
-            parts = self.height // needed
-            if parts > 1:
-                return self.timeline.read_part(self.names, self.start, parts), self.height
-        [rows] = self.timeline.read(self.names, [self.start])
-        return rows, rows.height

@@ -87,6 +87,7 @@ class Record:
     row: dict[str, Any]
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     is_replayed: bool = False
+    source_rows: int | None = None  # as in `Findings`. Records of format 5 and earlier lack it.
 
     @classmethod
     def running(cls, run: Run) -> Self:
@@ -108,7 +109,7 @@ class Record:
         frames = {table: getattr(findings, table) for table in RECORD_TABLES}
         tables = {name: rows for name, rows in frames.items() if rows is not None}
         is_replayed = run.is_replayed and not run.was_announced
-        return cls(_row(run, "completed") | outcome, tables, is_replayed)
+        return cls(_row(run, "completed") | outcome, tables, is_replayed, findings.source_rows)
 
 
 def _row(run: Run, status: str) -> dict[str, Any]:

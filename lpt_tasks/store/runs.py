@@ -6,9 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from datetime import datetime
-from pathlib import Path
 
 import duckdb
 import polars as pl
@@ -24,35 +22,18 @@ from .faults import StoreError, cause
 from .merge import RUN_COLUMNS, stored_runs
 from .monitoring.history import History
 from .record import Record, Run
-from .schema import migrate, migrations, stored_version
+from .schema import migrate, stored_version
 from .session import Session
 
-__all__ = ["News", "Run", "Store", "StoreError"]
+__all__ = ["Run", "Store", "StoreError"]
 
 _log = logging.getLogger(__name__)
 
 # Before a run's work, wait only briefly for a locked database. Nothing is lost by going on, and the lock may be gone by
 # the time there are results.
 _BRIEF_WAIT_SECONDS = 5.0
+_READINGS_SINCE = 4  # the first version of the schema that has readings
 _FAULTS = (OSError, duckdb.Error)
-
-
-@dataclass(frozen=True)
-class News:
-    """What runs have found that has not yet been reported. `marks` are the files that list those runs."""
-
-    changed: pl.DataFrame = field(default_factory=pl.DataFrame)  # rows of `lpt.real_changes`
-    missed: pl.DataFrame = field(default_factory=pl.DataFrame)  # findings that were new in earlier runs
-    incidents: pl.DataFrame = field(default_factory=pl.DataFrame)  # incidents that began or ended, oldest first
-    marks: Sequence[Path] = ()
-
-    @property
-    def opened(self) -> int:
-        return self.incidents.filter(state="new").height if self.incidents.height else 0
-
-    def delivered(self) -> None:
-        for mark in self.marks:
-            mark.unlink(missing_ok=True)
 
 
 class Store:
@@ -80,7 +61,7 @@ class Store:
     @contextmanager
     def job_lock(self, job: str, on_wait: Callable[[], object] | None = None) -> Iterator[None]:
         """Wait until no other run of `job` is under way, calling `on_wait` first if one is."""
-        with self._as_store_error("The job could not be locked"):
+        with self.as_store_error("The job could not be locked"):
             if on_wait is not None and self.sidecar.is_running(job):
                 on_wait()
             held = self.sidecar.job_lock(job).acquire()
@@ -89,7 +70,7 @@ class Store:
 
     def begin(self, run: Run) -> None:
         """Record `run` as running. If the database is locked, the record waits on disk and the run can go on."""
-        with self._as_store_error("The run could not be recorded"):
+        with self.as_store_error("The run could not be recorded"):
             file = kept.keep(self.sidecar.kept, Record.running(run))
             try:
                 with suppress(LockedError):
@@ -101,20 +82,14 @@ class Store:
                 kept.keep(self.sidecar.kept, Record.failed(run, cause(error)))
                 raise
 
-    def finish(self, run: Run, findings: Findings, addresses: Sequence[str] = ()) -> None:
-        """Store the findings in one transaction, or raise a `StoreError` that says what became of them.
+    def finish(self, run: Run, findings: Findings) -> None:
+        """Store the findings in one transaction, or raise a `StoreError` that says what became of them."""
+        self.finish_all(run, [(run, findings)])
 
-        The run is first marked as unannounced, for the summary and each address, so that an alarm is not lost if the
-        process is killed.
-        """
-        self.finish_all(run, [(run, findings)], addresses)
-
-    def finish_all(self, caller: Run, runs: Sequence[tuple[Run, Findings]], addresses: Sequence[str]) -> None:
+    def finish_all(self, caller: Run, runs: Sequence[tuple[Run, Findings]]) -> None:
         """As `finish`, for the periods that `caller` has screened, in their order and with the database opened once."""
-        with self._as_store_error("The results could not be stored or kept on disk"):
+        with self.as_store_error("The results could not be stored or kept on disk"):
             for run, findings in runs:
-                if not run.is_replayed:
-                    self.sidecar.mark_unannounced(run.job, run.kind, run.run_id, addresses)
                 file = kept.keep(self.sidecar.kept, Record.completed(run, findings))
         try:
             self._store_kept_and_mark_crashed(caller, self.wait)
@@ -153,37 +128,22 @@ class Store:
         with self.reading() as session:
             return reads.changes(session, job, kind)
 
-    def unannounced(self, run: Run, address: str = "") -> News:
-        """Collect the news not yet reported to `address`, or to the summary if there is no address.
-
-        It covers this run, and earlier runs of the job that ended before they could report.
-        """
-        marks = list(self.sidecar.unannounced(run.job, run.kind, address).glob("*"))
-        ids = [mark.name for mark in marks]
-        with self.reading() as session:
-            earlier_ids = [run_id for run_id in ids if run_id != run.run_id]
-            missed = reads.new_findings(session, earlier_ids)
-            incidents = reads.incident_log(session, ids).filter("is_news")
-            has_news = pl.col("run_id").is_in(incidents["run_id"].implode())
-            changed = reads.real_changes(session, ids).filter(has_news)
-            return News(changed, missed, incidents, marks)
-
     def period_row_counts(self, run: Run) -> dict[datetime, int]:
         """The row count of each recent period that was screened with the same `question` as `run`. Writes nothing."""
         if not self.path.exists():
             return {}
         with (
-            self._as_store_error("The results could not be read"),
+            self.as_store_error("The results could not be read"),
             connect(self.path, read_only=True, wait=self.wait) as db,
         ):
             session = Session(db)
-            if stored_version(session, self.path) != max(migrations()):
+            if stored_version(session, self.path) < _READINGS_SINCE:
                 return {}
             return History(session, run.job, run.kind, run.stored_question).row_counts()
 
     def store_kept_records(self, run: Run) -> None:
         """Store the records that wait on disk."""
-        with self._as_store_error("The results that were kept on disk could not be stored"):
+        with self.as_store_error("The results that were kept on disk could not be stored"):
             if kept.runs_waiting(self.sidecar.kept):
                 self._store_kept_and_mark_crashed(run, self.wait)
 
@@ -213,7 +173,7 @@ class Store:
             # Reading refuses a file that has no runs. Writing to such a file would create a schema in it.
             pass
         self.check()
-        with self._as_store_error("Old runs could not be deleted"), self._writing(self.wait) as session:
+        with self.as_store_error("Old runs could not be deleted"), self._writing(self.wait) as session:
             spared = self._runs_with_unreported_incidents(session)
             return writes.prune(session, self.sidecar, job, keep, spared)
 
@@ -225,7 +185,7 @@ class Store:
     def reading(self) -> Iterator[Session]:
         """A read-only session on a store that has runs."""
         with (
-            self._as_store_error("The results could not be read"),
+            self.as_store_error("The results could not be read"),
             connect(self.path, read_only=True, wait=self.wait) as connection,
         ):
             session = Session(connection)
@@ -258,7 +218,7 @@ class Store:
                     pass
 
     @contextmanager
-    def _as_store_error(self, what: str) -> Iterator[None]:
+    def as_store_error(self, what: str) -> Iterator[None]:
         """Turn lock, disk and database errors into a `StoreError`. `what` begins the message for the last two."""
         try:
             yield

@@ -16,6 +16,7 @@ TABLE_GONE = "table_gone"
 @dataclass(frozen=True)
 class TableHistory:
     error: str | None  # the error of the table's last run, if that failed
+    is_gone: bool  # whether its last run found it gone from the source
     was_screened: bool
     time: str | None  # the time column of its last completed run
 
@@ -46,7 +47,8 @@ def table_histories(session: Session, job: str, kind: str | None = None) -> dict
     histories = {}
     for name, error, last_settings, completed_settings in rows:
         table = name.removeprefix(prefix)
-        if json.loads(last_settings).get("table") == table:
+        settings = json.loads(last_settings)
+        if settings.get("table") == table:
             time = json.loads(completed_settings or "{}").get("time")
-            histories[table] = TableHistory(error, completed_settings is not None, time)
+            histories[table] = TableHistory(error, bool(settings.get(TABLE_GONE)), completed_settings is not None, time)
     return histories

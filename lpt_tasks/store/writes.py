@@ -57,7 +57,10 @@ def _store(session: Session, sidecar: Sidecar, record: Record) -> None:
 
 
 def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[Mark]:
-    """Delete the earlier run of the record's period, if there is one, and return the incidents announced for it."""
+    """Delete the earlier run of the record's period, if there is one, and return its incidents.
+
+    They count as announced, since the job's outbox keeps those that it has yet to deliver.
+    """
     same = {name: record.row[name] for name in ("job", "kind", "period", "question")}
     old = session.rows(
         "SELECT run_id FROM {lpt}.runs WHERE job = $job AND kind = $kind AND period = $period::TIMESTAMP "
@@ -67,8 +70,7 @@ def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[
     run_ids = [run_id for (run_id,) in old]
     if not run_ids:
         return []
-    announced_runs = [run_id for run_id in run_ids if not sidecar.is_unannounced(run_id)]
-    logged = reads.incident_log(session, announced_runs)
+    logged = reads.incident_log(session, run_ids)
     _delete(session, sidecar, run_ids)
     fields = logged.select("suspect", "segment", "kind", "state", "replayed").rows()
     return [

@@ -25,7 +25,7 @@ from ..settings.keywords import (
     documented,
     options_in,
 )
-from .evaluation.budget import findings_in
+from .evaluation.evaluate import findings_in
 from .screen.request import screen_request
 from .screen.settings import ScreenSettings
 from .screen.study import ScreenStudy

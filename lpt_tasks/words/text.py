@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 import sys
+import textwrap
 
+PIPE_WIDTH = 120  # the width of output that goes to a file or a pipe, such as the log of a CI job
 # Control characters drive a terminal, direction overrides reorder a line, and lone surrogates cannot be encoded.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -14,14 +16,20 @@ def plain(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
-def tell(*lines: str) -> None:
-    """Write to the standard error, which is for everything but results."""
-    for line in lines:
-        print(plain(line), file=sys.stderr, flush=True)
+def tell(*lines: str, wrap: bool = True) -> None:
+    """Write to the standard error, which is for everything but results. A terminal wraps long lines by itself."""
+    for line in map(plain, lines):
+        if wrap and not sys.stderr.isatty():
+            line = textwrap.fill(line, PIPE_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        print(line, file=sys.stderr, flush=True)
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def truncation_note(total: int, top: int) -> str:
+    return f"These are the largest {top:,} of {total:,}; --top shows more. " if total > top else ""
 
 
 def duration(seconds: float) -> str:

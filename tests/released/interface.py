@@ -19,6 +19,7 @@ import polars as pl
 
 import lpt_tasks
 from lpt_flows.cli import COMMANDS, main
+from lpt_tasks.studies.kinds import KINDS, job_class
 
 TABLE = pl.DataFrame(np.random.default_rng(0).standard_normal((60, 3)), schema=["a", "b", "c"])
 
@@ -59,6 +60,9 @@ def printed(*arguments):
 
 
 def flags():
+    """The flags that are accepted. The help leaves out those that a command never follows, unless it knows of none."""
+    for kind in KINDS:
+        job_class(kind).unused = ()
     for command in COMMANDS:
         for flag, value in re.findall(r"^  (--[\w-]+)(?:, --no\S+| (\S+))?", printed(command, "--help"), re.M):
             yield f"flag lpt {command} {flag}"

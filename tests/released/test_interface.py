@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from lpt_tasks import screen, skeleton
-from lpt_tasks.studies.kinds import KINDS
+from lpt_tasks.studies.kinds import KINDS, job_class
 from tests.flows.processes import python
 from tests.released.interface import TABLE
 
@@ -26,7 +26,7 @@ def test_every_released_name_argument_flag_key_and_column_is_still_there(tmp_pat
 def test_every_released_flag_is_a_key_of_the_job_file(kind):
     flags = {line.split()[3] for line in RELEASED if line.startswith(f"flag lpt {kind} ")}
     flags -= {"--config", "--help"}
-    assert {flag[2:].replace("-", "_") for flag in flags} <= set(KINDS[kind].model_fields)
+    assert {flag[2:].replace("-", "_") for flag in flags} <= set(job_class(kind).model_fields)
 
 
 def test_the_released_keywords_are_still_taken():

@@ -10,7 +10,7 @@ from lpt_tasks.settings.jobs import DemoOptions
 from lpt_tasks.studies.screen.settings import ScreenJob
 
 if TYPE_CHECKING:
-    from lpt_tasks.report.outcome import Outcome
+    from lpt_tasks.report.result import TableResult
     from lpt_tasks.words.document import Section
 
 _SHOWN_FINDINGS = 5  # few enough for the whole demo to fit on a screen or two
@@ -37,14 +37,14 @@ def demo(options: DemoOptions) -> None:
         show([Section("Compiling the numerical code", ["That takes about 20 seconds, and happens only once."])])
     # The first screen needs no server, so that there is something to read while Prefect starts for the second.
     shared = {"source": options.into, "table": TABLE, "x": measurements, "y": measurements, "top": _SHOWN_FINDINGS}
-    [before] = launch([ScreenJob.checked(**shared, direct=True, name="wine")])
+    before = launch(ScreenJob.checked(**shared, direct=True, name="wine"))
     show(summarise(before))
     if not options.direct:
         show([Section("Starting Prefect", ["The next screen runs as a flow. A first start also sets up a database."])])
-    [after] = launch([ScreenJob.checked(**shared, direct=options.direct, name="wine given cultivar", given=CONFOUNDER)])
-    show([*summarise(after), _confounder_section(before, after)])
-    for outcome in (before, after):
-        outcome.news.delivered()
+    after = launch(ScreenJob.checked(**shared, direct=options.direct, name="wine given cultivar", given=CONFOUNDER))
+    show([*summarise(after), _confounder_section(*before.tables, *after.tables)])
+    for result in (before, after):
+        result.delivered()
     steps = [f"  lpt skeleton {shlex.quote(options.into)} --table {TABLE} --direct", "  lpt screen -h"]
     show([_monitor_section(options), Section("Next", steps)])
 
@@ -56,12 +56,12 @@ def _monitor_section(options: DemoOptions) -> Section:
     from lpt_tasks.store.runs import Store
     from lpt_tasks.words.document import Section
 
-    from ...pipeline.refresh import refresh
+    from ...pipeline.delivery.refresh import refresh
     from ..launch import launch
 
     store = Store(options.into)
     name = "deliveries (simulated, with a planted fault)"
-    launch([ScreenJob.checked(source=options.into, table=DATED_TABLE, name=name, time=TIME, every="day", direct=True)])
+    launch(ScreenJob.checked(source=options.into, table=DATED_TABLE, name=name, time=TIME, every="day", direct=True))
     with store.reading() as session:
         run_ids = reads.runs(session, name, "screen")["run_id"].to_list()
         log = reads.incident_log(session, run_ids)
@@ -77,7 +77,7 @@ def _monitor_section(options: DemoOptions) -> Section:
     return Section("Watching a table through time", lines, bullets=sentences, footer=written, style="cyan")
 
 
-def _confounder_section(before: Outcome, after: Outcome) -> Section:
+def _confounder_section(before: TableResult, after: TableResult) -> Section:
     """Return a section on the finding whose effect fell most, among those that the confounder explains."""
     import polars as pl
 

@@ -1,7 +1,7 @@
 """`lpt report`"""
 
 from lpt_tasks.settings.jobs import ReportOptions
-from lpt_tasks.words.text import plain
+from lpt_tasks.words.text import plain, tell
 
 _DEFAULT_REPORT = "lpt-report.html"
 
@@ -10,9 +10,10 @@ def report(options: ReportOptions) -> None:
     """Write the dashboard as one offline HTML file, or publish the views as Parquet files or in PostgreSQL."""
     from lpt_tasks.store.runs import Store
 
+    from ...pipeline.delivery.refresh import check_outputs, refresh
     from ...pipeline.prefect_blocks import load_secrets
-    from ...pipeline.refresh import check_outputs, refresh
 
+    tell(*options.notes_on_unused)
     default_out = None if options.publish else _DEFAULT_REPORT
     out = options.out or default_out
     load_secrets(options.publish)

@@ -15,7 +15,6 @@ from ...pipeline.job_file import read_job
 if TYPE_CHECKING:
     from prefect.deployments.runner import RunnerDeployment
 
-    from ...pipeline.plan import Plan
     from ...pipeline.tables.choice import Tables
 
 
@@ -26,11 +25,11 @@ def serve(options: ServeOptions) -> None:
     """
     from ...servers.embedded import Server
 
-    plans: dict[str, Plan | Tables] = {}
+    tables_of: dict[str, Tables] = {}
     for file in options.jobs:
         full_path = str(Path(file).expanduser().absolute())
-        plans[full_path] = _plan_of(file)
-    jobs = {file: plan.job for file, plan in plans.items()}
+        tables_of[full_path] = _checked(file)
+    jobs = {file: tables.job for file, tables in tables_of.items()}
     names = [job.job_name for job in jobs.values()]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two job files have the name {repeated[0]!r}; give each a 'name' of its own.")
@@ -41,25 +40,24 @@ def serve(options: ServeOptions) -> None:
 
         from ...servers.schedules import end_abandoned_runs, run_until_stopped
 
-        for plan, deployment in zip(plans.values(), deployments, strict=True):
-            if plan.store.sidecar.is_running(plan.job.job_name):
+        for tables, deployment in zip(tables_of.values(), deployments, strict=True):
+            if tables.store.sidecar.is_running(tables.job.job_name):
                 continue
             abandoned_runs = end_abandoned_runs(deployment)
             if abandoned_runs:
-                tell(f"The last run of {plan.job.job_name!r} was killed. The next one resumes it.")
+                tell(f"The last run of {tables.job.job_name!r} was killed. The next one resumes it.")
         for job in jobs.values():
             tell(f"Serving {job.job_name!r} at {job.cron!r}, {job.timezone or 'UTC'}.")
         tell(f"Prefect's web interface is at {server.interface(url)}. Ctrl-C stops.")
         run_until_stopped(deployments)
 
 
-def _plan_of(file: str) -> Plan | Tables:
-    """Check the job in `file` as if it were to run now, and return its plan, or its tables if it has many.
+def _checked(file: str) -> Tables:
+    """Check the job in `file` as if it were to run now, and return its tables.
 
     A mistake is thus reported when serving starts, and not at the first scheduled run.
     """
-    from ...pipeline.plan import Plan
-    from ...pipeline.tables.choice import find_tables
+    from ...pipeline.tables.choice import check_job
 
     try:
         job = read_job(file, {})
@@ -71,7 +69,7 @@ def _plan_of(file: str) -> Plan | Tables:
             zones = zoneinfo.available_timezones()
             if job.timezone not in zones:
                 raise unknown("time zone", job.timezone, zones)
-        return find_tables(job) or Plan(job)
+        return check_job(job)
     except InputError as error:
         names_the_file = repr(file) in str(error)
         raise InputError(str(error) if names_the_file else f"{file}: {error}") from None

@@ -4,39 +4,41 @@ from __future__ import annotations
 
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from lpt_tasks.core.findings import Findings
 from lpt_tasks.core.results import RESULT_SCHEMA
 from lpt_tasks.monitor.periods import Calendar
-from lpt_tasks.report.outcome import Outcome, Periods
+from lpt_tasks.report.result import Periods, TableResult
 from lpt_tasks.sources.timeline import Timeline
 from lpt_tasks.store.record import Run, utc_now
 
+from ..call import Call
 from ..continuity import published_runs
 from ..plan import Plan
-from ..steps import check_and_add_notes
 from ..timing.progress import Progress
 from .backlog import Backlog
-from .dispatch import Dispatcher, SubmitPeriod
+from .dispatch import Dispatcher
 from .replay import PublishedPeriods, Replay
 
-__all__ = ["SubmitPeriod", "read_timeline", "screen_periods"]
 
-
-def read_timeline(plan: Plan, progress: Progress) -> Timeline:
+def read_timeline(plan: Plan) -> Timeline:
     assert plan.periodic is not None and plan.time is not None
-    progress.stage("Finding the periods")
     calendar = Calendar(str(plan.periodic.every), plan.job.timezone or "UTC")
     return Timeline(plan.source, plan.time, calendar, plan.job)
 
 
-def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPeriod, progress: Progress) -> Outcome:
-    """Screen the periods that are due, and store each as a run of its own.
+def screen_periods(plan: Plan, call: Call, progress: Progress) -> TableResult:
+    """Screen the periods that are due, and store each as a run of its own."""
+    progress.stage("Finding the periods")
+    timeline = call.executor.call("read-timeline", partial(read_timeline, plan))
+    with call.recorder.recorded_run(plan) as run:
+        return _screen_due_periods(plan, timeline, run, call, progress)
 
-    `run` is a placeholder that represents this whole call in the store while the call lasts. It stays there only if the
-    call fails.
-    """
+
+def _screen_due_periods(plan: Plan, timeline: Timeline, run: Run, call: Call, progress: Progress) -> TableResult:
+    """`run` is a placeholder that stands for all the periods while they are screened. It stays only if that fails."""
     assert plan.periodic is not None
     store = plan.store
     replay_file = store.sidecar.replay_end(run.job)
@@ -45,14 +47,16 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
     backlog = Backlog.of(timeline, done, plan.periodic.history, utc_now())
     published = PublishedPeriods.among(published_runs(plan.job), run.stored_question)
     replay = Replay.load(replay_file) if done else _begin_replay(backlog, published, replay_file)
-    dispatcher = Dispatcher(plan, timeline, backlog, submit, progress)
+    if done.keys() & backlog.rows.keys():
+        call.outbox.collect()  # a period that is screened again replaces its run, whose news may not have gone out yet
+    dispatcher = Dispatcher(plan, timeline, backlog, call.workers)
     runs = list[Run]()
     shown_run = run
     shown_findings = Findings(RESULT_SCHEMA.to_frame())
     for stretch in dispatcher.stretches():
         progress.stage(f"Screening {timeline.calendar.label(stretch[0])} ({len(runs) + 1:,} of {len(backlog.rows):,})")
         finished = []
-        for start, (rows, findings) in zip(stretch, dispatcher.screened(stretch), strict=True):
+        for start, findings in zip(stretch, dispatcher.screened(stretch), strict=True):
             # A period is rebuilt if it was published after the first replay but this store lacks it. It has been
             # announced before, so it is stored without a new alarm.
             is_new_to_store = start not in done
@@ -62,14 +66,13 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
                 run,
                 run_id=f"{run.run_id}-{len(runs):05}",
                 started_at=utc_now(),
-                rows=rows,
                 period=start,
                 is_replayed=is_replayed,
                 was_announced=is_rebuilt,
             )
             runs.append(period_run)
-            finished.append((period_run, check_and_add_notes(plan, findings)))
-        store.finish_all(run, finished, plan.job.notify)
+            finished.append((period_run, findings))
+        call.commit(run, finished)
         shown_run, shown_findings = _period_to_show(finished)
     store.forget(run, "The periods are stored, but the database was locked when the run ended.")
     # Staleness is not announced on a job's first run, nor for a table that had stopped growing long before that run and
@@ -77,7 +80,7 @@ def screen_periods(plan: Plan, timeline: Timeline, run: Run, submit: SubmitPerio
     is_still_an_archive = replay.is_of_an_archive and backlog.is_far_behind
     is_stale_news = bool(done) and not is_still_an_archive
     periods = Periods(timeline.calendar, runs, backlog.staleness, is_stale_news)
-    return Outcome(plan.job, store.path, shown_run, shown_findings, periods)
+    return TableResult(plan.table, plan.job, shown_run, shown_findings, periods)
 
 
 def _begin_replay(backlog: Backlog, published: PublishedPeriods, file: Path) -> Replay:

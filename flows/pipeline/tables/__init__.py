@@ -1,1 +1,1 @@
-"""A job over many tables: finding the tables, screening each as a job of its own, and sending one message on all."""
+"""The tables of a job: the one that it names, or those that its pattern matches."""

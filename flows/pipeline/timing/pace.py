@@ -8,8 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from lpt_tasks.engine.batches import Batch
-from lpt_tasks.studies.blocks.study import BlockScreen
-from lpt_tasks.studies.interface import Study
+from lpt_tasks.studies.interface import Procedure
 
 # The time left is estimated only after this many seconds of testing, since the pace is unreliable before then.
 _SETTLING_SECONDS = 3.0
@@ -21,7 +20,7 @@ class Pace:
     A batch's work is the study's own estimate of how long it takes, relative to the other batches.
     """
 
-    def __init__(self, study: Study[Any] | BlockScreen) -> None:
+    def __init__(self, study: Procedure[Any]) -> None:
         self._study = study
         self._rounds = 0
         self._pending_work: dict[str, float] = {}  # of each unfinished batch of this round, by its key

@@ -35,6 +35,22 @@ class Progress:
             self.say(f"Testing: about {duration(left)} left.")
 
 
+class TableProgress(Progress):
+    """The progress of one table of a pattern, shown as the whole job's with a prefix that says which table it is."""
+
+    def __init__(self, job_progress: Progress, number: int, tables: int) -> None:
+        super().__init__(job_progress.say)
+        self._job_progress = job_progress
+        self._prefix = f"Table {number:,} of {tables:,}"
+
+    def stage(self, description: str, total: int | None = None) -> None:
+        self._job_progress.stage(f"{self._prefix}: {description}", total)
+
+    def advance(self, tests: int, left: float | None = None) -> None:
+        # `left` is dropped, because it is the time left for one table and would be mistaken for the whole job's.
+        self._job_progress.advance(tests)
+
+
 class _Bar(Progress):
     def __init__(self, display: bars.Progress) -> None:
         super().__init__(lambda message: display.console.print(message, markup=False, emoji=False, highlight=False))

@@ -6,8 +6,6 @@ nothing. It is a zip file with `run.json` (the format, and the row of `runs`) an
 
 from __future__ import annotations
 
-import io
-import json
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +13,7 @@ from pathlib import Path
 import polars as pl
 
 from ..record import RECORD_TABLES, Record
-from .atomic import replacing, sweep_drafts
+from .archives import read_archive, write_archive
 
 FORMAT = 3
 
@@ -27,13 +25,8 @@ class UnreadableRecordError(RuntimeError):
 def keep(folder: Path, record: Record) -> Path:
     """Write `record` to a file in `folder`, and return the file's path."""
     target = folder / f"{record.row['run_id']}.{record.row['status']}.zip"
-    with replacing(target) as draft, zipfile.ZipFile(draft, "w") as archive:
-        archive.writestr("run.json", json.dumps({"format": FORMAT, "run": record.row, "replayed": record.is_replayed}))
-        for table, rows in record.tables.items():
-            parquet = io.BytesIO()
-            rows.write_parquet(parquet, compression="lz4", statistics=False)
-            archive.writestr(f"{table}.parquet", parquet.getvalue())
-    sweep_drafts(folder)
+    header = {"format": FORMAT, "run": record.row, "replayed": record.is_replayed, "source_rows": record.source_rows}
+    write_archive(target, header, record.tables)
     return target
 
 
@@ -49,21 +42,20 @@ def _time_written(path: Path) -> tuple[int, str]:
     return 0, path.name
 
 
+def run_ids(folder: Path) -> set[str]:
+    """The runs that have ended, but whose final record is not yet in the database."""
+    return {path.name.split(".")[0] for path in waiting(folder) if not path.name.endswith(".running.zip")}
+
+
 def runs_waiting(folder: Path) -> int:
-    """Count the runs that have ended, but whose final record is not yet in the database."""
-    ended = [path for path in waiting(folder) if not path.name.endswith(".running.zip")]
-    run_ids = {path.name.split(".")[0] for path in ended}
-    return len(run_ids)
+    return len(run_ids(folder))
 
 
 def load(path: Path) -> Record:
     try:
-        with zipfile.ZipFile(path) as archive:
-            header = json.loads(archive.read("run.json"))
-            if header["format"] > FORMAT:
-                raise UnreadableRecordError("a newer version of adaptive-lpt wrote it")
-            present = [table for table in RECORD_TABLES if f"{table}.parquet" in archive.namelist()]
-            tables = {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in present}
-            return Record(header["run"], tables, header.get("replayed", False))
+        header, tables = read_archive(path, RECORD_TABLES)
+        if header["format"] > FORMAT:
+            raise UnreadableRecordError("a newer version of adaptive-lpt wrote it")
+        return Record(header["run"], tables, header.get("replayed", False), header.get("source_rows"))
     except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise UnreadableRecordError(f"it cannot be read ({error})") from error

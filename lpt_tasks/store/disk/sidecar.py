@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import os
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,6 +21,7 @@ class Sidecar:
         self.store = Path(store).expanduser().resolve()
         self.folder = self.store.with_name(self.store.name + ".lpt")
         self.kept = self.folder / "kept"
+        self.news = self.folder / "news"  # what the runs in the folders of `unannounced` have to say
 
     def checkpoints(self, job: str) -> Path:
         return self.folder / "checkpoints" / file_name(job)
@@ -35,29 +35,6 @@ class Sidecar:
         if address:
             name += f"-{file_name(address)}"
         return self.folder / "unannounced" / name
-
-    def mark_unannounced(self, job: str, kind: str, run_id: str, addresses: Sequence[str]) -> None:
-        """Record that the run has yet to be reported, in the summary and to each of the `addresses`.
-
-        If an address was replaced, the new addresses inherit the runs that were never reported to it.
-        """
-        summary = self.unannounced(job, kind)
-        folders = [self.unannounced(job, kind, address) for address in addresses]
-        replaced = []
-        if folders:
-            replaced = [old for old in summary.parent.glob(f"{summary.name}-*") if old not in folders]
-        inherited = [mark.name for old in replaced for mark in old.iterdir()]
-        for folder in (summary, *folders):
-            is_new_address = folder != summary and not folder.exists()
-            names = [run_id, *inherited] if is_new_address else [run_id]
-            folder.mkdir(parents=True, exist_ok=True)
-            for name in names:
-                (folder / name).touch()
-        for old in replaced:
-            shutil.rmtree(old)
-
-    def is_unannounced(self, run_id: str) -> bool:
-        return any(self.folder.glob(f"unannounced/*/{run_id}"))
 
     def troubles(self, job: str, kind: str, address: str) -> Path:
         """The file that lists the failure or staleness that was reported to `address`, and not yet reported as over."""

@@ -65,8 +65,10 @@ def update_monitor(session: Session, record: Record, announced: Collection[Mark]
         watched = _is_watched(session, record.tables["edges"], previous.run_id if previous else "")
     judgement = judge(readings, earlier_periods, occasion, watched)
 
-    table_rows = readings.filter(pl.col("segment").is_null(), part=ROWS)["value"].sum()
-    history.add(run_id, moment, int(table_rows), judgement.period)
+    source_rows = record.source_rows
+    if source_rows is None:
+        source_rows = int(readings.filter(pl.col("segment").is_null(), part=ROWS)["value"].sum())
+    history.add(run_id, moment, source_rows, judgement.period)
     compared = comparisons(judgement)
     session.append("comparisons", run_id, compared if watched is None else compared.drop_nulls("change"))
     is_last = not announced or max(history.row_counts()) == moment

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,13 +12,13 @@ import polars as pl
 
 from ...citests.default.null.interface import DIRECTIONS
 from ...columns.convert import to_columns
+from ...columns.typed import Column
 from ...core.findings import Findings
 from ...core.results import Triple
-from ...core.threads import cores, in_threads
+from ...core.threads import cores
 from ...engine.batches import Batch
 from ...engine.cost import GIGABYTE, budget_of, estimate
-from ...engine.deadline import Deadline
-from ...monitor.readings import ROWS
+from ..interface import Procedure, Rounds
 from ..request import Request
 from ..screen.settings import ScreenSettings
 from ..screen.study import ScreenEvidence, ScreenStudy
@@ -65,24 +65,28 @@ class PooledEvidence:
     blocks: int  # how many blocks were read
 
 
-class BlockScreen:
-    """A screen that reads its table in blocks, and is used like a `Study`.
+class BlockScreen(Procedure[PooledEvidence]):
+    """A screen that reads its table in blocks. The first block gives the columns' types, the notes and the plots."""
 
-    The first block gives the columns' types, the notes and the plots.
-    """
-
-    deadline = Deadline(None)
-
-    def __init__(self, table: BlockedTable, request: Request, settings: ScreenSettings, precision: float) -> None:
+    def __init__(
+        self,
+        table: BlockedTable,
+        frame: pl.DataFrame,
+        screen: type[ScreenStudy],
+        request: Request,
+        settings: ScreenSettings,
+        precision: float,
+    ) -> None:
+        """`frame` is the first block, and `screen` is the study that turns the pooled tests into findings."""
         self._table = table
         self._settings = settings
         self._precision = precision
-        [frame] = table.read(range(1))
         # A given column that is constant in one block may vary in another, so no block may skip it.
         given = to_columns(frame, request.given, settings, named=request.named)
         usable = {name for name, column in given.items() if column.skip in (None, "constant")}
         request = replace(request, named=request.named | usable)
-        self._first = first = ScreenStudy(frame, request, settings)
+        self._first = first = screen(frame, request, settings)
+        self.table = first.table
         self._keys = _possible_keys(frame, first.table)
         first.use_buckets(buckets_of(frame, self._keys))
         budget = budget_of(settings) / GIGABYTE
@@ -94,8 +98,12 @@ class BlockScreen:
         one_worker = one_worker.model_copy(update={"memory": max(budget / workers, worker_memory)})
         self.workspace = BlockWorkspace(table.read, request, one_worker, self._keys, workers, identity.hexdigest())
 
-    def gather(self, run: Callable[[Sequence[Batch]], list[pl.DataFrame]]) -> PooledEvidence:
-        """Pass each round's batches to `run` until no test needs more blocks, and return the pooled tests."""
+    @property
+    def tested_columns(self) -> Mapping[str, Column]:
+        return self._first.tested_columns
+
+    def rounds(self) -> Rounds[PooledEvidence]:
+        """Ask for more blocks until no test needs them, and return the pooled tests."""
         results = [pack_blocks([screen_block(self._first, 0)])]
         done = 1
         while True:
@@ -103,13 +111,9 @@ class BlockScreen:
             batches = self._next_batches(tests, done)
             if not batches:
                 return PooledEvidence(tests, done)
-            results += [result for result in run(batches) if result.height]
+            finished = yield batches
+            results += [result for result in finished if result.height]
             done = batches[-1].numbers.stop
-
-    def run(self, *, plots: bool = False, monitored: bool = False) -> Findings:
-        """Run the whole screen in threads of this process."""
-        evidence = self.gather(lambda batches: in_threads(self.workspace.run, batches, self.workspace.workers))
-        return self.findings(evidence, plots=plots, monitored=monitored)
 
     def work_of(self, batches: Sequence[Batch]) -> list[float]:
         return [float(batch.size) for batch in batches]
@@ -154,7 +158,7 @@ class BlockScreen:
         """The columns that have at most one value in the whole table, so that more blocks cannot help their tests."""
         return {name for name, varies in self._may_vary.items() if not varies}
 
-    def findings(self, evidence: PooledEvidence, *, plots: bool = False, monitored: bool = False) -> Findings:
+    def findings(self, evidence: PooledEvidence, *, plots: bool) -> Findings:
         first = self._first
         table = self._table
         tests = evidence.tests
@@ -171,14 +175,9 @@ class BlockScreen:
         tests = tests.with_columns(cells=pl.when(pl.col("block") == 0).then("cells").otherwise(no_cells))
         given = {name for names in tests["given"] for name in names}
         results = ScreenEvidence(tests, raw, self._settings.max_permutations, with_gaps=given, unseen=tested - seen)
-        found = first.findings(results, plots=plots, monitored=monitored)
+        found = first.findings(results, plots=plots)
         rows = table.rows if evidence.blocks == table.blocks else first.workspace.rows * evidence.blocks
-        readings = found.readings
-        if readings is not None:
-            # Scale the first block's row counts up to the whole table.
-            whole = (pl.col("value") * table.rows / first.workspace.rows).round()
-            readings = readings.with_columns(value=pl.when(pl.col("part") == ROWS).then(whole).otherwise("value"))
-        return replace(found, notes=(self._note(tests, rows), *found.notes), readings=readings, rows_read=rows)
+        return replace(found, notes=(self._note(tests, rows), *found.notes), rows_read=rows)
 
     def _note(self, tests: pl.DataFrame, rows: int) -> str:
         """Say how many rows were read, and how many effects fall short of the precision that was asked for."""

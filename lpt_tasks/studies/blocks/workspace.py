@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from ...columns.typed import Column
 from ...core.arrays import Ints
 from ...core.errors import UntestableError
 from ...core.results import BATCH_SCHEMA, SUM_FIELDS, VARIANCE_BUCKETS, Triple
-from ...core.threads import in_threads
 from ...engine.batches import Batch
+from ...engine.executor import THREADS, run_all
 from ..request import Request
 from ..screen.settings import ScreenSettings
 from ..screen.study import ScreenEvidence, ScreenStudy
@@ -112,7 +113,8 @@ def screen_block(study: ScreenStudy, number: int) -> tuple[pl.DataFrame, pl.Data
     """Screen the block with this `number`. Return a table of its tests and a table of their terms."""
     workspace = study.workspace
     columns = study.table.columns
-    evidence = study.gather(lambda batches: in_threads(workspace.run, batches, workspace.workers))
+    with THREADS.batch_pool(workspace) as submit:
+        evidence = study.gather(partial(run_all, submit))
     unusual_rows = {name: count_unusual_rows(column) for name, column in columns.items()}
     x_unusual, y_unusual = (pl.col(side).replace_strict(unusual_rows, return_dtype=pl.Int64) for side in "xy")
     tests = evidence.results.hstack(_raw_results(evidence)).with_columns(

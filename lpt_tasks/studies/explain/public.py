@@ -22,7 +22,7 @@ from ...settings.keywords import (
     documented,
     options_in,
 )
-from ..evaluation.budget import findings_in
+from ..evaluation.evaluate import findings_in
 from .settings import ExplainSettings
 from .study import ExplainStudy
 

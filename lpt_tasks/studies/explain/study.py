@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,7 @@ from ...estimates.pair import Wanted
 from ...estimates.sentences import Row
 from ...estimates.shapes.plots import varying_points
 from ...estimates.shapes.varying import Varying
+from ...words.document import Section
 from ..counts import Ungrouped
 from ..interface import Rounds, Study
 from ..request import Request, given_columns, without_structure_columns
@@ -34,7 +35,8 @@ from .additive import AdditiveModel
 from .choice import forward_selection, ranked
 from .conclusion import step_sentence, what_is_left
 from .contrast import Contrast, without_gaps
-from .settings import ExplainSettings
+from .settings import ExplainJob, ExplainSettings
+from .summary import explanation_sections
 
 # The additive model uses a sample if the table has more than `_MODELLED_VALUES` cells. The sample has at least
 # `_FEWEST_MODELLED` rows.
@@ -105,6 +107,11 @@ class ExplainStudy(Study[pl.DataFrame]):
         work = Workload(len(columns), _MOST_TESTS, _MOST_TESTS, len(given) + 3, 2 * _MOST_TESTS / len(columns))
         return Request(columns=columns, work=work, named=frozenset([x, y, *named]), x=[x], y=[y], given=given)
 
+    @staticmethod
+    def sections(findings: Findings, job: ExplainJob) -> Iterable[Section]:
+        assert findings.explanations is not None
+        return explanation_sections(findings.results, findings.explanations, job.top)
+
     def rehearse(self) -> list[Batch]:
         triples = [(self.x, self.y, given) for given in self._given_sets]
         pair_sets = [replace(pair_set, wanted=Wanted()) for pair_set in PairSet.listing(triples, None)]
@@ -120,8 +127,8 @@ class ExplainStudy(Study[pl.DataFrame]):
         results = yield self.rehearse()
         return pl.concat(results).sort(pl.col("given").list.len())
 
-    def findings(self, evidence: pl.DataFrame, *, plots: bool = False, monitored: bool = False) -> Findings:
-        """Give each step its verdict and sentence. Explanations are not monitored, so there are no readings."""
+    def findings(self, evidence: pl.DataFrame, *, plots: bool) -> Findings:
+        """Give each step its verdict and sentence. Explanations are not monitored, so nothing is `measured`."""
         # The first step's test stands in for the unadjusted test, with which the verdicts compare each step.
         before = evidence.head(1).with_columns(given=pl.lit([], pl.List(pl.String)))
         tests = with_verdicts(evidence, before, evidence["p_value"].to_numpy() <= LEVEL, lambda p: p <= LEVEL)

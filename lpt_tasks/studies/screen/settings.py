@@ -11,6 +11,7 @@ from ...core.errors import InputError, unknown
 from ...settings.analysis import Correction, StudySettings
 from ...settings.base import Names, Settings
 from ...settings.jobs import Job
+from ...settings.usage import Usage
 
 DEFAULT_PRECISION = 0.005
 
@@ -34,19 +35,28 @@ class ScreenSettings(PrecisionSettings, StudySettings):
     alpha: float = Field(0.05, gt=0, lt=1, description="The level for adjusted p-values.")
     min_effect: float | None = Field(None, ge=0, lt=1, description="Findings must be shown to exceed this effect size.")
 
-    @property
-    def allows_blocks(self) -> bool:
-        """Whether the tests can be run in blocks of rows."""
-        return self.statistic == "auto" and self.count is None and isinstance(self.binning, str)
-
 
 class ScreenJob(Job, ScreenSettings):
     kind: ClassVar[str] = "screen"
+    usage: ClassVar[Usage] = Usage(
+        "Test which pairs of columns are still related after accounting for the given ones, and store the results.",
+        ("table", "x", "y", "given", "by", "time", "every", "notify", "report", "into", "direct", "dry_run"),
+        (
+            "lpt screen sales.csv --given region --direct",
+            "lpt screen shop.duckdb --table orders --y refunded --given country,channel",
+            "lpt screen shop.duckdb --table orders --time ordered_at --every day --report orders.html",
+            "lpt screen --config nightly.toml",
+        ),
+    )
     triples: str | None = Field(None, description="A table of tests to run, with the columns x, y and given.")
     every: Literal["hour", "day", "week", "month", "quarter", "year"] | None = Field(
         None, description="Cut the table by its time column, and screen each complete period that is not yet done."
     )
     history: int = Field(60, ge=1, le=10_000, description="The past periods that a first run with 'every' replays.")
+
+    @property
+    def period(self) -> str | None:
+        return self.every
 
     @property
     def declares_rows(self) -> bool:

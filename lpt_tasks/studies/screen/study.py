@@ -11,25 +11,25 @@ from scipy.special import ndtr
 
 from ...core import limits
 from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import InputError, UntestableError
+from ...core.errors import UntestableError
 from ...core.findings import Findings
 from ...core.results import RESULT_SCHEMA, SIGNED_PARTS, Triple
 from ...engine.batches import Batch, PairSet
 from ...engine.cost import estimate
 from ...engine.workspace import Workspace
 from ...estimates.pair import Wanted
-from ...monitor.readings import readings_of
 from .. import correction
 from ..counts import Ungrouped
 from ..interface import Rounds, Study
 from ..request import Request, count_pairs
+from ..segments import segments_of
 from ..sentences import LOOKED_AT, with_sentences
 from ..table import Table, with_warning
 from ..verdicts import given_nothing, with_verdicts
 from .request import screen_request
 from .settings import ScreenSettings
+from .summary import screen_sections
 
-MISSING_SEGMENT = "(missing)"
 # With fewer exceedances than this, a Monte Carlo p-value may be far above the true one.
 _FEW_EXCEEDANCES = 10
 # Permutations are enough once the smallest possible p-value is this many times below the level it must reach.
@@ -53,6 +53,7 @@ class ScreenEvidence:
 
 class ScreenStudy(Study[ScreenEvidence]):
     request = staticmethod(screen_request)
+    sections = staticmethod(screen_sections)
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: ScreenSettings) -> None:
         self.settings = settings
@@ -60,7 +61,7 @@ class ScreenStudy(Study[ScreenEvidence]):
         ungrouped = Ungrouped.of(frame, settings, can_weigh=True)
         self.table = table = Table.of(ungrouped, request, settings)
         frame = ungrouped.frame
-        segments = {} if request.by is None else _segments(frame[request.by])
+        segments = {} if request.by is None else segments_of(frame[request.by])
         x = [name for name in request.x if name in table.columns]
         y = [name for name in request.y if name in table.columns]
         given = [name for name in request.given if name in table.columns]
@@ -125,7 +126,7 @@ class ScreenStudy(Study[ScreenEvidence]):
         raw_round = yield self._batches(self.raw_pair_sets)
         return ScreenEvidence(results, pl.concat(raw_round), budget, self.with_gaps)
 
-    def findings(self, evidence: ScreenEvidence, *, plots: bool = False, monitored: bool = False) -> Findings:
+    def findings(self, evidence: ScreenEvidence, *, plots: bool) -> Findings:
         settings = self.settings
         results = evidence.results
         budget = evidence.permutations
@@ -145,17 +146,13 @@ class ScreenStudy(Study[ScreenEvidence]):
             results = with_warning(results, needs_permutations, advice)
             notes.append(f"For {needs_permutations.sum():,} promising tests, {advice}")
         results = self._with_table_warnings(results)
-        workspace = self.workspace
-        readings = None
-        if monitored:
-            rows = {name: len(workspace.rows_of(name)) for name in (None, *workspace.subsets)}
-            readings = readings_of(results, self.table.typed, rows, self.table.columns)
+        measured = results
         most = max(LOOKED_AT, getattr(settings, "top", 0))  # only a job has the setting `top`
         results, points = with_sentences(
-            ranked(results), workspace, closely=True, plots=plots, most=most, unseen=evidence.unseen
+            ranked(results), self.workspace, closely=True, plots=plots, most=most, unseen=evidence.unseen
         )
         results = results.select(RESULT_SCHEMA.names())
-        return Findings(results, profiles=points if plots else None, notes=tuple(notes), readings=readings)
+        return Findings(results, profiles=points if plots else None, notes=tuple(notes), measured=measured)
 
     def _with_table_warnings(self, results: pl.DataFrame) -> pl.DataFrame:
         """Add the warnings that concern the whole table, and drop those that the table shows to be needless."""
@@ -236,14 +233,3 @@ def ranked(results: pl.DataFrame) -> pl.DataFrame:
     strength = pl.when("significant").then(-pl.col("effect").abs())
     order = [~pl.col("significant"), strength, "p_value", "x", "y", pl.col("given").list.join("\0"), "segment"]
     return results.sort(order, nulls_last=True)
-
-
-def _segments(column: pl.Series) -> dict[str, Ints]:
-    """Return the rows of each segment, by the segment's name, in the order of the names."""
-    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
-        raise InputError(f"The column {column.name!r} holds {column.dtype}, whose values cannot name segments.")
-    limits.check_segments(column.n_unique())
-    text = column.dt.to_string("polars") if column.dtype == pl.Duration else column.cast(pl.String)
-    numbered = text.fill_null(MISSING_SEGMENT).to_frame("segment").with_row_index()
-    groups = numbered.group_by("segment").agg("index").sort("segment")
-    return {name: rows.to_numpy().astype(np.int64) for name, rows in zip(*groups, strict=True)}

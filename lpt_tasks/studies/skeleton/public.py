@@ -26,7 +26,7 @@ from ...settings.keywords import (
     documented,
     options_in,
 )
-from ..evaluation.budget import findings_in
+from ..evaluation.evaluate import findings_in
 from .output import export
 from .settings import SkeletonSettings
 from .study import SkeletonStudy

@@ -10,6 +10,7 @@ from ...core.errors import InputError
 from ...settings.analysis import Correction, Pairs, PairsOrArrows, StudySettings
 from ...settings.base import Names
 from ...settings.jobs import Job
+from ...settings.usage import Usage
 
 # The default depths. The number of tests grows exponentially with the depth in PC, but not in the guided search.
 PC_DEPTH = 3
@@ -78,6 +79,18 @@ class SkeletonSettings(StudySettings):
 
 class SkeletonJob(Job, SkeletonSettings):
     kind: ClassVar[str] = "skeleton"
+    main_table: ClassVar[str] = "edges"
+    usage: ClassVar[Usage] = Usage(
+        "Find the pairs of columns that stay related whichever others are accounted for, and store them. "
+        "--target finds only one column's neighbours, and --lags with --time also looks at earlier steps. "
+        "Repeat --forbidden and --required for each pair, and --tiers for each tier.",
+        ("table", "columns", "target", "orient", "time", "lags", "time_limit", "format", "report", "into", "direct"),
+        (
+            "lpt skeleton sales.csv --orient --direct",
+            "lpt skeleton sales.csv --target revenue --direct",
+            "lpt skeleton sensors.parquet --time measured_at --lags 3",
+        ),
+    )
     format: Literal["table", "csv", "json", "dot", "graphml"] = Field(  # type: ignore[assignment]
         "table", description="The form of the standard output."
     )

@@ -20,7 +20,6 @@ from ...engine.batches import Batch
 from ...engine.cost import Workload, estimate, width
 from ...engine.deadline import Deadline
 from ...engine.workspace import Workspace
-from ...monitor.readings import readings_of
 from .. import correction
 from ..counts import Ungrouped
 from ..interface import Rounds, Study
@@ -34,6 +33,7 @@ from .knowledge import Knowledge
 from .output.edges import IS_UNDECIDED, apply_correction, edge_table
 from .output.gaps import gap_notes
 from .output.redundancy import redundancy_notes
+from .output.summary import skeleton_sections
 from .scope import Scope
 from .settings import SkeletonSettings
 
@@ -51,6 +51,7 @@ _WORTH_A_TRIAL = 3
 
 class SkeletonStudy(Study[list[Inquiry]]):
     needs_all_rows = True
+    sections = staticmethod(skeleton_sections)
 
     def __init__(self, frame: pl.DataFrame, request: Request, settings: SkeletonSettings) -> None:
         self.settings = settings
@@ -113,7 +114,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
         complete_halves = [half for half in halves if half.finished and not half.tests.is_empty()]
         return [whole, *complete_halves]
 
-    def findings(self, evidence: list[Inquiry], *, plots: bool = False, monitored: bool = False) -> Findings:
+    def findings(self, evidence: list[Inquiry], *, plots: bool) -> Findings:
         settings = self.settings
         whole, *halves = evidence
 
@@ -136,13 +137,13 @@ class SkeletonStudy(Study[list[Inquiry]]):
         if settings.statistic == "auto" and not settings.lags:
             tests = self.table.without_needless_warnings(tests)
             edges = self.table.without_needless_warnings(edges)
-        notes = self.scope.notes + redundancy_notes(whole) + gap_notes(whole)
+        redundancy = redundancy_notes(whole)
+        notes = self.scope.notes + redundancy.notes + gap_notes(whole)
         notes += self._notes_on_limits(whole, len(halves), tests, edges)
         results = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
         results = results.sort("x", "y", pl.col("given").list.len(), pl.col("given").list.join("\0"))
-        rows: dict[str | None, int] = {None: self.scope.rows}
-        readings = readings_of(results, self.table.typed, rows, self.scope.columns) if monitored else None
-        findings = Findings(results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), readings=readings)
+        findings = Findings(results.select(RESULT_SCHEMA.names()), edges, notes=tuple(notes), measured=results)
+        findings = replace(findings, alerts=redundancy.on_target)
         return replace(findings, target=self.scope.target, finished=all(inquiry.finished for inquiry in self.inquiries))
 
     def _notes_on_limits(self, whole: Inquiry, halves_done: int, tests: pl.DataFrame, edges: pl.DataFrame) -> list[str]:

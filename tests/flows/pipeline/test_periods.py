@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.flows.pipeline.test_steps import DOOMED, posix_only
+from tests.flows.pipeline.test_run import DOOMED, posix_only
 from tests.flows.processes import python, until
 from tests.flows.tables import query, write_table
 

@@ -10,9 +10,9 @@ import duckdb
 import polars as pl
 import pytest
 
-from lpt_flows.pipeline import steps
-from lpt_flows.pipeline.tables import screening
+from lpt_flows.pipeline.delivery import deliver
 from lpt_tasks.core.errors import UnreachableError
+from lpt_tasks.sources.database import DuckDBSource
 from tests.flows.tables import query, results, sales, snapshot, write_table
 
 FILE = "shop.duckdb"
@@ -45,9 +45,8 @@ def told(receiver):
 
 
 def test_each_table_is_a_job_with_the_results_that_it_has_alone(lpt, warehouse, monkeypatch):
-    refreshed, refresh = [], screening.refresh
-    for module in (screening, steps):
-        monkeypatch.setattr(module, "refresh", lambda *given: refreshed.append(given) or refresh(*given))
+    refreshed, refresh = [], deliver.refresh
+    monkeypatch.setattr(deliver, "refresh", lambda *given: refreshed.append(given) or refresh(*given))
     out = lpt(f"{JOB} --direct --report r.html --publish views --fail-on any", exits=3).out
     assert "2 of 3 tables screened" in out
     assert "sales.empty: The table 'sales.empty' has no rows" in out
@@ -88,14 +87,14 @@ def test_one_message_tells_each_incident_and_trouble_once(lpt, warehouse, receiv
 
 
 def test_a_table_that_fails_does_not_stop_the_rest_but_fails_the_job(lpt, warehouse, monkeypatch):
-    read_table = steps.read_table
+    fetch = DuckDBSource.fetch
 
-    def cut_off(plan, progress):
-        if plan.job.table == HOSTILE:
+    def cut_off(source, names):
+        if source.settings.table == HOSTILE:
             raise UnreachableError("Reading was cut off.")
-        return read_table(plan, progress)
+        return fetch(source, names)
 
-    monkeypatch.setattr(steps, "read_table", cut_off)
+    monkeypatch.setattr(DuckDBSource, "fetch", cut_off)
     answer = lpt(f"{JOB} --direct --format json", exits=1)
     assert [(row["table"], row["x"]) for row in json.loads(answer.out)] == [("sales.north", "a")]
     assert "The run failed for 1 table." in answer.err
@@ -162,6 +161,6 @@ def test_the_flow_leaves_one_artifact_and_dask_workers_find_the_same(lpt, wareho
     assert ids.keys() == {"sales.north", HOSTILE}
     [artifact] = api("artifacts", artifacts={"key": {"like_": "lpt-many"}})
     assert "2 of 3 tables screened" in artifact["data"]
-    monkeypatch.setattr(steps, "read_table", None)  # only the workers may read
+    monkeypatch.setattr(DuckDBSource, "fetch", None)  # only the workers may read
     assert "2 of 3 tables screened" in lpt(f"{JOB} --dask local --workers 1 --wait 30").out
     assert results(FILE, "all / sales.north") == results(FILE, "many / sales.north") != []

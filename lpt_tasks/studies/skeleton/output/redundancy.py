@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,6 @@ from ....core.codes import as_codes, cross, is_constant_within
 from ..inquiry import Inquiry
 from ..knowledge import Pair, pair
 
-DETERMINED_TARGET = "The target"  # how the note on such a target starts
 # A pair whose effect exceeds this is checked for being two copies of one column.
 _PERHAPS_A_COPY = 0.95
 # A column counts as determined by others if they leave less than this share of its variance.
@@ -22,7 +22,12 @@ _NOTHING_LEFT = 0.005
 _VALUES_PER_BAND = 3
 
 
-def redundancy_notes(inquiry: Inquiry) -> list[str]:
+class RedundancyNotes(NamedTuple):
+    notes: list[str]
+    on_target: tuple[str, ...]  # the one of them that is about the search's target, if there is one
+
+
+def redundancy_notes(inquiry: Inquiry) -> RedundancyNotes:
     """Return a note on each pair of copies, and on each other column that given columns determine."""
     copies = _copies(inquiry)
     notes = [
@@ -31,7 +36,9 @@ def redundancy_notes(inquiry: Inquiry) -> list[str]:
         if not {x, y} & inquiry.scope.known.past
     ]
     copied = {name for both in copies for name in both} - {inquiry.scope.target}
-    return notes + _notes_on_determined(inquiry, copied)
+    determined = _notes_on_determined(inquiry, copied)
+    on_target = tuple(note for name, note in determined.items() if name == inquiry.scope.target)
+    return RedundancyNotes([*notes, *determined.values()], on_target)
 
 
 def _copies(inquiry: Inquiry) -> set[Pair]:
@@ -45,12 +52,12 @@ def _copies(inquiry: Inquiry) -> set[Pair]:
     return duplicates | {both for both in suspects if inquiry.sketch.are_copies(*both)}
 
 
-def _notes_on_determined(inquiry: Inquiry, copied: set[str]) -> list[str]:
+def _notes_on_determined(inquiry: Inquiry, copied: set[str]) -> dict[str, str]:
     """Return one note for each determined column, whatever its lag, unless it is among the `copied` columns."""
     scope = inquiry.scope
     determined = inquiry.tests.filter(status="determined")
     smallest_sets_first = determined.sort(pl.col("given").list.len(), "x", "y", maintain_order=True)
-    notes = []
+    notes = {}
     noted = set[str]()
     for x, y, given in smallest_sets_first["x", "y", "given"].iter_rows():
         for name in (x, y):
@@ -59,7 +66,7 @@ def _notes_on_determined(inquiry: Inquiry, copied: set[str]) -> list[str]:
                 continue
             if by := _determining(inquiry, name, given):
                 noted.add(column)
-                notes.append(_determined_note(name, by, is_target=name == scope.target))
+                notes[name] = _determined_note(name, by, is_target=name == scope.target)
     return notes
 
 
@@ -69,7 +76,7 @@ def _determined_note(name: str, by: Sequence[str], *, is_target: bool) -> str:
         return f"The column {name!r} is determined by {names}, so the edges around it are uncertain."
     to_leave_out = names if len(by) == 1 else "one of them"
     return (
-        f"{DETERMINED_TARGET} {name!r} is determined by {names}, so no other column can add anything. "
+        f"The target {name!r} is determined by {names}, so no other column can add anything. "
         f"Leave {to_leave_out} out to see what else tells something about it."
     )
 

@@ -12,13 +12,13 @@ from ....words import wording
 from ....words.cells import SCALE, effect_cells, footnotes
 from ....words.document import Grid, Section
 from ....words.text import count
+from ....words.untested import untested_sections
 from ....words.verdicts import set_apart
 from ....words.wording import Row, format_p
 from ..settings import SkeletonJob
 from .edges import IS_SPOUSE, IS_UNDECIDED
 from .export import edge_list
 from .non_neighbours import other_columns, other_than
-from .redundancy import DETERMINED_TARGET
 
 _WITHOUT_ANSWER = (pl.col("status") == "untested") & pl.col("p_value").is_null()
 _MOST_NAMED_PAIRS = 3
@@ -26,7 +26,11 @@ _ARROWS = " An arrow is a cause only if the table holds every common cause."
 _LAGS = " Lag 2 means that the first column, two steps earlier, tells something about the second."
 
 
-def edge_sections(findings: Findings, job: SkeletonJob) -> Iterator[Section]:
+def skeleton_sections(findings: Findings, job: SkeletonJob) -> list[Section]:
+    return [*_edge_sections(findings, job), *untested_sections(findings.results)]
+
+
+def _edge_sections(findings: Findings, job: SkeletonJob) -> Iterator[Section]:
     pairs = findings.rows
     undecided = pairs.filter(IS_UNDECIDED).height
     kept = pairs.filter("present", ~IS_UNDECIDED)
@@ -40,8 +44,6 @@ def edge_sections(findings: Findings, job: SkeletonJob) -> Iterator[Section]:
         yield _without_answer(unknown)
     target = findings.target
     if target is not None:
-        notes = findings.notes
-        yield from (Section(note, style="yellow") for note in notes if note.startswith(DETERMINED_TARGET))
         if not undecided:  # a stepwise search that was cut short has chosen nothing yet
             yield from _neighbours(target, pairs, edges, job.top)
         yield from other_columns(target, findings, job.top)

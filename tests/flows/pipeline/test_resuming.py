@@ -1,7 +1,7 @@
 from functools import partial
 from threading import Event
 
-from lpt_flows.pipeline.batches import as_finished
+from lpt_flows.pipeline.resuming import as_finished
 from lpt_tasks.core.threads import thread_pool
 from tests.flows.processes import PATIENCE
 

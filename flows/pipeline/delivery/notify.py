@@ -13,7 +13,7 @@ from lpt_tasks.settings.secrets import revealed
 from lpt_tasks.words.document import escaped
 from lpt_tasks.words.text import plain
 
-from .prefect_blocks import load_block
+from ..prefect_blocks import load_block
 
 # Limits in characters, which keep a whole message within the 2,000 that Discord accepts.
 _LONGEST_TITLE = 200

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from queue import SimpleQueue
-from typing import Any
 
 import polars as pl
 
 from lpt_tasks.engine.batches import Batch
+from lpt_tasks.engine.executor import SubmitBatch
 from lpt_tasks.store.disk.checkpoints import Checkpoints
 from lpt_tasks.store.faults import StoreError
 
 from .timing.pace import Pace
 from .timing.progress import Progress
 
-# A function that starts a batch and returns a future of its results, which may be Python's future or Prefect's.
-Submit = Callable[[Batch], Any]
 
-
-def as_finished(submit: Submit, batches: Sequence[Batch]) -> Iterator[tuple[Batch, pl.DataFrame]]:
+def as_finished(submit: SubmitBatch, batches: Sequence[Batch]) -> Iterator[tuple[Batch, pl.DataFrame]]:
     """Submit all `batches`, and yield each with its results as it finishes, so that a slow batch delays no other."""
     ended: SimpleQueue[int] = SimpleQueue()
 
@@ -38,7 +35,7 @@ def as_finished(submit: Submit, batches: Sequence[Batch]) -> Iterator[tuple[Batc
 class ResumingRunner:
     """A study's runner that saves each finished batch, and never repeats one that an earlier run saved."""
 
-    def __init__(self, submit: Submit, checkpoints: Checkpoints, progress: Progress, pace: Pace) -> None:
+    def __init__(self, submit: SubmitBatch, checkpoints: Checkpoints, progress: Progress, pace: Pace) -> None:
         self._submit = submit
         self._checkpoints = checkpoints
         self._progress = progress

@@ -1,0 +1,1 @@
+"""What follows once the results are stored: messages, the report and the published views."""

@@ -1,0 +1,41 @@
+"""How many rows a slice and each of its segments stand for, judging from the rows that were read."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from ...columns.counts import counts_in
+from ...columns.names import resolve_one
+from ...core.arrays import Floats
+from ...monitor.readings import RowCount
+from ..segments import segments_of
+from .slice import Slice
+
+
+def row_counts(piece: Slice, frame: pl.DataFrame, source_rows: int) -> dict[str | None, RowCount]:
+    """Return the count of each segment by its name, and that of the whole slice under None.
+
+    `frame` holds all the `source_rows`, or a simple random sample of them such as a block. In a grouped table, each row
+    counts as often as its count says.
+    """
+    if frame.is_empty():
+        return {None: RowCount(seen=0, total=0, error=0.0, is_weighted=False)}
+    settings = piece.settings
+    counts = np.ones(frame.height)
+    if settings.count is not None:
+        counts = counts * counts_in(frame[resolve_one(settings.count, frame.columns)], settings)
+    weight = source_rows / frame.height  # the number of the source's rows that each row of the frame stands for
+
+    def count_of(own: Floats) -> RowCount:
+        seen = float(own.sum())
+        # The variance of a total that is estimated from a sample drawn without replacement. The rows of other segments
+        # enter it as zeros.
+        variance = weight * (weight - 1) * (float(own @ own) - seen**2 / frame.height)
+        is_weighted = weight > 1 or settings.count is not None
+        return RowCount(round(seen), round(weight * seen), math.sqrt(max(variance, 0)), is_weighted)
+
+    segments = {} if piece.request.by is None else segments_of(frame[piece.request.by])
+    found: dict[str | None, RowCount] = {None: count_of(counts)}
+    found.update((name, count_of(counts[rows])) for name, rows in segments.items() if counts[rows].any())
+    return found

@@ -1,0 +1,1 @@
+"""One test of some columns of a table, for `lpt test`. It is not a kind of job, since nothing is stored."""
