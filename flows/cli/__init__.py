@@ -22,11 +22,9 @@ FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130  # what a shell reports for a process that Ctrl-C ended
 
-# The studies share `run_command`. Each other command is implemented by the function of the same name, in the
+# The studies share `run_command`. Each of these other commands is implemented by the function of the same name, in the
 # module of the same name under commands/.
-COMMANDS = {
-    "demo": "See it work on a real table, with no set-up",
-    **KINDS,
+_TOOLS = {
     "test": "Test one pair of columns",
     "columns": "Show how each column will be treated, and why",
     "report": "Write the HTML dashboard, or publish to Parquet or PostgreSQL",
@@ -45,6 +43,11 @@ commands:
 
 Try `lpt demo`. `lpt COMMAND -h` shows a command's usual flags, and `--help` all. `lpt --version` gives the version.
 Exit codes: 0 done, 1 failed, 2 bad input, 3 findings (only with --fail-on)."""
+
+
+def commands() -> dict[str, str]:
+    """Every command with its summary, in the order of the help."""
+    return {"demo": "See it work on a real table, with no set-up", **KINDS, **_TOOLS}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -86,7 +89,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(name: str = "--help", *arguments: str) -> int:
     if name in ("-h", "--help", "help"):
-        lines = [f"  {command:<11}{summary}" for command, summary in COMMANDS.items()]
+        lines = [f"  {command:<11}{summary}" for command, summary in commands().items()]
         print(_HELP.format(commands="\n".join(lines)))
         return 0
     if name == "--version":
@@ -94,8 +97,8 @@ def _dispatch(name: str = "--help", *arguments: str) -> int:
 
         print(f"lpt {version('adaptive-lpt')}")
         return 0
-    if name not in COMMANDS:
-        raise unknown("command", name.partition("://")[0], COMMANDS)  # the rest of a URL may hold a password
+    if name not in commands():
+        raise unknown("command", name.partition("://")[0], commands())  # the rest of a URL may hold a password
     from .flags import call
 
     if name in KINDS:

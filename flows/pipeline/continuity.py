@@ -11,6 +11,7 @@ import polars as pl
 from lpt_tasks.core.errors import InputError, UnreachableError
 from lpt_tasks.settings.addresses import is_address
 from lpt_tasks.settings.jobs import Job
+from lpt_tasks.sources.files.formats import find_files
 from lpt_tasks.sources.relations import Relation
 from lpt_tasks.store import postgres, publish
 from lpt_tasks.store.merge import RUN_COLUMNS, jobs_of_another_store
@@ -40,7 +41,7 @@ def check_store(job: Job, store: Store) -> None:
     The run would have no baseline to be compared with. A job with `every` is exempt, because it can rebuild its
     baseline from the table.
     """
-    if job.period or not is_address(job.publish or ""):
+    if job.period or not is_address(job.publish or "") or not _is_store_known(job):
         return
     published = published_runs(job)
     if published.is_empty():
@@ -55,6 +56,16 @@ def check_store(job: Job, store: Store) -> None:
             f"this run has nothing to be compared with; restore that file with the folder {store.sidecar.folder.name} "
             f"and keep them between runs{rebuild}. To start afresh, use another --name."
         )
+
+
+def _is_store_known(job: Job) -> bool:
+    """Return whether the job's store can be identified yet.
+
+    It cannot if the source is a missing file, which might itself be the store. Making the plan reports that file.
+    """
+    with suppress(InputError):
+        return bool(job.into or is_address(job.source) or find_files(job.source))
+    return False
 
 
 def check_table(job: Job, store: Store, relation: Relation | None) -> None:

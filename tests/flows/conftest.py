@@ -48,14 +48,14 @@ def small_batches(monkeypatch):
 
 @pytest.fixture
 def lpt(capsys):
-    """Run a command line in this process, and require the exit code `exits`."""
+    """Run a command line in this process, and require the exit code `exits`. `prose` is its output unwrapped."""
 
     def run(line, *more, exits=0):
         capsys.readouterr()
         code = main([*shlex.split(line), *map(str, more)])
         out, err = capsys.readouterr()
         assert code == exits, err
-        return SimpleNamespace(out=out, err=err)
+        return SimpleNamespace(out=out, err=err, prose=" ".join(out.split()))
 
     return run
 

@@ -161,3 +161,15 @@ def test_an_explanation_flow_agrees_with_direct(lpt, shop, api):
     explained = json.loads(lpt(line).out)
     assert explained == json.loads(lpt(f"{line} --direct").out)
     assert explained[0]["column"] == "z"
+
+
+def test_the_batches_of_a_patterns_tables_are_tasks_and_are_retried(lpt, shop, api, monkeypatch):
+    calls = failing(monkeypatch, DefaultTest, "pairs", [ConnectionResetError()])
+    lpt("screen shop.duckdb --table 'sal*' --x a --y b --name flaky-pattern")
+    assert len(calls) == 2 and query(shop, "SELECT status FROM lpt.results") == [("ok",)]
+    [run] = flow_runs(api, "flaky-pattern")
+    done = {"flow_run_id": {"any_": [run["id"]]}, "state": {"type": {"any_": ["COMPLETED"]}}}
+    until(lambda: len(api("task_runs", task_runs=done)) == 7)
+    tries = {task["name"]: task["run_count"] for task in api("task_runs", task_runs=done)}
+    assert tries.pop("test a vs b given nothing") == 2
+    assert {name[:-4] for name in tries} == {"list-tables", "plan", "read-table", "correct", "store-results", "publish"}

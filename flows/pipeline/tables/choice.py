@@ -52,9 +52,8 @@ class Tables:
         if table is not None and job.period:
             last_time = self.histories[table].time if table in self.histories else None
             job = job.model_copy(update={"time": date_column(job, last_time)})
-        plan = Plan(job, self.store, table)
         check_store(job, self.store)
-        return plan
+        return Plan(job, self.store, table)
 
 
 def find_tables(job: Job) -> Tables:

@@ -13,7 +13,7 @@ def admissions(tmp_path):
 
 
 def test_the_summary_names_the_confounder_the_segment_and_what_data_cannot_tell(lpt):
-    out = lpt(f"{EXPLAIN} --direct").out
+    out = lpt(f"{EXPLAIN} --direct").prose
     assert "is 14 points lower (11 to 17) where Gender is Female" in out
     assert "Dept explains all of the difference" in out
     assert "strongest where Dept is A" in out

@@ -23,6 +23,6 @@ def test_the_answer_is_in_plain_words(lpt, shop):
     assert "c is 1.03 higher (0.91 to 1.14) for each 1 more of a." in lpt(f"{TEST} --x a --y c").out
     assert (
         "At the same z, it is 0.051 higher (0.043 lower to 0.144 higher), which could be chance"
-        in lpt(f"{TEST} --x a --y c --given z").out
+        in lpt(f"{TEST} --x a --y c --given z").prose
     )
     assert "could not be tested" in lpt(f"{TEST} --x a --y flat").out

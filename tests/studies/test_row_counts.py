@@ -1,0 +1,75 @@
+"""What the monitor is told of the number of rows, when a row that was read stands for several."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from lpt_tasks.monitor.readings import NULLS, ROWS
+from lpt_tasks.sources.held import HeldTable
+from lpt_tasks.studies.evaluation.evaluate import evaluate
+from lpt_tasks.studies.evaluation.loading import load
+from lpt_tasks.studies.evaluation.slice import Slice
+from lpt_tasks.studies.screen.settings import ScreenSettings
+from lpt_tasks.studies.screen.study import ScreenStudy
+from tests.monitor.test_judge import opened, story
+
+
+def piece(frame, sample=None, seed=0, **options):
+    settings = ScreenSettings.checked(x="a", y="b", independent=True, workers=1, **options)
+    source = HeldTable(frame, seed=seed, sample=sample)
+    request = ScreenStudy.request(settings, frame.columns)
+    return Slice(
+        source=source, columns=frame.columns, study=ScreenStudy, request=request, settings=settings, wants_readings=True
+    )
+
+
+def shops(seed, rows=20_000, shares=(0.6, 0.396, 0.004)):
+    rng = np.random.default_rng(seed)
+    a, b = rng.standard_normal((2, rows))
+    shop = rng.choice(["large", "middling", "small"], rows, p=shares)
+    return pl.DataFrame({"a": a, "b": a + b, "shop": shop, "n": rng.integers(1, 9, rows)})
+
+
+@pytest.mark.parametrize("count", [None, "n"])
+def test_the_estimate_from_a_sample_is_unbiased_and_has_the_error_that_it_states(count):
+    frame = shops(0, 2000)
+    shuffled = (frame.sample(fraction=1, shuffle=True, seed=seed) for seed in range(200))
+    counts = [load(piece(each, 200, by="shop", count=count)).row_counts["large"] for each in shuffled]
+    totals, error = [each.total for each in counts], np.mean([each.error for each in counts])
+    large = frame.filter(shop="large")
+    assert abs(np.mean(totals) - (large["n"].sum() if count else large.height)) < 4 * error / 200**0.5
+    assert np.std(totals) == pytest.approx(error, rel=4 / (2 * 200) ** 0.5)
+
+
+def test_a_segment_that_a_sample_misses_by_chance_is_no_incident_but_one_that_is_lost_is():
+    tables = [*map(shops, range(30)), shops(30, shares=(0.996, 0, 0.004))]
+    readings = [evaluate(load(piece(table, 500, by="shop"))).readings for table in tables]
+    assert any("small" not in each["segment"] for each in readings[1:])
+    told = story(readings)
+    of_rows = [(k, each.mark.segment) for k, day in enumerate(told) for each in day if each.mark.kind == "rows"]
+    assert of_rows == [(30, "middling")]
+
+
+def test_counts_that_grow_too_large_to_write_out_leave_every_reading_as_it_was():
+    cells = pl.DataFrame({"a": [0, 0, 1, 1, None, None], "b": [0, 1, 0, 1, 0, 1]})
+    shares = np.array([0.3, 0.19, 0.19, 0.3, 0.01, 0.01])
+    tables = [cells.with_columns(n=(total * shares).round()) for total in (2_990_000, 3_010_000)]
+    written_out, weighted = (evaluate(load(piece(table, count="n"))).readings for table in tables)
+    assert weighted.filter(part=ROWS)["value"].item() == 3_010_000
+    assert weighted.filter(part=NULLS, x="a")["value"].item() == pytest.approx(0.02)
+    assert opened(story([written_out, weighted])) == []
+
+
+def test_the_size_of_a_sample_that_format_5_stored_as_the_row_count_is_no_baseline():
+    sampled = piece(shops(0), 500)
+    now = evaluate(load(sampled)).readings
+    is_row_count = pl.col("part") == ROWS
+    old = now.with_columns(
+        value=pl.when(is_row_count).then(500).otherwise("value"),
+        error=pl.when(~is_row_count).then("error"),
+        state=pl.when(~is_row_count).then("state"),
+    )
+    shrunk = evaluate(load(replace(sampled, source=HeldTable(shops(0, 2000), seed=0, sample=500)))).readings
+    assert opened(story([old, old, now, shrunk])) == [(3, None)]
