@@ -49,7 +49,7 @@ class SQLiteSource(SQLSource):
         name = self.settings.source
         uri = f"{Path(name).expanduser().absolute().as_uri()}?mode=ro"
         try:
-            with closing(sqlite3.connect(uri, self.wait, uri=True, isolation_level=None)) as connection:
+            with closing(sqlite3.connect(uri, timeout=self.wait, uri=True, isolation_level=None)) as connection:
                 connection.text_factory = lambda text: text.decode(errors="backslashreplace")
                 connection.set_progress_handler(lambda: 0, _STEPS)
                 connection.execute("BEGIN")
