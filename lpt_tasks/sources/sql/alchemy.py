@@ -118,7 +118,7 @@ class _Session(Session):
         if is_table:
             rows += " USE INDEX ()"  # reading through an index would change the order of the rows
         # Count with a variable, because MySQL's ROW_NUMBER would reorder rows that have no key.
-        return "@lpt_place := @lpt_place + 1", f"{rows}, (SELECT @lpt_place := 0) zero"
+        return "@lpt_place := @lpt_place + 1", f"(SELECT @lpt_place := 0) zero, {rows}"
 
 
 class AlchemySource(SQLSource):
