@@ -73,7 +73,7 @@ def check_folder_name(file: Path) -> None:
 
 @contextmanager
 def connect(path: str | os.PathLike[str], *, read_only: bool, wait: float) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Hold the database for the length of the block, after waiting up to `wait` seconds for others to let go."""
+    """Hold the database for the length of a `with`, after waiting up to `wait` seconds for others to let go."""
     file = Path(path).resolve()
     deadline = time.monotonic() + wait
     file_lock = _file_locks.setdefault(file, threading.Lock())
@@ -127,7 +127,7 @@ def _set_memory_limit(connection: duckdb.DuckDBPyConnection, memory: float) -> N
 
 @contextmanager
 def _using(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
-    """Close the connection after the block, and turn an interrupted query into `KeyboardInterrupt`."""
+    """Close the connection at the end, and turn an interrupted query into `KeyboardInterrupt`."""
     with connection:
         try:
             connection.execute("SET enable_progress_bar = false")

@@ -36,7 +36,7 @@ def seed_random(connection: duckdb.DuckDBPyConnection, seed: int) -> None:
 
 @contextmanager
 def explaining(what: str) -> Iterator[None]:
-    """Turn DuckDB's errors in the block into an `InputError`. `what` names the action that failed."""
+    """Turn DuckDB's errors in the `with` statement into an `InputError`. `what` names the action that failed."""
     try:
         yield
     except duckdb.OutOfMemoryException, duckdb.InterruptException:

@@ -208,13 +208,13 @@ def _is_beyond_a_total(group: _Group, groups: Sequence[_Group], data: Ints, rows
 
 
 def _numbers_match(group: _Group, values: Floats, data: Ints, usual: Floats) -> bool:
-    """Whether most of an evenly spaced sample of the group's rows hold their statistic of some block of the `data`."""
+    """Whether most of an evenly spaced sample of the group's rows hold their statistic of a section of the `data`."""
     spaced = np.linspace(0, len(group.rows) - 1, _MOST_CHECKED).astype(int)
     checked = group.rows[np.unique(spaced)]
     misses = 0
     for row in checked:
-        blocks = sums.blocks(int(row), data)
-        if not any(sums.sums_up(values[row], values[block], group.kind.statistics, usual) for block in blocks):
+        sections = sums.sections(int(row), data)
+        if not any(sums.sums_up(values[row], values[section], group.kind.statistics, usual) for section in sections):
             misses += 1
         if misses > (1 - _MATCHING_SHARE) * len(checked):
             return False
@@ -239,7 +239,7 @@ def _rows_after_total(groups: Sequence[_Group], values: Floats, data: Ints) -> l
         above, below = data[data < group.rows[0]], data[data > group.rows[0]]
         is_near_end = 0 < len(below) < sums.NEAR_END and len(above) >= sums.NEAR_END
         if len(group.rows) == 1 and is_near_end:
-            row, block = values[group.rows[0]], values[above]
-            if sums.sums_up(row, block, group.kind.statistics, block):
+            row, section = values[group.rows[0]], values[above]
+            if sums.sums_up(row, section, group.kind.statistics, section):
                 return [*below.tolist()]
     return []

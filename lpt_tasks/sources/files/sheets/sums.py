@@ -23,14 +23,14 @@ _NEARBY_ROWS = 200  # the rows that are searched first for the next subtotal
 _MOST_CANDIDATES = 20  # rows that are checked in full in each search for a subtotal
 
 
-def blocks(row: int, data: Ints) -> Iterator[Ints]:
+def sections(row: int, data: Ints) -> Iterator[Ints]:
     """Yield the sets of rows that `row` could summarise: above or below it, up to a summary of its level, or all."""
     split = int(np.searchsorted(data, row))
     for side in (data[:split][::-1], data[split:]):  # each side is ordered from the nearest row outwards
         if not len(side):
             continue
         # Summaries of higher levels come in a run, as a region's total follows that of its last city. So the level of
-        # `row` is its distance from the data, and its block ends at a run of at least that many summaries.
+        # `row` is its distance from the data, and its section ends at a run of at least that many summaries.
         summaries_between = np.abs(np.diff(side)) - 1
         for level in sorted({1, abs(row - int(side[0]))}):
             ends = np.flatnonzero(summaries_between >= level)
@@ -38,14 +38,14 @@ def blocks(row: int, data: Ints) -> Iterator[Ints]:
     yield data
 
 
-def sums_up(row: Floats, block: Floats, statistics: Sequence[Statistic], usual: Floats) -> bool:
+def sums_up(row: Floats, section: Floats, statistics: Sequence[Statistic], usual: Floats) -> bool:
     """Whether half of the row's numbers are statistics of their columns, or one is a sum that cannot be chance.
 
     `usual` is a sample of the table's ordinary rows.
     """
     common = (usual == row).sum(axis=0) > max(2, _COMMON_SHARE * len(usual))
     matches = []  # for each cell that is evidence, whether it is a statistic of its column
-    for value, cells, is_common in zip(row, block.T, common, strict=True):
+    for value, cells, is_common in zip(row, section.T, common, strict=True):
         if np.isnan(value):
             continue
         column = cells[~np.isnan(cells)]
@@ -124,7 +124,7 @@ def _next_subtotal(values: Floats, running_sums: Floats, start: int) -> int | No
 def _closes_several(values: Floats, found: list[int]) -> bool:
     """Whether the row after the last of `found` is a total of a higher level."""
     row = found[-1] + 1
-    # Its block starts at the top, or after an earlier total of a higher level, which directly follows another total.
+    # Its section starts at the top, or after an earlier total of a higher level, which directly follows another total.
     higher_totals = [after for before, after in pairwise(found) if after == before + 1]
     starts = {0, *(total + 1 for total in higher_totals[-_DEEPEST:])} - {row}
     for start in starts:
@@ -134,13 +134,13 @@ def _closes_several(values: Floats, found: list[int]) -> bool:
     return False
 
 
-def is_total(row: Floats, block: Floats, terms: int = _FEWEST_TERMS) -> bool:
-    """Whether a row without a known label is a total of `block`.
+def is_total(row: Floats, section: Floats, terms: int = _FEWEST_TERMS) -> bool:
+    """Whether a row without a known label is a total of `section`.
 
     It must have more cells that are their column's sum than other cells that lie outside their column's range.
     """
     sums, outliers = 0, 0
-    for value, cells in zip(row, block.T, strict=True):
+    for value, cells in zip(row, section.T, strict=True):
         if np.isnan(value):
             continue
         column = cells[~np.isnan(cells)]
