@@ -30,6 +30,10 @@ class LockedError(RuntimeError):
     """Someone else held the database for longer than we would wait."""
 
 
+class SourceChangedError(RuntimeError):
+    """A table changed while it was being read, so its rows would have come from two versions of it."""
+
+
 def nearest(name: str, valid: Iterable[str]) -> str | None:
     """The valid name that is spelled most like `name`, if there are any."""
     by_folded = {candidate.casefold(): candidate for candidate in valid}

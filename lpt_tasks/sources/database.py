@@ -27,7 +27,8 @@ from .duck.queries import as_view, explaining, seed_random
 from .files.formats import check_options, find_files, format_of
 from .interface import Source
 from .relations import Relation, choose_relation
-from .rows.spool import BLOCK, in_blocks
+from .rows.selection import Selection
+from .rows.spool import POSITION, in_blocks
 
 # Very long text may not fit in the reduced memory of `without_cache`. After one of these errors, the scan is tried
 # again with the full memory limit.
@@ -60,7 +61,7 @@ class DuckDBSource(Source):
             if self.window is not None:
                 return fetch(connection, within(relation, self.window), names, len(names))
             if self.rows < self.all_rows:
-                relation = self._selected_rows(connection, relation)
+                relation = self._selected_rows(connection, relation, self.selection(count_rows(connection, relation)))
             if not self._is_table:
                 return fetch(connection, relation, names, len(names))
             per_scan = len(names) if self.rows < self.all_rows else columns_per_scan(self.rows)
@@ -73,11 +74,12 @@ class DuckDBSource(Source):
         """Yield the rows of the `wanted` blocks in batches, with each row's block in the column `BLOCK`."""
         with self._reading(memory) as connection:
             relation = within(self._prepare(connection, names), self.window)
-            relation = self._selected_rows(connection, relation, blocks, wanted)
+            selection = self.block_selection(lambda: count_rows(connection, relation), blocks, wanted)
+            rows = self._selected_rows(connection, relation, selection)
             if self._is_table:
-                yield from _scan_batches(connection, relation, [*names, BLOCK], memory)
+                yield from self.dealt(_scan_batches(connection, rows, [*names, POSITION], memory), selection)
             else:
-                yield from batches(connection, relation, [*names, BLOCK])
+                yield from self.dealt(batches(connection, rows, [*names, POSITION]), selection)
 
     def extremes(self, name: str) -> pl.Series:
         with self._reading() as connection:
@@ -116,16 +118,11 @@ class DuckDBSource(Source):
             raise InputError(f"The column {gone[0]!r} is no longer in {str(self._path)!r}.")
         return relation
 
-    def _selected_rows(
-        self, connection: duckdb.DuckDBPyConnection, relation: str, blocks: int = 1, wanted: range = range(1)
-    ) -> str:
-        """SQL for the rows of the sample, or of the table, that are in the wanted blocks."""
-        is_whole_table = self._is_table and self.window is None
-        is_sampled = self.rows < self.all_rows
-        rows = count_rows(connection, relation) if is_whole_table or is_sampled else self.all_rows
+    def _selected_rows(self, connection: duckdb.DuckDBPyConnection, relation: str, selection: Selection) -> str:
+        """SQL for the rows that `selection` fetches."""
         seed_random(connection, self.seed)  # counting may have drawn random numbers
-        has_row_ids = is_whole_table and _has_plain_row_ids(connection, relation, rows)
-        return choose_rows(relation, self.selection(rows, blocks, wanted), row_ids=rows if has_row_ids else None)
+        is_whole_table = self._is_table and self.window is None
+        return choose_rows(relation, selection, row_ids=_row_ids(connection, relation) if is_whole_table else None)
 
 
 def find_relation(connection: duckdb.DuckDBPyConnection, table: str | None, path: Path) -> Relation:
@@ -141,11 +138,13 @@ def _sql(relation: Relation) -> str:
     return ".".join(map(quote, (relation.catalog, relation.schema, relation.name)))
 
 
-def _has_plain_row_ids(connection: duckdb.DuckDBPyConnection, relation: str, rows: int) -> bool:
-    """Whether rowid is a row's position, which lets a sample be taken on all threads."""
+def _row_ids(connection: duckdb.DuckDBPyConnection, relation: str) -> int | None:
+    """The number of rows if rowid is a row's position, which lets a sample be taken on all threads. Else None."""
     if "rowid" in map(str.casefold, column_types(connection, relation)):
-        return False
-    return bool(connection.sql(f"SELECT max(rowid) = {rows - 1} FROM {relation}").fetchall()[0][0])
+        return None
+    rows = count_rows(connection, relation)
+    [(last,)] = connection.sql(f"SELECT max(rowid) FROM {relation}").fetchall()
+    return rows if last == rows - 1 else None
 
 
 def _scan(

@@ -70,6 +70,10 @@ class DeltaSource(Source):
             least_and_greatest = pl.nth(0).min().append(pl.nth(0).max())
             return self._rows(table, [name]).select(least_and_greatest).collect().to_series()
 
+    def marks(self) -> list[object]:
+        with self._reading() as table:
+            return [table.metadata().id, self._version]  # a table that is made anew counts its versions from 0 again
+
     def _deal(self, names: Sequence[str], selection: Selection) -> Iterator[pl.DataFrame]:
         with self._reading() as table:
             rows = self._rows(table, names)

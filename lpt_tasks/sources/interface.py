@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +13,13 @@ import polars as pl
 
 from ..columns.names import resolve_one
 from ..core.arrays import Ints
-from ..core.errors import InputError
+from ..core.errors import InputError, SourceChangedError
 from ..settings.reading import SourceSettings
 from .relations import Relation
 from .rows.selection import Sample, Selection
+from .rows.spool import POSITION, with_blocks
 from .rows.window import Window
+from .rows.witnesses import Version, Witnesses, column_digests
 
 # DuckDB may use this share of a job's memory budget. The rest holds the rows that DuckDB returns.
 _DUCKDB_SHARE = 0.5
@@ -34,8 +38,9 @@ class Source(ABC):
     # Whether every pass returns the rows in the same order. Only then can blocks from different passes not overlap.
     keeps_order = True
     store: Path | None = None  # the default file for results, if the source is a database that can hold them
-    window: Window | None = None  # limits reading to a span of time, in a source that implements `extremes`
     relation: Relation | None = None  # the table or view, if the source is a database
+    _window: Window | None = None
+    _first_seen: Version | None = None  # the table as the first call of `read_blocks` saw it
 
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         """Find and check the table, waiting up to `wait` seconds if it is locked."""
@@ -62,11 +67,24 @@ class Source(ABC):
         raise InputError(f"The table of triples {table!r} must be in the source, and that is not a database.")
 
     @property
+    def window(self) -> Window | None:
+        """Limits reading to a span of time, in a source that implements `extremes`.
+
+        A window is a table of its own, so setting one forgets what earlier calls of `read_blocks` saw.
+        """
+        return self._window
+
+    @window.setter
+    def window(self, window: Window | None) -> None:
+        self._window, self._first_seen = window, None
+
+    @property
     def rows(self) -> int:
         """The number of rows that `read` returns, after sampling."""
         return min(self.all_rows, self.settings.sample or self.all_rows)
 
     def read(self, names: Sequence[str]) -> pl.DataFrame:
+        """Read the columns `names` from one version of the table, which may be later than the one that was opened."""
         names = self._resolved(names)
         return self.fetch(names) if names else pl.DataFrame()
 
@@ -75,6 +93,9 @@ class Source(ABC):
 
         The blocks differ in size by at most one row, and each is in table order. They come from one pass over the
         source, which is over before the first is yielded. `memory` is the most that DuckDB may use, in GB.
+
+        The first call fixes the version of the table, for this object and for later copies of it. Further calls leave
+        out rows that have been appended since, and raise `SourceChangedError` if they notice any other change.
         """
         if blocks < 1 or (wanted and (min(wanted) < 0 or max(wanted) >= blocks)):
             raise ValueError(f"{wanted} is not among {blocks} blocks.")
@@ -91,6 +112,47 @@ class Source(ABC):
         block_of_row = selection.block(positions)
         for block in wanted:
             yield frame.filter(block_of_row == block)
+
+    def version(self) -> str:
+        """Text that identifies the version of the table. It is valid once `read_blocks` has yielded a block."""
+        return hashlib.sha256(ascii(self.marks()).encode()).hexdigest()
+
+    def marks(self) -> list[object]:
+        """The values that `version` is made from. A source adds whatever else tells its versions apart."""
+        return [self._first_seen or self.all_rows]
+
+    def block_selection(self, count: Callable[[], int], blocks: int, wanted: range) -> Selection:
+        """The rule for a pass whose batches go to `dealt`. Only the first pass calls `count`, to count the rows."""
+        rows = count() if self._first_seen is None else self._first_seen.rows
+        return replace(self.selection(rows, blocks, wanted), witnesses=Witnesses(rows))
+
+    def dealt(self, batches: Iterable[pl.DataFrame], selection: Selection) -> Iterator[pl.DataFrame]:
+        """Yield the selected rows of each batch with their blocks, and at the end check the witnesses among the rows.
+
+        The batches hold each row's position in the column `POSITION`.
+        """
+        assert selection.witnesses is not None
+        witnesses = []
+        for batch in batches:
+            positions, rows = batch[POSITION].to_numpy(), batch.drop(POSITION)
+            witnesses.append(rows.filter(selection.witnesses.holds(positions)))
+            yield with_blocks(rows, positions, selection)
+        self.confirm(Version(selection.witnesses.rows, column_digests(witnesses)))
+
+    def confirm(self, seen: Version) -> None:
+        """Remember what the first pass has `seen`, and raise if a later pass has seen something else."""
+        if self._first_seen is None:
+            self._first_seen = seen
+            if self.window is None:
+                self.all_rows = seen.rows
+        elif not seen.agrees_with(self._first_seen):
+            raise self.changed()
+
+    def changed(self) -> SourceChangedError:
+        return SourceChangedError(
+            f"The source {self.description!r} changed while it was being read; run the job again when nothing is "
+            "writing to it, or run it on a copy of the rows."
+        )
 
     def selection(self, rows: int, blocks: int = 1, wanted: range = range(1)) -> Selection:
         """The rule that picks the sample and the `wanted` blocks from `rows` rows. A window is never sampled."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -26,7 +26,7 @@ from .files.parquet import ParquetFiles
 from .files.source import FileSource
 from .interface import Source
 from .rows.selection import Sample, Selection
-from .rows.spool import BLOCK, in_blocks
+from .rows.spool import POSITION, in_blocks, started
 
 # Parquet files of up to this many rows are loaded too. That costs little, and the query then runs only once.
 _LOADED_ROWS = 1_000_000
@@ -49,15 +49,18 @@ class QueriedSource(Source):
         file = self._open(kind, self._name)
         self._needed_columns = _needed_columns(self._query, file.columns)
         self.notes = file.notes
-        self._files = _in_place(file, self._needed_columns, settings)
-        with self._running(self.memory, file) as (connection, relation):
+        # The file is kept only if it is queried in place. Otherwise the query's result is.
+        self._file = _in_place(file, self._needed_columns, settings)
+        self._counted = self._file.parquet if self._file else None  # the version of the file that `all_rows` is for
+        with self._running(self.memory, self._counted or file) as (connection, relation):
             self.columns = list(column_types(connection, relation))
-            if self._files is None:
+            if self._file is None:
                 known = self._result = fetch(connection, relation, self.columns, len(self.columns))
                 self.all_rows = known.height
             else:
                 self.all_rows = count_rows(connection, relation)
                 known = fetch(connection, f"(FROM {relation} LIMIT {_PROBE_ROWS})", self.columns, len(self.columns))
+        self._file_version = file.version()
         self.measures = fractional_columns(known)
         self.prose = prose_columns(known)
         self.subject = "The result of the query"
@@ -68,35 +71,60 @@ class QueriedSource(Source):
         return False
 
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
-        if self._files is not None:
-            selection = self.selection(self.all_rows)
-            with self._running(self.memory) as (connection, relation):
+        def read(files: ParquetFiles) -> pl.DataFrame:
+            selection = self.selection(self._count(files) if self.settings.sample else self.all_rows)
+            with self._running(self.memory, files) as (connection, relation):
                 rows = relation if selection.sample is None else choose_rows(relation, selection)
                 return fetch(connection, rows, names, len(names))
+
+        if self._file is not None:
+            return self._undisturbed(self._file, read)
         frame = pl.DataFrame([self._result[name] for name in names])
         positions = self.pick(self.all_rows)
         return frame if positions is None else frame[positions]
 
     def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
-        if self._files is None:
-            return super().fetch_blocks(names, blocks, wanted, memory)
-        return in_blocks(self._deal(names, self.selection(self.all_rows, blocks, wanted), memory), wanted)
+        def deal(files: ParquetFiles) -> Iterator[pl.DataFrame]:
+            selection = self.block_selection(lambda: self._count(files), blocks, wanted)
+            with self._running(memory, files) as (connection, relation):
+                numbered = batches(connection, choose_rows(relation, selection), [*names, POSITION])
+                return started(in_blocks(self.dealt(numbered, selection), wanted))
 
-    def _deal(self, names: Sequence[str], selection: Selection, memory: float) -> Iterator[pl.DataFrame]:
-        with self._running(memory) as (connection, relation):
-            yield from batches(connection, choose_rows(relation, selection), [*names, BLOCK])
+        if self._file is None:
+            return super().fetch_blocks(names, blocks, wanted, memory)
+        return self._undisturbed(self._file, deal)
+
+    def marks(self) -> list[object]:
+        return [*super().marks(), self._file.version() if self._file else self._file_version]
+
+    def _undisturbed[T](self, file: FileSource, work: Callable[[ParquetFiles], T]) -> T:
+        """The result of `work` on one version of the file, which must still be Parquet."""
+
+        def on_parquet(reader: object) -> T:
+            if not isinstance(reader, ParquetFiles):
+                raise self.changed()
+            return work(reader)
+
+        return file.undisturbed(on_parquet, self._needed_columns)
+
+    def _count(self, files: ParquetFiles) -> int:
+        """The number of rows in the query's result. They are counted again only if the file has changed."""
+        if files is not self._counted:
+            with self._running(self.memory, files) as (connection, relation):
+                self._counted, self.all_rows = files, count_rows(connection, relation)
+        return self.all_rows
 
     @contextmanager
     def _running(
-        self, memory: float | None, file: Source | None = None
+        self, memory: float | None, file: ParquetFiles | Source
     ) -> Iterator[tuple[duckdb.DuckDBPyConnection, str]]:
-        """Yield a connection, and SQL for the query's rows. `file` is loaded unless it is queried in place."""
+        """Yield a connection, and SQL for the query's rows. Parquet files are queried in place; a source is loaded."""
         with in_memory() as connection, explaining("The query"), limited(connection, memory):
             connection.execute("SET threads = 1")
             seed_random(connection, self.seed)
-            if self._files is not None:
-                self._files.attach(connection, self._name, self._needed_columns)
-            elif file is not None:
+            if isinstance(file, ParquetFiles):
+                file.attach(connection, self._name, self._needed_columns)
+            else:
                 connection.register("lpt_file", ArrowStream(_typed(file.read(self._needed_columns), self.settings)))
                 connection.execute(f"CREATE TEMP TABLE {quote(self._name)} AS FROM lpt_file")
             yield connection, as_view(connection, self._query)
@@ -145,17 +173,16 @@ def _needed_columns(query: str, columns: Sequence[str]) -> list[str]:
     return mentioned or list(columns[:1])
 
 
-def _in_place(file: Source, names: Sequence[str], settings: SourceSettings) -> ParquetFiles | None:
-    """Return the Parquet files if DuckDB can query them in place, or None if the data must be loaded.
+def _in_place(file: Source, names: Sequence[str], settings: SourceSettings) -> FileSource | None:
+    """Return `file` if it is Parquet files that DuckDB can query in place, or None if the data must be loaded.
 
     The files must be large, and a sample must show no text that needs converting to numbers, dates or missing values.
     """
-    files = file.parquet if isinstance(file, FileSource) else None
-    if files is None or file.all_rows <= _LOADED_ROWS:
+    if not isinstance(file, FileSource) or file.parquet is None or file.all_rows <= _LOADED_ROWS:
         return None
     rows = Sample(file.all_rows, _LOADED_ROWS // 20, file.seed)
-    sample = files.read(names, Selection(file.seed, rows))
-    return files if _typed(sample, settings).equals(sample) else None
+    sample = file.parquet.read(names, Selection(file.seed, rows))
+    return file if _typed(sample, settings).equals(sample) else None
 
 
 def _typed(frame: pl.DataFrame, settings: SourceSettings) -> pl.DataFrame:

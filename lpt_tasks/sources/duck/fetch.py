@@ -10,7 +10,7 @@ import polars as pl
 from ...columns.measures import fractional_columns
 from ..rows.arithmetic import Spelling, Term
 from ..rows.selection import Selection
-from ..rows.spool import BLOCK, typed_batches
+from ..rows.spool import POSITION, typed_batches
 from ..rows.window import Window
 from .connection import quote
 
@@ -26,7 +26,7 @@ _SELECT = {
     **dict.fromkeys(("list", "array", "struct", "map", "tuple"), "NULL::BOOLEAN[]"),
     **dict.fromkeys(("blob", "bit", "geometry"), "NULL::BLOB"),
 }
-_POSITION = quote("lpt position")
+_POSITION = quote(POSITION)
 _SPELLING = Spelling(quotient="({0} // {1})")
 # Rows are looked up by position if they number at most `_MOST_LOOKED_UP` and a share `_LOOKED_UP_SHARE` of the table.
 # For more rows, filtering a full scan is quicker, because rows that are looked up must be held and sorted.
@@ -34,7 +34,7 @@ _MOST_LOOKED_UP = 1_000_000
 _LOOKED_UP_SHARE = 0.1
 _PROBE_ROWS = 200  # the number of first rows from which columns of fractions are recognised
 # The cells to fetch in one scan. 32 MB of doubles is small beside a large table, yet enough to be worth a scan.
-_BLOCK_CELLS = 4_000_000
+_SCAN_CELLS = 4_000_000
 
 
 def column_types(connection: duckdb.DuckDBPyConnection, relation: str) -> dict[str, str]:
@@ -69,16 +69,16 @@ def extremes(connection: duckdb.DuckDBPyConnection, relation: str, name: str) ->
 
 
 def choose_rows(relation: str, selection: Selection, *, row_ids: int | None = None) -> str:
-    """SQL for the selected rows of `relation` in order, with their blocks.
+    """SQL for the selected rows of `relation` in order, and for any witnesses, with their positions.
 
     `row_ids` is the number of rows of a table in which a row's rowid is its position.
     """
     position = Term(_POSITION, _SPELLING)
     numbering = "rowid" if row_ids else "row_number() OVER () - 1"
-    numbered = f"SELECT *, {numbering} AS {position} FROM {relation}"
-    rows = f"SELECT *, {selection.block(position)} AS {quote(BLOCK)} FROM ({numbered})"
+    rows = f"FROM (SELECT *, {numbering} AS {position} FROM {relation})"
     if row_ids:
-        dealt = row_ids if selection.sample is None else selection.sample.size
+        counted = row_ids if selection.witnesses is None else selection.witnesses.rows
+        dealt = counted if selection.sample is None else selection.sample.size
         selected = dealt * len(selection.wanted) / selection.blocks
         if selected <= min(_MOST_LOOKED_UP, _LOOKED_UP_SHARE * row_ids):
             return f"({rows} WHERE {position} IN ({_positions_sql(selection, dealt)}) ORDER BY {position})"
@@ -97,12 +97,15 @@ def _positions_sql(selection: Selection, dealt: int) -> str:
         f"range({wanted.start}, {wanted.stop}, {wanted.step}) blocks(block)"
     )
     position = member if selection.sample is None else selection.sample.chosen(member)
-    return f"SELECT {position} FROM ({members}) WHERE member < {dealt}"
+    positions = f"SELECT {position} FROM ({members}) WHERE member < {dealt}"
+    if witnesses := selection.witnesses:
+        positions += f" UNION ALL FROM range({witnesses.first}, {witnesses.rows}, {witnesses.stride})"
+    return positions
 
 
 def columns_per_scan(rows: int) -> int:
     """How many columns to fetch in each scan, from storage that is cheap to scan again."""
-    return max(1, _BLOCK_CELLS // max(rows, 1))
+    return max(1, _SCAN_CELLS // max(rows, 1))
 
 
 def fetch(connection: duckdb.DuckDBPyConnection, relation: str, names: Sequence[str], per_scan: int) -> pl.DataFrame:

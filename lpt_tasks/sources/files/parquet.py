@@ -28,13 +28,14 @@ from ..duck.fetch import (
     within,
 )
 from ..rows.selection import Selection
-from ..rows.spool import BLOCK
+from ..rows.spool import POSITION
 from ..rows.window import Window
 
 _OPTIONS = "union_by_name = true, hive_partitioning = false"
 # The number of values of a binary column that are checked for being text.
 _PROBE_VALUES = 200
 _CONTROL = r"[\x00-\x08\x0e-\x1f]"  # valid in UTF-8, but a sign of binary data
+_SIGNATURE = b"PAR1"
 _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
 
 
@@ -44,7 +45,7 @@ class ParquetFiles:
         self._paths = paths
         self._memory = memory
         self.notes: list[str] = []
-        root = folder or Path(os.path.commonpath(paths))
+        self._root = root = folder or Path(os.path.commonpath(paths))
         files = ", ".join(literal(glob.escape(str(path))) for path in paths)
         self._relation = f"read_parquet([{files}], {_OPTIONS})"
         with self._reading(memory) as connection:
@@ -79,15 +80,26 @@ class ParquetFiles:
                 frame = fetch(connection, choose_rows(self._relation, selection), duckdb_names, len(names))
         return pl.DataFrame(dict(zip(names, frame, strict=True)))
 
-    def deal(
+    def count(self, window: Window | None) -> int:
+        """The number of rows in `window`, or in all."""
+        if window is None:
+            return self.rows
+        with self._reading(self._memory) as connection:
+            return count_rows(connection, self._within(window))
+
+    def only(self, paths: list[Path]) -> ParquetFiles:
+        """Some of the files, as they are now."""
+        return ParquetFiles(paths, self._root, self._memory)
+
+    def numbered(
         self, names: Sequence[str], selection: Selection, window: Window | None, memory: float
     ) -> Iterator[pl.DataFrame]:
-        """The selected rows in batches, with their blocks."""
+        """The rows that `selection` fetches, in batches, with their positions."""
         duckdb_names = [self._duckdb_names[name] for name in names]
         with self._reading(memory) as connection:
             rows = choose_rows(self._within(window), selection)
-            for batch in batches(connection, rows, [*duckdb_names, BLOCK]):
-                yield pl.DataFrame(dict(zip([*names, BLOCK], batch, strict=True)))
+            for batch in batches(connection, rows, [*duckdb_names, POSITION]):
+                yield pl.DataFrame(dict(zip([*names, POSITION], batch, strict=True)))
 
     def extremes(self, name: str, window: Window | None) -> pl.Series:
         with self._reading(self._memory) as connection:
@@ -134,6 +146,16 @@ class ParquetFiles:
                 raise InputError(
                     f"The Parquet data at {str(self._paths[0])!r} cannot be read: {first_line(error)}."
                 ) from None
+
+
+def is_finished(path: Path) -> bool:
+    """Whether a file ends as Parquet does, which one that is still being written does not."""
+    try:
+        with path.open("rb") as file:
+            file.seek(-len(_SIGNATURE), os.SEEK_END)
+            return file.tell() > 0 and file.read() == _SIGNATURE  # a file also starts with the signature
+    except OSError:
+        return False
 
 
 def _written_names(path: Path) -> list[str]:

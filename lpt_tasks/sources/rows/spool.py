@@ -15,6 +15,7 @@ from ...core.arrays import Ints
 from .selection import Selection
 
 BLOCK = "lpt block"  # the column that holds a row's block
+POSITION = "lpt position"  # the column that holds a row's position in its table, from 0
 # Rows are sorted into blocks this many bytes at a time. Less would cut each block into very many pieces.
 _BUFFER_BYTES = 48_000_000
 
@@ -32,10 +33,19 @@ def selected(
     for batch in batches:
         end = start + batch.height
         batch_positions = np.arange(start, end) if positions is None else positions[start:end]
-        is_selected = selection.holds(batch_positions)
-        blocks = pl.Series(BLOCK, selection.block(batch_positions[is_selected]))
-        yield batch.filter(is_selected).with_columns(blocks)
+        yield with_blocks(batch, batch_positions, selection)
         start = end
+
+
+def with_blocks(batch: pl.DataFrame, positions: Ints, selection: Selection) -> pl.DataFrame:
+    """The selected rows of a batch whose rows are at `positions`, with their blocks."""
+    is_selected = selection.holds(positions)
+    return batch.filter(is_selected).with_columns(pl.Series(BLOCK, selection.block(positions[is_selected])))
+
+
+def started(blocks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The same blocks, after the pass over their source is over. Taking the first block is what runs the pass."""
+    return chain(iter([next(blocks)]), blocks)
 
 
 def _stacked(pieces: list[pl.DataFrame]) -> pl.DataFrame:

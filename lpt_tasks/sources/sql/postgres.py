@@ -48,8 +48,9 @@ _RELATIONS = """
 class _Session(Session):
     dialect = POSTGRES
 
-    def __init__(self, cursor: Any) -> None:
+    def __init__(self, cursor: Any, seed: int) -> None:
         self._cursor = cursor
+        self._seed = seed
         # Both are keyed by the SQL that selects a column.
         self._kinds: dict[str, str] = {}
         self._aliases: dict[str, str] = {}
@@ -57,6 +58,9 @@ class _Session(Session):
     def run(self, sql: str) -> Any:
         self._cursor.execute(sql)
         return self._cursor
+
+    def seed_random(self) -> None:
+        self.run(f"SELECT setseed({self._seed % 2**31 / 2**31})::text").fetchall()
 
     def relations(self, table: str | None) -> list[Relation]:
         """List the tables and views. Partitions are included only if a `table` is named."""
@@ -138,11 +142,13 @@ class PostgresSource(SQLSource):
     def session(self) -> Iterator[Session]:
         doing = "Reading the table" if self.settings.query is None else "The query"
         with adbc.transaction(Address(self.settings.source), doing, self.wait, read_only=True) as cursor:
-            # These settings make the order of rows, the rounding of sums and random() the same in every run.
+            # These settings make the order of rows and the rounding of sums the same in every run.
             cursor.execute(
                 "SELECT set_config(name, value, true) FROM pg_settings JOIN (VALUES ('synchronize_seqscans', 'off'), "
                 "('max_parallel_workers_per_gather', '0'), ('standard_conforming_strings', 'on')) v(name, value) "
-                f"USING (name) UNION ALL SELECT setseed({self.seed % 2**31 / 2**31})::text"
+                "USING (name)"
             )
             cursor.fetchall()
-            yield _Session(cursor)
+            session = _Session(cursor, self.seed)
+            session.seed_random()
+            yield session

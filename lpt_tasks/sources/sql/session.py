@@ -30,6 +30,9 @@ class Session(ABC):
     def relations(self, table: str | None) -> list[Relation]:
         """The tables and views, or at least those that `table` could mean."""
 
+    def seed_random(self) -> None:  # noqa: B027
+        """Start the database's random numbers again from the job's seed, if it can."""
+
     def quote(self, name: str) -> str:
         return quote(name)
 

@@ -6,7 +6,6 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
-from itertools import chain
 
 import polars as pl
 
@@ -19,7 +18,7 @@ from ..interface import Source
 from ..relations import Relation, choose_relation
 from ..rows.arithmetic import Term
 from ..rows.selection import Selection
-from ..rows.spool import BLOCK, in_blocks
+from ..rows.spool import POSITION, in_blocks, started
 from .dialects import Dialect
 from .query import as_subquery
 from .session import Session
@@ -91,12 +90,12 @@ class SQLSource(Source):
     def fetch(self, names: Sequence[str]) -> pl.DataFrame:
         def fetch(session: Session) -> pl.DataFrame:
             rows, columns = self._within(session, names)
-            selection = self._selection(session, rows)
+            selection = self.selection(self.all_rows if self.settings.sample is None else _count(session, rows))
             column_sql = [columns[name] for name in names]
             if selection.sample is None:
                 batches = session.batches(_select(column_sql, rows) + self.dialect.in_order, column_sql)
             else:
-                batches = (batch.drop(BLOCK) for batch in self._deal(session, rows, columns, column_sql, selection))
+                batches = (batch.drop(POSITION) for batch in self._numbered(session, rows, columns, names, selection))
             return _frame(batches, names, self._labels(session))
 
         return self._in_session(fetch)
@@ -104,13 +103,10 @@ class SQLSource(Source):
     def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
         def start(session: Session) -> Iterator[pl.DataFrame]:
             rows, columns = self._within(session, names)
-            selection = self._selection(session, rows, blocks, wanted)
+            selection = self.block_selection(lambda: _count(session, rows), blocks, wanted)
             labels = self._labels(session)
-            column_sql = [columns[name] for name in names]
-            batches = self._deal(session, rows, columns, column_sql, selection)
-            dealt = in_blocks(batches, wanted, lambda pieces: _frame(pieces, names, labels))
-            # Take the first block inside the session, because that reads all rows from the database.
-            return chain(iter([next(dealt)]), dealt)
+            batches = self.dealt(self._numbered(session, rows, columns, names, selection), selection)
+            return started(in_blocks(batches, wanted, lambda pieces: _frame(pieces, names, labels)))
 
         yield from self._in_session(start)
 
@@ -146,18 +142,14 @@ class SQLSource(Source):
     def _labels(self, session: Session) -> list[str]:
         return session.labels_of(self.relation) if self.relation else []
 
-    def _selection(self, session: Session, rows: str, blocks: int = 1, wanted: range = range(1)) -> Selection:
-        """The rule that selects rows. The rows are counted again only if a sample is taken."""
-        count = self.all_rows if self.settings.sample is None else _count(session, rows)
-        return self.selection(count, blocks, wanted)
-
-    def _deal(
-        self, session: Session, rows: str, columns: dict[str, str], column_sql: list[str], selection: Selection
+    def _numbered(
+        self, session: Session, rows: str, columns: dict[str, str], names: Sequence[str], selection: Selection
     ) -> Iterator[pl.DataFrame]:
-        """The selected rows with their blocks. The database chooses them, in the order of the key or as stored.
+        """The rows that `selection` fetches, with their positions in the order of the key or as stored.
 
-        `columns` has the SQL of every column by its name, and `column_sql` that of the columns to read.
+        `columns` has the SQL of every column by its name, and `names` are the columns to read.
         """
+        column_sql = [columns[name] for name in names]
         key_names = session.key_of(self.relation) if self.relation else []
         is_key_readable = all(name in columns for name in key_names)
         key = ", ".join(columns[name] for name in key_names) if is_key_readable else ""
@@ -166,11 +158,11 @@ class SQLSource(Source):
         numbered = _select([*column_sql, f"{self.dialect.whole.format(number)} - 1"], rows)
         position = Term(f"c{len(column_sql)}", self.dialect.spelling)  # the last column of `numbered`
         select = f"SELECT * FROM ({numbered}) n WHERE {selection.condition(position)} ORDER BY {position}"
-        aliases = [f"c{i}" for i in range(len(column_sql))]
-        yield pl.DataFrame(schema=[*aliases, BLOCK])  # an empty batch, since there may be no other
+        # An empty batch comes first, since there may be no other.
+        yield pl.DataFrame(schema={**dict.fromkeys(names, pl.Null), POSITION: pl.Int64})
         for batch in session.batches(select + self.dialect.in_order, [*column_sql, number]):
-            positions = batch.to_series(-1).cast(pl.Int64).to_numpy()
-            yield batch[:, :-1].with_columns(pl.Series(BLOCK, selection.block(positions)))
+            *values, positions = batch
+            yield pl.DataFrame({**dict(zip(names, values, strict=True)), POSITION: positions.cast(pl.Int64)})
 
 
 def _select(columns: Sequence[str], rows: str) -> str:
@@ -180,7 +172,9 @@ def _select(columns: Sequence[str], rows: str) -> str:
 
 
 def _count(session: Session, rows: str) -> int:
-    return int(session.run(f"SELECT {session.dialect.count} FROM {rows}").fetchall()[0][0])
+    [(count,)] = session.run(f"SELECT {session.dialect.count} FROM {rows}").fetchall()
+    session.seed_random()  # counting may have drawn random numbers
+    return int(count)
 
 
 def _frame(batches: Iterable[pl.DataFrame], names: Sequence[str], labels: Sequence[str] = ()) -> pl.DataFrame:

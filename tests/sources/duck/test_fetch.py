@@ -57,7 +57,7 @@ def test_no_type_at_its_extremes_stops_the_reading(tmp_path):
 
 
 def test_a_table_read_in_blocks_keeps_its_rows_together(tmp_path, monkeypatch):
-    monkeypatch.setattr("lpt_tasks.sources.duck.fetch._BLOCK_CELLS", 1)
+    monkeypatch.setattr("lpt_tasks.sources.duck.fetch._SCAN_CELLS", 1)
     path = database(tmp_path / "a.duckdb", "CREATE TABLE t AS SELECT range AS a, -range AS b FROM range(300000)")
     frame = opened(path).read(["b", "a"])
     assert frame.n_chunks("all") == [1, 1]

@@ -76,7 +76,10 @@ def test_the_server_deals_the_blocks_and_sends_only_those_wanted(server, shop):
     with relay(server.port) as way:
         source, before = opened(server.url(shop).replace(str(server.port), str(way["port"]))), way["sent"]
         [block] = source.read_blocks(TABLE.columns, 20, range(3, 4), 1)
-        assert way["sent"] - before < TABLE.estimated_size() / 5
+        for_the_block, before = way["sent"] - before, way["sent"]
+        source.read(TABLE.columns)
+        # In a table this small, the witnesses are about as many as the rows of the block.
+        assert for_the_block < (way["sent"] - before) / 5
     assert_frame_equal(block, TABLE.filter(source.selection(ROWS, 20).block(np.arange(ROWS)) == 3))
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ...columns.names import distinct_names, resolve_one
-from ...core.errors import InputError
+from ....columns.names import distinct_names, resolve_one
+from ....core.errors import InputError
 
 Records = list[dict[str, Any]]
 _USUAL_KEYS = ("data", "records", "results", "rows")

@@ -10,12 +10,12 @@ from typing import Any
 
 import polars as pl
 
-from ...columns.frames import as_frame
-from ...core.errors import InputError
-from ...settings.reading import SourceSettings
-from .decoding import choose_encoding, text_lines
-from .json_documents import Records, table_in
-from .reader import Pick
+from ....columns.frames import as_frame
+from ....core.errors import InputError
+from ....settings.reading import SourceSettings
+from ..decoding import choose_encoding, text_lines
+from ..reader import Pick
+from .documents import Records, table_in
 
 _PADDING = "\ufeff\x1a \t\n"
 # With this many digits before the point, a float has little room for the fraction, so the number is kept as text.

@@ -1,0 +1,1 @@
+"""JSON files: a record on each line, or one document that holds a table."""
