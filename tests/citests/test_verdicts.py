@@ -52,32 +52,38 @@ def test_an_effect_under_the_least_that_matters_is_not_put_down_to_keys():
     assert screen(table, x="a", y="b", min_effect=0.3)["verdict", "structure"].row(0) == ("no_evidence", "cluster unit")
 
 
-def filled_in(rng, every, fill, shared=0.0):
-    """Two series that were measured only now and then, and a daily one, on three years of days."""
+def filled_in(rng, every, fill, shared=0.0, pairs=1):
+    """Pairs of series, such as a0 and b0, that were measured only now and then, and a daily one, over three years."""
     days = np.arange(1095)
     measured = days[::every]
-    a, b = 0.3 + rng.standard_normal((2, len(measured)))
-    series = (each.cumsum() for each in (a, b + shared * a))
-    a, b = (each[days // every] if fill == "carried" else np.interp(days, measured, each) for each in series)
-    return {"date": pd.Timestamp("2021-01-01") + pd.to_timedelta(days, "D"), "a": a, "b": b, "c": rng.random(1095)}
+    table = {"date": pd.Timestamp("2021-01-01") + pd.to_timedelta(days, "D"), "c": rng.random(1095)}
+    for i, (a, b) in enumerate(0.3 + rng.standard_normal((pairs, 2, len(measured)))):
+        for name, series in ((f"a{i}", a.cumsum()), (f"b{i}", (b + shared * a).cumsum())):
+            table[name] = series[days // every] if fill == "carried" else np.interp(days, measured, series)
+    return table
 
 
 @pytest.mark.parametrize("settings", [{}, {"time": "date"}], ids=["detected", "declared"])
 def test_values_that_were_filled_in_count_only_when_they_were_measured(settings):
     rng, kinds = np.random.default_rng(0), [(every, fill) for every in (7, 30) for fill in ("carried", "interpolated")]
 
-    def found(shared, trials):
-        tables = (filled_in(rng, *kind, shared) for kind in kinds for _ in range(trials))
-        return np.mean([screen(table, x="a", y="b", **settings)["significant"][0] for table in tables])
+    def found(shared, pairs):
+        """Whether each a is found to be related to each b, in ten tables of each kind."""
+        tables = (filled_in(rng, *kind, shared, pairs) for kind in kinds for _ in range(10))
+        screens = (screen(table, x="a*", y="b*", correction="none", **settings) for table in tables)
+        return np.concatenate([results["significant"] for results in screens])
 
-    assert found(0, 50) <= at_most(0.05, 200) and found(1.5, 10) >= at_least(0.95, 40)
+    unrelated = found(0, pairs=4)
+    assert len(unrelated) == 640 and unrelated.mean() <= at_most(0.05, 640)
+    assert found(1.5, pairs=1).mean() >= at_least(0.95, 40)
 
 
 def test_a_season_that_two_series_share_is_no_finding_but_a_relation_to_the_calendar_is():
     rng, days = np.random.default_rng(0), np.arange(700)
     dates, week = pd.Timestamp("2021-01-04") + pd.to_timedelta(days, "D"), np.array([0, 1, 0, 0, 2, 4, 3])[days % 7]
-    tables = [{"date": dates, "a": week + a, "b": week + b} for a, b in rng.standard_normal((100, 2, 700))]
-    assert np.mean([screen(table, x="a", y="b")["significant"][0] for table in tables]) <= at_most(0.05, 100)
+    tables = [{"date": dates, **{name: week + rng.standard_normal(700) for name in "abcefg"}} for _ in range(40)]
+    found = np.concatenate([screen(t, x=[*"abcefg"], y=[*"abcefg"], correction="none")["significant"] for t in tables])
+    assert len(found) == 600 and found.mean() <= at_most(0.05, 600)
     assert screen(tables[0] | {"day": dates.day_name()}, x="a", y="day")["significant"][0]
 
 

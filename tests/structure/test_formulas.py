@@ -71,8 +71,10 @@ def test_a_curve_holds_every_polynomial_of_its_degree(pieces, degree):
 
 def test_trends_and_seasons_are_found_where_they_are_and_seldom_elsewhere():
     noise, steps = np.random.default_rng(0).standard_normal((200, 300)), np.arange(300)
-    assert np.mean([trend_terms([each[:, None]], steps).size > 0 for each in noise]) <= at_most(0.004, 200)
-    assert np.mean([bool(find_seasons([each - each.mean()], steps)) for each in noise]) <= at_most(0.001, 200)
+    trends = [trend_terms([each[:, None]], steps).size > 0 for each in noise]
+    seasons = [bool(find_seasons([each - each.mean()], steps)) for each in noise]
+    assert np.mean(trends) <= at_most(0.004, 200, catches=0.05)
+    assert np.mean(seasons) <= at_most(0.001, 200, catches=0.03)
     assert trend_terms([(noise[0] + steps / 200)[:, None]], steps).size
     assert find_seasons([noise[0] + 3 * (steps % 7 == 2) - 3 / 7], steps) == [7]
     assert shared_seasons([6, 365], [12, 365.25]) == (12, 365.25) and shared_seasons([7], [12]) == ()

@@ -44,19 +44,19 @@ def _cells(rng, tilt):
 
 def test_among_a_billion_rows_true_nulls_are_uniform_and_a_tiny_effect_shows():
     rng = np.random.default_rng(0)
-    p_values = [ci_test(x, y, z, count=count).p_value for x, y, z, count in (_cells(rng, 0) for _ in range(200))]
-    assert all(close_to(np.mean(np.array(p_values) <= level), level, 200) for level in (0.05, 0.25))
+    p_values = [ci_test(x, y, z, count=count).p_value for x, y, z, count in (_cells(rng, 0) for _ in range(560))]
+    assert all(close_to(np.mean(np.array(p_values) <= level), level, 560) for level in (0.05, 0.25))
     x, y, z, count = _cells(rng, 0.005)
     assert ci_test(x, y, z, count=count).p_value < 1e-6
 
 
 def test_among_a_billion_rows_clusters_are_still_allowed_for():
     (shop, x, y), verdicts = np.indices((40, 2, 2)).reshape(3, -1), []
-    for rng in np.random.default_rng(0).spawn(100):
+    for rng in np.random.default_rng(0).spawn(560):
         a, b = rng.uniform(0.2, 0.8, (2, 40))[:, shop]
         count = rng.poisson(2.5e7 * np.where(x, a, 1 - a) * np.where(y, b, 1 - b))
         verdicts.append(ci_test(x, y, count=count, cluster=shop).verdict)
-    assert 1 - verdicts.count("structure") / 100 <= at_most(0.05, 100)
+    assert 1 - verdicts.count("structure") / 560 <= at_most(0.05, 560)
 
 
 @pytest.mark.parametrize(

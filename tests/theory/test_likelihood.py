@@ -36,7 +36,7 @@ def test_the_oracles_statistic_is_the_log_likelihood_ratio_of_the_complete_rows(
 
 @pytest.mark.parametrize("rho", [0, RHO])
 def test_the_oracle_has_its_level_and_the_predicted_power(rho):
-    trials, rng = 300, np.random.default_rng(1)
+    trials, rng = 600, np.random.default_rng(1)
     found = [theory.oracle_test(*sample(300, rho, rng), llr, sample_null, draws=99, seed=k) for k in range(trials)]
     expected = theory.power(300, rho, statistic="oracle", alternative="greater")
     assert close_to(np.mean([result.p_value <= 0.05 for result in found]), expected, trials)
@@ -59,7 +59,7 @@ def test_the_pairwise_test_equals_brute_force():
 
 
 def test_the_pairwise_test_holds_its_level_with_a_wrong_ratio():
-    trials, rng = 300, np.random.default_rng(3)
+    trials, rng = 600, np.random.default_rng(3)
     found = [theory.pairwise_test(*sample(200, 0, rng), lambda x, y, z: x**3 * y, seed=k) for k in range(trials)]
     assert np.mean([result.p_value <= 0.05 for result in found]) <= at_most(0.05, trials)
 

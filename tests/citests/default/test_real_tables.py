@@ -50,8 +50,8 @@ def test_a_skewed_amount_given_two_whole_numbers():
 
 def test_effects_of_single_values_are_doubtful_and_no_findings():
     name = "arr_time, dep_time given sched_dep_time sched_arr_time"
-    verdicts = [ci_test(*sample).verdict for sample in samples(name, 2000, 100, False)]
-    assert np.isin(verdicts, ["related", "reversed"]).mean() <= at_most(0.05, 100) and "doubtful" in verdicts
+    verdicts = [ci_test(*sample).verdict for sample in samples(name, 2000, 560, False)]
+    assert np.isin(verdicts, ["related", "reversed"]).mean() <= at_most(0.05, 560) and "doubtful" in verdicts
 
 
 def test_a_key_with_a_few_dominant_units_does_not_hide_a_relation_that_holds_within_them():

@@ -30,11 +30,14 @@ def stores():
 
 
 @pytest.mark.parametrize("declared", [True, False])
-@pytest.mark.parametrize("family", FAMILIES)
-def test_the_level_holds(family, declared):
-    rng, each = np.random.default_rng(0), 480 // len(FAMILIES[family])
-    p = np.array([[p_value(MODELS[name](rng, False), declared) for _ in range(each)] for name in FAMILIES[family]])
-    assert (p <= 0.05).mean() <= at_most(0.055, p.size) < 0.1 and p.min() > 1e-4 / p.size
+def test_the_level_holds(declared):
+    rejected = []
+    for family, names in FAMILIES.items():
+        rng, each = np.random.default_rng(0), 480 // len(names)
+        p = np.array([p_value(MODELS[name](rng, False), declared) for name in names for _ in range(each)])
+        assert (p <= 0.05).mean() <= at_most(0.055, p.size, catches=0.12) and p.min() > 1e-4 / p.size, family
+        rejected += [*(p <= 0.05)]
+    assert np.mean(rejected) <= at_most(0.055, len(rejected), catches=0.1)
 
 
 @pytest.mark.parametrize("name", ["8 clusters", "30 uneven clusters", "50 clusters, X and Z constant in each"])
@@ -46,20 +49,24 @@ def test_power_is_near_that_of_a_test_on_the_means(name):
 
 def test_real_placebos_are_not_found_and_real_relations_are():
     rng, cases = np.random.default_rng(0), placebos.CASES.values()
-    p = np.array([placebos.p_values(case, case.draw(rng))[:2] for case in cases for _ in range(3)])
-    assert ((p <= 0.05).mean(axis=0) <= at_most(0.05, len(p))).all() and p.min() > 1e-6
-    assert all(max(placebos.p_values(case, case.draw(rng))[:2]) < 0.01 for case in placebos.CONTROLS.values())
+    p = np.array([placebos.our_p_values(case, case.draw(rng)) for case in cases for _ in range(3)])
+    # Each draw is a screen of a large table, so this is a gross check. `test_the_level_holds` has the trials.
+    assert ((p <= 0.05).mean(axis=0) <= at_most(0.05, len(p), catches=0.35)).all() and p.min() > 1e-6
+    assert all(max(placebos.our_p_values(case, case.draw(rng))) < 0.01 for case in placebos.CONTROLS.values())
 
 
 def test_whole_screens_of_clustered_nulls_of_every_type_seldom_discover_anything():
-    def discovers(rng):
+    def screened(rng):
         unit = rng.integers(40, size=1200)
         values = rng.standard_normal((12, 40))[:, unit] + rng.standard_normal((12, 1200))
         kinds = (np.exp, lambda v: v, lambda v: v > 1, lambda v: np.array(list("abcd"))[np.digitize(v, [-1, 0, 1])])
         table = {f"c{i}": kinds[i % 4](v) for i, v in enumerate(values)}
-        return screen({**table, "store_id": unit}, x="c*", y="c*")["significant"].any()
+        return screen({**table, "store_id": unit}, x="c*", y="c*")
 
-    assert np.mean([discovers(rng) for rng in np.random.default_rng(0).spawn(60)]) <= at_most(0.05, 60)
+    screens = [screened(rng) for rng in np.random.default_rng(0).spawn(60)]
+    assert np.mean([results["significant"].any() for results in screens]) <= at_most(0.05, 60, catches=0.25)
+    p = pl.concat(screens)["p_value"].drop_nulls()
+    assert (p <= 0.05).mean() <= at_most(0.05, len(p))
 
 
 @pytest.mark.parametrize("by", ["cluster", "time"])
@@ -81,11 +88,11 @@ def test_every_shape_is_found_and_named(by):
 
 
 def test_a_key_is_allowed_for_only_where_a_pair_needs_it(stores):
-    noise = pl.DataFrame(np.random.default_rng(1).standard_normal((2400, 100)))
+    noise = pl.DataFrame(np.random.default_rng(1).standard_normal((2400, 600)))
     found = screen(stores.hstack(noise), x="a", y=["b", "column*"], given="z").sort("y")
     assert found["structure", "units"].row(0) == ("cluster store", 60)
     # Each of a column's two features looks clustered by chance once in 40.
-    assert found["structure"][1:].is_not_null().mean() <= at_most(0.05, 100)
+    assert found["structure"][1:].is_not_null().mean() <= at_most(0.05, 600)
     assert found["effect_se"][0] > 2.5 * found["effect_se"].median() and found["units"].median() == 2400
     assert screen(stores, given="z", independent=True)["structure"].is_null().all()
     assert screen(stores, given="z", statistic="covariance", x="a", y="b")["structure"].is_null().all()
@@ -180,10 +187,12 @@ def test_kinds_of_house_taken_for_clusters_do_not_hide_that_basements_add_value(
 
 
 def test_a_slope_inside_units_that_depends_on_their_size_is_no_relation():
-    def p(rng):
+    def p_values(rng):
         unit, inside = np.repeat(np.arange(50), 40), rng.standard_normal(2000)
         size = rng.standard_normal(50)[unit]
-        x, y = inside * size + rng.standard_normal((2, 50))[:, unit] + rng.standard_normal((2, 2000))
-        return ci_test(x, y, np.c_[inside, size], cluster=unit).p_value
+        values = inside * size + rng.standard_normal((6, 50))[:, unit] + rng.standard_normal((6, 2000))
+        table = {"unit": unit, "inside": inside, "size": size, **{f"c{i}": each for i, each in enumerate(values)}}
+        return screen(table, x="c*", y="c*", given=["inside", "size"], cluster="unit")["p_value"]
 
-    assert np.mean([p(rng) <= 0.05 for rng in np.random.default_rng(0).spawn(100)]) <= at_most(0.05, 100)
+    p = np.concatenate([p_values(rng) for rng in np.random.default_rng(0).spawn(40)])
+    assert len(p) == 600 and np.mean(p <= 0.05) <= at_most(0.05, 600)

@@ -109,14 +109,18 @@ def flags(rng):
     return {}, lambda: rng.random(ROWS) < 0.004
 
 
-@pytest.mark.parametrize("model", [curved, series, customers, flags])
-def test_unrelated_columns_stay_unrelated_however_many_blocks_are_added(model, monkeypatch):
+def test_unrelated_columns_stay_unrelated_however_many_blocks_are_added(monkeypatch):
     monkeypatch.setattr("lpt_tasks.studies.blocks.stopping._HELPFUL", 0)  # so that it reads to the end
-    others, column = model(np.random.default_rng(3))
-    table = {**others, **{f"c{i}": column() for i in range(16)}}
-    results, _ = screened(table, x="c*", y="c*", given=[name for name in others if "z" in name], precision=EVERY_ROW)
-    assert results.height == 120 and results["n"].median() == ROWS
-    assert (results["p_value"] <= 0.05).mean() <= at_most(0.05, 120)
+    rng, pairs, sizes = np.random.default_rng(3), 153, {}
+    for model in (curved, series, customers, flags):
+        others, column = model(rng)
+        table = {**others, **{f"c{i}": column() for i in range(18)}}
+        given = [name for name in others if "z" in name]
+        results, _ = screened(table, x="c*", y="c*", given=given, precision=EVERY_ROW)
+        assert results.height == pairs and results["n"].median() == ROWS
+        sizes[model.__name__] = (results["p_value"] <= 0.05).mean()
+    assert max(sizes.values()) <= at_most(0.05, pairs, catches=0.17), sizes
+    assert np.mean([*sizes.values()]) <= at_most(0.05, pairs * len(sizes)), sizes
 
 
 def test_blocks_that_share_few_groups_are_not_read_in_vain():

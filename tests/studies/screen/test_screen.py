@@ -161,12 +161,12 @@ def test_jobs_past_the_limits_are_refused(columns, message):
 
 def test_min_effect_is_tested_and_not_filtered():
     """At the bound, half of the estimates lie beyond it."""
-    x, *noise = np.random.default_rng(0).standard_normal((301, 2000))
+    x, *noise = np.random.default_rng(0).standard_normal((602, 2000))
     table = {"x": x, "large": x + noise[0], **{f"y{i}": 0.2 * x + 0.96**0.5 * e for i, e in enumerate(noise[1:])}}
     results = screen(table, x="x", min_effect=0.2, correction="none")
-    assert results["y"][0] == "large" and results["significant"][1:].mean() <= at_most(0.05, 299)
+    assert results["y"][0] == "large" and results["significant"][1:].mean() <= at_most(0.05, 600)
     covered = (results["effect_low"] < 0.2) & (results["effect_high"] > 0.2)
-    assert at_least(0.95, 299) <= covered[1:].mean() < 1 and screen(table, x="x")["significant"].all()
+    assert at_least(0.95, 600) <= covered[1:].mean() < 1 and screen(table, x="x")["significant"].all()
 
 
 @pytest.mark.parametrize(("rows", "method"), [(60, "monte-carlo"), (50_000, "auto")])

@@ -31,7 +31,8 @@ def holds_over_seeds(search, true, pairs, seeds=5):
     """Every true link is found each time, and no more false ones than the level of `links` allows among the `pairs`."""
     found = [search(rng) for rng in np.random.default_rng(0).spawn(seeds)]
     assert all(true <= each for each in found)
-    assert sum(len(each - true) for each in found) <= at_most(0.001, seeds * pairs) * seeds * pairs
+    trials = seeds * pairs
+    assert sum(len(each - true) for each in found) / trials <= at_most(0.001, trials, catches=0.15)
 
 
 @pytest.mark.parametrize("search", ["auto", "pc"])

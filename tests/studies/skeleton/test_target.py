@@ -81,7 +81,7 @@ def test_a_target_with_more_neighbours_than_the_depth_gets_no_edge_to_its_grandc
         found = {name for edge in skeleton(table, target="y", max_depth=2).edges["x", "y"].rows() for name in edge}
         assert {f"cause{i}" for i in range(4)} <= found
         wrong += sum(name.startswith("grandchild") for name in found)
-    assert wrong / (3 * trials) <= at_most(0.01, 3 * trials)
+    assert wrong / (3 * trials) <= at_most(0.01, 3 * trials, catches=0.45)
 
 
 def test_a_distant_descendant_of_a_target_with_many_neighbours_is_separated_by_its_own_parents():
@@ -95,4 +95,4 @@ def test_a_distant_descendant_of_a_target_with_many_neighbours_is_separated_by_i
         found = {name for edge in skeleton(table, target="y", max_depth=2).edges["x", "y"].rows() for name in edge}
         assert {f"child{i}" for i in range(6)} <= found
         wrong += len(found & {"left", "right", "far"})
-    assert wrong / (3 * trials) <= at_most(0.01, 3 * trials)
+    assert wrong / (3 * trials) <= at_most(0.01, 3 * trials, catches=0.45)

@@ -5,7 +5,8 @@ from lpt_tasks.theory.experiments.trials import CURVES, EXPERIMENTS
 from tests.binomial import close_to
 
 PRINTED, PROGRAMMED = CURVES
-TRIALS = 100
+# The experiments with a size near 0.05 need more trials to tell it from 0.10.
+TRIALS = {1: 600, 2: 600, 3: 100}
 # Rates from an independent simulation, with 2,000 trials (150 in Experiment 3).
 EXPECTED = {
     (1, 100): [({"model": "θ = 1"}, 0.05), ({"model": "θ = n^0.6"}, 0.4), ({"model": "θ = n^0.75"}, 0.976)],
@@ -21,11 +22,11 @@ EXPECTED = {
 
 @pytest.mark.parametrize(("experiment", "n"), EXPECTED)
 def test_rates_agree_with_an_independent_simulation(experiment, n):
-    done = []
-    rates = rejection_rates({experiment: [n]}, TRIALS, advance=done.append).filter(binning="sorted")
-    assert sum(done) == TRIALS * EXPERIMENTS[experiment].tests
+    done, trials = [], TRIALS[experiment]
+    rates = rejection_rates({experiment: [n]}, trials, advance=done.append).filter(binning="sorted")
+    assert sum(done) == trials * EXPERIMENTS[experiment].tests
     for case, expected in EXPECTED[experiment, n]:
-        assert close_to(rates.filter(**case)["rate"].item(), expected, TRIALS), case
+        assert close_to(rates.filter(**case)["rate"].item(), expected, trials), case
 
 
 def test_theory_is_given_beside_the_power_in_experiment_two():
