@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lpt_tasks.core.errors import AbsentError, InputError, LockedError, UnreachableError
+from lpt_tasks.core.errors import AbsentError, InputError, LockedError, SourceChangedError, UnreachableError
 from lpt_tasks.store.faults import StoreError, cause
 
 
@@ -20,12 +20,12 @@ def is_transient(error: BaseException) -> bool:
 
 def is_expected(error: BaseException) -> bool:
     """Return whether the error is of a known kind, which one sentence explains. Any other deserves a traceback."""
-    return is_transient(error) or isinstance(error, InputError | RunError | MemoryError)
+    return is_transient(error) or isinstance(error, InputError | RunError | SourceChangedError | MemoryError)
 
 
 def describe_error(error: BaseException) -> str:
     """Describe the error in one line, for the terminal and for the `error` column of `lpt.runs`."""
-    if isinstance(error, InputError | RunError | LockedError | UnreachableError | StoreError):
+    if isinstance(error, InputError | RunError | SourceChangedError | LockedError | UnreachableError | StoreError):
         return str(error)
     if isinstance(error, MemoryError):
         return "The machine ran out of memory; lower --memory or use --sample."

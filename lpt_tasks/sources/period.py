@@ -23,7 +23,7 @@ class UnreadPeriod(Source):
         self._timeline = timeline
         self._start = start
         # The window may reach beyond the period, so its rows are always passed through `rows_of`.
-        self._window = timeline.within(start, start)
+        self._within = timeline.within(start, start)
         self.columns, self.notes, self.description = table.columns, table.notes, table.description
         self.subject = timeline.calendar.label(start)
         self.all_rows = rows
@@ -41,17 +41,17 @@ class UnreadPeriod(Source):
         if parts > 1:
             [rows] = self.fetch_blocks(names, parts, range(1), self.memory or _THINNING_GB)
         else:
-            rows = self._timeline.rows_of(self._start, self._window.read(names))
+            rows = self._timeline.rows_of(self._start, self._within.read(names))
             self.all_rows = rows.height
         positions = sample_of(rows.height, sample, self.seed)
         return rows if positions is None else rows[positions]
 
     def fetch_blocks(self, names: Sequence[str], blocks: int, wanted: range, memory: float) -> Iterator[pl.DataFrame]:
-        for block in self._window.read_blocks(names, blocks, wanted, memory):
+        for block in self._within.read_blocks(names, blocks, wanted, memory):
             yield self._timeline.rows_of(self._start, block)
 
     def extremes(self, name: str) -> pl.Series | None:
-        return self._window.extremes(name)
+        return self._within.extremes(name)
 
 
 def held_periods(timeline: Timeline, names: Sequence[str], starts: Sequence[datetime]) -> list[Source]:

@@ -78,6 +78,22 @@ def test_an_interrupted_run_resumes_from_its_finished_blocks(lpt, large, monkeyp
     assert results(large, "resumed") == results(large, "whole") != []
 
 
+def test_a_table_that_is_rewritten_between_blocks_fails_the_run_and_is_not_resumed(lpt, large, monkeypatch):
+    run = BlockWorkspace.run
+
+    def rewriting(self, batch):
+        if batch.numbers[0] == 4:
+            write_table(large, sales(-1, rows=8000))
+        return run(self, batch)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(BlockWorkspace, "run", rewriting)
+        answer = lpt(f"{SCREEN} --direct --workers 1", exits=1)
+    assert answer.out == "" and answer.err.startswith("lpt: The source") and "changed while" in answer.err
+    assert "Resuming" not in lpt(f"{SCREEN} --direct").err
+    assert query(large, "SELECT round(effect, 1) FROM lpt.latest_results WHERE x = 'a' AND y = 'b'") == [(-0.7,)]
+
+
 @pytest.mark.xdist_group("prefect")
 def test_dask_workers_read_their_own_blocks_and_a_lost_one_costs_only_its_own(lpt, large, api, tmp_path):
     from distributed import Client

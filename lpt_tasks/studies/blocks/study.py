@@ -53,6 +53,7 @@ class BlockedTable:
     """A table whose rows are dealt at random into blocks."""
 
     read: ReadBlocks
+    version: str  # tells the table from earlier versions of it, whose saved blocks must not be resumed
     rows: int
     blocks: int
     varies: Callable[[str], bool]  # whether a column may have two values somewhere in the table
@@ -94,7 +95,9 @@ class BlockScreen(Procedure[PooledEvidence]):
         cost = estimate(request.work, frame.height, one_worker, first.table.widths)
         worker_memory = cost.gigabytes + table.reading_memory
         workers = max(1, min(settings.workers or cores(), int(budget / worker_memory)))
-        identity = hashlib.sha256(ascii((first.workspace.fingerprint(), table.rows, table.blocks)).encode())
+        identity = hashlib.sha256(
+            ascii((first.workspace.fingerprint(), table.version, table.rows, table.blocks)).encode()
+        )
         one_worker = one_worker.model_copy(update={"memory": max(budget / workers, worker_memory)})
         self.workspace = BlockWorkspace(table.read, request, one_worker, self._keys, workers, identity.hexdigest())
 

@@ -79,7 +79,7 @@ class BlockWorkspace:
         self._identity = identity
 
     def fingerprint(self) -> str:
-        """A hash of the settings, the first block and the size of the table."""
+        """A hash of the settings, the first block, and the table's version and size."""
         return self._identity
 
     def run(self, batch: Batch) -> pl.DataFrame:

@@ -127,7 +127,7 @@ def _in_blocks(piece: Slice, source: Source, first_block: pl.DataFrame, blocks: 
 
     memory = reading_memory(settings)
     read = partial(source.read_blocks, piece.columns, blocks, memory=memory)
-    table = BlockedTable(read, source.rows, blocks, varies, memory)
+    table = BlockedTable(read, source.version(), source.rows, blocks, varies, memory)
     precision = DEFAULT_PRECISION if settings.precision is None else settings.precision
     # Only a screen can pool blocks, so a single test of a large table is run as a screen of one pair.
     screen = piece.study if issubclass(piece.study, ScreenStudy) else ScreenStudy
