@@ -29,9 +29,9 @@ def _commands_page() -> str:
     blocks.append(
         "This is what `lpt COMMAND --help` prints. Each flag of a job is also a key of a [job file](jobs.md)."
     )
-    rows = [f"| [`lpt {name}`](#lpt-{name}) | {summary} |" for name, summary in cli.commands().items()]
+    rows = [f"| [`lpt {name}`](#lpt-{name}) | {summary} |" for name, summary in cli.command_summaries().items()]
     blocks.append("\n".join(["| Command | Purpose |", "|---|---|", *rows]))
-    for name in cli.commands():
+    for name in cli.command_summaries():
         blocks += [f"## lpt {name}", f"```text\n{_help_of(name)}\n```"]
     return "\n\n".join(blocks) + "\n"
 

@@ -45,7 +45,7 @@ Try `lpt demo`. `lpt COMMAND -h` shows a command's usual flags, and `--help` all
 Exit codes: 0 done, 1 failed, 2 bad input, 3 findings (only with --fail-on)."""
 
 
-def commands() -> dict[str, str]:
+def command_summaries() -> dict[str, str]:
     """Every command with its summary, in the order of the help."""
     return {"demo": "See it work on a real table, with no set-up", **KINDS, **_TOOLS}
 
@@ -89,7 +89,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(name: str = "--help", *arguments: str) -> int:
     if name in ("-h", "--help", "help"):
-        lines = [f"  {command:<11}{summary}" for command, summary in commands().items()]
+        lines = [f"  {command:<11}{summary}" for command, summary in command_summaries().items()]
         print(_HELP.format(commands="\n".join(lines)))
         return 0
     if name == "--version":
@@ -97,8 +97,8 @@ def _dispatch(name: str = "--help", *arguments: str) -> int:
 
         print(f"lpt {version('adaptive-lpt')}")
         return 0
-    if name not in commands():
-        raise unknown("command", name.partition("://")[0], commands())  # the rest of a URL may hold a password
+    if name not in command_summaries():
+        raise unknown("command", name.partition("://")[0], command_summaries())  # the rest of a URL may hold a password
     from .flags import call
 
     if name in KINDS:

@@ -50,6 +50,9 @@ class UnreadPeriod(Source):
         for block in self._within.read_blocks(names, blocks, wanted, memory):
             yield self._timeline.rows_of(self._start, block)
 
+    def version(self) -> str:
+        return self._within.version()
+
     def extremes(self, name: str) -> pl.Series | None:
         return self._within.extremes(name)
 

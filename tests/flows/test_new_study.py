@@ -43,7 +43,7 @@ def test_one_folder_and_one_line_make_a_command_a_job_a_monitor_and_a_report(lpt
     [line] = re.findall(r"`lpt (chain .*?)`", MANUAL)
     assert KINDS["chain"] in lpt("--help").out and "--steps" in lpt("chain -h").out
     write_funnel(0)
-    assert "No evidence of a relation in 2 tests" in lpt(line, "--name", "funnel").prose
+    assert "Explained by the given columns: 2 tests" in lpt(line, "--name", "funnel").prose
     steps = shlex.split(line)[3]
     Path("funnel.toml").write_text(f'kind = "chain"\nsource = "funnel.csv"\nsteps = "{steps}"\nfail_on = "changed"')
     write_funnel(2)

@@ -18,7 +18,7 @@ import numpy as np
 import polars as pl
 
 import lpt_tasks
-from lpt_flows.cli import commands, main
+from lpt_flows.cli import command_summaries, main
 from lpt_tasks.studies.kinds import KINDS, job_class
 
 TABLE = pl.DataFrame(np.random.default_rng(0).standard_normal((60, 3)), schema=["a", "b", "c"])
@@ -63,7 +63,7 @@ def flags():
     """The flags that are accepted. The help leaves out those that a command never follows, unless it knows of none."""
     for kind in KINDS:
         job_class(kind).unused = ()
-    for command in commands():
+    for command in command_summaries():
         for flag, value in re.findall(r"^  (--[\w-]+)(?:, --no\S+| (\S+))?", printed(command, "--help"), re.M):
             yield f"flag lpt {command} {flag}"
             yield from (f"flag lpt {command} {flag} {word}" for word in value.split("|") if "|" in value)

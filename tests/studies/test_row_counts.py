@@ -72,4 +72,4 @@ def test_the_size_of_a_sample_that_format_5_stored_as_the_row_count_is_no_baseli
         state=pl.when(~is_row_count).then("state"),
     )
     shrunk = evaluate(load(replace(sampled, source=HeldTable(shops(0, 2000), seed=0, sample=500)))).readings
-    assert opened(story([old, old, now, shrunk])) == [(3, None)]
+    assert opened(story([*7 * [old], *7 * [now], shrunk])) == [(14, None)]

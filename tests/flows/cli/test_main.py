@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from lpt_flows.cli import commands
+from lpt_flows.cli import command_summaries
 from tests.flows.processes import LPT, python
 from tests.flows.tables import sales, snapshot
 
@@ -18,7 +18,7 @@ print(code, *sorted({"numpy", "polars", "prefect", "pydantic", "rich", "duckdb"}
 def test_help_lists_every_command_without_importing_a_library():
     *text, last = python("-c", LOADED, "--help").stdout.splitlines()
     assert last == "0"
-    assert set(commands()) <= {line.split()[0] for line in text if line.startswith("  ")}
+    assert set(command_summaries()) <= {line.split()[0] for line in text if line.startswith("  ")}
 
 
 def test_bad_input_is_refused_before_prefect_is_imported(shop):
@@ -27,7 +27,7 @@ def test_bad_input_is_refused_before_prefect_is_imported(shop):
     assert "prefect" not in loaded
 
 
-@pytest.mark.parametrize("command", commands())
+@pytest.mark.parametrize("command", command_summaries())
 def test_each_command_has_help(lpt, command):
     assert lpt(f"{command} --help").out.startswith(f"usage: lpt {command}")
 
