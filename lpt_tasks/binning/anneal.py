@@ -8,13 +8,13 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.jit import kernel
-from .equal_size import blocks, equal_size_bins, short_remainders, sorted_bins
+from .equal_size import equal_size_bins, short_remainders, sorted_bins, tiles
 from .labels import LEFT_OUT
 
-# Blocks are annealed one by one, so time is linear in the rows. At this size a block stays in the processor's cache.
-BLOCK_ROWS = 4096
-# Rows swap only within their block, so a block of very large bins is enlarged to hold this many.
-FEWEST_BLOCK_BINS = 16
+# Tiles are annealed one by one, so time is linear in the rows. At this size a tile stays in the processor's cache.
+TILE_ROWS = 4096
+# Rows swap only within their tile, so a tile of very large bins is enlarged to hold this many.
+FEWEST_TILE_BINS = 16
 # A sweep offers every row one swap. Twice as many sweeps take only about 1% more off the total diameter.
 SWEEPS = 120
 # A swap costs as much as its bins have rows, so bins larger than this get fewer sweeps.
@@ -114,7 +114,7 @@ def _sweep(
             diameters[b], ends[b, 0], ends[b, 1] = new_b
 
 
-def _anneal_block(points: Floats, size: int, rng: np.random.Generator) -> Ints:
+def _anneal_tile(points: Floats, size: int, rng: np.random.Generator) -> Ints:
     """Return the rows in the order of their annealed bins. The total diameter never exceeds that of the k-d start."""
     from scipy.spatial import KDTree
 
@@ -149,10 +149,10 @@ def annealed_bins(points: Floats, strata: Ints, size: int, rng: np.random.Genera
     if points.shape[1] < 2:  # on a line, no swap improves on sorting
         return sorted_bins(points, strata, size, rng)
     labels = np.empty(len(points), np.int64)
-    bins_per_block = max(BLOCK_ROWS // size, FEWEST_BLOCK_BINS)
+    bins_per_tile = max(TILE_ROWS // size, FEWEST_TILE_BINS)
     next_label = 0
-    for rows in blocks(points, strata, size * bins_per_block):
-        members = rows[_anneal_block(points[rows], size, rng)] if len(rows) > size else rows
+    for rows in tiles(points, strata, size * bins_per_tile):
+        members = rows[_anneal_tile(points[rows], size, rng)] if len(rows) > size else rows
         labels[members] = next_label + np.arange(len(rows)) // size
         next_label += math.ceil(len(rows) / size)
     return np.where(short_remainders(labels, strata, size), LEFT_OUT, labels)

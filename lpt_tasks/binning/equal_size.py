@@ -98,8 +98,8 @@ def roughly_equal_bins(points: Floats, strata: Ints, size: int, rng: np.random.G
     return np.asarray(labels - short_remainders(labels, strata, size))
 
 
-def blocks(points: Floats, strata: Ints, size: int) -> list[Ints]:
-    """Return the sorted rows of each bin of `equal_size_bins`, as blocks for a slower binning to work on."""
+def tiles(points: Floats, strata: Ints, size: int) -> list[Ints]:
+    """Return the sorted rows of each bin of `equal_size_bins`, as tiles for a slower binning to work on."""
     labels = equal_size_bins(points, strata, size)
     rows = np.argsort(labels, kind="stable")
     return np.split(rows, boundaries(labels[rows])[1:-1])

@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from .equal_size import blocks
+from .equal_size import tiles
 from .labels import boundaries, refine
 
-# K-means takes rows × clusters steps, so larger problems are cut into k-d blocks of about this many clusters.
-BLOCK_CLUSTERS = 256
+# K-means takes rows × clusters steps, so larger problems are cut into k-d tiles of about this many clusters.
+TILE_CLUSTERS = 256
 # Points are rounded to this many digits of their extent. scikit-learn computes |a - b|² as |a|² - 2ab + |b|², which
 # tells points apart only to about 1e-8 of their extent.
 DIGITS = 6
@@ -62,11 +62,11 @@ def kmeans_bins(points: Floats, strata: Ints, size: int, rng: np.random.Generato
     edges = boundaries(strata)
     with threadpool_limits(1, "openmp"):  # the order of sums, and so the clusters, would vary with the threads
         for start, stop in pairwise(edges):
-            block_count = math.ceil((stop - start) / (BLOCK_CLUSTERS * size))
-            block_size = math.ceil((stop - start) / block_count)
+            tile_count = math.ceil((stop - start) / (TILE_CLUSTERS * size))
+            tile_size = math.ceil((stop - start) / tile_count)
             next_label = start
-            for block in blocks(points[start:stop], strata[start:stop], block_size):
-                rows = start + block
+            for tile in tiles(points[start:stop], strata[start:stop], tile_size):
+                rows = start + tile
                 labels[rows] = next_label + _cluster(points[rows], counts[rows], size, rng)
                 next_label += len(rows)
     return np.repeat(labels, counts)

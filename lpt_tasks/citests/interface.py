@@ -25,7 +25,7 @@ class Cost:
     permutes: bool  # whether every pair draws permutations
 
 
-class CITest[Block](ABC):
+class CITest[Strip](ABC):
     """A test that is bound to one Z, and answers for any pairs of columns."""
 
     def __init__(
@@ -51,15 +51,15 @@ class CITest[Block](ABC):
     def cost(rows: int, settings: MethodSettings) -> Cost: ...
 
     @abstractmethod
-    def prepare(self, columns: Sequence[Column]) -> Block:
-        """Do the work that each column needs by itself, and return it as a block for `pairs`.
+    def prepare(self, columns: Sequence[Column]) -> Strip:
+        """Do the work that each column needs by itself, and return it as a strip for `pairs`.
 
-        A block that is worth caching gives its size in `nbytes`.
+        A strip that is worth caching gives its size in `nbytes`.
         """
 
     @abstractmethod
     def pairs(
-        self, x: Block, y: Block, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
+        self, x: Strip, y: Strip, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
     ) -> Records:
         """Test the column `left[i]` of `x` against the column `right[i]` of `y`, and return a record for each i.
 

@@ -1,6 +1,7 @@
 """Grouping tests into batches.
 
-Tests with the same conditioning set share their bins, and the tests of a block of columns share its fits.
+Tests with the same conditioning set share their bins. The columns are cut into strips of a few columns each, which are
+fitted together, and all the tests of a strip share its fits.
 """
 
 from __future__ import annotations
@@ -18,10 +19,10 @@ from ..citests.interface import Cost
 from ..core.arrays import Floats, Ints
 from ..core.results import Triple
 from ..estimates.pair import Wanted
-from .cost import block_size
+from .cost import strip_width
 
 _BATCH = 0.3  # the seconds of work in a batch: enough to be worth a task and a checkpoint
-_BLOCKS_AT_ONCE = 8  # blocks of columns are taken this many at a time, so that few are in memory at once
+_STRIPS_AT_ONCE = 8  # strips of columns are taken this many at a time, so that few are in memory at once
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class PairSet:
 
 @dataclass(frozen=True)
 class Chunk:
-    """The tests of one pair set between two blocks of columns, `x` and `y`. They are run in one call."""
+    """The tests of one pair set between two strips of columns, `x` and `y`. They are run in one call."""
 
     given: tuple[str, ...]
     subset: str | None
@@ -126,8 +127,8 @@ def make_batches(
         width = np.array([widths[name] for name in pair_set.names])
         permutation_costs = cost.permutation * permutations * width[pair_set.left] * width[pair_set.right]
         costs = cost.permutes * (cost.pair + permutation_costs)
-        block_bounds = _cut(width, block_size(rows))
-        for chunk, permuting in _chunks(pair_set, block_bounds, costs):
+        strip_bounds = _cut(width, strip_width(rows))
+        for chunk, permuting in _chunks(pair_set, strip_bounds, costs):
             chunks.append(chunk)
             # A chunk of a large pair set may have to wait for another's fits, so it is a batch by itself.
             fitting = (cost.given + width.sum() * cost.column) * (1 + len(chunk.given) / 2)
@@ -154,15 +155,15 @@ def _cut(costs: Floats | Ints, most: float) -> Ints:
 def _chunks(pair_set: PairSet, bounds: Ints, costs: Floats) -> Iterator[tuple[Chunk, float]]:
     """Yield the chunks of a pair set, each with the cost of its permutations.
 
-    `bounds` cuts the columns into blocks. The tests between two blocks are split further if their permutations would
+    `bounds` cuts the columns into strips. The tests between two strips are split further if their permutations would
     take longer than one batch.
     """
     count = len(bounds) - 1
-    block_of = np.repeat(np.arange(count), np.diff(bounds))
-    block_pair = block_of[pair_set.left] * count + block_of[pair_set.right]  # a code for each test's two blocks
-    order = np.argsort(block_pair, kind="stable")
-    groups = np.split(order, boundaries(block_pair[order])[1:-1])
-    tests_between = {divmod(int(block_pair[group[0]]), count): group for group in groups}
+    strip_of = np.repeat(np.arange(count), np.diff(bounds))
+    strip_pair = strip_of[pair_set.left] * count + strip_of[pair_set.right]  # a code for each test's two strips
+    order = np.argsort(strip_pair, kind="stable")
+    groups = np.split(order, boundaries(strip_pair[order])[1:-1])
+    tests_between = {divmod(int(strip_pair[group[0]]), count): group for group in groups}
     for i, j in sorted(tests_between, key=_priority):
         x = tuple(pair_set.names[bounds[i] : bounds[i + 1]])
         y = tuple(pair_set.names[bounds[j] : bounds[j + 1]])
@@ -170,15 +171,15 @@ def _chunks(pair_set: PairSet, bounds: Ints, costs: Floats) -> Iterator[tuple[Ch
         for chosen in np.split(tests, _cut(costs[tests], _BATCH)[1:-1]):
             left = pair_set.left[chosen] - bounds[i]
             right = pair_set.right[chosen] - bounds[j]
-            shared = len(chosen) < len(block_pair)
+            shared = len(chosen) < len(strip_pair)
             chunk = Chunk(pair_set.given, pair_set.subset, x, y, left, right, shared, pair_set.raw, pair_set.wanted)
             yield chunk, costs[chosen].sum()
 
 
-def _priority(blocks: tuple[int, int]) -> tuple[int, bool, tuple[int, int]]:
-    """Return the sort key of a pair of blocks.
+def _priority(strips: tuple[int, int]) -> tuple[int, bool, tuple[int, int]]:
+    """Return the sort key of a pair of strips.
 
-    Tests within a block come before tests between blocks, so that the workers start by fitting different blocks.
+    Tests within a strip come before tests between strips, so that the workers start by fitting different strips.
     """
-    i, j = blocks
-    return max(i, j) // _BLOCKS_AT_ONCE, i != j, blocks
+    i, j = strips
+    return max(i, j) // _STRIPS_AT_ONCE, i != j, strips

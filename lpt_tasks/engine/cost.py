@@ -1,4 +1,4 @@
-"""The memory budget, the blocks of columns that keep to it, and what a job is likely to cost."""
+"""The memory budget, the strips of columns that keep to it, and what a job is likely to cost."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class CostEstimate:
     cache: int  # bytes that may hold designs and features between batches
 
 
-def block_size(rows: int) -> int:
+def strip_width(rows: int) -> int:
     """Return how many columns are fitted together.
 
     The number depends only on `rows`, and not on the available memory, so that no result depends on the machine.
@@ -73,11 +73,11 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
     budget = budget_of(settings)
     columns, sets = work.columns, work.sets
     total_width = sum(widths) or columns
-    block = min(block_size(rows) + max(widths, default=1) - 1, total_width)
+    strip = min(strip_width(rows) + max(widths, default=1) - 1, total_width)
     design = rows * _design_bytes(work.largest_set)
     # With one conditioning set, all workers share one design. With several, each worker holds its own.
     held = _FIXED + 8 * rows * columns + _RESULT * work.tests + design * (sets == 1)
-    each_worker = rows * block * (_WORKING + 2 * _FEATURES) + design * (sets > 1)
+    each_worker = rows * strip * (_WORKING + 2 * _FEATURES) + design * (sets > 1)
     if held + each_worker > budget:
         raise OverBudgetError(
             f"This job needs about {(held + each_worker) / GIGABYTE:.2g} GB for {rows:,} rows of {columns:,} columns, "
@@ -87,7 +87,7 @@ def estimate(work: Workload, rows: int, settings: StudySettings, widths: Sequenc
     workers = min(settings.workers or cores(), workers_that_fit)
     spare = budget - held - workers * each_worker
     cache = min(spare, rows * total_width * _FEATURES * 2 + 2 * design) + design * (sets == 1)
-    cached_width = max(total_width - 2 * workers * block, 0)  # each worker already holds two blocks
+    cached_width = max(total_width - 2 * workers * strip, 0)  # each worker already holds two strips
     used = held + workers * each_worker + min(spare, rows * cached_width * _FEATURES)
 
     cost = chosen_test(settings).cost(rows, settings)

@@ -67,13 +67,13 @@ def _work(workspace: Workspace, chunk: Chunk, permutations: int, fitted: set[obj
     rows = workspace.rows if chunk.subset is None else len(workspace.subsets[chunk.subset])
     cost = chosen_test(workspace.settings).cost(rows, workspace.settings)
     fitting = 0.0
-    for block in {(), chunk.x, chunk.y}:  # the empty block stands for the design of Z
-        fit = chunk.subset, chunk.given, block
+    for strip in {(), chunk.x, chunk.y}:  # the empty strip stands for the design of Z
+        fit = chunk.subset, chunk.given, strip
         if chunk.shared and fit in fitted:
             continue
         fitted.add(fit)
-        if block:
-            fitting += cost.column * sum(width(workspace.columns[name]) for name in block)
+        if strip:
+            fitting += cost.column * sum(width(workspace.columns[name]) for name in strip)
         else:
             fitting += cost.given
     fitting *= 1 + len(chunk.given) / 2 if chunk.given else _PLAIN

@@ -105,9 +105,9 @@ class Workspace:
         key = chunk.subset, chunk.given, chunk.raw
         threads = self.workers if chunk.shared else 1
         test = cache.get(key, lambda: chosen_test(settings, dependence)(z, rows, settings, dependence, threads))
-        x_block = cache.get((key, chunk.x), lambda: test.prepare(x))
-        y_block = x_block if chunk.y == chunk.x else cache.get((key, chunk.y), lambda: test.prepare(y))
-        return test.pairs(x_block, y_block, chunk.left, chunk.right, permutations, chunk.wanted)
+        x_strip = cache.get((key, chunk.x), lambda: test.prepare(x))
+        y_strip = x_strip if chunk.y == chunk.x else cache.get((key, chunk.y), lambda: test.prepare(y))
+        return test.pairs(x_strip, y_strip, chunk.left, chunk.right, permutations, chunk.wanted)
 
 
 def _code_hash() -> str:

@@ -64,7 +64,7 @@ def jobs_of_another_store(stored: pl.DataFrame, published: pl.DataFrame, deleted
 
 
 class Merge:
-    """The plan for merging the store's runs with the published runs.
+    """How the store's runs are merged with the published runs.
 
     Every view has a `run_id`, so each view is merged by choosing the runs that each side contributes.
     """

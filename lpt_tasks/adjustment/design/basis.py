@@ -40,7 +40,7 @@ _BUMP_RANGE = 3.2
 
 
 @dataclass(frozen=True)
-class _Family:
+class _FunctionSet:
     """Functions of one kind. `prior` is their scale in the ridge penalty: a larger one is shrunk less."""
 
     size: int
@@ -50,7 +50,7 @@ class _Family:
 
 
 class _Penalties(NamedTuple):
-    """What the ridge penalty needs to know of the functions. `prior` and `approximate` are as in `_Family`."""
+    """What the ridge penalty needs to know of the functions. `prior` and `approximate` are as in `_FunctionSet`."""
 
     linear: int  # the number of linear terms, which come first
     prior: Floats
@@ -82,16 +82,16 @@ class Basis:
 
     @classmethod
     def of(cls, z: Confounders, cells: Cells, bins: Cells, threads: int = 1) -> Basis:
-        families = [family for family in _families(z) if family.size]
-        sizes = [family.size for family in families]
+        function_sets = [each for each in _function_sets(z) if each.size]
+        sizes = [each.size for each in function_sets]
         matrix = np.empty((len(z.strata), sum(sizes)), np.float32)
 
         def fill(rows: slice) -> None:
-            matrix[rows] = np.concatenate([family.evaluate(rows) for family in families]).T
+            matrix[rows] = np.concatenate([each.evaluate(rows) for each in function_sets]).T
 
         _by_chunks(fill, len(matrix), threads)
-        prior = np.repeat([family.prior for family in families], sizes)
-        approximate = np.repeat([family.approximate for family in families], sizes)
+        prior = np.repeat([each.prior for each in function_sets], sizes)
+        approximate = np.repeat([each.approximate for each in function_sets], sizes)
         return cls(matrix, _Penalties(len(z.points), prior, approximate), cells, bins, threads)
 
     def take(self, rows: Ints, cells: Cells, bins: Cells) -> Basis:
@@ -133,7 +133,7 @@ def smooth_functions(z: Confounders) -> Floats:
     """Return the basis with a row for each function, times its prior scale, for a fit with its own row weights."""
     functions = [z.points[:0]]
     if z.free or z.additive:
-        functions += [family.prior * family.evaluate(slice(None)) for family in _families(z) if family.size]
+        functions += [each.prior * each.evaluate(slice(None)) for each in _function_sets(z) if each.size]
     return np.vstack(functions)
 
 
@@ -142,18 +142,18 @@ def _by_chunks[T](work: Callable[[slice], T], n: int, threads: int) -> list[T]:
     return in_threads(work, chunks, threads if len(chunks) >= 2 * threads else 1)
 
 
-def _families(z: Confounders) -> Iterator[_Family]:
-    """Yield the families of the basis: linear terms, logarithms, monomials, bumps, and effects of factor levels."""
+def _function_sets(z: Confounders) -> Iterator[_FunctionSet]:
+    """Yield the basis in sets: linear terms, logarithms, monomials, bumps, and effects of factor levels."""
     d, n = z.points.shape
     points, raw = z.points.astype(np.float32), z.raw.astype(np.float32)
     rescaled = [j for j in range(d) if not np.array_equal(points[j], raw[j])]
     # The numbers of bumps are proportional to about n^(1/5), up to `_LARGEST_AT` rows. `growth` is 1 at 500 rows.
     effective_rows = min(n, _LARGEST_AT * math.sqrt(_LARGEST_AT / n))
     growth = max(effective_rows / 500, 0.1) ** 0.2
-    yield _Family(size=d, prior=_UNSHRUNK, evaluate=lambda rows: points[:, rows], approximate=False)
-    yield _Family(size=len(rescaled), prior=3.0, evaluate=lambda rows: raw[rescaled, rows])
+    yield _FunctionSet(size=d, prior=_UNSHRUNK, evaluate=lambda rows: points[:, rows], approximate=False)
+    yield _FunctionSet(size=len(rescaled), prior=3.0, evaluate=lambda rows: raw[rescaled, rows])
     logs = z.logs.astype(np.float32)
-    yield _Family(size=len(logs), prior=3.0, evaluate=lambda rows: logs[:, rows])
+    yield _FunctionSet(size=len(logs), prior=3.0, evaluate=lambda rows: logs[:, rows])
     yield _monomials(points, degree=2, prior=0.5, limit=min(n // 3, 350))
     yield _monomials(points, degree=3, prior=0.08, limit=min(n // 12, 56))
     if rescaled:
@@ -177,7 +177,7 @@ def _families(z: Confounders) -> Iterator[_Family]:
         yield from _by_levels([*z.factors, *z.additive, *crossed], points[z.free], prior=0.7, limit=min(n // 5, 120))
 
 
-def _monomials(points: Floats, degree: int, prior: float, limit: int) -> _Family:
+def _monomials(points: Floats, degree: int, prior: float, limit: int) -> _FunctionSet:
     """Return all monomials of one degree.
 
     If there are more than `limit`, only the pure powers are returned, or nothing if those also exceed `limit`.
@@ -189,7 +189,7 @@ def _monomials(points: Floats, degree: int, prior: float, limit: int) -> _Family
     else:
         powers = d if d <= limit else 0
         axes = np.repeat(np.arange(powers), degree).reshape(-1, degree)
-    return _Family(len(axes), prior, lambda rows: points[:, rows][axes.T].prod(axis=0))
+    return _FunctionSet(len(axes), prior, lambda rows: points[:, rows][axes.T].prod(axis=0))
 
 
 def _gaussian(exponent: Floats) -> Floats:
@@ -197,15 +197,17 @@ def _gaussian(exponent: Floats) -> Floats:
     return np.exp(np.maximum(exponent, np.float32(-20), out=exponent), out=exponent)
 
 
-def _bumps(values: Floats, count: int) -> _Family:
+def _bumps(values: Floats, count: int) -> _FunctionSet:
     """Gaussian bumps along one axis, as wide as they are far apart."""
     low, high = max(values.min(), -_BUMP_RANGE), min(values.max(), _BUMP_RANGE)
     width = np.float32(max(high - low, 0.1) / max(count - 1, 1) * 1.4)
     centres = (np.linspace(low, high, count, dtype=np.float32) / width)[:, None]
-    return _Family(size=count, prior=1.5, evaluate=lambda rows: _gaussian(-np.square(values[rows] / width - centres)))
+    return _FunctionSet(
+        size=count, prior=1.5, evaluate=lambda rows: _gaussian(-np.square(values[rows] / width - centres))
+    )
 
 
-def _radial_bumps(points: Floats, count: int) -> _Family:
+def _radial_bumps(points: Floats, count: int) -> _FunctionSet:
     """Gaussian bumps in all axes at once, around centres that cover the data evenly."""
     # Sample the candidate centres by a hash of their coordinates. Within a bin the rows keep the table's order, so a
     # sample by position would depend on that order.
@@ -224,7 +226,7 @@ def _radial_bumps(points: Floats, count: int) -> _Family:
         # Minus the squared distance from a centre c to a point p is 2 c·p - |c|² - |p|².
         return _gaussian(2 * scaled @ chunk - offsets - np.square(chunk).sum(axis=0))
 
-    return _Family(size=len(centres), prior=1.0, evaluate=evaluate)
+    return _FunctionSet(size=len(centres), prior=1.0, evaluate=evaluate)
 
 
 @kernel
@@ -248,7 +250,7 @@ def _spread_out(points: Floats, count: int) -> tuple[Floats, float]:
     return centres, math.sqrt(nearest[farthest])
 
 
-def _by_levels(factors: list[Ints], functions: Floats, prior: float, limit: int) -> Iterator[_Family]:
+def _by_levels(factors: list[Ints], functions: Floats, prior: float, limit: int) -> Iterator[_FunctionSet]:
     """Yield, for each factor, the products of `functions` with the indicators of its largest levels.
 
     At most `limit` products are made in all. Factors with fewer levels are served first.
@@ -263,7 +265,7 @@ def _by_levels(factors: list[Ints], functions: Floats, prior: float, limit: int)
             yield _by_level(codes, levels, functions, prior)
 
 
-def _by_level(codes: Ints, levels: Ints, functions: Floats, prior: float) -> _Family:
+def _by_level(codes: Ints, levels: Ints, functions: Floats, prior: float) -> _FunctionSet:
     size = len(levels) * len(functions)
 
     def evaluate(rows: slice) -> Floats:
@@ -271,4 +273,4 @@ def _by_level(codes: Ints, levels: Ints, functions: Floats, prior: float) -> _Fa
         products: Floats = indicators[:, None] * functions[:, rows]
         return products.reshape(size, -1)
 
-    return _Family(size, prior, evaluate, approximate=False)
+    return _FunctionSet(size, prior, evaluate, approximate=False)

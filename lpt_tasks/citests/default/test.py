@@ -18,15 +18,15 @@ from ...settings.analysis import MethodSettings
 from ...structure.model import INDEPENDENT, Dependence, Key, Structure
 from ..interface import CITest, Cost
 from ..records import MONITORED, NAIVE, Records, blank
-from .adjust.block import Block
+from .adjust.strip import Strip
 from .describe.copies import mark_copies
 from .null.interface import Options
-from .plan import within
-from .plan.calendar import measured_rows
 from .question import Answers, Pairs, Question, answer
+from .setup import within
+from .setup.calendar import measured_rows
 
 
-class DefaultTest(CITest[Block]):
+class DefaultTest(CITest[Strip]):
     """Most pairs are answered by one question, on all rows. Three kinds need another:
 
     - a pair with many gaps is asked on the rows that both columns have;
@@ -46,8 +46,8 @@ class DefaultTest(CITest[Block]):
         self._question = Question(self.z, self.rows, settings, dependence, threads)
         # Only the latest question with keys among its given columns is kept, which bounds the memory.
         self._given_keys: dict[tuple[Key, ...], Question] = {}
-        plan = self._question.plans.plain
-        self.nbytes = plan.design.nbytes if plan else 0
+        setup = self._question.setups.plain
+        self.nbytes = setup.design.nbytes if setup else 0
 
     @staticmethod
     def cost(rows: int, settings: MethodSettings) -> Cost:
@@ -59,19 +59,19 @@ class DefaultTest(CITest[Block]):
             permutes=settings.method == "monte-carlo",
         )
 
-    def prepare(self, columns: Sequence[Column]) -> Block:
-        return self._question.block(columns)
+    def prepare(self, columns: Sequence[Column]) -> Strip:
+        return self._question.strip(columns)
 
     def joint(
         self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
     ) -> Records:
         """Test every column of `x` against every column of `y`, and merge those records into one."""
-        block = self.prepare([*x, *y])
+        strip = self.prepare([*x, *y])
         left, right = np.divmod(np.arange(len(x) * len(y)), len(y))
-        return joint_record(self.pairs(block, block, left, len(x) + right, permutations, wanted))
+        return joint_record(self.pairs(strip, strip, left, len(x) + right, permutations, wanted))
 
     def pairs(
-        self, x: Block, y: Block, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
+        self, x: Strip, y: Strip, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
     ) -> Records:
         pairs = Pairs(x, y, left, right)
         names = [column.name for column in self.z]

@@ -23,10 +23,10 @@ from lpt_tasks.citests.default.describe.effects import root_with_error
 from lpt_tasks.citests.default.null.permutation import _laws
 from lpt_tasks.citests.default.null.sandwich import sandwich_variance
 from lpt_tasks.citests.default.parts import WEIGHTS, combined
-from lpt_tasks.citests.default.plan.plans import Plans
 from lpt_tasks.citests.default.score.by_unit import sums_by_unit
 from lpt_tasks.citests.default.score.products import products_of
 from lpt_tasks.citests.default.score.terms import Terms
+from lpt_tasks.citests.default.setup.setups import Setups
 from lpt_tasks.columns.typed import Column
 from lpt_tasks.settings.analysis import MethodSettings
 from lpt_tasks.structure.model import Key, Structure
@@ -39,8 +39,8 @@ def rng():
     return np.random.default_rng(0)
 
 
-def plans_for(*z, n=N):
-    return Plans([Column(f"z{i}", values) for i, values in enumerate(z)], np.arange(n), MethodSettings())
+def setups_for(*z, n=N):
+    return Setups([Column(f"z{i}", values) for i, values in enumerate(z)], np.arange(n), MethodSettings())
 
 
 def labels(name, codes):
@@ -61,10 +61,10 @@ def test_parts_are_joined_by_a_weighted_cauchy_combination():
 def test_sums_by_unit_are_those_of_the_weighed_features_and_add_over_blocks_of_rows(rng):
     unit, z = rng.integers(30, size=N), rng.standard_normal(N)
     gappy = np.where(rng.random(N) < 0.1, np.nan, rng.standard_normal(30)[unit] + z + rng.standard_normal(N))
-    plan = plans_for(z).under(Structure((Key("unit", unit),)))
-    features = Features(plan, [Column("x", gappy), labels("y", rng.integers(3, size=N))])
-    terms, units = first_pair(features), plan.flips[0]
-    weighed = unit_features(plan, [(features, np.arange(5))])
+    setup = setups_for(z).under(Structure((Key("unit", unit),)))
+    features = Features(setup, [Column("x", gappy), labels("y", rng.integers(3, size=N))])
+    terms, units = first_pair(features), setup.flips[0]
+    weighed = unit_features(setup, [(features, np.arange(5))])
     values = (features.values * weighed.factors[:, units] + weighed.shifts[:, units]) * (features.values != 0)
     bounds = np.array([0, 100, 100, 700, N])
     sums, squares = sums_by_unit(weighed, terms.a, terms.b, units, bounds)
@@ -85,7 +85,7 @@ def test_no_unit_keeps_much_over_twice_the_mean_weight():
 
 def test_the_error_of_a_correlation_is_that_of_the_jackknife(rng):
     x, noise = rng.standard_t(5, (2, 400))
-    features = Features(plans_for(n=400).plain, [Column("x", x), Column("y", x * np.abs(noise) + noise)])
+    features = Features(setups_for(n=400).plain, [Column("x", x), Column("y", x * np.abs(noise) + noise)])
     terms = first_pair(features)
     a, b = features.values[terms.a[0]], features.values[terms.b[0]]
     each = [np.corrcoef(np.delete(a, i), np.delete(b, i))[0, 1] for i in range(400)]
@@ -95,14 +95,14 @@ def test_the_error_of_a_correlation_is_that_of_the_jackknife(rng):
 
 def test_rows_that_are_missing_in_both_columns_raise_the_variance_by_their_share(rng):
     x, y = np.where(np.arange(N) % 4 == 0, np.nan, rng.standard_normal((2, N)))
-    features = Features(plans_for().plain, [Column("x", x), Column("y", y)])
+    features = Features(setups_for().plain, [Column("x", x), Column("y", y)])
     products = products_of(features, features)
     assert products.rows[0, 1] == 900 and products.noisy_in_both[0, 2] == pytest.approx(4 / 3, rel=1e-4)
 
 
 def test_a_table_of_even_labels_has_pearsons_law_and_cramers_v(rng):
     x, y = np.divmod(rng.permutation(N) % 12, 4)
-    terms = first_pair(Features(plans_for().plain, [labels("x", x), labels("y", y)]))
+    terms = first_pair(Features(setups_for().plain, [labels("x", x), labels("y", y)]))
     scale, shift = _laws(terms, np.full(12, 4.0))[0]
     assert (12 * (1 - shift) / scale, shift) == pytest.approx((2 * 3, 0), abs=1e-3)
     y = np.where(rng.random(N) < 0.5, x, y % 3)
@@ -154,8 +154,8 @@ def test_the_means_of_units_lose_their_weighted_mean_in_each_stratum(rng):
 
 
 def test_terms_beside_the_ridge_are_a_ridge_that_does_not_penalise_them(rng):
-    plan = plans_for(*rng.standard_normal((2, N))).plain
-    design, observed = plan.design, plan.complete
+    setup = setups_for(*rng.standard_normal((2, N))).plain
+    design, observed = setup.design, setup.complete
     term = Term("hinge", 0, 0.3, Term("side", 1, -0.2), 0.1)
     values = np.maximum(design.axes[0] - 0.3, 0) * (np.sign(design.axes[1] + 0.2) - 0.1)
     np.testing.assert_allclose(term.values(design.axes), values, atol=1e-5)
@@ -172,6 +172,6 @@ def test_terms_beside_the_ridge_are_a_ridge_that_does_not_penalise_them(rng):
 
 def test_a_jump_that_is_learned_on_a_sample_is_fitted_on_all_rows(rng):
     z, (a, b) = rng.standard_normal((40_000, 4)), rng.standard_normal((2, 40_000))
-    assert len(plans_for(*z.T, n=40_000).plain.design.learning.everywhere) < 15_000
+    assert len(setups_for(*z.T, n=40_000).plain.design.learning.everywhere) < 15_000
     jump = 4 * (z[:, 0] > 0.3) * (z[:, 1] < 0.5)
     assert ci_test(jump + a, jump + b, z).effect == pytest.approx(np.corrcoef(a, b)[0, 1], abs=0.005)

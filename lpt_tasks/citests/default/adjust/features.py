@@ -17,7 +17,7 @@ from ....adjustment.targets import Prepared, prepare
 from ....columns.typed import Column
 from ....core.arrays import Floats, stacked
 from ....nulls.cumulants import cross_products, power_sums
-from ..plan.plans import Plan
+from ..setup.setups import Setup
 from . import shapes
 from .row_order import RowOrder
 from .shapes import Feature
@@ -28,15 +28,15 @@ _NOTHING_LEFT = 1e-9  # Z determines a column whose features have a smaller sum 
 
 
 class Features:
-    """The features of a block of columns. Those of column c are rows `first[c]` to `first[c + 1]` of `values`.
+    """The features of a strip of columns. Those of column c are rows `first[c]` to `first[c + 1]` of `values`.
 
     The first `residuals[c]` of them are residuals, and any other is a square.
     """
 
-    def __init__(self, plan: Plan, columns: Sequence[Column]) -> None:
-        self.design = design = plan.design
+    def __init__(self, setup: Setup, columns: Sequence[Column]) -> None:
+        self.design = design = setup.design
         self.columns = columns
-        prepared = prepare(design, (column.take(plan.positions) for column in columns), plan.complete, plan.past)
+        prepared = prepare(design, (column.take(setup.positions) for column in columns), setup.complete, setup.past)
         self.status = np.array([item.status for item in prepared], object)
         self.levels = [item.levels for item in prepared]
         self.tails = np.array([item.tail_length for item in prepared])

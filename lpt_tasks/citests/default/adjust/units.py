@@ -11,7 +11,7 @@ from ....core.arrays import Floats, Ints
 from ....core.codes import count_groups
 from ....core.jit import kernel
 from ....structure.groups import group_sizes, group_sums
-from ..plan.plans import Plan
+from ..setup.setups import Setup
 from .features import Features
 
 # With fewer units than this, their squared means are kept, for the variance under permuting the units.
@@ -22,7 +22,7 @@ _NOTHING_LEFT = 1e-4  # a feature with less than this share of its sum of square
 
 @dataclass(frozen=True)
 class UnitFeatures:
-    """Some features of one or two blocks, reweighted by unit. Each array but `group_of_row` has a row for each feature.
+    """Some features of one or two strips, reweighted by unit. Each array but `group_of_row` has a row for each feature.
 
     Within each group of rows, every value is multiplied by one factor and shifted. That keeps the
     differences inside the group, adjusts the group's mean for Z, and weights the group so that no large unit dominates.
@@ -70,13 +70,13 @@ def _write(
         out[i, slot] = (values[i] * factors[group] + shifts[group]) * mask[i]
 
 
-def unit_features(plan: Plan, sides: list[tuple[Features, Ints]]) -> UnitFeatures:
-    """Adjust the units' means for Z and weight the units, for the chosen features of each block in `sides`."""
-    design, units = plan.design, plan.units
+def unit_features(setup: Setup, sides: list[tuple[Features, Ints]]) -> UnitFeatures:
+    """Adjust the units' means for Z and weight the units, for the chosen features of each strip in `sides`."""
+    design, units = setup.design, setup.units
     assert units is not None
     masks = [features.masks[c] for features, chosen in sides for c in features.column_of[chosen]]
     # For each grouping and feature, the number of units in which the column has a value.
-    filled = [np.count_nonzero(group_sizes(masks, flip, count_groups(flip)), axis=1) for flip in plan.flips]
+    filled = [np.count_nonzero(group_sizes(masks, flip, count_groups(flip)), axis=1) for flip in setup.flips]
     counts = np.transpose(filled)
     squares_before = np.concatenate([features.squares[chosen] for features, chosen in sides])
     if units.group_of_row is None or units.between is None:

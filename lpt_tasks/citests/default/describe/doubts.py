@@ -8,9 +8,9 @@ from ....core.arrays import Bools, Floats, Ints
 from ...cautions import Caution, few_bins, few_rows
 from ..null.interface import Evidence
 from ..parts import PLAIN, VARYING
-from ..plan.plans import Plan
 from ..score.products import Products
 from ..score.terms import Terms
+from ..setup.setups import Setup
 from .effects import Effects
 
 # The constants of `suspected_bias` come from simulations of jumps, ripples and maps, and from real triples of columns.
@@ -43,9 +43,9 @@ _INFLATION, _CLEAR = 1.5, 4.0
 _SMALL_P = 0.05  # the warnings on row order and on ties are given only up to this p-value
 
 
-def fit_falls_short(plan: Plan, terms: Terms, products: Products, evidence: Evidence, effects: Effects) -> Bools:
+def fit_falls_short(setup: Setup, terms: Terms, products: Products, evidence: Evidence, effects: Effects) -> Bools:
     """Mark the pairs that could look related only because the fits missed part of the effect of Z on both columns."""
-    design, x, y, allowances = plan.design, terms.x, terms.y, evidence.allowances
+    design, x, y, allowances = setup.design, terms.x, terms.y, evidence.allowances
     if not design.untied_share:  # the bins are exact, and nothing of Z is left in them
         return np.zeros(len(terms.left), bool)
     # A pair with several cells gets one score for all of them. Its neighbours' scores are projected on the direction of
@@ -54,10 +54,10 @@ def fit_falls_short(plan: Plan, terms: Terms, products: Products, evidence: Evid
     score_of_cells = np.sqrt(np.maximum(squares - terms.cells + 1, 0))
     score = np.maximum(score_of_cells, allowances.scores[effects.term])
     neighbours = terms.over_cells(allowances.scores * allowances.neighbours) / np.sqrt(squares + 1e-20)
-    intricacy = _intricacy(plan, terms, products)
+    intricacy = _intricacy(setup, terms, products)
     jumps_and_kinks = np.minimum(x.jumps_and_kinks[terms.left], y.jumps_and_kinks[terms.right])
     is_rough = (intricacy > _ROUGH) | (jumps_and_kinks >= _ROUGH_TERMS)
-    bias = suspected_bias(neighbours * (not _neighbours_share_units(plan)), intricacy, is_rough)
+    bias = suspected_bias(neighbours * (not _neighbours_share_units(setup)), intricacy, is_rough)
     is_within_bias = (bias > 0) & (score - bias < _FINDING)
 
     plain_p, varying_p = evidence.p_values[:, PLAIN], evidence.p_values[:, VARYING]
@@ -65,7 +65,7 @@ def fit_falls_short(plan: Plan, terms: Terms, products: Products, evidence: Evid
     only_varies = (plain_p > _PLAIN_P) & (varying_p < plain_p) & is_rough & is_small
 
     little_left = np.maximum(x.residual_spread[terms.left], y.residual_spread[terms.right]) < _LITTLE_LEFT
-    by_values = little_left & _could_be_effects_of_values(plan, effects)
+    by_values = little_left & _could_be_effects_of_values(setup, effects)
     return np.asarray(is_within_bias | only_varies | by_values)
 
 
@@ -83,9 +83,9 @@ def could_be_bias(score: Floats, neighbours: Floats) -> Bools:
     return np.asarray((bias > 0) & (score - bias < _FINDING))
 
 
-def _intricacy(plan: Plan, terms: Terms, products: Products) -> Floats:
+def _intricacy(setup: Setup, terms: Terms, products: Products) -> Floats:
     """Return the intricacy of the simpler of each pair's two fits, or 0 if the fits are not strained."""
-    design = plan.design
+    design = setup.design
     sides = (terms.x, terms.left), (terms.y, terms.right)
     if design.basis is None:
         return np.zeros(len(terms.left))
@@ -98,24 +98,24 @@ def _intricacy(plan: Plan, terms: Terms, products: Products) -> Floats:
     return np.asarray(is_strained * freedom / np.sqrt(rows) / max(1, len(design.axes) / 2))
 
 
-def _neighbours_share_units(plan: Plan) -> bool:
-    design = plan.design
-    for units in plan.flips:
+def _neighbours_share_units(setup: Setup) -> bool:
+    design = setup.design
+    for units in setup.flips:
         is_same_unit = units[design.neighbours[:, 0]] == units
         if np.mean(is_same_unit[design.untied_rows]) > _SAME_UNIT:
             return True
     return False
 
 
-def _could_be_effects_of_values(plan: Plan, effects: Effects) -> Bools:
-    return np.asarray((plan.design.hidden_ties > _TIED_SHARE) & (np.abs(effects.effect) < _VALUE_EFFECT))
+def _could_be_effects_of_values(setup: Setup, effects: Effects) -> Bools:
+    return np.asarray((setup.design.hidden_ties > _TIED_SHARE) & (np.abs(effects.effect) < _VALUE_EFFECT))
 
 
-def cautions(plan: Plan, terms: Terms, products: Products, evidence: Evidence, effects: Effects, p: Floats) -> Ints:
+def cautions(setup: Setup, terms: Terms, products: Products, evidence: Evidence, effects: Effects, p: Floats) -> Ints:
     """Return each pair's bits of `Caution` for row order, concentrated variance and ties. `describe` adds the rest."""
-    design, x, y, term = plan.design, terms.x, terms.y, effects.term
+    design, x, y, term = setup.design, terms.x, terms.y, effects.term
     bits = np.zeros(len(p), np.int64)
-    if plan.units is not None:  # the warnings below are only for the test that takes rows as independent
+    if setup.units is not None:  # the warnings below are only for the test that takes rows as independent
         return bits
     rows = products.rows[terms.left, terms.right]
     score = evidence.allowances.scores[term]
@@ -130,9 +130,9 @@ def cautions(plan: Plan, terms: Terms, products: Products, evidence: Evidence, e
         variance = (x_sums @ y_sums.T)[a, b]
         squares = (x_sums**2 @ (y_sums**2).T)[a, b]
         bits |= Caution.CONCENTRATED * few_bins(variance, squares, len(design.sizes))
-        bits |= Caution.TIED * ((p <= _SMALL_P) & _could_be_effects_of_values(plan, effects))
+        bits |= Caution.TIED * ((p <= _SMALL_P) & _could_be_effects_of_values(setup, effects))
     return bits
 
 
-def has_few_rows(plan: Plan, used: Ints, complete: Ints) -> Bools:
-    return few_rows(used, complete, len(plan.design.z.free) if plan.design.untied_share else 0)
+def has_few_rows(setup: Setup, used: Ints, complete: Ints) -> Bools:
+    return few_rows(used, complete, len(setup.design.z.free) if setup.design.untied_share else 0)

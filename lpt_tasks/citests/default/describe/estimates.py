@@ -9,8 +9,8 @@ import numpy as np
 from ....core.arrays import Ints
 from ....estimates.pair import Estimate, Regression, Wanted, common_weights, in_own_units, is_x_the_outcome, regress
 from ...records import Records
-from ..adjust.block import Block
-from ..plan.plans import Plan, Plans
+from ..adjust.strip import Strip
+from ..setup.setups import Setup, Setups
 
 # Above this p-value, the levels that differ most given Z do so by chance, so levels are chosen by their raw means.
 _NO_EVIDENCE = 0.05
@@ -22,42 +22,42 @@ _PERSISTENT = 0.5
 
 
 def estimates_under(
-    plan: Plan,
-    plans: Plans,
-    blocks: tuple[Block, Block],
+    setup: Setup,
+    setups: Setups,
+    strips: tuple[Strip, Strip],
     slots: Mapping[int, tuple[int, int]],
     records: Records,
     wanted: Wanted,
 ) -> dict[int, Estimate]:
-    """Estimate the pairs whose tests followed `plan`. Return the estimates by their index in `records`.
+    """Estimate the pairs whose tests followed `setup`. Return the estimates by their index in `records`.
 
     `slots` maps each such index to the slots of the pair's two columns. The plain fit is used where that will do.
     Otherwise the test's own fit is used, which takes out what the past predicts, and fits the given columns that
     identify units to the units' means.
     """
-    assert plans.plain is not None
-    units = plan.units
+    assert setups.plain is not None
+    units = setup.units
     if units and (units.withheld or units.structure.cycles):
-        fits = [plan]
-    elif plan.past:
-        fits = [plans.plain, plan]
+        fits = [setup]
+    elif setup.past:
+        fits = [setups.plain, setup]
     else:
-        fits = [plans.plain]
-    x_block, y_block = blocks
+        fits = [setups.plain]
+    x_strip, y_strip = strips
     found: dict[int, Estimate] = {}
     for fit in fits:
         pending = {i: pair for i, pair in slots.items() if i not in found}
         if not pending:
             break
-        smoother = plans.smoother(fit)
+        smoother = setups.smoother(fit)
         left = {a for a, _ in pending.values()}
         right = {b for _, b in pending.values()}
-        if x_block is y_block:
-            xs = ys = x_block.in_own_units(fit, smoother, plans.rows, left | right)
+        if x_strip is y_strip:
+            xs = ys = x_strip.in_own_units(fit, smoother, setups.rows, left | right)
         else:
-            xs = x_block.in_own_units(fit, smoother, plans.rows, left)
-            ys = y_block.in_own_units(fit, smoother, plans.rows, right)
-        flips, times = plan.groupings(smoother.design)
+            xs = x_strip.in_own_units(fit, smoother, setups.rows, left)
+            ys = y_strip.in_own_units(fit, smoother, setups.rows, right)
+        flips, times = setup.groupings(smoother.design)
         for i, (a, b) in pending.items():
             x, y, record = xs[a], ys[b], records[i]
             is_x_outcome = is_x_the_outcome(x.variable, y.variable, wanted, record["response"])

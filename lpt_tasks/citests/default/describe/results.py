@@ -13,19 +13,19 @@ from ...records import Records, blank
 from ..adjust.features import Features
 from ..null.interface import Evidence
 from ..parts import LEVELS, WEIGHTS, combine_each
-from ..plan.plans import Plan
 from ..score.products import Products
 from ..score.terms import Terms
+from ..setup.setups import Setup
 from .doubts import cautions, fit_falls_short, has_few_rows
 from .effects import effects_of
 
 _NOTABLE_P = 0.1  # a larger p-value cannot become a finding under any correction, so it is never called doubtful
 
 
-def describe(plan: Plan, terms: Terms, products: Products, evidence: Evidence, direction: int) -> Records:
+def describe(setup: Setup, terms: Terms, products: Products, evidence: Evidence, direction: int) -> Records:
     """Return a record for each pair, with its combined p-value, effect, status and warnings."""
     x, y, left, right = terms.x, terms.y, terms.left, terms.right
-    units = plan.units
+    units = setup.units
     rows = products.rows[left, right]
     p_values = _combined(evidence)
     effects = effects_of(terms, evidence, p_values, rows)
@@ -40,21 +40,21 @@ def describe(plan: Plan, terms: Terms, products: Products, evidence: Evidence, d
     records["permutations"] = evidence.permutations
     records["method"] = np.array(["moments", "monte-carlo"], object)[np.sign(evidence.permutations)]
     records["n_used"] = products.used[left, right]
-    records["bins"] = len(plan.design.sizes)
+    records["bins"] = len(setup.design.sizes)
     records["units"] = evidence.units
-    records["doubtful"] = fit_falls_short(plan, terms, products, evidence, effects) & (p_values <= _NOTABLE_P)
+    records["doubtful"] = fit_falls_short(setup, terms, products, evidence, effects) & (p_values <= _NOTABLE_P)
     for i in np.flatnonzero(effects.response >= 0).tolist():
         response = y.columns[right[i]] if effects.response[i] else x.columns[left[i]]
         records["response"][i] = response.name
-    _set_statuses(records, plan, terms, evidence)
+    _set_statuses(records, setup, terms, evidence)
     if units:
         records["units"] = units.times if units.is_series else evidence.units
-    records["n"] = rows + _rows_alone(plan, terms)
+    records["n"] = rows + _rows_alone(setup, terms)
 
-    bits = cautions(plan, terms, products, evidence, effects, p_values)
+    bits = cautions(setup, terms, products, evidence, effects, p_values)
     bits |= Caution.CONFOUNDED * records["doubtful"]
     bits |= Caution.UNSIGNED * ((terms.cells > 1) & (direction != 0))
-    bits |= Caution.FEW_ROWS * has_few_rows(plan, records["n_used"], records["n"])
+    bits |= Caution.FEW_ROWS * has_few_rows(setup, records["n_used"], records["n"])
     if units and units.structure.cycles:
         bits |= Caution.SEASONAL * (p_values > _NOTABLE_P / 2)
     bits *= records["status"] == "ok"
@@ -78,23 +78,23 @@ def _combined(evidence: Evidence) -> Floats:
     return np.asarray(np.clip(p_values, SMALLEST_P, 1))
 
 
-def _set_statuses(records: Records, plan: Plan, terms: Terms, evidence: Evidence) -> None:
+def _set_statuses(records: Records, setup: Setup, terms: Terms, evidence: Evidence) -> None:
     """Blank the records that have no answer, in place. If several reasons apply, the last one below is reported."""
     statuses = terms.x.status[terms.left], terms.y.status[terms.right]
     records[np.isnan(records["p_value"])] = blank(1, "determined")
-    if plan.units:
+    if setup.units:
         records[(evidence.units < FEWEST_UNITS) | evidence.is_emptied] = blank(1, "too_few_units")
     for status in ("determined", "constant"):
         records[(statuses[0] == status) | (statuses[1] == status)] = blank(1, status)
 
 
-def _rows_alone(plan: Plan, terms: Terms) -> Ints | int:
+def _rows_alone(setup: Setup, terms: Terms) -> Ints | int:
     """Count, for each pair, the complete rows that were left out because no other row shares their bin."""
-    if not len(plan.alone):
+    if not len(setup.alone):
         return 0
 
     def present(side: Features) -> Floats:
-        return np.array([~np.isnan(column.values[plan.alone]) for column in side.columns], np.float32)
+        return np.array([~np.isnan(column.values[setup.alone]) for column in side.columns], np.float32)
 
     in_both = present(terms.x) @ present(terms.y).T
     return np.asarray(in_both[terms.left, terms.right], np.int64)

@@ -8,12 +8,12 @@ from ....core.arrays import Floats, Ints
 from ....core.results import VARIANCE_BUCKETS
 from ..adjust.features import Features
 from ..null.interface import Evidence
-from ..plan.plans import Plan
 from ..score.terms import Terms
+from ..setup.setups import Setup
 from .effects import on_common_rows
 
 
-def sums_of(plan: Plan, terms: Terms, evidence: Evidence, rows: Ints, buckets: Ints) -> Floats:
+def sums_of(setup: Setup, terms: Terms, evidence: Evidence, rows: Ints, buckets: Ints) -> Floats:
     """Return a flat array for each pair: each term's `SUM_FIELDS`, and its score's excess in each bucket.
 
     `rows` counts the rows that both columns of each pair have. `buckets` has, for each way of grouping the table's
@@ -30,7 +30,7 @@ def sums_of(plan: Plan, terms: Terms, evidence: Evidence, rows: Ints, buckets: I
     correlation, error = on_common_rows(terms, evidence, rows)
     named = [terms.part, x_level, y_level, sign * correlation, error, sign * score, allowances.bias]
     named += [sign * skewness, kurtosis, sign * neighbours]
-    excesses = [_excesses(terms, codes[plan.positions]) * sign / np.maximum(sd, 1e-20) for codes in buckets]
+    excesses = [_excesses(terms, codes[setup.positions]) * sign / np.maximum(sd, 1e-20) for codes in buckets]
     table = np.vstack([*named, *excesses]).T.astype(np.float32)
     is_kept = (sign != 0) & (score != 0)
     sums = np.empty(len(terms.left), object)

@@ -11,11 +11,11 @@ from ....core.results import SMALLEST_P
 from ....nulls.sign_flips import sum_of_squares, sum_of_squares_law, two_sided
 from ..adjust.units import UnitFeatures, unit_features
 from ..parts import BOTH_SQUARED, PLAIN, SUM_OF_SQUARES, VARYING, WEIGHTS
-from ..plan.plans import Plan
-from ..plan.units import Units
 from ..score.by_unit import sums_by_unit
 from ..score.products import Products
 from ..score.terms import Terms
+from ..setup.setups import Setup
+from ..setup.units import Units
 from .allowances import Allowances
 from .interface import Correlations, Evidence, Options, coarse_bounds
 
@@ -42,20 +42,20 @@ class _UnitSums:
     influence: Floats  # the sum of the squared influences of the units on the correlation
 
 
-def flip_units(plan: Plan, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
+def flip_units(setup: Setup, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
     """Return the evidence from flipping the units' signs. `final` is ignored, since no permutations are drawn."""
-    design, units = plan.design, plan.units
+    design, units = setup.design, setup.units
     count = len(terms.left)
     assert units is not None
-    features, a, b = _features(plan, terms)
-    bounds = coarse_bounds(plan)
+    features, a, b = _features(setup, terms)
+    bounds = coarse_bounds(setup)
     norms = np.sqrt(features.squares[a] * features.squares[b]) + 1e-20
-    groupings = [flip % _MOST_UNITS for flip in plan.flips]
+    groupings = [flip % _MOST_UNITS for flip in setup.flips]
     summed = [_unit_sums(terms, features, a, b, codes, bounds) for codes in groupings]
     by_grouping, laws = zip(*summed, strict=True)
     sums = by_grouping[0].sums
     r = sums[0] / norms
-    variance, freedom, error = _variance(plan, units, features, a, b, by_grouping, groupings[0], bounds)
+    variance, freedom, error = _variance(setup, units, features, a, b, by_grouping, groupings[0], bounds)
     allowances = Allowances.of(terms, products, r * np.sqrt(design.n))
     scores = sums / np.sqrt(variance) * allowances.kept
     shares = np.diff(bounds) / design.n
@@ -80,14 +80,14 @@ def flip_units(plan: Plan, terms: Terms, products: Products, options: Options, f
     )
 
 
-def _features(plan: Plan, terms: Terms) -> tuple[UnitFeatures, Ints, Ints]:
+def _features(setup: Setup, terms: Terms) -> tuple[UnitFeatures, Ints, Ints]:
     """Return the features that the terms need, and the indices in them of each term's two factors."""
     if terms.x is terms.y:
         needed, places = np.unique(np.append(terms.a, terms.b), return_inverse=True)
-        return unit_features(plan, [(terms.x, needed)]), places[: len(terms.a)], places[len(terms.a) :]
+        return unit_features(setup, [(terms.x, needed)]), places[: len(terms.a)], places[len(terms.a) :]
     xs, a = np.unique(terms.a, return_inverse=True)
     ys, b = np.unique(terms.b, return_inverse=True)
-    return unit_features(plan, [(terms.x, xs), (terms.y, ys)]), a, len(xs) + b
+    return unit_features(setup, [(terms.x, xs), (terms.y, ys)]), a, len(xs) + b
 
 
 def _unit_sums(
@@ -142,7 +142,7 @@ def _joined(pieces: list[_UnitSums]) -> _UnitSums:
 
 
 def _variance(
-    plan: Plan,
+    setup: Setup,
     units: Units,
     features: UnitFeatures,
     a: Ints,
@@ -152,7 +152,9 @@ def _variance(
     bounds: Ints,
 ) -> tuple[Floats, Floats, Floats]:
     """Return each sum's variance, the effective number of units behind it, and each correlation's standard error."""
-    independent = features.squares[a] * features.squares[b] / plan.design.n + 1e-30  # the variance for independent rows
+    independent = (
+        features.squares[a] * features.squares[b] / setup.design.n + 1e-30
+    )  # the variance for independent rows
     counts = np.minimum(features.units[a], features.units[b]).T.astype(np.float64)
     in_regions = [np.count_nonzero(np.bincount(part)) for part in np.split(first_grouping, bounds[1:-1])]
     freedom = np.minimum(counts[0], np.array([_MOST_UNITS, *in_regions])[:, None])
@@ -181,14 +183,14 @@ def _variance(
     if len(by_grouping) > 1:
         other = by_grouping[1]
         count = np.clip(counts[1], 2, _MOST_UNITS)
-        shares = np.append(1, np.diff(bounds) / plan.design.n)[:, None]
+        shares = np.append(1, np.diff(bounds) / setup.design.n)[:, None]
         other_variance = (other.squares - other.sums**2 / count) * count / (count - 1)
         further = np.maximum(other_variance - shares * independent, 0)
         satterthwaite = (variance + further) ** 2 / (variance**2 / np.maximum(freedom, 1) + further**2 / count)
         variance = variance + further
         freedom = np.minimum(freedom, satterthwaite)
-        r = other.sums[0] / np.sqrt(independent * plan.design.n)
-        influence = influence + np.maximum(other.influence - np.square(1 - r * r) / plan.design.n, 0)
+        r = other.sums[0] / np.sqrt(independent * setup.design.n)
+        influence = influence + np.maximum(other.influence - np.square(1 - r * r) / setup.design.n, 0)
     error = np.sqrt(influence * freedom[0] / np.maximum(freedom[0] - 2, 1) / (1 - lost))
     return variance, freedom, error
 

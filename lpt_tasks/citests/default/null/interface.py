@@ -11,9 +11,9 @@ import numpy as np
 from ....core.arrays import Bools, Floats, Ints
 from ....estimates.pair import Wanted
 from ....settings.analysis import MethodSettings
-from ..plan.plans import Plan
 from ..score.products import Products
 from ..score.terms import Terms
+from ..setup.setups import Setup
 from .allowances import Allowances
 
 COARSE = 4  # Z is cut into this many coarse regions, few enough to be much the same in another sample
@@ -71,7 +71,7 @@ class Evidence:
 
 
 class NullDistribution(Protocol):
-    def __call__(self, plan: Plan, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
+    def __call__(self, setup: Setup, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
         """Return a p-value for each part of each pair.
 
         Permutations are drawn only for the pairs marked `final`, since the others will be tested again under a
@@ -79,9 +79,9 @@ class NullDistribution(Protocol):
         """
 
 
-def coarse_bounds(plan: Plan) -> Ints:
+def coarse_bounds(setup: Setup) -> Ints:
     """The first row of each coarse region, and the end of the last."""
-    design = plan.design
+    design = setup.design
     regions_in_each = (len(design.regions) - 1) // COARSE
     first_bins = design.regions[::regions_in_each]
     return np.asarray(design.starts[first_bins])

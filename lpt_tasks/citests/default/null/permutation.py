@@ -10,9 +10,9 @@ from ....adjustment.design.design import REGIONS
 from ....core.arrays import Bools, Floats, Ints
 from ....nulls.cumulants import cumulants
 from ..parts import LEVELS, combine_each
-from ..plan.plans import Plan
 from ..score.products import Products
 from ..score.terms import Terms
+from ..setup.setups import Setup
 from .allowances import Allowances
 from .interface import COARSE, Correlations, Evidence, Options, coarse_bounds
 from .levels import by_level
@@ -34,12 +34,12 @@ _UNREMARKABLE, _BEYOND_REACH = 0.1, 1e-3
 _LEAST_VARIANCE = 0.3
 
 
-def permute_within_bins(plan: Plan, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
+def permute_within_bins(setup: Setup, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
     """Return the evidence from moments, with Monte Carlo p-values for the `final` pairs that need them."""
-    design = plan.design
+    design = setup.design
     count = len(terms.left)
     sums = products.by_region[terms.a, terms.b]
-    moments = _cumulants(plan, terms)
+    moments = _cumulants(setup, terms)
     variances = moments[:, 0].sum(axis=1, dtype=np.float64)
     allowances = Allowances.of(terms, products, sums.sum(axis=1) / np.sqrt(variances + 1e-20))
     scales = allowances.sd_ratio * allowances.kept
@@ -57,7 +57,7 @@ def permute_within_bins(plan: Plan, terms: Terms, products: Products, options: O
         own = slice(terms.first[i], terms.first[i + 1])
         observed = sums[own], moments[own], by_moments[i]
         parts = terms.part[own], directions[i], laws[i]
-        p, used = _permute(plan, terms, i, observed, parts, options)
+        p, used = _permute(setup, terms, i, observed, parts, options)
         # If the permutations gave their smallest possible p-value and the moments give a smaller one, keep the latter.
         # Its exponential tail errs on the safe side.
         is_above_smallest = p > 1.5 / (options.permutations + 1)
@@ -66,14 +66,14 @@ def permute_within_bins(plan: Plan, terms: Terms, products: Products, options: O
 
     levels = np.full((2, count), np.nan)
     for i in np.flatnonzero(terms.is_pooled & np.isfinite(by_moments)).tolist():
-        p_values[i, LEVELS], ratio, groups = _by_level(plan, terms, i)
+        p_values[i, LEVELS], ratio, groups = _by_level(setup, terms, i)
         share = ratio**2
         variance = 8 * share * (1 - share) ** 2 / freedom[i] + 2 * groups / freedom[i] ** 2
         levels[:, i] = share, variance
 
     return Evidence(
         scores,
-        _correlations(plan, terms, sums, moments[:, 0], allowances),
+        _correlations(setup, terms, sums, moments[:, 0], allowances),
         allowances,
         p_values,
         units=products.used[terms.left, terms.right],
@@ -94,9 +94,9 @@ def _laws_of_terms(moments: Floats, allowances: Allowances) -> Floats:
     return np.array([sd, third / second**1.5, fourth / second**2])
 
 
-def _cumulants(plan: Plan, terms: Terms) -> Floats:
+def _cumulants(setup: Setup, terms: Terms) -> Floats:
     """Return (terms, 4, regions): the second, third and fourth cumulants of each sum, and its variance floor."""
-    design, x, y = plan.design, terms.x, terms.y
+    design, x, y = setup.design, terms.x, terms.y
     moments = np.empty((len(terms.a), 4, REGIONS), np.float32)
     for k, values in enumerate(cumulants(x.sums, y.sums, design.weights, design.regions)):
         moments[:, k] = values[terms.a, terms.b]
@@ -144,7 +144,7 @@ def _needs_permutations(terms: Terms, options: Options, p_values: Floats, kurtos
 
 
 def _permute(
-    plan: Plan,
+    setup: Setup,
     terms: Terms,
     i: int,
     observed: tuple[Floats, Floats, float],
@@ -152,7 +152,7 @@ def _permute(
     options: Options,
 ) -> tuple[float, int]:
     """Return the Monte Carlo p-value of pair `i`, and the number of permutations that were drawn."""
-    design, x, y = plan.design, terms.x, terms.y
+    design, x, y = setup.design, terms.x, terms.y
     left, right = terms.left[i], terms.right[i]
     x_squares = x.sums[0, x.of(left)].sum(axis=0)
     y_squares = y.sums[0, y.of(right)].sum(axis=0)
@@ -165,12 +165,12 @@ def _permute(
     return permutation_p_value(features, bounds, observed, parts, options.permutations, key)
 
 
-def _by_level(plan: Plan, terms: Terms, i: int) -> tuple[float, float, float]:
+def _by_level(setup: Setup, terms: Terms, i: int) -> tuple[float, float, float]:
     """Apply `by_level` to whichever column of pair `i` has pooled levels.
 
     If both have, the smaller p-value is doubled (Bonferroni).
     """
-    design = plan.design
+    design = setup.design
     sides = (terms.x, terms.left[i]), (terms.y, terms.right[i])
     axes = design.axes if design.untied_share else design.axes[:0]
     mask = math.prod(side.masks[c] for side, c in sides)
@@ -183,12 +183,12 @@ def _by_level(plan: Plan, terms: Terms, i: int) -> tuple[float, float, float]:
     return min(smallest_p * len(found), 1), ratio, groups
 
 
-def _correlations(plan: Plan, terms: Terms, sums: Floats, variances: Floats, allowances: Allowances) -> Correlations:
+def _correlations(setup: Setup, terms: Terms, sums: Floats, variances: Floats, allowances: Allowances) -> Correlations:
     """Return each term's correlation with its standard error, overall and in the coarse regions.
 
     `sums` and their `variances` under permutation have the shape (terms, regions).
     """
-    design = plan.design
+    design = setup.design
     norms = np.sqrt(terms.x.squares[terms.a] * terms.y.squares[terms.b]) + 1e-20
     sums, variances = (each.reshape(len(norms), COARSE, -1).sum(axis=2).T for each in (sums, variances))
     r = np.clip(sums.sum(axis=0) / norms, -1, 1)
@@ -197,7 +197,7 @@ def _correlations(plan: Plan, terms: Terms, sums: Floats, variances: Floats, all
     # Two rare flags may never coincide in the sample, which makes the sandwich variance too small. The variance under
     # permutation does count such coincidences, so it serves as a floor.
     error = np.sqrt(np.maximum(robust, np.square(1 - r * r) * permuted)) / allowances.sd_ratio
-    shares = np.maximum(np.diff(coarse_bounds(plan)) / design.n, 1e-9)[:, None]
+    shares = np.maximum(np.diff(coarse_bounds(setup)) / design.n, 1e-9)[:, None]
     # A region departs from the overall correlation by its own sum less its expected part of the total, which is in
     # proportion to the variance that the region holds.
     variance_shares = variances / (variances.sum(axis=0) + 1e-20)

@@ -1,4 +1,4 @@
-"""The sums of products of every feature of one block with every feature of another."""
+"""The sums of products of every feature of one strip with every feature of another."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ _EXACT_COUNT = 2**24  # single precision counts exactly up to this
 
 @dataclass(frozen=True)
 class Products:
-    """Sums for every feature, or every column, of one block against those of another.
+    """Sums for every feature, or every column, of one strip against those of another.
 
-    The first two axes index the blocks' features, except in `rows`, `used` and `needs_refit`, where they index columns.
+    The first two axes index the strips' features, except in `rows`, `used` and `needs_refit`, where they index columns.
     """
 
     by_region: Floats
@@ -32,7 +32,7 @@ class Products:
 
 
 def products_of(x: Features, y: Features, *, summed: bool = True) -> Products:
-    """Multiply the features of two blocks.
+    """Multiply the features of two strips.
 
     With `summed=False`, `by_region` and `needs_refit` are not computed, because the caller sums the products by unit
     instead.

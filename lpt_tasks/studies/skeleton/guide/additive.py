@@ -51,7 +51,7 @@ def _select(
     model holds none of a candidate's features, its main ones, or all. Each step makes the best such change.
 
     `given_chosen` is the covariance matrix swept on the chosen terms, and `given_child_too` is swept on the child as
-    well. A term's gain or loss is the difference between the log determinants of its blocks in these two matrices.
+    well. A term's gain or loss is the difference between the log determinants of its submatrices in these two matrices.
     """
     features = np.concatenate((features_of(starts, candidates), child))
     given_chosen = covariance[features][:, features].copy()
@@ -68,8 +68,8 @@ def _select(
             for size in (0, main_counts[candidates[k]], widths[k]):
                 if size == sizes[k] or not (has_room or sizes[k]):
                     continue
-                block = first[k] + np.arange(min(size, sizes[k]), max(size, sizes[k]))
-                change = log_determinant(given_chosen, block) - log_determinant(given_child_too, block)
+                changed = first[k] + np.arange(min(size, sizes[k]), max(size, sizes[k]))
+                change = log_determinant(given_chosen, changed) - log_determinant(given_child_too, changed)
                 added_penalty = _penalty(size * len(child), extra[k]) - _penalty(sizes[k] * len(child), extra[k])
                 change -= bic_unit * added_penalty
                 if change > best_change + _TIE:

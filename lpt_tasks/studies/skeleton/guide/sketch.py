@@ -56,19 +56,19 @@ class Sketch:
         self.codes = {c: each.codes for c, each in enumerate(features) if each.codes is not None}
 
         # In the matrix, the normal scores follow the terms of all the columns.
-        blocks = [each.terms for each in features]
+        pieces = [each.terms for each in features]
         self.responses: list[list[tuple[Ints, float]]] = []
         for first, each in zip(self.starts, features, strict=False):
             responses = [(first + np.arange(each.main_count), each.negentropy)]
             if each.scores is not None:
-                position = sum(map(len, blocks))
+                position = sum(map(len, pieces))
                 responses.append((np.array([position]), 0.0))
-                blocks.append(each.scores)
+                pieces.append(each.scores)
             self.responses.append(responses)
 
-        self.covariance = _RIDGE * np.eye(sum(map(len, blocks)))
+        self.covariance = _RIDGE * np.eye(sum(map(len, pieces)))
         for start in range(0, self.rows, _CHUNK_ROWS):
-            chunk = np.vstack([values[:, start : start + _CHUNK_ROWS] for values in blocks], dtype=np.float64)
+            chunk = np.vstack([values[:, start : start + _CHUNK_ROWS] for values in pieces], dtype=np.float64)
             self.covariance += chunk @ chunk.T / self.rows
         self._cached_log_determinant = lru_cache(maxsize=_CACHED_SETS)(self._log_determinant)
 

@@ -15,7 +15,7 @@ from ....structure.clock.series import centred, window
 from ....structure.clock.trends import Trend, stretches
 from ....structure.model import INDEPENDENT, Dependence, Structure
 from .calendar import calendar_columns, has_levels
-from .timeline import Timeline
+from .step_grid import StepGrid
 
 # If removing the trend leaves no more than this share of a column's variance, the rest is only rounding error.
 _ROUNDING_SHARE = 1e-20
@@ -37,11 +37,11 @@ class Lagged:
     """
 
     def __init__(self, columns: dict[str, Column], structure: Structure, time: Column, lags: int) -> None:
-        timeline = Timeline(columns.values(), structure, time, lags)
-        rows, series, steps, now = timeline.rows, timeline.series, timeline.steps, timeline.now
-        self.notes = timeline.notes
+        grid = StepGrid(columns.values(), structure, time, lags)
+        rows, series, steps, now = grid.rows, grid.series, grid.steps, grid.now
+        self.notes = grid.notes
         series_count = len(np.unique(series))
-        columns = {name: timeline.laid_out(column) for name, column in columns.items()}
+        columns = {name: grid.laid_out(column) for name, column in columns.items()}
         if series_count > 1:
             fixed = [name for name, column in columns.items() if _is_fixed(column.values, series)]
             self.notes += [f"Skipped the column {name!r}: it never changes within a series." for name in fixed]

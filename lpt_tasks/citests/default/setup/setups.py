@@ -1,4 +1,4 @@
-"""The plans for one Z on one set of rows: one for independent rows, and one for each structure that a pair needs."""
+"""The setups for one Z on one set of rows: one for independent rows, and one for each structure that a pair needs."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from .units import Arranger, Units
 
 
 @dataclass(frozen=True)
-class Plan:
+class Setup:
     """The bins, regression and units of a test. All are settled before any tested column is looked at."""
 
     design: Design
@@ -48,44 +48,44 @@ class Plan:
         return flips, None if times is None else times[design.rows]
 
 
-class Plans:
-    """Makes and caches the plans. `plain` is the plan for independent rows, or None if the rows are too few."""
+class Setups:
+    """Makes and caches the setups. `plain` is the setup for independent rows, or None if the rows are too few."""
 
     def __init__(self, z: Sequence[Column], rows: Ints, settings: MethodSettings, threads: int = 1) -> None:
         self.z, self.rows = z, rows
         self._settings = on_rows(settings, rows)
         self._threads = threads
         self._arranger = Arranger(z, rows)
-        self.plain = self._planned(self._arranger.given)
-        self._by_structure: dict[Structure, Plan | None] = {}
-        self._by_fit: dict[Hashable, Plan | None] = {}
+        self.plain = self._set_up(self._arranger.given)
+        self._by_structure: dict[Structure, Setup | None] = {}
+        self._by_fit: dict[Hashable, Setup | None] = {}
         self._smoothers: dict[Design, Smoother] = {}
 
-    def under(self, structure: Structure) -> Plan | None:
-        """Return the plan that allows for `structure`, or None if the rows are too few.
+    def under(self, structure: Structure) -> Setup | None:
+        """Return the setup that allows for `structure`, or None if the rows are too few.
 
-        Most structures change only the variance, and so keep the bins and the fit of the plain plan.
+        Most structures change only the variance, and so keep the bins and the fit of the plain setup.
         """
         if structure not in self._by_structure:
             units = self._arranger.arrange(structure)
-            plan = self.plain
+            setup = self.plain
             if units.withheld or len(units.row_z) > len(self.z):
                 if units.fit_key not in self._by_fit:
-                    self._by_fit[units.fit_key] = self._planned(units.row_z)
-                plan = self._by_fit[units.fit_key]
-            self._by_structure[structure] = plan and replace(plan, units=units)
+                    self._by_fit[units.fit_key] = self._set_up(units.row_z)
+                setup = self._by_fit[units.fit_key]
+            self._by_structure[structure] = setup and replace(setup, units=units)
         return self._by_structure[structure]
 
-    def smoother(self, plan: Plan) -> Smoother:
-        """Return the smoother that takes the plan's Z out of a column in its own units, for an estimate."""
-        if plan.design not in self._smoothers:
-            z = plan.units.row_z if plan.units and plan.units.fit_key else self._arranger.given
-            self._smoothers[plan.design] = Smoother.for_design(plan.design, plan.complete, z)
-        return self._smoothers[plan.design]
+    def smoother(self, setup: Setup) -> Smoother:
+        """Return the smoother that takes the setup's Z out of a column in its own units, for an estimate."""
+        if setup.design not in self._smoothers:
+            z = setup.units.row_z if setup.units and setup.units.fit_key else self._arranger.given
+            self._smoothers[setup.design] = Smoother.for_design(setup.design, setup.complete, z)
+        return self._smoothers[setup.design]
 
-    def _planned(self, z: Sequence[Column]) -> Plan | None:
+    def _set_up(self, z: Sequence[Column]) -> Setup | None:
         design = design_for(z, len(self.rows), self._settings, self._threads)
         if design is None:
             return None
         alone = np.delete(self.rows, design.rows) if design.n < len(self.rows) else self.rows[:0]
-        return Plan(design, Observed(design, design.everywhere), self.rows[design.rows], alone)
+        return Setup(design, Observed(design, design.everywhere), self.rows[design.rows], alone)

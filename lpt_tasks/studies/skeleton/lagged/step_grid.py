@@ -18,7 +18,7 @@ _FEWEST_ROWS = 10  # a search needs this many rows that have enough earlier step
 _MOST_SHARED_TIMES = 0.005
 
 
-class Timeline:
+class StepGrid:
     """The steps of all series, laid out one after another. Each position in this layout is called a place.
 
     `series`, `steps` and `rows` have an entry for each place. `rows` holds the row of the table, or -1 for an absent
