@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri
 
+from ..columns.counts import expansion
 from ..columns.typed import Column, complete_rows
 from ..core.arrays import Floats, Ints
 from ..core.codes import as_codes, count_groups, cross
@@ -22,8 +23,11 @@ from ..estimates.residuals import Adjusted
 from ..estimates.variables import Variable
 from ..settings.analysis import MethodSettings
 from ..structure.clock.steps import stretches_of
-from ..structure.model import FEWEST_UNITS, Key, Structure
+from ..structure.model import FEWEST_UNITS, INDEPENDENT, Dependence, Key, Structure
+from .default.adjust.features import Features
 from .default.parts import BOTH_SQUARED, PLAIN, VARYING, WEIGHTS, X_SQUARED, Y_SQUARED, combined
+from .default.setup.setups import Setup, Setups
+from .default.shapes import Measures, choose_shapes
 from .default.test import joint_record
 from .interface import CITest, Cost
 from .records import Records, set_estimates, to_record
@@ -31,8 +35,7 @@ from .records import Records, set_estimates, to_record
 # A category gets at most _LEVELS indicators, and the bins are grouped into at most _REGIONS regions.
 _LEVELS, _REGIONS = 12, 32
 _INFLATED = 2.0  # a key that was not declared is allowed for if it inflates the variance by more than this factor
-_NAMES_SHAPE = 0.01  # a part may name the pair's shape if its p-value is at most this
-_SHAPES = {X_SQUARED: "curved", Y_SQUARED: "curved", BOTH_SQUARED: "spread", VARYING: "varying"}
+_TAIL_ROWS = 20_000  # a number's tails are measured on a systematic sample of this many single rows
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class _Part:
     chi_squared: float
     freedom: int
     effect: float
+    cells: int  # the number of products of a feature of X with a feature of Y
 
 
 class _Strata:
@@ -102,8 +106,8 @@ class _Strata:
         if cells == 1:
             effect = sums.sum() / np.sqrt(of_a.sum() * of_b.sum() + 1e-300)
         varying_effect = np.sqrt(max(regional_chi_squared - regional_freedom, 0) / most)
-        overall = _Part(chi_squared, freedom, float(effect))
-        return overall, _Part(regional_chi_squared, int(regional_freedom), float(varying_effect))
+        overall = _Part(chi_squared, freedom, float(effect), cells)
+        return overall, _Part(regional_chi_squared, int(regional_freedom), float(varying_effect), cells)
 
     def inflation(self, a: Floats, b: Floats, units: Ints) -> float:
         """Return the variance of the sums of products when clustered by `units`, over that for independent rows."""
@@ -151,21 +155,55 @@ def _p_values(parts: dict[int, _Part], inflation: float, units: int) -> Floats:
     return p_values
 
 
-def _reported_part(parts: dict[int, _Part], p_values: Floats) -> int:
-    """Return the part with the largest effect, among the plain part and the parts that are significant."""
-    eligible = [PLAIN]
+class _Tails:
+    """Measures the tails of columns as the default test does, on a sample of the rows that the counts stand for."""
+
+    def __init__(self, z: Sequence[Column], rows: Ints, counts: Ints) -> None:
+        self._z = z
+        self._sample = rows[expansion(counts[rows], _TAIL_ROWS)]
+        self._lengths: dict[Column, float] = {}
+
+    @cached_property
+    def _setup(self) -> Setup | None:
+        z = [column.take(self._sample) for column in self._z]
+        return Setups(z, np.arange(len(self._sample)), MethodSettings.model_construct()).plain
+
+    def length(self, column: Column) -> float:
+        if column.is_category or self._setup is None:
+            return 0.0
+        if column not in self._lengths:
+            self._lengths[column] = float(Features(self._setup, [column.take(self._sample)]).tails[0])
+        return self._lengths[column]
+
+
+def _measures(parts: dict[int, _Part], p_values: Floats, n: int, inflation: float, tails: Floats) -> Measures:
+    """Return what the `parts` of one pair, on `n` rows, have measured."""
+    effects = np.zeros(len(WEIGHTS))
     for k, part in parts.items():
-        # As in the default test, report a varying sign only if most of the evidence cancels over the regions.
-        can_be_reported = k != VARYING or part.chi_squared > 3 * parts[PLAIN].chi_squared
-        if p_values[k] <= _NAMES_SHAPE and can_be_reported:
-            eligible.append(k)
-    return max(eligible, key=lambda k: abs(parts[k].effect))
+        effects[k] = np.clip(part.effect, -1, 1)
+    errors = (1 - effects**2) * np.sqrt(inflation / n)
+    plain_squares = np.array([max(effects[PLAIN] ** 2 - errors[PLAIN] ** 2, 0)])
+    is_table = np.array([parts[PLAIN].cells > 1])
+    return Measures(effects[None], errors[None], p_values[None], tails[None], plain_squares, is_table)
 
 
 class CountedTest(CITest[Sequence[Column]]):
+    def __init__(
+        self,
+        z: Sequence[Column],
+        rows: Ints,
+        settings: MethodSettings,
+        dependence: Dependence = INDEPENDENT,
+        threads: int = 1,
+    ) -> None:
+        super().__init__(z, rows, settings, dependence)
+        assert dependence.counts is not None
+        self._counts = dependence.counts
+        self._tails = _Tails(self.z, self.rows, self._counts)
+
     @staticmethod
     def cost(rows: int, settings: MethodSettings) -> Cost:
-        return Cost(1e-3, 0.0, 2e-3 + 1e-6 * rows, 0.0, permutes=False)
+        return Cost(3e-2, 4e-3, 2e-3 + 1e-6 * rows, 0.0, permutes=False)
 
     def prepare(self, columns: Sequence[Column]) -> Sequence[Column]:
         return columns
@@ -187,10 +225,10 @@ class CountedTest(CITest[Sequence[Column]]):
         return joint_record(np.concatenate([self._record(a, b, wanted) for a in x for b in y]))
 
     def _record(self, x: Column, y: Column, wanted: Wanted | None) -> Records:
-        counts = self.dependence.counts
-        assert counts is not None
+        counts = self._counts
         rows = complete_rows([x, y], self.rows[counts[self.rows] > 0])
         n = int(counts[rows].sum())
+        whole_columns = x, y
         x, y = x.take(rows), y.take(rows)
         if not len(rows):
             return _unanswered(n, "too_few_rows")
@@ -204,12 +242,15 @@ class CountedTest(CITest[Sequence[Column]]):
             return _unanswered(n, "determined")
         if parts[VARYING].freedom == parts[PLAIN].freedom:
             del parts[VARYING]
-        result = naive = self._result(parts, x, y, n, len(strata.sizes))
+        has_mixed_part = X_SQUARED in parts or Y_SQUARED in parts  # only the shape of such a part depends on tails
+        tails = np.array([self._tails.length(column) if has_mixed_part else 0.0 for column in whole_columns])
+        names, bins = (x.name, y.name), len(strata.sizes)
+        result = naive = self._result(parts, names, tails, n, bins)
         key, units, inflation = self._key(strata, a, b, rows, {x.name, y.name})
         if key:
             detected = Structure(time=key) if key.is_time else Structure((key,))
             structure = self.dependence.declared or detected
-            result = self._result(parts, x, y, n, len(strata.sizes), inflation, count_groups(units))
+            result = self._result(parts, names, tails, n, bins, inflation, count_groups(units))
             result = replace(result, structure=str(structure), units=count_groups(units), naive_effect=naive.effect)
         record = to_record(result).reshape(1)
         if key:
@@ -240,32 +281,37 @@ class CountedTest(CITest[Sequence[Column]]):
         return best, best_units, best_inflation
 
     def _result(
-        self, parts: dict[int, _Part], x: Column, y: Column, n: int, bins: int, inflation: float = 1.0, units: int = 0
+        self,
+        parts: dict[int, _Part],
+        names: tuple[str, str],
+        tails: Floats,
+        n: int,
+        bins: int,
+        inflation: float = 1.0,
+        units: int = 0,
     ) -> CITestResult:
         if 0 < units < FEWEST_UNITS:
             return CITestResult(n=n, status="too_few_units")
         plain = parts[PLAIN]
         inflation = max(inflation, 1)
         p_values = _p_values(parts, inflation, units)
-        is_signed = all(len(np.unique(column.values)) == 2 for column in (x, y) if column.is_category)
         p_value = combined(np.clip(p_values, SMALLEST_P, 1))
-        if is_signed and self.settings.alternative != "two-sided":
+        if plain.cells == 1 and self.settings.alternative != "two-sided":
             is_that_way = (plain.effect > 0) == (self.settings.alternative == "greater")
             p_value = p_values[PLAIN] / 2 if is_that_way else 1 - p_values[PLAIN] / 2
-            parts = {PLAIN: plain}
-        best = _reported_part(parts, p_values)
-        shape = _SHAPES.get(best, "linear" if is_signed else "categories")
-        effect = parts[best].effect if shape == "linear" else abs(parts[best].effect)
+            p_values[PLAIN + 1 :] = np.nan  # a one-sided test uses only the plain part
+        shapes = choose_shapes(_measures(parts, p_values, n, inflation, tails), np.array([p_value]))
+        reported, response = parts[shapes.part[0]], shapes.response[0]
         return CITestResult(
             n=n,
             n_used=n,
             units=n,
             p_value=float(np.clip(p_value, SMALLEST_P, 1)),
-            statistic=float(np.copysign(np.sqrt(parts[best].chi_squared / inflation), parts[best].effect)),
-            effect=float(np.clip(effect, -1, 1)),
-            effect_se=float((1 - min(effect**2, 1)) * np.sqrt(inflation / n)),
-            shape=shape,
-            response={X_SQUARED: y.name, Y_SQUARED: x.name}.get(best),
+            statistic=float(np.copysign(np.sqrt(reported.chi_squared / inflation), reported.effect)),
+            effect=float(shapes.effect[0]),
+            effect_se=float(shapes.error[0]),
+            shape=shapes.name[0],
+            response=names[response] if response >= 0 else None,
             method="moments",
             bins=bins,
         )

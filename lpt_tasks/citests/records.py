@@ -22,7 +22,7 @@ MONITORED = ("parts", "cells")
 NO_CELLS = np.zeros(0, np.float32)
 _FOR_VERDICT = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
 _WORDING = [(name, kind.to_python() if kind.is_numeric() else object) for name, kind in WORDING_SCHEMA.items()]
-RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_FOR_VERDICT, *_WORDING, ("sums", object)])
+RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_FOR_VERDICT, *_WORDING, ("sums", object), ("measures", object)])
 # Maps each "naive" field to the field that it copies from the test that takes rows as independent.
 NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}
 # An interval is widened by this share times the size of the effect. On real tables a strong effect varies more than its
@@ -37,7 +37,7 @@ def to_record(result: CITestResult) -> Records:
     parts[:, part] = result.effect, result.effect_se
     public = (getattr(result, field.name) for field in fields(result))
     wording = (None if kind is object else 0 for _, kind in _WORDING)
-    return np.array((*public, parts, NO_CELLS, np.nan, None, False, *wording, NO_CELLS), RECORD)
+    return np.array((*public, parts, NO_CELLS, np.nan, None, False, *wording, NO_CELLS, NO_CELLS), RECORD)
 
 
 def set_estimates(records: Records, estimates: Mapping[int, Estimate]) -> None:

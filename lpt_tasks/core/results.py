@@ -156,9 +156,9 @@ WORDING_SCHEMA = pl.Schema(
         **dict.fromkeys(("among", "turn"), pl.Int64()),
     }
 )
-BATCH_SCHEMA = pl.Schema(
-    {**TEST_SCHEMA, **PART_SCHEMA, **_VERDICT_INPUTS, **WORDING_SCHEMA, "sums": pl.List(pl.Float32)}
-)
+# What pooling needs of a test on one block: its terms' sums, and the `Measures` from which its shape was chosen.
+_POOLING_INPUTS = pl.Schema(dict.fromkeys(("sums", "measures"), pl.List(pl.Float32)))
+BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_VERDICT_INPUTS, **WORDING_SCHEMA, **_POOLING_INPUTS})
 RESULT_SCHEMA = pl.Schema({**_FIRST_COLUMNS, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER_COLUMNS})
 EDGE_SCHEMA = pl.Schema(
     {

@@ -137,6 +137,7 @@ def _table(chunks: Sequence[Chunk], records: Records) -> pl.DataFrame:
         "parts": pl.Series(records["parts"].reshape(len(records), -1).copy()),
         "cells": _lists(records["cells"]),
         "sums": _lists(records["sums"]),
+        "measures": _lists(records["measures"]),
         "warnings": pl.Series([list(sentences) for sentences in distinct], dtype=pl.List(pl.String)).gather(warnings),
     }
     for name, dtype in BATCH_SCHEMA.items():

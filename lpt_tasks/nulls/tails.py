@@ -56,15 +56,3 @@ def chi_squared_tail(x: float, freedom: float) -> float:
     if abs(root) < 1e-3:
         return 0.5 * math.erfc((root + math.sqrt(2 / freedom) / 3) / math.sqrt(2))
     return 0.5 * math.erfc((root + math.log((ratio - 1) * math.sqrt(freedom / 2) / root) / root) / math.sqrt(2))
-
-
-@kernel
-def to_cauchy(p: float) -> float:
-    """The Cauchy deviate of a p-value. The cap keeps one p near 1 from cancelling the evidence of the others."""
-    return 1 / math.tan(math.pi * min(max(p, 1e-300), 0.97))
-
-
-@kernel
-def from_cauchy(deviate: float) -> float:
-    """Return the p-value of a Cauchy deviate: its upper tail probability."""
-    return math.atan2(1.0, deviate) / math.pi

@@ -26,9 +26,3 @@ def test_far_tails_of_rare_coincidences_are_never_understated(rate):
 def test_chi_squared_tail(freedom):
     for p in (0.5, 0.05, 1e-6, 1e-40):
         assert tails.chi_squared_tail(stats.chi2.isf(p, freedom), freedom) == pytest.approx(p, rel=0.2 / freedom**0.5)
-
-
-@pytest.mark.parametrize("p", [1e-250, 1e-9, 0.03, 0.5, 0.9])
-def test_cauchy_deviates(p):
-    assert tails.to_cauchy(p) == pytest.approx(stats.cauchy.isf(p), rel=1e-9, abs=1e-12)
-    assert tails.from_cauchy(tails.to_cauchy(p)) == pytest.approx(p, rel=1e-9, abs=0)

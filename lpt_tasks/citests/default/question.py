@@ -195,7 +195,7 @@ def _tested(setup: Setup, terms: Terms, products: Products, options: Options, fi
     """Run the last two steps, `null` and `describe`. Permutations are drawn only for the pairs marked `final`."""
     null: NullDistribution = permute_within_bins if setup.units is None else flip_units
     evidence = null(setup, terms, products, options, final)
-    records = describe(setup, terms, products, evidence, options.direction)
+    records = describe(setup, terms, products, evidence, options)
     if options.buckets is not None and setup.units is None:
         records["sums"] = sums_of(setup, terms, evidence, products.rows[terms.left, terms.right], options.buckets)
     return records

@@ -10,10 +10,9 @@ import numpy as np
 
 from ...columns.typed import Column, complete_rows
 from ...core.arrays import Bools, Ints
-from ...core.results import SMALLEST_P
 from ...core.seeds import stream
 from ...estimates.pair import Wanted
-from ...nulls.tails import from_cauchy, to_cauchy
+from ...nulls.cauchy import combine
 from ...settings.analysis import MethodSettings
 from ...structure.model import INDEPENDENT, Dependence, Key, Structure
 from ..interface import CITest, Cost
@@ -189,12 +188,7 @@ def joint_record(records: Records) -> Records:
     order = np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))  # by p-value, and then the larger effect first
     best = tested[order[:1]]
     naive = np.where(np.isnan(tested["naive_p_value"]), tested["p_value"], tested["naive_p_value"])
-    best["p_value"] = _cauchy_combination(tested["p_value"])
-    best["naive_p_value"] = np.where(np.isnan(best["naive_p_value"]), np.nan, _cauchy_combination(naive))
+    equal_weights = np.ones(len(tested))
+    best["p_value"] = combine(tested["p_value"].copy(), equal_weights)
+    best["naive_p_value"] = np.where(np.isnan(best["naive_p_value"]), np.nan, combine(naive, equal_weights))
     return np.asarray(best)
-
-
-def _cauchy_combination(p_values: np.ndarray) -> float:
-    """Return the Cauchy combination of the p-values, with equal weights."""
-    deviates = [to_cauchy(p) for p in p_values]
-    return max(from_cauchy(float(np.mean(deviates))), SMALLEST_P)

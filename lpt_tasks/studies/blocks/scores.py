@@ -13,16 +13,17 @@ They are not, for three reasons, and each has its allowance:
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from ...citests.default.describe.doubts import could_be_bias
 from ...citests.default.describe.effects import table_effect
-from ...citests.default.parts import BOTH_SQUARED, PLAIN, WEIGHTS
-from ...core.arrays import Floats
+from ...citests.default.parts import PLAIN, WEIGHTS, combine_by_part, combine_each
+from ...core.arrays import Bools, Floats
 from ...core.results import SMALLEST_P, VARIANCE_BUCKETS
-from ...nulls.tails import from_cauchy, to_cauchy, upper_tail
+from ...nulls.tails import upper_tail
 from .workspace import TEST
 
 # The assumed correlation between two blocks' scores: `_CORRELATION` for a product of plain residuals, and
@@ -70,48 +71,57 @@ def _upper_tails(z: Floats, skewness: Floats, kurtosis: Floats) -> Floats:
     return np.array([upper_tail(*each) for each in zip(z.tolist(), skewness.tolist(), kurtosis.tolist(), strict=True)])
 
 
-def combine_terms(terms: pl.DataFrame) -> pl.DataFrame:
-    """Combine the terms into one row for each test.
+@dataclass(frozen=True)
+class Sums:
+    """What the summed terms of some tests show. A test without terms, or a part without terms, has NaN."""
 
-    The row has the weighted Cauchy combination of the terms' p-values, the `part`, `r`, `z`, `doubtful` and `blocks` of
-    the term with the smallest p-value, and the columns that `_plain_terms_summary` returns.
-    """
-    cauchy = pl.Series([to_cauchy(p) for p in terms["p_value"]], dtype=pl.Float64)
-    parts = terms.with_columns(cauchy=cauchy).group_by(*TEST, "part", maintain_order=True).agg(pl.col("cauchy").mean())
-    weight_of_part = dict(enumerate(WEIGHTS[: BOTH_SQUARED + 1].tolist()))
-    weight = pl.col("part").cast(pl.Int64).replace_strict(weight_of_part)
-    combined = parts.group_by(TEST, maintain_order=True).agg((pl.col("cauchy") * weight).sum() / weight.sum())
-    p_values = pl.Series([from_cauchy(deviate) for deviate in combined["cauchy"]], dtype=pl.Float64)
-    strongest = (
-        terms.sort("p_value", -pl.col("z").abs(), maintain_order=True)
-        .unique(TEST, keep="first")
-        .select(*TEST, "part", "r", "z", "doubtful", "blocks")
-    )
-    tests = combined.select(*TEST, p_value=p_values).join(strongest, TEST, nulls_equal=True, maintain_order="left")
-    of_squares = pl.col("variance").filter(pl.col("part") != PLAIN).median().alias("variance of squares")
-    tests = tests.join(terms.group_by(TEST).agg(of_squares), TEST, nulls_equal=True, maintain_order="left")
-    return tests.join(_plain_terms_summary(terms), TEST, "left", nulls_equal=True, maintain_order="left")
+    # These have an entry for each test.
+    p_value: Floats
+    are_several: Bools  # whether the sums come from more than one block
+    doubtful: Bools  # whether the score of the term with the smallest p-value could be bias
+    # These have the shape (tests, parts).
+    p_values: Floats
+    z: Floats  # the score of the part's strongest term
+    effects: Floats  # the correlation of that term, but for the plain part one effect for all its terms together
+    errors: Floats  # the standard errors of `effects`
+    variances: Floats  # the median variance of the terms' mean scores, where one block's score has the variance 1
+
+    @classmethod
+    def of(cls, tests: pl.DataFrame, terms: pl.DataFrame) -> Sums:
+        """Combine the `terms`, which have their p-values, for each of the `tests` in turn."""
+        places = tests.select(*TEST, test=pl.int_range(pl.len()))
+        terms = terms.join(places, TEST, nulls_equal=True, maintain_order="left").cast({"part": pl.Int64})
+        term_p, test, part = (terms[name].to_numpy() for name in ("p_value", "test", "part"))
+        p_values = combine_by_part(term_p, test, part, tests.height)
+
+        strongest_first = terms.sort("p_value", -pl.col("z").abs(), maintain_order=True)
+        of_tests = strongest_first.unique("test", keep="first")
+        are_several, doubtful = np.zeros((2, tests.height), bool)
+        are_several[of_tests["test"]] = of_tests["blocks"] > 1
+        doubtful[of_tests["test"]] = of_tests["doubtful"]
+
+        error = pl.col("error") * pl.col("variance").clip(upper_bound=1).sqrt()
+        of_parts = strongest_first.group_by("test", "part").agg(
+            pl.col("z", "r").first(), error.first(), pl.col("variance").median()
+        )
+        by_part = np.full((4, tests.height, len(WEIGHTS)), np.nan)
+        by_part[:, of_parts["test"], of_parts["part"]] = of_parts["z", "r", "error", "variance"].to_numpy().T
+        z, effects, errors, variances = by_part
+        tables = _table_effects(terms)
+        effects[tables["test"], PLAIN], errors[tables["test"], PLAIN] = tables["effect"], tables["error"]
+        return cls(combine_each(p_values), are_several, doubtful, p_values, z, effects, errors, variances)
 
 
-def _plain_terms_summary(terms: pl.DataFrame) -> pl.DataFrame:
-    """Summarise each test's plain terms, of which categories have one for each pair of levels.
-
-    `variance` is the median variance of the terms' mean scores. `table_effect` is one effect size for all the pairs of
-    levels together, and `table_error` is its standard error.
-    """
+def _table_effects(terms: pl.DataFrame) -> pl.DataFrame:
+    """Return one `effect` and its `error` for each test's plain terms, of which categories have several."""
     noise = pl.col("error") ** 2 * pl.col("variance").clip(upper_bound=1)
     excess = pl.col("r") ** 2 - noise  # the squared correlation, less what noise alone would give
     variance_of_excess = 4 * excess.clip(lower_bound=0) * noise + 2 * noise**2
     tables = (
         terms.filter(part=PLAIN)
-        .group_by(TEST, maintain_order=True)
-        .agg(
-            pl.col("x_level", "y_level").n_unique(),
-            variance=pl.col("variance").median(),
-            squares=excess.sum(),
-            noise=variance_of_excess.sum(),
-        )
+        .group_by("test", maintain_order=True)
+        .agg(pl.col("x_level", "y_level").n_unique(), squares=excess.sum(), noise=variance_of_excess.sum())
     )
     levels = tables["x_level", "y_level"].to_numpy().T.astype(np.int64)
     effect, error = table_effect(tables["squares"].to_numpy(), tables["noise"].to_numpy(), levels)
-    return tables.select(*TEST, "variance", table_effect=effect, table_error=error)
+    return tables.select("test", effect=effect, error=error)

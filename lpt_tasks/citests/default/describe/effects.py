@@ -8,12 +8,10 @@ import numpy as np
 
 from ....core.arrays import Floats, Ints
 from ..null.interface import Evidence
-from ..parts import BOTH_SQUARED, LEVELS, PLAIN, VARYING, X_SQUARED, Y_SQUARED
+from ..parts import BOTH_SQUARED, LEVELS, PLAIN, VARYING
 from ..score.terms import Terms
+from ..shapes import Measures, choose_shapes
 from .monitored import cells_of, parts_of
-
-# A part may name the pair's shape if the pair's p-value is at most _FINDING and its own is at most _PART_SHOWS.
-_FINDING, _PART_SHOWS = 0.05, 0.01
 
 
 @dataclass(frozen=True)
@@ -29,13 +27,11 @@ class Effects:
     response: Ints  # the column that is curved or changes its spread: 0 for X, 1 for Y, -1 for neither
     parts: Floats  # `parts` and `cells` are the effects that a monitor follows; see monitored.py
     cells: Floats
+    measures: Measures  # what the shape was chosen from
 
 
 def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -> Effects:
-    """Choose the part to report for each pair, and return its effect.
-
-    It is the part with the largest effect, among the plain part and the parts that are significant.
-    """
+    """Measure each part of each pair, and return the effect of the part that is reported."""
     pairs = np.arange(len(rows))
     r, error = on_common_rows(terms, evidence, rows)
     is_labelled = terms.cells > 1
@@ -49,34 +45,21 @@ def effects_of(terms: Terms, evidence: Evidence, p_values: Floats, rows: Ints) -
     sizes[:, :, VARYING] = np.where(np.isnan(evidence.varying), between_regions, root_with_error(*evidence.varying))
     sizes[:, :, LEVELS] = np.nan_to_num(between_levels)
 
-    part = _reported_part(terms, evidence, p_values, sizes[0], np.maximum(r**2 - error**2, 0))
+    tails = np.column_stack((terms.x.tails[terms.left], terms.y.tails[terms.right]))
+    plain_squares = terms.over_cells(np.maximum(r**2 - error**2, 0))
+    measures = Measures(sizes[0], sizes[1], evidence.p_values, tails, plain_squares, is_labelled)
+    shapes = choose_shapes(measures, p_values)
+    part, effect = shapes.part, shapes.effect
     term = strongest[pairs, np.where(part <= BOTH_SQUARED, part, PLAIN)]
-    size, size_error = sizes[0, pairs, part], sizes[1, pairs, part]
-    is_signed = (part == PLAIN) & ~is_labelled
-    effect = np.where(is_signed, size, np.abs(size))
     is_over_cells = (part == LEVELS) | ((part == PLAIN) & is_labelled)
     statistic = np.select(
         [part == VARYING, is_over_cells],
         [effect * np.sqrt(evidence.units), np.sqrt(terms.over_cells(evidence.scores**2))],
         default=evidence.scores[term],
     )
-    shape, response = _shapes(terms, part, effect)
     parts = parts_of(terms, r, error, between_regions, between_levels)
-    return Effects(part, term, effect, size_error, statistic, shape, response, parts, cells_of(terms, r, error))
-
-
-def _reported_part(terms: Terms, evidence: Evidence, p_values: Floats, effects: Floats, squares: Floats) -> Ints:
-    """Return the eligible part with the largest effect, for each pair.
-
-    `effects` is (pairs, parts). `squares` holds each term's squared correlation, less what noise adds to it.
-    """
-    merit = np.abs(effects)
-    # Report a varying sign only if most of the effect cancels when the regions are summed.
-    mostly_cancels = merit[:, VARYING] ** 2 > 2 * terms.over_cells(squares)
-    merit[:, VARYING] *= mostly_cancels
-    is_eligible = (evidence.p_values <= _PART_SHOWS) & (p_values <= _FINDING)[:, None]
-    is_eligible[:, PLAIN] = True
-    return np.asarray(np.where(is_eligible, merit, -1).argmax(axis=1))
+    cells = cells_of(terms, r, error)
+    return Effects(part, term, effect, shapes.error, statistic, shapes.name, shapes.response, parts, cells, measures)
 
 
 def on_common_rows(terms: Terms, evidence: Evidence, rows: Ints) -> tuple[Floats, Floats]:
@@ -129,21 +112,3 @@ def _between_regions(terms: Terms, evidence: Evidence) -> Floats:
     gaps = np.square(found.regional - found.overall)
     noise = np.square(found.regional_error) * (1 - shares)
     return _over_cells(terms, shares * gaps, shares * noise)
-
-
-def _shapes(terms: Terms, part: Ints, effect: Floats) -> tuple[Floats, Ints]:
-    """Return the name of each pair's shape, and which column responds: 0 for X, 1 for Y, or -1 for neither.
-
-    If the residual of a column A goes with the square of a column B, then either A is U-shaped in B, or the spread of B
-    changes with A. Only a changing spread makes both tails of B heavy, so B's tails decide, whichever column is X.
-    """
-    x_tails, y_tails = terms.x.tails[terms.left], terms.y.tails[terms.right]
-    is_mixed = (part == X_SQUARED) | (part == Y_SQUARED)
-    squared = (part == Y_SQUARED).astype(np.int64)  # which column is squared: 0 for X, 1 for Y
-    are_numbers = (x_tails > 0) & (y_tails > 0)
-    has_heavy_tails = np.where(squared, y_tails, x_tails) > 1 + effect**2
-    is_spread = is_mixed & (~are_numbers | has_heavy_tails)
-    shape = np.array(["linear", "curved", "curved", "spread", "varying", "categories"], object)[part]
-    shape[is_spread] = "spread"
-    shape[(part == PLAIN) & (terms.cells > 1)] = "categories"
-    return shape, np.select([is_spread, is_mixed], [squared, 1 - squared], -1)

@@ -6,12 +6,12 @@ import numpy as np
 
 from ....core.arrays import Floats, Ints
 from ....core.results import SMALLEST_P
-from ....nulls.tails import from_cauchy, to_cauchy
+from ....nulls.cauchy import combine
 from ....structure.model import FEWEST_UNITS
 from ...cautions import Caution, sentences
 from ...records import Records, blank
 from ..adjust.features import Features
-from ..null.interface import Evidence
+from ..null.interface import Evidence, Options
 from ..parts import LEVELS, WEIGHTS, combine_each
 from ..score.products import Products
 from ..score.terms import Terms
@@ -22,7 +22,7 @@ from .effects import effects_of
 _NOTABLE_P = 0.1  # a larger p-value cannot become a finding under any correction, so it is never called doubtful
 
 
-def describe(setup: Setup, terms: Terms, products: Products, evidence: Evidence, direction: int) -> Records:
+def describe(setup: Setup, terms: Terms, products: Products, evidence: Evidence, options: Options) -> Records:
     """Return a record for each pair, with its combined p-value, effect, status and warnings."""
     x, y, left, right = terms.x, terms.y, terms.left, terms.right
     units = setup.units
@@ -46,6 +46,8 @@ def describe(setup: Setup, terms: Terms, products: Products, evidence: Evidence,
     for i in np.flatnonzero(effects.response >= 0).tolist():
         response = y.columns[right[i]] if effects.response[i] else x.columns[left[i]]
         records["response"][i] = response.name
+    if options.buckets is not None:
+        records["measures"] = np.fromiter(effects.measures.packed(), object, len(left))
     _set_statuses(records, setup, terms, evidence)
     if units:
         records["units"] = units.times if units.is_series else evidence.units
@@ -53,7 +55,7 @@ def describe(setup: Setup, terms: Terms, products: Products, evidence: Evidence,
 
     bits = cautions(setup, terms, products, evidence, effects, p_values)
     bits |= Caution.CONFOUNDED * records["doubtful"]
-    bits |= Caution.UNSIGNED * ((terms.cells > 1) & (direction != 0))
+    bits |= Caution.UNSIGNED * ((terms.cells > 1) & (options.direction != 0))
     bits |= Caution.FEW_ROWS * has_few_rows(setup, records["n_used"], records["n"])
     if units and units.structure.cycles:
         bits |= Caution.SEASONAL * (p_values > _NOTABLE_P / 2)
@@ -68,13 +70,10 @@ def _combined(evidence: Evidence) -> Floats:
     A Monte Carlo p-value already covers every part but LEVELS, so only that part remains to be combined with it.
     """
     p_values = combine_each(evidence.p_values)
-    share = WEIGHTS[LEVELS] / WEIGHTS.sum()
+    weights = np.array([WEIGHTS[:LEVELS].sum(), WEIGHTS[LEVELS]])
     for i in np.flatnonzero(~np.isnan(evidence.monte_carlo_p)).tolist():
         p, of_levels = evidence.monte_carlo_p[i], evidence.p_values[i, LEVELS]
-        if np.isnan(of_levels):
-            p_values[i] = p
-        else:
-            p_values[i] = from_cauchy((1 - share) * to_cauchy(p) + share * to_cauchy(of_levels))
+        p_values[i] = p if np.isnan(of_levels) else combine(np.array([p, of_levels]), weights)
     return np.asarray(np.clip(p_values, SMALLEST_P, 1))
 
 

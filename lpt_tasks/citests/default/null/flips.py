@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
-from ....core.results import SMALLEST_P
+from ....nulls.cauchy import combine_groups, combine_rows
 from ....nulls.sign_flips import sum_of_squares, sum_of_squares_law, two_sided
 from ..adjust.units import UnitFeatures, unit_features
-from ..parts import BOTH_SQUARED, PLAIN, SUM_OF_SQUARES, VARYING, WEIGHTS
+from ..parts import BOTH_SQUARED, PLAIN, TOGETHER_AND_SINGLY, VARYING, combine_by_part
 from ..score.by_unit import sums_by_unit
 from ..score.products import Products
 from ..score.terms import Terms
@@ -30,7 +30,9 @@ _BALANCED = 1e-4
 # fewer, permuting gets more.
 _POOLED_UNITS = 25
 _ONE_REGION = 0.9  # if one region holds this share of the rows, a varying sign is not tested for
-_LARGEST_COMBINED_P = 0.9  # p-values are capped here, so that one near 1 cannot cancel the evidence of the others
+# P-values are capped here before they are combined, so that one near 1 cannot cancel the evidence of the others. The
+# cap is lower than the usual `cauchy.LARGEST_P`.
+_LARGEST_P = 0.9
 
 
 @dataclass(frozen=True)
@@ -202,35 +204,22 @@ def _p_values(
 
     The regions are combined in the same way, because they share their units and so are not independent.
     """
-    p_values = np.full((len(terms.left), len(WEIGHTS)), np.nan)
+    pairs = len(terms.left)
     term_p = two_sided(scores[0], freedom[0])
-    with np.errstate(invalid="ignore"):
-        deviates = terms.by_part(is_live * _to_cauchy(term_p)) / terms.by_part(is_live)
+    p_values = combine_by_part(term_p[is_live], terms.pair[is_live], terms.part[is_live], pairs, _LARGEST_P)
     cells = is_live & (terms.part == PLAIN)
     counts = terms.over_cells(cells)
     first = terms.first[:-1]
     fewest_units = np.minimum.reduceat(freedom[0], first)
     together = sum_of_squares(terms.over_cells(scores[0] ** 2), laws, fewest_units)
-    weight = np.where(counts > 1, SUM_OF_SQUARES, 0)
-    deviates[:, PLAIN] = weight * _to_cauchy(together) + (1 - weight) * deviates[:, PLAIN]
-    p_values[:, : BOTH_SQUARED + 1] = _from_cauchy(deviates)
+    both_ways = np.column_stack((together, p_values[:, PLAIN]))[counts > 1]
+    p_values[counts > 1, PLAIN] = combine_rows(both_ways, TOGETHER_AND_SINGLY, _LARGEST_P)
     if shares.max() < _ONE_REGION:
-        regional = np.zeros(len(term_p))
-        regional[cells] = shares @ _to_cauchy(two_sided(scores[1:, cells], freedom[1:, cells]))
-        has_cells = counts > 0
-        p_values[has_cells, VARYING] = _from_cauchy(terms.over_cells(regional)[has_cells] / counts[has_cells])
+        over_regions = combine_rows(two_sided(scores[1:, cells], freedom[1:, cells]).T, shares, _LARGEST_P)
+        p_values[:, VARYING] = combine_groups(over_regions, terms.pair[cells], pairs, _LARGEST_P)
     if direction:
         signed = (terms.cells == 1) & (counts > 0)
         p_values[signed] = np.nan
         one_sided = np.where(direction * scores[0] > 0, term_p / 2, 1 - term_p / 2)
         p_values[signed, PLAIN] = one_sided[first[signed]]
     return p_values
-
-
-def _to_cauchy(p: Floats) -> Floats:
-    """Like `nulls.tails.to_cauchy`, but for arrays, and with a lower cap than that function's."""
-    return np.asarray(1 / np.tan(np.pi * np.clip(p, SMALLEST_P, _LARGEST_COMBINED_P)))
-
-
-def _from_cauchy(deviates: Floats) -> Floats:
-    return np.asarray(np.arctan2(1, deviates) / np.pi)

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....nulls.tails import chi_squared_tail, from_cauchy, to_cauchy
+from ....nulls.cauchy import combine
+from ....nulls.tails import chi_squared_tail
 from ....structure.intraclass import intraclass
 
 
@@ -24,13 +25,13 @@ def by_level(levels: Ints, mask: Floats, residuals: Floats, axes: Floats) -> tup
     """
     found = np.array([intraclass(residual, mask, levels) for residual in residuals])
     margin = max([0.0, *(intraclass(axis, mask, levels)[1] for axis in axes)])
-    deviates = []
+    p_values = []
     for score, share, groups in found:
         excess = score * (1 - margin / share) if share > margin else min(score, 0)
         chi_squared = groups + excess * math.sqrt(2 * groups)
-        deviates.append(to_cauchy(chi_squared_tail(chi_squared, groups)))
+        p_values.append(chi_squared_tail(chi_squared, groups))
     sums_of_squares = np.einsum("fi,fi->f", residuals, residuals)
     mean_share = np.average(found[:, 1], weights=sums_of_squares + 1e-30)
-    p_value = from_cauchy(float(np.mean(deviates)))
+    p_value = combine(np.array(p_values), np.ones(len(p_values)))
     ratio = math.sqrt(min(max(mean_share, 0), 1))
     return p_value, ratio, float(found[:, 2].max())

@@ -9,8 +9,9 @@ import numpy as np
 from ....adjustment.design.design import REGIONS
 from ....core.arrays import Floats, Ints
 from ....core.jit import kernel
-from ....nulls.tails import chi_squared_tail, deviate, from_cauchy, to_cauchy, upper_tail
-from ..parts import BOTH_SQUARED, PLAIN, SUM_OF_SQUARES, VARYING, WEIGHTS
+from ....nulls.cauchy import LARGEST_P, capped, combine
+from ....nulls.tails import chi_squared_tail, deviate, upper_tail
+from ..parts import BOTH_SQUARED, PLAIN, TOGETHER_AND_SINGLY, VARYING, WEIGHTS
 
 _DIVISIONS = (4, 16, 32)  # the numbers of regions between which a sign may vary
 
@@ -51,25 +52,24 @@ def _regional(products: Floats, cumulants: Floats, scale: float, pieces: int) ->
 
 
 @kernel
-def _varying(products: Floats, cumulants: Floats, scale: float) -> tuple[float, int, float]:
-    """Test one term for a sign that varies, under each division of Z in _DIVISIONS.
+def _varying(products: Floats, cumulants: Floats, scale: float, out: Floats) -> tuple[int, float]:
+    """Test one term for a sign that varies, under each division of Z in _DIVISIONS, and write the p-values to `out`.
 
-    Returns the sum of the divisions' Cauchy deviates, the number of divisions that were used, and how far the squared
-    scores exceed their expected sum in the most significant division.
+    Returns the number of divisions that were used, and how far the squared scores exceed their expected sum in the most
+    significant division.
     """
-    total, count = 0.0, 0
-    best, excess = -np.inf, 0.0
+    count = 0
+    smallest, excess = 1.0, 0.0
     coarser = 1.0  # the effective number of regions in the last division that was used
     for pieces in _DIVISIONS:
         deviates, scores, expected = _regional(products, cumulants, scale, pieces)
         if expected >= coarser + 0.5:  # otherwise this division adds no regions to the coarser one
-            cauchy = to_cauchy(chi_squared_tail(deviates, expected))
-            total += cauchy
+            p = out[count] = capped(chi_squared_tail(deviates, expected), LARGEST_P)
             count += 1
             coarser = expected
-            if cauchy >= best:
-                best, excess = cauchy, scores - expected
-    return total, count, excess
+            if p <= smallest:
+                smallest, excess = p, scores - expected
+    return count, excess
 
 
 @kernel
@@ -85,7 +85,9 @@ def part_p_values(
     Returns the terms' scores, the excess of squared scores in the varying part, and the cells' mean departure from
     normality, on the scale of an excess kurtosis.
     """
-    totals, counts = np.zeros(len(WEIGHTS)), np.zeros(len(WEIGHTS))  # each part's Cauchy deviates: their sum and number
+    # Row k holds the p-values that part k combines, in its first `counts[k]` places.
+    found = np.empty((len(WEIGHTS), len(parts) * len(_DIVISIONS)))
+    counts = np.zeros(len(WEIGHTS), np.int64)
     scores = np.zeros(len(parts))
     squares, kurtoses, excess = 0.0, 0.0, 0.0
     p = np.nan
@@ -99,23 +101,23 @@ def part_p_values(
             p = upper_tail(abs(z), skewness, kurtosis) + upper_tail(abs(z), -skewness, kurtosis)
         else:
             p = upper_tail(direction * z, direction * skewness, kurtosis)
-        totals[part] += to_cauchy(p)
+        found[part, counts[part]] = p
         counts[part] += 1
         if part == PLAIN:
             squares += deviate(z, skewness, kurtosis, False) ** 2
             kurtoses += max(abs(kurtosis), 2 * skewness * skewness)
         if part == PLAIN and direction == 0:
-            cauchy, divisions, own_excess = _varying(products[t], cumulants[t], scales[t])
-            totals[VARYING] += cauchy
+            divisions, own_excess = _varying(products[t], cumulants[t], scales[t], found[VARYING, counts[VARYING] :])
             counts[VARYING] += divisions
             excess = max(excess, own_excess)
+    equal_weights = np.ones(found.shape[1])
     for part in range(len(out)):
-        out[part] = from_cauchy(totals[part] / counts[part]) if counts[part] else np.nan
+        out[part] = combine(found[part, : counts[part]], equal_weights)
     cells = counts[PLAIN]
     if cells > 1:
         scale, shift = law[0], law[1]
         together = chi_squared_tail(max(squares - cells * shift, 0.0) / scale, cells * (1 - shift) / scale)
-        out[PLAIN] = from_cauchy(SUM_OF_SQUARES * to_cauchy(together) + (1 - SUM_OF_SQUARES) * totals[PLAIN] / cells)
+        out[PLAIN] = combine(np.array([together, out[PLAIN]]), TOGETHER_AND_SINGLY)
     # A single term needs no combining, and the Cauchy transform would cap a p-value near 1.
     elif counts[: BOTH_SQUARED + 1].sum() == 1 and cells:
         out[PLAIN] = min(p, 1.0)
