@@ -8,13 +8,16 @@ FROM lpt.runs
 WHERE status = 'completed' AND (period IS NULL OR tests > 0)
 QUALIFY row_number() OVER (PARTITION BY job, kind ORDER BY coalesce(period, started_at) DESC, run_id DESC) = 1;
 
+-- This view and the next leave out the private columns of their tables.
 CREATE OR REPLACE VIEW latest_results AS
-SELECT run.job, run.kind, run.started_at, result.*, run.period
+SELECT run.job, run.kind, run.started_at,
+       result.* EXCLUDE (cluster_keys, time_key, within_keys, compares_levels, outcome_is_label), run.period
 FROM lpt.latest_runs AS run
 JOIN lpt.results AS result ON result.run_id = run.run_id;
 
 CREATE OR REPLACE VIEW latest_edges AS
-SELECT run.job, run.started_at, edge.*
+SELECT run.job, run.started_at,
+       edge.* EXCLUDE (cluster_keys, time_key, within_keys, compares_levels, outcome_is_label, status_detail)
 FROM lpt.latest_runs AS run
 JOIN lpt.edges AS edge ON edge.run_id = run.run_id;
 

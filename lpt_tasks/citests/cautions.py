@@ -22,6 +22,7 @@ class Caution(enum.IntFlag):
     UNSIGNED = enum.auto()
     TIED = enum.auto()
     SEASONAL = enum.auto()
+    MORE_LAGS = enum.auto()  # takes the place of SERIAL in a search with lags
 
 
 _SENTENCES = {
@@ -34,6 +35,10 @@ _SENTENCES = {
         "Both columns are serially correlated in row order. If that order is time or place, "
         "neighbouring rows repeat each other's evidence and the p-value is too small. Name the column that orders "
         "them in --time, or the one that groups them in --cluster."
+    ),
+    Caution.MORE_LAGS: (
+        "Both columns follow their past further back than this test allowed for, so its p-value may be too small. "
+        "Try more lags, or the columns' changes from step to step."
     ),
     Caution.FEW_ROWS: (
         "Few rows were usable, so the test could miss a dependence, or part of what the given columns explain."
@@ -48,7 +53,6 @@ _SENTENCES = {
     ),
     Caution.UNSIGNED: "Categories have no direction, so this test is two-sided.",
 }
-SERIAL = _SENTENCES[Caution.SERIAL]
 
 
 @cache
@@ -77,7 +81,7 @@ def few_rows(usable: Ints | int, complete: Ints | int, axes: int = 0) -> Bools:
     return np.asarray((usable < needed) | (2 * usable < complete))
 
 
-def few_bins(variance: Floats, squares: Floats, bins: int) -> Bools:
+def few_bins(variance: Floats | float, squares: Floats | float, bins: int) -> Bools:
     """Whether about three bins or fewer, of many, carry the variance.
 
     `variance` is the sum of the bins' variances and `squares` the sum of their squares, so variance² / squares is the

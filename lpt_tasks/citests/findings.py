@@ -18,7 +18,7 @@ from ..estimates.sentences import Row, sentence
 from ..estimates.shapes.look import CloserLook, Sample, Shape
 from ..estimates.shapes.plots import Point
 from ..structure.clock.steps import stretches_of
-from ..structure.model import Dependence, allowed_for
+from ..structure.model import Dependence
 from .verdicts import FINDINGS
 
 _HASHED_COLUMNS = 8  # rows are ordered by a hash of about this many columns, which tells most rows apart
@@ -67,9 +67,8 @@ class SentenceWriter:
         """
         if row["estimate"] is None:
             return None
-        named = allowed_for(row["structure"])
         x, y = self._columns[row["x"]], self._columns[row["y"]]
-        within = [self._keys[name] for name in named.get("within", ())]
+        within = [self._keys[name] for name in row["within_keys"]]
         z = [*(self._columns[name] for name in row["given"]), *(key.as_column() for key in within)]
         rows = complete_rows(z, self._rows)
         common = complete_rows([x, y], rows)
@@ -79,8 +78,9 @@ class SentenceWriter:
         sample = self._sample(z, rows, size)
         if sample.smoother is None:
             return None
-        groupings = [self._keys[name].codes for name in named.get("cluster", ())]
-        groupings += [stretches_of(self._keys[name].codes) for name in named.get("time", ())]
+        groupings = [self._keys[name].codes for name in row["cluster_keys"]]
+        if row["time_key"] is not None:
+            groupings.append(stretches_of(self._keys[row["time_key"]].codes))
         predictor, outcome = (x, y) if row["outcome_column"] == y.name else (y, x)
         look = CloserLook(sample, predictor, outcome, groupings, row)
         return look if look.is_possible else None

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
-from ..core.arrays import Floats
-from ..core.results import PARTS, WORDING_SCHEMA, Z_95, CITestResult
+from ..core.arrays import Floats, Ints
+from ..core.results import ESTIMATE_FACTS, PARTS, STRUCTURE_FACTS, WORDING_SCHEMA, Z_95, CITestResult
 from ..estimates.pair import Estimate
+from ..structure.model import Key, Structure
 
 type Records = NDArray[np.void]
 _TYPES = {"int": np.int64, "float | None": np.float64}
@@ -21,8 +23,15 @@ _MONITORED = [("parts", np.float32, (2, len(PARTS))), ("cells", object)]
 MONITORED = ("parts", "cells")
 NO_CELLS = np.zeros(0, np.float32)
 _FOR_VERDICT = [("naive_p_value", np.float64), ("naive_shape", object), ("doubtful", np.bool_)]
-_WORDING = [(name, kind.to_python() if kind.is_numeric() else object) for name, kind in WORDING_SCHEMA.items()]
-RECORD = np.dtype([*_PUBLIC, *_MONITORED, *_FOR_VERDICT, *_WORDING, ("sums", object), ("measures", object)])
+_OF_ESTIMATE = [
+    (name, object if kind == pl.String else kind.to_python())
+    for name, kind in (*WORDING_SCHEMA.items(), *ESTIMATE_FACTS.items())
+]
+_OF_STRUCTURE = [(name, object) for name in STRUCTURE_FACTS]
+_FOR_POOLING = [("sums", object), ("measures", object)]
+RECORD = np.dtype(
+    [*_PUBLIC, *_MONITORED, *_FOR_VERDICT, *_OF_ESTIMATE, *_OF_STRUCTURE, ("cautions", np.int64), *_FOR_POOLING]
+)
 # Maps each "naive" field to the field that it copies from the test that takes rows as independent.
 NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "shape"}
 # An interval is widened by this share times the size of the effect. On real tables a strong effect varies more than its
@@ -30,14 +39,39 @@ NAIVE = {"naive_effect": "effect", "naive_p_value": "p_value", "naive_shape": "s
 _WIDENING = 0.5
 
 
-def to_record(result: CITestResult) -> Records:
+def to_record(result: CITestResult, cautions: int = 0) -> Records:
     """Convert a result to a record. Its effect becomes the record's only monitored part."""
     parts = np.full((2, len(PARTS)), np.nan)
     part = 0 if result.shape == "linear" else -1
     parts[:, part] = result.effect, result.effect_se
     public = (getattr(result, field.name) for field in fields(result))
-    wording = (None if kind is object else 0 for _, kind in _WORDING)
-    return np.array((*public, parts, NO_CELLS, np.nan, None, False, *wording, NO_CELLS, NO_CELLS), RECORD)
+    monitored, for_verdict = (parts, NO_CELLS), (np.nan, None, False)
+    of_estimate = (None if kind is object else 0 for _, kind in _OF_ESTIMATE)
+    of_structure, for_pooling = ((), None, ()), (NO_CELLS, NO_CELLS)
+    return np.array((*public, *monitored, *for_verdict, *of_estimate, *of_structure, cautions, *for_pooling), RECORD)
+
+
+def set_structures(records: Records, structures: Sequence[Structure]) -> None:
+    """Record, in place, the cluster keys and the time that each record's test allowed for."""
+    clusters = (tuple(key.name for key in each.clusters) for each in structures)
+    records["cluster_keys"] = np.fromiter(clusters, object, len(records))
+    records["time_key"] = [each.time.name if each.time else None for each in structures]
+    _word_structures(records, np.arange(len(records)))
+
+
+def set_within_keys(records: Records, chosen: Ints, keys: Sequence[Key]) -> None:
+    """Record, in place, that the tests of the `chosen` records had the `keys` among their given columns."""
+    for i in chosen.tolist():
+        records["within_keys"][i] = tuple(key.name for key in keys)
+    _word_structures(records, chosen)
+
+
+def _word_structures(records: Records, chosen: Ints) -> None:
+    """Write the public text `structure` of the `chosen` records, such as "cluster store; time date"."""
+    facts = records[["within_keys", "cluster_keys", "time_key"]][chosen].tolist()
+    for i, (within, clusters, time) in zip(chosen.tolist(), facts, strict=True):
+        phrases = [f"within {name}" for name in within] + [f"cluster {name}" for name in clusters]
+        records["structure"][i] = "; ".join(phrases if time is None else [*phrases, f"time {time}"])
 
 
 def set_estimates(records: Records, estimates: Mapping[int, Estimate]) -> None:

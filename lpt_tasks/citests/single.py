@@ -38,7 +38,7 @@ from ..settings.keywords import (
 from ..structure.declared import declared
 from ..structure.model import INDEPENDENT, Dependence, Structure
 from ..structure.roles.witnesses import Witnesses
-from .cautions import SERIAL
+from .cautions import Caution, sentences
 from .choose import RAW_SETTINGS, chosen_test
 from .findings import SentenceWriter
 from .records import add_intervals, as_row, blank, to_result
@@ -192,20 +192,21 @@ def run_single(
             with one_blas_thread():
                 row |= SentenceWriter(columns, rows, dependence, settings.seed).wording(row, closely=True).fields
     if row["status"] == "ok":
-        row["warnings"] = (*_warnings(to_result(row), [*x, *y, *z], settings, dependence), *structure.notes)
+        row["warnings"] = (*_warnings(row, [*x, *y, *z], settings, dependence), *structure.notes)
     return row
 
 
 def _warnings(
-    result: CITestResult, columns: Sequence[Column], settings: MethodSettings, dependence: Dependence
+    row: Mapping[str, Any], columns: Sequence[Column], settings: MethodSettings, dependence: Dependence
 ) -> list[str]:
     """Return the test's own warnings, less those that do not apply, and the warnings about its columns."""
-    warnings = [*result.warnings, *marker_warnings(columns).values()]
+    cautions = row["cautions"]
     # Grouped rows are meant to repeat, and the copies of one row are adjacent, which looks like serial correlation.
-    if dependence.is_grouped:
-        return [warning for warning in warnings if warning != SERIAL]
-    if settings.statistic == "auto" and SERIAL in warnings and Witnesses(columns).are_merely_sorted():
-        warnings.remove(SERIAL)
-    if not result.structure and (copies := duplicated_rows_note(columns)):
+    if cautions & Caution.SERIAL and (
+        dependence.is_grouped or (settings.statistic == "auto" and Witnesses(columns).are_merely_sorted())
+    ):
+        cautions ^= Caution.SERIAL
+    warnings = [*sentences(cautions), *row["warnings"], *marker_warnings(columns).values()]
+    if not (dependence.is_grouped or row["structure"]) and (copies := duplicated_rows_note(columns)):
         warnings.append(copies)
     return warnings

@@ -73,7 +73,7 @@ def cleaned(column: Column, settings: ColumnSettings, *, numeric: bool = False) 
     data are recorded in `markers`.
     """
     values = column.values
-    if settings.missing and column.reason.startswith(NUMBERS):
+    if settings.missing and column.holds == NUMBERS:
         values = np.where(is_declared(values, settings.missing), np.nan, values)
     low = float(np.fmin.reduce(values, initial=np.inf))
     high = float(np.fmax.reduce(values, initial=-np.inf))
@@ -83,17 +83,17 @@ def cleaned(column: Column, settings: ColumnSettings, *, numeric: bool = False) 
     if values is not column.values:
         column = replace(column, values=values)
     if low > high:
-        return replace(column, skip="empty", reason="no values")
+        return replace(column, skip="empty", reason="no values", holds=None)
     if low == high:
         return replace(column, skip="constant", reason="only one value")
     if is_rounding(values, low, high):
         constant = values * 0 + high  # missing values stay NaN
         return replace(column, values=constant, skip="constant", reason="only one value, but for rounding")
-    if column.reason == NUMBERS and not numeric:
+    if column.holds == NUMBERS and not numeric:
         why = key_reason(column.name, values, low, high)
         if why:
             return replace(column, skip="identifier", reason=f"{why} (--numeric keeps it)")
-    markers = suspected_markers(column, low, high) if column.reason.startswith((NUMBERS, DATES_OR_TIMES)) else ()
+    markers = suspected_markers(column, low, high) if column.holds in (NUMBERS, DATES_OR_TIMES) else ()
     return replace(column, markers=markers) if markers else column
 
 
@@ -135,18 +135,18 @@ def _read(name: str, series: pl.Series, settings: ColumnSettings, numeric: bool)
     dtype = series.dtype
     if dtype.is_float() or dtype == pl.Null:
         floats = series if dtype == pl.Float64 else series.cast(pl.Float64)
-        return Column(name, floats.to_numpy(), reason=NUMBERS)
+        return Column.of(name, floats.to_numpy(), NUMBERS)
     if dtype.is_integer():
-        return Column(name, from_integers(series), reason=NUMBERS)
+        return Column.of(name, from_integers(series), NUMBERS)
     if isinstance(dtype, pl.Decimal):
-        return Column(name, from_integers(series.to_physical(), dtype.scale), reason=NUMBERS)
+        return Column.of(name, from_integers(series.to_physical(), dtype.scale), NUMBERS)
     if dtype == pl.Boolean:
-        return Column(name, series.cast(pl.Float64).to_numpy(), reason=TRUE_OR_FALSE)
+        return Column.of(name, series.cast(pl.Float64).to_numpy(), TRUE_OR_FALSE)
     if dtype == pl.Date:
-        return Column(name, from_integers(series.to_physical()) * _DAY, reason=DATES_OR_TIMES)
+        return Column.of(name, from_integers(series.to_physical()) * _DAY, DATES_OR_TIMES)
     if dtype.is_temporal():
         decimals = _DECIMALS[getattr(dtype, "time_unit", "ns")]
-        return Column(name, from_integers(series.to_physical(), decimals), reason=DATES_OR_TIMES)
+        return Column.of(name, from_integers(series.to_physical(), decimals), DATES_OR_TIMES)
     if dtype in (pl.Categorical, pl.Enum) and not numeric:
         return from_labels(name, as_declared_labels(series.cast(pl.String), settings), declared=dtype == pl.Enum)
     if dtype in (pl.String, pl.Categorical, pl.Enum):

@@ -90,7 +90,7 @@ def counts_hint(frame: pl.DataFrame, typed: Mapping[str, Column], settings: Colu
     unconverted = [name for name in frame.columns if name not in typed]
     all_columns = {**to_columns(frame, unconverted, settings), **typed}
     columns = [column for column in all_columns.values() if not column.skip]
-    numbers = [column for column in columns if column.reason.startswith(NUMBERS)]
+    numbers = [column for column in columns if column.holds == NUMBERS]
     named_as_counts = [column for column in numbers if _COUNT_NAME.search(column.name)]
     if not named_as_counts and len(numbers) != 1:  # without a name to go by, only a sole numeric column is suspected
         return None

@@ -51,7 +51,7 @@ def as_columns(data: Any, role: str, settings: ColumnSettings) -> list[Column]:
     declared = settings.categorical or settings.numeric
     is_float_array = type(data) is np.ndarray and data.dtype == np.float64 and data.ndim in (1, 2)
     if is_float_array and not declared:
-        return [cleaned(Column(name, values, reason=NUMBERS), settings) for name, values in _array_columns(data, role)]
+        return [cleaned(Column.of(name, values, NUMBERS), settings) for name, values in _array_columns(data, role)]
     columns = [(name, _as_series(values)) for name, values in _named_columns(data, role)]
     _check_lengths((series for _, series in columns), role)
     names = [role, *(name for name, _ in columns)]

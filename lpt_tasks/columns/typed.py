@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from ..core.arrays import Bools, Floats, Ints
 
 Skip = Literal["empty", "constant", "identifier", "free_text", "unsupported", "ambiguous"]
 
-# The values of `Column.reason` for ordinary columns. Other code checks how a reason starts to tell a column's kind.
-NUMBERS = "numbers"
-DATES_OR_TIMES = "dates or times"
-TRUE_OR_FALSE = "true or false"
+# What a column's values were read as. Padded codes are digits that were read as labels because of their leading zeros.
+Holds = Literal["numbers", "dates or times", "true or false", "labels", "padded codes"]
+NUMBERS: Final = "numbers"
+DATES_OR_TIMES: Final = "dates or times"
+TRUE_OR_FALSE: Final = "true or false"
+PADDED_CODES: Final = "padded codes"
 _ABOUT_A_YEAR = 3e7  # seconds
 
 
@@ -35,6 +37,12 @@ class Column:
     skip: Skip | None = None  # why an automatic screen leaves it out
     markers: tuple[str, ...] = ()  # values that seem to mean missing, although the user has not said so
     words: tuple[str, str] = ("false", "true")  # how a column of truth values spells its 0 and its 1
+    holds: Holds | None = None  # None if it is empty or unreadable, or was not read from the user's data
+
+    @classmethod
+    def of(cls, name: str, values: Floats, holds: Holds) -> Column:
+        """Return a column whose only reason for its treatment is what it `holds`."""
+        return cls(name, values, reason=holds, holds=holds)
 
     @property
     def is_category(self) -> bool:
@@ -43,7 +51,7 @@ class Column:
     @property
     def holds_dates(self) -> bool:
         """Whether the values are dates. Times of day and durations are seconds too, but stay under about a year."""
-        if not self.reason.startswith(DATES_OR_TIMES):
+        if self.holds != DATES_OR_TIMES:
             return False
         largest = np.fmax.reduce(np.abs(self.values), initial=0)
         return bool(largest > _ABOUT_A_YEAR)

@@ -135,6 +135,22 @@ _LATER_COLUMNS = pl.Schema(
     }
 )
 TEST_SCHEMA = pl.Schema({**_FIRST_COLUMNS, **_LATER_COLUMNS})
+# The public columns `structure`, `outcome` and `contrast` are text for people. The next two schemas hold the facts that
+# those texts state, for code to decide from. They are stored with a result, but are in no public frame or view.
+STRUCTURE_FACTS = pl.Schema(
+    {
+        "cluster_keys": pl.List(pl.String),
+        "time_key": pl.String(),
+        "within_keys": pl.List(pl.String),  # the keys that were added to the given columns
+    }
+)
+ESTIMATE_FACTS = pl.Schema(
+    {
+        "compares_levels": pl.Boolean(),  # whether the estimate is a difference between two levels, and not a slope
+        "outcome_is_label": pl.Boolean(),  # whether the outcome is the share of rows with a label or a truth value
+    }
+)
+FACTS = pl.Schema({**STRUCTURE_FACTS, **ESTIMATE_FACTS})
 # For the monitor. `parts` are effects and then their standard errors. A pair with a label has `cells` instead: four
 # numbers for each pair of levels, which are their two codes (-1 for a number), their effect and its standard error.
 PART_SCHEMA = pl.Schema({"parts": pl.Array(pl.Float32, 2 * len(PARTS)), "cells": pl.List(pl.Float32)})
@@ -154,12 +170,19 @@ WORDING_SCHEMA = pl.Schema(
         ),
         "reference_mean": pl.Float64(),
         **dict.fromkeys(("among", "turn"), pl.Int64()),
+        "predictor_is_date": pl.Boolean(),
     }
 )
 # What pooling needs of a test on one block: its terms' sums, and the `Measures` from which its shape was chosen.
 _POOLING_INPUTS = pl.Schema(dict.fromkeys(("sums", "measures"), pl.List(pl.Float32)))
-BATCH_SCHEMA = pl.Schema({**TEST_SCHEMA, **PART_SCHEMA, **_VERDICT_INPUTS, **WORDING_SCHEMA, **_POOLING_INPUTS})
-RESULT_SCHEMA = pl.Schema({**_FIRST_COLUMNS, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER_COLUMNS})
+# The bits of `Caution` that apply to a test. A study puts them into words once it knows which matter for its table.
+CAUTIONS = pl.Schema({"cautions": pl.Int64()})
+BATCH_SCHEMA = pl.Schema(
+    {**TEST_SCHEMA, **FACTS, **CAUTIONS, **PART_SCHEMA, **_VERDICT_INPUTS, **WORDING_SCHEMA, **_POOLING_INPUTS}
+)
+RESULT_SCHEMA = pl.Schema(
+    {**_FIRST_COLUMNS, "p_adjusted": pl.Float64(), "significant": pl.Boolean(), **_LATER_COLUMNS, **FACTS}
+)
 EDGE_SCHEMA = pl.Schema(
     {
         "x": pl.String(),
@@ -181,6 +204,8 @@ EDGE_SCHEMA = pl.Schema(
         **_INTERVAL,
         "lag": pl.Int64(),  # the edge runs from x, this many steps earlier, to y
         **ESTIMATE_SCHEMA,
+        **FACTS,
+        "status_detail": pl.String(),  # private: "out_of_time", "spouse", "determined" or null
     }
 )
 # The name of an edge's `x` in its tests, with its lag. The view `history` has the same formula.
@@ -226,4 +251,4 @@ EXPLANATION_SCHEMA = pl.Schema(
 
 def for_users(rows: pl.DataFrame) -> pl.DataFrame:
     """Return tests or edges without the private columns from which their sentences are made."""
-    return rows.drop(WORDING_SCHEMA.names(), strict=False)
+    return rows.drop(*WORDING_SCHEMA, *FACTS, "status_detail", strict=False)

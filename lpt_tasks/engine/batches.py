@@ -173,7 +173,7 @@ def _chunks(pair_set: PairSet, bounds: Ints, costs: Floats) -> Iterator[tuple[Ch
             right = pair_set.right[chosen] - bounds[j]
             shared = len(chosen) < len(strip_pair)
             chunk = Chunk(pair_set.given, pair_set.subset, x, y, left, right, shared, pair_set.raw, pair_set.wanted)
-            yield chunk, costs[chosen].sum()
+            yield chunk, float(costs[chosen].sum())
 
 
 def _priority(strips: tuple[int, int]) -> tuple[int, bool, tuple[int, int]]:

@@ -73,7 +73,7 @@ class Workspace:
         declared, counts = self.dependence.declared, self.dependence.counts
         digest.update(b"" if counts is None else counts.tobytes())
         for key in declared.keys if declared else self.dependence.candidates:
-            digest.update(ascii((str(declared), key.name, key.is_time)).encode() + key.codes.tobytes())
+            digest.update(ascii((declared is None, key.name, key.is_time)).encode() + key.codes.tobytes())
             digest.update(b"" if key.steps is None else key.steps.tobytes())
         for _, rows in sorted(self.subsets.items()):
             digest.update(np.append(rows, -1).data)
@@ -123,12 +123,16 @@ def _lists(arrays: np.ndarray) -> pl.Series:
     return filled.gather(np.cumsum(is_filled) * is_filled)
 
 
+def _text_lists(tuples: np.ndarray) -> pl.Series:
+    """Return `tuples` of strings as a column of lists. Few are distinct, and each of those is converted only once."""
+    distinct: dict[tuple[str, ...], int] = {}
+    places = [distinct.setdefault(each, len(distinct)) for each in tuples]
+    return pl.Series([list(each) for each in distinct], dtype=pl.List(pl.String)).gather(places)
+
+
 def _table(chunks: Sequence[Chunk], records: Records) -> pl.DataFrame:
     """Return the records of these chunks as a frame with the columns of `BATCH_SCHEMA`."""
     chunk_of_test = np.repeat(np.arange(len(chunks)), [len(chunk.left) for chunk in chunks])
-    # Number the distinct sets of warnings, so that each is converted only once.
-    distinct: dict[tuple[str, ...], int] = {}
-    warnings = [distinct.setdefault(sentences, len(distinct)) for sentences in records["warnings"]]
     columns = {
         "x": pl.Series([chunk.x[i] for chunk in chunks for i in chunk.left.tolist()]),
         "y": pl.Series([chunk.y[j] for chunk in chunks for j in chunk.right.tolist()]),
@@ -138,7 +142,7 @@ def _table(chunks: Sequence[Chunk], records: Records) -> pl.DataFrame:
         "cells": _lists(records["cells"]),
         "sums": _lists(records["sums"]),
         "measures": _lists(records["measures"]),
-        "warnings": pl.Series([list(sentences) for sentences in distinct], dtype=pl.List(pl.String)).gather(warnings),
+        **{name: _text_lists(records[name]) for name in ("warnings", "cluster_keys", "within_keys")},
     }
     for name, dtype in BATCH_SCHEMA.items():
         if name not in columns:

@@ -46,6 +46,13 @@ class Estimate(NamedTuple):
     # levels were left out of the comparison.
     among: int
     turn: int  # 1 if a positive effect of the test means a positive estimate, and -1 if a negative one
+    predictor_is_date: bool
+    compares_levels: bool  # this and the next field are stored; see `ESTIMATE_FACTS`
+    outcome_is_label: bool
+
+
+# Two estimates are of the same quantity, and so can be compared or averaged, if they agree in these fields.
+WHAT_IS_ESTIMATED = ("outcome_column", "outcome_level", "predictor", "compared", "reference")
 
 
 @dataclass(frozen=True)
@@ -229,4 +236,7 @@ def in_own_units(fit: Regression, predictor: Variable, outcome: Variable) -> Est
         reference_mean=outcome.centre + fit.reference_mean * outcome.scale,
         among=fit.among,
         turn=-1 if predictor.is_reversed != outcome.is_reversed else 1,
+        predictor_is_date=predictor.column.holds_dates,
+        compares_levels=reference is not None,
+        outcome_is_label=outcome.has_words,
     )

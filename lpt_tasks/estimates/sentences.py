@@ -48,19 +48,28 @@ class Words:
         return cls(Estimate(*(row[name] for name in Estimate._fields)))
 
     @property
-    def subject(self) -> str:
+    def quantity(self) -> str:
+        """What is estimated, without an article, as the title of an axis names it."""
         name, level = self.estimate.outcome_column, self.estimate.outcome_level
-        return f"the share with {name} = {level}" if self.is_share else name
+        return f"share with {name} = {level}" if self.is_share else name
+
+    @property
+    def subject(self) -> str:
+        return f"the {self.quantity}" if self.is_share else self.quantity
+
+    @property
+    def opening_subject(self) -> str:
+        """The subject at the start of a sentence. A column's name keeps its case there."""
+        return f"The {self.quantity}" if self.is_share else self.quantity
 
     @property
     def comparison(self) -> str:
         compared, reference = self.estimate.compared, self.estimate.reference
         if reference is not None:
             return f"where {self.predictor} is {compared} than where it is {reference}"
-        is_amount = compared[0].isdigit() and not compared.endswith("years")  # "100", but not "month" or "10 years"
-        if is_amount:
-            return f"for each {compared} more of {self.predictor}"
-        return f"for each {compared} of {self.predictor}"
+        if self.estimate.predictor_is_date:  # the step is a span, such as "month" or "10 years"
+            return f"for each {compared} of {self.predictor}"
+        return f"for each {compared} more of {self.predictor}"
 
     def difference(self, value: float, low: float | None = None, high: float | None = None) -> str:
         """Format a difference in the outcome, with its interval if given, such as "1.6 lower (1.4 to 1.8)"."""
@@ -71,17 +80,19 @@ class Words:
         # Two shares cannot differ by more than 100 points, although a linear adjustment can say so.
         most = 1.0 if self.is_share and self.estimate.reference is not None else math.inf
 
+        def shown(number: float) -> float:
+            return round(min(abs(number), most) * self._factor, decimals)
+
         def size(number: float) -> str:
-            return rounded(min(abs(number), most) * self._factor, decimals)
+            return rounded(shown(number), decimals)
 
         def signed(number: float, unit: str = "") -> str:
-            if size(number) == "1":
-                unit = unit.removesuffix("s")
-            if size(number) == size(0):
+            if shown(number) == 0:
                 return "0"
-            return f"{size(number)}{unit} {less if number < 0 else more}"
+            is_singular = shown(number) == 1 and decimals <= 0
+            return f"{size(number)}{unit.removesuffix('s') if is_singular else unit} {less if number < 0 else more}"
 
-        text = f"no {more}" if size(value) == size(0) else signed(value, self._unit)
+        text = f"no {more}" if shown(value) == 0 else signed(value, self._unit)
         if low is None or high is None:
             return text
         if low < 0 < high:
@@ -89,6 +100,10 @@ class Words:
         nearest = min(low, high, key=abs)
         furthest = max(low, high, key=abs)
         return f"{text} ({size(nearest)} to {size(furthest)})"
+
+    def rounds_to_zero(self, value: float) -> bool:
+        """Whether `difference` shows this value as no difference at all."""
+        return round(value * self._factor, self._decimals(value, self._half_width)) == 0
 
     def mean(self, value: float, precision: float | None = None) -> str:
         """A mean of the outcome, with enough digits to show a difference of `precision`."""
@@ -112,10 +127,11 @@ class Words:
         estimate = self.estimate
         return self.difference(estimate.estimate, estimate.estimate_low, estimate.estimate_high)
 
-    def statement(self) -> str:
+    def statement(self, *, opens_sentence: bool = False) -> str:
         """The estimate with its interval, and the means that it compares."""
         estimate = self.estimate
-        text = f"{self.subject} is {self.with_interval} {self.comparison}"
+        subject = self.opening_subject if opens_sentence else self.subject
+        text = f"{subject} is {self.with_interval} {self.comparison}"
         if estimate.reference is None:
             return text
         means = estimate.reference_mean + estimate.estimate, estimate.reference_mean
@@ -142,15 +158,10 @@ class Words:
         return decimals_for(size * self._factor, uncertainty * self._factor)
 
 
-def capitalised(clause: str) -> str:
-    """Capitalise a clause to start a sentence, unless it starts with a column's name, which keeps its case."""
-    return f"T{clause[1:]}" if clause.startswith("the share with ") else clause
-
-
 def sentence(row: Row, shape: str | None = None) -> str | None:
     """Return the sentence for a test with a verdict and an estimate, or None if there is nothing to say.
 
-    `shape` is a description from a closer look, and replaces the plain statement of the estimate.
+    `shape` is a description from a closer look. It opens the sentence, in place of the plain statement of the estimate.
     """
     if row["estimate"] is None:
         return None
@@ -164,13 +175,13 @@ def sentence(row: Row, shape: str | None = None) -> str | None:
     if shape:
         lead = shape
     elif is_plain:
-        lead = words.statement()
+        lead = words.statement(opens_sentence=True)
     else:
         lead = _without_closer_look(row, words)
     remarks = [_disagreement(row, words)]
     if row["given"] and (is_plain or row["shape"] == "varying"):
         remarks.append(_raw_remark(words))
-    return " ".join([f"{capitalised(lead)}.", *filter(None, remarks)])
+    return " ".join([f"{lead}.", *filter(None, remarks)])
 
 
 def _without_closer_look(row: Row, words: Words) -> str:
@@ -213,8 +224,7 @@ def _raw_remark(words: Words) -> str:
         return ""
     if raw * estimate > 0 and 1 / _NOTICEABLE < abs(raw / estimate) < _NOTICEABLE:
         return ""
-    rounds_to_zero = words.difference(raw) == words.difference(0)
-    is_reversal = raw * estimate < 0 and words.is_clear and not rounds_to_zero
+    is_reversal = raw * estimate < 0 and words.is_clear and not words.rounds_to_zero(raw)
     turned = "the other way round: " if is_reversal else ""
     return f"With nothing accounted for, it is {turned}{words.difference(raw)}."
 

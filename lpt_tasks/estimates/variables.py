@@ -106,7 +106,7 @@ class Variable:
     @property
     def has_words(self) -> bool:
         """Whether its values are labels or truth values, rather than numbers."""
-        return self.column.is_category or self.column.reason == TRUE_OR_FALSE
+        return self.column.is_category or self.column.holds == TRUE_OR_FALSE
 
     @cached_property
     def step(self) -> tuple[float, str]:
@@ -157,7 +157,7 @@ def _flag(column: Column, mask: Floats, low: float, high: float) -> Variable:
         values = column.values == (low if is_reversed else high)
         return Variable(column, "flag", values.astype(np.float32), mask, levels, is_reversed=is_reversed)
     dates = column.holds_dates
-    levels = column.words if column.reason == TRUE_OR_FALSE else (plain_number(low, dates), plain_number(high, dates))
+    levels = column.words if column.holds == TRUE_OR_FALSE else (plain_number(low, dates), plain_number(high, dates))
     is_high = (column.values == high).astype(np.float32)
     return Variable(column, "flag", is_high, mask, levels, centre=low, scale=high - low)
 

@@ -8,6 +8,7 @@ from typing import Literal
 import polars as pl
 
 from ..core.errors import unknown
+from .earlier_formats import with_facts
 from .session import Session
 
 # The first version of the schema that has incidents.
@@ -31,7 +32,8 @@ def runs(session: Session, job: str, kind: str) -> pl.DataFrame:
 
 
 def rows_of_run(session: Session, table: Literal["results", "edges", "profiles"], run_id: str | None) -> pl.DataFrame:
-    return session.frame(f"SELECT * EXCLUDE (run_id) FROM {{lpt}}.{table} WHERE run_id = $id", id=run_id)
+    rows = session.frame(f"SELECT * EXCLUDE (run_id) FROM {{lpt}}.{table} WHERE run_id = $id", id=run_id)
+    return rows if table == "profiles" else with_facts(rows)
 
 
 def explanations(session: Session, run_id: str | None) -> pl.DataFrame:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -85,21 +84,6 @@ class Structure:
             for key in self.keys
             if key.missing
         ]
-
-    def __str__(self) -> str:
-        parts = [f"cluster {key.name}" for key in self.clusters]
-        if self.time:
-            parts.append(f"time {self.time.name}")
-        return "; ".join(parts)
-
-
-def allowed_for(structure: str | None) -> dict[str, list[str]]:
-    """Parse a result's `structure` text into the column names that follow the words cluster, time and within."""
-    _, *parts = re.split(r"(?:^|; )(cluster|time|within) ", structure or "")
-    names: dict[str, list[str]] = {}
-    for word, name in zip(parts[::2], parts[1::2], strict=True):
-        names.setdefault(word, []).append(name)
-    return names
 
 
 @dataclass(frozen=True)

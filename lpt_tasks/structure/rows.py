@@ -54,7 +54,7 @@ def read_structure(
     columns = dict(typed)
     amounts = matching(settings.numeric, frame.columns)
     for name, column in typed.items():
-        is_number = column.reason.startswith(NUMBERS) and not column.skip
+        is_number = column.holds == NUMBERS and not column.skip
         if roles.by_name.get(name) == "key" and is_number and name not in amounts:
             columns[name] = from_codes(column, _NUMBERED)
     return columns, Dependence(candidates=roles.keys, is_merely_sorted=roles.is_merely_sorted), roles.by_name

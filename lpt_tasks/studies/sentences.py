@@ -9,14 +9,14 @@ from typing import Any
 import polars as pl
 
 from ..citests.findings import SentenceWriter
-from ..core.results import ESTIMATE_SCHEMA, PROFILE_SCHEMA, WORDING_SCHEMA
+from ..core.results import ESTIMATE_FACTS, ESTIMATE_SCHEMA, FACTS, PROFILE_SCHEMA, WORDING_SCHEMA
 from ..core.threads import one_blas_thread
 from ..engine.workspace import Workspace
 from ..estimates.sentences import sentence
 
 # This many of the strongest findings are examined on their rows, for a fuller sentence and a plot.
 LOOKED_AT = 24
-_NEEDED = ("x", "y", "given", "segment", "effect", "shape", "response", "structure", "verdict")
+_NEEDED = ("x", "y", "given", "segment", "effect", "shape", "response", "verdict")
 
 
 def with_sentences(
@@ -42,7 +42,7 @@ def with_sentences(
         )
 
     needs_sentence = pl.col("estimate").is_not_null() & (pl.col("significant") | (pl.col("verdict") == "explained"))
-    rows = tests.select(*_NEEDED, *ESTIMATE_SCHEMA, *WORDING_SCHEMA, "significant").with_row_index()
+    rows = tests.select(*_NEEDED, *ESTIMATE_SCHEMA, *FACTS, *WORDING_SCHEMA, "significant").with_row_index()
     rows = rows.filter(needs_sentence)
     is_seen = ~pl.col("x").is_in([*unseen]) & ~pl.col("y").is_in([*unseen])
     is_seen &= pl.col("segment").is_in([*workspace.subsets]).fill_null(True)
@@ -57,7 +57,7 @@ def with_sentences(
             examined[row["index"]] = row | wording.fields
             points += [(row["x"], row["y"], row["given"], row["segment"], *point) for point in wording.points]
 
-    columns = {name: tests[name].clone() for name in ESTIMATE_SCHEMA}
+    columns = {name: tests[name].clone() for name in (*ESTIMATE_SCHEMA, *ESTIMATE_FACTS)}
     if examined:
         for name, column in columns.items():
             columns[name] = _with_values(column, list(examined), [row[name] for row in examined.values()])

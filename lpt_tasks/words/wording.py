@@ -1,7 +1,8 @@
 """Findings and changes in plain words. The text is unescaped: whoever shows it must treat it as text.
 
-A row is a mapping with the columns of `lpt.results`, `lpt.edges` or `lpt.changes`. No sentence here claims that two
-columns are independent, which no test can show.
+A row is a mapping with the columns of `lpt.results`, `lpt.edges` or `lpt.changes`. What is said of it is decided
+from its fields, among them the private `FACTS`, and never from its texts, which hold the user's own names. No sentence
+here claims that two columns are independent, which no test can show.
 """
 
 from __future__ import annotations
@@ -11,7 +12,6 @@ from typing import Any
 
 from ..estimates.numbers import decimals_for, rounded
 from ..estimates.sentences import join_names
-from ..structure.model import allowed_for
 
 Row = Mapping[str, Any]
 
@@ -66,10 +66,14 @@ _NOTICEABLE = 0.1  # a smaller difference between two effects is not worth a sen
 _SMALLEST_SHOWN = 1e-200
 
 
+def is_shown_as_bound(p: float | None) -> bool:
+    return p is not None and p < _SMALLEST_SHOWN
+
+
 def format_p(p: float | None) -> str:
     if p is None:
         return "–"
-    if p < _SMALLEST_SHOWN:
+    if is_shown_as_bound(p):
         return f"< {_SMALLEST_SHOWN:g}"
     return f"{p:.2g}" if p >= 0.001 else f"{p:.1e}".replace("e-0", "e-")
 
@@ -91,7 +95,7 @@ def is_signed(row: Row) -> bool:
     A linear effect is, unless it compares two levels of a category. Its sign then depends on how the levels are
     spelled, so the direction is left to the estimate, which names the levels.
     """
-    return row["shape"] == "linear" and " against " not in (row.get("contrast") or "")
+    return row["shape"] == "linear" and not row["compares_levels"]
 
 
 def shown_effect(row: Row) -> str:
@@ -118,12 +122,11 @@ def rows_used(row: Row) -> str:
 
 def units(row: Row) -> str:
     """Describe the independent units of a test that allowed for keys or time, such as "61 units by date"."""
-    named = allowed_for(row.get("structure"))
-    keys = [*named.get("cluster", ()), *named.get("time", ())]
-    within = named.get("within")
+    clusters, time, within = row["cluster_keys"] or (), row["time_key"], row["within_keys"]
+    keys = [*clusters] if time is None else [*clusters, time]
     phrases = []
     if keys:
-        counted = "units by" if "cluster" in named else "steps of"
+        counted = "units by" if clusters else "steps of"
         phrases.append(f"{row['units']:,} {counted} {' and '.join(keys)}")
     if within:
         phrases.append(f"within each {' and '.join(within)}")
@@ -132,17 +135,15 @@ def units(row: Row) -> str:
 
 def _why_not_a_finding(row: Row) -> str:
     """Return a clause on why a test with the verdict `structure` is not a finding: keys or time could explain it."""
-    named = allowed_for(row["structure"])
+    clusters, time, within = row["cluster_keys"], row["time_key"], row["within_keys"]
     many = f"{row['units']:,} " if row["status"] == "ok" else "the "
-    if "within" in named:  # the test within the keys was significant, but did not survive the correction
-        keys = " and ".join(named["within"])
-        return f"what is left of that within each {keys} could be chance among so many tests"
-    if "cluster" not in named:
-        time = named["time"][0]
+    if within:  # the test within the keys was significant, but did not survive the correction
+        return f"what is left of that within each {' and '.join(within)} could be chance among so many tests"
+    if not clusters:
         return f"{many}steps of {time} cannot tell that from a shared drift or season"
-    keys = " or ".join(named["cluster"])
-    if "time" in named:
-        return f"that cannot be told from differences by {keys}, or from a drift or season along {named['time'][0]}"
+    keys = " or ".join(clusters)
+    if time is not None:
+        return f"that cannot be told from differences by {keys}, or from a drift or season along {time}"
     return f"rows with the same {keys} are alike, and {many}groups cannot tell that from chance"
 
 
@@ -155,10 +156,10 @@ def structure_remark(row: Row) -> str:
     larger = max(abs(naive), abs(effect))
     if abs(naive - effect) < max(_NOTICEABLE, larger / 2):
         return ""
-    named = allowed_for(row["structure"])
-    phrases = [f"inside each {name}" for name in named.get("within", ())]
-    phrases += [f"in what is new at each step of {name}" for name in named.get("time", ())]
-    how = " and ".join(phrases) or f"with each {' and '.join(named['cluster'])} counted as one group"
+    phrases = [f"inside each {name}" for name in row["within_keys"]]
+    if row["time_key"] is not None:
+        phrases.append(f"in what is new at each step of {row['time_key']}")
+    how = " and ".join(phrases) or f"with each {' and '.join(row['cluster_keys'])} counted as one group"
     return (
         f"The effect between {row['x']} and {row['y']} is {format_effect(effect, row['shape'])} {how}. "
         f"Over all rows as they stand, it is {format_size(naive)}."
@@ -268,7 +269,7 @@ def format_estimate(row: Row) -> str:
 
 def is_share(row: Row) -> bool:
     """Return whether the estimate's outcome is a proportion: the share of rows that have one level of a category."""
-    return any((row["outcome"] or "").startswith(f"{row[side]} = ") for side in "xy")
+    return bool(row["outcome_is_label"])
 
 
 def format_like_estimate(row: Row, value: float) -> str:

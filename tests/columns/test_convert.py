@@ -150,3 +150,10 @@ def test_describe_says_how_each_column_is_treated_and_why():
 def test_a_declared_marker_is_missing_among_32_bit_floats(marker):
     assert contents(typed(pl.Series([1.0, float(marker), 2.0], dtype=pl.Float32), missing=[marker])) == [1, None, 2]
     assert contents(typed([1, 100_000_000], missing=["99999999"])) == [1, 100_000_000]
+
+
+def test_what_a_column_holds_does_not_depend_on_the_words_for_its_treatment():
+    frame = pl.DataFrame({"day": ["2024-03-01"] * 3, "code": ["007", "012", "007"], "gaps": [None] * 3})
+    columns = to_columns(frame, frame.columns, ColumnSettings())
+    assert [column.holds for column in columns.values()] == ["dates or times", "padded codes", None]
+    assert (columns["day"].reason, columns["day"].holds_dates) == ("only one value", True)

@@ -10,21 +10,32 @@ from lpt_tasks.core.results import EDGE_SCHEMA, PROFILE_SCHEMA, RESULT_SCHEMA
 from lpt_tasks.monitor.readings import ROWS, SCHEMA
 from lpt_tasks.store.runs import Run
 
+NO_FACTS = {
+    "cluster_keys": [],
+    "time_key": None,
+    "within_keys": [],
+    "compares_levels": False,
+    "outcome_is_label": False,
+}
+
 
 def result(x="a", y="b", effect=0.4, p=1e-6, **other):
     row = {"x": x, "y": y, "given": ["z"], "n": 1000, "statistic": 1.5, "effect": effect, "effect_se": 0.03}
     row |= {"shape": "linear", "p_value": p, "p_adjusted": min(1.0, 2 * p), "significant": p < 0.025}
-    return row | {"status": "ok", "method": "moments", "warnings": [], "bins": 125, "permutations": 0} | other
+    return (
+        row | {"status": "ok", "method": "moments", "warnings": [], "bins": 125, "permutations": 0} | NO_FACTS | other
+    )
 
 
 def untested(x="a", y="b", status="failed", **other):
-    return {"x": x, "y": y, "given": ["z"], "n": 0, "status": status, "significant": False, "warnings": []} | other
+    row = {"x": x, "y": y, "given": ["z"], "n": 0, "status": status, "significant": False, "warnings": []}
+    return row | NO_FACTS | other
 
 
 def edge(x="a", y="b", present=True, effect=0.4, **other):
     row = {"x": x, "y": y, "present": present, "p_value": 1e-6 if present else 0.5, "effect": effect}
     row |= {"effect_se": 0.03, "shape": "linear", "separating_set": None if present else [], "status": "ok"}
-    return row | {"warnings": []} | other
+    return row | {"warnings": []} | NO_FACTS | other
 
 
 def profile(x="a", y="b", **other):

@@ -4,6 +4,7 @@ import duckdb
 import pytest
 
 from lpt_tasks.core.errors import InputError
+from lpt_tasks.core.results import FACTS
 from lpt_tasks.store import schema
 from lpt_tasks.store.runs import Store, StoreError
 from tests.store.freeze import FROZEN
@@ -132,3 +133,9 @@ def test_the_log_of_a_deleted_database_is_not_replayed_into_a_new_one(store):
     log.write_bytes(left_behind)
     complete(store, findings(result()))
     assert query(store, "FROM duckdb_tables() WHERE table_name = 'deleted'") == []
+
+
+def test_the_private_columns_of_results_and_edges_are_in_no_view(store):
+    complete(store, findings(result()))
+    tables = {table for table, column, _ in query(store, COLUMNS) if column in {*FACTS, "status_detail"}}
+    assert tables == {"results", "edges"}

@@ -90,24 +90,24 @@ def test_the_column_that_responds_is_named_whichever_comes_first(shape, statisti
 
 
 @pytest.mark.parametrize(
-    ("structure", "expected"),
+    ("facts", "expected"),
     [
-        ("cluster store", "40 units by store"),
-        ("time day", "40 steps of day"),
-        ("cluster store; time day", "40 units by store and day"),
-        ("within school", "within each school"),
-        ("within school; cluster pupil", "40 units by pupil, within each school"),
+        ({"cluster_keys": ["store"]}, "40 units by store"),
+        ({"time_key": "day"}, "40 steps of day"),
+        ({"cluster_keys": ["store"], "time_key": "day"}, "40 units by store and day"),
+        ({"within_keys": ["school"]}, "within each school"),
+        ({"within_keys": ["school"], "cluster_keys": ["pupil"]}, "40 units by pupil, within each school"),
     ],
 )
-def test_units_name_their_columns(structure, expected):
-    assert wording.units({"structure": structure, "units": 40}) == expected
+def test_units_name_their_columns(facts, expected):
+    assert wording.units(result(units=40, **facts)) == expected
 
 
 @pytest.mark.parametrize(
     ("fields", "expected"),
     [
         ({"verdict": "structure", "naive_effect": 0.5}, "seem related (0.50), after accounting for z, but rows with"),
-        ({"verdict": "structure", "naive_effect": 0.5, "structure": "within store"}, "within each store could be"),
+        ({"verdict": "structure", "naive_effect": 0.5, "within_keys": ["store"]}, "within each store could be"),
         ({"verdict": "explained", "raw_effect": -0.5}, "go together (−0.50), but no evidence of that is left"),
         ({"verdict": "doubtful"}, "falls short by enough to explain that"),
         ({"verdict": "reversed", "raw_effect": -0.5, "significant": True}, "go the other way (−0.50)"),
@@ -115,5 +115,5 @@ def test_units_name_their_columns(structure, expected):
     ],
 )
 def test_a_sentence_says_what_changed_the_answer(fields, expected):
-    row = result(significant=False, structure="cluster store", units=40) | fields
+    row = result(significant=False, structure="cluster store", cluster_keys=["store"], units=40) | fields
     assert expected in wording.describe_finding(row)

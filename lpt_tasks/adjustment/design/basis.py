@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -199,7 +199,8 @@ def _gaussian(exponent: Floats) -> Floats:
 
 def _bumps(values: Floats, count: int) -> _FunctionSet:
     """Gaussian bumps along one axis, as wide as they are far apart."""
-    low, high = max(values.min(), -_BUMP_RANGE), min(values.max(), _BUMP_RANGE)
+    smallest, largest = cast(float, values.min()), cast(float, values.max())  # they stay in single precision
+    low, high = max(smallest, -_BUMP_RANGE), min(largest, _BUMP_RANGE)
     width = np.float32(max(high - low, 0.1) / max(count - 1, 1) * 1.4)
     centres = (np.linspace(low, high, count, dtype=np.float32) / width)[:, None]
     return _FunctionSet(

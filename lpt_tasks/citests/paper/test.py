@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ...estimates.pair import Wanted
 from ...settings.analysis import SINGLE_ROWS, MethodSettings
 from ...statistics.paper_test import paper_test
 from ...structure.model import INDEPENDENT, Dependence
-from ..cautions import Caution, few_bins, few_rows, sentences, serially_correlated
+from ..cautions import Caution, few_bins, few_rows, serially_correlated
 from ..interface import CITest, Cost
 from ..records import Records, to_record
 
@@ -70,15 +69,15 @@ class PaperTest(CITest[Sequence[Column]]):
     def joint(
         self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
     ) -> Records:
-        return to_record(self._result(x, y, permutations)).reshape(1)
+        return self._record(x, y, permutations).reshape(1)
 
-    def _result(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> CITestResult:
+    def _record(self, x: Sequence[Column], y: Sequence[Column], permutations: int) -> Records:
         settings = self.settings
         rows = complete_rows([*x, *y], self.rows)
         if len(rows) < len(self.rows):
-            return PaperTest(self.z, rows, settings)._result(x, y, permutations)
+            return PaperTest(self.z, rows, settings)._record(x, y, permutations)
         if len(rows) < 2:
-            return CITestResult(n=len(rows), status="too_few_rows")
+            return to_record(CITestResult(n=len(rows), status="too_few_rows"))
         x, y = [column.take(rows) for column in x], [column.take(rows) for column in y]
         if settings.adjust is True:
             from ...adjustment.residuals import residuals
@@ -94,9 +93,8 @@ class PaperTest(CITest[Sequence[Column]]):
         settings = settings.model_copy(update={"permutations": permutations})
         result = paper_test(x_matrix, y_matrix, z, self.labels, settings, rng)
         if result.status != "ok":
-            return result
-        bits = _diagnose(x_matrix[:, 0], y_matrix[:, 0], z, self.labels)
-        return replace(result, warnings=result.warnings + sentences(bits))
+            return to_record(result)
+        return to_record(result, _diagnose(x_matrix[:, 0], y_matrix[:, 0], z, self.labels))
 
 
 def _matrix(columns: Sequence[Column], keeps_codes: bool) -> Floats:

@@ -30,7 +30,9 @@ def from_labels(name: str, text: pl.Series, reason: str = "labels", *, declared:
     skip, why = (None, None) if declared else _not_a_category(labels, text.count())
     if why and reason != "labels":
         why = f"{reason}, {why}"
-    return Column(name, codes, tuple(labels), reason=why or f"{reason}, {len(labels):,} levels", skip=skip)
+    return Column(
+        name, codes, tuple(labels), reason=why or f"{reason}, {len(labels):,} levels", skip=skip, holds="labels"
+    )
 
 
 def from_codes(column: Column, reason: str) -> Column:

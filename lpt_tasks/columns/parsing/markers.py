@@ -127,7 +127,7 @@ def suspected_markers(column: Column, low: float, high: float) -> tuple[str, ...
     """The values at either end of a column that look like markers, spelled as the setting `missing` would take them."""
     found: list[str] = []
     for end, other, side in ((low, high, -1), (high, low, 1)):
-        if column.reason.startswith(DATES_OR_TIMES) and not _usual_marker(end, column):
+        if column.holds == DATES_OR_TIMES and not _usual_marker(end, column):
             continue
         # A marker at the other end would widen the range of the other values, so it is left out.
         is_other_a_marker = _usual_marker(other, column) and abs(other) > 9
@@ -137,7 +137,7 @@ def suspected_markers(column: Column, low: float, high: float) -> tuple[str, ...
 
 def _usual_marker(value: float, column: Column) -> str | None:
     """The value as text, if it is one of the usual markers."""
-    if column.reason.startswith(DATES_OR_TIMES):
+    if column.holds == DATES_OR_TIMES:
         return _MARKER_DATE_BY_DAY.get(int(value // _DAY)) if column.holds_dates else None
     text = f"{value:.7g}" if abs(value) < 1e6 else f"{value:.0f}"
     return text if _MARKER_NUMBER.fullmatch(text) else None
@@ -166,7 +166,7 @@ def _far_out(column: Column, end: float, side: int) -> list[str]:
         span = np.ptp(values)
         if span == 0:
             break
-        nearest = values.max() if side > 0 else values.min()
+        nearest = float(values.max() if side > 0 else values.min())
         word = _usual_marker(nearest, column)
         is_far = abs(end - nearest) > span or (end < -1 and nearest >= 0)
         if is_far:

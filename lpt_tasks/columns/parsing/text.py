@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import polars as pl
 
 from ...settings.reading import ColumnSettings
-from ..typed import DATES_OR_TIMES, NUMBERS, TRUE_OR_FALSE, Column, UnreadableError
+from ..typed import DATES_OR_TIMES, NUMBERS, PADDED_CODES, TRUE_OR_FALSE, Column, Holds, UnreadableError
 from .categories import from_labels
 from .dates import Order, microseconds
 from .exact import from_integers, from_numerals
@@ -54,7 +55,7 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
         if not numeric:
             return from_labels(name, text)
     if not numeric and _is_padded_code(text):
-        return from_labels(name, text, _PADDED)
+        return replace(from_labels(name, text, _PADDED), holds=PADDED_CODES)
     if text.str.contains(_NESTED).all() and not text.str.contains(_INTERVAL).all():
         raise UnreadableError("unsupported", "lists or records, which cannot be tested")
 
@@ -79,9 +80,9 @@ def from_text(name: str, raw: pl.Series, settings: ColumnSettings, *, numeric: b
         raise UnreadableError("ambiguous", f"no numbers, only text ({_examples(unparsed)}); leave it out of --numeric")
     reason = f"{kind}; other values count as missing ({_examples(unparsed)})" if len(unparsed) else kind
     if kind != DATES_OR_TIMES:
-        return Column(name, from_numerals(parsed), reason=reason)
+        return Column(name, from_numerals(parsed), reason=reason, holds=kind)
     moments = without_declared(parsed.cast(pl.Datetime), settings)
-    return Column(name, from_integers(moments.to_physical(), decimals=6), reason=reason)
+    return Column(name, from_integers(moments.to_physical(), decimals=6), reason=reason, holds=kind)
 
 
 def as_declared_labels(raw: pl.Series, settings: ColumnSettings) -> pl.Series:
@@ -101,7 +102,7 @@ def padded_code_notes(columns: Iterable[Column]) -> list[str]:
         f"The column {column.name!r} has leading zeros, so its digits were read as {len(column.labels):,} unordered "
         "labels. Name it in --numeric if they are quantities, or in --categorical if they are codes."
         for column in columns
-        if column.labels and column.reason.startswith(_PADDED)
+        if column.labels and column.holds == PADDED_CODES and column.skip != "constant"
     ]
 
 
@@ -124,10 +125,10 @@ def _is_padded_code(text: pl.Series) -> bool:
     return is_padded and (text.str.len_bytes() > _CLOCK_DIGITS).any()
 
 
-def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tuple[str, pl.Series]:
+def _parse(values: pl.Series, decimal: Mark | None, order: Order | None) -> tuple[Holds, pl.Series]:
     """Parse the values as numerals or as times in microseconds, whichever fits more of them.
 
-    Returns the kind (`NUMBERS` or `MOMENTS`) and the parsed values, with null for each value that does not fit.
+    Returns the kind (`NUMBERS` or `DATES_OR_TIMES`) and the parsed values, with null for each value that does not fit.
     """
     numerals = plain_numerals(values, decimal)
     if numerals.count() > values.count() / 2:
@@ -162,9 +163,8 @@ def _from_truth(name: str, text: pl.Series) -> Column | None:
         return None
     values = folded.replace_strict(truth, default=None, return_dtype=pl.Float64)
     spelled = {truth[word.lower()]: word for word in text.drop_nulls().unique().sort()}
-    return Column(
-        name, values.to_numpy(), reason=TRUE_OR_FALSE, words=(spelled.get(0, "false"), spelled.get(1, "true"))
-    )
+    column = Column.of(name, values.to_numpy(), TRUE_OR_FALSE)
+    return replace(column, words=(spelled.get(0, "false"), spelled.get(1, "true")))
 
 
 def _refuse_mixture(kind: str, values: pl.Series, parsed: pl.Series, unparsed: pl.Series) -> None:

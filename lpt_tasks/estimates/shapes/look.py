@@ -15,7 +15,7 @@ from ...settings.analysis import MethodSettings
 from ..numbers import decimals_for, landmark, rounded
 from ..pair import Estimate, common_weights, in_own_units, regress
 from ..residuals import Adjusted, Smoother
-from ..sentences import Row, Words, capitalised
+from ..sentences import Row, Words
 from ..variables import Variable
 from .bands import Bands
 from .curves import Curve, curve_through
@@ -132,12 +132,14 @@ class CloserLook:
         listed_means = _listed_means(means, words) if 2 < len(means.raw) <= _LISTED else None
         if listed_means:
             if words.is_clear or not is_curved:
-                return Shape(f"{words.statement()}. By {words.predictor}, it averages {listed_means}")
+                return Shape(
+                    f"{words.statement(opens_sentence=True)}. By {words.predictor}, it averages {listed_means}"
+                )
             return Shape(f"By {words.predictor}, {words.subject} averages {listed_means}")
         curve = _curve_of(means)
         if curve is None:
             return Shape(self._without_a_curve() if is_curved else None)
-        form = _curve_in_words(curve, words.subject, self._predictor, means)
+        form = _curve_in_words(curve, words.opening_subject, self._predictor, means)
         if not curve.turns:
             return Shape(f"{form}. On average, it is {words.with_interval} {words.comparison}")
         # A slope cannot describe a curve that changes direction, so compare its highest band with its lowest.
@@ -145,7 +147,7 @@ class CloserLook:
         assert fit is not None
         extremes = in_own_units(replace(fit, among=0), means.bands.variable, self._outcome)
         extremes = extremes._replace(contrast=f"{words.predictor} {extremes.contrast}")
-        text = f"{form}. {capitalised(Words(extremes).statement())}"
+        text = f"{form}. {Words(extremes).statement(opens_sentence=True)}"
         return Shape(text, extremes if is_curved else None)
 
     def _without_a_curve(self) -> str:
@@ -154,7 +156,7 @@ class CloserLook:
         A clear estimate is stated as it is. Otherwise the two columns swap roles, and the predictor is examined.
         """
         if self._words.is_clear:
-            return self._words.statement()
+            return self._words.statement(opens_sentence=True)
         [response] = self._smoother.adjusted([self._predictor])
         other = self._outcome
         spread = self._spread(response, other) if self._row["shape"] == "spread" else None

@@ -44,7 +44,7 @@ def mean_points(means: GroupMeans, words: Words, *, is_adjusted: bool) -> Iterat
         "vertical": outcome.column.holds_dates,
     }
     dates = " ".join(axis for axis, has in has_dates.items() if has) or None
-    vertical = words.subject.removeprefix("the ") if words.is_share else words.subject
+    vertical = words.quantity
     bounds = "interval" if words.is_share else "quartiles"
     stages = ("before", "after") if is_adjusted else ("before",)
     for stage in stages:

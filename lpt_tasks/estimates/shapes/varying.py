@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from ...core.arrays import Floats, Ints
 from ...core.results import Z_95
-from ..pair import Estimate, in_own_units, regress
+from ..pair import WHAT_IS_ESTIMATED, Estimate, in_own_units, regress
 from ..residuals import Adjusted
 from ..sentences import Words
 from ..variables import Variable
@@ -106,7 +106,7 @@ def _centred(adjusted: Adjusted, weights: Floats) -> Adjusted:
     If the grouping column is not among the given ones, each group has means of its own, which are no part of the
     relation inside the group.
     """
-    means = adjusted.residuals @ weights / max(weights.sum(), 1)
+    means = adjusted.residuals @ weights / max(float(weights.sum()), 1)
     return replace(adjusted, residuals=(adjusted.residuals - means[:, None]) * adjusted.variable.mask)
 
 
@@ -126,7 +126,7 @@ def _cautious_size(estimate: Estimate) -> float:
 
 def are_comparable(a: Estimate, b: Estimate) -> bool:
     """Whether two estimates are of the same outcome and contrast, and so can be compared."""
-    return (a.outcome, a.contrast) == (b.outcome, b.contrast)
+    return all(getattr(a, name) == getattr(b, name) for name in WHAT_IS_ESTIMATED)
 
 
 def _homogeneity_p_value(estimates: Sequence[Estimate]) -> float:

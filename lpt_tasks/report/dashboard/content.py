@@ -117,6 +117,7 @@ def _estimate(row: Row, prefix: str = "") -> Json:
         "signed": is_signed,
         "effect_text": format_effect(effect, shape),
         "p_text": format_p(row[prefix + "p_value"]),
+        "p_is_bound": wording.is_shown_as_bound(row[prefix + "p_value"]),
     }
 
 
@@ -140,6 +141,7 @@ def _common_fields(row: Row) -> Json:
         **_estimate(row if wording.is_signed(row) else {**row, "shape": None}),
         "bounds": row.get("effect_high") and [round(end, _DIGITS) for end in wording.effect_bounds(row)],
         "adjusted_text": format_p(row["p_adjusted"]),
+        "adjusted_is_bound": wording.is_shown_as_bound(row["p_adjusted"]),
         "warnings": row["warnings"] or [],
         "estimate_text": wording.format_estimate(row),
         "raw_estimate_text": wording.format_like_estimate(row, row["raw_estimate"]) if row.get("outcome") else "",
@@ -178,7 +180,7 @@ def _change(row: Row) -> Json:
         "headline": wording.change_headline(row),
         "context": wording.context(row).strip(", "),
         "verdict": wording.change_verdict(row),
-        "before": _estimate(row, "previous_"),
+        "before": _estimate(row, "previous_") | {"untested": row["previous_p_value"] is None},
         "after": _estimate(row),
         "warnings": warnings + [f"In the run before: {old}" for old in past_warnings],
     }
@@ -235,6 +237,8 @@ def _profiles(profiles: pl.DataFrame) -> dict[str, Json]:
                 "vertical": point["vertical"],
                 "dates": point.get("dates") or "",
                 "bounds": point.get("bounds") or "quartiles",
+                # Among the means of an outcome, only shares have intervals. The stage "where" plots estimates instead.
+                "is_share": point.get("bounds") == "interval" and point["stage"] != "where",
                 "points": [],
             }
             by_stage = plots.setdefault(point["key"], {})

@@ -128,8 +128,8 @@ def _profile(series: pl.Series, column: Column, settings: ColumnSettings) -> Pro
     """Profile a column's values, or return None if the column can be neither a key nor a clock."""
     if column.skip == "ambiguous" and series.dtype == pl.String:  # such as families 1 to 204, and one "136A"
         return _mixed_profile(series, settings)
-    is_duration = column.reason.startswith(DATES_OR_TIMES) and not column.holds_dates
-    if column.skip not in (None, "identifier") or column.reason == TRUE_OR_FALSE or is_duration:
+    is_duration = column.holds == DATES_OR_TIMES and not column.holds_dates
+    if column.skip not in (None, "identifier") or column.holds == TRUE_OR_FALSE or is_duration:
         return None
     profile = Profile(column, Key.of(column))
     return profile if len(profile.counts) >= 2 else None
@@ -157,7 +157,7 @@ def _mixed_profile(series: pl.Series, settings: ColumnSettings) -> Profile | Non
     values = numbers.values.copy()
     is_text = np.isnan(values) & ~np.isnan(labels)
     values[is_text] = np.nanmax(values) + 1 + np.unique(labels[is_text], return_inverse=True)[1]
-    column = Column(series.name, values, reason=numbers.reason)
+    column = Column(series.name, values, holds=numbers.holds)
     return Profile(column, Key.of(column))
 
 

@@ -14,6 +14,7 @@ from ...citests.default.shapes import Measures, choose_shapes
 from ...citests.records import intervals
 from ...core.arrays import Bools, Floats, Ints
 from ...core.results import BATCH_SCHEMA, SMALLEST_P
+from ...estimates.pair import WHAT_IS_ESTIMATED
 from ...nulls.cauchy import combine_rows
 from .scores import Sums, with_p_values
 from .workspace import RAW, TEST, unpack_terms
@@ -96,12 +97,13 @@ def _averaged(answers: pl.DataFrame) -> pl.DataFrame:
     names = ["p_value", "naive_p_value", RAW["p_value"]]
     scores = answers.with_columns(pl.Series(name, _to_scores(answers[name].to_numpy())) for name in names)
     # The blocks' scores cannot be added up if the test allowed for time, was within units, or had few clusters.
-    is_shared = pl.col("structure").str.contains(r"(^|; )(time|within) ") | (pl.col("units") < _MANY_UNITS)
+    has_few_clusters = (pl.col("cluster_keys").list.len() > 0) & (pl.col("units") < _MANY_UNITS)
+    is_shared = pl.col("time_key").is_not_null() | (pl.col("within_keys").list.len() > 0) | has_few_clusters
     tests = scores.group_by(TEST, maintain_order=True).agg(
         pl.col(names).fill_nan(None).mean(),
         blocks=pl.len(),
         doubtful=pl.col("doubtful").mean() > 0.5,
-        is_saturated=(pl.col("structure").is_not_null() & is_shared).mean() > 0.5,
+        is_saturated=is_shared.mean() > 0.5,
     )
     return tests.with_columns(pl.Series(name, _from_scores(tests[name].to_numpy()), nan_to_null=True) for name in names)
 
@@ -209,7 +211,7 @@ def _mean_with_first_shape(effect: str, shape: str) -> pl.Expr:
 
 def _with_estimates(tests: pl.DataFrame, answers: pl.DataFrame) -> pl.DataFrame:
     """Average each test's estimate over the blocks that have the same outcome and contrast as its pooled row."""
-    same = [*TEST, "outcome", "contrast"]
+    same = [*TEST, *WHAT_IS_ESTIMATED]
     half_width = (pl.col("estimate_high") - pl.col("estimate_low")) / 2
     means = answers.group_by(same).agg(
         pl.col("estimate", "raw_estimate", "reference_mean").mean(),

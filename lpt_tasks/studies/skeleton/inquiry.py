@@ -350,8 +350,8 @@ class Inquiry:
         return in_pair_order(pl.concat(tables))
 
     def _as_stored(self, tests: pl.DataFrame) -> pl.DataFrame:
-        """Label the tests with this search's subset, even those that were trials, and adapt their warnings."""
-        return self.scope.reworded(tests.with_columns(segment=pl.lit(self.subset, pl.String)))
+        """Label the tests with this search's subset, even those that were trials."""
+        return tests.with_columns(segment=pl.lit(self.subset, pl.String))
 
     def _store(self, tests: pl.DataFrame) -> None:
         """Add the tests to `self.tests`, and remember their answers."""

@@ -7,7 +7,7 @@ from itertools import chain
 
 import polars as pl
 
-from ...citests.cautions import SERIAL
+from ...citests.cautions import Caution
 from ...columns.hashes import order_by_content
 from ...columns.names import resolve_one
 from ...core import limits
@@ -15,16 +15,11 @@ from ...core.errors import InputError
 from ...core.results import lagged_name
 from ...structure.declared import time_column
 from ..request import Request
-from ..table import Table
+from ..table import Table, with_serial_as, worded_cautions
 from .graph import Given
 from .knowledge import Knowledge, Pair, pair
 from .lagged.lags import Lagged
 from .settings import SkeletonSettings
-
-_MORE_LAGS = (
-    "Both columns follow their past further back than this test allowed for, so its p-value may be too small. "
-    "Try more lags, or the columns' changes from step to step."
-)
 
 
 class Scope:
@@ -40,6 +35,7 @@ class Scope:
         self.target = None if settings.target is None else resolve_one(settings.target, request.columns)
         self.lags = settings.lags
         self._check_columns(table)
+        self._table = table
         self.columns = table.columns
         self.dependence = table.dependence
         self.rows = frame.height
@@ -94,7 +90,7 @@ class Scope:
         dropped = table.columns.keys() - self.origin.keys()
         if lost := sorted(needed & dropped):
             raise InputError(f"The column {lost[0]!r} never changes within a series, so it can have no edge.")
-        self.notes = [note for note in self.notes if note not in structure.notes] + lagged.notes
+        self.notes = table.notes_with(on_keys=[]) + lagged.notes  # with lags, rows without a key are left out
         past = frozenset(name for name, (_, lag) in self.origin.items() if lag)
         self.known = replace(self.known, past=past)
 
@@ -113,16 +109,14 @@ class Scope:
         previous_steps = [lagged_name(end, 1) for end in edge if end not in self.known.past]
         return tuple(sorted({*given, *always_given, *previous_steps} - {*edge}))
 
-    def reworded(self, tests: pl.DataFrame) -> pl.DataFrame:
-        """Adapt the warning on serial correlation to a search with lags.
+    def with_cautions(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Put the `cautions` of the search's tests or edges into words.
 
-        The time is already named, so the warning advises more lags instead. It is dropped from a test of a column
-        against its own past, where serial correlation is expected.
+        With lags the time is already named, so the warning on serial correlation advises more lags instead. It is
+        dropped from a test of a column against its own past, where serial correlation is expected.
         """
         if not self.lags:
-            return tests
+            return self._table.with_cautions(rows)
         column_of = {name: column for name, (column, _) in self.origin.items()}
         is_own_past = pl.col("x").replace(column_of) == pl.col("y").replace(column_of)
-        without_warning = pl.col("warnings").list.filter(pl.element() != SERIAL)
-        with_advice = pl.col("warnings").list.eval(pl.element().replace(SERIAL, _MORE_LAGS))
-        return tests.with_columns(warnings=pl.when(is_own_past).then(without_warning).otherwise(with_advice))
+        return worded_cautions(with_serial_as(rows, pl.when(is_own_past).then(0).otherwise(Caution.MORE_LAGS.value)))

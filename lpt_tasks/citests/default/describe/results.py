@@ -8,7 +8,7 @@ from ....core.arrays import Floats, Ints
 from ....core.results import SMALLEST_P
 from ....nulls.cauchy import combine
 from ....structure.model import FEWEST_UNITS
-from ...cautions import Caution, sentences
+from ...cautions import Caution
 from ...records import Records, blank
 from ..adjust.features import Features
 from ..null.interface import Evidence, Options
@@ -23,7 +23,7 @@ _NOTABLE_P = 0.1  # a larger p-value cannot become a finding under any correctio
 
 
 def describe(setup: Setup, terms: Terms, products: Products, evidence: Evidence, options: Options) -> Records:
-    """Return a record for each pair, with its combined p-value, effect, status and warnings."""
+    """Return a record for each pair, with its combined p-value, effect, status and cautions."""
     x, y, left, right = terms.x, terms.y, terms.left, terms.right
     units = setup.units
     rows = products.rows[left, right]
@@ -59,8 +59,7 @@ def describe(setup: Setup, terms: Terms, products: Products, evidence: Evidence,
     bits |= Caution.FEW_ROWS * has_few_rows(setup, records["n_used"], records["n"])
     if units and units.structure.cycles:
         bits |= Caution.SEASONAL * (p_values > _NOTABLE_P / 2)
-    bits *= records["status"] == "ok"
-    records["warnings"] = np.fromiter(map(sentences, bits.tolist()), object, len(left))
+    records["cautions"] = bits * (records["status"] == "ok")
     return records
 
 

@@ -10,7 +10,7 @@ from ....columns.typed import Column
 from ....core.arrays import Bools, Ints
 from ....core.codes import is_constant_within
 from ....structure.model import Key, Structure
-from ...records import MONITORED, NAIVE, Records
+from ...records import MONITORED, NAIVE, Records, set_within_keys
 
 # A key with fewer effective units than this cannot give a very small p-value, so it is also tried as a given column.
 _FEW_UNITS = 40
@@ -41,7 +41,7 @@ def _effective_units(codes: Ints) -> float:
     """
     sizes = np.bincount(codes).astype(np.float64)
     kish = sizes.sum() ** 2 / (sizes @ sizes)
-    return float(min(_KISH_FACTOR * kish, np.count_nonzero(sizes)))
+    return float(min(_KISH_FACTOR * float(kish), int(np.count_nonzero(sizes))))
 
 
 def still_candidates(candidates: Sequence[Key], given: Sequence[Key]) -> tuple[Key, ...]:
@@ -63,18 +63,15 @@ def needs_second_test(across: Records) -> Bools:
 def bonferroni(across: Records, inside: Records, keys: Sequence[Key]) -> Records:
     """Combine the test `across` units with the test `inside` them (given their `keys`), by weighted Bonferroni.
 
-    The test inside the units adds its warnings where its weighted p-value is the smaller. Where it alone is
+    The test inside the units adds its cautions where its weighted p-value is the smaller. Where it alone is
     significant, its effect is reported too.
     """
     p_inside = np.where(inside["doubtful"], np.nan, inside["p_value"] / _SHARE)
     only_inside = (p_inside <= _LEVEL) & ~(across["p_value"] <= _LEVEL)
     records = across.copy()
-    for i in np.flatnonzero(p_inside < across["p_value"]).tolist():
-        records["warnings"][i] = tuple(dict.fromkeys((*across["warnings"][i], *inside["warnings"][i])))
+    records["cautions"] |= inside["cautions"] * (p_inside < across["p_value"])
     records[only_inside] = inside[only_inside]
-    names = [f"within {key.name}" for key in keys]
-    structures = ["; ".join(filter(None, (*names, rest))) for rest in inside["structure"][only_inside]]
-    records["structure"][only_inside] = structures
+    set_within_keys(records, np.flatnonzero(only_inside), keys)
     for name in (*NAIVE, *MONITORED):
         records[name] = across[name]
     p_values = np.minimum(np.fmin(across["p_value"] / (1 - _SHARE), p_inside), 1)

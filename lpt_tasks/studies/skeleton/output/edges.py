@@ -9,22 +9,23 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ....core.results import EDGE_SCHEMA, ESTIMATE_SCHEMA, TEST_SCHEMA
+from ....core.results import CAUTIONS, EDGE_SCHEMA, ESTIMATE_SCHEMA, FACTS, TEST_SCHEMA
 from ....settings.analysis import Correction
 from ... import correction
 from ..graph import Graph
 from ..inquiry import Inquiry
 from ..knowledge import Pair
 
+IS_UNDECIDED = pl.col("status_detail").eq_missing("out_of_time")
+IS_SPOUSE = pl.col("status_detail").eq_missing("spouse")
+IS_DETERMINED = pl.col("status_detail").eq_missing("determined")
+
 _OUT_OF_TIME = "The time limit was reached before the tests of this pair, which might have removed its edge."
-IS_UNDECIDED = pl.col("warnings").list.contains(_OUT_OF_TIME)
 _SPOUSE = (
     "This column tells something about the target once the target's neighbours are accounted for. "
     "It may share a consequence with the target, or have effects on it that cancel."
 )
-IS_SPOUSE = pl.col("warnings").list.contains(_SPOUSE)
 _DETERMINED = "The separating set determines one of the two columns, so nothing was left to test."
-IS_DETERMINED = pl.col("warnings").list.contains(_DETERMINED)
 _SHORT_SERIES = "In short series that were centred, a negative relation to the own past can come from the centring."
 _BY_CHANCE = "Among this many pairs, chance alone could give an edge with such a p-value."
 _RESTORED = (
@@ -42,6 +43,7 @@ _FROM_TEST = (
     "effect_low",
     "effect_high",
     *ESTIMATE_SCHEMA,
+    *FACTS,
 )
 
 
@@ -96,7 +98,7 @@ def edge_table(
         present = graph.has(edge)
         earlier_first = sorted((scope.origin[end] for end in edge), key=lambda origin: -origin[1])
         (x, lag), (y, _) = earlier_first
-        status, warnings = _status(graph, edge)
+        status, detail, warnings = _status(graph, edge)
         if present:
             if q_values.get(edge, 0) > settings.alpha:
                 warnings.append(_BY_CHANCE)
@@ -116,10 +118,12 @@ def edge_table(
             "orientation": "->" if lag and present else marks.get(edge),
             "stability": halves_with_edge[edge] / len(halves) if halves else None,
             "status": status,
+            "status_detail": detail,
+            "cautions": test.get("cautions", 0),
             "warnings": [*test.get("warnings", ()), *warnings],
         }
         rows.append(from_test | from_search)
-    table = pl.DataFrame(rows, EDGE_SCHEMA)
+    table = scope.with_cautions(pl.DataFrame(rows, {**EDGE_SCHEMA, **CAUTIONS}))
     strongest_first = pl.when("present").then(-pl.col("effect").abs())
     return table.sort(~pl.col("present"), IS_UNDECIDED, strongest_first, "x", "y", "lag", nulls_last=True)
 
@@ -140,26 +144,24 @@ def _by_pair(tests: pl.DataFrame) -> dict[Pair, dict[str, Any]]:
     return {(row["x"], row["y"]): row for row in tests.iter_rows(named=True)}
 
 
-def _status(graph: Graph, edge: Pair) -> tuple[str, list[str]]:
-    """Return the pair's status, and the warnings that explain it."""
+def _status(graph: Graph, edge: Pair) -> tuple[str, str | None, list[str]]:
+    """Return the pair's `status` and `status_detail`, and the warnings that explain them."""
     if edge in graph.known.forbidden or edge in graph.known.required:
         status = "required" if graph.has(edge) else "forbidden"
-        return status, []
+        return status, None, []
     if not graph.has(edge):
         if graph.separators(edge):
-            warnings = [_SPOUSE] if edge in graph.spouses else []
-            return "ok", warnings
+            return ("ok", "spouse", [_SPOUSE]) if edge in graph.spouses else ("ok", None, [])
         if graph.p_value(edge) is None:
-            return "ok", [_DETERMINED]
-        return "corrected", []
+            return "ok", "determined", [_DETERMINED]
+        return "corrected", None, []
     if edge not in graph.settled:
-        return "untested", [_OUT_OF_TIME]
+        return "untested", "out_of_time", [_OUT_OF_TIME]
     if edge in graph.restored:
-        return "untested", [_RESTORED]
+        return "untested", None, [_RESTORED]
     if unanswered := graph.count_unanswered(edge):
-        return "untested", [
-            f"{unanswered:,} of its tests could not be run, or had too few rows, and might have removed this edge."
-        ]
+        why = f"{unanswered:,} of its tests could not be run, or had too few rows, and might have removed this edge."
+        return "untested", None, [why]
     if graph.is_unrelated_alone(edge):
-        return "ok", ["The two columns show no relation by themselves, only once others are accounted for."]
-    return "ok", []
+        return "ok", None, ["The two columns show no relation by themselves, only once others are accounted for."]
+    return "ok", None, []

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from ....core.findings import Findings
-from ....core.results import LAGGED_X
+from ....core.results import LAGGED_X, STRUCTURE_FACTS
 from ....estimates.sentences import join_names
 from ....words import wording
 from ....words.cells import effect_cells
@@ -137,7 +137,7 @@ def _spouses(target: str, tests: pl.DataFrame, top: int) -> Iterator[Section]:
 def _allowances(absent: pl.DataFrame) -> list[str]:
     """Say which tests counted clusters or times in place of rows, since that costs power."""
     allowed = absent.filter(pl.col("structure").is_not_null(), pl.col("units").is_not_null())
-    groups = allowed.group_by("structure", maintain_order=True).agg("other", pl.col("units").max())
+    groups = allowed.group_by(*STRUCTURE_FACTS, maintain_order=True).agg("other", pl.col("units").max())
     sentences = []
     for row in groups.to_dicts():
         if units := wording.units(row):

@@ -19,17 +19,17 @@ function realChangeItem(job, change, domain) {
     change.after.effect != null &&
       html(
         "div.comparison",
-        html("div.values", line("usual", change.before, counted(change.baseline_runs, "run")), line("after", change.after, pIs(change.after.p_text))),
+        html("div.values", line("usual", change.before, counted(change.baseline_runs, "run")), line("after", change.after, pIs(change.after.p_text, change.after.p_is_bound))),
         changeChart(change, domain),
       ),
   );
 }
 
 function changeItem(job, change, domain) {
-  const line = (when, { effect_text, p_text, effect }) => [
+  const line = (when, { effect_text, p_text, p_is_bound, untested }) => [
     html("span.muted", when),
     html("strong", effect_text),
-    html("span.muted", effect == null && p_text === "–" ? "no test" : pIs(p_text)),
+    html("span.muted", untested ? "no test" : pIs(p_text, p_is_bound)),
   ];
   return html(
     "li.change",

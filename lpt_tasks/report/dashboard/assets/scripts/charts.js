@@ -104,7 +104,7 @@ const interval = ({ effect, se, signed }) =>
 
 // Plots the outcome's mean in bands of a number, or as a bar for each level of a category. `others` are the points of
 // other plots, which the vertical axis also covers so that the plots can be compared.
-function profileChart({ horizontal, vertical, dates, bounds, points }, colour, height, others = []) {
+function profileChart({ horizontal, vertical, dates, bounds, is_share, points }, colour, height, others = []) {
   return chart(`${vertical} against ${horizontal}`, height, (width) => {
     const hasLevels = points.some((point) => point.label != null);
     const across = extent(points.map((point) => point.position), hasLevels ? 0.6 / Math.max(points.length - 1, 1) : 0.06);
@@ -115,9 +115,8 @@ function profileChart({ horizontal, vertical, dates, bounds, points }, colour, h
       : (dates.includes("horizontal") ? dateTicks : ticks)(across, Math.max(2, width / 75));
     const hasBars = hasLevels && !dates.includes("vertical"); // a date has no zero for a bar to stand on
     const up = extent([hasBars ? 0 : null, ...[...points, ...others].flatMap((point) => [point.low, point.mean, point.high])]);
-    const isShare = bounds === "interval" && vertical.startsWith("share with ");
     const plainTicks = (dates.includes("vertical") ? dateTicks : ticks)(up, 4);
-    const upTicks = isShare ? plainTicks.map(([value]) => [value, `${+(100 * value).toPrecision(6)}%`]) : plainTicks;
+    const upTicks = is_share ? plainTicks.map(([value]) => [value, `${+(100 * value).toPrecision(6)}%`]) : plainTicks;
     const shown = (value, axis) => (dates.includes(axis) ? new Date(value * 1000).toISOString().slice(0, 10) : +value.toPrecision(4));
     const { x, y, drawing } = axes({ width, height, across, up, acrossTicks, upTicks, acrossTitle: horizontal, upTitle: vertical });
     const line = (name) => points.map((point) => [x(point.position), y(point[name] ?? point.mean)]);
@@ -143,8 +142,8 @@ function profileChart({ horizontal, vertical, dates, bounds, points }, colour, h
 function historyChart(history, runs) {
   const height = 210;
   const points = history.map((entry, at) => {
-    const [effect, se, signed, effectText, pText, significant, band] = entry ?? [];
-    return { at, effect, se, signed, significant, band, hint: `${runs[at].label}: effect ${effectText}, p = ${pText}` };
+    const [effect, se, signed, effectText, pText, pIsBound, significant, band] = entry ?? [];
+    return { at, effect, se, signed, significant, band, hint: `${runs[at].label}: effect ${effectText}, ${pIs(pText, pIsBound)}` };
   });
   const known = points.filter((point) => point.effect != null);
   const repeatsDays = new Set(runs.map((run) => (run.period ?? run.started).slice(0, 10))).size < runs.length;

@@ -32,7 +32,7 @@ function replace(node, ...children) {
 const count = (number) => (number == null ? "–" : number.toLocaleString("en-US"));
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 const percent = (share) => (share == null ? "–" : `${Math.round(share * 100)}%`);
-const pIs = (text) => (text.startsWith("<") ? `p ${text}` : `p = ${text}`);
+const pIs = (text, isBound) => (isBound ? `p ${text}` : `p = ${text}`);
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const clipped = (text, most) => ([...text].length > most ? [...text].slice(0, most - 1).join("") + "…" : text);
 const day = (time) => new Date(time).toLocaleDateString("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });

@@ -31,8 +31,8 @@ const remarks = (row) => (row.remarks ?? []).map((remark) => html("p", remark));
 function findingCard(job, row) {
   const evidence =
     job.kind !== "skeleton"
-      ? [`adjusted ${pIs(row.adjusted_text)}`, row.rows_text]
-      : [`largest ${pIs(row.p_text)}`, row.stability != null && `in ${percent(row.stability)} of half-samples`];
+      ? [`adjusted ${pIs(row.adjusted_text, row.adjusted_is_bound)}`, row.rows_text]
+      : [`largest ${pIs(row.p_text, row.p_is_bound)}`, row.stability != null && `in ${percent(row.stability)} of half-samples`];
   return html(
     "article.card.finding",
     html(
