@@ -30,7 +30,7 @@ from .default.setup.setups import Setup, Setups
 from .default.shapes import Measures, choose_shapes
 from .default.test import joint_record
 from .interface import CITest, Cost
-from .records import Records, set_estimates, set_structures, to_record
+from .records import Records, set_estimates, set_structure, to_record
 
 # A category gets at most _LEVELS indicators, and the bins are grouped into at most _REGIONS regions.
 _LEVELS, _REGIONS = 12, 32
@@ -253,7 +253,7 @@ class CountedTest(CITest[Sequence[Column]]):
         record = to_record(result).reshape(1)
         if key:
             detected = Structure(time=key) if key.is_time else Structure((key,))
-            set_structures(record, [self.dependence.declared or detected])
+            set_structure(record, [0], self.dependence.declared or detected)
             record["naive_p_value"], record["naive_shape"] = naive.p_value, naive.shape
         if wanted and result.p_value is not None and result.p_value <= wanted.largest_p:
             _estimate(record, x, y, strata, [units] if key else [], wanted)

@@ -51,27 +51,28 @@ def to_record(result: CITestResult, cautions: int = 0) -> Records:
     return np.array((*public, *monitored, *for_verdict, *of_estimate, *of_structure, cautions, *for_pooling), RECORD)
 
 
-def set_structures(records: Records, structures: Sequence[Structure]) -> None:
-    """Record, in place, the cluster keys and the time that each record's test allowed for."""
-    clusters = (tuple(key.name for key in each.clusters) for each in structures)
-    records["cluster_keys"] = np.fromiter(clusters, object, len(records))
-    records["time_key"] = [each.time.name if each.time else None for each in structures]
-    _word_structures(records, np.arange(len(records)))
+def set_structure(records: Records, chosen: Sequence[int], structure: Structure) -> None:
+    """Record, in place, the cluster keys and the time that the tests of the `chosen` records allowed for."""
+    clusters = tuple(key.name for key in structure.clusters)
+    _set_keys(records, chosen, (), clusters, structure.time.name if structure.time else None)
 
 
 def set_within_keys(records: Records, chosen: Ints, keys: Sequence[Key]) -> None:
-    """Record, in place, that the tests of the `chosen` records had the `keys` among their given columns."""
+    """Record, in place, that the tests of the `chosen` records also had the `keys` among their given columns."""
+    within = tuple(key.name for key in keys)
     for i in chosen.tolist():
-        records["within_keys"][i] = tuple(key.name for key in keys)
-    _word_structures(records, chosen)
+        _set_keys(records, [i], within, records["cluster_keys"][i], records["time_key"][i])
 
 
-def _word_structures(records: Records, chosen: Ints) -> None:
-    """Write the public text `structure` of the `chosen` records, such as "cluster store; time date"."""
-    facts = records[["within_keys", "cluster_keys", "time_key"]][chosen].tolist()
-    for i, (within, clusters, time) in zip(chosen.tolist(), facts, strict=True):
-        phrases = [f"within {name}" for name in within] + [f"cluster {name}" for name in clusters]
-        records["structure"][i] = "; ".join(phrases if time is None else [*phrases, f"time {time}"])
+def _set_keys(
+    records: Records, chosen: Sequence[int], within: tuple[str, ...], clusters: tuple[str, ...], time: str | None
+) -> None:
+    """Set the `STRUCTURE_FACTS`, and the public text that states them, such as "cluster store; time date"."""
+    phrases = [f"within {name}" for name in within] + [f"cluster {name}" for name in clusters]
+    text = "; ".join(phrases if time is None else [*phrases, f"time {time}"])
+    for name, value in {"within_keys": within, "cluster_keys": clusters, "time_key": time, "structure": text}.items():
+        # NumPy would spread a bare tuple over the records, so the value is wrapped in an array of one object.
+        records[name][list(chosen)] = np.fromiter([value], object, 1)
 
 
 def set_estimates(records: Records, estimates: Mapping[int, Estimate]) -> None:

@@ -125,8 +125,10 @@ def _lists(arrays: np.ndarray) -> pl.Series:
 
 def _text_lists(tuples: np.ndarray) -> pl.Series:
     """Return `tuples` of strings as a column of lists. Few are distinct, and each of those is converted only once."""
-    distinct: dict[tuple[str, ...], int] = {}
-    places = [distinct.setdefault(each, len(distinct)) for each in tuples]
+    distinct: dict[tuple[str, ...], int] = {(): 0}
+    is_filled = tuples.astype(bool)
+    places = np.zeros(len(tuples), np.int64)
+    places[is_filled] = [distinct.setdefault(each, len(distinct)) for each in tuples[is_filled]]
     return pl.Series([list(each) for each in distinct], dtype=pl.List(pl.String)).gather(places)
 
 

@@ -13,7 +13,7 @@ from ...core.arrays import Bools, Ints
 from ...estimates.pair import Wanted
 from ...settings.analysis import MethodSettings
 from ...structure.model import Dependence, Structure
-from ..records import MONITORED, NAIVE, Records, blank, set_estimates, set_structures
+from ..records import MONITORED, NAIVE, Records, blank, set_estimates, set_structure
 from .adjust.strip import Readjusted, Strip, worth_fitting
 from .describe.estimates import estimates_under
 from .describe.results import describe
@@ -135,7 +135,6 @@ def answer(question: Question, pairs: Pairs, options: Options) -> Answers:
     for sharing in _by_fit(question, by_structure):
         chosen = [i for _, own in sharing for i in own]
         with_structure = _under_structures(sharing, pairs, products, options)
-        set_structures(with_structure, [structure for i in chosen if (structure := structures[i])])
         for name, source in (*NAIVE.items(), ("n", "n"), ("sums", "sums")):
             with_structure[name] = records[source][chosen]
         # The detected structure can differ from run to run, so a monitor follows the effects for independent rows.
@@ -143,6 +142,8 @@ def answer(question: Question, pairs: Pairs, options: Options) -> Answers:
             for name in MONITORED:
                 with_structure[name] = records[name][chosen]
         records[chosen] = with_structure
+    for structure, chosen in by_structure.items():
+        set_structure(records, chosen, structure)
 
     answers = Answers(records, structures, needs_refit)
     if options.wanted:

@@ -16,7 +16,7 @@ from ...nulls.cauchy import combine
 from ...settings.analysis import MethodSettings
 from ...structure.model import INDEPENDENT, Dependence, Key, Structure
 from ..interface import CITest, Cost
-from ..records import MONITORED, NAIVE, Records, blank, set_structures
+from ..records import MONITORED, NAIVE, Records, blank, set_structure
 from .adjust.strip import Strip
 from .describe.copies import mark_copies
 from .null.interface import Options
@@ -111,7 +111,7 @@ class DefaultTest(CITest[Strip]):
             thinned = Question(question.z, rows, self.settings, Dependence(structure))
             own = answer(thinned, thinned.readjusted(pairs.take(carried)), options).records
             own["status"][own["status"] == "too_few_rows"] = "too_few_units"
-            set_structures(own, [structure] * len(own))
+            set_structure(own, range(len(own)), structure)
             for name in ("n", *NAIVE, *MONITORED):
                 own[name] = answers.records[name][carried]
             answers.records[carried] = own
