@@ -73,7 +73,7 @@ class Workspace:
         declared, counts = self.dependence.declared, self.dependence.counts
         digest.update(b"" if counts is None else counts.tobytes())
         for key in declared.keys if declared else self.dependence.candidates:
-            digest.update(ascii((str(declared), key.name, key.is_time)).encode() + key.codes.tobytes())
+            digest.update(ascii((declared is None, key.name, key.is_time)).encode() + key.codes.tobytes())
             digest.update(b"" if key.steps is None else key.steps.tobytes())
         for _, rows in sorted(self.subsets.items()):
             digest.update(np.append(rows, -1).data)
@@ -105,9 +105,9 @@ class Workspace:
         key = chunk.subset, chunk.given, chunk.raw
         threads = self.workers if chunk.shared else 1
         test = cache.get(key, lambda: chosen_test(settings, dependence)(z, rows, settings, dependence, threads))
-        x_block = cache.get((key, chunk.x), lambda: test.prepare(x))
-        y_block = x_block if chunk.y == chunk.x else cache.get((key, chunk.y), lambda: test.prepare(y))
-        return test.pairs(x_block, y_block, chunk.left, chunk.right, permutations, chunk.wanted)
+        x_strip = cache.get((key, chunk.x), lambda: test.prepare(x))
+        y_strip = x_strip if chunk.y == chunk.x else cache.get((key, chunk.y), lambda: test.prepare(y))
+        return test.pairs(x_strip, y_strip, chunk.left, chunk.right, permutations, chunk.wanted)
 
 
 def _code_hash() -> str:
@@ -123,12 +123,18 @@ def _lists(arrays: np.ndarray) -> pl.Series:
     return filled.gather(np.cumsum(is_filled) * is_filled)
 
 
+def _text_lists(tuples: np.ndarray) -> pl.Series:
+    """Return `tuples` of strings as a column of lists. Few are distinct, and each of those is converted only once."""
+    distinct: dict[tuple[str, ...], int] = {(): 0}
+    is_filled = tuples.astype(bool)
+    places = np.zeros(len(tuples), np.int64)
+    places[is_filled] = [distinct.setdefault(each, len(distinct)) for each in tuples[is_filled]]
+    return pl.Series([list(each) for each in distinct], dtype=pl.List(pl.String)).gather(places)
+
+
 def _table(chunks: Sequence[Chunk], records: Records) -> pl.DataFrame:
     """Return the records of these chunks as a frame with the columns of `BATCH_SCHEMA`."""
     chunk_of_test = np.repeat(np.arange(len(chunks)), [len(chunk.left) for chunk in chunks])
-    # Number the distinct sets of warnings, so that each is converted only once.
-    distinct: dict[tuple[str, ...], int] = {}
-    warnings = [distinct.setdefault(sentences, len(distinct)) for sentences in records["warnings"]]
     columns = {
         "x": pl.Series([chunk.x[i] for chunk in chunks for i in chunk.left.tolist()]),
         "y": pl.Series([chunk.y[j] for chunk in chunks for j in chunk.right.tolist()]),
@@ -137,7 +143,8 @@ def _table(chunks: Sequence[Chunk], records: Records) -> pl.DataFrame:
         "parts": pl.Series(records["parts"].reshape(len(records), -1).copy()),
         "cells": _lists(records["cells"]),
         "sums": _lists(records["sums"]),
-        "warnings": pl.Series([list(sentences) for sentences in distinct], dtype=pl.List(pl.String)).gather(warnings),
+        "measures": _lists(records["measures"]),
+        **{name: _text_lists(records[name]) for name in ("warnings", "cluster_keys", "within_keys")},
     }
     for name, dtype in BATCH_SCHEMA.items():
         if name not in columns:

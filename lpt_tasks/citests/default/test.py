@@ -10,23 +10,22 @@ import numpy as np
 
 from ...columns.typed import Column, complete_rows
 from ...core.arrays import Bools, Ints
-from ...core.results import SMALLEST_P
 from ...core.seeds import stream
 from ...estimates.pair import Wanted
-from ...nulls.tails import from_cauchy, to_cauchy
+from ...nulls.cauchy import combine
 from ...settings.analysis import MethodSettings
 from ...structure.model import INDEPENDENT, Dependence, Key, Structure
 from ..interface import CITest, Cost
-from ..records import MONITORED, NAIVE, Records, blank
-from .adjust.block import Block
+from ..records import MONITORED, NAIVE, Records, blank, set_structure
+from .adjust.strip import Strip
 from .describe.copies import mark_copies
 from .null.interface import Options
-from .plan import within
-from .plan.calendar import measured_rows
 from .question import Answers, Pairs, Question, answer
+from .setup import within
+from .setup.calendar import measured_rows
 
 
-class DefaultTest(CITest[Block]):
+class DefaultTest(CITest[Strip]):
     """Most pairs are answered by one question, on all rows. Three kinds need another:
 
     - a pair with many gaps is asked on the rows that both columns have;
@@ -46,8 +45,8 @@ class DefaultTest(CITest[Block]):
         self._question = Question(self.z, self.rows, settings, dependence, threads)
         # Only the latest question with keys among its given columns is kept, which bounds the memory.
         self._given_keys: dict[tuple[Key, ...], Question] = {}
-        plan = self._question.plans.plain
-        self.nbytes = plan.design.nbytes if plan else 0
+        setup = self._question.setups.plain
+        self.nbytes = setup.design.nbytes if setup else 0
 
     @staticmethod
     def cost(rows: int, settings: MethodSettings) -> Cost:
@@ -59,19 +58,19 @@ class DefaultTest(CITest[Block]):
             permutes=settings.method == "monte-carlo",
         )
 
-    def prepare(self, columns: Sequence[Column]) -> Block:
-        return self._question.block(columns)
+    def prepare(self, columns: Sequence[Column]) -> Strip:
+        return self._question.strip(columns)
 
     def joint(
         self, x: Sequence[Column], y: Sequence[Column], permutations: int, wanted: Wanted | None = None
     ) -> Records:
         """Test every column of `x` against every column of `y`, and merge those records into one."""
-        block = self.prepare([*x, *y])
+        strip = self.prepare([*x, *y])
         left, right = np.divmod(np.arange(len(x) * len(y)), len(y))
-        return joint_record(self.pairs(block, block, left, len(x) + right, permutations, wanted))
+        return joint_record(self.pairs(strip, strip, left, len(x) + right, permutations, wanted))
 
     def pairs(
-        self, x: Block, y: Block, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
+        self, x: Strip, y: Strip, left: Ints, right: Ints, permutations: int, wanted: Wanted | None = None
     ) -> Records:
         pairs = Pairs(x, y, left, right)
         names = [column.name for column in self.z]
@@ -112,7 +111,7 @@ class DefaultTest(CITest[Block]):
             thinned = Question(question.z, rows, self.settings, Dependence(structure))
             own = answer(thinned, thinned.readjusted(pairs.take(carried)), options).records
             own["status"][own["status"] == "too_few_rows"] = "too_few_units"
-            own["structure"] = str(structure)
+            set_structure(own, range(len(own)), structure)
             for name in ("n", *NAIVE, *MONITORED):
                 own[name] = answers.records[name][carried]
             answers.records[carried] = own
@@ -189,12 +188,7 @@ def joint_record(records: Records) -> Records:
     order = np.lexsort((-np.abs(tested["effect"]), tested["p_value"]))  # by p-value, and then the larger effect first
     best = tested[order[:1]]
     naive = np.where(np.isnan(tested["naive_p_value"]), tested["p_value"], tested["naive_p_value"])
-    best["p_value"] = _cauchy_combination(tested["p_value"])
-    best["naive_p_value"] = np.where(np.isnan(best["naive_p_value"]), np.nan, _cauchy_combination(naive))
+    equal_weights = np.ones(len(tested))
+    best["p_value"] = combine(tested["p_value"].copy(), equal_weights)
+    best["naive_p_value"] = np.where(np.isnan(best["naive_p_value"]), np.nan, combine(naive, equal_weights))
     return np.asarray(best)
-
-
-def _cauchy_combination(p_values: np.ndarray) -> float:
-    """Return the Cauchy combination of the p-values, with equal weights."""
-    deviates = [to_cauchy(p) for p in p_values]
-    return max(from_cauchy(float(np.mean(deviates))), SMALLEST_P)

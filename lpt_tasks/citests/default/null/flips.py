@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
-from ....core.results import SMALLEST_P
+from ....nulls.cauchy import combine_groups, combine_rows
 from ....nulls.sign_flips import sum_of_squares, sum_of_squares_law, two_sided
 from ..adjust.units import UnitFeatures, unit_features
-from ..parts import BOTH_SQUARED, PLAIN, SUM_OF_SQUARES, VARYING, WEIGHTS
-from ..plan.plans import Plan
-from ..plan.units import Units
+from ..parts import BOTH_SQUARED, PLAIN, TOGETHER_AND_SINGLY, VARYING, combine_by_part
 from ..score.by_unit import sums_by_unit
 from ..score.products import Products
 from ..score.terms import Terms
+from ..setup.setups import Setup
+from ..setup.units import Units
 from .allowances import Allowances
 from .interface import Correlations, Evidence, Options, coarse_bounds
 
@@ -30,7 +30,9 @@ _BALANCED = 1e-4
 # fewer, permuting gets more.
 _POOLED_UNITS = 25
 _ONE_REGION = 0.9  # if one region holds this share of the rows, a varying sign is not tested for
-_LARGEST_COMBINED_P = 0.9  # p-values are capped here, so that one near 1 cannot cancel the evidence of the others
+# P-values are capped here before they are combined, so that one near 1 cannot cancel the evidence of the others. The
+# cap is lower than the usual `cauchy.LARGEST_P`.
+_LARGEST_P = 0.9
 
 
 @dataclass(frozen=True)
@@ -42,20 +44,20 @@ class _UnitSums:
     influence: Floats  # the sum of the squared influences of the units on the correlation
 
 
-def flip_units(plan: Plan, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
+def flip_units(setup: Setup, terms: Terms, products: Products, options: Options, final: Bools) -> Evidence:
     """Return the evidence from flipping the units' signs. `final` is ignored, since no permutations are drawn."""
-    design, units = plan.design, plan.units
+    design, units = setup.design, setup.units
     count = len(terms.left)
     assert units is not None
-    features, a, b = _features(plan, terms)
-    bounds = coarse_bounds(plan)
+    features, a, b = _features(setup, terms)
+    bounds = coarse_bounds(setup)
     norms = np.sqrt(features.squares[a] * features.squares[b]) + 1e-20
-    groupings = [flip % _MOST_UNITS for flip in plan.flips]
+    groupings = [flip % _MOST_UNITS for flip in setup.flips]
     summed = [_unit_sums(terms, features, a, b, codes, bounds) for codes in groupings]
     by_grouping, laws = zip(*summed, strict=True)
     sums = by_grouping[0].sums
     r = sums[0] / norms
-    variance, freedom, error = _variance(plan, units, features, a, b, by_grouping, groupings[0], bounds)
+    variance, freedom, error = _variance(setup, units, features, a, b, by_grouping, groupings[0], bounds)
     allowances = Allowances.of(terms, products, r * np.sqrt(design.n))
     scores = sums / np.sqrt(variance) * allowances.kept
     shares = np.diff(bounds) / design.n
@@ -80,14 +82,14 @@ def flip_units(plan: Plan, terms: Terms, products: Products, options: Options, f
     )
 
 
-def _features(plan: Plan, terms: Terms) -> tuple[UnitFeatures, Ints, Ints]:
+def _features(setup: Setup, terms: Terms) -> tuple[UnitFeatures, Ints, Ints]:
     """Return the features that the terms need, and the indices in them of each term's two factors."""
     if terms.x is terms.y:
         needed, places = np.unique(np.append(terms.a, terms.b), return_inverse=True)
-        return unit_features(plan, [(terms.x, needed)]), places[: len(terms.a)], places[len(terms.a) :]
+        return unit_features(setup, [(terms.x, needed)]), places[: len(terms.a)], places[len(terms.a) :]
     xs, a = np.unique(terms.a, return_inverse=True)
     ys, b = np.unique(terms.b, return_inverse=True)
-    return unit_features(plan, [(terms.x, xs), (terms.y, ys)]), a, len(xs) + b
+    return unit_features(setup, [(terms.x, xs), (terms.y, ys)]), a, len(xs) + b
 
 
 def _unit_sums(
@@ -142,7 +144,7 @@ def _joined(pieces: list[_UnitSums]) -> _UnitSums:
 
 
 def _variance(
-    plan: Plan,
+    setup: Setup,
     units: Units,
     features: UnitFeatures,
     a: Ints,
@@ -152,7 +154,9 @@ def _variance(
     bounds: Ints,
 ) -> tuple[Floats, Floats, Floats]:
     """Return each sum's variance, the effective number of units behind it, and each correlation's standard error."""
-    independent = features.squares[a] * features.squares[b] / plan.design.n + 1e-30  # the variance for independent rows
+    independent = (
+        features.squares[a] * features.squares[b] / setup.design.n + 1e-30
+    )  # the variance for independent rows
     counts = np.minimum(features.units[a], features.units[b]).T.astype(np.float64)
     in_regions = [np.count_nonzero(np.bincount(part)) for part in np.split(first_grouping, bounds[1:-1])]
     freedom = np.minimum(counts[0], np.array([_MOST_UNITS, *in_regions])[:, None])
@@ -181,14 +185,14 @@ def _variance(
     if len(by_grouping) > 1:
         other = by_grouping[1]
         count = np.clip(counts[1], 2, _MOST_UNITS)
-        shares = np.append(1, np.diff(bounds) / plan.design.n)[:, None]
+        shares = np.append(1, np.diff(bounds) / setup.design.n)[:, None]
         other_variance = (other.squares - other.sums**2 / count) * count / (count - 1)
         further = np.maximum(other_variance - shares * independent, 0)
         satterthwaite = (variance + further) ** 2 / (variance**2 / np.maximum(freedom, 1) + further**2 / count)
         variance = variance + further
         freedom = np.minimum(freedom, satterthwaite)
-        r = other.sums[0] / np.sqrt(independent * plan.design.n)
-        influence = influence + np.maximum(other.influence - np.square(1 - r * r) / plan.design.n, 0)
+        r = other.sums[0] / np.sqrt(independent * setup.design.n)
+        influence = influence + np.maximum(other.influence - np.square(1 - r * r) / setup.design.n, 0)
     error = np.sqrt(influence * freedom[0] / np.maximum(freedom[0] - 2, 1) / (1 - lost))
     return variance, freedom, error
 
@@ -200,35 +204,22 @@ def _p_values(
 
     The regions are combined in the same way, because they share their units and so are not independent.
     """
-    p_values = np.full((len(terms.left), len(WEIGHTS)), np.nan)
+    pairs = len(terms.left)
     term_p = two_sided(scores[0], freedom[0])
-    with np.errstate(invalid="ignore"):
-        deviates = terms.by_part(is_live * _to_cauchy(term_p)) / terms.by_part(is_live)
+    p_values = combine_by_part(term_p[is_live], terms.pair[is_live], terms.part[is_live], pairs, _LARGEST_P)
     cells = is_live & (terms.part == PLAIN)
     counts = terms.over_cells(cells)
     first = terms.first[:-1]
     fewest_units = np.minimum.reduceat(freedom[0], first)
     together = sum_of_squares(terms.over_cells(scores[0] ** 2), laws, fewest_units)
-    weight = np.where(counts > 1, SUM_OF_SQUARES, 0)
-    deviates[:, PLAIN] = weight * _to_cauchy(together) + (1 - weight) * deviates[:, PLAIN]
-    p_values[:, : BOTH_SQUARED + 1] = _from_cauchy(deviates)
+    both_ways = np.column_stack((together, p_values[:, PLAIN]))[counts > 1]
+    p_values[counts > 1, PLAIN] = combine_rows(both_ways, TOGETHER_AND_SINGLY, _LARGEST_P)
     if shares.max() < _ONE_REGION:
-        regional = np.zeros(len(term_p))
-        regional[cells] = shares @ _to_cauchy(two_sided(scores[1:, cells], freedom[1:, cells]))
-        has_cells = counts > 0
-        p_values[has_cells, VARYING] = _from_cauchy(terms.over_cells(regional)[has_cells] / counts[has_cells])
+        over_regions = combine_rows(two_sided(scores[1:, cells], freedom[1:, cells]).T, shares, _LARGEST_P)
+        p_values[:, VARYING] = combine_groups(over_regions, terms.pair[cells], pairs, _LARGEST_P)
     if direction:
         signed = (terms.cells == 1) & (counts > 0)
         p_values[signed] = np.nan
         one_sided = np.where(direction * scores[0] > 0, term_p / 2, 1 - term_p / 2)
         p_values[signed, PLAIN] = one_sided[first[signed]]
     return p_values
-
-
-def _to_cauchy(p: Floats) -> Floats:
-    """Like `nulls.tails.to_cauchy`, but for arrays, and with a lower cap than that function's."""
-    return np.asarray(1 / np.tan(np.pi * np.clip(p, SMALLEST_P, _LARGEST_COMBINED_P)))
-
-
-def _from_cauchy(deviates: Floats) -> Floats:
-    return np.asarray(np.arctan2(1, deviates) / np.pi)
