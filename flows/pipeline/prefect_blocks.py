@@ -6,7 +6,7 @@ from typing import Any
 
 from lpt_tasks.core.errors import InputError, UnreachableError, first_line
 from lpt_tasks.settings.addresses import blocks_in, remember_block
-from lpt_tasks.settings.passwords import BLOCK
+from lpt_tasks.settings.passwords import PREFECT_BLOCK
 
 
 def load_block(reference: str) -> Any:
@@ -14,7 +14,7 @@ def load_block(reference: str) -> Any:
     from prefect.blocks.core import Block
     from prefect.blocks.system import Secret
 
-    block: Any = Block.load(reference.removeprefix(BLOCK), _sync=True)  # type: ignore[call-arg]
+    block: Any = Block.load(reference.removeprefix(PREFECT_BLOCK), _sync=True)  # type: ignore[call-arg]
     return str(block.get()) if isinstance(block, Secret) else block
 
 
@@ -31,5 +31,5 @@ def load_secrets(*addresses: str | None) -> None:
         except Exception as error:
             raise UnreachableError(f"Prefect did not give {reference}: {first_line(error)}.") from None
         if not isinstance(secret, str):
-            raise InputError(f"Prefect has no Secret block {reference.removeprefix(BLOCK)!r}.")
+            raise InputError(f"Prefect has no Secret block {reference.removeprefix(PREFECT_BLOCK)!r}.")
         remember_block(reference, secret)

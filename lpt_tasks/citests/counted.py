@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import product
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri
@@ -25,6 +26,7 @@ from ..settings.analysis import MethodSettings
 from ..structure.clock.steps import stretches_of
 from ..structure.model import FEWEST_UNITS, INDEPENDENT, Dependence, Key, Structure
 from .default.adjust.features import Features
+from .default.describe.monitored import MONITORED_LEVELS
 from .default.parts import BOTH_SQUARED, PLAIN, VARYING, WEIGHTS, X_SQUARED, Y_SQUARED, combined
 from .default.setup.setups import Setup, Setups
 from .default.shapes import Measures, choose_shapes
@@ -85,6 +87,14 @@ class _Strata:
         mid_ranks = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
         scores = self.centred(ndtri(mid_ranks)[codes][None])
         return scores, self.centred(scores**2)
+
+    def by_level(self, column: Column) -> dict[int, Floats]:
+        """Return the centred indicators of a category's commonest levels by their codes, or a number's scores by -1."""
+        if not column.is_category:
+            return {-1: self.features(column)[0][0]}
+        sizes = np.bincount(column.values.astype(np.int64), self.weights)
+        commonest = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), MONITORED_LEVELS)]
+        return dict(zip(commonest.tolist(), self.centred(column.values == commonest[:, None]), strict=True))
 
     def parts(self, a: Floats, b: Floats) -> tuple[_Part, _Part]:
         """Return the Cochran–Mantel–Haenszel statistic on all rows, and the sum of that statistic over regions of Z."""
@@ -251,6 +261,8 @@ class CountedTest(CITest[Sequence[Column]]):
             result = self._result(parts, names, tails, n, bins, inflation, count_groups(units))
             result = replace(result, units=count_groups(units), naive_effect=naive.effect)
         record = to_record(result).reshape(1)
+        if result.status == "ok":
+            _set_monitored(record, x, y, strata, parts, np.sqrt(max(inflation, 1) / n))
         if key:
             detected = Structure(time=key) if key.is_time else Structure((key,))
             set_structure(record, [0], self.dependence.declared or detected)
@@ -319,6 +331,31 @@ class CountedTest(CITest[Sequence[Column]]):
 
 def _unanswered(n: int, status: str) -> Records:
     return to_record(CITestResult(n=n, status=status)).reshape(1)
+
+
+def _set_monitored(
+    record: Records, x: Column, y: Column, strata: _Strata, parts: dict[int, _Part], null_error: float
+) -> None:
+    """Give `record` the effects that a monitor follows, in place. They are those of the default test.
+
+    A job thus keeps its baseline when its counts grow too large to write out. `null_error` is the standard error of an
+    effect of 0.
+    """
+    record["parts"] = np.nan
+    if not (x.is_category or y.is_category):
+        effects = {k: part.effect for k, part in parts.items()}
+        if VARYING in parts:  # this part's statistic includes the plain effect, which the monitor follows by itself
+            effects[VARYING] = np.sqrt(max(effects[VARYING] ** 2 - effects[PLAIN] ** 2, 0))
+        for k, effect in effects.items():
+            record["parts"][0, :, k] = effect, max(1 - effect**2, 0) * null_error
+        return
+    cells = []
+    for (x_level, a), (y_level, b) in product(strata.by_level(x).items(), strata.by_level(y).items()):
+        spread = np.sqrt((strata.weights @ a**2) * (strata.weights @ b**2))
+        if spread > 0:
+            r = strata.weights @ (a * b) / spread
+            cells += [x_level, y_level, r, max(1 - r**2, 0) * null_error]
+    record["cells"][0] = np.array(cells, np.float32)
 
 
 def _estimate(record: Records, x: Column, y: Column, strata: _Strata, groupings: list[Ints], wanted: Wanted) -> None:

@@ -42,6 +42,7 @@ from .cautions import Caution, sentences
 from .choose import RAW_SETTINGS, chosen_test
 from .findings import SentenceWriter
 from .records import add_intervals, as_row, blank, to_result
+from .unused import unused_method_notes
 from .verdicts import LEVEL, Raw, verdicts
 
 
@@ -127,7 +128,7 @@ def ci_test(
         check_declared(checked, list(dict.fromkeys(names)))
     clusters, times = as_series(cluster, "cluster"), as_series(time, "time")
     if count is None:
-        return to_result(run_single(xs, ys, zs, checked, declared(clusters, times, checked)))
+        return _public_result(xs, ys, zs, checked, declared(clusters, times, checked))
 
     lengths = {series.name: len(series) for series in (*clusters, *times, *as_series(count, "count"))}
     _check_lengths(xs, ys, zs, lengths)
@@ -137,8 +138,22 @@ def ci_test(
     rows, counts, notes = ungrouped(counts_in(count_columns[0], checked), can_weigh=statistic == "auto")
     xs, ys, zs = ([column.take(rows) for column in side] for side in (xs, ys, zs))
     dependence = declared([series[rows] for series in clusters], [series[rows] for series in times], checked)
-    result = to_result(run_single(xs, ys, zs, checked, replace(dependence, counts=counts, is_grouped=True)))
-    return replace(result, warnings=(*result.warnings, *notes))
+    return _public_result(xs, ys, zs, checked, replace(dependence, counts=counts, is_grouped=True), notes)
+
+
+def _public_result(
+    x: Sequence[Column],
+    y: Sequence[Column],
+    z: Sequence[Column],
+    settings: MethodSettings,
+    dependence: Dependence,
+    notes: Sequence[str] = (),
+) -> CITestResult:
+    """Run the test, and add to its warnings the `notes` and those on settings that had no effect."""
+    result = to_result(run_single(x, y, z, settings, dependence))
+    methods = [result.method] if result.method else []
+    unused = unused_method_notes(settings, methods, is_counted=dependence.counts is not None)
+    return replace(result, warnings=(*result.warnings, *notes, *settings.notes_on_unused, *unused))
 
 
 def _check_lengths(x: Sequence[Column], y: Sequence[Column], z: Sequence[Column], others: Mapping[str, int]) -> None:

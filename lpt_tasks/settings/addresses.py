@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 from pydantic import AfterValidator, ValidationInfo
 
 from ..core.errors import InputError
-from .passwords import BLOCK, HIDDEN, REFERENCE, concealed, replaced, secrets_in
+from .passwords import HIDDEN, PREFECT_BLOCK, REFERENCE, concealed, replaced, secrets_in
 from .secrets import revealed
 
 # Text that is no URL but seems to hold a password: a mistyped URL, or a connection string with "password=".
@@ -36,7 +36,7 @@ def without_sqlite_scheme(text: str) -> str:
 def blocks_in(address: str) -> list[str]:
     """The Prefect blocks that must be passed to `remember_block` before `address` can be used."""
     names = [found.strip("${}") for found in REFERENCE.findall(_full_urls.get(address, address))]
-    return [name for name in names if name.startswith(BLOCK) and is_address(address)]
+    return [name for name in names if name.startswith(PREFECT_BLOCK) and is_address(address)]
 
 
 def remember_block(name: str, value: str) -> None:
@@ -76,7 +76,7 @@ def _percent_encoded(secret: str) -> str:
 def _referenced_value(reference: str) -> str:
     """The value of the Prefect block or the environment variable that `reference` names."""
     name = reference.strip("${}")
-    return _blocks[name] if name.startswith(BLOCK) else revealed(reference)
+    return _blocks[name] if name.startswith(PREFECT_BLOCK) else revealed(reference)
 
 
 def _with_secrets_hidden(text: str) -> str:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 
-BLOCK = "block:"
+PREFECT_BLOCK = "block:"
 HIDDEN = "***"
-_BLOCK_NAME = rf"{BLOCK}[a-z0-9-]+/[a-z0-9-]+"
+_BLOCK_NAME = rf"{PREFECT_BLOCK}[a-z0-9-]+/[a-z0-9-]+"
 # Text that stands for a secret: ${VARIABLE}, ${block:type/name}, or block:type/name alone.
 REFERENCE = re.compile(rf"\$\{{(?:\w+|{_BLOCK_NAME})\}}|^{_BLOCK_NAME}$")
 # A password runs to the last @ that a host and a database name follow, or else to the last @ before the options. So a

@@ -11,7 +11,7 @@ from pydantic import AfterValidator
 
 from ..core.errors import InputError
 from .base import Names
-from .passwords import BLOCK
+from .passwords import PREFECT_BLOCK
 
 _VARIABLE = re.compile(r"(?:env:|\$)?(\w+)|\$\{(\w+)\}")
 
@@ -32,8 +32,8 @@ def _reference(value: str) -> str:
         name = f"LPT_SECRET_{hashlib.sha256(value.encode()).hexdigest()[:8].upper()}"
         os.environ[name] = value
         return f"${{{name}}}"
-    if re.fullmatch(rf"(?:{BLOCK})?[a-z0-9-]+/[a-z0-9-]+", value):
-        return BLOCK + value.removeprefix(BLOCK)
+    if re.fullmatch(rf"(?:{PREFECT_BLOCK})?[a-z0-9-]+/[a-z0-9-]+", value):
+        return PREFECT_BLOCK + value.removeprefix(PREFECT_BLOCK)
     if found := _VARIABLE.fullmatch(value):
         return f"${{{found[1] or found[2]}}}"
     raise InputError(

@@ -203,9 +203,9 @@ def _as_values(series: pl.Series, settings: ColumnSettings) -> pl.Series:
         moments = (values * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us"))
         are_midnights = (values % 86_400 == 0).all()
         return moments.dt.date() if are_midnights else moments
-    if column.reason.startswith(TRUE_OR_FALSE):
+    if column.holds == TRUE_OR_FALSE:
         return values.cast(pl.Boolean)
-    if column.skip in ("unsupported", "ambiguous") or column.reason.startswith(DATES_OR_TIMES):
+    if column.skip in ("unsupported", "ambiguous") or column.holds == DATES_OR_TIMES:
         return series
     integers = series.str.strip_chars().cast(pl.Int64, strict=False).set(is_missing, None)
     return integers if integers.count() == values.count() else values

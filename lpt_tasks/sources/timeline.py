@@ -138,7 +138,7 @@ class Timeline:
         column = to_column(self._column, times, self._settings, categorical=False, numeric=False, named=True)
         values = column.values
         present = ~np.isnan(values)
-        if times.dtype == pl.String and (column.reason.startswith(DATES_OR_TIMES) or self.filters):
+        if times.dtype == pl.String and (column.holds == DATES_OR_TIMES or self.filters):
             return values, not times.str.contains(":", literal=True).any()
         distinct = np.unique(values[present])
         if len(distinct) and not column.is_category:

@@ -41,7 +41,8 @@ def test_a_relation_that_time_cannot_confirm_is_shown_and_is_no_finding():
     assert (
         row["naive_effect"] == row["raw_effect"] == screen(births, x="births", y="month", independent=True)["effect"][0]
     )
-    assert f"seem related ({row['naive_effect']:.2f}), but 365 steps of date" in describe_finding(row)
+    with_facts = row | {"cluster_keys": [], "time_key": "date", "within_keys": []}  # a public row has only the text
+    assert f"seem related ({row['naive_effect']:.2f}), but 365 steps of date" in describe_finding(with_facts)
 
 
 def test_an_effect_under_the_least_that_matters_is_not_put_down_to_keys():

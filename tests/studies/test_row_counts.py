@@ -14,6 +14,7 @@ from lpt_tasks.studies.evaluation.slice import Slice
 from lpt_tasks.studies.screen.settings import ScreenSettings
 from lpt_tasks.studies.screen.study import ScreenStudy
 from tests.monitor.test_judge import opened, story
+from tests.studies.evaluated import evaluated
 
 
 def piece(frame, sample=None, seed=0, **options):
@@ -73,3 +74,18 @@ def test_the_size_of_a_sample_that_format_5_stored_as_the_row_count_is_no_baseli
     )
     shrunk = evaluate(load(replace(sampled, source=HeldTable(shops(0, 2000), seed=0, sample=500)))).readings
     assert opened(story([*7 * [old], *7 * [now], shrunk])) == [(14, None)]
+
+
+def test_weighted_rows_give_the_monitor_the_effects_that_single_rows_give():
+    rng = np.random.default_rng(0)
+    z, a, b = rng.integers(4, size=(3, 6000))
+    rows = pl.DataFrame({"z": z, "number": (a + z) // 2, "other": a + b, "label": np.array([*"uvw"])[(a + b) % 3]})
+    cells = rows.with_columns(flag=pl.Series(np.where(a + b > 3, "yes", "no"))).group_by(pl.all()).len("n")
+    settings = ScreenSettings.checked(given="z", count="n", independent=True, categorical="z")
+    written_out, weighted = (
+        evaluated(cells.with_columns(pl.col("n") * times), ScreenStudy, settings).readings.filter(part="linear")
+        for times in (1, 1000)
+    )
+    both = written_out.join(weighted, ["x", "y", "x_level", "y_level"], nulls_equal=True)
+    assert both.height == written_out.height == weighted.height > 10
+    assert (both["value"] - both["value_right"]).abs().max() < 0.05

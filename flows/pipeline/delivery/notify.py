@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lpt_tasks.core.errors import InputError
-from lpt_tasks.settings.passwords import BLOCK
+from lpt_tasks.settings.passwords import PREFECT_BLOCK
 from lpt_tasks.settings.secrets import revealed
 from lpt_tasks.words.document import escaped
 from lpt_tasks.words.text import plain
@@ -23,7 +23,7 @@ _LONGEST_BODY = 1550
 
 def check_addresses(addresses: Sequence[str]) -> None:
     for address in addresses:
-        if not address.startswith(BLOCK) and _service(revealed(address)) is None:
+        if not address.startswith(PREFECT_BLOCK) and _service(revealed(address)) is None:
             raise InputError(f"The address in {address} is not a URL that can be notified; see the manual on alarms.")
 
 
@@ -32,7 +32,7 @@ def try_to_send(address: str, title: str, lines: Sequence[str], footer: str) -> 
     title = _clipped(title, _LONGEST_TITLE)
     lines = [*_lines_that_fit(lines), footer]
     try:
-        target = load_block(address) if address.startswith(BLOCK) else revealed(address)
+        target = load_block(address) if address.startswith(PREFECT_BLOCK) else revealed(address)
         if isinstance(target, str):
             return _send_with_apprise(target, title, lines)
         # The target is a Prefect notification block.

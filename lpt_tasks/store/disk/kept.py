@@ -15,7 +15,7 @@ import polars as pl
 from ..record import RECORD_TABLES, Record
 from .archives import read_archive, write_archive
 
-FORMAT = 3
+FORMAT = 4
 
 
 class UnreadableRecordError(RuntimeError):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...estimates.sentences import Row, Words, capitalised, join_names
+from ...estimates.sentences import Row, Words, join_names
 from ...estimates.shapes.varying import Varying
 
 CAVEAT = (
@@ -22,9 +22,11 @@ def step_sentence(test: Row, given: Sequence[str], first: Row | None = None) -> 
     words = Words.of(test)
     includes_zero = test["estimate_low"] <= 0 <= test["estimate_high"]
     doubt = ", which could be chance" if includes_zero else ""
-    text = f"{lead}{words.subject} is {words.with_interval} {words.comparison}{doubt}."
+    text = (
+        f"{lead}{words.subject if lead else words.opening_subject} is {words.with_interval} {words.comparison}{doubt}."
+    )
     if first is None or not first["estimate"] or includes_zero:
-        return capitalised(text)
+        return text
     share = test["estimate"] / first["estimate"]
     if share > 0:
         return f"{text} That is {share:.0%} of the first estimate."

@@ -133,7 +133,7 @@ class ExplainStudy(Study[pl.DataFrame]):
         before = evidence.head(1).with_columns(given=pl.lit([], pl.List(pl.String)))
         tests = with_verdicts(evidence, before, evidence["p_value"].to_numpy() <= LEVEL, lambda p: p <= LEVEL)
         tests = tests.with_columns(p_adjusted=pl.lit(None, pl.Float64))
-        rows = self.table.without_needless_warnings(tests).to_dicts()
+        rows = self.table.with_cautions(tests).to_dicts()
         first, last = rows[0], rows[-1]
         with one_blas_thread():
             told = self._writer.wording(first, closely=True, plots=plots)

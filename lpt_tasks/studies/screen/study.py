@@ -155,11 +155,10 @@ class ScreenStudy(Study[ScreenEvidence]):
         return Findings(results, profiles=points if plots else None, notes=tuple(notes), measured=measured)
 
     def _with_table_warnings(self, results: pl.DataFrame) -> pl.DataFrame:
-        """Add the warnings that concern the whole table, and drop those that the table shows to be needless."""
+        """Put the tests' own cautions into words, and add the warnings that concern the whole table."""
         table = self.table
         has_answer = pl.col("status") == "ok"
-        if self.settings.statistic == "auto":
-            results = table.without_needless_warnings(results)
+        results = table.with_cautions(results)
         results = table.with_marker_warnings(results, has_answer)
         if table.duplicates_warning:
             results = with_warning(results, has_answer & pl.col("structure").is_null(), table.duplicates_warning)

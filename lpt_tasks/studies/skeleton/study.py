@@ -134,9 +134,7 @@ class SkeletonStudy(Study[list[Inquiry]]):
         tests = tests.unique(["x", "y", "given"], keep="first", maintain_order=True)
         edges = edge_table(whole, [half.graph for half in halves], described, self.table.duplicates_warning)
         edges = self.table.with_marker_warnings(edges, pl.col("present"))
-        if settings.statistic == "auto" and not settings.lags:
-            tests = self.table.without_needless_warnings(tests)
-            edges = self.table.without_needless_warnings(edges)
+        tests = self.scope.with_cautions(tests)
         redundancy = redundancy_notes(whole)
         notes = self.scope.notes + redundancy.notes + gap_notes(whole)
         notes += self._notes_on_limits(whole, len(halves), tests, edges)

@@ -15,6 +15,7 @@ from lpt_tasks.store.table_jobs import TABLE_GONE
 from lpt_tasks.studies.explain.settings import ExplainSettings
 from lpt_tasks.studies.explain.study import ExplainStudy
 from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested, with_readings
+from tests.studies.evaluated import evaluated
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
 FLAGS = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
@@ -71,8 +72,7 @@ def fill(store):
         pl.DataFrame({HOSTILE: heat, "ice": heat + a, "burns": heat + b}),
         ExplainSettings(x="ice", y="burns"),
     )
-    study = ExplainStudy(frame, ExplainStudy.request(settings, frame.columns), settings)
-    store.finish(Run.new("why", "explain", "beach"), study.run(plots=True))
+    store.finish(Run.new("why", "explain", "beach"), evaluated(frame, ExplainStudy, settings))
 
 
 @pytest.fixture(scope="module")

@@ -11,6 +11,7 @@ from lpt_tasks.columns.typed import Column
 from lpt_tasks.studies.explain.additive import AdditiveModel, terms_of
 from lpt_tasks.studies.explain.settings import ExplainSettings
 from lpt_tasks.studies.explain.study import ExplainStudy
+from tests.studies.evaluated import evaluated
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -106,9 +107,7 @@ def test_the_difference_in_a_segment_is_that_on_its_own_rows():
     x = rng.random(20_000) < np.where(north, 0.8, 0.3)
     table = pl.DataFrame({"north": north, "x": x, "y": 2 * x - 3 * north + 2 * x * north + rng.standard_normal(20_000)})
     settings = ExplainSettings(x="x", y="y")
-    sentence = (
-        ExplainStudy(table, ExplainStudy.request(settings, table.columns), settings).run().results["sentence"][-1]
-    )
+    sentence = evaluated(table, ExplainStudy, settings).results["sentence"][-1]
     assert float(re.search(r"where north is true: there, y is ([\d.]+) higher", sentence)[1]) == pytest.approx(
         4, abs=0.2
     )

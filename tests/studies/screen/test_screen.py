@@ -60,7 +60,7 @@ def test_segments_are_one_corrected_family(frame):
 
 @pytest.mark.parametrize("settings", [{}, {"statistic": "covariance", "permutations": 99}])
 def test_workers_column_order_and_memory_change_nothing(monkeypatch, settings):
-    monkeypatch.setattr("lpt_tasks.engine.batches.block_size", lambda rows: 4)
+    monkeypatch.setattr("lpt_tasks.engine.batches.strip_width", lambda rows: 4)
     frame = far_tails.table(list(far_tails.KINDS), 14, 600, np.random.default_rng(0), planted=2)
     expected = screen(frame, given="z*", workers=1, **settings)
     assert_frame_equal(screen(frame[:, ::-1], given="z*", workers=3, **settings), expected, check_exact=True)

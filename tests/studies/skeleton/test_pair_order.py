@@ -8,6 +8,7 @@ from lpt_tasks.core.results import PART_SCHEMA
 from lpt_tasks.studies.skeleton.pair_order import in_pair_order
 from lpt_tasks.studies.skeleton.settings import SkeletonSettings
 from lpt_tasks.studies.skeleton.study import SkeletonStudy
+from tests.studies.evaluated import evaluated
 
 
 def test_a_turned_test_takes_its_parts_and_cells_with_it():
@@ -23,9 +24,7 @@ def test_a_turned_test_takes_its_parts_and_cells_with_it():
 @pytest.mark.parametrize("target", ["center", "late_pickups"])
 def test_a_monitored_search_reads_each_level_from_its_own_column(target):
     table, settings = as_frame(data("openintro", "daycare_fines")), SkeletonSettings.checked(target=target)
-    readings = (
-        SkeletonStudy(table, SkeletonStudy.request(settings, table.columns), settings).run(monitored=True).readings
-    )
+    readings = evaluated(table, SkeletonStudy, settings).readings
     of_pairs = readings.filter(pl.col("y").is_not_null(), part="linear")
     for side in "xy":
         is_label = of_pairs[side].is_in(["center", "group", "study_period_3", "study_period_4"])

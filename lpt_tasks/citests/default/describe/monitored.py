@@ -10,7 +10,7 @@ from ...records import NO_CELLS
 from ..adjust.features import Features
 from ..score.terms import Terms
 
-_MOST_LEVELS = 8  # a monitor follows this many of a category's commonest levels
+MONITORED_LEVELS = 8  # a monitor follows this many of a category's commonest levels
 
 
 def parts_of(terms: Terms, r: Floats, error: Floats, varying: Floats, levels: Floats) -> Floats:
@@ -62,7 +62,7 @@ def _levels(features: Features) -> list[np.ndarray]:
     """
     found = []
     for column, levels in zip(features.columns, features.own_levels, strict=True):
-        own = [(k, level, 1) for k, level in enumerate(levels[:_MOST_LEVELS]) if level >= 0]
+        own = [(k, level, 1) for k, level in enumerate(levels[:MONITORED_LEVELS]) if level >= 0]
         if not column.is_category:
             own = [(0, -1, 1)]
         elif len(levels) == 1 and len(column.labels or ()) == 2:  # one indicator stands for both levels

@@ -93,7 +93,7 @@ def test_a_run_that_was_killed_before_its_news_was_copied_loses_none_to_the_next
 def test_news_that_format_5_kept_for_each_table_is_delivered(lpt, receiver, undelivered):
     undelivered(PATTERN)
     sidecar = Sidecar(SIDECAR)
-    for recipient in ("", "HOOK"):
+    for recipient in ("", "${HOOK}"):
         sidecar.unannounced("job", "screen", recipient).rename(sidecar.unannounced("job / sales", "screen", recipient))
     for copy in sidecar.news.iterdir():
         copy.unlink()
@@ -105,7 +105,7 @@ def test_news_that_format_5_kept_for_each_table_is_delivered(lpt, receiver, unde
 def test_a_stale_table_that_format_5_told_of_is_told_to_have_recovered(lpt, receiver):
     table(3)
     lpt(ONE_TABLE)
-    file = Sidecar(SIDECAR).troubles("job", "screen", "HOOK")
+    file = Sidecar(SIDECAR).troubles("job", "screen", "${HOOK}")
     file.parent.mkdir()
     file.write_text(json.dumps({"stale": "The table has no rows after 3 March 2024."}))
     lpt(ONE_TABLE.replace("--time at --every day", "--x a --y b"))
