@@ -15,7 +15,7 @@ from lpt_tasks.settings.jobs import Job
 
 from ..pipeline.recording import Recorder
 from ..pipeline.run import run
-from ..pipeline.tables.choice import check_job
+from ..pipeline.tables.choice import find_tables
 from ..pipeline.timing.progress import terminal_progress
 from ..servers.embedded import Server
 
@@ -29,7 +29,7 @@ def launch(job: Job) -> JobResult:
             progress.stage("Starting Prefect")
             server = stack.enter_context(Server())
             with Recorder(job, progress):
-                check_job(job)  # so that a mistyped name is refused without waiting for a server
+                find_tables(job)  # so that a mistyped name is refused without waiting for a server
                 server.start()
                 stack.enter_context(_quiet_prefect())
                 server.connect()

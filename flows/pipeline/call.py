@@ -7,6 +7,7 @@ from lpt_tasks.core.findings import Findings
 from lpt_tasks.engine.executor import Executor
 from lpt_tasks.store.outbox.outbox import Outbox
 from lpt_tasks.store.record import Run
+from lpt_tasks.store.runs import Store
 
 from .faults import RunError
 from .recording import Recorder
@@ -18,6 +19,7 @@ class Call:
     executor: Executor
     workers: SliceWorkers
     recorder: Recorder
+    store: Store
     outbox: Outbox
 
     def commit(self, caller: Run, finished: Sequence[tuple[Run, Findings]]) -> None:
@@ -29,7 +31,7 @@ class Call:
             _refuse_if_all_failed(findings)
             run.rows = findings.rows_read
         self.outbox.expect([run.run_id for run, _ in finished if not run.is_replayed])
-        self.recorder.store.finish_all(caller, finished)
+        self.store.finish_all(caller, finished)
 
 
 def _refuse_if_all_failed(findings: Findings) -> None:

@@ -24,6 +24,7 @@ from lpt_tasks.studies.evaluation.slice import Slice
 from lpt_tasks.studies.kinds import study_class
 from lpt_tasks.studies.screen.settings import ScreenJob
 
+from .continuity import check_store
 from .delivery.notify import check_addresses
 from .delivery.refresh import check_outputs
 from .prefect_blocks import load_secrets
@@ -35,10 +36,11 @@ _ROWS_OF_A_PERIOD = 1000
 class Plan:
     """What a job will read, test and write in one table, worked out before any row is read."""
 
-    def __init__(self, job: Job, store: Store, table: TableName = None) -> None:
+    def __init__(self, job: Job, table: TableName = None) -> None:
         """For one `table` of a pattern, `job` is that table's own."""
         self.job = job
-        self.store = store
+        self.store = store_of(job)
+        check_store(job, self.store)
         self.table = table
         self.source = source = open_source(job, seed=job.seed, wait=job.wait)
         triples = None if job.table_of_triples is None else read_triples(source, job.table_of_triples)
@@ -52,7 +54,7 @@ class Plan:
         rows = min(source.rows, _ROWS_OF_A_PERIOD) if self.periodic else source.rows
         self.portion = portion_of(rows, self.request, job, keeps_order=source.keeps_order)
         self.estimate = estimate(self.request.work, self.portion.rows, job)
-        store.check()
+        self.store.check()
 
     def slice(self) -> Slice:
         """The whole table."""

@@ -36,7 +36,8 @@ class Recorder:
         self._has_own_run = False  # whether a run has begun under the job's own name, and not that of one of its tables
 
     @property
-    def store(self) -> Store:
+    def _store(self) -> Store:
+        """This is looked up each time, since a source that is its own store may appear only at a later try."""
         return store_of(self._job)
 
     def __enter__(self) -> Self:
@@ -46,7 +47,7 @@ class Recorder:
         with self._lock:
             if not isinstance(error, Exception):  # after Ctrl-C, nobody wants to wait for a report or a message
                 return
-            job, store = self._job, self.store
+            job, store = self._job, self._store
             with suppress(Exception):  # the first error is the one to show
                 if self._deserves_record(error):
                     self._record_early_failure(error)
@@ -56,7 +57,7 @@ class Recorder:
     def hold_job_lock(self) -> None:
         """Take the job's lock until the call ends, unless it is held already. This creates the store's folder."""
         if not self._holds_lock:
-            self._lock.enter_context(self.store.job_lock(self._job.job_name, self._say_waiting))
+            self._lock.enter_context(self._store.job_lock(self._job.job_name, self._say_waiting))
             self._holds_lock = True
 
     @contextmanager
@@ -92,11 +93,11 @@ class Recorder:
         job = self._job
         if not isinstance(error, InputError) or self._record_bad_input:
             return True
-        return bool(job.notify) or self.store.has_run(job.job_name)
+        return bool(job.notify) or self._store.has_run(job.job_name)
 
     def _record_early_failure(self, error: Exception) -> None:
         """Record a failed run for an error that came before the job had a run of its own."""
-        job, store = self._job, self.store
+        job, store = self._job, self._store
         if self._has_own_run or not _may_write_to(store, job):
             return
         store.check()

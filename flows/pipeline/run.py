@@ -28,14 +28,13 @@ def run(job: Job, executor: Executor, progress: Progress, *, record_bad_input: b
     for note in job.notes_on_unused:
         progress.say(note)
     with Recorder(job, progress, record_bad_input=record_bad_input) as recorder:
-        find = partial(find_tables, job)
-        tables = executor.call("list-tables", find) if job.has_table_pattern else find()
+        tables = executor.call("list-tables" if job.has_table_pattern else "plan", partial(find_tables, job))
         result = JobResult(job, tables.store, has_pattern=tables.has_pattern)
         plans = plan_tables(tables, result, executor, progress)
         if tables.has_pattern:
             recorder.hold_job_lock()
             result.outbox.adopt_marks_of(tables.histories)
-        call = Call(executor, SliceWorkers(executor, progress), recorder, result.outbox)
+        call = Call(executor, SliceWorkers(executor, progress), recorder, result.store, result.outbox)
         for plan, screen in _in_turn(plans, call, progress):
             with listing_failure(result, plan.table):
                 result.tables.append(screen())

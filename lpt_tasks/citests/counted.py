@@ -353,8 +353,8 @@ def _set_monitored(
     for (x_level, a), (y_level, b) in product(strata.by_level(x).items(), strata.by_level(y).items()):
         spread = np.sqrt((strata.weights @ a**2) * (strata.weights @ b**2))
         if spread > 0:
-            r = strata.weights @ (a * b) / spread
-            cells += [x_level, y_level, r, max(1 - r**2, 0) * null_error]
+            r = float(strata.weights @ (a * b) / spread)
+            cells += [x_level, y_level, r, (1 - min(r**2, 1)) * null_error]
     record["cells"][0] = np.array(cells, np.float32)
 
 

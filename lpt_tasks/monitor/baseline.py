@@ -46,7 +46,7 @@ class Baseline:
     @property
     def deviation(self) -> Floats:
         """A robust standard deviation of the residuals."""
-        return np.nan_to_num(MAD_TO_SD * median(np.abs(self.residuals)))
+        return np.asarray(np.nan_to_num(MAD_TO_SD * median(np.abs(self.residuals))))
 
 
 def _phase_levels(residuals: Floats, phases: Ints, phase: int) -> tuple[Floats, Floats, Floats]:

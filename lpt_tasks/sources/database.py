@@ -39,7 +39,7 @@ class DuckDBSource(Source):
     def __init__(self, settings: SourceSettings, *, seed: int, wait: float) -> None:
         super().__init__(settings, seed=seed, wait=wait)
         check_options(settings, "DuckDB")
-        self.store = self._path = find_files(settings.source)[0]
+        self._path = find_files(settings.source)[0]
         self._query = settings.query
         with self._reading() as connection:
             self.relation = find_relation(connection, settings.table, self._path) if self._query is None else None

@@ -6,7 +6,6 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -18,8 +17,8 @@ from ..settings.reading import SourceSettings
 from .relations import Relation
 from .rows.selection import Sample, Selection
 from .rows.spool import POSITION, with_blocks
+from .rows.spot_check import SpotCheck, Version, column_digests
 from .rows.window import Window
-from .rows.witnesses import Version, Witnesses, column_digests
 
 # DuckDB may use this share of a job's memory budget. The rest holds the rows that DuckDB returns.
 _DUCKDB_SHARE = 0.5
@@ -37,7 +36,6 @@ class Source(ABC):
     prose: Collection[str] = ()  # columns that are known to hold long text
     # Whether every pass returns the rows in the same order. Only then can blocks from different passes not overlap.
     keeps_order = True
-    store: Path | None = None  # the default file for results, if the source is a database that can hold them
     relation: Relation | None = None  # the table or view, if the source is a database
     _window: Window | None = None
     _first_seen: Version | None = None  # the table as the first call of `read_blocks` saw it
@@ -124,20 +122,20 @@ class Source(ABC):
     def block_selection(self, count: Callable[[], int], blocks: int, wanted: range) -> Selection:
         """The rule for a pass whose batches go to `dealt`. Only the first pass calls `count`, to count the rows."""
         rows = count() if self._first_seen is None else self._first_seen.rows
-        return replace(self.selection(rows, blocks, wanted), witnesses=Witnesses(rows))
+        return replace(self.selection(rows, blocks, wanted), spot_check=SpotCheck(rows))
 
     def dealt(self, batches: Iterable[pl.DataFrame], selection: Selection) -> Iterator[pl.DataFrame]:
-        """Yield the selected rows of each batch with their blocks, and at the end check the witnesses among the rows.
+        """Yield the selected rows of each batch with their blocks, and at the end compare the rows of the spot check.
 
         The batches hold each row's position in the column `POSITION`.
         """
-        assert selection.witnesses is not None
-        witnesses = []
+        assert selection.spot_check is not None
+        checked = []
         for batch in batches:
             positions, rows = batch[POSITION].to_numpy(), batch.drop(POSITION)
-            witnesses.append(rows.filter(selection.witnesses.holds(positions)))
+            checked.append(rows.filter(selection.spot_check.holds(positions)))
             yield with_blocks(rows, positions, selection)
-        self.confirm(Version(selection.witnesses.rows, column_digests(witnesses)))
+        self.confirm(Version(selection.spot_check.rows, column_digests(checked)))
 
     def confirm(self, seen: Version) -> None:
         """Remember what the first pass has `seen`, and raise if a later pass has seen something else."""

@@ -154,6 +154,7 @@ def test_a_deployed_run_waits_for_a_share_to_be_mounted(api, monkeypatch, tmp_pa
     monkeypatch.setattr(Plan, "__init__", mounted_at_the_third_try)
     run_job(settings=JOB | {"source": "share/shop.duckdb"})
     assert len(tries) == 3 and statuses("share/shop.duckdb") == ["completed"]
+    assert [path.name for path in tmp_path.iterdir()] == ["share"]
 
 
 def test_an_explanation_flow_agrees_with_direct(lpt, shop, api):

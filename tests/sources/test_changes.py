@@ -18,8 +18,8 @@ from lpt_tasks.core.errors import SourceChangedError
 from lpt_tasks.sources.duck import fetch
 from lpt_tasks.sources.files.delimited import DelimitedFile
 from lpt_tasks.sources.files.parquet import ParquetFiles
+from lpt_tasks.sources.rows.spot_check import SpotCheck, column_digests
 from lpt_tasks.sources.rows.window import Window
-from lpt_tasks.sources.rows.witnesses import Witnesses, column_digests
 from tests.databases import PASSWORD
 from tests.sources.sources import database, opened
 
@@ -293,8 +293,8 @@ def test_a_column_or_a_file_that_is_gone_is_named(place, no_pauses):
 
 
 @pytest.mark.parametrize("rows", [1, 600, 240_000, 10**6])
-def test_witnesses_are_few_include_the_last_row_and_meet_every_day_of_a_week(rows):
-    positions = np.flatnonzero(Witnesses(rows).holds(np.arange(rows)))
+def test_the_checked_rows_are_few_include_the_last_row_and_meet_every_day_of_a_week(rows):
+    positions = np.flatnonzero(SpotCheck(rows).holds(np.arange(rows)))
     assert positions[-1] == rows - 1 and min(rows // 23, 8000) <= len(positions) <= 10_000
     assert rows == 1 or (len(set(positions % 7)), len(set(positions % 24))) == (7, 24)
 

@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from lpt_flows.pipeline.plan import store_of
 from lpt_tasks.core.errors import InputError
+from lpt_tasks.studies.screen.settings import ScreenJob
 from tests.sources.sources import assert_deals_by_the_rule, database, opened, table_of, write_sheets
 
 FORMATS = ["t.csv", "t.tsv", "t.csv.gz", "t.parquet", "t.jsonl", "t.json", "t.xlsx", "part*.csv", "part*.parquet"]
@@ -60,7 +62,12 @@ def test_every_format_deals_the_same_blocks(folder, name, sample):
 def test_a_source_holds_nothing_open_and_reads_the_columns_asked_for(folder, name):
     source = pickle.loads(pickle.dumps(opened(folder / name)))
     assert source.read(["PAID", "count"]).columns == ["paid", "count"]
-    assert (source.store is not None) == (name == "t.duckdb")
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_only_a_duckdb_file_is_its_own_store(folder, name):
+    store = store_of(ScreenJob.checked(source=folder / name))
+    assert store.path.name == (name if name == "t.duckdb" else "lpt-results.duckdb")
 
 
 @pytest.mark.parametrize("name", ["t.duckdb", "t.csv", "t.parquet", "t.jsonl", "t.xlsx"])

@@ -47,7 +47,7 @@ def serve(options: ServeOptions) -> None:
             if abandoned_runs:
                 tell(f"The last run of {tables.job.job_name!r} was killed. The next one resumes it.")
         for job in jobs.values():
-            tell(f"Serving {job.job_name!r} at {job.cron!r}, {job.timezone or 'UTC'}.")
+            tell(f"Serving {job.job_name!r} at {job.cron!r}, {job.timezone or 'UTC'}.", *job.notes_on_unused)
         tell(f"Prefect's web interface is at {server.interface(url)}. Ctrl-C stops.")
         run_until_stopped(deployments)
 
@@ -57,7 +57,7 @@ def _checked(file: str) -> Tables:
 
     A mistake is thus reported when serving starts, and not at the first scheduled run.
     """
-    from ...pipeline.tables.choice import check_job
+    from ...pipeline.tables.choice import find_tables
 
     try:
         job = read_job(file, {})
@@ -69,7 +69,7 @@ def _checked(file: str) -> Tables:
             zones = zoneinfo.available_timezones()
             if job.timezone not in zones:
                 raise unknown("time zone", job.timezone, zones)
-        return check_job(job)
+        return find_tables(job)
     except InputError as error:
         names_the_file = repr(file) in str(error)
         raise InputError(str(error) if names_the_file else f"{file}: {error}") from None

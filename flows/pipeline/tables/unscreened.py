@@ -15,7 +15,7 @@ from ..faults import describe_error, is_transient
 from ..plan import Plan
 from ..recording import new_run
 from ..timing.progress import Progress
-from .choice import Tables
+from .choice import Tables, read_histories
 
 
 @contextmanager
@@ -40,6 +40,8 @@ def plan_tables(tables: Tables, result: JobResult, executor: Executor, progress:
     If the job has never run and its settings suit none of the tables, the settings are refused with an InputError. A
     mistyped column name has that effect.
     """
+    if tables.only is not None:
+        return [tables.only]
     progress.stage(f"Looking at {count(len(tables.names), 'table')}")
     result.gone = tables.gone
     result.long_gone = [table for table in tables.gone if tables.histories[table].is_gone]
@@ -77,7 +79,7 @@ def _record_unscreened(tables: Tables, result: JobResult) -> None:
     reasons |= dict.fromkeys(result.gone, GONE)
     if not reasons:
         return
-    histories = tables.read_histories()
+    histories = read_histories(tables.job, tables.store)
     for table, reason in reasons.items():
         is_gone = table in result.gone
         if table in histories and (histories[table].error, histories[table].is_gone) == (reason, is_gone):

@@ -92,23 +92,29 @@ def _best_bend(x: Floats, means: Floats, weights: Floats) -> tuple[float, _Fit]:
     """
     midpoints = (x[1:-2] + x[2:-1]) / 2
     bends = np.unique([*x[1:-1], *midpoints])
-    fits = []
-    for bend in bends:
-        first_arm = np.minimum(x / bend, 1)
-        second_arm = np.maximum((x - bend) / (1 - bend), 0)
-        fits.append(_fit([first_arm, second_arm], means, weights))
+    first_arms = np.minimum(x / bends[:, None], 1)
+    second_arms = np.maximum((x - bends[:, None]) / (1 - bends[:, None]), 0)
+    fits = _fits(np.stack([first_arms, second_arms], axis=1), means, weights)
     best = int(np.argmin([fit.misfit for fit in fits]))
     return float(bends[best]), fits[best]
 
 
 def _fit(terms: list[Floats], means: Floats, weights: Floats) -> _Fit:
     """Regress the means on an intercept and the `terms`, by weighted least squares."""
-    design = np.array([np.ones(len(means)), *terms])
-    inverse = np.linalg.pinv((design * weights) @ design.T)
-    coefficients = inverse @ (design * weights) @ means
-    fitted = coefficients @ design
-    misfit = float(weights @ (means - fitted) ** 2)
-    return _Fit(misfit, coefficients[1:], inverse.diagonal()[1:], fitted)
+    [fit] = _fits(np.array([terms]), means, weights)
+    return fit
+
+
+def _fits(terms: Floats, means: Floats, weights: Floats) -> list[_Fit]:
+    """Make several such regressions at once. `terms` has the shape (regressions, terms, bands)."""
+    designs = np.concatenate([np.ones((len(terms), 1, len(means))), terms], axis=1)
+    weighted = designs * weights
+    inverses = np.linalg.pinv(weighted @ designs.transpose(0, 2, 1))
+    coefficients = inverses @ weighted @ means
+    fitted = (coefficients[:, None] @ designs)[:, 0]
+    misfits = (means - fitted) ** 2 @ weights
+    variances = inverses.diagonal(axis1=1, axis2=2)
+    return [_Fit(*each) for each in zip(misfits.tolist(), coefficients[:, 1:], variances[:, 1:], fitted, strict=True)]
 
 
 def _vertex(positions: Floats, means: Floats, weights: Floats) -> float:

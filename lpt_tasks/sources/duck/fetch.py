@@ -69,7 +69,7 @@ def extremes(connection: duckdb.DuckDBPyConnection, relation: str, name: str) ->
 
 
 def choose_rows(relation: str, selection: Selection, *, row_ids: int | None = None) -> str:
-    """SQL for the selected rows of `relation` in order, and for any witnesses, with their positions.
+    """SQL for the selected rows of `relation` in order, and for those of any spot check, with their positions.
 
     `row_ids` is the number of rows of a table in which a row's rowid is its position.
     """
@@ -77,7 +77,7 @@ def choose_rows(relation: str, selection: Selection, *, row_ids: int | None = No
     numbering = "rowid" if row_ids else "row_number() OVER () - 1"
     rows = f"FROM (SELECT *, {numbering} AS {position} FROM {relation})"
     if row_ids:
-        counted = row_ids if selection.witnesses is None else selection.witnesses.rows
+        counted = row_ids if selection.spot_check is None else selection.spot_check.rows
         dealt = counted if selection.sample is None else selection.sample.size
         selected = dealt * len(selection.wanted) / selection.blocks
         if selected <= min(_MOST_LOOKED_UP, _LOOKED_UP_SHARE * row_ids):
@@ -98,8 +98,8 @@ def _positions_sql(selection: Selection, dealt: int) -> str:
     )
     position = member if selection.sample is None else selection.sample.chosen(member)
     positions = f"SELECT {position} FROM ({members}) WHERE member < {dealt}"
-    if witnesses := selection.witnesses:
-        positions += f" UNION ALL FROM range({witnesses.first}, {witnesses.rows}, {witnesses.stride})"
+    if check := selection.spot_check:
+        positions += f" UNION ALL FROM range({check.first}, {check.rows}, {check.stride})"
     return positions
 
 

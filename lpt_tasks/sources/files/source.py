@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...settings.reading import SourceSettings
 from ..interface import Source
 from ..rows.spool import in_blocks, started
-from ..rows.witnesses import Version
+from ..rows.spot_check import Version
 from .delimited import DelimitedFile
 from .formats import Format, check_options, find_files, format_of
 from .json.lines import JsonLinesFile
@@ -68,7 +68,7 @@ class FileSource(Source):
                 selection = self.block_selection(lambda: reader.count(self.window), blocks, wanted)
                 batches = reader.numbered(names, selection, self.window, memory)
                 return in_blocks(self.dealt(batches, selection), wanted)
-            # The checksums cover every byte of the other formats, so they need no witnesses.
+            # The checksums cover every byte of the other formats, so they need no spot check.
             self.confirm(Version(reader.rows, {"files": self._opened.snapshot.identity()}))
             files = [table for table in reader.tables if isinstance(table, DelimitedFile)]
             if len({file.mark for file in files}) == 1:  # only CSV files with one decimal mark can be streamed

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Bools, Ints
 from ...core.seeds import stream
 from .arithmetic import Term, Whole
-from .witnesses import Witnesses
+from .spot_check import SpotCheck
 
 _PRIME = 2**31 - 1  # a remainder by it, times any number under 2**32, fits in 64 bits
 # Positions are rotated within stretches of this many rows. It is a prime, and no period of the calendar.
@@ -94,7 +94,7 @@ class Selection:
     sample: Sample | None = None
     blocks: int = 1
     wanted: range = range(1)
-    witnesses: Witnesses | None = None  # further rows to fetch, if the table is read in several passes
+    spot_check: SpotCheck | None = None  # further rows to fetch, if the table is read in several passes
 
     def block(self, position: Whole) -> Whole:
         """The block of the row at `position`."""
@@ -117,12 +117,12 @@ class Selection:
         return is_wanted & is_sampled
 
     def condition(self, position: Term) -> str:
-        """SQL for the rows to fetch: those that `holds` selects, and any witnesses."""
+        """SQL for the rows to fetch: those that `holds` selects, and those of any spot check."""
         selected = self._is_selected(position)
-        if self.witnesses is None:
+        if self.spot_check is None:
             return selected
         # Rows that were appended after the count are left out, so that all passes deal the same rows.
-        return f"{position} < {self.witnesses.rows} AND (({selected}) OR {self.witnesses.condition(position)})"
+        return f"{position} < {self.spot_check.rows} AND (({selected}) OR {self.spot_check.condition(position)})"
 
     def _is_selected(self, position: Term) -> str:
         """The same as `holds`, in SQL."""

@@ -78,7 +78,7 @@ def test_the_server_deals_the_blocks_and_sends_only_those_wanted(server, shop):
         [block] = source.read_blocks(TABLE.columns, 20, range(3, 4), 1)
         for_the_block, before = way["sent"] - before, way["sent"]
         source.read(TABLE.columns)
-        # In a table this small, the witnesses are about as many as the rows of the block.
+        # In a table this small, the spot check has about as many rows as the block.
         assert for_the_block < (way["sent"] - before) / 5
     assert_frame_equal(block, TABLE.filter(source.selection(ROWS, 20).block(np.arange(ROWS)) == 3))
 

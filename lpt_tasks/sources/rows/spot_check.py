@@ -1,7 +1,7 @@
 """Noticing that a table has changed between two passes over it.
 
 A checksum of every row would cost as much as the pass itself, and SQLite has none. So each pass fetches a few fixed
-rows, the witnesses, in the same statement as its blocks, and their values are compared with those of the first pass.
+rows, the spot check, in the same statement as its blocks, and their values are compared with those of the first pass.
 """
 
 from __future__ import annotations
@@ -18,36 +18,36 @@ import polars as pl
 from ...core.arrays import Bools, Ints
 from .arithmetic import Term
 
-# With this many witnesses, a change to one row in a thousand is missed about once in 20,000 times.
-_WITNESSES = 10_000
-# In a small table at most one row in this many is a witness, so that the witnesses add little to a pass.
+# With this many checked rows, a change to one row in a thousand is missed about once in 20,000 times.
+_CHECKED_ROWS = 10_000
+# In a small table at most one row in this many is checked, so that the check adds little to a pass.
 _LEAST_STRIDE = 23
 
 
 @dataclass(frozen=True)
-class Witnesses:
+class SpotCheck:
     """Evenly spaced rows among the first `rows` of a table.
 
-    The last of those rows is a witness, because it moves whenever a row before it is added or removed.
+    The last of those rows is checked, because it moves whenever a row before it is added or removed.
     """
 
     rows: int
 
     @cached_property
     def stride(self) -> int:
-        """The distance between witnesses. It is a prime, so as not to keep in step with a period in the rows."""
-        candidates = count(max(self.rows // _WITNESSES, _LEAST_STRIDE))
+        """The distance between checked rows. It is a prime, so as not to keep in step with a period in the rows."""
+        candidates = count(max(self.rows // _CHECKED_ROWS, _LEAST_STRIDE))
         return next(n for n in candidates if all(n % factor for factor in range(2, math.isqrt(n) + 1)))
 
     @property
     def first(self) -> int:
-        """The position of the first witness."""
+        """The position of the first checked row."""
         return (self.rows - 1) % self.stride
 
     def holds(self, positions: Ints) -> Bools:
-        """Whether each of these rows is a witness."""
-        is_witness: Bools = positions % self.stride == self.first
-        return is_witness
+        """Whether each of these rows is checked."""
+        is_checked: Bools = positions % self.stride == self.first
+        return is_checked
 
     def condition(self, position: Term) -> str:
         """The same as `holds`, in SQL."""
