@@ -15,7 +15,7 @@ from .blame import Suspect, suspects_in
 from .counts import counts_of
 from .effects import LEVEL_KIND, Limits, moves_of
 from .history import Mark, Period, aligned, median
-from .readings import ANSWERED, EFFECTS, IS_OF_A_LEVEL, ROWS, SCHEMA, USABLE, VARYING_ROWS, WEIGHTED, keys_of
+from .readings import ANSWERED, EFFECTS, IS_OF_A_LEVEL, ROWS, SCHEMA, USABLE, VARYING_ROWS, keys_of
 
 # A lasting change becomes the new normal after as many periods as preceded it, but within these limits.
 _FEWEST_TO_SETTLE = 2
@@ -71,9 +71,6 @@ def judge(
     readings = pl.concat([readings, _absent_readings(readings, history, occasion)])
     keys = keys_of(readings)
     earlier, errors = aligned(history, keys)
-    # Stores of format 5 hold row counts without an error. Those may count a sample's rows or a grouped table's lines,
-    # and then cannot be compared with the rows that these stand for.
-    earlier[np.isnan(errors) & readings["state"].eq_missing(WEIGHTED).to_numpy()] = np.nan
     ordinary = _without_incidents(readings, history, earlier)
     judged = _with_baselines(readings, history, ordinary, errors, occasion)
     is_usual_for_phase = _is_usual_for_phase(judged, history, earlier, ordinary, occasion.phase)
@@ -121,7 +118,12 @@ def _incidents(
             incidents.append(_continued(last, len(history), occasion))
         else:
             incidents.append(_opened(suspect, history, earlier, occasion))
+    # A row count that has no baseline cannot be said to be back to normal. Its incident lasts until it has settled.
+    without_baseline = judged.filter(pl.col("usual").is_nan(), part=ROWS)["segment"].to_list()
     for mark in open_marks.values():
+        if mark.suspect is None and mark.segment in without_baseline:
+            incidents.append(_continued(mark, len(history), occasion))
+            continue
         # A period without rows, or without the column, says nothing of whether its relations are back.
         is_over = mark.suspect is None or mark.suspect in measured or not occasion.expects_same_columns
         updated = replace(mark, state="over" if is_over else "ongoing")

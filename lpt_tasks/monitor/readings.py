@@ -29,7 +29,7 @@ SCHEMA = pl.Schema(
         "y_level": pl.String(),
         "value": pl.Float64(),
         "error": pl.Float64(),
-        "state": pl.String(),  # why a column or a test gives no answer, or `WEIGHTED`
+        "state": pl.String(),  # why a column or a test gives no answer
     }
 )
 # The kinds of effect that a pair of columns has. The effect of a level is the effect of its indicator, so it keeps its
@@ -45,7 +45,6 @@ IS_OF_A_LEVEL = pl.col("x_level").is_not_null() | pl.col("y_level").is_not_null(
 # - NULLS: a column's share of nulls.
 # - OWN: summaries of a column's own values.
 ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS, OWN = "answered", "rows", "usable", "varying rows", "nulls", "own"
-WEIGHTED = "weighted"  # the state of a row count that comes from a sample or from a count column
 _MANY_TESTS = 20_000  # from this many tests, only the "linear" and "categories" effects are kept
 _FEWEST_ROWS = 25  # a table or segment with fewer rows keeps only its row count and its effects
 _COMMONEST_LEVELS = 8  # a label is described by the shares of this many of its commonest levels
@@ -59,7 +58,6 @@ class RowCount(NamedTuple):
     seen: int  # among the rows that were read
     total: int  # in the source. It is an estimate if only a sample was read.
     error: float  # the standard error of that estimate
-    is_weighted: bool  # whether a row that was read stands for several, because of a sample or a count column
 
 
 def readings_of(
@@ -77,8 +75,7 @@ def readings_of(
     # The tuples are rows of `SCHEMA`.
     counts: list[tuple[Any, ...]] = []
     for segment, count in rows.items():
-        state = WEIGHTED if count.is_weighted else None
-        counts.append((None, None, None, segment, ROWS, None, None, count.total, count.error, state))
+        counts.append((None, None, None, segment, ROWS, None, None, count.total, count.error, None))
     for name, column in columns.items():
         for part, level, value, error, state in _of_column(column, weights):
             counts.append((name, None, None, None, part, level, None, value, error, state))

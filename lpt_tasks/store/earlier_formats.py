@@ -1,7 +1,8 @@
-"""The `FACTS` of tests and edges that an earlier release stored. This is the only code that reads them from text.
+"""Facts that earlier releases stored only as text. This is the only code that reads them from it.
 
-Before format 6, a row had only the texts `structure`, `contrast` and `outcome`. In a store that has not been migrated,
-such a row lacks the columns of the facts. In a migrated store it has nulls there, also if it came from a kept record.
+Before format 6, a test or an edge had only the texts `structure`, `contrast` and `outcome`. In a store that has not
+been migrated, such a row lacks the columns of the `FACTS`. In a migrated store it has nulls there, also if it came from
+a kept record.
 """
 
 from __future__ import annotations
@@ -25,6 +26,11 @@ def with_facts(rows: pl.DataFrame) -> pl.DataFrame:
     read = rows.select("structure").join(structures, "structure", "left", nulls_equal=True, maintain_order="left")
     facts = {name: pl.lit(read[name]) for name in STRUCTURE_FACTS} | _estimate_facts(has_lags="lag" in rows)
     return rows.with_columns(pl.when(is_earlier).then(fact).otherwise(name).alias(name) for name, fact in facts.items())
+
+
+def says_table_is_gone(error: str | None) -> bool:
+    """Before format 6, a failed run recorded that its table was gone only by this error."""
+    return error == "The table was screened before, and is no longer in the source."
 
 
 def _structure_facts(structure: str | None) -> tuple[list[str], str | None, list[str]]:

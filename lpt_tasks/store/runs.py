@@ -37,7 +37,7 @@ _FAULTS = (OSError, duckdb.Error)
 
 
 class Store:
-    """Call `begin`, then `finish`, `fail` or `forget`, all inside `job_lock`. Repeating any of them does no harm."""
+    """Inside `job_lock`, call `begin`, and then `finish`, `finish_all`, `fail` or `forget`. Repeats do no harm."""
 
     def __init__(self, path: str | os.PathLike[str], *, wait: float = 60) -> None:
         self.sidecar = Sidecar(path)

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from ..settings.jobs import table_job_name
 from . import reads
+from .earlier_formats import says_table_is_gone
 from .session import Session
 
 # A key in the stored settings of a failed run, which says that the table is no longer in the source.
@@ -19,6 +22,11 @@ class TableHistory:
     is_gone: bool  # whether its last run found it gone from the source
     was_screened: bool
     time: str | None  # the time column of its last completed run
+
+
+def was_gone(settings: Mapping[str, Any], error: str | None) -> bool:
+    """Whether the run with these stored `settings` and this `error` found its table gone from the source."""
+    return bool(settings.get(TABLE_GONE, says_table_is_gone(error)))
 
 
 def stored_jobs(session: Session, job: str | None) -> list[tuple[str, str]]:
@@ -50,5 +58,5 @@ def table_histories(session: Session, job: str, kind: str | None = None) -> dict
         settings = json.loads(last_settings)
         if settings.get("table") == table:
             time = json.loads(completed_settings or "{}").get("time")
-            histories[table] = TableHistory(error, bool(settings.get(TABLE_GONE)), completed_settings is not None, time)
+            histories[table] = TableHistory(error, was_gone(settings, error), completed_settings is not None, time)
     return histories

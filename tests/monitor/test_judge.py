@@ -1,5 +1,6 @@
 """The monitor on readings whose truth is known."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -43,6 +44,15 @@ def test_effects_that_move_four_times_their_sampling_error_every_day_are_ordinar
     rng = np.random.default_rng(0)
     alarms = {k for k, _ in opened(story(effects(0.3 + 0.08 * rng.normal(size=6)) for _ in range(300)))}
     assert len(alarms) <= binom.ppf(0.999, 300, 0.01)
+
+
+def test_an_incident_of_the_row_count_is_not_called_over_for_lack_of_a_baseline():
+    history = []
+    for k, rows in enumerate([1000, 1000, 60]):
+        history.append(judge(effects([], rows=rows), history, Occasion(f"On day {k}", 0, False, Limits())).period)
+    blanked = [replace(period, values=np.full(len(period.keys), np.nan)) for period in history]
+    [incident] = judge(effects([], rows=60), blanked, Occasion("On day 3", 0, False, Limits())).incidents
+    assert (incident.mark.kind, incident.mark.state) == ("rows", "settled")
 
 
 def test_a_slow_drift_is_no_incident_but_the_same_move_in_one_day_is():

@@ -1,7 +1,5 @@
 """What the monitor is told of the number of rows, when a row that was read stands for several."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 import pytest
@@ -61,19 +59,6 @@ def test_counts_that_grow_too_large_to_write_out_leave_every_reading_as_it_was()
     assert weighted.filter(part=ROWS)["value"].item() == 3_010_000
     assert weighted.filter(part=NULLS, x="a")["value"].item() == pytest.approx(0.02)
     assert opened(story([written_out, weighted])) == []
-
-
-def test_the_size_of_a_sample_that_format_5_stored_as_the_row_count_is_no_baseline():
-    sampled = piece(shops(0), 500)
-    now = evaluate(load(sampled)).readings
-    is_row_count = pl.col("part") == ROWS
-    old = now.with_columns(
-        value=pl.when(is_row_count).then(500).otherwise("value"),
-        error=pl.when(~is_row_count).then("error"),
-        state=pl.when(~is_row_count).then("state"),
-    )
-    shrunk = evaluate(load(replace(sampled, source=HeldTable(shops(0, 2000), seed=0, sample=500)))).readings
-    assert opened(story([*7 * [old], *7 * [now], shrunk])) == [(14, None)]
 
 
 def test_weighted_rows_give_the_monitor_the_effects_that_single_rows_give():

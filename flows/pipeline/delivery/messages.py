@@ -132,8 +132,11 @@ def _message(
         tables_are(kinds[_GONE], "gone", result): kinds[_GONE],
         f"{counted_tables(kinds[_UNSCREENED], result)} could not be screened": kinds[_UNSCREENED],
         tables_are(kinds[_STALE], "stale", result): kinds[_STALE],
-        "recovered": told.has_failed + len(recovered),
     }
+    if result.has_pattern:
+        topics |= {f"{count(len(recovered), 'table')} recovered": len(recovered), "the job runs again": told.has_failed}
+    else:
+        topics["recovered"] = told.has_failed + len(recovered)
     if findings:
         topics[counted_alarms(findings, result.job)] = findings
     return [topic for topic, number in topics.items() if number], _first_lines_first(lines)

@@ -10,7 +10,7 @@ import polars as pl
 
 from ...core.results import Z_95
 from ...settings.jobs import RunSettings, table_job_name
-from ...store.table_jobs import TABLE_GONE
+from ...store.table_jobs import was_gone
 from ...studies.explain.summary import explanation_content
 from ...words import wording
 from ...words.verdicts import ADVICE, HEADINGS, SET_APART
@@ -92,7 +92,7 @@ def _membership(selection: Selection) -> Json | None:
     suffix = table_job_name("", table)
     if not selection.job.endswith(suffix):
         return None
-    return {"job": selection.job.removesuffix(suffix), "table": table, "gone": bool(settings.get(TABLE_GONE))}
+    return {"job": selection.job.removesuffix(suffix), "table": table, "gone": was_gone(settings, last["error"])}
 
 
 def _dicts(frame: pl.DataFrame) -> list[Json]:

@@ -6,12 +6,14 @@ They remain when the setting `keep` deletes their runs, and hold only numbers an
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 
 import numpy as np
+import polars as pl
 
 from ...monitor.history import MOST_PERIODS, Mark, Period
+from ...monitor.readings import ROWS, SCHEMA, keys_of
 from ..session import Session
 
 _OF_JOB = "job = $job AND kind = $kind"
@@ -85,9 +87,18 @@ class History:
 def _period(about: str, keys: bytes, values: bytes, errors: bytes) -> Period:
     fields = json.loads(about)
     fields["marks"] = [Mark(**mark) for mark in fields["marks"]]
-    return Period(
+    miscounted = fields.pop("miscounted", None)
+    period = Period(
         **fields,
         keys=np.frombuffer(keys, _KEY_DTYPE),
         values=np.frombuffer(values, _NUMBER_DTYPE),
         errors=np.frombuffer(errors, _NUMBER_DTYPE),
     )
+    return period if miscounted is None else _without_row_counts(period, of_table_too=miscounted == "all")
+
+
+def _without_row_counts(period: Period, *, of_table_too: bool) -> Period:
+    """Blank the row counts of a period's segments. Migration 6 marks the periods in which those cannot be compared."""
+    segments = [*period.segments, None] if of_table_too else period.segments
+    row_counts = pl.DataFrame([{"segment": segment, "part": ROWS} for segment in segments], SCHEMA)
+    return replace(period, values=np.where(np.isin(period.keys, keys_of(row_counts)), np.nan, period.values))

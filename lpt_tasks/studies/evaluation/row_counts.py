@@ -20,7 +20,7 @@ def row_counts(piece: Slice, frame: pl.DataFrame, source_rows: int) -> dict[str 
     counts as often as its count says.
     """
     if frame.is_empty():
-        return {None: RowCount(seen=0, total=0, error=0.0, is_weighted=False)}
+        return {None: RowCount(seen=0, total=0, error=0.0)}
     settings = piece.settings
     counts = np.ones(frame.height)
     if settings.count is not None:
@@ -32,8 +32,7 @@ def row_counts(piece: Slice, frame: pl.DataFrame, source_rows: int) -> dict[str 
         # The variance of a total that is estimated from a sample drawn without replacement. The rows of other segments
         # enter it as zeros.
         variance = weight * (weight - 1) * (float(own @ own) - seen**2 / frame.height)
-        is_weighted = weight > 1 or settings.count is not None
-        return RowCount(round(seen), round(weight * seen), math.sqrt(max(variance, 0)), is_weighted)
+        return RowCount(round(seen), round(weight * seen), math.sqrt(max(variance, 0)))
 
     segments = {} if piece.request.by is None else segments_of(frame[piece.request.by])
     found: dict[str | None, RowCount] = {None: count_of(counts)}

@@ -86,6 +86,15 @@ def test_one_message_tells_each_incident_and_trouble_once(lpt, warehouse, receiv
     assert lpt(f"prune {FILE} --name all --keep 1").out == "Deleted 2 runs.\n"
 
 
+def test_a_table_that_format_5_found_gone_is_still_gone(lpt, warehouse):
+    lpt(f"{JOB} --direct")
+    sql("DROP TABLE sales.north")
+    lpt(f"{JOB} --direct")
+    sql("UPDATE lpt.runs SET settings = json_merge_patch(settings, '{\"table_gone\": null}')")
+    out = lpt(f"{JOB} --direct --report r.html").out
+    assert "Still gone" in out and "is gone" not in out and '"gone":true' in Path("r.html").read_text()
+
+
 def test_a_table_that_fails_does_not_stop_the_rest_but_fails_the_job(lpt, warehouse, monkeypatch):
     fetch = DuckDBSource.fetch
 
