@@ -25,6 +25,7 @@ def blocks(page, languages):
     return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python") and page != TUTORIAL], ids=name)
 def test_python_examples_run(page, capsys):
     exec("\n".join(code for _, code in blocks(page, "python")), {})
@@ -59,6 +60,7 @@ def messages(monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows_and_sends_one_alarm(tmp_path, monkeypatch, capsys, messages):
     monkeypatch.chdir(tmp_path)
     names, exit_codes = {}, []

@@ -34,6 +34,7 @@ def test_centring_skips_missing_rows():
     np.testing.assert_allclose(values, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_neighbours_are_the_nearest_rows_of_the_bin():
     rng, starts = np.random.default_rng(0), np.array([0, 20, 50])
     points, values = rng.standard_normal((2, 50)).astype(np.float32), centred(rng, starts)
@@ -48,6 +49,7 @@ def test_neighbours_are_the_nearest_rows_of_the_bin():
     np.testing.assert_allclose(squares[0], [20 * expected[:20].var(), 30 * expected[20:].var()], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_scan_finds_the_best_step_in_each_part_of_each_axis():
     rng = np.random.default_rng(0)
     values, parents = rng.standard_normal((2, 2, 3000), np.float32)
@@ -67,6 +69,7 @@ def test_the_scan_finds_the_best_step_in_each_part_of_each_axis():
         np.testing.assert_allclose(found[p, axis], np.reshape(best, (4, 32)).max(axis=1), rtol=2e-2)
 
 
+@pytest.mark.slow
 def test_the_threshold_of_a_clean_jump_lies_between_its_two_rows():
     values = np.random.default_rng(0).standard_normal((1, 2000), np.float32)
     codes, above = scan.bucketed(values)[0], values[0] > 0.3
@@ -74,6 +77,7 @@ def test_the_threshold_of_a_clean_jump_lies_between_its_two_rows():
     assert np.array_equal(values[0] > found, above)
 
 
+@pytest.mark.slow
 def test_forward_selection_is_greedy_least_squares():
     rng = np.random.default_rng(0)
     terms, chosen = rng.standard_normal((12, 200)).cumsum(axis=0), []

@@ -39,6 +39,7 @@ def test_the_k_d_kernel_equals_its_plain_twin(digits):
     assert [np.flatnonzero(labels == k).tolist() for k in range(101)] == list(map(sorted, leaves(list(range(503)))))
 
 
+@pytest.mark.slow
 def test_the_annealing_kernel_equals_its_plain_twin():
     rng, n, size = np.random.default_rng(0), 41, 5
     points, members = rng.normal(size=(n, 2)), rng.permutation(n)

@@ -64,6 +64,7 @@ def filled_in(rng, every, fill, shared=0.0, pairs=1):
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"time": "date"}], ids=["detected", "declared"])
 def test_values_that_were_filled_in_count_only_when_they_were_measured(settings):
     rng, kinds = np.random.default_rng(0), [(every, fill) for every in (7, 30) for fill in ("carried", "interpolated")]
@@ -79,6 +80,7 @@ def test_values_that_were_filled_in_count_only_when_they_were_measured(settings)
     assert found(1.5, pairs=1).mean() >= at_least(0.95, 40)
 
 
+@pytest.mark.slow
 def test_a_season_that_two_series_share_is_no_finding_but_a_relation_to_the_calendar_is():
     rng, days = np.random.default_rng(0), np.arange(700)
     dates, week = pd.Timestamp("2021-01-04") + pd.to_timedelta(days, "D"), np.array([0, 1, 0, 0, 2, 4, 3])[days % 7]

@@ -34,6 +34,7 @@ def rare(rng, z):
     return np.arange(ROWS) < 8, rng.standard_normal(ROWS), 0, {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [skewed, clustered, walks, rare])
 def test_the_interval_covers(model):
     covered = 0

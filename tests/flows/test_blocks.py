@@ -53,6 +53,7 @@ def test_a_single_test_runs_in_blocks(lpt, large):
     assert f"{row['n']:,} of the 8,000 rows were read" in said.err
 
 
+@pytest.mark.slow
 def test_a_search_takes_the_largest_sample_that_fits(lpt, large):
     write_table(large, sales(rows=100_000))
     out = lpt("skeleton large.duckdb --table sales --memory 0.48 --direct").out
@@ -60,6 +61,7 @@ def test_a_search_takes_the_largest_sample_that_fits(lpt, large):
     assert 1000 <= rows < 100_000 and f"A random sample of {rows:,} of the 100,000 rows" in out
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_from_its_finished_blocks(lpt, large, monkeypatch):
     run, ran = BlockWorkspace.run, []
 
@@ -78,6 +80,7 @@ def test_an_interrupted_run_resumes_from_its_finished_blocks(lpt, large, monkeyp
     assert results(large, "resumed") == results(large, "whole") != []
 
 
+@pytest.mark.slow
 def test_a_table_that_is_rewritten_between_blocks_fails_the_run_and_is_not_resumed(lpt, large, monkeypatch):
     run = BlockWorkspace.run
 

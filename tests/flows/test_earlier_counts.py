@@ -8,6 +8,8 @@ import pytest
 from tests.flows.earlier_counts import JOBS, NIGHTS, command
 from tests.store.freeze import FROZEN
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(lpt, tmp_path, monkeypatch):

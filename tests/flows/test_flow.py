@@ -129,6 +129,7 @@ def test_fail_on_shows_in_the_flows_state_and_the_exit_code(lpt, shop, api):
     assert statuses(shop) == ["completed"]
 
 
+@pytest.mark.slow
 def test_a_configured_server_that_is_down_gets_one_sentence(lpt, shop, monkeypatch):
     from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 

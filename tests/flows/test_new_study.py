@@ -39,6 +39,7 @@ def write_funnel(shortcut):
     ).write_csv("funnel.csv")
 
 
+@pytest.mark.slow
 def test_one_folder_and_one_line_make_a_command_a_job_a_monitor_and_a_report(lpt, chain):
     [line] = re.findall(r"`lpt (chain .*?)`", MANUAL)
     assert KINDS["chain"] in lpt("--help").out and "--steps" in lpt("chain -h").out

@@ -24,22 +24,23 @@ from tests.flows.processes import PATIENCE, free_port, running
 from tests.flows.servers.test_cluster import QUIET
 from tests.flows.tables import query, write_table
 
+ROWS = 6000
 SAMPLE = 500
 QUESTION = {"x": "a", "y": "b,c", "given": "z", "independent": True}
-# The settings of each way of reading. The budget of 0.402 GB leaves room for only a thousand rows at a time.
+# The settings of each way of reading. The budget of 0.4013 GB leaves room for only a thousand rows at a time.
 READINGS = {
     "whole": {},
     "by segment": {"by": "site"},
     "sampled": {"by": "site", "sample": SAMPLE},
     "grouped": {"count": "n"},
     "grouped, too many to write out": {"count": "millions"},
-    "in blocks": {"memory": 0.402, "precision": 0},
+    "in blocks": {"memory": 0.4013, "precision": 0},
 }
 BY_PERIOD = {"time": "at", "every": "day"}
 
 
 def night(number, reading):
-    rows = 3000 // (5 if number else 1)
+    rows = ROWS // (5 if number else 1)
     rng = np.random.default_rng(number)
     z, a, b, c = rng.standard_normal((4, rows))
     link = 0 if number else 2
@@ -61,6 +62,23 @@ class Seen(NamedTuple):
     messages: list[tuple[str, list[str]]]
 
 
+@pytest.fixture(scope="module")
+def known():
+    return {}
+
+
+@pytest.fixture
+def expected(watch, known):
+    """What `--direct` gives on one whole table. Each way of reading is run only once."""
+
+    def look_up(reading):
+        if reading not in known:
+            known[reading] = watch(reading, "--direct")
+        return known[reading]
+
+    return look_up
+
+
 @pytest.fixture
 def watch(lpt, receiver, tmp_path):
     """Run the two nights of a job, with its own source and store."""
@@ -72,14 +90,13 @@ def watch(lpt, receiver, tmp_path):
         settings = {**QUESTION, **READINGS[reading], **(BY_PERIOD if by_period else {})}
         flags = " ".join(f"--{name}" if value is True else f"--{name} {value}" for name, value in settings.items())
         table = "'sal*'" if has_pattern else "sales"
-        line = (
-            f"screen {source} --table {table} --into {store} --name job --notify HOOK --fail-on changed {flags} {path}"
-        )
+        line = f"screen {source} --table {table} --into {store} --name job --notify HOOK --fail-on changed {flags}"
         receiver.messages.clear()
         for number in (0, 1):
             nights = range(number + 1) if by_period else [number]
             write_table(source, pl.concat(night(each, reading) for each in nights))
-            assert "could not read" not in lpt(line, exits=3 * number).err
+            # The first night only sets the baseline, so it need not wait for Prefect.
+            assert "could not read" not in lpt(f"{line} {path if number else '--direct'}", exits=3 * number).err
         return seen_in(store, receiver.messages)
 
     return run
@@ -118,20 +135,24 @@ def cluster(prefect_server):
         yield address
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("paths")
 @pytest.mark.parametrize("reading", READINGS)
-def test_the_message_gives_the_rows_of_the_table_however_few_were_read(watch, reading):
-    [(title, lines)] = watch(reading, "--direct").messages
-    usual = 30_000_000 if reading == "grouped, too many to write out" else 3000
+def test_the_message_gives_the_rows_of_the_table_however_few_were_read(expected, reading):
+    [(title, lines)] = expected(reading).messages
+    usual = 10_000 * ROWS if reading == "grouped, too many to write out" else ROWS
     assert title.startswith("job: ") and "incidents" in title
     assert f", there were {usual // 5:,} rows, where {usual:,} are usual." in lines
     assert any("lost its relation" in line for line in lines)
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("paths")
 @pytest.mark.parametrize("reading", READINGS)
 @pytest.mark.parametrize(("has_pattern", "by_period"), [(True, False), (False, True), (True, True)])
-def test_a_pattern_and_a_period_give_what_one_whole_table_gives(watch, reading, has_pattern, by_period):
+def test_a_pattern_and_a_period_give_what_one_whole_table_gives(watch, expected, reading, has_pattern, by_period):
     seen = watch(reading, "--direct", has_pattern=has_pattern, by_period=by_period)
-    assert_same(seen, watch(reading, "--direct"))
+    assert_same(seen, expected(reading))
 
 
 @pytest.mark.xdist_group("prefect")
@@ -140,17 +161,18 @@ def test_a_pattern_and_a_period_give_what_one_whole_table_gives(watch, reading, 
     ("reading", "by_period"),
     [("whole", False), ("sampled", False), ("grouped", False), ("in blocks", False), ("whole", True)],
 )
-def test_the_flow_and_dask_give_what_threads_give(watch, api, request, executor, reading, by_period):
+def test_the_flow_and_dask_give_what_threads_give(watch, expected, api, request, executor, reading, by_period):
     path = f"--dask {request.getfixturevalue('cluster')} --wait {PATIENCE}" if executor == "dask" else ""
-    expected = watch(reading, "--direct", by_period=by_period)
     for has_pattern in (False, True):
-        assert_same(watch(reading, path, has_pattern=has_pattern, by_period=by_period), expected)
+        assert_same(watch(reading, path, has_pattern=has_pattern, by_period=by_period), expected(reading))
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("paths")
 @pytest.mark.parametrize("reading", READINGS)
-def test_the_library_gives_the_results_and_the_notes_of_the_command(watch, reading):
+def test_the_library_gives_the_results_and_the_notes_of_the_command(expected, reading):
     """The library keeps no history, so it has neither readings nor messages. It has no `sample` either."""
-    seen = watch(reading, "--direct")
+    seen = expected(reading)
     settings = {**QUESTION, **READINGS[reading]}
     frame = night(0, reading)
     if settings.pop("sample", None):
@@ -158,9 +180,9 @@ def test_the_library_gives_the_results_and_the_notes_of_the_command(watch, readi
     with warnings.catch_warnings(record=True, action="always") as caught:
         results = screen(frame, **settings)
     assert_frame_equal(results, seen.results[0].select(results.columns), check_exact=True)
-    [(*_, notes), _] = seen.runs
+    [(*_, notes), (*_, later_notes)] = seen.runs
     assert [line for each in caught for line in str(each.message).splitlines()] == notes
-    assert ("random blocks" in "".join(notes)) == (reading == "in blocks")
+    assert all("random blocks" in "".join(each) for each in (notes, later_notes)) == (reading == "in blocks")
 
 
 def test_one_test_is_worded_alike_by_both_functions_and_both_commands(lpt):
@@ -177,6 +199,7 @@ def test_one_test_is_worded_alike_by_both_functions_and_both_commands(lpt):
     assert "flat until" in sentence
 
 
+@pytest.mark.slow
 def test_a_search_and_an_explanation_are_the_same_in_the_library_and_the_command(lpt):
     frame = night(0, "whole").drop("at")
     frame.write_parquet(source := Path("sales.parquet"))

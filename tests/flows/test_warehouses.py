@@ -45,6 +45,7 @@ def test_a_server_gives_the_results_of_duckdb_in_any_row_order(lpt, shop, server
     assert "for each 1 more of a" in lpt("test --table sales --x a --y b", server.url(name)).out
 
 
+@pytest.mark.slow
 def test_files_and_folders_give_them_too(lpt, shop):
     with closing(sqlite3.connect("eu.db")) as connection:
         for table, frame in {"sales": SHUFFLED, "questions": QUESTIONS}.items():

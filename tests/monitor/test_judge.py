@@ -40,6 +40,7 @@ def opened(told):
     return [(k, each.mark.suspect) for k, day in enumerate(told) for each in day if each.mark.state == "new"]
 
 
+@pytest.mark.slow
 def test_effects_that_move_four_times_their_sampling_error_every_day_are_ordinary():
     rng = np.random.default_rng(0)
     alarms = {k for k, _ in opened(story(effects(0.3 + 0.08 * rng.normal(size=6)) for _ in range(300)))}
@@ -55,6 +56,7 @@ def test_an_incident_of_the_row_count_is_not_called_over_for_lack_of_a_baseline(
     assert (incident.mark.kind, incident.mark.state) == ("rows", "settled")
 
 
+@pytest.mark.slow
 def test_a_slow_drift_is_no_incident_but_the_same_move_in_one_day_is():
     noise = 0.02 * np.random.default_rng(1).normal(size=(101, 6))
     slow = [effects(0.1 + 0.005 * k + noise[k]) for k in range(100)]
@@ -104,12 +106,14 @@ def channels(seed, effect=1.0, stray=False, web="web"):
     return incidents.readings(pd.DataFrame({"channel": labels, "spend": effect * is_web + rng.normal(size=2000)}))
 
 
+@pytest.mark.slow
 def test_levels_are_compared_by_what_they_are():
     usual = [channels(seed) for seed in range(10)]
     assert opened(story([*usual, channels(10, stray=True), channels(11, web="online")])) == []
     assert [k for k, _ in opened(story([*usual, channels(10, effect=0, stray=True)]))] == [10]
 
 
+@pytest.mark.slow
 def test_real_tables_in_their_true_order_stay_quiet_and_name_the_broken_column():
     found = pd.concat(incidents.measure("tuning", 0, name) for name in ("stops by week", "wages by year"))
     (ordinary, caught, first), periods = incidents.headline(found), (found["fault"] == "none").sum()

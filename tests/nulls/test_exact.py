@@ -9,6 +9,7 @@ from tests.statistics.reference import STATISTICS, all_values, run, scattered_la
 ALTERNATIVES = ("greater", "less", "two-sided")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STATISTICS)
 @pytest.mark.parametrize("columns", [1, 2])
 @pytest.mark.parametrize("tied", [False, True])
@@ -35,6 +36,7 @@ def test_one_bin_matches_scipy(alternative):
     assert result.p_value == pytest.approx(expected.pvalue)
 
 
+@pytest.mark.slow
 def test_two_sided_pairs_match_scipy_also_when_met_in_the_middle():
     x, y = np.random.default_rng(3).normal(size=(2, 2, 17))  # 2¹⁷ orders, more than one part may hold
     terms = (x[0] - x[1]) * (y[0] - y[1])

@@ -15,6 +15,7 @@ RELEASED = (Path(__file__).parent / "interface.txt").read_text().splitlines()
 CORRECTED = {"argument lpt_tasks.skeleton(max_depth = 3)"}
 
 
+@pytest.mark.slow
 def test_every_released_name_argument_flag_key_and_column_is_still_there(tmp_path):
     environment = os.environ | {"PREFECT_HOME": str(tmp_path)}
     today = python("-m", "tests.released.interface", cwd=Path(__file__).parents[2], env=environment)

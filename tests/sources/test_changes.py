@@ -138,6 +138,7 @@ def after_each_call(monkeypatch, owner, name, actions):
     monkeypatch.setattr(owner, name, disturbed)
 
 
+@pytest.mark.slow
 def test_a_change_between_blocks_is_an_error_that_names_the_source(place):
     source = place.open()
     first_block(source)
@@ -149,6 +150,7 @@ def test_a_change_between_blocks_is_an_error_that_names_the_source(place):
         assert source.description in str(caught.value) and PASSWORD[:6] not in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", [None, 250])
 def test_rows_appended_between_blocks_are_left_out(place, sample):
     source = place.open(sample=sample)
@@ -157,6 +159,7 @@ def test_rows_appended_between_blocks_are_left_out(place, sample):
     assert_frame_equal(pl.concat([first, the_rest(source)]).sort("n"), expected)
 
 
+@pytest.mark.slow
 def test_a_table_that_changes_before_it_is_read_is_read_as_it_then_is(place):
     whole, sampled, in_blocks = place.open(), place.open(sample=50), place.open()
     place.write(changed := table(ROWS + 77, sign=-1))
@@ -166,6 +169,7 @@ def test_a_table_that_changes_before_it_is_read_is_read_as_it_then_is(place):
     assert in_blocks.rows == changed.height
 
 
+@pytest.mark.slow
 def test_the_version_stays_the_same_until_the_table_changes(place):
     def version():
         first_block(source := place.open())
@@ -227,6 +231,7 @@ def test_a_query_that_draws_random_rows_in_postgres_is_the_same_in_every_pass(po
     assert_frame_equal(pl.concat([first_block(source), the_rest(source)]).sort("n"), numbers(source.read(NAMES)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", WITH_WINDOWS, indirect=True)
 def test_only_a_change_inside_a_window_is_an_error_and_a_new_window_starts_afresh(place):
     windowed = on_day(place.open(), 1)

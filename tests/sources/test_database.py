@@ -78,6 +78,7 @@ def test_the_file_is_free_between_calls_and_a_later_change_is_seen(tmp_path):
         source.read(["b"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "query",
     [
@@ -141,6 +142,7 @@ def test_a_sample_is_seeded_spread_out_and_in_table_order(shop):
     assert not rows.equals(opened(shop, seed=1, table="big", sample=1000).read(["i"])["i"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", [None, 300, 1300])
 @pytest.mark.parametrize(
     "settings", [{"table": "t"}, {"table": "gaps"}, {"table": "v"}, {"query": "SELECT *, random() FROM t ORDER BY -i"}]

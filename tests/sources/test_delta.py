@@ -28,6 +28,7 @@ def test_a_delta_table_is_read_as_of_its_latest_version(tmp_path):
         opened(tmp_path / "t")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapping", ["none", "name"])
 @pytest.mark.parametrize("folder", ["plain", "my%20lake 100%"])
 def test_column_mapping_and_escapes_in_the_path_change_nothing(tmp_path, folder, mapping):

@@ -46,12 +46,14 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", [None, 3])
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_gives_the_same_columns_and_sample_as_duckdb(folder, name, sample):
     assert table_of(folder / name, sample=sample) == table_of(folder / "t.duckdb", sample=sample)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", [None, 41])
 @pytest.mark.parametrize("name", ["t.duckdb", "t.csv", "t.jsonl", "t.xlsx", "part*.csv", "part*.parquet"])
 def test_every_format_deals_the_same_blocks(folder, name, sample):
@@ -76,6 +78,7 @@ def test_a_file_with_an_unknown_ending_goes_by_its_content(folder, tmp_path, nam
     assert table_of(tmp_path / "it's [1].dat") == table_of(folder / name)
 
 
+@pytest.mark.slow
 def test_reading_needs_neither_pandas_nor_pyarrow(folder):
     program = f"""
 import sys; sys.modules["pandas"] = sys.modules["pyarrow"] = None

@@ -62,6 +62,7 @@ def changes(tmp_path_factory):
     return store.changes("nightly").to_dicts()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "name"), CASES)
 def test_a_change_is_reported_only_when_the_data_show_one(changes, kind, name):
     expected = CASES[kind, name][2]

@@ -26,6 +26,7 @@ def test_the_example_queries_return_the_rows_they_promise(store):
     assert [len(query(store, example)) for example in examples] == [1, 1, 2, 1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table", ["runs", "results", "edges", "profiles", "explanations", "comparisons", "incidents", "changes", "history"]
 )

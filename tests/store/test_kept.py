@@ -78,6 +78,7 @@ def test_results_that_the_database_refuses_leave_no_rows_and_stop_no_later_run(u
     assert query(used, COUNTS) == [("completed", 1), ("crashed", 0), ("completed", 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bytes_allowed", "is_kept", "outcome"), [(50_000, False, ("failed", 0)), (1_000_000, True, ("completed", 19_900))]
 )

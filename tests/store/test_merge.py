@@ -13,6 +13,8 @@ from lpt_tasks.store.publish import publish
 from lpt_tasks.store.runs import Store
 from tests.store.made_up import complete, execute, findings, new_run, result
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=["folder", "PostgreSQL"])
 def outlet(request, tmp_path):

@@ -85,6 +85,7 @@ def test_a_screen_and_a_skeleton_of_one_name_each_have_a_latest_run(store):
     assert query(store, "SELECT x FROM lpt.latest_edges") == [("c",)]
 
 
+@pytest.mark.slow
 def test_half_a_million_results_are_stored_and_compared(store):
     complete(store, many_findings(1000))
     complete(store, many_findings(1000, shift=1))
@@ -118,6 +119,7 @@ def test_check_refuses_a_place_that_cannot_take_results(tmp_path, name, prepare,
         Store(tmp_path / name).check()
 
 
+@pytest.mark.slow
 def test_pruning_keeps_the_last_completed_runs_and_all_that_came_after(store):
     found = findings(result(), edges=[edge()], profiles=profile())
     other = complete(store, found, job="other")

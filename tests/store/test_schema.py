@@ -30,6 +30,7 @@ def test_migrations_are_numbered_without_gaps():
     assert list(schema.migrations()) == list(range(1, LATEST + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", schema.migrations())
 def test_a_store_of_every_version_is_read_and_upgraded_without_loss(version, tmp_path, store):
     old = thaw(version, tmp_path / "old")
@@ -77,6 +78,7 @@ def test_a_newer_schema_is_refused_untouched(store):
     assert store.path.read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["lpt.duckdb", "LPT.db", "main.duckdb", "temp.duckdb", 'it\'s "a" [b]* {lpt} $id.x.duckdb']
 )

@@ -23,6 +23,7 @@ def statuses(store):
     return dict(query(store, "SELECT run_id, status FROM lpt.runs"))
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments_leave_everything_whole(store):
     execute(store.path, "CREATE TABLE sales AS FROM range(100000)")
     complete(store, findings(result()), job="later")
@@ -40,6 +41,7 @@ def test_kills_at_random_moments_leave_everything_whole(store):
     assert query(store, "SELECT count(*), sum(range) FROM sales") == [(100_000, 4_999_950_000)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("moment", "status"), [("in_transaction", "running"), ("after_commit", "completed")])
 def test_results_in_hand_at_a_kill_are_stored_exactly_once(store, moment, status):
     with started("die", store, moment) as process:
@@ -50,6 +52,7 @@ def test_results_in_hand_at_a_kill_are_stored_exactly_once(store, moment, status
     assert (statuses(store)[run_id], query(store, PARTIAL)) == ("completed", [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("next_job", ["nightly", "later"])
 def test_a_dead_run_is_marked_and_a_live_one_is_not(store, next_job):
     with started("work", store, "nightly") as process:
@@ -71,6 +74,7 @@ def test_a_run_waits_for_the_one_before_it(store):
             assert statuses(store) == {run_id: "completed"}
 
 
+@pytest.mark.slow
 def test_two_jobs_that_start_together_on_a_new_file_both_succeed(store):
     with started("work", store, "one") as one, started("work", store, "two") as two:
         one.stdin.close()

@@ -105,6 +105,7 @@ def test_a_number_that_names_units_is_tested_as_labels_unless_it_is_declared_an_
     assert screen(chicks, x="Chick", y="Diet", numeric="Chick")["shape"][0] == "linear"
 
 
+@pytest.mark.slow
 def test_public_tables_keep_their_findings_when_renamed_and_hide_no_plain_relation():
     counted = census.survey(40, "tuning")
     assert (counted["renamed"] > 0).sum() <= 1 and counted["hidden"].sum() == 0 < counted["plain"].sum()

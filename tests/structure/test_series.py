@@ -59,6 +59,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_unrelated_series_keep_the_level(form):
     (keys, draw), rng = FORMS[form], np.random.default_rng(0)

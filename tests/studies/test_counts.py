@@ -42,6 +42,7 @@ def _cells(rng, tilt):
     return x.astype(str).astype(object) + "x", y, z, rng.multinomial(10**9, shares / shares.sum())
 
 
+@pytest.mark.slow
 def test_among_a_billion_rows_true_nulls_are_uniform_and_a_tiny_effect_shows():
     rng = np.random.default_rng(0)
     p_values = [ci_test(x, y, z, count=count).p_value for x, y, z, count in (_cells(rng, 0) for _ in range(560))]
@@ -50,6 +51,7 @@ def test_among_a_billion_rows_true_nulls_are_uniform_and_a_tiny_effect_shows():
     assert ci_test(x, y, z, count=count).p_value < 1e-6
 
 
+@pytest.mark.slow
 def test_among_a_billion_rows_clusters_are_still_allowed_for():
     (shop, x, y), verdicts = np.indices((40, 2, 2)).reshape(3, -1), []
     for rng in np.random.default_rng(0).spawn(560):

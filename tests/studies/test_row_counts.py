@@ -31,6 +31,7 @@ def shops(seed, rows=20_000, shares=(0.6, 0.396, 0.004)):
     return pl.DataFrame({"a": a, "b": a + b, "shop": shop, "n": rng.integers(1, 9, rows)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [None, "n"])
 def test_the_estimate_from_a_sample_is_unbiased_and_has_the_error_that_it_states(count):
     frame = shops(0, 2000)
@@ -42,6 +43,7 @@ def test_the_estimate_from_a_sample_is_unbiased_and_has_the_error_that_it_states
     assert np.std(totals) == pytest.approx(error, rel=4 / (2 * 200) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_segment_that_a_sample_misses_by_chance_is_no_incident_but_one_that_is_lost_is():
     tables = [*map(shops, range(30)), shops(30, shares=(0.996, 0, 0.004))]
     readings = [evaluate(load(piece(table, 500, by="shop"))).readings for table in tables]
@@ -51,6 +53,7 @@ def test_a_segment_that_a_sample_misses_by_chance_is_no_incident_but_one_that_is
     assert of_rows == [(30, "middling")]
 
 
+@pytest.mark.slow
 def test_counts_that_grow_too_large_to_write_out_leave_every_reading_as_it_was():
     cells = pl.DataFrame({"a": [0, 0, 1, 1, None, None], "b": [0, 1, 0, 1, 0, 1]})
     shares = np.array([0.3, 0.19, 0.19, 0.3, 0.01, 0.01])

@@ -34,6 +34,7 @@ def test_the_oracles_statistic_is_the_log_likelihood_ratio_of_the_complete_rows(
     assert result.statistic == pytest.approx((joint - stats.norm.logpdf(x, z) - stats.norm.logpdf(y, z)).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, RHO])
 def test_the_oracle_has_its_level_and_the_predicted_power(rho):
     trials, rng = 600, np.random.default_rng(1)
@@ -58,6 +59,7 @@ def test_the_pairwise_test_equals_brute_force():
     assert (result.statistic, result.p_value) == pytest.approx((values[0], np.mean(values >= values[0] - 1e-12)))
 
 
+@pytest.mark.slow
 def test_the_pairwise_test_holds_its_level_with_a_wrong_ratio():
     trials, rng = 600, np.random.default_rng(3)
     found = [theory.pairwise_test(*sample(200, 0, rng), lambda x, y, z: x**3 * y, seed=k) for k in range(trials)]

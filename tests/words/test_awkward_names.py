@@ -43,6 +43,7 @@ def shown(folder, capsys, names):
     return signs, texts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "awkward",
     [

@@ -50,10 +50,21 @@ class Sample:
         self.smoother = Smoother.for_design(design, None, given) if design else None
         # The rows of the table that the smoother uses, in its order.
         self.positions = rows[self.smoother.design.rows] if self.smoother else rows[:0]
+        self._variables: dict[Column, Variable] = {}
+        self._adjusted: dict[Variable, Adjusted] = {}
 
     def variable(self, column: Column) -> Variable:
         assert self.smoother is not None
-        return Variable.of(column.take(self.positions), self.smoother.design.everywhere)
+        if column not in self._variables:
+            self._variables[column] = Variable.of(column.take(self.positions), self.smoother.design.everywhere)
+        return self._variables[column]
+
+    def adjusted(self, variable: Variable) -> Adjusted:
+        """Take Z out of a variable. Several findings often have the same outcome, so the result is kept."""
+        assert self.smoother is not None
+        if variable not in self._adjusted:
+            [self._adjusted[variable]] = self.smoother.adjusted([variable])
+        return self._adjusted[variable]
 
 
 class CloserLook:
@@ -93,7 +104,7 @@ class CloserLook:
 
     def varying(self, others: Sequence[Column]) -> Varying | None:
         """Find the one of the `others` with which the relation varies most clearly, or return None."""
-        [predictor] = self._smoother.adjusted([self._predictor])
+        predictor = self._sample.adjusted(self._predictor)
         variables = map(self._sample.variable, others)
         return where_it_varies(predictor, self._adjusted_outcome, variables, self._weights, self._groupings)
 
@@ -109,7 +120,7 @@ class CloserLook:
 
     @cached_property
     def _adjusted_outcome(self) -> Adjusted:
-        return self._smoother.adjusted([self._outcome])[0]
+        return self._sample.adjusted(self._outcome)
 
     @cached_property
     def _means(self) -> GroupMeans:
@@ -157,7 +168,7 @@ class CloserLook:
         """
         if self._words.is_clear:
             return self._words.statement(opens_sentence=True)
-        [response] = self._smoother.adjusted([self._predictor])
+        response = self._sample.adjusted(self._predictor)
         other = self._outcome
         spread = self._spread(response, other) if self._row["shape"] == "spread" else None
         if spread:

@@ -30,7 +30,7 @@ class Varying:
     estimates: dict[str, Estimate]
     rows: dict[str, int]
     strongest: str
-    elsewhere: Estimate | None
+    elsewhere: Estimate | None = None
 
     def clause(self) -> str:
         """Say where the relation is strongest, and then where it clearly reverses, or else its size elsewhere."""
@@ -72,6 +72,7 @@ def where_it_varies(
     if not estimate(weights):
         return None
     tried = []
+    outside_strongest = {}  # by the column's name, the weights of the rows outside its strongest group
     for other in others:
         if weights @ other.mask < 2 * _FEWEST_ROWS:  # too few rows for two groups
             continue
@@ -86,13 +87,15 @@ def where_it_varies(
                 found[name] = in_group
         if len(found) > 1:
             strongest = max(found, key=lambda name: _cautious_size(found[name]))
-            elsewhere = estimate(weights - inside[strongest])
             p_value = _homogeneity_p_value(list(found.values()))
-            tried.append((p_value, Varying(other.name, found, rows, strongest, elsewhere)))
+            tried.append((p_value, Varying(other.name, found, rows, strongest)))
+            outside_strongest[other.name] = weights - inside[strongest]
     if not tried:
         return None
     p_value, best = min(tried, key=lambda each: _rank(*each))
-    return best if p_value * len(tried) <= _LEVEL else None
+    if p_value * len(tried) <= _LEVEL:
+        return replace(best, elsewhere=estimate(outside_strongest[best.by]))
+    return None
 
 
 def _rank(p_value: float, varying: Varying) -> tuple[float, float, str]:

@@ -10,6 +10,8 @@ from benchmarks.size_power import rates, samples
 from lpt_tasks import ci_test, screen
 from tests.binomial import at_least, at_most, close_to
 
+pytestmark = pytest.mark.slow
+
 # Models that share a family are pooled, so that a size of 0.10 in any family fails.
 FAMILIES = {
     "standard": list(SCENARIOS),

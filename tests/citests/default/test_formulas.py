@@ -58,6 +58,7 @@ def test_parts_are_joined_by_a_weighted_cauchy_combination():
     assert combined(np.array([0.99, *[np.nan] * 5])) == 0.99
 
 
+@pytest.mark.slow
 def test_sums_by_unit_are_those_of_the_weighed_features_and_add_over_blocks_of_rows(rng):
     unit, z = rng.integers(30, size=N), rng.standard_normal(N)
     gappy = np.where(rng.random(N) < 0.1, np.nan, rng.standard_normal(30)[unit] + z + rng.standard_normal(N))

@@ -31,11 +31,13 @@ def test_a_panel_given_unit_and_year_agrees_with_fixed_effects(year):
     assert ci_test(guns["law"], guns["violent"], z, **year).status == "ok"
 
 
+@pytest.mark.slow
 def test_plain_relations_are_found_and_sized():
     found = verdicts(relations([("ISLR", "College"), ("modeldata", "credit_data")], 6, rows=1000))
     assert len(found) == 12 and found["found"].all() and found["sized"].all()
 
 
+@pytest.mark.slow
 def test_size_and_power_on_real_columns():
     rng = np.random.default_rng(0)
     found = np.array([rates(triple, 40, rng) for triple in triples([("ISLR", "Wage"), ("AER", "NMES1988")], 12, 1500)])
@@ -43,11 +45,13 @@ def test_size_and_power_on_real_columns():
     assert size <= at_most(0.05, 40 * len(found)) and power >= at_least(0.92, 40 * len(found))
 
 
+@pytest.mark.slow
 def test_a_skewed_amount_given_two_whole_numbers():
     drawn = real_nulls.samples(data("AER", "CPS1988"), "wage", "wage", ["education", "experience"], 2000, 800)
     assert np.mean([ci_test(*sample).p_value <= 0.05 for sample in drawn]) <= at_most(0.05, 800)
 
 
+@pytest.mark.slow
 def test_effects_of_single_values_are_doubtful_and_no_findings():
     name = "arr_time, dep_time given sched_dep_time sched_arr_time"
     verdicts = [ci_test(*sample).verdict for sample in samples(name, 2000, 560, False)]

@@ -57,6 +57,7 @@ def in_blocks(monkeypatch):
     return tested
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("b_is_x", [False, True])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_path_names_the_same_shape_and_response(name, b_is_x, in_blocks):
@@ -67,6 +68,7 @@ def test_every_path_names_the_same_shape_and_response(name, b_is_x, in_blocks):
     assert rows[2]["effect"] == pytest.approx(rows[0]["effect"], abs=0.03)
 
 
+@pytest.mark.slow
 def test_blocks_name_a_shape_that_is_too_faint_for_most_of_them(in_blocks):
     table = table_of(lambda a, z, label, e: e * (1 + 0.07 * (a > 0)))
     singly = [whole(rows, "flag", "b")["shape"] for rows in table.iter_slices(BLOCK)]

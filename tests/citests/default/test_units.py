@@ -29,6 +29,7 @@ def stores():
     return pl.DataFrame({"store": np.char.add("s", store.astype(str)), "z": z, "a": a + z, "b": b + z, "c": c + z})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("declared", [True, False])
 def test_the_level_holds(declared):
     rejected = []
@@ -40,6 +41,7 @@ def test_the_level_holds(declared):
     assert np.mean(rejected) <= at_most(0.055, len(rejected), catches=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["8 clusters", "30 uneven clusters", "50 clusters, X and Z constant in each"])
 def test_power_is_near_that_of_a_test_on_the_means(name):
     tables = [MODELS[name](rng, True) for rng in np.random.default_rng(0).spawn(60)]
@@ -47,6 +49,7 @@ def test_power_is_near_that_of_a_test_on_the_means(name):
     assert np.mean([p_value(table, False) <= 0.05 for table in tables]) >= at_least(reference - 0.1, 60)
 
 
+@pytest.mark.slow
 def test_real_placebos_are_not_found_and_real_relations_are():
     rng, cases = np.random.default_rng(0), placebos.CASES.values()
     p = np.array([placebos.our_p_values(case, case.draw(rng)) for case in cases for _ in range(3)])
@@ -55,6 +58,7 @@ def test_real_placebos_are_not_found_and_real_relations_are():
     assert all(max(placebos.our_p_values(case, case.draw(rng))) < 0.01 for case in placebos.CONTROLS.values())
 
 
+@pytest.mark.slow
 def test_whole_screens_of_clustered_nulls_of_every_type_seldom_discover_anything():
     def screened(rng):
         unit = rng.integers(40, size=1200)
@@ -87,6 +91,7 @@ def test_every_shape_is_found_and_named(by):
         assert (result.shape, result.p_value < 1e-6, 0.2 < abs(result.effect) <= 1) == (shape, True, True)
 
 
+@pytest.mark.slow
 def test_a_key_is_allowed_for_only_where_a_pair_needs_it(stores):
     noise = pl.DataFrame(np.random.default_rng(1).standard_normal((2400, 600)))
     found = screen(stores.hstack(noise), x="a", y=["b", "column*"], given="z").sort("y")
@@ -106,6 +111,7 @@ def test_a_tested_column_is_never_its_own_key(stores):
     assert found["structure"][0] is None and found["significant"][0]
 
 
+@pytest.mark.slow
 def test_searches_and_adapters_take_the_structure(stores):
     pair = skeleton(stores, cluster="store", subsamples=2).pairs.filter(x="a", y="b")
     assert pair["structure", "units"].row(0) == ("cluster store", 60)
@@ -186,6 +192,7 @@ def test_kinds_of_house_taken_for_clusters_do_not_hide_that_basements_add_value(
     assert found["p_value"][0] < 1e-4 and found["effect"][0] > 0.2
 
 
+@pytest.mark.slow
 def test_a_slope_inside_units_that_depends_on_their_size_is_no_relation():
     def p_values(rng):
         unit, inside = np.repeat(np.arange(50), 40), rng.standard_normal(2000)

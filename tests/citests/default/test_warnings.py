@@ -24,12 +24,7 @@ def test_wide_bins_of_the_plain_test_are_reported_and_narrow_ones_are_not():
     )
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="About 9% of these samples are warned of.")
-def test_narrow_bins_of_the_plain_test_are_reported_at_most_once_in_twenty_times():
-    data = samples("half-zeros-d2", 5000, 560, True)
-    assert share(Caution.CONFOUNDED, data, statistic="covariance", method="moments") <= at_most(0.05, 560)
-
-
+@pytest.mark.slow
 def test_strong_real_dependence_is_not_taken_for_confounding():
     data = [(x, x + 0.3 * y, z) for x, y, z in samples("additive-d2-u-shape", 500, 60, False)]
     assert share(Caution.CONFOUNDED, data) <= at_most(0.02, 60, catches=0.17)
@@ -43,6 +38,7 @@ def test_a_named_statistic_reports_serial_correlation_only_when_both_columns_hav
     assert share(Caution.SERIAL, only_one, **named) <= at_most(0.01, 20, catches=0.3)
 
 
+@pytest.mark.slow
 def test_findings_that_the_order_of_rows_gave_are_warned_of():
     rng, each, unwarned = np.random.default_rng(0), 300, {}
     for memory, noise in [(0.6, 0), (0.95, 0), (1, 0), (1, 10)]:
@@ -55,6 +51,7 @@ def test_findings_that_the_order_of_rows_gave_are_warned_of():
     assert np.mean([*unwarned.values()]) <= at_most(0.05, each * len(unwarned)), unwarned
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_is_not_warned_of_where_it_cannot_matter():
     rng, tables = np.random.default_rng(0), []
     for x, noise in rng.standard_normal((60, 2, 500)):

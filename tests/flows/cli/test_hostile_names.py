@@ -22,6 +22,7 @@ def hostile(shop):
     return write_table(shop, sales().rename({"a": FORMULA, "b": MARKUP, "z": SQL}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line", [SCREEN, "skeleton shop.duckdb --table sales --direct", "columns shop.duckdb --table sales"]
 )
@@ -36,6 +37,7 @@ def test_names_stay_text_in_an_error(lpt, hostile):
     assert "\x1b" not in lpt(SCREEN, "--given", "[/red][bold]y\x1b[2J", exits=2).err
 
 
+@pytest.mark.slow
 def test_a_spreadsheet_finds_no_formula_and_json_has_exact_names(lpt, hostile):
     rows = list(csv.DictReader(io.StringIO(lpt(SCREEN, "--format", "csv", "--given", SQL).out)))
     assert {"'" + FORMULA, MARKUP} <= {row[side] for row in rows for side in "xy"}

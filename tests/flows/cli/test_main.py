@@ -21,6 +21,7 @@ def test_help_lists_every_command_without_importing_a_library():
     assert set(command_summaries()) <= {line.split()[0] for line in text if line.startswith("  ")}
 
 
+@pytest.mark.slow
 def test_bad_input_is_refused_before_prefect_is_imported(shop):
     code, *loaded = python("-c", LOADED, "screen", shop, "--table", "sales", "--given", "zz").stdout.split()
     assert code == "2"
@@ -36,6 +37,7 @@ def test_version(lpt):
     assert lpt("--version").out.startswith("lpt 0.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "said"),
     [
@@ -89,6 +91,7 @@ def test_publishing_over_the_source_is_refused_before_the_run(lpt, tmp_path):
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_names_in_any_script_can_be_typed_in_an_ascii_locale(tmp_path):
     sales().rename({"a": "größe"}).write_csv(source := tmp_path / "sales.csv")
     ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

@@ -7,6 +7,7 @@ from tests.flows.tables import sales, write_table
 LONG = {name: f"{name} " + "as the accounts department calls it " * 2 for name in ("a", "b", "z")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -23,6 +24,7 @@ def test_piped_output_wraps_at_120_columns(lpt, shop, line):
     assert 100 < max(lengths) <= 120
 
 
+@pytest.mark.slow
 def test_notes_beside_rows_wrap_too_but_the_rows_do_not(lpt, shop):
     name = "a column that is the same in every row, " * 4
     write_table(shop, sales().with_columns(**{name: 1}))

@@ -14,6 +14,7 @@ EXPLAIN = f"explain {TABLE} --x a --y b --direct"
 SCREEN = f"screen {TABLE} --x a --y b --given z --direct"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "setting"),
     [
@@ -40,6 +41,7 @@ def test_a_setting_without_effect_is_named_once(lpt, shop, line, setting):
     assert said.count("has no effect") == said.count(f"The setting {setting!r} has no effect, because") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

@@ -63,6 +63,7 @@ def test_a_job_refuses_a_table_that_takes_the_place_of_its_own(lpt, postgres):
     assert statuses("lpt-results.duckdb") == ["completed", "failed", "failed", "completed"]
 
 
+@pytest.mark.slow
 def test_a_run_of_an_earlier_release_names_its_table_in_its_description(lpt):
     write_table("shop.duckdb", sales())
     forget = "UPDATE lpt.runs SET settings = json_merge_patch(settings, '{\"table_read\": null}')"

@@ -49,6 +49,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_dask_workers_read_their_own_periods_and_give_local_results(client, monkeypatch):
     table(3)
     local, _ = screened("local", sample=250)
@@ -66,6 +67,7 @@ def test_the_periods_that_a_worker_lacks_the_password_for_are_read_here(client, 
     assert on_dask == screened("local", **settings)[0] and "this process reads it" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [None, 20])
 @pytest.mark.parametrize(("statistic", "said"), [("auto", "of the 9,000 rows were read"), ("covariance", "sample of")])
 def test_a_period_that_is_too_large_for_the_budget_is_read_in_part_and_says_so(levels, statistic, said, monkeypatch):
@@ -81,6 +83,7 @@ def test_a_period_that_is_too_large_for_the_budget_is_read_in_part_and_says_so(l
     assert query("shop.duckdb", "SELECT max(row_count) FROM lpt.readings") == [(9000,)]
 
 
+@pytest.mark.slow
 def test_a_period_that_exceeds_a_workers_share_of_the_memory_gets_the_whole_budget():
     write_table("shop.duckdb", pl.concat([day(0), day(1, rows=40_000)]))
     results, _ = screened("shared", memory=0.82)

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
+import pytest
 
 from benchmarks.inputs.dags import random_dag
 from lpt_flows.pipeline.timing import pace, progress
@@ -11,6 +12,7 @@ from lpt_tasks.studies.skeleton.settings import SkeletonSettings
 from lpt_tasks.studies.skeleton.study import SkeletonStudy
 
 
+@pytest.mark.slow
 def test_the_time_left_counts_the_rounds_to_come(monkeypatch):
     """On a clock that runs at a thousand times the modelled work."""
     frame, settings = pl.DataFrame(random_dag(12, 1500, np.random.default_rng(0))[0]), SkeletonSettings(search="pc")

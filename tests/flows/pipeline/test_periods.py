@@ -49,6 +49,7 @@ def texts(receiver):
     return [f"{message['title']} | {message['message']}" for message in map(json.loads, receiver.messages)]
 
 
+@pytest.mark.slow
 def test_a_first_run_replays_its_history_in_silence_and_later_ones_tell_each_thing_once(lpt, receiver):
     table(16, broken=[12])
     out = lpt(line := f"{JOB} --history 14 --notify HOOK").out
@@ -67,6 +68,7 @@ def test_a_first_run_replays_its_history_in_silence_and_later_ones_tell_each_thi
     assert query("store.duckdb", "SELECT DISTINCT period FROM lpt.latest_results") == [(START + timedelta(19),)]
 
 
+@pytest.mark.slow
 def test_a_period_whose_rows_have_changed_is_done_again_and_its_incident_is_not_repeated(lpt, receiver):
     usual = table(12)
     lpt(line := f"{JOB} --notify HOOK")
@@ -78,6 +80,7 @@ def test_a_period_whose_rows_have_changed_is_done_again_and_its_incident_is_not_
     assert "c lost" in began and "c is as usual after all" in ended and incidents() == []
 
 
+@pytest.mark.slow
 def test_a_table_that_is_rebuilt_wrongly_is_one_incident_that_stays_open(lpt, receiver):
     table(14)
     lpt(line := f"{JOB} --notify HOOK")
@@ -87,12 +90,14 @@ def test_a_table_that_is_rebuilt_wrongly_is_one_incident_that_stays_open(lpt, re
     assert message.startswith("job: 1 incident |") and incidents() == [(1, 1, "c", "vanished", "open")]
 
 
+@pytest.mark.slow
 def test_a_few_rows_on_a_day_that_usually_has_none_are_no_incident(lpt):
     write_table("shop.duckdb", pl.concat(day(k)[: ROWS if k % 7 < 5 else k // 10] for k in range(29)))
     lpt(JOB)
     assert incidents() == []
 
 
+@pytest.mark.slow
 def test_rows_that_expire_leave_their_periods_as_they_were(lpt):
     frame = table(6)
     lpt(JOB)
@@ -101,6 +106,7 @@ def test_rows_that_expire_leave_their_periods_as_they_were(lpt):
     assert stored() == [(k, ROWS) for k in range(6)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "suspect", "sentence"),
     [
@@ -118,12 +124,14 @@ def test_what_an_operator_expects_to_hear_of_is_one_incident(lpt, fault, suspect
     assert [(k, name, state) for k, _, name, _, state in incidents()] == [(12, suspect, "over")]
 
 
+@pytest.mark.slow
 def test_a_column_that_becomes_a_function_of_the_given_one_is_an_incident(lpt):
     write_table("shop.duckdb", pl.concat([*map(day, range(10)), day(10).with_columns(b=2 * pl.col("d"))]))
     lpt(f"{JOB} --given d")
     assert incidents() == [(10, 1, "b", "untested", "open")]
 
 
+@pytest.mark.slow
 def test_a_change_in_one_segment_names_it(lpt):
     days = [
         day(k, k == 12 and site == "north").with_columns(site=pl.lit(site))
@@ -135,6 +143,7 @@ def test_a_change_in_one_segment_names_it(lpt):
     assert query("store.duckdb", "SELECT suspect, segment FROM lpt.incidents") == [("c", "north")]
 
 
+@pytest.mark.slow
 def test_a_stale_table_is_told_once_and_again_when_it_recovers(lpt, receiver):
     start = datetime.combine(datetime.now(UTC).date() - timedelta(12), datetime.min.time())
     for days in (10, 10, 10, 13):  # the last is today, which is not complete
@@ -162,6 +171,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SOURCES)
 def test_every_source_is_cut_at_midnight_in_the_jobs_zone(lpt, kind):
     source = SOURCES[kind](pl.concat(day(k, rows=240) for k in range(29, 32)))
@@ -169,6 +179,7 @@ def test_every_source_is_cut_at_midnight_in_the_jobs_zone(lpt, kind):
     assert stored() == [(29, 230), (30, 230), (31, 240), (32, 20)]  # summer time began on day 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spelling",
     [pl.col("at").dt.date(), pl.col("at").dt.strftime("%Y%m%d").cast(pl.Int64), pl.col("at").dt.truncate("1d")],
@@ -179,6 +190,7 @@ def test_a_date_is_the_same_day_in_every_zone(lpt, spelling):
     assert stored() == [(0, ROWS), (1, ROWS)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "time_type"), [("postgres", "timestamp"), ("postgres", "timestamptz"), ("mariadb", "datetime")]
 )
@@ -198,6 +210,7 @@ def test_dates_cannot_be_cut_into_hours(lpt):
     assert "dates without hours" in lpt(JOB.replace("every day", "every hour"), exits=2).err
 
 
+@pytest.mark.slow
 def test_only_the_rows_of_the_periods_are_fetched(lpt):
     table(6)
     with duckdb.connect("shop.duckdb") as connection:
@@ -228,6 +241,7 @@ def test_a_dry_run_counts_the_periods_that_are_due(lpt):
     assert (plan["rows"], plan["tests"]) == (3 * ROWS, 3 * 6)
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(
     ("owner", "method", "call"), [("store.disk.kept", "keep", 5), ("store.session:Session", "append", 9)]

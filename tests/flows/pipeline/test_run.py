@@ -14,6 +14,8 @@ from lpt_tasks.store.runs import Store
 from tests.flows.processes import LPT, PATIENCE, holding, python, running, until
 from tests.flows.tables import TRIPLES, query, results, sales, statuses, write_table
 
+pytestmark = pytest.mark.slow
+
 SCREEN = "screen shop.duckdb --table sales --triples questions --direct --workers 1 --name job"
 # Runs the command line, and is killed on returning from the given call of the given method.
 DOOMED = """

@@ -44,6 +44,7 @@ def told(receiver):
     return message["title"], message["message"]
 
 
+@pytest.mark.slow
 def test_each_table_is_a_job_with_the_results_that_it_has_alone(lpt, warehouse, monkeypatch):
     refreshed, refresh = [], deliver.refresh
     monkeypatch.setattr(deliver, "refresh", lambda *given: refreshed.append(given) or refresh(*given))
@@ -61,6 +62,7 @@ def test_each_table_is_a_job_with_the_results_that_it_has_alone(lpt, warehouse, 
     assert '"alone"' not in Path("own.html").read_text()
 
 
+@pytest.mark.slow
 def test_one_message_tells_each_incident_and_trouble_once(lpt, warehouse, receiver):
     job = f"{JOB} --direct --notify HOOK --fail-on changed --keep 2"
     lpt(job)
@@ -86,6 +88,7 @@ def test_one_message_tells_each_incident_and_trouble_once(lpt, warehouse, receiv
     assert lpt(f"prune {FILE} --name all --keep 1").out == "Deleted 2 runs.\n"
 
 
+@pytest.mark.slow
 def test_a_table_that_format_5_found_gone_is_still_gone(lpt, warehouse):
     lpt(f"{JOB} --direct")
     sql("DROP TABLE sales.north")
@@ -121,6 +124,7 @@ def test_a_dry_run_and_bad_input_write_nothing(lpt, warehouse, tmp_path):
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_our_tables_never_match_and_a_real_name_with_a_star_is_one_table(lpt):
     for table in ('"a*"', "ab"):
         write_table(FILE, small(), table)
@@ -138,6 +142,7 @@ def test_a_source_that_is_not_duckdb_stores_its_results_elsewhere(lpt):
     assert query("lpt-results.duckdb", "SELECT job FROM lpt.runs") == [("shop.db n*: skeleton / north",)]
 
 
+@pytest.mark.slow
 def test_each_table_is_cut_by_its_own_date_column(lpt):
     day = pl.lit(datetime.now(UTC).date() - timedelta(days=1)) - pl.duration(days=pl.int_range(pl.len()) % 2)
     dated = {

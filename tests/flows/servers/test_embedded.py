@@ -24,6 +24,7 @@ sys.addaudithook(watch)
 """
 
 
+@pytest.mark.slow
 def test_two_jobs_start_together_on_a_fresh_home_offline_beside_a_users_flows_folder(lpt, shop, tmp_path):
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows/__init__.py").write_text("raise SystemExit('the user\\'s flows were imported')")
@@ -50,6 +51,7 @@ def test_two_jobs_start_together_on_a_fresh_home_offline_beside_a_users_flows_fo
         assert prefect.execute("SELECT count(*) FROM events WHERE event = 'lpt.findings.new'").fetchall() == [(2,)]
 
 
+@pytest.mark.slow
 def test_the_server_does_not_outlive_a_killed_command():
     script = "from lpt_flows.servers.embedded import Server\nwith Server() as s: s.start(); print(s.connect()); input()"
     with running("-u", "-c", script, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as command:
@@ -66,6 +68,7 @@ def test_the_server_does_not_outlive_a_killed_command():
         assert until(ended)
 
 
+@pytest.mark.slow
 def test_the_server_carries_on_in_a_prefect_without_the_method_that_it_watches(monkeypatch):
     import asyncio
 

@@ -22,6 +22,7 @@ def written(store, job=None):
     return page, json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
 
 
+@pytest.mark.slow
 def test_half_a_million_results_make_a_small_page_with_the_top_ones_and_counts_of_all(store):
     found = many_findings(1000)
     complete(store, found)

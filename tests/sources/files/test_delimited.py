@@ -166,6 +166,7 @@ def test_any_text_that_a_csv_writer_saves_is_read_back(tmp_path_factory, words, 
     assert read.to_list() == [word.strip() for word in words]
 
 
+@pytest.mark.slow
 def test_a_file_of_very_many_columns_opens_in_seconds(saved):
     names = [f"c{i}" for i in range(60_000)]
     rows = np.random.default_rng(0).integers(0, 99, (20, len(names))).astype(str).tolist()

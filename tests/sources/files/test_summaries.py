@@ -70,6 +70,7 @@ def columns(rows):
     return dict(zip(HEADER, map(list, zip(*rows, strict=True)), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("report", REPORTS)
 def test_summary_rows_are_left_out_with_a_note(saved, report):
     path = saved([HEADER, *REPORTS[report]])

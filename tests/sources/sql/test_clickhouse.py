@@ -35,6 +35,7 @@ def test_a_large_sample_is_that_of_every_other_format(url):
     assert sample["n"].to_list() == sample_of(ROWS, 50_000, 0).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"table": "few"}, {"query": "SELECT * FROM t WHERE n % 99 = 0", "sample": 700}])
 def test_its_rows_are_dealt_into_blocks(url, settings):
     assert_deals_by_the_rule(opened(url, **settings))

@@ -81,6 +81,7 @@ def warehouse(tmp_path, monkeypatch):
     return url
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", GRAMMARS)
 def test_each_warehouse_gives_the_same_sample_and_blocks(warehouse, scheme):
     source = opened(warehouse(scheme), table="shop.sales", sample=70)

@@ -39,6 +39,7 @@ def relay(port, is_frozen):
             each.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "sleep"), [("postgres", "pg_sleep(0.6)::text"), ("mariadb", "sleep(0.6)")])
 def test_a_slow_query_is_waited_for_and_a_server_that_stops_answering_is_not(request, monkeypatch, kind, sleep):
     server, is_frozen = request.getfixturevalue(kind), threading.Event()

@@ -42,6 +42,7 @@ def mixed(seed=0):
     )
 
 
+@pytest.mark.slow
 def test_blocks_give_the_effects_estimates_and_findings_of_one_pass():
     whole, (blocks, notes) = screen(mixed(), given="z"), screened(mixed(), given="z", precision=EVERY_ROW)
     assert f"{ROWS:,} of the {ROWS:,} rows were read" in notes
@@ -63,6 +64,7 @@ def test_reading_stops_once_every_effect_is_precise_enough():
     assert f"of the {ROWS:,} rows were read" in notes and "every effect to within 0.025" in notes
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing():
     one, two = (screened(mixed(), given="z", precision=0.02, workers=workers)[0] for workers in (1, 2))
     assert_frame_equal(one, two, check_exact=True)
@@ -109,6 +111,7 @@ def flags(rng):
     return {}, lambda: rng.random(ROWS) < 0.004
 
 
+@pytest.mark.slow
 def test_unrelated_columns_stay_unrelated_however_many_blocks_are_added(monkeypatch):
     monkeypatch.setattr("lpt_tasks.studies.blocks.stopping._HELPFUL", 0)  # so that it reads to the end
     rng, pairs, sizes = np.random.default_rng(3), 153, {}
@@ -142,6 +145,7 @@ def test_segments_are_pooled_each_by_itself():
     }
 
 
+@pytest.mark.slow
 def test_a_table_over_the_budget_is_screened_in_blocks_and_other_studies_take_a_sample():
     tight = {"given": "z", "memory": 0.475}
     table = pl.concat([mixed(seed) for seed in range(3)])

@@ -58,6 +58,7 @@ def test_segments_are_one_corrected_family(frame):
     np.testing.assert_allclose(results["p_adjusted"], 3 * results["p_value"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"statistic": "covariance", "permutations": 99}])
 def test_workers_column_order_and_memory_change_nothing(monkeypatch, settings):
     monkeypatch.setattr("lpt_tasks.engine.batches.strip_width", lambda rows: 4)

@@ -23,6 +23,7 @@ def test_effects_that_cancel_keep_their_edge_where_other_columns_show_it():
     assert ("a", "b") not in edges(skeleton(table, alpha=0.001, search="pc"))
 
 
+@pytest.mark.slow
 def test_a_column_with_many_parents_is_explained_unless_the_depth_is_limited():
     rng = np.random.default_rng(0)
     root = rng.standard_normal(3000)
@@ -42,6 +43,7 @@ def test_in_a_long_table_few_rows_may_keep_an_edge_but_only_all_remove_one():
     assert short.height and short["significant"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounds", [1, 2, 3])
 def test_a_search_stopped_in_any_round_decides_nothing_wrongly(monkeypatch, rounds):
     columns = random_dag(10, 1000, np.random.default_rng(0))[0]
@@ -92,6 +94,7 @@ def test_a_target_that_cannot_be_explained_is_refused(around):
         skeleton(around | {"one": np.ones(3000)}, target="one")
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_decides_neither_trials_nor_half_samples():
     table = pl.DataFrame(random_dag(8, 24_000, np.random.default_rng(3))[0])
     first, second = (skeleton(rows, subsamples=1) for rows in (table, table.reverse()))
@@ -99,6 +102,7 @@ def test_the_order_of_rows_decides_neither_trials_nor_half_samples():
     assert_frame_equal(first.pairs.drop("sentence"), second.pairs.drop("sentence"), rel_tol=1e-2, abs_tol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [2, 5, 8])
 def test_a_category_explains_the_numbers_that_it_causes(levels):
     false = 0
@@ -115,6 +119,7 @@ def test_two_causes_that_act_only_together_explain_their_effects():
     assert ("x", "y") not in edges(skeleton({"a": a, "b": b, "x": a * b + u, "y": a * b + v}, alpha=0.001))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["auto", "pc"])
 def test_of_two_measures_of_a_targets_cause_one_is_named(search):
     for seed in range(8):

@@ -15,6 +15,7 @@ def test_a_pair_with_both_directions_ruled_out_is_forbidden():
         skeleton(CHAIN, required=[("a", "b")], **NEITHER_WAY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["auto", "pc"])
 @pytest.mark.parametrize(
     ("second", "disputed"), [("b -> c", ["ab", "bc"]), ("c -> d", ["bc"]), ("d -> e", ["bc", "cd"])]

@@ -35,6 +35,7 @@ def holds_over_seeds(search, true, pairs, seeds=5):
     assert sum(len(each - true) for each in found) / trials <= at_most(0.001, trials, catches=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["auto", "pc"])
 def test_lagged_edges_point_forward_whatever_the_order_of_rows(search):
     table = weather(800, np.random.default_rng(0))
@@ -48,12 +49,14 @@ def test_lagged_edges_point_forward_whatever_the_order_of_rows(search):
     assert not any("--time" in warning for warnings in result.tests["warnings"] for warning in warnings)
 
 
+@pytest.mark.slow
 def test_nonlinear_systems_are_recovered():
     systems = [random_system(8, 1000, 3, rng) for rng in np.random.default_rng(7).spawn(3)]
     scores = [f1(skeleton(table, time="time", lags=3).edges["x", "y", "lag"].rows(), true) for table, true in systems]
     assert np.mean(scores) > 0.9
 
 
+@pytest.mark.slow
 def test_unrelated_random_walks_seldom_get_an_edge():
     pairs = false = 0
     for rng in np.random.default_rng(0).spawn(10):
@@ -63,6 +66,7 @@ def test_unrelated_random_walks_seldom_get_an_edge():
     assert false <= binom.isf(0.001, pairs, 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "steps"), [(200, 8), (4, 200)])
 def test_many_series_are_pooled_and_never_run_into_each_other(count, steps):
     def sites(rng):
@@ -77,6 +81,7 @@ def test_many_series_are_pooled_and_never_run_into_each_other(count, steps):
         links(table.drop("site"))
 
 
+@pytest.mark.slow
 def test_a_missing_time_is_a_gap_but_a_weekend_is_not():
     table = weather(900, np.random.default_rng(0))
     with pytest.warns(UserWarning, match="99 steps of 'day' have no values"):
@@ -104,6 +109,7 @@ def test_bad_settings_name_their_cause(settings, message):
 STEPS = np.arange(700)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shared",
     [0.01 * STEPS, 2 * np.sin(2 * np.pi * STEPS / 12), 3.0 * (STEPS % 7 == 0), 2 * np.sin(STEPS / 40) + STEPS % 2],
@@ -121,6 +127,7 @@ def test_a_trend_or_season_that_series_share_is_no_edge_and_hides_none(shared):
 SHORT = np.arange(200) / 200
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Some columns have a trend")
 @pytest.mark.parametrize(
     "shared",
@@ -138,6 +145,7 @@ def test_short_series_keep_their_memory_beside_a_trend(shared):
     assert false <= binom.isf(0.001, runs * 52, 0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Some columns have a trend")
 def test_counts_and_spreads_that_grow_are_not_taken_for_memory():
     def search(rng):
@@ -158,6 +166,7 @@ def panel(count, steps, rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "steps"), [(8, 100), (100, 10)])
 def test_levels_that_flags_share_give_no_edge_between_them(count, steps):
     def search(rng):
@@ -189,6 +198,7 @@ def test_one_series_with_months_as_digits_has_no_gaps():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Some columns have a trend")
 @pytest.mark.parametrize(
     ("days", "shops"), [(np.arange(8), 400), (np.r_[0:200, 5000:5200], 1)], ids=["short panel", "long pause"]
@@ -204,6 +214,7 @@ def test_a_trend_is_neither_a_level_nor_memory(days, shops):
     holds_over_seeds(search, set(), 30)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Some columns have a trend")
 @pytest.mark.parametrize("rise", [1, 20])
 def test_a_long_series_with_a_trend_gets_no_negative_memory(rise):
@@ -226,7 +237,7 @@ def test_absent_days_and_empty_days_give_the_same_graph():
 
 def test_weekly_series_on_different_weekdays_keep_their_rows():
     def site(k, rng):
-        days = np.datetime64("2020-01-06") + k + 7 * np.arange(200)
+        days = np.datetime64("2020-01-06") + (k + 7 * np.arange(200)).astype("timedelta64[D]")
         return weather(200, rng).with_columns(day=days, site=pl.lit(f"s{k}"))
 
     table = pl.concat(site(k, rng) for k, rng in enumerate(np.random.default_rng(0).spawn(4)))
@@ -240,6 +251,7 @@ def test_the_hour_that_comes_twice_in_autumn_is_left_out():
         assert links(table) >= LINKS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("forbidden", "gone"),
     [

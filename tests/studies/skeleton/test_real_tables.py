@@ -42,11 +42,13 @@ def test_an_edge_has_the_sign_that_it_has_given_its_other_neighbours():
     assert edge["effect"] > 0 < edge["estimate_low"] and edge["raw_estimate"] < 0
 
 
+@pytest.mark.slow
 def test_the_column_that_is_called_determined_is_the_one_that_is():
     notes = [note for note in skeleton(table("gapminder/gapminder")).warnings if "determined" in note]
     assert all(note.startswith("The column 'continent' is determined by 'country',") for note in notes)
 
 
+@pytest.mark.slow
 def test_arrows_are_those_of_the_true_class_and_none_is_a_conflict():
     missed = edges = 0
     for rng in np.random.default_rng(0).spawn(5):

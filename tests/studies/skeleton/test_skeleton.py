@@ -47,6 +47,7 @@ def test_mixed_columns_give_the_graph_with_its_separating_sets(skeleton, frame):
     assert row(result, "a", "c")["p_value"] == result.tests.filter(x="a", y="c")["p_value"].max()
 
 
+@pytest.mark.slow
 def test_nonlinear_graphs_are_recovered_in_any_column_order_and_with_any_workers(skeleton):
     columns, true = random_dag(12, 2000, np.random.default_rng(0))
     result = skeleton(columns, workers=1, max_depth=None)
@@ -61,6 +62,7 @@ def test_background_knowledge_is_obeyed(skeleton, frame):
     assert row(result, "c", "d")["orientation"] == "<-" and result.tests.filter(x="a", y="c").is_empty()
 
 
+@pytest.mark.slow
 def test_the_correction_removes_edges_that_are_chance(skeleton):
     noise = pl.DataFrame(np.random.default_rng(0).standard_normal((300, 25)))
     plain, corrected = (skeleton(noise, alpha=0.05, max_depth=None, correction=c) for c in ("none", "by"))
@@ -69,6 +71,7 @@ def test_the_correction_removes_edges_that_are_chance(skeleton):
     assert set(dropped["x", "y"].rows()) == edges(plain) and dropped["separating_set"].is_null().all()
 
 
+@pytest.mark.slow
 def test_redundant_columns_are_named_and_remove_no_edge(skeleton, frame):
     with pytest.warns(UserWarning, match="'c' and 'twin' hold the same information"):
         result = skeleton(frame.with_columns(twin="c"), alpha=0.001)
@@ -101,6 +104,7 @@ def test_bad_settings_name_their_cause(skeleton, frame, settings, message):
         skeleton(frame, **settings)
 
 
+@pytest.mark.slow
 def test_a_test_too_weak_to_see_a_relation_does_not_remove_it(skeleton):
     for rng in np.random.default_rng(0).spawn(8):
         x, y, w = rng.standard_normal((3, 2000))
@@ -115,6 +119,7 @@ def test_a_column_that_others_determine_but_for_rounding_separates_nothing(skele
     assert edges.filter(x="a", y="y")["present"].item()
 
 
+@pytest.mark.slow
 def test_every_removed_pair_has_a_set_that_was_really_tested(skeleton):
     result = skeleton(random_dag(12, 1000, np.random.default_rng(1))[0])
     removed = result.pairs.filter(~pl.col("present")).select("x", "y", given="separating_set")

@@ -54,6 +54,7 @@ def test_a_column_that_cannot_be_tested_given_the_neighbours_stays_untested():
     assert [(row["present"], row["status"]) for row in found.values()] == [(True, "untested")] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [None, "medv"])
 def test_a_pair_without_an_edge_takes_its_p_value_and_its_effect_from_one_test(target):
     found = skeleton(data("MASS", "Boston")[["medv", "lstat", "rm", "tax", "rad", "ptratio", "crim"]], target=target)
@@ -69,6 +70,7 @@ def test_only_columns_that_are_named_explain_others():
     assert set(pairs["separating_set"].explode().drop_nulls()) <= {*named["x"], *named["y"]}
 
 
+@pytest.mark.slow
 def test_a_target_with_more_neighbours_than_the_depth_gets_no_edge_to_its_grandchildren():
     wrong, trials = 0, 4
     for rng in np.random.default_rng(0).spawn(trials):
@@ -83,6 +85,7 @@ def test_a_target_with_more_neighbours_than_the_depth_gets_no_edge_to_its_grandc
     assert wrong / (3 * trials) <= at_most(0.01, 3 * trials, catches=0.45)
 
 
+@pytest.mark.slow
 def test_a_distant_descendant_of_a_target_with_many_neighbours_is_separated_by_its_own_parents():
     wrong, trials = 0, 6
     for rng in np.random.default_rng(0).spawn(trials):

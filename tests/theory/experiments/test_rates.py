@@ -20,6 +20,7 @@ EXPECTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("experiment", "n"), EXPECTED)
 def test_rates_agree_with_an_independent_simulation(experiment, n):
     done, trials = [], TRIALS[experiment]
@@ -35,5 +36,6 @@ def test_theory_is_given_beside_the_power_in_experiment_two():
     assert (rates["theory"] < rates["oracle"]).all()
 
 
+@pytest.mark.slow
 def test_workers_change_no_rate():
     assert rejection_rates({1: [50]}, 60, workers=2).equals(rejection_rates({1: [50]}, 60))

@@ -20,6 +20,7 @@ def test_every_column_is_shown_with_its_reason(lpt):
     assert all(reason in line for reason, line in zip(expected["reason"], lines, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["screen --direct", "skeleton --direct", "test --x day --y a"])
 def test_digits_that_are_read_as_labels_are_pointed_out_until_the_user_decides(lpt, command):
     sales().select("a", day=pl.format("00{}", pl.int_range(pl.len()) % 7)).write_csv("days.csv")

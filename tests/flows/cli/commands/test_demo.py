@@ -1,8 +1,11 @@
 import re
 
+import pytest
+
 from tests.flows.tables import query, sales, snapshot, statuses, write_table
 
 
+@pytest.mark.slow
 def test_the_demo_shows_a_relation_that_the_confounder_explains_and_can_be_repeated(lpt):
     for _ in range(2):
         out = lpt("demo --direct").out

@@ -20,6 +20,7 @@ def test_the_summary_names_the_confounder_the_segment_and_what_data_cannot_tell(
     assert "cannot tell a confounder from a mediator" in out
 
 
+@pytest.mark.slow
 def test_it_is_stored_and_a_second_run_raises_no_alarm(lpt, tmp_path):
     for _ in range(2):
         [row] = json.loads(lpt(f"{EXPLAIN} --direct --format json --fail-on changed --report page.html").out)
@@ -40,6 +41,7 @@ def test_without_the_count_a_single_test_says_that_the_table_looks_like_counts(l
     assert "--count Freq" in lpt("test admissions.csv --x Gender --y Admit").out
 
 
+@pytest.mark.slow
 def test_a_column_that_leaves_nothing_to_compare_is_not_said_to_explain_everything(lpt, tmp_path):
     """An aircraft's type fixes its mass."""
     data("openintro", "birds")[["ac_mass", "speed", "num_engs", "atype", "operator"]].to_csv("birds.csv", index=False)

@@ -1,8 +1,10 @@
 import polars as pl
+import pytest
 
 from lpt_flows.cli import main
 
 
+@pytest.mark.slow
 def test_reproduce_prints_the_rates_and_writes_them_with_every_figure(tmp_path, capsys):
     assert main(["reproduce", "--quick", "--trials", "2", "--workers", "1", "--out", str(tmp_path)]) == 0
     assert "Experiment 3: rejections at level 0.05 in 2 trials" in capsys.readouterr().out

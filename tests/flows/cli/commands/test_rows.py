@@ -18,6 +18,7 @@ def visits(request):
     return request.param
 
 
+@pytest.mark.slow
 def test_keys_outside_x_and_y_are_found_shown_and_stored(lpt, visits):
     line = f"screen {visits} --x a --y b --direct --into r.duckdb"
     assert "Allowed for rows that are not independent" in lpt(line).out
@@ -32,6 +33,7 @@ def test_keys_outside_x_and_y_are_found_shown_and_stored(lpt, visits):
     assert roles == {"a": None, "b": None, "day": "time", "shop": "key"}
 
 
+@pytest.mark.slow
 def test_one_test_finds_the_keys_that_a_screen_does_and_both_say_what_they_changed(lpt):
     rng = np.random.default_rng(0)
     unit = rng.integers(25, size=5000)

@@ -13,6 +13,7 @@ SCREEN = "screen shop.duckdb --table sales --direct --name job"
 ONE_PAIR = f"{SCREEN} --x a --y b --given z"
 
 
+@pytest.mark.slow
 def test_the_summary_ranks_findings_and_says_where_they_are(lpt, shop):
     write_table(shop, sales().with_columns(flat=1, d=pl.col("c") - 5 * pl.col("noise")))
     answer = lpt(f"{SCREEN} --given z")
@@ -23,6 +24,7 @@ def test_the_summary_ranks_findings_and_says_where_they_are(lpt, shop):
     assert answer.err == ""
 
 
+@pytest.mark.slow
 def test_no_finding_is_never_called_independence(lpt, shop):
     out = lpt(f"{SCREEN} --x a --y c --given z").out
     assert "No evidence" in out
@@ -30,6 +32,7 @@ def test_no_finding_is_never_called_independence(lpt, shop):
     assert "independen" not in out.lower()
 
 
+@pytest.mark.slow
 def test_stored_and_printed_results_are_the_librarys(lpt, shop):
     expected = screen(sales(), given="z").select("x", "y", "p_value").rows()
     as_json = json.loads(lpt(f"{SCREEN} --given z --format json").out)
@@ -42,12 +45,14 @@ def test_stored_and_printed_results_are_the_librarys(lpt, shop):
     assert sorted(query(shop, "SELECT x, y, p_value FROM lpt.latest_results")) == sorted(expected)
 
 
+@pytest.mark.slow
 def test_each_triple_has_its_own_conditioning_set(lpt, shop):
     assert "nothing" in lpt(f"{SCREEN} --triples questions").out
     stored = query(shop, "SELECT list_sort(given) FROM lpt.results")
     assert sorted(given for (given,) in stored) == sorted(sorted(given) for *_, given in TRIPLES)
 
 
+@pytest.mark.slow
 def test_by_screens_each_segment_as_one_family(lpt, shop):
     out = lpt(f"{ONE_PAIR} --by site --correction bonferroni").out
     rows = query(shop, "SELECT segment, n, p_adjusted / p_value FROM lpt.results ORDER BY segment")
@@ -55,6 +60,7 @@ def test_by_screens_each_segment_as_one_family(lpt, shop):
     assert "north" in out
 
 
+@pytest.mark.slow
 def test_a_data_file_is_left_alone_and_its_results_go_to_the_default_store(lpt, tmp_path):
     sales().write_parquet("sales.parquet")
     before = snapshot(tmp_path)
@@ -63,6 +69,7 @@ def test_a_data_file_is_left_alone_and_its_results_go_to_the_default_store(lpt, 
     assert statuses("lpt-results.duckdb") == ["completed"]
 
 
+@pytest.mark.slow
 def test_a_read_only_source_works_with_into(lpt, shop):
     shop.chmod(0o444)
     assert "--into" in lpt(ONE_PAIR, exits=2).err
@@ -70,6 +77,7 @@ def test_a_read_only_source_works_with_into(lpt, shop):
     assert query("lpt.duckdb", "SELECT count(*) FROM lpt.lpt.results") == [(1,)]
 
 
+@pytest.mark.slow
 def test_a_sample_is_seeded_and_recorded(lpt, shop):
     for name, seed in (("one", 1), ("again", 1), ("other", 2)):
         assert "sample" in lpt(f"{ONE_PAIR} --sample 100 --seed {seed} --name {name}").out
@@ -79,6 +87,7 @@ def test_a_sample_is_seeded_and_recorded(lpt, shop):
     assert results(shop, "one") == results(shop, "again") != results(shop, "other")
 
 
+@pytest.mark.slow
 def test_a_dry_run_reads_only_a_sample_and_a_job_that_cannot_fit_reads_no_rows(lpt, shop, tmp_path, monkeypatch):
     read, heights = Source.read, []
     monkeypatch.setattr(Source, "read", lambda *given: heights.append((frame := read(*given)).height) or frame)
@@ -92,6 +101,7 @@ def test_a_dry_run_reads_only_a_sample_and_a_job_that_cannot_fit_reads_no_rows(l
     assert snapshot(tmp_path) == before and heights == [100, 100]
 
 
+@pytest.mark.slow
 def test_fail_on_new_fires_when_a_relation_appears_or_changes_sign(lpt, shop):
     for link, code, said in [
         (0, 0, "No evidence"),
@@ -104,6 +114,7 @@ def test_fail_on_new_fires_when_a_relation_appears_or_changes_sign(lpt, shop):
         assert said in lpt(f"{ONE_PAIR} --fail-on new", exits=code).out
 
 
+@pytest.mark.slow
 def test_every_finding_of_a_first_run_is_new_and_fail_on_any_keeps_firing(lpt, shop):
     lpt(f"{ONE_PAIR} --fail-on new", exits=3)
     lpt(f"{ONE_PAIR} --fail-on any", exits=3)
@@ -111,6 +122,7 @@ def test_every_finding_of_a_first_run_is_new_and_fail_on_any_keeps_firing(lpt, s
     assert statuses(shop) == ["completed"] * 3
 
 
+@pytest.mark.slow
 def test_a_job_prunes_itself_and_refreshes_its_report_and_snapshots(lpt, shop, tmp_path):
     for _ in range(2):
         lpt(ONE_PAIR)
@@ -121,6 +133,7 @@ def test_a_job_prunes_itself_and_refreshes_its_report_and_snapshots(lpt, shop, t
     assert run_ids[-1] in (tmp_path / "site/index.html").read_text()
 
 
+@pytest.mark.slow
 def test_report_and_prune_work_on_stored_runs(lpt, shop, tmp_path):
     for name in ("job", "job", "other"):
         lpt(f"{ONE_PAIR} --name {name}")
@@ -134,6 +147,7 @@ def test_report_and_prune_work_on_stored_runs(lpt, shop, tmp_path):
     assert sorted(query(shop, "SELECT job FROM lpt.runs")) == [("job",), ("other",)]
 
 
+@pytest.mark.slow
 def test_a_screen_that_tested_nothing_completes_but_never_reads_as_no_findings(lpt, shop):
     write_table(shop, sales().with_columns(flat=1))
     line = "screen shop.duckdb --table sales --x a --y flat --direct --fail-on any"
@@ -148,6 +162,7 @@ def test_a_screen_that_tested_nothing_completes_but_never_reads_as_no_findings(l
     assert stored == [("completed", "constant", "No test could be run")] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["lpt.duckdb", "LPT.v2.duckdb", "lpt-2.duckdb"])
 def test_the_closing_line_names_a_table_that_sql_finds(lpt, shop, file):
     table = lpt(f"{ONE_PAIR} --into {file}").out.rpartition(", table ")[2].partition(",")[0]
@@ -165,6 +180,7 @@ def test_a_mistyped_statistic_is_offered_only_names(lpt, shop):
     assert "or 'hsic', not 'hsci'" in lpt(f"{ONE_PAIR} --statistic hsci", exits=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("y", ["b", "noise"])
 def test_duplicated_rows_are_mentioned_once_with_or_without_findings(lpt, shop, y):
     write_table(shop, sales().vstack(sales()))

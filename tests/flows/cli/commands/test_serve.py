@@ -103,6 +103,7 @@ def test_a_worker_runs_the_example_deployment_on_its_schedule(api, examples):
     assert (examples / "snapshots/latest_results.parquet").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
@@ -163,6 +164,7 @@ def test_a_schedule_goes_on_after_serve_was_killed_in_a_run_on_the_users_server(
     assert statuses(shop)[:2] == ["crashed", "completed"]
 
 
+@pytest.mark.slow
 def test_sigterm_to_serve_and_its_own_server_at_once_pauses_the_schedule_and_ends_both(often, tmp_path):
     env = os.environ | {"PREFECT_HOME": str(tmp_path / "home")}
     (tmp_path / "often.toml").write_text((tmp_path / "often.toml").read_text().replace(OFTEN, "0 0 1 1 *"))
@@ -177,6 +179,7 @@ def test_sigterm_to_serve_and_its_own_server_at_once_pauses_the_schedule_and_end
         assert prefect.execute("SELECT paused FROM deployment").fetchall() == [(1,)]
 
 
+@pytest.mark.slow
 def test_serve_stops_although_the_users_server_no_longer_answers():
     script = """
 import asyncio, os, signal

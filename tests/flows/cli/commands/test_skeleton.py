@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import networkx as nx
 import numpy as np
 import polars as pl
+import pytest
 
 from lpt_tasks.engine import timing
 from lpt_tasks.engine.workspace import Workspace
@@ -14,6 +15,7 @@ SKELETON = "skeleton shop.duckdb --table sales --columns z,a,b,c --direct"
 EDGES = {("a", "b"), ("a", "z"), ("c", "z")}  # b is a plus noise
 
 
+@pytest.mark.slow
 def test_the_edges_are_listed_and_every_pair_is_stored(lpt, shop):
     out = lpt(SKELETON).out
     assert all(f"{x} -- {y}" in out for x, y in EDGES)
@@ -22,6 +24,7 @@ def test_the_edges_are_listed_and_every_pair_is_stored(lpt, shop):
     assert query(shop, "SELECT separating_set FROM lpt.edges WHERE (x, y) = ('a', 'c')") == [(["z"],)]
 
 
+@pytest.mark.slow
 def test_the_graph_formats_hold_the_edges(lpt, shop):
     graph = nx.parse_graphml(lpt(f"{SKELETON} --format graphml").out)
     assert {tuple(sorted(edge)) for edge in graph.edges()} == EDGES
@@ -29,6 +32,7 @@ def test_the_graph_formats_hold_the_edges(lpt, shop):
     assert dot.count('" -') == len(EDGES)
 
 
+@pytest.mark.slow
 def test_the_options_reach_the_search(lpt, shop):
     options = "--forbidden a,b --required a,c --tiers z --tiers a,b,c --orient --subsamples 3 --max-depth 1"
     edges = {(row["x"], row["y"]): row for row in json.loads(lpt(f"{SKELETON} {options} --format json").out)}
@@ -39,11 +43,13 @@ def test_the_options_reach_the_search(lpt, shop):
     assert "z -> c" in lpt(f"{SKELETON} {options}").out
 
 
+@pytest.mark.slow
 def test_a_target_is_summarised_with_what_explains_the_rest(lpt, shop):
     out = lpt(f"{SKELETON} --target c").out
     assert "1 of 3 columns tells something about c that the rest do not" in out and "a and b: explained by z" in out
 
 
+@pytest.mark.slow
 def test_lags_reach_the_summary_the_views_the_alarms_and_the_report(lpt, shop):
     def run(slope):
         rain, river = np.random.default_rng(0).standard_normal((2, 1000))
@@ -57,6 +63,7 @@ def test_lags_reach_the_summary_the_views_the_alarms_and_the_report(lpt, shop):
     assert query(shop, "SELECT x, y, change FROM lpt.changes") == [("rain[t-2]", "dam", "changed_sign")]
 
 
+@pytest.mark.slow
 def test_a_search_out_of_time_is_stored_as_unfinished(lpt, shop):
     lpt(SKELETON)
     assert "6 of 6 pairs are undecided" in lpt(f"{SKELETON} --time-limit 1e-9").out
@@ -69,11 +76,14 @@ def test_a_dry_run_times_real_tests_and_writes_nothing(lpt, shop, monkeypatch):
     now, run = [0], Workspace.run
     monkeypatch.setattr(Workspace, "run", lambda *given: now.append(now[-1] + 100) or run(*given))
     monkeypatch.setattr(timing, "time", SimpleNamespace(perf_counter=lambda: now[-1]))
+    for module in ("lpt_flows.cli.run_command", "lpt_flows.pipeline.forecast"):  # so that starting up takes no time
+        monkeypatch.setattr(f"{module}.time", SimpleNamespace(perf_counter=lambda: 0))
     assert json.loads(lpt(f"{SKELETON} --dry-run --format json").out)[0]["seconds"] > 50
     assert json.loads(lpt(f"{SKELETON} --dry-run --format json --time-limit 20").out)[0]["seconds"] < 21
     assert query(shop, "FROM duckdb_tables() WHERE schema_name = 'lpt'") == []
 
 
+@pytest.mark.slow
 def test_pairs_without_any_answer_are_not_printed_as_edges(lpt, tmp_path):
     day, (a, b) = np.arange(200), np.random.default_rng(0).normal(size=(2, 200))
     table = {"day": day, "launched": day >= 150, "visits": day / 10 + a, "sales": day / 10 + a + b}
@@ -87,6 +97,7 @@ def test_pairs_without_any_answer_are_not_printed_as_edges(lpt, tmp_path):
     assert out.count("is determined by") == out.count("'launched' is determined by") == 1
 
 
+@pytest.mark.slow
 def test_a_search_that_could_not_see_a_move_does_not_say_that_nothing_moved(lpt, shop):
     job = "skeleton shop.duckdb --table sales --name job --direct --target b"
     lpt(job)

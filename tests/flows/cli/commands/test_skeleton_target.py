@@ -17,12 +17,14 @@ def summary(lpt, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_column_that_shows_only_given_the_neighbours_is_named_with_its_effect(summary):
     out = summary({"a": A, "x": A + 0.6 * B, "y": 0.6 * B + 0.3 * C})
     assert "1 more column tells something about y only together with those" in out
     assert "more of a." in out and "no clear relation to y" not in out
 
 
+@pytest.mark.slow
 def test_a_column_that_determines_the_target_is_named(summary):
     out = summary({"a": A, "log": (A + B) / 3, "y": np.exp((A + B) / 3)})
     assert "The target 'y' is determined by 'log'" in out and "Leave 'log' out" in out and "chance" not in out
@@ -36,11 +38,13 @@ def test_a_relation_that_clusters_could_give_is_not_called_absent(summary):
     assert "30 units by town" in out and "at all" not in out
 
 
+@pytest.mark.slow
 def test_the_step_that_every_test_is_given_explains_nothing(summary):
     out = summary({"t": np.arange(600), "a": A, "c": C, "y": np.roll(A, 2) + B}, "--time t --lags 2")
     assert "and 4 other columns showed no clear relation to y" in out and "explained by" not in out
 
 
+@pytest.mark.slow
 def test_only_columns_that_tests_decided_are_counted(summary):
     table = {"a": A, "c": C, "y": A + B}
     assert "tell" not in summary(table, "--time-limit 1e-9")
@@ -49,6 +53,7 @@ def test_only_columns_that_tests_decided_are_counted(summary):
     )
 
 
+@pytest.mark.slow
 def test_a_neighbour_whose_gaps_leave_few_rows_is_named(summary):
     table = {"a": A, "sparse": np.where(np.arange(600) < 200, B, np.nan), "y": A + B + C}
     assert "Only 200 of the 600 rows with 'y' have all its neighbours" in summary(table, "--max-depth auto")

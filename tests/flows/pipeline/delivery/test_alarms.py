@@ -29,6 +29,7 @@ def changes():
     return query("shop.duckdb", "SELECT x, y, change FROM lpt.real_changes ORDER BY started_at")
 
 
+@pytest.mark.slow
 def test_random_parts_of_one_real_table_raise_no_alarm(lpt):
     loans = data("openintro", "loans_full_schema").select_dtypes("number").iloc[:, 1:22].sample(frac=1, random_state=0)
     for part in range(8):
@@ -37,6 +38,7 @@ def test_random_parts_of_one_real_table_raise_no_alarm(lpt):
     assert query("lpt-results.duckdb", "SELECT max(baseline_runs) FROM lpt.comparisons") == [(7,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("usual", "link", "change"),
     [
@@ -58,6 +60,7 @@ def test_each_kind_of_change_alarms_once_and_is_then_the_new_normal(lpt, usual, 
     assert changes() == [("a", "b", change)]
 
 
+@pytest.mark.slow
 def test_a_curve_that_appears_and_a_category_that_turns_are_changes(lpt):
     label = pl.when(pl.col("c") - pl.col("z") > 0.4).then(pl.lit("u")).when(pl.col("c") - pl.col("z") < -0.4)
     label = label.then(pl.lit("v")).otherwise(pl.lit("w"))
@@ -68,6 +71,7 @@ def test_a_curve_that_appears_and_a_category_that_turns_are_changes(lpt):
     assert changes() == [("a", "b", "appeared"), ("c", "d", "turned")]
 
 
+@pytest.mark.slow
 def test_a_column_that_dies_alarms_once_but_a_rare_flag_that_rests_does_not(lpt):
     rare, rest = pl.int_range(1000) < 2, pl.lit(False)
     nights = [{"flag": rare}, {"flag": rest}, {"flag": rare, "c": 1.0}, {"flag": rare}, {}, {}]
@@ -77,6 +81,7 @@ def test_a_column_that_dies_alarms_once_but_a_rare_flag_that_rests_does_not(lpt)
     assert changes() == [("c", None, "constant"), ("c", None, "returned"), ("flag", None, "missing")]
 
 
+@pytest.mark.slow
 def test_a_skeleton_alarms_for_the_edge_that_changed(lpt):
     for seed, link in enumerate([0.2, 0.2, 0.7, 0.7]):
         night(seed, link)
@@ -84,6 +89,7 @@ def test_a_skeleton_alarms_for_the_edge_that_changed(lpt):
     assert ("a", "b", "strengthened") in changes() and all("c" not in change[:2] for change in changes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", ["--statistic covariance", "--sample 900", "--independent", "version"])
 def test_runs_that_are_not_comparable_start_a_new_baseline(lpt, monkeypatch, other):
     night(0)
@@ -95,6 +101,7 @@ def test_runs_that_are_not_comparable_start_a_new_baseline(lpt, monkeypatch, oth
     assert "starts a new baseline" in out and other.split()[0].strip("-") in out and changes() == []
 
 
+@pytest.mark.slow
 def test_an_alarm_is_sent_once_again_after_a_failure_and_its_address_is_written_nowhere(lpt, receiver, tmp_path):
     line, printed = f"{JOB} --notify {receiver.url} --report r.html --publish snapshots --keep 2", ""
     for seed, (link, status, code) in enumerate(
@@ -110,6 +117,7 @@ def test_an_alarm_is_sent_once_again_after_a_failure_and_its_address_is_written_
     assert not any(content and SECRET.encode() in content for content in snapshot(tmp_path).values())
 
 
+@pytest.mark.slow
 def test_a_corrected_address_gets_what_the_wrong_one_missed_and_keeps_its_query(lpt, receiver):
     for seed, (link, status, code) in enumerate([(0.2, 403, 0), (0.7, 403, 1), (0.7, 200, 3)]):
         night(seed, link)
@@ -118,6 +126,7 @@ def test_a_corrected_address_gets_what_the_wrong_one_missed_and_keeps_its_query(
     assert len(receiver.messages) == 1 and receiver.path == f"/{SECRET}?token=200&a=b"
 
 
+@pytest.mark.slow
 def test_asking_for_fewer_columns_is_no_change(lpt):
     for seed, columns in enumerate(["a,b,c", "a,b", "a,b,c"]):
         night(seed)
@@ -125,6 +134,7 @@ def test_asking_for_fewer_columns_is_no_change(lpt):
     assert changes() == []
 
 
+@pytest.mark.slow
 def test_a_redirect_is_no_delivery(lpt, receiver):
     for seed, (link, status, code) in enumerate([(0.2, 200, 0), (0.7, 302, 1), (0.7, 200, 3)]):
         night(seed, link)
@@ -133,6 +143,7 @@ def test_a_redirect_is_no_delivery(lpt, receiver):
     assert len(receiver.messages) == 1
 
 
+@pytest.mark.slow
 def test_a_message_on_many_incidents_fits_every_service(lpt, receiver):
     names = [f"{i} " + "a_long*name " * 30 for i in range(30)]
     for seed in range(2):
@@ -143,6 +154,7 @@ def test_a_message_on_many_incidents_fits_every_service(lpt, receiver):
     assert len(message["title"] + message["message"]) <= 2000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["column", "file"])
 def test_a_failure_before_the_start_is_told_once_and_so_is_the_recovery(lpt, receiver, tmp_path, fault):
     night(0)
@@ -160,6 +172,7 @@ def test_a_failure_before_the_start_is_told_once_and_so_is_the_recovery(lpt, rec
     assert statuses("store.duckdb") == ["completed", "failed", "failed", "completed", "completed"]
 
 
+@pytest.mark.slow
 def test_names_cannot_mention_anyone_and_a_missing_address_is_refused(lpt, receiver):
     for seed, link in enumerate([0.2, 0.7]):
         night(seed, link, **{HOSTILE: pl.col("a"), "a": pl.lit(1)})
@@ -181,6 +194,7 @@ def test_a_notification_block_gets_the_sentence(lpt, api, receiver):
     assert "of a to b grew stronger" in message
 
 
+@pytest.mark.slow
 def test_an_email_gives_the_change_and_keeps_names_as_text(lpt, monkeypatch):
     letters = []
 
@@ -207,6 +221,7 @@ def test_an_email_gives_the_change_and_keeps_names_as_text(lpt, monkeypatch):
     assert "stronger" in text and HOSTILE in text
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(
     ("owner", "method"),
@@ -259,6 +274,7 @@ with Server() as server:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("prefect")
 def test_the_embedded_server_lets_a_slow_automation_finish(receiver, monkeypatch, tmp_path):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "home"))

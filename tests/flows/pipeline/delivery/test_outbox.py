@@ -13,6 +13,8 @@ from tests.flows.pipeline.test_run import DOOMED, posix_only
 from tests.flows.processes import python
 from tests.flows.tables import write_table
 
+pytestmark = pytest.mark.slow
+
 ONE_TABLE = f"screen shop.duckdb --table sales {EVERY} --notify HOOK"
 PATTERN = ONE_TABLE.replace("--table sales", "--table s*")
 SIDECAR = "store.duckdb"
