@@ -10,6 +10,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from lpt_tasks.core.threads import one_blas_thread
 from lpt_tasks.engine.executor import BatchWorkspace, Executor, RunsBatches, Step, Submit
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.store.disk.sidecar import file_name
@@ -61,7 +62,7 @@ class PrefectExecutor(Executor):
 
     @contextmanager
     def pool(self, workers: int) -> Iterator[Submit]:
-        with ThreadPoolTaskRunner[Any](workers) as runner:
+        with one_blas_thread(), ThreadPoolTaskRunner[Any](workers) as runner:
             yield lambda step, subject, work: self._submit(runner, step, subject, work)
 
     def _submit(self, runner: Any, step: Step, subject: object, work: Callable[[], Any]) -> Future[Any]:

@@ -27,11 +27,12 @@ def cores() -> int:
 @contextmanager
 def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
     """Yield a thread pool that cancels pending work on exit, so that an error or Ctrl-C ends the block quickly."""
-    pool = ThreadPoolExecutor(workers)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with one_blas_thread():
+        pool = ThreadPoolExecutor(workers)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def in_threads[T, R](work: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
@@ -43,7 +44,7 @@ def in_threads[T, R](work: Callable[[T], R], items: Sequence[T], workers: int) -
 
 @cache
 def _controller() -> ThreadpoolController:
-    import numpy  # noqa: F401 - loads the BLAS that is to be found
+    import scipy.linalg  # noqa: F401 - loads the copies of BLAS that are to be found, NumPy's and SciPy's
 
     return ThreadpoolController()
 
@@ -53,6 +54,9 @@ def one_blas_thread() -> Iterator[None]:
     """Limit BLAS to one thread inside the block.
 
     Our own threads then do not oversubscribe the cores, and the rounding of sums does not depend on the core count.
+
+    The thread that opens a pool must enter this block for its workers. threadpoolctl lets only one thread control the
+    limit, and ignores the others. A worker could therefore neither set it for the caller, nor restore it for another.
     """
     global _holders
     with _lock:
