@@ -9,11 +9,10 @@ from pathlib import Path
 
 from lpt_tasks.columns.names import resolve_one
 from lpt_tasks.core.errors import InputError
-from lpt_tasks.core.signatures import is_sqlite
 from lpt_tasks.engine.cost import estimate
 from lpt_tasks.report.result import TableName
 from lpt_tasks.settings.jobs import Job
-from lpt_tasks.sources.choose import open_source
+from lpt_tasks.sources.choose import open_source, source_class
 from lpt_tasks.sources.database import DuckDBSource
 from lpt_tasks.sources.files.formats import find_files, named_format
 from lpt_tasks.sources.interface import Source
@@ -84,7 +83,7 @@ def store_of(job: Job) -> Store:
         in_source = Store(job.source, wait=job.wait)
         if in_source.sidecar.folder.is_dir():
             return in_source
-        if not (in_source.path.is_dir() or is_sqlite(job.source)) and DuckDBSource.opens(job.source):
+        if not in_source.path.is_dir() and source_class(job.source) is DuckDBSource:
             return Store(find_files(job.source)[0], wait=job.wait)
     return Store(job.default_store, wait=job.wait)
 

@@ -24,8 +24,13 @@ _SOURCES: tuple[type[Source], ...] = (
 )
 
 
+def source_class(source: str) -> type[Source]:
+    """Return the class that reads this file, folder, pattern or URL, without opening it as a table."""
+    return next(kind for kind in _SOURCES if kind.opens(source))
+
+
 def open_source(settings: SourceSettings, *, seed: int = 0, wait: float = 60) -> Source:
-    kind = next(kind for kind in _SOURCES if kind.opens(settings.source))
+    kind = source_class(settings.source)
     source: Source
     if settings.query is not None and kind in (DeltaSource, FileSource):
         source = QueriedSource(kind, settings, seed=seed, wait=wait)

@@ -51,6 +51,7 @@ class Sample:
         # The rows of the table that the smoother uses, in its order.
         self.positions = rows[self.smoother.design.rows] if self.smoother else rows[:0]
         self._variables: dict[Column, Variable] = {}
+        self._flags: dict[tuple[Column, str], Variable] = {}
         self._adjusted: dict[Variable, Adjusted] = {}
 
     def variable(self, column: Column) -> Variable:
@@ -58,6 +59,15 @@ class Sample:
         if column not in self._variables:
             self._variables[column] = Variable.of(column.take(self.positions), self.smoother.design.everywhere)
         return self._variables[column]
+
+    def flag(self, column: Column, level: str) -> Variable:
+        """Return the indicator of one level of a label, as a flag."""
+        assert column.labels is not None
+        if (column, level) not in self._flags:
+            label = self.variable(column)
+            values = (label.column.values == column.labels.index(level)).astype(np.float32)
+            self._flags[column, level] = Variable(label.column, "flag", values, label.mask, ("", level))
+        return self._flags[column, level]
 
     def adjusted(self, variable: Variable) -> Adjusted:
         """Take Z out of a variable. Several findings often have the same outcome, so the result is kept."""
@@ -80,7 +90,7 @@ class CloserLook:
         self._predictor = sample.variable(predictor)
         self._outcome = sample.variable(outcome)
         if self._outcome.kind != "number" and outcome.labels:
-            self._outcome = _flag_of(self._outcome, outcome.labels.index(row["outcome_level"]))
+            self._outcome = sample.flag(outcome, row["outcome_level"])
         self._weights = common_weights(self._predictor, self._outcome, self._smoother.design.everywhere)
 
     @property
@@ -203,13 +213,6 @@ class CloserLook:
             f"{rounded(spreads[narrowest], decimals)}"
         )
         return f"{text}. On average, {self._words.statement()}" if self._words.is_clear else text
-
-
-def _flag_of(label: Variable, code: int) -> Variable:
-    """Return the indicator of one level of a label, as a flag."""
-    assert label.column.labels is not None
-    values = (label.column.values == code).astype(np.float32)
-    return Variable(label.column, "flag", values, label.mask, ("", label.column.labels[code]))
 
 
 def _listed_means(means: GroupMeans, words: Words) -> str | None:

@@ -72,7 +72,6 @@ def where_it_varies(
     if not estimate(weights):
         return None
     tried = []
-    outside_strongest = {}  # by the column's name, the weights of the rows outside its strongest group
     for other in others:
         if weights @ other.mask < 2 * _FEWEST_ROWS:  # too few rows for two groups
             continue
@@ -88,13 +87,12 @@ def where_it_varies(
         if len(found) > 1:
             strongest = max(found, key=lambda name: _cautious_size(found[name]))
             p_value = _homogeneity_p_value(list(found.values()))
-            tried.append((p_value, Varying(other.name, found, rows, strongest)))
-            outside_strongest[other.name] = weights - inside[strongest]
+            tried.append((p_value, Varying(other.name, found, rows, strongest), inside[strongest]))
     if not tried:
         return None
-    p_value, best = min(tried, key=lambda each: _rank(*each))
+    p_value, best, in_strongest = min(tried, key=lambda each: _rank(*each[:2]))
     if p_value * len(tried) <= _LEVEL:
-        return replace(best, elsewhere=estimate(outside_strongest[best.by]))
+        return replace(best, elsewhere=estimate(weights - in_strongest))
     return None
 
 

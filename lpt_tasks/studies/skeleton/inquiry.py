@@ -2,29 +2,25 @@
 
 On a long table, a test that is expected to show a clear relation is first run on a sample of the rows. Such a test is
 called a trial. If the trial settles the question, the test on all rows is skipped.
-
-A rehearsal predicts a search's work. It goes through the search with the sketch's answers in place of most tests.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from ...core.results import BATCH_SCHEMA, Triple
 from ...core.seeds import stream
-from ...core.threads import in_threads, one_blas_thread
+from ...core.threads import one_blas_thread
 from ...engine.batches import Batch, PairSet
 from ...engine.deadline import Deadline
 from ...engine.workspace import Workspace
 from ...estimates.pair import Wanted
-from ...structure.model import INDEPENDENT
 from .. import correction
 from ..interface import Rounds
 from .describing_sets import other_neighbours, outcome_of
@@ -49,12 +45,6 @@ _SKETCH_ROWS = 20_000  # the most rows from which the sketch is made
 _CLEAR_Z = 6.4
 # A test would hardly miss an effect that lies this many standard errors beyond its critical value.
 _POWER_Z = 2.0
-# A rehearsal runs at most this many real trials, to estimate the share of trials that settle their question.
-_REAL_TRIALS = 10
-# A rehearsal runs real unconditional tests only on a table of at most this many cells.
-_MOST_REAL_CELLS = 2_000_000
-# A rehearsal stops after this many conditional tests, since rehearsing more would itself be a long wait.
-_MOST_REHEARSED = 100_000
 
 Outcomes = Mapping[Pair, str | None]  # for each edge, the end that its estimate takes as the outcome, if any
 
@@ -82,7 +72,7 @@ class Inquiry:
         self.subset = subset
         self.permutations = permutations
         self.deadline = deadline
-        self.graph = self._new_graph()
+        self.graph = Graph(scope.pairs, settings.alpha, settings.max_depth, scope.known)
         self.tests = pl.DataFrame(schema=BATCH_SCHEMA)
         self.described = self.tests.clear()  # for each edge, the test that its effect comes from
         self.finished = True  # becomes False if the time limit stops the search
@@ -101,31 +91,18 @@ class Inquiry:
         with one_blas_thread():
             return Sketch(self.scope.columns, sample)
 
-    @cached_property
-    def _real_unconditional_tests(self) -> pl.DataFrame:
-        """For a rehearsal, the real first test of each pair, if clusters or time may matter.
-
-        The sketch cannot see dependence between rows. The table is empty if the rows are independent or too many.
-        """
-        tables = [self.tests.clear()]
-        cells = self._rows * len(self.scope.columns)
-        if self.scope.dependence != INDEPENDENT and cells <= _MOST_REAL_CELLS:
-            triples = [self._as_tested((*edge, ())) for edge in self._new_graph().open]
-            tables += in_threads(self.workspace.run, self._batches(triples, self.subset), self.workspace.workers)
-        return pl.concat(tables)
-
-    def questions(self, graph: Graph) -> Questions:
+    def questions(self) -> Questions:
         """Yield the rounds of tests of the search that the settings choose."""
-        target = self.scope.target
+        graph, target = self.graph, self.scope.target
         is_pc = self.settings.search == "pc"
         if is_pc:
             yield from pc_stable(graph)
         elif target is None:
             spares_weak = bool(self.scope.lags) and self.settings.correction != "none"
-            yield from guided(graph, self.sketch, partial(self._propose, graph), self._rows, spares_weak=spares_weak)
+            yield from guided(graph, self.sketch, self._propose, self._rows, spares_weak=spares_weak)
         if target is not None:
             neighbours = graph.neighbours[target]
-            search = TargetSearch(graph, self.sketch, target, self._level, partial(self._order_among, graph))
+            search = TargetSearch(graph, self.sketch, target, self._level, self._order_among)
             start = {*neighbours} if is_pc else predictors(self.sketch, target, neighbours)
             yield from search.questions(start)
 
@@ -150,7 +127,7 @@ class Inquiry:
         orders = []
         for known in knowledge:
             parents = self._best_order(
-                graph, known, self.scope.children, among=graph.neighbours, unrelated=(), is_out_of_time=lambda: False
+                known, self.scope.children, among=graph.neighbours, unrelated=(), is_out_of_time=lambda: False
             )
             orders.append(list(parents))
         return orient(graph, orders, is_comparable=self._are_of_one_kind)
@@ -208,71 +185,24 @@ class Inquiry:
         tests = yield from self._run(unanswered, self.subset)
         self._store(tests)
 
-    def rehearse(self) -> list[Batch]:
-        """Return the batches that the search would run if every test gave the answer that the sketch predicts."""
-        graph = self._new_graph()
-        real_tests = self._real_unconditional_tests["x", "y", "given", "p_value"]
-        real_p_values = {(x, y, tuple(given)): p_value for x, y, given, p_value in real_tests.iter_rows()}
-        batches: list[Batch] = []
-        conditional_tests = 0
-        conclusive_share: float | None = None
-        for triples in self.questions(graph):
-            asked = sorted(set(map(self._as_tested, triples)))
-            clear, sample = self._worth_a_trial(asked)
-            if clear and conclusive_share is None:
-                conclusive_share = self._conclusive_share(clear, sample, graph.beyond_doubt)
-            conclusive = clear[: round(len(clear) * (conclusive_share or 0))]
-            batches += self._batches(clear, sample)
-            batches += self._batches({*asked} - {*conclusive}, self.subset)
-            conditional_tests += sum(bool(given) for _, _, given in triples)
-            if conditional_tests > _MOST_REHEARSED:
-                break
-            for triple in triples:
-                tested = self._as_tested(triple)
-                p_value = real_p_values.get(tested) or self._predicted_p_value(tested)
-                graph.record(triple, Answer(p_value, self.sketch.effect(*tested)))
-        return batches
-
-    def _conclusive_share(self, triples: Sequence[Triple], sample: str, level: float) -> float:
-        """Estimate the share of these trials that reach the `level`, and so make the test on all rows unnecessary.
-
-        The sketch can mistake its own misfit for a relation, so a few evenly spaced trials are really run.
-        """
-        stride = math.ceil(len(triples) / _REAL_TRIALS)
-        batches = self._batches(triples[::stride], sample)
-        trials = pl.concat(map(self.workspace.run, batches))
-        p_values = trials["p_value"].fill_null(1).to_numpy()
-        return float(np.mean(p_values <= level))
-
-    def _predicted_p_value(self, triple: Triple) -> float:
-        """Return the sketch's p-value, kept above zero because the searches read a zero as a missing p-value."""
-        return max(float(ndtr(-self.sketch.z_score(*triple))), 1e-300)
-
-    def _new_graph(self) -> Graph:
-        return Graph(self.scope.pairs, self.settings.alpha, self.settings.max_depth, self.scope.known)
-
-    def _propose(self, graph: Graph) -> Parents:
+    def _propose(self) -> Parents:
         """Order all the columns by the score, and return the parents of each."""
-        if self._parents is not None:
-            return self._parents
-        parents = self._best_order(
-            graph,
-            graph.known,
-            self.scope.children,
-            among=None,
-            unrelated=_unrelated_pairs(graph),
-            is_out_of_time=lambda: self.deadline.passed,
-        )
-        if graph is self.graph:  # a rehearsal must not decide the search
-            self._parents = parents
+        if self._parents is None:
+            self._parents = self._best_order(
+                self.graph.known,
+                self.scope.children,
+                among=None,
+                unrelated=_unrelated_pairs(self.graph),
+                is_out_of_time=lambda: self.deadline.passed,
+            )
             self.order_timed_out = self.deadline.passed
-        return parents
+        return self._parents
 
-    def _order_among(self, graph: Graph, names: Collection[str]) -> Parents:
+    def _order_among(self, names: Collection[str]) -> Parents:
         """Order these columns alone by the score, and return the parents of each that is not a lag."""
+        graph = self.graph
         present = [name for name in names if name not in graph.known.past]
         return self._best_order(
-            graph,
             graph.known,
             present,
             among={name: {*names} - {name} for name in names},
@@ -282,7 +212,6 @@ class Inquiry:
 
     def _best_order(
         self,
-        graph: Graph,
         known: Knowledge,
         children: Collection[str],
         among: Mapping[str, Collection[str]] | None,
@@ -290,9 +219,7 @@ class Inquiry:
         is_out_of_time: Callable[[], bool],
     ) -> Parents:
         """Call `best_order`, with the design effects that the tests so far have shown."""
-        is_rehearsal = graph is not self.graph
-        tests = self._real_unconditional_tests if is_rehearsal else self.tests
-        inflation = _design_effects(tests, self.sketch.rows / self._rows)
+        inflation = _design_effects(self.tests, self.sketch.rows / self._rows)
         rng = stream(self.settings.seed, "order")
         return best_order(self.sketch, children, known, unrelated, inflation, rng, is_out_of_time, among)
 

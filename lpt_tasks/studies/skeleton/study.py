@@ -34,6 +34,7 @@ from .output.edges import IS_UNDECIDED, apply_correction, edge_table
 from .output.gaps import gap_notes
 from .output.redundancy import redundancy_notes
 from .output.summary import skeleton_sections
+from .rehearsal import Rehearsal
 from .scope import Scope
 from .settings import SkeletonSettings
 
@@ -97,12 +98,12 @@ class SkeletonStudy(Study[list[Inquiry]]):
 
     def rehearse(self) -> list[Batch]:
         """Rehearse the search on all rows, and repeat its batches once for every two half-samples."""
-        batches = self.inquiries[0].rehearse()
+        batches = Rehearsal(self.inquiries[0]).expected_batches()
         return batches + batches * (self.settings.subsamples // 2)
 
     def rounds(self) -> Rounds[list[Inquiry]]:
         for inquiry in self.inquiries:
-            yield from inquiry.ask(inquiry.questions(inquiry.graph))
+            yield from inquiry.ask(inquiry.questions())
             if self.scope.target is None:  # a search around a target applies the correction as it goes
                 apply_correction(inquiry.graph, self.settings.correction)
                 restore_bridges(inquiry.graph, self.scope.origin)

@@ -25,6 +25,13 @@ def test_wide_bins_of_the_plain_test_are_reported_and_narrow_ones_are_not():
 
 
 @pytest.mark.slow
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="About 9% of these samples are warned of.")
+def test_narrow_bins_of_the_plain_test_are_reported_at_most_once_in_twenty_times():
+    data = samples("half-zeros-d2", 5000, 560, True)
+    assert share(Caution.CONFOUNDED, data, statistic="covariance", method="moments") <= at_most(0.05, 560)
+
+
+@pytest.mark.slow
 def test_strong_real_dependence_is_not_taken_for_confounding():
     data = [(x, x + 0.3 * y, z) for x, y, z in samples("additive-d2-u-shape", 500, 60, False)]
     assert share(Caution.CONFOUNDED, data) <= at_most(0.02, 60, catches=0.17)

@@ -156,9 +156,9 @@ def test_an_order_that_the_time_limit_cut_short_decides_no_edge(monkeypatch):
     z, *noise = np.random.default_rng(0).normal(size=(6, 1000))
     propose = Inquiry._propose
 
-    def late(self, graph):
+    def late(self):
         monkeypatch.setattr(Deadline, "seconds_left", 0.0)
-        return propose(self, graph)
+        return propose(self)
 
     monkeypatch.setattr(Inquiry, "_propose", late)
     with pytest.warns(UserWarning, match="longer limit"):
