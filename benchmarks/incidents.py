@@ -17,9 +17,8 @@ import pandas as pd
 import polars as pl
 
 from lpt_tasks.columns.frames import as_frame
-from lpt_tasks.monitor.effects import Limits
-from lpt_tasks.monitor.history import MOST_PERIODS, Period
-from lpt_tasks.monitor.judge import Occasion, judge
+from lpt_tasks.monitor.history import MOST_PERIODS, Limits, Occasion, Period
+from lpt_tasks.monitor.judge import judge
 from lpt_tasks.sources.held import HeldTable
 from lpt_tasks.studies.evaluation.evaluate import evaluate
 from lpt_tasks.studies.evaluation.loading import load

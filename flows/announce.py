@@ -11,7 +11,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.events.worker import EventsWorker
 
-from lpt_tasks.report.alarms import about, news_sentences
+from lpt_tasks.report.alarms import INCIDENT_FIELDS, about, news_sentences
 from lpt_tasks.report.result import GONE, JobResult
 from lpt_tasks.report.summary import summarise, whereabouts
 from lpt_tasks.store.disk.sidecar import file_name
@@ -85,7 +85,7 @@ def _events(result: JobResult) -> dict[str, tuple[int, list[Row]]]:
     # For each event: its rows, and the columns that it carries besides `_EVENT_COLUMNS`.
     contents: dict[str, tuple[pl.DataFrame, list[str | pl.Series]]] = {
         CHANGED_FINDINGS: (news.changed, ["baseline", pl.Series("sentence", sentences, pl.String)]),
-        INCIDENTS: (news.incidents, ["suspect", "kind", "state", "sentence"]),
+        INCIDENTS: (news.incidents, [*INCIDENT_FIELDS]),
         NEW_FINDINGS: (result.new_findings(news), []),
     }
     origin = ("table", "run_id") if result.has_pattern else ()

@@ -105,9 +105,9 @@ WHERE comparison.change IS NOT NULL;
 -- An incident has one row, in the run in which it began. `ended_at` is the period, or else the start, of the run in
 -- which it was over, settled as the new normal, or was superseded by another incident of the same suspect.
 CREATE OR REPLACE VIEW incidents AS
-SELECT run_id, job, period, rank, suspect, kind, segment, sentence, started_at,
+SELECT run_id, job, period, rank, suspect, kind, coalesce(segment, found_in) AS segment, sentence, started_at,
        CASE WHEN next_state IS NULL THEN 'open' WHEN next_state = 'new' THEN 'superseded' ELSE next_state END AS state,
-       ended_at
+       ended_at, incident_id, affected_rows, predicate
 FROM (
     SELECT log.*, run.job, run.period, run.started_at,
            lead(log.state) OVER by_time AS next_state,

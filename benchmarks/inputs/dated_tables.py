@@ -15,6 +15,19 @@ UNSCORED = 12  # the first periods only teach a monitor what is usual
 _RELATED = 0.3  # a fault is planted only in a column that usually goes this much with another
 _FLOWN = "dep_time dep_delay arr_time arr_delay air_time distance carrier origin"
 
+MART = "flights with planes and weather"
+MART_COLUMNS = "carrier origin hour dep_delay arr_delay air_time distance seats engine temp humid wind_speed"
+
+
+def _table(source: str) -> pd.DataFrame:
+    """Load a table by its package and name. `MART` is the flights, correctly joined as a warehouse would hold them."""
+    if source != MART:
+        return data(*source.split("/"))
+    flights, planes, weather = (data("nycflights13", name) for name in ("flights", "planes", "weather"))
+    hour = ["origin", "month", "day", "hour"]
+    hourly = weather.drop_duplicates(hour)[[*hour, "temp", "humid", "wind_speed"]]
+    return flights.merge(planes[["tailnum", "seats", "engine"]], how="left").merge(hourly, how="left")
+
 
 def _week(dates: pd.Series) -> pd.Series:
     return pd.to_datetime(dates.str[:10]).dt.to_period("W").dt.start_time
@@ -55,6 +68,7 @@ TABLES: dict[str, dict[str, tuple[str, Callable[[pd.DataFrame], pd.Series], str]
             "length rating votes r1 r10 Action Comedy Drama Short",
         ),
         "batting by year": ("plyr/baseball", lambda t: t["year"].where(t["year"] > 1947), "g ab r h hr sb bb so lg"),
+        "spring mart by day": (MART, _days_from(4), MART_COLUMNS),
     },
     "held-out": {
         "summer flights by day": ("nycflights13/flights", _days_from(6), _FLOWN),
@@ -75,13 +89,27 @@ TABLES: dict[str, dict[str, tuple[str, Callable[[pd.DataFrame], pd.Series], str]
         ),
         "storms by year": ("dplyr/storms", _year, "lat long wind pressure month status"),
         "opinions by year": ("stevedata/gss_abortion", _year, "age race sex educ partyid relactiv abany abpoor abrape"),
+        "autumn mart by day": (MART, _days_from(9), MART_COLUMNS),
+        "rodent mart by quarter": (
+            "ratdat/complete",
+            lambda table: table["year"] * 4 + (table["month"] - 1) // 3,
+            "sex hindfoot_length weight genus plot_type",
+        ),
     },
 }
 
 
 def periods_of(kind: str, name: str) -> list[pd.DataFrame]:
-    source, period, columns = TABLES[kind][name]
-    table = data(*source.split("/"))
+    return _cut(*TABLES[kind][name])
+
+
+def mart_days(month: int) -> list[pd.DataFrame]:
+    """The days of the joined flights, from the first of this month."""
+    return _cut(MART, _days_from(month), MART_COLUMNS)
+
+
+def _cut(source: str, period: Callable[[pd.DataFrame], pd.Series], columns: str) -> list[pd.DataFrame]:
+    table = _table(source)
     parts = (rows.reset_index(drop=True) for _, rows in table[columns.split()].groupby(period(table).to_numpy()))
     return [rows for rows in parts if len(rows) >= _FEWEST_ROWS][:_MOST_PERIODS]
 

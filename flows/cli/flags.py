@@ -23,9 +23,9 @@ from lpt_tasks.settings.usage import Usage
 from ..pipeline.job_file import read_job
 
 # The settings that are given without a flag, each with its `nargs` for argparse.
-_POSITIONAL = {"source": "?", "jobs": "*"}
+_POSITIONAL = {"source": "?", "incident": "?", "jobs": "*"}
 # The settings whose values are paths.
-_FILES = (*_POSITIONAL, "config", "into", "report", "publish", "out")
+_FILES = (*_POSITIONAL, "config", "into", "report", "publish", "out", "origin")
 # These settings get no flag, because their value is a Python function, which a command line cannot give.
 _LIBRARY_ONLY = ("bet",)
 # How the help writes a flag's value of each type.
@@ -34,6 +34,7 @@ _PLACEHOLDERS = {bool: "true|false", int: "N", float: "NUMBER"}
 # order, after the fields of any model that is not named here.
 _HEADINGS = {
     "SourceSettings": "the table",
+    "Job": "its columns",
     "ColumnSettings": "its columns",
     "RowSettings": "its columns",
     "TableSettings": "its columns",

@@ -21,6 +21,7 @@ from lpt_tasks.store.runs import Store
 from lpt_tasks.structure.rows import columns_to_read
 from lpt_tasks.studies.evaluation.budget import portion_of
 from lpt_tasks.studies.evaluation.slice import Slice
+from lpt_tasks.studies.exclusion import without_excluded
 from lpt_tasks.studies.kinds import study_class
 from lpt_tasks.studies.screen.settings import ScreenJob
 
@@ -45,7 +46,9 @@ class Plan:
         self.source = source = open_source(job, seed=job.seed, wait=job.wait)
         triples = None if job.table_of_triples is None else read_triples(source, job.table_of_triples)
         self.study = study_class(job.kind)
-        self.request = self.study.request(job, source.columns, triples)
+        self.request = self.study.request(
+            *without_excluded(job, source.columns, is_of_a_pattern=table is not None), triples
+        )
         # The job again, if it is screened period by period, and otherwise None.
         self.periodic = job if isinstance(job, ScreenJob) and job.every else None
         self.time = None if job.time is None else resolve_one(job.time, source.columns)

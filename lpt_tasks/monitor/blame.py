@@ -6,87 +6,100 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
-from .readings import NULLS, OWN, ROWS, USABLE
+from .readings import NULLS
+from .values import parts
 
 _NOISE = 1.5  # a score up to this says nothing against a column
 _LARGEST_SCORE = 10.0  # scores are capped, so that several relations that moved outweigh one that moved far
 _INTACT = 0.35  # a clear relation that did not move clears its columns by this share of its strength
-# The blame that is added to a column whose own values moved, and to a column that already has an open incident.
-_OWN_VALUES = 4.0
-_ALREADY_OPEN = 4.0
+_MISFIT_WEIGHT = 3.0  # times the logarithm of a misfit's score, which is large for both columns of a tight pair
+_ALREADY_OPEN = 4.0  # the blame that is added to a column that already has an open incident
+_BEYOND_A_CHANGE_OF_MIX = 3.0  # an excess that a change in the mix of rows does not explain
 
 
 @dataclass(frozen=True)
 class Suspect:
-    column: str | None  # None for the number of rows
+    column: str | None  # None for the table's rows: their number, or their repeats
     segment: str | None
     moved: pl.DataFrame  # the readings that it explains, clearest first
-    looks_usual: bool = True  # whether the column's own values look as usual
+    has_own_fault: bool = False  # whether the column is wrong even when it is seen alone, in the whole table
     rival: str | None = None  # the other column, if only one pair moved and either column may be the cause
 
 
 def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> Iterator[Suspect]:
     """Yield the suspects that explain the readings that moved, the likeliest first.
 
-    `judged` holds the readings with their `score`, `strength` and `is_moved`.
+    `judged` holds the readings with their `score`, `excess`, `strength` and `is_moved`.
     """
     moved = judged.filter("is_moved").sort(pl.col("score").abs(), descending=True, maintain_order=True)
-    changed_values = set(moved.filter(part=OWN)["x"])
-    unexplained = moved.filter(pl.col("y").is_not_null())
-    # A column that is gone, constant or largely empty explains whatever became of its relations.
-    damaged = moved.filter(pl.col("part").is_in([USABLE, NULLS]))
-    for (column,), own in damaged.group_by("x", maintain_order=True):
-        yield Suspect(column, None, own.sort(pl.col("part") != USABLE), looks_usual=False)
-        unexplained = unexplained.filter(~_involves(column))
+    is_of_table = pl.col("x").is_null()
+    of_table, unexplained = moved.filter(is_of_table), moved.filter(~is_of_table)
+    if of_table.filter(part=parts.REPEATS).height:
+        unexplained = unexplained.filter(pl.col("part") != parts.REPEATS)  # rows that repeat also repeat their keys
+    # Rows that were lost, doubled or emptied change the mix of the rest, and so move other values a little.
+    changes_mix = (is_of_table & pl.col("segment").is_null()) | (pl.col("part") == NULLS) | parts.IS_OF_A_LOST_LABEL
+    if moved.select(changes_mix.any()).item():
+        is_slight = pl.col("part").is_in(parts.JUDGED) & (pl.col("excess") < _BEYOND_A_CHANGE_OF_MIX)
+        unexplained = unexplained.filter(changes_mix | ~is_slight)
 
-    # Blame the column with the most evidence against it, set its relations aside, and repeat until none is left.
+    # A column whose own values moved in the whole table explains whatever became of its relations. It also explains
+    # every misfit, since the fit is of all columns together.
+    is_own = pl.col("y").is_null() & pl.col("given_level").is_null() & (pl.col("part") != parts.MISFIT)
+    for column in unexplained.filter(is_own)["x"].unique(maintain_order=True):
+        own = unexplained.filter(_involves(column), ~is_own | (pl.col("x") == column))
+        yield Suspect(column, None, own, has_own_fault=True)
+        unexplained = unexplained.filter(~_involves(column), pl.col("part") != parts.MISFIT)
+
+    # What is left concerns two columns or more. Blame the column with the most evidence against it, set its readings
+    # aside, and repeat until none is left.
     evidence = _evidence(judged) if unexplained.height else {}
     while unexplained.height:
-        blame = {}
-        for column in sorted({*unexplained["x"], *unexplained["y"]}):
-            extra = _OWN_VALUES * (column in changed_values) + _ALREADY_OPEN * (column in already_open)
-            blame[column] = sum(evidence[column].values()) + extra
+        named = unexplained.select(pl.concat_list("x", "y", parts.SEGMENT_COLUMN).explode().drop_nulls()).to_series()
+        blame = {
+            column: sum(evidence[column].values()) + _ALREADY_OPEN * (column in already_open)
+            for column in sorted({*named})
+        }
         column = max(blame, key=blame.__getitem__)
         own = unexplained.filter(_involves(column))
-        unexplained = unexplained.filter(~_involves(column))
+        unexplained = unexplained.filter(~_involves(column), pl.col("part") != parts.MISFIT)
         segments = own["segment"].unique()
         segment = segments[0] if len(segments) == 1 else None
-        yield Suspect(column, segment, own, looks_usual=column not in changed_values, rival=_rival(column, own, blame))
+        yield Suspect(column, segment, own, rival=_rival(column, own, blame))
         for by_partner in evidence.values():
             by_partner.pop(column, None)
+            by_partner.pop(None, None)
 
-    yield from _row_count_suspects(moved)
+    yield from _table_suspects(of_table)
 
 
 def _rival(column: str, moved: pl.DataFrame, blame: Mapping[str, float]) -> str | None:
     """Return the other column, if the `moved` readings are all of one pair and both have nearly the same blame."""
-    partners: set[str] = {*moved["x"], *moved["y"]} - {column}
+    partners: set[str] = {*moved["x"], *moved["y"].drop_nulls()} - {column}
     if len(partners) != 1:
         return None
     [partner] = partners
     return partner if blame[column] - blame[partner] < _NOISE else None
 
 
-def _row_count_suspects(moved: pl.DataFrame) -> Iterator[Suspect]:
-    row_counts = moved.filter(part=ROWS)
-    # A change in the row count of the whole table also explains the changes in its segments.
-    of_whole_table = row_counts.filter(pl.col("segment").is_null())
-    if of_whole_table.height:
-        row_counts = of_whole_table
-    for reading in row_counts.iter_slices(1):
-        yield Suspect(None, reading["segment"][0], reading)
+def _table_suspects(moved: pl.DataFrame) -> Iterator[Suspect]:
+    # A change in the rows of the whole table also explains the changes in the segments that `by` makes.
+    of_whole_table = moved.filter(pl.col("segment").is_null())
+    for rows in [of_whole_table] if of_whole_table.height else moved.iter_slices(1):
+        yield Suspect(None, rows["segment"][0], rows)
 
 
 def _involves(column: str) -> pl.Expr:
-    return (pl.col("x") == column) | (pl.col("y") == column)
+    return pl.any_horizontal(name.eq_missing(column) for name in (pl.col("x"), pl.col("y"), parts.SEGMENT_COLUMN))
 
 
-def _evidence(judged: pl.DataFrame) -> dict[str, dict[str, float]]:
+def _evidence(judged: pl.DataFrame) -> dict[str, dict[str | None, float]]:
     """Return the evidence against each column from its relation with each other column.
 
-    The evidence is positive if the relation moved, and negative if a clear relation stayed as it was.
+    The evidence is positive if the relation moved, and negative if a clear relation stayed as it was. Under None is
+    the evidence from the column's misfit.
     """
     # Effects of the less steady kinds, such as curves, count only if they moved.
     is_evidence = pl.col("part").is_in(["linear", "categories"]) | pl.col("is_moved")
@@ -95,8 +108,19 @@ def _evidence(judged: pl.DataFrame) -> dict[str, dict[str, float]]:
         .group_by("x", "y")
         .agg(pl.col("score").abs().max().clip(0, _LARGEST_SCORE), pl.col("strength").max().clip(0, _LARGEST_SCORE))
     )
-    evidence = defaultdict[str, dict[str, float]](dict)
+    evidence = defaultdict[str, dict[str | None, float]](dict)
     for x, y, score, strength in by_pair.iter_rows():
         intact = _INTACT * max(strength - 2 * score - _NOISE, 0)
         evidence[x][y] = evidence[y][x] = max(score - _NOISE, 0) - intact
+    of_values = judged.filter("is_moved", pl.col("part").is_in(parts.JUDGED)).with_columns(pl.col("score").abs())
+    misfits = of_values.filter(part=parts.MISFIT).group_by("x").agg(pl.col("score").max())
+    for x, score in misfits.iter_rows():
+        evidence[x][None] = float(np.log1p(score)) * _MISFIT_WEIGHT
+    # Values that moved in one segment speak against their own column. If they moved in several segments of one label,
+    # that label may as well be on the wrong rows.
+    in_segments = of_values.filter(pl.col("part") != parts.MISFIT).drop_nulls("given_level")
+    by_label = in_segments.group_by("x", parts.SEGMENT_COLUMN).agg(pl.col("score").max(), pl.n_unique("given_level"))
+    for x, label, score, segments in by_label.iter_rows():
+        for column, other in [(x, label), (label, x)][: 1 + (segments > 1)]:
+            evidence[column][other] = max(evidence[column].get(other, 0), min(score, _LARGEST_SCORE))
     return evidence

@@ -1,4 +1,4 @@
-"""Counts that are far from their usual values: rows, nulls, and columns and tests that give no answer."""
+"""Counts that are far from their usual values: rows, and columns and tests that give no answer."""
 
 from __future__ import annotations
 
@@ -11,17 +11,15 @@ from ..core.arrays import Bools, Floats, Ints
 from .baseline import Baseline
 from .effects import LEARNING_PERIODS
 from .history import mean, median
-from .readings import ANSWERED, NULLS, OWN, ROWS, USABLE, VARYING_ROWS
+from .readings import ANSWERED, NULLS, ROWS, USABLE, VARYING_ROWS
 
 _FAR = 5  # a count must move by more than this many robust standard deviations
 # The number of rows must also change by a factor of `_ROWS_RATIO`, or of `_GROSS_ROWS_RATIO` while a job is learning.
 _ROWS_RATIO = 1.8
 _GROSS_ROWS_RATIO = 4.0
-_NULLS_MOVE = 0.2  # the share of nulls must move by more than this, or twice this while a job is learning
 _FEWEST_ROWS = 30  # a row count is watched only if it reaches this, usually or now
 _ALWAYS = 0.97  # a column or test that stops working is news if it worked in this share of the periods
 _FEWEST_VARYING_ROWS = 15  # a column that usually varies in fewer rows than this can be constant by chance
-_OWN_MOVE = 0.5  # a column's own values must move by this share of half their interquartile range
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Counts:
 
 
 def counts_of(readings: pl.DataFrame, past: Floats, past_errors: Floats, phases: Ints, phase: int) -> Counts:
-    """Compare the `readings` that are not effects with their earlier values, `past`."""
+    """Compare the `readings` with their earlier values, `past`. Shares of nulls are among them only to be looked up."""
     part = readings["part"].to_numpy()
     now = readings["value"].to_numpy()
     # Row counts are compared on a log scale, on which a move is a ratio.
@@ -58,8 +56,6 @@ def counts_of(readings: pl.DataFrame, past: Floats, past_errors: Floats, phases:
         has_stopped &= ~_may_be_constant(readings, usual)
     rules = {
         ROWS: is_far & (move > np.log(least_ratio)) & is_unlike_phase & has_enough_rows & exceeds_sampling_error,
-        NULLS: is_far & (move > np.where(is_learning, 2 * _NULLS_MOVE, _NULLS_MOVE)),
-        OWN: is_far & (move > _OWN_MOVE * errors),
         USABLE: has_stopped | readings["state"].eq_missing("missing").to_numpy(),
         ANSWERED: has_stopped,
     }

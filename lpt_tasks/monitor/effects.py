@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import stdtr
 
 from ..core.arrays import Bools, Floats, Ints
 from .baseline import MAD_TO_SD, Baseline, fisher, sampling_variance, variance_of_effects
-from .history import median
+from .history import Limits, median
 
 LEARNING_PERIODS = 8  # a job with fewer periods than this is still learning, and only gross changes raise alarms
 _GROSS_CHANGE = 0.3  # the smallest change in an effect that can raise an alarm while a job is learning
@@ -21,6 +20,9 @@ _LEAST_FREEDOM = 4
 _MOST_FREEDOM = 20
 # While a job is learning, the larger minimum change guards against false alarms, so nearly normal tails are used.
 _LEARNING_FREEDOM = 100
+# The standard error of an effect is far too small if a join has copied one of its columns. Until the history shows how
+# much such an effect varies, it is taken to have this standard deviation, on Fisher's scale.
+_COPIED_SPREAD = 0.5
 # Both arrays have an entry for each kind of effect in `EFFECTS`, and a last entry for the effect of a single level.
 # `_ALPHA_WEIGHTS` are the weights of a Bonferroni correction. `_CHANGE_MULTIPLES` are the multiples of `min_change` by
 # which an effect must move: only the linear effect is steady enough for a multiple of 1. The effect of a level also
@@ -47,15 +49,7 @@ class Moves:
     strength: Floats  # the usual effect, in the same units as the score
     p_values: Floats
     p_adjusted: Floats
-    is_moved: Bools
-
-
-@dataclass(frozen=True)
-class Limits:
-    SETTINGS: ClassVar = {"alpha": "change_alpha", "min_change": "min_change"}  # each field's name as a job setting
-
-    alpha: float = 0.01
-    min_change: float = 0.15
+    is_large: Bools  # whether the effect moved by at least the minimum change
 
 
 def moves_of(
@@ -64,12 +58,14 @@ def moves_of(
     phases: tuple[Ints, int],
     kinds: Ints,
     column_effects: list[Ints],
+    copies: Floats,
     limits: Limits,
 ) -> Moves:
-    """Compare each effect with its baseline, and decide which effects have moved.
+    """Compare each effect with its baseline, and test whether it has moved.
 
     `now` and `past` each hold effects and their standard errors. `phases` holds the phases of the earlier periods and
-    of the current one. `column_effects` lists the indices of each column's signed effects.
+    of the current one. `column_effects` lists the indices of each column's signed effects. `copies` is the
+    number of rows that share one independent value, which is above 1 if a join has copied a column.
     """
     effects, errors = now
     past_effects, past_errors = past
@@ -81,6 +77,8 @@ def moves_of(
     # Test each effect by itself, on Fisher's scale.
     noise = sampling_variance(effects, errors)
     variance = variance_of_effects(baseline, sampling_variance(past_effects, past_errors), noise, kinds) + 1e-12
+    variance += (copies - 1) * noise
+    variance += _COPIED_SPREAD**2 * ((copies > 1) & is_learning)
     deviation = np.sqrt(variance)
     scores = np.nan_to_num((fisher(effects) - baseline.centre) / deviation)
     share_between = 1 - noise / variance
@@ -116,7 +114,7 @@ def moves_of(
         strength=np.nan_to_num(np.abs(baseline.centre) / deviation),
         p_values=p_values,
         p_adjusted=p_adjusted,
-        is_moved=is_large & (p_adjusted <= limits.alpha),
+        is_large=is_large,
     )
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,13 +20,19 @@ State = Literal["new", "ongoing", "over", "settled"]
 class Mark:
     """What later periods need to know of an incident."""
 
-    suspect: str | None  # None for the number of rows
+    suspect: str | None  # None for the table's rows: their number, or their repeats
     segment: str | None
     kind: str
     state: State
     periods: int  # the number of periods that the incident has lasted
     since: str  # the name of its first period
     is_replayed: bool = False  # whether its first period was replayed history, so that nobody was told of it
+    others: Sequence[str] = ()  # further columns that the same cause broke
+    incident_id: str | None = None  # None if the incident began under an earlier release
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.suspect, *self.others] if self.suspect else []
 
     @property
     def is_open(self) -> bool:
@@ -47,10 +53,35 @@ class Period:
     segments: Sequence[str]
     marks: Sequence[Mark] = field(default_factory=tuple)
     is_rewritten: bool = False  # True if the period's rows changed after these readings were taken and judged ordinary.
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each label's common levels
+    peak: float | None = None  # the greatest excess among its readings, when it was judged
 
     @property
     def was_ordinary(self) -> bool:
         return self.is_rewritten or all(mark.state == "over" for mark in self.marks)
+
+
+@dataclass(frozen=True)
+class Limits:
+    SETTINGS: ClassVar = {"alpha": "change_alpha", "min_change": "min_change"}  # each field's name as a job setting
+
+    alpha: float = 0.01
+    min_change: float = 0.15
+
+
+@dataclass(frozen=True)
+class Occasion:
+    """The period that is being judged, and the job's settings for judging it."""
+
+    name: str
+    phase: int
+    is_replayed: bool
+    limits: Limits
+    # False if the job's choice of columns has changed, so that an absent column is not reported as missing.
+    expects_same_columns: bool = True
+    identity: str = ""  # tells this period of this job from every other
+    by: str | None = None  # the column whose values are the job's segments
+    original: Period | None = None  # the period as it was first judged, if it was ordinary and is now done again
 
 
 def aligned(history: Sequence[Period], keys: NDArray[np.uint64]) -> tuple[Floats, Floats]:

@@ -30,6 +30,8 @@ SCHEMA = pl.Schema(
         "value": pl.Float64(),
         "error": pl.Float64(),
         "state": pl.String(),  # why a column or a test gives no answer
+        "given_level": pl.String(),  # for a reading of values in a segment, the level of the one `given` column
+        "at": pl.Float64(),  # the number whose rows are counted
     }
 )
 # The kinds of effect that a pair of columns has. The effect of a level is the effect of its indicator, so it keeps its
@@ -43,13 +45,11 @@ IS_OF_A_LEVEL = pl.col("x_level").is_not_null() | pl.col("y_level").is_not_null(
 # - USABLE: whether a column can be tested.
 # - VARYING_ROWS: how many of a column's rows differ from its median, which is its commonest value if it rarely varies.
 # - NULLS: a column's share of nulls.
-# - OWN: summaries of a column's own values.
-ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS, OWN = "answered", "rows", "usable", "varying rows", "nulls", "own"
+# The folder `values` has more, which describe each column's values.
+ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS = "answered", "rows", "usable", "varying rows", "nulls"
 _MANY_TESTS = 20_000  # from this many tests, only the "linear" and "categories" effects are kept
-_FEWEST_ROWS = 25  # a table or segment with fewer rows keeps only its row count and its effects
-_COMMONEST_LEVELS = 8  # a label is described by the shares of this many of its commonest levels
-_SAMPLE_ROWS = 20_000  # a column is described from a sample of at most this many rows
-_SHARE_SPREAD = 0.25  # stands in for half the interquartile range, as the scale on which a level's share moves
+FEWEST_ROWS = 25  # a table or segment with fewer rows keeps only its row count and its effects
+_SAMPLE_ROWS = 20_000  # a column's median is taken from a sample of at most this many rows
 
 
 class RowCount(NamedTuple):
@@ -72,30 +72,27 @@ def readings_of(
     `rows` has the count of each segment, and under None that of the table. `tested` has the columns that the tests
     name. `weights` says how often each row of the columns counts, if a grouped table was not written out.
     """
-    # The tuples are rows of `SCHEMA`.
-    counts: list[tuple[Any, ...]] = []
+    counts: list[dict[str, Any]] = []
     for segment, count in rows.items():
-        counts.append((None, None, None, segment, ROWS, None, None, count.total, count.error, None))
+        counts.append({"segment": segment, "part": ROWS, "value": count.total, "error": count.error})
     for name, column in columns.items():
-        for part, level, value, error, state in _of_column(column, weights):
-            counts.append((name, None, None, None, part, level, None, value, error, state))
-    frames = [pl.DataFrame(counts, SCHEMA, orient="row")]
+        for part, value, error, state in _of_column(column, weights):
+            counts.append({"x": name, "part": part, "value": value, "error": error, "state": state})
+    frames = [pl.DataFrame(counts, SCHEMA)]
     if tests.height:
         frames += _of_tests(tests, tested)
     every = pl.concat(frames, how="diagonal_relaxed").select(SCHEMA.names()).cast(SCHEMA)
     # In a very small table or segment, a constant column or a test without an answer is no surprise, so only its row
     # count and its effects are kept.
-    scant = [segment for segment, count in rows.items() if count.seen < _FEWEST_ROWS]
+    scant = [segment for segment, count in rows.items() if count.seen < FEWEST_ROWS]
     is_table_scant = None in scant
     scant_segments = [name for name in scant if name is not None]
     is_scant = pl.col("segment").is_in(scant_segments).fill_null(False) | is_table_scant
     return every.filter(pl.col("part").is_in([ROWS, *EFFECTS]) | ~is_scant)
 
 
-def _of_column(
-    column: Column, weights: Ints | None
-) -> Iterator[tuple[str, str | None, float, float | None, str | None]]:
-    """Yield the part, level, value, error and state of each of a column's readings."""
+def _of_column(column: Column, weights: Ints | None) -> Iterator[tuple[str, float, float | None, str | None]]:
+    """Yield the part, value, error and state of each of a column's readings."""
     state: str | None
     # Identifiers and free text count as usable, because with few rows they cannot be told from other columns.
     if column.skip in (None, "identifier", "free_text"):
@@ -104,34 +101,19 @@ def _of_column(
         state = column.skip
     else:
         state = "unreadable"
-    yield USABLE, None, float(state is None), None, state
+    yield USABLE, float(state is None), None, state
     if state == "unreadable":
         return
     is_present = ~np.isnan(column.values)
     present = column.values[is_present]
-    yield NULLS, None, 1 - float(np.average(is_present, weights=weights)), None, None
-    if column.skip:
-        return
-    if weights is None:
-        sample = np.sort(present[:: 1 + len(present) // _SAMPLE_ROWS])
-    else:
-        sample = np.sort(present[expansion(weights[is_present], _SAMPLE_ROWS)])
-    lower_quartile, median, upper_quartile = (float(sample[len(sample) * k // 4]) for k in (1, 2, 3))
-    varies = present != median
-    yield VARYING_ROWS, None, float(varies.sum() if weights is None else weights[is_present] @ varies), None, None
-    if column.labels is None:
-        half_iqr = upper_quartile / 2 - lower_quartile / 2
-        half_range = sample[-1] / 2 - sample[0] / 2
-        spread = half_iqr or half_range
-        tail = len(sample) // 20
-        trimmed_mean = float(sample[tail : len(sample) - tail].mean())
-        yield OWN, "middle", trimmed_mean, spread, None
-        yield OWN, "spread", half_iqr, spread, None
-        return
-    counts = np.bincount(sample.astype(np.int64))
-    commonest = np.argsort(-counts, kind="stable")[:_COMMONEST_LEVELS]
-    for code in commonest.tolist():
-        yield OWN, f"share of {column.labels[code]}", counts[code] / len(sample), _SHARE_SPREAD, None
+    rows = len(is_present) if weights is None else int(weights.sum())
+    yield NULLS, 1 - float(np.average(is_present, weights=weights)), 0.5 / rows**0.5, None
+    if not column.skip:
+        sample = present[:: 1 + len(present) // _SAMPLE_ROWS]
+        if weights is not None:
+            sample = present[expansion(weights[is_present], _SAMPLE_ROWS)]
+        varies = present != np.sort(sample)[len(sample) // 2]
+        yield VARYING_ROWS, float(varies.sum() if weights is None else weights[is_present] @ varies), None, None
 
 
 def _of_tests(tests: pl.DataFrame, columns: Mapping[str, Column]) -> Iterator[pl.DataFrame]:
@@ -197,7 +179,8 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
 def keys_of(readings: pl.DataFrame) -> NDArray[np.uint64]:
     """Return a hash of what each reading measures. Stored runs hold these keys, so the formula must never change."""
     keys = np.zeros(readings.height, np.uint64)
-    named = readings.select("x", "y", pl.col("given").list.join("\0"), "segment", "part", "x_level", "y_level")
+    other_level = pl.coalesce("y_level", "given_level")  # no reading has both
+    named = readings.select("x", "y", pl.col("given").list.join("\0"), "segment", "part", "x_level", other_level)
     for texts in named:
         distinct = texts.drop_nulls().unique()
         digests = (hashlib.sha256(text.encode(errors="replace")).digest()[:8] for text in distinct)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from .blame import Suspect
+from .causes import RELATION, Cause
 from .history import Mark
-from .readings import ANSWERED, NULLS, ROWS, USABLE
+from .readings import ANSWERED, ROWS, USABLE
+from .values.scene import WHOLE_TABLE
+from .values.sentences import extent, fault_clause, listed, where
 
 Row = Mapping[str, Any]
 _CLEAR = 2.5  # an effect within this many standard errors of zero cannot be told from no effect
@@ -34,9 +37,7 @@ _UNANSWERED = {
 
 
 def change_of(reading: Row) -> str:
-    """One word for how a reading moved."""
-    if reading["part"] in (ROWS, NULLS):
-        return str(reading["part"])
+    """One word for how a test or the state of a column changed."""
     if reading["part"] == USABLE:
         return str(reading["state"])
     if reading["part"] == ANSWERED:
@@ -54,35 +55,58 @@ def change_of(reading: Row) -> str:
     return "strengthened" if abs(now) > abs(usual) else "weakened"
 
 
-def leading_reading(suspect: Suspect) -> Row:
-    """Return the reading that a suspect's sentence describes.
-
-    A test that stopped giving answers comes first, then the linear effect that moved furthest, then any other effect.
-    """
-    rows = suspect.moved.to_dicts()
-    if rows[0]["y"] is None:
-        return rows[0]
-
-    def priority(row: Row) -> tuple[bool, bool, float]:
-        return row["part"] == ANSWERED, row["part"] == "linear", abs(row["value"] - row["usual"])
-
-    return max(rows, key=priority)
+def kind_of(cause: Cause) -> str:
+    """Return the word for an incident's kind."""
+    if cause.is_swap:
+        return "swapped"
+    return change_of(cause.reading) if cause.fault.kind == RELATION else cause.fault.kind
 
 
-def opening_sentence(suspect: Suspect, when: str) -> str:
-    """Return the sentence that announces a new incident."""
-    reading = leading_reading(suspect)
-    column = suspect.column
-    where = "" if suspect.segment is None else f" in segment {suspect.segment}"
-    start = f"{when}{where}, "
-    usual, now = reading["usual"], reading["value"]
-    if reading["part"] == ROWS:
+def opening_sentence(cause: Cause, when: str) -> str:
+    """Return the sentences that announce a new incident."""
+    segment, fault = cause.suspect.segment, cause.fault
+    start = when if segment is None else f"{when} in segment {segment}"
+    if cause.is_swap:
+        return f"{start}, {listed(cause.columns)} seem to have changed places{where(fault.place)}{extent(fault)}."
+    clause = _clause(cause)
+    # Columns of which the same can be said are only named.
+    alike = [each.columns[0] for each in cause.others if _says_the_same(each, cause)]
+    unlike = [each for each in cause.others if not _says_the_same(each, cause)]
+    sentences = [f"{start}, {clause}"]
+    sentences += [f"The same goes for {listed(alike)}"] if alike else []
+    sentences += [f"Also, {_clause(each)}" for each in unlike[:1]]
+    sentences += [f"{listed([each.columns[0] for each in unlike[1:]])} changed too"] if unlike[1:] else []
+    if cause.suspect.rival:
+        sentences.append(
+            "Either column may be the cause"
+            if fault.kind == RELATION
+            else f"The cause may also be {cause.suspect.rival}"
+        )
+    elif cause.looks_usual is not None:
+        sentences.append(f"Its own values {'look as usual' if cause.looks_usual else 'have changed too'}")
+    return ". ".join(sentences) + "."
+
+
+def _says_the_same(one: Cause, other: Cause) -> bool:
+    def without_name(cause: Cause) -> str:
+        return _clause(replace(cause, fault=replace(cause.fault, column="")))
+
+    return without_name(one) == without_name(other)
+
+
+def _clause(cause: Cause) -> str:
+    fault, reading = cause.fault, cause.reading
+    if fault.kind == ROWS:
+        now = reading["value"]
         rows = {0: "were no rows", 1: "was only one row"}.get(round(now), f"were {now:,.0f} rows")
-        return f"{start}there {rows}, where {usual:,.0f} are usual."
-    if reading["part"] == NULLS:
-        return f"{start}{column} was missing in {now:.0%} of the rows, where {max(usual, 0):.0%} is usual."
-    if reading["part"] == USABLE:
-        return f"{start}{COLUMN_STATES[reading['state']].format(column=column)}."
+        return f"there {rows}, where {reading['usual']:,.0f} are usual"
+    if fault.kind in COLUMN_STATES:
+        return COLUMN_STATES[fault.kind].format(column=fault.column)
+    return _of_relations(cause) if fault.kind == RELATION else fault_clause(fault)
+
+
+def _of_relations(cause: Cause) -> str:
+    reading, column = cause.reading, cause.suspect.column
     other = reading["y" if reading["x"] == column else "x"]
     if reading["part"] == ANSWERED:
         clause = _UNANSWERED.get(reading["state"], "the test of {column} against {other} gave no answer")
@@ -90,15 +114,18 @@ def opening_sentence(suspect: Suspect, when: str) -> str:
     else:
         shape = _SHAPES.get(reading["part"], "")
         clause = _RELATIONS[change_of(reading)].format(column=column, other=other, shape=shape)
-        text = f"{clause} ({levels_prefix(reading)}{_effect(usual)} usually, {_effect(now)} now)"
-    others = sorted({*suspect.moved["x"], *suspect.moved["y"]} - {column, other})
+        text = (
+            f"{clause} ({levels_prefix(reading)}{_effect(reading['usual'])} usually, {_effect(reading['value'])} now)"
+        )
+    pairs = cause.suspect.moved.drop_nulls("y")
+    others = sorted({*pairs["x"], *pairs["y"]} - {column, other})
     if len(others) == 1:
         text += f". Its relation to {others[0]} changed too"
     elif others:
         text += f". Its relations to {len(others)} more columns changed too"
-    if suspect.rival:
-        return f"{start}{text}. Either column may be the cause."
-    return f"{start}{text}. Its own values {'look as usual' if suspect.looks_usual else 'have changed too'}."
+    if cause.fault.place != WHOLE_TABLE:
+        text += f". It fits the other columns worst{where(cause.fault.place)}{extent(cause.fault)}"
+    return text
 
 
 def levels_prefix(reading: Row) -> str:
@@ -125,7 +152,7 @@ def mended_sentence(mark: Mark, when: str) -> str:
 
 
 def _subject(mark: Mark) -> str:
-    subject = "the number of rows" if mark.suspect is None else mark.suspect
+    subject = mark.suspect or ("the number of repeated rows" if mark.kind == "repeats" else "the number of rows")
     return subject if mark.segment is None else f"{subject} in segment {mark.segment}"
 
 

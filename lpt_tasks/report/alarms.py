@@ -1,6 +1,7 @@
 """The incidents and troubles of a job in words, for its summary, its messages and its log."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
@@ -8,6 +9,9 @@ from ..settings.jobs import Job
 from ..words.document import Section
 from ..words.text import count
 from .result import GONE, JobResult, TableName, TableResult
+
+# What a webhook and a Prefect event say of each incident.
+INCIDENT_FIELDS = ("incident_id", "suspect", "kind", "state", "sentence", "affected_rows", "predicate")
 
 
 def about(table: TableName, sentence: str) -> str:
@@ -19,10 +23,18 @@ def news_sentences(incidents: pl.DataFrame, result: JobResult) -> list[str]:
     """Return a sentence for each incident, in time order. One that an earlier run could not announce is marked late."""
     own_runs = {run.run_id for table in result.tables for run in table.runs}
     sentences = []
-    for table, run_id, sentence in incidents["table", "run_id", "sentence"].rows():
-        prefix = "" if run_id in own_runs else f"Late, from run {run_id}: "
-        sentences.append(about(table, prefix + sentence))
+    for row in incidents.to_dicts():
+        prefix = "" if row["run_id"] in own_runs else f"Late, from run {row['run_id']}: "
+        sentences.append(about(row["table"], prefix + _with_way_to_rows(row)))
     return sentences
+
+
+def _with_way_to_rows(entry: Mapping[str, Any]) -> str:
+    """Return the sentence of an `entry` of the incident log and, if it opens an incident, its id and its predicate."""
+    if entry["state"] != "new" or entry.get("incident_id") is None:
+        return str(entry["sentence"])
+    rows = f", rows WHERE {entry['predicate']}" if entry["predicate"] not in (None, "true") else ""
+    return f"{entry['sentence']} (Incident {entry['incident_id']}{rows})"
 
 
 def counted_alarms(number: int, job: Job) -> str:
@@ -68,7 +80,7 @@ def still_open(table: TableResult) -> list[str]:
     if table.log is None or not table.runs:
         return []
     last = table.log.filter(run_id=table.runs[-1].run_id, is_news=False)
-    return last.filter(pl.col("state").is_in(["new", "ongoing"]))["sentence"].to_list()
+    return [*map(_with_way_to_rows, last.filter(pl.col("state").is_in(["new", "ongoing"])).to_dicts())]
 
 
 def opened_in(table: TableResult, result: JobResult) -> int:

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_v
 
 from ..core.errors import InputError
 from ..core.signatures import is_sqlite
-from .addresses import Destination, LocalPath, is_address
+from .addresses import Destination, LocalPath, Place, is_address
 from .analysis import StudySettings, TableSettings
 from .base import Names, Settings
 from .reading import RowSettings, SourceSettings
@@ -81,6 +81,7 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     kind: ClassVar[str]
     usage: ClassVar[Usage]
     main_table: ClassVar[str] = "results"  # the stored table that holds the study's answers
+    exclude: Names = Field((), description="Columns or globs that are neither tested nor watched.")
     _file: Path | None = PrivateAttr(None)
 
     def _reasons_for_no_effect(self) -> dict[str, str]:
@@ -184,6 +185,15 @@ class ReportOptions(StoreOptions):
         if self.publish is not None and self.out is None:
             reasons["name"] = "the views of every job are published"
         return reasons
+
+
+class WhyOptions(FormatSettings, WaitSettings):
+    source: LocalPath = Field(description="The DuckDB file that holds the results.")
+    incident: Text = Field(description="The incident_id, from a message, the report or the view lpt.incidents.")
+    top: int = Field(20, ge=1, description="How many rows to show.")
+    origin: Place | None = Field(
+        None, description="Where the job's source is now, if it has moved or needs a password."
+    )
 
 
 class PruneOptions(StoreOptions):

@@ -10,8 +10,9 @@ import duckdb
 import polars as pl
 
 from ..core.errors import InputError
+from ..core.sql import quote
 from ..settings.reading import SourceSettings
-from .duck.connection import connect, limited, quote, without_cache
+from .duck.connection import connect, limited, without_cache
 from .duck.fetch import (
     batches,
     choose_rows,

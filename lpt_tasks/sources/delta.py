@@ -15,8 +15,8 @@ import polars as pl
 
 from ..columns.measures import fractional_columns, prose_columns
 from ..core.errors import InputError, first_line
+from ..core.sql import quote
 from ..settings.reading import SourceSettings
-from .duck.connection import quote
 from .files.formats import check_options
 from .interface import Source
 from .rows.selection import Selection

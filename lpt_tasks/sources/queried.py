@@ -17,8 +17,9 @@ from ..columns.measures import fractional_columns, prose_columns
 from ..columns.names import matching
 from ..columns.typed import DATES_OR_TIMES, TRUE_OR_FALSE
 from ..core.errors import InputError
+from ..core.sql import quote
 from ..settings.reading import ColumnSettings, SourceSettings
-from .duck.connection import ArrowStream, in_memory, limited, quote
+from .duck.connection import ArrowStream, in_memory, limited
 from .duck.fetch import batches, choose_rows, column_types, count_rows, fetch
 from .duck.queries import as_view, explaining, seed_random
 from .files.formats import named_format

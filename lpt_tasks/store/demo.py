@@ -11,7 +11,8 @@ import polars as pl
 from sklearn.datasets import load_wine
 
 from ..core.errors import InputError
-from ..sources.duck.connection import connect, quote
+from ..core.sql import quote
+from ..sources.duck.connection import connect
 from .disk.atomic import replacing
 from .runs import Store
 from .session import Session
@@ -21,9 +22,11 @@ CONFOUNDER = "cultivar"
 DATED_TABLE = "deliveries"
 TIME = "delivered_on"
 BROKEN = "minutes"  # the column that is shuffled on `_BROKEN_DAYS`
+RESCALED = "fee"  # the column that is in cents for the bikes on `_RESCALED_DAY`
 _FIRST_DAY = date(2025, 9, 15)
 _DAYS = 42
 _BROKEN_DAYS = (37, 38)  # counted from `_FIRST_DAY`
+_RESCALED_DAY = 30
 
 
 def write_tables(file: Path) -> list[str]:
@@ -45,7 +48,8 @@ def write_tables(file: Path) -> list[str]:
 def deliveries() -> pl.DataFrame:
     """Simulate six weeks of deliveries, whose number and noise differ by day.
 
-    On two days the minutes are shuffled among the deliveries, which is the fault that the monitor should find.
+    There are two faults for the monitor to find. On one day the bikes' fees are in cents, and on two days the minutes
+    are shuffled among the deliveries.
     """
     rng = np.random.default_rng(0)
     days = []
@@ -59,11 +63,13 @@ def deliveries() -> pl.DataFrame:
         noise_of_the_day = rng.uniform(0.15, 0.35)
         typical_minutes = 5 + 2 * distance * (1 + is_bike) + 2 * parcels
         minutes = typical_minutes * rng.lognormal(0, noise_of_the_day, rows)
+        fee = (2 + 0.5 * distance + 0.8 * parcels + rng.normal(0, 0.8, rows)).round(2)
         columns = {
+            "delivery_id": 10_000 * (k + 1) + np.arange(rows),
             "vehicle": np.where(is_bike, "bike", "van"),
             "distance_km": distance.round(1),
             "parcels": parcels,
-            "fee": (2 + 0.5 * distance + 0.8 * parcels + rng.normal(0, 0.8, rows)).round(2),
+            RESCALED: np.where(is_bike & (k == _RESCALED_DAY), (100 * fee).round(), fee),
             BROKEN: (rng.permutation(minutes) if k in _BROKEN_DAYS else minutes).round(1),
         }
         days.append(pl.DataFrame(columns).with_columns(pl.lit(day).alias(TIME)))

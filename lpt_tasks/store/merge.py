@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from ..sources.duck.connection import literal
+from ..core.sql import literal
 from .session import Session
 
 RUN_COLUMNS = pl.Schema(

@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from ..core.errors import InputError
+from ..core.sql import quote
 from ..settings.addresses import Address
-from ..sources.duck.connection import quote
 from ..sources.sql import adbc
 from ..sources.sql.watchdog import watched
 from .merge import RUN_COLUMNS, Ending, Merge, as_runs, jobs_of_another_store, stored_runs

@@ -11,7 +11,8 @@ import duckdb
 import polars as pl
 
 from ..core.errors import InputError
-from ..sources.duck.connection import in_memory, literal
+from ..core.sql import literal
+from ..sources.duck.connection import in_memory
 from .disk.atomic import replacing, sweep_drafts
 from .faults import StoreError, cause
 from .merge import RUN_COLUMNS, Ending, Merge, as_runs, id_list

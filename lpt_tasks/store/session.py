@@ -9,7 +9,8 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from ..sources.duck.connection import ArrowStream, quote
+from ..core.sql import quote
+from ..sources.duck.connection import ArrowStream
 
 
 class Session:

@@ -8,8 +8,8 @@ from collections.abc import Collection, Sequence
 import duckdb
 
 from ..core.errors import first_line
+from ..core.sql import quote
 from ..monitor.history import Mark
-from ..sources.duck.connection import quote
 from . import reads
 from .disk import kept
 from .disk.sidecar import Sidecar
@@ -72,10 +72,10 @@ def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[
         return []
     logged = reads.incident_log(session, run_ids)
     _delete(session, sidecar, run_ids)
-    fields = logged.select("suspect", "segment", "kind", "state", "replayed").rows()
+    fields = logged.select("suspect", "segment", "kind", "state", "replayed", "incident_id").rows()
     return [
-        Mark(suspect, segment, kind, state, periods=1, since="", is_replayed=replayed)
-        for suspect, segment, kind, state, replayed in fields
+        Mark(suspect, segment, kind, state, periods=1, since="", is_replayed=replayed, incident_id=incident_id)
+        for suspect, segment, kind, state, replayed, incident_id in fields
     ]
 
 

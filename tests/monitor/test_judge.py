@@ -10,8 +10,8 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks import incidents
-from lpt_tasks.monitor.effects import Limits
-from lpt_tasks.monitor.judge import Occasion, judge
+from lpt_tasks.monitor.history import Limits, Occasion
+from lpt_tasks.monitor.judge import judge
 from lpt_tasks.monitor.periods import Calendar
 from lpt_tasks.monitor.readings import ROWS, SCHEMA, USABLE, keys_of
 

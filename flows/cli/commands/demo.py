@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lpt_tasks.settings.jobs import DemoOptions
+from lpt_tasks.settings.jobs import DemoOptions, WhyOptions
 from lpt_tasks.studies.screen.settings import ScreenJob
 
 if TYPE_CHECKING:
@@ -46,35 +46,42 @@ def demo(options: DemoOptions) -> None:
     for result in (before, after):
         result.delivered()
     steps = [f"  lpt skeleton {shlex.quote(options.into)} --table {TABLE} --direct", "  lpt screen -h"]
-    show([_monitor_section(options), Section("Next", steps)])
+    _show_monitor(options)
+    show([Section("Next", steps)])
 
 
-def _monitor_section(options: DemoOptions) -> Section:
-    """Replay the simulated deliveries day by day, and write the dashboard."""
+def _show_monitor(options: DemoOptions) -> None:
+    """Replay the simulated deliveries day by day, write the dashboard, and show the rows of the first incident."""
     from lpt_tasks.store import reads
-    from lpt_tasks.store.demo import BROKEN, DATED_TABLE, TIME
+    from lpt_tasks.store.demo import BROKEN, DATED_TABLE, RESCALED, TIME
     from lpt_tasks.store.runs import Store
     from lpt_tasks.words.document import Section
 
     from ...pipeline.delivery.refresh import refresh
     from ..launch import launch
+    from ..terminal import show
+    from .why import why
 
     store = Store(options.into)
-    name = "deliveries (simulated, with a planted fault)"
+    name = "deliveries (simulated, with planted faults)"
     launch(ScreenJob.checked(source=options.into, table=DATED_TABLE, name=name, time=TIME, every="day", direct=True))
     with store.reading() as session:
         run_ids = reads.runs(session, name, "screen")["run_id"].to_list()
         log = reads.incident_log(session, run_ids)
     lines = [
-        f"The table {DATED_TABLE} is simulated, and has a planted fault: on two days, the column {BROKEN} was joined to"
-        " the wrong rows. Its distribution is the same as ever. This command replays the table day by day:",
+        f"The table {DATED_TABLE} is simulated, and has two planted faults. On one day, the {RESCALED} of one kind of"
+        f" vehicle is in cents. On two days, the column {BROKEN} was joined to the wrong rows, which leaves its"
+        " distribution as it was. This command replays the table day by day:",
         f"  lpt screen {shlex.quote(options.into)} --table {DATED_TABLE} --time {TIME} --every day",
         "This is all that it has to say of the six weeks:",
     ]
     report = Path(options.into).with_suffix(".html")
     [written] = refresh(store, str(report), outlet=None)
     sentences = [row["sentence"] for row in log.to_dicts() if row["state"] != "ongoing"]
-    return Section("Watching a table through time", lines, bullets=sentences, footer=written, style="cyan")
+    show([Section("Watching a table through time", lines, bullets=sentences, footer=written, style="cyan")])
+    first = log["incident_id"][0]
+    show([Section("From an alarm to its rows", [f"  lpt why {shlex.quote(options.into)} {first}"], style="cyan")])
+    why(WhyOptions.checked(source=options.into, incident=first, top=_SHOWN_FINDINGS))
 
 
 def _confounder_section(before: TableResult, after: TableResult) -> Section:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from lpt_tasks.report.alarms import about, counted_alarms, counted_tables, news_sentences, tables_are
+from lpt_tasks.report.alarms import INCIDENT_FIELDS, about, counted_alarms, counted_tables, news_sentences, tables_are
 from lpt_tasks.report.result import GONE, JobResult, TableName
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.store.outbox.news import News
@@ -26,6 +26,7 @@ _RECOVERED = {
     _UNSCREENED: "The table can be screened again.",
     _STALE: "The table is up to date again.",
 }
+_MOST_INCIDENTS = 100  # the most incidents that a webhook gets as data
 _MOST_FINDINGS = 10  # the most findings that a message describes for one table
 
 
@@ -68,7 +69,8 @@ def send_messages(result: JobResult) -> None:
         told = _Told.read(outbox, address)
         troubles = _troubles(result, told)
         topics, lines = _message(result, parcel.news, troubles, told)
-        if topics and not try_to_send(address, f"{job.job_name}: {', '.join(topics)}", lines, footer):
+        incidents = parcel.news.incidents.tail(_MOST_INCIDENTS).select("table", *INCIDENT_FIELDS).to_dicts()
+        if topics and not try_to_send(address, f"{job.job_name}: {', '.join(topics)}", lines, footer, incidents):
             unreached.append(address)
             continue
         outbox.delivered(parcel)

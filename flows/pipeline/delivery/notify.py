@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lpt_tasks.core.errors import InputError
@@ -27,14 +27,19 @@ def check_addresses(addresses: Sequence[str]) -> None:
             raise InputError(f"The address in {address} is not a URL that can be notified; see the manual on alarms.")
 
 
-def try_to_send(address: str, title: str, lines: Sequence[str], footer: str) -> bool:
-    """Send a message, cut to a length that every service accepts, and return whether the address took it."""
+def try_to_send(
+    address: str, title: str, lines: Sequence[str], footer: str, incidents: Sequence[Mapping[str, Any]] = ()
+) -> bool:
+    """Send a message, cut to a length that every service accepts, and return whether the address took it.
+
+    A plain webhook also gets the `incidents` as data.
+    """
     title = _clipped(title, _LONGEST_TITLE)
     lines = [*_lines_that_fit(lines), footer]
     try:
         target = load_block(address) if address.startswith(PREFECT_BLOCK) else revealed(address)
         if isinstance(target, str):
-            return _send_with_apprise(target, title, lines)
+            return _send_with_apprise(target, title, lines, incidents)
         # The target is a Prefect notification block.
         with target.raise_on_failure():
             target.notify(_inert(lines, markup=True), _inert([title], markup=True), _sync=True)
@@ -44,8 +49,10 @@ def try_to_send(address: str, title: str, lines: Sequence[str], footer: str) -> 
         return False
 
 
-def _send_with_apprise(url: str, title: str, lines: list[str]) -> bool:
+def _send_with_apprise(url: str, title: str, lines: list[str], incidents: Sequence[Mapping[str, Any]]) -> bool:
     service = _service(url)
+    if service[0].service_name == "JSON":
+        service[0].payload_extras["incidents"] = list(incidents)
     markup = service[0].notify_format == "markdown"
     body_format = "markdown" if markup else "text"
     return bool(service.notify(title=_inert([title], markup), body=_inert(lines, markup), body_format=body_format))

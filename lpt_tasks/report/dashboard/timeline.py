@@ -46,7 +46,9 @@ def timeline(runs: pl.DataFrame, log: pl.DataFrame) -> dict[str, Any]:
 
 def _opened(entry: Row) -> dict[str, Any]:
     plots = json.loads(entry["plots"] or "[]")
-    return {"suspect": entry["suspect"], "sentence": entry["sentence"], "state": "open", "plots": plots}
+    # A store of an earlier format lacks the last three.
+    fields = {name: entry.get(name) for name in ("suspect", "sentence", "incident_id", "affected_rows", "predicate")}
+    return {**fields, "state": "open", "plots": plots}
 
 
 def _ending(entry: Row) -> dict[str, str]:

@@ -16,6 +16,7 @@ import duckdb
 import polars as pl
 
 from ...core.errors import AbsentError, InputError, LockedError, first_line
+from ...core.sql import literal
 
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
@@ -50,16 +51,6 @@ class ArrowStream:
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self._frame.__arrow_c_stream__(requested_schema)
-
-
-def quote(identifier: str) -> str:
-    """`identifier` as a name in SQL."""
-    return '"' + identifier.replace('"', '""') + '"'
-
-
-def literal(text: str) -> str:
-    """`text` as a string in SQL."""
-    return "'" + text.replace("'", "''") + "'"
 
 
 def check_folder_name(file: Path) -> None:

@@ -8,11 +8,11 @@ import duckdb
 import polars as pl
 
 from ...columns.measures import fractional_columns
+from ...core.sql import quote
 from ..rows.arithmetic import Spelling, Term
 from ..rows.selection import Selection
 from ..rows.spool import POSITION, typed_batches
 from ..rows.window import Window
-from .connection import quote
 
 # What to select for the types that Polars lacks or would misread. Infinite dates are missing.
 _FINITE = "CASE WHEN {0} NOT IN ('infinity', '-infinity') THEN {0} END"

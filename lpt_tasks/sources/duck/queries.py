@@ -9,7 +9,7 @@ import duckdb
 import polars as pl
 
 from ...core.errors import InputError, first_line
-from .connection import quote
+from ...core.sql import quote
 
 _QUERY_VIEW = quote("lpt query")
 # The kind of temporary object that holds each type of statement. DuckDB expands a PIVOT that finds its columns in the

@@ -15,7 +15,8 @@ import duckdb
 import polars as pl
 
 from ...core.errors import InputError, first_line
-from ..duck.connection import in_memory, limited, literal, quote
+from ...core.sql import literal, quote
+from ..duck.connection import in_memory, limited
 from ..duck.fetch import (
     batches,
     choose_rows,

@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
+from ...core.sql import literal
 from ...settings.addresses import Address, is_address
-from ..duck.connection import literal
 from ..relations import Relation
 from . import adbc
 from .dialects import POSTGRES

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from ..duck.connection import quote
+from ...core.sql import quote
 from ..relations import Relation
 from .dialects import Dialect
 from .values import frame_of

@@ -1,6 +1,7 @@
 """The readings of a job's recent runs: the statistics against which the monitor compares a new run.
 
-They remain when the setting `keep` deletes their runs, and hold only numbers and the names of columns.
+They remain when the setting `keep` deletes their runs, and hold only numbers, the names of columns and their
+common labels.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ _FEWEST_PERIODS = 10
 # A period's arrays are stored as bytes of these types. The fields in `_ABOUT` are stored as JSON, with its marks.
 _KEY_DTYPE = "<u8"
 _NUMBER_DTYPE = "<f4"
-_ABOUT = ("name", "phase", "is_replayed", "columns", "segments", "is_rewritten")
+_ABOUT = ("name", "phase", "is_replayed", "columns", "segments", "is_rewritten", "levels", "peak")
 
 
 @dataclass(frozen=True)

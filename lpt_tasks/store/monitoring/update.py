@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ...core.results import LAGGED_X
-from ...monitor.effects import Limits
-from ...monitor.history import Mark
-from ...monitor.judge import Incident, Occasion, judge
+from ...monitor.history import Limits, Mark, Occasion
+from ...monitor.incidents import Incident
+from ...monitor.judge import Judgement, judge
 from ...monitor.periods import Calendar, day_of
 from ...monitor.readings import ROWS
 from ...monitor.sentences import mended_sentence
@@ -22,12 +22,14 @@ from ..session import Session
 from .comparisons import comparisons
 from .history import History
 
-_COLUMN_SETTINGS = ("x", "y", "given", "columns", "triples", "query", "target")  # the settings that pick the columns
+# The settings that pick the columns.
+_COLUMN_SETTINGS = ("x", "y", "given", "columns", "triples", "query", "target", "exclude")
 _LOG_SCHEMA = pl.Schema(
     {
         **dict.fromkeys(("suspect", "kind", "segment", "state"), pl.String()),
         **dict.fromkeys(("is_news", "replayed"), pl.Boolean()),
-        **dict.fromkeys(("sentence", "plots"), pl.String()),
+        **dict.fromkeys(("sentence", "plots", "incident_id", "predicate", "found_in", "clues"), pl.String()),
+        "affected_rows": pl.Int64(),
     }
 )
 
@@ -58,6 +60,9 @@ def update_monitor(session: Session, record: Record, announced: Collection[Mark]
     moment = datetime.fromisoformat(row.get("period") or row["started_at"])
     earlier_periods, same_period = history.until(moment)
     occasion = _occasion(moment, settings, record.is_replayed, _chooses_same_columns(settings, previous))
+    occasion = replace(
+        occasion, identity=ascii((row["job"], row["kind"], row["question"], moment.isoformat())), by=settings.get("by")
+    )
     if same_period and same_period.was_ordinary:
         occasion = replace(occasion, original=same_period)
     watched = None
@@ -72,8 +77,8 @@ def update_monitor(session: Session, record: Record, announced: Collection[Mark]
     compared = comparisons(judgement)
     session.append("comparisons", run_id, compared if watched is None else compared.drop_nulls("change"))
     is_last = not announced or max(history.row_counts()) == moment
-    if log := _log_rows(judgement.incidents, announced, occasion, is_last):
-        ranked = pl.DataFrame(log, _LOG_SCHEMA, orient="row").with_row_index("rank", 1)
+    if log := _log_rows(judgement, announced, occasion, is_last):
+        ranked = pl.DataFrame(log, _LOG_SCHEMA).with_row_index("rank", 1)
         session.append("incident_log", run_id, ranked)
 
 
@@ -93,7 +98,7 @@ def _chooses_same_columns(settings: dict[str, Any], previous: _PreviousRun | Non
     previous_settings = json.loads(previous.settings or "{}") if previous else {}
     if settings.get("triples"):
         return False
-    return all(settings.get(key) == previous_settings.get(key) for key in _COLUMN_SETTINGS)
+    return all((settings.get(key) or None) == (previous_settings.get(key) or None) for key in _COLUMN_SETTINGS)
 
 
 def _occasion(moment: datetime, settings: dict[str, Any], is_replayed: bool, same_columns: bool) -> Occasion:
@@ -105,14 +110,15 @@ def _occasion(moment: datetime, settings: dict[str, Any], is_replayed: bool, sam
 
 
 def _log_rows(
-    incidents: Sequence[Incident], announced: Collection[Mark], occasion: Occasion, is_last: bool
-) -> list[tuple[Any, ...]]:
+    judgement: Judgement, announced: Collection[Mark], occasion: Occasion, is_last: bool
+) -> list[dict[str, Any]]:
     """Build the run's rows of `incident_log`, with new incidents first.
 
     When a period is screened again, only what differs from the incidents already `announced` counts as news. An
     incident that has disappeared is reported as over only if the period `is_last`, since otherwise a later period has
     reported that already.
     """
+    incidents = judgement.incidents
     subjects = {(incident.mark.suspect, incident.mark.segment) for incident in incidents}
     opened_before = [mark for mark in announced if mark.state == "new"] if is_last else []
     gone = [mark for mark in opened_before if (mark.suspect, mark.segment) not in subjects]
@@ -125,11 +131,31 @@ def _log_rows(
         # An incident that began during a replay was never announced, so its end is not announced either.
         began_in_replay = mark.state != "new" and mark.is_replayed
         is_news = not (occasion.is_replayed or is_repeat or began_in_replay)
-        plots = json.dumps(incident.plots) if incident.plots else None
         rows.append(
-            (mark.suspect, mark.kind, mark.segment, mark.state, is_news, mark.is_replayed, incident.sentence, plots)
+            {
+                **{name: getattr(mark, name) for name in ("suspect", "kind", "segment", "state", "incident_id")},
+                "is_news": is_news,
+                "replayed": mark.is_replayed,
+                "sentence": incident.sentence,
+                "plots": json.dumps(incident.plots) if incident.plots else None,
+                **_way_to_rows(incident, judgement.checksum),
+            }
         )
     return rows
+
+
+def _way_to_rows(incident: Incident, checksum: object) -> dict[str, Any]:
+    """Return the fields of the log that lead from a new incident to its rows."""
+    fault = incident.fault
+    if fault is None:
+        return {}
+    clues = {"columns": incident.mark.columns, "factor": fault.facts.get("factor"), "checksum": checksum}
+    return {
+        "affected_rows": None if fault.rows is None else round(fault.rows),
+        "predicate": fault.predicate,
+        "found_in": None if fault.place.column is None else f"{fault.place.column} = {fault.place.level}",
+        "clues": json.dumps(clues) if checksum else None,
+    }
 
 
 def _is_watched(session: Session, edges: pl.DataFrame, previous_run: str) -> pl.Expr:

@@ -20,6 +20,12 @@ def _without_rows(*names: str) -> pl.DataFrame:
     return pl.DataFrame(schema=dict.fromkeys(("table", "run_id", *names), pl.String))
 
 
+def _without_incidents() -> pl.DataFrame:
+    """News that an earlier release saved lacks the later of these columns, and gets them by being joined to this."""
+    texts = _without_rows("suspect", "kind", "state", "sentence", "incident_id", "predicate")
+    return texts.with_columns(affected_rows=pl.Series([], dtype=pl.Int64))
+
+
 @dataclass(frozen=True)
 class News:
     """What some runs of a job have to say, the oldest run first.
@@ -28,7 +34,7 @@ class News:
     """
 
     # The incidents that began or ended.
-    incidents: pl.DataFrame = field(default_factory=lambda: _without_rows("state", "sentence"))
+    incidents: pl.DataFrame = field(default_factory=_without_incidents)
     changed: pl.DataFrame = field(default_factory=_without_rows)  # the rows of `lpt.real_changes` behind them
     findings: pl.DataFrame = field(default_factory=_without_rows)  # those that the run before lacked
 
@@ -74,7 +80,7 @@ def news_in_store(session: Session, job: str, run_ids: Sequence[str]) -> Iterato
         "WHERE status = 'completed' AND run_id IN (SELECT unnest($ids::VARCHAR[]))",
         ids=list(run_ids),
     )
-    incidents = reads.incident_log(session, run_ids).filter("is_news").drop("plots")
+    incidents = reads.incident_log(session, run_ids).filter("is_news").drop("plots", "clues", strict=False)
     changed = (
         reads.real_changes(session, incidents["run_id"].unique().to_list()) if incidents.height else _without_rows()
     )

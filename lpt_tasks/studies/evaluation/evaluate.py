@@ -12,6 +12,7 @@ from ...core.findings import Findings
 from ...core.results import RESULT_SCHEMA
 from ...engine.executor import THREADS, Executor, SubmitBatch, run_all
 from ...monitor.readings import readings_of
+from ...monitor.values.measure import value_readings
 from ...settings.analysis import StudySettings
 from ...sources.held import HeldTable
 from ...words.wording import NOTHING_TESTED
@@ -52,7 +53,8 @@ def _with_tests(loaded: LoadedSlice, procedure: Procedure[Any], evidence: object
     counts = table.dependence.counts
     readings = None
     if piece.wants_readings and findings.measured is not None:
-        readings = readings_of(findings.measured, table.typed, loaded.row_counts, procedure.tested_columns, counts)
+        of_study = readings_of(findings.measured, table.typed, loaded.row_counts, procedure.tested_columns, counts)
+        readings = _with_values(of_study, loaded)
     methods = findings.results["method"].drop_nulls().to_list()
     notes = (*findings.notes, *unused_method_notes(piece.settings, methods, is_counted=counts is not None))
     alerts = (table.counts_warning, *findings.alerts) if table.counts_warning else findings.alerts
@@ -62,7 +64,12 @@ def _with_tests(loaded: LoadedSlice, procedure: Procedure[Any], evidence: object
 def _without_tests(loaded: LoadedSlice, period: Untestable) -> Findings:
     results = RESULT_SCHEMA.to_frame()
     readings = readings_of(results, period.columns, loaded.row_counts, period.columns, period.counts)
-    return Findings(results, notes=(period.reason,), readings=readings)
+    return Findings(results, notes=(period.reason,), readings=_with_values(readings, loaded))
+
+
+def _with_values(readings: pl.DataFrame, loaded: LoadedSlice) -> pl.DataFrame:
+    assert loaded.values is not None
+    return pl.concat([readings, value_readings(loaded.values, loaded.row_counts[None].total)], how="diagonal")
 
 
 def _completed(findings: Findings, loaded: LoadedSlice) -> Findings:

@@ -14,6 +14,7 @@ from ...core.arrays import Ints
 from ...core.errors import OverBudgetError, UntestableError
 from ...engine.cost import FEWEST_ROWS, GIGABYTE, budget_of
 from ...monitor.readings import RowCount
+from ...monitor.values.sample import ValueSample
 from ...sources.interface import Source
 from ..blocks.study import BlockedTable, BlockScreen
 from ..counts import Ungrouped
@@ -21,7 +22,7 @@ from ..interface import Procedure
 from ..screen.settings import DEFAULT_PRECISION, ScreenSettings
 from ..screen.study import ScreenStudy
 from .budget import Portion, portion_of, reading_memory, why_no_blocks
-from .row_counts import row_counts
+from .row_counts import counts_of_rows, row_counts
 from .slice import Slice
 
 
@@ -43,6 +44,7 @@ class LoadedSlice:
     source_rows: int  # the rows that the source has, whether or not they were read
     rows_read: int
     row_counts: dict[str | None, RowCount] = field(default_factory=dict)  # only if the slice wants readings
+    values: ValueSample | None = None  # likewise
     notes: tuple[str, ...] = ()
 
 
@@ -68,24 +70,35 @@ def load(piece: Slice, *, must_fit: bool = False) -> LoadedSlice:
                 raise
 
 
+def rows_within_budget(piece: Slice) -> tuple[pl.DataFrame, int]:
+    """Return the rows that `load` would read first, and the number of rows that they stand for."""
+    source = copy(piece.source)
+    return _read(piece, source, portion_of(source.rows, piece.request, piece.settings, keeps_order=source.keeps_order))
+
+
+def _read(piece: Slice, source: Source, portion: Portion) -> tuple[pl.DataFrame, int]:
+    """Read a portion of `source`, which is a copy of the slice's, and return it with the source's number of rows."""
+    if portion.blocks > 1:
+        [frame] = source.read_blocks(piece.columns, portion.blocks, range(1), reading_memory(piece.settings))
+        return frame, source.all_rows
+    if portion.rows < source.rows:
+        source.settings = source.settings.model_copy(update={"sample": portion.rows})
+    frame = source.read(piece.columns)
+    # Rows may have arrived since they were counted. If all were read, the frame has the later number.
+    return frame, frame.height if source.rows == source.all_rows else source.all_rows
+
+
 def _load_portion(piece: Slice, portion: Portion) -> LoadedSlice:
     source = copy(piece.source)  # so that a second try starts afresh
     settings = piece.settings
     notes = list[str]()
-    if portion.blocks > 1:
-        [frame] = source.read_blocks(piece.columns, portion.blocks, range(1), reading_memory(settings))
-    elif portion.rows < source.rows:
+    if portion.blocks == 1 and portion.rows < source.rows:
         notes.append(
             f"A random sample of {portion.rows:,} of the {source.rows:,} rows was used, to keep to the memory "
             f"budget of {budget_of(settings) / GIGABYTE:.2g} GB, which --memory sets."
         )
-        source.settings = source.settings.model_copy(update={"sample": portion.rows})
-        frame = source.read(piece.columns)
-    else:
-        frame = source.read(piece.columns)
-    # Rows may have arrived since they were counted. If all were read, the frame has the later number.
+    frame, source_rows = _read(piece, source, portion)
     is_whole = portion.blocks == 1 and source.rows == source.all_rows
-    source_rows = frame.height if is_whole else source.all_rows
     if reason := why_no_blocks(piece.request, settings, keeps_order=source.keeps_order):
         # A precision of 0 asks for every row, which a table that was read whole has given.
         asks_for_blocks = getattr(settings, "precision", None) or not is_whole
@@ -96,8 +109,13 @@ def _load_portion(piece: Slice, portion: Portion) -> LoadedSlice:
         source_rows=source_rows,
         rows_read=frame.height,
         row_counts=row_counts(piece, frame, source_rows) if piece.wants_readings else {},
+        values=_value_sample(piece, frame, source_rows) if piece.wants_readings else None,
         notes=(*source.notes, *notes),
     )
+
+
+def _value_sample(piece: Slice, frame: pl.DataFrame, source_rows: int) -> ValueSample:
+    return ValueSample.of(frame, piece.request.columns, piece.settings, counts_of_rows(piece, frame), source_rows)
 
 
 def _procedure(piece: Slice, source: Source, frame: pl.DataFrame, blocks: int) -> Procedure[Any] | Untestable:

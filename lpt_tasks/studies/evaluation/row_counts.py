@@ -7,10 +7,18 @@ import polars as pl
 
 from ...columns.counts import counts_in
 from ...columns.names import resolve_one
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...monitor.readings import RowCount
 from ..segments import segments_of
 from .slice import Slice
+
+
+def counts_of_rows(piece: Slice, frame: pl.DataFrame) -> Ints | None:
+    """Return how often each row of a grouped table counts, or None if the table is not grouped or is empty."""
+    settings = piece.settings
+    if settings.count is None or frame.is_empty():
+        return None
+    return counts_in(frame[resolve_one(settings.count, frame.columns)], settings)
 
 
 def row_counts(piece: Slice, frame: pl.DataFrame, source_rows: int) -> dict[str | None, RowCount]:
@@ -21,10 +29,8 @@ def row_counts(piece: Slice, frame: pl.DataFrame, source_rows: int) -> dict[str 
     """
     if frame.is_empty():
         return {None: RowCount(seen=0, total=0, error=0.0)}
-    settings = piece.settings
-    counts = np.ones(frame.height)
-    if settings.count is not None:
-        counts = counts * counts_in(frame[resolve_one(settings.count, frame.columns)], settings)
+    grouped = counts_of_rows(piece, frame)
+    counts = np.ones(frame.height) if grouped is None else grouped.astype(np.float64)
     weight = source_rows / frame.height  # the number of the source's rows that each row of the frame stands for
 
     def count_of(own: Floats) -> RowCount:

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from lpt_tasks.core.errors import InputError
-from lpt_tasks.sources.duck.connection import LockedError, connect, literal, quote
+from lpt_tasks.core.sql import literal, quote
+from lpt_tasks.sources.duck.connection import LockedError, connect
 
 HOLD = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
 

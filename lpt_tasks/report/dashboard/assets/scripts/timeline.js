@@ -1,5 +1,5 @@
-// A job's periods or runs in the order of time, with its incidents. Choosing an incident opens plots of the relations
-// of its suspect, which is the column that was blamed for it.
+// A job's periods or runs in the order of time, with its incidents. Choosing an incident opens the way to its rows, and
+// plots of its suspect, which is the column that was blamed for it.
 
 const INCIDENT_STATES = { open: "Open", over: "Over", settled: "New normal", superseded: "Superseded" };
 
@@ -33,16 +33,51 @@ function bandChart({ title, measure, names, values, band }) {
   return html("figure", html("h3", title), picture);
 }
 
+// A number's values against those expected from the other columns, in the incident's period and in a usual one. Each dot
+// is the median of a fifth of the rows, and its whisker covers the middle 80% of them.
+function foundChart({ title, expected, usual, broken }) {
+  const height = 260;
+  const picture = chart(`${title}, found against expected`, height, (width) => {
+    const across = extent(expected, 0.15);
+    const up = extent([...expected, ...usual.found.flat(), ...broken.found.flat()]);
+    const acrossTicks = ticks(across, Math.max(2, width / 90));
+    const { x, y, drawing } = axes({ width, height, across, up, acrossTicks, acrossTitle: "Expected", upTitle: "Found" });
+    // The two periods are drawn a few pixels apart, so that neither hides the other.
+    const period = ({ name, found }, colour, shift) =>
+      found.map(([low, middle, high], band) => {
+        const at = x(expected[band]) + shift;
+        return svg(
+          `g.${colour}`,
+          svg("title", `${name}: ${middle} found, ${expected[band]} expected`),
+          svg("path.whisker", { d: path([[at, y(low)], [at, y(high)]]) }),
+          svg("circle.dot", { cx: at, cy: y(middle), r: 4 }),
+        );
+      });
+    const diagonal = svg("path.link", { d: path(expected.map((value) => [x(value), y(value)])) });
+    return [drawing, diagonal, period(usual, "neutral", -4), period(broken, "broken", 4)];
+  });
+  return html("figure", html("h3", `${title}: found against expected`), picture, legend(["neutral", usual.name], ["broken", broken.name]));
+}
+
+function wayToRows({ incident_id, affected_rows, predicate }) {
+  return [
+    predicate && html("p", `About ${counted(affected_rows, "row")}: `, html("code", `WHERE ${predicate}`)),
+    incident_id && html("p.muted", "To see the oddest rows, run ", html("code", `lpt why STORE ${incident_id}`)),
+  ];
+}
+
 function openIncident(incident) {
   const dialog = document.getElementById("detail");
-  const heading = html("div", html("h2", incident.suspect ?? "The number of rows"), html("p", incident.sentence), incident.ending && html("p.muted", incident.ending));
+  const heading = html("div", html("h2", incident.suspect ?? "The table's rows"), html("p", incident.sentence), wayToRows(incident), incident.ending && html("p.muted", incident.ending));
+  const throughTime = incident.plots.filter((plot) => !plot.expected);
   replace(
     dialog,
     html(
       "div.sheet",
       html("header", heading, html("button", { onclick: () => dialog.close() }, "Close")),
-      incident.plots.map(bandChart),
-      incident.plots.length > 0 && legend(["neutral", "The usual range"], ["broken", "The incident"]),
+      incident.plots.filter((plot) => plot.expected).map(foundChart),
+      throughTime.map(bandChart),
+      throughTime.length > 0 && legend(["neutral", "The usual range"], ["broken", "The incident"]),
     ),
   );
   dialog.showModal();

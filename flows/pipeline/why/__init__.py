@@ -1,0 +1,1 @@
+"""The way from an incident back to its rows."""

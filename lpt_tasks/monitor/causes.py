@@ -1,0 +1,119 @@
+"""From suspects to causes: what is wrong with each, in which rows, and which suspects were broken together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .blame import Suspect, suspects_in
+from .readings import ANSWERED, EFFECTS, NULLS, ROWS, USABLE
+from .values import parts
+from .values.faults import Fault, fault_of, misfit_of
+from .values.predicates import all_of
+from .values.scene import WHOLE_TABLE, Place, Scene
+
+RELATION = "relation"  # the kind of a fault that is described by the effects that moved
+# A column's own values look as usual if none of their readings has this excess.
+_USUAL_EXCESS = 0.25
+_EMPTIED = ("nulls", "empty", "missing")
+
+
+@dataclass(frozen=True)
+class Cause:
+    suspect: Suspect
+    fault: Fault
+    reading: Mapping[str, Any]  # the reading that shows the fault best
+    looks_usual: bool | None = None  # whether the column's own values look as usual, or None if that is not known
+    others: Sequence[Cause] = ()  # what the same cause did to other columns
+    is_swap: bool = False  # whether the column and the one other have each other's values
+
+    @property
+    def columns(self) -> list[str]:
+        return [each.suspect.column for each in (self, *self.others) if each.suspect.column]
+
+
+def causes_in(judged: pl.DataFrame, scene: Scene, open_columns: Sequence[str], by: str | None) -> list[Cause]:
+    """Return the causes of the readings that moved, the likeliest first. `by` is the job's setting of that name."""
+    groups: dict[object, list[Cause]] = {}
+    for number, suspect in enumerate(suspects_in(judged, open_columns)):
+        cause = _cause_of(suspect, judged, scene, by)
+        cause = replace(
+            cause, fault=replace(cause.fault, all_rows=scene.rows(WHOLE_TABLE), is_estimate=scene.is_sampled)
+        )
+        # One step of a pipeline often empties several columns, or garbles several, in the same rows. But a column
+        # that breaks while another's incident is open has a cause of its own.
+        likeness = (cause.fault.place, cause.fault.kind in _EMPTIED, suspect.column in open_columns)
+        groups.setdefault(likeness if suspect.has_own_fault else number, []).append(cause)
+    return [_joined(group, scene, open_columns) for group in groups.values()]
+
+
+def _joined(causes: Sequence[Cause], scene: Scene, open_columns: Sequence[str]) -> Cause:
+    if causes[0].suspect.column in open_columns:
+        causes = sorted(causes, key=lambda cause: open_columns.index(cause.suspect.column))
+    first, *others = causes
+    return replace(first, others=others, is_swap=len(others) == 1 and _are_swapped(first, others[0], scene))
+
+
+def _are_swapped(one: Cause, other: Cause, scene: Scene) -> bool:
+    """Whether two numbers each have a median that lies in the other's usual middle half, and not in its own."""
+    quartiles = [
+        [scene.readings(cause.suspect.column, part).get(one.fault.place) for part in parts.QUARTILES]
+        for cause in (one, other)
+    ]
+    medians = [middle["value"] for _, middle, _ in quartiles if middle]
+    halves = [(lower["low"], upper["high"]) for lower, _, upper in quartiles if lower and upper]
+    inside = [[low <= value <= high for low, high in halves] for value in medians]
+    return inside == [[False, True], [True, False]]
+
+
+def _cause_of(suspect: Suspect, judged: pl.DataFrame, scene: Scene, by: str | None) -> Cause:
+    column, moved = suspect.column, suspect.moved
+    own = moved.filter(pl.col("x").eq_missing(column), pl.col("y").is_null())
+    if unusable := own.filter(part=USABLE).to_dicts():
+        state = unusable[0]["state"]
+        predicate = scene.test(column, "IS NULL") if state == "empty" else "true"
+        return Cause(suspect, Fault(state, column, WHOLE_TABLE, scene.rows(WHOLE_TABLE), predicate), unusable[0])
+    values = own.filter(pl.col("part").is_in(parts.JUDGED), pl.col("part") != parts.MISFIT)
+    if column is None and values.is_empty():
+        reading = own.row(0, named=True)
+        return Cause(suspect, Fault(ROWS, None, rows=abs(reading["value"] - reading["usual"])), reading)
+    # Values that belong to other rows also shift within each segment. The broken relations then describe them better.
+    has_broken_relations = moved["part"].is_in([*EFFECTS, ANSWERED, parts.MISFIT]).any()
+    if values.height:
+        fault = fault_of(scene, column, values)
+        if suspect.has_own_fault or not has_broken_relations or fault.kind in ("multiple", "repeats", NULLS):
+            return Cause(suspect, fault, _reading_of(fault, values))
+    assert column is not None
+    return _of_relations(suspect, column, judged, scene, by)
+
+
+def _of_relations(suspect: Suspect, column: str, judged: pl.DataFrame, scene: Scene, by: str | None) -> Cause:
+    fault = misfit_of(scene, column)
+    if suspect.segment is not None:
+        predicate = all_of(scene.condition(Place(scene.column_named(by), suspect.segment)))
+        fault = Fault(fault.kind, column, rows=scene.rows_of_segment(suspect.segment), predicate=predicate)
+    own = judged.filter(pl.col("part").is_in(parts.JUDGED), pl.col("part") != parts.MISFIT, x=column)
+    own = own.filter(pl.col("given_level").is_null(), pl.col("periods") > 0, pl.col("part") != NULLS)
+    looks_usual = own.select(pl.col("excess").max() < _USUAL_EXCESS).item()
+    of_pairs = suspect.moved.drop_nulls("y").to_dicts()
+    if not of_pairs:
+        return Cause(suspect, fault, _reading_of(fault, suspect.moved), looks_usual)
+
+    # A test that stopped giving answers comes first, then the linear effect that moved furthest, then any other effect.
+    def priority(row: Mapping[str, Any]) -> tuple[bool, bool, float]:
+        return row["part"] == ANSWERED, row["part"] == "linear", abs(row["value"] - row["usual"])
+
+    return Cause(suspect, replace(fault, kind=RELATION), max(of_pairs, key=priority), looks_usual)
+
+
+def _reading_of(fault: Fault, moved: pl.DataFrame) -> Mapping[str, Any]:
+    """Return the one of the `moved` readings that is nearest to what the fault describes."""
+    rows = moved.to_dicts()
+    likeness = [
+        (Place.of(row) == fault.place) + (row["part"] == fault.part) + (row["x_level"] == fault.level) for row in rows
+    ]
+    return rows[int(np.argmax(likeness))]

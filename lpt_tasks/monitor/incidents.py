@@ -1,0 +1,137 @@
+"""The life of an incident: it opens, goes on, and is then over or settles as the new normal."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..core.arrays import Floats
+from . import sentences
+from .causes import Cause
+from .history import Mark, Occasion, Period
+from .plots import Plotter
+from .readings import EFFECTS, ROWS
+from .values import parts
+from .values.faults import Fault
+
+# A lasting change becomes the new normal after as many periods as preceded it, but within these limits.
+_FEWEST_TO_SETTLE = 2
+_MOST_TO_SETTLE = 5
+_FURTHER_MOVE = 0.9  # a reading has moved anew if it made this share of its move in the last period
+
+
+@dataclass(frozen=True)
+class Incident:
+    """An incident in one period. Only a new one has more than its mark and its sentence."""
+
+    mark: Mark
+    sentence: str
+    moved: pl.DataFrame | None = None  # the readings that moved
+    plots: Sequence[dict[str, Any]] = ()
+    fault: Fault | None = None
+
+
+class Sequel:
+    """What one period adds to the incidents of a job's `history`. `earlier` holds the readings of that history."""
+
+    def __init__(self, history: Sequence[Period], earlier: Floats, occasion: Occasion, plotter: Plotter) -> None:
+        self._history = history
+        self._earlier = earlier
+        self._occasion = occasion
+        self._plotter = plotter
+        self._open = [mark for period in history[-1:] for mark in period.marks if mark.is_open]
+
+    @property
+    def open_columns(self) -> list[str]:
+        """The columns of the open incidents. Each incident's own suspect comes before its others."""
+        return [name for mark in self._open for name in mark.columns]
+
+    def incidents(self, causes: Iterable[Cause], judged: pl.DataFrame, measured: Collection[str]) -> list[Incident]:
+        """Open or continue an incident for each cause, and end the open incidents that have no cause any more.
+
+        `measured` names the columns that have readings in this period.
+        """
+        occasion, unmatched = self._occasion, list(self._open)
+        incidents = []
+        for cause in causes:
+            last = _pop_mark(unmatched, cause)
+            incidents.append(self._continued(last) if last and self._goes_on(cause, last) else self._opened(cause))
+        # A row count that has no baseline cannot be said to be back to normal. Its incident lasts until it has settled.
+        without_baseline = judged.filter(pl.col("usual").is_nan(), part=ROWS)["segment"].to_list()
+        for mark in unmatched:
+            if mark.suspect is None and mark.segment in without_baseline:
+                incidents.append(self._continued(mark))
+                continue
+            # A period without rows, or without the column, says nothing of whether its relations are back.
+            is_over = mark.suspect is None or mark.suspect in measured or not occasion.expects_same_columns
+            updated = replace(mark, state="over" if is_over else "ongoing")
+            incidents.append(Incident(updated, sentences.later_sentence(updated, occasion.name)))
+        return incidents
+
+    def _goes_on(self, cause: Cause, mark: Mark) -> bool:
+        """Return whether an open incident merely continues, and so need not be announced again.
+
+        An incident is announced again if it was seen only in replayed history, or if its reading has made another
+        large move.
+        """
+        last, occasion = self._history[-1], self._occasion
+        if last.is_rewritten:
+            return True
+        if last.is_replayed and not occasion.is_replayed:
+            return False
+        reading = cause.reading
+        previous = self._earlier[-1, reading["place"]]
+        if reading["part"] not in (*EFFECTS, *parts.JUDGED) or np.isnan(previous):
+            return True
+        latest_move = abs(reading["value"] - previous)
+        distance_from_usual = abs(reading["value"] - reading["usual"])
+        if reading["part"] in EFFECTS:
+            return bool(latest_move < max(distance_from_usual, occasion.limits.min_change))
+        # The same fault can show in other ways from one period to the next, but then its reading was unusual before.
+        return bool(sentences.kind_of(cause) == mark.kind or latest_move < _FURTHER_MOVE * distance_from_usual)
+
+    def _continued(self, last: Mark) -> Incident:
+        # Judging a period again does not lengthen the incident.
+        periods = last.periods if self._occasion.original else last.periods + 1
+        periods_before_incident = len(self._history) - last.periods
+        periods_to_settle = min(max(periods_before_incident, _FEWEST_TO_SETTLE), _MOST_TO_SETTLE)
+        mark = replace(last, state="settled" if periods >= periods_to_settle else "ongoing", periods=periods)
+        return Incident(mark, sentences.later_sentence(mark, self._occasion.name))
+
+    def _opened(self, cause: Cause) -> Incident:
+        occasion, suspect = self._occasion, cause.suspect
+        mark = Mark(
+            suspect.column,
+            suspect.segment,
+            sentences.kind_of(cause),
+            "new",
+            periods=1,
+            since=occasion.name,
+            is_replayed=occasion.is_replayed,
+            others=cause.columns[1:],
+            incident_id=_incident_id(occasion.identity, suspect.column, suspect.segment),
+        )
+        moved = pl.concat(each.suspect.moved for each in (cause, *cause.others))
+        sentence = sentences.opening_sentence(cause, occasion.name)
+        return Incident(mark, sentence, moved, self._plotter.plots(cause), cause.fault)
+
+
+def _incident_id(*identity: str | None) -> str:
+    """Return an id that is the same whenever the period is judged. The letter keeps it text in a spreadsheet."""
+    return "i" + hashlib.sha256(ascii(identity).encode()).hexdigest()[:9]
+
+
+def _pop_mark(marks: list[Mark], cause: Cause) -> Mark | None:
+    """Remove and return the cause's open incident. A column matches in any segment, and a row count in its own."""
+    suspect = cause.suspect
+    for mark in marks:
+        is_same_rows = suspect.column is None and mark.suspect is None and mark.segment == suspect.segment
+        if is_same_rows or suspect.column in mark.columns:
+            marks.remove(mark)
+            return mark
+    return None

@@ -1,0 +1,86 @@
+"""The plots of a new incident, as the JSON values that the report draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..core.arrays import Floats
+from . import sentences
+from .causes import Cause
+from .history import Occasion, Period, median
+from .readings import ANSWERED, EFFECTS, USABLE
+from .values import parts
+from .values.scene import Place
+from .values.sentences import where
+
+_MOST_PLOTS = 4  # of readings through time
+_PLOTTED_PERIODS = 30
+_RECENT_PERIODS = 8  # a band's expected value is its median over this many ordinary periods
+
+
+class Plotter:
+    """`earlier` has a row for each period of the `history`, and a column for each of the `readings`."""
+
+    def __init__(self, readings: pl.DataFrame, history: Sequence[Period], earlier: Floats, occasion: Occasion) -> None:
+        self._readings = readings
+        self._history = history
+        self._earlier = earlier
+        self._occasion = occasion
+
+    def plots(self, cause: Cause) -> list[dict[str, Any]]:
+        column, place = cause.suspect.column, cause.fault.place
+        return [*self._found_against_expected(column, place), *self._through_time(cause)]
+
+    def _found_against_expected(self, column: str | None, place: Place) -> Iterator[dict[str, Any]]:
+        """Yield the plot of a number's values in this period and in the last ordinary one, if both have its bands.
+
+        The rows are in bands of the value that the other columns predict. A band's expected value is the median that it
+        usually has.
+        """
+        is_in_place = parts.SEGMENT_COLUMN.eq_missing(place.column) & pl.col("given_level").eq_missing(place.level)
+        bands = self._readings.with_row_index().filter(
+            is_in_place, pl.col("part").is_in(parts.FOUND), pl.col("x").eq_missing(column)
+        )
+        if bands.is_empty():
+            return
+        shape = (parts.BANDS, len(parts.FOUND))
+        earlier = self._earlier[:, bands["index"].to_numpy()].reshape(-1, *shape)
+        usable = [k for k, period in enumerate(self._history) if period.was_ordinary and np.isfinite(earlier[k]).all()]
+        if usable:
+            yield {
+                "title": f"{column}{where(place)}",
+                "expected": _rounded(median(earlier[usable[-_RECENT_PERIODS:], :, 1])),
+                "usual": {"name": self._history[usable[-1]].name, "found": [*map(_rounded, earlier[usable[-1]])]},
+                "broken": {
+                    "name": self._occasion.name,
+                    "found": [*map(_rounded, bands["value"].to_numpy().reshape(shape))],
+                },
+            }
+
+    def _through_time(self, cause: Cause) -> Iterator[dict[str, Any]]:
+        """Yield the clearest reading of the column, and of each of a few pairs, through the last periods."""
+        names = [*(period.name for period in self._history[-_PLOTTED_PERIODS:]), self._occasion.name]
+        plotted = cause.suspect.moved.filter(~pl.col("part").is_in([USABLE, ANSWERED]))
+        plotted = plotted.sort(
+            pl.col("place") != cause.reading["place"], pl.col("part") != "linear", maintain_order=True
+        )
+        plotted = plotted.unique(["x", "y"], keep="first", maintain_order=True)
+        for row in plotted.head(_MOST_PLOTS).to_dicts():
+            band = [row["usual"] if row[end] is None else row[end] for end in ("low", "high")]
+            subject = " and ".join(filter(None, (row["x"], row["y"]))) or "the table"
+            yield {
+                "title": f"{subject} {sentences.levels_prefix(row)}".rstrip(": ") + where(Place.of(row)),
+                "measure": "effect" if row["part"] in EFFECTS else row["part"],
+                "names": names,
+                "values": _rounded(np.append(self._earlier[-_PLOTTED_PERIODS:, row["place"]], row["value"])),
+                "band": _rounded(np.array(band)),
+            }
+
+
+def _rounded(values: Floats) -> list[float | None]:
+    """Round to the six digits that a stored reading has. JSON has no place for NaN or infinity."""
+    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values.tolist()]

@@ -1,0 +1,51 @@
+"""The kinds of reading that describe a column's values.
+
+Each is taken in the whole table, and again in each common segment. A segment is a level of some other column, and a
+reading names it by `given` and `given_level`. Stored keys are hashes of these names, so they must never change.
+"""
+
+from __future__ import annotations
+
+import polars as pl
+
+from ..readings import NULLS
+
+# Five quantiles of a number. The outer two lie near its ends, but far enough in that a few stray rows do not move them.
+# Their `error` is the distance from there to the values that are nearly the most extreme.
+LOW, MEDIAN, HIGH = "low end", "median", "high end"
+QUARTILES = ("lower quartile", MEDIAN, "upper quartile")
+QUANTILES = (LOW, *QUARTILES, HIGH)
+
+# Shares of rows. Their `error` is that of arcsin √share, which is 1 / (2 √rows) whatever the share.
+ZEROS = "zeros"
+NEGATIVES = "negatives"
+COMMONEST = "commonest value"  # the share of whichever number is commonest, which `at` names
+LEVEL = "level"  # the share of the label `x_level`
+REPEATS = "repeats"  # of a key that occurs again or, without a column, of a whole row
+SHARES = (NULLS, ZEROS, NEGATIVES, COMMONEST, LEVEL, REPEATS)
+
+# The share of a column's variance that the other columns leave unexplained.
+MISFIT = "misfit"
+JUDGED = (*QUANTILES, *SHARES, MISFIT)
+
+# These are kept in the history, but never raise an alarm themselves.
+NEW_LEVELS = "new levels"  # the share of rows whose label no earlier period had
+# The rows are cut into bands by the value that the other columns predict, and `x_level` numbers the bands. These are
+# the first decile, the median and the last decile of the values found in a band.
+BANDS = 5
+FOUND = ("found low", "found", "found high")
+UNJUDGED = (NEW_LEVELS, *FOUND)
+
+# These serve only to describe a period's own incidents, and are not kept.
+COUNT = "count"  # the rows with the label `x_level`, or with a number from `at` up to the next of the `EDGES`
+OPERAND = "operand"  # `state` holds the SQL that gives the column's values, as the monitor read them
+COPIES = "copies"  # for a number that a join has copied, the rows that share one of its values
+PARTNER = "partner"  # the correlation of a number with the one most related to it, which `state` names
+CHECKSUM = "checksum"  # `state` holds the checksum of the period's rows, as JSON
+SAMPLED = "sampled"  # present if the counts are estimates from a sample
+DETAILS = (COUNT, OPERAND, COPIES, PARTNER, CHECKSUM, SAMPLED)
+
+# Whether a reading that has its `usual` value is of a label that has lost nearly all its rows.
+IS_OF_A_LOST_LABEL = (pl.col("part") == LEVEL) & (pl.col("value") < 0.05 * pl.col("usual"))
+# The column that defines a reading's segment, or null for the whole table.
+SEGMENT_COLUMN = pl.when(pl.col("given_level").is_not_null()).then(pl.col("given").list.first())

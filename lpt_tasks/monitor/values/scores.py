@@ -1,0 +1,205 @@
+"""How far each reading of values lies outside the range that it had in earlier ordinary periods.
+
+Values have seasons, weekdays and storms, and no distribution describes those. So a reading counts only by its distance
+beyond everything that earlier periods showed, in units of how much those differed from each other.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ...core.arrays import Bools, Floats
+from ..baseline import MAD_TO_SD
+from ..history import mean, median
+from ..readings import NULLS
+from . import parts
+
+_RECENT_PERIODS = 8  # the usual value is the median of this many periods, so that it follows a season
+_OUTLYING = 6.0  # earlier periods are clipped at this many robust standard deviations
+# A fault inflates its period's own standard error, so that counts for at most this multiple of the typical one.
+_MOST_INFLATION = 2.0
+_SINGLE_PRECISION = 1e-5  # readings are stored in single precision, so a smaller relative move means nothing
+# Repeats say nothing where many rows repeat in any case, or in a column that is no key of the whole table.
+_IS_KEY = pl.col("given_level").is_null() & (pl.col("usual") < 0.02)
+_REPEATS_BY_CHANCE = (pl.col("part") == parts.REPEATS) & pl.when(pl.col("x").is_null()).then(
+    pl.col("usual") > 0.25
+).otherwise(~_IS_KEY)
+_CHURN_QUANTILE = 0.8  # new labels are expected in a column that had them in one period of five
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """How one kind of reading is scored. Spreads are on the scale of `_transformed`, and in `_units`."""
+
+    critical: float  # the score that raises an alarm in the whole table
+    least_spread: float  # the standard deviation between periods is taken to be at least this
+    first_spread: float  # and about this while there is only one earlier period
+    swing: float = 0.0  # for a share, a further spread in proportion to the highest share that the table has had
+    rises: bool = True  # whether a rise can raise an alarm
+    falls: bool = True
+
+
+_QUARTILE = _Rule(2.2, 0.05, 1.0)
+_RULES = {
+    **dict.fromkeys(parts.QUANTILES, _QUARTILE),
+    # An end moves inwards whenever a period has few rows.
+    parts.LOW: _Rule(2.2, 0.05, 1.0, rises=False),
+    parts.HIGH: _Rule(2.2, 0.05, 1.0, falls=False),
+    NULLS: _Rule(3.0, 0.02, 0.1, swing=1.0),
+    parts.ZEROS: _Rule(3.0, 0.01, 0.1, swing=0.4),
+    parts.NEGATIVES: _Rule(3.0, 0.01, 0.4),
+    parts.COMMONEST: _Rule(5.0, 0.02, 0.2, falls=False),
+    parts.LEVEL: _Rule(4.5, 0.01, 0.1),
+    parts.REPEATS: _Rule(3.0, 0.01, 0.05, falls=False),
+    parts.MISFIT: _Rule(3.0, 0.02, 0.2, falls=False),
+}
+_MOST_SWING = 0.08
+_CLOSELY_RELATED = 0.5  # a correlation
+# A move counts this much if a closely related column has made it too. A failed join also empties related columns, so
+# nulls are excused less.
+_SHARED_MOVE = dict.fromkeys((*parts.QUARTILES, parts.NEGATIVES), 0.25) | {NULLS: 0.6}
+_IN_A_SEGMENT = 1.6  # segments are many, so their readings need this multiple of the critical score
+_OF_A_COPIED_COLUMN = 1.5  # and so does a copied column, whose few values often all move together
+
+
+def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Floats) -> pl.DataFrame:
+    """Add to the `readings` their `usual` value, their earlier range from `low` to `high`, and their `excess`.
+
+    The excess is the score as a multiple of the critical one. `past` and `past_errors` have a row for each earlier
+    period. `churn` is, for each reading of a label, the share of the rows that new labels usually have.
+    """
+    part = readings["part"].cast(pl.Enum([*_RULES])).to_physical().to_numpy()
+    rule = {name: np.array([getattr(each, name) for each in _RULES.values()])[part] for name in vars(_QUARTILE)}
+    is_quantile = readings["part"].is_in(parts.QUANTILES).to_numpy()
+    is_share = readings["part"].is_in(parts.SHARES).to_numpy()
+    now, error = (readings[name].fill_null(np.nan).to_numpy() for name in ("value", "error"))
+    periods = np.count_nonzero(~np.isnan(past), axis=0)
+    usual = median(past[-_RECENT_PERIODS:])
+    usual = np.where(np.isnan(usual), median(past), usual)
+    # An end must pass the extremes of earlier periods, and not only their ends.
+    is_end = readings["part"].is_in([parts.LOW, parts.HIGH]).to_numpy()
+    reach = np.where(is_end, past_errors, 0)
+    low = np.fmin.reduce(past - reach, axis=0, initial=np.nan)
+    high = np.fmax.reduce(past + reach, axis=0, initial=np.nan)
+
+    width, unit = _widths_and_units(readings.with_columns(usual=usual))
+    scale = _Scale(is_quantile, is_share, width)
+    # A column that a join has copied has fewer independent values than rows.
+    copies = readings["copies"].to_numpy()
+    least = copies * np.square(unit * rule["least_spread"]) + np.square(np.arcsin(np.sqrt(churn)))
+    least += copies * np.square(unit * rule["first_spread"] / np.maximum(periods, 1))
+    of_table = pl.col("high").filter(pl.col("given_level").is_null()).first().over("x", "part")
+    highest = readings.with_columns(high=high).select(of_table).to_series().to_numpy()
+    least += np.square(np.minimum(rule["swing"] * np.nan_to_num(scale.of(highest)), _MOST_SWING))
+    typical_noise = np.nan_to_num(mean(np.square(scale.error(past, past_errors)))) * ~is_end
+    noise = np.square(scale.error(now, error))
+    noise = np.where(is_share, noise, np.clip(noise, typical_noise, _MOST_INFLATION**2 * typical_noise))
+    between = np.maximum(_variance(scale.of(past), typical_noise + least) - typical_noise, 0)
+    deviation = np.sqrt(between + noise * np.where(is_quantile, 1, copies) + least)
+
+    rise = np.maximum(scale.of(now) - scale.of(high), 0) * rule["rises"]
+    fall = np.maximum(scale.of(low) - scale.of(now), 0) * rule["falls"]
+    beyond = np.nan_to_num(rise - fall)
+    is_by_chance = readings.with_columns(usual=usual).select(_REPEATS_BY_CHANCE).to_series().to_numpy()
+    score = np.nan_to_num(beyond / deviation) * ~is_by_chance
+    score = _corroborated(readings.with_columns(score=score))
+    critical = rule["critical"] * np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
+    critical *= np.where(copies > 1, _OF_A_COPIED_COLUMN, 1)
+    return readings.with_columns(
+        usual=usual, low=low, high=high, periods=periods, beyond=beyond, score=score, excess=np.abs(score) / critical
+    )
+
+
+def _corroborated(readings: pl.DataFrame) -> Floats:
+    """Return the scores, with those of quantiles reduced where they do not look like a fault.
+
+    One quartile alone jumps whenever it falls between two clumps of values, so the middle score of the three stands
+    for all. And a storm raises both the departure delay and the arrival delay, whereas a wrong unit leaves one of them
+    as it was.
+    """
+    in_place = ["x", "given", "given_level"]
+    is_quartile = pl.col("part").is_in(parts.QUARTILES)
+    middle = pl.col("score").abs().filter(is_quartile).median().over(in_place)
+    capped = pl.when(is_quartile).then(pl.col("score").clip(-middle, middle)).otherwise("score")
+    # A partner has made a move too if its own reading has left its range, in the direction that their relation gives.
+    kind = pl.when(is_quartile).then(pl.lit(parts.MEDIAN)).otherwise("part")
+    direction = pl.col("score").sign()
+    expected = pl.when(pl.col("part") == NULLS).then(direction).otherwise(direction * pl.col("correlation").sign())
+    moves = readings.filter(pl.col("score") != 0).select(
+        "given", "given_level", partner="x", kind=kind, direction=direction, is_shared=True
+    )
+    joined = readings.with_columns(score=capped, kind=kind, direction=expected).join(
+        moves.unique(), on=moves.columns[:-1], how="left", nulls_equal=True, maintain_order="left"
+    )
+    is_excused = pl.col("is_shared") & (pl.col("correlation").abs() >= _CLOSELY_RELATED)
+    weight = pl.when(is_excused).then(pl.col("part").replace_strict(_SHARED_MOVE, default=1.0)).otherwise(1.0)
+    return joined.select(weight * pl.col("score")).to_series().to_numpy()
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """The scale on which each reading varies about evenly.
+
+    A quantile x becomes asinh(x / `width`), which is linear near zero and logarithmic far from it. A share becomes
+    arcsin √share, and a misfit its square root.
+    """
+
+    is_quantile: Bools
+    is_share: Bools
+    width: Floats
+
+    def of(self, values: Floats) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            roots = np.sqrt(np.abs(values))
+            others = np.where(self.is_share, np.arcsin(np.minimum(roots, 1)), roots)
+            return np.where(self.is_quantile, np.arcsinh(values / self.width), others)
+
+    def error(self, values: Floats, errors: Floats) -> Floats:
+        """Carry standard errors over to this scale, by the delta method. Those of shares are on it already."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            slopes = np.where(self.is_quantile, 1 / np.hypot(values, self.width), 0.5 / np.sqrt(np.abs(values)))
+            return np.where(self.is_share, errors, errors * slopes)
+
+
+def _widths_and_units(readings: pl.DataFrame) -> tuple[Floats, Floats]:
+    """For each quantile, return half its column's usual interquartile range, and that range on the `_Scale`.
+
+    A column whose quartiles are equal has the range between its ends instead, and a nearly constant one its own size. Other
+    readings get 1 for both.
+    """
+    of_table = readings.filter(pl.col("given_level").is_null(), pl.col("part").is_in(parts.QUANTILES))
+    widths, units = {}, {}
+    for (name,), own in of_table.group_by("x"):
+        usual = dict(own["part", "usual"].iter_rows())
+        low, lower, middle, upper, high = (usual[part] for part in parts.QUANTILES)
+        if lower == upper:
+            lower, upper = low, high
+        width = max(upper / 2 - lower / 2, _SINGLE_PRECISION * abs(middle)) if upper > lower else abs(middle) or 1.0
+        widths[name] = width
+        units[name] = np.arcsinh((middle + width) / width) - np.arcsinh((middle - width) / width)
+    column = pl.when(pl.col("part").is_in(parts.QUANTILES)).then("x")
+    both = readings.select(
+        width=column.replace_strict(widths, default=1.0, return_dtype=pl.Float64),
+        unit=column.replace_strict(units, default=1.0, return_dtype=pl.Float64),
+    )
+    return both["width"].to_numpy(), both["unit"].to_numpy()
+
+
+def _variance(past: Floats, least: Floats) -> Floats:
+    """Return the variance of each reading between periods, with a few outlying periods clipped."""
+    residuals = past - median(past)
+    limit = _OUTLYING * np.sqrt(np.square(MAD_TO_SD * median(np.abs(residuals))) + least)
+    freedom = np.maximum(np.count_nonzero(~np.isnan(past), axis=0) - 1, 1)
+    return np.asarray(np.nansum(np.square(np.clip(residuals, -limit, limit)), axis=0) / freedom)
+
+
+def usual_churn(new_level_shares: Floats) -> Floats:
+    """Return the share of rows with new labels that is ordinary for each column, given that of each earlier period."""
+    known = np.sort(new_level_shares, axis=0)  # NaN comes last
+    places = np.ceil(_CHURN_QUANTILE * np.count_nonzero(~np.isnan(known), axis=0)).astype(np.int64) - 1
+    if not len(known):
+        return np.zeros(known.shape[1])
+    return np.asarray(np.nan_to_num(np.take_along_axis(known, np.maximum(places, 0)[None], 0)[0]))
