@@ -52,6 +52,10 @@ def readings(rows: pd.DataFrame) -> pl.DataFrame:
     return evaluate(load(piece)).readings
 
 
+def occasion(number: int, *, is_day: bool) -> Occasion:
+    return Occasion(f"In period {number}", number % 7 if is_day else 0, False, Limits())
+
+
 def trials(periods: list[pd.DataFrame], seed: int) -> Iterator[Trial]:
     yield from (Trial(readings(rows)) for rows in periods[:UNSCORED])
     for number, fault, column, broken in with_faults(periods, seed):
@@ -65,10 +69,10 @@ def outcomes(name: str, stream: Sequence[Trial]) -> Iterator[tuple[str, str, boo
     """
     history = list[Period]()
     for k, trial in enumerate(stream):
-        occasion = Occasion(f"In period {k}", k % 7 if name.endswith("by day") else 0, False, Limits())
-        ordinary = judge(trial.ordinary, history, occasion)
+        when = occasion(k, is_day=name.endswith("by day"))
+        ordinary = judge(trial.ordinary, history, when)
         if trial.broken is not None:
-            suspects = judge(trial.broken, history, occasion).suspects
+            suspects = judge(trial.broken, history, when).suspects
             yield name, trial.fault, trial.column in suspects, suspects[:1] == [trial.column]
             yield name, "none", bool(ordinary.suspects), False
             kinds = {incident.mark.kind for incident in ordinary.incidents if incident.mark.state == "new"}

@@ -30,6 +30,7 @@ from . import (
     dependent_rows,
     estimates,
     far_tails,
+    faults,
     flights,
     incidents,
     placebos,
@@ -156,6 +157,18 @@ def monitor(options: Options) -> Iterator[Figure]:
     yield Figure("Monitor: the broken column blamed first", blamed, least=0.95)
 
 
+def pipeline_faults(options: Options) -> Iterator[Figure]:
+    limits = {
+        "faults caught": {"least": 0.8},
+        "gross faults caught": {"least": 0.97},
+        "ordinary periods with an alarm": {"most": 0.04},
+        "a new job's days with an alarm": {"most": 0.06},
+        "the right column first": {"least": 0.95},
+    }
+    for name, value in faults.headline(faults.measure(options.tables, options.seed)).items():
+        yield Figure(f"Pipeline faults: {name}", value, **limits.get(name, {"least": 0.9}))
+
+
 def differences(options: Options) -> Iterator[Figure]:
     distance = estimates.against_regressions()["distance"].max()
     yield Figure("Estimates: furthest from a careful regression, in its standard errors", distance, most=1)
@@ -246,7 +259,7 @@ def replay(_: Options) -> Iterator[Figure]:
 
 # The longest come first, so that the cores finish together.
 ACCURACY: list[Part] = [
-    *(whole_tables, hard_models, joins_and_series, clusters_and_panels, graphs, monitor),
+    *(pipeline_faults, whole_tables, hard_models, joins_and_series, clusters_and_panels, graphs, monitor),
     *(differences, targets, triples, standard_models, relations, real_nulls, tails),
 ]
 SPEED: list[Part] = [against_rcit, wide_screen, flights_screen, estimating, replay]

@@ -100,18 +100,18 @@ TABLES: dict[str, dict[str, tuple[str, Callable[[pd.DataFrame], pd.Series], str]
 
 
 def periods_of(kind: str, name: str) -> list[pd.DataFrame]:
-    return _cut(*TABLES[kind][name])
+    return _cut(*TABLES[kind][name])[:_MOST_PERIODS]
 
 
-def mart_days(month: int) -> list[pd.DataFrame]:
+def mart_days(month: int, most: int = _MOST_PERIODS) -> list[pd.DataFrame]:
     """The days of the joined flights, from the first of this month."""
-    return _cut(MART, _days_from(month), MART_COLUMNS)
+    return _cut(MART, _days_from(month), MART_COLUMNS)[:most]
 
 
 def _cut(source: str, period: Callable[[pd.DataFrame], pd.Series], columns: str) -> list[pd.DataFrame]:
     table = _table(source)
     parts = (rows.reset_index(drop=True) for _, rows in table[columns.split()].groupby(period(table).to_numpy()))
-    return [rows for rows in parts if len(rows) >= _FEWEST_ROWS][:_MOST_PERIODS]
+    return [rows for rows in parts if len(rows) >= _FEWEST_ROWS]
 
 
 def _is_number(values: pd.Series) -> bool:

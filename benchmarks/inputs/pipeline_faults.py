@@ -18,7 +18,7 @@ from .scenarios import Rng
 
 SCOPES = {"all rows": 1.0, "one segment": None, "a tenth": 0.1}  # each with its share of the rows, if that is fixed
 GROSS = ("cents for dollars", "sign lost", "default value")
-# A fault counts only if it changes this many rows, and this share of them.
+# A fault counts only if it changes this many rows, and this share of them or most of those that it reaches.
 _FEWEST_CHANGED, _LEAST_SHARE = 10, 0.02
 _TRIES = 10
 
@@ -117,7 +117,7 @@ def plant(rows: pd.DataFrame, fault: str, share: float | None, related: Sequence
         broken = FAULTS[fault](rows, reached, related, rng)
         if broken is None or (segment and segment[0] in broken.culprits):
             continue
-        if broken.changed.sum() >= max(_FEWEST_CHANGED, _LEAST_SHARE * len(rows)):
+        if broken.changed.sum() >= max(_FEWEST_CHANGED, min(_LEAST_SHARE, 0.75 * (share or 1)) * len(rows)):
             return replace(broken, segment=segment)
     return None
 

@@ -65,7 +65,7 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
         column = max(blame, key=blame.__getitem__)
         own = unexplained.filter(_involves(column))
         unexplained = unexplained.filter(~_involves(column), pl.col("part") != parts.MISFIT)
-        segments = own["segment"].unique()
+        segments = own.drop_nulls("y")["segment"].unique()
         segment = segments[0] if len(segments) == 1 else None
         yield Suspect(column, segment, own, rival=_rival(column, own, blame))
         for by_partner in evidence.values():

@@ -17,8 +17,9 @@ from .values.predicates import all_of
 from .values.scene import WHOLE_TABLE, Place, Scene
 
 RELATION = "relation"  # the kind of a fault that is described by the effects that moved
-# A column's own values look as usual if none of their readings has this excess.
-_USUAL_EXCESS = 0.25
+# A column's own values look as usual if none of their readings lies further than `_USUAL_BEYOND` outside its earlier
+# range, or has `_USUAL_EXCESS`. They have changed if one has `_CHANGED_EXCESS`. In between, neither is said.
+_USUAL_BEYOND, _USUAL_EXCESS, _CHANGED_EXCESS = 0.2, 0.25, 0.6
 _EMPTIED = ("nulls", "empty", "missing")
 
 
@@ -96,9 +97,7 @@ def _of_relations(suspect: Suspect, column: str, judged: pl.DataFrame, scene: Sc
     if suspect.segment is not None:
         predicate = all_of(scene.condition(Place(scene.column_named(by), suspect.segment)))
         fault = Fault(fault.kind, column, rows=scene.rows_of_segment(suspect.segment), predicate=predicate)
-    own = judged.filter(pl.col("part").is_in(parts.JUDGED), pl.col("part") != parts.MISFIT, x=column)
-    own = own.filter(pl.col("given_level").is_null(), pl.col("periods") > 0, pl.col("part") != NULLS)
-    looks_usual = own.select(pl.col("excess").max() < _USUAL_EXCESS).item()
+    looks_usual = _looks_usual(column, judged)
     of_pairs = suspect.moved.drop_nulls("y").to_dicts()
     if not of_pairs:
         return Cause(suspect, fault, _reading_of(fault, suspect.moved), looks_usual)
@@ -108,6 +107,18 @@ def _of_relations(suspect: Suspect, column: str, judged: pl.DataFrame, scene: Sc
         return row["part"] == ANSWERED, row["part"] == "linear", abs(row["value"] - row["usual"])
 
     return Cause(suspect, replace(fault, kind=RELATION), max(of_pairs, key=priority), looks_usual)
+
+
+def _looks_usual(column: str, judged: pl.DataFrame) -> bool | None:
+    """Say whether the column's values in the whole table are like those of earlier periods, if that is clear."""
+    is_of_own_values = pl.col("part").is_in(parts.JUDGED) & ~pl.col("part").is_in([parts.MISFIT, NULLS])
+    own = judged.filter(is_of_own_values, pl.col("given_level").is_null(), pl.col("periods") > 0, x=column)
+    if own.is_empty():
+        return None
+    excess, beyond = own.select(pl.col("excess").max(), pl.col("beyond").abs().max()).row(0)
+    if excess >= _CHANGED_EXCESS:
+        return False
+    return True if excess < _USUAL_EXCESS and beyond < _USUAL_BEYOND else None
 
 
 def _reading_of(fault: Fault, moved: pl.DataFrame) -> Mapping[str, Any]:

@@ -135,7 +135,10 @@ def _affected_by(readings: pl.DataFrame, mark: Mark) -> Bools:
         is_of_suspect = pl.any_horizontal(name.is_in(mark.columns) for name in names) | (pl.col("part") == parts.MISFIT)
     else:
         is_of_suspect = pl.col("part").is_in([ROWS, parts.REPEATS])
-    is_in_segment = pl.lit(True) if mark.segment is None else pl.col("segment") == mark.segment
+    # Values are not measured for each segment of `by`, so a fault in one such segment affects them all.
+    is_in_segment = (
+        pl.col("segment").eq_missing(mark.segment) | pl.col("part").is_in(parts.JUDGED) | (mark.segment is None)
+    )
     return readings.select((is_of_suspect & is_in_segment).fill_null(False)).to_series().to_numpy()
 
 

@@ -115,7 +115,7 @@ def seen_in(store, messages):
         *lines, _footer = message["message"].split("\n\n")
         # An incident is dated by its period, or else by its run.
         undated = [re.sub(r"^(sales: )?(On|In the run of) \d+ \w+ \d{4}", "", line) for line in lines]
-        told.append((message["title"], undated))
+        told.append((message["title"], [re.sub(r" \(Incident i\w+", " (Incident", line) for line in undated]))
     return Seen(results, runs, readings, told)
 
 
@@ -142,7 +142,7 @@ def test_the_message_gives_the_rows_of_the_table_however_few_were_read(expected,
     [(title, lines)] = expected(reading).messages
     usual = 10_000 * ROWS if reading == "grouped, too many to write out" else ROWS
     assert title.startswith("job: ") and "incidents" in title
-    assert f", there were {usual // 5:,} rows, where {usual:,} are usual." in lines
+    assert f", there were {usual // 5:,} rows, where {usual:,} are usual. (Incident)" in lines
     assert any("lost its relation" in line for line in lines)
 
 

@@ -93,8 +93,7 @@ def test_one_broken_column_is_one_incident_that_ends_or_becomes_the_new_normal()
     expected = ["new", "ongoing", "over", "new", "ongoing", "ongoing", "ongoing", "settled"]
     assert states == [*([("c", state)] for state in expected), [], []]
     assert told[12][0].sentence == (
-        "On day 12, c lost its relation to a (0.50 usually, 0.00 now). Its relations to 2 more columns changed too. "
-        "Its own values look as usual."
+        "On day 12, c lost its relation to a (0.50 usually, 0.00 now). Its relations to 2 more columns changed too."
     )
 
 
@@ -109,7 +108,9 @@ def channels(seed, effect=1.0, stray=False, web="web"):
 @pytest.mark.slow
 def test_levels_are_compared_by_what_they_are():
     usual = [channels(seed) for seed in range(10)]
-    assert opened(story([*usual, channels(10, stray=True), channels(11, web="online")])) == []
+    assert opened(story([*usual, channels(10, stray=True)])) == []
+    [renamed] = story([*usual, channels(11, web="online")])[-1]
+    assert renamed.sentence.startswith("On day 10, channel has a new value, online, and web is gone")
     assert [k for k, _ in opened(story([*usual, channels(10, effect=0, stray=True)]))] == [10]
 
 

@@ -40,7 +40,8 @@ def night(store, outlet, effect):
 
 def log_incident(store, run_id, state):
     values = f"'{run_id}', 1, 'a', 'vanished', NULL, '{state}', true, false, 'A sentence.', NULL"
-    execute(store.path, f"INSERT INTO lpt.incident_log VALUES ({values})")
+    columns = "run_id, rank, suspect, kind, segment, state, is_news, replayed, sentence, plots"
+    execute(store.path, f"INSERT INTO lpt.incident_log ({columns}) VALUES ({values})")
 
 
 def test_a_restored_store_keeps_the_later_nights_and_carries_on(store, outlet, tmp_path):

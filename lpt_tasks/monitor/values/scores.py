@@ -165,10 +165,10 @@ class _Scale:
 
 
 def _widths_and_units(readings: pl.DataFrame) -> tuple[Floats, Floats]:
-    """For each quantile, return half its column's usual interquartile range, and that range on the `_Scale`.
+    """For each quantile, return half its column's usual interquartile range, and that range on the scale.
 
-    A column whose quartiles are equal has the range between its ends instead, and a nearly constant one its own size. Other
-    readings get 1 for both.
+    A column whose quartiles are equal has the range between its ends instead, and a nearly constant one its own size.
+    Other readings get 1 for both.
     """
     of_table = readings.filter(pl.col("given_level").is_null(), pl.col("part").is_in(parts.QUANTILES))
     widths, units = {}, {}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from ...columns.names import matching
 from ...core.results import LAGGED_X
 from ...monitor.history import Limits, Mark, Occasion
 from ...monitor.incidents import Incident
@@ -138,22 +139,23 @@ def _log_rows(
                 "replayed": mark.is_replayed,
                 "sentence": incident.sentence,
                 "plots": json.dumps(incident.plots) if incident.plots else None,
-                **_way_to_rows(incident, judgement.checksum),
+                **_way_to_rows(incident, judgement.checksum, occasion.by),
             }
         )
     return rows
 
 
-def _way_to_rows(incident: Incident, checksum: object) -> dict[str, Any]:
+def _way_to_rows(incident: Incident, checksum: object, by: str | None) -> dict[str, Any]:
     """Return the fields of the log that lead from a new incident to its rows."""
     fault = incident.fault
     if fault is None:
         return {}
+    column, level = fault.place  # a segment of `by` is known by its level alone, as in the other tables
     clues = {"columns": incident.mark.columns, "factor": fault.facts.get("factor"), "checksum": checksum}
     return {
         "affected_rows": None if fault.rows is None else round(fault.rows),
         "predicate": fault.predicate,
-        "found_in": None if fault.place.column is None else f"{fault.place.column} = {fault.place.level}",
+        "found_in": level if column is None or matching([by or ""], [column]) else f"{column} = {level}",
         "clues": json.dumps(clues) if checksum else None,
     }
 

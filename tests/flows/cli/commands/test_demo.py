@@ -14,8 +14,9 @@ def test_the_demo_shows_a_relation_that_the_confounder_explains_and_can_be_repea
     verdicts = f"SELECT given, significant FROM lpt.latest_results WHERE {wanted} ORDER BY given"
     assert query("lpt-demo.duckdb", verdicts) == [([], True), (["cultivar"], False)]
     assert statuses("lpt-demo.duckdb") == ["completed"] * (4 + 42)
-    assert query("lpt-demo.duckdb", "SELECT suspect, period::DATE::TEXT, state FROM lpt.incidents") == [
-        ("minutes", "2025-10-22", "over")
+    assert query("lpt-demo.duckdb", "SELECT suspect, period::DATE::TEXT, state FROM lpt.incidents ORDER BY period") == [
+        ("fee", "2025-10-15", "over"),
+        ("minutes", "2025-10-22", "over"),
     ]
     assert "planted" in out and "lpt-demo.html" in out and "serially" not in out
 

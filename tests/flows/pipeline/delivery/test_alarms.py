@@ -147,7 +147,9 @@ def test_a_redirect_is_no_delivery(lpt, receiver):
 def test_a_message_on_many_incidents_fits_every_service(lpt, receiver):
     names = [f"{i} " + "a_long*name " * 30 for i in range(30)]
     for seed in range(2):
-        night(seed, **{name: pl.lit(1.0) if seed else pl.col("c").shuffle(i) for i, name in enumerate(names)})
+        # Each column loses its relation to a twin of its own, so each has a cause of its own.
+        twins = {f"twin {i}": pl.col("c").shuffle(i) + 0.3 * pl.col("c").shuffle(30 + i) for i in range(30)}
+        night(seed, **twins, **{name: pl.col("c").shuffle(i + 60 * seed) for i, name in enumerate(names)})
         lpt(f"{JOB} --notify HOOK", exits=3 * seed)
     [message] = map(json.loads, receiver.messages)
     assert message["title"] == "job: 30 incidents" and "more are in" in message["message"]

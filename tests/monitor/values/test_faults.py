@@ -1,0 +1,117 @@
+"""Each kind of fault is one incident, whose sentence and predicate say which rows are wrong."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from benchmarks import faults
+from lpt_tasks.sources.duck.conditions import rows_where
+from tests.binomial import at_most
+from tests.monitor.orders import DAYS, ROWS, incidents_in, orders, replayed, usual_history
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("orders")]
+
+TODAY = orders(DAYS)
+SCOPES = {
+    "all": np.ones(ROWS, bool),
+    "segment": (TODAY["shop"] == "O'Hare").to_numpy(),
+    "scattered": np.arange(ROWS) % 20 == 0,
+}
+
+
+def overwritten(scope, **values):
+    return TODAY.assign(**{name: TODAY[name].mask(SCOPES[scope], new) for name, new in values.items()})
+
+
+def selected(rows, incident):
+    return rows_where(pl.from_pandas(rows), incident.fault.predicate)
+
+
+@pytest.mark.parametrize(
+    ("scope", "column", "values", "kind", "words"),
+    [
+        ("all", "price", 100 * TODAY["price"], "multiple", "price was about 100 times its usual value: 1,000 rows"),
+        ("segment", "price", 1.609 * TODAY["price"], "multiple", "times its usual value where shop is O'Hare: "),
+        ("segment", "price", -TODAY["price"], "multiple", "price was about −1 times"),
+        ("scattered", "price", 100 * TODAY["price"], "out of range", " or more: 50 rows, 5% of all"),
+        ("scattered", "price", -TODAY["price"], "signs", "price was negative in 5% of the rows, where 0% is usual"),
+        ("scattered", "price", 0, "common value", "price was 0 in 5% of the rows"),
+        ("segment", "price", 199.5, "common value", "price was 199.5 in 100% of the rows where shop is O'Hare"),
+        ("segment", "price", np.nan, "nulls", "price was missing in 100% of the rows where shop is O'Hare"),
+        ("scattered", "shop", "'); DROP TABLE t", "new label", "shop has a new value, '); DROP TABLE t: 50 rows"),
+        ("segment", "paid", "unknown", "new label", "paid has a new value, unknown, where shop is O'Hare"),
+    ],
+)
+def test_the_predicate_selects_the_rows_that_were_broken(scope, column, values, kind, words):
+    rows = overwritten(scope, **{column: values})
+    [incident] = incidents_in(rows)
+    assert (incident.mark.suspect, incident.mark.kind) == (column, kind)
+    assert words in incident.sentence
+    assert (selected(rows, incident) == SCOPES[scope]).all()
+    assert incident.fault.rows == pytest.approx(SCOPES[scope].sum(), abs=2)
+
+
+def test_a_misjoin_in_one_segment_names_the_column_and_the_segment():
+    rows = overwritten("segment", price=TODAY["price"].to_numpy()[::-1])
+    [incident] = incidents_in(rows)
+    assert incident.mark.suspect == "price" and (selected(rows, incident) == SCOPES["segment"]).all()
+
+
+def test_a_renamed_label_and_a_lost_segment_are_told_apart():
+    [renamed] = incidents_in(TODAY.replace({"shop": {"east": "East"}}))
+    assert "shop has a new value, East, and east is gone" in renamed.sentence
+    [lost] = incidents_in(TODAY[TODAY["shop"] != "east"])
+    assert "the rows where shop is east are gone. They are usually 15% of all" in lost.sentence
+
+
+def test_a_label_that_has_new_values_in_every_period_raises_no_alarm():
+    days = [orders(day).assign(offer=lambda rows, day=day: rows["paid"] + str(day)) for day in range(8)]
+    assert not any(replayed(days)[1][3:])
+
+
+def test_rows_that_a_join_doubled_are_one_incident_of_the_table():
+    [incident] = incidents_in(pd.concat([TODAY, TODAY[SCOPES["segment"]]]))
+    assert (incident.mark.suspect, incident.mark.kind) == (None, "repeats")
+    assert (incident.fault.predicate, incident.fault.rows) == ("\"shop\" = 'O''Hare'", SCOPES["segment"].sum())
+
+
+def test_a_key_that_repeats_with_other_values_is_blamed():
+    again = orders(DAYS + 1).head(250).assign(order_id=TODAY["order_id"].head(250))
+    [incident] = incidents_in(pd.concat([TODAY, again]))
+    assert (incident.mark.suspect, incident.mark.kind, incident.fault.rows) == ("order_id", "repeats", 250)
+
+
+def test_one_cause_that_empties_or_swaps_several_columns_is_one_incident():
+    [emptied] = incidents_in(overwritten("segment", price=np.nan, postage=np.nan))
+    assert sorted(emptied.mark.columns) == ["postage", "price"] and "The same goes for" in emptied.sentence
+    [swapped] = incidents_in(overwritten("all", price=TODAY["postage"], postage=TODAY["price"]))
+    assert swapped.mark.kind == "swapped" and "seem to have changed places" in swapped.sentence
+
+
+def test_own_values_are_called_usual_only_if_they_are():
+    shuffled = TODAY["price"].to_numpy()[::-1]
+    [misjoined] = incidents_in(TODAY.assign(price=shuffled))
+    assert misjoined.sentence.endswith("Its own values look as usual.")
+    [also_raised] = incidents_in(TODAY.assign(price=shuffled + 12))
+    assert "look as usual" not in also_raised.sentence
+
+
+def test_a_new_unit_that_lasts_is_one_incident_and_then_the_new_normal():
+    days = [orders(DAYS + k).assign(price=lambda rows: 100 * rows["price"]) for k in range(8)]
+    states = [[each.mark.state for each in day] for day in replayed(days, usual_history())[1]]
+    assert states == [["new"], ["ongoing"], ["ongoing"], ["ongoing"], ["settled"], [], [], []]
+
+
+def test_the_plot_sets_the_broken_segment_against_a_usual_period():
+    [incident] = incidents_in(overwritten("segment", price=100 * TODAY["price"]))
+    plot = incident.plots[0]
+    usual, broken = (np.array(plot[name]["found"])[:, 1] for name in ("usual", "broken"))
+    assert plot["expected"] == sorted(plot["expected"])
+    assert usual == pytest.approx(plot["expected"], rel=0.1)
+    assert broken / 100 == pytest.approx(plot["expected"], rel=0.1)
+
+
+def test_a_new_job_on_flights_with_their_weather_is_mostly_quiet():
+    alarmed = faults.of_new_job(5)["alarmed"]
+    assert alarmed.mean() <= at_most(0.06, len(alarmed), catches=0.45)
