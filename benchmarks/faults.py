@@ -24,7 +24,7 @@ from lpt_tasks.monitor.judge import judge
 from lpt_tasks.sources.duck.conditions import rows_where
 
 from .incidents import occasion, readings
-from .inputs.dated_tables import TABLES, UNSCORED, mart_days, periods_of
+from .inputs.dated_tables import UNSCORED, WITH_MARTS, mart_days, periods_of
 from .inputs.pipeline_faults import GROSS, Broken, plant, with_faults
 
 # The months in which a new job starts, and those from which the weeks of 5,000 rows are taken.
@@ -102,7 +102,7 @@ def of_small_faults(kind: str, seed: int) -> pd.DataFrame:
 def measure(kind: str, seed: int) -> pd.DataFrame:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         small = pool.submit(of_small_faults, kind, seed)
-        tables = pool.map(partial(of_table, kind, seed), TABLES[kind])
+        tables = pool.map(partial(of_table, kind, seed), WITH_MARTS[kind])
         return pd.concat([*tables, *pool.map(of_new_job, FIRST_MONTHS[kind]), small.result()])
 
 
@@ -123,7 +123,7 @@ def headline(found: pd.DataFrame) -> Mapping[str, float]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", choices=TABLES, default="held-out", help="Tune on the first kind only.")
+    parser.add_argument("--tables", choices=WITH_MARTS, default="held-out", help="Tune on the first kind only.")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     every = measure(args.tables, args.seed)

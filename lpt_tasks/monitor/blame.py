@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from .readings import NULLS
+from .readings import NULLS, USABLE
 from .values import parts
 
 _NOISE = 1.5  # a score up to this says nothing against a column
@@ -37,6 +37,8 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
     moved = judged.filter("is_moved").sort(pl.col("score").abs(), descending=True, maintain_order=True)
     is_of_table = pl.col("x").is_null()
     of_table, unexplained = moved.filter(is_of_table), moved.filter(~is_of_table)
+    if unexplained.filter(part=USABLE).height:  # rows that have lost a column are more often equal
+        of_table = of_table.filter((pl.col("part") != parts.REPEATS) | (pl.col("excess") >= _BEYOND_A_CHANGE_OF_MIX))
     if of_table.filter(part=parts.REPEATS).height:
         unexplained = unexplained.filter(pl.col("part") != parts.REPEATS)  # rows that repeat also repeat their keys
     # Rows that were lost, doubled or emptied change the mix of the rest, and so move other values a little.

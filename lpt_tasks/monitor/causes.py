@@ -20,7 +20,6 @@ RELATION = "relation"  # the kind of a fault that is described by the effects th
 # A column's own values look as usual if none of their readings lies further than `_USUAL_BEYOND` outside its earlier
 # range, or has `_USUAL_EXCESS`. They have changed if one has `_CHANGED_EXCESS`. In between, neither is said.
 _USUAL_BEYOND, _USUAL_EXCESS, _CHANGED_EXCESS = 0.2, 0.25, 0.6
-_EMPTIED = ("nulls", "empty", "missing")
 
 
 @dataclass(frozen=True)
@@ -39,17 +38,32 @@ class Cause:
 
 def causes_in(judged: pl.DataFrame, scene: Scene, open_columns: Sequence[str], by: str | None) -> list[Cause]:
     """Return the causes of the readings that moved, the likeliest first. `by` is the job's setting of that name."""
-    groups: dict[object, list[Cause]] = {}
-    for number, suspect in enumerate(suspects_in(judged, open_columns)):
+    groups: list[list[Cause]] = []
+    for suspect in suspects_in(judged, open_columns):
         cause = _cause_of(suspect, judged, scene, by)
-        cause = replace(
-            cause, fault=replace(cause.fault, all_rows=scene.rows(WHOLE_TABLE), is_estimate=scene.is_sampled)
-        )
-        # One step of a pipeline often empties several columns, or garbles several, in the same rows. But a column
-        # that breaks while another's incident is open has a cause of its own.
-        likeness = (cause.fault.place, cause.fault.kind in _EMPTIED, suspect.column in open_columns)
-        groups.setdefault(likeness if suspect.has_own_fault else number, []).append(cause)
-    return [_joined(group, scene, open_columns) for group in groups.values()]
+        fault = replace(cause.fault, all_rows=scene.rows(WHOLE_TABLE), is_estimate=scene.is_sampled)
+        cause = replace(cause, fault=fault)
+        group = next((group for group in groups if _have_one_cause(group[0], cause, open_columns)), None)
+        if group is None:
+            groups.append([cause])
+        else:
+            group.append(cause)
+    return [_joined(group, scene, open_columns) for group in groups]
+
+
+def _have_one_cause(first: Cause, other: Cause, open_columns: Sequence[str]) -> bool:
+    """Whether two columns were probably broken by one step of a pipeline, which then touched the same rows of both.
+
+    A column that breaks while another's incident is open has a cause of its own.
+    """
+    if not (first.suspect.has_own_fault and other.suspect.column):
+        return False
+    if (first.suspect.column in open_columns) != (other.suspect.column in open_columns):
+        return False
+    places = {first.fault.place, other.fault.place}
+    if other.fault.kind == RELATION:  # values that are wrong in one segment give the column a relation to its label
+        return first.fault.place.column in (other.reading["x"], other.reading["y"])
+    return len(places - {WHOLE_TABLE}) <= 1
 
 
 def _joined(causes: Sequence[Cause], scene: Scene, open_columns: Sequence[str]) -> Cause:
@@ -82,11 +96,16 @@ def _cause_of(suspect: Suspect, judged: pl.DataFrame, scene: Scene, by: str | No
     if column is None and values.is_empty():
         reading = own.row(0, named=True)
         return Cause(suspect, Fault(ROWS, None, rows=abs(reading["value"] - reading["usual"])), reading)
-    # Values that belong to other rows also shift within each segment. The broken relations then describe them better.
+    # Values that belong to other rows also shift within segments, some up and some down, while the table's stay as they
+    # were. The broken relations then describe them better.
     has_broken_relations = moved["part"].is_in([*EFFECTS, ANSWERED, parts.MISFIT]).any()
     if values.height:
         fault = fault_of(scene, column, values)
-        if suspect.has_own_fault or not has_broken_relations or fault.kind in ("multiple", "repeats", NULLS):
+        is_plain = fault.kind == "multiple" or (fault.kind in (NULLS, "common value") and fault.found > fault.usual)
+        is_of_one_segment = scene.is_confined(column, fault.part, fault.place) and (
+            is_plain or not has_broken_relations
+        )
+        if suspect.has_own_fault or column is None or is_of_one_segment:
             return Cause(suspect, fault, _reading_of(fault, values))
     assert column is not None
     return _of_relations(suspect, column, judged, scene, by)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ..core.arrays import Floats
 from .causes import causes_in
 from .history import Occasion, Period, aligned
 from .incidents import Incident, Sequel
@@ -17,6 +18,7 @@ from .moves import compared
 from .plots import Plotter
 from .readings import ROWS, SCHEMA, USABLE, VARYING_ROWS, keys_of
 from .values import parts
+from .values.copies import confirmed
 from .values.levels import common_levels, implied_readings
 from .values.scene import Scene
 
@@ -49,10 +51,9 @@ def judge(
     details, readings = readings.filter(is_detail), readings.filter(~is_detail)
     absent = _absent_readings(readings, history, occasion)
     readings = pl.concat([readings, absent, implied_readings(readings, history)])
-    readings = _with_facts_on_columns(readings, details)
     keys = keys_of(readings)
     earlier, errors = aligned(history, keys)
-    judged = compared(readings, history, earlier, errors, occasion)
+    judged = compared(_with_facts_on_columns(readings, details, earlier, errors), history, earlier, errors, occasion)
     if watched is not None:
         judged = judged.with_columns(pl.col("is_moved") & watched, pl.col("excess") * watched)
     sequel = Sequel(history, earlier, occasion, Plotter(readings, history, earlier, occasion))
@@ -85,10 +86,12 @@ def judge(
     return Judgement(period, judged, incidents, json.loads(checksums[0]) if len(checksums) else None)
 
 
-def _with_facts_on_columns(readings: pl.DataFrame, details: pl.DataFrame) -> pl.DataFrame:
+def _with_facts_on_columns(
+    readings: pl.DataFrame, details: pl.DataFrame, earlier: Floats, errors: Floats
+) -> pl.DataFrame:
     """Add to each reading the `copies` of its columns, and its column's `partner` with their `correlation`."""
-    copies = details.filter(part=parts.COPIES)
-    of_either = (pl.col(side).replace_strict(copies["x"], copies["value"], default=1.0) for side in "xy")
+    copies = confirmed(dict(details.filter(part=parts.COPIES)["x", "value"].rows()), readings, earlier, errors)
+    of_either = (pl.col(side).replace_strict(copies, default=1.0, return_dtype=pl.Float64) for side in "xy")
     partners = details.filter(part=parts.PARTNER).select("x", partner="state", correlation="value")
     return readings.with_columns(copies=pl.max_horizontal(of_either)).join(
         partners, on="x", how="left", maintain_order="left"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,14 +12,20 @@ import polars as pl
 from ...core.sql import literal
 from ..readings import NULLS
 from . import parts
+from .measure import LEAST_POSITIVE_EDGE
 from .predicates import all_of
 from .scene import WHOLE_TABLE, Place, Scene
 
 # Values are a multiple of their usual ones if their quartiles are, to within this share of their size.
 _MULTIPLE_TOLERANCE = 0.1
 _LEAST_MULTIPLE = 1.25  # a factor nearer to 1 than this is as well described as a shift
-_SHIFTED_EXCESS = 0.3  # all of a segment has shifted if two of its three quartiles have this excess
+_NOTABLE_EXCESS = 0.3  # once a column has raised an alarm, its readings with this excess help to describe the fault
 _NEARLY_ALL = 0.8
+_MOST_OF_THE_MISFIT = 0.6
+_CLEARLY_MORE = 1.5  # a ratio of rows
+# Wrong rows at one end push the quartiles along too. So all values have shifted only if the quartiles moved by this
+# share of what the clearest reading did.
+_SHARE_OF_THE_MOVE = 0.3
 
 
 @dataclass(frozen=True)
@@ -41,34 +47,43 @@ class Fault:
 
 
 def fault_of(scene: Scene, column: str | None, moved: pl.DataFrame) -> Fault:
-    """Describe the readings of values that `moved` in one column, by the plainest fault that they show."""
+    """Describe the readings of values that `moved` in one column, by the fault that accounts for the most rows.
+
+    One fault moves several readings. A default of 0, for example, also puts rows below the column's usual range. So a
+    plainer description is preferred, unless another accounts for clearly more rows.
+    """
+    best = None
+    for fault in filter(None, _descriptions(scene, column, moved)):
+        if best is None or (fault.rows or 0) > _CLEARLY_MORE * (best.rows or 0):
+            best = fault
+    if best:
+        return best
+    row = moved.row(0, named=True)
+    return Fault("shifted", column, Place.of(row), found=row["value"], usual=row["usual"], part=row["part"])
+
+
+def _descriptions(scene: Scene, column: str | None, moved: pl.DataFrame) -> Iterator[Fault | None]:
+    """Yield each description that the readings support, the plainest first."""
     kinds = {*moved["part"]}
-    risen = {*moved.filter(pl.col("score") > 0)["part"]}
     if NULLS in kinds:
-        return _of_share(scene, column, moved, NULLS, "nulls", "IS NULL")
+        yield _of_share(scene, column, moved, NULLS, "nulls", "IS NULL")
     if parts.REPEATS in kinds:
-        return _of_share(scene, column, moved, parts.REPEATS, "repeats", None)
-    assert column is not None
+        yield _of_share(scene, column, moved, parts.REPEATS, "repeats", None)
+    if column is None:
+        return
     if parts.LEVEL in kinds:
-        return _of_labels(scene, column, moved)
-    if parts.ZEROS in risen:
-        return replace(_of_share(scene, column, moved, parts.ZEROS, "common value", "= 0"), facts={"value": 0.0})
-    if parts.COMMONEST in kinds:
-        return _of_common_value(scene, column, moved)
+        yield _of_labels(scene, column)
     shift = _of_shift(scene, column, moved)
-    if shift and (shift.kind == "multiple" or parts.NEGATIVES not in kinds or shift.usual < 0):
-        return shift
-    if parts.NEGATIVES in kinds and (parts.NEGATIVES in risen or not shift):
-        signs = _of_share(scene, column, moved, parts.NEGATIVES, "signs", "< 0")
-        if signs.predicate or not kinds & {parts.LOW, parts.HIGH}:
-            return signs
-    if outside := shift or _of_range(scene, column, moved):
-        return outside
+    if shift and shift.kind == "multiple":
+        yield shift
     if parts.ZEROS in kinds:
-        return replace(_of_share(scene, column, moved, parts.ZEROS, "common value", "= 0"), facts={"value": 0.0})
-    clearest = moved.row(0, named=True)
-    place = Place.of(clearest)
-    return Fault("shifted", column, place, found=clearest["value"], usual=clearest["usual"], part=clearest["part"])
+        yield replace(_of_share(scene, column, moved, parts.ZEROS, "common value", "= 0"), facts={"value": 0.0})
+    if parts.COMMONEST in kinds:
+        yield _of_common_value(scene, column, moved)
+    if parts.NEGATIVES in kinds:
+        yield _of_share(scene, column, moved, parts.NEGATIVES, "signs", "< 0")
+    yield shift
+    yield _of_range(scene, column, moved)
 
 
 def _of_share(scene: Scene, column: str | None, moved: pl.DataFrame, part: str, kind: str, test: str | None) -> Fault:
@@ -90,11 +105,17 @@ def _of_share(scene: Scene, column: str | None, moved: pl.DataFrame, part: str, 
         else scene.densest({Place.of(row): extra[Place.of(row)] for row in seen.to_dicts()})
     )
     found = readings[place]["value"]
-    # The test is of use only if most rows that pass it are wrong. Otherwise the segment is all that can be said.
+    # The test is of use only if most rows that pass it, or most that fail it, are wrong.
+    # Otherwise the segment is all that can be said.
     if test and found > 2 * usual[place]:
         predicate = all_of(scene.condition(place), scene.test(column, test))
-    else:
-        predicate = None if place == WHOLE_TABLE else scene.condition(place)
+    elif test and 1 - found > 2 * (1 - usual[place]):
+        passes = scene.test(column, test)
+        predicate = all_of(scene.condition(place), passes and f"NOT ({passes})")
+    elif place != WHOLE_TABLE:
+        predicate = scene.condition(place)
+    else:  # if every row is doubled, half of the rows repeat another
+        predicate = "true" if part == parts.REPEATS and 2 * extra[place] >= _NEARLY_ALL * rows[place] else None
     return Fault(kind, column, place, max(extra[place], 1), predicate, found, usual[place], part=part)
 
 
@@ -109,9 +130,10 @@ def _of_common_value(scene: Scene, column: str, moved: pl.DataFrame) -> Fault:
     return Fault("common value", column, place, rows[place], predicate, found, usual, facts, parts.COMMONEST)
 
 
-def _of_labels(scene: Scene, column: str, moved: pl.DataFrame) -> Fault:
+def _of_labels(scene: Scene, column: str) -> Fault:
     """Describe the labels that are new or gone or, if there are none, the one whose share moved furthest."""
-    levels = moved.filter(part=parts.LEVEL)
+    # A renamed label is both new and gone, though only one of the two may have passed the limit.
+    levels = scene.levels(column).filter(pl.col("is_moved") | (pl.col("excess") >= _NOTABLE_EXCESS))
     new = levels.filter(pl.col("high") == 0)["x_level"].to_list()
     gone = levels.filter(parts.IS_OF_A_LOST_LABEL)
     present = scene.present(column, WHOLE_TABLE)
@@ -137,11 +159,16 @@ def _of_labels(scene: Scene, column: str, moved: pl.DataFrame) -> Fault:
 def _of_shift(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     """Describe a move of all the values of the table or of one segment, or return None if only some have moved."""
     quartiles = [scene.readings(column, part) for part in parts.QUARTILES]
+    ends = moved.filter(pl.col("part").is_in([parts.LOW, parts.HIGH]))
+    least_beyond = _SHARE_OF_THE_MOVE * max(ends["beyond"].abs(), default=0)
+    shares = moved.filter(pl.col("part").is_in([parts.ZEROS, parts.COMMONEST]))
+    least_excess = max(_NOTABLE_EXCESS, _SHARE_OF_THE_MOVE * max(shares["excess"], default=0))
     evidence = {}
     for place in dict.fromkeys(map(Place.of, moved.filter(pl.col("part").is_in(parts.QUANTILES)).to_dicts())):
         own = [each[place] for each in quartiles]
-        if np.median([row["excess"] for row in own]) >= _SHIFTED_EXCESS:
-            evidence[place] = scene.present(column, place) * np.median([abs(row["beyond"]) for row in own]) ** 2
+        excess, beyond = np.median([(row["excess"], abs(row["beyond"])) for row in own], axis=0)
+        if excess >= least_excess and beyond >= least_beyond:
+            evidence[place] = scene.present(column, place) * np.mean([abs(row["beyond"]) for row in own]) ** 2
     if not evidence:
         return None
     place = max(evidence, key=evidence.__getitem__)
@@ -151,7 +178,7 @@ def _of_shift(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     zeros = scene.readings(column, parts.ZEROS)[place]["value"]
     rows = scene.present(column, place) * (1 - zeros)
     predicate = all_of(scene.condition(place), scene.test(column, "<> 0" if zeros else "IS NOT NULL"))
-    shown = own[1] if factor or own[1]["excess"] >= _SHIFTED_EXCESS else max(own, key=lambda row: row["excess"])
+    shown = own[1] if factor or own[1]["excess"] >= _NOTABLE_EXCESS else max(own, key=lambda row: row["excess"])
     kind, facts = ("multiple", {"factor": factor}) if factor else ("shifted", {})
     return Fault(kind, column, place, rows, predicate, shown["value"], shown["usual"], facts, shown["part"])
 
@@ -177,14 +204,14 @@ def _of_range(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     seen_in = WHOLE_TABLE if ends["given_level"].is_null().any() else Place.of(ends.row(0, named=True))
     low, high = (scene.readings(column, part)[seen_in] for part in (parts.LOW, parts.HIGH))
     histogram = scene.histogram(column, seen_in)
-    below = histogram.cut_below(low["low"]) if low["excess"] >= _SHIFTED_EXCESS else None
-    above = histogram.cut_above(high["high"]) if high["excess"] >= _SHIFTED_EXCESS else None
+    below = histogram.cut_below(low["low"]) if low["excess"] >= _NOTABLE_EXCESS else None
+    above = histogram.cut_above(high["high"]) if high["excess"] >= _NOTABLE_EXCESS else None
     if below is None and above is None:
         return None
     places = scene.readings(column, parts.HIGH) if seen_in == WHOLE_TABLE else [seen_in]
     counts = {place: scene.histogram(column, place).outside(below, above) for place in places}
     place = scene.home_of(counts)
-    limits = (("<", below), (">=", above))
+    limits = (("<=", 0.0) if below == LEAST_POSITIVE_EDGE else ("<", below), (">=", above))
     tests = [scene.test(column, f"{sign} {edge!r}".removesuffix(".0")) for sign, edge in limits if edge is not None]
     either = tests[0] if len(tests) == 1 or None in tests else f"({tests[0]} OR {tests[1]})"
     facts = {"below": below, "above": above, "from": low["usual"], "to": high["usual"]}
@@ -196,11 +223,17 @@ def _of_range(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
 
 def misfit_of(scene: Scene, column: str) -> Fault:
     """Say in which rows a column stopped following the others, if its misfit shows that."""
-    readings = {place: row for place, row in scene.readings(column, parts.MISFIT).items() if row["beyond"] > 0}
-    if not readings:
-        return Fault("misfit", column)
+    readings = {place: row for place, row in scene.readings(column, parts.MISFIT).items() if row["periods"]}
     extra = {place: (row["value"] - row["usual"]) * scene.present(column, place) for place, row in readings.items()}
-    place = scene.densest(extra)
+    # A fault in one segment spoils the fit elsewhere a little, so the segment need not have all of the extra misfit.
+    notable = {
+        place: extra[place]
+        for place, row in readings.items()
+        if row["excess"] >= _NOTABLE_EXCESS and scene.is_confined(column, parts.MISFIT, place)
+    }
+    if not notable:
+        return Fault("misfit", column)
+    place = scene.home_of(notable, least_share=_MOST_OF_THE_MISFIT)
     found, usual = readings[place]["value"], readings[place]["usual"]
     rows = scene.present(column, place)
     # If a share s of the values belongs to other rows, the share of variance that is explained falls by (1 - s)².

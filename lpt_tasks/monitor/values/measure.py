@@ -23,6 +23,7 @@ from .sample import Segment, ValueSample
 # written with an edge is then easy to read, and the rows that it selects are known exactly.
 _POSITIVE_EDGES = [float(f"{digits}e{power}") for power in range(-16, 20) for digits in range(10, 100)]
 EDGES = np.array([-math.inf, *(-edge for edge in reversed(_POSITIVE_EDGES)), 0.0, *_POSITIVE_EDGES, math.inf])
+LEAST_POSITIVE_EDGE = _POSITIVE_EDGES[0]  # the values under it are 0 or less, but for rounding
 # The ends of a column are read this many rows in, or this share of its rows if that is more. Its extremes are
 # read a quarter as far in.
 _END_ROWS, _END_SHARE = 8, 0.008

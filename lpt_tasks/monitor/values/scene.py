@@ -18,6 +18,7 @@ from .measure import EDGES
 
 # A segment is the home of some rows if it has this share of them, and they are this many times as dense there.
 _HOME_SHARE, _HOME_DENSITY = 0.8, 1.5
+_SPILL = 0.4  # a fault in one segment moves the others by less than this share of its own move
 
 
 class Place(NamedTuple):
@@ -84,9 +85,13 @@ class Scene:
     def is_sampled(self) -> bool:
         return bool(self._details.filter(part=parts.SAMPLED).height)
 
-    def readings(self, column: str | None, part: str) -> dict[Place, dict[str, Any]]:
+    def readings(self, column: str | None, part: str | None) -> dict[Place, dict[str, Any]]:
         own = self._judged.filter(pl.col("x").eq_missing(column), part=part)
         return {Place.of(row): row for row in own.to_dicts()}
+
+    def levels(self, column: str) -> pl.DataFrame:
+        """The readings of the shares of a column's labels, the one that moved furthest first."""
+        return self._judged.filter(x=column, part=parts.LEVEL).sort("excess", descending=True, maintain_order=True)
 
     def rows(self, place: Place) -> float:
         if place == WHOLE_TABLE:
@@ -117,7 +122,7 @@ class Scene:
         """
         return max(wrong, key=lambda place: max(wrong[place], 0) ** 2 / max(self.rows(place), 1))
 
-    def home_of(self, wrong: Mapping[Place, float]) -> Place:
+    def home_of(self, wrong: Mapping[Place, float], least_share: float = _HOME_SHARE) -> Place:
         """Return the segment that holds nearly all of some `wrong` rows, or the whole table if they are scattered."""
         if WHOLE_TABLE not in wrong:
             return self.densest(wrong)
@@ -126,9 +131,15 @@ class Scene:
         homes = {
             place: rows
             for place, rows in wrong.items()
-            if rows >= _HOME_SHARE * total and rows >= least_density * self.rows(place)
+            if rows >= least_share * total and rows >= least_density * self.rows(place)
         }
         return self.densest(homes) if homes else WHOLE_TABLE
+
+    def is_confined(self, column: str | None, part: str | None, place: Place) -> bool:
+        """Whether a reading moved in this segment, and hardly in the others of the same label."""
+        moves = {each: abs(row["beyond"]) for each, row in self.readings(column, part).items()}
+        siblings = [move for each, move in moves.items() if each.column == place.column and each != place]
+        return max(siblings, default=0) < _SPILL * moves.get(place, 0)
 
     def test(self, column: str | None, test: str) -> str | None:
         """Return a condition on a column, such as `"price" < 0`, or None if SQL cannot read the column as we did."""

@@ -65,6 +65,7 @@ _IN_A_SEGMENT = 1.6  # segments are many, so their readings need this multiple o
 _OF_A_COPIED_COLUMN = 1.5  # and so does a copied column, whose few values often all move together
 
 
+@np.errstate(over="ignore")  # a stray value may be too large to square
 def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Floats) -> pl.DataFrame:
     """Add to the `readings` their `usual` value, their earlier range from `low` to `high`, and their `excess`.
 

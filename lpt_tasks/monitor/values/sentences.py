@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .faults import Fault
+from .measure import LEAST_POSITIVE_EDGE
 from .scene import WHOLE_TABLE, Place
 
 _MOST_LISTED = 4
@@ -44,11 +45,15 @@ def fault_clause(fault: Fault) -> str:
             found, usual = _told_apart(fault.found, fault.usual)
             return f"the {fault.part} of {column} was {found}{there}, against the usual {usual}{extent(fault)}"
         case "out of range":
-            sides = [f"under {_number(facts['below'])}"] if facts["below"] is not None else []
+            sides = [_under(facts["below"])] if facts["below"] is not None else []
             sides += [f"{_number(facts['above'])} or more"] if facts["above"] is not None else []
             start, end = _told_apart(facts["from"], facts["to"])
             return f"{column} was {', or '.join(sides)}{there}{extent(fault)}. It usually runs from {start} to {end}"
     return f"{column} did not follow the other columns as it usually does{there}{extent(fault)}"
+
+
+def _under(edge: float) -> str:
+    return "0 or less" if edge == LEAST_POSITIVE_EDGE else f"under {_number(edge)}"
 
 
 def where(place: Place) -> str:
