@@ -61,7 +61,7 @@ def messages(monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_tutorial_prints_what_it_shows_and_sends_one_alarm(tmp_path, monkeypatch, capsys, messages):
+def test_the_tutorial_prints_what_it_shows_and_sends_each_alarm_once(tmp_path, monkeypatch, capsys, messages):
     monkeypatch.chdir(tmp_path)
     names, exit_codes = {}, []
     for language, text in blocks(TUTORIAL, "python|toml|console"):
@@ -75,9 +75,9 @@ def test_the_tutorial_prints_what_it_shows_and_sends_one_alarm(tmp_path, monkeyp
             printed = " ".join("".join(capsys.readouterr()).split())
             for line in shown:
                 assert line == "..." or " ".join(line.split()) in printed
-    assert exit_codes == [0, 0, 0, 0, 0, 3]
-    [message] = messages
-    assert "air_time lost its relation to distance" in message
+    assert exit_codes == [0, 0, 0, 0, 0, 3, 3, 0]
+    misjoin, wrong_unit = messages
+    assert "air_time lost its relation to distance" in misjoin and "where carrier is DL" in wrong_unit
     assert Path("flights.html").exists()
 
 

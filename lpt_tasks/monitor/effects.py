@@ -30,6 +30,7 @@ _COPIED_SPREAD = 0.5
 _ALPHA_WEIGHTS = np.array([1, 0.05, 0.05, 0.02, 0.02, 0.3, 0.1])
 _CHANGE_MULTIPLES = np.array([1, 2, 2, 2.5, 2.5, 1.3, 2])
 LEVEL_KIND = len(_ALPHA_WEIGHTS) - 1
+_STRONG_LEVEL, _LOST_SHARE = 0.35, 0.8  # the effect of a level is lost if it was this strong, and fell by this share
 _POOLED_SHARE = 0.1  # the share of alpha spent on testing whether all of a column's effects shrank together
 _LEAST_SHRINKAGE = 0.35  # that test counts only if the column's effects shrank by at least this share
 _SHRUNK_SCORE = 2  # its p-value is given to the effects that moved towards zero by more than this score
@@ -101,7 +102,11 @@ def moves_of(
         p_adjusted[shrunk] = np.minimum(p_adjusted[shrunk], p_column_adjusted)
 
     min_change = np.where(is_learning, max(limits.min_change, _GROSS_CHANGE), limits.min_change)
-    is_large = np.abs(effects - usual) >= _CHANGE_MULTIPLES[kinds] * min_change
+    move = np.abs(effects - usual)
+    is_large = move >= _CHANGE_MULTIPLES[kinds] * min_change
+    # A label has no other signed effect than those of its levels, so their loss is gross even while a job is learning.
+    is_lost = (kinds == LEVEL_KIND) & (move >= _LOST_SHARE * np.abs(usual)) & (np.abs(usual) >= _STRONG_LEVEL)
+    is_large |= is_lost & (move >= _CHANGE_MULTIPLES[kinds] * limits.min_change)
     low = np.tanh(baseline.centre - 2 * deviation)
     high = np.tanh(baseline.centre + 2 * deviation)
     return Moves(

@@ -57,7 +57,12 @@ class RunSettings(WaitSettings):
     fail_on: Literal["changed", "new", "any"] | None = Field(
         None, description="Exit with 3 on a new incident, on a finding that the last run lacked, or on any finding."
     )
-    change_alpha: float = Field(0.01, gt=0, lt=1, description="The chance of a false alarm of change in one run.")
+    change_alpha: float = Field(
+        0.01,
+        gt=0,
+        lt=1,
+        description="The chance of a false alarm of change in one run. Less also widens the limits on values.",
+    )
     min_change: float = Field(0.15, ge=0, le=2, description="The smallest move of an effect that raises an alarm.")
     notify: Addresses = Field((), description="Where to send alarms: variables that hold URLs, or block:TYPE/NAME.")
     report: File | None = Field(None, description="An HTML report to refresh after the run.")

@@ -115,6 +115,11 @@ def test_levels_are_compared_by_what_they_are():
 
 
 @pytest.mark.slow
+def test_a_relation_that_is_lost_on_the_second_night_is_an_alarm_despite_a_stray_label():
+    assert [k for k, _ in opened(story([channels(0), channels(1, effect=0, stray=True)]))] == [1]
+
+
+@pytest.mark.slow
 def test_real_tables_in_their_true_order_stay_quiet_and_name_the_broken_column():
     found = pd.concat(incidents.measure("tuning", 0, name) for name in ("stops by week", "wages by year"))
     (ordinary, caught, first), periods = incidents.headline(found), (found["fault"] == "none").sum()

@@ -51,6 +51,7 @@ def _notes(incident: StoredIncident, found: Reread, listed: Listing, shown: int)
     elif incident.predicate is None:
         notes.append(f"No condition selects the wrong rows, so these are the oddest {shown:,} of all.")
     else:
-        notes.append(f"WHERE {incident.predicate} selects {count(listed.selected, 'row')}.")
+        subject = "The fault is in all" if incident.predicate == "true" else f"WHERE {incident.predicate} selects"
+        notes.append(f"{subject} {count(listed.selected, 'row')}.")
         notes += [f"These are the oddest {shown:,}; --top shows more."] if shown < listed.selected else []
     return notes

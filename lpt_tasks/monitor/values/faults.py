@@ -177,7 +177,9 @@ def _of_shift(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     # A multiple leaves zeros as they were.
     zeros = scene.readings(column, parts.ZEROS)[place]["value"]
     rows = scene.present(column, place) * (1 - zeros)
-    predicate = all_of(scene.condition(place), scene.test(column, "<> 0" if zeros else "IS NOT NULL"))
+    predicate = (
+        all_of(scene.condition(place), scene.test(column, "<> 0")) if zeros else scene.with_a_value(column, place)
+    )
     shown = own[1] if factor or own[1]["excess"] >= _NOTABLE_EXCESS else max(own, key=lambda row: row["excess"])
     kind, facts = ("multiple", {"factor": factor}) if factor else ("shifted", {})
     return Fault(kind, column, place, rows, predicate, shown["value"], shown["usual"], facts, shown["part"])
@@ -240,5 +242,5 @@ def misfit_of(scene: Scene, column: str) -> Fault:
     share = 1 - np.sqrt(np.clip((1 - found) / max(1 - usual, 1e-9), 0, 1))
     if place == WHOLE_TABLE and share < _NEARLY_ALL:
         return Fault("misfit", column, place, max(share * rows, 1), None, found, usual, part=parts.MISFIT)
-    predicate = all_of(scene.condition(place), scene.test(column, "IS NOT NULL"))
+    predicate = scene.with_a_value(column, place)
     return Fault("misfit", column, place, rows, predicate, found, usual, part=parts.MISFIT)

@@ -80,7 +80,7 @@ def _in_segment(
     yield None, _Reading(parts.COUNT, weight * len(rows))
     for key, repeats in sample.repeats.items():
         # In a sample, a row's copy is read only with the chance that any row is.
-        yield key, _share(parts.REPEATS, int(repeats[rows].sum()), len(rows), scale=1 / sample.share_read)
+        yield key, _share(parts.REPEATS, float(repeats[rows].sum()), len(rows), scale=1 / sample.share_read)
     for column in sample.described:
         if column.name == segment.column:
             continue
@@ -109,7 +109,7 @@ def _of_values(
         yield from _found_by_band(values, fit.predicted[rows])
 
 
-def _share(part: str, count: int, rows: int, scale: float = 1.0) -> _Reading:
+def _share(part: str, count: float, rows: int, scale: float = 1.0) -> _Reading:
     return _Reading(part, min(scale * count / rows, 1.0), 0.5 * math.sqrt(scale / rows))
 
 

@@ -12,7 +12,7 @@ import polars as pl
 from ...columns.convert import to_columns
 from ...columns.counts import expansion
 from ...columns.typed import DATES_OR_TIMES, TRUE_OR_FALSE, Column
-from ...core.arrays import Bools, Ints
+from ...core.arrays import Floats, Ints
 from ...core.seeds import stream
 from ...settings.reading import ColumnSettings
 from .predicates import operand
@@ -40,9 +40,9 @@ class ValueSample:
     rows: int
     columns: Mapping[str, Column]  # the columns that are watched, apart from dates, which move on with every period
     operands: Mapping[str, str | None]  # for each column, the SQL that gives its values
-    # For each row, whether it is one of several with the same key. Under None, the key is the whole row. Each group of
+    # For each row, its share of a group of rows with the same key. Under None, the key is the whole row. Each group of
     # copies counts once, so that a few large groups, such as a party's identical bookings, weigh little.
-    repeats: Mapping[str | None, Bools]
+    repeats: Mapping[str | None, Floats]
     checksum: Mapping[str, Any]  # of all the rows that were read
     share_read: float  # the share of the source's rows among which repeats were sought
 
@@ -117,17 +117,23 @@ def _segments_of(column: Column) -> Iterator[Segment]:
         yield Segment(column.name, level, np.flatnonzero(column.values == value))
 
 
-def _repeats(frame: pl.DataFrame, rows: Ints, columns: Mapping[str, Column]) -> Iterator[tuple[str | None, Bools]]:
+def _repeats(frame: pl.DataFrame, rows: Ints, columns: Mapping[str, Column]) -> Iterator[tuple[str | None, Floats]]:
     """Find the repeated rows and keys among all of `frame`, since a sample would part most copies from each other."""
     # Rows that hold little, such as those of cancelled orders, are equal without being copies.
     nulls = sum((np.isnan(column.values) for column in columns.values()), np.zeros(len(rows)))
-    yield None, _opens_a_group(frame.hash_rows())[rows] & (nulls <= _MOST_NULLS * len(columns))
+    yield None, _shares_of_groups(frame, rows) * (nulls <= _MOST_NULLS * len(columns))
     for name, column in columns.items():
         present = column.values[~np.isnan(column.values)]
         if not (present % 1).any() and len(np.unique(present)) >= _LEAST_DISTINCT * len(rows):
-            yield name, _opens_a_group(frame[name])[rows] & ~np.isnan(column.values)
+            yield name, _shares_of_groups(frame[name].to_frame("key"), rows) * ~np.isnan(column.values)
 
 
-def _opens_a_group(keys: pl.Series) -> Bools:
-    """Return whether each row is the first of several with the same key."""
-    return (keys.is_first_distinct() & ~keys.is_last_distinct()).to_numpy()
+def _shares_of_groups(keys: pl.DataFrame, rows: Ints) -> Floats:
+    """For each of the `rows`, return 1 / k if k rows have its keys, and 0 if it alone has them.
+
+    Sorting the hashes takes far less memory than a hash table of the keys would.
+    """
+    hashes = keys.hash_rows().to_numpy()
+    ordered = np.sort(hashes)
+    sizes = np.searchsorted(ordered, hashes[rows], "right") - np.searchsorted(ordered, hashes[rows], "left")
+    return np.asarray((sizes > 1) / sizes)

@@ -15,6 +15,7 @@ from ...core.sql import literal, quote
 from ..readings import ROWS
 from . import parts
 from .measure import EDGES
+from .predicates import all_of
 
 # A segment is the home of some rows if it has this share of them, and they are this many times as dense there.
 _HOME_SHARE, _HOME_DENSITY = 0.8, 1.5
@@ -147,6 +148,11 @@ class Scene:
             return None
         operand = self._operands.get(column) or (quote(column) if test.startswith("IS ") else None)
         return operand and f"{operand} {test}"
+
+    def with_a_value(self, column: str, place: Place) -> str | None:
+        """Return the condition that selects the rows of a place in which the column has a value."""
+        has_nulls = round(self.present(column, place)) < round(self.rows(place))
+        return all_of(self.condition(place), self.test(column, "IS NOT NULL") if has_nulls else "")
 
     def column_named(self, name: str | None) -> str | None:
         """Return the column that a setting names, perhaps in another case."""

@@ -27,6 +27,7 @@ _IS_KEY = pl.col("given_level").is_null() & (pl.col("usual") < 0.02)
 _REPEATS_BY_CHANCE = (pl.col("part") == parts.REPEATS) & pl.when(pl.col("x").is_null()).then(
     pl.col("usual") > 0.25
 ).otherwise(~_IS_KEY)
+_WAS_EMPTY = (pl.col("part") == NULLS) & (pl.col("usual") == 1)  # a column that begins to be filled is not broken
 _CHURN_QUANTILE = 0.8  # new labels are expected in a column that had them in one period of five
 
 
@@ -58,6 +59,7 @@ _RULES = {
 }
 _MOST_SWING = 0.08
 _CLOSELY_RELATED = 0.5  # a correlation
+_PARTNERS_SHARE = 0.15  # a partner must have gone at least this far beyond its range, as a share of the column's move
 # A move counts this much if a closely related column has made it too. A failed join also empties related columns, so
 # nulls are excused less.
 _SHARED_MOVE = dict.fromkeys((*parts.QUARTILES, parts.NEGATIVES), 0.25) | {NULLS: 0.6}
@@ -104,9 +106,9 @@ def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Flo
     rise = np.maximum(scale.of(now) - scale.of(high), 0) * rule["rises"]
     fall = np.maximum(scale.of(low) - scale.of(now), 0) * rule["falls"]
     beyond = np.nan_to_num(rise - fall)
-    is_by_chance = readings.with_columns(usual=usual).select(_REPEATS_BY_CHANCE).to_series().to_numpy()
-    score = np.nan_to_num(beyond / deviation) * ~is_by_chance
-    score = _corroborated(readings.with_columns(score=score))
+    is_no_fault = readings.with_columns(usual=usual).select(_REPEATS_BY_CHANCE | _WAS_EMPTY).to_series().to_numpy()
+    score = np.nan_to_num(beyond / deviation) * ~is_no_fault
+    score = _corroborated(readings.with_columns(score=score, beyond=beyond))
     critical = rule["critical"] * np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
     critical *= np.where(copies > 1, _OF_A_COPIED_COLUMN, 1)
     return readings.with_columns(
@@ -125,17 +127,17 @@ def _corroborated(readings: pl.DataFrame) -> Floats:
     is_quartile = pl.col("part").is_in(parts.QUARTILES)
     middle = pl.col("score").abs().filter(is_quartile).median().over(in_place)
     capped = pl.when(is_quartile).then(pl.col("score").clip(-middle, middle)).otherwise("score")
-    # A partner has made a move too if its own reading has left its range, in the direction that their relation gives.
+    # A partner has made a move too if it has left its own range, in the direction that their relation gives.
     kind = pl.when(is_quartile).then(pl.lit(parts.MEDIAN)).otherwise("part")
     direction = pl.col("score").sign()
     expected = pl.when(pl.col("part") == NULLS).then(direction).otherwise(direction * pl.col("correlation").sign())
-    moves = readings.filter(pl.col("score") != 0).select(
-        "given", "given_level", partner="x", kind=kind, direction=direction, is_shared=True
-    )
+    keys = {"given": "given", "given_level": "given_level", "partner": "x", "kind": kind, "direction": direction}
+    moves = readings.filter(pl.col("score") != 0).group_by(**keys).agg(partners_move=pl.col("beyond").abs().max())
     joined = readings.with_columns(score=capped, kind=kind, direction=expected).join(
-        moves.unique(), on=moves.columns[:-1], how="left", nulls_equal=True, maintain_order="left"
+        moves, on=[*keys], how="left", nulls_equal=True, maintain_order="left"
     )
-    is_excused = pl.col("is_shared") & (pl.col("correlation").abs() >= _CLOSELY_RELATED)
+    is_shared = pl.col("partners_move") >= _PARTNERS_SHARE * pl.col("beyond").abs()
+    is_excused = is_shared & (pl.col("correlation").abs() >= _CLOSELY_RELATED)
     weight = pl.when(is_excused).then(pl.col("part").replace_strict(_SHARED_MOVE, default=1.0)).otherwise(1.0)
     return joined.select(weight * pl.col("score")).to_series().to_numpy()
 

@@ -58,6 +58,19 @@ def test_a_misjoin_in_one_segment_names_the_column_and_the_segment():
     assert incident.mark.suspect == "price" and (selected(rows, incident) == SCOPES["segment"]).all()
 
 
+def test_a_unit_that_changes_in_one_segment_is_not_excused_by_a_slight_move_of_a_related_column():
+    rows = overwritten("segment", price=1.609 * TODAY["price"], weight=TODAY["weight"] + 3)
+    [incident] = incidents_in(rows)
+    assert (incident.mark.kind, incident.fault.place) == ("multiple", ("shop", "O'Hare"))
+
+
+def test_a_column_that_was_empty_and_is_now_filled_is_no_fault():
+    days = [
+        orders(day).assign(postage=lambda rows, day=day: rows["postage"].mask([day < 5] * ROWS)) for day in range(7)
+    ]
+    assert not any(replayed(days)[1])
+
+
 def test_a_renamed_label_and_a_lost_segment_are_told_apart():
     [renamed] = incidents_in(TODAY.replace({"shop": {"east": "East"}}))
     assert "shop has a new value, East, and east is gone" in renamed.sentence
@@ -73,13 +86,14 @@ def test_a_label_that_has_new_values_in_every_period_raises_no_alarm():
 def test_rows_that_a_join_doubled_are_one_incident_of_the_table():
     [incident] = incidents_in(pd.concat([TODAY, TODAY[SCOPES["segment"]]]))
     assert (incident.mark.suspect, incident.mark.kind) == (None, "repeats")
-    assert (incident.fault.predicate, incident.fault.rows) == ("\"shop\" = 'O''Hare'", SCOPES["segment"].sum())
+    assert incident.fault.predicate == "\"shop\" = 'O''Hare'"
+    assert round(incident.fault.rows) == SCOPES["segment"].sum()
 
 
 def test_a_key_that_repeats_with_other_values_is_blamed():
     again = orders(DAYS + 1).head(250).assign(order_id=TODAY["order_id"].head(250))
     [incident] = incidents_in(pd.concat([TODAY, again]))
-    assert (incident.mark.suspect, incident.mark.kind, incident.fault.rows) == ("order_id", "repeats", 250)
+    assert (incident.mark.suspect, incident.mark.kind, round(incident.fault.rows)) == ("order_id", "repeats", 250)
 
 
 def test_one_cause_that_empties_or_swaps_several_columns_is_one_incident():

@@ -9,11 +9,15 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from lpt_tasks.core.sql import literal
 from lpt_tasks.report.dashboard.page import write_report
 from lpt_tasks.store.runs import Run, Store
 from lpt_tasks.store.table_jobs import TABLE_GONE
 from lpt_tasks.studies.explain.settings import ExplainSettings
 from lpt_tasks.studies.explain.study import ExplainStudy
+from lpt_tasks.studies.screen.settings import ScreenSettings
+from lpt_tasks.studies.screen.study import ScreenStudy
+from tests.monitor.orders import orders
 from tests.store.made_up import complete, edge, fail, findings, many_findings, profile, result, untested, with_readings
 from tests.studies.evaluated import evaluated
 
@@ -21,6 +25,7 @@ HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
 FLAGS = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
     --disable-sync"""
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+HEIGHTS = "dots => dots.map(dot => dot.cy.baseVal.value)"  # from the top of the plot
 JOBS = (
     "sales/screen",
     "graph/skeleton",
@@ -62,6 +67,11 @@ def fill(store):
     days = [point | {"position": 1.7e9 + 4e6 * point["position"], "dates": "horizontal"} for point in profile()]
     for effect in (0.21, 0.19, 0.2, 0.7):
         complete(store, with_readings(findings(result(effect=effect), profiles=days)), "watched")
+    for day in range(4):
+        frame = pl.from_pandas(orders(day)[["shop", "weight", "price"]].replace("east", HOSTILE))
+        in_cents = pl.when(pl.col("shop") == HOSTILE, day == 3).then(100).otherwise(1) * pl.col("price")
+        found = evaluated(frame.with_columns(price=in_cents), ScreenStudy, ScreenSettings())
+        complete(store, found, "priced")
     named = {"given": [HOSTILE], "segment": HOSTILE}
     for effect in (0.4, -0.4):
         rows = result(HOSTILE, effect=effect, warnings=[HOSTILE], **named), result(segment="plain")
@@ -142,6 +152,17 @@ def test_a_job_opens_on_its_timeline_where_an_incident_leads_to_its_relations(vi
     expect(page.locator("#detail")).to_contain_text("(0.20 usually, 0.70 now)")
     expect(page.locator("#detail rect.band")).to_have_count(1)
     expect(page.locator("#detail circle")).to_have_count(4)
+
+
+def test_an_incident_shows_the_way_to_its_rows_and_found_against_expected(visit):
+    page = visit("priced/screen")
+    page.locator(".step.broken").click()
+    expect(page.locator("#detail code").first).to_have_text(f'WHERE "shop" = {literal(HOSTILE)}')
+    expect(page.locator("#detail code").last).to_contain_text("lpt why STORE i")
+    plot = page.locator("#detail figure").first
+    expect(plot).to_contain_text("found against expected")
+    heights = {name: plot.locator(f"svg .{name} circle").evaluate_all(HEIGHTS) for name in ("neutral", "broken")}
+    assert len(heights["broken"]) == 5 and max(heights["broken"]) < min(heights["neutral"])
 
 
 def test_the_table_sorts_searches_filters_and_opens_details(visit):
