@@ -34,14 +34,15 @@ def expectation(
 ) -> Expectation | None:
     """Learn the column `name` from the other `columns` in the example rows, and predict it in the `examined` ones.
 
-    The examples are taken to be `factor` times their right values. Returns None if there are too few of them.
+    The examples are taken to be `factor` times their right values. Returns None if there are too few of them, or
+    if the column holds dates or times.
 
     The monitor's own fit is linear, since it runs on every column of every period. Here one column is fitted once, so
     boosted trees are affordable, and they follow curves and interactions.
     """
     target = columns[name]
     examples = np.flatnonzero(is_example & ~np.isnan(target.values))
-    if len(examples) < FEWEST_EXAMPLES:
+    if len(examples) < FEWEST_EXAMPLES or target.holds == DATES_OR_TIMES:
         return None
     examples = np.sort(stream(0, "examples").permutation(examples)[:_MOST_EXAMPLES])
     predictors = [each for each in columns.values() if each is not target and _can_predict(each, examples)]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...core.arrays import Floats
 from ...core.sql import literal
 from ..readings import NULLS
 from . import parts
@@ -20,8 +21,8 @@ from .scene import WHOLE_TABLE, Place, Scene
 _MULTIPLE_TOLERANCE = 0.1
 _LEAST_MULTIPLE = 1.25  # a factor nearer to 1 than this is as well described as a shift
 _NOTABLE_EXCESS = 0.3  # once a column has raised an alarm, its readings with this excess help to describe the fault
-_NEARLY_ALL = 0.8
-_MOST_OF_THE_MISFIT = 0.6
+_NEARLY_ALL = 0.8  # from this share of wrong rows, the predicate selects all of them
+_MOST_OF_THE_MISFIT = 0.6  # the share of the table's extra misfit that a segment must have to be named
 _CLEARLY_MORE = 1.5  # a ratio of rows
 # Wrong rows at one end push the quartiles along too. So all values have shifted only if the quartiles moved by this
 # share of what the clearest reading did.
@@ -159,7 +160,7 @@ def _of_labels(scene: Scene, column: str) -> Fault:
 def _of_shift(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     """Describe a move of all the values of the table or of one segment, or return None if only some have moved."""
     quartiles = [scene.readings(column, part) for part in parts.QUARTILES]
-    ends = moved.filter(pl.col("part").is_in([parts.LOW, parts.HIGH]))
+    ends = moved.filter(pl.col("part").is_in(parts.ENDS))
     least_beyond = _SHARE_OF_THE_MOVE * max(ends["beyond"].abs(), default=0)
     shares = moved.filter(pl.col("part").is_in([parts.ZEROS, parts.COMMONEST]))
     least_excess = max(_NOTABLE_EXCESS, _SHARE_OF_THE_MOVE * max(shares["excess"], default=0))
@@ -185,7 +186,7 @@ def _of_shift(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     return Fault(kind, column, place, rows, predicate, shown["value"], shown["usual"], facts, shown["part"])
 
 
-def _factor(found: np.ndarray, usual: np.ndarray) -> float | None:
+def _factor(found: Floats, usual: Floats) -> float | None:
     """Return the factor that turns the `usual` quartiles into those `found`, or None if no single factor does."""
     if not (usual.any() and found.any()):
         return None
@@ -200,7 +201,7 @@ def _factor(found: np.ndarray, usual: np.ndarray) -> float | None:
 
 def _of_range(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     """Describe the rows that lie beyond the usual ends of the column, or return None if they cannot be cut off."""
-    ends = moved.filter(pl.col("part").is_in([parts.LOW, parts.HIGH]))
+    ends = moved.filter(pl.col("part").is_in(parts.ENDS))
     if ends.is_empty():
         return None
     seen_in = WHOLE_TABLE if ends["given_level"].is_null().any() else Place.of(ends.row(0, named=True))

@@ -1,6 +1,6 @@
 """Predicting each column from all the others, within one period.
 
-Numbers enter as normal scores, and labels as indicators of their commonest levels. One inverse P of the features'
+Numbers enter as normal scores, and labels as indicators of their common levels. One inverse P of the features'
 covariance then gives every regression at once: the residuals of the features B are (X P[:, B]) P[B, B]⁻¹.
 
 The fit needs no other period, so periods can be read in any order and on any worker. What it leaves unexplained is then
@@ -19,7 +19,11 @@ from scipy.special import ndtri
 from ...columns.typed import Column
 from ...core.arrays import Floats
 
-_COMMONEST_LEVELS = 8
+# A label has an indicator for each level with `_FEWEST_ROWS` rows. If only its few commonest levels had one, those
+# would change by chance from one period to the next, and so would every misfit. The labels share `_ALL_LEVELS`
+# indicators, though each gets from `_FEWEST_LEVELS` to `_MOST_LEVELS`.
+_FEWEST_ROWS = 5
+_ALL_LEVELS, _FEWEST_LEVELS, _MOST_LEVELS = 240, 8, 60
 _RIDGE = 0.01  # as a share of each column's variance. It keeps the inverse finite when columns are copies.
 _MOST_MISFIT = 2.0  # a row's misfit is capped, so that a few odd rows weigh less than many that are wrong
 _MOST_COLUMNS = 150  # a wider table is fitted in groups of this many columns, which bounds the cost of the inverse
@@ -40,7 +44,9 @@ def fits_of(columns: Sequence[Column]) -> dict[str, Fit]:
 
 
 def _fit_together(columns: Sequence[Column]) -> Iterator[tuple[str, Fit]]:
-    blocks = [_features(column) for column in columns]
+    labels = sum(column.is_category for column in columns)
+    most_levels = min(max(_ALL_LEVELS // max(labels, 1), _FEWEST_LEVELS), _MOST_LEVELS)
+    blocks = [_features(column, most_levels) for column in columns]
     ends = np.cumsum([block.shape[1] for block in blocks])
     places = [slice(end - block.shape[1], end) for end, block in zip(ends, blocks, strict=True)]
     features = np.hstack(blocks)
@@ -87,12 +93,13 @@ def _residuals(features: Floats, places: Sequence[slice]) -> Floats:
     return residuals
 
 
-def _features(column: Column) -> Floats:
+def _features(column: Column, most_levels: int) -> Floats:
     """Return the column's centred features, whose variances add up to 1, with NaN where it is null."""
     is_present = ~np.isnan(column.values)
     _, codes, counts = np.unique(column.values[is_present], return_inverse=True, return_counts=True)
     if column.is_category:
-        commonest = np.argsort(-counts, kind="stable")[:_COMMONEST_LEVELS]
+        levels = np.clip(np.count_nonzero(counts >= _FEWEST_ROWS), 1, most_levels)
+        commonest = np.argsort(-counts, kind="stable")[:levels]
         present = (codes[:, None] == commonest).astype(np.float64)
     else:
         middle_ranks = np.cumsum(counts) - counts / 2

@@ -13,6 +13,7 @@ from ..readings import NULLS
 # Five quantiles of a number. The outer two lie near its ends, but far enough in that a few stray rows do not move them.
 # Their `error` is the distance from there to the values that are nearly the most extreme.
 LOW, MEDIAN, HIGH = "low end", "median", "high end"
+ENDS = (LOW, HIGH)
 QUARTILES = ("lower quartile", MEDIAN, "upper quartile")
 QUANTILES = (LOW, *QUARTILES, HIGH)
 

@@ -140,7 +140,7 @@ class Scene:
         """Whether a reading moved in this segment, and hardly in the others of the same label."""
         moves = {each: abs(row["beyond"]) for each, row in self.readings(column, part).items()}
         siblings = [move for each, move in moves.items() if each.column == place.column and each != place]
-        return max(siblings, default=0) < _SPILL * moves.get(place, 0)
+        return bool(max(siblings, default=0) < _SPILL * moves.get(place, 0))
 
     def test(self, column: str | None, test: str) -> str | None:
         """Return a condition on a column, such as `"price" < 0`, or None if SQL cannot read the column as we did."""

@@ -23,17 +23,17 @@ _OUTLYING = 6.0  # earlier periods are clipped at this many robust standard devi
 _MOST_INFLATION = 2.0
 _SINGLE_PRECISION = 1e-5  # readings are stored in single precision, so a smaller relative move means nothing
 # Repeats say nothing where many rows repeat in any case, or in a column that is no key of the whole table.
-_IS_KEY = pl.col("given_level").is_null() & (pl.col("usual") < 0.02)
-_REPEATS_BY_CHANCE = (pl.col("part") == parts.REPEATS) & pl.when(pl.col("x").is_null()).then(
-    pl.col("usual") > 0.25
-).otherwise(~_IS_KEY)
+_MOST_REPEATED_ROWS, _MOST_REPEATED_KEYS = 0.25, 0.02
+_IS_KEY = pl.col("given_level").is_null() & (pl.col("usual") < _MOST_REPEATED_KEYS)
+_OFTEN_REPEATS = pl.when(pl.col("x").is_null()).then(pl.col("usual") > _MOST_REPEATED_ROWS).otherwise(~_IS_KEY)
+_REPEATS_BY_CHANCE = (pl.col("part") == parts.REPEATS) & _OFTEN_REPEATS
 _WAS_EMPTY = (pl.col("part") == NULLS) & (pl.col("usual") == 1)  # a column that begins to be filled is not broken
 _CHURN_QUANTILE = 0.8  # new labels are expected in a column that had them in one period of five
 
 
 @dataclass(frozen=True)
 class _Rule:
-    """How one kind of reading is scored. Spreads are on the scale of `_transformed`, and in `_units`."""
+    """How one kind of reading is scored. Spreads are on the `_Scale`, and in its `unit`."""
 
     critical: float  # the score that raises an alarm in the whole table
     least_spread: float  # the standard deviation between periods is taken to be at least this
@@ -57,7 +57,7 @@ _RULES = {
     parts.REPEATS: _Rule(3.0, 0.01, 0.05, falls=False),
     parts.MISFIT: _Rule(3.0, 0.02, 0.2, falls=False),
 }
-_MOST_SWING = 0.08
+_MOST_SWING = 0.08  # without a cap, a column that often has nulls could lose half of its values unnoticed
 _CLOSELY_RELATED = 0.5  # a correlation
 _PARTNERS_SHARE = 0.15  # a partner must have gone at least this far beyond its range, as a share of the column's move
 # A move counts this much if a closely related column has made it too. A failed join also empties related columns, so
@@ -74,46 +74,64 @@ def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Flo
     The excess is the score as a multiple of the critical one. `past` and `past_errors` have a row for each earlier
     period. `churn` is, for each reading of a label, the share of the rows that new labels usually have.
     """
-    part = readings["part"].cast(pl.Enum([*_RULES])).to_physical().to_numpy()
-    rule = {name: np.array([getattr(each, name) for each in _RULES.values()])[part] for name in vars(_QUARTILE)}
-    is_quantile = readings["part"].is_in(parts.QUANTILES).to_numpy()
-    is_share = readings["part"].is_in(parts.SHARES).to_numpy()
-    now, error = (readings[name].fill_null(np.nan).to_numpy() for name in ("value", "error"))
-    periods = np.count_nonzero(~np.isnan(past), axis=0)
-    usual = median(past[-_RECENT_PERIODS:])
-    usual = np.where(np.isnan(usual), median(past), usual)
-    # An end must pass the extremes of earlier periods, and not only their ends.
-    is_end = readings["part"].is_in([parts.LOW, parts.HIGH]).to_numpy()
-    reach = np.where(is_end, past_errors, 0)
-    low = np.fmin.reduce(past - reach, axis=0, initial=np.nan)
-    high = np.fmax.reduce(past + reach, axis=0, initial=np.nan)
-
-    width, unit = _widths_and_units(readings.with_columns(usual=usual))
-    scale = _Scale(is_quantile, is_share, width)
-    # A column that a join has copied has fewer independent values than rows.
-    copies = readings["copies"].to_numpy()
-    least = copies * np.square(unit * rule["least_spread"]) + np.square(np.arcsin(np.sqrt(churn)))
-    least += copies * np.square(unit * rule["first_spread"] / np.maximum(periods, 1))
-    of_table = pl.col("high").filter(pl.col("given_level").is_null()).first().over("x", "part")
-    highest = readings.with_columns(high=high).select(of_table).to_series().to_numpy()
-    least += np.square(np.minimum(rule["swing"] * np.nan_to_num(scale.of(highest)), _MOST_SWING))
-    typical_noise = np.nan_to_num(mean(np.square(scale.error(past, past_errors)))) * ~is_end
-    noise = np.square(scale.error(now, error))
-    noise = np.where(is_share, noise, np.clip(noise, typical_noise, _MOST_INFLATION**2 * typical_noise))
-    between = np.maximum(_variance(scale.of(past), typical_noise + least) - typical_noise, 0)
-    deviation = np.sqrt(between + noise * np.where(is_quantile, 1, copies) + least)
-
-    rise = np.maximum(scale.of(now) - scale.of(high), 0) * rule["rises"]
-    fall = np.maximum(scale.of(low) - scale.of(now), 0) * rule["falls"]
+    readings = _with_history(readings, past, past_errors)
+    scale = _Scale.for_readings(readings)
+    now, low, high = (scale.of(_numbers(readings, name)) for name in ("value", "low", "high"))
+    rise = np.maximum(now - high, 0) * _by_rule(readings, "rises")
+    fall = np.maximum(low - now, 0) * _by_rule(readings, "falls")
     beyond = np.nan_to_num(rise - fall)
-    is_no_fault = readings.with_columns(usual=usual).select(_REPEATS_BY_CHANCE | _WAS_EMPTY).to_series().to_numpy()
-    score = np.nan_to_num(beyond / deviation) * ~is_no_fault
-    score = _corroborated(readings.with_columns(score=score, beyond=beyond))
-    critical = rule["critical"] * np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
-    critical *= np.where(copies > 1, _OF_A_COPIED_COLUMN, 1)
+    score = np.nan_to_num(beyond / _deviation(readings, scale, past, past_errors, churn))
+    readings = readings.with_columns(beyond=beyond, score=score)
+    readings = readings.with_columns(pl.col("score") * ~(_REPEATS_BY_CHANCE | _WAS_EMPTY))
+
+    score = _corroborated(readings)
+    critical = _by_rule(readings, "critical") * np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
+    critical *= np.where(readings["copies"] > 1, _OF_A_COPIED_COLUMN, 1)
+    return readings.with_columns(score=score, excess=np.abs(score) / critical)
+
+
+def _numbers(readings: pl.DataFrame, name: str) -> Floats:
+    return readings[name].fill_null(np.nan).to_numpy()
+
+
+def _by_rule(readings: pl.DataFrame, field: str) -> Floats:
+    """Return this field of each reading's `_Rule`."""
+    values = {part: float(getattr(rule, field)) for part, rule in _RULES.items()}
+    return readings["part"].replace_strict(values, return_dtype=pl.Float64).to_numpy()
+
+
+def _with_history(readings: pl.DataFrame, past: Floats, past_errors: Floats) -> pl.DataFrame:
+    recent = median(past[-_RECENT_PERIODS:])
+    # An end must pass the extremes of earlier periods, and not only their ends.
+    reach = np.where(readings["part"].is_in(parts.ENDS).to_numpy(), past_errors, 0)
     return readings.with_columns(
-        usual=usual, low=low, high=high, periods=periods, beyond=beyond, score=score, excess=np.abs(score) / critical
+        usual=np.where(np.isnan(recent), median(past), recent),
+        low=np.fmin.reduce(past - reach, axis=0, initial=np.nan),
+        high=np.fmax.reduce(past + reach, axis=0, initial=np.nan),
+        periods=np.count_nonzero(~np.isnan(past), axis=0),
     )
+
+
+def _deviation(readings: pl.DataFrame, scale: _Scale, past: Floats, past_errors: Floats, churn: Floats) -> Floats:
+    """Return the standard deviation of each reading in an ordinary period, on the `scale`.
+
+    Its variance is that between the earlier periods, plus this period's sampling variance, plus the least that the
+    rule allows. A column that a join has copied has fewer independent values than rows, which raises the last two.
+    """
+    copies = _numbers(readings, "copies")
+    for_short_history = _by_rule(readings, "first_spread") / np.maximum(_numbers(readings, "periods"), 1)
+    least = copies * np.square(scale.unit) * (np.square(_by_rule(readings, "least_spread")) + for_short_history**2)
+    least += np.square(np.arcsin(np.sqrt(churn)))
+    of_table = pl.col("high").filter(pl.col("given_level").is_null()).first().over("x", "part")
+    highest = np.nan_to_num(scale.of(readings.select(of_table).to_series().to_numpy()))
+    least += np.square(np.minimum(_by_rule(readings, "swing") * highest, _MOST_SWING))
+
+    is_end = readings["part"].is_in(parts.ENDS).to_numpy()  # the error of an end is no standard error
+    typical_noise = np.nan_to_num(mean(np.square(scale.error(past, past_errors)))) * ~is_end
+    noise = np.square(scale.error(_numbers(readings, "value"), _numbers(readings, "error")))
+    noise = np.where(scale.is_share, noise, np.clip(noise, typical_noise, _MOST_INFLATION**2 * typical_noise))
+    between = np.maximum(_variance(scale.of(past), typical_noise + least) - typical_noise, 0)
+    return np.asarray(np.sqrt(between + noise * np.where(scale.is_quantile, 1, copies) + least))
 
 
 def _corroborated(readings: pl.DataFrame) -> Floats:
@@ -131,10 +149,11 @@ def _corroborated(readings: pl.DataFrame) -> Floats:
     kind = pl.when(is_quartile).then(pl.lit(parts.MEDIAN)).otherwise("part")
     direction = pl.col("score").sign()
     expected = pl.when(pl.col("part") == NULLS).then(direction).otherwise(direction * pl.col("correlation").sign())
-    keys = {"given": "given", "given_level": "given_level", "partner": "x", "kind": kind, "direction": direction}
-    moves = readings.filter(pl.col("score") != 0).group_by(**keys).agg(partners_move=pl.col("beyond").abs().max())
+    left_range = readings.filter(pl.col("score") != 0).with_columns(partner="x", kind=kind, direction=direction)
+    keys = ["given", "given_level", "partner", "kind", "direction"]
+    moves = left_range.group_by(keys).agg(partners_move=pl.col("beyond").abs().max())
     joined = readings.with_columns(score=capped, kind=kind, direction=expected).join(
-        moves, on=[*keys], how="left", nulls_equal=True, maintain_order="left"
+        moves, on=keys, how="left", nulls_equal=True, maintain_order="left"
     )
     is_shared = pl.col("partners_move") >= _PARTNERS_SHARE * pl.col("beyond").abs()
     is_excused = is_shared & (pl.col("correlation").abs() >= _CLOSELY_RELATED)
@@ -153,6 +172,12 @@ class _Scale:
     is_quantile: Bools
     is_share: Bools
     width: Floats
+    unit: Floats  # for a quantile, the length of its column's usual interquartile range on this scale
+
+    @classmethod
+    def for_readings(cls, readings: pl.DataFrame) -> _Scale:
+        is_quantile, is_share = (readings["part"].is_in(kinds).to_numpy() for kinds in (parts.QUANTILES, parts.SHARES))
+        return cls(is_quantile, is_share, *_widths_and_units(readings))
 
     def of(self, values: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):

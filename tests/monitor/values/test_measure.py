@@ -33,6 +33,13 @@ def test_the_fit_is_least_squares_on_normal_scores():
     assert fit.partner == ("a", pytest.approx(np.corrcoef(scores.T)[0, 2], abs=0.01))
 
 
+def test_a_label_of_many_even_levels_predicts_its_group_in_every_period():
+    for seed in range(5):
+        item = np.random.default_rng(seed).integers(32, size=1000) * 1.0
+        columns = [Column("item", item, tuple(map(str, range(32)))), Column("group", item // 8, tuple("abcd"))]
+        assert fits_of(columns)["group"].misfit.max() < 0.25
+
+
 def test_the_error_of_a_median_is_its_spread_between_samples():
     rng = np.random.default_rng(0)
     medians = pl.concat(
