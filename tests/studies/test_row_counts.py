@@ -60,7 +60,7 @@ def test_counts_that_grow_too_large_to_write_out_leave_every_reading_as_it_was()
     tables = [cells.with_columns(n=(total * shares).round()) for total in (2_990_000, 3_010_000)]
     written_out, weighted = (evaluate(load(piece(table, count="n"))).readings for table in tables)
     assert weighted.filter(part=ROWS)["value"].item() == 3_010_000
-    assert weighted.filter(part=NULLS, x="a")["value"].item() == pytest.approx(0.02)
+    assert weighted.filter(pl.col("given_level").is_null(), part=NULLS, x="a")["value"].item() == pytest.approx(0.02)
     assert opened(story([written_out, weighted])) == []
 
 
