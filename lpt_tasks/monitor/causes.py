@@ -14,7 +14,8 @@ from .readings import ANSWERED, EFFECTS, NULLS, ROWS, USABLE
 from .values import parts
 from .values.faults import Fault, fault_of, misfit_of
 from .values.predicates import all_of
-from .values.scene import WHOLE_TABLE, Place, Scene
+from .values.sample import WHOLE_TABLE, Place
+from .values.scene import Scene
 
 RELATION = "relation"  # the kind of a fault that is described by the effects that moved
 # A column's own values look as usual if none of their readings lies further than `_USUAL_BEYOND` outside its earlier

@@ -89,13 +89,13 @@ def judge(
 def _with_facts_on_columns(
     readings: pl.DataFrame, details: pl.DataFrame, earlier: Floats, errors: Floats
 ) -> pl.DataFrame:
-    """Add to each reading the `copies` of its columns, and its column's `partner` with their `correlation`."""
+    """Add to each reading the `copies` of its columns, whether its column `is_constant`, and its closest `partner`."""
     copies = confirmed(dict(details.filter(part=parts.COPIES)["x", "value"].rows()), readings, earlier, errors)
     of_either = (pl.col(side).replace_strict(copies, default=1.0, return_dtype=pl.Float64) for side in "xy")
     partners = details.filter(part=parts.PARTNER).select("x", partner="state", correlation="value")
-    return readings.with_columns(copies=pl.max_horizontal(of_either)).join(
-        partners, on="x", how="left", maintain_order="left"
-    )
+    is_constant = pl.col("x").is_in(readings.filter(part=USABLE, state="constant")["x"].to_list()).fill_null(False)
+    readings = readings.with_columns(copies=pl.max_horizontal(of_either), is_constant=is_constant)
+    return readings.join(partners, on="x", how="left", maintain_order="left")
 
 
 def _absent_readings(readings: pl.DataFrame, history: Sequence[Period], occasion: Occasion) -> pl.DataFrame:

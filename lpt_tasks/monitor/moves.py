@@ -37,6 +37,7 @@ def compared(
     `errors` have a row for each period of the `history`.
     """
     readings = readings.with_row_index("place")
+    earlier = with_zeros(readings, earlier)
     ordinary = _without_incidents(readings, history, earlier)
     is_effect, is_of_values, is_unjudged = (
         readings["part"].is_in(kinds).to_numpy() for kinds in (EFFECTS, parts.JUDGED, parts.UNJUDGED)
@@ -107,7 +108,6 @@ def _without_incidents(readings: pl.DataFrame, history: Sequence[Period], earlie
     the new level, so that they still show how much the reading varies. Values from before it are dropped, since a new
     unit changes their spread too.
     """
-    earlier = with_zeros(readings, earlier)
     ordinary = earlier.copy()
     is_of_values = readings["part"].is_in([*parts.JUDGED, *parts.UNJUDGED]).to_numpy()
     for k, period in enumerate(history):

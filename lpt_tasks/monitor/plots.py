@@ -14,12 +14,12 @@ from .causes import Cause
 from .history import Occasion, Period, median
 from .readings import ANSWERED, EFFECTS, USABLE
 from .values import parts
-from .values.scene import Place
+from .values.sample import Place
+from .values.scores import RECENT_PERIODS
 from .values.sentences import where
 
 _MOST_PLOTS = 4  # of readings through time
 _PLOTTED_PERIODS = 30
-_RECENT_PERIODS = 8  # a band's expected value is its median over this many ordinary periods
 
 
 class Plotter:
@@ -47,13 +47,14 @@ class Plotter:
         )
         if bands.is_empty():
             return
+        bands = bands.sort("x_level", maintain_order=True)
         shape = (parts.BANDS, len(parts.FOUND))
         earlier = self._earlier[:, bands["index"].to_numpy()].reshape(-1, *shape)
         usable = [k for k, period in enumerate(self._history) if period.was_ordinary and np.isfinite(earlier[k]).all()]
         if usable:
             yield {
                 "title": f"{column}{where(place)}",
-                "expected": _rounded(median(earlier[usable[-_RECENT_PERIODS:], :, 1])),
+                "expected": _rounded(median(earlier[usable[-RECENT_PERIODS:], :, 1])),
                 "usual": {"name": self._history[usable[-1]].name, "found": [*map(_rounded, earlier[usable[-1]])]},
                 "broken": {
                     "name": self._occasion.name,

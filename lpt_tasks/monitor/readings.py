@@ -181,14 +181,19 @@ def keys_of(readings: pl.DataFrame) -> NDArray[np.uint64]:
     keys = np.zeros(readings.height, np.uint64)
     other_level = pl.coalesce("y_level", "given_level")  # no reading has both
     named = readings.select("x", "y", pl.col("given").list.join("\0"), "segment", "part", "x_level", other_level)
-    for texts in named:
-        distinct = texts.drop_nulls().unique()
-        digests = (hashlib.sha256(text.encode(errors="replace")).digest()[:8] for text in distinct)
-        # The first hash is zero, and stands for null.
-        hashes = np.frombuffer(bytes(8) + b"".join(digests), "<u8")
-        codes = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64)
-        places = (codes + 1).fill_null(0).to_numpy()
+    distinct = named.select(pl.all().drop_nulls().unique().implode()).row(0, named=True)
+    hashes = named.select(
+        pl.col(field).replace_strict(texts, [*map(_hash_of, texts)], default=0, return_dtype=pl.UInt64)
+        if texts
+        else pl.repeat(0, pl.len(), dtype=pl.UInt64).alias(field)
+        for field, texts in distinct.items()
+    )
+    for of_field in hashes:
         # Scramble the key so far before adding the next field, so that the order of the fields matters.
         scrambled = (keys ^ (keys >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
-        keys = scrambled + hashes[places]
+        keys = scrambled + of_field.to_numpy()
     return keys
+
+
+def _hash_of(text: str) -> int:
+    return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8], "little")

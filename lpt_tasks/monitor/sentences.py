@@ -9,7 +9,7 @@ from typing import Any
 from .causes import RELATION, Cause
 from .history import Mark
 from .readings import ANSWERED, ROWS, USABLE
-from .values.scene import WHOLE_TABLE
+from .values.sample import WHOLE_TABLE
 from .values.sentences import extent, fault_clause, listed, where
 
 Row = Mapping[str, Any]

@@ -13,9 +13,10 @@ from ...core.arrays import Floats
 from ...core.sql import literal
 from ..readings import NULLS
 from . import parts
-from .measure import LEAST_POSITIVE_EDGE
 from .predicates import all_of
-from .scene import WHOLE_TABLE, Place, Scene
+from .sample import WHOLE_TABLE, Place
+from .scene import Scene
+from .summaries import LEAST_POSITIVE_EDGE
 
 # Values are a multiple of their usual ones if their quartiles are, to within this share of their size.
 _MULTIPLE_TOLERANCE = 0.1

@@ -11,9 +11,9 @@ from ...core.arrays import Floats
 from ..history import Period, aligned
 from ..readings import SCHEMA, keys_of
 from . import parts
-from .scores import usual_churn
 
 _LEAST_REMEMBERED = 0.02  # a label is missed in the next period if it has this share of the rows
+_CHURN_QUANTILE = 0.8  # new labels are expected in a column that had them in one period of five
 
 
 def common_levels(readings: pl.DataFrame) -> dict[str, list[str]]:
@@ -53,8 +53,17 @@ def churn_of(readings: pl.DataFrame, earlier: Floats) -> Floats:
     churn = np.zeros(readings.height)
     levels = _places_by_column(readings, parts.LEVEL)
     for name, places in _places_by_column(readings, parts.NEW_LEVELS).items():
-        churn[levels[name]] = usual_churn(earlier[:, places])
+        churn[levels[name]] = _usual_churn(earlier[:, places])
     return np.minimum(churn, 1)
+
+
+def _usual_churn(new_level_shares: Floats) -> Floats:
+    """Return the share of rows with new labels that is ordinary for each column, given that of each earlier period."""
+    known = np.sort(new_level_shares, axis=0)  # NaN comes last
+    places = np.ceil(_CHURN_QUANTILE * np.count_nonzero(~np.isnan(known), axis=0)).astype(np.int64) - 1
+    if not len(known):
+        return np.zeros(known.shape[1])
+    return np.asarray(np.nan_to_num(np.take_along_axis(known, np.maximum(places, 0)[None], 0)[0]))
 
 
 def _places_by_column(readings: pl.DataFrame, part: str) -> Mapping[str, list[int]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -29,10 +29,19 @@ _LEAST_DISTINCT = 0.45
 _MOST_NULLS = 1 / 3  # a row counts as repeated only if it has at most this share of nulls
 
 
-class Segment(NamedTuple):
-    column: str | None  # None for the whole table
+class Place(NamedTuple):
+    """A segment, as a column and one of its levels."""
+
+    column: str | None
     level: str | None
-    rows: Ints
+
+    @classmethod
+    def of(cls, reading: Mapping[str, Any]) -> Self:
+        level = reading["given_level"]
+        return cls(None if level is None else reading["given"][0], level)
+
+
+WHOLE_TABLE = Place(None, None)
 
 
 @dataclass(frozen=True)
@@ -77,24 +86,29 @@ class ValueSample:
         )
 
     @property
-    def described(self) -> list[Column]:
-        """The columns whose values are described.
-
-        Keys and prose have new values in every period. So, very often, has a column that is constant within a period,
-        such as the day of the month.
-        """
+    def varying(self) -> list[Column]:
+        """The columns that vary in this period. Keys and prose are left out, since they are new in every period."""
         return [column for column in self.columns.values() if column.skip is None]
 
-    def segments(self) -> list[Segment]:
-        """Return the whole table, and then its common segments: each column's largest first, then each one's second."""
+    @property
+    def described(self) -> list[Column]:
+        """The columns that vary, and the labels that have one value, so that a second value will be seen to be new."""
+        constant_labels = [each for each in self.columns.values() if each.skip == "constant" and each.is_category]
+        return [*self.varying, *constant_labels]
+
+    def segments(self) -> dict[Place, Ints]:
+        """Return the rows of the whole table, and then those of its common segments.
+
+        Each column's largest segment comes first, then each one's second, and so on.
+        """
         fewest = max(_FEWEST_SEGMENT_ROWS, _LEAST_SEGMENT_SHARE * self.rows)
-        ranked: list[tuple[int, Segment]] = []
-        for column in self.described:
-            common = [each for each in _segments_of(column) if fewest <= len(each.rows) < self.rows]
-            ranked += enumerate(sorted(common, key=lambda each: -len(each.rows)))
+        ranked: list[tuple[int, tuple[Place, Ints]]] = []
+        for column in self.varying:
+            common = [(place, rows) for place, rows in _segments_of(column) if fewest <= len(rows) < self.rows]
+            ranked += enumerate(sorted(common, key=lambda segment: -len(segment[1])))
         ranked.sort(key=lambda each: each[0])
-        most = min(_MOST_SEGMENTS, _MOST_DESCRIPTIONS // max(len(self.described), 1))
-        return [Segment(None, None, np.arange(self.rows)), *(segment for _, segment in ranked[:most])]
+        most = min(_MOST_SEGMENTS, _MOST_DESCRIPTIONS // max(len(self.varying), 1))
+        return {WHOLE_TABLE: np.arange(self.rows)} | dict(segment for _, segment in ranked[:most])
 
 
 def checksum_of(frame: pl.DataFrame, source_rows: int) -> dict[str, Any]:
@@ -108,13 +122,13 @@ def _flag_as_label(column: Column) -> Column:
     return replace(column, labels=column.words) if column.holds == TRUE_OR_FALSE else column
 
 
-def _segments_of(column: Column) -> Iterator[Segment]:
+def _segments_of(column: Column) -> Iterator[tuple[Place, Ints]]:
     values, counts = np.unique(column.values[~np.isnan(column.values)], return_counts=True)
     if column.labels is None and (len(values) > _MOST_CODES or (values % 1).any()):
         return
     for value in values[counts >= _FEWEST_SEGMENT_ROWS].tolist():
         level = str(int(value)) if column.labels is None else column.labels[int(value)]
-        yield Segment(column.name, level, np.flatnonzero(column.values == value))
+        yield Place(column.name, level), np.flatnonzero(column.values == value)
 
 
 def _repeats(frame: pl.DataFrame, rows: Ints, columns: Mapping[str, Column]) -> Iterator[tuple[str | None, Floats]]:

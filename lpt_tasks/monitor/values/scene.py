@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,27 +14,13 @@ from ...core.arrays import Floats
 from ...core.sql import literal, quote
 from ..readings import ROWS
 from . import parts
-from .measure import EDGES
 from .predicates import all_of
+from .sample import WHOLE_TABLE, Place
+from .summaries import EDGES
 
 # A segment is the home of some rows if it has this share of them, and they are this many times as dense there.
 _HOME_SHARE, _HOME_DENSITY = 0.8, 1.5
 _SPILL = 0.4  # a fault in one segment moves the others by less than this share of its own move
-
-
-class Place(NamedTuple):
-    """A segment, as a column and one of its levels."""
-
-    column: str | None
-    level: str | None
-
-    @classmethod
-    def of(cls, reading: Mapping[str, Any]) -> Self:
-        level = reading["given_level"]
-        return cls(None if level is None else reading["given"][0], level)
-
-
-WHOLE_TABLE = Place(None, None)
 
 
 @dataclass(frozen=True)

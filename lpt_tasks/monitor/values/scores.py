@@ -6,7 +6,7 @@ beyond everything that earlier periods showed, in units of how much those differ
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import polars as pl
@@ -17,7 +17,7 @@ from ..history import mean, median
 from ..readings import NULLS
 from . import parts
 
-_RECENT_PERIODS = 8  # the usual value is the median of this many periods, so that it follows a season
+RECENT_PERIODS = 8  # the usual value is the median of this many periods, so that it follows a season
 _OUTLYING = 6.0  # earlier periods are clipped at this many robust standard deviations
 # A fault inflates its period's own standard error, so that counts for at most this multiple of the typical one.
 _MOST_INFLATION = 2.0
@@ -28,7 +28,8 @@ _IS_KEY = pl.col("given_level").is_null() & (pl.col("usual") < _MOST_REPEATED_KE
 _OFTEN_REPEATS = pl.when(pl.col("x").is_null()).then(pl.col("usual") > _MOST_REPEATED_ROWS).otherwise(~_IS_KEY)
 _REPEATS_BY_CHANCE = (pl.col("part") == parts.REPEATS) & _OFTEN_REPEATS
 _WAS_EMPTY = (pl.col("part") == NULLS) & (pl.col("usual") == 1)  # a column that begins to be filled is not broken
-_CHURN_QUANTILE = 0.8  # new labels are expected in a column that had them in one period of five
+# A label with one value in each period, such as the name of a batch, may well have another in the next.
+_IS_CONSTANT = pl.col("is_constant") & (pl.col("part") == parts.LEVEL)
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ _RULES = {
     parts.REPEATS: _Rule(3.0, 0.01, 0.05, falls=False),
     parts.MISFIT: _Rule(3.0, 0.02, 0.2, falls=False),
 }
+_RULE_TABLE = pl.DataFrame([{"part": part, **asdict(rule)} for part, rule in _RULES.items()])
 _MOST_SWING = 0.08  # without a cap, a column that often has nulls could lose half of its values unnoticed
 _CLOSELY_RELATED = 0.5  # a correlation
 _PARTNERS_SHARE = 0.15  # a partner must have gone at least this far beyond its range, as a share of the column's move
@@ -75,33 +77,28 @@ def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Flo
     period. `churn` is, for each reading of a label, the share of the rows that new labels usually have.
     """
     readings = _with_history(readings, past, past_errors)
+    rules = readings.select("part").join(_RULE_TABLE, on="part", how="left", maintain_order="left")
     scale = _Scale.for_readings(readings)
     now, low, high = (scale.of(_numbers(readings, name)) for name in ("value", "low", "high"))
-    rise = np.maximum(now - high, 0) * _by_rule(readings, "rises")
-    fall = np.maximum(low - now, 0) * _by_rule(readings, "falls")
+    rise = np.maximum(now - high, 0) * _numbers(rules, "rises")
+    fall = np.maximum(low - now, 0) * _numbers(rules, "falls")
     beyond = np.nan_to_num(rise - fall)
-    score = np.nan_to_num(beyond / _deviation(readings, scale, past, past_errors, churn))
+    score = np.nan_to_num(beyond / _deviation(readings, rules, scale, past, past_errors, churn))
     readings = readings.with_columns(beyond=beyond, score=score)
-    readings = readings.with_columns(pl.col("score") * ~(_REPEATS_BY_CHANCE | _WAS_EMPTY))
+    readings = readings.with_columns(pl.col("score") * ~(_REPEATS_BY_CHANCE | _WAS_EMPTY | _IS_CONSTANT))
 
     score = _corroborated(readings)
-    critical = _by_rule(readings, "critical") * np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
+    critical = _numbers(rules, "critical") * np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
     critical *= np.where(readings["copies"] > 1, _OF_A_COPIED_COLUMN, 1)
     return readings.with_columns(score=score, excess=np.abs(score) / critical)
 
 
 def _numbers(readings: pl.DataFrame, name: str) -> Floats:
-    return readings[name].fill_null(np.nan).to_numpy()
-
-
-def _by_rule(readings: pl.DataFrame, field: str) -> Floats:
-    """Return this field of each reading's `_Rule`."""
-    values = {part: float(getattr(rule, field)) for part, rule in _RULES.items()}
-    return readings["part"].replace_strict(values, return_dtype=pl.Float64).to_numpy()
+    return readings[name].to_numpy()
 
 
 def _with_history(readings: pl.DataFrame, past: Floats, past_errors: Floats) -> pl.DataFrame:
-    recent = median(past[-_RECENT_PERIODS:])
+    recent = median(past[-RECENT_PERIODS:])
     # An end must pass the extremes of earlier periods, and not only their ends.
     reach = np.where(readings["part"].is_in(parts.ENDS).to_numpy(), past_errors, 0)
     return readings.with_columns(
@@ -112,19 +109,21 @@ def _with_history(readings: pl.DataFrame, past: Floats, past_errors: Floats) -> 
     )
 
 
-def _deviation(readings: pl.DataFrame, scale: _Scale, past: Floats, past_errors: Floats, churn: Floats) -> Floats:
+def _deviation(
+    readings: pl.DataFrame, rules: pl.DataFrame, scale: _Scale, past: Floats, past_errors: Floats, churn: Floats
+) -> Floats:
     """Return the standard deviation of each reading in an ordinary period, on the `scale`.
 
     Its variance is that between the earlier periods, plus this period's sampling variance, plus the least that the
     rule allows. A column that a join has copied has fewer independent values than rows, which raises the last two.
     """
     copies = _numbers(readings, "copies")
-    for_short_history = _by_rule(readings, "first_spread") / np.maximum(_numbers(readings, "periods"), 1)
-    least = copies * np.square(scale.unit) * (np.square(_by_rule(readings, "least_spread")) + for_short_history**2)
+    for_short_history = _numbers(rules, "first_spread") / np.maximum(_numbers(readings, "periods"), 1)
+    least = copies * np.square(scale.unit) * (np.square(_numbers(rules, "least_spread")) + for_short_history**2)
     least += np.square(np.arcsin(np.sqrt(churn)))
     of_table = pl.col("high").filter(pl.col("given_level").is_null()).first().over("x", "part")
     highest = np.nan_to_num(scale.of(readings.select(of_table).to_series().to_numpy()))
-    least += np.square(np.minimum(_by_rule(readings, "swing") * highest, _MOST_SWING))
+    least += np.square(np.minimum(_numbers(rules, "swing") * highest, _MOST_SWING))
 
     is_end = readings["part"].is_in(parts.ENDS).to_numpy()  # the error of an end is no standard error
     typical_noise = np.nan_to_num(mean(np.square(scale.error(past, past_errors)))) * ~is_end
@@ -222,12 +221,3 @@ def _variance(past: Floats, least: Floats) -> Floats:
     limit = _OUTLYING * np.sqrt(np.square(MAD_TO_SD * median(np.abs(residuals))) + least)
     freedom = np.maximum(np.count_nonzero(~np.isnan(past), axis=0) - 1, 1)
     return np.asarray(np.nansum(np.square(np.clip(residuals, -limit, limit)), axis=0) / freedom)
-
-
-def usual_churn(new_level_shares: Floats) -> Floats:
-    """Return the share of rows with new labels that is ordinary for each column, given that of each earlier period."""
-    known = np.sort(new_level_shares, axis=0)  # NaN comes last
-    places = np.ceil(_CHURN_QUANTILE * np.count_nonzero(~np.isnan(known), axis=0)).astype(np.int64) - 1
-    if not len(known):
-        return np.zeros(known.shape[1])
-    return np.asarray(np.nan_to_num(np.take_along_axis(known, np.maximum(places, 0)[None], 0)[0]))

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .faults import Fault
-from .measure import LEAST_POSITIVE_EDGE
-from .scene import WHOLE_TABLE, Place
+from .sample import WHOLE_TABLE, Place
+from .summaries import LEAST_POSITIVE_EDGE
 
 _MOST_LISTED = 4
 _LONGEST_LABEL = 60
