@@ -21,6 +21,7 @@ RELATION = "relation"  # the kind of a fault that is described by the effects th
 # A column's own values look as usual if none of their readings lies further than `_USUAL_BEYOND` outside its earlier
 # range, or has `_USUAL_EXCESS`. They have changed if one has `_CHANGED_EXCESS`. In between, neither is said.
 _USUAL_BEYOND, _USUAL_EXCESS, _CHANGED_EXCESS = 0.2, 0.25, 0.6
+_LEEWAY = 0.7  # a segment may have more than its share of a relation
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def _cause_of(suspect: Suspect, judged: pl.DataFrame, scene: Scene, by: str | No
 
 
 def _of_relations(suspect: Suspect, column: str, judged: pl.DataFrame, scene: Scene, by: str | None) -> Cause:
-    fault = misfit_of(scene, column)
+    fault = misfit_of(scene, column, _least_share_of_rows(suspect.moved))
     if suspect.segment is not None:
         predicate = all_of(scene.condition(Place(scene.column_named(by), suspect.segment)))
         fault = Fault(fault.kind, column, rows=scene.rows_of_segment(suspect.segment), predicate=predicate)
@@ -127,6 +128,16 @@ def _of_relations(suspect: Suspect, column: str, judged: pl.DataFrame, scene: Sc
         return row["part"] == ANSWERED, row["part"] == "linear", abs(row["value"] - row["usual"])
 
     return Cause(suspect, replace(fault, kind=RELATION), max(of_pairs, key=priority), looks_usual)
+
+
+def _least_share_of_rows(moved: pl.DataFrame) -> float:
+    """Return about the least share of the table's rows in which a fault could have moved these effects so far.
+
+    Values that belong to other rows take away a share of an effect that is about their share of the rows.
+    """
+    effects = moved.filter(pl.col("part").is_in(["linear", "categories"]))
+    share = (pl.col("value") - pl.col("usual")).abs() / pl.max_horizontal(pl.col("value", "usual").abs())
+    return _LEEWAY * min(effects.select(share.max()).item() or 0.0, 1.0)
 
 
 def _looks_usual(column: str, judged: pl.DataFrame) -> bool | None:

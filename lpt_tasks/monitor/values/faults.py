@@ -67,8 +67,8 @@ def fault_of(scene: Scene, column: str | None, moved: pl.DataFrame) -> Fault:
 def _descriptions(scene: Scene, column: str | None, moved: pl.DataFrame) -> Iterator[Fault | None]:
     """Yield each description that the readings support, the plainest first."""
     kinds = {*moved["part"]}
-    if NULLS in kinds:
-        yield _of_share(scene, column, moved, NULLS, "nulls", "IS NULL")
+    if column is not None and NULLS in kinds:
+        yield _of_share(scene, column, moved, NULLS, "nulls", scene.test(column, "IS NULL"))
     if parts.REPEATS in kinds:
         yield _of_share(scene, column, moved, parts.REPEATS, "repeats", None)
     if column is None:
@@ -79,17 +79,21 @@ def _descriptions(scene: Scene, column: str | None, moved: pl.DataFrame) -> Iter
     if shift and shift.kind == "multiple":
         yield shift
     if parts.ZEROS in kinds:
-        yield replace(_of_share(scene, column, moved, parts.ZEROS, "common value", "= 0"), facts={"value": 0.0})
+        zeros = _of_share(scene, column, moved, parts.ZEROS, "common value", scene.test(column, "= 0"))
+        yield replace(zeros, facts={"value": 0.0})
     if parts.COMMONEST in kinds:
         yield _of_common_value(scene, column, moved)
     if parts.NEGATIVES in kinds:
-        yield _of_share(scene, column, moved, parts.NEGATIVES, "signs", "< 0")
+        yield _of_share(scene, column, moved, parts.NEGATIVES, "signs", scene.test(column, "< 0"))
     yield shift
     yield _of_range(scene, column, moved)
+    for part, decimals in parts.DECIMALS.items():
+        if part in kinds:
+            yield _of_share(scene, column, moved, part, "decimals", scene.has_more_decimals(column, decimals))
 
 
 def _of_share(scene: Scene, column: str | None, moved: pl.DataFrame, part: str, kind: str, test: str | None) -> Fault:
-    """Describe a share of rows that moved. `test` completes a condition on the column that selects those rows."""
+    """Describe a share of rows that moved. `test` is the condition that selects those rows, if there is one."""
     sign = np.sign(moved.filter(part=part)["score"][0])
     readings = scene.readings(column, part)
     fallback = readings.get(WHOLE_TABLE, {}).get("usual", 0.0)
@@ -110,10 +114,9 @@ def _of_share(scene: Scene, column: str | None, moved: pl.DataFrame, part: str, 
     # The test is of use only if most rows that pass it, or most that fail it, are wrong.
     # Otherwise the segment is all that can be said.
     if test and found > 2 * usual[place]:
-        predicate = all_of(scene.condition(place), scene.test(column, test))
+        predicate = all_of(scene.condition(place), test)
     elif test and 1 - found > 2 * (1 - usual[place]):
-        passes = scene.test(column, test)
-        predicate = all_of(scene.condition(place), passes and f"NOT ({passes})")
+        predicate = all_of(scene.condition(place), f"NOT ({test})")
     elif place != WHOLE_TABLE:
         predicate = scene.condition(place)
     else:  # if every row is doubled, half of the rows repeat another
@@ -166,7 +169,10 @@ def _of_shift(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     shares = moved.filter(pl.col("part").is_in([parts.ZEROS, parts.COMMONEST]))
     least_excess = max(_NOTABLE_EXCESS, _SHARE_OF_THE_MOVE * max(shares["excess"], default=0))
     evidence = {}
-    for place in dict.fromkeys(map(Place.of, moved.filter(pl.col("part").is_in(parts.QUANTILES)).to_dicts())):
+    # A factor that is too small to raise an alarm by itself may still have given most of the values decimals.
+    has_decimals = pl.col("part").is_in([*parts.DECIMALS]) & (pl.col("value") >= _NEARLY_ALL)
+    signs_of_a_shift = moved.filter(pl.col("part").is_in(parts.QUANTILES) | has_decimals)
+    for place in dict.fromkeys(map(Place.of, signs_of_a_shift.to_dicts())):
         own = [each[place] for each in quartiles]
         excess, beyond = np.median([(row["excess"], abs(row["beyond"])) for row in own], axis=0)
         if excess >= least_excess and beyond >= least_beyond:
@@ -225,15 +231,20 @@ def _of_range(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     )
 
 
-def misfit_of(scene: Scene, column: str) -> Fault:
-    """Say in which rows a column stopped following the others, if its misfit shows that."""
+def misfit_of(scene: Scene, column: str, least_share: float) -> Fault:
+    """Say in which rows a column stopped following the others, if its misfit shows that.
+
+    The fault is known to reach at least this share of the rows, so a smaller segment cannot hold it.
+    """
     readings = {place: row for place, row in scene.readings(column, parts.MISFIT).items() if row["periods"]}
     extra = {place: (row["value"] - row["usual"]) * scene.present(column, place) for place, row in readings.items()}
     # A fault in one segment spoils the fit elsewhere a little, so the segment need not have all of the extra misfit.
     notable = {
         place: extra[place]
         for place, row in readings.items()
-        if row["excess"] >= _NOTABLE_EXCESS and scene.is_confined(column, parts.MISFIT, place)
+        if row["excess"] >= _NOTABLE_EXCESS
+        and scene.is_confined(column, parts.MISFIT, place)
+        and scene.present(column, place) >= least_share * scene.present(column, WHOLE_TABLE)
     }
     if not notable:
         return Fault("misfit", column)

@@ -23,7 +23,11 @@ NEGATIVES = "negatives"
 COMMONEST = "commonest value"  # the share of whichever number is commonest, which `at` names
 LEVEL = "level"  # the share of the label `x_level`
 REPEATS = "repeats"  # of a key that occurs again or, without a column, of a whole row
-SHARES = (NULLS, ZEROS, NEGATIVES, COMMONEST, LEVEL, REPEATS)
+# The shares of numbers that have more than so many decimals. A conversion of units, or a mean that fills a gap, leaves
+# such numbers among counts and prices. Digits after `LAST_DECIMAL` are ignored, since arithmetic makes them too.
+DECIMALS = {"fractions": 0, "long fractions": 2}
+LAST_DECIMAL = 5
+SHARES = (NULLS, ZEROS, NEGATIVES, COMMONEST, LEVEL, REPEATS, *DECIMALS)
 
 # The share of a column's variance that the other columns leave unexplained.
 MISFIT = "misfit"

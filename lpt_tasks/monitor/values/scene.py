@@ -128,12 +128,14 @@ class Scene:
         siblings = [move for each, move in moves.items() if each.column == place.column and each != place]
         return bool(max(siblings, default=0) < _SPILL * moves.get(place, 0))
 
-    def test(self, column: str | None, test: str) -> str | None:
+    def test(self, column: str, test: str) -> str | None:
         """Return a condition on a column, such as `"price" < 0`, or None if SQL cannot read the column as we did."""
-        if column is None:
-            return None
         operand = self._operands.get(column) or (quote(column) if test.startswith("IS ") else None)
         return operand and f"{operand} {test}"
+
+    def has_more_decimals(self, column: str, decimals: int) -> str | None:
+        operand = self._operands.get(column)
+        return operand and f"round({operand}, {decimals}) <> round({operand}, {parts.LAST_DECIMAL})"
 
     def with_a_value(self, column: str, place: Place) -> str | None:
         """Return the condition that selects the rows of a place in which the column has a value."""
@@ -148,7 +150,9 @@ class Scene:
 
     def condition(self, place: Place) -> str | None:
         """Return the condition that selects a segment. That of the whole table is empty."""
-        return "" if place.level is None else self.test(place.column, f"= {literal(place.level)}")
+        if place.level is None:
+            return ""
+        return None if place.column is None else self.test(place.column, f"= {literal(place.level)}")
 
     def _counts_of(self, column: str | None) -> dict[Place, pl.DataFrame]:
         if column not in self._counts:

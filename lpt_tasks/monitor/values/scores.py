@@ -17,6 +17,12 @@ from ..history import mean, median
 from ..readings import NULLS
 from . import parts
 
+
+def _of_table(field: str) -> pl.Expr:
+    """This field of the same reading in the whole table."""
+    return pl.col(field).filter(pl.col("given_level").is_null()).first().over("x", "part")
+
+
 RECENT_PERIODS = 8  # the usual value is the median of this many periods, so that it follows a season
 _OUTLYING = 6.0  # earlier periods are clipped at this many robust standard deviations
 # A fault inflates its period's own standard error, so that counts for at most this multiple of the typical one.
@@ -27,9 +33,13 @@ _MOST_REPEATED_ROWS, _MOST_REPEATED_KEYS = 0.25, 0.02
 _IS_KEY = pl.col("given_level").is_null() & (pl.col("usual") < _MOST_REPEATED_KEYS)
 _OFTEN_REPEATS = pl.when(pl.col("x").is_null()).then(pl.col("usual") > _MOST_REPEATED_ROWS).otherwise(~_IS_KEY)
 _REPEATS_BY_CHANCE = (pl.col("part") == parts.REPEATS) & _OFTEN_REPEATS
+# Decimals say nothing in a column that often has them in any case.
+_MOST_WITH_DECIMALS = 0.02
+_DECIMALS_BY_CHANCE = pl.col("part").is_in([*parts.DECIMALS]) & (_of_table("usual") > _MOST_WITH_DECIMALS)
 _WAS_EMPTY = (pl.col("part") == NULLS) & (pl.col("usual") == 1)  # a column that begins to be filled is not broken
 # A label with one value in each period, such as the name of a batch, may well have another in the next.
 _IS_CONSTANT = pl.col("is_constant") & (pl.col("part") == parts.LEVEL)
+_SAYS_NOTHING = (_REPEATS_BY_CHANCE | _DECIMALS_BY_CHANCE | _WAS_EMPTY | _IS_CONSTANT).fill_null(False)
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,7 @@ _RULES = {
     NULLS: _Rule(3.0, 0.02, 0.1, swing=1.0),
     parts.ZEROS: _Rule(3.0, 0.01, 0.1, swing=0.4),
     parts.NEGATIVES: _Rule(3.0, 0.01, 0.4),
+    **dict.fromkeys(parts.DECIMALS, _Rule(3.0, 0.02, 0.1, swing=1.0, falls=False)),
     parts.COMMONEST: _Rule(5.0, 0.02, 0.2, falls=False),
     parts.LEVEL: _Rule(4.5, 0.01, 0.1),
     parts.REPEATS: _Rule(3.0, 0.01, 0.05, falls=False),
@@ -85,7 +96,7 @@ def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Flo
     beyond = np.nan_to_num(rise - fall)
     score = np.nan_to_num(beyond / _deviation(readings, rules, scale, past, past_errors, churn))
     readings = readings.with_columns(beyond=beyond, score=score)
-    readings = readings.with_columns(pl.col("score") * ~(_REPEATS_BY_CHANCE | _WAS_EMPTY | _IS_CONSTANT))
+    readings = readings.with_columns(pl.col("score") * ~_SAYS_NOTHING)
 
     score = _corroborated(readings)
     critical = _numbers(rules, "critical") * np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
@@ -121,8 +132,7 @@ def _deviation(
     for_short_history = _numbers(rules, "first_spread") / np.maximum(_numbers(readings, "periods"), 1)
     least = copies * np.square(scale.unit) * (np.square(_numbers(rules, "least_spread")) + for_short_history**2)
     least += np.square(np.arcsin(np.sqrt(churn)))
-    of_table = pl.col("high").filter(pl.col("given_level").is_null()).first().over("x", "part")
-    highest = np.nan_to_num(scale.of(readings.select(of_table).to_series().to_numpy()))
+    highest = np.nan_to_num(scale.of(readings.select(_of_table("high")).to_series().to_numpy()))
     least += np.square(np.minimum(_numbers(rules, "swing") * highest, _MOST_SWING))
 
     is_end = readings["part"].is_in(parts.ENDS).to_numpy()  # the error of an end is no standard error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from . import parts
 from .faults import Fault
 from .sample import WHOLE_TABLE, Place
 from .summaries import LEAST_POSITIVE_EDGE
@@ -28,6 +29,9 @@ def fault_clause(fault: Fault) -> str:
             return f"{column} was {_number(facts['value'])} in {shares}"
         case "signs":
             return f"{column} was negative in {shares}"
+        case "decimals":
+            decimals = parts.DECIMALS[str(fault.part)]
+            return f"{column} had {f'more than {decimals} decimals' if decimals else 'decimals'} in {shares}"
         case "label share":
             return f"{column} was {_label(fault.level)} in {shares}"
         case "new label":

@@ -60,6 +60,10 @@ def of_number(numbers: SortedGroups, weight: float) -> Iterator[Summary]:
     yield from _quantiles(numbers, runs)
     yield shares(parts.ZEROS, segments, numbers.sums(1.0 * (numbers.values == 0)), rows)
     yield shares(parts.NEGATIVES, segments, numbers.sums(1.0 * (numbers.values < 0)), rows)
+    fractions = numbers.values % 1
+    for part, decimals in parts.DECIMALS.items():
+        has_more = fractions.round(decimals) != fractions.round(parts.LAST_DECIMAL)
+        yield shares(part, segments, numbers.sums(1.0 * has_more), rows)
     commonest = runs.longest()
     yield shares(parts.COMMONEST, segments, runs.sizes[commonest], rows)._replace(at=runs.values[commonest])
     histogram = numbers.runs(EDGES[np.searchsorted(EDGES, numbers.values, "right") - 1])
