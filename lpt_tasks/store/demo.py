@@ -45,6 +45,12 @@ def write_tables(file: Path) -> list[str]:
     return names
 
 
+def has_both_faults(file: Path) -> bool:
+    """Whether the file's deliveries have the fault in `RESCALED`. Those that an earlier release wrote do not."""
+    with connect(file, read_only=True, wait=60) as connection:
+        return bool(connection.execute(f"FROM {DATED_TABLE} WHERE {RESCALED} > 100 LIMIT 1").fetchall())
+
+
 def deliveries() -> pl.DataFrame:
     """Simulate six weeks of deliveries, whose number and noise differ by day.
 

@@ -86,6 +86,11 @@ def test_while_it_is_learning_only_a_gross_change_alarms(move, alarms):
     assert len(opened(story([effects([0.2 + move * (k == 3)], error=0.002) for k in range(4)]))) == alarms
 
 
+@pytest.mark.parametrize(("usual", "now", "alarms"), [(0.5, 0.1, 1), (0.1, 0.5, 0), (0.1, 0.8, 1)])
+def test_while_it_is_learning_a_relation_must_grow_further_than_it_must_fall(usual, now, alarms):
+    assert len(opened(story([*[effects([usual])] * 4, effects([now])]))) == alarms
+
+
 def test_one_broken_column_is_one_incident_that_ends_or_becomes_the_new_normal():
     usual, broken = effects([0.5] * 6), effects([0.5, 0, 0.5, 0, 0.5, 0])
     told = story([*[usual] * 12, broken, broken, usual, *[broken] * 7])

@@ -53,7 +53,7 @@ def demo(options: DemoOptions) -> None:
 def _show_monitor(options: DemoOptions) -> None:
     """Replay the simulated deliveries day by day, write the dashboard, and show the rows of the first incident."""
     from lpt_tasks.store import reads
-    from lpt_tasks.store.demo import BROKEN, DATED_TABLE, RESCALED, TIME
+    from lpt_tasks.store.demo import BROKEN, DATED_TABLE, RESCALED, TIME, has_both_faults
     from lpt_tasks.store.runs import Store
     from lpt_tasks.words.document import Section
 
@@ -68,10 +68,13 @@ def _show_monitor(options: DemoOptions) -> None:
     with store.reading() as session:
         run_ids = reads.runs(session, name, "screen")["run_id"].to_list()
         log = reads.incident_log(session, run_ids)
+    in_cents = f"On one day, the {RESCALED} of one kind of vehicle is in cents. "
+    if not has_both_faults(Path(options.into).expanduser()):
+        in_cents = ""
     lines = [
-        f"The table {DATED_TABLE} is simulated, and has two planted faults. On one day, the {RESCALED} of one kind of"
-        f" vehicle is in cents. On two days, the column {BROKEN} was joined to the wrong rows, which leaves its"
-        " distribution as it was. This command replays the table day by day:",
+        f"The table {DATED_TABLE} is simulated, and is broken on purpose. {in_cents}"
+        f"On two days, the column {BROKEN} was joined to the wrong rows, which leaves its distribution as it was. "
+        "This command replays the table day by day:",
         f"  lpt screen {shlex.quote(options.into)} --table {DATED_TABLE} --time {TIME} --every day",
         "This is all that it has to say of the six weeks:",
     ]

@@ -6,6 +6,8 @@ import polars as pl
 import pytest
 
 from benchmarks import faults
+from benchmarks.incidents import occasion, readings
+from lpt_tasks.monitor.judge import judge
 from lpt_tasks.sources.duck.conditions import rows_where
 from tests.binomial import at_most
 from tests.monitor.orders import DAYS, ROWS, incidents_in, orders, replayed, usual_history
@@ -36,6 +38,7 @@ def selected(rows, incident):
         ("segment", "price", -TODAY["price"], "multiple", "price was about −1 times"),
         ("scattered", "price", 100 * TODAY["price"], "out of range", " or more: 50 rows, 5% of all"),
         ("scattered", "price", -TODAY["price"], "signs", "price was negative in 5% of the rows, where 0% is usual"),
+        ("scattered", "price", TODAY["price"] + 0.004, "decimals", "price had more than 2 decimals in 5% of the rows"),
         ("scattered", "price", 0, "common value", "price was 0 in 5% of the rows"),
         ("segment", "price", 199.5, "common value", "price was 199.5 in 100% of the rows where shop is O'Hare"),
         ("segment", "price", np.nan, "nulls", "price was missing in 100% of the rows where shop is O'Hare"),
@@ -62,6 +65,41 @@ def test_a_unit_that_changes_in_one_segment_is_not_excused_by_a_slight_move_of_a
     rows = overwritten("segment", price=1.609 * TODAY["price"], weight=TODAY["weight"] + 3)
     [incident] = incidents_in(rows)
     assert (incident.mark.kind, incident.fault.place) == ("multiple", ("shop", "O'Hare"))
+
+
+def test_a_misjoin_of_all_rows_names_no_segment_though_the_relation_is_strongest_in_one():
+    def with_a_fee(rows):
+        return rows.assign(fee=rows["postage"].where(rows["shop"] == "north", rows["order_id"] % 7 + 7.0))
+
+    history, _ = replayed(with_a_fee(orders(day)).drop(columns="postage") for day in range(DAYS))
+    today = with_a_fee(TODAY).drop(columns="postage")
+    [[incident]] = replayed([today.assign(fee=today["fee"].to_numpy()[::-1])], history)[1]
+    assert (incident.mark.suspect, incident.fault.place) == ("fee", (None, None))
+
+
+def test_a_second_value_in_a_label_that_had_one_is_new_but_the_next_name_of_a_batch_is_not():
+    days = [orders(day).assign(currency="USD", batch="first" if day < 4 else "second") for day in range(6)]
+    days[-1]["currency"] = np.where(SCOPES["scattered"], "EUR", "USD")
+    *earlier, [incident] = replayed(days)[1]
+    assert not any(earlier) and "currency has a new value, EUR: 50 rows" in incident.sentence
+
+
+def test_a_label_that_is_absent_on_one_weekday_raises_no_alarm_once_that_was_seen_twice():
+    history, alarms = [], []
+    for day in range(4 * 7):
+        rows = orders(day, 500)
+        rows = rows[rows["shop"] != "south"] if day % 7 == 6 else rows
+        judgement = judge(readings(rows), history, occasion(day, is_day=True))
+        history.append(judgement.period)
+        alarms += [day] * len(judgement.suspects)
+    assert alarms == [6, 13]
+
+
+def test_decimals_that_a_column_often_has_raise_no_alarm():
+    days = [
+        orders(day).assign(postage=lambda rows: rows["postage"].mask(rows.index % 10 > 0, np.round)) for day in range(5)
+    ]
+    assert not any(replayed([*days, orders(5)])[1])
 
 
 def test_a_column_that_was_empty_and_is_now_filled_is_no_fault():

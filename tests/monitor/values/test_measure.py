@@ -49,6 +49,19 @@ def test_the_error_of_a_median_is_its_spread_between_samples():
     assert medians["error"].mean() == pytest.approx(np.sqrt(np.pi / 800), rel=3 * 0.25 / 40**0.5)
 
 
+def test_each_segment_has_the_readings_that_its_rows_have_alone():
+    rng = np.random.default_rng(0)
+    x = np.where(rng.random(600) < 0.1, np.nan, rng.normal(size=600).round(1))
+    frame = pl.DataFrame({"shop": rng.choice([*"abc"], 600, p=[0.6, 0.3, 0.1]), "x": x})
+    together = value_readings(ValueSample.of(frame, frame.columns, ColumnSettings(), None, 600), 600)
+    fields = ("part", "at", "value", "error")
+    is_of_own_values = pl.col("part").is_in([*parts.QUANTILES, parts.ZEROS, parts.COMMONEST, parts.COUNT])
+    for (shop,), rows in frame.group_by("shop"):
+        alone = of_whole_table(rows).filter(is_of_own_values, x="x")
+        assert together.filter(is_of_own_values, x="x", given_level=shop)[fields].equals(alone[fields])
+        assert alone.filter(part=parts.MEDIAN)["value"].item() == pytest.approx(np.nanmedian(rows["x"]), abs=0.1)
+
+
 def test_numbers_are_counted_exactly_between_edges_of_two_digits():
     values = np.tile([-0.291, -0.29, 0, 0.29, 0.299, 0.3, 1e-300, 1234], 5)
     counts = of_whole_table(pl.DataFrame({"x": values})).filter(x="x", part=parts.COUNT)
