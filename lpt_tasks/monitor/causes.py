@@ -92,7 +92,7 @@ def _cause_of(suspect: Suspect, judged: pl.DataFrame, scene: Scene, by: str | No
     own = moved.filter(pl.col("x").eq_missing(column), pl.col("y").is_null())
     if unusable := own.filter(part=USABLE).to_dicts():
         state = unusable[0]["state"]
-        predicate = scene.test(column, "IS NULL") if state == "empty" else "true"
+        predicate = scene.test(unusable[0]["x"], "IS NULL") if state == "empty" else "true"
         return Cause(suspect, Fault(state, column, WHOLE_TABLE, scene.rows(WHOLE_TABLE), predicate), unusable[0])
     values = own.filter(pl.col("part").is_in(parts.JUDGED), pl.col("part") != parts.MISFIT)
     if column is None and values.is_empty():

@@ -99,8 +99,9 @@ def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Flo
     readings = readings.with_columns(pl.col("score") * ~_SAYS_NOTHING)
 
     score = _corroborated(readings)
-    critical = _numbers(rules, "critical") * np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
-    critical *= np.where(readings["copies"] > 1, _OF_A_COPIED_COLUMN, 1)
+    for_segments = np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
+    for_copies = np.where(readings["copies"] > 1, _OF_A_COPIED_COLUMN, 1)
+    critical = _numbers(rules, "critical") * for_segments * for_copies
     return readings.with_columns(score=score, excess=np.abs(score) / critical)
 
 
