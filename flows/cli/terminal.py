@@ -16,10 +16,14 @@ from lpt_tasks.words.text import PIPE_WIDTH, plain
 _PROSE_WIDTH = 110  # longer lines are tiring to read
 
 
-def show(sections: Iterable[Section]) -> None:
+def line_width() -> int:
+    """Return how many characters a line of a table may have."""
     console = Console()
-    if not console.is_terminal:
-        console.width = PIPE_WIDTH
+    return console.width if console.is_terminal else PIPE_WIDTH
+
+
+def show(sections: Iterable[Section]) -> None:
+    console = Console(width=line_width())
     width = min(console.width, _PROSE_WIDTH) if console.is_terminal else console.width
 
     def put(line: Text) -> None:

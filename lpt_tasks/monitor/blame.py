@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from .readings import NULLS, USABLE
+from .readings import NULLS, USABLE, involves
 from .values import parts
 
 _NOISE = 1.5  # a score up to this says nothing against a column
@@ -17,6 +17,7 @@ _LARGEST_SCORE = 10.0  # scores are capped, so that several relations that moved
 _INTACT = 0.35  # a clear relation that did not move clears its columns by this share of its strength
 _MISFIT_WEIGHT = 3.0  # times the logarithm of a misfit's score, which is large for both columns of a tight pair
 _ALREADY_OPEN = 4.0  # the blame that is added to a column that already has an open incident
+_MORE_REPEATS = 2.0  # a key is blamed if it repeats this many times as often as whole rows do
 _BEYOND_A_CHANGE_OF_MIX = 3.0  # an excess that a change in the mix of rows does not explain
 
 
@@ -39,8 +40,12 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
     of_table, unexplained = moved.filter(is_of_table), moved.filter(~is_of_table)
     if unexplained.filter(part=USABLE).height:  # rows that have lost a column are more often equal
         of_table = of_table.filter((pl.col("part") != parts.REPEATS) | (pl.col("excess") >= _BEYOND_A_CHANGE_OF_MIX))
-    if of_table.filter(part=parts.REPEATS).height:
-        unexplained = unexplained.filter(pl.col("part") != parts.REPEATS)  # rows that repeat also repeat their keys
+    # Rows that repeat also repeat their keys, and some rows with a repeated key are equal by chance.
+    is_not_of_repeats = pl.col("part") != parts.REPEATS
+    if _extra_repeats(unexplained) > _MORE_REPEATS * _extra_repeats(of_table):
+        of_table = of_table.filter(is_not_of_repeats)
+    else:
+        unexplained = unexplained.filter(is_not_of_repeats)
     # Rows that were lost, doubled or emptied change the mix of the rest, and so move other values a little.
     changes_mix = (is_of_table & pl.col("segment").is_null()) | (pl.col("part") == NULLS) | parts.IS_OF_A_LOST_LABEL
     if moved.select(changes_mix.any()).item():
@@ -51,9 +56,9 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
     # every misfit, since the fit is of all columns together.
     is_own = pl.col("y").is_null() & pl.col("given_level").is_null() & (pl.col("part") != parts.MISFIT)
     for column in unexplained.filter(is_own)["x"].unique(maintain_order=True):
-        own = unexplained.filter(_involves(column), ~is_own | (pl.col("x") == column))
+        own = unexplained.filter(involves(column), ~is_own | (pl.col("x") == column))
         yield Suspect(column, None, own, has_own_fault=True)
-        unexplained = unexplained.filter(~_involves(column), pl.col("part") != parts.MISFIT)
+        unexplained = unexplained.filter(~involves(column), pl.col("part") != parts.MISFIT)
 
     # What is left concerns two columns or more. Blame the column with the most evidence against it, set its readings
     # aside, and repeat until none is left.
@@ -65,8 +70,8 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
             for column in sorted({*named})
         }
         column = max(blame, key=blame.__getitem__)
-        own = unexplained.filter(_involves(column))
-        unexplained = unexplained.filter(~_involves(column), pl.col("part") != parts.MISFIT)
+        own = unexplained.filter(_names(column))
+        unexplained = unexplained.filter(~_names(column), pl.col("part") != parts.MISFIT)
         segments = own.drop_nulls("y")["segment"].unique()
         segment = segments[0] if len(segments) == 1 else None
         yield Suspect(column, segment, own, rival=_rival(column, own, blame))
@@ -75,6 +80,12 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
             by_partner.pop(None, None)
 
     yield from _table_suspects(of_table)
+
+
+def _extra_repeats(moved: pl.DataFrame) -> float:
+    """Return the greatest rise in the whole table's share of repeats, among the readings that `moved`."""
+    of_whole_table = moved.filter(pl.col("given_level").is_null(), part=parts.REPEATS)
+    return float(of_whole_table.select((pl.col("value") - pl.col("usual")).max()).item() or 0)
 
 
 def _rival(column: str, moved: pl.DataFrame, blame: Mapping[str, float]) -> str | None:
@@ -93,7 +104,7 @@ def _table_suspects(moved: pl.DataFrame) -> Iterator[Suspect]:
         yield Suspect(None, rows["segment"][0], rows)
 
 
-def _involves(column: str) -> pl.Expr:
+def _names(column: str) -> pl.Expr:
     return pl.any_horizontal(name.eq_missing(column) for name in (pl.col("x"), pl.col("y"), parts.SEGMENT_COLUMN))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,10 +12,12 @@ import polars as pl
 from .blame import Suspect, suspects_in
 from .readings import ANSWERED, EFFECTS, NULLS, ROWS, USABLE
 from .values import parts
-from .values.faults import Fault, fault_of, misfit_of
+from .values.diagnosis import fault_of, misfit_of
+from .values.faults import Fault
 from .values.predicates import all_of
 from .values.sample import WHOLE_TABLE, Place
 from .values.scene import Scene
+from .values.shifts import swap_of
 
 RELATION = "relation"  # the kind of a fault that is described by the effects that moved
 # A column's own values look as usual if none of their readings lies further than `_USUAL_BEYOND` outside its earlier
@@ -31,7 +33,6 @@ class Cause:
     reading: Mapping[str, Any]  # the reading that shows the fault best
     looks_usual: bool | None = None  # whether the column's own values look as usual, or None if that is not known
     others: Sequence[Cause] = ()  # what the same cause did to other columns
-    is_swap: bool = False  # whether the column and the one other have each other's values
 
     @property
     def columns(self) -> list[str]:
@@ -40,17 +41,34 @@ class Cause:
 
 def causes_in(judged: pl.DataFrame, scene: Scene, open_columns: Sequence[str], by: str | None) -> list[Cause]:
     """Return the causes of the readings that moved, the likeliest first. `by` is the job's setting of that name."""
+    causes = [_cause_of(suspect, judged, scene, by) for suspect in suspects_in(judged, open_columns)]
     groups: list[list[Cause]] = []
-    for suspect in suspects_in(judged, open_columns):
-        cause = _cause_of(suspect, judged, scene, by)
-        fault = replace(cause.fault, all_rows=scene.rows(WHOLE_TABLE), is_estimate=scene.is_sampled)
-        cause = replace(cause, fault=fault)
+    for found in _with_swaps(causes, scene):
+        cause = replace(
+            found, fault=replace(found.fault, all_rows=scene.rows(WHOLE_TABLE), is_estimate=scene.is_sampled)
+        )
         group = next((group for group in groups if _have_one_cause(group[0], cause, open_columns)), None)
         if group is None:
             groups.append([cause])
         else:
             group.append(cause)
-    return [_joined(group, scene, open_columns) for group in groups]
+    return [_joined(group, open_columns) for group in groups]
+
+
+def _with_swaps(causes: Sequence[Cause], scene: Scene) -> Iterator[Cause]:
+    """Yield the causes, with one cause in place of those of two columns that have each other's values."""
+    waiting = list(causes)
+    while waiting:
+        cause = waiting.pop(0)
+        swap = swap_of(scene, cause.suspect.column, cause.fault.place) if cause.suspect.column else None
+        if swap is None:
+            yield cause
+            continue
+        partner, fault = swap
+        unsuspected = replace(cause, suspect=Suspect(partner, None, cause.suspect.moved.clear()))
+        other = next((each for each in waiting if each.suspect.column == partner), unsuspected)
+        waiting = [each for each in waiting if each is not other]
+        yield Cause(cause.suspect, fault, cause.reading, others=[other])
 
 
 def _have_one_cause(first: Cause, other: Cause, open_columns: Sequence[str]) -> bool:
@@ -58,7 +76,7 @@ def _have_one_cause(first: Cause, other: Cause, open_columns: Sequence[str]) -> 
 
     A column that breaks while another's incident is open has a cause of its own.
     """
-    if not (first.suspect.has_own_fault and other.suspect.column):
+    if not (first.suspect.has_own_fault and other.suspect.column) or "swapped" in (first.fault.kind, other.fault.kind):
         return False
     if (first.suspect.column in open_columns) != (other.suspect.column in open_columns):
         return False
@@ -68,23 +86,11 @@ def _have_one_cause(first: Cause, other: Cause, open_columns: Sequence[str]) -> 
     return len(places - {WHOLE_TABLE}) <= 1
 
 
-def _joined(causes: Sequence[Cause], scene: Scene, open_columns: Sequence[str]) -> Cause:
+def _joined(causes: Sequence[Cause], open_columns: Sequence[str]) -> Cause:
     if causes[0].suspect.column in open_columns:
         causes = sorted(causes, key=lambda cause: open_columns.index(cause.suspect.column))
     first, *others = causes
-    return replace(first, others=others, is_swap=len(others) == 1 and _are_swapped(first, others[0], scene))
-
-
-def _are_swapped(one: Cause, other: Cause, scene: Scene) -> bool:
-    """Whether two numbers each have a median that lies in the other's usual middle half, and not in its own."""
-    quartiles = [
-        [scene.readings(cause.suspect.column, part).get(one.fault.place) for part in parts.QUARTILES]
-        for cause in (one, other)
-    ]
-    medians = [middle["value"] for _, middle, _ in quartiles if middle]
-    halves = [(lower["low"], upper["high"]) for lower, _, upper in quartiles if lower and upper]
-    inside = [[low <= value <= high for low, high in halves] for value in medians]
-    return inside == [[False, True], [True, False]]
+    return replace(first, others=[*first.others, *others])
 
 
 def _cause_of(suspect: Suspect, judged: pl.DataFrame, scene: Scene, by: str | None) -> Cause:
@@ -104,7 +110,7 @@ def _cause_of(suspect: Suspect, judged: pl.DataFrame, scene: Scene, by: str | No
     if values.height:
         fault = fault_of(scene, column, values)
         is_plain = fault.kind == "multiple" or (fault.kind in (NULLS, "common value") and fault.found > fault.usual)
-        is_of_one_segment = scene.is_confined(column, fault.part, fault.place) and (
+        is_of_one_segment = scene.is_confined(column, fault.part, fault.places) and (
             is_plain or not has_broken_relations
         )
         if suspect.has_own_fault or column is None or is_of_one_segment:

@@ -63,6 +63,11 @@ def counts_of(readings: pl.DataFrame, past: Floats, past_errors: Floats, phases:
     return Counts(usual, is_moved)
 
 
+def is_new_phase(phases: Ints, phase: int) -> bool:
+    """Whether the earlier periods had several `phases`, such as weekdays, but never this one."""
+    return phase not in phases and len(np.unique(phases)) > 1
+
+
 def _is_unlike_its_phase(log_now: Floats, log_past: Floats, phases: Ints, phase: int) -> Bools:
     """Return whether each row count differs from the earlier counts of the same phase, such as the same weekday.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,26 +51,30 @@ class Sequel:
         """The columns of the open incidents. Each incident's own suspect comes before its others."""
         return [name for mark in self._open for name in mark.columns]
 
-    def incidents(self, causes: Iterable[Cause], judged: pl.DataFrame, measured: Collection[str]) -> list[Incident]:
-        """Open or continue an incident for each cause, and end the open incidents that have no cause any more.
-
-        `measured` names the columns that have readings in this period.
-        """
+    def incidents(self, causes: Iterable[Cause], judged: pl.DataFrame) -> list[Incident]:
+        """Open or continue an incident for each cause, and end the open incidents that have no cause any more."""
         occasion, unmatched = self._occasion, list(self._open)
         incidents = []
         for cause in causes:
             last = _pop_mark(unmatched, cause)
-            incidents.append(self._continued(last) if last and self._goes_on(cause, last) else self._opened(cause))
+            if last and self._goes_on(cause, last):
+                incidents.append(self._continued(last))
+            elif last and last.suspect != cause.suspect.column:  # only an incident of the same suspect replaces another
+                unmatched.append(last)
+                incidents.append(self._opened(cause, None))
+            else:
+                incidents.append(self._opened(cause, last))
         # A row count that has no baseline cannot be said to be back to normal. Its incident lasts until it has settled.
         without_baseline = judged.filter(pl.col("usual").is_nan(), part=ROWS)["segment"].to_list()
         for mark in unmatched:
             if mark.suspect is None and mark.segment in without_baseline:
                 incidents.append(self._continued(mark))
-                continue
-            # A period without rows, or without the column, says nothing of whether its relations are back.
-            is_over = mark.suspect is None or mark.suspect in measured or not occasion.expects_same_columns
-            updated = replace(mark, state="over" if is_over else "ongoing")
-            incidents.append(Incident(updated, sentences.later_sentence(updated, occasion.name)))
+            elif _is_measured(mark, judged) or not occasion.expects_same_columns:
+                over = replace(mark, state="over")
+                incidents.append(Incident(over, sentences.later_sentence(over, occasion.name)))
+            else:
+                ongoing = replace(mark, state="ongoing")
+                incidents.append(Incident(ongoing, sentences.undecided_sentence(ongoing, occasion.name)))
         return incidents
 
     def _goes_on(self, cause: Cause, mark: Mark) -> bool:
@@ -84,6 +88,8 @@ class Sequel:
             return True
         if last.is_replayed and not occasion.is_replayed:
             return False
+        if mark.suspect is None:  # rows that are repeated and rows that are missing are different faults
+            return sentences.kind_of(cause) == mark.kind
         reading = cause.reading
         previous = self._earlier[-1, reading["place"]]
         if reading["part"] not in (*EFFECTS, *parts.JUDGED) or np.isnan(previous):
@@ -93,7 +99,8 @@ class Sequel:
         if reading["part"] in EFFECTS:
             return bool(latest_move < max(distance_from_usual, occasion.limits.min_change))
         # The same fault can show in other ways from one period to the next, but then its reading was unusual before.
-        return bool(sentences.kind_of(cause) == mark.kind or latest_move < _FURTHER_MOVE * distance_from_usual)
+        has_grown_worse = sentences.kind_of(cause) == mark.kind and not reading["low"] <= previous <= reading["high"]
+        return bool(has_grown_worse or latest_move < _FURTHER_MOVE * distance_from_usual)
 
     def _continued(self, last: Mark) -> Incident:
         # Judging a period again does not lengthen the incident.
@@ -103,7 +110,7 @@ class Sequel:
         mark = replace(last, state="settled" if periods >= periods_to_settle else "ongoing", periods=periods)
         return Incident(mark, sentences.later_sentence(mark, self._occasion.name))
 
-    def _opened(self, cause: Cause) -> Incident:
+    def _opened(self, cause: Cause, replaced: Mark | None) -> Incident:
         occasion, suspect = self._occasion, cause.suspect
         mark = Mark(
             suspect.column,
@@ -118,7 +125,16 @@ class Sequel:
         )
         moved = pl.concat(each.suspect.moved for each in (cause, *cause.others))
         sentence = sentences.opening_sentence(cause, occasion.name)
+        sentence += sentences.replacing_sentence(replaced) if replaced else ""
         return Incident(mark, sentence, moved, self._plotter.plots(cause), cause.fault)
+
+
+def _is_measured(mark: Mark, judged: pl.DataFrame) -> bool:
+    """Whether the period has the readings that would show the incident. A very small one has effects, but no values."""
+    if mark.suspect is None:
+        return True
+    own = judged.filter(pl.col("x").eq_missing(mark.suspect) | pl.col("y").eq_missing(mark.suspect))
+    return not (own if mark.kind in sentences.RELATION_KINDS else own.filter(~pl.col("part").is_in(EFFECTS))).is_empty()
 
 
 def _incident_id(*identity: str | None) -> str:

@@ -44,7 +44,6 @@ def judge(
     """
     columns = readings.filter(part=USABLE)["x"].to_list()
     segments = readings.filter(part=ROWS)["segment"].drop_nulls().to_list()
-    measured = {*readings["x"].unique(), *readings["y"].unique()}
     # A record that an earlier release left on disk lacks the later fields.
     readings = pl.concat([SCHEMA.to_frame(), readings], how="diagonal_relaxed")
     is_detail = pl.col("part").is_in(parts.DETAILS)
@@ -58,7 +57,7 @@ def judge(
         judged = judged.with_columns(pl.col("is_moved") & watched, pl.col("excess") * watched)
     sequel = Sequel(history, earlier, occasion, Plotter(readings, history, earlier, occasion))
     causes = causes_in(judged, Scene(judged, details), sequel.open_columns, occasion.by)
-    incidents = sequel.incidents(causes, judged, measured)
+    incidents = sequel.incidents(causes, judged)
     marks = [incident.mark for incident in incidents]
     # A column or segment that has disappeared stays listed for as long as its incident is open.
     columns += [name for mark in marks if mark.is_open for name in mark.columns if name not in columns]

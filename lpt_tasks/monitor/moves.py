@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from ..core.arrays import Bools, Floats, Ints
-from .counts import counts_of
+from .counts import counts_of, is_new_phase
 from .effects import LEVEL_KIND, moves_of
 from .history import Mark, Occasion, Period, median
-from .readings import EFFECTS, IS_OF_A_LEVEL, NULLS, ROWS
+from .readings import EFFECTS, IS_OF_A_LEVEL, NULLS, ROWS, involves
 from .values import parts
 from .values.levels import churn_of, with_zeros
 from .values.scores import scored
@@ -48,7 +48,8 @@ def compared(
 
     effects = _effects(readings.filter(is_effect), ordinary[:, is_effect], errors[:, is_effect], phases, occasion)
     churn = churn_of(readings, earlier)[is_of_values]
-    values = scored(readings.filter(is_of_values), ordinary[:, is_of_values], errors[:, is_of_values], churn)
+    values = readings.filter(is_of_values).with_columns(is_new_phase=is_new_phase(phases, occasion.phase))
+    values = scored(values, ordinary[:, is_of_values], errors[:, is_of_values], churn)
     values = values.with_columns(pl.col("excess") * (occasion.limits.alpha / _DEFAULT_ALPHA) ** (1 / _TAIL_POWER))
     effects = effects.with_columns(pl.col("excess") * ~_is_of_a_rare_cell(values))
     counts = readings.filter(is_count)
@@ -131,8 +132,7 @@ def _affected_by(readings: pl.DataFrame, mark: Mark) -> Bools:
     The fit is of all columns together, so a fault in any of them affects every misfit.
     """
     if mark.suspect:
-        names = (pl.col("x"), pl.col("y"), parts.SEGMENT_COLUMN)
-        is_of_suspect = pl.any_horizontal(name.is_in(mark.columns) for name in names) | (pl.col("part") == parts.MISFIT)
+        is_of_suspect = pl.any_horizontal(map(involves, mark.columns)) | (pl.col("part") == parts.MISFIT)
     else:
         is_of_suspect = pl.col("part").is_in([ROWS, parts.REPEATS])
     # Values are not measured for each segment of `by`, so a fault in one such segment affects them all.

@@ -15,6 +15,7 @@ from .history import Occasion, Period, median
 from .readings import ANSWERED, EFFECTS, USABLE
 from .values import parts
 from .values.sample import Place
+from .values.scene import is_in
 from .values.scores import RECENT_PERIODS
 from .values.sentences import where
 
@@ -41,9 +42,8 @@ class Plotter:
         The rows are in bands of the value that the other columns predict. A band's expected value is the median that it
         usually has.
         """
-        is_in_place = parts.SEGMENT_COLUMN.eq_missing(place.column) & pl.col("given_level").eq_missing(place.level)
         bands = self._readings.with_row_index().filter(
-            is_in_place, pl.col("part").is_in(parts.FOUND), pl.col("x").eq_missing(column)
+            is_in(place), pl.col("part").is_in(parts.FOUND), pl.col("x").eq_missing(column)
         )
         if bands.is_empty():
             return

@@ -60,6 +60,12 @@ class RowCount(NamedTuple):
     error: float  # the standard error of that estimate
 
 
+def involves(column: str) -> pl.Expr:
+    """Whether a reading depends on the column: as one of its pair, as a given one, or as the label of its segment."""
+    is_given = pl.col("given").list.contains(column).fill_null(False)
+    return pl.col("x").eq_missing(column) | pl.col("y").eq_missing(column) | is_given
+
+
 def readings_of(
     tests: pl.DataFrame,
     columns: Mapping[str, Column],

@@ -23,6 +23,7 @@ _RELATIONS = {
     "weakened": "the {shape}relation of {column} to {other} grew weaker",
     "strengthened": "the {shape}relation of {column} to {other} grew stronger",
 }
+RELATION_KINDS = (*_RELATIONS,)
 _SHAPES = {"x_squared": "curved ", "y_squared": "curved ", "spread": "spread-to-spread ", "varying": "locally varying "}
 COLUMN_STATES = {
     "constant": "{column} had only one value",
@@ -57,8 +58,6 @@ def change_of(reading: Row) -> str:
 
 def kind_of(cause: Cause) -> str:
     """Return the word for an incident's kind."""
-    if cause.is_swap:
-        return "swapped"
     return change_of(cause.reading) if cause.fault.kind == RELATION else cause.fault.kind
 
 
@@ -66,7 +65,7 @@ def opening_sentence(cause: Cause, when: str) -> str:
     """Return the sentences that announce a new incident."""
     segment, fault = cause.suspect.segment, cause.fault
     start = when if segment is None else f"{when} in segment {segment}"
-    if cause.is_swap:
+    if fault.kind == "swapped":
         return f"{start}, {listed(cause.columns)} seem to have changed places{where(fault.place)}{extent(fault)}."
     clause = _clause(cause)
     # Columns of which the same can be said are only named.
@@ -135,10 +134,22 @@ def levels_prefix(reading: Row) -> str:
     return f"for {' and '.join(named)}: " if named else ""
 
 
+def replacing_sentence(mark: Mark) -> str:
+    """Return the sentence that a new incident gets if it takes the place of an open one."""
+    return f" This replaces the incident {mark.incident_id}." if mark.incident_id else ""
+
+
+def undecided_sentence(mark: Mark, when: str) -> str:
+    return f"{when}, there were too few rows to tell whether {_subject(mark)} is back to normal. {_began(mark)}."
+
+
+def _began(mark: Mark) -> str:
+    return f"The incident began {mark.since[0].lower()}{mark.since[1:]}"
+
+
 def later_sentence(mark: Mark, when: str) -> str:
     """What became of an incident in a later period."""
-    subject = _subject(mark)
-    began = f"The incident began {mark.since[0].lower()}{mark.since[1:]}"
+    subject, began = _subject(mark), _began(mark)
     if mark.state == "over":
         return f"{when}, {subject} was back to normal. {began}."
     if mark.state == "settled":

@@ -25,11 +25,11 @@ def news_sentences(incidents: pl.DataFrame, result: JobResult) -> list[str]:
     sentences = []
     for row in incidents.to_dicts():
         prefix = "" if row["run_id"] in own_runs else f"Late, from run {row['run_id']}: "
-        sentences.append(about(row["table"], prefix + _with_way_to_rows(row)))
+        sentences.append(about(row["table"], prefix + with_way_to_rows(row)))
     return sentences
 
 
-def _with_way_to_rows(entry: Mapping[str, Any]) -> str:
+def with_way_to_rows(entry: Mapping[str, Any]) -> str:
     """Return the sentence of an `entry` of the incident log and, if it opens an incident, its id and its predicate."""
     if entry["state"] != "new" or entry.get("incident_id") is None:
         return str(entry["sentence"])
@@ -80,7 +80,7 @@ def still_open(table: TableResult) -> list[str]:
     if table.log is None or not table.runs:
         return []
     last = table.log.filter(run_id=table.runs[-1].run_id, is_news=False)
-    return [*map(_with_way_to_rows, last.filter(pl.col("state").is_in(["new", "ongoing"])).to_dicts())]
+    return [*map(with_way_to_rows, last.filter(pl.col("state").is_in(["new", "ongoing"])).to_dicts())]
 
 
 def opened_in(table: TableResult, result: JobResult) -> int:

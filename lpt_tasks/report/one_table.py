@@ -10,7 +10,7 @@ from ..studies.kinds import study_class
 from ..words import wording
 from ..words.document import Section
 from ..words.text import count, truncation_note
-from .alarms import last_few
+from .alarms import last_few, with_way_to_rows
 from .result import Periods, TableResult
 
 
@@ -38,7 +38,7 @@ def replay_sections(table: TableResult) -> Iterator[Section]:
         return
     yield Section(
         f"In the {replayed} replayed, {count(opened, 'incident')} would have raised an alarm",
-        bullets=last_few(log["sentence"].to_list(), table.job.top),
+        bullets=last_few([*map(with_way_to_rows, log.to_dicts())], table.job.top),
         footer="This is history, so no message was sent.",
         style="red",
     )

@@ -1,5 +1,9 @@
 """`lpt why`"""
 
+from itertools import accumulate
+
+lazy import polars as pl
+
 from lpt_tasks.settings.jobs import WhyOptions
 from lpt_tasks.words.text import count, tell
 lazy from lpt_tasks.store.monitoring.lookup import StoredIncident, find_incident
@@ -9,9 +13,9 @@ lazy from lpt_tasks.words.document import Grid, Section
 lazy from ...pipeline.why.listing import KINDS_WITHOUT_ROWS, Listing, listing
 lazy from ...pipeline.why.rereading import Reread, reread
 lazy from ..export import export
-lazy from ..terminal import show
+lazy from ..terminal import line_width, show
 
-_FURTHER_COLUMNS = 4  # a table shows this many besides the keys and the broken columns. CSV and JSON have all.
+_GAP = 2  # the spaces before each column of a table
 
 
 def why(options: WhyOptions) -> None:
@@ -26,17 +30,27 @@ def why(options: WhyOptions) -> None:
         tell(*notes)
         export(rows, options.format)
         return
-    shown = rows[:, : listed.leading_columns + _FURTHER_COLUMNS]
-    cells = [["" if value is None else str(value) for value in row] for row in shown.rows()]
-    numbers = [name for name, kind in shown.schema.items() if kind.is_numeric()]
-    table = Grid(shown.columns, cells, numbers) if cells else None
+    table = _grid(rows, listed.leading_columns) if rows.height else None
     show([Section(f"Incident {incident.incident_id}", [incident.sentence, *notes], table)])
+
+
+def _grid(rows: pl.DataFrame, leading_columns: int) -> Grid:
+    """Lay out the leading columns, and as many more as fit beside them. CSV and JSON have all."""
+    texts = [[*map(_cell, column)] for column in rows]
+    widths = [max(map(len, [name, *cells])) + _GAP for name, cells in zip(rows.columns, texts, strict=True)]
+    shown = max(leading_columns, sum(total <= line_width() for total in accumulate(widths)), 1)
+    numbers = [name for name, kind in rows.schema.items() if kind.is_numeric()]
+    return Grid(rows.columns[:shown], [list(row) for row in zip(*texts[:shown], strict=True)], numbers)
+
+
+def _cell(value: object) -> str:
+    return "null" if value is None else str(value).strip() or repr(value)
 
 
 def _notes(incident: StoredIncident, found: Reread, listed: Listing, shown: int) -> list[str]:
     notes = []
     if found.has_changed:
-        notes.append("The rows have changed since the incident was found. What follows is of today's rows.")
+        notes.append("The rows have changed since the incident was found. What follows shows them as they are now.")
     elif found.has_changed is None:
         notes.append("It is not known whether the rows have changed since the incident was found.")
     if found.rows.height < found.source_rows:

@@ -50,7 +50,8 @@ def listing(incident: StoredIncident, found: Reread) -> Listing:
     for name in broken[:_MOST_EXPLAINED] if len(examined) else ():
         others = {each: typed[each] for each in found.watched if each == name or each not in broken}
         leading.append(name)
-        if name in others and (result := expectation(others, name, is_example, examined, factor)):
+        can_be_predicted = name in others and typed[name].skip not in ("identifier", "free_text")
+        if can_be_predicted and (result := expectation(others, name, is_example, examined, factor)):
             leading.append(distinct_names([*shown.columns, f"expected {name}"])[-1])
             shown = shown.with_columns(_with_few_digits(result.expected).alias(leading[-1]))
             oddness += np.nan_to_num(result.oddness, nan=float(incident.kind in ("nulls", "empty")))

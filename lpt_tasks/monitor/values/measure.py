@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,9 @@ def value_readings(sample: ValueSample, total_rows: int) -> pl.DataFrame:
     facts: list[dict[str, Any]] = [{"part": parts.CHECKSUM, "state": json.dumps(sample.checksum)}]
     if sample.rows < total_rows:
         facts.append({"part": parts.SAMPLED})
-    facts += [{"x": name, "part": parts.OPERAND, "state": sql} for name, sql in sample.operands.items()]
+    for name, operands in sample.operands.items():
+        facts.append({"x": name, "part": parts.OPERAND, "state": operands.values})
+        facts.append({"x": name, "part": parts.PRESENCE, "state": operands.presence})
     if sample.rows < FEWEST_ROWS:
         return pl.DataFrame(facts, SCHEMA)
     with one_blas_thread():
@@ -76,7 +79,9 @@ def _in_segments(
 
 
 def _of_values(column: Column, members: SortedGroups, fit: Fit | None, weight: float) -> Iterator[Summary]:
-    if column.labels is None:
+    if column.skip in ("identifier", "free_text"):
+        yield from summaries.of_key(members, column.labels, weight)
+    elif column.labels is None:
         yield from summaries.of_number(members, weight)
     else:
         yield from summaries.of_label(members, column.labels, weight)
@@ -101,12 +106,15 @@ def _as_frame(named: Sequence[tuple[str | None, Summary]], places: Sequence[Plac
         filled = [np.full(size, np.nan) if own is None else own for own, size in zip(arrays, sizes, strict=True)]
         return pl.Series(field, np.concatenate(filled), nan_to_null=True)
 
-    levels = [level for each in every for level in each.x_level or [None] * len(each.segments)]
+    def texts(field: str) -> pl.Series:
+        lists = (getattr(each, field) or [None] * len(each.segments) for each in every)
+        return pl.Series(field, [*chain.from_iterable(lists)], pl.String)
+
     return pl.DataFrame(
         [
             *of_summaries[np.repeat(np.arange(len(every)), sizes)],
             *of_places[np.concatenate([each.segments for each in every])],
             *map(numbers, ("value", "error", "at")),
-            pl.Series("x_level", levels, pl.String),
+            *map(texts, ("x_level", "state")),
         ]
     )

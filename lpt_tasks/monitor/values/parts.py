@@ -20,7 +20,7 @@ QUANTILES = (LOW, *QUARTILES, HIGH)
 # Shares of rows. Their `error` is that of arcsin √share, which is 1 / (2 √rows) whatever the share.
 ZEROS = "zeros"
 NEGATIVES = "negatives"
-COMMONEST = "commonest value"  # the share of whichever number is commonest, which `at` names
+COMMONEST = "commonest value"  # the share of the commonest number, named by `at`, or key, named by `state`
 LEVEL = "level"  # the share of the label `x_level`
 REPEATS = "repeats"  # of a key that occurs again or, without a column, of a whole row
 # The shares of numbers that have more than so many decimals. A conversion of units, or a mean that fills a gap, leaves
@@ -42,13 +42,15 @@ FOUND = ("found low", "found", "found high")
 UNJUDGED = (NEW_LEVELS, *FOUND)
 
 # These serve only to describe a period's own incidents, and are not kept.
-COUNT = "count"  # the rows with the label `x_level`, or with a number from `at` up to the next of the `EDGES`
+# The rows with the label `x_level`, or with a number from `at` up to the next of the `EDGES`, or with any other value.
+COUNT = "count"
 OPERAND = "operand"  # `state` holds the SQL that gives the column's values, as the monitor read them
+PRESENCE = "presence"  # `state` holds SQL that is null where the monitor read the column as missing
 COPIES = "copies"  # for a number that a join has copied, the rows that share one of its values
 PARTNER = "partner"  # the correlation of a number with the one most related to it, which `state` names
 CHECKSUM = "checksum"  # `state` holds the checksum of the period's rows, as JSON
 SAMPLED = "sampled"  # present if the counts are estimates from a sample
-DETAILS = (COUNT, OPERAND, COPIES, PARTNER, CHECKSUM, SAMPLED)
+DETAILS = (COUNT, OPERAND, PRESENCE, COPIES, PARTNER, CHECKSUM, SAMPLED)
 
 # Whether a reading that has its `usual` value is of a label that has lost nearly all its rows.
 IS_OF_A_LOST_LABEL = (pl.col("part") == LEVEL) & (pl.col("value") < 0.05 * pl.col("usual"))

@@ -15,7 +15,7 @@ from ...columns.typed import DATES_OR_TIMES, TRUE_OR_FALSE, Column
 from ...core.arrays import Floats, Ints
 from ...core.seeds import stream
 from ...settings.reading import ColumnSettings
-from .predicates import operand
+from .predicates import Operands, operands
 
 # The sample has `_MOST_CELLS` cells, but its rows stay within these limits.
 _FEWEST_ROWS, _MOST_ROWS, _MOST_CELLS = 2_000, 20_000, 1_000_000
@@ -48,7 +48,7 @@ WHOLE_TABLE = Place(None, None)
 class ValueSample:
     rows: int
     columns: Mapping[str, Column]  # the columns that are watched, apart from dates, which move on with every period
-    operands: Mapping[str, str | None]  # for each column, the SQL that gives its values
+    operands: Mapping[str, Operands]  # for every column
     # For each row, its share of a group of rows with the same key. Under None, the key is the whole row. Each group of
     # copies counts once, so that a few large groups, such as a party's identical bookings, weigh little.
     repeats: Mapping[str | None, Floats]
@@ -79,10 +79,10 @@ class ValueSample:
             for name in sorted(typed)
             if typed[name].holds not in (None, DATES_OR_TIMES)
         }
-        operands = {name: operand(sampled[name], column) for name, column in columns.items()}
+        in_sql = {name: operands(sampled[name], column) for name, column in (typed | columns).items()}
         repeats = {} if counts is not None or not len(rows) else dict(_repeats(frame, rows, columns))
         return cls(
-            len(rows), columns, operands, repeats, checksum_of(frame, source_rows), frame.height / max(source_rows, 1)
+            len(rows), columns, in_sql, repeats, checksum_of(frame, source_rows), frame.height / max(source_rows, 1)
         )
 
     @property
@@ -92,9 +92,12 @@ class ValueSample:
 
     @property
     def described(self) -> list[Column]:
-        """The columns that vary, and the labels that have one value, so that a second value will be seen to be new."""
-        constant_labels = [each for each in self.columns.values() if each.skip == "constant" and each.is_category]
-        return [*self.varying, *constant_labels]
+        """All columns but the constant numbers, such as the day of the month, which often change between periods."""
+        return [
+            each
+            for each in self.columns.values()
+            if each.skip != "empty" and (each.skip != "constant" or each.is_category)
+        ]
 
     def segments(self) -> dict[Place, Ints]:
         """Return the rows of the whole table, and then those of its common segments.

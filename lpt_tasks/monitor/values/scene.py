@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ...core.arrays import Floats
-from ...core.sql import literal, quote
+from ...core.sql import literal
 from ..readings import ROWS
 from . import parts
 from .predicates import all_of
@@ -21,6 +21,11 @@ from .summaries import EDGES
 # A segment is the home of some rows if it has this share of them, and they are this many times as dense there.
 _HOME_SHARE, _HOME_DENSITY = 0.8, 1.5
 _SPILL = 0.4  # a fault in one segment moves the others by less than this share of its own move
+
+
+def is_in(place: Place) -> pl.Expr:
+    """Whether a reading is of this place."""
+    return parts.SEGMENT_COLUMN.eq_missing(place.column) & pl.col("given_level").eq_missing(place.level)
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,12 @@ class Scene:
         """The readings of the shares of a column's labels, the one that moved furthest first."""
         return self._judged.filter(x=column, part=parts.LEVEL).sort("excess", descending=True, maintain_order=True)
 
+    def quantiles(self, place: Place) -> dict[str, tuple[Floats, Floats]]:
+        """Each number's five quantiles in this place, as they were found and as they usually are."""
+        own = self._judged.filter(is_in(place), pl.col("part").is_in(parts.QUANTILES), pl.col("periods") > 0)
+        by_column = own.group_by("x").agg("value", "usual")
+        return {name: (np.array(found), np.array(usual)) for name, found, usual in by_column.iter_rows()}
+
     def rows(self, place: Place) -> float:
         if place == WHOLE_TABLE:
             return self.rows_of_segment(None)
@@ -122,25 +133,29 @@ class Scene:
         }
         return self.densest(homes) if homes else WHOLE_TABLE
 
-    def is_confined(self, column: str | None, part: str | None, place: Place) -> bool:
-        """Whether a reading moved in this segment, and hardly in the others of the same label."""
+    def is_confined(self, column: str | None, part: str | None, places: Sequence[Place]) -> bool:
+        """Whether a reading moved in these segments of a label, and hardly in its others."""
         moves = {each: abs(row["beyond"]) for each, row in self.readings(column, part).items()}
-        siblings = [move for each, move in moves.items() if each.column == place.column and each != place]
-        return bool(max(siblings, default=0) < _SPILL * moves.get(place, 0))
+        siblings = [move for each, move in moves.items() if each.column == places[0].column and each not in places]
+        return bool(max(siblings, default=0) < _SPILL * moves.get(places[0], 0))
 
     def test(self, column: str, test: str) -> str | None:
         """Return a condition on a column, such as `"price" < 0`, or None if SQL cannot read the column as we did."""
-        operand = self._operands.get(column) or (quote(column) if test.startswith("IS ") else None)
+        operand = (self._presences if test.startswith("IS ") else self._operands).get(column)
         return operand and f"{operand} {test}"
+
+    def is_among(self, column: str, labels: Sequence[str]) -> str | None:
+        listed = ", ".join(map(literal, labels))
+        return self.test(column, f"= {listed}" if len(labels) == 1 else f"IN ({listed})")
 
     def has_more_decimals(self, column: str, decimals: int) -> str | None:
         operand = self._operands.get(column)
         return operand and f"round({operand}, {decimals}) <> round({operand}, {parts.LAST_DECIMAL})"
 
-    def with_a_value(self, column: str, place: Place) -> str | None:
-        """Return the condition that selects the rows of a place in which the column has a value."""
-        has_nulls = round(self.present(column, place)) < round(self.rows(place))
-        return all_of(self.condition(place), self.test(column, "IS NOT NULL") if has_nulls else "")
+    def with_a_value(self, column: str, *places: Place) -> str | None:
+        """Return the condition that selects the rows of some places in which the column has a value."""
+        has_nulls = any(round(self.present(column, place)) < round(self.rows(place)) for place in places)
+        return all_of(self.condition(*places), self.test(column, "IS NOT NULL") if has_nulls else "")
 
     def column_named(self, name: str | None) -> str | None:
         """Return the column that a setting names, perhaps in another case."""
@@ -148,11 +163,12 @@ class Scene:
             return name
         return next((each for each in self._operands if each.casefold() == name.casefold()), None)
 
-    def condition(self, place: Place) -> str | None:
-        """Return the condition that selects a segment. That of the whole table is empty."""
-        if place.level is None:
+    def condition(self, *places: Place) -> str | None:
+        """Return the condition that selects some segments of one label. That of the whole table is empty."""
+        label, levels = places[0].column, [place.level for place in places if place.level is not None]
+        if not levels:
             return ""
-        return None if place.column is None else self.test(place.column, f"= {literal(place.level)}")
+        return None if label is None else self.is_among(label, levels)
 
     def _counts_of(self, column: str | None) -> dict[Place, pl.DataFrame]:
         if column not in self._counts:
@@ -164,3 +180,7 @@ class Scene:
     @cached_property
     def _operands(self) -> dict[str, str | None]:
         return dict(self._details.filter(part=parts.OPERAND)["x", "state"].iter_rows())
+
+    @cached_property
+    def _presences(self) -> dict[str, str | None]:
+        return dict(self._details.filter(part=parts.PRESENCE)["x", "state"].iter_rows())

@@ -84,6 +84,7 @@ _OF_A_COPIED_COLUMN = 1.5  # and so does a copied column, whose few values often
 def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Floats) -> pl.DataFrame:
     """Add to the `readings` their `usual` value, their earlier range from `low` to `high`, and their `excess`.
 
+    On the `_Scale`, `move` is the distance from the usual value, and `beyond` that from the range.
     The excess is the score as a multiple of the critical one. `past` and `past_errors` have a row for each earlier
     period. `churn` is, for each reading of a label, the share of the rows that new labels usually have.
     """
@@ -95,14 +96,14 @@ def scored(readings: pl.DataFrame, past: Floats, past_errors: Floats, churn: Flo
     fall = np.maximum(low - now, 0) * _numbers(rules, "falls")
     beyond = np.nan_to_num(rise - fall)
     score = np.nan_to_num(beyond / _deviation(readings, rules, scale, past, past_errors, churn))
-    readings = readings.with_columns(beyond=beyond, score=score)
+    readings = readings.with_columns(beyond=beyond, score=score, move=now - scale.of(_numbers(readings, "usual")))
     readings = readings.with_columns(pl.col("score") * ~_SAYS_NOTHING)
 
-    score = _corroborated(readings)
+    scores = _corroborated(readings)
     for_segments = np.where(readings["given_level"].is_null(), 1, _IN_A_SEGMENT)
     for_copies = np.where(readings["copies"] > 1, _OF_A_COPIED_COLUMN, 1)
     critical = _numbers(rules, "critical") * for_segments * for_copies
-    return readings.with_columns(score=score, excess=np.abs(score) / critical)
+    return readings.with_columns(score=scores, excess=np.abs(scores) / critical)
 
 
 def _numbers(readings: pl.DataFrame, name: str) -> Floats:
@@ -130,7 +131,10 @@ def _deviation(
     rule allows. A column that a join has copied has fewer independent values than rows, which raises the last two.
     """
     copies = _numbers(readings, "copies")
-    for_short_history = _numbers(rules, "first_spread") / np.maximum(_numbers(readings, "periods"), 1)
+    # The mix of labels differs between weekdays, so other weekdays show little of how it varies on a new one.
+    is_mix_unknown = pl.col("is_new_phase") & (pl.col("part") == parts.LEVEL) & (pl.col("usual") > 0)
+    periods = readings.select(pl.when(is_mix_unknown).then(1).otherwise("periods").clip(1)).to_series().to_numpy()
+    for_short_history = _numbers(rules, "first_spread") / periods
     least = copies * np.square(scale.unit) * (np.square(_numbers(rules, "least_spread")) + for_short_history**2)
     least += np.square(np.arcsin(np.sqrt(churn)))
     highest = np.nan_to_num(scale.of(readings.select(_of_table("high")).to_series().to_numpy()))

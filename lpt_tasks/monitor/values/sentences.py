@@ -15,7 +15,7 @@ _LONGEST_LABEL = 60
 
 def fault_clause(fault: Fault) -> str:
     """Say what is wrong, where, and in how many rows. The clause has no full stop."""
-    column, facts, there = fault.column, fault.facts, where(fault.place)
+    column, facts, there = fault.column, fault.facts, where(*fault.places)
     shares = f"{_percent(fault.found)} of the rows{there}, where {_percent(fault.usual)} is usual"
     if fault.place != WHOLE_TABLE:
         shares = f"{_percent(fault.found)} of the rows{there}, against the usual {_percent(fault.usual)}"
@@ -26,7 +26,11 @@ def fault_clause(fault: Fault) -> str:
             what = "rows were repeated" if column is None else f"values of {column} were repeated"
             return f"{what}{there}{extent(fault)}"
         case "common value":
-            return f"{column} was {_number(facts['value'])} in {shares}"
+            value = facts["value"]
+            if fault.part == parts.COMMONEST:  # in other periods, that reading is of other values
+                usual = f"Its commonest value usually has {_percent(fault.usual)}"
+                shares = f"{_percent(fault.found)} of the rows{there}. {usual}"
+            return f"{column} was {_label(value) if isinstance(value, str) else _number(value)} in {shares}"
         case "signs":
             return f"{column} was negative in {shares}"
         case "decimals":
@@ -41,12 +45,23 @@ def fault_clause(fault: Fault) -> str:
             return f"{column} has {values}{there and ','}{there}{lost}{extent(fault)}"
         case "lost label":
             gone = listed(facts["gone"], "or")
+            if facts["heirs"]:
+                heir, before, after = facts["heirs"][0]
+                return (
+                    f"{column} was no longer {gone}, which usually has {_percent(fault.usual)} of the rows, and "
+                    f"{_label(heir)} rose from {_percent(before)} to {_percent(after)}"
+                )
             return f"the rows where {column} is {gone} are gone. They are usually {_percent(fault.usual)} of all"
         case "multiple":
             factor = _number(facts["factor"], digits=3 if 1 < facts["factor"] < 2 else 2)
             return f"{column} was about {factor} times its usual value{there}{extent(fault)}"
         case "shifted":
             found, usual = _told_apart(fault.found, fault.usual)
+            if fault.other_places:
+                return (
+                    f"the values of {column} had moved{there}{extent(fault)}. Its {fault.part}{where(fault.place)} was "
+                    f"{found}, against the usual {usual}"
+                )
             return f"the {fault.part} of {column} was {found}{there}, against the usual {usual}{extent(fault)}"
         case "out of range":
             sides = [_under(facts["below"])] if facts["below"] is not None else []
@@ -60,9 +75,10 @@ def _under(edge: float) -> str:
     return "0 or less" if edge == LEAST_POSITIVE_EDGE else f"under {_number(edge)}"
 
 
-def where(place: Place) -> str:
-    """Return " where carrier is DL", or nothing for the whole table."""
-    return "" if place == WHOLE_TABLE else f" where {place.column} is {_label(place.level)}"
+def where(*places: Place) -> str:
+    """Return " where carrier is DL or UA", or nothing for the whole table."""
+    levels = [place.level for place in places if place.level is not None]
+    return f" where {places[0].column} is {listed(levels, 'or')}" if levels else ""
 
 
 def extent(fault: Fault) -> str:

@@ -34,6 +34,7 @@ class Summary(NamedTuple):
     error: Floats | None = None
     at: Floats | None = None
     x_level: Sequence[str] | None = None
+    state: Sequence[str] | None = None
 
 
 def shares(part: str, segments: Ints, counts: Floats | Ints, rows: Ints, scale: float = 1.0) -> Summary:
@@ -52,6 +53,24 @@ def of_label(codes: SortedGroups, labels: Sequence[str], weight: float) -> Itera
     of_table = slice(np.count_nonzero(segments == 0))
     rows = np.full_like(counts[of_table], codes.sizes[0])
     yield shares(parts.LEVEL, segments[of_table], counts[of_table], rows)._replace(x_level=levels[of_table])
+    if len(labels) > _MOST_LEVELS:
+        yield _commonest(codes, runs, labels)  # in other periods, the column may have been read as a key
+        of_rare_levels = codes.sizes - np.bincount(segments, counts)[codes.numbers]
+        yield Summary(parts.COUNT, codes.numbers, weight * of_rare_levels)
+
+
+def of_key(keys: SortedGroups, labels: Sequence[str] | None, weight: float) -> Iterator[Summary]:
+    """Keys and prose have new values in every period, but a failed lookup gives many rows the same one."""
+    yield Summary(parts.COUNT, keys.numbers, weight * keys.sizes)
+    yield _commonest(keys, keys.runs(), labels)
+
+
+def _commonest(members: SortedGroups, runs: Runs, labels: Sequence[str] | None) -> Summary:
+    longest = runs.longest()
+    summary, values = shares(parts.COMMONEST, members.numbers, runs.sizes[longest], members.sizes), runs.values[longest]
+    if labels is None:
+        return summary._replace(at=values)
+    return summary._replace(state=[labels[int(code)] for code in values.tolist()])
 
 
 def of_number(numbers: SortedGroups, weight: float) -> Iterator[Summary]:
@@ -64,8 +83,7 @@ def of_number(numbers: SortedGroups, weight: float) -> Iterator[Summary]:
     for part, decimals in parts.DECIMALS.items():
         has_more = fractions.round(decimals) != fractions.round(parts.LAST_DECIMAL)
         yield shares(part, segments, numbers.sums(1.0 * has_more), rows)
-    commonest = runs.longest()
-    yield shares(parts.COMMONEST, segments, runs.sizes[commonest], rows)._replace(at=runs.values[commonest])
+    yield _commonest(numbers, runs, None)
     histogram = numbers.runs(EDGES[np.searchsorted(EDGES, numbers.values, "right") - 1])
     yield Summary(parts.COUNT, histogram.groups, weight * histogram.sizes, at=histogram.values)
 

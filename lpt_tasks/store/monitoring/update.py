@@ -150,7 +150,8 @@ def _way_to_rows(incident: Incident, checksum: object, by: str | None) -> dict[s
     fault = incident.fault
     if fault is None:
         return {}
-    column, level = fault.place  # a segment of `by` is known by its level alone, as in the other tables
+    # A segment of `by` is known by its level alone, as in the other tables.
+    column, level = fault.place.column, ", ".join(place.level for place in fault.places if place.level) or None
     clues = {"columns": incident.mark.columns, "factor": fault.facts.get("factor"), "checksum": checksum}
     return {
         "affected_rows": None if fault.rows is None else round(fault.rows),

@@ -18,6 +18,9 @@ TODAY = orders(DAYS)
 SCOPES = {
     "all": np.ones(ROWS, bool),
     "segment": (TODAY["shop"] == "O'Hare").to_numpy(),
+    "two segments": TODAY["shop"].isin(["east", "O'Hare"]).to_numpy(),
+    "all but one segment": (TODAY["shop"] != "south").to_numpy(),
+    "half": np.arange(ROWS) % 2 == 0,
     "scattered": np.arange(ROWS) % 20 == 0,
 }
 
@@ -36,6 +39,19 @@ def selected(rows, incident):
         ("all", "price", 100 * TODAY["price"], "multiple", "price was about 100 times its usual value: 1,000 rows"),
         ("segment", "price", 1.609 * TODAY["price"], "multiple", "times its usual value where shop is O'Hare: "),
         ("segment", "price", -TODAY["price"], "multiple", "price was about −1 times"),
+        ("two segments", "price", 2.2 * TODAY["price"], "multiple", " or "),
+        (
+            "all but one segment",
+            "price",
+            TODAY["price"] / 100,
+            "multiple",
+            "about 0.01 times its usual value where shop",
+        ),
+        ("half", "price", 100 * TODAY["price"], "out of range", " or more: 500 rows, 50% of all"),
+        ("scattered", "price", 9999, "common value", "price was 9,999 in 5% of the rows. Its commonest value usually"),
+        ("half", "order_id", -1, "common value", "order_id was −1 in 50% of the rows"),
+        ("half", "price", np.inf, "nulls", "price was missing in 50% of the rows"),
+        ("half", "paid", "N/A", "nulls", "paid was missing in 50% of the rows"),
         ("scattered", "price", 100 * TODAY["price"], "out of range", " or more: 50 rows, 5% of all"),
         ("scattered", "price", -TODAY["price"], "signs", "price was negative in 5% of the rows, where 0% is usual"),
         ("scattered", "price", TODAY["price"] + 0.004, "decimals", "price had more than 2 decimals in 5% of the rows"),
@@ -84,15 +100,23 @@ def test_a_second_value_in_a_label_that_had_one_is_new_but_the_next_name_of_a_ba
     assert not any(earlier) and "currency has a new value, EUR: 50 rows" in incident.sentence
 
 
-def test_a_label_that_is_absent_on_one_weekday_raises_no_alarm_once_that_was_seen_twice():
+def alarms_of_sundays(change):
+    """The days with an alarm, in four weeks whose Sundays have this `change`."""
     history, alarms = [], []
     for day in range(4 * 7):
-        rows = orders(day, 500)
-        rows = rows[rows["shop"] != "south"] if day % 7 == 6 else rows
-        judgement = judge(readings(rows), history, occasion(day, is_day=True))
+        rows = orders(day)
+        judgement = judge(readings(change(rows) if day % 7 == 6 else rows), history, occasion(day, is_day=True))
         history.append(judgement.period)
         alarms += [day] * len(judgement.suspects)
-    assert alarms == [6, 13]
+    return alarms
+
+
+def test_another_mix_of_labels_on_one_weekday_raises_no_alarm():
+    assert alarms_of_sundays(lambda rows: rows.assign(paid=rows["paid"].mask(rows.index % 2 == 0, "yes"))) == []
+
+
+def test_a_common_label_that_is_absent_on_one_weekday_raises_no_alarm_once_that_was_seen_twice():
+    assert alarms_of_sundays(lambda rows: rows[rows["shop"] != "north"]) == [6, 13]
 
 
 def test_decimals_that_a_column_often_has_raise_no_alarm():
@@ -114,6 +138,8 @@ def test_a_renamed_label_and_a_lost_segment_are_told_apart():
     assert "shop has a new value, East, and east is gone" in renamed.sentence
     [lost] = incidents_in(TODAY[TODAY["shop"] != "east"])
     assert "the rows where shop is east are gone. They are usually 15% of all" in lost.sentence
+    [merged] = incidents_in(TODAY.replace({"shop": {"east": "south"}}))
+    assert "shop was no longer east" in merged.sentence and "south rose from" in merged.sentence
 
 
 def test_a_label_that_has_new_values_in_every_period_raises_no_alarm():
@@ -132,6 +158,52 @@ def test_a_key_that_repeats_with_other_values_is_blamed():
     again = orders(DAYS + 1).head(250).assign(order_id=TODAY["order_id"].head(250))
     [incident] = incidents_in(pd.concat([TODAY, again]))
     assert (incident.mark.suspect, incident.mark.kind, round(incident.fault.rows)) == ("order_id", "repeats", 250)
+
+
+def test_a_key_that_repeats_is_blamed_though_a_few_of_its_rows_are_exact_copies():
+    again = TODAY.head(300).assign(postage=lambda rows: rows["postage"] + 0.01 * (rows.index >= 50))
+    [incident] = incidents_in(pd.concat([TODAY, again]))
+    assert (incident.mark.suspect, round(incident.fault.rows)) == ("order_id", 300)
+
+
+def test_a_text_key_that_got_a_default_is_named_with_it():
+    days = [orders(day).assign(order_id=lambda rows: "o" + rows["order_id"].astype(str)) for day in range(6)]
+    for share in (0.3, 0.7):  # with the second, the column is no longer read as a key
+        today = days[-1].assign(order_id=days[-1]["order_id"].mask(np.arange(ROWS) < share * ROWS, "none given"))
+        [incident] = replayed([*days[:-1], today])[1][-1]
+        assert (incident.fault.predicate, incident.fault.rows) == ("\"order_id\" = 'none given'", share * ROWS)
+
+
+def test_two_numbers_whose_ranges_overlap_are_seen_to_be_swapped():
+    days = [orders(day).assign(postage=lambda rows: 3 * rows["postage"]) for day in range(DAYS)]
+    today = days[-1].assign(weight=days[-1]["postage"], postage=days[-1]["weight"])
+    [incident] = replayed([*days[:-1], today])[1][-1]
+    assert (incident.mark.kind, incident.fault.predicate) == ("swapped", "true")
+
+
+def in_cents(day, shop):
+    sound = orders(day)
+    return sound.assign(price=sound["price"].mask(sound["shop"] == shop, 100 * sound["price"]))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "words"),
+    [
+        (in_cents(20, "east"), in_cents(21, "south"), "where shop is south"),
+        (pd.concat([TODAY, TODAY]), orders(21, 100), "there were 100 rows"),
+    ],
+)
+def test_another_fault_of_the_same_suspect_is_a_new_incident_that_names_the_one_it_replaces(first, second, words):
+    [earlier], [later] = replayed([first, second], usual_history())[1]
+    assert later.mark.state == "new" and words in later.sentence
+    assert later.sentence.endswith(f"This replaces the incident {earlier.mark.incident_id}.")
+
+
+def test_a_period_with_too_few_rows_does_not_end_an_incident():
+    days = [in_cents(20, "east"), orders(21, rows=20), in_cents(22, "east")]
+    of_price = [each for day in replayed(days, usual_history())[1] for each in day if each.mark.suspect == "price"]
+    assert [each.mark.state for each in of_price] == ["new", "ongoing", "ongoing"]
+    assert "too few rows to tell" in of_price[1].sentence
 
 
 def test_one_cause_that_empties_or_swaps_several_columns_is_one_incident():

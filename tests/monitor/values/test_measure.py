@@ -12,7 +12,7 @@ from lpt_tasks.monitor.values import parts
 from lpt_tasks.monitor.values.copies import rows_per_value
 from lpt_tasks.monitor.values.fit import fits_of
 from lpt_tasks.monitor.values.measure import value_readings
-from lpt_tasks.monitor.values.predicates import operand
+from lpt_tasks.monitor.values.predicates import operands
 from lpt_tasks.monitor.values.sample import ValueSample, checksum_of
 from lpt_tasks.settings.reading import ColumnSettings
 
@@ -89,6 +89,7 @@ def test_numbers_from_a_small_table_are_known_for_copies_and_mere_ties_are_not()
     [
         ([1.5, 2.5], '"a ""b"""'),
         (["1.5", "2.5"], 'TRY_CAST("a ""b""" AS DOUBLE)'),
+        (["1.5", "N/A"], 'TRY_CAST(nullif("a ""b""", \'N/A\') AS DOUBLE)'),
         (["$1.50", "$2.50"], None),
         (["web", "shop"], '"a ""b"""'),
         (["web ", "shop"], 'trim("a ""b""")'),
@@ -97,7 +98,7 @@ def test_numbers_from_a_small_table_are_known_for_copies_and_mere_ties_are_not()
 def test_a_predicate_reads_a_column_as_the_monitor_did_or_not_at_all(values, sql):
     frame = pl.DataFrame({'a "b"': values})
     [column] = to_columns(frame, frame.columns, ColumnSettings()).values()
-    assert operand(frame.to_series(), column) == sql
+    assert operands(frame.to_series(), column).values == sql
 
 
 def test_the_checksum_depends_on_the_rows_and_not_on_their_order():

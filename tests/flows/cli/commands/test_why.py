@@ -82,6 +82,22 @@ def test_a_job_without_periods_needs_no_earlier_rows(lpt, fault, column):
     assert "There is no incident 'i0'" in lpt("why store.duckdb i0", exits=2).err
 
 
+def test_a_search_blames_only_the_broken_column_though_other_pairs_are_tested_given_it(lpt):
+    for number in range(3):
+        day(number).with_columns(price=IN_CENTS if number == 2 else "price").write_parquet("sales.parquet")
+        lpt(f"skeleton sales.parquet {JOB}", exits=3 * (number == 2))
+    [(incident, sentence)] = query("store.duckdb", "SELECT incident_id, sentence FROM lpt.incidents")
+    assert "Also" not in sentence and {*listed(lpt, incident)["shop"]} == {"east"}
+
+
+def test_the_table_of_rows_shows_what_is_missing_and_a_replay_gives_the_id(lpt):
+    last = day(4).with_columns(shop=pl.when(pl.col("order_id") % 2 == 0).then("shop"))
+    write_table("shop.duckdb", pl.concat([*map(day, range(4)), last]))
+    printed = lpt(DAILY).out
+    [(incident,)] = query("store.duckdb", "SELECT incident_id FROM lpt.incidents")
+    assert incident in printed and " null " in lpt(f"why store.duckdb {incident}").out
+
+
 def test_an_excluded_column_is_neither_tested_nor_watched_nor_missed(lpt):
     for number, flags in enumerate(["", "--exclude 'pri*,day'"]):
         day(number).with_columns(price=IN_CENTS if number else "price").write_parquet("sales.parquet")
