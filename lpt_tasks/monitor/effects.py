@@ -15,7 +15,7 @@ LEARNING_PERIODS = 8  # a job with fewer periods than this is still learning, an
 _GROSS_CHANGE = 0.3  # the smallest change in an effect that can raise an alarm while a job is learning
 # Events make relations, as a storm ties the delays to the hour, whereas most faults destroy them. So an effect that has
 # grown needs a larger change while a job is learning, and always gets only this share of its alpha.
-_GROSS_GROWTH, _GROWTH_WEIGHT = 0.5, 0.2
+_GROSS_GROWTH, _GROWTH_WEIGHT = 0.4, 0.2
 # Real periods have heavier tails than a normal distribution, however long the history, so scores are compared with
 # Student's t. It has `_LEAST_FREEDOM` degrees of freedom if all of the variance lies between periods, and up to
 # `_MOST_FREEDOM` if all of it is sampling variance.
@@ -106,9 +106,8 @@ def moves_of(
         shrunk = own[is_towards_zero & (np.abs(scores[own]) > _SHRUNK_SCORE)]
         p_adjusted[shrunk] = np.minimum(p_adjusted[shrunk], p_column_adjusted)
 
-    gross_change = np.where(has_grown, _GROSS_GROWTH, _GROSS_CHANGE)
-    min_change = np.maximum(limits.min_change, gross_change * is_learning)
-    is_large = move >= _CHANGE_MULTIPLES[kinds] * min_change
+    min_change = np.where(is_learning, max(limits.min_change, _GROSS_CHANGE), limits.min_change)
+    is_large = move >= np.maximum(_CHANGE_MULTIPLES[kinds] * min_change, _GROSS_GROWTH * (is_learning & has_grown))
     # A label has no other signed effect than those of its levels, so their loss is gross even while a job is learning.
     is_lost = (kinds == LEVEL_KIND) & (move >= _LOST_SHARE * np.abs(usual)) & (np.abs(usual) >= _STRONG_LEVEL)
     is_large |= is_lost & (move >= _CHANGE_MULTIPLES[kinds] * limits.min_change)

@@ -86,7 +86,7 @@ def test_while_it_is_learning_only_a_gross_change_alarms(move, alarms):
     assert len(opened(story([effects([0.2 + move * (k == 3)], error=0.002) for k in range(4)]))) == alarms
 
 
-@pytest.mark.parametrize(("usual", "now", "alarms"), [(0.5, 0.1, 1), (0.1, 0.5, 0), (0.1, 0.8, 1)])
+@pytest.mark.parametrize(("usual", "now", "alarms"), [(0.45, 0.1, 1), (0.1, 0.45, 0), (0.1, 0.6, 1)])
 def test_while_it_is_learning_a_relation_must_grow_further_than_it_must_fall(usual, now, alarms):
     assert len(opened(story([*[effects([usual])] * 4, effects([now])]))) == alarms
 

@@ -72,7 +72,7 @@ def _show_monitor(options: DemoOptions) -> None:
     if not has_both_faults(Path(options.into).expanduser()):
         in_cents = ""
     lines = [
-        f"The table {DATED_TABLE} is simulated, and is broken on purpose. {in_cents}"
+        f"The table {DATED_TABLE} is simulated, and its faults were planted. {in_cents}"
         f"On two days, the column {BROKEN} was joined to the wrong rows, which leaves its distribution as it was. "
         "This command replays the table day by day:",
         f"  lpt screen {shlex.quote(options.into)} --table {DATED_TABLE} --time {TIME} --every day",
