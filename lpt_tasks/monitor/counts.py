@@ -75,9 +75,9 @@ def _is_unlike_its_phase(log_now: Floats, log_past: Floats, phases: Ints, phase:
     cannot raise an alarm in a phase that has not been seen before.
     """
     same_phase = median(log_past[phases == phase])
-    is_new_phase = np.isnan(same_phase) & (len(np.unique(phases)) > 1)
+    is_unseen = np.isnan(same_phase) & (len(np.unique(phases)) > 1)
     is_like_phase = np.abs(log_now - same_phase) < np.log(_ROWS_RATIO)
-    return np.asarray(~is_new_phase & ~is_like_phase)
+    return np.asarray(~is_unseen & ~is_like_phase)
 
 
 def _may_be_constant(readings: pl.DataFrame, usual: Floats) -> Bools:
