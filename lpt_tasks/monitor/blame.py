@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from .readings import NULLS, USABLE, involves
+from .readings import IS_TABLE_ROW_COUNT, NULLS, ROWS, USABLE, involves
 from .values import parts
+from .values.faults import CHANGED_EXCESS
 
 _NOISE = 1.5  # a score up to this says nothing against a column
 _LARGEST_SCORE = 10.0  # scores are capped, so that several relations that moved outweigh one that moved far
@@ -18,6 +19,7 @@ _INTACT = 0.35  # a clear relation that did not move clears its columns by this 
 _MISFIT_WEIGHT = 3.0  # times the logarithm of a misfit's score, which is large for both columns of a tight pair
 _ALREADY_OPEN = 4.0  # the blame that is added to a column that already has an open incident
 _MORE_REPEATS = 2.0  # a key is blamed if it repeats this many times as often as whole rows do
+_MOST_OF_THE_CHANGE = 0.75  # some labels explain a change of the row count if they lost or gained this share of it
 _BEYOND_A_CHANGE_OF_MIX = 3.0  # an excess that a change in the mix of rows does not explain
 
 
@@ -26,14 +28,15 @@ class Suspect:
     column: str | None  # None for the table's rows: their number, or their repeats
     segment: str | None
     moved: pl.DataFrame  # the readings that it explains, clearest first
-    has_own_fault: bool = False  # whether the column is wrong even when it is seen alone, in the whole table
+    has_own_fault: bool = False  # whether the column is wrong even when it is seen alone
     rival: str | None = None  # the other column, if only one pair moved and either column may be the cause
 
 
-def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> Iterator[Suspect]:
+def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None], by: str | None) -> Iterator[Suspect]:
     """Yield the suspects that explain the readings that moved, the likeliest first.
 
-    `judged` holds the readings with their `score`, `excess`, `strength` and `is_moved`.
+    `judged` holds the readings with their `score`, `excess`, `strength` and `is_moved`. The column `by` makes the job's
+    segments.
     """
     moved = judged.filter("is_moved").sort(pl.col("score").abs(), descending=True, maintain_order=True)
     is_of_table = pl.col("x").is_null()
@@ -52,12 +55,14 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
         is_slight = pl.col("part").is_in(parts.JUDGED) & (pl.col("excess") < _BEYOND_A_CHANGE_OF_MIX)
         unexplained = unexplained.filter(changes_mix | ~is_slight)
 
-    # A column whose own values moved in the whole table explains whatever became of its relations. It also explains
-    # every misfit, since the fit is of all columns together.
-    is_own = pl.col("y").is_null() & pl.col("given_level").is_null() & (pl.col("part") != parts.MISFIT)
+    # A column whose own values moved explains whatever became of its relations. It also explains every misfit, since
+    # the fit is of all columns together.
+    is_own = _is_of_own_values(judged)
     for column in unexplained.filter(is_own)["x"].unique(maintain_order=True):
         own = unexplained.filter(involves(column), ~is_own | (pl.col("x") == column))
-        yield Suspect(column, None, own, has_own_fault=True)
+        is_explained = _row_counts_explained(own.filter(x=column, part=parts.LEVEL), of_table, is_by=column == by)
+        yield Suspect(column, None, pl.concat([own, of_table.filter(is_explained)]), has_own_fault=True)
+        of_table = of_table.filter(~is_explained)
         unexplained = unexplained.filter(~involves(column), pl.col("part") != parts.MISFIT)
 
     # What is left concerns two columns or more. Blame the column with the most evidence against it, set its readings
@@ -80,6 +85,29 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None]) -> I
             by_partner.pop(None, None)
 
     yield from _table_suspects(of_table)
+
+
+def _is_of_own_values(judged: pl.DataFrame) -> pl.Expr:
+    """Whether a reading shows that a column has wrong values, and not only right values on the wrong rows.
+
+    The latter move the readings of segments too, but leave those of the whole table as they were.
+    """
+    is_of_one_column = pl.col("y").is_null() & (pl.col("part") != parts.MISFIT)
+    is_of_table = pl.col("given_level").is_null()
+    changed = judged.filter(is_of_one_column, is_of_table, pl.col("excess") >= CHANGED_EXCESS)["x"]
+    return is_of_one_column & (is_of_table | pl.col("x").is_in(changed.implode()))
+
+
+def _row_counts_explained(levels: pl.DataFrame, of_table: pl.DataFrame, *, is_by: bool) -> pl.Expr:
+    """Whether a row count moved only because these `levels` of one label lost or gained rows.
+
+    The table's count did if the label's other levels kept about their usual number of rows.
+    """
+    for now, usual in of_table.filter(IS_TABLE_ROW_COUNT)["value", "usual"].iter_rows():
+        alike = levels.filter((pl.col("value") > pl.col("usual")) == (now > usual))
+        change = now * float(alike["value"].sum()) - usual * float(alike["usual"].sum())
+        return (pl.col("part") == ROWS) & bool(change / (now - usual) >= _MOST_OF_THE_CHANGE)
+    return pl.col("segment").is_in(levels["x_level"].implode()).fill_null(False) & is_by
 
 
 def _extra_repeats(moved: pl.DataFrame) -> float:
@@ -105,6 +133,7 @@ def _table_suspects(moved: pl.DataFrame) -> Iterator[Suspect]:
 
 
 def _names(column: str) -> pl.Expr:
+    """Like `involves`, but without a test's given columns, against which a moved effect is no evidence."""
     return pl.any_horizontal(name.eq_missing(column) for name in (pl.col("x"), pl.col("y"), parts.SEGMENT_COLUMN))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from .blame import Suspect, suspects_in
-from .readings import ANSWERED, EFFECTS, NULLS, ROWS, USABLE
+from .readings import ANSWERED, EFFECTS, IS_TABLE_ROW_COUNT, NULLS, ROWS, USABLE
 from .values import parts
 from .values.diagnosis import fault_of, misfit_of
-from .values.faults import Fault
+from .values.faults import CHANGED_EXCESS, Fault
 from .values.predicates import all_of
 from .values.sample import WHOLE_TABLE, Place
 from .values.scene import Scene
@@ -21,8 +21,8 @@ from .values.shifts import swap_of
 
 RELATION = "relation"  # the kind of a fault that is described by the effects that moved
 # A column's own values look as usual if none of their readings lies further than `_USUAL_BEYOND` outside its earlier
-# range, or has `_USUAL_EXCESS`. They have changed if one has `_CHANGED_EXCESS`. In between, neither is said.
-_USUAL_BEYOND, _USUAL_EXCESS, _CHANGED_EXCESS = 0.2, 0.25, 0.6
+# range, or has `_USUAL_EXCESS`. They have changed if one has `CHANGED_EXCESS`. In between, neither is said.
+_USUAL_BEYOND, _USUAL_EXCESS = 0.2, 0.25
 _LEEWAY = 0.7  # a segment may have more than its share of a relation
 
 
@@ -34,14 +34,31 @@ class Cause:
     looks_usual: bool | None = None  # whether the column's own values look as usual, or None if that is not known
     others: Sequence[Cause] = ()  # what the same cause did to other columns
 
+    @classmethod
+    def joined(cls, members: Sequence[Cause]) -> Cause:
+        return replace(members[0], others=members[1:])
+
+    @property
+    def members(self) -> list[Cause]:
+        """One cause for each column that was broken."""
+        return [replace(self, others=()), *self.others]
+
     @property
     def columns(self) -> list[str]:
-        return [each.suspect.column for each in (self, *self.others) if each.suspect.column]
+        return [name for each in self.members for name in (each.suspect.column, each.fault.other_column) if name]
+
+    @property
+    def row_count(self) -> Mapping[str, Any] | None:
+        """The reading of the table's row count, if that moved because some labels lost or gained rows."""
+        of_columns = (each.suspect.moved for each in self.members if each.suspect.column)
+        return next((row for moved in of_columns for row in moved.filter(IS_TABLE_ROW_COUNT).to_dicts()), None)
 
 
 def causes_in(judged: pl.DataFrame, scene: Scene, open_columns: Sequence[str], by: str | None) -> list[Cause]:
     """Return the causes of the readings that moved, the likeliest first. `by` is the job's setting of that name."""
-    causes = [_cause_of(suspect, judged, scene, by) for suspect in suspects_in(judged, open_columns)]
+    by = scene.column_named(by)
+    suspects = suspects_in(judged, open_columns, by)
+    causes = [_cause_of(suspect, judged, scene, by) for suspect in suspects]
     groups: list[list[Cause]] = []
     for found in _with_swaps(causes, scene):
         cause = replace(
@@ -52,23 +69,19 @@ def causes_in(judged: pl.DataFrame, scene: Scene, open_columns: Sequence[str], b
             groups.append([cause])
         else:
             group.append(cause)
-    return [_joined(group, open_columns) for group in groups]
+    return [*map(Cause.joined, groups)]
 
 
-def _with_swaps(causes: Sequence[Cause], scene: Scene) -> Iterator[Cause]:
-    """Yield the causes, with one cause in place of those of two columns that have each other's values."""
-    waiting = list(causes)
-    while waiting:
-        cause = waiting.pop(0)
-        swap = swap_of(scene, cause.suspect.column, cause.fault.place) if cause.suspect.column else None
-        if swap is None:
-            yield cause
-            continue
-        partner, fault = swap
-        unsuspected = replace(cause, suspect=Suspect(partner, None, cause.suspect.moved.clear()))
-        other = next((each for each in waiting if each.suspect.column == partner), unsuspected)
-        waiting = [each for each in waiting if each is not other]
-        yield Cause(cause.suspect, fault, cause.reading, others=[other])
+def _with_swaps(causes: Sequence[Cause], scene: Scene) -> list[Cause]:
+    """Return the causes, with one cause in place of those of two columns that have each other's values."""
+    kept = dict(enumerate(causes))
+    for k, cause in enumerate(causes):
+        column = cause.suspect.column
+        if k in kept and column and (swap := swap_of(scene, column, cause.fault.place)):
+            of_other = [place for place, each in kept.items() if each.suspect.column == swap.other_column]
+            moved = pl.concat([cause.suspect.moved, *(kept.pop(place).suspect.moved for place in of_other)])
+            kept[k] = Cause(replace(cause.suspect, moved=moved, rival=None), swap, cause.reading)
+    return [*kept.values()]
 
 
 def _have_one_cause(first: Cause, other: Cause, open_columns: Sequence[str]) -> bool:
@@ -76,7 +89,7 @@ def _have_one_cause(first: Cause, other: Cause, open_columns: Sequence[str]) -> 
 
     A column that breaks while another's incident is open has a cause of its own.
     """
-    if not (first.suspect.has_own_fault and other.suspect.column) or "swapped" in (first.fault.kind, other.fault.kind):
+    if not (first.suspect.has_own_fault and other.suspect.column):
         return False
     if (first.suspect.column in open_columns) != (other.suspect.column in open_columns):
         return False
@@ -86,20 +99,13 @@ def _have_one_cause(first: Cause, other: Cause, open_columns: Sequence[str]) -> 
     return len(places - {WHOLE_TABLE}) <= 1
 
 
-def _joined(causes: Sequence[Cause], open_columns: Sequence[str]) -> Cause:
-    if causes[0].suspect.column in open_columns:
-        causes = sorted(causes, key=lambda cause: open_columns.index(cause.suspect.column))
-    first, *others = causes
-    return replace(first, others=[*first.others, *others])
-
-
 def _cause_of(suspect: Suspect, judged: pl.DataFrame, scene: Scene, by: str | None) -> Cause:
     column, moved = suspect.column, suspect.moved
     own = moved.filter(pl.col("x").eq_missing(column), pl.col("y").is_null())
     if unusable := own.filter(part=USABLE).to_dicts():
         state = unusable[0]["state"]
-        predicate = scene.test(unusable[0]["x"], "IS NULL") if state == "empty" else "true"
-        return Cause(suspect, Fault(state, column, WHOLE_TABLE, scene.rows(WHOLE_TABLE), predicate), unusable[0])
+        predicate = scene.is_missing(unusable[0]["x"]) if state == "empty" else "true"
+        return Cause(suspect, Fault(state, column, rows=scene.rows(WHOLE_TABLE), predicate=predicate), unusable[0])
     values = own.filter(pl.col("part").is_in(parts.JUDGED), pl.col("part") != parts.MISFIT)
     if column is None and values.is_empty():
         reading = own.row(0, named=True)
@@ -122,7 +128,7 @@ def _cause_of(suspect: Suspect, judged: pl.DataFrame, scene: Scene, by: str | No
 def _of_relations(suspect: Suspect, column: str, judged: pl.DataFrame, scene: Scene, by: str | None) -> Cause:
     fault = misfit_of(scene, column, _least_share_of_rows(suspect.moved))
     if suspect.segment is not None:
-        predicate = all_of(scene.condition(Place(scene.column_named(by), suspect.segment)))
+        predicate = all_of(scene.condition(Place(by, suspect.segment)))
         fault = Fault(fault.kind, column, rows=scene.rows_of_segment(suspect.segment), predicate=predicate)
     looks_usual = _looks_usual(column, judged)
     of_pairs = suspect.moved.drop_nulls("y").to_dicts()
@@ -147,15 +153,21 @@ def _least_share_of_rows(moved: pl.DataFrame) -> float:
 
 
 def _looks_usual(column: str, judged: pl.DataFrame) -> bool | None:
-    """Say whether the column's values in the whole table are like those of earlier periods, if that is clear."""
+    """Say whether the column's values are like those of earlier periods, if that is clear.
+
+    Values that are merely on the wrong rows change each segment, but give none a reading that no segment ever had.
+    """
     is_of_own_values = pl.col("part").is_in(parts.JUDGED) & ~pl.col("part").is_in([parts.MISFIT, NULLS])
-    own = judged.filter(is_of_own_values, pl.col("given_level").is_null(), pl.col("periods") > 0, x=column)
-    if own.is_empty():
+    own = judged.filter(is_of_own_values, pl.col("periods") > 0, x=column)
+    in_table = own.filter(pl.col("given_level").is_null())
+    if in_table.is_empty():
         return None
-    excess, beyond = own.select(pl.col("excess").max(), pl.col("beyond").abs().max()).row(0)
-    if excess >= _CHANGED_EXCESS:
+    excess, beyond = in_table.select(pl.col("excess").max(), pl.col("beyond").abs().max()).row(0)
+    if excess >= CHANGED_EXCESS:
         return False
-    return True if excess < _USUAL_EXCESS and beyond < _USUAL_BEYOND else None
+    was_seen = pl.col("value").is_between(pl.col("low").min().over("part"), pl.col("high").max().over("part"))
+    has_unseen_values = not own.filter(~was_seen, pl.col("excess") >= _USUAL_EXCESS).is_empty()
+    return True if excess < _USUAL_EXCESS and beyond < _USUAL_BEYOND and not has_unseen_values else None
 
 
 def _reading_of(fault: Fault, moved: pl.DataFrame) -> Mapping[str, Any]:

@@ -46,7 +46,9 @@ def counts_of(readings: pl.DataFrame, past: Floats, past_errors: Floats, phases:
     is_far = move > _FAR * baseline.deviation
     is_learning = baseline.periods < LEARNING_PERIODS
     least_ratio = np.where(is_learning, _GROSS_ROWS_RATIO, _ROWS_RATIO)
-    is_unlike_phase = _is_unlike_its_phase(scaled_now, scaled_past, phases, phase)
+    # A weekday may have its own level before the baseline has enough periods to show it.
+    is_like_phase = np.abs(scaled_now - median(scaled_past[phases == phase])) < np.log(_ROWS_RATIO)
+    is_unlike_phase = ~is_like_phase & (not is_new_phase(phases, phase))
     has_enough_rows = np.fmax(usual, now) >= _FEWEST_ROWS
     # A small segment can be missing from a sample by chance, although its estimated number of rows is large.
     errors = readings["error"].fill_null(0).to_numpy()
@@ -66,18 +68,6 @@ def counts_of(readings: pl.DataFrame, past: Floats, past_errors: Floats, phases:
 def is_new_phase(phases: Ints, phase: int) -> bool:
     """Whether the earlier periods had several `phases`, such as weekdays, but never this one."""
     return phase not in phases and len(np.unique(phases)) > 1
-
-
-def _is_unlike_its_phase(log_now: Floats, log_past: Floats, phases: Ints, phase: int) -> Bools:
-    """Return whether each row count differs from the earlier counts of the same phase, such as the same weekday.
-
-    A weekday may have its own level before the baseline has enough periods to show it. For the same reason, a row count
-    cannot raise an alarm in a phase that has not been seen before.
-    """
-    same_phase = median(log_past[phases == phase])
-    is_unseen = np.isnan(same_phase) & (len(np.unique(phases)) > 1)
-    is_like_phase = np.abs(log_now - same_phase) < np.log(_ROWS_RATIO)
-    return np.asarray(~is_unseen & ~is_like_phase)
 
 
 def _may_be_constant(readings: pl.DataFrame, usual: Floats) -> Bools:

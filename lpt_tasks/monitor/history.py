@@ -29,6 +29,7 @@ class Mark:
     is_replayed: bool = False  # whether its first period was replayed history, so that nobody was told of it
     others: Sequence[str] = ()  # further columns that the same cause broke
     incident_id: str | None = None  # None if the incident began under an earlier release
+    has_moved_row_count: bool = False  # whether the table's row count moved because of the suspect's labels
 
     @property
     def columns(self) -> list[str]:

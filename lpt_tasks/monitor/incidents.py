@@ -48,7 +48,7 @@ class Sequel:
 
     @property
     def open_columns(self) -> list[str]:
-        """The columns of the open incidents. Each incident's own suspect comes before its others."""
+        """The columns of the open incidents."""
         return [name for mark in self._open for name in mark.columns]
 
     def incidents(self, causes: Iterable[Cause], judged: pl.DataFrame) -> list[Incident]:
@@ -57,13 +57,18 @@ class Sequel:
         incidents = []
         for cause in causes:
             last = _pop_mark(unmatched, cause)
-            if last and self._goes_on(cause, last):
-                incidents.append(self._continued(last))
-            elif last and last.suspect != cause.suspect.column:  # only an incident of the same suspect replaces another
+            # Whatever is news about a cause is told first.
+            members = sorted(cause.members, key=lambda each: last is not None and self._goes_on(each, last))
+            if last and self._goes_on(members[0], last):
+                has_moved_row_count = last.has_moved_row_count or cause.row_count is not None
+                incidents.append(self._continued(replace(last, has_moved_row_count=has_moved_row_count)))
+            elif (
+                last and last.suspect and last.suspect not in cause.columns
+            ):  # only its own suspect replaces an incident
                 unmatched.append(last)
-                incidents.append(self._opened(cause, None))
+                incidents.append(self._opened(Cause.joined(members), None))
             else:
-                incidents.append(self._opened(cause, last))
+                incidents.append(self._opened(Cause.joined(members), last))
         # A row count that has no baseline cannot be said to be back to normal. Its incident lasts until it has settled.
         without_baseline = judged.filter(pl.col("usual").is_nan(), part=ROWS)["segment"].to_list()
         for mark in unmatched:
@@ -88,19 +93,22 @@ class Sequel:
             return True
         if last.is_replayed and not occasion.is_replayed:
             return False
+        is_same_kind = sentences.kind_of(cause) == mark.kind
         if mark.suspect is None:  # rows that are repeated and rows that are missing are different faults
-            return sentences.kind_of(cause) == mark.kind
+            return is_same_kind
         reading = cause.reading
         previous = self._earlier[-1, reading["place"]]
-        if reading["part"] not in (*EFFECTS, *parts.JUDGED) or np.isnan(previous):
+        if reading["part"] not in (*EFFECTS, *parts.JUDGED):
             return True
+        if np.isnan(previous):  # a column that could not be read at all, and now has wrong values, has another fault
+            return mark.kind not in sentences.COLUMN_STATES
         latest_move = abs(reading["value"] - previous)
         distance_from_usual = abs(reading["value"] - reading["usual"])
         if reading["part"] in EFFECTS:
             return bool(latest_move < max(distance_from_usual, occasion.limits.min_change))
         # The same fault can show in other ways from one period to the next, but then its reading was unusual before.
-        has_grown_worse = sentences.kind_of(cause) == mark.kind and not reading["low"] <= previous <= reading["high"]
-        return bool(has_grown_worse or latest_move < _FURTHER_MOVE * distance_from_usual)
+        was_unusual = not reading["low"] <= previous <= reading["high"]
+        return bool((is_same_kind and was_unusual) or latest_move < _FURTHER_MOVE * distance_from_usual)
 
     def _continued(self, last: Mark) -> Incident:
         # Judging a period again does not lengthen the incident.
@@ -122,8 +130,9 @@ class Sequel:
             is_replayed=occasion.is_replayed,
             others=cause.columns[1:],
             incident_id=_incident_id(occasion.identity, suspect.column, suspect.segment),
+            has_moved_row_count=cause.row_count is not None,
         )
-        moved = pl.concat(each.suspect.moved for each in (cause, *cause.others))
+        moved = pl.concat(each.suspect.moved for each in cause.members)
         sentence = sentences.opening_sentence(cause, occasion.name)
         sentence += sentences.replacing_sentence(replaced) if replaced else ""
         return Incident(mark, sentence, moved, self._plotter.plots(cause), cause.fault)

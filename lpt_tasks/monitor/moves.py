@@ -133,6 +133,7 @@ def _affected_by(readings: pl.DataFrame, mark: Mark) -> Bools:
     """
     if mark.suspect:
         is_of_suspect = pl.any_horizontal(map(involves, mark.columns)) | (pl.col("part") == parts.MISFIT)
+        is_of_suspect |= (pl.col("part") == ROWS) & mark.has_moved_row_count
     else:
         is_of_suspect = pl.col("part").is_in([ROWS, parts.REPEATS])
     # Values are not measured for each segment of `by`, so a fault in one such segment affects them all.

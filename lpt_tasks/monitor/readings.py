@@ -47,6 +47,7 @@ IS_OF_A_LEVEL = pl.col("x_level").is_not_null() | pl.col("y_level").is_not_null(
 # - NULLS: a column's share of nulls.
 # The folder `values` has more, which describe each column's values.
 ANSWERED, ROWS, USABLE, VARYING_ROWS, NULLS = "answered", "rows", "usable", "varying rows", "nulls"
+IS_TABLE_ROW_COUNT = (pl.col("part") == ROWS) & pl.col("segment").is_null()
 _MANY_TESTS = 20_000  # from this many tests, only the "linear" and "categories" effects are kept
 FEWEST_ROWS = 25  # a table or segment with fewer rows keeps only its row count and its effects
 _SAMPLE_ROWS = 20_000  # a column's median is taken from a sample of at most this many rows

@@ -65,16 +65,14 @@ def opening_sentence(cause: Cause, when: str) -> str:
     """Return the sentences that announce a new incident."""
     segment, fault = cause.suspect.segment, cause.fault
     start = when if segment is None else f"{when} in segment {segment}"
-    if fault.kind == "swapped":
-        return f"{start}, {listed(cause.columns)} seem to have changed places{where(fault.place)}{extent(fault)}."
-    clause = _clause(cause)
     # Columns of which the same can be said are only named.
     alike = [each.columns[0] for each in cause.others if _says_the_same(each, cause)]
     unlike = [each for each in cause.others if not _says_the_same(each, cause)]
-    sentences = [f"{start}, {clause}"]
+    sentences = [f"{start}, {_clause(cause)}"]
     sentences += [f"The same goes for {listed(alike)}"] if alike else []
     sentences += [f"Also, {_clause(each)}" for each in unlike[:1]]
     sentences += [f"{listed([each.columns[0] for each in unlike[1:]])} changed too"] if unlike[1:] else []
+    sentences += [f"In all, {_of_row_count(cause.row_count)}"] if cause.row_count else []
     if cause.suspect.rival:
         sentences.append(
             "Either column may be the cause"
@@ -94,14 +92,18 @@ def _says_the_same(one: Cause, other: Cause) -> bool:
 
 
 def _clause(cause: Cause) -> str:
-    fault, reading = cause.fault, cause.reading
+    fault = cause.fault
     if fault.kind == ROWS:
-        now = reading["value"]
-        rows = {0: "were no rows", 1: "was only one row"}.get(round(now), f"were {now:,.0f} rows")
-        return f"there {rows}, where {reading['usual']:,.0f} are usual"
+        return _of_row_count(cause.reading)
     if fault.kind in COLUMN_STATES:
         return COLUMN_STATES[fault.kind].format(column=fault.column)
     return _of_relations(cause) if fault.kind == RELATION else fault_clause(fault)
+
+
+def _of_row_count(reading: Row) -> str:
+    now = reading["value"]
+    rows = {0: "were no rows", 1: "was only one row"}.get(round(now), f"were {now:,.0f} rows")
+    return f"there {rows}, where {reading['usual']:,.0f} are usual"
 
 
 def _of_relations(cause: Cause) -> str:

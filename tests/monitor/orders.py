@@ -27,11 +27,11 @@ def orders(day, rows=ROWS):
     )
 
 
-def replayed(periods, history=()):
+def replayed(periods, history=(), *, are_days=False):
     """Judge the periods in turn, and return the longer history and each period's incidents."""
     history, told = list(history), []
     for rows in periods:
-        judgement = judge(readings(rows), history, occasion(len(history), is_day=False))
+        judgement = judge(readings(rows), history, occasion(len(history), is_day=are_days))
         history.append(judgement.period)
         told.append(judgement.incidents)
     return history, told

@@ -125,6 +125,16 @@ def test_a_relation_that_is_lost_on_the_second_night_is_an_alarm_despite_a_stray
 
 
 @pytest.mark.slow
+def test_a_misjoin_is_seen_where_two_columns_are_related_only_in_their_spreads():
+    def bow_tie(day):
+        a, noise = np.random.default_rng(day).normal(size=(2, 2000))
+        return incidents.readings(pd.DataFrame({"a": a[::-1] if day == 12 else a, "b": noise * np.abs(a)}))
+
+    *earlier, [incident] = story(map(bow_tie, range(13)))
+    assert not any(earlier) and "lost its spread-to-spread relation" in incident.sentence
+
+
+@pytest.mark.slow
 def test_real_tables_in_their_true_order_stay_quiet_and_name_the_broken_column():
     found = pd.concat(incidents.measure("tuning", 0, name) for name in ("stops by week", "wages by year"))
     (ordinary, caught, first), periods = incidents.headline(found), (found["fault"] == "none").sum()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -35,7 +36,7 @@ def fault_of(scene: Scene, column: str | None, moved: pl.DataFrame) -> Fault:
     if best:
         return best
     row = moved.row(0, named=True)
-    return Fault("shifted", column, Place.of(row), found=row["value"], usual=row["usual"], part=row["part"])
+    return Fault("shifted", column, [Place.of(row)], found=row["value"], usual=row["usual"], part=row["part"])
 
 
 def _descriptions(scene: Scene, column: str | None, moved: pl.DataFrame) -> Iterator[Fault | None]:
@@ -43,8 +44,9 @@ def _descriptions(scene: Scene, column: str | None, moved: pl.DataFrame) -> Iter
     kinds = {*moved["part"]}
     nulls = None
     if column is not None and NULLS in kinds:
-        nulls = _of_share(scene, column, moved, NULLS, "nulls", scene.test(column, "IS NULL"))
-    if nulls and nulls.found > nulls.usual:
+        nulls = _of_share(scene, column, moved, NULLS, "nulls", scene.is_missing(column))
+    have_nulls_risen = nulls is not None and nulls.found > nulls.usual
+    if have_nulls_risen:
         yield nulls
     if parts.REPEATS in kinds:
         yield _of_share(scene, column, moved, parts.REPEATS, "repeats", None)
@@ -55,13 +57,11 @@ def _descriptions(scene: Scene, column: str | None, moved: pl.DataFrame) -> Iter
     shift = shift_of(scene, column, moved)
     if shift and shift.kind == "multiple":
         yield shift
-    if parts.ZEROS in kinds:
+    if kinds & {parts.ZEROS, parts.ZERO_SPIKE}:
         zeros = _of_share(scene, column, moved, parts.ZEROS, "common value", scene.test(column, "= 0"))
         yield replace(zeros, facts={"value": 0.0})
-    if parts.COMMONEST in kinds:
-        yield _of_common_value(scene, column, Place.of(moved.filter(part=parts.COMMONEST).row(0, named=True)))
-    elif _is_a_default(scene, column):
-        yield _of_common_value(scene, column, WHOLE_TABLE)
+    if parts.COMMONEST in kinds or _is_a_default(scene, column):
+        yield _of_common_value(scene, column, moved.filter(part=parts.COMMONEST))
     if parts.NEGATIVES in kinds:
         yield _of_share(scene, column, moved, parts.NEGATIVES, "signs", scene.test(column, "< 0"))
     yield shift
@@ -69,12 +69,14 @@ def _descriptions(scene: Scene, column: str | None, moved: pl.DataFrame) -> Iter
     for part, decimals in parts.DECIMALS.items():
         if part in kinds:
             yield _of_share(scene, column, moved, part, "decimals", scene.has_more_decimals(column, decimals))
-    yield nulls  # nulls that are gone are better described by what has filled them
+    if not have_nulls_risen:
+        yield nulls  # nulls that are gone are better described by what has filled them
 
 
 def _of_share(scene: Scene, column: str | None, moved: pl.DataFrame, part: str, kind: str, test: str | None) -> Fault:
     """Describe a share of rows that moved. `test` is the condition that selects those rows, if there is one."""
-    sign = np.sign(moved.filter(part=part)["score"][0])
+    seen = moved.filter(pl.col("part").replace(parts.ZERO_SPIKE, parts.ZEROS) == part)
+    sign = np.sign(seen["score"][0])
     readings = scene.readings(column, part)
     fallback = readings.get(WHOLE_TABLE, {}).get("usual", 0.0)
     usual = {place: fallback if np.isnan(row["usual"]) else row["usual"] for place, row in readings.items()}
@@ -83,13 +85,7 @@ def _of_share(scene: Scene, column: str | None, moved: pl.DataFrame, part: str, 
         for place in readings
     }
     extra = {place: sign * (row["value"] - usual[place]) * rows[place] for place, row in readings.items()}
-    seen = moved.filter(part=part)
-    is_seen_in_table = seen["given_level"].is_null().any()
-    place = (
-        scene.home_of(extra)
-        if is_seen_in_table
-        else scene.densest({Place.of(row): extra[Place.of(row)] for row in seen.to_dicts()})
-    )
+    place = _place_of(scene, extra, seen, readings)
     found = readings[place]["value"]
     # The test is of use only if most rows that pass it, or most that fail it, are wrong.
     # Otherwise the segment is all that can be said.
@@ -101,7 +97,20 @@ def _of_share(scene: Scene, column: str | None, moved: pl.DataFrame, part: str, 
         predicate = scene.condition(place)
     else:  # if every row is doubled, half of the rows repeat another
         predicate = "true" if part == parts.REPEATS and 2 * extra[place] >= NEARLY_ALL * rows[place] else None
-    return Fault(kind, column, place, max(extra[place], 1), predicate, found, usual[place], part=part)
+    return Fault(kind, column, [place], max(extra[place], 1), predicate, found, usual[place], part=part)
+
+
+def _place_of(
+    scene: Scene, wrong: Mapping[Place, float], moved: pl.DataFrame, shares: Mapping[Place, Mapping[str, Any]]
+) -> Place:
+    """Say where some `wrong` rows lie, given the readings of their `shares` and those of them that `moved`."""
+    seen = {Place.of(row) for row in moved.to_dicts()}
+    in_seen = {place: rows for place, rows in wrong.items() if place in seen}
+    if in_seen and WHOLE_TABLE not in seen:
+        return scene.densest(in_seen)
+    table = shares.get(WHOLE_TABLE)
+    swing = np.nan_to_num(table["high"] - table["usual"]) if table else 0.0
+    return scene.home_of(wrong, doubtful=swing * scene.rows(WHOLE_TABLE))
 
 
 def _is_a_default(scene: Scene, column: str) -> bool:
@@ -110,19 +119,20 @@ def _is_a_default(scene: Scene, column: str) -> bool:
     return bool(commonest and low and high and (commonest["at"] < low["low"] or commonest["at"] > high["high"]))
 
 
-def _of_common_value(scene: Scene, column: str, seen_in: Place) -> Fault:
-    """Describe the rows that have the value which is commonest in the place `seen_in`."""
+def _of_common_value(scene: Scene, column: str, moved: pl.DataFrame) -> Fault:
+    """Describe the rows that have the value of the first of the `moved` readings, or else the table's commonest."""
     readings = scene.readings(column, parts.COMMONEST)
     values = {place: row["at"] if row["state"] is None else row["state"] for place, row in readings.items()}
-    value = values[seen_in]
+    value = values[Place.of(moved.row(0, named=True)) if moved.height else WHOLE_TABLE]
     rows = {
         place: readings[place]["value"] * scene.present(column, place) for place in values if values[place] == value
     }
-    place = scene.home_of(rows)
+    place = _place_of(scene, rows, moved, readings)
     in_sql = literal(value) if isinstance(value, str) else repr(value).removesuffix(".0")
     predicate = all_of(scene.condition(place), scene.test(column, f"= {in_sql}"))
     found, usual = readings[place]["value"], readings[place]["usual"]
-    return Fault("common value", column, place, rows[place], predicate, found, usual, {"value": value}, parts.COMMONEST)
+    facts = {"value": value}
+    return Fault("common value", column, [place], rows[place], predicate, found, usual, facts, parts.COMMONEST)
 
 
 def _of_labels(scene: Scene, column: str) -> Fault:
@@ -137,7 +147,8 @@ def _of_labels(scene: Scene, column: str) -> Fault:
         place = scene.home_of(counts)
         facts = {"new": new, "gone": gone["x_level"].to_list()}
         predicate = all_of(scene.condition(place), scene.is_among(column, new))
-        return Fault("new label", column, place, counts[place], predicate, facts=facts, part=parts.LEVEL, level=new[0])
+        rows = counts[place]
+        return Fault("new label", column, [place], rows, predicate, facts=facts, part=parts.LEVEL, level=new[0])
     if gone.height:
         share = float(gone["usual"].sum())
         # One label that gained nearly all of that share has probably taken over the rows.
@@ -148,7 +159,7 @@ def _of_labels(scene: Scene, column: str) -> Fault:
     label, found, usual = row["x_level"], row["value"], row["usual"]
     predicate = scene.is_among(column, [label]) if found > 2 * usual else None
     rows = abs(found - usual) * present
-    return Fault("label share", column, WHOLE_TABLE, rows, predicate, found, usual, part=parts.LEVEL, level=label)
+    return Fault("label share", column, [WHOLE_TABLE], rows, predicate, found, usual, part=parts.LEVEL, level=label)
 
 
 def _of_range(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
@@ -169,11 +180,10 @@ def _of_range(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     limits = (("<=", 0.0) if below == LEAST_POSITIVE_EDGE else ("<", below), (">=", above))
     tests = [scene.test(column, f"{sign} {edge!r}".removesuffix(".0")) for sign, edge in limits if edge is not None]
     either = tests[0] if len(tests) == 1 or None in tests else f"({tests[0]} OR {tests[1]})"
-    facts = {"below": below, "above": above, "from": low["usual"], "to": high["usual"]}
+    predicate = all_of(scene.condition(place), either)
+    facts = {"below": below, "above": above, "from": low["low"], "to": high["high"]}
     part = parts.LOW if above is None else parts.HIGH
-    return Fault(
-        "out of range", column, place, counts[place], all_of(scene.condition(place), either), facts=facts, part=part
-    )
+    return Fault("out of range", column, [place], counts[place], predicate, facts=facts, part=part)
 
 
 def misfit_of(scene: Scene, column: str, least_share: float) -> Fault:
@@ -199,6 +209,6 @@ def misfit_of(scene: Scene, column: str, least_share: float) -> Fault:
     # If a share s of the values belongs to other rows, the share of variance that is explained falls by (1 - s)².
     share = 1 - np.sqrt(np.clip((1 - found) / max(1 - usual, 1e-9), 0, 1))
     if place == WHOLE_TABLE and share < NEARLY_ALL:
-        return Fault("misfit", column, place, max(share * rows, 1), None, found, usual, part=parts.MISFIT)
+        return Fault("misfit", column, [place], max(share * rows, 1), None, found, usual, part=parts.MISFIT)
     predicate = scene.with_a_value(column, place)
-    return Fault("misfit", column, place, rows, predicate, found, usual, part=parts.MISFIT)
+    return Fault("misfit", column, [place], rows, predicate, found, usual, part=parts.MISFIT)

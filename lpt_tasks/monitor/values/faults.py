@@ -11,6 +11,7 @@ import numpy as np
 from .sample import WHOLE_TABLE, Place
 
 NOTABLE_EXCESS = 0.3  # once a column has raised an alarm, its readings with this excess help to describe the fault
+CHANGED_EXCESS = 0.6  # a column's own values have changed if one of their readings in the whole table has this excess
 NEARLY_ALL = 0.8  # from this share of wrong rows, the predicate selects all of them
 
 
@@ -20,7 +21,7 @@ class Fault:
 
     kind: str
     column: str | None
-    place: Place = WHOLE_TABLE
+    places: Sequence[Place] = (WHOLE_TABLE,)  # the whole table, or segments of one label with the clearest first
     rows: float | None = None  # about how many rows are wrong
     predicate: str | None = None
     found: float = np.nan
@@ -28,10 +29,10 @@ class Fault:
     facts: Mapping[str, Any] = field(default_factory=dict)  # what else its sentence needs
     part: str | None = None  # the kind of reading that shows it best
     level: str | None = None
-    other_places: Sequence[Place] = ()  # further segments of the same label that have the fault too
+    other_column: str | None = None  # the column with which this one has changed places
     all_rows: float | None = None  # in the period
     is_estimate: bool = False  # whether `rows` was counted in a sample
 
     @property
-    def places(self) -> list[Place]:
-        return [self.place, *self.other_places]
+    def place(self) -> Place:
+        return self.places[0]

@@ -19,10 +19,11 @@ class Runs:
     values: Floats
     sizes: Ints
 
-    def longest(self) -> Ints:
-        """Return the position of each group's longest run, or of the first of several."""
+    def longest(self, count: int) -> Ints:
+        """Return the positions of each group's `count` longest runs, the longest first."""
         by_size = np.lexsort((-self.sizes, self.groups))
-        return by_size[np.flatnonzero(np.diff(self.groups, prepend=-1))]
+        ranks = np.arange(len(by_size)) - np.searchsorted(self.groups, self.groups)
+        return by_size[ranks < count]
 
 
 @dataclass(frozen=True)

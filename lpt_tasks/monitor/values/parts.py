@@ -19,6 +19,9 @@ QUANTILES = (LOW, *QUARTILES, HIGH)
 
 # Shares of rows. Their `error` is that of arcsin √share, which is 1 / (2 √rows) whatever the share.
 ZEROS = "zeros"
+# In a number that has both signs, the share of zeros among the rows that hold 0 or a value next to it. The share of all
+# rows that are near 0 changes from period to period, but this one does not, unless something fills gaps with zeros.
+ZERO_SPIKE = "spike at zero"
 NEGATIVES = "negatives"
 COMMONEST = "commonest value"  # the share of the commonest number, named by `at`, or key, named by `state`
 LEVEL = "level"  # the share of the label `x_level`
@@ -27,7 +30,7 @@ REPEATS = "repeats"  # of a key that occurs again or, without a column, of a who
 # such numbers among counts and prices. Digits after `LAST_DECIMAL` are ignored, since arithmetic makes them too.
 DECIMALS = {"fractions": 0, "long fractions": 2}
 LAST_DECIMAL = 5
-SHARES = (NULLS, ZEROS, NEGATIVES, COMMONEST, LEVEL, REPEATS, *DECIMALS)
+SHARES = (NULLS, ZEROS, ZERO_SPIKE, NEGATIVES, COMMONEST, LEVEL, REPEATS, *DECIMALS)
 
 # The share of a column's variance that the other columns leave unexplained.
 MISFIT = "misfit"

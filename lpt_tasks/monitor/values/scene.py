@@ -72,6 +72,9 @@ class Scene:
         self._judged = judged
         self._details = details
         self._counts: dict[str | None, dict[Place, pl.DataFrame]] = {}
+        self._operands, self._presences = (
+            dict(details.filter(part=part)["x", "state"].iter_rows()) for part in (parts.OPERAND, parts.PRESENCE)
+        )
 
     @cached_property
     def is_sampled(self) -> bool:
@@ -120,8 +123,11 @@ class Scene:
         """
         return max(wrong, key=lambda place: max(wrong[place], 0) ** 2 / max(self.rows(place), 1))
 
-    def home_of(self, wrong: Mapping[Place, float], least_share: float = _HOME_SHARE) -> Place:
-        """Return the segment that holds nearly all of some `wrong` rows, or the whole table if they are scattered."""
+    def home_of(self, wrong: Mapping[Place, float], least_share: float = _HOME_SHARE, doubtful: float = 0) -> Place:
+        """Return the segment that holds nearly all of some `wrong` rows, or the whole table if they are scattered.
+
+        So many of the table's wrong rows are `doubtful`, since an ordinary period may have them too.
+        """
         if WHOLE_TABLE not in wrong:
             return self.densest(wrong)
         total = wrong[WHOLE_TABLE]
@@ -129,7 +135,7 @@ class Scene:
         homes = {
             place: rows
             for place, rows in wrong.items()
-            if rows >= least_share * total and rows >= least_density * self.rows(place)
+            if rows >= least_share * (total - doubtful) and rows >= least_density * self.rows(place)
         }
         return self.densest(homes) if homes else WHOLE_TABLE
 
@@ -141,21 +147,25 @@ class Scene:
 
     def test(self, column: str, test: str) -> str | None:
         """Return a condition on a column, such as `"price" < 0`, or None if SQL cannot read the column as we did."""
-        operand = (self._presences if test.startswith("IS ") else self._operands).get(column)
+        operand: str | None = self._operands.get(column)
         return operand and f"{operand} {test}"
+
+    def is_missing(self, column: str, *, negated: bool = False) -> str | None:
+        presence: str | None = self._presences.get(column)
+        return presence and f"{presence} IS {'NOT NULL' if negated else 'NULL'}"
 
     def is_among(self, column: str, labels: Sequence[str]) -> str | None:
         listed = ", ".join(map(literal, labels))
         return self.test(column, f"= {listed}" if len(labels) == 1 else f"IN ({listed})")
 
     def has_more_decimals(self, column: str, decimals: int) -> str | None:
-        operand = self._operands.get(column)
+        operand: str | None = self._operands.get(column)
         return operand and f"round({operand}, {decimals}) <> round({operand}, {parts.LAST_DECIMAL})"
 
     def with_a_value(self, column: str, *places: Place) -> str | None:
         """Return the condition that selects the rows of some places in which the column has a value."""
         has_nulls = any(round(self.present(column, place)) < round(self.rows(place)) for place in places)
-        return all_of(self.condition(*places), self.test(column, "IS NOT NULL") if has_nulls else "")
+        return all_of(self.condition(*places), self.is_missing(column, negated=True) if has_nulls else "")
 
     def column_named(self, name: str | None) -> str | None:
         """Return the column that a setting names, perhaps in another case."""
@@ -176,11 +186,3 @@ class Scene:
             groups = own.group_by(parts.SEGMENT_COLUMN, "given_level", maintain_order=True)
             self._counts[column] = {Place(*key): rows for key, rows in groups}
         return self._counts[column]
-
-    @cached_property
-    def _operands(self) -> dict[str, str | None]:
-        return dict(self._details.filter(part=parts.OPERAND)["x", "state"].iter_rows())
-
-    @cached_property
-    def _presences(self) -> dict[str, str | None]:
-        return dict(self._details.filter(part=parts.PRESENCE)["x", "state"].iter_rows())

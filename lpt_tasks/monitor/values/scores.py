@@ -40,6 +40,10 @@ _WAS_EMPTY = (pl.col("part") == NULLS) & (pl.col("usual") == 1)  # a column that
 # A label with one value in each period, such as the name of a batch, may well have another in the next.
 _IS_CONSTANT = pl.col("is_constant") & (pl.col("part") == parts.LEVEL)
 _SAYS_NOTHING = (_REPEATS_BY_CHANCE | _DECIMALS_BY_CHANCE | _WAS_EMPTY | _IS_CONSTANT).fill_null(False)
+# The earlier periods that tell how a reading varies. The mix of labels differs between weekdays, so on a weekday that
+# is new to the job, all the others together tell no more of it than one period would.
+_IS_MIX_UNKNOWN = pl.col("is_new_phase") & (pl.col("part") == parts.LEVEL) & (pl.col("usual") > 0)
+_TELLING_PERIODS = pl.when(_IS_MIX_UNKNOWN).then(1).otherwise("periods").clip(1)
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ _RULES = {
     parts.ZEROS: _Rule(3.0, 0.01, 0.1, swing=0.4),
     parts.NEGATIVES: _Rule(3.0, 0.01, 0.4),
     **dict.fromkeys(parts.DECIMALS, _Rule(3.0, 0.02, 0.1, swing=1.0, falls=False)),
+    parts.ZERO_SPIKE: _Rule(3.0, 0.01, 0.1, falls=False),
     parts.COMMONEST: _Rule(5.0, 0.02, 0.2, falls=False),
     parts.LEVEL: _Rule(4.5, 0.01, 0.1),
     parts.REPEATS: _Rule(3.0, 0.01, 0.05, falls=False),
@@ -131,9 +136,7 @@ def _deviation(
     rule allows. A column that a join has copied has fewer independent values than rows, which raises the last two.
     """
     copies = _numbers(readings, "copies")
-    # The mix of labels differs between weekdays, so other weekdays show little of how it varies on a new one.
-    is_mix_unknown = pl.col("is_new_phase") & (pl.col("part") == parts.LEVEL) & (pl.col("usual") > 0)
-    periods = readings.select(pl.when(is_mix_unknown).then(1).otherwise("periods").clip(1)).to_series().to_numpy()
+    periods = readings.select(_TELLING_PERIODS).to_series().to_numpy()
     for_short_history = _numbers(rules, "first_spread") / periods
     least = copies * np.square(scale.unit) * (np.square(_numbers(rules, "least_spread")) + for_short_history**2)
     least += np.square(np.arcsin(np.sqrt(churn)))

@@ -57,7 +57,7 @@ def fault_clause(fault: Fault) -> str:
             return f"{column} was about {factor} times its usual value{there}{extent(fault)}"
         case "shifted":
             found, usual = _told_apart(fault.found, fault.usual)
-            if fault.other_places:
+            if len(fault.places) > 1:
                 return (
                     f"the values of {column} had moved{there}{extent(fault)}. Its {fault.part}{where(fault.place)} was "
                     f"{found}, against the usual {usual}"
@@ -67,7 +67,10 @@ def fault_clause(fault: Fault) -> str:
             sides = [_under(facts["below"])] if facts["below"] is not None else []
             sides += [f"{_number(facts['above'])} or more"] if facts["above"] is not None else []
             start, end = _told_apart(facts["from"], facts["to"])
-            return f"{column} was {', or '.join(sides)}{there}{extent(fault)}. It usually runs from {start} to {end}"
+            earlier = f"In earlier periods it ran from about {start} to {end}"
+            return f"{column} was {', or '.join(sides)}{there}{extent(fault)}. {earlier}"
+        case "swapped":
+            return f"{column} and {fault.other_column} seem to have changed places{there}{extent(fault)}"
     return f"{column} did not follow the other columns as it usually does{there}{extent(fault)}"
 
 

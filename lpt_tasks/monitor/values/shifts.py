@@ -25,9 +25,8 @@ _ROUNDING = 0.2  # a factor is rounded to a likelier one by at most this share
 # Wrong rows at one end push the quartiles along too. So all values have shifted only if the quartiles moved by this
 # share of what the clearest reading did.
 _SHARE_OF_THE_MOVE = 0.3
-_CLEARLY = (
-    0.75  # a segment clearly has a fault if it went this share of the way from its usual values to the wrong ones
-)
+# A segment clearly has a fault if it went this share of the way from its usual values to the wrong ones.
+_CLEARLY = 0.75
 _LEAST_SPARED = 0.1  # a fault that moved the whole table is narrowed if segments with this share of the rows are sound
 # Two columns are swapped if each lies `_LEAST_SWAP` from its usual values, and `_SWAP_RATIO` times as far, or less,
 # from the other's. A distance is the mean relative difference of the quantiles.
@@ -91,14 +90,13 @@ def shift_of(scene: Scene, column: str, moved: pl.DataFrame) -> Fault | None:
     return Fault(
         "multiple" if factor else "shifted",
         column,
-        places[0],
+        places,
         rows,
         predicate,
         shown["value"],
         shown["usual"],
         {"factor": _plain(factor)} if factor else {},
         shown["part"],
-        other_places=places[1:],
     )
 
 
@@ -156,21 +154,24 @@ def _rows_of_a_shift(scene: Scene, column: str, places: Sequence[Place]) -> tupl
 
 
 def _plain(factor: float) -> float:
-    """Round a factor to −1, or to a power of ten from 100, which a change of unit gives. A factor of 12 is real."""
+    """Round a factor that is near −1, 100, 1,000 and so on, or near their inverses, since faults give exactly those.
+
+    A factor near 10 is left as it is, because it may well be the 12 of months or inches.
+    """
     power = round(math.log10(abs(factor)))
     plain = math.copysign(10.0**power, factor)
     is_likely = plain == -1 or abs(power) >= 2
     return plain if is_likely and abs(factor / plain - 1) < _ROUNDING else factor
 
 
-def swap_of(scene: Scene, column: str, suspected: Place) -> tuple[str, Fault] | None:
-    """Return the number that has changed places with `column`, in the whole table or in the `suspected` segment."""
+def swap_of(scene: Scene, column: str, suspected: Place) -> Fault | None:
+    """Find a number that has changed places with `column`, in the whole table or in the `suspected` segment."""
     for place in dict.fromkeys([WHOLE_TABLE, suspected]):
         quantiles = scene.quantiles(place)
         for other in sorted(quantiles.keys() - {column}) if column in quantiles else ():
             if _are_swapped(quantiles[column], quantiles[other]):
                 rows, predicate = scene.rows(place), all_of(scene.condition(place))
-                return other, Fault("swapped", column, place, rows, predicate, part=parts.MEDIAN)
+                return Fault("swapped", column, [place], rows, predicate, part=parts.MEDIAN, other_column=other)
     return None
 
 

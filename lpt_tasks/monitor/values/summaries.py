@@ -21,6 +21,7 @@ LEAST_POSITIVE_EDGE = _POSITIVE_EDGES[0]  # the values under it are 0 or less, b
 # The ends of a column are read this many rows in, or this share of its rows if that is more. Its extremes are
 # read a quarter as far in.
 _END_ROWS, _END_SHARE = 8, 0.002
+_NEIGHBOURS = 2  # the distinct values on either side of zero with which it is compared
 _MOST_LEVELS = 100  # a label's commonest levels have readings, up to this many
 _FOUND_SHARES = np.array([0.1, 0.5, 0.9])
 
@@ -44,9 +45,7 @@ def shares(part: str, segments: Ints, counts: Floats | Ints, rows: Ints, scale: 
 def of_label(codes: SortedGroups, labels: Sequence[str], weight: float) -> Iterator[Summary]:
     """Each row stands for `weight` rows. Only the whole table has readings of the labels' shares."""
     runs = codes.runs()
-    by_size = np.lexsort((-runs.sizes, runs.groups))
-    ranks = np.arange(len(by_size)) - np.searchsorted(runs.groups, runs.groups)
-    common = by_size[ranks < _MOST_LEVELS]
+    common = runs.longest(_MOST_LEVELS)
     segments, counts = runs.groups[common], runs.sizes[common]
     levels = [labels[int(code)] for code in runs.values[common].tolist()]
     yield Summary(parts.COUNT, segments, weight * counts, x_level=levels)
@@ -66,7 +65,7 @@ def of_key(keys: SortedGroups, labels: Sequence[str] | None, weight: float) -> I
 
 
 def _commonest(members: SortedGroups, runs: Runs, labels: Sequence[str] | None) -> Summary:
-    longest = runs.longest()
+    longest = runs.longest(1)
     summary, values = shares(parts.COMMONEST, members.numbers, runs.sizes[longest], members.sizes), runs.values[longest]
     if labels is None:
         return summary._replace(at=values)
@@ -78,6 +77,7 @@ def of_number(numbers: SortedGroups, weight: float) -> Iterator[Summary]:
     segments, rows, runs = numbers.numbers, numbers.sizes, numbers.runs()
     yield from _quantiles(numbers, runs)
     yield shares(parts.ZEROS, segments, numbers.sums(1.0 * (numbers.values == 0)), rows)
+    yield from _zero_spike(runs)
     yield shares(parts.NEGATIVES, segments, numbers.sums(1.0 * (numbers.values < 0)), rows)
     fractions = numbers.values % 1
     for part, decimals in parts.DECIMALS.items():
@@ -86,6 +86,15 @@ def of_number(numbers: SortedGroups, weight: float) -> Iterator[Summary]:
     yield _commonest(numbers, runs, None)
     histogram = numbers.runs(EDGES[np.searchsorted(EDGES, numbers.values, "right") - 1])
     yield Summary(parts.COUNT, histogram.groups, weight * histogram.sizes, at=histogram.values)
+
+
+def _zero_spike(runs: Runs) -> Iterator[Summary]:
+    """Only the whole table has enough rows near zero for this reading."""
+    values, sizes = runs.values[runs.groups == 0], runs.sizes[runs.groups == 0]
+    below, above = sizes[values < 0][-_NEIGHBOURS:], sizes[values > 0][:_NEIGHBOURS]
+    if len(below) == len(above) == _NEIGHBOURS:
+        zeros = sizes[values == 0].sum(keepdims=True)
+        yield shares(parts.ZERO_SPIKE, runs.groups[:1], zeros, zeros + below.sum() + above.sum())
 
 
 def _quantiles(numbers: SortedGroups, runs: Runs) -> Iterator[Summary]:

@@ -6,8 +6,6 @@ import polars as pl
 import pytest
 
 from benchmarks import faults
-from benchmarks.incidents import occasion, readings
-from lpt_tasks.monitor.judge import judge
 from lpt_tasks.sources.duck.conditions import rows_where
 from tests.binomial import at_most
 from tests.monitor.orders import DAYS, ROWS, incidents_in, orders, replayed, usual_history
@@ -39,7 +37,7 @@ def selected(rows, incident):
         ("all", "price", 100 * TODAY["price"], "multiple", "price was about 100 times its usual value: 1,000 rows"),
         ("segment", "price", 1.609 * TODAY["price"], "multiple", "times its usual value where shop is O'Hare: "),
         ("segment", "price", -TODAY["price"], "multiple", "price was about −1 times"),
-        ("two segments", "price", 2.2 * TODAY["price"], "multiple", " or "),
+        ("two segments", "price", 2.2 * TODAY["price"], "multiple", "2.2 times its usual value where shop is "),
         (
             "all but one segment",
             "price",
@@ -102,13 +100,9 @@ def test_a_second_value_in_a_label_that_had_one_is_new_but_the_next_name_of_a_ba
 
 def alarms_of_sundays(change):
     """The days with an alarm, in four weeks whose Sundays have this `change`."""
-    history, alarms = [], []
-    for day in range(4 * 7):
-        rows = orders(day)
-        judgement = judge(readings(change(rows) if day % 7 == 6 else rows), history, occasion(day, is_day=True))
-        history.append(judgement.period)
-        alarms += [day] * len(judgement.suspects)
-    return alarms
+    days = (change(orders(day)) if day % 7 == 6 else orders(day) for day in range(4 * 7))
+    told = replayed(days, are_days=True)[1]
+    return [day for day, incidents in enumerate(told) for each in incidents if each.mark.state == "new"]
 
 
 def test_another_mix_of_labels_on_one_weekday_raises_no_alarm():
@@ -219,6 +213,72 @@ def test_own_values_are_called_usual_only_if_they_are():
     assert misjoined.sentence.endswith("Its own values look as usual.")
     [also_raised] = incidents_in(TODAY.assign(price=shuffled + 12))
     assert "look as usual" not in also_raised.sentence
+
+
+def with_delays(day, rows=ROWS):
+    """A delay in minutes, which is often 0, and whose centre and spread differ from day to day."""
+    rng, sound = np.random.default_rng([day, 1]), orders(day, rows)
+    delay = rng.uniform(-4, 4) + rng.uniform(0.7, 1.3) * (sound["weight"] - 50 + rng.normal(0, 5, rows))
+    return sound.assign(delay=delay.round())
+
+
+def test_a_default_of_zero_in_a_small_segment_is_found_though_zero_is_common_elsewhere():
+    days = [with_delays(day).assign(shop=lambda rows: rows["shop"].mask(rows.index < 40, "kiosk")) for day in range(13)]
+    days[-1].loc[:39, "delay"] = 0
+    *earlier, [incident] = replayed(days)[1]
+    assert not any(earlier) and "delay was 0 in 100% of the rows where shop is kiosk" in incident.sentence
+    assert incident.fault.predicate == '"shop" = \'kiosk\' AND "delay" = 0'
+
+
+def test_a_few_zeros_that_fill_gaps_stand_out_from_the_values_next_to_zero():
+    days = [with_delays(day, rows=5000) for day in range(13)]
+    days[-1].loc[::30, "delay"] = 0
+    *earlier, [incident] = replayed(days)[1]
+    assert not any(earlier) and (incident.mark.suspect, incident.mark.kind) == ("delay", "common value")
+    assert incident.moved["part"].to_list() == ["spike at zero"]
+
+
+def test_the_range_that_a_sentence_quotes_is_that_of_the_earlier_periods():
+    [incident] = incidents_in(overwritten("scattered", price=100 * TODAY["price"]))
+    earlier = pd.concat(map(orders, range(DAYS)))["price"]
+    assert earlier.between(incident.fault.facts["from"], incident.fault.facts["to"]).mean() > 0.999
+
+
+def with_a_large_shop(day):
+    rows = orders(day)
+    return rows.assign(shop=rows["shop"].replace("south", "north"))
+
+
+def test_a_lost_segment_that_takes_most_rows_with_it_is_one_incident_until_it_is_the_new_normal():
+    days = [*map(with_a_large_shop, range(DAYS + 8))]
+    told = replayed([*days[:DAYS], *(rows.query("shop != 'north'") for rows in days[DAYS:])])[1][DAYS:]
+    assert [[each.mark.state for each in day] for day in told] == [["new"], *[["ongoing"]] * 3, ["settled"], [], [], []]
+    assert "the rows where shop is north are gone" in told[0][0].sentence
+    assert told[0][0].sentence.endswith("rows, where 1,000 are usual.")
+
+
+def test_a_lost_segment_does_not_explain_rows_that_the_other_segments_lost():
+    told = incidents_in(TODAY.query("shop != 'east'").head(300))
+    assert [each.mark.kind for each in told] == ["lost label", "rows"]
+
+
+def test_a_second_fault_in_any_column_of_an_open_incident_is_announced_first():
+    def with_nulls(day):
+        rows = orders(day)
+        return rows.assign(**{name: rows[name].mask(rows.index < 200) for name in ("price", "postage")})
+
+    history, [[earlier]] = replayed([with_nulls(20)], usual_history())
+    for column in ("price", "postage"):
+        today = with_nulls(21)
+        [[later]] = replayed([today.assign(**{column: 100 * today[column]})], history)[1]
+        assert later.sentence.startswith(f"In period 13, {column} was about 100 times")
+        assert later.sentence.endswith(f"This replaces the incident {earlier.mark.incident_id}.")
+
+
+def test_a_column_that_was_empty_and_returns_in_another_unit_is_announced_again():
+    days = [orders(20).assign(price=np.nan), orders(21).assign(price=lambda rows: 100 * rows["price"])]
+    [emptied], [returned] = replayed(days, usual_history())[1]
+    assert (emptied.mark.kind, returned.mark.kind, returned.mark.state) == ("empty", "multiple", "new")
 
 
 def test_a_new_unit_that_lasts_is_one_incident_and_then_the_new_normal():

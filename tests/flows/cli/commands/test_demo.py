@@ -1,7 +1,10 @@
 import re
+from pathlib import Path
 
+import duckdb
 import pytest
 
+from lpt_tasks.store.demo import write_tables
 from tests.flows.tables import query, sales, snapshot, statuses, write_table
 
 
@@ -19,6 +22,14 @@ def test_the_demo_shows_a_relation_that_the_confounder_explains_and_can_be_repea
         ("minutes", "2025-10-22", "over"),
     ]
     assert "planted" in out and "lpt-demo.html" in out and "serially" not in out
+
+
+@pytest.mark.slow
+def test_the_demo_promises_no_fault_that_the_file_of_an_earlier_release_lacks(lpt):
+    write_tables(Path("lpt-demo.duckdb"))
+    with duckdb.connect("lpt-demo.duckdb") as connection:
+        connection.execute("UPDATE deliveries SET fee = fee / 100 WHERE fee > 100")
+    assert "cents" not in lpt("demo --direct").out
 
 
 def test_the_demo_leaves_a_users_own_wine_table_alone(lpt, tmp_path):

@@ -98,6 +98,23 @@ def test_the_table_of_rows_shows_what_is_missing_and_a_replay_gives_the_id(lpt):
     assert incident in printed and " null " in lpt(f"why store.duckdb {incident}").out
 
 
+def test_an_incident_of_one_table_of_a_pattern_leads_to_that_table(lpt):
+    for number in range(3):
+        write_table("shop.duckdb", day(number), "sales_a")
+        write_table("shop.duckdb", day(number + 5).with_columns(price=IN_CENTS if number == 2 else "price"), "sales_b")
+        lpt(f"screen shop.duckdb --table 'sales_*' {JOB}", exits=3 * (number == 2))
+    [(incident,)] = query("store.duckdb", "SELECT incident_id FROM lpt.incidents")
+    assert listed(lpt, incident)["order_id"].sort().equals(day(7).filter(IS_EAST)["order_id"])
+
+
+def test_a_lost_segment_of_by_is_one_incident(lpt):
+    for number in range(6):
+        day(number).filter(~IS_EAST | (number < 5)).write_parquet("sales.parquet")
+        lpt(f"screen sales.parquet {JOB} --by shop", exits=3 * (number == 5))
+    [(sentence,)] = query("store.duckdb", "SELECT sentence FROM lpt.incidents")
+    assert "the rows where shop is east are gone" in sentence
+
+
 def test_an_excluded_column_is_neither_tested_nor_watched_nor_missed(lpt):
     for number, flags in enumerate(["", "--exclude 'pri*,day'"]):
         day(number).with_columns(price=IN_CENTS if number else "price").write_parquet("sales.parquet")
