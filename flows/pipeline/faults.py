@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from lpt_tasks.core.disk import TemporaryFolderError
 from lpt_tasks.core.errors import AbsentError, InputError, LockedError, SourceChangedError, UnreachableError
 from lpt_tasks.store.faults import StoreError, cause
 
 
 class RunError(RuntimeError):
     """A run could not start or finish. The message is one sentence that says why."""
+
+
+# The message of each of these errors is a sentence for the user.
+_SELF_EXPLAINING = (
+    InputError | RunError | SourceChangedError | LockedError | UnreachableError | StoreError | TemporaryFolderError
+)
 
 
 def is_transient(error: BaseException) -> bool:
@@ -20,12 +27,12 @@ def is_transient(error: BaseException) -> bool:
 
 def is_expected(error: BaseException) -> bool:
     """Return whether the error is of a known kind, which one sentence explains. Any other deserves a traceback."""
-    return is_transient(error) or isinstance(error, InputError | RunError | SourceChangedError | MemoryError)
+    return is_transient(error) or isinstance(error, _SELF_EXPLAINING | MemoryError)
 
 
 def describe_error(error: BaseException) -> str:
     """Describe the error in one line, for the terminal and for the `error` column of `lpt.runs`."""
-    if isinstance(error, InputError | RunError | SourceChangedError | LockedError | UnreachableError | StoreError):
+    if isinstance(error, _SELF_EXPLAINING):
         return str(error)
     if isinstance(error, MemoryError):
         return "The machine ran out of memory; lower --memory or use --sample."

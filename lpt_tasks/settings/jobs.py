@@ -87,12 +87,15 @@ class Job(FormatSettings, RunSettings, SourceSettings, StudySettings):
     usage: ClassVar[Usage]
     main_table: ClassVar[str] = "results"  # the stored table that holds the study's answers
     exclude: Names = Field((), description="Columns or globs that are neither tested nor watched.")
+    exclude_tables: Names = Field((), description="Tables or globs to leave out of those that 'table' matches.")
     _file: Path | None = PrivateAttr(None)
 
     def _reasons_for_no_effect(self) -> dict[str, str]:
         reasons = super()._reasons_for_no_effect()
         if self.cron is None and self.period is None:
             reasons["timezone"] = "the job has neither a schedule nor periods"
+        if not self.has_table_pattern:
+            reasons["exclude_tables"] = "'table' is not a pattern"
         return reasons
 
     def with_job_file(self, file: Path) -> Self:

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import errno
-import os
-
+from ..core.disk import lack_of_room
 from ..core.errors import first_line
-
-_DISK_FULL = tuple(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
 
 
 class StoreError(RuntimeError):
@@ -19,12 +15,7 @@ class StoreError(RuntimeError):
 
 
 def cause(error: Exception) -> str:
-    """Say why a write failed, as a clause for an error message.
-
-    A full disk is recognised by its text, because DuckDB and Polars pass on the system's message but not its errno.
-    """
-    text = str(error)
-    for message in _DISK_FULL:
-        if message in text:
-            return f"the disk is full ({message})"
+    """Say why a write failed, as a clause for an error message."""
+    if message := lack_of_room(error):
+        return f"the disk is full ({message})"
     return first_line(error) or type(error).__name__

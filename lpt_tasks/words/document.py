@@ -60,4 +60,9 @@ def _markdown_table(table: Grid) -> str:
 
 
 def escaped(text: str) -> str:
-    return html.escape(_MARKDOWN.sub(r"\\\g<0>", plain(text)), quote=False)
+    """Escape `text` for Markdown that may also hold HTML."""
+    return html.escape(markdown_escaped(text), quote=False)
+
+
+def markdown_escaped(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", plain(text))

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from lpt_tasks.columns.names import split_names
 from lpt_tasks.core.errors import InputError
 from lpt_tasks.settings.jobs import ANY_TIME, Job, table_job_name
 from lpt_tasks.sources.listing import list_tables, matching, named
@@ -74,12 +75,22 @@ def _matched_by_pattern(job: Job, relations: list[Relation]) -> Tables:
     histories = read_histories(job, store)
     # The table that lists the tests to run is not itself screened.
     of_triples = named(job.table_of_triples, relations) if job.table_of_triples else []
-    names = {relation.label for relation in matching(str(job.table), relations) if relation not in of_triples}
+    matched = {relation.label for relation in matching(str(job.table), relations) if relation not in of_triples}
     present = {relation.label for relation in relations}
-    gone = [name for name, past in histories.items() if past.was_screened and name not in present]
+    absent = [name for name, past in histories.items() if past.was_screened and name not in present]
+    # An absent table is known only by the label under which it was stored.
+    excluded = _excluded(job, [*relations, *(Relation("", "", name, False, True) for name in absent)])
+    names, gone = matched - excluded, [name for name in absent if name not in excluded]
+    if matched and not names:
+        raise InputError(f"The setting 'exclude_tables' leaves out every table that {job.table!r} matches.")
     if not names and not gone:
         raise InputError(f"No table matches {job.table!r}{_examples(present)}.")
     return Tables(job, store, names=sorted(names), gone=gone, histories=histories)
+
+
+def _excluded(job: Job, relations: list[Relation]) -> set[str]:
+    patterns = split_names(job.exclude_tables, [relation.label for relation in relations])
+    return {relation.label for pattern in patterns for relation in matching(pattern, relations)}
 
 
 def _examples(present: set[str]) -> str:

@@ -15,6 +15,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from ...core.disk import writing_temporary_files
 from ...core.errors import AbsentError, InputError, LockedError, first_line
 from ...core.sql import literal
 
@@ -92,7 +93,7 @@ def in_memory() -> Iterator[duckdb.DuckDBPyConnection]:
 @contextmanager
 def limited(connection: duckdb.DuckDBPyConnection, memory: float | None) -> Iterator[None]:
     """Keep DuckDB within `memory` GB. What does not fit goes to a temporary folder, and not beside the database."""
-    with tempfile.TemporaryDirectory(prefix="lpt-") as folder:
+    with writing_temporary_files(), tempfile.TemporaryDirectory(prefix="lpt-") as folder:
         connection.execute(f"SET temp_directory = {literal(folder)}")
         if memory is not None:
             _set_memory_limit(connection, memory)

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from ...core.arrays import Ints
+from ...core.disk import writing_temporary_files
 from .selection import Selection
 
 BLOCK = "lpt block"  # the column that holds a row's block
@@ -65,7 +66,7 @@ def in_blocks(
         yield join([batch.drop(BLOCK) for batch in batches])
         return
     # The file has no name, so the system removes it even if the process is killed.
-    with tempfile.TemporaryFile(prefix="lpt-") as file:
+    with writing_temporary_files(), tempfile.TemporaryFile(prefix="lpt-") as file:
         places: dict[int, list[tuple[int, int]]] = {block: [] for block in wanted}  # each piece's start and length
         empties: dict[tuple[pl.DataType, ...], pl.DataFrame] = {}
         for batch in _gathered(batches):

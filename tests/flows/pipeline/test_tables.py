@@ -45,6 +45,16 @@ def told(receiver):
 
 
 @pytest.mark.slow
+def test_an_excluded_table_is_neither_screened_nor_missed(lpt, warehouse):
+    write_table(FILE, small(), "sales.tmp_load")
+    lpt(f"{JOB} --direct")
+    sql("DROP TABLE sales.tmp_load")
+    out = lpt(f"{JOB} --direct --exclude-tables '*tmp_*,empty,sales.<*'").prose
+    assert "1 of 1 table screened" in out and "gone" not in out
+    assert "leaves out every table" in lpt(f"{JOB} --direct --exclude-tables '*'", exits=2).err
+
+
+@pytest.mark.slow
 def test_each_table_is_a_job_with_the_results_that_it_has_alone(lpt, warehouse, monkeypatch):
     refreshed, refresh = [], deliver.refresh
     monkeypatch.setattr(deliver, "refresh", lambda *given: refreshed.append(given) or refresh(*given))
