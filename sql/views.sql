@@ -102,22 +102,44 @@ FROM lpt.runs AS run
 JOIN lpt.comparisons AS comparison ON comparison.run_id = run.run_id
 WHERE comparison.change IS NOT NULL;
 
+CREATE OR REPLACE VIEW incident_answers AS
+SELECT log.run_id, run.job, answered.incident_id, answer, answered_at
+FROM lpt.answer_log AS answered
+JOIN lpt.incident_log AS log ON log.incident_id = answered.incident_id AND log.state = 'new'
+JOIN lpt.runs AS run ON run.run_id = log.run_id;
+
 -- An incident has one row, in the run in which it began. `ended_at` is the period, or else the start, of the run in
 -- which it was over, settled as the new normal, or was superseded by another incident of the same suspect.
 CREATE OR REPLACE VIEW incidents AS
-SELECT run_id, job, period, rank, suspect, kind, coalesce(segment, found_in) AS segment, sentence, started_at,
-       CASE WHEN next_state IS NULL THEN 'open' WHEN next_state = 'new' THEN 'superseded' ELSE next_state END AS state,
-       ended_at, incident_id, affected_rows, predicate
-FROM (
-    SELECT log.*, run.job, run.period, run.started_at,
-           lead(log.state) OVER by_time AS next_state,
-           lead(coalesce(run.period, run.started_at)) OVER by_time AS ended_at
+WITH turns AS (
+    SELECT log.*, run.job, run.kind AS job_kind, run.period, run.started_at,
+           coalesce(run.period, run.started_at) AS moment,
+           CASE WHEN log.suspect IS NULL THEN log.segment END AS counted_segment
     FROM lpt.runs AS run
     JOIN lpt.incident_log AS log ON log.run_id = run.run_id
     WHERE log.state <> 'ongoing'
-    WINDOW by_time AS (
-        PARTITION BY run.job, run.kind, log.suspect, CASE WHEN log.suspect IS NULL THEN log.segment END
-        ORDER BY coalesce(run.period, run.started_at)
-    )
-) AS logged
+), lasting_turns AS (
+    -- A fault that had settled can still be repaired.
+    SELECT * FROM turns
+    WINDOW by_time AS (PARTITION BY job, job_kind, suspect, counted_segment ORDER BY moment, rank)
+    QUALIFY state <> 'settled' OR lead(state) OVER by_time IS DISTINCT FROM 'over'
+), logged AS (
+    SELECT *, lead(state) OVER by_time AS next_state, lead(moment) OVER by_time AS next_moment
+    FROM lasting_turns
+    WINDOW by_time AS (PARTITION BY job, job_kind, suspect, counted_segment ORDER BY moment, rank)
+), answered AS (
+    SELECT incident_id AS answered_id, arg_max(answer, answered_at) AS answer, max(answered_at) AS answered_at
+    FROM lpt.answer_log GROUP BY incident_id
+)
+SELECT run_id, job, period, rank, suspect, kind, coalesce(segment, found_in) AS segment, sentence, started_at,
+       CASE
+           WHEN answer IN ('accepted', 'dismissed') THEN answer
+           WHEN next_state IS NULL THEN 'open'
+           WHEN next_state = 'new' THEN 'superseded'
+           ELSE next_state
+       END AS state,
+       CASE WHEN answer IN ('accepted', 'dismissed') THEN answered_at ELSE next_moment END AS ended_at,
+       incident_id, affected_rows, predicate, answer, answered_at
+FROM logged
+LEFT JOIN answered ON answered_id = incident_id
 WHERE logged.state = 'new';

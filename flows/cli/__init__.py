@@ -27,6 +27,7 @@ INTERRUPTED = 130  # what a shell reports for a process that Ctrl-C ended
 _TOOLS = {
     "test": "Test one pair of columns",
     "columns": "Show how each column will be treated, and why",
+    "incidents": "List incidents, and acknowledge, accept or dismiss them",
     "why": "Show the rows behind an incident",
     "report": "Write the HTML dashboard, or publish to Parquet or PostgreSQL",
     "serve": "Run job files on their schedules",

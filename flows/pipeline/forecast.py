@@ -12,12 +12,11 @@ from lpt_tasks.core.errors import OverBudgetError
 from lpt_tasks.engine.cost import CostEstimate, estimate, rows_that_fit, width
 from lpt_tasks.engine.timing import seconds_for
 from lpt_tasks.sources.held import HeldTable
-from lpt_tasks.store.record import utc_now
 from lpt_tasks.studies.evaluation.evaluate import evaluate
 from lpt_tasks.studies.evaluation.loading import load
 
-from .periods.backlog import Backlog
-from .periods.screening import read_timeline
+from .periods.arrivals import Arrivals
+from .periods.screening import find_backlog, read_timeline
 from .plan import Plan
 from .recording import new_run
 
@@ -111,8 +110,9 @@ def _forecast_periods(plan: Plan, began: float) -> CostEstimate:
     assert plan.periodic is not None
     job = plan.periodic
     timeline = read_timeline(plan)
-    done = plan.store.period_row_counts(new_run(job, plan.source.description, None))
-    due = Backlog.of(timeline, done, job.history, utc_now()).rows
+    done = plan.store.screened_periods(new_run(job, plan.source.description, None))
+    backlog = find_backlog(plan, timeline, done, Arrivals.load(plan.store.sidecar.arrivals(job.job_name)))
+    due = {start: stamp.rows for start, stamp in backlog.due.items()}
     rows = [min(count, job.sample or count) for count in due.values()]
     of_largest = estimate(plan.request.work, max([2, *rows]), job)
     seconds = _STORE_SECONDS + _prefect_seconds(plan)

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 import polars as pl
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.codes import as_codes, count_groups, cross
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
@@ -41,12 +41,7 @@ def counts_in(series: pl.Series, settings: ColumnSettings) -> Ints:
     values = column.values
     if column.is_category or series.dtype.is_temporal():
         raise InputError(f"The count column {name!r} must hold numbers, not {str(series.drop_nulls()[0])[:40]!r}.")
-    problems = {
-        "is negative": values < 0,
-        "is not a whole number, and weights are not counts": values % 1 > 0,
-        "has no count": np.isnan(values),
-    }
-    for problem, is_bad in problems.items():
+    for problem, is_bad in _problems(values).items():
         if is_bad.any():
             row = int(is_bad.argmax())
             value = "" if np.isnan(values[row]) else f" ({values[row]:g})"
@@ -54,6 +49,20 @@ def counts_in(series: pl.Series, settings: ColumnSettings) -> Ints:
     if values.sum() > _MOST_COUNTED:
         raise InputError(f"The counts in {name!r} add up to {values.sum():.3g}, and the limit is {_MOST_COUNTED:.3g}.")
     return values.astype(np.int64)
+
+
+def are_counts(series: pl.Series, settings: ColumnSettings) -> Bools:
+    """Return whether each row has a count that `counts_in` would take."""
+    values = to_column(series.name, series, settings, categorical=False, numeric=True, named=False).values
+    return np.asarray(~np.any([*_problems(values).values(), values > _MOST_COUNTED], axis=0))
+
+
+def _problems(values: Floats) -> dict[str, Bools]:
+    return {
+        "is negative": values < 0,
+        "is not a whole number, and weights are not counts": values % 1 > 0,
+        "has no count": np.isnan(values),
+    }
 
 
 def expansion(counts: Ints, most: int) -> Ints:

@@ -30,6 +30,13 @@ class Mark:
     others: Sequence[str] = ()  # further columns that the same cause broke
     incident_id: str | None = None  # None if the incident began under an earlier release
     has_moved_row_count: bool = False  # whether the table's row count moved because of the suspect's labels
+    is_accepted: bool = False  # whether it has settled because somebody said that the change was intended
+
+    def is_same_as(self, other: Mark) -> bool:
+        """Whether both are marks of one incident."""
+        return all(
+            getattr(self, name) == getattr(other, name) for name in ("incident_id", "suspect", "segment", "since")
+        )
 
     @property
     def columns(self) -> list[str]:

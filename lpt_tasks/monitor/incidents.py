@@ -12,6 +12,7 @@ import polars as pl
 
 from ..core.arrays import Floats
 from . import sentences
+from .blame import Suspect
 from .causes import Cause
 from .history import Mark, Occasion, Period
 from .plots import Plotter
@@ -102,13 +103,23 @@ class Sequel:
             return True
         if np.isnan(previous):  # a column that could not be read at all, and now has wrong values, has another fault
             return mark.kind not in sentences.COLUMN_STATES
-        latest_move = abs(reading["value"] - previous)
-        distance_from_usual = abs(reading["value"] - reading["usual"])
         if reading["part"] in EFFECTS:
-            return bool(latest_move < max(distance_from_usual, occasion.limits.min_change))
-        # The same fault can show in other ways from one period to the next, but then its reading was unusual before.
-        was_unusual = not reading["low"] <= previous <= reading["high"]
-        return bool((is_same_kind and was_unusual) or latest_move < _FURTHER_MOVE * distance_from_usual)
+            distance_from_usual = abs(reading["value"] - reading["usual"])
+            return bool(abs(reading["value"] - previous) < max(distance_from_usual, occasion.limits.min_change))
+        return not self._has_moved_anew(cause.suspect, is_same_kind=is_same_kind)
+
+    def _has_moved_anew(self, suspect: Suspect, *, is_same_kind: bool) -> bool:
+        """Whether most of the suspect's readings of values that have moved did so only in this period.
+
+        One reading alone would not do, since a lasting fault shows best now in one and now in another. Nor is a fault
+        new for having grown worse.
+        """
+        own = suspect.moved.filter(pl.col("part").is_in(parts.JUDGED), x=suspect.column)
+        own = own.with_columns(previous=self._earlier[-1, own["place"].to_numpy()]).drop_nans("previous")
+        now, previous = pl.col("value"), pl.col("previous")
+        has_jumped = (now - previous).abs() >= _FURTHER_MOVE * (now - pl.col("usual")).abs()
+        has_grown_worse = ~previous.is_between("low", "high") & is_same_kind
+        return bool(2 * own.filter(has_jumped, ~has_grown_worse).height > own.height)
 
     def _continued(self, last: Mark) -> Incident:
         # Judging a period again does not lengthen the incident.

@@ -11,7 +11,9 @@ import numpy as np
 import polars as pl
 
 from ..core.arrays import Floats
+from .aftermath import reopened, settled_faults, with_recoveries
 from .causes import causes_in
+from .effects import LEARNING_PERIODS
 from .history import Occasion, Period, aligned
 from .incidents import Incident, Sequel
 from .moves import compared
@@ -42,6 +44,24 @@ def judge(
 
     `history` is oldest first. If `watched` is given, only the readings for which it is true can raise an alarm.
     """
+    history = with_recoveries(history)
+    judgement = _judge(readings, history, occasion, watched)
+    # What looks like a new fault may be the repair of one that had become the new normal.
+    for fault in settled_faults(history):
+        if {*judgement.suspects} & {fault.suspect, *fault.others}:
+            unsettled = reopened(history, fault)
+            other = _judge(readings, unsettled, occasion, watched)
+            if any(fault.is_same_as(mark) and mark.state == "over" for mark in other.period.marks):
+                history, judgement = unsettled, other
+    return judgement
+
+
+def unjudged(readings: pl.DataFrame, occasion: Occasion) -> Period:
+    """Return the period that stands in the history for one that is compared with no other, and teaches nothing."""
+    return _judge(readings.filter(part=ROWS), [], occasion, None).period
+
+
+def _judge(readings: pl.DataFrame, history: Sequence[Period], occasion: Occasion, watched: pl.Expr | None) -> Judgement:
     columns = readings.filter(part=USABLE)["x"].to_list()
     segments = readings.filter(part=ROWS)["segment"].drop_nulls().to_list()
     # A record that an earlier release left on disk lacks the later fields.
@@ -62,7 +82,8 @@ def judge(
     # A column or segment that has disappeared stays listed for as long as its incident is open.
     columns += [name for mark in marks if mark.is_open for name in mark.columns if name not in columns]
     segments += [mark.segment for mark in marks if mark.is_open and mark.segment and mark.segment not in segments]
-    if occasion.original:
+    is_shown_to_be_sound = len(history) >= LEARNING_PERIODS and all(mark.state == "over" for mark in marks)
+    if occasion.original and not is_shown_to_be_sound:
         # Keep the original readings in the baseline. Otherwise a table that was rebuilt wrongly would be compared with
         # its own rewritten history, and would look normal.
         period = replace(occasion.original, marks=marks, is_rewritten=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -28,6 +28,11 @@ class Calendar:
     def of(cls, settings: Mapping[str, Any]) -> Calendar:
         """From the settings that are stored with a run of a period."""
         return cls(settings["every"], settings.get("timezone", cls.zone))
+
+    @property
+    def length(self) -> timedelta:
+        """The length of a period, or the greatest that it can have."""
+        return _LENGTHS.get(self.every) or timedelta(days=31 * _MONTHS[self.every])
 
     def starts(self, moments: pl.Series, *, are_dates: bool = False) -> pl.Series:
         """Return the start of the period that holds each UTC moment. Dates are not converted between time zones."""
@@ -66,6 +71,12 @@ class Calendar:
         """The place of a period in its shortest cycle. Periods in the same place may have a level of their own."""
         places = {"hour": self._local(start).hour, "day": start.weekday(), "month": start.month, "quarter": start.month}
         return places.get(self.every, 0)
+
+    def days(self, start: datetime) -> tuple[date, date]:
+        """The first and the last day of a period, on the job's own clock."""
+        if self.every == "hour":
+            return (self._local(start).date(),) * 2
+        return start.date(), self.after(start).date() - timedelta(days=1)
 
     def label(self, start: datetime) -> str:
         """Return the name of a period, such as "22 October 2013" or "the week of 21 October 2013"."""

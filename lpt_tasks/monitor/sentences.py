@@ -164,6 +164,10 @@ def mended_sentence(mark: Mark, when: str) -> str:
     return f"{when}, {_subject(mark)} is as usual after all, now that the rows of that period have changed."
 
 
+def muted_sentence(mark: Mark, when: str) -> str:
+    return f"{when}, {_subject(mark)} raises no alarm any more, because that period is muted."
+
+
 def _subject(mark: Mark) -> str:
     subject = mark.suspect or ("the number of repeated rows" if mark.kind == "repeats" else "the number of rows")
     return subject if mark.segment is None else f"{subject} in segment {mark.segment}"

@@ -39,7 +39,7 @@ def with_way_to_rows(entry: Mapping[str, Any]) -> str:
 
 def counted_alarms(number: int, job: Job) -> str:
     """Count what triggers the job's `fail_on` in words, such as "2 incidents"."""
-    nouns = {"changed": "incident", "new": "new finding"}
+    nouns = {"changed": "incident", "open": "open incident", "new": "new finding"}
     return count(number, nouns.get(str(job.fail_on), "finding"))
 
 
@@ -57,11 +57,12 @@ def alarm_sections(result: JobResult) -> Iterator[Section]:
     incidents = result.news.incidents
     opened = news_sentences(incidents.filter(state="new"), result)
     ended = news_sentences(incidents.filter(pl.col("state") != "new"), result)
-    lasting = [about(table.name, sentence) for table in result.tables for sentence in still_open(table)]
+    lasting = [about(table.name, sentence) for table in result.tables for sentence in still_open(table, result)]
     gone = [about(name, GONE) for name in result.gone if name not in result.long_gone]
     # The results of a job's only table are shown in full, and say why nothing was tested.
     unscreened = [about(name, reason) for name, reason in result.reasons.items() if name is not None]
     stale = [about(table.name, table.staleness) for table in result.tables if table.staleness]
+    remarks = [about(table.name, remark) for table in result.tables for remark in _remarks(table)]
     top = result.job.top
     for heading, bullets, style in (
         (count(len(opened), "incident"), last_few(opened, top), "red"),
@@ -70,17 +71,32 @@ def alarm_sections(result: JobResult) -> Iterator[Section]:
         (tables_are(len(gone), "gone", result), gone, "red"),
         (f"{counted_tables(len(unscreened), result)} could not be screened", unscreened, "yellow"),
         (tables_are(len(stale), "stale", result), stale, "yellow"),
+        ("Worth knowing", remarks, ""),
     ):
         if bullets:
             yield Section(heading[0].upper() + heading[1:], bullets=bullets, style=style)
 
 
-def still_open(table: TableResult) -> list[str]:
-    """Return a sentence for each incident that is open in the table's last run, and is not being announced as news."""
-    if table.log is None or not table.runs:
-        return []
-    last = table.log.filter(run_id=table.runs[-1].run_id, is_news=False)
-    return [*map(with_way_to_rows, last.filter(pl.col("state").is_in(["new", "ongoing"])).to_dicts())]
+def _remarks(table: TableResult) -> Iterator[str]:
+    if table.is_unchanged:
+        yield "The table has the same rows as in the last run. If it should have changed, it is stale."
+    if table.periods:
+        yield from table.periods.remarks
+        for why, clause in (("muted", "they are muted"), ("partial", "the table covers them only in part")):
+            starts = [run.period for run in table.runs if run.period and run.stamp and run.stamp.unjudged == why]
+            if starts:
+                listed = ", ".join(map(table.periods.calendar.label, starts))
+                yield f"These periods were not compared with others, because {clause}: {listed}."
+
+
+def still_open(table: TableResult, result: JobResult) -> list[str]:
+    """Return a sentence for each of the table's open incidents whose beginning the summary does not announce."""
+    announced = result.news.incidents.filter(state="new")["incident_id"].to_list()
+    return [
+        ("Acknowledged: " if row["answer"] else "") + with_way_to_rows(row | {"state": "new"})
+        for row in table.open_incidents.to_dicts()
+        if row["incident_id"] not in announced
+    ]
 
 
 def opened_in(table: TableResult, result: JobResult) -> int:

@@ -28,7 +28,7 @@ def _tables(screened: Sequence[TableResult], result: JobResult) -> Iterator[Sect
         return
     found = "Findings" if screened[0].findings.edges is None else "Edges"
     numbers = ("Periods", "Rows", "Tests", "Not run", found)
-    rows = [[str(table.name), *_figures(table), _state(table, opened_in(table, result))] for table in screened]
+    rows = [[str(table.name), *_figures(table), _state(table, result)] for table in screened]
     footer = "Each table is corrected for multiple testing by itself."
     if result.job.period:
         footer += " Rows, tests and findings are those of its last period."
@@ -46,16 +46,16 @@ def _figures(table: TableResult) -> list[str]:
     return [*periods, f"{table.run.rows or 0:,}", *tests]
 
 
-def _state(table: TableResult, opened: int) -> str:
-    """Sum up what the monitor saw of a table, in which `opened` incidents began."""
-    if opened:
+def _state(table: TableResult, result: JobResult) -> str:
+    """Sum up what the monitor saw of a table."""
+    if opened := opened_in(table, result):
         return count(opened, "new incident")
+    if lasting := still_open(table, result):
+        return count(len(lasting), "open incident")
     if not table.runs:
         return "No new period"
     if table.log is None or table.findings.readings is None:
         return "Not compared"
-    if lasting := still_open(table):
-        return count(len(lasting), "open incident")
     if not (table.findings.results["status"] == "ok").any():
         return "No test could be run"
     if table.runs[-1].is_replayed:

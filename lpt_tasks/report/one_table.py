@@ -73,7 +73,7 @@ def _periods_screened(periods: Periods) -> str:
     calendar = periods.calendar
     starts = [run.period for run in periods.runs if run.period]
     if not starts:
-        return f"There is no complete {calendar.every} that is new, or whose number of rows has changed."
+        return f"There is no complete {calendar.every} that is new, or whose rows have changed."
     first, last = calendar.label(starts[0]), calendar.label(starts[-1])
     span = first if first == last else f"{first} to {last}"
     return f"{count(len(starts), calendar.every)} screened: {span}"
@@ -96,7 +96,7 @@ def _baseline_sentences(table: TableResult, has_incident: bool) -> Iterator[str]
     has_replayed = any(run.is_replayed for run in table.runs)
     if table.findings.edges is not None and not (table.findings.results["status"] == "ok").any():
         yield "The search ran no test, so it cannot tell whether any relation moved."
-    elif not (has_incident or has_replayed or table.tested_nothing):
+    elif not (has_incident or has_replayed or table.tested_nothing or (table.run.stamp and table.run.stamp.unjudged)):
         yield "No incident: nothing moved further than it usually does."
     if table.baseline_runs <= LEARNING_PERIODS:
         unit = table.periods.calendar.every if table.periods else "run"

@@ -32,6 +32,7 @@ class Periods:
     staleness: str | None
     # Whether the staleness should be announced. On a job's first run, for example, it is not.
     is_stale_news: bool
+    remarks: Sequence[str]  # on the rows and the periods that were left out
 
 
 class Unscreened(NamedTuple):
@@ -59,6 +60,8 @@ class TableResult:
         self.changes: pl.DataFrame | None = None  # None: there is no earlier run to compare with
         # The state of each incident in these runs, whether or not it is to be announced. None if it was not read.
         self.log: pl.DataFrame | None = None
+        self.open_incidents = pl.DataFrame()  # the table's rows of `lpt.incidents` that are open, whenever they began
+        self.is_unchanged = False  # whether a table without periods has the same rows as in its last run
         self.has_completed_runs = False  # a job with `every` has none until a period is due
         self.baseline_runs = 0
         self.new_baseline: str | None = None  # why the run was compared with no other
@@ -135,6 +138,9 @@ class JobResult:
         match self.job.fail_on:
             case "changed":
                 return news.incidents.filter(state="new")
+            case "open":
+                every = [table.open_incidents for table in self.tables if table.open_incidents.height]
+                return pl.concat(every).filter(pl.col("answer").is_null()) if every else pl.DataFrame()
             case "new":
                 return self.new_findings(news)
             case "any":

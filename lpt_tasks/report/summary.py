@@ -22,7 +22,7 @@ def summarise(result: JobResult) -> list[Section]:
     else:
         [table] = result.tables
         headline = one_table.headline(table)
-        has_incident = bool(opened_in(table, result) or still_open(table))
+        has_incident = bool(opened_in(table, result) or still_open(table, result))
         results = one_table.result_sections(table, has_incident=has_incident)
     return [
         Section(result.job.job_name, [headline]),

@@ -54,8 +54,10 @@ class RunSettings(WaitSettings):
     dask: str | None = Field(None, description="Run the tests on Dask: 'local', or the address of a scheduler.")
     dry_run: bool = Field(False, description="Print the plan, with its estimated time and memory, and stop.")
     top: int = Field(20, ge=1, description="How many findings the summary shows.")
-    fail_on: Literal["changed", "new", "any"] | None = Field(
-        None, description="Exit with 3 on a new incident, on a finding that the last run lacked, or on any finding."
+    fail_on: Literal["changed", "open", "new", "any"] | None = Field(
+        None,
+        description="Exit with 3 on a new incident, while one is open and not acknowledged, on a finding that the last "
+        "run lacked, or on any finding.",
     )
     change_alpha: float = Field(
         0.01,
@@ -202,6 +204,19 @@ class WhyOptions(FormatSettings, WaitSettings):
     origin: Place | None = Field(
         None, description="Where the job's source is now, if it has moved or needs a password."
     )
+
+
+class IncidentsOptions(FormatSettings, StoreOptions):
+    top: int = Field(20, ge=1, description="How many ended incidents the table shows. It shows every open one.")
+    acknowledge: Names = Field((), description="Incidents that are known, and still wrong.")
+    accept: Names = Field((), description="Incidents whose change was intended, and is the new normal.")
+    dismiss: Names = Field((), description="Incidents whose periods were ordinary after all.")
+
+    @model_validator(mode="after")
+    def _one_answer(self) -> Self:
+        if sum(map(bool, (self.acknowledge, self.accept, self.dismiss))) > 1:
+            raise InputError("Give one of 'acknowledge', 'accept' and 'dismiss' at a time.")
+        return self
 
 
 class PruneOptions(StoreOptions):

@@ -22,6 +22,7 @@ from .duck.fetch import (
     extremes,
     fetch,
     measures,
+    tallies,
     within,
 )
 from .duck.queries import as_view, explaining, seed_random
@@ -30,6 +31,7 @@ from .interface import Source
 from .relations import Relation, choose_relation
 from .rows.selection import Selection
 from .rows.spool import POSITION, in_blocks
+from .rows.window import Cuts
 
 # Very long text may not fit in the reduced memory of `without_cache`. After one of these errors, the scan is tried
 # again with the full memory limit.
@@ -85,6 +87,11 @@ class DuckDBSource(Source):
     def extremes(self, name: str) -> pl.Series:
         with self._reading() as connection:
             return extremes(connection, within(self._prepare(connection), self.window), name)
+
+    def tallies(self, names: Sequence[str], cuts: Cuts) -> pl.DataFrame:
+        assert self.window is not None
+        with self._reading() as connection:
+            return tallies(connection, self._prepare(connection, names), self.window, names, cuts)
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
         with self._reading() as connection:

@@ -21,6 +21,8 @@ from .files.formats import check_options
 from .interface import Source
 from .rows.selection import Selection
 from .rows.spool import BLOCK, in_blocks, selected, typed_batches
+from .rows.tallies import row_hashes, tallies_of
+from .rows.window import Cuts
 
 if TYPE_CHECKING:
     from deltalake import DeltaTable
@@ -69,6 +71,14 @@ class DeltaSource(Source):
         with self._reading() as table:
             least_and_greatest = pl.nth(0).min().append(pl.nth(0).max())
             return self._rows(table, [name]).select(least_and_greatest).collect().to_series()
+
+    def tallies(self, names: Sequence[str], cuts: Cuts) -> pl.DataFrame:
+        assert self.window is not None
+        time, others = self.window.column, [name for name in names if name != self.window.column]
+        with self._reading() as table:
+            rows = self._rows(table, [time, *others])
+            hashes = row_hashes(rows, range(1, 1 + len(others)))
+            return tallies_of(rows, pl.nth(0), self.window.piece(pl.nth(0), cuts), hashes)
 
     def marks(self) -> list[object]:
         with self._reading() as table:

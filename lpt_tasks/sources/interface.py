@@ -18,7 +18,7 @@ from .relations import Relation
 from .rows.selection import Sample, Selection
 from .rows.spool import POSITION, with_blocks
 from .rows.spot_check import SpotCheck, Version, column_digests
-from .rows.window import Window
+from .rows.window import Cuts, Window
 
 # DuckDB may use this share of a job's memory budget. The rest holds the rows that DuckDB returns.
 _DUCKDB_SHARE = 0.5
@@ -59,6 +59,14 @@ class Source(ABC):
     def extremes(self, name: str) -> pl.Series | None:
         """A column's least and greatest value, or None if the source cannot find them or filter rows by itself."""
         return None
+
+    def tallies(self, names: Sequence[str], cuts: Cuts) -> pl.DataFrame:
+        """Cut the `window` into pieces, and return the columns `TALLY` for each piece that has rows.
+
+        The checksum is a sum of the rows' hashes in the columns `names`, and is 0 where the source has no hash. Columns
+        of dates and times are left out of it, since every rebuild of a table renews one such as `loaded_at`.
+        """
+        raise NotImplementedError(f"{self.subject} cannot filter its rows by time.")
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
         """The column names and rows of another, small table in the same place."""

@@ -19,8 +19,18 @@ from .merge import RUN_COLUMNS, Ending, Merge, as_runs, id_list
 from .runs import Store
 from .session import Session
 
-PUBLISHED = ("runs", "latest_results", "latest_edges", "changes", "history", "real_changes", "incidents")
-_SINCE = {"real_changes": 2, "incidents": 4}  # the first version of the schema that has each view
+PUBLISHED = (
+    "runs",
+    "latest_results",
+    "latest_edges",
+    "changes",
+    "history",
+    "real_changes",
+    "incidents",
+    "incident_answers",
+)
+# The first version of the schema that has each view.
+_SINCE = {"real_changes": 2, "incidents": 4, "incident_answers": 8}
 _MARK = "adaptive_lpt_view"  # a key in the Parquet footer, which tells a snapshot from a user's file of the same name
 
 

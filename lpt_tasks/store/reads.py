@@ -13,6 +13,17 @@ from .session import Session
 
 # The first version of the schema that has incidents.
 _INCIDENTS_SINCE = 4
+_INCIDENT_COLUMNS = pl.Schema(
+    {
+        **dict.fromkeys(
+            ("incident_id", "job", "state", "answer", "suspect", "kind", "segment", "sentence"), pl.String()
+        ),
+        **dict.fromkeys(("period", "started_at", "ended_at", "answered_at"), pl.Datetime("us")),
+        "affected_rows": pl.Int64(),
+        **dict.fromkeys(("predicate", "run_id"), pl.String()),
+        "rank": pl.Int64(),
+    }
+)
 
 
 def jobs(session: Session, only: str | None = None) -> list[tuple[str, str]]:
@@ -124,9 +135,18 @@ def incident_log(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
     )
 
 
+def incidents(session: Session) -> pl.DataFrame:
+    """The view `lpt.incidents`, oldest first. Columns that an earlier format lacks are null."""
+    empty = _INCIDENT_COLUMNS.to_frame()
+    if session.version is not None and session.version < _INCIDENTS_SINCE:
+        return empty
+    rows = session.frame("FROM {lpt}.incidents ORDER BY coalesce(period, started_at), job, rank")
+    return pl.concat([empty, rows], how="diagonal_relaxed")
+
+
 def baseline_runs(session: Session, job: str, kind: str) -> int:
     """How many runs the job's next baseline rests on."""
-    query = "SELECT count(*) FROM {lpt}.readings WHERE job = $job AND kind = $kind"
+    query = "SELECT count(*) FROM {lpt}.readings WHERE job = $job AND kind = $kind AND unjudged IS NULL"
     return int(session.rows(query, job=job, kind=kind)[0][0])
 
 

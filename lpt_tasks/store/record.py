@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib import metadata
-from typing import Any, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import polars as pl
 
@@ -30,6 +30,15 @@ def program_version() -> str:
     return metadata.version("adaptive-lpt")
 
 
+class Stamp(NamedTuple):
+    """How a period stood in the source when it was screened. A later run compares this with how it stands then."""
+
+    rows: int
+    checksum: Any = None  # as JSON values. For a period, how the sum was made, and then the sum.
+    # Why the period is not judged: the job's `mute` names it, or the table covers only a part of it.
+    unjudged: Literal["muted", "partial"] | None = None
+
+
 @dataclass(kw_only=True)
 class Run:
     """One run of a job. `rows` may be filled in after the run has begun."""
@@ -45,6 +54,7 @@ class Run:
     started_at: datetime
     question: Mapping[str, Any] = field(default_factory=dict)  # what must stay the same for runs to be compared
     period: datetime | None = None  # the start of the period that it covers
+    stamp: Stamp | None = None  # of that period
     # Whether the period was already past when the job first ran. Such periods are screened without notifying anyone.
     is_replayed: bool = False
     # Whether this replayed period was already announced by an earlier store of the same job.
@@ -87,7 +97,7 @@ class Record:
     row: dict[str, Any]
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     is_replayed: bool = False
-    source_rows: int | None = None  # as in `Findings`. Records of format 5 and earlier lack it.
+    stamp: Stamp | None = None  # of the period, or the rows of a whole table. Records of format 5 and earlier lack it.
 
     @classmethod
     def running(cls, run: Run) -> Self:
@@ -109,7 +119,8 @@ class Record:
         frames = {table: getattr(findings, table) for table in RECORD_TABLES}
         tables = {name: rows for name, rows in frames.items() if rows is not None}
         is_replayed = run.is_replayed and not run.was_announced
-        return cls(_row(run, "completed") | outcome, tables, is_replayed, findings.source_rows)
+        of_table = None if findings.source_rows is None else Stamp(findings.source_rows)
+        return cls(_row(run, "completed") | outcome, tables, is_replayed, run.stamp or of_table)
 
 
 def _row(run: Run, status: str) -> dict[str, Any]:

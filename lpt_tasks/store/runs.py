@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 
@@ -13,6 +13,7 @@ import polars as pl
 
 from ..core.errors import AbsentError, InputError, LockedError
 from ..core.findings import Findings
+from ..monitor.aftermath import Answer
 from ..sources.duck.connection import check_folder_name, connect
 from . import reads, writes
 from .disk import kept
@@ -20,8 +21,9 @@ from .disk.atomic import replacing
 from .disk.sidecar import Sidecar
 from .faults import StoreError, cause
 from .merge import RUN_COLUMNS, stored_runs
-from .monitoring.history import History
-from .record import Record, Run
+from .monitoring.answers import record_answers
+from .monitoring.history import History, Screened
+from .record import Record, Run, Stamp
 from .schema import migrate, stored_version
 from .session import Session
 
@@ -128,8 +130,8 @@ class Store:
         with self.reading() as session:
             return reads.changes(session, job, kind)
 
-    def period_row_counts(self, run: Run) -> dict[datetime, int]:
-        """The row count of each recent period that was screened with the same `question` as `run`. Writes nothing."""
+    def screened_periods(self, run: Run) -> dict[datetime, Screened]:
+        """Each recent period that was screened with the same `question` as `run`. Writes nothing."""
         if not self.path.exists():
             return {}
         with (
@@ -137,9 +139,24 @@ class Store:
             connect(self.path, read_only=True, wait=self.wait) as db,
         ):
             session = Session(db)
-            if stored_version(session, self.path) < _READINGS_SINCE:
+            session.version = stored_version(session, self.path)
+            if session.version < _READINGS_SINCE:
                 return {}
-            return History(session, run.job, run.kind, run.stored_question).row_counts()
+            return History(session, run.job, run.kind, run.stored_question).screened()
+
+    def adopt_checksums(self, run: Run, stamps: Mapping[datetime, Stamp]) -> None:
+        """As `History.adopt_checksums`. If the database is locked, the next run does it."""
+        with (
+            self.as_store_error("The results could not be stored"),
+            suppress(LockedError),
+            self._writing(self._brief_wait) as session,
+        ):
+            History(session, run.job, run.kind, run.stored_question).adopt_checksums(stamps)
+
+    def answer(self, incident_ids: Sequence[str], answer: Answer) -> None:
+        """Store the same answer to each of these incidents, or to none of them."""
+        with self._changing("The answer could not be stored") as session:
+            record_answers(session, incident_ids, answer)
 
     def store_kept_records(self, run: Run) -> None:
         """Store the records that wait on disk."""
@@ -169,12 +186,11 @@ class Store:
         """Delete the runs that are older than the last `keep` completed ones of their job, and count them."""
         if keep < 1:
             raise InputError(f"The setting 'keep' must be at least 1, not {keep}.")
-        with self.reading():
-            # Reading refuses a file that has no runs. Writing to such a file would create a schema in it.
-            pass
-        self.check()
-        with self.as_store_error("Old runs could not be deleted"), self._writing(self.wait) as session:
-            spared = self._runs_with_unreported_incidents(session)
+        with self._changing("Old runs could not be deleted") as session:
+            spared = {
+                *self._runs_with_unreported_incidents(session),
+                *reads.incidents(session).filter(state="open")["run_id"],
+            }
             return writes.prune(session, self.sidecar, job, keep, spared)
 
     def _runs_with_unreported_incidents(self, session: Session) -> set[str]:
@@ -192,6 +208,16 @@ class Store:
             session.version = stored_version(session, self.path)
             if not session.version:
                 raise InputError(f"There are no runs in {self.path}; name the file that holds the results.")
+            yield session
+
+    @contextmanager
+    def _changing(self, what: str) -> Iterator[Session]:
+        """A session for writing to a store that has runs. `what` is as for `as_store_error`."""
+        with self.reading():
+            # Reading refuses a file that has no runs. Writing to such a file would create a schema in it.
+            pass
+        self.check()
+        with self.as_store_error(what), self._writing(self.wait) as session:
             yield session
 
     @contextmanager

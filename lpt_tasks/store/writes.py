@@ -9,10 +9,10 @@ import duckdb
 
 from ..core.errors import first_line
 from ..core.sql import quote
-from ..monitor.history import Mark
 from . import reads
 from .disk import kept
 from .disk.sidecar import Sidecar
+from .monitoring.log import Entry
 from .monitoring.update import update_monitor
 from .record import RUN_TABLES, STATUSES, Record, Run
 from .session import Session
@@ -48,19 +48,16 @@ def _store(session: Session, sidecar: Sidecar, record: Record) -> None:
     with session.transaction():
         if stored:
             session.rows("DELETE FROM {lpt}.runs WHERE run_id = $id", id=run_id)
-        announced = _replace_period(session, sidecar, record) if row.get("period") else []
+        replaced = _replace_period(session, sidecar, record) if row.get("period") else []
         session.rows(f"INSERT INTO {{lpt}}.runs ({names}) VALUES ({placeholders})", **values)
         for table in set(RUN_TABLES) & set(record.tables):
             session.append(table, run_id, record.tables[table])
         if row["status"] == "completed":
-            update_monitor(session, record, announced)
+            update_monitor(session, record, replaced)
 
 
-def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[Mark]:
-    """Delete the earlier run of the record's period, if there is one, and return its incidents.
-
-    They count as announced, since the job's outbox keeps those that it has yet to deliver.
-    """
+def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[Entry]:
+    """Delete the earlier run of the record's period, if there is one, and return its rows of the incident log."""
     same = {name: record.row[name] for name in ("job", "kind", "period", "question")}
     old = session.rows(
         "SELECT run_id FROM {lpt}.runs WHERE job = $job AND kind = $kind AND period = $period::TIMESTAMP "
@@ -71,12 +68,12 @@ def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[
     if not run_ids:
         return []
     logged = reads.incident_log(session, run_ids)
+    states = session.frame(
+        "SELECT run_id, rank, state AS latest_state FROM {lpt}.incidents WHERE list_contains($ids::VARCHAR[], run_id)",
+        ids=run_ids,
+    )
     _delete(session, sidecar, run_ids)
-    fields = logged.select("suspect", "segment", "kind", "state", "replayed", "incident_id").rows()
-    return [
-        Mark(suspect, segment, kind, state, periods=1, since="", is_replayed=replayed, incident_id=incident_id)
-        for suspect, segment, kind, state, replayed, incident_id in fields
-    ]
+    return logged.join(states, on=["run_id", "rank"], how="left", maintain_order="left").to_dicts()
 
 
 def _delete(session: Session, sidecar: Sidecar, run_ids: Sequence[str]) -> None:

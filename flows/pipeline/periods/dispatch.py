@@ -1,8 +1,9 @@
 """Handing periods to workers: how many at once, with how much memory, and who reads their rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 
+from lpt_tasks.core.errors import InputError
 from lpt_tasks.core.findings import Findings
 from lpt_tasks.sources.interface import Source
 from lpt_tasks.sources.period import UnreadPeriod, held_periods
@@ -22,8 +23,8 @@ class Dispatcher:
         self._backlog = backlog
         self._workers = workers
         # Only one period gets plots: the last that has rows or, if all are empty, the last.
-        with_rows = [start for start, rows in backlog.rows.items() if rows > 0]
-        self._plotted_period = max(with_rows or backlog.rows, default=None)
+        with_rows = [start for start, stamp in backlog.due.items() if stamp.rows > 0]
+        self._plotted_period = max(with_rows or backlog.due, default=None)
 
     def stretches(self) -> Iterator[list[datetime]]:
         """Yield the groups of consecutive periods that are screened and stored together."""
@@ -40,7 +41,8 @@ class Dispatcher:
         # Each worker of a remote cluster has the whole memory budget. Workers on this machine share it.
         must_share = plan.job.dask in (None, "local") and workers > 1
         memory_share = plan.estimate.budget / workers if must_share else None
-        return [findings() for findings in self._workers.evaluate("screen-period", slices, workers, memory_share)]
+        evaluated = self._workers.evaluate("screen-period", slices, workers, memory_share)
+        return [_naming_period(label, findings) for label, findings in zip(slices, evaluated, strict=True)]
 
     @property
     def _workers_read(self) -> bool:
@@ -49,7 +51,15 @@ class Dispatcher:
 
     def _sources(self, stretch: Sequence[datetime]) -> list[Source]:
         """Return a source for each period. Small periods are read here with one query, unless the workers read."""
-        rows = [self._backlog.rows[start] for start in stretch]
+        rows = [self._backlog.due[start].rows for start in stretch]
         if self._workers_read or (self._timeline.filters and sum(rows) > HELD_ROWS):
             return [UnreadPeriod(self._timeline, start, count) for start, count in zip(stretch, rows, strict=True)]
         return held_periods(self._timeline, self._plan.columns, stretch)
+
+
+def _naming_period(label: str, findings: Callable[[], Findings]) -> Findings:
+    """Return a period's findings. An error in its rows says which period they are in."""
+    try:
+        return findings()
+    except InputError as error:
+        raise type(error)(f"{error} This was in {label}.") from error

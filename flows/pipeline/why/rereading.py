@@ -60,7 +60,7 @@ def reread(incident: StoredIncident, options: WhyOptions) -> Reread:
 
 def _period(timeline: Timeline, names: list[str], start: datetime) -> Source:
     if timeline.filters:
-        return UnreadPeriod(timeline, start, timeline.counts(start, start)[start])
+        return UnreadPeriod(timeline, start, timeline.tallies(start, start)[start].rows)
     return held_periods(timeline, names, [start])[0]
 
 
@@ -97,6 +97,6 @@ def _has_changed(incident: StoredIncident, rows: pl.DataFrame, source_rows: int)
     stored = clues["checksum"]
     if source_rows != stored["rows"] or not {*stored["columns"]} <= {*rows.columns}:
         return True
-    if stored["sum"] is None or rows.height < source_rows or stored["polars"] != pl.__version__:
+    if not 0 < source_rows == rows.height == stored.get("read") or stored["polars"] != pl.__version__:
         return None
     return bool(checksum_of(rows[stored["columns"]], source_rows)["sum"] != stored["sum"])

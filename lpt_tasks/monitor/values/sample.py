@@ -115,9 +115,9 @@ class ValueSample:
 
 
 def checksum_of(frame: pl.DataFrame, source_rows: int) -> dict[str, Any]:
-    """Return what tells later whether the rows have changed, whatever their order. A sample has no `sum`."""
-    total = int(frame.hash_rows().to_numpy().sum()) if 0 < source_rows == frame.height else None
-    return {"rows": source_rows, "columns": frame.columns, "sum": total, "polars": pl.__version__}
+    """Return what tells later whether the rows have changed, whatever their order. `read` counts those summed."""
+    total = int(frame.hash_rows().to_numpy().sum()) if frame.height else None
+    return {"rows": source_rows, "read": frame.height, "sum": total, "columns": frame.columns, "polars": pl.__version__}
 
 
 def _flag_as_label(column: Column) -> Column:

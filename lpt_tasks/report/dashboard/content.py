@@ -75,7 +75,7 @@ def job_content(selection: Selection) -> Json:
         ],
         "unchecked": [f"{row['x']} and {row['y']}{wording.context(row)}" for row in selection.unchecked.to_dicts()],
         "heat_maps": [positions_of(tests) for tests in selection.heat_maps],
-        "timeline": timeline(selection.timeline, selection.incident_log),
+        "timeline": timeline(selection.timeline, selection.incident_log, selection.incidents),
         "histogram": selection.histogram.rows(),
         "graph": _graph(rows) if selection.kind == "skeleton" else None,
         "explanation": explanation,

@@ -62,6 +62,7 @@ class Selection:
     # The last completed runs, oldest first, including the periods that had no rows.
     timeline: pl.DataFrame
     incident_log: pl.DataFrame
+    incidents: pl.DataFrame
     explanations: pl.DataFrame | None
 
 
@@ -110,6 +111,7 @@ def select(session: Session, job: str, kind: str) -> Selection:
         bands=reads.bands(session, run_ids).with_columns(key=_TEST_KEY),
         timeline=timeline,
         incident_log=reads.incident_log(session, timeline["run_id"].to_list()),
+        incidents=reads.incidents(session).filter(job=job),
         explanations=reads.explanations(session, latest) if kind == "explain" else None,
     )
 

@@ -12,7 +12,8 @@ from ...core.sql import quote
 from ..rows.arithmetic import Spelling, Term
 from ..rows.selection import Selection
 from ..rows.spool import POSITION, typed_batches
-from ..rows.window import Window
+from ..rows.tallies import HASHES, TALLY
+from ..rows.window import Cuts, Window
 
 # What to select for the types that Polars lacks or would misread. Infinite dates are missing.
 _FINITE = "CASE WHEN {0} NOT IN ('infinity', '-infinity') THEN {0} END"
@@ -55,17 +56,35 @@ def count_rows(connection: duckdb.DuckDBPyConnection, relation: str) -> int:
     return int(connection.sql(f"SELECT count(*) FROM {relation}").fetchall()[0][0])
 
 
-def within(relation: str, window: Window | None, column: str | None = None) -> str:
-    """SQL for the rows of `relation` in `window`. Pass `column` if DuckDB has another name for the time column."""
+def within(relation: str, window: Window | None) -> str:
+    """SQL for the rows of `relation` in `window`."""
     if window is None:
         return relation
-    condition = window.sql(quote(column or window.column))
+    condition = window.sql(quote(window.column))
     return f"(FROM {relation} WHERE {condition})"
 
 
 def extremes(connection: duckdb.DuckDBPyConnection, relation: str, name: str) -> pl.Series:
     value = _value_sql(name, column_types(connection, relation)[name])
     return pl.DataFrame(connection.sql(f"SELECT unnest([min({value}), max({value})]) FROM {relation}")).to_series()
+
+
+def tallies(
+    connection: duckdb.DuckDBPyConnection, relation: str, window: Window, names: Sequence[str], cuts: Cuts
+) -> pl.DataFrame:
+    """Do the work of `Source.tallies`. The `window` and the `names` call the columns as DuckDB does."""
+    kinds = column_types(connection, relation)
+    # Single precision hides the rounding of sums, which differs each time that a table is built.
+    hashed = [
+        f"TRY_CAST({quote(name)} AS FLOAT)" if kinds[name] == "double" else _value_sql(name, kinds[name])
+        for name in names
+        if not kinds[name].startswith(("date", "time"))
+    ]
+    checksum = f"sum(hash({', '.join(hashed)}) % {HASHES})::BIGINT" if hashed else "0"
+    time = quote(window.column)
+    pieces = f'SELECT *, {window.piece_sql(time, cuts)} AS "lpt piece" FROM {within(relation, window)}'
+    query = f'SELECT min({time}), max({time}), count(*), {checksum} FROM ({pieces}) GROUP BY "lpt piece"'
+    return pl.DataFrame(dict(zip(TALLY, pl.DataFrame(connection.sql(query)), strict=True)))
 
 
 def choose_rows(relation: str, selection: Selection, *, row_ids: int | None = None) -> str:

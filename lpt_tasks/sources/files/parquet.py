@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -26,11 +27,12 @@ from ..duck.fetch import (
     extremes,
     fetch,
     measures,
+    tallies,
     within,
 )
 from ..rows.selection import Selection
 from ..rows.spool import POSITION
-from ..rows.window import Window
+from ..rows.window import Cuts, Window
 
 _OPTIONS = "union_by_name = true, hive_partitioning = false"
 # The number of values of a binary column that are checked for being text.
@@ -106,6 +108,11 @@ class ParquetFiles:
         with self._reading(self._memory) as connection:
             return extremes(connection, self._within(window), self._duckdb_names[name])
 
+    def tallies(self, names: Sequence[str], window: Window, cuts: Cuts) -> pl.DataFrame:
+        duckdb_names = [self._duckdb_names[name] for name in names]
+        with self._reading(self._memory) as connection:
+            return tallies(connection, self._relation, self._for_duckdb(window), duckdb_names, cuts)
+
     def attach(self, connection: duckdb.DuckDBPyConnection, view: str, names: Sequence[str]) -> None:
         """Make these columns a view, which can still be read once the connection is barred from other files."""
         allowed = {form for path in self._paths for form in (str(path), glob.escape(str(path)))}
@@ -115,7 +122,10 @@ class ParquetFiles:
         connection.execute(f"CREATE TEMP VIEW {quote(view)} AS SELECT {columns} FROM {self._relation}")
 
     def _within(self, window: Window | None) -> str:
-        return within(self._relation, window, self._duckdb_names[window.column] if window else None)
+        return within(self._relation, window and self._for_duckdb(window))
+
+    def _for_duckdb(self, window: Window) -> Window:
+        return replace(window, column=self._duckdb_names[window.column])
 
     def _names_as_written(self, file_columns: list[str]) -> list[str]:
         """Restore the names written in the files. DuckDB ignores case, so it renames the second of `t` and `T`."""

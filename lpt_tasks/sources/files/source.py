@@ -15,6 +15,7 @@ from ...settings.reading import SourceSettings
 from ..interface import Source
 from ..rows.spool import in_blocks, started
 from ..rows.spot_check import Version
+from ..rows.window import Cuts
 from .delimited import DelimitedFile
 from .formats import Format, check_options, find_files, format_of
 from .json.lines import JsonLinesFile
@@ -87,6 +88,14 @@ class FileSource(Source):
             return reader.extremes(name, self.window) if isinstance(reader, ParquetFiles) else None
 
         return self.undisturbed(extremes, [name]) if self.parquet else None
+
+    def tallies(self, names: Sequence[str], cuts: Cuts) -> pl.DataFrame:
+        def tallies(reader: Stacked | ParquetFiles) -> pl.DataFrame:
+            if self.window is None or not isinstance(reader, ParquetFiles):
+                raise self.changed()
+            return reader.tallies(names, self.window, cuts)
+
+        return self.undisturbed(tallies, names)
 
     def marks(self) -> list[object]:
         # A window's rows can stay the same while their files change.

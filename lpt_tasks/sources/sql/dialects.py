@@ -18,6 +18,8 @@ class Dialect:
     keeps_order: bool = False  # whether rows without a key come in the same order in every query
     in_order: str = ""  # what a statement must end with for the rows to keep their order
     count: str = "count(*)"
+    # A whole number of up to 32 bits that hashes a list of columns. It is empty where no test can try it on a server.
+    row_hash: str = ""
     first: str = "SELECT {rest} LIMIT {rows}"  # how to select only the first rows
     literals: Literals = Literals()  # noqa: RUF009
     backslashes: bool = False  # whether a backslash is an escape character in strings
@@ -28,13 +30,21 @@ class Dialect:
 _TYPED = Literals(date="DATE '{0}'", moment="TIMESTAMP '{0}'")
 _WHOLE_DIVISION = Dialect(Spelling())
 
-POSTGRES = SQLITE = replace(_WHOLE_DIVISION, keeps_order=True)
-MYSQL = Dialect(Spelling("({0} DIV {1})", "MOD({0}, {1})"), "CAST({0} AS SIGNED)", keeps_order=True, backslashes=True)
+POSTGRES = replace(_WHOLE_DIVISION, keeps_order=True, row_hash="hashtext(ROW({0})::text)::bigint")
+SQLITE = replace(_WHOLE_DIVISION, keeps_order=True, row_hash="lpt_hash({0})")  # our session defines that function
+MYSQL = Dialect(
+    Spelling("({0} DIV {1})", "MOD({0}, {1})"),
+    "CAST({0} AS SIGNED)",
+    keeps_order=True,
+    backslashes=True,
+    row_hash="CRC32(CONCAT_WS('|', {0}))",
+)
 _CLICKHOUSE = Dialect(
     Spelling("intDiv({0}, {1})", "modulo({0}, {1})"),
     "toInt64({0})",
     as_stored="",
     keeps_order=True,
+    row_hash="toUInt32(cityHash64(toString(tuple({0}))))",
     in_order=" SETTINGS max_threads = 1",
     backslashes=True,
 )
@@ -44,7 +54,7 @@ _BY_SCHEME = {
     **dict.fromkeys(("mysql", "mariadb"), MYSQL),
     **dict.fromkeys(("clickhouse", "clickhousedb"), _CLICKHOUSE),
     **dict.fromkeys(("trino", "presto", "awsathena"), _TRINO),
-    "sqlite": SQLITE,
+    "sqlite": replace(SQLITE, row_hash=""),  # a connection of SQLAlchemy's lacks our function
     "redshift": replace(_WHOLE_DIVISION, as_stored="", backslashes=True),
     # Snowflake's division rounds to six decimals, so FLOOR would be wrong just below a whole number.
     "snowflake": Dialect(as_stored="ORDER BY SEQ8()", backslashes=True),

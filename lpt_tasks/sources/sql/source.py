@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
+from itertools import batched
 
 import polars as pl
 
@@ -19,6 +20,8 @@ from ..relations import Relation, choose_relation
 from ..rows.arithmetic import Term
 from ..rows.selection import Selection
 from ..rows.spool import POSITION, in_blocks, started
+from ..rows.tallies import TALLY
+from ..rows.window import Cuts
 from .dialects import Dialect
 from .query import as_subquery
 from .session import Session
@@ -26,6 +29,7 @@ from .values import joined
 from .watchdog import watched
 
 _PROBE_ROWS = 200  # rows that show which columns are no keys, and so need not be fetched
+_HASHED_AT_ONCE = 90  # columns. Databases limit the arguments of a function.
 
 
 class SQLSource(Source):
@@ -115,9 +119,27 @@ class SQLSource(Source):
             rows, columns = self._within(session, [name])
             select = _select([f"{end}({columns[name]})" for end in ("min", "max")], rows)
             batches = session.batches(select, [columns[name]] * 2)
-            return pl.concat(_frame(batches, ["min", "max"]).get_columns())
+            return joined((end.to_frame() for end in _frame(batches, ["min", "max"])), 1)[0]
 
         return self._in_session(extremes)
+
+    def tallies(self, names: Sequence[str], cuts: Cuts) -> pl.DataFrame:
+        window, dialect = self.window, self.dialect
+        assert window is not None
+        hashed = [name for name in names if dialect.row_hash and not self._head[name].dtype.is_temporal()]
+
+        def tallies(session: Session) -> pl.DataFrame:
+            rows, columns = self._within(session, [window.column, *names])
+            time = columns[window.column]
+            groups = batched((columns[name] for name in hashed), _HASHED_AT_ONCE, strict=False)
+            row_hash = " + ".join(dialect.row_hash.format(", ".join(group)) for group in groups) or "0"
+            piece = window.piece_sql(session.stored(time), cuts, dialect.literals)
+            pieces = f"(SELECT {time} AS t0, {piece} AS t1, {row_hash} AS t2 FROM {rows}) n GROUP BY t1"
+            totals = [dialect.count, dialect.whole.format("sum(t2)")]
+            batches = session.batches(_select(["min(t0)", "max(t0)", *totals], pieces), [time, time, *totals])
+            return _frame(batches, TALLY)
+
+        return self._in_session(tallies)
 
     def read_other(self, table: str) -> tuple[list[str], list[tuple[object, ...]]]:
         def read(session: Session) -> tuple[list[str], list[tuple[object, ...]]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -16,6 +17,10 @@ from .source import SQLSource
 
 # SQLite calls back into Python after this many steps of a query, which lets Ctrl-C interrupt it.
 _STEPS = 100_000
+
+
+def _hash(*values: object) -> int:
+    return zlib.crc32(ascii(values).encode())
 
 
 class _Session(Session):
@@ -52,6 +57,7 @@ class SQLiteSource(SQLSource):
             with closing(sqlite3.connect(uri, timeout=self.wait, uri=True, isolation_level=None)) as connection:
                 connection.text_factory = lambda text: text.decode(errors="backslashreplace")
                 connection.set_progress_handler(lambda: 0, _STEPS)
+                connection.create_function("lpt_hash", -1, _hash, deterministic=True)
                 connection.execute("BEGIN")
                 yield _Session(connection)
         except sqlite3.Error as error:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..record import RECORD_TABLES, Record
+from ..record import RECORD_TABLES, Record, Stamp
 from .archives import read_archive, write_archive
 
 FORMAT = 4
@@ -25,7 +25,7 @@ class UnreadableRecordError(RuntimeError):
 def keep(folder: Path, record: Record) -> Path:
     """Write `record` to a file in `folder`, and return the file's path."""
     target = folder / f"{record.row['run_id']}.{record.row['status']}.zip"
-    header = {"format": FORMAT, "run": record.row, "replayed": record.is_replayed, "source_rows": record.source_rows}
+    header = {"format": FORMAT, "run": record.row, "replayed": record.is_replayed, "stamp": record.stamp}
     write_archive(target, header, record.tables)
     return target
 
@@ -56,6 +56,7 @@ def load(path: Path) -> Record:
         header, tables = read_archive(path, RECORD_TABLES)
         if header["format"] > FORMAT:
             raise UnreadableRecordError("a newer version of adaptive-lpt wrote it")
-        return Record(header["run"], tables, header.get("replayed", False), header.get("source_rows"))
+        stamp = Stamp(*header["stamp"]) if header.get("stamp") else None
+        return Record(header["run"], tables, header.get("replayed", False), stamp)
     except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise UnreadableRecordError(f"it cannot be read ({error})") from error

@@ -44,6 +44,10 @@ class Sidecar:
         """The file with the last period of the job's replay, so that an interrupted replay resumes as a replay."""
         return self.folder / "replays" / file_name(job)
 
+    def arrivals(self, job: str) -> Path:
+        """The file with what the job has seen of how late its table's rows arrive."""
+        return self.folder / "arrivals" / file_name(job)
+
     def note_deleted(self, run_ids: Sequence[str]) -> None:
         """Record that these runs were deleted on purpose, so that publishing may delete its copies of them too."""
         if run_ids:

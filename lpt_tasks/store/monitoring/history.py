@@ -7,16 +7,22 @@ common labels.
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from ...monitor.aftermath import answered
 from ...monitor.history import MOST_PERIODS, Mark, Period
 from ...monitor.readings import ROWS, SCHEMA, keys_of
+from ..record import Stamp
 from ..session import Session
+from .answers import answers_of_job
 
+_STAMPS_SINCE = 8  # the first version of the schema that has checksums
 _OF_JOB = "job = $job AND kind = $kind"
 # A job with very many tests keeps fewer periods, to stay within `_MOST_READINGS`, but at least `_FEWEST_PERIODS`.
 _MOST_READINGS = 10_000_000
@@ -25,6 +31,11 @@ _FEWEST_PERIODS = 10
 _KEY_DTYPE = "<u8"
 _NUMBER_DTYPE = "<f4"
 _ABOUT = ("name", "phase", "is_replayed", "columns", "segments", "is_rewritten", "levels", "peak")
+
+
+class Screened(NamedTuple):
+    stamp: Stamp
+    has_incident: bool  # whether an incident began, went on or ended in the period
 
 
 @dataclass(frozen=True)
@@ -36,24 +47,34 @@ class History:
     kind: str
     question: str
 
-    def row_counts(self) -> dict[datetime, int]:
-        """The number of table rows in each stored period, keyed by the period's time."""
-        query = f"SELECT moment, row_count FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question"
-        return dict(self.session.rows(query, **self._job_parameters))
+    def screened(self) -> dict[datetime, Screened]:
+        """Return what is known of each stored period, by its time."""
+        is_of_earlier_format = self.session.version is not None and self.session.version < _STAMPS_SINCE
+        rows = self.session.rows(
+            f"SELECT moment, about, row_count, {'NULL, NULL' if is_of_earlier_format else 'checksum, unjudged'} "
+            f"FROM {{lpt}}.readings WHERE {_OF_JOB} AND question = $question ORDER BY moment",
+            **self._job_parameters,
+        )
+        return {
+            moment: Screened(
+                Stamp(count, checksum and json.loads(checksum), unjudged), bool(json.loads(about)["marks"])
+            )
+            for moment, about, count, checksum, unjudged in rows
+        }
 
     def until(self, moment: datetime) -> tuple[list[Period], Period | None]:
-        """The periods before `moment`, oldest first, and the one at it if there is one."""
+        """The judged periods before `moment`, oldest first, and the one at it if there is one."""
         rows = self.session.rows(
             f'SELECT moment, about, keys, "values", errors FROM {{lpt}}.readings WHERE {_OF_JOB} '
-            "AND question = $question AND moment <= $moment ORDER BY moment",
+            "AND question = $question AND moment <= $moment AND unjudged IS NULL ORDER BY moment",
             moment=moment,
             **self._job_parameters,
         )
-        periods = {row[0]: _period(*row[1:]) for row in rows}
-        own = periods.pop(moment, None)
-        return list(periods.values()), own
+        periods = answered([_period(*row[1:]) for row in rows], answers_of_job(self.session, self.job, self.kind))
+        own = periods.pop() if rows and rows[-1][0] == moment else None
+        return periods, own
 
-    def add(self, run_id: str, moment: datetime, rows: int, period: Period) -> None:
+    def add(self, run_id: str, moment: datetime, stamp: Stamp, period: Period) -> None:
         """Store a period's readings, and delete those of the same moment, the too old, and those of other questions."""
         periods_that_fit = _MOST_READINGS // len(period.keys)
         most_periods = min(MOST_PERIODS, max(periods_that_fit, _FEWEST_PERIODS))
@@ -69,16 +90,30 @@ class History:
         with np.errstate(over="ignore"):
             values, errors = (numbers.astype(_NUMBER_DTYPE).tobytes() for numbers in (period.values, period.errors))
         self.session.rows(
-            "INSERT INTO {lpt}.readings VALUES ($job, $kind, $question, $id, $moment, $rows, $about, $keys, $v, $e)",
+            "INSERT INTO {lpt}.readings VALUES "
+            "($job, $kind, $question, $id, $moment, $rows, $about, $keys, $v, $e, $checksum, $unjudged)",
             id=run_id,
             moment=moment,
-            rows=rows,
+            rows=stamp.rows,
             about=json.dumps(about),
             keys=period.keys.astype(_KEY_DTYPE).tobytes(),
             v=values,
             e=errors,
+            checksum=stamp.checksum and json.dumps(stamp.checksum),
+            unjudged=stamp.unjudged,
             **self._job_parameters,
         )
+
+    def adopt_checksums(self, stamps: Mapping[datetime, Stamp]) -> None:
+        """Give stored periods the checksums of these `stamps`, in place of ones that can no longer be compared."""
+        for moment, stamp in stamps.items():
+            self.session.rows(
+                f"UPDATE {{lpt}}.readings SET checksum = $checksum WHERE {_OF_JOB} AND question = $question "
+                "AND moment = $moment",
+                checksum=json.dumps(stamp.checksum),
+                moment=moment,
+                **self._job_parameters,
+            )
 
     @property
     def _job_parameters(self) -> dict[str, str]:

@@ -155,16 +155,24 @@ def from_digits(times: Floats) -> Floats | None:
     Returns None unless all the numbers are valid dates.
     """
     for digits in (6, 8, 10, 12, 14):
-        low = 10.0 ** (digits - 1)
-        start_with_a_year = 1.5 * low < times[0] and times[-1] < 2.2 * low  # from 1500 to 2199
-        if start_with_a_year and (times % 1 == 0).all():
-            padding = "01000000"[digits - 6 :]  # a missing day is the 1st, and a missing time is midnight
-            text = pl.Series(times).cast(pl.Int64).cast(pl.String) + padding
-            moments = text.str.to_datetime("%Y%m%d%H%M%S", time_unit="ms", strict=False)
-            # Unix times have ten digits too, and a few can read as YYYYMMDDHH by accident, but only within one day.
-            if not moments.null_count() and (digits != 10 or np.ptp(times // 100) > 0):
-                return np.asarray(moments.to_physical().to_numpy() / 1000)
+        # Unix times have ten digits too, and a few can read as YYYYMMDDHH by accident, but only within one day.
+        if digits == 10 and np.ptp(times // 100) == 0:
+            continue
+        # The two ends are tried first, which rules out most columns at little cost.
+        if not moments_of_digits(times[[0, -1]], digits).null_count():
+            moments = moments_of_digits(times, digits)
+            if not moments.null_count():
+                return np.asarray(moments.to_physical().to_numpy() / 1e6)
     return None
+
+
+def moments_of_digits(times: Floats, digits: int) -> pl.Series:
+    """Read numbers that have so many digits of YYYYMMDDhhmmss, with a year from 1500 to 2199. Any other gives null."""
+    low = 10.0 ** (digits - 1)
+    is_possible = (1.5 * low <= times) & (times < 2.2 * low) & (np.floor(times) == times)
+    padding = "0101000000"[digits - 4 :]  # a missing month or day is the first, and a missing time is midnight
+    text = pl.Series(np.where(is_possible, times, 0)).cast(pl.Int64).cast(pl.String) + padding
+    return text.str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False).set(pl.Series(~is_possible), None)
 
 
 def stretches_of(times: Ints) -> Ints:

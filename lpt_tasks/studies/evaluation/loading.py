@@ -16,13 +16,14 @@ from ...engine.cost import FEWEST_ROWS, GIGABYTE, budget_of
 from ...monitor.readings import RowCount
 from ...monitor.values.sample import ValueSample
 from ...sources.interface import Source
+from ...words.text import count
 from ..blocks.study import BlockedTable, BlockScreen
 from ..counts import Ungrouped
 from ..interface import Procedure
 from ..screen.settings import DEFAULT_PRECISION, ScreenSettings
 from ..screen.study import ScreenStudy
 from .budget import Portion, portion_of, reading_memory, why_no_blocks
-from .row_counts import counts_of_rows, row_counts
+from .row_counts import counts_of_rows, row_counts, with_sound_counts
 from .slice import Slice
 
 
@@ -97,7 +98,14 @@ def _load_portion(piece: Slice, portion: Portion) -> LoadedSlice:
             f"A random sample of {portion.rows:,} of the {source.rows:,} rows was used, to keep to the memory "
             f"budget of {budget_of(settings) / GIGABYTE:.2g} GB, which --memory sets."
         )
-    frame, source_rows = _read(piece, source, portion)
+    read, source_rows = _read(piece, source, portion)
+    frame, sound_rows = with_sound_counts(piece, read), source_rows
+    if left_out := read.height - frame.height:
+        sound_rows = round(source_rows * frame.height / read.height)
+        notes.append(
+            f"Left out of {piece.period}: {count(left_out, 'row')} in which {settings.count} is negative, missing or "
+            "not a whole number."
+        )
     is_whole = portion.blocks == 1 and source.rows == source.all_rows
     if reason := why_no_blocks(piece.request, settings, keeps_order=source.keeps_order):
         # A precision of 0 asks for every row, which a table that was read whole has given.
@@ -108,8 +116,8 @@ def _load_portion(piece: Slice, portion: Portion) -> LoadedSlice:
         procedure=_procedure(piece, source, frame, portion.blocks),
         source_rows=source_rows,
         rows_read=frame.height,
-        row_counts=row_counts(piece, frame, source_rows) if piece.wants_readings else {},
-        values=_value_sample(piece, frame, source_rows) if piece.wants_readings else None,
+        row_counts=row_counts(piece, frame, sound_rows) if piece.wants_readings else {},
+        values=_value_sample(piece, frame, sound_rows) if piece.wants_readings else None,
         notes=(*source.notes, *notes),
     )
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from ...columns.counts import counts_in
+from ...columns.counts import are_counts, counts_in
 from ...columns.names import resolve_one
 from ...core.arrays import Floats, Ints
 from ...monitor.readings import RowCount
@@ -19,6 +19,18 @@ def counts_of_rows(piece: Slice, frame: pl.DataFrame) -> Ints | None:
     if settings.count is None or frame.is_empty():
         return None
     return counts_in(frame[resolve_one(settings.count, frame.columns)], settings)
+
+
+def with_sound_counts(piece: Slice, frame: pl.DataFrame) -> pl.DataFrame:
+    """Leave out a period's few rows whose count is none, so that they do not stop every later period.
+
+    If most are like that, the column holds no counts, and reading it will say so.
+    """
+    settings = piece.settings
+    if piece.period is None or settings.count is None:
+        return frame
+    is_sound = are_counts(frame[resolve_one(settings.count, frame.columns)], settings)
+    return frame.filter(is_sound) if frame.height == 1 or 2 * is_sound.sum() >= frame.height else frame
 
 
 def row_counts(piece: Slice, frame: pl.DataFrame, source_rows: int) -> dict[str | None, RowCount]:

@@ -47,10 +47,11 @@ class ExplainJob(Job, ExplainSettings):
     unused: ClassVar[tuple[Unused, ...]] = (
         *ExplainSettings.unused,
         Unused("fail_on", f"{_NOT_MONITORED}, and so never has an incident", value="changed"),
+        Unused("fail_on", f"{_NOT_MONITORED}, and so never has an incident", value="open"),
         Unused("change_alpha", _NOT_MONITORED),
         Unused("min_change", _NOT_MONITORED),
     )
-    fail_on: Literal["changed", "new", "any"] | None = Field(
+    fail_on: Literal["changed", "open", "new", "any"] | None = Field(
         None, description="Exit with 3 on a finding that the last run lacked, or on any finding."
     )
 

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from ...core.errors import InputError, unknown
 from ...settings.analysis import Correction, StudySettings
 from ...settings.base import Names, Settings
+from ...settings.days import Days, Length
 from ...settings.jobs import Job
 from ...settings.usage import Usage
 
@@ -53,6 +54,12 @@ class ScreenJob(Job, ScreenSettings):
         None, description="Cut the table by its time column, and screen each complete period that is not yet done."
     )
     history: int = Field(60, ge=1, le=10_000, description="The past periods that a first run with 'every' replays.")
+    delay: Length | None = Field(
+        None,
+        description="How long after its end a period is complete, such as 6h or 1d. By default, the job learns it.",
+    )
+    mute: Days = Field((), description="Days, or ranges such as 2026-12-24..2026-12-26, that raise no alarm.")
+    redo: Days = Field((), description="Days or ranges to screen again, though their rows seem unchanged.")
 
     @property
     def period(self) -> str | None:
@@ -70,8 +77,9 @@ class ScreenJob(Job, ScreenSettings):
 
     @model_validator(mode="after")
     def _periods_need_a_time(self) -> Self:
-        if self.every is None and "history" in self.model_fields_set:
-            raise InputError("The setting 'history' needs 'every', such as --every day.")
+        for name in ("history", "delay", "mute", "redo"):
+            if self.every is None and name in self.model_fields_set and getattr(self, name):
+                raise InputError(f"The setting {name!r} needs 'every', such as --every day.")
         if self.every is not None and self.time is None:
             raise InputError("The setting 'every' needs 'time', the column that puts each row in a period.")
         if self.every is not None and self.timezone is not None and self.timezone not in available_timezones():

@@ -77,7 +77,8 @@ def test_a_period_whose_rows_have_changed_is_done_again_and_its_incident_is_not_
         lpt(line, exits=code)
         assert stored()[11:] == [(11, ROWS), (12, rows)]
     began, ended = texts(receiver)
-    assert "c lost" in began and "c is as usual after all" in ended and incidents() == []
+    assert "c lost" in began and "c is as usual after all" in ended
+    assert incidents() == [(12, 1, "c", "vanished", "over")]
 
 
 @pytest.mark.slow
@@ -98,12 +99,31 @@ def test_a_few_rows_on_a_day_that_usually_has_none_are_no_incident(lpt):
 
 
 @pytest.mark.slow
-def test_rows_that_expire_leave_their_periods_as_they_were(lpt):
-    frame = table(6)
-    lpt(JOB)
-    write_table("shop.duckdb", frame[int(2.5 * ROWS) :])
-    lpt(JOB)
-    assert stored() == [(k, ROWS) for k in range(6)]
+@pytest.mark.parametrize("stray", [None, datetime(1900, 1, 1), START - timedelta(20)])
+def test_rows_that_expire_leave_their_periods_as_they_were(lpt, stray):
+    frame, stray_row = pl.concat(map(day, range(6))), day(0)[:1].with_columns(at=pl.lit(stray, pl.Datetime("us")))
+    for rows in (frame, frame[int(2.5 * ROWS) :]):
+        write_table("shop.duckdb", pl.concat([stray_row, rows]))
+        lpt(JOB)
+        assert stored() == [(k, ROWS) for k in range(6)]
+
+
+@pytest.mark.slow
+def test_stray_rows_are_counted_and_make_no_empty_periods(lpt):
+    strays = day(0)[:3].with_columns(at=pl.Series([None, datetime(9999, 12, 31), START + timedelta(6)]))
+    write_table("shop.duckdb", pl.concat([*map(day, range(3)), strays]))
+    assert "Left out: 2 rows in which at is missing" in lpt(JOB).prose and stored() == [(k, ROWS) for k in range(3)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bad", [-3, None, 0.5, 1e300])
+def test_one_bad_count_stops_no_period(lpt, bad):
+    rows = pl.concat(map(day, range(3))).with_columns(n=2.0)
+    write_table("shop.duckdb", pl.concat([rows, rows[:1].with_columns(n=pl.lit(bad, pl.Float64))]))
+    lpt(f"{JOB} --count n")
+    [(notes,)] = query("store.duckdb", "SELECT notes FROM lpt.runs ORDER BY period LIMIT 1")
+    assert len(stored()) == 3 and notes[0].startswith("Left out of 1 March 2024: 1 row in which n is negative")
+    assert "This was in 1 March 2024" in lpt(f"{JOB} --count a", exits=2).err
 
 
 @pytest.mark.slow

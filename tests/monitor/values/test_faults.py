@@ -281,6 +281,12 @@ def test_a_column_that_was_empty_and_returns_in_another_unit_is_announced_again(
     assert (emptied.mark.kind, returned.mark.kind, returned.mark.state) == ("empty", "multiple", "new")
 
 
+def test_a_lasting_fault_is_announced_once_though_its_clearest_reading_changes():
+    days = [with_delays(day) for day in range(DAYS + 4)]
+    told = replayed([*days[:DAYS], *(rows.assign(delay=100 * rows["delay"]) for rows in days[DAYS:])])[1]
+    assert [each.mark.state for day in told for each in day] == ["new", "ongoing", "ongoing", "ongoing"]
+
+
 def test_a_new_unit_that_lasts_is_one_incident_and_then_the_new_normal():
     days = [orders(DAYS + k).assign(price=lambda rows: 100 * rows["price"]) for k in range(8)]
     states = [[each.mark.state for each in day] for day in replayed(days, usual_history())[1]]

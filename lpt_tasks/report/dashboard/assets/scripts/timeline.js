@@ -1,7 +1,8 @@
 // A job's periods or runs in the order of time, with its incidents. Choosing an incident opens the way to its rows, and
 // plots of its suspect, which is the column that was blamed for it.
 
-const INCIDENT_STATES = { open: "Open", over: "Over", settled: "New normal", superseded: "Superseded" };
+const INCIDENT_STATES = { open: "Open", over: "Over", settled: "New normal", superseded: "Superseded", accepted: "Accepted", dismissed: "Dismissed" };
+const UNJUDGED = { muted: "muted", partial: "covered only in part, so not compared", unchanged: "the same rows as before" };
 
 function bandChart({ title, measure, names, values, band }) {
   const height = 190;
@@ -85,16 +86,16 @@ function openIncident(incident) {
 
 function timelineCell(step, incidents) {
   const incident = incidents[step.incident];
-  const withoutIncident = step.rows ? "as usual" : "no rows";
+  const withoutIncident = UNJUDGED[step.unjudged] ?? (step.rows ? "as usual" : "no rows");
   const label = `${step.label}: ${incident ? incident.sentence : withoutIncident}`;
   if (incident) return html(step.began ? "button.step.broken" : "button.step.lasting", { title: label, "aria-label": label, onclick: () => openIncident(incident) }, step.began && "!");
-  return html(step.rows ? "span.step" : "span.step.vacant", { title: label });
+  return html(step.rows && !step.unjudged ? "span.step" : "span.step.vacant", { title: label });
 }
 
 function incidentItem(incident) {
   return html(
     "li.incident",
-    badge(incident.state === "open" ? "failed" : "completed", INCIDENT_STATES[incident.state]),
+    badge(incident.state === "open" ? "failed" : "completed", incident.state === "open" && incident.answer ? "Acknowledged" : INCIDENT_STATES[incident.state]),
     html("div", html("button.link", { onclick: () => openIncident(incident) }, incident.sentence), incident.ending && html("p.muted", incident.ending)),
   );
 }

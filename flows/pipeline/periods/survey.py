@@ -1,0 +1,143 @@
+"""Finding the periods that are due: those that are new, have changed, or are asked for again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import islice
+
+from lpt_tasks.monitor.history import MOST_PERIODS
+from lpt_tasks.settings.days import length_of, overlap
+from lpt_tasks.sources.timeline import Tally, Timeline
+from lpt_tasks.store.monitoring.history import Screened
+from lpt_tasks.store.record import Stamp
+from lpt_tasks.studies.screen.settings import ScreenJob
+from lpt_tasks.words.text import count
+
+from .arrivals import Arrivals
+from .backlog import Backlog
+from .coverage import busy_phases, covered_span, first_short, partial_ends
+
+_MOST_MISSING = 400  # a table that lacks this many periods is stale, however usual that has become
+
+
+class Survey:
+    """A look at a table's periods. `done` has those that the job screened recently, oldest first."""
+
+    def __init__(self, timeline: Timeline, job: ScreenJob, done: Mapping[datetime, Screened], now: datetime) -> None:
+        self._timeline = timeline
+        self._calendar = calendar = timeline.calendar
+        self._job = job
+        self._done = done
+        self._current = calendar.start(now)
+        self._last_complete = calendar.after(calendar.start(now - length_of(job.delay or "")), -1)
+
+    def backlog(self, watched: Sequence[str], arrivals: Arrivals) -> Backlog:
+        """Find the complete periods that are new, or have changed in the `watched` columns. `arrivals` learns from it.
+
+        If the job has done none, the last `history` periods are due.
+        """
+        calendar = self._calendar
+        tallies = self._tallies(watched)
+        rows = {start: tally.rows for start, tally in tallies.items()}
+        remarks = [*self._on_stray_rows(min(rows, default=self._current)), *self._on_redo(rows)]
+        span = covered_span(rows, [each.stamp.rows for each in self._done.values()])
+        if span is None:
+            return Backlog(calendar, remarks=remarks)
+        oldest, newest = span
+        loaded = {start: rows[start] for start in rows if oldest <= start <= min(newest, self._last_complete)}
+        if not loaded:
+            return Backlog(calendar, remarks=remarks)
+
+        empty = list(islice(calendar.between(calendar.after(newest), self._last_complete), _MOST_MISSING))
+        busy = busy_phases(calendar, loaded)
+        missing = sum(calendar.phase(start) in busy and not self._is_muted(start) for start in empty)
+        arrivals.note(loaded, missing)
+        is_far_behind = len(empty) > MOST_PERIODS
+        is_stale = missing > arrivals.usually_missing() or len(empty) == _MOST_MISSING or (is_far_behind and not busy)
+
+        last = max([*loaded, *self._done])
+        may_wait = self._job.delay is None and not is_stale
+        if may_wait and (unfinished := first_short(calendar, loaded, arrivals.usually_unfinished(rows))):
+            last = calendar.after(unfinished, -1)
+            remarks += [] if arrivals.has_said_that_it_waits else [self._on_waiting(unfinished)]
+            arrivals.has_said_that_it_waits = True
+        stamps = self._stamps({start: tally for start, tally in tallies.items() if start <= last}, oldest, newest)
+        due = dict(self._due(stamps))
+        unchanged = {start: stamp for start, stamp in stamps.items() if start not in due and stamp.checksum}
+        restamped = {
+            start: new for start, new in unchanged.items() if not _are_comparable(new, self._done[start].stamp)
+        }
+        return Backlog(calendar, due, restamped, newest if is_stale else None, is_far_behind, remarks)
+
+    def _tallies(self, watched: Sequence[str]) -> dict[datetime, Tally]:
+        """Tally the periods from the earliest that the job remembers, or else from the earliest to replay."""
+        span = self._timeline.span()
+        if span is None:
+            return {}
+        oldest, newest = span
+        first_to_replay = max(oldest, self._calendar.after(min(newest, self._last_complete), 1 - self._job.history))
+        first, last = min(self._done, default=first_to_replay), max([min(newest, self._current), *self._done])
+        return self._timeline.tallies(first, last, watched) if first <= last else {}
+
+    def _stamps(self, tallies: Mapping[datetime, Tally], oldest: datetime, newest: datetime) -> dict[datetime, Stamp]:
+        """Return the stamps of the periods that can be screened, in a table that runs from `oldest` to `newest`."""
+        # In a job that is under way, a last period that ends early is a fault, unless the job has learnt to wait.
+        covered = {start: tally for start, tally in tallies.items() if start >= oldest}
+        partial = partial_ends(self._timeline, covered, oldest, None if self._done else newest)
+        stamps = {}
+        for start, tally in tallies.items():
+            earlier = self._done.get(start)
+            # Periods that the table has dropped from its beginning keep their results.
+            has_expired = (start <= oldest and tally.rows < earlier.stamp.rows) if earlier else start < oldest
+            if not has_expired:
+                stamp = Stamp(tally.rows, tally.checksum, "partial" if start in partial else None)
+                stamps[start] = stamp._replace(unjudged="muted") if self._is_muted(start) else stamp
+        return stamps
+
+    def _due(self, stamps: Mapping[datetime, Stamp]) -> Iterator[tuple[datetime, Stamp]]:
+        follows_a_change = False
+        for start, stamp in stamps.items():
+            earlier = self._done.get(start)
+            # Whether an incident began, went on or ended in a period depends on the one before.
+            is_due = (
+                earlier is None
+                or _has_changed(stamp, earlier.stamp)
+                or overlap(self._job.redo, *self._calendar.days(start))
+                or (follows_a_change and earlier.has_incident)
+            )
+            if is_due:
+                yield start, stamp
+            follows_a_change = is_due or (follows_a_change and stamp.unjudged is not None)
+
+    def _is_muted(self, start: datetime) -> bool:
+        return bool(self._job.mute) and overlap(self._job.mute, *self._calendar.days(start))
+
+    def _on_stray_rows(self, first: datetime) -> Iterator[str]:
+        if rows := self._timeline.rows_left_out(first):
+            yield (
+                f"Left out: {count(rows, 'row')} in which {self._job.time} is missing or unreadable, in 1970 or "
+                "earlier, or far ahead of the rest."
+            )
+
+    def _on_redo(self, rows: Mapping[datetime, int]) -> Iterator[str]:
+        for days in self._job.redo:
+            if not any(overlap([days], *self._calendar.days(start)) for start in rows):
+                yield f"{days} was not screened again, because it is in none of the periods that the job remembers."
+
+    def _on_waiting(self, unfinished: datetime) -> str:
+        every = self._calendar.every
+        return (
+            f"The newest {every} of this table gets many of its rows late, so the job now waits while it has "
+            f"fewer than usual, as it does for {self._calendar.label(unfinished)}. --delay sets a fixed wait."
+        )
+
+
+def _has_changed(now: Stamp, before: Stamp) -> bool:
+    has_other_rows = now.rows != before.rows or (_are_comparable(now, before) and now.checksum[1] != before.checksum[1])
+    return has_other_rows or (now.unjudged == "muted") != (before.unjudged == "muted")
+
+
+def _are_comparable(now: Stamp, before: Stamp) -> bool:
+    """Whether both have a checksum, of the same columns and by the same hash."""
+    return bool(now.checksum and before.checksum and now.checksum[0] == before.checksum[0])
