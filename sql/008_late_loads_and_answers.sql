@@ -11,6 +11,13 @@ ALTER TABLE runs ADD COLUMN unjudged VARCHAR;
 CREATE TABLE answer_log (
     incident_id VARCHAR NOT NULL,
     answer      VARCHAR NOT NULL,
-    answered_at TIMESTAMP NOT NULL
+    answered_at TIMESTAMP NOT NULL,
+    -- The rest is copied from the incident, since an answer must still count when its run has been pruned.
+    run_id      VARCHAR NOT NULL,
+    job         VARCHAR NOT NULL,
+    kind        VARCHAR NOT NULL,
+    marked_id   VARCHAR, -- the id in the monitor's history, which is null for an incident of an earlier release
+    suspect     VARCHAR,
+    segment     VARCHAR
 );
 COMMENT ON TABLE answer_log IS 'Private: every answer to an incident. The view incident_answers is made of it.';

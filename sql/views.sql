@@ -102,11 +102,11 @@ FROM lpt.runs AS run
 JOIN lpt.comparisons AS comparison ON comparison.run_id = run.run_id
 WHERE comparison.change IS NOT NULL;
 
+-- An incident moves to another run when its period is screened again.
 CREATE OR REPLACE VIEW incident_answers AS
-SELECT log.run_id, run.job, answered.incident_id, answer, answered_at
+SELECT coalesce(log.run_id, answered.run_id) AS run_id, job, answered.incident_id, answer, answered_at
 FROM lpt.answer_log AS answered
-JOIN lpt.incident_log AS log ON log.incident_id = answered.incident_id AND log.state = 'new'
-JOIN lpt.runs AS run ON run.run_id = log.run_id;
+LEFT JOIN lpt.incident_log AS log ON log.incident_id = answered.incident_id AND log.state = 'new';
 
 -- An incident has one row, in the run in which it began. `ended_at` is the period, or else the start, of the run in
 -- which it was over, settled as the new normal, or was superseded by another incident of the same suspect.

@@ -90,8 +90,10 @@ class Sequel:
         large move.
         """
         last, occasion = self._history[-1], self._occasion
-        if last.is_rewritten:
-            return True
+        if last.is_rewritten:  # its readings are those from before the fault, so only the kinds can be compared
+            return bool(occasion.original) or _is_of_wrong_rows(sentences.kind_of(cause)) == _is_of_wrong_rows(
+                mark.kind
+            )
         if last.is_replayed and not occasion.is_replayed:
             return False
         is_same_kind = sentences.kind_of(cause) == mark.kind
@@ -140,13 +142,19 @@ class Sequel:
             since=occasion.name,
             is_replayed=occasion.is_replayed,
             others=cause.columns[1:],
-            incident_id=_incident_id(occasion.identity, suspect.column, suspect.segment),
+            incident_id=_incident_id(occasion.identity, suspect.column, suspect.segment, sentences.kind_of(cause)),
             has_moved_row_count=cause.row_count is not None,
         )
         moved = pl.concat(each.suspect.moved for each in cause.members)
         sentence = sentences.opening_sentence(cause, occasion.name)
+        sentence += sentences.REWRITTEN if occasion.original else ""
         sentence += sentences.replacing_sentence(replaced) if replaced else ""
         return Incident(mark, sentence, moved, self._plotter.plots(cause), cause.fault)
+
+
+def _is_of_wrong_rows(kind: str) -> bool:
+    """Whether an incident of this kind has right values on the wrong rows, rather than wrong values."""
+    return kind in (*sentences.RELATION_KINDS, parts.MISFIT)
 
 
 def _is_measured(mark: Mark, judged: pl.DataFrame) -> bool:
@@ -158,7 +166,7 @@ def _is_measured(mark: Mark, judged: pl.DataFrame) -> bool:
 
 
 def _incident_id(*identity: str | None) -> str:
-    """Return an id that is the same whenever the period is judged. The letter keeps it text in a spreadsheet."""
+    """Return an id that is the same whenever the fault is found. The letter keeps it text in a spreadsheet."""
     return "i" + hashlib.sha256(ascii(identity).encode()).hexdigest()[:9]
 
 

@@ -57,7 +57,9 @@ def compared(
     counts = counts.with_columns(usual=moves.usual, is_moved=moves.is_moved, score=_MOVED_COUNT_SCORE * moves.is_moved)
 
     judged = pl.concat([effects, values, counts.filter(pl.col("part") != NULLS)], how="diagonal_relaxed")
-    is_news = ~_is_usual_for_phase(judged, history, earlier, ordinary, occasion.phase)
+    is_news = ~_is_usual_for_phase(
+        judged, history, _since_last_change(readings, history, earlier), ordinary, occasion.phase
+    )
     is_moved = pl.coalesce("is_moved", pl.col("excess") >= _limit(history))
     return judged.with_columns(pl.col("strength").fill_null(0), pl.col("excess") * is_news, is_moved=is_moved & is_news)
 
@@ -113,17 +115,33 @@ def _without_incidents(readings: pl.DataFrame, history: Sequence[Period], earlie
     is_of_values = readings["part"].is_in([*parts.JUDGED, *parts.UNJUDGED]).to_numpy()
     for k, period in enumerate(history):
         for mark in period.marks:
-            if mark.state == "over" or period.is_rewritten:
+            if mark.state == "over" or (period.is_rewritten and mark.state != "settled"):
                 continue
             affected = _affected_by(readings, mark)
             ordinary[k, affected] = np.nan
             if mark.state == "settled":
-                start = max(k + 1 - mark.periods, 0)
+                start = _first_changed(history, k, mark)
                 before, during = slice(start), slice(start, k + 1)
                 ordinary[during, affected] = earlier[during, affected]
                 shift = median(ordinary[during, affected]) - median(ordinary[before, affected])
                 ordinary[before, affected] += np.where(is_of_values[affected], np.nan, shift)
     return ordinary
+
+
+def _first_changed(history: Sequence[Period], settled_in: int, mark: Mark) -> int:
+    """Return the first period whose readings show a settled change. A rewritten period has those from before it."""
+    after_rewritten = (k + 1 for k in range(settled_in + 1) if history[k].is_rewritten)
+    return max(settled_in + 1 - mark.periods, 0, *after_rewritten)
+
+
+def _since_last_change(readings: pl.DataFrame, history: Sequence[Period], earlier: Floats) -> Floats:
+    """Return the earlier values, with NaN for a column's from before its new normal."""
+    current = earlier.copy()
+    for k, period in enumerate(history):
+        for mark in period.marks:
+            if mark.state == "settled" and mark.suspect:
+                current[: _first_changed(history, k, mark), _affected_by(readings, mark)] = np.nan
+    return current
 
 
 def _affected_by(readings: pl.DataFrame, mark: Mark) -> Bools:

@@ -31,6 +31,7 @@ COLUMN_STATES = {
     "missing": "{column} was missing from the table",
     "unreadable": "{column} could not be read as before",
 }
+REWRITTEN = " This period was ordinary when it was first screened."
 _UNANSWERED = {
     "duplicate": "{column} was a copy of {other}",
     "determined": "the given columns determined {column} or {other}, so their relation could not be tested",

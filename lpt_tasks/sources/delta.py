@@ -74,10 +74,9 @@ class DeltaSource(Source):
 
     def tallies(self, names: Sequence[str], cuts: Cuts) -> pl.DataFrame:
         assert self.window is not None
-        time, others = self.window.column, [name for name in names if name != self.window.column]
         with self._reading() as table:
-            rows = self._rows(table, [time, *others])
-            hashes = row_hashes(rows, range(1, 1 + len(others)))
+            rows = self._rows(table, [self.window.column, *names])
+            hashes = row_hashes(rows, range(1, 1 + len(names)))
             return tallies_of(rows, pl.nth(0), self.window.piece(pl.nth(0), cuts), hashes)
 
     def marks(self) -> list[object]:

@@ -63,8 +63,8 @@ class Source(ABC):
     def tallies(self, names: Sequence[str], cuts: Cuts) -> pl.DataFrame:
         """Cut the `window` into pieces, and return the columns `TALLY` for each piece that has rows.
 
-        The checksum is a sum of the rows' hashes in the columns `names`, and is 0 where the source has no hash. Columns
-        of dates and times are left out of it, since every rebuild of a table renews one such as `loaded_at`.
+        The checksum is a sum of the rows' hashes in the other columns `names`, and is 0 where the source has no hash.
+        Columns of dates and times are left out of it, since every rebuild of a table renews one such as `loaded_at`.
         """
         raise NotImplementedError(f"{self.subject} cannot filter its rows by time.")
 

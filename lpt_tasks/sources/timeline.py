@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 from copy import copy
 from datetime import datetime, timedelta
@@ -24,18 +23,26 @@ HELD_ROWS = 1_000_000
 _PROBED_ROWS = 5_000  # the sample that shows how a column of numbers or text writes its times
 _MOSTLY_ISO = 0.9  # a source compares text by itself if this share of it begins with an ISO date
 _AFTER_PLACEHOLDERS = datetime(1971, 1, 1)  # the years 1, 1900 and 1970 often stand for a missing time
+_HASHER = f"DuckDB {duckdb.__version__}, Polars {pl.__version__}"  # either may hash otherwise after an upgrade
 _AHEAD = timedelta(days=2)  # more than any zone's date is ahead of UTC
-# A table's latest rows are strays if the week or period that ends with them has at most `_STRAY_ROWS`, and at most
+# A table's latest rows are strays if the week or period that ends with them has at most `STRAY_ROWS`, and at most
 # `_STRAY_SHARE` of the table's. After so many such groups, the table is taken to be sparse instead.
-_STRAY_ROWS, _STRAY_SHARE, _MOST_STRAY_GROUPS = 5, 0.02, 10
+STRAY_ROWS, _STRAY_SHARE, _MOST_STRAY_GROUPS = 5, 0.02, 10
+
+
+class Checksum(NamedTuple):
+    """Two of these can be compared only if they have the same `columns` and `hasher`."""
+
+    columns: list[str]
+    hasher: str
+    total: int
 
 
 class Tally(NamedTuple):
     """What the source says of one period, without reading its rows."""
 
     rows: int = 0
-    # How the sum was made, and then the sum. Only checksums that were made in the same way can be compared.
-    checksum: tuple[str, int] | None = None
+    checksum: Checksum | None = None
     first: datetime | None = None  # the earliest and the latest time, in UTC unless the times are dates
     last: datetime | None = None
 
@@ -95,7 +102,7 @@ class Timeline:
             last_day = census.select(pl.col("last").max().dt.truncate("1d")).item()
             days = [last_day - timedelta(days=k) for k in range(look_back.days, -1, -1)]
             recent = self._pieces(max(days[0], self._earliest), last_day + timedelta(days=1), days[1:], ())
-            if recent["rows"].sum() > min(_STRAY_ROWS, _STRAY_SHARE * self.table.all_rows):
+            if recent["rows"].sum() > min(STRAY_ROWS, _STRAY_SHARE * self.table.all_rows):
                 return census, recent
             tries.append((census, recent))
             end = days[0]
@@ -123,8 +130,10 @@ class Timeline:
         pieces = self._pieces(self.beginning_of(first), self.beginning_of(self.calendar.after(last)), cuts, names)
         by_period = pieces.group_by(self.calendar.starts(pieces["last"], are_dates=self._are_dates).alias("start"))
         totals = by_period.agg(pl.col("rows", "checksum").sum(), pl.col("first").min(), pl.col("last").max())
-        method = hashlib.sha256(ascii((names, duckdb.__version__, pl.__version__)).encode()).hexdigest()[:12]
-        found = {start: Tally(rows, (method, total), *ends) for start, rows, total, *ends in totals.iter_rows()}
+        found = {
+            start: Tally(rows, Checksum(names, _HASHER, total), *ends)
+            for start, rows, total, *ends in totals.iter_rows()
+        }
         return {start: found.get(start, Tally()) for start in starts}
 
     def _pieces(self, start: datetime, end: datetime, cuts: Cuts, names: Sequence[str]) -> pl.DataFrame:
@@ -133,10 +142,10 @@ class Timeline:
             pieces = self._between(start, end).tallies(names, cuts)
             first, last = (self._code.moments(pieces[name].cast(self._dtype)) for name in ("first", "last"))
             is_date = self._code.are_dates(pieces["last"].cast(self._dtype))
-            # A stray such as 20240230 may be at either end of a piece.
-            ends = {"first": first.fill_null(last), "last": last.fill_null(first)}
-            pieces = pieces.with_columns(pl.col("rows", "checksum").cast(pl.Int64), **ends, is_date=is_date)
-            return pieces.drop_nulls("last")
+            if cuts is not None and (first.has_nulls() or last.has_nulls()):
+                return self._pieces(start, end, None, names)  # a stray such as 20240230 hides the end of a piece
+            totals = pl.col("rows", "checksum").cast(pl.Int64)
+            return pieces.with_columns(totals, first=first, last=last, is_date=is_date).drop_nulls("last")
         rows = self._read_whole(names) if names else self._times.to_frame()
         pieces = rows.select(
             first=self._moments,

@@ -34,7 +34,7 @@ class Stamp(NamedTuple):
     """How a period stood in the source when it was screened. A later run compares this with how it stands then."""
 
     rows: int
-    checksum: Any = None  # as JSON values. For a period, how the sum was made, and then the sum.
+    checksum: Any = None  # as JSON values: a period's `Checksum`, or what `checksum_of` gives for a whole table
     # Why the period is not judged: the job's `mute` names it, or the table covers only a part of it.
     unjudged: Literal["muted", "partial"] | None = None
 

@@ -68,12 +68,9 @@ def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[
     if not run_ids:
         return []
     logged = reads.incident_log(session, run_ids)
-    states = session.frame(
-        "SELECT run_id, rank, state AS latest_state FROM {lpt}.incidents WHERE list_contains($ids::VARCHAR[], run_id)",
-        ids=run_ids,
-    )
+    states = dict(session.rows("SELECT incident_id, state FROM {lpt}.incidents")) if logged.height else {}
     _delete(session, sidecar, run_ids)
-    return logged.join(states, on=["run_id", "rank"], how="left", maintain_order="left").to_dicts()
+    return [entry | {"latest_state": states.get(entry["incident_id"])} for entry in logged.to_dicts()]
 
 
 def _delete(session: Session, sidecar: Sidecar, run_ids: Sequence[str]) -> None:

@@ -18,14 +18,18 @@ HOURS = "SELECT TIMESTAMP '2024-03-01' + to_hours(n) AS t, n FROM range(72) r(n)
 # The rows of each day in New York, where a timestamp's day begins five hours after a date's.
 OF_DATES, OF_MOMENTS = [24, 24, 24], [24, 24, 19]
 TYPED = ["'0001-01-01'", "'1900-01-01'", "'1970-01-01'", "'9999-12-31'", "'infinity'", "'-infinity'", "'2025-05-01'"]
-TEXT = ["'0000-00-00'", "'1900-01-01'", "'9999-12-31'", "''", "'unknown'", "'2025-05-01'"]
+TEXT = ["'0000-00-00'", "'1900-01-01'", "'9999-12-31'", "''", "'unknown'", "'2025-05-01'", "'2024-03-32'"]
 KINDS = {
     "timestamp": ("t", OF_MOMENTS, [*TYPED, "'290000-01-01'", "'0044-03-15 (BC)'"]),
     "zoned": ("(t || '+00')::TIMESTAMPTZ", OF_MOMENTS, ["'0001-01-01 00:00:00+00'", "'9999-12-31 23:59:59+00'"]),
     "nanoseconds": ("t::TIMESTAMP_NS", OF_MOMENTS, ["'1677-09-23'", "'2262-04-11'"]),
     "date": ("t::DATE", OF_DATES, [*TYPED, "'5000000-01-01'"]),
     "midnights": ("t::DATE::TIMESTAMP", OF_DATES, [*TYPED, "'1899-12-30 12:00:00'", "'9999-12-31 23:59:59'"]),
-    "date key": ("strftime(t, '%Y%m%d')::INT", OF_DATES, ["0", "-1", "99991231", "19000101", "20250501"]),
+    "date key": (
+        "strftime(t, '%Y%m%d')::INT",
+        OF_DATES,
+        ["0", "-1", "99991231", "19000101", "20250501", "20240399", "20240230"],
+    ),
     "seconds": ("epoch(t)::BIGINT", OF_MOMENTS, ["0", "-1", "253402300799", "1709251200000", "9223372036854775807"]),
     "milliseconds": ("epoch_ms(t)::DOUBLE", OF_MOMENTS, ["0", "1709251200", "'nan'", "'inf'"]),
     "text date": ("t::DATE::TEXT", OF_DATES, [*TEXT, "'9999-12-31 23:59:59'"]),

@@ -28,6 +28,7 @@ def test_snapshots_are_replaced_while_a_reader_keeps_the_old_one(store, folder):
         "latest_edges": 0,
         "changes": 1,
         "history": 2,
+        "incident_answers": 0,
         "real_changes": 0,
         "incidents": 0,
     }

@@ -7,28 +7,29 @@ from itertools import takewhile
 from statistics import median
 
 from lpt_tasks.monitor.periods import Calendar
-from lpt_tasks.sources.timeline import Tally, Timeline
+from lpt_tasks.sources.timeline import STRAY_ROWS, Tally, Timeline
 
 from .arrivals import FULL
 
 # A period with at least this many rows is busy. One that usually has fewer is often empty by chance, so its being empty
 # does not show that the table is stale.
 _BUSY_ROWS = 5
-_SCANT = 0.05  # a period with at most this share of the usual rows has only strays
+_SCANT = 0.05  # a period has only strays if it has at most `STRAY_ROWS`, and at most this share of the usual rows
 _UNCOVERED = 0.1  # a table covers a period in part if it misses this much more of it than of any other
 
 
 def covered_span(rows: Mapping[datetime, int], earlier_counts: Sequence[int]) -> tuple[datetime, datetime] | None:
     """Return the first and the last period that have more than strays, beside the job's `earlier_counts`.
 
-    A few rows directly after the last full period are no strays, but the beginning of a load.
+    At the table's end, only a few rows after a gap are strays. Any others are a load, however small.
     """
     usual = median([count for count in (*rows.values(), *earlier_counts) if count] or [0])
-    full = [start for start, count in rows.items() if count > _SCANT * usual]
+    full = [start for start, count in rows.items() if count > min(STRAY_ROWS, _SCANT * usual)]
     if not full:
         return None
-    begun = takewhile(rows.__getitem__, (start for start in rows if start >= full[-1]))
-    return full[0], max(begun)
+    before_gap = max(takewhile(rows.__getitem__, (start for start in rows if start >= full[-1])))
+    after_gap = {start: count for start, count in rows.items() if start > before_gap and count}
+    return full[0], max(after_gap) if sum(after_gap.values()) > STRAY_ROWS else before_gap
 
 
 def partial_ends(

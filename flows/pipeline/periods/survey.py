@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import islice
+from itertools import islice, takewhile
 
 from lpt_tasks.monitor.history import MOST_PERIODS
 from lpt_tasks.settings.days import length_of, overlap
-from lpt_tasks.sources.timeline import Tally, Timeline
+from lpt_tasks.sources.timeline import Checksum, Tally, Timeline
 from lpt_tasks.store.monitoring.history import Screened
 from lpt_tasks.store.record import Stamp
 from lpt_tasks.studies.screen.settings import ScreenJob
@@ -62,11 +62,15 @@ class Survey:
             last = calendar.after(unfinished, -1)
             remarks += [] if arrivals.has_said_that_it_waits else [self._on_waiting(unfinished)]
             arrivals.has_said_that_it_waits = True
-        stamps = self._stamps({start: tally for start, tally in tallies.items() if start <= last}, oldest, newest)
-        due = dict(self._due(stamps))
-        unchanged = {start: stamp for start, stamp in stamps.items() if start not in due and stamp.checksum}
+        tallies = {start: tally for start, tally in tallies.items() if start <= last}
+        expired = self._expired(rows, oldest)
+        remarks += self._on_lost_history(expired)
+        stamps = self._stamps({start: tallies[start] for start in tallies if start not in expired}, oldest, newest)
+        due = dict(self._due(stamps, self._rewritten(tallies)))
         restamped = {
-            start: new for start, new in unchanged.items() if not _are_comparable(new, self._done[start].stamp)
+            start: stamp
+            for start, stamp in stamps.items()
+            if start not in due and stamp.checksum and [*stamp.checksum] != self._done[start].stamp.checksum
         }
         return Backlog(calendar, due, restamped, newest if is_stale else None, is_far_behind, remarks)
 
@@ -80,30 +84,55 @@ class Survey:
         first, last = min(self._done, default=first_to_replay), max([min(newest, self._current), *self._done])
         return self._timeline.tallies(first, last, watched) if first <= last else {}
 
+    def _expired(self, rows: Mapping[datetime, int], oldest: datetime) -> set[datetime]:
+        """Return the periods that the table has dropped from its beginning, or never had. They keep any results.
+
+        Those are the first few that have lost rows. If all have, the table was rebuilt, and only the empty ones count.
+        """
+        lost = {start for start, earlier in self._done.items() if rows[start] < earlier.stamp.rows}
+        dropped = {*takewhile(lambda start: start in lost or not rows[start], self._done)}
+        if len(dropped) == len(self._done):
+            dropped = set()
+        return (dropped & lost) | {start for start in rows if start < oldest or (start == oldest and start in lost)}
+
+    def _rewritten(self, tallies: Mapping[datetime, Tally]) -> set[datetime]:
+        """Return the periods whose rows differ from those that were screened, in the columns that were watched then."""
+        rewritten = set()
+        by_columns = {tuple(tally.checksum.columns): tallies for tally in tallies.values() if tally.checksum}
+        for start in tallies.keys() & self._done.keys():
+            before = self._done[start].stamp
+            then = before.checksum and Checksum(*before.checksum)
+            if tallies[start].rows != before.rows:
+                rewritten.add(start)
+            elif then and {*then.columns} <= {*self._timeline.table.columns}:
+                columns = tuple(then.columns)
+                if columns not in by_columns:
+                    by_columns[columns] = self._timeline.tallies(min(tallies), max(tallies), columns)
+                now = by_columns[columns][start].checksum
+                if now and now.hasher == then.hasher and now.total != then.total:
+                    rewritten.add(start)
+        return rewritten
+
     def _stamps(self, tallies: Mapping[datetime, Tally], oldest: datetime, newest: datetime) -> dict[datetime, Stamp]:
-        """Return the stamps of the periods that can be screened, in a table that runs from `oldest` to `newest`."""
+        """Return the stamps of these periods, in a table that runs from `oldest` to `newest`."""
         # In a job that is under way, a last period that ends early is a fault, unless the job has learnt to wait.
-        covered = {start: tally for start, tally in tallies.items() if start >= oldest}
-        partial = partial_ends(self._timeline, covered, oldest, None if self._done else newest)
+        partial = partial_ends(self._timeline, tallies, oldest, None if self._done else newest)
         stamps = {}
         for start, tally in tallies.items():
-            earlier = self._done.get(start)
-            # Periods that the table has dropped from its beginning keep their results.
-            has_expired = (start <= oldest and tally.rows < earlier.stamp.rows) if earlier else start < oldest
-            if not has_expired:
-                stamp = Stamp(tally.rows, tally.checksum, "partial" if start in partial else None)
-                stamps[start] = stamp._replace(unjudged="muted") if self._is_muted(start) else stamp
+            stamp = Stamp(tally.rows, tally.checksum, "partial" if start in partial else None)
+            stamps[start] = stamp._replace(unjudged="muted") if self._is_muted(start) else stamp
         return stamps
 
-    def _due(self, stamps: Mapping[datetime, Stamp]) -> Iterator[tuple[datetime, Stamp]]:
+    def _due(self, stamps: Mapping[datetime, Stamp], rewritten: set[datetime]) -> Iterator[tuple[datetime, Stamp]]:
         follows_a_change = False
         for start, stamp in stamps.items():
             earlier = self._done.get(start)
-            # Whether an incident began, went on or ended in a period depends on the one before.
             is_due = (
                 earlier is None
-                or _has_changed(stamp, earlier.stamp)
+                or start in rewritten
+                or (stamp.unjudged == "muted") != (earlier.stamp.unjudged == "muted")
                 or overlap(self._job.redo, *self._calendar.days(start))
+                # Whether an incident began, went on or ended in a period depends on the one before.
                 or (follows_a_change and earlier.has_incident)
             )
             if is_due:
@@ -120,6 +149,11 @@ class Survey:
                 "earlier, or far ahead of the rest."
             )
 
+    def _on_lost_history(self, expired: set[datetime]) -> Iterator[str]:
+        if self._done and self._done.keys() <= expired:
+            periods = count(len(self._done), self._calendar.every)
+            yield f"The table has lost the rows of all {periods} that were screened before. Their results are kept."
+
     def _on_redo(self, rows: Mapping[datetime, int]) -> Iterator[str]:
         for days in self._job.redo:
             if not any(overlap([days], *self._calendar.days(start)) for start in rows):
@@ -131,13 +165,3 @@ class Survey:
             f"The newest {every} of this table gets many of its rows late, so the job now waits while it has "
             f"fewer than usual, as it does for {self._calendar.label(unfinished)}. --delay sets a fixed wait."
         )
-
-
-def _has_changed(now: Stamp, before: Stamp) -> bool:
-    has_other_rows = now.rows != before.rows or (_are_comparable(now, before) and now.checksum[1] != before.checksum[1])
-    return has_other_rows or (now.unjudged == "muted") != (before.unjudged == "muted")
-
-
-def _are_comparable(now: Stamp, before: Stamp) -> bool:
-    """Whether both have a checksum, of the same columns and by the same hash."""
-    return bool(now.checksum and before.checksum and now.checksum[0] == before.checksum[0])

@@ -23,7 +23,12 @@ def record_answers(session: Session, incident_ids: Sequence[str], answer: Answer
         if states[incident_id] not in _ALLOWED_STATES[answer]:
             raise InputError(f"The incident {incident_id} cannot be {answer}, because it is {states[incident_id]}.")
     session.rows(
-        "INSERT INTO {lpt}.answer_log SELECT unnest($ids::VARCHAR[]), $answer, $now",
+        # An incident of an earlier release has no clues. It got its id from a migration, and its marks have none.
+        "INSERT INTO {lpt}.answer_log "
+        "SELECT incident_id, $answer, $now, run_id, job, run.kind, "
+        "if(clues IS NULL, NULL, incident_id), suspect, segment "
+        "FROM {lpt}.incident_log JOIN {lpt}.runs AS run USING (run_id) "
+        "WHERE state = 'new' AND list_contains($ids::VARCHAR[], incident_id)",
         ids=list(incident_ids),
         answer=answer,
         now=utc_now(),
@@ -33,10 +38,8 @@ def record_answers(session: Session, incident_ids: Sequence[str], answer: Answer
 def answers_of_job(session: Session, job: str, kind: str) -> list[Answered]:
     """Return the last answer to each of the job's incidents that has one."""
     rows = session.rows(
-        # An incident of an earlier release has no clues. It got its id from a migration, and its marks have none.
-        "SELECT arg_max(answer, answered_at), if(log.clues IS NULL, NULL, incident_id), suspect, segment "
-        "FROM {lpt}.answer_log JOIN {lpt}.incident_log AS log USING (incident_id) "
-        "JOIN {lpt}.runs AS run USING (run_id) WHERE state = 'new' AND job = $job AND run.kind = $kind GROUP BY ALL",
+        "SELECT arg_max(answer, answered_at), marked_id, suspect, segment FROM {lpt}.answer_log "
+        "WHERE job = $job AND kind = $kind GROUP BY ALL",
         job=job,
         kind=kind,
     )

@@ -10,12 +10,13 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from ...monitor.aftermath import answered
+from ...monitor.aftermath import Answered, answered
 from ...monitor.history import MOST_PERIODS, Mark, Period
 from ...monitor.readings import ROWS, SCHEMA, keys_of
 from ..record import Stamp
@@ -47,6 +48,10 @@ class History:
     kind: str
     question: str
 
+    @cached_property
+    def answers(self) -> list[Answered]:
+        return answers_of_job(self.session, self.job, self.kind)
+
     def screened(self) -> dict[datetime, Screened]:
         """Return what is known of each stored period, by its time."""
         is_of_earlier_format = self.session.version is not None and self.session.version < _STAMPS_SINCE
@@ -70,7 +75,7 @@ class History:
             moment=moment,
             **self._job_parameters,
         )
-        periods = answered([_period(*row[1:]) for row in rows], answers_of_job(self.session, self.job, self.kind))
+        periods = answered([_period(*row[1:]) for row in rows], self.answers)
         own = periods.pop() if rows and rows[-1][0] == moment else None
         return periods, own
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
@@ -14,6 +14,8 @@ from ...monitor.incidents import Incident
 from ...monitor.sentences import mended_sentence, muted_sentence
 
 type Entry = dict[str, Any]
+# What a period was judged against: its history, or nothing because it is muted or has none.
+type Basis = Literal["history", "muted", "none"]
 
 _LOG_SCHEMA = pl.Schema(
     {
@@ -26,31 +28,39 @@ _LOG_SCHEMA = pl.Schema(
 
 
 def log_of(
-    incidents: Sequence[Incident], checksum: object, replaced: Sequence[Entry], occasion: Occasion, *, is_muted: bool
+    incidents: Sequence[Incident], checksum: object, replaced: Sequence[Entry], occasion: Occasion, basis: Basis
 ) -> pl.DataFrame:
     """Build the run's rows, with new incidents first.
 
-    If the period was screened before, `replaced` has the earlier run's rows. One that opened an incident also has that
-    incident's `latest_state`. They count as announced, since the job's outbox keeps what it has yet to deliver.
+    If the period was screened before, `replaced` has the earlier run's rows, each with its incident's `latest_state`.
+    They count as announced, since the job's outbox keeps what it has yet to deliver.
     """
     mended = {entry["incident_id"] for entry in replaced if entry["state"] == "over"}
-    announced = {
-        (entry["suspect"], entry["segment"], entry["state"])
-        for entry in replaced
-        if entry["state"] != "new" or entry["incident_id"] not in mended
-    }
+    announced = [entry for entry in replaced if entry["state"] != "new" or entry["incident_id"] not in mended]
     in_order = sorted(incidents, key=lambda each: each.mark.state != "new")
-    entries = [_entry(each, announced, occasion) | _way_to_rows(each, checksum, occasion.by) for each in in_order]
-    lasting = {(each.mark.suspect, each.mark.segment) for each in incidents if each.mark.state != "over"}
-    for opening in replaced:
-        if opening["state"] == "new" and (opening["suspect"], opening["segment"]) not in lasting:
-            entries += _opened_and_closed(opening, occasion, is_muted=is_muted)
-    return pl.DataFrame(entries, _LOG_SCHEMA).with_row_index("rank", 1)
+    own = [_entry(each, announced, occasion) | _way_to_rows(each, checksum, occasion.by) for each in in_order]
+
+    # The view lpt.incidents reads a subject's rows in order, so one that is superseded must come before its successor.
+    before, after = list[Entry](), list[Entry]()
+    found = {_subject(entry): entry for entry in own}
+    began_here = {entry["incident_id"]: entry["kind"] for entry in replaced if entry["state"] == "new"}
+    for entry in replaced:
+        now, kind_at_first = found.get(_subject(entry)), began_here.get(entry["incident_id"])
+        if now is None or (now["state"] == "over" and kind_at_first):
+            after += _kept(entry, occasion, basis, has_ended=entry["incident_id"] in mended)
+        elif now["state"] == "new" and kind_at_first not in (None, now["kind"]):
+            before.append(entry | {"is_news": False})
+    return pl.DataFrame([*before, *own, *after], _LOG_SCHEMA).with_row_index("rank", 1)
 
 
-def _entry(incident: Incident, announced: set[tuple[Any, ...]], occasion: Occasion) -> Entry:
+def _subject(entry: Entry) -> tuple[str | None, str | None]:
+    return entry["suspect"], entry["segment"]
+
+
+def _entry(incident: Incident, announced: Sequence[Entry], occasion: Occasion) -> Entry:
     mark = incident.mark
-    is_repeat = mark.state == "ongoing" or (mark.suspect, mark.segment, mark.state) in announced
+    alike = ("suspect", "segment", "state", "kind")
+    is_repeat = mark.state == "ongoing" or any(all(each[n] == getattr(mark, n) for n in alike) for each in announced)
     # An incident that began during a replay was never announced, so its end is not announced either.
     began_in_replay = mark.state != "new" and mark.is_replayed
     return {
@@ -62,15 +72,23 @@ def _entry(incident: Incident, announced: set[tuple[Any, ...]], occasion: Occasi
     }
 
 
-def _opened_and_closed(opening: Entry, occasion: Occasion, *, is_muted: bool) -> Iterator[Entry]:
-    """Keep on record an incident that the period no longer has, and end it. That is news unless it had ended before."""
-    yield opening | {"is_news": False}
-    mark = Mark(opening["suspect"], opening["segment"], opening["kind"], "over", periods=1, since=occasion.name)
+def _kept(entry: Entry, occasion: Occasion, basis: Basis, *, has_ended: bool) -> Iterator[Entry]:
+    """Keep a row of an incident that the period no longer shows, and end that incident if the period can tell."""
+    is_open = entry["latest_state"] in ("open", "settled")
+    if entry["state"] == "new":
+        ends = basis != "none" and not has_ended
+    else:
+        ends = basis == "history" and is_open and entry["state"] != "over"
+    if entry["state"] in ("new", "over") or basis != "history":
+        yield entry | {"is_news": False}
+    if not ends:
+        return
+    mark = Mark(entry["suspect"], entry["segment"], entry["kind"], "over", periods=1, since=occasion.name)
     yield {
-        **{name: opening[name] for name in ("suspect", "kind", "segment", "replayed", "incident_id")},
+        **{name: entry[name] for name in ("suspect", "kind", "segment", "replayed", "incident_id")},
         "state": "over",
-        "is_news": opening["latest_state"] in ("open", "settled") and not opening["replayed"],
-        "sentence": (muted_sentence if is_muted else mended_sentence)(mark, occasion.name),
+        "is_news": is_open and not entry["replayed"],
+        "sentence": (muted_sentence if basis == "muted" else mended_sentence)(mark, occasion.name),
     }
 
 

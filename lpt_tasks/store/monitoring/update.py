@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ...core.results import LAGGED_X
-from ...monitor.history import Limits, Occasion
+from ...monitor.history import Limits, Occasion, Period
 from ...monitor.incidents import Incident
 from ...monitor.judge import Judgement, judge, unjudged
 from ...monitor.periods import Calendar, day_of
@@ -20,7 +20,7 @@ from ..record import Record, Stamp
 from ..session import Session
 from .comparisons import comparisons
 from .history import History
-from .log import Entry, log_of
+from .log import Basis, Entry, log_of
 
 # The settings that pick the columns.
 _COLUMN_SETTINGS = ("x", "y", "given", "columns", "triples", "query", "target", "exclude")
@@ -59,8 +59,13 @@ def update_monitor(session: Session, record: Record, replaced: Sequence[Entry] =
     if stamp.unjudged:
         history.add(run_id, moment, stamp, unjudged(readings, occasion))
         _note_unjudged(session, run_id, stamp.unjudged)
+        basis: Basis = "muted" if stamp.unjudged == "muted" else "none"
     else:
-        judgement = _compare(session, record, history, moment, occasion, previous)
+        earlier_periods, same_period = history.until(moment)
+        if same_period and same_period.was_ordinary:
+            occasion = replace(occasion, original=same_period)
+        judgement = _compare(session, record, earlier_periods, occasion, previous)
+        basis = "history" if earlier_periods else "none"
         incidents, checksum = judgement.incidents, judgement.checksum
         if not row.get("period"):
             stamp = stamp._replace(checksum=checksum)
@@ -73,23 +78,20 @@ def update_monitor(session: Session, record: Record, replaced: Sequence[Entry] =
                 _note_unjudged(session, run_id, "unchanged")
                 return
         history.add(run_id, moment, stamp, judgement.period)
-    log = log_of(incidents, checksum, replaced, occasion, is_muted=stamp.unjudged == "muted")
+    log = log_of(incidents, checksum, replaced, occasion, basis)
+    dismissed = [each.incident_id for each in history.answers if each.answer == "dismissed"]
+    log = log.with_columns(
+        pl.col("is_news")
+        & ~pl.col("incident_id").is_in(pl.Series(dismissed, dtype=pl.String).implode()).fill_null(False)
+    )
     if log.height:
         session.append("incident_log", run_id, log)
 
 
 def _compare(
-    session: Session,
-    record: Record,
-    history: History,
-    moment: datetime,
-    occasion: Occasion,
-    previous: _PreviousRun | None,
+    session: Session, record: Record, earlier_periods: list[Period], occasion: Occasion, previous: _PreviousRun | None
 ) -> Judgement:
     """Judge the record's readings, and write its comparisons."""
-    earlier_periods, same_period = history.until(moment)
-    if same_period and same_period.was_ordinary:
-        occasion = replace(occasion, original=same_period)
     watched = None
     if "edges" in record.tables:
         watched = _is_watched(session, record.tables["edges"], previous.run_id if previous else "")

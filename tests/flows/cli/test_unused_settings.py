@@ -60,7 +60,7 @@ def test_a_setting_that_is_followed_or_at_its_default_is_not_mentioned(lpt, shop
 def test_an_explanation_still_fails_on_a_finding_and_its_help_shows_only_what_it_follows(lpt, shop):
     lpt(f"{EXPLAIN} --fail-on any", exits=3)
     of_explain, of_screen = (lpt(f"{command} --help").out for command in ("explain", "screen"))
-    for flag in ("--change-alpha", "--min-change", "--max-permutations", "--statistic", "changed|new|any"):
+    for flag in ("--change-alpha", "--min-change", "--max-permutations", "--statistic", "changed|open|new|any"):
         assert flag in of_screen and flag not in of_explain
     assert "--fail-on new|any" in of_explain
 

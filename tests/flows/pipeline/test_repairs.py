@@ -70,6 +70,66 @@ def test_the_repair_of_a_fault_that_had_settled_is_a_recovery(lpt, receiver, lef
     assert "c lost its relation" in lpt(LINE, exits=3).prose
 
 
+def in_cents(rows):
+    return rows.with_columns(pl.col("c").abs() * 100)
+
+
+def test_a_botched_repair_is_another_incident_which_no_earlier_answer_covers(lpt):
+    rows = table(11, [10])
+    lpt(LINE, exits=3)
+    [(first,)] = query("store.duckdb", "SELECT incident_id FROM lpt.incidents")
+    lpt(f"incidents store.duckdb --acknowledge {first}")
+    write_table("shop.duckdb", pl.concat([rows[:-ROWS], in_cents(day(10))]))
+    lpt(LINE, exits=3)
+    answers = query("store.duckdb", "SELECT state, answer FROM lpt.incidents ORDER BY rank")
+    assert answers == [("superseded", "acknowledged"), ("open", None)]
+
+
+def test_a_refresh_that_also_adds_a_column_is_noticed(lpt):
+    write_table("shop.duckdb", table(10, range(10)).with_columns(e=pl.col("a") > 0))
+    assert "ordinary when it was first screened" in lpt(LINE, exits=3).prose
+
+
+def test_a_refresh_that_is_accepted_raises_no_second_alarm(lpt):
+    write_table("shop.duckdb", in_cents(table(10)))
+    lpt(LINE, exits=3)
+    [(incident,)] = query("store.duckdb", "SELECT incident_id FROM lpt.incidents")
+    lpt(f"incidents store.duckdb --accept {incident}")
+    write_table("shop.duckdb", in_cents(table(12)))
+    lpt(LINE)
+
+
+def test_a_repair_ends_an_incident_whose_first_day_the_job_no_longer_remembers(lpt, receiver, monkeypatch):
+    monkeypatch.setattr("lpt_tasks.store.monitoring.history.MOST_PERIODS", 10)
+    table(12, range(12))
+    lpt(LINE, exits=3)
+    for flags in ("", "--redo 2024-03-01..2024-03-12"):
+        table(12)
+        lpt(f"{LINE} {flags}")
+        assert titles(receiver) == ["1 incident", "1 incident ended"] and incidents()[0][-1] == "over"
+
+
+def test_muting_the_day_on_which_an_incident_ended_does_not_reopen_it(lpt):
+    table(13, [10])
+    lpt(LINE, exits=3)
+    lpt(f"{LINE} --mute 2024-03-12")
+    assert incidents() == [(10, 1, "c", "vanished", "over")]
+
+
+def test_old_days_of_which_the_table_keeps_a_tenth_keep_their_results_and_a_wipe_is_told(lpt):
+    rows = table(11)
+    write_table("shop.duckdb", pl.concat([rows[: 3 * ROWS].gather_every(10), rows[3 * ROWS :]]))
+    lpt(LINE)
+    write_table("shop.duckdb", day(11))
+    assert "lost the rows of all 11 days" in lpt(LINE).prose and stored() == [(k, ROWS) for k in range(12)]
+
+
+def test_a_trickle_of_rows_after_an_empty_day_is_screened(lpt):
+    write_table("shop.duckdb", pl.concat([table(10), day(11, rows=12)]))
+    lpt(LINE, exits=3)
+    assert stored()[10:] == [(10, 0), (11, 12)]
+
+
 def test_a_rebuild_with_the_same_values_screens_nothing_again(lpt):
     rows = table(10)
     write_table("shop.duckdb", rows.with_columns(loaded_at=pl.date(2024, 4, 1)))

@@ -94,7 +94,7 @@ def test_one_message_tells_each_incident_and_trouble_once(lpt, warehouse, receiv
     lpt(job)
     assert "sales.empty: The table can be screened again." in told(receiver)[1]
     counts = "SELECT count(*) FILTER (status = 'failed'), count(*) FILTER (job = 'all / sales.north') FROM lpt.runs"
-    assert query(FILE, counts) == [(2, 2)]
+    assert query(FILE, counts) == [(2, 3)]  # the run in which the open incident began is spared
     assert lpt(f"prune {FILE} --name all --keep 1").out == "Deleted 2 runs.\n"
 
 

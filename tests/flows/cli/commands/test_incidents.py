@@ -50,6 +50,7 @@ def test_an_accepted_change_is_the_new_normal_at_once_and_undoing_it_is_an_incid
     in_cents_on(range(10, 14), 13)
     lpt(OPEN)
     assert states() == [("accepted", "accepted")]
+    lpt("prune store.duckdb --keep 1")  # the answer outlasts the incident's run
     in_cents_on(range(10, 14), 14)
     lpt(OPEN, exits=3)
 
