@@ -60,6 +60,8 @@ def suspects_in(judged: pl.DataFrame, already_open: Collection[str | None], by: 
     is_own = _is_of_own_values(judged)
     for column in unexplained.filter(is_own)["x"].unique(maintain_order=True):
         own = unexplained.filter(involves(column), ~is_own | (pl.col("x") == column))
+        if own.is_empty():  # it moved only in the segments of a label that has been blamed already
+            continue
         is_explained = _row_counts_explained(own.filter(x=column, part=parts.LEVEL), of_table, is_by=column == by)
         yield Suspect(column, None, pl.concat([own, of_table.filter(is_explained)]), has_own_fault=True)
         of_table = of_table.filter(~is_explained)

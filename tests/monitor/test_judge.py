@@ -10,6 +10,7 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks import incidents
+from lpt_tasks.monitor.blame import suspects_in
 from lpt_tasks.monitor.history import Limits, Occasion
 from lpt_tasks.monitor.judge import judge
 from lpt_tasks.monitor.periods import Calendar
@@ -140,6 +141,17 @@ def test_real_tables_in_their_true_order_stay_quiet_and_name_the_broken_column()
     (ordinary, caught, first), periods = incidents.headline(found), (found["fault"] == "none").sum()
     assert ordinary * periods <= binom.ppf(0.999, periods, 0.02)
     assert caught * periods >= binom.ppf(0.001, periods, 0.9) and first * periods >= binom.ppf(0.001, periods, 0.95)
+
+
+def test_a_column_that_moved_only_in_the_segments_of_a_blamed_label_is_no_second_suspect():
+    listed = [
+        {"x": "shop", "part": "level", "x_level": "new", "value": 0.3, "usual": 0.0, "excess": 5.0},
+        {"x": "price", "part": "median", "given": ["shop"], "given_level": "north", "excess": 2.0},
+        {"x": "price", "part": "median", "excess": 0.7},
+    ]
+    judged = pl.DataFrame(listed, {**SCHEMA, "usual": pl.Float64, "excess": pl.Float64})
+    judged = judged.with_columns(score="excess", strength=0.0, is_moved=pl.col("excess") > 1)
+    assert [suspect.column for suspect in suspects_in(judged, (), None)] == ["shop"]
 
 
 def test_the_keys_of_stored_readings_never_change():

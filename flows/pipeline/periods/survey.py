@@ -40,11 +40,10 @@ class Survey:
         calendar = self._calendar
         tallies = self._tallies(watched)
         rows = {start: tally.rows for start, tally in tallies.items()}
-        remarks = [*self._on_stray_rows(min(rows, default=self._current)), *self._on_redo(rows)]
         span = covered_span(rows, [each.stamp.rows for each in self._done.values()])
-        if span is None:
-            return Backlog(calendar, remarks=remarks)
-        oldest, newest = span
+        oldest, newest = span or (self._current, self._current)
+        expired = self._expired(rows, oldest)
+        remarks = [*self._on_stray_rows(oldest), *self._on_lost_history(expired), *self._on_redo(rows)]
         loaded = {start: rows[start] for start in rows if oldest <= start <= min(newest, self._last_complete)}
         if not loaded:
             return Backlog(calendar, remarks=remarks)
@@ -63,8 +62,6 @@ class Survey:
             remarks += [] if arrivals.has_said_that_it_waits else [self._on_waiting(unfinished)]
             arrivals.has_said_that_it_waits = True
         tallies = {start: tally for start, tally in tallies.items() if start <= last}
-        expired = self._expired(rows, oldest)
-        remarks += self._on_lost_history(expired)
         stamps = self._stamps({start: tallies[start] for start in tallies if start not in expired}, oldest, newest)
         due = dict(self._due(stamps, self._rewritten(tallies)))
         restamped = {
@@ -78,7 +75,7 @@ class Survey:
         """Tally the periods from the earliest that the job remembers, or else from the earliest to replay."""
         span = self._timeline.span()
         if span is None:
-            return {}
+            return dict.fromkeys(self._done, Tally())
         oldest, newest = span
         first_to_replay = max(oldest, self._calendar.after(min(newest, self._last_complete), 1 - self._job.history))
         first, last = min(self._done, default=first_to_replay), max([min(newest, self._current), *self._done])

@@ -67,6 +67,9 @@ class History:
             for moment, about, count, checksum, unjudged in rows
         }
 
+    def last_stamp(self) -> Stamp | None:
+        return next((each.stamp for each in reversed(self.screened().values())), None)
+
     def until(self, moment: datetime) -> tuple[list[Period], Period | None]:
         """The judged periods before `moment`, oldest first, and the one at it if there is one."""
         rows = self.session.rows(

@@ -70,22 +70,16 @@ def update_monitor(session: Session, record: Record, replaced: Sequence[Entry] =
         if not row.get("period"):
             stamp = stamp._replace(checksum=checksum)
             # Seeing the same rows again must not make a fault look lasting, nor the table steadier than it is.
-            if (
-                checksum
-                and not judgement.suspects
-                and [stamp] == [each.stamp for each in history.screened().values()][-1:]
-            ):
+            if checksum and not judgement.suspects and stamp == history.last_stamp():
                 _note_unjudged(session, run_id, "unchanged")
                 return
         history.add(run_id, moment, stamp, judgement.period)
     log = log_of(incidents, checksum, replaced, occasion, basis)
-    dismissed = [each.incident_id for each in history.answers if each.answer == "dismissed"]
-    log = log.with_columns(
-        pl.col("is_news")
-        & ~pl.col("incident_id").is_in(pl.Series(dismissed, dtype=pl.String).implode()).fill_null(False)
-    )
     if log.height:
-        session.append("incident_log", run_id, log)
+        # A dismissed incident is found again if its period is, and the run that announced it may have been pruned.
+        dismissed = {each.incident_id for each in history.answers if each.answer == "dismissed"}
+        is_wanted = pl.Series([each not in dismissed for each in log["incident_id"]])
+        session.append("incident_log", run_id, log.with_columns(pl.col("is_news") & is_wanted))
 
 
 def _compare(
