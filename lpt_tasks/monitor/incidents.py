@@ -12,13 +12,14 @@ import polars as pl
 
 from ..core.arrays import Floats
 from . import sentences
-from .blame import Suspect
 from .causes import Cause
 from .history import Mark, Occasion, Period
 from .plots import Plotter
 from .readings import EFFECTS, ROWS
 from .values import parts
 from .values.faults import Fault
+from .values.sample import Place
+from .values.scene import is_in
 
 # A lasting change becomes the new normal after as many periods as preceded it, but within these limits.
 _FEWEST_TO_SETTLE = 2
@@ -108,15 +109,16 @@ class Sequel:
         if reading["part"] in EFFECTS:
             distance_from_usual = abs(reading["value"] - reading["usual"])
             return bool(abs(reading["value"] - previous) < max(distance_from_usual, occasion.limits.min_change))
-        return not self._has_moved_anew(cause.suspect, is_same_kind=is_same_kind)
+        return not self._has_moved_anew(cause, is_same_kind=is_same_kind)
 
-    def _has_moved_anew(self, suspect: Suspect, *, is_same_kind: bool) -> bool:
-        """Whether most of the suspect's readings of values that have moved did so only in this period.
+    def _has_moved_anew(self, cause: Cause, *, is_same_kind: bool) -> bool:
+        """Whether most of the readings of values that moved in the fault's place did so only in this period.
 
         One reading alone would not do, since a lasting fault shows best now in one and now in another. Nor is a fault
         new for having grown worse.
         """
-        own = suspect.moved.filter(pl.col("part").is_in(parts.JUDGED), x=suspect.column)
+        is_of_fault = pl.col("part").is_in(parts.JUDGED) & is_in(Place.of(cause.reading))
+        own = cause.suspect.moved.filter(is_of_fault, x=cause.suspect.column)
         own = own.with_columns(previous=self._earlier[-1, own["place"].to_numpy()]).drop_nans("previous")
         now, previous = pl.col("value"), pl.col("previous")
         has_jumped = (now - previous).abs() >= _FURTHER_MOVE * (now - pl.col("usual")).abs()
