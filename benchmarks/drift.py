@@ -29,8 +29,8 @@ def has_drifted(column: str, current: pd.DataFrame, reference: pd.DataFrame) -> 
     return bool(report.dict()["metrics"][0]["value"]["count"])
 
 
-def measure(kind: str, seed: int, name: str) -> pd.DataFrame:
-    periods, outcomes = periods_of(kind, name), []
+def measure(seed: int, name: str) -> pd.DataFrame:
+    periods, outcomes = periods_of(name), []
     with warnings.catch_warnings(action="ignore"):
         for number, _, column, broken in with_faults(periods, seed):
             reference = pd.concat(periods[number - _REFERENCE_PERIODS : number], ignore_index=True)
@@ -53,6 +53,6 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        every = pd.concat(pool.map(partial(measure, args.tables, args.seed), TABLES[args.tables]))
+        every = pd.concat(pool.map(partial(measure, args.seed), TABLES[args.tables]))
     print(every.groupby("table").mean().round(2).to_string())
     print(f"All {len(every)} periods:\n{every.drop(columns='table').mean().round(3).to_string()}")

@@ -76,8 +76,8 @@ def _measured(trial: str, table: str, rows: Iterable[dict[str, object]]) -> pd.D
         return pd.DataFrame(list(rows)).assign(trial=trial, table=table)
 
 
-def of_table(kind: str, seed: int, name: str) -> pd.DataFrame:
-    periods = periods_of(kind, name)
+def of_table(seed: int, name: str) -> pd.DataFrame:
+    periods = periods_of(name)
     found = _measured("tables", name, outcomes(periods, with_faults(periods, seed), are_days=name.endswith("by day")))
     return found[found["period"] >= UNSCORED]
 
@@ -102,7 +102,7 @@ def of_small_faults(kind: str, seed: int) -> pd.DataFrame:
 def measure(kind: str, seed: int) -> pd.DataFrame:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         small = pool.submit(of_small_faults, kind, seed)
-        tables = pool.map(partial(of_table, kind, seed), WITH_MARTS[kind])
+        tables = pool.map(partial(of_table, seed), WITH_MARTS[kind])
         return pd.concat([*tables, *pool.map(of_new_job, FIRST_MONTHS[kind]), small.result()])
 
 

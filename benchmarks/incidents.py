@@ -80,9 +80,9 @@ def outcomes(name: str, stream: Sequence[Trial]) -> Iterator[tuple[str, str, boo
         history = [*history, ordinary.period][-MOST_PERIODS:]
 
 
-def measure(kind: str, seed: int, name: str) -> pd.DataFrame:
+def measure(seed: int, name: str) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore"):
-        stream = list(trials(periods_of(kind, name), seed))
+        stream = list(trials(periods_of(name), seed))
     return pd.DataFrame(outcomes(name, stream), columns=["table", "fault", "alarmed", "blamed_first"])
 
 
@@ -98,6 +98,6 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        every = pd.concat(pool.map(partial(measure, args.tables, args.seed), TABLES[args.tables]))
+        every = pd.concat(pool.map(partial(measure, args.seed), TABLES[args.tables]))
     print(every.pivot_table("alarmed", "table", "fault", margins=True).round(2).to_string())
     print("False alarms {:.3f}, faults caught {:.3f}, blamed first {:.3f}".format(*headline(every)))

@@ -60,10 +60,10 @@ def _outcomes(periods: list[pd.DataFrame], seed: int) -> Iterator[dict[str, obje
             yield {"is_faulty": broken is not None, "each column": flagged, "reconstruction": reconstruction[k]}
 
 
-def measure(kind: str, seed: int, name: str) -> pd.DataFrame:
+def measure(seed: int, name: str) -> pd.DataFrame:
     logging.disable()
     with warnings.catch_warnings(action="ignore"):
-        return pd.DataFrame(_outcomes(periods_of(kind, name), seed))
+        return pd.DataFrame(_outcomes(periods_of(name), seed))
 
 
 if __name__ == "__main__":
@@ -72,5 +72,5 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        every = pd.concat(pool.map(partial(measure, args.tables, args.seed), WITH_MARTS[args.tables]))
+        every = pd.concat(pool.map(partial(measure, args.seed), WITH_MARTS[args.tables]))
     print(every.groupby("is_faulty").agg(["mean", "size"]).round(3).to_string())

@@ -148,7 +148,7 @@ def clusters_and_panels(options: Options) -> Iterator[Figure]:
 
 def monitor(options: Options) -> Iterator[Figure]:
     names = dated_tables.TABLES[options.tables]
-    found = pd.concat(incidents.measure(options.tables, options.seed, name) for name in names)
+    found = pd.concat(incidents.measure(options.seed, name) for name in names)
     alarms, caught, blamed = incidents.headline(found)
     yield Figure("Monitor: ordinary periods with an alarm", alarms, most=0.02)
     about_relations = found[found["fault"] == "none, relations"]["alarmed"].mean()

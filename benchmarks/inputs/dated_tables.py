@@ -19,14 +19,41 @@ MART = "flights with planes and weather"
 MART_COLUMNS = "carrier origin hour dep_delay arr_delay air_time distance seats engine temp humid wind_speed"
 
 
-def _table(source: str) -> pd.DataFrame:
-    """Load a table by its package and name. `MART` is the flights, correctly joined as a warehouse would hold them."""
-    if source != MART:
-        return data(*source.split("/"))
+def _flights_mart() -> pd.DataFrame:
     flights, planes, weather = (data("nycflights13", name) for name in ("flights", "planes", "weather"))
     hour = ["origin", "month", "day", "hour"]
     hourly = weather.drop_duplicates(hour)[[*hour, "temp", "humid", "wind_speed"]]
     return flights.merge(planes[["tailnum", "seats", "engine"]], how="left").merge(hourly, how="left")
+
+
+def _pizza_mart() -> pd.DataFrame:
+    pizzas = data("gt", "pizzaplace")
+    orders = pizzas.groupby("id").agg(order_total=("price", "sum"), order_pizzas=("price", "size")).round(2)
+    return pizzas.join(orders, on="id").assign(hour=pizzas["time"].str[:2].astype(int))
+
+
+def _tuberculosis_mart() -> pd.DataFrame:
+    countries = data("dslabs", "gapminder")[["country", "year", "continent", "population", "life_expectancy"]]
+    return data("tidyr", "who2").merge(countries)
+
+
+def _births_mart() -> pd.DataFrame:
+    states = data("dslabs", "murders")[["abb", "region", "population"]]
+    return data("mosaicData", "Birthdays").merge(states, left_on="state", right_on="abb")
+
+
+# Tables that are correctly joined, as a warehouse would hold them.
+_MARTS = {
+    MART: _flights_mart,
+    "pizzas with their orders": _pizza_mart,
+    "tuberculosis with countries": _tuberculosis_mart,
+    "births with states": _births_mart,
+}
+
+
+def _table(source: str) -> pd.DataFrame:
+    """Load a mart by its name, or a table by its package and name."""
+    return _MARTS[source]() if source in _MARTS else data(*source.split("/"))
 
 
 def _week(dates: pd.Series) -> pd.Series:
@@ -90,11 +117,13 @@ TABLES: dict[str, dict[str, tuple[str, Callable[[pd.DataFrame], pd.Series], str]
         "opinions by year": ("stevedata/gss_abortion", _year, "age race sex educ partyid relactiv abany abpoor abrape"),
     },
 }
-# The same, and tables that were joined from several.
+# The tables of `benchmarks.faults`. The monitor's rules were chosen with all of the above in view, so it has its own
+# held-out ones.
 WITH_MARTS = {
-    "tuning": {**TABLES["tuning"], "spring mart by day": (MART, _days_from(4), MART_COLUMNS)},
-    "held-out": {
+    "tuning": {
+        **TABLES["tuning"],
         **TABLES["held-out"],
+        "spring mart by day": (MART, _days_from(4), MART_COLUMNS),
         "autumn mart by day": (MART, _days_from(9), MART_COLUMNS),
         "rodent mart by quarter": (
             "ratdat/complete",
@@ -102,11 +131,43 @@ WITH_MARTS = {
             "sex hindfoot_length weight genus plot_type",
         ),
     },
+    "held-out": {
+        "pizza mart by day": (
+            "pizzas with their orders",
+            lambda table: table["date"],
+            "size type price hour order_total order_pizzas",
+        ),
+        "births mart by month": (
+            "births with states",
+            lambda table: table["year"] * 12 + table["month"],
+            "births wday region population",
+        ),
+        "tuberculosis mart by year": (
+            "tuberculosis with countries",
+            lambda table: table["year"].where(table["year"].between(1995, 2012)),
+            "sp_m_1524 sp_m_2534 sp_m_65 sp_f_1524 sp_f_2534 continent population life_expectancy",
+        ),
+        "bird strikes by quarter": (
+            "openintro/birds",
+            lambda table: pd.to_datetime(table["date"]).dt.to_period("Q").dt.start_time,
+            "phase_of_flt ac_mass num_engs time_of_day height speed effect sky",
+        ),
+        "elections by year": (
+            "causaldata/close_elections_lmb",
+            _year,
+            "district score demvoteshare democrat lagdemocrat lagdemvoteshare",
+        ),
+        "shares by year": (
+            "gt/sp500",
+            lambda table: table["date"].str[:4],
+            "open high low close volume",
+        ),
+    },
 }
 
 
-def periods_of(kind: str, name: str) -> list[pd.DataFrame]:
-    return _cut(*WITH_MARTS[kind][name])[:_MOST_PERIODS]
+def periods_of(name: str) -> list[pd.DataFrame]:
+    return _cut(*(WITH_MARTS["tuning"] | WITH_MARTS["held-out"])[name])[:_MOST_PERIODS]
 
 
 def mart_days(month: int, most: int = _MOST_PERIODS) -> list[pd.DataFrame]:

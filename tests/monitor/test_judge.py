@@ -137,7 +137,7 @@ def test_a_misjoin_is_seen_where_two_columns_are_related_only_in_their_spreads()
 
 @pytest.mark.slow
 def test_real_tables_in_their_true_order_stay_quiet_and_name_the_broken_column():
-    found = pd.concat(incidents.measure("tuning", 0, name) for name in ("stops by week", "wages by year"))
+    found = pd.concat(incidents.measure(0, name) for name in ("stops by week", "wages by year"))
     (ordinary, caught, first), periods = incidents.headline(found), (found["fault"] == "none").sum()
     assert ordinary * periods <= binom.ppf(0.999, periods, 0.02)
     assert caught * periods >= binom.ppf(0.001, periods, 0.9) and first * periods >= binom.ppf(0.001, periods, 0.95)
