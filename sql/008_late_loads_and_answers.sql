@@ -1,5 +1,5 @@
--- What a job needs to notice a changed period, and the answers that people give to incidents. The columns go at the
--- end, so that a query that counts on places keeps working.
+-- What a job needs to notice a changed period, the answers that people give to incidents, and what a chart of periods
+-- needs. The columns go at the end, so that a query that counts on places keeps working.
 
 -- A checksum of the rows behind the readings. It is null in rows of an earlier format.
 ALTER TABLE readings ADD COLUMN checksum JSON;
@@ -21,3 +21,32 @@ CREATE TABLE answer_log (
     segment     VARCHAR
 );
 COMMENT ON TABLE answer_log IS 'Private: every answer to an incident. The view incident_answers is made of it.';
+
+-- The levels that a change is of, such as "carrier = DL".
+ALTER TABLE comparisons ADD COLUMN levels VARCHAR;
+-- The given columns of the test from which an edge has its effect.
+ALTER TABLE edges ADD COLUMN accounted_for VARCHAR[];
+
+-- Here `x` sorts before `y`, and `given` is sorted. It is null for a search.
+CREATE TABLE correlations (
+    run_id         VARCHAR NOT NULL,
+    x              VARCHAR NOT NULL,
+    y              VARCHAR NOT NULL,
+    given          VARCHAR[],
+    segment        VARCHAR,
+    x_level        VARCHAR,
+    y_level        VARCHAR,
+    correlation    DOUBLE,
+    correlation_se DOUBLE,
+    usual          DOUBLE,
+    usual_low      DOUBLE,
+    usual_high     DOUBLE
+);
+COMMENT ON TABLE correlations IS 'Private: the signed measure of each test in each run. The view history shows it.';
+
+-- Earlier screens kept the same measure for two numbers, but did not say which level of a label theirs was of.
+INSERT INTO correlations
+SELECT run_id, least(x, y), greatest(x, y), list_sort(given), segment, NULL, NULL, effect, effect_se, baseline,
+       usual_low, usual_high
+FROM comparisons
+WHERE shape = 'linear' AND usual_low IS NOT NULL AND run_id IN (SELECT run_id FROM runs WHERE kind = 'screen');

@@ -17,7 +17,8 @@ JOIN lpt.results AS result ON result.run_id = run.run_id;
 
 CREATE OR REPLACE VIEW latest_edges AS
 SELECT run.job, run.started_at,
-       edge.* EXCLUDE (cluster_keys, time_key, within_keys, compares_levels, outcome_is_label, status_detail)
+       edge.* EXCLUDE (cluster_keys, time_key, within_keys, compares_levels, outcome_is_label, status_detail,
+                       accounted_for)
 FROM lpt.latest_runs AS run
 JOIN lpt.edges AS edge ON edge.run_id = run.run_id;
 
@@ -25,23 +26,34 @@ JOIN lpt.edges AS edge ON edge.run_id = run.run_id;
 -- The `x` of a lagged edge is named as in its tests, such as rain[t-2].
 -- `significant` is NULL where the data gave no answer: a test that could not run, or an edge set by the user.
 CREATE OR REPLACE VIEW history AS
-SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)] AS pair,
-       list_sort(given) AS given, segment, n, effect, effect_se, shape, p_value, p_adjusted,
-       CASE WHEN result.status = 'ok' THEN significant END AS significant,
-       CAST(NULL AS BOOLEAN) AS present, result.status, warnings, run.period
-FROM lpt.runs AS run
-JOIN lpt.results AS result ON result.run_id = run.run_id
-WHERE run.status = 'completed' AND run.kind = 'screen'
-UNION ALL
-SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)],
-       NULL, NULL, NULL, effect, effect_se, shape, p_value, p_adjusted,
-       CASE WHEN edge.status IN ('ok', 'corrected') THEN present END,
-       present, edge.status, warnings, run.period
-FROM lpt.runs AS run
-JOIN (
-    SELECT * REPLACE (CASE WHEN lag > 0 THEN concat(x, '[t-', lag, ']') ELSE x END AS x) FROM lpt.edges
-) AS edge ON edge.run_id = run.run_id
-WHERE run.status = 'completed';
+WITH tests AS (
+    SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)] AS pair,
+           list_sort(given) AS given, segment, n, effect, effect_se, shape, p_value, p_adjusted,
+           CASE WHEN result.status = 'ok' THEN significant END AS significant,
+           CAST(NULL AS BOOLEAN) AS present, result.status, warnings, run.period,
+           estimate, estimate_low, estimate_high, outcome, contrast
+    FROM lpt.runs AS run
+    JOIN lpt.results AS result ON result.run_id = run.run_id
+    WHERE run.status = 'completed' AND run.kind = 'screen'
+    UNION ALL
+    SELECT run.job, run.kind, run.run_id, run.started_at, x, y, [least(x, y), greatest(x, y)],
+           NULL, NULL, NULL, effect, effect_se, shape, p_value, p_adjusted,
+           CASE WHEN edge.status IN ('ok', 'corrected') THEN present END,
+           present, edge.status, warnings, run.period,
+           estimate, estimate_low, estimate_high, outcome, contrast
+    FROM lpt.runs AS run
+    JOIN (
+        SELECT * REPLACE (CASE WHEN lag > 0 THEN concat(x, '[t-', lag, ']') ELSE x END AS x) FROM lpt.edges
+    ) AS edge ON edge.run_id = run.run_id
+    WHERE run.status = 'completed'
+)
+SELECT tests.*, correlation, correlation_se,
+       nullif(concat_ws(' and ', signed.x || ' = ' || x_level, signed.y || ' = ' || y_level), '') AS levels,
+       usual, usual_low, usual_high
+FROM tests
+LEFT JOIN lpt.correlations AS signed
+    ON signed.run_id = tests.run_id AND signed.x = least(tests.x, tests.y) AND signed.y = greatest(tests.x, tests.y)
+    AND signed.given IS NOT DISTINCT FROM tests.given AND signed.segment IS NOT DISTINCT FROM tests.segment;
 
 CREATE OR REPLACE VIEW changes AS
 WITH compared_runs AS (
@@ -97,7 +109,7 @@ FROM compared
 WHERE change IS NOT NULL;
 
 CREATE OR REPLACE VIEW real_changes AS
-SELECT run.job, run.kind, run.started_at, comparison.*, run.period
+SELECT run.job, run.kind, run.started_at, comparison.* EXCLUDE (levels), run.period, comparison.levels
 FROM lpt.runs AS run
 JOIN lpt.comparisons AS comparison ON comparison.run_id = run.run_id
 WHERE comparison.change IS NOT NULL;
@@ -109,24 +121,26 @@ FROM lpt.answer_log AS answered
 LEFT JOIN lpt.incident_log AS log ON log.incident_id = answered.incident_id AND log.state = 'new';
 
 -- An incident has one row, in the run in which it began. `ended_at` is the period, or else the start, of the run in
--- which it was over, settled as the new normal, or was superseded by another incident of the same suspect.
+-- which it was over, settled as the new normal, or was superseded by another incident of the same subject: its column,
+-- or its segment's rows.
 CREATE OR REPLACE VIEW incidents AS
-WITH turns AS (
+WITH logged AS (
     SELECT log.*, run.job, run.kind AS job_kind, run.period, run.started_at,
            coalesce(run.period, run.started_at) AS moment,
            CASE WHEN log.suspect IS NULL THEN log.segment END AS counted_segment
     FROM lpt.runs AS run
     JOIN lpt.incident_log AS log ON log.run_id = run.run_id
-    WHERE log.state <> 'ongoing'
-), lasting_turns AS (
-    -- A fault that had settled can still be repaired.
-    SELECT * FROM turns
-    WINDOW by_time AS (PARTITION BY job, job_kind, suspect, counted_segment ORDER BY moment, rank)
-    QUALIFY state <> 'settled' OR lead(state) OVER by_time IS DISTINCT FROM 'over'
-), logged AS (
-    SELECT *, lead(state) OVER by_time AS next_state, lead(moment) OVER by_time AS next_moment
-    FROM lasting_turns
-    WINDOW by_time AS (PARTITION BY job, job_kind, suspect, counted_segment ORDER BY moment, rank)
+), turns AS (
+    -- Of an incident of an earlier release, only the first row has its id.
+    SELECT last_value(incident_id IGNORE NULLS) OVER of_subject AS turn_id, state, moment, rank,
+           lead(moment) OVER of_subject AS next_moment
+    FROM logged
+    WINDOW of_subject AS (PARTITION BY job, job_kind, suspect, counted_segment ORDER BY moment, rank)
+), endings AS (
+    -- An incident that had settled can still be over. One is superseded if its subject's rows go on without it.
+    SELECT turn_id, min(moment) FILTER (state = 'over') AS over_at, min(moment) FILTER (state = 'settled') AS settled_at,
+           last(next_moment ORDER BY moment, rank) AS superseded_at
+    FROM turns GROUP BY turn_id
 ), answered AS (
     SELECT incident_id AS answered_id, arg_max(answer, answered_at) AS answer, max(answered_at) AS answered_at
     FROM lpt.answer_log GROUP BY incident_id
@@ -134,12 +148,17 @@ WITH turns AS (
 SELECT run_id, job, period, rank, suspect, kind, coalesce(segment, found_in) AS segment, sentence, started_at,
        CASE
            WHEN answer IN ('accepted', 'dismissed') THEN answer
-           WHEN next_state IS NULL THEN 'open'
-           WHEN next_state = 'new' THEN 'superseded'
-           ELSE next_state
+           WHEN over_at IS NOT NULL THEN 'over'
+           WHEN settled_at IS NOT NULL THEN 'settled'
+           WHEN superseded_at IS NOT NULL THEN 'superseded'
+           ELSE 'open'
        END AS state,
-       CASE WHEN answer IN ('accepted', 'dismissed') THEN answered_at ELSE next_moment END AS ended_at,
+       CASE
+           WHEN answer IN ('accepted', 'dismissed') THEN answered_at
+           ELSE coalesce(over_at, settled_at, superseded_at)
+       END AS ended_at,
        incident_id, affected_rows, predicate, answer, answered_at
 FROM logged
+LEFT JOIN endings ON turn_id = incident_id
 LEFT JOIN answered ON answered_id = incident_id
 WHERE logged.state = 'new';

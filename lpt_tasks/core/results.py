@@ -206,6 +206,7 @@ EDGE_SCHEMA = pl.Schema(
         **ESTIMATE_SCHEMA,
         **FACTS,
         "status_detail": pl.String(),  # private: "out_of_time", "spouse", "determined" or null
+        "accounted_for": pl.List(pl.String),  # private: the given columns of the test that the effect comes from
     }
 )
 # The name of an edge's `x` in its tests, with its lag. The view `history` has the same formula.
@@ -251,4 +252,4 @@ EXPLANATION_SCHEMA = pl.Schema(
 
 def for_users(rows: pl.DataFrame) -> pl.DataFrame:
     """Return tests or edges without the private columns from which their sentences are made."""
-    return rows.drop(*WORDING_SCHEMA, *FACTS, "status_detail", strict=False)
+    return rows.drop(*WORDING_SCHEMA, *FACTS, "status_detail", "accounted_for", strict=False)

@@ -57,6 +57,11 @@ def settled_faults(history: Sequence[Period]) -> list[Mark]:
     return [mark for mark in marks if mark.state == "settled" and not mark.is_accepted]
 
 
+def accepted_columns(history: Sequence[Period]) -> set[str]:
+    """Return the columns in which somebody has accepted a change."""
+    return {name for period in history for mark in period.marks if mark.is_accepted for name in mark.columns}
+
+
 def reopened(history: Sequence[Period], incident: Mark) -> list[Period]:
     """Return the history as it would be if this incident had never settled."""
     revised, lasting = [], None

@@ -90,6 +90,7 @@ class Occasion:
     identity: str = ""  # tells this period of this job from every other
     by: str | None = None  # the column whose values are the job's segments
     original: Period | None = None  # the period as it was first judged, if it was ordinary and is now done again
+    whole_history: Sequence[Period] = ()  # with an `original`, all of the job's periods, the later ones too
 
 
 def aligned(history: Sequence[Period], keys: NDArray[np.uint64]) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ import polars as pl
 from ..core.arrays import Floats
 from . import sentences
 from .causes import Cause
-from .history import Mark, Occasion, Period
+from .history import Mark, Occasion, Period, median
 from .plots import Plotter
 from .readings import EFFECTS, ROWS
 from .values import parts
@@ -29,7 +29,7 @@ _FURTHER_MOVE = 0.9  # a reading has moved anew if it made this share of its mov
 
 @dataclass(frozen=True)
 class Incident:
-    """An incident in one period. Only a new one has more than its mark and its sentence."""
+    """An incident in one period. Only a new one has the readings that `moved`, and a `fault`."""
 
     mark: Mark
     sentence: str
@@ -63,20 +63,20 @@ class Sequel:
             members = sorted(cause.members, key=lambda each: last is not None and self._goes_on(each, last))
             if last and self._goes_on(members[0], last):
                 has_moved_row_count = last.has_moved_row_count or cause.row_count is not None
-                incidents.append(self._continued(replace(last, has_moved_row_count=has_moved_row_count)))
-            elif (
-                last and last.suspect and last.suspect not in cause.columns
-            ):  # only its own suspect replaces an incident
+                lasting = self._continued(replace(last, has_moved_row_count=has_moved_row_count))
+                incidents.append(replace(lasting, plots=[*self._plotter.through_time(cause, lasting.mark.periods)]))
+                continue
+            if last and last.suspect and last.suspect not in cause.columns:
+                # Only a fault of its own suspect replaces an incident.
                 unmatched.append(last)
-                incidents.append(self._opened(Cause.joined(members), None))
-            else:
-                incidents.append(self._opened(Cause.joined(members), last))
+                last = None
+            incidents.append(self._opened(Cause.joined(members), last))
         # A row count that has no baseline cannot be said to be back to normal. Its incident lasts until it has settled.
         without_baseline = judged.filter(pl.col("usual").is_nan(), part=ROWS)["segment"].to_list()
         for mark in unmatched:
             if mark.suspect is None and mark.segment in without_baseline:
                 incidents.append(self._continued(mark))
-            elif _is_measured(mark, judged) or not occasion.expects_same_columns:
+            elif _is_measured(mark, judged, self._earlier) or not occasion.expects_same_columns:
                 over = replace(mark, state="over")
                 incidents.append(Incident(over, sentences.later_sentence(over, occasion.name)))
             else:
@@ -159,10 +159,12 @@ def _is_of_wrong_rows(kind: str) -> bool:
     return kind in (*sentences.RELATION_KINDS, parts.MISFIT)
 
 
-def _is_measured(mark: Mark, judged: pl.DataFrame) -> bool:
+def _is_measured(mark: Mark, judged: pl.DataFrame, earlier: Floats) -> bool:
     """Whether the period has the readings that would show the incident. A very small one has effects, but no values."""
     if mark.suspect is None:
-        return True
+        # Where most periods have rows, one that is empty as usual, such as a Sunday, does not show that they are back.
+        counts = judged.filter(pl.col("segment").eq_missing(mark.segment), part=ROWS)
+        return bool((counts["value"] > 0).any() or not median(earlier[:, counts["place"].to_numpy()]).any())
     own = judged.filter(pl.col("x").eq_missing(mark.suspect) | pl.col("y").eq_missing(mark.suspect))
     return not (own if mark.kind in sentences.RELATION_KINDS else own.filter(~pl.col("part").is_in(EFFECTS))).is_empty()
 

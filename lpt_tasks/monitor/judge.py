@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ..core.arrays import Floats
-from .aftermath import reopened, settled_faults, with_recoveries
+from .aftermath import accepted_columns, reopened, settled_faults, with_recoveries
 from .causes import causes_in
 from .effects import LEARNING_PERIODS
 from .history import Occasion, Period, aligned
@@ -53,7 +53,20 @@ def judge(
             other = _judge(readings, unsettled, occasion, watched)
             if any(fault.is_same_as(mark) and mark.state == "over" for mark in other.period.marks):
                 history, judgement = unsettled, other
+    if occasion.original and _is_backfill(judgement, readings, occasion, watched):
+        others = [incident for incident in judgement.incidents if incident.mark.state != "new"]
+        period = replace(occasion.original, marks=[each.mark for each in others], is_rewritten=True)
+        return replace(judgement, period=period, incidents=others)
     return judgement
+
+
+def _is_backfill(judgement: Judgement, readings: pl.DataFrame, occasion: Occasion, watched: pl.Expr | None) -> bool:
+    """Whether a period was rewritten only to have a change that was accepted, and so looks like today's normal."""
+    suspects = {*judgement.suspects}
+    if not suspects or not suspects <= accepted_columns(occasion.whole_history):
+        return False
+    today = _judge(readings, with_recoveries(occasion.whole_history), replace(occasion, original=None), watched)
+    return all(mark.state == "over" for mark in today.period.marks if mark.suspect in suspects)
 
 
 def unjudged(readings: pl.DataFrame, occasion: Occasion) -> Period:

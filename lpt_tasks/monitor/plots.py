@@ -1,4 +1,4 @@
-"""The plots of a new incident, as the JSON values that the report draws."""
+"""The plots of an incident, as the JSON values that the report draws."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Plotter:
 
     def plots(self, cause: Cause) -> list[dict[str, Any]]:
         column, place = cause.suspect.column, cause.fault.place
-        return [*self._found_against_expected(column, place), *self._through_time(cause)]
+        return [*self._found_against_expected(column, place), *self.through_time(cause, 1)]
 
     def _found_against_expected(self, column: str | None, place: Place) -> Iterator[dict[str, Any]]:
         """Yield the plot of a number's values in this period and in the last ordinary one, if both have its bands.
@@ -62,8 +62,11 @@ class Plotter:
                 },
             }
 
-    def _through_time(self, cause: Cause) -> Iterator[dict[str, Any]]:
-        """Yield the clearest reading of the column, and of each of a few pairs, through the last periods."""
+    def through_time(self, cause: Cause, lasted: int) -> Iterator[dict[str, Any]]:
+        """Yield the clearest reading of the column, and of each of a few pairs, through the last periods.
+
+        The incident has `lasted` for so many of them.
+        """
         names = [*(period.name for period in self._history[-_PLOTTED_PERIODS:]), self._occasion.name]
         plotted = cause.suspect.moved.filter(~pl.col("part").is_in([USABLE, ANSWERED]))
         plotted = plotted.sort(
@@ -74,12 +77,21 @@ class Plotter:
             band = [row["usual"] if row[end] is None else row[end] for end in ("low", "high")]
             subject = " and ".join(filter(None, (row["x"], row["y"]))) or "the table"
             yield {
-                "title": f"{subject} {sentences.levels_prefix(row)}".rstrip(": ") + where(Place.of(row)),
+                "title": f"{subject} {sentences.levels_prefix(row)}".rstrip(": ") + _context(row),
                 "measure": "effect" if row["part"] in EFFECTS else row["part"],
                 "names": names,
+                "lasted": lasted,
                 "values": _rounded(np.append(self._earlier[-_PLOTTED_PERIODS:, row["place"]], row["value"])),
                 "band": _rounded(np.array(band)),
             }
+
+
+def _context(reading: dict[str, Any]) -> str:
+    """Name the rows that a reading is of, and for an effect what was accounted for."""
+    segment = f" in segment {reading['segment']}" if reading["segment"] else ""
+    if reading["part"] in EFFECTS and reading["given"]:
+        return f"{segment}, given {', '.join(reading['given'])}"
+    return segment + where(Place.of(reading))
 
 
 def _rounded(values: Floats) -> list[float | None]:

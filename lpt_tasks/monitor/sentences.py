@@ -143,7 +143,8 @@ def replacing_sentence(mark: Mark) -> str:
 
 
 def undecided_sentence(mark: Mark, when: str) -> str:
-    return f"{when}, there were too few rows to tell whether {_subject(mark)} is back to normal. {_began(mark)}."
+    why = "there were too few rows" if mark.suspect else "no rows were expected, so it is too early"
+    return f"{when}, {why} to tell whether {_subject(mark)} is back to normal. {_began(mark)}."
 
 
 def _began(mark: Mark) -> str:

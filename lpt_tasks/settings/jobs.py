@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -29,8 +30,16 @@ def _refuse_empty(value: str, field: ValidationInfo) -> str:
     return value
 
 
+def _refuse_all_but_web_pages(value: str, field: ValidationInfo) -> str:
+    # The value is not quoted, in case it holds a password.
+    if not re.fullmatch(r"https?://[^\s/@?#]+([/?#].*)?", value):
+        raise InputError(f"The setting {field.field_name!r} takes an http:// or https:// address without a password.")
+    return value
+
+
 Text = Annotated[str, AfterValidator(_refuse_empty)]
 File = Annotated[LocalPath, AfterValidator(_refuse_empty)]
+WebPage = Annotated[str, AfterValidator(_refuse_all_but_web_pages)]
 Outlet = Annotated[Destination, AfterValidator(_refuse_empty)]
 
 
@@ -69,6 +78,7 @@ class RunSettings(WaitSettings):
     notify: Addresses = Field((), description="Where to send alarms: variables that hold URLs, or block:TYPE/NAME.")
     report: File | None = Field(None, description="An HTML report to refresh after the run.")
     publish: Outlet | None = Field(None, description="A folder for Parquet, or a PostgreSQL URL, to refresh likewise.")
+    report_url: WebPage | None = Field(None, description="Where the report is served, so that messages can link to it.")
     keep: int | None = Field(None, ge=2, description="After the run, keep only this many completed runs of the job.")
     cron: str | None = Field(None, description="When `lpt serve` runs the job, such as '0 2 * * *'.")
     timezone: str | None = Field(

@@ -81,6 +81,8 @@ def _publish(store: Store, url: str) -> None:
             _append(cursor, name, rows.filter(pl.col("job").is_in(list(jobs))))  # a job may have begun meanwhile
         _end_incidents(cursor, endings)
         completed = tables["runs"].filter(pl.col("job").is_in(list(jobs)), status="completed")
+        if not columns["history"].keys() <= {*existing.get("history", ())}:
+            _delete(cursor, "history", jobs, merge.kept("history"))  # so that it is sent again, with its new columns
         _publish_history(cursor, store, jobs, {*completed["run_id"]}, merge.kept("history"))
 
 

@@ -47,6 +47,28 @@ def rows_of_run(session: Session, table: Literal["results", "edges", "profiles"]
     return rows if table == "profiles" else with_facts(rows)
 
 
+def strongest_of_runs(
+    session: Session, table: Literal["results", "edges"], run_ids: Sequence[str], most: int
+) -> pl.DataFrame:
+    """The `most` findings or edges of each of these runs that have the largest effects."""
+    is_found = "present" if table == "edges" else "significant AND status = 'ok'"
+    query = (
+        f"FROM {{lpt}}.{table} WHERE run_id IN (SELECT unnest($ids::VARCHAR[])) AND {is_found} "
+        "QUALIFY row_number() OVER (PARTITION BY run_id ORDER BY abs(effect) DESC, p_value, x, y) <= $most"
+    )
+    return with_facts(session.frame(query, ids=list(run_ids), most=most))
+
+
+def rows_near(session: Session, table: Literal["results", "edges"], pairs: pl.DataFrame) -> pl.DataFrame:
+    """For each `run_id`, `x` and `y` in `pairs`, the rows of that run whose own `y` is either of the two."""
+    session.offer(pairs.select("run_id", "x", "y"))
+    query = (
+        f"FROM {{lpt}}.{table} AS own SEMI JOIN temp.lpt_incoming AS wanted "
+        "ON own.run_id = wanted.run_id AND own.y IN (wanted.x, wanted.y)"
+    )
+    return with_facts(session.frame(query))
+
+
 def explanations(session: Session, run_id: str | None) -> pl.DataFrame:
     return session.frame(
         "SELECT * EXCLUDE (run_id) FROM {lpt}.explanations WHERE run_id = $id ORDER BY rank", id=run_id
@@ -103,7 +125,6 @@ def history(session: Session, run_ids: Sequence[str], triples: pl.DataFrame) -> 
     session.offer(triples.select("x", "y", "given", "segment"))
     return session.frame(
         """
-        SELECT run_id, x, y, given, segment, effect, effect_se, shape, p_value, significant
         FROM {lpt}.history AS past
         SEMI JOIN temp.lpt_incoming AS wanted
             ON least(past.x, past.y) = least(wanted.x, wanted.y)
@@ -118,9 +139,12 @@ def history(session: Session, run_ids: Sequence[str], triples: pl.DataFrame) -> 
 
 def real_changes(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
     """These runs' rows of `lpt.real_changes`: newest first, single columns before pairs, and then by p-value."""
+    if session.version == 1:  # the first version of the schema has no comparisons
+        names = dict.fromkeys(("run_id", "x", "y", "segment", "change", "shape"), pl.String)
+        return pl.DataFrame(schema={**names, "given": pl.List(pl.String)})
     order = "started_at DESC, y IS NOT NULL, p_value, abs(effect - baseline) DESC, x, y, given, segment"
     query = f"FROM {{lpt}}.real_changes WHERE list_contains($ids::VARCHAR[], run_id) ORDER BY {order}"
-    return _query_comparisons(session, query, run_ids)
+    return session.frame(query, ids=list(run_ids))
 
 
 def incident_log(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
@@ -135,12 +159,13 @@ def incident_log(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
     )
 
 
-def incidents(session: Session) -> pl.DataFrame:
-    """The view `lpt.incidents`, oldest first. Columns that an earlier format lacks are null."""
+def incidents(session: Session, job: str | None = None) -> pl.DataFrame:
+    """The rows of `lpt.incidents` for one job or all, oldest first. Columns that an earlier format lacks are null."""
     empty = _INCIDENT_COLUMNS.to_frame()
     if session.version is not None and session.version < _INCIDENTS_SINCE:
         return empty
-    rows = session.frame("FROM {lpt}.incidents ORDER BY coalesce(period, started_at), job, rank")
+    query = "FROM {lpt}.incidents WHERE job = coalesce($job, job) ORDER BY coalesce(period, started_at), job, rank"
+    rows = session.frame(query, job=job)
     return pl.concat([empty, rows], how="diagonal_relaxed")
 
 
@@ -148,24 +173,3 @@ def baseline_runs(session: Session, job: str, kind: str) -> int:
     """How many runs the job's next baseline rests on."""
     query = "SELECT count(*) FROM {lpt}.readings WHERE job = $job AND kind = $kind AND unjudged IS NULL"
     return int(session.rows(query, job=job, kind=kind)[0][0])
-
-
-def bands(session: Session, run_ids: Sequence[str]) -> pl.DataFrame:
-    """These runs' rows of `lpt.comparisons`, for the pairs that were last passed to `history`.
-
-    Call `history` on the same session first: this query reads the temporary table that it registers.
-    """
-    query = """
-        FROM {lpt}.comparisons AS past SEMI JOIN temp.lpt_incoming AS wanted
-            ON least(past.x, past.y) = least(wanted.x, wanted.y)
-            AND greatest(past.x, past.y) = greatest(wanted.x, wanted.y)
-        WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))
-    """
-    return _query_comparisons(session, query, run_ids)
-
-
-def _query_comparisons(session: Session, query: str, run_ids: Sequence[str]) -> pl.DataFrame:
-    if session.version == 1:  # the first version of the schema has no comparisons
-        names = dict.fromkeys(("run_id", "x", "y", "segment", "change", "shape"), pl.String)
-        return pl.DataFrame(schema={**names, "given": pl.List(pl.String)})
-    return session.frame(query, ids=list(run_ids))

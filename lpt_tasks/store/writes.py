@@ -75,7 +75,7 @@ def _replace_period(session: Session, sidecar: Sidecar, record: Record) -> list[
 
 def _delete(session: Session, sidecar: Sidecar, run_ids: Sequence[str]) -> None:
     sidecar.note_deleted(run_ids)
-    for table in (*RUN_TABLES, "comparisons", "incident_log", "runs"):
+    for table in (*RUN_TABLES, "comparisons", "correlations", "incident_log", "runs"):
         session.rows(f"DELETE FROM {{lpt}}.{table} WHERE run_id IN (SELECT unnest($ids::VARCHAR[]))", ids=run_ids)
 
 

@@ -81,6 +81,21 @@ def test_publishing_keeps_grants_views_and_other_stores_jobs(lpt, shop, postgres
         assert sorted(map(repr, published)) == sorted(map(repr, stored))
 
 
+def test_answers_are_published_and_a_history_that_lacks_new_columns_is_sent_again(lpt, shop, postgres):
+    url = postgres.url(name := postgres.new_database())
+    lpt(SCREEN)
+    write_table(shop, sales(-1))
+    lpt(SCREEN, "--publish", url)
+    [(incident,), *_] = query(shop, "SELECT incident_id FROM lpt.incidents")
+    lpt(f"incidents shop.duckdb --acknowledge {incident}")
+    postgres.sql(name, "ALTER TABLE lpt.history DROP correlation")
+    lpt("report shop.duckdb --publish", url)
+    assert postgres.sql(name, "SELECT incident_id, answer FROM lpt.incident_answers") == [(incident, "acknowledged")]
+    counts = "SELECT count(*), count(correlation) FROM lpt.history"
+    [(rows, correlations)] = postgres.sql(name, counts)
+    assert [(rows, correlations)] == query(shop, counts) and correlations > 0
+
+
 def test_readers_never_see_half_a_run_and_a_failure_changes_nothing(lpt, shop, postgres, monkeypatch):
     url, append, seen = postgres.url(name := postgres.new_database()), publishing._append, []
     lpt(SCREEN, "--publish", url)

@@ -139,5 +139,6 @@ def test_the_log_of_a_deleted_database_is_not_replayed_into_a_new_one(store):
 
 def test_the_private_columns_of_results_and_edges_are_in_no_view(store):
     complete(store, findings(result()))
-    tables = {table for table, column, _ in query(store, COLUMNS) if column in {*FACTS, "status_detail"}}
+    private = {*FACTS, "status_detail", "accounted_for"}
+    tables = {table for table, column, _ in query(store, COLUMNS) if column in private}
     assert tables == {"results", "edges"}

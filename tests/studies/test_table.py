@@ -25,4 +25,4 @@ def test_a_screen_and_a_search_warn_of_serial_correlation_and_show_no_private_co
         (found.pairs, EDGE_SCHEMA),
     ):
         assert sentences(Caution.SERIAL)[0] in rows["warnings"][0]
-        assert rows.columns == [name for name in schema if name not in {*FACTS, "status_detail"}]
+        assert rows.columns == [name for name in schema if name not in {*FACTS, "status_detail", "accounted_for"}]

@@ -67,7 +67,8 @@ def _read_history(session: Session, table: TableResult) -> None:
     table.is_unchanged = "unchanged" in own["unjudged"].to_list()
     # Nothing can end an incident that began under other settings, since no later run is compared with its baseline.
     comparable = completed.filter(question=run.stored_question)["run_id"]
-    table.open_incidents = reads.incidents(session).filter(pl.col("run_id").is_in(comparable.implode()), state="open")
+    incidents = reads.incidents(session, run.job)
+    table.open_incidents = incidents.filter(pl.col("run_id").is_in(comparable.implode()), state="open")
     has_earlier_runs = completed.height > own.height
     if has_earlier_runs:
         table.new_baseline = next(iter(own["new_baseline"].drop_nulls()), None)

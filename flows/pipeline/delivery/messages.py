@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from lpt_tasks.report.alarms import INCIDENT_FIELDS, about, counted_alarms, counted_tables, news_sentences, tables_are
+from lpt_tasks.report.links import incident_link, job_link
 from lpt_tasks.report.result import GONE, JobResult, TableName
 from lpt_tasks.settings.jobs import Job
 from lpt_tasks.store.outbox.news import News
@@ -16,6 +17,7 @@ from lpt_tasks.store.outbox.outbox import Outbox
 from lpt_tasks.words.text import count
 from lpt_tasks.words.wording import describe_finding
 
+from .fitting import Line, Message
 from .notify import try_to_send
 
 # The kinds of trouble, and the sentence that reports the end of each.
@@ -70,7 +72,9 @@ def send_messages(result: JobResult) -> None:
         troubles = _troubles(result, told)
         topics, lines = _message(result, parcel.news, troubles, told)
         incidents = parcel.news.incidents.tail(_MOST_INCIDENTS).select("table", *INCIDENT_FIELDS).to_dicts()
-        if topics and not try_to_send(address, f"{job.job_name}: {', '.join(topics)}", lines, footer, incidents):
+        incidents = [each | {"link": incident_link(job, each["incident_id"])} for each in incidents]
+        message = Message(f"{job.job_name}: {', '.join(topics)}", lines, Line(footer, job_link(job)))
+        if topics and not try_to_send(address, message, incidents):
             unreached.append(address)
             continue
         outbox.delivered(parcel)
@@ -88,8 +92,10 @@ def send_failure(job: Job, outbox: Outbox, why: str) -> None:
     """
     for address in job.notify:
         told = _Told.read(outbox, address)
-        footer = "There will be no further message about this until the job runs again."
-        if not told.has_failed and try_to_send(address, f"{job.job_name}: the run failed", [why], footer):
+        footer = Line("There will be no further message about this until the job runs again.", job_link(job))
+        if not told.has_failed and try_to_send(
+            address, Message(f"{job.job_name}: the run failed", [Line(why)], footer)
+        ):
             told._replace(has_failed=True).save(outbox, address)
 
 
@@ -106,7 +112,7 @@ def _troubles(result: JobResult, told: _Told) -> dict[TableName, _Trouble]:
 
 def _message(
     result: JobResult, news: News, troubles: Mapping[TableName, _Trouble], told: _Told
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Line]]:
     """Return the topics for the message's title, and the lines of its body.
 
     The message also lists the findings that trigger the job's `fail_on`. A change that has become the new normal adds
@@ -114,17 +120,18 @@ def _message(
     """
     began = {name: trouble for name, trouble in troubles.items() if told.of_tables.get(name) != trouble.kind}
     recovered = [table.name for table in result.tables if table.name in told.of_tables and table.name not in troubles]
-    lines: list[tuple[TableName, str]] = [(None, _RECOVERED[_FAILED])] if told.has_failed else []
-    lines += [(name, about(name, trouble.sentence)) for name, trouble in began.items()]
-    lines += [(name, about(name, _RECOVERED[told.of_tables[name]])) for name in recovered]
-    lines += zip(news.incidents["table"], news_sentences(news.incidents, result), strict=True)
+    lines: list[tuple[TableName, Line]] = [(None, Line(_RECOVERED[_FAILED]))] if told.has_failed else []
+    lines += [(name, Line(about(name, trouble.sentence))) for name, trouble in began.items()]
+    lines += [(name, Line(about(name, _RECOVERED[told.of_tables[name]]))) for name in recovered]
+    for row, sentence in zip(news.incidents.to_dicts(), news_sentences(news.incidents, result), strict=True):
+        lines.append((row["table"], Line(sentence, incident_link(result.job, row["incident_id"]))))
     findings = 0
     if result.job.fail_on in ("new", "any"):
         objections = result.objections(news)
         findings = objections.height
         for row in objections.group_by("table", maintain_order=True).head(_MOST_FINDINGS).to_dicts():
             sentence = describe_finding({**row, "status": "ok", "significant": True})
-            lines.append((row["table"], about(row["table"], sentence)))
+            lines.append((row["table"], Line(about(row["table"], sentence))))
     kinds = Counter(trouble.kind for trouble in began.values())
     ended = news.incidents.filter(state="over").height
     # Each possible topic, with the number of things that it would report.
@@ -144,10 +151,10 @@ def _message(
     return [topic for topic, number in topics.items() if number], _first_lines_first(lines)
 
 
-def _first_lines_first(lines: Sequence[tuple[TableName, str]]) -> list[str]:
+def _first_lines_first(lines: Sequence[tuple[TableName, Line]]) -> list[Line]:
     """Put every table's first line before any table's further lines, because a long message is cut short."""
-    firsts = dict[TableName, str]()
-    others = list[str]()
+    firsts = dict[TableName, Line]()
+    others = list[Line]()
     for table, line in lines:
         if table in firsts:
             others.append(line)

@@ -24,9 +24,7 @@ def check_addresses(addresses: Sequence[str]) -> None:
             raise InputError(f"The address in {address} is not a URL that can be notified; see the manual on alarms.")
 
 
-def try_to_send(
-    address: str, title: str, lines: Sequence[str], footer: str, incidents: Sequence[Mapping[str, Any]] = ()
-) -> bool:
+def try_to_send(address: str, message: Message, incidents: Sequence[Mapping[str, Any]] = ()) -> bool:
     """Send a message, cut to the length that its service accepts, and return whether the address took it.
 
     A plain webhook also gets the `incidents` as data.
@@ -34,8 +32,8 @@ def try_to_send(
     try:
         target = load_block(address) if address.startswith(PREFECT_BLOCK) else revealed(address)
         if isinstance(target, str):
-            return _send_with_apprise(target, Message(title, lines, footer), incidents)
-        _send_with_block(target, Message(title, lines, footer))
+            return _send_with_apprise(target, message, incidents)
+        _send_with_block(target, message)
         return True
     except Exception:
         # The error is dropped, because its text may contain the secret address.

@@ -23,12 +23,15 @@ from .selection import select
 _STYLES = ("page.css", "charts.css")
 _SCRIPTS = (
     "dom.js",
+    "addresses.js",
+    "dialog.js",
     "charts.js",
     "heatmap.js",
     "graph.js",
     "finding.js",
     "explanation.js",
     "changes.js",
+    "incidents.js",
     "timeline.js",
     "table.js",
     "runs.js",
@@ -47,7 +50,8 @@ def write_report(store: Store, out: str | os.PathLike[str], job: str | None = No
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report would replace {target}, which is not an HTML file.")
     with store.reading() as session:
-        selections = [select(session, name, kind) for name, kind in stored_jobs(session, job)]
+        jobs = stored_jobs(session, job)
+        selections = [select(session, name, kind, len(jobs)) for name, kind in jobs]
     page = _page(
         {
             "store": store.path.name,

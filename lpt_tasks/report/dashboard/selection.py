@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import polars as pl
 
@@ -22,6 +23,8 @@ HEAT_MAP_COLUMNS = 24
 HEAT_MAPS = 12
 HISTOGRAM_BARS = 20
 TIMELINE_RUNS = 90
+# The findings that are listed for the periods of all jobs together, and the fewest and the most for one period.
+_ROWS_OF_ALL_PERIODS, _FEWEST_OF_A_PERIOD, _MOST_OF_A_PERIOD = 2000, 3, 50
 
 # A key that identifies a test by its two columns, given columns and segment, in whatever order they were named.
 _TEST_KEY = pl.struct(
@@ -58,22 +61,25 @@ class Selection:
     history: pl.DataFrame
     # The changes in `history_runs` that went beyond the usual variation.
     real_changes: pl.DataFrame
-    bands: pl.DataFrame
     # The last completed runs, oldest first, including the periods that had no rows.
     timeline: pl.DataFrame
-    incident_log: pl.DataFrame
+    # The strongest findings of each run in `timeline`, and the tests that changed in it.
+    period_rows: pl.DataFrame
+    incident_log: pl.DataFrame  # of all the job's runs
     incidents: pl.DataFrame
     explanations: pl.DataFrame | None
 
 
-def select(session: Session, job: str, kind: str) -> Selection:
+def select(session: Session, job: str, kind: str, jobs_on_page: int) -> Selection:
     runs = reads.runs(session, job, kind)
     newest_first = runs.filter(status="completed").sort(pl.coalesce("period", "started_at"), "run_id", descending=True)
+    # A period that was screened under several settings is shown as it was screened last.
+    newest_first = newest_first.filter(pl.col("period").is_null() | pl.col("period").is_first_distinct())
     timeline = newest_first.head(TIMELINE_RUNS).reverse()
     has_results = pl.col("period").is_null() | (pl.col("tests") > 0)  # a period may have too few rows for any test
     completed = newest_first.filter(has_results).head(HISTORY_RUNS)
     latest, previous, *_ = [*completed["run_id"], None, None]
-    results = _ranked(_edges(session, latest) if kind == "skeleton" else _tests(session, latest))
+    results = _ranked(reads.rows_of_run(session, _table_of(kind), latest), kind)
     changes = reads.changes(session, job, kind).with_columns(key=_TEST_KEY)
     unchecked = reads.findings_of_run(session, previous).with_columns(key=_TEST_KEY)
     unchecked = unchecked.join(results.filter("tested"), on="key", how="anti").sort("key")
@@ -85,7 +91,7 @@ def select(session: Session, job: str, kind: str) -> Selection:
     # The key of an edge has no given columns, so only a screen's changes keep theirs in the key.
     given_in_key = pl.when(kind == "screen").then("given")
     keys = real_changes.with_columns(given_in_key).select(key=_TEST_KEY)
-    real_changes = real_changes.with_columns(keys)
+    real_changes = real_changes.with_columns(keys).sort(_place_among(run_ids), maintain_order=True)
     latest_real_changes = real_changes.filter(pl.col("run_id").eq_missing(latest))
 
     with_history = [results.head(MOST_HISTORIES), changes.head(MOST_CHANGES), real_changes.head(MOST_CHANGES)]
@@ -108,24 +114,41 @@ def select(session: Session, job: str, kind: str) -> Selection:
         profiles=profiles,
         history=reads.history(session, run_ids, _among(results, with_history)).with_columns(key=_TEST_KEY),
         real_changes=real_changes.head(MOST_CHANGES),
-        bands=reads.bands(session, run_ids).with_columns(key=_TEST_KEY),
         timeline=timeline,
-        incident_log=reads.incident_log(session, timeline["run_id"].to_list()),
-        incidents=reads.incidents(session).filter(job=job),
+        period_rows=_period_rows(session, kind, timeline, real_changes.head(MOST_CHANGES), jobs_on_page),
+        incident_log=reads.incident_log(session, runs["run_id"].to_list()),
+        incidents=reads.incidents(session, job),
         explanations=reads.explanations(session, latest) if kind == "explain" else None,
     )
 
 
-def _tests(session: Session, run_id: str | None) -> pl.DataFrame:
+def _table_of(kind: str) -> Literal["results", "edges"]:
+    return "edges" if kind == "skeleton" else "results"
+
+
+def _place_among(run_ids: list[str]) -> pl.Expr:
+    return pl.col("run_id").cast(pl.Enum(run_ids))
+
+
+def _period_rows(
+    session: Session, kind: str, timeline: pl.DataFrame, real_changes: pl.DataFrame, jobs_on_page: int
+) -> pl.DataFrame:
+    share = _ROWS_OF_ALL_PERIODS // (jobs_on_page * max(timeline.height, 1))
+    most = min(max(share, _FEWEST_OF_A_PERIOD), _MOST_OF_A_PERIOD)
+    strongest = reads.strongest_of_runs(session, _table_of(kind), timeline["run_id"].to_list(), most)
+    near = reads.rows_near(session, _table_of(kind), real_changes)
+    changed = _ranked(near, kind).join(real_changes, on=["run_id", "key"], how="semi")
+    return pl.concat([_ranked(strongest, kind), changed]).unique(["run_id", "key"], keep="first", maintain_order=True)
+
+
+def _tests(rows: pl.DataFrame) -> pl.DataFrame:
     tested = pl.col("status").eq_missing("ok")
     significant = tested & pl.col("significant").fill_null(False)
-    rows = reads.rows_of_run(session, "results", run_id)
     return rows.with_columns(tested=tested, significant=significant, present=significant)
 
 
-def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
+def _edges(edges: pl.DataFrame) -> pl.DataFrame:
     tested = pl.col("status").is_in(["ok", "corrected"])
-    edges = reads.rows_of_run(session, "edges", run_id)
     # The first version of the store's format has no column `lag`.
     if "lag" in edges.columns:
         edges = edges.with_columns(LAGGED_X)
@@ -137,8 +160,9 @@ def _edges(session: Session, run_id: str | None) -> pl.DataFrame:
     )
 
 
-def _ranked(rows: pl.DataFrame) -> pl.DataFrame:
+def _ranked(stored: pl.DataFrame, kind: str) -> pl.DataFrame:
     """Add the `key`, and sort the rows: findings by the size of their effect, and then the rest by their p-value."""
+    rows = _edges(stored) if kind == "skeleton" else _tests(stored)
     # Edges have no verdict, and neither do the results in a store of an earlier format.
     if "verdict" not in rows.columns:
         unknown = pl.lit(None, pl.Float64)

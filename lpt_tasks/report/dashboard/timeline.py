@@ -1,56 +1,82 @@
-"""A job's periods or runs with their incidents, as the JSON values that the page draws."""
+"""A job's periods or runs with their incidents and findings, as the JSON values that the page draws."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from typing import Any
-
-import polars as pl
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 from ...monitor.effects import LEARNING_PERIODS
 from ...monitor.periods import Calendar, day_of
 from ...words.wording import Row
+from .rows import Json, dicts, row_content
+from .selection import Selection
 
 
-def timeline(runs: pl.DataFrame, log: pl.DataFrame, standings: pl.DataFrame) -> dict[str, Any]:
-    """Return the steps of the timeline, one for each run, and the incidents that they refer to by position.
-
-    `runs` are the completed runs, oldest first. `log` has the state of each incident in each of those runs, and
-    `standings` their rows of `lpt.incidents`.
-    """
-    standing_of = {(row["run_id"], row["rank"]): row for row in standings.to_dicts()}
-    incidents: list[dict[str, Any]] = []
-    latest: dict[tuple[str | None, str | None], int] = {}  # the position in `incidents` of each subject's last one
-    steps = []
-    log_by_run = log.partition_by("run_id", as_dict=True)
-    rows = runs.to_dicts()
-    for run in rows:
-        # The incidents that the run has, with whether each began in it.
-        present: dict[int, bool] = {}
-        for entry in log_by_run.get((run["run_id"],), log.clear()).to_dicts():
-            # An incident is known by its column, or by its segment if it concerns the number of rows.
-            subject = (entry["suspect"], None if entry["suspect"] else entry["segment"])
-            if entry["state"] == "new":
-                latest[subject] = len(incidents)
-                incidents.append(_opened(entry, standing_of[entry["run_id"], entry["rank"]]))
-            if subject not in latest:  # it began before the timeline does
-                continue
-            if entry["state"] in ("new", "ongoing"):
-                present[latest[subject]] = entry["state"] == "new"
-            else:
-                present.pop(latest[subject], None)
-                incidents[latest[subject]]["ending"] = entry["sentence"]
-        shown = next(iter(present), None)  # the log lists new incidents first
-        step = {"label": label_of(run), "rows": run["row_count"], "unjudged": run.get("unjudged")}
-        steps.append(step | {"incident": shown, "began": any(present.values())})
-    unit = json.loads(rows[-1]["settings"]).get("every", "run") if rows else "run"
-    return {"steps": steps, "incidents": incidents, "unit": unit, "learning": _is_learning(rows)}
+def timeline(selection: Selection) -> Json:
+    """Return the periods, oldest first, and the incidents that they refer to or that are still open."""
+    incidents, turns = _incidents(selection)
+    rows = defaultdict[str, list[Json]](list)
+    for row in dicts(selection.period_rows):
+        rows[row["run_id"]].append(row_content(row, selection.kind))
+    runs = selection.timeline.to_dicts()
+    periods = [_period(run) | {"turns": turns.get(run["run_id"], []), "rows": rows[run["run_id"]]} for run in runs]
+    referred_to = {turn["incident"] for period in periods for turn in period["turns"]}
+    return {
+        "periods": periods,
+        "incidents": [each for each in incidents if each["id"] in referred_to or each["state"] == "open"],
+        "unit": json.loads(runs[-1]["settings"]).get("every", "run") if runs else "run",
+        "learning": _is_learning(runs),
+    }
 
 
-def _opened(entry: Row, standing: Row) -> dict[str, Any]:
-    names = ("suspect", "sentence", "incident_id", "affected_rows", "predicate", "state", "answer")
-    return {name: standing[name] for name in names} | {"plots": json.loads(entry["plots"] or "[]")}
+def _period(run: Row) -> Json:
+    return {
+        # A period keeps its address when it is screened again, although its run is replaced.
+        "id": run["period"].isoformat(timespec="minutes").removesuffix("T00:00") if run["period"] else run["run_id"],
+        **{name: run[name] for name in ("run_id", "row_count", "tests", "findings")},
+        "label": label_of(run),
+        "not_compared": why_not_compared(run),
+        "notes": [] if run["tests"] else run["notes"] or [],  # which say why nothing was tested
+    }
+
+
+def _incidents(selection: Selection) -> tuple[list[Json], Mapping[str, list[Json]]]:
+    """Return all of the job's incidents, and for each run their *turns*: what that run said of each."""
+    standings = {(row["run_id"], row["rank"]): row for row in selection.incidents.to_dicts()}
+    runs = {run["run_id"]: run for run in selection.runs.to_dicts()}
+    incidents, turns = dict[str, Json](), defaultdict[str, list[Json]](list)
+    # An entry of an earlier release has no id. It belongs to the last incident of its column, or of its segment's rows.
+    last_of_subject = dict[tuple[str | None, str | None], Json]()
+    for entry in selection.incident_log.to_dicts():
+        subject = (entry["suspect"], None if entry["suspect"] else entry["segment"])
+        if entry["state"] == "new":
+            opened = _opened(standings[entry["run_id"], entry["rank"]], runs[entry["run_id"]])
+            incidents[opened["id"]] = last_of_subject[subject] = opened
+        incident_id = entry.get("incident_id")
+        if incident := incidents.get(incident_id) if incident_id else last_of_subject.get(subject):
+            _follow(incident, entry)
+            turns[entry["run_id"]].append({"incident": incident["id"], **{k: entry[k] for k in ("state", "sentence")}})
+    return list(incidents.values()), turns
+
+
+def _opened(standing: Row, run: Row) -> Json:
+    copied = ("suspect", "sentence", "incident_id", "affected_rows", "predicate", "state", "answer")
+    return {
+        "id": standing["incident_id"] or f"{standing['run_id']}-{standing['rank']}",
+        **{name: standing[name] for name in copied},
+        "since": label_of(run),
+        "found": [],
+        "through_time": [],
+    }
+
+
+def _follow(incident: Json, entry: Row) -> None:
+    """Bring the incident up to date with its next `entry` in the log."""
+    plots = json.loads(entry["plots"] or "[]")
+    incident["found"] += [plot for plot in plots if "expected" in plot]
+    incident["through_time"] = [plot for plot in plots if "expected" not in plot] or incident["through_time"]
+    incident["latest"] = None if entry["state"] == "new" else entry["sentence"]
 
 
 def _is_learning(runs: Sequence[Row]) -> bool:
@@ -58,6 +84,12 @@ def _is_learning(runs: Sequence[Row]) -> bool:
     starts = [k for k, run in enumerate(runs) if run.get("new_baseline")]
     baseline_start = max(starts, default=-LEARNING_PERIODS)
     return len(runs) - baseline_start <= LEARNING_PERIODS
+
+
+def why_not_compared(run: Row) -> str | None:
+    """Return the run's `unjudged`. A run of an earlier format shows in other ways that it had no baseline."""
+    had_none = run.get("question") is None or run.get("new_baseline") is not None
+    return run.get("unjudged") or ("no baseline" if had_none else None)
 
 
 def label_of(run: Row) -> str:

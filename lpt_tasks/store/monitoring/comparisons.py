@@ -9,6 +9,9 @@ from ...monitor.readings import EFFECTS, IS_OF_A_LEVEL, SHAPES, USABLE
 from ...monitor.sentences import COLUMN_STATES, change_of
 
 _TRIPLE = ["x", "y", "given", "segment"]
+_LEVELS = pl.concat_str(
+    (pl.format("{} = {}", side, f"{side}_level") for side in "xy"), separator=" and ", ignore_nulls=True
+)
 _COLUMN_CHANGE_SCHEMA = {"x": pl.String, "change": pl.String}
 
 
@@ -50,6 +53,7 @@ def comparisons(judgement: Judgement) -> pl.DataFrame:
         baseline_runs="periods",
         usual_low="low",
         usual_high="high",
+        levels=pl.when(IS_OF_A_LEVEL).then(_LEVELS),
     )
     of_columns = pl.DataFrame(columns, _COLUMN_CHANGE_SCHEMA, orient="row")
     return pl.concat([of_tests, of_columns], how="diagonal_relaxed")

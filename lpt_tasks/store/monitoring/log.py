@@ -36,7 +36,9 @@ def log_of(
     They count as announced, since the job's outbox keeps what it has yet to deliver.
     """
     mended = {entry["incident_id"] for entry in replaced if entry["state"] == "over"}
-    announced = [entry for entry in replaced if entry["state"] != "new" or entry["incident_id"] not in mended]
+    # An incident that was mended or superseded within the period is news again if it returns.
+    last_words = {_subject(entry): entry for entry in replaced}.values()
+    announced = [entry for entry in replaced if entry["state"] != "new" or entry in last_words]
     in_order = sorted(incidents, key=lambda each: each.mark.state != "new")
     own = [_entry(each, announced, occasion) | _way_to_rows(each, checksum, occasion.by) for each in in_order]
 
@@ -48,7 +50,7 @@ def log_of(
         now, kind_at_first = found.get(_subject(entry)), began_here.get(entry["incident_id"])
         if now is None or (now["state"] == "over" and kind_at_first):
             after += _kept(entry, occasion, basis, has_ended=entry["incident_id"] in mended)
-        elif now["state"] == "new" and kind_at_first not in (None, now["kind"]):
+        elif kind_at_first and (now["state"], now["kind"]) != ("new", kind_at_first):
             before.append(entry | {"is_news": False})
     return pl.DataFrame([*before, *own, *after], _LOG_SCHEMA).with_row_index("rank", 1)
 

@@ -19,6 +19,7 @@ from ...monitor.readings import IS_TABLE_ROW_COUNT
 from ..record import Record, Stamp
 from ..session import Session
 from .comparisons import comparisons
+from .correlations import store_correlations
 from .history import History
 from .log import Basis, Entry, log_of
 
@@ -57,15 +58,18 @@ def update_monitor(session: Session, record: Record, replaced: Sequence[Entry] =
     stamp = record.stamp or Stamp(int(readings.filter(IS_TABLE_ROW_COUNT)["value"].sum()))
     incidents, checksum = list[Incident](), None
     if stamp.unjudged:
+        store_correlations(session, run_id, row["job"], row["kind"], readings)
         history.add(run_id, moment, stamp, unjudged(readings, occasion))
         _note_unjudged(session, run_id, stamp.unjudged)
         basis: Basis = "muted" if stamp.unjudged == "muted" else "none"
     else:
         earlier_periods, same_period = history.until(moment)
         if same_period and same_period.was_ordinary:
-            occasion = replace(occasion, original=same_period)
+            occasion = replace(occasion, original=same_period, whole_history=history.until(datetime.max)[0])
         judgement = _compare(session, record, earlier_periods, occasion, previous)
         basis = "history" if earlier_periods else "none"
+        if not earlier_periods:
+            _note_unjudged(session, run_id, "no baseline")
         incidents, checksum = judgement.incidents, judgement.checksum
         if not row.get("period"):
             stamp = stamp._replace(checksum=checksum)
@@ -90,8 +94,9 @@ def _compare(
     if "edges" in record.tables:
         watched = _is_watched(session, record.tables["edges"], previous.run_id if previous else "")
     judgement = judge(record.tables["readings"], earlier_periods, occasion, watched)
-    compared = comparisons(judgement)
-    session.append("comparisons", record.row["run_id"], compared if watched is None else compared.drop_nulls("change"))
+    compared, row = comparisons(judgement), record.row
+    session.append("comparisons", row["run_id"], compared if watched is None else compared.drop_nulls("change"))
+    store_correlations(session, row["run_id"], row["job"], row["kind"], judgement.judged)
     return judgement
 
 

@@ -74,3 +74,14 @@ def test_periods_that_the_table_covers_in_part_are_compared_with_none(lpt):
     assert "only in part: 1 March 2024, 12 March 2024." in lpt(JOB).prose
     assert incidents() == [] and len(stored()) == 12
     assert query("store.duckdb", "SELECT count(*) FROM lpt.runs WHERE unjudged = 'partial'") == [(2,)]
+
+
+def test_delay_and_mute_follow_the_jobs_own_clock_for_hours_of_a_pattern_of_tables(lpt, monkeypatch):
+    hours = pl.concat(day(k, rows=60).with_columns(at=START + timedelta(hours=k)) for k in range(12))
+    write_table("shop.duckdb", hours)
+    monkeypatch.setattr("lpt_flows.pipeline.periods.screening.utc_now", lambda: START + timedelta(hours=12))
+    # 1 March begins at 05:00 UTC in New York.
+    flags = "--timezone America/New_York --delay 3h --mute 2024-02-29"
+    lpt(f"{JOB.replace('--every day', '--every hour').replace('sales', 'sal*')} {flags}")
+    found = query("store.duckdb", "SELECT hour(period), unjudged FROM lpt.runs WHERE period IS NOT NULL ORDER BY 1")
+    assert found == [*((k, "muted") for k in range(5)), (5, "no baseline"), (6, None), (7, None), (8, None)]

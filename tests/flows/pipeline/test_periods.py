@@ -280,3 +280,15 @@ def test_in_the_flow_each_period_is_a_task(lpt, api):
     lpt(JOB.replace("--direct", ""))
     wanted = {"name": {"like_": "March 2024"}}
     assert until(lambda: len(api("task_runs", task_runs=wanted)) == 3) and len(stored()) == 3
+
+
+@pytest.mark.slow
+def test_a_weekend_that_is_empty_as_usual_does_not_end_the_incident_of_an_empty_friday(lpt):
+    working_days = [k for k in range(40) if (START + timedelta(k)).weekday() < 5]
+    table([k for k in working_days if k < 28])
+    lpt(JOB)
+    table([k for k in working_days if k < 28 or k == 31])
+    out = lpt(JOB, exits=3).prose
+    assert "On 29 March 2024, there were no rows" in out
+    assert "On 1 April 2024, the number of rows was back to normal" in out
+    assert (28, 1, None, "rows", "over") in incidents()

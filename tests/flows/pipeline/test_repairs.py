@@ -1,5 +1,7 @@
 """History that changes: repairs, rebuilds, muted days, and days that are screened again on request."""
 
+import json
+
 import duckdb
 import polars as pl
 import pytest
@@ -189,3 +191,33 @@ def test_a_rerun_on_the_same_rows_says_so_and_does_not_make_their_fault_the_new_
     for _ in range(3):
         out = lpt(line, exits=3).prose
         assert "the same rows as in the last run" in out and "c lost its relation" in out
+
+
+@pytest.mark.parametrize(("factor", "exits"), [(100, 0), (10_000, 3)])
+def test_backfilling_an_accepted_change_is_no_incident_unless_the_backfill_is_wrong(lpt, factor, exits):
+    rows = table(13)
+    write_table("shop.duckdb", pl.concat([rows[: 10 * ROWS], in_cents(rows[10 * ROWS :])]))
+    lpt(LINE, exits=3)
+    [(incident,)] = query("store.duckdb", "SELECT incident_id FROM lpt.incidents")
+    lpt(f"incidents store.duckdb --accept {incident}")
+    backfilled = in_cents(rows[: 10 * ROWS]).with_columns(pl.col("c") * factor / 100)
+    write_table("shop.duckdb", pl.concat([backfilled, in_cents(rows[10 * ROWS :])]))
+    lpt(LINE, exits=exits)
+    assert (incident, "accepted") in query("store.duckdb", "SELECT incident_id, state FROM lpt.incidents")
+
+
+def test_a_message_and_its_data_link_to_the_incident_when_the_job_says_where_its_report_is(lpt, receiver):
+    table(11, [10])
+    lpt(f"{LINE} --report-url https://reports.example/r.html", exits=3)
+    [(incident,)] = query("store.duckdb", "SELECT incident_id FROM lpt.incidents")
+    [message] = map(json.loads, receiver.messages)
+    assert message["incidents"][0]["link"] == f"https://reports.example/r.html#incident/{incident}"
+    assert message["incidents"][0]["link"] in message["message"] and message["message"].endswith("r.html#job/screen")
+    assert "secret" not in lpt(f"{LINE} --report-url https://me:secret@reports.example/", exits=2).err
+
+
+def test_an_incident_is_superseded_and_not_erased_when_the_day_before_it_breaks_too_and_is_news_if_it_returns(lpt):
+    for broken, states in (([10], ["open"]), ([9, 10], ["open", "superseded"]), ([10], ["over", "open"])):
+        table(11, broken)
+        lpt(LINE, exits=3)
+        assert [each[-1] for each in incidents()] == states

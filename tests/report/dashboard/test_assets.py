@@ -1,13 +1,12 @@
-"""The page in a real browser. Every test also asserts that it logs nothing and loads nothing."""
+"""The page in a real browser: its findings, graphs and tables."""
 
 import re
-import shutil
 from urllib.parse import quote
 
 import numpy as np
 import polars as pl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from lpt_tasks.core.sql import literal
 from lpt_tasks.report.dashboard.page import write_report
@@ -22,9 +21,6 @@ from tests.store.made_up import complete, edge, fail, findings, many_findings, p
 from tests.studies.evaluated import evaluated
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> \"$data' & =1+1"
-FLAGS = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
-    --disable-sync"""
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 HEIGHTS = "dots => dots.map(dot => dot.cy.baseVal.value)"  # from the top of the plot
 JOBS = (
     "sales/screen",
@@ -39,8 +35,6 @@ JOBS = (
     quote(HOSTILE, safe="'()!") + "/screen",
 )
 
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs Chromium on PATH")
-
 
 def fill(store):
     steady = [result("price", "units", -0.6, warnings=["Few rows are usable."]), result("price", "rain", 0.01, 0.7)]
@@ -51,7 +45,7 @@ def fill(store):
     fail(store, "There is no table 'sales'.", "sales")
     fail(store, "The disk is full.", "broken")
     edges = [
-        edge("a", "b", orientation="<-", stability=0.6),
+        edge("a", "b", orientation="<-", stability=0.6, accounted_for=["c", "d"]),
         edge("b", "c", orientation="conflict", stability=1.0),
         edge("c", HOSTILE, status="untested", effect=None, p_value=None),
         edge("a", "c", present=False, separating_set=["b"]),
@@ -86,33 +80,11 @@ def fill(store):
 
 
 @pytest.fixture(scope="module")
-def tab(tmp_path_factory):
+def report(tmp_path_factory):
     store = Store(tmp_path_factory.mktemp("report") / "warehouse.duckdb")
     fill(store)
-    out = store.path.with_name("report.html")
-    write_report(store, out)
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=BROWSER, args=FLAGS.split()).new_page()
-        events = []
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda what: events.append(what))
-        page.on("request", lambda request: request.url.startswith(out.as_uri()) or events.append(request))
-        yield page, out.as_uri(), events
-
-
-@pytest.fixture
-def visit(tab):
-    page, address, events = tab
-
-    def go(job, width=1280):
-        page.set_viewport_size({"width": width, "height": 900})
-        page.goto(f"{address}#{job}")
-        page.reload()
-        return page
-
-    events.clear()
-    yield go
-    assert events == []
+    write_report(store, out := store.path.with_name("report.html"))
+    return out
 
 
 def test_the_page_opens_with_the_failure_the_changes_and_the_findings(visit):
@@ -138,7 +110,7 @@ def test_several_jobs_open_on_an_overview_that_leads_to_the_real_change(visit):
     line = page.locator("#overview tr", has_text="watched")
     expect(line).to_contain_text(re.compile("1 open incident.*minutes? ago.*of a to b grew stronger"))
     expect(page.locator("#overview tr", has_text="broken")).to_contain_text("None yet")
-    line.get_by_role("link").click()
+    line.get_by_role("link", name="watched").click()
     expect(page.locator(".change.real .values")).to_contain_text("usual+0.203 runsafter+0.70")
     expect(page.locator("#history rect.band")).to_have_count(3)
     expect(page.locator(".finding svg").first).to_contain_text(re.compile("202[34]"))
@@ -149,6 +121,7 @@ def test_a_job_opens_on_its_timeline_where_an_incident_leads_to_its_relations(vi
     expect(page.locator("main section").first).to_have_id("timeline")
     expect(page.locator(".step")).to_have_count(4)
     page.locator(".step.broken").click()
+    page.locator("#detail .incident a").click()
     expect(page.locator("#detail")).to_contain_text("(0.20 usually, 0.70 now)")
     expect(page.locator("#detail rect.band")).to_have_count(1)
     expect(page.locator("#detail circle")).to_have_count(4)
@@ -157,6 +130,7 @@ def test_a_job_opens_on_its_timeline_where_an_incident_leads_to_its_relations(vi
 def test_an_incident_shows_the_way_to_its_rows_and_found_against_expected(visit):
     page = visit("priced/screen")
     page.locator(".step.broken").click()
+    page.locator("#detail .incident a").click()
     expect(page.locator("#detail code").first).to_have_text(f'WHERE "shop" = {literal(HOSTILE)}')
     expect(page.locator("#detail code").last).to_contain_text("lpt why STORE i")
     plot = page.locator("#detail figure").first
@@ -217,6 +191,28 @@ def test_the_skeleton_shows_direction_conflict_stability_and_untested_edges(visi
     expect(page.locator("dialog")).to_contain_text("The tests disagree about its direction")
 
 
+def test_the_graph_works_by_keyboard_and_an_edge_says_what_was_accounted_for(visit):
+    page = visit("graph/skeleton")
+    page.get_by_role("button", name="Skeleton").press("Enter")
+    page.keyboard.press("Tab")
+    expect(page.locator(".edge").first).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(page.locator("dialog .facts")).to_contain_text("Accounted forc, d")
+    page.keyboard.press("Escape")
+    for _ in range(4):
+        page.keyboard.press("Tab")
+    page.keyboard.press("Space")
+    expect(page.locator(".node").nth(1)).to_have_attribute("aria-pressed", "true")
+    expect(page.locator(".edge.dimmed")).to_have_count(2)
+
+
+@pytest.mark.parametrize(("words", "rows"), [("no evidence", 2), ("negatively", 1), ("-0.60", 1), ("failed", 1)])
+def test_search_finds_the_words_that_are_on_the_page(visit, words, rows):
+    page = visit("sales/screen")
+    page.get_by_label("Search").fill(words)
+    expect(page.locator("#results tbody tr")).to_have_count(rows)
+
+
 def test_a_job_that_only_failed_is_not_shown_as_having_no_findings(visit):
     page = visit("broken/screen")
     expect(page.get_by_role("alert")).to_contain_text("The disk is full.This job has no results yet.")
@@ -242,7 +238,7 @@ def test_hostile_names_stay_text(visit):
     page = visit(JOBS[-1])
     page.get_by_label("Heat map").select_option(index=1)
     page.get_by_text("came, went or changed sign").click()
-    page.locator(".change button").click()
+    page.locator(".change a").click()
     for place in ("h1", ".error", ".notes li", ".warnings li", "#results td", "dialog h2", "dialog circle title"):
         expect(page.locator(place).first).to_contain_text(HOSTILE)
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
@@ -264,7 +260,7 @@ def test_an_explanation_is_plotted_step_by_step(visit):
     expect(section.locator("rect.level")).to_have_count(2)
 
 
-def test_the_tables_of_one_job_share_a_tab_that_gives_each_reason(tab, tmp_path):
+def test_the_tables_of_one_job_share_a_tab_that_gives_each_reason(browser, tmp_path):
     store = Store(tmp_path / "many.duckdb")
     runs = {
         table: Run.new(f"all / {table}", "screen", "shop", settings={"table": table})
@@ -276,9 +272,10 @@ def test_the_tables_of_one_job_share_a_tab_that_gives_each_reason(tab, tmp_path)
     store.fail(runs["dropped"], "The table is no longer in the source.")
     complete(store, findings(result()), "other")
     write_report(store, out := tmp_path / "many.html")
-    page = tab[0].context.browser.new_page()
+    page = browser.new_page()
     page.goto(out.as_uri())
     expect(page.locator(".tab")).to_have_text(["All jobs", "all1 gone1 not screened", "other"])
+    expect(page.locator("#overview .wide")).to_have_text(["No baseline yet"] * 2)
     page.locator("#overview a").first.click()
     expect(page.locator("#tables .badge")).to_have_text(["Gone", "Not screened", "Completed"])
     expect(page.locator("#tables")).to_contain_text("It has no rows.")

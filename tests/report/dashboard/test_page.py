@@ -40,8 +40,9 @@ def test_a_history_follows_swapped_names_and_leaves_a_gap_for_a_failed_test(stor
     complete(store, findings(result(given=["v", "u"]), result(given=["v", "u"], segment="other", effect=0.9)))
     complete(store, findings(untested(given=["u", "v"])))
     complete(store, findings(result("b", "a", -0.2, given=["v", "u"])))
-    [row] = written(store)[1]["jobs"][0]["rows"]
-    assert [entry and entry[0] for entry in row["history"]] == [0.4, None, -0.2]
+    [job] = written(store)[1]["jobs"]
+    [row] = job["rows"]
+    assert [entry and entry[0] for entry in job["histories"][row["id"]]["effects"]] == [0.4, None, -0.2]
 
 
 def test_values_that_json_lacks_do_not_break_the_page(store):

@@ -119,6 +119,7 @@ def edge_table(
             "stability": halves_with_edge[edge] / len(halves) if halves else None,
             "status": status,
             "status_detail": detail,
+            "accounted_for": test.get("given"),
             "cautions": test.get("cautions", 0),
             "warnings": [*test.get("warnings", ()), *warnings],
         }

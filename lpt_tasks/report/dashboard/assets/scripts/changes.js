@@ -4,16 +4,17 @@
 const CHANGES = { appeared: "Appeared", vanished: "Vanished", changed_sign: "Changed sign" };
 
 function realChangeItem(job, change, domain) {
-  const row = job.rows[change.row];
-  const run = job.completed.find(({ run_id }) => run_id === change.run_id);
+  const period = job.timeline.periods.find(({ run_id }) => run_id === change.run_id);
+  const row = withId(period?.rows ?? [], change.id);
+  const { label } = job.completed.find(({ run_id }) => run_id === change.run_id);
   const line = (when, { effect_text }, remark) => [html("span.muted", when), html("strong", effect_text), html("span.muted", remark)];
   return html(
     "li.change.real",
     badge("found", capitalised(change.change)),
     html(
       "div.story",
-      html("h3", row ? html("button.link", { onclick: () => openDetail(job, row) }, change.headline) : change.headline),
-      html("p.muted", change.context && `${capitalised(change.context)}. `, `In the run of ${run.label}.`),
+      html("h3", period ? link(row ? findingAddress(job, row, period) : periodAddress(job, period), change.headline) : change.headline),
+      html("p.muted", change.context && `${capitalised(change.context)}. `, `In the run of ${label}.`),
       row && warningList(row.warnings),
     ),
     change.after.effect != null &&
@@ -36,7 +37,7 @@ function changeItem(job, change, domain) {
     badge(change.change, CHANGES[change.change]),
     html(
       "div.story",
-      html("h3", html("button.link", { onclick: () => openDetail(job, job.rows[change.row]) }, change.headline)),
+      html("h3", link(findingAddress(job, job.rows[change.row]), change.headline)),
       html("p.muted", change.context && `${capitalised(change.context)}. `, change.verdict),
       warningList(change.warnings),
     ),

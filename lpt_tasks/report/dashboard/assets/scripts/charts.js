@@ -138,17 +138,18 @@ function profileChart({ horizontal, vertical, dates, bounds, is_share, points },
   });
 }
 
-// An effect in each completed run, with its 95% interval. A run without an answer leaves a gap.
-function historyChart(history, runs) {
+// A `measure` in each completed run, with its 95% interval. A run without an answer leaves a gap. A dashed line points
+// out the run at the place `marked`.
+function historyChart(history, runs, measure, marked) {
   const height = 210;
   const points = history.map((entry, at) => {
     const [effect, se, signed, effectText, pText, pIsBound, significant, band] = entry ?? [];
-    return { at, effect, se, signed, significant, band, hint: `${runs[at].label}: effect ${effectText}, ${pIs(pText, pIsBound)}` };
+    return { at, effect, se, signed, significant, band, hint: `${runs[at].label}: ${measure.toLowerCase()} ${effectText}, ${pIs(pText, pIsBound)}` };
   });
   const known = points.filter((point) => point.effect != null);
   const repeatsDays = new Set(runs.map((run) => (run.period ?? run.started).slice(0, 10))).size < runs.length;
   const label = (time) => (repeatsDays ? `${day(time)} ${time.slice(11, 16)}` : day(time));
-  return chart("The effect in each run", height, (width) => {
+  return chart(`${measure} in each run`, height, (width) => {
     const labelled = everyNth(points, Math.max(2, Math.floor(width / (repeatsDays ? 120 : 75))));
     const margin = Math.max(0.5, (runs.length * 35) / width);
     const { x, y, drawing } = axes({
@@ -158,12 +159,12 @@ function historyChart(history, runs) {
       up: extent([0, ...known.flatMap(interval), ...known.flatMap(({ band }) => band ?? [])]),
       acrossTicks: labelled.map(({ at }) => [at, label(runs[at].period ?? runs[at].started)]),
       acrossTitle: runs.at(-1).period ? "Period" : "Run (UTC)",
-      upTitle: "Effect",
+      upTitle: measure,
     });
-    // A signed effect and an unsigned one are different measures, so no line joins them.
-    const joined = known.filter(({ at, signed }) => points[at - 1]?.effect != null && points[at - 1].signed === signed);
+    const joined = known.filter(({ at }) => points[at - 1]?.effect != null);
     return [
       drawing,
+      marked != null && svg("line.even", { x1: x(marked), x2: x(marked), y1: 0, y2: height - 36 }),
       known.map(({ at, band }) => band && svg("g.neutral", svg("rect.band", { x: x(at - 0.5), width: x(1) - x(0), y: y(band[1]), height: y(band[0]) - y(band[1]) }))),
       joined.map(({ at, effect }) => svg("path.link", { d: path([[x(at - 1), y(points[at - 1].effect)], [x(at), y(effect)]]) })),
       known.map((point) =>

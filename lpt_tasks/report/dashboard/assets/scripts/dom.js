@@ -39,8 +39,14 @@ const day = (time) => new Date(time).toLocaleDateString("en-GB", { day: "numeric
 const moment = (time) => `${day(time)} ${time.slice(0, 4)}, ${time.slice(11, 16)} UTC`;
 
 function section(id, title, explanation, ...body) {
-  return html("section", { id }, html("h2", title), explanation && html("p.explanation", explanation), body);
+  return html("section", { id, tabindex: -1 }, html("h2", title), explanation && html("p.explanation", explanation), body);
 }
+
+// Returns a handler that scrolls to a section. The focus goes there too, so that the next Tab goes on from it.
+const goTo = (id) => () => {
+  document.getElementById(id)?.scrollIntoView();
+  document.getElementById(id)?.focus({ preventScroll: true });
+};
 
 const empty = (text) => html("p.empty", text);
 const badge = (kind, text) => html(`span.badge.${kind}`, text);

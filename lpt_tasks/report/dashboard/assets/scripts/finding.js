@@ -39,7 +39,7 @@ function findingCard(job, row) {
       "header",
       html(
         "div",
-        html("h3", html("button.link", { onclick: () => openDetail(job, row) }, row.headline)),
+        html("h3", link(findingAddress(job, row), row.headline)),
         html("p.muted", capitalised(row.context)),
         html("p.muted", capitalised(evidence.filter(Boolean).join(" · "))),
       ),
@@ -77,7 +77,7 @@ function findingsSection(job) {
 function setApartSection(job) {
   const card = ({ verdict, heading, advice, rows }) => {
     const list = html("ul.plain");
-    const line = (row) => html("li", html("button.link", { onclick: () => openDetail(job, row) }, row.headline));
+    const line = (row) => html("li", link(findingAddress(job, row), row.headline));
     const more = growing(list, rows.map((index) => job.rows[index]), 3, line);
     return html("div.card", html("h3", `${heading}: ${counted(job.counts[verdict], "test")}`), advice && html("p.muted", advice), list, more);
   };
@@ -85,20 +85,28 @@ function setApartSection(job) {
   return cards.length ? section("set-apart", "Set apart", "These pairs go together in some way, but are not findings.", html("div.grid", cards)) : null;
 }
 
-function historyFigure(job, row) {
+// The plots of a test through the last runs. Each names its measure, and `marked` is the run that is to stand out.
+function historyFigures(job, row, marked) {
+  const { levels, correlations, effects } = job.histories[row.id];
+  const isSearch = job.kind === "skeleton";
+  const figure = (series, measure, ...details) => {
+    const caption = [`${measure} of ${row.x} and ${row.y}`, ...details].filter(Boolean).join(", ");
+    return series && html("figure", html("figcaption", caption), historyChart(series, job.completed, measure, marked));
+  };
   return [
-    historyChart(row.history, job.completed),
-    legend(["filled", "Significant"], ["hollow", "Not significant"], ["stick", "95% interval"], ["neutral", "Usual range, by the baseline"]),
+    figure(correlations, "Correlation", levels && `for ${levels}`, isSearch ? "before the other columns are accounted for" : segmentAndGiven(row)),
+    figure(effects, "Effect", levels && "over all levels", isSearch ? "given its neighbours in each run" : segmentAndGiven(row)),
+    legend(["filled", "Significant"], ["hollow", "Not significant"], ["stick", "95% interval"], correlations && ["neutral", "Usual range, by the baseline"]),
   ];
 }
 
 function historySection(job) {
-  const changed = [...job.real_changes, ...job.changes].slice(0, 50).map((change) => job.rows[change.row]);
-  const rows = [...new Set([...changed, ...job.rows.filter((row) => row.significant)])].filter((row) => row?.history);
+  const changed = [...job.real_changes.map(({ id }) => withId(job.rows, id)), ...job.changes.map(({ row }) => job.rows[row])].slice(0, 50);
+  const rows = [...new Set([...changed, ...job.rows.filter((row) => row.significant)])].filter((row) => job.histories[row?.id]);
   if (job.completed.length < 2 || !rows.length) return null;
   const holder = html("div");
-  const choice = picker("Finding", rows.map(testName), (index) => replace(holder, historyFigure(job, rows[index])));
-  const explanation = `One finding's effect in the last ${job.completed.length} completed runs.`;
+  const choice = picker("Finding", rows.map(testName), (index) => replace(holder, historyFigures(job, rows[index])));
+  const explanation = `One finding in the last ${job.completed.length} completed runs.`;
   return section("history", "History", explanation, html("div.card", html("div.controls", choice), holder));
 }
 
@@ -112,10 +120,10 @@ function measurements(job, row) {
           row.method && ["P-value from", row.permutations ? counted(row.permutations, "permutation") : row.method],
           row.bins > 0 && ["Bins", count(row.bins)],
         ]
-      : [["Separating set", separatingSet(row)], row.stability != null && ["Stability", percent(row.stability)]];
+      : [row.effect != null && ["Accounted for", accountedFor(row)], !row.present && ["Separating set", separatingSet(row)], row.stability != null && ["Stability", percent(row.stability)]];
   return facts([
     row.estimate_text && ["Estimate", row.estimate_text],
-    row.estimate_text && row.given?.length > 0 && ["The estimate with nothing accounted for", row.raw_estimate_text],
+    row.estimate_text && (row.given ?? row.accounted_for)?.length > 0 && ["The estimate with nothing accounted for", row.raw_estimate_text],
     row.effect != null && ["Effect", row.effect_text],
     row.effect != null && row.se != null && ["95% interval", `${low} to ${high}`],
     row.raw_text && row.raw_text !== row.effect_text.replace("+", "") && ["With nothing accounted for", row.raw_text],
@@ -126,24 +134,24 @@ function measurements(job, row) {
   ]);
 }
 
+// An earlier release did not store the given columns of an edge's effect.
+const accountedFor = ({ accounted_for, separating_set }) => (accounted_for ?? separating_set)?.join(", ").replace(/^$/, "nothing") ?? "its other neighbours";
 const separatingSet = (row) => (row.separating_set == null ? "none" : row.separating_set.join(", ") || "the empty set");
 
-function openDetail(job, row) {
-  const dialog = document.getElementById("detail");
-  replace(
-    dialog,
-    html(
-      "div.sheet",
-      html(
-        "header",
-        html("div", html("h2", row.headline), html("p.muted", capitalised(row.context))),
-        html("button", { onclick: () => dialog.close() }, "Close"),
-      ),
-      remarks(row),
-      warningList(row.warnings),
-      measurements(job, row),
-      profiles(row, 210),
-      row.history && job.completed.length > 1 && [html("h3", "History"), historyFigure(job, row)],
-    ),
-  ).showModal();
+// A test or an edge of this `period`, or else of the job's last run.
+function findingSheet(job, row, period) {
+  const run = period ?? job.completed.at(-1);
+  const at = job.completed.findIndex(({ run_id }) => run_id === run.run_id);
+  const hasHistory = job.histories[row.id] && job.completed.length > 1 && at >= 0;
+  const isOfLastRun = at === job.completed.length - 1;
+  const dated = capitalised(run.label);
+  return sheet(
+    row.headline,
+    [html("p.muted", capitalised(row.context)), html("p.dated", period ? link(periodAddress(job, period), dated) : dated)],
+    remarks(row),
+    warningList(row.warnings),
+    measurements(job, row),
+    isOfLastRun && profiles(withId(job.rows, row.id) ?? row, 210),
+    hasHistory && [html("h3", "History"), historyFigures(job, row, at)],
+  );
 }

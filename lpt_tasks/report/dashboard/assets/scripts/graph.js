@@ -29,8 +29,8 @@ function drawEdge(job, row, nodes) {
     isSometimesMissed && row.stability < UNSTABLE && "unstable",
   ];
   return svg(
-    ["g.edge", ...kinds.filter(Boolean)].join("."),
-    { onclick: () => openDetail(job, row) },
+    ["a.edge", ...kinds.filter(Boolean)].join("."),
+    { href: findingAddress(job, row) },
     svg("title", `${row.headline} ${row.context}`),
     svg("path.target", { d: path([start, tip]) }),
     svg("path.stroke", { d: path([start, end]), "stroke-width": 1.3 + 3.2 * Math.min(1, Math.abs(row.effect ?? 0)) }),
@@ -51,13 +51,26 @@ function drawGraph(job, edges) {
     lines.forEach((line, at) => line.classList.toggle("dimmed", !own.includes(edges[at])));
     labels.forEach((label, at) => label.classList.toggle("dimmed", !near.has(job.graph.nodes[at].name)));
   }
+  function pin(name) {
+    pinned = pinned === name ? null : name;
+    labels.forEach((label, at) => label.setAttribute("aria-pressed", job.graph.nodes[at].name === pinned));
+    highlight(pinned);
+  }
   const labels = job.graph.nodes.map(({ name, label, x, y, width, height }) =>
     svg(
       "g.node",
       {
+        tabindex: 0,
+        role: "button",
+        "aria-pressed": "false",
+        onkeydown: (event) => {
+          if (!["Enter", " "].includes(event.key)) return;
+          event.preventDefault();
+          pin(name);
+        },
         onpointerenter: () => highlight(name),
         onpointerleave: () => highlight(pinned),
-        onclick: () => highlight((pinned = pinned === name ? null : name)),
+        onclick: () => pin(name),
       },
       svg("title", name),
       svg("rect", { x: x - width / 2, y: y - height / 2, width, height, rx: 7 }),
@@ -68,7 +81,7 @@ function drawGraph(job, edges) {
   const height = Math.max(...job.graph.nodes.map((node) => node.y + node.height / 2)) + 16;
   // The graph may shrink to fit, but it scrolls sideways before its labels become too small to read.
   const style = { maxWidth: `${width * 1.1}px`, minWidth: `${width * 0.68}px` };
-  return svg("svg.graph", { viewBox: `-8 -8 ${width} ${height}`, style, role: "img", "aria-label": "The skeleton" }, lines, labels);
+  return svg("svg.graph", { viewBox: `-8 -8 ${width} ${height}`, style, role: "group", "aria-label": "The skeleton" }, lines, labels);
 }
 
 function graphSection(job) {

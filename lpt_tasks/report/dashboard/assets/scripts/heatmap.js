@@ -14,7 +14,7 @@ function relatedOrder(names, strength) {
 function heatCell(job, row, largest) {
   if (!row) return html("td");
   const hint = `${row.x} and ${row.y}: ${row.tested ? `effect ${row.effect_text}, adjusted ${pIs(row.adjusted_text, row.adjusted_is_bound)}` : "not tested"}`;
-  const attributes = { title: hint, "aria-label": hint, onclick: () => openDetail(job, row) };
+  const attributes = { title: hint, "aria-label": hint, onclick: () => openFinding(job, row) };
   if (!row.significant) return html("td", html("button.cell.quiet", attributes, row.tested ? "" : "×"));
   const depth = 0.14 + 0.86 * (Math.abs(row.effect ?? 0) / largest) ** 0.75;
   const style = { background: `color-mix(in srgb, var(--${tone(row)}) ${depth * 100}%, var(--card))` };

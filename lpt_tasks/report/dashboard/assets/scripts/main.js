@@ -6,21 +6,25 @@ const STUDIES = { screen: "Screen", skeleton: "Skeleton search", explain: "Expla
 // A run with more notes than this has them folded away, or they would push the changes off the first screen.
 const MOST_OPEN_NOTES = 2;
 
-const address = (job) => `#${encodeURIComponent(job.name)}/${job.kind}`;
 const entries = grouped(content.jobs);
-const goTo = (id) => () => document.getElementById(id)?.scrollIntoView();
 
 const faultOf = (job) => (isBroken(job) ? lastEnded(job).status : testedNothing(job) && "nothing tested");
-
-const openIncidents = (job) => job.timeline.incidents.filter(({ state }) => state === "open");
 
 // A job's alarms are its open incidents. A store that was written before incidents were recorded has none, so its real
 // changes are counted instead.
 function alarmsOf(job) {
-  const incidents = openIncidents(job).map(({ sentence }) => sentence);
+  const incidents = openIncidents(job).map((each) => [html("strong.since", `${standing(each)}. `), link(incidentAddress(each.id), each.sentence)]);
   if (incidents.length) return { number: incidents.length, noun: "open incident", headlines: incidents };
   const number = job.timeline.incidents.length ? 0 : job.counts.changed;
   return { number, noun: "change", headlines: job.real_changes.map(({ headline }) => headline) };
+}
+
+// What to say of a job that has no alarms. It is "None" only if something was compared.
+function withoutAlarms(job) {
+  const last = job.timeline.periods.at(-1);
+  if (!last) return "No results yet";
+  if (!last.not_compared) return "None";
+  return last.not_compared === "no baseline" || !hasBaseline(job) ? "No baseline yet" : `Last run ${last.not_compared}`;
 }
 
 function jobTab(job, current) {
@@ -67,7 +71,7 @@ function alarmTile(job) {
   if (changed || (job.completed.at(-1).compared && !testedNothing(job))) {
     return tile(goTo("changes"), changed, changed === 1 ? "real change" : "real changes", "in the last run", changed);
   }
-  return tile(goTo("changes"), null, "changes", testedNothing(job) ? "nothing tested" : "no baseline yet");
+  return tile(goTo("changes"), null, "changes", testedNothing(job) ? "nothing tested" : withoutAlarms(job).toLowerCase());
 }
 
 function tiles(job) {
@@ -125,6 +129,7 @@ function jobPage(job) {
     html("p.muted", about.filter(Boolean).join(" · ")),
     runNotices(job),
     untestedNotice(job),
+    incidentNotices(job),
     run && [job.kind !== "explain" && tiles(job), notes(run)],
     run && html("nav.sections", { "aria-label": "Sections" }, sections.map((part) => html("button.link", { onclick: goTo(part.id) }, part.firstChild.textContent))),
     sections.filter((part) => !small.includes(part)).slice(0, -1),
@@ -138,11 +143,12 @@ function pageOf(job) {
   return content.jobs.length ? overview() : empty("No run has been recorded yet.");
 }
 
-function show() {
-  const linked = [...entries, ...content.jobs].find((candidate) => address(candidate) === location.hash);
-  const job = linked ?? (entries.length === 1 ? entries[0] : undefined);
+const MISSING = "This address names something that is not on the page. If it is new, reload in a moment. If it is old, look for it in the views of the schema lpt.";
+const missingNotice = html("div.notice", { role: "alert" }, MISSING);
+let shown = null; // the job whose page is drawn, or undefined for the overview
+
+function draw(job) {
   document.title = job ? `${job.name} · adaptive-lpt` : "adaptive-lpt";
-  document.getElementById("detail").close();
   replace(document.getElementById("top"), masthead(job));
   replace(
     document.getElementById("job"),
@@ -151,9 +157,23 @@ function show() {
     pageOf(job),
     html("footer.muted", `A result that is not significant is no proof that two columns are unrelated. Made by adaptive-lpt ${content.version}.`),
   );
+  document.querySelector(".tab[aria-current]")?.scrollIntoView({ inline: "center" });
+  scrollTo(0, 0);
 }
 
-// A click on the backdrop, outside the dialog's content, closes it.
-document.getElementById("detail").addEventListener("click", ({ target, currentTarget }) => target === currentTarget && target.close());
+// Shows what the address names. A page that only opens or closes its dialog is not drawn again, and keeps its place.
+function show() {
+  const named = resolve(location.hash, [...entries, ...content.jobs]);
+  const job = named.job ?? (entries.length === 1 ? entries[0] : undefined);
+  if (job !== shown) draw((shown = job));
+  missingNotice.remove();
+  if (named.isMissing) {
+    document.getElementById("job").prepend(missingNotice);
+    scrollTo(0, 0);
+  }
+  showSheet(named.sheet, job && address(job));
+}
+
+history.scrollRestoration = "manual";
 addEventListener("hashchange", show);
 show();

@@ -44,10 +44,17 @@ function groupTab(group, current) {
   return html("a.tab", { href: address(group), "aria-current": isCurrent && "page", title: group.name }, clipped(group.name, 32), groupBadges(group));
 }
 
+function groupWithoutAlarms(group) {
+  const tables = presentTables(group);
+  const compared = screenedTables(group).filter(hasBaseline).length;
+  if (!compared) return "No baseline yet";
+  return compared < tables.length ? `None in the ${counted(compared, "table")} that could be compared` : "None";
+}
+
 function groupLine(group) {
   const [badges, started] = [groupBadges(group), lastStart(group)];
   const alarming = screenedTables(group).filter((job) => alarmsOf(job).number > 0);
-  const headlines = alarming.slice(0, MOST_NAMED_TABLES).map((job) => html("p", `${job.member.table}: ${alarmsOf(job).headlines[0]}`));
+  const headlines = alarming.slice(0, MOST_NAMED_TABLES).map((job) => html("p", `${job.member.table}: `, alarmsOf(job).headlines[0]));
   const more = alarming.length > MOST_NAMED_TABLES && html("p.muted", `and ${counted(alarming.length - MOST_NAMED_TABLES, "more table")}`);
   return html(
     "tr",
@@ -55,7 +62,7 @@ function groupLine(group) {
     html("td", badges.length ? badges.map((each) => html("p", each)) : badge("completed", "Completed")),
     html("td.time", age(started), html("p.muted", moment(started))),
     html("td.number", count(sum(screenedTables(group).map((job) => job.completed.at(-1)?.findings ?? 0)))),
-    html("td.wide", alarming.length ? [headlines, more] : html("span.muted", "None")),
+    html("td.wide", alarming.length ? [headlines, more] : html("span.muted", groupWithoutAlarms(group))),
   );
 }
 
@@ -63,7 +70,7 @@ function tableLine(job) {
   const run = job.completed.at(-1);
   const fault = tableFault(job);
   const state = fault ? badge(job.member.gone ? "failed" : "skipped", fault) : stateBadge(job);
-  const quiet = html("span.muted", !run ? "No period has had enough rows to test." : run.compared ? "None" : "No baseline yet");
+  const quiet = html("span.muted", !run ? "No period has had enough rows to test." : withoutAlarms(job));
   const alarms = alarmsOf(job).number ? alarmLines(job) : quiet;
   const periodRun = job.runs.find(({ period }) => period);
   return html(

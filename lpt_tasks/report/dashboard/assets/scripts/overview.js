@@ -28,14 +28,13 @@ function alarmLines(job) {
 function overviewLine(job) {
   const run = job.completed.at(-1);
   const fault = faultOf(job);
-  const quiet = !run ? "–" : run.compared ? "None" : "No baseline yet";
   return html(
     "tr",
     html("td", html("a", { href: address(job) }, clipped(job.name, 60)), html("p.muted", capitalised(job.kind))),
     html("td", fault ? badge("failed", capitalised(fault)) : stateBadge(job)),
     html("td.time", run ? [age(run.started), html("p.muted", moment(run.started))] : "None yet"),
     html("td.number", count(run?.findings)),
-    html("td.wide", alarmsOf(job).number ? alarmLines(job) : html("span.muted", quiet)),
+    html("td.wide", alarmsOf(job).number ? alarmLines(job) : html("span.muted", withoutAlarms(job))),
   );
 }
 

@@ -60,8 +60,11 @@ function showFiltered(name) {
   if (!filter) return;
   filter.value = name;
   filter.dispatchEvent(new Event("change"));
-  document.getElementById("results").scrollIntoView();
+  goTo("results")();
 }
+
+// Text as it is searched. The page writes a minus sign where people type a hyphen.
+const folded = (text) => text.toLowerCase().replaceAll("−", "-");
 
 function sortedBy(rows, column, direction) {
   const collator = new Intl.Collator("en", { numeric: true });
@@ -86,15 +89,20 @@ function tableSection(job) {
     return html(cell("th", column), { scope: "col" }, html("button.link", { onclick: sort }, column.name));
   });
 
+  // All that the page says of a row: in the table, and in its sentences.
+  function searched(row) {
+    const cells = columns.map((column) => html("td", (column.show ?? column.value)(row)).textContent);
+    return folded([cells, row.headline, row.context, row.remarks, row.estimate_text, row.warnings].flat().join("\n"));
+  }
+
   function update(changes) {
     Object.assign(state, { page: 0 }, changes);
-    const matches = (text) => state.words.every((word) => text.toLowerCase().includes(word));
-    const searched = (row) => [row.x, row.y, row.segment, row.given, row.status, row.warnings].flat().join("\n");
-    let rows = job.rows.filter((row) => FILTERS[state.filter][1](row) && matches(searched(row)));
+    const matches = (text) => state.words.every((word) => text.includes(word));
+    let rows = job.rows.filter((row) => FILTERS[state.filter][1](row) && (!state.words.length || matches(searched(row))));
     if (state.column) rows = sortedBy(rows, state.column, state.direction);
     const [from, to] = [state.page * PAGE_ROWS, Math.min(rows.length, (state.page + 1) * PAGE_ROWS)];
     const line = (row) =>
-      html("tr", { onclick: () => openDetail(job, row) }, columns.map((column) => html(cell("td", column), (column.show ?? column.value)(row) ?? "–")));
+      html("tr", { onclick: () => openFinding(job, row) }, columns.map((column) => html(cell("td", column), (column.show ?? column.value)(row) ?? "–")));
     replace(body, rows.slice(from, to).map(line));
     const none = partial ? "No match among the rows on this page. The database has more." : "No match.";
     pageStatus.textContent = rows.length ? `${count(from + 1)}–${count(to)} of ${count(rows.length)}` : none;
@@ -105,9 +113,9 @@ function tableSection(job) {
 
   const search = html("input", {
     type: "search",
-    placeholder: "Search names and warnings",
+    placeholder: "Search the results",
     "aria-label": "Search",
-    oninput: () => update({ words: search.value.toLowerCase().split(/\s+/) }),
+    oninput: () => update({ words: folded(search.value).match(/\S+/g) ?? [] }),
   });
   const filter = picker("Filter", FILTERS.map(([name]) => name), (index) => update({ filter: index }));
   filter.id = "filter";

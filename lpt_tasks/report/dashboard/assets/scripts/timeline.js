@@ -1,118 +1,74 @@
-// A job's periods or runs in the order of time, with its incidents. Choosing an incident opens the way to its rows, and
-// plots of its suspect, which is the column that was blamed for it.
+// A job's periods or runs in the order of time. Each opens on its incidents and its own findings.
 
-const INCIDENT_STATES = { open: "Open", over: "Over", settled: "New normal", superseded: "Superseded", accepted: "Accepted", dismissed: "Dismissed" };
-const UNJUDGED = { muted: "muted", partial: "covered only in part, so not compared", unchanged: "the same rows as before" };
+const NOT_COMPARED = {
+  muted: "muted, so not compared with others",
+  partial: "covered only in part, so not compared with others",
+  unchanged: "the same rows as before",
+  "no baseline": "no baseline to compare with",
+};
 
-function bandChart({ title, measure, names, values, band }) {
-  const height = 190;
-  const points = values.map((value, at) => ({ at, value, name: names[at] })).filter(({ value }) => value != null);
-  // A tick's label drops the opening words of a period's name, and also its year if the name has a day of the month.
-  const short = (name) => {
-    const date = name.replace(/^(On|In)( the (week|run) of)? /, "");
-    const hasDay = /^\D+ \d+ /.test(name);
-    return hasDay ? date.replace(/ \d{4}$/, "") : date;
-  };
-  const picture = chart(`${title} through time`, height, (width) => {
-    const { x, y, drawing } = axes({
-      width,
-      height,
-      across: [-0.5 - (35 * values.length) / width, values.length - 0.5 + (35 * values.length) / width],
-      up: extent([0, ...band, ...values]),
-      acrossTicks: everyNth(names.map((name, at) => [at, clipped(short(name), 16)]), Math.max(2, Math.floor(width / 120))),
-      upTitle: capitalised(measure),
-    });
-    return [
-      drawing,
-      svg("g.neutral", svg("rect.band", { x: x(-0.5), width: x(values.length) - x(0), y: y(band[1]), height: Math.max(2, y(band[0]) - y(band[1])) })),
-      svg("path.link", { d: path(points.map(({ at, value }) => [x(at), y(value)])) }),
-      points.map(({ at, value, name }) =>
-        svg(at === values.length - 1 ? "g.broken" : "g.accent", svg("title", `${name}: ${value}`), svg("circle.dot", { cx: x(at), cy: y(value), r: at === values.length - 1 ? 5 : 3 })),
-      ),
-    ];
-  });
-  return html("figure", html("h3", title), picture);
-}
+// The turns of the incidents that were at work in a period, which are all but those that ended in it or were dismissed.
+const troubles = (job, period) => period.turns.filter((turn) => turn.state !== "over" && withId(job.timeline.incidents, turn.incident).state !== "dismissed");
+const stateOf = (period) => NOT_COMPARED[period.not_compared] ?? (period.row_count ? "no incident" : "no rows");
+const hasBaseline = (job) => job.timeline.periods.some((period) => !period.not_compared);
 
-// A number's values against those expected from the other columns, in the incident's period and in a usual one. Each dot
-// is the median of a fifth of the rows, and its whisker covers the middle 80% of them.
-function foundChart({ title, expected, usual, broken }) {
-  const height = 260;
-  const picture = chart(`${title}, found against expected`, height, (width) => {
-    const across = extent(expected, 0.15);
-    const up = extent([...expected, ...usual.found.flat(), ...broken.found.flat()]);
-    const acrossTicks = ticks(across, Math.max(2, width / 90));
-    const { x, y, drawing } = axes({ width, height, across, up, acrossTicks, acrossTitle: "Expected", upTitle: "Found" });
-    // The two periods are drawn a few pixels apart, so that neither hides the other.
-    const period = ({ name, found }, colour, shift) =>
-      found.map(([low, middle, high], band) => {
-        const at = x(expected[band]) + shift;
-        return svg(
-          `g.${colour}`,
-          svg("title", `${name}: ${middle} found, ${expected[band]} expected`),
-          svg("path.whisker", { d: path([[at, y(low)], [at, y(high)]]) }),
-          svg("circle.dot", { cx: at, cy: y(middle), r: 4 }),
-        );
-      });
-    const diagonal = svg("path.link", { d: path(expected.map((value) => [x(value), y(value)])) });
-    return [drawing, diagonal, period(usual, "neutral", -4), period(broken, "broken", 4)];
-  });
-  return html("figure", html("h3", `${title}: found against expected`), picture, legend(["neutral", usual.name], ["broken", broken.name]));
-}
-
-function wayToRows({ incident_id, affected_rows, predicate }) {
+function periodFindings(job, period) {
+  const found = period.rows.filter((row) => row.present);
+  const line = (row) => html("li", link(findingAddress(job, row, period), row.headline), html("p.muted", [`Effect ${row.effect_text}`, row.context].filter(Boolean).join(" · ")));
+  const list = (rows) => html("ul.findings", rows.map(line));
+  const others = period.rows.filter((row) => !row.present);
+  const nothing = period.tests ? "There is none, which does not prove that no columns are related." : "Nothing could be tested.";
   return [
-    predicate && html("p", `About ${counted(affected_rows, "row")}: `, html("code", `WHERE ${predicate}`)),
-    incident_id && html("p.muted", "To see the oddest rows, run ", html("code", `lpt why STORE ${incident_id}`)),
+    html("h3", job.kind === "skeleton" ? "Edges" : "Findings"),
+    period.findings ? list(found) : [html("p", nothing), period.notes.map((note) => html("p.muted", note))],
+    found.length < period.findings && html("p.muted", `Showing ${count(found.length)} of ${count(period.findings)}. All are in the view lpt.history.`),
+    others.length > 0 && [html("h3", "Other tests that changed"), list(others)],
   ];
 }
 
-function openIncident(incident) {
-  const dialog = document.getElementById("detail");
-  const heading = html("div", html("h2", incident.suspect ?? "The table's rows"), html("p", incident.sentence), wayToRows(incident), incident.ending && html("p.muted", incident.ending));
-  const throughTime = incident.plots.filter((plot) => !plot.expected);
-  replace(
-    dialog,
-    html(
-      "div.sheet",
-      html("header", heading, html("button", { onclick: () => dialog.close() }, "Close")),
-      incident.plots.filter((plot) => plot.expected).map(foundChart),
-      throughTime.map(bandChart),
-      throughTime.length > 0 && legend(["neutral", "The usual range"], ["broken", "The incident"]),
-    ),
+function periodSheet(job, period) {
+  const { periods, incidents } = job.timeline;
+  const neighbour = (by, text) => {
+    const other = periods[periods.indexOf(period) + by];
+    return other && link(periodAddress(job, other), text);
+  };
+  const about = [job.name, period.row_count != null && counted(period.row_count, "row"), counted(period.tests, "test")];
+  const turns = period.turns.map((turn) => incidentItem(withId(incidents, turn.incident), turn.sentence));
+  return sheet(
+    capitalised(period.label),
+    [html("p.muted", about.filter(Boolean).join(" · ")), html("nav.neighbours", neighbour(-1, "← Earlier"), neighbour(1, "Later →"))],
+    html("h3", "Incidents"),
+    turns.length ? html("ul.incidents", turns) : html("p", `${capitalised(stateOf(period))}.`),
+    periodFindings(job, period),
   );
-  dialog.showModal();
 }
 
-function timelineCell(step, incidents) {
-  const incident = incidents[step.incident];
-  const withoutIncident = UNJUDGED[step.unjudged] ?? (step.rows ? "as usual" : "no rows");
-  const label = `${step.label}: ${incident ? incident.sentence : withoutIncident}`;
-  if (incident) return html(step.began ? "button.step.broken" : "button.step.lasting", { title: label, "aria-label": label, onclick: () => openIncident(incident) }, step.began && "!");
-  return html(step.rows && !step.unjudged ? "span.step" : "span.step.vacant", { title: label });
-}
-
-function incidentItem(incident) {
-  return html(
-    "li.incident",
-    badge(incident.state === "open" ? "failed" : "completed", incident.state === "open" && incident.answer ? "Acknowledged" : INCIDENT_STATES[incident.state]),
-    html("div", html("button.link", { onclick: () => openIncident(incident) }, incident.sentence), incident.ending && html("p.muted", incident.ending)),
-  );
+function timelineStep(job, period) {
+  const turns = troubles(job, period);
+  const began = turns.some(({ state }) => state === "new");
+  const label = `${capitalised(period.label)}: ${turns.length ? turns.map(({ sentence }) => sentence).join(" ") : stateOf(period)}`;
+  let kind = period.row_count && !period.not_compared ? "usual" : "vacant";
+  if (turns.length) kind = began ? "broken" : "lasting";
+  return html(`a.step.${kind}`, { href: periodAddress(job, period), title: label, "aria-label": label }, began && "!");
 }
 
 function timelineSection(job) {
-  const { steps, incidents, learning } = job.timeline;
-  if (steps.length < 2) return null;
+  const { periods, incidents, learning, unit } = job.timeline;
+  if (periods.length < 2) return null;
   const list = html("ul.incidents");
-  const more = growing(list, [...incidents].reverse(), 4, incidentItem);
+  const more = growing(list, incidents.toReversed(), 4, (each) => incidentItem(each, each.sentence, isOpen(each) ? `${standing(each)}.` : each.latest));
+  const explanation = hasBaseline(job)
+    ? [`${counted(incidents.length, "incident")} in ${counted(periods.length, unit)}.`, learning && "The job is still learning what is usual, so only gross changes raise an alarm."]
+    : [`No ${unit} has had a baseline to be compared with, so none could have an incident.`];
   return section(
     "timeline",
     "Timeline",
-    `${counted(incidents.length, "incident")} in ${counted(steps.length, job.timeline.unit)}. ${learning ? "The job is still learning what is usual, so only gross changes raise an alarm." : ""}`,
+    [...explanation, `Choose any ${unit} for its incidents and findings.`].filter(Boolean).join(" "),
     html(
       "div.card",
-      html("div.steps", steps.map((step) => timelineCell(step, incidents))),
-      html("div.ends.muted", html("span", capitalised(steps[0].label)), html("span", capitalised(steps.at(-1).label))),
+      html("div.steps", periods.map((period) => timelineStep(job, period))),
+      html("div.ends.muted", html("span", capitalised(periods[0].label)), html("span", capitalised(periods.at(-1).label))),
+      legend(["usual", "No incident"], ["broken", "An incident"], ["neutral", "Not compared, or empty"]),
       list,
       more,
     ),
