@@ -105,11 +105,13 @@ def _row_counts_explained(levels: pl.DataFrame, of_table: pl.DataFrame, *, is_by
 
     The table's count did if the label's other levels kept about their usual number of rows.
     """
-    for now, usual in of_table.filter(IS_TABLE_ROW_COUNT)["value", "usual"].iter_rows():
-        alike = levels.filter((pl.col("value") > pl.col("usual")) == (now > usual))
-        change = now * float(alike["value"].sum()) - usual * float(alike["usual"].sum())
-        return (pl.col("part") == ROWS) & bool(change / (now - usual) >= _MOST_OF_THE_CHANGE)
-    return pl.col("segment").is_in(levels["x_level"].implode()).fill_null(False) & is_by
+    table_count = of_table.filter(IS_TABLE_ROW_COUNT)
+    if table_count.is_empty():
+        return pl.col("segment").is_in(levels["x_level"].implode()).fill_null(False) & is_by
+    now, usual = table_count["value", "usual"].row(0)
+    alike = levels.filter((pl.col("value") > pl.col("usual")) == (now > usual))
+    change = now * float(alike["value"].sum()) - usual * float(alike["usual"].sum())
+    return (pl.col("part") == ROWS) & bool(change / (now - usual) >= _MOST_OF_THE_CHANGE)
 
 
 def _extra_repeats(moved: pl.DataFrame) -> float:

@@ -18,7 +18,7 @@ from ..columns.typed import DATES_OR_TIMES, NUMBERS, Column
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..settings.reading import ColumnSettings
-from ..structure.clock.steps import moments_of_digits
+from ..structure.clock.steps import moments_of_digits, padding_after
 
 # Times outside these are strays. Python's calendar, and the rules of time zones, end not far beyond them.
 EARLIEST, _LATEST = datetime(1000, 1, 3), datetime(9000, 1, 1)
@@ -45,9 +45,8 @@ class _Typed(TimeCode):
         # The stored integers are in UTC whatever the zone, and can be compared even beyond the calendar's end.
         ticks = times.to_physical().cast(pl.Int64)
         plausible = ticks.set(~_is_plausible(ticks / ticks_per_second), None)
-        return (plausible // 1000 if ticks_per_second > 1e6 else plausible * round(1e6 / ticks_per_second)).cast(
-            _MOMENT
-        )
+        microseconds = plausible // 1000 if ticks_per_second > 1e6 else plausible * round(1e6 / ticks_per_second)
+        return microseconds.cast(_MOMENT)
 
     def are_dates(self, times: pl.Series) -> pl.Series:
         """A midnight without a zone is how pandas writes a date."""
@@ -94,7 +93,7 @@ class _Digits(NumberCode):
 
     def number_of(self, moment: datetime) -> int:
         written = f"{moment.year:04}{moment:%m%d%H%M%S}"
-        is_exact = written[self.digits :] == "0101000000"[self.digits - 4 :]
+        is_exact = written[self.digits :] == padding_after(self.digits)
         return int(written[: self.digits]) + (not is_exact)
 
     def could_write(self, numbers: Floats) -> pl.Series:

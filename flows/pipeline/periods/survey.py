@@ -48,13 +48,7 @@ class Survey:
         if not loaded:
             return Backlog(calendar, remarks=remarks)
 
-        empty = list(islice(calendar.between(calendar.after(newest), self._last_complete), _MOST_MISSING))
-        busy = busy_phases(calendar, loaded)
-        missing = sum(calendar.phase(start) in busy and not self._is_muted(start) for start in empty)
-        arrivals.note(loaded, missing)
-        is_far_behind = len(empty) > MOST_PERIODS
-        is_stale = missing > arrivals.usually_missing() or len(empty) == _MOST_MISSING or (is_far_behind and not busy)
-
+        is_stale, is_far_behind = self._lag(loaded, newest, arrivals)
         last = max([*loaded, *self._done])
         may_wait = self._job.delay is None and not is_stale
         if may_wait and (unfinished := first_short(calendar, loaded, arrivals.usually_unfinished(rows))):
@@ -70,6 +64,17 @@ class Survey:
             if start not in due and stamp.checksum and [*stamp.checksum] != self._done[start].stamp.checksum
         }
         return Backlog(calendar, due, restamped, newest if is_stale else None, is_far_behind, remarks)
+
+    def _lag(self, loaded: Mapping[datetime, int], newest: datetime, arrivals: Arrivals) -> tuple[bool, bool]:
+        """Note this load in `arrivals`, and return whether the table is stale, and whether it is far behind."""
+        calendar = self._calendar
+        empty = list(islice(calendar.between(calendar.after(newest), self._last_complete), _MOST_MISSING))
+        busy = busy_phases(calendar, loaded)
+        missing = sum(calendar.phase(start) in busy and not self._is_muted(start) for start in empty)
+        arrivals.note(loaded, missing)
+        is_far_behind = len(empty) > MOST_PERIODS
+        is_stale = missing > arrivals.usually_missing() or len(empty) == _MOST_MISSING or (is_far_behind and not busy)
+        return is_stale, is_far_behind
 
     def _tallies(self, watched: Sequence[str]) -> dict[datetime, Tally]:
         """Tally the periods from the earliest that the job remembers, or else from the earliest to replay."""

@@ -77,10 +77,11 @@ def _entry(incident: Incident, announced: Sequence[Entry], occasion: Occasion) -
 def _kept(entry: Entry, occasion: Occasion, basis: Basis, *, has_ended: bool) -> Iterator[Entry]:
     """Keep a row of an incident that the period no longer shows, and end that incident if the period can tell."""
     is_open = entry["latest_state"] in ("open", "settled")
-    if entry["state"] == "new":
+    if entry["state"] == "new":  # the incident began in this period, so muting the period ends it too
         ends = basis != "none" and not has_ended
-    else:
+    else:  # it began earlier, and ends only if this period is shown to be ordinary
         ends = basis == "history" and is_open and entry["state"] != "over"
+    # A beginning or an end is always kept. That the incident went on is kept unless it has been shown to be untrue.
     if entry["state"] in ("new", "over") or basis != "history":
         yield entry | {"is_news": False}
     if not ends:

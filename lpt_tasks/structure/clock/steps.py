@@ -170,9 +170,13 @@ def moments_of_digits(times: Floats, digits: int) -> pl.Series:
     """Read numbers that have so many digits of YYYYMMDDhhmmss, with a year from 1500 to 2199. Any other gives null."""
     low = 10.0 ** (digits - 1)
     is_possible = (1.5 * low <= times) & (times < 2.2 * low) & (np.floor(times) == times)
-    padding = "0101000000"[digits - 4 :]  # a missing month or day is the first, and a missing time is midnight
-    text = pl.Series(np.where(is_possible, times, 0)).cast(pl.Int64).cast(pl.String) + padding
+    text = pl.Series(np.where(is_possible, times, 0)).cast(pl.Int64).cast(pl.String) + padding_after(digits)
     return text.str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False).set(pl.Series(~is_possible), None)
+
+
+def padding_after(digits: int) -> str:
+    """Return what completes so many digits of YYYYMMDDhhmmss: the first month, the first day, and midnight."""
+    return "0101000000"[digits - 4 :]
 
 
 def stretches_of(times: Ints) -> Ints:

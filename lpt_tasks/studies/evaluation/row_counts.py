@@ -24,7 +24,8 @@ def counts_of_rows(piece: Slice, frame: pl.DataFrame) -> Ints | None:
 def with_sound_counts(piece: Slice, frame: pl.DataFrame) -> pl.DataFrame:
     """Leave out a period's few rows whose count is none, so that they do not stop every later period.
 
-    If most are like that, the column holds no counts, and reading it will say so.
+    If most are like that, the column holds no counts, and reading it will say so. A period's only row is too
+    little to show that.
     """
     settings = piece.settings
     if piece.period is None or settings.count is None:
