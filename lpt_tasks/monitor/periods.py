@@ -81,8 +81,10 @@ class Calendar:
     def label(self, start: datetime) -> str:
         """Return the name of a period, such as "22 October 2013" or "the week of 21 October 2013"."""
         local = self._local(start)
+        # No two periods have the same name, although a clock that is put back repeats an hour.
+        which = "repeated " if local.fold else ""
         return {
-            "hour": f"the hour from {local:%H:%M} on {day_of(local)}",
+            "hour": f"the {which}hour from {local:%H:%M} on {day_of(local)}",
             "day": day_of(local),
             "week": f"the week of {day_of(local)}",
             "month": f"{local:%B} {local.year}",

@@ -78,12 +78,18 @@ class Plotter:
             subject = " and ".join(filter(None, (row["x"], row["y"]))) or "the table"
             yield {
                 "title": f"{subject} {sentences.levels_prefix(row)}".rstrip(": ") + _context(row),
-                "measure": "effect" if row["part"] in EFFECTS else row["part"],
+                "measure": _measure(row["part"]),
                 "names": names,
                 "lasted": lasted,
                 "values": _rounded(np.append(self._earlier[-_PLOTTED_PERIODS:, row["place"]], row["value"])),
                 "band": _rounded(np.array(band)),
             }
+
+
+def _measure(part: str) -> str:
+    if part not in EFFECTS:
+        return part
+    return "correlation" if part == "linear" else f"{sentences.SHAPE_WORDS.get(part, '')}effect"
 
 
 def _context(reading: dict[str, Any]) -> str:

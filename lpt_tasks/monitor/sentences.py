@@ -24,7 +24,12 @@ _RELATIONS = {
     "strengthened": "the {shape}relation of {column} to {other} grew stronger",
 }
 RELATION_KINDS = (*_RELATIONS,)
-_SHAPES = {"x_squared": "curved ", "y_squared": "curved ", "spread": "spread-to-spread ", "varying": "locally varying "}
+SHAPE_WORDS = {
+    "x_squared": "curved ",
+    "y_squared": "curved ",
+    "spread": "spread-to-spread ",
+    "varying": "locally varying ",
+}
 COLUMN_STATES = {
     "constant": "{column} had only one value",
     "empty": "{column} was empty",
@@ -114,7 +119,7 @@ def _of_relations(cause: Cause) -> str:
         clause = _UNANSWERED.get(reading["state"], "the test of {column} against {other} gave no answer")
         text = clause.format(column=column, other=other)
     else:
-        shape = _SHAPES.get(reading["part"], "")
+        shape = SHAPE_WORDS.get(reading["part"], "")
         clause = _RELATIONS[change_of(reading)].format(column=column, other=other, shape=shape)
         text = (
             f"{clause} ({levels_prefix(reading)}{_effect(reading['usual'])} usually, {_effect(reading['value'])} now)"

@@ -114,7 +114,14 @@ def prune(session: Session, sidecar: Sidecar, job: str | None, keep: int, spared
         job=job,
         keep=keep,
     )
-    run_ids = [run_id for (run_id,) in old if run_id not in spared]
+    doomed = [run_id for (run_id,) in old if run_id not in spared]
+    # An incident is listed by the run in which it began, so that run stays for as long as a kept one tells of it.
+    beginnings = session.rows(
+        "SELECT run_id FROM {lpt}.incident_log WHERE state = 'new' AND incident_id IN "
+        "(SELECT incident_id FROM {lpt}.incident_log WHERE run_id NOT IN (SELECT unnest($ids::VARCHAR[])))",
+        ids=doomed,
+    )
+    run_ids = sorted({*doomed} - {run_id for (run_id,) in beginnings})
     with session.transaction():
         _delete(session, sidecar, run_ids)
     return len(run_ids)

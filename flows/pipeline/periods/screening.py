@@ -90,6 +90,7 @@ def _screen_due_periods(plan: Plan, timeline: Timeline, run: Run, call: Call, pr
         shown_run, shown_findings = _period_to_show(finished)
     with store.as_store_error("The results are stored, but what the job saw of late rows could not be kept"):
         arrivals.save(arrivals_file)
+        store.sidecar.note_staleness(run.job, backlog.staleness)
     store.forget(run, "The periods are stored, but the database was locked when the run ended.")
     # Staleness is not announced on a job's first run, nor for a table that had stopped growing long before that run and
     # is still far behind.

@@ -28,7 +28,7 @@ _LONGEST_TEXT = 2000
 _INCIDENTAL_SETTINGS = {*RunSettings.model_fields, "format", "workers", "memory"}
 
 
-def job_content(selection: Selection) -> Json:
+def job_content(selection: Selection, staleness: str | None) -> Json:
     """Return everything that the page shows of one job.
 
     Each test or edge is listed once, under "rows". The other entries refer to it by its position in that list.
@@ -46,6 +46,8 @@ def job_content(selection: Selection) -> Json:
     return {
         "name": selection.job,
         "kind": selection.kind,
+        # The job may have been run without periods since its table was found stale.
+        "staleness": staleness if selection.timeline["period"].tail(1).count() else None,
         "member": _membership(selection),
         "counts": selection.counts | {"runs": selection.runs.height},
         "runs": [_run(run) for run in selection.runs.head(MOST_RUNS).to_dicts()],

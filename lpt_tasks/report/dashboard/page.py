@@ -58,7 +58,7 @@ def write_report(store: Store, out: str | os.PathLike[str], job: str | None = No
             "written": utc_now().isoformat(timespec="seconds") + "Z",
             "version": program_version(),
             "waiting": kept.runs_waiting(store.sidecar.kept),
-            "jobs": [job_content(selection) for selection in selections],
+            "jobs": [job_content(each, store.sidecar.staleness(each.job)) for each in selections],
         }
     )
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -63,12 +64,18 @@ def _incidents(selection: Selection) -> tuple[list[Json], Mapping[str, list[Json
 def _opened(standing: Row, run: Row) -> Json:
     copied = ("suspect", "sentence", "incident_id", "affected_rows", "predicate", "state", "answer")
     return {
-        "id": standing["incident_id"] or f"{standing['run_id']}-{standing['rank']}",
+        "id": standing["incident_id"] or _future_id(standing),
         **{name: standing[name] for name in copied},
         "since": label_of(run),
         "found": [],
         "through_time": [],
     }
+
+
+def _future_id(standing: Row) -> str:
+    """Return the id that migration 7 will give to an incident in a store that has not been upgraded yet."""
+    identity = f"{standing['run_id']} {standing['rank']}"
+    return "i" + hashlib.md5(identity.encode(), usedforsecurity=False).hexdigest()[:9]
 
 
 def _follow(incident: Json, entry: Row) -> None:

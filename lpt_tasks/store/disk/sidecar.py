@@ -5,9 +5,12 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
+
+from .atomic import replacing
 
 
 def file_name(text: str) -> str:
@@ -47,6 +50,22 @@ class Sidecar:
     def arrivals(self, job: str) -> Path:
         """The file with what the job has seen of how late its table's rows arrive."""
         return self.folder / "arrivals" / file_name(job)
+
+    def note_staleness(self, job: str, sentence: str | None) -> None:
+        """Record why the job's table is stale, or that it is not. A run without new periods stores nothing else."""
+        if sentence is None:
+            self._staleness_file(job).unlink(missing_ok=True)
+            return
+        with replacing(self._staleness_file(job)) as draft:
+            draft.write_text(sentence, "utf-8")
+
+    def staleness(self, job: str) -> str | None:
+        with suppress(OSError, UnicodeError):
+            return self._staleness_file(job).read_text("utf-8")
+        return None
+
+    def _staleness_file(self, job: str) -> Path:
+        return self.folder / "stale" / file_name(job)
 
     def note_deleted(self, run_ids: Sequence[str]) -> None:
         """Record that these runs were deleted on purpose, so that publishing may delete its copies of them too."""

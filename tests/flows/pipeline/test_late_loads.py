@@ -1,6 +1,7 @@
 """Tables that load late, night after night."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -85,3 +86,17 @@ def test_delay_and_mute_follow_the_jobs_own_clock_for_hours_of_a_pattern_of_tabl
     lpt(f"{JOB.replace('--every day', '--every hour').replace('sales', 'sal*')} {flags}")
     found = query("store.duckdb", "SELECT hour(period), unjudged FROM lpt.runs WHERE period IS NOT NULL ORDER BY 1")
     assert found == [*((k, "muted") for k in range(5)), (5, "no baseline"), (6, None), (7, None), (8, None)]
+
+
+def test_the_report_says_that_the_table_is_stale_only_while_it_is(night):
+    for k, loaded in ((10, 10), (11, 10), (12, 12)):
+        night(k, loaded, "--report report.html")
+        assert ("no rows after 10 March" in Path("report.html").read_text("utf-8")) == (k == 11)
+
+
+def test_an_hour_that_the_clock_repeats_is_a_period_of_its_own(lpt):
+    start = datetime(2023, 11, 5, 3)  # in UTC, three hours before New York's clocks go back
+    write_table("shop.duckdb", pl.concat(day(k).with_columns(at=start + timedelta(hours=k)) for k in range(6)))
+    lpt(f"{JOB.replace('--every day', '--every hour')} --timezone America/New_York")
+    found = query("store.duckdb", "SELECT hour(period), row_count FROM lpt.runs ORDER BY period")
+    assert found == [(hour, ROWS) for hour in range(3, 9)]

@@ -221,3 +221,10 @@ def test_an_incident_is_superseded_and_not_erased_when_the_day_before_it_breaks_
         table(11, broken)
         lpt(LINE, exits=3)
         assert [each[-1] for each in incidents()] == states
+
+
+def test_keep_spares_an_incident_for_as_long_as_a_kept_run_tells_of_it(lpt):
+    for days, exits, listed in ((13, 3, ["open"]), (14, 0, ["over"]), (15, 0, ["over"]), (16, 0, [])):
+        table(days, [10, 11, 12])
+        lpt(f"{LINE} --keep 2", exits=exits)
+        assert [each[-1] for each in incidents()] == listed

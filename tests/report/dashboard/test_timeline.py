@@ -48,6 +48,7 @@ def store(tmp_path_factory):
     for k in range(2):
         run = of_period("retuned", k)
         store.finish(replace(run, question={"given": k}), with_readings(findings(result())))
+    store.sidecar.note_staleness("retuned", "The table has no rows after 2 March 2024.")
     for job in ("failing", "cut short", "busy"):
         complete(store, findings(result()), job)
     fail(store, "The disk is full.", "failing")
@@ -145,6 +146,11 @@ def test_a_job_without_a_baseline_is_not_shown_as_having_no_incidents(visit):
     page = visit("retuned/screen")
     expect(page.locator("#timeline")).to_contain_text("No day has had a baseline")
     expect(page.locator(".step")).to_have_class(["step vacant"] * 2)
+
+
+def test_a_stale_table_is_marked_and_the_overview_dates_its_results_by_their_period(visit):
+    expect(visit("").locator("#overview tr", has_text="retuned")).to_contain_text(re.compile("Stale.*for 2 March 2024"))
+    expect(visit("retuned/screen").get_by_role("alert")).to_contain_text("no rows after 2 March 2024")
 
 
 @pytest.mark.parametrize(

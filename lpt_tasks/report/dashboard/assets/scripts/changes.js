@@ -72,7 +72,8 @@ function changesSection(job) {
   const earlier = job.real_changes.filter((change) => change.run_id !== after.run_id);
   const fold = (summary, ...body) => html("details", html("summary", summary), body);
   const untested = `This run was not tested for change. ${after.new_baseline ? `It starts a new baseline. ${after.new_baseline}` : ""}`;
-  let withoutChanges = after.compared ? "No relation moved further than it usually does." : untested;
+  const stillOpen = openIncidents(job).length ? " The open incidents are at the top of this page." : "";
+  let withoutChanges = after.compared ? `No relation moved far enough to open an incident.${stillOpen}` : untested;
   if (testedNothing(job)) withoutChanges = "Nothing could be tested, so nothing can be compared.";
   const rows = before.row_count !== after.row_count && `Rows: ${count(before.row_count)} then, ${count(after.row_count)} now.`;
   return section(

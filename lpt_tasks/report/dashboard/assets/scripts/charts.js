@@ -96,6 +96,11 @@ function axes({ width, height, across, up, acrossTicks, upTicks = ticks(up, 4), 
 const path = (points) => points.map(([x, y], index) => `${index ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
 // At most `most` evenly spaced items, always including the last.
 const everyNth = (items, most) => items.filter((_, index) => (items.length - 1 - index) % Math.ceil(items.length / most) === 0);
+// A period's name as a tick, such as "22 Oct" or "22 Oct 06:00". Like the name, it is on the job's own clock.
+function tickOf(name) {
+  const [date, time] = [name.match(/\d{1,2} [A-Z][a-z]{2}/), name.match(/\d\d:\d\d/)];
+  return date ? [date, time].filter(Boolean).join(" ") : name.replace(/^In /, "").replace(/quarter (\d) of/, "Q$1");
+}
 // The CSS class that gives an effect the colour of its sign.
 const tone = (estimate) => (!estimate.signed ? "unsigned" : estimate.effect < 0 ? "negative" : "positive");
 // An effect's 95% interval. An effect without a sign cannot be negative, so its interval stops at zero.
@@ -147,17 +152,17 @@ function historyChart(history, runs, measure, marked) {
     return { at, effect, se, signed, significant, band, hint: `${runs[at].label}: ${measure.toLowerCase()} ${effectText}, ${pIs(pText, pIsBound)}` };
   });
   const known = points.filter((point) => point.effect != null);
-  const repeatsDays = new Set(runs.map((run) => (run.period ?? run.started).slice(0, 10))).size < runs.length;
-  const label = (time) => (repeatsDays ? `${day(time)} ${time.slice(11, 16)}` : day(time));
+  const names = runs.map(({ label }) => tickOf(label));
+  const tickWidth = 30 + LETTER_WIDTH * Math.max(...names.map((name) => name.length));
   return chart(`${measure} in each run`, height, (width) => {
-    const labelled = everyNth(points, Math.max(2, Math.floor(width / (repeatsDays ? 120 : 75))));
+    const labelled = everyNth(points, Math.max(2, Math.floor(width / tickWidth)));
     const margin = Math.max(0.5, (runs.length * 35) / width);
     const { x, y, drawing } = axes({
       width,
       height,
       across: [-margin, runs.length - 1 + margin],
       up: extent([0, ...known.flatMap(interval), ...known.flatMap(({ band }) => band ?? [])]),
-      acrossTicks: labelled.map(({ at }) => [at, label(runs[at].period ?? runs[at].started)]),
+      acrossTicks: labelled.map(({ at }) => [at, names[at]]),
       acrossTitle: runs.at(-1).period ? "Period" : "Run (UTC)",
       upTitle: measure,
     });

@@ -14,19 +14,13 @@ function bandChart({ title, measure, names, values, band, lasted = 1 }) {
   const height = 190;
   const isBroken = (at) => at >= values.length - lasted;
   const points = values.map((value, at) => ({ at, value, name: names[at] })).filter(({ value }) => value != null);
-  // A tick's label drops the opening words of a period's name, and also its year if the name has a day of the month.
-  const short = (name) => {
-    const date = name.replace(/^(On|In)( the (week|run) of)? /, "");
-    const hasDay = /^\D+ \d+ /.test(name);
-    return hasDay ? date.replace(/ \d{4}$/, "") : date;
-  };
   const picture = chart(`${title} through time`, height, (width) => {
     const { x, y, drawing } = axes({
       width,
       height,
       across: [-0.5 - (35 * values.length) / width, values.length - 0.5 + (35 * values.length) / width],
       up: extent([0, ...band, ...values]),
-      acrossTicks: everyNth(names.map((name, at) => [at, clipped(short(name), 16)]), Math.max(2, Math.floor(width / 120))),
+      acrossTicks: everyNth(names.map((name, at) => [at, tickOf(name)]), Math.max(2, Math.floor(width / 120))),
       upTitle: capitalised(measure),
     });
     return [

@@ -35,6 +35,7 @@ function jobTab(job, current) {
     { href: address(job), "aria-current": job === current && "page", title: job.name },
     clipped(job.name, 32) + (namesake ? ` (${job.kind})` : ""),
     fault ? badge("failed", fault) : number > 0 && badge("found", counted(number, noun)),
+    staleBadge(job),
   );
 }
 
@@ -130,6 +131,7 @@ function jobPage(job) {
     runNotices(job),
     untestedNotice(job),
     incidentNotices(job),
+    staleNotice(job),
     run && [job.kind !== "explain" && tiles(job), notes(run)],
     run && html("nav.sections", { "aria-label": "Sections" }, sections.map((part) => html("button.link", { onclick: goTo(part.id) }, part.firstChild.textContent))),
     sections.filter((part) => !small.includes(part)).slice(0, -1),

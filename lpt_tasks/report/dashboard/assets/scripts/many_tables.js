@@ -31,9 +31,11 @@ const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 function groupBadges(group) {
   if (failedAsAWhole(group)) return [badge("failed", "failed")];
   const having = (fault) => group.tables.filter((job) => tableFault(job) === fault).length;
+  const stale = screenedTables(group).filter((job) => job.staleness).length;
   const incidents = sum(screenedTables(group).map((job) => alarmsOf(job).number));
   return [
     incidents > 0 && badge("found", counted(incidents, "open incident")),
+    stale > 0 && badge("skipped", `${count(stale)} stale`),
     having("Gone") > 0 && badge("failed", `${count(having("Gone"))} gone`),
     having("Not screened") > 0 && badge("skipped", `${count(having("Not screened"))} not screened`),
   ].filter(Boolean);
@@ -77,7 +79,7 @@ function tableLine(job) {
     "tr",
     html("td", html("a", { href: address(job) }, clipped(job.member.table, 60)), periodRun && html("p.muted", `cut by ${periodRun.settings.time}`)),
     html("td", state),
-    html("td.time", run ? [age(run.started), html("p.muted", run.period ? `for ${run.label}` : moment(run.started))] : "None yet"),
+    html("td.time", resultsAge(run)),
     [run?.row_count, run?.findings].map((figure) => html("td.number", count(fault ? null : figure))),
     html("td.wide", fault ? reasonOf(job) : alarms),
   );

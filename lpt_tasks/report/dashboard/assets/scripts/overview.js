@@ -10,11 +10,12 @@ function age(time) {
   return ago(minutes / (24 * 60), "day");
 }
 
-// The badge of a job without a fault: its number of alarms, or else the status of its last run.
+// The badge of a job without a fault: its number of alarms and whether it is stale, or else the status of its last run.
 function stateBadge(job) {
   const { number, noun } = alarmsOf(job);
   const { status } = job.runs[0];
-  return number ? badge("found", counted(number, noun)) : badge(status, capitalised(status));
+  if (number) return [badge("found", counted(number, noun)), staleBadge(job)];
+  return staleBadge(job) || badge(status, capitalised(status));
 }
 
 // The job's first few alarms, and a count of the rest.
@@ -25,6 +26,8 @@ function alarmLines(job) {
   return [quoted, rest > 0 && html("p.muted", `and ${count(rest)} more`)];
 }
 
+const resultsAge = (run) => (run ? [age(run.started), html("p.muted", run.period ? `for ${run.label}` : moment(run.started))] : "None yet");
+
 function overviewLine(job) {
   const run = job.completed.at(-1);
   const fault = faultOf(job);
@@ -32,7 +35,7 @@ function overviewLine(job) {
     "tr",
     html("td", html("a", { href: address(job) }, clipped(job.name, 60)), html("p.muted", capitalised(job.kind))),
     html("td", fault ? badge("failed", capitalised(fault)) : stateBadge(job)),
-    html("td.time", run ? [age(run.started), html("p.muted", moment(run.started))] : "None yet"),
+    html("td.time", resultsAge(run)),
     html("td.number", count(run?.findings)),
     html("td.wide", alarmsOf(job).number ? alarmLines(job) : html("span.muted", withoutAlarms(job))),
   );

@@ -1,4 +1,4 @@
-// The run log, and the notice that a job's last run has no results or tested nothing.
+// The run log, and the notice that a job's last run has no results or tested nothing, or that its table is stale.
 
 const RUN_ENDS = { failed: "failed", crashed: "was cut short", running: "had not finished when this page was written" };
 
@@ -18,6 +18,9 @@ function untestedNotice(job) {
   const why = html("p", "This is not a run without findings. The table of results gives each test's reason.");
   return testedNothing(job) && html("div.notice.bad", { role: "alert" }, html("strong", "No test could be run in the last completed run."), why);
 }
+
+const staleNotice = (job) => job.staleness && html("div.notice", { role: "alert" }, html("strong", "The table is stale. "), job.staleness);
+const staleBadge = (job) => job.staleness && badge("skipped", "Stale");
 
 function runNotices(job) {
   const shown = job.completed.at(-1);
