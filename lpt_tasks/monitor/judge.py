@@ -95,7 +95,7 @@ def _judge(readings: pl.DataFrame, history: Sequence[Period], occasion: Occasion
     # A column or segment that has disappeared stays listed for as long as its incident is open.
     columns += [name for mark in marks if mark.is_open for name in mark.columns if name not in columns]
     segments += [mark.segment for mark in marks if mark.is_open and mark.segment and mark.segment not in segments]
-    is_shown_to_be_sound = len(history) >= LEARNING_PERIODS and all(mark.state == "over" for mark in marks)
+    is_shown_to_be_sound = _has_learnt(history) and all(mark.state == "over" for mark in marks)
     if occasion.original and not is_shown_to_be_sound:
         # Keep the original readings in the baseline. Otherwise a table that was rebuilt wrongly would be compared with
         # its own rewritten history, and would look normal.
@@ -117,6 +117,11 @@ def _judge(readings: pl.DataFrame, history: Sequence[Period], occasion: Occasion
         )
     checksums = details.filter(part=parts.CHECKSUM)["state"]
     return Judgement(period, judged, incidents, json.loads(checksums[0]) if len(checksums) else None)
+
+
+def _has_learnt(history: Sequence[Period]) -> bool:
+    """Whether enough periods have readings of values. Those of an earlier release do not, and have no `peak` either."""
+    return 1 + sum(period.peak is not None for period in history[1:]) >= LEARNING_PERIODS
 
 
 def _with_facts_on_columns(

@@ -115,13 +115,29 @@ def prune(session: Session, sidecar: Sidecar, job: str | None, keep: int, spared
         keep=keep,
     )
     doomed = [run_id for (run_id,) in old if run_id not in spared]
-    # An incident is listed by the run in which it began, so that run stays for as long as a kept one tells of it.
-    beginnings = session.rows(
-        "SELECT run_id FROM {lpt}.incident_log WHERE state = 'new' AND incident_id IN "
-        "(SELECT incident_id FROM {lpt}.incident_log WHERE run_id NOT IN (SELECT unnest($ids::VARCHAR[])))",
-        ids=doomed,
-    )
-    run_ids = sorted({*doomed} - {run_id for (run_id,) in beginnings})
+    run_ids = sorted({*doomed} - _runs_of_told_incidents(session, doomed))
     with session.transaction():
         _delete(session, sidecar, run_ids)
     return len(run_ids)
+
+
+def _runs_of_told_incidents(session: Session, doomed: Sequence[str]) -> set[str]:
+    """Return the runs that must stay because a run that is not `doomed` tells of an incident.
+
+    Those are the run in which that incident began, and every later one that tells of any. With a gap, an incident
+    could lose its end, and would then seem to be open.
+    """
+    needed = session.rows(
+        """
+        WITH logged AS (
+            SELECT run_id, job, run.kind, coalesce(period, started_at) AS moment, incident_id,
+                run_id NOT IN (SELECT unnest($ids::VARCHAR[])) AS is_kept
+            FROM {lpt}.incident_log JOIN {lpt}.runs AS run USING (run_id)
+        )
+        SELECT run_id FROM logged
+        QUALIFY moment >= min(moment) FILTER (is_kept OR incident_id IN (SELECT incident_id FROM logged WHERE is_kept))
+            OVER (PARTITION BY job, kind)
+        """,
+        ids=doomed,
+    )
+    return {run_id for (run_id,) in needed}

@@ -172,3 +172,14 @@ def test_periods_follow_the_time_zone(every, zone, start, label):
     calendar, moment = Calendar(every, zone), datetime(2024, 3, 31, 22, 45)
     assert (calendar.start(moment), calendar.label(start)) == (start, label)
     assert calendar.in_utc(start) <= moment < calendar.in_utc(calendar.after(start))
+
+
+@pytest.mark.parametrize("is_of_earlier_release", [True, False])
+def test_a_rewritten_period_joins_the_baseline_only_if_the_history_could_have_shown_a_fault(is_of_earlier_release):
+    history, when = [], Occasion("On a day", 0, False, Limits())
+    for _ in range(10):
+        history.append(judge(effects([0.5]), history, when).period)
+    *earlier, original = history
+    earlier = [replace(period, peak=None) for period in earlier] if is_of_earlier_release else earlier
+    again = judge(effects([0.5]), earlier, replace(when, original=original))
+    assert again.period.is_rewritten == is_of_earlier_release

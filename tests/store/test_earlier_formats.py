@@ -8,7 +8,7 @@ from lpt_tasks.core.results import FACTS
 from lpt_tasks.store import reads
 from lpt_tasks.store.disk import kept
 from lpt_tasks.store.record import Record
-from tests.store.made_up import complete, edge, execute, findings, new_run, result
+from tests.store.made_up import complete, edge, execute, findings, new_run, query, result
 from tests.store.test_schema import thaw
 
 TESTS = [
@@ -21,7 +21,9 @@ TESTS = [
 ]
 EDGES = [edge("for against", lag=2, outcome="b", contrast="per 1 of for against[t-2]")]
 FOUND = findings(*TESTS, edges=EDGES)
-TEXTS_ONLY = replace(FOUND, results=FOUND.results.drop(*FACTS), edges=FOUND.edges.drop(*FACTS, "status_detail"))
+TEXTS_ONLY = replace(
+    FOUND, results=FOUND.results.drop(*FACTS), edges=FOUND.edges.drop(*FACTS, "status_detail", "accounted_for")
+)
 
 
 def facts_of(store, run_id):
@@ -62,3 +64,14 @@ def test_a_format_without_some_of_the_texts_has_no_such_facts(version, tmp_path)
 def test_stored_facts_are_never_replaced_by_what_the_texts_seem_to_say(store):
     found = findings(result(structure="cluster a; time b", cluster_keys=["a; time b"]), edges=[edge()])
     assert facts_of(store, complete(store, found).run_id) == facts_in(found)
+
+
+def test_a_comparison_of_format_5_gives_its_run_a_correlation(tmp_path):
+    store = thaw(5, tmp_path)
+    execute(
+        store.path,
+        "INSERT INTO lpt.comparisons BY NAME SELECT run_id, y AS x, x AS y, given, shape, effect, 0.1 AS usual_low "
+        "FROM lpt.latest_results WHERE job = 'nightly'",
+    )
+    complete(store, findings())
+    assert query(store, "SELECT correlation, usual_low FROM lpt.history WHERE correlation IS NOT NULL") == [(0.4, 0.1)]

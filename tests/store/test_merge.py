@@ -39,8 +39,10 @@ def night(store, outlet, effect):
 
 
 def log_incident(store, run_id, state):
-    values = f"'{run_id}', 1, 'a', 'vanished', NULL, '{state}', true, false, 'A sentence.', NULL"
-    columns = "run_id, rank, suspect, kind, segment, state, is_news, replayed, sentence, plots"
+    """As after an upgrade, only the row that opens an incident has its id."""
+    incident_id = f"'i{run_id}'" if state == "new" else "NULL"
+    values = f"'{run_id}', 1, 'a', 'vanished', NULL, '{state}', true, false, 'A sentence.', {incident_id}"
+    columns = "run_id, rank, suspect, kind, segment, state, is_news, replayed, sentence, incident_id"
     execute(store.path, f"INSERT INTO lpt.incident_log ({columns}) VALUES ({values})")
 
 

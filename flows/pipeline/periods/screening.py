@@ -88,13 +88,13 @@ def _screen_due_periods(plan: Plan, timeline: Timeline, run: Run, call: Call, pr
             finished.append((period_run, findings))
         call.commit(run, finished)
         shown_run, shown_findings = _period_to_show(finished)
-    with store.as_store_error("The results are stored, but what the job saw of late rows could not be kept"):
-        arrivals.save(arrivals_file)
-        store.sidecar.note_staleness(run.job, backlog.staleness)
-    store.forget(run, "The periods are stored, but the database was locked when the run ended.")
     # Staleness is not announced on a job's first run, nor for a table that had stopped growing long before that run and
     # is still far behind.
     is_still_an_archive = replay.is_of_an_archive and backlog.is_far_behind
+    with store.as_store_error("The results are stored, but what the job saw of late rows could not be kept"):
+        arrivals.save(arrivals_file)
+        store.sidecar.note_staleness(run.job, None if is_still_an_archive else backlog.staleness)
+    store.forget(run, "The periods are stored, but the database was locked when the run ended.")
     is_stale_news = bool(done) and not is_still_an_archive
     periods = Periods(timeline.calendar, runs, backlog.staleness, is_stale_news, backlog.remarks)
     return TableResult(plan.table, plan.job, shown_run, shown_findings, periods)

@@ -228,3 +228,11 @@ def test_keep_spares_an_incident_for_as_long_as_a_kept_run_tells_of_it(lpt):
         table(days, [10, 11, 12])
         lpt(f"{LINE} --keep 2", exits=exits)
         assert [each[-1] for each in incidents()] == listed
+
+
+def test_keep_does_not_reopen_an_incident_that_began_with_one_that_is_still_open(lpt):
+    rows = table(14, [10])
+    d_is_empty = pl.when(pl.col("at").dt.day() < 11).then("d").alias("d")
+    write_table("shop.duckdb", rows.with_columns(d_is_empty))
+    lpt(f"{LINE} --keep 2", exits=3)
+    assert sorted((suspect, state) for _, _, suspect, _, state in incidents()) == [("c", "over"), ("d", "open")]
