@@ -159,7 +159,7 @@ def from_digits(times: Floats) -> Floats | None:
         if digits == 10 and np.ptp(times // 100) == 0:
             continue
         # The two ends are tried first, which rules out most columns at little cost.
-        if not moments_of_digits(times[[0, -1]], digits).null_count():
+        if _could_have(times[[0, -1]], digits).all():
             moments = moments_of_digits(times, digits)
             if not moments.null_count():
                 return np.asarray(moments.to_physical().to_numpy() / 1e6)
@@ -168,10 +168,15 @@ def from_digits(times: Floats) -> Floats | None:
 
 def moments_of_digits(times: Floats, digits: int) -> pl.Series:
     """Read numbers that have so many digits of YYYYMMDDhhmmss, with a year from 1500 to 2199. Any other gives null."""
-    low = 10.0 ** (digits - 1)
-    is_possible = (1.5 * low <= times) & (times < 2.2 * low) & (np.floor(times) == times)
+    is_possible = _could_have(times, digits)
     text = pl.Series(np.where(is_possible, times, 0)).cast(pl.Int64).cast(pl.String) + padding_after(digits)
     return text.str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False).set(pl.Series(~is_possible), None)
+
+
+def _could_have(times: Floats, digits: int) -> Bools:
+    """Whether each is a whole number of so many digits that begins with a year from 1500 to 2199."""
+    low = 10.0 ** (digits - 1)
+    return (1.5 * low <= times) & (times < 2.2 * low) & (np.floor(times) == times)
 
 
 def padding_after(digits: int) -> str:
