@@ -176,7 +176,7 @@ def moments_of_digits(times: Floats, digits: int) -> pl.Series:
 def _could_have(times: Floats, digits: int) -> Bools:
     """Whether each is a whole number of so many digits that begins with a year from 1500 to 2199."""
     low = 10.0 ** (digits - 1)
-    return (1.5 * low <= times) & (times < 2.2 * low) & (np.floor(times) == times)
+    return np.asarray((1.5 * low <= times) & (times < 2.2 * low) & (np.floor(times) == times))
 
 
 def padding_after(digits: int) -> str:
