@@ -36,7 +36,8 @@ def shown(folder, capsys, names):
     for y in (names["second"], "label"):
         assert main(["test", *common, "--x", names["first"], "--y", y]) == 0
     with store.reading() as session:
-        rows = job_content(select(session, "j", "screen"))["rows"]
+        rows = job_content(select(session, "j", "screen", jobs_on_page=1), staleness=None)["rows"]
+    rows = [row | {"id": None} for row in rows]  # the id in a row's address is a hash of its names
     texts = " ".join(capsys.readouterr().out.split()) + json.dumps(rows, ensure_ascii=False)
     for role in sorted(names, key=lambda role: -len(names[role])):
         texts = texts.replace(names[role], PLAIN[role])
